@@ -1,0 +1,1 @@
+//! Monte Carlo and replication harness for varying-coefficient models.

@@ -1,0 +1,1 @@
+//! Parquet and CSV files for varcoef.

@@ -1,0 +1,179 @@
+//! Multiplier bootstraps: the draws, and the loop that turns them into test results.
+
+use rand::{Rng, RngExt, SeedableRng};
+use rand_distr::StandardNormal;
+use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
+
+use crate::error::{at_least, at_most};
+use crate::lanes::{LANES, Lanes};
+use crate::{Error, Result, TestResult};
+
+/// The law of the multipliers. Each has mean 0 and variance 1.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Multipliers {
+    /// N(0, 1).
+    #[default]
+    Normal,
+    /// -1 or 1 with equal probability.
+    Rademacher,
+    /// Mammen's two points (1 ∓ √5) / 2, whose third moment is 1.
+    Mammen,
+}
+
+/// How many draws to take, from which law and with which seed.
+///
+/// A draw's multipliers depend on the seed, the law and its index alone: more draws extend fewer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Bootstrap {
+    draws: usize,
+    seed: u64,
+    law: Multipliers,
+}
+
+impl Bootstrap {
+    /// The most draws that a test takes.
+    pub const MAX_DRAWS: usize = 1_000_000;
+
+    /// `draws` draws of N(0, 1) multipliers.
+    pub fn new(draws: usize, seed: u64) -> Result<Self> {
+        at_least("bootstrap draws", draws, 1)?;
+        at_most("bootstrap draws", draws, Self::MAX_DRAWS)?;
+        Ok(Self { draws, seed, law: Multipliers::Normal })
+    }
+
+    /// Changes the law of the multipliers.
+    #[must_use]
+    pub fn with_multipliers(self, law: Multipliers) -> Self {
+        Self { law, ..self }
+    }
+
+    /// Each draw's multipliers for a sample of `rows` rows, as the tests use them.
+    pub fn multipliers(&self, rows: usize) -> impl Iterator<Item = Vec<f64>> {
+        self.blocks().flat_map(move |block| {
+            let mut lanes = vec![Lanes::default(); rows];
+            block.fill(&mut lanes);
+            (0..block.draws).map(move |lane| lanes.iter().map(|row| row.0[lane]).collect())
+        })
+    }
+
+    /// Completes each sample statistic with its bootstrap distribution.
+    ///
+    /// `evaluate` gets one block of multipliers, which it may overwrite, and writes the block's value of
+    /// every statistic. A statistic that fails in any draw fails alone.
+    pub(crate) fn run(
+        &self,
+        rows: usize,
+        statistics: Vec<Result<f64>>,
+        mut evaluate: impl FnMut(&mut [Lanes], &mut [Lanes]) -> Result<()>,
+    ) -> Vec<Result<TestResult>> {
+        let start =
+            |statistic| TestResult { statistic, bootstrap_statistics: Vec::with_capacity(self.draws) };
+        let mut results: Vec<_> = statistics.into_iter().map(|statistic| statistic.map(start)).collect();
+        let mut multipliers = vec![Lanes::default(); rows];
+        let mut values = vec![Lanes::default(); results.len()];
+        for block in self.blocks() {
+            block.fill(&mut multipliers);
+            let status = evaluate(&mut multipliers, &mut values);
+            for (result, lanes) in results.iter_mut().zip(&values) {
+                let Ok(test) = result else { continue };
+                let drawn = &lanes.0[..block.draws];
+                match &status {
+                    Err(error) => *result = Err(error.clone()),
+                    Ok(()) if drawn.iter().any(|value| !value.is_finite()) => {
+                        *result = Err(Error::ZeroVariance)
+                    }
+                    Ok(()) => test.bootstrap_statistics.extend_from_slice(drawn),
+                }
+            }
+        }
+        results
+    }
+
+    fn blocks(&self) -> impl Iterator<Item = Block> + use<> {
+        let Self { draws, seed, law } = *self;
+        let mut seeds = SplitMix64::seed_from_u64(seed);
+        (0..draws).step_by(LANES).map(move |first| Block {
+            stream: Xoshiro256PlusPlus::from_rng(&mut seeds),
+            draws: LANES.min(draws - first),
+            law,
+        })
+    }
+}
+
+/// Up to eight draws with a stream of their own.
+struct Block {
+    stream: Xoshiro256PlusPlus,
+    draws: usize,
+    law: Multipliers,
+}
+
+impl Block {
+    fn fill(&self, rows: &mut [Lanes]) {
+        let mut stream = self.stream.clone();
+        match self.law {
+            Multipliers::Normal => fill_with(rows, || stream.sample(StandardNormal)),
+            Multipliers::Rademacher => {
+                for row in rows {
+                    let bytes = stream.next_u64().to_le_bytes();
+                    row.0 = bytes.map(|byte| f64::from(byte >> 7) * 2.0 - 1.0);
+                }
+            }
+            Multipliers::Mammen => {
+                let root = 5f64.sqrt();
+                let points = [(1.0 - root) / 2.0, (1.0 + root) / 2.0];
+                let chance_of_low = (root + 1.0) / (2.0 * root);
+                fill_with(rows, || points[usize::from(stream.random::<f64>() >= chance_of_low)]);
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn fill_with(rows: &mut [Lanes], mut draw: impl FnMut() -> f64) {
+    for row in rows {
+        for value in &mut row.0 {
+            *value = draw();
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_law_has_its_first_four_moments() {
+        let laws = [
+            (Multipliers::Normal, [0.0, 1.0, 0.0, 3.0]),
+            (Multipliers::Rademacher, [0.0, 1.0, 0.0, 1.0]),
+            (Multipliers::Mammen, [0.0, 1.0, 1.0, 2.0]),
+        ];
+        for (law, moments) in laws {
+            let bootstrap = Bootstrap::new(100, 7).unwrap().with_multipliers(law);
+            let values: Vec<f64> = bootstrap.multipliers(10_000).flatten().collect();
+            for (power, expected) in (1..).zip(moments) {
+                let moment = values.iter().map(|value| value.powi(power)).sum::<f64>() / 1e6;
+                assert!((moment - expected).abs() < 0.01 * f64::from(power), "{law:?}, {power}: {moment}");
+            }
+        }
+    }
+
+    #[test]
+    fn more_draws_extend_fewer_and_no_draw_repeats() {
+        let draws = |count| Bootstrap::new(count, 3).unwrap().multipliers(5).collect::<Vec<_>>();
+        let many = draws(30);
+        assert_eq!(draws(11), many[..11]);
+        assert!((1..30).all(|draw| !many[..draw].contains(&many[draw])));
+    }
+
+    #[test]
+    fn a_statistic_that_fails_in_a_draw_fails_alone() {
+        let results = Bootstrap::new(9, 0).unwrap().run(1, vec![Ok(1.0), Ok(1.0)], |_, values| {
+            values.copy_from_slice(&[Lanes::splat(f64::NAN), Lanes::splat(1.0)]);
+            Ok(())
+        });
+        assert_eq!(results[0], Err(Error::ZeroVariance));
+        assert_eq!(results[1].as_ref().unwrap().bootstrap_statistics, [1.0; 9]);
+    }
+}

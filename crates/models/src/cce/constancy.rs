@@ -1,0 +1,108 @@
+//! The test of H₀: β(u) = β₀ for all u.
+//!
+//! With ṽ_i = M_Q (Y_i - X_i β̂) from the CCEP, the constants of (3.3)-(3.5) cancel and leave
+//!
+//! ```text
+//! J = Σ K_ab ṽ_a ṽ_b / sqrt(Σ K_ab² ṽ_a² ṽ_b²),    K_ab = X_a'X_b k((U_a - U_b) / h),
+//! ```
+//!
+//! over pairs of rows a < b in different units. J is N(0, 1) in the limit under H₀ (Theorem 3.1) and
+//! diverges upward otherwise (Theorem 3.2).
+//!
+//! The bootstrap of section 3.3 keeps the null's fit X β̂ + γ̂_1'f_1 + γ̂_2'f̂_2, with f̂_2 the principal
+//! components of Y - X β̂ cleared of f_1, and multiplies each remaining residual by its own draw.
+
+use super::linear::{ccep, defactored};
+use super::null_residuals::NullResiduals;
+use super::proxies::{observed_factors, typical_norm};
+use crate::error::{at_most, check_column};
+use crate::lanes::Lanes;
+use crate::linalg::{add_scaled, leading_components, norm, unit_scale};
+use crate::pair_sum::{PairSum, SortedRows};
+use crate::{Bootstrap, Error, Panel, Result, Smoother, TestResult, Variable};
+
+/// Residuals shorter than this share of the response are rounding noise.
+const EXACT_FIT: f64 = 1e-12;
+
+/// The constancy test on one panel: all that depends on neither the bandwidth nor the multipliers.
+pub struct ConstancyTest<'a> {
+    rows: SortedRows<'a>,
+    null: NullResiduals,
+    /// Y - ε̂ and ε̂, on a scale near 1; J does not depend on the scale.
+    fitted: Vec<f64>,
+    errors: Vec<f64>,
+    /// The sample's ṽ, in every lane.
+    residuals: Vec<Lanes>,
+}
+
+impl<'a> ConstancyTest<'a> {
+    /// Fits the null model. The bootstrap holds `components` principal components of its residuals fixed.
+    pub fn new(panel: &'a Panel, components: usize) -> Result<Self> {
+        let (state, periods) = (panel.state()?, panel.periods());
+        let slopes = ccep(panel)?.coefficients;
+        let scale = unit_scale(&panel.response);
+        let response: Vec<f64> = panel.response.iter().map(|y| scale * y).collect();
+        let null = NullResiduals::new(panel, typical_norm(&response, panel))?;
+        let mut residuals: Vec<Lanes> = response.iter().map(|&y| Lanes::splat(y)).collect();
+        null.apply(&mut residuals);
+
+        let mut unexplained = response.clone();
+        for (regressor, slope) in panel.regressors.iter().zip(slopes) {
+            add_scaled(&mut unexplained, -scale * slope, regressor);
+        }
+        let observed = observed_factors(panel);
+        let dimensions = panel.units().min(periods - observed.rank());
+        at_most("principal components", components, dimensions - 1)?;
+        let unexplained = defactored(&unexplained, &observed, periods);
+        let errors =
+            defactored(&unexplained, &leading_components(&unexplained, periods, components)?, periods);
+
+        let sample_residuals: Vec<f64> = residuals.iter().map(|lanes| lanes.0[0]).collect();
+        if norm(&errors).min(norm(&sample_residuals)) <= EXACT_FIT * norm(&response) {
+            return Err(Error::PerfectFit);
+        }
+        let mut fitted = response;
+        add_scaled(&mut fitted, -1.0, &errors);
+        Ok(Self { rows: SortedRows::new(state, &panel.regressors, periods), null, fitted, errors, residuals })
+    }
+
+    /// J.
+    pub fn statistic(&self, smoother: Smoother) -> Result<f64> {
+        first_lane(&PairSum::new(&self.rows, smoother), &self.residuals)
+    }
+
+    /// J* for one draw of `multipliers`, one a row.
+    pub fn bootstrap_statistic(&self, smoother: Smoother, multipliers: &[f64]) -> Result<f64> {
+        check_column(Variable::Multipliers, multipliers, self.errors.len())?;
+        let mut lanes: Vec<Lanes> = multipliers.iter().map(|&eta| Lanes::splat(eta)).collect();
+        self.resample(&mut lanes);
+        first_lane(&PairSum::new(&self.rows, smoother), &lanes)
+    }
+
+    /// The test at each smoother. They share the bootstrap samples, and each succeeds or fails alone.
+    pub fn run(&self, smoothers: &[Smoother], bootstrap: &Bootstrap) -> Vec<Result<TestResult>> {
+        let sums: Vec<PairSum> =
+            smoothers.iter().map(|&smoother| PairSum::new(&self.rows, smoother)).collect();
+        let statistics = sums.iter().map(|sum| first_lane(sum, &self.residuals)).collect();
+        bootstrap.run(self.errors.len(), statistics, |block, values| {
+            self.resample(block);
+            for (value, sum) in values.iter_mut().zip(&sums) {
+                *value = sum.statistic(block);
+            }
+            Ok(())
+        })
+    }
+
+    /// Steps (iii) and (iv): replaces multipliers by the ṽ* of their bootstrap samples.
+    fn resample(&self, block: &mut [Lanes]) {
+        for ((row, fitted), error) in block.iter_mut().zip(&self.fitted).zip(&self.errors) {
+            row.0 = row.0.map(|eta| fitted + error * eta);
+        }
+        self.null.apply(block);
+    }
+}
+
+fn first_lane(sum: &PairSum, residuals: &[Lanes]) -> Result<f64> {
+    let statistic = sum.statistic(residuals).0[0];
+    if statistic.is_finite() { Ok(statistic) } else { Err(Error::ZeroVariance) }
+}

@@ -1,0 +1,136 @@
+//! Kernels and bandwidths.
+
+use crate::error::{at_least, check_column};
+use crate::{Error, Result, Variable};
+
+/// A polynomial kernel on [-1, 1], end points included.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Kernel {
+    /// 1/2.
+    Uniform,
+    /// 3/4 (1 - z²).
+    #[default]
+    Epanechnikov,
+    /// 15/16 (1 - z²)².
+    Quartic,
+}
+
+impl Kernel {
+    /// k(z).
+    #[inline]
+    pub fn weight(self, z: f64) -> f64 {
+        if z.abs() > 1.0 {
+            return 0.0;
+        }
+        let bump = 1.0 - z * z;
+        match self {
+            Self::Uniform => 0.5,
+            Self::Epanechnikov => 0.75 * bump,
+            Self::Quartic => 0.9375 * bump * bump,
+        }
+    }
+
+    /// The coefficients of k on its support, from z⁰ up.
+    pub(crate) fn polynomial(self) -> &'static [f64] {
+        match self {
+            Self::Uniform => &[0.5],
+            Self::Epanechnikov => &[0.75, 0.0, -0.75],
+            Self::Quartic => &[0.9375, 0.0, -1.875, 0.0, 0.9375],
+        }
+    }
+}
+
+/// The half-width of a kernel's window, in the state variable's own units. Positive and finite.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Bandwidth(f64);
+
+impl Bandwidth {
+    /// A given bandwidth.
+    pub fn new(value: f64) -> Result<Self> {
+        if value > 0.0 && value.is_finite() { Ok(Self(value)) } else { Err(Error::Bandwidth(value)) }
+    }
+
+    /// `constant` × sd(`state`) × `size`^(-1/5), where `size` counts the rows behind one estimate.
+    pub fn rule_of_thumb(state: &[f64], constant: f64, size: usize) -> Result<Self> {
+        at_least("rows", state.len(), 2)?;
+        check_state(0, state, state.len())?;
+        Self::new(constant * standard_deviation(state) * libm::pow(size as f64, -0.2))
+    }
+
+    /// The bandwidth as a number.
+    pub fn get(self) -> f64 {
+        self.0
+    }
+}
+
+/// A kernel with its bandwidth.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Smoother {
+    kernel: Kernel,
+    bandwidth: Bandwidth,
+}
+
+impl Smoother {
+    /// Pairs a kernel with a bandwidth.
+    pub fn new(kernel: Kernel, bandwidth: Bandwidth) -> Self {
+        Self { kernel, bandwidth }
+    }
+
+    /// The kernel.
+    pub fn kernel(self) -> Kernel {
+        self.kernel
+    }
+
+    /// The bandwidth.
+    pub fn bandwidth(self) -> Bandwidth {
+        self.bandwidth
+    }
+
+    /// (u - centre) / h. Every path decides who is in a window from this one rounding.
+    #[inline]
+    pub(crate) fn distance(self, u: f64, centre: f64) -> f64 {
+        (u - centre) / self.bandwidth.0
+    }
+}
+
+/// Refuses a state variable that nothing can vary with.
+pub(crate) fn check_state(index: usize, state: &[f64], rows: usize) -> Result<()> {
+    check_column(Variable::State(index), state, rows)?;
+    if state.windows(2).all(|pair| pair[0] == pair[1]) {
+        return Err(Error::Constant(Variable::State(index)));
+    }
+    Ok(())
+}
+
+fn standard_deviation(values: &[f64]) -> f64 {
+    let count = values.len() as f64;
+    let mean = values.iter().sum::<f64>() / count;
+    (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0)).sqrt()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn kernels_are_densities_and_equal_their_polynomials() {
+        for kernel in [Kernel::Uniform, Kernel::Epanechnikov, Kernel::Quartic] {
+            let midpoints = (0..3000).map(|step| -1.5 + (f64::from(step) + 0.5) / 1000.0);
+            let mass: f64 = midpoints.map(|z| kernel.weight(z) / 1000.0).sum();
+            assert!((mass - 1.0).abs() < 1e-6, "{kernel:?} has mass {mass}");
+            for z in [-1.0, -0.3, 0.0, 0.8, 1.0] {
+                let horner = kernel.polynomial().iter().rfold(0.0, |sum, a| sum * z + a);
+                assert!((horner - kernel.weight(z)).abs() < 1e-15);
+            }
+        }
+    }
+
+    #[test]
+    fn bad_bandwidths_are_refused() {
+        for value in [0.0, -1.0, f64::NAN, f64::INFINITY] {
+            assert!(matches!(Bandwidth::new(value), Err(Error::Bandwidth(_))));
+        }
+        assert_eq!(Bandwidth::rule_of_thumb(&[0.1; 9], 1.0, 9), Err(Error::Constant(Variable::State(0))));
+    }
+}

@@ -1,0 +1,46 @@
+//! What estimators and tests return.
+
+/// Coefficients, in the order of the regressors.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The point estimates.
+    pub coefficients: Vec<f64>,
+    /// Their standard errors; `None` when the fit leaves no residual degree of freedom.
+    pub standard_errors: Option<Vec<f64>>,
+}
+
+/// The coefficient functions at one value of the state variable.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct CurvePoint {
+    /// The value of the state variable.
+    pub at: f64,
+    /// How many rows have positive kernel weight.
+    pub rows_in_window: usize,
+    /// `None` when the window is singular: its rows do not identify the coefficients.
+    pub estimate: Option<Estimate>,
+}
+
+/// A test that rejects for large values, with its bootstrap distribution.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct TestResult {
+    /// The sample's statistic.
+    pub statistic: f64,
+    /// The statistic of each bootstrap draw, in the order drawn.
+    pub bootstrap_statistics: Vec<f64>,
+}
+
+impl TestResult {
+    /// The upper tail of N(0, 1). Meaningful only for a statistic that is asymptotically N(0, 1).
+    pub fn normal_p_value(&self) -> f64 {
+        0.5 * libm::erfc(self.statistic / std::f64::consts::SQRT_2)
+    }
+
+    /// The share of draws that are at least as large as the sample's statistic.
+    pub fn bootstrap_p_value(&self) -> f64 {
+        let exceeding = self.bootstrap_statistics.iter().filter(|&&draw| draw >= self.statistic).count();
+        exceeding as f64 / self.bootstrap_statistics.len() as f64
+    }
+}

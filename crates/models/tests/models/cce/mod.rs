@@ -1,0 +1,60 @@
+mod properties;
+mod reference;
+mod refusals;
+mod twin;
+
+use varcoef_models::{CurvePoint, Panel};
+
+use crate::support::Random;
+
+/// A sample whose columns the tests can change.
+#[derive(Clone)]
+struct Sample {
+    units: usize,
+    periods: usize,
+    y: Vec<f64>,
+    x: Vec<Vec<f64>>,
+    u: Vec<f64>,
+    proxies: Vec<Vec<f64>>,
+    factors: Vec<Vec<f64>>,
+}
+
+impl Sample {
+    /// Two regressors with slopes 1 + `curvature` sin(u) and -1, and one factor in every variable.
+    fn random(seed: u64, units: usize, periods: usize, curvature: f64) -> Self {
+        let mut random = Random::new(seed);
+        let factor = random.normals(periods);
+        let mut variable = || {
+            let (loadings, noise) = (random.normals(units), random.normals(units * periods));
+            let common = |row: usize| (0.5 + 0.3 * loadings[row / periods]) * factor[row % periods];
+            (0..units * periods).map(|row| common(row) + noise[row]).collect::<Vec<f64>>()
+        };
+        let (x, u, mut y) = (vec![variable(), variable()], variable(), variable());
+        for (row, y) in y.iter_mut().enumerate() {
+            *y += (1.0 + curvature * u[row].sin()) * x[0][row] - x[1][row];
+        }
+        Self { units, periods, y, x, u, proxies: Vec::new(), factors: Vec::new() }
+    }
+
+    fn with_extras(mut self, seed: u64) -> Self {
+        let mut random = Random::new(seed);
+        self.proxies = vec![random.normals(self.y.len())];
+        self.factors = vec![random.normals(self.periods)];
+        self
+    }
+
+    fn panel(&self) -> Panel {
+        let panel = Panel::new(self.units, self.y.clone(), self.x.clone()).unwrap();
+        let panel = panel.with_state(self.u.clone()).unwrap();
+        let panel = self.proxies.iter().fold(panel, |panel, z| panel.with_proxy(z.clone()).unwrap());
+        self.factors.iter().fold(panel, |panel, f| panel.with_common_factor(f.clone()).unwrap())
+    }
+}
+
+fn coefficients(curve: &[CurvePoint]) -> Vec<f64> {
+    curve.iter().flat_map(|point| point.estimate.clone().unwrap().coefficients).collect()
+}
+
+fn standard_errors(curve: &[CurvePoint]) -> Vec<f64> {
+    curve.iter().flat_map(|point| point.estimate.clone().unwrap().standard_errors.unwrap()).collect()
+}

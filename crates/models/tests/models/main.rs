@@ -1,0 +1,4 @@
+//! Each method against reference values, against a plain twin, and under changes that must not matter.
+
+mod cce;
+mod support;

@@ -1,0 +1,81 @@
+//! Fixtures, random numbers and dense algebra for the tests.
+
+use nalgebra::DMatrix;
+use rand::seq::SliceRandom;
+use rand::{RngExt, SeedableRng};
+use rand_distr::StandardNormal;
+use rand_xoshiro::Xoshiro256PlusPlus;
+use serde_json::Value;
+use varcoef_models::{Bandwidth, Kernel, Smoother};
+
+pub const KERNELS: [Kernel; 3] = [Kernel::Uniform, Kernel::Epanechnikov, Kernel::Quartic];
+
+pub struct Random(Xoshiro256PlusPlus);
+
+impl Random {
+    pub fn new(seed: u64) -> Self {
+        Self(Xoshiro256PlusPlus::seed_from_u64(seed))
+    }
+
+    pub fn normals(&mut self, count: usize) -> Vec<f64> {
+        (0..count).map(|_| self.0.sample(StandardNormal)).collect()
+    }
+
+    pub fn permutation(&mut self, count: usize) -> Vec<usize> {
+        let mut order: Vec<usize> = (0..count).collect();
+        order.shuffle(&mut self.0);
+        order
+    }
+}
+
+pub fn smoother(kernel: Kernel, bandwidth: f64) -> Smoother {
+    Smoother::new(kernel, Bandwidth::new(bandwidth).unwrap())
+}
+
+pub fn fixture_cases(json: &str) -> Vec<Value> {
+    let cases = list(&serde_json::from_str::<Value>(json).unwrap()["cases"]).to_vec();
+    assert!(!cases.is_empty());
+    cases
+}
+
+pub fn list(value: &Value) -> &[Value] {
+    value.as_array().unwrap()
+}
+
+pub fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap()
+}
+
+pub fn count(value: &Value) -> usize {
+    value.as_u64().unwrap() as usize
+}
+
+pub fn numbers(value: &Value) -> Vec<f64> {
+    list(value).iter().map(number).collect()
+}
+
+pub fn columns(value: &Value) -> Vec<Vec<f64>> {
+    list(value).iter().map(numbers).collect()
+}
+
+#[track_caller]
+pub fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
+    assert_eq!(found.len(), expected.len());
+    assert!(!found.is_empty());
+    for (position, (a, b)) in found.iter().zip(expected).enumerate() {
+        assert!((a - b).abs() <= tolerance, "value {position}: {a} against {b}");
+    }
+}
+
+pub fn matrix(columns: &[Vec<f64>]) -> DMatrix<f64> {
+    DMatrix::from_fn(columns[0].len(), columns.len(), |row, column| columns[column][row])
+}
+
+pub fn inverse(matrix: DMatrix<f64>) -> DMatrix<f64> {
+    matrix.lu().try_inverse().unwrap()
+}
+
+/// I - A (A'A)⁻¹A'.
+pub fn annihilator(a: &DMatrix<f64>) -> DMatrix<f64> {
+    DMatrix::identity(a.nrows(), a.nrows()) - a * inverse(a.transpose() * a) * a.transpose()
+}

@@ -1,0 +1,1 @@
+//! Monte Carlo experiments, summaries and verdicts for varcoef.

@@ -1,0 +1,1 @@
+//! Expressions, parameters and located errors for varcoef's TOML files.
