@@ -1,2 +1,26 @@
-//! x
-fn main() {}
+//! `cargo xtask`: every `varcoef` command, run on this checkout, and `bench`.
+
+mod bench;
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use clap::Parser;
+
+fn main() -> ExitCode {
+    let arguments: Vec<OsString> = std::env::args_os().collect();
+    match arguments.get(1).and_then(|command| command.to_str()) {
+        Some("bench") => bench::Bench::parse_from(&arguments[1..]).run().unwrap_or_else(|error| {
+            eprintln!("error: {error:#}");
+            ExitCode::from(2)
+        }),
+        command => {
+            if matches!(command, None | Some("help" | "--help" | "-h")) {
+                eprintln!(
+                    "`cargo xtask` takes every command below, and `bench` (see `cargo xtask bench --help`).\n"
+                );
+            }
+            varcoef::run(arguments)
+        }
+    }
+}

@@ -1,0 +1,37 @@
+//! `varcoef list`.
+
+use std::process::ExitCode;
+
+use anyhow::Result;
+
+use crate::output::print;
+use crate::workspace::Workspace;
+
+/// List the experiments, the processes, and the methods with their settings and outcomes
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  varcoef list")]
+pub(crate) struct List;
+
+impl List {
+    pub fn run(self) -> Result<ExitCode> {
+        let catalog = Workspace::discover()?.catalog;
+        let mut text = "Experiments\n".to_owned();
+        for name in catalog.experiment_names() {
+            text += &format!("  {name:<26} {}\n", catalog.experiment(&name)?.presentation().title);
+        }
+        text += "\nProcesses\n";
+        text.extend(catalog.process_names().iter().map(|name| format!("  {name}\n")));
+        text += "\nMethods\n";
+        for method in catalog.methods() {
+            let defaults: Vec<String> =
+                method.parameters().iter().map(|p| format!("{}={}", p.name(), p.default())).collect();
+            text += &format!(
+                "  {}\n    settings: {}\n    outcomes: {}\n",
+                method.name(),
+                defaults.join(" "),
+                method.outcomes().join(" ")
+            );
+        }
+        print(&text).map(|()| ExitCode::SUCCESS)
+    }
+}

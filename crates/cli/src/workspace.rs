@@ -1,0 +1,78 @@
+//! Which experiments a name on the command line means, and where their files go.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail};
+use varcoef_runner::{Catalog, Diagnostic, Experiment};
+
+/// The paper that a bare table name belongs to.
+const FIRST_PAPER: &str = "cfx";
+
+pub(crate) struct Workspace {
+    pub catalog: Catalog,
+}
+
+impl Workspace {
+    pub fn discover() -> Result<Self> {
+        Ok(Self { catalog: Catalog::discover()? })
+    }
+
+    /// For runs as specified.
+    pub fn results(&self) -> PathBuf {
+        self.catalog.root().join("results")
+    }
+
+    /// For runs that a flag changes.
+    pub fn scratch(&self) -> PathBuf {
+        self.catalog.root().join("scratch")
+    }
+
+    pub fn baselines(&self) -> PathBuf {
+        self.catalog.root().join("baselines")
+    }
+
+    /// Reads and checks everything that the `selectors` name, each experiment once.
+    pub fn experiments(&self, selectors: &[String]) -> Result<Vec<Experiment>> {
+        let mut experiments: Vec<Experiment> = Vec::new();
+        for selector in selectors {
+            if selector.ends_with(".toml") {
+                let experiment = self.catalog.experiment_file(Path::new(selector))?;
+                if experiments.iter().any(|other| other.name() == experiment.name()) {
+                    bail!("{selector} and an earlier file would both be stored as {}", experiment.name());
+                }
+                experiments.push(experiment);
+                continue;
+            }
+            for name in self.names(selector)? {
+                if experiments.iter().all(|other| other.name() != name) {
+                    experiments.push(self.catalog.experiment(&name)?);
+                }
+            }
+        }
+        Ok(experiments)
+    }
+
+    fn names(&self, selector: &str) -> Result<Vec<String>> {
+        let all = self.catalog.experiment_names();
+        if all.is_empty() {
+            bail!("found no experiments/ and dgps/ in this folder or above it");
+        }
+        let paper = |name: &'_ String| name.split('/').next().unwrap_or_default().to_owned();
+        let is_meant = |name: &&String| {
+            selector == "all" || *name == selector || paper(name) == selector.trim_end_matches('/')
+        };
+        let meant: Vec<String> = all.iter().filter(is_meant).cloned().collect();
+        if !meant.is_empty() {
+            return Ok(meant);
+        }
+        let in_first_paper = format!("{FIRST_PAPER}/{selector}");
+        if all.contains(&in_first_paper) {
+            eprintln!("`{selector}` means {in_first_paper}");
+            return Ok(vec![in_first_paper]);
+        }
+        let papers: Vec<String> = all.iter().map(paper).collect();
+        let bare = all.iter().filter_map(|name| name.strip_prefix(FIRST_PAPER)?.strip_prefix('/'));
+        let valid = all.iter().chain(&papers).map(String::as_str).chain(bare).chain(["all"]);
+        Err(Diagnostic::unknown("experiment", selector, valid).into())
+    }
+}

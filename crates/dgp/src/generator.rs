@@ -1,0 +1,173 @@
+//! A process whose parameters have values, ready to make samples.
+
+use varcoef_syntax::{Diagnostic, Result, Settings};
+
+use crate::compile::Compiler;
+use crate::evaluate::{Array, compute};
+use crate::family::{Index, Indices};
+use crate::process::Reference;
+use crate::program::{Layout, Node, Rule, Sizes, Variable};
+use crate::{Process, Sample, Shape, Stream};
+
+/// 1.6 GB: what the variables of one sample may take together.
+const MOST_VALUES: usize = 200_000_000;
+
+/// Why a replication has no sample.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Failure {
+    /// A variable that depends on its own past left every plausible range.
+    #[error("the process diverges: |{variable}| passes {limit:e}")]
+    #[non_exhaustive]
+    Diverged {
+        /// The variable's name.
+        variable: String,
+        /// The process's `divergence_limit`.
+        limit: f64,
+    },
+    /// A variable of the sample, or a true coefficient, is NaN or infinite.
+    #[error("the process makes `{0}` NaN or infinite")]
+    NotFinite(String),
+}
+
+/// Makes the samples of one process at one setting of its parameters.
+#[derive(Clone, Debug)]
+pub struct Generator {
+    shape: Shape,
+    sizes: Sizes,
+    divergence_limit: f64,
+    variables: Vec<Variable>,
+    y: usize,
+    x: Vec<usize>,
+    z: Vec<usize>,
+    proxies: Vec<usize>,
+    factors: Vec<usize>,
+    curves: Vec<(String, Node)>,
+}
+
+impl Generator {
+    pub(crate) fn new(process: &Process, settings: &Settings) -> Result<Self> {
+        let mut size = [1; 3];
+        for &(index, parameter) in process.family.indices() {
+            size[index as usize] = settings.count(parameter)?;
+        }
+        let [units, partners, periods] = size;
+        let sizes = Sizes { units, partners, periods, burn_in: process.burn_in };
+
+        let (roles, mut compiler) = (&process.roles, Compiler::new(process, settings));
+        let y = compiler.variable(&roles.y.name, &roles.y.place)?;
+        let mut slots = |references| -> Result<Vec<usize>> {
+            applicable(references, settings)?
+                .iter()
+                .map(|role| compiler.variable(&role.name, &role.place))
+                .collect()
+        };
+        let (x, z, proxies, factors) =
+            (slots(&roles.x)?, slots(&roles.z)?, slots(&roles.proxies)?, slots(&roles.factors)?);
+        for (factor, &slot) in applicable(&roles.factors, settings)?.iter().zip(&factors) {
+            if compiler.variables[slot].indices != Indices::default().with(Index::Time) {
+                return Err(factor.place.error("an observed common factor varies by time alone"));
+            }
+        }
+        let mut curves = Vec::new();
+        for function in applicable(&roles.coefficients, settings)? {
+            curves.push((function.name.clone(), compiler.curve(function, z.len())?));
+        }
+        if let Some(first) = roles.coefficients.first().filter(|_| curves.len() != x.len()) {
+            return Err(first
+                .place
+                .error(format!("expected one coefficient for each of the {} in `x`", x.len())));
+        }
+
+        let variables = compiler.variables;
+        let values = variables
+            .iter()
+            .map(|variable| sizes.layout(variable.indices).len())
+            .fold(0, usize::saturating_add);
+        if values.max(units.saturating_mul(partners).saturating_mul(periods)) > MOST_VALUES {
+            return Err(Diagnostic::new(format!(
+                "one sample would hold more than the limit of {MOST_VALUES} numbers"
+            )));
+        }
+        let shape = Shape {
+            family: process.family,
+            units,
+            partners,
+            periods,
+            regressors: x.len(),
+            states: z.len(),
+            proxies: proxies.len(),
+            factors: factors.len(),
+            knows_coefficients: !curves.is_empty(),
+        };
+        Ok(Self {
+            shape,
+            sizes,
+            divergence_limit: process.divergence_limit,
+            variables,
+            y,
+            x,
+            z,
+            proxies,
+            factors,
+            curves,
+        })
+    }
+
+    /// What every sample looks like.
+    pub fn shape(&self) -> &Shape {
+        &self.shape
+    }
+
+    /// The sample that `stream` determines.
+    pub fn generate(&self, stream: Stream) -> std::result::Result<Sample<'_>, Failure> {
+        let mut arrays: Vec<Array> = Vec::with_capacity(self.variables.len());
+        for variable in &self.variables {
+            let array = compute(variable, self.sizes, &arrays, stream);
+            let limit = self.divergence_limit;
+            if matches!(variable.rule, Rule::Recursion(_))
+                && array.values.iter().any(|value| value.abs() > limit)
+            {
+                return Err(Failure::Diverged { variable: variable.name.clone(), limit });
+            }
+            arrays.push(array);
+        }
+        let by_row =
+            Layout { units: self.sizes.units, partners: self.sizes.partners, periods: self.sizes.periods };
+        let by_period = Layout { units: 1, partners: 1, ..by_row };
+        let columns = |slots: &[usize], rows| -> std::result::Result<Vec<_>, _> {
+            slots.iter().map(|&slot| self.column(slot, &arrays[slot], rows)).collect()
+        };
+        Ok(Sample {
+            shape: self.shape,
+            y: self.column(self.y, &arrays[self.y], by_row)?,
+            x: columns(&self.x, by_row)?,
+            z: columns(&self.z, by_row)?,
+            proxies: columns(&self.proxies, by_row)?,
+            factors: columns(&self.factors, by_period)?,
+            curves: &self.curves,
+            arrays,
+        })
+    }
+
+    /// The observed periods of a variable, with time running fastest.
+    fn column(&self, slot: usize, array: &Array, rows: Layout) -> std::result::Result<Vec<f64>, Failure> {
+        let mut column = Vec::with_capacity(rows.len());
+        for (unit, partner) in rows.cells() {
+            column.extend(
+                self.sizes.observed().map(|period| array.values[array.layout.offset(unit, partner, period)]),
+            );
+        }
+        if column.iter().all(|value| value.is_finite()) {
+            Ok(column)
+        } else {
+            Err(Failure::NotFinite(self.variables[slot].name.clone()))
+        }
+    }
+}
+
+fn applicable<'a>(references: &'a [Reference], settings: &Settings) -> Result<Vec<&'a Reference>> {
+    let keep =
+        |reference: &'a Reference| reference.applies(settings).map(|applies| applies.then_some(reference));
+    references.iter().filter_map(|reference| keep(reference).transpose()).collect()
+}

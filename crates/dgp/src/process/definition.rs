@@ -1,0 +1,92 @@
+//! One line of a process file: `"x[unit,time] if rank == 'full'" = "..."` or `"beta(u)" = "..."`.
+
+use toml::Spanned;
+use varcoef_syntax::{Expr, Place, Result, Settings, Source};
+
+use crate::Family;
+use crate::family::Indices;
+
+/// A name that applies only where its condition on the parameters holds.
+#[derive(Clone, Debug)]
+pub(crate) struct Reference {
+    pub name: String,
+    pub condition: Option<Expr>,
+    pub place: Place,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Signature {
+    Variable(Indices),
+    Function(Vec<String>),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Definition {
+    pub head: Reference,
+    pub signature: Signature,
+    pub body: Expr,
+}
+
+impl Reference {
+    /// Splits `text if condition`.
+    pub fn parse(source: &Source, text: &Spanned<String>) -> Result<Self> {
+        let place = source.place_of(text);
+        let (name, condition) = match text.get_ref().split_once(" if ") {
+            Some((name, condition)) => (name, Some(Expr::parse(condition, &place)?)),
+            None => (text.get_ref().as_str(), None),
+        };
+        Ok(Self { name: name.trim().to_owned(), condition, place })
+    }
+
+    pub fn applies(&self, settings: &Settings) -> Result<bool> {
+        self.condition.as_ref().map_or(Ok(true), |condition| condition.holds(settings))
+    }
+
+    /// Takes the list in `brackets` off the end of the name.
+    fn take_list(&mut self, [open, close]: [char; 2], example: &str) -> Result<Vec<String>> {
+        let text = std::mem::take(&mut self.name);
+        let (name, list) =
+            text.strip_suffix(close).and_then(|text| text.split_once(open)).unwrap_or((&text, ""));
+        let items: Vec<&str> = list.split_terminator(',').map(str::trim).collect();
+        let distinct = items.iter().enumerate().all(|(position, item)| !items[..position].contains(item));
+        if !(distinct && items.iter().chain([&name.trim()]).all(|item| is_name(item, &self.place))) {
+            return Err(self.place.error(format!("expected a key such as \"{example}\"")));
+        }
+        self.name = name.trim().to_owned();
+        Ok(items.into_iter().map(str::to_owned).collect())
+    }
+}
+
+/// Whether an expression could refer to `text`.
+pub(super) fn is_name(text: &str, place: &Place) -> bool {
+    Expr::parse(text, place).is_ok_and(|expression| expression.as_name() == Some(text))
+}
+
+impl Definition {
+    pub fn variable(source: &Source, family: Family, key: &Spanned<String>, body: Expr) -> Result<Self> {
+        let mut head = Reference::parse(source, key)?;
+        let names = head.take_list(['[', ']'], "x[unit,time]")?;
+        let index = |name: &String| {
+            family.index(name).ok_or_else(|| head.place.unknown("index", name, family.index_names()))
+        };
+        let signature = Signature::Variable(names.iter().map(index).collect::<Result<_>>()?);
+        Ok(Self { head, signature, body })
+    }
+
+    pub fn function(source: &Source, key: &Spanned<String>, body: Expr) -> Result<Self> {
+        let mut head = Reference::parse(source, key)?;
+        let signature = Signature::Function(head.take_list(['(', ')'], "beta(u)")?);
+        Ok(Self { head, signature, body })
+    }
+
+    pub fn is_function(&self) -> bool {
+        matches!(self.signature, Signature::Function(_))
+    }
+
+    pub fn arguments(&self) -> &[String] {
+        match &self.signature {
+            Signature::Function(arguments) => arguments,
+            Signature::Variable(_) => &[],
+        }
+    }
+}

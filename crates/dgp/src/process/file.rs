@@ -1,0 +1,175 @@
+//! The process file's format.
+
+use indexmap::IndexMap;
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use toml::Spanned;
+use varcoef_syntax::{Expr, Parameter, Place, Result, Source, Value};
+
+use super::definition::is_name;
+use super::{Definition, Process, Reference, Roles, names};
+use crate::Family;
+
+const FORMAT_VERSION: i64 = 1;
+const LONGEST_CHAIN_OF_FILES: usize = 8;
+const LARGEST_SIZE: usize = 10_000_000;
+const DEFAULT_DIVERGENCE_LIMIT: f64 = 1e6;
+
+type Text = Spanned<String>;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    #[serde(rename = "version")]
+    _version: IgnoredAny,
+    extends: Option<Text>,
+    family: Option<Spanned<Family>>,
+    burn_in: Option<u32>,
+    divergence_limit: Option<Spanned<f64>>,
+    #[serde(default)]
+    parameters: IndexMap<Text, Spanned<toml::Value>>,
+    #[serde(default)]
+    functions: IndexMap<Text, Spanned<Value>>,
+    #[serde(default)]
+    variables: IndexMap<Text, Spanned<Value>>,
+    sample: Option<SampleSection>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct SampleSection {
+    y: Text,
+    x: Vec<Text>,
+    #[serde(default)]
+    z: Vec<Text>,
+    #[serde(default)]
+    proxies: Vec<Text>,
+    #[serde(default)]
+    factors: Vec<Text>,
+    #[serde(default)]
+    coefficients: Vec<Text>,
+}
+
+pub(super) fn read(
+    source: &Source,
+    find: &dyn Fn(&str, &Place) -> Result<Source>,
+    depth: usize,
+) -> Result<Process> {
+    let file: File = source.parse_toml(FORMAT_VERSION)?;
+    let mut process = inherited(source, &file, find, depth)?;
+    process.sources.push(source.clone());
+    process.burn_in = file.burn_in.map_or(process.burn_in, |periods| periods as usize);
+    if let Some(limit) = &file.divergence_limit {
+        process.divergence_limit = *limit.get_ref();
+        let positive = Parameter::positive("divergence_limit", DEFAULT_DIVERGENCE_LIMIT);
+        positive
+            .check(&process.divergence_limit.into())
+            .map_err(|error| error.at(&source.place_of(limit)))?;
+    }
+    if let Some(section) = &file.sample {
+        process.roles = roles(source, section)?;
+    }
+
+    let mut own_names = Vec::new();
+    for (name, value) in &file.parameters {
+        let parameter = parameter(source, process.family, name, value)?;
+        process.parameters.retain(|other| other.name() != parameter.name());
+        process.parameters.push(parameter);
+        own_names.push(Reference::parse(source, name)?);
+    }
+    for (_, size) in process.family.indices() {
+        if !process.parameters.iter().any(|parameter| parameter.name() == *size) {
+            let message = format!("a {} process needs `{size}` under [parameters]", process.family);
+            return Err(source.place(0..0).error(message));
+        }
+    }
+
+    let body = |value: &Spanned<Value>| Expr::parse(&value.get_ref().to_string(), &source.place_of(value));
+    let functions = file.functions.iter().map(|(key, value)| Definition::function(source, key, body(value)?));
+    let variables = file
+        .variables
+        .iter()
+        .map(|(key, value)| Definition::variable(source, process.family, key, body(value)?));
+    let own: Vec<Definition> = functions.chain(variables).collect::<Result<_>>()?;
+    process.definitions.retain(|old| own.iter().all(|new| new.head.name != old.head.name));
+    own_names.extend(own.iter().map(|definition| definition.head.clone()));
+    process.definitions.extend(own);
+
+    names::check(&process, &own_names)?;
+    Ok(process)
+}
+
+/// The process that the file extends, or an empty one of its family.
+fn inherited(
+    source: &Source,
+    file: &File,
+    find: &dyn Fn(&str, &Place) -> Result<Source>,
+    depth: usize,
+) -> Result<Process> {
+    match (&file.extends, &file.family, &file.sample) {
+        (Some(_), Some(family), _) => {
+            Err(source.place_of(family).error("the family is that of the file that this one extends"))
+        }
+        (Some(base), None, _) if depth == LONGEST_CHAIN_OF_FILES => {
+            Err(source.place_of(base).error("the files extend each other in a circle, or too deeply"))
+        }
+        (Some(base), None, _) => read(&find(base.get_ref(), &source.place_of(base))?, find, depth + 1),
+        (None, Some(family), Some(section)) => Ok(Process {
+            family: *family.get_ref(),
+            burn_in: 0,
+            divergence_limit: DEFAULT_DIVERGENCE_LIMIT,
+            parameters: Vec::new(),
+            definitions: Vec::new(),
+            roles: roles(source, section)?,
+            sources: Vec::new(),
+        }),
+        (None, ..) => {
+            Err(source.place(0..0).error("a process needs `family` and [sample], or else `extends`"))
+        }
+    }
+}
+
+/// A number is a default; a list is the choices, the default first.
+fn parameter(
+    source: &Source,
+    family: Family,
+    name: &Text,
+    value: &Spanned<toml::Value>,
+) -> Result<Parameter> {
+    let (place, name) = (source.place_of(value), name.get_ref().as_str());
+    if !is_name(name, &place) {
+        return Err(place.error(format!("`{name}` is not a name that an expression can use")));
+    }
+    let read = |value| Value::try_from(value).map_err(|message| place.error(message));
+    if family.indices().iter().any(|(_, size)| *size == name) {
+        let default = read(value.get_ref())?;
+        let size = Parameter::count(name, default.as_number().unwrap_or(0.0) as usize, 1, LARGEST_SIZE);
+        return size.check(&default).map(|()| size).map_err(|error| error.at(&place));
+    }
+    match value.get_ref().as_array().and_then(|choices| choices.split_first()) {
+        Some((first, others)) => {
+            Ok(Parameter::choice(name, read(first)?, others.iter().map(read).collect::<Result<Vec<_>>>()?))
+        }
+        None => match read(value.get_ref())?.as_number() {
+            Some(default) => Ok(Parameter::number(name, default)),
+            None => Err(place.error("expected a number, or a list of choices with the default first")),
+        },
+    }
+}
+
+fn roles(source: &Source, section: &SampleSection) -> Result<Roles> {
+    let list =
+        |items: &[Text]| items.iter().map(|item| Reference::parse(source, item)).collect::<Result<_>>();
+    let y = Reference::parse(source, &section.y)?;
+    if y.condition.is_some() {
+        return Err(y.place.error("every sample needs `y`: put the condition on the variable's definitions"));
+    }
+    Ok(Roles {
+        y,
+        x: list(&section.x)?,
+        z: list(&section.z)?,
+        proxies: list(&section.proxies)?,
+        factors: list(&section.factors)?,
+        coefficients: list(&section.coefficients)?,
+    })
+}

@@ -1,0 +1,96 @@
+//! Checks every name in a process, in branches that a given grid never takes as well.
+
+use varcoef_syntax::{Builtin, Expr, ExprKind, Operator, Parameter, Place, Result};
+
+use super::{Process, Reference};
+
+/// The functions that only a process has.
+pub(crate) const SPECIAL_FUNCTIONS: [&str; 6] =
+    ["lag", "mean", "normal", "uniform", "student_t", "chi_squared"];
+
+/// `own_names` are those that the file itself declares, as against the files that it extends.
+pub(super) fn check(process: &Process, own_names: &[Reference]) -> Result<()> {
+    let defined = |functions: bool| {
+        let matching =
+            process.definitions.iter().filter(move |definition| definition.is_function() == functions);
+        matching.map(|definition| definition.head.name.as_str())
+    };
+    let parameters = || process.parameters.iter().map(Parameter::name);
+    let provided = || Builtin::names().chain(SPECIAL_FUNCTIONS).chain(process.family.index_names());
+    let functions: Vec<&str> = defined(true).chain(Builtin::names()).chain(SPECIAL_FUNCTIONS).collect();
+
+    for own in own_names {
+        let name = own.name.as_str();
+        let kinds = [
+            parameters().any(|p| p == name),
+            defined(true).any(|f| f == name),
+            defined(false).any(|v| v == name),
+        ];
+        if provided().any(|other| other == name) || kinds.iter().filter(|&&is| is).count() > 1 {
+            return Err(own.place.error(format!("the name `{name}` already means something else")));
+        }
+    }
+
+    let mut used: Vec<&str> = process.family.indices().iter().map(|&(_, size)| size).collect();
+    for reference in process.roles.references() {
+        let is_curve = process.roles.coefficients.iter().any(|curve| curve.place == reference.place);
+        let noun = if is_curve { "function" } else { "variable" };
+        require(noun, &reference.name, &defined(is_curve).collect::<Vec<_>>(), &reference.place)?;
+        used.push(&reference.name);
+    }
+    let heads = process.definitions.iter().map(|definition| &definition.head);
+    for condition in heads.chain(process.roles.references()).filter_map(|head| head.condition.as_ref()) {
+        let builtins: Vec<&str> = Builtin::names().collect();
+        check_expression(process, condition, &parameters().collect::<Vec<_>>(), &builtins, &mut used)?;
+    }
+    for definition in &process.definitions {
+        let arguments = definition.arguments().iter().map(String::as_str);
+        let names: Vec<&str> =
+            arguments.chain(parameters()).chain(defined(false)).chain(process.family.index_names()).collect();
+        check_expression(process, &definition.body, &names, &functions, &mut used)?;
+    }
+
+    // A misspelt override would otherwise change nothing, silently.
+    match own_names.iter().find(|own| !used.contains(&own.name.as_str())) {
+        Some(own) => Err(own.place.unknown("name", &own.name, used).when("nothing in the process uses it")),
+        None => Ok(()),
+    }
+}
+
+fn check_expression<'a>(
+    process: &Process,
+    expression: &'a Expr,
+    names: &[&str],
+    functions: &[&str],
+    used: &mut Vec<&'a str>,
+) -> Result<()> {
+    for part in expression.parts() {
+        match &part.kind {
+            ExprKind::Name(name) => require("name", name, names, &part.place).map(|()| used.push(name))?,
+            ExprKind::Call(name, _) => {
+                require("function", name, functions, &part.place).map(|()| used.push(name))?
+            }
+            ExprKind::Operation(Operator::Equal | Operator::NotEqual, operands) => {
+                check_choice(process, &operands[0], &operands[1])?;
+                check_choice(process, &operands[1], &operands[0])?;
+            }
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+/// A comparison of a parameter with a value that it can never have is a typo.
+fn check_choice(process: &Process, name: &Expr, literal: &Expr) -> Result<()> {
+    let parameter = process.parameters.iter().find(|parameter| Some(parameter.name()) == name.as_name());
+    match (parameter, &literal.kind) {
+        (Some(parameter), ExprKind::Literal(value)) => {
+            parameter.check(value).map_err(|error| error.at(&literal.place))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn require(noun: &str, name: &str, valid: &[&str], place: &Place) -> Result<()> {
+    if valid.contains(&name) { Ok(()) } else { Err(place.unknown(noun, name, valid.iter().copied())) }
+}

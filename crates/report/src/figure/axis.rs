@@ -1,0 +1,128 @@
+//! An axis with round ticks: linear, logarithmic, or one place for each category.
+
+use std::ops::Range;
+
+use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
+use plotters::coord::types::RangedCoordf64;
+
+use super::style::text_width;
+
+const MOST_TICKS: usize = 7;
+
+/// The share of the data's range that is left free at each end.
+const PADDING: f64 = 0.04;
+
+#[derive(Clone)]
+pub(super) struct Axis {
+    /// In logarithms, if the axis is logarithmic.
+    ends: Range<f64>,
+    logarithmic: bool,
+    ticks: Vec<(f64, String)>,
+}
+
+impl Axis {
+    /// Zero is included when the values come anywhere near it.
+    pub fn linear(values: impl Iterator<Item = f64>) -> Self {
+        let Range { start, end } = extent(values);
+        let ends = padded(if start > 0.0 && start < 0.35 * end { 0.0 } else { start }..end);
+        let ticks = RangedCoordf64::from(ends.clone()).key_points(MOST_TICKS);
+        let step = ticks.windows(2).next().map_or(1.0, |pair| pair[1] - pair[0]);
+        let decimals = (-(step * 1.01).log10().floor()).max(0.0) as usize;
+        let label = |tick: f64| format!("{:.decimals$}", if tick.abs() < step / 2.0 { 0.0 } else { tick });
+        Self { ends, logarithmic: false, ticks: ticks.into_iter().map(|tick| (tick, label(tick))).collect() }
+    }
+
+    /// As [`Axis::linear`], with the ticks on the values when they are a few whole numbers.
+    pub fn through(values: Vec<f64>) -> Self {
+        if values.len() > MOST_TICKS + 2 || values.iter().any(|value| value.fract() != 0.0) {
+            return Self::linear(values.into_iter());
+        }
+        let ticks = values.iter().map(|&value| (value, value.to_string())).collect();
+        Self { ends: padded(extent(values.into_iter())), logarithmic: false, ticks }
+    }
+
+    pub fn logarithmic(values: impl Iterator<Item = f64>) -> Result<Self, String> {
+        let Range { start, end } = extent(values);
+        if start <= 0.0 {
+            return Err(format!("a logarithmic axis cannot show {start}"));
+        }
+        let ends = padded(start.log10()..end.log10());
+        let ticks = |digits: &[u8], stride: usize| -> Vec<f64> {
+            let powers = (ends.start.floor() as i32..=ends.end.ceil() as i32).step_by(stride);
+            let round = powers.flat_map(|power| {
+                digits.iter().filter_map(move |digit| format!("{digit}e{power}").parse().ok())
+            });
+            round.filter(|tick: &f64| ends.contains(&tick.log10())).collect()
+        };
+        let finer = [&[1, 2, 3, 4, 5, 6, 7, 8, 9][..], &[1, 2, 3, 5], &[1, 2, 5], &[1, 3]]
+            .map(|digits| ticks(digits, 1));
+        let decades = || ticks(&[1], ((ends.end - ends.start) as usize / MOST_TICKS) + 1);
+        let chosen = finer.into_iter().find(|ticks| ticks.len() <= MOST_TICKS).unwrap_or_else(decades);
+        if chosen.len() < 2 {
+            return Ok(Self::linear([start, end].into_iter()));
+        }
+        let label =
+            |tick: f64| if (1e-4..1e5).contains(&tick) { tick.to_string() } else { format!("{tick:e}") };
+        Ok(Self {
+            ends,
+            logarithmic: true,
+            ticks: chosen.into_iter().map(|tick| (tick, label(tick))).collect(),
+        })
+    }
+
+    /// Category k stands at k.
+    pub fn categories(labels: Vec<String>) -> Self {
+        let ends = -0.5..labels.len() as f64 - 0.5;
+        Self { ends, logarithmic: false, ticks: (0..).map(f64::from).zip(labels).collect() }
+    }
+
+    /// The room that the labels need beside a vertical axis.
+    pub fn label_width(&self) -> u32 {
+        30 + self.ticks.iter().map(|(_, label)| text_width(label)).max().unwrap_or(0)
+    }
+}
+
+fn extent(values: impl Iterator<Item = f64>) -> Range<f64> {
+    values.fold(f64::INFINITY..f64::NEG_INFINITY, |range, value| range.start.min(value)..range.end.max(value))
+}
+
+fn padded(Range { start, end }: Range<f64>) -> Range<f64> {
+    let size = start.abs().max(end.abs());
+    let padding = if end - start > 1e-9 * size { PADDING * (end - start) } else { 0.1 * size.max(1.0) };
+    start - padding..end + padding
+}
+
+impl Ranged for Axis {
+    type FormatOption = NoDefaultFormatting;
+    type ValueType = f64;
+
+    fn map(&self, value: &f64, (first, last): (i32, i32)) -> i32 {
+        let position = if self.logarithmic { value.log10() } else { *value };
+        first
+            + (f64::from(last - first) * (position - self.ends.start) / (self.ends.end - self.ends.start))
+                .round() as i32
+    }
+
+    fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
+        let ticks = self.ticks.iter().map(|(tick, _)| *tick);
+        if hint.weight().allow_light_points() { Vec::new() } else { ticks.collect() }
+    }
+
+    fn range(&self) -> Range<f64> {
+        if self.logarithmic {
+            10f64.powf(self.ends.start)..10f64.powf(self.ends.end)
+        } else {
+            self.ends.clone()
+        }
+    }
+}
+
+impl ValueFormatter<f64> for Axis {
+    fn format_ext(&self, value: &f64) -> String {
+        self.ticks
+            .iter()
+            .find(|(tick, _)| tick == value)
+            .map(|(_, label)| label.replace('-', "−"))
+            .unwrap_or_default()
+    }
+}

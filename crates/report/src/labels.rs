@@ -1,0 +1,57 @@
+//! What keys and their values are called, in tables and figures alike.
+
+use varcoef_runner::{Experiment, Row, Value};
+
+/// A value on its own, under its key's heading: `50`, `5%`, `Full rank`.
+pub(crate) fn bare(experiment: &Experiment, key: usize, value: &Value) -> String {
+    named(experiment, key, value).unwrap_or_else(|| value.to_string())
+}
+
+/// A value that must speak for itself: `N = 50`, `5%`, `Full rank`.
+pub(crate) fn qualified(experiment: &Experiment, key: usize, value: &Value) -> String {
+    named(experiment, key, value)
+        .unwrap_or_else(|| format!("{} = {value}", experiment.presentation().key_label(key)))
+}
+
+/// Several keys' values, each speaking for itself.
+pub(crate) fn joined(experiment: &Experiment, keys: &[usize], values: &[Value]) -> String {
+    keys.iter()
+        .zip(values)
+        .map(|(&key, value)| qualified(experiment, key, value))
+        .collect::<Vec<_>>()
+        .join(", ")
+}
+
+fn named(experiment: &Experiment, key: usize, value: &Value) -> Option<String> {
+    let level = value.as_number().filter(|_| experiment.keys()[key] == "level");
+    let percent = level.map(|level| format!("{}%", (level * 1e10).round() / 1e8));
+    experiment.presentation().value_label(key, value).map(str::to_owned).or(percent)
+}
+
+/// A row's values of `keys`.
+pub(crate) fn pick(row: &Row, keys: &[usize]) -> Vec<Value> {
+    keys.iter().map(|&key| row.key[key].clone()).collect()
+}
+
+/// The rows grouped by their values of `keys`. Groups nest by key, and otherwise keep the grid's order.
+pub(crate) fn groups<'a>(rows: &[&'a Row], keys: &[usize]) -> Vec<(Vec<Value>, Vec<&'a Row>)> {
+    let Some((&outer, inner)) = keys.split_first() else {
+        return vec![(Vec::new(), rows.to_vec())];
+    };
+    let mut by_outer: Vec<(&Value, Vec<&Row>)> = Vec::new();
+    for &row in rows {
+        match by_outer.iter_mut().rev().find(|(value, _)| **value == row.key[outer]) {
+            Some((_, members)) => members.push(row),
+            None => by_outer.push((&row.key[outer], vec![row])),
+        }
+    }
+    let mut all = Vec::new();
+    for (value, members) in by_outer {
+        all.extend(
+            groups(&members, inner)
+                .into_iter()
+                .map(|(values, members)| ([vec![value.clone()], values].concat(), members)),
+        );
+    }
+    all
+}

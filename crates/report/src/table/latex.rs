@@ -1,0 +1,139 @@
+//! A table in LaTeX. It needs `booktabs` and nothing else.
+
+use super::{Block, Cell, Table};
+
+/// What fits on a page at `\scriptsize` beside a caption and notes. A longer table continues in another float.
+const MOST_LINES_IN_A_FLOAT: usize = 58;
+
+const GREEK: [(char, &str); 16] = [
+    ('α', "alpha"),
+    ('β', "beta"),
+    ('γ', "gamma"),
+    ('δ', "delta"),
+    ('ε', "varepsilon"),
+    ('η', "eta"),
+    ('θ', "theta"),
+    ('κ', "kappa"),
+    ('λ', "lambda"),
+    ('μ', "mu"),
+    ('π', "pi"),
+    ('ρ', "rho"),
+    ('σ', "sigma"),
+    ('τ', "tau"),
+    ('χ', "chi"),
+    ('Φ', "Phi"),
+];
+const SYMBOLS: [(char, &str); 11] = [
+    ('≥', "geq"),
+    ('≤', "leq"),
+    ('≠', "neq"),
+    ('×', "times"),
+    ('±', "pm"),
+    ('⌊', "lfloor"),
+    ('⌋', "rfloor"),
+    ('⌈', "lceil"),
+    ('⌉', "rceil"),
+    ('√', "surd"),
+    ('\\', "backslash"),
+];
+
+impl Table {
+    /// The table as one `table` float, or several if it is longer than a page.
+    pub fn latex(&self) -> String {
+        let mut floats: Vec<Vec<String>> = vec![Vec::new()];
+        for block in self.blocks.iter().map(|block| self.latex_block(block)) {
+            for part in block.chunks(MOST_LINES_IN_A_FLOAT) {
+                match floats.last_mut() {
+                    Some(float) if float.len() + part.len() <= MOST_LINES_IN_A_FLOAT => {
+                        float.extend_from_slice(part)
+                    }
+                    _ => floats.push(part.to_vec()),
+                }
+            }
+        }
+        let mut lines = vec![r"% Needs \usepackage{booktabs}.".to_owned()];
+        for (position, body) in floats.iter().enumerate() {
+            lines.extend(self.latex_opening(position > 0));
+            lines.extend_from_slice(body);
+            lines.push("\\bottomrule\n\\end{tabular}".to_owned());
+            if position + 1 == floats.len() {
+                let notes: Vec<String> =
+                    self.notes.iter().chain(&self.verdicts).map(|note| escape(note)).collect();
+                lines.push(format!("\\par\\smallskip\n\\parbox{{\\linewidth}}{{{}}}", notes.join("\n")));
+            }
+            lines.push(r"\end{table}".to_owned());
+        }
+        lines.join("\n") + "\n"
+    }
+
+    fn latex_opening(&self, continued: bool) -> Vec<String> {
+        let is_large = self.lines().count() > 40 || self.columns() > 9;
+        let spacing = if self.columns() > 12 { r"\setlength{\tabcolsep}{2.5pt}" } else { "" };
+        let mut lines = vec![
+            format!(
+                "\\begin{{table}}[htbp]\n\\centering{}{spacing}",
+                if is_large { r"\scriptsize" } else { r"\footnotesize" }
+            ),
+            match continued {
+                true => {
+                    format!("\\addtocounter{{table}}{{-1}}\n\\caption{{{} (continued)}}", escape(&self.title))
+                }
+                false => format!("\\caption{{{}}}", escape(&self.title)),
+            },
+            format!(
+                "\\smallskip\n\\begin{{tabular}}{{{}{}}}\n\\toprule",
+                "l".repeat(self.stub_heads.len()),
+                "r".repeat(self.columns())
+            ),
+        ];
+        for (depth, header) in self.headers.iter().enumerate() {
+            let is_last = depth + 1 == self.headers.len();
+            let stub = self.stub_heads.iter().map(|head| if is_last { escape(head) } else { String::new() });
+            lines.push(row(stub.chain(
+                header.iter().map(|(text, span)| format!("\\multicolumn{{{span}}}{{c}}{{{}}}", escape(text))),
+            )));
+            let mut end = self.stub_heads.len();
+            let rule = |(_, span): &(String, usize)| {
+                end += span;
+                format!("\\cmidrule(lr){{{}-{end}}}", end + 1 - span)
+            };
+            lines.extend((!is_last).then(|| header.iter().map(rule).collect()));
+        }
+        lines
+    }
+
+    fn latex_block(&self, block: &Block) -> Vec<String> {
+        let width = self.stub_heads.len() + self.columns();
+        let title =
+            |title: &String| format!("\n\\multicolumn{{{width}}}{{l}}{{\\textbf{{{}}}}} \\\\", escape(title));
+        let mut lines = vec![format!("\\midrule{}", block.title.as_ref().map(title).unwrap_or_default())];
+        for line in &block.lines {
+            let cell = |cell: &Cell| match (line.secondary, cell.flagged, cell.text.replace('-', "$-$")) {
+                (true, _, text) => format!("\\textit{{{text}}}"),
+                (false, true, text) => format!("{text}\\rlap{{$^*$}}"),
+                (false, false, text) => text,
+            };
+            lines.push(row(line.stub.iter().map(|text| escape(text)).chain(line.cells.iter().map(cell))));
+        }
+        lines
+    }
+}
+
+fn row(cells: impl Iterator<Item = String>) -> String {
+    format!("{} \\\\", cells.collect::<Vec<_>>().join(" & "))
+}
+
+fn escape(text: &str) -> String {
+    let character = |c: char| match (c, GREEK.iter().chain(&SYMBOLS).find(|symbol| symbol.0 == c)) {
+        (_, Some((_, name))) => format!("$\\{name}$"),
+        ('&' | '%' | '$' | '#' | '_' | '{' | '}', _) => format!("\\{c}"),
+        ('<' | '>' | '|', _) => format!("${c}$"),
+        // After `\\` or a rule, a bracket or a star would be read as an option.
+        ('[' | ']' | '*', _) => format!("{{{c}}}"),
+        ('~' | '^', _) => format!("\\{c}{{}}"),
+        ('₀'..='₉', _) => format!("$_{}$", c as u32 - '₀' as u32),
+        _ if c.is_control() => " ".to_owned(),
+        _ => c.to_string(),
+    };
+    text.chars().map(character).collect()
+}

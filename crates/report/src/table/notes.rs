@@ -1,0 +1,67 @@
+//! The sentences under a table.
+
+use varcoef_runner::{Assessment, Experiment, Results, Status, Verdict};
+
+use crate::labels::{groups, joined};
+
+pub(super) fn notes(experiment: &Experiment, results: &Results) -> Vec<String> {
+    let presentation = experiment.presentation();
+    let mut notes: Vec<String> = presentation.note.iter().cloned().collect();
+
+    let layout = &presentation.table;
+    let placed = [&layout.blocks[..], &layout.rows, &layout.columns].concat();
+    let rows: Vec<_> = results.rows.iter().collect();
+    let is_fixed = |key: &usize| !placed.contains(key) && groups(&rows, &[*key]).len() == 1;
+    let fixed: Vec<usize> = (0..experiment.keys().len()).filter(is_fixed).collect();
+    if let Some((values, _)) = groups(&rows, &fixed).first().filter(|_| !fixed.is_empty()) {
+        notes.push(format!("Throughout: {}.", joined(experiment, &fixed, values)));
+    }
+
+    let mut run = format!("{} replications, seed {}.", results.reps, results.seed);
+    if let Some(largest) = rows.iter().filter_map(|row| row.mc_se).reduce(f64::max) {
+        run += &format!(" Monte Carlo standard errors are at most {largest:.*}.", layout.decimals);
+    }
+    if rows.iter().any(|row| row.agrees() == Some(false)) {
+        run += " A star marks an entry that is not within 3 standard errors of the paper's.";
+    }
+    notes.push(run);
+
+    let affected = rows.iter().filter(|row| row.failed > 0).count();
+    if let Some(most) = rows.iter().map(|row| row.failed).max().filter(|&most| most > 0) {
+        notes.push(format!(
+            "In {affected} of {} entries, up to {most} replications gave no value and are left out.",
+            rows.len()
+        ));
+    }
+    notes.extend(results.failures.iter().map(|(reason, count)| format!("Failed {count} times: {reason}.")));
+    notes
+}
+
+/// The verdict on the whole table, and then one line for each panel.
+pub fn verdict_lines(experiment: &Experiment, results: &Results) -> Vec<String> {
+    let no_verdict = match experiment.status() {
+        Status::Printed => "No verdict: none of these entries is published",
+        Status::Conjecture => "No verdict: this design is a conjecture, made after seeing the numbers",
+        Status::Repair => "No verdict: this design is a repair of the printed one",
+        _ => "No verdict: this design is not a published one",
+    };
+    let line = |assessment: &Assessment| {
+        let mut agreement = format!("{} of {} entries agree", assessment.agreeing, assessment.compared);
+        if let Some(z) = assessment.rms_z {
+            agreement += &format!("; root mean square z = {z:.2}");
+        }
+        if assessment.verdict == Some(Verdict::NotRunnable) {
+            let commonest = results.failures.iter().max_by_key(|(_, count)| **count);
+            agreement = commonest.map_or(agreement, |(reason, _)| reason.clone());
+        }
+        match (&assessment.panel, assessment.verdict) {
+            (None, Some(verdict)) if results.as_specified => format!("Verdict: {verdict} ({agreement})."),
+            (None, Some(verdict)) => format!("Verdict on this trial run alone: {verdict} ({agreement})."),
+            (None, None) => format!("{no_verdict} ({agreement})."),
+            (Some(panel), Some(verdict)) => format!("{panel}: {verdict} ({agreement})."),
+            (Some(panel), None) => format!("{panel}: {agreement}."),
+        }
+    };
+    let lines: Vec<String> = experiment.assess(results).iter().map(line).collect();
+    if lines.is_empty() { vec![format!("{no_verdict}.")] } else { lines }
+}

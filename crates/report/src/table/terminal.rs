@@ -1,0 +1,84 @@
+//! A table as aligned plain text.
+
+use unicode_width::UnicodeWidthStr;
+
+use super::{Cell, Table};
+
+const GAP: &str = "  ";
+const NARROWEST_PARAGRAPH: usize = 78;
+
+impl Table {
+    /// The table as aligned text, its verdict last.
+    pub fn terminal(&self) -> String {
+        let stub_width = |k: usize| {
+            self.lines().map(|line| &line.stub[k]).chain([&self.stub_heads[k]]).map(|text| text.width()).max()
+        };
+        let stub_widths: Vec<usize> = (0..self.stub_heads.len()).filter_map(stub_width).collect();
+        let width = self.cell_width();
+        let stub = |texts: &[String]| -> String {
+            texts
+                .iter()
+                .zip(&stub_widths)
+                .map(|(text, &width)| format!("{text}{}{GAP}", spaces(width - text.width())))
+                .collect()
+        };
+        let span_width = |span: usize| span * (width + GAP.len()) - GAP.len();
+        let total = stub(&self.stub_heads).width() + span_width(self.columns());
+        let rule = "─".repeat(total);
+
+        let mut lines = vec![self.title.clone(), rule.clone()];
+        for (depth, header) in self.headers.iter().enumerate() {
+            let is_last = depth + 1 == self.headers.len();
+            let lead =
+                if is_last { stub(&self.stub_heads) } else { spaces(total - span_width(self.columns())) };
+            lines.push(
+                lead + &header
+                    .iter()
+                    .map(|(text, span)| centred(text, span_width(*span)))
+                    .collect::<Vec<_>>()
+                    .join(GAP),
+            );
+        }
+        for block in &self.blocks {
+            lines.push(rule.clone());
+            lines.extend(block.title.clone());
+            for line in &block.lines {
+                let cell = |cell: &Cell| {
+                    format!("{:>1$}{2}", cell.text, width - 1, if cell.flagged { '*' } else { ' ' })
+                };
+                lines.push(stub(&line.stub) + &line.cells.iter().map(cell).collect::<Vec<_>>().join(GAP));
+            }
+        }
+        lines.push(rule);
+        let wrapped = |text: &String| textwrap::fill(text, total.max(NARROWEST_PARAGRAPH));
+        lines.extend(self.notes.iter().map(wrapped));
+        lines.push(String::new());
+        lines.extend(
+            self.verdicts
+                .iter()
+                .enumerate()
+                .map(|(k, verdict)| format!("{}{verdict}", if k == 0 { "" } else { GAP })),
+        );
+        lines.iter().map(|line| line.trim_end().to_owned() + "\n").collect()
+    }
+
+    /// Wide enough for every number and its star, and for every heading over its span.
+    fn cell_width(&self) -> usize {
+        let numbers = self.lines().flat_map(|line| &line.cells).map(|cell| cell.text.len() + 1);
+        let headings = self
+            .headers
+            .iter()
+            .flatten()
+            .map(|(text, span)| (text.width() + GAP.len()).div_ceil(*span).saturating_sub(GAP.len()));
+        numbers.chain(headings).max().unwrap_or(1)
+    }
+}
+
+fn spaces(count: usize) -> String {
+    " ".repeat(count)
+}
+
+fn centred(text: &str, width: usize) -> String {
+    let room = width.saturating_sub(text.width());
+    format!("{}{text}{}", spaces(room / 2), spaces(room - room / 2))
+}

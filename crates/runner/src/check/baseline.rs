@@ -1,0 +1,82 @@
+//! Baselines: what the checked cells give on the experiment's own seed.
+
+use std::path::{Path, PathBuf};
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use super::{plan, shown};
+use crate::results::read_versioned;
+use crate::selection::describe;
+use crate::{Experiment, Result, Run};
+
+const FORMAT_VERSION: u64 = 1;
+
+/// One unit in the last of six digits, which processors may round differently. Any change in a count of
+/// rejections is larger.
+const RELATIVE_TOLERANCE: f64 = 1.1e-5;
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Baseline {
+    version: u64,
+    /// Each entry's estimate, and its count of failures where there are any.
+    values: IndexMap<String, Option<f64>>,
+}
+
+/// Renews the baselines of `experiments` in the folder `baselines`.
+pub fn bless(experiments: &[Experiment], baselines: &Path, sample_done: &(dyn Fn() + Sync)) -> Result<()> {
+    for experiment in experiments {
+        let baseline = Baseline::of(&plan(experiment, experiment.seed)?.run(sample_done));
+        let path = path(experiment, baselines);
+        let json = serde_json::to_string_pretty(&baseline)
+            .map_err(|error| varcoef_data::Error::new(&path, error))?;
+        varcoef_data::write_file(&path, json + "\n")?;
+    }
+    Ok(())
+}
+
+pub(super) fn read(experiment: &Experiment, baselines: &Path) -> Result<Baseline> {
+    Ok(read_versioned(&path(experiment, baselines), FORMAT_VERSION)?)
+}
+
+fn path(experiment: &Experiment, baselines: &Path) -> PathBuf {
+    baselines.join(format!("{}.json", experiment.name()))
+}
+
+impl Baseline {
+    fn of(run: &Run) -> Self {
+        let (experiment, mut values) = (run.plan.experiment, IndexMap::new());
+        for entry in &run.plan.entries {
+            let mut name = describe(experiment.keys().iter().zip(&entry.key));
+            if let Some(beside) = entry.beside {
+                name = format!("{name} {}", experiment.presentation().beside[beside].name);
+            }
+            let row = run.row(entry);
+            values.insert(name.clone(), row.estimate);
+            if row.failed > 0 {
+                values.insert(format!("{name} failures"), Some(row.failed as f64));
+            }
+        }
+        Self { version: FORMAT_VERSION, values }
+    }
+
+    pub fn differences(&self, run: &Run) -> Vec<String> {
+        let now = Self::of(run).values;
+        let dropped = self.values.keys().filter(|name| !now.contains_key(*name));
+        let compare = |name: &String| {
+            let (found, expected) = (now.get(name).copied(), self.values.get(name).copied());
+            let same = match (found, expected) {
+                (Some(Some(a)), Some(Some(b))) => (a - b).abs() <= RELATIVE_TOLERANCE * b.abs(),
+                _ => found == expected,
+            };
+            (!same).then(|| {
+                format!(
+                    "{name}: {} now, {} in the baseline",
+                    shown(found.flatten()),
+                    shown(expected.flatten())
+                )
+            })
+        };
+        now.keys().chain(dropped).filter_map(compare).collect()
+    }
+}

@@ -1,0 +1,92 @@
+//! Whether a rerun on another seed and the stored results can come from the same program.
+
+use statrs::distribution::{ContinuousCDF, Discrete, Hypergeometric, Normal};
+
+use super::shown;
+use crate::selection::describe;
+use crate::summary::Summary;
+use crate::{Results, Row, Run};
+
+/// The entries whose p-value for "no difference" is below `threshold`.
+pub(super) fn differences(run: &Run, stored: &Results, threshold: f64) -> Vec<String> {
+    let mut differences = Vec::new();
+    for entry in run.plan.entries.iter().filter(|entry| entry.beside.is_none()) {
+        let Some(old) = stored.rows.iter().find(|row| row.key == entry.key) else { continue };
+        let new = run.row(entry);
+        let name = describe(run.plan.experiment.keys().iter().zip(&entry.key));
+        // Estimates and failures share the entry's allowance.
+        let p = p_value(entry.summary, &run.values(entry), &new, old);
+        if p < threshold / 2.0 {
+            let (found, expected) = (shown(new.estimate), shown(old.estimate));
+            differences
+                .push(format!("{name}: {found} on another seed, {expected} in the results (p = {p:.0e})"));
+        } else if fisher((new.failed, new.reps), (old.failed, old.reps)) < threshold / 2.0 {
+            let (found, expected) =
+                (format!("{} of {}", new.failed, new.reps), format!("{} of {}", old.failed, old.reps));
+            differences.push(format!(
+                "{name}: {found} replications fail on another seed, {expected} in the results"
+            ));
+        }
+    }
+    differences
+}
+
+fn p_value(summary: Summary, sorted: &[f64], new: &Row, old: &Row) -> f64 {
+    let (Some(found), Some(expected)) = (new.estimate, old.estimate) else { return 1.0 };
+    let old_count = old.reps - old.failed;
+    let below = |limit: f64| (sorted.partition_point(|&value| value < limit), sorted.len());
+    match summary {
+        Summary::RejectionRate(level) => {
+            fisher(below(level), ((expected * old_count as f64).round() as usize, old_count))
+        }
+        Summary::Median => {
+            // Half of the stored values lie below their median. Ties count on the side that is nearer half.
+            let (strictly, count) = below(expected);
+            let nearest_half = (count / 2).clamp(strictly, below(expected.next_up()).0);
+            fisher((nearest_half, count), (old_count / 2, old_count))
+        }
+        Summary::Mean if found == expected => 1.0,
+        Summary::Mean => {
+            let error = new.mc_se.unwrap_or(f64::INFINITY).hypot(old.mc_se.unwrap_or(f64::INFINITY));
+            2.0 * Normal::standard().sf((found - expected).abs() / error)
+        }
+    }
+}
+
+/// Fisher's exact test of two (count, out of) pairs: twice the smaller tail. It keeps its level at rates
+/// of 0 and 1, where a normal approximation does not.
+fn fisher((a, a_total): (usize, usize), (b, b_total): (usize, usize)) -> f64 {
+    let Ok(law) = Hypergeometric::new((a_total + b_total) as u64, (a + b) as u64, a_total as u64) else {
+        return 0.0;
+    };
+    let tail = |counts: std::ops::RangeInclusive<usize>| {
+        counts.map(|count| law.ln_pmf(count as u64).exp()).sum::<f64>()
+    };
+    let (least, most) = ((a + b).saturating_sub(b_total), (a + b).min(a_total));
+    (2.0 * tail(least..=a).min(tail(a..=most))).min(1.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use statrs::distribution::Binomial;
+
+    use super::*;
+
+    #[test]
+    fn fisher_matches_the_tea_tasting_table() {
+        assert!((fisher((4, 4), (0, 4)) - 2.0 / 70.0).abs() < 1e-12);
+        assert!((fisher((3, 4), (1, 4)) - 34.0 / 70.0).abs() < 1e-12);
+        assert_eq!(fisher((0, 2000), (0, 5000)), 1.0);
+    }
+
+    #[test]
+    fn fisher_keeps_its_level_at_any_rate() {
+        for rate in [0.01, 0.05, 0.5, 0.99] {
+            let (new, old) = (Binomial::new(rate, 40).unwrap(), Binomial::new(rate, 100).unwrap());
+            let tables = (0..=40).flat_map(|a| (0..=100).map(move |b| (a, b)));
+            let alarms = tables.filter(|&(a, b)| fisher((a, 40), (b, 100)) < 0.001);
+            let size: f64 = alarms.map(|(a, b)| new.pmf(a as u64) * old.pmf(b as u64)).sum();
+            assert!(size > 0.0 && size <= 0.001, "{size} at a rate of {rate}");
+        }
+    }
+}

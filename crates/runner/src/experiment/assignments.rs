@@ -1,0 +1,117 @@
+//! The names that one entry of a grid sets, and their values once expressions are worked out.
+//!
+//! A string is a word where the parameter accepts that word, and an expression otherwise. A name that is
+//! no parameter is a helper, for other expressions to use.
+
+use varcoef_syntax::{Expr, Parameter, Place, Result, Settings, Value};
+
+pub(super) struct Assignment {
+    pub name: String,
+    pub name_place: Place,
+    pub value: Value,
+    pub place: Place,
+    /// Whether the value only names the other settings that come with it.
+    pub names_a_bundle: bool,
+    /// A string, parsed once.
+    expression: Option<Result<Expr>>,
+}
+
+impl Assignment {
+    pub fn new(name: &str, name_place: Place, value: Value, place: Place) -> Self {
+        let expression = value.as_word().map(|text| Expr::parse(text, &place));
+        Self { name: name.to_owned(), name_place, value, place, names_a_bundle: false, expression }
+    }
+
+    /// The names that it mentions, if it can be read as an expression.
+    pub fn mentions(&self) -> impl Iterator<Item = &str> {
+        self.expression.iter().flatten().flat_map(Expr::parts).filter_map(Expr::as_name)
+    }
+}
+
+pub(super) struct Assignments<'a>(Vec<&'a Assignment>);
+
+impl<'a> Assignments<'a> {
+    /// Of two assignments to one name, the later holds.
+    pub fn new(in_order: impl Iterator<Item = &'a Assignment>) -> Self {
+        let mut kept: Vec<&Assignment> = Vec::new();
+        for assignment in in_order {
+            kept.retain(|earlier| earlier.name != assignment.name);
+            kept.push(assignment);
+        }
+        Self(kept)
+    }
+
+    pub fn get(&self, name: &str) -> Option<&'a Assignment> {
+        self.0.iter().copied().find(|assignment| assignment.name == name)
+    }
+
+    /// Every parameter's value, checked, and every helper's.
+    pub fn evaluate(&self, parameters: &[Parameter]) -> Result<Settings> {
+        let parameter = |name: &str| parameters.iter().find(|parameter| parameter.name() == name);
+        let mut settings = Settings::default();
+        for unset in parameters.iter().filter(|parameter| self.get(parameter.name()).is_none()) {
+            settings.set(unset.name(), unset.default().clone());
+        }
+        let mut pending: Vec<(&Assignment, &Expr)> = Vec::new();
+        for &assignment in &self.0 {
+            let is_expression = match (parameter(&assignment.name), &assignment.expression) {
+                (_, None) => false,
+                (Some(target), Some(_)) => {
+                    target.takes_numbers()
+                        && target.words().all(|word| assignment.value.as_word() != Some(word))
+                }
+                (None, Some(_)) => {
+                    !assignment.names_a_bundle
+                        && self.0.iter().any(|other| other.mentions().any(|name| name == assignment.name))
+                        && !self.is_plain_word(assignment, parameters)
+                }
+            };
+            match &assignment.expression {
+                Some(expression) if is_expression => {
+                    pending.push((assignment, expression.as_ref().map_err(Clone::clone)?))
+                }
+                _ => settings.set(&assignment.name, assignment.value.clone()),
+            }
+        }
+        while let Some(ready) =
+            pending.iter().position(|(_, expression)| self.has_inputs(expression, &settings))
+        {
+            let (assignment, expression) = pending.remove(ready);
+            // A lone unknown name is more likely a misspelt word than a misspelt expression.
+            if let (Some(name), Some(target)) = (expression.as_name(), parameter(&assignment.name))
+                && settings.get(name).is_none()
+                && target.words().next().is_some()
+            {
+                return Err(assignment.place.unknown(&assignment.name, name, target.words()));
+            }
+            let value = expression.evaluate(&settings)?;
+            settings.set(&assignment.name, value);
+        }
+        if let Some((assignment, _)) = pending.first() {
+            return Err(assignment.place.error(format!("`{}` depends on itself", assignment.name)));
+        }
+        for assignment in &self.0 {
+            if let (Some(target), Some(value)) = (parameter(&assignment.name), settings.get(&assignment.name))
+            {
+                target.check(value).map_err(|error| error.at(&assignment.place))?;
+            }
+        }
+        Ok(settings)
+    }
+
+    /// Whether a helper's string is a lone name that stands for nothing, and so is a word.
+    fn is_plain_word(&self, assignment: &Assignment, parameters: &[Parameter]) -> bool {
+        let name = assignment.expression.iter().flatten().find_map(Expr::as_name);
+        name.is_some_and(|name| {
+            self.get(name).is_none() && parameters.iter().all(|parameter| parameter.name() != name)
+        })
+    }
+
+    /// Whether no name in `expression` is still waiting for its own value.
+    fn has_inputs(&self, expression: &Expr, settings: &Settings) -> bool {
+        expression
+            .parts()
+            .filter_map(Expr::as_name)
+            .all(|name| settings.get(name).is_some() || self.get(name).is_none())
+    }
+}

@@ -1,0 +1,124 @@
+//! The experiment file's format.
+
+use std::fmt;
+
+use indexmap::IndexMap;
+use serde::Deserialize;
+use serde::de::{self, Deserializer, IgnoredAny, SeqAccess};
+use toml::Spanned;
+use varcoef_syntax::{Result, Source, Value};
+
+use super::{FigureKind, Status};
+use crate::Selection;
+
+pub(super) const FORMAT_VERSION: i64 = 1;
+
+pub(super) type Text = Spanned<String>;
+pub(super) type SettingsSection = IndexMap<Text, Spanned<Value>>;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct File {
+    #[serde(rename = "version")]
+    _version: IgnoredAny,
+    pub title: Option<String>,
+    pub note: Option<String>,
+    pub status: Option<Status>,
+    pub reps: Spanned<usize>,
+    pub seed: u64,
+    #[serde(default)]
+    pub settings: SettingsSection,
+    pub grid: Spanned<IndexMap<Text, AxisValues>>,
+    #[serde(default)]
+    pub beside: Vec<BesideSection>,
+    pub published: Option<PublishedSection>,
+    pub check: Option<CheckSection>,
+    #[serde(default)]
+    pub labels: IndexMap<Text, String>,
+    pub table: Option<Spanned<TableSection>>,
+    #[serde(default)]
+    pub figures: Vec<FigureSection>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct BesideSection {
+    pub name: Text,
+    pub label: Option<String>,
+    pub settings: SettingsSection,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct PublishedSection {
+    pub files: Vec<Text>,
+    pub reps: Spanned<usize>,
+    #[serde(default)]
+    pub panels: IndexMap<String, Text>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct CheckSection {
+    pub cells: Vec<Text>,
+    pub reps: Spanned<usize>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct TableSection {
+    #[serde(default)]
+    pub blocks: Vec<Text>,
+    #[serde(default)]
+    pub rows: Vec<Text>,
+    #[serde(default)]
+    pub columns: Vec<Text>,
+    pub decimals: Option<u8>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct FigureSection {
+    pub name: Text,
+    pub kind: Spanned<FigureKind>,
+    pub x: Text,
+    pub series: Option<Text>,
+    #[serde(default)]
+    pub panels: Vec<Text>,
+    pub only: Option<Text>,
+    pub y_label: String,
+    #[serde(default)]
+    pub log: bool,
+}
+
+/// The list of one grid key. It has a reader of its own only to say what belongs in [settings].
+pub(super) struct AxisValues(pub Vec<Spanned<toml::Value>>);
+
+impl<'de> Deserialize<'de> for AxisValues {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
+        struct List;
+        impl<'de> de::Visitor<'de> for List {
+            type Value = AxisValues;
+
+            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+                f.write_str("a list such as [50, 70]; a single value goes under [settings]")
+            }
+
+            fn visit_seq<A: SeqAccess<'de>>(self, items: A) -> std::result::Result<AxisValues, A::Error> {
+                Vec::deserialize(de::value::SeqAccessDeserializer::new(items)).map(AxisValues)
+            }
+        }
+        deserializer.deserialize_seq(List)
+    }
+}
+
+/// Parses a selection and checks it against the grid.
+pub(super) fn selection(
+    source: &Source,
+    text: &Text,
+    names: &[String],
+    keys: &[&[Value]],
+) -> Result<Selection> {
+    let selection = Selection::parse(text.get_ref(), source.place_of(text))?;
+    selection.check(names, keys).map(|()| selection)
+}

@@ -1,0 +1,161 @@
+//! An experiment, read and checked. One that exists can be run: every mistake shows while reading.
+//!
+//! The grid's product is the list of *entries*, a number each. Entries that differ only in how they are
+//! summarised share a *cell*: a method at one tuning. Cells that differ only in method or tuning share a
+//! *design*: a process at one setting of its parameters, and so the same samples.
+
+mod assignments;
+mod file;
+mod grid;
+mod presentation;
+mod published;
+mod resolve;
+
+use std::sync::Arc;
+
+use serde::Deserialize;
+use varcoef_dgp::Generator;
+use varcoef_syntax::{Settings, Source, Value};
+
+use crate::catalog::Files;
+use crate::plan::check_reps;
+use crate::summary::Summary;
+use crate::{Assessment, Method, Result, Results, Selection};
+pub use presentation::{Beside, Figure, FigureKind, Presentation, TableLayout};
+pub(crate) use published::Published;
+
+/// What an experiment's design is, relative to the paper. Only the printed design gets a verdict.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Status {
+    /// The paper's design.
+    Printed,
+    /// A guess at what the paper ran, made after seeing the numbers.
+    Conjecture,
+    /// A change that makes a design runnable which is not as printed.
+    Repair,
+    /// A design for which nothing is published.
+    Own,
+}
+
+/// A checked experiment.
+pub struct Experiment {
+    name: String,
+    status: Status,
+    keys: Vec<String>,
+    presentation: Presentation,
+    pub(crate) reps: usize,
+    pub(crate) seed: u64,
+    pub(crate) designs: Vec<Design>,
+    pub(crate) cells: Vec<Cell>,
+    pub(crate) entries: Vec<Entry>,
+    pub(crate) published: Published,
+    pub(crate) check: Option<CheckedCells>,
+    /// The experiment's file and its processes'.
+    pub(crate) sources: Vec<Source>,
+}
+
+pub(crate) struct Design {
+    pub process: String,
+    pub parameters: Settings,
+    pub generator: Generator,
+}
+
+pub(crate) struct Cell {
+    pub design: usize,
+    pub method: Arc<dyn Method>,
+    pub tuning: Settings,
+}
+
+pub(crate) struct Entry {
+    pub key: Vec<Value>,
+    /// Which of the measures shown beside the main one this is, if any.
+    pub beside: Option<usize>,
+    pub cell: usize,
+    pub outcome: usize,
+    pub summary: Summary,
+}
+
+/// The part of the grid that the regression check reruns.
+pub(crate) struct CheckedCells {
+    pub only: Vec<Selection>,
+    pub reps: usize,
+}
+
+impl Experiment {
+    pub(crate) fn read(name: &str, source: &Source, files: &Files) -> Result<Self> {
+        let file: file::File = source.parse_toml(file::FORMAT_VERSION)?;
+        let reps = |reps: &toml::Spanned<usize>| {
+            check_reps(*reps.get_ref()).map_err(|error| error.at(&source.place_of(reps)))
+        };
+        let grid = grid::Grid::read(source, &file)?;
+        let keys = grid.keys();
+        let resolved = resolve::resolve(&grid, files)?;
+        let main: Vec<&Entry> = resolved.entries.iter().filter(|entry| entry.beside.is_none()).collect();
+        let main_keys: Vec<&[Value]> = main.iter().map(|entry| entry.key.as_slice()).collect();
+
+        let published = match &file.published {
+            Some(section) => Published::read(source, section, &keys, &main, files)?,
+            None => Published::default(),
+        };
+        let check = match &file.check {
+            Some(section) => {
+                let only = section.cells.iter().map(|text| file::selection(source, text, &keys, &main_keys));
+                Some(CheckedCells {
+                    only: only.collect::<varcoef_syntax::Result<_>>()?,
+                    reps: reps(&section.reps)?,
+                })
+            }
+            None => None,
+        };
+        Ok(Self {
+            name: name.to_owned(),
+            status: file.status.unwrap_or(if file.published.is_some() {
+                Status::Printed
+            } else {
+                Status::Own
+            }),
+            presentation: Presentation::read(name, source, &file, &grid, &main)?,
+            keys,
+            reps: reps(&file.reps)?,
+            seed: file.seed,
+            designs: resolved.designs,
+            cells: resolved.cells,
+            entries: resolved.entries,
+            published,
+            check,
+            sources: [vec![source.clone()], resolved.sources].concat(),
+        })
+    }
+
+    /// `paper/name`.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// What the design is, relative to the paper.
+    pub fn status(&self) -> Status {
+        self.status
+    }
+
+    /// The grid's keys, which are the first columns of `summary.csv`.
+    pub fn keys(&self) -> &[String] {
+        &self.keys
+    }
+
+    /// How the results are shown.
+    pub fn presentation(&self) -> &Presentation {
+        &self.presentation
+    }
+
+    /// Compares `results` with the published values: the whole table first, then each panel.
+    pub fn assess(&self, results: &Results) -> Vec<Assessment> {
+        let as_printed = self.status == Status::Printed;
+        let panels = self.published.panels.iter().map(|(name, only)| {
+            let rows = results.rows.iter().filter(|row| only.matches(&self.keys, &row.key));
+            Assessment::of(Some(name), rows, as_printed)
+        });
+        [Assessment::of(None, results.rows.iter(), as_printed)].into_iter().chain(panels).flatten().collect()
+    }
+}

@@ -1,0 +1,101 @@
+//! From settings and samples to the arguments that `varcoef-models` takes. Shared by the methods.
+
+use varcoef_dgp::{Family, Sample, Shape};
+use varcoef_models::{Bandwidth, Bootstrap, Kernel, Multipliers, Panel, Smoother};
+use varcoef_syntax::{Parameter, Settings, Value};
+
+use super::{Failure, Refusal};
+
+const KERNELS: [(&str, Kernel); 3] =
+    [("epanechnikov", Kernel::Epanechnikov), ("uniform", Kernel::Uniform), ("quartic", Kernel::Quartic)];
+const MULTIPLIERS: [(&str, Multipliers); 3] = [
+    ("normal", Multipliers::Normal),
+    ("rademacher", Multipliers::Rademacher),
+    ("mammen", Multipliers::Mammen),
+];
+
+/// A parameter whose words stand for the values in `choices`, the first by default.
+pub(super) fn choice<T>(name: &str, choices: &[(&str, T)]) -> Parameter {
+    Parameter::choice(name, choices[0].0, choices[1..].iter().map(|choice| choice.0))
+}
+
+/// The value that a [`choice`] stands for.
+pub(super) fn chosen<T: Copy>(tuning: &Settings, name: &str, choices: &[(&str, T)]) -> T {
+    let word = tuning.get(name).and_then(Value::as_word);
+    choices.iter().find(|choice| Some(choice.0) == word).unwrap_or(&choices[0]).1
+}
+
+/// `bandwidth` is a number in the state's units, or `c0` × sd × size^(-1/5).
+pub(super) fn smoother_parameters(default_c0: f64) -> [Parameter; 3] {
+    [
+        choice("kernel", &KERNELS),
+        Parameter::positive("bandwidth", 1.0).or_by_default("rule"),
+        Parameter::positive("c0", default_c0),
+    ]
+}
+
+pub(super) fn check_smoother(tuning: &Settings, default_c0: f64) -> Result<(), Refusal> {
+    if tuning.number("bandwidth").is_ok() && tuning.number("c0")? != default_c0 {
+        return Err(Refusal::new(
+            &["c0"],
+            "`c0` has no effect when `bandwidth` is a number; set one of them",
+        ));
+    }
+    Ok(())
+}
+
+pub(super) fn smoother(tuning: &Settings, state: &[f64], size: usize) -> Result<Smoother, Failure> {
+    let bandwidth = match tuning.number("bandwidth") {
+        Ok(given) => Bandwidth::new(given)?,
+        Err(_) => Bandwidth::rule_of_thumb(state, tuning.number("c0")?, size)?,
+    };
+    Ok(Smoother::new(chosen(tuning, "kernel", &KERNELS), bandwidth))
+}
+
+pub(super) fn bootstrap_parameters(default_draws: usize) -> [Parameter; 2] {
+    [Parameter::count("draws", default_draws, 1, Bootstrap::MAX_DRAWS), choice("multipliers", &MULTIPLIERS)]
+}
+
+pub(super) fn bootstrap(tuning: &Settings, seed: u64) -> Result<Bootstrap, Failure> {
+    Ok(Bootstrap::new(tuning.count("draws")?, seed)?.with_multipliers(chosen(
+        tuning,
+        "multipliers",
+        &MULTIPLIERS,
+    )))
+}
+
+/// Refuses a shape that the common correlated effects methods cannot run on.
+pub(super) fn check_cce_shape(shape: &Shape) -> Result<(), Refusal> {
+    if shape.family != Family::Panel || shape.states != 1 || shape.regressors == 0 {
+        let message = format!(
+            "the method needs a panel with at least one `x` and exactly one `z`; the process is a {} with {} and {}",
+            shape.family, shape.regressors, shape.states
+        );
+        return Err(Refusal::new(&["process"], message));
+    }
+    if shape.units < 2 {
+        return Err(Refusal::new(&["n"], "cross-section means need at least 2 units"));
+    }
+    let columns = 1 + shape.factors + shape.regressors + 1 + shape.proxies;
+    if shape.periods <= columns {
+        let message = format!(
+            "T = {} is too small: projecting out {columns} factors and cross-section means needs T of at least {}",
+            shape.periods,
+            columns + 1
+        );
+        return Err(Refusal::new(&["t"], message));
+    }
+    Ok(())
+}
+
+pub(super) fn cce_panel(sample: &Sample) -> Result<Panel, Failure> {
+    let mut panel = Panel::new(sample.shape.units, sample.y.clone(), sample.x.clone())?
+        .with_state(sample.z[0].clone())?;
+    for proxy in &sample.proxies {
+        panel = panel.with_proxy(proxy.clone())?;
+    }
+    for factor in &sample.factors {
+        panel = panel.with_common_factor(factor.clone())?;
+    }
+    Ok(panel)
+}

@@ -1,0 +1,147 @@
+//! `summary.csv`, `quantiles.csv` and `beside.csv`: the grid's keys, then each file's own columns.
+
+use std::path::{Path, PathBuf};
+
+use varcoef_data::{Error, Result, TextTable, read_text, remove_if_present};
+use varcoef_syntax::Value;
+
+use crate::{Experiment, Results, Row};
+
+struct Format {
+    file: &'static str,
+    columns: &'static [&'static str],
+}
+
+const SUMMARY: Format = Format {
+    file: "summary.csv",
+    columns: &["estimate", "mc_se", "reps", "failed", "published", "z", "agrees"],
+};
+const QUANTILES: Format = Format { file: "quantiles.csv", columns: &["q05", "q25", "q50", "q75", "q95"] };
+const BESIDE: Format =
+    Format { file: "beside.csv", columns: &["estimate", "mc_se", "reps", "failed", "measure"] };
+
+pub(super) fn write(experiment: &Experiment, results: &Results, folder: &Path) -> Result<()> {
+    fn text(value: Option<impl ToString>) -> String {
+        value.map(|value| value.to_string()).unwrap_or_default()
+    }
+    let estimate =
+        |row: &Row| vec![text(row.estimate), text(row.mc_se), row.reps.to_string(), row.failed.to_string()];
+    let compared =
+        |row| (row, [estimate(row), vec![text(row.published), text(row.z), text(row.agrees())]].concat());
+    SUMMARY.write(experiment, folder, results.rows.iter().map(compared))?;
+    let boxes =
+        results.rows.iter().filter_map(|row| Some((row, row.quantiles?.map(|q| q.to_string()).to_vec())));
+    QUANTILES.write(experiment, folder, boxes)?;
+    let measures = experiment.presentation().beside.iter().zip(&results.beside);
+    let beside = measures.flat_map(|(measure, rows)| {
+        rows.iter().map(|row| (row, [estimate(row), vec![measure.name.clone()]].concat()))
+    });
+    BESIDE.write(experiment, folder, beside)
+}
+
+pub(super) fn read_summary(experiment: &Experiment, folder: &Path) -> Result<Vec<Row>> {
+    let mut rows = Vec::new();
+    for line in SUMMARY.read(experiment, folder)? {
+        rows.push(Row { published: line.number(4)?, z: line.number(5)?, ..line.estimate()? });
+    }
+    if folder.join(QUANTILES.file).exists() {
+        for line in QUANTILES.read(experiment, folder)? {
+            let row = rows.iter_mut().find(|row| row.key == line.key);
+            let row = row.ok_or_else(|| line.error("the entry is not in summary.csv"))?;
+            row.quantiles = Some([
+                line.required(0)?,
+                line.required(1)?,
+                line.required(2)?,
+                line.required(3)?,
+                line.required(4)?,
+            ]);
+        }
+    }
+    Ok(rows)
+}
+
+pub(super) fn read_beside(experiment: &Experiment, folder: &Path) -> Result<Vec<Vec<Row>>> {
+    let measures = &experiment.presentation().beside;
+    let lines = if measures.is_empty() { Vec::new() } else { BESIDE.read(experiment, folder)? };
+    let rows_of =
+        |name: &String| lines.iter().filter(|line| line.cells[4] == *name).map(Line::estimate).collect();
+    measures.iter().map(|measure| rows_of(&measure.name)).collect()
+}
+
+impl Format {
+    fn empty(&self, experiment: &Experiment) -> TextTable {
+        TextTable::new(experiment.keys().iter().map(String::as_str).chain(self.columns.iter().copied()))
+    }
+
+    /// A file that would have no rows is removed, so that an earlier run's cannot linger.
+    fn write<'a>(
+        &self,
+        experiment: &Experiment,
+        folder: &Path,
+        rows: impl Iterator<Item = (&'a Row, Vec<String>)>,
+    ) -> Result<()> {
+        let (mut table, path) = (self.empty(experiment), folder.join(self.file));
+        table
+            .rows
+            .extend(rows.map(|(row, cells)| row.key.iter().map(Value::to_string).chain(cells).collect()));
+        if table.rows.is_empty() { remove_if_present(&path) } else { table.write(&path) }
+    }
+
+    fn read(&self, experiment: &Experiment, folder: &Path) -> Result<Vec<Line>> {
+        let path = folder.join(self.file);
+        let (table, expected) = (TextTable::parse(&path, &read_text(&path)?)?, self.empty(experiment).header);
+        if table.header != expected {
+            return Err(Error::new(
+                &path,
+                format!("expected the columns {}; has the grid changed?", expected.join(",")),
+            ));
+        }
+        let line = |(number, mut row): (usize, Vec<String>)| {
+            let cells = row.split_off(experiment.keys().len());
+            Line {
+                path: path.clone(),
+                number,
+                key: row.iter().map(|cell| Value::parse(cell)).collect(),
+                cells,
+            }
+        };
+        Ok((2..).zip(table.rows).map(line).collect())
+    }
+}
+
+struct Line {
+    path: PathBuf,
+    number: usize,
+    key: Vec<Value>,
+    cells: Vec<String>,
+}
+
+impl Line {
+    fn error(&self, problem: &str) -> Error {
+        Error::new(&self.path, format!("line {}: {problem}", self.number))
+    }
+
+    fn required(&self, column: usize) -> Result<f64> {
+        let cell = &self.cells[column];
+        Value::parse(cell).as_number().ok_or_else(|| self.error(&format!("`{cell}` is not a number")))
+    }
+
+    fn number(&self, column: usize) -> Result<Option<f64>> {
+        (!self.cells[column].is_empty()).then(|| self.required(column)).transpose()
+    }
+
+    fn estimate(&self) -> Result<Row> {
+        let (reps, failed) = (self.required(2)? as usize, self.required(3)? as usize);
+        if failed > reps {
+            return Err(self.error("more replications failed than were run"));
+        }
+        Ok(Row {
+            key: self.key.clone(),
+            estimate: self.number(0)?,
+            mc_se: self.number(1)?,
+            reps,
+            failed,
+            ..Row::default()
+        })
+    }
+}

@@ -1,0 +1,81 @@
+//! A part of a grid, written `n=70,t=35`.
+
+use std::fmt;
+
+use varcoef_syntax::{Place, Result, Source, Value};
+
+/// A part of a grid: `n=70,t=35`. A key that is repeated may have any of its values: `n=50,n=70`.
+#[derive(Clone, Debug)]
+pub struct Selection {
+    terms: Vec<(String, Value)>,
+    place: Place,
+}
+
+impl Selection {
+    /// Parses the value of the flag called `flag`.
+    pub fn from_flag(flag: &str, text: &str) -> Result<Self> {
+        Self::parse(text, Source::new(flag, text).place(0..text.len()))
+    }
+
+    pub(crate) fn parse(text: &str, place: Place) -> Result<Self> {
+        let term = |term: &str| match term.split_once('=') {
+            Some((key, value)) => Ok((key.trim().to_owned(), Value::parse(value.trim()))),
+            None => Err(place.error(format!("expected key=value, found `{term}`"))),
+        };
+        Ok(Self { terms: text.split(',').map(term).collect::<Result<_>>()?, place })
+    }
+
+    /// Whether the entry with the values `key` in the columns `names` is selected.
+    pub fn matches(&self, names: &[String], key: &[Value]) -> bool {
+        names.iter().zip(key).all(|(name, value)| {
+            let mut wanted = self.terms.iter().filter(|term| term.0 == *name).peekable();
+            wanted.peek().is_none() || wanted.any(|term| term.1 == *value)
+        })
+    }
+
+    /// Refuses a selection with a term that selects nothing.
+    pub(crate) fn check(&self, names: &[String], keys: &[&[Value]]) -> Result<()> {
+        let mut columns = Vec::new();
+        for (name, value) in &self.terms {
+            let unknown = || self.place.unknown("grid key", name, names.iter().map(String::as_str));
+            let column = names.iter().position(|other| other == name).ok_or_else(unknown)?;
+            if keys.iter().all(|key| key[column] != *value) {
+                let values = distinct(keys.iter().map(|key| key[column].to_string())).join(", ");
+                return Err(self
+                    .place
+                    .error(format!("the grid has no {name}={value}; `{name}` takes {values}")));
+            }
+            columns.push(column);
+        }
+        for ((name, value), column) in self.terms.iter().zip(columns) {
+            if !keys.iter().any(|key| key[column] == *value && self.matches(names, key)) {
+                return Err(self
+                    .place
+                    .error(format!("no entry has {name}={value} together with the other values")));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Display for Selection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        describe(self.terms.iter().map(|(name, value)| (name, value))).fmt(f)
+    }
+}
+
+/// `n=70,t=35`: an entry's name in messages, which `--only` takes back.
+pub(crate) fn describe<'a>(terms: impl IntoIterator<Item = (&'a String, &'a Value)>) -> String {
+    terms.into_iter().map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join(",")
+}
+
+/// The different items, in the order of their first appearance.
+pub(crate) fn distinct<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+    let mut seen = Vec::new();
+    for item in items {
+        if !seen.contains(&item) {
+            seen.push(item);
+        }
+    }
+    seen
+}

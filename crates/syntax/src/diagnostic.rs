@@ -1,0 +1,72 @@
+//! A mistake in the input, with its place and the nearest valid name.
+
+use std::fmt;
+
+use crate::Place;
+
+/// Longer lists of valid names are not spelt out.
+const MOST_NAMES_LISTED: usize = 24;
+
+/// A mistake in a file or a flag.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Diagnostic {
+    message: String,
+    place: Option<Place>,
+}
+
+impl Diagnostic {
+    /// A mistake that has no place yet.
+    pub fn new(message: impl Into<String>) -> Self {
+        Self { message: message.into(), place: None }
+    }
+
+    /// The mistake that `name` is no `noun` among `valid`.
+    pub fn unknown<'a>(noun: &str, name: &str, valid: impl IntoIterator<Item = &'a str>) -> Self {
+        Self::new(format!("unknown {noun} `{name}`{}", suggestion(name, valid)))
+    }
+
+    /// Gives the mistake a place, unless it has one.
+    #[must_use]
+    pub fn at(mut self, place: &Place) -> Self {
+        self.place.get_or_insert_with(|| place.clone());
+        self
+    }
+
+    /// Says, in brackets, under which circumstances the mistake shows.
+    #[must_use]
+    pub fn when(mut self, circumstances: impl fmt::Display) -> Self {
+        self.message = format!("{} ({circumstances})", self.message);
+        self
+    }
+}
+
+impl fmt::Display for Diagnostic {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.message)?;
+        self.place.iter().try_for_each(|place| write!(f, "\n{place}"))
+    }
+}
+
+impl std::error::Error for Diagnostic {}
+
+/// "; did you mean ...?" when a valid name is close, and otherwise the valid names.
+pub(crate) fn suggestion<'a>(name: &str, valid: impl IntoIterator<Item = &'a str>) -> String {
+    let mut names: Vec<&str> = Vec::new();
+    for candidate in valid {
+        if !names.contains(&candidate) {
+            names.push(candidate);
+        }
+    }
+    let distance =
+        |candidate: &str| strsim::damerau_levenshtein(&name.to_lowercase(), &candidate.to_lowercase());
+    let Some(nearest) = names.iter().min_by_key(|candidate| distance(candidate)) else {
+        return String::new();
+    };
+    if 2 * distance(nearest) <= name.len().max(nearest.len()) {
+        format!("; did you mean `{nearest}`?")
+    } else if names.len() <= MOST_NAMES_LISTED {
+        format!("; the valid ones are `{}`", names.join("`, `"))
+    } else {
+        format!("; the nearest is `{nearest}`")
+    }
+}
