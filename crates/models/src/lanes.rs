@@ -7,6 +7,17 @@ use fearless_simd::{Level, f64x8, prelude::*};
 
 pub(crate) const LANES: usize = 8;
 
+/// Compiles a block for the instruction set of `$simd`, in a function that is not inlined into `dispatch!`.
+macro_rules! vectorized {
+    ($simd:expr, $body:block) => {
+        $simd.vectorize(
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+pub(crate) use vectorized;
+
 /// One row's value in each draw of a block, on a cache line of its own.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[repr(align(64))]

@@ -63,8 +63,8 @@ pub(super) struct Plan {
     pub sources: Visits,
     /// The later rows within a bandwidth of a crowded bin.
     pub targets: Visits,
-    /// For each target, how many of its bin's sources are within a bandwidth of it.
-    pub reach: Vec<u32>,
+    /// For each target, how many sources are within a bandwidth of it and not of the target before.
+    pub entering: Vec<u32>,
     pub kernel: Expansion,
     pub squared_kernel: Expansion,
 }
@@ -80,7 +80,7 @@ impl Plan {
             bins: Vec::new(),
             sources: visits(),
             targets: visits(),
-            reach: Vec::new(),
+            entering: Vec::new(),
             kernel: Expansion::new(polynomial),
             squared_kernel: Expansion::new(&square(polynomial)),
         };
@@ -123,10 +123,11 @@ impl Plan {
         let reached = later.partition_point(|&row| rows.distance(smoother, last, row) <= 1.0);
         let mut too_far = bin.len();
         for &row in later[..reached].iter().rev() {
+            let before = too_far;
             while too_far > 0 && rows.distance(smoother, bin[too_far - 1], row) <= 1.0 {
                 too_far -= 1;
             }
-            self.reach.push((bin.len() - too_far) as u32);
+            self.entering.push((before - too_far) as u32);
             self.targets.push(row, rows.regressors_of(row));
             self.kernel.push_target(offset(row));
             self.squared_kernel.push_target(offset(row));

@@ -1,11 +1,11 @@
 //! Runs a [`Plan`] on a block of residuals, a draw in each SIMD lane.
 //!
-//! Everything here is inlined into the caller's `dispatch!`, which compiles it for each instruction set.
+//! Each hot loop is a function that is never inlined: merged into one, they spill their sums to the stack.
 
 use fearless_simd::{Simd, f64x8, prelude::*};
 
-use super::plan::{Bin, Expansion, Pair, Plan};
-use crate::lanes::{Lanes, zero};
+use super::plan::{Bin, Expansion, Pair, Plan, Visits};
+use crate::lanes::{Lanes, vectorized, zero};
 
 /// Σ K_ab v_a v_b and the sum of the squares of the same terms.
 #[derive(Clone, Copy)]
@@ -27,9 +27,8 @@ impl<S: Simd> Sums<S> {
 
     #[inline(always)]
     pub fn add_pair(&mut self, residuals: &[Lanes], pair: &Pair) {
-        let simd = self.terms.simd;
-        let term =
-            residuals[pair.a as usize].load(simd) * residuals[pair.b as usize].load(simd) * pair.weight;
+        let (a, b) = (&residuals[pair.a as usize], &residuals[pair.b as usize]);
+        let term = a.load(self.terms.simd) * b.load(self.terms.simd) * pair.weight;
         self.terms += term;
         self.squares = term.mul_add(term, self.squares);
     }
@@ -49,13 +48,21 @@ pub(super) fn evaluate<S: Simd>(simd: S, plan: &Plan, residuals: &[Lanes]) -> (S
     (sums, Sums { terms: diagonal.terms * 0.5, squares: diagonal.squares * 0.5 })
 }
 
-#[inline(always)]
+#[inline(never)]
 fn listed<S: Simd>(simd: S, pairs: &[Pair], residuals: &[Lanes]) -> Sums<S> {
-    let mut sums = Sums::zero(simd);
-    for pair in pairs {
-        sums.add_pair(residuals, pair);
-    }
-    sums
+    vectorized!(simd, {
+        // Two running sums hide the latency of the additions.
+        let (mut even, mut odd) = (Sums::zero(simd), Sums::zero(simd));
+        let (twos, last) = pairs.as_chunks();
+        for [first, second] in twos {
+            even.add_pair(residuals, first);
+            odd.add_pair(residuals, second);
+        }
+        for pair in last {
+            even.add_pair(residuals, pair);
+        }
+        Sums { terms: even.terms + odd.terms, squares: even.squares + odd.squares }
+    })
 }
 
 /// x_a'x_b = Σ_j x_aj x_bj and its square is Σ_jl (x_aj x_al)(x_bj x_bl): one sweep for each product.
@@ -76,55 +83,66 @@ fn add_bins<S: Simd, const M: usize, const M2: usize>(sums: &mut Sums<S>, plan: 
 /// Σ k(t - s) w_s w_t over a bin's pairs, where w is x_j v or, if `SQUARED`, x_j x_l v².
 ///
 /// The targets come farthest first, so the window slides down the bin and only gains rows.
-#[inline(always)]
+#[inline(never)]
 fn sweep<S: Simd, const M: usize, const SQUARED: bool>(
     simd: S,
     plan: &Plan,
     expansion: &Expansion,
     bin: &Bin,
-    [j, l]: [usize; 2],
+    columns: [usize; 2],
     residuals: &[Lanes],
 ) -> f64x8<S> {
-    let (sources, targets) = (bin.sources.clone(), bin.targets.clone());
-    let source_rows = &plan.sources.rows[sources.clone()];
-    let source_x = [j, l].map(|k| &plan.sources.regressors[k][sources.clone()]);
-    let powers = &expansion.powers.as_chunks::<M>().0[sources];
-    let target_rows = &plan.targets.rows[targets.clone()];
-    let target_x = [j, l].map(|k| &plan.targets.regressors[k][targets.clone()]);
-    let coefficients = &expansion.coefficients.as_chunks::<M>().0[targets.clone()];
-    let reach = &plan.reach[targets];
-
-    let mut moments = [zero(simd); M];
-    let mut sum = zero(simd);
-    let mut added = 0;
-    for target in 0..=reach.len() {
-        // The step past the last target completes the moments of the whole bin.
-        let needed = reach.get(target).map_or(powers.len(), |&reach| powers.len().min(reach as usize));
-        while added < needed {
-            let v = residuals[source_rows[added] as usize].load(simd);
-            let w = weighted::<S, SQUARED>(v, source_x[0][added], source_x[1][added]);
-            moments[0] += w;
-            for m in 1..M {
-                moments[m] = w.mul_add(powers[added][m], moments[m]);
+    vectorized!(simd, {
+        let mut sources = visit::<M>(&plan.sources, &expansion.powers, bin.sources.clone(), columns);
+        let targets = visit::<M>(&plan.targets, &expansion.coefficients, bin.targets.clone(), columns);
+        let mut moments = [zero(simd); M];
+        let mut sum = zero(simd);
+        for ((row, coefficients), &entering) in targets.zip(&plan.entering[bin.targets.clone()]) {
+            for _ in 0..entering {
+                let Some((source, powers)) = sources.next() else { break };
+                add(&mut moments, weighted::<S, SQUARED>(simd, residuals, source), powers);
             }
-            added += 1;
+            sum = combine(&moments, coefficients).mul_add(weighted::<S, SQUARED>(simd, residuals, row), sum);
         }
-        if target < reach.len() {
-            let v = residuals[target_rows[target] as usize].load(simd);
-            let w = weighted::<S, SQUARED>(v, target_x[0][target], target_x[1][target]);
-            sum = combine(&moments, &coefficients[target]).mul_add(w, sum);
+        for (source, powers) in sources {
+            add(&mut moments, weighted::<S, SQUARED>(simd, residuals, source), powers);
         }
-    }
-    // The quadratic form in the whole bin's moments counts each pair twice and each row with itself.
-    for (moment, row) in moments.iter().zip(expansion.matrix.as_chunks::<M>().0) {
-        sum = combine(&moments, row).mul_add(*moment * 0.5, sum);
-    }
-    sum
+        // The quadratic form in the whole bin's moments counts each pair twice and each row with itself.
+        let matrix = &expansion.matrix.as_chunks::<M>().0[..M];
+        for m in 0..M {
+            sum = combine(&moments, &matrix[m]).mul_add(moments[m] * 0.5, sum);
+        }
+        sum
+    })
+}
+
+/// A row's index, and its values of two regressors.
+type Visit = (u32, f64, f64);
+
+#[inline(always)]
+fn visit<'a, const M: usize>(
+    visits: &'a Visits,
+    table: &'a [f64],
+    range: std::ops::Range<usize>,
+    [j, l]: [usize; 2],
+) -> impl Iterator<Item = (Visit, &'a [f64; M])> {
+    let (x_j, x_l) = (&visits.regressors[j][range.clone()], &visits.regressors[l][range.clone()]);
+    let rows = visits.rows[range.clone()].iter().zip(x_j).zip(x_l);
+    rows.map(|((&row, &x_j), &x_l)| (row, x_j, x_l)).zip(&table.as_chunks().0[range])
 }
 
 #[inline(always)]
-fn weighted<S: Simd, const SQUARED: bool>(v: f64x8<S>, x_j: f64, x_l: f64) -> f64x8<S> {
+fn weighted<S: Simd, const SQUARED: bool>(simd: S, residuals: &[Lanes], (row, x_j, x_l): Visit) -> f64x8<S> {
+    let v = residuals[row as usize].load(simd);
     if SQUARED { v * v * (x_j * x_l) } else { v * x_j }
+}
+
+#[inline(always)]
+fn add<S: Simd, const M: usize>(moments: &mut [f64x8<S>; M], w: f64x8<S>, powers: &[f64; M]) {
+    moments[0] += w;
+    for m in 1..M {
+        moments[m] = w.mul_add(powers[m], moments[m]);
+    }
 }
 
 #[inline(always)]

@@ -34,8 +34,7 @@ impl Marks for Boxplots {
             let x = category as f64 - GROUP_WIDTH / 2.0 + (series as f64 + 0.5) * slot;
             let across = |y, share: f64| [(x - share * slot, y), (x + share * slot, y)];
             let corners = [across(upper, 0.4)[0], across(lower, 0.4)[1]];
-            plot.draw(&Rectangle::new(corners, fill(series)))?;
-            plot.draw(&Rectangle::new(corners, pen))?;
+            shaded_box(plot, series, corners)?;
             for path in [
                 [(x, lowest), (x, lower)],
                 [(x, upper), (x, highest)],
@@ -53,9 +52,7 @@ impl Marks for Boxplots {
     }
 
     fn swatch(&self, area: &Area, series: usize, (x, y): (i32, i32)) -> Drawn {
-        let corners = [(x, y - 14), (x + 45, y + 14)];
-        area.draw(&Rectangle::new(corners, fill(series)))?;
-        Ok(area.draw(&Rectangle::new(corners, style::colour(series).stroke_width(3)))?)
+        shaded_box(area, series, [(x, y - 14), (x + 45, y + 14)])
     }
 
     fn key(&self) -> &'static str {
@@ -68,6 +65,14 @@ fn categories(chart: &Chart) -> Vec<Value> {
 }
 
 /// Neighbouring series differ in shade as well as hue.
-fn fill(series: usize) -> ShapeStyle {
-    style::colour(series).mix([0.12, 0.42, 0.25][series % 3]).filled()
+fn shaded_box<T: Copy, C: CoordTranslate<From = (T, T)>>(
+    area: &DrawingArea<SVGBackend, C>,
+    series: usize,
+    corners: [(T, T); 2],
+) -> Drawn {
+    let ([(left, top), (right, bottom)], colour) = (corners, style::colour(series));
+    area.draw(&Rectangle::new(corners, colour.mix([0.12, 0.42, 0.25][series % 3]).filled()))?;
+    // Plotters' SVG rectangles ignore the pen's width. The last side is repeated to close its corner.
+    let outline = [(left, top), (right, top), (right, bottom), (left, bottom), (left, top), (right, top)];
+    Ok(area.draw(&PathElement::new(outline, colour.stroke_width(3)))?)
 }

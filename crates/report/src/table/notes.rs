@@ -2,7 +2,7 @@
 
 use varcoef_runner::{Assessment, Experiment, Results, Status, Verdict};
 
-use crate::labels::{groups, joined};
+use crate::labels::{bare, groups};
 
 pub(super) fn notes(experiment: &Experiment, results: &Results) -> Vec<String> {
     let presentation = experiment.presentation();
@@ -13,8 +13,11 @@ pub(super) fn notes(experiment: &Experiment, results: &Results) -> Vec<String> {
     let rows: Vec<_> = results.rows.iter().collect();
     let is_fixed = |key: &usize| !placed.contains(key) && groups(&rows, &[*key]).len() == 1;
     let fixed: Vec<usize> = (0..experiment.keys().len()).filter(is_fixed).collect();
-    if let Some((values, _)) = groups(&rows, &fixed).first().filter(|_| !fixed.is_empty()) {
-        notes.push(format!("Throughout: {}.", joined(experiment, &fixed, values)));
+    if let Some(row) = rows.first().filter(|_| !fixed.is_empty()) {
+        let label = |&key: &usize| {
+            format!("{} = {}", presentation.key_label(key), bare(experiment, key, &row.key[key]))
+        };
+        notes.push(format!("Throughout, {}.", fixed.iter().map(label).collect::<Vec<_>>().join(", ")));
     }
 
     let mut run = format!("{} replications, seed {}.", results.reps, results.seed);

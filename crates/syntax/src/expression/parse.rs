@@ -50,7 +50,7 @@ fn whole(input: &mut Input) -> ModalResult<Expr> {
     }
     let mut symbol =
         alt((alt(("==", "!=", "<=", ">=")), one_of(['+', '-', '*', '/', '^', '<', '>']).take(), identifier));
-    expression(delimited(multispace0, cut_err(operand), multispace0))
+    expression(delimited(multispace0, operand, multispace0))
         .prefix(preceded(multispace0, '-').value(Prefix(11, |_, a: Expr| {
             let zero = Expr { kind: ExprKind::Literal(0.0.into()), place: a.place.clone() };
             Ok(join(Operator::Subtract, zero, a))

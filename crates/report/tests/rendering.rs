@@ -1,0 +1,79 @@
+//! Tables and figures, from the committed results and from awkward ones.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use varcoef_report::{Table, write_all};
+use varcoef_runner::{Catalog, Experiment, Results, RunOptions};
+
+fn project() -> PathBuf {
+    PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../..")
+}
+
+#[test]
+fn the_committed_tables_and_figures_are_what_the_committed_summaries_give() {
+    let (catalog, scratch) = (Catalog::open(project()), tempfile::tempdir().unwrap());
+    for name in catalog.experiment_names() {
+        let (experiment, committed) =
+            (catalog.experiment(&name).unwrap(), project().join("results").join(&name));
+        for path in
+            write_all(&experiment, &Results::load(&experiment, &committed).unwrap(), scratch.path()).unwrap()
+        {
+            let (fresh, old) =
+                (fs::read(&path).unwrap(), fs::read(committed.join(path.file_name().unwrap())).unwrap());
+            // Processors shade edges differently, so a PNG is compared by its header, which has its size.
+            let compared =
+                if path.extension().is_some_and(|extension| extension == "png") { 24 } else { usize::MAX };
+            let same = fresh.iter().take(compared).eq(old.iter().take(compared));
+            assert!(
+                same,
+                "{name}: {:?} is out of date; run `cargo xtask figures`",
+                path.file_name().unwrap()
+            );
+        }
+    }
+}
+
+fn run(folder: &Path, extra: &str) -> (Experiment, Results) {
+    let text = format!(
+        "version = 1\nreps = 20\nseed = 1\ntitle = 'R&D <b> 100% a_b | \\x'\n\
+         settings = {{ process = 'cfx/test', method = 'cce-constancy', t = 8, draws = 19, delta = 1 }}\n{extra}"
+    );
+    fs::write(folder.join("my.toml"), text).unwrap();
+    fs::write(folder.join("paper.csv"), "n,c0,value\n30,1,0.1\n30,2,1\n").unwrap();
+    let experiment = Catalog::open(project()).experiment_file(&folder.join("my.toml")).unwrap();
+    let results = experiment.plan(&RunOptions::default()).unwrap().run(&|| ()).results();
+    (experiment, results)
+}
+
+#[test]
+fn a_table_shows_ours_over_the_papers_with_stars_and_gaps() {
+    let folder = tempfile::tempdir().unwrap();
+    let extra =
+        "grid = { n = [30, 40], c0 = [1e-9, 1, 2] }\npublished = { files = ['paper.csv'], reps = 500 }";
+    let (experiment, results) = run(folder.path(), extra);
+    let text = Table::new(&experiment, &results).terminal();
+    let words = |line: &str| line.split_whitespace().collect::<Vec<_>>().join(" ");
+    let body: Vec<String> = text.lines().skip(4).take(3).map(words).collect();
+    assert_eq!(
+        body,
+        ["30 ours n/a 1.000* 1.000", "paper n/a 0.100 1.000", "40 ours n/a 1.000 1.000"],
+        "{text}"
+    );
+    assert!(text.contains("Failed 40 times: the statistic has zero variance"), "{text}");
+    assert!(text.contains("Verdict: partly reproduced (1 of 2 entries agree;"), "{text}");
+}
+
+#[test]
+fn text_stays_text_and_a_single_point_can_be_drawn() {
+    let folder = tempfile::tempdir().unwrap();
+    let extra = "grid = { n = [30] }\nlabels = { n = '<g>&δ' }\n\
+                 figures = [{ name = 'one', kind = 'curves', x = 'n', y_label = '</text>' }]";
+    let (experiment, results) = run(folder.path(), extra);
+    write_all(&experiment, &results, folder.path()).unwrap();
+    let read = |name| fs::read_to_string(folder.path().join(name)).unwrap();
+    assert!(read("table.md").starts_with(r"# R\&D \<b\> 100% a\_b \| \\x"));
+    assert!(read("table.tex").contains(r"\caption{R\&D $<$b$>$ 100\% a\_b $|$ $\backslash$x}"));
+    assert!(read("table.tex").contains(r"$<$g$>$\&$\delta$ = 30"));
+    assert!(read("one.svg").contains("&lt;g&gt;&amp;δ") && read("one.svg").contains("&lt;/text&gt;"));
+}
