@@ -19,14 +19,24 @@ struct Case {
     target_ratio: f64,
 }
 
-const CASES: [Case; 1] = [Case {
-    experiment: "cfx/table3",
-    only: "n=70,t=35",
-    reps: 200,
-    peer: "cfx",
-    peer_reps: 4,
-    target_ratio: 25.0,
-}];
+const CASES: [Case; 2] = [
+    Case {
+        experiment: "cfx/table3",
+        only: "n=70,t=35",
+        reps: 200,
+        peer: "cfx",
+        peer_reps: 4,
+        target_ratio: 25.0,
+    },
+    Case {
+        experiment: "atak/table2",
+        only: "n=50,t=50,c=1",
+        reps: 400,
+        peer: "atak",
+        peer_reps: 40,
+        target_ratio: 5.0,
+    },
+];
 
 /// Time a replication on one thread, beside batched NumPy on one thread. Exits with 1 if a target is missed
 #[derive(clap::Parser)]

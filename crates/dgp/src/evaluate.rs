@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rand::RngExt;
 use rand_distr::{Distribution, StandardNormal};
-use varcoef_syntax::Operator;
+use varcoef_syntax::{Builtin, Operator};
 
 use crate::Stream;
 use crate::family::Index;
@@ -106,12 +106,9 @@ impl Frame<'_> {
             }
             Node::Select(arguments) => {
                 let [conditions, then, otherwise] = arguments.each_ref().map(child);
-                let choose = |(row, condition): (usize, f64)| match condition {
-                    0.0 => otherwise[row],
-                    _ if condition.is_nan() => condition,
-                    _ => then[row],
-                };
-                conditions.into_iter().enumerate().map(choose).collect()
+                (0..conditions.len())
+                    .map(|row| Builtin::select(conditions[row], then[row], otherwise[row]))
+                    .collect()
             }
         }
     }

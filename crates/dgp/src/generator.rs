@@ -42,6 +42,7 @@ pub struct Generator {
     z: Vec<usize>,
     proxies: Vec<usize>,
     factors: Vec<usize>,
+    observed: Vec<usize>,
     curves: Vec<(String, Node)>,
 }
 
@@ -64,6 +65,7 @@ impl Generator {
         };
         let (x, z, proxies, factors) =
             (slots(&roles.x)?, slots(&roles.z)?, slots(&roles.proxies)?, slots(&roles.factors)?);
+        let observed = slots(&roles.observed)?;
         for (factor, &slot) in applicable(&roles.factors, settings)?.iter().zip(&factors) {
             if compiler.variables[slot].indices != Indices::default().with(Index::Time) {
                 return Err(factor.place.error("an observed common factor varies by time alone"));
@@ -98,6 +100,7 @@ impl Generator {
             states: z.len(),
             proxies: proxies.len(),
             factors: factors.len(),
+            balanced: observed.is_empty(),
             knows_coefficients: !curves.is_empty(),
         };
         Ok(Self {
@@ -110,6 +113,7 @@ impl Generator {
             z,
             proxies,
             factors,
+            observed,
             curves,
         })
     }
@@ -145,6 +149,10 @@ impl Generator {
             z: columns(&self.z, by_row)?,
             proxies: columns(&self.proxies, by_row)?,
             factors: columns(&self.factors, by_period)?,
+            observed: match columns(&self.observed, by_row)?.first() {
+                Some(flags) => (0..by_row.len()).filter(|&row| flags[row] != 0.0).collect(),
+                None => (0..by_row.len()).collect(),
+            },
             curves: &self.curves,
             arrays,
         })

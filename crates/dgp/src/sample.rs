@@ -24,6 +24,8 @@ pub struct Shape {
     pub proxies: usize,
     /// The number of observed common factors.
     pub factors: usize,
+    /// Whether every row is always observed.
+    pub balanced: bool,
     /// Whether the process states its true coefficient functions.
     pub knows_coefficients: bool,
 }
@@ -44,6 +46,8 @@ pub struct Sample<'a> {
     pub proxies: Vec<Vec<f64>>,
     /// Observed common factors, one value a period.
     pub factors: Vec<Vec<f64>>,
+    /// The rows that a method may use. The columns hold the missing rows too.
+    pub observed: Vec<usize>,
     pub(crate) curves: &'a [(String, Node)],
     pub(crate) arrays: Vec<Array>,
 }

@@ -59,31 +59,38 @@ impl Bootstrap {
 
     /// Completes each sample statistic with its bootstrap distribution.
     ///
-    /// `evaluate` gets one block of multipliers, which it may overwrite, and writes the block's value of
-    /// every statistic. A statistic that fails in any draw fails alone.
+    /// `evaluate` gets up to `batch` blocks of multipliers, one after the other, and may overwrite them.
+    /// For each statistic in turn it returns a value for each block. One that fails in any draw fails alone.
     pub(crate) fn run(
         &self,
         rows: usize,
+        batch: usize,
         statistics: Vec<Result<f64>>,
-        mut evaluate: impl FnMut(&mut [Lanes], &mut [Lanes]) -> Result<()>,
+        mut evaluate: impl FnMut(&mut [Lanes]) -> Result<Vec<Lanes>>,
     ) -> Vec<Result<TestResult>> {
         let start =
             |statistic| TestResult { statistic, bootstrap_statistics: Vec::with_capacity(self.draws) };
         let mut results: Vec<_> = statistics.into_iter().map(|statistic| statistic.map(start)).collect();
-        let mut multipliers = vec![Lanes::default(); rows];
-        let mut values = vec![Lanes::default(); results.len()];
-        for block in self.blocks() {
-            block.fill(&mut multipliers);
-            let status = evaluate(&mut multipliers, &mut values);
-            for (result, lanes) in results.iter_mut().zip(&values) {
+        let mut multipliers = Vec::new();
+        for blocks in self.blocks().collect::<Vec<_>>().chunks(batch) {
+            if results.iter().all(Result::is_err) {
+                break;
+            }
+            multipliers.resize(blocks.len() * rows, Lanes::default());
+            blocks.iter().zip(multipliers.chunks_exact_mut(rows)).for_each(|(block, rows)| block.fill(rows));
+            let values = evaluate(&mut multipliers);
+            for (position, result) in results.iter_mut().enumerate() {
                 let Ok(test) = result else { continue };
-                let drawn = &lanes.0[..block.draws];
-                match &status {
-                    Err(error) => *result = Err(error.clone()),
-                    Ok(()) if drawn.iter().any(|value| !value.is_finite()) => {
-                        *result = Err(Error::ZeroVariance)
-                    }
-                    Ok(()) => test.bootstrap_statistics.extend_from_slice(drawn),
+                let record = |values: &Vec<Lanes>| {
+                    let drawn = blocks
+                        .iter()
+                        .zip(&values[position * blocks.len()..])
+                        .flat_map(|(block, lanes)| &lanes.0[..block.draws]);
+                    test.bootstrap_statistics.extend(drawn.clone());
+                    drawn.copied().all(f64::is_finite).then_some(()).ok_or(Error::ZeroVariance)
+                };
+                if let Err(error) = values.as_ref().map_err(Clone::clone).and_then(record) {
+                    *result = Err(error);
                 }
             }
         }
@@ -169,10 +176,9 @@ mod tests {
 
     #[test]
     fn a_statistic_that_fails_in_a_draw_fails_alone() {
-        let results = Bootstrap::new(9, 0).unwrap().run(1, vec![Ok(1.0), Ok(1.0)], |_, values| {
-            values.copy_from_slice(&[Lanes::splat(f64::NAN), Lanes::splat(1.0)]);
-            Ok(())
-        });
+        let results = Bootstrap::new(9, 0)
+            .unwrap()
+            .run(1, 1, vec![Ok(1.0), Ok(1.0)], |_| Ok(vec![Lanes::splat(f64::NAN), Lanes::splat(1.0)]));
         assert_eq!(results[0], Err(Error::ZeroVariance));
         assert_eq!(results[1].as_ref().unwrap().bootstrap_statistics, [1.0; 9]);
     }

@@ -20,6 +20,16 @@ pub enum Variable {
     Multipliers,
     /// The points at which a curve is estimated.
     Points,
+    /// The bandwidths of a product kernel.
+    Bandwidths,
+    /// A smooth trend in time.
+    Trend,
+    /// A row of a restriction matrix.
+    Restriction(usize),
+    /// The form that a null hypothesis gives the coefficients.
+    Form,
+    /// A parameter of that form.
+    Parameter(usize),
 }
 
 impl fmt::Display for Variable {
@@ -32,6 +42,11 @@ impl fmt::Display for Variable {
             Self::CommonFactor(k) => write!(f, "common factor {}", k + 1),
             Self::Multipliers => write!(f, "the multipliers"),
             Self::Points => write!(f, "the evaluation points"),
+            Self::Bandwidths => write!(f, "the bandwidths"),
+            Self::Trend => write!(f, "the trend"),
+            Self::Restriction(k) => write!(f, "restriction {}", k + 1),
+            Self::Form => write!(f, "the null's form"),
+            Self::Parameter(k) => write!(f, "parameter {} of the null's form", k + 1),
         }
     }
 }
@@ -62,12 +77,27 @@ pub enum Error {
     Constant(Variable),
     #[error("{0} is collinear with the other regressors or absorbed by the effects or proxies")]
     Collinear(Variable),
-    #[error("the null model fits exactly, so there are no residuals to test")]
+    #[error("the model fits exactly, so there are no residuals to test")]
     PerfectFit,
-    #[error("the statistic has zero variance: no pair of rows carries weight at this bandwidth")]
+    #[error("the statistic has zero variance: no pair of rows carries weight")]
     ZeroVariance,
-    #[error("the eigenvalue iteration did not converge")]
-    EigenvaluesNotConverged,
+    #[error("{what} did not converge in {iterations} iterations")]
+    #[non_exhaustive]
+    NotConverged { what: &'static str, iterations: usize },
+    #[error("a window holds too few distinct rows for the local regression at this bandwidth")]
+    SingularWindow,
+    #[error("the regressors of unit {} are collinear with each other or with the sieve", unit + 1)]
+    #[non_exhaustive]
+    SingularUnit { unit: usize },
+    #[error("rows {} and {} have the same unit and period", first + 1, second + 1)]
+    #[non_exhaustive]
+    Duplicate { first: usize, second: usize },
+    #[error("{0} follows from the earlier ones")]
+    Dependent(Variable),
+    #[error("{0} is not identified: near the fit it changes nothing that the others cannot")]
+    Unidentified(Variable),
+    #[error("a level must lie between 0 and 1, not {0}")]
+    Level(f64),
 }
 
 /// Refuses a column of the wrong length or with a missing or infinite value.
@@ -87,4 +117,22 @@ pub(crate) fn at_least(what: &'static str, found: usize, needed: usize) -> crate
 
 pub(crate) fn at_most(what: &'static str, found: usize, limit: usize) -> crate::Result<()> {
     if found > limit { Err(Error::TooMany { what, found, limit }) } else { Ok(()) }
+}
+
+/// Refuses points that are not one finite column, all of one length, for each state variable.
+pub(crate) fn check_points(points: &[Vec<f64>], states: usize) -> crate::Result<()> {
+    if points.len() != states {
+        return Err(Error::Length { variable: Variable::Points, expected: states, found: points.len() });
+    }
+    points.iter().try_for_each(|column| check_column(Variable::Points, column, points[0].len()))
+}
+
+pub(crate) fn check_probability(level: f64) -> crate::Result<()> {
+    if level > 0.0 && level < 1.0 { Ok(()) } else { Err(Error::Level(level)) }
+}
+
+/// Refuses residuals that are only the response's rounding noise.
+pub(crate) fn check_not_exact(residuals: &[f64], response: &[f64]) -> crate::Result<()> {
+    use crate::linalg::norm;
+    if norm(residuals) > 1e-12 * norm(response) { Ok(()) } else { Err(Error::PerfectFit) }
 }

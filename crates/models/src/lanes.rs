@@ -3,6 +3,8 @@
 //! The count is the same on every processor, so the instruction set changes neither which multiplier a
 //! draw gets nor the order of any sum. Only fused multiply-add, where it exists, rounds differently.
 
+use std::ops::{Add, AddAssign, Mul, Sub, SubAssign};
+
 use fearless_simd::{Level, f64x8, prelude::*};
 
 pub(crate) const LANES: usize = 8;
@@ -24,6 +26,7 @@ pub(crate) use vectorized;
 pub(crate) struct Lanes(pub [f64; LANES]);
 
 impl Lanes {
+    #[inline(always)]
     pub fn splat(value: f64) -> Self {
         Self([value; LANES])
     }
@@ -75,4 +78,133 @@ pub fn instruction_set() -> &'static str {
     #[cfg(not(any(target_arch = "x86", target_arch = "x86_64", target_arch = "aarch64")))]
     let named = Some(level).and(None);
     named.unwrap_or("portable")
+}
+
+/// Runs a block compiled for the best instruction set here. What it calls must be `#[inline(always)]`.
+macro_rules! with_best_simd {
+    ($body:block) => {
+        fearless_simd::dispatch!(fearless_simd::Level::new(), _simd => $body)
+    };
+}
+pub(crate) use with_best_simd;
+
+/// One number or one in each lane, so that an algorithm serves a sample and a block of draws alike.
+pub(crate) trait Number:
+    Copy
+    + Default
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Mul<f64, Output = Self>
+    + AddAssign
+    + SubAssign
+{
+    /// Applies `function` lane by lane.
+    fn zip_with(self, other: Self, function: impl Fn(f64, f64) -> f64) -> Self;
+
+    fn all(self, holds: impl Fn(f64) -> bool) -> bool;
+
+    /// `out` = `matrix` × `values`, for a row-major matrix.
+    fn multiply(matrix: &[f64], values: &[Self], out: &mut [Self]);
+}
+
+impl Number for f64 {
+    #[inline(always)]
+    fn zip_with(self, other: Self, function: impl Fn(f64, f64) -> f64) -> Self {
+        function(self, other)
+    }
+
+    fn all(self, holds: impl Fn(f64) -> bool) -> bool {
+        holds(self)
+    }
+
+    fn multiply(matrix: &[f64], values: &[Self], out: &mut [Self]) {
+        for (row, out) in out.iter_mut().enumerate() {
+            *out = crate::linalg::dot(&matrix[row * values.len()..][..values.len()], values);
+        }
+    }
+}
+
+impl Number for Lanes {
+    #[inline(always)]
+    fn zip_with(mut self, other: Self, function: impl Fn(f64, f64) -> f64) -> Self {
+        for lane in 0..LANES {
+            self.0[lane] = function(self.0[lane], other.0[lane]);
+        }
+        self
+    }
+
+    fn all(self, holds: impl Fn(f64) -> bool) -> bool {
+        self.0.into_iter().all(holds)
+    }
+
+    fn multiply(matrix: &[f64], values: &[Self], out: &mut [Self]) {
+        crate::linalg::multiply_lanes(matrix, values, out);
+    }
+}
+
+macro_rules! lane_by_lane {
+    ($($name:ident $method:ident $operator:tt),*) => {$(
+        impl $name for Lanes {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                self.zip_with(other, |a, b| a $operator b)
+            }
+        }
+    )*};
+}
+lane_by_lane!(Add add +, Sub sub -, Mul mul *);
+
+impl Mul<f64> for Lanes {
+    type Output = Self;
+
+    #[inline(always)]
+    fn mul(self, factor: f64) -> Self {
+        self * Self::splat(factor)
+    }
+}
+
+impl AddAssign for Lanes {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}
+
+impl SubAssign for Lanes {
+    #[inline(always)]
+    fn sub_assign(&mut self, other: Self) {
+        *self = *self - other;
+    }
+}
+
+/// Σ a_t b_t in each lane.
+#[inline(always)]
+pub(crate) fn inner<N: Number>(a: &[N], b: &[N]) -> N {
+    let mut sum = N::default();
+    for (&a, &b) in a.iter().zip(b) {
+        sum += a * b;
+    }
+    sum
+}
+
+/// `values` -= `other`.
+pub(crate) fn subtract<N: Number>(values: &mut [N], other: &[N]) {
+    with_best_simd!({
+        for (value, &other) in values.iter_mut().zip(other) {
+            *value -= other;
+        }
+    });
+}
+
+/// The same column in every lane.
+pub(crate) fn splat_all(column: &[f64]) -> Vec<Lanes> {
+    column.iter().map(|&value| Lanes::splat(value)).collect()
+}
+
+/// One lane's column.
+pub(crate) fn lane_of(block: &[Lanes], lane: usize) -> Vec<f64> {
+    block.iter().map(|row| row.0[lane]).collect()
 }

@@ -21,20 +21,29 @@
 
 mod bootstrap;
 pub mod cce;
+mod effects;
 mod error;
+pub mod fourier;
 mod kernel;
 mod lanes;
 mod linalg;
+mod long_panel;
 mod pair_sum;
 mod panel;
 mod results;
+mod series;
+pub mod sieve;
+mod smoothing;
 
 pub use bootstrap::{Bootstrap, Multipliers};
 pub use error::{Error, Variable};
-pub use kernel::{Bandwidth, Kernel, Smoother};
+pub use kernel::{Bandwidth, Kernel, ProductSmoother, Smoother};
 pub use lanes::instruction_set;
+pub use linalg::quantile;
+pub use long_panel::LongPanel;
 pub use panel::Panel;
 pub use results::{CurvePoint, Estimate, TestResult};
+pub use series::Series;
 
 /// The result of anything in this crate that can refuse its input.
 pub type Result<T> = std::result::Result<T, Error>;

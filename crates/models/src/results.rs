@@ -10,12 +10,10 @@ pub struct Estimate {
     pub standard_errors: Option<Vec<f64>>,
 }
 
-/// The coefficient functions at one value of the state variable.
+/// The coefficient functions at one point.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct CurvePoint {
-    /// The value of the state variable.
-    pub at: f64,
     /// How many rows have positive kernel weight.
     pub rows_in_window: usize,
     /// `None` when the window is singular: its rows do not identify the coefficients.

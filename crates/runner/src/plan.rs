@@ -33,7 +33,7 @@ pub struct Plan<'a> {
     pub(crate) batches: Vec<Batch>,
 }
 
-/// Cells that share their samples, with the cells of one method next to each other.
+/// Cells that share their samples, with the cells of one group of methods next to each other.
 pub(crate) struct Batch {
     pub design: usize,
     pub cells: Vec<usize>,
@@ -57,7 +57,7 @@ impl Experiment {
         let entries: Vec<&Entry> = self.entries.iter().filter(is_selected).collect();
 
         let mut cells: Vec<usize> = entries.iter().map(|entry| entry.cell).collect();
-        cells.sort_by_key(|&cell| (self.cells[cell].design, self.cells[cell].method.name(), cell));
+        cells.sort_by_key(|&cell| (self.cells[cell].design, self.cells[cell].method.group(), cell));
         cells.dedup();
         if cells.len().saturating_mul(reps) > MOST_STORED_REPLICATIONS {
             let message = format!(

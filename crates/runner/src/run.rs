@@ -5,11 +5,12 @@ use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 use varcoef_dgp::Stream;
+use varcoef_models::quantile;
 use varcoef_syntax::Settings;
 
 use crate::experiment::{Cell, Entry};
 use crate::plan::Batch;
-use crate::summary::{BOX_PROBABILITIES, Summary, quantile};
+use crate::summary::{BOX_PROBABILITIES, Summary};
 use crate::{Failure, Outcomes, Plan, Results, Row};
 
 /// A finished run, with every replication's outcomes.
@@ -61,7 +62,7 @@ impl<'a> Plan<'a> {
         };
         let cells: Vec<&Cell> = batch.cells.iter().map(|&cell| &self.experiment.cells[cell]).collect();
         let mut all = Vec::with_capacity(cells.len());
-        for cells in cells.chunk_by(|a, b| a.method.name() == b.method.name()) {
+        for cells in cells.chunk_by(|a, b| a.method.group() == b.method.group()) {
             let tunings: Vec<&Settings> = cells.iter().map(|cell| &cell.tuning).collect();
             let mut outcomes = cells[0].method.run(&sample, &tunings, stream.method_seed()).into_iter();
             all.extend(cells.iter().map(|cell| vetted(outcomes.next(), cell.method.outcomes())));

@@ -1,6 +1,8 @@
 //! From one outcome's replications to an estimate, its Monte Carlo error, and its distance from a
 //! published value.
 
+use varcoef_models::quantile;
+
 /// The standard normal's 97.5% point.
 pub(crate) const Z_975: f64 = 1.959_963_984_540_054;
 
@@ -63,13 +65,6 @@ impl Summary {
         };
         z.is_finite().then_some(z)
     }
-}
-
-/// Linear interpolation between order statistics, as R does by default.
-pub(crate) fn quantile(sorted: &[f64], probability: f64) -> f64 {
-    let position = probability * (sorted.len() - 1) as f64;
-    let (below, above) = (sorted[position.floor() as usize], sorted[position.ceil() as usize]);
-    below + position.fract() * (above - below)
 }
 
 #[cfg(test)]

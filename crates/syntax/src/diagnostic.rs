@@ -25,6 +25,11 @@ impl Diagnostic {
         Self::new(format!("unknown {noun} `{name}`{}", suggestion(name, valid)))
     }
 
+    /// What is wrong, without the place.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+
     /// Gives the mistake a place, unless it has one.
     #[must_use]
     pub fn at(mut self, place: &Place) -> Self {

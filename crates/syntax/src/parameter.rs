@@ -98,9 +98,14 @@ impl<'de> Deserialize<'de> for Value {
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Numbers {
     None,
+    /// Any text, and so a number too.
+    AsText,
     Any,
     Positive,
-    Whole { least: usize, most: usize },
+    Whole {
+        least: usize,
+        most: usize,
+    },
 }
 
 /// A named input of a process or a method, with its default and the values that it accepts.
@@ -134,6 +139,11 @@ impl Parameter {
         Self { name: name.to_owned(), default: choices[0].clone(), numbers: Numbers::None, choices }
     }
 
+    /// Text that the method reads for itself.
+    pub fn text(name: &str, default: &str) -> Self {
+        Self { name: name.to_owned(), default: default.into(), numbers: Numbers::AsText, choices: Vec::new() }
+    }
+
     /// Accepts `word` as well, and makes it the default: a rule in place of a given number.
     #[must_use]
     pub fn or_by_default(mut self, word: &str) -> Self {
@@ -157,9 +167,10 @@ impl Parameter {
         self.choices.iter().filter_map(Value::as_word)
     }
 
-    /// Whether some number is a valid value.
+    /// Whether it stands for a number, which an expression may then give.
     pub fn takes_numbers(&self) -> bool {
-        self.numbers != Numbers::None || self.choices.iter().any(|choice| choice.as_number().is_some())
+        !matches!(self.numbers, Numbers::None | Numbers::AsText)
+            || self.choices.iter().any(|choice| choice.as_number().is_some())
     }
 
     /// Refuses a value that the parameter does not accept.
@@ -168,6 +179,7 @@ impl Parameter {
             return Ok(());
         }
         let expected = match (value, self.numbers) {
+            (_, Numbers::AsText) => return Ok(()),
             (Value::Word(word), Numbers::None) => {
                 return Err(Diagnostic::unknown(&self.name, word, self.words()));
             }
@@ -199,6 +211,17 @@ impl Settings {
         Self(parameters.iter().map(|parameter| (parameter.name.clone(), parameter.default.clone())).collect())
     }
 
+    /// The values of `parameters` alone.
+    #[must_use]
+    pub fn of(&self, parameters: &[Parameter]) -> Self {
+        Self(
+            parameters
+                .iter()
+                .filter_map(|wanted| Some((wanted.name.clone(), self.get(&wanted.name)?.clone())))
+                .collect(),
+        )
+    }
+
     /// Sets a value.
     pub fn set(&mut self, name: &str, value: impl Into<Value>) {
         self.0.insert(name.to_owned(), value.into());
@@ -219,6 +242,11 @@ impl Settings {
     /// The value of `name`, which was declared with [`Parameter::count`].
     pub fn count(&self, name: &str) -> Result<usize> {
         self.number(name).map(|number| number as usize)
+    }
+
+    /// The value of `name` as text; empty if it has none.
+    pub fn text(&self, name: &str) -> String {
+        self.get(name).map(Value::to_string).unwrap_or_default()
     }
 
     /// The names and values.

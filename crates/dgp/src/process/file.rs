@@ -46,6 +46,7 @@ struct SampleSection {
     proxies: Vec<Text>,
     #[serde(default)]
     factors: Vec<Text>,
+    observed: Option<Text>,
     #[serde(default)]
     coefficients: Vec<Text>,
 }
@@ -170,6 +171,7 @@ fn roles(source: &Source, section: &SampleSection) -> Result<Roles> {
         z: list(&section.z)?,
         proxies: list(&section.proxies)?,
         factors: list(&section.factors)?,
+        observed: list(section.observed.as_slice())?,
         coefficients: list(&section.coefficients)?,
     })
 }

@@ -30,13 +30,15 @@ pub(crate) struct Roles {
     pub z: Vec<Reference>,
     pub proxies: Vec<Reference>,
     pub factors: Vec<Reference>,
+    /// None or one: the rows where it is zero are missing.
+    pub observed: Vec<Reference>,
     /// Functions of z: the true coefficient of each x.
     pub coefficients: Vec<Reference>,
 }
 
 impl Roles {
     fn references(&self) -> impl Iterator<Item = &Reference> {
-        [&self.x, &self.z, &self.proxies, &self.factors, &self.coefficients]
+        [&self.x, &self.z, &self.proxies, &self.factors, &self.observed, &self.coefficients]
             .into_iter()
             .flatten()
             .chain([&self.y])

@@ -15,14 +15,11 @@
 use super::linear::{ccep, defactored};
 use super::null_residuals::NullResiduals;
 use super::proxies::{observed_factors, typical_norm};
-use crate::error::{at_most, check_column};
-use crate::lanes::Lanes;
-use crate::linalg::{add_scaled, leading_components, norm, unit_scale};
+use crate::error::{at_most, check_column, check_not_exact};
+use crate::lanes::{Lanes, lane_of, splat_all};
+use crate::linalg::{add_scaled, leading_components, unit_scale};
 use crate::pair_sum::{PairSum, SortedRows};
 use crate::{Bootstrap, Error, Panel, Result, Smoother, TestResult, Variable};
-
-/// Residuals shorter than this share of the response are rounding noise.
-const EXACT_FIT: f64 = 1e-12;
 
 /// The constancy test on one panel: all that depends on neither the bandwidth nor the multipliers.
 pub struct ConstancyTest<'a> {
@@ -43,7 +40,7 @@ impl<'a> ConstancyTest<'a> {
         let scale = unit_scale(&panel.response);
         let response: Vec<f64> = panel.response.iter().map(|y| scale * y).collect();
         let null = NullResiduals::new(panel, typical_norm(&response, panel))?;
-        let mut residuals: Vec<Lanes> = response.iter().map(|&y| Lanes::splat(y)).collect();
+        let mut residuals = splat_all(&response);
         null.apply(&mut residuals);
 
         let mut unexplained = response.clone();
@@ -57,10 +54,8 @@ impl<'a> ConstancyTest<'a> {
         let errors =
             defactored(&unexplained, &leading_components(&unexplained, periods, components)?, periods);
 
-        let sample_residuals: Vec<f64> = residuals.iter().map(|lanes| lanes.0[0]).collect();
-        if norm(&errors).min(norm(&sample_residuals)) <= EXACT_FIT * norm(&response) {
-            return Err(Error::PerfectFit);
-        }
+        check_not_exact(&errors, &response)?;
+        check_not_exact(&lane_of(&residuals, 0), &response)?;
         let mut fitted = response;
         add_scaled(&mut fitted, -1.0, &errors);
         Ok(Self { rows: SortedRows::new(state, &panel.regressors, periods), null, fitted, errors, residuals })
@@ -74,7 +69,7 @@ impl<'a> ConstancyTest<'a> {
     /// J* for one draw of `multipliers`, one a row.
     pub fn bootstrap_statistic(&self, smoother: Smoother, multipliers: &[f64]) -> Result<f64> {
         check_column(Variable::Multipliers, multipliers, self.errors.len())?;
-        let mut lanes: Vec<Lanes> = multipliers.iter().map(|&eta| Lanes::splat(eta)).collect();
+        let mut lanes = splat_all(multipliers);
         self.resample(&mut lanes);
         first_lane(&PairSum::new(&self.rows, smoother), &lanes)
     }
@@ -84,12 +79,9 @@ impl<'a> ConstancyTest<'a> {
         let sums: Vec<PairSum> =
             smoothers.iter().map(|&smoother| PairSum::new(&self.rows, smoother)).collect();
         let statistics = sums.iter().map(|sum| first_lane(sum, &self.residuals)).collect();
-        bootstrap.run(self.errors.len(), statistics, |block, values| {
+        bootstrap.run(self.errors.len(), 1, statistics, |block| {
             self.resample(block);
-            for (value, sum) in values.iter_mut().zip(&sums) {
-                *value = sum.statistic(block);
-            }
-            Ok(())
+            Ok(sums.iter().map(|sum| sum.statistic(block)).collect())
         })
     }
 

@@ -91,7 +91,7 @@ impl<'a> LocalFit<'a> {
             rows_in_window += self.window.periods.len();
             self.stack.push(&self.window, self.panel, rows);
         }
-        CurvePoint { at, rows_in_window, estimate: self.stack.solve() }
+        CurvePoint { rows_in_window, estimate: self.stack.solve() }
     }
 }
 

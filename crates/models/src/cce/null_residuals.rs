@@ -15,7 +15,7 @@ use fearless_simd::{Level, Simd, dispatch, f64x8, prelude::*};
 use super::linear::defactored_design;
 use super::proxies::{local_proxies, regressor_proxies};
 use crate::lanes::{Lanes, subtract_scaled, weighted_sum, zero};
-use crate::linalg::{Basis, RANK_TOLERANCE};
+use crate::linalg::{Basis, RANK_TOLERANCE, solve_positive_definite};
 use crate::{Panel, Result};
 
 pub(super) struct NullResiduals {
@@ -52,8 +52,8 @@ impl NullResiduals {
     fn apply_with<S: Simd>(&self, simd: S, responses: &mut [Lanes]) {
         let slopes = self.slopes(simd, responses);
         for (unit, response) in responses.chunks_exact_mut(self.periods).enumerate() {
-            for (regressor, &slope) in self.design.vectors().zip(&slopes) {
-                subtract_scaled(simd, response, &regressor[unit * self.periods..], slope);
+            for (regressor, slope) in self.design.vectors().zip(&slopes) {
+                subtract_scaled(simd, response, &regressor[unit * self.periods..], slope.load(simd));
             }
             residualise(simd, &self.local_proxies, response);
         }
@@ -81,7 +81,7 @@ impl NullResiduals {
 
     /// b.
     #[inline(always)]
-    fn slopes<S: Simd>(&self, simd: S, responses: &[Lanes]) -> Vec<f64x8<S>> {
+    fn slopes<S: Simd>(&self, simd: S, responses: &[Lanes]) -> Vec<Lanes> {
         let width = self.design.rank();
         let z = self.mean_direction(simd, responses);
         let mut matrix = vec![zero(simd); width * width];
@@ -99,7 +99,9 @@ impl NullResiduals {
                 }
             }
         }
-        solve_positive_definite(&mut matrix, &mut right);
+        let [mut matrix, mut right] =
+            [matrix, right].map(|values| values.into_iter().map(Lanes::from).collect::<Vec<_>>());
+        solve_positive_definite(&mut matrix, width, &mut right);
         right
     }
 }
@@ -118,25 +120,4 @@ fn inner_product<S: Simd>(simd: S, a: &[Lanes], b: &[Lanes]) -> f64x8<S> {
         sum = a.load(simd).mul_add(b.load(simd), sum);
     }
     sum
-}
-
-/// Gaussian elimination on the upper triangle of a row-major matrix; the solution replaces `right`.
-#[inline(always)]
-fn solve_positive_definite<S: Simd>(matrix: &mut [f64x8<S>], right: &mut [f64x8<S>]) {
-    let size = right.len();
-    for pivot in 0..size {
-        for row in pivot + 1..size {
-            let factor = matrix[pivot * size + row] / matrix[pivot * size + pivot];
-            for column in row..size {
-                matrix[row * size + column] -= factor * matrix[pivot * size + column];
-            }
-            right[row] -= factor * right[pivot];
-        }
-    }
-    for row in (0..size).rev() {
-        for column in row + 1..size {
-            right[row] -= matrix[row * size + column] * right[column];
-        }
-        right[row] /= matrix[row * size + row];
-    }
 }

@@ -93,32 +93,51 @@ impl Basis {
             add_scaled(response, -coordinate, vector);
             coefficients.push(coordinate);
         }
-        for j in (0..self.rank).rev() {
-            let column = self.triangle_column(j);
-            coefficients[j] /= column[j];
-            let solved = coefficients[j];
-            add_scaled(&mut coefficients[..j], -solved, column);
-        }
+        self.solve_triangle(&mut coefficients);
         coefficients
     }
 
     /// Row `k` of (A'A)⁻¹A': coefficient `k` is this combination of the response.
     pub fn coefficient_weights(&self, k: usize) -> Vec<f64> {
-        let mut inverse_row = Vec::with_capacity(self.rank);
-        let mut weights = vec![0.0; self.rows];
-        for (j, vector) in self.vectors().enumerate() {
-            let column = self.triangle_column(j);
-            let entry = (f64::from(j == k) - dot(&inverse_row, &column[..j])) / column[j];
-            inverse_row.push(entry);
-            add_scaled(&mut weights, entry, vector);
-        }
+        self.combination_weights(&(0..self.rank).map(|j| f64::from(j == k)).collect::<Vec<_>>())
+    }
+
+    /// c'(A'A)⁻¹A': the combination c of the coefficients is this combination of the response.
+    pub fn combination_weights(&self, combination: &[f64]) -> Vec<f64> {
+        let (mut coordinates, mut weights) = (combination.to_vec(), vec![0.0; self.rows]);
+        self.solve_transposed_triangle(&mut coordinates);
+        self.vectors()
+            .zip(coordinates)
+            .for_each(|(vector, coordinate)| add_scaled(&mut weights, coordinate, vector));
         weights
+    }
+
+    /// Replaces `right` by (A'A)⁻¹ `right`.
+    pub fn solve_normal_equations(&self, right: &mut [f64]) {
+        self.solve_transposed_triangle(right);
+        self.solve_triangle(right);
     }
 
     /// Adds the diagonal of QQ' to `leverages`.
     pub fn add_leverages(&self, leverages: &mut [f64]) {
         for vector in self.vectors() {
             leverages.iter_mut().zip(vector).for_each(|(leverage, q)| *leverage += q * q);
+        }
+    }
+
+    fn solve_triangle(&self, right: &mut [f64]) {
+        for j in (0..self.rank).rev() {
+            let column = self.triangle_column(j);
+            right[j] /= column[j];
+            let solved = right[j];
+            add_scaled(&mut right[..j], -solved, column);
+        }
+    }
+
+    fn solve_transposed_triangle(&self, right: &mut [f64]) {
+        for j in 0..self.rank {
+            let column = self.triangle_column(j);
+            right[j] = (right[j] - dot(&right[..j], &column[..j])) / column[j];
         }
     }
 

@@ -29,8 +29,9 @@ pub(crate) fn leading_components(panel: &[f64], periods: usize, count: usize) ->
 }
 
 fn leading_eigenvectors(gram: DMatrix<f64>, count: usize) -> Result<DMatrix<f64>> {
-    let size = gram.nrows();
-    let eigen = gram.try_symmetric_eigen(f64::EPSILON, 100 * size).ok_or(Error::EigenvaluesNotConverged)?;
+    let (size, iterations) = (gram.nrows(), 100 * gram.nrows());
+    let eigen = gram.try_symmetric_eigen(f64::EPSILON, iterations);
+    let eigen = eigen.ok_or(Error::NotConverged { what: "an eigenvalue problem", iterations })?;
     let mut order: Vec<usize> = (0..size).collect();
     order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
     order.truncate(count);

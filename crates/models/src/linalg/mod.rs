@@ -2,9 +2,15 @@
 
 mod basis;
 mod components;
+mod product;
+mod projector;
+mod solve;
 
 pub(crate) use basis::{Basis, RANK_TOLERANCE};
 pub(crate) use components::leading_components;
+pub(crate) use product::{Banded, multiply_lanes};
+pub(crate) use projector::Projector;
+pub(crate) use solve::{Stop, conjugate_gradients, solve_positive_definite};
 
 /// Σ a_t b_t, in four running sums so that the compiler may vectorise it.
 #[inline]
@@ -26,7 +32,7 @@ pub(crate) fn norm(values: &[f64]) -> f64 {
 }
 
 /// target += amount × direction.
-#[inline]
+#[inline(always)]
 pub(crate) fn add_scaled(target: &mut [f64], amount: f64, direction: &[f64]) {
     for (value, step) in target.iter_mut().zip(direction) {
         *value += amount * step;
@@ -37,4 +43,15 @@ pub(crate) fn add_scaled(target: &mut [f64], amount: f64, direction: &[f64]) {
 pub(crate) fn unit_scale<'a>(values: impl IntoIterator<Item = &'a f64>) -> f64 {
     let largest = values.into_iter().fold(0.0, |largest, value| value.abs().max(largest));
     if largest.is_normal() { libm::scalbn(1.0, -libm::ilogb(largest)) } else { 1.0 }
+}
+
+/// A quantile of `sorted` values, interpolated between order statistics as R does by default.
+///
+/// # Panics
+///
+/// If there are no values.
+pub fn quantile(sorted: &[f64], probability: f64) -> f64 {
+    let position = probability.clamp(0.0, 1.0) * (sorted.len() - 1) as f64;
+    let (below, above) = (sorted[position.floor() as usize], sorted[position.ceil() as usize]);
+    below + position.fract() * (above - below)
 }

@@ -15,6 +15,7 @@ use std::ops::Range;
 
 use super::SortedRows;
 use crate::Smoother;
+use crate::kernel::Expansion;
 use crate::linalg::dot;
 
 /// Bounds the lists at a few dozen pairs a row, however many regressors make moments costly.
@@ -39,18 +40,6 @@ pub(super) struct Visits {
     pub rows: Vec<u32>,
     /// One column for each regressor.
     pub regressors: Vec<Vec<f64>>,
-}
-
-/// The expansion of k, or of k², about the centres of the bins.
-pub(super) struct Expansion {
-    /// The degree of the polynomial, plus one.
-    pub moments: usize,
-    /// C_jl, row-major.
-    pub matrix: Vec<f64>,
-    /// s^j for each source.
-    pub powers: Vec<f64>,
-    /// Σ_l C_jl t^l for each target.
-    pub coefficients: Vec<f64>,
 }
 
 pub(super) struct Plan {
@@ -143,31 +132,6 @@ impl Visits {
     fn push(&mut self, row: u32, regressors: &[f64]) {
         self.rows.push(row);
         self.regressors.iter_mut().zip(regressors).for_each(|(column, &x)| column.push(x));
-    }
-}
-
-impl Expansion {
-    /// By the binomial theorem, C_jl = a_(j+l) (j+l choose j) (-1)^j.
-    fn new(polynomial: &[f64]) -> Self {
-        let moments = polynomial.len();
-        let mut matrix = vec![0.0; moments * moments];
-        for (degree, &a) in polynomial.iter().enumerate() {
-            let mut entry = a;
-            for j in 0..=degree {
-                matrix[j * moments + degree - j] = entry;
-                entry = -entry * (degree - j) as f64 / (j + 1) as f64;
-            }
-        }
-        Self { moments, matrix, powers: Vec::new(), coefficients: Vec::new() }
-    }
-
-    fn push_source(&mut self, s: f64) {
-        self.powers.extend(std::iter::successors(Some(1.0), |power| Some(power * s)).take(self.moments));
-    }
-
-    fn push_target(&mut self, t: f64) {
-        let rows = self.matrix.chunks_exact(self.moments);
-        self.coefficients.extend(rows.map(|row| row.iter().rfold(0.0, |sum, c| sum * t + c)));
     }
 }
 

@@ -1,4 +1,6 @@
 //! Each method against reference values, against a plain twin, and under changes that must not matter.
 
 mod cce;
+mod fourier;
+mod sieve;
 mod support;

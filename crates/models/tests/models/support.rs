@@ -6,7 +6,7 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::Value;
-use varcoef_models::{Bandwidth, Kernel, Smoother};
+use varcoef_models::{Bandwidth, Kernel, ProductSmoother, Smoother};
 
 pub const KERNELS: [Kernel; 3] = [Kernel::Uniform, Kernel::Epanechnikov, Kernel::Quartic];
 
@@ -78,4 +78,38 @@ pub fn inverse(matrix: DMatrix<f64>) -> DMatrix<f64> {
 /// I - A (A'A)⁻¹A'.
 pub fn annihilator(a: &DMatrix<f64>) -> DMatrix<f64> {
     DMatrix::identity(a.nrows(), a.nrows()) - a * inverse(a.transpose() * a) * a.transpose()
+}
+
+pub fn product_smoother(kernel: Kernel, bandwidths: &[f64]) -> ProductSmoother {
+    ProductSmoother::new(kernel, bandwidths.iter().map(|&h| Bandwidth::new(h).unwrap()).collect())
+}
+
+pub fn take<T: Copy>(column: &[T], rows: &[usize]) -> Vec<T> {
+    rows.iter().map(|&row| column[row]).collect()
+}
+
+pub fn take_all(columns: &[Vec<f64>], rows: &[usize]) -> Vec<Vec<f64>> {
+    columns.iter().map(|column| take(column, rows)).collect()
+}
+
+/// One column for each distinct label.
+pub fn dummies(labels: &[usize]) -> Vec<Vec<f64>> {
+    let levels: std::collections::BTreeSet<usize> = labels.iter().copied().collect();
+    levels.into_iter().map(|level| labels.iter().map(|&label| f64::from(label == level)).collect()).collect()
+}
+
+/// The annihilator of columns that may be dependent, by plain Gram-Schmidt done twice.
+pub fn annihilator_of_span(columns: &[Vec<f64>]) -> DMatrix<f64> {
+    let mut rest = DMatrix::identity(columns[0].len(), columns[0].len());
+    for column in matrix(columns).column_iter() {
+        let new = &rest * (&rest * column);
+        if new.norm() > 1e-9 * column.norm() {
+            rest -= &new * new.transpose() / new.norm_squared();
+        }
+    }
+    rest
+}
+
+pub fn message<T>(result: varcoef_models::Result<T>) -> String {
+    result.err().expect("an error").to_string()
 }

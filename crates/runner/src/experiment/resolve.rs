@@ -154,10 +154,11 @@ impl Point<'_> {
         designs: &mut IndexMap<String, Design>,
         cells: &mut IndexMap<String, Cell>,
     ) -> Result<usize> {
-        let (parameters, tuning) =
-            (subset(settings, self.process.parameters()), subset(settings, &self.method.parameters()));
+        let parameters = settings.of(self.process.parameters());
+        let mut tuning = settings.of(&self.method.parameters());
+        tuning.set("method", self.method.name());
         let design_name = format!("{};{parameters}", self.process_name);
-        let cell_name = format!("{design_name};{};{tuning}", self.method.name());
+        let cell_name = format!("{design_name};{tuning}");
         if let Some(cell) = cells.get_index_of(&cell_name) {
             return Ok(cell);
         }
@@ -205,14 +206,4 @@ impl Point<'_> {
         let set = names.iter().find_map(|name| self.assignments.get(name));
         set.map_or(self.method_place, |assignment| &assignment.place)
     }
-}
-
-fn subset(settings: &Settings, parameters: &[Parameter]) -> Settings {
-    let mut subset = Settings::default();
-    for (name, value) in
-        settings.iter().filter(|(name, _)| parameters.iter().any(|parameter| parameter.name() == *name))
-    {
-        subset.set(name, value.clone());
-    }
-    subset
 }

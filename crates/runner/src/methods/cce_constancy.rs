@@ -41,7 +41,7 @@ impl Method for CceConstancy {
     }
 
     fn run(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes> {
-        let split = |tuning: &Settings| {
+        let split = |tuning: &&Settings| {
             let shared = (tuning.count("components")?, inputs::bootstrap(tuning, seed)?);
             Ok((shared, inputs::smoother(tuning, &sample.z[0], sample.y.len())?))
         };

@@ -1,11 +1,11 @@
 //! `ccep`, `lcce` and `lccep`, scored against the true coefficients on equally spaced points.
 
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::{CurvePoint, Estimate, cce};
+use varcoef_models::{CurvePoint, cce};
 use varcoef_syntax::{Parameter, Settings};
 
+use super::score::Score;
 use super::{Method, Outcomes, Refusal, inputs};
-use crate::summary::Z_975;
 
 /// The normal-reference constant of the Epanechnikov kernel.
 const DEFAULT_C0: f64 = 2.34;
@@ -47,12 +47,7 @@ impl Method for CceEstimator {
     fn check(&self, shape: &Shape, tuning: &Settings) -> Result<(), Refusal> {
         inputs::check_cce_shape(shape)?;
         inputs::check_smoother(tuning, DEFAULT_C0)?;
-        if !shape.knows_coefficients {
-            return Err(Refusal::new(
-                &["process"],
-                "an estimator is scored against `coefficients`, which the process lacks",
-            ));
-        }
+        inputs::check_truth(shape)?;
         if tuning.number("from")? >= tuning.number("to")? {
             return Err(Refusal::new(&["from", "to"], "`from` must be below `to`"));
         }
@@ -99,36 +94,5 @@ impl CceEstimator {
         }
         let singular_share = 1.0 - all.windows as f64 / (units * count) as f64;
         Ok(vec![all.rmse(), all.coverage(), filled.rmse(), Some(singular_share)])
-    }
-}
-
-/// Errors summed over the windows that have an estimate.
-#[derive(Default)]
-struct Score {
-    windows: usize,
-    squared_errors: f64,
-    intervals: usize,
-    covering: usize,
-}
-
-impl Score {
-    fn add(&mut self, estimate: &Estimate, truth: impl Iterator<Item = f64>) {
-        self.windows += 1;
-        for (k, truth) in truth.enumerate() {
-            let error = estimate.coefficients[k] - truth;
-            self.squared_errors += error * error;
-            if let Some(standard_errors) = &estimate.standard_errors {
-                self.intervals += 1;
-                self.covering += usize::from(error.abs() <= Z_975 * standard_errors[k]);
-            }
-        }
-    }
-
-    fn rmse(&self) -> Option<f64> {
-        (self.windows > 0).then(|| (self.squared_errors / self.windows as f64).sqrt())
-    }
-
-    fn coverage(&self) -> Option<f64> {
-        (self.intervals > 0).then(|| self.covering as f64 / self.intervals as f64)
     }
 }

@@ -1,12 +1,14 @@
 //! From settings and samples to the arguments that `varcoef-models` takes. Shared by the methods.
 
+use std::ops::RangeInclusive;
+
 use varcoef_dgp::{Family, Sample, Shape};
-use varcoef_models::{Bandwidth, Bootstrap, Kernel, Multipliers, Panel, Smoother};
+use varcoef_models::{Bandwidth, Bootstrap, Kernel, LongPanel, Multipliers, Panel, Smoother};
 use varcoef_syntax::{Parameter, Settings, Value};
 
 use super::{Failure, Refusal};
 
-const KERNELS: [(&str, Kernel); 3] =
+pub(super) const KERNELS: [(&str, Kernel); 3] =
     [("epanechnikov", Kernel::Epanechnikov), ("uniform", Kernel::Uniform), ("quartic", Kernel::Quartic)];
 const MULTIPLIERS: [(&str, Multipliers); 3] = [
     ("normal", Multipliers::Normal),
@@ -64,28 +66,63 @@ pub(super) fn bootstrap(tuning: &Settings, seed: u64) -> Result<Bootstrap, Failu
     )))
 }
 
+/// Refuses a process of another family, or without regressors.
+pub(super) fn check_family(shape: &Shape, families: &[Family]) -> Result<(), Refusal> {
+    let needed = match (families.contains(&shape.family), shape.regressors) {
+        (false, _) => format!("a {} process, and this is a {} one", families[0], shape.family),
+        (true, 0) => "at least one `x`".to_owned(),
+        (true, _) => return Ok(()),
+    };
+    Err(Refusal::new(&["process"], format!("the method needs {needed}")))
+}
+
+pub(super) fn check_balanced(shape: &Shape) -> Result<(), Refusal> {
+    shape.balanced.then_some(()).ok_or_else(|| {
+        Refusal::new(&["process"], "the method needs every row, and the process sets `observed`")
+    })
+}
+
+pub(super) fn check_states(shape: &Shape, accepted: RangeInclusive<usize>) -> Result<(), Refusal> {
+    let bound = if accepted.start() == accepted.end() { "exactly" } else { "at least" };
+    let message =
+        format!("the method needs {bound} {} `z`, and the process has {}", accepted.start(), shape.states);
+    accepted.contains(&shape.states).then_some(()).ok_or_else(|| Refusal::new(&["process"], message))
+}
+
+pub(super) fn check_truth(shape: &Shape) -> Result<(), Refusal> {
+    let message = "an estimator is scored against `coefficients`, which the process lacks";
+    shape.knows_coefficients.then_some(()).ok_or_else(|| Refusal::new(&["process"], message))
+}
+
+/// Refuses a T below `needed`, which is what `purpose` takes.
+pub(super) fn check_periods(shape: &Shape, needed: usize, purpose: &str) -> Result<(), Refusal> {
+    let message = format!("T = {} is too small: {purpose} needs T of at least {needed}", shape.periods);
+    (shape.periods >= needed).then_some(()).ok_or_else(|| Refusal::new(&["t"], message))
+}
+
+/// The observed rows of a column.
+pub(super) fn observed(sample: &Sample, column: &[f64]) -> Vec<f64> {
+    sample.observed.iter().map(|&row| column[row]).collect()
+}
+
+pub(super) fn long_panel(sample: &Sample) -> Result<LongPanel, Failure> {
+    let periods = sample.shape.periods;
+    let rows: Vec<(usize, usize)> =
+        sample.observed.iter().map(|row| (row / periods, row % periods)).collect();
+    let regressors: Vec<Vec<f64>> = sample.x.iter().map(|column| observed(sample, column)).collect();
+    Ok(LongPanel::new(periods, &rows, &observed(sample, &sample.y), &regressors)?)
+}
+
 /// Refuses a shape that the common correlated effects methods cannot run on.
 pub(super) fn check_cce_shape(shape: &Shape) -> Result<(), Refusal> {
-    if shape.family != Family::Panel || shape.states != 1 || shape.regressors == 0 {
-        let message = format!(
-            "the method needs a panel with at least one `x` and exactly one `z`; the process is a {} with {} and {}",
-            shape.family, shape.regressors, shape.states
-        );
-        return Err(Refusal::new(&["process"], message));
-    }
+    check_family(shape, &[Family::Panel])?;
+    check_balanced(shape)?;
+    check_states(shape, 1..=1)?;
     if shape.units < 2 {
         return Err(Refusal::new(&["n"], "cross-section means need at least 2 units"));
     }
     let columns = 1 + shape.factors + shape.regressors + 1 + shape.proxies;
-    if shape.periods <= columns {
-        let message = format!(
-            "T = {} is too small: projecting out {columns} factors and cross-section means needs T of at least {}",
-            shape.periods,
-            columns + 1
-        );
-        return Err(Refusal::new(&["t"], message));
-    }
-    Ok(())
+    check_periods(shape, columns + 1, &format!("projecting out {columns} factors and cross-section means"))
 }
 
 pub(super) fn cce_panel(sample: &Sample) -> Result<Panel, Failure> {

@@ -2,7 +2,14 @@
 
 mod cce_constancy;
 mod cce_estimators;
+mod form;
 mod inputs;
+mod local_linear;
+mod score;
+mod series_inputs;
+mod series_tests;
+mod sieve_estimator;
+mod sieve_tests;
 
 use std::fmt;
 use std::sync::Arc;
@@ -17,6 +24,12 @@ pub type Outcomes = Result<Vec<Option<f64>>, Failure>;
 pub trait Method: Send + Sync {
     /// Its name in experiment files.
     fn name(&self) -> &str;
+
+    /// Methods of one group are run together so that they can share work: any one's [`Method::run`] gets
+    /// the tunings of all, and tells them apart by their setting `method`.
+    fn group(&self) -> &str {
+        self.name()
+    }
 
     /// What can be tuned.
     fn parameters(&self) -> Vec<Parameter>;
@@ -36,11 +49,22 @@ pub trait Method: Send + Sync {
 
 pub(crate) fn built_in() -> Vec<Arc<dyn Method>> {
     use cce_estimators::CceEstimator;
+    use series_tests::SeriesTest;
+    use sieve_tests::SieveTests;
     vec![
         Arc::new(CceEstimator::Ccep),
         Arc::new(CceEstimator::Lcce),
         Arc::new(CceEstimator::Lccep),
         Arc::new(cce_constancy::CceConstancy),
+        Arc::new(local_linear::LocalLinear),
+        Arc::new(SeriesTest::Fourier),
+        Arc::new(SeriesTest::Glr),
+        Arc::new(SeriesTest::Wald),
+        Arc::new(sieve_estimator::SieveEstimator),
+        Arc::new(SieveTests::Joint),
+        Arc::new(SieveTests::Stability),
+        Arc::new(SieveTests::Homogeneity),
+        Arc::new(SieveTests::TwoWay),
     ]
 }
 
@@ -60,7 +84,7 @@ impl Refusal {
 
 impl From<Diagnostic> for Refusal {
     fn from(diagnostic: Diagnostic) -> Self {
-        Self::new(&[], diagnostic.to_string())
+        Self::new(&[], diagnostic.message())
     }
 }
 
@@ -90,9 +114,9 @@ impl fmt::Display for Failure {
 /// Runs together the tunings whose `shared` part is equal, and returns the outcomes in their order.
 ///
 /// `run` gets that part and each tuning's `own` part. A failure of the whole group is each member's.
-fn in_groups<Shared: PartialEq, Own>(
-    tunings: &[&Settings],
-    split: impl Fn(&Settings) -> Result<(Shared, Own), Failure>,
+fn in_groups<Tuning, Shared: PartialEq, Own>(
+    tunings: &[Tuning],
+    split: impl Fn(&Tuning) -> Result<(Shared, Own), Failure>,
     run: impl Fn(&Shared, &[Own]) -> Result<Vec<Outcomes>, Failure>,
 ) -> Vec<Outcomes> {
     let mut outcomes: Vec<Outcomes> = vec![Ok(Vec::new()); tunings.len()];

@@ -37,9 +37,8 @@ pub(super) fn write(run: &Run, results: &Results, folder: &Path) -> Result<()> {
         let design = &experiment.designs[cell.design];
         json!({
             "process": design.process,
-            "parameters": design.parameters.to_string(),
-            "method": cell.method.name(),
-            "tuning": cell.tuning.to_string(),
+            "parameters": design.parameters,
+            "tuning": cell.tuning,
         })
     });
     let sources = experiment.sources.iter().map(|source| (source.name(), source.text()));

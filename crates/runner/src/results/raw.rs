@@ -17,9 +17,9 @@ pub(super) fn write(run: &Run, folder: &Path) -> Result<()> {
     for (position, (&index, replications)) in run.replications.iter().enumerate() {
         let cell = &experiment.cells[index];
         let design = &experiment.designs[cell.design];
-        let (process, method) = (Value::from(design.process.as_str()), Value::from(cell.method.name()));
+        let process = Value::from(design.process.as_str());
         let named = [("process", &process)].into_iter().chain(design.parameters.iter());
-        for (name, value) in named.chain([("method", &method)]).chain(cell.tuning.iter()) {
+        for (name, value) in named.chain(cell.tuning.iter()) {
             settings.entry(name.to_owned()).or_insert_with(|| vec![None; cells])[position] =
                 Some(value.clone());
         }

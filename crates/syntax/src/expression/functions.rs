@@ -90,6 +90,12 @@ impl Builtin {
         BUILTINS.iter().map(|(name, _)| *name)
     }
 
+    /// [`Builtin::If`] on three numbers.
+    #[inline]
+    pub fn select(condition: f64, then: f64, otherwise: f64) -> f64 {
+        unless_nan(condition, 0.0, if condition == 0.0 { otherwise } else { then })
+    }
+
     /// The function that a call at `place` means.
     pub fn find(name: &str, arguments: usize, place: &Place) -> Result<Self> {
         let found = BUILTINS.iter().find(|(other, _)| *other == name);

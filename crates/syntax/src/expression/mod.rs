@@ -1,5 +1,6 @@
 //! Arithmetic expressions such as `2*sin(u)` and `floor(n/4)`.
 
+mod columns;
 mod functions;
 mod parse;
 

@@ -62,3 +62,16 @@ fn extreme_nesting_is_refused_or_evaluated_without_overflowing_the_stack() {
 fn comparisons_do_not_hide_nan() {
     assert!(Operator::Less.apply(f64::NAN, 1.0).is_nan());
 }
+
+#[test]
+fn columns_give_what_each_row_gives() {
+    let text = "if(z > 0, a*log(z), min(z, -1)^2) - a";
+    let expression = Expr::parse(text, &Source::new("test", text).place(0..text.len())).unwrap();
+    let (column, mut settings) = ([-3.0, -0.5, 0.0, 2.0], Settings::default());
+    settings.set("a", 1.5);
+    let found = expression.evaluate_columns(4, &[("z", &column)], &settings).unwrap();
+    for (z, found) in column.into_iter().zip(found) {
+        settings.set("z", z);
+        assert_eq!(expression.number(&settings), Ok(found));
+    }
+}

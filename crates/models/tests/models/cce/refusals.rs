@@ -5,10 +5,6 @@ use varcoef_models::{Bootstrap, Error, Kernel, Panel, Variable, cce};
 use super::Sample;
 use crate::support::*;
 
-fn message<T>(result: Result<T, Error>) -> String {
-    result.err().expect("an error").to_string()
-}
-
 #[test]
 fn malformed_panels() {
     let ones = |count| vec![1.0; count];

@@ -1,0 +1,133 @@
+//! The projection off any set of fixed effects, balanced or not, without their dummies.
+//!
+//! A sweep subtracts each effect's group means in turn. Where the effects are orthogonal, as in a balanced
+//! panel, one sweep is the projection. Otherwise conjugate gradients find the fixed point of the sweep.
+
+use std::collections::HashMap;
+use std::hash::Hash;
+
+use crate::Result;
+use crate::lanes::{Number, inner, subtract, with_best_simd};
+use crate::linalg::{Stop, conjugate_gradients};
+
+const TOLERANCE: f64 = 1e-13;
+const MOST_ITERATIONS: usize = 10_000;
+
+/// A partition of the rows.
+#[derive(Clone, Debug)]
+pub(crate) struct Grouping {
+    /// Each row's group, numbered from 0 in the order of first appearance.
+    pub of_row: Vec<u32>,
+    inverse_sizes: Vec<f64>,
+}
+
+impl Grouping {
+    pub fn new<L: Hash + Eq>(labels: impl IntoIterator<Item = L>) -> Self {
+        let (mut numbers, mut sizes) = (HashMap::new(), Vec::new());
+        let number = |label| {
+            let group = *numbers.entry(label).or_insert_with(|| {
+                sizes.push(0.0);
+                sizes.len() - 1
+            });
+            sizes[group] += 1.0;
+            group as u32
+        };
+        let of_row = labels.into_iter().map(number).collect();
+        Self { of_row, inverse_sizes: sizes.into_iter().map(f64::recip).collect() }
+    }
+
+    pub fn groups(&self) -> usize {
+        self.inverse_sizes.len()
+    }
+
+    pub fn demean<N: Number>(&self, values: &mut [N]) {
+        let mut means = vec![N::default(); self.groups()];
+        with_best_simd!({
+            for (&value, &group) in values.iter().zip(&self.of_row) {
+                means[group as usize] += value;
+            }
+            for (mean, &inverse) in means.iter_mut().zip(&self.inverse_sizes) {
+                *mean = *mean * inverse;
+            }
+            for (value, &group) in values.iter_mut().zip(&self.of_row) {
+                *value -= means[group as usize];
+            }
+        });
+    }
+
+    /// Whether each of these groups lies inside one of `coarser`'s, whose dummies then add nothing.
+    fn refines(&self, coarser: &Self) -> bool {
+        let mut outer = vec![None; self.groups()];
+        self.of_row
+            .iter()
+            .zip(&coarser.of_row)
+            .all(|(&own, &other)| *outer[own as usize].get_or_insert(other) == other)
+    }
+}
+
+/// M_D for a set of effects.
+#[derive(Clone, Debug)]
+pub(crate) struct Within {
+    /// The effects that no other one refines, the finest first.
+    effects: Vec<Grouping>,
+    orthogonal: bool,
+}
+
+impl Within {
+    pub fn new(mut candidates: Vec<Grouping>) -> Self {
+        candidates.sort_by_key(|effect| std::cmp::Reverse(effect.groups()));
+        let mut within = Self { effects: Vec::new(), orthogonal: true };
+        for candidate in candidates {
+            if !within.effects.iter().any(|effect| effect.refines(&candidate)) {
+                within.effects.push(candidate);
+            }
+        }
+        if let [first, _, ..] = within.effects.as_slice() {
+            // If one sweep is the projection, a second changes nothing. An irregular vector tells.
+            let mut once: Vec<f64> =
+                (0..first.of_row.len()).map(|row| libm::sin((row as f64 + 1.0).powi(2))).collect();
+            within.sweep(&mut once);
+            let mut twice = once.clone();
+            within.sweep(&mut twice);
+            within.orthogonal = once.iter().zip(&twice).all(|(a, b)| (a - b).abs() < TOLERANCE);
+        }
+        within
+    }
+
+    /// Replaces `values` by M_D `values`.
+    pub fn residualise<N: Number>(&self, values: &mut [N]) -> Result<()> {
+        self.sweep(values);
+        if self.orthogonal {
+            return Ok(());
+        }
+        // What a sweep there and back removes is symmetric in its input, and vanishes on M_D's range alone.
+        let removed = |vector: &[N]| {
+            let mut kept = vector.to_vec();
+            self.effects
+                .iter()
+                .chain(self.effects.iter().rev().skip(1))
+                .for_each(|effect| effect.demean(&mut kept));
+            kept.iter_mut().zip(vector).for_each(|(kept, &value)| *kept = value - *kept);
+            Ok(kept)
+        };
+        let squared_residual = inner(values, values) * TOLERANCE.powi(2);
+        let stop = Stop {
+            squared_residual,
+            most_iterations: MOST_ITERATIONS,
+            what: "the removal of the fixed effects",
+        };
+        let (explained, _) = conjugate_gradients(removed, removed(values)?, &stop)?;
+        subtract(values, &explained);
+        Ok(())
+    }
+
+    /// M_D `column`.
+    pub fn of(&self, column: &[f64]) -> Result<Vec<f64>> {
+        let mut column = column.to_vec();
+        self.residualise(&mut column).map(|()| column)
+    }
+
+    fn sweep<N: Number>(&self, values: &mut [N]) {
+        self.effects.iter().for_each(|effect| effect.demean(values));
+    }
+}

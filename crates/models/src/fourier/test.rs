@@ -1,0 +1,200 @@
+//! The Fourier test, and the GLR and Wald tests of the same null. With d_t = Rβ̂(Z_t) - g(Z_t, θ̂),
+//!
+//! ```text
+//! Q    = (1/T) Σ_st G_st d_s'd_t               (2.27); for constancy (2.20), with d centred
+//! Wald = (1/T) Σ_t |d_t|²                      (2.10), averaged over the sample points
+//! GLR  = (T/2) (RSS₀ - RSS₁) / RSS₁            (2.6)
+//! ```
+//!
+//! The wild bootstrap of section 3.2 adds the local linear fit's residuals, each times its own draw, to the
+//! null's fitted values, and refits both models at the same bandwidth.
+
+use super::null::{Null, NullFit, NullModel};
+use super::weight::{QuadraticForm, Weight};
+use crate::error::{check_column, check_not_exact};
+use crate::lanes::{Lanes, Number, inner, lane_of, splat_all, subtract, with_best_simd};
+use crate::smoothing::{Degree, LocalDesign, Operator, Windows, sorting_order};
+use crate::{Bootstrap, ProductSmoother, Result, Series, TestResult, Variable};
+
+/// The memory for draws that are evaluated together. More of them share each tile of the smoother.
+const BATCH_BYTES: usize = 64 << 20;
+const MOST_BLOCKS_IN_BATCH: usize = 32;
+
+/// How the two fits are compared.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Statistic {
+    /// Q₁ or Q₂.
+    Fourier(Weight),
+    /// The generalised likelihood ratio.
+    Glr,
+    /// The mean squared distance between the coefficients.
+    Wald,
+}
+
+/// A null hypothesis on one series at one bandwidth. None of its statistics has a normal limit.
+pub struct SpecificationTest<'a> {
+    null: NullModel<'a>,
+    is_constancy: bool,
+    /// Everything below is sorted by the first state; this is each row's place in the series.
+    order: Vec<usize>,
+    windows: Windows,
+    design: Vec<Vec<f64>>,
+    /// The operator's left sides for Rβ̂, and then for the fitted value.
+    left: Vec<Vec<f64>>,
+    /// The sample's Rβ̂ and residuals, and the null's fit, in every lane.
+    estimates: Vec<Lanes>,
+    residuals: Vec<Lanes>,
+    null_fit: NullFit,
+    null_fitted: Vec<f64>,
+}
+
+impl<'a> SpecificationTest<'a> {
+    /// Fits both models. Fails with [`crate::Error::SingularWindow`] if β̂ does not exist at some row.
+    pub fn new(series: &Series, null: &'a Null<'a>, smoother: &ProductSmoother) -> Result<Self> {
+        smoother.check_dimensions(series.states.len())?;
+        let order = sorting_order(&series.states[0]);
+        let sorted = series.select(&order);
+        let windows = Windows::new(sorted.states.clone(), sorted.states.clone(), smoother);
+        let model = NullModel::new(null, &sorted, order.clone(), &windows)?;
+
+        let matrix = null.matrix(series.regressors.len());
+        let design =
+            LocalDesign::new(sorted.response.clone(), &sorted.regressors, &sorted.states, Degree::Linear);
+        let weight = |f: usize, k: usize, row: usize| {
+            matrix.get(f).map_or_else(|| sorted.regressors[k][row], |weights| weights[k])
+        };
+        let fit = design.fit(&windows, matrix.len() + 1, weight)?;
+        let residuals: Vec<f64> =
+            sorted.response.iter().zip(&fit.values[matrix.len()]).map(|(y, fitted)| y - fitted).collect();
+        check_not_exact(&residuals, &sorted.response)?;
+        let null_fit = model.fit(&windows, &splat_all(&sorted.response), true)?;
+        Ok(Self {
+            null_fitted: sorted
+                .response
+                .iter()
+                .zip(lane_of(&null_fit.residuals, 0))
+                .map(|(y, residual)| y - residual)
+                .collect(),
+            null: model,
+            is_constancy: null.is_constancy(),
+            order,
+            windows,
+            design: design.columns,
+            left: fit.left,
+            estimates: splat_all(&fit.values[..matrix.len()].concat()),
+            residuals: splat_all(&residuals),
+            null_fit,
+        })
+    }
+
+    /// θ̂ of the null's form; for constancy, the least squares coefficients.
+    pub fn null_parameters(&self) -> &[f64] {
+        &self.null_fit.parameters
+    }
+
+    /// The sample's value of a statistic.
+    pub fn statistic(&self, statistic: Statistic) -> f64 {
+        self.of_sample(&self.measures(&[statistic]))[0].0[0]
+    }
+
+    /// The statistic for one draw of `multipliers`, one a row of the series.
+    pub fn bootstrap_statistic(&self, statistic: Statistic, multipliers: &[f64]) -> Result<f64> {
+        check_column(Variable::Multipliers, multipliers, self.order.len())?;
+        Ok(self.of_draws(&self.measures(&[statistic]), &splat_all(multipliers))?[0].0[0])
+    }
+
+    /// The test by each statistic, all on the same bootstrap samples.
+    pub fn run(&self, statistics: &[Statistic], bootstrap: &Bootstrap) -> Vec<Result<TestResult>> {
+        let (measures, rows) = (self.measures(statistics), self.order.len());
+        let sample = self.of_sample(&measures).iter().map(|value| Ok(value.0[0])).collect();
+        let bytes_per_block = size_of::<Lanes>() * (4 * rows + 3 * self.estimates.len());
+        let batch = (BATCH_BYTES / bytes_per_block).clamp(1, MOST_BLOCKS_IN_BATCH);
+        bootstrap.run(rows, batch, sample, |multipliers| self.of_draws(&measures, multipliers))
+    }
+
+    fn measures(&self, statistics: &[Statistic]) -> Vec<Measure<'_>> {
+        let measure = |statistic: &Statistic| match statistic {
+            Statistic::Fourier(weight) => {
+                Measure::Fourier(QuadraticForm::new(*weight, &self.windows.targets))
+            }
+            Statistic::Glr => Measure::Glr,
+            Statistic::Wald => Measure::Wald,
+        };
+        statistics.iter().map(measure).collect()
+    }
+
+    fn of_sample(&self, measures: &[Measure]) -> Vec<Lanes> {
+        self.compare(measures, self.estimates.clone(), &self.residuals, &self.null_fit)
+    }
+
+    fn of_draws(&self, measures: &[Measure], multipliers: &[Lanes]) -> Result<Vec<Lanes>> {
+        let mut responses = Vec::with_capacity(multipliers.len());
+        for block in multipliers.chunks_exact(self.order.len()) {
+            let rows = self.order.iter().zip(&self.null_fitted).zip(&self.residuals);
+            responses.extend(
+                rows.map(|((&row, &fitted), &residual)| Lanes::splat(fitted) + residual * block[row]),
+            );
+        }
+        let is_glr = |measure: &Measure| matches!(measure, Measure::Glr);
+        let null_fit = self.null.fit(&self.windows, &responses, measures.iter().any(is_glr))?;
+        let (for_estimates, for_fitted) = self.left.split_at(self.left.len() - self.design.len());
+        let smooth = |wanted: bool, left| match wanted {
+            true => Operator { windows: &self.windows, left, right: &self.design }.apply(&responses),
+            false => Vec::new(),
+        };
+        let mut residuals = smooth(measures.iter().any(is_glr), for_fitted);
+        residuals.iter_mut().zip(&responses).for_each(|(fitted, &response)| *fitted = response - *fitted);
+        Ok(self.compare(measures, smooth(!measures.iter().all(is_glr), for_estimates), &residuals, &null_fit))
+    }
+
+    /// For each measure, its value in each block. What no measure needs may be empty.
+    fn compare(
+        &self,
+        measures: &[Measure],
+        mut gaps: Vec<Lanes>,
+        residuals: &[Lanes],
+        null: &NullFit,
+    ) -> Vec<Lanes> {
+        let (rows, restrictions) = (self.order.len(), self.estimates.len() / self.order.len());
+        let per_row = (rows as f64).recip();
+        subtract(&mut gaps, &null.restricted);
+        let squares = |vectors: &[Lanes], length: usize| -> Vec<Lanes> {
+            vectors.chunks_exact(length).map(|vector| with_best_simd!({ inner(vector, vector) })).collect()
+        };
+        let wald: Vec<Lanes> =
+            squares(&gaps, rows * restrictions).into_iter().map(|sum| sum * per_row).collect();
+        if self.is_constancy {
+            for gap in gaps.chunks_exact_mut(rows) {
+                let mean = gap.iter().fold(Lanes::default(), |sum, &value| sum + value) * per_row;
+                gap.iter_mut().for_each(|value| *value -= mean);
+            }
+        }
+        let mut values = Vec::new();
+        for measure in measures {
+            match measure {
+                Measure::Wald => values.extend_from_slice(&wald),
+                Measure::Fourier(form) => {
+                    let total = |forms: &[Lanes]| {
+                        forms.iter().fold(Lanes::default(), |sum, &form| sum + form) * per_row
+                    };
+                    values.extend(form.of_each(&gaps).chunks_exact(restrictions).map(total));
+                }
+                Measure::Glr => {
+                    let sums = squares(&null.residuals, rows).into_iter().zip(squares(residuals, rows));
+                    values.extend(sums.map(|(null, full)| {
+                        null.zip_with(full, |null, full| rows as f64 / 2.0 * (null - full) / full)
+                    }));
+                }
+            }
+        }
+        values
+    }
+}
+
+/// A statistic with what it needs prepared.
+enum Measure<'a> {
+    Fourier(QuadraticForm<'a>),
+    Glr,
+    Wald,
+}

@@ -1,0 +1,127 @@
+//! A matrix times blocks of draws.
+
+use std::ops::Range;
+
+use fearless_simd::{Level, Simd, dispatch, f64x8, prelude::*};
+
+use crate::lanes::{Lanes, Number, vectorized, zero};
+
+/// Enough rows to repay a pass over the inputs, and few enough to stay in the second-level cache.
+const TILE_ROWS: usize = 24;
+
+/// `out` = `matrix` × `values`, for a row-major matrix.
+pub(crate) fn multiply_lanes(matrix: &[f64], values: &[Lanes], out: &mut [Lanes]) {
+    dispatch!(Level::new(), simd => {
+        let mut done = 0;
+        while done < out.len() {
+            let (matrix, out) = (&matrix[done * values.len()..], &mut out[done..]);
+            // Six rows of eight lanes fill twelve of AVX2's sixteen registers.
+            done += match out.len() {
+                1 => multiply_rows::<_, 1>(simd, matrix, values, out),
+                2 => multiply_rows::<_, 2>(simd, matrix, values, out),
+                3 | 7 => multiply_rows::<_, 3>(simd, matrix, values, out),
+                4 | 8 => multiply_rows::<_, 4>(simd, matrix, values, out),
+                5 | 9 => multiply_rows::<_, 5>(simd, matrix, values, out),
+                _ => multiply_rows::<_, 6>(simd, matrix, values, out),
+            };
+        }
+    });
+}
+
+#[inline(never)]
+fn multiply_rows<S: Simd, const ROWS: usize>(
+    simd: S,
+    matrix: &[f64],
+    values: &[Lanes],
+    out: &mut [Lanes],
+) -> usize {
+    vectorized!(simd, {
+        let width = values.len();
+        let mut rows = [&matrix[..width]; ROWS];
+        for (position, row) in rows.iter_mut().enumerate() {
+            *row = &matrix[position * width..][..width];
+        }
+        let mut sums: [f64x8<S>; ROWS] = [zero(simd); ROWS];
+        for column in 0..width {
+            let value = values[column].load(simd);
+            for row in 0..ROWS {
+                sums[row] = value.mul_add(rows[row][column], sums[row]);
+            }
+        }
+        for (out, sum) in out[..ROWS].iter_mut().zip(sums) {
+            *out = sum.into();
+        }
+        ROWS
+    })
+}
+
+/// A matrix that is too large to keep. Each of its points has `outputs` rows, which are zero outside a band.
+pub(crate) trait Banded {
+    fn points(&self) -> usize;
+
+    fn outputs(&self) -> usize;
+
+    fn columns(&self) -> usize;
+
+    /// The columns outside which the rows of all these points are zero.
+    fn band(&self, points: Range<usize>) -> Range<usize>;
+
+    /// Writes one point's rows, cut to `band`, one after the other. `scratch` is as long as a row.
+    fn fill(&self, point: usize, band: Range<usize>, rows: &mut [f64], scratch: &mut [f64]);
+
+    /// The product with each of the vectors in `inputs`. For each, the result has one vector over the
+    /// points for each output. The matrix is built a tile at a time, and each tile serves all inputs.
+    fn multiply<N: Number>(&self, inputs: &[N]) -> Vec<N> {
+        let (points, outputs) = (self.points(), self.outputs());
+        let mut results = vec![N::default(); inputs.len() / self.columns() * outputs * points];
+        let points_per_tile = (TILE_ROWS / outputs).max(1);
+        let (mut tile, mut products) = (Vec::new(), vec![N::default(); points_per_tile * outputs]);
+        let mut scratch = vec![0.0; self.columns()];
+        for first in (0..points).step_by(points_per_tile) {
+            let in_tile = first..points.min(first + points_per_tile);
+            let band = self.band(in_tile.clone());
+            if band.is_empty() {
+                continue;
+            }
+            tile.resize(tile.len().max(products.len() * band.len()), 0.0);
+            for (point, rows) in in_tile.clone().zip(tile.chunks_exact_mut(outputs * band.len())) {
+                self.fill(point, band.clone(), rows, &mut scratch[..band.len()]);
+            }
+            let products = &mut products[..in_tile.len() * outputs];
+            for (input, result) in
+                inputs.chunks_exact(self.columns()).zip(results.chunks_exact_mut(outputs * points))
+            {
+                N::multiply(&tile, &input[band.clone()], products);
+                for (point, products) in in_tile.clone().zip(products.chunks_exact(outputs)) {
+                    products
+                        .iter()
+                        .enumerate()
+                        .for_each(|(output, &product)| result[output * points + point] = product);
+                }
+            }
+        }
+        results
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::lanes::{LANES, lane_of};
+
+    #[test]
+    fn every_count_of_rows_matches_the_scalar_product() {
+        let number = |k: usize| (k as f64).sin();
+        let values: Vec<Lanes> =
+            (0..13).map(|row| Lanes(std::array::from_fn(|lane| number(row * LANES + lane)))).collect();
+        for rows in 0..20 {
+            let matrix: Vec<f64> = (0..rows * 13).map(|k| number(k * k)).collect();
+            let (mut found, mut expected) = (vec![Lanes::default(); rows], vec![0.0; rows]);
+            multiply_lanes(&matrix, &values, &mut found);
+            for lane in 0..LANES {
+                f64::multiply(&matrix, &lane_of(&values, lane), &mut expected);
+                assert!(lane_of(&found, lane).iter().zip(&expected).all(|(a, b)| (a - b).abs() < 1e-14));
+            }
+        }
+    }
+}

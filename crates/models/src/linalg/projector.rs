@@ -1,0 +1,33 @@
+//! A projection that many blocks of draws go through.
+
+use super::Basis;
+use crate::lanes::{Number, subtract};
+
+/// I - QQ', with Q stored both ways round so that both products run at full speed.
+pub(crate) struct Projector {
+    by_vector: Vec<f64>,
+    by_row: Vec<f64>,
+    rank: usize,
+}
+
+impl Projector {
+    pub fn new(basis: &Basis) -> Self {
+        let vectors: Vec<&[f64]> = basis.vectors().collect();
+        let rows = vectors.first().map_or(0, |vector| vector.len());
+        let by_row = (0..rows).flat_map(|row| vectors.iter().map(move |vector| vector[row])).collect();
+        Self { by_vector: vectors.concat(), by_row, rank: vectors.len() }
+    }
+
+    pub fn residualise<N: Number>(&self, values: &mut [N]) {
+        const CHUNK: usize = 48;
+        if self.rank == 0 {
+            return;
+        }
+        let (mut coordinates, mut fitted) = (vec![N::default(); self.rank], [N::default(); CHUNK]);
+        N::multiply(&self.by_vector, values, &mut coordinates);
+        for (values, rows) in values.chunks_mut(CHUNK).zip(self.by_row.chunks(CHUNK * self.rank)) {
+            N::multiply(rows, &coordinates, &mut fitted[..values.len()]);
+            subtract(values, &fitted);
+        }
+    }
+}

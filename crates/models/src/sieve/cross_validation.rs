@@ -1,0 +1,68 @@
+//! Leave-one-out cross-validation of K (footnote 11). Leaving a row out of an auxiliary regression divides
+//! its residual by one less its leverage, so nothing is refitted. The null model is fitted on all rows.
+
+use std::ops::RangeInclusive;
+
+use super::basis::Sieve;
+use super::null::{Null, NullModel};
+use super::test::check_terms;
+use crate::error::at_least;
+use crate::linalg::Basis;
+use crate::{Error, LongPanel, Result};
+
+/// The sum of the squared leave-one-out residuals of all units' auxiliary regressions with K = `terms`.
+pub fn cross_validation_score(panel: &LongPanel, null: Null, terms: usize) -> Result<f64> {
+    scores(panel, null, terms..=terms).remove(0)
+}
+
+/// The K among `candidates` with the lowest score. Those too large for some unit are passed over.
+pub fn choose_terms(panel: &LongPanel, null: Null, candidates: RangeInclusive<usize>) -> Result<usize> {
+    let first = null.fewest_terms().max(*candidates.start());
+    let candidates = first..=panel.periods().max(first).min(*candidates.end());
+    at_least("candidates for the number of terms", candidates.clone().count(), 1)?;
+    lowest(candidates.clone().zip(scores(panel, null, candidates)))
+}
+
+/// The candidate with the lowest score, or the first one's error if none has a score.
+pub(super) fn lowest(scored: impl Iterator<Item = (usize, Result<f64>)>) -> Result<usize> {
+    let score = |candidate: &(usize, Result<f64>)| candidate.1.clone().unwrap_or(f64::INFINITY);
+    let (terms, score) = scored.min_by(|a, b| score(a).total_cmp(&score(b))).unwrap_or((0, Ok(0.0)));
+    score.map(|_| terms)
+}
+
+/// Σ (e_t / (1 - h_t))², unless some row cannot be left out.
+pub(super) fn leave_one_out(residuals: &[f64], leverages: &[f64]) -> Option<f64> {
+    let square = |(residual, leverage): (&f64, &f64)| {
+        (*leverage < 1.0 - 1e-10).then(|| (residual / (1.0 - leverage)).powi(2))
+    };
+    residuals.iter().zip(leverages).map(square).sum()
+}
+
+/// The candidates' designs are nested, so each unit's grows from one to the next.
+fn scores(panel: &LongPanel, null: Null, candidates: RangeInclusive<usize>) -> Vec<Result<f64>> {
+    let regressors = null.auxiliary_regressors(panel);
+    let sieve = Sieve::new(panel, &regressors, panel.periods().min(*candidates.end()));
+    let mut designs: Vec<Basis> = panel.units.iter().map(|rows| Basis::new(rows.len())).collect();
+    let (mut terms_added, mut null_residuals) = (0, Vec::new());
+    let score = |terms: usize| {
+        check_terms(panel, null, terms)?;
+        if null_residuals.is_empty() || null == Null::Homogeneity(None) {
+            null_residuals = NullModel::new(panel, null, terms)?.residuals()?;
+        }
+        for term in std::mem::replace(&mut terms_added, terms)..terms {
+            for (design, rows) in designs.iter_mut().zip(&panel.units) {
+                sieve.columns(term, rows.clone()).for_each(|(_, column)| _ = design.push(&column));
+            }
+        }
+        let of_unit = |(unit, (design, rows)): (usize, (&Basis, &std::ops::Range<usize>))| {
+            let (mut residuals, mut leverages) =
+                (null_residuals[rows.clone()].to_vec(), vec![0.0; rows.len()]);
+            design.residualise(&mut residuals);
+            design.add_leverages(&mut leverages);
+            let is_regular = design.rank() == (regressors.len() + 1) * terms;
+            leave_one_out(&residuals, &leverages).filter(|_| is_regular).ok_or(Error::SingularUnit { unit })
+        };
+        designs.iter().zip(&panel.units).enumerate().map(of_unit).sum()
+    };
+    candidates.map(score).collect()
+}

@@ -1,0 +1,13 @@
+//! Kernel smoothing in any number of state variables, on rows sorted by the first of them.
+
+mod local_regression;
+mod operator;
+mod sliding;
+mod windows;
+
+pub(crate) use local_regression::{Degree, LocalDesign};
+pub(crate) use operator::Operator;
+pub(crate) use windows::{Windows, sorting_order, take, take_all};
+
+#[cfg(test)]
+mod tests;
