@@ -138,11 +138,20 @@ fn check_passes_then_names_what_changed_and_bless_renews_the_baseline_alone() {
     assert!(
         output.code == 1
             && output.stdout.starts_with("ok: ")
-            && output.stdout.contains(": 1 on another seed, 0")
+            && output.stdout.contains("or another process than")
     );
+}
 
-    project.edit("experiments/cfx/table3.toml", "[50, 60, 70]", "[50, 60]");
-    assert!(project.run("check").stdout.contains("has results for another grid"));
+#[test]
+fn figures_follow_a_new_caption_but_refuse_results_of_another_design() {
+    let project = Project::new();
+    project.succeed("replicate table3");
+    project.edit("experiments/cfx/table3.toml", "Bootstrap p-values", "Resampled");
+    project.edit("dgps/cfx/test.toml", "# Standard normals", "# Normals");
+    project.succeed("figures");
+    assert!(project.read("results/cfx/table3/table.md").contains("**Resampled**"));
+    project.edit("experiments/cfx/table3.toml", "delta = 0", "delta = 0.5");
+    assert!(project.run("figures").stderr.contains("changed after it was run"));
 }
 
 #[test]

@@ -6,7 +6,7 @@ use varcoef_syntax::{Builtin, Expr, ExprKind, Operator, Parameter, Place, Result
 
 use crate::Process;
 use crate::family::{Index, Indices};
-use crate::process::{Definition, Reference, SPECIAL_FUNCTIONS, Signature};
+use crate::process::{DRAWS, Definition, Reference, SPECIAL_FUNCTIONS, Signature};
 use crate::program::{Law, Node, Rule, Variable};
 
 /// Functions are expanded where they are called; these stop a runaway expansion.
@@ -158,6 +158,13 @@ impl<'a> Compiler<'a> {
                     let slot = self.push(format!("{}#mean", scope.name), scope.indices, Rule::Mean(of));
                     Ok(Node::Variable { slot, lag: 0 })
                 }
+                ("neighbour", [variable]) => {
+                    let of = self.variable(variable_name(variable)?, &variable.place)?;
+                    let indices = self.variables[of].indices;
+                    scope.admit(variable_name(variable)?, indices, &variable.place)?;
+                    let slot = self.push(format!("{}#neighbour", scope.name), indices, Rule::Neighbour(of));
+                    Ok(Node::Variable { slot, lag: 0 })
+                }
                 _ => self.draw(name, arguments, place, scope),
             };
         }
@@ -184,7 +191,8 @@ impl<'a> Compiler<'a> {
             );
         }
         // Each mention of an argument would otherwise be a draw of its own.
-        let is_draw = |part: &&Expr| matches!(&part.kind, ExprKind::Call(name, _) if SPECIAL_FUNCTIONS[2..].contains(&name.as_str()));
+        let is_draw =
+            |part: &&Expr| matches!(&part.kind, ExprKind::Call(name, _) if DRAWS.contains(&name.as_str()));
         if let Some(draw) = arguments.iter().chain([&function.body]).flat_map(Expr::parts).find(is_draw) {
             return Err(draw
                 .place
@@ -222,8 +230,8 @@ impl<'a> Compiler<'a> {
                 ChiSquared::new(freedom.number(self.settings)?).map_err(|_| invalid(freedom))?,
             ),
             _ => {
-                let usage = "lag(x), lag(x, k), mean(x), normal(), normal(mean, sd), uniform(), uniform(low, high), \
-                             student_t(df), chi_squared(df)";
+                let usage = "lag(x), lag(x, k), mean(x), neighbour(x), normal(), normal(mean, sd), uniform(), \
+                             uniform(low, high), student_t(df), chi_squared(df)";
                 return Err(
                     place.error(format!("wrong number of arguments for `{name}`; the forms are {usage}"))
                 );
@@ -237,6 +245,12 @@ impl<'a> Compiler<'a> {
         }
         let join = |operator, a, b| Node::Operation(operator, Box::new([a, b]));
         let [location, second] = *self.nodes(arguments, scope)?;
+        let least = if name == "uniform" { &location } else { &Node::Constant(0.0) };
+        if matches!((least, &second), (Node::Constant(least), Node::Constant(value)) if value < least) {
+            return Err(
+                place.error("a standard deviation cannot be negative, nor an upper end below the lower")
+            );
+        }
         let scale =
             if name == "uniform" { join(Operator::Subtract, second, location.clone()) } else { second };
         Ok(join(Operator::Add, location, join(Operator::Multiply, scale, standard)))

@@ -23,8 +23,8 @@ pub(crate) struct Frame<'a> {
     pub earlier: &'a [Array],
     /// The periods of a recursion that are done.
     pub own: &'a [f64],
-    /// The points at which a true coefficient is wanted; they take the place of periods.
-    pub inputs: &'a [&'a [f64]],
+    /// The arguments of a true coefficient, in the frame's layout.
+    pub inputs: &'a [Vec<f64>],
 }
 
 pub(crate) fn compute(variable: &Variable, sizes: Sizes, earlier: &[Array], stream: Stream) -> Array {
@@ -42,6 +42,13 @@ pub(crate) fn compute(variable: &Variable, sizes: Sizes, earlier: &[Array], stre
             values
         }
         Rule::Mean(slot) => mean(&earlier[*slot], layout, variable.indices.has(Index::Time), sizes),
+        Rule::Neighbour(slot) => {
+            let Array { layout: other, values } = &earlier[*slot];
+            let before = |unit: usize| (unit + layout.units - 1) % layout.units;
+            frame(&[]).tabulate(0..layout.periods, |unit, partner, period| {
+                values[other.offset(before(unit), partner, period)]
+            })
+        }
     };
     Array { layout, values }
 }
@@ -85,7 +92,7 @@ impl Frame<'_> {
             Node::Position(Index::Time) => {
                 self.tabulate(periods, |_, _, period| (period + 1) as f64 - self.burn_in as f64)
             }
-            Node::Input(input) => self.tabulate(periods, |_, _, point| self.inputs[*input][point]),
+            Node::Input(input) => self.read(self.layout, &self.inputs[*input], 0, periods),
             Node::Variable { slot, lag } => {
                 self.read(self.earlier[*slot].layout, &self.earlier[*slot].values, *lag, periods)
             }

@@ -100,6 +100,8 @@ pub(crate) enum Rule {
     Recursion(Node),
     /// The mean of the variable in a slot, over the indices that this one lacks.
     Mean(usize),
+    /// The previous unit's value of the variable in a slot. The first unit's neighbour is the last.
+    Neighbour(usize),
 }
 
 #[derive(Clone, Debug)]

@@ -64,9 +64,34 @@ impl Sample<'_> {
         let points = states.first().map_or(1, |state| state.len());
         assert!(states.len() == self.shape.states && states.iter().all(|state| state.len() == points));
         let layout = Layout { units: self.shape.units, partners: 1, periods: points };
-        let frame = Frame { layout, burn_in: 0, earlier: &self.arrays, own: &[], inputs: states };
+        let by_point: Vec<Vec<f64>> = states
+            .iter()
+            .map(|state| state.iter().flat_map(|&z| std::iter::repeat_n(z, layout.units)).collect())
+            .collect();
+        self.evaluate_curves(layout, &by_point)
+    }
+
+    /// The true coefficients in each row, at its own `z`: a column for each regressor.
+    pub fn true_coefficients_by_row(&self) -> Result<Vec<Vec<f64>>, Failure> {
+        // A unit's rows take the place of periods, which are stored slowest.
+        let layout =
+            Layout { units: self.shape.units, partners: 1, periods: self.y.len() / self.shape.units };
+        let transposed = |column: &Vec<f64>, rows: usize, columns: usize| -> Vec<f64> {
+            (0..column.len()).map(|position| column[position % rows * columns + position / rows]).collect()
+        };
+        let states: Vec<Vec<f64>> =
+            self.z.iter().map(|z| transposed(z, layout.units, layout.periods)).collect();
+        Ok(self
+            .evaluate_curves(layout, &states)?
+            .iter()
+            .map(|curve| transposed(curve, layout.periods, layout.units))
+            .collect())
+    }
+
+    fn evaluate_curves(&self, layout: Layout, inputs: &[Vec<f64>]) -> Result<Vec<Vec<f64>>, Failure> {
+        let frame = Frame { layout, burn_in: 0, earlier: &self.arrays, own: &[], inputs };
         let curve = |(name, node): &(String, Node)| {
-            let values = frame.evaluate(node, 0..points);
+            let values = frame.evaluate(node, 0..layout.periods);
             if values.iter().all(|value| value.is_finite()) {
                 Ok(values)
             } else {

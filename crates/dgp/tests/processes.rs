@@ -95,6 +95,25 @@ fn three_way_variables_broadcast_and_average() {
 }
 
 #[test]
+fn neighbours_wrap_round_and_rows_can_be_missing() {
+    let variables = "'y[unit,time]' = 'neighbour(a)'\n'a[unit,time]' = '10*unit + time'\n'keep[unit,time]' = 'time != unit'";
+    let bound =
+        Bound::new(&panel(variables, "").replace("x = []", "x = [], observed = 'keep'"), &[]).unwrap();
+    let sample = bound.sample(0);
+    assert_eq!(sample.y[2..6], [33.0, 34.0, 11.0, 12.0]);
+    assert!(!sample.shape.balanced && sample.observed == [1, 2, 3, 4, 6, 7, 8, 9, 11]);
+}
+
+#[test]
+fn true_coefficients_by_row_are_each_units_own_at_its_own_state() {
+    let bound = Bound::new(shipped("cfx/estimation").text(), &[("n", "3"), ("t", "5")]).unwrap();
+    let sample = bound.sample(0);
+    let (by_row, by_point) =
+        (sample.true_coefficients_by_row().unwrap(), sample.true_coefficients(&[&sample.z[0]]).unwrap());
+    assert_eq!(by_row[0], (0..15).map(|row| by_point[0][row * 3 + row / 5]).collect::<Vec<_>>());
+}
+
+#[test]
 fn draws_have_their_moments_and_are_independent() {
     let variables = r#"
         "y[unit,time]" = "normal() - normal()"
@@ -192,6 +211,7 @@ fn mistakes_are_refused_with_their_place() {
         ("'y[unit,time' = '1'", "expected a key such as", "7:1"),
         ("'y[unit,time]' = '2*norml()'", "unknown function `norml`; did you mean `normal`?", "7:21"),
         ("'y[unit,time]' = 'normal(1)'", "wrong number of arguments for `normal`", "7:19"),
+        ("y = 'uniform(1, 0)'", "nor an upper end below the lower", "7:6"),
         ("'y[unit]' = '1 + time'", "`time` varies by time, and `y` does not", "7:18"),
         ("'y[time]' = 'a'\n'a[time]' = 'lag(y)'", "`y` depends on itself (y -> a -> y)", "8:18"),
         ("'y[unit]' = 'lag(y)'", "`y` does not vary over time", "7:18"),
@@ -200,7 +220,7 @@ fn mistakes_are_refused_with_their_place() {
         ("'y if n > 1' = '1'\n'y if t > 1' = '2'", "more than one definition of `y` applies", "8:1"),
         (
             "y = 'effect'\neffect = '1'\nefect = '2'",
-            "did you mean `effect`? (nothing in the process uses it)",
+            "`efect` is declared but never used; did you mean `effect`?",
             "9:1",
         ),
         ("y = 'n'\nn = '1'", "the name `n` already means something else", "4:16"),

@@ -68,8 +68,11 @@ impl Bootstrap {
         statistics: Vec<Result<f64>>,
         mut evaluate: impl FnMut(&mut [Lanes]) -> Result<Vec<Lanes>>,
     ) -> Vec<Result<TestResult>> {
-        let start =
-            |statistic| TestResult { statistic, bootstrap_statistics: Vec::with_capacity(self.draws) };
+        let start = |statistic| TestResult {
+            statistic,
+            bootstrap_statistics: Vec::with_capacity(self.draws),
+            unconverged_draws: 0,
+        };
         let mut results: Vec<_> = statistics.into_iter().map(|statistic| statistic.map(start)).collect();
         let mut multipliers = Vec::new();
         for blocks in self.blocks().collect::<Vec<_>>().chunks(batch) {
@@ -97,6 +100,11 @@ impl Bootstrap {
         results
     }
 
+    /// Each block's own random stream, and the number of its draws.
+    pub(crate) fn streams(&self) -> impl Iterator<Item = (Xoshiro256PlusPlus, usize)> + use<> {
+        self.blocks().map(|block| (block.stream, block.draws))
+    }
+
     fn blocks(&self) -> impl Iterator<Item = Block> + use<> {
         let Self { draws, seed, law } = *self;
         let mut seeds = SplitMix64::seed_from_u64(seed);
@@ -106,6 +114,11 @@ impl Bootstrap {
             law,
         })
     }
+}
+
+/// How many blocks to evaluate together when each takes `values` rows of lanes: up to 256 draws in 64 MB.
+pub(crate) fn blocks_in_batch(values: usize) -> usize {
+    ((64 << 20) / (size_of::<Lanes>() * values)).clamp(1, 32)
 }
 
 /// Up to eight draws with a stream of their own.

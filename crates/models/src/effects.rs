@@ -17,7 +17,7 @@ const MOST_ITERATIONS: usize = 10_000;
 #[derive(Clone, Debug)]
 pub(crate) struct Grouping {
     /// Each row's group, numbered from 0 in the order of first appearance.
-    pub of_row: Vec<u32>,
+    of_row: Vec<u32>,
     inverse_sizes: Vec<f64>,
 }
 
@@ -40,12 +40,19 @@ impl Grouping {
         self.inverse_sizes.len()
     }
 
-    pub fn demean<N: Number>(&self, values: &mut [N]) {
-        let mut means = vec![N::default(); self.groups()];
+    fn totals<N: Number>(&self, values: &[N]) -> Vec<N> {
+        let mut totals = vec![N::default(); self.groups()];
         with_best_simd!({
             for (&value, &group) in values.iter().zip(&self.of_row) {
-                means[group as usize] += value;
+                totals[group as usize] += value;
             }
+        });
+        totals
+    }
+
+    pub fn demean<N: Number>(&self, values: &mut [N]) {
+        let mut means = self.totals(values);
+        with_best_simd!({
             for (mean, &inverse) in means.iter_mut().zip(&self.inverse_sizes) {
                 *mean = *mean * inverse;
             }
@@ -127,7 +134,65 @@ impl Within {
         self.residualise(&mut column).map(|()| column)
     }
 
+    /// The number of dummies.
+    pub fn levels(&self) -> usize {
+        self.effects.iter().map(Grouping::groups).sum()
+    }
+
+    /// D' `values`.
+    pub fn totals<N: Number>(&self, values: &[N]) -> Vec<N> {
+        self.effects.iter().flat_map(|effect| effect.totals(values)).collect()
+    }
+
+    /// D `levels`.
+    pub fn spread<N: Number>(&self, mut levels: &[N], rows: usize) -> Vec<N> {
+        let mut values = vec![N::default(); rows];
+        for effect in &self.effects {
+            with_best_simd!({
+                for (value, &group) in values.iter_mut().zip(&effect.of_row) {
+                    *value += levels[group as usize];
+                }
+            });
+            levels = &levels[effect.groups()..];
+        }
+        values
+    }
+
+    /// The rank of D by inclusion and exclusion: the spans of several effects meet in the functions that are
+    /// constant on the sets of rows that those effects connect.
+    pub fn rank(&self) -> usize {
+        let mut rank = 0isize;
+        for subset in 1..1usize << self.effects.len() {
+            let chosen = self.effects.iter().enumerate().filter(|(position, _)| subset >> position & 1 == 1);
+            let shared = connected_sets(&chosen.map(|(_, effect)| effect).collect::<Vec<_>>()) as isize;
+            rank += if subset.count_ones() % 2 == 1 { shared } else { -shared };
+        }
+        (rank.max(0) as usize).max(self.effects.first().map_or(0, Grouping::groups))
+    }
+
     fn sweep<N: Number>(&self, values: &mut [N]) {
         self.effects.iter().for_each(|effect| effect.demean(values));
     }
+}
+
+/// How many sets the first effect's groups fall into when sharing a group of another effect joins them.
+fn connected_sets(effects: &[&Grouping]) -> usize {
+    let mut parents: Vec<usize> = (0..effects[0].groups()).collect();
+    let mut sets = parents.len();
+    for other in &effects[1..] {
+        let mut first_met = vec![None; other.groups()];
+        for (&own, &shared) in effects[0].of_row.iter().zip(&other.of_row) {
+            let [a, b] = [own, *first_met[shared as usize].get_or_insert(own)].map(|group| {
+                let mut group = group as usize;
+                while parents[group] != group {
+                    parents[group] = parents[parents[group]];
+                    group = parents[group];
+                }
+                group
+            });
+            parents[a] = b;
+            sets -= usize::from(a != b);
+        }
+    }
+    sets
 }

@@ -22,6 +22,10 @@ pub enum Variable {
     Points,
     /// The bandwidths of a product kernel.
     Bandwidths,
+    /// The labels of a fixed effect.
+    Effect(usize),
+    /// The labels of the cross-sectional units.
+    Units,
     /// A smooth trend in time.
     Trend,
     /// A row of a restriction matrix.
@@ -43,6 +47,8 @@ impl fmt::Display for Variable {
             Self::Multipliers => write!(f, "the multipliers"),
             Self::Points => write!(f, "the evaluation points"),
             Self::Bandwidths => write!(f, "the bandwidths"),
+            Self::Effect(k) => write!(f, "fixed effect {}", k + 1),
+            Self::Units => write!(f, "the units' labels"),
             Self::Trend => write!(f, "the trend"),
             Self::Restriction(k) => write!(f, "restriction {}", k + 1),
             Self::Form => write!(f, "the null's form"),
@@ -98,13 +104,22 @@ pub enum Error {
     Unidentified(Variable),
     #[error("a level must lie between 0 and 1, not {0}")]
     Level(f64),
+    #[error("the block constant must be positive and finite, not {0}")]
+    BlockConstant(f64),
+    #[error("the point {value} is outside the state variable's range, {low} to {high}")]
+    #[non_exhaustive]
+    OutOfRange { value: f64, low: f64, high: f64 },
+    #[error("the estimated factors absorb a combination of the regressors")]
+    AbsorbedByFactors,
+    #[error(
+        "{0} times a regressor is collinear with the other regressors; if it is one of them, drop the intercept"
+    )]
+    StateAmongRegressors(Variable),
 }
 
 /// Refuses a column of the wrong length or with a missing or infinite value.
 pub(crate) fn check_column(variable: Variable, values: &[f64], expected: usize) -> crate::Result<()> {
-    if values.len() != expected {
-        return Err(Error::Length { variable, expected, found: values.len() });
-    }
+    check_length(variable, values.len(), expected)?;
     match values.iter().position(|value| !value.is_finite()) {
         Some(row) => Err(Error::NotFinite { variable, row, value: values[row] }),
         None => Ok(()),
@@ -121,9 +136,7 @@ pub(crate) fn at_most(what: &'static str, found: usize, limit: usize) -> crate::
 
 /// Refuses points that are not one finite column, all of one length, for each state variable.
 pub(crate) fn check_points(points: &[Vec<f64>], states: usize) -> crate::Result<()> {
-    if points.len() != states {
-        return Err(Error::Length { variable: Variable::Points, expected: states, found: points.len() });
-    }
+    check_length(Variable::Points, points.len(), states)?;
     points.iter().try_for_each(|column| check_column(Variable::Points, column, points[0].len()))
 }
 
@@ -135,4 +148,16 @@ pub(crate) fn check_probability(level: f64) -> crate::Result<()> {
 pub(crate) fn check_not_exact(residuals: &[f64], response: &[f64]) -> crate::Result<()> {
     use crate::linalg::norm;
     if norm(residuals) > 1e-12 * norm(response) { Ok(()) } else { Err(Error::PerfectFit) }
+}
+
+pub(crate) fn check_length(variable: Variable, found: usize, expected: usize) -> crate::Result<()> {
+    if found == expected { Ok(()) } else { Err(Error::Length { variable, expected, found }) }
+}
+
+/// The candidate with the lowest score, or the first one's error if none has a score.
+pub(crate) fn lowest(scored: impl Iterator<Item = (usize, crate::Result<f64>)>) -> crate::Result<usize> {
+    let score = |candidate: &(usize, crate::Result<f64>)| candidate.1.clone().unwrap_or(f64::INFINITY);
+    let best = scored.min_by(|a, b| score(a).total_cmp(&score(b)));
+    let (candidate, score) = best.ok_or(Error::TooFew { what: "candidates", found: 0, needed: 1 })?;
+    score.map(|_| candidate)
 }

@@ -1,6 +1,6 @@
 //! Kernels and bandwidths.
 
-use crate::error::{at_least, check_column};
+use crate::error::{at_least, check_column, check_length};
 use crate::{Error, Result, Variable};
 
 /// A polynomial kernel on [-1, 1], end points included.
@@ -118,11 +118,13 @@ impl ProductSmoother {
         Ok(Self::new(self.kernel, bandwidths.collect::<Result<_>>()?))
     }
 
+    /// The product over the first `count` state variables alone.
+    pub(crate) fn first(&self, count: usize) -> Self {
+        Self::new(self.kernel, self.bandwidths[..count].to_vec())
+    }
+
     pub(crate) fn check_dimensions(&self, states: usize) -> Result<()> {
-        match self.bandwidths.len() {
-            found if found == states => Ok(()),
-            found => Err(Error::Length { variable: Variable::Bandwidths, expected: states, found }),
-        }
+        check_length(Variable::Bandwidths, self.bandwidths.len(), states)
     }
 }
 

@@ -7,6 +7,8 @@ use std::ops::{Add, AddAssign, Mul, Sub, SubAssign};
 
 use fearless_simd::{Level, f64x8, prelude::*};
 
+use crate::linalg::{dot, long_dot};
+
 pub(crate) const LANES: usize = 8;
 
 /// Compiles a block for the instruction set of `$simd`, in a function that is not inlined into `dispatch!`.
@@ -119,9 +121,14 @@ impl Number for f64 {
     }
 
     fn multiply(matrix: &[f64], values: &[Self], out: &mut [Self]) {
-        for (row, out) in out.iter_mut().enumerate() {
-            *out = crate::linalg::dot(&matrix[row * values.len()..][..values.len()], values);
-        }
+        // Short rows, as in a basis stored by rows, do not repay the wide sum.
+        let is_short = values.len() < 32;
+        with_best_simd!({
+            for (row, out) in out.iter_mut().enumerate() {
+                let row = &matrix[row * values.len()..][..values.len()];
+                *out = if is_short { dot(row, values) } else { long_dot(row, values) };
+            }
+        });
     }
 }
 
@@ -207,4 +214,9 @@ pub(crate) fn splat_all(column: &[f64]) -> Vec<Lanes> {
 /// One lane's column.
 pub(crate) fn lane_of(block: &[Lanes], lane: usize) -> Vec<f64> {
     block.iter().map(|row| row.0[lane]).collect()
+}
+
+/// Overwrites one lane's column.
+pub(crate) fn set_lane(block: &mut [Lanes], lane: usize, column: impl IntoIterator<Item = f64>) {
+    block.iter_mut().zip(column).for_each(|(row, value)| row.0[lane] = value);
 }

@@ -28,12 +28,14 @@ mod kernel;
 mod lanes;
 mod linalg;
 mod long_panel;
+pub mod multiway;
 mod pair_sum;
 mod panel;
 mod results;
 mod series;
 pub mod sieve;
 mod smoothing;
+pub mod spline;
 
 pub use bootstrap::{Bootstrap, Multipliers};
 pub use error::{Error, Variable};

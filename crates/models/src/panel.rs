@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::error::{at_least, at_most, check_column};
 use crate::kernel::check_state;
+use crate::linalg::Basis;
 use crate::{Error, Result, Variable};
 
 /// A balanced panel of finite numbers. Every column runs through unit 1's periods, then unit 2's.
@@ -93,6 +94,14 @@ impl Panel {
 
     pub(crate) fn state(&self) -> Result<&[f64]> {
         self.state.as_deref().ok_or(Error::TooFew { what: "state variables", found: 0, needed: 1 })
+    }
+
+    /// The span over time of the intercept and the observed common factors.
+    pub(crate) fn observed_factors(&self) -> Basis {
+        let mut basis = Basis::new(self.periods);
+        let intercept = self.intercept.then(|| vec![1.0; self.periods]);
+        intercept.iter().chain(&self.common_factors).for_each(|factor| _ = basis.push(factor));
+        basis
     }
 
     pub(crate) fn rows_of(&self, unit: usize) -> Range<usize> {

@@ -2,7 +2,7 @@
 
 use crate::error::{at_least, check_column};
 use crate::kernel::check_state;
-use crate::linalg::Basis;
+use crate::linalg::{Basis, mean};
 use crate::{Error, Result, Variable};
 
 /// One time series, in time order: a response, linearly independent regressors, and state variables.
@@ -29,6 +29,17 @@ impl Series {
             span.push(regressor).then_some(()).ok_or(Error::Collinear(Variable::Regressor(k)))?;
         }
         states.iter().enumerate().try_for_each(|(l, state)| check_state(l, state, rows))?;
+        // A state that is itself a regressor, beside an intercept, makes every window singular.
+        for (l, state) in states.iter().enumerate() {
+            let centre = mean(state);
+            let mut products = regressors
+                .iter()
+                .map(|x| x.iter().zip(state).map(|(x, z)| x * (z - centre)).collect::<Vec<_>>());
+            products
+                .all(|product| span.push(&product))
+                .then_some(())
+                .ok_or(Error::StateAmongRegressors(Variable::State(l)))?;
+        }
         Ok(Self { response, regressors, states })
     }
 

@@ -47,7 +47,12 @@ impl Experiment {
     /// Checks `options` against the grid and works out what has to be computed.
     pub fn plan(&self, options: &RunOptions) -> Result<Plan<'_>> {
         let reps = check_reps(options.reps.unwrap_or(self.reps))?;
-        let keys: Vec<&[Value]> = self.entries.iter().map(|entry| entry.key.as_slice()).collect();
+        let keys: Vec<&[Value]> = self
+            .entries
+            .iter()
+            .filter(|entry| entry.beside.is_none())
+            .map(|entry| entry.key.as_slice())
+            .collect();
         for selection in &options.only {
             selection.check(self.keys(), &keys).map_err(|error| error.when(format!("in {}", self.name())))?;
         }

@@ -103,6 +103,7 @@ impl Run<'_> {
             reps: plan.reps,
             seed: plan.seed,
             as_specified: plan.is_as_specified(),
+            is_current: true,
             failures,
         }
     }

@@ -18,6 +18,15 @@ pub(crate) enum Summary {
 }
 
 impl Summary {
+    /// What summaries of `outcome` are called.
+    pub fn describe(self, outcome: &str) -> String {
+        match self {
+            Self::RejectionRate(_) => "rejection rates".to_owned(),
+            Self::Median => format!("medians of {outcome}"),
+            Self::Mean => format!("means of {outcome}"),
+        }
+    }
+
     /// The estimate and, given two values or more, its standard error. `sorted` is not empty.
     pub fn estimate(self, sorted: &[f64]) -> (f64, Option<f64>) {
         let count = sorted.len() as f64;

@@ -65,7 +65,7 @@ impl Assessment {
         let squares: Vec<f64> = rows.iter().filter_map(|row| row.z).map(|z| z * z).collect();
         let rms_z =
             (!squares.is_empty()).then(|| (squares.iter().sum::<f64>() / squares.len() as f64).sqrt());
-        let verdict = if rows.iter().all(|row| 2 * row.failed > row.reps) {
+        let verdict = if rows.iter().all(|row| row.mostly_failed()) {
             Verdict::NotRunnable
         } else if 100 * agreeing >= PERCENT_AGREEING_TO_REPRODUCE * rows.len()
             && rms_z.is_some_and(|z| z <= LARGEST_RMS_Z_TO_REPRODUCE)
@@ -106,6 +106,12 @@ mod tests {
         assert_eq!(verdict(&[(10, Some(1.51))]), Some(Verdict::PartlyReproduced));
         assert_eq!(verdict(&[(5, Some(3.0)), (5, Some(-9.0))]), Some(Verdict::PartlyReproduced));
         assert_eq!(verdict(&[(4, Some(0.0)), (5, Some(9.0))]), Some(Verdict::NotReproduced));
+    }
+
+    #[test]
+    fn the_survivors_of_mass_failure_do_not_agree() {
+        let row = |failed| Row { z: Some(0.0), published: Some(0.5), reps: 10, failed, ..Row::default() };
+        assert_eq!([row(5).agrees(), row(6).agrees()], [Some(true), Some(false)]);
     }
 
     #[test]

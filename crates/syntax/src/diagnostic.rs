@@ -22,7 +22,7 @@ impl Diagnostic {
 
     /// The mistake that `name` is no `noun` among `valid`.
     pub fn unknown<'a>(noun: &str, name: &str, valid: impl IntoIterator<Item = &'a str>) -> Self {
-        Self::new(format!("unknown {noun} `{name}`{}", suggestion(name, valid)))
+        Self::new(format!("unknown {noun} `{name}`{}", hint(name, valid)))
     }
 
     /// What is wrong, without the place.
@@ -54,24 +54,30 @@ impl fmt::Display for Diagnostic {
 
 impl std::error::Error for Diagnostic {}
 
-/// "; did you mean ...?" when a valid name is close, and otherwise the valid names.
-pub(crate) fn suggestion<'a>(name: &str, valid: impl IntoIterator<Item = &'a str>) -> String {
+/// "; did you mean ...?", if one of the `valid` names is close to `name`.
+pub fn suggestion<'a>(name: &str, valid: impl IntoIterator<Item = &'a str>) -> Option<String> {
+    let nearest = valid.into_iter().min_by_key(|candidate| distance(name, candidate))?;
+    (2 * distance(name, nearest) <= name.len().max(nearest.len()))
+        .then(|| format!("; did you mean `{nearest}`?"))
+}
+
+/// A suggestion, or else the valid names.
+pub(crate) fn hint<'a>(name: &str, valid: impl IntoIterator<Item = &'a str>) -> String {
     let mut names: Vec<&str> = Vec::new();
     for candidate in valid {
         if !names.contains(&candidate) {
             names.push(candidate);
         }
     }
-    let distance =
-        |candidate: &str| strsim::damerau_levenshtein(&name.to_lowercase(), &candidate.to_lowercase());
-    let Some(nearest) = names.iter().min_by_key(|candidate| distance(candidate)) else {
-        return String::new();
-    };
-    if 2 * distance(nearest) <= name.len().max(nearest.len()) {
-        format!("; did you mean `{nearest}`?")
-    } else if names.len() <= MOST_NAMES_LISTED {
-        format!("; the valid ones are `{}`", names.join("`, `"))
-    } else {
-        format!("; the nearest is `{nearest}`")
-    }
+    suggestion(name, names.iter().copied()).unwrap_or_else(|| {
+        match names.iter().min_by_key(|other| distance(name, other)) {
+            None => String::new(),
+            Some(nearest) if names.len() > MOST_NAMES_LISTED => format!("; the nearest is `{nearest}`"),
+            Some(_) => format!("; the valid ones are `{}`", names.join("`, `")),
+        }
+    })
+}
+
+fn distance(a: &str, b: &str) -> usize {
+    strsim::damerau_levenshtein(&a.to_lowercase(), &b.to_lowercase())
 }

@@ -6,7 +6,7 @@ mod expression;
 mod parameter;
 mod source;
 
-pub use diagnostic::Diagnostic;
+pub use diagnostic::{Diagnostic, suggestion};
 pub use expression::{Builtin, Expr, ExprKind, Operator};
 pub use parameter::{Parameter, Settings, Value};
 pub use source::{Place, Source};

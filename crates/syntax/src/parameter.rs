@@ -144,10 +144,11 @@ impl Parameter {
         Self { name: name.to_owned(), default: default.into(), numbers: Numbers::AsText, choices: Vec::new() }
     }
 
-    /// Accepts `word` as well, and makes it the default: a rule in place of a given number.
+    /// Accepts `word` as well, and makes it the default.
     #[must_use]
     pub fn or_by_default(mut self, word: &str) -> Self {
         self.default = word.into();
+        self.choices.retain(|choice| *choice != self.default);
         self.choices.push(word.into());
         self
     }

@@ -8,7 +8,7 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use toml::Spanned;
 
-use crate::diagnostic::suggestion;
+use crate::diagnostic::hint;
 use crate::{Diagnostic, Result};
 
 /// The text of a file or of a flag, with the name that messages give it. Cheap to clone.
@@ -81,7 +81,7 @@ fn reword(message: &str) -> String {
     let mut quoted = message.split('`').skip(1).step_by(2);
     for (prefix, noun) in [("unknown field", "key"), ("unknown variant", "value")] {
         if let Some(name) = message.starts_with(prefix).then(|| quoted.next()).flatten() {
-            return format!("unknown {noun} `{name}`{}", suggestion(name, quoted));
+            return format!("unknown {noun} `{name}`{}", hint(name, quoted));
         }
     }
     message.replace("missing field", "missing key")

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use varcoef_runner::Results;
 
 use crate::output::print;
@@ -36,6 +36,12 @@ impl Figures {
                 experiment,
                 folder,
             ));
+        }
+        if let Some((_, experiment, _)) = stored.iter().find(|(results, ..)| !results.is_current) {
+            bail!(
+                "the settings, grid or process of {} changed after it was run; replicate it again",
+                experiment.name()
+            );
         }
         for (results, experiment, folder) in stored {
             for path in varcoef_report::write_all(&experiment, &results, &folder)? {

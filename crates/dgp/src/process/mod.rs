@@ -8,7 +8,7 @@ use varcoef_syntax::{Parameter, Place, Result, Settings, Source};
 
 use crate::{Family, Generator};
 pub(crate) use definition::{Definition, Reference, Signature};
-pub(crate) use names::SPECIAL_FUNCTIONS;
+pub(crate) use names::{DRAWS, SPECIAL_FUNCTIONS};
 
 /// A data-generating process.
 #[derive(Clone, Debug)]

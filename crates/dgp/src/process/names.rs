@@ -1,12 +1,15 @@
 //! Checks every name in a process, in branches that a given grid never takes as well.
 
-use varcoef_syntax::{Builtin, Expr, ExprKind, Operator, Parameter, Place, Result};
+use varcoef_syntax::{Builtin, Expr, ExprKind, Operator, Parameter, Place, Result, suggestion};
 
 use super::{Process, Reference};
 
 /// The functions that only a process has.
-pub(crate) const SPECIAL_FUNCTIONS: [&str; 6] =
-    ["lag", "mean", "normal", "uniform", "student_t", "chi_squared"];
+pub(crate) const SPECIAL_FUNCTIONS: [&str; 7] =
+    ["lag", "mean", "neighbour", "normal", "uniform", "student_t", "chi_squared"];
+
+/// Those of them that draw random numbers.
+pub(crate) const DRAWS: &[&str] = SPECIAL_FUNCTIONS.split_at(3).1;
 
 /// `own_names` are those that the file itself declares, as against the files that it extends.
 pub(super) fn check(process: &Process, own_names: &[Reference]) -> Result<()> {
@@ -52,7 +55,14 @@ pub(super) fn check(process: &Process, own_names: &[Reference]) -> Result<()> {
 
     // A misspelt override would otherwise change nothing, silently.
     match own_names.iter().find(|own| !used.contains(&own.name.as_str())) {
-        Some(own) => Err(own.place.unknown("name", &own.name, used).when("nothing in the process uses it")),
+        Some(own) => {
+            used.retain(|name| provided().all(|other| other != *name));
+            Err(own.place.error(format!(
+                "`{}` is declared but never used{}",
+                own.name,
+                suggestion(&own.name, used).unwrap_or_default()
+            )))
+        }
         None => Ok(()),
     }
 }

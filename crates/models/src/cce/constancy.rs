@@ -14,7 +14,7 @@
 
 use super::linear::{ccep, defactored};
 use super::null_residuals::NullResiduals;
-use super::proxies::{observed_factors, typical_norm};
+use super::proxies::typical_norm;
 use crate::error::{at_most, check_column, check_not_exact};
 use crate::lanes::{Lanes, lane_of, splat_all};
 use crate::linalg::{add_scaled, leading_components, unit_scale};
@@ -47,7 +47,7 @@ impl<'a> ConstancyTest<'a> {
         for (regressor, slope) in panel.regressors.iter().zip(slopes) {
             add_scaled(&mut unexplained, -scale * slope, regressor);
         }
-        let observed = observed_factors(panel);
+        let observed = panel.observed_factors();
         let dimensions = panel.units().min(periods - observed.rank());
         at_most("principal components", components, dimensions - 1)?;
         let unexplained = defactored(&unexplained, &observed, periods);

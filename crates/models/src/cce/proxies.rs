@@ -7,21 +7,9 @@ use crate::error::at_least;
 use crate::linalg::{Basis, add_scaled, norm};
 use crate::{Panel, Result};
 
-/// f_1: the intercept and the observed common factors.
-pub(super) fn observed_factors(panel: &Panel) -> Basis {
-    let mut basis = Basis::new(panel.periods());
-    if panel.intercept {
-        basis.push(&vec![1.0; panel.periods()]);
-    }
-    for factor in &panel.common_factors {
-        basis.push(factor);
-    }
-    basis
-}
-
 /// (f_1, X̄): what the CCEP's H and the local estimators' Q have in common.
 pub(super) fn regressor_proxies(panel: &Panel) -> Basis {
-    let mut basis = observed_factors(panel);
+    let mut basis = panel.observed_factors();
     for regressor in &panel.regressors {
         push_mean_unless_common(&mut basis, regressor, panel);
     }

@@ -1,12 +1,15 @@
 //! Least squares for the parameters of a null hypothesis's form.
 
 use crate::linalg::{Basis, add_scaled, norm};
-use crate::{Error, Result};
+use crate::{Error, Result, Variable};
 
 /// The fit has converged when the next step would change it by less than this share of the residual.
 const TOLERANCE: f64 = 1e-9;
-const MOST_STEPS: usize = 500;
-const MOST_HALVINGS: usize = 40;
+const MOST_STEPS: usize = 100;
+
+/// The residual has stopped falling if it loses less than this share in this many steps.
+const FLAT: f64 = 1e-5;
+const FLAT_STEPS: usize = 10;
 
 /// A vector as a function of parameters.
 pub(super) type Function<'a> = &'a dyn Fn(&[f64]) -> Result<Vec<f64>>;
@@ -35,50 +38,80 @@ pub(super) fn affine_slopes(function: Function, start: &[f64], at_start: &[f64])
 pub(super) struct Solution {
     pub parameters: Vec<f64>,
     pub residuals: Vec<f64>,
-    /// A parameter that has no effect of its own at the solution.
+    pub converged: bool,
+    /// A parameter that had no effect of its own at any step.
     pub unidentified: Option<usize>,
 }
 
-/// Minimises |target - function(θ)| from `start`, by Gauss-Newton steps that are halved until they help.
+impl Solution {
+    pub fn checked(self) -> Result<Self> {
+        match self.unidentified {
+            Some(p) => Err(Error::Unidentified(Variable::Parameter(p))),
+            None if self.converged => Ok(self),
+            None => Err(Error::NotConverged { what: "the fit of the null's form", iterations: MOST_STEPS }),
+        }
+    }
+}
+
+/// Minimises |target - function(θ)| from `start`, by Levenberg and Marquardt's damped Gauss-Newton steps.
+///
+/// The best θ may lie at infinity, as when a smooth transition turns abrupt. The test needs only the fitted
+/// values, so a fit also counts as converged when it ends with the sum of squares no longer falling.
 pub(super) fn least_squares(function: Function, target: &[f64], start: &[f64]) -> Result<Solution> {
     let residuals_at = |parameters: &[f64]| -> Result<Vec<f64>> {
         Ok(function(parameters)?.iter().zip(target).map(|(fitted, target)| target - fitted).collect())
     };
     let (mut parameters, mut residuals) = (start.to_vec(), residuals_at(start)?);
-    for steps in 0..MOST_STEPS {
-        let (jacobian, effective) = jacobian(function, &parameters, target.len())?;
-        let mut unexplained = residuals.clone();
-        let step = jacobian.regress(&mut unexplained);
-        add_scaled(&mut unexplained, -1.0, &residuals);
-        let length = norm(&residuals);
-        if norm(&unexplained) <= TOLERANCE * length.max(1e-6 * norm(target)) {
-            let unidentified = (0..start.len()).find(|p| !effective.contains(p));
-            return Ok(Solution { parameters, residuals, unidentified });
+    let (mut damping, mut had_effect, mut lengths) = (0.0, vec![false; start.len()], Vec::new());
+    let converged = loop {
+        let (slopes, length) = (jacobian(function, &parameters)?, norm(&residuals));
+        slopes.iter().for_each(|(p, _)| had_effect[*p] = true);
+        lengths.push(length);
+        if damped_step(&slopes, &residuals, 0.0).1 <= TOLERANCE * length.max(1e-6 * norm(target)) {
+            break true;
         }
-        let attempt = |halvings: usize| {
+        if lengths.len() == MOST_STEPS {
+            break lengths[MOST_STEPS - FLAT_STEPS] <= length * (1.0 + FLAT);
+        }
+        let improved = loop {
             let mut trial = parameters.clone();
-            effective
+            slopes
                 .iter()
-                .zip(&step)
-                .for_each(|(&p, step)| trial[p] += libm::scalbn(*step, -(halvings as i32)));
+                .zip(damped_step(&slopes, &residuals, damping).0)
+                .for_each(|((p, _), step)| trial[*p] += step);
             // The last steps lower the sum of squares by less than rounding can show.
-            residuals_at(&trial)
-                .ok()
-                .filter(|new| norm(new) <= length * (1.0 + 1e-14))
-                .map(|new| (trial, new))
+            match residuals_at(&trial).ok().filter(|new| norm(new) <= length * (1.0 + 1e-14)) {
+                Some(new) => break Some((trial, new)),
+                None if damping > 1e12 => break None,
+                None => damping = f64::max(10.0 * damping, 1e-6),
+            }
         };
-        (parameters, residuals) = (0..MOST_HALVINGS).find_map(attempt).ok_or(not_converged(steps))?;
+        // If not even a tiny step downhill helps, this is a minimum to within rounding.
+        let Some(improved) = improved else { break true };
+        (parameters, residuals) = improved;
+        damping /= 5.0;
+    };
+    Ok(Solution { parameters, residuals, converged, unidentified: had_effect.iter().position(|had| !had) })
+}
+
+/// The step that minimises |residuals - J step|² + `damping` Σ |J_p|² step_p², and the length of J step.
+fn damped_step(slopes: &[(usize, Vec<f64>)], residuals: &[f64], damping: f64) -> (Vec<f64>, f64) {
+    let padded = |column: &[f64]| [column, &vec![0.0; slopes.len()]].concat();
+    let mut basis = Basis::new(residuals.len() + slopes.len());
+    for (position, (_, slope)) in slopes.iter().enumerate() {
+        let mut column = padded(slope);
+        column[residuals.len() + position] = damping.sqrt() * norm(slope);
+        basis.push_relative_to(&column, 0.0);
     }
-    Err(not_converged(MOST_STEPS))
+    let mut left = padded(residuals);
+    let step = basis.regress(&mut left);
+    add_scaled(&mut left, -1.0, residuals);
+    (step, norm(&left))
 }
 
-fn not_converged(iterations: usize) -> Error {
-    Error::NotConverged { what: "the fit of the null's form", iterations }
-}
-
-/// By central differences, with the parameters whose columns are independent.
-fn jacobian(function: Function, parameters: &[f64], rows: usize) -> Result<(Basis, Vec<usize>)> {
-    let (mut basis, mut effective) = (Basis::new(rows), Vec::new());
+/// The independent columns of the Jacobian by central differences, each with its parameter.
+fn jacobian(function: Function, parameters: &[f64]) -> Result<Vec<(usize, Vec<f64>)>> {
+    let (mut span, mut slopes) = (None, Vec::new());
     for p in 0..parameters.len() {
         let step = 1e-5 * parameters[p].abs().max(0.1);
         let shifted = |by: f64| {
@@ -94,9 +127,12 @@ fn jacobian(function: Function, parameters: &[f64], rows: usize) -> Result<(Basi
         let slope: Vec<f64> =
             above.iter().zip(below).map(|(above, below)| (above - below) / (2.0 * step)).collect();
         // The differences carry the function's rounding error, divided by the step.
-        if basis.push_relative_to(&slope, norm(&slope).max(1e-3 * norm(&above) / step)) {
-            effective.push(p);
+        if span
+            .get_or_insert_with(|| Basis::new(slope.len()))
+            .push_relative_to(&slope, norm(&slope).max(1e-3 * norm(&above) / step))
+        {
+            slopes.push((p, slope));
         }
     }
-    Ok((basis, effective))
+    Ok(slopes)
 }

@@ -5,8 +5,8 @@
 //! When R restricts every coefficient, S is zero and this is ordinary or nonlinear least squares.
 
 use super::form::{self, affine_slopes};
-use crate::error::{at_least, check_column};
-use crate::lanes::{LANES, Lanes, Number, lane_of, subtract, with_best_simd};
+use crate::error::{at_least, check_column, check_length};
+use crate::lanes::{LANES, Lanes, Number, lane_of, set_lane, subtract, with_best_simd};
 use crate::linalg::{Basis, Projector, add_scaled};
 use crate::smoothing::{Degree, LocalDesign, Operator, Windows, take};
 use crate::{Error, Result, Series, Variable};
@@ -103,6 +103,8 @@ pub(super) struct NullFit {
     pub residuals: Vec<Lanes>,
     /// θ̂ for the first lane of the first block.
     pub parameters: Vec<f64>,
+    /// For each block, 1 in the lanes that keep their best iterate because their fit did not converge.
+    pub unconverged: Vec<Lanes>,
 }
 
 impl<'a> NullModel<'a> {
@@ -129,8 +131,7 @@ impl<'a> NullModel<'a> {
         model.affine = model.affine_fit(windows)?;
         if model.affine.is_none() {
             let solution = model.nonlinear_fit(windows, &model.cleared(windows, sorted.response.clone()))?;
-            solution.unidentified.map_or(Ok(()), |p| Err(Error::Unidentified(Variable::Parameter(p))))?;
-            model.start = solution.parameters;
+            model.start = solution.checked()?.parameters;
         }
         Ok(model)
     }
@@ -149,13 +150,14 @@ impl<'a> NullModel<'a> {
             restricted: vec![Lanes::default(); blocks * length],
             residuals,
             parameters: self.start.clone(),
+            unconverged: vec![Lanes::default(); blocks],
         };
         let mut residuals = fit.residuals.chunks_exact_mut(rows);
         for (block, restricted) in fit.restricted.chunks_exact_mut(length).enumerate() {
             let residuals = residuals.next().unwrap_or_default();
             let parameters = match &self.affine {
                 Some(affine) => affine.fit(&self.start, residuals, restricted),
-                None => self.fit_each_lane(windows, residuals, restricted)?,
+                None => self.fit_each_lane(windows, residuals, restricted, &mut fit.unconverged[block])?,
             };
             if block == 0 {
                 fit.parameters = parameters;
@@ -169,15 +171,14 @@ impl<'a> NullModel<'a> {
         windows: &Windows,
         block: &mut [Lanes],
         restricted: &mut [Lanes],
+        unconverged: &mut Lanes,
     ) -> Result<Vec<f64>> {
         let mut parameters = Vec::new();
         for lane in (0..LANES).rev() {
             let solution = self.nonlinear_fit(windows, &lane_of(block, lane))?;
-            block.iter_mut().zip(solution.residuals).for_each(|(row, residual)| row.0[lane] = residual);
-            restricted
-                .iter_mut()
-                .zip(self.form(&solution.parameters)?)
-                .for_each(|(row, value)| row.0[lane] = value);
+            set_lane(block, lane, solution.residuals);
+            set_lane(restricted, lane, self.form(&solution.parameters)?);
+            unconverged.0[lane] = f64::from(!solution.converged);
             parameters = solution.parameters;
         }
         Ok(parameters)
@@ -227,13 +228,7 @@ impl<'a> NullModel<'a> {
             return Ok(parameters.iter().flat_map(|&value| std::iter::repeat_n(value, rows)).collect());
         };
         let columns = (restriction.form)(parameters);
-        if columns.len() != self.restricted.len() {
-            return Err(Error::Length {
-                variable: Variable::Form,
-                expected: self.restricted.len(),
-                found: columns.len(),
-            });
-        }
+        check_length(Variable::Form, columns.len(), self.restricted.len())?;
         columns.iter().try_for_each(|column| check_column(Variable::Form, column, rows))?;
         Ok(columns.iter().flat_map(|column| take(column, &self.order)).collect())
     }

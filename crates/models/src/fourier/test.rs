@@ -11,14 +11,11 @@
 
 use super::null::{Null, NullFit, NullModel};
 use super::weight::{QuadraticForm, Weight};
+use crate::bootstrap::blocks_in_batch;
 use crate::error::{check_column, check_not_exact};
 use crate::lanes::{Lanes, Number, inner, lane_of, splat_all, subtract, with_best_simd};
 use crate::smoothing::{Degree, LocalDesign, Operator, Windows, sorting_order};
 use crate::{Bootstrap, ProductSmoother, Result, Series, TestResult, Variable};
-
-/// The memory for draws that are evaluated together. More of them share each tile of the smoother.
-const BATCH_BYTES: usize = 64 << 20;
-const MOST_BLOCKS_IN_BATCH: usize = 32;
 
 /// How the two fits are compared.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -107,10 +104,15 @@ impl<'a> SpecificationTest<'a> {
     /// The test by each statistic, all on the same bootstrap samples.
     pub fn run(&self, statistics: &[Statistic], bootstrap: &Bootstrap) -> Vec<Result<TestResult>> {
         let (measures, rows) = (self.measures(statistics), self.order.len());
-        let sample = self.of_sample(&measures).iter().map(|value| Ok(value.0[0])).collect();
-        let bytes_per_block = size_of::<Lanes>() * (4 * rows + 3 * self.estimates.len());
-        let batch = (BATCH_BYTES / bytes_per_block).clamp(1, MOST_BLOCKS_IN_BATCH);
-        bootstrap.run(rows, batch, sample, |multipliers| self.of_draws(&measures, multipliers))
+        // Whether a draw's null fit converged travels as one more statistic.
+        let sample = self.of_sample(&measures).iter().map(|value| Ok(value.0[0])).chain([Ok(0.0)]).collect();
+        let batch = blocks_in_batch(4 * rows + 3 * self.estimates.len());
+        let mut results =
+            bootstrap.run(rows, batch, sample, |multipliers| self.of_draws(&measures, multipliers));
+        let unconverged =
+            results.pop().and_then(Result::ok).map_or(0.0, |flags| flags.bootstrap_statistics.iter().sum());
+        results.iter_mut().flatten().for_each(|result| result.unconverged_draws = unconverged as usize);
+        results
     }
 
     fn measures(&self, statistics: &[Statistic]) -> Vec<Measure<'_>> {
@@ -145,7 +147,13 @@ impl<'a> SpecificationTest<'a> {
         };
         let mut residuals = smooth(measures.iter().any(is_glr), for_fitted);
         residuals.iter_mut().zip(&responses).for_each(|(fitted, &response)| *fitted = response - *fitted);
-        Ok(self.compare(measures, smooth(!measures.iter().all(is_glr), for_estimates), &residuals, &null_fit))
+        let values = self.compare(
+            measures,
+            smooth(!measures.iter().all(is_glr), for_estimates),
+            &residuals,
+            &null_fit,
+        );
+        Ok([values, null_fit.unconverged].concat())
     }
 
     /// For each measure, its value in each block. What no measure needs may be empty.
@@ -166,7 +174,7 @@ impl<'a> SpecificationTest<'a> {
             squares(&gaps, rows * restrictions).into_iter().map(|sum| sum * per_row).collect();
         if self.is_constancy {
             for gap in gaps.chunks_exact_mut(rows) {
-                let mean = gap.iter().fold(Lanes::default(), |sum, &value| sum + value) * per_row;
+                let mean = crate::linalg::mean(gap);
                 gap.iter_mut().for_each(|value| *value -= mean);
             }
         }

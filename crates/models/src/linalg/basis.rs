@@ -125,7 +125,8 @@ impl Basis {
         }
     }
 
-    fn solve_triangle(&self, right: &mut [f64]) {
+    /// Replaces coordinates in Q by the coefficients on the accepted columns.
+    pub fn solve_triangle(&self, right: &mut [f64]) {
         for j in (0..self.rank).rev() {
             let column = self.triangle_column(j);
             right[j] /= column[j];

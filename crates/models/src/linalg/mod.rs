@@ -1,13 +1,15 @@
 //! Projections, least squares and principal components on plain slices.
 
 mod basis;
+mod cholesky;
 mod components;
 mod product;
 mod projector;
 mod solve;
 
 pub(crate) use basis::{Basis, RANK_TOLERANCE};
-pub(crate) use components::leading_components;
+pub(crate) use cholesky::Cholesky;
+pub(crate) use components::{PrincipalComponents, leading_components};
 pub(crate) use product::{Banded, multiply_lanes};
 pub(crate) use projector::Projector;
 pub(crate) use solve::{Stop, conjugate_gradients, solve_positive_definite};
@@ -26,9 +28,26 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest
 }
 
+/// Sixteen running sums keep four vector registers busy.
+#[inline(always)]
+pub(crate) fn long_dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<16>(), b.as_chunks::<16>());
+    let mut sums = [0.0; 16];
+    for (a, b) in a_chunks.iter().zip(b_chunks) {
+        for lane in 0..16 {
+            sums[lane] += a[lane] * b[lane];
+        }
+    }
+    dot(&sums, &[1.0; 16]) + dot(a_rest, b_rest)
+}
+
 #[inline]
 pub(crate) fn norm(values: &[f64]) -> f64 {
     dot(values, values).sqrt()
+}
+
+pub(crate) fn mean<N: crate::lanes::Number>(values: &[N]) -> N {
+    values.iter().fold(N::default(), |sum, &value| sum + value) * (values.len() as f64).recip()
 }
 
 /// target += amount × direction.

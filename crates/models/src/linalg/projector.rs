@@ -18,16 +18,27 @@ impl Projector {
         Self { by_vector: vectors.concat(), by_row, rank: vectors.len() }
     }
 
-    pub fn residualise<N: Number>(&self, values: &mut [N]) {
+    /// Q' `values`.
+    pub fn coordinates<N: Number>(&self, values: &[N]) -> Vec<N> {
+        let mut coordinates = vec![N::default(); self.rank];
+        N::multiply(&self.by_vector, values, &mut coordinates);
+        coordinates
+    }
+
+    /// `values` -= Q `coordinates`.
+    pub fn subtract_combination<N: Number>(&self, coordinates: &[N], values: &mut [N]) {
         const CHUNK: usize = 48;
         if self.rank == 0 {
             return;
         }
-        let (mut coordinates, mut fitted) = (vec![N::default(); self.rank], [N::default(); CHUNK]);
-        N::multiply(&self.by_vector, values, &mut coordinates);
+        let mut fitted = [N::default(); CHUNK];
         for (values, rows) in values.chunks_mut(CHUNK).zip(self.by_row.chunks(CHUNK * self.rank)) {
-            N::multiply(rows, &coordinates, &mut fitted[..values.len()]);
+            N::multiply(rows, coordinates, &mut fitted[..values.len()]);
             subtract(values, &fitted);
         }
+    }
+
+    pub fn residualise<N: Number>(&self, values: &mut [N]) {
+        self.subtract_combination(&self.coordinates(values), values);
     }
 }

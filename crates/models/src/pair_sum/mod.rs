@@ -8,14 +8,16 @@
 //! [`PairSum`] is planned once and then evaluated on blocks of residuals v, in time and memory linear in
 //! the rows: the sum over all pairs, less the sum over each group's own pairs.
 
+mod listed;
 mod plan;
 mod sweep;
 
 use fearless_simd::{Level, Simd, dispatch, prelude::*};
 
 use crate::Smoother;
-use crate::lanes::Lanes;
+use crate::lanes::{Lanes, Number};
 use crate::linalg::{dot, unit_scale};
+use listed::ListedPairs;
 use plan::Plan;
 use sweep::Sums;
 
@@ -28,6 +30,7 @@ pub(crate) struct SortedRows<'a> {
     state: &'a [f64],
     /// Row-major, and scaled so that fourth powers neither overflow nor vanish.
     regressors: Vec<f64>,
+    scale: f64,
     width: usize,
     group_size: usize,
     overall: Vec<u32>,
@@ -46,6 +49,7 @@ impl<'a> SortedRows<'a> {
         Self {
             state,
             regressors: row_major.collect(),
+            scale,
             width: regressors.len(),
             group_size,
             overall,
@@ -93,22 +97,22 @@ impl<'a> PairSum<'a> {
 
     /// J in each lane; not finite where no pair carries weight.
     pub fn statistic(&self, residuals: &[Lanes]) -> Lanes {
-        self.statistic_at(Level::new(), residuals)
+        self.totals(Level::new(), residuals).statistic()
     }
 
-    fn statistic_at(&self, level: Level, residuals: &[Lanes]) -> Lanes {
+    fn totals(&self, level: Level, residuals: &[Lanes]) -> Totals {
         dispatch!(level, simd => self.evaluate(simd, residuals))
     }
 
     #[inline(always)]
-    fn evaluate<S: Simd>(&self, simd: S, residuals: &[Lanes]) -> Lanes {
+    fn evaluate<S: Simd>(&self, simd: S, residuals: &[Lanes]) -> Totals {
         let (all, all_diagonal) = sweep::evaluate(simd, &self.all_pairs, residuals);
         let (own, own_diagonal) = sweep::evaluate(simd, &self.same_group, residuals);
         let mut sums = all.minus(all_diagonal).minus(own.minus(own_diagonal));
         if !sums.squares.simd_gt(all.squares * SURVIVING_SHARE).all_true() {
             sums = self.pair_by_pair(simd, residuals);
         }
-        (sums.terms / sums.squares.sqrt()).into()
+        sums.into()
     }
 
     #[inline(always)]
@@ -123,6 +127,69 @@ impl<'a> PairSum<'a> {
             }
         }
         sums
+    }
+}
+
+/// Σ K_ab v_a v_b and the sum of the squares of the same terms, over a < b.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Totals {
+    terms: Lanes,
+    squares: Lanes,
+}
+
+impl Totals {
+    fn statistic(self) -> Lanes {
+        self.terms.zip_with(self.squares, |terms, squares| terms / squares.sqrt())
+    }
+}
+
+impl<S: Simd> From<Sums<S>> for Totals {
+    #[inline(always)]
+    fn from(sums: Sums<S>) -> Self {
+        Self { terms: sums.terms.into(), squares: sums.squares.into() }
+    }
+}
+
+/// The sum over all pairs of different rows, with a product kernel in any number of state variables.
+pub(crate) struct AnyPairSum<'a> {
+    rows: &'a SortedRows<'a>,
+    method: Method<'a>,
+}
+
+enum Method<'a> {
+    Moments(Box<PairSum<'a>>),
+    Listed(ListedPairs<'a>),
+}
+
+impl<'a> AnyPairSum<'a> {
+    /// `rows` are sorted by the first state variable, in groups of one.
+    pub fn new(rows: &'a SortedRows<'a>, first: Smoother, others: &[(&[f64], Smoother)]) -> Self {
+        let method = match others {
+            [] => Method::Moments(Box::new(PairSum::new(rows, first))),
+            _ => Method::Listed(ListedPairs::new(rows, first, others)),
+        };
+        Self { rows, method }
+    }
+
+    /// Whether blocks that are evaluated together share work.
+    pub fn gains_from_batches(&self) -> bool {
+        matches!(self.method, Method::Listed(_))
+    }
+
+    /// For each block of residuals J, and then for each the sum of the terms over a ≠ b.
+    pub fn statistics(&self, blocks: &[Lanes]) -> [Vec<Lanes>; 2] {
+        let totals: Vec<Totals> = match &self.method {
+            Method::Moments(sum) => blocks
+                .chunks_exact(self.rows.state.len())
+                .map(|block| sum.totals(Level::new(), block))
+                .collect(),
+            Method::Listed(pairs) => pairs.totals(blocks),
+        };
+        totals
+            .into_iter()
+            .map(|total| (total.statistic(), total.terms * (2.0 / self.rows.scale.powi(2))))
+            .unzip::<_, _, Vec<_>, Vec<_>>()
+            .into()
     }
 }
 

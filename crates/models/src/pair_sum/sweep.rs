@@ -50,7 +50,7 @@ pub(super) fn evaluate<S: Simd>(simd: S, plan: &Plan, residuals: &[Lanes]) -> (S
 }
 
 #[inline(never)]
-fn listed<S: Simd>(simd: S, pairs: &[Pair], residuals: &[Lanes]) -> Sums<S> {
+pub(super) fn listed<S: Simd>(simd: S, pairs: &[Pair], residuals: &[Lanes]) -> Sums<S> {
     vectorized!(simd, {
         // Two running sums hide the latency of the additions.
         let (mut even, mut odd) = (Sums::zero(simd), Sums::zero(simd));

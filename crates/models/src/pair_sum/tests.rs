@@ -46,7 +46,8 @@ impl Case {
     fn planned(&self, level: Level, kernel: Kernel, h: f64) -> Lanes {
         let rows = SortedRows::new(&self.state, &self.regressors, self.group_size);
         PairSum::new(&rows, Smoother::new(kernel, Bandwidth::new(h).unwrap()))
-            .statistic_at(level, &self.residuals)
+            .totals(level, &self.residuals)
+            .statistic()
     }
 
     #[track_caller]
@@ -119,4 +120,19 @@ fn is_not_a_number_when_only_rows_of_one_group_are_close() {
     let mut case = Case::random(8, 3, 100, 2);
     case.state.iter_mut().enumerate().for_each(|(row, u)| *u += 50.0 * (row / 100) as f64);
     assert!(case.planned(Level::new(), Kernel::Epanechnikov, 1.0).0.iter().all(|value| value.is_nan()));
+}
+
+#[test]
+fn pairs_listed_in_chunks_give_what_pairs_held_whole_give() {
+    let (case, other) = (Case::random(9, 200, 1, 2), Case::random(10, 200, 1, 1).state);
+    let (rows, smoother) = (
+        SortedRows::new(&case.state, &case.regressors, 1),
+        Smoother::new(Kernel::Quartic, Bandwidth::new(0.8).unwrap()),
+    );
+    let blocks = case.residuals.repeat(2);
+    let [whole, chunked] = [usize::MAX, 50].map(|size| {
+        ListedPairs::with_chunk_size(&rows, smoother, &[(&other, smoother)], size).totals(&blocks)
+    });
+    assert_eq!(chunked.len(), 2);
+    assert!((whole[0].statistic() - chunked[1].statistic()).all(|gap| gap.abs() < 1e-12));
 }

@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use super::basis::Sieve;
 use super::null::{Null, NullModel};
 use super::test::check_terms;
-use crate::error::at_least;
+use crate::error::lowest;
 use crate::linalg::Basis;
 use crate::{Error, LongPanel, Result};
 
@@ -19,15 +19,8 @@ pub fn cross_validation_score(panel: &LongPanel, null: Null, terms: usize) -> Re
 pub fn choose_terms(panel: &LongPanel, null: Null, candidates: RangeInclusive<usize>) -> Result<usize> {
     let first = null.fewest_terms().max(*candidates.start());
     let candidates = first..=panel.periods().max(first).min(*candidates.end());
-    at_least("candidates for the number of terms", candidates.clone().count(), 1)?;
-    lowest(candidates.clone().zip(scores(panel, null, candidates)))
-}
 
-/// The candidate with the lowest score, or the first one's error if none has a score.
-pub(super) fn lowest(scored: impl Iterator<Item = (usize, Result<f64>)>) -> Result<usize> {
-    let score = |candidate: &(usize, Result<f64>)| candidate.1.clone().unwrap_or(f64::INFINITY);
-    let (terms, score) = scored.min_by(|a, b| score(a).total_cmp(&score(b))).unwrap_or((0, Ok(0.0)));
-    score.map(|_| terms)
+    lowest(candidates.clone().zip(scores(panel, null, candidates)))
 }
 
 /// Σ (e_t / (1 - h_t))², unless some row cannot be left out.

@@ -7,10 +7,10 @@
 use std::ops::RangeInclusive;
 
 use super::basis::cosine;
-use super::cross_validation::{leave_one_out, lowest};
+use super::cross_validation::leave_one_out;
 use super::null::pooled_design;
 use crate::effects::Within;
-use crate::error::{at_least, check_column, check_probability};
+use crate::error::{at_least, check_column, check_probability, lowest};
 use crate::linalg::{Basis, dot, quantile};
 use crate::{Bootstrap, Error, LongPanel, Result, Variable};
 
@@ -63,7 +63,7 @@ impl HomogeneousFit {
     /// The fit whose L, among `candidates`, predicts best when each row is left out in turn.
     pub fn cross_validated(panel: &LongPanel, candidates: RangeInclusive<usize>) -> Result<Self> {
         let candidates = *candidates.start()..=panel.periods().min(*candidates.end());
-        at_least("candidates for the number of terms", candidates.clone().count(), 1)?;
+
         let score = |terms| {
             Self::new(panel, terms)?.score.ok_or(Error::TooFew {
                 what: "periods in some unit",

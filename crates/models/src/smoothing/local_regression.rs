@@ -111,7 +111,7 @@ impl LocalDesign {
         let is_regular = self.columns.iter().all(|column| basis.push(&weighted(column)));
         let fit = is_regular.then(|| {
             let coefficients = basis.regress(&mut residuals);
-            WindowFit { basis, coefficients, residuals, roots }
+            WindowFit { basis, coefficients, residuals, rows: rows.clone(), roots: roots.clone() }
         });
         (rows.len(), fit)
     }
@@ -149,6 +149,7 @@ pub(crate) struct WindowFit {
     pub basis: Basis,
     pub coefficients: Vec<f64>,
     pub residuals: Vec<f64>,
+    pub rows: Vec<usize>,
     pub roots: Vec<f64>,
 }
 

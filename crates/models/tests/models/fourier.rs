@@ -272,3 +272,23 @@ fn input_without_an_answer_is_refused() {
             .starts_with("regressor 2 is collinear")
     );
 }
+
+/// In a sample this small the best transition is often abrupt, with its steepness at infinity.
+#[test]
+fn a_weakly_identified_form_still_gives_a_test() {
+    for seed in 0..6 {
+        let mut sample = Sample::random(seed, 150, 1);
+        let form = |theta: &[f64], z: f64| theta[0] + theta[1] / (1.0 + (theta[2] * (theta[3] - z)).exp());
+        let truth = [0.5, 1.0, 4.0, 0.0];
+        sample.x = vec![sample.x[1].clone()];
+        (0..150).for_each(|t| sample.y[t] += form(&truth, sample.z[0][t]) * sample.x[0][t]);
+        let null = Null::form(vec![vec![1.0]], truth.to_vec(), |theta| {
+            vec![sample.z[0].iter().map(|&z| form(theta, z)).collect()]
+        });
+        let test =
+            SpecificationTest::new(&sample.series(), &null, &product_smoother(Kernel::Epanechnikov, &[0.5]))
+                .unwrap();
+        let result = test.run(&STATISTICS[..1], &Bootstrap::new(40, seed).unwrap()).remove(0).unwrap();
+        assert!(result.bootstrap_p_value() > 0.0 && result.unconverged_draws <= 8, "{result:?}");
+    }
+}

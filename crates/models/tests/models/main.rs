@@ -2,5 +2,7 @@
 
 mod cce;
 mod fourier;
+mod multiway;
 mod sieve;
+mod spline;
 mod support;

@@ -110,6 +110,7 @@ pub fn annihilator_of_span(columns: &[Vec<f64>]) -> DMatrix<f64> {
     rest
 }
 
+#[track_caller]
 pub fn message<T>(result: varcoef_models::Result<T>) -> String {
     result.err().expect("an error").to_string()
 }

@@ -62,7 +62,12 @@ pub(crate) fn draw(
         !marks.extent(row).is_empty()
             && figure.only.as_ref().is_none_or(|only| only.matches(experiment.keys(), &row.key))
     };
-    let rows: Vec<&Row> = results.rows.iter().filter(is_shown).collect();
+    let rows: Vec<&Row> = figure
+        .measure
+        .map_or(&results.rows, |index| &results.beside[index])
+        .iter()
+        .filter(is_shown)
+        .collect();
     if rows.is_empty() {
         return Ok(None);
     }

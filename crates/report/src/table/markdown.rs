@@ -32,10 +32,9 @@ impl Table {
                     .map(|title| row([format!("**{}**", escape(title))].into_iter().chain(blanks.clone()))),
             );
             for line in &block.lines {
-                let cell = |cell: &Cell| match (line.secondary && !cell.text.is_empty(), cell.flagged) {
-                    (true, _) => format!("_{}_", cell.text),
-                    (false, true) => format!("{}\\*", cell.text),
-                    (false, false) => cell.text.clone(),
+                let cell = |cell: &Cell| match line.secondary && !cell.text.is_empty() {
+                    true => format!("_{}_", cell.text),
+                    false => cell.text.clone() + &escape(&cell.marks),
                 };
                 lines.push(row(line.stub.iter().map(|text| escape(text)).chain(line.cells.iter().map(cell))));
             }

@@ -40,8 +40,8 @@ struct Line {
 #[derive(Clone, Debug, Default)]
 struct Cell {
     text: String,
-    /// Whether the entry disagrees with the published one.
-    flagged: bool,
+    /// A star if the entry disagrees with the published one, and a dagger if many replications failed.
+    marks: String,
 }
 
 impl Table {
@@ -104,7 +104,7 @@ struct Body<'a> {
 
 impl Body<'_> {
     fn names_its_lines(&self) -> bool {
-        self.compared || !self.results.beside.is_empty()
+        self.compared || self.experiment.presentation().beside.iter().any(|measure| measure.label.is_some())
     }
 
     fn lines(&self, rows: &[&Row]) -> Vec<Line> {
@@ -113,7 +113,7 @@ impl Body<'_> {
         let number = |value: Option<f64>| {
             value.map_or_else(|| "n/a".to_owned(), |value| format!("{value:.decimals$}"))
         };
-        let plain = |value| Cell { text: number(value), flagged: false };
+        let plain = |value| Cell { text: number(value), marks: String::new() };
         let mut lines = Vec::new();
         let mut above: Vec<Value> = Vec::new();
         for (values, members) in groups(rows, keys) {
@@ -134,15 +134,13 @@ impl Body<'_> {
                     entries.iter().map(|entry| entry.map(|row| cell(row)).unwrap_or_default()).collect();
                 lines.push(Line { stub, cells, secondary });
             };
-            push("ours", false, &|row| Cell {
-                text: number(row.estimate),
-                flagged: row.agrees() == Some(false),
-            });
+            push("ours", false, &|row| Cell { text: number(row.estimate), marks: notes::marks(row) });
             if members.iter().any(|row| row.published.is_some()) {
                 push("paper", true, &|row| plain(row.published));
             }
             for (measure, others) in presentation.beside.iter().zip(&self.results.beside) {
-                push(&measure.label, true, &|row| {
+                let Some(label) = &measure.label else { continue };
+                push(label, true, &|row| {
                     plain(others.iter().find(|other| other.key == row.key).and_then(|other| other.estimate))
                 });
             }

@@ -1,8 +1,21 @@
 //! The sentences under a table.
 
-use varcoef_runner::{Assessment, Experiment, Results, Status, Verdict};
+use varcoef_runner::{Assessment, Experiment, Results, Row, Status, Verdict};
 
 use crate::labels::{bare, groups};
+
+/// An estimate from fewer of its replications than this gets a dagger.
+const PERCENT_KEPT: usize = 95;
+
+pub(super) fn marks(row: &Row) -> String {
+    let marks =
+        [(row.agrees() == Some(false), '*'), (100 * (row.reps - row.failed) < PERCENT_KEPT * row.reps, '†')];
+    marks
+        .into_iter()
+        .filter(|(applies, _)| *applies && row.estimate.is_some())
+        .map(|(_, mark)| mark)
+        .collect()
+}
 
 pub(super) fn notes(experiment: &Experiment, results: &Results) -> Vec<String> {
     let presentation = experiment.presentation();
@@ -20,11 +33,20 @@ pub(super) fn notes(experiment: &Experiment, results: &Results) -> Vec<String> {
         notes.push(format!("Throughout, {}.", fixed.iter().map(label).collect::<Vec<_>>().join(", ")));
     }
 
-    let mut run = format!("{} replications, seed {}.", results.reps, results.seed);
+    let mut run = format!(
+        "Entries are {} over {} replications, seed {}.",
+        presentation.measures.join(" or "),
+        results.reps,
+        results.seed
+    );
+    let unpublished = rows.iter().filter(|row| row.published.is_none()).count();
+    if (1..rows.len()).contains(&unpublished) {
+        run += &format!(" {unpublished} of them have no published value.");
+    }
     if let Some(largest) = rows.iter().filter_map(|row| row.mc_se).reduce(f64::max) {
         run += &format!(" Monte Carlo standard errors are at most {largest:.*}.", layout.decimals);
     }
-    if rows.iter().any(|row| row.agrees() == Some(false)) {
+    if rows.iter().any(|row| marks(row).contains('*')) {
         run += " A star marks an entry that is not within 3 standard errors of the paper's.";
     }
     notes.push(run);
@@ -34,6 +56,11 @@ pub(super) fn notes(experiment: &Experiment, results: &Results) -> Vec<String> {
         notes.push(format!(
             "In {affected} of {} entries, up to {most} replications gave no value and are left out.",
             rows.len()
+        ));
+    }
+    if rows.iter().any(|row| marks(row).contains('†')) {
+        notes.push(format!(
+            "A dagger marks an entry that rests on fewer than {PERCENT_KEPT}% of its replications."
         ));
     }
     notes.extend(results.failures.iter().map(|(reason, count)| format!("Failed {count} times: {reason}.")));

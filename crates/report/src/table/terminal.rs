@@ -14,7 +14,9 @@ impl Table {
             self.lines().map(|line| &line.stub[k]).chain([&self.stub_heads[k]]).map(|text| text.width()).max()
         };
         let stub_widths: Vec<usize> = (0..self.stub_heads.len()).filter_map(stub_width).collect();
-        let width = self.cell_width();
+        let marks =
+            self.lines().flat_map(|line| &line.cells).map(|cell| cell.marks.width()).fold(1, usize::max);
+        let width = self.cell_width(marks);
         let stub = |texts: &[String]| -> String {
             texts
                 .iter()
@@ -43,9 +45,7 @@ impl Table {
             lines.push(rule.clone());
             lines.extend(block.title.clone());
             for line in &block.lines {
-                let cell = |cell: &Cell| {
-                    format!("{:>1$}{2}", cell.text, width - 1, if cell.flagged { '*' } else { ' ' })
-                };
+                let cell = |cell: &Cell| format!("{:>1$}{2:3$}", cell.text, width - marks, cell.marks, marks);
                 lines.push(stub(&line.stub) + &line.cells.iter().map(cell).collect::<Vec<_>>().join(GAP));
             }
         }
@@ -62,15 +62,15 @@ impl Table {
         lines.iter().map(|line| line.trim_end().to_owned() + "\n").collect()
     }
 
-    /// Wide enough for every number and its star, and for every heading over its span.
-    fn cell_width(&self) -> usize {
-        let numbers = self.lines().flat_map(|line| &line.cells).map(|cell| cell.text.len() + 1);
+    /// Wide enough for every number and its `marks`, and for every heading over its span.
+    fn cell_width(&self, marks: usize) -> usize {
+        let numbers = self.lines().flat_map(|line| &line.cells).map(|cell| cell.text.len() + marks);
         let headings = self
             .headers
             .iter()
             .flatten()
             .map(|(text, span)| (text.width() + GAP.len()).div_ceil(*span).saturating_sub(GAP.len()));
-        numbers.chain(headings).max().unwrap_or(1)
+        numbers.chain(headings).max().unwrap_or(marks)
     }
 }
 

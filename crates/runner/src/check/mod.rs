@@ -117,8 +117,13 @@ fn stale(experiment: &Experiment, stored: &Results) -> Option<String> {
         ));
     }
     let entries: Vec<_> = experiment.entries.iter().filter(|entry| entry.beside.is_none()).collect();
-    if !entries.iter().map(|entry| &entry.key).eq(stored.rows.iter().map(|row| &row.key)) {
-        return Some("has results for another grid than the file's".to_owned());
+    if !stored.is_current
+        || !entries.iter().map(|entry| &entry.key).eq(stored.rows.iter().map(|row| &row.key))
+    {
+        return Some(
+            "has results for other settings, another grid or another process than its files now state"
+                .to_owned(),
+        );
     }
     let changed = stored.rows.iter().find(|row| row.published != experiment.published.value(&row.key))?;
     Some(format!(

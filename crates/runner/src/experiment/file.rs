@@ -45,7 +45,10 @@ pub(super) struct File {
 pub(super) struct BesideSection {
     pub name: Text,
     pub label: Option<String>,
+    #[serde(default)]
     pub settings: SettingsSection,
+    #[serde(default)]
+    pub grid: IndexMap<Text, AxisValues>,
 }
 
 #[derive(Deserialize)]
@@ -86,6 +89,7 @@ pub(super) struct FigureSection {
     #[serde(default)]
     pub panels: Vec<Text>,
     pub only: Option<Text>,
+    pub measure: Option<Text>,
     pub y_label: String,
     #[serde(default)]
     pub log: bool,

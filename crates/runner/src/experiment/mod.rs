@@ -19,6 +19,7 @@ use varcoef_syntax::{Settings, Source, Value};
 
 use crate::catalog::Files;
 use crate::plan::check_reps;
+use crate::selection::distinct;
 use crate::summary::Summary;
 use crate::{Assessment, Method, Result, Results, Selection};
 pub use presentation::{Beside, Figure, FigureKind, Presentation, TableLayout};
@@ -109,6 +110,10 @@ impl Experiment {
             }
             None => None,
         };
+        let measure = |entry: &&Entry| {
+            entry.summary.describe(resolved.cells[entry.cell].method.outcomes()[entry.outcome])
+        };
+        let measures = distinct(main.iter().map(measure));
         Ok(Self {
             name: name.to_owned(),
             status: file.status.unwrap_or(if file.published.is_some() {
@@ -116,7 +121,7 @@ impl Experiment {
             } else {
                 Status::Own
             }),
-            presentation: Presentation::read(name, source, &file, &grid, &main)?,
+            presentation: Presentation::read(name, source, &file, &grid, &resolved.entries, measures)?,
             keys,
             reps: reps(&file.reps)?,
             seed: file.seed,

@@ -17,6 +17,8 @@ pub struct Presentation {
     pub title: String,
     /// What a reader of the table should know about the design.
     pub note: Option<String>,
+    /// What the entries are, such as `medians of rmse`; several if the grid mixes them.
+    pub measures: Vec<String>,
     /// Where each key goes in the table.
     pub table: TableLayout,
     /// The measures shown beside the main one.
@@ -47,8 +49,8 @@ pub struct TableLayout {
 pub struct Beside {
     /// Its name in `beside.csv`.
     pub name: String,
-    /// Its name in the table.
-    pub label: String,
+    /// Its name in the table; `None` if it has a grid of its own, and so is for figures only.
+    pub label: Option<String>,
 }
 
 /// What a figure draws.
@@ -78,6 +80,8 @@ pub struct Figure {
     pub panels: Vec<usize>,
     /// The part of the grid that it shows.
     pub only: Option<Selection>,
+    /// The measure beside the main one that it shows in its place.
+    pub measure: Option<usize>,
     /// The title of the vertical axis.
     pub y_label: String,
     /// Whether the vertical axis is logarithmic.
@@ -90,7 +94,8 @@ impl Presentation {
         source: &Source,
         file: &File,
         grid: &Grid,
-        entries: &[&Entry],
+        entries: &[Entry],
+        measures: Vec<String>,
     ) -> Result<Self> {
         let keys = Keys { source, names: grid.keys(), entries };
         let mut key_labels = keys.names.clone();
@@ -107,14 +112,18 @@ impl Presentation {
         check_file_names(source, file.figures.iter().map(|figure| &figure.name))?;
         let beside = file.beside.iter().map(|beside| Beside {
             name: beside.name.get_ref().clone(),
-            label: beside.label.clone().unwrap_or_else(|| beside.name.get_ref().clone()),
+            label: beside
+                .grid
+                .is_empty()
+                .then(|| beside.label.clone().unwrap_or_else(|| beside.name.get_ref().clone())),
         });
         Ok(Self {
             title: file.title.clone().unwrap_or_else(|| name.to_owned()),
             note: file.note.as_ref().map(|note| note.split_whitespace().collect::<Vec<_>>().join(" ")),
+            measures,
             table: keys.table(file)?,
             beside: beside.collect(),
-            figures: file.figures.iter().map(|figure| keys.figure(figure)).collect::<Result<_>>()?,
+            figures: file.figures.iter().map(|figure| keys.figure(file, figure)).collect::<Result<_>>()?,
             key_labels,
             value_labels,
         })
@@ -137,7 +146,7 @@ impl Presentation {
 struct Keys<'a> {
     source: &'a Source,
     names: Vec<String>,
-    entries: &'a [&'a Entry],
+    entries: &'a [Entry],
 }
 
 impl Keys<'_> {
@@ -172,14 +181,25 @@ impl Keys<'_> {
             (self.positions(&table.blocks)?, self.positions(&table.rows)?, self.positions(&table.columns)?);
         self.check_placed(
             &[&blocks[..], &rows, &columns].concat(),
-            self.entries,
+            &self.entries_of(None),
             &self.source.place_of(section),
         )?;
         Ok(TableLayout { blocks, rows, columns, decimals: table.decimals.map_or(3, usize::from) })
     }
 
-    fn figure(&self, section: &FigureSection) -> Result<Figure> {
-        let keys: Vec<&[Value]> = self.entries.iter().map(|entry| entry.key.as_slice()).collect();
+    fn entries_of(&self, measure: Option<usize>) -> Vec<&Entry> {
+        self.entries.iter().filter(|entry| entry.beside == measure).collect()
+    }
+
+    fn figure(&self, file: &File, section: &FigureSection) -> Result<Figure> {
+        let measures = || file.beside.iter().map(|beside| beside.name.get_ref().as_str());
+        let position = |name: &Text| {
+            let unknown = || self.source.place_of(name).unknown("measure", name.get_ref(), measures());
+            measures().position(|other| other == name.get_ref()).ok_or_else(unknown)
+        };
+        let measure = section.measure.as_ref().map(position).transpose()?;
+        let entries = self.entries_of(measure);
+        let keys: Vec<&[Value]> = entries.iter().map(|entry| entry.key.as_slice()).collect();
         let figure = Figure {
             name: section.name.get_ref().clone(),
             kind: *section.kind.get_ref(),
@@ -191,18 +211,21 @@ impl Keys<'_> {
                 .as_ref()
                 .map(|only| file::selection(self.source, only, &self.names, &keys))
                 .transpose()?,
+            measure,
             y_label: section.y_label.clone(),
             log: section.log,
         };
         let is_shown =
             |entry: &&Entry| figure.only.as_ref().is_none_or(|only| only.matches(&self.names, &entry.key));
-        let shown: Vec<&Entry> = self.entries.iter().copied().filter(is_shown).collect();
+        let shown: Vec<&Entry> = entries.iter().copied().filter(is_shown).collect();
         let placed: Vec<usize> =
             figure.panels.iter().copied().chain(figure.series).chain([figure.x]).collect();
         self.check_placed(&placed, &shown, &self.source.place_of(&section.name))?;
         let problem = match figure.kind {
-            FigureKind::Boxplots if shown.iter().any(|entry| entry.summary != Summary::Median) => {
-                "boxplots need medians"
+            FigureKind::Boxplots
+                if measure.is_some() || shown.iter().any(|entry| entry.summary != Summary::Median) =>
+            {
+                "boxplots need the main measure to be a median"
             }
             FigureKind::Curves if shown.iter().any(|entry| entry.key[figure.x].as_number().is_none()) => {
                 "curves need numbers along `x`"

@@ -54,6 +54,12 @@ pub(super) fn resolve(grid: &Grid, files: &Files) -> Result<Resolved> {
         let (outcome, summary) = point.summary(&settings)?;
         entries.push(Entry { key, beside: point.beside, cell, outcome, summary });
     }
+    let has_rates = entries.iter().any(|entry| matches!(entry.summary, Summary::RejectionRate(_)));
+    if let Some(level) =
+        grid.assignments().find(|assignment| assignment.name == "level").filter(|_| !has_rates)
+    {
+        return Err(level.name_place.error("`level` has no effect, since no entry is a rejection rate"));
+    }
     Ok(Resolved {
         designs: designs.into_values().collect(),
         cells: cells.into_values().collect(),

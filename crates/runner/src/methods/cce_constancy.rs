@@ -7,8 +7,6 @@ use varcoef_syntax::{Parameter, Settings};
 
 use super::{Method, Outcomes, Refusal, in_groups, inputs};
 
-const DEFAULT_C0: f64 = 1.0;
-
 pub(super) struct CceConstancy;
 
 impl Method for CceConstancy {
@@ -18,8 +16,7 @@ impl Method for CceConstancy {
 
     fn parameters(&self) -> Vec<Parameter> {
         let components = [Parameter::count("components", 2, 0, 1000)];
-        [&inputs::smoother_parameters(DEFAULT_C0)[..], &inputs::bootstrap_parameters(300), &components]
-            .concat()
+        [&inputs::smoother_parameters(1.0)[..], &inputs::bootstrap_parameters(300), &components].concat()
     }
 
     fn outcomes(&self) -> &[&'static str] {
@@ -28,7 +25,7 @@ impl Method for CceConstancy {
 
     fn check(&self, shape: &Shape, tuning: &Settings) -> Result<(), Refusal> {
         inputs::check_cce_shape(shape)?;
-        inputs::check_smoother(tuning, DEFAULT_C0)?;
+        inputs::check_smoother(&self.parameters(), tuning)?;
         let (components, dimensions) =
             (tuning.count("components")?, shape.units.min(shape.periods - 1 - shape.factors));
         if components >= dimensions {
@@ -46,7 +43,7 @@ impl Method for CceConstancy {
             Ok((shared, inputs::smoother(tuning, &sample.z[0], sample.y.len())?))
         };
         in_groups(tunings, split, |(components, bootstrap), smoothers| {
-            let panel = inputs::cce_panel(sample)?;
+            let panel = inputs::panel(sample, false)?;
             let results = ConstancyTest::new(&panel, *components)?.run(smoothers, bootstrap);
             Ok(results
                 .into_iter()

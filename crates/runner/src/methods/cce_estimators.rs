@@ -5,10 +5,7 @@ use varcoef_models::{CurvePoint, cce};
 use varcoef_syntax::{Parameter, Settings};
 
 use super::score::Score;
-use super::{Method, Outcomes, Refusal, inputs};
-
-/// The normal-reference constant of the Epanechnikov kernel.
-const DEFAULT_C0: f64 = 2.34;
+use super::{Failure, Method, Outcomes, Refusal, inputs};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum CceEstimator {
@@ -33,7 +30,7 @@ impl Method for CceEstimator {
             Parameter::count("points", 21, 2, 10_000),
         ];
         if *self != Self::Ccep {
-            parameters.extend(inputs::smoother_parameters(DEFAULT_C0));
+            parameters.extend(inputs::smoother_parameters(inputs::NORMAL_REFERENCE));
             parameters.push(Parameter::count("filled_rows", 20, 0, 1_000_000));
         }
         parameters
@@ -46,7 +43,7 @@ impl Method for CceEstimator {
 
     fn check(&self, shape: &Shape, tuning: &Settings) -> Result<(), Refusal> {
         inputs::check_cce_shape(shape)?;
-        inputs::check_smoother(tuning, DEFAULT_C0)?;
+        inputs::check_smoother(&self.parameters(), tuning)?;
         inputs::check_truth(shape)?;
         if tuning.number("from")? >= tuning.number("to")? {
             return Err(Refusal::new(&["from", "to"], "`from` must be below `to`"));
@@ -64,7 +61,7 @@ impl CceEstimator {
         let (from, to, count) = (tuning.number("from")?, tuning.number("to")?, tuning.count("points")?);
         let points: Vec<f64> =
             (0..count).map(|k| from + (to - from) * k as f64 / (count - 1) as f64).collect();
-        let (panel, truth) = (inputs::cce_panel(sample)?, sample.true_coefficients(&[&points])?);
+        let (panel, truth) = (inputs::panel(sample, false)?, sample.true_coefficients(&[&points])?);
         let units = panel.units();
         let truth_at = |unit: usize, point: usize| truth.iter().map(move |curve| curve[point * units + unit]);
         let windows = || (0..units).flat_map(|unit| (0..count).map(move |point| (unit, point)));
@@ -91,6 +88,9 @@ impl CceEstimator {
                     filled.add(estimate, truth_at(unit, point));
                 }
             }
+        }
+        if all.windows == 0 {
+            return Err(Failure::new("every window from `from` to `to` is singular"));
         }
         let singular_share = 1.0 - all.windows as f64 / (units * count) as f64;
         Ok(vec![all.rmse(), all.coverage(), filled.rmse(), Some(singular_share)])

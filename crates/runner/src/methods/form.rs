@@ -46,7 +46,7 @@ impl Hypothesis {
                 return Err(Refusal::new(&["form"], message));
             }
         }
-        let is_constancy = forms.is_empty() && tuning.text("restriction") == "all";
+        let is_constancy = forms.is_empty() && restriction == identity(regressors);
         let hypothesis =
             Self { restriction, parameters: form_parameters(tuning, &forms, states)?, forms, is_constancy };
         hypothesis.evaluate(&hypothesis.start(), &vec![Vec::new(); states]).map_err(in_form)?;
@@ -90,11 +90,13 @@ fn state_names(states: usize) -> Vec<String> {
     (1..=states).map(|l| format!("z{l}")).collect()
 }
 
+fn identity(size: usize) -> Vec<Vec<f64>> {
+    (0..size).map(|row| (0..size).map(|column| f64::from(row == column)).collect()).collect()
+}
+
 fn restriction(text: &str, regressors: usize) -> Result<Vec<Vec<f64>>, Refusal> {
     if text == "all" {
-        return Ok((0..regressors)
-            .map(|row| (0..regressors).map(|column| f64::from(row == column)).collect())
-            .collect());
+        return Ok(identity(regressors));
     }
     let row = |row: &str| {
         row.split(',').map(|entry| Value::parse(entry.trim()).as_number()).collect::<Option<Vec<f64>>>()

@@ -8,6 +8,9 @@ use varcoef_syntax::{Parameter, Settings, Value};
 
 use super::{Failure, Refusal};
 
+/// The normal-reference constant of the Epanechnikov kernel.
+pub(super) const NORMAL_REFERENCE: f64 = 2.34;
+
 pub(super) const KERNELS: [(&str, Kernel); 3] =
     [("epanechnikov", Kernel::Epanechnikov), ("uniform", Kernel::Uniform), ("quartic", Kernel::Quartic)];
 const MULTIPLIERS: [(&str, Multipliers); 3] = [
@@ -36,14 +39,27 @@ pub(super) fn smoother_parameters(default_c0: f64) -> [Parameter; 3] {
     ]
 }
 
-pub(super) fn check_smoother(tuning: &Settings, default_c0: f64) -> Result<(), Refusal> {
-    if tuning.number("bandwidth").is_ok() && tuning.number("c0")? != default_c0 {
-        return Err(Refusal::new(
-            &["c0"],
-            "`c0` has no effect when `bandwidth` is a number; set one of them",
-        ));
+/// Refuses a change to one of the settings `idle` when `given` is a number, which leaves them no effect.
+pub(super) fn check_unused(
+    parameters: &[Parameter],
+    tuning: &Settings,
+    given: &str,
+    idle: &'static [&'static str],
+) -> Result<(), Refusal> {
+    let is_changed = |name: &&str| {
+        parameters.iter().any(|other| other.name() == *name && tuning.get(name) != Some(other.default()))
+    };
+    match idle.iter().position(is_changed).filter(|_| tuning.number(given).is_ok()) {
+        Some(found) => Err(Refusal::new(
+            &idle[found..],
+            format!("`{}` has no effect when `{given}` is a number; set one of them", idle[found]),
+        )),
+        None => Ok(()),
     }
-    Ok(())
+}
+
+pub(super) fn check_smoother(parameters: &[Parameter], tuning: &Settings) -> Result<(), Refusal> {
+    check_unused(parameters, tuning, "bandwidth", &["c0", "rate", "scale", "candidates", "fallbacks"])
 }
 
 pub(super) fn smoother(tuning: &Settings, state: &[f64], size: usize) -> Result<Smoother, Failure> {
@@ -105,12 +121,15 @@ pub(super) fn observed(sample: &Sample, column: &[f64]) -> Vec<f64> {
     sample.observed.iter().map(|&row| column[row]).collect()
 }
 
+pub(super) fn all_observed(sample: &Sample, columns: &[Vec<f64>]) -> Vec<Vec<f64>> {
+    columns.iter().map(|column| observed(sample, column)).collect()
+}
+
 pub(super) fn long_panel(sample: &Sample) -> Result<LongPanel, Failure> {
     let periods = sample.shape.periods;
     let rows: Vec<(usize, usize)> =
         sample.observed.iter().map(|row| (row / periods, row % periods)).collect();
-    let regressors: Vec<Vec<f64>> = sample.x.iter().map(|column| observed(sample, column)).collect();
-    Ok(LongPanel::new(periods, &rows, &observed(sample, &sample.y), &regressors)?)
+    Ok(LongPanel::new(periods, &rows, &observed(sample, &sample.y), &all_observed(sample, &sample.x))?)
 }
 
 /// Refuses a shape that the common correlated effects methods cannot run on.
@@ -125,8 +144,13 @@ pub(super) fn check_cce_shape(shape: &Shape) -> Result<(), Refusal> {
     check_periods(shape, columns + 1, &format!("projecting out {columns} factors and cross-section means"))
 }
 
-pub(super) fn cce_panel(sample: &Sample) -> Result<Panel, Failure> {
-    let mut panel = Panel::new(sample.shape.units, sample.y.clone(), sample.x.clone())?
+/// The process's `x`, after a column of ones if an intercept is wanted.
+pub(super) fn regressors(sample: &Sample, intercept: bool) -> Vec<Vec<f64>> {
+    intercept.then(|| vec![1.0; sample.y.len()]).into_iter().chain(sample.x.clone()).collect()
+}
+
+pub(super) fn panel(sample: &Sample, intercept: bool) -> Result<Panel, Failure> {
+    let mut panel = Panel::new(sample.shape.units, sample.y.clone(), regressors(sample, intercept))?
         .with_state(sample.z[0].clone())?;
     for proxy in &sample.proxies {
         panel = panel.with_proxy(proxy.clone())?;

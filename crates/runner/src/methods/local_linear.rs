@@ -42,7 +42,7 @@ fn score(sample: &Sample, tuning: &Settings) -> Outcomes {
             .map(|point| point.estimate.ok_or(Error::SingularWindow))
             .collect::<Result<Vec<Estimate>, _>>()
     })?;
-    let truth = sample.true_coefficients(&sample.z.iter().map(Vec::as_slice).collect::<Vec<_>>())?;
+    let truth = sample.true_coefficients_by_row()?;
     let mut score = Score::default();
     for (row, estimate) in estimates.iter().enumerate() {
         score.add(estimate, truth.iter().map(|curve| curve[row]));

@@ -5,11 +5,17 @@ mod cce_estimators;
 mod form;
 mod inputs;
 mod local_linear;
+mod multiway_estimators;
+mod multiway_inputs;
+mod multiway_tests;
 mod score;
 mod series_inputs;
 mod series_tests;
 mod sieve_estimator;
 mod sieve_tests;
+mod spline_constancy;
+mod spline_estimator;
+mod spline_inputs;
 
 use std::fmt;
 use std::sync::Arc;
@@ -49,6 +55,8 @@ pub trait Method: Send + Sync {
 
 pub(crate) fn built_in() -> Vec<Arc<dyn Method>> {
     use cce_estimators::CceEstimator;
+    use multiway_estimators::MultiwayEstimator;
+    use multiway_tests::MultiwayTest;
     use series_tests::SeriesTest;
     use sieve_tests::SieveTests;
     vec![
@@ -65,11 +73,20 @@ pub(crate) fn built_in() -> Vec<Arc<dyn Method>> {
         Arc::new(SieveTests::Stability),
         Arc::new(SieveTests::Homogeneity),
         Arc::new(SieveTests::TwoWay),
+        Arc::new(spline_estimator::SplineEstimator),
+        Arc::new(spline_constancy::SplineConstancy),
+        Arc::new(MultiwayEstimator::Lsdv),
+        Arc::new(MultiwayEstimator::Profile),
+        Arc::new(MultiwayTest::Linearity),
+        Arc::new(MultiwayTest::Varying),
+        Arc::new(MultiwayTest::Relevance),
+        Arc::new(MultiwayTest::Hausman),
     ]
 }
 
 /// Why a method cannot run on a design.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{message}")]
 pub struct Refusal {
     pub(crate) blames: &'static [&'static str],
     pub(crate) message: String,

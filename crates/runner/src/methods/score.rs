@@ -27,13 +27,8 @@ impl Score {
         }
     }
 
-    /// The mean over the points of the squared distance.
-    pub fn mse(&self) -> Option<f64> {
-        (self.windows > 0).then(|| self.squared_errors / self.windows as f64)
-    }
-
     pub fn rmse(&self) -> Option<f64> {
-        self.mse().map(f64::sqrt)
+        (self.windows > 0).then(|| (self.squared_errors / self.windows as f64).sqrt())
     }
 
     pub fn coverage(&self) -> Option<f64> {

@@ -2,6 +2,7 @@
 //!
 //! State l has the bandwidth c × scale_l × T^(-rate). The scale is 1, or √12 sd(Z_l), which is 1 for a
 //! uniform state on [0, 1]. The constant c is `c0`, or the best of `candidates` by cross-validation.
+//! If each of those leaves some window singular, it is the first of `fallbacks` that does not.
 
 use varcoef_dgp::{Family, Sample, Shape};
 use varcoef_models::fourier::CrossValidation;
@@ -20,6 +21,7 @@ pub(super) fn parameters() -> Vec<Parameter> {
         Parameter::positive("bandwidth", 1.0).or_by_default("rule"),
         Parameter::positive("c0", 1.0).or_by_default("cv"),
         Parameter::text("candidates", "0.5, 0.75, 1, 1.5, 2, 3"),
+        Parameter::text("fallbacks", ""),
         Parameter::choice("scale", "raw", ["sd"]),
     ]
 }
@@ -33,22 +35,20 @@ pub(super) fn check(shape: &Shape, tuning: &Settings) -> Result<(), Refusal> {
     inputs::check_family(shape, &[Family::Series])?;
     inputs::check_balanced(shape)?;
     inputs::check_states(shape, 1..=usize::MAX)?;
-    if tuning.number("bandwidth").is_ok() && tuning.number("c0").is_ok() {
-        return Err(Refusal::new(
-            &["c0"],
-            "`c0` has no effect when `bandwidth` is a number; set one of them",
-        ));
+    inputs::check_smoother(&parameters(), tuning)?;
+    inputs::check_unused(&parameters(), tuning, "c0", &["candidates"])?;
+    if constants(tuning, &["candidates"])?.is_empty() {
+        return Err(Refusal::new(&["candidates"], "cross-validation needs at least one candidate"));
     }
-    if candidates(tuning).is_none() {
-        return Err(Refusal::new(&["candidates"], "expected positive numbers with commas between them"));
-    }
+    constants(tuning, &["fallbacks"])?;
     let columns = regressors(shape, tuning) * (1 + shape.states);
     inputs::check_periods(shape, (2 * columns).max(10), &format!("a local regression on {columns} columns"))
 }
 
-fn candidates(tuning: &Settings) -> Option<Vec<f64>> {
+fn constants(tuning: &Settings, name: &'static [&'static str; 1]) -> Result<Vec<f64>, Refusal> {
     let positive = |text: &str| text.trim().parse().ok().filter(|&c| Bandwidth::new(c).is_ok());
-    tuning.text("candidates").split(',').map(positive).collect()
+    let constants: Option<Vec<f64>> = tuning.text(name[0]).split_terminator(',').map(positive).collect();
+    constants.ok_or_else(|| Refusal::new(name, "expected positive numbers with commas between them"))
 }
 
 /// A series with the bandwidths to try on it.
@@ -62,10 +62,9 @@ pub(super) struct Smoothed {
 
 impl Smoothed {
     pub fn new(sample: &Sample, tuning: &Settings) -> Result<Self, Failure> {
-        let intercept = (tuning.text("intercept") == "yes").then(|| vec![1.0; sample.y.len()]);
         let series = Series::new(
             sample.y.clone(),
-            intercept.into_iter().chain(sample.x.clone()).collect(),
+            inputs::regressors(sample, tuning.text("intercept") == "yes"),
             sample.z.clone(),
         )?;
         let scale = |state: &Vec<f64>| match (tuning.number("bandwidth"), tuning.text("scale").as_str()) {
@@ -79,8 +78,11 @@ impl Smoothed {
         smoothed.constants = match (tuning.number("bandwidth"), tuning.number("c0")) {
             (Ok(_), _) => None,
             (_, Ok(given)) => Some(vec![given]),
-            _ => Some(smoothed.ranked(candidates(tuning).unwrap_or_default())?),
+            _ => Some(smoothed.ranked(constants(tuning, &["candidates"])?)?),
         };
+        if let Some(ranked) = &mut smoothed.constants {
+            ranked.extend(constants(tuning, &["fallbacks"])?);
+        }
         Ok(smoothed)
     }
 
@@ -97,7 +99,9 @@ impl Smoothed {
                 outcome => return Ok((outcome?, Some(constant))),
             }
         }
-        Err(Failure::new("some window is singular at every bandwidth tried"))
+        Err(Failure::new(
+            "some window is singular at every bandwidth tried; wide-ranging states need `scale = \"sd\"`",
+        ))
     }
 
     fn smoother(&self, constant: f64, rate: f64) -> Result<ProductSmoother, Error> {

@@ -39,7 +39,7 @@ impl Method for SeriesTest {
     }
 
     fn outcomes(&self) -> &[&'static str] {
-        &["p_bootstrap", "statistic", "c0"]
+        &["p_bootstrap", "statistic", "c0", "unconverged_draws"]
     }
 
     fn check(&self, shape: &Shape, tuning: &Settings) -> Result<(), Refusal> {
@@ -72,8 +72,7 @@ fn run_statistics(
     seed: u64,
 ) -> Result<Vec<Outcomes>, Failure> {
     let hypothesis =
-        Hypothesis::read(tuning, series_inputs::regressors(&sample.shape, tuning), sample.z.len());
-    let hypothesis = hypothesis.map_err(|refusal| Failure::new(refusal.message))?;
+        Hypothesis::read(tuning, series_inputs::regressors(&sample.shape, tuning), sample.z.len())?;
     let (null, smoothed, bootstrap) =
         (hypothesis.null(&sample.z), Smoothed::new(sample, tuning)?, inputs::bootstrap(tuning, seed)?);
     let by_rate = |&statistic: &Statistic| {
@@ -85,8 +84,14 @@ fn run_statistics(
         let results = test.run(statistics, &bootstrap).into_iter();
         Ok(results
             .map(|result| {
-                Ok(result
-                    .map(|result| vec![Some(result.bootstrap_p_value()), Some(result.statistic), constant])?)
+                Ok(result.map(|result| {
+                    vec![
+                        Some(result.bootstrap_p_value()),
+                        Some(result.statistic),
+                        constant,
+                        Some(result.unconverged_draws as f64),
+                    ]
+                })?)
             })
             .collect())
     }))

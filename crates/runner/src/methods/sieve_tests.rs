@@ -33,6 +33,7 @@ pub(super) fn check_panel_and_terms(shape: &Shape, tuning: &Settings) -> Result<
     if shape.units < 2 {
         return Err(Refusal::new(&["n"], "a panel needs at least 2 units"));
     }
+    inputs::check_unused(&terms_parameters(1), tuning, "terms", &["fewest_terms", "most_terms"])?;
     if tuning.count("fewest_terms")? > tuning.count("most_terms")? {
         return Err(Refusal::new(&["most_terms", "fewest_terms"], "`fewest_terms` is above `most_terms`"));
     }

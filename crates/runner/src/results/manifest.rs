@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 use serde_json::json;
 use varcoef_data::{Error, Result, read_text, remove_if_present, write_file};
 
-use crate::{Results, Run};
+use crate::{Experiment, Results, Run};
 
 const FILE: &str = "manifest.json";
 const FORMAT_VERSION: u64 = 1;
@@ -20,6 +20,38 @@ pub(super) struct Manifest {
     pub seed: u64,
     pub as_specified: bool,
     pub failures: BTreeMap<String, usize>,
+    sources: BTreeMap<String, String>,
+}
+
+impl Manifest {
+    /// Whether the files that were run say what `experiment`'s say, comments and presentation aside.
+    pub fn describes(&self, experiment: &Experiment) -> bool {
+        let stored: Vec<_> = self.sources.values().map(|text| design(text)).collect();
+        experiment.sources.iter().all(|source| stored.contains(&design(source.text())))
+    }
+}
+
+/// An experiment's or a process's file, less what cannot change an estimate.
+fn design(text: &str) -> Option<toml::Value> {
+    fn drop_labels(value: &mut toml::Value) {
+        match value {
+            toml::Value::Array(items) => items.iter_mut().for_each(drop_labels),
+            toml::Value::Table(table) => {
+                table.remove("label");
+                table.iter_mut().for_each(|(_, value)| drop_labels(value));
+            }
+            _ => {}
+        }
+    }
+    let mut file: toml::Table = text.parse().ok()?;
+    file.retain(|key, _| {
+        !["title", "note", "status", "reps", "seed", "published", "check", "labels", "table", "figures"]
+            .contains(&key)
+    });
+    file.iter_mut()
+        .filter(|(key, _)| ["grid", "beside"].contains(&key.as_str()))
+        .for_each(|(_, value)| drop_labels(value));
+    Some(file.into())
 }
 
 pub(super) fn read(folder: &Path) -> Result<Manifest> {

@@ -31,6 +31,8 @@ pub struct Results {
     pub seed: u64,
     /// Whether this was the whole experiment, with its own seed and replications.
     pub as_specified: bool,
+    /// Whether the experiment's settings, grid and processes are still those that were run.
+    pub is_current: bool,
     /// How many replications failed for each reason, summed over the cells.
     pub failures: BTreeMap<String, usize>,
 }
@@ -58,9 +60,14 @@ pub struct Row {
 }
 
 impl Row {
-    /// Whether |z| ≤ 3. `None` without a published value; an entry without an estimate disagrees.
+    pub(crate) fn mostly_failed(&self) -> bool {
+        2 * self.failed > self.reps
+    }
+
+    /// Whether |z| ≤ 3. `None` without a published value. An entry disagrees if most replications failed,
+    /// since the few that are left are a selected sample and would agree with anything.
     pub fn agrees(&self) -> Option<bool> {
-        self.published.map(|_| self.z.is_some_and(|z| z.abs() <= LARGEST_AGREEING_Z))
+        self.published.map(|_| !self.mostly_failed() && self.z.is_some_and(|z| z.abs() <= LARGEST_AGREEING_Z))
     }
 }
 
@@ -74,6 +81,7 @@ impl Results {
             reps: manifest.reps,
             seed: manifest.seed,
             as_specified: manifest.as_specified,
+            is_current: manifest.describes(experiment),
             failures: manifest.failures,
         })
     }

@@ -47,6 +47,9 @@ fn mistakes_in_settings_and_grid() {
         ("[1, 2]", "[]", "has no values", "11:1"),
         ("[1, 2]", "1", "a single value goes under [settings]", "11:6"),
         ("[1, 2]", "[1, 1.0]", "has the entry n=20,t=5,c0=1,level=0.1 twice", "8:1"),
+        ("draws = 19", "outcome = 'statistic'", "`level` has no effect", "12:1"),
+        ("[20, 28]", "[{ value = 20, c0 = 3 }]", "the grid keys `n` and `c0` both set `c0`", "11:1"),
+        ("cce-constancy", "fourier", "the method needs a series process, and this is a panel one", "5:11"),
         ("0.1, 0.5", "5", "`level` is a proportion below 1, not 5", "12:10"),
     ];
     for (old, new, message, place) in cases {

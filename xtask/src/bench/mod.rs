@@ -1,4 +1,6 @@
-//! `cargo xtask bench`: time per replication on one thread, beside batched NumPy on one thread.
+//! `cargo xtask bench`: one large fit, and the time per replication beside batched NumPy, all on one thread.
+
+mod large_panel;
 
 use std::path::Path;
 use std::process::{Command, ExitCode};
@@ -38,7 +40,7 @@ const CASES: [Case; 2] = [
     },
 ];
 
-/// Time a replication on one thread, beside batched NumPy on one thread. Exits with 1 if a target is missed
+/// Time a large fit, and replications beside batched NumPy, on one thread. Exits with 1 if a target is missed
 #[derive(clap::Parser)]
 #[command(name = "cargo xtask bench")]
 pub struct Bench {
@@ -49,13 +51,13 @@ pub struct Bench {
 
 impl Bench {
     pub fn run(&self) -> Result<ExitCode> {
+        let mut all_met = large_panel::run()?;
         let catalog = Catalog::discover()?;
         let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
         println!(
             "Milliseconds per replication, one thread, {}: median (range) of {ROUNDS} rounds",
             varcoef_models::instruction_set()
         );
-        let mut all_met = true;
         for case in CASES {
             let experiment = catalog.experiment(case.experiment)?;
             let mut options = RunOptions::default();
@@ -77,7 +79,7 @@ impl Bench {
                 "  {:.1} times faster; the target of {} is {}",
                 peer / ours,
                 case.target_ratio,
-                if is_met { "met" } else { "MISSED" }
+                met_or_missed(is_met)
             );
         }
         Ok(if all_met { ExitCode::SUCCESS } else { ExitCode::FAILURE })
@@ -98,6 +100,10 @@ impl Bench {
             serde_json::from_slice(&output.stdout).context("baseline.py printed no JSON")?;
         report["seconds_per_replication"].as_f64().context("baseline.py reported no time")
     }
+}
+
+fn met_or_missed(is_met: bool) -> &'static str {
+    if is_met { "met" } else { "MISSED" }
 }
 
 fn median_and_range(mut times: Vec<f64>) -> (f64, String) {

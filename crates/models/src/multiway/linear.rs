@@ -1,0 +1,51 @@
+//! Least squares with dummy variables, (3.3)-(3.4):
+//!
+//! ```text
+//! β̂ = (X'M_D X)⁻¹ X'M_D Y,    δ̂ = Ȳ - X̄'β̂.
+//! ```
+
+use super::MultiwayPanel;
+use crate::linalg::{Basis, dot, mean, norm};
+use crate::{Error, Estimate, Result, Variable};
+
+/// A linear model with fixed effects, fitted.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct LinearFit {
+    /// δ̂, with effects that sum to zero over the rows.
+    pub intercept: f64,
+    /// β̂, with standard errors for independent errors of equal variance (Assumption 3.3).
+    pub slopes: Estimate,
+}
+
+/// The LSDV estimator of the response on the regressors. The states play no part.
+pub fn lsdv(panel: &MultiwayPanel) -> Result<LinearFit> {
+    let design = within_design(panel, &[])?;
+    let mut residuals = panel.within.of(&panel.response)?;
+    let coefficients = design.regress(&mut residuals);
+    let freedom = panel.rows().saturating_sub(panel.effects_rank() + design.rank());
+    let error = |k| norm(&design.coefficient_weights(k)) * norm(&residuals) / (freedom as f64).sqrt();
+    let means: Vec<f64> = panel.regressors.iter().map(|column| mean(column)).collect();
+    Ok(LinearFit {
+        intercept: mean(&panel.response) - dot(&means, &coefficients),
+        slopes: Estimate {
+            coefficients,
+            standard_errors: (freedom > 0).then(|| (0..design.rank()).map(error).collect()),
+        },
+    })
+}
+
+/// The regressors and then `states`, less their effects.
+pub(super) fn within_design(panel: &MultiwayPanel, states: &[Vec<f64>]) -> Result<Basis> {
+    let regressors = panel.regressors.iter().enumerate().map(|(k, column)| (Variable::Regressor(k), column));
+    let mut design = Basis::new(panel.rows());
+    for (variable, column) in
+        regressors.chain(states.iter().enumerate().map(|(l, column)| (Variable::State(l), column)))
+    {
+        design
+            .push_relative_to(&panel.within.of(column)?, norm(column))
+            .then_some(())
+            .ok_or(Error::Collinear(variable))?;
+    }
+    Ok(design)
+}

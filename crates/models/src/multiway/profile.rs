@@ -1,0 +1,114 @@
+//! The profile estimator (3.10): β̂(z) = g(z)'MY, the local constant fit to the response less its effects.
+//!
+//! # Standard errors
+//!
+//! With independent errors of equal variance (Assumption 3.3), Var β̂(z) = σ² |M'g(z)|² exactly. Theorem 3.1
+//! has σ² |g(z)|² in the limit, which leaves out the error in the effects and is too small when a level
+//! has few rows. σ² is the residual sum of squares over the rows less the effects' rank and tr S.
+//! The smoothing bias is left out.
+
+use super::profiler::Profiler;
+use super::{EffectsMean, MultiwayPanel};
+use crate::error::check_points;
+use crate::lanes::{LANES, Lanes, inner, subtract};
+use crate::linalg::dot;
+use crate::smoothing::{Operator, Windows, sorting_order, take, take_all};
+use crate::{CurvePoint, Estimate, ProductSmoother, Result};
+
+/// The varying-coefficient model, fitted.
+pub struct ProfileFit<'a> {
+    panel: &'a MultiwayPanel,
+    smoother: ProductSmoother,
+    profiler: Profiler<'a>,
+    /// MY.
+    cleared: Vec<f64>,
+    iterations: usize,
+}
+
+impl<'a> ProfileFit<'a> {
+    /// Estimates the effects. Fails with [`crate::Error::SingularWindow`] if β̂ does not exist at some row.
+    pub fn new(panel: &'a MultiwayPanel, smoother: &ProductSmoother, mean: EffectsMean) -> Result<Self> {
+        smoother.check_dimensions(panel.states.len())?;
+        let profiler = Profiler::new(panel, smoother, mean)?;
+        let (cleared, iterations) = profiler.without_effects(&panel.response)?;
+        Ok(Self { panel, smoother: smoother.clone(), profiler, cleared, iterations })
+    }
+
+    /// The conjugate gradient steps that the effects took.
+    pub fn iterations(&self) -> usize {
+        self.iterations
+    }
+
+    /// β̂(Z) at each row, in the order of the panel's columns: one column for each regressor.
+    pub fn at_rows(&self) -> Result<Vec<Vec<f64>>> {
+        let Profiler { design, windows, .. } = &self.profiler;
+        let left = design.fit(windows, self.panel.regressors.len(), |f, k, _| f64::from(f == k))?.left;
+        let sorted = Operator { windows, left: &left, right: &design.columns }.apply(&self.cleared);
+        let mut places = vec![0; self.panel.rows()];
+        self.panel.order.iter().enumerate().for_each(|(place, &row)| places[row] = place);
+        Ok(sorted.chunks_exact(places.len()).map(|column| take(column, &places)).collect())
+    }
+
+    /// β̂ with standard errors at the `points`, given as one column for each state variable.
+    ///
+    /// Each standard error takes a solve for the effects, so on large panels this costs more than the fit.
+    pub fn curve(&self, points: &[Vec<f64>]) -> Result<Vec<CurvePoint>> {
+        check_points(points, self.panel.states.len())?;
+        let (order, width) = (sorting_order(&points[0]), self.panel.regressors.len());
+        let windows = Windows::new(self.panel.states.clone(), take_all(points, &order), &self.smoother);
+        let deviation = self.error_deviation();
+
+        let mut curve = vec![CurvePoint { rows_in_window: 0, estimate: None }; order.len()];
+        for (targets, positions) in (0..).step_by(LANES).zip(order.chunks(LANES)) {
+            let fits: Vec<_> = (targets..)
+                .take(positions.len())
+                .map(|target| self.profiler.design.window(&windows, target))
+                .collect();
+            for (&position, (rows_in_window, fit)) in positions.iter().zip(&fits) {
+                let empty =
+                    |_| Estimate { coefficients: Vec::new(), standard_errors: deviation.map(|_| Vec::new()) };
+                curve[position] =
+                    CurvePoint { rows_in_window: *rows_in_window, estimate: fit.as_ref().map(empty) };
+            }
+            for k in 0..width {
+                let mut weights = vec![Lanes::default(); self.panel.rows()];
+                for (lane, fit) in
+                    fits.iter().enumerate().filter_map(|(lane, (_, fit))| Some((lane, fit.as_ref()?)))
+                {
+                    let on_window = fit.basis.coefficient_weights(k).into_iter().zip(&fit.roots);
+                    fit.rows
+                        .iter()
+                        .zip(on_window)
+                        .for_each(|(&row, (weight, root))| weights[row].0[lane] = weight * root);
+                }
+                let values = weights
+                    .iter()
+                    .zip(&self.cleared)
+                    .fold(Lanes::default(), |sum, (&weight, &y)| sum + weight * y);
+                let weights = self.profiler.weights_on_response(weights)?;
+                let squares = inner(&weights, &weights);
+                for (lane, &position) in positions.iter().enumerate() {
+                    let Some(Estimate { coefficients, standard_errors }) = &mut curve[position].estimate
+                    else {
+                        continue;
+                    };
+                    coefficients.push(values.0[lane]);
+                    standard_errors
+                        .iter_mut()
+                        .zip(deviation)
+                        .for_each(|(errors, sigma)| errors.push(sigma * squares.0[lane].sqrt()));
+                }
+            }
+        }
+        Ok(curve)
+    }
+
+    /// σ̂, if a degree of freedom is left.
+    fn error_deviation(&self) -> Option<f64> {
+        let mut residuals = self.cleared.clone();
+        subtract(&mut residuals, &self.profiler.smooth(&self.cleared));
+        let peak = self.smoother.factors().map(|smoother| smoother.kernel().weight(0.0)).product();
+        let freedom = self.panel.rows() as f64 - self.panel.effects_rank() as f64 - self.profiler.trace(peak);
+        (freedom >= 1.0).then(|| (dot(&residuals, &residuals) / freedom).sqrt())
+    }
+}

@@ -1,0 +1,183 @@
+//! The four kernel tests of section 5. Each is
+//!
+//! ```text
+//! J = Σ e_a w_ab e_b / sqrt(2 Σ e_a² w_ab² e_b²)        over all rows a ≠ b,
+//! ```
+//!
+//! for its own residuals e and weights w, with X and Z untransformed in w. The bootstrap multiplies all of
+//! a unit's residuals by one draw, adds them to the null's fitted values, and refits everything.
+
+use super::linear::within_design;
+use super::profiler::Profiler;
+use super::{EffectsMean, MultiwayPanel};
+use crate::bootstrap::blocks_in_batch;
+use crate::error::{at_least, at_most, check_column, check_not_exact};
+use crate::lanes::{Lanes, Number, splat_all, subtract};
+use crate::linalg::Projector;
+use crate::pair_sum::{AnyPairSum, SortedRows};
+use crate::{Bootstrap, Error, ProductSmoother, Result, TestResult, Variable};
+
+/// What is tested.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Hypothesis {
+    /// (5.3): linear in X and Z, against any function of them. e is the LSDV residual and
+    /// w = K(X) K(Z), so the smoother has a bandwidth for each regressor and then for each state.
+    Linearity,
+    /// (5.5): linear in X and Z, against varying coefficients. e is the LSDV residual and w = X_a'X_b K(Z).
+    Varying,
+    /// (5.9): the coefficients do not vary with this many of the last states. e is the within transform of
+    /// Y - X'β̂(Z₁) and w = X_a'X_b K(Z₁, Z₂).
+    Relevance(usize),
+    /// (5.11): the effects are uncorrelated with X and Z. e = Y - X'β̂(Z), the effects left in, and
+    /// w = X_a'X_b K(Z). The bootstrap's null fit is the pooled local constant one.
+    Hausman,
+}
+
+/// A kernel test's results.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct KernelTestResult {
+    /// J.
+    pub studentised: TestResult,
+    /// J's numerator alone, on the same draws. It has no normal limit.
+    pub unstudentised: TestResult,
+}
+
+/// One hypothesis on one panel at one bandwidth.
+pub struct KernelTest<'a> {
+    panel: &'a MultiwayPanel,
+    hypothesis: Hypothesis,
+    smoother: ProductSmoother,
+    model: Model<'a>,
+    /// What a bootstrap sample keeps, and what it multiplies.
+    fitted: Vec<f64>,
+    errors: Vec<f64>,
+    residuals: Vec<f64>,
+}
+
+enum Model<'a> {
+    Linear(Projector),
+    Profile(Box<Profiler<'a>>),
+}
+
+impl<'a> KernelTest<'a> {
+    /// Fits the null model. `mean` matters only to the tests that use the profile estimator.
+    pub fn new(
+        panel: &'a MultiwayPanel,
+        hypothesis: Hypothesis,
+        smoother: &ProductSmoother,
+        mean: EffectsMean,
+    ) -> Result<Self> {
+        let states = panel.states.len();
+        at_least("state variables", states, 1)?;
+        smoother.check_dimensions(
+            states + if hypothesis == Hypothesis::Linearity { panel.regressors.len() } else { 0 },
+        )?;
+        let profile = |smoothed: usize| -> Result<Model> {
+            let mut profiler = Profiler::new(panel, &smoother.first(smoothed), mean)?;
+            profiler.factorise_if_small();
+            Ok(Model::Profile(Box::new(profiler)))
+        };
+        let model = match hypothesis {
+            Hypothesis::Linearity | Hypothesis::Varying => {
+                Model::Linear(Projector::new(&within_design(panel, &panel.states)?))
+            }
+            Hypothesis::Relevance(tested) => {
+                at_least("states under test", tested, 1)?;
+                at_most("states under test", tested, states - 1)?;
+                profile(states - tested)?
+            }
+            Hypothesis::Hausman => profile(states)?,
+        };
+        let mut test = Self {
+            panel,
+            hypothesis,
+            smoother: smoother.clone(),
+            model,
+            fitted: Vec::new(),
+            errors: Vec::new(),
+            residuals: panel.response.clone(),
+        };
+        let mut residuals = std::mem::take(&mut test.residuals);
+        test.fitted = test.residualise(&mut residuals)?;
+        check_not_exact(&residuals, &panel.response)?;
+        test.errors.clone_from(&residuals);
+        test.residuals = residuals;
+        if let (Hypothesis::Hausman, Model::Profile(profiler)) = (hypothesis, &test.model) {
+            test.fitted = profiler.smooth(&panel.response);
+            test.errors.clone_from(&panel.response);
+            subtract(&mut test.errors, &test.fitted);
+        }
+        Ok(test)
+    }
+
+    /// J and its numerator.
+    pub fn statistics(&self) -> Result<[f64; 2]> {
+        self.with_pair_sum(|sum| first_lane(sum, &splat_all(&self.residuals)))
+    }
+
+    /// J* and its numerator for one draw of `multipliers`, one a unit.
+    pub fn bootstrap_statistics(&self, multipliers: &[f64]) -> Result<[f64; 2]> {
+        check_column(Variable::Multipliers, multipliers, self.panel.units())?;
+        self.with_pair_sum(|sum| first_lane(sum, &self.resample(&splat_all(multipliers))?))
+    }
+
+    /// The test. The paper's multipliers are [`crate::Multipliers::Mammen`].
+    pub fn run(&self, bootstrap: &Bootstrap) -> Result<KernelTestResult> {
+        let mut results = self.with_pair_sum(|sum| {
+            let sample = first_lane(sum, &splat_all(&self.residuals))?.map(Ok).to_vec();
+            let batch = if sum.gains_from_batches() { blocks_in_batch(2 * self.panel.rows()) } else { 1 };
+            Ok(bootstrap.run(self.panel.units(), batch, sample, |multipliers| {
+                Ok(sum.statistics(&self.resample(multipliers)?).concat())
+            }))
+        })?;
+        Ok(KernelTestResult { studentised: results.remove(0)?, unstudentised: results.remove(0)? })
+    }
+
+    /// The residuals of the bootstrap samples of some blocks of multipliers.
+    fn resample(&self, multipliers: &[Lanes]) -> Result<Vec<Lanes>> {
+        let mut blocks = Vec::new();
+        for of_unit in multipliers.chunks_exact(self.panel.units()) {
+            let (start, rows) =
+                (blocks.len(), self.panel.unit_of_row.iter().zip(&self.fitted).zip(&self.errors));
+            blocks
+                .extend(rows.map(|((&unit, &fitted), &error)| Lanes::splat(fitted) + of_unit[unit] * error));
+            self.residualise(&mut blocks[start..])?;
+        }
+        Ok(blocks)
+    }
+
+    /// Replaces a response by e, and returns X'β̂(Z). A linear fit changes no residual, and counts as zero.
+    fn residualise<N: Number>(&self, response: &mut [N]) -> Result<Vec<N>> {
+        let fitted = match &self.model {
+            Model::Profile(profiler) => profiler.smooth(&profiler.without_effects(response)?.0),
+            Model::Linear(_) => vec![N::default(); response.len()],
+        };
+        subtract(response, &fitted);
+        if self.hypothesis != Hypothesis::Hausman {
+            self.panel.within.residualise(response)?;
+        }
+        if let Model::Linear(slopes) = &self.model {
+            slopes.residualise(response);
+        }
+        Ok(fitted)
+    }
+
+    fn with_pair_sum<T>(&self, work: impl FnOnce(&AnyPairSum) -> Result<T>) -> Result<T> {
+        let (panel, ones) = (self.panel, [vec![1.0; self.panel.rows()]]);
+        let (in_kernel, in_product) = match self.hypothesis {
+            Hypothesis::Linearity => (&panel.regressors[..], &ones[..]),
+            _ => (&[][..], &panel.regressors[..]),
+        };
+        let smoothed: Vec<_> =
+            in_kernel.iter().chain(&panel.states).map(Vec::as_slice).zip(self.smoother.factors()).collect();
+        let rows = SortedRows::new(smoothed[0].0, in_product, 1);
+        work(&AnyPairSum::new(&rows, smoothed[0].1, &smoothed[1..]))
+    }
+}
+
+fn first_lane(sum: &AnyPairSum, residuals: &[Lanes]) -> Result<[f64; 2]> {
+    let values = sum.statistics(residuals).map(|blocks| blocks[0].0[0]);
+    if values.iter().all(|value| value.is_finite()) { Ok(values) } else { Err(Error::ZeroVariance) }
+}

@@ -1,0 +1,109 @@
+//! The estimator of section 2, with its two bias corrections and its standard errors.
+
+use nalgebra::DMatrix;
+
+use super::design::Design;
+use super::minimise::{Problem, Solution};
+use super::refit::refit;
+use super::{BlockBootstrap, Model, bias};
+use crate::error::at_least;
+use crate::{Error, Panel, Result};
+
+/// The model, fitted. One that exists has converged.
+///
+/// A curve is a coefficient's values at some points of the state's range; there is one for each regressor.
+pub struct SplineFit {
+    pub(super) design: Design,
+    pub(super) solution: Solution,
+}
+
+/// What the block bootstrap says about each curve.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct BootstrapCurves {
+    /// Twice the estimate less the mean of the draws.
+    pub corrected: Vec<Vec<f64>>,
+    /// The draws' standard deviation. The paper's interval is `corrected` ± z × this.
+    pub standard_errors: Vec<Vec<f64>>,
+}
+
+impl SplineFit {
+    /// Fits the model. Fails with [`Error::NotConverged`] if the best start does not reach a minimum.
+    pub fn new(panel: &Panel, model: &Model) -> Result<Self> {
+        Self::with_extra_start(panel, model, None)
+    }
+
+    pub(super) fn with_extra_start(
+        panel: &Panel,
+        model: &Model,
+        factors: Option<&DMatrix<f64>>,
+    ) -> Result<Self> {
+        let design = Design::new(panel, model)?;
+        let solution = Problem::new(&design, &design.response, None).solve(factors)?;
+        // Assumption A5.
+        solution
+            .curvature(&design)
+            .is_regular()
+            .then_some(Self { design, solution })
+            .ok_or(Error::AbsorbedByFactors)
+    }
+
+    /// The steps that the best start took.
+    pub fn iterations(&self) -> usize {
+        self.solution.iterations
+    }
+
+    /// The residual sum of squares.
+    pub fn rss(&self) -> f64 {
+        self.solution.rss
+    }
+
+    /// λ̂_i'F̂_t for each row.
+    pub fn common_component(&self) -> Vec<f64> {
+        (&self.solution.factors * self.solution.loadings.transpose()).data.into()
+    }
+
+    /// β̂ at the `points`.
+    pub fn curves(&self, points: &[f64]) -> Result<Vec<Vec<f64>>> {
+        self.design.curves(self.solution.coordinates.as_slice(), points)
+    }
+
+    /// β̂ less the estimated bias of Theorem 4. It depends on the order of the units.
+    pub fn corrected_curves(&self, points: &[f64]) -> Result<Vec<Vec<f64>>> {
+        let bias = bias::bias(&self.design, &self.solution)?;
+        self.design.curves(
+            &self.solution.coordinates.iter().zip(bias).map(|(value, bias)| value - bias).collect::<Vec<_>>(),
+            points,
+        )
+    }
+
+    /// The block bootstrap of section 4. Each draw is fitted from this fit, with its knots and factor count.
+    pub fn bootstrap(&self, points: &[f64], bootstrap: &BlockBootstrap) -> Result<BootstrapCurves> {
+        let mut corrected = self.curves(points)?;
+        let refits = refit(
+            &self.design,
+            &self.solution,
+            bootstrap.draws(&self.design, &self.solution, &self.solution.residuals),
+        )?;
+        let changes = refits
+            .iter()
+            .map(|refit| self.design.curves(&refit.change, points))
+            .collect::<Result<Vec<_>>>()?;
+        at_least("bootstrap draws", changes.len(), 2)?;
+        let (count, mut standard_errors) = (changes.len() as f64, corrected.clone());
+        for (k, (corrected, errors)) in corrected.iter_mut().zip(&mut standard_errors).enumerate() {
+            for (point, (corrected, error)) in corrected.iter_mut().zip(errors).enumerate() {
+                let draws = || changes.iter().map(|curves| curves[k][point]);
+                let bias = draws().sum::<f64>() / count;
+                *corrected -= bias;
+                *error = (draws().map(|draw| (draw - bias).powi(2)).sum::<f64>() / (count - 1.0)).sqrt();
+            }
+        }
+        Ok(BootstrapCurves { corrected, standard_errors })
+    }
+
+    /// Y - Rγ̂.
+    pub(super) fn unexplained(&self) -> DMatrix<f64> {
+        &self.solution.factors * self.solution.loadings.transpose() + &self.solution.residuals
+    }
+}

@@ -1,0 +1,60 @@
+//! The test of section 6 that some coefficients are constant:
+//!
+//! ```text
+//! T_n = (RSS₀ - RSS₁) / RSS₁        (6.2)
+//! ```
+//!
+//! A bootstrap sample is the null's fit plus the unrestricted fit's residuals, resampled in blocks. The
+//! paper's text builds it on the unrestricted fit, which would leave the test without power.
+
+use super::refit::refit;
+use super::{BlockBootstrap, Model, SplineFit};
+use crate::error::{at_least, check_not_exact};
+use crate::{Panel, Result, TestResult};
+
+/// The constancy test on one panel. Its statistic has no normal limit.
+pub struct ConstancyTest {
+    null: SplineFit,
+    full: SplineFit,
+}
+
+impl ConstancyTest {
+    /// Fits `model`, and the same with constant coefficients on the `tested` regressors, counted from 0.
+    pub fn new(panel: &Panel, model: &Model, tested: &[usize]) -> Result<Self> {
+        at_least(
+            "varying coefficients under test",
+            tested.iter().filter(|k| !model.constant.contains(k)).count(),
+            1,
+        )?;
+        let null = SplineFit::new(panel, &model.clone().with_constant(tested))?;
+        // Starting from the null's factors as well ensures RSS₁ ≤ RSS₀.
+        let full = SplineFit::with_extra_start(panel, model, Some(&null.solution.factors))?;
+        check_not_exact(full.solution.residuals.as_slice(), &panel.response)?;
+        Ok(Self { null, full })
+    }
+
+    /// The fit under the null.
+    pub fn null_fit(&self) -> &SplineFit {
+        &self.null
+    }
+
+    /// The unrestricted fit.
+    pub fn full_fit(&self) -> &SplineFit {
+        &self.full
+    }
+
+    /// T_n.
+    pub fn statistic(&self) -> f64 {
+        self.null.rss() / self.full.rss() - 1.0
+    }
+
+    /// The test. Both models are fitted to each draw, from the null's fit.
+    pub fn run(&self, bootstrap: &BlockBootstrap) -> Result<TestResult> {
+        let (null, residuals) = (&self.null.solution, &self.full.solution.residuals);
+        let refits =
+            |fit: &SplineFit| refit(&fit.design, null, bootstrap.draws(&fit.design, null, residuals));
+        let pairs = refits(&self.null)?.into_iter().zip(refits(&self.full)?);
+        let bootstrap_statistics = pairs.map(|(null, full)| null.rss / full.rss - 1.0).collect();
+        Ok(TestResult { statistic: self.statistic(), bootstrap_statistics, unconverged_draws: 0 })
+    }
+}
