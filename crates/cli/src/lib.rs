@@ -9,10 +9,6 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-/// A replication's large buffers are reused; the system allocator would return them to the kernel each time.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 const BAD_INPUT: u8 = 2;
 
 /// Monte Carlo and replication harness for varying-coefficient models.

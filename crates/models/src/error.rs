@@ -109,8 +109,12 @@ pub enum Error {
     #[error("the point {value} is outside the state variable's range, {low} to {high}")]
     #[non_exhaustive]
     OutOfRange { value: f64, low: f64, high: f64 },
-    #[error("the estimated factors absorb a combination of the regressors")]
+    #[error(
+        "the estimated factors absorb a combination of the regressors; beside an intercept, try additive effects"
+    )]
     AbsorbedByFactors,
+    #[error("the effects and the smoother leave no degree of freedom at this bandwidth")]
+    Saturated,
     #[error(
         "{0} times a regressor is collinear with the other regressors; if it is one of them, drop the intercept"
     )]

@@ -128,43 +128,6 @@ impl ProductSmoother {
     }
 }
 
-/// A polynomial kernel about some centre, k(t - s) = Σ_j Σ_l C_jl s^j t^l, for sources s and targets t.
-pub(crate) struct Expansion {
-    /// The degree of the polynomial, plus one.
-    pub moments: usize,
-    /// C_jl, row-major.
-    pub matrix: Vec<f64>,
-    /// s^j for each source.
-    pub powers: Vec<f64>,
-    /// Σ_l C_jl t^l for each target.
-    pub coefficients: Vec<f64>,
-}
-
-impl Expansion {
-    /// By the binomial theorem, C_jl = a_(j+l) (j+l choose j) (-1)^j.
-    pub fn new(polynomial: &[f64]) -> Self {
-        let moments = polynomial.len();
-        let mut matrix = vec![0.0; moments * moments];
-        for (degree, &a) in polynomial.iter().enumerate() {
-            let mut entry = a;
-            for j in 0..=degree {
-                matrix[j * moments + degree - j] = entry;
-                entry = -entry * (degree - j) as f64 / (j + 1) as f64;
-            }
-        }
-        Self { moments, matrix, powers: Vec::new(), coefficients: Vec::new() }
-    }
-
-    pub fn push_source(&mut self, s: f64) {
-        self.powers.extend(std::iter::successors(Some(1.0), |power| Some(power * s)).take(self.moments));
-    }
-
-    pub fn push_target(&mut self, t: f64) {
-        let rows = self.matrix.chunks_exact(self.moments);
-        self.coefficients.extend(rows.map(|row| row.iter().rfold(0.0, |sum, c| sum * t + c)));
-    }
-}
-
 /// Refuses a state variable that nothing can vary with.
 pub(crate) fn check_state(index: usize, state: &[f64], rows: usize) -> Result<()> {
     check_column(Variable::State(index), state, rows)?;

@@ -23,6 +23,7 @@ mod bootstrap;
 pub mod cce;
 mod effects;
 mod error;
+mod expansion;
 pub mod fourier;
 mod kernel;
 mod lanes;

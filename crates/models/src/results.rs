@@ -40,7 +40,9 @@ impl TestResult {
 
     /// The share of draws that are at least as large as the sample's statistic.
     pub fn bootstrap_p_value(&self) -> f64 {
-        let exceeding = self.bootstrap_statistics.iter().filter(|&&draw| draw >= self.statistic).count();
+        // Two-point multipliers on few units can repeat the sample. Rounding must not decide those ties.
+        let threshold = self.statistic - 1e-10 * self.statistic.abs();
+        let exceeding = self.bootstrap_statistics.iter().filter(|&&draw| draw >= threshold).count();
         exceeding as f64 / self.bootstrap_statistics.len() as f64
     }
 }

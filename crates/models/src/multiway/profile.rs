@@ -65,8 +65,7 @@ impl<'a> ProfileFit<'a> {
                 .map(|target| self.profiler.design.window(&windows, target))
                 .collect();
             for (&position, (rows_in_window, fit)) in positions.iter().zip(&fits) {
-                let empty =
-                    |_| Estimate { coefficients: Vec::new(), standard_errors: deviation.map(|_| Vec::new()) };
+                let empty = |_| Estimate { coefficients: Vec::new(), standard_errors: Some(Vec::new()) };
                 curve[position] =
                     CurvePoint { rows_in_window: *rows_in_window, estimate: fit.as_ref().map(empty) };
             }
@@ -93,22 +92,17 @@ impl<'a> ProfileFit<'a> {
                         continue;
                     };
                     coefficients.push(values.0[lane]);
-                    standard_errors
-                        .iter_mut()
-                        .zip(deviation)
-                        .for_each(|(errors, sigma)| errors.push(sigma * squares.0[lane].sqrt()));
+                    standard_errors.get_or_insert_default().push(deviation * squares.0[lane].sqrt());
                 }
             }
         }
         Ok(curve)
     }
 
-    /// σ̂, if a degree of freedom is left.
-    fn error_deviation(&self) -> Option<f64> {
+    /// σ̂.
+    fn error_deviation(&self) -> f64 {
         let mut residuals = self.cleared.clone();
         subtract(&mut residuals, &self.profiler.smooth(&self.cleared));
-        let peak = self.smoother.factors().map(|smoother| smoother.kernel().weight(0.0)).product();
-        let freedom = self.panel.rows() as f64 - self.panel.effects_rank() as f64 - self.profiler.trace(peak);
-        (freedom >= 1.0).then(|| (dot(&residuals, &residuals) / freedom).sqrt())
+        (dot(&residuals, &residuals) / self.profiler.freedom).sqrt()
     }
 }

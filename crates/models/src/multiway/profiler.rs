@@ -36,6 +36,8 @@ pub(super) struct Profiler<'a> {
     /// The left side of S; its right side is X.
     left: Vec<Vec<f64>>,
     factorised: Option<Cholesky>,
+    /// The rows, less the effects' rank and tr S.
+    pub freedom: f64,
 }
 
 impl<'a> Profiler<'a> {
@@ -45,10 +47,20 @@ impl<'a> Profiler<'a> {
         at_least("state variables", states.len(), 1)?;
         let design = LocalDesign::new(panel.response.clone(), &panel.regressors, states, Degree::Constant);
         let windows = Windows::new(states.to_vec(), states.to_vec(), smoother);
-        let mut profiler = Self { panel, mean, design, windows, left: Vec::new(), factorised: None };
+        let mut profiler =
+            Self { panel, mean, design, windows, left: Vec::new(), factorised: None, freedom: 0.0 };
         profiler.check_identified(states)?;
         profiler.left = profiler.design.fit(&profiler.windows, 1, |_, k, row| panel.regressors[k][row])?.left;
-        Ok(profiler)
+        let peak: f64 = smoother.factors().map(|smoother| smoother.kernel().weight(0.0)).product();
+        let trace = peak
+            * profiler
+                .left
+                .iter()
+                .zip(&panel.regressors)
+                .map(|(left, right)| inner(left, right))
+                .sum::<f64>();
+        profiler.freedom = panel.rows() as f64 - panel.effects_rank() as f64 - trace;
+        if profiler.freedom < 1.0 { Err(Error::Saturated) } else { Ok(profiler) }
     }
 
     /// Prepares for many responses.
@@ -72,11 +84,6 @@ impl<'a> Profiler<'a> {
     /// S `values`.
     pub fn smooth<N: Number>(&self, values: &[N]) -> Vec<N> {
         Operator { windows: &self.windows, left: &self.left, right: &self.design.columns }.apply(values)
-    }
-
-    /// tr S.
-    pub fn trace(&self, peak: f64) -> f64 {
-        peak * self.left.iter().zip(&self.design.columns).map(|(left, right)| inner(left, right)).sum::<f64>()
     }
 
     /// M Y = Y - u of (3.10), and the iterations that it took.

@@ -30,7 +30,8 @@ pub enum Hypothesis {
     /// Y - X'β̂(Z₁) and w = X_a'X_b K(Z₁, Z₂).
     Relevance(usize),
     /// (5.11): the effects are uncorrelated with X and Z. e = Y - X'β̂(Z), the effects left in, and
-    /// w = X_a'X_b K(Z). The bootstrap's null fit is the pooled local constant one.
+    /// w = X_a'X_b K(Z). The bootstrap's null fit is the pooled local constant one. Neither has an intercept
+    /// of its own, so a level in Y that the regressors cannot take up counts as evidence against the null.
     Hausman,
 }
 
@@ -71,6 +72,7 @@ impl<'a> KernelTest<'a> {
     ) -> Result<Self> {
         let states = panel.states.len();
         at_least("state variables", states, 1)?;
+        at_least("units", panel.units(), 2)?;
         smoother.check_dimensions(
             states + if hypothesis == Hypothesis::Linearity { panel.regressors.len() } else { 0 },
         )?;

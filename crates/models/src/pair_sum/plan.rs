@@ -15,7 +15,7 @@ use std::ops::Range;
 
 use super::SortedRows;
 use crate::Smoother;
-use crate::kernel::Expansion;
+use crate::expansion::Expansion;
 use crate::linalg::dot;
 
 /// Bounds the lists at a few dozen pairs a row, however many regressors make moments costly.

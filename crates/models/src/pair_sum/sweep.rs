@@ -5,7 +5,7 @@
 use fearless_simd::{Simd, f64x8, prelude::*};
 
 use super::plan::{Bin, Pair, Plan, Visits};
-use crate::kernel::Expansion;
+use crate::expansion::Expansion;
 use crate::lanes::{Lanes, vectorized, zero};
 
 /// Σ K_ab v_a v_b and the sum of the squares of the same terms.

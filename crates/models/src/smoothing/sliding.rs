@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use crate::Smoother;
-use crate::kernel::Expansion;
+use crate::expansion::Expansion;
 use crate::lanes::{Number, with_best_simd};
 
 pub(super) struct Sliding {
@@ -74,8 +74,8 @@ impl Sliding {
                 for (((&value, &factor), powers), running) in sources.zip(&mut running[1..]) {
                     for m in 0..M {
                         totals[m] += value * (factor * powers[m]);
-                        running[m] = totals[m];
                     }
+                    *running = totals;
                 }
                 powers = &powers[near.len()..];
                 let each_target = windows[targets.clone()].iter().zip(&coefficients[targets.clone()]);

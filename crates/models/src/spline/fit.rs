@@ -7,7 +7,7 @@ use super::minimise::{Problem, Solution};
 use super::refit::refit;
 use super::{BlockBootstrap, Model, bias};
 use crate::error::at_least;
-use crate::{Error, Panel, Result};
+use crate::{Panel, Result};
 
 /// The model, fitted. One that exists has converged.
 ///
@@ -28,7 +28,7 @@ pub struct BootstrapCurves {
 }
 
 impl SplineFit {
-    /// Fits the model. Fails with [`Error::NotConverged`] if the best start does not reach a minimum.
+    /// Fits the model. Fails with [`crate::Error::NotConverged`] if the best start does not reach a minimum.
     pub fn new(panel: &Panel, model: &Model) -> Result<Self> {
         Self::with_extra_start(panel, model, None)
     }
@@ -40,12 +40,7 @@ impl SplineFit {
     ) -> Result<Self> {
         let design = Design::new(panel, model)?;
         let solution = Problem::new(&design, &design.response, None).solve(factors)?;
-        // Assumption A5.
-        solution
-            .curvature(&design)
-            .is_regular()
-            .then_some(Self { design, solution })
-            .ok_or(Error::AbsorbedByFactors)
+        Ok(Self { design, solution })
     }
 
     /// The steps that the best start took.

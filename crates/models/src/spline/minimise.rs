@@ -15,6 +15,9 @@ const TOLERANCE: f64 = 1e-9;
 const MOST_ITERATIONS: usize = 300;
 const MOST_HALVINGS: usize = 30;
 
+/// Below this, a fit is running off toward a limit in which the factors take a regressor's place.
+const SMALLEST_CURVATURE: f64 = 1e-6;
+
 /// A later start that has not beaten an earlier one after this many steps is given up.
 const STEPS_TO_CATCH_UP: usize = 20;
 
@@ -83,7 +86,16 @@ impl<'a> Problem<'a> {
                     .unwrap_or(best);
             }
         }
-        best.checked()
+        // Assumption A5. The design is orthonormal, so this is the share of a direction that the factors leave.
+        let cleared = best.defactored(self.design);
+        let curvature = DMatrix::from_fn(cleared.len(), cleared.len(), |row, column| {
+            dot(&cleared[row], &cleared[column])
+        });
+        if curvature.symmetric_eigenvalues().min() < SMALLEST_CURVATURE {
+            Err(Error::AbsorbedByFactors)
+        } else {
+            best.checked()
+        }
     }
 
     /// The minimum reached from γ = 0, given the curvature near it.

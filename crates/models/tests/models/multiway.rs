@@ -157,6 +157,27 @@ fn a_bootstrap_is_its_draws_one_at_a_time() {
 }
 
 #[test]
+fn draws_that_repeat_the_sample_count_as_ties() {
+    let mut sample = Sample::random(2, [2, 2, 40]);
+    sample.effects.truncate(1);
+    (0..sample.y.len()).for_each(|row| sample.y[row] += 5.0 * sample.x[0][row] * sample.z[0][row]);
+    let (panel, bootstrap) =
+        (sample.panel(), Bootstrap::new(200, 1).unwrap().with_multipliers(Multipliers::Mammen));
+    let test = KernelTest::new(
+        &panel,
+        Hypothesis::Varying,
+        &product_smoother(Kernel::Epanechnikov, &[0.5, 2.0]),
+        EffectsMean::Zero,
+    );
+    let repeats = bootstrap.multipliers(4).filter(|eta| eta.iter().all(|value| *value == eta[0])).count();
+    assert!(
+        repeats > 30
+            && test.unwrap().run(&bootstrap).unwrap().studentised.bootstrap_p_value()
+                >= repeats as f64 / 200.0
+    );
+}
+
+#[test]
 fn standard_errors_match_the_dense_twin() {
     let sample = Sample::random(3, [7, 6, 5]);
     let (panel, rows, x, y) =
@@ -266,6 +287,12 @@ fn input_without_an_answer_is_refused() {
     assert!(
         message(ProfileFit::new(&absorbed, &smoother, EffectsMean::Zero))
             .starts_with("regressor 2 is collinear")
+    );
+
+    let one_regressor = Sample { x: sample.x[..1].to_vec(), ..sample.clone() }.panel();
+    let narrow = product_smoother(Kernel::Epanechnikov, &[1e-6, 1e-6]);
+    assert!(
+        message(ProfileFit::new(&one_regressor, &narrow, EffectsMean::Zero)).contains("no degree of freedom")
     );
 
     let with_intercept = with_x(vec![1.0; sample.y.len()]);

@@ -342,5 +342,5 @@ fn input_without_an_answer_is_refused() {
     let additive =
         (0..72).map(|row| 50.0 * ((row / 9) as f64).sin() + 50.0 * ((row % 9) as f64).cos()).collect();
     let error = message(SplineFit::new(&Sample { y: additive, ..sample }.panel(), &cubic(1)));
-    assert!(error.contains("did not converge") || error.contains("factors absorb"), "{error}");
+    assert!(error.starts_with("the estimated factors absorb"), "{error}");
 }

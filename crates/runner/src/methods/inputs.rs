@@ -46,14 +46,28 @@ pub(super) fn check_unused(
     given: &str,
     idle: &'static [&'static str],
 ) -> Result<(), Refusal> {
+    check_idle(
+        parameters,
+        tuning,
+        if tuning.number(given).is_ok() { idle } else { &[] },
+        &format!("`{given}` is a number"),
+    )
+}
+
+/// Refuses a change to one of the settings `idle`, which have no effect `when` something holds.
+pub(super) fn check_idle(
+    parameters: &[Parameter],
+    tuning: &Settings,
+    idle: &'static [&'static str],
+    when: &str,
+) -> Result<(), Refusal> {
     let is_changed = |name: &&str| {
         parameters.iter().any(|other| other.name() == *name && tuning.get(name) != Some(other.default()))
     };
-    match idle.iter().position(is_changed).filter(|_| tuning.number(given).is_ok()) {
-        Some(found) => Err(Refusal::new(
-            &idle[found..],
-            format!("`{}` has no effect when `{given}` is a number; set one of them", idle[found]),
-        )),
+    match idle.iter().position(is_changed) {
+        Some(found) => {
+            Err(Refusal::new(&idle[found..], format!("`{}` has no effect when {when}", idle[found])))
+        }
         None => Ok(()),
     }
 }
@@ -144,13 +158,20 @@ pub(super) fn check_cce_shape(shape: &Shape) -> Result<(), Refusal> {
     check_periods(shape, columns + 1, &format!("projecting out {columns} factors and cross-section means"))
 }
 
+pub(super) fn is_constant(column: &[f64]) -> bool {
+    column.iter().all(|value| *value == column[0])
+}
+
 /// The process's `x`, after a column of ones if an intercept is wanted.
-pub(super) fn regressors(sample: &Sample, intercept: bool) -> Vec<Vec<f64>> {
-    intercept.then(|| vec![1.0; sample.y.len()]).into_iter().chain(sample.x.clone()).collect()
+pub(super) fn regressors(sample: &Sample, intercept: bool) -> Result<Vec<Vec<f64>>, Failure> {
+    if intercept && sample.x.iter().any(|column| is_constant(column)) {
+        return Err(Failure::new("the process's `x` holds a constant already; set `intercept = \"no\"`"));
+    }
+    Ok(intercept.then(|| vec![1.0; sample.y.len()]).into_iter().chain(sample.x.clone()).collect())
 }
 
 pub(super) fn panel(sample: &Sample, intercept: bool) -> Result<Panel, Failure> {
-    let mut panel = Panel::new(sample.shape.units, sample.y.clone(), regressors(sample, intercept))?
+    let mut panel = Panel::new(sample.shape.units, sample.y.clone(), regressors(sample, intercept)?)?
         .with_state(sample.z[0].clone())?;
     for proxy in &sample.proxies {
         panel = panel.with_proxy(proxy.clone())?;

@@ -84,6 +84,9 @@ pub(super) fn smoother(
     smoothed: &[Vec<f64>],
     units: usize,
 ) -> Result<ProductSmoother, Failure> {
+    if smoothed.iter().any(|column| inputs::is_constant(column)) {
+        return Err(Failure::new("a variable in the kernel is constant"));
+    }
     let constant = tuning.number("c0")? * libm::pow(units as f64, -tuning.number("rate")?);
     let bandwidth = |column: &Vec<f64>| {
         tuning

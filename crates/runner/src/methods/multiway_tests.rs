@@ -26,8 +26,7 @@ impl Method for MultiwayTest {
 
     fn parameters(&self) -> Vec<Parameter> {
         let mut parameters = vec![multiway_inputs::effects_parameter()];
-        parameters
-            .extend(matches!(self, Self::Relevance | Self::Hausman).then(multiway_inputs::mean_parameter));
+        parameters.extend((*self == Self::Relevance).then(multiway_inputs::mean_parameter));
         parameters.extend((*self == Self::Relevance).then(|| Parameter::count("tested", 1, 1, 100)));
         parameters.extend(multiway_inputs::smoother_parameters(1.0));
         let [draws, multipliers] = inputs::bootstrap_parameters(200);
@@ -41,6 +40,9 @@ impl Method for MultiwayTest {
 
     fn check(&self, shape: &Shape, tuning: &Settings) -> Result<(), Refusal> {
         multiway_inputs::check(shape, tuning)?;
+        if shape.units * shape.partners < 2 {
+            return Err(Refusal::new(&["n", "n1"], "a draw for each unit needs at least 2 units"));
+        }
         inputs::check_smoother(&self.parameters(), tuning)?;
         inputs::check_states(shape, 1 + tuning.count("tested").unwrap_or(0)..=usize::MAX)
     }

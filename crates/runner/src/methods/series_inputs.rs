@@ -64,7 +64,7 @@ impl Smoothed {
     pub fn new(sample: &Sample, tuning: &Settings) -> Result<Self, Failure> {
         let series = Series::new(
             sample.y.clone(),
-            inputs::regressors(sample, tuning.text("intercept") == "yes"),
+            inputs::regressors(sample, tuning.text("intercept") == "yes")?,
             sample.z.clone(),
         )?;
         let scale = |state: &Vec<f64>| match (tuning.number("bandwidth"), tuning.text("scale").as_str()) {

@@ -2,7 +2,7 @@
 //!
 //! `amse` is taken at the sample's own states. The other outcomes are means over the state's 5%, 10%, ...,
 //! 95% quantiles, for the plain estimator and for its `_analytic` and `_bootstrap` corrections. Those that
-//! need the bootstrap have a value only with `intervals = "yes"`.
+//! need the bootstrap have no value with `intervals = "no"`.
 
 use varcoef_dgp::{Sample, Shape};
 use varcoef_models::quantile;
@@ -16,7 +16,7 @@ use crate::summary::Z_975;
 pub(super) struct SplineEstimator;
 
 fn fit_parameters() -> Vec<Parameter> {
-    spline_inputs::parameters().into_iter().chain([Parameter::choice("intervals", "no", ["yes"])]).collect()
+    spline_inputs::parameters().into_iter().chain([Parameter::choice("intervals", "yes", ["no"])]).collect()
 }
 
 impl Method for SplineEstimator {
@@ -40,6 +40,14 @@ impl Method for SplineEstimator {
 
     fn check(&self, shape: &Shape, tuning: &Settings) -> Result<(), Refusal> {
         spline_inputs::check(shape, tuning)?;
+        if tuning.text("intervals") == "no" {
+            inputs::check_idle(
+                &fit_parameters(),
+                tuning,
+                &["draws", "block_constant", "resampling"],
+                "`intervals` is \"no\"",
+            )?;
+        }
         if tuning.count("coefficient")? > shape.regressors {
             return Err(Refusal::new(
                 &["coefficient"],

@@ -39,6 +39,9 @@ fn design(text: &str) -> Option<toml::Value> {
             toml::Value::Table(table) => {
                 table.remove("label");
                 table.iter_mut().for_each(|(_, value)| drop_labels(value));
+                if let Some(alone) = table.get("value").filter(|_| table.len() == 1) {
+                    *value = alone.clone();
+                }
             }
             _ => {}
         }

@@ -139,3 +139,14 @@ fn stored_results_load_whole_and_the_raw_replications_rebuild_them() {
         assert!((rejections as f64 / 24.0 - row.estimate.unwrap()).abs() < 1e-6);
     }
 }
+
+#[test]
+fn a_measure_with_its_own_grid_reuses_the_cells() {
+    let text = format!("{SMALL}[[beside]]\nname = 'curve'\ngrid = {{ n = [28], level = [0.2, 0.5, 0.9] }}");
+    let experiment = experiment_with(&text, &[]).unwrap();
+    let plan = experiment.plan(&RunOptions::default()).unwrap();
+    assert_eq!(plan.samples(), 4 * 24);
+    let results = plan.run(&|| ()).results();
+    assert_eq!((results.rows.len(), results.beside[0].len()), (16, 12));
+    assert_eq!(results.beside[0][1], results.rows[9]);
+}

@@ -2,7 +2,9 @@
 
 mod committed;
 mod grids;
+mod methods;
 mod refusals;
+mod stored_formats;
 mod wrong_on_purpose;
 
 use std::path::PathBuf;
