@@ -87,7 +87,7 @@ pub enum Error {
     PerfectFit,
     #[error("the statistic has zero variance: no pair of rows carries weight")]
     ZeroVariance,
-    #[error("{what} did not converge in {iterations} iterations")]
+    #[error("{what} did not converge within {iterations} iterations")]
     #[non_exhaustive]
     NotConverged { what: &'static str, iterations: usize },
     #[error("a window holds too few distinct rows for the local regression at this bandwidth")]

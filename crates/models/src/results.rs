@@ -28,7 +28,7 @@ pub struct TestResult {
     pub statistic: f64,
     /// The statistic of each bootstrap draw, in the order drawn.
     pub bootstrap_statistics: Vec<f64>,
-    /// The draws in which a nonlinear null's fit was still improving when it stopped. They count as they stood.
+    /// The draws whose iterative fit did not converge. Each enters with its best iterate.
     pub unconverged_draws: usize,
 }
 

@@ -60,7 +60,7 @@ fn a_table_shows_ours_over_the_papers_with_stars_and_gaps() {
         ["30 ours n/a 1.000* 1.000", "paper n/a 0.100 1.000", "40 ours n/a 1.000 1.000"],
         "{text}"
     );
-    assert!(text.contains("Failed 40 times: the statistic has zero variance"), "{text}");
+    assert!(text.contains("Failures (40): the statistic has zero variance"), "{text}");
     assert!(text.contains("Verdict: partly reproduced (1 of 2 entries agree;"), "{text}");
 }
 

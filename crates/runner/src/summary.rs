@@ -18,12 +18,13 @@ pub(crate) enum Summary {
 }
 
 impl Summary {
-    /// What summaries of `outcome` are called.
-    pub fn describe(self, outcome: &str) -> String {
+    /// What such summaries are called, with the `outcome` unless the table names it.
+    pub fn describe(self, outcome: Option<&str>) -> String {
+        let of = outcome.map(|outcome| format!(" of {outcome}")).unwrap_or_default();
         match self {
             Self::RejectionRate(_) => "rejection rates".to_owned(),
-            Self::Median => format!("medians of {outcome}"),
-            Self::Mean => format!("means of {outcome}"),
+            Self::Median => format!("medians{of}"),
+            Self::Mean => format!("means{of}"),
         }
     }
 

@@ -25,6 +25,8 @@ pub struct BootstrapCurves {
     pub corrected: Vec<Vec<f64>>,
     /// The draws' standard deviation. The paper's interval is `corrected` ± z × this.
     pub standard_errors: Vec<Vec<f64>>,
+    /// The draws whose fit did not converge. Each enters with its best iterate.
+    pub unconverged_draws: usize,
 }
 
 impl SplineFit {
@@ -94,7 +96,8 @@ impl SplineFit {
                 *error = (draws().map(|draw| (draw - bias).powi(2)).sum::<f64>() / (count - 1.0)).sqrt();
             }
         }
-        Ok(BootstrapCurves { corrected, standard_errors })
+        let unconverged_draws = refits.iter().filter(|refit| !refit.converged).count();
+        Ok(BootstrapCurves { corrected, standard_errors, unconverged_draws })
     }
 
     /// Y - Rγ̂.

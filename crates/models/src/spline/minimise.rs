@@ -21,6 +21,9 @@ const SMALLEST_CURVATURE: f64 = 1e-6;
 /// A later start that has not beaten an earlier one after this many steps is given up.
 const STEPS_TO_CATCH_UP: usize = 20;
 
+pub(super) const NOT_CONVERGED: Error =
+    Error::NotConverged { what: "the fit of the splines and factors", iterations: MOST_ITERATIONS };
+
 /// The fit at some γ.
 #[derive(Clone)]
 pub(super) struct Solution {
@@ -33,7 +36,7 @@ pub(super) struct Solution {
     pub residuals: DMatrix<f64>,
     pub rss: f64,
     pub iterations: usize,
-    converged: bool,
+    pub converged: bool,
 }
 
 impl Solution {
@@ -45,12 +48,6 @@ impl Solution {
     /// Z'Z.
     pub fn curvature(&self, design: &Design) -> Cholesky {
         gram(&self.defactored(design))
-    }
-
-    fn checked(self) -> Result<Self> {
-        let failure =
-            Error::NotConverged { what: "the fit of the splines and factors", iterations: self.iterations };
-        if self.converged { Ok(self) } else { Err(failure) }
     }
 }
 
@@ -93,14 +90,16 @@ impl<'a> Problem<'a> {
         });
         if curvature.symmetric_eigenvalues().min() < SMALLEST_CURVATURE {
             Err(Error::AbsorbedByFactors)
+        } else if best.converged {
+            Ok(best)
         } else {
-            best.checked()
+            Err(NOT_CONVERGED)
         }
     }
 
-    /// The minimum reached from γ = 0, given the curvature near it.
+    /// The best point reached from γ = 0, converged or not, given the curvature near it.
     pub fn solve_nearby(mut self, curvature: &Cholesky) -> Result<Solution> {
-        self.descend(DVector::zeros(self.design.width()), Some(curvature), f64::INFINITY)?.checked()
+        self.descend(DVector::zeros(self.design.width()), Some(curvature), f64::INFINITY)
     }
 
     /// BFGS with halved steps.

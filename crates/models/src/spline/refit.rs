@@ -32,6 +32,8 @@ pub(super) struct Refit {
     /// A basis of the factors' span, one vector after the other.
     pub factors: Vec<f64>,
     pub rss: f64,
+    /// False if this is only the best iterate.
+    pub converged: bool,
 }
 
 /// A job in a lane.
@@ -109,7 +111,12 @@ pub(super) fn refit(
                 continue;
             }
             fits[running.index] = if is_settled && curvature.is_regular() {
-                Refit { change: lane_of(&change, lane), factors: lane_of(&factors, lane), rss }
+                Refit {
+                    change: lane_of(&change, lane),
+                    factors: lane_of(&factors, lane),
+                    rss,
+                    converged: true,
+                }
             } else {
                 safeguarded(design, &lane_of(&responses, lane), running.left_out, &curvature)?
             };
@@ -145,6 +152,7 @@ fn safeguarded(
         change: solution.coordinates.data.into(),
         factors: solution.factors.data.into(),
         rss: solution.rss,
+        converged: solution.converged,
     })
 }
 

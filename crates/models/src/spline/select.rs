@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use super::minimise::NOT_CONVERGED;
 use super::refit::refit;
 use super::{Model, SplineFit};
 use crate::error::{at_least, lowest};
@@ -17,6 +18,9 @@ pub fn cross_validation_score(panel: &Panel, model: &Model) -> Result<f64> {
     let jobs = (0..design.units).map(|unit| (unexplained.as_slice().to_vec(), Some(unit)));
     let mut score = 0.0;
     for (unit, refit) in refit(design, &fit.solution, jobs)?.iter().enumerate() {
+        if !refit.converged {
+            return Err(NOT_CONVERGED);
+        }
         let mut errors = unexplained.column(unit).as_slice().to_vec();
         for (vector, &change) in design.basis.vectors().zip(&refit.change) {
             add_scaled(&mut errors, -change, &vector[panel.rows_of(unit)]);

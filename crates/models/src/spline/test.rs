@@ -53,8 +53,12 @@ impl ConstancyTest {
         let (null, residuals) = (&self.null.solution, &self.full.solution.residuals);
         let refits =
             |fit: &SplineFit| refit(&fit.design, null, bootstrap.draws(&fit.design, null, residuals));
-        let pairs = refits(&self.null)?.into_iter().zip(refits(&self.full)?);
-        let bootstrap_statistics = pairs.map(|(null, full)| null.rss / full.rss - 1.0).collect();
-        Ok(TestResult { statistic: self.statistic(), bootstrap_statistics, unconverged_draws: 0 })
+        let (null, full) = (refits(&self.null)?, refits(&self.full)?);
+        let pairs = || null.iter().zip(&full);
+        Ok(TestResult {
+            statistic: self.statistic(),
+            bootstrap_statistics: pairs().map(|(null, full)| null.rss / full.rss - 1.0).collect(),
+            unconverged_draws: pairs().filter(|(null, full)| !(null.converged && full.converged)).count(),
+        })
     }
 }

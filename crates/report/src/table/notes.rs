@@ -63,7 +63,7 @@ pub(super) fn notes(experiment: &Experiment, results: &Results) -> Vec<String> {
             "A dagger marks an entry that rests on fewer than {PERCENT_KEPT}% of its replications."
         ));
     }
-    notes.extend(results.failures.iter().map(|(reason, count)| format!("Failed {count} times: {reason}.")));
+    notes.extend(results.failures.iter().map(|(reason, count)| format!("Failures ({count}): {reason}.")));
     notes
 }
 

@@ -111,7 +111,8 @@ impl Experiment {
             None => None,
         };
         let measure = |entry: &&Entry| {
-            entry.summary.describe(resolved.cells[entry.cell].method.outcomes()[entry.outcome])
+            let outcome = resolved.cells[entry.cell].method.outcomes()[entry.outcome];
+            entry.summary.describe(Some(outcome).filter(|_| !keys.iter().any(|key| key == "outcome")))
         };
         let measures = distinct(main.iter().map(measure));
         Ok(Self {

@@ -19,7 +19,7 @@ impl Method for SplineConstancy {
     }
 
     fn outcomes(&self) -> &[&'static str] {
-        &["p_bootstrap", "statistic", "iterations", "knots", "factors"]
+        &["p_bootstrap", "statistic", "unconverged_draws", "iterations", "knots", "factors"]
     }
 
     fn check(&self, shape: &Shape, tuning: &Settings) -> Result<(), Refusal> {
@@ -43,7 +43,12 @@ impl Method for SplineConstancy {
                 &spline_inputs::listed(&sample.shape, tuning, &["tested"])?,
             )?;
             let result = test.run(&spline_inputs::bootstrap(tuning, seed)?)?;
-            let own = [result.bootstrap_p_value(), result.statistic, test.full_fit().iterations() as f64];
+            let own = [
+                result.bootstrap_p_value(),
+                result.statistic,
+                result.unconverged_draws as f64,
+                test.full_fit().iterations() as f64,
+            ];
             Ok(own.map(Some).into_iter().chain(tuned.choices()).collect())
         };
         tunings.iter().map(outcomes).collect()

@@ -31,7 +31,7 @@ impl Method for SplineEstimator {
     #[rustfmt::skip]
     fn outcomes(&self) -> &[&'static str] {
         &[
-            "amse", "iterations", "knots", "factors", "variance",
+            "amse", "iterations", "knots", "factors", "unconverged_draws", "variance",
             "bias", "mse", "coverage",
             "bias_analytic", "mse_analytic", "coverage_analytic",
             "bias_bootstrap", "mse_bootstrap", "coverage_bootstrap",
@@ -85,6 +85,7 @@ impl Method for SplineEstimator {
                 );
                 let mut values = vec![Some(amse), Some(fit.iterations() as f64)];
                 values.extend(tuned.choices());
+                values.push(drawn.as_ref().map(|drawn| drawn.unconverged_draws as f64));
                 values.push(errors.map(|errors| mean(errors.iter().map(|error| error * error))));
                 for curves in [Some(&plain), Some(&analytic), drawn.as_ref().map(|drawn| &drawn.corrected)] {
                     values.extend(curves.map_or([None; 3], |curves| accuracy(&curves[k], &truth[x], errors)));

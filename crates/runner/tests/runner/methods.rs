@@ -137,3 +137,19 @@ fn settings_that_cannot_work_are_refused_at_their_line() {
         assert!(error.contains(message) && error.contains(mistake.lines().last().unwrap()), "{error}");
     }
 }
+
+/// In a small panel a draw's factors can drift toward the intercept, so that its fit has no minimum.
+#[test]
+fn spline_draws_that_do_not_converge_are_counted_and_fail_no_replication() {
+    let settings = "process = 'feng/interactive'\nerrors = 'correlated'\nn = 12\nt = 12\nintercept = 'no'\n\
+        knots = 1\nfactors = 2\ndraws = 40\noutcome = 'unconverged_draws'\nsummary = 'mean'";
+    let mut options = RunOptions::default();
+    options.reps = Some(20);
+    let results = results(&text(settings, "method = ['spline', 'spline-constancy']"), &options);
+    assert!(
+        results.rows.iter().all(|row| row.estimate > Some(0.0) && row.estimate < Some(4.0)),
+        "{:?}",
+        results.rows
+    );
+    assert!(results.failures.keys().all(|reason| reason.contains("absorb")), "{:?}", results.failures);
+}
