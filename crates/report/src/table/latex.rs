@@ -67,13 +67,15 @@ impl Table {
     }
 
     fn latex_opening(&self, continued: bool) -> Vec<String> {
-        let is_large = self.lines().count() > 40 || self.columns() > 9;
-        let spacing = if self.columns() > 12 { r"\setlength{\tabcolsep}{2.5pt}" } else { "" };
+        // Up to 18 columns fit a text width of 6.5 inches.
+        let size = match self.columns() {
+            16.. => r"\fontsize{6}{7.5}\selectfont\setlength{\tabcolsep}{2.2pt}",
+            13.. => r"\scriptsize\setlength{\tabcolsep}{2.5pt}",
+            columns if columns > 9 || self.lines().count() > 40 => r"\scriptsize",
+            _ => r"\footnotesize",
+        };
         let mut lines = vec![
-            format!(
-                "\\begin{{table}}[htbp]\n\\centering{}{spacing}",
-                if is_large { r"\scriptsize" } else { r"\footnotesize" }
-            ),
+            format!("\\begin{{table}}[htbp]\n\\centering{size}"),
             match continued {
                 true => {
                     format!("\\addtocounter{{table}}{{-1}}\n\\caption{{{} (continued)}}", escape(&self.title))
