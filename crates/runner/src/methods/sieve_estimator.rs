@@ -4,7 +4,7 @@ use varcoef_dgp::{Sample, Shape};
 use varcoef_models::sieve::HomogeneousFit;
 use varcoef_syntax::{Parameter, Settings};
 
-use super::sieve_tests::{check_panel_and_terms, terms_parameters};
+use super::sieve_tests::{candidate_terms, check_panel_and_terms, terms_parameters};
 use super::{Failure, Method, Outcomes, Refusal, inputs};
 
 pub(super) struct SieveEstimator;
@@ -45,10 +45,7 @@ fn score(sample: &Sample, tuning: &Settings, seed: u64) -> Outcomes {
     let panel = inputs::long_panel(sample)?;
     let fit = match tuning.count("terms") {
         Ok(terms) => HomogeneousFit::new(&panel, terms)?,
-        Err(_) => HomogeneousFit::cross_validated(
-            &panel,
-            tuning.count("fewest_terms")?..=tuning.count("most_terms")?,
-        )?,
+        Err(_) => HomogeneousFit::cross_validated(&panel, candidate_terms(tuning)?)?,
     };
     let curves = fit.bands(&times, 0.95, &inputs::bootstrap(tuning, seed)?)?;
     let (mut squares, mut covered) = (0.0, 0.0);

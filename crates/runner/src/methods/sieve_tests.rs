@@ -1,5 +1,7 @@
 //! `sieve-joint`, `sieve-stability`, `sieve-homogeneity` and `sieve-two-way`.
 
+use std::ops::RangeInclusive;
+
 use varcoef_dgp::{Family, Sample, Shape};
 use varcoef_models::sieve::{self, Null, SieveTest};
 use varcoef_models::{Bootstrap, LongPanel};
@@ -27,6 +29,11 @@ pub(super) fn terms_parameters(fewest: usize) -> [Parameter; 3] {
     ]
 }
 
+/// The numbers of terms that cross-validation chooses from.
+pub(super) fn candidate_terms(tuning: &Settings) -> varcoef_syntax::Result<RangeInclusive<usize>> {
+    Ok(tuning.count("fewest_terms")?..=tuning.count("most_terms")?)
+}
+
 /// Checks the panel and the range of terms, and returns the fewest terms that will be fitted.
 pub(super) fn check_panel_and_terms(shape: &Shape, tuning: &Settings) -> Result<usize, Refusal> {
     inputs::check_family(shape, &[Family::Panel])?;
@@ -34,7 +41,7 @@ pub(super) fn check_panel_and_terms(shape: &Shape, tuning: &Settings) -> Result<
         return Err(Refusal::new(&["n"], "a panel needs at least 2 units"));
     }
     inputs::check_unused(&terms_parameters(1), tuning, "terms", &["fewest_terms", "most_terms"])?;
-    if tuning.count("fewest_terms")? > tuning.count("most_terms")? {
+    if candidate_terms(tuning)?.is_empty() {
         return Err(Refusal::new(&["most_terms", "fewest_terms"], "`fewest_terms` is above `most_terms`"));
     }
     Ok(tuning.count("terms").or_else(|_| tuning.count("fewest_terms"))?)
@@ -81,22 +88,19 @@ impl Method for SieveTests {
     }
 
     fn run(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes> {
-        let panel = inputs::long_panel(sample);
+        let panel = match inputs::long_panel(sample) {
+            Ok(panel) => panel,
+            Err(failure) => return vec![Err(failure); tunings.len()],
+        };
         let split = |tuning: &&Settings| {
-            let (panel, null) = (panel.as_ref().map_err(Clone::clone)?, self.null(tuning));
+            let null = self.null(tuning);
             let terms = match tuning.count("terms") {
                 Ok(terms) => terms,
-                Err(_) => sieve::choose_terms(
-                    panel,
-                    null,
-                    tuning.count("fewest_terms")?..=tuning.count("most_terms")?,
-                )?,
+                Err(_) => sieve::choose_terms(&panel, null, candidate_terms(tuning)?)?,
             };
             Ok((inputs::bootstrap(tuning, seed)?, (null, terms)))
         };
-        in_groups(tunings, split, |bootstrap, wanted| {
-            Ok(run_each_once(panel.as_ref().map_err(Clone::clone)?, wanted, bootstrap))
-        })
+        in_groups(tunings, split, |bootstrap, wanted| Ok(run_each_once(&panel, wanted, bootstrap)))
     }
 }
 
