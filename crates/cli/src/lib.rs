@@ -1,19 +1,23 @@
 //! The `varcoef` command line: arguments in, messages out. The work is done by the other crates.
 
+mod arguments;
 mod commands;
 mod output;
+mod slurm;
 mod workspace;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use varcoef_runner::Catalog;
 
+const INCOMPLETE: u8 = 1;
 const BAD_INPUT: u8 = 2;
 
 /// Monte Carlo and replication harness for varying-coefficient models.
 ///
-/// Exit codes: 0 done, 1 a check failed, 2 bad input.
+/// Exit codes: 0 done, 1 a check failed or a run is incomplete, 2 bad input.
 #[derive(Parser)]
 #[command(name = "varcoef", version)]
 struct Arguments {
@@ -24,21 +28,43 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     Replicate(commands::Replicate),
+    Merge(commands::Merge),
+    Replay(commands::Replay),
     Figures(commands::Figures),
+    Report(commands::Report),
     Check(commands::Check),
     List(commands::List),
+    Simulate(commands::Simulate),
+    Fit(commands::Fit),
+    Test(commands::Test),
+    Calibrate(commands::Calibrate),
+    Completions(commands::Completions),
+}
+
+/// The experiments and processes in or above the current folder, and the built-in ones behind them.
+pub fn catalog() -> varcoef_runner::Result<Catalog> {
+    Ok(Catalog::discover()?.with_built_in(include!(concat!(env!("OUT_DIR"), "/catalog.rs"))))
 }
 
 /// Runs the command line on `arguments`, the first of which is the program's name.
 pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> ExitCode {
     let outcome = match Arguments::parse_from(arguments).command {
         Command::Replicate(command) => command.run(),
+        Command::Merge(command) => command.run(),
+        Command::Replay(command) => command.run(),
         Command::Figures(command) => command.run(),
+        Command::Report(command) => command.run(),
         Command::Check(command) => command.run(),
         Command::List(command) => command.run(),
+        Command::Simulate(command) => command.run(),
+        Command::Fit(command) => command.run(),
+        Command::Test(command) => command.run(),
+        Command::Calibrate(command) => command.run(),
+        Command::Completions(command) => command.run(),
     };
     outcome.unwrap_or_else(|error| {
-        eprintln!("error: {error:#}");
-        ExitCode::from(BAD_INPUT)
+        output::say(&format!("error: {error:#}"));
+        let is_incomplete = matches!(error.downcast_ref(), Some(varcoef_runner::Error::Incomplete(_)));
+        ExitCode::from(if is_incomplete { INCOMPLETE } else { BAD_INPUT })
     })
 }

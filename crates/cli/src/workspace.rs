@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use varcoef_runner::{Catalog, Diagnostic, Experiment};
 
-/// The paper that a bare table name belongs to.
+/// The paper that a bare name belongs to, when several have it.
 const FIRST_PAPER: &str = "cfx";
 
 pub(crate) struct Workspace {
@@ -14,7 +14,7 @@ pub(crate) struct Workspace {
 
 impl Workspace {
     pub fn discover() -> Result<Self> {
-        Ok(Self { catalog: Catalog::discover()? })
+        Ok(Self { catalog: crate::catalog()? })
     }
 
     /// For runs as specified.
@@ -52,11 +52,15 @@ impl Workspace {
         Ok(experiments)
     }
 
+    /// Whether the `selectors` ask for an experiment by itself, as against through its paper or `all`.
+    pub fn is_named(experiment: &Experiment, selectors: &[String]) -> bool {
+        let paper = experiment.name().split('/').next().unwrap_or_default();
+        experiment.selector() != experiment.name()
+            || selectors.iter().all(|selector| selector != "all" && selector.trim_end_matches('/') != paper)
+    }
+
     fn names(&self, selector: &str) -> Result<Vec<String>> {
         let all = self.catalog.experiment_names();
-        if all.is_empty() {
-            bail!("found no experiments/ and dgps/ in this folder or above it");
-        }
         let paper = |name: &'_ String| name.split('/').next().unwrap_or_default().to_owned();
         let is_meant = |name: &&String| {
             selector == "all" || *name == selector || paper(name) == selector.trim_end_matches('/')
@@ -66,9 +70,11 @@ impl Workspace {
             return Ok(meant);
         }
         let in_first_paper = format!("{FIRST_PAPER}/{selector}");
-        if all.contains(&in_first_paper) {
-            eprintln!("`{selector}` means {in_first_paper}");
-            return Ok(vec![in_first_paper]);
+        let namesakes: Vec<&String> =
+            all.iter().filter(|name| name.ends_with(&format!("/{selector}"))).collect();
+        if let Some(&name) = namesakes.iter().find(|name| namesakes.len() == 1 || ***name == in_first_paper) {
+            crate::output::say(&format!("`{selector}` means {name}"));
+            return Ok(vec![name.clone()]);
         }
         let papers: Vec<String> = all.iter().map(paper).collect();
         let bare = all.iter().filter_map(|name| name.strip_prefix(FIRST_PAPER)?.strip_prefix('/'));

@@ -1,13 +1,15 @@
-//! Tables on disk: CSV for what people read and diff, Parquet for a run's replications.
+//! Tables on disk: users' files in, and CSV and Parquet out.
 
 mod error;
 mod files;
 mod parquet;
+mod table;
 mod text_table;
 
 pub use error::Error;
 pub use files::{create_folder, read_text, remove_if_present, write_file};
-pub use parquet::{Column, read_parquet, write_parquet};
+pub use parquet::{Column, write_parquet};
+pub use table::{DateOrder, Decimal, ReadOptions, Table, Times};
 pub use text_table::TextTable;
 
 /// The result of reading or writing a file.

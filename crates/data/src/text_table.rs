@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::{Error, Result, write_file};
+use crate::{Column, Error, Result, write_file};
 
 /// A header and rows of text.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -20,23 +20,55 @@ impl TextTable {
         Self { header: header.into_iter().map(Into::into).collect(), rows: Vec::new() }
     }
 
+    /// The table of named columns. Numbers keep all their digits, and a missing value is an empty cell.
+    pub fn of_columns(columns: &[(String, Column)]) -> Self {
+        let cell = |column: &Column, row: usize| match column {
+            Column::Numbers(values) => values.get(row)?.map(|value| value.to_string()),
+            Column::Text(cells) => cells.get(row)?.clone(),
+        };
+        let rows = 0..columns.iter().map(|(_, column)| column.len()).max().unwrap_or(0);
+        let rows =
+            rows.map(|row| columns.iter().map(|(_, column)| cell(column, row).unwrap_or_default()).collect());
+        Self { rows: rows.collect(), ..Self::new(columns.iter().map(|(name, _)| name)) }
+    }
+
     /// Parses the CSV `text` of the file called `name`. Cells are trimmed.
     pub fn parse(name: impl AsRef<Path>, text: &str) -> Result<Self> {
         let failed = |error: csv::Error| Error::new(&name, error);
         let mut reader = csv::ReaderBuilder::new().trim(csv::Trim::All).from_reader(text.as_bytes());
-        let mut table = Self::new(reader.headers().map_err(failed)?);
+        let mut table = Self::new(reader.headers().map_err(failed)?.iter().map(unguarded));
         for record in reader.records() {
-            table.rows.push(record.map_err(failed)?.iter().map(str::to_owned).collect());
+            table.rows.push(record.map_err(failed)?.iter().map(unguarded).map(str::to_owned).collect());
         }
         Ok(table)
     }
 
+    /// The table as text, with `delimiter` between its cells.
+    ///
+    /// Text that a spreadsheet would run as a formula gets an apostrophe in front, which [`TextTable::parse`] removes.
+    pub fn to_text(&self, delimiter: u8) -> String {
+        let mut writer =
+            csv::WriterBuilder::new().delimiter(delimiter).flexible(true).from_writer(Vec::new());
+        for row in [&self.header].into_iter().chain(&self.rows) {
+            let guarded =
+                row.iter().map(|cell| if is_formula(cell) { format!("'{cell}") } else { cell.clone() });
+            // Writing to memory cannot fail.
+            _ = writer.write_record(guarded);
+        }
+        String::from_utf8_lossy(&writer.into_inner().unwrap_or_default()).into_owned()
+    }
+
     /// Writes the table as CSV.
     pub fn write(&self, path: &Path) -> Result<()> {
-        let mut writer = csv::Writer::from_writer(Vec::new());
-        for row in [&self.header].into_iter().chain(&self.rows) {
-            writer.write_record(row).map_err(|error| Error::new(path, error))?;
-        }
-        write_file(path, writer.into_inner().map_err(|error| Error::new(path, error))?)
+        write_file(path, self.to_text(b','))
     }
+}
+
+fn is_formula(cell: &str) -> bool {
+    let bare = cell.trim_start_matches('\'');
+    bare.starts_with(['=', '+', '-', '@', '\t', '\r']) && bare.parse::<f64>().is_err()
+}
+
+fn unguarded(cell: &str) -> &str {
+    cell.strip_prefix('\'').filter(|_| is_formula(cell)).unwrap_or(cell)
 }

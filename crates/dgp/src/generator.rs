@@ -100,6 +100,7 @@ impl Generator {
             states: z.len(),
             proxies: proxies.len(),
             factors: factors.len(),
+            effects: 0,
             balanced: observed.is_empty(),
             knows_coefficients: !curves.is_empty(),
         };
@@ -142,20 +143,36 @@ impl Generator {
         let columns = |slots: &[usize], rows| -> std::result::Result<Vec<_>, _> {
             slots.iter().map(|&slot| self.column(slot, &arrays[slot], rows)).collect()
         };
+        let flags = columns(&self.observed, by_row)?.pop();
+        let is_observed = |row: &usize| flags.as_ref().is_none_or(|flags| flags[*row] != 0.0);
+        let kept: Vec<usize> = (0..by_row.len()).filter(is_observed).collect();
+        let observed = |slots: &[usize]| -> std::result::Result<Vec<Vec<f64>>, Failure> {
+            let mut columns = columns(slots, by_row)?;
+            for column in columns.iter_mut().filter(|column| column.len() > kept.len()) {
+                *column = kept.iter().map(|&row| column[row]).collect();
+            }
+            Ok(columns)
+        };
         Ok(Sample {
             shape: self.shape,
-            y: self.column(self.y, &arrays[self.y], by_row)?,
-            x: columns(&self.x, by_row)?,
-            z: columns(&self.z, by_row)?,
-            proxies: columns(&self.proxies, by_row)?,
+            y: observed(&[self.y])?.remove(0),
+            x: observed(&self.x)?,
+            z: observed(&self.z)?,
+            proxies: observed(&self.proxies)?,
             factors: columns(&self.factors, by_period)?,
-            observed: match columns(&self.observed, by_row)?.first() {
-                Some(flags) => (0..by_row.len()).filter(|&row| flags[row] != 0.0).collect(),
-                None => (0..by_row.len()).collect(),
-            },
+            unit: kept.iter().map(|row| row / by_row.periods).collect(),
+            period: kept.iter().map(|row| row % by_row.periods).collect(),
+            effects: Vec::new(),
+            unit_labels: Vec::new(),
             curves: &self.curves,
             arrays,
         })
+    }
+
+    /// The names of a sample's variables: those in `y`, `x`, `z`, `proxies` and `factors`.
+    pub fn names(&self) -> [Vec<&str>; 5] {
+        [&[self.y][..], &self.x, &self.z, &self.proxies, &self.factors]
+            .map(|slots| slots.iter().map(|&slot| self.variables[slot].name.as_str()).collect())
     }
 
     /// The observed periods of a variable, with time running fastest.

@@ -1,4 +1,4 @@
-//! One simulated data set.
+//! One data set, simulated or observed.
 
 use crate::evaluate::{Array, Frame};
 use crate::program::{Layout, Node};
@@ -24,13 +24,15 @@ pub struct Shape {
     pub proxies: usize,
     /// The number of observed common factors.
     pub factors: usize,
+    /// The number of fixed effects that come with the data; none for a process.
+    pub effects: usize,
     /// Whether every row is always observed.
     pub balanced: bool,
     /// Whether the process states its true coefficient functions.
     pub knows_coefficients: bool,
 }
 
-/// A sample. Its numbers are finite, and its rows run by unit, then partner, then period.
+/// A sample's observed rows. Its numbers are finite, and its rows run by unit and then period.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Sample<'a> {
@@ -46,13 +48,52 @@ pub struct Sample<'a> {
     pub proxies: Vec<Vec<f64>>,
     /// Observed common factors, one value a period.
     pub factors: Vec<Vec<f64>>,
-    /// The rows that a method may use. The columns hold the missing rows too.
-    pub observed: Vec<usize>,
+    /// Each row's cross-sectional unit, from 0. In a three-way sample that is the (unit, partner) pair.
+    pub unit: Vec<usize>,
+    /// Each row's period, from 0 to T - 1.
+    pub period: Vec<usize>,
+    /// The fixed effects that come with observed data: for each, the rows' labels in every index that it crosses.
+    pub effects: Vec<Vec<Vec<usize>>>,
+    /// What observed data call each unit.
+    pub unit_labels: Vec<String>,
     pub(crate) curves: &'a [(String, Node)],
     pub(crate) arrays: Vec<Array>,
 }
 
 impl Sample<'_> {
+    /// Observed data, without any variable yet. `rows` has each row's unit and period, sorted.
+    pub fn observed(family: Family, rows: &[(usize, usize)]) -> Self {
+        let (unit, period): (Vec<usize>, Vec<usize>) = rows.iter().copied().unzip();
+        let [units, periods] = [&unit, &period].map(|labels| labels.iter().max().map_or(0, |last| last + 1));
+        let shape = Shape {
+            family,
+            units,
+            partners: 1,
+            periods,
+            regressors: 0,
+            states: 0,
+            proxies: 0,
+            factors: 0,
+            effects: 0,
+            balanced: units.checked_mul(periods) == Some(rows.len()),
+            knows_coefficients: false,
+        };
+        Self {
+            shape,
+            y: Vec::new(),
+            x: Vec::new(),
+            z: Vec::new(),
+            proxies: Vec::new(),
+            factors: Vec::new(),
+            unit,
+            period,
+            effects: Vec::new(),
+            unit_labels: Vec::new(),
+            curves: &[],
+            arrays: Vec::new(),
+        }
+    }
+
     /// The true coefficients at the points whose coordinates are in `states`, one column for each `z`.
     ///
     /// The result has a column for each regressor; in it, each point has one value for each unit.
@@ -74,18 +115,19 @@ impl Sample<'_> {
     /// The true coefficients in each row, at its own `z`: a column for each regressor.
     pub fn true_coefficients_by_row(&self) -> Result<Vec<Vec<f64>>, Failure> {
         // A unit's rows take the place of periods, which are stored slowest.
-        let layout =
-            Layout { units: self.shape.units, partners: 1, periods: self.y.len() / self.shape.units };
-        let transposed = |column: &Vec<f64>, rows: usize, columns: usize| -> Vec<f64> {
-            (0..column.len()).map(|position| column[position % rows * columns + position / rows]).collect()
+        let Shape { units, partners, periods, .. } = self.shape;
+        let layout = Layout { units, partners: 1, periods: partners * periods };
+        let rows = self.unit.iter().zip(&self.period);
+        let places: Vec<usize> = rows
+            .map(|(pair, period)| layout.offset(pair / partners, 0, pair % partners * periods + period))
+            .collect();
+        let spread = |state: &Vec<f64>| {
+            let mut all = vec![state.first().copied().unwrap_or_default(); layout.len()];
+            places.iter().zip(state).for_each(|(&place, &z)| all[place] = z);
+            all
         };
-        let states: Vec<Vec<f64>> =
-            self.z.iter().map(|z| transposed(z, layout.units, layout.periods)).collect();
-        Ok(self
-            .evaluate_curves(layout, &states)?
-            .iter()
-            .map(|curve| transposed(curve, layout.periods, layout.units))
-            .collect())
+        let curves = self.evaluate_curves(layout, &self.z.iter().map(spread).collect::<Vec<_>>())?;
+        Ok(curves.iter().map(|curve| places.iter().map(|&place| curve[place]).collect()).collect())
     }
 
     fn evaluate_curves(&self, layout: Layout, inputs: &[Vec<f64>]) -> Result<Vec<Vec<f64>>, Failure> {

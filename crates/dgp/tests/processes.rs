@@ -100,8 +100,10 @@ fn neighbours_wrap_round_and_rows_can_be_missing() {
     let bound =
         Bound::new(&panel(variables, "").replace("x = []", "x = [], observed = 'keep'"), &[]).unwrap();
     let sample = bound.sample(0);
-    assert_eq!(sample.y[2..6], [33.0, 34.0, 11.0, 12.0]);
-    assert!(!sample.shape.balanced && sample.observed == [1, 2, 3, 4, 6, 7, 8, 9, 11]);
+    assert_eq!(sample.y[1..5], [33.0, 34.0, 11.0, 13.0]);
+    let cells =
+        sample.unit.iter().zip(&sample.period).map(|(unit, period)| unit * sample.shape.periods + period);
+    assert!(!sample.shape.balanced && cells.eq([1, 2, 3, 4, 6, 7, 8, 9, 11]));
 }
 
 #[test]

@@ -19,6 +19,8 @@ pub(crate) struct Grouping {
     /// Each row's group, numbered from 0 in the order of first appearance.
     of_row: Vec<u32>,
     inverse_sizes: Vec<f64>,
+    /// Where each group ends, if its rows are all next to each other.
+    ends: Option<Vec<usize>>,
 }
 
 impl Grouping {
@@ -32,8 +34,15 @@ impl Grouping {
             sizes[group] += 1.0;
             group as u32
         };
-        let of_row = labels.into_iter().map(number).collect();
-        Self { of_row, inverse_sizes: sizes.into_iter().map(f64::recip).collect() }
+        let of_row: Vec<u32> = labels.into_iter().map(number).collect();
+        let end_of = |group| of_row.partition_point(|&other| other as usize <= group);
+        let ends = of_row.is_sorted().then(|| (0..sizes.len()).map(end_of).collect());
+        Self { of_row, inverse_sizes: sizes.into_iter().map(f64::recip).collect(), ends }
+    }
+
+    /// Each row's group.
+    pub fn of_rows(&self) -> impl Iterator<Item = usize> {
+        self.of_row.iter().map(|&group| group as usize)
     }
 
     pub fn groups(&self) -> usize {
@@ -51,6 +60,9 @@ impl Grouping {
     }
 
     pub fn demean<N: Number>(&self, values: &mut [N]) {
+        if let Some(ends) = &self.ends {
+            return self.demean_runs(ends, values);
+        }
         let mut means = self.totals(values);
         with_best_simd!({
             for (mean, &inverse) in means.iter_mut().zip(&self.inverse_sizes) {
@@ -58,6 +70,26 @@ impl Grouping {
             }
             for (value, &group) in values.iter_mut().zip(&self.of_row) {
                 *value -= means[group as usize];
+            }
+        });
+    }
+
+    /// Each sum stays in registers, and each group in the cache.
+    fn demean_runs<N: Number>(&self, ends: &[usize], values: &mut [N]) {
+        with_best_simd!({
+            let mut start = 0;
+            for (&end, &inverse) in ends.iter().zip(&self.inverse_sizes) {
+                let run = &mut values[std::mem::replace(&mut start, end)..end];
+                let (twos, last) = run.as_chunks::<2>();
+                let (mut even, mut odd) = (last.first().copied().unwrap_or_default(), N::default());
+                for pair in twos {
+                    even += pair[0];
+                    odd += pair[1];
+                }
+                let mean = (even + odd) * inverse;
+                for value in run {
+                    *value -= mean;
+                }
             }
         });
     }

@@ -83,6 +83,10 @@ pub enum Error {
     Constant(Variable),
     #[error("{0} is collinear with the other regressors or absorbed by the effects or proxies")]
     Collinear(Variable),
+    #[error(
+        "{0} is the same for all units, so the response's cross-section mean absorbs it; make it a common factor"
+    )]
+    Common(Variable),
     #[error("the model fits exactly, so there are no residuals to test")]
     PerfectFit,
     #[error("the statistic has zero variance: no pair of rows carries weight")]
@@ -119,6 +123,23 @@ pub enum Error {
         "{0} times a regressor is collinear with the other regressors; if it is one of them, drop the intercept"
     )]
     StateAmongRegressors(Variable),
+}
+
+impl Error {
+    /// The variable that the message names, if any.
+    pub fn variable(&self) -> Option<Variable> {
+        match *self {
+            Self::Length { variable, .. }
+            | Self::NotFinite { variable, .. }
+            | Self::Constant(variable)
+            | Self::Collinear(variable)
+            | Self::Common(variable)
+            | Self::Dependent(variable)
+            | Self::Unidentified(variable)
+            | Self::StateAmongRegressors(variable) => Some(variable),
+            _ => None,
+        }
+    }
 }
 
 /// Refuses a column of the wrong length or with a missing or infinite value.

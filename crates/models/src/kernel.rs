@@ -137,7 +137,7 @@ pub(crate) fn check_state(index: usize, state: &[f64], rows: usize) -> Result<()
     Ok(())
 }
 
-fn standard_deviation(values: &[f64]) -> f64 {
+pub(crate) fn standard_deviation(values: &[f64]) -> f64 {
     let count = values.len() as f64;
     let mean = values.iter().sum::<f64>() / count;
     (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0)).sqrt()

@@ -7,7 +7,7 @@ use std::ops::{Add, AddAssign, Mul, Sub, SubAssign};
 
 use fearless_simd::{Level, f64x8, prelude::*};
 
-use crate::linalg::{dot, long_dot};
+use crate::linalg::dot;
 
 pub(crate) const LANES: usize = 8;
 
@@ -121,12 +121,10 @@ impl Number for f64 {
     }
 
     fn multiply(matrix: &[f64], values: &[Self], out: &mut [Self]) {
-        // Short rows, as in a basis stored by rows, do not repay the wide sum.
-        let is_short = values.len() < 32;
         with_best_simd!({
             for (row, out) in out.iter_mut().enumerate() {
                 let row = &matrix[row * values.len()..][..values.len()];
-                *out = if is_short { dot(row, values) } else { long_dot(row, values) };
+                *out = dot(row, values);
             }
         });
     }
@@ -187,14 +185,22 @@ impl SubAssign for Lanes {
     }
 }
 
-/// Σ a_t b_t in each lane.
+/// Σ a_t b_t in each lane. Four running sums hide the latency of the additions.
 #[inline(always)]
 pub(crate) fn inner<N: Number>(a: &[N], b: &[N]) -> N {
-    let mut sum = N::default();
-    for (&a, &b) in a.iter().zip(b) {
-        sum += a * b;
+    let length = a.len().min(b.len());
+    let ((a_fours, a_rest), (b_fours, b_rest)) = (a[..length].as_chunks::<4>(), b[..length].as_chunks::<4>());
+    let [mut first, mut second, mut third, mut fourth] = [N::default(); 4];
+    for (a, b) in a_fours.iter().zip(b_fours) {
+        first += a[0] * b[0];
+        second += a[1] * b[1];
+        third += a[2] * b[2];
+        fourth += a[3] * b[3];
     }
-    sum
+    for (&a, &b) in a_rest.iter().zip(b_rest) {
+        first += a * b;
+    }
+    (first + second) + (third + fourth)
 }
 
 /// `values` -= `other`.

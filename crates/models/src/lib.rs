@@ -24,21 +24,22 @@ pub mod cce;
 mod effects;
 mod error;
 mod expansion;
-pub mod fourier;
 mod kernel;
 mod lanes;
+#[doc(hidden)]
+pub mod limits;
 mod linalg;
 mod long_panel;
 pub mod multiway;
 mod pair_sum;
 mod panel;
 mod results;
-mod series;
+pub mod series;
 pub mod sieve;
 mod smoothing;
 pub mod spline;
 
-pub use bootstrap::{Bootstrap, Multipliers};
+pub use bootstrap::{Bootstrap, FEWEST_CLUSTERS, Multipliers};
 pub use error::{Error, Variable};
 pub use kernel::{Bandwidth, Kernel, ProductSmoother, Smoother};
 pub use lanes::instruction_set;

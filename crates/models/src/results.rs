@@ -38,11 +38,19 @@ impl TestResult {
         0.5 * libm::erfc(self.statistic / std::f64::consts::SQRT_2)
     }
 
-    /// The share of draws that are at least as large as the sample's statistic.
+    /// The share of draws that are at least as large as the sample's statistic, as the papers define it.
     pub fn bootstrap_p_value(&self) -> f64 {
+        self.exceeding() as f64 / self.bootstrap_statistics.len() as f64
+    }
+
+    /// (1 + count) / (1 + B): the sample counts as one more draw, so this is never 0.
+    pub fn monte_carlo_p_value(&self) -> f64 {
+        (1 + self.exceeding()) as f64 / (1 + self.bootstrap_statistics.len()) as f64
+    }
+
+    fn exceeding(&self) -> usize {
         // Two-point multipliers on few units can repeat the sample. Rounding must not decide those ties.
         let threshold = self.statistic - 1e-10 * self.statistic.abs();
-        let exceeding = self.bootstrap_statistics.iter().filter(|&&draw| draw >= threshold).count();
-        exceeding as f64 / self.bootstrap_statistics.len() as f64
+        self.bootstrap_statistics.iter().filter(|&&draw| draw >= threshold).count()
     }
 }

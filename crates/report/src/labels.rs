@@ -22,6 +22,11 @@ pub(crate) fn joined(experiment: &Experiment, keys: &[usize], values: &[Value]) 
         .join(", ")
 }
 
+/// Text without the control characters that a terminal would act on, and that XML forbids.
+pub(crate) fn printable(text: &str) -> String {
+    text.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), " ")
+}
+
 fn named(experiment: &Experiment, key: usize, value: &Value) -> Option<String> {
     let level = value.as_number().filter(|_| experiment.keys()[key] == "level");
     let percent = level.map(|level| format!("{}%", (level * 1e10).round() / 1e8));

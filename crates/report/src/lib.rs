@@ -1,14 +1,22 @@
-//! An experiment's results as tables and figures.
+//! Results as text, tables, figures and a web page.
 
 mod figure;
+mod html;
 mod labels;
+mod scoreboard;
+mod stored;
+mod summary;
 mod table;
 
 use std::path::{Path, PathBuf};
 
+use varcoef_analysis::{Calibration, Fit};
 use varcoef_data::write_file;
 use varcoef_runner::{Experiment, Results};
 
+pub use html::html;
+pub use scoreboard::scoreboard;
+pub use summary::{calibration_summary, fit_summary, fit_table, test_summary};
 pub use table::{Table, verdict_lines};
 
 /// Why a table or a figure cannot be written.
@@ -18,6 +26,12 @@ pub enum Error {
     /// A file cannot be written.
     #[error(transparent)]
     File(#[from] varcoef_data::Error),
+    /// Stored results cannot be read.
+    #[error(transparent)]
+    Results(#[from] varcoef_runner::Error),
+    /// The page cannot be filled in.
+    #[error("cannot make the page: {0}")]
+    Page(String),
     /// A figure cannot be drawn.
     #[error("cannot draw the figure `{name}`: {problem}")]
     #[non_exhaustive]
@@ -53,4 +67,24 @@ pub fn write_all(experiment: &Experiment, results: &Results, folder: &Path) -> R
         write_file(&path, contents).map(|()| path)
     };
     Ok(files.into_iter().map(write).collect::<Result<_, _>>()?)
+}
+
+/// Draws a fit's curves with their bands into `path`, as PNG if that is its extension and otherwise as SVG.
+pub fn plot_fit(fit: &Fit, path: &Path) -> Result<(), Error> {
+    write_plot(figure::of_fit(fit), path)
+}
+
+/// As [`plot_fit`], for a calibration's power curve.
+pub fn plot_calibration(calibration: &Calibration, path: &Path) -> Result<(), Error> {
+    write_plot(figure::of_calibration(calibration), path)
+}
+
+fn write_plot(svg: figure::Drawn<String>, path: &Path) -> Result<(), Error> {
+    let is_png = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("png"));
+    let contents = svg.and_then(|svg| if is_png { figure::png(&svg) } else { Ok(svg.into_bytes()) });
+    let failed = |problem: Box<dyn std::error::Error>| Error::Figure {
+        name: path.display().to_string(),
+        problem: problem.to_string(),
+    };
+    Ok(write_file(path, contents.map_err(failed)?)?)
 }

@@ -16,6 +16,10 @@ fn the_committed_tables_and_figures_are_what_the_committed_summaries_give() {
     for name in catalog.experiment_names() {
         let (experiment, committed) =
             (catalog.experiment(&name).unwrap(), project().join("results").join(&name));
+        // `committed.rs` in the runner's tests pins which tables lack their data.
+        if experiment.is_observed() && !committed.exists() {
+            continue;
+        }
         for path in
             write_all(&experiment, &Results::load(&experiment, &committed).unwrap(), scratch.path()).unwrap()
         {

@@ -1,12 +1,12 @@
 //! Finds experiments, processes and methods by name.
 
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
 use varcoef_syntax::{Diagnostic, Place, Source};
 
-use crate::{Experiment, Method, Result, methods};
+use crate::store::children;
+use crate::{Experiment, Method, Result};
 
 const EXPERIMENTS: &str = "experiments";
 const PROCESSES: &str = "dgps";
@@ -18,16 +18,25 @@ const CUSTOM: &str = "custom";
 #[derive(Clone)]
 pub struct Catalog {
     root: PathBuf,
+    built_in: &'static [(&'static str, &'static str)],
     methods: Vec<Arc<dyn Method>>,
+    observed_methods: Vec<Arc<dyn Method>>,
+    code: String,
 }
 
 impl Catalog {
     /// The catalog in `root`, with the built-in methods.
     pub fn open(root: impl Into<PathBuf>) -> Self {
-        Self { root: root.into(), methods: methods::built_in() }
+        Self {
+            root: root.into(),
+            built_in: &[],
+            methods: varcoef_analysis::simulated_methods(),
+            observed_methods: varcoef_analysis::observed_methods(),
+            code: env!("VARCOEF_CODE").to_owned(),
+        }
     }
 
-    /// The catalog in the current folder or the nearest one above it. Without any, it is empty.
+    /// The catalog in the current folder or the nearest one above it. Without any, it is the current folder.
     pub fn discover() -> Result<Self> {
         let here = std::env::current_dir().map_err(|error| varcoef_data::Error::new(".", error))?;
         let levels = here
@@ -36,11 +45,24 @@ impl Catalog {
         Ok(Self::open(std::iter::repeat_n("..", levels.unwrap_or(0)).collect::<PathBuf>()))
     }
 
-    /// Adds a method, in place of any of the same name.
+    /// Adds `files`, each a path under the root and its text, to be used where the folder lacks them.
+    #[must_use]
+    pub fn with_built_in(self, files: &'static [(&'static str, &'static str)]) -> Self {
+        Self { built_in: files, ..self }
+    }
+
+    /// Adds a method for simulated samples, in place of any of the same name.
+    ///
+    /// Its source is unknown here, so checkpoints then count for this build of the program alone.
     #[must_use]
     pub fn with_method(mut self, method: impl Method + 'static) -> Self {
         self.methods.retain(|other| other.name() != method.name());
         self.methods.push(Arc::new(method));
+        let built = std::env::current_exe()
+            .and_then(|program| program.metadata()?.modified())
+            .unwrap_or_else(|_| std::time::SystemTime::now());
+        self.code =
+            format!("{:016x}", xxhash_rust::xxh3::xxh3_64(format!("{};{built:?}", self.code).as_bytes()));
         self
     }
 
@@ -49,14 +71,16 @@ impl Catalog {
         &self.root
     }
 
-    /// Every experiment's name, as `paper/name`, sorted.
+    /// Every experiment's name, as `paper/name`, sorted: the folder's, or if it has none the built-in ones.
     pub fn experiment_names(&self) -> Vec<String> {
-        self.names_in(EXPERIMENTS)
+        Some(self.stored_names(EXPERIMENTS))
+            .filter(|names| !names.is_empty())
+            .unwrap_or_else(|| self.names(EXPERIMENTS))
     }
 
     /// Every process's name, as `paper/name`, sorted.
     pub fn process_names(&self) -> Vec<String> {
-        self.names_in(PROCESSES)
+        self.names(PROCESSES)
     }
 
     /// The methods.
@@ -64,33 +88,63 @@ impl Catalog {
         self.methods.iter().map(Arc::as_ref)
     }
 
+    /// The text of the file at `path` under the root, or of the built-in one.
+    pub fn text(&self, path: &str) -> Option<String> {
+        self.files().read(Path::new(path)).ok().map(|source| source.text().to_owned())
+    }
+
     /// Reads and checks the experiment `paper/name`.
     pub fn experiment(&self, name: &str) -> Result<Experiment> {
-        let files = Files { catalog: self, base: &self.root };
-        Experiment::read(name, &self.source(EXPERIMENTS, "experiment", name)?, &files)
+        Experiment::read(name, &self.source(EXPERIMENTS, "experiment", name)?, &self.files())
     }
 
     /// Reads and checks an experiment file anywhere. Its name is `custom/` and the file's stem.
     pub fn experiment_file(&self, path: &Path) -> Result<Experiment> {
-        let files = Files { catalog: self, base: Path::new("") };
         let name = format!("{CUSTOM}/{}", path.file_stem().unwrap_or_default().display());
-        Experiment::read(&name, &read(files.base, path)?, &files)
+        Experiment::read(&name, &self.files_here().read(path)?, &self.files_here())
     }
 
-    fn names_in(&self, folder: &str) -> Vec<String> {
-        let children = |path: PathBuf| fs::read_dir(path).into_iter().flatten().flatten();
-        let mut names = Vec::new();
-        for paper in children(self.root.join(folder)) {
-            let files = children(paper.path()).map(|file| file.file_name().to_string_lossy().into_owned());
-            let stems = files.filter_map(|file| file.strip_suffix(".toml").map(str::to_owned));
-            names.extend(stems.map(|stem| format!("{}/{stem}", paper.file_name().display())));
-        }
+    fn files(&self) -> Files<'_> {
+        Files { catalog: self, base: &self.root, stored: &[] }
+    }
+
+    pub(crate) fn files_here(&self) -> Files<'_> {
+        Files { base: Path::new(""), ..self.files() }
+    }
+
+    /// Files that a manifest holds come before any others.
+    pub(crate) fn files_among<'a>(&'a self, stored: &'a [Source]) -> Files<'a> {
+        Files { stored, ..self.files_here() }
+    }
+
+    fn stored_names(&self, folder: &str) -> Vec<String> {
+        let name = |path: PathBuf| {
+            let (paper, file) = (path.parent()?.file_name()?.to_str()?, path.file_name()?.to_str()?);
+            Some(format!("{paper}/{}", file.strip_suffix(".toml")?))
+        };
+        let mut names: Vec<String> = children(&self.root.join(folder))
+            .iter()
+            .flat_map(|paper| children(paper))
+            .filter_map(name)
+            .collect();
         names.sort();
         names
     }
 
+    fn names(&self, folder: &str) -> Vec<String> {
+        let built_in = self
+            .built_in
+            .iter()
+            .filter_map(|(path, _)| path.strip_prefix(folder)?.strip_prefix('/')?.strip_suffix(".toml"));
+        let mut names = self.stored_names(folder);
+        names.extend(built_in.filter(|name| name.matches('/').count() == 1).map(str::to_owned));
+        names.sort();
+        names.dedup();
+        names
+    }
+
     fn source(&self, folder: &str, noun: &str, name: &str) -> varcoef_syntax::Result<Source> {
-        let names = self.names_in(folder);
+        let names = self.names(folder);
         if names.is_empty() {
             return Err(Diagnostic::new(format!(
                 "no {noun} `{name}`: there is no {folder}/ in or above this folder"
@@ -99,7 +153,7 @@ impl Catalog {
         if !names.iter().any(|known| known == name) {
             return Err(Diagnostic::unknown(noun, name, names.iter().map(String::as_str)));
         }
-        read(&self.root, Path::new(&format!("{folder}/{name}.toml")))
+        self.files().read(Path::new(&format!("{folder}/{name}.toml")))
     }
 }
 
@@ -108,13 +162,37 @@ pub(crate) struct Files<'a> {
     catalog: &'a Catalog,
     /// The folder that the names of sources are relative to.
     base: &'a Path,
+    stored: &'a [Source],
 }
 
 impl Files<'_> {
+    pub fn code(&self) -> &str {
+        &self.catalog.code
+    }
+
+    pub fn read(&self, path: &Path) -> varcoef_syntax::Result<Source> {
+        if let Some(stored) = self.stored.iter().find(|source| Path::new(source.name()) == path) {
+            return Ok(stored.clone());
+        }
+        let full = self.base.join(path);
+        let built_in =
+            self.catalog.built_in.iter().find(|(name, _)| Path::new(name) == path && !full.exists());
+        let text = built_in.map_or_else(|| varcoef_data::read_text(&full), |(_, text)| Ok(text.to_string()));
+        // Names are the same on every system, since manifests hold them.
+        let parts: Vec<_> = path
+            .components()
+            .map(
+                |part| {
+                    if part == Component::RootDir { "".into() } else { part.as_os_str().to_string_lossy() }
+                },
+            )
+            .collect();
+        Ok(Source::new(parts.join("/"), &text.map_err(|error| Diagnostic::new(error.to_string()))?))
+    }
+
     /// The file at `path`, relative to the file that mentions it at `place`.
     pub fn beside(&self, path: &str, place: &Place) -> varcoef_syntax::Result<Source> {
-        read(self.base, &Path::new(place.source().name()).with_file_name(path))
-            .map_err(|error| error.at(place))
+        self.read(&Path::new(place.source().name()).with_file_name(path)).map_err(|error| error.at(place))
     }
 
     /// A process's file, by its name in the catalog or by a path that ends in `.toml`.
@@ -122,17 +200,21 @@ impl Files<'_> {
         if name.ends_with(".toml") {
             return self.beside(name, place);
         }
-        self.catalog.source(PROCESSES, "process", name).map_err(|error| error.at(place))
+        let stored = self.stored.iter().find(|source| source.name() == format!("{PROCESSES}/{name}.toml"));
+        stored
+            .cloned()
+            .map_or_else(|| self.catalog.source(PROCESSES, "process", name), Ok)
+            .map_err(|error| error.at(place))
     }
 
-    pub fn method(&self, name: &str, place: &Place) -> varcoef_syntax::Result<Arc<dyn Method>> {
-        let found = self.catalog.methods.iter().find(|method| method.name() == name).cloned();
-        found.ok_or_else(|| place.unknown("method", name, self.catalog.methods().map(Method::name)))
+    pub fn method(
+        &self,
+        name: &str,
+        is_observed: bool,
+        place: &Place,
+    ) -> varcoef_syntax::Result<Arc<dyn Method>> {
+        let methods = if is_observed { &self.catalog.observed_methods } else { &self.catalog.methods };
+        let found = methods.iter().find(|method| method.name() == name).cloned();
+        found.ok_or_else(|| place.unknown("method", name, methods.iter().map(|method| method.name())))
     }
-}
-
-fn read(base: &Path, path: &Path) -> varcoef_syntax::Result<Source> {
-    let text =
-        varcoef_data::read_text(&base.join(path)).map_err(|error| Diagnostic::new(error.to_string()))?;
-    Ok(Source::new(path.to_string_lossy(), &text))
 }

@@ -14,21 +14,25 @@
 mod catalog;
 pub mod check;
 mod experiment;
-mod methods;
+mod observed;
 mod plan;
+mod replay;
 mod results;
 mod run;
 mod selection;
+mod store;
 mod summary;
 mod verdict;
 
 pub use catalog::Catalog;
-pub use experiment::{Beside, Experiment, Figure, FigureKind, Presentation, Status, TableLayout};
-pub use methods::{Failure, Method, Outcomes, Refusal};
+pub use experiment::{Beside, Experiment, Figure, FigureKind, Presentation, Status, TableLayout, Target};
 pub use plan::{Plan, RunOptions};
-pub use results::{Results, Row};
+pub use replay::{Replay, Simulated};
+pub use results::{Provenance, Results, Row};
 pub use run::Run;
 pub use selection::Selection;
+pub use store::{Folder, Shard};
+pub use varcoef_analysis::{Failure, Method, Observer, Outcomes, Refusal};
 pub use varcoef_dgp::{Family, Sample, Shape};
 pub use varcoef_syntax::{Diagnostic, Parameter, Settings, Value};
 pub use verdict::{Assessment, Verdict};
@@ -43,6 +47,15 @@ pub enum Error {
     /// A file cannot be read or written.
     #[error(transparent)]
     File(#[from] varcoef_data::Error),
+    /// Observed data cannot be analysed as an experiment asks.
+    #[error(transparent)]
+    Data(#[from] varcoef_analysis::Error),
+    /// Files of observed data are absent. The message says who publishes them.
+    #[error("{0}")]
+    MissingData(String),
+    /// A run has not finished. What it stored can be resumed.
+    #[error("{0}")]
+    Incomplete(String),
 }
 
 /// The result of anything in this crate that can fail.

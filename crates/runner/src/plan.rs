@@ -1,5 +1,10 @@
 //! The part of an experiment that one run covers.
 
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use indexmap::IndexMap;
+use varcoef_analysis::Dataset;
 use varcoef_syntax::{Diagnostic, Parameter, Value};
 
 use crate::experiment::Entry;
@@ -20,20 +25,30 @@ pub struct RunOptions {
     pub seed: Option<u64>,
     /// Entries in any of these parts of the grid are run. With none, all are.
     pub only: Vec<Selection>,
+    /// Each cell gets more replications until its entries' Monte Carlo standard errors are at most this.
+    pub target_se: Option<f64>,
+    /// The folder with the files of an experiment on observed data.
+    pub data: Option<PathBuf>,
 }
 
 /// A run that is ready to start.
+#[derive(Clone)]
 pub struct Plan<'a> {
     pub(crate) experiment: &'a Experiment,
     pub(crate) reps: usize,
     pub(crate) seed: u64,
     pub(crate) only: Vec<Selection>,
+    pub(crate) target_se: Option<f64>,
     pub(crate) entries: Vec<&'a Entry>,
     /// The cells behind those entries, by design.
     pub(crate) batches: Vec<Batch>,
+    /// Each design's observed data, and the checksums of their files.
+    pub(crate) datasets: HashMap<usize, Dataset>,
+    pub(crate) checksums: IndexMap<String, String>,
 }
 
 /// Cells that share their samples, with the cells of one group of methods next to each other.
+#[derive(Clone)]
 pub(crate) struct Batch {
     pub design: usize,
     pub cells: Vec<usize>,
@@ -44,24 +59,14 @@ pub(crate) fn check_reps(reps: usize) -> varcoef_syntax::Result<usize> {
 }
 
 impl Experiment {
-    /// Checks `options` against the grid and works out what has to be computed.
+    /// Checks `options` against the grid, reads any observed data, and works out what has to be computed.
     pub fn plan(&self, options: &RunOptions) -> Result<Plan<'_>> {
         let reps = check_reps(options.reps.unwrap_or(self.reps))?;
-        let keys: Vec<&[Value]> = self
-            .entries
-            .iter()
-            .filter(|entry| entry.beside.is_none())
-            .map(|entry| entry.key.as_slice())
-            .collect();
-        for selection in &options.only {
-            selection.check(self.keys(), &keys).map_err(|error| error.when(format!("in {}", self.name())))?;
+        if let Some(target) = options.target_se.filter(|target| !(*target > 0.0 && target.is_finite())) {
+            return Err(Diagnostic::new(format!("--target-se must be positive, not {target}")).into());
         }
-        let is_selected = |entry: &&Entry| {
-            options.only.is_empty() || options.only.iter().any(|only| only.matches(self.keys(), &entry.key))
-        };
-        let entries: Vec<&Entry> = self.entries.iter().filter(is_selected).collect();
-
-        let mut cells: Vec<usize> = entries.iter().map(|entry| entry.cell).collect();
+        let entries = self.selected(&options.only)?;
+        let mut cells: Vec<usize> = entries.iter().flat_map(|entry| entry.cells()).collect();
         cells.sort_by_key(|&cell| (self.cells[cell].design, self.cells[cell].method.group(), cell));
         cells.dedup();
         if cells.len().saturating_mul(reps) > MOST_STORED_REPLICATIONS {
@@ -72,17 +77,35 @@ impl Experiment {
             return Err(Diagnostic::new(message).into());
         }
         let by_design = cells.chunk_by(|&a, &b| self.cells[a].design == self.cells[b].design);
-        let batches = by_design
-            .map(|cells| Batch { design: self.cells[cells[0]].design, cells: cells.to_vec() })
-            .collect();
-        Ok(Plan {
+        let mut plan = Plan {
             experiment: self,
-            reps,
+            reps: if self.is_observed() { 1 } else { reps },
             seed: options.seed.unwrap_or(self.seed),
             only: options.only.clone(),
+            target_se: options.target_se.filter(|_| !self.is_observed()),
             entries,
-            batches,
-        })
+            batches: by_design
+                .map(|cells| Batch { design: self.cells[cells[0]].design, cells: cells.to_vec() })
+                .collect(),
+            datasets: HashMap::new(),
+            checksums: IndexMap::new(),
+        };
+        plan.read_data(options).map(|()| plan)
+    }
+
+    fn selected(&self, only: &[Selection]) -> Result<Vec<&Entry>> {
+        let keys: Vec<&[Value]> = self
+            .entries
+            .iter()
+            .filter(|entry| entry.beside.is_none())
+            .map(|entry| entry.key.as_slice())
+            .collect();
+        for selection in only {
+            selection.check(self.keys(), &keys).map_err(|error| error.when(format!("in {}", self.name())))?;
+        }
+        let is_selected =
+            |entry: &&Entry| only.is_empty() || only.iter().any(|only| only.matches(self.keys(), &entry.key));
+        Ok(self.entries.iter().filter(is_selected).collect())
     }
 }
 
@@ -92,14 +115,66 @@ impl<'a> Plan<'a> {
         self.experiment
     }
 
-    /// How many samples the run draws. It reports its progress once for each.
+    /// How many samples the run draws, before any that a target for the standard errors adds.
     pub fn samples(&self) -> usize {
         self.batches.len() * self.reps
     }
 
     /// Whether this is the whole experiment, with its own seed and replications.
     pub fn is_as_specified(&self) -> bool {
-        (self.reps, self.seed, self.entries.len())
-            == (self.experiment.reps, self.experiment.seed, self.experiment.entries.len())
+        !self.is_partial()
+            && (self.reps, self.seed, self.target_se) == (self.experiment.reps, self.experiment.seed, None)
+    }
+
+    /// Whether it has fewer entries or replications than the experiment's file asks for.
+    pub fn is_partial(&self) -> bool {
+        self.reps < self.experiment.reps || self.entries.len() < self.experiment.entries.len()
+    }
+
+    /// The arguments of `varcoef replicate` that make this plan.
+    pub(crate) fn arguments(&self) -> Vec<String> {
+        let experiment = self.experiment;
+        let changes = [
+            ("--reps", (self.reps != experiment.reps).then(|| self.reps.to_string())),
+            ("--seed", (self.seed != experiment.seed).then(|| self.seed.to_string())),
+            ("--target-se", self.target_se.map(|target| target.to_string())),
+            ("--data", experiment.is_observed().then(|| "DIR".to_owned())),
+        ];
+        let flags =
+            changes.into_iter().chain(self.only.iter().map(|only| ("--only", Some(only.to_string()))));
+        [experiment.selector().to_owned()]
+            .into_iter()
+            .chain(flags.filter_map(|(flag, value)| Some([flag.to_owned(), value?])).flatten())
+            .collect()
+    }
+
+    pub(crate) fn cells(&self) -> impl Iterator<Item = usize> {
+        self.batches.iter().flat_map(|batch| batch.cells.iter().copied())
+    }
+
+    /// The most replications that any cell can come to have.
+    pub(crate) fn most_reps(&self) -> usize {
+        let limit = || {
+            (MOST_STORED_REPLICATIONS / self.batches.iter().map(|batch| batch.cells.len()).sum::<usize>())
+                .min(1_000_000)
+        };
+        self.target_se.map_or(self.reps, |_| limit().max(self.reps))
+    }
+
+    fn read_data(&mut self, options: &RunOptions) -> Result<()> {
+        let experiment = self.experiment;
+        let Some(observed) = &experiment.observed else { return Ok(()) };
+        let (table, checksums) = observed.read(experiment.name(), options.data.as_deref())?;
+        for batch in &self.batches {
+            let cells = || batch.cells.iter().map(|&cell| &experiment.cells[cell]);
+            let columns = observed.columns(&experiment.designs[batch.design].parameters);
+            let dataset = Dataset::new(&table, &columns, experiment.cells[batch.cells[0]].method.name())?;
+            cells()
+                .try_for_each(|cell| cell.method.check(&dataset.sample().shape, &cell.tuning))
+                .map_err(|refusal| table.error(refusal))?;
+            self.datasets.insert(batch.design, dataset);
+        }
+        self.checksums = checksums;
+        Ok(())
     }
 }

@@ -1,10 +1,13 @@
 //! From one outcome's replications to an estimate, its Monte Carlo error, and its distance from a
 //! published value.
 
+use varcoef_analysis::size_adjusted_power;
 use varcoef_models::quantile;
 
+use crate::Row;
+
 /// The standard normal's 97.5% point.
-pub(crate) const Z_975: f64 = 1.959_963_984_540_054;
+const Z_975: f64 = 1.959_963_984_540_054;
 
 /// The quantiles that a boxplot draws.
 pub(crate) const BOX_PROBABILITIES: [f64; 5] = [0.05, 0.25, 0.5, 0.75, 0.95];
@@ -13,8 +16,13 @@ pub(crate) const BOX_PROBABILITIES: [f64; 5] = [0.05, 0.25, 0.5, 0.75, 0.95];
 pub(crate) enum Summary {
     /// The share of p-values below a level.
     RejectionRate(f64),
+    /// The same with the critical value that gives another cell, the null, that level.
+    SizeAdjustedPower(f64),
     Median,
     Mean,
+    RootMeanSquare,
+    /// The one value that observed data give.
+    Value,
 }
 
 impl Summary {
@@ -23,13 +31,17 @@ impl Summary {
         let of = outcome.map(|outcome| format!(" of {outcome}")).unwrap_or_default();
         match self {
             Self::RejectionRate(_) => "rejection rates".to_owned(),
+            Self::SizeAdjustedPower(_) => "size-adjusted powers".to_owned(),
+            Self::RootMeanSquare => format!("root mean squares{of}"),
+            Self::Value => format!("values{of}"),
             Self::Median => format!("medians{of}"),
             Self::Mean => format!("means{of}"),
         }
     }
 
-    /// The estimate and, given two values or more, its standard error. `sorted` is not empty.
-    pub fn estimate(self, sorted: &[f64]) -> (f64, Option<f64>) {
+    /// The estimate and, given two values or more, its standard error. `sorted` is not empty, nor is
+    /// `under_null` for a size-adjusted power.
+    pub fn estimate(self, sorted: &[f64], under_null: &[f64]) -> (f64, Option<f64>) {
         let count = sorted.len() as f64;
         let (estimate, error) = match self {
             Self::RejectionRate(level) => {
@@ -44,13 +56,36 @@ impl Summary {
                     / (2.0 * half_width);
                 (quantile(sorted, 0.5), slope * 0.5 / count.sqrt())
             }
-            Self::Mean => {
+            Self::SizeAdjustedPower(level) => {
+                let at = |level| size_adjusted_power(under_null, sorted, level);
+                // The critical value has its own error: the size that it gives is off by about this much.
+                let (power, slip) = (at(level), (level * (1.0 - level) / under_null.len() as f64).sqrt());
+                let from_critical_value =
+                    (at((level + 2.0 * slip).min(1.0)) - at((level - 2.0 * slip).max(0.0))) / 4.0;
+                (power, from_critical_value.hypot((power * (1.0 - power) / count).sqrt()))
+            }
+            Self::RootMeanSquare => {
+                let (square, error) =
+                    Self::Mean.estimate(&sorted.iter().map(|value| value * value).collect::<Vec<_>>(), &[]);
+                (
+                    square.sqrt(),
+                    error.filter(|_| square > 0.0).map_or(0.0, |error| error / (2.0 * square.sqrt())),
+                )
+            }
+            Self::Mean | Self::Value => {
                 let mean = sorted.iter().sum::<f64>() / count;
                 let squares: f64 = sorted.iter().map(|value| (value - mean).powi(2)).sum();
                 (mean, (squares / (count - 1.0) / count).sqrt())
             }
         };
         (estimate, (sorted.len() > 1).then_some(error))
+    }
+
+    /// The standard error of a `row` of `count` values, for deciding whether it needs more. A rate that is 0 or 1
+    /// so far is not known exactly, so it counts as if one more replication had gone the other way.
+    pub fn cautious_error(self, row: &Row, count: usize) -> f64 {
+        let is_rate = matches!(self, Self::RejectionRate(_) | Self::SizeAdjustedPower(_));
+        row.mc_se.unwrap_or(f64::INFINITY).max(f64::from(is_rate) / (count + 1) as f64)
     }
 
     /// How many standard errors ours lies above the published value, counting the Monte Carlo error of
@@ -70,8 +105,9 @@ impl Summary {
                 2.0 * (ours.sqrt().asin() - published.sqrt().asin())
                     / (1.0 / reps + 1.0 / published_reps).sqrt()
             }
-            Self::Median | Self::Mean if ours == published => 0.0,
-            Self::Median | Self::Mean => (ours - published) / (error? * (1.0 + reps / published_reps).sqrt()),
+            Self::Value => return None,
+            _ if ours == published => 0.0,
+            _ => (ours - published) / (error? * (1.0 + reps / published_reps).sqrt()),
         };
         z.is_finite().then_some(z)
     }
@@ -86,7 +122,7 @@ mod tests {
     #[test]
     fn a_p_value_equal_to_the_level_does_not_reject() {
         let p_values = [0.0, 14.0 / 300.0, 15.0 / 300.0, 0.9];
-        assert_eq!(Summary::RejectionRate(0.05).estimate(&p_values), (0.5, Some(0.25)));
+        assert_eq!(Summary::RejectionRate(0.05).estimate(&p_values, &[]), (0.5, Some(0.25)));
     }
 
     #[test]
@@ -95,10 +131,25 @@ mod tests {
             (0..2500).map(|k| Normal::standard().inverse_cdf((f64::from(k) + 0.5) / 2500.0)).collect();
         let median_error = (std::f64::consts::PI / 2.0).sqrt() / 50.0;
         for (summary, expected) in [(Summary::Median, median_error), (Summary::Mean, 1.0 / 50.0)] {
-            let (estimate, error) = summary.estimate(&sample);
+            let (estimate, error) = summary.estimate(&sample, &[]);
             assert!(estimate.abs() < 1e-9 && (error.unwrap() / expected - 1.0).abs() < 1e-3, "{summary:?}");
         }
-        assert_eq!(Summary::Median.estimate(&[3.0]), (3.0, None));
+        assert_eq!(Summary::Median.estimate(&[3.0], &[]), (3.0, None));
+    }
+
+    #[test]
+    fn size_adjusted_power_and_its_error_match_a_shifted_normal() {
+        let normal = Normal::standard();
+        let p_values = |shift: f64| -> Vec<f64> {
+            (0..4000).map(|k| normal.cdf(normal.inverse_cdf((f64::from(k) + 0.5) / 4000.0) - shift)).collect()
+        };
+        // The null over-rejects, by a shift of 0.5 that the adjustment must undo.
+        let (power, error) = Summary::SizeAdjustedPower(0.05).estimate(&p_values(2.5), &p_values(0.5));
+        let critical = normal.inverse_cdf(0.95);
+        let (expected, slope) = (normal.cdf(2.0 - critical), (2.0 * critical - 2.0f64).exp());
+        let expected_error = ((expected * (1.0 - expected) + slope * slope * 0.0475) / 4000.0).sqrt();
+        assert!((power - expected).abs() < 0.002 && (error.unwrap() / expected_error - 1.0).abs() < 0.03);
+        assert_eq!(Summary::RootMeanSquare.estimate(&[-1.0, 7.0], &[]), (5.0, Some(2.4)));
     }
 
     #[test]

@@ -153,6 +153,12 @@ impl Parameter {
         self
     }
 
+    /// Changes the default to another value that it accepts.
+    #[must_use]
+    pub fn with_default(self, default: impl Into<Value>) -> Self {
+        Self { default: default.into(), ..self }
+    }
+
     /// The name.
     pub fn name(&self) -> &str {
         &self.name

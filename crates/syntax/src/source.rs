@@ -93,6 +93,11 @@ impl Place {
         &self.source
     }
 
+    /// What is written here.
+    pub fn text(&self) -> &str {
+        &self.source.text()[self.span.clone()]
+    }
+
     /// An error here.
     pub fn error(&self, message: impl Into<String>) -> Diagnostic {
         Diagnostic::new(message).at(self)

@@ -9,6 +9,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use varcoef_models::multiway::{EffectsMean, MultiwayPanel, ProfileFit, interact};
 use varcoef_models::{Bandwidth, Kernel, ProductSmoother};
 
+use super::measure::{met_or_missed, peak_megabytes, spelt};
+
 const ROWS: usize = 100_000;
 const SIZES: [usize; 3] = [110, 110, 11];
 const TARGET_SECONDS: f64 = 1.0;
@@ -48,8 +50,7 @@ pub(super) fn run() -> Result<bool> {
     fit.curve(&[(0..8).map(|point| f64::from(point) / 4.0 - 0.875).collect()])?;
 
     let is_met = seconds < TARGET_SECONDS && megabytes.is_none_or(|megabytes| megabytes < TARGET_MEGABYTES);
-    let memory =
-        megabytes.map_or_else(|| "unmeasured memory".to_owned(), |megabytes| format!("{megabytes:.0} MB"));
+    let memory = spelt(megabytes);
     println!("profile, {ROWS} unbalanced rows with i:j, i:t and j:t effects, one thread");
     println!(
         "  {seconds:.2} s and {memory} for the fit at every row ({} iterations, RMSE {:.3})",
@@ -57,22 +58,6 @@ pub(super) fn run() -> Result<bool> {
         (squares / ROWS as f64).sqrt()
     );
     println!("  {:.2} s more for standard errors at 8 points", clock.elapsed().as_secs_f64() - seconds);
-    println!(
-        "  the target of {TARGET_SECONDS} s and {TARGET_MEGABYTES} MB is {}",
-        super::met_or_missed(is_met)
-    );
+    println!("  the target of {TARGET_SECONDS} s and {TARGET_MEGABYTES} MB is {}", met_or_missed(is_met));
     Ok(is_met)
-}
-
-/// The largest resident size so far, where Linux tells it.
-fn peak_megabytes() -> Option<f64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let kilobytes: f64 = status
-        .lines()
-        .find_map(|line| line.strip_prefix("VmHWM:"))?
-        .trim()
-        .strip_suffix(" kB")?
-        .parse()
-        .ok()?;
-    Some(kilobytes * 1024.0 / 1e6)
 }

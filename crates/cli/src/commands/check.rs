@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use anyhow::{Context, Result};
 use varcoef_runner::check::{self, FALSE_ALARM_RATE, Reference};
 
-use super::Threads;
+use crate::arguments::Threads;
 use crate::output::{print, with_progress};
 use crate::workspace::Workspace;
 
@@ -26,19 +26,21 @@ pub(crate) struct Check {
 impl Check {
     pub fn run(self) -> Result<ExitCode> {
         let workspace = Workspace::discover()?;
-        let experiments = workspace.experiments(&self.selectors)?;
-        let (samples, baselines, results) =
-            (check::samples(&experiments)?, workspace.baselines(), workspace.results());
+        let mut experiments = workspace.experiments(&self.selectors)?;
+        experiments.retain(|experiment| {
+            !experiment.is_observed() || Workspace::is_named(experiment, &self.selectors)
+        });
+        let (baselines, results) = (workspace.baselines(), workspace.results());
         if self.bless {
-            with_progress("bless", samples, self.threads.count, |tick| {
-                check::bless(&experiments, &baselines, tick)
+            with_progress("bless", self.threads.count, |progress| {
+                check::bless(&experiments, &baselines, progress)
             })??;
             print(&format!("Renewed {} baselines in {}.\n", experiments.len(), baselines.display()))?;
             return Ok(ExitCode::SUCCESS);
         }
 
-        let report = with_progress("check", 2 * samples, self.threads.count, |tick| {
-            check::run(&experiments, &baselines, &results, tick)
+        let report = with_progress("check", self.threads.count, |progress| {
+            check::run(&experiments, &baselines, &results, progress)
         })?;
         let report =
             report.context("the check needs results (`replicate`) and baselines (`check --bless`)")?;

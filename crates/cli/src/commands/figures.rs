@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use anyhow::{Context, Result, bail};
 use varcoef_runner::Results;
 
-use crate::output::print;
+use crate::output::{print, say};
 use crate::workspace::Workspace;
 
 /// Redraw tables and figures from stored summaries, without running anything
@@ -28,6 +28,15 @@ impl Figures {
         let mut stored = Vec::new();
         for experiment in workspace.experiments(&self.selectors)? {
             let folder = root.join(experiment.name());
+            if experiment.is_observed()
+                && !folder.exists()
+                && !Workspace::is_named(&experiment, &self.selectors)
+            {
+                continue;
+            }
+            if Results::is_unfinished(&folder) {
+                say(&format!("warning: a run in {} is incomplete", folder.display()));
+            }
             let results = Results::load(&experiment, &folder);
             stored.push((
                 results.with_context(|| {

@@ -17,7 +17,9 @@ impl List {
         let catalog = Workspace::discover()?.catalog;
         let mut text = "Experiments\n".to_owned();
         for name in catalog.experiment_names() {
-            text += &format!("  {name:<26} {}\n", catalog.experiment(&name)?.presentation().title);
+            let experiment = catalog.experiment(&name)?;
+            let needs = if experiment.is_observed() { " (needs --data)" } else { "" };
+            text += &format!("  {name:<26} {}{needs}\n", experiment.presentation().title);
         }
         text += "\nProcesses\n";
         text.extend(catalog.process_names().iter().map(|name| format!("  {name}\n")));

@@ -1,18 +1,27 @@
 //! One module for each command.
 
+mod calibrate;
 mod check;
+mod completions;
 mod figures;
+mod fit;
 mod list;
+mod merge;
+mod replay;
 mod replicate;
+mod report;
+mod simulate;
+mod test;
 
+pub(crate) use calibrate::Calibrate;
 pub(crate) use check::Check;
+pub(crate) use completions::Completions;
 pub(crate) use figures::Figures;
+pub(crate) use fit::Fit;
 pub(crate) use list::List;
+pub(crate) use merge::Merge;
+pub(crate) use replay::Replay;
 pub(crate) use replicate::Replicate;
-
-#[derive(clap::Args)]
-struct Threads {
-    /// Threads to run on; no result depends on it [default: one for each core]
-    #[arg(long = "threads", value_name = "K", allow_negative_numbers = true, value_parser = clap::value_parser!(u16).range(1..=1024))]
-    count: Option<u16>,
-}
+pub(crate) use report::Report;
+pub(crate) use simulate::Simulate;
+pub(crate) use test::Test;

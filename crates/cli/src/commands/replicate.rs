@@ -1,90 +1,160 @@
 //! `varcoef replicate`.
 
-use std::path::PathBuf;
+use std::path::Path;
 use std::process::ExitCode;
 
-use anyhow::{Context, Result, bail};
+use anyhow::Result;
 use varcoef_report::{Table, verdict_lines, write_all};
-use varcoef_runner::{Plan, RunOptions, Selection};
+use varcoef_runner::{Error, Folder, Run, Shard};
 
-use super::Threads;
-use crate::output::{print, with_progress};
+use crate::arguments::{RunArguments, Target, Threads};
+use crate::output::{print, say, with_progress};
+use crate::slurm::Submission;
 use crate::workspace::Workspace;
 
 /// Run experiments, print their tables with the verdicts, and store the results
+///
+/// An interrupted run resumes from its checkpoints when the same command is given again.
 #[derive(clap::Args)]
-#[command(
-    after_help = "Examples:\n  varcoef replicate table3\n  varcoef replicate cfx/table4 --only n=60,delta=0.1 --reps 2000"
-)]
+#[command(after_help = "Examples:
+  varcoef replicate table3
+  varcoef replicate cfx/table4 --only n=60,delta=0.1 --reps 2000
+  varcoef replicate my.toml --target-se 0.005
+  varcoef replicate all --data downloads
+  varcoef replicate zhang --slurm 20 --sbatch=--time=10")]
 pub(crate) struct Replicate {
-    /// An experiment (cfx/table3), a paper (cfx), `all`, or a file (my.toml). A bare name is one of cfx's
-    #[arg(required = true, value_name = "EXPERIMENT")]
-    selectors: Vec<String>,
-    /// Replications of each cell [default: the experiment's]
-    #[arg(long, value_name = "R", allow_negative_numbers = true)]
-    reps: Option<usize>,
-    /// The seed [default: the experiment's]
-    #[arg(long, value_name = "S", allow_negative_numbers = true)]
-    seed: Option<u64>,
-    /// Run a part of the grid, as in n=70,t=35. Repeat a key, or the flag, to add to it
-    #[arg(long, value_name = "KEY=VALUE,...")]
-    only: Vec<String>,
+    #[command(flatten)]
+    run: RunArguments,
+    /// Add replications to each cell until its Monte Carlo standard errors are at most this
+    #[arg(long, value_name = "SE", allow_negative_numbers = true, conflicts_with_all = ["shard", "slurm"])]
+    target_se: Option<f64>,
+    /// Compute everything again, whatever the checkpoints hold
+    #[arg(long, conflicts_with = "slurm")]
+    fresh: bool,
     #[command(flatten)]
     threads: Threads,
-    /// Where results go [default: results/, or scratch/ when a flag changes the run]
-    #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
+    /// Run part I of N, counted from 1, for `varcoef merge` to join
+    #[arg(long, value_name = "I/N", conflicts_with = "slurm", help_heading = "Clusters")]
+    shard: Option<Shard>,
+    /// Submit the unfinished ones of N shards as a Slurm job array, and a merge that waits for them
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100_000), help_heading = "Clusters")]
+    slurm: Option<u32>,
+    /// Options for sbatch, for both jobs
+    #[arg(
+        long,
+        value_name = "OPTIONS",
+        requires = "slurm",
+        allow_hyphen_values = true,
+        help_heading = "Clusters"
+    )]
+    sbatch: Vec<String>,
+    /// Print the script that submits the jobs, in place of running it
+    #[arg(long, visible_alias = "dry-run", requires = "slurm", help_heading = "Clusters")]
+    print_script: bool,
 }
 
 impl Replicate {
     pub fn run(self) -> Result<ExitCode> {
         let workspace = Workspace::discover()?;
-        let experiments = workspace.experiments(&self.selectors)?;
-        let mut options = RunOptions::default();
-        (options.reps, options.seed) = (self.reps, self.seed);
-        options.only =
-            self.only.iter().map(|text| Selection::from_flag("--only", text)).collect::<Result<_, _>>()?;
-        let plans =
-            experiments.iter().map(|experiment| experiment.plan(&options)).collect::<Result<Vec<_>, _>>()?;
-        let folders = plans.iter().map(|plan| self.folder(plan, &workspace)).collect::<Result<Vec<_>>>()?;
-
-        let mut scoreboard = String::new();
-        for (plan, folder) in plans.into_iter().zip(folders) {
-            let (experiment, samples) = (plan.experiment(), plan.samples());
-            let run = with_progress(experiment.name(), samples, self.threads.count, |tick| plan.run(tick))?;
-            // The table comes first, so that a full disk does not take the numbers with it.
-            let separator = if scoreboard.is_empty() { "" } else { "\n" };
-            print(&format!("{separator}{}", Table::new(experiment, &run.results()).terminal()))?;
-            let results = run.save(&folder)?;
-            write_all(experiment, &results, &folder)?;
-            eprintln!(
-                "{}: {:.1} s; stored in {}",
-                experiment.name(),
-                run.elapsed().as_secs_f64(),
-                folder.display()
-            );
-            scoreboard += &format!("{:<26} {}\n", experiment.name(), verdict_lines(experiment, &results)[0]);
-        }
-        if experiments.len() > 1 {
-            print(&format!("\n{scoreboard}"))?;
+        let experiments = workspace.experiments(&self.run.selectors)?;
+        let targets = self.run.targets(&experiments, &workspace, self.target_se)?;
+        match (self.shard, self.slurm) {
+            (Some(shard), _) => self.run_shard(targets, shard)?,
+            (_, Some(shards)) => self.submit(targets, shards as usize, &workspace)?,
+            _ => self.run_whole(targets, &workspace)?,
         }
         Ok(ExitCode::SUCCESS)
     }
 
-    /// Creates the run's folder now, so that one which cannot be made costs no work.
-    fn folder(&self, plan: &Plan, workspace: &Workspace) -> Result<PathBuf> {
-        let default = if plan.is_as_specified() { workspace.results() } else { workspace.scratch() };
-        let folder = self.out.as_ref().unwrap_or(&default).join(plan.experiment().name());
-        let committed = workspace.results().join(plan.experiment().name()).canonicalize();
-        if !plan.is_as_specified()
-            && committed.is_ok_and(|path| folder.canonicalize().is_ok_and(|other| other == path))
-        {
-            bail!(
-                "--out: a flag changes this run, so it may not replace the full results in {}",
-                folder.display()
-            );
+    fn run_whole(&self, targets: Vec<Target>, workspace: &Workspace) -> Result<()> {
+        let mut verdicts = Verdicts::default();
+        for Target { plan, folder: path } in targets {
+            let (name, folder) = (plan.experiment().name(), Folder::open(&path, None)?);
+            // A trial and the full run share their first replications.
+            let others = [workspace.results(), workspace.scratch()].map(|root| root.join(name));
+            let others: Vec<_> =
+                others.into_iter().filter(|other| self.run.out.is_none() && *other != path).collect();
+            let run = with_progress(name, self.threads.count, |progress| {
+                plan.run_in(&folder, &others, self.fresh, progress)
+            })??;
+            verdicts.publish(&run, folder, &path)?;
         }
-        std::fs::create_dir_all(&folder).with_context(|| format!("cannot create {}", folder.display()))?;
-        Ok(folder)
+        verdicts.print()
+    }
+
+    fn run_shard(&self, targets: Vec<Target>, shard: Shard) -> Result<()> {
+        // Observed data are one sample, which the merge runs.
+        for Target { plan, folder: path } in
+            targets.into_iter().filter(|target| !target.plan.experiment().is_observed())
+        {
+            let (name, folder) = (plan.experiment().name(), Folder::open(&path, Some(shard))?);
+            with_progress(name, self.threads.count, |progress| {
+                plan.run_shard(&folder, self.fresh, progress)
+            })??;
+            say(&format!(
+                "{name}: shard {shard} is stored in {}; the run is partial until `varcoef merge` joins the shards",
+                path.display()
+            ));
+        }
+        Ok(())
+    }
+
+    fn submit(&self, targets: Vec<Target>, shards: usize, workspace: &Workspace) -> Result<()> {
+        let mut missing = Vec::new();
+        for Target { plan, folder } in
+            targets.into_iter().filter(|target| !target.plan.experiment().is_observed())
+        {
+            missing.extend(plan.missing_shards(&folder, shards)?);
+        }
+        missing.sort_unstable();
+        missing.dedup();
+        let logs = self.run.out.clone().unwrap_or_else(|| workspace.scratch()).join("slurm");
+        let submission = Submission {
+            arguments: self.run.spelt(),
+            shards,
+            missing,
+            threads: self.threads.count,
+            sbatch_options: &self.sbatch,
+            logs: &logs,
+        };
+        if self.print_script {
+            return print(&submission.script()?);
+        }
+        submission.submit()?;
+        say(&format!("The jobs' logs go to {}.", logs.display()));
+        Ok(())
+    }
+}
+
+/// Each finished run's verdict, for a list at the end.
+#[derive(Default)]
+pub(super) struct Verdicts(Vec<String>);
+
+impl Verdicts {
+    /// Prints a run's table and stores its results.
+    pub fn publish(&mut self, run: &Run, folder: Folder, path: &Path) -> Result<()> {
+        let experiment = run.experiment();
+        // The table comes first, so that a full disk does not take the numbers with it.
+        let separator = if self.0.is_empty() { "" } else { "\n" };
+        print(&format!("{separator}{}", Table::new(experiment, &run.results()).terminal()))?;
+        let results = run.save(path)?;
+        match write_all(experiment, &results, path) {
+            Err(varcoef_report::Error::File(error)) => {
+                Err(Error::Incomplete(format!("{error}; the same command finishes the run")))?
+            }
+            drawn => folder.finish(run).map(|()| drawn)??,
+        };
+        say(&format!(
+            "{}: {:.1} s; stored in {}",
+            experiment.name(),
+            run.elapsed().as_secs_f64(),
+            path.display()
+        ));
+        self.0.push(format!("{:<26} {}\n", experiment.name(), verdict_lines(experiment, &results)[0]));
+        Ok(())
+    }
+
+    pub fn print(&self) -> Result<()> {
+        if self.0.len() > 1 { print(&format!("\n{}", self.0.concat())) } else { Ok(()) }
     }
 }

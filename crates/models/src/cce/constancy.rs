@@ -16,10 +16,10 @@ use super::linear::{ccep, defactored};
 use super::null_residuals::NullResiduals;
 use super::proxies::typical_norm;
 use crate::error::{at_most, check_column, check_not_exact};
-use crate::lanes::{Lanes, lane_of, splat_all};
-use crate::linalg::{add_scaled, leading_components, unit_scale};
+use crate::lanes::{Lanes, lane_of, splat_all, with_best_simd};
+use crate::linalg::{add_scaled, leading_components, unit_scale, whitened};
 use crate::pair_sum::{PairSum, SortedRows};
-use crate::{Bootstrap, Error, Panel, Result, Smoother, TestResult, Variable};
+use crate::{Bootstrap, Error, FEWEST_CLUSTERS, Panel, Result, Smoother, TestResult, Variable};
 
 /// The constancy test on one panel: all that depends on neither the bandwidth nor the multipliers.
 pub struct ConstancyTest<'a> {
@@ -30,11 +30,30 @@ pub struct ConstancyTest<'a> {
     errors: Vec<f64>,
     /// The sample's ṽ, in every lane.
     residuals: Vec<Lanes>,
+    scale: f64,
+    /// How many rows in a row share a multiplier.
+    cluster: usize,
 }
 
 impl<'a> ConstancyTest<'a> {
     /// Fits the null model. The bootstrap holds `components` principal components of its residuals fixed.
     pub fn new(panel: &'a Panel, components: usize) -> Result<Self> {
+        Self::with_weights(panel, components, &panel.regressors, 1)
+    }
+
+    /// Our variant. The regressors in K are whitened, so that their units do not matter. Given
+    /// [`FEWEST_CLUSTERS`] units, each unit has one multiplier, which keeps its errors' serial correlation.
+    pub fn robust(panel: &'a Panel, components: usize) -> Result<Self> {
+        let cluster = if panel.units() >= FEWEST_CLUSTERS { panel.periods() } else { 1 };
+        Self::with_weights(panel, components, &whitened(&panel.regressors), cluster)
+    }
+
+    fn with_weights(
+        panel: &'a Panel,
+        components: usize,
+        in_weight: &[Vec<f64>],
+        cluster: usize,
+    ) -> Result<Self> {
         let (state, periods) = (panel.state()?, panel.periods());
         let slopes = ccep(panel)?.coefficients;
         let scale = unit_scale(&panel.response);
@@ -58,7 +77,20 @@ impl<'a> ConstancyTest<'a> {
         check_not_exact(&lane_of(&residuals, 0), &response)?;
         let mut fitted = response;
         add_scaled(&mut fitted, -1.0, &errors);
-        Ok(Self { rows: SortedRows::new(state, &panel.regressors, periods), null, fitted, errors, residuals })
+        Ok(Self {
+            rows: SortedRows::new(state, in_weight, periods),
+            null,
+            fitted,
+            errors,
+            residuals,
+            scale,
+            cluster,
+        })
+    }
+
+    /// ε̂: what the bootstrap multiplies.
+    pub fn null_residuals(&self) -> Vec<f64> {
+        self.errors.iter().map(|error| error / self.scale).collect()
     }
 
     /// J.
@@ -79,7 +111,15 @@ impl<'a> ConstancyTest<'a> {
         let sums: Vec<PairSum> =
             smoothers.iter().map(|&smoother| PairSum::new(&self.rows, smoother)).collect();
         let statistics = sums.iter().map(|sum| first_lane(sum, &self.residuals)).collect();
-        bootstrap.run(self.errors.len(), 1, statistics, |block| {
+        let mut by_row = Vec::new();
+        bootstrap.run(self.errors.len() / self.cluster, 1, statistics, |drawn| {
+            let block = if self.cluster == 1 {
+                drawn
+            } else {
+                by_row.clear();
+                drawn.iter().for_each(|&of_unit| by_row.extend(std::iter::repeat_n(of_unit, self.cluster)));
+                &mut by_row[..]
+            };
             self.resample(block);
             Ok(sums.iter().map(|sum| sum.statistic(block)).collect())
         })
@@ -87,9 +127,11 @@ impl<'a> ConstancyTest<'a> {
 
     /// Steps (iii) and (iv): replaces multipliers by the ṽ* of their bootstrap samples.
     fn resample(&self, block: &mut [Lanes]) {
-        for ((row, fitted), error) in block.iter_mut().zip(&self.fitted).zip(&self.errors) {
-            row.0 = row.0.map(|eta| fitted + error * eta);
-        }
+        with_best_simd!({
+            for ((row, &fitted), &error) in block.iter_mut().zip(&self.fitted).zip(&self.errors) {
+                *row = Lanes::splat(fitted) + *row * error;
+            }
+        });
         self.null.apply(block);
     }
 }

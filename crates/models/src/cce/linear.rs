@@ -24,9 +24,10 @@ pub fn ccep(panel: &Panel) -> Result<Estimate> {
         scores.map(|score| score * score).sum::<f64>().sqrt()
     };
     // The projected variables sum to zero over the units, which costs one unit's worth of rows.
+    // Of two units, each one's scores are then zero.
     let free_rows = (panel.units() - 1) * (panel.periods() - proxies.rank());
-    let standard_errors =
-        (free_rows > design.rank()).then(|| (0..design.rank()).map(clustered_error).collect());
+    let standard_errors = (free_rows > design.rank() && panel.units() > 2)
+        .then(|| (0..design.rank()).map(clustered_error).collect());
     Ok(Estimate { coefficients, standard_errors })
 }
 

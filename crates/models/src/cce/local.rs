@@ -20,8 +20,8 @@ use std::ops::Range;
 use super::linear::defactored_design;
 use super::proxies::local_proxies;
 use crate::error::check_column;
-use crate::linalg::{Basis, dot};
-use crate::{CurvePoint, Estimate, Panel, Result, Smoother, Variable};
+use crate::linalg::{Basis, clustered_errors, dot};
+use crate::{CurvePoint, Estimate, FEWEST_CLUSTERS, Panel, Result, Smoother, Variable};
 
 /// LCCE: each unit's own coefficient functions at `points`, one curve a unit.
 pub fn lcce(panel: &Panel, points: &[f64], smoother: Smoother) -> Result<Vec<Vec<CurvePoint>>> {
@@ -34,6 +34,15 @@ pub fn lcce(panel: &Panel, points: &[f64], smoother: Smoother) -> Result<Vec<Vec
 /// A unit with no more rows in the window than there are proxies adds nothing.
 pub fn lccep(panel: &Panel, points: &[f64], smoother: Smoother) -> Result<Vec<CurvePoint>> {
     let mut fit = LocalFit::new(panel, points, smoother)?;
+    Ok(points.iter().map(|&at| fit.estimate(0..panel.units(), at)).collect())
+}
+
+/// [`lccep`] with standard errors clustered by unit, which allow for serial correlation.
+///
+/// A window with fewer than [`FEWEST_CLUSTERS`] units keeps the standard errors of [`lccep`].
+pub fn lccep_clustered(panel: &Panel, points: &[f64], smoother: Smoother) -> Result<Vec<CurvePoint>> {
+    let mut fit = LocalFit::new(panel, points, smoother)?;
+    fit.stack.clustered = true;
     Ok(points.iter().map(|&at| fit.estimate(0..panel.units(), at)).collect())
 }
 
@@ -70,6 +79,7 @@ struct Stack {
     /// Rows, less the dimensions that the projections removed.
     free_rows: usize,
     design: Basis,
+    clustered: bool,
 }
 
 impl<'a> LocalFit<'a> {
@@ -97,18 +107,25 @@ impl<'a> LocalFit<'a> {
 
 impl Window {
     fn select(&mut self, state: &[f64], at: f64, smoother: Smoother, proxies: &Basis) {
-        self.periods.clear();
+        // A first cut without branches, since whether a row is near is as good as random.
+        let (reach, mut near) = (1.001 * smoother.bandwidth().get(), 0);
+        self.periods.resize(state.len(), 0);
+        for (period, &u) in state.iter().enumerate() {
+            self.periods[near] = period;
+            near += usize::from((u - at).abs() <= reach);
+        }
+        self.periods.truncate(near);
         self.distances.clear();
         self.root_weights.clear();
-        for (period, &u) in state.iter().enumerate() {
-            let distance = smoother.distance(u, at);
+        self.periods.retain(|&period| {
+            let distance = smoother.distance(state[period], at);
             let weight = smoother.kernel().weight(distance);
             if weight > 0.0 {
-                self.periods.push(period);
                 self.distances.push(distance);
                 self.root_weights.push(weight.sqrt());
             }
-        }
+            weight > 0.0
+        });
         self.proxies.reset(self.periods.len());
         let mut column = std::mem::take(&mut self.column);
         for proxy in proxies.vectors() {
@@ -168,8 +185,18 @@ impl Stack {
         }
         let mut coefficients = self.design.regress(&mut self.response);
         coefficients.truncate(self.regressors.len() / 2);
-        let standard_errors = (residual_freedom > 0).then(|| self.standard_errors());
+        let standard_errors = match (residual_freedom, self.clustered) {
+            (0, _) => None,
+            (_, true) if self.units.len() >= FEWEST_CLUSTERS => {
+                clustered_errors(&self.design, &self.response, self.row_units(), coefficients.len())
+            }
+            _ => Some(self.standard_errors()),
+        };
         Some(Estimate { coefficients, standard_errors })
+    }
+
+    fn row_units(&self) -> impl Iterator<Item = usize> + Clone {
+        self.units.iter().enumerate().flat_map(|(unit, rows)| std::iter::repeat_n(unit, rows.len()))
     }
 
     /// Expects the residuals in `response`.

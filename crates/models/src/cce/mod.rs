@@ -7,12 +7,14 @@
 //!
 //! The factors f_1t are observed. Cross-section means stand in for the unobserved f_2t.
 
+mod common_factors;
 mod constancy;
 mod linear;
 mod local;
 mod null_residuals;
 mod proxies;
 
+pub use common_factors::CommonFactors;
 pub use constancy::ConstancyTest;
 pub use linear::ccep;
-pub use local::{lcce, lccep};
+pub use local::{lcce, lccep, lccep_clustered};

@@ -5,7 +5,7 @@
 
 use crate::error::at_least;
 use crate::linalg::{Basis, add_scaled, norm};
-use crate::{Panel, Result};
+use crate::{Error, Panel, Result, Variable};
 
 /// (f_1, X̄): what the CCEP's H and the local estimators' Q have in common.
 pub(super) fn regressor_proxies(panel: &Panel) -> Basis {
@@ -16,8 +16,11 @@ pub(super) fn regressor_proxies(panel: &Panel) -> Basis {
     basis
 }
 
-/// H = (f_1, X̄, Ȳ) of section 3.1.
+/// H = (f_1, X̄, Ȳ) of section 3.1. Since M Ȳ = 0, a common regressor's coefficient would be 0 whatever the data.
 pub(super) fn linear_proxies(panel: &Panel) -> Result<Basis> {
+    if let Some(k) = panel.regressors.iter().position(|regressor| is_common(regressor, panel)) {
+        return Err(Error::Common(Variable::Regressor(k)));
+    }
     let mut basis = regressor_proxies(panel);
     let columns = basis.rank() + 1;
     at_least("periods", panel.periods(), columns + 1)?;
@@ -41,9 +44,12 @@ pub(super) fn typical_norm(column: &[f64], panel: &Panel) -> f64 {
     norm(column) / (panel.units() as f64).sqrt()
 }
 
+fn is_common(column: &[f64], panel: &Panel) -> bool {
+    column.chunks_exact(panel.periods()).all(|unit| *unit == column[panel.rows_of(0)])
+}
+
 fn push_mean_unless_common(basis: &mut Basis, column: &[f64], panel: &Panel) {
-    let first_unit = &column[panel.rows_of(0)];
-    if column.chunks_exact(panel.periods()).any(|unit| unit != first_unit) {
+    if !is_common(column, panel) {
         push_mean(basis, column, panel);
     }
 }

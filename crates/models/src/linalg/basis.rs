@@ -1,6 +1,7 @@
 //! A QR factorisation that grows a column at a time and reveals rank as it goes.
 
 use super::{add_scaled, dot, norm};
+use crate::lanes::with_best_simd;
 
 /// A column is dependent when less than this share of its length lies outside the span.
 pub(crate) const RANK_TOLERANCE: f64 = 1e-10;
@@ -53,18 +54,20 @@ impl Basis {
         self.vectors.extend_from_slice(column);
         self.triangle.resize(triangle_end + self.rank, 0.0);
         let (earlier, new) = self.vectors.split_at_mut(vectors_end);
-        let mut length = norm(new);
-        for _pass in 0..2 {
-            for (vector, entry) in earlier.chunks_exact(self.rows).zip(&mut self.triangle[triangle_end..]) {
-                let coordinate = dot(vector, new);
-                add_scaled(new, -coordinate, vector);
-                *entry += coordinate;
+        let (rows, entries) = (self.rows, &mut self.triangle[triangle_end..]);
+        let length = with_best_simd!({
+            let mut length = norm(new);
+            for _pass in 0..2 {
+                for (vector, entry) in earlier.chunks_exact(rows).zip(&mut *entries) {
+                    *entry += remove(vector, new);
+                }
+                let before = std::mem::replace(&mut length, norm(new));
+                if length > 0.1 * before {
+                    break;
+                }
             }
-            let before = std::mem::replace(&mut length, norm(new));
-            if length > 0.1 * before {
-                break;
-            }
-        }
+            length
+        });
         if length > RANK_TOLERANCE * original_norm {
             let inverse = length.recip();
             new.iter_mut().for_each(|value| *value *= inverse);
@@ -80,19 +83,21 @@ impl Basis {
 
     /// Replaces `values` by (I - QQ') `values`.
     pub fn residualise(&self, values: &mut [f64]) {
-        for vector in self.vectors() {
-            add_scaled(values, -dot(vector, values), vector);
-        }
+        with_best_simd!({
+            for vector in self.vectors() {
+                remove(vector, values);
+            }
+        });
     }
 
     /// Regresses `response` on the accepted columns, and leaves the residuals in its place.
     pub fn regress(&self, response: &mut [f64]) -> Vec<f64> {
         let mut coefficients = Vec::with_capacity(self.rank);
-        for vector in self.vectors() {
-            let coordinate = dot(vector, response);
-            add_scaled(response, -coordinate, vector);
-            coefficients.push(coordinate);
-        }
+        with_best_simd!({
+            for vector in self.vectors() {
+                coefficients.push(remove(vector, response));
+            }
+        });
         self.solve_triangle(&mut coefficients);
         coefficients
     }
@@ -135,7 +140,8 @@ impl Basis {
         }
     }
 
-    fn solve_transposed_triangle(&self, right: &mut [f64]) {
+    /// Replaces `right` by R'⁻¹ `right`.
+    pub fn solve_transposed_triangle(&self, right: &mut [f64]) {
         for j in 0..self.rank {
             let column = self.triangle_column(j);
             right[j] = (right[j] - dot(&right[..j], &column[..j])) / column[j];
@@ -145,6 +151,14 @@ impl Basis {
     fn triangle_column(&self, j: usize) -> &[f64] {
         &self.triangle[j * (j + 1) / 2..][..=j]
     }
+}
+
+/// Takes the part along a unit `vector` out of `values`, and returns its length.
+#[inline(always)]
+fn remove(vector: &[f64], values: &mut [f64]) -> f64 {
+    let coordinate = dot(vector, values);
+    add_scaled(values, -coordinate, vector);
+    coordinate
 }
 
 #[cfg(test)]

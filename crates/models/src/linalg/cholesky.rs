@@ -1,6 +1,6 @@
 //! A positive semidefinite system, factorised once for many right-hand sides.
 
-use super::long_dot;
+use super::dot;
 use crate::lanes::{Number, with_best_simd};
 
 /// A pivot below this share of its diagonal entry marks a column that depends on earlier ones.
@@ -24,10 +24,10 @@ impl Cholesky {
             let (earlier, new) = lower.split_at_mut(start_of(row));
             let explained = with_best_simd!({
                 for column in 0..row {
-                    let known = long_dot(&earlier[start_of(column)..][..column], &new[..column]);
+                    let known = dot(&earlier[start_of(column)..][..column], &new[..column]);
                     new[column] = (new[column] - known) * inverse_diagonal[column];
                 }
-                long_dot(new, new)
+                dot(new, new)
             });
             let pivot = entry(row, row) - explained;
             inverse_diagonal.push(if pivot > DEPENDENT * entry(row, row).abs() {

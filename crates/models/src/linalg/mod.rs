@@ -14,9 +14,15 @@ pub(crate) use product::{Banded, multiply_lanes};
 pub(crate) use projector::Projector;
 pub(crate) use solve::{Stop, conjugate_gradients, solve_positive_definite};
 
-/// Σ a_t b_t, in four running sums so that the compiler may vectorise it.
-#[inline]
+/// Σ a_t b_t, in several running sums so that the compiler may vectorise it.
+#[inline(always)]
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    // Short vectors do not repay the wide sum.
+    if a.len() < 32 { short_dot(a, b) } else { long_dot(a, b) }
+}
+
+#[inline(always)]
+fn short_dot(a: &[f64], b: &[f64]) -> f64 {
     let ((a_fours, a_rest), (b_fours, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
     let mut sums = [0.0; 4];
     for (a, b) in a_fours.iter().zip(b_fours) {
@@ -30,7 +36,7 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
 
 /// Sixteen running sums keep four vector registers busy.
 #[inline(always)]
-pub(crate) fn long_dot(a: &[f64], b: &[f64]) -> f64 {
+fn long_dot(a: &[f64], b: &[f64]) -> f64 {
     let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<16>(), b.as_chunks::<16>());
     let mut sums = [0.0; 16];
     for (a, b) in a_chunks.iter().zip(b_chunks) {
@@ -38,10 +44,10 @@ pub(crate) fn long_dot(a: &[f64], b: &[f64]) -> f64 {
             sums[lane] += a[lane] * b[lane];
         }
     }
-    dot(&sums, &[1.0; 16]) + dot(a_rest, b_rest)
+    short_dot(&sums, &[1.0; 16]) + short_dot(a_rest, b_rest)
 }
 
-#[inline]
+#[inline(always)]
 pub(crate) fn norm(values: &[f64]) -> f64 {
     dot(values, values).sqrt()
 }
@@ -50,12 +56,46 @@ pub(crate) fn mean<N: crate::lanes::Number>(values: &[N]) -> N {
     values.iter().fold(N::default(), |sum, &value| sum + value) * (values.len() as f64).recip()
 }
 
+pub(crate) fn centre<N: crate::lanes::Number>(values: &mut [N]) {
+    let level = mean(values);
+    values.iter_mut().for_each(|value| *value -= level);
+}
+
 /// target += amount × direction.
 #[inline(always)]
 pub(crate) fn add_scaled(target: &mut [f64], amount: f64, direction: &[f64]) {
     for (value, step) in target.iter_mut().zip(direction) {
         *value += amount * step;
     }
+}
+
+/// Uncorrelated columns of mean square 1 with the span of `columns`. Their inner products between rows do not
+/// change when a column is rescaled.
+pub(crate) fn whitened(columns: &[Vec<f64>]) -> Vec<Vec<f64>> {
+    let (mut basis, scale) = (Basis::new(columns[0].len()), (columns[0].len() as f64).sqrt());
+    columns.iter().for_each(|column| _ = basis.push(column));
+    basis.vectors().map(|vector| vector.iter().map(|value| scale * value).collect()).collect()
+}
+
+/// The standard errors of the first `count` coefficients, clustered by the rows' `units`, which count from 0.
+/// They have the usual factor G/(G - 1) for G units, and need two.
+pub(crate) fn clustered_errors(
+    design: &Basis,
+    residuals: &[f64],
+    units: impl Iterator<Item = usize> + Clone,
+    count: usize,
+) -> Option<Vec<f64>> {
+    let clusters = units.clone().max().filter(|&last| last > 0)? + 1;
+    let error = |k| {
+        let mut scores = vec![0.0; clusters];
+        for ((weight, residual), unit) in
+            design.coefficient_weights(k).iter().zip(residuals).zip(units.clone())
+        {
+            scores[unit] += weight * residual;
+        }
+        norm(&scores) * (clusters as f64 / (clusters - 1) as f64).sqrt()
+    };
+    Some((0..count).map(error).collect())
 }
 
 /// The power of two that brings the largest magnitude near 1. Multiplying by it rounds nothing.

@@ -5,7 +5,7 @@
 //! ```
 
 use super::MultiwayPanel;
-use crate::linalg::{Basis, dot, mean, norm};
+use crate::linalg::{Basis, clustered_errors, dot, mean, norm};
 use crate::{Error, Estimate, Result, Variable};
 
 /// A linear model with fixed effects, fitted.
@@ -16,6 +16,8 @@ pub struct LinearFit {
     pub intercept: f64,
     /// β̂, with standard errors for independent errors of equal variance (Assumption 3.3).
     pub slopes: Estimate,
+    /// The slopes' standard errors clustered by unit, which allow for any errors within a unit.
+    pub clustered_errors: Option<Vec<f64>>,
 }
 
 /// The LSDV estimator of the response on the regressors. The states play no part.
@@ -26,7 +28,11 @@ pub fn lsdv(panel: &MultiwayPanel) -> Result<LinearFit> {
     let freedom = panel.rows().saturating_sub(panel.effects_rank() + design.rank());
     let error = |k| norm(&design.coefficient_weights(k)) * norm(&residuals) / (freedom as f64).sqrt();
     let means: Vec<f64> = panel.regressors.iter().map(|column| mean(column)).collect();
+    let units = panel.unit_of_row.iter().copied();
+    let scale = (panel.rows_beside_nested_effects() / freedom as f64).sqrt();
+    let scaled: Vec<f64> = residuals.iter().map(|residual| scale * residual).collect();
     Ok(LinearFit {
+        clustered_errors: clustered_errors(&design, &scaled, units, design.rank()).filter(|_| freedom > 0),
         intercept: mean(&panel.response) - dot(&means, &coefficients),
         slopes: Estimate {
             coefficients,
@@ -35,17 +41,13 @@ pub fn lsdv(panel: &MultiwayPanel) -> Result<LinearFit> {
     })
 }
 
-/// The regressors and then `states`, less their effects.
+/// The regressors and then `states`, less their effects. A state that adds nothing to them is left out.
 pub(super) fn within_design(panel: &MultiwayPanel, states: &[Vec<f64>]) -> Result<Basis> {
-    let regressors = panel.regressors.iter().enumerate().map(|(k, column)| (Variable::Regressor(k), column));
     let mut design = Basis::new(panel.rows());
-    for (variable, column) in
-        regressors.chain(states.iter().enumerate().map(|(l, column)| (Variable::State(l), column)))
-    {
-        design
-            .push_relative_to(&panel.within.of(column)?, norm(column))
-            .then_some(())
-            .ok_or(Error::Collinear(variable))?;
+    for (k, column) in panel.regressors.iter().chain(states).enumerate() {
+        if !design.push_relative_to(&panel.within.of(column)?, norm(column)) && k < panel.regressors.len() {
+            return Err(Error::Collinear(Variable::Regressor(k)));
+        }
     }
     Ok(design)
 }

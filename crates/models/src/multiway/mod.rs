@@ -12,10 +12,12 @@ mod linear;
 mod panel;
 mod profile;
 mod profiler;
+mod random_effects;
 mod test;
 
 pub use linear::{LinearFit, lsdv};
 pub use panel::{MultiwayPanel, interact};
 pub use profile::ProfileFit;
 pub use profiler::EffectsMean;
+pub use random_effects::Strata;
 pub use test::{Hypothesis, KernelTest, KernelTestResult};

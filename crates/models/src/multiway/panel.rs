@@ -18,9 +18,11 @@ pub struct MultiwayPanel {
     pub(super) response: Vec<f64>,
     pub(super) regressors: Vec<Vec<f64>>,
     pub(super) states: Vec<Vec<f64>>,
+    pub(super) effects: Vec<Grouping>,
     pub(super) within: Within,
     /// Each row's unit, numbered by rising label.
     pub(super) unit_of_row: Vec<usize>,
+    units: usize,
 }
 
 /// The labels of the interaction of several indices, such as `i:t` from `i` and `t`.
@@ -62,12 +64,16 @@ impl MultiwayPanel {
             .enumerate()
             .try_for_each(|(k, labels)| check_length(Variable::Effect(k), labels.len(), rows))?;
         let order = states.first().map_or_else(|| (0..rows).collect(), |state| sorting_order(state));
+        let effects: Vec<Grouping> =
+            effects.iter().map(|labels| Grouping::new(take(labels, &order))).collect();
         Ok(Self {
             response: take(response, &order),
             regressors: take_all(regressors, &order),
             states: take_all(states, &order),
-            within: Within::new(effects.iter().map(|labels| Grouping::new(take(labels, &order))).collect()),
+            within: Within::new(effects.clone()),
+            effects,
             unit_of_row: order.clone(),
+            units: rows,
             order,
         })
     }
@@ -77,6 +83,7 @@ impl MultiwayPanel {
     pub fn with_units(mut self, labels: &[usize]) -> Result<Self> {
         check_length(Variable::Units, labels.len(), self.rows())?;
         self.unit_of_row = take(&interact(&[labels]), &self.order);
+        self.units = self.unit_of_row.iter().max().map_or(0, |last| last + 1);
         Ok(self)
     }
 
@@ -87,7 +94,16 @@ impl MultiwayPanel {
 
     /// The number of cross-sectional units: the N of the paper's bandwidth rules.
     pub fn units(&self) -> usize {
-        self.unit_of_row.iter().max().map_or(0, |last| last + 1)
+        self.units
+    }
+
+    /// The rows less the levels of the largest effect that lies within the units. Fitting such an effect shrinks no
+    /// unit's sum of scores, so a clustered variance is scaled by this over the residuals' degrees of freedom.
+    pub(super) fn rows_beside_nested_effects(&self) -> f64 {
+        let is_nested = |effect: &&Grouping| {
+            Grouping::new(effect.of_rows().zip(&self.unit_of_row)).groups() == effect.groups()
+        };
+        (self.rows() - self.effects.iter().filter(is_nested).map(Grouping::groups).max().unwrap_or(0)) as f64
     }
 
     /// The dimensions that the effects take up. Exact for two effects or a balanced panel; otherwise the

@@ -9,10 +9,10 @@
 
 use super::profiler::Profiler;
 use super::{EffectsMean, MultiwayPanel};
-use crate::error::check_points;
+use crate::error::{at_least, check_points};
 use crate::lanes::{LANES, Lanes, inner, subtract};
 use crate::linalg::dot;
-use crate::smoothing::{Operator, Windows, sorting_order, take, take_all};
+use crate::smoothing::{Operator, Windows, restore, sorting_order, take_all};
 use crate::{CurvePoint, Estimate, ProductSmoother, Result};
 
 /// The varying-coefficient model, fitted.
@@ -23,15 +23,21 @@ pub struct ProfileFit<'a> {
     /// MY.
     cleared: Vec<f64>,
     iterations: usize,
+    is_clustered: bool,
 }
 
 impl<'a> ProfileFit<'a> {
-    /// Estimates the effects. Fails with [`crate::Error::SingularWindow`] if β̂ does not exist at some row.
+    /// Estimates the effects.
     pub fn new(panel: &'a MultiwayPanel, smoother: &ProductSmoother, mean: EffectsMean) -> Result<Self> {
         smoother.check_dimensions(panel.states.len())?;
         let profiler = Profiler::new(panel, smoother, mean)?;
         let (cleared, iterations) = profiler.without_effects(&panel.response)?;
-        Ok(Self { panel, smoother: smoother.clone(), profiler, cleared, iterations })
+        Ok(Self { panel, smoother: smoother.clone(), profiler, cleared, iterations, is_clustered: false })
+    }
+
+    /// Clusters the standard errors by unit, which allows for any errors within a unit. It needs two units.
+    pub fn clustered(self) -> Result<Self> {
+        at_least("units", self.panel.units(), 2).map(|()| Self { is_clustered: true, ..self })
     }
 
     /// The conjugate gradient steps that the effects took.
@@ -40,13 +46,13 @@ impl<'a> ProfileFit<'a> {
     }
 
     /// β̂(Z) at each row, in the order of the panel's columns: one column for each regressor.
+    ///
+    /// Fails with [`crate::Error::SingularWindow`] if β̂ does not exist at some row.
     pub fn at_rows(&self) -> Result<Vec<Vec<f64>>> {
         let Profiler { design, windows, .. } = &self.profiler;
         let left = design.fit(windows, self.panel.regressors.len(), |f, k, _| f64::from(f == k))?.left;
         let sorted = Operator { windows, left: &left, right: &design.columns }.apply(&self.cleared);
-        let mut places = vec![0; self.panel.rows()];
-        self.panel.order.iter().enumerate().for_each(|(place, &row)| places[row] = place);
-        Ok(sorted.chunks_exact(places.len()).map(|column| take(column, &places)).collect())
+        Ok(sorted.chunks_exact(self.panel.rows()).map(|column| restore(column, &self.panel.order)).collect())
     }
 
     /// β̂ with standard errors at the `points`, given as one column for each state variable.
@@ -56,7 +62,8 @@ impl<'a> ProfileFit<'a> {
         check_points(points, self.panel.states.len())?;
         let (order, width) = (sorting_order(&points[0]), self.panel.regressors.len());
         let windows = Windows::new(self.panel.states.clone(), take_all(points, &order), &self.smoother);
-        let deviation = self.error_deviation();
+        let mut residuals = self.cleared.clone();
+        subtract(&mut residuals, &self.profiler.smooth(&self.cleared));
 
         let mut curve = vec![CurvePoint { rows_in_window: 0, estimate: None }; order.len()];
         for (targets, positions) in (0..).step_by(LANES).zip(order.chunks(LANES)) {
@@ -84,25 +91,31 @@ impl<'a> ProfileFit<'a> {
                     .iter()
                     .zip(&self.cleared)
                     .fold(Lanes::default(), |sum, (&weight, &y)| sum + weight * y);
-                let weights = self.profiler.weights_on_response(weights)?;
-                let squares = inner(&weights, &weights);
+                let variances = self.variance(&self.profiler.weights_on_response(weights)?, &residuals);
                 for (lane, &position) in positions.iter().enumerate() {
                     let Some(Estimate { coefficients, standard_errors }) = &mut curve[position].estimate
                     else {
                         continue;
                     };
                     coefficients.push(values.0[lane]);
-                    standard_errors.get_or_insert_default().push(deviation * squares.0[lane].sqrt());
+                    standard_errors.get_or_insert_default().push(variances.0[lane].sqrt());
                 }
             }
         }
         Ok(curve)
     }
 
-    /// σ̂.
-    fn error_deviation(&self) -> f64 {
-        let mut residuals = self.cleared.clone();
-        subtract(&mut residuals, &self.profiler.smooth(&self.cleared));
-        (dot(&residuals, &residuals) / self.profiler.freedom).sqrt()
+    /// The variance of the estimates that each lane of `weights` makes of the response.
+    fn variance(&self, weights: &[Lanes], residuals: &[f64]) -> Lanes {
+        let (units, freedom) = (self.panel.units(), self.profiler.freedom);
+        if !self.is_clustered {
+            return inner(weights, weights) * (dot(residuals, residuals) / freedom);
+        }
+        let mut scores = vec![Lanes::default(); units];
+        for ((&weight, &residual), &unit) in weights.iter().zip(residuals).zip(&self.panel.unit_of_row) {
+            scores[unit] += weight * residual;
+        }
+        inner(&scores, &scores)
+            * (self.panel.rows_beside_nested_effects() / freedom * units as f64 / (units - 1) as f64)
     }
 }

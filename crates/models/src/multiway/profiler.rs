@@ -50,7 +50,7 @@ impl<'a> Profiler<'a> {
         let mut profiler =
             Self { panel, mean, design, windows, left: Vec::new(), factorised: None, freedom: 0.0 };
         profiler.check_identified(states)?;
-        profiler.left = profiler.design.fit(&profiler.windows, 1, |_, k, row| panel.regressors[k][row])?.left;
+        profiler.left = profiler.design.smoother(&profiler.windows)?;
         let peak: f64 = smoother.factors().map(|smoother| smoother.kernel().weight(0.0)).product();
         let trace = peak
             * profiler
@@ -84,6 +84,14 @@ impl<'a> Profiler<'a> {
     /// S `values`.
     pub fn smooth<N: Number>(&self, values: &[N]) -> Vec<N> {
         Operator { windows: &self.windows, left: &self.left, right: &self.design.columns }.apply(values)
+    }
+
+    /// (2S - S²) `values`: smoothing the residuals as well removes the leading term of the bias.
+    pub fn smooth_twice<N: Number>(&self, values: &[N]) -> Vec<N> {
+        let (mut fitted, mut residuals) = (self.smooth(values), values.to_vec());
+        subtract(&mut residuals, &fitted);
+        fitted.iter_mut().zip(self.smooth(&residuals)).for_each(|(fitted, more)| *fitted += more);
+        fitted
     }
 
     /// M Y = Y - u of (3.10), and the iterations that it took.

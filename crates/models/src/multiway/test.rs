@@ -9,12 +9,14 @@
 
 use super::linear::within_design;
 use super::profiler::Profiler;
+use super::random_effects::RandomEffects;
 use super::{EffectsMean, MultiwayPanel};
 use crate::bootstrap::blocks_in_batch;
 use crate::error::{at_least, at_most, check_column, check_not_exact};
-use crate::lanes::{Lanes, Number, splat_all, subtract};
-use crate::linalg::Projector;
+use crate::lanes::{Lanes, Number, inner, splat_all, subtract};
+use crate::linalg::{Basis, Projector, centre, dot, whitened};
 use crate::pair_sum::{AnyPairSum, SortedRows};
+use crate::smoothing::restore;
 use crate::{Bootstrap, Error, ProductSmoother, Result, TestResult, Variable};
 
 /// What is tested.
@@ -55,6 +57,9 @@ pub struct KernelTest<'a> {
     fitted: Vec<f64>,
     errors: Vec<f64>,
     residuals: Vec<f64>,
+    is_robust: bool,
+    /// For the robust Hausman test, what takes the place of `errors`.
+    random_effects: Option<RandomEffects>,
 }
 
 enum Model<'a> {
@@ -69,6 +74,31 @@ impl<'a> KernelTest<'a> {
         hypothesis: Hypothesis,
         smoother: &ProductSmoother,
         mean: EffectsMean,
+    ) -> Result<Self> {
+        Self::fit(panel, hypothesis, smoother, mean, false)
+    }
+
+    /// Our variant. X is whitened in w, so that its units do not matter, and β̂ is fitted with 2S - S², so that
+    /// smoothing bias does not count against the null.
+    ///
+    /// The Hausman statistic becomes Σ û_a w_ab û_b / Σ û_a² over all rows, with û the estimated effects, centred.
+    /// The pooled β̂ less the fixed-effects one is the local fit of û, so this measures their contrast. Smoothing
+    /// bias enters only through û. Its draws are new effects and errors, without X'β̂, whose noise would pass for curvature.
+    pub fn robust(
+        panel: &'a MultiwayPanel,
+        hypothesis: Hypothesis,
+        smoother: &ProductSmoother,
+        mean: EffectsMean,
+    ) -> Result<Self> {
+        Self::fit(panel, hypothesis, smoother, mean, true)
+    }
+
+    fn fit(
+        panel: &'a MultiwayPanel,
+        hypothesis: Hypothesis,
+        smoother: &ProductSmoother,
+        mean: EffectsMean,
+        is_robust: bool,
     ) -> Result<Self> {
         let states = panel.states.len();
         at_least("state variables", states, 1)?;
@@ -99,53 +129,99 @@ impl<'a> KernelTest<'a> {
             model,
             fitted: Vec::new(),
             errors: Vec::new(),
-            residuals: panel.response.clone(),
+            residuals: Vec::new(),
+            is_robust,
+            random_effects: None,
         };
-        let mut residuals = std::mem::take(&mut test.residuals);
+        let mut residuals = panel.response.clone();
         test.fitted = test.residualise(&mut residuals)?;
         check_not_exact(&residuals, &panel.response)?;
-        test.errors.clone_from(&residuals);
-        test.residuals = residuals;
+        (test.errors, test.residuals) = (residuals.clone(), residuals);
         if let (Hypothesis::Hausman, Model::Profile(profiler)) = (hypothesis, &test.model) {
-            test.fitted = profiler.smooth(&panel.response);
-            test.errors.clone_from(&panel.response);
-            subtract(&mut test.errors, &test.fitted);
+            if is_robust {
+                test.random_effects = Some(RandomEffects::new(panel, &test.errors, profiler.freedom)?);
+            } else {
+                test.fitted = profiler.smooth(&panel.response);
+                test.errors.clone_from(&panel.response);
+                subtract(&mut test.errors, &test.fitted);
+            }
         }
         Ok(test)
     }
 
-    /// J and its numerator.
-    pub fn statistics(&self) -> Result<[f64; 2]> {
-        self.with_pair_sum(|sum| first_lane(sum, &splat_all(&self.residuals)))
+    /// e, in the order of the panel's columns.
+    pub fn null_residuals(&self) -> Vec<f64> {
+        restore(&self.residuals, &self.panel.order)
     }
 
-    /// J* and its numerator for one draw of `multipliers`, one a unit.
+    /// How many multipliers a draw has: one for each unit, and for the robust Hausman test one for each level.
+    pub fn multipliers(&self) -> usize {
+        if self.random_effects.is_some() {
+            RandomEffects::multipliers(self.panel)
+        } else {
+            self.panel.units()
+        }
+    }
+
+    /// J and its numerator.
+    pub fn statistics(&self) -> Result<[f64; 2]> {
+        self.with_pair_sum(|sum| self.first_lane(sum, &self.of_sample()?))
+    }
+
+    /// J* and its numerator for one draw of [`KernelTest::multipliers`].
     pub fn bootstrap_statistics(&self, multipliers: &[f64]) -> Result<[f64; 2]> {
-        check_column(Variable::Multipliers, multipliers, self.panel.units())?;
-        self.with_pair_sum(|sum| first_lane(sum, &self.resample(&splat_all(multipliers))?))
+        check_column(Variable::Multipliers, multipliers, self.multipliers())?;
+        self.with_pair_sum(|sum| self.first_lane(sum, &self.resample(&splat_all(multipliers))?))
     }
 
     /// The test. The paper's multipliers are [`crate::Multipliers::Mammen`].
     pub fn run(&self, bootstrap: &Bootstrap) -> Result<KernelTestResult> {
         let mut results = self.with_pair_sum(|sum| {
-            let sample = first_lane(sum, &splat_all(&self.residuals))?.map(Ok).to_vec();
+            let sample = self.first_lane(sum, &self.of_sample()?)?.map(Ok).to_vec();
             let batch = if sum.gains_from_batches() { blocks_in_batch(2 * self.panel.rows()) } else { 1 };
-            Ok(bootstrap.run(self.panel.units(), batch, sample, |multipliers| {
-                Ok(sum.statistics(&self.resample(multipliers)?).concat())
+            Ok(bootstrap.run(self.multipliers(), batch, sample, |multipliers| {
+                Ok(self.evaluate(sum, &self.resample(multipliers)?).concat())
             }))
         })?;
         Ok(KernelTestResult { studentised: results.remove(0)?, unstudentised: results.remove(0)? })
     }
 
+    /// What the sample's statistic sums over, in every lane.
+    fn of_sample(&self) -> Result<Vec<Lanes>> {
+        let mut values = self.residuals.clone();
+        if self.random_effects.is_some() {
+            values.clone_from(&self.panel.response);
+            self.keep_effects(&mut values)?;
+        }
+        Ok(splat_all(&values))
+    }
+
+    /// Replaces a response by its estimated effects, centred.
+    fn keep_effects<N: Number>(&self, response: &mut [N]) -> Result<()> {
+        if let Model::Profile(profiler) = &self.model {
+            let (cleared, _) = profiler.without_effects(response)?;
+            subtract(response, &cleared);
+        }
+        centre(response);
+        Ok(())
+    }
+
     /// The residuals of the bootstrap samples of some blocks of multipliers.
     fn resample(&self, multipliers: &[Lanes]) -> Result<Vec<Lanes>> {
-        let mut blocks = Vec::new();
-        for of_unit in multipliers.chunks_exact(self.panel.units()) {
-            let (start, rows) =
-                (blocks.len(), self.panel.unit_of_row.iter().zip(&self.fitted).zip(&self.errors));
-            blocks
-                .extend(rows.map(|((&unit, &fitted), &error)| Lanes::splat(fitted) + of_unit[unit] * error));
-            self.residualise(&mut blocks[start..])?;
+        let mut blocks = Vec::with_capacity(multipliers.len() / self.multipliers() * self.fitted.len());
+        for drawn in multipliers.chunks_exact(self.multipliers()) {
+            let start = blocks.len();
+            if let Some(effects) = &self.random_effects {
+                blocks.resize(start + self.panel.rows(), Lanes::default());
+                effects.add_draws(self.panel, drawn, &mut blocks[start..]);
+                self.keep_effects(&mut blocks[start..])?;
+            } else {
+                let rows = self.panel.unit_of_row.iter().zip(&self.fitted).zip(&self.errors);
+                blocks.extend(
+                    rows.map(|((&unit, &fitted), &error)| Lanes::splat(fitted) + drawn[unit] * error),
+                );
+                self.residualise(&mut blocks[start..])?;
+            }
         }
         Ok(blocks)
     }
@@ -153,6 +229,9 @@ impl<'a> KernelTest<'a> {
     /// Replaces a response by e, and returns X'β̂(Z). A linear fit changes no residual, and counts as zero.
     fn residualise<N: Number>(&self, response: &mut [N]) -> Result<Vec<N>> {
         let fitted = match &self.model {
+            Model::Profile(profiler) if self.is_robust => {
+                profiler.smooth_twice(&profiler.without_effects(response)?.0)
+            }
             Model::Profile(profiler) => profiler.smooth(&profiler.without_effects(response)?.0),
             Model::Linear(_) => vec![N::default(); response.len()],
         };
@@ -166,20 +245,51 @@ impl<'a> KernelTest<'a> {
         Ok(fitted)
     }
 
+    /// The statistic of each block of residuals, and then its numerator.
+    fn evaluate(&self, sum: &AnyPairSum, blocks: &[Lanes]) -> [Vec<Lanes>; 2] {
+        let [mut statistics, mut numerators] = sum.statistics(blocks);
+        if self.random_effects.is_some() {
+            let each = statistics.iter_mut().zip(&mut numerators).zip(blocks.chunks_exact(self.panel.rows()));
+            for ((statistic, numerator), residuals) in each {
+                *numerator += sum.diagonal(residuals);
+                *statistic = numerator.zip_with(inner(residuals, residuals), |sum, squares| sum / squares);
+            }
+        }
+        [statistics, numerators]
+    }
+
+    fn first_lane(&self, sum: &AnyPairSum, residuals: &[Lanes]) -> Result<[f64; 2]> {
+        let values = self.evaluate(sum, residuals).map(|blocks| blocks[0].0[0]);
+        if values.iter().all(|value| value.is_finite()) { Ok(values) } else { Err(Error::ZeroVariance) }
+    }
+
     fn with_pair_sum<T>(&self, work: impl FnOnce(&AnyPairSum) -> Result<T>) -> Result<T> {
         let (panel, ones) = (self.panel, [vec![1.0; self.panel.rows()]]);
         let (in_kernel, in_product) = match self.hypothesis {
             Hypothesis::Linearity => (&panel.regressors[..], &ones[..]),
             _ => (&[][..], &panel.regressors[..]),
         };
+        let in_product = match (self.is_robust, self.hypothesis) {
+            (false, _) => in_product.to_vec(),
+            (true, Hypothesis::Hausman) => centred_beside_constant(in_product),
+            (true, _) => whitened(in_product),
+        };
         let smoothed: Vec<_> =
             in_kernel.iter().chain(&panel.states).map(Vec::as_slice).zip(self.smoother.factors()).collect();
-        let rows = SortedRows::new(smoothed[0].0, in_product, 1);
+        let rows = SortedRows::new(smoothed[0].0, &in_product, 1);
         work(&AnyPairSum::new(&rows, smoothed[0].1, &smoothed[1..]))
     }
 }
 
-fn first_lane(sum: &AnyPairSum, residuals: &[Lanes]) -> Result<[f64; 2]> {
-    let values = sum.statistics(residuals).map(|blocks| blocks[0].0[0]);
-    if values.iter().all(|value| value.is_finite()) { Ok(values) } else { Err(Error::ZeroVariance) }
+/// The regressors centred and whitened, so that a large mean cannot hide their variation. Through its mean a
+/// regressor also tests the effects against Z; a constant does that here, weighted by its R² on the regressors.
+fn centred_beside_constant(regressors: &[Vec<f64>]) -> Vec<Vec<f64>> {
+    let ones = vec![1.0; regressors[0].len()];
+    let (mut span, mut unexplained) = (Basis::new(ones.len()), ones.clone());
+    regressors.iter().for_each(|regressor| _ = span.push(regressor));
+    span.residualise(&mut unexplained);
+    let weight = (1.0 - dot(&unexplained, &unexplained) / ones.len() as f64).max(0.0).sqrt();
+    let mut columns = whitened(&[&[ones][..], regressors].concat());
+    columns[0].fill(weight);
+    columns
 }

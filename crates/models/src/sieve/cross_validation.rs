@@ -4,8 +4,9 @@
 use std::ops::RangeInclusive;
 
 use super::basis::Sieve;
-use super::null::{Null, NullModel};
+use super::null::{Null, NullModel, grow_pooled_design};
 use super::test::check_terms;
+use crate::effects::Within;
 use crate::error::lowest;
 use crate::linalg::Basis;
 use crate::{Error, LongPanel, Result};
@@ -31,15 +32,20 @@ pub(super) fn leave_one_out(residuals: &[f64], leverages: &[f64]) -> Option<f64>
     residuals.iter().zip(leverages).map(square).sum()
 }
 
-/// The candidates' designs are nested, so each unit's grows from one to the next.
+/// The candidates' designs are nested, so each unit's grows from one to the next, as does the homogeneous null's.
 fn scores(panel: &LongPanel, null: Null, candidates: RangeInclusive<usize>) -> Vec<Result<f64>> {
     let regressors = null.auxiliary_regressors(panel);
     let sieve = Sieve::new(panel, &regressors, panel.periods().min(*candidates.end()));
     let mut designs: Vec<Basis> = panel.units.iter().map(|rows| Basis::new(rows.len())).collect();
     let (mut terms_added, mut null_residuals) = (0, Vec::new());
+    let (effects, mut pooled) = (Within::new(vec![panel.by_unit()]), Basis::new(panel.rows()));
     let score = |terms: usize| {
-        check_terms(panel, null, terms)?;
-        if null_residuals.is_empty() || null == Null::Homogeneity(None) {
+        check_terms(panel, null, terms.into())?;
+        if null == Null::Homogeneity(None) {
+            grow_pooled_design(&mut pooled, panel, &effects, 2 * terms)?;
+            null_residuals = effects.of(&panel.response)?;
+            pooled.residualise(&mut null_residuals);
+        } else if null_residuals.is_empty() {
             null_residuals = NullModel::new(panel, null, terms)?.residuals()?;
         }
         for term in std::mem::replace(&mut terms_added, terms)..terms {

@@ -12,7 +12,7 @@ use super::null::pooled_design;
 use crate::effects::Within;
 use crate::error::{at_least, check_column, check_probability, lowest};
 use crate::linalg::{Basis, dot, quantile};
-use crate::{Bootstrap, Error, LongPanel, Result, Variable};
+use crate::{Bootstrap, Error, FEWEST_CLUSTERS, LongPanel, Result, Variable};
 
 /// An estimate with a pointwise interval.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -35,6 +35,8 @@ pub struct HomogeneousFit {
     residuals: Vec<f64>,
     /// `None` if some row cannot be left out.
     score: Option<f64>,
+    /// Which multiplier each row takes.
+    multiplier_of_row: Vec<usize>,
 }
 
 impl HomogeneousFit {
@@ -57,6 +59,7 @@ impl HomogeneousFit {
             design,
             coefficients,
             residuals,
+            multiplier_of_row: (0..panel.rows()).collect(),
         })
     }
 
@@ -74,6 +77,16 @@ impl HomogeneousFit {
         Self::new(panel, lowest(candidates.map(|terms| (terms, score(terms))))?)
     }
 
+    /// Our variant: given [`FEWEST_CLUSTERS`] units, the bands' bootstrap has one multiplier for each unit of the
+    /// fitted `panel`, which allows for serial correlation.
+    #[must_use]
+    pub fn clustered(mut self, panel: &LongPanel) -> Self {
+        if panel.units.len() >= FEWEST_CLUSTERS && panel.rows() == self.residuals.len() {
+            self.multiplier_of_row = panel.by_unit().of_rows().collect();
+        }
+        self
+    }
+
     /// L.
     pub fn terms(&self) -> usize {
         self.terms
@@ -86,14 +99,12 @@ impl HomogeneousFit {
     pub fn bands(&self, times: &[f64], level: f64, bootstrap: &Bootstrap) -> Result<Vec<Vec<Band>>> {
         check_column(Variable::Points, times, times.len())?;
         check_probability(level)?;
-        let redraw = |mut multipliers: Vec<f64>| {
-            multipliers
-                .iter_mut()
-                .zip(&self.residuals)
-                .for_each(|(multiplier, residual)| *multiplier *= residual);
-            self.design.regress(&mut multipliers)
+        let redraw = |multipliers: Vec<f64>| {
+            let rows = self.multiplier_of_row.iter().zip(&self.residuals);
+            self.design.regress(&mut rows.map(|(&k, residual)| multipliers[k] * residual).collect::<Vec<_>>())
         };
-        let deviations: Vec<Vec<f64>> = bootstrap.multipliers(self.residuals.len()).map(redraw).collect();
+        let count = self.multiplier_of_row.last().map_or(0, |last| last + 1);
+        let deviations: Vec<Vec<f64>> = bootstrap.multipliers(count).map(redraw).collect();
         let band = |curve: usize, tau: f64| {
             // The columns run by term and then by curve, without the trend's constant.
             let of_curve = |column: usize| {

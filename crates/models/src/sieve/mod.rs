@@ -17,4 +17,4 @@ mod test;
 pub use cross_validation::{choose_terms, cross_validation_score};
 pub use estimate::{Band, HomogeneousFit};
 pub use null::Null;
-pub use test::SieveTest;
+pub use test::{SieveTest, Terms};

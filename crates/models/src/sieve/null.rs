@@ -82,15 +82,30 @@ impl<'a> NullModel<'a> {
 
 /// Z^L of (4.10) less its effects, term by term: X, then B₁ and X B₁, and so on. One term is X alone.
 pub(super) fn pooled_design(panel: &LongPanel, effects: &Within, terms: usize) -> Result<Basis> {
+    let mut design = Basis::new(panel.rows());
+    grow_pooled_design(&mut design, panel, effects, terms).map(|()| design)
+}
+
+/// Adds the columns that a pooled `design` lacks for this many terms.
+pub(super) fn grow_pooled_design(
+    design: &mut Basis,
+    panel: &LongPanel,
+    effects: &Within,
+    terms: usize,
+) -> Result<()> {
     at_least("sieve terms", terms, 1)?;
     at_least("periods", panel.periods(), terms + 1)?;
-    let (sieve, mut design) = (Sieve::new(panel, &panel.regressors, terms), Basis::new(panel.rows()));
-    for (regressor, column) in (0..terms).flat_map(|term| sieve.columns(term, 0..panel.rows())).skip(1) {
-        if !design.push_relative_to(&effects.of(&column)?, norm(&column)) {
+    let (sieve, per_term) = (Sieve::new(panel, &panel.regressors, terms), panel.regressors.len() + 1);
+    let done = design.rank() + 1;
+    let columns = (done / per_term..terms).flat_map(|term| sieve.columns(term, 0..panel.rows()));
+    for (regressor, mut column) in columns.skip(done % per_term) {
+        let length = norm(&column);
+        effects.residualise(&mut column)?;
+        if !design.push_relative_to(&column, length) {
             return Err(Error::Collinear(regressor.map_or(Variable::Trend, Variable::Regressor)));
         }
     }
-    Ok(design)
+    Ok(())
 }
 
 fn unit_designs(panel: &LongPanel, effects: &Within) -> Result<Vec<Basis>> {

@@ -71,6 +71,23 @@ impl LocalDesign {
         count: usize,
         weight: impl Fn(usize, usize, usize) -> f64,
     ) -> Result<LocalFit> {
+        self.solve(windows, count, weight, self.columns.len())
+    }
+
+    /// The left side of S, which gives the fitted values at the rows themselves. A row is in its own window,
+    /// so its fitted value exists even where the coefficients do not.
+    pub fn smoother(&self, windows: &Windows) -> Result<Vec<Vec<f64>>> {
+        Ok(self.solve(windows, 1, |_, k, row| self.columns[k][row], 0)?.left)
+    }
+
+    /// Fails if some window has a rank below `least_rank`.
+    fn solve(
+        &self,
+        windows: &Windows,
+        count: usize,
+        weight: impl Fn(usize, usize, usize) -> f64,
+        least_rank: usize,
+    ) -> Result<LocalFit> {
         let (targets, width) = (windows.ranges.len(), self.columns.len());
         let mut left = Vec::with_capacity(count * width);
         for f in 0..count {
@@ -88,7 +105,7 @@ impl LocalDesign {
             let (safe, values) = systems.solve();
             for (lane, target) in (first..targets.min(first + LANES)).enumerate() {
                 if !safe[lane] {
-                    self.refit_exactly(windows, target, &mut fit)?;
+                    self.refit_exactly(windows, target, least_rank, &mut fit)?;
                     continue;
                 }
                 fit.left
@@ -103,17 +120,19 @@ impl LocalDesign {
 
     /// The weighted least squares problem of one window, or `None` if it is singular.
     pub fn window(&self, windows: &Windows, target: usize) -> (usize, Option<WindowFit>) {
+        let fit = self.window_of_any_rank(windows, target);
+        (fit.rows.len(), Some(fit).filter(|fit| fit.columns.len() == self.columns.len()))
+    }
+
+    fn window_of_any_rank(&self, windows: &Windows, target: usize) -> WindowFit {
         let (rows, roots) = windows.members(target);
         let weighted = |column: &[f64]| -> Vec<f64> {
             take(column, &rows).iter().zip(&roots).map(|(value, root)| value * root).collect()
         };
         let (mut basis, mut residuals) = (Basis::new(rows.len()), weighted(&self.response));
-        let is_regular = self.columns.iter().all(|column| basis.push(&weighted(column)));
-        let fit = is_regular.then(|| {
-            let coefficients = basis.regress(&mut residuals);
-            WindowFit { basis, coefficients, residuals, rows: rows.clone(), roots: roots.clone() }
-        });
-        (rows.len(), fit)
+        let columns = (0..self.columns.len()).filter(|&p| basis.push(&weighted(&self.columns[p]))).collect();
+        let coefficients = basis.regress(&mut residuals);
+        WindowFit { columns, basis, coefficients, residuals, rows, roots }
     }
 
     /// The weights on θ that give β_k at `target`.
@@ -132,13 +151,23 @@ impl LocalDesign {
         weights
     }
 
-    fn refit_exactly(&self, windows: &Windows, target: usize, fit: &mut LocalFit) -> Result<()> {
-        let window = self.window(windows, target).1.ok_or(Error::SingularWindow)?;
+    fn refit_exactly(
+        &self,
+        windows: &Windows,
+        target: usize,
+        least_rank: usize,
+        fit: &mut LocalFit,
+    ) -> Result<()> {
+        let window = self.window_of_any_rank(windows, target);
+        if window.columns.len() < least_rank {
+            return Err(Error::SingularWindow);
+        }
         for (values, left) in fit.values.iter_mut().zip(fit.left.chunks_exact_mut(self.columns.len())) {
-            let mut weights: Vec<f64> = left.iter().map(|column| column[target]).collect();
+            let mut weights: Vec<f64> = window.columns.iter().map(|&p| left[p][target]).collect();
             values[target] = inner(&weights, &window.coefficients);
             window.basis.solve_normal_equations(&mut weights);
-            left.iter_mut().zip(weights).for_each(|(column, solved)| column[target] = solved);
+            left.iter_mut().for_each(|column| column[target] = 0.0);
+            window.columns.iter().zip(weights).for_each(|(&p, solved)| left[p][target] = solved);
         }
         Ok(())
     }
@@ -146,6 +175,8 @@ impl LocalDesign {
 
 /// One window's regression, its rows multiplied by the roots of their weights.
 pub(crate) struct WindowFit {
+    /// The columns of φ that are independent in the window.
+    columns: Vec<usize>,
     pub basis: Basis,
     pub coefficients: Vec<f64>,
     pub residuals: Vec<f64>,

@@ -7,7 +7,7 @@ mod windows;
 
 pub(crate) use local_regression::{Degree, LocalDesign};
 pub(crate) use operator::Operator;
-pub(crate) use windows::{Windows, sorting_order, take, take_all};
+pub(crate) use windows::{Windows, restore, sorting_order, take, take_all};
 
 #[cfg(test)]
 mod tests;

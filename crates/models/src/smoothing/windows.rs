@@ -17,6 +17,13 @@ pub(crate) fn take<T: Copy>(column: &[T], rows: &[usize]) -> Vec<T> {
     rows.iter().map(|&row| column[row]).collect()
 }
 
+/// Undoes [`take`] for an `order` that has every row once.
+pub(crate) fn restore(sorted: &[f64], order: &[usize]) -> Vec<f64> {
+    let mut column = vec![0.0; order.len()];
+    order.iter().zip(sorted).for_each(|(&row, &value)| column[row] = value);
+    column
+}
+
 pub(crate) fn take_all(columns: &[Vec<f64>], rows: &[usize]) -> Vec<Vec<f64>> {
     columns.iter().map(|column| take(column, rows)).collect()
 }

@@ -4,10 +4,11 @@ use nalgebra::DMatrix;
 
 use super::design::Design;
 use super::minimise::{Problem, Solution};
-use super::refit::refit;
+use super::refit::{Job, refit};
 use super::{BlockBootstrap, Model, bias};
 use crate::error::at_least;
-use crate::{Panel, Result};
+use crate::linalg::add_scaled;
+use crate::{Bootstrap, FEWEST_CLUSTERS, Panel, Result};
 
 /// The model, fitted. One that exists has converged.
 ///
@@ -17,7 +18,7 @@ pub struct SplineFit {
     pub(super) solution: Solution,
 }
 
-/// What the block bootstrap says about each curve.
+/// What a bootstrap says about each curve.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct BootstrapCurves {
@@ -76,12 +77,33 @@ impl SplineFit {
 
     /// The block bootstrap of section 4. Each draw is fitted from this fit, with its knots and factor count.
     pub fn bootstrap(&self, points: &[f64], bootstrap: &BlockBootstrap) -> Result<BootstrapCurves> {
+        self.drawn_curves(points, bootstrap.draws(&self.design, &self.solution, &self.solution.residuals))
+    }
+
+    /// Our variant, a wild bootstrap. Each residual stays in its place, so the draws keep any heteroskedasticity.
+    /// Given [`FEWEST_CLUSTERS`] units, each has one multiplier, which keeps serial correlation.
+    pub fn wild_bootstrap(&self, points: &[f64], bootstrap: &Bootstrap) -> Result<BootstrapCurves> {
+        self.drawn_curves(points, self.wild_draws(&self.design, bootstrap))
+    }
+
+    /// Each draw's response less Rγ, for a fit of `design`.
+    pub(super) fn wild_draws(&self, design: &Design, bootstrap: &Bootstrap) -> impl Iterator<Item = Job> {
+        let cluster = if design.units >= FEWEST_CLUSTERS { design.periods } else { 1 };
+        let common = self.common_component();
+        bootstrap.multipliers(common.len() / cluster).map(move |multipliers| {
+            let mut response = self.solution.residuals.as_slice().to_vec();
+            for (rows, multiplier) in response.chunks_exact_mut(cluster).zip(multipliers) {
+                rows.iter_mut().for_each(|residual| *residual *= multiplier);
+            }
+            design.remove_additive_effects(&mut response);
+            add_scaled(&mut response, 1.0, &common);
+            (response, None)
+        })
+    }
+
+    fn drawn_curves(&self, points: &[f64], draws: impl Iterator<Item = Job>) -> Result<BootstrapCurves> {
         let mut corrected = self.curves(points)?;
-        let refits = refit(
-            &self.design,
-            &self.solution,
-            bootstrap.draws(&self.design, &self.solution, &self.solution.residuals),
-        )?;
+        let refits = refit(&self.design, &self.solution, draws)?;
         let changes = refits
             .iter()
             .map(|refit| self.design.curves(&refit.change, points))

@@ -57,11 +57,23 @@ pub(super) struct Problem<'a> {
     response: &'a [f64],
     left_out: Option<usize>,
     components: PrincipalComponents,
+    tolerance: f64,
 }
 
 impl<'a> Problem<'a> {
     pub fn new(design: &'a Design, response: &'a [f64], left_out: Option<usize>) -> Self {
-        Self { design, response, left_out, components: PrincipalComponents::new(design.factors) }
+        Self {
+            design,
+            response,
+            left_out,
+            components: PrincipalComponents::new(design.factors),
+            tolerance: TOLERANCE,
+        }
+    }
+
+    /// Stops early, with γ settled to well within its standard error.
+    pub fn roughly(self) -> Self {
+        Self { tolerance: 0.03 / (self.response.len() as f64).sqrt(), ..self }
     }
 
     /// The objective is not convex, so this is the best of the minima reached from least squares, from the
@@ -115,7 +127,7 @@ impl<'a> Problem<'a> {
             let direction = &inverse * &slope;
             let gain = direction.dot(&slope);
             point.iterations = iterations;
-            point.converged = gain.max(slope.norm_squared()) <= TOLERANCE.powi(2) * point.rss.max(noise);
+            point.converged = gain.max(slope.norm_squared()) <= self.tolerance.powi(2) * point.rss.max(noise);
             if point.converged
                 || iterations == MOST_ITERATIONS
                 || (iterations >= STEPS_TO_CATCH_UP && point.rss >= rival)

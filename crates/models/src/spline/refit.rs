@@ -179,19 +179,26 @@ fn remove_factors(panel: &mut [Lanes], factors: &mut [Lanes], periods: usize) ->
                 *loading = *loading * scale;
             }
         }
-        for (factor, loadings) in factors.chunks_exact_mut(periods).zip(loadings.chunks_exact(units)) {
-            factor.fill(Lanes::default());
-            for (unit, &loading) in panel.chunks_exact(periods).zip(loadings) {
-                for (factor, &value) in factor.iter_mut().zip(unit) {
+        // The loadings are orthonormal, so all factors come from one pass over the panel and go in another.
+        factors.fill(Lanes::default());
+        for (unit, values) in panel.chunks_exact(periods).enumerate() {
+            for (factor, loadings) in factors.chunks_exact_mut(periods).zip(loadings.chunks_exact(units)) {
+                let loading = loadings[unit];
+                for (factor, &value) in factor.iter_mut().zip(values) {
                     *factor += loading * value;
                 }
             }
-            for (unit, &loading) in panel.chunks_exact_mut(periods).zip(loadings) {
-                for (&factor, value) in factor.iter().zip(unit) {
+        }
+        let mut squares = Lanes::default();
+        for (unit, values) in panel.chunks_exact_mut(periods).enumerate() {
+            for (factor, loadings) in factors.chunks_exact(periods).zip(loadings.chunks_exact(units)) {
+                let loading = loadings[unit];
+                for (&factor, value) in factor.iter().zip(&mut *values) {
                     *value -= loading * factor;
                 }
             }
+            squares += inner(values, values);
         }
-        inner(panel, panel)
+        squares
     })
 }

@@ -2,7 +2,8 @@
 
 use std::ops::RangeInclusive;
 
-use super::minimise::NOT_CONVERGED;
+use super::design::Design;
+use super::minimise::{NOT_CONVERGED, Problem};
 use super::refit::refit;
 use super::{Model, SplineFit};
 use crate::error::{at_least, lowest};
@@ -53,9 +54,16 @@ pub enum FactorCriterion {
 }
 
 /// `model` with a number of factors from zero to its own. γ̂ is fitted with its own, since too many factors
-/// leave it consistent.
+/// leave it consistent. Spare factors can drift toward a regressor; then one fewer is tried.
 pub fn choose_factors(panel: &Panel, model: &Model, criterion: FactorCriterion) -> Result<Model> {
-    let unexplained = SplineFit::new(panel, model)?.unexplained();
+    let design = Design::new(panel, model)?;
+    let unexplained = match Problem::new(&design, &design.response, None).roughly().solve(None) {
+        Ok(solution) => SplineFit { design, solution }.unexplained(),
+        Err(_) if model.factors > 1 => {
+            return choose_factors(panel, &Model { factors: model.factors - 1, ..model.clone() }, criterion);
+        }
+        Err(error) => return Err(error),
+    };
     let eigenvalues: Vec<f64> = unexplained.singular_values().iter().map(|value| value * value).collect();
     let left = |factors: usize| eigenvalues[factors..].iter().sum::<f64>();
     let (size, penalty) =

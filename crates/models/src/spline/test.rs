@@ -7,10 +7,11 @@
 //! A bootstrap sample is the null's fit plus the unrestricted fit's residuals, resampled in blocks. The
 //! paper's text builds it on the unrestricted fit, which would leave the test without power.
 
-use super::refit::refit;
+use super::design::Design;
+use super::refit::{Job, refit};
 use super::{BlockBootstrap, Model, SplineFit};
 use crate::error::{at_least, check_not_exact};
-use crate::{Panel, Result, TestResult};
+use crate::{Bootstrap, Panel, Result, TestResult};
 
 /// The constancy test on one panel. Its statistic has no normal limit.
 pub struct ConstancyTest {
@@ -48,11 +49,26 @@ impl ConstancyTest {
         self.null.rss() / self.full.rss() - 1.0
     }
 
+    /// The null model's residuals.
+    pub fn null_residuals(&self) -> Vec<f64> {
+        self.null.solution.residuals.as_slice().to_vec()
+    }
+
     /// The test. Both models are fitted to each draw, from the null's fit.
     pub fn run(&self, bootstrap: &BlockBootstrap) -> Result<TestResult> {
-        let (null, residuals) = (&self.null.solution, &self.full.solution.residuals);
-        let refits =
-            |fit: &SplineFit| refit(&fit.design, null, bootstrap.draws(&fit.design, null, residuals));
+        self.run_on(|design| bootstrap.draws(design, &self.null.solution, &self.full.solution.residuals))
+    }
+
+    /// Our variant: the draws of [`SplineFit::wild_bootstrap`], from the null's fit and residuals.
+    pub fn run_wild(&self, bootstrap: &Bootstrap) -> Result<TestResult> {
+        self.run_on(|design| self.null.wild_draws(design, bootstrap))
+    }
+
+    fn run_on<'a, Draws: Iterator<Item = Job>>(
+        &'a self,
+        draws: impl Fn(&'a Design) -> Draws,
+    ) -> Result<TestResult> {
+        let refits = |fit: &'a SplineFit| refit(&fit.design, &self.null.solution, draws(&fit.design));
         let (null, full) = (refits(&self.null)?, refits(&self.full)?);
         let pairs = || null.iter().zip(&full);
         Ok(TestResult {

@@ -1,8 +1,8 @@
 //! Each method against reference values, against a plain twin, and under changes that must not matter.
 
 mod cce;
-mod fourier;
 mod multiway;
+mod series;
 mod sieve;
 mod spline;
 mod support;

@@ -56,6 +56,18 @@ impl Sample {
         self.effects.iter().flat_map(|effect| dummies(&self.labels(effect))).collect()
     }
 
+    /// S, and the M of (3.10) that takes the effects out of the response.
+    fn smoother_and_m(&self, kernel: Kernel, h: f64) -> [DMatrix<f64>; 2] {
+        let (x, rows, within) = (matrix(&self.x), self.y.len(), annihilator_of_span(&self.dummies()));
+        let fitted =
+            |row: usize| x.row(row) * self.local_weights([self.z[0][row], self.z[1][row]], kernel, h);
+        let (smoother, identity) =
+            (DMatrix::from_rows(&(0..rows).map(fitted).collect::<Vec<_>>()), DMatrix::identity(rows, rows));
+        let (weight, span) =
+            ((&identity - &smoother).transpose() * (&identity - &smoother), &identity - &within);
+        [smoother, identity - &span * inverse(&span * &weight * &span + within) * span * weight]
+    }
+
     /// g(z)' of (3.10).
     fn local_weights(&self, at: [f64; 2], kernel: Kernel, h: f64) -> DMatrix<f64> {
         let x = matrix(&self.x);
@@ -187,18 +199,22 @@ fn standard_errors_match_the_dense_twin() {
     let expected = (inverse(x.transpose() * &within * &x) * variance).diagonal().map(f64::sqrt);
     assert_close(&multiway::lsdv(&panel).unwrap().slopes.standard_errors.unwrap(), expected.as_slice(), 1e-9);
 
+    let pairs = sample.labels(&[0, 1]);
+    let by_pair = |estimator: &DMatrix<f64>, residuals: DVector<f64>, freedom: f64| {
+        clustered(
+            estimator,
+            (residuals * ((rows - panel.units()) as f64 / freedom).sqrt()).as_slice(),
+            &pairs,
+        )
+    };
+    let estimator = inverse(x.transpose() * &within * &x) * x.transpose() * &within;
+    let expected = by_pair(&estimator, &within * (&y - &x * &estimator * &y), within.trace() - 2.0);
+    assert_close(&multiway::lsdv(&panel).unwrap().clustered_errors.unwrap(), &expected, 1e-9);
+
     for kernel in KERNELS {
-        let fitted =
-            |row: usize| x.row(row) * sample.local_weights([sample.z[0][row], sample.z[1][row]], kernel, 1.1);
-        let smoother = DMatrix::from_rows(&(0..rows).map(fitted).collect::<Vec<_>>());
-        let (clear, span) = (&identity - &smoother, &identity - &within);
-        let m = &identity
-            - &span
-                * inverse(&span * clear.transpose() * &clear * &span + &within)
-                * &span
-                * clear.transpose()
-                * &clear;
-        let variance = (&clear * &m * &y).norm_squared() / (within.trace() - smoother.trace());
+        let [smoother, m] = sample.smoother_and_m(kernel, 1.1);
+        let (residuals, freedom) = ((&identity - &smoother) * &m * &y, within.trace() - smoother.trace());
+        let variance = residuals.norm_squared() / freedom;
         let weights = sample.local_weights([0.2, -0.4], kernel, 1.1) * m;
 
         let fit = ProfileFit::new(&panel, &product_smoother(kernel, &[1.1, 1.1]), EffectsMean::Free).unwrap();
@@ -211,7 +227,66 @@ fn standard_errors_match_the_dense_twin() {
             &[0, 1].map(|k| weights.row(k).norm() * variance.sqrt()),
             1e-8,
         );
+        let estimate =
+            fit.clustered().unwrap().curve(&[vec![0.2], vec![-0.4]]).unwrap().remove(0).estimate.unwrap();
+        assert_close(&estimate.standard_errors.unwrap(), &by_pair(&weights, residuals, freedom), 1e-8);
     }
+}
+
+#[test]
+fn the_robust_relevance_test_matches_the_dense_twin() {
+    let (sample, bootstrap) = (Sample::random(4, [6, 5, 5]), Bootstrap::new(9, 2).unwrap());
+    let (panel, rows, y) = (sample.panel(), sample.y.len(), DVector::from(sample.y.clone()));
+    let [smoother, m] = Sample { z: vec![sample.z[0].clone(), vec![0.0; rows]], ..sample.clone() }
+        .smoother_and_m(Kernel::Epanechnikov, 0.9);
+    let fit = (&smoother * 2.0 - &smoother * &smoother) * m;
+    let residuals = |y: &DVector<f64>| annihilator_of_span(&sample.dummies()) * (y - &fit * y);
+    let dense = |y: &DVector<f64>| {
+        studentised(&kernel_weights(&whitened(&sample.x), &sample.z, 0.9), residuals(y).as_slice())
+    };
+    let draw = |eta: Vec<f64>| {
+        dense(&(&fit * &y + residuals(&y).component_mul(&DVector::from(take(&eta, &sample.labels(&[0, 1]))))))
+    };
+    let test = KernelTest::robust(
+        &panel,
+        Hypothesis::Relevance(1),
+        &product_smoother(Kernel::Epanechnikov, &[0.9, 0.9]),
+        EffectsMean::Free,
+    );
+    let result = test.unwrap().run(&bootstrap).unwrap().studentised;
+    assert_close(&[result.statistic], &[dense(&y)], 1e-8);
+    assert_close(
+        &result.bootstrap_statistics,
+        &bootstrap.multipliers(panel.units()).map(draw).collect::<Vec<_>>(),
+        1e-8,
+    );
+}
+
+#[test]
+fn the_robust_hausman_statistic_matches_the_dense_twin_and_its_draws_are_each_their_own() {
+    let mut sample = Sample::random(5, [6, 5, 5]);
+    sample.x[0].iter_mut().for_each(|x| *x += 1.0);
+    let (panel, y, ones) = (sample.panel(), DVector::from(sample.y.clone()), vec![vec![1.0; sample.y.len()]]);
+    let effects =
+        annihilator(&matrix(&ones)) * (&y - &sample.smoother_and_m(Kernel::Epanechnikov, 1.1)[1] * &y);
+    let mut in_weight = whitened(&[ones, sample.x.clone()].concat());
+    in_weight[0].fill((1.0 - annihilator(&matrix(&sample.x)).sum() / y.len() as f64).sqrt());
+    let expected =
+        effects.dot(&(kernel_weights(&in_weight, &sample.z, 1.1) * &effects)) / effects.norm_squared();
+
+    let test = KernelTest::robust(
+        &panel,
+        Hypothesis::Hausman,
+        &product_smoother(Kernel::Epanechnikov, &[1.1, 1.1]),
+        EffectsMean::Free,
+    )
+    .unwrap();
+    let bootstrap = Bootstrap::new(11, 2).unwrap();
+    let result = test.run(&bootstrap).unwrap().studentised;
+    let alone =
+        bootstrap.multipliers(test.multipliers()).map(|eta| test.bootstrap_statistics(&eta).unwrap()[0]);
+    assert_close(&[result.statistic], &[expected], 1e-8);
+    assert_close(&result.bootstrap_statistics, &alone.collect::<Vec<_>>(), 1e-8);
 }
 
 #[test]
@@ -316,7 +391,7 @@ fn input_without_an_answer_is_refused() {
         message(test(Hypothesis::Relevance(2), 1.0)),
         "too many states under test: found 2, at most 1 are possible"
     );
-    assert!(message(test(Hypothesis::Hausman, 1e-6)).starts_with("a window holds too few"));
+    assert!(message(test(Hypothesis::Hausman, 1e-6)).contains("no degree of freedom"));
     assert!(message(test(Hypothesis::Varying, 1e-9)).contains("zero variance"));
     assert_eq!(
         message(MultiwayPanel::new(&sample.y, &sample.x, &[], &[vec![0; 3]])),

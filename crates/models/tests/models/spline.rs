@@ -1,8 +1,8 @@
 //! The spline estimator with interactive effects, its corrections, its bootstrap and its test.
 
 use nalgebra::{DMatrix, DVector};
-use varcoef_models::Panel;
 use varcoef_models::spline::{self, BlockBootstrap, ConstancyTest, FactorCriterion, Knots, Model, SplineFit};
+use varcoef_models::{Bootstrap, Multipliers, Panel};
 
 use crate::support::*;
 
@@ -170,6 +170,51 @@ fn the_bootstraps_match_plain_refits_of_each_draw() {
         assert_close(
             &found.standard_errors.concat(),
             draws.column_variance().map(|variance| (variance * 1.1).sqrt()).as_slice(),
+            3e-3,
+        );
+    }
+}
+
+#[test]
+fn the_wild_bootstraps_match_plain_refits_of_each_draw() {
+    for (units, periods, cluster) in [(17, 13, 13), (9, 24, 1)] {
+        let (sample, bootstrap) = (
+            Sample::random(1, units, periods, 2.0),
+            Bootstrap::new(9, 2).unwrap().with_multipliers(Multipliers::Rademacher),
+        );
+        let draws = |fit: PlainFit| {
+            let draw = |eta: Vec<f64>| {
+                let changes = each_repeated(&eta, cluster)
+                    .into_iter()
+                    .zip(&fit.residuals)
+                    .map(|(eta, residual)| (eta - 1.0) * residual);
+                Sample {
+                    y: sample.y.iter().zip(changes).map(|(y, change)| y + change).collect(),
+                    ..sample.clone()
+                }
+            };
+            bootstrap.multipliers(units * periods / cluster).map(draw).collect::<Vec<_>>()
+        };
+        let test = ConstancyTest::new(&sample.panel(), &cubic(2), &[1]).unwrap();
+        let statistic = |draw: &Sample| {
+            draw.plain_fit(1).residuals.norm_squared() / draw.plain_fit(4).residuals.norm_squared() - 1.0
+        };
+        assert_close(
+            &test.run_wild(&bootstrap).unwrap().bootstrap_statistics,
+            &draws(sample.plain_fit(1)).iter().map(statistic).collect::<Vec<_>>(),
+            1e-6,
+        );
+
+        let curves = matrix(
+            &draws(sample.plain_fit(4))
+                .iter()
+                .map(|draw| plain_curves(&draw.plain_fit(4).gamma))
+                .collect::<Vec<_>>(),
+        );
+        let errors = test.full_fit().wild_bootstrap(&POINTS, &bootstrap).unwrap().standard_errors.concat();
+        assert_close(
+            &errors,
+            curves.column_variance().map(|variance| (variance * 9.0 / 8.0).sqrt()).as_slice(),
             3e-3,
         );
     }

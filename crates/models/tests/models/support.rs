@@ -114,3 +114,37 @@ pub fn annihilator_of_span(columns: &[Vec<f64>]) -> DMatrix<f64> {
 pub fn message<T>(result: varcoef_models::Result<T>) -> String {
     result.err().expect("an error").to_string()
 }
+
+/// Columns with the same span whose products, summed over the rows, are the rows times the identity.
+pub fn whitened(columns: &[Vec<f64>]) -> Vec<Vec<f64>> {
+    let white = matrix(columns).qr().q() * (columns[0].len() as f64).sqrt();
+    white.column_iter().map(|column| column.iter().copied().collect()).collect()
+}
+
+/// Each of `values` for `times` rows in a row.
+pub fn each_repeated(values: &[f64], times: usize) -> Vec<f64> {
+    values.iter().flat_map(|&value| vec![value; times]).collect()
+}
+
+/// Σ e_a w_ab e_b / sqrt(2 Σ e_a² w_ab² e_b²), with the diagonal left out.
+pub fn studentised(weights: &DMatrix<f64>, residuals: &[f64]) -> f64 {
+    let terms =
+        weights.map_with_location(|a, b, weight| f64::from(a != b) * residuals[a] * weight * residuals[b]);
+    terms.sum() / (2.0 * terms.norm_squared()).sqrt()
+}
+
+/// X_a'X_b times the Epanechnikov product kernel.
+pub fn kernel_weights(x: &[Vec<f64>], z: &[Vec<f64>], bandwidth: f64) -> DMatrix<f64> {
+    let kernel = |a: usize, b: usize| {
+        z.iter().map(|z| Kernel::Epanechnikov.weight((z[a] - z[b]) / bandwidth)).product::<f64>()
+    };
+    (matrix(x) * matrix(x).transpose()).map_with_location(|a, b, product| product * kernel(a, b))
+}
+
+/// The standard errors of `estimator` y, clustered by `labels`, with the factor G/(G - 1).
+pub fn clustered(estimator: &DMatrix<f64>, residuals: &[f64], labels: &[usize]) -> Vec<f64> {
+    let scores =
+        estimator.map_with_location(|_, row, weight| weight * residuals[row]) * matrix(&dummies(labels));
+    let clusters = scores.ncols() as f64;
+    scores.row_iter().map(|scores| scores.norm() * (clusters / (clusters - 1.0)).sqrt()).collect()
+}

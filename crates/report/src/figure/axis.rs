@@ -24,7 +24,12 @@ impl Axis {
     /// Zero is included when the values come anywhere near it.
     pub fn linear(values: impl Iterator<Item = f64>) -> Self {
         let Range { start, end } = extent(values);
-        let ends = padded(if start > 0.0 && start < 0.35 * end { 0.0 } else { start }..end);
+        Self::tight([if start > 0.0 && start < 0.35 * end { 0.0 } else { start }, end].into_iter())
+    }
+
+    /// Linear, over the values' own range.
+    pub fn tight(values: impl Iterator<Item = f64>) -> Self {
+        let ends = padded(extent(values));
         let ticks = RangedCoordf64::from(ends.clone()).key_points(MOST_TICKS);
         let step = ticks.windows(2).next().map_or(1.0, |pair| pair[1] - pair[0]);
         let decimals = (-(step * 1.01).log10().floor()).max(0.0) as usize;
@@ -122,7 +127,7 @@ impl ValueFormatter<f64> for Axis {
         self.ticks
             .iter()
             .find(|(tick, _)| tick == value)
-            .map(|(_, label)| label.replace('-', "−"))
+            .map(|(_, label)| crate::labels::printable(label).replace('-', "−"))
             .unwrap_or_default()
     }
 }

@@ -1,8 +1,11 @@
 //! Figures: small multiples on shared axes, 7 inches wide, drawn by plotters as SVG and rasterised from it.
 
 mod axis;
+mod bands;
 mod boxplots;
 mod curves;
+mod heat_map;
+mod page;
 mod raster;
 mod style;
 
@@ -11,19 +14,17 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use varcoef_runner::{Experiment, Figure, FigureKind, Results, Row, Value};
 
-use crate::labels::{groups, joined, qualified};
+use crate::labels::{groups, joined, printable, qualified};
 use axis::Axis;
-use style::{DOTS_PER_INCH, LABEL_SIZE, TICK_SIZE, font};
+pub(crate) use bands::{of_calibration, of_fit};
+use page::{Grid, LEGEND_ROW_HEIGHT};
+pub(crate) use raster::png;
+use style::{TICK_SIZE, font};
 
-type Drawn<T = ()> = Result<T, Box<dyn std::error::Error>>;
+pub(crate) type Drawn<T = ()> = Result<T, Box<dyn std::error::Error>>;
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 type Plot<'a> = DrawingArea<SVGBackend<'a>, Cartesian2d<Axis, Axis>>;
 
-const WIDEST: u32 = 7 * DOTS_PER_INCH;
-const WIDEST_PANEL: u32 = 1000;
-const PANEL_HEIGHT: u32 = 620;
-const LEFT_MARGIN: u32 = 70;
-const LEGEND_ROW_HEIGHT: u32 = 56;
 const MOST_PANELS_ACROSS: usize = 4;
 const MOST_PANELS: usize = 48;
 
@@ -59,7 +60,7 @@ pub(crate) fn draw(
         _ => &curves::Curves,
     };
     let is_shown = |row: &&Row| {
-        !marks.extent(row).is_empty()
+        (figure.kind == FigureKind::HeatMap || !marks.extent(row).is_empty())
             && figure.only.as_ref().is_none_or(|only| only.matches(experiment.keys(), &row.key))
     };
     let rows: Vec<&Row> = figure
@@ -72,90 +73,56 @@ pub(crate) fn draw(
         return Ok(None);
     }
     let series = groups(&rows, figure.series.as_slice()).into_iter().map(|(values, _)| values).collect();
-    let svg = Chart { experiment, figure, rows, series }.svg(marks)?;
+    let chart = Chart { experiment, figure, rows, series };
+    let svg = match figure.kind {
+        FigureKind::Bands => bands::of_results(&chart, results)?,
+        FigureKind::HeatMap => heat_map::svg(&chart)?,
+        _ => chart.svg(marks)?,
+    };
     let png = raster::png(&svg)?;
     Ok(Some([svg.into_bytes(), png]))
 }
 
-impl Chart<'_> {
-    fn svg(&self, marks: &dyn Marks) -> Drawn<String> {
+impl<'a> Chart<'a> {
+    /// Each panel's title and rows.
+    fn panels(&self) -> Drawn<Vec<(String, Vec<&'a Row>)>> {
         let panels = groups(&self.rows, &self.figure.panels);
         if panels.len() > MOST_PANELS {
             return Err(
                 format!("it has {} panels, and at most {MOST_PANELS} fit; set `only`", panels.len()).into()
             );
         }
+        Ok(panels
+            .into_iter()
+            .map(|(values, rows)| (joined(self.experiment, &self.figure.panels, &values), rows))
+            .collect())
+    }
+
+    fn x_label(&self) -> &str {
+        self.experiment.presentation().key_label(self.figure.x)
+    }
+
+    fn svg(&self, marks: &dyn Marks) -> Drawn<String> {
+        let panels = self.panels()?;
         let last_key = &self.figure.panels[self.figure.panels.len().saturating_sub(1)..];
         let across = match groups(&self.rows, last_key).len().min(panels.len()) {
             count if count > MOST_PANELS_ACROSS => MOST_PANELS_ACROSS - usize::from(count % 3 == 0),
             count => count,
         };
-        let down = panels.len().div_ceil(across);
-        let width = WIDEST.min(LEFT_MARGIN + (across as u32 * WIDEST_PANEL).max(1400));
-        let height = down as u32 * PANEL_HEIGHT;
-        let legend = self.legend_rows(width);
-        let full_height = height + (legend.len() as u32 + 1) * LEGEND_ROW_HEIGHT + 10;
+        let grid = Grid::new(panels.len(), across);
+        let legend = self.legend_rows(grid.width());
         let values = self.rows.iter().flat_map(|row| marks.extent(row));
         let y_axis = if self.figure.log { Axis::logarithmic(values)? } else { Axis::linear(values) };
-
-        let mut svg = String::new();
-        {
-            let page = SVGBackend::with_string(&mut svg, (width, full_height)).into_drawing_area();
-            page.fill(&WHITE)?;
-            let (body, foot) = page.split_vertically(height);
-            let (margin, body) = body.split_horizontally(LEFT_MARGIN);
-            let upright = font(LABEL_SIZE)
-                .transform(FontTransform::Rotate270)
-                .pos(Pos::new(HPos::Center, VPos::Center));
-            margin.draw_text(
-                &self.figure.y_label,
-                &upright,
-                (LEFT_MARGIN as i32 / 2, height as i32 / 2 - 20),
-            )?;
-            for ((values, rows), area) in panels.iter().zip(body.split_evenly((down, across))) {
-                self.panel(
-                    marks,
-                    &area,
-                    &joined(self.experiment, &self.figure.panels, values),
-                    rows,
-                    &y_axis,
-                )?;
+        grid.draw(&self.figure.y_label, legend.len(), marks.key(), |areas, foot| {
+            for ((title, rows), area) in panels.iter().zip(areas) {
+                let plot = page::frame(area, title, self.x_label(), marks.x_axis(self), y_axis.clone())?;
+                for (values, members) in groups(rows, self.figure.series.as_slice()) {
+                    let series = self.series.iter().position(|other| *other == values).unwrap_or(0);
+                    marks.draw(self, &plot, series, &members)?;
+                }
             }
-            self.legend(marks, &foot, &legend)?;
-            page.present()?;
-        }
-        // Plotters places marks on whole pixels, so it draws at print resolution; this states the size on paper.
-        let inches = |pixels| f64::from(pixels) / f64::from(DOTS_PER_INCH);
-        let on_paper = format!("width=\"{:.3}in\" height=\"{:.3}in\"", inches(width), inches(full_height));
-        Ok(svg.replacen(&format!("width=\"{width}\" height=\"{full_height}\""), &on_paper, 1))
-    }
-
-    fn panel(&self, marks: &dyn Marks, area: &Area, title: &str, rows: &[&Row], y_axis: &Axis) -> Drawn {
-        let (label_width, centred) = (y_axis.label_width(), Pos::new(HPos::Center, VPos::Center));
-        let middle = (area.dim_in_pixel().0 + label_width - 30) as i32 / 2;
-        area.draw_text(title, &font(LABEL_SIZE).pos(centred), (middle, 40))?;
-        let x_label = self.experiment.presentation().key_label(self.figure.x);
-        area.draw_text(x_label, &font(LABEL_SIZE).pos(centred), (middle, PANEL_HEIGHT as i32 - 30))?;
-        let mut chart = ChartBuilder::on(area)
-            .margin_top(75)
-            .margin_right(30)
-            .x_label_area_size(115)
-            .y_label_area_size(label_width)
-            .build_cartesian_2d(marks.x_axis(self), y_axis.clone())?;
-        chart
-            .configure_mesh()
-            .disable_x_mesh()
-            .light_line_style(TRANSPARENT)
-            .bold_line_style(style::GRID.stroke_width(2))
-            .axis_style(BLACK.stroke_width(2))
-            .set_all_tick_mark_size(10)
-            .label_style(font(TICK_SIZE))
-            .draw()?;
-        for (values, members) in groups(rows, self.figure.series.as_slice()) {
-            let series = self.series.iter().position(|other| *other == values).unwrap_or(0);
-            marks.draw(self, chart.plotting_area(), series, &members)?;
-        }
-        Ok(())
+            self.legend(marks, foot, &legend)
+        })
     }
 
     /// The legend's items, in rows that fit the page: each a series (`None` for the paper's mark) and a label.
@@ -181,7 +148,7 @@ impl Chart<'_> {
                     None => area.draw(&style::published_mark((x + 70, y), BLACK))?,
                 }
                 area.draw_text(
-                    label,
+                    &printable(label),
                     &font(TICK_SIZE).pos(Pos::new(HPos::Left, VPos::Center)),
                     (x + 105, y),
                 )?;
@@ -189,8 +156,7 @@ impl Chart<'_> {
             }
             y += step;
         }
-        let muted = font(TICK_SIZE - 4).color(&style::MUTED).pos(Pos::new(HPos::Center, VPos::Center));
-        Ok(area.draw_text(marks.key(), &muted, (width / 2, y))?)
+        Ok(())
     }
 }
 

@@ -5,7 +5,7 @@ use resvg::{tiny_skia, usvg};
 use super::Drawn;
 use super::style::DOTS_PER_INCH;
 
-pub(super) fn png(svg: &str) -> Drawn<Vec<u8>> {
+pub(crate) fn png(svg: &str) -> Drawn<Vec<u8>> {
     let fonts = usvg::FontdbResolver::new(|| {
         let mut fonts = usvg::fontdb::Database::new();
         fonts.load_font_data(dejavu::sans::regular().to_vec());

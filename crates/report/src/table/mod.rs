@@ -5,13 +5,15 @@ mod markdown;
 mod notes;
 mod terminal;
 
+use serde::Serialize;
 use varcoef_runner::{Experiment, Results, Row, Value};
 
 use crate::labels::{bare, groups, joined, pick, qualified};
 pub use notes::verdict_lines;
+pub(crate) use notes::{agreement, on_target};
 
 /// An experiment's table: each row of ours with the published row below it.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize)]
 pub struct Table {
     title: String,
     /// The headings of the columns that label the rows.
@@ -23,13 +25,13 @@ pub struct Table {
     verdicts: Vec<String>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize)]
 struct Block {
     title: Option<String>,
     lines: Vec<Line>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize)]
 struct Line {
     stub: Vec<String>,
     cells: Vec<Cell>,
@@ -37,11 +39,14 @@ struct Line {
     secondary: bool,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize)]
 struct Cell {
     text: String,
-    /// A star if the entry disagrees with the published one, and a dagger if many replications failed.
+    /// A star if the entry disagrees with the published one or misses its target, and a dagger if many replications failed.
     marks: String,
+    z: Option<f64>,
+    /// How far above (to 3) or below (to -3) the published value or the target the entry lies.
+    shade: i8,
 }
 
 impl Table {
@@ -83,6 +88,16 @@ impl Table {
     }
 }
 
+fn shade(experiment: &Experiment, row: &Row) -> i8 {
+    let reference =
+        row.published.or(experiment.presentation().target.as_ref().map(|target| *target.range.start()));
+    let depth = match row.z.map(f64::abs) {
+        Some(z) => [2.0, 3.0, 6.0].iter().filter(|&&limit| z > limit).count() as i8,
+        None => 2 * i8::from(notes::is_starred(experiment, row)),
+    };
+    if row.estimate > reference { depth } else { -depth }
+}
+
 fn headers(experiment: &Experiment, columns: &[Vec<Value>]) -> Vec<Vec<(String, usize)>> {
     let keys = &experiment.presentation().table.columns;
     if keys.is_empty() {
@@ -113,7 +128,7 @@ impl Body<'_> {
         let number = |value: Option<f64>| {
             value.map_or_else(|| "n/a".to_owned(), |value| format!("{value:.decimals$}"))
         };
-        let plain = |value| Cell { text: number(value), marks: String::new() };
+        let plain = |value| Cell { text: number(value), ..Cell::default() };
         let mut lines = Vec::new();
         let mut above: Vec<Value> = Vec::new();
         for (values, members) in groups(rows, keys) {
@@ -134,7 +149,12 @@ impl Body<'_> {
                     entries.iter().map(|entry| entry.map(|row| cell(row)).unwrap_or_default()).collect();
                 lines.push(Line { stub, cells, secondary });
             };
-            push("ours", false, &|row| Cell { text: number(row.estimate), marks: notes::marks(row) });
+            push(if presentation.target.is_some() { "size" } else { "ours" }, false, &|row| Cell {
+                text: number(row.estimate),
+                marks: notes::marks(self.experiment, row),
+                z: row.z,
+                shade: shade(self.experiment, row),
+            });
             if members.iter().any(|row| row.published.is_some()) {
                 push("paper", true, &|row| plain(row.published));
             }

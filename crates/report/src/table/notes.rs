@@ -7,9 +7,31 @@ use crate::labels::{bare, groups};
 /// An estimate from fewer of its replications than this gets a dagger.
 const PERCENT_KEPT: usize = 95;
 
-pub(super) fn marks(row: &Row) -> String {
+pub(super) fn is_starred(experiment: &Experiment, row: &Row) -> bool {
+    let target = experiment.presentation().target.as_ref();
+    row.estimate.is_some_and(|estimate| {
+        row.agrees() == Some(false) || target.is_some_and(|target| !target.range.contains(&estimate))
+    })
+}
+
+/// For an audit, how many of the entries that are held to its target meet it, and how many there are.
+pub(crate) fn on_target(experiment: &Experiment, results: &Results) -> Option<(usize, usize)> {
+    let target = experiment.presentation().target.as_ref()?;
+    let held = || {
+        results
+            .rows
+            .iter()
+            .filter(|row| target.only.as_ref().is_none_or(|only| only.matches(experiment.keys(), &row.key)))
+    };
+    Some((
+        held().filter(|row| row.estimate.is_some_and(|estimate| target.range.contains(&estimate))).count(),
+        held().count(),
+    ))
+}
+
+pub(super) fn marks(experiment: &Experiment, row: &Row) -> String {
     let marks =
-        [(row.agrees() == Some(false), '*'), (100 * (row.reps - row.failed) < PERCENT_KEPT * row.reps, '†')];
+        [(is_starred(experiment, row), '*'), (100 * (row.reps - row.failed) < PERCENT_KEPT * row.reps, '†')];
     marks
         .into_iter()
         .filter(|(applies, _)| *applies && row.estimate.is_some())
@@ -33,12 +55,18 @@ pub(super) fn notes(experiment: &Experiment, results: &Results) -> Vec<String> {
         notes.push(format!("Throughout, {}.", fixed.iter().map(label).collect::<Vec<_>>().join(", ")));
     }
 
-    let mut run = format!(
-        "Entries are {} over {} replications, seed {}.",
-        presentation.measures.join(" or "),
-        results.reps,
-        results.seed
-    );
+    let (measures, seed) = (presentation.measures.join(" or "), results.seed);
+    let mut run = match rows.iter().map(|row| row.reps).max().unwrap_or(0) {
+        _ if experiment.is_observed() => format!("Entries are {measures} on observed data, seed {seed}."),
+        most if most > results.reps => {
+            format!("Entries are {measures} over {} to {most} replications, seed {seed}.", results.reps)
+        }
+        _ => format!("Entries are {measures} over {} replications, seed {seed}.", results.reps),
+    };
+    if results.is_partial {
+        run =
+            format!("Partial run: it has fewer entries or replications than the experiment asks for. {run}");
+    }
     let unpublished = rows.iter().filter(|row| row.published.is_none()).count();
     if (1..rows.len()).contains(&unpublished) {
         run += &format!(" {unpublished} of them have no published value.");
@@ -46,8 +74,14 @@ pub(super) fn notes(experiment: &Experiment, results: &Results) -> Vec<String> {
     if let Some(largest) = rows.iter().filter_map(|row| row.mc_se).reduce(f64::max) {
         run += &format!(" Monte Carlo standard errors are at most {largest:.*}.", layout.decimals);
     }
-    if rows.iter().any(|row| marks(row).contains('*')) {
-        run += " A star marks an entry that is not within 3 standard errors of the paper's.";
+    if rows.iter().any(|row| marks(experiment, row).contains('*')) {
+        run += match presentation.target {
+            Some(_) => " A star marks an entry outside the target.",
+            None if experiment.is_observed() => {
+                " A star marks a p-value whose decision at 5% is not the paper's."
+            }
+            None => " A star marks an entry that is not within 3 standard errors of the paper's.",
+        };
     }
     notes.push(run);
 
@@ -58,7 +92,7 @@ pub(super) fn notes(experiment: &Experiment, results: &Results) -> Vec<String> {
             rows.len()
         ));
     }
-    if rows.iter().any(|row| marks(row).contains('†')) {
+    if rows.iter().any(|row| marks(experiment, row).contains('†')) {
         notes.push(format!(
             "A dagger marks an entry that rests on fewer than {PERCENT_KEPT}% of its replications."
         ));
@@ -67,19 +101,39 @@ pub(super) fn notes(experiment: &Experiment, results: &Results) -> Vec<String> {
     notes
 }
 
+pub(crate) fn agreement(experiment: &Experiment, assessment: &Assessment) -> String {
+    let what = if experiment.is_observed() { "decisions at 5%" } else { "entries" };
+    let distance = assessment.rms_z.map(|z| format!("; root mean square z = {z:.2}"));
+    let ranks = assessment.rank_correlation.map(|correlation| format!("; rank correlation {correlation:.2}"));
+    format!(
+        "{} of {} {what} agree{}",
+        assessment.agreeing,
+        assessment.compared,
+        distance.or(ranks).unwrap_or_default()
+    )
+}
+
 /// The verdict on the whole table, and then one line for each panel.
 pub fn verdict_lines(experiment: &Experiment, results: &Results) -> Vec<String> {
+    if let Some((target, (met, held))) =
+        experiment.presentation().target.as_ref().zip(on_target(experiment, results))
+    {
+        let which = target.only.as_ref().map(|only| format!(" with {only}")).unwrap_or_default();
+        return vec![format!(
+            "{met} of the {held} entries{which} lie within the target, {} to {}.",
+            target.range.start(),
+            target.range.end()
+        )];
+    }
     let no_verdict = match experiment.status() {
         Status::Printed => "No verdict: none of these entries is published",
         Status::Conjecture => "No verdict: this design is a conjecture, made after seeing the numbers",
         Status::Repair => "No verdict: this design is a repair of the printed one",
+        Status::StandIn => "No verdict: these data are a stand-in for the paper's",
         _ => "No verdict: this design is not a published one",
     };
     let line = |assessment: &Assessment| {
-        let mut agreement = format!("{} of {} entries agree", assessment.agreeing, assessment.compared);
-        if let Some(z) = assessment.rms_z {
-            agreement += &format!("; root mean square z = {z:.2}");
-        }
+        let mut agreement = agreement(experiment, assessment);
         if assessment.verdict == Some(Verdict::NotRunnable) {
             let commonest = results.failures.iter().max_by_key(|(_, count)| **count);
             agreement = commonest.map_or(agreement, |(reason, _)| reason.clone());

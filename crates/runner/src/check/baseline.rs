@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::{plan, shown};
 use crate::results::read_versioned;
 use crate::selection::describe;
-use crate::{Experiment, Result, Run};
+use crate::{Experiment, Observer, Result, Run};
 
 const FORMAT_VERSION: u64 = 1;
 
@@ -24,9 +24,9 @@ pub(super) struct Baseline {
 }
 
 /// Renews the baselines of `experiments` in the folder `baselines`.
-pub fn bless(experiments: &[Experiment], baselines: &Path, sample_done: &(dyn Fn() + Sync)) -> Result<()> {
+pub fn bless(experiments: &[Experiment], baselines: &Path, observer: &dyn Observer) -> Result<()> {
     for experiment in experiments {
-        let baseline = Baseline::of(&plan(experiment, experiment.seed)?.run(sample_done));
+        let baseline = Baseline::of(&plan(experiment, experiment.seed)?.run(observer));
         let path = path(experiment, baselines);
         let json = serde_json::to_string_pretty(&baseline)
             .map_err(|error| varcoef_data::Error::new(&path, error))?;

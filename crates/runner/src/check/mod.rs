@@ -13,7 +13,7 @@ use std::path::Path;
 use varcoef_syntax::Diagnostic;
 
 use crate::selection::describe;
-use crate::{Experiment, Plan, Result, Results, RunOptions};
+use crate::{Experiment, Observer, Plan, Result, Results, RunOptions};
 pub use baseline::bless;
 
 /// The chance that a correct program fails the comparison with the results, over all entries together.
@@ -59,17 +59,12 @@ pub struct Report {
     pub mismatches: Vec<Mismatch>,
 }
 
-/// How many samples one of the two reruns of `experiments` draws.
-pub fn samples(experiments: &[Experiment]) -> Result<usize> {
-    experiments.iter().map(|experiment| Ok(plan(experiment, experiment.seed)?.samples())).sum()
-}
-
 /// Checks `experiments` against the folders of `baselines` and `results`.
 pub fn run(
     experiments: &[Experiment],
     baselines: &Path,
     results: &Path,
-    sample_done: &(dyn Fn() + Sync),
+    observer: &dyn Observer,
 ) -> Result<Report> {
     // Everything is read first, so that a missing file shows before any work.
     let mut jobs = Vec::new();
@@ -86,10 +81,10 @@ pub fn run(
 
     for (experiment, baseline, stored, (pinned, resampled)) in jobs {
         report.pinned += pinned.entries.len();
-        let against_baseline = baseline.differences(&pinned.run(sample_done));
+        let against_baseline = baseline.differences(&pinned.run(observer));
         let against_results = match stale(experiment, &stored) {
             Some(problem) => vec![problem],
-            None => monte_carlo::differences(&resampled.run(sample_done), &stored, threshold),
+            None => monte_carlo::differences(&resampled.run(observer), &stored, threshold),
         };
         for (reference, details) in
             [(Reference::Baseline, against_baseline), (Reference::Results, against_results)]
@@ -105,7 +100,12 @@ fn plan(experiment: &Experiment, seed: u64) -> Result<Plan<'_>> {
     let cells = experiment.check.as_ref();
     let cells =
         cells.ok_or_else(|| Diagnostic::new(format!("{} has no [check] section", experiment.name())))?;
-    experiment.plan(&RunOptions { reps: Some(cells.reps), seed: Some(seed), only: cells.only.clone() })
+    experiment.plan(&RunOptions {
+        reps: Some(cells.reps),
+        seed: Some(seed),
+        only: cells.only.clone(),
+        ..RunOptions::default()
+    })
 }
 
 /// Why the stored results are not those of the experiment as it now stands, if they are not.

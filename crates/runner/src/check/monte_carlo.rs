@@ -15,7 +15,7 @@ pub(super) fn differences(run: &Run, stored: &Results, threshold: f64) -> Vec<St
         let new = run.row(entry);
         let name = describe(run.plan.experiment.keys().iter().zip(&entry.key));
         // Estimates and failures share the entry's allowance.
-        let p = p_value(entry.summary, &run.values(entry), &new, old);
+        let p = p_value(entry.summary, &run.values(entry.cell, entry.outcome), &new, old);
         if p < threshold / 2.0 {
             let (found, expected) = (shown(new.estimate), shown(old.estimate));
             differences
@@ -45,8 +45,8 @@ fn p_value(summary: Summary, sorted: &[f64], new: &Row, old: &Row) -> f64 {
             let nearest_half = (count / 2).clamp(strictly, below(expected.next_up()).0);
             fisher((nearest_half, count), (old_count / 2, old_count))
         }
-        Summary::Mean if found == expected => 1.0,
-        Summary::Mean => {
+        _ if found == expected => 1.0,
+        _ => {
             let error = new.mc_se.unwrap_or(f64::INFINITY).hypot(old.mc_se.unwrap_or(f64::INFINITY));
             2.0 * Normal::standard().sf((found - expected).abs() / error)
         }

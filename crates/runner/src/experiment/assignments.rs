@@ -41,6 +41,11 @@ impl<'a> Assignments<'a> {
         Self(kept)
     }
 
+    /// These with some `changes` made.
+    pub fn with<'b>(&'b self, changes: &'b [Assignment]) -> Assignments<'b> {
+        Assignments::new(self.0.iter().copied().chain(changes))
+    }
+
     pub fn get(&self, name: &str) -> Option<&'a Assignment> {
         self.0.iter().copied().find(|assignment| assignment.name == name)
     }

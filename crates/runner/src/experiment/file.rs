@@ -24,7 +24,10 @@ pub(super) struct File {
     pub title: Option<String>,
     pub note: Option<String>,
     pub status: Option<Status>,
-    pub reps: Spanned<usize>,
+    /// Files that describe observed data, which take the place of a process.
+    #[serde(default)]
+    pub data: Vec<Text>,
+    pub reps: Option<Spanned<usize>>,
     pub seed: u64,
     #[serde(default)]
     pub settings: SettingsSection,
@@ -33,6 +36,7 @@ pub(super) struct File {
     pub beside: Vec<BesideSection>,
     pub published: Option<PublishedSection>,
     pub check: Option<CheckSection>,
+    pub target: Option<TargetSection>,
     #[serde(default)]
     pub labels: IndexMap<Text, String>,
     pub table: Option<Spanned<TableSection>>,
@@ -54,8 +58,8 @@ pub(super) struct BesideSection {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct PublishedSection {
-    pub files: Vec<Text>,
-    pub reps: Spanned<usize>,
+    pub files: Spanned<Vec<Text>>,
+    pub reps: Option<Spanned<usize>>,
     #[serde(default)]
     pub panels: IndexMap<String, Text>,
 }
@@ -65,6 +69,13 @@ pub(super) struct PublishedSection {
 pub(super) struct CheckSection {
     pub cells: Vec<Text>,
     pub reps: Spanned<usize>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct TargetSection {
+    pub range: [f64; 2],
+    pub only: Option<Text>,
 }
 
 #[derive(Deserialize)]

@@ -5,6 +5,7 @@
 //! *design*: a process at one setting of its parameters, and so the same samples.
 
 mod assignments;
+mod equations;
 mod file;
 mod grid;
 mod presentation;
@@ -18,11 +19,13 @@ use varcoef_dgp::Generator;
 use varcoef_syntax::{Settings, Source, Value};
 
 use crate::catalog::Files;
+use crate::observed::Observed;
 use crate::plan::check_reps;
 use crate::selection::distinct;
 use crate::summary::Summary;
 use crate::{Assessment, Method, Result, Results, Selection};
-pub use presentation::{Beside, Figure, FigureKind, Presentation, TableLayout};
+pub(crate) use equations::essence;
+pub use presentation::{Beside, Figure, FigureKind, Presentation, TableLayout, Target};
 pub(crate) use published::Published;
 
 /// What an experiment's design is, relative to the paper. Only the printed design gets a verdict.
@@ -36,6 +39,8 @@ pub enum Status {
     Conjecture,
     /// A change that makes a design runnable which is not as printed.
     Repair,
+    /// The paper's analysis, on other data than its own.
+    StandIn,
     /// A design for which nothing is published.
     Own,
 }
@@ -53,14 +58,20 @@ pub struct Experiment {
     pub(crate) entries: Vec<Entry>,
     pub(crate) published: Published,
     pub(crate) check: Option<CheckedCells>,
-    /// The experiment's file and its processes'.
+    pub(crate) observed: Option<Observed>,
+    /// The experiment's file, and then those of its data, its processes and its published values.
     pub(crate) sources: Vec<Source>,
+    /// The fingerprint of the code that runs it.
+    pub(crate) code: String,
 }
 
 pub(crate) struct Design {
     pub process: String,
     pub parameters: Settings,
-    pub generator: Generator,
+    /// The process's files, less what cannot change a sample.
+    pub equations: String,
+    /// `None` for observed data.
+    pub generator: Option<Generator>,
 }
 
 pub(crate) struct Cell {
@@ -76,6 +87,14 @@ pub(crate) struct Entry {
     pub cell: usize,
     pub outcome: usize,
     pub summary: Summary,
+    /// For a size-adjusted power, the cell that gives the critical value.
+    pub null_cell: Option<usize>,
+}
+
+impl Entry {
+    pub fn cells(&self) -> impl Iterator<Item = usize> {
+        [self.cell].into_iter().chain(self.null_cell)
+    }
 }
 
 /// The part of the grid that the regression check reruns.
@@ -92,7 +111,10 @@ impl Experiment {
         };
         let grid = grid::Grid::read(source, &file)?;
         let keys = grid.keys();
-        let resolved = resolve::resolve(&grid, files)?;
+        let data = file.data.iter().map(|path| files.beside(path.get_ref(), &source.place_of(path)));
+        let (data, mut observed) = (data.collect::<varcoef_syntax::Result<Vec<_>>>()?, None::<Observed>);
+        data.iter().try_for_each(|source| observed.get_or_insert_default().add(source))?;
+        let resolved = resolve::resolve(&grid, files, observed.is_some())?;
         let main: Vec<&Entry> = resolved.entries.iter().filter(|entry| entry.beside.is_none()).collect();
         let main_keys: Vec<&[Value]> = main.iter().map(|entry| entry.key.as_slice()).collect();
 
@@ -124,14 +146,26 @@ impl Experiment {
             }),
             presentation: Presentation::read(name, source, &file, &grid, &resolved.entries, measures)?,
             keys,
-            reps: reps(&file.reps)?,
+            reps: match (&file.reps, &observed) {
+                (Some(given), None) => reps(given)?,
+                (None, Some(_)) => 1,
+                (None, None) => return Err(source.place(0..0).error("missing key `reps`").into()),
+                (Some(given), Some(_)) => {
+                    return Err(source
+                        .place_of(given)
+                        .error("observed data are one sample, with no `reps`")
+                        .into());
+                }
+            },
             seed: file.seed,
             designs: resolved.designs,
             cells: resolved.cells,
             entries: resolved.entries,
-            published,
             check,
-            sources: [vec![source.clone()], resolved.sources].concat(),
+            sources: [vec![source.clone()], data, resolved.sources, published.sources.clone()].concat(),
+            observed,
+            code: files.code().to_owned(),
+            published,
         })
     }
 
@@ -143,6 +177,27 @@ impl Experiment {
     /// What the design is, relative to the paper.
     pub fn status(&self) -> Status {
         self.status
+    }
+
+    /// What `varcoef replicate` takes to run it: its name, or the path of a file of one's own.
+    pub fn selector(&self) -> &str {
+        let path = self.sources[0].name();
+        if path == format!("experiments/{}.toml", self.name) { &self.name } else { path }
+    }
+
+    /// Whether it runs on observed data, and so needs files that the user supplies.
+    pub fn is_observed(&self) -> bool {
+        self.observed.is_some()
+    }
+
+    /// Each of those files, and who publishes it.
+    pub fn needed_files(&self) -> Vec<(&str, &str)> {
+        self.observed.iter().flat_map(Observed::needed).collect()
+    }
+
+    /// The replications behind the published values, if there are any.
+    pub fn published_reps(&self) -> Option<usize> {
+        Some(self.published.reps).filter(|&reps| reps > 0)
     }
 
     /// The grid's keys, which are the first columns of `summary.csv`.

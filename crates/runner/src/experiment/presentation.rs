@@ -4,7 +4,7 @@ use serde::Deserialize;
 use varcoef_syntax::{Place, Result, Source, Value};
 
 use super::Entry;
-use super::file::{self, FigureSection, File, Text};
+use super::file::{self, FigureSection, File, TargetSection, Text};
 use super::grid::Grid;
 use crate::Selection;
 use crate::summary::Summary;
@@ -25,8 +25,20 @@ pub struct Presentation {
     pub beside: Vec<Beside>,
     /// The figures.
     pub figures: Vec<Figure>,
+    /// Where the entries ought to lie, if this is an audit.
+    pub target: Option<Target>,
     key_labels: Vec<String>,
     value_labels: Vec<(usize, Value, String)>,
+}
+
+/// A range for the main measure. Any entry outside it is marked.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Target {
+    /// The range.
+    pub range: std::ops::RangeInclusive<f64>,
+    /// The entries that are held to it, and counted under the table.
+    pub only: Option<Selection>,
 }
 
 /// Where each key goes in a table. A key that is left out has one value only.
@@ -62,6 +74,10 @@ pub enum FigureKind {
     Curves,
     /// The distribution behind each median.
     Boxplots,
+    /// One curve in each panel, between the measures `lower` and `upper`.
+    Bands,
+    /// P-values as shaded tiles, with `series` up the vertical axis.
+    HeatMap,
 }
 
 /// One figure.
@@ -124,6 +140,7 @@ impl Presentation {
             table: keys.table(file)?,
             beside: beside.collect(),
             figures: file.figures.iter().map(|figure| keys.figure(file, figure)).collect::<Result<_>>()?,
+            target: file.target.as_ref().map(|section| keys.target(section)).transpose()?,
             key_labels,
             value_labels,
         })
@@ -187,6 +204,16 @@ impl Keys<'_> {
         Ok(TableLayout { blocks, rows, columns, decimals: table.decimals.map_or(3, usize::from) })
     }
 
+    fn target(&self, section: &TargetSection) -> Result<Target> {
+        let only = section.only.as_ref().map(|only| self.selection(only, &self.entries_of(None)));
+        Ok(Target { range: section.range[0]..=section.range[1], only: only.transpose()? })
+    }
+
+    fn selection(&self, text: &Text, entries: &[&Entry]) -> Result<Selection> {
+        let keys: Vec<&[Value]> = entries.iter().map(|entry| entry.key.as_slice()).collect();
+        file::selection(self.source, text, &self.names, &keys)
+    }
+
     fn entries_of(&self, measure: Option<usize>) -> Vec<&Entry> {
         self.entries.iter().filter(|entry| entry.beside == measure).collect()
     }
@@ -199,18 +226,13 @@ impl Keys<'_> {
         };
         let measure = section.measure.as_ref().map(position).transpose()?;
         let entries = self.entries_of(measure);
-        let keys: Vec<&[Value]> = entries.iter().map(|entry| entry.key.as_slice()).collect();
         let figure = Figure {
             name: section.name.get_ref().clone(),
             kind: *section.kind.get_ref(),
             x: self.position(&section.x)?,
             series: section.series.as_ref().map(|key| self.position(key)).transpose()?,
             panels: self.positions(&section.panels)?,
-            only: section
-                .only
-                .as_ref()
-                .map(|only| file::selection(self.source, only, &self.names, &keys))
-                .transpose()?,
+            only: section.only.as_ref().map(|only| self.selection(only, &entries)).transpose()?,
             measure,
             y_label: section.y_label.clone(),
             log: section.log,
@@ -227,7 +249,18 @@ impl Keys<'_> {
             {
                 "boxplots need the main measure to be a median"
             }
-            FigureKind::Curves if shown.iter().any(|entry| entry.key[figure.x].as_number().is_none()) => {
+            FigureKind::Bands
+                if !["lower", "upper"].iter().all(|end| measures().any(|name| name == *end))
+                    || figure.series.is_some() =>
+            {
+                "bands need the measures `lower` and `upper` beside the main one, and no `series`"
+            }
+            FigureKind::HeatMap if figure.series.is_none() => {
+                "a heat map needs `series`, for its vertical axis"
+            }
+            FigureKind::Curves | FigureKind::Bands
+                if shown.iter().any(|entry| entry.key[figure.x].as_number().is_none()) =>
+            {
                 "curves need numbers along `x`"
             }
             _ => return Ok(figure),

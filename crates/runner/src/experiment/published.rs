@@ -16,6 +16,7 @@ use crate::{Result, Selection};
 pub(crate) struct Published {
     values: HashMap<Vec<String>, f64>,
     pub reps: usize,
+    pub sources: Vec<Source>,
     pub panels: Vec<(String, Selection)>,
 }
 
@@ -27,12 +28,22 @@ impl Published {
         entries: &[&Entry],
         files: &Files,
     ) -> Result<Self> {
-        let reps =
-            check_reps(*section.reps.get_ref()).map_err(|error| error.at(&source.place_of(&section.reps)))?;
+        let reps = match &section.reps {
+            Some(reps) => check_reps(*reps.get_ref()).map_err(|error| error.at(&source.place_of(reps)))?,
+            None if entries.iter().all(|entry| entry.summary == Summary::Value) => 1,
+            None => {
+                return Err(source
+                    .place_of(&section.files)
+                    .error("missing key `reps`: the paper's replications")
+                    .into());
+            }
+        };
         let mut published = Self { reps, ..Self::default() };
-        for path in &section.files {
+        for path in section.files.get_ref() {
             let place = source.place_of(path);
-            published.add_file(&files.beside(path.get_ref(), &place)?, names)?;
+            let file = files.beside(path.get_ref(), &place)?;
+            published.add_file(&file, names)?;
+            published.sources.push(file);
             for entry in entries.iter().filter(|entry| matches!(entry.summary, Summary::RejectionRate(_))) {
                 if let Some(rate) = published.value(&entry.key).filter(|rate| !(0.0..=1.0).contains(rate)) {
                     return Err(place
@@ -43,7 +54,7 @@ impl Published {
         }
         if entries.iter().all(|entry| published.value(&entry.key).is_none()) {
             return Err(source
-                .place_of(&section.reps)
+                .place_of(&section.files)
                 .error("no published value belongs to an entry of the grid")
                 .into());
         }

@@ -9,9 +9,10 @@ use varcoef_syntax::{Parameter, Place, Result, Settings, Source, Value};
 
 use super::assignments::{Assignment, Assignments};
 use super::grid::Grid;
-use super::{Cell, Design, Entry};
+use super::{Cell, Design, Entry, essence};
 use crate::Method;
 use crate::catalog::Files;
+use crate::observed::Observed;
 use crate::selection::{describe, distinct};
 use crate::summary::Summary;
 
@@ -26,16 +27,16 @@ pub(super) struct Resolved {
 struct Point<'a> {
     beside: Option<usize>,
     assignments: Assignments<'a>,
-    process_name: String,
-    process: Arc<Process>,
+    /// With its name. `None` on observed data.
+    process: Option<(String, Arc<Process>)>,
     method: Arc<dyn Method>,
     method_place: &'a Place,
-    /// Those of the process, the method and the summary.
+    /// Those of the process or the columns, the method and the summary.
     parameters: Arc<Vec<Parameter>>,
 }
 
-pub(super) fn resolve(grid: &Grid, files: &Files) -> Result<Resolved> {
-    let (points, sources) = look_up(grid, files)?;
+pub(super) fn resolve(grid: &Grid, files: &Files, is_observed: bool) -> Result<Resolved> {
+    let (points, sources) = look_up(grid, files, is_observed)?;
     refuse_unknown_names(grid, &points)?;
 
     let names = grid.keys();
@@ -48,17 +49,28 @@ pub(super) fn resolve(grid: &Grid, files: &Files) -> Result<Resolved> {
         if !seen.insert((point.beside, description.clone())) {
             return Err(grid.place.error(format!("the grid has the entry {description} twice")));
         }
-        let cell = point
-            .cell(&settings, &mut designs, &mut cells)
-            .map_err(|error| error.when(format!("at {description}")))?;
-        let (outcome, summary) = point.summary(&settings)?;
-        entries.push(Entry { key, beside: point.beside, cell, outcome, summary });
+        let mut cell = |settings: &Settings| {
+            point
+                .cell(settings, &names, &mut designs, &mut cells)
+                .map_err(|error| error.when(format!("at {description}")))
+        };
+        let (own, (outcome, summary)) = (cell(&settings)?, point.summary(&settings)?);
+        let is_adjusted = matches!(summary, Summary::SizeAdjustedPower(_));
+        let null_cell = is_adjusted.then(|| cell(&point.under_null(&settings)?)).transpose()?;
+        entries.push(Entry { key, beside: point.beside, cell: own, outcome, summary, null_cell });
     }
     let has_rates = entries.iter().any(|entry| matches!(entry.summary, Summary::RejectionRate(_)));
-    if let Some(level) =
-        grid.assignments().find(|assignment| assignment.name == "level").filter(|_| !has_rates)
-    {
-        return Err(level.name_place.error("`level` has no effect, since no entry is a rejection rate"));
+    let has_adjusted = entries.iter().any(|entry| entry.null_cell.is_some());
+    for (name, is_used, needs) in [
+        ("level", has_rates || has_adjusted, "a rejection rate"),
+        ("null", has_adjusted, "a size-adjusted power"),
+    ] {
+        if let Some(idle) = grid
+            .assignments()
+            .find(|assignment| assignment.name == name && !is_used && !assignment.names_a_bundle)
+        {
+            return Err(idle.name_place.error(format!("`{name}` has no effect, since no entry is {needs}")));
+        }
     }
     Ok(Resolved {
         designs: designs.into_values().collect(),
@@ -68,32 +80,32 @@ pub(super) fn resolve(grid: &Grid, files: &Files) -> Result<Resolved> {
     })
 }
 
-fn look_up<'a>(grid: &'a Grid, files: &Files) -> Result<(Vec<Point<'a>>, Vec<Source>)> {
+fn look_up<'a>(grid: &'a Grid, files: &Files, is_observed: bool) -> Result<(Vec<Point<'a>>, Vec<Source>)> {
     let mut processes: IndexMap<String, Arc<Process>> = IndexMap::new();
-    let mut parameter_lists: HashMap<(String, String), Arc<Vec<Parameter>>> = HashMap::new();
+    let mut parameter_lists: HashMap<(Option<String>, String), Arc<Vec<Parameter>>> = HashMap::new();
     let mut points = Vec::new();
     for (beside, assignments) in grid.points() {
         let required = |name| assignments.get(name).ok_or_else(|| missing(grid, name));
-        let (process, method) = (required("process")?, required("method")?);
-        let (process_name, method_place) = (process.value.to_string(), &method.place);
-        if !processes.contains_key(&process_name) {
-            let source = files.process(&process_name, &process.place)?;
-            processes.insert(
-                process_name.clone(),
-                Process::parse(&source, &|name, place| files.process(name, place))?.into(),
-            );
+        let mut process = None;
+        if !is_observed {
+            let Assignment { value, place, .. } = required("process")?;
+            let name = value.to_string();
+            if !processes.contains_key(&name) {
+                let parsed =
+                    Process::parse(&files.process(&name, place)?, &|name, place| files.process(name, place))?;
+                processes.insert(name.clone(), parsed.into());
+            }
+            process = Some((name.clone(), processes[&name].clone()));
         }
-        let (process, method) =
-            (processes[&process_name].clone(), files.method(&method.value.to_string(), method_place)?);
-        let pair = (process_name.clone(), method.name().to_owned());
+        let Assignment { value, place: method_place, .. } = required("method")?;
+        let method = files.method(&value.to_string(), is_observed, method_place)?;
+        let pair = (process.as_ref().map(|(name, _)| name.clone()), method.name().to_owned());
         if !parameter_lists.contains_key(&pair) {
-            parameter_lists.insert(
-                pair.clone(),
-                all_parameters(&process_name, &process, &*method, method_place)?.into(),
-            );
+            parameter_lists
+                .insert(pair.clone(), all_parameters(process.as_ref(), &*method, method_place)?.into());
         }
         let parameters = parameter_lists[&pair].clone();
-        points.push(Point { beside, assignments, process_name, process, method, method_place, parameters });
+        points.push(Point { beside, assignments, process, method, method_place, parameters });
     }
     Ok((points, distinct(processes.values().flat_map(|process| process.sources().to_vec()))))
 }
@@ -109,21 +121,30 @@ fn missing(grid: &Grid, name: &str) -> varcoef_syntax::Diagnostic {
 }
 
 fn all_parameters(
-    process_name: &str,
-    process: &Process,
+    process: Option<&(String, Arc<Process>)>,
     method: &dyn Method,
     place: &Place,
 ) -> Result<Vec<Parameter>> {
     let (&first, others) =
         method.outcomes().split_first().ok_or_else(|| place.error("the method has no outcomes"))?;
     let mut parameters = vec![
-        Parameter::choice("process", process_name, []),
         Parameter::choice("method", method.name(), []),
         Parameter::choice("outcome", first, others.iter().copied()),
-        Parameter::choice("summary", "usual", ["rejection-rate", "median", "mean"]),
-        Parameter::positive("level", 0.05),
     ];
     parameters.extend(method.parameters());
+    let Some((process_name, process)) = process else {
+        return Ok([parameters, Observed::parameters()].concat());
+    };
+    parameters.extend([
+        Parameter::choice("process", process_name.as_str(), []),
+        Parameter::choice(
+            "summary",
+            "usual",
+            ["rejection-rate", "size-adjusted-power", "median", "mean", "root-mean-square"],
+        ),
+        Parameter::positive("level", 0.05),
+        Parameter::text("null", ""),
+    ]);
     if let Some(clash) =
         process.parameters().iter().find(|own| parameters.iter().any(|other| other.name() == own.name()))
     {
@@ -157,41 +178,86 @@ impl Point<'_> {
     fn cell(
         &self,
         settings: &Settings,
+        keys: &[String],
         designs: &mut IndexMap<String, Design>,
         cells: &mut IndexMap<String, Cell>,
     ) -> Result<usize> {
-        let parameters = settings.of(self.process.parameters());
         let mut tuning = settings.of(&self.method.parameters());
         tuning.set("method", self.method.name());
-        let design_name = format!("{};{parameters}", self.process_name);
+        // Which rows of observed data can be used depends on the kind of method.
+        let (origin, parameters) = match &self.process {
+            Some((name, process)) => (name.as_str(), settings.of(process.parameters())),
+            None => (self.method.group(), self.columns(settings, keys)),
+        };
+        let design_name = format!("{origin};{parameters}");
         let cell_name = format!("{design_name};{tuning}");
         if let Some(cell) = cells.get_index_of(&cell_name) {
             return Ok(cell);
         }
         let design = match designs.get_index_of(&design_name) {
             Some(design) => design,
-            None => {
-                let generator =
-                    self.process.bind(&parameters).map_err(|error| error.at(self.place_of(&["process"])))?;
-                designs
-                    .insert_full(
-                        design_name,
-                        Design { process: self.process_name.clone(), parameters, generator },
-                    )
-                    .0
-            }
+            None => designs.insert_full(design_name, self.design(parameters)?).0,
         };
-        let accepted = self.method.check(designs[design].generator.shape(), &tuning);
-        accepted.map_err(|refusal| self.place_of(refusal.blames).error(refusal.message))?;
+        if let Some(generator) = &designs[design].generator {
+            let accepted = self.method.check(generator.shape(), &tuning);
+            accepted.map_err(|refusal| self.place_of(refusal.blames()).error(refusal.to_string()))?;
+        }
         Ok(cells.insert_full(cell_name, Cell { design, method: self.method.clone(), tuning }).0)
+    }
+
+    fn design(&self, parameters: Settings) -> Result<Design> {
+        let Some((name, process)) = &self.process else {
+            return Ok(Design {
+                process: "data".to_owned(),
+                parameters,
+                equations: String::new(),
+                generator: None,
+            });
+        };
+        let generator = process.bind(&parameters).map_err(|error| error.at(self.place_of(&["process"])))?;
+        let equations =
+            process.sources().iter().filter_map(|source| Some(essence(source.text())?.to_string())).collect();
+        Ok(Design { process: name.clone(), parameters, equations, generator: Some(generator) })
+    }
+
+    /// The settings that name columns, and the grid's `keys` that those mention.
+    fn columns(&self, settings: &Settings, keys: &[String]) -> Settings {
+        let mut columns = settings.of(&Observed::parameters());
+        let parts: Vec<&Assignment> =
+            columns.iter().filter_map(|(name, _)| self.assignments.get(name)).collect();
+        for (name, value) in settings.iter().filter(|(name, _)| keys.iter().any(|key| key == name)) {
+            if parts.iter().any(|part| part.mentions().any(|mentioned| mentioned == name)) {
+                columns.set(name, value.clone());
+            }
+        }
+        columns
+    }
+
+    /// The point's settings with the changes that its `null` lists, as in `delta=0`.
+    fn under_null(&self, settings: &Settings) -> Result<Settings> {
+        let (text, place) = (settings.text("null"), self.place_of(&["null", "summary"]));
+        let change = |term: &str| match term.split_once('=').map(|(name, value)| (name.trim(), value.trim()))
+        {
+            Some((name, value)) if settings.get(name).is_some() => {
+                Ok(Assignment::new(name, place.clone(), Value::parse(value), place.clone()))
+            }
+            Some((name, _)) => Err(place.unknown("key", name, settings.iter().map(|(name, _)| name))),
+            None => Err(place
+                .error("a size-adjusted power needs the settings of its null, as in `null = \"delta=0\"`")),
+        };
+        self.assignments
+            .with(&text.split(',').map(change).collect::<Result<Vec<_>>>()?)
+            .evaluate(&self.parameters)
     }
 
     /// The outcome's index and its summary. P-values usually give rejection rates, and the rest medians.
     fn summary(&self, settings: &Settings) -> Result<(usize, Summary)> {
         let word = |name| settings.get(name).and_then(Value::as_word).unwrap_or_default();
-        let (outcome, level) = (word("outcome"), settings.number("level")?);
+        let (outcome, level) = (word("outcome"), settings.number("level").unwrap_or_default());
         let summary = match (word("summary"), outcome.starts_with("p_")) {
+            _ if self.process.is_none() => Summary::Value,
             ("mean", _) => Summary::Mean,
+            ("root-mean-square", _) => Summary::RootMeanSquare,
             ("median", _) | ("usual", false) => Summary::Median,
             (_, false) => {
                 let message = format!("a rejection rate needs a p-value, and `{outcome}` is none");
@@ -202,6 +268,7 @@ impl Point<'_> {
                     .place_of(&["level"])
                     .error(format!("`level` is a proportion below 1, not {level}")));
             }
+            ("size-adjusted-power", true) => Summary::SizeAdjustedPower(level),
             (_, true) => Summary::RejectionRate(level),
         };
         Ok((self.method.outcomes().iter().position(|name| *name == outcome).unwrap_or(0), summary))

@@ -3,14 +3,17 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use serde::Deserialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 use serde_json::json;
-use varcoef_data::{Error, Result, read_text, remove_if_present, write_file};
+use varcoef_data::{Error, Result, read_text, write_file};
 
+use varcoef_syntax::Source;
+
+use crate::experiment::essence;
 use crate::{Experiment, Results, Run};
 
-const FILE: &str = "manifest.json";
+pub(super) const FILE: &str = "manifest.json";
 const FORMAT_VERSION: u64 = 1;
 
 /// The part of a manifest that is read back.
@@ -20,73 +23,90 @@ pub(super) struct Manifest {
     pub seed: u64,
     pub as_specified: bool,
     pub failures: BTreeMap<String, usize>,
+    pub only: Vec<String>,
     sources: BTreeMap<String, String>,
+    #[serde(flatten)]
+    pub provenance: Provenance,
+}
+
+/// Where, when and with what stored results were made.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Provenance {
+    /// The experiment's name.
+    pub experiment: String,
+    /// The command that runs it again.
+    pub command: Option<String>,
+    /// The versions of `varcoef` and the `compiler`, and the fingerprint of the `code`.
+    pub versions: BTreeMap<String, String>,
+    /// The `os`, `architecture`, `processor`, `simd` and `threads` of the run that stored them.
+    pub machine: BTreeMap<String, serde_json::Value>,
+    /// When that run started.
+    pub started: String,
+    /// How long it computed. What it took from checkpoints does not count.
+    pub seconds: f64,
+    /// The time of all the replications on one core, whichever run computed them.
+    pub core_seconds: Option<f64>,
+    /// The checksum of each file of observed data.
+    #[serde(default)]
+    pub data: BTreeMap<String, String>,
+}
+
+impl Provenance {
+    /// Reads it from the manifest in `folder`.
+    pub fn load(folder: &Path) -> crate::Result<Self> {
+        Ok(read(folder)?.provenance)
+    }
 }
 
 impl Manifest {
+    pub fn sources(&self) -> Vec<Source> {
+        self.sources.iter().map(|(name, text)| Source::new(name, text)).collect()
+    }
+
     /// Whether the files that were run say what `experiment`'s say, comments and presentation aside.
     pub fn describes(&self, experiment: &Experiment) -> bool {
-        let stored: Vec<_> = self.sources.values().map(|text| design(text)).collect();
-        experiment.sources.iter().all(|source| stored.contains(&design(source.text())))
+        let stored: Vec<_> = self.sources.values().map(|text| essence(text)).collect();
+        experiment
+            .sources
+            .iter()
+            .filter_map(|source| essence(source.text()))
+            .all(|own| stored.contains(&Some(own)))
     }
-}
-
-/// An experiment's or a process's file, less what cannot change an estimate.
-fn design(text: &str) -> Option<toml::Value> {
-    fn drop_labels(value: &mut toml::Value) {
-        match value {
-            toml::Value::Array(items) => items.iter_mut().for_each(drop_labels),
-            toml::Value::Table(table) => {
-                table.remove("label");
-                table.iter_mut().for_each(|(_, value)| drop_labels(value));
-                if let Some(alone) = table.get("value").filter(|_| table.len() == 1) {
-                    *value = alone.clone();
-                }
-            }
-            _ => {}
-        }
-    }
-    let mut file: toml::Table = text.parse().ok()?;
-    file.retain(|key, _| {
-        !["title", "note", "status", "reps", "seed", "published", "check", "labels", "table", "figures"]
-            .contains(&key)
-    });
-    file.iter_mut()
-        .filter(|(key, _)| ["grid", "beside"].contains(&key.as_str()))
-        .for_each(|(_, value)| drop_labels(value));
-    Some(file.into())
 }
 
 pub(super) fn read(folder: &Path) -> Result<Manifest> {
     read_versioned(&folder.join(FILE), FORMAT_VERSION)
 }
 
-pub(super) fn remove(folder: &Path) -> Result<()> {
-    remove_if_present(&folder.join(FILE))
-}
-
 pub(super) fn write(run: &Run, results: &Results, folder: &Path) -> Result<()> {
     let (plan, experiment) = (&run.plan, run.plan.experiment);
-    let cells = run.replications.keys().map(|&index| {
+    let cells = run.reps.iter().map(|(&index, reps)| {
         let cell = &experiment.cells[index];
         let design = &experiment.designs[cell.design];
         json!({
             "process": design.process,
             "parameters": design.parameters,
             "tuning": cell.tuning,
+            "reps": reps,
         })
     });
     let sources = experiment.sources.iter().map(|source| (source.name(), source.text()));
+    let core_seconds: f64 =
+        plan.cells().flat_map(|cell| run.records(cell)).map(|record| record.seconds).sum();
     let manifest = json!({
         "version": FORMAT_VERSION,
         "experiment": experiment.name(),
+        "command": format!("varcoef replicate {}", shlex::try_join(plan.arguments().iter().map(String::as_str)).unwrap_or_default()),
         "as_specified": results.as_specified,
+        "partial": results.is_partial,
         "seed": plan.seed,
         "reps": plan.reps,
+        "target_se": plan.target_se,
         "only": plan.only.iter().map(ToString::to_string).collect::<Vec<_>>(),
         "comparison": experiment.assess(results),
         "failures": results.failures,
-        "versions": { "varcoef": env!("CARGO_PKG_VERSION"), "compiler": env!("VARCOEF_COMPILER") },
+        "versions": { "varcoef": env!("CARGO_PKG_VERSION"), "compiler": env!("VARCOEF_COMPILER"), "code": experiment.code },
         "machine": {
             "os": std::env::consts::OS,
             "architecture": std::env::consts::ARCH,
@@ -96,6 +116,9 @@ pub(super) fn write(run: &Run, results: &Results, folder: &Path) -> Result<()> {
         },
         "started": format!("{:.0}", run.started),
         "seconds": run.elapsed.as_millis() as f64 / 1000.0,
+        "core_seconds": (core_seconds * 1000.0).round() / 1000.0,
+        "computed_samples": run.computed_samples,
+        "data": plan.checksums,
         "cells": cells.collect::<Vec<_>>(),
         "sources": sources.collect::<BTreeMap<_, _>>(),
     });

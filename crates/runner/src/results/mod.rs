@@ -10,8 +10,14 @@ use std::path::Path;
 use varcoef_syntax::Value;
 
 use crate::verdict::LARGEST_AGREEING_Z;
-use crate::{Experiment, Result, Run};
+use crate::{Catalog, Error, Experiment, Result, Run};
+pub use manifest::Provenance;
 pub(crate) use manifest::read_versioned;
+
+/// The level at which p-values from observed data are compared with published ones.
+const DECISION_LEVEL: f64 = 0.05;
+
+const STAGING: &str = "raw/staging";
 
 /// The columns that follow the keys in the stored files, so no key may have their names.
 pub(crate) const RESERVED_COLUMNS: [&str; 9] =
@@ -31,6 +37,8 @@ pub struct Results {
     pub seed: u64,
     /// Whether this was the whole experiment, with its own seed and replications.
     pub as_specified: bool,
+    /// Whether it had fewer entries or replications than the experiment's file asks for.
+    pub is_partial: bool,
     /// Whether the experiment's settings, grid and processes are still those that were run.
     pub is_current: bool,
     /// How many replications failed for each reason, summed over the cells.
@@ -57,6 +65,7 @@ pub struct Row {
     pub z: Option<f64>,
     /// For a median, the outcome's 5%, 25%, 50%, 75% and 95% quantiles.
     pub quantiles: Option<[f64; 5]>,
+    pub(crate) is_observed: bool,
 }
 
 impl Row {
@@ -66,14 +75,25 @@ impl Row {
 
     /// Whether |z| ≤ 3. `None` without a published value. An entry disagrees if most replications failed,
     /// since the few that are left are a selected sample and would agree with anything.
+    ///
+    /// A p-value from observed data agrees if it leads to the same decision at 5%.
     pub fn agrees(&self) -> Option<bool> {
-        self.published.map(|_| !self.mostly_failed() && self.z.is_some_and(|z| z.abs() <= LARGEST_AGREEING_Z))
+        self.published.map(|published| match self.is_observed {
+            true => self.estimate.is_some_and(|ours| (ours < DECISION_LEVEL) == (published < DECISION_LEVEL)),
+            false => !self.mostly_failed() && self.z.is_some_and(|z| z.abs() <= LARGEST_AGREEING_Z),
+        })
     }
 }
 
 impl Results {
     /// Reads what [`Run::save`] stored in `folder`. The raw replications are not needed.
     pub fn load(experiment: &Experiment, folder: &Path) -> Result<Self> {
+        if Self::is_unfinished(folder) && !folder.join(manifest::FILE).exists() {
+            return Err(Error::Incomplete(format!(
+                "the run in {} is incomplete; the same command resumes it",
+                folder.display()
+            )));
+        }
         let manifest = manifest::read(folder)?;
         Ok(Self {
             rows: tables::read_summary(experiment, folder)?,
@@ -81,21 +101,54 @@ impl Results {
             reps: manifest.reps,
             seed: manifest.seed,
             as_specified: manifest.as_specified,
+            is_partial: manifest.reps < experiment.reps
+                || !manifest.only.is_empty() && !manifest.as_specified,
             is_current: manifest.describes(experiment),
             failures: manifest.failures,
         })
+    }
+
+    /// Whether a run in `folder` has started and not finished. Any results there are an earlier run's.
+    pub fn is_unfinished(folder: &Path) -> bool {
+        folder.join(crate::store::MARK).exists()
+    }
+}
+
+impl Catalog {
+    /// The experiment whose results are in `folder`, from the files that their manifest holds.
+    pub fn stored_experiment(&self, folder: &Path) -> Result<Experiment> {
+        let manifest = manifest::read(folder)?;
+        let sources = manifest.sources();
+        let own = sources
+            .iter()
+            .find(|source| source.text().parse::<toml::Table>().is_ok_and(|file| file.contains_key("grid")));
+        let own = own.ok_or_else(|| varcoef_data::Error::new(folder, "the manifest holds no experiment"))?;
+        Experiment::read(&manifest.provenance.experiment, own, &self.files_among(&sources))
     }
 }
 
 impl Run<'_> {
     /// Stores the summaries, the raw replications and the manifest in `folder`, and returns the summaries.
+    ///
+    /// All are written aside first, so a full disk leaves earlier results as they were.
     pub fn save(&self, folder: &Path) -> Result<Results> {
-        let results = self.results();
-        // A folder without its manifest does not load, so an interrupted save cannot pass for a result.
-        manifest::remove(folder)?;
-        tables::write(self.plan.experiment, &results, folder)?;
-        raw::write(self, folder)?;
-        manifest::write(self, &results, folder)?;
+        let (results, staging) = (self.results(), folder.join(STAGING));
+        let stage = || {
+            tables::write(self.plan.experiment, &results, &staging)?;
+            raw::write(self, &staging.join(raw::FILE))?;
+            manifest::write(self, &results, &staging)
+        };
+        stage().map_err(|error| Error::Incomplete(format!("{error}; the same command resumes the run")))?;
+        // A folder without its manifest does not load, so an interrupted move cannot pass for a result.
+        varcoef_data::remove_if_present(&folder.join(manifest::FILE))?;
+        for name in tables::FILES.into_iter().chain([raw::FILE, manifest::FILE]) {
+            let (from, to) = (staging.join(name), folder.join(name));
+            match from.exists() {
+                true => std::fs::rename(from, &to).map_err(|error| varcoef_data::Error::new(to, error))?,
+                false => varcoef_data::remove_if_present(&to)?,
+            }
+        }
+        std::fs::remove_dir_all(&staging).map_err(|error| varcoef_data::Error::new(staging, error))?;
         Ok(results)
     }
 }

@@ -8,47 +8,47 @@ use varcoef_syntax::Value;
 
 use crate::Run;
 
-pub(super) fn write(run: &Run, folder: &Path) -> Result<()> {
-    let (experiment, reps) = (run.plan.experiment, run.plan.reps);
-    let cells = run.replications.len();
+pub(super) const FILE: &str = "raw/replications.parquet";
+
+pub(super) fn write(run: &Run, path: &Path) -> Result<()> {
+    let (experiment, reps) = (run.plan.experiment, run.reps.values().copied().collect::<Vec<_>>());
     let mut settings: IndexMap<String, Vec<Option<Value>>> = IndexMap::new();
     let mut outcomes: IndexMap<&str, Vec<Option<f64>>> = IndexMap::new();
-    let mut failures = Vec::with_capacity(cells * reps);
-    for (position, (&index, replications)) in run.replications.iter().enumerate() {
+    let (mut indices, mut failures) = (Vec::new(), Vec::new());
+    for (position, &index) in run.reps.keys().enumerate() {
         let cell = &experiment.cells[index];
         let design = &experiment.designs[cell.design];
         let process = Value::from(design.process.as_str());
         let named = [("process", &process)].into_iter().chain(design.parameters.iter());
         for (name, value) in named.chain(cell.tuning.iter()) {
-            settings.entry(name.to_owned()).or_insert_with(|| vec![None; cells])[position] =
+            settings.entry(name.to_owned()).or_insert_with(|| vec![None; reps.len()])[position] =
                 Some(value.clone());
         }
         for (outcome, name) in cell.method.outcomes().iter().enumerate() {
-            let column = outcomes.entry(name).or_insert_with(|| vec![None; cells * reps]);
-            for (value, replication) in column[position * reps..].iter_mut().zip(replications) {
-                *value = replication.as_ref().ok().and_then(|values| values[outcome]);
+            let column = outcomes.entry(name).or_insert_with(|| vec![None; reps.iter().sum()]);
+            for (value, record) in column[indices.len()..].iter_mut().zip(run.records(index)) {
+                *value = record.outcomes.as_ref().ok().and_then(|values| values[outcome]);
             }
         }
-        failures.extend(
-            replications.iter().map(|replication| replication.as_ref().err().map(ToString::to_string)),
-        );
+        indices.extend(run.records(index).map(|record| Some(record.replication as f64)));
+        failures
+            .extend(run.records(index).map(|record| record.outcomes.as_ref().err().map(ToString::to_string)));
     }
 
     let mut columns: Vec<_> =
-        settings.into_iter().map(|(name, by_cell)| (name, repeated(&by_cell, reps))).collect();
+        settings.into_iter().map(|(name, by_cell)| (name, repeated(&by_cell, &reps))).collect();
     // The dots keep these apart from any parameter's name.
-    let indices = (0..cells * reps).map(|row| Some((row % reps) as f64)).collect();
     columns.push(("replication.index".to_owned(), Column::Numbers(indices)));
     columns.push(("replication.failure".to_owned(), Column::Text(failures)));
     columns.extend(
         outcomes.into_iter().map(|(name, values)| (format!("outcome.{name}"), Column::Numbers(values))),
     );
-    write_parquet(&folder.join("raw").join("replications.parquet"), columns)
+    write_parquet(path, columns)
 }
 
-/// Each cell's value `reps` times: numbers if all are, and otherwise text.
-fn repeated(by_cell: &[Option<Value>], reps: usize) -> Column {
-    let rows = by_cell.iter().flat_map(|value| std::iter::repeat_n(value.as_ref(), reps));
+/// Each cell's value once for each of its `reps`: numbers if all are, and otherwise text.
+fn repeated(by_cell: &[Option<Value>], reps: &[usize]) -> Column {
+    let rows = by_cell.iter().zip(reps).flat_map(|(value, &reps)| std::iter::repeat_n(value.as_ref(), reps));
     if by_cell.iter().flatten().all(|value| value.as_number().is_some()) {
         Column::Numbers(rows.map(|value| value?.as_number()).collect())
     } else {

@@ -20,6 +20,8 @@ const QUANTILES: Format = Format { file: "quantiles.csv", columns: &["q05", "q25
 const BESIDE: Format =
     Format { file: "beside.csv", columns: &["estimate", "mc_se", "reps", "failed", "measure"] };
 
+pub(super) const FILES: [&str; 3] = [SUMMARY.file, QUANTILES.file, BESIDE.file];
+
 pub(super) fn write(experiment: &Experiment, results: &Results, folder: &Path) -> Result<()> {
     fn text(value: Option<impl ToString>) -> String {
         value.map(|value| value.to_string()).unwrap_or_default()
@@ -42,7 +44,12 @@ pub(super) fn write(experiment: &Experiment, results: &Results, folder: &Path) -
 pub(super) fn read_summary(experiment: &Experiment, folder: &Path) -> Result<Vec<Row>> {
     let mut rows = Vec::new();
     for line in SUMMARY.read(experiment, folder)? {
-        rows.push(Row { published: line.number(4)?, z: line.number(5)?, ..line.estimate()? });
+        rows.push(Row {
+            published: line.number(4)?,
+            z: line.number(5)?,
+            is_observed: experiment.is_observed(),
+            ..line.estimate()?
+        });
     }
     if folder.join(QUANTILES.file).exists() {
         for line in QUANTILES.read(experiment, folder)? {
@@ -65,7 +72,9 @@ pub(super) fn read_beside(experiment: &Experiment, folder: &Path) -> Result<Vec<
     let lines = if measures.is_empty() { Vec::new() } else { BESIDE.read(experiment, folder)? };
     let rows_of =
         |name: &String| lines.iter().filter(|line| line.cells[4] == *name).map(Line::estimate).collect();
-    measures.iter().map(|measure| rows_of(&measure.name)).collect()
+    let mut all = measures.iter().map(|measure| rows_of(&measure.name)).collect::<Result<Vec<Vec<Row>>>>()?;
+    all.iter_mut().flatten().for_each(|row| row.is_observed = experiment.is_observed());
+    Ok(all)
 }
 
 impl Format {

@@ -1,6 +1,6 @@
 //! What a grid means, and what must not change its numbers.
 
-use varcoef_data::{Column, read_parquet};
+use varcoef_data::{ReadOptions, Table};
 use varcoef_runner::{Results, RunOptions, Selection, Value, Verdict};
 
 use crate::{SMALL, experiment_with, results};
@@ -113,7 +113,8 @@ fn published_values_feed_the_comparison_only() {
             experiment.assess(&results).iter().map(|assessment| assessment.verdict.unwrap()).collect();
         (results.rows.iter().map(|row| row.estimate).collect::<Vec<_>>(), verdicts)
     };
-    let (near, far) = (run(0.5), run(0.0));
+    let far = run(0.0);
+    let near = run(far.0[1].unwrap());
     assert_eq!(near.0, far.0);
     assert_eq!((near.1, far.1), (vec![Verdict::Reproduced; 2], vec![Verdict::NotReproduced; 2]));
 }
@@ -126,11 +127,8 @@ fn stored_results_load_whole_and_the_raw_replications_rebuild_them() {
     assert_eq!(saved, Results::load(&experiment, folder.path()).unwrap());
     assert_eq!(saved.beside[0].len(), 16);
 
-    let raw = read_parquet(&folder.path().join("raw/replications.parquet")).unwrap();
-    let column = |name: &str| match &raw.iter().find(|column| column.0 == name).unwrap().1 {
-        Column::Numbers(values) => values.iter().map(|value| value.unwrap()).collect::<Vec<f64>>(),
-        other => panic!("{name} is {other:?}"),
-    };
+    let raw = Table::read(&folder.path().join("raw/replications.parquet"), &ReadOptions::default()).unwrap();
+    let column = |name: &str| raw.numbers(raw.find(name).unwrap().unwrap()).unwrap();
     let [n, t, c0, p] = ["n", "t", "c0", "outcome.p_bootstrap"].map(column);
     assert_eq!(p.len(), 8 * 24);
     for row in &saved.rows {

@@ -37,7 +37,7 @@ fn mistakes_in_settings_and_grid() {
         (
             "n/4",
             "n/5",
-            "T = 4 is too small: projecting out 4 factors and cross-section means needs T of at least 5",
+            "too few periods: T = 4, and projecting out 4 factors and cross-section means needs at least 5",
             "10:6",
         ),
         ("floor(n/4)", "n/3", "`t` must be a whole number", "10:6"),

@@ -65,13 +65,15 @@ pub enum Builtin {
     If,
 }
 
-const BUILTINS: [(&str, Builtin); 16] = [
+const BUILTINS: [(&str, Builtin); 18] = [
     ("abs", Builtin::Unary(f64::abs)),
     ("ceil", Builtin::Unary(libm::ceil)),
     ("cos", Builtin::Unary(libm::cos)),
     ("exp", Builtin::Unary(libm::exp)),
     ("floor", Builtin::Unary(libm::floor)),
     ("if", Builtin::If),
+    ("ln", Builtin::Unary(libm::log)),
+    ("log10", Builtin::Unary(libm::log10)),
     ("log", Builtin::Unary(libm::log)),
     ("logistic", Builtin::Unary(|x| 1.0 / (1.0 + libm::exp(-x)))),
     ("max", Builtin::Binary(|a, b| unless_nan(a, b, a.max(b)))),

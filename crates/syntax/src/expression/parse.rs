@@ -83,9 +83,11 @@ fn operand(input: &mut Input) -> ModalResult<Expr> {
         preceded(peek(one_of(('0'..='9', '.'))), float::<_, f64, _>.verify(|number| number.is_finite()));
     let word = |quote: char| delimited(quote, take_till(0.., quote), cut_err(quote));
     let literal = alt((number.map(Value::from), alt((word('\''), word('"'))).map(Value::from)));
+    let quoted_name = word('`').map(|name: &str| ExprKind::Name(name.to_owned()));
     let bracketed = delimited('(', whole, cut_err(')')).map(|inner| inner.kind);
-    let (kind, span) =
-        alt((literal.map(ExprKind::Literal), name_or_call, bracketed)).with_span().parse_next(input)?;
+    let (kind, span) = alt((literal.map(ExprKind::Literal), quoted_name, name_or_call, bracketed))
+        .with_span()
+        .parse_next(input)?;
     let (text, place) = input.state;
     Ok(Expr { kind, place: place.within(text, span) })
 }
@@ -102,6 +104,6 @@ fn name_or_call(input: &mut Input) -> ModalResult<ExprKind> {
 }
 
 fn identifier<'a>(input: &mut Input<'a>) -> ModalResult<&'a str> {
-    let rest = take_while(0.., |c: char| c.is_alphanumeric() || c == '_');
+    let rest = take_while(0.., |c: char| c.is_alphanumeric() || c == '_' || c == '.');
     (one_of(|c: char| c.is_alphabetic() || c == '_'), rest).take().parse_next(input)
 }

@@ -1,0 +1,283 @@
+//! Expressions over a table's columns, with lags that respect units and gaps.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+
+use varcoef_data::Table;
+use varcoef_syntax::{Builtin, Expr, ExprKind, Operator, Parameter, Source, Value};
+
+use super::Columns;
+use super::index::Calendar;
+use crate::Result;
+
+const OVER_ROWS: [&str; 4] = ["lag", "diff", "rolling_mean", "period_mean"];
+const DEEPEST_VARIABLES: usize = 16;
+
+/// An undefined value matters only if its row is used, so it is carried along and reported later.
+#[derive(Clone, Copy)]
+pub(super) enum Cell {
+    Number(f64),
+    Missing,
+    /// The failed operation, and the row where it failed with its argument there.
+    Undefined {
+        operation: u32,
+        row: u32,
+        argument: f64,
+    },
+}
+
+pub(super) struct Evaluator<'a> {
+    pub table: &'a Table,
+    columns: &'a Columns,
+    /// `None` until the rows' units and periods are known to be distinct.
+    pub calendar: Option<Calendar>,
+    operations: Vec<Expr>,
+    known: HashMap<String, Vec<Cell>>,
+    depth: usize,
+}
+
+impl<'a> Evaluator<'a> {
+    pub fn new(table: &'a Table, columns: &'a Columns) -> Self {
+        Self { table, columns, calendar: None, operations: Vec::new(), known: HashMap::new(), depth: 0 }
+    }
+
+    /// The values of `text`, which stands in `flag`. A column's whole name needs no quotes, whatever is in it.
+    pub fn cells(&mut self, flag: &str, text: &str) -> Result<Vec<Cell>> {
+        match self.table.find(text)?.filter(|_| self.variable(text).is_none()) {
+            Some(column) => self.column(column),
+            None => self.evaluate(&Expr::parse(text, &Source::new(flag, text).place(0..text.len()))?),
+        }
+    }
+
+    /// The identifiers in a column, or an expression's values as identifiers.
+    pub fn labels(&mut self, flag: &str, text: &str) -> Result<Vec<Option<Cow<'a, str>>>> {
+        if let Some(column) = self.table.find(text)?.or(self.table.find(text.trim_matches('`'))?) {
+            return Ok(self.table.labels(column)?);
+        }
+        let cells = self.cells(flag, text)?;
+        cells
+            .into_iter()
+            .map(|cell| Ok(self.number(cell)?.map(|number| (number + 0.0).to_string().into())))
+            .collect()
+    }
+
+    /// A cell's number, none if it is missing, or an error that names the place where it became undefined.
+    pub fn number(&self, cell: Cell) -> Result<Option<f64>> {
+        let (operation, row, argument) = match cell {
+            Cell::Number(number) => return Ok(Some(number)),
+            Cell::Missing => return Ok(None),
+            Cell::Undefined { operation, row, argument } => {
+                (&self.operations[operation as usize], row as usize, argument)
+            }
+        };
+        let problem = match &operation.kind {
+            ExprKind::Call(name, arguments) if ["log", "ln", "log10"].contains(&name.as_str()) => {
+                let inner = arguments[0].place.text();
+                format!(
+                    "takes the log of {argument}, which is not positive; --where \"{inner} > 0\" leaves such rows out"
+                )
+            }
+            _ => format!("is undefined or infinite where its last argument is {argument}"),
+        };
+        Err(self
+            .table
+            .error(format!("{}: `{}` {problem}", self.table.place(row), operation.place.text()))
+            .into())
+    }
+
+    fn variable(&self, name: &str) -> Option<&'a str> {
+        self.columns.variables.iter().find(|(other, _)| other == name).map(|(_, text)| text.as_str())
+    }
+
+    fn column(&self, column: usize) -> Result<Vec<Cell>> {
+        let cell = |number: f64| if number.is_nan() { Cell::Missing } else { Cell::Number(number) };
+        Ok(self.table.numbers(column)?.into_iter().map(cell).collect())
+    }
+
+    fn evaluate(&mut self, expression: &Expr) -> Result<Vec<Cell>> {
+        // Where inflation is a column, `pi` is that column.
+        let is_pi = |part: &Expr| part.place.text() == "pi" && matches!(self.table.find("pi"), Ok(Some(_)));
+        if is_pi(expression) {
+            return self.name("pi", expression);
+        }
+        if expression.is_constant(&self.columns.constants) && !expression.parts().any(is_pi) {
+            return Ok(vec![Cell::Number(expression.number(&self.columns.constants)?); self.table.rows()]);
+        }
+        match &expression.kind {
+            ExprKind::Name(name) => self.name(name, expression),
+            ExprKind::Operation(operator, operands) => match self.compare_text(*operator, operands)? {
+                Some(truths) => Ok(truths),
+                None => self.combine(expression, &operands[..], |a, b| operator.apply(a, b)),
+            },
+            ExprKind::Call(name, arguments) if OVER_ROWS.contains(&name.as_str()) => {
+                self.over_rows(name, arguments, expression)
+            }
+            ExprKind::Call(name, _) if Builtin::names().all(|builtin| builtin != name) => {
+                Err(expression.place.unknown("function", name, Builtin::names().chain(OVER_ROWS)).into())
+            }
+            ExprKind::Call(name, arguments) => match Builtin::find(name, arguments.len(), &expression.place)?
+            {
+                Builtin::Unary(function) => self.combine(expression, arguments, |a, _| function(a)),
+                Builtin::Binary(function) => self.combine(expression, arguments, function),
+                _ => {
+                    let choices =
+                        self.evaluate(&arguments[1])?.into_iter().zip(self.evaluate(&arguments[2])?);
+                    let choose = |(condition, (then, otherwise))| match condition {
+                        Cell::Number(0.0) => otherwise,
+                        Cell::Number(_) => then,
+                        other => other,
+                    };
+                    Ok(self.evaluate(&arguments[0])?.into_iter().zip(choices).map(choose).collect())
+                }
+            },
+            _ => Err(expression.place.error("expected a number").into()),
+        }
+    }
+
+    fn name(&mut self, name: &str, expression: &Expr) -> Result<Vec<Cell>> {
+        let Some(text) = self.variable(name) else {
+            let valid = self.table.names().iter().chain(self.columns.variables.iter().map(|(name, _)| name));
+            let unknown = || {
+                expression
+                    .place
+                    .unknown("column", name, valid.map(String::as_str))
+                    .when(format!("in {}", self.table.name()))
+            };
+            return self.column(self.table.find(name)?.ok_or_else(unknown)?);
+        };
+        if !self.known.contains_key(name) {
+            if self.depth == DEEPEST_VARIABLES {
+                return Err(expression
+                    .place
+                    .error("the variables nest too deeply, or depend on each other")
+                    .into());
+            }
+            self.depth += 1;
+            let cells = self.cells(name, text)?;
+            self.depth -= 1;
+            self.known.insert(name.to_owned(), cells);
+        }
+        Ok(self.known[name].clone())
+    }
+
+    /// Applies `function` to one argument or two.
+    fn combine(
+        &mut self,
+        expression: &Expr,
+        arguments: &[Expr],
+        function: impl Fn(f64, f64) -> f64,
+    ) -> Result<Vec<Cell>> {
+        let first = self.evaluate(&arguments[0])?;
+        let second = arguments.get(1).map(|argument| self.evaluate(argument)).transpose()?;
+        self.operations.push(expression.clone());
+        let operation = self.operations.len() as u32 - 1;
+        let cell = |(row, (&a, &b)): (usize, (&Cell, &Cell))| match (a, b) {
+            (Cell::Number(a), Cell::Number(b)) => match function(a, b) {
+                result if result.is_finite() => Cell::Number(result),
+                _ => Cell::Undefined { operation, row: row as u32, argument: b },
+            },
+            (Cell::Missing, _) | (_, Cell::Missing) => Cell::Missing,
+            (Cell::Number(_), undefined) | (undefined, _) => undefined,
+        };
+        Ok(first.iter().zip(second.as_ref().unwrap_or(&first)).enumerate().map(cell).collect())
+    }
+
+    /// `==` and `!=` on text: of a column and a word in quotes, or of two columns that are not numbers.
+    fn compare_text(&self, operator: Operator, operands: &[Expr; 2]) -> Result<Option<Vec<Cell>>> {
+        if !matches!(operator, Operator::Equal | Operator::NotEqual) {
+            return Ok(None);
+        }
+        let (mut sides, mut has_word, mut text_columns) = (Vec::new(), false, 0);
+        for operand in operands {
+            sides.push(
+                match (
+                    &operand.kind,
+                    operand.as_name().map(|name| self.table.find(name)).transpose()?.flatten(),
+                ) {
+                    (ExprKind::Literal(Value::Word(word)), _) => {
+                        has_word = true;
+                        vec![Some(Cow::from(word)); self.table.rows()]
+                    }
+                    (_, Some(column)) => {
+                        text_columns += usize::from(self.table.numbers(column).is_err());
+                        self.table.labels(column)?
+                    }
+                    (ExprKind::Name(name), None)
+                        if self.variable(name).is_none() && self.columns.constants.get(name).is_none() =>
+                    {
+                        return Err(operand
+                            .place
+                            .unknown("column", name, self.table.names().iter().map(String::as_str))
+                            .when("a word needs quotes")
+                            .into());
+                    }
+                    _ => return Ok(None),
+                },
+            );
+        }
+        let truth = |(a, b): (&Option<Cow<str>>, &Option<Cow<str>>)| match (a, b) {
+            (Some(a), Some(b)) => Cell::Number(f64::from((a == b) == (operator == Operator::Equal))),
+            _ => Cell::Missing,
+        };
+        Ok((has_word || text_columns == 2).then(|| sides[0].iter().zip(&sides[1]).map(truth).collect()))
+    }
+
+    fn over_rows(&mut self, name: &str, arguments: &[Expr], expression: &Expr) -> Result<Vec<Cell>> {
+        let periods = match (name, arguments) {
+            ("lag" | "diff" | "period_mean", [_]) => 1,
+            ("lag" | "diff" | "rolling_mean", [_, periods]) => {
+                let count = periods.number(&self.columns.constants)?;
+                Parameter::count("periods", 1, 1, 10_000)
+                    .check(&count.into())
+                    .map_err(|error| error.at(&periods.place))?;
+                count as usize
+            }
+            _ => {
+                let usage = "the forms are lag(x), lag(x, k), diff(x), diff(x, k), rolling_mean(x, k) and period_mean(x)";
+                return Err(expression.place.error(usage).into());
+            }
+        };
+        let cells = self.evaluate(&arguments[0])?;
+        let needs =
+            || expression.place.error(format!("`{name}` needs --time, and one row for each unit and period"));
+        let calendar = self.calendar.as_ref().ok_or_else(needs)?;
+        if name == "period_mean" {
+            return Ok(period_means(&cells, calendar));
+        }
+        let earlier =
+            |row: usize, by: usize| calendar.earlier(row, by).map_or(Cell::Missing, |source| cells[source]);
+        let cell = |row: usize| match name {
+            "lag" => earlier(row, periods),
+            "diff" => weighted_sum([(1.0, cells[row]), (-1.0, earlier(row, periods))].into_iter()),
+            _ => weighted_sum((0..periods).map(|by| ((periods as f64).recip(), earlier(row, by)))),
+        };
+        Ok((0..cells.len()).map(cell).collect())
+    }
+}
+
+fn weighted_sum(terms: impl Iterator<Item = (f64, Cell)>) -> Cell {
+    let mut sum = 0.0;
+    for (weight, cell) in terms {
+        let Cell::Number(number) = cell else { return cell };
+        sum += weight * number;
+    }
+    Cell::Number(sum)
+}
+
+/// The mean over the units that have a value in the row's period.
+fn period_means(cells: &[Cell], calendar: &Calendar) -> Vec<Cell> {
+    let mut present: HashMap<usize, Vec<Cell>> = HashMap::new();
+    for (period, row) in calendar.periods_and_rows().filter(|&(_, row)| !matches!(cells[row], Cell::Missing))
+    {
+        present.entry(period).or_default().push(cells[row]);
+    }
+    let mean = |(period, cells): (usize, Vec<Cell>)| {
+        (period, weighted_sum(cells.iter().map(|&cell| ((cells.len() as f64).recip(), cell))))
+    };
+    let (means, mut by_row): (HashMap<usize, Cell>, _) =
+        (present.into_iter().map(mean).collect(), vec![Cell::Missing; cells.len()]);
+    calendar
+        .periods_and_rows()
+        .for_each(|(period, row)| by_row[row] = means.get(&period).copied().unwrap_or(Cell::Missing));
+    by_row
+}

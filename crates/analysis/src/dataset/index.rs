@@ -1,0 +1,84 @@
+//! Identifiers numbered in an order that the file's own does not affect, and rows found by unit and period.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+
+/// A column of identifiers.
+#[derive(Clone, Default)]
+pub(super) struct Levels {
+    /// Each row's level; `None` if it is missing.
+    pub of_row: Vec<Option<usize>>,
+    /// Numbers first and by size, so that 2 comes before 10; then other labels alphabetically.
+    pub labels: Vec<String>,
+}
+
+impl Levels {
+    pub fn new(cells: &[Option<Cow<str>>]) -> Self {
+        let mut numbers: HashMap<&str, usize> = cells.iter().flatten().map(|label| (&**label, 0)).collect();
+        let mut labels: Vec<(f64, &str)> =
+            numbers.keys().map(|&label| (label.parse().unwrap_or(f64::INFINITY), label)).collect();
+        labels.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(b.1)));
+        numbers.extend(labels.iter().enumerate().map(|(number, &(_, label))| (label, number)));
+        Self {
+            of_row: cells.iter().map(|cell| Some(numbers[cell.as_deref()?])).collect(),
+            labels: labels.into_iter().map(|(_, label)| label.to_owned()).collect(),
+        }
+    }
+
+    /// The pairs of these levels and `other`'s that occur.
+    pub fn crossed(&self, other: &Self) -> Self {
+        let pairs = || self.of_row.iter().zip(&other.of_row).map(|(a, b)| a.zip(*b));
+        let mut sorted: Vec<(usize, usize)> = pairs().flatten().collect();
+        sorted.sort_unstable();
+        sorted.dedup();
+        Self {
+            of_row: pairs().map(|pair| sorted.binary_search(&pair?).ok()).collect(),
+            labels: sorted.iter().map(|&(a, b)| format!("{}:{}", self.labels[a], other.labels[b])).collect(),
+        }
+    }
+
+    /// Two labels that differ only in letter case, which is more often a slip than two units.
+    pub fn near_twins(&self) -> Option<[&str; 2]> {
+        let mut seen = HashMap::new();
+        self.labels.iter().find_map(|label| Some([seen.insert(label.to_lowercase(), label.as_str())?, label]))
+    }
+}
+
+/// The rows that have a unit and a period.
+pub(super) struct Calendar {
+    /// Sorted.
+    rows: Vec<((usize, usize), usize)>,
+    /// Each row's place among them.
+    places: Vec<Option<usize>>,
+}
+
+impl Calendar {
+    /// `keys` has each row's unit and period. Fails with the first two rows that share theirs.
+    pub fn new(keys: impl Iterator<Item = Option<(usize, usize)>>) -> Result<Self, [usize; 2]> {
+        let mut places = Vec::new();
+        let mut rows: Vec<_> =
+            keys.inspect(|_| places.push(None)).zip(0..).filter_map(|(key, row)| Some((key?, row))).collect();
+        rows.sort_unstable();
+        let twins = rows.windows(2).filter(|pair| pair[0].0 == pair[1].0).map(|pair| [pair[0].1, pair[1].1]);
+        if let Some(first) = twins.min_by_key(|pair| pair[1]) {
+            return Err(first);
+        }
+        rows.iter().enumerate().for_each(|(place, &(_, row))| places[row] = Some(place));
+        Ok(Self { rows, places })
+    }
+
+    /// The same unit's row `by` periods before this one.
+    pub fn earlier(&self, row: usize, by: usize) -> Option<usize> {
+        let place = self.places[row]?;
+        let ((unit, period), _) = self.rows[place];
+        let (key, near) = ((unit, period.checked_sub(by)?), &self.rows[place.saturating_sub(by)..=place]);
+        let found =
+            if near[0].0 == key { 0 } else { near.binary_search_by_key(&key, |(key, _)| *key).ok()? };
+        Some(near[found].1)
+    }
+
+    /// By unit, and then by period.
+    pub fn periods_and_rows(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.rows.iter().map(|&((_, period), row)| (period, row))
+    }
+}

@@ -1,0 +1,47 @@
+//! `varcoef fit`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::builder::PossibleValuesParser;
+use varcoef_report::{fit_summary, fit_table, plot_fit};
+
+use crate::arguments::{DataArguments, picture, with_extension};
+use crate::output::{print_report, write_table};
+
+/// Estimate coefficients or curves on your own data
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  varcoef fit lccep sample.csv --y y --x x1,x2 --z u --unit unit --time time --plot curves.svg
+  varcoef fit lsdv states.csv --y 'log(gsp)' --x 'log(emp),unemp' --effects state,year --json")]
+pub(crate) struct Fit {
+    /// The estimator
+    #[arg(value_parser = PossibleValuesParser::new(varcoef_analysis::estimator_names()))]
+    method: String,
+    /// The points of the curves: values of --z, with `:` between those of several; for `sieve`, t/T or periods
+    #[arg(long, value_name = "A,B", value_delimiter = ',', allow_hyphen_values = true)]
+    at: Vec<String>,
+    /// The intervals' coverage
+    #[arg(long, default_value_t = 0.95)]
+    confidence: f64,
+    /// Draw the curves with their bands, as SVG or PNG
+    #[arg(long, value_name = "FILE", value_parser = picture)]
+    plot: Option<PathBuf>,
+    /// Write every coefficient and point, as CSV or TSV
+    #[arg(long, value_name = "FILE", value_parser = |text: &str| with_extension(text, ["csv", "tsv"]))]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    data: DataArguments,
+}
+
+impl Fit {
+    pub fn run(self) -> Result<ExitCode> {
+        let fit =
+            self.data.analysis(&self.method, &[&self.plot, &self.out])?.fit(&self.at, self.confidence)?;
+        print_report(&fit, &fit.basis.warnings, self.data.json, fit_summary)?;
+        self.out.iter().try_for_each(|path| write_table(Some(path), &fit_table(&fit)))?;
+        self.plot.iter().try_for_each(|path| plot_fit(&fit, path))?;
+        Ok(ExitCode::SUCCESS)
+    }
+}

@@ -1,0 +1,64 @@
+//! `varcoef merge`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use varcoef_runner::{Error, Folder};
+
+use super::replicate::Verdicts;
+use crate::arguments::{RunArguments, Target, Threads};
+use crate::output::with_progress;
+use crate::workspace::Workspace;
+
+/// Join the shards of a run into its results, or name those that are missing, repeated or foreign
+///
+/// Give it the experiments and flags that the shards had.
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  varcoef merge table3\n  varcoef merge zhang --reps 5000 --from node1 --from node2 --out joined"
+)]
+pub(crate) struct Merge {
+    #[command(flatten)]
+    run: RunArguments,
+    /// Another folder that shards had as their --out
+    #[arg(long, value_name = "DIR")]
+    from: Vec<PathBuf>,
+    /// How many shards there are [default: what their files say]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100_000))]
+    shards: Option<u32>,
+    #[command(flatten)]
+    threads: Threads,
+}
+
+impl Merge {
+    pub fn run(self) -> Result<ExitCode> {
+        let workspace = Workspace::discover()?;
+        let experiments = workspace.experiments(&self.run.selectors)?;
+        let (mut verdicts, mut problems) = (Verdicts::default(), Vec::new());
+        for Target { plan, folder: path } in self.run.targets(&experiments, &workspace, None)? {
+            let (experiment, folder) = (plan.experiment(), Folder::open(&path, None)?);
+            let others = self.from.iter().map(|root| root.join(experiment.name()));
+            let folders: Vec<PathBuf> = [path.clone()]
+                .into_iter()
+                .chain(others.filter(|other| other.canonicalize().ok() != path.canonicalize().ok()))
+                .collect();
+            let merged = with_progress(experiment.name(), self.threads.count, |progress| {
+                match experiment.is_observed() {
+                    true => Ok(plan.run(progress)),
+                    false => plan.merge(&folders, self.shards.map(|count| count as usize), progress),
+                }
+            })?;
+            match merged {
+                Err(Error::Incomplete(problem)) => problems.push(problem),
+                run => verdicts.publish(&run?, folder, &path)?,
+            }
+        }
+        verdicts.print()?;
+        if problems.is_empty() {
+            Ok(ExitCode::SUCCESS)
+        } else {
+            Err(Error::Incomplete(problems.join("\n")).into())
+        }
+    }
+}

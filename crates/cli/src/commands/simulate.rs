@@ -1,0 +1,52 @@
+//! `varcoef simulate`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use varcoef_runner::Value;
+
+use crate::arguments::{assignment, settings};
+use crate::output::{say, write_columns};
+
+/// Write one sample of a process, as a file for `fit` and `test`
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  varcoef simulate cfx/test --n 50 --t 12 --seed 1 --out sample.csv
+  varcoef simulate hps/estimation --n1 20 --n2 15 --set c=0 --out flows.parquet")]
+pub(crate) struct Simulate {
+    /// A process that `varcoef list` shows, or a file (my.toml)
+    process: String,
+    /// Units
+    #[arg(long, allow_negative_numbers = true)]
+    n: Option<String>,
+    /// Units of a three-way process
+    #[arg(long, allow_negative_numbers = true)]
+    n1: Option<String>,
+    /// Their partners
+    #[arg(long, allow_negative_numbers = true)]
+    n2: Option<String>,
+    /// Periods
+    #[arg(long, allow_negative_numbers = true)]
+    t: Option<String>,
+    /// Any other of the process's parameters
+    #[arg(long, value_name = "NAME=VALUE", value_delimiter = ',', value_parser = assignment)]
+    set: Vec<(String, Value)>,
+    /// The seed
+    #[arg(long, value_name = "S", default_value_t = 1, allow_negative_numbers = true)]
+    seed: u64,
+    /// A CSV, TSV or Parquet file [default: CSV on standard output]
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+}
+
+impl Simulate {
+    pub fn run(self) -> Result<ExitCode> {
+        let changes =
+            settings(&self.set, [("n", &self.n), ("n1", &self.n1), ("n2", &self.n2), ("t", &self.t)]);
+        let sample = crate::catalog()?.simulate(&self.process, &changes, self.seed)?;
+        write_columns(self.out.as_deref(), sample.columns)?;
+        say(&format!("Its columns are {}", sample.flags));
+        Ok(ExitCode::SUCCESS)
+    }
+}

@@ -1,0 +1,30 @@
+//! `varcoef test`.
+
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::builder::PossibleValuesParser;
+
+use crate::arguments::DataArguments;
+use crate::output::print_report;
+
+/// Test a hypothesis about the coefficients on your own data
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  varcoef test cce-constancy sample.csv --y y --x x1,x2 --z u --unit unit --time time
+  varcoef test fourier returns.csv --y ret --x mkt --z 'lag(cay)' --time date --zero intercept")]
+pub(crate) struct Test {
+    /// The test
+    #[arg(value_parser = PossibleValuesParser::new(varcoef_analysis::test_names()))]
+    method: String,
+    #[command(flatten)]
+    data: DataArguments,
+}
+
+impl Test {
+    pub fn run(self) -> Result<ExitCode> {
+        let report = self.data.analysis(&self.method, &[])?.test()?;
+        print_report(&report, &report.basis.warnings, self.data.json, varcoef_report::test_summary)
+            .map(|()| ExitCode::SUCCESS)
+    }
+}

@@ -1,0 +1,144 @@
+//! Which character separates a text file's cells, and which line is its header.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use super::numbers::is_number;
+
+/// Of two that do equally well the later wins, since a comma is the likeliest to stand inside a cell.
+const DELIMITERS: [u8; 4] = [b',', b'|', b';', b'\t'];
+const RECORDS_EXAMINED: usize = 400;
+
+pub(super) struct Layout {
+    pub delimiter: u8,
+    pub header: Vec<String>,
+    /// Where the line after the header starts.
+    pub body: usize,
+}
+
+struct Line {
+    cells: Vec<String>,
+    end: usize,
+    follows_blank: bool,
+}
+
+impl Line {
+    fn filled(&self) -> usize {
+        self.cells.iter().filter(|cell| !cell.is_empty()).count()
+    }
+
+    fn numbers(&self) -> usize {
+        self.cells.iter().filter(|cell| is_number(cell)).count()
+    }
+}
+
+pub(super) fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
+    csv::ReaderBuilder::new()
+        .delimiter(delimiter)
+        .has_headers(false)
+        .flexible(true)
+        .from_reader(text.as_bytes())
+}
+
+/// A cell less its padding, and less the quotes that the padding hid from the parser.
+pub(super) fn trimmed(cell: &str) -> &str {
+    let bare = cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'));
+    let unquoted = bare.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+    unquoted.filter(|_| !cell.starts_with('"')).map_or(bare, str::trim)
+}
+
+/// The delimiter is the one that yields the most numbers in lines of one width. The header is the first line
+/// about as full as those, in the run of text lines just above them.
+pub(super) fn sniff(text: &str) -> Result<Layout, String> {
+    let candidates = DELIMITERS.into_iter().filter_map(|delimiter| {
+        let lines = first_lines(text, delimiter);
+        let width = commonest(lines.iter().map(|line| line.cells.len()).filter(|&width| width > 1))?;
+        let regular = || lines.iter().filter(|line| line.cells.len() == width);
+        Some(((regular().map(Line::numbers).sum::<usize>(), regular().count()), delimiter, width, lines))
+    });
+    let Some((_, delimiter, width, lines)) = candidates.max_by_key(|candidate| candidate.0) else {
+        return Err(match text.trim() {
+            "" => "the file is empty".to_owned(),
+            _ => "no commas, semicolons, tabs or bars separate its cells".to_owned(),
+        });
+    };
+    let usual =
+        commonest(lines.iter().filter(|line| line.cells.len() == width).map(Line::filled)).unwrap_or(width);
+    let is_full = |line: &Line| line.filled() + 1 >= usual.max(3) && !line.cells[0].starts_with("# ");
+    let first_row =
+        lines.iter().position(|line| is_full(line) && line.numbers() > 0 && line.cells.len() >= width);
+    let above: Vec<&Line> = lines[..first_row.unwrap_or(lines.len())]
+        .iter()
+        .filter(|line| is_full(line) && line.numbers() == 0)
+        .collect();
+    // A sentence in a preamble can have a few commas too.
+    let fullest = above.iter().map(|line| line.filled().min(usual)).max();
+    let above: Vec<&Line> =
+        above.into_iter().filter(|line| Some(line.filled().min(usual)) == fullest).collect();
+    let last_run = above.iter().rposition(|line| line.follows_blank).unwrap_or(0);
+    // Some names may be numbers, if most are not.
+    let numbered = first_row.map(|row| &lines[row]).filter(|line| {
+        lines.iter().skip(first_row.unwrap_or(0) + 1).take(5).all(|row| 2 * line.numbers() < row.numbers())
+    });
+    let Some(line) = above.get(last_run).copied().or(numbered) else {
+        return Err("there is no header: the first line of the table must name the columns".to_owned());
+    };
+    let mut header = line.cells.clone();
+    // R writes no name over its row names.
+    let ends_in_delimiter =
+        lines.iter().all(|line| line.cells.len() != width || line.cells[width - 1].is_empty());
+    if header.len() + 1 == width && !ends_in_delimiter && has_row_names(&lines, width) {
+        header.insert(0, String::new());
+    }
+    Ok(Layout { delimiter, header, body: line.end })
+}
+
+/// Whether the first cells count up from 1. An extra cell for any other reason must not shift the columns.
+fn has_row_names(lines: &[Line], width: usize) -> bool {
+    (1..)
+        .zip(lines.iter().filter(|line| line.cells.len() == width))
+        .all(|(number, line)| line.cells[0] == number.to_string())
+}
+
+fn first_lines(text: &str, delimiter: u8) -> Vec<Line> {
+    // Line by line, so that a stray quote in a title cannot swallow the header.
+    let (mut lines, mut end, mut follows_blank) = (Vec::new(), 0, false);
+    for line in text.split_inclusive('\n') {
+        end += line.len();
+        let record = reader(line, delimiter).records().next().and_then(Result::ok).unwrap_or_default();
+        let line =
+            Line { cells: record.iter().map(|cell| trimmed(cell).to_owned()).collect(), end, follows_blank };
+        follows_blank = line.filled() == 0;
+        lines.extend((!follows_blank).then_some(line));
+        if lines.len() == RECORDS_EXAMINED {
+            break;
+        }
+    }
+    lines
+}
+
+/// Of equally common values, the largest.
+fn commonest(values: impl Iterator<Item = usize>) -> Option<usize> {
+    let mut counts = BTreeMap::new();
+    values.for_each(|value| *counts.entry(value).or_insert(0) += 1);
+    counts.into_iter().max_by_key(|(_, count)| *count).map(|(value, _)| value)
+}
+
+/// The `number`-th run of lines that start with a digit, with the line above it.
+pub(super) fn block(text: &str, number: usize) -> Result<Range<usize>, String> {
+    let (mut blocks, mut previous): (Vec<Range<usize>>, _) = (Vec::new(), 0..0);
+    for line in text.split_inclusive('\n') {
+        let span = previous.end..previous.end + line.len();
+        if line.trim_start().starts_with(|c: char| c.is_ascii_digit()) && line.contains(',') {
+            match blocks.last_mut().filter(|block| block.end == span.start) {
+                Some(block) => block.end = span.end,
+                None => blocks.push(previous.start..span.end),
+            }
+        }
+        previous = span;
+    }
+    blocks
+        .get(number.wrapping_sub(1))
+        .cloned()
+        .ok_or_else(|| format!("there is no table {number} in it, only {}", blocks.len()))
+}

@@ -1,0 +1,95 @@
+//! Numbers with a decimal point or a decimal comma, and any marks between their thousands.
+
+use super::{Cells, Table, quoted};
+use crate::Result;
+
+/// The decimal mark.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Decimal {
+    /// `1,234.5`.
+    Point,
+    /// `1.234,5`.
+    Comma,
+}
+
+impl Decimal {
+    fn read(self, cell: &str) -> Option<f64> {
+        let (mark, other) = if self == Self::Point { ('.', ',') } else { (',', '.') };
+        let plain = |text: &str| text.parse::<f64>().ok().filter(|number| number.is_finite());
+        if let Some(number) = plain(cell).filter(|_| self == Self::Point || !cell.contains('.')) {
+            return Some(number);
+        }
+        let unsigned = cell.strip_prefix(['-', '−', '+']).unwrap_or(cell);
+        if !unsigned.starts_with(|c: char| c.is_ascii_digit() || c == mark) {
+            return ["false", "true"]
+                .iter()
+                .position(|word| cell.eq_ignore_ascii_case(word))
+                .map(|truth| truth as f64);
+        }
+        let (whole, fraction) = unsigned.split_once(mark).unwrap_or((unsigned, ""));
+        let groups: Vec<&str> =
+            whole.split([other, ' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’']).collect();
+        let is_grouped = (1..=3).contains(&groups[0].len())
+            && !whole.starts_with('0')
+            && groups[1..].iter().all(|group| group.len() == 3);
+        let are_digits = groups.iter().all(|group| group.bytes().all(|byte| byte.is_ascii_digit()));
+        let size = plain(&format!("{}.{}", groups.concat(), fraction.replace('−', "-")));
+        let size = size.filter(|_| are_digits && (groups.len() == 1 || is_grouped))?;
+        Some(if cell.starts_with(['-', '−']) { -size } else { size })
+    }
+}
+
+pub(super) fn is_number(cell: &str) -> bool {
+    Decimal::Point.read(cell).or_else(|| Decimal::Comma.read(cell)).is_some()
+}
+
+/// The one mark with which a cell is a number, if there is just one.
+pub(super) fn evidence(cell: &str) -> Option<Decimal> {
+    match cell.contains(['.', ',']).then(|| (Decimal::Point.read(cell), Decimal::Comma.read(cell)))? {
+        (Some(_), None) => Some(Decimal::Point),
+        (None, Some(_)) => Some(Decimal::Comma),
+        _ => None,
+    }
+}
+
+impl Table {
+    /// A column as finite numbers, with NaN for a missing one.
+    pub fn numbers(&self, column: usize) -> Result<Vec<f64>> {
+        let mut numbers = match &self.columns[column] {
+            Cells::Numbers(numbers) => numbers.clone(),
+            _ => self.parse_numbers(column)?,
+        };
+        if let Some(row) = numbers.iter().position(|number| number.is_infinite()) {
+            return Err(self.cell_error(column, row, "the number is infinite"));
+        }
+        for code in self.options.missing.iter().filter_map(|code| code.parse::<f64>().ok()) {
+            numbers.iter_mut().filter(|number| **number == code).for_each(|number| *number = f64::NAN);
+        }
+        Ok(numbers)
+    }
+
+    fn parse_numbers(&self, column: usize) -> Result<Vec<f64>> {
+        let cells = self.cells(column)?;
+        let shown = cells.iter().enumerate().find_map(|(row, cell)| Some((row, evidence(cell)?)));
+        let decimal = self.options.decimal.or(shown.map(|(_, mark)| mark)).or(self.usual_decimal);
+        let number = |(row, cell): (usize, &std::borrow::Cow<str>)| {
+            let fail =
+                |problem: String| Err(self.cell_error(column, row, format!("{} {problem}", quoted(cell))));
+            match decimal.unwrap_or(Decimal::Point).read(cell) {
+                _ if self.is_missing(cell) => Ok(f64::NAN),
+                // Outside a semicolon's lands, a point is a decimal point unless something says otherwise.
+                Some(_) if decimal.is_none() && (cell.contains(',') || (cell.contains('.') && self.is_semicolon_separated)) => {
+                    fail("could have a decimal mark or a thousands mark; say which with --decimal point or --decimal comma".to_owned())
+                }
+                Some(number) => Ok(number),
+                None if !is_number(cell) => fail("is not a number; if it stands for a missing value, name it with --missing".to_owned()),
+                None => match shown.filter(|_| self.options.decimal.is_none()) {
+                    Some((first, _)) => fail(format!("has another decimal mark than {} on {}", quoted(&cells[first]), self.place(first))),
+                    None => fail("has another decimal mark than --decimal names".to_owned()),
+                },
+            }
+        };
+        cells.iter().enumerate().map(number).collect()
+    }
+}

@@ -1,0 +1,196 @@
+//! Multiplier bootstraps: the draws, and the loop that turns them into test results.
+
+mod sampler;
+
+use rand::SeedableRng;
+use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
+
+use crate::error::{at_least, at_most};
+use crate::lanes::{LANES, Lanes};
+use crate::{Error, Result, TestResult};
+use sampler::Sampler;
+
+/// With fewer units than this, one sign for each unit gives too few different draws for a p-value.
+pub const FEWEST_CLUSTERS: usize = 10;
+
+/// The law of the multipliers. Each has mean 0 and variance 1.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Multipliers {
+    /// N(0, 1).
+    #[default]
+    Normal,
+    /// -1 or 1 with equal probability.
+    Rademacher,
+    /// Mammen's two points (1 ∓ √5) / 2, whose third moment is 1.
+    Mammen,
+}
+
+/// How many draws to take, from which law and with which seed.
+///
+/// A draw's multipliers depend on the seed, the law and its index alone: more draws extend fewer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Bootstrap {
+    draws: usize,
+    seed: u64,
+    law: Multipliers,
+}
+
+impl Bootstrap {
+    /// The most draws that a test takes.
+    pub const MAX_DRAWS: usize = 1_000_000;
+
+    /// `draws` draws of N(0, 1) multipliers.
+    pub fn new(draws: usize, seed: u64) -> Result<Self> {
+        at_least("bootstrap draws", draws, 1)?;
+        at_most("bootstrap draws", draws, Self::MAX_DRAWS)?;
+        Ok(Self { draws, seed, law: Multipliers::Normal })
+    }
+
+    /// Changes the law of the multipliers.
+    #[must_use]
+    pub fn with_multipliers(self, law: Multipliers) -> Self {
+        Self { law, ..self }
+    }
+
+    /// Each draw's multipliers for a sample of `rows` rows, as the tests use them.
+    pub fn multipliers(&self, rows: usize) -> impl Iterator<Item = Vec<f64>> {
+        self.blocks().flat_map(move |block| {
+            let mut lanes = vec![Lanes::default(); rows];
+            block.fill(&mut lanes);
+            (0..block.draws).map(move |lane| lanes.iter().map(|row| row.0[lane]).collect())
+        })
+    }
+
+    /// Completes each sample statistic with its bootstrap distribution.
+    ///
+    /// `evaluate` gets up to `batch` blocks of multipliers, one after the other, and may overwrite them.
+    /// For each statistic in turn it returns a value for each block. One that fails in any draw fails alone.
+    pub(crate) fn run(
+        &self,
+        rows: usize,
+        batch: usize,
+        statistics: Vec<Result<f64>>,
+        mut evaluate: impl FnMut(&mut [Lanes]) -> Result<Vec<Lanes>>,
+    ) -> Vec<Result<TestResult>> {
+        let start = |statistic| TestResult {
+            statistic,
+            bootstrap_statistics: Vec::with_capacity(self.draws),
+            unconverged_draws: 0,
+        };
+        let mut results: Vec<_> = statistics.into_iter().map(|statistic| statistic.map(start)).collect();
+        let mut multipliers = Vec::new();
+        for blocks in self.blocks().collect::<Vec<_>>().chunks(batch) {
+            if results.iter().all(Result::is_err) {
+                break;
+            }
+            multipliers.resize(blocks.len() * rows, Lanes::default());
+            blocks.iter().zip(multipliers.chunks_exact_mut(rows)).for_each(|(block, rows)| block.fill(rows));
+            let values = evaluate(&mut multipliers);
+            for (position, result) in results.iter_mut().enumerate() {
+                let Ok(test) = result else { continue };
+                let record = |values: &Vec<Lanes>| {
+                    let drawn = blocks
+                        .iter()
+                        .zip(&values[position * blocks.len()..])
+                        .flat_map(|(block, lanes)| &lanes.0[..block.draws]);
+                    test.bootstrap_statistics.extend(drawn.clone());
+                    drawn.copied().all(f64::is_finite).then_some(()).ok_or(Error::ZeroVariance)
+                };
+                if let Err(error) = values.as_ref().map_err(Clone::clone).and_then(record) {
+                    *result = Err(error);
+                }
+            }
+        }
+        results
+    }
+
+    /// As [`Bootstrap::run`], for draws that are fitted by iteration. After the statistics, `evaluate` returns
+    /// for each block a 1 in the lanes whose fit did not converge.
+    pub(crate) fn run_iterative(
+        &self,
+        rows: usize,
+        batch: usize,
+        mut statistics: Vec<Result<f64>>,
+        evaluate: impl FnMut(&mut [Lanes]) -> Result<Vec<Lanes>>,
+    ) -> Vec<Result<TestResult>> {
+        statistics.push(Ok(0.0));
+        let mut results = self.run(rows, batch, statistics, evaluate);
+        let unconverged =
+            results.pop().and_then(Result::ok).map_or(0.0, |flags| flags.bootstrap_statistics.iter().sum());
+        results.iter_mut().flatten().for_each(|result| result.unconverged_draws = unconverged as usize);
+        results
+    }
+
+    /// Each block's own random stream, and the number of its draws.
+    pub(crate) fn streams(&self) -> impl Iterator<Item = (Xoshiro256PlusPlus, usize)> + use<> {
+        self.blocks().map(|block| (block.stream, block.draws))
+    }
+
+    fn blocks(&self) -> impl Iterator<Item = Block> + use<> {
+        let Self { draws, seed, law } = *self;
+        let mut seeds = SplitMix64::seed_from_u64(seed);
+        (0..draws).step_by(LANES).map(move |first| Block {
+            stream: Xoshiro256PlusPlus::from_rng(&mut seeds),
+            draws: LANES.min(draws - first),
+            law,
+        })
+    }
+}
+
+/// How many blocks to evaluate together when each takes `values` rows of lanes: up to 256 draws in 64 MB.
+pub(crate) fn blocks_in_batch(values: usize) -> usize {
+    ((64 << 20) / (size_of::<Lanes>() * values)).clamp(1, 32)
+}
+
+/// Up to eight draws with a stream of their own.
+struct Block {
+    stream: Xoshiro256PlusPlus,
+    draws: usize,
+    law: Multipliers,
+}
+
+impl Block {
+    fn fill(&self, rows: &mut [Lanes]) {
+        Sampler::new(&mut self.stream.clone()).fill(self.law, rows);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_law_has_its_first_four_moments() {
+        let laws = [
+            (Multipliers::Normal, [0.0, 1.0, 0.0, 3.0]),
+            (Multipliers::Rademacher, [0.0, 1.0, 0.0, 1.0]),
+            (Multipliers::Mammen, [0.0, 1.0, 1.0, 2.0]),
+        ];
+        for (law, moments) in laws {
+            let bootstrap = Bootstrap::new(100, 7).unwrap().with_multipliers(law);
+            let values: Vec<f64> = bootstrap.multipliers(10_000).flatten().collect();
+            for (power, expected) in (1..).zip(moments) {
+                let moment = values.iter().map(|value| value.powi(power)).sum::<f64>() / 1e6;
+                assert!((moment - expected).abs() < 0.01 * f64::from(power), "{law:?}, {power}: {moment}");
+            }
+        }
+    }
+
+    #[test]
+    fn more_draws_extend_fewer_and_no_draw_repeats() {
+        let draws = |count| Bootstrap::new(count, 3).unwrap().multipliers(5).collect::<Vec<_>>();
+        let many = draws(30);
+        assert_eq!(draws(11), many[..11]);
+        assert!((1..30).all(|draw| !many[..draw].contains(&many[draw])));
+    }
+
+    #[test]
+    fn a_statistic_that_fails_in_a_draw_fails_alone() {
+        let results = Bootstrap::new(9, 0)
+            .unwrap()
+            .run(1, 1, vec![Ok(1.0), Ok(1.0)], |_| Ok(vec![Lanes::splat(f64::NAN), Lanes::splat(1.0)]));
+        assert_eq!(results[0], Err(Error::ZeroVariance));
+        assert_eq!(results[1].as_ref().unwrap().bootstrap_statistics, [1.0; 9]);
+    }
+}

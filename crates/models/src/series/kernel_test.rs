@@ -1,0 +1,109 @@
+//! Fan and Li's kernel test on one series, as Cai, Fang and Xu apply it to each portfolio (their section 5):
+//!
+//! ```text
+//! J = Σ e_s w_st e_t / sqrt(2 Σ e_s² w_st² e_t²),    w_st = X_s'X_t K((Z_s - Z_t) / h),    s ≠ t.
+//! ```
+//!
+//! e is the null's residual. Where the null leaves some coefficients free, w has the restricted regressors
+//! alone. The bootstrap multiplies each residual by its own draw and refits the null.
+
+use super::null::{Null, NullModel};
+use crate::cce::CommonFactors;
+use crate::error::{check_length, check_not_exact};
+use crate::lanes::{Lanes, lane_of, splat_all, subtract};
+use crate::linalg::{Basis, Projector, norm, whitened};
+use crate::pair_sum::{AnyPairSum, SortedRows};
+use crate::smoothing::{Windows, restore, sorting_order, take};
+use crate::{Bootstrap, Error, ProductSmoother, Result, Series, TestResult, Variable};
+
+/// A null hypothesis on one series at one bandwidth. J is N(0, 1) in the limit.
+pub struct KernelTest<'a> {
+    null: NullModel<'a>,
+    smoother: ProductSmoother,
+    /// Everything below is sorted by the first state; this is each row's place in the series.
+    order: Vec<usize>,
+    windows: Windows,
+    in_weight: Vec<Vec<f64>>,
+    /// The proxies, less what the null model explains.
+    proxies: Projector,
+    response: Vec<f64>,
+    /// What the bootstrap multiplies.
+    errors: Vec<f64>,
+}
+
+impl<'a> KernelTest<'a> {
+    /// Fits the null model.
+    pub fn new(series: &Series, null: &'a Null<'a>, smoother: &ProductSmoother) -> Result<Self> {
+        smoother.check_dimensions(series.states.len())?;
+        let order = sorting_order(&series.states[0]);
+        let sorted = series.select(&order);
+        let windows = Windows::new(sorted.states.clone(), sorted.states.clone(), smoother);
+        let null = NullModel::new(null, &sorted, order.clone(), &windows)?;
+        let errors = lane_of(&null.fit(&windows, &splat_all(&sorted.response), true)?.residuals, 0);
+        check_not_exact(&errors, &sorted.response)?;
+        Ok(Self {
+            in_weight: null.restricted.clone(),
+            proxies: Projector::new(&Basis::new(order.len())),
+            null,
+            smoother: smoother.clone(),
+            order,
+            windows,
+            response: sorted.response,
+            errors,
+        })
+    }
+
+    /// Our variant: the regressors in w are whitened, so that their units do not matter.
+    pub fn robust(series: &Series, null: &'a Null<'a>, smoother: &ProductSmoother) -> Result<Self> {
+        Self::new(series, null, smoother).map(|test| Self { in_weight: whitened(&test.in_weight), ..test })
+    }
+
+    /// For a series that is one unit of a panel. The proxies join the null model with constant coefficients,
+    /// and the bootstrap holds the principal components fixed, as in their section 3.3.
+    pub fn with_common_factors(mut self, factors: &CommonFactors) -> Result<Self> {
+        let rows = self.order.len();
+        check_length(Variable::CommonFactor(0), factors.periods, rows)?;
+        let residuals = |response: &[f64]| -> Result<Vec<f64>> {
+            Ok(lane_of(&self.null.fit(&self.windows, &splat_all(response), true)?.residuals, 0))
+        };
+        // A known part of the null's form is in every residual, and is no part of a proxy's.
+        let (of_zero, mut proxies) = (residuals(&vec![0.0; rows])?, Basis::new(rows));
+        for proxy in factors.proxies.vectors() {
+            let mut unexplained = residuals(&take(proxy, &self.order))?;
+            subtract(&mut unexplained, &of_zero);
+            proxies.push_relative_to(&unexplained, norm(proxy));
+        }
+        let mut errors = self.null_residuals();
+        factors.components.residualise(&mut errors);
+        (self.proxies, self.errors) = (Projector::new(&proxies), take(&errors, &self.order));
+        Ok(self)
+    }
+
+    /// The residuals that the bootstrap multiplies, in the series' order.
+    pub fn null_residuals(&self) -> Vec<f64> {
+        restore(&self.errors, &self.order)
+    }
+
+    /// The test.
+    pub fn run(&self, bootstrap: &Bootstrap) -> Result<TestResult> {
+        let smoothed: Vec<_> =
+            self.windows.targets.iter().map(Vec::as_slice).zip(self.smoother.factors()).collect();
+        let rows = SortedRows::new(smoothed[0].0, &self.in_weight, 1);
+        let sum = AnyPairSum::new(&rows, smoothed[0].1, &smoothed[1..]);
+        let of_draws = |multipliers: &[Lanes]| {
+            let sample = self.order.iter().zip(&self.response).zip(&self.errors);
+            let responses: Vec<Lanes> = sample
+                .map(|((&row, &y), &error)| Lanes::splat(y - error) + multipliers[row] * error)
+                .collect();
+            let mut fit = self.null.fit(&self.windows, &responses, true)?;
+            self.proxies.residualise(&mut fit.residuals);
+            let [statistics, _] = sum.statistics(&fit.residuals);
+            Ok([statistics, fit.unconverged].concat())
+        };
+        let statistic = of_draws(&vec![Lanes::splat(1.0); self.order.len()])?[0].0[0];
+        if !statistic.is_finite() {
+            return Err(Error::ZeroVariance);
+        }
+        bootstrap.run_iterative(self.order.len(), 1, vec![Ok(statistic)], |block| of_draws(block)).remove(0)
+    }
+}

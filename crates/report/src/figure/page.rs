@@ -1,0 +1,113 @@
+//! What every figure has: a grid of panels, a label up its side, a foot, and each panel's axes.
+
+use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+
+use super::axis::Axis;
+use super::style::{self, DOTS_PER_INCH, LABEL_SIZE, TICK_SIZE, font};
+use super::{Area, Drawn, Plot};
+use crate::labels::printable;
+
+pub(super) const LEGEND_ROW_HEIGHT: u32 = 56;
+
+const WIDEST: u32 = 7 * DOTS_PER_INCH;
+const WIDEST_PANEL: u32 = 1000;
+const LEFT_MARGIN: u32 = 70;
+
+pub(super) struct Grid {
+    across: usize,
+    down: usize,
+    pub panel_height: u32,
+}
+
+impl Grid {
+    pub fn new(panels: usize, across: usize) -> Self {
+        Self { across, down: panels.div_ceil(across), panel_height: 620 }
+    }
+
+    pub fn width(&self) -> u32 {
+        WIDEST.min(LEFT_MARGIN + (self.across as u32 * WIDEST_PANEL).max(1400))
+    }
+
+    /// The SVG that `fill` draws, given the panels' areas and the legend's. `key` says how to read the marks.
+    pub fn draw(
+        &self,
+        y_label: &str,
+        legend_rows: usize,
+        key: &str,
+        fill: impl FnOnce(&[Area], &Area) -> Drawn,
+    ) -> Drawn<String> {
+        let (width, height, legend_height) =
+            (self.width(), self.down as u32 * self.panel_height, legend_rows as u32 * LEGEND_ROW_HEIGHT);
+        let (full_height, centred) =
+            (height + legend_height + LEGEND_ROW_HEIGHT + 10, Pos::new(HPos::Center, VPos::Center));
+        let mut svg = String::new();
+        {
+            let page = SVGBackend::with_string(&mut svg, (width, full_height)).into_drawing_area();
+            page.fill(&WHITE)?;
+            let (body, foot) = page.split_vertically(height);
+            let (margin, body) = body.split_horizontally(LEFT_MARGIN);
+            let upright = font(LABEL_SIZE).transform(FontTransform::Rotate270).pos(centred);
+            margin.draw_text(
+                &printable(y_label),
+                &upright,
+                (LEFT_MARGIN as i32 / 2, height as i32 / 2 - 20),
+            )?;
+            fill(&body.split_evenly((self.down, self.across)), &foot)?;
+            let muted = font(TICK_SIZE - 4).color(&style::MUTED).pos(centred);
+            foot.draw_text(
+                &printable(key),
+                &muted,
+                (width as i32 / 2, (legend_height + LEGEND_ROW_HEIGHT / 2) as i32),
+            )?;
+            page.present()?;
+        }
+        // Plotters places marks on whole pixels, so it draws at print resolution; this states the size on paper.
+        let inches = |pixels| f64::from(pixels) / f64::from(DOTS_PER_INCH);
+        let on_paper = format!("width=\"{:.3}in\" height=\"{:.3}in\"", inches(width), inches(full_height));
+        Ok(svg.replacen(&format!("width=\"{width}\" height=\"{full_height}\""), &on_paper, 1))
+    }
+}
+
+/// Draws a panel's title and axes, and returns the area inside them.
+pub(super) fn frame<'a>(
+    area: &Area<'a>,
+    title: &str,
+    x_label: &str,
+    x_axis: Axis,
+    y_axis: Axis,
+) -> Drawn<Plot<'a>> {
+    let (label_width, centred, (width, height)) =
+        (y_axis.label_width(), Pos::new(HPos::Center, VPos::Center), area.dim_in_pixel());
+    let middle = (width + label_width - 30) as i32 / 2;
+    for (text, y) in [(title, 40), (x_label, height as i32 - 30)] {
+        area.draw_text(
+            &shortened(text, 2 * width as usize / TICK_SIZE as usize),
+            &font(LABEL_SIZE).pos(centred),
+            (middle, y),
+        )?;
+    }
+    let mut chart = ChartBuilder::on(area)
+        .margin_top(75)
+        .margin_right(30)
+        .x_label_area_size(115)
+        .y_label_area_size(label_width)
+        .build_cartesian_2d(x_axis, y_axis)?;
+    chart
+        .configure_mesh()
+        .disable_x_mesh()
+        .light_line_style(TRANSPARENT)
+        .bold_line_style(style::GRID.stroke_width(2))
+        .axis_style(BLACK.stroke_width(2))
+        .set_all_tick_mark_size(10)
+        .label_style(font(TICK_SIZE))
+        .draw()?;
+    Ok(chart.plotting_area().clone())
+}
+
+fn shortened(text: &str, most: usize) -> String {
+    match text.char_indices().nth(most) {
+        Some((end, _)) => printable(&text[..end]) + "…",
+        None => printable(text),
+    }
+}

@@ -1,0 +1,39 @@
+//! What in a file can change a number.
+
+/// An experiment's or a process's file, less what cannot change an estimate.
+pub(crate) fn essence(text: &str) -> Option<toml::Value> {
+    fn drop_labels(value: &mut toml::Value) {
+        match value {
+            toml::Value::Array(items) => items.iter_mut().for_each(drop_labels),
+            toml::Value::Table(table) => {
+                table.remove("label");
+                table.iter_mut().for_each(|(_, value)| drop_labels(value));
+                if let Some(alone) = table.get("value").filter(|_| table.len() == 1) {
+                    *value = alone.clone();
+                }
+            }
+            _ => {}
+        }
+    }
+    let mut file: toml::Table = text.parse().ok()?;
+    file.retain(|key, _| {
+        ![
+            "title",
+            "note",
+            "status",
+            "reps",
+            "seed",
+            "published",
+            "check",
+            "target",
+            "labels",
+            "table",
+            "figures",
+        ]
+        .contains(&key)
+    });
+    file.iter_mut()
+        .filter(|(key, _)| ["grid", "beside"].contains(&key.as_str()))
+        .for_each(|(_, value)| drop_labels(value));
+    Some(file.into())
+}

@@ -1,0 +1,146 @@
+//! Experiments on observed data: which files they need, and which columns play which part.
+
+mod join;
+
+use std::path::{Path, PathBuf};
+
+use indexmap::IndexMap;
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use varcoef_analysis::Columns;
+use varcoef_data::Table;
+use varcoef_syntax::{Parameter, Settings, Source};
+
+use crate::{Error, Result};
+
+const FORMAT_VERSION: i64 = 1;
+
+/// The settings that name columns, as the flags of `varcoef test` do.
+const PARTS: [&str; 12] =
+    ["y", "x", "z", "candidate", "proxies", "common", "unit", "time", "fixed_effects", "where", "from", "to"];
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    #[serde(rename = "version")]
+    _version: IgnoredAny,
+    #[serde(default)]
+    files: Vec<DataFile>,
+    #[serde(default)]
+    variables: IndexMap<String, String>,
+}
+
+/// A file that the user must supply.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct DataFile {
+    name: String,
+    publisher: String,
+    /// The table to read, in a file of several.
+    block: Option<usize>,
+    #[serde(default)]
+    missing: Vec<f64>,
+    /// New names for the columns after the first.
+    #[serde(default)]
+    columns: Vec<String>,
+    #[serde(default)]
+    prefix: String,
+    /// If given, the columns are the units 1, 2, ... of one variable with this name.
+    stack: Option<String>,
+}
+
+/// The files of one experiment, and the variables made from them.
+#[derive(Default)]
+pub(crate) struct Observed {
+    files: Vec<DataFile>,
+    variables: Vec<(String, String)>,
+}
+
+impl Observed {
+    pub fn add(&mut self, source: &Source) -> Result<()> {
+        let file: File = source.parse_toml(FORMAT_VERSION)?;
+        self.files.extend(file.files);
+        self.variables.extend(file.variables);
+        Ok(())
+    }
+
+    pub fn parameters() -> Vec<Parameter> {
+        PARTS
+            .iter()
+            .map(|part| Parameter::text(part, ""))
+            .chain([Parameter::choice("balance", "no", ["yes"])])
+            .collect()
+    }
+
+    /// A design's columns. Its other `parameters` are the grid's values that the columns mention.
+    pub fn columns(&self, parameters: &Settings) -> Columns {
+        let mut columns = Columns::default();
+        [
+            columns.y,
+            columns.x,
+            columns.z,
+            columns.candidate,
+            columns.proxies,
+            columns.common,
+            columns.unit,
+            columns.time,
+            columns.effects,
+            columns.filter,
+            columns.from,
+            columns.to,
+        ] = PARTS.map(|part| parameters.text(part));
+        (columns.balance, columns.variables) = (parameters.text("balance") == "yes", self.variables.clone());
+        let constants = parameters.iter().filter(|(name, _)| !PARTS.contains(name) && *name != "balance");
+        constants.for_each(|(name, value)| columns.constants.set(name, value.clone()));
+        columns
+    }
+
+    /// Each file's name and who publishes it.
+    pub fn needed(&self) -> Vec<(&str, &str)> {
+        crate::selection::distinct(
+            self.files.iter().map(|file| (file.name.as_str(), file.publisher.as_str())),
+        )
+    }
+
+    /// The one table of all the files in `folder`, and each file's checksum.
+    pub fn read(&self, experiment: &str, folder: Option<&Path>) -> Result<(Table, IndexMap<String, String>)> {
+        let find = |name: &str| locate(folder?, name);
+        let absent: Vec<String> = self
+            .needed()
+            .iter()
+            .filter(|(name, _)| find(name).is_none())
+            .map(|(name, publisher)| format!("\n  {name}: {publisher}"))
+            .collect();
+        if !absent.is_empty() || self.files.is_empty() {
+            let place = folder.map_or_else(
+                || "in the folder that --data names".to_owned(),
+                |folder| format!("in {}", folder.display()),
+            );
+            return Err(Error::MissingData(format!(
+                "{experiment} needs these files {place}:{}",
+                absent.concat()
+            )));
+        }
+        let (mut tables, mut checksums) = (Vec::new(), IndexMap::new());
+        for (file, path) in self.files.iter().filter_map(|file| Some((file, find(&file.name)?))) {
+            let bytes = std::fs::read(&path).map_err(|error| varcoef_data::Error::new(&path, error))?;
+            checksums.insert(file.name.clone(), format!("xxh3:{:016x}", xxhash_rust::xxh3::xxh3_64(&bytes)));
+            let mut options = varcoef_data::ReadOptions::default();
+            (options.block, options.missing) =
+                (file.block, file.missing.iter().map(f64::to_string).collect());
+            tables.push((file, Table::parse(&path.display().to_string(), &bytes, &options)?));
+        }
+        Ok((if tables.len() == 1 { tables.remove(0).1 } else { join::by_month(&tables)? }, checksums))
+    }
+}
+
+/// A file of this name, in any letter case, in `folder` or in a folder directly under it.
+fn locate(folder: &Path, name: &str) -> Option<PathBuf> {
+    let direct = crate::store::children(folder);
+    let nested = direct.iter().flat_map(|child| crate::store::children(child));
+    direct
+        .iter()
+        .cloned()
+        .chain(nested)
+        .find(|path| path.file_name().is_some_and(|other| other.eq_ignore_ascii_case(name)))
+}

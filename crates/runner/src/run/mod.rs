@@ -1,0 +1,177 @@
+//! Runs a plan's replications.
+
+mod precision;
+mod summarise;
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use rayon::prelude::*;
+use varcoef_dgp::{Sample, Stream};
+use varcoef_syntax::Settings;
+
+use crate::experiment::Cell;
+use crate::{Failure, Observer, Outcomes, Plan};
+
+/// One cell's outcomes in one replication, with its share of the time that the sample took.
+#[derive(Clone)]
+pub(crate) struct Record {
+    pub cell: usize,
+    pub replication: usize,
+    pub outcomes: Outcomes,
+    pub seconds: f64,
+}
+
+/// A run, with every replication's outcomes.
+pub struct Run<'a> {
+    pub(crate) plan: Plan<'a>,
+    /// For each cell, how many replications count.
+    pub(crate) reps: BTreeMap<usize, usize>,
+    /// For each cell, its replications so far, by index.
+    records: BTreeMap<usize, Vec<Option<Record>>>,
+    pub(crate) computed_samples: usize,
+    pub(crate) started: jiff::Timestamp,
+    pub(crate) elapsed: Duration,
+    pub(crate) threads: usize,
+}
+
+/// Takes each sample's records as they come. An error stops the run.
+pub(crate) type Keep<'a, E> = &'a (dyn Fn(&[Record]) -> Result<(), E> + Sync);
+
+impl<'a> Plan<'a> {
+    /// Runs the replications on the current rayon pool, and keeps them in memory alone.
+    pub fn run(self, observer: &dyn Observer) -> Run<'a> {
+        let mut run = Run::new(self);
+        let Ok(()) = run.complete::<std::convert::Infallible>(&|_| Ok(()), observer);
+        run
+    }
+
+    pub(crate) fn stream(&self, design: usize, replication: usize) -> Stream {
+        Stream::new(self.seed, &self.experiment.designs[design].parameters, replication)
+    }
+
+    /// One sample, and the outcomes on it of some of its design's `cells`.
+    pub(crate) fn replicate(&self, design: usize, cells: &[usize], replication: usize) -> Vec<Outcomes> {
+        let stream = self.stream(design, replication);
+        let cells: Vec<&Cell> = cells.iter().map(|&cell| &self.experiment.cells[cell]).collect();
+        let on = |sample: &Sample| {
+            let mut all = Vec::with_capacity(cells.len());
+            for cells in cells.chunk_by(|a, b| a.method.group() == b.method.group()) {
+                let tunings: Vec<&Settings> = cells.iter().map(|cell| &cell.tuning).collect();
+                let mut outcomes = cells[0].method.run(sample, &tunings, stream.method_seed()).into_iter();
+                all.extend(cells.iter().map(|cell| vetted(outcomes.next(), cell.method.outcomes())));
+            }
+            all
+        };
+        match self.experiment.designs[design].generator.as_ref().map(|generator| generator.generate(stream)) {
+            Some(Ok(sample)) => on(&sample),
+            Some(Err(failure)) => vec![Err(failure.into()); cells.len()],
+            None => on(self.datasets[&design].sample()),
+        }
+    }
+}
+
+/// Keeps a method's slips out of the summaries.
+fn vetted(outcomes: Option<Outcomes>, names: &[&str]) -> Outcomes {
+    let values = outcomes.transpose()?.filter(|values| values.len() == names.len());
+    let values = values.ok_or_else(|| Failure::new("the method returned the wrong number of values"))?;
+    match names.iter().zip(&values).find(|(_, value)| value.is_some_and(|value| !value.is_finite())) {
+        Some((name, _)) => Err(Failure::new(format!("`{name}` is NaN or infinite"))),
+        None => Ok(values),
+    }
+}
+
+impl<'a> Run<'a> {
+    /// A run with nothing done.
+    pub(crate) fn new(plan: Plan<'a>) -> Self {
+        Self {
+            reps: plan.cells().map(|cell| (cell, plan.reps)).collect(),
+            records: plan.cells().map(|cell| (cell, Vec::new())).collect(),
+            plan,
+            computed_samples: 0,
+            started: jiff::Timestamp::now(),
+            elapsed: Duration::ZERO,
+            threads: rayon::current_num_threads(),
+        }
+    }
+
+    /// The experiment.
+    pub fn experiment(&self) -> &'a crate::Experiment {
+        self.plan.experiment
+    }
+
+    /// How long the replications took. Those that came from checkpoints do not count.
+    pub fn elapsed(&self) -> Duration {
+        self.elapsed
+    }
+
+    pub(crate) fn insert(&mut self, record: Record) {
+        let Some(records) =
+            self.records.get_mut(&record.cell).filter(|_| record.replication < self.plan.most_reps())
+        else {
+            return;
+        };
+        let replication = record.replication;
+        records.resize(records.len().max(replication + 1), None);
+        records[replication] = Some(record);
+    }
+
+    /// The replications of a cell that count, in order.
+    pub(crate) fn records(&self, cell: usize) -> impl Iterator<Item = &Record> {
+        self.records[&cell].iter().take(self.reps[&cell]).flatten()
+    }
+
+    /// The samples that some cell still lacks, as a batch and a replication.
+    ///
+    /// Going round the designs keeps the cost of a step steady, and so the time remaining honest.
+    pub(crate) fn missing(&self) -> impl Iterator<Item = (usize, usize)> {
+        let samples = (0..self.reps.values().copied().max().unwrap_or(0))
+            .flat_map(|replication| (0..self.plan.batches.len()).map(move |batch| (batch, replication)));
+        samples.filter(|&(batch, replication)| self.lacking(batch, replication).next().is_some())
+    }
+
+    fn lacking(&self, batch: usize, replication: usize) -> impl Iterator<Item = usize> {
+        let lacks = move |cell: &usize| {
+            replication < self.reps[cell] && self.records[cell].get(replication).is_none_or(Option::is_none)
+        };
+        self.plan.batches[batch].cells.iter().copied().filter(lacks)
+    }
+
+    /// Computes all that the plan calls for and the run lacks.
+    pub(crate) fn complete<E: Send>(&mut self, keep: Keep<E>, observer: &dyn Observer) -> Result<(), E> {
+        loop {
+            self.compute(self.missing().collect(), keep, observer)?;
+            if !self.raise_reps(observer) {
+                return Ok(());
+            }
+        }
+    }
+
+    pub(crate) fn compute<E: Send>(
+        &mut self,
+        samples: Vec<(usize, usize)>,
+        keep: Keep<E>,
+        observer: &dyn Observer,
+    ) -> Result<(), E> {
+        let (clock, count) = (Instant::now(), samples.len());
+        observer.expect(count);
+        let replicate = |(batch, replication): (usize, usize)| {
+            let (clock, cells) = (Instant::now(), self.lacking(batch, replication).collect::<Vec<_>>());
+            let outcomes = self.plan.replicate(self.plan.batches[batch].design, &cells, replication);
+            let seconds = clock.elapsed().as_secs_f64() / cells.len() as f64;
+            let records: Vec<Record> = cells
+                .into_iter()
+                .zip(outcomes)
+                .map(|(cell, outcomes)| Record { cell, replication, outcomes, seconds })
+                .collect();
+            observer.sample_done();
+            keep(&records).map(|()| records)
+        };
+        let done: Vec<Vec<Record>> =
+            samples.into_par_iter().with_max_len(8).map(replicate).collect::<Result<_, E>>()?;
+        done.into_iter().flatten().for_each(|record| self.insert(record));
+        (self.computed_samples, self.elapsed) =
+            (self.computed_samples + count, self.elapsed + clock.elapsed());
+        Ok(())
+    }
+}

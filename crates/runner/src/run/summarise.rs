@@ -1,0 +1,78 @@
+//! From a run's replications to its results.
+
+use std::collections::BTreeMap;
+
+use varcoef_models::quantile;
+
+use super::Run;
+use crate::experiment::Entry;
+use crate::summary::{BOX_PROBABILITIES, Summary};
+use crate::{Results, Row};
+
+impl Run<'_> {
+    /// The summaries, compared with the published values.
+    pub fn results(&self) -> Results {
+        let plan = &self.plan;
+        let rows = |beside| {
+            plan.entries.iter().filter(|entry| entry.beside == beside).map(|entry| self.row(entry)).collect()
+        };
+        let mut failures = BTreeMap::new();
+        for failure in plan
+            .cells()
+            .flat_map(|cell| self.records(cell))
+            .filter_map(|record| record.outcomes.as_ref().err())
+        {
+            *failures.entry(failure.to_string()).or_default() += 1;
+        }
+        Results {
+            rows: rows(None),
+            beside: (0..plan.experiment.presentation().beside.len()).map(|index| rows(Some(index))).collect(),
+            reps: plan.reps,
+            seed: plan.seed,
+            as_specified: plan.is_as_specified(),
+            is_partial: plan.is_partial(),
+            is_current: true,
+            failures,
+        }
+    }
+
+    /// The values of one of a cell's outcomes, sorted, less the replications that have none.
+    pub(crate) fn values(&self, cell: usize, outcome: usize) -> Vec<f64> {
+        let mut values: Vec<f64> =
+            self.records(cell).filter_map(|record| record.outcomes.as_ref().ok()?[outcome]).collect();
+        values.sort_by(f64::total_cmp);
+        values
+    }
+
+    pub(crate) fn row(&self, entry: &Entry) -> Row {
+        let (values, reps, paper) =
+            (self.values(entry.cell, entry.outcome), self.reps[&entry.cell], &self.plan.experiment.published);
+        let under_null = entry.null_cell.map(|cell| self.values(cell, entry.outcome));
+        let mut row = Row {
+            key: entry.key.clone(),
+            reps,
+            failed: reps - values.len(),
+            published: paper.value(&entry.key).filter(|_| entry.beside.is_none()),
+            is_observed: self.plan.experiment.is_observed(),
+            ..Row::default()
+        };
+        if !values.is_empty() && under_null.as_ref().is_none_or(|values| !values.is_empty()) {
+            let (estimate, error) = entry.summary.estimate(&values, &under_null.unwrap_or_default());
+            let z = row
+                .published
+                .and_then(|value| entry.summary.z(estimate, error, values.len(), value, paper.reps));
+            row.estimate = Some(six_digits(estimate));
+            row.mc_se = error.map(six_digits);
+            row.z = z.map(|z| (z * 1000.0).round() / 1000.0 + 0.0);
+            let is_boxed = entry.summary == Summary::Median && entry.beside.is_none();
+            row.quantiles = is_boxed.then(|| BOX_PROBABILITIES.map(|p| six_digits(quantile(&values, p))));
+        }
+        row
+    }
+}
+
+/// Far more digits than Monte Carlo error leaves, and few enough that processors which round differently
+/// write the same file.
+fn six_digits(value: f64) -> f64 {
+    format!("{value:.5e}").parse().unwrap_or(value)
+}

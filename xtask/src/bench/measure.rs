@@ -1,0 +1,67 @@
+//! Times and peak memory.
+
+use std::ffi::OsString;
+use std::process::{Command, ExitCode};
+use std::time::Instant;
+
+use anyhow::{Result, ensure};
+use varcoef_runner::Plan;
+
+/// What is compared takes turns, so that a busy moment on the machine hits all of it.
+pub(super) const ROUNDS: usize = 5;
+
+pub(super) fn met_or_missed(is_met: bool) -> &'static str {
+    if is_met { "met" } else { "MISSED" }
+}
+
+/// For each of the `N` things that a `round` measures, its median.
+pub(super) fn medians<const N: usize>(mut round: impl FnMut() -> Result<[f64; N]>) -> Result<[f64; N]> {
+    let rounds = (0..ROUNDS).map(|_| round()).collect::<Result<Vec<_>>>()?;
+    Ok(std::array::from_fn(|position| {
+        let mut values: Vec<f64> = rounds.iter().map(|round| round[position]).collect();
+        values.sort_by(f64::total_cmp);
+        values[ROUNDS / 2]
+    }))
+}
+
+pub(super) fn seconds_of<T>(work: impl FnOnce() -> T) -> f64 {
+    let clock = Instant::now();
+    std::hint::black_box(work());
+    clock.elapsed().as_secs_f64()
+}
+
+pub(super) fn milliseconds_per_sample(plan: &Plan, threads: usize) -> Result<f64> {
+    let run =
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build()?.install(|| plan.clone().run(&|| ()));
+    ensure!(run.results().failures.is_empty(), "replications of {} failed", plan.experiment().name());
+    Ok(1000.0 * run.elapsed().as_secs_f64() / plan.samples() as f64)
+}
+
+/// The largest resident size so far, where Linux tells it.
+pub(super) fn peak_megabytes() -> Option<f64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kilobytes =
+        status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.trim().strip_suffix(" kB")?;
+    Some(kilobytes.parse::<f64>().ok()? * 1024.0 / 1e6)
+}
+
+pub(super) fn spelt(megabytes: Option<f64>) -> String {
+    megabytes.map_or_else(|| "unmeasured memory".to_owned(), |megabytes| format!("{megabytes:.0} MB"))
+}
+
+/// The seconds and the peak memory of a `varcoef` command in a process of its own, in `folder`.
+pub(super) fn alone(folder: &std::path::Path, arguments: &str) -> Result<(f64, Option<f64>)> {
+    let (mut command, clock) = (Command::new(std::env::current_exe()?), Instant::now());
+    let output =
+        command.args(["bench", "--peak-of"]).args(arguments.split(' ')).current_dir(folder).output()?;
+    ensure!(output.status.success(), "`{arguments}` failed: {}", String::from_utf8_lossy(&output.stderr));
+    let peak = String::from_utf8_lossy(&output.stdout).lines().last().and_then(|line| line.parse().ok());
+    Ok((clock.elapsed().as_secs_f64(), peak))
+}
+
+/// The other end of [`alone`].
+pub(super) fn report_peak_of(arguments: &[OsString]) -> ExitCode {
+    let code = varcoef::run([&["varcoef".into()], arguments].concat());
+    println!("{}", peak_megabytes().map(|megabytes| megabytes.to_string()).unwrap_or_default());
+    code
+}

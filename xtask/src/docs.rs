@@ -1,0 +1,66 @@
+//! `cargo xtask docs`: the parts of the manual that are made from the stored results.
+
+use std::process::ExitCode;
+
+use anyhow::{Context, Result};
+use varcoef_runner::{Catalog, Provenance};
+
+const END: &str = "<!-- end -->";
+
+/// Renew the README's scoreboard and the table of run times from results/
+#[derive(clap::Parser)]
+#[command(name = "cargo xtask docs")]
+pub struct Docs {
+    /// Change nothing, and exit with 1 if either is out of date
+    #[arg(long)]
+    check: bool,
+}
+
+impl Docs {
+    pub fn run(&self) -> Result<ExitCode> {
+        let (catalog, mut code) = (varcoef::catalog()?, ExitCode::SUCCESS);
+        let scoreboard = varcoef_report::scoreboard(&catalog, &catalog.root().join("results"))?;
+        for (page, name, part) in
+            [("README.md", "scoreboard", scoreboard), ("docs/performance.md", "times", times(&catalog))]
+        {
+            let (path, start) =
+                (catalog.root().join(page), format!("<!-- {name}: made by `cargo xtask docs` -->\n"));
+            let old = std::fs::read_to_string(&path).with_context(|| format!("cannot read {page}"))?;
+            let around =
+                old.split_once(&start).and_then(|(before, rest)| Some((before, rest.split_once(END)?.1)));
+            let (before, after) =
+                around.with_context(|| format!("{page} lacks the comments around its {name}"))?;
+            let new = format!("{before}{start}\n{part}\n{END}{after}");
+            if !self.check {
+                std::fs::write(&path, new).with_context(|| format!("cannot write {page}"))?;
+            } else if new != old {
+                eprintln!("{page} is out of date; run `cargo xtask docs`");
+                code = ExitCode::FAILURE;
+            }
+        }
+        Ok(code)
+    }
+}
+
+/// A row for each paper, with its experiments from the slowest.
+fn times(catalog: &Catalog) -> String {
+    let names = catalog.experiment_names();
+    let timed = names.iter().filter_map(|name| {
+        Some((
+            name.split_once('/')?,
+            Provenance::load(&catalog.root().join("results").join(name)).ok()?.core_seconds?,
+        ))
+    });
+    let (mut timed, mut table) = (
+        timed.collect::<Vec<_>>(),
+        "| Folder | Core minutes | Core seconds of each experiment |\n|---|--:|---|\n".to_owned(),
+    );
+    timed.sort_by(|a, b| a.0.0.cmp(b.0.0).then(b.1.total_cmp(&a.1)));
+    for of_paper in timed.chunk_by(|a, b| a.0.0 == b.0.0) {
+        let each: Vec<String> =
+            of_paper.iter().map(|((_, name), seconds)| format!("{name} {:.0}", seconds.ceil())).collect();
+        let minutes = of_paper.iter().map(|(_, seconds)| seconds).sum::<f64>() / 60.0;
+        table += &format!("| `{}` | {minutes:.1} | {} |\n", of_paper[0].0.0, each.join(", "));
+    }
+    table
+}
