@@ -99,10 +99,7 @@ fn the_publishers_layouts_are_joined_by_month_with_the_state_lagged() {
         project.succeed(&format!("replicate cfx/{table} --data data --only size=1,book_to_market=1,book_to_market=2,state=BmA,state=r10m1"));
         let summary = project.read(&format!("scratch/cfx/{table}/summary.csv"));
         assert_eq!(
-            column(&summary, "estimate")
-                .iter()
-                .map(|p| p.parse::<f64>().unwrap() < 0.05)
-                .collect::<Vec<_>>(),
+            column(&summary, "estimate").iter().map(|p| p.parse::<f64>().unwrap() < 0.05).collect::<Vec<_>>(),
             [true, false, false, false],
             "{summary}"
         );

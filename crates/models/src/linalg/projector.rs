@@ -1,7 +1,10 @@
 //! A projection that many blocks of draws go through.
 
 use super::Basis;
-use crate::lanes::{Number, subtract};
+use crate::lanes::{Number, subtract, with_best_simd};
+
+/// Rows that stay in the first-level cache between a product and its use.
+const CHUNK: usize = 48;
 
 /// I - QQ', with Q stored both ways round so that both products run at full speed.
 pub(crate) struct Projector {
@@ -27,7 +30,6 @@ impl Projector {
 
     /// `values` -= Q `coordinates`.
     pub fn subtract_combination<N: Number>(&self, coordinates: &[N], values: &mut [N]) {
-        const CHUNK: usize = 48;
         if self.rank == 0 {
             return;
         }
@@ -35,6 +37,16 @@ impl Projector {
         for (values, rows) in values.chunks_mut(CHUNK).zip(self.by_row.chunks(CHUNK * self.rank)) {
             N::multiply(rows, coordinates, &mut fitted[..values.len()]);
             subtract(values, &fitted);
+        }
+    }
+
+    /// `out` = `values` - Q `coordinates`, in one trip through the rows.
+    pub fn less_combination<N: Number>(&self, coordinates: &[N], values: &[N], out: &mut [N]) {
+        for ((out, values), rows) in
+            out.chunks_mut(CHUNK).zip(values.chunks(CHUNK)).zip(self.by_row.chunks(CHUNK * self.rank))
+        {
+            N::multiply(rows, coordinates, out);
+            with_best_simd!({ out.iter_mut().zip(values).for_each(|(out, &value)| *out = value - *out) });
         }
     }
 

@@ -19,6 +19,10 @@ use crate::pair_sum::{AnyPairSum, SortedRows};
 use crate::smoothing::restore;
 use crate::{Bootstrap, Error, ProductSmoother, Result, TestResult, Variable};
 
+/// The share of the bandwidth at which the robust relevance test fits its null. A regressor with a large mean
+/// magnifies whatever smoothing bias is left.
+const UNDERSMOOTHING: f64 = 0.5;
+
 /// What is tested.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -106,8 +110,8 @@ impl<'a> KernelTest<'a> {
         smoother.check_dimensions(
             states + if hypothesis == Hypothesis::Linearity { panel.regressors.len() } else { 0 },
         )?;
-        let profile = |smoothed: usize| -> Result<Model> {
-            let mut profiler = Profiler::new(panel, &smoother.first(smoothed), mean)?;
+        let profile = |smoothed: usize, narrowing: f64| -> Result<Model> {
+            let mut profiler = Profiler::new(panel, &smoother.first(smoothed).scaled(narrowing)?, mean)?;
             profiler.factorise_if_small();
             Ok(Model::Profile(Box::new(profiler)))
         };
@@ -118,9 +122,9 @@ impl<'a> KernelTest<'a> {
             Hypothesis::Relevance(tested) => {
                 at_least("states under test", tested, 1)?;
                 at_most("states under test", tested, states - 1)?;
-                profile(states - tested)?
+                profile(states - tested, if is_robust { UNDERSMOOTHING } else { 1.0 })?
             }
-            Hypothesis::Hausman => profile(states)?,
+            Hypothesis::Hausman => profile(states, 1.0)?,
         };
         let mut test = Self {
             panel,

@@ -116,11 +116,16 @@ impl Design {
         DMatrixView::from_slice(column, self.periods, self.units)
     }
 
+    /// A copy of that matrix. nalgebra's own goes element by element.
+    pub fn to_matrix(&self, column: &[f64]) -> DMatrix<f64> {
+        DMatrix::from_vec(self.periods, self.units, column.to_vec())
+    }
+
     /// Each vector of the basis less its part in the span of the orthonormal `factors` (T × r) and, if
     /// given, of the orthonormal `loadings` (N × r): M_F R_k, or Z_k = M_F R_k M_Λ.
     pub fn defactored(&self, factors: &DMatrix<f64>, loadings: Option<&DMatrix<f64>>) -> Vec<Vec<f64>> {
         let clear = |vector| {
-            let mut cleared = self.as_matrix(vector).into_owned();
+            let mut cleared = self.to_matrix(vector);
             cleared.gemm(-1.0, factors, &factors.tr_mul(&cleared), 1.0);
             if let Some(loadings) = loadings {
                 cleared.gemm(-1.0, &(&cleared * loadings), &loadings.transpose(), 1.0);

@@ -166,7 +166,7 @@ impl<'a> Problem<'a> {
 
     /// The best fit at these coordinates, and R'ε.
     fn at(&mut self, coordinates: DVector<f64>) -> Result<(Solution, DVector<f64>)> {
-        let mut residuals = self.design.as_matrix(self.response).into_owned();
+        let mut residuals = self.design.to_matrix(self.response);
         self.design.products.subtract_combination(coordinates.as_slice(), residuals.as_mut_slice());
         self.left_out.iter().for_each(|&unit| residuals.column_mut(unit).fill(0.0));
         let factors = self.components.of(residuals.as_view())?;

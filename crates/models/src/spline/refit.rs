@@ -80,8 +80,7 @@ pub(super) fn refit(
         if lanes.iter().all(Option::is_none) {
             return Ok(fits);
         }
-        residuals.copy_from_slice(&responses);
-        design.products.subtract_combination(&change, &mut residuals);
+        design.products.less_combination(&change, &responses, &mut residuals);
         for (lane, unit) in
             lanes.iter().enumerate().filter_map(|(lane, running)| Some((lane, running.as_ref()?.left_out?)))
         {

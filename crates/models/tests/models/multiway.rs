@@ -238,7 +238,7 @@ fn the_robust_relevance_test_matches_the_dense_twin() {
     let (sample, bootstrap) = (Sample::random(4, [6, 5, 5]), Bootstrap::new(9, 2).unwrap());
     let (panel, rows, y) = (sample.panel(), sample.y.len(), DVector::from(sample.y.clone()));
     let [smoother, m] = Sample { z: vec![sample.z[0].clone(), vec![0.0; rows]], ..sample.clone() }
-        .smoother_and_m(Kernel::Epanechnikov, 0.9);
+        .smoother_and_m(Kernel::Epanechnikov, 0.45);
     let fit = (&smoother * 2.0 - &smoother * &smoother) * m;
     let residuals = |y: &DVector<f64>| annihilator_of_span(&sample.dummies()) * (y - &fit * y);
     let dense = |y: &DVector<f64>| {

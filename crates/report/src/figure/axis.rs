@@ -37,6 +37,15 @@ impl Axis {
         Self { ends, logarithmic: false, ticks: ticks.into_iter().map(|tick| (tick, label(tick))).collect() }
     }
 
+    /// With every other tick, if the labels would crowd a narrow panel.
+    pub fn thinned(mut self) -> Self {
+        const MOST_CHARACTERS: usize = 22;
+        if self.ticks.iter().map(|(_, label)| label.len()).sum::<usize>() > MOST_CHARACTERS {
+            self.ticks = self.ticks.into_iter().step_by(2).collect();
+        }
+        self
+    }
+
     /// As [`Axis::linear`], with the ticks on the values when they are a few whole numbers.
     pub fn through(values: Vec<f64>) -> Self {
         if values.len() > MOST_TICKS + 2 || values.iter().any(|value| value.fract() != 0.0) {

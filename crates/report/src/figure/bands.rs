@@ -145,7 +145,7 @@ impl Panel {
 
     fn x_axis(&self) -> Axis {
         match self.points().next().filter(|_| !self.x_label.is_empty()) {
-            Some(_) => Axis::tight(self.points().map(|point| point.x)),
+            Some(_) => Axis::tight(self.points().map(|point| point.x)).thinned(),
             None => Axis::categories(vec![String::new()]),
         }
     }

@@ -86,7 +86,9 @@ pub(super) fn notes(experiment: &Experiment, results: &Results) -> Vec<String> {
     notes.push(run);
 
     let affected = rows.iter().filter(|row| row.failed > 0).count();
-    if let Some(most) = rows.iter().map(|row| row.failed).max().filter(|&most| most > 0) {
+    if let Some(most) =
+        rows.iter().map(|row| row.failed).max().filter(|&most| most > 0 && !experiment.is_observed())
+    {
         notes.push(format!(
             "In {affected} of {} entries, up to {most} replications gave no value and are left out.",
             rows.len()

@@ -42,13 +42,25 @@ fn regressors_without_variation_of_their_own() {
     let sample = Sample::random(1, 10, 12, 0.0);
     let collinear = sample.x[0].iter().zip(&sample.x[1]).map(|(a, b)| a - 3.0 * b).collect();
     let fixed_over_time = (0..120).map(|row| f64::from(row / 12)).collect();
-    for third in [collinear, fixed_over_time, vec![1.0; 120]] {
+    for third in [collinear, fixed_over_time] {
         let mut sample = sample.clone();
         sample.x.push(third);
         let expected = Some(Error::Collinear(Variable::Regressor(2)));
         assert_eq!(cce::ccep(&sample.panel()).err(), expected);
         assert_eq!(cce::lccep(&sample.panel(), &[0.0], smoother(Kernel::Uniform, 1.0)).err(), expected);
     }
+}
+
+#[test]
+fn the_ccep_refuses_a_regressor_common_to_all_units() {
+    let mut sample = Sample::random(1, 10, 12, 0.0);
+    sample.x[1] = sample.x[1][..12].repeat(10);
+    assert_eq!(cce::ccep(&sample.panel()).err(), Some(Error::Common(Variable::Regressor(1))));
+    sample.x[1].fill(1.0);
+    assert_eq!(
+        cce::lccep(&sample.panel(), &[0.0], smoother(Kernel::Uniform, 1.0)).err(),
+        Some(Error::Collinear(Variable::Regressor(1)))
+    );
 }
 
 #[test]
