@@ -2,6 +2,7 @@
 
 mod applications;
 mod calibrate;
+mod guides;
 mod own_data;
 mod reference;
 mod refusals;

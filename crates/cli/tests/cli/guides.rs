@@ -1,0 +1,69 @@
+//! The manual's commands run, and print what it shows.
+//!
+//! A `toml` block whose first line names a file is written there, and each `varcoef` or `cargo xtask` line of an
+//! `sh` block is run. A `shell` block needs something that a test lacks.
+
+use std::fs;
+
+use crate::{Project, checkout};
+
+/// Follows one page in an empty folder.
+fn follow(page: &str) -> Project {
+    let (project, text) = (Project::empty(), fs::read_to_string(checkout().join(page)).unwrap());
+    let (mut printed, mut commands) = (String::new(), 0);
+    for (language, block) in text.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')) {
+        match (language, block.lines().next().and_then(|line| line.strip_prefix("# "))) {
+            ("toml", Some(file)) => project.write(file, block),
+            ("sh", _) => {
+                for arguments in block
+                    .lines()
+                    .filter_map(|line| line.strip_prefix("varcoef ").or(line.strip_prefix("cargo xtask ")))
+                {
+                    (printed, commands) = (project.succeed(arguments).stdout, commands + 1);
+                }
+            }
+            ("text", _) => block
+                .lines()
+                .filter(|line| *line != "...")
+                .for_each(|line| assert!(printed.contains(line), "{page}: {line}")),
+            _ => {}
+        }
+    }
+    assert!(commands > 0, "{page}");
+    project
+}
+
+#[test]
+fn the_readme_regenerates_the_committed_table_3() {
+    let summary = "results/cfx/table3/summary.csv";
+    assert_eq!(follow("README.md").read(summary), fs::read_to_string(checkout().join(summary)).unwrap());
+}
+
+#[test]
+fn the_guides() {
+    for page in ["own-data", "experiments", "processes", "clusters"] {
+        follow(&format!("docs/{page}.md"));
+    }
+}
+
+#[test]
+fn every_link_leads_to_a_file() {
+    let folders = ["", "docs", "docs/papers"].map(|folder| checkout().join(folder));
+    for page in
+        folders.iter().flat_map(|folder| fs::read_dir(folder).unwrap()).map(|entry| entry.unwrap().path())
+    {
+        let text = if page.extension().is_some_and(|extension| extension == "md") {
+            fs::read_to_string(&page).unwrap()
+        } else {
+            continue;
+        };
+        for target in text
+            .split("](")
+            .skip(1)
+            .filter_map(|rest| rest.split([')', '#']).next())
+            .filter(|target| !target.is_empty())
+        {
+            assert!(page.with_file_name(target).exists(), "{}: {target}", page.display());
+        }
+    }
+}
