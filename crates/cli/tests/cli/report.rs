@@ -7,7 +7,7 @@ fn the_page_has_each_part_in_order_and_needs_no_other_file() {
     let project = Project::empty();
     let results = shlex::try_quote(checkout().join("results").to_str().unwrap()).unwrap().into_owned();
     project.succeed(&format!("report --results {results} --out page.html"));
-    let page = project.read("page.html");
+    let page = project.read("page.html").replace("&#x2f;", "/");
     let parts = [
         "id=\"scoreboard\"",
         "id=\"cfx-table3\"",

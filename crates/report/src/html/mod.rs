@@ -9,7 +9,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use minijinja::value::Serde;
 use pulldown_cmark::{Event, Options, Parser, Tag, TagEnd};
 use serde::Serialize;
-use varcoef_runner::{Catalog, Provenance, Results};
+use varcoef_runner::{Catalog, Provenance, Results, Status};
 
 use crate::stored::{self, Stored};
 use crate::{Error, Table};
@@ -63,7 +63,10 @@ struct Found {
 
 /// The report on the results in the folder `results`. A paper's title and reading come from its page under `docs/`.
 pub fn html(catalog: &Catalog, results: &Path) -> Result<String, Error> {
-    let all = stored::all(catalog, results)?;
+    let mut all = stored::all(catalog, results)?;
+    all.sort_by_cached_key(|stored| {
+        (stored.names().0.to_owned(), stored.experiment.status() != Status::Printed)
+    });
     if all.iter().all(|stored| stored.results.is_none()) {
         return Err(varcoef_data::Error::new(
             results,

@@ -8,32 +8,48 @@ use crate::project;
 /// Each experiment, its verdict, and how many of its entries have a published value.
 const VERDICTS: &[(&str, Option<Verdict>, usize)] = &[
     ("atak/bands", None, 0),
+    ("atak/curves-stand-in", None, 0),
     ("atak/homogeneity", None, 0),
     ("atak/joint-power", None, 0),
     ("atak/stability", None, 0),
     ("atak/table1", Some(PartlyReproduced), 72),
     ("atak/table2", Some(PartlyReproduced), 36),
+    ("atak/table3-stand-in", None, 0),
     ("atak/terms", None, 0),
     ("atak/two-way", None, 0),
     ("cfx/figure1", Some(NotReproduced), 54),
+    ("cfx/figure2", None, 0),
+    ("cfx/figure3", None, 0),
     ("cfx/power-sin2u", None, 486),
     ("cfx/table1", Some(NotReproduced), 18),
     ("cfx/table2", Some(PartlyReproduced), 18),
     ("cfx/table3", Some(Reproduced), 162),
     ("cfx/table4", Some(NotReproduced), 243),
     ("cfx/table5", Some(PartlyReproduced), 243),
+    ("cfx/table6", Some(NotReproduced), 100),
+    ("cfx/table6-mixed-units", None, 25),
+    ("cfx/table7", Some(NotReproduced), 100),
+    ("cfx/table8", Some(NotReproduced), 100),
+    ("cfx/table9", Some(NotReproduced), 100),
     ("feng/amse", None, 0),
     ("feng/intervals", None, 0),
     ("feng/power", None, 0),
     ("feng/selection", None, 0),
     ("feng/size", None, 0),
     ("hps/figure1", None, 0),
+    ("hps/gravity", None, 0),
     ("hps/lsdv", None, 0),
     ("hps/power-sin2", None, 27),
     ("hps/table2", Some(PartlyReproduced), 54),
     ("hps/table3", Some(PartlyReproduced), 54),
     ("hps/table4", Some(PartlyReproduced), 162),
     ("hps/table5", Some(NotReproduced), 243),
+    ("size-audit/cce", None, 0),
+    ("size-audit/multiway", None, 0),
+    ("size-audit/series", None, 0),
+    ("size-audit/sieve", None, 0),
+    ("size-audit/spline", None, 0),
+    ("studies/lccep-vs-spline", None, 0),
     ("zhang/table1", Some(PartlyReproduced), 162),
     ("zhang/table2", Some(Reproduced), 162),
     ("zhang/table3", Some(NotRunnable), 162),
@@ -43,12 +59,19 @@ const VERDICTS: &[(&str, Option<Verdict>, usize)] = &[
     ("zhang/table5-repaired", None, 0),
     ("zhang/table6", Some(NotRunnable), 162),
     ("zhang/table6-repaired", None, 0),
+    ("zhang/table7", Some(NotReproduced), 126),
+    ("zhang/table8", Some(NotReproduced), 126),
 ];
+
+/// We lack the data for these.
+const WITHOUT_RESULTS: [&str; 2] = ["atak/curves", "atak/table3"];
 
 #[test]
 fn every_experiment_has_full_results_with_the_known_verdict() {
     let catalog = Catalog::open(project());
-    assert_eq!(catalog.experiment_names(), VERDICTS.iter().map(|expected| expected.0).collect::<Vec<_>>());
+    let mut names = catalog.experiment_names();
+    names.retain(|name| !WITHOUT_RESULTS.contains(&name.as_str()));
+    assert_eq!(names, VERDICTS.iter().map(|expected| expected.0).collect::<Vec<_>>());
     for &(name, verdict, compared) in VERDICTS {
         let experiment = catalog.experiment(name).unwrap();
         let results = Results::load(&experiment, &project().join("results").join(name)).unwrap();
@@ -62,9 +85,44 @@ fn every_experiment_has_full_results_with_the_known_verdict() {
 #[test]
 fn each_papers_page_lists_its_experiments_with_their_verdicts() {
     for &(name, verdict, _) in VERDICTS {
-        let (paper, _) = name.split_once('/').unwrap();
-        let page = std::fs::read_to_string(project().join(format!("docs/papers/{paper}.md"))).unwrap();
+        let page = match name.split_once('/').unwrap().0 {
+            "size-audit" => "docs/size-audit.md".to_owned(),
+            "studies" => "docs/experiments.md".to_owned(),
+            paper => format!("docs/papers/{paper}.md"),
+        };
+        let page = std::fs::read_to_string(project().join(page)).unwrap();
         let line = page.lines().find(|line| line.contains(&format!("results/{name}/table.md"))).expect(name);
         assert!(verdict.is_none_or(|verdict| line.contains(&format!("| {verdict} |"))), "{line}");
     }
+}
+
+/// Serial correlation breaks the tests that assume none, and the spline test misses narrowly in one scenario.
+#[test]
+fn each_default_holds_its_size_but_for_the_known_exceptions() {
+    let (catalog, mut misses) = (Catalog::open(project()), Vec::new());
+    for name in catalog.experiment_names().iter().filter(|name| name.starts_with("size-audit/")) {
+        let results =
+            Results::load(&catalog.experiment(name).unwrap(), &project().join("results").join(name)).unwrap();
+        let defaults = results.rows.iter().filter(|row| row.key[2].as_word() == Some("robust"));
+        let outside =
+            defaults.filter(|row| row.reps < 2000 || !(0.03..=0.07).contains(&row.estimate.unwrap()));
+        misses.extend(outside.map(|row| format!("{name} {}", row.key[0])));
+    }
+    misses.dedup();
+    assert_eq!(
+        misses,
+        ["size-audit/series serial", "size-audit/sieve serial", "size-audit/spline heteroskedastic"]
+    );
+}
+
+#[test]
+fn table_6_ranks_as_published_for_three_of_its_four_states() {
+    let experiment = Catalog::open(project()).experiment("cfx/table6").unwrap();
+    let assessments =
+        experiment.assess(&Results::load(&experiment, &project().join("results/cfx/table6")).unwrap());
+    let close = assessments.iter().filter(|panel| panel.rank_correlation.unwrap() >= 0.9);
+    assert_eq!(
+        close.map(|panel| panel.panel.as_deref().unwrap()).collect::<Vec<_>>(),
+        ["RF", "BmA", "r10m1"]
+    );
 }
