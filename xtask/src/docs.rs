@@ -1,5 +1,6 @@
 //! `cargo xtask docs`: the parts of the manual that are made from the stored results.
 
+use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
@@ -11,34 +12,38 @@ const END: &str = "<!-- end -->";
 #[derive(clap::Parser)]
 #[command(name = "cargo xtask docs")]
 pub struct Docs {
-    /// Change nothing, and exit with 1 if either is out of date
+    /// Change nothing, and exit with 1 if the scoreboard is out of date
     #[arg(long)]
     check: bool,
 }
 
 impl Docs {
     pub fn run(&self) -> Result<ExitCode> {
-        let (catalog, mut code) = (varcoef::catalog()?, ExitCode::SUCCESS);
+        let catalog = varcoef::catalog()?;
         let scoreboard = varcoef_report::scoreboard(&catalog, &catalog.root().join("results"))?;
-        for (page, name, part) in
-            [("README.md", "scoreboard", scoreboard), ("docs/performance.md", "times", times(&catalog))]
-        {
-            let (path, start) =
-                (catalog.root().join(page), format!("<!-- {name}: made by `cargo xtask docs` -->\n"));
-            let old = std::fs::read_to_string(&path).with_context(|| format!("cannot read {page}"))?;
-            let around =
-                old.split_once(&start).and_then(|(before, rest)| Some((before, rest.split_once(END)?.1)));
-            let (before, after) =
-                around.with_context(|| format!("{page} lacks the comments around its {name}"))?;
-            let new = format!("{before}{start}\n{part}\n{END}{after}");
-            if !self.check {
-                std::fs::write(&path, new).with_context(|| format!("cannot write {page}"))?;
-            } else if new != old {
-                eprintln!("{page} is out of date; run `cargo xtask docs`");
-                code = ExitCode::FAILURE;
-            }
+        let was_current = self.renew(&catalog.root().join("README.md"), "scoreboard", &scoreboard)?;
+        // Times differ in every rerun, so they are never a reason to fail.
+        self.renew(&catalog.root().join("docs/performance.md"), "times", &times(&catalog))?;
+        if self.check && !was_current {
+            eprintln!("the README's scoreboard is out of date; run `cargo xtask docs`");
+            return Ok(ExitCode::FAILURE);
         }
-        Ok(code)
+        Ok(ExitCode::SUCCESS)
+    }
+
+    /// Puts `part` between the comments that name it, unless only checking. Says whether it was there already.
+    fn renew(&self, page: &Path, name: &str, part: &str) -> Result<bool> {
+        let start = format!("<!-- {name}: made by `cargo xtask docs` -->\n");
+        let old = std::fs::read_to_string(page).with_context(|| format!("cannot read {}", page.display()))?;
+        let around =
+            old.split_once(&start).and_then(|(before, rest)| Some((before, rest.split_once(END)?.1)));
+        let (before, after) =
+            around.with_context(|| format!("{} lacks the comments around its {name}", page.display()))?;
+        let new = format!("{before}{start}\n{part}\n{END}{after}");
+        if !self.check {
+            std::fs::write(page, &new).with_context(|| format!("cannot write {}", page.display()))?;
+        }
+        Ok(new == old)
     }
 }
 
