@@ -90,6 +90,15 @@ impl Basis {
         });
     }
 
+    /// `values` -= Q `coordinates`.
+    pub fn subtract_combination(&self, coordinates: &[f64], values: &mut [f64]) {
+        with_best_simd!({
+            for (vector, coordinate) in self.vectors().zip(coordinates) {
+                add_scaled(values, -coordinate, vector);
+            }
+        });
+    }
+
     /// Regresses `response` on the accepted columns, and leaves the residuals in its place.
     pub fn regress(&self, response: &mut [f64]) -> Vec<f64> {
         let mut coefficients = Vec::with_capacity(self.rank);
@@ -155,7 +164,7 @@ impl Basis {
 
 /// Takes the part along a unit `vector` out of `values`, and returns its length.
 #[inline(always)]
-fn remove(vector: &[f64], values: &mut [f64]) -> f64 {
+pub(crate) fn remove(vector: &[f64], values: &mut [f64]) -> f64 {
     let coordinate = dot(vector, values);
     add_scaled(values, -coordinate, vector);
     coordinate

@@ -2,9 +2,10 @@
 
 use nalgebra::{DMatrix, DMatrixView};
 
-use super::{Basis, dot};
+use super::eigen::leading_eigenvectors;
+use super::{Basis, dot, irregular};
+use crate::Result;
 use crate::lanes::Number;
-use crate::{Error, Result};
 
 /// Subspace iteration stops when a step moves the span by less than this.
 const TOLERANCE: f64 = 1e-12;
@@ -24,7 +25,7 @@ pub(crate) fn leading_components(panel: &[f64], periods: usize, count: usize) ->
 /// The leading principal components of a sequence of similar panels.
 ///
 /// The eigenproblem is the smaller of the T × T and the N × N one. Subspace iteration from the last answer
-/// solves it, unless the gap below the last component is so narrow that a full decomposition is quicker.
+/// solves it, unless the gap below the last component is so narrow that the direct method is quicker.
 pub(crate) struct PrincipalComponents {
     count: usize,
     last: Option<DMatrix<f64>>,
@@ -45,21 +46,21 @@ impl PrincipalComponents {
         let gram = if is_wide { panel * panel.transpose() } else { panel.transpose() * panel };
         let iterated = self.has_gap.then(|| self.iterate(&gram)).flatten();
         self.has_gap = iterated.is_some();
-        let vectors = self.last.insert(iterated.map_or_else(|| leading_eigenvectors(gram, self.count), Ok)?);
+        let (size, count) = (gram.nrows(), self.count);
+        let vectors = self.last.insert(match iterated {
+            Some(vectors) => vectors,
+            None => DMatrix::from_vec(size, count, leading_eigenvectors(gram.data.into(), size, count)?),
+        });
         Ok(if is_wide { vectors.clone() } else { (panel * &*vectors).qr().q() })
     }
 
     fn iterate(&mut self, gram: &DMatrix<f64>) -> Option<DMatrix<f64>> {
         let size = gram.nrows();
-        let irregular = || {
-            DMatrix::from_fn(size, self.count, |row, column| {
-                libm::sin(((row + 1) * (row + 1 + column * size)) as f64)
-            })
-        };
-        let mut span = self.last.take().unwrap_or_else(irregular);
+        let arbitrary = || DMatrix::from_fn(size, self.count, |row, column| irregular(column * size + row));
+        let mut span = self.last.take().unwrap_or_else(arbitrary);
         let (mut next, mut image) = (Basis::new(size), vec![0.0; size]);
-        // A full decomposition costs about as much as this many steps.
-        for _ in 0..12 * size / self.count {
+        // The direct method costs about as much as this many steps.
+        for _ in 0..size / self.count {
             next.reset(size);
             for vector in span.as_slice().chunks_exact(size) {
                 f64::multiply(gram.as_slice(), vector, &mut image);
@@ -77,14 +78,4 @@ impl PrincipalComponents {
         }
         None
     }
-}
-
-fn leading_eigenvectors(gram: DMatrix<f64>, count: usize) -> Result<DMatrix<f64>> {
-    let (size, iterations) = (gram.nrows(), 100 * gram.nrows());
-    let eigen = gram.try_symmetric_eigen(f64::EPSILON, iterations);
-    let eigen = eigen.ok_or(Error::NotConverged { what: "an eigenvalue problem", iterations })?;
-    let mut order: Vec<usize> = (0..size).collect();
-    order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
-    order.truncate(count);
-    Ok(eigen.eigenvectors.select_columns(&order))
 }

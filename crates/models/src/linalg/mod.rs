@@ -3,11 +3,16 @@
 mod basis;
 mod cholesky;
 mod components;
+mod eigen;
 mod product;
 mod projector;
 mod solve;
 
-pub(crate) use basis::{Basis, RANK_TOLERANCE};
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::SplitMix64;
+
+use crate::lanes::{Number, with_best_simd};
+pub(crate) use basis::{Basis, RANK_TOLERANCE, remove};
 pub(crate) use cholesky::Cholesky;
 pub(crate) use components::{PrincipalComponents, leading_components};
 pub(crate) use product::{Banded, multiply_lanes};
@@ -52,13 +57,23 @@ pub(crate) fn norm(values: &[f64]) -> f64 {
     dot(values, values).sqrt()
 }
 
-pub(crate) fn mean<N: crate::lanes::Number>(values: &[N]) -> N {
-    values.iter().fold(N::default(), |sum, &value| sum + value) * (values.len() as f64).recip()
+pub(crate) fn mean<N: Number>(values: &[N]) -> N {
+    let mut sum = N::default();
+    with_best_simd!({
+        for &value in values {
+            sum += value;
+        }
+    });
+    sum * (values.len() as f64).recip()
 }
 
-pub(crate) fn centre<N: crate::lanes::Number>(values: &mut [N]) {
+pub(crate) fn centre<N: Number>(values: &mut [N]) {
     let level = mean(values);
-    values.iter_mut().for_each(|value| *value -= level);
+    with_best_simd!({
+        for value in values {
+            *value -= level;
+        }
+    });
 }
 
 /// target += amount × direction.
@@ -96,6 +111,11 @@ pub(crate) fn clustered_errors(
         norm(&scores) * (clusters as f64 / (clusters - 1) as f64).sqrt()
     };
     Some((0..count).map(error).collect())
+}
+
+/// A fixed number between -1 and 1 that follows no pattern in its `index`.
+pub(crate) fn irregular(index: usize) -> f64 {
+    SplitMix64::seed_from_u64(index as u64).random_range(-1.0..1.0)
 }
 
 /// The power of two that brings the largest magnitude near 1. Multiplying by it rounds nothing.

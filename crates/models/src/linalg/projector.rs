@@ -29,7 +29,7 @@ impl Projector {
     }
 
     /// `values` -= Q `coordinates`.
-    pub fn subtract_combination<N: Number>(&self, coordinates: &[N], values: &mut [N]) {
+    fn subtract_combination<N: Number>(&self, coordinates: &[N], values: &mut [N]) {
         if self.rank == 0 {
             return;
         }

@@ -7,8 +7,8 @@ use nalgebra::{DMatrix, DMatrixView};
 use super::Model;
 use super::basis::Splines;
 use crate::error::{at_least, at_most};
-use crate::lanes::subtract;
-use crate::linalg::{Basis, Projector, add_scaled, mean, norm};
+use crate::lanes::{subtract, with_best_simd};
+use crate::linalg::{Basis, Projector, add_scaled, mean, norm, remove};
 use crate::{Error, Panel, Result, Variable};
 
 pub(super) struct Design {
@@ -116,21 +116,37 @@ impl Design {
         DMatrixView::from_slice(column, self.periods, self.units)
     }
 
-    /// A copy of that matrix. nalgebra's own goes element by element.
-    pub fn to_matrix(&self, column: &[f64]) -> DMatrix<f64> {
-        DMatrix::from_vec(self.periods, self.units, column.to_vec())
+    /// Takes the orthonormal `factors` (T × r) out of each unit's `values`, and returns the loadings (N × r).
+    pub fn remove_factors(&self, values: &mut [f64], factors: &DMatrix<f64>) -> DMatrix<f64> {
+        let mut loadings = Vec::with_capacity(self.units * factors.ncols());
+        with_best_simd!({
+            for factor in factors.as_slice().chunks_exact(self.periods) {
+                for unit in values.chunks_exact_mut(self.periods) {
+                    loadings.push(remove(factor, unit));
+                }
+            }
+        });
+        DMatrix::from_vec(self.units, factors.ncols(), loadings)
     }
 
     /// Each vector of the basis less its part in the span of the orthonormal `factors` (T × r) and, if
     /// given, of the orthonormal `loadings` (N × r): M_F R_k, or Z_k = M_F R_k M_Λ.
     pub fn defactored(&self, factors: &DMatrix<f64>, loadings: Option<&DMatrix<f64>>) -> Vec<Vec<f64>> {
-        let clear = |vector| {
-            let mut cleared = self.to_matrix(vector);
-            cleared.gemm(-1.0, factors, &factors.tr_mul(&cleared), 1.0);
-            if let Some(loadings) = loadings {
-                cleared.gemm(-1.0, &(&cleared * loadings), &loadings.transpose(), 1.0);
-            }
-            cleared.data.into()
+        let clear = |vector: &[f64]| {
+            let mut cleared = vector.to_vec();
+            self.remove_factors(&mut cleared, factors);
+            with_best_simd!({
+                for loading in loadings.map_or(&[][..], DMatrix::as_slice).chunks_exact(self.units) {
+                    let mut factor = vec![0.0; self.periods];
+                    for (unit, &loading) in cleared.chunks_exact(self.periods).zip(loading) {
+                        add_scaled(&mut factor, loading, unit);
+                    }
+                    for (unit, &loading) in cleared.chunks_exact_mut(self.periods).zip(loading) {
+                        add_scaled(unit, -loading, &factor);
+                    }
+                }
+            });
+            cleared
         };
         self.basis.vectors().map(clear).collect()
     }

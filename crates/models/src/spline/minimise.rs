@@ -7,6 +7,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::design::Design;
+use crate::lanes::with_best_simd;
 use crate::linalg::{Cholesky, PrincipalComponents, dot};
 use crate::{Error, Result};
 
@@ -47,7 +48,7 @@ impl Solution {
 
     /// Z'Z.
     pub fn curvature(&self, design: &Design) -> Cholesky {
-        gram(&self.defactored(design))
+        factorised(&gram(&self.defactored(design)))
     }
 }
 
@@ -88,7 +89,7 @@ impl<'a> Problem<'a> {
                 // (2.6).
                 let cleared = self.design.defactored(factors, None);
                 let mut start: Vec<f64> = cleared.iter().map(|column| dot(column, self.response)).collect();
-                gram(&cleared).solve(&mut start);
+                factorised(&gram(&cleared)).solve(&mut start);
                 let rival = best.rss * (1.0 - 1e-12);
                 best = Some(self.descend(start.into(), None, rival)?)
                     .filter(|found| found.rss < rival)
@@ -96,11 +97,7 @@ impl<'a> Problem<'a> {
             }
         }
         // Assumption A5. The design is orthonormal, so this is the share of a direction that the factors leave.
-        let cleared = best.defactored(self.design);
-        let curvature = DMatrix::from_fn(cleared.len(), cleared.len(), |row, column| {
-            dot(&cleared[row], &cleared[column])
-        });
-        if curvature.symmetric_eigenvalues().min() < SMALLEST_CURVATURE {
+        if gram(&best.defactored(self.design)).symmetric_eigenvalues().min() < SMALLEST_CURVATURE {
             Err(Error::AbsorbedByFactors)
         } else if best.converged {
             Ok(best)
@@ -166,12 +163,11 @@ impl<'a> Problem<'a> {
 
     /// The best fit at these coordinates, and R'ε.
     fn at(&mut self, coordinates: DVector<f64>) -> Result<(Solution, DVector<f64>)> {
-        let mut residuals = self.design.to_matrix(self.response);
-        self.design.products.subtract_combination(coordinates.as_slice(), residuals.as_mut_slice());
+        let mut residuals = DMatrix::from_vec(self.design.periods, self.design.units, self.response.to_vec());
+        self.design.basis.subtract_combination(coordinates.as_slice(), residuals.as_mut_slice());
         self.left_out.iter().for_each(|&unit| residuals.column_mut(unit).fill(0.0));
         let factors = self.components.of(residuals.as_view())?;
-        let loadings = residuals.tr_mul(&factors);
-        residuals.gemm(-1.0, &factors, &loadings.transpose(), 1.0);
+        let loadings = self.design.remove_factors(residuals.as_mut_slice(), &factors);
         let slope = self.design.products.coordinates(residuals.as_slice()).into();
         Ok((
             Solution {
@@ -188,8 +184,21 @@ impl<'a> Problem<'a> {
     }
 }
 
-fn gram(columns: &[Vec<f64>]) -> Cholesky {
-    Cholesky::new(columns.len(), |row, column| dot(&columns[row], &columns[column]))
+fn gram(columns: &[Vec<f64>]) -> DMatrix<f64> {
+    let mut gram = DMatrix::zeros(columns.len(), columns.len());
+    with_best_simd!({
+        for (j, first) in columns.iter().enumerate() {
+            for (k, second) in columns[..=j].iter().enumerate() {
+                gram[(j, k)] = dot(first, second);
+                gram[(k, j)] = gram[(j, k)];
+            }
+        }
+    });
+    gram
+}
+
+fn factorised(gram: &DMatrix<f64>) -> Cholesky {
+    Cholesky::new(gram.nrows(), |row, column| gram[(row, column)])
 }
 
 /// A singular curvature gives way to the identity, which is the paper's own step.
