@@ -8,7 +8,7 @@ use std::hash::Hash;
 
 use crate::Result;
 use crate::lanes::{Number, inner, subtract, with_best_simd};
-use crate::linalg::{Stop, conjugate_gradients};
+use crate::linalg::{Stop, conjugate_gradients, irregular};
 
 const TOLERANCE: f64 = 1e-13;
 const MOST_ITERATIONS: usize = 10_000;
@@ -123,8 +123,7 @@ impl Within {
         }
         if let [first, _, ..] = within.effects.as_slice() {
             // If one sweep is the projection, a second changes nothing. An irregular vector tells.
-            let mut once: Vec<f64> =
-                (0..first.of_row.len()).map(|row| libm::sin((row as f64 + 1.0).powi(2))).collect();
+            let mut once: Vec<f64> = (0..first.of_row.len()).map(irregular).collect();
             within.sweep(&mut once);
             let mut twice = once.clone();
             within.sweep(&mut twice);
@@ -173,7 +172,7 @@ impl Within {
 
     /// D' `values`.
     pub fn totals<N: Number>(&self, values: &[N]) -> Vec<N> {
-        self.effects.iter().flat_map(|effect| effect.totals(values)).collect()
+        self.effects.iter().map(|effect| effect.totals(values)).collect::<Vec<_>>().concat()
     }
 
     /// D `levels`.

@@ -7,7 +7,7 @@
 use super::MultiwayPanel;
 use crate::error::at_least;
 use crate::lanes::{LANES, Lanes, Number, inner, subtract};
-use crate::linalg::{Basis, Cholesky, Stop, conjugate_gradients, mean, norm};
+use crate::linalg::{Basis, Cholesky, Stop, centre, conjugate_gradients, mean, norm};
 use crate::smoothing::{Degree, LocalDesign, Operator, Windows};
 use crate::{Error, ProductSmoother, Result, Variable};
 
@@ -148,7 +148,7 @@ impl<'a> Profiler<'a> {
 
     /// (I - P) `values`.
     fn outside_span<N: Number>(&self, mut values: Vec<N>) -> Result<Vec<N>> {
-        let level = self.level(&values);
+        let level = if self.mean == EffectsMean::Zero { mean(&values) } else { N::default() };
         self.panel.within.residualise(&mut values)?;
         values.iter_mut().for_each(|value| *value += level);
         Ok(values)
@@ -156,13 +156,10 @@ impl<'a> Profiler<'a> {
 
     /// `values` less the mean that the effects may not have.
     fn constrained<N: Number>(&self, mut values: Vec<N>) -> Vec<N> {
-        let level = self.level(&values);
-        values.iter_mut().for_each(|value| *value -= level);
+        if self.mean == EffectsMean::Zero {
+            centre(&mut values);
+        }
         values
-    }
-
-    fn level<N: Number>(&self, values: &[N]) -> N {
-        if self.mean == EffectsMean::Zero { mean(values) } else { N::default() }
     }
 
     /// If the effects can mimic X'β(Z) for a constant or linear β, only smoothing bias or the restriction on
