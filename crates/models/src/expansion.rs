@@ -6,10 +6,6 @@ pub(crate) struct Expansion {
     pub moments: usize,
     /// C_jl, row-major.
     pub matrix: Vec<f64>,
-    /// s^j for each source.
-    pub powers: Vec<f64>,
-    /// Σ_l C_jl t^l for each target.
-    pub coefficients: Vec<f64>,
 }
 
 impl Expansion {
@@ -24,15 +20,16 @@ impl Expansion {
                 entry = -entry * (degree - j) as f64 / (j + 1) as f64;
             }
         }
-        Self { moments, matrix, powers: Vec::new(), coefficients: Vec::new() }
+        Self { moments, matrix }
     }
 
-    pub fn push_source(&mut self, s: f64) {
-        self.powers.extend(std::iter::successors(Some(1.0), |power| Some(power * s)).take(self.moments));
+    /// s^j.
+    pub fn powers(&self, s: f64) -> impl Iterator<Item = f64> {
+        std::iter::successors(Some(1.0), move |power| Some(power * s)).take(self.moments)
     }
 
-    pub fn push_target(&mut self, t: f64) {
-        let rows = self.matrix.chunks_exact(self.moments);
-        self.coefficients.extend(rows.map(|row| row.iter().rfold(0.0, |sum, c| sum * t + c)));
+    /// Σ_l C_jl t^l.
+    pub fn coefficients(&self, t: f64) -> impl Iterator<Item = f64> {
+        self.matrix.chunks_exact(self.moments).map(move |row| row.iter().rfold(0.0, |sum, c| sum * t + c))
     }
 }

@@ -14,6 +14,9 @@ use crate::lanes::{LANES, Lanes, with_best_simd};
 /// Rows made in one pass. A pass always takes the same words, so more rows extend fewer.
 const ROWS: usize = 32;
 const WORDS: usize = ROWS * LANES;
+const PAIRS: usize = WORDS / 2;
+
+const PER_STEP: f32 = 1.0 / (1u32 << 31) as f32;
 
 /// Eight xoshiro128++ generators, each word of their state in one vector.
 pub(super) struct Sampler([[u32; LANES]; 4]);
@@ -31,11 +34,7 @@ impl Sampler {
                 self.next_words(&mut words);
                 match law {
                     Multipliers::Normal => {
-                        let ((radii, angles), (sines, cosines)) =
-                            (words.split_at(WORDS / 2), normals.split_at_mut(WORDS / 2));
-                        for k in 0..WORDS / 2 {
-                            (sines[k], cosines[k]) = normal_pair(radii[k], angles[k]);
-                        }
+                        box_muller(&words, &mut normals);
                         convert(rows, &normals, f64::from);
                     }
                     Multipliers::Rademacher => two_points(rows, &words, 0.5, [-1.0, 1.0]),
@@ -70,9 +69,12 @@ impl Sampler {
 #[inline(always)]
 fn convert<T: Copy>(rows: &mut [Lanes], values: &[T; WORDS], to_multiplier: impl Fn(T) -> f64) {
     for (row, values) in rows.iter_mut().zip(values.as_chunks::<LANES>().0) {
-        for (multiplier, &value) in row.0.iter_mut().zip(values) {
+        // Written straight into the row, the lanes would be converted one by one.
+        let mut converted = [0.0; LANES];
+        for (multiplier, &value) in converted.iter_mut().zip(values) {
             *multiplier = to_multiplier(value);
         }
+        row.0 = converted;
     }
 }
 
@@ -83,36 +85,53 @@ fn two_points(rows: &mut [Lanes], words: &[u32; WORDS], chance_of_low: f64, [low
     convert(rows, words, |word| low + (high - low) * f64::from(i32::from(word >= threshold)));
 }
 
-/// √(-2 ln u) (sin θ, ±cos θ), with u uniform on (0, 1] and θ on [-π/2, π/2].
+/// √(-2 ln u) (sin θ, ±cos θ). The first half of the words give u in (0, 1], and the second θ in [-π/2, π/2].
 #[inline(always)]
-fn normal_pair(for_radius: u32, for_angle: u32) -> (f32, f32) {
-    const PER_STEP: f32 = 1.0 / (1u32 << 31) as f32;
+fn box_muller(words: &[u32; WORDS], normals: &mut [f32; WORDS]) {
     const ROOT_HALF: u32 = 0x3f35_04f3;
+    let ((radii, angles), (sines, cosines)) = (words.split_at(PAIRS), normals.split_at_mut(PAIRS));
     // u = m 2^e with m within a factor √2 of 1, and ln m = 2 artanh((m - 1)/(m + 1)).
-    let u = ((for_radius >> 1) as i32 as f32 + 0.5) * PER_STEP;
-    let bits = u.to_bits() + (1f32.to_bits() - ROOT_HALF);
-    let (exponent, m) = ((bits >> 23) as i32 - 127, f32::from_bits((bits & 0x007f_ffff) + ROOT_HALF));
-    let s = (m - 1.0) / (m + 1.0);
-    let artanh = s * horner(s * s, [1.0 / 9.0, 1.0 / 7.0, 1.0 / 5.0, 1.0 / 3.0, 1.0]);
-    let radius = (-4.0 * artanh - 2.0 * LN_2 * exponent as f32).sqrt();
-
-    let angle = for_angle as i32 as f32 * (FRAC_PI_2 * PER_STEP);
-    let square = angle * angle;
-    let sine = [-1.0 / 39_916_800.0, 1.0 / 362_880.0, -1.0 / 5040.0, 1.0 / 120.0, -1.0 / 6.0, 1.0];
-    let cosine =
-        [1.0 / 479_001_600.0, -1.0 / 3_628_800.0, 1.0 / 40_320.0, -1.0 / 720.0, 1.0 / 24.0, -0.5, 1.0];
-    let unsigned = radius * horner(square, cosine);
-    (radius * angle * horner(square, sine), f32::from_bits(unsigned.to_bits() ^ (for_angle << 31)))
+    let [mut exponent, mut s, mut angle] = [[0.0; PAIRS]; 3];
+    for k in 0..PAIRS {
+        let u = ((radii[k] >> 1) as i32 as f32 + 0.5) * PER_STEP;
+        let bits = u.to_bits() + (1f32.to_bits() - ROOT_HALF);
+        let m = f32::from_bits((bits & 0x007f_ffff) + ROOT_HALF);
+        (exponent[k], s[k]) = (((bits >> 23) as i32 - 127) as f32, (m - 1.0) / (m + 1.0));
+        angle[k] = angles[k] as i32 as f32 * (FRAC_PI_2 * PER_STEP);
+    }
+    let artanh = in_square(&s, [1.0 / 9.0, 1.0 / 7.0, 1.0 / 5.0, 1.0 / 3.0, 1.0]);
+    let sine = in_square(
+        &angle,
+        [-1.0 / 39_916_800.0, 1.0 / 362_880.0, -1.0 / 5040.0, 1.0 / 120.0, -1.0 / 6.0, 1.0],
+    );
+    let cosine = in_square(
+        &angle,
+        [1.0 / 479_001_600.0, -1.0 / 3_628_800.0, 1.0 / 40_320.0, -1.0 / 720.0, 1.0 / 24.0, -0.5, 1.0],
+    );
+    for k in 0..PAIRS {
+        let radius = (-4.0 * (s[k] * artanh[k]) - 2.0 * LN_2 * exponent[k]).sqrt();
+        sines[k] = radius * angle[k] * sine[k];
+        cosines[k] = f32::from_bits((radius * cosine[k]).to_bits() ^ (angles[k] << 31));
+    }
 }
 
-/// The polynomial with these coefficients, the highest power's first.
+/// A polynomial in each x², the highest power's coefficient first.
+///
+/// Each step of Horner's rule waits for the one before, so several vectors take their steps in turn.
 #[inline(always)]
-fn horner<const N: usize>(x: f32, coefficients: [f32; N]) -> f32 {
-    let mut sum = coefficients[0];
-    for coefficient in &coefficients[1..] {
-        sum = sum * x + coefficient;
+fn in_square<const N: usize>(x: &[f32; PAIRS], coefficients: [f32; N]) -> [f32; PAIRS] {
+    const TOGETHER: usize = 4 * LANES;
+    let mut values = [0.0; PAIRS];
+    for (values, x) in values.as_chunks_mut::<TOGETHER>().0.iter_mut().zip(x.as_chunks::<TOGETHER>().0) {
+        let mut sums = [coefficients[0]; TOGETHER];
+        for coefficient in &coefficients[1..] {
+            for k in 0..TOGETHER {
+                sums[k] = sums[k] * (x[k] * x[k]) + coefficient;
+            }
+        }
+        *values = sums;
     }
-    sum
+    values
 }
 
 #[cfg(test)]
@@ -142,7 +161,10 @@ mod tests {
         for (a, b) in (0..100_000).map(|_| (random.next_u32(), random.next_u32())).chain(ends) {
             let radius = (-2.0 * (f64::from((a >> 1) as f32 + 0.5) / 2f64.powi(31)).ln()).sqrt();
             let angle = f64::from(b as i32) / 2f64.powi(32) * std::f64::consts::PI;
-            let (sine, cosine) = normal_pair(a, b);
+            let (position, mut words, mut normals) = (a as usize % PAIRS, [0; WORDS], [0.0; WORDS]);
+            (words[position], words[PAIRS + position]) = (a, b);
+            box_muller(&words, &mut normals);
+            let (sine, cosine) = (normals[position], normals[PAIRS + position]);
             let sign = 1.0 - 2.0 * f64::from(b & 1);
             assert!((f64::from(sine) - radius * angle.sin()).abs() < 1e-6 * radius.max(1.0), "{a} {b}");
             assert!(

@@ -28,54 +28,53 @@ pub(super) struct Pair {
     pub weight: f64,
 }
 
-/// A crowded bin, as ranges of [`Plan::sources`] and [`Plan::targets`].
-pub(super) struct Bin {
-    pub sources: Range<usize>,
-    pub targets: Range<usize>,
-}
-
-/// Rows in the order in which a sweep meets them: by falling state within each bin.
-#[derive(Default)]
-pub(super) struct Visits {
-    pub rows: Vec<u32>,
-    /// One column for each regressor.
-    pub regressors: Vec<Vec<f64>>,
-}
-
 pub(super) struct Plan {
     /// The pairs of the thin bins.
     pub pairs: Vec<Pair>,
     /// Each row of a crowded bin with itself: the moments count these, and J does not.
     pub diagonal: Vec<Pair>,
-    pub bins: Vec<Bin>,
-    /// The rows of the crowded bins.
-    pub sources: Visits,
-    /// The later rows within a bandwidth of a crowded bin.
-    pub targets: Visits,
-    /// For each target, how many sources are within a bandwidth of it and not of the target before.
-    pub entering: Vec<u32>,
-    pub kernel: Expansion,
-    pub squared_kernel: Expansion,
+    /// Each crowded bin's stretch of the `visits`.
+    pub bins: Vec<Range<usize>>,
+    pub visits: Vec<Visit>,
+    /// A column over the visits for each regressor.
+    pub regressors: Vec<Vec<f64>>,
+    pub kernel: Table,
+    pub squared_kernel: Table,
+}
+
+/// A row as a sweep meets it: a *source* in the bin, or a later *target* within a bandwidth of the bin.
+///
+/// Both come by falling state, and a target comes after just the sources that are within a bandwidth of it.
+#[derive(Clone, Copy)]
+pub(super) struct Visit {
+    pub row: u32,
+    pub is_target: bool,
+}
+
+pub(super) struct Table {
+    pub expansion: Expansion,
+    /// For each visit, a source's powers or a target's coefficients.
+    pub entries: Vec<f64>,
 }
 
 impl Plan {
     /// Plans the sum over the pairs inside each of the sorted `runs` of rows.
     pub fn new<'r>(rows: &SortedRows, smoother: Smoother, runs: impl IntoIterator<Item = &'r [u32]>) -> Self {
         let polynomial = smoother.kernel().polynomial();
-        let visits = || Visits { rows: Vec::new(), regressors: vec![Vec::new(); rows.width] };
+        let table = |polynomial: &[f64]| Table { expansion: Expansion::new(polynomial), entries: Vec::new() };
         let mut plan = Self {
             pairs: Vec::new(),
             diagonal: Vec::new(),
             bins: Vec::new(),
-            sources: visits(),
-            targets: visits(),
-            entering: Vec::new(),
-            kernel: Expansion::new(polynomial),
-            squared_kernel: Expansion::new(&square(polynomial)),
+            visits: Vec::new(),
+            regressors: vec![Vec::new(); rows.width],
+            kernel: table(polynomial),
+            squared_kernel: table(&square(polynomial)),
         };
         // A row of a bin of m costs about m pairs when listed, and one step for each moment otherwise.
         let products = rows.width * (rows.width + 1) / 2;
-        let moments = rows.width * plan.kernel.moments + products * plan.squared_kernel.moments;
+        let moments =
+            rows.width * plan.kernel.expansion.moments + products * plan.squared_kernel.expansion.moments;
         let thin = moments.min(MOST_ROWS_IN_THIN_BIN);
         for mut rest in runs {
             while let Some(&first) = rest.first() {
@@ -99,39 +98,34 @@ impl Plan {
     }
 
     fn expand_bin(&mut self, rows: &SortedRows, smoother: Smoother, bin: &[u32], later: &[u32]) {
-        let offset = |row| rows.distance(smoother, bin[0], row) - 0.5;
-        let (first_source, first_target) = (self.sources.rows.len(), self.targets.rows.len());
-        for &row in bin.iter().rev() {
-            let x = rows.regressors_of(row);
-            self.diagonal.push(Pair { a: row, b: row, weight: smoother.kernel().weight(0.0) * dot(x, x) });
-            self.sources.push(row, x);
-            self.kernel.push_source(offset(row));
-            self.squared_kernel.push_source(offset(row));
-        }
-        let last = bin[bin.len() - 1];
-        let reached = later.partition_point(|&row| rows.distance(smoother, last, row) <= 1.0);
-        let mut too_far = bin.len();
-        for &row in later[..reached].iter().rev() {
-            let before = too_far;
-            while too_far > 0 && rows.distance(smoother, bin[too_far - 1], row) <= 1.0 {
-                too_far -= 1;
+        let (first, last) = (self.visits.len(), bin[bin.len() - 1]);
+        let mut visit = |row: u32, is_target: bool| {
+            let (offset, x) = (rows.distance(smoother, bin[0], row) - 0.5, rows.regressors_of(row));
+            self.visits.push(Visit { row, is_target });
+            self.regressors.iter_mut().zip(x).for_each(|(column, &x)| column.push(x));
+            for Table { expansion, entries } in [&mut self.kernel, &mut self.squared_kernel] {
+                match is_target {
+                    true => entries.extend(expansion.coefficients(offset)),
+                    false => entries.extend(expansion.powers(offset)),
+                }
             }
-            self.entering.push((before - too_far) as u32);
-            self.targets.push(row, rows.regressors_of(row));
-            self.kernel.push_target(offset(row));
-            self.squared_kernel.push_target(offset(row));
+        };
+        let reached = later.partition_point(|&row| rows.distance(smoother, last, row) <= 1.0);
+        let mut sources = bin.iter().rev().peekable();
+        for &target in later[..reached].iter().rev() {
+            while let Some(&source) =
+                sources.next_if(|&&source| rows.distance(smoother, source, target) <= 1.0)
+            {
+                visit(source, false);
+            }
+            visit(target, true);
         }
-        self.bins.push(Bin {
-            sources: first_source..self.sources.rows.len(),
-            targets: first_target..self.targets.rows.len(),
-        });
-    }
-}
-
-impl Visits {
-    fn push(&mut self, row: u32, regressors: &[f64]) {
-        self.rows.push(row);
-        self.regressors.iter_mut().zip(regressors).for_each(|(column, &x)| column.push(x));
+        sources.for_each(|&source| visit(source, false));
+        self.bins.push(first..self.visits.len());
+        self.diagonal.extend(bin.iter().rev().map(|&row| {
+            let x = rows.regressors_of(row);
+            Pair { a: row, b: row, weight: smoother.kernel().weight(0.0) * dot(x, x) }
+        }));
     }
 }
 

@@ -2,10 +2,11 @@
 //!
 //! Each hot loop is a function that is never inlined: merged into one, they spill their sums to the stack.
 
+use std::ops::Range;
+
 use fearless_simd::{Simd, f64x8, prelude::*};
 
-use super::plan::{Bin, Pair, Plan, Visits};
-use crate::expansion::Expansion;
+use super::plan::{Pair, Plan, Table};
 use crate::lanes::{Lanes, vectorized, zero};
 
 /// Σ K_ab v_a v_b and the sum of the squares of the same terms.
@@ -39,7 +40,7 @@ impl<S: Simd> Sums<S> {
 #[inline(always)]
 pub(super) fn evaluate<S: Simd>(simd: S, plan: &Plan, residuals: &[Lanes]) -> (Sums<S>, Sums<S>) {
     let mut sums = listed(simd, &plan.pairs, residuals);
-    match plan.kernel.moments {
+    match plan.kernel.expansion.moments {
         1 => add_bins::<S, 1, 1>(&mut sums, plan, residuals),
         3 => add_bins::<S, 3, 5>(&mut sums, plan, residuals),
         5 => add_bins::<S, 5, 9>(&mut sums, plan, residuals),
@@ -71,7 +72,7 @@ pub(super) fn listed<S: Simd>(simd: S, pairs: &[Pair], residuals: &[Lanes]) -> S
 fn add_bins<S: Simd, const M: usize, const M2: usize>(sums: &mut Sums<S>, plan: &Plan, residuals: &[Lanes]) {
     let simd = sums.terms.simd;
     for bin in &plan.bins {
-        for j in 0..plan.sources.regressors.len() {
+        for j in 0..plan.regressors.len() {
             sums.terms += sweep::<S, M, false>(simd, plan, &plan.kernel, bin, [j, j], residuals);
             for l in 0..=j {
                 let sum = sweep::<S, M2, true>(simd, plan, &plan.squared_kernel, bin, [j, l], residuals);
@@ -88,54 +89,32 @@ fn add_bins<S: Simd, const M: usize, const M2: usize>(sums: &mut Sums<S>, plan: 
 fn sweep<S: Simd, const M: usize, const SQUARED: bool>(
     simd: S,
     plan: &Plan,
-    expansion: &Expansion,
-    bin: &Bin,
-    columns: [usize; 2],
+    table: &Table,
+    bin: &Range<usize>,
+    [j, l]: [usize; 2],
     residuals: &[Lanes],
 ) -> f64x8<S> {
     vectorized!(simd, {
-        let mut sources = visit::<M>(&plan.sources, &expansion.powers, bin.sources.clone(), columns);
-        let targets = visit::<M>(&plan.targets, &expansion.coefficients, bin.targets.clone(), columns);
+        let (visits, entries) = (&plan.visits[bin.clone()], &table.entries.as_chunks::<M>().0[bin.clone()]);
+        let (x_j, x_l) = (&plan.regressors[j][bin.clone()], &plan.regressors[l][bin.clone()]);
         let mut moments = [zero(simd); M];
         let mut sum = zero(simd);
-        for ((row, coefficients), &entering) in targets.zip(&plan.entering[bin.targets.clone()]) {
-            for _ in 0..entering {
-                let Some((source, powers)) = sources.next() else { break };
-                add(&mut moments, weighted::<S, SQUARED>(simd, residuals, source), powers);
+        for (((visit, entries), &x_j), &x_l) in visits.iter().zip(entries).zip(x_j).zip(x_l) {
+            let v = residuals[visit.row as usize].load(simd);
+            let w = if SQUARED { v * v * (x_j * x_l) } else { v * x_j };
+            if visit.is_target {
+                sum = combine(&moments, entries).mul_add(w, sum);
+            } else {
+                add(&mut moments, w, entries);
             }
-            sum = combine(&moments, coefficients).mul_add(weighted::<S, SQUARED>(simd, residuals, row), sum);
-        }
-        for (source, powers) in sources {
-            add(&mut moments, weighted::<S, SQUARED>(simd, residuals, source), powers);
         }
         // The quadratic form in the whole bin's moments counts each pair twice and each row with itself.
-        let matrix = &expansion.matrix.as_chunks::<M>().0[..M];
+        let matrix = &table.expansion.matrix.as_chunks::<M>().0[..M];
         for m in 0..M {
             sum = combine(&moments, &matrix[m]).mul_add(moments[m] * 0.5, sum);
         }
         sum
     })
-}
-
-/// A row's index, and its values of two regressors.
-type Visit = (u32, f64, f64);
-
-#[inline(always)]
-fn visit<'a, const M: usize>(
-    visits: &'a Visits,
-    table: &'a [f64],
-    range: std::ops::Range<usize>,
-    [j, l]: [usize; 2],
-) -> impl Iterator<Item = (Visit, &'a [f64; M])> {
-    let (x_j, x_l) = (&visits.regressors[j][range.clone()], &visits.regressors[l][range.clone()]);
-    let rows = visits.rows[range.clone()].iter().zip(x_j).zip(x_l);
-    rows.map(|((&row, &x_j), &x_l)| (row, x_j, x_l)).zip(&table.as_chunks().0[range])
-}
-
-#[inline(always)]
-fn weighted<S: Simd, const SQUARED: bool>(simd: S, residuals: &[Lanes], (row, x_j, x_l): Visit) -> f64x8<S> {
-    let v = residuals[row as usize].load(simd);
-    if SQUARED { v * v * (x_j * x_l) } else { v * x_j }
 }
 
 #[inline(always)]

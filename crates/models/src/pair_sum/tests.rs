@@ -86,7 +86,7 @@ fn the_cases_reach_both_thin_and_crowded_bins() {
     let rows = SortedRows::new(&case.state, &case.regressors, case.group_size);
     let sum = PairSum::new(&rows, Smoother::new(Kernel::Epanechnikov, Bandwidth::new(0.3).unwrap()));
     for plan in [&sum.all_pairs, &sum.same_group] {
-        assert!(!plan.pairs.is_empty() && !plan.bins.is_empty() && !plan.entering.is_empty());
+        assert!(!plan.pairs.is_empty() && plan.visits.iter().any(|visit| visit.is_target));
     }
 }
 

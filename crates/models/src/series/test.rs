@@ -134,7 +134,12 @@ impl<'a> SpecificationTest<'a> {
     pub fn run(&self, statistics: &[Statistic], bootstrap: &Bootstrap) -> Vec<Result<TestResult>> {
         let (measures, rows) = (self.measures(statistics), self.order.len());
         let sample = self.of_sample(&measures).iter().map(|value| Ok(value.0[0])).collect();
-        let batch = blocks_in_batch(4 * rows + 3 * self.estimates.len());
+        // Blocks share the building of a dense matrix. Without one, a single block stays in the cache.
+        let is_dense = |measure: &Measure| matches!(measure, Measure::Fourier(form) if form.is_dense());
+        let batch = match self.windows.targets.len() > 1 || measures.iter().any(is_dense) {
+            true => blocks_in_batch(4 * rows + 3 * self.estimates.len()),
+            false => 1,
+        };
         bootstrap.run_iterative(rows, batch, sample, |multipliers| self.of_draws(&measures, multipliers))
     }
 

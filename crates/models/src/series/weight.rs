@@ -54,6 +54,10 @@ impl<'a> QuadraticForm<'a> {
         form
     }
 
+    pub fn is_dense(&self) -> bool {
+        self.factor.is_none()
+    }
+
     /// The form of each of the `vectors`.
     pub fn of_each(&self, vectors: &[Lanes]) -> Vec<Lanes> {
         let rows = self.points();

@@ -13,6 +13,7 @@ mod cross_validation;
 mod estimate;
 mod null;
 mod test;
+mod unit_form;
 
 pub use cross_validation::{choose_terms, cross_validation_score};
 pub use estimate::{Band, HomogeneousFit};

@@ -8,13 +8,12 @@
 //! The fitted values keep their mean, as in (2.19). The two-way test of section 4.3 counts only the part of
 //! them that the regressors explain.
 
-use std::f64::consts::SQRT_2;
-
 use super::basis::Sieve;
 use super::null::{Null, NullModel};
+use super::unit_form::{STRIP, UnitForm, factorised, fitted_values, projection};
 use crate::error::{at_least, check_column, check_not_exact};
-use crate::lanes::{Lanes, Number, inner, splat_all, with_best_simd};
-use crate::linalg::{Basis, add_scaled, dot, unit_scale};
+use crate::lanes::{Lanes, Number, splat_all, with_best_simd};
+use crate::linalg::unit_scale;
 use crate::{Bootstrap, Error, LongPanel, Result, TestResult, Variable};
 
 /// One of the four tests on one panel, with a given number of terms.
@@ -49,15 +48,6 @@ impl Terms {
     pub fn with_trend(self, cosines: usize) -> Self {
         Self { trend: cosines.saturating_add(1), ..self }
     }
-}
-
-/// One unit's matrices, row-major.
-struct UnitForm {
-    /// G.
-    factor: Vec<f64>,
-    /// A's diagonal, then a matrix H with |H e²|² = Σ_st A_st² e_s² e_t², or else those A_st² themselves.
-    on_squares: Vec<f64>,
-    is_factored: bool,
 }
 
 impl<'a> SieveTest<'a> {
@@ -160,72 +150,15 @@ impl<'a> SieveTest<'a> {
 
     fn of_residuals<N: Number>(&self, residuals: &[N]) -> N {
         let (mut centred, mut variance) = (N::default(), N::default());
-        let periods = self.panel.periods();
-        let (mut squares, mut image) = (vec![N::default(); periods], vec![N::default(); periods + 1]);
+        let mut scratch = vec![N::default(); 2 * self.panel.periods() + STRIP];
         with_best_simd!({
             for (form, rows) in self.units.iter().zip(&self.panel.units) {
-                let residuals = &residuals[rows.clone()];
-                let fitted = &mut image[..form.factor.len() / rows.len()];
-                N::multiply(&form.factor, residuals, fitted);
-                centred += inner(fitted, fitted);
-
-                for (square, &residual) in squares.iter_mut().zip(residuals) {
-                    *square = residual * residual;
-                }
-                let (squares, image) =
-                    (&squares[..rows.len()], &mut image[..form.on_squares.len() / rows.len()]);
-                N::multiply(&form.on_squares, squares, image);
-                centred -= image[0];
-                variance += inner(&image[1..], if form.is_factored { &image[1..] } else { squares });
+                let [own_centred, own_variance] = form.terms(&residuals[rows.clone()], &mut scratch);
+                centred += own_centred;
+                variance += own_variance;
             }
         });
         centred.zip_with(variance, |centred, variance| centred / (2.0 * variance).sqrt())
-    }
-}
-
-/// G for the fitted values of all but the first `nuisance` columns, which are fitted too. `None` if singular.
-fn fitted_values(columns: &[Vec<f64>], nuisance: usize) -> Option<Vec<Vec<f64>>> {
-    let (design, counted) = (factorised(columns)?, factorised(&columns[nuisance..])?);
-    // Each row of G gives one coordinate of the fitted values in an orthonormal basis of their span.
-    let coordinate = |axis: &[f64]| {
-        let weights =
-            columns.iter().enumerate().map(|(k, column)| if k < nuisance { 0.0 } else { dot(axis, column) });
-        design.combination_weights(&weights.collect::<Vec<_>>())
-    };
-    Some(counted.vectors().map(coordinate).collect())
-}
-
-/// G for the projection on what the later columns add to the first `nuisance`. `None` if singular.
-fn projection(columns: &[Vec<f64>], nuisance: usize) -> Option<Vec<Vec<f64>>> {
-    Some(factorised(columns)?.vectors().skip(nuisance).map(<[f64]>::to_vec).collect())
-}
-
-fn factorised(columns: &[Vec<f64>]) -> Option<Basis> {
-    let mut basis = Basis::new(columns[0].len());
-    columns.iter().all(|column| basis.push(column)).then_some(basis)
-}
-
-impl UnitForm {
-    fn new(factor: &[Vec<f64>]) -> Self {
-        let rows = factor[0].len();
-        let mut on_squares: Vec<f64> =
-            (0..rows).map(|t| factor.iter().map(|row| row[t] * row[t]).sum()).collect();
-        let is_factored = factor.len() * (factor.len() + 1) / 2 <= rows;
-        if is_factored {
-            for (j, first) in factor.iter().enumerate() {
-                for (l, second) in factor[..=j].iter().enumerate() {
-                    let times = if l == j { 1.0 } else { SQRT_2 };
-                    on_squares.extend(first.iter().zip(second).map(|(a, b)| times * a * b));
-                }
-            }
-        } else {
-            on_squares.resize(rows + rows * rows, 0.0);
-            for (s, entries) in on_squares[rows..].chunks_exact_mut(rows).enumerate() {
-                factor.iter().for_each(|row| add_scaled(entries, row[s], row));
-                entries.iter_mut().for_each(|entry| *entry *= *entry);
-            }
-        }
-        Self { factor: factor.concat(), on_squares, is_factored }
     }
 }
 

@@ -13,27 +13,30 @@ use crate::lanes::{Number, with_best_simd};
 pub(super) struct Sliding {
     /// Each bin's targets, and the sources near them.
     bins: Vec<(Range<usize>, Range<usize>)>,
-    /// Powers for the sources of each bin in turn, and coefficients for each target.
-    expansion: Expansion,
+    moments: usize,
+    /// For the sources of each bin in turn, and for each target.
+    powers: Vec<f64>,
+    coefficients: Vec<f64>,
 }
 
 impl Sliding {
     pub fn new(sources: &[f64], targets: &[f64], windows: &[Range<usize>], smoother: Smoother) -> Self {
-        let (mut bins, mut expansion) = (Vec::new(), Expansion::new(smoother.kernel().polynomial()));
+        let expansion = Expansion::new(smoother.kernel().polynomial());
+        let (mut bins, mut powers, mut coefficients) = (Vec::new(), Vec::new(), Vec::new());
         let mut first = 0;
         while let Some(&origin) = targets.get(first) {
             let end = first + targets[first..].partition_point(|&at| smoother.distance(at, origin) <= 2.0);
             let near = windows[first].start..windows[end - 1].end;
             sources[near.clone()]
                 .iter()
-                .for_each(|&u| expansion.push_source(smoother.distance(u, origin) - 1.0));
-            targets[first..end]
-                .iter()
-                .for_each(|&at| expansion.push_target(smoother.distance(at, origin) - 1.0));
+                .for_each(|&u| powers.extend(expansion.powers(smoother.distance(u, origin) - 1.0)));
+            targets[first..end].iter().for_each(|&at| {
+                coefficients.extend(expansion.coefficients(smoother.distance(at, origin) - 1.0))
+            });
             bins.push((first..end, near));
             first = end;
         }
-        Self { bins, expansion }
+        Self { bins, moments: expansion.moments, powers, coefficients }
     }
 
     /// The sum of `factors` × `values` in each of the `windows`. `running` is scratch space.
@@ -46,8 +49,8 @@ impl Sliding {
         out: &mut [N],
     ) {
         let longest = self.bins.iter().map(|(_, near)| near.len()).max().unwrap_or(0);
-        running.resize((longest + 1) * self.expansion.moments, N::default());
-        match self.expansion.moments {
+        running.resize((longest + 1) * self.moments, N::default());
+        match self.moments {
             1 => self.sums_with::<N, 1>(windows, factors, values, running, out),
             3 => self.sums_with::<N, 3>(windows, factors, values, running, out),
             5 => self.sums_with::<N, 5>(windows, factors, values, running, out),
@@ -65,7 +68,7 @@ impl Sliding {
     ) {
         let running = running.as_chunks_mut::<M>().0;
         let (mut powers, coefficients) =
-            (self.expansion.powers.as_chunks::<M>().0, self.expansion.coefficients.as_chunks::<M>().0);
+            (self.powers.as_chunks::<M>().0, self.coefficients.as_chunks::<M>().0);
         with_best_simd!({
             for (targets, near) in &self.bins {
                 let mut totals = [N::default(); M];
