@@ -17,26 +17,34 @@
 //! (columns.y, columns.x, columns.z) = ("y".into(), "x".into(), "z".into());
 //! let report = Analysis::new("fourier", &table, &columns, &Options::default())?.test()?;
 //! assert_eq!(report.p_value, 0.001);
+//!
+//! let analysis = Analysis::new("local-linear", &table, &columns, &Options::default())?;
+//! let slope = analysis.fit(&["0.5".into()], 0.95)?.curves.remove(1);
+//! assert!(slope.estimate[0].is_some_and(|estimate| (estimate - 0.5).abs() < 0.1));
 //! # Ok::<(), varcoef_analysis::Error>(())
 //! ```
 
 mod analysis;
+mod basis;
 mod calibrate;
 mod dataset;
 mod diagnostics;
+mod explain;
 mod fit;
+mod memory;
 mod method;
 mod methods;
 mod observer;
 mod options;
 mod test;
 
-pub use analysis::{Analysis, Basis, estimator_names, test_names};
+pub use analysis::Analysis;
+pub use basis::Basis;
 pub use calibrate::{Calibration, CalibrationOptions, PowerPoint, SizeVerdict, size_adjusted_power};
 pub use dataset::{Columns, Dataset, Dropped};
 pub use fit::{Curve, Fit, Point};
 pub use method::{Failure, Method, Outcomes, Refusal};
-pub use methods::{observed_methods, simulated_methods};
+pub use methods::{estimator_names, observed_methods, simulated_methods, test_names};
 pub use observer::Observer;
 pub use options::Options;
 pub use test::TestReport;

@@ -52,6 +52,7 @@ impl Refusal {
     }
 
     /// The settings that may be at fault, the likeliest first.
+    #[doc(hidden)]
     pub fn blames(&self) -> &'static [&'static str] {
         self.blames
     }

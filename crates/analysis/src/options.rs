@@ -3,7 +3,7 @@
 use varcoef_syntax::{Diagnostic, Parameter, Settings, Value};
 
 use crate::dataset::{INTERCEPT, split};
-use crate::methods::Procedure;
+use crate::methods::{Part, Procedure};
 use crate::{Columns, Dataset, Error, Result};
 
 const DEFAULT_DRAWS: f64 = 999.0;
@@ -186,12 +186,12 @@ impl<'a> Tuning<'a> {
 
     fn set_columns(&mut self, columns: &Columns) -> Result<()> {
         let (names, method) = (&self.dataset.names, self.method.name());
-        let is_cce = method.contains("cce");
+        let takes = |part| self.method.parts().contains(&part);
         for (flag, is_given, has_effect) in [
-            ("--candidate", !columns.candidate.is_empty(), method == "relevance"),
-            ("--proxies", !names.proxies.is_empty(), is_cce && method != "ccep"),
-            ("--common", !names.common.is_empty(), is_cce || self.has("knots")),
-            ("--effects", !columns.effects.is_empty(), self.has("effects")),
+            ("--candidate", !columns.candidate.is_empty(), takes(Part::Candidate)),
+            ("--proxies", !names.proxies.is_empty(), takes(Part::Proxies)),
+            ("--common", !names.common.is_empty(), takes(Part::Common)),
+            ("--effects", !columns.effects.is_empty(), takes(Part::Effects) || takes(Part::AdditiveEffects)),
         ] {
             if is_given && !has_effect {
                 return Err(Error::input(format!("{flag} has no effect on `{method}`")));
@@ -202,13 +202,12 @@ impl<'a> Tuning<'a> {
         } else if names.candidates > 0 {
             self.settings.set("tested", names.candidates as f64);
         }
-        if self.has("knots") && !columns.effects.is_empty() {
+        if takes(Part::AdditiveEffects) && !columns.effects.is_empty() {
             self.set_additive_effects(&columns.effects)?;
         }
         Ok(())
     }
 
-    /// The spline methods take effects for the unit and the time alone.
     fn set_additive_effects(&mut self, effects: &str) -> Result<()> {
         let mut wanted = [false; 2];
         for effect in split(effects, &[',']) {
@@ -218,7 +217,8 @@ impl<'a> Tuning<'a> {
             let position = [&self.dataset.unit, &self.dataset.time].iter().position(is_it);
             wanted[position.ok_or_else(|| {
                 Error::input(format!(
-                    "--effects: the spline methods take the unit and the time, not `{effect}`"
+                    "--effects: `{}` takes the unit and the time, not `{effect}`",
+                    self.method.name()
                 ))
             })?] = true;
         }

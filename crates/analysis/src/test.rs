@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use crate::basis::unconverged;
 use crate::diagnostics::Residuals;
 use crate::methods::{TESTS, Test};
 use crate::{Analysis, Basis, Error, Result};
@@ -72,10 +73,4 @@ impl Analysis {
             .find(|test| test.name() == name)
             .ok_or_else(|| Error::input(format!("`{name}` is an estimator, not a test")))
     }
-}
-
-pub(crate) fn unconverged(draws: usize) -> Option<String> {
-    (draws > 0).then(|| {
-        format!("the fit did not converge in {draws} bootstrap draw(s), which enter with their best iterate")
-    })
 }

@@ -252,6 +252,7 @@ impl Study<'_> {
 /// The share of the sorted `p_values` that reject when the sorted `under_null` do so at just the rate `level`.
 ///
 /// P-values tie, so those at the critical value reject with the chance that makes up that rate.
+#[doc(hidden)]
 pub fn size_adjusted_power(under_null: &[f64], p_values: &[f64], level: f64) -> f64 {
     let allowed = level * under_null.len() as f64;
     let Some(&critical) = under_null.get(allowed as usize).or(under_null.last()) else { return 0.0 };

@@ -42,6 +42,7 @@ pub struct Columns {
 
 impl Columns {
     /// All the text in which a column can be named, the names that are looked for by default included.
+    #[doc(hidden)]
     pub fn mentions(&self) -> String {
         let parts = [
             &self.y,

@@ -7,11 +7,12 @@ mod keys;
 mod names;
 mod rows;
 
+use std::fmt::Display;
+
 use varcoef_data::Table;
 use varcoef_dgp::{Family, Sample};
 
-use crate::analysis::procedure;
-use crate::methods::{Layout, is_constant};
+use crate::methods::{Layout, Procedure, is_constant, procedure};
 use crate::{Error, Result};
 pub use columns::Columns;
 pub(crate) use columns::split;
@@ -28,6 +29,7 @@ const LARGEST_VALUE: f64 = 1e70;
 
 /// The rows of a table that a method can use, in an order that does not depend on the file's.
 #[derive(Clone, Debug)]
+#[doc(hidden)]
 pub struct Dataset {
     pub(crate) sample: Sample<'static>,
     pub(crate) names: Names,
@@ -149,6 +151,19 @@ impl Dataset {
     /// The sample.
     pub fn sample(&self) -> &Sample<'static> {
         &self.sample
+    }
+
+    pub(crate) fn error(&self, problem: impl Display) -> Error {
+        varcoef_data::Error::new(&self.file, problem).into()
+    }
+
+    /// The columns that have a bandwidth.
+    pub(crate) fn smoothed(&self, method: &dyn Procedure) -> Vec<String> {
+        if method.smooths_regressors() {
+            [&self.names.x[..], &self.names.z].concat()
+        } else {
+            self.names.z.clone()
+        }
     }
 }
 

@@ -19,6 +19,11 @@ pub(crate) trait Estimator: Procedure {
         seed: u64,
     ) -> Result<Fitted, Failure>;
 
+    /// Whether each unit has curves of its own.
+    fn is_by_unit(&self) -> bool {
+        false
+    }
+
     /// The settings that say what is scored.
     fn scoring(&self) -> Vec<Parameter> {
         Vec::new()

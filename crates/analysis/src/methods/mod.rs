@@ -16,11 +16,11 @@ mod test;
 use std::sync::Arc;
 
 use varcoef_dgp::Shape;
-use varcoef_syntax::{Parameter, Settings};
+use varcoef_syntax::{Diagnostic, Parameter, Settings};
 
 use crate::{Failure, Method, Refusal};
 pub(crate) use estimator::{Band, Estimator, Fitted};
-pub(crate) use needs::{Layout, Needs};
+pub(crate) use needs::{Layout, Needs, Part};
 pub(crate) use settings::{has_intercept, is_constant, is_robust};
 pub(crate) use test::{Departure, RandomEffect, Test, Tested};
 
@@ -37,6 +37,16 @@ pub(crate) trait Procedure: Sync {
 
     /// Refuses a tuning, or a shape that meets [`Procedure::needs`] and still does not do.
     fn check(&self, shape: &Shape, tuning: &Settings) -> Result<(), Refusal>;
+
+    /// The parts, beyond the response, the regressors and the states, that columns can play.
+    fn parts(&self) -> &'static [Part] {
+        &[]
+    }
+
+    /// Whether its kernel is over the regressors as well as the states.
+    fn smooths_regressors(&self) -> bool {
+        false
+    }
 
     /// The defaults that differ on observed data, whose scale is not a simulation's.
     fn observed_defaults(&self) -> &'static [(&'static str, &'static str)] {
@@ -83,7 +93,28 @@ pub(crate) static TESTS: [&dyn Test; 14] = [
     &multiway::MultiwayTest::Hausman,
 ];
 
+/// The names of the estimators.
+pub fn estimator_names() -> impl Iterator<Item = &'static str> {
+    ESTIMATORS.iter().map(|estimator| estimator.name())
+}
+
+/// The names of the tests.
+pub fn test_names() -> impl Iterator<Item = &'static str> {
+    TESTS.iter().map(|test| test.name())
+}
+
+pub(crate) fn procedure(name: &str) -> crate::Result<&'static dyn Procedure> {
+    let all = ESTIMATORS
+        .iter()
+        .map(|&estimator| estimator as &dyn Procedure)
+        .chain(TESTS.iter().map(|&test| test as &dyn Procedure));
+    all.into_iter()
+        .find(|method| method.name() == name)
+        .ok_or_else(|| Diagnostic::unknown("method", name, estimator_names().chain(test_names())).into())
+}
+
 /// The built-in methods, for simulated samples. An estimator is scored against the true coefficients.
+#[doc(hidden)]
 pub fn simulated_methods() -> Vec<Arc<dyn Method>> {
     let estimators =
         ESTIMATORS.iter().map(|&estimator| Arc::new(estimator::Scored(estimator)) as Arc<dyn Method>);
@@ -91,6 +122,7 @@ pub fn simulated_methods() -> Vec<Arc<dyn Method>> {
 }
 
 /// The built-in methods, for observed data. An estimator yields one coefficient at one point.
+#[doc(hidden)]
 pub fn observed_methods() -> Vec<Arc<dyn Method>> {
     let estimators =
         ESTIMATORS.iter().map(|&estimator| Arc::new(estimator::AtPoint(estimator)) as Arc<dyn Method>);

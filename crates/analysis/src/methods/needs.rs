@@ -19,6 +19,18 @@ pub(crate) enum Layout {
     Effects,
 }
 
+/// A part that columns play in some methods only.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Part {
+    Candidate,
+    Proxies,
+    Common,
+    /// Any indices and their interactions.
+    Effects,
+    /// Effects for the unit and the time alone.
+    AdditiveEffects,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Needs {
     pub layout: Layout,

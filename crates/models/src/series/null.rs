@@ -41,6 +41,7 @@ impl<'a> Null<'a> {
     }
 
     /// Refuses an R whose rows are not independent, or not `regressors` long.
+    #[doc(hidden)]
     pub fn check_restriction(restriction: &[Vec<f64>], regressors: usize) -> Result<()> {
         row_space(restriction, regressors).map(drop)
     }
@@ -92,8 +93,8 @@ struct Affine {
     /// Row-major: from the response to the steps in θ, and from those to the change in g.
     to_steps: Vec<f64>,
     to_change: Vec<f64>,
-    /// The parameters that the steps belong to. Others change no fitted value and stay at their start.
-    effective: Vec<usize>,
+    /// How many parameters take a step. Others change no fitted value.
+    steps: usize,
 }
 
 /// The null's fit to blocks of responses.
@@ -101,8 +102,6 @@ pub(super) struct NullFit {
     /// For each block, g(Z_t, θ̂) for each row of R.
     pub restricted: Vec<Lanes>,
     pub residuals: Vec<Lanes>,
-    /// θ̂ for the first lane of the first block.
-    pub parameters: Vec<f64>,
     /// For each block, 1 in the lanes that keep their best iterate because their fit did not converge.
     pub unconverged: Vec<Lanes>,
 }
@@ -149,18 +148,14 @@ impl<'a> NullModel<'a> {
         let mut fit = NullFit {
             restricted: vec![Lanes::default(); blocks * length],
             residuals,
-            parameters: self.start.clone(),
             unconverged: vec![Lanes::default(); blocks],
         };
         let mut residuals = fit.residuals.chunks_exact_mut(rows);
         for (block, restricted) in fit.restricted.chunks_exact_mut(length).enumerate() {
             let residuals = residuals.next().unwrap_or_default();
-            let parameters = match &self.affine {
-                Some(affine) => affine.fit(&self.start, residuals, restricted),
+            match &self.affine {
+                Some(affine) => affine.fit(residuals, restricted),
                 None => self.fit_each_lane(windows, residuals, restricted, &mut fit.unconverged[block])?,
-            };
-            if block == 0 {
-                fit.parameters = parameters;
             }
         }
         Ok(fit)
@@ -172,16 +167,14 @@ impl<'a> NullModel<'a> {
         block: &mut [Lanes],
         restricted: &mut [Lanes],
         unconverged: &mut Lanes,
-    ) -> Result<Vec<f64>> {
-        let mut parameters = Vec::new();
-        for lane in (0..LANES).rev() {
+    ) -> Result<()> {
+        for lane in 0..LANES {
             let solution = self.nonlinear_fit(windows, &lane_of(block, lane))?;
             set_lane(block, lane, solution.residuals);
             set_lane(restricted, lane, self.form(&solution.parameters)?);
             unconverged.0[lane] = f64::from(!solution.converged);
-            parameters = solution.parameters;
         }
-        Ok(parameters)
+        Ok(())
     }
 
     fn nonlinear_fit(&self, windows: &Windows, target: &[f64]) -> Result<form::Solution> {
@@ -216,7 +209,7 @@ impl<'a> NullModel<'a> {
             projector: Projector::new(&basis),
             to_steps: (0..basis.rank()).flat_map(|k| basis.coefficient_weights(k)).collect(),
             to_change,
-            effective,
+            steps: effective.len(),
             at_start,
         }))
     }
@@ -253,10 +246,10 @@ impl<'a> NullModel<'a> {
 }
 
 impl Affine {
-    /// Turns a block of cleared responses into residuals, and returns the first lane's θ̂.
-    fn fit(&self, start: &[f64], block: &mut [Lanes], restricted: &mut [Lanes]) -> Vec<f64> {
+    /// Turns a block of cleared responses into residuals, and writes g(Z, θ̂) to `restricted`.
+    fn fit(&self, block: &mut [Lanes], restricted: &mut [Lanes]) {
         block.iter_mut().zip(&self.offset).for_each(|(value, &offset)| *value -= Lanes::splat(offset));
-        let mut steps = vec![Lanes::default(); self.effective.len()];
+        let mut steps = vec![Lanes::default(); self.steps];
         Lanes::multiply(&self.to_steps, block, &mut steps);
         with_best_simd!({
             for (row, (value, &at_start)) in restricted.iter_mut().zip(&self.at_start).enumerate() {
@@ -267,8 +260,5 @@ impl Affine {
             }
         });
         self.projector.residualise(block);
-        let mut parameters = start.to_vec();
-        self.effective.iter().zip(steps).for_each(|(&p, step)| parameters[p] += step.0[0]);
-        parameters
     }
 }

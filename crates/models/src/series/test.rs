@@ -114,11 +114,6 @@ impl<'a> SpecificationTest<'a> {
         restore(&lane_of(&self.null_fit.residuals, 0), &self.order)
     }
 
-    /// θ̂ of the null's form; for constancy, the least squares coefficients.
-    pub fn null_parameters(&self) -> &[f64] {
-        &self.null_fit.parameters
-    }
-
     /// The sample's value of a statistic.
     pub fn statistic(&self, statistic: Statistic) -> f64 {
         self.of_sample(&self.measures(&[statistic]))[0].0[0]

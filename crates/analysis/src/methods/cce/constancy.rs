@@ -6,7 +6,9 @@ use varcoef_models::{Multipliers, Panel, Smoother};
 use varcoef_syntax::{Parameter, Settings};
 
 use crate::dataset::Names;
-use crate::methods::{Departure, Layout, Needs, Procedure, Test, Tested, in_groups, is_robust, settings};
+use crate::methods::{
+    Departure, Layout, Needs, Part, Procedure, Test, Tested, in_groups, is_robust, settings,
+};
 use crate::{Failure, Refusal};
 
 pub(crate) struct CceConstancy;
@@ -24,15 +26,19 @@ impl Procedure for CceConstancy {
         Needs { layout: Layout::Balanced, states: 1..=1 }
     }
 
+    fn parts(&self) -> &'static [Part] {
+        &[Part::Proxies, Part::Common]
+    }
+
     fn parameters(&self) -> Vec<Parameter> {
-        let components = [Parameter::count("components", 2, 0, 1000).or_by_default("usual")];
+        let components = [Parameter::count("components", 2, 0, 1000)];
         [&super::smoother_parameters(1.0)[..], &settings::bootstrap_parameters(300), &components].concat()
     }
 
     fn check(&self, shape: &Shape, tuning: &Settings) -> Result<(), Refusal> {
         super::check(&self.parameters(), shape, tuning)?;
         let (components, dimensions) =
-            (components(tuning), shape.units.min(shape.periods - 1 - shape.factors));
+            (tuning.count("components")?, shape.units.min(shape.periods - 1 - shape.factors));
         if components >= dimensions {
             let message = format!(
                 "{components} principal components leave no residual; `components` must be below {dimensions}"
@@ -56,7 +62,7 @@ impl Test for CceConstancy {
         let split = |tuning: &&Settings| {
             let bootstrap = settings::bootstrap(tuning, Multipliers::Normal, seed)?;
             Ok((
-                (components(tuning), is_robust(tuning), bootstrap),
+                (tuning.count("components")?, is_robust(tuning), bootstrap),
                 super::smoother(sample, tuning, sample.y.len())?,
             ))
         };
@@ -82,7 +88,7 @@ impl Test for CceConstancy {
     }
 
     fn null_residuals(&self, sample: &Sample, tuning: &Settings) -> Result<Vec<f64>, Failure> {
-        Ok(prepare(&settings::panel(sample, tuning)?, components(tuning), is_robust(tuning))?
+        Ok(prepare(&settings::panel(sample, tuning)?, tuning.count("components")?, is_robust(tuning))?
             .null_residuals())
     }
 
@@ -93,10 +99,6 @@ impl Test for CceConstancy {
     fn allows_serial_correlation(&self, sample: &Sample, tuning: &Settings) -> bool {
         is_robust(tuning) && settings::has_clusters(sample)
     }
-}
-
-fn components(tuning: &Settings) -> usize {
-    tuning.count("components").unwrap_or(2)
 }
 
 fn prepare(panel: &Panel, components: usize, is_robust: bool) -> varcoef_models::Result<ConstancyTest<'_>> {

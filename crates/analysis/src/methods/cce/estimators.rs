@@ -6,7 +6,7 @@ use varcoef_syntax::{Parameter, Settings};
 
 use crate::methods::estimator::Curve;
 use crate::methods::score::{Score, inner_quantiles};
-use crate::methods::{Band, Estimator, Fitted, Layout, Needs, Procedure, is_robust, settings};
+use crate::methods::{Band, Estimator, Fitted, Layout, Needs, Part, Procedure, is_robust, settings};
 use crate::{Failure, Outcomes, Refusal};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -31,6 +31,10 @@ impl Procedure for CceEstimator {
 
     fn needs(&self) -> Needs {
         Needs { layout: Layout::Balanced, states: if *self == Self::Ccep { 0..=0 } else { 1..=1 } }
+    }
+
+    fn parts(&self) -> &'static [Part] {
+        if *self == Self::Ccep { &[Part::Common] } else { &[Part::Proxies, Part::Common] }
     }
 
     fn parameters(&self) -> Vec<Parameter> {
@@ -74,7 +78,7 @@ impl Estimator for CceEstimator {
         }
         let (curves, smoother) = self.curves(sample, tuning, &points[0])?;
         let of_unit = |(unit, curve): (usize, &Vec<CurvePoint>)| {
-            Curve::of_each_term(curve, terms, (*self == Self::Lcce).then_some(unit), confidence)
+            Curve::of_each_term(curve, terms, self.is_by_unit().then_some(unit), confidence)
         };
         Ok(Fitted {
             curves: curves.iter().enumerate().flat_map(of_unit).collect(),
@@ -86,6 +90,10 @@ impl Estimator for CceEstimator {
             },
             ..Fitted::default()
         })
+    }
+
+    fn is_by_unit(&self) -> bool {
+        *self == Self::Lcce
     }
 
     fn scoring(&self) -> Vec<Parameter> {

@@ -8,7 +8,7 @@ use varcoef_syntax::{Parameter, Settings};
 use crate::dataset::INTERCEPT;
 use crate::methods::estimator::Curve;
 use crate::methods::score::Score;
-use crate::methods::{Band, Chosen, Estimator, Fitted, Layout, Needs, Procedure, is_robust, settings};
+use crate::methods::{Band, Chosen, Estimator, Fitted, Layout, Needs, Part, Procedure, is_robust, settings};
 use crate::{Failure, Outcomes, Refusal};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -33,6 +33,10 @@ impl Procedure for MultiwayEstimator {
 
     fn needs(&self) -> Needs {
         Needs { layout: Layout::Effects, states: if *self == Self::Lsdv { 0..=0 } else { 1..=usize::MAX } }
+    }
+
+    fn parts(&self) -> &'static [Part] {
+        &[Part::Effects]
     }
 
     fn parameters(&self) -> Vec<Parameter> {

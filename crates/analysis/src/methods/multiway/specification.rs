@@ -8,7 +8,7 @@ use varcoef_syntax::{Parameter, Settings};
 use crate::dataset::Names;
 use crate::methods::test::{RandomEffect, p_value};
 use crate::methods::{
-    Chosen, Departure, Layout, Needs, Procedure, Test, Tested, in_groups, is_robust, settings,
+    Chosen, Departure, Layout, Needs, Part, Procedure, Test, Tested, in_groups, is_robust, settings,
 };
 use crate::{Failure, Refusal};
 
@@ -36,6 +36,14 @@ impl Procedure for MultiwayTest {
 
     fn needs(&self) -> Needs {
         Needs { layout: Layout::Effects, states: 1 + usize::from(*self == Self::Relevance)..=usize::MAX }
+    }
+
+    fn parts(&self) -> &'static [Part] {
+        if *self == Self::Relevance { &[Part::Effects, Part::Candidate] } else { &[Part::Effects] }
+    }
+
+    fn smooths_regressors(&self) -> bool {
+        *self == Self::Linearity
     }
 
     fn parameters(&self) -> Vec<Parameter> {

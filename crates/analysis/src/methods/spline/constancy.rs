@@ -7,7 +7,7 @@ use varcoef_syntax::{Parameter, Settings};
 
 use super::{Tuned, listed};
 use crate::dataset::Names;
-use crate::methods::{Chosen, Departure, Needs, Procedure, Test, Tested, settings};
+use crate::methods::{Chosen, Departure, Needs, Part, Procedure, Test, Tested, settings};
 use crate::{Failure, Refusal};
 
 pub(crate) struct SplineConstancy;
@@ -23,6 +23,10 @@ impl Procedure for SplineConstancy {
 
     fn needs(&self) -> Needs {
         super::NEEDS
+    }
+
+    fn parts(&self) -> &'static [Part] {
+        &[Part::AdditiveEffects, Part::Common]
     }
 
     fn parameters(&self) -> Vec<Parameter> {

@@ -14,7 +14,7 @@ use crate::dataset::INTERCEPT;
 use crate::methods::estimator::Curve;
 use crate::methods::score::{Score, inner_quantiles, with_coverage};
 use crate::methods::{
-    Band, Estimator, Fitted, Needs, Procedure, has_intercept, in_groups, is_robust, settings,
+    Band, Estimator, Fitted, Needs, Part, Procedure, has_intercept, in_groups, is_robust, settings,
 };
 use crate::{Failure, Outcomes, Refusal};
 
@@ -31,6 +31,10 @@ impl Procedure for SplineEstimator {
 
     fn needs(&self) -> Needs {
         super::NEEDS
+    }
+
+    fn parts(&self) -> &'static [Part] {
+        &[Part::AdditiveEffects, Part::Common]
     }
 
     fn parameters(&self) -> Vec<Parameter> {
