@@ -1,9 +1,16 @@
 //! The `varcoef` command line: arguments in, messages out. The work is done by the other crates.
+//!
+//! ```
+//! let experiment = varcoef::catalog()?.experiment("atak/table1")?;
+//! assert_eq!(experiment.status(), varcoef_runner::Status::Printed);
+//! # Ok::<(), varcoef_runner::Error>(())
+//! ```
 
 mod arguments;
 mod commands;
 mod output;
 mod slurm;
+mod verdicts;
 mod workspace;
 
 use std::ffi::OsString;

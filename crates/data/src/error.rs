@@ -13,6 +13,7 @@ pub struct Error {
 
 impl Error {
     /// A `problem` with the file at `path`.
+    #[doc(hidden)]
     pub fn new(path: impl AsRef<Path>, problem: impl Display) -> Self {
         Self { file: path.as_ref().display().to_string(), problem: problem.to_string() }
     }

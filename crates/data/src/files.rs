@@ -1,6 +1,6 @@
 //! Whole files in and out, with errors that name them.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use crate::{Error, Result};
@@ -37,4 +37,12 @@ pub fn remove_if_present(path: &Path) -> Result<()> {
         Err(error) if error.kind() != io::ErrorKind::NotFound => Err(Error::new(path, error)),
         _ => Ok(()),
     }
+}
+
+/// What is in `folder`, sorted; nothing if it cannot be read.
+pub fn children(folder: &Path) -> Vec<PathBuf> {
+    let mut children: Vec<PathBuf> =
+        fs::read_dir(folder).into_iter().flatten().flatten().map(|child| child.path()).collect();
+    children.sort();
+    children
 }

@@ -1,4 +1,15 @@
 //! Tables on disk: users' files in, and CSV and Parquet out.
+//!
+//! ```
+//! use varcoef_data::{ReadOptions, Table};
+//!
+//! let file = "Output by state\r\nState;GSP\r\n007;1,5\r\n012;2,25\r\n";
+//! let table = Table::parse("states.csv", file.as_bytes(), &ReadOptions::default())?;
+//! assert_eq!(table.find("gsp")?, Some(1));
+//! assert_eq!(table.numbers(1)?, [1.5, 2.25]);
+//! assert_eq!(table.labels(0)?[0].as_deref(), Some("007"));
+//! # Ok::<(), varcoef_data::Error>(())
+//! ```
 
 mod error;
 mod files;
@@ -7,7 +18,8 @@ mod table;
 mod text_table;
 
 pub use error::Error;
-pub use files::{create_folder, read_text, remove_if_present, write_file};
+#[doc(hidden)]
+pub use files::{children, create_folder, read_text, remove_if_present, write_file};
 pub use parquet::{Column, write_parquet};
 pub use table::{DateOrder, Decimal, ReadOptions, Table, Times};
 pub use text_table::TextTable;

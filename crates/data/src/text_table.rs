@@ -33,6 +33,7 @@ impl TextTable {
     }
 
     /// Parses the CSV `text` of the file called `name`. Cells are trimmed.
+    #[doc(hidden)]
     pub fn parse(name: impl AsRef<Path>, text: &str) -> Result<Self> {
         let failed = |error: csv::Error| Error::new(&name, error);
         let mut reader = csv::ReaderBuilder::new().trim(csv::Trim::All).from_reader(text.as_bytes());

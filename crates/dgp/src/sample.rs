@@ -62,6 +62,7 @@ pub struct Sample<'a> {
 
 impl Sample<'_> {
     /// Observed data, without any variable yet. `rows` has each row's unit and period, sorted.
+    #[doc(hidden)]
     pub fn observed(family: Family, rows: &[(usize, usize)]) -> Self {
         let (unit, period): (Vec<usize>, Vec<usize>) = rows.iter().copied().unzip();
         let [units, periods] = [&unit, &period].map(|labels| labels.iter().max().map_or(0, |last| last + 1));

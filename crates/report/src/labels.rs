@@ -29,8 +29,8 @@ pub(crate) fn printable(text: &str) -> String {
 
 fn named(experiment: &Experiment, key: usize, value: &Value) -> Option<String> {
     let level = value.as_number().filter(|_| experiment.keys()[key] == "level");
-    let percent = level.map(|level| format!("{}%", (level * 1e10).round() / 1e8));
-    experiment.presentation().value_label(key, value).map(str::to_owned).or(percent)
+    let as_level = level.map(|level| format!("{}%", percent(level)));
+    experiment.presentation().value_label(key, value).map(str::to_owned).or(as_level)
 }
 
 /// A row's values of `keys`.
@@ -59,4 +59,9 @@ pub(crate) fn groups<'a>(rows: &[&'a Row], keys: &[usize]) -> Vec<(Vec<Value>, V
         );
     }
     all
+}
+
+/// A proportion in per cent, without the noise of binary fractions.
+pub(crate) fn percent(proportion: f64) -> f64 {
+    (proportion * 1e10).round() / 1e8
 }

@@ -1,4 +1,15 @@
 //! Results as text, tables, figures and a web page.
+//!
+//! ```
+//! use varcoef_report::Table;
+//! use varcoef_runner::{Catalog, Results};
+//!
+//! let catalog = Catalog::discover()?;
+//! let experiment = catalog.experiment("cfx/table3")?;
+//! let results = Results::load(&experiment, &catalog.root().join("results/cfx/table3"))?;
+//! assert!(Table::new(&experiment, &results).latex().contains(r"\begin{tabular}"));
+//! # Ok::<(), varcoef_runner::Error>(())
+//! ```
 
 mod figure;
 mod html;

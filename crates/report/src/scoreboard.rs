@@ -9,6 +9,7 @@ use crate::Error;
 use crate::stored::{self, Stored};
 
 /// A row for each paper with printed tables, and a column for each verdict. The links start from the catalog's root.
+#[doc(hidden)]
 pub fn scoreboard(catalog: &Catalog, results: &Path) -> Result<String, Error> {
     let mut all = stored::all(catalog, results)?;
     all.retain(|stored| {

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use varcoef_data::children;
 use varcoef_runner::{Catalog, Experiment, Provenance, Result, Results, Status};
 
 use crate::table::{agreement, on_target};
@@ -14,13 +15,10 @@ pub(crate) struct Stored {
 
 /// The catalog's experiments, and then any others that have results in `root`.
 pub(crate) fn all(catalog: &Catalog, root: &Path) -> Result<Vec<Stored>> {
-    let children = |folder: PathBuf| std::fs::read_dir(folder).into_iter().flatten().flatten();
+    let own_name = |path: &Path| path.file_name().unwrap_or_default().display().to_string();
     let (known, mut others) = (catalog.experiment_names(), Vec::new());
-    for paper in children(root.to_owned()) {
-        others.extend(
-            children(paper.path())
-                .map(|own| format!("{}/{}", paper.file_name().display(), own.file_name().display())),
-        );
+    for paper in children(root) {
+        others.extend(children(&paper).iter().map(|own| format!("{}/{}", own_name(&paper), own_name(own))));
     }
     others.retain(|name| !known.contains(name) && has_results(&root.join(name)));
     others.sort();

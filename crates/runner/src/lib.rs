@@ -1,13 +1,14 @@
 //! Experiments, run: from a file to cells, replications, summaries and verdicts.
 //!
-//! ```no_run
+//! ```
 //! use varcoef_runner::{Catalog, RunOptions};
 //!
 //! let experiment = Catalog::discover()?.experiment("cfx/table3")?;
-//! let run = experiment.plan(&RunOptions::default())?.run(&|| ());
-//! for row in &run.results().rows {
-//!     println!("{:?}: {:?}", row.key, row.estimate);
-//! }
+//! let mut options = RunOptions::default();
+//! (options.reps, options.only) = (Some(100), vec!["n=50,t=6,c0=1".parse()?]);
+//! let results = experiment.plan(&options)?.run(&|| ()).results();
+//! assert_eq!(results.rows.len(), 6);
+//! assert!(results.rows.iter().all(|row| row.agrees() == Some(true)));
 //! # Ok::<(), varcoef_runner::Error>(())
 //! ```
 
@@ -20,17 +21,22 @@ mod replay;
 mod results;
 mod run;
 mod selection;
+mod simulate;
 mod store;
 mod summary;
 mod verdict;
 
 pub use catalog::Catalog;
-pub use experiment::{Beside, Experiment, Figure, FigureKind, Presentation, Status, TableLayout, Target};
+#[doc(hidden)]
+pub use experiment::{Beside, Figure, FigureKind, Presentation, TableLayout, Target};
+pub use experiment::{Experiment, Status};
 pub use plan::{Plan, RunOptions};
-pub use replay::{Replay, Simulated};
+pub use replay::Replay;
 pub use results::{Provenance, Results, Row};
 pub use run::Run;
 pub use selection::Selection;
+pub use simulate::Simulated;
+#[doc(hidden)]
 pub use store::{Folder, Shard};
 pub use varcoef_analysis::{Failure, Method, Observer, Outcomes, Refusal};
 pub use varcoef_dgp::{Family, Sample, Shape};

@@ -1,21 +1,10 @@
-//! One sample on its own: simulated from a process, or rerun from an experiment.
+//! One replication of an experiment, on its own.
 
-use varcoef_data::Column;
-use varcoef_dgp::{Family, Generator, Process, Stream};
-use varcoef_syntax::{Diagnostic, Parameter, Settings, Source, Value};
+use varcoef_syntax::{Diagnostic, Settings, Value};
 
 use crate::selection::describe;
-use crate::{Catalog, Failure, Plan, Result};
-
-/// A simulated sample as a long table.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Simulated {
-    /// The indices, from 1, and then each variable once.
-    pub columns: Vec<(String, Column)>,
-    /// The flags that tell `varcoef fit` and `varcoef test` which column is which.
-    pub flags: String,
-}
+use crate::simulate::simulated;
+use crate::{Failure, Plan, Result, Simulated};
 
 /// One replication, rerun.
 #[derive(Clone, Debug)]
@@ -31,30 +20,6 @@ pub struct Replay {
     pub cells: Vec<(String, std::result::Result<Settings, Failure>)>,
     /// The sample, or why there is none.
     pub sample: std::result::Result<Simulated, Failure>,
-}
-
-impl Catalog {
-    /// The sample of a process, by name or by a path that ends in `.toml`, with some parameters changed.
-    ///
-    /// It is the first replication of any experiment with this seed and these parameters.
-    pub fn simulate(&self, process: &str, changes: &Settings, seed: u64) -> Result<Simulated> {
-        let (files, place) = (self.files_here(), Source::new("PROCESS", process).place(0..process.len()));
-        let source = if process.ends_with(".toml") {
-            files.read(process.as_ref())?
-        } else {
-            files.process(process, &place)?
-        };
-        let process = Process::parse(&source, &|name, place| files.process(name, place))?;
-        let mut parameters = Settings::defaults(process.parameters());
-        for (name, value) in changes.iter() {
-            let unknown =
-                || Diagnostic::unknown("parameter", name, process.parameters().iter().map(Parameter::name));
-            parameters.get(name).ok_or_else(unknown)?;
-            parameters.set(name, value.clone());
-        }
-        let sample = simulated(&process.bind(&parameters)?, Stream::new(seed, &parameters, 0));
-        Ok(sample.map_err(|failure| Diagnostic::new(failure.to_string()))?)
-    }
 }
 
 impl Plan<'_> {
@@ -106,47 +71,4 @@ impl Plan<'_> {
             sample: simulated(generator, stream),
         })
     }
-}
-
-fn simulated(generator: &Generator, stream: Stream) -> std::result::Result<Simulated, Failure> {
-    let (sample, names) = (generator.generate(stream)?, generator.names());
-    let partners = sample.shape.partners;
-    let from_one = |labels: &[usize], of: &dyn Fn(usize) -> usize| {
-        labels.iter().map(|&label| of(label) as f64 + 1.0).collect::<Vec<f64>>()
-    };
-    let mut columns = vec![
-        ("unit", from_one(&sample.unit, &|pair| pair / partners)),
-        ("partner", from_one(&sample.unit, &|pair| pair % partners)),
-        ("time", from_one(&sample.period, &|period| period)),
-    ];
-    let (unused, indices): (&[&str], _) = match sample.shape.family {
-        Family::Series => (&["unit", "partner"], "--time time"),
-        Family::Panel => (&["partner"], "--unit unit --time time"),
-        _ => (&[], "--effects unit,partner,time"),
-    };
-    columns.retain(|(name, _)| !unused.contains(name));
-    let factors =
-        sample.factors.iter().map(|factor| sample.period.iter().map(|&period| factor[period]).collect());
-    let values = [&sample.y]
-        .into_iter()
-        .chain(&sample.x)
-        .chain(&sample.z)
-        .chain(&sample.proxies)
-        .cloned()
-        .chain(factors);
-    for (&name, values) in names.iter().flatten().zip(values) {
-        if columns.iter().all(|(other, _)| *other != name) {
-            columns.push((name, values));
-        }
-    }
-    let parts =
-        ["y", "x", "z", "proxies", "common"].iter().zip(&names).filter(|(_, names)| !names.is_empty());
-    Ok(Simulated {
-        columns: columns
-            .into_iter()
-            .map(|(name, values)| (name.to_owned(), Column::Numbers(values.into_iter().map(Some).collect())))
-            .collect(),
-        flags: parts.map(|(flag, names)| format!("--{flag} {} ", names.join(","))).collect::<String>()
-            + indices,
-    })
 }

@@ -1,8 +1,9 @@
 //! A part of a grid, written `n=70,t=35`.
 
 use std::fmt;
+use std::str::FromStr;
 
-use varcoef_syntax::{Place, Result, Source, Value};
+use varcoef_syntax::{Diagnostic, Place, Result, Source, Value};
 
 /// A part of a grid: `n=70,t=35`. A key that is repeated may have any of its values: `n=50,n=70`.
 #[derive(Clone, Debug)]
@@ -12,11 +13,6 @@ pub struct Selection {
 }
 
 impl Selection {
-    /// Parses the value of the flag called `flag`.
-    pub fn from_flag(flag: &str, text: &str) -> Result<Self> {
-        Self::parse(text, Source::new(flag, text).place(0..text.len()))
-    }
-
     pub(crate) fn parse(text: &str, place: Place) -> Result<Self> {
         let term = |term: &str| match term.split_once('=') {
             Some((key, value)) => Ok((key.trim().to_owned(), Value::parse(value.trim()))),
@@ -26,6 +22,7 @@ impl Selection {
     }
 
     /// Whether the entry with the values `key` in the columns `names` is selected.
+    #[doc(hidden)]
     pub fn matches(&self, names: &[String], key: &[Value]) -> bool {
         names.iter().zip(key).all(|(name, value)| {
             let mut wanted = self.terms.iter().filter(|term| term.0 == *name).peekable();
@@ -55,6 +52,14 @@ impl Selection {
             }
         }
         Ok(())
+    }
+}
+
+impl FromStr for Selection {
+    type Err = Diagnostic;
+
+    fn from_str(text: &str) -> Result<Self> {
+        Self::parse(text, Source::new("--only", text).place(0..text.len()))
     }
 }
 

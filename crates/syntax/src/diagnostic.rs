@@ -21,6 +21,7 @@ impl Diagnostic {
     }
 
     /// The mistake that `name` is no `noun` among `valid`.
+    #[doc(hidden)]
     pub fn unknown<'a>(noun: &str, name: &str, valid: impl IntoIterator<Item = &'a str>) -> Self {
         Self::new(format!("unknown {noun} `{name}`{}", hint(name, valid)))
     }
@@ -32,6 +33,7 @@ impl Diagnostic {
 
     /// Gives the mistake a place, unless it has one.
     #[must_use]
+    #[doc(hidden)]
     pub fn at(mut self, place: &Place) -> Self {
         self.place.get_or_insert_with(|| place.clone());
         self
@@ -39,6 +41,7 @@ impl Diagnostic {
 
     /// Says, in brackets, under which circumstances the mistake shows.
     #[must_use]
+    #[doc(hidden)]
     pub fn when(mut self, circumstances: impl fmt::Display) -> Self {
         self.message = format!("{} ({circumstances})", self.message);
         self
@@ -55,6 +58,7 @@ impl fmt::Display for Diagnostic {
 impl std::error::Error for Diagnostic {}
 
 /// "; did you mean ...?", if one of the `valid` names is close to `name`.
+#[doc(hidden)]
 pub fn suggestion<'a>(name: &str, valid: impl IntoIterator<Item = &'a str>) -> Option<String> {
     let nearest = valid.into_iter().min_by_key(|candidate| distance(name, candidate))?;
     (2 * distance(name, nearest) <= name.len().max(nearest.len()))

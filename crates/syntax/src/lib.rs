@@ -1,15 +1,32 @@
 //! What varcoef's input files have in common: expressions, typed parameters, and errors that point
 //! at their place.
+//!
+//! ```
+//! use varcoef_syntax::{Parameter, Settings};
+//!
+//! let terms = Parameter::count("terms", 2, 1, 10).or_by_default("cv");
+//! assert!(terms.check(&2.5.into()).is_err());
+//!
+//! let mut settings = Settings::defaults(&[terms]);
+//! assert_eq!(settings.text("terms"), "cv");
+//! settings.set("terms", 3.0);
+//! assert_eq!(settings.count("terms"), Ok(3));
+//! ```
 
 mod diagnostic;
 mod expression;
 mod parameter;
+mod settings;
 mod source;
+mod value;
 
 pub use diagnostic::{Diagnostic, suggestion};
+#[doc(hidden)]
 pub use expression::{Builtin, Expr, ExprKind, Operator};
-pub use parameter::{Parameter, Settings, Value};
+pub use parameter::Parameter;
+pub use settings::Settings;
 pub use source::{Place, Source};
+pub use value::Value;
 
 /// The result of reading input.
 pub type Result<T> = std::result::Result<T, Diagnostic>;

@@ -39,17 +39,20 @@ impl Source {
     }
 
     /// The place of a range of bytes.
+    #[doc(hidden)]
     pub fn place(&self, span: Range<usize>) -> Place {
         let boundary = |offset| self.text().floor_char_boundary(offset);
         Place { source: self.clone(), span: boundary(span.start)..boundary(span.end.max(span.start)) }
     }
 
     /// The place of a TOML key or value.
+    #[doc(hidden)]
     pub fn place_of<T>(&self, item: &Spanned<T>) -> Place {
         self.place(item.span())
     }
 
     /// Reads a TOML file whose `version` is from 1 to `newest`.
+    #[doc(hidden)]
     pub fn parse_toml<T: DeserializeOwned>(&self, newest: i64) -> Result<T> {
         #[derive(Deserialize)]
         struct Header {
@@ -89,6 +92,7 @@ fn reword(message: &str) -> String {
 
 impl Place {
     /// The text that this is a place in.
+    #[doc(hidden)]
     pub fn source(&self) -> &Source {
         &self.source
     }
@@ -104,6 +108,7 @@ impl Place {
     }
 
     /// The error that `name`, found here, is no `noun` among `valid`.
+    #[doc(hidden)]
     pub fn unknown<'a>(
         &self,
         noun: &str,

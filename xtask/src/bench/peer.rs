@@ -4,7 +4,7 @@ use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
-use varcoef_runner::{RunOptions, Selection};
+use varcoef_runner::RunOptions;
 
 use super::measure::{medians, met_or_missed, milliseconds_per_sample};
 
@@ -76,7 +76,7 @@ pub(super) fn on_two_threads() -> Result<bool> {
 impl Case {
     fn ours(&self, threads: usize) -> Result<f64> {
         let mut options = RunOptions::default();
-        (options.reps, options.only) = (Some(self.reps), vec![Selection::from_flag("only", self.only)?]);
+        (options.reps, options.only) = (Some(self.reps), vec![self.only.parse()?]);
         milliseconds_per_sample(&varcoef::catalog()?.experiment(self.experiment)?.plan(&options)?, threads)
     }
 

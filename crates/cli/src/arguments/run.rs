@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use varcoef_runner::{Error, Experiment, Plan, Results, RunOptions, Selection};
+use varcoef_runner::{Error, Experiment, Plan, Results, RunOptions};
 
 use crate::output::say;
 use crate::workspace::Workspace;
@@ -47,8 +47,7 @@ impl RunArguments {
         let mut options = RunOptions::default();
         (options.reps, options.seed, options.target_se, options.data) =
             (self.reps, self.seed, target_se, self.data.clone());
-        options.only =
-            self.only.iter().map(|text| Selection::from_flag("--only", text)).collect::<Result<_, _>>()?;
+        options.only = self.only.iter().map(|text| text.parse()).collect::<Result<_, _>>()?;
         let mut targets = Vec::new();
         for experiment in experiments {
             match experiment.plan(&options) {

@@ -6,9 +6,9 @@ use std::process::ExitCode;
 use anyhow::Result;
 use varcoef_runner::{Error, Folder};
 
-use super::replicate::Verdicts;
 use crate::arguments::{RunArguments, Target, Threads};
 use crate::output::with_progress;
+use crate::verdicts::Verdicts;
 use crate::workspace::Workspace;
 
 /// Join the shards of a run into its results, or name those that are missing, repeated or foreign

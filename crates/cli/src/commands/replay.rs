@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Result, anyhow, bail};
-use varcoef_runner::{RunOptions, Selection};
+use varcoef_runner::RunOptions;
 
 use crate::output::{print, write_columns};
 use crate::workspace::Workspace;
@@ -40,8 +40,7 @@ impl Replay {
         };
         let mut options = RunOptions::default();
         options.seed = self.seed;
-        options.only =
-            self.only.iter().map(|text| Selection::from_flag("--only", text)).collect::<Result<_, _>>()?;
+        options.only = self.only.iter().map(|text| text.parse()).collect::<Result<_, _>>()?;
         let replay = experiment.plan(&options)?.replay(self.rep)?;
 
         let mut text = format!(

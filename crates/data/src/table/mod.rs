@@ -38,6 +38,7 @@ pub struct ReadOptions {
     /// In a file of several tables whose rows start with a digit, the one to read, from 1.
     pub block: Option<usize>,
     /// If given, only the columns whose names occur in this text are kept in memory.
+    #[doc(hidden)]
     pub mentioned_in: Option<String>,
 }
 
@@ -192,11 +193,13 @@ impl Table {
     }
 
     /// `line 12`, or `row 11` where there are no lines.
+    #[doc(hidden)]
     pub fn place(&self, row: usize) -> String {
         self.lines.get(row).map_or_else(|| format!("row {}", row + 1), |line| format!("line {line}"))
     }
 
     /// A problem with the file.
+    #[doc(hidden)]
     pub fn error(&self, problem: impl Display) -> Error {
         Error::new(&self.name, problem)
     }

@@ -15,6 +15,7 @@ const WEEK: i64 = 7 * 86_400;
 /// Dates are months if they lie four weeks apart or more, and weeks if they share a weekday. Otherwise, as for
 /// trading days, each date that occurs is the period after the one before it.
 #[derive(Clone, Debug)]
+#[doc(hidden)]
 pub struct Times {
     periods: Vec<Option<usize>>,
     /// The times that occur, in order, each with its period.
@@ -72,6 +73,7 @@ impl Times {
 
 impl Table {
     /// A column as times: whole numbers, 196307, 1963Q3, 1963m7, or dates.
+    #[doc(hidden)]
     pub fn times(&self, column: usize) -> Result<Times> {
         let cells = self.cells(column)?;
         let (mut numbers, mut distinct) = (HashMap::new(), Vec::new());

@@ -6,6 +6,21 @@
 //! ```
 //!
 //! The factors f_1t are observed. Cross-section means stand in for the unobserved f_2t.
+//!
+//! ```
+//! use varcoef_models::{Bandwidth, Kernel, Panel, Smoother, cce};
+//!
+//! let noise = |row: usize, k: f64| ((row * row + 1) as f64 * k).sin();
+//! let column = |k| (0..600).map(|row| noise(row, k)).collect::<Vec<f64>>();
+//! let (x, u) = (column(1.0), column(2.3));
+//! // The slope is u, and each of 20 units has its own level.
+//! let y = (0..600).map(|row| u[row] * x[row] + (row / 30) as f64 + 0.1 * noise(row, 3.7)).collect();
+//!
+//! let panel = Panel::new(20, y, vec![x])?.with_state(u)?;
+//! let curve = cce::lccep(&panel, &[0.5], Smoother::new(Kernel::Epanechnikov, Bandwidth::new(0.6)?))?;
+//! assert!(curve[0].estimate.as_ref().is_some_and(|fit| (fit.coefficients[0] - 0.5).abs() < 0.05));
+//! # Ok::<(), varcoef_models::Error>(())
+//! ```
 
 mod common_factors;
 mod constancy;

@@ -7,6 +7,21 @@
 //! ```
 //!
 //! The panel need not be balanced, and the dummies D need not have full rank.
+//!
+//! ```
+//! use varcoef_models::multiway::{MultiwayPanel, interact, lsdv};
+//!
+//! let noise = |row: usize, k: f64| ((row * row + 1) as f64 * k).sin();
+//! let column = |k| (0..600).map(|row| noise(row, k)).collect::<Vec<f64>>();
+//! let index = |stride: usize, size: usize| (0..600).map(|row| row / stride % size).collect::<Vec<_>>();
+//! let (i, j, t, x) = (index(60, 10), index(6, 10), index(1, 6), column(1.0));
+//! let y: Vec<f64> = (0..600).map(|row| 2.0 * x[row] + (i[row] * j[row] + t[row]) as f64).collect();
+//!
+//! // Effects for i:j and for t.
+//! let panel = MultiwayPanel::new(&y, &[x], &[], &[interact(&[&i, &j]), t])?;
+//! assert!((lsdv(&panel)?.slopes.coefficients[0] - 2.0).abs() < 1e-10);
+//! # Ok::<(), varcoef_models::Error>(())
+//! ```
 
 mod linear;
 mod panel;

@@ -7,6 +7,23 @@
 //! ```
 //!
 //! A unit that misses periods keeps the others at their own t/T (Remark 6).
+//!
+//! ```
+//! use varcoef_models::sieve::{self, Null, SieveTest};
+//! use varcoef_models::{Bootstrap, LongPanel};
+//!
+//! let noise = |row: usize, k: f64| ((row * row + 1) as f64 * k).sin();
+//! let column = |k| (0..600).map(|row| noise(row, k)).collect::<Vec<f64>>();
+//! let (rows, x): (Vec<_>, _) = ((0..600).map(|row| (row / 30, row % 30)).collect(), column(1.0));
+//! // The slope rises over the 30 periods.
+//! let y: Vec<f64> = (0..600).map(|row| rows[row].1 as f64 / 10.0 * x[row] + noise(row, 3.7)).collect();
+//!
+//! let panel = LongPanel::new(30, &rows, &y, &[x])?;
+//! let terms = sieve::choose_terms(&panel, Null::Stability, 2..=4)?;
+//! let result = SieveTest::robust(&panel, Null::Stability, terms)?.run(&Bootstrap::new(99, 1)?)?;
+//! assert_eq!(result.monte_carlo_p_value(), 0.01);
+//! # Ok::<(), varcoef_models::Error>(())
+//! ```
 
 mod basis;
 mod cross_validation;

@@ -7,6 +7,23 @@
 //!
 //! A [`crate::Panel`]'s unit intercepts and observed common factors are removed first, so the paper's
 //! model is a panel [`crate::Panel::without_intercept`].
+//!
+//! ```
+//! use varcoef_models::Panel;
+//! use varcoef_models::spline::{Knots, Model, SplineFit};
+//!
+//! let noise = |row: usize, k: f64| ((row * row + 1) as f64 * k).sin();
+//! let column = |k| (0..600).map(|row| noise(row, k)).collect::<Vec<f64>>();
+//! let (x, u) = (column(1.0), column(2.3));
+//! // The slope is u², beside one factor over 30 periods.
+//! let common = |row: usize| 3.0 * noise(row / 30, 4.1) * noise(row % 30, 5.9);
+//! let y = (0..600).map(|row| u[row].powi(2) * x[row] + common(row) + 0.1 * noise(row, 3.7)).collect();
+//!
+//! let panel = Panel::new(20, y, vec![x])?.with_state(u)?.without_intercept();
+//! let fit = SplineFit::new(&panel, &Model::new(Knots::Equal(1), 1))?;
+//! assert!((fit.curves(&[0.5])?[0][0] - 0.25).abs() < 0.05);
+//! # Ok::<(), varcoef_models::Error>(())
+//! ```
 
 mod basis;
 mod bias;

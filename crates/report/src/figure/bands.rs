@@ -73,7 +73,7 @@ pub(crate) fn of_fit(fit: &Fit) -> Drawn<String> {
     }
     let key = match is_crowded {
         true => "Each line is a unit; the axis leaves out the wildest 2%. --out has every band.".to_owned(),
-        false => format!("Bands are pointwise {}% intervals.", crate::summary::percent(fit.confidence)),
+        false => format!("Bands are pointwise {}% intervals.", crate::labels::percent(fit.confidence)),
     };
     svg(&panels, "Coefficient", &key)
 }

@@ -1,13 +1,12 @@
 //! A fit, a test or a calibration as plain text, and a fit as a table.
 
-use unicode_width::UnicodeWidthStr;
+mod layout;
+
 use varcoef_analysis::{Basis, Calibration, Curve, Fit, Point, SizeVerdict, TestReport};
 use varcoef_data::TextTable;
 
-use crate::labels::printable;
-
-const WIDTH: usize = 100;
-const LABEL_WIDTH: usize = 13;
+use crate::labels::{percent, printable};
+use layout::{aligned, fields, number};
 
 /// A summary shows at most this many of a curve's points, and of units' curves. The other outputs have all.
 const MOST_POINTS_SHOWN: usize = 12;
@@ -161,10 +160,6 @@ pub fn calibration_summary(calibration: &Calibration) -> String {
     .join("\n")
 }
 
-pub(crate) fn percent(proportion: f64) -> f64 {
-    (proportion * 1e8).round() / 1e6
-}
-
 fn constant(fit: &Fit, term: &str) -> [Option<f64>; 4] {
     let end = |side: usize| fit.intervals.get(term).map(|ends| ends[side]);
     [fit.coefficients.get(term).copied(), fit.standard_errors.get(term).copied(), end(0), end(1)]
@@ -213,38 +208,4 @@ fn basis(basis: &Basis) -> Vec<(&'static str, String)> {
     lines.push(("Procedure", procedure.to_owned()));
     lines.extend(draws.map(|draws| ("Bootstrap", draws)));
     lines
-}
-
-fn fields(lines: &[(&str, String)]) -> String {
-    let indent = " ".repeat(LABEL_WIDTH);
-    let field = |(label, text): &(&str, String)| {
-        let lead = format!("{label:<LABEL_WIDTH$}");
-        textwrap::fill(
-            &printable(text),
-            textwrap::Options::new(WIDTH).initial_indent(&lead).subsequent_indent(&indent).break_words(false),
-        ) + "\n"
-    };
-    lines.iter().map(field).collect()
-}
-
-/// The first column to the left, and the others to the right.
-fn aligned(mut rows: Vec<Vec<String>>) -> String {
-    rows.iter_mut().flatten().for_each(|cell| *cell = printable(cell));
-    let width = |column: usize| rows.iter().map(|row| row[column].width()).max().unwrap_or(0);
-    let widths: Vec<usize> = (0..rows[0].len()).map(width).collect();
-    let line = |row: &Vec<String>| {
-        let numbers: String =
-            row.iter().zip(&widths).skip(1).map(|(cell, width)| format!("   {cell:>width$}")).collect();
-        format!("  {}{}{numbers}\n", row[0], " ".repeat(widths[0] - row[0].width()))
-    };
-    rows.iter().map(line).collect()
-}
-
-/// Six decimals where that shows at least three digits and no more than twelve.
-fn number(value: f64) -> String {
-    if value == 0.0 || (1e-4..1e6).contains(&value.abs()) {
-        format!("{value:.6}")
-    } else {
-        format!("{value:.4e}")
-    }
 }

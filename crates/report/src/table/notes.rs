@@ -116,6 +116,7 @@ pub(crate) fn agreement(experiment: &Experiment, assessment: &Assessment) -> Str
 }
 
 /// The verdict on the whole table, and then one line for each panel.
+#[doc(hidden)]
 pub fn verdict_lines(experiment: &Experiment, results: &Results) -> Vec<String> {
     if let Some((target, (met, held))) =
         experiment.presentation().target.as_ref().zip(on_target(experiment, results))

@@ -180,6 +180,7 @@ impl Experiment {
     }
 
     /// What `varcoef replicate` takes to run it: its name, or the path of a file of one's own.
+    #[doc(hidden)]
     pub fn selector(&self) -> &str {
         let path = self.sources[0].name();
         if path == format!("experiments/{}.toml", self.name) { &self.name } else { path }
@@ -206,6 +207,7 @@ impl Experiment {
     }
 
     /// How the results are shown.
+    #[doc(hidden)]
     pub fn presentation(&self) -> &Presentation {
         &self.presentation
     }

@@ -136,8 +136,8 @@ impl Observed {
 
 /// A file of this name, in any letter case, in `folder` or in a folder directly under it.
 fn locate(folder: &Path, name: &str) -> Option<PathBuf> {
-    let direct = crate::store::children(folder);
-    let nested = direct.iter().flat_map(|child| crate::store::children(child));
+    let direct = varcoef_data::children(folder);
+    let nested = direct.iter().flat_map(|child| varcoef_data::children(child));
     direct
         .iter()
         .cloned()

@@ -6,7 +6,7 @@ mod shard;
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
-use varcoef_data::{create_folder, remove_if_present, write_file};
+use varcoef_data::{children, create_folder, remove_if_present, write_file};
 
 use crate::{Error, Observer, Plan, Result, Run};
 use journal::{Contents, Journal, Keys};
@@ -69,6 +69,7 @@ impl Folder {
 impl<'a> Plan<'a> {
     /// As [`Plan::run`], with checkpoints in `folder`. What they hold already is not computed again, nor what
     /// those in the `other` results folders do, unless the run `is_fresh`.
+    #[doc(hidden)]
     pub fn run_in(
         self,
         folder: &Folder,
@@ -127,13 +128,6 @@ fn checkpoints(folder: &Path) -> PathBuf {
 
 fn code_folder(folder: &Path, plan: &Plan) -> PathBuf {
     checkpoints(folder).join(&plan.experiment.code)
-}
-
-pub(crate) fn children(folder: &Path) -> Vec<PathBuf> {
-    let mut children: Vec<PathBuf> =
-        fs::read_dir(folder).into_iter().flatten().flatten().map(|child| child.path()).collect();
-    children.sort();
-    children
 }
 
 /// A write that fails leaves the run unfinished, and whatever was stored before it usable.

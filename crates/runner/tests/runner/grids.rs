@@ -1,7 +1,7 @@
 //! What a grid means, and what must not change its numbers.
 
 use varcoef_data::{ReadOptions, Table};
-use varcoef_runner::{Results, RunOptions, Selection, Value, Verdict};
+use varcoef_runner::{Results, RunOptions, Value, Verdict};
 
 use crate::{SMALL, experiment_with, results};
 
@@ -46,7 +46,7 @@ fn threads_change_nothing() {
 fn selecting_reordering_and_extending_a_grid_change_nothing() {
     let whole = results(&sensitive(), &RunOptions::default());
     let mut options = RunOptions::default();
-    options.only.push(Selection::from_flag("--only", "n=28, c0=2.0, t=7, t=9").unwrap());
+    options.only.push("n=28, c0=2.0, t=7, t=9".parse().unwrap());
     let part = results(&sensitive(), &options);
     assert!(part.rows.len() == 4 && !part.as_specified && whole.as_specified);
     assert_contained(&part, &whole);

@@ -1,6 +1,6 @@
 //! The built-in methods as experiments name them: their settings, their refusals, and the work they share.
 
-use varcoef_runner::{RunOptions, Selection};
+use varcoef_runner::RunOptions;
 
 use crate::{experiment_with, results};
 
@@ -39,7 +39,7 @@ fn what_shares_work_gives_what_it_gives_alone() {
         let whole = results(&text, &RunOptions::default());
         for selection in selections {
             let mut options = RunOptions::default();
-            options.only.push(Selection::from_flag("--only", selection).unwrap());
+            options.only.push(selection.parse().unwrap());
             assert!(
                 results(&text, &options).rows.iter().all(|row| row.failed == 0 && whole.rows.contains(row)),
                 "{selection}"

@@ -1,0 +1,94 @@
+//! What a setting can be.
+
+use std::fmt;
+
+use serde::de::{self, Deserialize, Deserializer};
+use serde::{Serialize, Serializer};
+
+/// A finite number or a word.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Value {
+    /// A number. Whole numbers are numbers too.
+    Number(f64),
+    /// One of a parameter's choices.
+    Word(String),
+}
+
+impl Value {
+    /// Reads a number if `text` is one, and a word otherwise.
+    pub fn parse(text: &str) -> Self {
+        text.parse().ok().filter(|number: &f64| number.is_finite()).map_or_else(|| text.into(), Self::from)
+    }
+
+    /// The number, if it is one.
+    pub fn as_number(&self) -> Option<f64> {
+        match self {
+            Self::Number(number) => Some(*number),
+            Self::Word(_) => None,
+        }
+    }
+
+    /// The word, if it is one.
+    pub fn as_word(&self) -> Option<&str> {
+        match self {
+            Self::Number(_) => None,
+            Self::Word(word) => Some(word),
+        }
+    }
+}
+
+impl From<f64> for Value {
+    fn from(number: f64) -> Self {
+        // Adding zero turns -0 into 0, so that equal numbers are spelt alike.
+        Self::Number(number + 0.0)
+    }
+}
+
+impl From<&str> for Value {
+    fn from(word: &str) -> Self {
+        Self::Word(word.to_owned())
+    }
+}
+
+impl fmt::Display for Value {
+    /// A number in the fewest digits that identify it: `1`, `0.05`.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(number) => number.fmt(f),
+            Self::Word(word) => word.fmt(f),
+        }
+    }
+}
+
+impl Serialize for Value {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::Number(number) if *number == f64::from(*number as i32) => {
+                serializer.serialize_i32(*number as i32)
+            }
+            Self::Number(number) => serializer.serialize_f64(*number),
+            Self::Word(word) => serializer.serialize_str(word),
+        }
+    }
+}
+
+#[doc(hidden)]
+impl TryFrom<&toml::Value> for Value {
+    type Error = String;
+
+    fn try_from(value: &toml::Value) -> Result<Self, String> {
+        match value {
+            toml::Value::Integer(number) => Ok((*number as f64).into()),
+            toml::Value::Float(number) if number.is_finite() => Ok((*number).into()),
+            toml::Value::String(text) => Ok(text.as_str().into()),
+            other => Err(format!("expected a finite number or a string, found {other}")),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Value {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::try_from(&toml::Value::deserialize(deserializer)?).map_err(de::Error::custom)
+    }
+}
