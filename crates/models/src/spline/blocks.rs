@@ -67,7 +67,7 @@ impl BlockBootstrap {
         kept: &Solution,
         residuals: &DMatrix<f64>,
     ) -> impl Iterator<Item = Job> {
-        let common = &kept.factors * kept.loadings.transpose();
+        let common = kept.common_component();
         let mut residuals = residuals.clone();
         if self.centred {
             residuals = self.centre_rows(self.centre_rows(residuals.transpose()).transpose());

@@ -5,10 +5,9 @@ use nalgebra::DMatrix;
 use super::design::Design;
 use super::minimise::{Problem, Solution};
 use super::refit::{Job, refit};
-use super::{BlockBootstrap, Model, bias};
+use super::{BlockBootstrap, Model, bias, wild};
 use crate::error::at_least;
-use crate::linalg::add_scaled;
-use crate::{Bootstrap, FEWEST_CLUSTERS, Panel, Result};
+use crate::{Bootstrap, Panel, Result};
 
 /// The model, fitted. One that exists has converged.
 ///
@@ -58,7 +57,7 @@ impl SplineFit {
 
     /// λ̂_i'F̂_t for each row.
     pub fn common_component(&self) -> Vec<f64> {
-        (&self.solution.factors * self.solution.loadings.transpose()).data.into()
+        self.solution.common_component().data.into()
     }
 
     /// β̂ at the `points`.
@@ -81,24 +80,9 @@ impl SplineFit {
     }
 
     /// Our variant, a wild bootstrap. Each residual stays in its place, so the draws keep any heteroskedasticity.
-    /// Given [`FEWEST_CLUSTERS`] units, each has one multiplier, which keeps serial correlation.
+    /// Given [`crate::FEWEST_CLUSTERS`] units, each has one multiplier, which keeps serial correlation.
     pub fn wild_bootstrap(&self, points: &[f64], bootstrap: &Bootstrap) -> Result<BootstrapCurves> {
-        self.drawn_curves(points, self.wild_draws(&self.design, bootstrap))
-    }
-
-    /// Each draw's response less Rγ, for a fit of `design`.
-    pub(super) fn wild_draws(&self, design: &Design, bootstrap: &Bootstrap) -> impl Iterator<Item = Job> {
-        let cluster = if design.units >= FEWEST_CLUSTERS { design.periods } else { 1 };
-        let common = self.common_component();
-        bootstrap.multipliers(common.len() / cluster).map(move |multipliers| {
-            let mut response = self.solution.residuals.as_slice().to_vec();
-            for (rows, multiplier) in response.chunks_exact_mut(cluster).zip(multipliers) {
-                rows.iter_mut().for_each(|residual| *residual *= multiplier);
-            }
-            design.remove_additive_effects(&mut response);
-            add_scaled(&mut response, 1.0, &common);
-            (response, None)
-        })
+        self.drawn_curves(points, wild::draws(&self.design, &self.solution, bootstrap))
     }
 
     fn drawn_curves(&self, points: &[f64], draws: impl Iterator<Item = Job>) -> Result<BootstrapCurves> {
@@ -124,6 +108,6 @@ impl SplineFit {
 
     /// Y - Rγ̂.
     pub(super) fn unexplained(&self) -> DMatrix<f64> {
-        &self.solution.factors * self.solution.loadings.transpose() + &self.solution.residuals
+        self.solution.common_component() + &self.solution.residuals
     }
 }

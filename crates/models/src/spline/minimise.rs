@@ -31,7 +31,7 @@ pub(super) struct Solution {
     pub coordinates: DVector<f64>,
     /// T × r, orthonormal.
     pub factors: DMatrix<f64>,
-    /// N × r, so that the common component is `factors` × `loadings`'.
+    /// N × r.
     pub loadings: DMatrix<f64>,
     /// T × N.
     pub residuals: DMatrix<f64>,
@@ -41,6 +41,11 @@ pub(super) struct Solution {
 }
 
 impl Solution {
+    /// λ_i'F_t, T × N.
+    pub fn common_component(&self) -> DMatrix<f64> {
+        &self.factors * self.loadings.transpose()
+    }
+
     /// Z_k for each vector of the design's basis.
     pub fn defactored(&self, design: &Design) -> Vec<Vec<f64>> {
         design.defactored(&self.factors, Some(&self.loadings.clone().qr().q()))

@@ -35,6 +35,7 @@ mod model;
 mod refit;
 mod select;
 mod test;
+mod wild;
 
 pub use basis::Knots;
 pub use blocks::BlockBootstrap;

@@ -9,7 +9,7 @@
 
 use super::design::Design;
 use super::refit::{Job, refit};
-use super::{BlockBootstrap, Model, SplineFit};
+use super::{BlockBootstrap, Model, SplineFit, wild};
 use crate::error::{at_least, check_not_exact};
 use crate::{Bootstrap, Panel, Result, TestResult};
 
@@ -61,7 +61,7 @@ impl ConstancyTest {
 
     /// Our variant: the draws of [`SplineFit::wild_bootstrap`], from the null's fit and residuals.
     pub fn run_wild(&self, bootstrap: &Bootstrap) -> Result<TestResult> {
-        self.run_on(|design| self.null.wild_draws(design, bootstrap))
+        self.run_on(|design| wild::draws(design, &self.null.solution, bootstrap))
     }
 
     fn run_on<'a, Draws: Iterator<Item = Job>>(

@@ -183,11 +183,14 @@ fn the_wild_bootstraps_match_plain_refits_of_each_draw() {
             Bootstrap::new(9, 2).unwrap().with_multipliers(Multipliers::Rademacher),
         );
         let draws = |fit: PlainFit| {
+            let left =
+                |x: &DMatrix<f64>| (x * inverse(x.tr_mul(x)) * x.transpose()).diagonal().map(|h| 1.0 - h);
+            let shares = left(&fit.factors) * left(&fit.loadings).transpose();
             let draw = |eta: Vec<f64>| {
                 let changes = each_repeated(&eta, cluster)
                     .into_iter()
-                    .zip(&fit.residuals)
-                    .map(|(eta, residual)| (eta - 1.0) * residual);
+                    .zip(fit.residuals.iter().zip(&shares))
+                    .map(|(eta, (residual, share))| (eta / share.sqrt() - 1.0) * residual);
                 Sample {
                     y: sample.y.iter().zip(changes).map(|(y, change)| y + change).collect(),
                     ..sample.clone()
