@@ -59,8 +59,8 @@ impl Cholesky {
                 N::multiply(&strip.after, solved, &mut known[..own.len()]);
                 for (row, &inverse) in strip.inverse_diagonal.iter().enumerate().rev() {
                     own[row] = (own[row] - known[row]) * inverse;
-                    for column in 0..row {
-                        known[column] += own[row] * strip.block[row][column];
+                    for (known, &entry) in known[..row].iter_mut().zip(&strip.block[row]) {
+                        *known += own[row] * entry;
                     }
                 }
             }

@@ -80,7 +80,7 @@ fn strip(factor: &[Vec<f64>], first: usize) -> Vec<f64> {
     let mut strip = vec![0.0; (width - first) * width];
     for (s, entries) in (first..).zip(strip.chunks_exact_mut(width)) {
         factor.iter().for_each(|row| add_scaled(&mut entries[..=s], row[s], row));
-        entries.iter_mut().for_each(|entry| *entry *= 2.0 * *entry);
+        entries.iter_mut().for_each(|entry| *entry = 2.0 * entry.powi(2));
         entries[s] /= 2.0;
     }
     strip

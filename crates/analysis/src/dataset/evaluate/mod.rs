@@ -1,16 +1,18 @@
-//! Expressions over a table's columns, with lags that respect units and gaps.
+//! Expressions over a table's columns.
+
+mod over_rows;
 
 use std::borrow::Cow;
 use std::collections::HashMap;
 
 use varcoef_data::Table;
-use varcoef_syntax::{Builtin, Expr, ExprKind, Operator, Parameter, Source, Value};
+use varcoef_syntax::{Builtin, Expr, ExprKind, Operator, Source, Value};
 
 use super::Columns;
 use super::index::Calendar;
 use crate::Result;
+use over_rows::OVER_ROWS;
 
-const OVER_ROWS: [&str; 4] = ["lag", "diff", "rolling_mean", "period_mean"];
 const DEEPEST_VARIABLES: usize = 16;
 
 /// An undefined value matters only if its row is used, so it is carried along and reported later.
@@ -221,63 +223,4 @@ impl<'a> Evaluator<'a> {
         };
         Ok((has_word || text_columns == 2).then(|| sides[0].iter().zip(&sides[1]).map(truth).collect()))
     }
-
-    fn over_rows(&mut self, name: &str, arguments: &[Expr], expression: &Expr) -> Result<Vec<Cell>> {
-        let periods = match (name, arguments) {
-            ("lag" | "diff" | "period_mean", [_]) => 1,
-            ("lag" | "diff" | "rolling_mean", [_, periods]) => {
-                let count = periods.number(&self.columns.constants)?;
-                Parameter::count("periods", 1, 1, 10_000)
-                    .check(&count.into())
-                    .map_err(|error| error.at(&periods.place))?;
-                count as usize
-            }
-            _ => {
-                let usage = "the forms are lag(x), lag(x, k), diff(x), diff(x, k), rolling_mean(x, k) and period_mean(x)";
-                return Err(expression.place.error(usage).into());
-            }
-        };
-        let cells = self.evaluate(&arguments[0])?;
-        let needs =
-            || expression.place.error(format!("`{name}` needs --time, and one row for each unit and period"));
-        let calendar = self.calendar.as_ref().ok_or_else(needs)?;
-        if name == "period_mean" {
-            return Ok(period_means(&cells, calendar));
-        }
-        let earlier =
-            |row: usize, by: usize| calendar.earlier(row, by).map_or(Cell::Missing, |source| cells[source]);
-        let cell = |row: usize| match name {
-            "lag" => earlier(row, periods),
-            "diff" => weighted_sum([(1.0, cells[row]), (-1.0, earlier(row, periods))].into_iter()),
-            _ => weighted_sum((0..periods).map(|by| ((periods as f64).recip(), earlier(row, by)))),
-        };
-        Ok((0..cells.len()).map(cell).collect())
-    }
-}
-
-fn weighted_sum(terms: impl Iterator<Item = (f64, Cell)>) -> Cell {
-    let mut sum = 0.0;
-    for (weight, cell) in terms {
-        let Cell::Number(number) = cell else { return cell };
-        sum += weight * number;
-    }
-    Cell::Number(sum)
-}
-
-/// The mean over the units that have a value in the row's period.
-fn period_means(cells: &[Cell], calendar: &Calendar) -> Vec<Cell> {
-    let mut present: HashMap<usize, Vec<Cell>> = HashMap::new();
-    for (period, row) in calendar.periods_and_rows().filter(|&(_, row)| !matches!(cells[row], Cell::Missing))
-    {
-        present.entry(period).or_default().push(cells[row]);
-    }
-    let mean = |(period, cells): (usize, Vec<Cell>)| {
-        (period, weighted_sum(cells.iter().map(|&cell| ((cells.len() as f64).recip(), cell))))
-    };
-    let (means, mut by_row): (HashMap<usize, Cell>, _) =
-        (present.into_iter().map(mean).collect(), vec![Cell::Missing; cells.len()]);
-    calendar
-        .periods_and_rows()
-        .for_each(|(period, row)| by_row[row] = means.get(&period).copied().unwrap_or(Cell::Missing));
-    by_row
 }
