@@ -96,7 +96,7 @@ fn each_papers_page_lists_its_experiments_with_their_verdicts() {
     }
 }
 
-/// Serial correlation breaks the tests that assume none, and the spline test misses narrowly in one scenario.
+/// Serial correlation breaks the tests that assume none.
 #[test]
 fn each_default_holds_its_size_but_for_the_known_exceptions() {
     let (catalog, mut misses) = (Catalog::open(project()), Vec::new());
@@ -109,10 +109,7 @@ fn each_default_holds_its_size_but_for_the_known_exceptions() {
         misses.extend(outside.map(|row| format!("{name} {}", row.key[0])));
     }
     misses.dedup();
-    assert_eq!(
-        misses,
-        ["size-audit/series serial", "size-audit/sieve serial", "size-audit/spline heteroskedastic"]
-    );
+    assert_eq!(misses, ["size-audit/series serial", "size-audit/sieve serial"]);
 }
 
 #[test]
