@@ -34,6 +34,14 @@ pub enum Variable {
     Form,
     /// A parameter of that form.
     Parameter(usize),
+    /// A regressor whose coefficient is constant.
+    Control(usize),
+    /// The rows' weights.
+    Weights,
+    /// The labels of the clusters.
+    Clusters,
+    /// The rows' periods.
+    Periods,
 }
 
 impl fmt::Display for Variable {
@@ -53,6 +61,10 @@ impl fmt::Display for Variable {
             Self::Restriction(k) => write!(f, "restriction {}", k + 1),
             Self::Form => write!(f, "the null's form"),
             Self::Parameter(k) => write!(f, "parameter {} of the null's form", k + 1),
+            Self::Control(k) => write!(f, "control {}", k + 1),
+            Self::Weights => write!(f, "the weights"),
+            Self::Clusters => write!(f, "the clusters' labels"),
+            Self::Periods => write!(f, "the periods"),
         }
     }
 }
@@ -123,6 +135,12 @@ pub enum Error {
         "{0} times a regressor is collinear with the other regressors; if it is one of them, drop the intercept"
     )]
     StateAmongRegressors(Variable),
+    #[error("{variable}: value {} is {value}, but must be positive", row + 1)]
+    #[non_exhaustive]
+    NotPositive { variable: Variable, row: usize, value: f64 },
+    #[error("row {} is out of order: rows must run by unit and then by period", row + 1)]
+    #[non_exhaustive]
+    Unsorted { row: usize },
 }
 
 impl Error {
@@ -131,6 +149,7 @@ impl Error {
         match *self {
             Self::Length { variable, .. }
             | Self::NotFinite { variable, .. }
+            | Self::NotPositive { variable, .. }
             | Self::Constant(variable)
             | Self::Collinear(variable)
             | Self::Common(variable)
@@ -147,6 +166,14 @@ pub(crate) fn check_column(variable: Variable, values: &[f64], expected: usize) 
     check_length(variable, values.len(), expected)?;
     match values.iter().position(|value| !value.is_finite()) {
         Some(row) => Err(Error::NotFinite { variable, row, value: values[row] }),
+        None => Ok(()),
+    }
+}
+
+pub(crate) fn check_weights(weights: &[f64], rows: usize) -> crate::Result<()> {
+    check_column(Variable::Weights, weights, rows)?;
+    match weights.iter().position(|weight| *weight <= 0.0) {
+        Some(row) => Err(Error::NotPositive { variable: Variable::Weights, row, value: weights[row] }),
         None => Ok(()),
     }
 }
