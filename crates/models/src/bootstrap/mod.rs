@@ -2,7 +2,7 @@
 
 mod sampler;
 
-use rand::SeedableRng;
+use rand::{RngExt, SeedableRng};
 use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
 
 use crate::error::{at_least, at_most};
@@ -59,6 +59,16 @@ impl Bootstrap {
             let mut lanes = vec![Lanes::default(); rows];
             block.fill(&mut lanes);
             (0..block.draws).map(move |lane| lanes.iter().map(|row| row.0[lane]).collect())
+        })
+    }
+
+    /// For each draw, `units` units drawn with replacement, independently of the draw's multipliers.
+    pub fn drawn_units(&self, units: usize) -> impl Iterator<Item = Vec<usize>> + use<> {
+        self.streams().flat_map(move |(mut stream, draws)| {
+            // The start of the stream seeds the multipliers.
+            stream.jump();
+            (0..draws)
+                .map(move |_| (0..units).map(|_| stream.random_range(0..units as u64) as usize).collect())
         })
     }
 

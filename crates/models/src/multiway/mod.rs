@@ -28,6 +28,7 @@ mod panel;
 mod profile;
 mod profiler;
 mod random_effects;
+mod resampling;
 mod test;
 
 pub use linear::{LinearFit, lsdv};

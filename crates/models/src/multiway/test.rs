@@ -6,10 +6,12 @@
 //!
 //! for its own residuals e and weights w, with X and Z untransformed in w. The bootstrap multiplies all of
 //! a unit's residuals by one draw, adds them to the null's fitted values, and refits everything.
+//! [`KernelTest::resampling_units`] draws the units with replacement first.
 
 use super::linear::within_design;
 use super::profiler::Profiler;
 use super::random_effects::RandomEffects;
+use super::resampling::UnitResiduals;
 use super::{EffectsMean, MultiwayPanel};
 use crate::bootstrap::blocks_in_batch;
 use crate::error::{at_least, at_most, check_column, check_not_exact};
@@ -64,6 +66,8 @@ pub struct KernelTest<'a> {
     is_robust: bool,
     /// For the robust Hausman test, what takes the place of `errors`.
     random_effects: Option<RandomEffects>,
+    /// `errors` by unit, if a draw resamples the units.
+    unit_residuals: Option<UnitResiduals>,
 }
 
 enum Model<'a> {
@@ -80,6 +84,22 @@ impl<'a> KernelTest<'a> {
         mean: EffectsMean,
     ) -> Result<Self> {
         Self::fit(panel, hypothesis, smoother, mean, false)
+    }
+
+    /// As [`KernelTest::new`], with all of step 1 of section 5.1: in each draw a unit takes the residuals of one
+    /// of the [`Bootstrap::drawn_units`], period by period, before its multiplier applies.
+    ///
+    /// `periods` labels each row's period. Every unit must have one row in each.
+    pub fn resampling_units(
+        panel: &'a MultiwayPanel,
+        hypothesis: Hypothesis,
+        smoother: &ProductSmoother,
+        mean: EffectsMean,
+        periods: &[usize],
+    ) -> Result<Self> {
+        let mut test = Self::new(panel, hypothesis, smoother, mean)?;
+        test.unit_residuals = Some(UnitResiduals::new(panel, periods, &test.errors)?);
+        Ok(test)
     }
 
     /// Our variant. X is whitened in w, so that its units do not matter, and β̂ is fitted with 2S - S², so that
@@ -136,6 +156,7 @@ impl<'a> KernelTest<'a> {
             residuals: Vec::new(),
             is_robust,
             random_effects: None,
+            unit_residuals: None,
         };
         let mut residuals = panel.response.clone();
         test.fitted = test.residualise(&mut residuals)?;
@@ -172,10 +193,11 @@ impl<'a> KernelTest<'a> {
         self.with_pair_sum(|sum| self.first_lane(sum, &self.of_sample()?))
     }
 
-    /// J* and its numerator for one draw of [`KernelTest::multipliers`].
+    /// J* and its numerator for one draw of [`KernelTest::multipliers`], in which each unit keeps its residuals.
     pub fn bootstrap_statistics(&self, multipliers: &[f64]) -> Result<[f64; 2]> {
         check_column(Variable::Multipliers, multipliers, self.multipliers())?;
-        self.with_pair_sum(|sum| self.first_lane(sum, &self.resample(&splat_all(multipliers))?))
+        let residuals = self.resample(&splat_all(multipliers), &mut std::iter::empty())?;
+        self.with_pair_sum(|sum| self.first_lane(sum, &residuals))
     }
 
     /// The test. The paper's multipliers are [`crate::Multipliers::Mammen`].
@@ -183,8 +205,9 @@ impl<'a> KernelTest<'a> {
         let mut results = self.with_pair_sum(|sum| {
             let sample = self.first_lane(sum, &self.of_sample()?)?.map(Ok).to_vec();
             let batch = if sum.gains_from_batches() { blocks_in_batch(2 * self.panel.rows()) } else { 1 };
+            let mut drawn_units = bootstrap.drawn_units(self.panel.units());
             Ok(bootstrap.run(self.multipliers(), batch, sample, |multipliers| {
-                Ok(self.evaluate(sum, &self.resample(multipliers)?).concat())
+                Ok(self.evaluate(sum, &self.resample(multipliers, &mut drawn_units)?).concat())
             }))
         })?;
         Ok(KernelTestResult { studentised: results.remove(0)?, unstudentised: results.remove(0)? })
@@ -211,7 +234,11 @@ impl<'a> KernelTest<'a> {
     }
 
     /// The residuals of the bootstrap samples of some blocks of multipliers.
-    fn resample(&self, multipliers: &[Lanes]) -> Result<Vec<Lanes>> {
+    fn resample(
+        &self,
+        multipliers: &[Lanes],
+        drawn_units: &mut dyn Iterator<Item = Vec<usize>>,
+    ) -> Result<Vec<Lanes>> {
         let mut blocks = Vec::with_capacity(multipliers.len() / self.multipliers() * self.fitted.len());
         for drawn in multipliers.chunks_exact(self.multipliers()) {
             let start = blocks.len();
@@ -220,10 +247,13 @@ impl<'a> KernelTest<'a> {
                 effects.add_draws(self.panel, drawn, &mut blocks[start..]);
                 self.keep_effects(&mut blocks[start..])?;
             } else {
-                let rows = self.panel.unit_of_row.iter().zip(&self.fitted).zip(&self.errors);
-                blocks.extend(
-                    rows.map(|((&unit, &fitted), &error)| Lanes::splat(fitted) + drawn[unit] * error),
-                );
+                let errors = match &self.unit_residuals {
+                    Some(residuals) => residuals.draw(self.panel, drawn_units),
+                    None => splat_all(&self.errors),
+                };
+                let rows = self.panel.unit_of_row.iter().zip(&self.fitted).zip(errors);
+                blocks
+                    .extend(rows.map(|((&unit, &fitted), error)| Lanes::splat(fitted) + drawn[unit] * error));
                 self.residualise(&mut blocks[start..])?;
             }
         }

@@ -12,6 +12,9 @@ use crate::methods::{
 };
 use crate::{Failure, Refusal};
 
+/// Whether the published bootstrap also draws the units with replacement.
+const RESAMPLE_UNITS: &str = "resample_units";
+
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum MultiwayTest {
     Linearity,
@@ -47,7 +50,8 @@ impl Procedure for MultiwayTest {
     }
 
     fn parameters(&self) -> Vec<Parameter> {
-        let mut parameters = vec![super::effects_parameter()];
+        let mut parameters =
+            vec![super::effects_parameter(), Parameter::choice(RESAMPLE_UNITS, "no", ["yes"])];
         if *self == Self::Relevance {
             parameters.extend([super::mean_parameter(), Parameter::count("tested", 1, 1, 100)]);
         }
@@ -56,6 +60,9 @@ impl Procedure for MultiwayTest {
 
     fn check(&self, shape: &Shape, tuning: &Settings) -> Result<(), Refusal> {
         Needs { states: 1 + tested(tuning)..=usize::MAX, ..self.needs() }.check(shape)?;
+        if is_robust(tuning) {
+            settings::check_idle(&self.parameters(), tuning, &[RESAMPLE_UNITS], "`procedure` is `robust`")?;
+        }
         super::check(&self.parameters(), shape, tuning)
     }
 
@@ -191,10 +198,14 @@ impl MultiwayTest {
             rate
         };
         let smoother = super::smoother(tuning, &smoothed, panel.units(), rate)?;
-        let new = if is_robust(tuning) { KernelTest::robust } else { KernelTest::new };
-        Ok((
-            new(panel, hypothesis, &smoother, super::effects_mean(sample, tuning))?,
-            settings::bandwidths(&smoother),
-        ))
+        let mean = super::effects_mean(sample, tuning);
+        let test = if is_robust(tuning) {
+            KernelTest::robust(panel, hypothesis, &smoother, mean)
+        } else if settings::is(tuning, RESAMPLE_UNITS, "yes") {
+            KernelTest::resampling_units(panel, hypothesis, &smoother, mean, &sample.period)
+        } else {
+            KernelTest::new(panel, hypothesis, &smoother, mean)
+        };
+        Ok((test?, settings::bandwidths(&smoother)))
     }
 }
