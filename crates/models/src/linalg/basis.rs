@@ -90,11 +90,11 @@ impl Basis {
         });
     }
 
-    /// `values` -= Q `coordinates`.
-    pub fn subtract_combination(&self, coordinates: &[f64], values: &mut [f64]) {
+    /// `values` += Q `coordinates`, a vector at a time. A [`super::Projector`] sums by row, and so rounds differently.
+    pub fn add_combination(&self, coordinates: impl IntoIterator<Item = f64>, values: &mut [f64]) {
         with_best_simd!({
             for (vector, coordinate) in self.vectors().zip(coordinates) {
-                add_scaled(values, -coordinate, vector);
+                add_scaled(values, coordinate, vector);
             }
         });
     }
@@ -120,9 +120,7 @@ impl Basis {
     pub fn combination_weights(&self, combination: &[f64]) -> Vec<f64> {
         let (mut coordinates, mut weights) = (combination.to_vec(), vec![0.0; self.rows]);
         self.solve_transposed_triangle(&mut coordinates);
-        self.vectors()
-            .zip(coordinates)
-            .for_each(|(vector, coordinate)| add_scaled(&mut weights, coordinate, vector));
+        self.add_combination(coordinates, &mut weights);
         weights
     }
 

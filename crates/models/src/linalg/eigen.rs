@@ -1,9 +1,9 @@
 //! The leading eigenvectors of a symmetric matrix, at a small share of the cost of them all.
 //!
 //! Reflections make the matrix tridiagonal, bisection finds the wanted eigenvalues, and inverse iteration
-//! their vectors (Golub and Van Loan, *Matrix Computations*, sections 8.3 and 8.4).
+//! their vectors (Golub and Van Loan, *Matrix Computations*).
 
-use super::{Basis, add_scaled, dot, irregular, norm, unit_scale};
+use super::{Basis, add_scaled, dot, irregular, largest_magnitude, norm, unit_scale};
 use crate::lanes::{LANES, Lanes, Number, with_best_simd};
 use crate::{Error, Result};
 
@@ -79,8 +79,8 @@ impl Tridiagonal {
                 }
             }
         });
-        let largest = |values: &[f64]| values.iter().fold(0.0, |largest, value| value.abs().max(largest));
-        Self { bound: (largest(&diagonal) + 2.0 * largest(&beside)).max(1.0), diagonal, beside }
+        let bound = (largest_magnitude(&diagonal) + 2.0 * largest_magnitude(&beside)).max(1.0);
+        Self { diagonal, beside, bound }
     }
 
     /// Eight eigenvalues, falling from the `first`-th largest. As many exceed x as T - xI has positive pivots.

@@ -118,9 +118,13 @@ pub(crate) fn irregular(index: usize) -> f64 {
     SplitMix64::seed_from_u64(index as u64).random_range(-1.0..1.0)
 }
 
+fn largest_magnitude<'a>(values: impl IntoIterator<Item = &'a f64>) -> f64 {
+    values.into_iter().fold(0.0, |largest, value| value.abs().max(largest))
+}
+
 /// The power of two that brings the largest magnitude near 1. Multiplying by it rounds nothing.
 pub(crate) fn unit_scale<'a>(values: impl IntoIterator<Item = &'a f64>) -> f64 {
-    let largest = values.into_iter().fold(0.0, |largest, value| value.abs().max(largest));
+    let largest = largest_magnitude(values);
     if largest.is_normal() { libm::scalbn(1.0, -libm::ilogb(largest)) } else { 1.0 }
 }
 

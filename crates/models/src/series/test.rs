@@ -131,7 +131,7 @@ impl<'a> SpecificationTest<'a> {
         let sample = self.of_sample(&measures).iter().map(|value| Ok(value.0[0])).collect();
         // Blocks share the building of a dense matrix. Without one, a single block stays in the cache.
         let is_dense = |measure: &Measure| matches!(measure, Measure::Fourier(form) if form.is_dense());
-        let batch = match self.windows.targets.len() > 1 || measures.iter().any(is_dense) {
+        let batch = match self.windows.builds_matrix() || measures.iter().any(is_dense) {
             true => blocks_in_batch(4 * rows + 3 * self.estimates.len()),
             false => 1,
         };

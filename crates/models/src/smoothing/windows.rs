@@ -57,6 +57,11 @@ impl Windows {
         self.sources[0].len()
     }
 
+    /// Whether a sum over the windows builds the kernel matrix, which several inputs can then share.
+    pub fn builds_matrix(&self) -> bool {
+        self.sliding.is_none()
+    }
+
     /// The sources near any of these targets.
     pub fn band(&self, targets: Range<usize>) -> Range<usize> {
         self.ranges[targets.start].start..self.ranges[targets.end - 1].end

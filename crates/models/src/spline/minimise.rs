@@ -46,9 +46,14 @@ impl Solution {
         &self.factors * self.loadings.transpose()
     }
 
+    /// An orthonormal basis of the loadings' span, N × r.
+    pub fn orthonormal_loadings(&self) -> DMatrix<f64> {
+        self.loadings.clone().qr().q()
+    }
+
     /// Z_k for each vector of the design's basis.
     pub fn defactored(&self, design: &Design) -> Vec<Vec<f64>> {
-        design.defactored(&self.factors, Some(&self.loadings.clone().qr().q()))
+        design.defactored(&self.factors, Some(&self.orthonormal_loadings()))
     }
 
     /// Z'Z.
@@ -169,7 +174,7 @@ impl<'a> Problem<'a> {
     /// The best fit at these coordinates, and R'ε.
     fn at(&mut self, coordinates: DVector<f64>) -> Result<(Solution, DVector<f64>)> {
         let mut residuals = DMatrix::from_vec(self.design.periods, self.design.units, self.response.to_vec());
-        self.design.basis.subtract_combination(coordinates.as_slice(), residuals.as_mut_slice());
+        self.design.basis.add_combination(coordinates.iter().map(|value| -value), residuals.as_mut_slice());
         self.left_out.iter().for_each(|&unit| residuals.column_mut(unit).fill(0.0));
         let factors = self.components.of(residuals.as_view())?;
         let loadings = self.design.remove_factors(residuals.as_mut_slice(), &factors);

@@ -12,7 +12,8 @@ use crate::{Bootstrap, FEWEST_CLUSTERS};
 /// Each draw's response less Rγ, for a fit of `design`: `kept`'s common component plus its multiplied residuals.
 pub(super) fn draws(design: &Design, kept: &Solution, bootstrap: &Bootstrap) -> impl Iterator<Item = Job> {
     let cluster = if design.units >= FEWEST_CLUSTERS { design.periods } else { 1 };
-    let (common, loadings) = (kept.common_component(), kept.loadings.clone().qr().q());
+    let common = kept.common_component();
+    let loadings = kept.orthonormal_loadings();
     let errors = kept.residuals.map_with_location(|period, unit, residual| {
         let share =
             (1.0 - kept.factors.row(period).norm_squared()) * (1.0 - loadings.row(unit).norm_squared());
