@@ -92,6 +92,11 @@ impl HomogeneousFit {
         self.terms
     }
 
+    /// Each row's response less the curves and its unit's effect, by unit and then period.
+    pub fn residuals(&self) -> Vec<f64> {
+        self.residuals.clone()
+    }
+
     /// The trend f and then each regressor's β, at `times` t/T, with intervals of coverage `level`.
     ///
     /// The intervals are percentiles of the wild bootstrap with fixed regressors and this L, so they leave

@@ -60,6 +60,11 @@ impl SplineFit {
         self.solution.common_component().data.into()
     }
 
+    /// Each row's response less the curves, the additive effects and the common component.
+    pub fn residuals(&self) -> Vec<f64> {
+        self.solution.residuals.as_slice().to_vec()
+    }
+
     /// β̂ at the `points`.
     pub fn curves(&self, points: &[f64]) -> Result<Vec<Vec<f64>>> {
         self.design.curves(self.solution.coordinates.as_slice(), points)

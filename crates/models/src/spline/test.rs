@@ -51,7 +51,7 @@ impl ConstancyTest {
 
     /// The null model's residuals.
     pub fn null_residuals(&self) -> Vec<f64> {
-        self.null.solution.residuals.as_slice().to_vec()
+        self.null.residuals()
     }
 
     /// The test. Both models are fitted to each draw, from the null's fit.

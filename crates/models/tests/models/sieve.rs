@@ -252,6 +252,13 @@ fn cross_validation_finds_the_terms_that_made_the_data() {
 }
 
 #[test]
+fn the_estimators_residuals_are_those_of_least_squares_with_dummies() {
+    let sample = Sample::with_gaps(2, 5, 22, 2);
+    let fit = HomogeneousFit::new(&sample.panel(), 4).unwrap();
+    assert_close(&fit.residuals(), &sample.null_residuals(Null::Homogeneity(None), 2), 1e-9);
+}
+
+#[test]
 fn bands_cover_a_curve_in_the_sieve() {
     let covers = |seed: &u64| {
         let mut sample = Sample::with_gaps(*seed, 15, 30, 1);

@@ -290,6 +290,7 @@ fn the_analytic_correction_matches_theorem_4_term_by_term() {
 
     assert!((&corrected - gamma).amax() > 1e-4);
     let fit = SplineFit::new(&sample.panel(), &cubic(2)).unwrap();
+    assert_close(&fit.residuals(), residuals.as_slice(), 1e-7);
     assert_close(&fit.corrected_curves(&POINTS).unwrap().concat(), &plain_curves(&corrected), 1e-7);
 }
 
