@@ -21,6 +21,8 @@
 
 mod bootstrap;
 pub mod cce;
+#[allow(dead_code, reason = "the methods take up the rest in turn")]
+mod clusters;
 mod effects;
 mod error;
 mod expansion;
@@ -40,6 +42,7 @@ mod smoothing;
 pub mod spline;
 
 pub use bootstrap::{Bootstrap, FEWEST_CLUSTERS, Multipliers};
+pub use clusters::{Clusters, Uncertainty};
 pub use error::{Error, Variable};
 pub use kernel::{Bandwidth, Kernel, ProductSmoother, Smoother};
 pub use lanes::instruction_set;

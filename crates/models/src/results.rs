@@ -1,5 +1,7 @@
 //! What estimators and tests return.
 
+use crate::Uncertainty;
+
 /// Coefficients, in the order of the regressors.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -8,6 +10,21 @@ pub struct Estimate {
     pub coefficients: Vec<f64>,
     /// Their standard errors; `None` when the fit leaves no residual degree of freedom.
     pub standard_errors: Option<Vec<f64>>,
+    /// Where the estimator was given [`crate::Clusters`], what each coefficient's interval is made from. Else empty.
+    pub uncertainty: Vec<Uncertainty>,
+}
+
+impl Estimate {
+    pub(crate) fn new(coefficients: Vec<f64>, standard_errors: Option<Vec<f64>>) -> Self {
+        Self { coefficients, standard_errors, uncertainty: Vec::new() }
+    }
+
+    #[allow(dead_code, reason = "the methods take it up in turn")]
+    pub(crate) fn clustered(coefficients: Vec<f64>, uncertainty: Option<Vec<Uncertainty>>) -> Self {
+        let standard_errors =
+            uncertainty.as_ref().map(|all| all.iter().map(|one| one.standard_error).collect());
+        Self { coefficients, standard_errors, uncertainty: uncertainty.unwrap_or_default() }
+    }
 }
 
 /// The coefficient functions at one point.

@@ -24,6 +24,15 @@ pub enum Multipliers {
     Rademacher,
     /// Mammen's two points (1 ∓ √5) / 2, whose third moment is 1.
     Mammen,
+    /// Webb's six points ±√½, ±1 and ±√(3/2), which give few clusters enough different draws.
+    Webb,
+}
+
+impl Multipliers {
+    /// The law for a wild bootstrap of `count` clusters: Webb's below [`FEWEST_CLUSTERS`], and otherwise signs.
+    pub fn for_clusters(count: usize) -> Self {
+        if count < FEWEST_CLUSTERS { Self::Webb } else { Self::Rademacher }
+    }
 }
 
 /// How many draws to take, from which law and with which seed.
@@ -176,6 +185,7 @@ mod tests {
             (Multipliers::Normal, [0.0, 1.0, 0.0, 3.0]),
             (Multipliers::Rademacher, [0.0, 1.0, 0.0, 1.0]),
             (Multipliers::Mammen, [0.0, 1.0, 1.0, 2.0]),
+            (Multipliers::Webb, [0.0, 1.0, 0.0, 7.0 / 6.0]),
         ];
         for (law, moments) in laws {
             let bootstrap = Bootstrap::new(100, 7).unwrap().with_multipliers(law);

@@ -42,6 +42,7 @@ impl Sampler {
                         let points = [(1.0 - root) / 2.0, (1.0 + root) / 2.0];
                         two_points(rows, &words, (root + 1.0) / (2.0 * root), points);
                     }
+                    Multipliers::Webb => six_points(rows, &words),
                 }
             }
         });
@@ -83,6 +84,13 @@ fn two_points(rows: &mut [Lanes], words: &[u32; WORDS], chance_of_low: f64, [low
     let threshold = (chance_of_low * 2f64.powi(32)) as u32;
     // Arithmetic in place of a choice, which would be a branch that is wrong half the time.
     convert(rows, words, |word| low + (high - low) * f64::from(i32::from(word >= threshold)));
+}
+
+#[inline(always)]
+fn six_points(rows: &mut [Lanes], words: &[u32; WORDS]) {
+    let [small, large] = [0.5, 1.5].map(f64::sqrt);
+    let points = [-large, -1.0, -small, small, 1.0, large];
+    convert(rows, words, |word| points[((u64::from(word) * 6) >> 32) as usize]);
 }
 
 /// √(-2 ln u) (sin θ, ±cos θ). The first half of the words give u in (0, 1], and the second θ in [-π/2, π/2].

@@ -28,14 +28,14 @@ pub fn ccep(panel: &Panel) -> Result<Estimate> {
     let free_rows = (panel.units() - 1) * (panel.periods() - proxies.rank());
     let standard_errors = (free_rows > design.rank() && panel.units() > 2)
         .then(|| (0..design.rank()).map(clustered_error).collect());
-    Ok(Estimate { coefficients, standard_errors })
+    Ok(Estimate::new(coefficients, standard_errors))
 }
 
 /// The regressors with `proxies` projected out of each unit, factorised.
 pub(super) fn defactored_design(panel: &Panel, proxies: &Basis) -> Result<Basis> {
     let mut design = Basis::new(panel.rows());
     for (k, regressor) in panel.regressors.iter().enumerate() {
-        if !design.push_relative_to(&defactored(regressor, proxies, panel.periods()), norm(regressor)) {
+        if !design.push_regressor(&defactored(regressor, proxies, panel.periods()), norm(regressor)) {
             return Err(Error::Collinear(Variable::Regressor(k)));
         }
     }

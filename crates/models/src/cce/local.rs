@@ -192,7 +192,7 @@ impl Stack {
             }
             _ => Some(self.standard_errors()),
         };
-        Some(Estimate { coefficients, standard_errors })
+        Some(Estimate::new(coefficients, standard_errors))
     }
 
     fn row_units(&self) -> impl Iterator<Item = usize> + Clone {

@@ -6,6 +6,9 @@ use crate::lanes::with_best_simd;
 /// A column is dependent when less than this share of its length lies outside the span.
 pub(crate) const RANK_TOLERANCE: f64 = 1e-10;
 
+/// The same for a regressor, as in R's `lm`. A sum of columns stored in single precision lies about 4e-8 outside.
+const REGRESSOR_TOLERANCE: f64 = 1e-7;
+
 /// An orthonormal basis Q of the columns accepted so far, with A = QR.
 ///
 /// Gram-Schmidt, repeated where cancellation calls for it, keeps Q orthonormal to rounding error.
@@ -47,6 +50,16 @@ impl Basis {
     /// As [`Basis::push`], for a column that is what remains of one of length `original_norm`.
     /// Rounding noise left by an earlier projection is then not mistaken for a direction.
     pub fn push_relative_to(&mut self, column: &[f64], original_norm: f64) -> bool {
+        self.push_if_longer(column, RANK_TOLERANCE * original_norm)
+    }
+
+    /// As [`Basis::push_relative_to`], for a column of data, which may have been rounded when it was stored.
+    pub fn push_regressor(&mut self, column: &[f64], original_norm: f64) -> bool {
+        self.push_if_longer(column, REGRESSOR_TOLERANCE * original_norm)
+    }
+
+    /// Adds a column if its part outside the span is longer than `negligible`.
+    fn push_if_longer(&mut self, column: &[f64], negligible: f64) -> bool {
         if self.rank == self.rows {
             return false;
         }
@@ -68,7 +81,7 @@ impl Basis {
             }
             length
         });
-        if length > RANK_TOLERANCE * original_norm {
+        if length > negligible {
             let inverse = length.recip();
             new.iter_mut().for_each(|value| *value *= inverse);
             self.triangle.push(length);

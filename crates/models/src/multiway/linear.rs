@@ -34,10 +34,7 @@ pub fn lsdv(panel: &MultiwayPanel) -> Result<LinearFit> {
     Ok(LinearFit {
         clustered_errors: clustered_errors(&design, &scaled, units, design.rank()).filter(|_| freedom > 0),
         intercept: mean(&panel.response) - dot(&means, &coefficients),
-        slopes: Estimate {
-            coefficients,
-            standard_errors: (freedom > 0).then(|| (0..design.rank()).map(error).collect()),
-        },
+        slopes: Estimate::new(coefficients, (freedom > 0).then(|| (0..design.rank()).map(error).collect())),
     })
 }
 
@@ -45,7 +42,7 @@ pub fn lsdv(panel: &MultiwayPanel) -> Result<LinearFit> {
 pub(super) fn within_design(panel: &MultiwayPanel, states: &[Vec<f64>]) -> Result<Basis> {
     let mut design = Basis::new(panel.rows());
     for (k, column) in panel.regressors.iter().chain(states).enumerate() {
-        if !design.push_relative_to(&panel.within.of(column)?, norm(column)) && k < panel.regressors.len() {
+        if !design.push_regressor(&panel.within.of(column)?, norm(column)) && k < panel.regressors.len() {
             return Err(Error::Collinear(Variable::Regressor(k)));
         }
     }

@@ -72,7 +72,7 @@ impl<'a> ProfileFit<'a> {
                 .map(|target| self.profiler.design.window(&windows, target))
                 .collect();
             for (&position, (rows_in_window, fit)) in positions.iter().zip(&fits) {
-                let empty = |_| Estimate { coefficients: Vec::new(), standard_errors: Some(Vec::new()) };
+                let empty = |_| Estimate::new(Vec::new(), Some(Vec::new()));
                 curve[position] =
                     CurvePoint { rows_in_window: *rows_in_window, estimate: fit.as_ref().map(empty) };
             }
@@ -93,7 +93,7 @@ impl<'a> ProfileFit<'a> {
                     .fold(Lanes::default(), |sum, (&weight, &y)| sum + weight * y);
                 let variances = self.variance(&self.profiler.weights_on_response(weights)?, &residuals);
                 for (lane, &position) in positions.iter().enumerate() {
-                    let Some(Estimate { coefficients, standard_errors }) = &mut curve[position].estimate
+                    let Some(Estimate { coefficients, standard_errors, .. }) = &mut curve[position].estimate
                     else {
                         continue;
                     };

@@ -174,7 +174,7 @@ impl<'a> Profiler<'a> {
                 let mut column = regressor.clone();
                 column.iter_mut().zip(state.into_iter().flatten()).for_each(|(x, z)| *x *= z - centre);
                 let is_intercept = !raw.push(&column) && std::mem::take(&mut allows_intercept);
-                if !is_intercept && !within.push_relative_to(&self.panel.within.of(&column)?, norm(&column)) {
+                if !is_intercept && !within.push_regressor(&self.panel.within.of(&column)?, norm(&column)) {
                     return Err(Error::Collinear(Variable::Regressor(k)));
                 }
             }

@@ -39,10 +39,10 @@ pub fn local_linear(
             };
             // A row of leverage 1 has no residual to tell its variance.
             let has_errors = leverages.iter().all(|leverage| *leverage < 1.0 - 1e-10);
-            Estimate {
-                coefficients: selectors.iter().map(|selector| dot(selector, &fit.coefficients)).collect(),
-                standard_errors: has_errors.then(|| selectors.iter().map(error).collect()),
-            }
+            Estimate::new(
+                selectors.iter().map(|selector| dot(selector, &fit.coefficients)).collect(),
+                has_errors.then(|| selectors.iter().map(error).collect()),
+            )
         });
         curve[position] = CurvePoint { rows_in_window, estimate };
     }

@@ -2,7 +2,7 @@
 
 use crate::error::{at_least, check_column};
 use crate::kernel::check_state;
-use crate::linalg::{Basis, mean};
+use crate::linalg::{Basis, mean, norm};
 use crate::{Error, Result, Variable};
 
 /// One time series, in time order: a response, linearly independent regressors, and state variables.
@@ -26,7 +26,9 @@ impl Series {
         let mut span = Basis::new(rows);
         for (k, regressor) in regressors.iter().enumerate() {
             check_column(Variable::Regressor(k), regressor, rows)?;
-            span.push(regressor).then_some(()).ok_or(Error::Collinear(Variable::Regressor(k)))?;
+            if !span.push_regressor(regressor, norm(regressor)) {
+                return Err(Error::Collinear(Variable::Regressor(k)));
+            }
         }
         states.iter().enumerate().try_for_each(|(l, state)| check_state(l, state, rows))?;
         // A state that is itself a regressor, beside an intercept, makes every window singular.

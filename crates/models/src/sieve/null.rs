@@ -101,7 +101,7 @@ pub(super) fn grow_pooled_design(
     for (regressor, mut column) in columns.skip(done % per_term) {
         let length = norm(&column);
         effects.residualise(&mut column)?;
-        if !design.push_relative_to(&column, length) {
+        if !design.push_regressor(&column, length) {
             return Err(Error::Collinear(regressor.map_or(Variable::Trend, Variable::Regressor)));
         }
     }
@@ -113,7 +113,7 @@ fn unit_designs(panel: &LongPanel, effects: &Within) -> Result<Vec<Basis>> {
     for regressor in &panel.regressors {
         let within = effects.of(regressor)?;
         for (unit, (design, rows)) in designs.iter_mut().zip(&panel.units).enumerate() {
-            if !design.push_relative_to(&within[rows.clone()], norm(&regressor[rows.clone()])) {
+            if !design.push_regressor(&within[rows.clone()], norm(&regressor[rows.clone()])) {
                 return Err(Error::SingularUnit { unit });
             }
         }

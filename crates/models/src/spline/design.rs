@@ -83,7 +83,7 @@ impl Design {
             design.remove_additive_effects(&mut column);
             design
                 .basis
-                .push_relative_to(&column, length)
+                .push_regressor(&column, length)
                 .then_some(())
                 .ok_or(Error::Collinear(Variable::Regressor(k)))?;
         }

@@ -1,6 +1,7 @@
 //! Each method against reference values, against a plain twin, and under changes that must not matter.
 
 mod cce;
+mod collinearity;
 mod multiway;
 mod series;
 mod sieve;

@@ -1,0 +1,67 @@
+//! One way of clustering.
+
+use crate::lanes::{Lanes, Number};
+use crate::smoothing::take;
+
+/// Each row's cluster, numbered from 0 by rising label, so that the rows' order changes no cluster's draw.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Partition {
+    of_row: Vec<usize>,
+    sizes: Vec<usize>,
+}
+
+impl Partition {
+    pub fn new<L: Ord + Copy>(labels: &[L]) -> Self {
+        let mut distinct = labels.to_vec();
+        distinct.sort_unstable();
+        distinct.dedup();
+        let of_row: Vec<usize> =
+            labels.iter().map(|label| distinct.partition_point(|other| other < label)).collect();
+        let mut sizes = vec![0; distinct.len()];
+        of_row.iter().for_each(|&cluster| sizes[cluster] += 1);
+        Self { of_row, sizes }
+    }
+
+    pub fn count(&self) -> usize {
+        self.sizes.len()
+    }
+
+    pub fn of_rows(&self) -> &[usize] {
+        &self.of_row
+    }
+
+    pub(super) fn take(&self, rows: &[usize]) -> Self {
+        Self::new(&take(&self.of_row, rows))
+    }
+
+    pub(super) fn crossed_with(&self, other: &Self) -> Self {
+        Self::new(&self.of_row.iter().zip(&other.of_row).collect::<Vec<_>>())
+    }
+
+    /// Each cluster's sum of a_r b_r.
+    pub(super) fn sums_of_products(&self, a: &[f64], b: &[f64]) -> Vec<f64> {
+        let mut sums = vec![0.0; self.count()];
+        for ((&cluster, a), b) in self.of_row.iter().zip(a).zip(b) {
+            sums[cluster] += a * b;
+        }
+        sums
+    }
+
+    /// Gives each row its cluster's multiplier, for any number of blocks of draws.
+    ///
+    /// Each draw is scaled to a mean square of 1 over the rows, which signs have already. Otherwise, with few
+    /// clusters, a draw of large multipliers would exceed the sample however strong its evidence.
+    pub fn spread(&self, drawn: &[Lanes]) -> Vec<Lanes> {
+        let rows = Lanes::splat(self.of_row.len() as f64);
+        let mut by_row = Vec::with_capacity(drawn.len() / self.count() * self.of_row.len());
+        for block in drawn.chunks_exact(self.count()) {
+            let mut squares = Lanes::default();
+            for (&multiplier, &size) in block.iter().zip(&self.sizes) {
+                squares += multiplier * multiplier * size as f64;
+            }
+            let scale = rows.zip_with(squares, |rows, squares| (rows / squares).sqrt());
+            by_row.extend(self.of_row.iter().map(|&cluster| block[cluster] * scale));
+        }
+        by_row
+    }
+}

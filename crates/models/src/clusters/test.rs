@@ -1,0 +1,40 @@
+//! A wild cluster bootstrap in one way or two.
+//!
+//! No multipliers have the covariance that two ways call for. But the variance of a sum is V₁ + V₂ - V₁₂, by the
+//! first way, the second and their cells (Cameron, Gelbach and Miller 2011), and the quantiles of a quadratic
+//! statistic are proportional to that variance. So the bootstrap is run three times and the quantiles are
+//! combined in the same way, never falling below either way's own.
+
+use super::{Clusters, Partition};
+use crate::smoothing::sorting_order;
+use crate::{Result, TestResult};
+
+impl Clusters {
+    /// Completes some statistics with their bootstrap distributions. `each` does so for one partition of the rows.
+    pub(crate) fn test(
+        &self,
+        mut each: impl FnMut(&Partition) -> Vec<Result<TestResult>>,
+    ) -> Vec<Result<TestResult>> {
+        let by_first = each(&self.coarsest);
+        let Some(second) = &self.second else { return by_first };
+        let others = each(&second.way).into_iter().zip(each(&second.cells));
+        let all = by_first.into_iter().zip(others);
+        all.map(|(first, (second, cells))| Ok(combined(first?, second?, cells?))).collect()
+    }
+}
+
+/// The draws keep the ranks that they have in `first`.
+fn combined(mut first: TestResult, mut second: TestResult, mut cells: TestResult) -> TestResult {
+    second.bootstrap_statistics.sort_by(f64::total_cmp);
+    cells.bootstrap_statistics.sort_by(f64::total_cmp);
+    let quantiles = second.bootstrap_statistics.iter().zip(&cells.bootstrap_statistics);
+    for (draw, (&by_second, &by_cell)) in
+        sorting_order(&first.bootstrap_statistics).into_iter().zip(quantiles)
+    {
+        let by_first = first.bootstrap_statistics[draw];
+        first.bootstrap_statistics[draw] = (by_first + by_second - by_cell).max(by_first).max(by_second);
+    }
+    first.unconverged_draws =
+        first.unconverged_draws.max(second.unconverged_draws).max(cells.unconverged_draws);
+    first
+}
