@@ -2,6 +2,9 @@
 //!
 //! A sweep subtracts each effect's group means in turn. Where the effects are orthogonal, as in a balanced
 //! panel, one sweep is the projection. Otherwise conjugate gradients find the fixed point of the sweep.
+//!
+//! With weights, every column and every dummy is multiplied by the roots of the weights, so that the weighted
+//! projection is an ordinary one.
 
 use std::collections::HashMap;
 use std::hash::Hash;
@@ -21,6 +24,8 @@ pub(crate) struct Grouping {
     inverse_sizes: Vec<f64>,
     /// Where each group ends, if its rows are all next to each other.
     ends: Option<Vec<usize>>,
+    /// The roots of the rows' weights; empty for none.
+    roots: Vec<f64>,
 }
 
 impl Grouping {
@@ -37,7 +42,17 @@ impl Grouping {
         let of_row: Vec<u32> = labels.into_iter().map(number).collect();
         let end_of = |group| of_row.partition_point(|&other| other as usize <= group);
         let ends = of_row.is_sorted().then(|| (0..sizes.len()).map(end_of).collect());
-        Self { of_row, inverse_sizes: sizes.into_iter().map(f64::recip).collect(), ends }
+        Self { of_row, inverse_sizes: sizes.into_iter().map(f64::recip).collect(), ends, roots: Vec::new() }
+    }
+
+    /// For columns that have been multiplied by `roots`, the roots of the rows' weights. Empty means no weights.
+    #[allow(dead_code, reason = "the methods take it up in turn")]
+    pub fn weighted(mut self, roots: &[f64]) -> Self {
+        if !roots.is_empty() {
+            self.roots = roots.to_vec();
+            self.inverse_sizes = self.totals(roots).into_iter().map(f64::recip).collect();
+        }
+        self
     }
 
     /// Each row's group.
@@ -51,27 +66,48 @@ impl Grouping {
 
     fn totals<N: Number>(&self, values: &[N]) -> Vec<N> {
         let mut totals = vec![N::default(); self.groups()];
+        let rows = values.iter().zip(&self.of_row);
         with_best_simd!({
-            for (&value, &group) in values.iter().zip(&self.of_row) {
-                totals[group as usize] += value;
+            if self.roots.is_empty() {
+                for (&value, &group) in rows {
+                    totals[group as usize] += value;
+                }
+            } else {
+                for ((&value, &group), &root) in rows.zip(&self.roots) {
+                    totals[group as usize] += value * root;
+                }
             }
         });
         totals
     }
 
+    /// Adds this effect's dummies times `levels` to `values`.
+    pub fn add_levels<N: Number>(&self, levels: &[N], values: &mut [N]) {
+        let rows = values.iter_mut().zip(&self.of_row);
+        with_best_simd!({
+            if self.roots.is_empty() {
+                for (value, &group) in rows {
+                    *value += levels[group as usize];
+                }
+            } else {
+                for ((value, &group), &root) in rows.zip(&self.roots) {
+                    *value += levels[group as usize] * root;
+                }
+            }
+        });
+    }
+
     pub fn demean<N: Number>(&self, values: &mut [N]) {
-        if let Some(ends) = &self.ends {
+        if let (Some(ends), true) = (&self.ends, self.roots.is_empty()) {
             return self.demean_runs(ends, values);
         }
         let mut means = self.totals(values);
         with_best_simd!({
             for (mean, &inverse) in means.iter_mut().zip(&self.inverse_sizes) {
-                *mean = *mean * inverse;
-            }
-            for (value, &group) in values.iter_mut().zip(&self.of_row) {
-                *value -= means[group as usize];
+                *mean = *mean * -inverse;
             }
         });
+        self.add_levels(&means, values);
     }
 
     /// Each sum stays in registers, and each group in the cache.
@@ -179,11 +215,7 @@ impl Within {
     pub fn spread<N: Number>(&self, mut levels: &[N], rows: usize) -> Vec<N> {
         let mut values = vec![N::default(); rows];
         for effect in &self.effects {
-            with_best_simd!({
-                for (value, &group) in values.iter_mut().zip(&effect.of_row) {
-                    *value += levels[group as usize];
-                }
-            });
+            effect.add_levels(levels, &mut values);
             levels = &levels[effect.groups()..];
         }
         values
