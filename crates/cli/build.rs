@@ -1,10 +1,17 @@
-//! Builds the experiments, the processes and the papers' pages into the program.
+//! Builds the experiments, the processes and the papers' pages into the program, and records its commit.
 
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 const FOLDERS: [&str; 3] = ["experiments", "dgps", "docs"];
 
+/// All that the program is built from, under the repository's root.
+const SOURCES: [&str; 6] = ["crates", "experiments", "dgps", "docs", "Cargo.toml", "Cargo.lock"];
+
 fn main() -> std::io::Result<()> {
+    if let Some((commit, has_changes)) = packaged_commit().or_else(checked_out_commit) {
+        println!("cargo::rustc-env=VARCOEF_COMMIT={commit}{}", if has_changes { "+changes" } else { "" });
+    }
     // A package holds copies under catalog/, where a checkout has links, which some systems do not follow.
     let root = Path::new(if Path::new("catalog").join(FOLDERS[0]).is_dir() { "catalog" } else { "../.." });
     let mut entries = String::new();
@@ -19,6 +26,41 @@ fn main() -> std::io::Result<()> {
         Path::new(&std::env::var_os("OUT_DIR").unwrap_or_default()).join("catalog.rs"),
         format!("&[\n{entries}]"),
     )
+}
+
+/// What `cargo package` recorded.
+fn packaged_commit() -> Option<(String, bool)> {
+    let record = std::fs::read_to_string(".cargo_vcs_info.json").ok()?;
+    let commit = record.split_once("\"sha1\"")?.1.split('"').nth(1)?;
+    Some((commit.to_owned(), record.contains("\"dirty\": true")))
+}
+
+/// The commit of the checkout, and whether the sources differ from it. A change to either builds this again.
+fn checked_out_commit() -> Option<(String, bool)> {
+    let root = Path::new("../..").canonicalize().ok()?;
+    // A copy inside another project's repository has no commit of its own.
+    if !root.join(".git").exists() || !root.join("crates/cli/build.rs").exists() {
+        return None;
+    }
+    let git = |arguments: &[&str]| {
+        let output = Command::new("git")
+            .arg("--no-optional-locks")
+            .args(arguments)
+            .current_dir(&root)
+            .output()
+            .ok()?;
+        output.status.success().then(|| String::from_utf8_lossy(&output.stdout).trim().to_owned())
+    };
+    let branch = git(&["symbolic-ref", "--quiet", "HEAD"]);
+    let references = ["HEAD", "logs/HEAD"].into_iter().chain(branch.as_deref());
+    let watched = references
+        .filter_map(|name| git(&["rev-parse", "--git-path", name]))
+        .chain(SOURCES.map(String::from));
+    for path in watched.map(|path| root.join(path)).filter(|path| path.exists()) {
+        println!("cargo::rerun-if-changed={}", path.display());
+    }
+    let changes = git(&[&["status", "--porcelain", "--"][..], &SOURCES].concat())?;
+    Some((git(&["rev-parse", "HEAD"])?, !changes.is_empty()))
 }
 
 fn files(path: &Path) -> std::io::Result<Vec<PathBuf>> {

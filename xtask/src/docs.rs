@@ -8,11 +8,11 @@ use varcoef_runner::{Catalog, Provenance};
 
 const END: &str = "<!-- end -->";
 
-/// Renew the README's scoreboard and the table of run times from results/
+/// Renew the README's scoreboard, the verdicts on the papers' pages and the table of run times from results/
 #[derive(clap::Parser)]
 #[command(name = "cargo xtask docs")]
 pub struct Docs {
-    /// Change nothing, and exit with 1 if the scoreboard is out of date
+    /// Change nothing, and exit with 1 if a verdict is out of date
     #[arg(long)]
     check: bool,
 }
@@ -20,15 +20,22 @@ pub struct Docs {
 impl Docs {
     pub fn run(&self) -> Result<ExitCode> {
         let catalog = varcoef::catalog()?;
-        let scoreboard = varcoef_report::scoreboard(&catalog, &catalog.root().join("results"))?;
-        let was_current = self.renew(&catalog.root().join("README.md"), "scoreboard", &scoreboard)?;
+        let results = catalog.root().join("results");
+        let mut parts =
+            vec![("README.md".to_owned(), "scoreboard", varcoef_report::scoreboard(&catalog, &results)?)];
+        for (paper, verdicts) in varcoef_report::verdicts_by_paper(&catalog, &results)? {
+            parts.push((format!("docs/papers/{paper}.md"), "verdicts", verdicts));
+        }
+        let mut outcome = ExitCode::SUCCESS;
+        for (page, name, part) in parts {
+            if !self.renew(&catalog.root().join(&page), name, &part)? && self.check {
+                eprintln!("the verdicts in {page} are out of date; run `cargo xtask docs`");
+                outcome = ExitCode::FAILURE;
+            }
+        }
         // Times differ in every rerun, so they are never a reason to fail.
         self.renew(&catalog.root().join("docs/performance.md"), "times", &times(&catalog))?;
-        if self.check && !was_current {
-            eprintln!("the README's scoreboard is out of date; run `cargo xtask docs`");
-            return Ok(ExitCode::FAILURE);
-        }
-        Ok(ExitCode::SUCCESS)
+        Ok(outcome)
     }
 
     /// Puts `part` between the comments that name it, unless only checking. Says whether it was there already.

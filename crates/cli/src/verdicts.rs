@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use varcoef_report::{Table, verdict_lines, write_all};
-use varcoef_runner::{Error, Folder, Run};
+use varcoef_runner::{Catalog, Error, Experiment, Folder, Results, Run};
 
 use crate::output::{print, say};
 
@@ -14,11 +14,13 @@ pub(crate) struct Verdicts(Vec<String>);
 
 impl Verdicts {
     /// Prints a run's table and stores its results.
-    pub fn publish(&mut self, run: &Run, folder: Folder, path: &Path) -> Result<()> {
+    pub fn publish(&mut self, run: &Run, folder: Folder, path: &Path, catalog: &Catalog) -> Result<()> {
         let experiment = run.experiment();
         // The table comes first, so that a full disk does not take the numbers with it.
         let separator = if self.0.is_empty() { "" } else { "\n" };
-        print(&format!("{separator}{}", Table::new(experiment, &run.results()).terminal()))?;
+        let mut shown = run.results();
+        shown.explain(experiment, path);
+        print(&format!("{separator}{}", Table::new(experiment, &shown).terminal()))?;
         let results = run.save(path)?;
         match write_all(experiment, &results, path) {
             Err(varcoef_report::Error::File(error)) => {
@@ -26,6 +28,7 @@ impl Verdicts {
             }
             drawn => folder.finish(run).map(|()| drawn)??,
         };
+        renew_explained(experiment, path, catalog)?;
         say(&format!(
             "{}: {:.1} s; stored in {}",
             experiment.name(),
@@ -39,4 +42,19 @@ impl Verdicts {
     pub fn print(&self) -> Result<()> {
         if self.0.len() > 1 { print(&format!("\n{}", self.0.concat())) } else { Ok(()) }
     }
+}
+
+/// Redraws the tables that a conjecture explains, where they are stored beside it, since they show its score.
+fn renew_explained(conjecture: &Experiment, path: &Path, catalog: &Catalog) -> Result<()> {
+    let Some((claim, root)) = conjecture.conjecture().zip(path.ancestors().nth(2)) else { return Ok(()) };
+    for name in &claim.explains {
+        let folder = root.join(name);
+        let Ok(table) = catalog.experiment(name).or_else(|_| catalog.stored_experiment(&folder)) else {
+            continue;
+        };
+        if let Some(results) = Results::load(&table, &folder).ok().filter(|results| results.is_current) {
+            write_all(&table, &results, &folder)?;
+        }
+    }
+    Ok(())
 }

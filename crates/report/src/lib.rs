@@ -18,6 +18,7 @@ mod scoreboard;
 mod stored;
 mod summary;
 mod table;
+mod verdict;
 
 use std::path::{Path, PathBuf};
 
@@ -25,10 +26,11 @@ use varcoef_analysis::{Calibration, Fit};
 use varcoef_data::write_file;
 use varcoef_runner::{Experiment, Results};
 
-pub use html::html;
-pub use scoreboard::scoreboard;
+pub use html::{PageOptions, html, html_with};
+pub use scoreboard::{scoreboard, verdicts_by_paper};
 pub use summary::{calibration_summary, fit_summary, fit_table, test_summary};
-pub use table::{Table, verdict_lines};
+pub use table::Table;
+pub use verdict::verdict_lines;
 
 /// Why a table or a figure cannot be written.
 #[derive(Debug, thiserror::Error)]
@@ -56,7 +58,8 @@ pub enum Error {
 
 /// Writes `table.md`, `table.tex` and each figure as SVG and PNG into `folder`, and lists the files.
 ///
-/// A figure none of whose entries was run is removed instead.
+/// A figure none of whose entries was run is removed instead. A PNG is kept while its SVG and its size stay the
+/// same, since processors shade edges differently.
 pub fn write_all(experiment: &Experiment, results: &Results, folder: &Path) -> Result<Vec<PathBuf>, Error> {
     let table = Table::new(experiment, results);
     let mut files = vec![
@@ -69,7 +72,11 @@ pub fn write_all(experiment: &Experiment, results: &Results, folder: &Path) -> R
         match drawn
             .map_err(|problem| Error::Figure { name: figure.name.clone(), problem: problem.to_string() })?
         {
-            Some(contents) => files.extend(names.into_iter().zip(contents)),
+            Some([svg, png]) => {
+                let [old_svg, old_png] = names.each_ref().map(|name| std::fs::read(folder.join(name)).ok());
+                let kept = old_png.filter(|old| old_svg.as_ref() == Some(&svg) && has_frame_of(old, &png));
+                files.extend(names.into_iter().zip([svg, kept.unwrap_or(png)]));
+            }
             None => names.iter().try_for_each(|name| varcoef_data::remove_if_present(&folder.join(name)))?,
         }
     }
@@ -78,6 +85,11 @@ pub fn write_all(experiment: &Experiment, results: &Results, folder: &Path) -> R
         write_file(&path, contents).map(|()| path)
     };
     Ok(files.into_iter().map(write).collect::<Result<_, _>>()?)
+}
+
+/// Whether a PNG is whole, and has another's size: they share their header and their closing chunk.
+fn has_frame_of(png: &[u8], other: &[u8]) -> bool {
+    png.first_chunk::<33>() == other.first_chunk() && png.last_chunk::<12>() == other.last_chunk()
 }
 
 /// Draws a fit's curves with their bands into `path`, as PNG if that is its extension and otherwise as SVG.

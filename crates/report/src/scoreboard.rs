@@ -1,46 +1,89 @@
-//! The verdicts in one small Markdown table.
+//! The verdicts in Markdown: one table for all papers, and a fuller account for each paper's page.
 
 use std::path::Path;
 
-use varcoef_runner::Verdict::{NotReproduced, NotRunnable, PartlyReproduced, Reproduced};
 use varcoef_runner::{Catalog, Status};
 
 use crate::Error;
-use crate::stored::{self, Stored};
+use crate::stored::{self, Group, Stored};
+use crate::table::escape;
+use crate::verdict::Account;
 
-/// A row for each paper with printed tables, and a column for each verdict. The links start from the catalog's root.
+/// A row for each published table, with its verdict and what explains it. The links start from the catalog's root.
 #[doc(hidden)]
 pub fn scoreboard(catalog: &Catalog, results: &Path) -> Result<String, Error> {
-    let mut all = stored::all(catalog, results)?;
-    all.retain(|stored| {
-        stored.experiment.status() == Status::Printed && !stored.experiment.selector().ends_with(".toml")
-    });
-    let columns =
-        [Reproduced, PartlyReproduced, NotReproduced, NotRunnable].map(|verdict| verdict.to_string());
-    let columns: Vec<&str> = columns.iter().map(String::as_str).chain(["needs data"]).collect();
-    let capitalised = |text: &&str| text[..1].to_uppercase() + &text[1..];
-    let mut lines = vec![
-        format!("| Paper | {} |", columns.iter().map(capitalised).collect::<Vec<_>>().join(" | ")),
-        format!("|{}", "---|".repeat(columns.len() + 1)),
-    ];
-    for of_paper in all.chunk_by(|a, b| a.names().0 == b.names().0) {
-        let link = |stored: &Stored| match stored.results {
-            Some(_) => format!("[{}](results/{}/table.md)", stored.names().1, stored.experiment.name()),
-            None => stored.names().1.to_owned(),
-        };
-        let cell = |verdict: &&str| {
-            of_paper
-                .iter()
-                .filter(|stored| stored.standing().0 == *verdict)
-                .map(link)
-                .collect::<Vec<_>>()
-                .join(", ")
-        };
-        lines.push(format!(
-            "| [`{0}`](docs/papers/{0}.md) | {1} |",
-            of_paper[0].names().0,
-            columns.iter().map(cell).collect::<Vec<_>>().join(" | ")
-        ));
+    let mut lines = vec!["| Table | Verdict | Explanation |\n|---|---|---|".to_owned()];
+    for group in stored::groups(catalog, results, &[])? {
+        for (position, stored) in published(&group).enumerate() {
+            if position == 0 {
+                lines.push(format!(
+                    "| **[{}](docs/papers/{}.md)** | | |",
+                    escape(&group.authors()),
+                    group.key
+                ));
+            }
+            let standing = stored.standing();
+            let accounts = stored.accounts();
+            // A conjecture is the shorter answer, where there is one.
+            let has_conjecture = accounts.iter().any(|account| account.experiment.is_some());
+            let shown = accounts.iter().filter(|account| account.experiment.is_some() == has_conjecture);
+            let explanations: Vec<String> = shown.map(|account| linked(&account.brief(), "")).collect();
+            lines.push(format!(
+                "| {} | **{}**{} | {} |",
+                link(stored, &group.label(stored), ""),
+                standing.verdict,
+                escape(&if standing.evidence.is_empty() {
+                    String::new()
+                } else {
+                    format!(": {}", standing.evidence)
+                }),
+                explanations.join("<br>")
+            ));
+        }
     }
     Ok(lines.join("\n") + "\n")
+}
+
+/// For the page of each paper under `docs/papers/`, its key and the verdicts on its tables with their accounts.
+pub fn verdicts_by_paper(catalog: &Catalog, results: &Path) -> Result<Vec<(String, String)>, Error> {
+    const ROOT: &str = "../../";
+    let page = |group: &Group| {
+        let mut lines = vec!["| Table | Verdict | Evidence |\n|---|---|---|".to_owned()];
+        let mut paragraphs = Vec::new();
+        for stored in published(group) {
+            let standing = stored.standing();
+            let title = link(stored, &group.title(stored), ROOT);
+            lines.push(format!("| {title} | {} | {} |", standing.verdict, escape(&standing.evidence)));
+            let accounts: Vec<String> =
+                stored.accounts().iter().map(|account| format!("\n- {}", linked(account, ROOT))).collect();
+            if !accounts.is_empty() {
+                paragraphs.push(format!("\n**{}**\n{}", escape(&group.label(stored)), accounts.concat()));
+            }
+        }
+        (group.key.clone(), [lines, paragraphs].concat().join("\n") + "\n")
+    };
+    let groups = stored::groups(catalog, results, &[])?;
+    Ok(groups.iter().filter(|group| published(group).next().is_some()).map(page).collect())
+}
+
+fn published(group: &Group) -> impl Iterator<Item = &Stored> {
+    group.experiments.iter().filter(|stored| {
+        stored.experiment.status() == Status::Printed
+            && stored.experiment.selector() == stored.experiment.name()
+    })
+}
+
+fn link(stored: &Stored, text: &str, root: &str) -> String {
+    match stored.results {
+        Some(_) => format!("[{}]({root}results/{}/table.md)", escape(text), stored.experiment.name()),
+        None => escape(text),
+    }
+}
+
+fn linked(account: &Account, root: &str) -> String {
+    let kind = match &account.experiment {
+        Some(name) => format!("[{}]({root}results/{name}/table.md)", account.kind),
+        None => account.kind.to_owned(),
+    };
+    kind + &escape(&account.body())
 }

@@ -3,71 +3,161 @@
 use std::path::{Path, PathBuf};
 
 use varcoef_data::children;
-use varcoef_runner::{Catalog, Experiment, Provenance, Result, Results, Status};
+use varcoef_runner::{Assessment, Catalog, Experiment, Paper, Provenance, Result, Results, Status};
 
-use crate::table::{agreement, on_target};
+use crate::verdict::{Account, agreement, conditions, on_target};
 
 pub(crate) struct Stored {
     pub experiment: Experiment,
     pub folder: PathBuf,
     pub results: Option<(Results, Provenance)>,
+    /// Whether its file now states another design than the one that was run, which `experiment` is.
+    pub is_outdated: bool,
 }
 
-/// The catalog's experiments, and then any others that have results in `root`.
-pub(crate) fn all(catalog: &Catalog, root: &Path) -> Result<Vec<Stored>> {
+/// The experiments of one paper, or of one folder of studies: the published tables first.
+pub(crate) struct Group {
+    pub key: String,
+    pub paper: Option<Paper>,
+    pub experiments: Vec<Stored>,
+}
+
+/// A verdict, or what stands in its place.
+#[derive(Default)]
+pub(crate) struct Standing {
+    pub verdict: String,
+    pub evidence: String,
+}
+
+/// The catalog's experiments and any others that have results in `root`; `only` those so named, if any are.
+pub(crate) fn groups(catalog: &Catalog, root: &Path, only: &[String]) -> Result<Vec<Group>> {
     let own_name = |path: &Path| path.file_name().unwrap_or_default().display().to_string();
-    let (known, mut others) = (catalog.experiment_names(), Vec::new());
+    let known = catalog.experiment_names();
+    let mut names = known.clone();
     for paper in children(root) {
-        others.extend(children(&paper).iter().map(|own| format!("{}/{}", own_name(&paper), own_name(own))));
+        let folders = children(&paper).into_iter().filter(|folder| has_results(folder));
+        names.extend(folders.map(|folder| format!("{}/{}", own_name(&paper), own_name(&folder))));
     }
-    others.retain(|name| !known.contains(name) && has_results(&root.join(name)));
-    others.sort();
-    let stored = |name: &String| {
-        let folder = root.join(name);
-        let mut experiment = if known.contains(name) {
-            catalog.experiment(name)?
-        } else {
-            catalog.stored_experiment(&folder)?
+    names.sort();
+    names.dedup();
+    names.retain(|name| only.is_empty() || only.contains(name));
+    let mut groups: Vec<Group> = Vec::new();
+    for name in &names {
+        let key = name.split_once('/').map_or("", |(key, _)| key);
+        let stored = Stored::load(catalog, name, root.join(name), known.contains(name))?;
+        match groups.iter_mut().find(|group| group.key == key) {
+            Some(group) => group.experiments.push(stored),
+            None => groups.push(Group {
+                key: key.to_owned(),
+                paper: catalog.paper(key)?,
+                experiments: vec![stored],
+            }),
+        }
+    }
+    groups.iter_mut().for_each(|group| group.experiments.sort_by_cached_key(Stored::rank));
+    Ok(groups)
+}
+
+/// Adds the conjectures in files of one's own to the catalog's tables, whose stored files leave them out.
+pub(crate) fn add_own_conjectures(groups: &mut [Group]) {
+    let all = || groups.iter().flat_map(|group| &group.experiments);
+    let missing = |table: &Stored| -> Vec<_> {
+        let Some(results) = table.numbers() else { return Vec::new() };
+        let is_new = |other: &&Stored| {
+            results.explanations.iter().all(|own| own.experiment != other.experiment.name())
         };
-        if !has_results(&folder) {
-            return Ok(Stored { experiment, folder, results: None });
-        }
-        // Results are shown under the design that made them, whatever has become of its file.
-        if !Results::load(&experiment, &folder).is_ok_and(|results| results.is_current) {
-            experiment = catalog.stored_experiment(&folder)?;
-        }
-        let results = Some((Results::load(&experiment, &folder)?, Provenance::load(&folder)?));
-        Ok(Stored { experiment, folder, results })
+        let explain =
+            |other: &Stored| other.experiment.explanation(other.numbers(), &table.experiment, results);
+        all().filter(is_new).filter_map(explain).collect()
     };
-    known.iter().chain(&others).map(stored).collect()
+    let additions: Vec<_> = all().map(missing).collect();
+    for (table, added) in groups.iter_mut().flat_map(|group| &mut group.experiments).zip(additions) {
+        if let Some((results, _)) = &mut table.results {
+            results.explanations.extend(added);
+        }
+    }
 }
 
 fn has_results(folder: &Path) -> bool {
     folder.join("manifest.json").exists()
 }
 
-impl Stored {
-    /// The paper's key, and the experiment's name within it.
-    pub fn names(&self) -> (&str, &str) {
-        self.experiment.name().split_once('/').unwrap_or(("", self.experiment.name()))
+impl Group {
+    pub fn authors(&self) -> String {
+        self.paper.as_ref().map_or_else(|| self.key.clone(), |paper| paper.authors.clone())
     }
 
-    /// The verdict or what stands in its place, and the evidence in a few words.
-    pub fn standing(&self) -> (String, String) {
-        let Some((results, _)) = &self.results else {
-            let reason = match (Results::is_unfinished(&self.folder), self.experiment.is_observed()) {
+    /// An experiment's title under the paper's heading, where the authors go without saying.
+    pub fn title(&self, stored: &Stored) -> String {
+        let title = &stored.experiment.presentation().title;
+        let rest =
+            self.paper.as_ref().and_then(|paper| title.strip_prefix(&paper.authors)?.strip_prefix(", "));
+        let mut letters = rest.unwrap_or_default().chars();
+        letters.next().map_or_else(|| title.clone(), |first| first.to_uppercase().chain(letters).collect())
+    }
+
+    /// `Table 4`: that title, up to its colon.
+    pub fn label(&self, stored: &Stored) -> String {
+        let title = self.title(stored);
+        title.split_once(": ").map_or(&*title, |(label, _)| label).to_owned()
+    }
+}
+
+impl Stored {
+    fn load(catalog: &Catalog, name: &str, folder: PathBuf, is_known: bool) -> Result<Self> {
+        let mut experiment =
+            if is_known { catalog.experiment(name)? } else { catalog.stored_experiment(&folder)? };
+        if !has_results(&folder) {
+            return Ok(Self { experiment, folder, results: None, is_outdated: false });
+        }
+        // Results are shown under the design that made them, whatever has become of its file.
+        let current = Results::load(&experiment, &folder).ok().filter(|results| results.is_current);
+        let is_outdated = current.is_none();
+        if is_outdated {
+            experiment = catalog.stored_experiment(&folder)?;
+        }
+        let results = current.map_or_else(|| Results::load(&experiment, &folder), Ok)?;
+        Ok(Self { results: Some((results, Provenance::load(&folder)?)), experiment, folder, is_outdated })
+    }
+
+    /// Published tables, then conjectures, repairs and stand-ins, then the rest; `table2` before `table10`.
+    fn rank(&self) -> (Option<usize>, bool, String, Option<u64>, String) {
+        let order = [Status::Printed, Status::Conjecture, Status::Repair, Status::StandIn, Status::Own];
+        let name = self.experiment.name().rsplit('/').next().unwrap_or_default();
+        let (word, rest) = name.split_at(name.find(|c: char| c.is_ascii_digit()).unwrap_or(name.len()));
+        let number = rest.split(|c: char| !c.is_ascii_digit()).next().and_then(|digits| digits.parse().ok());
+        let kind = order.iter().position(|status| *status == self.experiment.status());
+        (kind, word != "table", word.to_owned(), number, name.to_owned())
+    }
+
+    pub fn numbers(&self) -> Option<&Results> {
+        self.results.as_ref().map(|(results, _)| results)
+    }
+
+    /// The comparison of the whole table with the published one.
+    pub fn whole(&self) -> Option<Assessment> {
+        self.experiment.assess(self.numbers()?).into_iter().next()
+    }
+
+    pub fn accounts(&self) -> Vec<Account> {
+        match self.numbers() {
+            Some(results) => Account::all(&self.experiment, results),
+            None => self.experiment.gap().map(Account::of_gap).into_iter().collect(),
+        }
+    }
+
+    pub fn standing(&self) -> Standing {
+        let experiment = &self.experiment;
+        let Some(results) = self.numbers() else {
+            let reason = match (Results::is_unfinished(&self.folder), experiment.is_observed()) {
                 (true, _) => "incomplete",
                 (_, true) => "needs data",
                 _ => "not run",
             };
-            return (reason.to_owned(), String::new());
+            return Standing { verdict: reason.to_owned(), ..Standing::default() };
         };
-        let whole = self.experiment.assess(results).into_iter().next();
-        let audit =
-            on_target(&self.experiment, results).map(|(met, held)| format!("{met} of {held} on target"));
-        let evidence =
-            whole.as_ref().map(|whole| agreement(&self.experiment, whole)).or(audit).unwrap_or_default();
-        let verdict = match (whole.and_then(|whole| whole.verdict), self.experiment.status()) {
+        let whole = self.whole();
+        let verdict = match (whole.as_ref().and_then(|whole| whole.verdict), experiment.status()) {
             _ if results.is_partial => "partial run".to_owned(),
             _ if !results.as_specified => "trial run".to_owned(),
             (Some(verdict), _) => verdict.to_string(),
@@ -76,6 +166,17 @@ impl Stored {
             (_, Status::StandIn) => "stand-in data".to_owned(),
             _ => "no verdict".to_owned(),
         };
-        (verdict, evidence)
+        let Some(whole) = whole else {
+            let audit =
+                on_target(experiment, results).map(|(met, held)| format!("{met} of {held} on target"));
+            let unprinted =
+                (experiment.status() == Status::Printed).then(|| "the paper prints no numbers".to_owned());
+            let evidence = audit.or(unprinted).unwrap_or_default();
+            return Standing { verdict, evidence };
+        };
+        let conditions = conditions(experiment, results).map(|text| format!(", {text}")).unwrap_or_default();
+        let evidence = agreement(experiment, &whole) + &conditions;
+        let undefined = experiment.undefined().map(|text| format!("{}; ", text.trim_end_matches('.')));
+        Standing { verdict, evidence: undefined.unwrap_or_default() + &evidence }
     }
 }

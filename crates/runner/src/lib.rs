@@ -15,6 +15,7 @@
 mod catalog;
 pub mod check;
 mod experiment;
+mod explanation;
 mod observed;
 mod plan;
 mod replay;
@@ -26,10 +27,12 @@ mod store;
 mod summary;
 mod verdict;
 
-pub use catalog::Catalog;
+pub use catalog::{Catalog, Paper};
 #[doc(hidden)]
 pub use experiment::{Beside, Figure, FigureKind, Presentation, TableLayout, Target};
-pub use experiment::{Experiment, Status};
+pub use experiment::{Conjecture, Experiment, Gap, Status};
+pub use explanation::Explanation;
+pub use observed::{DataUsed, FileUsed, SampleSize};
 pub use plan::{Plan, RunOptions};
 pub use replay::Replay;
 pub use results::{Provenance, Results, Row};

@@ -8,7 +8,7 @@ use varcoef_analysis::Dataset;
 use varcoef_syntax::{Diagnostic, Parameter, Value};
 
 use crate::experiment::Entry;
-use crate::{Experiment, Result, Selection};
+use crate::{DataUsed, Experiment, Result, Selection};
 
 const MOST_REPS: usize = 10_000_000;
 
@@ -29,6 +29,8 @@ pub struct RunOptions {
     pub target_se: Option<f64>,
     /// The folder with the files of an experiment on observed data.
     pub data: Option<PathBuf>,
+    /// Whether to run on files that do not cover the stated sample.
+    pub allow_gaps: bool,
 }
 
 /// A run that is ready to start.
@@ -45,6 +47,7 @@ pub struct Plan<'a> {
     /// Each design's observed data, and the checksums of their files.
     pub(crate) datasets: HashMap<usize, Dataset>,
     pub(crate) checksums: IndexMap<String, String>,
+    pub(crate) data: Option<DataUsed>,
 }
 
 /// Cells that share their samples, with the cells of one group of methods next to each other.
@@ -89,6 +92,7 @@ impl Experiment {
                 .collect(),
             datasets: HashMap::new(),
             checksums: IndexMap::new(),
+            data: None,
         };
         plan.read_data(options).map(|()| plan)
     }
@@ -123,12 +127,17 @@ impl<'a> Plan<'a> {
     /// Whether this is the whole experiment, with its own seed and replications.
     pub fn is_as_specified(&self) -> bool {
         !self.is_partial()
+            && !self.has_gaps()
             && (self.reps, self.seed, self.target_se) == (self.experiment.reps, self.experiment.seed, None)
     }
 
     /// Whether it has fewer entries or replications than the experiment's file asks for.
     pub fn is_partial(&self) -> bool {
         self.reps < self.experiment.reps || self.entries.len() < self.experiment.entries.len()
+    }
+
+    fn has_gaps(&self) -> bool {
+        self.data.as_ref().is_some_and(|data| !data.gaps.is_empty())
     }
 
     /// The arguments of `varcoef replicate` that make this plan.
@@ -145,6 +154,7 @@ impl<'a> Plan<'a> {
         [experiment.selector().to_owned()]
             .into_iter()
             .chain(flags.filter_map(|(flag, value)| Some([flag.to_owned(), value?])).flatten())
+            .chain(self.has_gaps().then(|| "--allow-gaps".to_owned()))
             .collect()
     }
 
@@ -164,17 +174,19 @@ impl<'a> Plan<'a> {
     fn read_data(&mut self, options: &RunOptions) -> Result<()> {
         let experiment = self.experiment;
         let Some(observed) = &experiment.observed else { return Ok(()) };
-        let (table, checksums) = observed.read(experiment.name(), options.data.as_deref())?;
+        let mut supplied = observed.read(experiment.name(), options.data.as_deref())?;
         for batch in &self.batches {
             let cells = || batch.cells.iter().map(|&cell| &experiment.cells[cell]);
             let columns = observed.columns(&experiment.designs[batch.design].parameters);
-            let dataset = Dataset::new(&table, &columns, experiment.cells[batch.cells[0]].method.name())?;
+            let method = experiment.cells[batch.cells[0]].method.name();
+            let dataset = supplied.dataset(experiment, &columns, method, options.allow_gaps)?;
             cells()
                 .try_for_each(|cell| cell.method.check(&dataset.sample().shape, &cell.tuning))
-                .map_err(|refusal| table.error(refusal))?;
+                .map_err(|refusal| supplied.table.error(refusal))?;
             self.datasets.insert(batch.design, dataset);
         }
-        self.checksums = checksums;
+        self.checksums = supplied.checksums();
+        self.data = Some(supplied.used());
         Ok(())
     }
 }

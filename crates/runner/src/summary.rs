@@ -25,7 +25,21 @@ pub(crate) enum Summary {
     Value,
 }
 
+/// A published value, and what it owes to chance and to printing.
+#[derive(Clone, Copy)]
+pub(crate) struct Reference {
+    pub value: f64,
+    /// `None` for an exact value.
+    pub reps: Option<usize>,
+    /// The unit of the last digit that it was rounded to; 0 if it was not.
+    pub step: f64,
+}
+
 impl Summary {
+    pub fn is_rate(self) -> bool {
+        matches!(self, Self::RejectionRate(_) | Self::SizeAdjustedPower(_))
+    }
+
     /// What such summaries are called, with the `outcome` unless the table names it.
     pub fn describe(self, outcome: Option<&str>) -> String {
         let of = outcome.map(|outcome| format!(" of {outcome}")).unwrap_or_default();
@@ -84,30 +98,26 @@ impl Summary {
     /// The standard error of a `row` of `count` values, for deciding whether it needs more. A rate that is 0 or 1
     /// so far is not known exactly, so it counts as if one more replication had gone the other way.
     pub fn cautious_error(self, row: &Row, count: usize) -> f64 {
-        let is_rate = matches!(self, Self::RejectionRate(_) | Self::SizeAdjustedPower(_));
-        row.mc_se.unwrap_or(f64::INFINITY).max(f64::from(is_rate) / (count + 1) as f64)
+        row.mc_se.unwrap_or(f64::INFINITY).max(f64::from(self.is_rate()) / (count + 1) as f64)
     }
 
     /// How many standard errors ours lies above the published value, counting the Monte Carlo error of
-    /// both. `None` when our replications give no scale to measure the gap by.
-    pub fn z(
-        self,
-        ours: f64,
-        error: Option<f64>,
-        reps: usize,
-        published: f64,
-        published_reps: usize,
-    ) -> Option<f64> {
-        let (reps, published_reps) = (reps as f64, published_reps as f64);
+    /// both and the rounding. `None` when our replications give no scale to measure the gap by.
+    pub fn z(self, ours: f64, error: Option<f64>, reps: usize, published: Reference) -> Option<f64> {
+        let Reference { value, step, .. } = published;
+        let both_sides = 1.0 + published.reps.map_or(0.0, |theirs| reps as f64 / theirs as f64);
+        // Rounding leaves an error that is uniform over one step.
+        let rounding_variance = |width: f64| width * width / 12.0;
         let z = match self {
-            // The arcsine of a rate's root has variance 1 / (4R), near 0 and 1 as well.
+            // Twice the arcsine of a rate's root has variance 1 / R, near 0 and 1 as well.
             Self::RejectionRate(_) => {
-                2.0 * (ours.sqrt().asin() - published.sqrt().asin())
-                    / (1.0 / reps + 1.0 / published_reps).sqrt()
+                let angle = |rate: f64| 2.0 * rate.clamp(0.0, 1.0).sqrt().asin();
+                let width = angle(value + step / 2.0) - angle(value - step / 2.0);
+                (angle(ours) - angle(value)) / (both_sides / reps as f64 + rounding_variance(width)).sqrt()
             }
             Self::Value => return None,
-            _ if ours == published => 0.0,
-            _ => (ours - published) / (error? * (1.0 + reps / published_reps).sqrt()),
+            _ if ours == value => 0.0,
+            _ => (ours - value) / (error?.powi(2) * both_sides + rounding_variance(step)).sqrt(),
         };
         z.is_finite().then_some(z)
     }
@@ -154,10 +164,22 @@ mod tests {
 
     #[test]
     fn z_counts_both_sides() {
+        let from = |value, reps| Reference { value, reps: Some(reps), step: 0.0 };
         // 2 (π/4 - π/6) / √(1/100 + 1/400), and 0.3 / (0.1 √(1 + 3)).
-        let rate = Summary::RejectionRate(0.05).z(0.5, None, 100, 0.25, 400).unwrap();
+        let rate = Summary::RejectionRate(0.05).z(0.5, None, 100, from(0.25, 400)).unwrap();
         assert!((rate - std::f64::consts::FRAC_PI_6 / 0.0125f64.sqrt()).abs() < 1e-12);
-        assert!((Summary::Median.z(1.0, Some(0.1), 300, 1.3, 100).unwrap() + 1.5).abs() < 1e-12);
-        assert_eq!(Summary::Median.z(1.0, Some(0.0), 300, 1.3, 100), None);
+        assert!((Summary::Median.z(1.0, Some(0.1), 300, from(1.3, 100)).unwrap() + 1.5).abs() < 1e-12);
+        assert_eq!(Summary::Median.z(1.0, Some(0.0), 300, from(1.3, 100)), None);
+    }
+
+    #[test]
+    fn z_adds_the_variance_of_rounding() {
+        let exact = |value| Reference { value, reps: None, step: 0.01 };
+        let mean = Summary::Mean.z(-0.166, Some(0.001), 5000, exact(-0.17)).unwrap();
+        assert!((mean - 0.004 / (1e-6 + 1e-4 / 12.0f64).sqrt()).abs() < 1e-9);
+        // Near one half the arcsine scale is linear, and at 0 the step is cut in half.
+        let rate = |ours, value| Summary::RejectionRate(0.05).z(ours, None, 1_000_000, exact(value)).unwrap();
+        assert!((rate(0.504, 0.5) - 0.004 / (0.25e-6 + 1e-4 / 12.0f64).sqrt()).abs() < 1e-3);
+        assert!((2.6..2.7).contains(&rate(0.003, 0.0)));
     }
 }

@@ -1,5 +1,6 @@
 //! Whether a table holds.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::Serialize;
@@ -8,6 +9,8 @@ use crate::Row;
 
 /// An entry agrees when |z| is at most this.
 pub(crate) const LARGEST_AGREEING_Z: f64 = 3.0;
+/// Two rates of at least this would agree under almost any design.
+pub(crate) const LEAST_UNINFORMATIVE_RATE: f64 = 0.97;
 const PERCENT_AGREEING_TO_REPRODUCE: usize = 95;
 const LARGEST_RMS_Z_TO_REPRODUCE: f64 = 1.5;
 
@@ -16,7 +19,7 @@ const LARGEST_RMS_Z_TO_REPRODUCE: f64 = 1.5;
 const OBSERVED_TO_REPRODUCE: (usize, f64) = (90, 0.9);
 const OBSERVED_TO_REPRODUCE_PARTLY: (usize, f64) = (50, 0.5);
 
-/// Whether a table, or a panel of one, holds.
+/// Whether a table, or a panel of one, holds. It goes by the informative entries, if there are any.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -48,66 +51,88 @@ impl fmt::Display for Verdict {
 pub struct Assessment {
     /// The panel's name; `None` for the whole table.
     pub panel: Option<String>,
-    /// `None` for a design other than the printed one.
+    /// `None` for a design other than the printed one, and where the paper defines no statistic.
     pub verdict: Option<Verdict>,
     /// The entries that have a published value.
     pub compared: usize,
     /// Those of them that agree.
     pub agreeing: usize,
-    /// The root mean square of their z.
+    /// The compared entries, less those in which both rates are 0.97 or more.
+    pub informative: usize,
+    /// Those of them that agree.
+    pub informative_agreeing: usize,
+    /// The root mean square of z over the informative entries, or over all if none is.
     pub rms_z: Option<f64>,
     /// For p-values from observed data, Spearman's correlation with the published ones.
     pub rank_correlation: Option<f64>,
+    /// Why the design is not runnable, if it is not.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
 }
 
 impl Assessment {
-    /// `None` when none of the rows has a published value.
-    pub(crate) fn of<'a>(
-        panel: Option<&str>,
-        rows: impl Iterator<Item = &'a Row>,
-        as_printed: bool,
-    ) -> Option<Self> {
+    /// The comparison, without a verdict. `None` when none of the rows has a published value.
+    pub(crate) fn of<'a>(rows: impl Iterator<Item = &'a Row>) -> Option<Self> {
         let rows: Vec<&Row> = rows.filter(|row| row.published.is_some()).collect();
-        let agreeing = rows.iter().filter(|row| row.agrees() == Some(true)).count();
-        let squares: Vec<f64> = rows.iter().filter_map(|row| row.z).map(|z| z * z).collect();
-        let rms_z =
-            (!squares.is_empty()).then(|| (squares.iter().sum::<f64>() / squares.len() as f64).sqrt());
-        let is_observed = rows.iter().any(|row| row.is_observed);
-        let pairs = rows.iter().filter(|_| is_observed).filter_map(|row| row.estimate.zip(row.published));
-        let rank_correlation = rank_correlation(pairs.unzip());
-        let meets = |(percent, correlation): (usize, f64)| {
-            100 * agreeing >= percent * rows.len()
-                && rank_correlation.is_some_and(|found| found >= correlation)
-        };
-        let verdict = if rows.iter().all(|row| row.mostly_failed()) {
-            Verdict::NotRunnable
-        } else if is_observed {
-            let tiers = [
-                (OBSERVED_TO_REPRODUCE, Verdict::Reproduced),
-                (OBSERVED_TO_REPRODUCE_PARTLY, Verdict::PartlyReproduced),
-            ];
-            tiers
-                .into_iter()
-                .find(|(tier, _)| meets(*tier))
-                .map_or(Verdict::NotReproduced, |(_, verdict)| verdict)
-        } else if 100 * agreeing >= PERCENT_AGREEING_TO_REPRODUCE * rows.len()
-            && rms_z.is_some_and(|z| z <= LARGEST_RMS_Z_TO_REPRODUCE)
-        {
-            Verdict::Reproduced
-        } else if 2 * agreeing >= rows.len() {
-            Verdict::PartlyReproduced
-        } else {
-            Verdict::NotReproduced
-        };
-        let (panel, verdict) = (panel.map(str::to_owned), as_printed.then_some(verdict));
-        (!rows.is_empty()).then_some(Self {
-            panel,
-            verdict,
+        let informative: Vec<&Row> = rows.iter().copied().filter(|row| row.is_informative()).collect();
+        let agreeing = |rows: &[&Row]| rows.iter().filter(|row| row.agrees() == Some(true)).count();
+        let judged = if informative.is_empty() { &rows } else { &informative };
+        let squares: Vec<f64> = judged.iter().filter_map(|row| row.z).map(|z| z * z).collect();
+        let observed = rows.iter().filter(|row| row.is_observed);
+        (!rows.is_empty()).then(|| Self {
+            panel: None,
+            verdict: None,
             compared: rows.len(),
-            agreeing,
-            rms_z,
-            rank_correlation,
+            agreeing: agreeing(&rows),
+            informative: informative.len(),
+            informative_agreeing: agreeing(&informative),
+            rms_z: (!squares.is_empty()).then(|| (squares.iter().sum::<f64>() / squares.len() as f64).sqrt()),
+            rank_correlation: rank_correlation(
+                observed.filter_map(|row| row.estimate.zip(row.published)).unzip(),
+            ),
+            reason: None,
         })
+    }
+
+    /// How many of the entries that the verdict goes by agree, and how many those are.
+    pub fn judged(&self) -> (usize, usize) {
+        match self.informative {
+            0 => (self.agreeing, self.compared),
+            informative => (self.informative_agreeing, informative),
+        }
+    }
+
+    /// Adds the verdict on the `rows` that were compared. `failures` counts the run's failed replications by reason.
+    pub(crate) fn with_verdict<'a>(
+        self,
+        rows: impl Iterator<Item = &'a Row>,
+        failures: &BTreeMap<String, usize>,
+    ) -> Self {
+        let rows: Vec<&Row> = rows.filter(|row| row.published.is_some()).collect();
+        if rows.iter().all(|row| row.mostly_failed()) {
+            let commonest =
+                failures.iter().max_by_key(|(_, count)| **count).map(|(reason, _)| reason.as_str());
+            let reason =
+                commonest.unwrap_or("the method gives no value of this outcome in most replications");
+            return Self { verdict: Some(Verdict::NotRunnable), reason: Some(reason.to_owned()), ..self };
+        }
+        let (agreeing, judged) = self.judged();
+        let share_agrees = |percent: usize| 100 * agreeing >= percent * judged;
+        let ranks_as = |(percent, least): (usize, f64)| {
+            share_agrees(percent) && self.rank_correlation.is_some_and(|found| found >= least)
+        };
+        let (is_whole, is_part) = if rows.iter().any(|row| row.is_observed) {
+            (ranks_as(OBSERVED_TO_REPRODUCE), ranks_as(OBSERVED_TO_REPRODUCE_PARTLY))
+        } else {
+            let is_near = self.rms_z.is_some_and(|z| z <= LARGEST_RMS_Z_TO_REPRODUCE);
+            (share_agrees(PERCENT_AGREEING_TO_REPRODUCE) && is_near, share_agrees(50))
+        };
+        let verdict = match (is_whole, is_part) {
+            (true, _) => Verdict::Reproduced,
+            (false, true) => Verdict::PartlyReproduced,
+            (false, false) => Verdict::NotReproduced,
+        };
+        Self { verdict: Some(verdict), ..self }
     }
 }
 
@@ -128,6 +153,36 @@ fn rank_correlation((ours, theirs): (Vec<f64>, Vec<f64>)) -> Option<f64> {
 mod tests {
     use super::*;
 
+    fn assessed(rows: &[Row]) -> Option<Assessment> {
+        Some(Assessment::of(rows.iter())?.with_verdict(rows.iter(), &BTreeMap::new()))
+    }
+
+    #[test]
+    fn rates_near_one_count_only_where_no_others_are() {
+        let rate = |ours, published, z| Row {
+            estimate: Some(ours),
+            published: Some(published),
+            z: Some(z),
+            reps: 9,
+            is_rate: true,
+            ..Row::default()
+        };
+        let rows = [rate(1.0, 1.0, 0.0), rate(0.97, 0.97, 0.0), rate(1.0, 0.969, 5.0)];
+        let mixed = assessed(&rows).unwrap();
+        assert_eq!((mixed.verdict, mixed.rms_z), (Some(Verdict::NotReproduced), Some(5.0)));
+        assert_eq!((mixed.judged(), mixed.agreeing, mixed.compared), ((0, 1), 2, 3));
+        let saturated = assessed(&rows[..2]).unwrap();
+        assert_eq!((saturated.verdict, saturated.informative), (Some(Verdict::Reproduced), 0));
+        let medians = rows.map(|row| Row { is_rate: false, ..row });
+        assert_eq!(assessed(&medians).unwrap().judged(), (2, 3));
+    }
+
+    #[test]
+    fn a_design_that_is_not_runnable_has_a_reason_even_without_a_failure() {
+        let row = Row { published: Some(0.5), reps: 9, failed: 9, ..Row::default() };
+        assert!(assessed(&[row]).unwrap().reason.unwrap().contains("no value of this outcome"));
+    }
+
     /// The verdict on groups of entries, each a count and its z; no z means that all replications failed.
     fn verdict(groups: &[(usize, Option<f64>)]) -> Option<Verdict> {
         let row = |z: Option<f64>| Row {
@@ -138,7 +193,7 @@ mod tests {
             ..Row::default()
         };
         let rows: Vec<Row> = groups.iter().flat_map(|&(count, z)| vec![row(z); count]).collect();
-        Assessment::of(None, rows.iter(), true)?.verdict
+        assessed(&rows)?.verdict
     }
 
     #[test]
@@ -162,7 +217,7 @@ mod tests {
                 ..Row::default()
             };
             let rows: Vec<Row> = ours.into_iter().zip([0.0, 0.0, 0.04, 0.2, 0.9]).map(row).collect();
-            Assessment::of(None, rows.iter(), true).unwrap()
+            assessed(&rows).unwrap()
         };
         let same = assess([0.001, 0.002, 0.03, 0.6, 0.7]);
         // Ranks 1 to 5 against 1.5, 1.5, 3, 4, 5.

@@ -28,6 +28,9 @@ pub(crate) struct RunArguments {
     /// The folder with the files that the empirical tables need
     #[arg(long, value_name = "DIR")]
     data: Option<PathBuf>,
+    /// Run an empirical table even if its files do not cover its sample
+    #[arg(long, requires = "data")]
+    allow_gaps: bool,
 }
 
 /// A run, and the folder of its results.
@@ -47,6 +50,7 @@ impl RunArguments {
         let mut options = RunOptions::default();
         (options.reps, options.seed, options.target_se, options.data) =
             (self.reps, self.seed, target_se, self.data.clone());
+        options.allow_gaps = self.allow_gaps;
         options.only = self.only.iter().map(|text| text.parse()).collect::<Result<_, _>>()?;
         let mut targets = Vec::new();
         for experiment in experiments {
@@ -57,6 +61,7 @@ impl RunArguments {
                 plan => {
                     let plan = plan?;
                     let is_trial = !plan.is_as_specified()
+                        || workspace.catalog.has_old_verdicts()
                         || (experiment.is_observed() && (self.reps.is_some() || target_se.is_some()));
                     let usual = if is_trial { workspace.scratch() } else { workspace.results() };
                     let folder = self.out.as_ref().unwrap_or(&usual).join(experiment.name());
@@ -82,6 +87,7 @@ impl RunArguments {
             .iter()
             .cloned()
             .chain(flags.filter_map(|(flag, value)| Some(format!("--{flag}={}", value?))))
+            .chain(self.allow_gaps.then(|| "--allow-gaps".to_owned()))
             .collect()
     }
 }

@@ -9,7 +9,7 @@ use varcoef_runner::Results;
 use crate::output::{print, say};
 use crate::workspace::Workspace;
 
-/// Redraw tables and figures from stored summaries, without running anything
+/// Judge stored estimates again and redraw their tables and figures, without running anything
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  varcoef figures\n  varcoef figures cfx/figure1 --out scratch")]
 pub(crate) struct Figures {
@@ -53,6 +53,7 @@ impl Figures {
             );
         }
         for (results, experiment, folder) in stored {
+            results.store_comparison(&experiment, &folder)?;
             for path in varcoef_report::write_all(&experiment, &results, &folder)? {
                 print(&format!("{}\n", path.display()))?;
             }

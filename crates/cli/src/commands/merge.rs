@@ -51,7 +51,7 @@ impl Merge {
             })?;
             match merged {
                 Err(Error::Incomplete(problem)) => problems.push(problem),
-                run => verdicts.publish(&run?, folder, &path)?,
+                run => verdicts.publish(&run?, folder, &path, &workspace.catalog)?,
             }
         }
         verdicts.print()?;

@@ -30,6 +30,9 @@ pub(crate) struct Replicate {
     /// Compute everything again, whatever the checkpoints hold
     #[arg(long, conflicts_with = "slurm")]
     fresh: bool,
+    /// Judge as release 0.1.0 did: on all entries, with no allowance for rounding
+    #[arg(long, conflicts_with_all = ["shard", "slurm"])]
+    old_verdicts: bool,
     #[command(flatten)]
     threads: Threads,
     /// Run part I of N, counted from 1, for `varcoef merge` to join
@@ -54,7 +57,7 @@ pub(crate) struct Replicate {
 
 impl Replicate {
     pub fn run(self) -> Result<ExitCode> {
-        let workspace = Workspace::discover()?;
+        let workspace = Workspace::discover()?.with_old_verdicts(self.old_verdicts);
         let experiments = workspace.experiments(&self.run.selectors)?;
         let targets = self.run.targets(&experiments, &workspace, self.target_se)?;
         match (self.shard, self.slurm) {
@@ -76,7 +79,7 @@ impl Replicate {
             let run = with_progress(name, self.threads.count, |progress| {
                 plan.run_in(&folder, &others, self.fresh, progress)
             })??;
-            verdicts.publish(&run, folder, &path)?;
+            verdicts.publish(&run, folder, &path, &workspace.catalog)?;
         }
         verdicts.print()
     }

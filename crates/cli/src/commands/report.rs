@@ -1,35 +1,68 @@
 //! `varcoef report`.
 
-use std::path::PathBuf;
-use std::process::ExitCode;
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitCode};
 
 use anyhow::Result;
+use varcoef_report::{PageOptions, html_with};
 
 use crate::output::{has_extension, print};
 use crate::workspace::Workspace;
 
-/// Write one self-contained web page of all stored results: verdicts, tables, figures and provenance
+/// Write one self-contained web page of the stored results: findings, verdicts, tables, figures and provenance
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  varcoef report\n  varcoef report --results scratch --out trial.html")]
+#[command(
+    after_help = "Examples:\n  varcoef report\n  varcoef report my.toml\n  varcoef report --results scratch --out trial.html"
+)]
 pub(crate) struct Report {
+    /// Experiments, as for `replicate` [default: all that have results]
+    #[arg(value_name = "EXPERIMENT")]
+    selectors: Vec<String>,
     /// Where the results are [default: results/]
     #[arg(long, value_name = "DIR")]
     results: Option<PathBuf>,
     /// The page, ending in .html; or, as for `replicate`, the folder of the results [default: report.html among them]
     #[arg(long, value_name = "PATH")]
     out: Option<PathBuf>,
+    /// Judge as release 0.1.0 did: on all entries, with no allowance for rounding
+    #[arg(long)]
+    old_verdicts: bool,
 }
 
 impl Report {
     pub fn run(self) -> Result<ExitCode> {
-        let workspace = Workspace::discover()?;
+        let workspace = Workspace::discover()?.with_old_verdicts(self.old_verdicts);
         let (page, folder) = match self.out {
             Some(page) if has_extension(&page, "html") => (Some(page), None),
             folder => (None, folder),
         };
         let results = self.results.or(folder.clone()).unwrap_or_else(|| workspace.results());
         let page = page.unwrap_or_else(|| folder.as_ref().unwrap_or(&results).join("report.html"));
-        varcoef_data::write_file(&page, varcoef_report::html(&workspace.catalog, &results)?)?;
+        let mut options = PageOptions::default();
+        let chosen = workspace.experiments(&self.selectors)?;
+        options.only = chosen.iter().map(|experiment| experiment.name().to_owned()).collect();
+        if let Some(built_from) = option_env!("VARCOEF_COMMIT") {
+            options.has_changes = built_from.contains('+');
+            options.commit = built_from.split('+').next().map(str::to_owned);
+        }
+        options.results_commit = commit_holding(&results);
+        varcoef_data::write_file(&page, html_with(&workspace.catalog, &results, &options)?)?;
         print(&format!("{}\n", page.display())).map(|()| ExitCode::SUCCESS)
     }
+}
+
+/// The commit that is checked out around `results`, if it has all of them just as they are.
+fn commit_holding(results: &Path) -> Option<String> {
+    let git = |arguments: &[&str]| {
+        let output = Command::new("git")
+            .arg("--no-optional-locks")
+            .args(arguments)
+            .current_dir(results)
+            .output()
+            .ok()?;
+        output.status.success().then(|| String::from_utf8_lossy(&output.stdout).trim().to_owned())
+    };
+    let changed = git(&["status", "--porcelain", "--untracked-files=no", "--", "."])?;
+    let untracked = git(&["ls-files", "--others", "--", "*/manifest.json"])?;
+    git(&["rev-parse", "HEAD"]).filter(|_| changed.is_empty() && untracked.is_empty())
 }

@@ -106,6 +106,47 @@ fn the_publishers_layouts_are_joined_by_month_with_the_state_lagged() {
     }
 }
 
+/// Each case drops some lines of one file.
+#[test]
+fn a_file_that_falls_short_of_the_sample_is_refused_by_name() {
+    let command = "replicate cfx/table6 --data data --only size=1,book_to_market=1,state=BmA";
+    let cases = [
+        ("BAA", "1985-07".."3000", "2018m7: BAA.csv has no value for 1985-07 to 2018-07."),
+        ("AAA", "1990-03".."1990-04", "2018m7: AAA.csv has no value for 1990-03."),
+        (
+            "AAA",
+            "1000".."1963-08",
+            "2018m7: AAA.csv, from 1963-08 to 2019-12, lacks values that the sample's lags",
+        ),
+    ];
+    for (name, dropped, message) in cases {
+        let (project, file) = (generated_data(), format!("data/{name}.csv"));
+        let whole = project.read(&file);
+        project.write(
+            &file,
+            whole.split_inclusive('\n').filter(|line| !dropped.contains(line)).collect::<String>(),
+        );
+        project.fail(2, command, message);
+        assert!(!project.has("scratch"));
+    }
+}
+
+#[test]
+fn the_rows_used_and_the_vintage_are_those_of_the_files_that_were_read() {
+    let project = generated_data();
+    let whole = project.read("data/BAA.csv");
+    project.write("data/BAA.csv", whole.split_once("1985-07").unwrap().0);
+    let command = "replicate cfx/table6 --data data --only size=1,book_to_market=1";
+    let printed = project.succeed(&format!("{command},state=RF")).stdout;
+    assert!(printed.contains("Rows used: 16,500 (25 units, 660 periods).") && !printed.contains("2024-08"));
+    project.succeed("report --out scratch");
+    let page = project.read("scratch/report.html");
+    assert!(page.contains("660 of 720, 1963-08 to 2018-07") && page.contains("<dd>ending 1985-06</dd>"));
+
+    let printed = project.succeed(&format!("{command},state=BmA --allow-gaps")).stdout;
+    assert!(printed.contains("do not cover the stated sample: BAA.csv") && printed.contains("264 periods"));
+}
+
 #[test]
 fn absent_files_are_named_with_their_publishers_and_a_whole_paper_skips_their_tables() {
     let project = Project::empty();
@@ -135,4 +176,8 @@ fn the_kuznets_tables_run_on_a_state_panel() {
     let slope: f64 =
         column(&project.read("results/atak/curves/summary.csv"), "estimate")[32].parse().unwrap();
     assert!((slope - 0.5).abs() < 0.1 && project.has("results/atak/curves/curves.svg"), "{slope}");
+
+    let early: String = rows.split_inclusive('\n').filter(|row| !row.contains(",199")).collect();
+    project.write("data/ekc_us_states.csv", format!("state,year,so2,income\n{early}"));
+    project.fail(2, "replicate atak/table3 --data data", "ekc_us_states.csv has no row for 1990 to 1994");
 }

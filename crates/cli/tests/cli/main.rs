@@ -11,6 +11,7 @@ mod report;
 mod resume;
 mod shards;
 mod studies;
+mod verdicts;
 
 use std::fs;
 use std::path::{Path, PathBuf};

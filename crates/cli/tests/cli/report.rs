@@ -9,11 +9,15 @@ fn the_page_has_each_part_in_order_and_needs_no_other_file() {
     project.succeed(&format!("report --results {results} --out page.html"));
     let page = project.read("page.html").replace("&#x2f;", "/");
     let parts = [
+        "id=\"findings\"",
         "id=\"scoreboard\"",
+        "doi:10.1016/j.jeconom.2020.07.018",
         "id=\"cfx-table3\"",
         "varcoef replicate cfx/table3",
         "id=\"size-audit\"",
         "id=\"editor\"",
+        "cargo install --locked",
+        "SHA-256",
     ];
     assert!(parts.map(|part| page.find(part).expect(part)).is_sorted());
     assert!(

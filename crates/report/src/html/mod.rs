@@ -1,36 +1,62 @@
 //! The replication report: one page that needs no other file and runs no script.
 
+mod editor;
+mod findings;
 mod scatter;
 
-use std::collections::BTreeSet;
 use std::path::Path;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use minijinja::value::Serde;
 use pulldown_cmark::{Event, Options, Parser, Tag, TagEnd};
 use serde::Serialize;
-use varcoef_runner::{Catalog, Provenance, Results, Status};
+use varcoef_runner::{Catalog, Results, Status};
 
-use crate::stored::{self, Stored};
+use crate::stored::{self, Group, Stored};
+use crate::verdict::Account;
 use crate::{Error, Table};
+use editor::Editor;
+use findings::Findings;
 use scatter::Scatter;
 
-#[derive(Serialize)]
-struct Page {
-    papers: Vec<Paper>,
-    core_minutes: String,
-    /// The different combinations of versions and machine, which the experiments refer to by number.
-    setups: Vec<String>,
-    /// Each file of observed data, with its checksum.
-    files: BTreeSet<(String, String)>,
+/// What a report covers, and what it says of the code. The default is all results, and no commit.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct PageOptions {
+    /// The names of the experiments to show. With none, all that have results are shown.
+    pub only: Vec<String>,
+    /// The commit that the program was built from.
+    pub commit: Option<String>,
+    /// Whether its source differed from that commit.
+    pub has_changes: bool,
+    /// The commit that holds the results just as they are.
+    pub results_commit: Option<String>,
 }
 
 #[derive(Serialize)]
-struct Paper {
-    key: String,
+struct Page {
+    parts: Vec<Part>,
+    /// The anchors of the experiments that have a section.
+    anchors: Vec<String>,
+    has_papers: bool,
+    has_old_verdicts: bool,
+    has_comparisons: bool,
+    has_observed_comparisons: bool,
+    editor: Editor,
+}
+
+/// A paper, or a folder of studies.
+#[derive(Serialize)]
+struct Part {
+    id: String,
+    name: String,
     title: String,
+    citation: Option<String>,
+    copy: Option<String>,
     is_audit: bool,
-    /// As HTML.
+    findings: Option<Findings>,
+    /// From its page in the manual, as HTML.
+    gaps: Option<String>,
     reading: Option<String>,
     experiments: Vec<Section>,
 }
@@ -38,12 +64,15 @@ struct Paper {
 #[derive(Serialize)]
 struct Section {
     id: String,
-    name: String,
     title: String,
+    is_published: bool,
     verdict: String,
     evidence: String,
+    accounts: Vec<Account>,
+    brief_accounts: Vec<Account>,
     command: String,
     is_unfinished: bool,
+    is_outdated: bool,
     needed_files: Vec<(String, String)>,
     found: Option<Found>,
 }
@@ -52,132 +81,122 @@ struct Section {
 struct Found {
     table: Table,
     scatter: Option<Scatter>,
-    /// Each one's name, and its SVG in base 64.
     figures: Vec<(String, String)>,
-    seed: String,
-    reps: usize,
-    time: String,
-    setup: usize,
-    provenance: Provenance,
 }
 
 /// The report on the results in the folder `results`. A paper's title and reading come from its page under `docs/`.
 pub fn html(catalog: &Catalog, results: &Path) -> Result<String, Error> {
-    let mut all = stored::all(catalog, results)?;
-    all.sort_by_cached_key(|stored| {
-        (stored.names().0.to_owned(), stored.experiment.status() != Status::Printed)
-    });
-    if all.iter().all(|stored| stored.results.is_none()) {
-        return Err(varcoef_data::Error::new(
-            results,
-            "there are no finished results here; `varcoef replicate` makes them",
-        )
-        .into());
+    html_with(catalog, results, &PageOptions::default())
+}
+
+/// As [`html`], with `options`. A paper that has no results there is left out.
+pub fn html_with(catalog: &Catalog, results: &Path, options: &PageOptions) -> Result<String, Error> {
+    let mut groups = stored::groups(catalog, results, &options.only)?;
+    let is_started = |stored: &Stored| stored.results.is_some() || Results::is_unfinished(&stored.folder);
+    groups.retain(|group| group.experiments.iter().any(is_started));
+    if groups.iter().flat_map(|group| &group.experiments).all(|stored| stored.results.is_none()) {
+        let problem = "there are no finished results here; `varcoef replicate` makes them";
+        return Err(varcoef_data::Error::new(results, problem).into());
     }
-    let seconds: f64 = all.iter().filter_map(|stored| stored.results.as_ref()?.1.core_seconds).sum();
-    let files = all
-        .iter()
-        .flat_map(|stored| &stored.results)
-        .flat_map(|(_, provenance)| provenance.data.clone())
-        .collect();
-    let mut page = Page {
-        papers: Vec::new(),
-        core_minutes: format!("{:.1}", seconds / 60.0),
-        setups: Vec::new(),
-        files,
+    stored::add_own_conjectures(&mut groups);
+    groups.sort_by_key(|group| (group.paper.is_none(), is_audit(group)));
+    let has_papers = groups.iter().any(|group| group.paper.is_some());
+    let compared =
+        || groups.iter().flat_map(|group| &group.experiments).filter(|stored| stored.whole().is_some());
+    let parts: Vec<Part> = groups.iter().map(|group| part(catalog, group, has_papers)).collect();
+    let page = Page {
+        anchors: parts.iter().flat_map(|part| &part.experiments).map(|section| section.id.clone()).collect(),
+        parts,
+        has_papers,
+        has_old_verdicts: catalog.has_old_verdicts(),
+        has_comparisons: compared().next().is_some(),
+        has_observed_comparisons: compared().any(|stored| stored.experiment.is_observed()),
+        editor: Editor::new(catalog, &groups, options),
     };
-    for of_paper in all.chunk_by(|a, b| a.names().0 == b.names().0) {
-        let key = of_paper[0].names().0;
-        let text = [format!("docs/papers/{key}.md"), format!("docs/{key}.md")]
-            .iter()
-            .find_map(|path| catalog.text(path))
-            .unwrap_or_default();
-        page.papers.push(Paper {
-            key: key.to_owned(),
-            title: text.lines().next().and_then(|line| line.strip_prefix("# ")).unwrap_or(key).to_owned(),
-            is_audit: of_paper.iter().all(|stored| stored.experiment.presentation().target.is_some()),
-            reading: ["## Our reading", "## The defaults"]
-                .iter()
-                .find_map(|heading| section_of(&text, heading)),
-            experiments: of_paper.iter().map(|stored| section(stored, &mut page.setups)).collect(),
-        });
-    }
-    page.papers.sort_by_key(|paper| (paper.is_audit, paper.reading.is_none()));
     let mut environment = minijinja::Environment::new();
     environment.set_undefined_behavior(minijinja::UndefinedBehavior::Strict);
+    environment.add_filter("anchor", |name: &str| anchor(name));
     // The name's extension turns on the escaping of every value.
     let filled = environment.render_named_str(
         "report.html",
-        include_str!("page.html"),
+        concat!(include_str!("macros.html"), include_str!("page.html")),
         minijinja::context! { page => Serde(&page), style => include_str!("style.css") },
     );
     filled.map_err(|error| Error::Page(error.to_string()))
 }
 
-fn section(stored: &Stored, setups: &mut Vec<String>) -> Section {
-    let (experiment, (verdict, evidence)) = (&stored.experiment, stored.standing());
-    let usual = format!(
-        "varcoef replicate {}{}",
-        experiment.selector(),
-        if experiment.is_observed() { " --data DIR" } else { "" }
-    );
-    Section {
-        id: experiment.name().replace(|c: char| !c.is_alphanumeric(), "-"),
-        name: experiment.name().to_owned(),
-        title: experiment.presentation().title.clone(),
-        verdict,
-        evidence,
-        command: stored
-            .results
-            .as_ref()
-            .and_then(|(_, provenance)| provenance.command.clone())
-            .unwrap_or(usual),
-        is_unfinished: Results::is_unfinished(&stored.folder),
-        needed_files: experiment
-            .needed_files()
-            .into_iter()
-            .map(|(name, publisher)| (name.to_owned(), publisher.to_owned()))
-            .collect(),
-        found: stored
-            .results
-            .as_ref()
-            .map(|(results, provenance)| found(stored, results, provenance, setups)),
+fn anchor(name: &str) -> String {
+    name.replace(|c: char| !c.is_alphanumeric() && c != '_', "-")
+}
+
+fn is_audit(group: &Group) -> bool {
+    group.experiments.iter().all(|stored| stored.experiment.presentation().target.is_some())
+}
+
+fn part(catalog: &Catalog, group: &Group, among_papers: bool) -> Part {
+    let key = &group.key;
+    let pages = [format!("docs/papers/{key}.md"), format!("docs/{key}.md")];
+    let text = pages.iter().find_map(|path| catalog.text(path)).unwrap_or_default();
+    let untitled = if key == "custom" || key == "studies" { "Own studies" } else { key };
+    let title = text.lines().next().and_then(|line| line.strip_prefix("# ")).unwrap_or(untitled);
+    let paper = group.paper.as_ref();
+    let is_published = |stored: &Stored| stored.experiment.status() == Status::Printed;
+    let has_findings = paper.is_some() || !among_papers || group.experiments.iter().any(is_published);
+    // A published table is listed even where it was not run, so that the list hides no gap.
+    let is_shown = |stored: &&Stored| {
+        stored.results.is_some() || Results::is_unfinished(&stored.folder) || is_published(stored)
+    };
+    Part {
+        id: anchor(key),
+        name: paper.map_or(title, |paper| &paper.authors).to_owned(),
+        title: title.to_owned(),
+        citation: paper.map(|paper| match &paper.doi {
+            Some(doi) => format!("{} doi:{doi}", paper.citation),
+            None => paper.citation.clone(),
+        }),
+        copy: paper.and_then(|paper| paper.copy.clone()),
+        is_audit: is_audit(group),
+        findings: has_findings.then(|| Findings::new(group)),
+        gaps: section_of(&text, "## The gaps"),
+        reading: ["## Our reading", "## The defaults"].iter().find_map(|heading| section_of(&text, heading)),
+        experiments: group.experiments.iter().filter(is_shown).map(|stored| section(group, stored)).collect(),
     }
 }
 
-fn found(stored: &Stored, results: &Results, provenance: &Provenance, setups: &mut Vec<String>) -> Found {
-    let versions = provenance.versions.iter().rev().map(|(name, version)| format!("{name} {version}"));
-    let machine = provenance
-        .machine
-        .iter()
-        .filter(|(_, value)| !value.is_null())
-        .map(|(name, value)| format!("{name} {}", value.to_string().trim_matches('"')));
-    let setup = versions.chain(machine).collect::<Vec<_>>().join("; ");
-    if !setups.contains(&setup) {
-        setups.push(setup.clone());
+fn section(group: &Group, stored: &Stored) -> Section {
+    let experiment = &stored.experiment;
+    let standing = stored.standing();
+    let data = if experiment.is_observed() { " --data DIR" } else { "" };
+    let recorded = stored.results.as_ref().and_then(|(_, provenance)| provenance.command.clone());
+    let needed = experiment.needed_files().into_iter();
+    let accounts = stored.accounts();
+    Section {
+        id: anchor(experiment.name()),
+        title: group.title(stored),
+        is_published: experiment.status() == Status::Printed,
+        verdict: standing.verdict,
+        evidence: standing.evidence,
+        brief_accounts: accounts.iter().map(Account::brief).collect(),
+        accounts,
+        command: recorded.unwrap_or_else(|| format!("varcoef replicate {}{data}", experiment.selector())),
+        is_unfinished: Results::is_unfinished(&stored.folder),
+        is_outdated: stored.is_outdated,
+        needed_files: needed.map(|(name, publisher)| (name.to_owned(), publisher.to_owned())).collect(),
+        found: stored.numbers().map(|results| Found {
+            table: Table::new(experiment, results),
+            scatter: Scatter::new(experiment, results),
+            figures: drawn(stored),
+        }),
     }
-    let figure = |name: &String| {
-        Some((
-            name.clone(),
-            BASE64_STANDARD.encode(std::fs::read(stored.folder.join(format!("{name}.svg"))).ok()?),
-        ))
+}
+
+/// Each stored figure's name, and its SVG in base 64.
+fn drawn(stored: &Stored) -> Vec<(String, String)> {
+    let encoded = |name: &String| {
+        let svg = std::fs::read(stored.folder.join(format!("{name}.svg"))).ok()?;
+        Some((name.clone(), BASE64_STANDARD.encode(svg)))
     };
-    Found {
-        table: Table::new(&stored.experiment, results),
-        scatter: Scatter::new(&stored.experiment, results),
-        figures: stored
-            .experiment
-            .presentation()
-            .figures
-            .iter()
-            .filter_map(|own| figure(&own.name))
-            .collect(),
-        seed: results.seed.to_string(),
-        reps: results.reps,
-        time: provenance.core_seconds.map(|seconds| format!("{seconds:.1}")).unwrap_or_default(),
-        setup: 1 + setups.iter().position(|other| *other == setup).unwrap_or(0),
-        provenance: provenance.clone(),
-    }
+    stored.experiment.presentation().figures.iter().filter_map(|figure| encoded(&figure.name)).collect()
 }
 
 /// The part of a Markdown page under `heading`, as HTML. Any HTML in it stays text, and links to other files go.
@@ -186,6 +205,8 @@ fn section_of(text: &str, heading: &str) -> Option<String> {
     let events = Parser::new_ext(body, Options::ENABLE_TABLES).filter_map(|event| match event {
         Event::Html(text) | Event::InlineHtml(text) => Some(Event::Text(text)),
         Event::Start(Tag::Link { .. } | Tag::Image { .. }) | Event::End(TagEnd::Link | TagEnd::Image) => None,
+        Event::Start(Tag::Heading { .. }) => Some(Event::Html("<h4>".into())),
+        Event::End(TagEnd::Heading(_)) => Some(Event::Html("</h4>".into())),
         other => Some(other),
     });
     let mut html = String::new();

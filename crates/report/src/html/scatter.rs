@@ -16,6 +16,7 @@ pub(super) struct Scatter {
     level: Option<f64>,
     ticks: Vec<(f64, String)>,
     caption: &'static str,
+    has_uninformative: bool,
 }
 
 #[derive(Serialize)]
@@ -25,6 +26,7 @@ struct Point {
     /// Three standard errors of the difference, where no one band serves all entries.
     reach: f64,
     agrees: bool,
+    is_informative: bool,
     label: String,
 }
 
@@ -54,9 +56,11 @@ impl Scatter {
                 .filter(|z| !is_share && *z != 0.0)
                 .map_or(0.0, |z| place(3.0 * ((ours - published) / z).abs())),
             agrees: row.agrees() == Some(true),
+            is_informative: row.is_informative(),
             label: format!("{}: ours {ours}, published {published}", joined(experiment, &keys, &row.key)),
         };
-        let half_width = 1.5 * (1.0 / results.reps as f64 + 1.0 / experiment.published_reps()? as f64).sqrt();
+        let their_variance = experiment.published_reps().map_or(0.0, |reps| 1.0 / reps as f64);
+        let half_width = 1.5 * (1.0 / results.reps as f64 + their_variance).sqrt();
         let edge = |side: f64| {
             (0..=BAND_STEPS).map(move |step| stretched(top) * step as f64 / BAND_STEPS as f64).map(move |x| {
                 format!("{},{}", place(x), 100.0 - place((x + side * half_width).clamp(0.0, stretched(top))))
@@ -72,6 +76,7 @@ impl Scatter {
                 .collect(),
         };
         Some(Self {
+            has_uninformative: pairs.iter().any(|(row, ..)| !row.is_informative()),
             points: pairs.iter().map(point).collect(),
             band: if is_rate {
                 edge(-1.0).chain(edge(1.0).rev()).collect::<Vec<_>>().join(" ")

@@ -57,8 +57,13 @@ impl Table {
             lines.extend_from_slice(body);
             lines.push("\\bottomrule\n\\end{tabular}".to_owned());
             if position + 1 == floats.len() {
-                let notes: Vec<String> =
-                    self.notes.iter().chain(&self.verdicts).map(|note| escape(note)).collect();
+                let notes: Vec<String> = self
+                    .notes
+                    .iter()
+                    .chain(&self.verdicts)
+                    .chain(&self.accounts)
+                    .map(|note| escape(note))
+                    .collect();
                 lines.push(format!("\\par\\smallskip\n\\parbox{{\\linewidth}}{{{}}}", notes.join("\n")));
             }
             lines.push(r"\end{table}".to_owned());

@@ -9,6 +9,7 @@ impl Table {
         for (position, verdict) in self.verdicts.iter().map(|verdict| escape(verdict)).enumerate() {
             lines.push(if position == 0 { format!("**{verdict}**") } else { format!("- {verdict}") });
         }
+        lines.extend(self.accounts.iter().map(|account| format!("\n{}", escape(account))));
         lines.push(String::new());
 
         // Markdown has no spans, so each column's heading lists all the levels above it.
@@ -48,7 +49,7 @@ fn row(cells: impl Iterator<Item = String>) -> String {
     format!("| {} |", cells.collect::<Vec<_>>().join(" | "))
 }
 
-fn escape(text: &str) -> String {
+pub(crate) fn escape(text: &str) -> String {
     let mut escaped = String::new();
     for character in text.chars() {
         if "\\`*_[]<>|#&$~".contains(character) {

@@ -9,8 +9,8 @@ use serde::Serialize;
 use varcoef_runner::{Experiment, Results, Row, Value};
 
 use crate::labels::{bare, groups, joined, pick, qualified};
-pub use notes::verdict_lines;
-pub(crate) use notes::{agreement, on_target};
+use crate::verdict::{Account, verdict_lines};
+pub(crate) use markdown::escape;
 
 /// An experiment's table: each row of ours with the published row below it.
 #[derive(Clone, Debug, Serialize)]
@@ -23,6 +23,8 @@ pub struct Table {
     blocks: Vec<Block>,
     notes: Vec<String>,
     verdicts: Vec<String>,
+    /// The conjectures and the account of the gap, a paragraph each.
+    accounts: Vec<String>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -76,6 +78,7 @@ impl Table {
             blocks: groups(&rows, &layout.blocks).into_iter().map(block).collect(),
             notes: notes::notes(experiment, results),
             verdicts: verdict_lines(experiment, results),
+            accounts: Account::all(experiment, results).iter().map(Account::plain).collect(),
         }
     }
 

@@ -1,8 +1,8 @@
 //! The sentences under a table.
 
-use varcoef_runner::{Assessment, Experiment, Results, Row, Status, Verdict};
+use varcoef_runner::{DataUsed, Experiment, Results, Row, SampleSize};
 
-use crate::labels::{bare, groups};
+use crate::labels::{bare, counted, grouped, groups};
 
 /// An estimate from fewer of its replications than this gets a dagger.
 const PERCENT_KEPT: usize = 95;
@@ -12,21 +12,6 @@ pub(super) fn is_starred(experiment: &Experiment, row: &Row) -> bool {
     row.estimate.is_some_and(|estimate| {
         row.agrees() == Some(false) || target.is_some_and(|target| !target.range.contains(&estimate))
     })
-}
-
-/// For an audit, how many of the entries that are held to its target meet it, and how many there are.
-pub(crate) fn on_target(experiment: &Experiment, results: &Results) -> Option<(usize, usize)> {
-    let target = experiment.presentation().target.as_ref()?;
-    let held = || {
-        results
-            .rows
-            .iter()
-            .filter(|row| target.only.as_ref().is_none_or(|only| only.matches(experiment.keys(), &row.key)))
-    };
-    Some((
-        held().filter(|row| row.estimate.is_some_and(|estimate| target.range.contains(&estimate))).count(),
-        held().count(),
-    ))
 }
 
 pub(super) fn marks(experiment: &Experiment, row: &Row) -> String {
@@ -71,8 +56,13 @@ pub(super) fn notes(experiment: &Experiment, results: &Results) -> Vec<String> {
     if (1..rows.len()).contains(&unpublished) {
         run += &format!(" {unpublished} of them have no published value.");
     }
-    if let Some(largest) = rows.iter().filter_map(|row| row.mc_se).reduce(f64::max) {
-        run += &format!(" Monte Carlo standard errors are at most {largest:.*}.", layout.decimals);
+    if let Some(errors) = largest_errors(experiment, results) {
+        run += &format!(" {errors}");
+    }
+    let decimals: Vec<String> = experiment.published_decimals().iter().map(i32::to_string).collect();
+    if !decimals.is_empty() {
+        let noun = if decimals == ["1"] { "decimal" } else { "decimals" };
+        run += &format!(" The published values count as rounded to {} {noun}.", decimals.join(" or "));
     }
     if rows.iter().any(|row| marks(experiment, row).contains('*')) {
         run += match presentation.target {
@@ -84,6 +74,7 @@ pub(super) fn notes(experiment: &Experiment, results: &Results) -> Vec<String> {
         };
     }
     notes.push(run);
+    notes.extend(results.data.iter().flat_map(rows_used));
 
     let affected = rows.iter().filter(|row| row.failed > 0).count();
     if let Some(most) =
@@ -103,52 +94,53 @@ pub(super) fn notes(experiment: &Experiment, results: &Results) -> Vec<String> {
     notes
 }
 
-pub(crate) fn agreement(experiment: &Experiment, assessment: &Assessment) -> String {
-    let what = if experiment.is_observed() { "decisions at 5%" } else { "entries" };
-    let distance = assessment.rms_z.map(|z| format!("; root mean square z = {z:.2}"));
-    let ranks = assessment.rank_correlation.map(|correlation| format!("; rank correlation {correlation:.2}"));
-    format!(
-        "{} of {} {what} agree{}",
-        assessment.agreeing,
-        assessment.compared,
-        distance.or(ranks).unwrap_or_default()
-    )
+/// The largest Monte Carlo standard error of the entries, and of each measure shown beside them.
+fn largest_errors(experiment: &Experiment, results: &Results) -> Option<String> {
+    let presentation = experiment.presentation();
+    let bound = |rows: &[Row]| {
+        let largest = rows.iter().filter_map(|row| row.mc_se).reduce(f64::max)?;
+        (largest > 0.0).then(|| rounded_up(largest, presentation.table.decimals))
+    };
+    let beside =
+        presentation.beside.iter().zip(&results.beside).filter_map(|(measure, rows)| {
+            Some(format!("{} for “{}”", bound(rows)?, measure.label.as_ref()?))
+        });
+    let bounds: Vec<String> = bound(&results.rows).into_iter().chain(beside).collect();
+    (!bounds.is_empty())
+        .then(|| format!("Monte Carlo standard errors are at most {}.", bounds.join(", and ")))
 }
 
-/// The verdict on the whole table, and then one line for each panel.
-#[doc(hidden)]
-pub fn verdict_lines(experiment: &Experiment, results: &Results) -> Vec<String> {
-    if let Some((target, (met, held))) =
-        experiment.presentation().target.as_ref().zip(on_target(experiment, results))
-    {
-        let which = target.only.as_ref().map(|only| format!(" with {only}")).unwrap_or_default();
-        return vec![format!(
-            "{met} of the {held} entries{which} lie within the target, {} to {}.",
-            target.range.start(),
-            target.range.end()
-        )];
+/// The least number with two significant digits, and at least these `decimals`, that is not below `value`.
+fn rounded_up(value: f64, decimals: usize) -> String {
+    let decimals = decimals.max((1.0 - value.log10().floor()).clamp(0.0, 300.0) as usize);
+    let nearest = format!("{value:.decimals$}");
+    match nearest.parse::<f64>() {
+        Ok(shown) if shown < value => format!("{:.decimals$}", shown + 10f64.powi(-(decimals as i32))),
+        _ => nearest,
     }
-    let no_verdict = match experiment.status() {
-        Status::Printed => "No verdict: none of these entries is published",
-        Status::Conjecture => "No verdict: this design is a conjecture, made after seeing the numbers",
-        Status::Repair => "No verdict: this design is a repair of the printed one",
-        Status::StandIn => "No verdict: these data are a stand-in for the paper's",
-        _ => "No verdict: this design is not a published one",
+}
+
+/// The rows that observed data gave, and any that they lacked.
+fn rows_used(data: &DataUsed) -> Vec<String> {
+    let size = |sample: &SampleSize| match sample.units {
+        1 => grouped(sample.rows),
+        units => format!(
+            "{} ({}, {})",
+            grouped(sample.rows),
+            counted(units, "unit"),
+            counted(sample.periods, "period")
+        ),
     };
-    let line = |assessment: &Assessment| {
-        let mut agreement = agreement(experiment, assessment);
-        if assessment.verdict == Some(Verdict::NotRunnable) {
-            let commonest = results.failures.iter().max_by_key(|(_, count)| **count);
-            agreement = commonest.map_or(agreement, |(reason, _)| reason.clone());
-        }
-        match (&assessment.panel, assessment.verdict) {
-            (None, Some(verdict)) if results.as_specified => format!("Verdict: {verdict} ({agreement})."),
-            (None, Some(verdict)) => format!("Verdict on this trial run alone: {verdict} ({agreement})."),
-            (None, None) => format!("{no_verdict} ({agreement})."),
-            (Some(panel), Some(verdict)) => format!("{panel}: {verdict} ({agreement})."),
-            (Some(panel), None) => format!("{panel}: {agreement}."),
-        }
-    };
-    let lines: Vec<String> = experiment.assess(results).iter().map(line).collect();
-    if lines.is_empty() { vec![format!("{no_verdict}.")] } else { lines }
+    let sizes: Vec<String> = data.samples.iter().map(size).collect();
+    let gaps = data.gaps.iter().map(|gap| format!("The data do not cover the stated sample: {gap}."));
+    gaps.chain([format!("Rows used: {}.", sizes.join(" or "))]).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_bound_is_never_below_what_it_bounds() {
+        let bounds = [0.00145, 0.022, 0.02236, 0.0000996, 12.34].map(|value| super::rounded_up(value, 3));
+        assert_eq!(bounds, ["0.0015", "0.022", "0.023", "0.000100", "12.340"]);
+    }
 }

@@ -8,7 +8,7 @@ const GAP: &str = "  ";
 const NARROWEST_PARAGRAPH: usize = 78;
 
 impl Table {
-    /// The table as aligned text, its verdict last.
+    /// The table as aligned text, its verdict and what explains it last.
     pub fn terminal(&self) -> String {
         let stub_width = |k: usize| {
             self.lines().map(|line| &line.stub[k]).chain([&self.stub_heads[k]]).map(|text| text.width()).max()
@@ -59,6 +59,7 @@ impl Table {
                 .enumerate()
                 .map(|(k, verdict)| format!("{}{verdict}", if k == 0 { "" } else { GAP })),
         );
+        lines.extend(self.accounts.iter().map(|account| format!("\n{}", wrapped(account))));
         lines.iter().map(|line| line.trim_end().to_owned() + "\n").collect()
     }
 

@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use varcoef_syntax::{Diagnostic, Place, Source};
 
-use super::{Catalog, PROCESSES};
+use super::{Catalog, EXPERIMENTS, PROCESSES};
 use crate::Method;
 
 /// What one experiment file can refer to.
 pub(crate) struct Files<'a> {
-    pub(super) catalog: &'a Catalog,
+    pub(crate) catalog: &'a Catalog,
     /// The folder that the names of sources are relative to.
     pub(super) base: &'a Path,
     pub(super) stored: &'a [Source],
@@ -19,6 +19,11 @@ pub(crate) struct Files<'a> {
 impl Files<'_> {
     pub fn code(&self) -> &str {
         &self.catalog.code
+    }
+
+    /// Whether the experiment is read from a manifest.
+    pub fn are_stored(&self) -> bool {
+        !self.stored.is_empty()
     }
 
     pub fn read(&self, path: &Path) -> varcoef_syntax::Result<Source> {
@@ -56,6 +61,14 @@ impl Files<'_> {
             .cloned()
             .map_or_else(|| self.catalog.source(PROCESSES, "process", name), Ok)
             .map_err(|error| error.at(place))
+    }
+
+    /// Another experiment's file, by its name in the catalog or by a path that ends in `.toml`.
+    pub fn experiment(&self, name: &str, place: &Place) -> varcoef_syntax::Result<Source> {
+        if name.ends_with(".toml") {
+            return self.beside(name, place);
+        }
+        self.catalog.source(EXPERIMENTS, "experiment", name).map_err(|error| error.at(place))
     }
 
     pub fn method(

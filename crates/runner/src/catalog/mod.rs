@@ -1,6 +1,7 @@
 //! Finds experiments, processes and methods by name.
 
 mod files;
+mod paper;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -8,14 +9,16 @@ use std::sync::Arc;
 use varcoef_data::children;
 use varcoef_syntax::{Diagnostic, Source};
 
+use crate::experiment::claims_to_explain;
 use crate::{Experiment, Method, Result};
 pub(crate) use files::Files;
+pub use paper::Paper;
 
 const EXPERIMENTS: &str = "experiments";
 const PROCESSES: &str = "dgps";
 
 /// The folder under which results of files given by path are kept, in place of a paper's name.
-const CUSTOM: &str = "custom";
+pub(crate) const CUSTOM: &str = "custom";
 
 /// A folder with `experiments/` and `dgps/` in it, and the methods that experiments may name.
 #[derive(Clone)]
@@ -25,6 +28,7 @@ pub struct Catalog {
     methods: Vec<Arc<dyn Method>>,
     observed_methods: Vec<Arc<dyn Method>>,
     code: String,
+    has_old_verdicts: bool,
 }
 
 impl Catalog {
@@ -36,6 +40,7 @@ impl Catalog {
             methods: varcoef_analysis::simulated_methods(),
             observed_methods: varcoef_analysis::observed_methods(),
             code: env!("VARCOEF_CODE").to_owned(),
+            has_old_verdicts: false,
         }
     }
 
@@ -67,6 +72,22 @@ impl Catalog {
         self.code =
             format!("{:016x}", xxhash_rust::xxh3::xxh3_64(format!("{};{built:?}", self.code).as_bytes()));
         self
+    }
+
+    /// Judges as release 0.1.0 did: every table, on all its entries, with no allowance for rounding.
+    #[must_use]
+    pub fn with_old_verdicts(self) -> Self {
+        Self { has_old_verdicts: true, ..self }
+    }
+
+    /// Whether it judges so.
+    pub fn has_old_verdicts(&self) -> bool {
+        self.has_old_verdicts
+    }
+
+    /// The fingerprint of the code that runs its experiments, as manifests record it.
+    pub fn code(&self) -> &str {
+        &self.code
     }
 
     /// The folder.
@@ -106,6 +127,28 @@ impl Catalog {
     pub fn experiment_file(&self, path: &Path) -> Result<Experiment> {
         let name = format!("{CUSTOM}/{}", path.file_stem().unwrap_or_default().display());
         Experiment::read(&name, &self.files_here().read(path)?, &self.files_here())
+    }
+
+    /// The conjectures about the experiment `table`. A faulty one is left out, and refused when it is itself read.
+    ///
+    /// Those in files of one's own are known by their results under `roots`. They bear only on one's own tables,
+    /// so that running one changes none of the catalog's results.
+    pub(crate) fn conjectures_about(&self, table: &str, roots: &[&Path]) -> Vec<Experiment> {
+        let in_catalog = |name: String| {
+            let source = self.files().read(Path::new(&format!("{EXPERIMENTS}/{name}.toml"))).ok()?;
+            claims_to_explain(&name, &source, table)
+                .then(|| Experiment::read(&name, &source, &self.files()).ok())?
+        };
+        if !table.starts_with(&format!("{CUSTOM}/")) {
+            return self.experiment_names().into_iter().filter_map(in_catalog).collect();
+        }
+        let folders = roots.iter().flat_map(|root| children(&root.join(CUSTOM)));
+        let mut own: Vec<Experiment> =
+            folders.filter_map(|folder| self.stored_experiment(&folder).ok()).collect();
+        own.retain(|experiment| experiment.conjecture().is_some());
+        own.sort_by(|a, b| a.name().cmp(b.name()));
+        own.dedup_by(|a, b| a.name() == b.name());
+        own
     }
 
     fn files(&self) -> Files<'_> {

@@ -69,7 +69,7 @@ pub fn run(
     // Everything is read first, so that a missing file shows before any work.
     let mut jobs = Vec::new();
     for experiment in experiments {
-        let stored = Results::load(experiment, &results.join(experiment.name()))?;
+        let stored = Results::load_as_stored(experiment, &results.join(experiment.name()))?;
         let plans = (plan(experiment, experiment.seed)?, plan(experiment, experiment.seed.wrapping_add(1))?);
         jobs.push((experiment, baseline::read(experiment, baselines)?, stored, plans));
     }

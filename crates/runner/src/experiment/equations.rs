@@ -24,6 +24,9 @@ pub(crate) fn essence(text: &str) -> Option<toml::Value> {
             "reps",
             "seed",
             "published",
+            "explains",
+            "gap",
+            "sample",
             "check",
             "target",
             "labels",
@@ -35,5 +38,9 @@ pub(crate) fn essence(text: &str) -> Option<toml::Value> {
     file.iter_mut()
         .filter(|(key, _)| ["grid", "beside"].contains(&key.as_str()))
         .for_each(|(_, value)| drop_labels(value));
+    let data_files = file.get_mut("files").and_then(toml::Value::as_array_mut).into_iter().flatten();
+    for described in data_files.filter_map(toml::Value::as_table_mut) {
+        described.retain(|key, _| !["publisher", "vintage", "sha256"].contains(&key));
+    }
     Some(file.into())
 }

@@ -1,6 +1,7 @@
 //! The experiment file's format.
 
 use std::fmt;
+use std::num::NonZeroUsize;
 
 use indexmap::IndexMap;
 use serde::Deserialize;
@@ -35,6 +36,8 @@ pub(super) struct File {
     #[serde(default)]
     pub beside: Vec<BesideSection>,
     pub published: Option<PublishedSection>,
+    pub explains: Option<Spanned<ExplainsSection>>,
+    pub gap: Option<GapSection>,
     pub check: Option<CheckSection>,
     pub target: Option<TargetSection>,
     #[serde(default)]
@@ -62,6 +65,50 @@ pub(super) struct PublishedSection {
     pub reps: Option<Spanned<usize>>,
     #[serde(default)]
     pub panels: IndexMap<String, Text>,
+    #[serde(default)]
+    pub exact: bool,
+    pub decimals: Option<u8>,
+    #[serde(default)]
+    pub chosen_after: Vec<String>,
+    pub undefined: Option<String>,
+    pub vintage: Option<u32>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct ExplainsSection {
+    pub experiment: Spanned<OneOrMore>,
+    pub chosen_on: Spanned<OneOrMore>,
+    pub readings_tried: NonZeroUsize,
+    pub reading: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct GapSection {
+    pub account: String,
+    pub readings_tried: Option<usize>,
+}
+
+/// A text, or a list of them.
+#[derive(Deserialize)]
+#[serde(from = "TextOrList")]
+pub(super) struct OneOrMore(pub Vec<String>);
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "expected a text in quotes, or a list of them")]
+enum TextOrList {
+    Text(String),
+    List(Vec<String>),
+}
+
+impl From<TextOrList> for OneOrMore {
+    fn from(given: TextOrList) -> Self {
+        match given {
+            TextOrList::Text(text) => Self(vec![text]),
+            TextOrList::List(list) => Self(list),
+        }
+    }
 }
 
 #[derive(Deserialize)]
@@ -125,6 +172,11 @@ impl<'de> Deserialize<'de> for AxisValues {
         }
         deserializer.deserialize_seq(List)
     }
+}
+
+/// A file's text on one line.
+pub(super) fn paragraph(text: &str) -> String {
+    text.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
 /// Parses a selection and checks it against the grid.

@@ -5,6 +5,7 @@
 //! *design*: a process at one setting of its parameters, and so the same samples.
 
 mod assignments;
+mod conjecture;
 mod equations;
 mod file;
 mod grid;
@@ -23,7 +24,9 @@ use crate::observed::Observed;
 use crate::plan::check_reps;
 use crate::selection::distinct;
 use crate::summary::Summary;
-use crate::{Assessment, Method, Result, Results, Selection};
+use crate::{Assessment, Catalog, Method, Result, Results, Selection};
+pub use conjecture::Conjecture;
+pub(crate) use conjecture::claims_to_explain;
 pub(crate) use equations::essence;
 pub use presentation::{Beside, Figure, FigureKind, Presentation, TableLayout, Target};
 pub(crate) use published::Published;
@@ -45,12 +48,24 @@ pub enum Status {
     Own,
 }
 
+/// What is known of why a table differs from the published one.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Gap {
+    /// That, in a few sentences.
+    pub account: String,
+    /// How many readings of the paper were tried.
+    pub readings_tried: Option<usize>,
+}
+
 /// A checked experiment.
 pub struct Experiment {
     name: String,
     status: Status,
     keys: Vec<String>,
     presentation: Presentation,
+    conjecture: Option<Conjecture>,
+    gap: Option<Gap>,
     pub(crate) reps: usize,
     pub(crate) seed: u64,
     pub(crate) designs: Vec<Design>,
@@ -63,6 +78,8 @@ pub struct Experiment {
     pub(crate) sources: Vec<Source>,
     /// The fingerprint of the code that runs it.
     pub(crate) code: String,
+    /// Where the conjectures about it are found.
+    pub(crate) catalog: Catalog,
 }
 
 pub(crate) struct Design {
@@ -119,9 +136,10 @@ impl Experiment {
         let main_keys: Vec<&[Value]> = main.iter().map(|entry| entry.key.as_slice()).collect();
 
         let published = match &file.published {
-            Some(section) => Published::read(source, section, &keys, &main, files)?,
+            Some(section) => Published::read(source, section, &keys, &main, &resolved.cells, files)?,
             None => Published::default(),
         };
+        let conjecture = Conjecture::read(name, source, &file, &keys, &main_keys, files)?;
         let check = match &file.check {
             Some(section) => {
                 let only = section.cells.iter().map(|text| file::selection(source, text, &keys, &main_keys));
@@ -139,10 +157,15 @@ impl Experiment {
         let measures = distinct(main.iter().map(measure));
         Ok(Self {
             name: name.to_owned(),
-            status: file.status.unwrap_or(if file.published.is_some() {
-                Status::Printed
-            } else {
-                Status::Own
+            status: file.status.unwrap_or(match (&conjecture, &file.published) {
+                (Some(_), _) => Status::Conjecture,
+                (None, Some(_)) => Status::Printed,
+                (None, None) => Status::Own,
+            }),
+            conjecture,
+            gap: file.gap.as_ref().map(|gap| Gap {
+                account: file::paragraph(&gap.account),
+                readings_tried: gap.readings_tried,
             }),
             presentation: Presentation::read(name, source, &file, &grid, &resolved.entries, measures)?,
             keys,
@@ -165,6 +188,7 @@ impl Experiment {
             sources: [vec![source.clone()], data, resolved.sources, published.sources.clone()].concat(),
             observed,
             code: files.code().to_owned(),
+            catalog: files.catalog.clone(),
             published,
         })
     }
@@ -196,9 +220,39 @@ impl Experiment {
         self.observed.iter().flat_map(Observed::needed).collect()
     }
 
-    /// The replications behind the published values, if there are any.
+    /// The replications behind the published values, unless there are none or they are exact.
     pub fn published_reps(&self) -> Option<usize> {
-        Some(self.published.reps).filter(|&reps| reps > 0)
+        self.published.reps
+    }
+
+    /// The numbers of decimals to which printing rounded the published values, where it did.
+    pub fn published_decimals(&self) -> Vec<i32> {
+        self.published.decimals()
+    }
+
+    /// The last year in which the paper can have taken its data.
+    pub fn published_vintage(&self) -> Option<u32> {
+        self.published.vintage
+    }
+
+    /// Why the published values are of no statistic that the paper defines, if they are not.
+    pub fn undefined(&self) -> Option<&str> {
+        self.published.undefined.as_deref()
+    }
+
+    /// What the paper leaves open and was chosen after seeing its numbers.
+    pub fn chosen_after(&self) -> &[String] {
+        &self.published.chosen_after
+    }
+
+    /// What it says as a conjecture about other experiments.
+    pub fn conjecture(&self) -> Option<&Conjecture> {
+        self.conjecture.as_ref()
+    }
+
+    /// Its own account of why it differs from the published table.
+    pub fn gap(&self) -> Option<&Gap> {
+        self.gap.as_ref()
     }
 
     /// The grid's keys, which are the first columns of `summary.csv`.
@@ -214,11 +268,14 @@ impl Experiment {
 
     /// Compares `results` with the published values: the whole table first, then each panel.
     pub fn assess(&self, results: &Results) -> Vec<Assessment> {
-        let as_printed = self.status == Status::Printed;
-        let panels = self.published.panels.iter().map(|(name, only)| {
-            let rows = results.rows.iter().filter(|row| only.matches(&self.keys, &row.key));
-            Assessment::of(Some(name), rows, as_printed)
-        });
-        [Assessment::of(None, results.rows.iter(), as_printed)].into_iter().chain(panels).flatten().collect()
+        let has_verdict = self.status == Status::Printed && self.undefined().is_none();
+        let panels = self.published.panels.iter().map(|(name, only)| (Some(name), Some(only)));
+        let assess = |(name, only): (Option<&String>, Option<&Selection>)| {
+            let rows =
+                results.rows.iter().filter(|row| only.is_none_or(|only| only.matches(&self.keys, &row.key)));
+            let assessment = Assessment { panel: name.cloned(), ..Assessment::of(rows.clone())? };
+            Some(if has_verdict { assessment.with_verdict(rows, &results.failures) } else { assessment })
+        };
+        [(None, None)].into_iter().chain(panels).filter_map(assess).collect()
     }
 }

@@ -1,6 +1,10 @@
 //! Experiments on observed data: which files they need, and which columns play which part.
 
+mod calendar;
+mod coverage;
 mod join;
+mod record;
+mod supplied;
 
 use std::path::{Path, PathBuf};
 
@@ -8,10 +12,11 @@ use indexmap::IndexMap;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use varcoef_analysis::Columns;
-use varcoef_data::Table;
 use varcoef_syntax::{Parameter, Settings, Source};
 
 use crate::{Error, Result};
+pub use record::{DataUsed, FileUsed, SampleSize};
+use supplied::Supplied;
 
 const FORMAT_VERSION: i64 = 1;
 
@@ -28,6 +33,15 @@ struct File {
     files: Vec<DataFile>,
     #[serde(default)]
     variables: IndexMap<String, String>,
+    sample: Option<StatedSample>,
+}
+
+/// The periods that the files must cover, for an experiment that takes all their rows.
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct StatedSample {
+    from: String,
+    to: String,
 }
 
 /// A file that the user must supply.
@@ -36,6 +50,9 @@ struct File {
 struct DataFile {
     name: String,
     publisher: String,
+    /// The release of the copy that has this `sha256`.
+    vintage: Option<String>,
+    sha256: Option<String>,
     /// The table to read, in a file of several.
     block: Option<usize>,
     #[serde(default)]
@@ -54,6 +71,7 @@ struct DataFile {
 pub(crate) struct Observed {
     files: Vec<DataFile>,
     variables: Vec<(String, String)>,
+    sample: StatedSample,
 }
 
 impl Observed {
@@ -61,6 +79,9 @@ impl Observed {
         let file: File = source.parse_toml(FORMAT_VERSION)?;
         self.files.extend(file.files);
         self.variables.extend(file.variables);
+        if let Some(sample) = file.sample {
+            self.sample = sample;
+        }
         Ok(())
     }
 
@@ -102,8 +123,8 @@ impl Observed {
         )
     }
 
-    /// The one table of all the files in `folder`, and each file's checksum.
-    pub fn read(&self, experiment: &str, folder: Option<&Path>) -> Result<(Table, IndexMap<String, String>)> {
+    /// Finds the files in `folder` and reads them.
+    pub fn read(&self, experiment: &str, folder: Option<&Path>) -> Result<Supplied<'_>> {
         let find = |name: &str| locate(folder?, name);
         let absent: Vec<String> = self
             .needed()
@@ -121,16 +142,7 @@ impl Observed {
                 absent.concat()
             )));
         }
-        let (mut tables, mut checksums) = (Vec::new(), IndexMap::new());
-        for (file, path) in self.files.iter().filter_map(|file| Some((file, find(&file.name)?))) {
-            let bytes = std::fs::read(&path).map_err(|error| varcoef_data::Error::new(&path, error))?;
-            checksums.insert(file.name.clone(), format!("xxh3:{:016x}", xxhash_rust::xxh3::xxh3_64(&bytes)));
-            let mut options = varcoef_data::ReadOptions::default();
-            (options.block, options.missing) =
-                (file.block, file.missing.iter().map(f64::to_string).collect());
-            tables.push((file, Table::parse(&path.display().to_string(), &bytes, &options)?));
-        }
-        Ok((if tables.len() == 1 { tables.remove(0).1 } else { join::by_month(&tables)? }, checksums))
+        Supplied::read(self, &self.files.iter().filter_map(|file| find(&file.name)).collect::<Vec<_>>())
     }
 }
 

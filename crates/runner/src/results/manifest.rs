@@ -11,10 +11,13 @@ use varcoef_data::{Error, Result, read_text, write_file};
 use varcoef_syntax::Source;
 
 use crate::experiment::essence;
-use crate::{Experiment, Results, Run};
+use crate::{DataUsed, Experiment, Results, Run};
 
 pub(super) const FILE: &str = "manifest.json";
 const FORMAT_VERSION: u64 = 1;
+
+/// Two runs with the same numbers are one run if they also agree in these.
+const DEFINING_KEYS: [&str; 5] = ["command", "target_se", "only", "data", "data_used"];
 
 /// The part of a manifest that is read back.
 #[derive(Deserialize)]
@@ -24,6 +27,7 @@ pub(super) struct Manifest {
     pub as_specified: bool,
     pub failures: BTreeMap<String, usize>,
     pub only: Vec<String>,
+    pub data_used: Option<DataUsed>,
     sources: BTreeMap<String, String>,
     #[serde(flatten)]
     pub provenance: Provenance,
@@ -79,7 +83,45 @@ pub(super) fn read(folder: &Path) -> Result<Manifest> {
     read_versioned(&folder.join(FILE), FORMAT_VERSION)
 }
 
-pub(super) fn write(run: &Run, results: &Results, folder: &Path) -> Result<()> {
+/// Writes the manifest of `run` into `folder`. If the `earlier` folder holds the same run, it is that one's.
+pub(super) fn write(run: &Run, results: &Results, earlier: Option<&Path>, folder: &Path) -> Result<()> {
+    let fresh = of_run(run, results);
+    let earlier = earlier.and_then(|earlier| read_json(earlier).ok());
+    let kept = earlier.filter(|earlier| DEFINING_KEYS.iter().all(|key| earlier[key] == fresh[key]));
+    write_compared(kept.unwrap_or(fresh), run.plan.experiment, results, folder)
+}
+
+/// Brings the comparison in a stored manifest up to date.
+pub(super) fn renew(experiment: &Experiment, results: &Results, folder: &Path) -> Result<()> {
+    write_compared(read_json(folder)?, experiment, results, folder)
+}
+
+fn read_json(folder: &Path) -> Result<serde_json::Value> {
+    read_versioned(&folder.join(FILE), FORMAT_VERSION)
+}
+
+fn write_compared(
+    mut manifest: serde_json::Value,
+    experiment: &Experiment,
+    results: &Results,
+    folder: &Path,
+) -> Result<()> {
+    manifest["comparison"] = json!(experiment.assess(results));
+    if experiment.conjecture().is_some() || manifest.get("held_out").is_some() {
+        manifest["held_out"] = json!(experiment.assess_held_out(results));
+    }
+    // A report knows a file of one's own only from here, so its captions and published values must be the latest.
+    if experiment.selector() != experiment.name() && results.is_current {
+        manifest["sources"] = sources(experiment);
+    }
+    write_file(&folder.join(FILE), format!("{manifest:#}\n"))
+}
+
+fn sources(experiment: &Experiment) -> serde_json::Value {
+    json!(experiment.sources.iter().map(|source| (source.name(), source.text())).collect::<BTreeMap<_, _>>())
+}
+
+fn of_run(run: &Run, results: &Results) -> serde_json::Value {
     let (plan, experiment) = (&run.plan, run.plan.experiment);
     let cells = run.reps.iter().map(|(&index, reps)| {
         let cell = &experiment.cells[index];
@@ -91,10 +133,9 @@ pub(super) fn write(run: &Run, results: &Results, folder: &Path) -> Result<()> {
             "reps": reps,
         })
     });
-    let sources = experiment.sources.iter().map(|source| (source.name(), source.text()));
     let core_seconds: f64 =
         plan.cells().flat_map(|cell| run.records(cell)).map(|record| record.seconds).sum();
-    let manifest = json!({
+    json!({
         "version": FORMAT_VERSION,
         "experiment": experiment.name(),
         "command": format!("varcoef replicate {}", shlex::try_join(plan.arguments().iter().map(String::as_str)).unwrap_or_default()),
@@ -119,10 +160,10 @@ pub(super) fn write(run: &Run, results: &Results, folder: &Path) -> Result<()> {
         "core_seconds": (core_seconds * 1000.0).round() / 1000.0,
         "computed_samples": run.computed_samples,
         "data": plan.checksums,
+        "data_used": plan.data,
         "cells": cells.collect::<Vec<_>>(),
-        "sources": sources.collect::<BTreeMap<_, _>>(),
-    });
-    write_file(&folder.join(FILE), format!("{manifest:#}\n"))
+        "sources": sources(experiment),
+    })
 }
 
 /// Reads a JSON file whose `version` is from 1 to `newest`.

@@ -9,8 +9,8 @@ use std::path::Path;
 
 use varcoef_syntax::Value;
 
-use crate::verdict::LARGEST_AGREEING_Z;
-use crate::{Catalog, Error, Experiment, Result, Run};
+use crate::verdict::{LARGEST_AGREEING_Z, LEAST_UNINFORMATIVE_RATE};
+use crate::{Catalog, DataUsed, Error, Experiment, Explanation, Result, Run};
 pub use manifest::Provenance;
 pub(crate) use manifest::read_versioned;
 
@@ -23,8 +23,8 @@ const STAGING: &str = "raw/staging";
 pub(crate) const RESERVED_COLUMNS: [&str; 9] =
     ["estimate", "mc_se", "reps", "failed", "published", "z", "agrees", "measure", "value"];
 
-/// What a run found.
-#[derive(Clone, Debug, PartialEq)]
+/// What a run found. Two are equal when their numbers are, whatever their `data` and `explanations`.
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Results {
     /// The entries, in the order of the grid.
@@ -43,6 +43,20 @@ pub struct Results {
     pub is_current: bool,
     /// How many replications failed for each reason, summed over the cells.
     pub failures: BTreeMap<String, usize>,
+    /// The observed data that were read, if the run recorded them.
+    pub data: Option<DataUsed>,
+    /// The conjectures about this table.
+    pub explanations: Vec<Explanation>,
+}
+
+impl PartialEq for Results {
+    fn eq(&self, other: &Self) -> bool {
+        let run = |own: &Self| (own.reps, own.seed, own.as_specified, own.is_partial, own.is_current);
+        self.rows == other.rows
+            && self.beside == other.beside
+            && self.failures == other.failures
+            && run(self) == run(other)
+    }
 }
 
 /// One entry of a table.
@@ -66,11 +80,19 @@ pub struct Row {
     /// For a median, the outcome's 5%, 25%, 50%, 75% and 95% quantiles.
     pub quantiles: Option<[f64; 5]>,
     pub(crate) is_observed: bool,
+    /// Whether it is compared as a rate.
+    pub(crate) is_rate: bool,
 }
 
 impl Row {
     pub(crate) fn mostly_failed(&self) -> bool {
         2 * self.failed > self.reps
+    }
+
+    /// Whether it counts toward a verdict: it does unless our rate and the paper's are both 0.97 or more.
+    pub fn is_informative(&self) -> bool {
+        let is_high = |rate: Option<f64>| rate >= Some(LEAST_UNINFORMATIVE_RATE);
+        !(self.is_rate && is_high(self.estimate) && is_high(self.published)) || self.mostly_failed()
     }
 
     /// Whether |z| ≤ 3. `None` without a published value. An entry disagrees if most replications failed,
@@ -87,7 +109,22 @@ impl Row {
 
 impl Results {
     /// Reads what [`Run::save`] stored in `folder`. The raw replications are not needed.
+    ///
+    /// The estimates are compared with the published values anew, so the rules and values are always today's.
     pub fn load(experiment: &Experiment, folder: &Path) -> Result<Self> {
+        let mut results = Self::load_as_stored(experiment, folder)?;
+        results.rows.iter_mut().for_each(|row| experiment.published.compare(row));
+        results.explain(experiment, folder);
+        Ok(results)
+    }
+
+    /// Writes the comparison of these results, loaded from `folder`, back into it. No estimate changes.
+    pub fn store_comparison(&self, experiment: &Experiment, folder: &Path) -> Result<()> {
+        tables::write(experiment, self, folder)?;
+        Ok(manifest::renew(experiment, self, folder)?)
+    }
+
+    pub(crate) fn load_as_stored(experiment: &Experiment, folder: &Path) -> Result<Self> {
         if Self::is_unfinished(folder) && !folder.join(manifest::FILE).exists() {
             return Err(Error::Incomplete(format!(
                 "the run in {} is incomplete; the same command resumes it",
@@ -105,6 +142,8 @@ impl Results {
                 || !manifest.only.is_empty() && !manifest.as_specified,
             is_current: manifest.describes(experiment),
             failures: manifest.failures,
+            data: manifest.data_used,
+            explanations: Vec::new(),
         })
     }
 
@@ -130,13 +169,17 @@ impl Catalog {
 impl Run<'_> {
     /// Stores the summaries, the raw replications and the manifest in `folder`, and returns the summaries.
     ///
-    /// All are written aside first, so a full disk leaves earlier results as they were.
+    /// All are written aside first, so a full disk leaves earlier results as they were. Where the folder has these
+    /// very numbers already, its manifest still tells of the run that first gave them.
     pub fn save(&self, folder: &Path) -> Result<Results> {
-        let (results, staging) = (self.results(), folder.join(STAGING));
+        let (experiment, staging) = (self.plan.experiment, folder.join(STAGING));
+        let mut results = self.results();
+        results.explain(experiment, folder);
+        let is_repeat = Results::load(experiment, folder).is_ok_and(|stored| stored == results);
         let stage = || {
-            tables::write(self.plan.experiment, &results, &staging)?;
+            tables::write(experiment, &results, &staging)?;
             raw::write(self, &staging.join(raw::FILE))?;
-            manifest::write(self, &results, &staging)
+            manifest::write(self, &results, is_repeat.then_some(folder), &staging)
         };
         stage().map_err(|error| Error::Incomplete(format!("{error}; the same command resumes the run")))?;
         // A folder without its manifest does not load, so an interrupted move cannot pass for a result.

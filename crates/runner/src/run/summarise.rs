@@ -33,6 +33,8 @@ impl Run<'_> {
             is_partial: plan.is_partial(),
             is_current: true,
             failures,
+            data: plan.data.clone(),
+            explanations: Vec::new(),
         }
     }
 
@@ -45,27 +47,25 @@ impl Run<'_> {
     }
 
     pub(crate) fn row(&self, entry: &Entry) -> Row {
-        let (values, reps, paper) =
-            (self.values(entry.cell, entry.outcome), self.reps[&entry.cell], &self.plan.experiment.published);
+        let values = self.values(entry.cell, entry.outcome);
+        let reps = self.reps[&entry.cell];
         let under_null = entry.null_cell.map(|cell| self.values(cell, entry.outcome));
         let mut row = Row {
             key: entry.key.clone(),
             reps,
             failed: reps - values.len(),
-            published: paper.value(&entry.key).filter(|_| entry.beside.is_none()),
             is_observed: self.plan.experiment.is_observed(),
             ..Row::default()
         };
         if !values.is_empty() && under_null.as_ref().is_none_or(|values| !values.is_empty()) {
             let (estimate, error) = entry.summary.estimate(&values, &under_null.unwrap_or_default());
-            let z = row
-                .published
-                .and_then(|value| entry.summary.z(estimate, error, values.len(), value, paper.reps));
             row.estimate = Some(six_digits(estimate));
             row.mc_se = error.map(six_digits);
-            row.z = z.map(|z| (z * 1000.0).round() / 1000.0 + 0.0);
             let is_boxed = entry.summary == Summary::Median && entry.beside.is_none();
             row.quantiles = is_boxed.then(|| BOX_PROBABILITIES.map(|p| six_digits(quantile(&values, p))));
+        }
+        if entry.beside.is_none() {
+            self.plan.experiment.published.compare(&mut row);
         }
         row
     }

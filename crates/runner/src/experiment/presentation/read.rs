@@ -40,7 +40,7 @@ impl Presentation {
         });
         Ok(Self {
             title: file.title.clone().unwrap_or_else(|| name.to_owned()),
-            note: file.note.as_ref().map(|note| note.split_whitespace().collect::<Vec<_>>().join(" ")),
+            note: file.note.as_deref().map(file::paragraph),
             measures,
             table: keys.table(file)?,
             beside: beside.collect(),

@@ -1,0 +1,144 @@
+//! What a data editor asks for: the code, the machines and the data behind the results.
+
+use serde::Serialize;
+use varcoef_runner::{Catalog, Provenance};
+
+use super::{PageOptions, anchor};
+use crate::labels::grouped;
+use crate::stored::{Group, Stored};
+
+#[derive(Serialize)]
+pub(super) struct Editor {
+    version: &'static str,
+    code: String,
+    commit: Option<String>,
+    has_changes: bool,
+    results_commit: Option<String>,
+    time: String,
+    /// The different combinations of versions and machine, which the runs refer to by number.
+    setups: Vec<String>,
+    runs: Vec<RunRecord>,
+    files: Vec<DataFile>,
+}
+
+#[derive(Serialize)]
+struct RunRecord {
+    id: String,
+    name: String,
+    seed: String,
+    reps: Option<usize>,
+    seconds: String,
+    started: String,
+    setup: usize,
+}
+
+#[derive(Serialize)]
+struct DataFile {
+    name: String,
+    publisher: String,
+    vintage: String,
+    /// The SHA-256; from a run that did not record it, the checksum that it did.
+    checksum: String,
+    is_sha256: bool,
+    uses: Vec<Use>,
+}
+
+/// Some rows of a file, and the experiments that use them.
+#[derive(Serialize)]
+struct Use {
+    rows: String,
+    by: Vec<String>,
+}
+
+impl Editor {
+    pub fn new(catalog: &Catalog, groups: &[Group], options: &PageOptions) -> Self {
+        let all = || groups.iter().flat_map(|group| &group.experiments);
+        let seconds: f64 = all().filter_map(|stored| stored.results.as_ref()?.1.core_seconds).sum();
+        let mut editor = Self {
+            version: env!("CARGO_PKG_VERSION"),
+            code: catalog.code().to_owned(),
+            commit: options.commit.clone(),
+            has_changes: options.has_changes,
+            results_commit: options.results_commit.clone(),
+            time: if seconds < 120.0 {
+                format!("{seconds:.1} seconds")
+            } else {
+                format!("{:.0} minutes", seconds / 60.0)
+            },
+            setups: Vec::new(),
+            runs: Vec::new(),
+            files: Vec::new(),
+        };
+        for stored in all() {
+            editor.add_run(stored);
+            for (file, rows) in files(stored) {
+                editor.add_use(file, rows, stored.experiment.name());
+            }
+        }
+        editor
+    }
+
+    fn add_run(&mut self, stored: &Stored) {
+        let Some((results, provenance)) = &stored.results else { return };
+        let setup = setup(provenance);
+        let position = self.setups.iter().position(|other| *other == setup).unwrap_or(self.setups.len());
+        if position == self.setups.len() {
+            self.setups.push(setup);
+        }
+        self.runs.push(RunRecord {
+            id: anchor(stored.experiment.name()),
+            name: stored.experiment.name().to_owned(),
+            seed: results.seed.to_string(),
+            reps: (!stored.experiment.is_observed()).then_some(results.reps),
+            seconds: provenance.core_seconds.map(|seconds| format!("{seconds:.1}")).unwrap_or_default(),
+            started: provenance.started.clone(),
+            setup: position + 1,
+        });
+    }
+
+    fn add_use(&mut self, file: DataFile, rows: String, experiment: &str) {
+        let is_same = |other: &DataFile| other.name == file.name && other.checksum == file.checksum;
+        let position = self.files.iter().position(is_same).unwrap_or(self.files.len());
+        if position == self.files.len() {
+            self.files.push(file);
+        }
+        let uses = &mut self.files[position].uses;
+        match uses.iter_mut().find(|other| other.rows == rows) {
+            Some(same) => same.by.push(experiment.to_owned()),
+            None => uses.push(Use { rows, by: vec![experiment.to_owned()] }),
+        }
+    }
+}
+
+fn setup(provenance: &Provenance) -> String {
+    let versions = provenance.versions.iter().rev().map(|(name, version)| format!("{name} {version}"));
+    let known = provenance.machine.iter().filter(|(_, value)| !value.is_null());
+    let machine = known.map(|(name, value)| format!("{name} {}", value.to_string().trim_matches('"')));
+    versions.chain(machine).collect::<Vec<_>>().join("; ")
+}
+
+/// Each file that an experiment read, with its rows in words.
+fn files(stored: &Stored) -> Vec<(DataFile, String)> {
+    const UNKNOWN: &str = "not recorded";
+    let Some((results, provenance)) = &stored.results else { return Vec::new() };
+    let described = |name: &str, publisher: &str, vintage: &str, checksum: &str| DataFile {
+        name: name.to_owned(),
+        publisher: publisher.to_owned(),
+        vintage: vintage.to_owned(),
+        checksum: checksum.to_owned(),
+        is_sha256: results.data.is_some(),
+        uses: Vec::new(),
+    };
+    let Some(data) = &results.data else {
+        let unrecorded = |(name, publisher): (&str, &str)| {
+            Some((described(name, publisher, UNKNOWN, provenance.data.get(name)?), UNKNOWN.to_owned()))
+        };
+        return stored.experiment.needed_files().into_iter().filter_map(unrecorded).collect();
+    };
+    let recorded = data.files.iter().map(|file| {
+        let span = file.span.as_ref().map(|[first, last]| format!(", {first} to {last}")).unwrap_or_default();
+        let rows = format!("{} of {}{span}", grouped(file.rows_used), grouped(file.rows_read));
+        (described(&file.name, &file.publisher, &file.vintage, &file.sha256), rows)
+    });
+    recorded.collect()
+}

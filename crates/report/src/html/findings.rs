@@ -1,0 +1,117 @@
+//! What opens the report: for each paper a few sentences, and a picture of how far each table agrees.
+
+use serde::Serialize;
+use varcoef_runner::{Assessment, Status};
+
+use super::{anchor, drawn};
+use crate::labels::{counted, listed};
+use crate::stored::{Group, Stored};
+
+#[derive(Serialize)]
+pub(super) struct Findings {
+    /// How many published tables have each verdict.
+    tally: Option<String>,
+    /// The sentences of the paper's file.
+    text: Option<String>,
+    bars: Vec<Bar>,
+    /// Where nothing is compared, the first figure.
+    figure: Option<Picture>,
+}
+
+#[derive(Serialize)]
+struct Bar {
+    id: String,
+    label: String,
+    /// The verdict, or `conjecture`.
+    verdict: String,
+    percent: f64,
+    count: String,
+}
+
+#[derive(Serialize)]
+struct Picture {
+    id: String,
+    title: String,
+    svg: String,
+}
+
+impl Findings {
+    pub fn new(group: &Group) -> Self {
+        let published: Vec<&Stored> =
+            group.experiments.iter().filter(|stored| stored.experiment.status() == Status::Printed).collect();
+        // The sentences speak of full runs of all the simulations, and may be false of anything less.
+        let is_full =
+            |stored: &Stored| !stored.is_outdated && stored.numbers().is_some_and(|own| own.as_specified);
+        let is_whole =
+            group.experiments.iter().all(|stored| stored.experiment.is_observed() || is_full(stored));
+        let bars: Vec<Bar> = published.iter().flat_map(|stored| bars(group, stored)).collect();
+        let picture = |stored: &Stored| {
+            let (_, svg) = drawn(stored).into_iter().next()?;
+            Some(Picture { id: anchor(stored.experiment.name()), title: group.title(stored), svg })
+        };
+        Self {
+            tally: tally(&published).or_else(|| group.paper.is_none().then(|| unpublished(group))),
+            text: group.paper.as_ref().and_then(|paper| paper.findings.clone()).filter(|_| is_whole),
+            figure: bars.is_empty().then(|| group.experiments.iter().find_map(picture)).flatten(),
+            bars,
+        }
+    }
+}
+
+fn unpublished(group: &Group) -> String {
+    let run = group.experiments.iter().filter(|stored| stored.results.is_some());
+    format!("{}, with no published table to judge.", counted(run.count(), "experiment"))
+}
+
+fn tally(published: &[&Stored]) -> Option<String> {
+    const ORDER: [&str; 4] = ["reproduced", "partly reproduced", "not reproduced", "not runnable as printed"];
+    let mut verdicts: Vec<(String, bool)> = published
+        .iter()
+        .map(|stored| {
+            (stored.standing().verdict, stored.experiment.is_observed() && stored.results.is_some())
+        })
+        .collect();
+    verdicts.sort_by_key(|own| {
+        (own.1, ORDER.iter().position(|known| *known == own.0).unwrap_or(ORDER.len()), own.clone())
+    });
+    let part = |same: &[(String, bool)]| {
+        let words = match same[0].0.as_str() {
+            "no verdict" => "without a verdict".to_owned(),
+            "needs data" => "without their data".to_owned(),
+            run @ ("partial run" | "trial run") => format!("with a {run} only"),
+            verdict if same[0].1 => format!("{verdict} on our vintage of the data"),
+            verdict => verdict.to_owned(),
+        };
+        format!("{} {words}", same.len())
+    };
+    let parts: Vec<String> = verdicts.chunk_by(|a, b| a == b).map(part).collect();
+    (!parts.is_empty()).then(|| format!("Published tables and figures: {}.", listed(&parts)))
+}
+
+/// A table's own bar, and one for the held-out entries of each conjecture about it.
+fn bars(group: &Group, stored: &Stored) -> Vec<Bar> {
+    let Some((whole, results)) = stored.whole().zip(stored.numbers()) else { return Vec::new() };
+    let bar = |name: &str, label: String, verdict: String, assessment: &Assessment| {
+        let (agreeing, judged) = assessment.judged();
+        Bar {
+            id: anchor(name),
+            label,
+            verdict,
+            percent: (1000.0 * agreeing as f64 / judged as f64).round() / 10.0,
+            count: if assessment.reason.is_some() {
+                String::new()
+            } else {
+                format!("{agreeing} of {judged}")
+            },
+        }
+    };
+    let is_chosen = !stored.experiment.chosen_after().is_empty();
+    let marks = [(is_chosen, "\u{a0}†"), (stored.experiment.is_observed(), "\u{a0}‡")];
+    let label = marks.iter().filter(|mark| mark.0).fold(group.label(stored), |label, mark| label + mark.1);
+    let own = bar(stored.experiment.name(), label, stored.standing().verdict, &whole);
+    let conjectures = results.explanations.iter().filter_map(|explanation| {
+        let held_out = explanation.held_out.as_ref()?;
+        Some(bar(&explanation.experiment, "held out".to_owned(), "conjecture".to_owned(), held_out))
+    });
+    [own].into_iter().chain(conjectures).collect()
+}
