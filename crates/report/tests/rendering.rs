@@ -65,7 +65,10 @@ fn a_table_shows_ours_over_the_papers_with_stars_and_gaps() {
         "{text}"
     );
     assert!(text.contains("Failures (40): the statistic has zero variance"), "{text}");
-    assert!(text.contains("Verdict: partly reproduced (1 of 2 entries agree;"), "{text}");
+    assert!(
+        text.contains("Verdict: not reproduced (0 of 1 informative entries agree, and 1 of all 2;"),
+        "{text}"
+    );
 }
 
 #[test]
