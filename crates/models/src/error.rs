@@ -141,6 +141,14 @@ pub enum Error {
     #[error("row {} is out of order: rows must run by unit and then by period", row + 1)]
     #[non_exhaustive]
     Unsorted { row: usize },
+    #[error(
+        "the mean group's standard errors come from whole units, so each unit must lie within one cluster"
+    )]
+    ClustersSplitUnits,
+    #[error("each curve comes from one unit, so it cannot be clustered by groups that hold whole units")]
+    ClustersHoldUnits,
+    #[error("a local fit with an effect of the state itself needs the units' own intercepts")]
+    NeedsUnitIntercepts,
 }
 
 impl Error {

@@ -40,6 +40,7 @@ pub mod series;
 pub mod sieve;
 mod smoothing;
 pub mod spline;
+mod spline_terms;
 
 pub use bootstrap::{Bootstrap, FEWEST_CLUSTERS, Multipliers};
 pub use clusters::{Clusters, Uncertainty};
@@ -51,6 +52,7 @@ pub use long_panel::LongPanel;
 pub use panel::Panel;
 pub use results::{CurvePoint, Estimate, TestResult};
 pub use series::Series;
+pub use spline_terms::is_function_of;
 
 /// The result of anything in this crate that can refuse its input.
 pub type Result<T> = std::result::Result<T, Error>;

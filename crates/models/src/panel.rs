@@ -6,7 +6,7 @@ use std::ops::Range;
 use crate::error::{at_least, at_most, check_column, check_length, check_weights};
 use crate::kernel::check_state;
 use crate::linalg::Basis;
-use crate::{Error, Result, Variable};
+use crate::{Clusters, Error, Result, Variable};
 
 /// A panel of finite numbers. Every column runs through unit 1's periods, then unit 2's.
 ///
@@ -187,12 +187,29 @@ impl Panel {
         self.bounds[unit]..self.bounds[unit + 1]
     }
 
-    #[allow(dead_code, reason = "the estimators do not take gaps yet")]
+    pub(crate) fn rows_of_all(&self, units: Range<usize>) -> Range<usize> {
+        self.bounds[units.start]..self.bounds[units.end]
+    }
+
+    /// The regressors and then the controls.
+    pub(crate) fn named_columns(&self) -> impl Iterator<Item = (Variable, &[f64])> {
+        let regressors = self.regressors.iter().enumerate().map(|(k, x)| (Variable::Regressor(k), &x[..]));
+        regressors.chain(self.controls.iter().enumerate().map(|(k, w)| (Variable::Control(k), &w[..])))
+    }
+
     pub(crate) fn periods_of(&self, unit: usize) -> &[usize] {
         &self.period_of_row[self.rows_of(unit)]
     }
 
-    #[allow(dead_code, reason = "the estimators do not take clusters yet")]
+    /// The given clusters, or else the units.
+    pub(crate) fn clustering(&self) -> Result<Clusters> {
+        if self.clusters.is_empty() {
+            Clusters::new(&[self.unit_of_row()])
+        } else {
+            Clusters::new(&self.clusters)
+        }
+    }
+
     pub(crate) fn unit_of_row(&self) -> Vec<usize> {
         (0..self.units()).flat_map(|unit| std::iter::repeat_n(unit, self.rows_of(unit).len())).collect()
     }

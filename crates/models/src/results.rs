@@ -19,7 +19,6 @@ impl Estimate {
         Self { coefficients, standard_errors, uncertainty: Vec::new() }
     }
 
-    #[allow(dead_code, reason = "the methods take it up in turn")]
     pub(crate) fn clustered(coefficients: Vec<f64>, uncertainty: Option<Vec<Uncertainty>>) -> Self {
         let standard_errors =
             uncertainty.as_ref().map(|all| all.iter().map(|one| one.standard_error).collect());

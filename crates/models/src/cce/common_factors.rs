@@ -1,9 +1,9 @@
 //! What a whole panel knows of the common factors, for a test on one of its units (section 5).
 
-use super::proxies::local_proxies;
+use super::proxies::Proxies;
 use crate::error::at_most;
 use crate::linalg::{Basis, centre, leading_components};
-use crate::{Panel, Result};
+use crate::{Error, Panel, Result};
 
 /// The proxies Q less their means, and the leading principal components of the units' own least squares residuals.
 pub struct CommonFactors {
@@ -13,20 +13,23 @@ pub struct CommonFactors {
 }
 
 impl CommonFactors {
-    /// The factors of `panel`, with `components` principal components.
+    /// The factors of a balanced `panel`, with `components` principal components.
     pub fn new(panel: &Panel, components: usize) -> Result<Self> {
+        if !panel.is_balanced() {
+            return Err(Error::Unbalanced { rows: panel.rows(), units: panel.units() });
+        }
         let periods = panel.periods();
         at_most("principal components", components, panel.units().min(periods) - 1)?;
         let mut residuals = panel.response.clone();
         for (unit, residuals) in residuals.chunks_exact_mut(periods).enumerate() {
             let mut design = panel.observed_factors();
-            panel.regressors.iter().for_each(|regressor| _ = design.push(&regressor[panel.rows_of(unit)]));
+            panel.named_columns().for_each(|(_, column)| _ = design.push(&column[panel.rows_of(unit)]));
             design.residualise(residuals);
         }
         let components = leading_components(&residuals, periods, components)?;
         // A proxy with a level of its own would take up the intercept that a test of a zero alpha is about.
         let mut proxies = Basis::new(periods);
-        for mut proxy in local_proxies(panel)?.vectors().map(<[f64]>::to_vec) {
+        for mut proxy in Proxies::local(panel, 0)?.basis.vectors().map(<[f64]>::to_vec) {
             centre(&mut proxy);
             proxies.push_relative_to(&proxy, 1.0);
         }

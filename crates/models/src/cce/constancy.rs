@@ -11,86 +11,128 @@
 //!
 //! The bootstrap of section 3.3 keeps the null's fit X β̂ + γ̂_1'f_1 + γ̂_2'f̂_2, with f̂_2 the principal
 //! components of Y - X β̂ cleared of f_1, and multiplies each remaining residual by its own draw.
+//!
+//! A panel with gaps, controls or weights, and a null that leaves some function free, take ṽ from the projection
+//! in `null_model`. With weights, ṽ and X are each multiplied by their roots.
 
-use super::linear::{ccep, defactored};
+use super::Model;
+use super::defactoring::Defactoring;
+use super::linear::ccep;
+use super::null_model::NullModel;
 use super::null_residuals::NullResiduals;
-use super::proxies::typical_norm;
-use crate::error::{at_most, check_column, check_not_exact};
+use super::proxies::{Proxies, typical_norm};
+use crate::error::{at_least, at_most, check_column, check_not_exact};
 use crate::lanes::{Lanes, lane_of, splat_all, with_best_simd};
 use crate::linalg::{add_scaled, leading_components, unit_scale, whitened};
 use crate::pair_sum::{PairSum, SortedRows};
-use crate::{Bootstrap, Error, FEWEST_CLUSTERS, Panel, Result, Smoother, TestResult, Variable};
+use crate::{Bootstrap, Clusters, Error, FEWEST_CLUSTERS, Panel, Result, Smoother, TestResult, Variable};
 
 /// The constancy test on one panel: all that depends on neither the bandwidth nor the multipliers.
 pub struct ConstancyTest<'a> {
     rows: SortedRows<'a>,
-    null: NullResiduals,
-    /// Y - ε̂ and ε̂, on a scale near 1; J does not depend on the scale.
+    null: Null<'a>,
+    /// Y - ε̂ and ε̂, weighted and on a scale near 1; J does not depend on the scale.
     fitted: Vec<f64>,
     errors: Vec<f64>,
     /// The sample's ṽ, in every lane.
     residuals: Vec<Lanes>,
     scale: f64,
-    /// How many rows in a row share a multiplier.
-    cluster: usize,
+    multipliers: Sharing,
+}
+
+/// How a response becomes ṽ.
+enum Null<'a> {
+    Ccep(NullResiduals),
+    Projection(NullModel<'a>),
+}
+
+/// Which rows share a multiplier.
+enum Sharing {
+    None,
+    /// Each unit's rows, whose numbers these are.
+    Units(Vec<usize>),
+    Clusters(Clusters),
+}
+
+/// The null's fit to the sample.
+struct Fit<'a> {
+    null: Null<'a>,
+    /// The scaled Y - X β̂ of the CCEP. The projection has none, and takes its components from ṽ: with gaps, the
+    /// components of the factors themselves are too inexact.
+    unexplained: Option<Vec<f64>>,
+    /// The regressors in K.
+    in_weight: Vec<Vec<f64>>,
+    scale: f64,
 }
 
 impl<'a> ConstancyTest<'a> {
     /// Fits the null model. The bootstrap holds `components` principal components of its residuals fixed.
+    ///
+    /// Each row has its own multiplier, unless the panel has clusters.
     pub fn new(panel: &'a Panel, components: usize) -> Result<Self> {
-        Self::with_weights(panel, components, &panel.regressors, 1)
+        Self::from_fit(panel, Fit::of_paper(panel)?, components, Sharing::None)
     }
 
     /// Our variant. The regressors in K are whitened, so that their units do not matter. Given
     /// [`FEWEST_CLUSTERS`] units, each unit has one multiplier, which keeps its errors' serial correlation.
     pub fn robust(panel: &'a Panel, components: usize) -> Result<Self> {
-        let cluster = if panel.units() >= FEWEST_CLUSTERS { panel.periods() } else { 1 };
-        Self::with_weights(panel, components, &whitened(&panel.regressors), cluster)
+        let sharing = match panel.units() >= FEWEST_CLUSTERS {
+            true => Sharing::Units((0..panel.units()).map(|unit| panel.rows_of(unit).len()).collect()),
+            false => Sharing::None,
+        };
+        Self::from_fit(panel, Fit::of_paper(panel)?.whitened(), components, sharing)
     }
 
-    fn with_weights(
-        panel: &'a Panel,
-        components: usize,
-        in_weight: &[Vec<f64>],
-        cluster: usize,
-    ) -> Result<Self> {
-        let (state, periods) = (panel.state()?, panel.periods());
-        let slopes = ccep(panel)?.coefficients;
-        let scale = unit_scale(&panel.response);
-        let response: Vec<f64> = panel.response.iter().map(|y| scale * y).collect();
-        let null = NullResiduals::new(panel, typical_norm(&response, panel))?;
+    /// The test that the `tested` regressors' coefficients are constant, while the others and any own effect in
+    /// the `model` are free to vary. K has the tested regressors alone, whitened. However few the clusters are,
+    /// or else the units, each has one multiplier.
+    pub fn with_model(panel: &'a Panel, model: &Model, tested: &[usize], components: usize) -> Result<Self> {
+        at_least("regressors under test", tested.len(), 1)?;
+        let named = tested.iter().max().map_or(0, |last| last.saturating_add(1));
+        at_most("regressors named as tested", named, panel.regressors.len())?;
+        let fit = Fit::by_projection(panel, model, tested)?.whitened();
+        Self::from_fit(panel, fit, components, Sharing::Clusters(panel.clustering()?))
+    }
+
+    fn from_fit(panel: &'a Panel, fit: Fit<'a>, components: usize, sharing: Sharing) -> Result<Self> {
+        let Fit { null, unexplained, in_weight, scale } = fit;
+        let observed = match &null {
+            Null::Ccep(_) => Defactoring::new(Proxies::observed(panel, 0)?)?,
+            Null::Projection(null) => null.defactoring.with_span(panel.observed_factors()),
+        };
+        let response: Vec<f64> = observed.weighted(&panel.response).iter().map(|y| scale * y).collect();
         let mut residuals = splat_all(&response);
         null.apply(&mut residuals);
-
-        let mut unexplained = response.clone();
-        for (regressor, slope) in panel.regressors.iter().zip(slopes) {
-            add_scaled(&mut unexplained, -scale * slope, regressor);
-        }
-        let observed = panel.observed_factors();
-        let dimensions = panel.units().min(periods - observed.rank());
-        at_most("principal components", components, dimensions - 1)?;
-        let unexplained = defactored(&unexplained, &observed, periods);
-        let errors =
-            defactored(&unexplained, &leading_components(&unexplained, periods, components)?, periods);
-
+        let unexplained = unexplained.unwrap_or_else(|| lane_of(&residuals, 0));
+        let errors = beyond_components(&observed, unexplained, components)?;
         check_not_exact(&errors, &response)?;
         check_not_exact(&lane_of(&residuals, 0), &response)?;
         let mut fitted = response;
         add_scaled(&mut fitted, -1.0, &errors);
-        Ok(Self {
-            rows: SortedRows::new(state, in_weight, periods),
-            null,
-            fitted,
-            errors,
-            residuals,
-            scale,
-            cluster,
-        })
+
+        let multipliers =
+            if panel.clusters.is_empty() { sharing } else { Sharing::Clusters(panel.clustering()?) };
+        let rows = SortedRows::grouped(panel.state()?, &in_weight, panel.unit_of_row());
+        Ok(Self { rows, null, fitted, errors, residuals, scale, multipliers })
     }
 
-    /// ε̂: what the bootstrap multiplies.
+    /// ε̂: what the bootstrap multiplies. It is 0 in a row that takes no part.
     pub fn null_residuals(&self) -> Vec<f64> {
-        self.errors.iter().map(|error| error / self.scale).collect()
+        let weighted: Vec<f64> = self.errors.iter().map(|error| error / self.scale).collect();
+        match &self.null {
+            Null::Ccep(_) => weighted,
+            Null::Projection(null) => {
+                null.defactoring.unweighted(&weighted).into_iter().map(Option::unwrap_or_default).collect()
+            }
+        }
+    }
+
+    /// The rows that take part, in rising order. The others count towards the cross-section means only.
+    pub fn used_rows(&self) -> Vec<usize> {
+        match &self.null {
+            Null::Ccep(_) => (0..self.errors.len()).collect(),
+            Null::Projection(null) => null.defactoring.used_rows(0..null.defactoring.panel.units()),
+        }
     }
 
     /// J.
@@ -110,19 +152,27 @@ impl<'a> ConstancyTest<'a> {
     pub fn run(&self, smoothers: &[Smoother], bootstrap: &Bootstrap) -> Vec<Result<TestResult>> {
         let sums: Vec<PairSum> =
             smoothers.iter().map(|&smoother| PairSum::new(&self.rows, smoother)).collect();
-        let statistics = sums.iter().map(|sum| first_lane(sum, &self.residuals)).collect();
-        let mut by_row = Vec::new();
-        bootstrap.run(self.errors.len() / self.cluster, 1, statistics, |drawn| {
-            let block = if self.cluster == 1 {
-                drawn
-            } else {
-                by_row.clear();
-                drawn.iter().for_each(|&of_unit| by_row.extend(std::iter::repeat_n(of_unit, self.cluster)));
-                &mut by_row[..]
-            };
-            self.resample(block);
-            Ok(sums.iter().map(|sum| sum.statistic(block)).collect())
-        })
+        let statistics: Vec<_> = sums.iter().map(|sum| first_lane(sum, &self.residuals)).collect();
+        let evaluate = |by_row: &mut [Lanes]| {
+            self.resample(by_row);
+            Ok(sums.iter().map(|sum| sum.statistic(by_row)).collect())
+        };
+        match &self.multipliers {
+            Sharing::None => bootstrap.run(self.errors.len(), 1, statistics, evaluate),
+            Sharing::Units(lengths) => {
+                let mut by_row = Vec::new();
+                bootstrap.run(lengths.len(), 1, statistics, |drawn| {
+                    by_row.clear();
+                    for (&of_unit, &length) in drawn.iter().zip(lengths) {
+                        by_row.extend(std::iter::repeat_n(of_unit, length));
+                    }
+                    evaluate(&mut by_row)
+                })
+            }
+            Sharing::Clusters(clusters) => clusters.test(|way| {
+                bootstrap.run(way.count(), 1, statistics.clone(), |drawn| evaluate(&mut way.spread(drawn)))
+            }),
+        }
     }
 
     /// Steps (iii) and (iv): replaces multipliers by the ṽ* of their bootstrap samples.
@@ -134,6 +184,66 @@ impl<'a> ConstancyTest<'a> {
         });
         self.null.apply(block);
     }
+}
+
+impl Null<'_> {
+    fn apply(&self, responses: &mut [Lanes]) {
+        match self {
+            Self::Ccep(null) => null.apply(responses),
+            Self::Projection(null) => null.apply(responses),
+        }
+    }
+}
+
+impl<'a> Fit<'a> {
+    /// Every coefficient is constant, and is fitted by the CCEP if the panel is of the paper's kind.
+    fn of_paper(panel: &'a Panel) -> Result<Self> {
+        panel.state()?;
+        if !(panel.is_balanced() && panel.controls.is_empty() && panel.weights.is_empty()) {
+            return Self::by_projection(panel, &Model::default(), &Vec::from_iter(0..panel.regressors.len()));
+        }
+        let slopes = ccep(panel)?.coefficients;
+        let scale = unit_scale(&panel.response);
+        let mut unexplained: Vec<f64> = panel.response.iter().map(|y| scale * y).collect();
+        let null = Null::Ccep(NullResiduals::new(panel, typical_norm(&unexplained, panel))?);
+        for (regressor, slope) in panel.regressors.iter().zip(slopes) {
+            add_scaled(&mut unexplained, -scale * slope, regressor);
+        }
+        Ok(Self { null, unexplained: Some(unexplained), in_weight: panel.regressors.clone(), scale })
+    }
+
+    fn by_projection(panel: &'a Panel, model: &Model, tested: &[usize]) -> Result<Self> {
+        let (null, in_weight) = NullModel::new(panel, model, tested)?;
+        let scale = unit_scale(&*null.defactoring.weighted(&panel.response));
+        Ok(Self { null: Null::Projection(null), unexplained: None, in_weight, scale })
+    }
+
+    fn whitened(self) -> Self {
+        Self { in_weight: whitened(&self.in_weight), ..self }
+    }
+}
+
+/// Step (ii): the weighted `errors`, less the `observed` factors and then its leading principal components.
+/// For those components, a row that is missing counts as zero.
+fn beyond_components(observed: &Defactoring, mut errors: Vec<f64>, components: usize) -> Result<Vec<f64>> {
+    let panel = observed.panel;
+    let mut span = panel.observed_factors();
+    at_most("principal components", components, panel.units().min(panel.periods() - span.rank()) - 1)?;
+    observed.clear(0..panel.units(), &mut errors);
+    let mut filled = vec![0.0; panel.units() * panel.periods()];
+    let rows = panel.unit_of_row().into_iter().zip(&panel.period_of_row);
+    for ((unit, period), error) in rows.zip(observed.unweighted(&errors)) {
+        filled[unit * panel.periods() + period] = error.unwrap_or_default();
+    }
+    let leading = leading_components(&filled, panel.periods(), components)?;
+    // In a unit's own periods and weights, the components are no longer orthogonal to the observed factors.
+    if observed.is_shared() {
+        span = leading;
+    } else {
+        leading.vectors().for_each(|component| _ = span.push(component));
+    }
+    observed.with_span(span).clear(0..panel.units(), &mut errors);
+    Ok(errors)
 }
 
 fn first_lane(sum: &PairSum, residuals: &[Lanes]) -> Result<f64> {

@@ -7,6 +7,9 @@
 //!
 //! The factors f_1t are observed. Cross-section means stand in for the unobserved f_2t.
 //!
+//! Beyond the paper, the panel may have gaps, controls, weights and clusters, and a [`Model`] adds an effect of U
+//! itself or lags of the means.
+//!
 //! ```
 //! use varcoef_models::{Bandwidth, Kernel, Panel, Smoother, cce};
 //!
@@ -24,12 +27,19 @@
 
 mod common_factors;
 mod constancy;
+mod defactoring;
+mod inference;
 mod linear;
 mod local;
+mod model;
+mod null_model;
 mod null_residuals;
 mod proxies;
+mod spline_fit;
+mod window;
 
 pub use common_factors::CommonFactors;
 pub use constancy::ConstancyTest;
-pub use linear::ccep;
-pub use local::{lcce, lccep, lccep_clustered};
+pub use linear::{LinearFit, ccep};
+pub use local::{LocalFit, OwnEffect, lcce, lccep, lccep_clustered};
+pub use model::{Errors, Model};

@@ -1,4 +1,4 @@
-//! ṽ = M_Q (Y - X β̂) for eight responses at once, the CCEP refitted on each.
+//! ṽ = M_Q (Y - X β̂) for eight responses at once, the CCEP refitted on each. The panel is balanced.
 //!
 //! Of H = (f_1, X̄, Ȳ) only Ȳ changes with the response. Let D be an orthonormal basis of the regressors
 //! cleared of (f_1, X̄), and z what is left of Ȳ after the same projection, at unit length. Then Ȳ is a
@@ -12,8 +12,8 @@
 
 use fearless_simd::{Level, Simd, dispatch, f64x8, prelude::*};
 
-use super::linear::defactored_design;
-use super::proxies::{local_proxies, regressor_proxies};
+use super::defactoring::Defactoring;
+use super::proxies::Proxies;
 use crate::lanes::{Lanes, subtract_scaled, weighted_sum, zero};
 use crate::linalg::{Basis, RANK_TOLERANCE, solve_positive_definite};
 use crate::{Panel, Result};
@@ -33,12 +33,12 @@ pub(super) struct NullResiduals {
 impl NullResiduals {
     /// `response_norm` is the length over time of a typical unit's response.
     pub fn new(panel: &Panel, response_norm: f64) -> Result<Self> {
-        let regressor_proxies = regressor_proxies(panel);
+        let regressor_proxies = Defactoring::new(Proxies::of_regressors(panel, 0)?)?;
         Ok(Self {
             periods: panel.periods(),
-            design: defactored_design(panel, &regressor_proxies)?,
-            regressor_proxies,
-            local_proxies: local_proxies(panel)?,
+            design: regressor_proxies.design()?,
+            regressor_proxies: regressor_proxies.of_unit(0).clone(),
+            local_proxies: Proxies::local(panel, 0)?.basis,
             negligible_total: RANK_TOLERANCE * response_norm * panel.units() as f64,
         })
     }
@@ -107,7 +107,7 @@ impl NullResiduals {
 }
 
 #[inline(always)]
-fn residualise<S: Simd>(simd: S, basis: &Basis, values: &mut [Lanes]) {
+pub(super) fn residualise<S: Simd>(simd: S, basis: &Basis, values: &mut [Lanes]) {
     for vector in basis.vectors() {
         subtract_scaled(simd, values, vector, weighted_sum(simd, vector, values));
     }

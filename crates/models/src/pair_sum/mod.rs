@@ -26,25 +26,30 @@ use sweep::Sums;
 /// (one row dominates, or nearly all close pairs share a group) and the pairs are visited one by one.
 const SURVIVING_SHARE: f64 = 1e-5;
 
-/// Rows in consecutive groups of equal size, sorted by the state variable. Shared between bandwidths.
+/// Rows in groups, sorted by the state variable. Shared between bandwidths.
 pub(crate) struct SortedRows<'a> {
     state: &'a [f64],
     /// Row-major, and scaled so that fourth powers neither overflow nor vanish.
     regressors: Vec<f64>,
     scale: f64,
     width: usize,
-    group_size: usize,
+    group_of_row: Vec<usize>,
     overall: Vec<u32>,
     /// Group after group, each sorted.
     by_group: Vec<u32>,
 }
 
 impl<'a> SortedRows<'a> {
+    /// For consecutive groups of equal size.
     pub fn new(state: &'a [f64], regressors: &[Vec<f64>], group_size: usize) -> Self {
+        Self::grouped(state, regressors, (0..state.len()).map(|row| row / group_size).collect())
+    }
+
+    pub fn grouped(state: &'a [f64], regressors: &[Vec<f64>], group_of_row: Vec<usize>) -> Self {
         let mut overall: Vec<u32> = (0..state.len() as u32).collect();
         overall.sort_by(|&a, &b| state[a as usize].total_cmp(&state[b as usize]));
         let mut by_group = overall.clone();
-        by_group.sort_by_key(|&row| row as usize / group_size);
+        by_group.sort_by_key(|&row| group_of_row[row as usize]);
         let scale = unit_scale(regressors.iter().flatten());
         let row_major = (0..state.len()).flat_map(|row| regressors.iter().map(move |x| scale * x[row]));
         Self {
@@ -52,10 +57,15 @@ impl<'a> SortedRows<'a> {
             regressors: row_major.collect(),
             scale,
             width: regressors.len(),
-            group_size,
+            group_of_row,
             overall,
             by_group,
         }
+    }
+
+    #[inline]
+    fn group(&self, row: u32) -> usize {
+        self.group_of_row[row as usize]
     }
 
     #[inline]
@@ -92,7 +102,8 @@ pub(crate) struct PairSum<'a> {
 impl<'a> PairSum<'a> {
     pub fn new(rows: &'a SortedRows<'a>, smoother: Smoother) -> Self {
         let all_pairs = Plan::new(rows, smoother, [rows.overall.as_slice()]);
-        let same_group = Plan::new(rows, smoother, rows.by_group.chunks(rows.group_size));
+        let same_group =
+            Plan::new(rows, smoother, rows.by_group.chunk_by(|&a, &b| rows.group(a) == rows.group(b)));
         Self { rows, smoother, all_pairs, same_group }
     }
 
@@ -118,11 +129,10 @@ impl<'a> PairSum<'a> {
 
     #[inline(always)]
     fn pair_by_pair<S: Simd>(&self, simd: S, residuals: &[Lanes]) -> Sums<S> {
-        let group = |row: u32| row as usize / self.rows.group_size;
         let mut sums = Sums::zero(simd);
         for (position, &a) in self.rows.overall.iter().enumerate() {
             for (b, weight) in self.rows.neighbours(self.smoother, a, &self.rows.overall[position + 1..]) {
-                if group(a) != group(b) {
+                if self.rows.group(a) != self.rows.group(b) {
                     sums.add_pair(residuals, &plan::Pair { a, b, weight });
                 }
             }

@@ -5,8 +5,10 @@
 //! ```
 //!
 //! e is the null's residual. Where the null leaves some coefficients free, w has the restricted regressors
-//! alone. The bootstrap multiplies each residual by its own draw and refits the null.
+//! alone, and with the bias correction only what the free ones do not explain of them near Z.
+//! The bootstrap multiplies each residual by its own draw and refits the null.
 
+use super::draws::run_bootstrap;
 use super::null::{Null, NullModel};
 use crate::cce::CommonFactors;
 use crate::error::{check_length, check_not_exact};
@@ -14,15 +16,18 @@ use crate::lanes::{Lanes, lane_of, splat_all, subtract};
 use crate::linalg::{Basis, Projector, norm, whitened};
 use crate::pair_sum::{AnyPairSum, SortedRows};
 use crate::smoothing::{Windows, restore, sorting_order, take};
-use crate::{Bootstrap, Error, ProductSmoother, Result, Series, TestResult, Variable};
+use crate::spline_terms::product;
+use crate::{Bootstrap, Clusters, Error, ProductSmoother, Result, Series, TestResult, Variable};
 
 /// A null hypothesis on one series at one bandwidth. J is N(0, 1) in the limit.
 pub struct KernelTest<'a> {
     null: NullModel<'a>,
     smoother: ProductSmoother,
+    clusters: Option<Clusters>,
     /// Everything below is sorted by the first state; this is each row's place in the series.
     order: Vec<usize>,
     windows: Windows,
+    roots: Vec<f64>,
     in_weight: Vec<Vec<f64>>,
     /// The proxies, less what the null model explains.
     proxies: Projector,
@@ -41,8 +46,14 @@ impl<'a> KernelTest<'a> {
         let null = NullModel::new(null, &sorted, order.clone(), &windows)?;
         let errors = lane_of(&null.fit(&windows, &splat_all(&sorted.response), true)?.residuals, 0);
         check_not_exact(&errors, &sorted.response)?;
+        let mut in_weight = null.restricted.clone();
+        if null.is_corrected() {
+            in_weight.iter_mut().for_each(|x| *x = null.free.less_smoothed(&windows, x.clone()));
+        }
         Ok(Self {
-            in_weight: null.restricted.clone(),
+            in_weight,
+            clusters: series.clusters.clone(),
+            roots: sorted.roots,
             proxies: Projector::new(&Basis::new(order.len())),
             null,
             smoother: smoother.clone(),
@@ -69,19 +80,23 @@ impl<'a> KernelTest<'a> {
         // A known part of the null's form is in every residual, and is no part of a proxy's.
         let (of_zero, mut proxies) = (residuals(&vec![0.0; rows])?, Basis::new(rows));
         for proxy in factors.proxies.vectors() {
-            let mut unexplained = residuals(&take(proxy, &self.order))?;
+            let proxy = product(&take(proxy, &self.order), &self.roots);
+            let mut unexplained = residuals(&proxy)?;
             subtract(&mut unexplained, &of_zero);
-            proxies.push_relative_to(&unexplained, norm(proxy));
+            proxies.push_relative_to(&unexplained, norm(&proxy));
         }
         let mut errors = self.null_residuals();
         factors.components.residualise(&mut errors);
-        (self.proxies, self.errors) = (Projector::new(&proxies), take(&errors, &self.order));
+        self.proxies = Projector::new(&proxies);
+        self.errors = product(&take(&errors, &self.order), &self.roots);
         Ok(self)
     }
 
     /// The residuals that the bootstrap multiplies, in the series' order.
     pub fn null_residuals(&self) -> Vec<f64> {
-        restore(&self.errors, &self.order)
+        let errors: Vec<f64> =
+            self.errors.iter().zip(&self.roots).map(|(error, root)| error / root).collect();
+        restore(&errors, &self.order)
     }
 
     /// The test.
@@ -104,6 +119,7 @@ impl<'a> KernelTest<'a> {
         if !statistic.is_finite() {
             return Err(Error::ZeroVariance);
         }
-        bootstrap.run_iterative(self.order.len(), 1, vec![Ok(statistic)], |block| of_draws(block)).remove(0)
+        run_bootstrap(bootstrap, self.clusters.as_ref(), self.order.len(), 1, vec![Ok(statistic)], of_draws)
+            .remove(0)
     }
 }

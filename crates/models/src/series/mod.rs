@@ -6,6 +6,8 @@
 //! Y_t = X_t'β(Z_t) + ε_t        (2.1)
 //! ```
 //!
+//! Beyond the paper, a series may have controls with constant coefficients, weights and clusters.
+//!
 //! ```
 //! use varcoef_models::series::{Null, SpecificationTest, Statistic, Weight};
 //! use varcoef_models::{Bandwidth, Bootstrap, Kernel, ProductSmoother, Series};
@@ -24,16 +26,18 @@
 //! ```
 
 mod cross_validation;
+mod draws;
 mod estimate;
 mod form;
 mod kernel_test;
 mod null;
+mod profile;
 mod sample;
 mod test;
 mod weight;
 
 pub use cross_validation::CrossValidation;
-pub use estimate::local_linear;
+pub use estimate::{LocalLinear, local_linear};
 pub use kernel_test::KernelTest;
 pub use null::Null;
 pub use sample::Series;

@@ -3,18 +3,24 @@
 //! Write β = R⁺g + Nγ, with N a basis of R's null space. Then Y = X'R⁺g(Z, θ) + (N'X)'γ(Z) + ε. With S the
 //! local linear smoother on N'X, θ minimises |(I - S)(Y - X'R⁺g)|, and that vector is the null's residual.
 //! When R restricts every coefficient, S is zero and this is ordinary or nonlinear least squares.
+//! Controls are fitted together with θ.
 
 use super::form::{self, affine_slopes};
+use super::profile::Profile;
 use crate::error::{at_least, check_column, check_length};
-use crate::lanes::{LANES, Lanes, Number, lane_of, set_lane, subtract, with_best_simd};
+use crate::lanes::{LANES, Lanes, Number, lane_of, set_lane, with_best_simd};
 use crate::linalg::{Basis, Projector, add_scaled};
-use crate::smoothing::{Degree, LocalDesign, Operator, Windows, take};
+use crate::smoothing::{Windows, take};
+use crate::spline_terms::{product, smooth_functions};
 use crate::{Error, Result, Series, Variable};
 
 type Form<'a> = Box<dyn Fn(&[f64]) -> Vec<Vec<f64>> + 'a>;
 
 /// A null hypothesis about the coefficient functions.
-pub struct Null<'a>(Option<Restriction<'a>>);
+pub struct Null<'a> {
+    restriction: Option<Restriction<'a>>,
+    corrects_bias: bool,
+}
 
 struct Restriction<'a> {
     matrix: Vec<Vec<f64>>,
@@ -25,7 +31,7 @@ struct Restriction<'a> {
 impl<'a> Null<'a> {
     /// (2.4): every coefficient is constant. The Fourier statistic is then Q₁.
     pub fn constant() -> Self {
-        Self(None)
+        Self { restriction: None, corrects_bias: false }
     }
 
     /// (2.22): Rβ(Z_t) = g(Z_t, θ) for some θ. The Fourier statistic is then Q₂.
@@ -37,7 +43,17 @@ impl<'a> Null<'a> {
         start: Vec<f64>,
         form: impl Fn(&[f64]) -> Vec<Vec<f64>> + 'a,
     ) -> Self {
-        Self(Some(Restriction { matrix: restriction, start, form: Box::new(form) }))
+        let restriction = Some(Restriction { matrix: restriction, start, form: Box::new(form) });
+        Self { restriction, corrects_bias: false }
+    }
+
+    /// Keeps the smoothing bias of the functions that the null leaves free from counting against it.
+    ///
+    /// Both models then hold splines in the states times each free regressor, as if they were controls, so a
+    /// statistic does not change when such a spline is added to the response.
+    #[must_use]
+    pub fn with_bias_correction(self) -> Self {
+        Self { corrects_bias: true, ..self }
     }
 
     /// Refuses an R whose rows are not independent, or not `regressors` long.
@@ -47,12 +63,14 @@ impl<'a> Null<'a> {
     }
 
     pub(super) fn is_constancy(&self) -> bool {
-        self.0.is_none()
+        self.restriction.is_none()
     }
 
     /// R's rows, for a series with this many regressors.
     pub(super) fn matrix(&self, regressors: usize) -> Vec<Vec<f64>> {
-        self.0.as_ref().map_or_else(|| identity(regressors), |restriction| restriction.matrix.clone())
+        self.restriction
+            .as_ref()
+            .map_or_else(|| identity(regressors), |restriction| restriction.matrix.clone())
     }
 }
 
@@ -70,6 +88,16 @@ fn identity(size: usize) -> Vec<Vec<f64>> {
     (0..size).map(|row| (0..size).map(|column| f64::from(row == column)).collect()).collect()
 }
 
+/// Splines in the states times each of the `free` regressors: in all, at most about a fifth of the rows.
+fn spline_columns(sorted: &Series, free: &[Vec<f64>]) -> Vec<Vec<f64>> {
+    if free.is_empty() {
+        return Vec::new();
+    }
+    let most = sorted.rows() / (5 * free.len() * sorted.states.len());
+    let functions = smooth_functions(&sorted.states, most);
+    free.iter().flat_map(|x| functions.iter().map(|function| product(function, x))).collect()
+}
+
 /// The null model on a series whose rows are sorted.
 pub(super) struct NullModel<'a> {
     null: &'a Null<'a>,
@@ -77,8 +105,10 @@ pub(super) struct NullModel<'a> {
     order: Vec<usize>,
     /// X'R⁺, a column for each row of R.
     pub restricted: Vec<Vec<f64>>,
-    /// S, as the two sides of an operator.
-    free: Option<[Vec<Vec<f64>>; 2]>,
+    /// The columns that correct the smoothing bias.
+    pub splines: Vec<Vec<f64>>,
+    /// The fit of the free functions and the controls.
+    pub free: Profile,
     /// Where the fit of θ starts.
     start: Vec<f64>,
     affine: Option<Affine>,
@@ -118,21 +148,25 @@ impl<'a> NullModel<'a> {
         let restricted = (0..matrix.len()).map(|row| combined(&span.coefficient_weights(row))).collect();
         identity(regressors).iter().for_each(|axis| _ = span.push(axis));
         let unrestricted: Vec<Vec<f64>> = span.vectors().skip(matrix.len()).map(combined).collect();
-        let mut free = None;
-        if !unrestricted.is_empty() {
-            let design =
-                LocalDesign::new(sorted.response.clone(), &unrestricted, &sorted.states, Degree::Linear);
-            free = Some([design.smoother(windows)?, design.columns]);
-        }
-        let start =
-            null.0.as_ref().map_or_else(|| vec![0.0; regressors], |restriction| restriction.start.clone());
-        let mut model = Self { null, order, restricted, free, start, affine: None };
+        let splines = if null.corrects_bias { spline_columns(sorted, &unrestricted) } else { Vec::new() };
+        let free = Profile::new(sorted, &unrestricted, &splines, windows)?;
+        let start = null
+            .restriction
+            .as_ref()
+            .map_or_else(|| vec![0.0; regressors], |restriction| restriction.start.clone());
+        let mut model = Self { null, order, restricted, splines, free, start, affine: None };
         model.affine = model.affine_fit(windows)?;
         if model.affine.is_none() {
-            let solution = model.nonlinear_fit(windows, &model.cleared(windows, sorted.response.clone()))?;
+            let solution =
+                model.nonlinear_fit(windows, &model.free.residuals(windows, sorted.response.clone()))?;
             model.start = solution.checked()?.parameters;
         }
         Ok(model)
+    }
+
+    /// Whether the null leaves functions free and corrects their bias.
+    pub fn is_corrected(&self) -> bool {
+        !self.splines.is_empty()
     }
 
     /// Fits each lane of each block. Without `residuals_wanted`, they may be left out.
@@ -143,7 +177,7 @@ impl<'a> NullModel<'a> {
         let residuals = if is_known && !residuals_wanted {
             Vec::new()
         } else {
-            self.cleared(windows, responses.to_vec())
+            self.free.residuals(windows, responses.to_vec())
         };
         let mut fit = NullFit {
             restricted: vec![Lanes::default(); blocks * length],
@@ -179,7 +213,7 @@ impl<'a> NullModel<'a> {
 
     fn nonlinear_fit(&self, windows: &Windows, target: &[f64]) -> Result<form::Solution> {
         form::least_squares(
-            &|parameters| Ok(self.cleared(windows, self.offset(&self.form(parameters)?))),
+            &|parameters| Ok(self.free.residuals(windows, self.offset(&self.form(parameters)?))),
             target,
             &self.start,
         )
@@ -194,7 +228,8 @@ impl<'a> NullModel<'a> {
         for (p, slope) in slopes.iter().enumerate() {
             let offset = self.offset(slope);
             let length = crate::linalg::norm(&offset);
-            effective.extend(basis.push_relative_to(&self.cleared(windows, offset), length).then_some(p));
+            effective
+                .extend(basis.push_relative_to(&self.free.residuals(windows, offset), length).then_some(p));
         }
         let to_change = (0..at_start.len())
             .flat_map(|row| effective.iter().map(|&p| slopes[p][row]).collect::<Vec<_>>())
@@ -204,7 +239,7 @@ impl<'a> NullModel<'a> {
             offset: if offset.iter().all(|value| *value == 0.0) {
                 offset
             } else {
-                self.cleared(windows, offset)
+                self.free.residuals(windows, offset)
             },
             projector: Projector::new(&basis),
             to_steps: (0..basis.rank()).flat_map(|k| basis.coefficient_weights(k)).collect(),
@@ -217,7 +252,7 @@ impl<'a> NullModel<'a> {
     /// g(Z_t, θ) over the sorted rows, for each row of R in turn.
     fn form(&self, parameters: &[f64]) -> Result<Vec<f64>> {
         let rows = self.order.len();
-        let Some(restriction) = &self.null.0 else {
+        let Some(restriction) = &self.null.restriction else {
             return Ok(parameters.iter().flat_map(|&value| std::iter::repeat_n(value, rows)).collect());
         };
         let columns = (restriction.form)(parameters);
@@ -233,15 +268,6 @@ impl<'a> NullModel<'a> {
             offset.iter_mut().zip(column).zip(values).for_each(|((offset, x), g)| *offset += x * g);
         }
         offset
-    }
-
-    /// (I - S) times each of the `vectors`.
-    fn cleared<N: Number>(&self, windows: &Windows, mut vectors: Vec<N>) -> Vec<N> {
-        if let Some([left, right]) = &self.free {
-            let smoothed = Operator { windows, left, right }.apply(&vectors);
-            subtract(&mut vectors, &smoothed);
-        }
-        vectors
     }
 }
 

@@ -1,18 +1,25 @@
 //! A time series with state variables.
 
-use crate::error::{at_least, check_column};
+use crate::error::{at_least, check_column, check_length, check_weights};
 use crate::kernel::check_state;
 use crate::linalg::{Basis, mean, norm};
-use crate::{Error, Result, Variable};
+use crate::smoothing::{take, take_all};
+use crate::spline_terms::product;
+use crate::{Clusters, Error, Result, Variable};
 
 /// One time series, in time order: a response, linearly independent regressors, and state variables.
 ///
 /// There is an intercept only if a column of ones is among the regressors.
 #[derive(Clone, Debug)]
 pub struct Series {
+    /// The response, the regressors and the controls are kept multiplied by the `roots`.
     pub(crate) response: Vec<f64>,
     pub(crate) regressors: Vec<Vec<f64>>,
+    pub(crate) controls: Vec<Vec<f64>>,
     pub(crate) states: Vec<Vec<f64>>,
+    /// The root of each row's weight.
+    pub(crate) roots: Vec<f64>,
+    pub(crate) clusters: Option<Clusters>,
 }
 
 impl Series {
@@ -42,7 +49,39 @@ impl Series {
                 .then_some(())
                 .ok_or(Error::StateAmongRegressors(Variable::State(l)))?;
         }
-        Ok(Self { response, regressors, states })
+        Ok(Self {
+            response,
+            regressors,
+            controls: Vec::new(),
+            states,
+            roots: vec![1.0; rows],
+            clusters: None,
+        })
+    }
+
+    /// Adds a regressor whose coefficient is constant.
+    pub fn with_control(mut self, control: Vec<f64>) -> Result<Self> {
+        check_column(Variable::Control(self.controls.len()), &control, self.rows())?;
+        self.controls.push(product(&control, &self.roots));
+        Ok(self)
+    }
+
+    /// Sets each row's positive weight in the sums of squares.
+    pub fn with_weights(mut self, weights: Vec<f64>) -> Result<Self> {
+        check_weights(&weights, self.rows())?;
+        let roots: Vec<f64> = weights.into_iter().map(f64::sqrt).collect();
+        let changes = self.unweighted(&roots);
+        for column in self.regressors.iter_mut().chain(&mut self.controls).chain([&mut self.response]) {
+            *column = product(column, &changes);
+        }
+        Ok(Self { roots, ..self })
+    }
+
+    /// Sets the rows' clusters, for the standard errors and the bootstraps. With no way, rows are independent.
+    pub fn with_clusters(self, ways: Vec<Vec<usize>>) -> Result<Self> {
+        let clusters = (!ways.is_empty()).then(|| Clusters::new(&ways)).transpose()?;
+        check_length(Variable::Clusters, clusters.as_ref().map_or(self.rows(), Clusters::rows), self.rows())?;
+        Ok(Self { clusters, ..self })
     }
 
     /// T.
@@ -50,13 +89,19 @@ impl Series {
         self.response.len()
     }
 
+    pub(crate) fn unweighted(&self, column: &[f64]) -> Vec<f64> {
+        column.iter().zip(&self.roots).map(|(value, root)| value / root).collect()
+    }
+
     /// The given rows, in the given order.
     pub(crate) fn select(&self, rows: &[usize]) -> Self {
-        use crate::smoothing::{take, take_all};
         Self {
             response: take(&self.response, rows),
             regressors: take_all(&self.regressors, rows),
+            controls: take_all(&self.controls, rows),
             states: take_all(&self.states, rows),
+            roots: take(&self.roots, rows),
+            clusters: self.clusters.as_ref().map(|clusters| clusters.take(rows)),
         }
     }
 }

@@ -9,7 +9,9 @@
 //! The wild bootstrap of section 3.2 adds the local linear fit's residuals, each times its own draw, to the
 //! null's fitted values, and refits both models at the same bandwidth.
 
+use super::draws::run_bootstrap;
 use super::null::{Null, NullFit, NullModel};
+use super::profile::Constants;
 use super::weight::{QuadraticForm, Weight};
 use crate::bootstrap::blocks_in_batch;
 use crate::error::{check_column, check_not_exact};
@@ -17,7 +19,11 @@ use crate::kernel::standard_deviation;
 use crate::lanes::{Lanes, Number, inner, lane_of, splat_all, subtract, with_best_simd};
 use crate::linalg::{Basis, centre};
 use crate::smoothing::{Degree, LocalDesign, Operator, Windows, restore, sorting_order};
-use crate::{Bootstrap, Error, ProductSmoother, Result, Series, TestResult, Variable};
+use crate::{Bootstrap, Clusters, Error, ProductSmoother, Result, Series, TestResult, Variable};
+
+/// A residual is scaled up as if its leverage were at most this. A higher limit lets a few rows at the edge
+/// dominate the draws, and makes the Wald test conservative.
+const LARGEST_LEVERAGE: f64 = 0.25;
 
 /// How the two fits are compared.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,9 +41,12 @@ pub enum Statistic {
 pub struct SpecificationTest<'a> {
     null: NullModel<'a>,
     is_constancy: bool,
+    clusters: Option<Clusters>,
     /// Everything below is sorted by the first state; this is each row's place in the series.
     order: Vec<usize>,
     windows: Windows,
+    roots: Vec<f64>,
+    constants: Constants,
     design: Vec<Vec<f64>>,
     /// The operator's left sides for Rβ̂, and then for the fitted value.
     left: Vec<Vec<f64>>,
@@ -64,14 +73,16 @@ impl<'a> SpecificationTest<'a> {
         let model = NullModel::new(null, &sorted, order.clone(), &windows)?;
 
         let matrix = null.matrix(series.regressors.len());
-        let design =
-            LocalDesign::new(sorted.response.clone(), &sorted.regressors, &sorted.states, Degree::Linear);
+        let constants = Constants::new(&sorted, &model.splines, &windows)?;
+        let mut response = sorted.response.clone();
+        constants.remove(&mut response);
+        let design = LocalDesign::new(response.clone(), &sorted.regressors, &sorted.states, Degree::Linear);
         let weight = |f: usize, k: usize, row: usize| {
             matrix.get(f).map_or_else(|| sorted.regressors[k][row], |weights| weights[k])
         };
         let fit = design.fit(&windows, matrix.len() + 1, weight)?;
         let residuals: Vec<f64> =
-            sorted.response.iter().zip(&fit.values[matrix.len()]).map(|(y, fitted)| y - fitted).collect();
+            response.iter().zip(&fit.values[matrix.len()]).map(|(y, fitted)| y - fitted).collect();
         check_not_exact(&residuals, &sorted.response)?;
         let null_fit = model.fit(&windows, &splat_all(&sorted.response), true)?;
         Ok(Self {
@@ -83,8 +94,11 @@ impl<'a> SpecificationTest<'a> {
                 .collect(),
             null: model,
             is_constancy: null.is_constancy(),
+            clusters: series.clusters.clone(),
             order,
             windows,
+            roots: sorted.roots,
+            constants,
             design: design.columns,
             left: fit.left,
             estimates: splat_all(&fit.values[..matrix.len()].concat()),
@@ -101,6 +115,12 @@ impl<'a> SpecificationTest<'a> {
     pub fn robust(series: &Series, null: &'a Null<'a>, smoother: &ProductSmoother) -> Result<Self> {
         let mut test = Self::new(series, null, smoother)?;
         test.errors = lane_of(&test.null_fit.residuals, 0);
+        if test.null.is_corrected() {
+            // The free functions take up many degrees of freedom, most of all where the states are sparse.
+            for (error, leverage) in test.errors.iter_mut().zip(test.null.free.leverages(&test.windows)) {
+                *error /= (1.0 - leverage.min(LARGEST_LEVERAGE)).sqrt();
+            }
+        }
         for state in &mut test.in_weight {
             let deviation = standard_deviation(state);
             state.iter_mut().for_each(|z| *z /= deviation);
@@ -111,7 +131,8 @@ impl<'a> SpecificationTest<'a> {
 
     /// The null model's residuals, in the series' order.
     pub fn null_residuals(&self) -> Vec<f64> {
-        restore(&lane_of(&self.null_fit.residuals, 0), &self.order)
+        let weighted = self.null_fit.residuals.iter().zip(&self.roots);
+        restore(&weighted.map(|(residual, root)| residual.0[0] / root).collect::<Vec<_>>(), &self.order)
     }
 
     /// The sample's value of a statistic.
@@ -135,7 +156,8 @@ impl<'a> SpecificationTest<'a> {
             true => blocks_in_batch(4 * rows + 3 * self.estimates.len()),
             false => 1,
         };
-        bootstrap.run_iterative(rows, batch, sample, |multipliers| self.of_draws(&measures, multipliers))
+        let of_draws = |multipliers: &[Lanes]| self.of_draws(&measures, multipliers);
+        run_bootstrap(bootstrap, self.clusters.as_ref(), rows, batch, sample, of_draws)
     }
 
     fn measures(&self, statistics: &[Statistic]) -> Vec<Measure<'_>> {
@@ -159,6 +181,7 @@ impl<'a> SpecificationTest<'a> {
         }
         let is_glr = |measure: &Measure| matches!(measure, Measure::Glr);
         let null_fit = self.null.fit(&self.windows, &responses, measures.iter().any(is_glr))?;
+        responses.chunks_exact_mut(self.order.len()).for_each(|block| _ = self.constants.remove(block));
         let (for_estimates, for_fitted) = self.left.split_at(self.left.len() - self.design.len());
         let smooth = |wanted: bool, left| match wanted {
             true => Operator { windows: &self.windows, left, right: &self.design }.apply(&responses),
@@ -220,10 +243,12 @@ impl<'a> SpecificationTest<'a> {
 /// The lower triangle W with W'W = (R (X'X/T)⁻¹R')⁻¹, by rows.
 fn whitening(series: &Series, restriction: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
     let (mut design, mut estimators) = (Basis::new(series.rows()), Basis::new(series.rows()));
-    series.regressors.iter().for_each(|regressor| _ = design.push(regressor));
+    series.regressors.iter().chain(&series.controls).for_each(|regressor| _ = design.push(regressor));
     let mut columns = Vec::new();
     for (index, row) in restriction.iter().enumerate() {
-        if !estimators.push(&design.combination_weights(row)) {
+        let mut combination = row.clone();
+        combination.resize(design.rank(), 0.0);
+        if !estimators.push(&design.combination_weights(&combination)) {
             return Err(Error::Dependent(Variable::Restriction(index)));
         }
         columns.push(vec![0.0; restriction.len()]);

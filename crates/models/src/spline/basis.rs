@@ -32,7 +32,7 @@ impl Knots {
     }
 }
 
-pub(super) struct Splines {
+pub(crate) struct Splines {
     /// Each end is repeated `DEGREE + 1` times.
     knots: Vec<f64>,
 }

@@ -38,6 +38,7 @@ mod test;
 mod wild;
 
 pub use basis::Knots;
+pub(crate) use basis::Splines;
 pub use blocks::BlockBootstrap;
 pub use fit::{BootstrapCurves, SplineFit};
 pub use model::Model;

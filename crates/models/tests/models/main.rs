@@ -4,6 +4,7 @@ mod cce;
 mod collinearity;
 mod multiway;
 mod series;
+mod series_controls;
 mod sieve;
 mod spline;
 mod support;

@@ -148,3 +148,31 @@ pub fn clustered(estimator: &DMatrix<f64>, residuals: &[f64], labels: &[usize]) 
     let clusters = scores.ncols() as f64;
     scores.row_iter().map(|scores| scores.norm() * (clusters / (clusters - 1.0)).sqrt()).collect()
 }
+
+pub fn times(a: &[f64], b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a * b).collect()
+}
+
+/// Cubic splines at `points` as truncated powers, without the constant, with `knots` quantiles of `state` as knots.
+pub fn cubic_splines(state: &[f64], knots: usize, points: &[f64]) -> Vec<Vec<f64>> {
+    let mut sorted = state.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    let powers = (1..=3).map(|power| points.iter().map(|z| z.powi(power)).collect());
+    let truncated = (1..=knots).map(|k| {
+        let position = k as f64 / (knots + 1) as f64 * (sorted.len() - 1) as f64;
+        let (below, above) = (sorted[position.floor() as usize], sorted[position.ceil() as usize]);
+        let knot = below + position.fract() * (above - below);
+        points.iter().map(|z| (z - knot).max(0.0).powi(3)).collect()
+    });
+    powers.chain(truncated).collect()
+}
+
+/// (A'A)⁻¹A'.
+pub fn least_squares(a: &DMatrix<f64>) -> DMatrix<f64> {
+    inverse(a.transpose() * a) * a.transpose()
+}
+
+/// `matrix` × `column`.
+pub fn applied(matrix: &DMatrix<f64>, column: &[f64]) -> Vec<f64> {
+    (matrix * DMatrix::from_column_slice(column.len(), 1, column)).data.into()
+}

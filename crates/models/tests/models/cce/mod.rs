@@ -1,3 +1,5 @@
+mod extended;
+mod plm;
 mod properties;
 mod reference;
 mod refusals;

@@ -1,0 +1,193 @@
+//! The regression in one window: each unit's rows are weighted by the kernel, cleared of its proxies, and stacked.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use super::inference::Size;
+use crate::linalg::{Basis, RANK_TOLERANCE, clustered_errors, dot, norm};
+use crate::{FEWEST_CLUSTERS, Smoother};
+
+/// The panel's columns, each row multiplied by the root of its own weight.
+pub(super) struct Columns<'a> {
+    pub response: Cow<'a, [f64]>,
+    pub regressors: Vec<Cow<'a, [f64]>>,
+    /// The column of ones, if the state has an effect of its own.
+    pub ones: Option<Vec<f64>>,
+}
+
+/// One unit's rows of positive weight.
+#[derive(Default)]
+pub(super) struct Window {
+    /// Counted from the unit's first row.
+    pub rows: Vec<usize>,
+    distances: Vec<f64>,
+    root_weights: Vec<f64>,
+    column: Vec<f64>,
+    proxies: Basis,
+}
+
+/// The projected windows of the units that take part, one below the other.
+#[derive(Default)]
+pub(super) struct Stack {
+    /// X, then X (U - u₀)/h, then (U - u₀)/h for the slope of the state's own effect.
+    regressors: Vec<Vec<f64>>,
+    /// The number of columns in X.
+    width: usize,
+    /// The squared length of each of those columns before the projection.
+    original_squares: Vec<f64>,
+    /// The response, and after [`Stack::solve`] the residuals.
+    response: Vec<f64>,
+    weights: Vec<f64>,
+    leverages: Vec<f64>,
+    units: Vec<Range<usize>>,
+    /// Each row's place in the panel.
+    pub rows: Vec<usize>,
+    /// Rows, less the dimensions that the projections removed.
+    free_rows: usize,
+    design: Basis,
+}
+
+impl Window {
+    pub fn select(&mut self, state: &[f64], at: f64, smoother: Smoother, proxies: &Basis) {
+        // A first cut without branches, since whether a row is near is as good as random.
+        let (reach, mut near) = (1.001 * smoother.bandwidth().get(), 0);
+        self.rows.resize(state.len(), 0);
+        for (row, &u) in state.iter().enumerate() {
+            self.rows[near] = row;
+            near += usize::from((u - at).abs() <= reach);
+        }
+        self.rows.truncate(near);
+        self.distances.clear();
+        self.root_weights.clear();
+        self.rows.retain(|&row| {
+            let distance = smoother.distance(state[row], at);
+            let weight = smoother.kernel().weight(distance);
+            if weight > 0.0 {
+                self.distances.push(distance);
+                self.root_weights.push(weight.sqrt());
+            }
+            weight > 0.0
+        });
+        self.proxies.reset(self.rows.len());
+        let mut column = std::mem::take(&mut self.column);
+        for proxy in proxies.vectors() {
+            column.clear();
+            column.extend(self.weighted(proxy));
+            self.proxies.push(&column);
+        }
+        self.column = column;
+    }
+
+    fn weighted(&self, series: &[f64]) -> impl Iterator<Item = f64> {
+        self.rows.iter().zip(&self.root_weights).map(|(&row, root)| root * series[row])
+    }
+}
+
+impl Stack {
+    pub fn clear(&mut self, columns: &Columns) {
+        self.width = columns.regressors.len();
+        self.regressors.resize(2 * self.width + usize::from(columns.ones.is_some()), Vec::new());
+        self.regressors.iter_mut().for_each(Vec::clear);
+        self.original_squares.clear();
+        self.original_squares.resize(self.regressors.len(), 0.0);
+        self.response.clear();
+        self.weights.clear();
+        self.leverages.clear();
+        self.units.clear();
+        self.rows.clear();
+        self.free_rows = 0;
+    }
+
+    /// Adds the `window` of the unit that has these `rows` of the panel.
+    pub fn push(&mut self, window: &Window, columns: &Columns, rows: Range<usize>) {
+        let free_rows = window.rows.len() - window.proxies.rank();
+        if free_rows == 0 {
+            return;
+        }
+        let start = self.response.len();
+        let (levels, slopes) = self.regressors.split_at_mut(self.width);
+        for ((level, slope), regressor) in levels.iter_mut().zip(&mut *slopes).zip(&columns.regressors) {
+            level.extend(window.weighted(&regressor[rows.clone()]));
+            slope.extend(level[start..].iter().zip(&window.distances).map(|(x, distance)| x * distance));
+        }
+        if let Some(ones) = &columns.ones {
+            let distances = window.weighted(&ones[rows.clone()]).zip(&window.distances);
+            slopes[self.width].extend(distances.map(|(one, distance)| one * distance));
+        }
+        for (column, squares) in self.regressors.iter_mut().zip(&mut self.original_squares) {
+            *squares += dot(&column[start..], &column[start..]);
+            window.proxies.residualise(&mut column[start..]);
+        }
+        self.response.extend(window.weighted(&columns.response[rows.clone()]));
+        window.proxies.residualise(&mut self.response[start..]);
+        self.weights.extend(window.root_weights.iter().map(|root| root * root));
+        self.leverages.resize(self.response.len(), 0.0);
+        window.proxies.add_leverages(&mut self.leverages[start..]);
+        self.units.push(start..self.response.len());
+        self.rows.extend(window.rows.iter().map(|row| rows.start + row));
+        self.free_rows += free_rows;
+    }
+
+    /// The coefficients of X, unless the window is singular.
+    pub fn solve(&mut self) -> Option<Vec<f64>> {
+        (2 * self.width <= self.free_rows).then_some(())?;
+        self.design.reset(self.response.len());
+        for (position, (column, squares)) in self.regressors.iter().zip(&self.original_squares).enumerate() {
+            // The units' intercepts absorb the own effect's slope if the state does not move within them.
+            let is_absorbed = position == 2 * self.width && norm(column) <= RANK_TOLERANCE * squares.sqrt();
+            (is_absorbed || self.design.push_relative_to(column, squares.sqrt())).then_some(())?;
+        }
+        (self.design.rank() <= self.free_rows).then_some(())?;
+        let mut coefficients = self.design.regress(&mut self.response);
+        coefficients.truncate(self.width);
+        Some(coefficients)
+    }
+
+    pub fn size(&self) -> Size {
+        Size { rows: self.rows.len(), free_rows: self.free_rows, columns: self.design.rank() }
+    }
+
+    /// For each coefficient of X, the combination of the panel's weighted response in `rows` that gives it.
+    pub fn influences(&self) -> impl Iterator<Item = Vec<f64>> {
+        (0..self.width).map(|k| {
+            let of_stack = self.design.coefficient_weights(k);
+            of_stack.iter().zip(&self.weights).map(|(influence, weight)| influence * weight.sqrt()).collect()
+        })
+    }
+
+    /// The residuals in `rows`, without the kernel's weights.
+    pub fn residuals(&self) -> Vec<f64> {
+        self.response.iter().zip(&self.weights).map(|(residual, weight)| residual / weight.sqrt()).collect()
+    }
+
+    /// Clustered `by_unit` if that is asked for and there are enough units, and otherwise as in the theorems.
+    pub fn standard_errors(&mut self, by_unit: bool) -> Option<Vec<f64>> {
+        if self.free_rows == self.design.rank() {
+            None
+        } else if by_unit && self.units.len() >= FEWEST_CLUSTERS {
+            clustered_errors(&self.design, &self.response, self.row_units(), self.width)
+        } else {
+            Some(self.independent_errors())
+        }
+    }
+
+    fn row_units(&self) -> impl Iterator<Item = usize> + Clone {
+        self.units.iter().enumerate().flat_map(|(unit, rows)| std::iter::repeat_n(unit, rows.len()))
+    }
+
+    fn independent_errors(&mut self) -> Vec<f64> {
+        self.design.add_leverages(&mut self.leverages);
+        // Each weight k_t becomes σ̂_i² k_t, the variance of the weighted row.
+        for rows in &self.units {
+            let (weights, residuals) = (&mut self.weights[rows.clone()], &self.response[rows.clone()]);
+            let freedom = weights.iter().sum::<f64>() - dot(weights, &self.leverages[rows.clone()]);
+            let variance = if freedom > 0.0 { dot(residuals, residuals) / freedom } else { 0.0 };
+            weights.iter_mut().for_each(|weight| *weight *= variance);
+        }
+        let error = |k| {
+            let influence = self.design.coefficient_weights(k);
+            influence.iter().zip(&self.weights).map(|(w, variance)| w * w * variance).sum::<f64>().sqrt()
+        };
+        (0..self.width).map(error).collect()
+    }
+}

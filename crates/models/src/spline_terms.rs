@@ -1,0 +1,104 @@
+//! A few columns that together can follow any smooth function of the state variables.
+
+use crate::linalg::{Basis, centre, norm};
+use crate::spline::{Knots, Splines};
+
+/// A cubic polynomial: the splines without an interior knot.
+const CUBIC: usize = 4;
+const MOST_KNOTS: usize = 12;
+
+/// A column is a function of the states when the terms leave less than this share of its standard deviation.
+const UNEXPLAINED: f64 = 1e-3;
+
+/// Cubic splines in one state with knots at its quantiles, or a polynomial where they would be too many.
+/// They span the constant.
+pub(crate) enum SplineTerms {
+    Splines(Splines),
+    Powers { low: f64, high: f64, count: usize },
+}
+
+impl SplineTerms {
+    /// At most `most` terms. The knots grow as the fourth root of the rows. That is faster than is best for
+    /// estimating a curve, so that little bias is left for a test or for another coefficient.
+    pub fn new(state: &[f64], most: usize) -> Self {
+        let low = state.iter().copied().fold(f64::INFINITY, f64::min);
+        let high = state.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        let usual = CUBIC + state.len().isqrt().isqrt().min(MOST_KNOTS);
+        let count = if low < high { most.clamp(2, usual) } else { 1 };
+        let splines =
+            count.checked_sub(CUBIC).and_then(|knots| Splines::new(state, Knots::Quantiles(knots)).ok());
+        splines.map_or(Self::Powers { low, high, count }, Self::Splines)
+    }
+
+    pub fn len(&self) -> usize {
+        match self {
+            Self::Splines(splines) => splines.len(),
+            Self::Powers { count, .. } => *count,
+        }
+    }
+
+    /// Each term at `point`, if that is within the state's range.
+    pub fn at(&self, point: f64) -> Option<Vec<f64>> {
+        match *self {
+            Self::Splines(ref splines) => {
+                let (first, nonzero) = splines.at(point).ok()?;
+                let mut values = vec![0.0; splines.len()];
+                values[first..][..nonzero.len()].copy_from_slice(&nonzero);
+                Some(values)
+            }
+            Self::Powers { low, high, count } => {
+                let position = (point - low) / (high - low);
+                let powers = std::iter::successors(Some(1.0), |power| Some(power * position));
+                (low..=high).contains(&point).then(|| powers.take(count).collect())
+            }
+        }
+    }
+
+    /// A column for each term, with zeros where `state` is out of range.
+    pub fn columns(&self, state: &[f64]) -> Vec<Vec<f64>> {
+        let mut columns = vec![vec![0.0; state.len()]; self.len()];
+        for (row, &point) in state.iter().enumerate() {
+            for (column, value) in columns.iter_mut().zip(self.at(point).unwrap_or_default()) {
+                column[row] = value;
+            }
+        }
+        columns
+    }
+}
+
+/// Up to `most` terms in each state, and the products of two states.
+pub(crate) fn smooth_functions(states: &[Vec<f64>], most: usize) -> Vec<Vec<f64>> {
+    let mut columns: Vec<Vec<f64>> =
+        states.iter().flat_map(|state| SplineTerms::new(state, most).columns(state)).collect();
+    let mut centred = states.to_vec();
+    centred.iter_mut().for_each(|state| centre(state));
+    for (l, state) in centred.iter().enumerate() {
+        columns.extend(centred[..l].iter().map(|earlier| product(earlier, state)));
+    }
+    columns
+}
+
+pub(crate) fn product(a: &[f64], b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a * b).collect()
+}
+
+/// Whether `column` is constant or a smooth function of the `states` alone, as z, z² and log z are.
+///
+/// A model with a free function of the states cannot give such a column a coefficient of its own.
+pub fn is_function_of(column: &[f64], states: &[Vec<f64>]) -> bool {
+    if column.windows(2).all(|pair| pair[0] == pair[1]) {
+        return true;
+    }
+    if states.is_empty() || states.iter().any(|state| state.len() != column.len()) {
+        return false;
+    }
+    let mut span = Basis::new(column.len());
+    for function in smooth_functions(states, column.len() / (4 * states.len())) {
+        span.push(&function);
+    }
+    let mut unexplained = column.to_vec();
+    centre(&mut unexplained);
+    let spread = norm(&unexplained);
+    span.residualise(&mut unexplained);
+    span.rank() < column.len() && norm(&unexplained) < UNEXPLAINED * spread
+}
