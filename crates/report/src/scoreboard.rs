@@ -14,7 +14,9 @@ use crate::verdict::Account;
 pub fn scoreboard(catalog: &Catalog, results: &Path) -> Result<String, Error> {
     let mut lines = vec!["| Table | Verdict | Explanation |\n|---|---|---|".to_owned()];
     for group in stored::groups(catalog, results, &[])? {
-        for (position, stored) in published(&group).enumerate() {
+        let has_numbers =
+            |stored: &&Stored| stored.whole().is_some() || stored.experiment.published_reps().is_some();
+        for (position, stored) in published(&group).filter(has_numbers).enumerate() {
             if position == 0 {
                 lines.push(format!(
                     "| **[{}](docs/papers/{}.md)** | | |",
@@ -32,10 +34,10 @@ pub fn scoreboard(catalog: &Catalog, results: &Path) -> Result<String, Error> {
                 "| {} | **{}**{} | {} |",
                 link(stored, &group.label(stored), ""),
                 standing.verdict,
-                escape(&if standing.evidence.is_empty() {
+                escape(&if standing.brief.is_empty() {
                     String::new()
                 } else {
-                    format!(": {}", standing.evidence)
+                    format!(": {}", standing.brief)
                 }),
                 explanations.join("<br>")
             ));

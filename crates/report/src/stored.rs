@@ -3,9 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use varcoef_data::children;
-use varcoef_runner::{Assessment, Catalog, Experiment, Paper, Provenance, Result, Results, Status};
+use varcoef_runner::{Assessment, Catalog, Experiment, Paper, Provenance, Result, Results, Status, Verdict};
 
-use crate::verdict::{Account, agreement, conditions, on_target};
+use crate::labels::listed;
+use crate::verdict::{Account, agreement, conditions, counts, on_target};
 
 pub(crate) struct Stored {
     pub experiment: Experiment,
@@ -27,6 +28,8 @@ pub(crate) struct Group {
 pub(crate) struct Standing {
     pub verdict: String,
     pub evidence: String,
+    /// The least that must be quoted with the verdict.
+    pub brief: String,
 }
 
 /// The catalog's experiments and any others that have results in `root`; `only` those so named, if any are.
@@ -169,14 +172,35 @@ impl Stored {
         let Some(whole) = whole else {
             let audit =
                 on_target(experiment, results).map(|(met, held)| format!("{met} of {held} on target"));
-            let unprinted =
-                (experiment.status() == Status::Printed).then(|| "the paper prints no numbers".to_owned());
+            let unprinted = (experiment.status() == Status::Printed)
+                .then(|| "there are no published numbers to compare".to_owned());
             let evidence = audit.or(unprinted).unwrap_or_default();
-            return Standing { verdict, evidence };
+            return Standing { verdict, brief: evidence.clone(), evidence };
         };
         let conditions = conditions(experiment, results).map(|text| format!(", {text}")).unwrap_or_default();
-        let evidence = agreement(experiment, &whole) + &conditions;
-        let undefined = experiment.undefined().map(|text| format!("{}; ", text.trim_end_matches('.')));
-        Standing { verdict, evidence: undefined.unwrap_or_default() + &evidence }
+        let undefined = experiment.undefined().map(|text| text.trim_end_matches('.'));
+        let counted = whole.reason.clone().unwrap_or_else(|| counts(experiment, &whole, ""));
+        let panels = self.panels(&whole).map(|text| format!(". {text}")).unwrap_or_default();
+        let lead = undefined.map(|text| format!("{text}; ")).unwrap_or_default();
+        Standing {
+            verdict,
+            evidence: format!("{lead}{}{conditions}{panels}", agreement(experiment, &whole)),
+            brief: undefined.map_or_else(|| format!("{counted}{conditions}{panels}"), str::to_owned),
+        }
+    }
+
+    /// The panels that fare otherwise than the `whole` table, as in `By panel: size reproduced`.
+    fn panels(&self, whole: &Assessment) -> Option<String> {
+        let mut panels = self.experiment.assess(self.numbers().filter(|results| results.as_specified)?);
+        panels.retain(|panel| panel.verdict != whole.verdict);
+        let with = |verdict: Verdict| {
+            let alike = panels.iter().filter(|panel| panel.verdict == Some(verdict));
+            let names: Vec<&String> = alike.filter_map(|panel| panel.panel.as_ref()).collect();
+            (!names.is_empty()).then(|| format!("{} {verdict}", listed(&names)))
+        };
+        let verdicts =
+            [Verdict::Reproduced, Verdict::PartlyReproduced, Verdict::NotReproduced, Verdict::NotRunnable];
+        let parts: Vec<String> = verdicts.into_iter().filter_map(with).collect();
+        (!parts.is_empty()).then(|| format!("By panel: {}", parts.join("; ")))
     }
 }

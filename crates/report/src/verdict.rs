@@ -4,6 +4,9 @@ use varcoef_runner::{Assessment, Conjecture, Experiment, Explanation, Gap, Resul
 
 use crate::labels::{counted, listed};
 
+/// Their full stops end no sentence.
+const ABBREVIATIONS: [&str; 7] = [" al.", "e.g.", "i.e.", " vs.", " cf.", " eq.", " p."];
+
 /// For an audit, how many of the entries that are held to its target meet it, and how many there are.
 pub(crate) fn on_target(experiment: &Experiment, results: &Results) -> Option<(usize, usize)> {
     let target = experiment.presentation().target.as_ref()?;
@@ -44,7 +47,8 @@ fn count(experiment: &Experiment, assessment: &Assessment, kind: &str) -> String
     format!("{agreeing} of {judged} {kind}{noun} agree")
 }
 
-fn counts(experiment: &Experiment, assessment: &Assessment, kind: &str) -> String {
+/// That, and the count over all entries where it differs.
+pub(crate) fn counts(experiment: &Experiment, assessment: &Assessment, kind: &str) -> String {
     let judged = count(experiment, assessment, kind);
     match assessment.informative {
         0 => format!("{judged}; none is informative, since both rates are 0.97 or more, so all are judged"),
@@ -71,7 +75,7 @@ fn vintage(experiment: &Experiment, results: &Results) -> String {
     vintages.dedup();
     let newest = vintages.iter().filter_map(|vintage| year(vintage)).max();
     match experiment.published_vintage().is_some_and(|theirs| newest > Some(theirs)) {
-        true => format!("on data of a later vintage than the paper's ({})", vintages.join(", ")),
+        true => format!("on data of a later vintage ({}) than the paper's", vintages.join(", ")),
         false => format!("on data of vintage {}", listed(&vintages)),
     }
 }
@@ -182,8 +186,8 @@ impl Account {
 
     /// The same with only the first sentence of its text.
     pub fn brief(&self) -> Self {
-        let starts_sentence = |rest: &str| rest.chars().next().is_some_and(|next| !next.is_ascii_lowercase());
-        let end = self.text.match_indices(". ").find(|(at, _)| starts_sentence(&self.text[at + 2..]));
+        let ends_sentence = |at: usize| !ABBREVIATIONS.iter().any(|short| self.text[..=at].ends_with(short));
+        let end = self.text.match_indices(". ").find(|(at, _)| ends_sentence(*at));
         Self { text: end.map_or(&*self.text, |(at, _)| &self.text[..=at]).to_owned(), ..self.clone() }
     }
 
@@ -228,5 +232,12 @@ mod tests {
     fn a_figure_is_not_rounded_onto_a_bar_that_it_misses() {
         let shown = [0.876, 1.5, 1.504, 1.49996].map(|z| clear_of(z, &[1.5]));
         assert_eq!(shown, ["0.88", "1.50", "1.504", "1.49996"]);
+    }
+
+    #[test]
+    fn a_brief_account_is_the_first_sentence() {
+        let text = "Atak et al. print 0.5. cay differs.".to_owned();
+        let account = Account { kind: "The gap", experiment: None, tried: None, text, score: None };
+        assert_eq!(account.brief().plain(), "The gap: Atak et al. print 0.5.");
     }
 }

@@ -1,10 +1,10 @@
 //! `varcoef figures`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, bail};
-use varcoef_runner::Results;
+use varcoef_runner::{Experiment, Results};
 
 use crate::output::{print, say};
 use crate::workspace::Workspace;
@@ -13,8 +13,8 @@ use crate::workspace::Workspace;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  varcoef figures\n  varcoef figures cfx/figure1 --out scratch")]
 pub(crate) struct Figures {
-    /// Experiments, as for `replicate`
-    #[arg(default_value = "all", value_name = "EXPERIMENT")]
+    /// Experiments, as for `replicate` [default: all that have results, your own included]
+    #[arg(value_name = "EXPERIMENT")]
     selectors: Vec<String>,
     /// Where the results are [default: results/]
     #[arg(long, value_name = "DIR")]
@@ -24,16 +24,10 @@ pub(crate) struct Figures {
 impl Figures {
     pub fn run(self) -> Result<ExitCode> {
         let workspace = Workspace::discover()?;
-        let root = self.out.unwrap_or_else(|| workspace.results());
+        let root = self.out.clone().unwrap_or_else(|| workspace.results());
         let mut stored = Vec::new();
-        for experiment in workspace.experiments(&self.selectors)? {
+        for experiment in self.experiments(&workspace, &root)? {
             let folder = root.join(experiment.name());
-            if experiment.is_observed()
-                && !folder.exists()
-                && !Workspace::is_named(&experiment, &self.selectors)
-            {
-                continue;
-            }
             if Results::is_unfinished(&folder) {
                 say(&format!("warning: a run in {} is incomplete", folder.display()));
             }
@@ -60,4 +54,29 @@ impl Figures {
         }
         Ok(ExitCode::SUCCESS)
     }
+
+    fn experiments(&self, workspace: &Workspace, root: &Path) -> Result<Vec<Experiment>> {
+        let is_stored = |experiment: &Experiment| root.join(experiment.name()).exists();
+        if !self.selectors.is_empty() {
+            let mut named = workspace.experiments(&self.selectors)?;
+            named.retain(|own| {
+                is_stored(own) || !own.is_observed() || Workspace::is_named(own, &self.selectors)
+            });
+            return Ok(named);
+        }
+        let has_manifest = |folder: &PathBuf| folder.join("manifest.json").exists();
+        let own = varcoef_data::children(&root.join("custom")).into_iter().filter(has_manifest);
+        let own = own.map(|folder| own_experiment(workspace, &folder)).collect::<Result<Vec<_>>>()?;
+        let (stored, others): (Vec<_>, Vec<_>) =
+            workspace.experiments(&["all".to_owned()])?.into_iter().chain(own).partition(is_stored);
+        // With no results at all, the first experiment makes the error.
+        Ok(if stored.is_empty() { others } else { stored })
+    }
+}
+
+/// The experiment of one's own behind `folder`: from its file while that states the same design, or else as it was run.
+fn own_experiment(workspace: &Workspace, folder: &Path) -> Result<Experiment> {
+    let as_run = workspace.catalog.stored_experiment(folder)?;
+    let is_same = |now: &Experiment| Results::load(now, folder).is_ok_and(|results| results.is_current);
+    Ok(workspace.catalog.experiment_file(Path::new(as_run.selector())).ok().filter(is_same).unwrap_or(as_run))
 }

@@ -79,6 +79,7 @@ fn an_exact_bias_printed_to_two_decimals_is_reproduced() {
         printed.contains("Verdict: reproduced (5 of 5") && printed.contains("rounded to 2 decimals"),
         "{printed}"
     );
+    assert!(printed.contains("paper -0.54 -0.41 "), "{printed}");
     let summary = project.read("results/custom/study/summary.csv");
     let bound = printed.split_once("are at most ").unwrap().1.split(". ").next().unwrap();
     assert!(
@@ -90,7 +91,7 @@ fn an_exact_bias_printed_to_two_decimals_is_reproduced() {
 
     // One unit in the last place is more than rounding, also where a trailing zero was dropped.
     project.edit("exact.csv", "4,-0.41", "4,-0.4");
-    project.succeed("figures study.toml");
+    project.succeed("figures");
     let agrees = column(&project.read("results/custom/study/summary.csv"), "agrees").join(" ");
     assert_eq!(agrees, "true false true true true");
 }

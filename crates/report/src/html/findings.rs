@@ -24,6 +24,8 @@ struct Bar {
     label: String,
     /// The verdict, or `conjecture`.
     verdict: String,
+    /// The verdict, or the conjecture's name.
+    remark: String,
     percent: f64,
     count: String,
 }
@@ -77,7 +79,7 @@ fn tally(published: &[&Stored]) -> Option<String> {
     let part = |same: &[(String, bool)]| {
         let words = match same[0].0.as_str() {
             "no verdict" => "without a verdict".to_owned(),
-            "needs data" => "without their data".to_owned(),
+            "needs data" => "not run for lack of data".to_owned(),
             run @ ("partial run" | "trial run") => format!("with a {run} only"),
             verdict if same[0].1 => format!("{verdict} on our vintage of the data"),
             verdict => verdict.to_owned(),
@@ -96,6 +98,7 @@ fn bars(group: &Group, stored: &Stored) -> Vec<Bar> {
         Bar {
             id: anchor(name),
             label,
+            remark: verdict.replace(" as printed", ""),
             verdict,
             percent: (1000.0 * agreeing as f64 / judged as f64).round() / 10.0,
             count: if assessment.reason.is_some() {
@@ -111,7 +114,9 @@ fn bars(group: &Group, stored: &Stored) -> Vec<Bar> {
     let own = bar(stored.experiment.name(), label, stored.standing().verdict, &whole);
     let conjectures = results.explanations.iter().filter_map(|explanation| {
         let held_out = explanation.held_out.as_ref()?;
-        Some(bar(&explanation.experiment, "held out".to_owned(), "conjecture".to_owned(), held_out))
+        let name = &explanation.experiment;
+        let remark = name.rsplit('/').next().unwrap_or(name).to_owned();
+        Some(Bar { remark, ..bar(name, "conjecture".to_owned(), "conjecture".to_owned(), held_out) })
     });
     [own].into_iter().chain(conjectures).collect()
 }

@@ -41,6 +41,8 @@ struct Page {
     has_papers: bool,
     has_old_verdicts: bool,
     has_comparisons: bool,
+    has_conjectures: bool,
+    has_choices: bool,
     has_observed_comparisons: bool,
     editor: Editor,
 }
@@ -109,6 +111,8 @@ pub fn html_with(catalog: &Catalog, results: &Path, options: &PageOptions) -> Re
         parts,
         has_papers,
         has_old_verdicts: catalog.has_old_verdicts(),
+        has_conjectures: compared().any(|stored| stored.experiment.status() == Status::Conjecture),
+        has_choices: compared().any(|stored| !stored.experiment.chosen_after().is_empty()),
         has_comparisons: compared().next().is_some(),
         has_observed_comparisons: compared().any(|stored| stored.experiment.is_observed()),
         editor: Editor::new(catalog, &groups, options),

@@ -62,6 +62,12 @@ impl Table {
             experiment,
             results,
             columns: &columns,
+            printed_decimals: match experiment.published_decimals()[..] {
+                // A rate may have been printed in per cent, with zeros that its file has lost.
+                _ if presentation.measures == ["rejection rates"] => None,
+                [decimals] => usize::try_from(decimals).ok().filter(|&decimals| decimals < layout.decimals),
+                _ => None,
+            },
             compared: rows.iter().any(|row| row.published.is_some()),
         };
         let block = |(values, rows): (Vec<Value>, Vec<&Row>)| Block {
@@ -118,11 +124,21 @@ struct Body<'a> {
     results: &'a Results,
     columns: &'a [Vec<Value>],
     compared: bool,
+    /// The decimals of the published values, where they are fewer than the table's.
+    printed_decimals: Option<usize>,
 }
 
 impl Body<'_> {
     fn names_its_lines(&self) -> bool {
         self.compared || self.experiment.presentation().beside.iter().any(|measure| measure.label.is_some())
+    }
+
+    /// A published value, without zeros that the paper did not print.
+    fn as_printed(&self, value: Option<f64>) -> String {
+        let Some(value) = value else { return "n/a".to_owned() };
+        let short = self.printed_decimals.map(|decimals| format!("{value:.decimals$}"));
+        let whole = || format!("{value:.*}", self.experiment.presentation().table.decimals);
+        short.filter(|text| text.parse() == Ok(value)).unwrap_or_else(whole)
     }
 
     fn lines(&self, rows: &[&Row]) -> Vec<Line> {
@@ -159,7 +175,7 @@ impl Body<'_> {
                 shade: shade(self.experiment, row),
             });
             if members.iter().any(|row| row.published.is_some()) {
-                push("paper", true, &|row| plain(row.published));
+                push("paper", true, &|row| Cell { text: self.as_printed(row.published), ..Cell::default() });
             }
             for (measure, others) in presentation.beside.iter().zip(&self.results.beside) {
                 let Some(label) = &measure.label else { continue };
