@@ -46,7 +46,6 @@ impl Grouping {
     }
 
     /// For columns that have been multiplied by `roots`, the roots of the rows' weights. Empty means no weights.
-    #[allow(dead_code, reason = "the methods take it up in turn")]
     pub fn weighted(mut self, roots: &[f64]) -> Self {
         if !roots.is_empty() {
             self.roots = roots.to_vec();

@@ -21,7 +21,6 @@
 
 mod bootstrap;
 pub mod cce;
-#[allow(dead_code, reason = "the methods take up the rest in turn")]
 mod clusters;
 mod effects;
 mod error;

@@ -67,6 +67,9 @@ impl Clusters {
         if self.count() < 2 {
             return None;
         }
+        if influence.iter().all(|&weight| weight == 0.0) {
+            return Some(self.of_known_value());
+        }
         let in_way = |way| OneWay::new(way, influence, residuals);
         let mut total = in_way(&self.coarsest);
         if let Some(second) = &self.second {
@@ -80,6 +83,18 @@ impl Clusters {
             effective_clusters: total.effective_clusters,
             rests_on_few: total.rests_on_few,
         })
+    }
+
+    /// For a value that no row moves, such as a curve at the point where it is set to zero.
+    fn of_known_value(&self) -> Uncertainty {
+        let count = self.count() as f64;
+        Uncertainty {
+            standard_error: 0.0,
+            interval_error: 0.0,
+            freedom: count - 1.0,
+            effective_clusters: count,
+            rests_on_few: false,
+        }
     }
 }
 

@@ -6,7 +6,8 @@
 //! Y = X'β(Z) + Dπ + v        (3.5)
 //! ```
 //!
-//! The panel need not be balanced, and the dummies D need not have full rank.
+//! The panel need not be balanced, and the dummies D need not have full rank. A panel may also have controls W
+//! with constant coefficients, weights and clusters, and the model a free function b₀(Z).
 //!
 //! ```
 //! use varcoef_models::multiway::{MultiwayPanel, interact, lsdv};
@@ -24,14 +25,19 @@
 //! ```
 
 mod linear;
+mod null;
+mod own_effect;
+mod pair_weights;
 mod panel;
 mod profile;
 mod profiler;
 mod random_effects;
 mod resampling;
+mod spline_null;
 mod test;
 
 pub use linear::{LinearFit, lsdv};
+pub use own_effect::OwnEffect;
 pub use panel::{MultiwayPanel, interact};
 pub use profile::ProfileFit;
 pub use profiler::EffectsMean;

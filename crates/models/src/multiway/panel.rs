@@ -3,10 +3,12 @@
 use std::collections::BTreeMap;
 
 use crate::effects::{Grouping, Within};
-use crate::error::{at_least, at_most, check_column, check_length};
+use crate::error::{at_least, at_most, check_column, check_length, check_weights};
 use crate::kernel::check_state;
-use crate::smoothing::{sorting_order, take, take_all};
-use crate::{Result, Variable};
+use crate::lanes::Number;
+use crate::linalg::{Basis, centre, dot, mean, norm};
+use crate::smoothing::{restore, sorting_order, take, take_all};
+use crate::{Clusters, Result, Variable};
 
 const MOST_EFFECTS: usize = 12;
 
@@ -14,9 +16,14 @@ const MOST_EFFECTS: usize = 12;
 #[derive(Clone, Debug)]
 pub struct MultiwayPanel {
     // Everything is kept sorted by the first state; `order` has each row's place in the caller's columns.
+    // The response, regressors and controls are multiplied by `roots`.
     pub(super) order: Vec<usize>,
     pub(super) response: Vec<f64>,
     pub(super) regressors: Vec<Vec<f64>>,
+    pub(super) controls: Vec<Vec<f64>>,
+    /// The roots of the weights; empty for none.
+    roots: Vec<f64>,
+    pub(super) clusters: Option<Clusters>,
     pub(super) states: Vec<Vec<f64>>,
     pub(super) effects: Vec<Grouping>,
     pub(super) within: Within,
@@ -40,7 +47,7 @@ pub fn interact(indices: &[&[usize]]) -> Vec<usize> {
 }
 
 impl MultiwayPanel {
-    /// A panel with at least one effect. It may have no states if only [`super::lsdv`] is wanted.
+    /// A panel may have no effects, as a cross-section does, and no states if only [`super::lsdv`] is wanted.
     pub fn new(
         response: &[f64],
         regressors: &[Vec<f64>],
@@ -51,7 +58,6 @@ impl MultiwayPanel {
         at_least("rows", rows, 2)?;
         at_most("rows", rows, u32::MAX as usize)?;
         at_least("regressors", regressors.len(), 1)?;
-        at_least("fixed effects", effects.len(), 1)?;
         at_most("fixed effects", effects.len(), MOST_EFFECTS)?;
         check_column(Variable::Response, response, rows)?;
         regressors
@@ -69,6 +75,9 @@ impl MultiwayPanel {
         Ok(Self {
             response: take(response, &order),
             regressors: take_all(regressors, &order),
+            controls: Vec::new(),
+            roots: Vec::new(),
+            clusters: None,
             states: take_all(states, &order),
             within: Within::new(effects.clone()),
             effects,
@@ -87,6 +96,36 @@ impl MultiwayPanel {
         Ok(self)
     }
 
+    /// Sets the controls: regressors whose coefficients are constant in every fit and under every hypothesis.
+    pub fn with_controls(mut self, controls: &[Vec<f64>]) -> Result<Self> {
+        for (k, control) in controls.iter().enumerate() {
+            check_column(Variable::Control(k), control, self.rows())?;
+        }
+        self.controls = controls.iter().map(|control| self.weighted(take(control, &self.order))).collect();
+        Ok(self)
+    }
+
+    /// Multiplies each row's weight in the sums of squares, which starts at 1, by a positive number.
+    pub fn with_weights(mut self, weights: &[f64]) -> Result<Self> {
+        check_weights(weights, self.rows())?;
+        let roots: Vec<f64> = take(weights, &self.order).into_iter().map(f64::sqrt).collect();
+        self.roots = self.constant();
+        let columns = self.regressors.iter_mut().chain(&mut self.controls);
+        for column in columns.chain([&mut self.response, &mut self.roots]) {
+            column.iter_mut().zip(&roots).for_each(|(value, root)| *value *= root);
+        }
+        self.effects = self.effects.into_iter().map(|effect| effect.weighted(&self.roots)).collect();
+        self.within = Within::new(self.effects.clone());
+        Ok(self)
+    }
+
+    /// Sets the clusters, which then take the units' place in standard errors and in a bootstrap.
+    pub fn with_clusters(mut self, clusters: &Clusters) -> Result<Self> {
+        check_length(Variable::Clusters, clusters.rows(), self.rows())?;
+        self.clusters = Some(clusters.take(&self.order));
+        Ok(self)
+    }
+
     /// The number of rows.
     pub fn rows(&self) -> usize {
         self.response.len()
@@ -100,10 +139,14 @@ impl MultiwayPanel {
     /// The rows less the levels of the largest effect that lies within the units. Fitting such an effect shrinks no
     /// unit's sum of scores, so a clustered variance is scaled by this over the residuals' degrees of freedom.
     pub(super) fn rows_beside_nested_effects(&self) -> f64 {
-        let is_nested = |effect: &&Grouping| {
-            Grouping::new(effect.of_rows().zip(&self.unit_of_row)).groups() == effect.groups()
-        };
+        let is_nested = |effect: &&Grouping| lies_within(effect, &self.unit_of_row);
         (self.rows() - self.effects.iter().filter(is_nested).map(Grouping::groups).max().unwrap_or(0)) as f64
+    }
+
+    /// The dimensions of the effects that lie within the clusters of either way.
+    pub(super) fn nested_rank(&self, clusters: &Clusters) -> usize {
+        let is_nested = |effect: &&Grouping| clusters.ways().any(|way| lies_within(effect, way.of_rows()));
+        Within::new(self.effects.iter().filter(is_nested).cloned().collect()).rank()
     }
 
     /// The dimensions that the effects take up. Exact for two effects or a balanced panel; otherwise the
@@ -111,4 +154,73 @@ impl MultiwayPanel {
     pub fn effects_rank(&self) -> usize {
         self.within.rank()
     }
+}
+
+/// Columns over the sorted rows, multiplied by the roots of the weights.
+impl MultiwayPanel {
+    /// The regressors and then the controls.
+    pub(super) fn explanatory(&self) -> impl Iterator<Item = (Variable, &[f64])> {
+        let regressors = (0..).map(Variable::Regressor).zip(&self.regressors);
+        let controls = (0..).map(Variable::Control).zip(&self.controls);
+        regressors.chain(controls).map(|(variable, column)| (variable, column.as_slice()))
+    }
+
+    pub(super) fn weighted(&self, mut column: Vec<f64>) -> Vec<f64> {
+        column.iter_mut().zip(&self.roots).for_each(|(value, root)| *value *= root);
+        column
+    }
+
+    pub(super) fn unweighted(&self, mut column: Vec<f64>) -> Vec<f64> {
+        column.iter_mut().zip(&self.roots).for_each(|(value, root)| *value /= root);
+        column
+    }
+
+    /// In the caller's order and units.
+    pub(super) fn restored(&self, column: &[f64]) -> Vec<f64> {
+        restore(&self.unweighted(column.to_vec()), &self.order)
+    }
+
+    pub(super) fn constant(&self) -> Vec<f64> {
+        self.weighted(vec![1.0; self.rows()])
+    }
+
+    /// The weighted mean.
+    pub(super) fn mean<N: Number>(&self, column: &[N]) -> N {
+        if self.roots.is_empty() {
+            return mean(column);
+        }
+        let total =
+            column.iter().zip(&self.roots).fold(N::default(), |sum, (&value, &root)| sum + value * root);
+        total * dot(&self.roots, &self.roots).recip()
+    }
+
+    pub(super) fn add_level<N: Number>(&self, level: N, column: &mut [N]) {
+        if self.roots.is_empty() {
+            column.iter_mut().for_each(|value| *value += level);
+        } else {
+            column.iter_mut().zip(&self.roots).for_each(|(value, &root)| *value += level * root);
+        }
+    }
+
+    pub(super) fn centre<N: Number>(&self, column: &mut [N]) {
+        if self.roots.is_empty() { centre(column) } else { self.add_level(self.mean(column) * -1.0, column) }
+    }
+
+    /// Adds `sign` × W `coefficients` to `column`.
+    pub(super) fn add_controls<N: Number>(&self, coefficients: &[N], sign: f64, column: &mut [N]) {
+        for (control, &coefficient) in self.controls.iter().zip(coefficients) {
+            column.iter_mut().zip(control).for_each(|(value, &w)| *value += coefficient * (sign * w));
+        }
+    }
+
+    /// Adds a column less its effects to `design`, unless it is collinear with them. Says whether it did.
+    pub(super) fn push_within(&self, design: &mut Basis, column: &[f64]) -> Result<bool> {
+        Ok(design.push_regressor(&self.within.of(column)?, norm(column)))
+    }
+}
+
+/// Whether the rows of each of the effect's levels share one label.
+fn lies_within(effect: &Grouping, labels: &[usize]) -> bool {
+    let mut of_level = vec![None; effect.groups()];
+    effect.of_rows().zip(labels).all(|(level, label)| *of_level[level].get_or_insert(label) == label)
 }

@@ -1,38 +1,97 @@
 //! The profile estimator (3.10): β̂(z) = g(z)'MY, the local constant fit to the response less its effects.
 //!
+//! [`ProfileFit::with_own_effect`] adds b₀(Z) to the model, as a line in each window. A constant would leave its
+//! slope in the residuals, where a regressor that moves with Z would pick it up.
+//!
 //! # Standard errors
 //!
 //! With independent errors of equal variance (Assumption 3.3), Var β̂(z) = σ² |M'g(z)|² exactly. Theorem 3.1
 //! has σ² |g(z)|² in the limit, which leaves out the error in the effects and is too small when a level
 //! has few rows. σ² is the residual sum of squares over the rows less the effects' rank and tr S.
-//! The smoothing bias is left out.
+//! If the panel has clusters, M'g(z) is the rows' influence in [`crate::Uncertainty`]. The smoothing bias is left out.
 
-use super::profiler::Profiler;
-use super::{EffectsMean, MultiwayPanel};
+use super::profiler::{Cleared, Profiler};
+use super::{EffectsMean, MultiwayPanel, OwnEffect};
 use crate::error::{at_least, check_points};
-use crate::lanes::{LANES, Lanes, inner, subtract};
-use crate::linalg::dot;
-use crate::smoothing::{Operator, Windows, restore, sorting_order, take_all};
-use crate::{CurvePoint, Estimate, ProductSmoother, Result};
+use crate::lanes::{LANES, Lanes, inner, lane_of, set_lane, splat_all, subtract};
+use crate::linalg::{dot, mean};
+use crate::smoothing::{Operator, Windows, median, restore, sorting_order, take_all};
+use crate::{CurvePoint, Estimate, ProductSmoother, Result, Uncertainty};
 
 /// The varying-coefficient model, fitted.
 pub struct ProfileFit<'a> {
     panel: &'a MultiwayPanel,
     smoother: ProductSmoother,
     profiler: Profiler<'a>,
-    /// MY.
-    cleared: Vec<f64>,
-    iterations: usize,
+    cleared: Cleared<f64>,
     is_clustered: bool,
+    /// Whether b₀ follows the regressors' coefficients in a curve.
+    has_own_curve: bool,
+    origin: Option<Origin>,
+}
+
+/// Where b₀ is set to zero.
+struct Origin {
+    point: Vec<f64>,
+    /// g(z) of b₀ there.
+    weights: Vec<f64>,
+}
+
+/// The precision of one estimate.
+struct Precision {
+    standard_error: f64,
+    uncertainty: Option<Uncertainty>,
 }
 
 impl<'a> ProfileFit<'a> {
-    /// Estimates the effects.
+    /// Estimates the effects and the controls' coefficients.
     pub fn new(panel: &'a MultiwayPanel, smoother: &ProductSmoother, mean: EffectsMean) -> Result<Self> {
+        Self::beside(panel, smoother, mean, Vec::new())
+    }
+
+    /// The model with a free function b₀ of the states, which no regressor may be. Where it is
+    /// [`OwnEffect::Identified`], its curve follows the regressors'.
+    ///
+    /// With [`EffectsMean::Zero`], or without effects, b₀ has the response's level. Otherwise it is zero at the
+    /// [`ProfileFit::origin`].
+    pub fn with_own_effect(
+        panel: &'a MultiwayPanel,
+        smoother: &ProductSmoother,
+        mean: EffectsMean,
+    ) -> Result<Self> {
+        let own_effect = panel.own_effect()?;
+        if own_effect == OwnEffect::Absorbed {
+            return Self::new(panel, smoother, EffectsMean::Free);
+        }
+        let line = [vec![panel.constant()], panel.unabsorbed_states()?].concat();
+        let mut fit = Self::beside(panel, smoother, EffectsMean::Zero, line)?;
+        fit.has_own_curve = own_effect == OwnEffect::Identified;
+        if fit.has_own_curve && mean == EffectsMean::Free && !panel.effects.is_empty() {
+            let point: Vec<f64> = panel.states.iter().map(|state| median(state.clone())).collect();
+            let windows = fit.windows(point.iter().map(|&value| vec![value]).collect());
+            let weights = fit.local_weights(&windows, 0).1.and_then(|mut weights| weights.pop());
+            fit.origin = weights.map(|weights| Origin { point, weights });
+        }
+        Ok(fit)
+    }
+
+    fn beside(
+        panel: &'a MultiwayPanel,
+        smoother: &ProductSmoother,
+        mean: EffectsMean,
+        own_effect: Vec<Vec<f64>>,
+    ) -> Result<Self> {
         smoother.check_dimensions(panel.states.len())?;
-        let profiler = Profiler::new(panel, smoother, mean)?;
-        let (cleared, iterations) = profiler.without_effects(&panel.response)?;
-        Ok(Self { panel, smoother: smoother.clone(), profiler, cleared, iterations, is_clustered: false })
+        let profiler = Profiler::new(panel, smoother, mean, own_effect)?;
+        Ok(Self {
+            panel,
+            smoother: smoother.clone(),
+            cleared: profiler.clear(&panel.response)?,
+            profiler,
+            is_clustered: false,
+            has_own_curve: false,
+            origin: None,
+        })
     }
 
     /// Clusters the standard errors by unit, which allows for any errors within a unit. It needs two units.
@@ -42,7 +101,12 @@ impl<'a> ProfileFit<'a> {
 
     /// The conjugate gradient steps that the effects took.
     pub fn iterations(&self) -> usize {
-        self.iterations
+        self.cleared.iterations
+    }
+
+    /// The states' medians, if b₀ is measured from there. It keeps its level where that window is singular.
+    pub fn origin(&self) -> Option<&[f64]> {
+        self.origin.as_ref().map(|origin| origin.point.as_slice())
     }
 
     /// β̂(Z) at each row, in the order of the panel's columns: one column for each regressor.
@@ -50,9 +114,25 @@ impl<'a> ProfileFit<'a> {
     /// Fails with [`crate::Error::SingularWindow`] if β̂ does not exist at some row.
     pub fn at_rows(&self) -> Result<Vec<Vec<f64>>> {
         let Profiler { design, windows, .. } = &self.profiler;
-        let left = design.fit(windows, self.panel.regressors.len(), |f, k, _| f64::from(f == k))?.left;
-        let sorted = Operator { windows, left: &left, right: &design.columns }.apply(&self.cleared);
+        let selects = |f, k, _| f64::from(design.auxiliary + f == k);
+        let left = design.fit(windows, self.panel.regressors.len(), selects)?.left;
+        let sorted = Operator { windows, left: &left, right: &design.columns }.apply(&self.cleared.values);
         Ok(sorted.chunks_exact(self.panel.rows()).map(|column| restore(column, &self.panel.order)).collect())
+    }
+
+    /// The response less the fit and the effects, in the order of the panel's columns.
+    pub fn residuals(&self) -> Vec<f64> {
+        self.panel.restored(&self.profiler.rough(self.cleared.values.clone()))
+    }
+
+    /// The controls' coefficients.
+    pub fn controls(&self) -> Estimate {
+        let residuals = self.profiler.rough(self.cleared.values.clone());
+        let mut estimate = Estimate::new(Vec::new(), Some(Vec::new()));
+        for (influence, &value) in self.profiler.influence_on_controls().iter().zip(&self.cleared.controls) {
+            self.precisions(&splat_all(influence), &residuals, 1).remove(0).append(value, &mut estimate);
+        }
+        estimate
     }
 
     /// β̂ with standard errors at the `points`, given as one column for each state variable.
@@ -60,52 +140,82 @@ impl<'a> ProfileFit<'a> {
     /// Each standard error takes a solve for the effects, so on large panels this costs more than the fit.
     pub fn curve(&self, points: &[Vec<f64>]) -> Result<Vec<CurvePoint>> {
         check_points(points, self.panel.states.len())?;
-        let (order, width) = (sorting_order(&points[0]), self.panel.regressors.len());
-        let windows = Windows::new(self.panel.states.clone(), take_all(points, &order), &self.smoother);
-        let mut residuals = self.cleared.clone();
-        subtract(&mut residuals, &self.profiler.smooth(&self.cleared));
+        let order = sorting_order(&points[0]);
+        let windows = self.windows(take_all(points, &order));
+        let residuals = self.profiler.rough(self.cleared.values.clone());
+        let curves = self.panel.regressors.len() + usize::from(self.has_own_curve);
 
         let mut curve = vec![CurvePoint { rows_in_window: 0, estimate: None }; order.len()];
-        for (targets, positions) in (0..).step_by(LANES).zip(order.chunks(LANES)) {
-            let fits: Vec<_> = (targets..)
-                .take(positions.len())
-                .map(|target| self.profiler.design.window(&windows, target))
-                .collect();
-            for (&position, (rows_in_window, fit)) in positions.iter().zip(&fits) {
-                let empty = |_| Estimate::new(Vec::new(), Some(Vec::new()));
-                curve[position] =
-                    CurvePoint { rows_in_window: *rows_in_window, estimate: fit.as_ref().map(empty) };
-            }
-            for k in 0..width {
-                let mut weights = vec![Lanes::default(); self.panel.rows()];
-                for (lane, fit) in
-                    fits.iter().enumerate().filter_map(|(lane, (_, fit))| Some((lane, fit.as_ref()?)))
-                {
-                    let on_window = fit.basis.coefficient_weights(k).into_iter().zip(&fit.roots);
-                    fit.rows
-                        .iter()
-                        .zip(on_window)
-                        .for_each(|(&row, (weight, root))| weights[row].0[lane] = weight * root);
+        for (first, positions) in (0..).step_by(LANES).zip(order.chunks(LANES)) {
+            let mut blocks = vec![vec![Lanes::default(); self.panel.rows()]; curves];
+            for (lane, &position) in positions.iter().enumerate() {
+                let (rows_in_window, weights) = self.local_weights(&windows, first + lane);
+                let estimate = weights.is_some().then(|| Estimate::new(Vec::new(), Some(Vec::new())));
+                curve[position] = CurvePoint { rows_in_window, estimate };
+                for (block, weights) in blocks.iter_mut().zip(weights.into_iter().flatten()) {
+                    set_lane(block, lane, weights);
                 }
-                let values = weights
-                    .iter()
-                    .zip(&self.cleared)
-                    .fold(Lanes::default(), |sum, (&weight, &y)| sum + weight * y);
-                let variances = self.variance(&self.profiler.weights_on_response(weights)?, &residuals);
-                for (lane, &position) in positions.iter().enumerate() {
-                    let Some(Estimate { coefficients, standard_errors, .. }) = &mut curve[position].estimate
-                    else {
-                        continue;
-                    };
-                    coefficients.push(values.0[lane]);
-                    standard_errors.get_or_insert_default().push(variances.0[lane].sqrt());
+            }
+            for weights in blocks {
+                let terms = weights.iter().zip(&self.cleared.values);
+                let values = terms.fold(Lanes::default(), |sum, (&weight, &y)| sum + weight * y);
+                let influence = self.profiler.weights_on_response(weights)?;
+                let precisions = self.precisions(&influence, &residuals, positions.len());
+                for ((&position, value), precision) in positions.iter().zip(values.0).zip(precisions) {
+                    if let Some(estimate) = &mut curve[position].estimate {
+                        precision.append(value, estimate);
+                    }
                 }
             }
         }
         Ok(curve)
     }
 
-    /// The variance of the estimates that each lane of `weights` makes of the response.
+    fn windows(&self, sorted_points: Vec<Vec<f64>>) -> Windows {
+        Windows::new(self.panel.states.clone(), sorted_points, &self.smoother)
+    }
+
+    /// The rows in a window and, unless it is singular, g(z) of each curve.
+    fn local_weights(&self, windows: &Windows, target: usize) -> (usize, Option<Vec<Vec<f64>>>) {
+        let design = &self.profiler.design;
+        let (rows_in_window, fit) = design.window(windows, target);
+        let Some(fit) = fit else { return (rows_in_window, None) };
+        let on_rows = |combination: &[f64]| {
+            let mut weights = vec![0.0; self.panel.rows()];
+            for ((&row, weight), root) in fit.rows.iter().zip(fit.weights(combination)).zip(&fit.roots) {
+                weights[row] = weight * root;
+            }
+            weights
+        };
+        let width = design.columns.len();
+        let selector = |k| (0..width).map(|other| f64::from(other == k)).collect::<Vec<_>>();
+        let mut weights: Vec<Vec<f64>> = (design.auxiliary..width).map(|k| on_rows(&selector(k))).collect();
+        if self.has_own_curve {
+            let mut line = selector(0);
+            for (l, state) in self.panel.states.iter().enumerate() {
+                line[1 + l] = windows.targets[l][target] - mean(state);
+            }
+            let mut own = on_rows(&line);
+            self.origin.iter().for_each(|origin| subtract(&mut own, &origin.weights));
+            weights.push(own);
+        }
+        (rows_in_window, Some(weights))
+    }
+
+    /// For the estimates that the first `lanes` of `influence` make of the response.
+    fn precisions(&self, influence: &[Lanes], residuals: &[f64], lanes: usize) -> Vec<Precision> {
+        let Some(clusters) = &self.panel.clusters else {
+            let precision = |variance: &f64| Precision { standard_error: variance.sqrt(), uncertainty: None };
+            return self.variance(influence, residuals).0[..lanes].iter().map(precision).collect();
+        };
+        let scale = (self.panel.rows() - self.panel.nested_rank(clusters)) as f64 / self.profiler.freedom;
+        let precision = |lane| {
+            let uncertainty = clusters.uncertainty(&lane_of(influence, lane), residuals, scale);
+            Precision { standard_error: uncertainty.map_or(0.0, |found| found.standard_error), uncertainty }
+        };
+        (0..lanes).map(precision).collect()
+    }
+
     fn variance(&self, weights: &[Lanes], residuals: &[f64]) -> Lanes {
         let (units, freedom) = (self.panel.units(), self.profiler.freedom);
         if !self.is_clustered {
@@ -117,5 +227,13 @@ impl<'a> ProfileFit<'a> {
         }
         inner(&scores, &scores)
             * (self.panel.rows_beside_nested_effects() / freedom * units as f64 / (units - 1) as f64)
+    }
+}
+
+impl Precision {
+    fn append(self, value: f64, estimate: &mut Estimate) {
+        estimate.coefficients.push(value);
+        estimate.standard_errors.get_or_insert_default().push(self.standard_error);
+        estimate.uncertainty.extend(self.uncertainty);
     }
 }

@@ -3,11 +3,14 @@
 //! With P the projection on the span that u may lie in, and W = (I - S)'(I - S), u solves P W u = P W Y.
 //! Conjugate gradients do that with a few products by S and S'. When many responses share a system with few
 //! levels, it is cheaper to build D'WD once and factorise it.
+//!
+//! Controls C enter the same sum of squares. With M₀ the map that takes the effects out of a column, ĉ is the
+//! regression of (I - S)M₀Y on (I - S)M₀C, and MY = M₀(Y - Cĉ).
 
 use super::MultiwayPanel;
 use crate::error::at_least;
 use crate::lanes::{LANES, Lanes, Number, inner, subtract};
-use crate::linalg::{Basis, Cholesky, Stop, centre, conjugate_gradients, mean, norm};
+use crate::linalg::{Basis, Cholesky, Stop, conjugate_gradients, mean, norm};
 use crate::smoothing::{Degree, LocalDesign, Operator, Windows};
 use crate::{Error, ProductSmoother, Result, Variable};
 
@@ -36,38 +39,92 @@ pub(super) struct Profiler<'a> {
     /// The left side of S; its right side is X.
     left: Vec<Vec<f64>>,
     factorised: Option<Cholesky>,
-    /// The rows, less the effects' rank and tr S.
+    controls: Vec<Control>,
+    /// The rows, less the effects' rank, the controls and tr S.
     pub freedom: f64,
 }
 
+struct Control {
+    /// M₀ times its column.
+    without_effects: Vec<f64>,
+    /// Its coefficient is this combination of the response.
+    influence: Vec<f64>,
+}
+
+/// A response less its effects and controls.
+pub(super) struct Cleared<N> {
+    /// MY.
+    pub values: Vec<N>,
+    /// ĉ.
+    pub controls: Vec<N>,
+    /// The conjugate gradient steps that the effects took.
+    pub iterations: usize,
+}
+
 impl<'a> Profiler<'a> {
-    /// Smooths over as many of the panel's first states as `smoother` has bandwidths.
-    pub fn new(panel: &'a MultiwayPanel, smoother: &ProductSmoother, mean: EffectsMean) -> Result<Self> {
+    /// Smooths over as many of the panel's first states as `smoother` has bandwidths. Each window's regression
+    /// has the columns of `own_effect`, the constant first, and then the regressors.
+    pub fn new(
+        panel: &'a MultiwayPanel,
+        smoother: &ProductSmoother,
+        mean: EffectsMean,
+        own_effect: Vec<Vec<f64>>,
+    ) -> Result<Self> {
         let states = &panel.states[..smoother.factors().count()];
         at_least("state variables", states.len(), 1)?;
-        let design = LocalDesign::new(panel.response.clone(), &panel.regressors, states, Degree::Constant);
-        let windows = Windows::new(states.to_vec(), states.to_vec(), smoother);
-        let mut profiler =
-            Self { panel, mean, design, windows, left: Vec::new(), factorised: None, freedom: 0.0 };
-        profiler.check_identified(states)?;
+        let mean = if panel.effects.is_empty() { EffectsMean::Free } else { mean };
+        let columns = [&own_effect[..], &panel.regressors].concat();
+        let mut design = LocalDesign::new(panel.response.clone(), &columns, states, Degree::Constant);
+        design.auxiliary = own_effect.len();
+        let mut profiler = Self {
+            panel,
+            mean,
+            design,
+            windows: Windows::new(states.to_vec(), states.to_vec(), smoother),
+            left: Vec::new(),
+            factorised: None,
+            controls: Vec::new(),
+            freedom: 0.0,
+        };
+        profiler.check_identified(states, &own_effect)?;
         profiler.left = profiler.design.smoother(&profiler.windows)?;
         let peak: f64 = smoother.factors().map(|smoother| smoother.kernel().weight(0.0)).product();
-        let trace = peak
-            * profiler
-                .left
-                .iter()
-                .zip(&panel.regressors)
-                .map(|(left, right)| inner(left, right))
-                .sum::<f64>();
-        profiler.freedom = panel.rows() as f64 - panel.effects_rank() as f64 - trace;
-        if profiler.freedom < 1.0 { Err(Error::Saturated) } else { Ok(profiler) }
+        let trace =
+            peak * profiler.left.iter().zip(&columns).map(|(left, right)| inner(left, right)).sum::<f64>();
+        profiler.freedom = panel.rows() as f64 - (panel.effects_rank() + panel.controls.len()) as f64 - trace;
+        if profiler.freedom < 1.0 {
+            return Err(Error::Saturated);
+        }
+        profiler.controls = profiler.fit_controls()?;
+        Ok(profiler)
+    }
+
+    fn fit_controls(&self) -> Result<Vec<Control>> {
+        let mut design = Basis::new(self.panel.rows());
+        let mut cleared = Vec::new();
+        for (k, control) in self.panel.controls.iter().enumerate() {
+            cleared.push(self.without_effects(control)?.0);
+            if !design.push_regressor(&self.rough(cleared[k].clone()), norm(control)) {
+                return Err(Error::Collinear(Variable::Control(k)));
+            }
+        }
+        // M₀'W M₀ = W M₀, so the influence needs no further solve.
+        let influence = |k| self.rough_transposed(design.coefficient_weights(k));
+        let controls = cleared.into_iter().enumerate();
+        Ok(controls
+            .map(|(k, without_effects)| Control { without_effects, influence: influence(k) })
+            .collect())
+    }
+
+    pub fn influence_on_controls(&self) -> Vec<&[f64]> {
+        self.controls.iter().map(|control| control.influence.as_slice()).collect()
     }
 
     /// Prepares for many responses.
     pub fn factorise_if_small(&mut self) {
         let (within, rows) = (&self.panel.within, self.panel.rows());
         let levels = within.levels();
-        if levels > MOST_LEVELS_FACTORISED {
+        if levels == 0 || levels > MOST_LEVELS_FACTORISED {
             return;
         }
         let mut columns = Vec::with_capacity(levels.div_ceil(LANES));
@@ -94,8 +151,26 @@ impl<'a> Profiler<'a> {
         fitted
     }
 
-    /// M Y = Y - u of (3.10), and the iterations that it took.
-    pub fn without_effects<N: Number>(&self, response: &[N]) -> Result<(Vec<N>, usize)> {
+    /// (I - S) `values`.
+    pub fn rough<N: Number>(&self, mut values: Vec<N>) -> Vec<N> {
+        let smoothed = self.smooth(&values);
+        subtract(&mut values, &smoothed);
+        values
+    }
+
+    /// M Y of (3.10).
+    pub fn clear<N: Number>(&self, response: &[N]) -> Result<Cleared<N>> {
+        let (mut values, iterations) = self.without_effects(response)?;
+        let controls: Vec<N> =
+            self.controls.iter().map(|control| combination(&control.influence, &values)).collect();
+        for (control, &coefficient) in self.controls.iter().zip(&controls) {
+            take_away(&mut values, coefficient, &control.without_effects);
+        }
+        Ok(Cleared { values, controls, iterations })
+    }
+
+    /// M₀Y = Y - u, and the iterations that it took.
+    fn without_effects<N: Number>(&self, response: &[N]) -> Result<(Vec<N>, usize)> {
         // Starting from the within transform makes the accuracy independent of the effects' size.
         let mut cleared = self.outside_span(response.to_vec())?;
         let (effects, iterations) = self.solve(self.weighted(cleared.clone()))?;
@@ -105,8 +180,13 @@ impl<'a> Profiler<'a> {
 
     /// M'g: an estimate g'MY is this combination of the response.
     pub fn weights_on_response<N: Number>(&self, mut weights: Vec<N>) -> Result<Vec<N>> {
+        let on_controls: Vec<N> =
+            self.controls.iter().map(|control| combination(&control.without_effects, &weights)).collect();
         let correction = self.weighted(self.solve(weights.clone())?.0);
         subtract(&mut weights, &correction);
+        for (control, amount) in self.controls.iter().zip(on_controls) {
+            take_away(&mut weights, amount, &control.influence);
+        }
         Ok(weights)
     }
 
@@ -136,9 +216,12 @@ impl<'a> Profiler<'a> {
     }
 
     /// W `values`.
-    fn weighted<N: Number>(&self, mut values: Vec<N>) -> Vec<N> {
-        let smoothed = self.smooth(&values);
-        subtract(&mut values, &smoothed);
+    fn weighted<N: Number>(&self, values: Vec<N>) -> Vec<N> {
+        self.rough_transposed(self.rough(values))
+    }
+
+    /// (I - S)' `values`.
+    fn rough_transposed<N: Number>(&self, mut values: Vec<N>) -> Vec<N> {
         // The kernel is symmetric, so S' is S with its sides exchanged.
         let transposed =
             Operator { windows: &self.windows, left: &self.design.columns, right: &self.left }.apply(&values);
@@ -148,39 +231,58 @@ impl<'a> Profiler<'a> {
 
     /// (I - P) `values`.
     fn outside_span<N: Number>(&self, mut values: Vec<N>) -> Result<Vec<N>> {
-        let level = if self.mean == EffectsMean::Zero { mean(&values) } else { N::default() };
+        let level = if self.mean == EffectsMean::Zero { self.panel.mean(&values) } else { N::default() };
         self.panel.within.residualise(&mut values)?;
-        values.iter_mut().for_each(|value| *value += level);
+        self.panel.add_level(level, &mut values);
         Ok(values)
     }
 
     /// `values` less the mean that the effects may not have.
     fn constrained<N: Number>(&self, mut values: Vec<N>) -> Vec<N> {
         if self.mean == EffectsMean::Zero {
-            centre(&mut values);
+            self.panel.centre(&mut values);
         }
         values
     }
 
     /// If the effects can mimic X'β(Z) for a constant or linear β, only smoothing bias or the restriction on
     /// their mean would tell the two apart. That restriction is meant to identify an intercept and no more.
-    fn check_identified(&self, states: &[Vec<f64>]) -> Result<()> {
+    fn check_identified(&self, states: &[Vec<f64>], own_effect: &[Vec<f64>]) -> Result<()> {
         let (mut within, mut raw) = (Basis::new(self.panel.rows()), Basis::new(self.panel.rows()));
-        raw.push(&vec![1.0; self.panel.rows()]);
-        let mut allows_intercept = self.mean == EffectsMean::Zero;
+        raw.push(&self.panel.constant());
+        for column in own_effect {
+            self.panel.push_within(&mut within, column)?;
+        }
+        let mut allows_intercept = self.mean == EffectsMean::Zero && own_effect.is_empty();
         for state in [None].into_iter().chain(states.iter().map(Some)) {
             let centre = state.map_or(0.0, |state| mean(state));
             for (k, regressor) in self.panel.regressors.iter().enumerate() {
                 let mut column = regressor.clone();
                 column.iter_mut().zip(state.into_iter().flatten()).for_each(|(x, z)| *x *= z - centre);
                 let is_intercept = !raw.push(&column) && std::mem::take(&mut allows_intercept);
-                if !is_intercept && !within.push_regressor(&self.panel.within.of(&column)?, norm(&column)) {
+                if !is_intercept && !self.panel.push_within(&mut within, &column)? {
                     return Err(Error::Collinear(Variable::Regressor(k)));
                 }
             }
         }
+        for (k, control) in self.panel.controls.iter().enumerate() {
+            if !self.panel.push_within(&mut within, control)? {
+                return Err(Error::Collinear(Variable::Control(k)));
+            }
+        }
         Ok(())
     }
+}
+
+fn combination<N: Number>(weights: &[f64], values: &[N]) -> N {
+    let mut sum = [N::default()];
+    N::multiply(weights, values, &mut sum);
+    sum[0]
+}
+
+/// `values` -= `amount` × `column`.
+fn take_away<N: Number>(values: &mut [N], amount: N, column: &[f64]) {
+    values.iter_mut().zip(column).for_each(|(value, &entry)| *value -= amount * entry);
 }
 
 #[cfg(test)]
@@ -196,7 +298,7 @@ mod tests {
             MultiwayPanel::new(&column(1), &[column(50), column(99)], &[column(7)], &effects).unwrap();
         let smoother = ProductSmoother::new(Kernel::Epanechnikov, vec![Bandwidth::new(0.4).unwrap()]);
         for mean in [EffectsMean::Zero, EffectsMean::Free] {
-            let mut profiler = Profiler::new(&panel, &smoother, mean).unwrap();
+            let mut profiler = Profiler::new(&panel, &smoother, mean, Vec::new()).unwrap();
             let (iterated, iterations) = profiler.without_effects(&panel.response).unwrap();
             profiler.factorise_if_small();
             let (direct, none) = profiler.without_effects(&panel.response).unwrap();

@@ -3,7 +3,7 @@
 //! One multiplier for each unit breaks up an effect that several units share, so the draws vary far less
 //! than the sample did. Here each level of each effect has its own multiplier, for the share of its mean that
 //! the analysis of variance puts down to the effect. The rest is error, which keeps its rows and takes its
-//! unit's multiplier. Each stratum of a draw is then given the length of the sample's, so that the test is
+//! unit's or cluster's multiplier. Each stratum of a draw is then given the length of the sample's, so that the test is
 //! conditional on the variance components, which a few levels say little about.
 
 use super::MultiwayPanel;
@@ -11,8 +11,8 @@ use crate::Result;
 use crate::effects::Within;
 use crate::error::check_column;
 use crate::lanes::{Lanes, Number, inner, subtract};
-use crate::linalg::{add_scaled, centre, mean, norm};
-use crate::smoothing::{restore, take};
+use crate::linalg::{add_scaled, norm};
+use crate::smoothing::take;
 
 /// Enough for the split; what an unbalanced panel leaves over is far smaller than its noise.
 const SWEEPS: usize = 25;
@@ -33,9 +33,9 @@ impl MultiwayPanel {
     #[doc(hidden)]
     pub fn strata(&self, column: &[f64]) -> Result<Strata> {
         check_column(crate::Variable::Response, column, self.rows())?;
-        let Strata { effects, within } = Strata::new(self, &take(column, &self.order))?;
-        let effects = effects.iter().map(|part| restore(part, &self.order)).collect();
-        Ok(Strata { effects, within: restore(&within, &self.order) })
+        let Strata { effects, within } = Strata::new(self, &self.weighted(take(column, &self.order)))?;
+        let effects = effects.iter().map(|part| self.restored(part)).collect();
+        Ok(Strata { effects, within: self.restored(&within) })
     }
 
     fn coarsest_first(&self) -> Vec<usize> {
@@ -47,8 +47,9 @@ impl MultiwayPanel {
 
 impl Strata {
     fn new(panel: &MultiwayPanel, sorted: &[f64]) -> Result<Self> {
-        let (level, within) = (mean(sorted), panel.within.of(sorted)?);
-        let mut left: Vec<f64> = sorted.iter().zip(&within).map(|(value, own)| value - own - level).collect();
+        let within = panel.within.of(sorted)?;
+        let mut left: Vec<f64> = sorted.iter().zip(&within).map(|(value, own)| value - own).collect();
+        panel.add_level(-panel.mean(sorted), &mut left);
         let mut effects = vec![vec![0.0; sorted.len()]; panel.effects.len()];
         for _ in 0..SWEEPS {
             for effect in panel.coarsest_first() {
@@ -92,17 +93,22 @@ impl RandomEffects {
         Ok(Self { errors, within_length, strata })
     }
 
-    /// A multiplier for each unit, and then one for each level of each effect.
-    pub fn multipliers(panel: &MultiwayPanel) -> usize {
-        panel.units() + panel.effects.iter().map(|effect| effect.groups()).sum::<usize>()
+    /// The levels of all effects, each of which has a multiplier.
+    pub fn levels(panel: &MultiwayPanel) -> usize {
+        panel.effects.iter().map(|effect| effect.groups()).sum()
     }
 
-    /// Adds a block of drawn effects and errors to `response`.
-    pub fn add_draws(&self, panel: &MultiwayPanel, multipliers: &[Lanes], response: &mut [Lanes]) {
-        let (of_unit, mut of_level) = multipliers.split_at(panel.units());
+    /// Adds a block of drawn effects and errors to `response`, given the multipliers of the rows and the levels.
+    pub fn add_draws(
+        &self,
+        panel: &MultiwayPanel,
+        of_row: &[Lanes],
+        mut of_level: &[Lanes],
+        response: &mut [Lanes],
+    ) {
         let mut errors: Vec<Lanes> =
-            panel.unit_of_row.iter().zip(&self.errors).map(|(&unit, &error)| of_unit[unit] * error).collect();
-        centre(&mut errors);
+            of_row.iter().zip(&self.errors).map(|(&drawn, &error)| drawn * error).collect();
+        panel.centre(&mut errors);
         let mut drawn = errors.clone();
         for (position, (effect, part, length)) in self.strata.iter().enumerate() {
             let levels = &panel.effects[*effect];
@@ -110,7 +116,7 @@ impl RandomEffects {
                 *drawn = of_level[level] * value;
             }
             of_level = &of_level[levels.groups()..];
-            centre(&mut drawn);
+            panel.centre(&mut drawn);
             self.strata[..position]
                 .iter()
                 .for_each(|(coarser, ..)| panel.effects[*coarser].demean(&mut drawn));

@@ -5,25 +5,22 @@
 //! ```
 //!
 //! for its own residuals e and weights w, with X and Z untransformed in w. The bootstrap multiplies all of
-//! a unit's residuals by one draw, adds them to the null's fitted values, and refits everything.
+//! a unit's or cluster's residuals by one draw, adds them to the null's fitted values, and refits everything.
 //! [`KernelTest::resampling_units`] draws the units with replacement first.
 
-use super::linear::within_design;
-use super::profiler::Profiler;
+use super::null::NullFit;
 use super::random_effects::RandomEffects;
 use super::resampling::UnitResiduals;
-use super::{EffectsMean, MultiwayPanel};
+use super::spline_null::SplineNull;
+use super::{EffectsMean, MultiwayPanel, pair_weights};
 use crate::bootstrap::blocks_in_batch;
+use crate::clusters::Partition;
 use crate::error::{at_least, at_most, check_column, check_not_exact};
 use crate::lanes::{Lanes, Number, inner, splat_all, subtract};
-use crate::linalg::{Basis, Projector, centre, dot, whitened};
+use crate::linalg::whitened;
 use crate::pair_sum::{AnyPairSum, SortedRows};
-use crate::smoothing::restore;
-use crate::{Bootstrap, Error, ProductSmoother, Result, TestResult, Variable};
-
-/// The share of the bandwidth at which the robust relevance test fits its null. A regressor with a large mean
-/// magnifies whatever smoothing bias is left.
-const UNDERSMOOTHING: f64 = 0.5;
+use crate::smoothing::take;
+use crate::{Bootstrap, Clusters, Error, ProductSmoother, Result, TestResult, Variable};
 
 /// What is tested.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,6 +40,29 @@ pub enum Hypothesis {
     Hausman,
 }
 
+impl Hypothesis {
+    /// How many of the first `states` the null lets the coefficients under test vary with.
+    pub(super) fn states_under_null(self, states: usize) -> Result<usize> {
+        match self {
+            Self::Linearity | Self::Varying => Ok(0),
+            Self::Relevance(tested) => {
+                at_least("states under test", tested, 1)?;
+                at_most("states under test", tested, states - 1)?;
+                Ok(states - tested)
+            }
+            Self::Hausman => Ok(states),
+        }
+    }
+
+    fn check(self, panel: &MultiwayPanel, smoother: &ProductSmoother) -> Result<()> {
+        at_least("state variables", panel.states.len(), 1)?;
+        at_least("units", panel.units(), 2)?;
+        at_least("fixed effects", panel.effects.len(), usize::from(self == Self::Hausman))?;
+        let smoothed_regressors = if self == Self::Linearity { panel.regressors.len() } else { 0 };
+        smoother.check_dimensions(smoothed_regressors + panel.states.len())
+    }
+}
+
 /// A kernel test's results.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -58,21 +78,17 @@ pub struct KernelTest<'a> {
     panel: &'a MultiwayPanel,
     hypothesis: Hypothesis,
     smoother: ProductSmoother,
-    model: Model<'a>,
+    null: NullFit<'a>,
+    /// The columns whose inner product is in w.
+    in_weight: Vec<Vec<f64>>,
     /// What a bootstrap sample keeps, and what it multiplies.
     fitted: Vec<f64>,
     errors: Vec<f64>,
     residuals: Vec<f64>,
-    is_robust: bool,
     /// For the robust Hausman test, what takes the place of `errors`.
     random_effects: Option<RandomEffects>,
     /// `errors` by unit, if a draw resamples the units.
     unit_residuals: Option<UnitResiduals>,
-}
-
-enum Model<'a> {
-    Linear(Projector),
-    Profile(Box<Profiler<'a>>),
 }
 
 impl<'a> KernelTest<'a> {
@@ -83,7 +99,16 @@ impl<'a> KernelTest<'a> {
         smoother: &ProductSmoother,
         mean: EffectsMean,
     ) -> Result<Self> {
-        Self::fit(panel, hypothesis, smoother, mean, false)
+        hypothesis.check(panel, smoother)?;
+        let null = NullFit::of_paper(panel, hypothesis, smoother, mean, false)?;
+        let mut test =
+            Self::of_null(panel, hypothesis, smoother, null, pair_weights::of_paper(panel, hypothesis))?;
+        if let Some(pooled) = test.null.pooled()? {
+            test.errors.clone_from(&panel.response);
+            subtract(&mut test.errors, &pooled);
+            test.fitted = pooled;
+        }
+        Ok(test)
     }
 
     /// As [`KernelTest::new`], with all of step 1 of section 5.1: in each draw a unit takes the residuals of one
@@ -114,78 +139,77 @@ impl<'a> KernelTest<'a> {
         smoother: &ProductSmoother,
         mean: EffectsMean,
     ) -> Result<Self> {
-        Self::fit(panel, hypothesis, smoother, mean, true)
+        hypothesis.check(panel, smoother)?;
+        let null = NullFit::of_paper(panel, hypothesis, smoother, mean, true)?;
+        Self::of_null(panel, hypothesis, smoother, null, pair_weights::robust(panel, hypothesis))?
+            .drawing_effects()
     }
 
-    fn fit(
+    /// As [`KernelTest::robust`], with a null whose free functions are cubic splines. It restricts only the
+    /// coefficients of the `tested` regressors, counted from 0; the others may vary with all the states.
+    ///
+    /// With `has_own_effect` the null also holds a free function of all the states, which no regressor may be.
+    pub fn with_splines(
         panel: &'a MultiwayPanel,
         hypothesis: Hypothesis,
         smoother: &ProductSmoother,
-        mean: EffectsMean,
-        is_robust: bool,
+        tested: &[usize],
+        has_own_effect: bool,
     ) -> Result<Self> {
-        let states = panel.states.len();
-        at_least("state variables", states, 1)?;
-        at_least("units", panel.units(), 2)?;
-        smoother.check_dimensions(
-            states + if hypothesis == Hypothesis::Linearity { panel.regressors.len() } else { 0 },
-        )?;
-        let profile = |smoothed: usize, narrowing: f64| -> Result<Model> {
-            let mut profiler = Profiler::new(panel, &smoother.first(smoothed).scaled(narrowing)?, mean)?;
-            profiler.factorise_if_small();
-            Ok(Model::Profile(Box::new(profiler)))
-        };
-        let model = match hypothesis {
-            Hypothesis::Linearity | Hypothesis::Varying => {
-                Model::Linear(Projector::new(&within_design(panel, &panel.states)?))
+        hypothesis.check(panel, smoother)?;
+        let columns = SplineNull::new(panel, hypothesis, tested, has_own_effect)?;
+        let in_weight = match hypothesis {
+            Hypothesis::Linearity => vec![panel.constant()],
+            Hypothesis::Hausman if has_own_effect => {
+                whitened(&[vec![panel.constant()], columns.in_weight.clone()].concat())
             }
-            Hypothesis::Relevance(tested) => {
-                at_least("states under test", tested, 1)?;
-                at_most("states under test", tested, states - 1)?;
-                profile(states - tested, if is_robust { UNDERSMOOTHING } else { 1.0 })?
-            }
-            Hypothesis::Hausman => profile(states, 1.0)?,
+            Hypothesis::Hausman => pair_weights::robust(panel, hypothesis),
+            Hypothesis::Varying | Hypothesis::Relevance(_) => columns.in_weight.clone(),
         };
-        let mut test = Self {
+        let null = NullFit::of_design(panel, hypothesis, &columns.design()?)?;
+        Self::of_null(panel, hypothesis, smoother, null, in_weight)?.drawing_effects()
+    }
+
+    fn of_null(
+        panel: &'a MultiwayPanel,
+        hypothesis: Hypothesis,
+        smoother: &ProductSmoother,
+        null: NullFit<'a>,
+        in_weight: Vec<Vec<f64>>,
+    ) -> Result<Self> {
+        let (residuals, fitted) = null.of_sample()?;
+        check_not_exact(&residuals, &panel.response)?;
+        Ok(Self {
             panel,
             hypothesis,
             smoother: smoother.clone(),
-            model,
-            fitted: Vec::new(),
-            errors: Vec::new(),
-            residuals: Vec::new(),
-            is_robust,
+            null,
+            in_weight,
+            fitted,
+            errors: residuals.clone(),
+            residuals,
             random_effects: None,
             unit_residuals: None,
-        };
-        let mut residuals = panel.response.clone();
-        test.fitted = test.residualise(&mut residuals)?;
-        check_not_exact(&residuals, &panel.response)?;
-        (test.errors, test.residuals) = (residuals.clone(), residuals);
-        if let (Hypothesis::Hausman, Model::Profile(profiler)) = (hypothesis, &test.model) {
-            if is_robust {
-                test.random_effects = Some(RandomEffects::new(panel, &test.errors, profiler.freedom)?);
-            } else {
-                test.fitted = profiler.smooth(&panel.response);
-                test.errors.clone_from(&panel.response);
-                subtract(&mut test.errors, &test.fitted);
-            }
+        })
+    }
+
+    /// Makes the Hausman test draw each effect whole.
+    fn drawing_effects(mut self) -> Result<Self> {
+        if self.hypothesis == Hypothesis::Hausman {
+            self.random_effects = Some(RandomEffects::new(self.panel, &self.errors, self.null.freedom)?);
         }
-        Ok(test)
+        Ok(self)
     }
 
     /// e, in the order of the panel's columns.
     pub fn null_residuals(&self) -> Vec<f64> {
-        restore(&self.residuals, &self.panel.order)
+        self.panel.restored(&self.residuals)
     }
 
-    /// How many multipliers a draw has: one for each unit, and for the robust Hausman test one for each level.
+    /// How many multipliers a draw has: one for each unit, or each cluster of the coarser way, and for the robust
+    /// Hausman test one for each level.
     pub fn multipliers(&self) -> usize {
-        if self.random_effects.is_some() {
-            RandomEffects::multipliers(self.panel)
-        } else {
-            self.panel.units()
-        }
+        self.multipliers_by(self.coarsest())
     }
 
     /// J and its numerator.
@@ -196,21 +220,38 @@ impl<'a> KernelTest<'a> {
     /// J* and its numerator for one draw of [`KernelTest::multipliers`], in which each unit keeps its residuals.
     pub fn bootstrap_statistics(&self, multipliers: &[f64]) -> Result<[f64; 2]> {
         check_column(Variable::Multipliers, multipliers, self.multipliers())?;
-        let residuals = self.resample(&splat_all(multipliers), &mut std::iter::empty())?;
+        let residuals = self.resample(self.coarsest(), &splat_all(multipliers), &mut std::iter::empty())?;
         self.with_pair_sum(|sum| self.first_lane(sum, &residuals))
     }
 
     /// The test. The paper's multipliers are [`crate::Multipliers::Mammen`].
     pub fn run(&self, bootstrap: &Bootstrap) -> Result<KernelTestResult> {
         let mut results = self.with_pair_sum(|sum| {
-            let sample = self.first_lane(sum, &self.of_sample()?)?.map(Ok).to_vec();
+            let sample = self.first_lane(sum, &self.of_sample()?)?;
             let batch = if sum.gains_from_batches() { blocks_in_batch(2 * self.panel.rows()) } else { 1 };
-            let mut drawn_units = bootstrap.drawn_units(self.panel.units());
-            Ok(bootstrap.run(self.multipliers(), batch, sample, |multipliers| {
-                Ok(self.evaluate(sum, &self.resample(multipliers, &mut drawn_units)?).concat())
-            }))
+            let run = |way: Option<&Partition>| {
+                let mut drawn_units = bootstrap.drawn_units(self.panel.units());
+                bootstrap.run(self.multipliers_by(way), batch, sample.map(Ok).to_vec(), |multipliers| {
+                    Ok(self.evaluate(sum, &self.resample(way, multipliers, &mut drawn_units)?).concat())
+                })
+            };
+            Ok(self
+                .panel
+                .clusters
+                .as_ref()
+                .map_or_else(|| run(None), |clusters| clusters.test(|way| run(Some(way)))))
         })?;
         Ok(KernelTestResult { studentised: results.remove(0)?, unstudentised: results.remove(0)? })
+    }
+
+    fn coarsest(&self) -> Option<&Partition> {
+        self.panel.clusters.as_ref().map(Clusters::coarsest)
+    }
+
+    /// Without a `way`, the draws are by unit.
+    fn multipliers_by(&self, way: Option<&Partition>) -> usize {
+        let levels = self.random_effects.as_ref().map_or(0, |_| RandomEffects::levels(self.panel));
+        way.map_or(self.panel.units(), Partition::count) + levels
     }
 
     /// What the sample's statistic sums over, in every lane.
@@ -218,65 +259,40 @@ impl<'a> KernelTest<'a> {
         let mut values = self.residuals.clone();
         if self.random_effects.is_some() {
             values.clone_from(&self.panel.response);
-            self.keep_effects(&mut values)?;
+            self.null.keep_effects(&mut values)?;
         }
         Ok(splat_all(&values))
-    }
-
-    /// Replaces a response by its estimated effects, centred.
-    fn keep_effects<N: Number>(&self, response: &mut [N]) -> Result<()> {
-        if let Model::Profile(profiler) = &self.model {
-            let (cleared, _) = profiler.without_effects(response)?;
-            subtract(response, &cleared);
-        }
-        centre(response);
-        Ok(())
     }
 
     /// The residuals of the bootstrap samples of some blocks of multipliers.
     fn resample(
         &self,
+        way: Option<&Partition>,
         multipliers: &[Lanes],
         drawn_units: &mut dyn Iterator<Item = Vec<usize>>,
     ) -> Result<Vec<Lanes>> {
-        let mut blocks = Vec::with_capacity(multipliers.len() / self.multipliers() * self.fitted.len());
-        for drawn in multipliers.chunks_exact(self.multipliers()) {
+        let (panel, each) = (self.panel, self.multipliers_by(way));
+        let mut blocks = Vec::with_capacity(multipliers.len() / each * panel.rows());
+        for drawn in multipliers.chunks_exact(each) {
+            let (of_cluster, of_level) = drawn.split_at(way.map_or(panel.units(), Partition::count));
+            let of_row =
+                way.map_or_else(|| take(of_cluster, &panel.unit_of_row), |way| way.spread(of_cluster));
             let start = blocks.len();
             if let Some(effects) = &self.random_effects {
-                blocks.resize(start + self.panel.rows(), Lanes::default());
-                effects.add_draws(self.panel, drawn, &mut blocks[start..]);
-                self.keep_effects(&mut blocks[start..])?;
+                blocks.resize(start + panel.rows(), Lanes::default());
+                effects.add_draws(panel, &of_row, of_level, &mut blocks[start..]);
+                self.null.keep_effects(&mut blocks[start..])?;
             } else {
                 let errors = match &self.unit_residuals {
-                    Some(residuals) => residuals.draw(self.panel, drawn_units),
+                    Some(residuals) => residuals.draw(panel, drawn_units),
                     None => splat_all(&self.errors),
                 };
-                let rows = self.panel.unit_of_row.iter().zip(&self.fitted).zip(errors);
-                blocks
-                    .extend(rows.map(|((&unit, &fitted), error)| Lanes::splat(fitted) + drawn[unit] * error));
-                self.residualise(&mut blocks[start..])?;
+                let rows = of_row.into_iter().zip(&self.fitted).zip(errors);
+                blocks.extend(rows.map(|((drawn, &fitted), error)| Lanes::splat(fitted) + drawn * error));
+                self.null.residualise(&mut blocks[start..])?;
             }
         }
         Ok(blocks)
-    }
-
-    /// Replaces a response by e, and returns X'β̂(Z). A linear fit changes no residual, and counts as zero.
-    fn residualise<N: Number>(&self, response: &mut [N]) -> Result<Vec<N>> {
-        let fitted = match &self.model {
-            Model::Profile(profiler) if self.is_robust => {
-                profiler.smooth_twice(&profiler.without_effects(response)?.0)
-            }
-            Model::Profile(profiler) => profiler.smooth(&profiler.without_effects(response)?.0),
-            Model::Linear(_) => vec![N::default(); response.len()],
-        };
-        subtract(response, &fitted);
-        if self.hypothesis != Hypothesis::Hausman {
-            self.panel.within.residualise(response)?;
-        }
-        if let Model::Linear(slopes) = &self.model {
-            slopes.residualise(response);
-        }
-        Ok(fitted)
     }
 
     /// The statistic of each block of residuals, and then its numerator.
@@ -298,32 +314,16 @@ impl<'a> KernelTest<'a> {
     }
 
     fn with_pair_sum<T>(&self, work: impl FnOnce(&AnyPairSum) -> Result<T>) -> Result<T> {
-        let (panel, ones) = (self.panel, [vec![1.0; self.panel.rows()]]);
-        let (in_kernel, in_product) = match self.hypothesis {
-            Hypothesis::Linearity => (&panel.regressors[..], &ones[..]),
-            _ => (&[][..], &panel.regressors[..]),
-        };
-        let in_product = match (self.is_robust, self.hypothesis) {
-            (false, _) => in_product.to_vec(),
-            (true, Hypothesis::Hausman) => centred_beside_constant(in_product),
-            (true, _) => whitened(in_product),
+        let panel = self.panel;
+        let in_kernel: Vec<Vec<f64>> = match self.hypothesis {
+            Hypothesis::Linearity => {
+                panel.regressors.iter().map(|column| panel.unweighted(column.clone())).collect()
+            }
+            _ => Vec::new(),
         };
         let smoothed: Vec<_> =
             in_kernel.iter().chain(&panel.states).map(Vec::as_slice).zip(self.smoother.factors()).collect();
-        let rows = SortedRows::new(smoothed[0].0, &in_product, 1);
+        let rows = SortedRows::new(smoothed[0].0, &self.in_weight, 1);
         work(&AnyPairSum::new(&rows, smoothed[0].1, &smoothed[1..]))
     }
-}
-
-/// The regressors centred and whitened, so that a large mean cannot hide their variation. Through its mean a
-/// regressor also tests the effects against Z; a constant does that here, weighted by its R² on the regressors.
-fn centred_beside_constant(regressors: &[Vec<f64>]) -> Vec<Vec<f64>> {
-    let ones = vec![1.0; regressors[0].len()];
-    let (mut span, mut unexplained) = (Basis::new(ones.len()), ones.clone());
-    regressors.iter().for_each(|regressor| _ = span.push(regressor));
-    span.residualise(&mut unexplained);
-    let weight = (1.0 - dot(&unexplained, &unexplained) / ones.len() as f64).max(0.0).sqrt();
-    let mut columns = whitened(&[&[ones][..], regressors].concat());
-    columns[0].fill(weight);
-    columns
 }

@@ -23,6 +23,8 @@ pub(crate) enum Degree {
 pub(crate) struct LocalDesign {
     /// φ, a column for each local coefficient.
     pub columns: Vec<Vec<f64>>,
+    /// How many of the first columns need not be independent in a window, because no coefficient of theirs is wanted.
+    pub auxiliary: usize,
     regressors: usize,
     /// The states are measured from here, so that their level costs no digits.
     centres: Vec<f64>,
@@ -61,7 +63,7 @@ impl LocalDesign {
                 product.0[index % LANES] = a * b;
             }
         }
-        Self { columns, regressors: regressors.len(), centres, response, products }
+        Self { columns, auxiliary: 0, regressors: regressors.len(), centres, response, products }
     }
 
     /// Estimates `count` combinations. `weight(f, k, t)` is the weight of β_k in combination f at target t.
@@ -71,22 +73,22 @@ impl LocalDesign {
         count: usize,
         weight: impl Fn(usize, usize, usize) -> f64,
     ) -> Result<LocalFit> {
-        self.solve(windows, count, weight, self.columns.len())
+        self.solve(windows, count, weight, true)
     }
 
     /// The left side of S, which gives the fitted values at the rows themselves. A row is in its own window,
     /// so its fitted value exists even where the coefficients do not.
     pub fn smoother(&self, windows: &Windows) -> Result<Vec<Vec<f64>>> {
-        Ok(self.solve(windows, 1, |_, k, row| self.columns[k][row], 0)?.left)
+        Ok(self.solve(windows, 1, |_, k, row| self.columns[k][row], false)?.left)
     }
 
-    /// Fails if some window has a rank below `least_rank`.
+    /// With `needs_coefficients`, fails if some window is singular.
     fn solve(
         &self,
         windows: &Windows,
         count: usize,
         weight: impl Fn(usize, usize, usize) -> f64,
-        least_rank: usize,
+        needs_coefficients: bool,
     ) -> Result<LocalFit> {
         let (targets, width) = (windows.ranges.len(), self.columns.len());
         let mut left = Vec::with_capacity(count * width);
@@ -105,7 +107,7 @@ impl LocalDesign {
             let (safe, values) = systems.solve();
             for (lane, target) in (first..targets.min(first + LANES)).enumerate() {
                 if !safe[lane] {
-                    self.refit_exactly(windows, target, least_rank, &mut fit)?;
+                    self.refit_exactly(windows, target, needs_coefficients, &mut fit)?;
                     continue;
                 }
                 fit.left
@@ -121,7 +123,11 @@ impl LocalDesign {
     /// The weighted least squares problem of one window, or `None` if it is singular.
     pub fn window(&self, windows: &Windows, target: usize) -> (usize, Option<WindowFit>) {
         let fit = self.window_of_any_rank(windows, target);
-        (fit.rows.len(), Some(fit).filter(|fit| fit.columns.len() == self.columns.len()))
+        (fit.rows.len(), Some(fit).filter(|fit| !self.is_singular(fit)))
+    }
+
+    fn is_singular(&self, fit: &WindowFit) -> bool {
+        fit.columns.iter().filter(|&&p| p >= self.auxiliary).count() < self.columns.len() - self.auxiliary
     }
 
     fn window_of_any_rank(&self, windows: &Windows, target: usize) -> WindowFit {
@@ -155,11 +161,11 @@ impl LocalDesign {
         &self,
         windows: &Windows,
         target: usize,
-        least_rank: usize,
+        needs_coefficients: bool,
         fit: &mut LocalFit,
     ) -> Result<()> {
         let window = self.window_of_any_rank(windows, target);
-        if window.columns.len() < least_rank {
+        if needs_coefficients && self.is_singular(&window) {
             return Err(Error::SingularWindow);
         }
         for (values, left) in fit.values.iter_mut().zip(fit.left.chunks_exact_mut(self.columns.len())) {
@@ -182,6 +188,13 @@ pub(crate) struct WindowFit {
     pub residuals: Vec<f64>,
     pub rows: Vec<usize>,
     pub roots: Vec<f64>,
+}
+
+impl WindowFit {
+    /// A `combination` of the local coefficients is this combination of the window's weighted response.
+    pub fn weights(&self, combination: &[f64]) -> Vec<f64> {
+        self.basis.combination_weights(&take(combination, &self.columns))
+    }
 }
 
 /// The normal equations of eight targets.
@@ -234,7 +247,7 @@ impl Systems {
     }
 }
 
-fn median(mut values: Vec<f64>) -> f64 {
+pub(crate) fn median(mut values: Vec<f64>) -> f64 {
     let middle = values.len() / 2;
     *values.select_nth_unstable_by(middle, f64::total_cmp).1
 }

@@ -44,17 +44,21 @@ impl Splines {
             state.iter().copied().fold(f64::INFINITY, f64::min),
             state.iter().copied().fold(f64::NEG_INFINITY, f64::max),
         ];
-        let (low, high) = (reference[0], reference[1]);
         if let Knots::Quantiles(_) = interior {
             reference = state.to_vec();
             reference.sort_by(f64::total_cmp);
         }
-        let mut knots: Vec<f64> = (0..=interior.count() + 1)
+        let knots: Vec<f64> = (0..=interior.count() + 1)
             .map(|k| quantile(&reference, k as f64 / (interior.count() + 1) as f64))
             .collect();
+        Ok(Self::with_knots(knots))
+    }
+
+    /// The `knots` rise from the state's least value to its largest.
+    pub fn with_knots(mut knots: Vec<f64>) -> Self {
         // Quantiles of a state with ties can coincide.
         knots.dedup();
-        Ok(Self { knots: [&[low; DEGREE], &knots[..], &[high; DEGREE]].concat() })
+        Self { knots: [&[knots[0]; DEGREE], &knots[..], &[knots[knots.len() - 1]; DEGREE]].concat() }
     }
 
     pub fn len(&self) -> usize {

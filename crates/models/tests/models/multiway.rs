@@ -1,5 +1,8 @@
 //! The estimators and tests with several fixed effects.
 
+mod against_r;
+mod full_model;
+
 use nalgebra::{DMatrix, DVector};
 use serde_json::Value;
 use varcoef_models::multiway::{
