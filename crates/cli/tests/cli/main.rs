@@ -6,6 +6,7 @@ mod guides;
 mod own_data;
 mod reference;
 mod refusals;
+mod released;
 mod replicate;
 mod report;
 mod resume;
