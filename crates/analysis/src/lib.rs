@@ -1,71 +1,79 @@
-//! varcoef's estimators and tests by name: on simulated samples for the harness, and on a user's table.
+//! varcoef's estimators and tests by name: on a table, and on simulated samples for the harness.
 //!
 //! ```
-//! use varcoef_analysis::{Analysis, Columns, Options};
-//! use varcoef_data::{ReadOptions, Table};
+//! use varcoef_analysis::{Methods, Model, Options, Role};
+//! use varcoef_data::{Column, Table};
 //!
 //! // One series whose slope on x is z.
 //! let noise = |t: i32, k: f64| (f64::from(t * t + 1) * k).sin();
-//! let row = |t| {
-//!     let (x, z) = (noise(t, 1.0), noise(t, 2.3));
-//!     format!("{},{x},{z}\n", z * x + 0.2 * noise(t, 3.7))
+//! let column = |name: &str, value: &dyn Fn(i32) -> f64| {
+//!     (name.to_owned(), Column::Numbers((0..200).map(|t| Some(value(t))).collect()))
 //! };
-//! let text = "y,x,z\n".to_owned() + &(0..200).map(row).collect::<String>();
-//! let table = Table::parse("example", text.as_bytes(), &ReadOptions::default())?;
+//! let x = column("x", &|t| noise(t, 1.0));
+//! let z = column("z", &|t| noise(t, 2.3));
+//! let y = column("y", &|t| noise(t, 2.3) * noise(t, 1.0) + 0.2 * noise(t, 3.7));
+//! let table = Table::new("example", vec![y, x, z]);
 //!
-//! let mut columns = Columns::default();
-//! (columns.y, columns.x, columns.z) = ("y".into(), "x".into(), "z".into());
-//! let report = Analysis::new("fourier", &table, &columns, &Options::default())?.test()?;
-//! assert_eq!(report.p_value, 0.001);
+//! let model = Model::of("y").with(Role::Regressor, ["x"]).with(Role::Moderator, ["z"]);
+//! let analysis = |method| Methods::built_in().analysis(method, &table, &model, &Options::default());
+//! assert_eq!(analysis("fourier")?.test()?.p_value, 0.001);
 //!
-//! let analysis = Analysis::new("local-linear", &table, &columns, &Options::default())?;
-//! let slope = analysis.fit(&["0.5".into()], 0.95)?.curves.remove(1);
+//! let slope = analysis("local-linear")?.fit(&["0.5".into()], 0.95)?.curves.remove(1);
 //! assert!(slope.estimate[0].is_some_and(|estimate| (estimate - 0.5).abs() < 0.1));
 //! # Ok::<(), varcoef_analysis::Error>(())
 //! ```
+//!
+//! To add a method, implement [`Test`] or [`Estimator`] and give it to [`Methods::with_test`] or
+//! [`Methods::with_estimator`].
 
 mod analysis;
-mod basis;
-mod calibrate;
+mod builtin;
+mod contract;
 mod dataset;
-mod diagnostics;
-mod explain;
-mod fit;
-mod memory;
-mod method;
+mod error;
 mod methods;
-mod observer;
-mod options;
-mod test;
+mod model;
 
-pub use analysis::Analysis;
-pub use basis::Basis;
-pub use calibrate::{Calibration, CalibrationOptions, PowerPoint, SizeVerdict, size_adjusted_power};
-pub use dataset::{Columns, Dataset, Dropped};
-pub use fit::{Curve, Fit, Point};
-pub use method::{Failure, Method, Outcomes, Refusal};
-pub use methods::{estimator_names, observed_methods, simulated_methods, test_names};
-pub use observer::Observer;
-pub use options::Options;
-pub use test::TestReport;
+use varcoef_data::Table;
 
-/// Why a table cannot be analysed as asked.
-#[derive(Clone, Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum Error {
-    /// A mistake in the columns or the options.
-    #[error(transparent)]
-    Input(#[from] varcoef_syntax::Diagnostic),
-    /// A problem with the file or with the numbers in it.
-    #[error(transparent)]
-    Data(#[from] varcoef_data::Error),
-}
+pub use analysis::{
+    Analysis, Calibration, CalibrationOptions, Curve, Dropped, Fit, FitOptions, Options, Point, PowerPoint,
+    Setup, SizeVerdict, TestReport,
+};
+pub use contract::{
+    Band, Choices, Departure, Derived, Description, Details, Estimator, Failure, FitRequest, Fitted,
+    FittedCurve, Hypotheses, Method, Needs, Observer, Outcomes, Procedure, RandomEffect, Refusal, Rejection,
+    Request, Restriction, Score, SettingsReader, Structure, Test, Tested, Tuned, cancellable, in_groups,
+    size_adjusted_power,
+};
+pub use dataset::Dataset;
+pub use error::{Error, Result};
+pub use methods::Methods;
+pub use model::{Columns, Model, Names, Role, Term};
 
-impl Error {
-    fn input(message: impl Into<String>) -> Self {
-        varcoef_syntax::Diagnostic::new(message).into()
+/// Another name for [`Setup`].
+pub type Basis = Setup;
+
+impl Methods {
+    /// varcoef's own estimators and tests.
+    pub fn built_in() -> Self {
+        builtin::methods()
     }
 }
 
-/// The result of anything in this crate that can refuse its input.
-pub type Result<T> = std::result::Result<T, Error>;
+impl Analysis {
+    /// As [`Methods::analysis`], for a built-in method and a model written as text.
+    pub fn new(method: &str, table: &Table, columns: &Columns, options: &Options) -> Result<Self> {
+        Methods::built_in().analysis(method, table, &columns.model(table), options)
+    }
+}
+
+/// The names of the built-in estimators.
+pub fn estimator_names() -> impl Iterator<Item = &'static str> {
+    Vec::from_iter(Methods::built_in().estimators().map(|estimator| estimator.name)).into_iter()
+}
+
+/// The names of the built-in tests.
+pub fn test_names() -> impl Iterator<Item = &'static str> {
+    Vec::from_iter(Methods::built_in().tests().map(|test| test.name)).into_iter()
+}

@@ -8,6 +8,7 @@
 
 mod arguments;
 mod commands;
+mod flags;
 mod output;
 mod slurm;
 mod verdicts;
@@ -70,7 +71,7 @@ pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> 
         Command::Completions(command) => command.run(),
     };
     outcome.unwrap_or_else(|error| {
-        output::say(&format!("error: {error:#}"));
+        output::say(&format!("error: {}", flags::worded(&error)));
         let is_incomplete = matches!(error.downcast_ref(), Some(varcoef_runner::Error::Incomplete(_)));
         ExitCode::from(if is_incomplete { INCOMPLETE } else { BAD_INPUT })
     })

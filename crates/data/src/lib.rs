@@ -11,16 +11,17 @@
 //! # Ok::<(), varcoef_data::Error>(())
 //! ```
 
+mod column;
 mod error;
 mod files;
 mod parquet;
 mod table;
 mod text_table;
 
+pub use column::Column;
 pub use error::Error;
-#[doc(hidden)]
 pub use files::{children, create_folder, read_text, remove_if_present, write_file};
-pub use parquet::{Column, write_parquet};
+pub use parquet::write_parquet;
 pub use table::{DateOrder, Decimal, ReadOptions, Table, Times};
 pub use text_table::TextTable;
 

@@ -9,33 +9,19 @@ use polars::prelude::{
 };
 
 use crate::table::Cells;
-use crate::{Error, ReadOptions, Result, write_file};
-
-/// A column's values; `None` is a missing one.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Column {
-    /// Floating-point numbers.
-    Numbers(Vec<Option<f64>>),
-    /// Text.
-    Text(Vec<Option<String>>),
-}
-
-impl Column {
-    pub(crate) fn len(&self) -> usize {
-        match self {
-            Self::Numbers(values) => values.len(),
-            Self::Text(cells) => cells.len(),
-        }
-    }
-}
+use crate::{Column, Error, ReadOptions, Result, write_file};
 
 /// Writes named columns of equal length.
 pub fn write_parquet(path: &Path, columns: Vec<(String, Column)>) -> Result<()> {
     let encode = || -> PolarsResult<Vec<u8>> {
         let columns = columns.into_iter().map(|(name, column)| match column {
             Column::Numbers(values) => pl::Column::new(name.into(), values),
+            Column::Integers(values) => pl::Column::new(name.into(), values),
+            Column::Booleans(values) => pl::Column::new(name.into(), values),
             Column::Text(values) => pl::Column::new(name.into(), values),
+            other => {
+                pl::Column::new(name.into(), (0..other.len()).map(|row| other.text(row)).collect::<Vec<_>>())
+            }
         });
         let mut bytes = Vec::new();
         ParquetWriter::new(&mut bytes).finish(&mut DataFrame::new_infer_height(columns.collect())?)?;

@@ -22,18 +22,13 @@ impl TextTable {
 
     /// The table of named columns. Numbers keep all their digits, and a missing value is an empty cell.
     pub fn of_columns(columns: &[(String, Column)]) -> Self {
-        let cell = |column: &Column, row: usize| match column {
-            Column::Numbers(values) => values.get(row)?.map(|value| value.to_string()),
-            Column::Text(cells) => cells.get(row)?.clone(),
-        };
         let rows = 0..columns.iter().map(|(_, column)| column.len()).max().unwrap_or(0);
         let rows =
-            rows.map(|row| columns.iter().map(|(_, column)| cell(column, row).unwrap_or_default()).collect());
+            rows.map(|row| columns.iter().map(|(_, column)| column.text(row).unwrap_or_default()).collect());
         Self { rows: rows.collect(), ..Self::new(columns.iter().map(|(name, _)| name)) }
     }
 
     /// Parses the CSV `text` of the file called `name`. Cells are trimmed.
-    #[doc(hidden)]
     pub fn parse(name: impl AsRef<Path>, text: &str) -> Result<Self> {
         let failed = |error: csv::Error| Error::new(&name, error);
         let mut reader = csv::ReaderBuilder::new().trim(csv::Trim::All).from_reader(text.as_bytes());

@@ -170,7 +170,6 @@ impl Generator {
     }
 
     /// The names of a sample's variables: those in `y`, `x`, `z`, `proxies` and `factors`.
-    #[doc(hidden)]
     pub fn names(&self) -> [Vec<&str>; 5] {
         [&[self.y][..], &self.x, &self.z, &self.proxies, &self.factors]
             .map(|slots| slots.iter().map(|&slot| self.variables[slot].name.as_str()).collect())

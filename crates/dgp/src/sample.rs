@@ -62,7 +62,6 @@ pub struct Sample<'a> {
 
 impl Sample<'_> {
     /// Observed data, without any variable yet. `rows` has each row's unit and period, sorted.
-    #[doc(hidden)]
     pub fn observed(family: Family, rows: &[(usize, usize)]) -> Self {
         let (unit, period): (Vec<usize>, Vec<usize>) = rows.iter().copied().unzip();
         let [units, periods] = [&unit, &period].map(|labels| labels.iter().max().map_or(0, |last| last + 1));
@@ -93,6 +92,15 @@ impl Sample<'_> {
             curves: &[],
             arrays: Vec::new(),
         }
+    }
+
+    /// Sets the counts in the shape from the columns, once those are filled in.
+    pub fn count_columns(&mut self) {
+        self.shape.regressors = self.x.len();
+        self.shape.states = self.z.len();
+        self.shape.proxies = self.proxies.len();
+        self.shape.factors = self.factors.len();
+        self.shape.effects = self.effects.len();
     }
 
     /// The true coefficients at the points whose coordinates are in `states`, one column for each `z`.

@@ -40,6 +40,7 @@ pub mod sieve;
 mod smoothing;
 pub mod spline;
 mod spline_terms;
+mod watch;
 
 pub use bootstrap::{Bootstrap, FEWEST_CLUSTERS, Multipliers};
 pub use clusters::{Clusters, Uncertainty};
@@ -52,6 +53,7 @@ pub use panel::Panel;
 pub use results::{CurvePoint, Estimate, TestResult};
 pub use series::Series;
 pub use spline_terms::is_function_of;
+pub use watch::{Watcher, stop_if_cancelled, watched};
 
 /// The result of anything in this crate that can refuse its input.
 pub type Result<T> = std::result::Result<T, Error>;

@@ -49,6 +49,11 @@ pub struct TestResult {
 }
 
 impl TestResult {
+    /// The sample's statistic with those of its bootstrap draws.
+    pub fn new(statistic: f64, bootstrap_statistics: Vec<f64>) -> Self {
+        Self { statistic, bootstrap_statistics, unconverged_draws: 0 }
+    }
+
     /// The upper tail of N(0, 1). Meaningful only for a statistic that is asymptotically N(0, 1).
     pub fn normal_p_value(&self) -> f64 {
         0.5 * libm::erfc(self.statistic / std::f64::consts::SQRT_2)

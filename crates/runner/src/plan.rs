@@ -178,7 +178,10 @@ impl<'a> Plan<'a> {
         for batch in &self.batches {
             let cells = || batch.cells.iter().map(|&cell| &experiment.cells[cell]);
             let columns = observed.columns(&experiment.designs[batch.design].parameters);
-            let method = experiment.cells[batch.cells[0]].method.name();
+            let first = &experiment.cells[batch.cells[0]];
+            let unfit =
+                || Diagnostic::new(format!("`{}` does not run on observed data", first.method.name()));
+            let method = first.method.description().ok_or_else(unfit)?;
             let dataset = supplied.dataset(experiment, &columns, method, options.allow_gaps)?;
             cells()
                 .try_for_each(|cell| cell.method.check(&dataset.sample().shape, &cell.tuning))

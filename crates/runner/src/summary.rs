@@ -1,7 +1,7 @@
 //! From one outcome's replications to an estimate, its Monte Carlo error, and its distance from a
 //! published value.
 
-use varcoef_analysis::size_adjusted_power;
+use varcoef_analysis::{Rejection, size_adjusted_power};
 use varcoef_models::quantile;
 
 use crate::Row;
@@ -14,8 +14,8 @@ pub(crate) const BOX_PROBABILITIES: [f64; 5] = [0.05, 0.25, 0.5, 0.75, 0.95];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Summary {
-    /// The share of p-values below a level.
-    RejectionRate(f64),
+    /// The share of p-values that reject at a level.
+    RejectionRate(f64, Rejection),
     /// The same with the critical value that gives another cell, the null, that level.
     SizeAdjustedPower(f64),
     Median,
@@ -37,14 +37,14 @@ pub(crate) struct Reference {
 
 impl Summary {
     pub fn is_rate(self) -> bool {
-        matches!(self, Self::RejectionRate(_) | Self::SizeAdjustedPower(_))
+        matches!(self, Self::RejectionRate(..) | Self::SizeAdjustedPower(_))
     }
 
     /// What such summaries are called, with the `outcome` unless the table names it.
     pub fn describe(self, outcome: Option<&str>) -> String {
         let of = outcome.map(|outcome| format!(" of {outcome}")).unwrap_or_default();
         match self {
-            Self::RejectionRate(_) => "rejection rates".to_owned(),
+            Self::RejectionRate(..) => "rejection rates".to_owned(),
             Self::SizeAdjustedPower(_) => "size-adjusted powers".to_owned(),
             Self::RootMeanSquare => format!("root mean squares{of}"),
             Self::Value => format!("values{of}"),
@@ -58,8 +58,8 @@ impl Summary {
     pub fn estimate(self, sorted: &[f64], under_null: &[f64]) -> (f64, Option<f64>) {
         let count = sorted.len() as f64;
         let (estimate, error) = match self {
-            Self::RejectionRate(level) => {
-                let rate = sorted.partition_point(|&p| p < level) as f64 / count;
+            Self::RejectionRate(level, rejection) => {
+                let rate = rejection.rate(sorted, level);
                 (rate, (rate * (1.0 - rate) / count).sqrt())
             }
             Self::Median => {
@@ -110,7 +110,7 @@ impl Summary {
         let rounding_variance = |width: f64| width * width / 12.0;
         let z = match self {
             // Twice the arcsine of a rate's root has variance 1 / R, near 0 and 1 as well.
-            Self::RejectionRate(_) => {
+            Self::RejectionRate(..) => {
                 let angle = |rate: f64| 2.0 * rate.clamp(0.0, 1.0).sqrt().asin();
                 let width = angle(value + step / 2.0) - angle(value - step / 2.0);
                 (angle(ours) - angle(value)) / (both_sides / reps as f64 + rounding_variance(width)).sqrt()
@@ -128,12 +128,6 @@ mod tests {
     use statrs::distribution::{ContinuousCDF, Normal};
 
     use super::*;
-
-    #[test]
-    fn a_p_value_equal_to_the_level_does_not_reject() {
-        let p_values = [0.0, 14.0 / 300.0, 15.0 / 300.0, 0.9];
-        assert_eq!(Summary::RejectionRate(0.05).estimate(&p_values, &[]), (0.5, Some(0.25)));
-    }
 
     #[test]
     fn standard_errors_of_a_normal_sample_are_the_textbook_ones() {
@@ -166,7 +160,7 @@ mod tests {
     fn z_counts_both_sides() {
         let from = |value, reps| Reference { value, reps: Some(reps), step: 0.0 };
         // 2 (π/4 - π/6) / √(1/100 + 1/400), and 0.3 / (0.1 √(1 + 3)).
-        let rate = Summary::RejectionRate(0.05).z(0.5, None, 100, from(0.25, 400)).unwrap();
+        let rate = Summary::RejectionRate(0.05, Rejection::Below).z(0.5, None, 100, from(0.25, 400)).unwrap();
         assert!((rate - std::f64::consts::FRAC_PI_6 / 0.0125f64.sqrt()).abs() < 1e-12);
         assert!((Summary::Median.z(1.0, Some(0.1), 300, from(1.3, 100)).unwrap() + 1.5).abs() < 1e-12);
         assert_eq!(Summary::Median.z(1.0, Some(0.0), 300, from(1.3, 100)), None);
@@ -178,7 +172,9 @@ mod tests {
         let mean = Summary::Mean.z(-0.166, Some(0.001), 5000, exact(-0.17)).unwrap();
         assert!((mean - 0.004 / (1e-6 + 1e-4 / 12.0f64).sqrt()).abs() < 1e-9);
         // Near one half the arcsine scale is linear, and at 0 the step is cut in half.
-        let rate = |ours, value| Summary::RejectionRate(0.05).z(ours, None, 1_000_000, exact(value)).unwrap();
+        let rate = |ours, value| {
+            Summary::RejectionRate(0.05, Rejection::Below).z(ours, None, 1_000_000, exact(value)).unwrap()
+        };
         assert!((rate(0.504, 0.5) - 0.004 / (0.25e-6 + 1e-4 / 12.0f64).sqrt()).abs() < 1e-3);
         assert!((2.6..2.7).contains(&rate(0.003, 0.0)));
     }

@@ -2,14 +2,16 @@
 
 use std::fmt;
 
-use crate::Place;
+use crate::{Message, Place, PlainWords, Vocabulary};
 
 /// Longer lists of valid names are not spelt out.
 const MOST_NAMES_LISTED: usize = 24;
 
-/// A mistake in a file or a flag.
+/// A mistake in a file or an argument.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Diagnostic {
+    parts: Message,
+    /// The parts in plain words.
     message: String,
     place: Option<Place>,
 }
@@ -17,11 +19,15 @@ pub struct Diagnostic {
 impl Diagnostic {
     /// A mistake that has no place yet.
     pub fn new(message: impl Into<String>) -> Self {
-        Self { message: message.into(), place: None }
+        Self::saying(message.into().into())
+    }
+
+    /// A mistake that names arguments, columns, rows or values.
+    pub fn saying(parts: Message) -> Self {
+        Self { message: parts.to_string(), parts, place: None }
     }
 
     /// The mistake that `name` is no `noun` among `valid`.
-    #[doc(hidden)]
     pub fn unknown<'a>(noun: &str, name: &str, valid: impl IntoIterator<Item = &'a str>) -> Self {
         Self::new(format!("unknown {noun} `{name}`{}", hint(name, valid)))
     }
@@ -31,9 +37,30 @@ impl Diagnostic {
         &self.message
     }
 
+    /// What is wrong, in its parts.
+    pub fn parts(&self) -> &Message {
+        &self.parts
+    }
+
+    /// Records the argument at fault.
+    #[must_use]
+    pub fn about(self, argument: &'static str) -> Self {
+        Self { parts: self.parts.about(argument), ..self }
+    }
+
+    /// The mistake and its place, in a front end's words.
+    pub fn worded(&self, vocabulary: &dyn Vocabulary) -> String {
+        let message = self.parts.worded(vocabulary);
+        let Some(place) = &self.place else { return message };
+        let name = match place.source().name() {
+            name if self.parts.argument() == Some(name) => vocabulary.argument(name, None),
+            name => name.to_owned(),
+        };
+        format!("{message}\n{}", place.excerpt(&name))
+    }
+
     /// Gives the mistake a place, unless it has one.
     #[must_use]
-    #[doc(hidden)]
     pub fn at(mut self, place: &Place) -> Self {
         self.place.get_or_insert_with(|| place.clone());
         self
@@ -41,24 +68,26 @@ impl Diagnostic {
 
     /// Says, in brackets, under which circumstances the mistake shows.
     #[must_use]
-    #[doc(hidden)]
-    pub fn when(mut self, circumstances: impl fmt::Display) -> Self {
-        self.message = format!("{} ({circumstances})", self.message);
-        self
+    pub fn when(self, circumstances: impl fmt::Display) -> Self {
+        self.then(format!(" ({circumstances})"))
+    }
+
+    /// Adds to what it says.
+    #[must_use]
+    pub fn then(self, more: impl Into<Message>) -> Self {
+        Self { place: self.place, ..Self::saying(self.parts.then(more)) }
     }
 }
 
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", self.message)?;
-        self.place.iter().try_for_each(|place| write!(f, "\n{place}"))
+        f.write_str(&self.worded(&PlainWords))
     }
 }
 
 impl std::error::Error for Diagnostic {}
 
 /// "; did you mean ...?", if one of the `valid` names is close to `name`.
-#[doc(hidden)]
 pub fn suggestion<'a>(name: &str, valid: impl IntoIterator<Item = &'a str>) -> Option<String> {
     let nearest = valid.into_iter().min_by_key(|candidate| distance(name, candidate))?;
     (2 * distance(name, nearest) <= name.len().max(nearest.len()))

@@ -15,14 +15,15 @@
 
 mod diagnostic;
 mod expression;
+mod message;
 mod parameter;
 mod settings;
 mod source;
 mod value;
 
 pub use diagnostic::{Diagnostic, suggestion};
-#[doc(hidden)]
 pub use expression::{Builtin, Expr, ExprKind, Operator};
+pub use message::{Message, Piece, PlainWords, Vocabulary};
 pub use parameter::Parameter;
 pub use settings::Settings;
 pub use source::{Place, Source};

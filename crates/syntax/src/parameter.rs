@@ -22,12 +22,19 @@ pub struct Parameter {
     default: Value,
     numbers: Numbers,
     choices: Vec<Value>,
+    is_added_later: bool,
 }
 
 impl Parameter {
     /// Any finite number.
     pub fn number(name: &str, default: f64) -> Self {
-        Self { name: name.to_owned(), default: default.into(), numbers: Numbers::Any, choices: Vec::new() }
+        Self {
+            name: name.to_owned(),
+            default: default.into(),
+            numbers: Numbers::Any,
+            choices: Vec::new(),
+            is_added_later: false,
+        }
     }
 
     /// A number above zero.
@@ -43,12 +50,12 @@ impl Parameter {
     /// `default` or one of the `others`.
     pub fn choice<V: Into<Value>>(name: &str, default: V, others: impl IntoIterator<Item = V>) -> Self {
         let choices: Vec<Value> = [default].into_iter().chain(others).map(Into::into).collect();
-        Self { name: name.to_owned(), default: choices[0].clone(), numbers: Numbers::None, choices }
+        Self { default: choices[0].clone(), numbers: Numbers::None, choices, ..Self::number(name, 0.0) }
     }
 
     /// Text that the method reads for itself.
     pub fn text(name: &str, default: &str) -> Self {
-        Self { name: name.to_owned(), default: default.into(), numbers: Numbers::AsText, choices: Vec::new() }
+        Self { default: default.into(), numbers: Numbers::AsText, ..Self::number(name, 0.0) }
     }
 
     /// Accepts `word` as well, and makes it the default.
@@ -66,6 +73,18 @@ impl Parameter {
         Self { default: default.into(), ..self }
     }
 
+    /// Marks a setting that version 1 of the experiment files did not reserve. Where a file has a parameter or a
+    /// helper of its own by this name, that keeps its meaning, and the setting keeps its default.
+    #[must_use]
+    pub fn added_later(self) -> Self {
+        Self { is_added_later: true, ..self }
+    }
+
+    /// Whether it is marked by [`Parameter::added_later`].
+    pub fn is_added_later(&self) -> bool {
+        self.is_added_later
+    }
+
     /// The name.
     pub fn name(&self) -> &str {
         &self.name
@@ -77,13 +96,11 @@ impl Parameter {
     }
 
     /// The words that it accepts.
-    #[doc(hidden)]
     pub fn words(&self) -> impl Iterator<Item = &str> {
         self.choices.iter().filter_map(Value::as_word)
     }
 
     /// Whether it stands for a number, which an expression may then give.
-    #[doc(hidden)]
     pub fn takes_numbers(&self) -> bool {
         !matches!(self.numbers, Numbers::None | Numbers::AsText)
             || self.choices.iter().any(|choice| choice.as_number().is_some())

@@ -39,20 +39,17 @@ impl Source {
     }
 
     /// The place of a range of bytes.
-    #[doc(hidden)]
     pub fn place(&self, span: Range<usize>) -> Place {
         let boundary = |offset| self.text().floor_char_boundary(offset);
         Place { source: self.clone(), span: boundary(span.start)..boundary(span.end.max(span.start)) }
     }
 
     /// The place of a TOML key or value.
-    #[doc(hidden)]
     pub fn place_of<T>(&self, item: &Spanned<T>) -> Place {
         self.place(item.span())
     }
 
     /// Reads a TOML file whose `version` is from 1 to `newest`.
-    #[doc(hidden)]
     pub fn parse_toml<T: DeserializeOwned>(&self, newest: i64) -> Result<T> {
         #[derive(Deserialize)]
         struct Header {
@@ -92,7 +89,6 @@ fn reword(message: &str) -> String {
 
 impl Place {
     /// The text that this is a place in.
-    #[doc(hidden)]
     pub fn source(&self) -> &Source {
         &self.source
     }
@@ -108,7 +104,6 @@ impl Place {
     }
 
     /// The error that `name`, found here, is no `noun` among `valid`.
-    #[doc(hidden)]
     pub fn unknown<'a>(
         &self,
         noun: &str,
@@ -134,18 +129,22 @@ impl Place {
     pub(crate) fn through(&self, last: &Self) -> Self {
         self.source.place(self.span.start..last.span.end)
     }
-}
 
-impl fmt::Display for Place {
-    /// The name, line and column, then the line with the place underlined.
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    /// The source's `name`, the line and the column, and then the line with the place underlined.
+    pub(crate) fn excerpt(&self, name: &str) -> String {
         let (before, rest) = self.source.text().split_at(self.span.start);
         let lead = before.rsplit('\n').next().unwrap_or_default();
         let tail = rest.lines().next().unwrap_or_default();
-        let (line, column) = (before.matches('\n').count() + 1, lead.chars().count() + 1);
-        let width = tail[..self.span.len().min(tail.len())].chars().count().max(1);
-        writeln!(f, " --> {}:{line}:{column}", self.source.name())?;
-        writeln!(f, "  | {}", format!("{lead}{tail}").replace('\t', " "))?;
-        write!(f, "  | {}{}", " ".repeat(column - 1), "^".repeat(width))
+        let line = before.matches('\n').count() + 1;
+        let column = lead.chars().count() + 1;
+        let text = format!("{lead}{tail}").replace('\t', " ");
+        let marks = "^".repeat(tail[..self.span.len().min(tail.len())].chars().count().max(1));
+        format!(" --> {name}:{line}:{column}\n  | {text}\n  | {}{marks}", " ".repeat(column - 1))
+    }
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.excerpt(self.source.name()))
     }
 }

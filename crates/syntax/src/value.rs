@@ -73,7 +73,6 @@ impl Serialize for Value {
     }
 }
 
-#[doc(hidden)]
 impl TryFrom<&toml::Value> for Value {
     type Error = String;
 

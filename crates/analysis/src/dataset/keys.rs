@@ -1,16 +1,15 @@
 //! What identifies a row: its unit, its period, and its labels for the fixed effects.
 
-use varcoef_data::Times;
-use varcoef_syntax::Diagnostic;
+use varcoef_data::{Table, Times};
+use varcoef_syntax::{Diagnostic, Message, Piece, message};
 
-use super::Columns;
-use super::columns::split;
 use super::evaluate::Evaluator;
 use super::index::{Calendar, Levels};
-use crate::methods::Layout;
-use crate::{Error, Result};
+use crate::contract::Structure;
+use crate::error::{Error, Result};
+use crate::model::{Model, Role, name_or_list};
 
-/// Among the fixed effects, a column of one of these names is taken for the time when --time is not given.
+/// Among the fixed effects, a column of one of these names is taken for the time when none is given.
 const NAMES_OF_TIME: [&str; 7] = ["time", "t", "year", "period", "date", "quarter", "month"];
 
 #[derive(Default)]
@@ -22,77 +21,88 @@ pub(super) struct Keys {
     pub indices: Vec<(String, Levels)>,
     pub effects: Vec<Vec<usize>>,
     /// Whether the unit that was given had to be crossed with other indices.
-    pub is_unit_widened: bool,
+    is_unit_widened: bool,
     is_time_guessed: bool,
     is_series: bool,
 }
 
 impl Keys {
-    pub fn read(evaluator: &mut Evaluator, columns: &Columns, layout: Layout, method: &str) -> Result<Self> {
+    pub fn read(
+        evaluator: &mut Evaluator,
+        model: &Model,
+        structure: Structure,
+        method: &str,
+    ) -> Result<Self> {
         let table = evaluator.table;
-        let is_panel = matches!(layout, Layout::Balanced | Layout::Panel);
-        let given_or_usual = |given: &str, usual: &str, is_needed: bool| match given {
-            "" if is_needed && table.find(usual)?.is_none() => {
-                Err(Error::input(format!("`{method}` needs --{usual}")))
+        let has_effects = structure == Structure::Effects;
+        let is_panel = !has_effects && structure != Structure::Series;
+        let given_or_usual = |role: Role, is_needed: bool| match model.columns(role) {
+            [] if is_needed && table.find(role.name())?.is_none() => {
+                Err(Error::input(message!(format!("`{method}` needs "), role)))
             }
-            "" if is_needed => Ok(usual.to_owned()),
-            _ => Ok(given.to_owned()),
+            [] if is_needed => Ok(vec![role.name()]),
+            given => Ok(given.iter().map(String::as_str).collect::<Vec<_>>()),
         };
-        let unit = given_or_usual(
-            &columns.unit,
-            "unit",
-            is_panel || (layout == Layout::Effects && columns.effects.is_empty()),
-        )?;
-        let mut time = given_or_usual(&columns.time, "time", is_panel)?;
-        let list = |text, separators| {
-            if matches!(table.find(text), Ok(Some(_))) { vec![text] } else { split(text, separators) }
+        let crossed = |text| name_or_list(table, text, &[':']);
+        let given_effects = model.columns(Role::Effect);
+        let unit = given_or_usual(Role::Unit, is_panel || (has_effects && given_effects.is_empty()))?;
+        let unit: Vec<&str> = unit.into_iter().flat_map(crossed).collect();
+        let mut time = given_or_usual(Role::Time, is_panel)?.pop();
+        let effects: Vec<Vec<&str>> = match given_effects {
+            _ if !has_effects => Vec::new(),
+            [] => vec![unit.clone()],
+            given => given.iter().map(|effect| crossed(effect)).collect(),
         };
-        let unit_parts = if unit.is_empty() { Vec::new() } else { list(&unit, &[',', ':']) };
-        let effects: Vec<Vec<&str>> = match layout {
-            Layout::Effects if columns.effects.is_empty() => vec![unit_parts.clone()],
-            Layout::Effects => {
-                list(&columns.effects, &[',']).into_iter().map(|effect| list(effect, &[':'])).collect()
-            }
-            _ => Vec::new(),
-        };
-        if layout == Layout::Effects && (effects.is_empty() || effects.iter().any(Vec::is_empty)) {
-            return Err(Error::input("--effects lists columns and their interactions, as in i,j,i:t"));
+        if effects.iter().any(Vec::is_empty) {
+            return Err(Error::input(message!(
+                Role::Effect,
+                " lists columns and their interactions, as in i,j,i:t"
+            )));
         }
 
-        let mut keys = Self { is_series: layout == Layout::Series, ..Self::default() };
-        let is_time_like = |name: &&&str| {
+        let mut keys = Self { is_series: structure == Structure::Series, ..Self::default() };
+        let is_time_like = |name: &&str| {
             NAMES_OF_TIME.contains(&name.to_lowercase().as_str())
                 && table.find(name).ok().flatten().is_some_and(|column| table.times(column).is_ok())
         };
-        if let Some(name) = effects.iter().flatten().find(is_time_like).filter(|_| time.is_empty()) {
-            (time, keys.is_time_guessed) = (name.to_string(), true);
+        if time.is_none() {
+            time = effects.iter().flatten().copied().find(is_time_like);
+            keys.is_time_guessed = time.is_some();
         }
-        if !time.is_empty() {
-            let unknown = || {
-                Diagnostic::unknown("column", &time, table.names().iter().map(String::as_str))
-                    .when(format!("--time, in {}", table.name()))
-            };
+        if let Some(name) = time {
             keys.time =
-                Some((time.clone(), table.times(table.find(time.trim_matches('`'))?.ok_or_else(unknown)?)?));
+                Some((name.to_owned(), times(table, name).map_err(|error| error.about(Role::Time.name()))?));
         }
         for effect in &effects {
             let positions = effect.iter().map(|name| keys.index(evaluator, name)).collect::<Result<_>>()?;
             keys.effects.push(positions);
         }
-        for name in unit_parts {
-            keys.cross_unit(name, Levels::new(&evaluator.labels("--unit", name)?));
+        for name in &unit {
+            keys.cross_unit(name, Levels::new(&evaluator.labels(Role::Unit, name)?));
         }
         // With several effects, a unit is all that they tell apart besides the time.
-        if layout == Layout::Effects && (unit.is_empty() || keys.calendar(table.rows(), |_| true).is_err()) {
+        if has_effects && (unit.is_empty() || keys.calendar(table.rows(), |_| true).is_err()) {
             for (name, levels) in keys.indices.clone() {
-                let is_taken = |other: &str| other.eq_ignore_ascii_case(&name);
-                if !is_taken(&time) && !split(&unit, &[',', ':']).into_iter().any(is_taken) {
+                if !unit.iter().chain(&time).any(|taken| taken.eq_ignore_ascii_case(&name)) {
                     keys.cross_unit(&name, levels);
                     keys.is_unit_widened = !unit.is_empty();
                 }
             }
         }
         Ok(keys)
+    }
+
+    pub fn warnings(&self) -> Vec<Message> {
+        let mut warnings = Vec::new();
+        let mut columns = self.unit.iter().chain(&self.indices);
+        if let Some((name, [a, b])) = columns.find_map(|(name, levels)| Some((name, levels.near_twins()?))) {
+            warnings.push(format!("{name} has both `{a}` and `{b}`, which count as different").into());
+        }
+        if let Some((name, _)) = self.unit.as_ref().filter(|_| self.is_unit_widened) {
+            let widened = format!(" has several rows in a period, so the units and the clusters are {name}");
+            warnings.push(message!("a value of ", Role::Unit, widened));
+        }
+        warnings
     }
 
     fn index(&mut self, evaluator: &mut Evaluator, name: &str) -> Result<usize> {
@@ -104,7 +114,7 @@ impl Keys {
             Some((_, times)) => {
                 times.periods().iter().map(|period| period.map(|period| period.to_string().into())).collect()
             }
-            None => evaluator.labels("--effects", name)?,
+            None => evaluator.labels(Role::Effect, name)?,
         };
         self.indices.push((name.to_owned(), Levels::new(&labels)));
         Ok(self.indices.len() - 1)
@@ -142,29 +152,28 @@ impl Keys {
     }
 
     /// Says what two rows share. If the time was only a guess, it is given up, and this is a warning.
-    pub fn duplicate(&mut self, table: &varcoef_data::Table, [first, second]: [usize; 2]) -> Result<String> {
+    pub fn duplicate(&mut self, table: &Table, [first, second]: [usize; 2]) -> Result<Message> {
         let unit = self
             .unit
             .as_ref()
-            .zip(self.unit_of(first))
-            .map(|((name, levels), unit)| format!("{name} {} and ", levels.labels[unit]));
-        let shared = format!(
-            "{}{}",
-            unit.as_deref().unwrap_or_default(),
-            self.period_in_words(self.period_of(first).unwrap_or(0))
-        );
-        let found =
-            format!("{} and {} are duplicates: both have {shared}", table.place(first), table.place(second));
+            .zip(self.unit_label(first))
+            .map(|((name, _), label)| format!("{name} {label} and "));
+        let period = self.period_in_words(self.period_of(first).unwrap_or(0));
+        let shared = format!(" are duplicates: both have {}{period}", unit.as_deref().unwrap_or_default());
+        let mut found = message!(table.place(first), " and ", table.place(second), shared);
         if self.is_time_guessed {
             self.time = None;
-            return Ok(format!("{found}; with --time this would be refused"));
+            return Ok(message!(found, "; with ", Role::Time, " this would be refused"));
         }
-        let hint = if self.is_series && unit.is_none() {
-            "; for one series of a panel, choose it with --where"
-        } else {
-            ""
-        };
-        Err(table.error(format!("{found}{hint}")).into())
+        if self.is_series && unit.is_none() {
+            found = message!(found, "; for one series of a panel, choose it with ", Piece::Argument("where"));
+        }
+        Err(table.refusal(found.about(Role::Time.name())).into())
+    }
+
+    pub fn unit_label(&self, row: usize) -> Option<&str> {
+        let (_, levels) = self.unit.as_ref()?;
+        Some(&levels.labels[levels.of_row[row]?])
     }
 
     pub fn period_in_words(&self, period: usize) -> String {
@@ -173,4 +182,12 @@ impl Keys {
             .map(|(name, times)| format!("{name} {}", times.label(period).unwrap_or_default()))
             .unwrap_or_default()
     }
+}
+
+fn times(table: &Table, name: &str) -> Result<Times> {
+    let unknown = || {
+        let unknown = Diagnostic::unknown("column", name, table.names().iter().map(String::as_str));
+        unknown.then(message!(" (", Role::Time, format!(", in {})", table.name())))
+    };
+    Ok(table.times(table.find(name.trim_matches('`'))?.ok_or_else(unknown)?)?)
 }

@@ -1,37 +1,68 @@
 //! Which rows are used, and why each of the others is not.
 
-use serde::Serialize;
 use varcoef_data::Table;
+use varcoef_syntax::{Message, Piece, message};
 
-use super::Columns;
+use super::evaluate::Evaluator;
 use super::keys::Keys;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
+use crate::model::{Model, Role};
 
-/// Rows that are left out for one reason. A row counts under the first reason that applies to it.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct Dropped {
-    /// Why.
-    pub reason: String,
-    /// How many.
-    pub rows: usize,
-}
+const BALANCE: Piece = Piece::Argument("balance");
+const FROM: Piece = Piece::Argument("from");
+const TO: Piece = Piece::Argument("to");
 
 pub(super) struct Rows {
     pub kept: Vec<usize>,
-    pub dropped: Vec<Dropped>,
+    /// Each reason with its count. A row counts under the first that applies to it.
+    pub dropped: Vec<(Message, usize)>,
 }
 
 impl Rows {
-    pub fn drop_where(&mut self, reason: impl Into<String>, is_dropped: impl Fn(usize) -> bool) {
+    /// The rows that the keys, the filter and the range of periods leave. Gives the evaluator its calendar.
+    pub fn select(
+        evaluator: &mut Evaluator,
+        keys: &mut Keys,
+        model: &Model,
+        warnings: &mut Vec<Message>,
+    ) -> Result<Self> {
+        let table = evaluator.table;
+        let mut rows = Self { kept: (0..table.rows()).collect(), dropped: Vec::new() };
+        evaluator.calendar = keys.calendar(table.rows(), |_| true).ok().filter(|_| keys.has_time());
+        if let Some(filter) = &model.filter {
+            let cells = evaluator.cells("where", filter)?;
+            let holds = |cell| Ok(evaluator.number(cell)?.is_some_and(|truth| truth != 0.0));
+            let holds = cells.into_iter().map(holds).collect::<Result<Vec<_>>>()?;
+            rows.drop_where(format!("`{filter}` does not hold"), |row| !holds[row]);
+        }
+        // The filter may be what makes the rows distinct, as when it picks one series from a panel.
+        if evaluator.calendar.is_none() && keys.has_time() {
+            match keys.calendar(table.rows(), |row| rows.kept.binary_search(&row).is_ok()) {
+                Ok(calendar) => evaluator.calendar = Some(calendar),
+                Err(twins) => warnings.push(keys.duplicate(table, twins)?),
+            }
+        }
+        rows.drop_unidentified(keys);
+        if let Some(first) = &model.from {
+            let [start, _] = locate(keys, FROM, first)?;
+            rows.drop_where(format!("before {first}"), |row| keys.period_of(row) < Some(start));
+        }
+        if let Some(last) = &model.to {
+            let [_, end] = locate(keys, TO, last)?;
+            rows.drop_where(format!("after {last}"), |row| keys.period_of(row) >= Some(end));
+        }
+        Ok(rows)
+    }
+
+    pub fn drop_where(&mut self, reason: impl Into<Message>, is_dropped: impl Fn(usize) -> bool) {
         let before = self.kept.len();
         self.kept.retain(|&row| !is_dropped(row));
         if self.kept.len() < before {
-            self.dropped.push(Dropped { reason: reason.into(), rows: before - self.kept.len() });
+            self.dropped.push((reason.into(), before - self.kept.len()));
         }
     }
 
-    pub fn drop_unidentified(&mut self, keys: &Keys) {
+    fn drop_unidentified(&mut self, keys: &Keys) {
         for (name, levels) in keys.indices.iter().chain(&keys.unit) {
             self.drop_where(format!("{name} is missing"), |row| levels.of_row[row].is_none());
         }
@@ -40,20 +71,11 @@ impl Rows {
         }
     }
 
-    pub fn drop_outside_range(&mut self, keys: &Keys, columns: &Columns) -> Result<()> {
-        for (end, (flag, text, side)) in
-            [("--from", &columns.from, "before"), ("--to", &columns.to, "after")].into_iter().enumerate()
-        {
-            if !text.is_empty() {
-                let (_, times) =
-                    keys.time.as_ref().ok_or_else(|| Error::input(format!("{flag} needs --time")))?;
-                let limit = times
-                    .locate(text)
-                    .ok_or_else(|| Error::input(format!("{flag}: `{text}` is not a time")))?[end];
-                self.drop_where(format!("{side} {text}"), |row| {
-                    (keys.period_of(row) < Some(limit)) == (end == 0)
-                });
-            }
+    pub fn check_any_left(&self, table: &Table) -> Result<()> {
+        if self.kept.is_empty() {
+            return Err(table
+                .refusal(message!(format!("none of its {} rows is left", table.rows()), self.reasons()))
+                .into());
         }
         Ok(())
     }
@@ -66,41 +88,54 @@ impl Rows {
         periods
     }
 
+    /// Each unit's rows, once the kept ones are sorted.
+    pub fn by_unit(&self, keys: &Keys) -> impl Iterator<Item = &[usize]> {
+        self.kept.chunk_by(|&a, &b| keys.unit_of(a) == keys.unit_of(b))
+    }
+
     /// Drops the units that lack a period which another has, or refuses to. The kept rows are sorted.
     pub fn balance(&mut self, keys: &Keys, table: &Table, method: &str, may_drop: bool) -> Result<()> {
         let periods = self.periods(keys);
-        let units = || self.kept.chunk_by(|&a, &b| keys.unit_of(a) == keys.unit_of(b));
-        let short: Vec<&[usize]> = units().filter(|rows| rows.len() < periods.len()).collect();
-        let (Some(first), Some((name, levels))) = (short.first(), &keys.unit) else { return Ok(()) };
-        if may_drop && short.len() < units().count() {
+        let units = self.by_unit(keys).count();
+        let short: Vec<&[usize]> = self.by_unit(keys).filter(|rows| rows.len() < periods.len()).collect();
+        let (Some(first), Some((name, _))) = (short.first(), &keys.unit) else { return Ok(()) };
+        if may_drop && short.len() < units {
             let incomplete: Vec<Option<usize>> = short.iter().map(|rows| keys.unit_of(rows[0])).collect();
-            let reason = format!("in the {} unit(s) with gaps (--balance)", incomplete.len());
+            let reason = message!(format!("in the {} unit(s) with gaps (", incomplete.len()), BALANCE, ")");
             self.drop_where(reason, |row| incomplete.binary_search(&keys.unit_of(row)).is_ok());
             return Ok(());
         }
         let lacking = (0..periods.len()).find(|&position| {
             first.get(position).and_then(|&row| keys.period_of(row)) != Some(periods[position])
         });
-        let remedy = if short.len() < units().count() {
-            "--balance drops those units"
-        } else {
-            "--balance would leave none, so narrow the periods with --from and --to"
-        };
         let problem = format!(
-            "`{method}` needs a balanced panel, and {} of {} units have gaps: {name} {} has no usable row for {}{}; {remedy}",
+            "`{method}` needs a balanced panel, and {} of {units} units have gaps: {name} {} has no usable row for {}",
             short.len(),
-            units().count(),
-            levels.labels[keys.unit_of(first[0]).unwrap_or(0)],
+            keys.unit_label(first[0]).unwrap_or_default(),
             keys.period_in_words(periods[lacking.unwrap_or(0)]),
-            self.reasons(),
         );
-        Err(table.error(problem).into())
+        let remedy = if short.len() < units {
+            message!(" drops those units")
+        } else {
+            message!(" would leave none, so narrow the periods with ", FROM, " and ", TO)
+        };
+        Err(table.refusal(message!(problem, self.reasons(), "; ", BALANCE, remedy)).into())
     }
 
-    /// ` (dropped: 3 where ...)`, or nothing.
-    pub fn reasons(&self) -> String {
-        let reasons: Vec<String> =
-            self.dropped.iter().map(|dropped| format!("{}: {}", dropped.reason, dropped.rows)).collect();
-        if reasons.is_empty() { String::new() } else { format!(" (rows dropped, {})", reasons.join("; ")) }
+    /// ` (rows dropped, x is missing: 3)`, or nothing.
+    fn reasons(&self) -> Message {
+        let each = self.dropped.iter().map(|(reason, rows)| reason.clone().then(format!(": {rows}")));
+        let all = each.reduce(|earlier, next| message!(earlier, "; ", next));
+        all.map(|reasons| message!(" (rows dropped, ", reasons, ")")).unwrap_or_default()
     }
+}
+
+/// As [`varcoef_data::Times::locate`], for the time that an `argument` gives.
+fn locate(keys: &Keys, argument: Piece, time: &str) -> Result<[usize; 2]> {
+    let Some((_, times)) = &keys.time else {
+        return Err(Error::input(message!(argument, " needs ", Role::Time)));
+    };
+    times
+        .locate(time)
+        .ok_or_else(|| Error::input(message!(argument, ": `", Piece::value(time), "` is not a time")))
 }

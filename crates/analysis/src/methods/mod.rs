@@ -1,168 +1,122 @@
-//! The built-in estimators and tests: from a sample and settings to the arguments of `varcoef-models`.
-//!
-//! A user's data and a simulated sample go through the same code, so the size audit measures what users run.
+//! A set of estimators and tests, by name.
 
-mod cce;
-mod estimator;
-mod multiway;
-mod needs;
-mod score;
-mod series;
-mod settings;
-mod sieve;
-mod spline;
-mod test;
+mod harness;
 
 use std::sync::Arc;
 
 use varcoef_dgp::Shape;
-use varcoef_syntax::{Diagnostic, Parameter, Settings};
+use varcoef_syntax::Diagnostic;
 
-use crate::{Failure, Method, Refusal};
-pub(crate) use estimator::{Band, Estimator, Fitted};
-pub(crate) use needs::{Layout, Needs, Part};
-pub(crate) use settings::{has_intercept, is_constant, is_robust};
-pub(crate) use test::{Departure, RandomEffect, Test, Tested};
+use crate::contract::{Description, Estimator, Method, Refusal, SettingsReader, Test, Tuned};
+use harness::{AtPoint, InHarness, Registered, Scored, Tests};
 
-/// What estimators and tests have in common.
-pub(crate) trait Procedure: Sync {
-    fn name(&self) -> &'static str;
-
-    /// What it is, and whose.
-    fn title(&self) -> &'static str;
-
-    fn needs(&self) -> Needs;
-
-    fn parameters(&self) -> Vec<Parameter>;
-
-    /// Refuses a tuning, or a shape that meets [`Procedure::needs`] and still does not do.
-    fn check(&self, shape: &Shape, tuning: &Settings) -> Result<(), Refusal>;
-
-    /// The parts, beyond the response, the regressors and the states, that columns can play.
-    fn parts(&self) -> &'static [Part] {
-        &[]
-    }
-
-    /// Whether its kernel is over the regressors as well as the states.
-    fn smooths_regressors(&self) -> bool {
-        false
-    }
-
-    /// The defaults that differ on observed data, whose scale is not a simulation's.
-    fn observed_defaults(&self) -> &'static [(&'static str, &'static str)] {
-        &[]
-    }
-
-    /// For each tuning that the data choose from a range, its name and the largest value tried.
-    fn ceilings(&self, _shape: &Shape, _tuning: &Settings) -> Vec<(&'static str, usize)> {
-        Vec::new()
-    }
-
-    /// Roughly the most bytes that it holds for each row.
-    fn bytes_per_row(&self, shape: &Shape, tuning: &Settings) -> usize;
-}
-
-/// The tuning that a run settled on: a name, and a value for each variable that has its own.
-pub(crate) type Chosen = Vec<(&'static str, Vec<f64>)>;
-
-pub(crate) static ESTIMATORS: [&dyn Estimator; 8] = [
-    &cce::CceEstimator::Ccep,
-    &cce::CceEstimator::Lcce,
-    &cce::CceEstimator::Lccep,
-    &series::LocalLinear,
-    &sieve::SieveEstimator,
-    &spline::SplineEstimator,
-    &multiway::MultiwayEstimator::Lsdv,
-    &multiway::MultiwayEstimator::Profile,
-];
-
-pub(crate) static TESTS: [&dyn Test; 14] = [
-    &cce::CceConstancy,
-    &series::KernelConstancy,
-    &series::SeriesTest::Fourier,
-    &series::SeriesTest::Glr,
-    &series::SeriesTest::Wald,
-    &sieve::SieveTests::Joint,
-    &sieve::SieveTests::Stability,
-    &sieve::SieveTests::Homogeneity,
-    &sieve::SieveTests::TwoWay,
-    &spline::SplineConstancy,
-    &multiway::MultiwayTest::Linearity,
-    &multiway::MultiwayTest::Varying,
-    &multiway::MultiwayTest::Relevance,
-    &multiway::MultiwayTest::Hausman,
-];
-
-/// The names of the estimators.
-pub fn estimator_names() -> impl Iterator<Item = &'static str> {
-    ESTIMATORS.iter().map(|estimator| estimator.name())
-}
-
-/// The names of the tests.
-pub fn test_names() -> impl Iterator<Item = &'static str> {
-    TESTS.iter().map(|test| test.name())
-}
-
-pub(crate) fn procedure(name: &str) -> crate::Result<&'static dyn Procedure> {
-    let all = ESTIMATORS
-        .iter()
-        .map(|&estimator| estimator as &dyn Procedure)
-        .chain(TESTS.iter().map(|&test| test as &dyn Procedure));
-    all.into_iter()
-        .find(|method| method.name() == name)
-        .ok_or_else(|| Diagnostic::unknown("method", name, estimator_names().chain(test_names())).into())
-}
-
-/// The built-in methods, for simulated samples. An estimator is scored against the true coefficients.
-#[doc(hidden)]
-pub fn simulated_methods() -> Vec<Arc<dyn Method>> {
-    let estimators =
-        ESTIMATORS.iter().map(|&estimator| Arc::new(estimator::Scored(estimator)) as Arc<dyn Method>);
-    estimators.chain(tests()).collect()
-}
-
-/// The built-in methods, for observed data. An estimator yields one coefficient at one point.
-#[doc(hidden)]
-pub fn observed_methods() -> Vec<Arc<dyn Method>> {
-    let estimators =
-        ESTIMATORS.iter().map(|&estimator| Arc::new(estimator::AtPoint(estimator)) as Arc<dyn Method>);
-    estimators.chain(tests()).collect()
-}
-
-fn tests() -> impl Iterator<Item = Arc<dyn Method>> {
-    TESTS.iter().map(|&test| Arc::new(test::AsMethod(test)) as Arc<dyn Method>)
-}
-
-/// Runs together the tunings whose `shared` part is equal, and returns the results in their order.
+/// A set of methods. Each can run on a table and in an experiment, and each test can be calibrated.
 ///
-/// `run` gets that part and each tuning's `own` part. A failure of the whole group is each member's.
-fn in_groups<Tuning, Shared: PartialEq, Own, Found>(
-    tunings: &[Tuning],
-    split: impl Fn(&Tuning) -> Result<(Shared, Own), Failure>,
-    run: impl Fn(&Shared, &[Own]) -> Result<Vec<Result<Found, Failure>>, Failure>,
-) -> Vec<Result<Found, Failure>> {
-    let mut results = Vec::with_capacity(tunings.len());
-    let mut groups: Vec<(Shared, Vec<usize>, Vec<Own>)> = Vec::new();
-    for (position, tuning) in tunings.iter().enumerate() {
-        match split(tuning) {
-            Err(failure) => results.push((position, Err(failure))),
-            Ok((shared, own)) => match groups.iter_mut().find(|group| group.0 == shared) {
-                Some((_, positions, owns)) => {
-                    positions.push(position);
-                    owns.push(own);
-                }
-                None => groups.push((shared, vec![position], vec![own])),
-            },
+/// [`Methods::built_in`] has varcoef's own, and the default is empty.
+#[derive(Clone, Default)]
+pub struct Methods(Vec<Entry>);
+
+type Tune<T> = dyn Fn(&SettingsReader, &Shape) -> Result<T, Refusal> + Send + Sync;
+
+#[derive(Clone)]
+pub(crate) struct Entry {
+    pub description: Arc<Description>,
+    pub tune: Arc<Tune<AnyTuned>>,
+    is_test: bool,
+    simulated: Arc<dyn Method>,
+    observed: Arc<dyn Method>,
+}
+
+pub(crate) enum AnyTuned {
+    Estimator(Box<dyn Estimator>),
+    Test(Box<dyn Test>),
+}
+
+impl AnyTuned {
+    pub fn common(&self) -> &dyn Tuned {
+        match self {
+            Self::Estimator(estimator) => &**estimator,
+            Self::Test(test) => &**test,
         }
     }
-    for (shared, positions, owns) in groups {
-        match run(&shared, &owns) {
-            Ok(found) => results.extend(positions.into_iter().zip(found)),
-            Err(failure) => {
-                results.extend(positions.into_iter().map(|position| (position, Err(failure.clone()))))
-            }
-        }
+}
+
+impl Methods {
+    /// Adds a test, in place of any method of its name. `tune` parses its settings, or refuses them or the shape.
+    #[must_use]
+    pub fn with_test<T: Test + 'static>(
+        self,
+        description: Description,
+        tune: impl Fn(&SettingsReader, &Shape) -> Result<T, Refusal> + Send + Sync + 'static,
+    ) -> Self {
+        let tune: Arc<Tune<T>> = Arc::new(tune);
+        let description = with_outcomes(description, &["p_bootstrap", "statistic"]);
+        let method = Arc::new(InHarness(Tests(Registered::new(&description, &[], &tune))));
+        self.with(Entry {
+            description,
+            tune: Arc::new(move |settings, shape| Ok(AnyTuned::Test(Box::new(tune(settings, shape)?)))),
+            is_test: true,
+            simulated: method.clone(),
+            observed: method,
+        })
     }
-    results.sort_by_key(|(position, _)| *position);
-    results.into_iter().map(|(_, found)| found).collect()
+
+    /// Adds an estimator, as [`Methods::with_test`] adds a test.
+    #[must_use]
+    pub fn with_estimator<T: Estimator + 'static>(
+        self,
+        description: Description,
+        tune: impl Fn(&SettingsReader, &Shape) -> Result<T, Refusal> + Send + Sync + 'static,
+    ) -> Self {
+        let tune: Arc<Tune<T>> = Arc::new(tune);
+        let description = with_outcomes(description, &["rmse", "bias", "coverage"]);
+        let scored = Scored(Registered::new(&description, &description.scoring, &tune));
+        let at_point = AtPoint(Registered::new(&description, &harness::point_parameters(), &tune));
+        self.with(Entry {
+            simulated: Arc::new(InHarness(scored)),
+            observed: Arc::new(InHarness(at_point)),
+            description,
+            tune: Arc::new(move |settings, shape| Ok(AnyTuned::Estimator(Box::new(tune(settings, shape)?)))),
+            is_test: false,
+        })
+    }
+
+    fn with(mut self, entry: Entry) -> Self {
+        self.0.retain(|other| other.description.name != entry.description.name);
+        self.0.push(entry);
+        self
+    }
+
+    /// The estimators.
+    pub fn estimators(&self) -> impl Iterator<Item = &Description> {
+        self.0.iter().filter(|entry| !entry.is_test).map(|entry| &*entry.description)
+    }
+
+    /// The tests.
+    pub fn tests(&self) -> impl Iterator<Item = &Description> {
+        self.0.iter().filter(|entry| entry.is_test).map(|entry| &*entry.description)
+    }
+
+    /// The methods as an experiment on simulated samples runs them. An estimator is scored against the truth.
+    pub fn simulated(&self) -> impl Iterator<Item = Arc<dyn Method>> {
+        self.0.iter().map(|entry| entry.simulated.clone())
+    }
+
+    /// The methods as an experiment on observed data runs them. An estimator yields one coefficient at one point.
+    pub fn observed(&self) -> impl Iterator<Item = Arc<dyn Method>> {
+        self.0.iter().map(|entry| entry.observed.clone())
+    }
+
+    pub(crate) fn find(&self, name: &str) -> Result<&Entry, Diagnostic> {
+        let unknown =
+            || Diagnostic::unknown("method", name, self.0.iter().map(|entry| entry.description.name));
+        self.0.iter().find(|entry| entry.description.name == name).ok_or_else(unknown)
+    }
+}
+
+fn with_outcomes(mut description: Description, usual: &[&'static str]) -> Arc<Description> {
+    if description.outcomes.is_empty() {
+        description.outcomes = usual.to_vec();
+    }
+    description.into()
 }

@@ -7,6 +7,9 @@ use varcoef_analysis::{Analysis, Columns, Options};
 use varcoef_data::{DateOrder, Decimal, ReadOptions, Table};
 use varcoef_runner::Value;
 
+use super::columns::ColumnFlags;
+use crate::flags::Flags;
+
 #[derive(clap::Args)]
 pub(crate) struct DataArguments {
     /// A table in long form: CSV, TSV or Parquet
@@ -20,50 +23,6 @@ pub(crate) struct DataArguments {
     tuning: TuningFlags,
     #[command(flatten)]
     reading: ReadingFlags,
-}
-
-#[derive(clap::Args)]
-#[command(next_help_heading = "Columns, by name or as expressions such as log(gsp), log(inc)^2, lag(cay)")]
-struct ColumnFlags {
-    /// The response
-    #[arg(long, allow_hyphen_values = true)]
-    y: String,
-    /// The regressors
-    #[arg(long, required = true, value_name = "A,B", allow_hyphen_values = true)]
-    x: Vec<String>,
-    /// What the coefficients vary with
-    #[arg(long, value_name = "C,D")]
-    z: Vec<String>,
-    /// The cross-sectional unit, or several columns that identify it together
-    #[arg(long)]
-    unit: Option<String>,
-    /// The period: whole numbers, 196307, 1963Q3, 1963m7 or dates
-    #[arg(long)]
-    time: Option<String>,
-    /// Fixed effects, with `:` for an interaction [default for lsdv, profile and their tests: the unit]
-    #[arg(long, value_name = "I,J,I:T")]
-    effects: Vec<String>,
-    /// For `relevance`: the smoothing variables under test [default: the last in --z]
-    #[arg(long, value_name = "Z2")]
-    candidate: Vec<String>,
-    /// Further covariates whose cross-section means stand in for unobserved factors
-    #[arg(long, value_name = "A,B")]
-    proxies: Vec<String>,
-    /// Observed common factors, on which each unit has its own loadings
-    #[arg(long, value_name = "A,B")]
-    common: Vec<String>,
-    /// Use the rows in which this holds, as in "trade > 0 and exporter != importer"
-    #[arg(long = "where", value_name = "CONDITION")]
-    filter: Option<String>,
-    /// The first period to use; lags may reach further back
-    #[arg(long, value_name = "TIME")]
-    from: Option<String>,
-    /// The last period to use
-    #[arg(long, value_name = "TIME")]
-    to: Option<String>,
-    /// Drop the units that miss a period
-    #[arg(long)]
-    balance: bool,
 }
 
 #[derive(clap::Args)]
@@ -147,20 +106,6 @@ impl DataArguments {
     }
 }
 
-impl ColumnFlags {
-    fn columns(&self) -> Columns {
-        let mut columns = Columns::default();
-        [columns.x, columns.z, columns.effects, columns.candidate, columns.proxies, columns.common] =
-            [&self.x, &self.z, &self.effects, &self.candidate, &self.proxies, &self.common]
-                .map(|items| items.join(","));
-        [columns.unit, columns.time, columns.filter, columns.from, columns.to] =
-            [&self.unit, &self.time, &self.filter, &self.from, &self.to]
-                .map(|text| text.clone().unwrap_or_default());
-        (columns.y, columns.balance) = (self.y.clone(), self.balance);
-        columns
-    }
-}
-
 impl TuningFlags {
     fn options(&self) -> Options {
         let intercept = self.no_intercept.then(|| "no".to_owned());
@@ -173,10 +118,13 @@ impl TuningFlags {
             ("intercept", &intercept),
         ];
         let mut options = Options::default();
-        (options.as_published, options.seed, options.settings) =
-            (self.as_published, self.seed, super::settings(&self.set, flags));
-        (options.bandwidths, options.constant, options.zero) =
-            (self.bandwidth.clone(), self.constant.join(","), self.zero.join(","));
+        options.as_published = self.as_published;
+        options.seed = self.seed;
+        options.settings = super::settings(&self.set, flags);
+        options.bandwidths = self.bandwidth.clone();
+        options.constant = self.constant.join(",");
+        options.zero = self.zero.join(",");
+        options.vocabulary = &Flags;
         options.most_bytes = self.max_memory.map(|gigabytes| (gigabytes * 1e9) as u64);
         options
     }
@@ -185,8 +133,9 @@ impl TuningFlags {
 impl ReadingFlags {
     fn options(&self, columns: &Columns) -> ReadOptions {
         let mut options = ReadOptions::default();
-        (options.encoding, options.missing, options.block) =
-            (self.encoding.clone(), self.missing.clone(), self.block);
+        options.encoding = self.encoding.clone();
+        options.missing = self.missing.clone();
+        options.block = self.block;
         options.decimal =
             self.decimal.as_deref().map(|mark| if mark == "point" { Decimal::Point } else { Decimal::Comma });
         options.date_order = self

@@ -1,5 +1,6 @@
 //! The flags that several commands share.
 
+mod columns;
 mod data;
 mod run;
 

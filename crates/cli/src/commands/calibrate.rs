@@ -36,9 +36,10 @@ pub(crate) struct Calibrate {
 
 impl Calibrate {
     pub fn run(self) -> Result<ExitCode> {
-        let (analysis, mut options) =
-            (self.data.analysis(&self.method, &[&self.plot])?, CalibrationOptions::default());
-        (options.reps, options.level) = (self.reps, self.level);
+        let analysis = self.data.analysis(&self.method, &[&self.plot])?;
+        let mut options = CalibrationOptions::default();
+        options.reps = self.reps;
+        options.level = self.level;
         let calibration = with_progress("calibrate", self.threads.count, |progress| {
             analysis.calibrate(&options, progress)
         })??;

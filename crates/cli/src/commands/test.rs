@@ -6,7 +6,7 @@ use anyhow::Result;
 use clap::builder::PossibleValuesParser;
 
 use crate::arguments::DataArguments;
-use crate::output::print_report;
+use crate::output::{print_report, with_progress};
 
 /// Test a hypothesis about the coefficients on your own data
 #[derive(clap::Args)]
@@ -23,7 +23,8 @@ pub(crate) struct Test {
 
 impl Test {
     pub fn run(self) -> Result<ExitCode> {
-        let report = self.data.analysis(&self.method, &[])?.test()?;
+        let analysis = self.data.analysis(&self.method, &[])?;
+        let report = with_progress("test", Some(1), |progress| analysis.test_with(progress))??;
         print_report(&report, &report.basis.warnings, self.data.json, varcoef_report::test_summary)
             .map(|()| ExitCode::SUCCESS)
     }

@@ -1,6 +1,7 @@
 //! From bytes to text whose lines end in a line feed.
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use varcoef_syntax::{Message, Piece, message};
 
 /// The first bytes of files that are often mistaken for text tables.
 const OTHER_FORMATS: [(&[u8], &str); 6] = [
@@ -13,7 +14,7 @@ const OTHER_FORMATS: [(&[u8], &str); 6] = [
 ];
 
 /// The text, and a note if its encoding was a guess.
-pub(super) fn decode(bytes: &[u8], label: Option<&str>) -> Result<(String, Option<String>), String> {
+pub(super) fn decode(bytes: &[u8], label: Option<&str>) -> Result<(String, Option<Message>), String> {
     if let Some((_, format)) = OTHER_FORMATS.iter().find(|(start, _)| bytes.starts_with(start)) {
         return Err(format!("this is {format}; save it as CSV in UTF-8, or as Parquet"));
     }
@@ -29,8 +30,10 @@ pub(super) fn decode(bytes: &[u8], label: Option<&str>) -> Result<(String, Optio
         (None, Ok(_)) => (UTF_8, None),
         (None, Err(error)) => {
             let line = bytes[..error.valid_up_to()].split(|&byte| byte == b'\n').count();
-            let note = format!(
-                "line {line} is not UTF-8, so the file is read as Windows-1252; --encoding names another"
+            let note = message!(
+                format!("line {line} is not UTF-8, so the file is read as Windows-1252; "),
+                Piece::Argument("encoding"),
+                " names another"
             );
             (WINDOWS_1252, Some(note))
         }

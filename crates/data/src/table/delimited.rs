@@ -61,8 +61,12 @@ pub(super) fn read(whole: &str, table: &mut Table) -> Result<(), String> {
         table.lines.push(line as u32);
         check_size(table.rows, 0)?;
     }
-    table.notes.extend(remarks.first().map(|(line, remark)| {
-        format!("the text from line {line} on, {}, is not read as rows", quoted(remark))
+    table.remarks.extend(remarks.first().map(|(line, remark)| {
+        varcoef_syntax::message!(
+            format!("the text from line {line} on, "),
+            quoted(remark),
+            ", is not read as rows"
+        )
     }));
     table.usual_decimal = <[Decimal; 1]>::try_from(marks).ok().map(|[only]| only);
     table.is_semicolon_separated = delimiter == b';';

@@ -11,6 +11,8 @@ use std::borrow::Cow;
 use std::fmt::Display;
 use std::path::Path;
 
+use varcoef_syntax::{Message, Piece, message};
+
 use crate::{Column, Error, Result};
 pub use numbers::Decimal;
 pub use stamp::DateOrder;
@@ -38,7 +40,6 @@ pub struct ReadOptions {
     /// In a file of several tables whose rows start with a digit, the one to read, from 1.
     pub block: Option<usize>,
     /// If given, only the columns whose names occur in this text are kept in memory.
-    #[doc(hidden)]
     pub mentioned_in: Option<String>,
 }
 
@@ -61,16 +62,36 @@ pub struct Table {
     /// What a number that reads both ways means, if the file as a whole tells.
     usual_decimal: Option<Decimal>,
     is_semicolon_separated: bool,
+    /// What was guessed or passed over, and the same in plain words.
+    remarks: Vec<Message>,
     notes: Vec<String>,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) enum Cells {
     Text(TextCells),
+    /// With the levels in their order.
+    Factor(TextCells, Vec<String>),
     /// NaN is a missing one.
     Numbers(Vec<f64>),
     /// With the reason.
     Unread(String),
+}
+
+impl Cells {
+    fn of(column: Column, rows: usize) -> Self {
+        if let Some(flaw) = column.flaw(rows) {
+            return Self::Unread(flaw);
+        }
+        let text = || (0..rows).map(|row| column.text(row)).collect();
+        match &column {
+            Column::Numbers(values) => {
+                Self::Numbers(values.iter().map(|value| value.unwrap_or(f64::NAN)).collect())
+            }
+            Column::Factor(levels, _) => Self::Factor(text(), levels.clone()),
+            _ => Self::Text(text()),
+        }
+    }
 }
 
 /// Cells one after the other, and where each ends.
@@ -126,25 +147,20 @@ impl Table {
         } else {
             let (text, note) =
                 decode::decode(bytes, options.encoding.as_deref()).map_err(|problem| table.error(problem))?;
-            table.notes.extend(note);
+            table.remarks.extend(note);
             delimited::read(&text, &mut table).map_err(|problem| table.error(problem))?;
         }
+        table.notes = table.remarks.iter().map(Message::to_string).collect();
         if table.rows == 0 { Err(table.error("there are no rows under the header")) } else { Ok(table) }
     }
 
-    /// A table that no one file holds. Columns shorter than the longest end in missing values.
+    /// A table of typed columns in memory, called `name` in messages.
+    ///
+    /// They must be of one length. A shorter one is refused, by its name, as soon as it is used.
     pub fn new(name: &str, columns: Vec<(String, Column)>) -> Self {
         let rows = columns.iter().map(|(_, column)| column.len()).max().unwrap_or(0);
-        let cells = |(name, column)| match column {
-            Column::Numbers(values) => {
-                let padded = values.into_iter().chain(std::iter::repeat(None)).take(rows);
-                (name, Cells::Numbers(padded.map(|value| value.unwrap_or(f64::NAN)).collect()))
-            }
-            Column::Text(cells) => {
-                (name, Cells::Text(cells.into_iter().chain(std::iter::repeat(None)).take(rows).collect()))
-            }
-        };
-        let (names, columns) = columns.into_iter().map(cells).unzip();
+        let (names, columns) =
+            columns.into_iter().map(|(name, column)| (name, Cells::of(column, rows))).unzip();
         Self {
             name: name.to_owned(),
             names,
@@ -175,6 +191,16 @@ impl Table {
         &self.notes
     }
 
+    /// The same, for a front end to word.
+    pub fn remarks(&self) -> &[Message] {
+        &self.remarks
+    }
+
+    /// The levels, in their order, of a column that came as categories.
+    pub fn levels(&self, column: usize) -> Option<&[String]> {
+        if let Cells::Factor(_, levels) = &self.columns[column] { Some(levels) } else { None }
+    }
+
     /// The column of this name, or failing that the one that differs from it only in letter case.
     pub fn find(&self, name: &str) -> Result<Option<usize>> {
         let matching = |is_same: &dyn Fn(&str) -> bool| -> Vec<usize> {
@@ -192,14 +218,17 @@ impl Table {
         }
     }
 
-    /// `line 12`, or `row 11` where there are no lines.
-    #[doc(hidden)]
-    pub fn place(&self, row: usize) -> String {
-        self.lines.get(row).map_or_else(|| format!("row {}", row + 1), |line| format!("line {line}"))
+    /// A row as a message names it: `line 12`, or `row 11` where there are no lines.
+    pub fn place(&self, row: usize) -> Message {
+        Piece::Row(row, self.lines.get(row).map(|&line| line as usize)).into()
+    }
+
+    /// A problem with the table that names arguments, columns, rows or values.
+    pub fn refusal(&self, problem: Message) -> Error {
+        Error::saying(&self.name, problem)
     }
 
     /// A problem with the file.
-    #[doc(hidden)]
     pub fn error(&self, problem: impl Display) -> Error {
         Error::new(&self.name, problem)
     }
@@ -219,9 +248,15 @@ impl Table {
 
     fn cells(&self, column: usize) -> Result<Vec<Cow<'_, str>>> {
         match &self.columns[column] {
-            Cells::Text(cells) => Ok((0..self.rows).map(|row| cells.get(row).into()).collect()),
+            Cells::Text(cells) | Cells::Factor(cells, _) => {
+                Ok((0..self.rows).map(|row| cells.get(row).into()).collect())
+            }
             Cells::Numbers(values) => Ok(values.iter().map(|value| value.to_string().into()).collect()),
-            Cells::Unread(reason) => Err(self.error(format!("column `{}` {reason}", self.names[column]))),
+            Cells::Unread(reason) => Err(self.refusal(message!(
+                "column ",
+                Piece::column(&self.names[column]),
+                format!(" {reason}")
+            ))),
         }
     }
 
@@ -230,8 +265,14 @@ impl Table {
             || self.options.missing.iter().any(|code| code == cell)
     }
 
-    fn cell_error(&self, column: usize, row: usize, problem: impl Display) -> Error {
-        self.error(format!("{}, column `{}`: {problem}", self.place(row), self.names[column]))
+    fn cell_error(&self, column: usize, row: usize, problem: impl Into<Message>) -> Error {
+        self.refusal(message!(
+            self.place(row),
+            ", column ",
+            Piece::column(&self.names[column]),
+            ": ",
+            problem
+        ))
     }
 }
 
@@ -244,7 +285,14 @@ fn check_size(rows: usize, columns: usize) -> std::result::Result<(), String> {
 }
 
 /// A cell in a message: short, and with nothing that a terminal would act on.
-fn quoted(cell: &str) -> String {
+fn quoted(cell: &str) -> Message {
     let shown: String = cell.chars().take(40).map(|c| if c.is_control() { '\u{fffd}' } else { c }).collect();
-    format!("`{shown}{}`", if cell.chars().count() > 40 { "…" } else { "" })
+    let ellipsis = if cell.chars().count() > 40 { "…" } else { "" };
+    message!("`", Piece::Value(shown + ellipsis), "`")
+}
+
+/// The two values of an `argument` that settle an ambiguity.
+fn either(argument: &'static str, values: [&str; 2]) -> Message {
+    let [first, second] = values.map(|value| Piece::ArgumentWith(argument, value.to_owned()));
+    message!(first, " or ", second)
 }

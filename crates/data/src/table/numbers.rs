@@ -1,6 +1,8 @@
 //! Numbers with a decimal point or a decimal comma, and any marks between their thousands.
 
-use super::{Cells, Table, quoted};
+use varcoef_syntax::{Message, Piece, message};
+
+use super::{Cells, Table, either, quoted};
 use crate::Result;
 
 /// The decimal mark.
@@ -73,22 +75,30 @@ impl Table {
         let cells = self.cells(column)?;
         let shown = cells.iter().enumerate().find_map(|(row, cell)| Some((row, evidence(cell)?)));
         let decimal = self.options.decimal.or(shown.map(|(_, mark)| mark)).or(self.usual_decimal);
+        // Outside a semicolon's lands, a point is a decimal point unless something says otherwise.
+        let is_ambiguous = |cell: &str| {
+            decimal.is_none() && (cell.contains(',') || (cell.contains('.') && self.is_semicolon_separated))
+        };
         let number = |(row, cell): (usize, &std::borrow::Cow<str>)| {
-            let fail =
-                |problem: String| Err(self.cell_error(column, row, format!("{} {problem}", quoted(cell))));
-            match decimal.unwrap_or(Decimal::Point).read(cell) {
-                _ if self.is_missing(cell) => Ok(f64::NAN),
-                // Outside a semicolon's lands, a point is a decimal point unless something says otherwise.
-                Some(_) if decimal.is_none() && (cell.contains(',') || (cell.contains('.') && self.is_semicolon_separated)) => {
-                    fail("could have a decimal mark or a thousands mark; say which with --decimal point or --decimal comma".to_owned())
-                }
-                Some(number) => Ok(number),
-                None if !is_number(cell) => fail("is not a number; if it stands for a missing value, name it with --missing".to_owned()),
-                None => match shown.filter(|_| self.options.decimal.is_none()) {
-                    Some((first, _)) => fail(format!("has another decimal mark than {} on {}", quoted(&cells[first]), self.place(first))),
-                    None => fail("has another decimal mark than --decimal names".to_owned()),
-                },
-            }
+            let problem: Message = match decimal.unwrap_or(Decimal::Point).read(cell) {
+                _ if self.is_missing(cell) => return Ok(f64::NAN),
+                Some(_) if is_ambiguous(cell) => message!(
+                    "could have a decimal mark or a thousands mark; say which with ",
+                    either("decimal", ["point", "comma"])
+                ),
+                Some(number) => return Ok(number),
+                None if !is_number(cell) => message!(
+                    "is not a number; if it stands for a missing value, name it with ",
+                    Piece::Argument("missing")
+                ),
+                None => message!("has another decimal mark than ").then(
+                    match shown.filter(|_| self.options.decimal.is_none()) {
+                        Some((first, _)) => message!(quoted(&cells[first]), " on ", self.place(first)),
+                        None => message!(Piece::Argument("decimal"), " names"),
+                    },
+                ),
+            };
+            Err(self.cell_error(column, row, message!(quoted(cell), " ", problem)))
         };
         cells.iter().enumerate().map(number).collect()
     }

@@ -3,8 +3,10 @@
 use std::collections::HashMap;
 use std::mem::discriminant;
 
+use varcoef_syntax::{Message, message};
+
 use super::stamp::{DateOrder, Stamp};
-use super::{Table, quoted};
+use super::{Table, either, quoted};
 use crate::Result;
 
 const WEEK: i64 = 7 * 86_400;
@@ -15,7 +17,6 @@ const WEEK: i64 = 7 * 86_400;
 /// Dates are months if they lie four weeks apart or more, and weeks if they share a weekday. Otherwise, as for
 /// trading days, each date that occurs is the period after the one before it.
 #[derive(Clone, Debug)]
-#[doc(hidden)]
 pub struct Times {
     periods: Vec<Option<usize>>,
     /// The times that occur, in order, each with its period.
@@ -73,7 +74,6 @@ impl Times {
 
 impl Table {
     /// A column as times: whole numbers, 196307, 1963Q3, 1963m7, or dates.
-    #[doc(hidden)]
     pub fn times(&self, column: usize) -> Result<Times> {
         let cells = self.cells(column)?;
         let (mut numbers, mut distinct) = (HashMap::new(), Vec::new());
@@ -91,10 +91,11 @@ impl Table {
         stamps = unpacked.unwrap_or(stamps);
         if let Some(other) = stamps.iter().position(|stamp| discriminant(stamp) != discriminant(&stamps[0])) {
             let ((first_row, first), (row, cell)) = (distinct[0], distinct[other]);
-            let problem = format!(
-                "{} is another kind of time than {} on {}",
+            let problem = message!(
                 quoted(cell),
+                " is another kind of time than ",
                 quoted(first),
+                " on ",
                 self.place(first_row)
             );
             return Err(self.cell_error(column, row, problem));
@@ -135,12 +136,8 @@ impl Table {
                 distinct.iter().enumerate().map(|(index, (_, cell))| Stamp::parse(cell, order).ok_or(index));
             stamps.collect::<std::result::Result<Vec<_>, _>>().map(|stamps| (order, stamps))
         };
-        let fail = |index: usize, problem| {
-            Err(self.cell_error(
-                column,
-                distinct[index].0,
-                format!("{} {problem}", quoted(distinct[index].1)),
-            ))
+        let fail = |index: usize, problem: Message| {
+            Err(self.cell_error(column, distinct[index].0, message!(quoted(distinct[index].1), " ", problem)))
         };
         let [first, second] = [DateOrder::DayFirst, DateOrder::MonthFirst]
             .map(|order| read(self.options.date_order.unwrap_or(order)));
@@ -148,14 +145,14 @@ impl Table {
             (Ok(first), Ok(second)) => match first.1.iter().zip(&second.1).position(|(a, b)| a != b) {
                 Some(index) => fail(
                     index,
-                    "could have its day or its month first; say which with --dates dmy or --dates mdy",
+                    message!("could have its day or its month first; say which with ", either("dates", ["dmy", "mdy"])),
                 ),
                 None => Ok(first),
             },
             (Ok(only), _) | (_, Ok(only)) => Ok(only),
             (Err(first), Err(second)) => fail(
                 first.max(second),
-                "is not a time like the others: a whole number, 196307, 1963Q3, 1963m7, or a date with its century",
+                "is not a time like the others: a whole number, 196307, 1963Q3, 1963m7, or a date with its century".into(),
             ),
         }
     }
@@ -171,7 +168,7 @@ impl Table {
             Some(index) => Err(self.cell_error(
                 column,
                 distinct[index].0,
-                format!("{} is not a year and a month like the others", quoted(distinct[index].1)),
+                message!(quoted(distinct[index].1), " is not a year and a month like the others"),
             )),
             None => Ok(()),
         }

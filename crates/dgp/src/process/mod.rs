@@ -57,7 +57,6 @@ impl Process {
     }
 
     /// The files that it was read from: those that it extends, then its own.
-    #[doc(hidden)]
     pub fn sources(&self) -> &[Source] {
         &self.sources
     }

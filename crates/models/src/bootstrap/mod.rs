@@ -7,7 +7,7 @@ use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
 
 use crate::error::{at_least, at_most};
 use crate::lanes::{LANES, Lanes};
-use crate::{Error, Result, TestResult};
+use crate::{Error, Result, TestResult, watch};
 use sampler::Sampler;
 
 /// With fewer units than this, one sign for each unit gives too few different draws for a p-value.
@@ -99,8 +99,10 @@ impl Bootstrap {
         };
         let mut results: Vec<_> = statistics.into_iter().map(|statistic| statistic.map(start)).collect();
         let mut multipliers = Vec::new();
-        for blocks in self.blocks().collect::<Vec<_>>().chunks(batch) {
-            if results.iter().all(Result::is_err) {
+        let mut remaining = self.blocks();
+        while results.iter().any(Result::is_ok) {
+            let blocks: Vec<Block> = remaining.by_ref().take(batch).collect();
+            if blocks.is_empty() {
                 break;
             }
             multipliers.resize(blocks.len() * rows, Lanes::default());
@@ -149,10 +151,11 @@ impl Bootstrap {
     fn blocks(&self) -> impl Iterator<Item = Block> + use<> {
         let Self { draws, seed, law } = *self;
         let mut seeds = SplitMix64::seed_from_u64(seed);
-        (0..draws).step_by(LANES).map(move |first| Block {
-            stream: Xoshiro256PlusPlus::from_rng(&mut seeds),
-            draws: LANES.min(draws - first),
-            law,
+        watch::expect(draws);
+        (0..draws).step_by(LANES).map(move |first| {
+            let draws = LANES.min(draws - first);
+            watch::drawn(draws);
+            Block { stream: Xoshiro256PlusPlus::from_rng(&mut seeds), draws, law }
         })
     }
 }

@@ -114,6 +114,7 @@ impl Basis {
 
     /// Regresses `response` on the accepted columns, and leaves the residuals in its place.
     pub fn regress(&self, response: &mut [f64]) -> Vec<f64> {
+        crate::stop_if_cancelled();
         let mut coefficients = Vec::with_capacity(self.rank);
         with_best_simd!({
             for vector in self.vectors() {

@@ -59,6 +59,7 @@ pub(crate) fn conjugate_gradients<N: Number>(
         if unsettled.all(|squares| squares == 0.0) {
             return Ok((solution, iteration));
         }
+        crate::stop_if_cancelled();
         let image = multiply(&direction)?;
         with_best_simd!({
             let ratio = |top: f64, bottom: f64| if top == 0.0 { 0.0 } else { top / bottom };

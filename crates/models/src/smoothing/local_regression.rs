@@ -103,6 +103,7 @@ impl LocalDesign {
         let mut fit = LocalFit { values: vec![vec![0.0; targets]; count], left };
         let mut systems = Systems::new(width, count);
         for first in (0..targets).step_by(LANES) {
+            crate::stop_if_cancelled();
             systems.load(&sums, &fit.left, first, targets);
             let (safe, values) = systems.solve();
             for (lane, target) in (first..targets.min(first + LANES)).enumerate() {

@@ -131,6 +131,7 @@ impl<'a> Problem<'a> {
         // Rounding leaves an exact fit with residuals of about this size, in no particular direction.
         let noise = 1e-10 * dot(self.response, self.response);
         for iterations in 0..=MOST_ITERATIONS {
+            crate::stop_if_cancelled();
             let direction = &inverse * &slope;
             let gain = direction.dot(&slope);
             point.iterations = iterations;

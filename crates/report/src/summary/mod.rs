@@ -2,7 +2,7 @@
 
 mod layout;
 
-use varcoef_analysis::{Basis, Calibration, Curve, Fit, Point, SizeVerdict, TestReport};
+use varcoef_analysis::{Calibration, Curve, Fit, Point, Setup, SizeVerdict, TestReport};
 use varcoef_data::TextTable;
 
 use crate::labels::{percent, printable};
@@ -177,11 +177,11 @@ fn coordinates(point: &Point, spelt: fn(f64) -> String) -> String {
     }
 }
 
-fn heading(basis: &Basis) -> String {
+fn heading(basis: &Setup) -> String {
     format!("{}\n", basis.title)
 }
 
-fn basis(basis: &Basis) -> Vec<(&'static str, String)> {
+fn basis(basis: &Setup) -> Vec<(&'static str, String)> {
     let units = basis.unit.as_ref().map(|unit| format!("{} units ({unit})", basis.units));
     let periods = basis.time.as_ref().zip(basis.periods).zip(basis.span.as_ref());
     let periods =

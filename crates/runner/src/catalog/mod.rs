@@ -2,10 +2,12 @@
 
 mod files;
 mod paper;
+mod program;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use varcoef_analysis::Methods;
 use varcoef_data::children;
 use varcoef_syntax::{Diagnostic, Source};
 
@@ -24,7 +26,7 @@ pub(crate) const CUSTOM: &str = "custom";
 #[derive(Clone)]
 pub struct Catalog {
     root: PathBuf,
-    built_in: &'static [(&'static str, &'static str)],
+    built_in: Vec<(&'static str, &'static str)>,
     methods: Vec<Arc<dyn Method>>,
     observed_methods: Vec<Arc<dyn Method>>,
     code: String,
@@ -34,11 +36,12 @@ pub struct Catalog {
 impl Catalog {
     /// The catalog in `root`, with the built-in methods.
     pub fn open(root: impl Into<PathBuf>) -> Self {
+        let methods = Methods::built_in();
         Self {
             root: root.into(),
-            built_in: &[],
-            methods: varcoef_analysis::simulated_methods(),
-            observed_methods: varcoef_analysis::observed_methods(),
+            built_in: Vec::new(),
+            methods: methods.simulated().collect(),
+            observed_methods: methods.observed().collect(),
             code: env!("VARCOEF_CODE").to_owned(),
             has_old_verdicts: false,
         }
@@ -54,24 +57,30 @@ impl Catalog {
     }
 
     /// Adds `files`, each a path under the root and its text, to be used where the folder lacks them.
+    ///
+    /// Those added earlier stay, unless a new one has the same path.
     #[must_use]
-    pub fn with_built_in(self, files: &'static [(&'static str, &'static str)]) -> Self {
-        Self { built_in: files, ..self }
+    pub fn with_built_in(mut self, files: &'static [(&'static str, &'static str)]) -> Self {
+        self.built_in.retain(|(earlier, _)| files.iter().all(|(path, _)| path != earlier));
+        self.built_in.extend(files);
+        self
     }
 
-    /// Adds a method for simulated samples, in place of any of the same name.
+    /// Adds estimators and tests, each in place of any method of its name.
     ///
-    /// Its source is unknown here, so checkpoints then count for this build of the program alone.
+    /// Their source is unknown here, so checkpoints then count only for a program with the same bytes.
+    #[must_use]
+    pub fn with_methods(mut self, methods: &Methods) -> Self {
+        methods.simulated().for_each(|method| add(&mut self.methods, method));
+        methods.observed().for_each(|method| add(&mut self.observed_methods, method));
+        Self { code: program::fingerprint(), ..self }
+    }
+
+    /// Adds a method for simulated samples alone, as [`Catalog::with_methods`] adds those that also run on tables.
     #[must_use]
     pub fn with_method(mut self, method: impl Method + 'static) -> Self {
-        self.methods.retain(|other| other.name() != method.name());
-        self.methods.push(Arc::new(method));
-        let built = std::env::current_exe()
-            .and_then(|program| program.metadata()?.modified())
-            .unwrap_or_else(|_| std::time::SystemTime::now());
-        self.code =
-            format!("{:016x}", xxhash_rust::xxh3::xxh3_64(format!("{};{built:?}", self.code).as_bytes()));
-        self
+        add(&mut self.methods, Arc::new(method));
+        Self { code: program::fingerprint(), ..self }
     }
 
     /// Judges as release 0.1.0 did: every table, on all its entries, with no allowance for rounding.
@@ -202,4 +211,9 @@ impl Catalog {
         }
         self.files().read(Path::new(&format!("{folder}/{name}.toml")))
     }
+}
+
+fn add(methods: &mut Vec<Arc<dyn Method>>, method: Arc<dyn Method>) {
+    methods.retain(|other| other.name() != method.name());
+    methods.push(method);
 }

@@ -36,8 +36,9 @@ fn p_value(summary: Summary, sorted: &[f64], new: &Row, old: &Row) -> f64 {
     let old_count = old.reps - old.failed;
     let below = |limit: f64| (sorted.partition_point(|&value| value < limit), sorted.len());
     match summary {
-        Summary::RejectionRate(level) => {
-            fisher(below(level), ((expected * old_count as f64).round() as usize, old_count))
+        Summary::RejectionRate(..) => {
+            let rejections = |rate: f64, count: usize| ((rate * count as f64).round() as usize, count);
+            fisher(rejections(found, sorted.len()), rejections(expected, old_count))
         }
         Summary::Median => {
             // Half of the stored values lie below their median. Ties count on the side that is nearer half.

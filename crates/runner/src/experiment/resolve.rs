@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use indexmap::IndexMap;
+use varcoef_analysis::Rejection;
 use varcoef_dgp::Process;
 use varcoef_syntax::{Parameter, Place, Result, Settings, Source, Value};
 
@@ -31,12 +32,13 @@ struct Point<'a> {
     process: Option<(String, Arc<Process>)>,
     method: Arc<dyn Method>,
     method_place: &'a Place,
-    /// Those of the process or the columns, the method and the summary.
+    /// Those of the process or the columns, the method and the summary. No two have one name.
     parameters: Arc<Vec<Parameter>>,
 }
 
 pub(super) fn resolve(grid: &Grid, files: &Files, is_observed: bool) -> Result<Resolved> {
-    let (points, sources) = look_up(grid, files, is_observed)?;
+    let (mut points, sources) = look_up(grid, files, is_observed)?;
+    yield_taken_names(grid, &mut points);
     refuse_unknown_names(grid, &points)?;
 
     let names = grid.keys();
@@ -49,17 +51,19 @@ pub(super) fn resolve(grid: &Grid, files: &Files, is_observed: bool) -> Result<R
         if !seen.insert((point.beside, description.clone())) {
             return Err(grid.place.error(format!("the grid has the entry {description} twice")));
         }
+        let (outcome, summary) = point.summary(&settings)?;
         let mut cell = |settings: &Settings| {
-            point
-                .cell(settings, &names, &mut designs, &mut cells)
-                .map_err(|error| error.when(format!("at {description}")))
+            let cell = point.cell(settings, &names, &mut designs, &mut cells);
+            let checked =
+                cell.and_then(|cell| point.check_outcome(outcome, &cells[cell], &designs).map(|()| cell));
+            checked.map_err(|error| error.when(format!("at {description}")))
         };
-        let (own, (outcome, summary)) = (cell(&settings)?, point.summary(&settings)?);
+        let own = cell(&settings)?;
         let is_adjusted = matches!(summary, Summary::SizeAdjustedPower(_));
         let null_cell = is_adjusted.then(|| cell(&point.under_null(&settings)?)).transpose()?;
         entries.push(Entry { key, beside: point.beside, cell: own, outcome, summary, null_cell });
     }
-    let has_rates = entries.iter().any(|entry| matches!(entry.summary, Summary::RejectionRate(_)));
+    let has_rates = entries.iter().any(|entry| matches!(entry.summary, Summary::RejectionRate(..)));
     let has_adjusted = entries.iter().any(|entry| entry.null_cell.is_some());
     for (name, is_used, needs) in [
         ("level", has_rates || has_adjusted, "a rejection rate"),
@@ -144,7 +148,11 @@ fn all_parameters(
         ),
         Parameter::positive("level", 0.05),
         Parameter::text("null", ""),
+        Parameter::choice("rejects", "usual", ["at-most", "below"]).added_later(),
     ]);
+    parameters.retain(|own| {
+        !own.is_added_later() || process.parameters().iter().all(|other| other.name() != own.name())
+    });
     if let Some(clash) =
         process.parameters().iter().find(|own| parameters.iter().any(|other| other.name() == own.name()))
     {
@@ -156,17 +164,33 @@ fn all_parameters(
     Ok(parameters)
 }
 
+/// A file of version 1 keeps its meaning: where it has its own use for the name of a later setting, that use holds.
+fn yield_taken_names(grid: &Grid, points: &mut [Point]) {
+    let parameters = points.iter().flat_map(|point| point.parameters.iter());
+    let reserved: HashSet<&str> =
+        parameters.filter(|own| !own.is_added_later()).map(Parameter::name).collect();
+    let names = grid.assignments().map(|assignment| assignment.name.as_str());
+    let taken: HashSet<&str> =
+        names.filter(|name| reserved.contains(name) || is_helper(grid, name)).collect();
+    let is_kept = |own: &Parameter| !(own.is_added_later() && taken.contains(own.name()));
+    for point in points.iter_mut().filter(|point| !point.parameters.iter().all(is_kept)) {
+        Arc::make_mut(&mut point.parameters).retain(is_kept);
+    }
+}
+
+/// Whether `name` feeds an expression or names a bundle.
+fn is_helper(grid: &Grid, name: &str) -> bool {
+    grid.assignments().any(|other| match other.name == name {
+        true => other.names_a_bundle,
+        false => other.mentions().any(|mentioned| mentioned == name),
+    })
+}
+
 /// A name must set a parameter for some entry, feed an expression, or name a bundle.
 fn refuse_unknown_names(grid: &Grid, points: &[Point]) -> Result<()> {
     let known: BTreeSet<&str> =
         points.iter().flat_map(|point| point.parameters.iter().map(Parameter::name)).collect();
-    let is_used = |name: &str| {
-        let uses = |other: &Assignment| match other.name == name {
-            true => other.names_a_bundle,
-            false => other.mentions().any(|mentioned| mentioned == name),
-        };
-        known.contains(name) || grid.assignments().any(uses)
-    };
+    let is_used = |name: &str| known.contains(name) || is_helper(grid, name);
     match grid.assignments().find(|assignment| !is_used(&assignment.name)) {
         Some(unknown) => Err(unknown.name_place.unknown("key", &unknown.name, known.iter().copied())),
         None => Ok(()),
@@ -182,8 +206,7 @@ impl Point<'_> {
         designs: &mut IndexMap<String, Design>,
         cells: &mut IndexMap<String, Cell>,
     ) -> Result<usize> {
-        let mut tuning = settings.of(&self.method.parameters());
-        tuning.set("method", self.method.name());
+        let tuning = self.tuning(settings);
         // Which rows of observed data can be used depends on the kind of method.
         let (origin, parameters) = match &self.process {
             Some((name, process)) => (name.as_str(), settings.of(process.parameters())),
@@ -205,6 +228,38 @@ impl Point<'_> {
         Ok(cells.insert_full(cell_name, Cell { design, method: self.method.clone(), tuning }).0)
     }
 
+    /// The values of `parameters`. A later setting is left out at its default, or if the file took its name, so the
+    /// cells of a stored experiment stay as they were.
+    fn in_effect(&self, settings: &Settings, mut parameters: Vec<Parameter>) -> Settings {
+        let is_set = |own: &Parameter| {
+            self.parameters.contains(own) && settings.get(own.name()) != Some(own.default())
+        };
+        parameters.retain(|own| !own.is_added_later() || is_set(own));
+        settings.of(&parameters)
+    }
+
+    fn tuning(&self, settings: &Settings) -> Settings {
+        let mut tuning = self.in_effect(settings, self.method.parameters());
+        tuning.set("method", self.method.name());
+        tuning
+    }
+
+    fn check_outcome(&self, outcome: usize, cell: &Cell, designs: &IndexMap<String, Design>) -> Result<()> {
+        let Some(generator) = &designs[cell.design].generator else { return Ok(()) };
+        let accepted =
+            self.method.check_outcome(generator.shape(), &cell.tuning, self.method.outcomes()[outcome]);
+        accepted.map_err(|refusal| self.place_of(refusal.blames()).error(refusal.to_string()))
+    }
+
+    fn rejection(&self, settings: &Settings) -> Rejection {
+        let is_setting = self.parameters.iter().any(|own| own.name() == "rejects" && own.is_added_later());
+        match settings.text("rejects").as_str() {
+            "at-most" if is_setting => Rejection::AtMost,
+            "below" if is_setting => Rejection::Below,
+            _ => self.method.rejection(&self.tuning(settings)),
+        }
+    }
+
     fn design(&self, parameters: Settings) -> Result<Design> {
         let Some((name, process)) = &self.process else {
             return Ok(Design {
@@ -222,7 +277,7 @@ impl Point<'_> {
 
     /// The settings that name columns, and the grid's `keys` that those mention.
     fn columns(&self, settings: &Settings, keys: &[String]) -> Settings {
-        let mut columns = settings.of(&Observed::parameters());
+        let mut columns = self.in_effect(settings, Observed::parameters());
         let parts: Vec<&Assignment> =
             columns.iter().filter_map(|(name, _)| self.assignments.get(name)).collect();
         for (name, value) in settings.iter().filter(|(name, _)| keys.iter().any(|key| key == name)) {
@@ -269,7 +324,7 @@ impl Point<'_> {
                     .error(format!("`level` is a proportion below 1, not {level}")));
             }
             ("size-adjusted-power", true) => Summary::SizeAdjustedPower(level),
-            (_, true) => Summary::RejectionRate(level),
+            (_, true) => Summary::RejectionRate(level, self.rejection(settings)),
         };
         Ok((self.method.outcomes().iter().position(|name| *name == outcome).unwrap_or(0), summary))
     }

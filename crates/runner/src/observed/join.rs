@@ -81,7 +81,11 @@ pub(super) fn by_month(files: &[&Series]) -> Table {
         };
         let series = (0..file.names.len()).map(aligned);
         match &file.stack {
-            Some(name) => columns.push((name.clone(), Column::Numbers(series.flatten().collect()))),
+            Some(name) => {
+                // A file with fewer units than another has no values for the last ones.
+                let values = series.flatten().chain(std::iter::repeat(None)).take(units * months.len());
+                columns.push((name.clone(), Column::Numbers(values.collect())));
+            }
             None => {
                 let repeated = series.map(|values| Column::Numbers(values.repeat(units)));
                 columns.extend(file.names.iter().cloned().zip(repeated));

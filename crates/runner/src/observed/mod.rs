@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use indexmap::IndexMap;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
-use varcoef_analysis::Columns;
+use varcoef_analysis::{Columns, Role};
 use varcoef_syntax::{Parameter, Settings, Source};
 
 use crate::{Error, Result};
@@ -20,9 +20,13 @@ use supplied::Supplied;
 
 const FORMAT_VERSION: i64 = 1;
 
-/// The settings that name columns, as the flags of `varcoef test` do.
-const PARTS: [&str; 12] =
-    ["y", "x", "z", "candidate", "proxies", "common", "unit", "time", "fixed_effects", "where", "from", "to"];
+/// The settings that select rows.
+const SELECTION: [&str; 4] = ["where", "from", "to", "balance"];
+
+/// A role's setting. `effects` is a setting of some methods.
+fn setting(role: Role) -> &'static str {
+    if role == Role::Effect { "fixed_effects" } else { role.name() }
+}
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -86,32 +90,33 @@ impl Observed {
     }
 
     pub fn parameters() -> Vec<Parameter> {
-        PARTS
+        let of_role = |&role: &Role| match Parameter::text(setting(role), "") {
+            // Version 1 reserved the names of the roles up to this one.
+            parameter if role <= Role::Effect => parameter,
+            parameter => parameter.added_later(),
+        };
+        let [filter, from, to, balance] = SELECTION;
+        let selection = [filter, from, to].map(|name| Parameter::text(name, ""));
+        Role::ALL
             .iter()
-            .map(|part| Parameter::text(part, ""))
-            .chain([Parameter::choice("balance", "no", ["yes"])])
+            .map(of_role)
+            .chain(selection)
+            .chain([Parameter::choice(balance, "no", ["yes"])])
             .collect()
     }
 
     /// A design's columns. Its other `parameters` are the grid's values that the columns mention.
     pub fn columns(&self, parameters: &Settings) -> Columns {
         let mut columns = Columns::default();
-        [
-            columns.y,
-            columns.x,
-            columns.z,
-            columns.candidate,
-            columns.proxies,
-            columns.common,
-            columns.unit,
-            columns.time,
-            columns.effects,
-            columns.filter,
-            columns.from,
-            columns.to,
-        ] = PARTS.map(|part| parameters.text(part));
-        (columns.balance, columns.variables) = (parameters.text("balance") == "yes", self.variables.clone());
-        let constants = parameters.iter().filter(|(name, _)| !PARTS.contains(name) && *name != "balance");
+        Role::ALL.iter().for_each(|&role| *columns.role(role) = parameters.text(setting(role)));
+        let [filter, from, to, balance] = SELECTION.map(|name| parameters.text(name));
+        columns.filter = filter;
+        columns.from = from;
+        columns.to = to;
+        columns.balance = balance == "yes";
+        columns.variables = self.variables.clone();
+        let own = parameters.of(&Self::parameters());
+        let constants = parameters.iter().filter(|(name, _)| own.get(name).is_none());
         constants.for_each(|(name, value)| columns.constants.set(name, value.clone()));
         columns
     }

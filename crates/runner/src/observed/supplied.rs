@@ -4,7 +4,7 @@ use std::path::Path;
 
 use indexmap::IndexMap;
 use sha2::{Digest, Sha256};
-use varcoef_analysis::{Columns, Dataset};
+use varcoef_analysis::{Columns, Dataset, Description};
 use varcoef_data::Table;
 
 use super::calendar::{Calendar, Limits};
@@ -67,7 +67,7 @@ impl<'a> Supplied<'a> {
         &mut self,
         experiment: &Experiment,
         columns: &Columns,
-        method: &str,
+        method: &Description,
         allows_gaps: bool,
     ) -> Result<Dataset> {
         if let [only] = &mut self.files[..] {
@@ -81,7 +81,7 @@ impl<'a> Supplied<'a> {
             is_strict: experiment.status() != crate::Status::Own
                 && experiment.status() != crate::Status::StandIn,
             has_filter: !columns.filter.is_empty(),
-            sample_of: &|table| Dataset::new(table, columns, method),
+            sample_of: &|table| Dataset::new(table, &columns.model(table), method),
         };
         let dataset = (claim.sample_of)(&self.table);
         let size = dataset.as_ref().ok().map(|dataset| SampleSize::of(dataset.sample()));

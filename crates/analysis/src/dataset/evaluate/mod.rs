@@ -6,11 +6,11 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use varcoef_data::Table;
-use varcoef_syntax::{Builtin, Expr, ExprKind, Operator, Source, Value};
+use varcoef_syntax::{Builtin, Expr, ExprKind, Operator, Piece, Source, Value, message};
 
-use super::Columns;
 use super::index::Calendar;
-use crate::Result;
+use crate::error::Result;
+use crate::model::{Model, Role};
 use over_rows::OVER_ROWS;
 
 const DEEPEST_VARIABLES: usize = 16;
@@ -30,7 +30,7 @@ pub(super) enum Cell {
 
 pub(super) struct Evaluator<'a> {
     pub table: &'a Table,
-    columns: &'a Columns,
+    model: &'a Model,
     /// `None` until the rows' units and periods are known to be distinct.
     pub calendar: Option<Calendar>,
     operations: Vec<Expr>,
@@ -39,24 +39,29 @@ pub(super) struct Evaluator<'a> {
 }
 
 impl<'a> Evaluator<'a> {
-    pub fn new(table: &'a Table, columns: &'a Columns) -> Self {
-        Self { table, columns, calendar: None, operations: Vec::new(), known: HashMap::new(), depth: 0 }
+    pub fn new(table: &'a Table, model: &'a Model) -> Self {
+        Self { table, model, calendar: None, operations: Vec::new(), known: HashMap::new(), depth: 0 }
     }
 
-    /// The values of `text`, which stands in `flag`. A column's whole name needs no quotes, whatever is in it.
-    pub fn cells(&mut self, flag: &str, text: &str) -> Result<Vec<Cell>> {
+    /// The values of `text`, which stands in `argument`.
+    pub fn cells(&mut self, argument: &'static str, text: &str) -> Result<Vec<Cell>> {
+        self.read(argument, text).map_err(|error| error.about(argument))
+    }
+
+    /// A column's whole name needs no quotes, whatever is in it.
+    fn read(&mut self, source: &str, text: &str) -> Result<Vec<Cell>> {
         match self.table.find(text)?.filter(|_| self.variable(text).is_none()) {
             Some(column) => self.column(column),
-            None => self.evaluate(&Expr::parse(text, &Source::new(flag, text).place(0..text.len()))?),
+            None => self.evaluate(&Expr::parse(text, &Source::new(source, text).place(0..text.len()))?),
         }
     }
 
     /// The identifiers in a column, or an expression's values as identifiers.
-    pub fn labels(&mut self, flag: &str, text: &str) -> Result<Vec<Option<Cow<'a, str>>>> {
+    pub fn labels(&mut self, role: Role, text: &str) -> Result<Vec<Option<Cow<'a, str>>>> {
         if let Some(column) = self.table.find(text)?.or(self.table.find(text.trim_matches('`'))?) {
             return Ok(self.table.labels(column)?);
         }
-        let cells = self.cells(flag, text)?;
+        let cells = self.cells(role.name(), text)?;
         cells
             .into_iter()
             .map(|cell| Ok(self.number(cell)?.map(|number| (number + 0.0).to_string().into())))
@@ -74,21 +79,18 @@ impl<'a> Evaluator<'a> {
         };
         let problem = match &operation.kind {
             ExprKind::Call(name, arguments) if ["log", "ln", "log10"].contains(&name.as_str()) => {
-                let inner = arguments[0].place.text();
-                format!(
-                    "takes the log of {argument}, which is not positive; --where \"{inner} > 0\" leaves such rows out"
-                )
+                let condition = format!("\"{} > 0\"", arguments[0].place.text());
+                let remedy = message!(Piece::ArgumentWith("where", condition), " leaves such rows out");
+                message!(" takes the log of ", Piece::value(argument), ", which is not positive; ", remedy)
             }
-            _ => format!("is undefined or infinite where its last argument is {argument}"),
+            _ => message!(" is undefined or infinite where its last argument is ", Piece::value(argument)),
         };
-        Err(self
-            .table
-            .error(format!("{}: `{}` {problem}", self.table.place(row), operation.place.text()))
-            .into())
+        let column = Piece::column(operation.place.text());
+        Err(self.table.refusal(message!(self.table.place(row), ": ", column, problem)).into())
     }
 
     fn variable(&self, name: &str) -> Option<&'a str> {
-        self.columns.variables.iter().find(|(other, _)| other == name).map(|(_, text)| text.as_str())
+        self.model.variables.iter().find(|(other, _)| other == name).map(|(_, text)| text.as_str())
     }
 
     fn column(&self, column: usize) -> Result<Vec<Cell>> {
@@ -102,8 +104,8 @@ impl<'a> Evaluator<'a> {
         if is_pi(expression) {
             return self.name("pi", expression);
         }
-        if expression.is_constant(&self.columns.constants) && !expression.parts().any(is_pi) {
-            return Ok(vec![Cell::Number(expression.number(&self.columns.constants)?); self.table.rows()]);
+        if expression.is_constant(&self.model.constants) && !expression.parts().any(is_pi) {
+            return Ok(vec![Cell::Number(expression.number(&self.model.constants)?); self.table.rows()]);
         }
         match &expression.kind {
             ExprKind::Name(name) => self.name(name, expression),
@@ -138,7 +140,7 @@ impl<'a> Evaluator<'a> {
 
     fn name(&mut self, name: &str, expression: &Expr) -> Result<Vec<Cell>> {
         let Some(text) = self.variable(name) else {
-            let valid = self.table.names().iter().chain(self.columns.variables.iter().map(|(name, _)| name));
+            let valid = self.table.names().iter().chain(self.model.variables.iter().map(|(name, _)| name));
             let unknown = || {
                 expression
                     .place
@@ -155,7 +157,7 @@ impl<'a> Evaluator<'a> {
                     .into());
             }
             self.depth += 1;
-            let cells = self.cells(name, text)?;
+            let cells = self.read(name, text)?;
             self.depth -= 1;
             self.known.insert(name.to_owned(), cells);
         }
@@ -205,7 +207,7 @@ impl<'a> Evaluator<'a> {
                         self.table.labels(column)?
                     }
                     (ExprKind::Name(name), None)
-                        if self.variable(name).is_none() && self.columns.constants.get(name).is_none() =>
+                        if self.variable(name).is_none() && self.model.constants.get(name).is_none() =>
                     {
                         return Err(operand
                             .place

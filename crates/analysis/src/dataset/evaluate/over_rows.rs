@@ -2,11 +2,12 @@
 
 use std::collections::HashMap;
 
-use varcoef_syntax::{Expr, Parameter};
+use varcoef_syntax::{Diagnostic, Expr, Parameter, message};
 
 use super::{Cell, Evaluator};
-use crate::Result;
 use crate::dataset::index::Calendar;
+use crate::error::Result;
+use crate::model::Role;
 
 pub(super) const OVER_ROWS: [&str; 4] = ["lag", "diff", "rolling_mean", "period_mean"];
 
@@ -20,7 +21,7 @@ impl Evaluator<'_> {
         let periods = match (name, arguments) {
             ("lag" | "diff" | "period_mean", [_]) => 1,
             ("lag" | "diff" | "rolling_mean", [_, periods]) => {
-                let count = periods.number(&self.columns.constants)?;
+                let count = periods.number(&self.model.constants)?;
                 Parameter::count("periods", 1, 1, 10_000)
                     .check(&count.into())
                     .map_err(|error| error.at(&periods.place))?;
@@ -32,8 +33,14 @@ impl Evaluator<'_> {
             }
         };
         let cells = self.evaluate(&arguments[0])?;
-        let needs =
-            || expression.place.error(format!("`{name}` needs --time, and one row for each unit and period"));
+        let needs = || {
+            Diagnostic::saying(message!(
+                format!("`{name}` needs "),
+                Role::Time,
+                ", and one row for each unit and period"
+            ))
+            .at(&expression.place)
+        };
         let calendar = self.calendar.as_ref().ok_or_else(needs)?;
         if name == "period_mean" {
             return Ok(period_means(&cells, calendar));
@@ -68,8 +75,8 @@ fn period_means(cells: &[Cell], calendar: &Calendar) -> Vec<Cell> {
     let mean = |(period, cells): (usize, Vec<Cell>)| {
         (period, weighted_sum(cells.iter().map(|&cell| ((cells.len() as f64).recip(), cell))))
     };
-    let (means, mut by_row): (HashMap<usize, Cell>, _) =
-        (present.into_iter().map(mean).collect(), vec![Cell::Missing; cells.len()]);
+    let means: HashMap<usize, Cell> = present.into_iter().map(mean).collect();
+    let mut by_row = vec![Cell::Missing; cells.len()];
     calendar
         .periods_and_rows()
         .for_each(|(period, row)| by_row[row] = means.get(&period).copied().unwrap_or(Cell::Missing));

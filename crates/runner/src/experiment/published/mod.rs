@@ -88,7 +88,7 @@ impl Published {
                 let shown = precision::decimals(alike.iter().map(|line| line.text.as_str()));
                 for (line, shown) in alike.into_iter().zip(shown) {
                     let Some(entry) = by_key.get(&line.key) else { continue };
-                    if matches!(entry.summary, Summary::RejectionRate(_))
+                    if matches!(entry.summary, Summary::RejectionRate(..))
                         && !(0.0..=1.0).contains(&line.value)
                     {
                         let problem =

@@ -1,0 +1,171 @@
+//! A test's size and power on the user's own regressors, shape and gaps.
+
+mod errors;
+mod study;
+
+use serde::Serialize;
+use varcoef_syntax::{Parameter, Piece, message};
+
+use super::diagnostics::Residuals;
+use super::{Analysis, Setup};
+use crate::contract::{Failure, Observer, Rejection, cancellable};
+use crate::error::{Error, Result};
+use errors::ErrorModel;
+pub use study::PowerPoint;
+use study::{Study, smallest_detectable};
+
+const DEFAULT_DRAWS: f64 = 199.0;
+const MOST_REPS: usize = 1_000_000;
+
+/// A size holds between these multiples of the level: 3% to 7% at 5%.
+const TOLERATED: [f64; 2] = [0.6, 1.4];
+
+/// The normal's 99.5% point. A size outside the tolerated range is flagged only if chance does not explain it.
+const SIGNIFICANT_Z: f64 = 2.576;
+
+/// How large a calibration is.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct CalibrationOptions {
+    /// Samples under the null. Each point of the power curve takes a quarter as many.
+    pub reps: usize,
+    /// The nominal level.
+    pub level: f64,
+}
+
+impl Default for CalibrationOptions {
+    fn default() -> Self {
+        Self { reps: 1000, level: 0.05 }
+    }
+}
+
+/// Whether the actual size is the nominal one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum SizeVerdict {
+    /// It is within 40% of the level, or not significantly different from it.
+    Holds,
+    /// The test rejects a true null too often.
+    TooLarge,
+    /// It rejects too rarely.
+    TooSmall,
+}
+
+/// A test's behaviour on samples like the user's.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Calibration {
+    /// The rows, and the tuning on the user's own sample. What the data choose is chosen again in each sample.
+    #[serde(flatten)]
+    pub basis: Setup,
+    /// The null hypothesis, in words.
+    pub null: String,
+    /// The nominal level.
+    pub level: f64,
+    /// The samples under the null.
+    pub reps: usize,
+    /// Those of them in which the test failed.
+    pub failed: usize,
+    /// The share of the others in which it rejected.
+    pub size: f64,
+    /// That share's Monte Carlo standard error.
+    pub size_se: f64,
+    /// Whether it is near enough to the level.
+    pub verdict: SizeVerdict,
+    /// The simulated errors' standard deviation.
+    pub error_deviation: f64,
+    /// Their correlation from one period to the next.
+    pub serial_correlation: f64,
+    /// What a departure from the null of some size is.
+    pub departure: String,
+    /// The power at growing departures, from none.
+    pub power: Vec<PowerPoint>,
+    /// The smallest departure that is found 80% of the time, if any tried is.
+    pub smallest_detectable: Option<f64>,
+}
+
+impl Analysis {
+    /// Runs the test on samples from the fitted null and from growing departures, on the current rayon pool.
+    pub fn calibrate(&self, options: &CalibrationOptions, observer: &dyn Observer) -> Result<Calibration> {
+        let level = options.level;
+        Parameter::count("reps", 1, 20, MOST_REPS).check(&(options.reps as f64).into())?;
+        if !(level > 0.0 && level < 0.5) {
+            let mistake = message!(Piece::Argument("level"), " is a proportion between 0 and 0.5, not ");
+            return Err(Error::input(mistake.then(Piece::value(level))));
+        }
+        self.check_memory(rayon::current_num_threads(), 0)?;
+        let mut settings = self.settings.clone();
+        if self.description().has("draws") && self.options.settings.get("draws").is_none() {
+            settings.set("draws", DEFAULT_DRAWS);
+        }
+        let analysis =
+            Self::tuned(self.method.clone(), self.dataset.clone(), self.options.clone(), settings)?;
+        analysis.calibrate_as_tuned(options, observer)
+    }
+
+    fn calibrate_as_tuned(
+        &self,
+        options: &CalibrationOptions,
+        observer: &dyn Observer,
+    ) -> Result<Calibration> {
+        let &CalibrationOptions { reps, level } = options;
+        let test = self.as_test()?;
+        let sample = &self.dataset.sample;
+        let prepare = || -> std::result::Result<_, Failure> {
+            let own = test.run(sample, self.options.seed)?;
+            let departure = test.departure(sample, &self.dataset.names)?;
+            Ok((own, departure, Residuals::new(test, sample, self.dataset.has_time)?))
+        };
+        let prepared = cancellable(observer, prepare).ok_or(Error::Cancelled)?;
+        let (mut own, departure, residuals) = prepared.map_err(|failure| self.explain(&failure))?;
+        let errors = ErrorModel::new(sample, residuals);
+        let study = Study {
+            sample,
+            test,
+            rejection: Rejection::read(&self.reader()),
+            errors: &errors,
+            direction: &departure.direction,
+            level,
+            seed: self.options.seed,
+            observer,
+        };
+
+        let under_null = study.p_values(0.0, reps)?;
+        let failed = reps - under_null.sorted.len();
+        if let Some((reason, _)) = under_null.failures.iter().max_by_key(|(_, count)| **count) {
+            if 2 * failed > reps {
+                return Err(self
+                    .dataset
+                    .error(format!("the test fails in most simulated samples: {reason}")));
+            }
+            let warning =
+                format!("the test failed in {failed} of the null's samples, which are left out: {reason}");
+            own.details.warnings.push(warning.into());
+        }
+        let power = study.curve(&under_null.sorted, reps.div_ceil(4))?;
+        Ok(Calibration {
+            basis: self.setup(&own.details),
+            null: test.hypotheses(sample, &self.dataset.names).null,
+            level,
+            reps,
+            failed,
+            size: power[0].power,
+            size_se: power[0].power_se,
+            verdict: verdict(power[0].power, level, reps - failed),
+            error_deviation: errors.deviation(),
+            serial_correlation: errors.serial_correlation,
+            departure: departure.description,
+            smallest_detectable: smallest_detectable(&power),
+            power,
+        })
+    }
+}
+
+fn verdict(size: f64, level: f64, reps: usize) -> SizeVerdict {
+    match (size - level) / (level * (1.0 - level) / reps as f64).sqrt() {
+        z if z > SIGNIFICANT_Z && size > TOLERATED[1] * level => SizeVerdict::TooLarge,
+        z if z < -SIGNIFICANT_Z && size < TOLERATED[0] * level => SizeVerdict::TooSmall,
+        _ => SizeVerdict::Holds,
+    }
+}

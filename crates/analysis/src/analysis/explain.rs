@@ -1,0 +1,64 @@
+//! From a method's failure to a message about the user's table.
+
+use varcoef_models::{Error as Cause, Variable};
+use varcoef_syntax::{Message, Piece, message};
+
+use super::Analysis;
+use crate::contract::Failure;
+use crate::error::Error;
+use crate::model::{Role, Term};
+
+impl Analysis {
+    /// A method's failure, in the user's own names for the variables and the units.
+    pub(super) fn explain(&self, failure: &Failure) -> Error {
+        let Some(cause) = failure.cause() else { return self.dataset.error(failure.to_string()) };
+        let text = self.with_unit_named(cause);
+        let named = cause.variable().and_then(|variable| {
+            let (role, name) = self.column(variable)?;
+            let (before, after) = text.split_once(&variable.to_string())?;
+            Some(message!(before, Piece::column(name), after).about(role.name()))
+        });
+        self.dataset.error(named.unwrap_or_else(|| text.into()).then(self.remedy(cause).unwrap_or_default()))
+    }
+
+    fn column(&self, variable: Variable) -> Option<(Role, &str)> {
+        let (role, position) = match variable {
+            Variable::Regressor(position) => {
+                return Some((Role::Regressor, self.dataset.names.term(*self.terms().get(position)?)));
+            }
+            Variable::Response => (Role::Response, 0),
+            Variable::State(position) => (Role::Moderator, position),
+            _ => return None,
+        };
+        Some((role, self.dataset.names.of(role).get(position)?))
+    }
+
+    fn with_unit_named(&self, cause: &Cause) -> String {
+        let sample = &self.dataset.sample;
+        let (placeholder, unit) = match cause {
+            Cause::SingularUnit { unit, .. } => (format!("unit {}", unit + 1), *unit),
+            Cause::TooFew { what: "periods in some unit", .. } => {
+                let shortest = sample.unit.chunk_by(|a, b| a == b).min_by_key(|rows| rows.len());
+                ("some unit".to_owned(), shortest.map_or(0, |rows| rows[0]))
+            }
+            _ => return cause.to_string(),
+        };
+        let label = sample.unit_labels.get(unit).map(|label| format!("unit `{label}`"));
+        cause.to_string().replace(&placeholder, label.as_ref().unwrap_or(&placeholder))
+    }
+
+    fn remedy(&self, cause: &Cause) -> Option<Message> {
+        Some(match cause {
+            Cause::SingularWindow | Cause::ZeroVariance | Cause::Saturated => {
+                message!("; try a larger ", Piece::Argument("bandwidth"))
+            }
+            Cause::Common(_) => message!(" with ", Role::Common),
+            Cause::Collinear(Variable::Regressor(position))
+                if self.terms().get(*position) == Some(&Term::Intercept) =>
+            {
+                message!("; try ", Piece::Argument("no_intercept"))
+            }
+            _ => return None,
+        })
+    }
+}

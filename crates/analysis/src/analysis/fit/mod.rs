@@ -1,0 +1,221 @@
+//! An estimator on a user's data.
+
+mod points;
+
+use indexmap::IndexMap;
+use serde::Serialize;
+use varcoef_syntax::{Piece, message};
+
+use super::setup::unconverged;
+use super::{Analysis, Setup};
+use crate::contract::{Band, FitRequest, Fitted, FittedCurve, Observer};
+use crate::error::{Error, Result};
+use crate::methods::AnyTuned;
+use crate::model::Role;
+use points::Path;
+
+/// A curve's point in memory, and then as JSON.
+const BYTES_PER_POINT: u64 = 400;
+
+/// What is wanted of a fit.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct FitOptions {
+    /// The curves' points. Each is a value of the first smoothing variable, or values of all with `:` between them;
+    /// for a curve over time it is t/T or a period. Without any, a curve runs along each smoothing variable's middle
+    /// 95%, with the others at their medians.
+    pub at: Vec<String>,
+    /// The intervals' coverage.
+    pub confidence: f64,
+    /// Whether to compute the fitted values and the residuals. A kernel method then fits a window at every row.
+    pub residuals: bool,
+}
+
+impl Default for FitOptions {
+    fn default() -> Self {
+        Self { at: Vec::new(), confidence: 0.95, residuals: false }
+    }
+}
+
+/// An estimator's result.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Fit {
+    /// The rows and the tuning.
+    #[serde(flatten)]
+    pub basis: Setup,
+    /// The constant coefficients.
+    pub coefficients: IndexMap<String, f64>,
+    /// Their standard errors, where they have one.
+    pub standard_errors: IndexMap<String, f64>,
+    /// Their intervals.
+    pub intervals: IndexMap<String, [f64; 2]>,
+    /// The coefficients that vary.
+    pub curves: Vec<Curve>,
+    /// The points, counted once for each unit, whose window is too sparse for an estimate.
+    pub missing_points: usize,
+    /// The intervals' nominal coverage. Those of a curve are pointwise, and leave out the smoothing bias.
+    pub confidence: f64,
+    /// Where the intervals come from.
+    pub intervals_from: &'static str,
+    /// If they were asked for, the fitted value in each of [`Setup::rows`], any effects and factors included. It is
+    /// `None` where the row's window is too sparse.
+    #[serde(skip)]
+    pub fitted: Vec<Option<f64>>,
+    /// The response less those.
+    #[serde(skip)]
+    pub residuals: Vec<Option<f64>>,
+}
+
+/// One coefficient at some points. Every list has an item for each point, which is `None` where it is missing.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Curve {
+    /// The regressor, `(intercept)` or `(trend)`.
+    pub term: String,
+    /// The unit, if each has its own curve.
+    pub unit: Option<String>,
+    /// The variable that changes along the curve.
+    pub along: String,
+    /// Its value at each point, with the other smoothing variables.
+    pub at: Vec<Point>,
+    /// For a curve over time, the period at each point where there is one.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub period: Vec<Option<String>>,
+    /// The estimates.
+    pub estimate: Vec<Option<f64>>,
+    /// Their standard errors.
+    pub standard_error: Vec<Option<f64>>,
+    /// The intervals' lower ends.
+    pub lower: Vec<Option<f64>>,
+    /// Their upper ends.
+    pub upper: Vec<Option<f64>>,
+    /// The value of `along` at each point.
+    #[serde(skip)]
+    pub positions: Vec<f64>,
+}
+
+/// A point among the smoothing variables.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(untagged)]
+#[non_exhaustive]
+pub enum Point {
+    /// The one variable's value, or t/T.
+    One(f64),
+    /// Each variable's value.
+    Several(Vec<f64>),
+}
+
+impl Analysis {
+    /// Runs the estimator, with curves [`at`](FitOptions::at) these points and intervals of coverage `confidence`.
+    pub fn fit(&self, at: &[String], confidence: f64) -> Result<Fit> {
+        self.fit_with(&FitOptions { at: at.to_vec(), confidence, residuals: false }, &|| ())
+    }
+
+    /// Runs the estimator, which the `observer` follows and may stop.
+    pub fn fit_with(&self, options: &FitOptions, observer: &dyn Observer) -> Result<Fit> {
+        let &FitOptions { confidence, residuals, .. } = options;
+        let name = self.description().name;
+        let AnyTuned::Estimator(estimator) = &self.tuned else {
+            return Err(Error::input(format!("`{name}` is a test, not an estimator")));
+        };
+        if !(confidence > 0.0 && confidence < 1.0) {
+            let mistake = message!(Piece::Argument("confidence"), " is a proportion between 0 and 1, not ");
+            return Err(Error::input(mistake.then(Piece::value(confidence))));
+        }
+        let sample = &self.dataset.sample;
+        let paths = self.paths(&options.at)?;
+        let points = points::by_variable(&paths);
+        let curves = (sample.x.len() + 1) * if estimator.is_by_unit() { sample.shape.units } else { 1 };
+        self.check_memory(1, BYTES_PER_POINT * (curves * points.first().map_or(0, Vec::len)) as u64)?;
+        let request = FitRequest { points: &points, confidence, seed: self.options.seed, residuals };
+        let mut fitted = self.step(observer, || estimator.fit(sample, &request))?;
+        if !is_finite(&fitted) {
+            return Err(self
+                .dataset
+                .error("an estimate is not finite; rescale any very large or very small column"));
+        } else if residuals && fitted.residuals.len() != sample.y.len() {
+            return Err(Error::input(format!("`{name}` gives no residuals")));
+        }
+        fitted.residuals.retain(|_| residuals);
+        Ok(self.report(fitted, &paths, confidence))
+    }
+
+    fn report(&self, mut fitted: Fitted, paths: &[Path], confidence: f64) -> Fit {
+        let first_term = fitted.curves.first().map(|curve| curve.term);
+        let of_first_term = fitted.curves.iter().filter(|curve| Some(curve.term) == first_term);
+        let missing_points =
+            of_first_term.flat_map(|curve| &curve.bands).filter(|band| band.is_none()).count();
+        fitted.details.warnings.extend(unconverged(fitted.unconverged_draws));
+        if missing_points > 0 {
+            let missing = format!(
+                "{missing_points} point(s) are missing, because their windows are too sparse; a larger "
+            );
+            fitted.details.warnings.push(message!(missing, Piece::Argument("bandwidth"), " fills more"));
+        }
+        let constants =
+            || fitted.constants.iter().map(|(term, band)| (self.dataset.names.term(*term).to_owned(), band));
+        let values: Vec<_> = self
+            .dataset
+            .sample
+            .y
+            .iter()
+            .zip(&fitted.residuals)
+            .map(|(y, residual)| Some(y - (*residual)?))
+            .collect();
+        Fit {
+            basis: self.setup(&fitted.details),
+            coefficients: constants().map(|(term, band)| (term, band.estimate)).collect(),
+            standard_errors: constants()
+                .filter_map(|(term, band)| Some((term, band.standard_error?)))
+                .collect(),
+            intervals: constants().filter_map(|(term, band)| Some((term, band.ends?))).collect(),
+            curves: fitted.curves.iter().flat_map(|curve| self.along_each(paths, curve)).collect(),
+            missing_points,
+            confidence,
+            intervals_from: fitted.intervals_from,
+            fitted: self.in_table_order(&values),
+            residuals: self.in_table_order(&fitted.residuals),
+        }
+    }
+
+    /// The `curve` has the points of all the `paths`, one after the other.
+    fn along_each(&self, paths: &[Path], curve: &FittedCurve) -> Vec<Curve> {
+        let mut remaining = curve.bands.as_slice();
+        let along = |path: &Path| {
+            self.curve(curve, path, remaining.split_off(..path.points.len()).unwrap_or_default())
+        };
+        paths.iter().map(along).collect()
+    }
+
+    fn curve(&self, curve: &FittedCurve, path: &Path, bands: &[Option<Band>]) -> Curve {
+        let each = |of: fn(Band) -> Option<f64>| bands.iter().map(|band| of((*band)?)).collect();
+        let point = |values: &Vec<f64>| match values[..] {
+            [value] => Point::One(value),
+            _ => Point::Several(values.clone()),
+        };
+        let period = |point: &Vec<f64>| {
+            self.times().find(|(tau, _)| (tau - point[0]).abs() < 1e-9).map(|(_, label)| label.clone())
+        };
+        let names = &self.dataset.names;
+        Curve {
+            term: names.term(curve.term).to_owned(),
+            unit: curve.unit.and_then(|unit| self.dataset.sample.unit_labels.get(unit).cloned()),
+            along: names.of(Role::Moderator).get(path.variable).map_or("t/T", String::as_str).to_owned(),
+            at: path.points.iter().map(point).collect(),
+            period: if self.is_over_time() { path.points.iter().map(period).collect() } else { Vec::new() },
+            estimate: each(|band| Some(band.estimate)),
+            standard_error: each(|band| band.standard_error),
+            lower: each(|band| Some(band.ends?[0])),
+            upper: each(|band| Some(band.ends?[1])),
+            positions: path.points.iter().map(|point| point[path.variable]).collect(),
+        }
+    }
+}
+
+fn is_finite(fitted: &Fitted) -> bool {
+    let on_curves = fitted.curves.iter().flat_map(|curve| curve.bands.iter().flatten());
+    let bands = fitted.constants.iter().map(|(_, band)| band).chain(on_curves);
+    let values = bands.flat_map(|band| band.ends.into_iter().flatten().chain([band.estimate]));
+    values.chain(fitted.residuals.iter().flatten().copied()).all(f64::is_finite)
+}

@@ -1,0 +1,40 @@
+//! Refuses a job that would not fit in memory, before it starts.
+
+use varcoef_syntax::{Piece, message};
+
+use super::Analysis;
+use crate::error::Result;
+
+/// Buffers whose size does not grow with the rows.
+const FIXED_BYTES: u64 = 150 << 20;
+
+impl Analysis {
+    /// Refuses a job that holds `copies` of the method's working memory and `extra` bytes, if they do not fit.
+    pub(super) fn check_memory(&self, copies: usize, extra: u64) -> Result<()> {
+        let sample = &self.dataset.sample;
+        let per_row = self.tuned.common().bytes_per_row(&sample.shape) as u64;
+        let needed = (per_row.saturating_mul(sample.y.len() as u64).saturating_add(FIXED_BYTES))
+            .saturating_mul(copies as u64)
+            .saturating_add(extra);
+        let Some(limit) = self.options.most_bytes.or_else(available_bytes).filter(|&limit| needed > limit)
+        else {
+            return Ok(());
+        };
+        let problem = format!(
+            "`{}` would need about {:.1} GB of memory for {} rows, past the limit of {:.1} GB; ",
+            self.description().name,
+            needed as f64 / 1e9,
+            sample.y.len(),
+            limit as f64 / 1e9
+        );
+        Err(self.dataset.error(message!(problem, Piece::Argument("max_memory"), " sets another")))
+    }
+}
+
+/// What the machine has to spare, or a container's limit if that is less.
+fn available_bytes() -> Option<u64> {
+    let mut system = sysinfo::System::new();
+    system.refresh_memory();
+    let limit = system.cgroup_limits().map_or(u64::MAX, |limits| limits.total_memory);
+    Some(system.available_memory().min(limit)).filter(|&bytes| bytes > 0)
+}

@@ -1,0 +1,123 @@
+//! One method on one table, checked and ready to run.
+
+mod calibrate;
+mod diagnostics;
+mod explain;
+mod fit;
+mod memory;
+mod options;
+mod settings;
+mod setup;
+mod test;
+
+use std::sync::Arc;
+
+use varcoef_data::Table;
+use varcoef_syntax::{Piece, Settings, message};
+
+use crate::contract::{Description, Failure, Observer, SettingsReader, Structure, observed};
+use crate::dataset::Dataset;
+use crate::error::{Error, Result};
+use crate::methods::{AnyTuned, Entry, Methods};
+use crate::model::{Model, Role, Term};
+pub use calibrate::{Calibration, CalibrationOptions, PowerPoint, SizeVerdict};
+pub use fit::{Curve, Fit, FitOptions, Point};
+pub use options::Options;
+pub use setup::{Dropped, Setup};
+pub use test::TestReport;
+
+/// A method with its rows and its tuning.
+pub struct Analysis {
+    method: Entry,
+    dataset: Arc<Dataset>,
+    options: Options,
+    settings: Settings,
+    tuned: AnyTuned,
+}
+
+impl Methods {
+    /// Selects the rows for `method`, and refuses whatever can be refused before any work.
+    pub fn analysis(
+        &self,
+        method: &str,
+        table: &Table,
+        model: &Model,
+        options: &Options,
+    ) -> Result<Analysis> {
+        let method = self.find(method)?;
+        let Description { name, needs, .. } = &*method.description;
+        check_roles(&method.description, model)?;
+        let mut dataset = Dataset::new(table, model, &method.description)?;
+        if needs.structure != Structure::Series && dataset.sample.shape.units < 2 {
+            return Err(dataset.error(format!("`{name}` needs at least 2 units, and the rows used have 1")));
+        }
+        if !needs.has_moderators() && !model.columns(Role::Moderator).is_empty() {
+            let warning =
+                message!(format!("`{name}` has no smoothing variable, so "), Role::Moderator, " is not used");
+            dataset.warnings.push(warning);
+        }
+        let settings = settings::settle(&method.description, &dataset, model, options)?;
+        let analysis = Analysis::tuned(method.clone(), dataset.into(), options.clone(), settings)?;
+        analysis.check_intercept()?;
+        analysis.check_memory(1, 0).map(|()| analysis)
+    }
+}
+
+fn check_roles(method: &Description, model: &Model) -> Result<()> {
+    let name = method.name;
+    let is_given = |role: Role| !model.columns(role).is_empty();
+    if method.needs.structure == Structure::Series && is_given(Role::Unit) {
+        let remedy = message!(" has no effect; choose a unit with ", Piece::Argument("where"));
+        return Err(Error::input(message!(format!("`{name}` takes one series, so "), Role::Unit, remedy)));
+    }
+    match Role::ALL
+        .iter()
+        .find(|&&role| role.is_optional() && is_given(role) && !method.roles.contains(&role))
+    {
+        Some(&role) => Err(settings::no_effect(role, method)),
+        None => Ok(()),
+    }
+}
+
+impl Analysis {
+    fn tuned(method: Entry, dataset: Arc<Dataset>, options: Options, settings: Settings) -> Result<Self> {
+        let parameters = [&method.description.parameters[..], &method.description.scoring].concat();
+        let reader = SettingsReader::new(&settings, &options.settings, &parameters);
+        let tuned = (method.tune)(&reader, &dataset.sample.shape)
+            .map_err(|refusal| dataset.error(refusal.to_string()))?;
+        Ok(Self { method, dataset, options, settings, tuned })
+    }
+
+    fn description(&self) -> &Description {
+        &self.method.description
+    }
+
+    fn reader(&self) -> SettingsReader<'_> {
+        SettingsReader::new(&self.settings, &self.options.settings, &self.description().parameters)
+    }
+
+    fn terms(&self) -> Vec<Term> {
+        self.tuned.common().terms(&self.dataset.sample.shape)
+    }
+
+    fn check_intercept(&self) -> Result<()> {
+        let constant = self.dataset.sample.x.iter().position(|x| x.iter().all(|value| *value == x[0]));
+        let Some(position) = constant.filter(|_| self.terms().contains(&Term::Intercept)) else {
+            return Ok(());
+        };
+        Err(self.dataset.error(message!(
+            Piece::column(self.dataset.names.term(Term::Regressor(position))),
+            " is constant, so it is collinear with the intercept; drop it, or pass ",
+            Piece::Argument("no_intercept")
+        )))
+    }
+
+    /// Runs a step of the method, which the `observer` follows and may stop.
+    fn step<T>(
+        &self,
+        observer: &dyn Observer,
+        work: impl FnOnce() -> std::result::Result<T, Failure>,
+    ) -> Result<T> {
+        observed(observer, work).ok_or(Error::Cancelled)?.map_err(|failure| self.explain(&failure))
+    }
+}

@@ -1,0 +1,170 @@
+//! From a user's options to a method's settings.
+
+use varcoef_syntax::{Diagnostic, Message, Parameter, Piece, Settings, Value, message};
+
+use super::Options;
+use crate::contract::{Derived, Description, Request, Restriction, SettingsReader};
+use crate::dataset::Dataset;
+use crate::error::{Error, Result};
+use crate::model::{Model, Role, Term, split};
+
+const DEFAULT_DRAWS: f64 = 999.0;
+const BANDWIDTH: Piece = Piece::Argument("bandwidth");
+
+/// Every setting's value: the user's, what the arguments stand for, or else the default on a user's data.
+pub(super) fn settle(
+    method: &Description,
+    dataset: &Dataset,
+    model: &Model,
+    options: &Options,
+) -> Result<Settings> {
+    let mut settings = Settings::defaults(&method.parameters);
+    settings.set("method", method.name);
+    method.defaults_on_data.iter().for_each(|&(name, word)| settings.set(name, word));
+    for (name, value) in [("procedure", Value::from("robust")), ("draws", DEFAULT_DRAWS.into())] {
+        if method.has(name) {
+            settings.set(name, value);
+        }
+    }
+    for (name, value) in options.settings.iter() {
+        settable(method, name)?.check(value)?;
+        settings.set(name, value.clone());
+    }
+
+    let reader = SettingsReader::new(&settings, &options.settings, &method.parameters);
+    let mut derived = (method.derive)(&request(method, dataset, model, options, &reader)?, &reader)
+        .map_err(Error::input)?;
+    derived.extend(bandwidths(method, dataset, model, &options.bandwidths)?);
+    if options.as_published && method.has("procedure") {
+        derived.push(Derived::new("as_published", "procedure", "published"));
+    }
+    for Derived { argument, setting, value } in derived {
+        if options.settings.get(setting).is_some_and(|own| own.to_string() != value.to_string()) {
+            let both = message!(Piece::Argument(argument), " and ", Piece::Setting(setting.to_owned()));
+            return Err(Error::input(both.then(" contradict each other; give one of them")));
+        }
+        settings.set(setting, value);
+    }
+    Ok(settings)
+}
+
+pub(super) fn no_effect(argument: impl Into<Message>, method: &Description) -> Error {
+    Error::input(message!(argument, format!(" has no effect on `{}`", method.name)))
+}
+
+/// The columns that have a bandwidth.
+pub(super) fn smoothed(method: &Description, dataset: &Dataset) -> Vec<String> {
+    let regressors = if method.smooths_regressors { dataset.names.of(Role::Regressor) } else { &[] };
+    [regressors, dataset.names.of(Role::Moderator)].concat()
+}
+
+fn settable<'a>(method: &'a Description, name: &str) -> Result<&'a Parameter> {
+    let argument_for = |name: &str| method.not_on_data.iter().find(|(setting, _)| *setting == name);
+    if let Some(&(_, argument)) = argument_for(name) {
+        let mistake = format!("the setting `{name}` is for experiments; on your own data, use ");
+        return Err(Error::input(message!(mistake, Piece::Argument(argument))));
+    }
+    method.parameters.iter().find(|parameter| parameter.name() == name).ok_or_else(|| {
+        let names = method.parameters.iter().map(Parameter::name);
+        let valid: Vec<&str> = names.filter(|name| argument_for(name).is_none()).collect();
+        let own = match valid.join(", ") {
+            list if list.is_empty() => "it has no settings".to_owned(),
+            list => format!("its settings are {list}"),
+        };
+        Error::input(format!("`{name}` has no effect on `{}`; {own}", method.name))
+    })
+}
+
+/// The bandwidths in the order of [`smoothed`], where candidates come last.
+fn bandwidths(
+    method: &Description,
+    dataset: &Dataset,
+    model: &Model,
+    given: &[f64],
+) -> Result<Option<Derived>> {
+    if given.is_empty() {
+        return Ok(None);
+    } else if !method.has("bandwidth") {
+        return Err(no_effect(BANDWIDTH, method));
+    } else if let Some(bad) = given.iter().find(|bandwidth| !(bandwidth.is_finite() && **bandwidth > 0.0)) {
+        return Err(Error::input(message!(BANDWIDTH, " must be positive, not ", Piece::value(bad))));
+    }
+    let columns = smoothed(method, dataset);
+    if given.len() != 1 && given.len() != columns.len() {
+        let counts =
+            format!(" takes one value, or one for each of {}; found {}", columns.join(", "), given.len());
+        return Err(Error::input(message!(BANDWIDTH, counts)));
+    }
+    let mut ordered = given.to_vec();
+    if given.len() > 1 {
+        let moderators = dataset.names.of(Role::Moderator);
+        let mut as_given = model.columns(Role::Moderator).to_vec();
+        as_given
+            .extend(moderators.iter().filter(|name| !model.columns(Role::Moderator).contains(name)).cloned());
+        let first = given.len() - moderators.len();
+        for (bandwidth, name) in ordered[first..].iter_mut().zip(moderators) {
+            let position = as_given.iter().position(|other| other == name);
+            *bandwidth =
+                position.and_then(|position| given.get(first + position)).map_or(*bandwidth, |own| *own);
+        }
+    }
+    let list: Vec<String> = ordered.iter().map(f64::to_string).collect();
+    Ok(Some(Derived::new("bandwidth", "bandwidth", Value::parse(&list.join(",")))))
+}
+
+fn request(
+    method: &Description,
+    dataset: &Dataset,
+    model: &Model,
+    options: &Options,
+    settings: &SettingsReader,
+) -> Result<Request> {
+    let candidates = dataset.names.of(Role::Candidate).len();
+    if candidates > 0 && candidates == dataset.sample.z.len() {
+        return Err(Error::input(message!(
+            Role::Moderator,
+            " needs a column that is not a ",
+            Role::Candidate
+        )));
+    }
+    let regressors = dataset.sample.x.len();
+    let intercept = settings.word("intercept").is_some_and(|word| word != "no").then_some(Term::Intercept);
+    let terms: Vec<Term> = intercept.into_iter().chain((0..regressors).map(Term::Regressor)).collect();
+    let restricted = |restriction: Restriction, list: &str| -> Result<Vec<Term>> {
+        let names = split(list, &[',']);
+        if !names.is_empty() && !method.restrictions.contains(&restriction) {
+            return Err(no_effect(Piece::Argument(restriction.name()), method));
+        }
+        names.into_iter().map(|name| term(dataset, &terms, name, restriction)).collect()
+    };
+    let with_role = |effect: &String| {
+        let keys = [(Role::Unit, &dataset.unit), (Role::Time, &dataset.time)];
+        let key =
+            keys.iter().find(|key| key.1.as_ref().is_some_and(|name| name.eq_ignore_ascii_case(effect)));
+        (effect.clone(), key.map(|key| key.0))
+    };
+    Ok(Request {
+        constant: restricted(Restriction::Constant, &options.constant)?,
+        zero: restricted(Restriction::Zero, &options.zero)?,
+        regressors,
+        candidates,
+        effects: model.columns(Role::Effect).iter().map(with_role).collect(),
+    })
+}
+
+/// The one of `terms` that is called `name`, in any letter case and spacing.
+fn term(dataset: &Dataset, terms: &[Term], name: &str, restriction: Restriction) -> Result<Term> {
+    let names = || terms.iter().map(|&term| dataset.names.term(term));
+    let bare = |text: &str| text.replace([' ', '`'], "").to_lowercase();
+    let position =
+        names().position(|other| other == name).or(names().position(|other| bare(other) == bare(name)));
+    let intercept = terms.iter().position(|&term| term == Term::Intercept && name == "intercept");
+    let unknown = || {
+        Diagnostic::unknown("term", name, names()).then(message!(
+            " (",
+            Piece::Argument(restriction.name()),
+            ")"
+        ))
+    };
+    Ok(terms[position.or(intercept).ok_or_else(unknown)?])
+}

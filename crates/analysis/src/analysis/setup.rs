@@ -1,0 +1,122 @@
+//! What every report on a user's data states: its rows, its tuning and its warnings.
+
+use indexmap::IndexMap;
+use serde::Serialize;
+use varcoef_syntax::{Message, Value};
+
+use super::{Analysis, settings};
+use crate::contract::{Details, Procedure};
+use crate::dataset::Dataset;
+use crate::model::Role;
+
+/// The version of the JSON that the reports serialise to.
+const FORMAT_VERSION: u32 = 1;
+
+/// What a result rests on.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Setup {
+    /// The version of this report's JSON.
+    pub version: u32,
+    /// The method's name.
+    pub method: &'static str,
+    /// What it is, and whose.
+    pub title: &'static str,
+    /// Whether the procedure is the paper's own.
+    pub as_published: bool,
+    /// The response.
+    pub response: String,
+    /// The rows in the file.
+    pub rows_read: usize,
+    /// The rows that the method used.
+    pub rows_used: usize,
+    /// Their positions in the table, from 0 and in its order.
+    #[serde(skip)]
+    pub rows: Vec<usize>,
+    /// The others, by reason.
+    pub dropped: Vec<Dropped>,
+    /// The columns that identify a unit.
+    pub unit: Option<String>,
+    /// How many units there are.
+    pub units: usize,
+    /// The column that gives the time.
+    pub time: Option<String>,
+    /// How many periods occur.
+    pub periods: Option<usize>,
+    /// The first and the last of them.
+    pub span: Option<[String; 2]>,
+    /// Each smoothed column's bandwidth, in its own units.
+    pub bandwidths: IndexMap<String, f64>,
+    /// The other tuning that was given or chosen.
+    pub tuning: IndexMap<&'static str, Value>,
+    /// The bootstrap's draws, if there is one.
+    pub draws: Option<usize>,
+    /// Its seed.
+    pub seed: Option<u64>,
+    /// Reasons for caution.
+    pub warnings: Vec<String>,
+}
+
+/// Rows that are left out for one reason. A row counts under the first reason that applies to it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Dropped {
+    /// Why.
+    pub reason: String,
+    /// How many.
+    pub rows: usize,
+}
+
+impl Analysis {
+    pub(super) fn setup(&self, details: &Details) -> Setup {
+        let Dataset { sample, names, period_labels, .. } = &*self.dataset;
+        let method = self.description();
+        let worded = |message: &Message| message.worded(self.options.vocabulary);
+        let mut tuning: IndexMap<_, _> =
+            details.chosen.iter().map(|&(name, value)| (name, value.into())).collect();
+        tuning.extend(self.settings.get("kernel").map(|kernel| ("kernel", kernel.clone())));
+        let mut rows = self.dataset.rows.clone();
+        rows.sort_unstable();
+        let dropped = |(reason, rows): &(Message, usize)| Dropped { reason: worded(reason), rows: *rows };
+        let span = period_labels.first().zip(period_labels.last());
+        let draws = self.reader().count_if_any("draws");
+        Setup {
+            version: FORMAT_VERSION,
+            method: method.name,
+            title: method.title,
+            as_published: Procedure::read(&self.reader()) == Procedure::Published,
+            response: names.listed(Role::Response),
+            rows_read: self.dataset.rows_read,
+            rows_used: rows.len(),
+            rows,
+            dropped: self.dataset.dropped.iter().map(dropped).collect(),
+            unit: self.dataset.unit.clone(),
+            units: sample.shape.units,
+            time: self.dataset.time.clone(),
+            periods: self.dataset.time.as_ref().map(|_| period_labels.len()),
+            span: span.map(|(first, last)| [first.1.clone(), last.1.clone()]),
+            bandwidths: settings::smoothed(method, &self.dataset)
+                .into_iter()
+                .zip(details.bandwidths.clone())
+                .collect(),
+            tuning,
+            draws,
+            seed: draws.map(|_| self.options.seed),
+            warnings: self.dataset.warnings.iter().chain(&details.warnings).map(worded).collect(),
+        }
+    }
+
+    /// A value for each of the sample's rows, in the order of [`Setup::rows`].
+    pub(super) fn in_table_order<T: Copy>(&self, values: &[T]) -> Vec<T> {
+        let mut rows: Vec<(usize, T)> =
+            self.dataset.rows.iter().copied().zip(values.iter().copied()).collect();
+        rows.sort_unstable_by_key(|row| row.0);
+        rows.into_iter().map(|row| row.1).collect()
+    }
+}
+
+pub(super) fn unconverged(draws: usize) -> Option<Message> {
+    let warning =
+        format!("the fit did not converge in {draws} bootstrap draw(s), which enter with their best iterate");
+    (draws > 0).then(|| warning.into())
+}

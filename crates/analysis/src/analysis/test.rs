@@ -1,0 +1,83 @@
+//! A test on a user's data.
+
+use serde::Serialize;
+use varcoef_syntax::{Piece, message};
+
+use super::diagnostics::Residuals;
+use super::setup::unconverged;
+use super::{Analysis, Setup};
+use crate::contract::{Observer, Rejection, Test, Tested};
+use crate::error::{Error, Result};
+use crate::methods::AnyTuned;
+
+/// A test's result.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct TestReport {
+    /// The rows and the tuning.
+    #[serde(flatten)]
+    pub basis: Setup,
+    /// The null hypothesis, in words.
+    pub null: String,
+    /// The alternative.
+    pub alternative: String,
+    /// The statistic. Large values speak against the null.
+    pub statistic: f64,
+    /// The bootstrap p-value: (1 + count) / (1 + draws), or as published count / draws.
+    pub p_value: f64,
+    /// The statistic of each bootstrap draw, in the order drawn.
+    #[serde(skip)]
+    pub bootstrap_statistics: Vec<f64>,
+}
+
+impl Analysis {
+    /// Runs the test.
+    pub fn test(&self) -> Result<TestReport> {
+        self.test_with(&|| ())
+    }
+
+    /// Runs the test, which the `observer` follows and may stop.
+    pub fn test_with(&self, observer: &dyn Observer) -> Result<TestReport> {
+        let test = self.as_test()?;
+        let sample = &self.dataset.sample;
+        let Tested { result, mut details, .. } =
+            self.step(observer, || test.run(sample, self.options.seed))?;
+        if !result.bootstrap_statistics.iter().chain([&result.statistic]).all(|value| value.is_finite()) {
+            return Err(self
+                .dataset
+                .error("the statistic is not finite; rescale any very large or very small column"));
+        } else if result.bootstrap_statistics.is_empty() {
+            return Err(Error::input(format!("`{}` gave no bootstrap draw", self.description().name)));
+        }
+        details.warnings.extend(unconverged(result.unconverged_draws));
+        if !test.allows_serial_correlation(sample) {
+            let residuals = self.step(observer, || Residuals::new(test, sample, self.dataset.has_time))?;
+            if let Some(correlation) = residuals.serial_correlation {
+                let found = format!(
+                    "the null's residuals show serial correlation (about {correlation:.2} at lag 1). This test assumes \
+                     errors without it, so its p-value may be far too small; "
+                );
+                details.warnings.push(message!(found, Piece::Command("calibrate"), " shows by how much"));
+            }
+        }
+        let hypotheses = test.hypotheses(sample, &self.dataset.names);
+        let draws = Some(result.bootstrap_statistics.len());
+        Ok(TestReport {
+            basis: Setup { draws, seed: Some(self.options.seed), ..self.setup(&details) },
+            null: hypotheses.null,
+            alternative: hypotheses.alternative,
+            statistic: result.statistic,
+            p_value: Rejection::read(&self.reader()).p_value(&result),
+            bootstrap_statistics: result.bootstrap_statistics,
+        })
+    }
+
+    pub(super) fn as_test(&self) -> Result<&dyn Test> {
+        match &self.tuned {
+            AnyTuned::Test(test) => Ok(&**test),
+            AnyTuned::Estimator(_) => {
+                Err(Error::input(format!("`{}` is an estimator, not a test", self.description().name)))
+            }
+        }
+    }
+}

@@ -1,0 +1,17 @@
+//! varcoef's own estimators and tests: from settings and a sample to the arguments of `varcoef-models`.
+//!
+//! They use only what this crate exports. The tests compile them from outside, to keep that so.
+
+mod cce;
+mod multiway;
+mod series;
+mod shared;
+mod sieve;
+mod spline;
+
+use crate::Methods;
+
+pub(crate) fn methods() -> Methods {
+    let families = [cce::add, series::add, sieve::add, spline::add, multiway::add];
+    families.iter().fold(Methods::default(), |methods, add| add(methods))
+}

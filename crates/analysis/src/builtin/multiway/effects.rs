@@ -1,0 +1,97 @@
+//! The fixed effects, and the panel that they label.
+
+use varcoef_dgp::{Family, Sample, Shape};
+use varcoef_models::multiway::{EffectsMean, MultiwayPanel, interact};
+use varcoef_syntax::{Diagnostic, Parameter};
+
+use crate::builtin::shared::{has_clusters, is_constant};
+use crate::{Choices, Failure, Procedure, Refusal, SettingsReader};
+
+const INDICES: [&str; 3] = ["unit", "partner", "time"];
+
+pub(super) const MEAN: Choices<Option<EffectsMean>> = Choices::new(
+    "effects_mean",
+    &[("usual", None), ("zero", Some(EffectsMean::Zero)), ("free", Some(EffectsMean::Free))],
+);
+
+#[derive(PartialEq)]
+pub(super) struct Effects {
+    pub procedure: Procedure,
+    /// For each effect of a process, the positions of its indices. Observed data bring their own effects.
+    indices: Vec<Vec<usize>>,
+    mean: Option<EffectsMean>,
+}
+
+impl Effects {
+    /// Indices and their interactions: `unit:partner, time`.
+    pub fn parameter() -> Parameter {
+        Parameter::text("effects", "unit, time")
+    }
+
+    pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
+        let indices = if shape.effects > 0 { Vec::new() } else { indices(&settings.text("effects"), shape)? };
+        Ok(Self { procedure: Procedure::read(settings), indices, mean: MEAN.read(settings) })
+    }
+
+    /// Our procedures let the effects take up the response's level, unless a constant regressor does.
+    pub fn mean(&self, sample: &Sample) -> EffectsMean {
+        let is_free = self.procedure.is_robust() && !sample.x.iter().any(|column| is_constant(column));
+        self.mean.unwrap_or(if is_free { EffectsMean::Free } else { EffectsMean::Zero })
+    }
+
+    /// Each effect's labels. With `margins`, each index of an interaction is an effect as well, which changes no
+    /// fit but gives a random effect its own draw.
+    pub fn labels(&self, sample: &Sample, margins: bool) -> Vec<Vec<usize>> {
+        let partners = sample.shape.partners;
+        let indices = [
+            sample.unit.iter().map(|pair| pair / partners).collect(),
+            sample.unit.iter().map(|pair| pair % partners).collect(),
+            sample.period.clone(),
+        ];
+        let of_process =
+            self.indices.iter().map(|effect| effect.iter().map(|&index| &indices[index][..]).collect());
+        let observed = sample.effects.iter().map(|effect| effect.iter().map(Vec::as_slice).collect());
+        let effects: Vec<Vec<&[usize]>> = of_process.chain(observed).collect();
+        let mut labels: Vec<Vec<usize>> = effects.iter().map(|effect| interact(effect)).collect();
+        for index in effects.iter().flatten().filter(|_| margins).map(|&index| interact(&[index])) {
+            if !labels.contains(&index) {
+                labels.push(index);
+            }
+        }
+        labels
+    }
+
+    /// With too few units to cluster by, the robust procedure takes each row for one.
+    pub fn panel(&self, sample: &Sample, margins: bool) -> Result<MultiwayPanel, Failure> {
+        let panel = MultiwayPanel::new(&sample.y, &sample.x, &sample.z, &self.labels(sample, margins))?;
+        if self.procedure.is_robust() && !has_clusters(sample) {
+            return Ok(panel);
+        }
+        Ok(panel.with_units(&sample.unit)?)
+    }
+
+    pub fn intervals_from(&self, panel: &MultiwayPanel) -> &'static str {
+        match (self.procedure.is_robust(), panel.units() < panel.rows()) {
+            (false, _) => "standard errors for independent errors of equal variance",
+            (true, true) => "standard errors clustered by unit",
+            (true, false) => "standard errors that allow for heteroskedasticity",
+        }
+    }
+}
+
+fn indices(text: &str, shape: &Shape) -> Result<Vec<Vec<usize>>, Refusal> {
+    let valid = || INDICES.into_iter().filter(|name| *name != "partner" || shape.family == Family::ThreeWay);
+    let position = |name: &str| {
+        let known =
+            INDICES.iter().position(|index| *index == name).filter(|_| valid().any(|index| index == name));
+        known.ok_or_else(|| Refusal::new(&["effects"], Diagnostic::unknown("index", name, valid()).message()))
+    };
+    let effect = |text: &str| text.split(':').map(str::trim).map(position).collect();
+    let effects: Vec<Vec<usize>> = text.split(',').map(effect).collect::<Result<_, _>>()?;
+    let sizes = [shape.units, shape.partners, shape.periods];
+    if effects.iter().any(|effect| (0..3).all(|index| sizes[index] == 1 || effect.contains(&index))) {
+        let message = "an effect with one level for each row leaves nothing to estimate";
+        return Err(Refusal::new(&["effects", "t"], message));
+    }
+    Ok(effects)
+}

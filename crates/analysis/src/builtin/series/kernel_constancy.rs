@@ -1,0 +1,156 @@
+//! `kernel-constancy`: the kernel test on one series, which may be the unit `tested_unit` of a panel.
+
+use varcoef_dgp::{Sample, Shape};
+use varcoef_models::cce::CommonFactors;
+use varcoef_models::series::KernelTest;
+use varcoef_models::{Bandwidth, Multipliers, Series};
+use varcoef_syntax::Parameter;
+
+use super::form::{self, Hypothesis};
+use crate::builtin::shared::{
+    Draws, INTERCEPT, NORMAL_REFERENCE, Smoothing, alone, panel, regressors, terms,
+};
+use crate::{
+    Departure, Description, Details, Failure, Hypotheses, Names, Needs, Procedure, Refusal, SettingsReader,
+    Structure, Term, Test, Tested, Tuned, in_groups,
+};
+
+pub(super) struct KernelConstancy {
+    procedure: Procedure,
+    intercept: bool,
+    smoothing: Smoothing,
+    c0: f64,
+    hypothesis: Hypothesis,
+    draws: Draws,
+    /// In a panel, the unit's number.
+    tested_unit: Option<usize>,
+    components: usize,
+}
+
+impl KernelConstancy {
+    pub fn description() -> Description {
+        let title = "Kernel test of constant coefficients in one series (Fan and Li, as in Cai, Fang and Xu)";
+        let own = vec![
+            INTERCEPT.parameter(),
+            Parameter::positive("c0", NORMAL_REFERENCE),
+            Parameter::count("tested_unit", 1, 1, usize::MAX >> 16).or_by_default("none"),
+            Parameter::count("components", 0, 0, 1000),
+        ];
+        let mut description = Description::new(
+            "kernel-constancy",
+            title,
+            super::NEEDS,
+            [own, Smoothing::parameters()].concat(),
+        );
+        form::declare(&mut description);
+        description.parameters.extend(Draws::parameters(199));
+        description.outcomes = vec!["p_bootstrap", "p_normal", "statistic", "bandwidth", "unconverged_draws"];
+        description.not_on_data = vec![("tested_unit", "where")];
+        description.needs_instead =
+            |settings| settings.count_if_any("tested_unit").map(|_| Needs::new(Structure::Balanced, 1..=1));
+        description
+    }
+
+    pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
+        let smoothing = Smoothing::read(settings, &["c0"])?;
+        let tested_unit = settings.count_if_any("tested_unit");
+        if tested_unit.is_none() {
+            settings.refuse_idle(&["components"], "there is no `tested_unit`")?;
+        }
+        let intercept = INTERCEPT.read(settings);
+        super::check_length(shape, intercept)?;
+        Ok(Self {
+            procedure: Procedure::read(settings),
+            intercept,
+            smoothing,
+            c0: settings.number("c0")?,
+            hypothesis: Hypothesis::read(settings, shape)?,
+            draws: Draws::read(settings, Multipliers::Normal)?,
+            tested_unit,
+            components: settings.count("components")?,
+        })
+    }
+
+    fn with_test<T>(
+        &self,
+        sample: &Sample,
+        factors: Option<&CommonFactors>,
+        work: impl FnOnce(KernelTest, Details) -> Result<T, Failure>,
+    ) -> Result<T, Failure> {
+        let periods = sample.shape.periods;
+        let first_row = self.unit(sample)? * periods;
+        let own = |column: &Vec<f64>| column[first_row..][..periods].to_vec();
+        let states: Vec<Vec<f64>> = sample.z.iter().map(own).collect();
+        let regressors = regressors(sample, self.intercept)?.iter().map(own).collect();
+        let series = Series::new(own(&sample.y), regressors, states.clone())?;
+        let smoother = self.smoothing.smoother(&states, |z| Bandwidth::rule_of_thumb(z, self.c0, periods))?;
+        let null = self.hypothesis.null(&states);
+        let new = if self.procedure.is_robust() { KernelTest::robust } else { KernelTest::new };
+        let mut test = new(&series, &null, &smoother)?;
+        if let Some(factors) = factors {
+            test = test.with_common_factors(factors)?;
+        }
+        work(test, Details::of(smoother.factors()))
+    }
+
+    /// Observed units are known by their labels, and simulated ones by their position from 1.
+    fn unit(&self, sample: &Sample) -> Result<usize, Failure> {
+        let Some(number) = self.tested_unit else { return Ok(0) };
+        let found = match sample.unit_labels.is_empty() {
+            true => Some(number - 1).filter(|&unit| unit < sample.shape.units),
+            false => sample.unit_labels.iter().position(|label| *label == number.to_string()),
+        };
+        found.ok_or_else(|| Failure::new("the tested unit is not in the balanced panel"))
+    }
+}
+
+impl Tuned for KernelConstancy {
+    fn bytes_per_row(&self, shape: &Shape) -> usize {
+        super::bytes_per_row(shape, self.intercept)
+    }
+
+    fn terms(&self, shape: &Shape) -> Vec<Term> {
+        terms(shape.regressors, self.intercept)
+    }
+}
+
+impl Test for KernelConstancy {
+    fn run(&self, sample: &Sample, seed: u64) -> Result<Tested, Failure> {
+        alone(self, sample, seed)
+    }
+
+    /// The units of one panel share its factors.
+    fn run_together(tests: &[Self], sample: &Sample, seed: u64) -> Vec<Result<Tested, Failure>> {
+        let split = |test| {
+            let &Self { intercept, tested_unit, components, .. } = test;
+            Ok((tested_unit.map(|_| (intercept, components)), test))
+        };
+        in_groups(tests, split, |in_panel, tests| {
+            let factors = match *in_panel {
+                Some((intercept, components)) => {
+                    Some(CommonFactors::new(&panel(sample, intercept)?.without_intercept(), components)?)
+                }
+                None => None,
+            };
+            let run = |tuned: &&Self| {
+                let bootstrap = tuned.draws.bootstrap(seed)?;
+                tuned.with_test(sample, factors.as_ref(), |test, details| {
+                    Ok(Tested::new(test.run(&bootstrap)?, details))
+                })
+            };
+            Ok(tests.iter().map(run).collect())
+        })
+    }
+
+    fn hypotheses(&self, _: &Sample, names: &Names) -> Hypotheses {
+        self.hypothesis.in_words(names)
+    }
+
+    fn null_residuals(&self, sample: &Sample) -> Result<Vec<f64>, Failure> {
+        self.with_test(sample, None, |test, _| Ok(test.null_residuals()))
+    }
+
+    fn departure(&self, sample: &Sample, names: &Names) -> Result<Departure, Failure> {
+        Ok(self.hypothesis.departure(sample, names))
+    }
+}

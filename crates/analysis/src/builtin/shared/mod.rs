@@ -1,0 +1,44 @@
+//! The settings and the steps that several families of methods share.
+
+mod draws;
+mod sample;
+mod smoothing;
+
+use varcoef_dgp::{Sample, Shape};
+use varcoef_models::quantile;
+use varcoef_syntax::{Message, Piece, message};
+
+use crate::{Failure, Refusal, Test, Tested};
+pub(super) use draws::{Draws, has_clusters};
+pub(super) use sample::{INTERCEPT, is_constant, panel, regressors, terms};
+pub(super) use smoothing::{NORMAL_REFERENCE, Smoothing};
+
+/// Refuses a T below `needed`, which is what `purpose` takes.
+pub(super) fn check_periods(shape: &Shape, needed: usize, purpose: &str) -> Result<(), Refusal> {
+    if shape.periods >= needed {
+        return Ok(());
+    }
+    let message = format!("too few periods: T = {}, and {purpose} needs at least {needed}", shape.periods);
+    Err(Refusal::new(&["t"], message))
+}
+
+/// One tuning of a test whose tunings share work.
+pub(super) fn alone<T: Test>(test: &T, sample: &Sample, seed: u64) -> Result<Tested, Failure> {
+    T::run_together(std::slice::from_ref(test), sample, seed).remove(0)
+}
+
+/// The 5%, 10%, ..., 95% quantiles of a column.
+pub(super) fn inner_quantiles(column: &[f64]) -> Vec<f64> {
+    let mut sorted = column.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    (1..20).map(|step| quantile(&sorted, f64::from(step) / 20.0)).collect()
+}
+
+/// The warning that a search ended at the top of its range.
+pub(super) fn at_ceiling(name: &str, chosen: usize) -> Message {
+    message!(
+        format!("the data chose {chosen} {name}, the most that were tried; "),
+        Piece::Setting(format!("most_{name}")),
+        " tries more"
+    )
+}

@@ -1,0 +1,40 @@
+//! A sample as `varcoef-models` takes it.
+
+use varcoef_dgp::Sample;
+use varcoef_models::Panel;
+
+use crate::{Choices, Failure, Term};
+
+/// Whether a constant comes before the regressors.
+pub(crate) const INTERCEPT: Choices<bool> = Choices::new("intercept", &[("yes", true), ("no", false)]);
+
+pub(crate) fn is_constant(column: &[f64]) -> bool {
+    column.iter().all(|value| *value == column[0])
+}
+
+/// The terms of [`regressors`], where the sample has `count` of its own.
+pub(crate) fn terms(count: usize, intercept: bool) -> Vec<Term> {
+    intercept.then_some(Term::Intercept).into_iter().chain((0..count).map(Term::Regressor)).collect()
+}
+
+/// The sample's `x`, after any column of ones.
+pub(crate) fn regressors(sample: &Sample, intercept: bool) -> Result<Vec<Vec<f64>>, Failure> {
+    if intercept && sample.x.iter().any(|column| is_constant(column)) {
+        return Err(Failure::new("the process's `x` holds a constant already; set `intercept = \"no\"`"));
+    }
+    Ok(intercept.then(|| vec![1.0; sample.y.len()]).into_iter().chain(sample.x.clone()).collect())
+}
+
+pub(crate) fn panel(sample: &Sample, intercept: bool) -> Result<Panel, Failure> {
+    let mut panel = Panel::new(sample.shape.units, sample.y.clone(), regressors(sample, intercept)?)?;
+    if let Some(state) = sample.z.first() {
+        panel = panel.with_state(state.clone())?;
+    }
+    for proxy in &sample.proxies {
+        panel = panel.with_proxy(proxy.clone())?;
+    }
+    for factor in &sample.factors {
+        panel = panel.with_common_factor(factor.clone())?;
+    }
+    Ok(panel)
+}

@@ -1,0 +1,97 @@
+//! `spline-constancy`: the test that the `tested` coefficients are constant.
+
+use varcoef_dgp::{Sample, Shape};
+use varcoef_models::spline::ConstancyTest;
+use varcoef_syntax::Parameter;
+
+use super::model::{SplineModel, listed};
+use super::resampling::{Resampler, Resampling};
+use crate::builtin::shared::{has_clusters, terms};
+use crate::{
+    Departure, Description, Details, Failure, Hypotheses, Names, Refusal, Role, SettingsReader, Term, Test,
+    Tested, Tuned,
+};
+
+pub(super) struct Constancy {
+    model: SplineModel,
+    resampling: Resampling,
+    /// Positions among the terms.
+    tested: Vec<usize>,
+}
+
+impl Constancy {
+    pub fn description() -> Description {
+        let title = "Spline test of constant coefficients with interactive effects (Feng et al.)";
+        let mut description = super::description("spline-constancy", title);
+        description.parameters.push(Parameter::text("tested", "slopes"));
+        description.derive = |request, _| super::derive(request, "tested");
+        description.outcomes =
+            vec!["p_bootstrap", "statistic", "unconverged_draws", "iterations", "knots", "factors"];
+        description
+    }
+
+    pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
+        let test = Self {
+            resampling: Resampling::read(settings)?,
+            model: SplineModel::read(settings, shape)?,
+            tested: listed(settings, shape, &["tested"])?,
+        };
+        if test.tested.iter().all(|tested| test.model.constant.contains(tested)) {
+            let message = "`tested` names no coefficient that the model lets vary";
+            return Err(Refusal::new(&["tested", "constant"], message));
+        }
+        Ok(test)
+    }
+
+    fn prepare(&self, sample: &Sample) -> Result<(ConstancyTest, Details), Failure> {
+        let settled = self.model.settle(sample)?;
+        Ok((ConstancyTest::new(&settled.panel, &settled.model, &self.tested)?, settled.details))
+    }
+}
+
+impl Tuned for Constancy {
+    fn bytes_per_row(&self, shape: &Shape) -> usize {
+        2 * self.model.bytes_per_row(shape, self.resampling.draws.count)
+    }
+
+    fn terms(&self, shape: &Shape) -> Vec<Term> {
+        terms(shape.regressors, self.model.intercept)
+    }
+}
+
+impl Test for Constancy {
+    fn run(&self, sample: &Sample, seed: u64) -> Result<Tested, Failure> {
+        let (test, details) = self.prepare(sample)?;
+        let result = match self.resampling.resampler(seed)? {
+            Resampler::Wild(bootstrap) => test.run_wild(&bootstrap)?,
+            Resampler::Blocks(bootstrap) => test.run(&bootstrap)?,
+        };
+        let mut tested = Tested::new(result, details);
+        tested.others.push(("iterations", test.full_fit().iterations() as f64));
+        Ok(tested)
+    }
+
+    fn hypotheses(&self, sample: &Sample, names: &Names) -> Hypotheses {
+        let terms = self.terms(&sample.shape);
+        let tested: Vec<&str> = self.tested.iter().map(|&position| names.term(terms[position])).collect();
+        let others = if tested.len() < terms.len() { "; the others may" } else { "" };
+        let moderator = names.listed(Role::Moderator);
+        Hypotheses::new(
+            format!("no tested coefficient ({}) varies with {moderator}{others}", tested.join(", ")),
+            "some tested coefficient does",
+        )
+    }
+
+    fn null_residuals(&self, sample: &Sample) -> Result<Vec<f64>, Failure> {
+        Ok(self.prepare(sample)?.0.null_residuals())
+    }
+
+    fn departure(&self, sample: &Sample, names: &Names) -> Result<Departure, Failure> {
+        let last = self.tested.last().copied().unwrap_or(0);
+        Ok(Departure::rising(sample, names, self.terms(&sample.shape)[last], 0))
+    }
+
+    fn allows_serial_correlation(&self, sample: &Sample) -> bool {
+        !self.resampling.is_wild() || has_clusters(sample)
+    }
+}

@@ -1,0 +1,56 @@
+//! Splines with interactive effects.
+
+mod constancy;
+mod estimator;
+mod model;
+mod resampling;
+
+use varcoef_syntax::{Message, message};
+
+use crate::{Derived, Description, Methods, Needs, Request, Restriction, Role, Structure, Term};
+use constancy::Constancy;
+use estimator::Curves;
+use model::SplineModel;
+use resampling::Resampling;
+
+pub(super) fn add(methods: Methods) -> Methods {
+    methods
+        .with_estimator(Curves::description(), Curves::read)
+        .with_test(Constancy::description(), Constancy::read)
+}
+
+fn description(name: &'static str, title: &'static str) -> Description {
+    let parameters = [SplineModel::parameters(), Resampling::parameters()].concat();
+    let mut description = Description::new(name, title, Needs::new(Structure::Balanced, 1..=1), parameters);
+    description.roles = vec![Role::Effect, Role::Common];
+    description.restrictions = vec![Restriction::Constant];
+    description
+}
+
+/// The additive effects, and the constant terms as the list `setting`.
+fn derive(request: &Request, setting: &'static str) -> Result<Vec<Derived>, Message> {
+    let mut derived = Vec::new();
+    if !request.constant.is_empty() {
+        let spelt = |term: &Term| match term {
+            Term::Regressor(position) => (position + 1).to_string(),
+            _ => "intercept".to_owned(),
+        };
+        let list: Vec<String> = request.constant.iter().map(spelt).collect();
+        derived.push(Derived::new(Restriction::Constant.name(), setting, list.join(",").as_str()));
+    }
+    if let Some((other, _)) = request.effects.iter().find(|effect| effect.1.is_none()) {
+        return Err(message!(
+            Role::Effect,
+            format!(": the splines take the unit and the time, not `{other}`")
+        ));
+    }
+    let has = |role| request.effects.iter().any(|effect| effect.1 == Some(role));
+    let effects = match (has(Role::Unit), has(Role::Time)) {
+        (false, false) => return Ok(derived),
+        (true, false) => "unit",
+        (false, true) => "time",
+        (true, true) => "two-way",
+    };
+    derived.push(Derived::new(Role::Effect.name(), "effects", effects));
+    Ok(derived)
+}

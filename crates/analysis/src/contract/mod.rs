@@ -1,0 +1,33 @@
+//! What an estimator or a test provides. The built-in methods have no other way in.
+//!
+//! A method is a [`Description`] and a function that parses its settings into a struct of its own. That struct is a
+//! [`Test`] or an [`Estimator`].
+
+mod description;
+mod details;
+mod estimator;
+mod failure;
+mod groups;
+mod method;
+mod needs;
+mod observer;
+mod procedure;
+mod reader;
+mod score;
+mod test;
+mod tuned;
+
+pub use description::{Derived, Description, Request, Restriction};
+pub use details::Details;
+pub use estimator::{Band, Estimator, FitRequest, Fitted, FittedCurve};
+pub use failure::{Failure, Refusal};
+pub use groups::in_groups;
+pub use method::{Method, Outcomes};
+pub use needs::{Needs, Structure};
+pub(crate) use observer::observed;
+pub use observer::{Observer, cancellable};
+pub use procedure::{Procedure, Rejection, size_adjusted_power};
+pub use reader::{Choices, SettingsReader};
+pub use score::Score;
+pub use test::{Departure, Hypotheses, RandomEffect, Test, Tested};
+pub use tuned::Tuned;

@@ -1,0 +1,71 @@
+//! How far estimates are from the truth, and how often their 95% intervals hold it.
+
+use varcoef_models::Estimate;
+
+/// The standard normal's 97.5% point.
+const Z_975: f64 = 1.959_963_984_540_054;
+
+/// Errors summed over the points that have an estimate, and over the coefficients at each.
+#[derive(Clone, Debug, Default)]
+pub struct Score {
+    points: usize,
+    errors: usize,
+    sum: f64,
+    squares: f64,
+    intervals: usize,
+    covering: usize,
+}
+
+impl Score {
+    /// One point: each coefficient's error, and whether its interval holds the truth.
+    pub fn add(&mut self, errors: impl IntoIterator<Item = (f64, Option<bool>)>) {
+        self.points += 1;
+        for (error, covers) in errors {
+            self.errors += 1;
+            self.sum += error;
+            self.squares += error * error;
+            self.intervals += usize::from(covers.is_some());
+            self.covering += usize::from(covers == Some(true));
+        }
+    }
+
+    /// An error, with whether the normal interval of this standard error holds the truth.
+    pub fn with_coverage(error: f64, standard_error: Option<f64>) -> (f64, Option<bool>) {
+        (error, standard_error.map(|standard_error| error.abs() <= Z_975 * standard_error))
+    }
+
+    /// One point's estimate. `truth` has the last coefficients: an intercept in front of them is not scored.
+    pub fn add_estimate(&mut self, estimate: &Estimate, truth: impl ExactSizeIterator<Item = f64>) {
+        let standard_error = |k: usize| estimate.standard_errors.as_ref().map(|errors| errors[k]);
+        let numbered = (estimate.coefficients.len() - truth.len()..).zip(truth);
+        self.add(
+            numbered
+                .map(|(k, truth)| Self::with_coverage(estimate.coefficients[k] - truth, standard_error(k))),
+        );
+    }
+
+    /// How many points were added.
+    pub fn points(&self) -> usize {
+        self.points
+    }
+
+    /// The mean over the points of the squared errors' sum.
+    pub fn mse(&self) -> Option<f64> {
+        (self.points > 0).then(|| self.squares / self.points as f64)
+    }
+
+    /// Its root.
+    pub fn rmse(&self) -> Option<f64> {
+        self.mse().map(f64::sqrt)
+    }
+
+    /// The mean error.
+    pub fn bias(&self) -> Option<f64> {
+        (self.errors > 0).then(|| self.sum / self.errors as f64)
+    }
+
+    /// The share of the intervals that hold the truth.
+    pub fn coverage(&self) -> Option<f64> {
+        (self.intervals > 0).then(|| self.covering as f64 / self.intervals as f64)
+    }
+}

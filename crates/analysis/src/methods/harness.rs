@@ -1,0 +1,205 @@
+//! Estimators and tests as the harness runs them. A user's data go through the same code, so an audit measures what
+//! users run.
+
+use std::sync::Arc;
+
+use varcoef_dgp::{Sample, Shape};
+use varcoef_syntax::{Parameter, Settings};
+
+use super::Tune;
+use crate::contract::{
+    Description, Estimator, Failure, FitRequest, Method, Outcomes, Refusal, Rejection, SettingsReader, Test,
+    Tested, Tuned, in_groups,
+};
+use crate::model::Term;
+
+pub(super) struct Registered<T> {
+    description: Arc<Description>,
+    /// The description's, and those of one use in the harness.
+    parameters: Vec<Parameter>,
+    tune: Arc<Tune<T>>,
+}
+
+impl<T> Registered<T> {
+    pub fn new(description: &Arc<Description>, further: &[Parameter], tune: &Arc<Tune<T>>) -> Self {
+        Self {
+            description: description.clone(),
+            parameters: [&description.parameters, further].concat(),
+            tune: tune.clone(),
+        }
+    }
+
+    fn reader<'a>(&'a self, tuning: &'a Settings) -> SettingsReader<'a> {
+        SettingsReader::new(tuning, tuning, &self.parameters)
+    }
+
+    fn tune(&self, shape: &Shape, tuning: &Settings) -> Result<T, Refusal> {
+        let settings = self.reader(tuning);
+        (self.description.needs_instead)(&settings)
+            .as_ref()
+            .unwrap_or(&self.description.needs)
+            .check(shape)?;
+        (self.tune)(&settings, shape)
+    }
+
+    /// What `run` makes of all the tunings together.
+    fn together(
+        &self,
+        sample: &Sample,
+        tunings: &[&Settings],
+        run: impl FnOnce(&[T]) -> Vec<Outcomes>,
+    ) -> Vec<Outcomes> {
+        match tunings.iter().map(|tuning| self.tune(&sample.shape, tuning)).collect::<Result<Vec<T>, _>>() {
+            Ok(tuned) => run(&tuned),
+            Err(refusal) => vec![Err(refusal.into()); tunings.len()],
+        }
+    }
+}
+
+/// One use of a method in the harness.
+pub(super) trait Use: Send + Sync {
+    type Tuned: Tuned;
+
+    fn registered(&self) -> &Registered<Self::Tuned>;
+
+    fn yields(&self) -> &[&'static str] {
+        &self.registered().description.outcomes
+    }
+
+    fn accept(&self, _tuned: &Self::Tuned, _shape: &Shape) -> Result<(), Refusal> {
+        Ok(())
+    }
+
+    fn compute(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes>;
+}
+
+/// Gives a [`Use`] its face to the harness.
+pub(super) struct InHarness<U>(pub U);
+
+impl<U: Use> Method for InHarness<U> {
+    fn name(&self) -> &str {
+        self.0.registered().description.name
+    }
+
+    fn group(&self) -> &str {
+        self.0.registered().description.group
+    }
+
+    fn parameters(&self) -> Vec<Parameter> {
+        self.0.registered().parameters.clone()
+    }
+
+    fn outcomes(&self) -> &[&'static str] {
+        self.0.yields()
+    }
+
+    fn check(&self, shape: &Shape, tuning: &Settings) -> Result<(), Refusal> {
+        self.0.accept(&self.0.registered().tune(shape, tuning)?, shape)
+    }
+
+    fn run(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes> {
+        self.0.compute(sample, tunings, seed)
+    }
+
+    fn check_outcome(&self, shape: &Shape, tuning: &Settings, outcome: &str) -> Result<(), Refusal> {
+        let Some(setting) = self.0.registered().tune(shape, tuning)?.rules_out(outcome) else {
+            return Ok(());
+        };
+        let message =
+            format!("the outcome `{outcome}` has no value when `{setting}` is {}", tuning.text(setting));
+        Err(Refusal::new(&["outcome"], message))
+    }
+
+    fn rejection(&self, tuning: &Settings) -> Rejection {
+        Rejection::read(&self.0.registered().reader(tuning))
+    }
+
+    fn description(&self) -> Option<&Description> {
+        Some(&self.0.registered().description)
+    }
+}
+
+pub(super) struct Tests<T>(pub Registered<T>);
+
+impl<T: Test> Use for Tests<T> {
+    type Tuned = T;
+
+    fn registered(&self) -> &Registered<T> {
+        &self.0
+    }
+
+    fn compute(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes> {
+        let outcomes = |(tested, tuning): (Result<Tested, Failure>, &&Settings)| {
+            let tested = tested?;
+            let rejection = Rejection::read(&self.0.reader(tuning));
+            Ok(self.yields().iter().map(|name| tested.outcome(name, rejection)).collect())
+        };
+        self.0.together(sample, tunings, |tests| {
+            T::run_together(tests, sample, seed).into_iter().zip(tunings).map(outcomes).collect()
+        })
+    }
+}
+
+/// An estimator beside a process's true coefficients.
+pub(super) struct Scored<T>(pub Registered<T>);
+
+impl<T: Estimator> Use for Scored<T> {
+    type Tuned = T;
+
+    fn registered(&self) -> &Registered<T> {
+        &self.0
+    }
+
+    fn accept(&self, estimator: &T, shape: &Shape) -> Result<(), Refusal> {
+        estimator.check_scoring(shape)?;
+        let message = "an estimator is scored against `coefficients`, which the process lacks";
+        shape.knows_coefficients.then_some(()).ok_or_else(|| Refusal::new(&["process"], message))
+    }
+
+    fn compute(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes> {
+        self.0.together(sample, tunings, |estimators| T::score_together(estimators, sample, seed))
+    }
+}
+
+/// The coefficient `term` (0 for an intercept or a trend) at the point `at`, with its 95% interval.
+pub(super) struct AtPoint<T>(pub Registered<T>);
+
+pub(super) fn point_parameters() -> [Parameter; 2] {
+    [Parameter::count("term", 1, 0, 1000), Parameter::number("at", 0.0)]
+}
+
+impl<T: Estimator> Use for AtPoint<T> {
+    type Tuned = T;
+
+    fn registered(&self) -> &Registered<T> {
+        &self.0
+    }
+
+    fn yields(&self) -> &[&'static str] {
+        &["estimate", "lower", "upper"]
+    }
+
+    fn compute(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes> {
+        let split = |tuning: &&Settings| {
+            Ok((tuning.of(&self.0.description.parameters), (tuning.count("term")?, tuning.number("at")?)))
+        };
+        in_groups(tunings, split, |tuning, wanted| {
+            let mut points: Vec<f64> = wanted.iter().map(|(_, at)| *at).collect();
+            points.sort_by(f64::total_cmp);
+            points.dedup();
+            let request = FitRequest::new(std::slice::from_ref(&points), seed);
+            let fit = self.0.tune(&sample.shape, tuning)?.fit(sample, &request)?;
+            let outcomes = |&(number, at): &(usize, f64)| {
+                let band = |term| fit.band(term, None, points.partition_point(|&point| point < at));
+                let found = match number.checked_sub(1) {
+                    Some(position) => band(Term::Regressor(position)),
+                    None => band(Term::Intercept).or_else(|| band(Term::Trend)),
+                };
+                let found = found.ok_or_else(|| Failure::new("the fit has no such `term`"))?;
+                let band = found.ok_or_else(|| Failure::new("the window is too sparse"))?;
+                Ok(vec![Some(band.estimate), band.ends.map(|ends| ends[0]), band.ends.map(|ends| ends[1])])
+            };
+            Ok(wanted.iter().map(outcomes).collect())
+        })
+    }
+}

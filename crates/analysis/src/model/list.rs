@@ -1,0 +1,25 @@
+//! Lists written as text.
+
+use varcoef_data::Table;
+
+/// One column, if `text` is its whole name, and otherwise the items of a list.
+pub(crate) fn name_or_list<'a>(table: &Table, text: &'a str, separators: &[char]) -> Vec<&'a str> {
+    let is_name = !text.is_empty() && matches!(table.find(text), Ok(Some(_)));
+    if is_name { vec![text] } else { split(text, separators) }
+}
+
+/// The items of a list. A separator inside brackets or quotes separates nothing.
+pub(crate) fn split<'a>(text: &'a str, separators: &[char]) -> Vec<&'a str> {
+    let (mut depth, mut quote) = (0, None);
+    let separates = |c: char| {
+        match (quote, c) {
+            (Some(open), _) => quote = Some(open).filter(|_| c != open),
+            (None, '`' | '\'' | '"') => quote = Some(c),
+            (None, '(') => depth += 1,
+            (None, ')') => depth -= 1,
+            (None, _) => return depth == 0 && separators.contains(&c),
+        }
+        false
+    };
+    text.split(separates).map(str::trim).filter(|item| !item.is_empty()).collect()
+}

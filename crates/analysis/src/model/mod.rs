@@ -1,0 +1,54 @@
+//! Which of a table's columns play which role, and which rows are wanted.
+
+mod columns;
+mod list;
+mod names;
+mod role;
+
+use std::collections::BTreeMap;
+
+use varcoef_syntax::Settings;
+
+pub use columns::Columns;
+pub(crate) use list::{name_or_list, split};
+pub use names::{Names, Term};
+pub(crate) use role::Reading;
+pub use role::Role;
+
+/// The columns of an analysis, as lists. Each item is a column's name, or an expression such as `log(gsp)`.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Model {
+    roles: BTreeMap<Role, Vec<String>>,
+    /// A condition that the rows to use meet.
+    pub filter: Option<String>,
+    /// The first period to use. Lags may reach further back.
+    pub from: Option<String>,
+    /// The last period to use.
+    pub to: Option<String>,
+    /// Whether to drop the units that miss a period.
+    pub balance: bool,
+    /// Names for expressions, which the roles and each other may use.
+    pub variables: Vec<(String, String)>,
+    /// Names for single values.
+    pub constants: Settings,
+}
+
+impl Model {
+    /// A model of this response, with no other column yet.
+    pub fn of(response: &str) -> Self {
+        Self::default().with(Role::Response, [response])
+    }
+
+    /// Adds `columns` to those of `role`.
+    #[must_use]
+    pub fn with(mut self, role: Role, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.roles.entry(role).or_default().extend(columns.into_iter().map(Into::into));
+        self
+    }
+
+    /// The columns of `role`.
+    pub fn columns(&self, role: Role) -> &[String] {
+        self.roles.get(&role).map_or(&[], Vec::as_slice)
+    }
+}

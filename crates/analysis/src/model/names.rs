@@ -1,0 +1,68 @@
+//! What a sample's variables are called.
+
+use std::collections::BTreeMap;
+
+use varcoef_syntax::message;
+
+use super::{Model, Role};
+use crate::error::{Error, Result};
+
+/// Something that has a coefficient.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Term {
+    /// The constant.
+    Intercept,
+    /// A function of time.
+    Trend,
+    /// A column of the sample's `x`, from 0.
+    Regressor(usize),
+}
+
+/// The names of a sample's variables, in the sample's order.
+#[derive(Clone, Debug)]
+pub struct Names(BTreeMap<Role, Vec<String>>);
+
+impl Names {
+    /// The candidates become the last smoothing variables, and a method that has none of those gets neither.
+    pub(crate) fn read(model: &Model, has_moderators: bool) -> Result<Self> {
+        let mut names = Self(model.roles.clone());
+        let candidates = model.columns(Role::Candidate);
+        let moderators = names.0.entry(Role::Moderator).or_default();
+        moderators.retain(|name| !candidates.contains(name));
+        moderators.extend_from_slice(candidates);
+        if !has_moderators {
+            names.0.retain(|role, _| !matches!(role, Role::Moderator | Role::Candidate));
+        }
+        for &role in Role::ALL {
+            let count = names.of(role).len();
+            if !role.count().contains(&count) {
+                let (least, most) = role.count().into_inner();
+                let limits =
+                    format!(" names {count} columns; it takes at least {least}, and the limit is {most}");
+                return Err(Error::input(message!(role, limits)));
+            }
+        }
+        Ok(names)
+    }
+
+    /// The variables of one role.
+    pub fn of(&self, role: Role) -> &[String] {
+        self.0.get(&role).map_or(&[], Vec::as_slice)
+    }
+
+    /// The same, with commas between them.
+    pub fn listed(&self, role: Role) -> String {
+        self.of(role).join(", ")
+    }
+
+    /// A term's name.
+    pub fn term(&self, term: Term) -> &str {
+        let column = |role, position: usize| self.of(role).get(position).map_or("(unknown)", String::as_str);
+        match term {
+            Term::Intercept => "(intercept)",
+            Term::Trend => "(trend)",
+            Term::Regressor(position) => column(Role::Regressor, position),
+        }
+    }
+}

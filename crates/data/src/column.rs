@@ -1,0 +1,66 @@
+//! A typed column in memory.
+
+/// A column's values; `None` is a missing one.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Column {
+    /// Floating-point numbers.
+    Numbers(Vec<Option<f64>>),
+    /// Text.
+    Text(Vec<Option<String>>),
+    /// Whole numbers. As identifiers they keep all their digits.
+    Integers(Vec<Option<i64>>),
+    /// Truth values, which count as 0 and 1.
+    Booleans(Vec<Option<bool>>),
+    /// Dates, as days since 1 January 1970.
+    Dates(Vec<Option<i32>>),
+    /// Categories: the levels in their order, and each row's position among them.
+    Factor(Vec<String>, Vec<Option<usize>>),
+}
+
+impl Column {
+    pub(crate) fn len(&self) -> usize {
+        match self {
+            Self::Numbers(values) => values.len(),
+            Self::Text(cells) => cells.len(),
+            Self::Integers(values) => values.len(),
+            Self::Booleans(values) => values.len(),
+            Self::Dates(days) => days.len(),
+            Self::Factor(_, codes) => codes.len(),
+        }
+    }
+
+    /// A value as a text file would hold it. `None` if it is missing, or past the column's end.
+    pub(crate) fn text(&self, row: usize) -> Option<String> {
+        match self {
+            Self::Numbers(values) => values.get(row)?.map(|value| value.to_string()),
+            Self::Text(cells) => cells.get(row)?.clone(),
+            Self::Integers(values) => values.get(row)?.map(|value| value.to_string()),
+            Self::Booleans(values) => values.get(row)?.map(|value| value.to_string()),
+            Self::Dates(days) => date((*days.get(row)?)?),
+            Self::Factor(levels, codes) => levels.get((*codes.get(row)?)?).cloned(),
+        }
+    }
+
+    /// Why the column cannot be one of a table of `rows` rows, if it cannot.
+    pub(crate) fn flaw(&self, rows: usize) -> Option<String> {
+        if self.len() != rows {
+            return Some(format!("has {} values, and the longest column has {rows}", self.len()));
+        }
+        let (row, expected) = match self {
+            Self::Dates(days) => {
+                (days.iter().position(|day| day.is_some_and(|day| date(day).is_none()))?, "date")
+            }
+            Self::Factor(levels, codes) => {
+                (codes.iter().position(|code| code.is_some_and(|code| code >= levels.len()))?, "level")
+            }
+            _ => return None,
+        };
+        Some(format!("has a value in row {} that stands for no {expected}", row + 1))
+    }
+}
+
+fn date(days: i32) -> Option<String> {
+    let span = jiff::Span::new().try_days(days).ok()?;
+    Some(jiff::civil::date(1970, 1, 1).checked_add(span).ok()?.to_string())
+}
