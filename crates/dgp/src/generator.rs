@@ -28,6 +28,9 @@ pub enum Failure {
     /// A variable of the sample, or a true coefficient, is NaN or infinite.
     #[error("the process makes `{0}` NaN or infinite")]
     NotFinite(String),
+    /// A weight is zero or negative.
+    #[error("the process makes the weight `{0}` zero or negative")]
+    NotPositive(String),
 }
 
 /// Makes the samples of one process at one setting of its parameters.
@@ -42,6 +45,9 @@ pub struct Generator {
     z: Vec<usize>,
     proxies: Vec<usize>,
     factors: Vec<usize>,
+    controls: Vec<usize>,
+    weights: Vec<usize>,
+    cluster: Vec<usize>,
     observed: Vec<usize>,
     curves: Vec<(String, Node)>,
 }
@@ -63,9 +69,17 @@ impl Generator {
                 .map(|role| compiler.variable(&role.name, &role.place))
                 .collect()
         };
-        let (x, z, proxies, factors) =
-            (slots(&roles.x)?, slots(&roles.z)?, slots(&roles.proxies)?, slots(&roles.factors)?);
+        let x = slots(&roles.x)?;
+        let z = slots(&roles.z)?;
+        let proxies = slots(&roles.proxies)?;
+        let factors = slots(&roles.factors)?;
         let observed = slots(&roles.observed)?;
+        let controls = slots(&roles.controls)?;
+        let weights = slots(&roles.weights)?;
+        let cluster = slots(&roles.cluster)?;
+        if let Some(third) = applicable(&roles.cluster, settings)?.get(2) {
+            return Err(third.place.error("rows are clustered in at most two ways"));
+        }
         for (factor, &slot) in applicable(&roles.factors, settings)?.iter().zip(&factors) {
             if compiler.variables[slot].indices != Indices::default().with(Index::Time) {
                 return Err(factor.place.error("an observed common factor varies by time alone"));
@@ -101,6 +115,9 @@ impl Generator {
             proxies: proxies.len(),
             factors: factors.len(),
             effects: 0,
+            controls: controls.len(),
+            clusterings: cluster.len(),
+            weighted: !weights.is_empty(),
             balanced: observed.is_empty(),
             knows_coefficients: !curves.is_empty(),
         };
@@ -114,6 +131,9 @@ impl Generator {
             z,
             proxies,
             factors,
+            controls,
+            weights,
+            cluster,
             observed,
             curves,
         })
@@ -153,6 +173,10 @@ impl Generator {
             }
             Ok(columns)
         };
+        let weights = observed(&self.weights)?.concat();
+        if weights.iter().any(|weight| *weight <= 0.0) {
+            return Err(Failure::NotPositive(self.variables[self.weights[0]].name.clone()));
+        }
         Ok(Sample {
             shape: self.shape,
             y: observed(&[self.y])?.remove(0),
@@ -160,6 +184,9 @@ impl Generator {
             z: observed(&self.z)?,
             proxies: observed(&self.proxies)?,
             factors: columns(&self.factors, by_period)?,
+            controls: observed(&self.controls)?,
+            weights,
+            clusters: observed(&self.cluster)?.iter().map(|values| labels(values)).collect(),
             unit: kept.iter().map(|row| row / by_row.periods).collect(),
             period: kept.iter().map(|row| row % by_row.periods).collect(),
             effects: Vec::new(),
@@ -169,10 +196,20 @@ impl Generator {
         })
     }
 
-    /// The names of a sample's variables: those in `y`, `x`, `z`, `proxies` and `factors`.
-    pub fn names(&self) -> [Vec<&str>; 5] {
-        [&[self.y][..], &self.x, &self.z, &self.proxies, &self.factors]
-            .map(|slots| slots.iter().map(|&slot| self.variables[slot].name.as_str()).collect())
+    /// The names of a sample's variables: those in `y`, `x`, `z`, `proxies`, `factors`, `controls`, `weights` and
+    /// `cluster`.
+    pub fn names(&self) -> [Vec<&str>; 8] {
+        [
+            &[self.y][..],
+            &self.x,
+            &self.z,
+            &self.proxies,
+            &self.factors,
+            &self.controls,
+            &self.weights,
+            &self.cluster,
+        ]
+        .map(|slots| slots.iter().map(|&slot| self.variables[slot].name.as_str()).collect())
     }
 
     /// The observed periods of a variable, with time running fastest.
@@ -189,6 +226,14 @@ impl Generator {
             Err(Failure::NotFinite(self.variables[slot].name.clone()))
         }
     }
+}
+
+/// Each value's rank among the different ones.
+fn labels(values: &[f64]) -> Vec<usize> {
+    let mut different = values.to_vec();
+    different.sort_by(f64::total_cmp);
+    different.dedup();
+    values.iter().map(|value| different.partition_point(|other| other < value)).collect()
 }
 
 fn applicable<'a>(references: &'a [Reference], settings: &Settings) -> Result<Vec<&'a Reference>> {

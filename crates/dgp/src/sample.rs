@@ -26,6 +26,12 @@ pub struct Shape {
     pub factors: usize,
     /// The number of fixed effects that come with the data; none for a process.
     pub effects: usize,
+    /// The number of controls.
+    pub controls: usize,
+    /// In how many ways the rows are clustered: none, one or two.
+    pub clusterings: usize,
+    /// Whether the rows have weights.
+    pub weighted: bool,
     /// Whether every row is always observed.
     pub balanced: bool,
     /// Whether the process states its true coefficient functions.
@@ -48,6 +54,12 @@ pub struct Sample<'a> {
     pub proxies: Vec<Vec<f64>>,
     /// Observed common factors, one value a period.
     pub factors: Vec<Vec<f64>>,
+    /// Regressors whose coefficients are constant.
+    pub controls: Vec<Vec<f64>>,
+    /// Each row's positive weight in the sums of squares; empty for equal weights.
+    pub weights: Vec<f64>,
+    /// For each way of clustering, each row's cluster, from 0. With none, the units are the clusters.
+    pub clusters: Vec<Vec<usize>>,
     /// Each row's cross-sectional unit, from 0. In a three-way sample that is the (unit, partner) pair.
     pub unit: Vec<usize>,
     /// Each row's period, from 0 to T - 1.
@@ -75,6 +87,9 @@ impl Sample<'_> {
             proxies: 0,
             factors: 0,
             effects: 0,
+            controls: 0,
+            clusterings: 0,
+            weighted: false,
             balanced: units.checked_mul(periods) == Some(rows.len()),
             knows_coefficients: false,
         };
@@ -85,6 +100,9 @@ impl Sample<'_> {
             z: Vec::new(),
             proxies: Vec::new(),
             factors: Vec::new(),
+            controls: Vec::new(),
+            weights: Vec::new(),
+            clusters: Vec::new(),
             unit,
             period,
             effects: Vec::new(),
@@ -100,6 +118,9 @@ impl Sample<'_> {
         self.shape.states = self.z.len();
         self.shape.proxies = self.proxies.len();
         self.shape.factors = self.factors.len();
+        self.shape.controls = self.controls.len();
+        self.shape.clusterings = self.clusters.len();
+        self.shape.weighted = !self.weights.is_empty();
         self.shape.effects = self.effects.len();
     }
 

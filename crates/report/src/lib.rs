@@ -28,7 +28,7 @@ use varcoef_runner::{Experiment, Results};
 
 pub use html::{PageOptions, html, html_with};
 pub use scoreboard::{scoreboard, verdicts_by_paper};
-pub use summary::{calibration_summary, fit_summary, fit_table, test_summary};
+pub use summary::{calibration_summary, fit_summary, fit_table, residual_columns, test_summary};
 pub use table::Table;
 pub use verdict::verdict_lines;
 

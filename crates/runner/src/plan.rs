@@ -182,7 +182,8 @@ impl<'a> Plan<'a> {
             let unfit =
                 || Diagnostic::new(format!("`{}` does not run on observed data", first.method.name()));
             let method = first.method.description().ok_or_else(unfit)?;
-            let dataset = supplied.dataset(experiment, &columns, method, options.allow_gaps)?;
+            let dataset =
+                supplied.dataset(experiment, &columns, method, &first.tuning, options.allow_gaps)?;
             cells()
                 .try_for_each(|cell| cell.method.check(&dataset.sample().shape, &cell.tuning))
                 .map_err(|refusal| supplied.table.error(refusal))?;

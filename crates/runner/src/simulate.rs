@@ -65,14 +65,19 @@ pub(crate) fn simulated(generator: &Generator, stream: Stream) -> std::result::R
         .chain(&sample.z)
         .chain(&sample.proxies)
         .cloned()
-        .chain(factors);
+        .chain(factors)
+        .chain(sample.controls.iter().cloned())
+        .chain(sample.shape.weighted.then(|| sample.weights.clone()))
+        .chain(sample.clusters.iter().map(|labels| from_one(labels, &|label| label)));
     for (&name, values) in names.iter().flatten().zip(values) {
         if columns.iter().all(|(other, _)| *other != name) {
             columns.push((name, values));
         }
     }
-    let parts =
-        ["y", "x", "z", "proxies", "common"].iter().zip(&names).filter(|(_, names)| !names.is_empty());
+    let parts = ["y", "x", "z", "proxies", "common", "controls", "weights", "cluster"]
+        .iter()
+        .zip(&names)
+        .filter(|(_, names)| !names.is_empty());
     Ok(Simulated {
         columns: columns
             .into_iter()

@@ -22,14 +22,12 @@ impl Analysis {
     }
 
     fn column(&self, variable: Variable) -> Option<(Role, &str)> {
-        let (role, position) = match variable {
-            Variable::Regressor(position) => {
-                return Some((Role::Regressor, self.dataset.names.term(*self.terms().get(position)?)));
-            }
-            Variable::Response => (Role::Response, 0),
-            Variable::State(position) => (Role::Moderator, position),
-            _ => return None,
-        };
+        if let Variable::Regressor(position) = variable {
+            let term = *self.terms().get(position)?;
+            let role = if matches!(term, Term::Control(_)) { Role::Control } else { Role::Regressor };
+            return Some((role, self.dataset.names.term(term)));
+        }
+        let (role, position) = Role::of(variable)?;
         Some((role, self.dataset.names.of(role).get(position)?))
     }
 

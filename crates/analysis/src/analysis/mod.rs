@@ -15,7 +15,7 @@ use std::sync::Arc;
 use varcoef_data::Table;
 use varcoef_syntax::{Piece, Settings, message};
 
-use crate::contract::{Description, Failure, Observer, SettingsReader, Structure, observed};
+use crate::contract::{Description, Failure, Observer, Procedure, SettingsReader, Structure, observed};
 use crate::dataset::Dataset;
 use crate::error::{Error, Result};
 use crate::methods::{AnyTuned, Entry, Methods};
@@ -47,7 +47,8 @@ impl Methods {
         let method = self.find(method)?;
         let Description { name, needs, .. } = &*method.description;
         check_roles(&method.description, model)?;
-        let mut dataset = Dataset::new(table, model, &method.description)?;
+        let settings = settings::given(&method.description, options)?;
+        let mut dataset = Dataset::new(table, model, &method.description, &settings)?;
         if needs.structure != Structure::Series && dataset.sample.shape.units < 2 {
             return Err(dataset.error(format!("`{name}` needs at least 2 units, and the rows used have 1")));
         }
@@ -56,7 +57,7 @@ impl Methods {
                 message!(format!("`{name}` has no smoothing variable, so "), Role::Moderator, " is not used");
             dataset.warnings.push(warning);
         }
-        let settings = settings::settle(&method.description, &dataset, model, options)?;
+        let settings = settings::derived(settings, &method.description, &dataset, model, options)?;
         let analysis = Analysis::tuned(method.clone(), dataset.into(), options.clone(), settings)?;
         analysis.check_intercept()?;
         analysis.check_memory(1, 0).map(|()| analysis)
@@ -100,7 +101,11 @@ impl Analysis {
         self.tuned.common().terms(&self.dataset.sample.shape)
     }
 
+    /// The default procedure takes a constant regressor for the intercept.
     fn check_intercept(&self) -> Result<()> {
+        if Procedure::read(&self.reader()) == Procedure::Default {
+            return Ok(());
+        }
         let constant = self.dataset.sample.x.iter().position(|x| x.iter().all(|value| *value == x[0]));
         let Some(position) = constant.filter(|_| self.terms().contains(&Term::Intercept)) else {
             return Ok(());

@@ -6,22 +6,17 @@ use super::Options;
 use crate::contract::{Derived, Description, Request, Restriction, SettingsReader};
 use crate::dataset::Dataset;
 use crate::error::{Error, Result};
-use crate::model::{Model, Role, Term, split};
+use crate::model::{Model, Names, Role, Term, split};
 
 const DEFAULT_DRAWS: f64 = 999.0;
 const BANDWIDTH: Piece = Piece::Argument("bandwidth");
 
-/// Every setting's value: the user's, what the arguments stand for, or else the default on a user's data.
-pub(super) fn settle(
-    method: &Description,
-    dataset: &Dataset,
-    model: &Model,
-    options: &Options,
-) -> Result<Settings> {
+/// Every setting's value: the user's, or else the default on a user's data.
+pub(super) fn given(method: &Description, options: &Options) -> Result<Settings> {
     let mut settings = Settings::defaults(&method.parameters);
     settings.set("method", method.name);
     method.defaults_on_data.iter().for_each(|&(name, word)| settings.set(name, word));
-    for (name, value) in [("procedure", Value::from("robust")), ("draws", DEFAULT_DRAWS.into())] {
+    for (name, value) in [("procedure", Value::from("default")), ("draws", DEFAULT_DRAWS.into())] {
         if method.has(name) {
             settings.set(name, value);
         }
@@ -30,22 +25,39 @@ pub(super) fn settle(
         settable(method, name)?.check(value)?;
         settings.set(name, value.clone());
     }
+    if options.as_published && method.has("procedure") {
+        set(&mut settings, Derived::new("as_published", "procedure", "published"), options)?;
+    }
+    Ok(settings)
+}
 
+/// Adds the settings that the other arguments stand for.
+pub(super) fn derived(
+    mut settings: Settings,
+    method: &Description,
+    dataset: &Dataset,
+    model: &Model,
+    options: &Options,
+) -> Result<Settings> {
     let reader = SettingsReader::new(&settings, &options.settings, &method.parameters);
     let mut derived = (method.derive)(&request(method, dataset, model, options, &reader)?, &reader)
         .map_err(Error::input)?;
     derived.extend(bandwidths(method, dataset, model, &options.bandwidths)?);
-    if options.as_published && method.has("procedure") {
-        derived.push(Derived::new("as_published", "procedure", "published"));
-    }
-    for Derived { argument, setting, value } in derived {
-        if options.settings.get(setting).is_some_and(|own| own.to_string() != value.to_string()) {
-            let both = message!(Piece::Argument(argument), " and ", Piece::Setting(setting.to_owned()));
-            return Err(Error::input(both.then(" contradict each other; give one of them")));
-        }
-        settings.set(setting, value);
-    }
+    derived.into_iter().try_for_each(|derived| set(&mut settings, derived, options))?;
     Ok(settings)
+}
+
+fn set(
+    settings: &mut Settings,
+    Derived { argument, setting, value }: Derived,
+    options: &Options,
+) -> Result<()> {
+    if options.settings.get(setting).is_some_and(|own| own.to_string() != value.to_string()) {
+        let both = message!(Piece::Argument(argument), " and ", Piece::Setting(setting.to_owned()));
+        return Err(Error::input(both.then(" contradict each other; give one of them")));
+    }
+    settings.set(setting, value);
+    Ok(())
 }
 
 pub(super) fn no_effect(argument: impl Into<Message>, method: &Description) -> Error {
@@ -135,7 +147,8 @@ fn request(
         if !names.is_empty() && !method.restrictions.contains(&restriction) {
             return Err(no_effect(Piece::Argument(restriction.name()), method));
         }
-        names.into_iter().map(|name| term(dataset, &terms, name, restriction)).collect()
+        let named = names.into_iter().map(|name| named(dataset, &terms, name, restriction));
+        Ok(named.collect::<Result<Vec<_>>>()?.concat())
     };
     let with_role = |effect: &String| {
         let keys = [(Role::Unit, &dataset.unit), (Role::Time, &dataset.time)];
@@ -152,8 +165,13 @@ fn request(
     })
 }
 
-/// The one of `terms` that is called `name`, in any letter case and spacing.
-fn term(dataset: &Dataset, terms: &[Term], name: &str, restriction: Restriction) -> Result<Term> {
+/// The one of `terms` that is called `name`, in any letter case and spacing, or a categorical variable's dummies.
+fn named(dataset: &Dataset, terms: &[Term], name: &str, restriction: Restriction) -> Result<Vec<Term>> {
+    let variable = name.strip_prefix("factor(").and_then(|rest| rest.strip_suffix(')')).unwrap_or(name);
+    let is_dummy = |term: &Term| dataset.names.term(*term).starts_with(&Names::dummy(variable, ""));
+    if dataset.names.base_levels.contains_key(variable) && terms.iter().any(is_dummy) {
+        return Ok(terms.iter().copied().filter(is_dummy).collect());
+    }
     let names = || terms.iter().map(|&term| dataset.names.term(term));
     let bare = |text: &str| text.replace([' ', '`'], "").to_lowercase();
     let position =
@@ -166,5 +184,5 @@ fn term(dataset: &Dataset, terms: &[Term], name: &str, restriction: Restriction)
             ")"
         ))
     };
-    Ok(terms[position.or(intercept).ok_or_else(unknown)?])
+    Ok(vec![terms[position.or(intercept).ok_or_else(unknown)?]])
 }

@@ -12,6 +12,8 @@ use crate::model::Role;
 /// The version of the JSON that the reports serialise to.
 const FORMAT_VERSION: u32 = 1;
 
+pub(super) const FEWEST_RELIABLE_CLUSTERS: usize = 5;
+
 /// What a result rests on.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
@@ -45,6 +47,14 @@ pub struct Setup {
     pub periods: Option<usize>,
     /// The first and the last of them.
     pub span: Option<[String; 2]>,
+    /// The columns within whose levels the errors may be correlated. `None` if the inference does not allow for that.
+    pub cluster: Option<String>,
+    /// How many clusters there are; with two ways, the smaller number.
+    pub clusters: Option<usize>,
+    /// The rows' weights.
+    pub weights: Option<String>,
+    /// For each categorical variable, the level that has no dummy and that the others are compared with.
+    pub base_levels: IndexMap<String, String>,
     /// Each smoothed column's bandwidth, in its own units.
     pub bandwidths: IndexMap<String, f64>,
     /// The other tuning that was given or chosen.
@@ -53,6 +63,8 @@ pub struct Setup {
     pub draws: Option<usize>,
     /// Its seed.
     pub seed: Option<u64>,
+    /// What a reader must know to read the result.
+    pub notes: Vec<String>,
     /// Reasons for caution.
     pub warnings: Vec<String>,
 }
@@ -80,6 +92,12 @@ impl Analysis {
         let dropped = |(reason, rows): &(Message, usize)| Dropped { reason: worded(reason), rows: *rows };
         let span = period_labels.first().zip(period_labels.last());
         let draws = self.reader().count_if_any("draws");
+        let (cluster, clusters) = self.clustering().filter(|_| details.is_clustered).unzip();
+        let too_few = clusters.filter(|&count| count < FEWEST_RELIABLE_CLUSTERS).map(|count| {
+            Message::from(format!(
+                "there are only {count} clusters; with fewer than five, no interval or p-value can be trusted"
+            ))
+        });
         Setup {
             version: FORMAT_VERSION,
             method: method.name,
@@ -100,9 +118,30 @@ impl Analysis {
                 .zip(details.bandwidths.clone())
                 .collect(),
             tuning,
+            cluster,
+            clusters,
+            weights: names.of(Role::Weight).first().cloned(),
+            base_levels: names.base_levels.clone(),
+            notes: details.notes.iter().map(worded).collect(),
             draws,
             seed: draws.map(|_| self.options.seed),
-            warnings: self.dataset.warnings.iter().chain(&details.warnings).map(worded).collect(),
+            warnings: self
+                .dataset
+                .warnings
+                .iter()
+                .chain(&details.warnings)
+                .chain(&too_few)
+                .map(worded)
+                .collect(),
+        }
+    }
+
+    /// The clusters' columns and their number. Without a unit each row is its own, which is no clustering.
+    pub(super) fn clustering(&self) -> Option<(String, usize)> {
+        let Dataset { sample, names, unit, .. } = &*self.dataset;
+        match sample.clusters.iter().filter_map(|labels| labels.iter().max()).min() {
+            Some(last) => Some((names.listed(Role::Cluster), last + 1)),
+            None => Some((unit.clone()?, sample.shape.units)),
         }
     }
 

@@ -1,8 +1,9 @@
 //! What is known of a method before any setting is read.
 
+use varcoef_dgp::Shape;
 use varcoef_syntax::{Message, Parameter, Value};
 
-use super::{Needs, SettingsReader};
+use super::{Needs, Refusal, SettingsReader};
 use crate::model::{Role, Term};
 
 /// A method's name, the samples that it runs on, and its settings.
@@ -31,6 +32,8 @@ pub struct Description {
     pub restrictions: Vec<Restriction>,
     /// The settings that a user's restrictions and columns stand for.
     pub derive: fn(&Request, &SettingsReader) -> Result<Vec<Derived>, Message>,
+    /// The fewest rows that a unit must have. On a table, shorter units are dropped and counted.
+    pub fewest_rows: fn(&SettingsReader, &Shape) -> usize,
     /// Whether the regressors have bandwidths too, before those of the smoothing variables.
     pub smooths_regressors: bool,
     /// The defaults that differ on a user's data, whose scale is not a simulation's.
@@ -56,11 +59,27 @@ impl Description {
             roles: Vec::new(),
             restrictions: Vec::new(),
             derive: |_, _| Ok(Vec::new()),
+            fewest_rows: |_, _| 1,
             smooths_regressors: false,
             defaults_on_data: Vec::new(),
             not_on_data: Vec::new(),
             needs_instead: |_| None,
             scoring: Vec::new(),
+        }
+    }
+
+    /// Refuses a process that has controls, weights or clusters which the method would ignore.
+    pub(crate) fn check_roles(&self, shape: &Shape) -> Result<(), Refusal> {
+        let given = [
+            (Role::Control, shape.controls > 0),
+            (Role::Weight, shape.weighted),
+            (Role::Cluster, shape.clusterings > 0),
+        ];
+        match given.iter().find(|(role, is_given)| *is_given && !self.roles.contains(role)) {
+            Some((role, _)) => {
+                Err(Refusal::new(&["process"], format!("`{}` takes no `{}`", self.name, role.name())))
+            }
+            None => Ok(()),
         }
     }
 

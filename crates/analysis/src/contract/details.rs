@@ -13,6 +13,10 @@ pub struct Details {
     pub chosen: Vec<(&'static str, f64)>,
     /// Reasons for caution.
     pub warnings: Vec<Message>,
+    /// What a reader must know to read the result, such as how a curve's level is fixed.
+    pub notes: Vec<Message>,
+    /// Whether the inference allows for correlation within the sample's clusters, or without any within its units.
+    pub is_clustered: bool,
 }
 
 impl Details {

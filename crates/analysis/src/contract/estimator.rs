@@ -2,7 +2,7 @@
 
 use statrs::distribution::{ContinuousCDF, Normal};
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::{CurvePoint, Estimate};
+use varcoef_models::{CurvePoint, Estimate, Uncertainty};
 
 use super::{Details, Failure, Outcomes, Refusal, Score, Tuned};
 use crate::model::Term;
@@ -157,6 +157,8 @@ pub struct Band {
     pub standard_error: Option<f64>,
     /// The ends of its interval.
     pub ends: Option<[f64; 2]>,
+    /// Whether a few clusters carry it, so that its interval cannot be trusted.
+    pub rests_on_few_clusters: bool,
 }
 
 impl Band {
@@ -164,11 +166,25 @@ impl Band {
     pub fn new(estimate: f64, standard_error: Option<f64>, confidence: f64) -> Self {
         let quantile = Normal::standard().inverse_cdf(0.5 + confidence / 2.0);
         let ends = standard_error.map(|error| [estimate - quantile * error, estimate + quantile * error]);
-        Self { estimate, standard_error, ends }
+        Self { estimate, standard_error, ends, rests_on_few_clusters: false }
+    }
+
+    /// An estimate with a clustered standard error. It has no interval if it uses one cluster alone.
+    pub fn clustered(estimate: f64, uncertainty: &Uncertainty, confidence: f64) -> Self {
+        let reach = Some(uncertainty.half_width(confidence)).filter(|reach| reach.is_finite());
+        Self {
+            estimate,
+            standard_error: Some(uncertainty.standard_error),
+            ends: reach.map(|reach| [estimate - reach, estimate + reach]),
+            rests_on_few_clusters: uncertainty.rests_on_few_clusters(),
+        }
     }
 
     /// The coefficient at `position` in an `estimate`.
     pub fn of(estimate: &Estimate, position: usize, confidence: f64) -> Self {
+        if let Some(uncertainty) = estimate.uncertainty.get(position) {
+            return Self::clustered(estimate.coefficients[position], uncertainty, confidence);
+        }
         let standard_error = estimate.standard_errors.as_ref().map(|errors| errors[position]);
         Self::new(estimate.coefficients[position], standard_error, confidence)
     }

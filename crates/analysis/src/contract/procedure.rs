@@ -5,8 +5,10 @@ use varcoef_syntax::Parameter;
 
 use super::{Choices, SettingsReader};
 
-const PROCEDURES: Choices<Procedure> =
-    Choices::new("procedure", &[("published", Procedure::Published), ("robust", Procedure::Robust)]);
+const PROCEDURES: Choices<Procedure> = Choices::new(
+    "procedure",
+    &[("published", Procedure::Published), ("robust", Procedure::Robust), ("default", Procedure::Default)],
+);
 
 /// The setting `procedure`. It decides what the word `usual` means in a method's other settings.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,6 +18,9 @@ pub enum Procedure {
     Published,
     /// Our variant, whose size holds under heteroskedasticity and in any units of measurement.
     Robust,
+    /// What a fit or a test on a table does. It adds to the robust one a free function of the smoothing variables, and
+    /// inference that holds with few clusters.
+    Default,
 }
 
 impl Procedure {

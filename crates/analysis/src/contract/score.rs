@@ -36,12 +36,14 @@ impl Score {
 
     /// One point's estimate. `truth` has the last coefficients: an intercept in front of them is not scored.
     pub fn add_estimate(&mut self, estimate: &Estimate, truth: impl ExactSizeIterator<Item = f64>) {
-        let standard_error = |k: usize| estimate.standard_errors.as_ref().map(|errors| errors[k]);
-        let numbered = (estimate.coefficients.len() - truth.len()..).zip(truth);
-        self.add(
-            numbered
-                .map(|(k, truth)| Self::with_coverage(estimate.coefficients[k] - truth, standard_error(k))),
-        );
+        let error = |(k, truth): (usize, f64)| {
+            let error = estimate.coefficients[k] - truth;
+            match estimate.uncertainty.get(k) {
+                Some(clustered) => (error, Some(error.abs() <= clustered.half_width(0.95))),
+                None => Self::with_coverage(error, estimate.standard_errors.as_ref().map(|errors| errors[k])),
+            }
+        };
+        self.add((estimate.coefficients.len() - truth.len()..).zip(truth).map(error));
     }
 
     /// How many points were added.

@@ -131,7 +131,11 @@ impl Departure {
         sorted.sort_by(f64::total_cmp);
         let rank =
             |z: f64| sorted.partition_point(|&other| other < z) + sorted.partition_point(|&other| other <= z);
-        let regressor = |row: usize| if let Term::Regressor(k) = term { sample.x[k][row] } else { 1.0 };
+        let regressor = |row: usize| match term {
+            Term::Regressor(k) => sample.x[k][row],
+            Term::Control(k) => sample.controls[k][row],
+            _ => 1.0,
+        };
         let change = |(row, &z): (usize, &f64)| regressor(row) * (rank(z) as f64 / values.len() as f64 - 1.0);
         Self::new(
             values.iter().enumerate().map(change).collect(),

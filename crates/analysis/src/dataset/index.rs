@@ -37,6 +37,24 @@ impl Levels {
         }
     }
 
+    /// The levels that occur in `rows`, for those rows alone.
+    pub fn among(&self, rows: &[usize]) -> Self {
+        let mut present: Vec<usize> = rows.iter().filter_map(|&row| self.of_row[row]).collect();
+        present.sort_unstable();
+        present.dedup();
+        Self {
+            of_row: rows.iter().map(|&row| present.binary_search(&self.of_row[row]?).ok()).collect(),
+            labels: present.iter().map(|&level| self.labels[level].clone()).collect(),
+        }
+    }
+
+    /// The same levels, numbered as in `order`.
+    pub fn in_order(&self, order: &[String]) -> Self {
+        let numbers: HashMap<&str, usize> = order.iter().map(|label| label.trim()).zip(0..).collect();
+        let number = |level: &Option<usize>| numbers.get(self.labels[(*level)?].as_str()).copied();
+        Self { of_row: self.of_row.iter().map(number).collect(), labels: order.to_vec() }
+    }
+
     /// Two labels that differ only in letter case, which is more often a slip than two units.
     pub fn near_twins(&self) -> Option<[&str; 2]> {
         let mut seen = HashMap::new();
@@ -71,10 +89,19 @@ impl Calendar {
     pub fn earlier(&self, row: usize, by: usize) -> Option<usize> {
         let place = self.places[row]?;
         let ((unit, period), _) = self.rows[place];
-        let (key, near) = ((unit, period.checked_sub(by)?), &self.rows[place.saturating_sub(by)..=place]);
+        let key = (unit, period.checked_sub(by)?);
+        let near = &self.rows[place.saturating_sub(by)..=place];
         let found =
             if near[0].0 == key { 0 } else { near.binary_search_by_key(&key, |(key, _)| *key).ok()? };
         Some(near[found].1)
+    }
+
+    /// The same unit's row `by` periods after this one.
+    pub fn later(&self, row: usize, by: usize) -> Option<usize> {
+        let place = self.places[row]?;
+        let ((unit, period), _) = self.rows[place];
+        let near = &self.rows[place..self.rows.len().min(place + by + 1)];
+        Some(near[near.binary_search_by_key(&(unit, period + by), |(key, _)| *key).ok()?].1)
     }
 
     /// By unit, and then by period.

@@ -5,12 +5,10 @@ use varcoef_syntax::{Diagnostic, Message, Piece, message};
 
 use super::evaluate::Evaluator;
 use super::index::{Calendar, Levels};
-use crate::contract::Structure;
+use super::inference::{Identified, time_by_data, time_by_name};
+use crate::contract::{RowRules, Structure};
 use crate::error::{Error, Result};
 use crate::model::{Model, Role, name_or_list};
-
-/// Among the fixed effects, a column of one of these names is taken for the time when none is given.
-const NAMES_OF_TIME: [&str; 7] = ["time", "t", "year", "period", "date", "quarter", "month"];
 
 #[derive(Default)]
 pub(super) struct Keys {
@@ -20,9 +18,10 @@ pub(super) struct Keys {
     /// The columns that the effects name, and for each effect the ones that it crosses.
     pub indices: Vec<(String, Levels)>,
     pub effects: Vec<Vec<usize>>,
-    /// Whether the unit that was given had to be crossed with other indices.
-    is_unit_widened: bool,
+    pub warnings: Vec<Message>,
     is_time_guessed: bool,
+    /// Whether a unit is known to have many rows in a period, as in a survey.
+    expects_duplicates: bool,
     is_series: bool,
 }
 
@@ -32,28 +31,28 @@ impl Keys {
         model: &Model,
         structure: Structure,
         method: &str,
+        rules: RowRules,
     ) -> Result<Self> {
         let table = evaluator.table;
         let has_effects = structure == Structure::Effects;
         let is_panel = !has_effects && structure != Structure::Series;
-        let given_or_usual = |role: Role, is_needed: bool| match model.columns(role) {
-            [] if is_needed && table.find(role.name())?.is_none() => {
-                Err(Error::input(message!(format!("`{method}` needs "), role)))
-            }
-            [] if is_needed => Ok(vec![role.name()]),
+        let given_or_usual = |role: Role, is_wanted: bool, is_needed: bool| match model.columns(role) {
+            [] if is_wanted && table.find(role.name())?.is_some() => Ok(vec![role.name()]),
+            [] if is_wanted && is_needed => Err(Error::input(message!(format!("`{method}` needs "), role))),
             given => Ok(given.iter().map(String::as_str).collect::<Vec<_>>()),
         };
         let crossed = |text| name_or_list(table, text, &[':']);
         let given_effects = model.columns(Role::Effect);
-        let unit = given_or_usual(Role::Unit, is_panel || (has_effects && given_effects.is_empty()))?;
+        let wants_unit = is_panel || (has_effects && given_effects.is_empty());
+        let unit = given_or_usual(Role::Unit, wants_unit, is_panel || !rules.infers_units)?;
         let unit: Vec<&str> = unit.into_iter().flat_map(crossed).collect();
-        let mut time = given_or_usual(Role::Time, is_panel)?.pop();
         let effects: Vec<Vec<&str>> = match given_effects {
             _ if !has_effects => Vec::new(),
+            // With no unit either, this effect has one level: it is the constant.
             [] => vec![unit.clone()],
             given => given.iter().map(|effect| crossed(effect)).collect(),
         };
-        if effects.iter().any(Vec::is_empty) {
+        if !given_effects.is_empty() && effects.iter().any(Vec::is_empty) {
             return Err(Error::input(message!(
                 Role::Effect,
                 " lists columns and their interactions, as in i,j,i:t"
@@ -61,12 +60,15 @@ impl Keys {
         }
 
         let mut keys = Self { is_series: structure == Structure::Series, ..Self::default() };
-        let is_time_like = |name: &&str| {
-            NAMES_OF_TIME.contains(&name.to_lowercase().as_str())
-                && table.find(name).ok().flatten().is_some_and(|column| table.times(column).is_ok())
-        };
+        let mut time = given_or_usual(Role::Time, is_panel, true)?.pop();
         if time.is_none() {
-            time = effects.iter().flatten().copied().find(is_time_like);
+            let mut columns = effects.concat();
+            columns.retain(|name| !(rules.infers_units && unit.contains(name)));
+            time = if rules.infers_units {
+                time_by_data(table, &columns)
+            } else {
+                time_by_name(table, &columns)
+            };
             keys.is_time_guessed = time.is_some();
         }
         if let Some(name) = time {
@@ -80,29 +82,89 @@ impl Keys {
         for name in &unit {
             keys.cross_unit(name, Levels::new(&evaluator.labels(Role::Unit, name)?));
         }
-        // With several effects, a unit is all that they tell apart besides the time.
         if has_effects && (unit.is_empty() || keys.calendar(table.rows(), |_| true).is_err()) {
-            for (name, levels) in keys.indices.clone() {
-                if !unit.iter().chain(&time).any(|taken| taken.eq_ignore_ascii_case(&name)) {
-                    keys.cross_unit(&name, levels);
-                    keys.is_unit_widened = !unit.is_empty();
-                }
-            }
+            let is_free =
+                |name: &str| !unit.iter().chain(&time).any(|taken| taken.eq_ignore_ascii_case(name));
+            let free = (0..keys.indices.len()).filter(|&index| is_free(&keys.indices[index].0)).collect();
+            let parts = if rules.infers_units { keys.infer_unit(evaluator, model, free) } else { free };
+            keys.widen_unit(&parts);
         }
+        keys.warn_of_near_twins();
         Ok(keys)
     }
 
-    pub fn warnings(&self) -> Vec<Message> {
-        let mut warnings = Vec::new();
+    /// Those of the `free` indices that belong to the unit. Where the data do not settle it, there is a warning.
+    fn infer_unit(&mut self, evaluator: &mut Evaluator, model: &Model, free: Vec<usize>) -> Vec<usize> {
+        // A condition with a lag cannot be evaluated before the unit is known.
+        let holds = model.filter.as_ref().and_then(|filter| evaluator.holds(filter).ok());
+        let rows: Vec<usize> = (0..evaluator.table.rows())
+            .filter(|&row| holds.as_ref().is_none_or(|holds| holds[row]))
+            .collect();
+        let periods = self.time.iter().map(|(_, times)| times.periods());
+        let known = periods.chain(self.unit.iter().map(|(_, levels)| &levels.of_row[..])).collect();
+        let identified = Identified { rows: &rows, known };
+        let columns: Vec<&Levels> = free.iter().map(|&index| &self.indices[index].1).collect();
+        let fewest: Vec<usize> =
+            identified.fewest_of(&columns).into_iter().map(|position| free[position]).collect();
+        let is_panel = self.time.is_some() && identified.is_panel(&columns);
+        self.expects_duplicates = !is_panel;
+        if self.unit.is_some() || fewest.len() == 1 || (is_panel && !fewest.is_empty()) {
+            return fewest;
+        }
+        let own = |effect: &Vec<usize>| {
+            effect.iter().copied().filter(|index| free.contains(index)).collect::<Vec<_>>()
+        };
+        let first = self.effects.iter().map(own).find(|indices| !indices.is_empty()).unwrap_or_default();
+        if model.columns(Role::Cluster).is_empty() {
+            let names: Vec<&str> = first.iter().map(|&index| self.indices[index].0.as_str()).collect();
+            let taken = match names.join(":") {
+                name if name.is_empty() => {
+                    "no column is known to be a unit, so the rows count as independent".to_owned()
+                }
+                name => format!(
+                    "the data do not show which columns are the unit and the time, so the unit is taken to be {name}"
+                ),
+            };
+            let remedy = message!(
+                "; if that is wrong, give ",
+                Role::Unit,
+                " and ",
+                Role::Time,
+                ", or ",
+                Role::Cluster
+            );
+            self.warnings.push(message!(taken, remedy));
+        }
+        first
+    }
+
+    /// Crosses the unit with these indices.
+    fn widen_unit(&mut self, indices: &[usize]) {
+        let was_given = self.unit.is_some();
+        for &index in indices {
+            let (name, levels) = self.indices[index].clone();
+            self.cross_unit(&name, levels);
+        }
+        if let Some((name, _)) = self.unit.as_ref().filter(|_| was_given && !indices.is_empty()) {
+            let widened = format!(" has several rows in a period, so the units and the clusters are {name}");
+            self.warnings.push(message!("a value of ", Role::Unit, widened));
+        }
+    }
+
+    fn warn_of_near_twins(&mut self) {
         let mut columns = self.unit.iter().chain(&self.indices);
         if let Some((name, [a, b])) = columns.find_map(|(name, levels)| Some((name, levels.near_twins()?))) {
-            warnings.push(format!("{name} has both `{a}` and `{b}`, which count as different").into());
+            self.warnings
+                .insert(0, format!("{name} has both `{a}` and `{b}`, which count as different").into());
         }
-        if let Some((name, _)) = self.unit.as_ref().filter(|_| self.is_unit_widened) {
-            let widened = format!(" has several rows in a period, so the units and the clusters are {name}");
-            warnings.push(message!("a value of ", Role::Unit, widened));
-        }
-        warnings
+    }
+
+    /// The levels of each effect, but for the constant.
+    pub fn effect_levels(&self) -> impl Iterator<Item = Levels> {
+        let crossed = |effect: &Vec<usize>| {
+            effect.iter().map(|&index| self.indices[index].1.clone()).reduce(|all, next| all.crossed(&next))
+        };
+        self.effects.iter().filter_map(crossed)
     }
 
     fn index(&mut self, evaluator: &mut Evaluator, name: &str) -> Result<usize> {
@@ -151,8 +213,8 @@ impl Keys {
         Calendar::new((0..rows).map(|row| self.unit_of(row).zip(self.period_of(row)).filter(|_| kept(row))))
     }
 
-    /// Says what two rows share. If the time was only a guess, it is given up, and this is a warning.
-    pub fn duplicate(&mut self, table: &Table, [first, second]: [usize; 2]) -> Result<Message> {
+    /// Says what two rows share. If the time was only a guess, it is given up, and this is at most a warning.
+    pub fn duplicate(&mut self, table: &Table, [first, second]: [usize; 2]) -> Result<Option<Message>> {
         let unit = self
             .unit
             .as_ref()
@@ -163,7 +225,8 @@ impl Keys {
         let mut found = message!(table.place(first), " and ", table.place(second), shared);
         if self.is_time_guessed {
             self.time = None;
-            return Ok(message!(found, "; with ", Role::Time, " this would be refused"));
+            return Ok((!self.expects_duplicates)
+                .then(|| message!(found, "; with ", Role::Time, " this would be refused")));
         }
         if self.is_series && unit.is_none() {
             found = message!(found, "; for one series of a panel, choose it with ", Piece::Argument("where"));

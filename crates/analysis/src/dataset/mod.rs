@@ -1,16 +1,18 @@
 //! From a table and a model to the sample that a method takes.
 
+mod categories;
 mod evaluate;
 mod index;
+mod inference;
 mod keys;
 mod rows;
 mod variables;
 
 use varcoef_data::Table;
 use varcoef_dgp::{Family, Sample};
-use varcoef_syntax::{Message, message};
+use varcoef_syntax::{Message, Settings, message};
 
-use crate::contract::{Description, Structure};
+use crate::contract::{Description, RowRules, SettingsReader, Structure};
 use crate::error::{Error, Result};
 use crate::model::{Model, Names, Role};
 use evaluate::Evaluator;
@@ -43,33 +45,45 @@ pub struct Dataset {
 }
 
 impl Dataset {
-    /// The sample that a method of this description takes from `table`.
-    pub fn new(table: &Table, model: &Model, method: &Description) -> Result<Self> {
+    /// The sample that a method of this description takes from `table`, at these `settings`.
+    pub fn new(table: &Table, model: &Model, method: &Description, settings: &Settings) -> Result<Self> {
+        let settings = SettingsReader::new(settings, settings, &method.parameters);
+        let rules = RowRules::read(&settings);
         let structure = match method.needs.structure {
             // An experiment may test one series of a panel.
             Structure::Series if !model.columns(Role::Unit).is_empty() => Structure::Balanced,
             structure => structure,
         };
-        let names = Names::read(model, method.needs.has_moderators())?;
+        let mut names = Names::read(model, method.needs.has_moderators())?;
         check_moderators(&names, method)?;
         let mut evaluator = Evaluator::new(table, model);
-        let mut keys = Keys::read(&mut evaluator, model, structure, method.name)?;
-        let mut warnings = [table.remarks(), &keys.warnings()].concat();
+        let mut keys = Keys::read(&mut evaluator, model, structure, method.name, rules)?;
+        let mut warnings = [table.remarks(), &keys.warnings].concat();
         let mut rows = Rows::select(&mut evaluator, &mut keys, model, &mut warnings)?;
         let variables = Variables::read(&mut evaluator, &names, &mut rows)?;
+        if rules.drops_singletons {
+            rows.drop_singletons(&keys);
+        }
         sort(&mut rows.kept, &keys, &variables);
         if structure == Structure::Balanced || (model.balance && keys.time.is_some()) {
             rows.balance(&keys, table, method.name, model.balance)?;
         }
 
-        let (mut sample, period_labels) = indexed(&rows, &keys, structure);
-        if sample.shape.periods > MOST_PERIODS {
-            let span = sample.shape.periods;
-            return Err(table
-                .error(format!("its times span {span} periods, past the limit of {MOST_PERIODS}"))
-                .into());
-        }
-        variables.fill(&mut sample, &evaluator, &rows.kept)?;
+        let (sample, period_labels) = loop {
+            rows.check_any_left(table)?;
+            let (mut sample, period_labels) = indexed(&rows, &keys, structure);
+            if sample.shape.periods > MOST_PERIODS {
+                let span = sample.shape.periods;
+                return Err(table
+                    .error(format!("its times span {span} periods, past the limit of {MOST_PERIODS}"))
+                    .into());
+            }
+            variables.fill(&mut sample, &mut names, &evaluator, &rows.kept)?;
+            // What a unit needs depends on the number of dummies, and that on the rows.
+            if !rows.drop_short_units(&keys, (method.fewest_rows)(&settings, &sample.shape)) {
+                break (sample, period_labels);
+            }
+        };
         Ok(Self {
             sample,
             names,
@@ -83,6 +97,16 @@ impl Dataset {
             time: keys.time.map(|(name, _)| name),
             period_labels,
         })
+    }
+
+    /// Text that is equal for two `settings` of a method if they give it the same rows.
+    pub fn rules(method: &Description, settings: &Settings) -> String {
+        let settings = SettingsReader::new(settings, settings, &method.parameters);
+        // The need for rows grows with the regressors, so one of them shows whether two settings differ in it.
+        let mut shape = Sample::observed(Family::Panel, &[]).shape;
+        shape.regressors = 1;
+        let rules = (method.needs.structure == Structure::Effects).then(|| RowRules::read(&settings));
+        format!(";{rules:?};{}", (method.fewest_rows)(&settings, &shape))
     }
 
     /// The sample.
@@ -139,7 +163,11 @@ fn indexed(rows: &Rows, keys: &Keys, structure: Structure) -> (Sample<'static>, 
     let mut sample = Sample::observed(family, &pairs);
     let labels =
         |&index: &usize| rows.kept.iter().filter_map(|&row| keys.indices[index].1.of_row[row]).collect();
-    sample.effects = keys.effects.iter().map(|effect| effect.iter().map(labels).collect()).collect();
+    let effect = |indices: &Vec<usize>| match indices[..] {
+        [] => vec![vec![0; pairs.len()]],
+        _ => indices.iter().map(labels).collect(),
+    };
+    sample.effects = keys.effects.iter().map(effect).collect();
     sample.unit_labels = unit_labels;
     let label = |&period: &usize| Some((renumbered(period), keys.time.as_ref()?.1.label(period)?));
     (sample, periods.iter().filter_map(label).collect())

@@ -1,9 +1,12 @@
 //! Which rows are used, and why each of the others is not.
 
+use std::collections::HashSet;
+
 use varcoef_data::Table;
 use varcoef_syntax::{Message, Piece, message};
 
 use super::evaluate::Evaluator;
+use super::index::Levels;
 use super::keys::Keys;
 use crate::error::{Error, Result};
 use crate::model::{Model, Role};
@@ -30,16 +33,14 @@ impl Rows {
         let mut rows = Self { kept: (0..table.rows()).collect(), dropped: Vec::new() };
         evaluator.calendar = keys.calendar(table.rows(), |_| true).ok().filter(|_| keys.has_time());
         if let Some(filter) = &model.filter {
-            let cells = evaluator.cells("where", filter)?;
-            let holds = |cell| Ok(evaluator.number(cell)?.is_some_and(|truth| truth != 0.0));
-            let holds = cells.into_iter().map(holds).collect::<Result<Vec<_>>>()?;
+            let holds = evaluator.holds(filter)?;
             rows.drop_where(format!("`{filter}` does not hold"), |row| !holds[row]);
         }
         // The filter may be what makes the rows distinct, as when it picks one series from a panel.
         if evaluator.calendar.is_none() && keys.has_time() {
             match keys.calendar(table.rows(), |row| rows.kept.binary_search(&row).is_ok()) {
                 Ok(calendar) => evaluator.calendar = Some(calendar),
-                Err(twins) => warnings.push(keys.duplicate(table, twins)?),
+                Err(twins) => warnings.extend(keys.duplicate(table, twins)?),
             }
         }
         rows.drop_unidentified(keys);
@@ -69,6 +70,43 @@ impl Rows {
         if let Some((name, times)) = &keys.time {
             self.drop_where(format!("{name} is missing"), |row| times.periods()[row].is_none());
         }
+    }
+
+    /// Drops the rows that are alone in a level of some effect, until none is. The effect fits such a row exactly.
+    pub fn drop_singletons(&mut self, keys: &Keys) {
+        let effects: Vec<Levels> = keys.effect_levels().map(|levels| levels.among(&self.kept)).collect();
+        // A level's number of rows, and the XOR of their positions, which is the last row's own.
+        let mut tallies: Vec<Vec<(usize, usize)>> =
+            effects.iter().map(|effect| vec![(0, 0); effect.labels.len()]).collect();
+        for (effect, tallies) in effects.iter().zip(&mut tallies) {
+            for (position, &level) in effect.of_row.iter().flatten().enumerate() {
+                tallies[level] = (tallies[level].0 + 1, tallies[level].1 ^ position);
+            }
+        }
+        let mut pending: Vec<usize> =
+            tallies.iter().flatten().filter(|tally| tally.0 == 1).map(|tally| tally.1).collect();
+        let mut dropped = HashSet::new();
+        while let Some(position) = pending.pop() {
+            if !dropped.insert(self.kept[position]) {
+                continue;
+            }
+            for (effect, tallies) in effects.iter().zip(&mut tallies) {
+                let tally = &mut tallies[effect.of_row[position].unwrap_or_default()];
+                *tally = (tally.0 - 1, tally.1 ^ position);
+                pending.extend((tally.0 == 1).then_some(tally.1));
+            }
+        }
+        self.drop_where("singletons, each alone in a level of some effect", |row| dropped.contains(&row));
+    }
+
+    /// Drops the units with fewer than `fewest` rows, and says whether there were any. The kept rows are sorted.
+    pub fn drop_short_units(&mut self, keys: &Keys, fewest: usize) -> bool {
+        let short: Vec<_> =
+            self.by_unit(keys).filter(|rows| rows.len() < fewest).map(|rows| keys.unit_of(rows[0])).collect();
+        let reason =
+            format!("in the {} unit(s) with fewer than the {fewest} rows that the method needs", short.len());
+        self.drop_where(reason, |row| short.binary_search(&keys.unit_of(row)).is_ok());
+        !short.is_empty()
     }
 
     pub fn check_any_left(&self, table: &Table) -> Result<()> {

@@ -3,7 +3,9 @@
 use varcoef_dgp::Sample;
 use varcoef_syntax::{Message, Piece, message};
 
+use super::categories;
 use super::evaluate::{Cell, Evaluator};
+use super::index::Levels;
 use super::rows::Rows;
 use crate::error::{Error, Result};
 use crate::model::{Names, Reading, Role};
@@ -11,71 +13,168 @@ use crate::model::{Names, Reading, Role};
 /// The fourth power of anything larger overflows.
 const LARGEST_VALUE: f64 = 1e70;
 
+/// A value for each of the table's rows.
+enum Values {
+    Numbers(Vec<Cell>),
+    Levels(Levels),
+}
+
 struct Variable {
     role: Role,
     name: String,
-    /// One for each of the table's rows.
-    cells: Vec<Cell>,
+    values: Values,
 }
 
 pub(super) struct Variables(Vec<Variable>);
 
 impl Variables {
-    /// Evaluates every variable, and drops the rows in which one is missing.
+    /// Evaluates every variable, and drops the rows in which one is missing or the weight is zero.
     pub fn read(evaluator: &mut Evaluator, names: &Names, rows: &mut Rows) -> Result<Self> {
         let mut variables = Vec::new();
         for &role in Role::ALL.iter().filter(|role| !matches!(role.reading(), Reading::Elsewhere)) {
-            for name in names.of(role) {
-                let cells = evaluator.cells(role.name(), name)?;
-                rows.drop_where(format!("{name} is missing"), |row| matches!(cells[row], Cell::Missing));
-                variables.push(Variable { role, name: name.clone(), cells });
+            for text in names.of(role) {
+                let variable = Variable::read(evaluator, role, text)?;
+                rows.drop_where(format!("{} is missing", variable.name), |row| variable.is_missing(row));
+                if let (Reading::Weights(_), Values::Numbers(cells)) = (role.reading(), &variable.values) {
+                    rows.drop_where("the weight is zero", |row| matches!(cells[row], Cell::Number(0.0)));
+                }
+                variables.push(variable);
             }
         }
         rows.check_any_left(evaluator.table)?;
         // While the rows are in the table's order, a message names the first that is at fault.
-        variables.iter().try_for_each(|variable| variable.numbers(evaluator, &rows.kept).map(drop))?;
+        for variable in &variables {
+            if let Values::Numbers(cells) = &variable.values {
+                variable.numbers(cells, evaluator, &rows.kept)?;
+            }
+        }
         Ok(Self(variables))
     }
 
     /// A row's values, as keys to sort by.
     pub fn bits(&self, row: usize) -> impl Iterator<Item = Option<usize>> {
-        self.0.iter().map(move |variable| match variable.cells[row] {
-            Cell::Number(number) => Some(number.to_bits() as usize),
-            _ => None,
+        self.0.iter().map(move |variable| match &variable.values {
+            Values::Levels(levels) => levels.of_row[row],
+            Values::Numbers(cells) => match cells[row] {
+                Cell::Number(number) => Some(number.to_bits() as usize),
+                _ => None,
+            },
         })
     }
 
-    /// Gives the `sample` the values in its `rows`.
-    pub fn fill(&self, sample: &mut Sample, evaluator: &Evaluator, rows: &[usize]) -> Result<()> {
+    /// Gives the `sample` the values in its `rows`, and `names` those of any dummies.
+    pub fn fill(
+        &self,
+        sample: &mut Sample,
+        names: &mut Names,
+        evaluator: &Evaluator,
+        rows: &[usize],
+    ) -> Result<()> {
         for variables in self.0.chunk_by(|a, b| a.role == b.role) {
+            let role = variables[0].role;
             let mut columns = Vec::new();
             for variable in variables {
-                let column = variable.fitted_to(sample, variable.numbers(evaluator, rows)?);
-                columns.push(column.map_err(|problem| variable.error(evaluator, problem))?);
+                columns.extend(variable.columns(sample, names, evaluator, rows)?);
             }
-            if let Reading::Numbers(store) | Reading::ByPeriod(store) = variables[0].role.reading() {
-                store(sample, columns);
-            }
+            let (own_names, columns): (Vec<String>, Vec<Vec<f64>>) = columns.into_iter().unzip();
+            names.set(role, own_names);
+            role.reading().store(sample, columns);
         }
         sample.count_columns();
-        Ok(())
+        names.check_counts()
     }
 }
 
 impl Variable {
-    fn numbers(&self, evaluator: &Evaluator, rows: &[usize]) -> Result<Vec<f64>> {
-        let number = |&row: &usize| {
-            let number = evaluator.number(self.cells[row]).map_err(|error| error.about(self.role.name()))?;
-            let number = number.unwrap_or_default();
-            if number.abs() <= LARGEST_VALUE {
-                return Ok(number);
+    fn read(evaluator: &mut Evaluator, role: Role, text: &str) -> Result<Self> {
+        let categories = match role.reading() {
+            Reading::Labels(_) => Some((text, evaluator.crossed_labels(role, text)?)),
+            Reading::Terms(_) => categories::read(evaluator, role, text)?,
+            _ => None,
+        };
+        let (name, values) = match categories {
+            Some((name, levels)) => (name, Values::Levels(levels)),
+            None => (text, Values::Numbers(evaluator.cells(role.name(), text)?)),
+        };
+        Ok(Self { role, name: name.to_owned(), values })
+    }
+
+    fn is_missing(&self, row: usize) -> bool {
+        match &self.values {
+            Values::Numbers(cells) => matches!(cells[row], Cell::Missing),
+            Values::Levels(levels) => levels.of_row[row].is_none(),
+        }
+    }
+
+    /// Its columns in the sample, each with its name.
+    fn columns(
+        &self,
+        sample: &Sample,
+        names: &mut Names,
+        evaluator: &Evaluator,
+        rows: &[usize],
+    ) -> Result<Vec<(String, Vec<f64>)>> {
+        let refuse = |problem| self.error(evaluator, problem);
+        let levels = match &self.values {
+            Values::Levels(levels) => levels.among(rows),
+            Values::Numbers(cells) => {
+                let is_term = matches!(self.role.reading(), Reading::Terms(_));
+                if let Some(base) =
+                    is_term.then(|| categories::falsehood(evaluator.table, &self.name)).flatten()
+                {
+                    names.base_levels.insert(self.name.clone(), base);
+                }
+                let values = self.fitted_to(sample, self.numbers(cells, evaluator, rows)?).map_err(refuse)?;
+                return Ok(vec![(self.name.clone(), values)]);
             }
-            let value = Piece::value(format_args!("{number:e}"));
-            let limit = format!(", past the limit of {LARGEST_VALUE:e}");
-            Err(self.error(
-                evaluator,
-                message!(evaluator.table.place(row), ": ", self.column(), " is ", value, limit),
-            ))
+        };
+        let column = |value: &dyn Fn(usize) -> f64| {
+            levels.of_row.iter().flatten().map(|&level| value(level)).collect()
+        };
+        let most = self.role.count().end() + 1;
+        match (&levels.labels[..], self.role.reading()) {
+            ([only], _) => Err(refuse(message!(
+                self.role,
+                ": ",
+                self.column(),
+                " is ",
+                Piece::value(only),
+                " in every row used"
+            ))),
+            (_, Reading::Labels(_)) => Ok(vec![(self.name.clone(), column(&|level| level as f64))]),
+            (labels, _) if labels.len() > most => {
+                let excess = format!(
+                    " has {} levels, past the limit of {most}; such a column belongs in ",
+                    labels.len()
+                );
+                Err(refuse(message!(self.column(), excess, Role::Effect)))
+            }
+            (labels, _) => {
+                names.base_levels.insert(self.name.clone(), labels[0].clone());
+                let dummy = |own: usize| {
+                    (Names::dummy(&self.name, &labels[own]), column(&|level| f64::from(level == own)))
+                };
+                Ok((1..labels.len()).map(dummy).collect())
+            }
+        }
+    }
+
+    fn numbers(&self, cells: &[Cell], evaluator: &Evaluator, rows: &[usize]) -> Result<Vec<f64>> {
+        let is_weight = matches!(self.role.reading(), Reading::Weights(_));
+        let number = |&row: &usize| {
+            let number = evaluator.number(cells[row]).map_err(|error| error.about(self.role.name()))?;
+            let (value, flaw) = match number.unwrap_or_default() {
+                number if number.abs() > LARGEST_VALUE => {
+                    (format!("{number:e}"), format!(", past the limit of {LARGEST_VALUE:e}"))
+                }
+                number if is_weight && number < 0.0 => {
+                    (number.to_string(), ", and a weight cannot be negative".to_owned())
+                }
+                number => return Ok(number),
+            };
+            let place = evaluator.table.place(row);
+            Err(self
+                .error(evaluator, message!(place, ": ", self.column(), " is ", Piece::Value(value), flaw)))
         };
         rows.iter().map(number).collect()
     }

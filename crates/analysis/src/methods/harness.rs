@@ -39,6 +39,7 @@ impl<T> Registered<T> {
             .as_ref()
             .unwrap_or(&self.description.needs)
             .check(shape)?;
+        self.description.check_roles(shape)?;
         (self.tune)(&settings, shape)
     }
 

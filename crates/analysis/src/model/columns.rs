@@ -60,7 +60,6 @@ impl Columns {
             Role::Unit => &mut self.unit,
             Role::Time => &mut self.time,
             Role::Effect => &mut self.effects,
-            #[expect(unreachable_patterns)]
             other => self.others.entry(other).or_default(),
         }
     }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use indexmap::IndexMap;
 use varcoef_syntax::message;
 
 use super::{Model, Role};
@@ -17,25 +18,35 @@ pub enum Term {
     Trend,
     /// A column of the sample's `x`, from 0.
     Regressor(usize),
+    /// A column of its `controls`.
+    Control(usize),
 }
 
 /// The names of a sample's variables, in the sample's order.
 #[derive(Clone, Debug)]
-pub struct Names(BTreeMap<Role, Vec<String>>);
+pub struct Names {
+    roles: BTreeMap<Role, Vec<String>>,
+    /// For each categorical variable, the level that has no dummy.
+    pub(crate) base_levels: IndexMap<String, String>,
+}
 
 impl Names {
     /// The candidates become the last smoothing variables, and a method that has none of those gets neither.
     pub(crate) fn read(model: &Model, has_moderators: bool) -> Result<Self> {
-        let mut names = Self(model.roles.clone());
+        let mut names = Self { roles: model.roles.clone(), base_levels: IndexMap::new() };
         let candidates = model.columns(Role::Candidate);
-        let moderators = names.0.entry(Role::Moderator).or_default();
+        let moderators = names.roles.entry(Role::Moderator).or_default();
         moderators.retain(|name| !candidates.contains(name));
         moderators.extend_from_slice(candidates);
         if !has_moderators {
-            names.0.retain(|role, _| !matches!(role, Role::Moderator | Role::Candidate));
+            names.roles.retain(|role, _| !matches!(role, Role::Moderator | Role::Candidate));
         }
+        names.check_counts().map(|()| names)
+    }
+
+    pub(crate) fn check_counts(&self) -> Result<()> {
         for &role in Role::ALL {
-            let count = names.of(role).len();
+            let count = self.of(role).len();
             if !role.count().contains(&count) {
                 let (least, most) = role.count().into_inner();
                 let limits =
@@ -43,12 +54,21 @@ impl Names {
                 return Err(Error::input(message!(role, limits)));
             }
         }
-        Ok(names)
+        Ok(())
+    }
+
+    pub(crate) fn set(&mut self, role: Role, names: Vec<String>) {
+        self.roles.insert(role, names);
+    }
+
+    /// The name of the dummy for one `level` of a categorical variable.
+    pub(crate) fn dummy(variable: &str, level: &str) -> String {
+        format!("{variable}={level}")
     }
 
     /// The variables of one role.
     pub fn of(&self, role: Role) -> &[String] {
-        self.0.get(&role).map_or(&[], Vec::as_slice)
+        self.roles.get(&role).map_or(&[], Vec::as_slice)
     }
 
     /// The same, with commas between them.
@@ -63,6 +83,7 @@ impl Names {
             Term::Intercept => "(intercept)",
             Term::Trend => "(trend)",
             Term::Regressor(position) => column(Role::Regressor, position),
+            Term::Control(position) => column(Role::Control, position),
         }
     }
 }

@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use varcoef_dgp::Sample;
+use varcoef_models::Variable;
 use varcoef_syntax::{Message, Piece};
 
 const MOST_REGRESSORS: usize = 200;
@@ -30,6 +31,12 @@ pub enum Role {
     Time,
     /// Fixed effects, with `:` for an interaction.
     Effect,
+    /// Regressors whose coefficients are constant.
+    Control,
+    /// Each row's weight in the sums of squares.
+    Weight,
+    /// One or two groupings within which the errors may be correlated, with `:` for an interaction.
+    Cluster,
 }
 
 /// How a role's columns are read, and where they go in a sample.
@@ -37,10 +44,29 @@ pub enum Role {
 pub(crate) enum Reading {
     /// A number in each row.
     Numbers(fn(&mut Sample, Vec<Vec<f64>>)),
+    /// The same, where text and `factor(k)` become dummies.
+    Terms(fn(&mut Sample, Vec<Vec<f64>>)),
+    /// A number in each row that is not negative. Rows where it is zero are dropped.
+    Weights(fn(&mut Sample, Vec<Vec<f64>>)),
+    /// A label in each row, numbered from 0.
+    Labels(fn(&mut Sample, Vec<Vec<usize>>)),
     /// A number in each period, which all units share.
     ByPeriod(fn(&mut Sample, Vec<Vec<f64>>)),
     /// The columns are read under another role, or identify the rows.
     Elsewhere,
+}
+
+impl Reading {
+    pub fn store(self, sample: &mut Sample, columns: Vec<Vec<f64>>) {
+        let labels = |column: &Vec<f64>| column.iter().map(|&label| label as usize).collect();
+        match self {
+            Self::Numbers(store) | Self::Terms(store) | Self::Weights(store) | Self::ByPeriod(store) => {
+                store(sample, columns)
+            }
+            Self::Labels(store) => store(sample, columns.iter().map(labels).collect()),
+            Self::Elsewhere => {}
+        }
+    }
 }
 
 impl Role {
@@ -55,6 +81,9 @@ impl Role {
         Self::Unit,
         Self::Time,
         Self::Effect,
+        Self::Control,
+        Self::Weight,
+        Self::Cluster,
     ];
 
     /// The name of its argument, in every front end.
@@ -69,6 +98,9 @@ impl Role {
             Self::Unit => "unit",
             Self::Time => "time",
             Self::Effect => "effects",
+            Self::Control => "controls",
+            Self::Weight => "weights",
+            Self::Cluster => "cluster",
         }
     }
 
@@ -76,7 +108,8 @@ impl Role {
     pub(crate) fn count(self) -> RangeInclusive<usize> {
         match self {
             Self::Response => 1..=1,
-            Self::Time => 0..=1,
+            Self::Time | Self::Weight => 0..=1,
+            Self::Cluster => 0..=2,
             Self::Regressor => 1..=MOST_REGRESSORS,
             Self::Moderator | Self::Candidate => 0..=MOST_MODERATORS,
             _ => 0..=MOST_REGRESSORS,
@@ -88,10 +121,25 @@ impl Role {
         !matches!(self, Self::Response | Self::Regressor | Self::Moderator | Self::Unit | Self::Time)
     }
 
+    /// The role and the position of a column that an error of `varcoef-models` names.
+    pub(crate) fn of(variable: Variable) -> Option<(Self, usize)> {
+        Some(match variable {
+            Variable::Response => (Self::Response, 0),
+            Variable::State(position) => (Self::Moderator, position),
+            Variable::Proxy(position) => (Self::Proxy, position),
+            Variable::CommonFactor(position) => (Self::Common, position),
+            Variable::Control(position) => (Self::Control, position),
+            _ => return None,
+        })
+    }
+
     pub(crate) fn reading(self) -> Reading {
         match self {
             Self::Response => Reading::Numbers(|sample, columns| sample.y = columns.concat()),
-            Self::Regressor => Reading::Numbers(|sample, columns| sample.x = columns),
+            Self::Control => Reading::Terms(|sample, columns| sample.controls = columns),
+            Self::Weight => Reading::Weights(|sample, columns| sample.weights = columns.concat()),
+            Self::Cluster => Reading::Labels(|sample, columns| sample.clusters = columns),
+            Self::Regressor => Reading::Terms(|sample, columns| sample.x = columns),
             Self::Moderator => Reading::Numbers(|sample, columns| sample.z = columns),
             Self::Proxy => Reading::Numbers(|sample, columns| sample.proxies = columns),
             Self::Common => Reading::ByPeriod(|sample, columns| sample.factors = columns),

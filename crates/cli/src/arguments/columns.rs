@@ -8,7 +8,7 @@ const HEADING: &str = "Columns, by name or as expressions such as log(gsp), log(
 /// Each role's flag has the role's name. Here are its value's name and its help.
 const ROLES: &[(Role, &str, &str)] = &[
     (Role::Response, "Y", "The response"),
-    (Role::Regressor, "A,B", "The regressors"),
+    (Role::Regressor, "A,B", "The regressors. Text columns and factor(k) become dummies"),
     (Role::Moderator, "C,D", "What the coefficients vary with"),
     (Role::Unit, "UNIT", "The cross-sectional unit, or several columns that identify it together"),
     (Role::Time, "TIME", "The period: whole numbers, 196307, 1963Q3, 1963m7 or dates"),
@@ -16,6 +16,17 @@ const ROLES: &[(Role, &str, &str)] = &[
         Role::Effect,
         "I,J,I:T",
         "Fixed effects, with `:` for an interaction [default for lsdv, profile and their tests: the unit]",
+    ),
+    (
+        Role::Control,
+        "W1,W2",
+        "Regressors whose coefficients are constant. Text columns and factor(k) become dummies",
+    ),
+    (Role::Weight, "W", "Each row's weight in the sums of squares, as in weighted least squares"),
+    (
+        Role::Cluster,
+        "A[,B]",
+        "One or two groupings within which the errors may be correlated [default: the unit]",
     ),
     (Role::Candidate, "Z2", "For `relevance`: the smoothing variables under test [default: the last in --z]"),
     (Role::Proxy, "A,B", "Further covariates whose cross-section means stand in for unobserved factors"),

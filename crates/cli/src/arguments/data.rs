@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use varcoef_analysis::{Analysis, Columns, Options};
+use varcoef_analysis::{Analysis, Options};
 use varcoef_data::{DateOrder, Decimal, ReadOptions, Table};
 use varcoef_runner::Value;
 
@@ -46,13 +46,13 @@ struct TuningFlags {
     /// The splines' unobserved factors, or `ratio` or `information`
     #[arg(long, allow_negative_numbers = true)]
     factors: Option<String>,
-    /// Terms whose coefficients are constant, in a spline fit or under the null
+    /// In a test, the coefficients under test; the others stay free to vary. In a spline fit, the constant ones
     #[arg(long, value_name = "X2")]
     constant: Vec<String>,
     /// Terms whose coefficients are zero under the null, in one series; `intercept` is one
     #[arg(long, value_name = "X2")]
     zero: Vec<String>,
-    /// Leave out the intercept that the time-series and spline methods fit
+    /// Leave out the intercept, which is the smoothing variable's own effect
     #[arg(long)]
     no_intercept: bool,
     /// Bootstrap draws [default: 999, and 199 in `calibrate`]
@@ -92,6 +92,11 @@ struct ReadingFlags {
 impl DataArguments {
     /// Reads the file and prepares `method` on it. None of the `outputs` may be that file.
     pub fn analysis(&self, method: &str, outputs: &[&Option<PathBuf>]) -> Result<Analysis> {
+        self.analysis_of(method, &self.table(outputs, false)?)
+    }
+
+    /// The file's columns that the flags mention, or if it `is_whole` all of them.
+    pub fn table(&self, outputs: &[&Option<PathBuf>], is_whole: bool) -> Result<Table> {
         let is_input = |path: &Path| {
             path.canonicalize().is_ok_and(|path| self.file.canonicalize().is_ok_and(|input| input == path))
         };
@@ -100,9 +105,13 @@ impl DataArguments {
             "the output would overwrite {}",
             self.file.display()
         );
-        let columns = self.columns.columns();
-        let table = Table::read(&self.file, &self.reading.options(&columns))?;
-        Ok(Analysis::new(method, &table, &columns, &self.tuning.options())?)
+        let mut options = self.reading.options();
+        options.mentioned_in = (!is_whole).then(|| self.columns.columns().mentions());
+        Ok(Table::read(&self.file, &options)?)
+    }
+
+    pub fn analysis_of(&self, method: &str, table: &Table) -> Result<Analysis> {
+        Ok(Analysis::new(method, table, &self.columns.columns(), &self.tuning.options())?)
     }
 }
 
@@ -131,7 +140,7 @@ impl TuningFlags {
 }
 
 impl ReadingFlags {
-    fn options(&self, columns: &Columns) -> ReadOptions {
+    fn options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
         options.encoding = self.encoding.clone();
         options.missing = self.missing.clone();
@@ -142,7 +151,6 @@ impl ReadingFlags {
             .dates
             .as_deref()
             .map(|order| if order == "dmy" { DateOrder::DayFirst } else { DateOrder::MonthFirst });
-        options.mentioned_in = Some(columns.mentions());
         options
     }
 }

@@ -5,10 +5,11 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::builder::PossibleValuesParser;
-use varcoef_report::{fit_summary, fit_table, plot_fit};
+use varcoef_analysis::FitOptions;
+use varcoef_report::{fit_summary, fit_table, plot_fit, residual_columns};
 
 use crate::arguments::{DataArguments, picture, with_extension};
-use crate::output::{print_report, write_table};
+use crate::output::{print_report, with_progress, write_columns, write_table};
 
 /// Estimate coefficients or curves on your own data
 #[derive(clap::Args)]
@@ -31,16 +32,29 @@ pub(crate) struct Fit {
     /// Write every coefficient and point, as CSV or TSV
     #[arg(long, value_name = "FILE", value_parser = |text: &str| with_extension(text, ["csv", "tsv"]))]
     out: Option<PathBuf>,
+    /// Write the rows used, with their fitted values and residuals, as CSV, TSV or Parquet
+    #[arg(long, value_name = "FILE", value_parser = |text: &str| with_extension(text, ["csv", "tsv", "parquet"]))]
+    residuals: Option<PathBuf>,
     #[command(flatten)]
     data: DataArguments,
 }
 
 impl Fit {
     pub fn run(self) -> Result<ExitCode> {
-        let fit =
-            self.data.analysis(&self.method, &[&self.plot, &self.out])?.fit(&self.at, self.confidence)?;
+        let mut options = FitOptions::default();
+        options.at = self.at.clone();
+        options.confidence = self.confidence;
+        options.residuals = self.residuals.is_some();
+        let table = self.data.table(&[&self.plot, &self.out, &self.residuals], options.residuals)?;
+        let analysis = self.data.analysis_of(&self.method, &table)?;
+        // Unless it is written out again, the table's memory is free for the fit.
+        let table = options.residuals.then_some(table);
+        let fit = with_progress("fit", Some(1), |progress| analysis.fit_with(&options, progress))??;
         print_report(&fit, &fit.basis.warnings, self.data.json, fit_summary)?;
         self.out.iter().try_for_each(|path| write_table(Some(path), &fit_table(&fit)))?;
+        if let Some((path, table)) = self.residuals.as_deref().zip(table) {
+            write_columns(Some(path), residual_columns(&fit, &table))?;
+        }
         self.plot.iter().try_for_each(|path| plot_fit(&fit, path))?;
         Ok(ExitCode::SUCCESS)
     }

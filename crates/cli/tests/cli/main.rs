@@ -10,6 +10,7 @@ mod released;
 mod replicate;
 mod report;
 mod resume;
+mod roles;
 mod shards;
 mod studies;
 mod verdicts;
@@ -38,6 +39,15 @@ fn checkout() -> PathBuf {
 impl Project {
     fn empty() -> Self {
         Self(tempfile::tempdir().unwrap())
+    }
+
+    /// Small generated files, each in a situation that real data are often in.
+    fn with_inputs() -> Self {
+        let project = Self::empty();
+        for file in checkout().join("crates/cli/tests/inputs").read_dir().unwrap().map(Result::unwrap) {
+            fs::copy(file.path(), project.0.path().join(file.file_name())).unwrap();
+        }
+        project
     }
 
     /// Table 3 with fewer replications and draws.

@@ -37,7 +37,7 @@ fn problems_in_the_data() {
             "fit lsdv twice.csv --y y --x x --time time",
             "twice.csv: line 16 and line 17 are duplicates: both have unit u1 and time 2002",
         ),
-        ("fit lsdv p.csv --y y --x unit", "p.csv: line 2, column `unit`: `u0` is not a number"),
+        ("fit lsdv p.csv --y unit --x x", "p.csv: line 2, column `unit`: `u0` is not a number"),
         ("fit lsdv p.csv --y 'log(size)' --x x", "line 2"),
         ("fit lsdv p.csv --y y --x 'x,2*x'", "`2*x` is collinear"),
         (

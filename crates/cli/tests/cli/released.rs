@@ -65,7 +65,14 @@ fn every_fit_test_and_calibration() {
     let answers = read("answers.jsonl");
     assert_eq!(commands.len(), answers.lines().count());
     let check = |(command, answer): (&String, &str)| {
-        let found = difference(&serde_json::from_str(answer).unwrap(), &project.json(command), tolerance)?;
+        let answer: Value = serde_json::from_str(answer).unwrap();
+        // The release's default is the robust procedure, where a method had more than the paper's.
+        let flag = match answer["as_published"] == true {
+            true if command.ends_with("--as-published") => "",
+            true => "--as-published",
+            false => "--set procedure=robust",
+        };
+        let found = difference(&answer, &project.json(&format!("{command} {flag}")), tolerance)?;
         Some(format!("{command}: {found}"))
     };
     let differences: Vec<String> = commands.iter().zip(answers.lines()).filter_map(check).collect();

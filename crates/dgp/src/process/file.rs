@@ -46,6 +46,11 @@ struct SampleSection {
     proxies: Vec<Text>,
     #[serde(default)]
     factors: Vec<Text>,
+    #[serde(default)]
+    controls: Vec<Text>,
+    weights: Option<Text>,
+    #[serde(default)]
+    cluster: Vec<Text>,
     observed: Option<Text>,
     #[serde(default)]
     coefficients: Vec<Text>,
@@ -171,6 +176,9 @@ fn roles(source: &Source, section: &SampleSection) -> Result<Roles> {
         z: list(&section.z)?,
         proxies: list(&section.proxies)?,
         factors: list(&section.factors)?,
+        controls: list(&section.controls)?,
+        weights: list(section.weights.as_slice())?,
+        cluster: list(&section.cluster)?,
         observed: list(section.observed.as_slice())?,
         coefficients: list(&section.coefficients)?,
     })

@@ -30,6 +30,10 @@ pub(crate) struct Roles {
     pub z: Vec<Reference>,
     pub proxies: Vec<Reference>,
     pub factors: Vec<Reference>,
+    pub controls: Vec<Reference>,
+    /// None or one.
+    pub weights: Vec<Reference>,
+    pub cluster: Vec<Reference>,
     /// None or one: the rows where it is zero are missing.
     pub observed: Vec<Reference>,
     /// Functions of z: the true coefficient of each x.
@@ -40,6 +44,7 @@ impl Roles {
     fn references(&self) -> impl Iterator<Item = &Reference> {
         [&self.x, &self.z, &self.proxies, &self.factors, &self.observed, &self.coefficients]
             .into_iter()
+            .chain([&self.controls, &self.weights, &self.cluster])
             .flatten()
             .chain([&self.y])
     }

@@ -1,12 +1,14 @@
 //! A fit, a test or a calibration as plain text, and a fit as a table.
 
 mod layout;
+mod residuals;
 
 use varcoef_analysis::{Calibration, Curve, Fit, Point, Setup, SizeVerdict, TestReport};
 use varcoef_data::TextTable;
 
 use crate::labels::{percent, printable};
 use layout::{aligned, fields, number};
+pub use residuals::residual_columns;
 
 /// A summary shows at most this many of a curve's points, and of units' curves. The other outputs have all.
 const MOST_POINTS_SHOWN: usize = 12;
@@ -194,6 +196,14 @@ fn basis(basis: &Setup) -> Vec<(&'static str, String)> {
     lines.extend(
         basis.dropped.iter().map(|dropped| ("Dropped", format!("{}: {}", dropped.rows, dropped.reason))),
     );
+    let clusters =
+        basis.clusters.zip(basis.cluster.as_ref()).map(|(count, columns)| match columns.contains(", ") {
+            true => format!("two-way by {columns}; {count} in the way with fewer"),
+            false => format!("{count} ({columns})"),
+        });
+    lines.push(("Clusters", clusters.unwrap_or_else(|| "none".to_owned())));
+    lines.extend(basis.weights.clone().map(|weights| ("Weights", weights)));
+    lines.extend(basis.base_levels.iter().map(|(name, level)| ("Base level", format!("{level} for {name}"))));
     let bandwidths = basis
         .bandwidths
         .iter()
@@ -207,5 +217,6 @@ fn basis(basis: &Setup) -> Vec<(&'static str, String)> {
     let draws = basis.draws.zip(basis.seed).map(|(draws, seed)| format!("{draws} draws, seed {seed}"));
     lines.push(("Procedure", procedure.to_owned()));
     lines.extend(draws.map(|draws| ("Bootstrap", draws)));
+    lines.extend(basis.notes.iter().map(|note| ("Note", note.clone())));
     lines
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use indexmap::IndexMap;
-use varcoef_analysis::Rejection;
+use varcoef_analysis::{Dataset, Rejection};
 use varcoef_dgp::Process;
 use varcoef_syntax::{Parameter, Place, Result, Settings, Source, Value};
 
@@ -212,7 +212,10 @@ impl Point<'_> {
             Some((name, process)) => (name.as_str(), settings.of(process.parameters())),
             None => (self.method.group(), self.columns(settings, keys)),
         };
-        let design_name = format!("{origin};{parameters}");
+        let mut design_name = format!("{origin};{parameters}");
+        if let Some(method) = self.method.description().filter(|_| self.process.is_none()) {
+            design_name += &Dataset::rules(method, &tuning);
+        }
         let cell_name = format!("{design_name};{tuning}");
         if let Some(cell) = cells.get_index_of(&cell_name) {
             return Ok(cell);

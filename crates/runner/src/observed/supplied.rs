@@ -6,6 +6,7 @@ use indexmap::IndexMap;
 use sha2::{Digest, Sha256};
 use varcoef_analysis::{Columns, Dataset, Description};
 use varcoef_data::Table;
+use varcoef_syntax::Settings;
 
 use super::calendar::{Calendar, Limits};
 use super::coverage::Claim;
@@ -68,6 +69,7 @@ impl<'a> Supplied<'a> {
         experiment: &Experiment,
         columns: &Columns,
         method: &Description,
+        tuning: &Settings,
         allows_gaps: bool,
     ) -> Result<Dataset> {
         if let [only] = &mut self.files[..] {
@@ -81,7 +83,7 @@ impl<'a> Supplied<'a> {
             is_strict: experiment.status() != crate::Status::Own
                 && experiment.status() != crate::Status::StandIn,
             has_filter: !columns.filter.is_empty(),
-            sample_of: &|table| Dataset::new(table, &columns.model(table), method),
+            sample_of: &|table| Dataset::new(table, &columns.model(table), method, tuning),
         };
         let dataset = (claim.sample_of)(&self.table);
         let size = dataset.as_ref().ok().map(|dataset| SampleSize::of(dataset.sample()));

@@ -4,6 +4,7 @@ mod committed;
 mod grids;
 mod methods;
 mod refusals;
+mod settings;
 mod stored_formats;
 mod wrong_on_purpose;
 

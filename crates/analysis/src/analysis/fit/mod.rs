@@ -4,9 +4,9 @@ mod points;
 
 use indexmap::IndexMap;
 use serde::Serialize;
-use varcoef_syntax::{Piece, message};
+use varcoef_syntax::{Message, Piece, message};
 
-use super::setup::unconverged;
+use super::setup::{FEWEST_RELIABLE_CLUSTERS, unconverged};
 use super::{Analysis, Setup};
 use crate::contract::{Band, FitRequest, Fitted, FittedCurve, Observer};
 use crate::error::{Error, Result};
@@ -147,6 +147,7 @@ impl Analysis {
         let missing_points =
             of_first_term.flat_map(|curve| &curve.bands).filter(|band| band.is_none()).count();
         fitted.details.warnings.extend(unconverged(fitted.unconverged_draws));
+        fitted.details.warnings.extend(self.few_clusters(&fitted));
         if missing_points > 0 {
             let missing = format!(
                 "{missing_points} point(s) are missing, because their windows are too sparse; a larger "
@@ -177,6 +178,28 @@ impl Analysis {
             fitted: self.in_table_order(&values),
             residuals: self.in_table_order(&fitted.residuals),
         }
+    }
+
+    /// Names the terms that a few clusters carry, unless the clusters are too few for any term.
+    fn few_clusters(&self, fitted: &Fitted) -> Option<Message> {
+        if self.clustering().is_some_and(|(_, count)| count < FEWEST_RELIABLE_CLUSTERS) {
+            return None;
+        }
+        let name = |term| self.dataset.names.term(term);
+        let constants = fitted.constants.iter().filter(|(_, band)| band.rests_on_few_clusters);
+        let mut fragile: Vec<String> = constants.map(|&(term, _)| name(term).to_owned()).collect();
+        for curve in &fitted.curves {
+            let points = curve.bands.iter().flatten().filter(|band| band.rests_on_few_clusters).count();
+            fragile.extend(
+                (points > 0)
+                    .then(|| format!("{} at {points} of {} points", name(curve.term), curve.bands.len())),
+            );
+        }
+        let warning = format!(
+            "one cluster or a few carry the estimate of {}, so its standard error and interval cannot be trusted",
+            fragile.join(", ")
+        );
+        (!fragile.is_empty()).then(|| warning.into())
     }
 
     /// The `curve` has the points of all the `paths`, one after the other.

@@ -12,7 +12,7 @@ use varcoef_models::{Bandwidth, ProductSmoother};
 use varcoef_syntax::Parameter;
 
 use super::shared::{Smoothing, is_constant};
-use crate::{Description, Failure, Methods, Needs, Refusal, Role, SettingsReader, Structure};
+use crate::{Description, Failure, Methods, Needs, Refusal, Role, RowRules, SettingsReader, Structure};
 use linear::Linear;
 use profile::Profile;
 use specification::{Kind, Specification};
@@ -36,6 +36,7 @@ fn description(
 ) -> Description {
     let mut description =
         Description::new(name, title, Needs::new(Structure::Effects, moderators), parameters);
+    description.parameters.extend(RowRules::parameters());
     description.roles = vec![Role::Effect];
     description.not_on_data = vec![("effects", Role::Effect.name())];
     description

@@ -8,9 +8,9 @@ use std::collections::HashMap;
 use varcoef_data::Table;
 use varcoef_syntax::{Builtin, Expr, ExprKind, Operator, Piece, Source, Value, message};
 
-use super::index::Calendar;
+use super::index::{Calendar, Levels};
 use crate::error::Result;
-use crate::model::{Model, Role};
+use crate::model::{Model, Role, name_or_list};
 use over_rows::OVER_ROWS;
 
 const DEEPEST_VARIABLES: usize = 16;
@@ -68,6 +68,22 @@ impl<'a> Evaluator<'a> {
             .collect()
     }
 
+    /// The levels of one identifier, or of several with `:` between them.
+    pub fn crossed_labels(&mut self, role: Role, text: &str) -> Result<Levels> {
+        let mut crossed = Levels::new(&vec![Some("".into()); self.table.rows()]);
+        for (position, part) in name_or_list(self.table, text, &[':']).into_iter().enumerate() {
+            let levels = Levels::new(&self.labels(role, part)?);
+            crossed = if position == 0 { levels } else { crossed.crossed(&levels) };
+        }
+        Ok(crossed)
+    }
+
+    /// Whether each row meets a `condition`.
+    pub fn holds(&mut self, condition: &str) -> Result<Vec<bool>> {
+        let cells = self.cells("where", condition)?;
+        cells.into_iter().map(|cell| Ok(self.number(cell)?.is_some_and(|truth| truth != 0.0))).collect()
+    }
+
     /// A cell's number, none if it is missing, or an error that names the place where it became undefined.
     pub fn number(&self, cell: Cell) -> Result<Option<f64>> {
         let (operation, row, argument) = match cell {
@@ -89,7 +105,7 @@ impl<'a> Evaluator<'a> {
         Err(self.table.refusal(message!(self.table.place(row), ": ", column, problem)).into())
     }
 
-    fn variable(&self, name: &str) -> Option<&'a str> {
+    pub fn variable(&self, name: &str) -> Option<&'a str> {
         self.model.variables.iter().find(|(other, _)| other == name).map(|(_, text)| text.as_str())
     }
 

@@ -9,7 +9,7 @@ use crate::dataset::index::Calendar;
 use crate::error::Result;
 use crate::model::Role;
 
-pub(super) const OVER_ROWS: [&str; 4] = ["lag", "diff", "rolling_mean", "period_mean"];
+pub(super) const OVER_ROWS: [&str; 5] = ["lag", "lead", "diff", "rolling_mean", "period_mean"];
 
 impl Evaluator<'_> {
     pub(super) fn over_rows(
@@ -19,8 +19,8 @@ impl Evaluator<'_> {
         expression: &Expr,
     ) -> Result<Vec<Cell>> {
         let periods = match (name, arguments) {
-            ("lag" | "diff" | "period_mean", [_]) => 1,
-            ("lag" | "diff" | "rolling_mean", [_, periods]) => {
+            ("lag" | "lead" | "diff" | "period_mean", [_]) => 1,
+            ("lag" | "lead" | "diff" | "rolling_mean", [_, periods]) => {
                 let count = periods.number(&self.model.constants)?;
                 Parameter::count("periods", 1, 1, 10_000)
                     .check(&count.into())
@@ -28,7 +28,7 @@ impl Evaluator<'_> {
                 count as usize
             }
             _ => {
-                let usage = "the forms are lag(x), lag(x, k), diff(x), diff(x, k), rolling_mean(x, k) and period_mean(x)";
+                let usage = "the forms are lag(x), lead(x) and diff(x), each also with a number of periods, rolling_mean(x, k) and period_mean(x)";
                 return Err(expression.place.error(usage).into());
             }
         };
@@ -49,6 +49,7 @@ impl Evaluator<'_> {
             |row: usize, by: usize| calendar.earlier(row, by).map_or(Cell::Missing, |source| cells[source]);
         let cell = |row: usize| match name {
             "lag" => earlier(row, periods),
+            "lead" => calendar.later(row, periods).map_or(Cell::Missing, |source| cells[source]),
             "diff" => weighted_sum([(1.0, cells[row]), (-1.0, earlier(row, periods))].into_iter()),
             _ => weighted_sum((0..periods).map(|by| ((periods as f64).recip(), earlier(row, by)))),
         };

@@ -1,0 +1,92 @@
+//! Which of the fixed effects' columns are the time and the unit, as far as the data tell.
+
+use std::collections::HashMap;
+
+use varcoef_data::Table;
+
+use super::index::Levels;
+
+const NAMES_OF_TIME: [&str; 7] = ["time", "t", "year", "period", "date", "quarter", "month"];
+const YEARS: std::ops::RangeInclusive<i64> = 1700..=2200;
+
+/// The columns identify the rows, and so describe a panel, if they tell this share of them apart.
+const SHARE_IN_A_PANEL: f64 = 0.9;
+
+fn is_named_as_time(name: &str) -> bool {
+    NAMES_OF_TIME.contains(&name.to_lowercase().as_str())
+}
+
+/// Whether a column holds years or dates, as against plain numbers. `None` if it cannot be a time at all.
+fn is_calendar(table: &Table, name: &str) -> Option<bool> {
+    let times = table.times(table.find(name).ok()??).ok()?;
+    let last = times.periods().iter().flatten().max().copied()?;
+    let fits = |period| {
+        times.label(period).is_some_and(|label| label.parse().map_or(true, |year| YEARS.contains(&year)))
+    };
+    Some(last > 0 && fits(0) && fits(last))
+}
+
+/// The first of the `columns` that has a usual name for a time and can be one.
+pub(super) fn time_by_name<'a>(table: &Table, columns: &[&'a str]) -> Option<&'a str> {
+    columns.iter().copied().find(|name| is_named_as_time(name) && is_calendar(table, name).is_some())
+}
+
+/// The one of the `columns` for which most speaks: that it holds years or dates, and that it is named as a time is.
+pub(super) fn time_by_data<'a>(table: &Table, columns: &[&'a str]) -> Option<&'a str> {
+    let evidence = |name: &str| {
+        let has_word = ["year", "date", "time"].iter().any(|word| name.to_lowercase().contains(word));
+        is_calendar(table, name).map_or(0, |is_calendar| {
+            usize::from(is_calendar) + usize::from(is_named_as_time(name) || (is_calendar && has_word))
+        })
+    };
+    let scored: Vec<(usize, &str)> = columns.iter().map(|&name| (evidence(name), name)).collect();
+    let &(most, best) = scored.iter().filter(|(evidence, _)| *evidence > 0).max()?;
+    scored.iter().all(|&(evidence, name)| evidence < most || name == best).then_some(best)
+}
+
+/// Some rows, with what is already known to tell them apart.
+pub(super) struct Identified<'a> {
+    pub rows: &'a [usize],
+    /// The period, and any unit that was given.
+    pub known: Vec<&'a [Option<usize>]>,
+}
+
+impl Identified<'_> {
+    /// The positions of the fewest `columns` that tell as many rows apart as all of them do.
+    ///
+    /// So a firm stays one unit when it changes its industry, and a trade flow's unit is the pair of countries.
+    pub fn fewest_of(&self, columns: &[&Levels]) -> Vec<usize> {
+        let count = |chosen: &[usize]| self.distinct(&chosen.iter().map(|&k| columns[k]).collect::<Vec<_>>());
+        let mut chosen: Vec<usize> = (0..columns.len()).collect();
+        let all = count(&chosen);
+        // The finest columns are given up last, and of equal ones the first.
+        let mut order = chosen.clone();
+        order.sort_by_key(|&k| (columns[k].labels.len(), std::cmp::Reverse(k)));
+        for candidate in order {
+            let without: Vec<usize> = chosen.iter().copied().filter(|&k| k != candidate).collect();
+            if count(&without) == all {
+                chosen = without;
+            }
+        }
+        chosen
+    }
+
+    /// Whether these `columns` tell nearly all the rows apart.
+    pub fn is_panel(&self, columns: &[&Levels]) -> bool {
+        self.distinct(columns) as f64 >= SHARE_IN_A_PANEL * self.rows.len() as f64
+    }
+
+    fn distinct(&self, columns: &[&Levels]) -> usize {
+        let mut codes = vec![0; self.rows.len()];
+        let mut count = 1;
+        for labels in self.known.iter().copied().chain(columns.iter().map(|levels| &levels.of_row[..])) {
+            let mut seen = HashMap::new();
+            for (code, &row) in codes.iter_mut().zip(self.rows) {
+                let next = seen.len();
+                *code = *seen.entry((*code, labels[row])).or_insert(next);
+            }
+            count = seen.len();
+        }
+        count
+    }
+}
