@@ -1,7 +1,7 @@
 //! A multiplier bootstrap's settings.
 
 use varcoef_dgp::Sample;
-use varcoef_models::{Bootstrap, FEWEST_CLUSTERS, Multipliers};
+use varcoef_models::{Bootstrap, Clusters, FEWEST_CLUSTERS, Multipliers};
 use varcoef_syntax::Parameter;
 
 use crate::{Choices, Failure, Procedure, Refusal, SettingsReader};
@@ -13,6 +13,7 @@ const MULTIPLIERS: Choices<Option<Multipliers>> = Choices::new(
         ("normal", Some(Multipliers::Normal)),
         ("rademacher", Some(Multipliers::Rademacher)),
         ("mammen", Some(Multipliers::Mammen)),
+        ("webb", Some(Multipliers::Webb)),
     ],
 );
 
@@ -21,6 +22,7 @@ const MULTIPLIERS: Choices<Option<Multipliers>> = Choices::new(
 pub(crate) struct Draws {
     pub count: usize,
     law: Multipliers,
+    is_usual_law: bool,
 }
 
 impl Draws {
@@ -32,11 +34,23 @@ impl Draws {
     /// The usual multipliers are the `papers`, or in our procedures Rademacher's.
     pub fn read(settings: &SettingsReader, papers: Multipliers) -> Result<Self, Refusal> {
         let usual = if Procedure::read(settings).is_robust() { Multipliers::Rademacher } else { papers };
-        Ok(Self { count: settings.count("draws")?, law: MULTIPLIERS.read(settings).unwrap_or(usual) })
+        let given = MULTIPLIERS.read(settings);
+        Ok(Self {
+            count: settings.count("draws")?,
+            law: given.unwrap_or(usual),
+            is_usual_law: given.is_none(),
+        })
     }
 
     pub fn bootstrap(self, seed: u64) -> Result<Bootstrap, Failure> {
         Ok(Bootstrap::new(self.count, seed)?.with_multipliers(self.law))
+    }
+
+    /// Given `clusters`, the usual law is the one for their number.
+    #[allow(dead_code, reason = "the methods take it up in turn")]
+    pub fn bootstrap_by(self, clusters: Option<&Clusters>, seed: u64) -> Result<Bootstrap, Failure> {
+        let for_clusters = clusters.map(|clusters| Multipliers::for_clusters(clusters.count()));
+        Self { law: for_clusters.filter(|_| self.is_usual_law).unwrap_or(self.law), ..self }.bootstrap(seed)
     }
 }
 
