@@ -4,7 +4,7 @@ use varcoef_syntax::{Diagnostic, Message, Parameter, Piece, Settings, Value, mes
 
 use super::Options;
 use crate::contract::{Derived, Description, Request, Restriction, SettingsReader};
-use crate::dataset::Dataset;
+use crate::dataset::{Dataset, own_effect};
 use crate::error::{Error, Result};
 use crate::model::{Model, Names, Role, Term, split};
 
@@ -167,6 +167,10 @@ fn request(
 
 /// The one of `terms` that is called `name`, in any letter case and spacing, or a categorical variable's dummies.
 fn named(dataset: &Dataset, terms: &[Term], name: &str, restriction: Restriction) -> Result<Vec<Term>> {
+    if dataset.absorbed.iter().any(|absorbed| absorbed == name) {
+        let argument = Piece::Argument(restriction.name());
+        return Err(Error::input(message!(argument, ": ", own_effect::explanation(name, &dataset.names))));
+    }
     let variable = name.strip_prefix("factor(").and_then(|rest| rest.strip_suffix(')')).unwrap_or(name);
     let is_dummy = |term: &Term| dataset.names.term(*term).starts_with(&Names::dummy(variable, ""));
     if dataset.names.base_levels.contains_key(variable) && terms.iter().any(is_dummy) {

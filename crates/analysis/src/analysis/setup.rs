@@ -6,7 +6,7 @@ use varcoef_syntax::{Message, Value};
 
 use super::{Analysis, settings};
 use crate::contract::{Details, Procedure};
-use crate::dataset::Dataset;
+use crate::dataset::{Dataset, own_effect};
 use crate::model::Role;
 
 /// The version of the JSON that the reports serialise to.
@@ -87,8 +87,12 @@ impl Analysis {
         let mut tuning: IndexMap<_, _> =
             details.chosen.iter().map(|&(name, value)| (name, value.into())).collect();
         tuning.extend(self.settings.get("kernel").map(|kernel| ("kernel", kernel.clone())));
-        let mut rows = self.dataset.rows.clone();
-        rows.sort_unstable();
+        let rows = self.in_table_order(&self.dataset.rows, details);
+        let mut units = self.in_table_order(&sample.unit, details);
+        units.sort_unstable();
+        units.dedup();
+        let left_out = details.left_out.as_ref().map(|(reason, rows)| (reason.clone(), rows.len()));
+        let absorbed = self.dataset.absorbed.iter().map(|name| own_effect::explanation(name, names));
         let dropped = |(reason, rows): &(Message, usize)| Dropped { reason: worded(reason), rows: *rows };
         let span = period_labels.first().zip(period_labels.last());
         let draws = self.reader().count_if_any("draws");
@@ -107,9 +111,9 @@ impl Analysis {
             rows_read: self.dataset.rows_read,
             rows_used: rows.len(),
             rows,
-            dropped: self.dataset.dropped.iter().map(dropped).collect(),
+            dropped: self.dataset.dropped.iter().chain(&left_out).map(dropped).collect(),
             unit: self.dataset.unit.clone(),
-            units: sample.shape.units,
+            units: units.len(),
             time: self.dataset.time.clone(),
             periods: self.dataset.time.as_ref().map(|_| period_labels.len()),
             span: span.map(|(first, last)| [first.1.clone(), last.1.clone()]),
@@ -122,7 +126,7 @@ impl Analysis {
             clusters,
             weights: names.of(Role::Weight).first().cloned(),
             base_levels: names.base_levels.clone(),
-            notes: details.notes.iter().map(worded).collect(),
+            notes: absorbed.chain(details.notes.clone()).map(|note| worded(&note)).collect(),
             draws,
             seed: draws.map(|_| self.options.seed),
             warnings: self
@@ -145,10 +149,11 @@ impl Analysis {
         }
     }
 
-    /// A value for each of the sample's rows, in the order of [`Setup::rows`].
-    pub(super) fn in_table_order<T: Copy>(&self, values: &[T]) -> Vec<T> {
-        let mut rows: Vec<(usize, T)> =
-            self.dataset.rows.iter().copied().zip(values.iter().copied()).collect();
+    /// From a value for each of the sample's rows, those of [`Setup::rows`].
+    pub(super) fn in_table_order<T: Copy>(&self, values: &[T], details: &Details) -> Vec<T> {
+        let left_out = details.left_out.as_ref().map_or(&[][..], |(_, rows)| rows);
+        let used = values.iter().enumerate().filter(|(row, _)| left_out.binary_search(row).is_err());
+        let mut rows: Vec<(usize, T)> = used.map(|(row, &value)| (self.dataset.rows[row], value)).collect();
         rows.sort_unstable_by_key(|row| row.0);
         rows.into_iter().map(|row| row.1).collect()
     }

@@ -5,12 +5,13 @@ mod evaluate;
 mod index;
 mod inference;
 mod keys;
+pub(crate) mod own_effect;
 mod rows;
 mod variables;
 
 use varcoef_data::Table;
 use varcoef_dgp::{Family, Sample};
-use varcoef_syntax::{Message, Settings, message};
+use varcoef_syntax::{Message, Piece, Settings, message};
 
 use crate::contract::{Description, RowRules, SettingsReader, Structure};
 use crate::error::{Error, Result};
@@ -35,6 +36,8 @@ pub struct Dataset {
     /// Why the others are left out, and how many for each reason.
     pub(crate) dropped: Vec<(Message, usize)>,
     pub(crate) warnings: Vec<Message>,
+    /// The regressors and controls that are left out because the intercept's function holds them.
+    pub(crate) absorbed: Vec<String>,
     /// The columns that give the unit and the time.
     pub(crate) unit: Option<String>,
     pub(crate) time: Option<String>,
@@ -69,6 +72,7 @@ impl Dataset {
             rows.balance(&keys, table, method.name, model.balance)?;
         }
 
+        let mut absorbed = Vec::new();
         let (sample, period_labels) = loop {
             rows.check_any_left(table)?;
             let (mut sample, period_labels) = indexed(&rows, &keys, structure);
@@ -79,6 +83,16 @@ impl Dataset {
                     .into());
             }
             variables.fill(&mut sample, &mut names, &evaluator, &rows.kept)?;
+            if own_effect::absorbs_columns(&settings) {
+                absorbed = own_effect::take_absorbed(&mut sample, &mut names);
+            }
+            if let ([], [name, ..]) = (&sample.x[..], &absorbed[..]) {
+                let remedy = message!(
+                    ", and no other regressor is left; add one, or pass ",
+                    Piece::Argument("no_intercept")
+                );
+                return Err(table.refusal(own_effect::explanation(name, &names).then(remedy)).into());
+            }
             // What a unit needs depends on the number of dummies, and that on the rows.
             if !rows.drop_short_units(&keys, (method.fewest_rows)(&settings, &sample.shape)) {
                 break (sample, period_labels);
@@ -92,6 +106,7 @@ impl Dataset {
             rows: rows.kept,
             dropped: rows.dropped,
             warnings,
+            absorbed,
             has_time: keys.has_time(),
             unit: keys.unit.map(|(name, _)| name),
             time: keys.time.map(|(name, _)| name),
@@ -106,7 +121,11 @@ impl Dataset {
         let mut shape = Sample::observed(Family::Panel, &[]).shape;
         shape.regressors = 1;
         let rules = (method.needs.structure == Structure::Effects).then(|| RowRules::read(&settings));
-        format!(";{rules:?};{}", (method.fewest_rows)(&settings, &shape))
+        format!(
+            ";{rules:?};{};{}",
+            (method.fewest_rows)(&settings, &shape),
+            own_effect::absorbs_columns(&settings)
+        )
     }
 
     /// The sample.

@@ -175,8 +175,8 @@ impl Analysis {
             missing_points,
             confidence,
             intervals_from: fitted.intervals_from,
-            fitted: self.in_table_order(&values),
-            residuals: self.in_table_order(&fitted.residuals),
+            fitted: self.in_table_order(&values, &fitted.details),
+            residuals: self.in_table_order(&fitted.residuals, &fitted.details),
         }
     }
 

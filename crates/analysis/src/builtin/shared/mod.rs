@@ -3,6 +3,8 @@
 #[allow(dead_code, reason = "the methods take it up in turn")]
 mod clustering;
 mod draws;
+#[allow(dead_code, reason = "the methods take it up in turn")]
+mod intercept;
 mod sample;
 mod smoothing;
 
@@ -14,6 +16,8 @@ use crate::{Failure, Refusal, Test, Tested};
 #[allow(unused_imports, reason = "the methods take it up in turn")]
 pub(super) use clustering::{Clustering, INTERVALS_BY_CLUSTER};
 pub(super) use draws::{Draws, has_clusters};
+#[allow(unused_imports, reason = "the methods take it up in turn")]
+pub(super) use intercept::OwnEffect;
 pub(super) use sample::{INTERCEPT, is_constant, panel, regressors, terms};
 pub(super) use smoothing::{NORMAL_REFERENCE, Smoothing};
 

@@ -26,7 +26,8 @@ pub(crate) fn regressors(sample: &Sample, intercept: bool) -> Result<Vec<Vec<f64
 }
 
 pub(crate) fn panel(sample: &Sample, intercept: bool) -> Result<Panel, Failure> {
-    let mut panel = Panel::new(sample.shape.units, sample.y.clone(), regressors(sample, intercept)?)?;
+    let regressors = regressors(sample, intercept)?;
+    let mut panel = Panel::unbalanced(&sample.unit, &sample.period, sample.y.clone(), regressors)?;
     if let Some(state) = sample.z.first() {
         panel = panel.with_state(state.clone())?;
     }
@@ -34,7 +35,15 @@ pub(crate) fn panel(sample: &Sample, intercept: bool) -> Result<Panel, Failure> 
         panel = panel.with_proxy(proxy.clone())?;
     }
     for factor in &sample.factors {
-        panel = panel.with_common_factor(factor.clone())?;
+        // A simulated sample's last periods may have no row.
+        let periods = panel.periods();
+        panel = panel.with_common_factor(factor[..periods].to_vec())?;
     }
-    Ok(panel)
+    for control in &sample.controls {
+        panel = panel.with_control(control.clone())?;
+    }
+    if !sample.weights.is_empty() {
+        panel = panel.with_weights(sample.weights.clone())?;
+    }
+    Ok(panel.with_clusters(sample.clusters.clone())?)
 }
