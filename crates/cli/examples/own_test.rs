@@ -104,7 +104,7 @@ fn analysis() -> anyhow::Result<varcoef_analysis::Analysis> {
 fn main() -> anyhow::Result<()> {
     let experiment = catalog().experiment("mine/power")?;
     let results = experiment.plan(&RunOptions::default())?.run(&|| ()).results();
-    println!("{}", varcoef_report::Table::new(&experiment, &results).terminal());
+    println!("{}", varcoef_report::ResultsTable::new(&experiment, &results).terminal());
 
     let analysis = analysis()?;
     println!("{}", varcoef_report::test_summary(&analysis.test()?));

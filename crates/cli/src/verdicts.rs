@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::Result;
-use varcoef_report::{Table, verdict_lines, write_all};
+use varcoef_report::{ResultsTable, verdict_lines, write_all};
 use varcoef_runner::{Catalog, Error, Experiment, Folder, Results, Run};
 
 use crate::output::{print, say};
@@ -20,7 +20,7 @@ impl Verdicts {
         let separator = if self.0.is_empty() { "" } else { "\n" };
         let mut shown = run.results();
         shown.explain(experiment, path);
-        print(&format!("{separator}{}", Table::new(experiment, &shown).terminal()))?;
+        print(&format!("{separator}{}", ResultsTable::new(experiment, &shown).terminal()))?;
         let results = run.save(path)?;
         match write_all(experiment, &results, path) {
             Err(varcoef_report::Error::File(error)) => {

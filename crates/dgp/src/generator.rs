@@ -6,7 +6,7 @@ use crate::compile::Compiler;
 use crate::evaluate::{Array, compute};
 use crate::family::{Index, Indices};
 use crate::process::Reference;
-use crate::program::{Layout, Node, Rule, Sizes, Variable};
+use crate::program::{Extent, Node, Rule, Sizes, Variable};
 use crate::{Process, Sample, Shape, Stream};
 
 /// 1.6 GB: what the variables of one sample may take together.
@@ -98,7 +98,7 @@ impl Generator {
         let variables = compiler.variables;
         let values = variables
             .iter()
-            .map(|variable| sizes.layout(variable.indices).len())
+            .map(|variable| sizes.extent(variable.indices).len())
             .fold(0, usize::saturating_add);
         if values.max(units.saturating_mul(partners).saturating_mul(periods)) > MOST_VALUES {
             return Err(Diagnostic::new(format!(
@@ -158,8 +158,8 @@ impl Generator {
             arrays.push(array);
         }
         let by_row =
-            Layout { units: self.sizes.units, partners: self.sizes.partners, periods: self.sizes.periods };
-        let by_period = Layout { units: 1, partners: 1, ..by_row };
+            Extent { units: self.sizes.units, partners: self.sizes.partners, periods: self.sizes.periods };
+        let by_period = Extent { units: 1, partners: 1, ..by_row };
         let columns = |slots: &[usize], rows| -> std::result::Result<Vec<_>, _> {
             slots.iter().map(|&slot| self.column(slot, &arrays[slot], rows)).collect()
         };
@@ -213,11 +213,11 @@ impl Generator {
     }
 
     /// The observed periods of a variable, with time running fastest.
-    fn column(&self, slot: usize, array: &Array, rows: Layout) -> std::result::Result<Vec<f64>, Failure> {
+    fn column(&self, slot: usize, array: &Array, rows: Extent) -> std::result::Result<Vec<f64>, Failure> {
         let mut column = Vec::with_capacity(rows.len());
         for (unit, partner) in rows.cells() {
             column.extend(
-                self.sizes.observed().map(|period| array.values[array.layout.offset(unit, partner, period)]),
+                self.sizes.observed().map(|period| array.values[array.extent.offset(unit, partner, period)]),
             );
         }
         if column.iter().all(|value| value.is_finite()) {

@@ -18,16 +18,16 @@ pub(crate) struct Sizes {
 
 /// How a variable is stored: period after period, burn-in first, and unit after unit within a period.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Layout {
+pub(crate) struct Extent {
     pub units: usize,
     pub partners: usize,
     pub periods: usize,
 }
 
 impl Sizes {
-    pub fn layout(self, indices: Indices) -> Layout {
+    pub fn extent(self, indices: Indices) -> Extent {
         let size = |index, size| if indices.has(index) { size } else { 1 };
-        Layout {
+        Extent {
             units: size(Index::Unit, self.units),
             partners: size(Index::Partner, self.partners),
             periods: size(Index::Time, self.burn_in + self.periods),
@@ -39,7 +39,7 @@ impl Sizes {
     }
 }
 
-impl Layout {
+impl Extent {
     /// Values in one period.
     pub fn width(self) -> usize {
         self.units * self.partners

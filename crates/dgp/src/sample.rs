@@ -1,7 +1,7 @@
 //! One data set, simulated or observed.
 
 use crate::evaluate::{Array, Frame};
-use crate::program::{Layout, Node};
+use crate::program::{Extent, Node};
 use crate::{Failure, Family};
 
 /// All that a method needs to know to say whether it can run on a process.
@@ -134,36 +134,36 @@ impl Sample<'_> {
     pub fn true_coefficients(&self, states: &[&[f64]]) -> Result<Vec<Vec<f64>>, Failure> {
         let points = states.first().map_or(1, |state| state.len());
         assert!(states.len() == self.shape.states && states.iter().all(|state| state.len() == points));
-        let layout = Layout { units: self.shape.units, partners: 1, periods: points };
+        let extent = Extent { units: self.shape.units, partners: 1, periods: points };
         let by_point: Vec<Vec<f64>> = states
             .iter()
-            .map(|state| state.iter().flat_map(|&z| std::iter::repeat_n(z, layout.units)).collect())
+            .map(|state| state.iter().flat_map(|&z| std::iter::repeat_n(z, extent.units)).collect())
             .collect();
-        self.evaluate_curves(layout, &by_point)
+        self.evaluate_curves(extent, &by_point)
     }
 
     /// The true coefficients in each row, at its own `z`: a column for each regressor.
     pub fn true_coefficients_by_row(&self) -> Result<Vec<Vec<f64>>, Failure> {
         // A unit's rows take the place of periods, which are stored slowest.
         let Shape { units, partners, periods, .. } = self.shape;
-        let layout = Layout { units, partners: 1, periods: partners * periods };
+        let extent = Extent { units, partners: 1, periods: partners * periods };
         let rows = self.unit.iter().zip(&self.period);
         let places: Vec<usize> = rows
-            .map(|(pair, period)| layout.offset(pair / partners, 0, pair % partners * periods + period))
+            .map(|(pair, period)| extent.offset(pair / partners, 0, pair % partners * periods + period))
             .collect();
         let spread = |state: &Vec<f64>| {
-            let mut all = vec![state.first().copied().unwrap_or_default(); layout.len()];
+            let mut all = vec![state.first().copied().unwrap_or_default(); extent.len()];
             places.iter().zip(state).for_each(|(&place, &z)| all[place] = z);
             all
         };
-        let curves = self.evaluate_curves(layout, &self.z.iter().map(spread).collect::<Vec<_>>())?;
+        let curves = self.evaluate_curves(extent, &self.z.iter().map(spread).collect::<Vec<_>>())?;
         Ok(curves.iter().map(|curve| places.iter().map(|&place| curve[place]).collect()).collect())
     }
 
-    fn evaluate_curves(&self, layout: Layout, inputs: &[Vec<f64>]) -> Result<Vec<Vec<f64>>, Failure> {
-        let frame = Frame { layout, burn_in: 0, earlier: &self.arrays, own: &[], inputs };
+    fn evaluate_curves(&self, extent: Extent, inputs: &[Vec<f64>]) -> Result<Vec<Vec<f64>>, Failure> {
+        let frame = Frame { extent, burn_in: 0, earlier: &self.arrays, own: &[], inputs };
         let curve = |(name, node): &(String, Node)| {
-            let values = frame.evaluate(node, 0..layout.periods);
+            let values = frame.evaluate(node, 0..extent.periods);
             if values.iter().all(|value| value.is_finite()) {
                 Ok(values)
             } else {

@@ -71,7 +71,6 @@ pub(crate) fn subtract_scaled<S: Simd>(simd: S, values: &mut [Lanes], direction:
 }
 
 /// The SIMD instruction set that the bootstrap uses on this processor.
-#[doc(hidden)]
 pub fn instruction_set() -> &'static str {
     let level = Level::new();
     #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]

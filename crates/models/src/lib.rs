@@ -27,7 +27,6 @@ mod error;
 mod expansion;
 mod kernel;
 mod lanes;
-#[doc(hidden)]
 pub mod limits;
 mod linalg;
 mod long_panel;

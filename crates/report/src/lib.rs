@@ -1,13 +1,13 @@
 //! Results as text, tables, figures and a web page.
 //!
 //! ```
-//! use varcoef_report::Table;
+//! use varcoef_report::ResultsTable;
 //! use varcoef_runner::{Catalog, Results};
 //!
 //! let catalog = Catalog::discover()?;
 //! let experiment = catalog.experiment("cfx/table3")?;
 //! let results = Results::load(&experiment, &catalog.root().join("results/cfx/table3"))?;
-//! assert!(Table::new(&experiment, &results).latex().contains(r"\begin{tabular}"));
+//! assert!(ResultsTable::new(&experiment, &results).latex().contains(r"\begin{tabular}"));
 //! # Ok::<(), varcoef_runner::Error>(())
 //! ```
 
@@ -29,8 +29,11 @@ use varcoef_runner::{Experiment, Results};
 pub use html::{PageOptions, html, html_with};
 pub use scoreboard::{scoreboard, verdicts_by_paper};
 pub use summary::{calibration_summary, fit_summary, fit_table, residual_columns, test_summary};
-pub use table::Table;
+pub use table::ResultsTable;
 pub use verdict::verdict_lines;
+
+/// Another name for [`ResultsTable`].
+pub type Table = ResultsTable;
 
 /// Why a table or a figure cannot be written.
 #[derive(Debug, thiserror::Error)]
@@ -61,7 +64,7 @@ pub enum Error {
 /// A figure none of whose entries was run is removed instead. A PNG is kept while its SVG and its size stay the
 /// same, since processors shade edges differently.
 pub fn write_all(experiment: &Experiment, results: &Results, folder: &Path) -> Result<Vec<PathBuf>, Error> {
-    let table = Table::new(experiment, results);
+    let table = ResultsTable::new(experiment, results);
     let mut files = vec![
         ("table.md".to_owned(), table.markdown().into_bytes()),
         ("table.tex".to_owned(), table.latex().into_bytes()),

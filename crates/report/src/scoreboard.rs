@@ -10,7 +10,6 @@ use crate::table::escape;
 use crate::verdict::Account;
 
 /// A row for each published table, with its verdict and what explains it. The links start from the catalog's root.
-#[doc(hidden)]
 pub fn scoreboard(catalog: &Catalog, results: &Path) -> Result<String, Error> {
     let mut lines = vec!["| Table | Verdict | Explanation |\n|---|---|---|".to_owned()];
     for group in stored::groups(catalog, results, &[])? {

@@ -101,7 +101,6 @@ fn no_verdict(experiment: &Experiment) -> &str {
 }
 
 /// The verdict on the whole table, and then one line for each panel.
-#[doc(hidden)]
 pub fn verdict_lines(experiment: &Experiment, results: &Results) -> Vec<String> {
     if let Some((target, (met, held))) =
         experiment.presentation().target.as_ref().zip(on_target(experiment, results))

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use varcoef_report::{Table, write_all};
+use varcoef_report::{ResultsTable, write_all};
 use varcoef_runner::{Catalog, Experiment, Results, RunOptions};
 
 fn project() -> PathBuf {
@@ -56,7 +56,7 @@ fn a_table_shows_ours_over_the_papers_with_stars_and_gaps() {
     let extra =
         "grid = { n = [30, 40], c0 = [1e-9, 1, 2] }\npublished = { files = ['paper.csv'], reps = 500 }";
     let (experiment, results) = run(folder.path(), extra);
-    let text = Table::new(&experiment, &results).terminal();
+    let text = ResultsTable::new(&experiment, &results).terminal();
     let words = |line: &str| line.split_whitespace().collect::<Vec<_>>().join(" ");
     let body: Vec<String> = text.lines().skip(4).take(3).map(words).collect();
     assert_eq!(

@@ -15,12 +15,13 @@
 mod catalog;
 pub mod check;
 mod experiment;
-mod explanation;
 mod observed;
 mod plan;
 mod replay;
 mod results;
+mod row;
 mod run;
+mod saved;
 mod selection;
 mod simulate;
 mod store;
@@ -28,20 +29,20 @@ mod summary;
 mod verdict;
 
 pub use catalog::{Catalog, Paper};
-#[doc(hidden)]
-pub use experiment::{Beside, Figure, FigureKind, Presentation, TableLayout, Target};
-pub use experiment::{Conjecture, Experiment, Gap, Status};
-pub use explanation::Explanation;
+pub use experiment::{
+    Beside, Conjecture, Experiment, Figure, FigureKind, Gap, Presentation, Status, TableLayout, Target,
+};
 pub use observed::{DataUsed, FileUsed, SampleSize};
 pub use plan::{Plan, RunOptions};
 pub use replay::Replay;
-pub use results::{Provenance, Results, Row};
+pub use results::{Explanation, Results};
+pub use row::Row;
 pub use run::Run;
+pub use saved::Provenance;
 pub use selection::Selection;
 pub use simulate::Simulated;
-#[doc(hidden)]
 pub use store::{Folder, Shard};
-pub use varcoef_analysis::{Failure, Method, Observer, Outcomes, Refusal};
+pub use varcoef_analysis::{Failure, Method, Methods, Observer, Outcomes, Refusal, Rejection};
 pub use varcoef_dgp::{Family, Sample, Shape};
 pub use varcoef_syntax::{Diagnostic, Parameter, Settings, Value};
 pub use verdict::{Assessment, Verdict};
@@ -65,6 +66,9 @@ pub enum Error {
     /// A run has not finished. What it stored can be resumed.
     #[error("{0}")]
     Incomplete(String),
+    /// The observer stopped the run. What it stored can be resumed.
+    #[error("the run was cancelled")]
+    Cancelled,
 }
 
 /// The result of anything in this crate that can fail.

@@ -5,12 +5,11 @@ use std::path::PathBuf;
 
 use indexmap::IndexMap;
 use varcoef_analysis::Dataset;
-use varcoef_syntax::{Diagnostic, Parameter, Value};
+use varcoef_syntax::{Diagnostic, Value};
 
-use crate::experiment::Entry;
-use crate::{DataUsed, Experiment, Result, Selection};
-
-const MOST_REPS: usize = 10_000_000;
+use crate::experiment::{Entry, check_reps};
+use crate::observed::Study;
+use crate::{DataUsed, Experiment, Result, Selection, Status};
 
 /// About 4 GB of outcomes, which a run keeps in memory.
 const MOST_STORED_REPLICATIONS: usize = 30_000_000;
@@ -55,10 +54,6 @@ pub struct Plan<'a> {
 pub(crate) struct Batch {
     pub design: usize,
     pub cells: Vec<usize>,
-}
-
-pub(crate) fn check_reps(reps: usize) -> varcoef_syntax::Result<usize> {
-    Parameter::count("reps", 1, 1, MOST_REPS).check(&(reps as f64).into()).map(|()| reps)
 }
 
 impl Experiment {
@@ -175,6 +170,8 @@ impl<'a> Plan<'a> {
         let experiment = self.experiment;
         let Some(observed) = &experiment.observed else { return Ok(()) };
         let mut supplied = observed.read(experiment.name(), options.data.as_deref())?;
+        let follows_a_paper = !matches!(experiment.status(), Status::Own | Status::StandIn);
+        let study = Study { name: experiment.name(), follows_a_paper };
         for batch in &self.batches {
             let cells = || batch.cells.iter().map(|&cell| &experiment.cells[cell]);
             let columns = observed.columns(&experiment.designs[batch.design].parameters);
@@ -182,8 +179,7 @@ impl<'a> Plan<'a> {
             let unfit =
                 || Diagnostic::new(format!("`{}` does not run on observed data", first.method.name()));
             let method = first.method.description().ok_or_else(unfit)?;
-            let dataset =
-                supplied.dataset(experiment, &columns, method, &first.tuning, options.allow_gaps)?;
+            let dataset = supplied.dataset(&study, &columns, method, &first.tuning, options.allow_gaps)?;
             cells()
                 .try_for_each(|cell| cell.method.check(&dataset.sample().shape, &cell.tuning))
                 .map_err(|refusal| supplied.table.error(refusal))?;

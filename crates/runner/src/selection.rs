@@ -22,7 +22,6 @@ impl Selection {
     }
 
     /// Whether the entry with the values `key` in the columns `names` is selected.
-    #[doc(hidden)]
     pub fn matches(&self, names: &[String], key: &[Value]) -> bool {
         names.iter().zip(key).all(|(name, value)| {
             let mut wanted = self.terms.iter().filter(|term| term.0 == *name).peekable();

@@ -7,10 +7,6 @@ use serde::Serialize;
 
 use crate::Row;
 
-/// An entry agrees when |z| is at most this.
-pub(crate) const LARGEST_AGREEING_Z: f64 = 3.0;
-/// Two rates of at least this would agree under almost any design.
-pub(crate) const LEAST_UNINFORMATIVE_RATE: f64 = 0.97;
 const PERCENT_AGREEING_TO_REPRODUCE: usize = 95;
 const LARGEST_RMS_Z_TO_REPRODUCE: f64 = 1.5;
 

@@ -20,7 +20,6 @@ const SWEEPS: usize = 25;
 /// A column less its mean, as a sum of parts over the rows.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
-#[doc(hidden)]
 pub struct Strata {
     /// For each effect, the part that is constant on its levels. Coarser effects take their share first.
     pub effects: Vec<Vec<f64>>,
@@ -30,7 +29,6 @@ pub struct Strata {
 
 impl MultiwayPanel {
     /// Splits a `column` over the panel's rows by the panel's effects.
-    #[doc(hidden)]
     pub fn strata(&self, column: &[f64]) -> Result<Strata> {
         check_column(crate::Variable::Response, column, self.rows())?;
         let Strata { effects, within } = Strata::new(self, &self.weighted(take(column, &self.order)))?;

@@ -57,7 +57,6 @@ impl<'a> Null<'a> {
     }
 
     /// Refuses an R whose rows are not independent, or not `regressors` long.
-    #[doc(hidden)]
     pub fn check_restriction(restriction: &[Vec<f64>], regressors: usize) -> Result<()> {
         row_space(restriction, regressors).map(drop)
     }

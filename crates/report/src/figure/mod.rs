@@ -77,7 +77,8 @@ pub(crate) fn draw(
     let svg = match figure.kind {
         FigureKind::Bands => bands::of_results(&chart, results)?,
         FigureKind::HeatMap => heat_map::svg(&chart)?,
-        _ => chart.svg(marks)?,
+        FigureKind::Curves | FigureKind::Boxplots => chart.svg(marks)?,
+        other => return Err(format!("this release cannot draw the kind {other:?}").into()),
     };
     let png = raster::png(&svg)?;
     Ok(Some([svg.into_bytes(), png]))

@@ -14,7 +14,7 @@ use varcoef_runner::{Catalog, Results, Status};
 
 use crate::stored::{self, Group, Stored};
 use crate::verdict::Account;
-use crate::{Error, Table};
+use crate::{Error, ResultsTable};
 use editor::Editor;
 use findings::Findings;
 use scatter::Scatter;
@@ -81,7 +81,7 @@ struct Section {
 
 #[derive(Serialize)]
 struct Found {
-    table: Table,
+    table: ResultsTable,
     scatter: Option<Scatter>,
     figures: Vec<(String, String)>,
 }
@@ -187,7 +187,7 @@ fn section(group: &Group, stored: &Stored) -> Section {
         is_outdated: stored.is_outdated,
         needed_files: needed.map(|(name, publisher)| (name.to_owned(), publisher.to_owned())).collect(),
         found: stored.numbers().map(|results| Found {
-            table: Table::new(experiment, results),
+            table: ResultsTable::new(experiment, results),
             scatter: Scatter::new(experiment, results),
             figures: drawn(stored),
         }),

@@ -1,6 +1,6 @@
 //! A table in LaTeX. It needs `booktabs` and nothing else.
 
-use super::{Block, Cell, Table};
+use super::{Block, Cell, ResultsTable};
 
 /// What fits on a page at `\scriptsize` beside a caption and notes. A longer table continues in another float.
 const MOST_LINES_IN_A_FLOAT: usize = 58;
@@ -37,7 +37,7 @@ const SYMBOLS: [(char, &str); 11] = [
     ('\\', "backslash"),
 ];
 
-impl Table {
+impl ResultsTable {
     /// The table as one `table` float, or several if it is longer than a page.
     pub fn latex(&self) -> String {
         let mut floats: Vec<Vec<String>> = vec![Vec::new()];

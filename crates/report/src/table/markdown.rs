@@ -1,8 +1,8 @@
 //! A table in GitHub's Markdown.
 
-use super::{Cell, Table};
+use super::{Cell, ResultsTable};
 
-impl Table {
+impl ResultsTable {
     /// The table as a Markdown page, its verdict first.
     pub fn markdown(&self) -> String {
         let mut lines = vec![format!("# {}", escape(&self.title)), String::new()];

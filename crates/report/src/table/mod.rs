@@ -14,7 +14,7 @@ pub(crate) use markdown::escape;
 
 /// An experiment's table: each row of ours with the published row below it.
 #[derive(Clone, Debug, Serialize)]
-pub struct Table {
+pub struct ResultsTable {
     title: String,
     /// The headings of the columns that label the rows.
     stub_heads: Vec<String>,
@@ -51,7 +51,7 @@ struct Cell {
     shade: i8,
 }
 
-impl Table {
+impl ResultsTable {
     /// Lays out `results` as the experiment's file says.
     pub fn new(experiment: &Experiment, results: &Results) -> Self {
         let (presentation, rows) = (experiment.presentation(), results.rows.iter().collect::<Vec<_>>());

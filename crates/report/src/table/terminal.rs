@@ -2,12 +2,12 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use super::{Cell, Table};
+use super::{Cell, ResultsTable};
 
 const GAP: &str = "  ";
 const NARROWEST_PARAGRAPH: usize = 78;
 
-impl Table {
+impl ResultsTable {
     /// The table as aligned text, its verdict and what explains it last.
     pub fn terminal(&self) -> String {
         let stub_width = |k: usize| {

@@ -11,12 +11,11 @@ use varcoef_analysis::Methods;
 use varcoef_data::children;
 use varcoef_syntax::{Diagnostic, Source};
 
-use crate::experiment::claims_to_explain;
-use crate::{Experiment, Method, Result};
+use crate::{Method, Result};
 pub(crate) use files::Files;
 pub use paper::Paper;
 
-const EXPERIMENTS: &str = "experiments";
+pub(crate) const EXPERIMENTS: &str = "experiments";
 const PROCESSES: &str = "dgps";
 
 /// The folder under which results of files given by path are kept, in place of a paper's name.
@@ -122,45 +121,11 @@ impl Catalog {
     }
 
     /// The text of the file at `path` under the root, or of the built-in one.
-    #[doc(hidden)]
     pub fn text(&self, path: &str) -> Option<String> {
         self.files().read(Path::new(path)).ok().map(|source| source.text().to_owned())
     }
 
-    /// Reads and checks the experiment `paper/name`.
-    pub fn experiment(&self, name: &str) -> Result<Experiment> {
-        Experiment::read(name, &self.source(EXPERIMENTS, "experiment", name)?, &self.files())
-    }
-
-    /// Reads and checks an experiment file anywhere. Its name is `custom/` and the file's stem.
-    pub fn experiment_file(&self, path: &Path) -> Result<Experiment> {
-        let name = format!("{CUSTOM}/{}", path.file_stem().unwrap_or_default().display());
-        Experiment::read(&name, &self.files_here().read(path)?, &self.files_here())
-    }
-
-    /// The conjectures about the experiment `table`. A faulty one is left out, and refused when it is itself read.
-    ///
-    /// Those in files of one's own are known by their results under `roots`. They bear only on one's own tables,
-    /// so that running one changes none of the catalog's results.
-    pub(crate) fn conjectures_about(&self, table: &str, roots: &[&Path]) -> Vec<Experiment> {
-        let in_catalog = |name: String| {
-            let source = self.files().read(Path::new(&format!("{EXPERIMENTS}/{name}.toml"))).ok()?;
-            claims_to_explain(&name, &source, table)
-                .then(|| Experiment::read(&name, &source, &self.files()).ok())?
-        };
-        if !table.starts_with(&format!("{CUSTOM}/")) {
-            return self.experiment_names().into_iter().filter_map(in_catalog).collect();
-        }
-        let folders = roots.iter().flat_map(|root| children(&root.join(CUSTOM)));
-        let mut own: Vec<Experiment> =
-            folders.filter_map(|folder| self.stored_experiment(&folder).ok()).collect();
-        own.retain(|experiment| experiment.conjecture().is_some());
-        own.sort_by(|a, b| a.name().cmp(b.name()));
-        own.dedup_by(|a, b| a.name() == b.name());
-        own
-    }
-
-    fn files(&self) -> Files<'_> {
+    pub(crate) fn files(&self) -> Files<'_> {
         Files { catalog: self, base: &self.root, stored: &[] }
     }
 
@@ -199,7 +164,7 @@ impl Catalog {
         names
     }
 
-    fn source(&self, folder: &str, noun: &str, name: &str) -> varcoef_syntax::Result<Source> {
+    pub(crate) fn source(&self, folder: &str, noun: &str, name: &str) -> varcoef_syntax::Result<Source> {
         let names = self.names(folder);
         if names.is_empty() {
             return Err(Diagnostic::new(format!(

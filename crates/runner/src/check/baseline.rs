@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::{plan, shown};
-use crate::results::read_versioned;
+use crate::saved::read_versioned;
 use crate::selection::describe;
 use crate::{Experiment, Observer, Result, Run};
 

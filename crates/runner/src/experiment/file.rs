@@ -12,6 +12,7 @@ use varcoef_syntax::{Result, Source, Value};
 use super::{FigureKind, Status};
 use crate::Selection;
 
+const MOST_REPS: usize = 10_000_000;
 pub(super) const FORMAT_VERSION: i64 = 1;
 
 pub(super) type Text = Spanned<String>;
@@ -188,4 +189,8 @@ pub(super) fn selection(
 ) -> Result<Selection> {
     let selection = Selection::parse(text.get_ref(), source.place_of(text))?;
     selection.check(names, keys).map(|()| selection)
+}
+
+pub(crate) fn check_reps(reps: usize) -> varcoef_syntax::Result<usize> {
+    varcoef_syntax::Parameter::count("reps", 1, 1, MOST_REPS).check(&(reps as f64).into()).map(|()| reps)
 }

@@ -4,7 +4,7 @@ use varcoef_syntax::{Place, Result, Source, Value};
 
 use super::assignments::{Assignment, Assignments};
 use super::file::{AxisValues, File, SettingsSection, Text};
-use crate::results::RESERVED_COLUMNS;
+use crate::row::RESERVED_COLUMNS;
 
 const MOST_ENTRIES: usize = 100_000;
 

@@ -13,21 +13,22 @@ mod presentation;
 mod published;
 mod resolve;
 
+use std::path::Path;
 use std::sync::Arc;
 
 use serde::Deserialize;
 use varcoef_dgp::Generator;
 use varcoef_syntax::{Settings, Source, Value};
 
-use crate::catalog::Files;
+use crate::catalog::{CUSTOM, EXPERIMENTS, Files};
 use crate::observed::Observed;
-use crate::plan::check_reps;
 use crate::selection::distinct;
 use crate::summary::Summary;
-use crate::{Assessment, Catalog, Method, Result, Results, Selection};
+use crate::{Catalog, Method, Result, Selection};
 pub use conjecture::Conjecture;
 pub(crate) use conjecture::claims_to_explain;
 pub(crate) use equations::essence;
+pub(crate) use file::check_reps;
 pub use presentation::{Beside, Figure, FigureKind, Presentation, TableLayout, Target};
 pub(crate) use published::Published;
 
@@ -120,6 +121,19 @@ pub(crate) struct CheckedCells {
     pub reps: usize,
 }
 
+impl Catalog {
+    /// Reads and checks the experiment `paper/name`.
+    pub fn experiment(&self, name: &str) -> Result<Experiment> {
+        Experiment::read(name, &self.source(EXPERIMENTS, "experiment", name)?, &self.files())
+    }
+
+    /// Reads and checks an experiment file anywhere. Its name is `custom/` and the file's stem.
+    pub fn experiment_file(&self, path: &Path) -> Result<Experiment> {
+        let name = format!("{CUSTOM}/{}", path.file_stem().unwrap_or_default().display());
+        Experiment::read(&name, &self.files_here().read(path)?, &self.files_here())
+    }
+}
+
 impl Experiment {
     pub(crate) fn read(name: &str, source: &Source, files: &Files) -> Result<Self> {
         let file: file::File = source.parse_toml(file::FORMAT_VERSION)?;
@@ -204,7 +218,6 @@ impl Experiment {
     }
 
     /// What `varcoef replicate` takes to run it: its name, or the path of a file of one's own.
-    #[doc(hidden)]
     pub fn selector(&self) -> &str {
         let path = self.sources[0].name();
         if path == format!("experiments/{}.toml", self.name) { &self.name } else { path }
@@ -261,21 +274,7 @@ impl Experiment {
     }
 
     /// How the results are shown.
-    #[doc(hidden)]
     pub fn presentation(&self) -> &Presentation {
         &self.presentation
-    }
-
-    /// Compares `results` with the published values: the whole table first, then each panel.
-    pub fn assess(&self, results: &Results) -> Vec<Assessment> {
-        let has_verdict = self.status == Status::Printed && self.undefined().is_none();
-        let panels = self.published.panels.iter().map(|(name, only)| (Some(name), Some(only)));
-        let assess = |(name, only): (Option<&String>, Option<&Selection>)| {
-            let rows =
-                results.rows.iter().filter(|row| only.is_none_or(|only| only.matches(&self.keys, &row.key)));
-            let assessment = Assessment { panel: name.cloned(), ..Assessment::of(rows.clone())? };
-            Some(if has_verdict { assessment.with_verdict(rows, &results.failures) } else { assessment })
-        };
-        [(None, None)].into_iter().chain(panels).filter_map(assess).collect()
     }
 }

@@ -16,7 +16,7 @@ use varcoef_syntax::{Parameter, Settings, Source};
 
 use crate::{Error, Result};
 pub use record::{DataUsed, FileUsed, SampleSize};
-use supplied::Supplied;
+pub(crate) use supplied::{Study, Supplied};
 
 const FORMAT_VERSION: i64 = 1;
 

@@ -13,8 +13,8 @@ use super::coverage::Claim;
 use super::join::{self, Series};
 use super::record::{DataUsed, FileUsed, SampleSize};
 use super::{DataFile, Observed};
+use crate::Result;
 use crate::selection::distinct;
-use crate::{Experiment, Result};
 
 /// An experiment's files, and what its designs have used of them so far.
 pub(crate) struct Supplied<'a> {
@@ -24,6 +24,13 @@ pub(crate) struct Supplied<'a> {
     limits: Vec<Limits>,
     samples: Vec<SampleSize>,
     gaps: Vec<String>,
+}
+
+/// What the sample is for.
+pub(crate) struct Study<'a> {
+    pub name: &'a str,
+    /// Whether it is compared with a paper, whose sample it must then have whole.
+    pub follows_a_paper: bool,
 }
 
 pub(super) struct SuppliedFile<'a> {
@@ -66,7 +73,7 @@ impl<'a> Supplied<'a> {
     /// The sample that `method` takes. Files that fall short of it are refused, unless the run `allows_gaps`.
     pub fn dataset(
         &mut self,
-        experiment: &Experiment,
+        study: &Study,
         columns: &Columns,
         method: &Description,
         tuning: &Settings,
@@ -80,8 +87,7 @@ impl<'a> Supplied<'a> {
         let to = if columns.to.is_empty() { &stated.to } else { &columns.to };
         let claim = Claim {
             limits: Limits::parse(from, to),
-            is_strict: experiment.status() != crate::Status::Own
-                && experiment.status() != crate::Status::StandIn,
+            is_strict: study.follows_a_paper,
             has_filter: !columns.filter.is_empty(),
             sample_of: &|table| Dataset::new(table, &columns.model(table), method, tuning),
         };
@@ -94,7 +100,7 @@ impl<'a> Supplied<'a> {
             return Err(varcoef_syntax::Diagnostic::new(format!(
                 "the data do not cover the sample of {}{limits}: {}. Supply the whole file, or give --allow-gaps \
                  for a trial run on what there is",
-                experiment.name(),
+                study.name,
                 gaps.join("; ")
             ))
             .into());

@@ -7,11 +7,12 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
+use varcoef_analysis::cancellable;
 use varcoef_dgp::{Sample, Stream};
 use varcoef_syntax::Settings;
 
 use crate::experiment::Cell;
-use crate::{Failure, Observer, Outcomes, Plan};
+use crate::{Error, Failure, Observer, Outcomes, Plan};
 
 /// One cell's outcomes in one replication, with its share of the time that the sample took.
 #[derive(Clone)]
@@ -36,14 +37,38 @@ pub struct Run<'a> {
 }
 
 /// Takes each sample's records as they come. An error stops the run.
-pub(crate) type Keep<'a, E> = &'a (dyn Fn(&[Record]) -> Result<(), E> + Sync);
+pub(crate) type Keep<'a> = &'a (dyn Fn(&[Record]) -> crate::Result<()> + Sync);
+
+/// Passes on all but the wish to stop.
+struct Unstoppable<'a>(&'a dyn Observer);
+
+impl Observer for Unstoppable<'_> {
+    fn expect(&self, samples: usize) {
+        self.0.expect(samples);
+    }
+
+    fn sample_done(&self) {
+        self.0.sample_done();
+    }
+
+    fn note(&self, message: &str) {
+        self.0.note(message);
+    }
+}
 
 impl<'a> Plan<'a> {
-    /// Runs the replications on the current rayon pool, and keeps them in memory alone.
+    /// Runs the replications on the current rayon pool, and keeps them in memory alone. It cannot be cancelled.
     pub fn run(self, observer: &dyn Observer) -> Run<'a> {
         let mut run = Run::new(self);
-        let Ok(()) = run.complete::<std::convert::Infallible>(&|_| Ok(()), observer);
+        // Nothing is stored and nothing stops it, so there is no error.
+        _ = run.complete(&|_| Ok(()), &Unstoppable(observer));
         run
+    }
+
+    /// As [`Plan::run`], but it ends with [`Error::Cancelled`] when the `observer` says so.
+    pub fn try_run(self, observer: &dyn Observer) -> crate::Result<Run<'a>> {
+        let mut run = Run::new(self);
+        run.complete(&|_| Ok(()), observer).map(|()| run)
     }
 
     pub(crate) fn stream(&self, design: usize, replication: usize) -> Stream {
@@ -138,7 +163,7 @@ impl<'a> Run<'a> {
     }
 
     /// Computes all that the plan calls for and the run lacks.
-    pub(crate) fn complete<E: Send>(&mut self, keep: Keep<E>, observer: &dyn Observer) -> Result<(), E> {
+    pub(crate) fn complete(&mut self, keep: Keep, observer: &dyn Observer) -> crate::Result<()> {
         loop {
             self.compute(self.missing().collect(), keep, observer)?;
             if !self.raise_reps(observer) {
@@ -147,17 +172,21 @@ impl<'a> Run<'a> {
         }
     }
 
-    pub(crate) fn compute<E: Send>(
+    pub(crate) fn compute(
         &mut self,
         samples: Vec<(usize, usize)>,
-        keep: Keep<E>,
+        keep: Keep,
         observer: &dyn Observer,
-    ) -> Result<(), E> {
-        let (clock, count) = (Instant::now(), samples.len());
+    ) -> crate::Result<()> {
+        let clock = Instant::now();
+        let count = samples.len();
         observer.expect(count);
         let replicate = |(batch, replication): (usize, usize)| {
-            let (clock, cells) = (Instant::now(), self.lacking(batch, replication).collect::<Vec<_>>());
-            let outcomes = self.plan.replicate(self.plan.batches[batch].design, &cells, replication);
+            let clock = Instant::now();
+            let cells: Vec<usize> = self.lacking(batch, replication).collect();
+            let design = self.plan.batches[batch].design;
+            let outcomes = cancellable(observer, || self.plan.replicate(design, &cells, replication))
+                .ok_or(Error::Cancelled)?;
             let seconds = clock.elapsed().as_secs_f64() / cells.len() as f64;
             let records: Vec<Record> = cells
                 .into_iter()
@@ -168,10 +197,10 @@ impl<'a> Run<'a> {
             keep(&records).map(|()| records)
         };
         let done: Vec<Vec<Record>> =
-            samples.into_par_iter().with_max_len(8).map(replicate).collect::<Result<_, E>>()?;
+            samples.into_par_iter().with_max_len(8).map(replicate).collect::<crate::Result<_>>()?;
         done.into_iter().flatten().for_each(|record| self.insert(record));
-        (self.computed_samples, self.elapsed) =
-            (self.computed_samples + count, self.elapsed + clock.elapsed());
+        self.computed_samples += count;
+        self.elapsed += clock.elapsed();
         Ok(())
     }
 }

@@ -8,11 +8,11 @@ use std::path::{Path, PathBuf};
 
 use varcoef_data::{children, create_folder, remove_if_present, write_file};
 
+use crate::saved::MARK;
 use crate::{Error, Observer, Plan, Result, Run};
 use journal::{Contents, Journal, Keys};
 pub use shard::Shard;
 
-pub(crate) const MARK: &str = "INCOMPLETE.txt";
 const MARK_TEXT: &str = "A run in this folder has not finished. The same command resumes it; shards are joined by \
                          `varcoef merge`.\nAny summary.csv here is an earlier run's, and is whole.\n";
 
@@ -69,7 +69,6 @@ impl Folder {
 impl<'a> Plan<'a> {
     /// As [`Plan::run`], with checkpoints in `folder`. What they hold already is not computed again, nor what
     /// those in the `other` results folders do, unless the run `is_fresh`.
-    #[doc(hidden)]
     pub fn run_in(
         self,
         folder: &Folder,
@@ -79,7 +78,7 @@ impl<'a> Plan<'a> {
     ) -> Result<Run<'a>> {
         // Observed data take seconds, and no key could tell that a file has changed.
         if self.experiment.is_observed() {
-            return Ok(self.run(observer));
+            return self.try_run(observer);
         }
         let (keys, mut run) = (Keys::new(&self), Run::new(self));
         let journal = folder.resume(&mut run, &keys, is_fresh, observer)?;
@@ -91,8 +90,9 @@ impl<'a> Plan<'a> {
             }
         }
         note_stored(run.plan.samples(), run.missing().count(), observer);
-        run.complete(&|records| journal.add(records, &keys), observer)?;
-        journal.close(&keys, None).map(|()| run)
+        let done = run.complete(&|records| journal.add(records, &keys), observer);
+        // A cancelled run keeps what it has.
+        done.and(journal.close(&keys, None)).map(|()| run)
     }
 }
 

@@ -64,7 +64,6 @@ impl Shard {
 
 impl<'a> Plan<'a> {
     /// Runs the shard that `folder` was opened for, into its checkpoints.
-    #[doc(hidden)]
     pub fn run_shard(self, folder: &Folder, is_fresh: bool, observer: &dyn Observer) -> Result<()> {
         let shard = folder.shard.ok_or_else(|| Diagnostic::new("the folder was not opened for a shard"))?;
         self.check_divisible()?;
@@ -74,12 +73,12 @@ impl<'a> Plan<'a> {
         };
         let (samples, journal) = (own(&run).len(), folder.resume(&mut run, &keys, is_fresh, observer)?);
         note_stored(samples, own(&run).len(), observer);
-        run.compute(own(&run), &|records| journal.add(records, &keys), observer)?;
-        journal.close(&keys, Some(keys.of_plan))
+        let done = run.compute(own(&run), &|records| journal.add(records, &keys), observer);
+        let closed = journal.close(&keys, done.is_ok().then_some(keys.of_plan));
+        done.and(closed)
     }
 
     /// Which of `count` shards, from 1, the results folder `folder` does not hold whole.
-    #[doc(hidden)]
     pub fn missing_shards(self, folder: &Path, count: usize) -> Result<Vec<usize>> {
         self.check_divisible()?;
         let survey = Survey::new(self, &[folder.to_owned()], Some(count))?;
@@ -87,7 +86,6 @@ impl<'a> Plan<'a> {
     }
 
     /// Joins the shards in the results `folders`. Without a `count`, their number is the one that most of them state.
-    #[doc(hidden)]
     pub fn merge(
         self,
         folders: &[PathBuf],

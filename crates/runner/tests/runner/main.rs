@@ -2,6 +2,7 @@
 
 mod committed;
 mod grids;
+mod layers;
 mod methods;
 mod refusals;
 mod settings;

@@ -1,16 +1,15 @@
-//! Files in every released format must still open and mean the same. `tests/stored/` is never regenerated:
-//! a new format gets a new folder.
+//! Files in every released format must still open and mean the same. The released program wrote the results
+//! in `tests/stored/`, which are never regenerated: a new format gets a new folder.
 
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use varcoef_runner::{Catalog, Folder, Observer, Provenance, Results, RunOptions, Verdict, check};
+use varcoef_runner::{Catalog, Error, Folder, Observer, Provenance, Results, RunOptions, Verdict, check};
 
 fn version_1() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored/v1")
 }
 
-/// A release may draw other multipliers, so of the reruns only the estimator's must be the stored ones.
 #[test]
 fn version_1_of_experiments_processes_results_and_baselines() {
     let root = version_1();
@@ -27,12 +26,9 @@ fn version_1_of_experiments_processes_results_and_baselines() {
     assert_eq!(Provenance::load(&folder).unwrap().experiment, "old/study");
 
     let rerun = experiment.plan(&RunOptions::default()).unwrap().run(&|| ()).results();
-    assert_eq!(rerun.rows[4..], stored.rows[4..]);
+    assert_eq!(rerun, stored);
     let report = check::run(&[experiment], &root.join("baselines"), &root.join("results"), &|| ()).unwrap();
-    let is_of_draws = |mismatch: &check::Mismatch| {
-        mismatch.reference == check::Reference::Baseline && mismatch.detail.contains("what=test")
-    };
-    assert!(report.pinned > 0 && report.mismatches.iter().all(is_of_draws), "{report:?}");
+    assert!(report.pinned > 0 && report.mismatches.is_empty(), "{report:?}");
 }
 
 #[test]
@@ -45,44 +41,61 @@ fn version_1_of_sources_of_observed_data() {
     assert_eq!(experiment.plan(&options).unwrap().run(&|| ()).results(), stored);
 }
 
-#[derive(Default)]
-struct Notes(Mutex<Vec<String>>);
+/// Counts the samples that are computed, and cancels the run after `limit` of them.
+struct Counter {
+    done: AtomicUsize,
+    limit: usize,
+}
 
-impl Observer for Notes {
-    fn sample_done(&self) {}
+impl Observer for Counter {
+    fn sample_done(&self) {
+        self.done.fetch_add(1, Relaxed);
+    }
 
-    fn note(&self, message: &str) {
-        self.0.lock().unwrap().push(message.to_owned());
+    fn is_cancelled(&self) -> bool {
+        self.done.load(Relaxed) >= self.limit
     }
 }
 
-/// Its records are another build's, so they are sound and go unused.
+/// The study's results with checkpoints in `folder`, and how many samples that took.
+fn run_in(folder: &Path, limit: usize) -> (varcoef_runner::Result<Results>, usize) {
+    let experiment = Catalog::open(version_1()).experiment("old/study").unwrap();
+    let counter = Counter { done: 0.into(), limit };
+    let plan = experiment.plan(&RunOptions::default()).unwrap();
+    let run = plan.run_in(&Folder::open(folder, None).unwrap(), &[], false, &counter);
+    (run.map(|run| run.results()), counter.done.into_inner())
+}
+
 #[test]
-fn version_1_of_checkpoints() {
-    let (root, out, notes) = (version_1(), tempfile::tempdir().unwrap(), Notes::default());
-    let (experiment, folder) =
-        (Catalog::open(&root).experiment("old/study").unwrap(), Folder::open(out.path(), None).unwrap());
-    let run = || {
-        experiment
-            .plan(&RunOptions::default())
-            .unwrap()
-            .run_in(&folder, &[], false, &notes)
-            .unwrap()
-            .results()
+fn version_1_of_checkpoints_is_read_whole_and_used_only_by_its_own_build() {
+    let (fresh, samples) = run_in(tempfile::tempdir().unwrap().path(), usize::MAX);
+    let code = Catalog::open(version_1()).code().to_owned();
+    let resumed_from = |journal: String| {
+        let out = tempfile::tempdir().unwrap();
+        varcoef_data::write_file(&out.path().join(format!("raw/checkpoints/{code}/run.jsonl")), journal)
+            .unwrap();
+        let (results, computed) = run_in(out.path(), usize::MAX);
+        assert_eq!(results.unwrap(), *fresh.as_ref().unwrap());
+        computed
     };
-    let fresh = run();
-    let own = out
-        .path()
-        .join("raw/checkpoints")
-        .read_dir()
-        .unwrap()
-        .next()
-        .unwrap()
-        .unwrap()
-        .path()
-        .join("run.jsonl");
-    std::fs::copy(root.join("checkpoint.jsonl"), &own).unwrap();
-    assert_eq!(run(), fresh);
-    assert!(notes.0.lock().unwrap().is_empty());
-    assert!(std::fs::read(own).unwrap().starts_with(&std::fs::read(root.join("checkpoint.jsonl")).unwrap()));
+    let released = std::fs::read_to_string(version_1().join("checkpoint.jsonl")).unwrap();
+    assert_eq!(resumed_from(released.clone()), samples);
+
+    // With only the build's fingerprint changed, every record must be found and understood.
+    let as_ours = |line: &str| {
+        let (before, rest) = line[17..].split_once("\"code\":\"").unwrap();
+        let json = format!("{before}\"code\":\"{code}{}", &rest[16..]);
+        format!("{:016x} {json}\n", xxhash_rust::xxh3::xxh3_64(json.as_bytes()))
+    };
+    assert_eq!(resumed_from(released.lines().map(as_ours).collect()), 0);
+}
+
+#[test]
+fn a_cancelled_run_keeps_its_work() {
+    let out = tempfile::tempdir().unwrap();
+    let (cancelled, first) = run_in(out.path(), 50);
+    let (resumed, rest) = run_in(out.path(), usize::MAX);
+    let (whole, all) = run_in(tempfile::tempdir().unwrap().path(), usize::MAX);
+    assert!(matches!(cancelled, Err(Error::Cancelled)) && (50..all).contains(&first));
+    assert_eq!((first + rest, resumed.unwrap()), (all, whole.unwrap()));
 }

@@ -6,7 +6,7 @@
 use nalgebra::{DMatrix, DVector};
 use varcoef_models::{Bandwidth, Bootstrap, Kernel, Panel, cce};
 use varcoef_runner::check::{self, Reference, Report};
-use varcoef_runner::{Catalog, Method, Outcomes, Parameter, Refusal, Sample, Settings, Shape};
+use varcoef_runner::{Catalog, Method, Outcomes, Parameter, Refusal, Rejection, Sample, Settings, Shape};
 
 use crate::project;
 
@@ -34,6 +34,10 @@ impl Method for DenseTest {
 
     fn outcomes(&self) -> &[&'static str] {
         &["p_bootstrap", "p_normal"]
+    }
+
+    fn rejection(&self, _: &Settings) -> Rejection {
+        Rejection::Below
     }
 
     fn check(&self, _: &Shape, _: &Settings) -> Result<(), Refusal> {

@@ -11,7 +11,7 @@ use varcoef_syntax::{Source, Value};
 use super::file::{self, PublishedSection, paragraph};
 use super::{Cell, Entry};
 use crate::catalog::Files;
-use crate::plan::check_reps;
+use crate::experiment::check_reps;
 use crate::selection::distinct;
 use crate::summary::{Reference, Summary};
 use crate::{Result, Row, Selection};

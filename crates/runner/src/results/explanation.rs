@@ -1,11 +1,10 @@
 //! The conjectures about a table, each scored on the entries that it was not chosen on.
 
 use std::collections::HashMap;
-use std::path::Path;
 
 use varcoef_syntax::Value;
 
-use crate::{Assessment, Conjecture, Experiment, Results, Row, Status};
+use crate::{Assessment, Conjecture, Experiment, Results, Row};
 
 /// A conjecture as it bears on one table. It never changes that table's verdict.
 #[derive(Clone, Debug)]
@@ -59,27 +58,5 @@ impl Experiment {
             as_printed: Assessment::of(held_out().map(|pair| pair.1)),
             overall: Assessment::of(pairs.iter().map(|pair| pair.0)),
         })
-    }
-}
-
-impl Results {
-    /// Adds the conjectures about `experiment`, with their results from beside `folder` or from the catalog's own.
-    ///
-    /// [`Results::load`] and [`crate::Run::save`] have done this.
-    pub fn explain(&mut self, experiment: &Experiment, folder: &Path) {
-        if experiment.status() != Status::Printed {
-            return;
-        }
-        let usual = experiment.catalog.root().join("results");
-        let beside = folder.ancestors().nth(2).filter(|_| folder.ends_with(experiment.name()));
-        let roots: Vec<&Path> = beside.into_iter().chain([usual.as_path()]).collect();
-        let explanation = |conjecture: Experiment| {
-            let stored =
-                roots.iter().filter_map(|root| Self::load(&conjecture, &root.join(conjecture.name())).ok());
-            let full = stored.into_iter().find(|own| own.as_specified && own.is_current);
-            conjecture.explanation(full.as_ref(), experiment, self)
-        };
-        let conjectures = experiment.catalog.conjectures_about(experiment.name(), &roots);
-        self.explanations = conjectures.into_iter().filter_map(explanation).collect();
     }
 }

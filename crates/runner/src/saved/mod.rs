@@ -1,0 +1,105 @@
+//! The files in which a run's results are saved.
+
+mod conjectures;
+mod manifest;
+mod raw;
+mod tables;
+
+use std::path::Path;
+
+use crate::{Catalog, Error, Experiment, Result, Results, Run};
+pub use manifest::Provenance;
+pub(crate) use manifest::read_versioned;
+
+/// The file that marks a run as unfinished.
+pub(crate) const MARK: &str = "INCOMPLETE.txt";
+const STAGING: &str = "raw/staging";
+
+impl Results {
+    /// Reads what [`Run::save`] stored in `folder`. The raw replications are not needed.
+    ///
+    /// The estimates are compared with the published values anew, so the rules and values are always today's.
+    pub fn load(experiment: &Experiment, folder: &Path) -> Result<Self> {
+        let mut results = Self::load_as_stored(experiment, folder)?;
+        results.rows.iter_mut().for_each(|row| experiment.published.compare(row));
+        results.explain(experiment, folder);
+        Ok(results)
+    }
+
+    /// Writes the comparison of these results, loaded from `folder`, back into it. No estimate changes.
+    pub fn store_comparison(&self, experiment: &Experiment, folder: &Path) -> Result<()> {
+        tables::write(experiment, self, folder)?;
+        Ok(manifest::renew(experiment, self, folder)?)
+    }
+
+    pub(crate) fn load_as_stored(experiment: &Experiment, folder: &Path) -> Result<Self> {
+        if Self::is_unfinished(folder) && !folder.join(manifest::FILE).exists() {
+            return Err(Error::Incomplete(format!(
+                "the run in {} is incomplete; the same command resumes it",
+                folder.display()
+            )));
+        }
+        let manifest = manifest::read(folder)?;
+        Ok(Self {
+            rows: tables::read_summary(experiment, folder)?,
+            beside: tables::read_beside(experiment, folder)?,
+            reps: manifest.reps,
+            seed: manifest.seed,
+            as_specified: manifest.as_specified,
+            is_partial: manifest.reps < experiment.reps
+                || !manifest.only.is_empty() && !manifest.as_specified,
+            is_current: manifest.describes(experiment),
+            failures: manifest.failures,
+            data: manifest.data_used,
+            explanations: Vec::new(),
+        })
+    }
+
+    /// Whether a run in `folder` has started and not finished. Any results there are an earlier run's.
+    pub fn is_unfinished(folder: &Path) -> bool {
+        folder.join(MARK).exists()
+    }
+}
+
+impl Catalog {
+    /// The experiment whose results are in `folder`, from the files that their manifest holds.
+    pub fn stored_experiment(&self, folder: &Path) -> Result<Experiment> {
+        let manifest = manifest::read(folder)?;
+        let sources = manifest.sources();
+        let own = sources
+            .iter()
+            .find(|source| source.text().parse::<toml::Table>().is_ok_and(|file| file.contains_key("grid")));
+        let own = own.ok_or_else(|| varcoef_data::Error::new(folder, "the manifest holds no experiment"))?;
+        Experiment::read(&manifest.provenance.experiment, own, &self.files_among(&sources))
+    }
+}
+
+impl Run<'_> {
+    /// Stores the summaries, the raw replications and the manifest in `folder`, and returns the summaries.
+    ///
+    /// All are written aside first, so a full disk leaves earlier results as they were. Where the folder has these
+    /// very numbers already, its manifest still tells of the run that first gave them.
+    pub fn save(&self, folder: &Path) -> Result<Results> {
+        let (experiment, staging) = (self.plan.experiment, folder.join(STAGING));
+        let mut results = self.results();
+        results.explain(experiment, folder);
+        let is_repeat = Results::load(experiment, folder).is_ok_and(|stored| stored == results);
+        let stage = || {
+            tables::write(experiment, &results, &staging)?;
+            raw::write(self, &staging.join(raw::FILE))?;
+            manifest::write(self, &results, is_repeat.then_some(folder), &staging)
+        };
+        stage().map_err(|error| Error::Incomplete(format!("{error}; the same command resumes the run")))?;
+        // A folder without its manifest does not load, so an interrupted move cannot pass for a result.
+        varcoef_data::remove_if_present(&folder.join(manifest::FILE))?;
+        for name in tables::FILES.into_iter().chain([raw::FILE, manifest::FILE]) {
+            let (from, to) = (staging.join(name), folder.join(name));
+            match from.exists() {
+                true => std::fs::rename(from, &to).map_err(|error| varcoef_data::Error::new(to, error))?,
+                false => varcoef_data::remove_if_present(&to)?,
+            }
+        }
+        std::fs::remove_dir_all(&staging).map_err(|error| varcoef_data::Error::new(staging, error))?;
+        Ok(results)
+    }
+}
