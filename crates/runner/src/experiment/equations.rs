@@ -26,7 +26,6 @@ pub(crate) fn essence(text: &str) -> Option<toml::Value> {
             "published",
             "explains",
             "gap",
-            "sample",
             "check",
             "target",
             "labels",
@@ -38,6 +37,8 @@ pub(crate) fn essence(text: &str) -> Option<toml::Value> {
     file.iter_mut()
         .filter(|(key, _)| ["grid", "beside"].contains(&key.as_str()))
         .for_each(|(_, value)| drop_labels(value));
+    // In a file of sources it only states the paper's dates. In a process it says which variable is which.
+    file.retain(|key, value| key != "sample" || value.get("y").is_some());
     let data_files = file.get_mut("files").and_then(toml::Value::as_array_mut).into_iter().flatten();
     for described in data_files.filter_map(toml::Value::as_table_mut) {
         described.retain(|key, _| !["publisher", "vintage", "sha256"].contains(&key));
