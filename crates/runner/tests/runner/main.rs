@@ -8,6 +8,7 @@ mod refusals;
 mod settings;
 mod stored_formats;
 mod wrong_on_purpose;
+mod zhang_tables;
 
 use std::path::PathBuf;
 
