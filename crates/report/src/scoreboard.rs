@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-use varcoef_runner::{Catalog, Status};
+use varcoef_runner::{Catalog, Status, Verdict};
 
 use crate::Error;
 use crate::stored::{self, Group, Stored};
 use crate::table::escape;
-use crate::verdict::Account;
+use crate::verdict::{Account, best_first, disagreeing};
 
 /// A row for each published table, with its verdict and what explains it. The links start from the catalog's root.
 pub fn scoreboard(catalog: &Catalog, results: &Path) -> Result<String, Error> {
@@ -24,11 +24,8 @@ pub fn scoreboard(catalog: &Catalog, results: &Path) -> Result<String, Error> {
                 ));
             }
             let standing = stored.standing();
-            let accounts = stored.accounts();
-            // A conjecture is the shorter answer, where there is one.
-            let has_conjecture = accounts.iter().any(|account| account.experiment.is_some());
-            let shown = accounts.iter().filter(|account| account.experiment.is_some() == has_conjecture);
-            let explanations: Vec<String> = shown.map(|account| linked(&account.brief(), "")).collect();
+            let explanations: Vec<String> =
+                main_accounts(stored).iter().map(|account| linked(account, "")).collect();
             lines.push(format!(
                 "| {} | **{}**{} | {} |",
                 link(stored, &group.label(stored), ""),
@@ -65,6 +62,22 @@ pub fn verdicts_by_paper(catalog: &Catalog, results: &Path) -> Result<Vec<(Strin
     };
     let groups = stored::groups(catalog, results, &[])?;
     Ok(groups.iter().filter(|group| published(group).next().is_some()).map(page).collect())
+}
+
+/// The first sentence of a table's account, and the conjectures that at least halve its disagreements on held-out
+/// entries. If no conjecture holds any out, they all stand by a table that is not reproduced.
+fn main_accounts(stored: &Stored) -> Vec<Account> {
+    let mut conjectures = stored.numbers().map(best_first).unwrap_or_default();
+    if conjectures.iter().any(|explanation| explanation.held_out.is_some()) {
+        conjectures.retain(|explanation| {
+            let scores = explanation.held_out.as_ref().zip(explanation.as_printed.as_ref());
+            scores.is_some_and(|(own, printed)| 2.0 * disagreeing(own) <= disagreeing(printed))
+        });
+    } else if stored.whole().is_some_and(|whole| whole.verdict == Some(Verdict::Reproduced)) {
+        conjectures.clear();
+    }
+    let gap = stored.experiment.gap().map(|gap| Account::of_gap(gap).brief());
+    gap.into_iter().chain(conjectures.into_iter().map(|own| Account::of(&stored.experiment, own))).collect()
 }
 
 fn published(group: &Group) -> impl Iterator<Item = &Stored> {

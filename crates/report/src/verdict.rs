@@ -143,7 +143,7 @@ pub(crate) struct Account {
 }
 
 impl Account {
-    /// The conjectures about a table and its own account; for a conjecture, what it claims.
+    /// A table's own account and the conjectures about it; for a conjecture, what it claims.
     pub fn all(experiment: &Experiment, results: &Results) -> Vec<Self> {
         let own = experiment.conjecture().map(|conjecture| {
             let score = score(experiment, conjecture, experiment.assess_held_out(results).as_ref());
@@ -155,11 +155,11 @@ impl Account {
                 score: Some(format!("{score}. It bears on {}.", listed(&conjecture.explains))),
             }
         });
-        let others = results.explanations.iter().map(|explanation| Self::of(experiment, explanation));
-        own.into_iter().chain(others).chain(experiment.gap().map(Self::of_gap)).collect()
+        let others = best_first(results).into_iter().map(|explanation| Self::of(experiment, explanation));
+        own.into_iter().chain(experiment.gap().map(Self::of_gap)).chain(others).collect()
     }
 
-    fn of(table: &Experiment, explanation: &Explanation) -> Self {
+    pub fn of(table: &Experiment, explanation: &Explanation) -> Self {
         let Explanation { conjecture, held_out, as_printed, overall, .. } = explanation;
         let mut score = score(table, conjecture, held_out.as_ref());
         if !explanation.is_run {
@@ -183,8 +183,11 @@ impl Account {
         Self { kind: "The gap", experiment: None, tried: gap.readings_tried.map(tried), text, score: None }
     }
 
-    /// The same with only the first sentence of its text.
+    /// The same with only the first sentence of a gap's account. A conjecture keeps its caveats.
     pub fn brief(&self) -> Self {
+        if self.score.is_some() {
+            return self.clone();
+        }
         let ends_sentence = |at: usize| !ABBREVIATIONS.iter().any(|short| self.text[..=at].ends_with(short));
         let end = self.text.match_indices(". ").find(|(at, _)| ends_sentence(*at));
         Self { text: end.map_or(&*self.text, |(at, _)| &self.text[..=at]).to_owned(), ..self.clone() }
@@ -203,6 +206,20 @@ impl Account {
     }
 }
 
+/// The share of the judged entries that disagree.
+pub(crate) fn disagreeing(assessment: &Assessment) -> f64 {
+    let (agreeing, judged) = assessment.judged();
+    1.0 - agreeing as f64 / judged as f64
+}
+
+/// The conjectures about a table by their held-out scores, and last those that have none.
+pub(crate) fn best_first(results: &Results) -> Vec<&Explanation> {
+    let misses = |explanation: &Explanation| explanation.held_out.as_ref().map_or(f64::INFINITY, disagreeing);
+    let mut all: Vec<&Explanation> = results.explanations.iter().collect();
+    all.sort_by(|a, b| misses(a).total_cmp(&misses(b)));
+    all
+}
+
 fn tried(readings: usize) -> String {
     format!("{} tried", counted(readings, "reading"))
 }
@@ -217,10 +234,13 @@ fn score(experiment: &Experiment, conjecture: &Conjecture, held_out: Option<&Ass
         return "It was chosen on all these entries, so none is held out".to_owned();
     };
     let parts: Vec<String> = conjecture.chosen_on.iter().flatten().map(ToString::to_string).collect();
-    let chosen_on = if parts.is_empty() { "other entries".to_owned() } else { listed(&parts) };
+    let choice = match parts.is_empty() {
+        true => "No entry was used to choose it".to_owned(),
+        false => format!("Chosen on {}", listed(&parts)),
+    };
     let distance = distance(held_out).map(|distance| format!(" ({distance})")).unwrap_or_default();
     let saturated = if held_out.informative == 0 { ", none of them informative" } else { "" };
-    format!("Chosen on {chosen_on}; {}{saturated}{distance}", count(experiment, held_out, "held-out "))
+    format!("{choice}; {}{saturated}{distance}", count(experiment, held_out, "held-out "))
 }
 
 #[cfg(test)]

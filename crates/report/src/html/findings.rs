@@ -6,6 +6,7 @@ use varcoef_runner::{Assessment, Status};
 use super::{anchor, drawn};
 use crate::labels::{counted, listed};
 use crate::stored::{Group, Stored};
+use crate::verdict::best_first;
 
 #[derive(Serialize)]
 pub(super) struct Findings {
@@ -112,7 +113,7 @@ fn bars(group: &Group, stored: &Stored) -> Vec<Bar> {
     let marks = [(is_chosen, "\u{a0}†"), (stored.experiment.is_observed(), "\u{a0}‡")];
     let label = marks.iter().filter(|mark| mark.0).fold(group.label(stored), |label, mark| label + mark.1);
     let own = bar(stored.experiment.name(), label, stored.standing().verdict, &whole);
-    let conjectures = results.explanations.iter().filter_map(|explanation| {
+    let conjectures = best_first(results).into_iter().filter_map(|explanation| {
         let held_out = explanation.held_out.as_ref()?;
         let name = &explanation.experiment;
         let remark = name.rsplit('/').next().unwrap_or(name).to_owned();
