@@ -63,7 +63,7 @@ fn generated_data() -> Project {
     let mut rates =
         ["AAA", "BAA", "GS1", "GS10", "TB3MS"].map(|name| (name, format!("observation_date,{name}\n")));
     let mut spread: f64 = 0.0;
-    for (year, month) in (1960..2020).flat_map(|year| (1..=12).map(move |month| (year, month))) {
+    for (year, month) in (1955..2020).flat_map(|year| (1..=12).map(move |month| (year, month))) {
         let market = 4.0 * noise();
         factors += &format!(
             "{year}{month:02},{market:8.2},{:8.2},{:8.2},{:8.2}\r\n",
@@ -141,7 +141,7 @@ fn the_rows_used_and_the_vintage_are_those_of_the_files_that_were_read() {
     assert!(printed.contains("Rows used: 16,500 (25 units, 660 periods).") && !printed.contains("2024-08"));
     project.succeed("report --out scratch");
     let page = project.read("scratch/report.html");
-    assert!(page.contains("660 of 720, 1963-08 to 2018-07") && page.contains("<dd>ending 1985-06</dd>"));
+    assert!(page.contains("660 of 780, 1963-08 to 2018-07") && page.contains("<dd>ending 1985-06</dd>"));
 
     let printed = project.succeed(&format!("{command},state=BmA --allow-gaps")).stdout;
     assert!(printed.contains("do not cover the stated sample: BAA.csv") && printed.contains("264 periods"));
