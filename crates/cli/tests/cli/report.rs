@@ -23,6 +23,9 @@ fn the_page_has_each_part_in_order_and_needs_no_other_file() {
     assert!(
         page.contains("class=\"scatter\"") && page.contains("The reading taken") && !page.contains("<script")
     );
+    // A section's account is whole, where the scoreboard has its first sentence.
+    let table4 = page.split_once("id=\"zhang-table4\"").unwrap().1.split("</section>").next().unwrap();
+    assert!(table4.contains("<b>The gap</b>: Not explained. "));
     let targets = page.split(" src=\"").skip(1).chain(page.split(" href=\"").skip(1));
     for target in targets.map(|rest| rest.split('"').next().unwrap()) {
         assert!(

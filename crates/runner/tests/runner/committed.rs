@@ -96,6 +96,42 @@ fn every_experiment_has_full_results_with_the_known_verdict() {
     }
 }
 
+/// Each conjecture that holds entries out: how many of the informative ones agree, and how many there are.
+const HELD_OUT: &[(&str, (usize, usize))] = &[
+    ("atak/table1-rademacher", (14, 40)),
+    ("atak/table2-rademacher", (26, 27)),
+    ("cfx/power-sin2u-one-slope", (204, 212)),
+    ("cfx/power-sin2u-scaled", (178, 182)),
+    ("hps/power-sin2-wide", (0, 3)),
+    ("hps/table2-resampled", (27, 37)),
+    ("hps/table3-resampled", (27, 37)),
+    ("hps/table4-numerator", (54, 85)),
+    ("hps/table4-resampled", (77, 120)),
+    ("hps/table5-numerator", (42, 51)),
+    ("hps/table5-resampled", (82, 178)),
+    ("zhang/table1-null-residuals", (72, 72)),
+];
+
+#[test]
+fn the_conjectures_have_their_known_scores() {
+    let catalog = Catalog::open(project());
+    let score = |&(name, ..): &(&'static str, _, _)| {
+        let experiment = catalog.experiment(name).unwrap();
+        experiment.conjecture()?;
+        let results = Results::load(&experiment, &project().join("results").join(name)).unwrap();
+        Some((name, experiment.assess_held_out(&results)?.judged()))
+    };
+    assert_eq!(VERDICTS.iter().filter_map(score).collect::<Vec<_>>(), HELD_OUT);
+}
+
+#[test]
+fn every_table_that_is_not_reproduced_has_an_account_of_its_gap() {
+    let catalog = Catalog::open(project());
+    for (name, ..) in VERDICTS.iter().filter(|(_, verdict, _)| verdict.is_some_and(|own| own != Reproduced)) {
+        assert!(catalog.experiment(name).unwrap().gap().is_some(), "{name}");
+    }
+}
+
 #[test]
 fn each_papers_page_lists_its_experiments_with_their_verdicts() {
     for &(name, verdict, _) in VERDICTS {
