@@ -3,7 +3,7 @@
 //! No multipliers have the covariance that two ways call for. But the variance of a sum is V₁ + V₂ - V₁₂, by the
 //! first way, the second and their cells (Cameron, Gelbach and Miller 2011), and the quantiles of a quadratic
 //! statistic are proportional to that variance. So the bootstrap is run three times and the quantiles are
-//! combined in the same way, never falling below either way's own.
+//! combined in the same way, never falling below both ways' own.
 
 use super::{Clusters, Partition};
 use crate::smoothing::sorting_order;
@@ -32,7 +32,7 @@ fn combined(mut first: TestResult, mut second: TestResult, mut cells: TestResult
         sorting_order(&first.bootstrap_statistics).into_iter().zip(quantiles)
     {
         let by_first = first.bootstrap_statistics[draw];
-        first.bootstrap_statistics[draw] = (by_first + by_second - by_cell).max(by_first).max(by_second);
+        first.bootstrap_statistics[draw] = (by_first + by_second - by_cell).max(by_first.min(by_second));
     }
     first.unconverged_draws =
         first.unconverged_draws.max(second.unconverged_draws).max(cells.unconverged_draws);

@@ -9,7 +9,7 @@
 //! ```
 //!
 //! CR1 is too small when clusters are few or unequal, because the fit shrinks s_c. The interval therefore takes
-//! the jackknife, which is exact for one regressor (MacKinnon, Nielsen and Webb 2023), and a t quantile with
+//! the jackknife, which is exact for one regressor (MacKinnon, Nielsen and Webb 2022), and a t quantile with
 //! the degrees of freedom of Bell and McCaffrey (2002) for that regressor.
 
 use statrs::distribution::{ContinuousCDF, StudentsT};

@@ -6,15 +6,16 @@
 
 use super::MultiwayPanel;
 use crate::linalg::{Basis, clustered_errors, dot, norm};
-use crate::{Clusters, Error, Estimate, Result};
+use crate::{Clusters, Error, Estimate, Result, Uncertainty};
 
 /// A linear model with fixed effects, fitted. Coefficients are those of the regressors and then of the controls.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct LinearFit {
-    /// δ̂, with effects that sum to zero over the rows. A panel without effects has a constant only if a regressor
-    /// is one, and δ̂ is then the mean residual.
+    /// δ̂, with effects that sum to zero over the rows.
     pub intercept: f64,
+    /// Its precision, if the panel has clusters and no effects.
+    pub intercept_uncertainty: Option<Uncertainty>,
     /// β̂, with standard errors for independent errors of equal variance (Assumption 3.3).
     pub slopes: Estimate,
     /// The slopes' standard errors clustered by unit, which allow for any errors within a unit.
@@ -26,36 +27,47 @@ pub struct LinearFit {
     pub residuals: Vec<f64>,
 }
 
-/// The LSDV estimator of the response on the regressors and controls. The states play no part.
+/// The LSDV estimator of the response on the regressors and controls, and on a constant if there are no effects.
+/// The states play no part.
 pub fn lsdv(panel: &MultiwayPanel) -> Result<LinearFit> {
     let design = within_design(panel)?;
+    let first = usize::from(panel.effects.is_empty());
     let mut residuals = panel.within.of(&panel.response)?;
-    let coefficients = design.regress(&mut residuals);
+    let coefficients = design.regress(&mut residuals).split_off(first);
     let freedom = panel.rows().saturating_sub(panel.effects_rank() + design.rank());
     let error = |k| norm(&design.coefficient_weights(k)) * norm(&residuals) / (freedom as f64).sqrt();
-    let means: Vec<f64> = panel.explanatory().map(|(_, column)| panel.mean(column)).collect();
-    let units = panel.unit_of_row.iter().copied();
+    let errors = (freedom > 0).then(|| (first..design.rank()).map(error).collect());
+
     let scale = (panel.rows_beside_nested_effects() / freedom as f64).sqrt();
     let scaled: Vec<f64> = residuals.iter().map(|residual| scale * residual).collect();
-    let by_cluster = |clusters: &Clusters| {
+    let by_unit = clustered_errors(&design, &scaled, panel.unit_of_row.iter().copied(), design.rank());
+
+    let by_cluster = |clusters: &Clusters| -> Option<Vec<Uncertainty>> {
         let counted = freedom + panel.nested_rank(clusters).saturating_sub(1);
         let scale = (panel.rows() - 1) as f64 / counted as f64;
         let of_coefficient = |k| clusters.uncertainty(&design.coefficient_weights(k), &residuals, scale);
-        let uncertainty: Option<Vec<_>> = (0..design.rank()).map(of_coefficient).collect();
-        Estimate::clustered(coefficients.clone(), uncertainty.filter(|_| freedom > 0))
+        (0..design.rank()).map(of_coefficient).collect()
     };
+    let mut uncertainty = panel.clusters.as_ref().filter(|_| freedom > 0).and_then(by_cluster);
+    let intercept_uncertainty = uncertainty.as_mut().filter(|_| first > 0).map(|all| all.remove(0));
+
+    let means: Vec<f64> = panel.explanatory().map(|(_, column)| panel.mean(column)).collect();
     Ok(LinearFit {
-        clustered_errors: clustered_errors(&design, &scaled, units, design.rank()).filter(|_| freedom > 0),
-        by_cluster: panel.clusters.as_ref().map(by_cluster),
         intercept: panel.mean(&panel.response) - dot(&means, &coefficients),
-        slopes: Estimate::new(coefficients, (freedom > 0).then(|| (0..design.rank()).map(error).collect())),
+        intercept_uncertainty,
+        clustered_errors: by_unit.filter(|_| freedom > 0).map(|mut errors| errors.split_off(first)),
+        by_cluster: panel.clusters.is_some().then(|| Estimate::clustered(coefficients.clone(), uncertainty)),
+        slopes: Estimate::new(coefficients, errors),
         residuals: panel.restored(&residuals),
     })
 }
 
-/// The regressors and then the controls, less their effects.
+/// The regressors and then the controls, less their effects. Without effects, a constant comes first.
 pub(super) fn within_design(panel: &MultiwayPanel) -> Result<Basis> {
     let mut design = Basis::new(panel.rows());
+    if panel.effects.is_empty() {
+        design.push(&panel.constant());
+    }
     for (variable, column) in panel.explanatory() {
         if !panel.push_within(&mut design, column)? {
             return Err(Error::Collinear(variable));

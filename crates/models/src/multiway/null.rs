@@ -39,10 +39,8 @@ impl<'a> NullFit<'a> {
         let smoothed = hypothesis.states_under_null(panel.states.len())?;
         if smoothed == 0 {
             let mut design = within_design(panel)?;
-            for column in
-                panel.states.iter().map(|state| panel.weighted(state.clone())).chain([panel.constant()])
-            {
-                panel.push_within(&mut design, &column)?;
+            for state in &panel.states {
+                panel.push_within(&mut design, &panel.weighted(state.clone()))?;
             }
             let freedom = panel.rows() as f64 - (panel.effects_rank() + design.rank()) as f64;
             let model = Model::Linear { slopes: Projector::new(&design), effects: None };

@@ -165,8 +165,8 @@ impl MultiwayPanel {
         regressors.chain(controls).map(|(variable, column)| (variable, column.as_slice()))
     }
 
-    pub(super) fn weighted(&self, mut column: Vec<f64>) -> Vec<f64> {
-        column.iter_mut().zip(&self.roots).for_each(|(value, root)| *value *= root);
+    pub(super) fn weighted<N: Number>(&self, mut column: Vec<N>) -> Vec<N> {
+        column.iter_mut().zip(&self.roots).for_each(|(value, &root)| *value = *value * root);
         column
     }
 

@@ -250,7 +250,7 @@ impl<'a> KernelTest<'a> {
 
     /// Without a `way`, the draws are by unit.
     fn multipliers_by(&self, way: Option<&Partition>) -> usize {
-        let levels = self.random_effects.as_ref().map_or(0, |_| RandomEffects::levels(self.panel));
+        let levels = self.random_effects.as_ref().map_or(0, RandomEffects::levels);
         way.map_or(self.panel.units(), Partition::count) + levels
     }
 
@@ -279,8 +279,7 @@ impl<'a> KernelTest<'a> {
                 way.map_or_else(|| take(of_cluster, &panel.unit_of_row), |way| way.spread(of_cluster));
             let start = blocks.len();
             if let Some(effects) = &self.random_effects {
-                blocks.resize(start + panel.rows(), Lanes::default());
-                effects.add_draws(panel, &of_row, of_level, &mut blocks[start..]);
+                blocks.extend(panel.weighted(effects.draw(&of_row, of_level)));
                 self.null.keep_effects(&mut blocks[start..])?;
             } else {
                 let errors = match &self.unit_residuals {

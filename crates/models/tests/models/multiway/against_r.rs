@@ -16,9 +16,6 @@ fn fit(data: &Value, case: &Value) -> LinearFit {
     let effects: Vec<Vec<usize>> = named("effects");
     let mut controls = vec![numbers(&data["w"])];
     controls.extend(dummies(&labels("size")).split_off(1));
-    if effects.is_empty() {
-        controls.push(vec![1.0; controls[0].len()]);
-    }
     let mut panel = MultiwayPanel::new(&numbers(&data["y"]), &[numbers(&data["x"])], &[], &effects).unwrap();
     if case["weighted"] == true {
         panel = panel.with_weights(&numbers(&data["weight"])).unwrap();
@@ -31,8 +28,8 @@ fn fit(data: &Value, case: &Value) -> LinearFit {
 
 #[track_caller]
 fn assert_classical(fit: &LinearFit, case: &Value) {
-    assert_close(&fit.slopes.coefficients[..4], &numbers(&case["coefficients"]), 1e-11);
-    assert_close(&fit.slopes.standard_errors.as_ref().unwrap()[..4], &numbers(&case["classical"]), 1e-11);
+    assert_close(&fit.slopes.coefficients, &numbers(&case["coefficients"]), 1e-11);
+    assert_close(fit.slopes.standard_errors.as_ref().unwrap(), &numbers(&case["classical"]), 1e-11);
 }
 
 #[test]
@@ -43,7 +40,12 @@ fn weights_factors_and_clusters_match_lm_with_sandwich() {
         let fit = fit(&fixture["columns"], case);
         assert_classical(&fit, case);
         assert_close(&fit.residuals[..5], &numbers(&case["residuals"]), 1e-11);
-        assert_close(&fit.by_cluster.unwrap().standard_errors.unwrap()[..4], &numbers(&case["cr1"]), 1e-11);
+        let cr1 = numbers(&case["cr1"]);
+        assert_close(&fit.by_cluster.unwrap().standard_errors.unwrap(), &cr1[..4], 1e-11);
+        if list(&case["effects"]).is_empty() {
+            let found = [fit.intercept, fit.intercept_uncertainty.unwrap().standard_error];
+            assert_close(&found, &[number(&case["intercept"]), cr1[4]], 1e-11);
+        }
     }
 }
 
