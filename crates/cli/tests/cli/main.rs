@@ -2,6 +2,7 @@
 
 mod applications;
 mod calibrate;
+mod fixed_effects;
 mod guides;
 mod own_data;
 mod reference;

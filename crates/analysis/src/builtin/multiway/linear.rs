@@ -9,6 +9,9 @@ use crate::{
     SettingsReader, Term, Tuned,
 };
 
+/// The nominal coverage of the intervals that are scored.
+const CONFIDENCE: f64 = 0.95;
+
 pub(super) struct Linear {
     effects: Effects,
 }
@@ -26,9 +29,12 @@ impl Linear {
         Ok(Self { effects: Effects::read(settings, shape)? })
     }
 
+    /// The fit, whose slopes have the procedure's standard errors.
     fn estimate(&self, panel: &MultiwayPanel) -> Result<LinearFit, Failure> {
         let mut fit = multiway::lsdv(panel)?;
-        if self.effects.procedure.is_robust() {
+        if let Some(by_cluster) = fit.by_cluster.take() {
+            fit.slopes = by_cluster;
+        } else if self.effects.procedure.is_robust() {
             fit.slopes.standard_errors = fit.clustered_errors.take();
         }
         Ok(fit)
@@ -37,7 +43,7 @@ impl Linear {
 
 impl Tuned for Linear {
     fn bytes_per_row(&self, shape: &Shape) -> usize {
-        300 + 32 * shape.regressors
+        300 + 32 * (shape.regressors + shape.controls)
     }
 }
 
@@ -45,9 +51,18 @@ impl Estimator for Linear {
     fn fit(&self, sample: &Sample, request: &FitRequest) -> Result<Fitted, Failure> {
         let panel = self.effects.panel(sample, false)?;
         let fit = self.estimate(&panel)?;
-        let mut fitted = Fitted::new(self.effects.intervals_from(&panel), Details::default());
-        fitted.constants.push((Term::Intercept, Band::new(fit.intercept, None, request.confidence)));
-        fitted.add_constants(&self.terms(&sample.shape), &fit.slopes, request.confidence);
+        let mut fitted = Fitted::new(self.effects.intervals_from(&panel, sample), Details::default());
+        self.effects.report(sample, &mut fitted.details);
+        let intercept = match &fit.intercept_uncertainty {
+            Some(uncertainty) => Band::clustered(fit.intercept, uncertainty, request.confidence),
+            None => Band::new(fit.intercept, None, request.confidence),
+        };
+        fitted.constants.push((Term::Intercept, intercept));
+        let terms = [self.terms(&sample.shape), super::control_terms(&sample.shape)].concat();
+        fitted.add_constants(&terms, &fit.slopes, request.confidence);
+        if request.residuals {
+            fitted.residuals = fit.residuals.into_iter().map(Some).collect();
+        }
         Ok(fitted)
     }
 
@@ -55,9 +70,10 @@ impl Estimator for Linear {
         let panel = self.effects.panel(sample, false)?;
         let truth = sample.true_coefficients_by_row()?;
         let fit = self.estimate(&panel)?;
+        let bands: Vec<Band> = (0..truth.len()).map(|k| Band::of(&fit.slopes, k, CONFIDENCE)).collect();
         let mut score = Score::default();
         for row in 0..panel.rows() {
-            score.add_estimate(&fit.slopes, truth.iter().map(|curve| curve[row]));
+            score.add(bands.iter().zip(&truth).map(|(band, curve)| band.error(curve[row])));
         }
         Ok(vec![score.mse(), score.rmse(), score.bias(), score.coverage()])
     }

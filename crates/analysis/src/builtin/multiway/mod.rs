@@ -1,6 +1,7 @@
 //! Several fixed effects.
 
 mod effects;
+mod hypotheses;
 mod linear;
 mod profile;
 mod specification;
@@ -11,16 +12,18 @@ use varcoef_dgp::Shape;
 use varcoef_models::{Bandwidth, ProductSmoother};
 use varcoef_syntax::Parameter;
 
-use super::shared::{Smoothing, is_constant};
-use crate::{Description, Failure, Methods, Needs, Refusal, Role, RowRules, SettingsReader, Structure};
+use super::shared::{Clustering, Smoothing, is_constant};
+use crate::{Description, Failure, Methods, Needs, Refusal, Role, RowRules, SettingsReader, Structure, Term};
+use hypotheses::Kind;
 use linear::Linear;
 use profile::Profile;
-use specification::{Kind, Specification};
+use specification::Specification;
 
 pub(super) fn add(methods: Methods) -> Methods {
     let test = |methods: Methods, kind: Kind| {
-        methods
-            .with_test(kind.description(), move |settings, shape| Specification::read(kind, settings, shape))
+        methods.with_test(Specification::description(kind), move |settings, shape| {
+            Specification::read(kind, settings, shape)
+        })
     };
     let methods = methods
         .with_estimator(Linear::description(), Linear::read)
@@ -37,9 +40,14 @@ fn description(
     let mut description =
         Description::new(name, title, Needs::new(Structure::Effects, moderators), parameters);
     description.parameters.extend(RowRules::parameters());
-    description.roles = vec![Role::Effect];
+    description.parameters.push(Clustering::parameter());
+    description.roles = vec![Role::Effect, Role::Control, Role::Weight, Role::Cluster];
     description.not_on_data = vec![("effects", Role::Effect.name())];
     description
+}
+
+fn control_terms(shape: &Shape) -> Vec<Term> {
+    (0..shape.controls).map(Term::Control).collect()
 }
 
 /// Bandwidths that are given, or else `c0` × sd × N^(-`rate`), where N counts the (unit, partner) pairs.
@@ -79,5 +87,5 @@ impl Window {
 }
 
 fn bytes_per_row(shape: &Shape) -> usize {
-    1400 + 8 * shape.regressors * (2 * shape.regressors + 16)
+    1400 + 8 * shape.regressors * (2 * shape.regressors + 16) + 64 * shape.controls
 }

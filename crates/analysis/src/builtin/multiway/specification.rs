@@ -1,89 +1,101 @@
 //! `linearity`, `varying`, `relevance` and `hausman`.
 
+use std::collections::BTreeSet;
+
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::multiway::{Hypothesis, KernelTest, MultiwayPanel};
+use varcoef_models::multiway::{Hypothesis, KernelTest, MultiwayPanel, OwnEffect as Absorption};
 use varcoef_models::{FEWEST_CLUSTERS, Multipliers};
-use varcoef_syntax::{Message, Parameter};
+use varcoef_syntax::{Message, Parameter, Piece, message};
 
 use super::Window;
-use super::effects::{Effects, MEAN};
-use crate::builtin::shared::{Draws, alone, has_clusters};
+use super::effects::{Effects, MEAN, absorption};
+use super::hypotheses::{FixedEffects, Kind, Null};
+use crate::builtin::shared::{Draws, OwnEffect, alone, has_clusters};
 use crate::{
     Choices, Departure, Derived, Description, Details, Failure, Hypotheses, Names, Needs, RandomEffect,
-    Refusal, Request, Role, SettingsReader, Structure, Term, Test, Tested, Tuned, in_groups,
+    Refusal, Request, Restriction, Role, SettingsReader, Structure, Term, Test, Tested, Tuned, in_groups,
 };
 
 /// Whether the published bootstrap also draws the units with replacement.
 const RESAMPLES_UNITS: Choices<bool> = Choices::new("resample_units", &[("no", false), ("yes", true)]);
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Kind {
-    Linearity,
-    Varying,
-    Relevance,
-    Hausman,
-}
+/// The regressors whose coefficients the null restricts: `all`, or their positions from 1.
+const CONSTANT: &str = "constant";
 
-impl Kind {
-    pub fn description(self) -> Description {
-        let (name, title) = match self {
-            Self::Linearity => {
-                ("linearity", "Kernel test of linearity with fixed effects (Henderson et al.)")
-            }
-            Self::Varying => {
-                ("varying", "Kernel test of a linear model against varying coefficients (Henderson et al.)")
-            }
-            Self::Relevance => {
-                ("relevance", "Kernel test of a smoothing variable's relevance (Henderson et al.)")
-            }
-            Self::Hausman => ("hausman", "Kernel test of random against fixed effects (Henderson et al.)"),
-        };
-        let parameters = vec![Effects::parameter(), RESAMPLES_UNITS.parameter().added_later()];
-        let fewest = 1 + usize::from(self == Self::Relevance);
-        let mut description = super::description(name, title, fewest..=usize::MAX, parameters);
-        if self == Self::Relevance {
-            description.parameters.extend([MEAN.parameter(), Parameter::count("tested", 1, 1, 100)]);
-            description.roles.push(Role::Candidate);
-            description.derive = candidates;
-        }
-        description.parameters.extend([Window::parameters(1.0), Draws::parameters(200)].concat());
-        description.smooths_regressors = self == Self::Linearity;
-        description.outcomes = vec!["p_bootstrap", "p_normal", "p_unstudentised", "statistic"];
-        description
-    }
-}
-
-fn candidates(request: &Request, _: &SettingsReader) -> Result<Vec<Derived>, Message> {
-    let tested = Derived::new(Role::Candidate.name(), "tested", request.candidates as f64);
-    Ok(Vec::from_iter((request.candidates > 0).then_some(tested)))
-}
+/// The most splines that a null has for one function of one variable.
+const MOST_TERMS: usize = 28;
 
 pub(super) struct Specification {
-    kind: Kind,
+    null: Null,
     effects: Effects,
     window: Window,
     draws: Draws,
-    /// How many of the last smoothing variables are under test.
-    tested: usize,
     resamples_units: bool,
 }
 
 impl Specification {
+    pub fn description(kind: Kind) -> Description {
+        let (name, title) = match kind {
+            Kind::Linearity => {
+                ("linearity", "Kernel test of linearity with fixed effects (Henderson et al.)")
+            }
+            Kind::Varying => {
+                ("varying", "Kernel test of a linear model against varying coefficients (Henderson et al.)")
+            }
+            Kind::Relevance => {
+                ("relevance", "Kernel test of a smoothing variable's relevance (Henderson et al.)")
+            }
+            Kind::Hausman => ("hausman", "Kernel test of random against fixed effects (Henderson et al.)"),
+        };
+        let parameters =
+            vec![Effects::parameter(), RESAMPLES_UNITS.parameter().added_later(), OwnEffect::parameter()];
+        let fewest = 1 + usize::from(kind == Kind::Relevance);
+        let mut description = super::description(name, title, fewest..=usize::MAX, parameters);
+        if kind == Kind::Relevance {
+            description.parameters.extend([MEAN.parameter(), Parameter::count("tested", 1, 1, 100)]);
+            description.roles.push(Role::Candidate);
+        }
+        if kind != Kind::Hausman {
+            description.parameters.push(Parameter::text(CONSTANT, "all").added_later());
+            description.restrictions.push(Restriction::Constant);
+        }
+        description.parameters.extend([Window::parameters(1.0), Draws::parameters(200)].concat());
+        description.derive = derive;
+        description.smooths_regressors = kind == Kind::Linearity;
+        description.outcomes = vec!["p_bootstrap", "p_normal", "p_unstudentised", "statistic"];
+        description
+    }
+
     pub fn read(kind: Kind, settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
-        let tested = settings.count_if_any("tested").unwrap_or(0);
-        Needs::new(Structure::Effects, 1 + tested..=usize::MAX).check(shape)?;
+        let candidates = settings.count_if_any("tested").unwrap_or(0);
+        Needs::new(Structure::Effects, 1 + candidates..=usize::MAX).check(shape)?;
+        let restricted = restricted(kind, settings, shape)?;
         let test = Self {
-            kind,
+            null: Null { kind, restricted, candidates, has_own_effect: OwnEffect::is_wanted(settings) },
             window: Window::read(settings)?,
             effects: Effects::read(settings, shape)?,
             draws: Draws::read(settings, Multipliers::Mammen)?,
-            tested,
             resamples_units: RESAMPLES_UNITS.read(settings),
         };
         if test.is_robust() {
             settings.refuse_idle(&["resample_units"], "`procedure` is not \"published\"")?;
+        } else if test.has_splines(shape) {
+            let message = "the published test restricts every coefficient and has no free function of `z`, \
+                           so it takes neither `constant` nor `intercept`";
+            return Err(Refusal::new(&[CONSTANT, "intercept", "procedure"], message));
+        }
+        if test.has_splines(shape) {
+            settings.refuse_idle(&["effects_mean"], "the null has an `intercept` or `constant`")?;
+        }
+        if test.effects.clustering.is_always() {
+            settings.refuse_idle(&["resample_units"], "`clustering` is \"always\"")?;
         }
         Ok(test)
+    }
+
+    /// Whether the null holds functions that the paper's does not.
+    fn has_splines(&self, shape: &Shape) -> bool {
+        self.null.has_own_effect || self.null.restricted.len() < shape.regressors
     }
 
     fn is_robust(&self) -> bool {
@@ -91,7 +103,7 @@ impl Specification {
     }
 
     fn panel(&self, sample: &Sample) -> Result<MultiwayPanel, Failure> {
-        self.effects.panel(sample, self.kind == Kind::Hausman && self.is_robust())
+        self.effects.panel(sample, self.null.kind == Kind::Hausman && self.is_robust())
     }
 
     fn prepare<'a>(
@@ -99,19 +111,30 @@ impl Specification {
         panel: &'a MultiwayPanel,
         sample: &Sample,
     ) -> Result<(KernelTest<'a>, Details), Failure> {
-        let smoothed =
-            if self.kind == Kind::Linearity { [&sample.x[..], &sample.z].concat() } else { sample.z.clone() };
-        let (hypothesis, rate) = match self.kind {
+        let smoothed = if self.null.kind == Kind::Linearity {
+            [&sample.x[..], &sample.z].concat()
+        } else {
+            sample.z.clone()
+        };
+        let (hypothesis, rate) = match self.null.kind {
             // The paper's rate leaves hardly a pair in the window when there are many variables.
             Kind::Linearity if self.is_robust() => (Hypothesis::Linearity, 1.0 / (4 + smoothed.len()) as f64),
             Kind::Linearity => (Hypothesis::Linearity, 0.2),
             Kind::Varying => (Hypothesis::Varying, 0.2),
-            Kind::Relevance => (Hypothesis::Relevance(self.tested), 2.0 / 7.0),
+            Kind::Relevance => (Hypothesis::Relevance(self.null.candidates), 2.0 / 7.0),
             Kind::Hausman => (Hypothesis::Hausman, 0.2),
         };
         let smoother = self.window.smoother(&smoothed, panel.units(), rate)?;
         let mean = self.effects.mean(sample);
-        let test = if self.is_robust() {
+        let test = if self.has_splines(&sample.shape) {
+            KernelTest::with_splines(
+                panel,
+                hypothesis,
+                &smoother,
+                &self.null.restricted,
+                self.null.has_own_effect,
+            )
+        } else if self.is_robust() {
             KernelTest::robust(panel, hypothesis, &smoother, mean)
         } else if self.resamples_units {
             KernelTest::resampling_units(panel, hypothesis, &smoother, mean, &sample.period)
@@ -119,7 +142,8 @@ impl Specification {
             KernelTest::new(panel, hypothesis, &smoother, mean)
         };
         let mut details = Details::of(smoother.factors());
-        if !self.is_robust() && panel.units() < FEWEST_CLUSTERS {
+        self.effects.report(sample, &mut details);
+        if !self.is_robust() && !self.effects.clustering.is_always() && panel.units() < FEWEST_CLUSTERS {
             let units = panel.units();
             let warning =
                 format!("with one multiplier for each of {units} units, many draws repeat the sample");
@@ -129,17 +153,62 @@ impl Specification {
     }
 
     fn run_on(&self, panel: &MultiwayPanel, sample: &Sample, seed: u64) -> Result<Tested, Failure> {
-        let (test, details) = self.prepare(panel, sample)?;
-        let result = test.run(&self.draws.bootstrap(seed)?)?;
+        let (test, mut details) = self.prepare(panel, sample)?;
+        if self.null.has_own_effect && panel.own_effect()? == Absorption::Absorbed {
+            details.notes.extend(absorption(Absorption::Absorbed).map(Into::into));
+        }
+        let result =
+            test.run(&self.draws.bootstrap_by(self.effects.clustering.of(sample)?.as_ref(), seed)?)?;
         let mut tested = Tested::new(result.studentised, details);
         tested.variants.push(("p_unstudentised", result.unstudentised));
         Ok(tested)
     }
 }
 
+/// The settings that candidates and constant terms stand for.
+fn derive(request: &Request, _: &SettingsReader) -> Result<Vec<Derived>, Message> {
+    let argument = Restriction::Constant.name();
+    let mut derived = Vec::new();
+    if request.candidates > 0 {
+        derived.push(Derived::new(Role::Candidate.name(), "tested", request.candidates as f64));
+    }
+    let position = |term: &Term| match term {
+        Term::Regressor(position) => Ok((position + 1).to_string()),
+        _ => {
+            Err(message!(Piece::Argument(argument), " takes regressors; this test leaves the intercept free"))
+        }
+    };
+    let positions = request.constant.iter().map(position).collect::<Result<Vec<_>, _>>()?;
+    if !positions.is_empty() {
+        derived.push(Derived::new(argument, CONSTANT, positions.join(",").as_str()));
+    }
+    Ok(derived)
+}
+
+fn restricted(kind: Kind, settings: &SettingsReader, shape: &Shape) -> Result<Vec<usize>, Refusal> {
+    let list = settings.text(CONSTANT);
+    if list == "all" || kind == Kind::Hausman {
+        return Ok((0..shape.regressors).collect());
+    }
+    let position =
+        |item: &str| item.trim().parse::<usize>().ok()?.checked_sub(1).filter(|&k| k < shape.regressors);
+    let positions: Option<BTreeSet<usize>> = list.split(',').map(position).collect();
+    positions.map(Vec::from_iter).ok_or_else(|| {
+        let most = shape.regressors;
+        let message =
+            format!("expected `all`, or positions in `x` from 1 to {most} with commas between them");
+        Refusal::new(&[CONSTANT], message)
+    })
+}
+
 impl Tuned for Specification {
     fn bytes_per_row(&self, shape: &Shape) -> usize {
-        super::bytes_per_row(shape)
+        let varying = match self.null.kind {
+            Kind::Linearity | Kind::Varying => shape.regressors - self.null.restricted.len(),
+            Kind::Relevance | Kind::Hausman => shape.regressors,
+        };
+        let splines = if self.has_splines(shape) { MOST_TERMS * shape.states * (1 + varying) } else { 0 };
+        super::bytes_per_row(shape) + 40 * splines
     }
 }
 
@@ -159,24 +228,15 @@ impl Test for Specification {
         )
     }
 
-    fn hypotheses(&self, _: &Sample, names: &Names) -> Hypotheses {
-        let [y, x, z] = [Role::Response, Role::Regressor, Role::Moderator].map(|role| names.listed(role));
-        let linear = format!("{y} is linear in {x}, {z} beside the effects");
-        match self.kind {
-            Kind::Linearity => Hypotheses::new(linear, "it is some other function of them"),
-            Kind::Varying => Hypotheses::new(linear, format!("some coefficient ({x}) varies with {z}")),
-            Kind::Relevance => {
-                let all = names.of(Role::Moderator);
-                let (kept, tested) = all.split_at(all.len() - self.tested);
-                let [kept, tested] = [kept, tested].map(|names| names.join(", "));
-                let null = format!("the coefficients ({x}) may vary with {kept} but not with {tested}");
-                Hypotheses::new(null, "they vary with both")
-            }
-            Kind::Hausman => Hypotheses::new(
-                format!("the effects are random: unrelated to {x}, {z}"),
-                "they are related, and must be treated as fixed",
-            ),
-        }
+    fn hypotheses(&self, sample: &Sample, names: &Names) -> Hypotheses {
+        let panel = self.panel(sample).ok();
+        let own_effect =
+            panel.as_ref().filter(|_| self.null.has_own_effect).and_then(|panel| panel.own_effect().ok());
+        let effects = FixedEffects {
+            exist: panel.is_none_or(|panel| panel.effects_rank() > 0),
+            absorb_own_effect: own_effect == Some(Absorption::Absorbed),
+        };
+        self.null.in_words(names, &effects)
     }
 
     fn null_residuals(&self, sample: &Sample) -> Result<Vec<f64>, Failure> {
@@ -184,11 +244,12 @@ impl Test for Specification {
     }
 
     fn departure(&self, sample: &Sample, names: &Names) -> Result<Departure, Failure> {
-        let first = Term::Regressor(0);
+        let position = self.null.restricted[0];
+        let first = Term::Regressor(position);
         let name = names.term(first);
-        let x = &sample.x[0];
+        let x = &sample.x[position];
         let mean = x.iter().sum::<f64>() / x.len() as f64;
-        Ok(match self.kind {
+        Ok(match self.null.kind {
             Kind::Varying => Departure::rising(sample, names, first, 0),
             Kind::Relevance => Departure::rising(sample, names, first, sample.z.len() - 1),
             Kind::Linearity => Departure::new(
@@ -203,7 +264,12 @@ impl Test for Specification {
     }
 
     fn allows_serial_correlation(&self, sample: &Sample) -> bool {
-        !self.is_robust() || has_clusters(sample)
+        let clustering = self.effects.clustering;
+        if clustering.is_always() {
+            clustering.applies_to(sample)
+        } else {
+            !self.is_robust() || has_clusters(sample)
+        }
     }
 
     fn take_random_effects(
@@ -211,7 +277,7 @@ impl Test for Specification {
         sample: &Sample,
         residuals: &mut Vec<f64>,
     ) -> Result<Vec<RandomEffect>, Failure> {
-        if self.kind != Kind::Hausman {
+        if self.null.kind != Kind::Hausman {
             return Ok(Vec::new());
         }
         let strata = self.effects.panel(sample, true)?.strata(residuals)?;

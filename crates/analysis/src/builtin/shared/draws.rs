@@ -47,7 +47,6 @@ impl Draws {
     }
 
     /// Given `clusters`, the usual law is the one for their number.
-    #[allow(dead_code, reason = "the methods take it up in turn")]
     pub fn bootstrap_by(self, clusters: Option<&Clusters>, seed: u64) -> Result<Bootstrap, Failure> {
         let for_clusters = clusters.map(|clusters| Multipliers::for_clusters(clusters.count()));
         Self { law: for_clusters.filter(|_| self.is_usual_law).unwrap_or(self.law), ..self }.bootstrap(seed)

@@ -1,9 +1,7 @@
 //! The settings and the steps that several families of methods share.
 
-#[allow(dead_code, reason = "the methods take it up in turn")]
 mod clustering;
 mod draws;
-#[allow(dead_code, reason = "the methods take it up in turn")]
 mod intercept;
 mod sample;
 mod smoothing;
@@ -13,10 +11,8 @@ use varcoef_models::quantile;
 use varcoef_syntax::{Message, Piece, message};
 
 use crate::{Failure, Refusal, Test, Tested};
-#[allow(unused_imports, reason = "the methods take it up in turn")]
 pub(super) use clustering::{Clustering, INTERVALS_BY_CLUSTER};
 pub(super) use draws::{Draws, has_clusters};
-#[allow(unused_imports, reason = "the methods take it up in turn")]
 pub(super) use intercept::OwnEffect;
 pub(super) use sample::{INTERCEPT, is_constant, panel, regressors, terms};
 pub(super) use smoothing::{NORMAL_REFERENCE, Smoothing};

@@ -1,0 +1,178 @@
+//! The methods with fixed effects, on files that are easy to get wrong. The right values are R's, by `lm` and `sandwich`.
+
+use serde_json::Value;
+
+use crate::{Project, column, number};
+
+#[track_caller]
+fn assert_printed(found: &Value, expected: f64) {
+    assert!((number(found) - expected).abs() < 6e-8, "{found} against {expected}");
+}
+
+fn says(report: &Value, key: &str, text: &str) -> bool {
+    report[key].as_array().unwrap().iter().any(|line| line.as_str().unwrap().contains(text))
+}
+
+fn covers(fit: &Value, term: &str, value: f64) -> bool {
+    (number(&fit["intervals"][term][0])..number(&fit["intervals"][term][1])).contains(&value)
+}
+
+fn terms(fit: &Value) -> Vec<&str> {
+    fit["curves"].as_array().unwrap().iter().map(|curve| curve["term"].as_str().unwrap()).collect()
+}
+
+fn estimates(fit: &Value, curve: usize) -> Vec<f64> {
+    fit["curves"][curve]["estimate"].as_array().unwrap().iter().map(number).collect()
+}
+
+const OWN_EFFECT: &str = "own-effect.csv --y y --z z --effects id,year";
+
+#[test]
+fn the_moderators_own_effect_does_not_pass_for_a_varying_slope() {
+    let project = Project::with_inputs();
+    let fit = |flags: &str| project.json(&format!("fit profile {OWN_EFFECT} --at=-0.8,0,0.8 {flags}"));
+    let usual = fit("--x d");
+    assert_eq!(terms(&usual), ["d", "(intercept)"]);
+    assert!(estimates(&usual, 0).iter().all(|slope| (slope - 1.0).abs() < 0.25), "{usual}");
+    assert!((estimates(&usual, 1)[2] - estimates(&usual, 1)[0] - 3.2).abs() < 0.3, "{usual}");
+    assert!(says(&usual, "notes", "set to 0 at the median"), "{usual}");
+
+    for flags in ["--x 1,d", "--x d,z", "--x d --controls z"] {
+        assert_eq!(fit(flags)["curves"], usual["curves"], "{flags}");
+    }
+    let without = fit("--x d --no-intercept");
+    assert!(terms(&without) == ["d"] && estimates(&without, 0)[0] < 0.0, "{without}");
+}
+
+#[test]
+fn a_curved_own_effect_changes_no_test() {
+    let project = Project::with_inputs();
+    for test in ["linearity", "varying", "relevance --candidate 'sin(id*year)'", "hausman"] {
+        let run = |y: &str| {
+            project.json(&format!(
+                "test {test} own-effect.csv --y '{y}' --x d --z z --effects id,year --draws 99"
+            ))
+        };
+        let (plain, curved) = (run("y"), run("y + 5*z^2 - z^3"));
+        assert_eq!(plain["p_value"], curved["p_value"], "{test}");
+        assert!(plain["null"].as_str().unwrap().ends_with("may be any smooth function"), "{plain}");
+    }
+}
+
+#[test]
+fn an_own_effect_that_the_effects_absorb_is_said_to_be() {
+    let project = Project::with_inputs();
+    let model = "own-effect.csv --y y --x d --z 'sin(id)' --effects id,year";
+    let fit = project.json(&format!("fit profile {model}"));
+    assert!(terms(&fit) == ["d"] && says(&fit, "notes", "absorb"), "{fit}");
+    let test = project.json(&format!("test hausman {model} --draws 19"));
+    assert!(test["null"].as_str().unwrap().contains("unrelated to d given sin(id)"), "{test}");
+}
+
+#[test]
+fn one_coefficient_is_tested_while_another_varies() {
+    let project = Project::with_inputs();
+    let command = |flags: &str| {
+        format!(
+            "test varying fyear.csv --y 'y + 4*sin(2*z)*cos(id*fyear)' --x 'x,cos(id*fyear)' --z z --effects id,fyear --draws 99 {flags}"
+        )
+    };
+    let of_x = project.json(&command("--constant x"));
+    assert!(number(&of_x["p_value"]) > 0.05, "{of_x}");
+    assert!(
+        of_x["null"].as_str().unwrap().contains("the other coefficients (cos(id*fyear)) may vary with z")
+    );
+    assert_eq!(project.json(&command("--constant 'cos(id*fyear)'"))["p_value"], 0.01);
+    project.fail(2, &command("--constant intercept"), "--constant takes regressors");
+    project.fail(2, &command("--constant x --as-published"), "takes neither `constant`");
+}
+
+#[test]
+fn clustered_errors_are_cr1() {
+    let project = Project::with_inputs();
+    for (model, term, clusters, error) in [
+        ("fyear.csv --x x --effects id,fyear", "x", 40, 0.103_366_5),
+        ("counties-in-states.csv --x d --effects county,year --cluster state", "d", 15, 0.478_400_9),
+        ("singletons.csv --x x,w --effects id,year", "x", 12, 0.068_567_4),
+    ] {
+        let fit = project.json(&format!("fit lsdv {model} --y y"));
+        assert_printed(&fit["standard_errors"][term], error);
+        assert_eq!(fit["clusters"], clusters, "{model}");
+    }
+    let fit =
+        project.json("fit lsdv counties-in-states.csv --y y --x d --effects county,year --cluster state");
+    assert_printed(&fit["coefficients"]["d"], 0.221_929_1);
+    let fit = project.json("fit lsdv singletons.csv --y y --x x,w --effects id,year");
+    assert_printed(&fit["coefficients"]["x"], 0.886_203_7);
+    assert_eq!([&fit["rows_used"], &fit["dropped"][0]["rows"]], [72, 60]);
+}
+
+#[test]
+fn few_clusters_are_still_clusters() {
+    let project = Project::with_inputs();
+    let model = "nine-units.csv --y y --x x --effects id,fyear --time fyear";
+    let fit = project.json(&format!("fit lsdv {model}"));
+    assert!((number(&fit["standard_errors"]["x"]) - 0.219).abs() < 5e-4 && covers(&fit, "x", 0.0), "{fit}");
+    assert_eq!(fit["clusters"], 9);
+    let four = project.json(&format!("fit lsdv {model} --cluster 'ceil(id/3)'"));
+    assert!(says(&four, "warnings", "only 4 clusters"), "{four}");
+    project.fail(2, &format!("fit lsdv {model} --cluster id --as-published"), "`cluster` needs the default");
+}
+
+#[test]
+fn an_estimate_that_one_cluster_carries_is_warned_of() {
+    let fit = Project::with_inputs().json("fit lsdv one-treated.csv --y y --x d --effects id,year");
+    assert!(says(&fit, "warnings", "carry the estimate of d") && covers(&fit, "d", 0.0), "{fit}");
+}
+
+#[test]
+fn a_sum_in_single_precision_is_named_as_collinear() {
+    let project = Project::with_inputs();
+    for model in [
+        "fit lsdv --x x,w,total",
+        "fit profile --z z --x x --controls w,total",
+        "test varying --z z --x x,w,total",
+    ] {
+        project.fail(2, &format!("{model} float-sum.csv --y y --effects id,year"), "`total` is collinear");
+    }
+}
+
+#[test]
+fn factors_controls_and_weights() {
+    let project = Project::with_inputs();
+    let fit = |flags: &str| {
+        project.json(&format!("fit lsdv factor-and-weights.csv --y y --effects id,year {flags}"))
+    };
+    assert_printed(&fit("--x x,size")["coefficients"]["x"], 0.993_129_2);
+    let weighted = fit("--x x --controls size --weights wt");
+    assert!((number(&weighted["coefficients"]["x"]) - 0.978_684).abs() < 6e-7, "{weighted}");
+    assert_eq!(weighted["intervals"], fit("--x x,size --weights wt")["intervals"]);
+}
+
+#[test]
+fn a_cross_section_has_an_intercept_with_an_interval_and_no_hausman_test() {
+    let project = Project::with_inputs();
+    let model = "own-effect.csv --y y --x d";
+    let linear = project.json(&format!("fit lsdv {model} --controls z"));
+    assert!(covers(&linear, "z", 2.0) && linear["intervals"]["(intercept)"].is_array(), "{linear}");
+    let curves = project.json(&format!("fit profile {model} --z z --at 0 --bandwidth 1e6"));
+    assert!((estimates(&curves, 1)[0] - number(&linear["coefficients"]["(intercept)"])).abs() < 1e-8);
+    assert!(project.json(&format!("test varying {model} --z z --draws 19"))["clusters"].is_null());
+    project.fail(2, &format!("test hausman {model} --z z"), "too few fixed effects");
+}
+
+#[test]
+fn residuals_are_orthogonal_to_a_weighted_control() {
+    let project = Project::with_inputs();
+    for method in ["lsdv", "profile --z z --bandwidth 1e6"] {
+        let model = "float-sum.csv --y y --x x --controls w --weights 'exp(z)' --effects id,year";
+        project.succeed(&format!("fit {method} {model} --residuals residuals.csv"));
+        let numbers = |file: &str, name: &str| -> Vec<f64> {
+            column(&project.read(file), name).iter().map(|cell| cell.parse().unwrap()).collect()
+        };
+        let residuals = numbers("residuals.csv", "residual");
+        let weighted = numbers("float-sum.csv", "w").into_iter().zip(numbers("float-sum.csv", "z"));
+        let sum: f64 = weighted.zip(&residuals).map(|((w, z), residual)| w * z.exp() * residual).sum();
+        assert!(sum.abs() < 1e-7 && residuals.iter().any(|residual| residual.abs() > 0.1), "{method}: {sum}");
+    }
+}
