@@ -87,11 +87,12 @@ impl Dataset {
                 absorbed = own_effect::take_absorbed(&mut sample, &mut names);
             }
             if let ([], [name, ..]) = (&sample.x[..], &absorbed[..]) {
-                let remedy = message!(
-                    ", and no other regressor is left; add one, or pass ",
-                    Piece::Argument("no_intercept")
-                );
-                return Err(table.refusal(own_effect::explanation(name, &names).then(remedy)).into());
+                let mut problem =
+                    own_effect::explanation(name, &names).then(", and no other regressor is left");
+                if structure == Structure::Series {
+                    problem = message!(problem, "; add one, or pass ", Piece::Argument("no_intercept"));
+                }
+                return Err(table.refusal(problem).into());
             }
             // What a unit needs depends on the number of dummies, and that on the rows.
             if !rows.drop_short_units(&keys, (method.fewest_rows)(&settings, &sample.shape)) {

@@ -2,8 +2,10 @@
 
 mod applications;
 mod calibrate;
+mod common_factors;
 mod fixed_effects;
 mod guides;
+mod one_series;
 mod own_data;
 mod reference;
 mod refusals;

@@ -19,7 +19,7 @@ const FAMILIES: [Family; 5] = [
     Family {
         process: "cfx/test --n 14 --t 30",
         columns: "--y y --x x1,x2 --z u --unit unit --time time",
-        estimators: &["ccep", "lcce", "lccep"],
+        estimators: &["ccep", "ccemg", "lcce", "lccep"],
         tests: &["cce-constancy"],
     },
     Family {
@@ -137,7 +137,7 @@ fn a_default_p_value_is_never_zero_and_the_papers_can_be() {
     );
     let summary = project.succeed(&test).stdout;
     for line in [
-        "Null         no coefficient (x1, x2) varies with u",
+        "Null         no tested coefficient (x1, x2) varies with u",
         "Rows used    420 of 420, 14 units",
         "Tuning       bandwidth 0.",
         "p-value      0.0050",
@@ -151,7 +151,7 @@ fn every_fit_has_estimates_inside_their_intervals_and_curves_can_be_drawn() {
     for family in FAMILIES {
         let project = family.project();
         for estimator in family.estimators {
-            let is_constant = ["ccep", "lsdv"].contains(estimator);
+            let is_constant = ["ccep", "ccemg", "lsdv"].contains(estimator);
             let fit = project.json(&format!(
                 "fit {estimator} clean.csv {} --plot {estimator}.svg --out fit.csv",
                 family.columns

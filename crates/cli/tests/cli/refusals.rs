@@ -53,10 +53,6 @@ fn problems_in_the_data() {
         ("fit lccep p.csv --y y --x x --z one", "the smoothing variable `one` is constant"),
         ("test cce-constancy p.csv --y y --x x --z z --to 2002", "too few periods: T = 3"),
         (
-            "test cce-constancy gap.csv --y y --x x --z z",
-            "unit u3 has no usable row for time 2005; --balance drops those units",
-        ),
-        (
             "test fourier p.csv --y y --x x --z z --time time",
             "for one series of a panel, choose it with --where",
         ),

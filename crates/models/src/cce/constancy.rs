@@ -37,6 +37,7 @@ pub struct ConstancyTest<'a> {
     /// The sample's ṽ, in every lane.
     residuals: Vec<Lanes>,
     scale: f64,
+    components: usize,
     multipliers: Sharing,
 }
 
@@ -103,6 +104,7 @@ impl<'a> ConstancyTest<'a> {
         let response: Vec<f64> = observed.weighted(&panel.response).iter().map(|y| scale * y).collect();
         let mut residuals = splat_all(&response);
         null.apply(&mut residuals);
+        let components = null.components(components);
         let unexplained = unexplained.unwrap_or_else(|| lane_of(&residuals, 0));
         let errors = beyond_components(&observed, unexplained, components)?;
         check_not_exact(&errors, &response)?;
@@ -113,7 +115,7 @@ impl<'a> ConstancyTest<'a> {
         let multipliers =
             if panel.clusters.is_empty() { sharing } else { Sharing::Clusters(panel.clustering()?) };
         let rows = SortedRows::grouped(panel.state()?, &in_weight, panel.unit_of_row());
-        Ok(Self { rows, null, fitted, errors, residuals, scale, multipliers })
+        Ok(Self { rows, null, fitted, errors, residuals, scale, components, multipliers })
     }
 
     /// ε̂: what the bootstrap multiplies. It is 0 in a row that takes no part.
@@ -133,6 +135,11 @@ impl<'a> ConstancyTest<'a> {
             Null::Ccep(_) => (0..self.errors.len()).collect(),
             Null::Projection(null) => null.defactoring.used_rows(0..null.defactoring.panel.units()),
         }
+    }
+
+    /// The principal components that the bootstrap holds fixed. A short panel may allow fewer than were asked for.
+    pub fn components(&self) -> usize {
+        self.components
     }
 
     /// J.
@@ -187,6 +194,13 @@ impl<'a> ConstancyTest<'a> {
 }
 
 impl Null<'_> {
+    /// The `wanted` components, or as many as leave the bootstrap more than half of a short panel's residual.
+    fn components(&self, wanted: usize) -> usize {
+        let Self::Projection(NullModel { defactoring, .. }) = self else { return wanted };
+        let longest = (0..defactoring.panel.units()).map(|unit| defactoring.free_rows_of(unit)).max();
+        wanted.min(longest.unwrap_or(0).saturating_sub(1) / 2)
+    }
+
     fn apply(&self, responses: &mut [Lanes]) {
         match self {
             Self::Ccep(null) => null.apply(responses),

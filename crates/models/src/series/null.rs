@@ -138,6 +138,7 @@ pub(super) struct NullFit {
 impl<'a> NullModel<'a> {
     pub fn new(null: &'a Null<'a>, sorted: &Series, order: Vec<usize>, windows: &Windows) -> Result<Self> {
         let (regressors, matrix) = (sorted.regressors.len(), null.matrix(sorted.regressors.len()));
+        sorted.check_controls()?;
         let mut span = row_space(&matrix, regressors)?;
         let combined = |weights: &[f64]| {
             let mut column = vec![0.0; sorted.rows()];

@@ -89,6 +89,19 @@ impl Series {
         self.response.len()
     }
 
+    /// Refuses a control that depends on the regressors and the earlier controls.
+    pub(crate) fn check_controls(&self) -> Result<()> {
+        if self.controls.is_empty() {
+            return Ok(());
+        }
+        let mut span = Basis::new(self.rows());
+        self.regressors.iter().for_each(|regressor| _ = span.push(regressor));
+        match self.controls.iter().position(|control| !span.push_regressor(control, norm(control))) {
+            Some(position) => Err(Error::Collinear(Variable::Control(position))),
+            None => Ok(()),
+        }
+    }
+
     pub(crate) fn unweighted(&self, column: &[f64]) -> Vec<f64> {
         column.iter().zip(&self.roots).map(|(value, root)| value / root).collect()
     }

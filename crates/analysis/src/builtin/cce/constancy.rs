@@ -1,15 +1,17 @@
 //! `cce-constancy`: the test that a panel's coefficients do not vary with the smoothing variable.
 
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::cce::ConstancyTest;
+use varcoef_models::cce::{ConstancyTest, Model};
 use varcoef_models::{Multipliers, Panel};
-use varcoef_syntax::Parameter;
+use varcoef_syntax::{Message, Parameter, Piece, message};
 
-use super::Window;
-use crate::builtin::shared::{Draws, alone, has_clusters, panel};
+use super::{Window, model};
+use crate::builtin::shared::{
+    Clustering, Draws, OwnEffect, alone, has_clusters, keeps_neighbours_together, panel,
+};
 use crate::{
-    Description, Details, Failure, Hypotheses, Names, Procedure, Refusal, Role, SettingsReader, Test, Tested,
-    Tuned, in_groups,
+    Departure, Derived, Description, Details, Failure, Hypotheses, Names, Procedure, Refusal, Request,
+    Restriction, Role, SettingsReader, Term, Test, Tested, Tuned, in_groups,
 };
 
 pub(super) struct Constancy {
@@ -18,9 +20,13 @@ pub(super) struct Constancy {
 }
 
 /// All but the bandwidth. Tunings that agree in it share their bootstrap samples.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(PartialEq)]
 struct Null {
     procedure: Procedure,
+    clustering: Clustering,
+    model: Model,
+    /// The regressors under test, from 0.
+    tested: Vec<usize>,
     components: usize,
     draws: Draws,
 }
@@ -28,17 +34,24 @@ struct Null {
 impl Constancy {
     pub fn description() -> Description {
         let title = "Kernel test of constant coefficients under common factors (Cai, Fang and Xu)";
-        let components = vec![Parameter::count("components", 2, 0, 1000)];
-        let parameters = [Window::parameters(1.0), Draws::parameters(300), components].concat();
-        let mut description = Description::new("cce-constancy", title, super::NEEDS, parameters);
-        description.roles = vec![Role::Proxy, Role::Common];
+        let own = vec![
+            Parameter::count("components", 2, 0, 1000),
+            Parameter::text("tested", "all").added_later(),
+            OwnEffect::parameter(),
+            Clustering::parameter(),
+        ];
+        let parameters = [Window::parameters(1.0), Draws::parameters(300), own].concat();
+        let mut description = super::description("cce-constancy", title, parameters);
+        description.roles.push(Role::Proxy);
+        description.restrictions = vec![Restriction::Constant];
+        description.derive = derive;
         description.outcomes = vec!["p_bootstrap", "p_normal", "statistic", "bandwidth"];
         description
     }
 
     pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
         let window = Window::read(settings)?;
-        super::check_length(shape)?;
+        let model = model::read(settings, shape, OwnEffect::is_wanted(settings))?;
         let components = settings.count("components")?;
         let dimensions = shape.units.min(shape.periods - 1 - shape.factors);
         if components >= dimensions {
@@ -47,21 +60,78 @@ impl Constancy {
             );
             return Err(Refusal::new(&["components", "n", "t"], message));
         }
-        let draws = Draws::read(settings, Multipliers::Normal)?;
-        Ok(Self { null: Null { procedure: Procedure::read(settings), components, draws }, window })
+        let null = Null {
+            procedure: Procedure::read(settings),
+            clustering: Clustering::read(settings, shape)?,
+            model,
+            tested: tested(settings, shape.regressors)?,
+            components,
+            draws: Draws::read(settings, Multipliers::Normal)?,
+        };
+        null.check(shape).map(|()| Self { null, window })
     }
 }
 
+fn derive(request: &Request, _: &SettingsReader) -> Result<Vec<Derived>, Message> {
+    let argument = Restriction::Constant.name();
+    let position = |term: &Term| match term {
+        Term::Regressor(position) => Ok((position + 1).to_string()),
+        _ => Err(message!(Piece::Argument(argument), ": `cce-constancy` tests regressors, not (intercept)")),
+    };
+    let list = request.constant.iter().map(position).collect::<Result<Vec<_>, _>>()?.join(",");
+    Ok(Vec::from_iter((!list.is_empty()).then(|| Derived::new(argument, "tested", list.as_str()))))
+}
+
+fn tested(settings: &SettingsReader, regressors: usize) -> Result<Vec<usize>, Refusal> {
+    if settings.word("tested") == Some("all") {
+        return Ok((0..regressors).collect());
+    }
+    let given = settings.numbers("tested").unwrap_or_default();
+    let is_position = |number: &f64| number.fract() == 0.0 && (1.0..=regressors as f64).contains(number);
+    if given.is_empty() || !given.iter().all(is_position) {
+        let message =
+            format!("expected `all`, or positions in `x` from 1 to {regressors} with commas between them");
+        return Err(Refusal::new(&["tested"], message));
+    }
+    Ok((0..regressors).filter(|&k| given.contains(&(k as f64 + 1.0))).collect())
+}
+
 impl Null {
+    /// The published and the robust test have one null, in which nothing varies.
+    fn check(&self, shape: &Shape) -> Result<(), Refusal> {
+        let (blames, what): (&[&str], _) =
+            if self.procedure == Procedure::Published && self.clustering.is_always() {
+                (&["clustering"], "clustering")
+            } else if self.clustering.is_always() {
+                return Ok(());
+            } else if self.tested.len() < shape.regressors {
+                (&["tested"], "a test of some coefficients alone")
+            } else if self.model.own_effect {
+                (&["intercept"], "an intercept")
+            } else if self.model.mean_lags > 0 {
+                (&["mean_lags"], "`mean_lags`")
+            } else {
+                return Ok(());
+            };
+        Err(Refusal::new(blames, format!("{what} needs the default procedure, with its own `clustering`")))
+    }
+
     fn fit<'a>(&self, panel: &'a Panel) -> varcoef_models::Result<ConstancyTest<'a>> {
+        if self.clustering.is_always() {
+            return ConstancyTest::with_model(panel, &self.model, &self.tested, self.components);
+        }
         let new = if self.procedure.is_robust() { ConstancyTest::robust } else { ConstancyTest::new };
         new(panel, self.components)
+    }
+
+    fn is_clustered(&self, sample: &Sample) -> bool {
+        self.clustering.is_always() || (self.procedure.is_robust() && has_clusters(sample))
     }
 }
 
 impl Tuned for Constancy {
     fn bytes_per_row(&self, shape: &Shape) -> usize {
-        super::bytes_per_row(shape)
+        model::bytes_per_row(shape, &self.null.model)
     }
 }
 
@@ -71,24 +141,49 @@ impl Test for Constancy {
     }
 
     fn run_together(tests: &[Self], sample: &Sample, seed: u64) -> Vec<Result<Tested, Failure>> {
-        let split = |test: &Self| Ok((test.null, test.window.smoother(sample, sample.y.len())?));
+        let split = |test| {
+            let test: &Self = test;
+            Ok((&test.null, test.window.smoother(sample, sample.y.len())?))
+        };
         in_groups(tests, split, |null, smoothers| {
-            let results = null.fit(&panel(sample, false)?)?.run(smoothers, &null.draws.bootstrap(seed)?);
-            let details = |smoother| Details::of([smoother]).with("components", null.components as f64);
-            let each = results.into_iter().zip(smoothers);
+            let panel = panel(sample, false)?;
+            let test = null.fit(&panel)?;
+            let bootstrap = null.draws.bootstrap_by(null.clustering.of(sample)?.as_ref(), seed)?;
+            let left_out = model::left_out(sample, &test.used_rows(), model::FOR_WANT_OF_LAGS);
+            let details = |smoother| {
+                let chosen = Details::of([smoother]).with("components", test.components() as f64);
+                let mut details = model::details(chosen, &null.model);
+                details.is_clustered = null.is_clustered(sample);
+                details.left_out = left_out.clone();
+                details
+            };
+            let each = test.run(smoothers, &bootstrap).into_iter().zip(smoothers);
             Ok(each.map(|(result, &smoother)| Ok(Tested::new(result?, details(smoother)))).collect())
         })
     }
 
-    fn hypotheses(&self, _: &Sample, names: &Names) -> Hypotheses {
-        Hypotheses::new(
-            format!(
-                "no coefficient ({}) varies with {}",
-                names.listed(Role::Regressor),
-                names.listed(Role::Moderator)
-            ),
-            "some coefficient does, in a way that the units share",
-        )
+    fn hypotheses(&self, sample: &Sample, names: &Names) -> Hypotheses {
+        let listed = |is_tested: bool| {
+            let regressors = names.of(Role::Regressor).iter().enumerate();
+            let wanted = regressors.filter(|(k, _)| self.null.tested.contains(k) == is_tested);
+            wanted.map(|(_, name)| name.as_str()).collect::<Vec<_>>().join(", ")
+        };
+        let moderator = names.listed(Role::Moderator);
+        let is_partial = self.null.tested.len() < sample.x.len();
+        let kind =
+            if is_partial || self.null.model.own_effect { "tested coefficient" } else { "coefficient" };
+        let mut null = format!("no {kind} ({}) varies with {moderator}", listed(true));
+        if is_partial {
+            null += &format!("; the others ({}) may vary", listed(false));
+        }
+        if self.null.model.own_effect {
+            null += &format!("; {moderator} may have any effect of its own");
+        }
+        Hypotheses::new(null, format!("some {kind} does, in a way that the units share"))
+    }
+
+    fn departure(&self, sample: &Sample, names: &Names) -> Result<Departure, Failure> {
+        Ok(Departure::rising(sample, names, Term::Regressor(self.null.tested[0]), 0))
     }
 
     fn null_residuals(&self, sample: &Sample) -> Result<Vec<f64>, Failure> {
@@ -96,6 +191,6 @@ impl Test for Constancy {
     }
 
     fn allows_serial_correlation(&self, sample: &Sample) -> bool {
-        self.null.procedure.is_robust() && has_clusters(sample)
+        self.null.is_clustered(sample) && (sample.clusters.is_empty() || keeps_neighbours_together(sample))
     }
 }

@@ -1,15 +1,18 @@
 //! `lcce` and `lccep`: curves for each unit, or for all together.
 
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::{CurvePoint, Smoother, cce};
-use varcoef_syntax::Parameter;
+use varcoef_models::cce::{self, Errors, LocalFit, Model};
+use varcoef_models::{Panel, Smoother, is_function_of};
+use varcoef_syntax::{Message, Parameter};
 
-use super::Window;
 use super::scoring::Grid;
-use crate::builtin::shared::{NORMAL_REFERENCE, panel};
+use super::{Window, model};
+use crate::builtin::shared::{
+    Clustering, INTERVALS_BY_CLUSTER, NORMAL_REFERENCE, OwnEffect, control_terms, has_clusters, panel,
+};
 use crate::{
     Description, Details, Estimator, Failure, FitRequest, Fitted, Outcomes, Procedure, Refusal, Role, Score,
-    SettingsReader, Tuned,
+    SettingsReader, Term, Tuned,
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -24,10 +27,23 @@ impl Pooling {
             Self::ByUnit => ("lcce", "Local common correlated effects, unit by unit (Cai, Fang and Xu)"),
             Self::Pooled => ("lccep", "Pooled local common correlated effects (Cai, Fang and Xu)"),
         };
+        let procedure = match self {
+            Self::ByUnit => Procedure::parameter().added_later(),
+            Self::Pooled => Procedure::parameter(),
+        };
+        let own = vec![procedure, OwnEffect::parameter(), Clustering::parameter()];
         let mut description =
-            Description::new(name, title, super::NEEDS, Window::parameters(NORMAL_REFERENCE));
-        description.parameters.extend((self == Self::Pooled).then(Procedure::parameter));
-        description.roles = vec![Role::Proxy, Role::Common];
+            super::description(name, title, [Window::parameters(NORMAL_REFERENCE), own].concat());
+        description.roles.push(Role::Proxy);
+        if self == Self::ByUnit {
+            description.fewest_rows = |settings, shape| {
+                model::fewest_rows(
+                    settings,
+                    shape,
+                    2 * shape.regressors + 1 + usize::from(OwnEffect::is_wanted(settings)),
+                )
+            };
+        }
         description.outcomes = vec!["rmse", "bias", "coverage", "rmse_filled", "singular_share"];
         description.scoring = Grid::parameters();
         description.scoring.push(Parameter::count("filled_rows", 20, 0, 1_000_000));
@@ -37,7 +53,7 @@ impl Pooling {
 
 pub(super) struct Local {
     pooling: Pooling,
-    procedure: Procedure,
+    model: Model,
     window: Window,
     grid: Grid,
     /// The fewest rows in a window that counts toward `rmse_filled`.
@@ -47,50 +63,104 @@ pub(super) struct Local {
 impl Local {
     pub fn read(pooling: Pooling, settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
         let window = Window::read(settings)?;
-        super::check_length(shape)?;
         Ok(Self {
             pooling,
-            procedure: Procedure::read(settings),
+            model: model::read(settings, shape, OwnEffect::is_wanted(settings))?,
             window,
             grid: Grid::read(settings)?,
             filled_rows: settings.count("filled_rows")?,
         })
     }
 
-    /// Each unit's curve, or the one that all share.
-    fn curves(&self, sample: &Sample, points: &[f64]) -> Result<(Vec<Vec<CurvePoint>>, Smoother), Failure> {
-        let panel = panel(sample, false)?;
-        let size = if self.is_by_unit() { panel.periods() } else { panel.rows() };
+    fn on<'a>(&self, sample: &Sample, panel: &'a Panel) -> Result<(LocalFit<'a>, Smoother), Failure> {
+        let size = if self.is_by_unit() { panel.rows() / panel.units() } else { panel.rows() };
         let smoother = self.window.smoother(sample, size)?;
-        let curves = match self.pooling {
-            Pooling::ByUnit => cce::lcce(&panel, points, smoother)?,
-            Pooling::Pooled if self.procedure.is_robust() => {
-                vec![cce::lccep_clustered(&panel, points, smoother)?]
-            }
-            Pooling::Pooled => vec![cce::lccep(&panel, points, smoother)?],
-        };
-        Ok((curves, smoother))
+        let fit = if self.is_by_unit() { LocalFit::by_unit } else { LocalFit::pooled };
+        Ok((fit(panel, &self.model, smoother)?, smoother))
     }
+
+    /// Where the curves' intervals come from, and whether that is the sample's clusters or units.
+    fn intervals(&self, sample: &Sample) -> (&'static str, bool) {
+        match (self.pooling, self.model.errors) {
+            (Pooling::ByUnit, Errors::Jackknife) if sample.clusters.is_empty() => (
+                "a jackknife over each unit's periods, which takes them to be independent, with a t quantile",
+                false,
+            ),
+            (_, Errors::Jackknife) => (INTERVALS_BY_CLUSTER, true),
+            (Pooling::Pooled, Errors::ByUnit) => {
+                ("standard errors clustered by unit, where a window has 10 units", has_clusters(sample))
+            }
+            _ => ("standard errors for serially independent errors", false),
+        }
+    }
+
+    fn note(&self, own_effect: cce::OwnEffect) -> Option<Message> {
+        let over = if self.is_by_unit() { "each unit's rows" } else { "the rows used" };
+        let note = match own_effect {
+            cce::OwnEffect::Estimated => format!(
+                "(intercept) is the smoothing variable's own effect where the regressors are zero, fitted by \
+                 splines whatever the bandwidth. The units' effects absorb its level, so it is set to average zero \
+                 over {over}"
+            ),
+            cce::OwnEffect::FixedWithinUnits => {
+                "there is no (intercept): the smoothing variable is fixed within each unit, so the units' effects \
+                 absorb its own effect"
+                    .to_owned()
+            }
+            cce::OwnEffect::CommonToUnits => {
+                "there is no (intercept): the smoothing variable is the same for all units, so its own effect is \
+                 allowed for but cannot be told from a common factor"
+                    .to_owned()
+            }
+            _ => return None,
+        };
+        Some(note.into())
+    }
+}
+
+/// The sample's number for each of the panel's units. A simulated unit may have no row.
+fn units(sample: &Sample) -> Vec<usize> {
+    sample.unit.chunk_by(|a, b| a == b).map(|rows| rows[0]).collect()
 }
 
 impl Tuned for Local {
     fn bytes_per_row(&self, shape: &Shape) -> usize {
-        super::bytes_per_row(shape)
+        model::bytes_per_row(shape, &self.model)
     }
 }
 
 impl Estimator for Local {
     fn fit(&self, sample: &Sample, request: &FitRequest) -> Result<Fitted, Failure> {
-        let (curves, smoother) = self.curves(sample, &request.points[0])?;
-        let intervals = if self.procedure.is_robust() {
-            "standard errors clustered by unit, where a window has 10 units"
-        } else {
-            "standard errors for serially independent errors"
-        };
-        let mut fitted = Fitted::new(intervals, Details::of([smoother]));
-        let terms = self.terms(&sample.shape);
-        for (unit, curve) in curves.iter().enumerate() {
-            fitted.add_curves(&terms, self.is_by_unit().then_some(unit), curve, request.confidence);
+        let panel = panel(sample, false)?;
+        let (fit, smoother) = self.on(sample, &panel)?;
+        let (intervals, is_clustered) = self.intervals(sample);
+        let mut fitted = Fitted::new(intervals, model::details(Details::of([smoother]), &self.model));
+        fitted.details.is_clustered = is_clustered;
+        fitted.details.left_out = model::left_out(sample, &fit.used_rows(), model::FOR_WANT_OF_LAGS);
+        fitted.details.notes.extend(self.note(fit.own_effect()));
+        if !is_clustered && !sample.controls.is_empty() {
+            fitted.details.notes.push("the controls' standard errors are clustered by unit".into());
+        }
+        if self.model.errors == Errors::Jackknife && sample.x.iter().any(|x| is_function_of(x, &sample.z)) {
+            let warning = "a regressor is a function of the smoothing variable, so its curve is not identified: the \
+                           units' effects absorb its level in each window";
+            fitted.details.warnings.push(warning.into());
+        }
+        let points = &request.points[0];
+        let slopes = (self.terms(&sample.shape), fit.curves(points)?);
+        for (terms, curves) in [slopes, (vec![Term::Intercept], fit.own_effect_curves(points)?)] {
+            for (unit, curve) in units(sample).into_iter().zip(&curves) {
+                fitted.add_curves(&terms, self.is_by_unit().then_some(unit), curve, request.confidence);
+            }
+        }
+        if self.is_by_unit() && !is_clustered {
+            // Few rows in a window show in the interval's degrees of freedom, and are no clusters to warn of.
+            let bands = fitted.curves.iter_mut().flat_map(|curve| curve.bands.iter_mut().flatten());
+            bands.for_each(|band| band.rests_on_few_clusters = false);
+        }
+        fitted.add_constants(&control_terms(&sample.shape), &fit.controls()?, request.confidence);
+        if request.residuals {
+            fitted.residuals = fit.residuals()?;
         }
         Ok(fitted)
     }
@@ -101,12 +171,17 @@ impl Estimator for Local {
 
     fn score(&self, sample: &Sample, _: u64) -> Outcomes {
         let truth = self.grid.truth(sample)?;
-        let (curves, _) = self.curves(sample, &truth.points)?;
+        let panel = panel(sample, false)?;
+        let curves = self.on(sample, &panel)?.0.curves(&truth.points)?;
+        let units = units(sample);
         let mut all = Score::default();
         let mut filled = Score::default();
         for (unit, point) in truth.windows() {
             // The pooled estimator's one curve is every unit's.
-            let window = &curves[unit % curves.len()][point];
+            let Ok(curve) = (if self.is_by_unit() { units.binary_search(&unit) } else { Ok(0) }) else {
+                continue;
+            };
+            let window = &curves[curve][point];
             if let Some(estimate) = &window.estimate {
                 all.add_estimate(estimate, truth.at(unit, point));
                 if window.rows_in_window >= self.filled_rows {

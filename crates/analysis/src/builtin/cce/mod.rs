@@ -3,19 +3,20 @@
 mod constancy;
 mod linear;
 mod local;
+mod model;
 mod scoring;
 
-use varcoef_dgp::{Sample, Shape};
+use varcoef_dgp::Sample;
 use varcoef_models::{Bandwidth, Smoother};
 use varcoef_syntax::Parameter;
 
-use super::shared::{Smoothing, check_periods};
-use crate::{Failure, Methods, Needs, Refusal, SettingsReader, Structure};
+use super::shared::Smoothing;
+use crate::{Description, Failure, Methods, Needs, Refusal, Role, SettingsReader, Structure};
 use constancy::Constancy;
 use linear::Linear;
 use local::{Local, Pooling};
 
-const NEEDS: Needs = Needs::new(Structure::Balanced, 1..=1);
+const NEEDS: Needs = Needs::new(Structure::Panel, 1..=1);
 
 pub(super) fn add(methods: Methods) -> Methods {
     let local = |methods: Methods, pooling: Pooling| {
@@ -23,11 +24,21 @@ pub(super) fn add(methods: Methods) -> Methods {
             Local::read(pooling, settings, shape)
         })
     };
-    let methods = methods.with_estimator(Linear::description(), Linear::read);
+    let linear = |methods: Methods, description| methods.with_estimator(description, Linear::read);
+    let methods = Linear::descriptions().into_iter().fold(methods, linear);
     [Pooling::ByUnit, Pooling::Pooled]
         .into_iter()
         .fold(methods, local)
         .with_test(Constancy::description(), Constancy::read)
+}
+
+/// A method with these `parameters`, and with what the whole family takes.
+fn description(name: &'static str, title: &'static str, parameters: Vec<Parameter>) -> Description {
+    let mut description = Description::new(name, title, NEEDS, parameters);
+    description.parameters.push(model::mean_lags());
+    description.roles = vec![Role::Common, Role::Control, Role::Weight, Role::Cluster];
+    description.fewest_rows = |settings, shape| model::fewest_rows(settings, shape, 1);
+    description
 }
 
 /// A bandwidth that is given, or else `c0` × sd × size^(-1/5).
@@ -50,13 +61,4 @@ impl Window {
         let first = smoother.factors().next();
         first.ok_or_else(|| Failure::new("the method needs a `z`"))
     }
-}
-
-fn check_length(shape: &Shape) -> Result<(), Refusal> {
-    let columns = 1 + shape.factors + shape.regressors + 1 + shape.proxies;
-    check_periods(shape, columns + 1, &format!("projecting out {columns} factors and cross-section means"))
-}
-
-fn bytes_per_row(shape: &Shape) -> usize {
-    700 + 80 * shape.regressors
 }

@@ -12,8 +12,8 @@ use varcoef_models::series::CrossValidation;
 use varcoef_models::{Bandwidth, Error, ProductSmoother, Series};
 use varcoef_syntax::Parameter;
 
-use crate::builtin::shared::{INTERCEPT, Smoothing, regressors};
-use crate::{Choices, Description, Details, Failure, Procedure, Refusal, SettingsReader};
+use crate::builtin::shared::{INTERCEPT, Smoothing};
+use crate::{Choices, Description, Details, Failure, Refusal, SettingsReader};
 
 /// The rate that is best for estimation, at which the constant is chosen.
 pub(super) const USUAL_RATE: f64 = 0.2;
@@ -51,14 +51,14 @@ impl LocalFit {
             IS_SCALED.parameter(),
         ];
         let parameters = [vec![INTERCEPT.parameter()], Smoothing::parameters(), rule].concat();
-        let mut description = Description::new(name, title, super::NEEDS, parameters);
+        let mut description = super::description(name, title, parameters);
         description.defaults_on_data = vec![("scale", "sd"), ("fallbacks", "1, 2, 4, 8, 16, 32, 64")];
         description
     }
 
-    pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
+    /// `is_robust` asks for the robust tests' usual bandwidth.
+    pub fn read(settings: &SettingsReader, shape: &Shape, is_robust: bool) -> Result<Self, Refusal> {
         let smoothing = Smoothing::read(settings, &["c0", "scale", "candidates", "fallbacks"])?;
-        let is_robust = Procedure::read(settings).is_robust();
         settings.refuse_idle_beside("c0", &["candidates"])?;
         let constant = match settings.number_if_any("c0") {
             Some(given) => Constant::Given(given),
@@ -87,7 +87,7 @@ impl LocalFit {
     }
 
     pub fn on(&self, sample: &Sample) -> Result<Smoothed, Failure> {
-        let series = Series::new(sample.y.clone(), regressors(sample, self.intercept)?, sample.z.clone())?;
+        let series = super::series(sample, 0..sample.y.len(), self.intercept)?;
         let scale = |z: &[f64]| {
             if self.is_scaled { Bandwidth::rule_of_thumb(z, 12f64.sqrt(), 1) } else { Bandwidth::new(1.0) }
         };

@@ -3,6 +3,8 @@
 //! - `restriction`: R, as `1, 0; 0, 1`, or `all` for the identity;
 //! - `form`: g, an expression in `z1`, `z2`, ... for each row of R with `;` between them, or `constant`;
 //! - `form_parameters`: θ, as `a, b = 0.5`; a value is where the fit starts, and is 0 by default.
+//!
+//! Where none of them is given, `null_intercept` says whether the intercept is among the constant coefficients.
 
 use varcoef_dgp::{Sample, Shape};
 use varcoef_models::series::Null;
@@ -10,9 +12,14 @@ use varcoef_syntax::{Diagnostic, Expr, Message, Parameter, Piece, Settings, Sour
 
 use crate::builtin::shared::{INTERCEPT, terms};
 use crate::{
-    Departure, Derived, Description, Hypotheses, Names, Refusal, Request, Restriction, Role, SettingsReader,
-    Term,
+    Choices, Departure, Derived, Description, Hypotheses, Names, Procedure, Refusal, Request, Restriction,
+    Role, SettingsReader, Term,
 };
+
+const IS_INTERCEPT_FREE: Choices<Option<bool>> =
+    Choices::new("null_intercept", &[("usual", None), ("free", Some(true)), ("constant", Some(false))]);
+const CORRECTS_BIAS: Choices<Option<bool>> =
+    Choices::new("bias_correction", &[("usual", None), ("yes", Some(true)), ("no", Some(false))]);
 
 /// Gives a test these settings, and the restrictions that stand for them.
 pub(super) fn declare(description: &mut Description) {
@@ -20,6 +27,8 @@ pub(super) fn declare(description: &mut Description) {
         Parameter::text("restriction", "all"),
         Parameter::text("form", "constant"),
         Parameter::text("form_parameters", ""),
+        IS_INTERCEPT_FREE.parameter().added_later(),
+        CORRECTS_BIAS.parameter().added_later(),
     ]);
     description.restrictions = vec![Restriction::Constant, Restriction::Zero];
     description.derive = derive;
@@ -58,6 +67,9 @@ pub(super) struct Hypothesis {
     /// Empty when each restricted combination is an unknown constant.
     forms: Vec<Expr>,
     parameters: Vec<(String, f64)>,
+    corrects_bias: bool,
+    /// Whether its words name the coefficients that are left free.
+    names_the_free: bool,
 }
 
 impl PartialEq for Hypothesis {
@@ -65,14 +77,22 @@ impl PartialEq for Hypothesis {
         self.restriction == other.restriction
             && self.text == other.text
             && self.parameters == other.parameters
+            && self.corrects_bias == other.corrects_bias
     }
 }
 
 impl Hypothesis {
     pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
         let terms = terms(shape.regressors, INTERCEPT.read(settings));
-        let restriction = restriction(&settings.text("restriction"), terms.len())?;
+        let is_default = Procedure::read(settings) == Procedure::Default;
+        let mut restriction = restriction(&settings.text("restriction"), terms.len())?;
         let text = settings.text("form");
+        if settings.text("restriction") != "all" || text != "constant" || !terms.contains(&Term::Intercept) {
+            settings
+                .refuse_idle(&["null_intercept"], "the null is stated outright or there is no intercept")?;
+        } else if IS_INTERCEPT_FREE.read(settings).unwrap_or(is_default) {
+            restriction.remove(0);
+        }
         let in_form = |error: Diagnostic| Refusal::new(&["form"], error.message());
         let mut forms = Vec::new();
         if text != "constant" {
@@ -91,7 +111,9 @@ impl Hypothesis {
             }
         }
         let parameters = form_parameters(&settings.text("form_parameters"), &forms, shape.states)?;
-        let hypothesis = Self { terms, restriction, text, forms, parameters };
+        let corrects_bias = CORRECTS_BIAS.read(settings).unwrap_or(is_default);
+        let hypothesis =
+            Self { terms, restriction, text, forms, parameters, corrects_bias, names_the_free: is_default };
         hypothesis.evaluate(&hypothesis.start(), &vec![Vec::new(); shape.states]).map_err(in_form)?;
         Ok(hypothesis)
     }
@@ -103,9 +125,10 @@ impl Hypothesis {
         }
         // The names were checked, so all that can fail is a value, which the fit then steps back from.
         let undefined = move |_| vec![vec![f64::NAN; rows]; self.restriction.len()];
-        Null::form(self.restriction.clone(), self.start(), move |values| {
+        let null = Null::form(self.restriction.clone(), self.start(), move |values| {
             self.evaluate(values, states).unwrap_or_else(undefined)
-        })
+        });
+        if self.corrects_bias { null.with_bias_correction() } else { null }
     }
 
     fn start(&self) -> Vec<f64> {
@@ -139,7 +162,7 @@ impl Hypothesis {
             |row: &Vec<f64>| row.iter().zip(&self.terms).filter_map(part).collect::<Vec<_>>().join(" + ");
         let tested: Vec<String> = self.restriction.iter().map(combination).collect();
         let moderators = names.listed(Role::Moderator);
-        let others = if tested.len() < self.terms.len() { "; the others may vary" } else { "" };
+        let others = self.others_in_words(names);
         if self.forms.is_empty() {
             let null =
                 format!("no tested coefficient ({}) varies with {moderators}{others}", tested.join(", "));
@@ -150,6 +173,19 @@ impl Hypothesis {
         let equations: Vec<String> = tested.iter().zip(self.text.split(';')).map(equation).collect();
         let null = format!("at every value of {moderators}, {}{others}", equations.join(" and "));
         Hypotheses::new(null, "at some values it is not")
+    }
+
+    fn others_in_words(&self, names: &Names) -> String {
+        let is_free = |&(k, _): &(usize, &Term)| self.restriction.iter().all(|row| row[k] == 0.0);
+        let free: Vec<&str> =
+            self.terms.iter().enumerate().filter(is_free).map(|(_, &term)| names.term(term)).collect();
+        match self.terms.len() - self.restriction.len() {
+            0 => String::new(),
+            count if count == free.len() && self.names_the_free => {
+                format!("; {} may vary", free.join(" and "))
+            }
+            _ => "; the others may vary".to_owned(),
+        }
     }
 
     /// The last coefficient under test comes to vary with the first smoothing variable.

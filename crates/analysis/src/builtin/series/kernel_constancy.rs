@@ -3,12 +3,12 @@
 use varcoef_dgp::{Sample, Shape};
 use varcoef_models::cce::CommonFactors;
 use varcoef_models::series::KernelTest;
-use varcoef_models::{Bandwidth, Multipliers, Series};
+use varcoef_models::{Bandwidth, Multipliers};
 use varcoef_syntax::Parameter;
 
 use super::form::{self, Hypothesis};
 use crate::builtin::shared::{
-    Draws, INTERCEPT, NORMAL_REFERENCE, Smoothing, alone, panel, regressors, terms,
+    Draws, INTERCEPT, NORMAL_REFERENCE, Smoothing, alone, keeps_neighbours_together, panel, terms,
 };
 use crate::{
     Departure, Description, Details, Failure, Hypotheses, Names, Needs, Procedure, Refusal, SettingsReader,
@@ -36,12 +36,8 @@ impl KernelConstancy {
             Parameter::count("tested_unit", 1, 1, usize::MAX >> 16).or_by_default("none"),
             Parameter::count("components", 0, 0, 1000),
         ];
-        let mut description = Description::new(
-            "kernel-constancy",
-            title,
-            super::NEEDS,
-            [own, Smoothing::parameters()].concat(),
-        );
+        let mut description =
+            super::description("kernel-constancy", title, [own, Smoothing::parameters()].concat());
         form::declare(&mut description);
         description.parameters.extend(Draws::parameters(199));
         description.outcomes = vec!["p_bootstrap", "p_normal", "statistic", "bandwidth", "unconverged_draws"];
@@ -79,10 +75,9 @@ impl KernelConstancy {
     ) -> Result<T, Failure> {
         let periods = sample.shape.periods;
         let first_row = self.unit(sample)? * periods;
-        let own = |column: &Vec<f64>| column[first_row..][..periods].to_vec();
-        let states: Vec<Vec<f64>> = sample.z.iter().map(own).collect();
-        let regressors = regressors(sample, self.intercept)?.iter().map(own).collect();
-        let series = Series::new(own(&sample.y), regressors, states.clone())?;
+        let rows = first_row..first_row + periods;
+        let states: Vec<Vec<f64>> = sample.z.iter().map(|state| state[rows.clone()].to_vec()).collect();
+        let series = super::series(sample, rows, self.intercept)?;
         let smoother = self.smoothing.smoother(&states, |z| Bandwidth::rule_of_thumb(z, self.c0, periods))?;
         let null = self.hypothesis.null(&states);
         let new = if self.procedure.is_robust() { KernelTest::robust } else { KernelTest::new };
@@ -90,7 +85,9 @@ impl KernelConstancy {
         if let Some(factors) = factors {
             test = test.with_common_factors(factors)?;
         }
-        work(test, Details::of(smoother.factors()))
+        let mut details = Details::of(smoother.factors());
+        details.is_clustered = !sample.clusters.is_empty();
+        work(test, details)
     }
 
     /// Observed units are known by their labels, and simulated ones by their position from 1.
@@ -133,7 +130,7 @@ impl Test for KernelConstancy {
                 None => None,
             };
             let run = |tuned: &&Self| {
-                let bootstrap = tuned.draws.bootstrap(seed)?;
+                let bootstrap = super::bootstrap(tuned.draws, sample, seed)?;
                 tuned.with_test(sample, factors.as_ref(), |test, details| {
                     Ok(Tested::new(test.run(&bootstrap)?, details))
                 })
@@ -148,6 +145,10 @@ impl Test for KernelConstancy {
 
     fn null_residuals(&self, sample: &Sample) -> Result<Vec<f64>, Failure> {
         self.with_test(sample, None, |test, _| Ok(test.null_residuals()))
+    }
+
+    fn allows_serial_correlation(&self, sample: &Sample) -> bool {
+        keeps_neighbours_together(sample)
     }
 
     fn departure(&self, sample: &Sample, names: &Names) -> Result<Departure, Failure> {

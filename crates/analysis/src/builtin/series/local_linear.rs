@@ -4,10 +4,10 @@ use varcoef_dgp::{Sample, Shape};
 use varcoef_models::{Error, Estimate, series};
 
 use super::bandwidth::{LocalFit, USUAL_RATE};
-use crate::builtin::shared::terms;
+use crate::builtin::shared::{INTERVALS_BY_CLUSTER, control_terms, terms};
 use crate::{
-    Description, Estimator, Failure, FitRequest, Fitted, Outcomes, Refusal, Score, SettingsReader, Term,
-    Tuned,
+    Description, Estimator, Failure, FitRequest, Fitted, Outcomes, Procedure, Refusal, Score, SettingsReader,
+    Term, Tuned,
 };
 
 pub(super) struct LocalLinear(LocalFit);
@@ -16,12 +16,13 @@ impl LocalLinear {
     pub fn description() -> Description {
         let title = "Local linear functional coefficients in one series (as in Zhang)";
         let mut description = LocalFit::description("local-linear", title);
+        description.parameters.push(Procedure::parameter().added_later());
         description.outcomes = vec!["rmse", "bias", "coverage", "c0"];
         description
     }
 
     pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
-        LocalFit::read(settings, shape).map(Self)
+        LocalFit::read(settings, shape, false).map(Self)
     }
 }
 
@@ -42,11 +43,20 @@ impl Tuned for LocalLinear {
 impl Estimator for LocalLinear {
     fn fit(&self, sample: &Sample, request: &FitRequest) -> Result<Fitted, Failure> {
         let smoothed = self.0.on(sample)?;
-        let (curve, details) = smoothed.at_best(USUAL_RATE, |smoother| {
-            series::local_linear(&smoothed.series, request.points, smoother)
-        })?;
-        let mut fitted = Fitted::new("standard errors that allow for heteroskedasticity", details);
-        fitted.add_curves(&self.terms(&sample.shape), None, &curve, request.confidence);
+        let (fit, mut details) =
+            smoothed.at_best(USUAL_RATE, |smoother| series::LocalLinear::new(&smoothed.series, smoother))?;
+        details.is_clustered = !sample.clusters.is_empty();
+        let intervals = if details.is_clustered {
+            INTERVALS_BY_CLUSTER
+        } else {
+            "standard errors that allow for heteroskedasticity"
+        };
+        let mut fitted = Fitted::new(intervals, details);
+        fitted.add_curves(&self.terms(&sample.shape), None, &fit.curve(request.points)?, request.confidence);
+        fitted.add_constants(&control_terms(&sample.shape), &fit.controls(), request.confidence);
+        if request.residuals {
+            fitted.residuals = fit.residuals()?.into_iter().map(Some).collect();
+        }
         Ok(fitted)
     }
 

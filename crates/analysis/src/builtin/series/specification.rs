@@ -6,7 +6,7 @@ use varcoef_models::series::{Null, SpecificationTest, Statistic, Weight};
 
 use super::bandwidth::{LocalFit, Smoothed, USUAL_RATE};
 use super::form::{self, Hypothesis};
-use crate::builtin::shared::{Draws, alone, terms};
+use crate::builtin::shared::{Draws, alone, keeps_neighbours_together, terms};
 use crate::{
     Choices, Departure, Description, Details, Failure, Hypotheses, Names, Procedure, Refusal, SettingsReader,
     Term, Test, Tested, Tuned, in_groups,
@@ -57,9 +57,10 @@ impl Specification {
             Some("wald") => Statistic::Wald,
             _ => Statistic::Fourier(WEIGHT.read(settings)),
         };
+        let procedure = Procedure::read(settings);
         let setup = Setup {
-            procedure: Procedure::read(settings),
-            fit: LocalFit::read(settings, shape)?,
+            procedure,
+            fit: LocalFit::read(settings, shape, procedure.is_robust())?,
             hypothesis: Hypothesis::read(settings, shape)?,
             draws: Draws::read(settings, Multipliers::Normal)?,
         };
@@ -110,10 +111,11 @@ impl Test for Specification {
         let run = |setup: &&Setup, statistics: &[Statistic]| {
             let smoothed = setup.fit.on(sample)?;
             let null = setup.hypothesis.null(&sample.z);
-            let bootstrap = setup.draws.bootstrap(seed)?;
+            let bootstrap = super::bootstrap(setup.draws, sample, seed)?;
             let by_rate = |&statistic: &Statistic| Ok((setup.rate(statistic, &sample.shape), statistic));
             Ok(in_groups(statistics, by_rate, |&rate, statistics| {
-                let (test, details) = setup.prepare(&smoothed, &null, rate)?;
+                let (test, mut details) = setup.prepare(&smoothed, &null, rate)?;
+                details.is_clustered = !sample.clusters.is_empty();
                 let results = test.run(statistics, &bootstrap).into_iter();
                 Ok(results.map(|result| Ok(Tested::new(result?, details.clone()))).collect())
             }))
@@ -130,6 +132,10 @@ impl Test for Specification {
         let rate = self.setup.rate(self.statistic, &sample.shape);
         let (test, _) = self.setup.prepare(&self.setup.fit.on(sample)?, &null, rate)?;
         Ok(test.null_residuals())
+    }
+
+    fn allows_serial_correlation(&self, sample: &Sample) -> bool {
+        keeps_neighbours_together(sample)
     }
 
     fn departure(&self, sample: &Sample, names: &Names) -> Result<Departure, Failure> {

@@ -14,7 +14,9 @@ use crate::{Failure, Refusal, Test, Tested};
 pub(super) use clustering::{Clustering, INTERVALS_BY_CLUSTER};
 pub(super) use draws::{Draws, has_clusters};
 pub(super) use intercept::OwnEffect;
-pub(super) use sample::{INTERCEPT, is_constant, panel, regressors, terms};
+pub(super) use sample::{
+    INTERCEPT, control_terms, is_constant, keeps_neighbours_together, panel, regressors, terms,
+};
 pub(super) use smoothing::{NORMAL_REFERENCE, Smoothing};
 
 /// Refuses a T below `needed`, which is what `purpose` takes.

@@ -1,6 +1,6 @@
 //! A sample as `varcoef-models` takes it.
 
-use varcoef_dgp::Sample;
+use varcoef_dgp::{Sample, Shape};
 use varcoef_models::Panel;
 
 use crate::{Choices, Failure, Term};
@@ -46,4 +46,16 @@ pub(crate) fn panel(sample: &Sample, intercept: bool) -> Result<Panel, Failure> 
         panel = panel.with_weights(sample.weights.clone())?;
     }
     Ok(panel.with_clusters(sample.clusters.clone())?)
+}
+
+pub(crate) fn control_terms(shape: &Shape) -> Vec<Term> {
+    (0..shape.controls).map(Term::Control).collect()
+}
+
+/// Whether in some way of clustering nine in ten rows share their cluster with the unit's row before. Multipliers by
+/// cluster then keep most of any serial correlation.
+pub(crate) fn keeps_neighbours_together(sample: &Sample) -> bool {
+    let later_rows = || (1..sample.y.len()).filter(|&row| sample.unit[row] == sample.unit[row - 1]);
+    let breaks = |labels: &Vec<usize>| later_rows().filter(|&row| labels[row] != labels[row - 1]).count();
+    sample.clusters.iter().any(|labels| 10 * breaks(labels) <= later_rows().count())
 }

@@ -320,6 +320,14 @@ fn the_test_ignores_the_states_own_effect_fixed_effects_and_the_order_of_units()
 }
 
 #[test]
+fn a_short_panel_holds_fewer_components_fixed() {
+    for (periods, expected) in [(6, 0), (7, 1), (9, 2)] {
+        let panel = Sample::random(13, 30, periods, 0.0).panel();
+        assert_eq!(ConstancyTest::with_model(&panel, &model(0), &[0, 1], 2).unwrap().components(), expected);
+    }
+}
+
+#[test]
 fn equal_weights_give_the_balanced_path() {
     let panel = Sample::random(8, 12, 25, 0.5).with_extras(9).panel();
     let weighted = panel.clone().with_weights(vec![4.0; panel.rows()]).unwrap();
