@@ -58,7 +58,9 @@ const VERDICTS: &[(&str, Option<Verdict>, usize)] = &[
     ("hps/table5-resampled", None, 243),
     ("hps/table5-small-effects", None, 81),
     ("size-audit/cce", None, 0),
+    ("size-audit/few-clusters", None, 0),
     ("size-audit/multiway", None, 0),
+    ("size-audit/multiway-models", None, 0),
     ("size-audit/series", None, 0),
     ("size-audit/sieve", None, 0),
     ("size-audit/spline", None, 0),
@@ -146,20 +148,42 @@ fn each_papers_page_lists_its_experiments_with_their_verdicts() {
     }
 }
 
-/// Serial correlation breaks the tests that assume none.
+/// docs/size-audit.md describes each exception.
 #[test]
 fn each_default_holds_its_size_but_for_the_known_exceptions() {
     let (catalog, mut misses) = (Catalog::open(project()), Vec::new());
-    for name in catalog.experiment_names().iter().filter(|name| name.starts_with("size-audit/")) {
+    let is_of_tests = |name: &&String| name.starts_with("size-audit/") && *name != FEW_CLUSTERS;
+    for name in catalog.experiment_names().iter().filter(is_of_tests) {
         let results =
             Results::load(&catalog.experiment(name).unwrap(), &project().join("results").join(name)).unwrap();
-        let defaults = results.rows.iter().filter(|row| row.key[2].as_word() == Some("robust"));
+        let defaults =
+            results.rows.iter().filter(|row| row.key.iter().all(|key| key.as_word() != Some("published")));
         let outside =
             defaults.filter(|row| row.reps < 2000 || !(0.03..=0.07).contains(&row.estimate.unwrap()));
         misses.extend(outside.map(|row| format!("{name} {}", row.key[0])));
     }
     misses.dedup();
-    assert_eq!(misses, ["size-audit/series serial", "size-audit/sieve serial"]);
+    assert_eq!(
+        misses,
+        [
+            "size-audit/multiway dgp2",
+            "size-audit/multiway dgp3",
+            "size-audit/multiway heteroskedastic",
+            "size-audit/series serial",
+            "size-audit/sieve serial"
+        ]
+    );
+}
+
+const FEW_CLUSTERS: &str = "size-audit/few-clusters";
+
+#[test]
+fn the_default_interval_covers_down_to_five_clusters() {
+    let experiment = Catalog::open(project()).experiment(FEW_CLUSTERS).unwrap();
+    let results = Results::load(&experiment, &project().join("results").join(FEW_CLUSTERS)).unwrap();
+    let defaults = results.rows.iter().filter(|row| row.key[1].as_word() == Some("default"));
+    let holds = defaults.filter(|row| (0.92..=0.98).contains(&row.estimate.unwrap()));
+    assert_eq!(holds.count(), 16);
 }
 
 #[test]
