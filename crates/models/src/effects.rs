@@ -10,11 +10,10 @@ use std::collections::HashMap;
 use std::hash::Hash;
 
 use crate::Result;
-use crate::lanes::{Number, inner, subtract, with_best_simd};
-use crate::linalg::{Stop, conjugate_gradients, irregular};
+use crate::lanes::{Number, with_best_simd};
+use crate::linalg::{irregular, remove_swept};
 
 const TOLERANCE: f64 = 1e-13;
-const MOST_ITERATIONS: usize = 10_000;
 
 /// A partition of the rows.
 #[derive(Clone, Debug)]
@@ -173,25 +172,11 @@ impl Within {
         if self.orthogonal {
             return Ok(());
         }
-        // What a sweep there and back removes is symmetric in its input, and vanishes on M_D's range alone.
-        let removed = |vector: &[N]| {
-            let mut kept = vector.to_vec();
-            self.effects
-                .iter()
-                .chain(self.effects.iter().rev().skip(1))
-                .for_each(|effect| effect.demean(&mut kept));
-            kept.iter_mut().zip(vector).for_each(|(kept, &value)| *kept = value - *kept);
-            Ok(kept)
-        };
-        let squared_residual = inner(values, values) * TOLERANCE.powi(2);
-        let stop = Stop {
-            squared_residual,
-            most_iterations: MOST_ITERATIONS,
-            what: "the removal of the fixed effects",
-        };
-        let (explained, _) = conjugate_gradients(removed, removed(values)?, &stop)?;
-        subtract(values, &explained);
-        Ok(())
+        remove_swept(values, |values| {
+            let there_and_back = self.effects.iter().chain(self.effects.iter().rev().skip(1));
+            there_and_back.for_each(|effect| effect.demean(values));
+            Ok(())
+        })
     }
 
     /// M_D `column`.

@@ -149,6 +149,12 @@ pub enum Error {
     ClustersHoldUnits,
     #[error("a local fit with an effect of the state itself needs the units' own intercepts")]
     NeedsUnitIntercepts,
+    #[error("{0} needs a balanced panel without weights")]
+    NeedsBalance(&'static str),
+    #[error(
+        "a sieve test cannot take clusters that hold several periods of a unit: errors that may follow any path over time cannot be told from a coefficient that does"
+    )]
+    ClustersSpanPeriods,
 }
 
 impl Error {

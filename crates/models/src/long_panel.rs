@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use crate::effects::Grouping;
-use crate::error::{at_least, at_most, check_column};
+use crate::effects::{Grouping, Within};
+use crate::error::{at_least, at_most, check_column, check_length, check_weights};
 use crate::smoothing::{take, take_all};
-use crate::{Error, Result, Variable};
+use crate::{Clusters, Error, Result, Variable};
 
 /// A panel in long form, in which units may miss periods. Its rows are kept by unit, then period.
 #[derive(Clone, Debug)]
@@ -16,6 +16,12 @@ pub struct LongPanel {
     pub(crate) period_of_row: Vec<usize>,
     pub(crate) response: Vec<f64>,
     pub(crate) regressors: Vec<Vec<f64>>,
+    pub(crate) controls: Vec<Vec<f64>>,
+    /// The roots of the weights. Empty when all rows count alike.
+    pub(crate) roots: Vec<f64>,
+    pub(crate) clusters: Option<Clusters>,
+    /// Each row's place in the columns as they were given.
+    order: Vec<usize>,
 }
 
 impl LongPanel {
@@ -51,7 +57,32 @@ impl LongPanel {
             period_of_row,
             response: take(response, &order),
             regressors: take_all(regressors, &order),
+            controls: Vec::new(),
+            roots: Vec::new(),
+            clusters: None,
+            order,
         })
+    }
+
+    /// Adds a regressor whose coefficient is constant. Like all columns, it is in the order of the given rows.
+    pub fn with_control(mut self, control: &[f64]) -> Result<Self> {
+        check_column(Variable::Control(self.controls.len()), control, self.rows())?;
+        self.controls.push(take(control, &self.order));
+        Ok(self)
+    }
+
+    /// Sets each row's positive weight in the sums of squares.
+    pub fn with_weights(mut self, weights: &[f64]) -> Result<Self> {
+        check_weights(weights, self.rows())?;
+        self.roots = self.order.iter().map(|&row| weights[row].sqrt()).collect();
+        Ok(self)
+    }
+
+    /// Sets the rows' clusters.
+    pub fn with_clusters(mut self, clusters: &Clusters) -> Result<Self> {
+        check_length(Variable::Clusters, clusters.rows(), self.rows())?;
+        self.clusters = Some(clusters.take(&self.order));
+        Ok(self)
     }
 
     /// T: the periods from the first to the last, whether or not a unit has them all.
@@ -72,5 +103,55 @@ impl LongPanel {
 
     pub(crate) fn by_period(&self) -> Grouping {
         Grouping::new(&self.period_of_row)
+    }
+
+    /// t/T for a `period` that counts from 0.
+    pub(crate) fn time(&self, period: usize) -> f64 {
+        (period + 1) as f64 / self.periods as f64
+    }
+
+    /// The times that have a row, rising.
+    pub(crate) fn observed_times(&self) -> Vec<f64> {
+        let mut has_row = vec![false; self.periods];
+        self.period_of_row.iter().for_each(|&period| has_row[period] = true);
+        (0..self.periods).filter(|&period| has_row[period]).map(|period| self.time(period)).collect()
+    }
+
+    /// A column times the roots of the weights.
+    pub(crate) fn weighted(&self, column: &[f64]) -> Vec<f64> {
+        let mut column = column.to_vec();
+        column.iter_mut().zip(&self.roots).for_each(|(value, root)| *value *= root);
+        column
+    }
+
+    pub(crate) fn unweighted(&self, mut column: Vec<f64>) -> Vec<f64> {
+        column.iter_mut().zip(&self.roots).for_each(|(value, root)| *value /= root);
+        column
+    }
+
+    /// The projection of weighted columns off these `effects`.
+    pub(crate) fn within(&self, effects: Vec<Grouping>) -> Within {
+        Within::new(effects.into_iter().map(|effect| effect.weighted(&self.roots)).collect())
+    }
+
+    /// A column less the weighted mean of each period.
+    pub(crate) fn less_period_means(&self, column: &[f64]) -> Result<Vec<f64>> {
+        Ok(self.unweighted(self.within(vec![self.by_period()]).of(&self.weighted(column))?))
+    }
+
+    /// Each row's share of its unit's weight.
+    pub(crate) fn shares_of_units(&self) -> Vec<f64> {
+        let mut shares = self.weighted(&self.weighted(&vec![1.0; self.rows()]));
+        for rows in &self.units {
+            let total: f64 = shares[rows.clone()].iter().sum();
+            shares[rows.clone()].iter_mut().for_each(|share| *share /= total);
+        }
+        shares
+    }
+
+    /// Whether some way of the `clusters` keeps each unit's rows together.
+    pub(crate) fn has_units_within(&self, clusters: &Clusters) -> bool {
+        let is_one = |labels: &[usize]| labels.iter().all(|label| *label == labels[0]);
+        clusters.ways().any(|way| self.units.iter().all(|rows| is_one(&way.of_rows()[rows.clone()])))
     }
 }

@@ -1,6 +1,7 @@
 //! One way of clustering.
 
-use crate::lanes::{Lanes, Number};
+use crate::Bootstrap;
+use crate::lanes::{Lanes, Number, lane_of, splat_all};
 use crate::smoothing::take;
 
 /// Each row's cluster, numbered from 0 by rising label, so that the rows' order changes no cluster's draw.
@@ -45,6 +46,11 @@ impl Partition {
             sums[cluster] += a * b;
         }
         sums
+    }
+
+    /// Each draw of `bootstrap`, [spread](Partition::spread) over the rows.
+    pub fn draws(&self, bootstrap: &Bootstrap) -> impl Iterator<Item = Vec<f64>> {
+        bootstrap.multipliers(self.count()).map(|drawn| lane_of(&self.spread(&splat_all(&drawn)), 0))
     }
 
     /// Gives each row its cluster's multiplier, for any number of blocks of draws.

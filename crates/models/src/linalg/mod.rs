@@ -17,7 +17,7 @@ pub(crate) use cholesky::Cholesky;
 pub(crate) use components::{PrincipalComponents, leading_components};
 pub(crate) use product::{Banded, multiply_lanes};
 pub(crate) use projector::Projector;
-pub(crate) use solve::{Stop, conjugate_gradients, solve_positive_definite};
+pub(crate) use solve::{Stop, conjugate_gradients, remove_swept, solve_positive_definite};
 
 /// Σ a_t b_t, in several running sums so that the compiler may vectorise it.
 #[inline(always)]

@@ -1,6 +1,6 @@
 //! Positive definite systems, a different one in each lane.
 
-use crate::lanes::{Number, inner, with_best_simd};
+use crate::lanes::{Number, inner, subtract, with_best_simd};
 use crate::{Error, Result};
 
 /// Gaussian elimination on the upper triangle of a row-major matrix. The pivots are left on the diagonal,
@@ -79,4 +79,28 @@ pub(crate) fn conjugate_gradients<N: Number>(
         });
     }
     Err(Error::NotConverged { what: stop.what, iterations: stop.most_iterations })
+}
+
+/// Projects `values` off several spans at once. `sweep` projects off each in turn, there and back.
+///
+/// What such a sweep removes is symmetric in its input, and vanishes only outside all of the spans.
+pub(crate) fn remove_swept<N: Number>(
+    values: &mut [N],
+    sweep: impl Fn(&mut [N]) -> Result<()>,
+) -> Result<()> {
+    const TOLERANCE: f64 = 1e-13;
+    let removed = |vector: &[N]| {
+        let mut kept = vector.to_vec();
+        sweep(&mut kept)?;
+        kept.iter_mut().zip(vector).for_each(|(kept, &value)| *kept = value - *kept);
+        Ok(kept)
+    };
+    let stop = Stop {
+        squared_residual: inner(values, values) * TOLERANCE.powi(2),
+        most_iterations: 10_000,
+        what: "the removal of the fixed effects",
+    };
+    let (explained, _) = conjugate_gradients(removed, removed(values)?, &stop)?;
+    subtract(values, &explained);
+    Ok(())
 }

@@ -6,13 +6,13 @@
 
 use std::ops::RangeInclusive;
 
-use super::basis::cosine;
+use super::absorbed::Absorbed;
 use super::cross_validation::leave_one_out;
-use super::null::pooled_design;
-use crate::effects::Within;
+use super::hypothesis::Trend;
+use super::pooled::Pooled;
 use crate::error::{at_least, check_column, check_probability, lowest};
-use crate::linalg::{Basis, dot, quantile};
-use crate::{Bootstrap, Error, FEWEST_CLUSTERS, LongPanel, Result, Variable};
+use crate::linalg::{dot, quantile};
+use crate::{Bootstrap, Clusters, Error, Estimate, FEWEST_CLUSTERS, LongPanel, Result, Variable};
 
 /// An estimate with a pointwise interval.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,11 +27,15 @@ pub struct Band {
 }
 
 /// The homogeneous time-varying model, fitted.
+///
+/// Its curves are the trend f, unless that is absent, then each regressor's β, and then a flat one for each control.
 pub struct HomogeneousFit {
+    panel: LongPanel,
     terms: usize,
-    regressors: usize,
-    design: Basis,
+    curves: Vec<Variable>,
+    design: Pooled,
     coefficients: Vec<f64>,
+    /// Weighted.
     residuals: Vec<f64>,
     /// `None` if some row cannot be left out.
     score: Option<f64>,
@@ -42,19 +46,30 @@ pub struct HomogeneousFit {
 impl HomogeneousFit {
     /// The fit with L = `terms`.
     pub fn new(panel: &LongPanel, terms: usize) -> Result<Self> {
-        let effects = Within::new(vec![panel.by_unit()]);
-        let (design, mut residuals) = (pooled_design(panel, &effects, terms)?, effects.of(&panel.response)?);
-        at_least("rows", panel.rows(), panel.units.len() + design.rank() + 1)?;
-        let coefficients = design.regress(&mut residuals);
-        let mut leverages: Vec<f64> = panel
-            .units
-            .iter()
-            .flat_map(|rows| std::iter::repeat_n((rows.len() as f64).recip(), rows.len()))
-            .collect();
-        design.add_leverages(&mut leverages);
+        Self::with_trend(panel, terms, Trend::Cosines)
+    }
+
+    /// The same with another `trend`.
+    pub fn with_trend(panel: &LongPanel, terms: usize, trend: Trend) -> Result<Self> {
+        let effects = Absorbed::unit_effects(panel);
+        let regressors = 0..panel.regressors.len();
+        let mut design = Pooled::new(panel, trend, regressors.clone().collect());
+        design.add_splines(panel, &effects, &[])?;
+        design.add_constants(panel, &effects)?;
+        design.grow(panel, &effects, terms)?;
+        at_least("rows", panel.rows(), panel.units.len() + design.basis.rank() + 1)?;
+        let mut residuals = panel.weighted(&panel.response);
+        effects.residualise(&mut residuals)?;
+        let coefficients = design.basis.regress(&mut residuals);
+        let mut leverages = panel.shares_of_units();
+        design.basis.add_leverages(&mut leverages);
+        let mut curves = Vec::from_iter((trend != Trend::Absent).then_some(Variable::Trend));
+        curves.extend(regressors.map(Variable::Regressor));
+        curves.extend((0..panel.controls.len()).map(Variable::Control));
         Ok(Self {
+            panel: panel.clone(),
             terms,
-            regressors: panel.regressors.len(),
+            curves,
             score: leave_one_out(&residuals, &leverages),
             design,
             coefficients,
@@ -65,16 +80,25 @@ impl HomogeneousFit {
 
     /// The fit whose L, among `candidates`, predicts best when each row is left out in turn.
     pub fn cross_validated(panel: &LongPanel, candidates: RangeInclusive<usize>) -> Result<Self> {
+        Self::cross_validated_with_trend(panel, candidates, Trend::Cosines)
+    }
+
+    /// The same with another `trend`.
+    pub fn cross_validated_with_trend(
+        panel: &LongPanel,
+        candidates: RangeInclusive<usize>,
+        trend: Trend,
+    ) -> Result<Self> {
         let candidates = *candidates.start()..=panel.periods().min(*candidates.end());
 
         let score = |terms| {
-            Self::new(panel, terms)?.score.ok_or(Error::TooFew {
+            Self::with_trend(panel, terms, trend)?.score.ok_or(Error::TooFew {
                 what: "periods in some unit",
                 found: 1,
                 needed: 2,
             })
         };
-        Self::new(panel, lowest(candidates.map(|terms| (terms, score(terms))))?)
+        Self::with_trend(panel, lowest(candidates.map(|terms| (terms, score(terms))))?, trend)
     }
 
     /// Our variant: given [`FEWEST_CLUSTERS`] units, the bands' bootstrap has one multiplier for each unit of the
@@ -94,39 +118,63 @@ impl HomogeneousFit {
 
     /// Each row's response less the curves and its unit's effect, by unit and then period.
     pub fn residuals(&self) -> Vec<f64> {
-        self.residuals.clone()
+        self.panel.unweighted(self.residuals.clone())
     }
 
-    /// The trend f and then each regressor's β, at `times` t/T, with intervals of coverage `level`.
+    /// Our variant: the curves at each of the `times` t/T, with errors clustered as the panel says, or else by unit.
+    pub fn estimates(&self, times: &[f64]) -> Result<Vec<Estimate>> {
+        check_column(Variable::Points, times, times.len())?;
+        let by_unit = || Clusters::new(&[self.panel.by_unit().of_rows().collect()]);
+        let clusters = self.panel.clusters.clone().map_or_else(by_unit, Ok)?;
+        let rows = self.panel.rows();
+        let units = self.panel.units.len();
+        // Effects that lie within the clusters take nothing from a cluster's score.
+        let nested = if self.panel.has_units_within(&clusters) { units } else { 0 };
+        let scale = (rows - nested) as f64 / (rows - units - self.coefficients.len()) as f64;
+        let at_time = |&tau: &f64| {
+            let combinations = self.curves.iter().map(|&curve| self.design.combination(curve, tau));
+            let combinations = combinations.collect::<Result<Vec<_>>>()?;
+            let uncertainty = |combination: &Vec<f64>| {
+                clusters.uncertainty(
+                    &self.design.basis.combination_weights(combination),
+                    &self.residuals,
+                    scale,
+                )
+            };
+            let values = combinations.iter().map(|combination| dot(combination, &self.coefficients));
+            Ok(Estimate::clustered(values.collect(), combinations.iter().map(uncertainty).collect()))
+        };
+        times.iter().map(at_time).collect()
+    }
+
+    /// The curves at `times` t/T, with intervals of coverage `level`.
     ///
     /// The intervals are percentiles of the wild bootstrap with fixed regressors and this L, so they leave
-    /// out the sieve's bias. The trend integrates to zero over [0, 1].
+    /// out the sieve's bias. The trend integrates to zero over [0, 1]. For the panel's own clusters, use
+    /// [`HomogeneousFit::estimates`].
     pub fn bands(&self, times: &[f64], level: f64, bootstrap: &Bootstrap) -> Result<Vec<Vec<Band>>> {
         check_column(Variable::Points, times, times.len())?;
         check_probability(level)?;
         let redraw = |multipliers: Vec<f64>| {
             let rows = self.multiplier_of_row.iter().zip(&self.residuals);
-            self.design.regress(&mut rows.map(|(&k, residual)| multipliers[k] * residual).collect::<Vec<_>>())
+            self.design
+                .basis
+                .regress(&mut rows.map(|(&k, residual)| multipliers[k] * residual).collect::<Vec<_>>())
         };
         let count = self.multiplier_of_row.last().map_or(0, |last| last + 1);
         let deviations: Vec<Vec<f64>> = bootstrap.multipliers(count).map(redraw).collect();
-        let band = |curve: usize, tau: f64| {
-            // The columns run by term and then by curve, without the trend's constant.
-            let of_curve = |column: usize| {
-                f64::from(column % (self.regressors + 1) == curve)
-                    * cosine(column / (self.regressors + 1), tau)
-            };
-            let weights: Vec<f64> = (1..=self.coefficients.len()).map(of_curve).collect();
+        let band = |curve: Variable, tau: f64| {
+            let weights = self.design.combination(curve, tau)?;
             let estimate = dot(&weights, &self.coefficients);
             let mut draws: Vec<f64> =
                 deviations.iter().map(|deviation| estimate + dot(&weights, deviation)).collect();
             draws.sort_by(f64::total_cmp);
-            Band {
+            Ok(Band {
                 estimate,
                 lower: quantile(&draws, (1.0 - level) / 2.0),
                 upper: quantile(&draws, (1.0 + level) / 2.0),
-            }
+            })
         };
-        Ok((0..=self.regressors).map(|curve| times.iter().map(|&tau| band(curve, tau)).collect()).collect())
+        self.curves.iter().map(|&curve| times.iter().map(|&tau| band(curve, tau)).collect()).collect()
     }
 }

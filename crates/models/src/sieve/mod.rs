@@ -6,7 +6,8 @@
 //! Y_it = X_it'β_i(t/T) + f_i(t/T) + α_i + ε_it        (2.1), (2.2)
 //! ```
 //!
-//! A unit that misses periods keeps the others at their own t/T (Remark 6).
+//! A unit that misses periods keeps the others at their own t/T (Remark 6). Controls have coefficients that are
+//! constant and shared. With weights, every regression is weighted.
 //!
 //! ```
 //! use varcoef_models::sieve::{self, Null, SieveTest};
@@ -25,14 +26,17 @@
 //! # Ok::<(), varcoef_models::Error>(())
 //! ```
 
+mod absorbed;
 mod basis;
 mod cross_validation;
 mod estimate;
+mod hypothesis;
 mod null;
+mod pooled;
 mod test;
 mod unit_form;
 
 pub use cross_validation::{choose_terms, cross_validation_score};
 pub use estimate::{Band, HomogeneousFit};
-pub use null::Null;
+pub use hypothesis::{Hypothesis, Null, Trend};
 pub use test::{SieveTest, Terms};

@@ -1,122 +1,52 @@
-//! The four null models. Each is a projection, so a bootstrap sample's residual is the projection of its
+//! The null models. Each is a projection, so a bootstrap sample's residual is the projection of its
 //! error and Y* is never built.
 
-use super::basis::Sieve;
-use crate::effects::Within;
-use crate::error::at_least;
+use super::absorbed::Absorbed;
+use super::hypothesis::{Hypothesis, Null, Trend};
+use super::pooled::Pooled;
+use super::test::Terms;
 use crate::lanes::Number;
-use crate::linalg::{Basis, Projector, norm};
-use crate::{Error, LongPanel, Result, Variable};
-
-/// What the coefficients are under the null hypothesis.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Null {
-    /// (2.8): the same for all units and periods, with no trend.
-    Joint,
-    /// (4.1): each unit's own, constant over time, with no trend.
-    Stability,
-    /// (4.6): functions of time that all units share, fitted with this many terms L. `None` is L = 2K.
-    Homogeneity(Option<usize>),
-    /// (4.15): the same for all units and periods, beside unit and period effects.
-    TwoWay,
-}
-
-impl Null {
-    /// The fewest terms K with which the test can see anything.
-    pub fn fewest_terms(self) -> usize {
-        if self == Self::Stability { 2 } else { 1 }
-    }
-
-    /// The regressors of the auxiliary regressions: less their period means, if there are period effects.
-    pub(super) fn auxiliary_regressors(self, panel: &LongPanel) -> Vec<Vec<f64>> {
-        let mut regressors = panel.regressors.clone();
-        if self == Self::TwoWay {
-            let by_period = panel.by_period();
-            regressors.iter_mut().for_each(|column| by_period.demean(column));
-        }
-        regressors
-    }
-}
+use crate::linalg::Projector;
+use crate::{LongPanel, Result};
 
 pub(super) struct NullModel<'a> {
-    panel: &'a LongPanel,
-    effects: Within,
-    /// One for the whole panel, or one for each unit.
-    slopes: Vec<Projector>,
+    absorbed: Absorbed<'a>,
+    pooled: Projector,
 }
 
 impl<'a> NullModel<'a> {
-    pub fn new(panel: &'a LongPanel, null: Null, terms: usize) -> Result<Self> {
-        let mut groupings = vec![panel.by_unit()];
-        groupings.extend((null == Null::TwoWay).then(|| panel.by_period()));
-        let effects = Within::new(groupings);
-        let slopes = match null {
-            Null::Joint | Null::TwoWay => vec![pooled_design(panel, &effects, 1)?],
-            Null::Homogeneity(null_terms) => {
-                vec![pooled_design(panel, &effects, null_terms.unwrap_or(2 * terms))?]
-            }
-            Null::Stability => unit_designs(panel, &effects)?,
-        };
-        Ok(Self { panel, effects, slopes: slopes.iter().map(Projector::new).collect() })
+    pub fn new(panel: &'a LongPanel, hypothesis: &Hypothesis, terms: Terms) -> Result<Self> {
+        let absorbed = Absorbed::under(panel, hypothesis, terms)?;
+        let mut pooled = first_term(panel, hypothesis, &absorbed)?;
+        if let Null::Homogeneity(null_terms) = hypothesis.null {
+            pooled.grow(panel, &absorbed, null_terms.unwrap_or(2 * terms.slopes))?;
+        }
+        Ok(Self { absorbed, pooled: Projector::new(&pooled.basis) })
     }
 
-    /// The residuals of `response` less its effects: ε̂_r of (3.3).
+    /// Replaces a weighted `response` by its residuals: ε̂_r of (3.3).
     pub fn residualise<N: Number>(&self, response: &mut [N]) -> Result<()> {
-        self.effects.residualise(response)?;
-        match self.slopes.as_slice() {
-            [pooled] => pooled.residualise(response),
-            each => each
-                .iter()
-                .zip(&self.panel.units)
-                .for_each(|(own, rows)| own.residualise(&mut response[rows.clone()])),
-        }
+        self.absorbed.residualise(response)?;
+        self.pooled.residualise(response);
         Ok(())
     }
 
-    pub fn residuals(&self) -> Result<Vec<f64>> {
-        let mut residuals = self.panel.response.clone();
+    /// The sample's, weighted.
+    pub fn residuals(&self, panel: &LongPanel) -> Result<Vec<f64>> {
+        let mut residuals = panel.weighted(&panel.response);
         self.residualise(&mut residuals).map(|()| residuals)
     }
 }
 
-/// Z^L of (4.10) less its effects, term by term: X, then B₁ and X B₁, and so on. One term is X alone.
-pub(super) fn pooled_design(panel: &LongPanel, effects: &Within, terms: usize) -> Result<Basis> {
-    let mut design = Basis::new(panel.rows());
-    grow_pooled_design(&mut design, panel, effects, terms).map(|()| design)
-}
-
-/// Adds the columns that a pooled `design` lacks for this many terms.
-pub(super) fn grow_pooled_design(
-    design: &mut Basis,
-    panel: &LongPanel,
-    effects: &Within,
-    terms: usize,
-) -> Result<()> {
-    at_least("sieve terms", terms, 1)?;
-    at_least("periods", panel.periods(), terms + 1)?;
-    let (sieve, per_term) = (Sieve::new(panel, &panel.regressors, terms), panel.regressors.len() + 1);
-    let done = design.rank() + 1;
-    let columns = (done / per_term..terms).flat_map(|term| sieve.columns(term, 0..panel.rows()));
-    for (regressor, mut column) in columns.skip(done % per_term) {
-        let length = norm(&column);
-        effects.residualise(&mut column)?;
-        if !design.push_regressor(&column, length) {
-            return Err(Error::Collinear(regressor.map_or(Variable::Trend, Variable::Regressor)));
-        }
-    }
-    Ok(())
-}
-
-fn unit_designs(panel: &LongPanel, effects: &Within) -> Result<Vec<Basis>> {
-    let mut designs: Vec<Basis> = panel.units.iter().map(|rows| Basis::new(rows.len())).collect();
-    for regressor in &panel.regressors {
-        let within = effects.of(regressor)?;
-        for (unit, (design, rows)) in designs.iter_mut().zip(&panel.units).enumerate() {
-            if !design.push_regressor(&within[rows.clone()], norm(&regressor[rows.clone()])) {
-                return Err(Error::SingularUnit { unit });
-            }
-        }
-    }
-    Ok(designs)
+/// What the units share under a `hypothesis`, as far as the sieve's first term.
+pub(super) fn first_term(panel: &LongPanel, hypothesis: &Hypothesis, absorbed: &Absorbed) -> Result<Pooled> {
+    let regressors = || 0..panel.regressors.len();
+    let shared = regressors().filter(|&k| !hypothesis.is_units_own(Some(k), 0)).collect();
+    let free: Vec<usize> = regressors().filter(|&k| hypothesis.is_free(k)).collect();
+    let trend = if hypothesis.null == Null::TwoWay { Trend::Absent } else { hypothesis.trend };
+    let mut pooled = Pooled::new(panel, trend, shared);
+    // Only the span matters here, so a control may hold some of the trend, as dummies for the periods do.
+    pooled.add_constants(panel, absorbed)?;
+    pooled.add_splines(panel, absorbed, &free)?;
+    Ok(pooled)
 }

@@ -9,12 +9,14 @@
 //! them that the regressors explain.
 
 use super::basis::Sieve;
-use super::null::{Null, NullModel};
+use super::hypothesis::{Hypothesis, Null};
+use super::null::NullModel;
 use super::unit_form::{STRIP, UnitForm, factorised, fitted_values, projection};
-use crate::error::{at_least, check_column, check_not_exact};
+use crate::clusters::Partition;
+use crate::error::{at_least, at_most, check_column, check_not_exact};
 use crate::lanes::{Lanes, Number, splat_all, with_best_simd};
 use crate::linalg::unit_scale;
-use crate::{Bootstrap, Error, LongPanel, Result, TestResult, Variable};
+use crate::{Bootstrap, Clusters, Error, LongPanel, Result, TestResult, Variable};
 
 /// One of the four tests on one panel, with a given number of terms.
 pub struct SieveTest<'a> {
@@ -31,7 +33,7 @@ pub struct SieveTest<'a> {
 /// The size of the sieve. A plain number is the K of both the slopes and the trend.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Terms {
-    slopes: usize,
+    pub(super) slopes: usize,
     /// With the constant.
     trend: usize,
 }
@@ -48,57 +50,66 @@ impl Terms {
     pub fn with_trend(self, cosines: usize) -> Self {
         Self { trend: cosines.saturating_add(1), ..self }
     }
+
+    pub(super) fn most(self) -> usize {
+        self.slopes.max(self.trend)
+    }
+
+    /// Each column's regressor, if it has one, and its term. The constant comes first.
+    pub(super) fn columns(self, regressors: usize) -> impl Iterator<Item = (Option<usize>, usize)> {
+        let slopes = (0..self.slopes).flat_map(move |term| (0..regressors).map(move |k| (Some(k), term)));
+        (0..self.trend).map(|term| (None, term)).chain(slopes)
+    }
 }
 
 impl<'a> SieveTest<'a> {
     /// Fits the null model and prepares each unit's auxiliary regression.
     pub fn new(panel: &'a LongPanel, null: Null, terms: impl Into<Terms>) -> Result<Self> {
-        Self::prepare(panel, null, terms.into(), false)
+        Self::prepare(panel, &null.into(), terms.into(), false)
     }
 
     /// Our variant: A_i projects on the part of the sieve that the null model has not fitted for the unit.
     /// J then does not depend on the level of X, and the stability test's is centred.
     pub fn robust(panel: &'a LongPanel, null: Null, terms: impl Into<Terms>) -> Result<Self> {
-        Self::prepare(panel, null, terms.into(), true)
+        Self::robust_under(panel, &null.into(), terms)
     }
 
-    fn prepare(panel: &'a LongPanel, null: Null, terms: Terms, is_robust: bool) -> Result<Self> {
-        check_terms(panel, null, terms)?;
-        let model = NullModel::new(panel, null, terms.slopes)?;
-        let mut residuals = model.residuals()?;
-        check_not_exact(&residuals, &panel.response)?;
+    /// [`SieveTest::robust`] for a null with a free trend, or with coefficients that are not under test.
+    pub fn robust_under(
+        panel: &'a LongPanel,
+        hypothesis: &Hypothesis,
+        terms: impl Into<Terms>,
+    ) -> Result<Self> {
+        Self::prepare(panel, hypothesis, terms.into(), true)
+    }
+
+    fn prepare(panel: &'a LongPanel, hypothesis: &Hypothesis, terms: Terms, is_robust: bool) -> Result<Self> {
+        check_terms(panel, hypothesis, terms)?;
+        check_clusters(panel)?;
+        let model = NullModel::new(panel, hypothesis, terms)?;
+        let mut residuals = model.residuals(panel)?;
+        check_not_exact(&residuals, &panel.weighted(&panel.response))?;
         let scale = unit_scale(&residuals);
         residuals.iter_mut().for_each(|residual| *residual *= scale);
 
-        let regressors = null.auxiliary_regressors(panel);
-        let sieve = Sieve::new(panel, &regressors, terms.slopes.max(terms.trend));
-        let form = |(unit, rows): (usize, &std::ops::Range<usize>)| {
-            let trends = (0..terms.trend).map(|term| sieve.trend(term, rows.clone()));
-            let slopes = (0..regressors.len() * terms.slopes)
-                .map(|index| sieve.slope(index % regressors.len(), index / regressors.len(), rows.clone()));
-            let mut columns: Vec<_> = trends.chain(slopes).collect();
+        let regressors = hypothesis.auxiliary_regressors(panel)?;
+        let sieve = Sieve::new(panel, &regressors, terms.most());
+        let is_nuisance = |&(regressor, term): &(Option<usize>, usize)| match is_robust {
+            true => hypothesis.is_units_own(regressor, term),
             // Under a trending X, slopes that differ show as unit trends, which the printed two-way test does not count.
-            let mut nuisance = if null == Null::TwoWay && !is_robust { terms.trend } else { 1 };
-            if is_robust && null == Null::Stability {
-                columns[1..terms.trend + regressors.len()].rotate_right(regressors.len());
-                nuisance += regressors.len();
-            }
-            let factor =
-                if is_robust { projection(&columns, nuisance) } else { fitted_values(&columns, nuisance) };
-            factor.map(|factor| UnitForm::new(&factor)).ok_or(Error::SingularUnit { unit })
+            false => regressor.is_none() && (term == 0 || hypothesis.null == Null::TwoWay),
         };
-        let units = panel.units.iter().enumerate().map(form).collect::<Result<_>>()?;
+        let (nuisance, counted): (Vec<_>, Vec<_>) = terms.columns(regressors.len()).partition(is_nuisance);
         let mut errors = residuals.clone();
-        if is_robust && null == Null::Stability {
-            // A unit's own regression shrinks its residuals unevenly, which with few periods would shift the draws.
-            for rows in &panel.units {
-                let own = regressors.iter().map(|column| column[rows.clone()].to_vec());
-                let design = factorised(&[vec![1.0; rows.len()]].into_iter().chain(own).collect::<Vec<_>>());
-                let mut leverages = vec![0.0; rows.len()];
-                design.iter().for_each(|design| design.add_leverages(&mut leverages));
-                for (error, leverage) in errors[rows.clone()].iter_mut().zip(leverages) {
-                    *error /= (1.0 - leverage).max(1e-8).sqrt();
-                }
+        let mut units = Vec::new();
+        for (unit, rows) in panel.units.iter().enumerate() {
+            let column =
+                |&(regressor, term): &(Option<usize>, usize)| sieve.column(regressor, term, rows.clone());
+            let columns: Vec<Vec<f64>> = nuisance.iter().chain(&counted).map(column).collect();
+            let factor = if is_robust { projection } else { fitted_values };
+            units.push(UnitForm::new(&factor(&columns, nuisance.len()).ok_or(Error::SingularUnit { unit })?));
+            if is_robust && nuisance.len() > 1 {
+                undo_shrinkage(&columns[..nuisance.len()], &mut errors[rows.clone()]);
             }
         }
         Ok(Self { panel, null: model, units, residuals, scale, errors })
@@ -106,7 +117,7 @@ impl<'a> SieveTest<'a> {
 
     /// The null model's residuals, by unit and then period.
     pub fn null_residuals(&self) -> Vec<f64> {
-        self.residuals.iter().map(|residual| residual / self.scale).collect()
+        self.panel.unweighted(self.residuals.iter().map(|residual| residual / self.scale).collect())
     }
 
     /// J.
@@ -120,22 +131,28 @@ impl<'a> SieveTest<'a> {
         finite(self.of_draws(&splat_all(multipliers), &mut splat_all(multipliers))?.0[0])
     }
 
-    /// The test, with the bootstrap of section 3.4.
+    /// The test, with the bootstrap of section 3.4. If the panel has clusters, each has one multiplier.
     pub fn run(&self, bootstrap: &Bootstrap) -> Result<TestResult> {
         Self::run_all(&[self], bootstrap).remove(0)
     }
 
     /// Several tests on one panel. Each gives what it gives alone, and the multipliers are drawn once.
     pub fn run_all(tests: &[&Self], bootstrap: &Bootstrap) -> Vec<Result<TestResult>> {
-        let rows = tests.first().map_or(0, |test| test.residuals.len());
-        if tests.iter().any(|test| test.residuals.len() != rows) {
+        let Some(first) = tests.first() else { return Vec::new() };
+        let (rows, clusters) = (first.panel.rows(), &first.panel.clusters);
+        if tests.iter().any(|test| test.panel.rows() != rows || test.panel.clusters != *clusters) {
             return tests.iter().map(|test| test.run(bootstrap)).collect();
         }
+        let statistics: Vec<_> = tests.iter().map(|test| test.statistic()).collect();
         let mut errors = vec![Lanes::default(); rows];
-        let statistics = tests.iter().map(|test| test.statistic()).collect();
-        bootstrap.run(rows, 1, statistics, |block| {
-            tests.iter().map(|test| test.of_draws(block, &mut errors)).collect()
-        })
+        let mut evaluate =
+            |block: &[Lanes]| tests.iter().map(|test| test.of_draws(block, &mut errors)).collect();
+        match clusters {
+            None => bootstrap.run(rows, 1, statistics, |block| evaluate(block)),
+            Some(clusters) => clusters.test(|way: &Partition| {
+                bootstrap.run(way.count(), 1, statistics.clone(), |drawn| evaluate(&way.spread(drawn)))
+            }),
+        }
     }
 
     fn of_draws(&self, multipliers: &[Lanes], errors: &mut [Lanes]) -> Result<Lanes> {
@@ -163,14 +180,44 @@ impl<'a> SieveTest<'a> {
 }
 
 /// Each unit needs more rows than its auxiliary regression has coefficients.
-pub(super) fn check_terms(panel: &LongPanel, null: Null, terms: Terms) -> Result<()> {
-    at_least("sieve terms", terms.slopes, null.fewest_terms())?;
+pub(super) fn check_terms(panel: &LongPanel, hypothesis: &Hypothesis, terms: Terms) -> Result<()> {
+    at_least("sieve terms", terms.slopes, hypothesis.null.fewest_terms())?;
+    if let Some(tested) = &hypothesis.tested {
+        at_least("coefficients under test", tested.len(), 1)?;
+        let named = tested.iter().max().map_or(0, |last| last.saturating_add(1));
+        at_most("regressors named as tested", named, panel.regressors.len())?;
+    }
     let shortest = panel.units.iter().map(ExactSizeIterator::len).min().unwrap_or(0);
     at_least(
         "periods in some unit",
         shortest,
         panel.regressors.len().saturating_mul(terms.slopes).saturating_add(terms.trend).saturating_add(1),
     )
+}
+
+/// J measures how a unit's residuals move together over time. If they may do so in any way, nothing is left to test.
+fn check_clusters(panel: &LongPanel) -> Result<()> {
+    for way in panel.clusters.iter().flat_map(Clusters::ways) {
+        let mut last_unit = vec![None; way.count()];
+        for (unit, rows) in panel.units.iter().enumerate() {
+            if way.of_rows()[rows.clone()]
+                .iter()
+                .any(|&cluster| last_unit[cluster].replace(unit) == Some(unit))
+            {
+                return Err(Error::ClustersSpanPeriods);
+            }
+        }
+    }
+    Ok(())
+}
+
+/// A unit's own regression on `columns` shrinks its residuals unevenly, which with few periods would shift the draws.
+fn undo_shrinkage(columns: &[Vec<f64>], residuals: &mut [f64]) {
+    let mut leverages = vec![0.0; residuals.len()];
+    factorised(columns).iter().for_each(|design| design.add_leverages(&mut leverages));
+    for (residual, leverage) in residuals.iter_mut().zip(leverages) {
+        *residual /= (1.0 - leverage).max(1e-8).sqrt();
+    }
 }
 
 fn finite(statistic: f64) -> Result<f64> {

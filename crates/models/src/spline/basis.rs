@@ -1,7 +1,7 @@
 //! Cubic B-splines over the range of the state variable.
 
 use crate::error::at_most;
-use crate::linalg::quantile;
+use crate::linalg::{Basis, norm, quantile};
 use crate::{Error, Result};
 
 const DEGREE: usize = 3;
@@ -54,6 +54,19 @@ impl Splines {
         Ok(Self::with_knots(knots))
     }
 
+    /// With as many of the `interior` knots as leave the splines independent, which ties in the `state` may not.
+    pub fn independent(state: &[f64], interior: Knots) -> Result<Self> {
+        let ones = vec![1.0; state.len()];
+        for count in (1..=interior.count()).rev() {
+            let splines = Self::new(state, interior.with_count(count))?;
+            let mut span = Basis::new(state.len());
+            if splines.times(&ones, state)?.iter().all(|column| span.push_regressor(column, norm(column))) {
+                return Ok(splines);
+            }
+        }
+        Self::new(state, interior.with_count(0))
+    }
+
     /// The `knots` rise from the state's least value to its largest.
     pub fn with_knots(mut knots: Vec<f64>) -> Self {
         // Quantiles of a state with ties can coincide.
@@ -63,6 +76,19 @@ impl Splines {
 
     pub fn len(&self) -> usize {
         self.knots.len() - DEGREE - 1
+    }
+
+    /// Each spline at the rows' `state`, times a `column`.
+    pub fn times(&self, column: &[f64], state: &[f64]) -> Result<Vec<Vec<f64>>> {
+        let mut products = vec![vec![0.0; column.len()]; self.len()];
+        for (row, &at) in state.iter().enumerate() {
+            let (first, values) = self.at(at)?;
+            products[first..]
+                .iter_mut()
+                .zip(values)
+                .for_each(|(product, value)| product[row] = value * column[row]);
+        }
+        Ok(products)
     }
 
     /// The first spline that is not zero at `at`, and the values of it and the next three, by de Boor's recursion.

@@ -5,8 +5,8 @@ use nalgebra::DMatrix;
 use rand::RngExt;
 
 use super::design::Design;
-use super::minimise::Solution;
 use super::refit::Job;
+use super::solution::Solution;
 use crate::linalg::add_scaled;
 use crate::{Bootstrap, Error, Result};
 
@@ -65,23 +65,24 @@ impl BlockBootstrap {
         &self,
         design: &Design,
         kept: &Solution,
-        residuals: &DMatrix<f64>,
-    ) -> impl Iterator<Item = Job> {
-        let common = kept.common_component();
-        let mut residuals = residuals.clone();
+        residuals: &[f64],
+    ) -> Result<impl Iterator<Item = Job>> {
+        let effects = design.effects.balanced("the block bootstrap")?;
+        let common = design.effects.explained(kept);
+        let mut residuals = effects.as_matrix(residuals).into_owned();
         if self.centred {
             residuals = self.centre_rows(self.centre_rows(residuals.transpose()).transpose());
         }
-        self.resamples(design.periods, design.units).map(move |[periods, units]| {
+        Ok(self.resamples(design.periods, design.units).map(move |[periods, units]| {
             let mut response = Vec::with_capacity(common.len());
             for unit in units {
                 let source = &residuals.as_slice()[unit * design.periods..][..design.periods];
                 response.extend(periods.iter().map(|&period| source[period]));
             }
-            design.remove_additive_effects(&mut response);
-            add_scaled(&mut response, 1.0, common.as_slice());
+            effects.remove_additive_effects(&mut response);
+            add_scaled(&mut response, 1.0, &common);
             (response, None)
-        })
+        }))
     }
 
     fn block_length(&self, size: usize) -> usize {

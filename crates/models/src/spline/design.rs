@@ -1,170 +1,187 @@
-//! The regressors R of (2.2), cleared of the additive effects and made orthonormal.
+//! The regressors R of (2.2), weighted, cleared of the additive effects and made orthonormal.
 //!
 //! The fit works with the coordinates of Rγ in that basis, which keeps every system well conditioned.
 
-use nalgebra::{DMatrix, DMatrixView};
-
 use super::Model;
+use super::balanced::Balanced;
 use super::basis::Splines;
+use super::effects::Effects;
+use super::solution::{Solution, factorised, gram};
+use super::uneven::Uneven;
 use crate::error::{at_least, at_most};
-use crate::lanes::{subtract, with_best_simd};
-use crate::linalg::{Basis, Projector, add_scaled, mean, norm, remove};
+use crate::linalg::{Basis, Cholesky, Projector, norm};
 use crate::{Error, Panel, Result, Variable};
 
 pub(super) struct Design {
     pub units: usize,
     pub periods: usize,
     pub factors: usize,
-    splines: Splines,
-    /// Each regressor's first column of R, and whether that is its only one.
-    layout: Vec<(usize, bool)>,
-    observed_factors: Projector,
-    period_effects: bool,
-    keeps_level: bool,
+    pub effects: Effects,
+    /// The roots of the rows' weights.
+    pub roots: Vec<f64>,
+    /// The regressors and then the controls.
+    pub terms: Vec<Term>,
     pub basis: Basis,
     /// The same basis, for products.
     pub products: Projector,
-    /// Y, cleared of the additive effects.
+    /// Y, weighted and cleared of the additive effects.
     pub response: Vec<f64>,
+}
+
+/// A regressor's or a control's part of R.
+pub(super) struct Term {
+    variable: Variable,
+    /// `None` if its coefficient is constant.
+    splines: Option<Splines>,
+    /// Its first column, unless the effects absorb some of its columns.
+    pub start: Option<usize>,
 }
 
 impl Design {
     pub fn new(panel: &Panel, model: &Model) -> Result<Self> {
-        let (state, rows, observed) = (panel.state()?, panel.rows(), panel.observed_factors());
+        let state = panel.state()?;
         at_most(
             "regressors named as constant",
             model.constant.iter().max().map_or(0, |last| last + 1),
             panel.regressors.len(),
         )?;
-        let free = [panel.units() - usize::from(model.period_effects), panel.periods() - observed.rank()];
-        at_most("factors", model.factors, free[0].min(free[1]).saturating_sub(1))?;
-        let splines = Splines::new(state, model.knots)?;
-        let at_rows = state.iter().map(|&u| splines.at(u)).collect::<Result<Vec<_>>>()?;
+        let free_units = panel.units() - usize::from(model.period_effects);
+        let free_periods = panel.periods() - panel.observed_factors().rank();
+        at_most("factors", model.factors, free_units.min(free_periods).saturating_sub(1))?;
+        let roots = match panel.weights.is_empty() {
+            true => vec![1.0; panel.rows()],
+            false => panel.weights.iter().map(|weight| weight.sqrt()).collect(),
+        };
+        let weighted =
+            |column: &[f64]| column.iter().zip(&roots).map(|(x, root)| x * root).collect::<Vec<_>>();
 
-        let (mut columns, mut layout) = (Vec::new(), Vec::new());
+        let mut terms = Vec::new();
+        let mut columns = Vec::new();
         for (k, regressor) in panel.regressors.iter().enumerate() {
-            let (start, is_constant) = (columns.len(), model.constant.contains(&k));
-            layout.push((start, is_constant));
-            if is_constant {
-                columns.push((k, regressor.clone()));
-                continue;
-            }
-            columns.resize(start + splines.len(), (k, vec![0.0; rows]));
-            for (row, (first, values)) in at_rows.iter().enumerate() {
-                columns[start + first..]
-                    .iter_mut()
-                    .zip(values)
-                    .for_each(|((_, column), value)| column[row] = value * regressor[row]);
-            }
+            let own_knots = model.own_effect.filter(|own| own.regressor == k).and_then(|own| own.knots);
+            let splines = match own_knots {
+                Some(knots) => Splines::independent(state, knots)?,
+                None => Splines::new(state, model.knots)?,
+            };
+            let splines = Some(splines).filter(|_| !model.constant.contains(&k));
+            columns.push(match &splines {
+                Some(splines) => splines.times(&weighted(regressor), state)?,
+                None => vec![weighted(regressor)],
+            });
+            terms.push(Term { variable: Variable::Regressor(k), splines, start: None });
         }
+        for (k, control) in panel.controls.iter().enumerate() {
+            terms.push(Term { variable: Variable::Control(k), splines: None, start: None });
+            columns.push(vec![weighted(control)]);
+        }
+
+        let effects = effects(panel, model, &roots);
+        let free_rows = match &effects {
+            Effects::Balanced(_) => (free_units - model.factors) * (free_periods - model.factors),
+            Effects::Uneven(effects) => effects.free_rows(model.factors),
+        };
         at_least(
             "rows beyond the effects and factors",
-            (free[0] - model.factors) * (free[1] - model.factors),
-            columns.len() + 1,
+            free_rows,
+            columns.iter().map(Vec::len).sum::<usize>() + 1,
         )?;
 
-        let mut span = Basis::new(rows);
-        panel.regressors.iter().for_each(|regressor| _ = span.push(regressor));
-        let mut design = Self {
+        let mut basis = Basis::new(panel.rows());
+        for (term, columns) in terms.iter_mut().zip(columns) {
+            let lengths: Vec<f64> = columns.iter().map(|column| norm(column)).collect();
+            term.start = Some(basis.rank());
+            for (column, length) in effects.without_additive_effects(columns)?.iter().zip(lengths) {
+                if !basis.push_regressor(column, length) {
+                    term.start = None;
+                }
+            }
+            let is_own =
+                model.own_effect.is_some_and(|own| term.variable == Variable::Regressor(own.regressor));
+            if term.start.is_none() && !is_own {
+                return Err(Error::Collinear(term.variable));
+            }
+        }
+        if terms.iter().all(|term| term.start.is_none()) {
+            return Err(Error::Collinear(Variable::Regressor(0)));
+        }
+        Ok(Self {
             units: panel.units(),
             periods: panel.periods(),
             factors: model.factors,
-            splines,
-            layout,
-            observed_factors: Projector::new(&observed),
-            period_effects: model.period_effects,
-            keeps_level: (panel.intercept || model.period_effects) && !span.push(&vec![1.0; rows]),
-            basis: Basis::new(rows),
-            products: Projector::new(&Basis::new(rows)),
-            response: Vec::new(),
-        };
-        for (k, mut column) in columns {
-            let length = norm(&column);
-            design.remove_additive_effects(&mut column);
-            design
-                .basis
-                .push_regressor(&column, length)
-                .then_some(())
-                .ok_or(Error::Collinear(Variable::Regressor(k)))?;
-        }
-        let mut response = panel.response.clone();
-        design.remove_additive_effects(&mut response);
-        Ok(Self { products: Projector::new(&design.basis), response, ..design })
-    }
-
-    pub fn remove_additive_effects(&self, values: &mut [f64]) {
-        let level = if self.keeps_level { mean(values) } else { 0.0 };
-        values.chunks_exact_mut(self.periods).for_each(|unit| self.observed_factors.residualise(unit));
-        if self.period_effects {
-            let mut means = vec![0.0; self.periods];
-            values
-                .chunks_exact(self.periods)
-                .for_each(|unit| add_scaled(&mut means, (self.units as f64).recip(), unit));
-            values.chunks_exact_mut(self.periods).for_each(|unit| subtract(unit, &means));
-        }
-        if self.keeps_level {
-            values.iter_mut().for_each(|value| *value += level);
-        }
+            response: effects.without_additive_effects(vec![weighted(&panel.response)])?.remove(0),
+            products: Projector::new(&basis),
+            effects,
+            roots,
+            terms,
+            basis,
+        })
     }
 
     pub fn width(&self) -> usize {
         self.basis.rank()
     }
 
-    /// A column over the rows as a T × N matrix.
-    pub fn as_matrix<'a>(&self, column: &'a [f64]) -> DMatrixView<'a, f64> {
-        DMatrixView::from_slice(column, self.periods, self.units)
+    /// Z_k for each vector of the basis.
+    pub fn defactored(&self, fit: &Solution) -> Result<Vec<Vec<f64>>> {
+        self.effects.defactored(&self.basis.vectors().collect::<Vec<_>>(), fit)
     }
 
-    /// Takes the orthonormal `factors` (T × r) out of each unit's `values`, and returns the loadings (N × r).
-    pub fn remove_factors(&self, values: &mut [f64], factors: &DMatrix<f64>) -> DMatrix<f64> {
-        let mut loadings = Vec::with_capacity(self.units * factors.ncols());
-        with_best_simd!({
-            for factor in factors.as_slice().chunks_exact(self.periods) {
-                for unit in values.chunks_exact_mut(self.periods) {
-                    loadings.push(remove(factor, unit));
-                }
-            }
-        });
-        DMatrix::from_vec(self.units, factors.ncols(), loadings)
-    }
-
-    /// Each vector of the basis less its part in the span of the orthonormal `factors` (T × r) and, if
-    /// given, of the orthonormal `loadings` (N × r): M_F R_k, or Z_k = M_F R_k M_Λ.
-    pub fn defactored(&self, factors: &DMatrix<f64>, loadings: Option<&DMatrix<f64>>) -> Vec<Vec<f64>> {
+    /// The same, with any level that the effects leave to the regressors kept whole, since it is a plain mean.
+    pub fn influences(&self, fit: &Solution) -> Result<Vec<Vec<f64>>> {
+        let Effects::Balanced(effects) = &self.effects else { return self.defactored(fit) };
+        let loadings = fit.orthonormal_loadings();
         let clear = |vector: &[f64]| {
-            let mut cleared = vector.to_vec();
-            self.remove_factors(&mut cleared, factors);
-            with_best_simd!({
-                for loading in loadings.map_or(&[][..], DMatrix::as_slice).chunks_exact(self.units) {
-                    let mut factor = vec![0.0; self.periods];
-                    for (unit, &loading) in cleared.chunks_exact(self.periods).zip(loading) {
-                        add_scaled(&mut factor, loading, unit);
-                    }
-                    for (unit, &loading) in cleared.chunks_exact_mut(self.periods).zip(loading) {
-                        add_scaled(unit, -loading, &factor);
-                    }
-                }
-            });
-            cleared
+            let level = effects.level_of(vector);
+            let centred: Vec<f64> = vector.iter().map(|value| value - level).collect();
+            effects
+                .defactored(&centred, &fit.factors, Some(&loadings))
+                .iter()
+                .map(|value| value + level)
+                .collect()
         };
-        self.basis.vectors().map(clear).collect()
+        Ok(self.basis.vectors().map(clear).collect())
     }
 
-    /// For each regressor, its coefficient at each of the `points`, given the `coordinates` of Rγ.
+    /// Z'Z.
+    pub fn curvature(&self, fit: &Solution) -> Result<Cholesky> {
+        Ok(factorised(&gram(&self.defactored(fit)?)))
+    }
+
+    /// Y - Rγ.
+    pub fn unexplained(&self, fit: &Solution) -> Vec<f64> {
+        self.effects
+            .explained(fit)
+            .iter()
+            .zip(&fit.residuals)
+            .map(|(common, residual)| common + residual)
+            .collect()
+    }
+
+    /// For each term that is identified, its coefficient at each of the `points`, given the `coordinates` of Rγ.
     pub fn curves(&self, coordinates: &[f64], points: &[f64]) -> Result<Vec<Vec<f64>>> {
         let mut gamma = coordinates.to_vec();
         self.basis.solve_triangle(&mut gamma);
-        let at_points = points.iter().map(|&at| self.splines.at(at)).collect::<Result<Vec<_>>>()?;
-        let curve = |&(start, is_constant): &(usize, bool)| {
-            if is_constant {
-                return vec![gamma[start]; points.len()];
-            }
-            at_points
-                .iter()
-                .map(|(first, values)| values.iter().zip(&gamma[start + first..]).map(|(a, b)| a * b).sum())
-                .collect()
-        };
-        Ok(self.layout.iter().map(curve).collect())
+        let mut curves = Vec::new();
+        for term in &self.terms {
+            let Some(start) = term.start else { continue };
+            let value = |&at: &f64| {
+                let Some(splines) = &term.splines else { return Ok(gamma[start]) };
+                let (first, values) = splines.at(at)?;
+                Ok(values.iter().zip(&gamma[start + first..]).map(|(a, b)| a * b).sum())
+            };
+            curves.push(points.iter().map(value).collect::<Result<_>>()?);
+        }
+        Ok(curves)
+    }
+}
+
+fn effects(panel: &Panel, model: &Model, roots: &[f64]) -> Effects {
+    let mut span = Basis::new(panel.rows());
+    panel.regressors.iter().chain(&panel.controls).for_each(|column| _ = span.push(column));
+    let keeps_level = (panel.intercept || model.period_effects) && !span.push(&vec![1.0; panel.rows()]);
+    if panel.is_balanced() && panel.weights.is_empty() {
+        Effects::Balanced(Balanced::new(panel, model.period_effects, keeps_level))
+    } else {
+        Effects::Uneven(Uneven::new(panel, roots, model.period_effects, keeps_level))
     }
 }

@@ -5,8 +5,9 @@
 //! Y_it = X_it'β(U_it) + λ_i'F_t + ε_it        (1.2)
 //! ```
 //!
-//! A [`crate::Panel`]'s unit intercepts and observed common factors are removed first, so the paper's
-//! model is a panel [`crate::Panel::without_intercept`].
+//! A [`crate::Panel`]'s unit intercepts and observed common factors are part of the model, so the paper's
+//! is a panel [`crate::Panel::without_intercept`]. Controls have constant coefficients, as in (5.1). With gaps
+//! or weights, the fit minimises the weighted sum of squares over the rows that there are.
 //!
 //! ```
 //! use varcoef_models::Panel;
@@ -25,16 +26,23 @@
 //! # Ok::<(), varcoef_models::Error>(())
 //! ```
 
+mod balanced;
 mod basis;
 mod bias;
 mod blocks;
+mod concentrated;
 mod design;
+mod effects;
 mod fit;
+mod joint;
 mod minimise;
 mod model;
 mod refit;
 mod select;
+mod side;
+mod solution;
 mod test;
+mod uneven;
 mod wild;
 
 pub use basis::Knots;

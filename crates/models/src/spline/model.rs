@@ -9,12 +9,20 @@ pub struct Model {
     pub(super) factors: usize,
     pub(super) constant: Vec<usize>,
     pub(super) period_effects: bool,
+    pub(super) own_effect: Option<OwnEffect>,
+}
+
+/// The regressor that is the constant, and any knots of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct OwnEffect {
+    pub regressor: usize,
+    pub knots: Option<Knots>,
 }
 
 impl Model {
     /// Every coefficient is a cubic spline. `factors` may be zero.
     pub fn new(knots: Knots, factors: usize) -> Self {
-        Self { knots, factors, constant: Vec::new(), period_effects: false }
+        Self { knots, factors, constant: Vec::new(), period_effects: false, own_effect: None }
     }
 
     /// The interior knots.
@@ -31,6 +39,19 @@ impl Model {
     #[must_use]
     pub fn with_constant(mut self, regressors: &[usize]) -> Self {
         self.constant.extend_from_slice(regressors);
+        self
+    }
+
+    /// Says that this regressor is the constant, whose coefficient is the state's own effect.
+    ///
+    /// The additive effects may then absorb it in whole or in part, as unit effects do when the state is fixed
+    /// within units. The model still holds it, but it has no curve.
+    ///
+    /// It takes any `knots` in place of the model's, as far as the state has values for them. What too few knots miss
+    /// of it would bias the coefficient of any regressor that is correlated with the state.
+    #[must_use]
+    pub fn with_own_effect(mut self, regressor: usize, knots: Option<Knots>) -> Self {
+        self.own_effect = Some(OwnEffect { regressor, knots });
         self
     }
 

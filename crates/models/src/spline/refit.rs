@@ -6,22 +6,22 @@
 //! takes the next one. A response that does not settle so is handed to the safeguarded solver.
 
 use super::design::Design;
-use super::minimise::{Problem, Solution};
+use super::minimise::Problem;
+use super::solution::Solution;
 use crate::Result;
-use crate::lanes::{LANES, Lanes, Number, inner, lane_of, set_lane, with_best_simd};
-use crate::linalg::Cholesky;
+use crate::lanes::{LANES, Lanes, Number, inner, lane_of, set_lane};
 
 /// A response has settled when neither the last round nor the next step changes its sum of squares by this
 /// share of one row's. γ is then within about a hundredth of a standard error of the minimum, well inside
 /// the bootstrap's own noise.
-const TOLERANCE: f64 = 2e-5;
+pub(super) const TOLERANCE: f64 = 2e-5;
 const MOST_ROUNDS: usize = 120;
 
 /// Full steps overshoot, because the factors lag a round behind γ.
 const FIRST_STEP: f64 = 0.45;
 const SHORTEST_STEP: f64 = 1.0 / 20.0;
 
-/// A response less the known Rγ, and any unit to leave out.
+/// A response less the known Rγ, and any unit of a balanced panel to leave out.
 pub(super) type Job = (Vec<f64>, Option<usize>);
 
 /// One response's fit.
@@ -34,6 +34,17 @@ pub(super) struct Refit {
     pub rss: f64,
     /// False if this is only the best iterate.
     pub converged: bool,
+}
+
+impl From<Solution> for Refit {
+    fn from(solution: Solution) -> Self {
+        Self {
+            change: solution.coordinates.data.into(),
+            factors: solution.factors.data.into(),
+            rss: solution.rss,
+            converged: solution.converged,
+        }
+    }
 }
 
 /// A job in a lane.
@@ -54,7 +65,8 @@ pub(super) fn refit(
     near: &Solution,
     mut jobs: impl Iterator<Item = Job>,
 ) -> Result<Vec<Refit>> {
-    let (curvature, zeros) = (near.curvature(design), |length| vec![Lanes::default(); length]);
+    let curvature = design.curvature(near)?;
+    let zeros = |length| vec![Lanes::default(); length];
     let (mut responses, mut residuals) = (zeros(design.response.len()), zeros(design.response.len()));
     let (mut change, mut factors) = (zeros(design.width()), zeros(near.factors.len()));
     let (mut fits, mut lanes): (Vec<Refit>, [Option<Running>; LANES]) = Default::default();
@@ -86,7 +98,7 @@ pub(super) fn refit(
         {
             set_lane(&mut residuals[unit * design.periods..][..design.periods], lane, std::iter::repeat(0.0));
         }
-        let sums = remove_factors(&mut residuals, &mut factors, design.periods).0;
+        let sums = design.effects.alternate(&mut residuals, &mut factors).0;
 
         let slope = design.products.coordinates(&residuals);
         let mut step = slope.clone();
@@ -117,7 +129,9 @@ pub(super) fn refit(
                     converged: true,
                 }
             } else {
-                safeguarded(design, &lane_of(&responses, lane), running.left_out, &curvature)?
+                Problem::new(design, &lane_of(&responses, lane), running.left_out)
+                    .solve_nearby(near, &curvature)?
+                    .into()
             };
             *slot = None;
         }
@@ -138,66 +152,4 @@ fn extrapolate(values: &mut [Lanes], last: &mut [Lanes], momenta: Lanes) {
         );
         *last = reached;
     }
-}
-
-fn safeguarded(
-    design: &Design,
-    response: &[f64],
-    left_out: Option<usize>,
-    curvature: &Cholesky,
-) -> Result<Refit> {
-    let solution = Problem::new(design, response, left_out).solve_nearby(curvature)?;
-    Ok(Refit {
-        change: solution.coordinates.data.into(),
-        factors: solution.factors.data.into(),
-        rss: solution.rss,
-        converged: solution.converged,
-    })
-}
-
-/// Λ = an orthonormal basis of E F, then F = E'Λ and E -= ΛF'. Returns what is left of |E|².
-fn remove_factors(panel: &mut [Lanes], factors: &mut [Lanes], periods: usize) -> Lanes {
-    let units = panel.len() / periods;
-    let mut loadings = vec![Lanes::default(); factors.len() / periods * units];
-    with_best_simd!({
-        for (index, factor) in factors.chunks_exact(periods).enumerate() {
-            let (earlier, rest) = loadings.split_at_mut(index * units);
-            let new = &mut rest[..units];
-            for (loading, unit) in new.iter_mut().zip(panel.chunks_exact(periods)) {
-                *loading = inner(unit, factor);
-            }
-            for earlier in earlier.chunks_exact(units) {
-                let overlap = inner(earlier, new);
-                for (new, &earlier) in new.iter_mut().zip(earlier) {
-                    *new -= overlap * earlier;
-                }
-            }
-            let squares = inner(new, new);
-            let scale = squares.zip_with(squares, |squares, _| squares.sqrt().recip());
-            for loading in new {
-                *loading = *loading * scale;
-            }
-        }
-        // The loadings are orthonormal, so all factors come from one pass over the panel and go in another.
-        factors.fill(Lanes::default());
-        for (unit, values) in panel.chunks_exact(periods).enumerate() {
-            for (factor, loadings) in factors.chunks_exact_mut(periods).zip(loadings.chunks_exact(units)) {
-                let loading = loadings[unit];
-                for (factor, &value) in factor.iter_mut().zip(values) {
-                    *factor += loading * value;
-                }
-            }
-        }
-        let mut squares = Lanes::default();
-        for (unit, values) in panel.chunks_exact_mut(periods).enumerate() {
-            for (factor, loadings) in factors.chunks_exact(periods).zip(loadings.chunks_exact(units)) {
-                let loading = loadings[unit];
-                for (&factor, value) in factor.iter().zip(&mut *values) {
-                    *value -= loading * factor;
-                }
-            }
-            squares += inner(values, values);
-        }
-        squares
-    })
 }

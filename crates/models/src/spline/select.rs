@@ -3,32 +3,50 @@
 use std::ops::RangeInclusive;
 
 use super::design::Design;
-use super::minimise::{NOT_CONVERGED, Problem};
-use super::refit::refit;
+use super::effects::Effects;
+use super::minimise::{Problem, not_converged};
+use super::refit::{Refit, refit};
 use super::{Model, SplineFit};
 use crate::error::{at_least, lowest};
 use crate::linalg::{Basis, add_scaled, dot};
 use crate::{Panel, Result};
 
 /// Leave-one-unit-out cross-validation: the sum over the units of |M_F (Y_i - R_i γ)|², with γ and F fitted
-/// to all other units. Only the loadings come from the unit itself. Additive effects are removed beforehand.
+/// to all other units. Only the loadings come from the unit itself. In a balanced panel without weights,
+/// additive effects are removed beforehand.
 pub fn cross_validation_score(panel: &Panel, model: &Model) -> Result<f64> {
     at_least("units", panel.units(), model.factors + 2)?;
-    let fit = SplineFit::new(panel, model)?;
-    let (design, unexplained) = (&fit.design, fit.unexplained());
-    let jobs = (0..design.units).map(|unit| (unexplained.as_slice().to_vec(), Some(unit)));
+    let SplineFit { design, solution, .. } = &SplineFit::new(panel, model)?;
+    let unexplained = design.unexplained(solution);
+    let refits = match design.effects {
+        Effects::Balanced(_) => {
+            refit(design, solution, (0..design.units).map(|unit| (unexplained.clone(), Some(unit))))?
+        }
+        Effects::Uneven(_) => {
+            let curvature = design.curvature(solution)?;
+            let without =
+                |unit| Problem::new(design, &unexplained, Some(unit)).solve_nearby(solution, &curvature);
+            (0..design.units).map(|unit| without(unit).map(Refit::from)).collect::<Result<_>>()?
+        }
+    };
     let mut score = 0.0;
-    for (unit, refit) in refit(design, &fit.solution, jobs)?.iter().enumerate() {
+    for (unit, refit) in refits.iter().enumerate() {
         if !refit.converged {
-            return Err(NOT_CONVERGED);
+            return Err(not_converged(design));
         }
-        let mut errors = unexplained.column(unit).as_slice().to_vec();
+        let rows = panel.rows_of(unit);
+        let mut errors = unexplained[rows.clone()].to_vec();
         for (vector, &change) in design.basis.vectors().zip(&refit.change) {
-            add_scaled(&mut errors, -change, &vector[panel.rows_of(unit)]);
+            add_scaled(&mut errors, -change, &vector[rows.clone()]);
         }
-        let mut factors = Basis::new(design.periods);
-        refit.factors.chunks_exact(design.periods).for_each(|factor| _ = factors.push(factor));
-        factors.residualise(&mut errors);
+        match &design.effects {
+            Effects::Balanced(_) => {
+                let mut factors = Basis::new(design.periods);
+                refit.factors.chunks_exact(design.periods).for_each(|factor| _ = factors.push(factor));
+                factors.residualise(&mut errors);
+            }
+            Effects::Uneven(effects) => effects.remove_loadings_of(unit, &refit.factors, &mut errors),
+        }
         score += dot(&errors, &errors);
     }
     Ok(score)
@@ -55,19 +73,46 @@ pub enum FactorCriterion {
 
 /// `model` with a number of factors from zero to its own. γ̂ is fitted with its own, since too many factors
 /// leave it consistent. Spare factors can drift toward a regressor; then one fewer is tried.
+///
+/// With gaps or weights there are no such eigenvalues. Each number r is then fitted, and V(r) is its sum of squares.
+/// Unequal weights make noise look like a factor, so no more are taken than the unweighted panel shows.
 pub fn choose_factors(panel: &Panel, model: &Model, criterion: FactorCriterion) -> Result<Model> {
+    if panel.weights.is_empty() {
+        return best_count(panel, model, criterion);
+    }
+    let mut unweighted = panel.clone();
+    unweighted.weights.clear();
+    best_count(panel, &best_count(&unweighted, model, criterion)?, criterion)
+}
+
+fn best_count(panel: &Panel, model: &Model, criterion: FactorCriterion) -> Result<Model> {
     let design = Design::new(panel, model)?;
-    let unexplained = match Problem::new(&design, &design.response, None).roughly().solve(None) {
-        Ok(solution) => SplineFit { design, solution }.unexplained(),
-        Err(_) if model.factors > 1 => {
-            return choose_factors(panel, &Model { factors: model.factors - 1, ..model.clone() }, criterion);
+    let problem = || Problem::new(&design, &design.response, None).roughly();
+    let eigenvalues: Vec<f64> = match &design.effects {
+        Effects::Balanced(effects) => match problem().solve(None) {
+            Ok(solution) => {
+                let unexplained = effects.as_matrix(&design.unexplained(&solution)).into_owned();
+                unexplained.singular_values().iter().map(|value| value * value).collect()
+            }
+            Err(_) if model.factors > 1 => {
+                let fewer = Model { factors: model.factors - 1, ..model.clone() };
+                return best_count(panel, &fewer, criterion);
+            }
+            Err(error) => return Err(error),
+        },
+        Effects::Uneven(_) => {
+            let most = model.factors + usize::from(criterion == FactorCriterion::EigenvalueRatio);
+            let left = (0..=most).map(|factors| Ok(problem().with_factors(factors).best(None)?.rss));
+            falls(&left.collect::<Result<Vec<_>>>()?)
         }
-        Err(error) => return Err(error),
     };
-    let eigenvalues: Vec<f64> = unexplained.singular_values().iter().map(|value| value * value).collect();
     let left = |factors: usize| eigenvalues[factors..].iter().sum::<f64>();
-    let (size, penalty) =
-        ((eigenvalues.len() as f64).ln(), (panel.units() + panel.periods()) as f64 / panel.rows() as f64);
+    let size = (panel.units().min(panel.periods()) as f64).ln();
+    let rows = match &design.effects {
+        Effects::Balanced(_) => panel.rows(),
+        Effects::Uneven(effects) => effects.free_rows(0),
+    };
+    let penalty = (panel.units() + panel.periods()) as f64 / rows as f64;
     let score = |factors: usize| match criterion {
         FactorCriterion::EigenvalueRatio => {
             eigenvalues[factors] / factors.checked_sub(1).map_or(left(0) / size, |last| eigenvalues[last])
@@ -78,4 +123,11 @@ pub fn choose_factors(panel: &Panel, model: &Model, criterion: FactorCriterion) 
         factors: lowest((0..=model.factors).map(|factors| (factors, Ok(score(factors)))))?,
         ..model.clone()
     })
+}
+
+/// What each factor takes from the sums of squares `left`, and then what the last leaves.
+fn falls(left: &[f64]) -> Vec<f64> {
+    let later = left[1..].iter().chain([&0.0]);
+    // A fit that ends at a poor local minimum can leave more than one with fewer factors.
+    left.iter().zip(later).map(|(before, after)| (before - after).max(f64::MIN_POSITIVE)).collect()
 }

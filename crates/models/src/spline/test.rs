@@ -10,6 +10,7 @@
 use super::design::Design;
 use super::refit::{Job, refit};
 use super::{BlockBootstrap, Model, SplineFit, wild};
+use crate::clusters::Partition;
 use crate::error::{at_least, check_not_exact};
 use crate::{Bootstrap, Panel, Result, TestResult};
 
@@ -27,10 +28,24 @@ impl ConstancyTest {
             tested.iter().filter(|k| !model.constant.contains(k)).count(),
             1,
         )?;
-        let null = SplineFit::new(panel, &model.clone().with_constant(tested))?;
-        // Starting from the null's factors as well ensures RSS₁ ≤ RSS₀.
-        let full = SplineFit::with_extra_start(panel, model, Some(&null.solution.factors))?;
-        check_not_exact(full.solution.residuals.as_slice(), &panel.response)?;
+        let restricted = model.clone().with_constant(tested);
+        let both = |ridge| -> Result<_> {
+            let null = SplineFit::starting_from(panel, &restricted, ridge, None)?;
+            // Starting from the null's factors as well ensures RSS₁ ≤ RSS₀.
+            let full = SplineFit::starting_from(panel, model, null.ridge(), Some(&null.solution.factors))?;
+            Ok((null, full))
+        };
+        let (mut null, mut full) = both(0.0)?;
+        if full.ridge() > null.ridge() {
+            (null, full) = both(full.ridge())?;
+        }
+        // An own effect that the effects absorb leaves nothing to test.
+        at_least(
+            "varying coefficients under test",
+            full.design.width() - null.design.width().min(full.design.width()),
+            1,
+        )?;
+        check_not_exact(&full.residuals(), &panel.response)?;
         Ok(Self { null, full })
     }
 
@@ -54,21 +69,31 @@ impl ConstancyTest {
         self.null.residuals()
     }
 
-    /// The test. Both models are fitted to each draw, from the null's fit.
+    /// The test. Both models are fitted to each draw, from the null's fit. It needs a balanced panel without
+    /// weights, and takes no account of clusters.
     pub fn run(&self, bootstrap: &BlockBootstrap) -> Result<TestResult> {
         self.run_on(|design| bootstrap.draws(design, &self.null.solution, &self.full.solution.residuals))
     }
 
     /// Our variant: the draws of [`SplineFit::wild_bootstrap`], from the null's fit and residuals.
+    /// If the panel was given clusters, each has one multiplier, however few they are.
     pub fn run_wild(&self, bootstrap: &Bootstrap) -> Result<TestResult> {
-        self.run_on(|design| wild::draws(design, &self.null.solution, bootstrap))
+        let SplineFit { solution, unit_of_row, clusters, .. } = &self.null;
+        let Some(clusters) = clusters else {
+            return self.run_on(|design| {
+                Ok(wild::draws(design, solution, wild::by_unit_or_row(unit_of_row, bootstrap)))
+            });
+        };
+        let by =
+            |way: &Partition| self.run_on(|design| Ok(wild::draws(design, solution, way.draws(bootstrap))));
+        clusters.test(|way| vec![by(way)]).remove(0)
     }
 
     fn run_on<'a, Draws: Iterator<Item = Job>>(
         &'a self,
-        draws: impl Fn(&'a Design) -> Draws,
+        draws: impl Fn(&'a Design) -> Result<Draws>,
     ) -> Result<TestResult> {
-        let refits = |fit: &'a SplineFit| refit(&fit.design, &self.null.solution, draws(&fit.design));
+        let refits = |fit: &'a SplineFit| refit(&fit.design, &self.null.solution, draws(&fit.design)?);
         let (null, full) = (refits(&self.null)?, refits(&self.full)?);
         let pairs = || null.iter().zip(&full);
         Ok(TestResult {

@@ -1,5 +1,7 @@
 //! The sieve tests and estimator.
 
+mod additions;
+
 use std::f64::consts::{PI, SQRT_2};
 
 use nalgebra::DVector;
@@ -112,7 +114,7 @@ impl Sample {
 
 #[test]
 fn statistics_scores_and_fits_match_the_reference() {
-    for case in fixture_cases(include_str!("../fixtures/sieve.json")) {
+    for case in fixture_cases(include_str!("../../fixtures/sieve.json")) {
         let sample = Sample::balanced(count(&case["units"]), numbers(&case["y"]), columns(&case["x"]));
         let panel = sample.panel();
         for expected in list(&case["tests"]) {

@@ -1,5 +1,7 @@
 //! The spline estimator with interactive effects, its corrections, its bootstrap and its test.
 
+mod uneven;
+
 use nalgebra::{DMatrix, DVector};
 use varcoef_models::spline::{self, BlockBootstrap, ConstancyTest, FactorCriterion, Knots, Model, SplineFit};
 use varcoef_models::{Bootstrap, Multipliers, Panel};
@@ -115,7 +117,7 @@ fn cubic(factors: usize) -> Model {
 
 #[test]
 fn fits_and_statistics_match_the_reference() {
-    for case in fixture_cases(include_str!("../fixtures/spline.json")) {
+    for case in fixture_cases(include_str!("../../fixtures/spline.json")) {
         let panel = Panel::new(count(&case["units"]), numbers(&case["y"]), columns(&case["x"])).unwrap();
         let panel = panel.with_state(numbers(&case["u"])).unwrap().without_intercept();
         let model = Model::new(Knots::Equal(count(&case["knots"])), count(&case["factors"]));

@@ -1,0 +1,150 @@
+//! The effects and factors of a balanced panel without weights, whose columns are T × N matrices.
+//!
+//! The additive effects are removed beforehand, and the best factors are principal components.
+
+use nalgebra::{DMatrix, DMatrixView};
+
+use super::solution::Solution;
+use crate::Panel;
+use crate::lanes::{Lanes, Number, inner, subtract, with_best_simd};
+use crate::linalg::{Projector, add_scaled, mean, remove};
+
+pub(super) struct Balanced {
+    pub units: usize,
+    pub periods: usize,
+    observed_factors: Projector,
+    period_effects: bool,
+    keeps_level: bool,
+}
+
+impl Balanced {
+    pub fn new(panel: &Panel, period_effects: bool, keeps_level: bool) -> Self {
+        Self {
+            units: panel.units(),
+            periods: panel.periods(),
+            observed_factors: Projector::new(&panel.observed_factors()),
+            period_effects,
+            keeps_level,
+        }
+    }
+
+    /// The part of `values` that the effects leave to the regressors' constant.
+    pub fn level_of(&self, values: &[f64]) -> f64 {
+        if self.keeps_level { mean(values) } else { 0.0 }
+    }
+
+    pub fn remove_additive_effects(&self, values: &mut [f64]) {
+        let level = self.level_of(values);
+        values.chunks_exact_mut(self.periods).for_each(|unit| self.observed_factors.residualise(unit));
+        if self.period_effects {
+            let mut means = vec![0.0; self.periods];
+            values
+                .chunks_exact(self.periods)
+                .for_each(|unit| add_scaled(&mut means, (self.units as f64).recip(), unit));
+            values.chunks_exact_mut(self.periods).for_each(|unit| subtract(unit, &means));
+        }
+        if self.keeps_level {
+            values.iter_mut().for_each(|value| *value += level);
+        }
+    }
+
+    /// A column over the rows as a T × N matrix.
+    pub fn as_matrix<'a>(&self, column: &'a [f64]) -> DMatrixView<'a, f64> {
+        DMatrixView::from_slice(column, self.periods, self.units)
+    }
+
+    /// Takes the orthonormal `factors` (T × r) out of each unit's `values`, and returns the loadings (N × r).
+    pub fn remove_factors(&self, values: &mut [f64], factors: &DMatrix<f64>) -> DMatrix<f64> {
+        let mut loadings = Vec::with_capacity(self.units * factors.ncols());
+        with_best_simd!({
+            for factor in factors.as_slice().chunks_exact(self.periods) {
+                for unit in values.chunks_exact_mut(self.periods) {
+                    loadings.push(remove(factor, unit));
+                }
+            }
+        });
+        DMatrix::from_vec(self.units, factors.ncols(), loadings)
+    }
+
+    /// A column less its part in the span of the orthonormal `factors` (T × r) and, if given, of the
+    /// orthonormal `loadings` (N × r): M_F R_k, or Z_k = M_F R_k M_Λ.
+    pub fn defactored(
+        &self,
+        column: &[f64],
+        factors: &DMatrix<f64>,
+        loadings: Option<&DMatrix<f64>>,
+    ) -> Vec<f64> {
+        let mut cleared = column.to_vec();
+        self.remove_factors(&mut cleared, factors);
+        with_best_simd!({
+            for loading in loadings.map_or(&[][..], DMatrix::as_slice).chunks_exact(self.units) {
+                let mut factor = vec![0.0; self.periods];
+                for (unit, &loading) in cleared.chunks_exact(self.periods).zip(loading) {
+                    add_scaled(&mut factor, loading, unit);
+                }
+                for (unit, &loading) in cleared.chunks_exact_mut(self.periods).zip(loading) {
+                    add_scaled(unit, -loading, &factor);
+                }
+            }
+        });
+        cleared
+    }
+
+    /// (1 - h_t)(1 - h_i) for each row, with the leverages of the factors and of the loadings.
+    pub fn kept_shares(&self, fit: &Solution) -> Vec<f64> {
+        let left = |matrix: &DMatrix<f64>| -> Vec<f64> {
+            matrix.row_iter().map(|row| 1.0 - row.norm_squared()).collect()
+        };
+        let by_period = left(&fit.factors);
+        let of_unit = |by_unit: f64| by_period.iter().map(move |share| share * by_unit);
+        left(&fit.orthonormal_loadings()).into_iter().flat_map(of_unit).collect()
+    }
+
+    /// Λ = an orthonormal basis of E F, then F = E'Λ and E -= ΛF'. Returns what is left of |E|².
+    pub fn alternate(&self, panel: &mut [Lanes], factors: &mut [Lanes]) -> Lanes {
+        let Self { units, periods, .. } = *self;
+        let mut loadings = vec![Lanes::default(); factors.len() / periods * units];
+        with_best_simd!({
+            for (index, factor) in factors.chunks_exact(periods).enumerate() {
+                let (earlier, rest) = loadings.split_at_mut(index * units);
+                let new = &mut rest[..units];
+                for (loading, unit) in new.iter_mut().zip(panel.chunks_exact(periods)) {
+                    *loading = inner(unit, factor);
+                }
+                for earlier in earlier.chunks_exact(units) {
+                    let overlap = inner(earlier, new);
+                    for (new, &earlier) in new.iter_mut().zip(earlier) {
+                        *new -= overlap * earlier;
+                    }
+                }
+                let squares = inner(new, new);
+                let scale = squares.zip_with(squares, |squares, _| squares.sqrt().recip());
+                for loading in new {
+                    *loading = *loading * scale;
+                }
+            }
+            // The loadings are orthonormal, so all factors come from one pass over the panel and go in another.
+            factors.fill(Lanes::default());
+            for (unit, values) in panel.chunks_exact(periods).enumerate() {
+                for (factor, loadings) in factors.chunks_exact_mut(periods).zip(loadings.chunks_exact(units))
+                {
+                    let loading = loadings[unit];
+                    for (factor, &value) in factor.iter_mut().zip(values) {
+                        *factor += loading * value;
+                    }
+                }
+            }
+            let mut squares = Lanes::default();
+            for (unit, values) in panel.chunks_exact_mut(periods).enumerate() {
+                for (factor, loadings) in factors.chunks_exact(periods).zip(loadings.chunks_exact(units)) {
+                    let loading = loadings[unit];
+                    for (&factor, value) in factor.iter().zip(&mut *values) {
+                        *value -= loading * factor;
+                    }
+                }
+                squares += inner(values, values);
+            }
+            squares
+        })
+    }
+}
