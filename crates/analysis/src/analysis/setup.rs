@@ -95,7 +95,7 @@ impl Analysis {
         let absorbed = self.dataset.absorbed.iter().map(|name| own_effect::explanation(name, names));
         let dropped = |(reason, rows): &(Message, usize)| Dropped { reason: worded(reason), rows: *rows };
         let span = period_labels.first().zip(period_labels.last());
-        let draws = self.reader().count_if_any("draws");
+        let draws = self.reader().count_if_any("draws").filter(|_| !details.has_no_draws);
         let (cluster, clusters) = self.clustering().filter(|_| details.is_clustered).unzip();
         let too_few = clusters.filter(|&count| count < FEWEST_RELIABLE_CLUSTERS).map(|count| {
             Message::from(format!(

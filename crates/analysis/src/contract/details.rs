@@ -17,6 +17,8 @@ pub struct Details {
     pub notes: Vec<Message>,
     /// Whether the inference allows for correlation within the sample's clusters, or without any within its units.
     pub is_clustered: bool,
+    /// Whether a method that has the setting `draws` drew none.
+    pub has_no_draws: bool,
     /// Rows of the sample that the method could not use, in rising order, and why.
     pub left_out: Option<(Message, Vec<usize>)>,
 }

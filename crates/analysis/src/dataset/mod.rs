@@ -84,7 +84,7 @@ impl Dataset {
             }
             variables.fill(&mut sample, &mut names, &evaluator, &rows.kept)?;
             if own_effect::absorbs_columns(&settings) {
-                absorbed = own_effect::take_absorbed(&mut sample, &mut names);
+                absorbed = own_effect::take_absorbed(&mut sample, &mut names, structure);
             }
             if let ([], [name, ..]) = (&sample.x[..], &absorbed[..]) {
                 let mut problem =

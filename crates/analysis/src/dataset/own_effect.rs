@@ -4,7 +4,7 @@ use varcoef_dgp::Sample;
 use varcoef_models::is_function_of;
 use varcoef_syntax::{Message, Piece, message};
 
-use crate::contract::{Procedure, SettingsReader};
+use crate::contract::{Procedure, SettingsReader, Structure};
 use crate::model::{Names, Role};
 
 /// Whether such columns are taken out. Under the other procedures they are refused as collinear.
@@ -14,15 +14,17 @@ pub(super) fn absorbs_columns(settings: &SettingsReader) -> bool {
 }
 
 /// Takes constants and functions of the smoothing variables out of the sample, and returns their names.
-pub(super) fn take_absorbed(sample: &mut Sample, names: &mut Names) -> Vec<String> {
+///
+/// Over time these are only the straight lines: with few periods, any series that the units share would pass for smooth.
+pub(super) fn take_absorbed(sample: &mut Sample, names: &mut Names, structure: Structure) -> Vec<String> {
     let mut absorbed = Vec::new();
-    if sample.z.is_empty() {
-        return absorbed;
-    }
+    let is_absorbed = |column: &[f64]| match structure {
+        Structure::OverTime => is_straight(column, &sample.period),
+        _ => !sample.z.is_empty() && is_function_of(column, &sample.z),
+    };
     for (role, columns) in [(Role::Regressor, &mut sample.x), (Role::Control, &mut sample.controls)] {
         let named = names.of(role).iter().cloned().zip(std::mem::take(columns));
-        let (taken, kept): (Vec<_>, Vec<_>) =
-            named.partition(|(_, column)| is_function_of(column, &sample.z));
+        let (taken, kept): (Vec<_>, Vec<_>) = named.partition(|(_, column)| is_absorbed(column));
         let (kept_names, kept_columns) = kept.into_iter().unzip();
         names.set(role, kept_names);
         *columns = kept_columns;
@@ -32,13 +34,25 @@ pub(super) fn take_absorbed(sample: &mut Sample, names: &mut Names) -> Vec<Strin
     absorbed
 }
 
+/// Whether `column` is a + b × period, up to rounding.
+fn is_straight(column: &[f64], periods: &[usize]) -> bool {
+    let rows = || periods.iter().zip(column);
+    let Some(((&first, &start), (&last, &end))) =
+        rows().min_by_key(|row| row.0).zip(rows().max_by_key(|row| row.0))
+    else {
+        return false;
+    };
+    let slope = (end - start) / (last - first).max(1) as f64;
+    rows().all(|(period, value)| {
+        (start + slope * (period - first) as f64 - value).abs() <= 1e-7 * (end - start).abs()
+    })
+}
+
 /// Why the column `name` has no coefficient.
 pub(crate) fn explanation(name: &str, names: &Names) -> Message {
-    let moderators = names.listed(Role::Moderator);
-    message!(
-        Piece::column(name),
-        format!(
-            " has no coefficient of its own: it is part of (intercept), the free function of {moderators}"
-        )
-    )
+    let function = match names.listed(Role::Moderator) {
+        moderators if moderators.is_empty() => "(trend), the free function of time".to_owned(),
+        moderators => format!("(intercept), the free function of {moderators}"),
+    };
+    message!(Piece::column(name), format!(" has no coefficient of its own: it is part of {function}"))
 }

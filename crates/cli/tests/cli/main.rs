@@ -15,6 +15,7 @@ mod report;
 mod resume;
 mod roles;
 mod shards;
+mod splines_and_sieves;
 mod studies;
 mod verdicts;
 

@@ -3,6 +3,7 @@
 mod clustering;
 mod draws;
 mod intercept;
+mod lists;
 mod sample;
 mod smoothing;
 
@@ -10,10 +11,11 @@ use varcoef_dgp::{Sample, Shape};
 use varcoef_models::quantile;
 use varcoef_syntax::{Message, Piece, message};
 
-use crate::{Failure, Refusal, Test, Tested};
+use crate::{Details, Failure, Procedure, Refusal, SettingsReader, Test, Tested};
 pub(super) use clustering::{Clustering, INTERVALS_BY_CLUSTER};
 pub(super) use draws::{Draws, has_clusters};
 pub(super) use intercept::OwnEffect;
+pub(super) use lists::{constant_as_list, listed};
 pub(super) use sample::{
     INTERCEPT, control_terms, is_constant, keeps_neighbours_together, panel, regressors, terms,
 };
@@ -28,6 +30,13 @@ pub(super) fn check_periods(shape: &Shape, needed: usize, purpose: &str) -> Resu
     Err(Refusal::new(&["t"], message))
 }
 
+/// The rows that a unit must have in the default procedure, where a method has `needed` for them. If T itself is
+/// below that, no unit is dropped, and [`check_periods`] gives the reason.
+pub(super) fn fewest_rows_by_default(settings: &SettingsReader, shape: &Shape, needed: usize) -> usize {
+    let is_possible = !(1..needed).contains(&shape.periods);
+    if Procedure::read(settings) == Procedure::Default && is_possible { needed } else { 1 }
+}
+
 /// One tuning of a test whose tunings share work.
 pub(super) fn alone<T: Test>(test: &T, sample: &Sample, seed: u64) -> Result<Tested, Failure> {
     T::run_together(std::slice::from_ref(test), sample, seed).remove(0)
@@ -38,6 +47,14 @@ pub(super) fn inner_quantiles(column: &[f64]) -> Vec<f64> {
     let mut sorted = column.to_vec();
     sorted.sort_by(f64::total_cmp);
     (1..20).map(|step| quantile(&sorted, f64::from(step) / 20.0)).collect()
+}
+
+/// Records that the intervals needed no bootstrap, and says so to a user who `has_given_draws`.
+pub(super) fn without_draws(details: &mut Details, has_given_draws: bool) {
+    details.has_no_draws = true;
+    let warning =
+        message!(Piece::Argument("draws"), " has no effect, since these intervals need no bootstrap");
+    details.warnings.extend(has_given_draws.then_some(warning));
 }
 
 /// The warning that a search ended at the top of its range.

@@ -1,15 +1,18 @@
 //! Sieves in time.
 
 mod estimator;
+mod hypotheses;
 mod specification;
 
 use std::ops::RangeInclusive;
 
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::LongPanel;
+use varcoef_models::sieve::Trend;
+use varcoef_models::{Clusters, LongPanel};
 use varcoef_syntax::Parameter;
 
-use crate::{Failure, Methods, Needs, Refusal, SettingsReader, Structure};
+use crate::builtin::shared::OwnEffect;
+use crate::{Description, Failure, Methods, Needs, Refusal, Role, SettingsReader, Structure};
 use estimator::Homogeneous;
 use specification::{Kind, Specification};
 
@@ -23,6 +26,22 @@ pub(super) fn add(methods: Methods) -> Methods {
     };
     let methods = methods.with_estimator(Homogeneous::description(), Homogeneous::read);
     [Kind::Joint, Kind::Stability, Kind::Homogeneity, Kind::TwoWay].into_iter().fold(methods, test)
+}
+
+fn description(name: &'static str, title: &'static str, mut parameters: Vec<Parameter>) -> Description {
+    parameters.push(OwnEffect::parameter());
+    let mut description = Description::new(name, title, NEEDS, parameters);
+    description.roles = vec![Role::Control, Role::Weight, Role::Cluster];
+    description
+}
+
+/// Time is the smoothing variable, so the intercept is the trend.
+fn trend(settings: &SettingsReader) -> Trend {
+    match settings.word("intercept") {
+        Some("no") => Trend::Absent,
+        _ if OwnEffect::is_wanted(settings) => Trend::Spline,
+        _ => Trend::Cosines,
+    }
 }
 
 /// The sieve's length, K.
@@ -69,10 +88,21 @@ impl Length {
 
 fn long_panel(sample: &Sample) -> Result<LongPanel, Failure> {
     let rows: Vec<(usize, usize)> = sample.unit.iter().copied().zip(sample.period.iter().copied()).collect();
-    Ok(LongPanel::new(sample.shape.periods, &rows, &sample.y, &sample.x)?)
+    let mut panel = LongPanel::new(sample.shape.periods, &rows, &sample.y, &sample.x)?;
+    for control in &sample.controls {
+        panel = panel.with_control(control)?;
+    }
+    if !sample.weights.is_empty() {
+        panel = panel.with_weights(&sample.weights)?;
+    }
+    if !sample.clusters.is_empty() {
+        panel = panel.with_clusters(&Clusters::new(&sample.clusters)?)?;
+    }
+    Ok(panel)
 }
 
-fn bytes_per_row(shape: &Shape, terms: usize) -> usize {
+fn bytes_per_row(shape: &Shape, terms: usize, trend: Trend) -> usize {
+    let splines = if trend == Trend::Spline { shape.periods.isqrt().min(40) + 4 } else { 0 };
     let columns = (shape.regressors + 1) * terms;
-    300 + 8 * (8 * columns + (columns * columns / 2).min(shape.periods))
+    300 + 8 * (8 * columns + 4 * (splines + shape.controls) + (columns * columns / 2).min(shape.periods))
 }

@@ -1,15 +1,16 @@
 //! `sieve-joint`, `sieve-stability`, `sieve-homogeneity` and `sieve-two-way`.
 
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::sieve::{self, Null, SieveTest, Terms};
-use varcoef_models::{Bootstrap, LongPanel, Multipliers};
+use varcoef_models::sieve::{Hypothesis, Null, SieveTest, Terms, Trend};
+use varcoef_models::{Bootstrap, Clusters, LongPanel, Multipliers};
 use varcoef_syntax::Parameter;
 
+use super::hypotheses::{of_the_paper, with_additions};
 use super::{Length, MOST_TERMS};
-use crate::builtin::shared::{Draws, alone, check_periods};
+use crate::builtin::shared::{Draws, alone, check_periods, constant_as_list, fewest_rows_by_default, listed};
 use crate::{
-    Departure, Description, Details, Failure, Hypotheses, Names, Procedure, Refusal, Role, SettingsReader,
-    Term, Test, Tested, Tuned, in_groups,
+    Departure, Description, Details, Failure, Hypotheses, Names, Procedure, Refusal, Restriction,
+    SettingsReader, Term, Test, Tested, Tuned, in_groups,
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -39,7 +40,14 @@ impl Kind {
             parameters.push(Parameter::count("null_terms", 4, 1, MOST_TERMS).or_by_default("twice"));
         }
         parameters.extend(Draws::parameters(299));
-        let mut description = Description::new(name, title, super::NEEDS, parameters);
+        parameters.push(Parameter::text("tested", "all").added_later());
+        let mut description = super::description(name, title, parameters);
+        description.restrictions = vec![Restriction::Constant];
+        description.derive = |request, _| Ok(Vec::from_iter(constant_as_list(request, "tested")));
+        description.fewest_rows = |settings, shape| {
+            let terms = Length::read(settings).map_or(1, |length| length.fewest());
+            fewest_rows_by_default(settings, shape, columns(settings, shape, terms) + 1)
+        };
         description.outcomes = vec!["p_bootstrap", "p_normal", "statistic", "terms"];
         description
     }
@@ -58,6 +66,9 @@ pub(super) struct Specification {
     kind: Kind,
     procedure: Procedure,
     length: Length,
+    trend: Trend,
+    /// The positions in `x` under test. `None` for all, with the units' own trends.
+    tested: Option<Vec<usize>>,
     trend_terms: Option<usize>,
     null_terms: Option<usize>,
     draws: Draws,
@@ -65,10 +76,13 @@ pub(super) struct Specification {
 
 impl Specification {
     pub fn read(kind: Kind, settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
+        let lists_terms = settings.word("tested") != Some("all");
         let test = Self {
             kind,
             procedure: Procedure::read(settings),
             length: Length::read(settings)?,
+            trend: super::trend(settings),
+            tested: lists_terms.then(|| listed(settings, shape, false, &["tested"])).transpose()?,
             trend_terms: settings.count_if_any("trend_terms"),
             null_terms: settings.count_if_any("null_terms"),
             draws: Draws::read(settings, Multipliers::Normal)?,
@@ -76,8 +90,13 @@ impl Specification {
         if matches!(test.length, Length::CrossValidated(_)) {
             settings.refuse_idle(&["trend_terms"], "`terms` is \"cv\"")?;
         }
-        let terms = test.length.fewest();
-        let columns = shape.regressors * terms + test.trend_terms.map_or(terms, |cosines| cosines + 1);
+        if !test.procedure.is_robust() && (test.trend != Trend::Cosines || lists_terms) {
+            let message = "the paper's tests have their own null for the trend, and test every coefficient";
+            return Err(Refusal::new(&["tested", "intercept", "procedure"], message));
+        } else if test.tested.as_ref().is_some_and(Vec::is_empty) {
+            return Err(Refusal::new(&["tested"], "`tested` names no coefficient"));
+        }
+        let columns = columns(settings, shape, test.length.fewest());
         check_periods(shape, columns + 1, &format!("a regression on {columns} sieve columns"))?;
         let null_terms = test.null_terms.unwrap_or(0);
         check_periods(shape, null_terms + 1, &format!("a null model of {null_terms} terms"))?;
@@ -86,17 +105,26 @@ impl Specification {
 
     fn settle(&self, panel: &LongPanel) -> Result<Settled, Failure> {
         let null = self.kind.null(self.null_terms);
+        let mut hypothesis = Hypothesis::from(null).with_trend(self.trend);
+        if let Some(tested) = &self.tested {
+            hypothesis = hypothesis.testing(tested);
+        }
         let terms = match &self.length {
             Length::Given(terms) => *terms,
-            Length::CrossValidated(candidates) => sieve::choose_terms(panel, null, candidates.clone())?,
+            Length::CrossValidated(candidates) => hypothesis.choose_terms(panel, candidates.clone())?,
         };
-        Ok(Settled { null, terms, trend_terms: self.trend_terms, procedure: self.procedure })
+        Ok(Settled { null, hypothesis, terms, trend_terms: self.trend_terms, procedure: self.procedure })
     }
+}
+
+/// The columns of each unit's regression on a sieve of this many `terms`.
+fn columns(settings: &SettingsReader, shape: &Shape, terms: usize) -> usize {
+    shape.regressors * terms + settings.count_if_any("trend_terms").map_or(terms, |cosines| cosines + 1)
 }
 
 impl Tuned for Specification {
     fn bytes_per_row(&self, shape: &Shape) -> usize {
-        super::bytes_per_row(shape, self.length.most().max(self.null_terms.unwrap_or(0)))
+        super::bytes_per_row(shape, self.length.most().max(self.null_terms.unwrap_or(0)), self.trend)
     }
 }
 
@@ -111,29 +139,20 @@ impl Test for Specification {
             Err(failure) => return vec![Err(failure); tests.len()],
         };
         let split = |test: &Self| Ok((test.draws, test.settle(&panel)?));
-        in_groups(tests, split, |draws, wanted| Ok(run_each_once(&panel, wanted, &draws.bootstrap(seed)?)))
+        in_groups(tests, split, |draws, wanted| {
+            let clusters =
+                (!sample.clusters.is_empty()).then(|| Clusters::new(&sample.clusters)).transpose()?;
+            let mut found = run_each_once(&panel, wanted, &draws.bootstrap_by(clusters.as_ref(), seed)?);
+            found.iter_mut().flatten().for_each(|tested| tested.details.is_clustered = clusters.is_some());
+            Ok(found)
+        })
     }
 
     fn hypotheses(&self, _: &Sample, names: &Names) -> Hypotheses {
-        let (null, alternative) = match self.kind {
-            Kind::Joint => (
-                "is the same for all units and periods, with no trend",
-                "some differ between units or over time",
-            ),
-            Kind::Stability => (
-                "may differ between units but not over time, with no trend",
-                "some change over time, or a unit has a trend",
-            ),
-            Kind::Homogeneity => (
-                "follows a path over time that all units share, as does the trend",
-                "the paths differ between units",
-            ),
-            Kind::TwoWay => (
-                "is the same for all units and periods, beside period effects",
-                "some differ between units or over time, or a unit has its own trend",
-            ),
-        };
-        Hypotheses::new(format!("each coefficient ({}) {null}", names.listed(Role::Regressor)), alternative)
+        match (self.trend, &self.tested) {
+            (Trend::Cosines, None) => of_the_paper(self.kind, names),
+            (trend, tested) => with_additions(self.kind, names, trend, tested.as_deref()),
+        }
     }
 
     fn null_residuals(&self, sample: &Sample) -> Result<Vec<f64>, Failure> {
@@ -142,12 +161,13 @@ impl Test for Specification {
     }
 
     fn departure(&self, sample: &Sample, names: &Names) -> Result<Departure, Failure> {
-        let first = Term::Regressor(0);
+        let position = self.tested.as_ref().map_or(0, |tested| tested[0]);
+        let first = Term::Regressor(position);
         if self.kind != Kind::Homogeneity {
             return Ok(Departure::rising(sample, names, first, 0));
         }
         let signed =
-            sample.x[0].iter().zip(&sample.unit).map(|(x, unit)| if unit % 2 == 0 { *x } else { -x });
+            sample.x[position].iter().zip(&sample.unit).map(|(x, unit)| if unit % 2 == 0 { *x } else { -x });
         let name = names.term(first);
         Ok(Departure::new(
             signed.collect(),
@@ -159,23 +179,26 @@ impl Test for Specification {
 }
 
 /// A test whose number of terms has been chosen.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, PartialEq)]
 struct Settled {
     null: Null,
+    hypothesis: Hypothesis,
     terms: usize,
     trend_terms: Option<usize>,
     procedure: Procedure,
 }
 
 impl Settled {
-    fn prepare(self, panel: &LongPanel) -> varcoef_models::Result<SieveTest<'_>> {
+    fn prepare<'a>(&self, panel: &'a LongPanel) -> varcoef_models::Result<SieveTest<'a>> {
         let terms = Terms::from(self.terms);
         let terms = self.trend_terms.map_or(terms, |cosines| terms.with_trend(cosines));
-        let new = if self.procedure.is_robust() { SieveTest::robust } else { SieveTest::new };
-        new(panel, self.null, terms)
+        match self.procedure.is_robust() {
+            true => SieveTest::robust_under(panel, &self.hypothesis, terms),
+            false => SieveTest::new(panel, self.null, terms),
+        }
     }
 
-    fn details(self) -> Details {
+    fn details(&self) -> Details {
         let details = Details::default().with("terms", self.terms as f64);
         match self.null {
             Null::Homogeneity(given) => details.with("null_terms", given.unwrap_or(2 * self.terms) as f64),

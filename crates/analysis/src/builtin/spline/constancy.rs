@@ -4,15 +4,16 @@ use varcoef_dgp::{Sample, Shape};
 use varcoef_models::spline::ConstancyTest;
 use varcoef_syntax::Parameter;
 
-use super::model::{SplineModel, listed};
+use super::model::{Settled, SplineModel, ridge_warning};
 use super::resampling::{Resampler, Resampling};
-use crate::builtin::shared::{has_clusters, terms};
+use crate::builtin::shared::{INTERCEPT, keeps_neighbours_together, listed, terms};
 use crate::{
-    Departure, Description, Details, Failure, Hypotheses, Names, Refusal, Role, SettingsReader, Term, Test,
-    Tested, Tuned,
+    Departure, Description, Details, Failure, Hypotheses, Names, Procedure, Refusal, Role, SettingsReader,
+    Term, Test, Tested, Tuned,
 };
 
 pub(super) struct Constancy {
+    procedure: Procedure,
     model: SplineModel,
     resampling: Resampling,
     /// Positions among the terms.
@@ -32,9 +33,10 @@ impl Constancy {
 
     pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
         let test = Self {
-            resampling: Resampling::read(settings)?,
+            procedure: Procedure::read(settings),
+            resampling: Resampling::read(settings, shape)?,
             model: SplineModel::read(settings, shape)?,
-            tested: listed(settings, shape, &["tested"])?,
+            tested: listed(settings, shape, INTERCEPT.read(settings), &["tested"])?,
         };
         if test.tested.iter().all(|tested| test.model.constant.contains(tested)) {
             let message = "`tested` names no coefficient that the model lets vary";
@@ -44,8 +46,16 @@ impl Constancy {
     }
 
     fn prepare(&self, sample: &Sample) -> Result<(ConstancyTest, Details), Failure> {
-        let settled = self.model.settle(sample)?;
-        Ok((ConstancyTest::new(&settled.panel, &settled.model, &self.tested)?, settled.details))
+        let Settled { mut panel, model, mut details } = self.model.settle(sample)?;
+        if self.resampling.is_clustered() && sample.clusters.is_empty() {
+            panel = panel.with_clusters(vec![sample.unit.clone()])?;
+        }
+        let test = ConstancyTest::new(&panel, &model, &self.tested)?;
+        let fit = test.full_fit();
+        details.is_clustered = self.resampling.is_by_cluster(sample);
+        details.warnings.extend(ridge_warning(fit));
+        details.notes.extend(self.model.note_on_intercept(fit).filter(|_| fit.absorbs_own_effect()));
+        Ok((test, details))
     }
 }
 
@@ -62,7 +72,7 @@ impl Tuned for Constancy {
 impl Test for Constancy {
     fn run(&self, sample: &Sample, seed: u64) -> Result<Tested, Failure> {
         let (test, details) = self.prepare(sample)?;
-        let result = match self.resampling.resampler(seed)? {
+        let result = match self.resampling.resampler(sample, seed)? {
             Resampler::Wild(bootstrap) => test.run_wild(&bootstrap)?,
             Resampler::Blocks(bootstrap) => test.run(&bootstrap)?,
         };
@@ -74,8 +84,19 @@ impl Test for Constancy {
     fn hypotheses(&self, sample: &Sample, names: &Names) -> Hypotheses {
         let terms = self.terms(&sample.shape);
         let tested: Vec<&str> = self.tested.iter().map(|&position| names.term(terms[position])).collect();
-        let others = if tested.len() < terms.len() { "; the others may" } else { "" };
         let moderator = names.listed(Role::Moderator);
+        let is_free =
+            |position: &usize| !self.tested.contains(position) && !self.model.constant.contains(position);
+        let in_words = |position: usize| match terms[position] {
+            Term::Intercept => format!("the effect of {moderator} itself"),
+            term => format!("the coefficient on {}", names.term(term)),
+        };
+        let free: Vec<String> = (0..terms.len()).filter(is_free).map(in_words).collect();
+        let others = match self.procedure {
+            Procedure::Default if free.is_empty() => String::new(),
+            Procedure::Default => format!("; {} may take any shape", free.join(" and ")),
+            _ => (if tested.len() < terms.len() { "; the others may" } else { "" }).to_owned(),
+        };
         Hypotheses::new(
             format!("no tested coefficient ({}) varies with {moderator}{others}", tested.join(", ")),
             "some tested coefficient does",
@@ -92,6 +113,9 @@ impl Test for Constancy {
     }
 
     fn allows_serial_correlation(&self, sample: &Sample) -> bool {
-        !self.resampling.is_wild() || has_clusters(sample)
+        match sample.clusters.is_empty() {
+            true => !self.resampling.is_wild() || self.resampling.is_by_cluster(sample),
+            false => keeps_neighbours_together(sample),
+        }
     }
 }

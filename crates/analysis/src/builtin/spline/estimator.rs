@@ -7,9 +7,9 @@ use varcoef_dgp::{Sample, Shape};
 use varcoef_models::spline::{BootstrapCurves, SplineFit};
 use varcoef_syntax::Parameter;
 
-use super::model::SplineModel;
+use super::model::{SplineModel, ridge_warning};
 use super::resampling::{Resampler, Resampling};
-use crate::builtin::shared::{inner_quantiles, terms};
+use crate::builtin::shared::{INTERVALS_BY_CLUSTER, control_terms, inner_quantiles, terms, without_draws};
 use crate::{
     Band, Choices, Description, Estimator, Failure, FitRequest, Fitted, FittedCurve, Outcomes, Procedure,
     Refusal, Score, SettingsReader, Term, Tuned, in_groups,
@@ -31,6 +31,7 @@ struct Setup {
     model: SplineModel,
     /// `None` if no intervals are wanted.
     resampling: Option<Resampling>,
+    has_given_draws: bool,
 }
 
 impl Curves {
@@ -53,11 +54,15 @@ impl Curves {
     pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
         let wants_intervals = INTERVALS.read(settings);
         if !wants_intervals {
-            settings.refuse_idle(&["draws", "block_constant", "resampling"], "`intervals` is \"no\"")?;
+            settings.refuse_idle(
+                &["draws", "block_constant", "resampling", "clustering"],
+                "`intervals` is \"no\"",
+            )?;
         }
         let setup = Setup {
+            has_given_draws: settings.is_changed("draws"),
             procedure: Procedure::read(settings),
-            resampling: wants_intervals.then(|| Resampling::read(settings)).transpose()?,
+            resampling: wants_intervals.then(|| Resampling::read(settings, shape)).transpose()?,
             model: SplineModel::read(settings, shape)?,
         };
         Ok(Self { setup, scored: settings.count("coefficient")? - 1 })
@@ -75,44 +80,45 @@ impl Tuned for Curves {
     }
 
     fn rules_out(&self, outcome: &str) -> Option<&'static str> {
-        (self.setup.resampling.is_none() && !WITHOUT_INTERVALS.contains(&outcome)).then_some("intervals")
+        let is_corrected = outcome.ends_with("_bootstrap") || outcome.ends_with("_analytic");
+        match self.setup.resampling {
+            None => (!WITHOUT_INTERVALS.contains(&outcome)).then_some("intervals"),
+            Some(resampling) => (resampling.is_clustered() && is_corrected).then_some("clustering"),
+        }
     }
 }
 
 impl Estimator for Curves {
     fn fit(&self, sample: &Sample, request: &FitRequest) -> Result<Fitted, Failure> {
-        let Setup { procedure, model, resampling } = &self.setup;
-        let points = &request.points[0];
+        let model = &self.setup.model;
         let settled = model.settle(sample)?;
         let fit = SplineFit::new(&settled.panel, &settled.model)?;
-        let curves = fit.curves(points)?;
-        let drawn = self.setup.drawn(&fit, points, request.seed)?;
-        let band = |position: usize, point: usize| {
-            let estimate = curves[position][point];
-            let Some(drawn) = &drawn else { return Band::new(estimate, None, request.confidence) };
-            // The bootstrap's correction overshoots in our simulations, so only the paper's interval is centred on it.
-            let centre = if procedure.is_robust() { estimate } else { drawn.corrected[position][point] };
-            let mut band =
-                Band::new(centre, Some(drawn.standard_errors[position][point]), request.confidence);
-            band.estimate = estimate;
-            band
-        };
-        let intervals = match resampling {
-            _ if !procedure.is_robust() => "a block bootstrap, about its bias correction",
-            Some(resampling) if !resampling.is_wild() => "a block bootstrap",
-            _ => "a wild bootstrap, by unit if there are 10",
-        };
-        let mut fitted = Fitted::new(intervals, settled.details);
-        for (position, term) in self.terms(&sample.shape).into_iter().enumerate() {
-            if model.constant.contains(&position) {
-                fitted.constants.push((term, band(position, 0)));
+        let mut fitted = Fitted::new(self.setup.intervals_from(), settled.details);
+        let drawn = self.setup.drawn(&fit, sample, &request.points[0], request.seed)?;
+        let bands = self.setup.bands(&fit, drawn.as_ref(), &request.points[0], request.confidence)?;
+
+        let mut terms = self.terms(&sample.shape);
+        let constant: Vec<Term> = model.constant.iter().map(|&position| terms[position]).collect();
+        terms.retain(|&term| term != Term::Intercept || !fit.absorbs_own_effect());
+        terms.extend(control_terms(&sample.shape));
+        for (term, bands) in terms.into_iter().zip(bands) {
+            if constant.contains(&term) || matches!(term, Term::Control(_)) {
+                fitted.constants.push((term, bands[0]));
             } else {
-                fitted
-                    .curves
-                    .push(FittedCurve::new(term, (0..points.len()).map(|point| Some(band(position, point)))));
+                fitted.curves.push(FittedCurve::new(term, bands.into_iter().map(Some)));
             }
         }
-        fitted.unconverged_draws = drawn.as_ref().map_or(0, |drawn| drawn.unconverged_draws);
+        if self.setup.is_clustered() {
+            without_draws(&mut fitted.details, self.setup.has_given_draws);
+        }
+        fitted.details.is_clustered =
+            self.setup.resampling.is_some_and(|resampling| resampling.is_by_cluster(sample));
+        fitted.details.warnings.extend(ridge_warning(&fit));
+        fitted.details.notes.extend(model.note_on_intercept(&fit));
+        fitted.unconverged_draws = drawn.map_or(0, |drawn| drawn.unconverged_draws);
+        if request.residuals {
+            fitted.residuals = fit.residuals().into_iter().map(Some).collect();
+        }
         Ok(fitted)
     }
 
@@ -137,12 +143,62 @@ impl Estimator for Curves {
 }
 
 impl Setup {
-    fn drawn(&self, fit: &SplineFit, points: &[f64], seed: u64) -> Result<Option<BootstrapCurves>, Failure> {
-        let Some(resampling) = self.resampling else { return Ok(None) };
-        Ok(Some(match resampling.resampler(seed)? {
+    fn is_clustered(&self) -> bool {
+        self.resampling.is_some_and(|resampling| resampling.is_clustered())
+    }
+
+    fn intervals_from(&self) -> &'static str {
+        match self.resampling {
+            _ if self.is_clustered() => INTERVALS_BY_CLUSTER,
+            _ if !self.procedure.is_robust() => "a block bootstrap, about its bias correction",
+            Some(resampling) if !resampling.is_wild() => "a block bootstrap",
+            _ => "a wild bootstrap, by unit if there are 10",
+        }
+    }
+
+    /// The bootstrap, if the intervals come from one.
+    fn drawn(
+        &self,
+        fit: &SplineFit,
+        sample: &Sample,
+        points: &[f64],
+        seed: u64,
+    ) -> Result<Option<BootstrapCurves>, Failure> {
+        let Some(resampling) = self.resampling.filter(|_| !self.is_clustered()) else { return Ok(None) };
+        Ok(Some(match resampling.resampler(sample, seed)? {
             Resampler::Wild(bootstrap) => fit.wild_bootstrap(points, &bootstrap)?,
             Resampler::Blocks(bootstrap) => fit.bootstrap(points, &bootstrap)?,
         }))
+    }
+
+    /// Each curve at each of the `points`.
+    fn bands(
+        &self,
+        fit: &SplineFit,
+        drawn: Option<&BootstrapCurves>,
+        points: &[f64],
+        confidence: f64,
+    ) -> Result<Vec<Vec<Band>>, Failure> {
+        let curves = fit.curves(points)?;
+        let clustered = self.is_clustered().then(|| fit.estimates(points)).transpose()?;
+        let band = |curve: usize, point: usize| {
+            let estimate = curves[curve][point];
+            match (&clustered, drawn) {
+                (Some(estimates), _) => Band::of(&estimates[point], curve, confidence),
+                (None, None) => Band::new(estimate, None, confidence),
+                (None, Some(drawn)) => {
+                    // The bootstrap's correction overshoots in our simulations, so only the paper's interval is centred on it.
+                    let centre =
+                        if self.procedure.is_robust() { estimate } else { drawn.corrected[curve][point] };
+                    let mut band = Band::new(centre, Some(drawn.standard_errors[curve][point]), confidence);
+                    band.estimate = estimate;
+                    band
+                }
+            }
+        };
+        Ok((0..curves.len())
+            .map(|curve| (0..points.len()).map(|point| band(curve, point)).collect())
+            .collect())
     }
 
     /// The outcomes of each of the `scored` positions in `x`.
@@ -150,44 +206,58 @@ impl Setup {
         let points = inner_quantiles(&sample.z[0]);
         let settled = self.model.settle(sample)?;
         let fit = SplineFit::new(&settled.panel, &settled.model)?;
-        let drawn = self.drawn(&fit, &points, seed)?;
-        let analytic = drawn.is_some().then(|| fit.corrected_curves(&points)).transpose()?;
+        let drawn = self.drawn(&fit, sample, &points, seed)?;
+        let is_even = settled.panel.is_balanced() && sample.weights.is_empty();
+        let analytic = (drawn.is_some() && is_even).then(|| fit.corrected_curves(&points)).transpose()?;
         let at_rows = fit.curves(&sample.z[0])?;
         let truth_at_rows = sample.true_coefficients_by_row()?;
-        let plain = fit.curves(&points)?;
+        let bands = self.bands(&fit, drawn.as_ref(), &points, 0.95)?;
         let truth = sample.true_coefficients(&[&points])?;
 
         let outcomes = |&x: &usize| {
-            let k = usize::from(self.model.intercept) + x;
-            let errors = drawn.as_ref().map(|drawn| drawn.standard_errors[k].as_slice());
-            let estimators = [Some(&plain), analytic.as_ref(), drawn.as_ref().map(|drawn| &drawn.corrected)];
-            let scores = estimators.map(|curves| {
-                curves.map_or_else(Score::default, |curves| accuracy(&curves[k], &truth[x], errors))
-            });
+            let k = usize::from(self.model.intercept && !fit.absorbs_own_effect()) + x;
+            let errors: Option<Vec<f64>> = bands[k].iter().map(|band| band.standard_error).collect();
+            let about = |curve: &[f64]| {
+                accuracy(&truth[x], curve.len(), |point, truth| {
+                    Score::with_coverage(curve[point] - truth, errors.as_ref().map(|errors| errors[point]))
+                })
+            };
+            let plain = match self.is_clustered() {
+                true => accuracy(&truth[x], points.len(), |point, truth| bands[k][point].error(truth)),
+                false => about(&bands[k].iter().map(|band| band.estimate).collect::<Vec<_>>()),
+            };
+            let corrected = [analytic.as_ref(), drawn.as_ref().map(|drawn| &drawn.corrected)];
+            let [analytic, bootstrap] =
+                corrected.map(|curves| curves.map_or_else(Score::default, |curves| about(&curves[k])));
+            let in_rows =
+                accuracy(&truth_at_rows[x], sample.y.len(), |row, truth| (at_rows[k][row] - truth, None));
             let mut values = vec![
-                accuracy(&at_rows[k], &truth_at_rows[x], None).mse(),
+                in_rows.mse(),
                 Some(fit.iterations() as f64),
                 settled.details.get("knots"),
                 settled.details.get("factors"),
-                drawn.as_ref().map(|drawn| drawn.unconverged_draws as f64),
-                errors.map(|errors| {
+                self.resampling.map(|_| drawn.as_ref().map_or(0, |drawn| drawn.unconverged_draws) as f64),
+                errors.as_ref().map(|errors| {
                     errors.iter().map(|error| error * error).sum::<f64>() / errors.len() as f64
                 }),
-                scores[0].rmse(),
+                plain.rmse(),
             ];
-            values.extend(scores.iter().flat_map(|score| [score.bias(), score.mse(), score.coverage()]));
+            values.extend(
+                [plain, analytic, bootstrap]
+                    .iter()
+                    .flat_map(|score| [score.bias(), score.mse(), score.coverage()]),
+            );
             Ok(values)
         };
         Ok(scored.iter().map(outcomes).collect())
     }
 }
 
-/// `truth` has the same number of values for each of the curve's points.
-fn accuracy(curve: &[f64], truth: &[f64], standard_errors: Option<&[f64]>) -> Score {
+/// `truth` has the same number of values for each of the `points`. `error` judges the estimate at a point against one.
+fn accuracy(truth: &[f64], points: usize, error: impl Fn(usize, f64) -> (f64, Option<bool>)) -> Score {
     let mut score = Score::default();
-    for (point, truths) in truth.chunks_exact(truth.len() / curve.len()).enumerate() {
-        let error = standard_errors.map(|errors| errors[point]);
-        truths.iter().for_each(|truth| score.add([Score::with_coverage(curve[point] - truth, error)]));
+    for (point, truths) in truth.chunks_exact(truth.len() / points).enumerate() {
+        truths.iter().for_each(|&truth| score.add([error(point, truth)]));
     }
     score
 }

@@ -7,7 +7,8 @@ mod resampling;
 
 use varcoef_syntax::{Message, message};
 
-use crate::{Derived, Description, Methods, Needs, Request, Restriction, Role, Structure, Term};
+use crate::builtin::shared::constant_as_list;
+use crate::{Derived, Description, Methods, Needs, Request, Restriction, Role, Structure};
 use constancy::Constancy;
 use estimator::Curves;
 use model::SplineModel;
@@ -21,23 +22,16 @@ pub(super) fn add(methods: Methods) -> Methods {
 
 fn description(name: &'static str, title: &'static str) -> Description {
     let parameters = [SplineModel::parameters(), Resampling::parameters()].concat();
-    let mut description = Description::new(name, title, Needs::new(Structure::Balanced, 1..=1), parameters);
-    description.roles = vec![Role::Effect, Role::Common];
+    let mut description = Description::new(name, title, Needs::new(Structure::Panel, 1..=1), parameters);
+    description.roles = vec![Role::Effect, Role::Common, Role::Control, Role::Weight, Role::Cluster];
+    description.fewest_rows = SplineModel::fewest_rows;
     description.restrictions = vec![Restriction::Constant];
     description
 }
 
 /// The additive effects, and the constant terms as the list `setting`.
 fn derive(request: &Request, setting: &'static str) -> Result<Vec<Derived>, Message> {
-    let mut derived = Vec::new();
-    if !request.constant.is_empty() {
-        let spelt = |term: &Term| match term {
-            Term::Regressor(position) => (position + 1).to_string(),
-            _ => "intercept".to_owned(),
-        };
-        let list: Vec<String> = request.constant.iter().map(spelt).collect();
-        derived.push(Derived::new(Restriction::Constant.name(), setting, list.join(",").as_str()));
-    }
+    let mut derived = Vec::from_iter(constant_as_list(request, setting));
     if let Some((other, _)) = request.effects.iter().find(|effect| effect.1.is_none()) {
         return Err(message!(
             Role::Effect,

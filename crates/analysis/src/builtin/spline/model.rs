@@ -2,10 +2,10 @@
 
 use varcoef_dgp::{Sample, Shape};
 use varcoef_models::Panel;
-use varcoef_models::spline::{self, FactorCriterion, Knots, Model};
-use varcoef_syntax::Parameter;
+use varcoef_models::spline::{self, FactorCriterion, Knots, Model, SplineFit};
+use varcoef_syntax::{Message, Parameter};
 
-use crate::builtin::shared::{INTERCEPT, at_ceiling, check_periods, panel};
+use crate::builtin::shared::{INTERCEPT, at_ceiling, check_periods, fewest_rows_by_default, listed, panel};
 use crate::{Choices, Details, Failure, Procedure, Refusal, SettingsReader};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -25,7 +25,25 @@ const EFFECTS: Choices<Effects> = Choices::new(
         ("two-way", Effects::TwoWay),
     ],
 );
+const MOST_OWN_KNOTS: usize = 12;
 const AT_QUANTILES: Choices<bool> = Choices::new("spacing", &[("equal", false), ("quantiles", true)]);
+
+#[derive(Clone, Copy, PartialEq)]
+enum Source {
+    Given,
+    Rule,
+    CrossValidation,
+}
+
+/// The knots of the intercept's curve.
+#[derive(Clone, Copy, PartialEq)]
+enum OwnKnots {
+    /// Those of the other curves.
+    Same,
+    /// The fourth root of the rows, up to 12, or as many as the other curves have.
+    Rule,
+    Given(usize),
+}
 
 #[derive(Clone, PartialEq)]
 pub(super) struct SplineModel {
@@ -35,7 +53,8 @@ pub(super) struct SplineModel {
     effects: Effects,
     /// The knots, or the most to choose from.
     knots: Knots,
-    chooses_knots: bool,
+    source_of_knots: Source,
+    own_knots: OwnKnots,
     /// The factors, or with a criterion the most to choose from.
     factors: usize,
     criterion: Option<FactorCriterion>,
@@ -60,6 +79,11 @@ impl SplineModel {
                 .or_by_default("rule")
                 .or_by_default("usual"),
             Parameter::count("most_knots", 3, 0, 200),
+            Parameter::count("intercept_knots", 1, 0, 200)
+                .or_by_default("rule")
+                .or_by_default("same")
+                .or_by_default("usual")
+                .added_later(),
             AT_QUANTILES.parameter(),
             Parameter::count("factors", 1, 0, 1000)
                 .or_by_default("information")
@@ -69,27 +93,40 @@ impl SplineModel {
         ]
     }
 
+    /// A unit's intercept and loadings would fit a shorter one exactly.
+    pub fn fewest_rows(settings: &SettingsReader, shape: &Shape) -> usize {
+        fewest_rows_by_default(settings, shape, most_factors(settings, shape) + shape.factors + 2)
+    }
+
     /// Our procedures take their knots from a rule, which the response cannot sway, and their factors from the
     /// information criterion, which misses one less often than the ratio does.
     pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
         settings.refuse_idle_beside("knots", &["most_knots"])?;
         settings.refuse_idle_beside("factors", &["most_factors"])?;
         let is_robust = Procedure::read(settings).is_robust();
-        let (knots, chooses_knots) = match (settings.word("knots"), is_robust) {
-            (None, _) => (settings.count("knots")?, false),
-            (Some("rule"), _) | (Some("usual"), true) => (knots_by_rule(shape), false),
-            _ => (settings.count("most_knots")?, true),
+        let (knots, source_of_knots) = match (settings.word("knots"), is_robust) {
+            (None, _) => (settings.count("knots")?, Source::Given),
+            (Some("rule"), _) | (Some("usual"), true) => {
+                (knots_by_rule(shape.units * shape.periods), Source::Rule)
+            }
+            _ => (settings.count("most_knots")?, Source::CrossValidation),
+        };
+        let intercept = INTERCEPT.read(settings);
+        if !intercept {
+            settings.refuse_idle(&["intercept_knots"], "there is no intercept")?;
+        }
+        let own_knots = match (settings.word("intercept_knots"), Procedure::read(settings)) {
+            (None, _) => OwnKnots::Given(settings.count("intercept_knots")?),
+            (Some("rule"), _) | (Some("usual"), Procedure::Default) => OwnKnots::Rule,
+            _ => OwnKnots::Same,
         };
         let criterion = match (settings.word("factors"), is_robust) {
             (None, _) => None,
             (Some("information"), _) | (Some("usual"), true) => Some(FactorCriterion::Information),
             _ => Some(FactorCriterion::EigenvalueRatio),
         };
-        // Four factors are tried, in a panel that can bear them.
-        let bearable = (shape.units.min(shape.periods) / 4).min(4);
-        let factors =
-            settings.count_if_any("factors").or(settings.count_if_any("most_factors")).unwrap_or(bearable);
-        let constant = listed(settings, shape, &["constant"])?;
+        let factors = most_factors(settings, shape);
+        let constant = listed(settings, shape, intercept, &["constant"])?;
         if shape.units < factors + 2 {
             let message = format!(
                 "N = {} is too small: {factors} factors need N of at least {}",
@@ -101,18 +138,21 @@ impl SplineModel {
         let all_factors = factors + shape.factors;
         check_periods(shape, all_factors + 2, &format!("a fit with {all_factors} factors"))?;
         Ok(Self {
-            intercept: INTERCEPT.read(settings),
+            intercept,
             constant,
             effects: EFFECTS.read(settings),
             knots: if AT_QUANTILES.read(settings) { Knots::Quantiles(knots) } else { Knots::Equal(knots) },
-            chooses_knots,
+            source_of_knots,
+            own_knots,
             factors,
             criterion,
         })
     }
 
     pub fn bytes_per_row(&self, shape: &Shape, draws: usize) -> usize {
-        400 + 64 * (shape.regressors + 1) * (self.knots.count() + 4) + 16 * draws * self.factors / shape.units
+        let own = if self.own_knots == OwnKnots::Same { 0 } else { MOST_OWN_KNOTS };
+        let columns = (shape.regressors + 1) * (self.knots.count() + 4) + own + shape.controls;
+        400 + 64 * columns + 16 * draws * self.factors / shape.units
     }
 
     /// The factors are chosen first, with the most knots, since too few knots would leave a bias in γ̂.
@@ -121,53 +161,67 @@ impl SplineModel {
         if !matches!(self.effects, Effects::Unit | Effects::TwoWay) {
             panel = panel.without_intercept();
         }
-        let mut model = Model::new(self.knots, self.factors).with_constant(&self.constant);
+        let rows = sample.y.len();
+        let knots = match (self.source_of_knots, self.knots) {
+            (Source::Rule, Knots::Quantiles(_)) => Knots::Quantiles(knots_by_rule(rows)),
+            (Source::Rule, _) => Knots::Equal(knots_by_rule(rows)),
+            _ => self.knots,
+        };
+        let own_knots = match self.own_knots {
+            OwnKnots::Same => None,
+            OwnKnots::Rule => Some(rows.isqrt().isqrt().min(MOST_OWN_KNOTS).max(knots.count())),
+            OwnKnots::Given(count) => Some(count),
+        };
+        let own_knots = own_knots.filter(|_| self.intercept && !self.constant.contains(&0));
+        let mut model = Model::new(knots, self.factors).with_constant(&self.constant);
+        if self.intercept {
+            model = model.with_own_effect(0, own_knots.map(Knots::Quantiles));
+        }
         if matches!(self.effects, Effects::Time | Effects::TwoWay) {
             model = model.with_period_effects();
         }
         if let Some(criterion) = self.criterion {
             model = spline::choose_factors(&panel, &model, criterion)?;
         }
-        if self.chooses_knots {
+        if self.source_of_knots == Source::CrossValidation {
             model = spline::choose_knots(&panel, &model, 0..=self.knots.count())?;
         }
         let mut details = Details::default()
             .with("knots", model.knots().count() as f64)
             .with("factors", model.factors() as f64);
+        details.chosen.extend(own_knots.map(|count| ("intercept_knots", count as f64)));
         if self.criterion.is_some() && model.factors() == self.factors {
             details.warnings.push(at_ceiling("factors", self.factors));
         }
         Ok(Settled { panel, model, details })
     }
+
+    /// What the additive effects do to the intercept's curve.
+    pub fn note_on_intercept(&self, fit: &SplineFit) -> Option<Message> {
+        let note = if fit.absorbs_own_effect() {
+            "the fixed effects absorb some or all of the smoothing variable's own effect; the model holds it, but \
+             (intercept) has no curve"
+        } else {
+            "the fixed effects sum to zero over the rows, so (intercept) holds the response's overall level"
+        };
+        (self.intercept && self.effects != Effects::None).then(|| note.into())
+    }
 }
 
-/// ⌊(NT)^(1/5)⌋ - 2.
-fn knots_by_rule(shape: &Shape) -> usize {
-    (libm::pow((shape.units * shape.periods) as f64 + 0.5, 0.2) as usize).saturating_sub(2)
+/// The fifth root of the rows, rounded down, less 2.
+fn knots_by_rule(rows: usize) -> usize {
+    (libm::pow(rows as f64 + 0.5, 0.2) as usize).saturating_sub(2)
 }
 
-/// The positions among the terms of what the setting `name` lists: `1, 3` for those `x`, `slopes` for every `x`,
-/// `intercept`, or `all`.
-pub(super) fn listed(
-    settings: &SettingsReader,
-    shape: &Shape,
-    name: &'static [&'static str; 1],
-) -> Result<Vec<usize>, Refusal> {
-    let first = usize::from(INTERCEPT.read(settings));
-    let regressors = shape.regressors;
-    let position = |item: &str| match item.parse::<usize>() {
-        Ok(number) => (1..=regressors).contains(&number).then(|| first + number - 1),
-        Err(_) => (item == "intercept" && first == 1).then_some(0),
-    };
-    let positions = match settings.text(name[0]).as_str() {
-        "all" => Some((0..first + regressors).collect()),
-        "slopes" => Some((first..first + regressors).collect()),
-        list => list.split(',').map(str::trim).filter(|item| !item.is_empty()).map(position).collect(),
-    };
-    positions.ok_or_else(|| {
-        let message = format!(
-            "expected `all`, `slopes`, or positions in `x` from 1 to {regressors} and any `intercept`, with commas between them"
-        );
-        Refusal::new(name, message)
-    })
+/// Says that the `fit` took a ridge, if it did.
+pub(super) fn ridge_warning(fit: &SplineFit) -> Option<Message> {
+    let warning = "least squares found no minimum, since the factors are poorly determined where units have no rows; the \
+                   fit shrinks them slightly. Compare the result with that of fewer factors";
+    (fit.ridge() > 0.0).then(|| warning.into())
+}
+
+/// The factors that are given, or else the most to choose from: four, in a panel that can bear them.
+fn most_factors(settings: &SettingsReader, shape: &Shape) -> usize {
+    let bearable = (shape.units.min(shape.periods) / 4).min(4);
+    settings.count_if_any("factors").or(settings.count_if_any("most_factors")).unwrap_or(bearable)
 }

@@ -1,0 +1,42 @@
+//! Settings that list some of a model's terms.
+
+use varcoef_dgp::Shape;
+
+use crate::{Derived, Refusal, Request, Restriction, SettingsReader, Term};
+
+/// The terms that the user calls constant, as the list `setting`.
+pub(crate) fn constant_as_list(request: &Request, setting: &'static str) -> Option<Derived> {
+    let spelt = |term: &Term| match term {
+        Term::Regressor(position) => (position + 1).to_string(),
+        _ => "intercept".to_owned(),
+    };
+    let list: Vec<String> = request.constant.iter().map(spelt).collect();
+    (!list.is_empty()).then(|| Derived::new(Restriction::Constant.name(), setting, list.join(",").as_str()))
+}
+
+/// The positions among the terms of what the setting `name` lists: `1, 3` for those `x`, `slopes` for every `x`,
+/// `intercept`, or `all`.
+pub(crate) fn listed(
+    settings: &SettingsReader,
+    shape: &Shape,
+    has_intercept: bool,
+    name: &'static [&'static str; 1],
+) -> Result<Vec<usize>, Refusal> {
+    let first = usize::from(has_intercept);
+    let regressors = shape.regressors;
+    let position = |item: &str| match item.parse::<usize>() {
+        Ok(number) => (1..=regressors).contains(&number).then(|| first + number - 1),
+        Err(_) => (item == "intercept" && first == 1).then_some(0),
+    };
+    let positions = match settings.text(name[0]).as_str() {
+        "all" => Some((0..first + regressors).collect()),
+        "slopes" => Some((first..first + regressors).collect()),
+        list => list.split(',').map(str::trim).filter(|item| !item.is_empty()).map(position).collect(),
+    };
+    positions.ok_or_else(|| {
+        let message = format!(
+            "expected `all`, `slopes`, or positions in `x` from 1 to {regressors} and any `intercept`, with commas between them"
+        );
+        Refusal::new(name, message)
+    })
+}
