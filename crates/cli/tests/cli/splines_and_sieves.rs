@@ -101,6 +101,14 @@ fn the_splines_say_what_the_own_effect_holds_and_what_absorbs_it() {
 }
 
 #[test]
+fn a_regressor_that_is_zero_over_a_stretch_gets_fewer_knots() {
+    let project = panel(|_, _, _| 0.0);
+    let fit = format!("fit spline {SPLINE} --x 'd,min(z, -0.1)*x + 0.1*x' --controls w");
+    assert_eq!(project.json(&fit)["tuning"]["knots"], 0);
+    project.fail(2, &format!("{fit} --knots 1"), "is collinear");
+}
+
+#[test]
 fn every_sieve_null_holds_a_curved_trend() {
     let project = panel(|_, tau, _| 3.0 * tau + (9.0 * tau).sin());
     for test in ["sieve-joint", "sieve-stability", "sieve-homogeneity"] {

@@ -1,8 +1,8 @@
 //! The splines' model: its terms, effects, knots and factors.
 
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::Panel;
 use varcoef_models::spline::{self, FactorCriterion, Knots, Model, SplineFit};
+use varcoef_models::{Error, Panel};
 use varcoef_syntax::{Message, Parameter};
 
 use crate::builtin::shared::{INTERCEPT, at_ceiling, check_periods, fewest_rows_by_default, listed, panel};
@@ -32,6 +32,8 @@ const AT_QUANTILES: Choices<bool> = Choices::new("spacing", &[("equal", false), 
 enum Source {
     Given,
     Rule,
+    /// The rule, or fewer if a regressor is zero under a whole spline, as a dummy can be.
+    RuleAtMost,
     CrossValidation,
 }
 
@@ -52,7 +54,8 @@ pub(super) struct SplineModel {
     pub constant: Vec<usize>,
     effects: Effects,
     /// The knots, or the most to choose from.
-    knots: Knots,
+    knots: usize,
+    at_quantiles: bool,
     source_of_knots: Source,
     own_knots: OwnKnots,
     /// The factors, or with a criterion the most to choose from.
@@ -103,19 +106,19 @@ impl SplineModel {
     pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
         settings.refuse_idle_beside("knots", &["most_knots"])?;
         settings.refuse_idle_beside("factors", &["most_factors"])?;
-        let is_robust = Procedure::read(settings).is_robust();
+        let procedure = Procedure::read(settings);
+        let is_robust = procedure.is_robust();
+        let rule = if procedure == Procedure::Default { Source::RuleAtMost } else { Source::Rule };
         let (knots, source_of_knots) = match (settings.word("knots"), is_robust) {
             (None, _) => (settings.count("knots")?, Source::Given),
-            (Some("rule"), _) | (Some("usual"), true) => {
-                (knots_by_rule(shape.units * shape.periods), Source::Rule)
-            }
+            (Some("rule"), _) | (Some("usual"), true) => (knots_by_rule(shape.units * shape.periods), rule),
             _ => (settings.count("most_knots")?, Source::CrossValidation),
         };
         let intercept = INTERCEPT.read(settings);
         if !intercept {
             settings.refuse_idle(&["intercept_knots"], "there is no intercept")?;
         }
-        let own_knots = match (settings.word("intercept_knots"), Procedure::read(settings)) {
+        let own_knots = match (settings.word("intercept_knots"), procedure) {
             (None, _) => OwnKnots::Given(settings.count("intercept_knots")?),
             (Some("rule"), _) | (Some("usual"), Procedure::Default) => OwnKnots::Rule,
             _ => OwnKnots::Same,
@@ -141,7 +144,8 @@ impl SplineModel {
             intercept,
             constant,
             effects: EFFECTS.read(settings),
-            knots: if AT_QUANTILES.read(settings) { Knots::Quantiles(knots) } else { Knots::Equal(knots) },
+            knots,
+            at_quantiles: AT_QUANTILES.read(settings),
             source_of_knots,
             own_knots,
             factors,
@@ -151,7 +155,7 @@ impl SplineModel {
 
     pub fn bytes_per_row(&self, shape: &Shape, draws: usize) -> usize {
         let own = if self.own_knots == OwnKnots::Same { 0 } else { MOST_OWN_KNOTS };
-        let columns = (shape.regressors + 1) * (self.knots.count() + 4) + own + shape.controls;
+        let columns = (shape.regressors + 1) * (self.knots + 4) + own + shape.controls;
         400 + 64 * columns + 16 * draws * self.factors / shape.units
     }
 
@@ -162,29 +166,28 @@ impl SplineModel {
             panel = panel.without_intercept();
         }
         let rows = sample.y.len();
-        let knots = match (self.source_of_knots, self.knots) {
-            (Source::Rule, Knots::Quantiles(_)) => Knots::Quantiles(knots_by_rule(rows)),
-            (Source::Rule, _) => Knots::Equal(knots_by_rule(rows)),
-            _ => self.knots,
+        let mut knots = match self.source_of_knots {
+            Source::Rule | Source::RuleAtMost => knots_by_rule(rows),
+            Source::Given | Source::CrossValidation => self.knots,
         };
         let own_knots = match self.own_knots {
             OwnKnots::Same => None,
-            OwnKnots::Rule => Some(rows.isqrt().isqrt().min(MOST_OWN_KNOTS).max(knots.count())),
+            OwnKnots::Rule => Some(rows.isqrt().isqrt().min(MOST_OWN_KNOTS).max(knots)),
             OwnKnots::Given(count) => Some(count),
         };
         let own_knots = own_knots.filter(|_| self.intercept && !self.constant.contains(&0));
-        let mut model = Model::new(knots, self.factors).with_constant(&self.constant);
-        if self.intercept {
-            model = model.with_own_effect(0, own_knots.map(Knots::Quantiles));
+        let is_collinear = |knots| {
+            matches!(SplineFit::new(&panel, &self.model(knots, 0, own_knots)), Err(Error::Collinear(_)))
+        };
+        while self.source_of_knots == Source::RuleAtMost && knots > 0 && is_collinear(knots) {
+            knots -= 1;
         }
-        if matches!(self.effects, Effects::Time | Effects::TwoWay) {
-            model = model.with_period_effects();
-        }
+        let mut model = self.model(knots, self.factors, own_knots);
         if let Some(criterion) = self.criterion {
             model = spline::choose_factors(&panel, &model, criterion)?;
         }
         if self.source_of_knots == Source::CrossValidation {
-            model = spline::choose_knots(&panel, &model, 0..=self.knots.count())?;
+            model = spline::choose_knots(&panel, &model, 0..=self.knots)?;
         }
         let mut details = Details::default()
             .with("knots", model.knots().count() as f64)
@@ -194,6 +197,18 @@ impl SplineModel {
             details.warnings.push(at_ceiling("factors", self.factors));
         }
         Ok(Settled { panel, model, details })
+    }
+
+    fn model(&self, knots: usize, factors: usize, own_knots: Option<usize>) -> Model {
+        let knots = if self.at_quantiles { Knots::Quantiles(knots) } else { Knots::Equal(knots) };
+        let mut model = Model::new(knots, factors).with_constant(&self.constant);
+        if self.intercept {
+            model = model.with_own_effect(0, own_knots.map(Knots::Quantiles));
+        }
+        if matches!(self.effects, Effects::Time | Effects::TwoWay) {
+            model = model.with_period_effects();
+        }
+        model
     }
 
     /// What the additive effects do to the intercept's curve.
