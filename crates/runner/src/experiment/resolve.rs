@@ -169,9 +169,12 @@ fn yield_taken_names(grid: &Grid, points: &mut [Point]) {
     let parameters = points.iter().flat_map(|point| point.parameters.iter());
     let reserved: HashSet<&str> =
         parameters.filter(|own| !own.is_added_later()).map(Parameter::name).collect();
+    // The default procedure came with the later settings, so a file that asks for it means them for every method.
+    let is_newer =
+        grid.assignments().any(|own| own.name == "procedure" && own.value.as_word() == Some("default"));
     let names = grid.assignments().map(|assignment| assignment.name.as_str());
     let taken: HashSet<&str> =
-        names.filter(|name| reserved.contains(name) || is_helper(grid, name)).collect();
+        names.filter(|name| (reserved.contains(name) && !is_newer) || is_helper(grid, name)).collect();
     let is_kept = |own: &Parameter| !(own.is_added_later() && taken.contains(own.name()));
     for point in points.iter_mut().filter(|point| !point.parameters.iter().all(is_kept)) {
         Arc::make_mut(&mut point.parameters).retain(is_kept);
