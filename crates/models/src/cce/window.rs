@@ -56,18 +56,21 @@ impl Window {
             self.rows[near] = row;
             near += usize::from((u - at).abs() <= reach);
         }
-        self.rows.truncate(near);
-        self.distances.clear();
-        self.root_weights.clear();
-        self.rows.retain(|&row| {
+        self.distances.resize(near, 0.0);
+        self.root_weights.resize(near, 0.0);
+        let mut kept = 0;
+        for position in 0..near {
+            let row = self.rows[position];
             let distance = smoother.distance(state[row], at);
             let weight = smoother.kernel().weight(distance);
-            if weight > 0.0 {
-                self.distances.push(distance);
-                self.root_weights.push(weight.sqrt());
-            }
-            weight > 0.0
-        });
+            self.rows[kept] = row;
+            self.distances[kept] = distance;
+            self.root_weights[kept] = weight.sqrt();
+            kept += usize::from(weight > 0.0);
+        }
+        self.rows.truncate(kept);
+        self.distances.truncate(kept);
+        self.root_weights.truncate(kept);
         self.proxies.reset(self.rows.len());
         let mut column = std::mem::take(&mut self.column);
         for proxy in proxies.vectors() {

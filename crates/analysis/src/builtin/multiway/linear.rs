@@ -4,6 +4,7 @@ use varcoef_dgp::{Sample, Shape};
 use varcoef_models::multiway::{self, LinearFit, MultiwayPanel};
 
 use super::effects::Effects;
+use crate::builtin::shared::control_terms;
 use crate::{
     Band, Description, Details, Estimator, Failure, FitRequest, Fitted, Outcomes, Procedure, Refusal, Score,
     SettingsReader, Term, Tuned,
@@ -58,7 +59,7 @@ impl Estimator for Linear {
             None => Band::new(fit.intercept, None, request.confidence),
         };
         fitted.constants.push((Term::Intercept, intercept));
-        let terms = [self.terms(&sample.shape), super::control_terms(&sample.shape)].concat();
+        let terms = [self.terms(&sample.shape), control_terms(&sample.shape)].concat();
         fitted.add_constants(&terms, &fit.slopes, request.confidence);
         if request.residuals {
             fitted.residuals = fit.residuals.into_iter().map(Some).collect();

@@ -13,7 +13,7 @@ use varcoef_models::{Bandwidth, ProductSmoother};
 use varcoef_syntax::Parameter;
 
 use super::shared::{Clustering, Smoothing, is_constant};
-use crate::{Description, Failure, Methods, Needs, Refusal, Role, RowRules, SettingsReader, Structure, Term};
+use crate::{Description, Failure, Methods, Needs, Refusal, Role, RowRules, SettingsReader, Structure};
 use hypotheses::Kind;
 use linear::Linear;
 use profile::Profile;
@@ -44,10 +44,6 @@ fn description(
     description.roles = vec![Role::Effect, Role::Control, Role::Weight, Role::Cluster];
     description.not_on_data = vec![("effects", Role::Effect.name())];
     description
-}
-
-fn control_terms(shape: &Shape) -> Vec<Term> {
-    (0..shape.controls).map(Term::Control).collect()
 }
 
 /// Bandwidths that are given, or else `c0` × sd × N^(-`rate`), where N counts the (unit, partner) pairs.

@@ -5,7 +5,7 @@ use varcoef_models::multiway::{self, MultiwayPanel, ProfileFit};
 
 use super::Window;
 use super::effects::{Effects, MEAN, absorption};
-use crate::builtin::shared::{NORMAL_REFERENCE, OwnEffect};
+use crate::builtin::shared::{NORMAL_REFERENCE, OwnEffect, control_terms};
 use crate::{
     Description, Details, Estimator, Failure, FitRequest, Fitted, Outcomes, Procedure, Refusal, Score,
     SettingsReader, Term, Tuned,
@@ -85,7 +85,7 @@ impl Estimator for Profile {
             other => details.notes.extend(other.and_then(absorption).map(Into::into)),
         }
         let mut fitted = Fitted::new(self.effects.intervals_from(&panel, sample), details);
-        fitted.add_constants(&super::control_terms(&sample.shape), &fit.controls(), request.confidence);
+        fitted.add_constants(&control_terms(&sample.shape), &fit.controls(), request.confidence);
         fitted.add_curves(&terms, None, &fit.curve(request.points)?, request.confidence);
         if request.residuals {
             fitted.residuals = fit.residuals().into_iter().map(Some).collect();
