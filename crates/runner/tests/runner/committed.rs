@@ -58,10 +58,13 @@ const VERDICTS: &[(&str, Option<Verdict>, usize)] = &[
     ("hps/table5-resampled", None, 243),
     ("hps/table5-small-effects", None, 81),
     ("size-audit/cce", None, 0),
+    ("size-audit/cce-coverage", None, 0),
+    ("size-audit/cce-models", None, 0),
     ("size-audit/few-clusters", None, 0),
     ("size-audit/multiway", None, 0),
     ("size-audit/multiway-models", None, 0),
     ("size-audit/series", None, 0),
+    ("size-audit/series-models", None, 0),
     ("size-audit/sieve", None, 0),
     ("size-audit/spline", None, 0),
     ("studies/lccep-vs-spline", None, 0),
@@ -152,7 +155,9 @@ fn each_papers_page_lists_its_experiments_with_their_verdicts() {
 #[test]
 fn each_default_holds_its_size_but_for_the_known_exceptions() {
     let (catalog, mut misses) = (Catalog::open(project()), Vec::new());
-    let is_of_tests = |name: &&String| name.starts_with("size-audit/") && *name != FEW_CLUSTERS;
+    let is_of_tests = |name: &&String| {
+        name.starts_with("size-audit/") && ![FEW_CLUSTERS, COMMON_FACTORS].contains(&name.as_str())
+    };
     for name in catalog.experiment_names().iter().filter(is_of_tests) {
         let results =
             Results::load(&catalog.experiment(name).unwrap(), &project().join("results").join(name)).unwrap();
@@ -169,13 +174,23 @@ fn each_default_holds_its_size_but_for_the_known_exceptions() {
             "size-audit/multiway dgp2",
             "size-audit/multiway dgp3",
             "size-audit/multiway heteroskedastic",
+            "size-audit/series three-states",
             "size-audit/series serial",
+            "size-audit/series-models all",
             "size-audit/sieve serial"
         ]
     );
 }
 
 const FEW_CLUSTERS: &str = "size-audit/few-clusters";
+const COMMON_FACTORS: &str = "size-audit/cce-coverage";
+
+#[test]
+fn the_common_factor_intervals_cover() {
+    let experiment = Catalog::open(project()).experiment(COMMON_FACTORS).unwrap();
+    let results = Results::load(&experiment, &project().join("results").join(COMMON_FACTORS)).unwrap();
+    assert_eq!(results.rows.iter().filter(|row| (0.92..=0.98).contains(&row.estimate.unwrap())).count(), 15);
+}
 
 #[test]
 fn the_default_interval_covers_down_to_five_clusters() {
