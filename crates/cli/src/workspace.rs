@@ -39,7 +39,7 @@ impl Workspace {
     pub fn experiments(&self, selectors: &[String]) -> Result<Vec<Experiment>> {
         let mut experiments: Vec<Experiment> = Vec::new();
         for selector in selectors {
-            if selector.ends_with(".toml") {
+            if Catalog::is_path(selector) {
                 let experiment = self.catalog.experiment_file(Path::new(selector))?;
                 if experiments.iter().any(|other| other.name() == experiment.name()) {
                     bail!("{selector} and an earlier file would both be stored as {}", experiment.name());

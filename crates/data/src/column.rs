@@ -1,5 +1,7 @@
 //! A typed column in memory.
 
+use crate::table::formats::moments::day;
+
 /// A column's values; `None` is a missing one.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -37,7 +39,7 @@ impl Column {
             Self::Text(cells) => cells.get(row)?.clone(),
             Self::Integers(values) => values.get(row)?.map(|value| value.to_string()),
             Self::Booleans(values) => values.get(row)?.map(|value| value.to_string()),
-            Self::Dates(days) => date((*days.get(row)?)?),
+            Self::Dates(days) => day((*days.get(row)?)?.into()),
             Self::Factor(levels, codes) => levels.get((*codes.get(row)?)?).cloned(),
         }
     }
@@ -48,9 +50,10 @@ impl Column {
             return Some(format!("has {} values, and the longest column has {rows}", self.len()));
         }
         let (row, expected) = match self {
-            Self::Dates(days) => {
-                (days.iter().position(|day| day.is_some_and(|day| date(day).is_none()))?, "date")
-            }
+            Self::Dates(days) => (
+                days.iter().position(|count| count.is_some_and(|count| day(count.into()).is_none()))?,
+                "date",
+            ),
             Self::Factor(levels, codes) => {
                 (codes.iter().position(|code| code.is_some_and(|code| code >= levels.len()))?, "level")
             }
@@ -58,9 +61,4 @@ impl Column {
         };
         Some(format!("has a value in row {} that stands for no {expected}", row + 1))
     }
-}
-
-fn date(days: i32) -> Option<String> {
-    let span = jiff::Span::new().try_days(days).ok()?;
-    Some(jiff::civil::date(1970, 1, 1).checked_add(span).ok()?.to_string())
 }

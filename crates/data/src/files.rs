@@ -1,9 +1,13 @@
 //! Whole files in and out, with errors that name them.
 
+use std::fs::{self, File};
+use std::hash::{BuildHasher, RandomState};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::{fs, io};
 
 use crate::{Error, Result};
+
+const MOST_LINKS: usize = 40;
 
 /// Reads a UTF-8 file.
 pub fn read_text(path: &Path) -> Result<String> {
@@ -20,15 +24,55 @@ pub fn create_folder(path: &Path) -> Result<()> {
     fs::create_dir_all(path).map_err(|error| Error::new(path, format!("cannot create the folder: {error}")))
 }
 
-/// Replaces a file in one step, so that an interruption leaves the old one or the new one.
+/// Replaces a file in one step, so that an interruption or a power cut leaves the old one or the new one.
+///
+/// A symbolic link stays, and the file that it leads to is replaced. A device or a pipe is simply written to.
 pub fn write_file(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
-    path.parent().map_or(Ok(()), create_folder)?;
-    let draft = path.with_added_extension(format!("{}.tmp", std::process::id()));
-    fs::write(&draft, contents).and_then(|()| fs::rename(&draft, path)).map_err(|error| {
+    let failed = |error| Error::new(path, format!("cannot write: {error}"));
+    let existing = fs::metadata(path).ok();
+    if existing.as_ref().is_some_and(|file| !file.is_file()) {
+        return fs::write(path, contents).map_err(failed);
+    }
+    let target = followed(path);
+    target.parent().map_or(Ok(()), create_folder)?;
+    // The nodes of a cluster share their folders and their process ids, but not this hash's random keys.
+    let draft =
+        target.with_added_extension(format!("{:016x}.tmp", RandomState::new().hash_one(std::process::id())));
+    let write = || {
+        let mut file = File::create_new(&draft)?;
+        file.write_all(contents.as_ref())?;
+        if let Some(existing) = existing {
+            // Some file systems have no permissions.
+            _ = file.set_permissions(existing.permissions());
+        }
+        sync(&file)?;
+        drop(file);
+        fs::rename(&draft, &target)
+    };
+    write().map_err(|error| {
         // The failure to write is the one to report, whether or not a draft is left to remove.
-        let _ = fs::remove_file(&draft);
-        Error::new(path, format!("cannot write: {error}"))
-    })
+        _ = fs::remove_file(&draft);
+        failed(error)
+    })?;
+    // The new name lasts once the folder is on the disk. Not every system can open a folder to see to that.
+    _ = File::open(target.with_file_name(".")).and_then(|folder| folder.sync_all());
+    Ok(())
+}
+
+/// Waits until the disk has a file. A file system that cannot promise that is no error.
+pub fn sync(file: &File) -> io::Result<()> {
+    match file.sync_all() {
+        Err(error) if matches!(error.kind(), io::ErrorKind::Unsupported | io::ErrorKind::InvalidInput) => {
+            Ok(())
+        }
+        result => result,
+    }
+}
+
+/// Where any symbolic links at `path` lead, whether or not a file is there yet.
+fn followed(path: &Path) -> PathBuf {
+    let next = |link: &PathBuf| Some(link.with_file_name("").join(fs::read_link(link).ok()?));
+    std::iter::successors(Some(path.to_owned()), next).take(MOST_LINKS).last().unwrap_or_default()
 }
 
 /// Removes a file that need not exist.
@@ -39,10 +83,12 @@ pub fn remove_if_present(path: &Path) -> Result<()> {
     }
 }
 
-/// What is in `folder`, sorted; nothing if it cannot be read.
+/// What is in `folder`, sorted, less the `._` files that macOS leaves on other file systems; nothing if it cannot be read.
 pub fn children(folder: &Path) -> Vec<PathBuf> {
     let mut children: Vec<PathBuf> =
         fs::read_dir(folder).into_iter().flatten().flatten().map(|child| child.path()).collect();
+    children
+        .retain(|child| !child.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"._")));
     children.sort();
     children
 }

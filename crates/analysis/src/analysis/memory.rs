@@ -16,7 +16,8 @@ impl Analysis {
         let needed = (per_row.saturating_mul(sample.y.len() as u64).saturating_add(FIXED_BYTES))
             .saturating_mul(copies as u64)
             .saturating_add(extra);
-        let Some(limit) = self.options.most_bytes.or_else(available_bytes).filter(|&limit| needed > limit)
+        let Some(limit) =
+            self.options.most_bytes.or_else(varcoef_data::available_memory).filter(|&limit| needed > limit)
         else {
             return Ok(());
         };
@@ -29,12 +30,4 @@ impl Analysis {
         );
         Err(self.dataset.error(message!(problem, Piece::Argument("max_memory"), " sets another")))
     }
-}
-
-/// What the machine has to spare, or a container's limit if that is less.
-fn available_bytes() -> Option<u64> {
-    let mut system = sysinfo::System::new();
-    system.refresh_memory();
-    let limit = system.cgroup_limits().map_or(u64::MAX, |limits| limits.total_memory);
-    Some(system.available_memory().min(limit)).filter(|&bytes| bytes > 0)
 }

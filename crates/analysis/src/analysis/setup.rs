@@ -43,6 +43,8 @@ pub struct Setup {
     pub units: usize,
     /// The column that gives the time.
     pub time: Option<String>,
+    /// How long a period is, in words such as `quarterly`. `None` where the times are plain numbers.
+    pub frequency: Option<String>,
     /// How many periods occur.
     pub periods: Option<usize>,
     /// The first and the last of them.
@@ -115,6 +117,7 @@ impl Analysis {
             unit: self.dataset.unit.clone(),
             units: units.len(),
             time: self.dataset.time.clone(),
+            frequency: self.dataset.frequency.clone(),
             periods: self.dataset.time.as_ref().map(|_| period_labels.len()),
             span: span.map(|(first, last)| [first.1.clone(), last.1.clone()]),
             bandwidths: settings::smoothed(method, &self.dataset)

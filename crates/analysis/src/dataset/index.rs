@@ -104,6 +104,14 @@ impl Calendar {
         Some(near[near.binary_search_by_key(&(unit, period + by), |(key, _)| *key).ok()?].1)
     }
 
+    /// The periods from each row to its unit's next.
+    pub fn steps(&self) -> impl Iterator<Item = usize> {
+        let step = |pair: &[((usize, usize), usize)]| {
+            (pair[0].0.0 == pair[1].0.0).then(|| pair[1].0.1 - pair[0].0.1)
+        };
+        self.rows.windows(2).filter_map(step)
+    }
+
     /// By unit, and then by period.
     pub fn periods_and_rows(&self) -> impl Iterator<Item = (usize, usize)> {
         self.rows.iter().map(|&((_, period), row)| (period, row))

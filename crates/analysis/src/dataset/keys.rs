@@ -1,6 +1,6 @@
 //! What identifies a row: its unit, its period, and its labels for the fixed effects.
 
-use varcoef_data::{Table, Times};
+use varcoef_data::{Frequency, Table, Times};
 use varcoef_syntax::{Diagnostic, Message, Piece, message};
 
 use super::evaluate::Evaluator;
@@ -19,6 +19,8 @@ pub(super) struct Keys {
     pub indices: Vec<(String, Levels)>,
     pub effects: Vec<Vec<usize>>,
     pub warnings: Vec<Message>,
+    /// Why the time may be misread.
+    pub doubt: Option<Message>,
     is_time_guessed: bool,
     /// Whether a unit is known to have many rows in a period, as in a survey.
     expects_duplicates: bool,
@@ -32,6 +34,47 @@ impl Keys {
         structure: Structure,
         method: &str,
         rules: RowRules,
+    ) -> Result<Self> {
+        let mut at = |frequency| Self::read_at(evaluator, model, structure, method, rules, frequency);
+        let mut keys = at(None)?;
+        let Some((name, times)) = keys.time.as_ref().filter(|_| keys.has_few_neighbours()) else {
+            return Ok(keys);
+        };
+        // Units that each have their own day of the month, or their own fiscal year, share a coarser calendar.
+        let coarser = Frequency::ALL.iter().filter(|_| !times.is_given() && times.frequency().is_some());
+        let is_better = |other: &Self| other.is_calendar() && !other.has_few_neighbours();
+        if let Some(better) = coarser.filter_map(|&frequency| at(Some(frequency)).ok()).find(is_better) {
+            return Ok(better);
+        }
+        let read = times.frequency().unwrap_or_else(|| "plain numbers".to_owned());
+        let doubt = format!(
+            "{name} is read as {read}, and so most rows have no row in the period before; if that is wrong, give "
+        );
+        keys.doubt = Some(message!(doubt, Piece::Argument("frequency")));
+        Ok(keys)
+    }
+
+    /// Whether no two rows have the same unit and period.
+    fn is_calendar(&self) -> bool {
+        self.time.as_ref().is_some_and(|(_, times)| self.calendar(times.periods().len(), |_| true).is_ok())
+    }
+
+    /// Whether most of the rows that follow another of their unit do so after a gap.
+    fn has_few_neighbours(&self) -> bool {
+        let calendar =
+            self.time.as_ref().and_then(|(_, times)| self.calendar(times.periods().len(), |_| true).ok());
+        calendar.is_some_and(|calendar| {
+            2 * calendar.steps().filter(|&step| step > 1).count() > calendar.steps().count()
+        })
+    }
+
+    fn read_at(
+        evaluator: &mut Evaluator,
+        model: &Model,
+        structure: Structure,
+        method: &str,
+        rules: RowRules,
+        frequency: Option<Frequency>,
     ) -> Result<Self> {
         let table = evaluator.table;
         let has_effects = structure == Structure::Effects;
@@ -72,8 +115,10 @@ impl Keys {
             keys.is_time_guessed = time.is_some();
         }
         if let Some(name) = time {
-            keys.time =
-                Some((name.to_owned(), times(table, name).map_err(|error| error.about(Role::Time.name()))?));
+            keys.time = Some((
+                name.to_owned(),
+                times(table, name, frequency).map_err(|error| error.about(Role::Time.name()))?,
+            ));
         }
         for effect in &effects {
             let positions = effect.iter().map(|name| keys.index(evaluator, name)).collect::<Result<_>>()?;
@@ -231,6 +276,17 @@ impl Keys {
         if self.is_series && unit.is_none() {
             found = message!(found, "; for one series of a panel, choose it with ", Piece::Argument("where"));
         }
+        if self
+            .time
+            .as_ref()
+            .is_some_and(|(name, times)| !times.is_given() && are_spelt_apart(table, name, first, second))
+        {
+            found = message!(
+                found,
+                "; if their dates are different periods, give a shorter ",
+                Piece::Argument("frequency")
+            );
+        }
         Err(table.refusal(found.about(Role::Time.name())).into())
     }
 
@@ -247,10 +303,16 @@ impl Keys {
     }
 }
 
-fn times(table: &Table, name: &str) -> Result<Times> {
+fn times(table: &Table, name: &str, frequency: Option<Frequency>) -> Result<Times> {
     let unknown = || {
         let unknown = Diagnostic::unknown("column", name, table.names().iter().map(String::as_str));
         unknown.then(message!(" (", Role::Time, format!(", in {})", table.name())))
     };
-    Ok(table.times(table.find(name.trim_matches('`'))?.ok_or_else(unknown)?)?)
+    let column = table.find(name.trim_matches('`'))?.ok_or_else(unknown)?;
+    Ok(if frequency.is_some() { table.times_at(column, frequency) } else { table.times(column) }?)
+}
+
+fn are_spelt_apart(table: &Table, name: &str, first: usize, second: usize) -> bool {
+    let labels = table.find(name).ok().flatten().and_then(|column| table.labels(column).ok());
+    labels.is_some_and(|labels| labels[first] != labels[second])
 }

@@ -7,6 +7,7 @@ mod inference;
 mod keys;
 pub(crate) mod own_effect;
 mod rows;
+mod totals;
 mod variables;
 
 use varcoef_data::Table;
@@ -41,6 +42,7 @@ pub struct Dataset {
     /// The columns that give the unit and the time.
     pub(crate) unit: Option<String>,
     pub(crate) time: Option<String>,
+    pub(crate) frequency: Option<String>,
     /// Whether `period` is an order in time.
     pub(crate) has_time: bool,
     /// The sample's periods that occur, with their labels.
@@ -108,6 +110,7 @@ impl Dataset {
             dropped: rows.dropped,
             warnings,
             absorbed,
+            frequency: keys.time.as_ref().and_then(|(_, times)| times.frequency()),
             has_time: keys.has_time(),
             unit: keys.unit.map(|(name, _)| name),
             time: keys.time.map(|(name, _)| name),

@@ -19,6 +19,8 @@ pub(super) struct Rows {
     pub kept: Vec<usize>,
     /// Each reason with its count. A row counts under the first that applies to it.
     pub dropped: Vec<(Message, usize)>,
+    /// What may explain it if none is left.
+    doubt: Option<Message>,
 }
 
 impl Rows {
@@ -30,7 +32,8 @@ impl Rows {
         warnings: &mut Vec<Message>,
     ) -> Result<Self> {
         let table = evaluator.table;
-        let mut rows = Self { kept: (0..table.rows()).collect(), dropped: Vec::new() };
+        let mut rows =
+            Self { kept: (0..table.rows()).collect(), dropped: Vec::new(), doubt: keys.doubt.clone() };
         evaluator.calendar = keys.calendar(table.rows(), |_| true).ok().filter(|_| keys.has_time());
         if let Some(filter) = &model.filter {
             let holds = evaluator.holds(filter)?;
@@ -44,6 +47,8 @@ impl Rows {
             }
         }
         rows.drop_unidentified(keys);
+        warnings.extend(keys.doubt.clone());
+        warnings.extend(super::totals::drop_totals(&mut rows, keys, table));
         if let Some(first) = &model.from {
             let [start, _] = locate(keys, FROM, first)?;
             rows.drop_where(format!("before {first}"), |row| keys.period_of(row) < Some(start));
@@ -110,12 +115,13 @@ impl Rows {
     }
 
     pub fn check_any_left(&self, table: &Table) -> Result<()> {
-        if self.kept.is_empty() {
-            return Err(table
-                .refusal(message!(format!("none of its {} rows is left", table.rows()), self.reasons()))
-                .into());
+        if !self.kept.is_empty() {
+            return Ok(());
         }
-        Ok(())
+        let doubt = self.doubt.clone().map(|doubt| message!("; ", doubt)).unwrap_or_default();
+        Err(table
+            .refusal(message!(format!("none of its {} rows is left", table.rows()), self.reasons(), doubt))
+            .into())
     }
 
     /// The periods that the kept rows have, in order.

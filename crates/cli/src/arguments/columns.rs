@@ -11,7 +11,11 @@ const ROLES: &[(Role, &str, &str)] = &[
     (Role::Regressor, "A,B", "The regressors. Text columns and factor(k) become dummies"),
     (Role::Moderator, "C,D", "What the coefficients vary with"),
     (Role::Unit, "UNIT", "The cross-sectional unit, or several columns that identify it together"),
-    (Role::Time, "TIME", "The period: whole numbers, 196307, 1963Q3, 1963m7 or dates"),
+    (
+        Role::Time,
+        "TIME",
+        "The period: whole numbers, 196307, 1963Q3, 1963:3, 1963.5, 1963m7, 1963/64 or dates",
+    ),
     (
         Role::Effect,
         "I,J,I:T",

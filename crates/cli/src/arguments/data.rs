@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use varcoef_analysis::{Analysis, Options};
-use varcoef_data::{DateOrder, Decimal, ReadOptions, Table};
+use varcoef_data::{DateOrder, Decimal, Frequency, ReadOptions, Table};
 use varcoef_runner::Value;
 
 use super::columns::ColumnFlags;
@@ -12,7 +13,7 @@ use crate::flags::Flags;
 
 #[derive(clap::Args)]
 pub(crate) struct DataArguments {
-    /// A table in long form: CSV, TSV or Parquet
+    /// A table in long form: CSV, TSV, Parquet, Stata, Excel or R, also compressed or zipped
     file: PathBuf,
     /// Print one JSON object in place of the summary
     #[arg(long)]
@@ -87,6 +88,15 @@ struct ReadingFlags {
     /// In a file of several tables, as the French library's are, the one to read, from 1
     #[arg(long, value_name = "K")]
     block: Option<usize>,
+    /// The sheet of a workbook, the data frame of an .RData file, or the file in a zip archive: a name or a number
+    #[arg(long, value_name = "NAME")]
+    sheet: Option<String>,
+    /// The length of a period [default: found from the times, and printed]
+    #[arg(long, value_parser = PossibleValuesParser::new(Frequency::ALL.iter().rev().map(|one| one.name())).try_map(|name| name.parse::<Frequency>()))]
+    frequency: Option<Frequency>,
+    /// Read quotation marks, time zones, missing codes, accents and totals as release 0.1.0 did, misreads included
+    #[arg(long)]
+    old_reading: bool,
 }
 
 impl DataArguments {
@@ -107,7 +117,13 @@ impl DataArguments {
         );
         let mut options = self.reading.options();
         options.mentioned_in = (!is_whole).then(|| self.columns.columns().mentions());
-        Ok(Table::read(&self.file, &options)?)
+        options.most_bytes = self.tuning.options().most_bytes;
+        // A damaged file can make a format's reader panic. That comes back as an error, and needs no second message.
+        let usual = std::panic::take_hook();
+        std::panic::set_hook(Box::new(|_| ()));
+        let table = Table::read(&self.file, &options);
+        std::panic::set_hook(usual);
+        Ok(table?)
     }
 
     pub fn analysis_of(&self, method: &str, table: &Table) -> Result<Analysis> {
@@ -145,6 +161,9 @@ impl ReadingFlags {
         options.encoding = self.encoding.clone();
         options.missing = self.missing.clone();
         options.block = self.block;
+        options.sheet = self.sheet.clone();
+        options.frequency = self.frequency;
+        options.old_reading = self.old_reading;
         options.decimal =
             self.decimal.as_deref().map(|mark| if mark == "point" { Decimal::Point } else { Decimal::Comma });
         options.date_order = self

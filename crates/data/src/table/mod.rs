@@ -1,26 +1,21 @@
 //! A user's table, as people save it. Cells stay text until a column is asked for as numbers, labels or times.
 
-mod decode;
-mod delimited;
-mod layout;
+mod cells;
+pub(crate) mod formats;
 mod numbers;
-mod stamp;
-mod times;
+mod time;
 
 use std::borrow::Cow;
 use std::fmt::Display;
 use std::path::Path;
 
+use unicode_normalization::UnicodeNormalization;
 use varcoef_syntax::{Message, Piece, message};
 
 use crate::{Column, Error, Result};
+use cells::{Cells, TextCells};
 pub use numbers::Decimal;
-pub use stamp::DateOrder;
-pub use times::Times;
-
-const MOST_BYTES: u64 = 4 << 30;
-const MOST_ROWS: usize = 20_000_000;
-const MOST_COLUMNS: usize = 20_000;
+pub use time::{DateOrder, Frequency, Times};
 
 /// In any letter case.
 const MISSING: [&str; 7] = ["", "na", ".", "n/a", "#n/a", "nan", "null"];
@@ -39,13 +34,22 @@ pub struct ReadOptions {
     pub missing: Vec<String>,
     /// In a file of several tables whose rows start with a digit, the one to read, from 1.
     pub block: Option<usize>,
+    /// In a workbook, an R workspace or a zip archive with several tables, the one to read: its name, or its number from 1.
+    pub sheet: Option<String>,
+    /// The length of a period in the columns that are read as times.
+    pub frequency: Option<Frequency>,
+    /// The most memory that reading may need, in bytes. By default, what the machine has available.
+    pub most_bytes: Option<u64>,
+    /// Whether to read as release 0.1.0 did, misreads included: any quotation mark opens a cell, Parquet's times are in
+    /// UTC, codes and labels match only to the bit, and a total is a unit.
+    pub old_reading: bool,
     /// If given, only the columns whose names occur in this text are kept in memory.
     pub mentioned_in: Option<String>,
 }
 
 impl ReadOptions {
     pub(crate) fn wants(&self, name: &str) -> bool {
-        self.mentioned_in.as_ref().is_none_or(|text| text.to_lowercase().contains(&name.to_lowercase()))
+        self.mentioned_in.as_ref().is_none_or(|text| folded(text).contains(&folded(name)))
     }
 }
 
@@ -67,89 +71,21 @@ pub struct Table {
     notes: Vec<String>,
 }
 
-#[derive(Clone, Debug)]
-pub(crate) enum Cells {
-    Text(TextCells),
-    /// With the levels in their order.
-    Factor(TextCells, Vec<String>),
-    /// NaN is a missing one.
-    Numbers(Vec<f64>),
-    /// With the reason.
-    Unread(String),
-}
-
-impl Cells {
-    fn of(column: Column, rows: usize) -> Self {
-        if let Some(flaw) = column.flaw(rows) {
-            return Self::Unread(flaw);
-        }
-        let text = || (0..rows).map(|row| column.text(row)).collect();
-        match &column {
-            Column::Numbers(values) => {
-                Self::Numbers(values.iter().map(|value| value.unwrap_or(f64::NAN)).collect())
-            }
-            Column::Factor(levels, _) => Self::Factor(text(), levels.clone()),
-            _ => Self::Text(text()),
-        }
-    }
-}
-
-/// Cells one after the other, and where each ends.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct TextCells {
-    text: String,
-    ends: Vec<usize>,
-}
-
-impl TextCells {
-    pub fn push(&mut self, cell: &str) {
-        self.text.push_str(cell);
-        self.ends.push(self.text.len());
-    }
-
-    fn get(&self, row: usize) -> &str {
-        &self.text[row.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[row]]
-    }
-}
-
-impl<S: AsRef<str>> FromIterator<Option<S>> for TextCells {
-    fn from_iter<I: IntoIterator<Item = Option<S>>>(cells: I) -> Self {
-        let mut all = Self::default();
-        cells.into_iter().for_each(|cell| all.push(cell.as_ref().map_or("", |cell| cell.as_ref().trim())));
-        all
-    }
-}
-
 impl Table {
-    /// Reads a Parquet file, or text with commas, semicolons, tabs or bars between its cells.
+    /// Reads text with commas, semicolons, tabs or bars between its cells, or a Parquet, Stata, Excel or R file. Any of
+    /// them may be compressed or in a zip archive.
     pub fn read(path: &Path, options: &ReadOptions) -> Result<Self> {
-        if std::fs::metadata(path).is_ok_and(|file| file.len() > MOST_BYTES) {
-            return Err(Error::new(
-                path,
-                format!("the file is larger than the limit of {} GB", MOST_BYTES >> 30),
-            ));
-        }
-        Self::parse(
-            &path.display().to_string(),
-            &std::fs::read(path).map_err(|error| Error::new(path, error))?,
-            options,
-        )
+        let name = path.display().to_string();
+        let empty = Self { name: name.clone(), options: options.clone(), ..Self::default() };
+        let size = std::fs::metadata(path).map_or(0, |file| file.len());
+        formats::Budget::of(&empty).check(size).map_err(|problem| empty.refusal(problem))?;
+        Self::parse(&name, &std::fs::read(path).map_err(|error| Error::new(path, error))?, options)
     }
 
     /// As [`Table::read`], for the contents of the file called `name`.
     pub fn parse(name: &str, bytes: &[u8], options: &ReadOptions) -> Result<Self> {
         let mut table = Self { name: name.to_owned(), options: options.clone(), ..Self::default() };
-        if bytes.starts_with(b"PAR1") {
-            let (rows, columns) =
-                crate::parquet::read(bytes, options, check_size).map_err(|problem| table.error(problem))?;
-            (table.rows, (table.names, table.columns)) = (rows, columns.into_iter().unzip());
-            table.usual_decimal = Some(Decimal::Point);
-        } else {
-            let (text, note) =
-                decode::decode(bytes, options.encoding.as_deref()).map_err(|problem| table.error(problem))?;
-            table.remarks.extend(note);
-            delimited::read(&text, &mut table).map_err(|problem| table.error(problem))?;
-        }
+        formats::read(bytes, &mut table).map_err(|problem| table.refusal(problem))?;
         table.notes = table.remarks.iter().map(Message::to_string).collect();
         if table.rows == 0 { Err(table.error("there are no rows under the header")) } else { Ok(table) }
     }
@@ -196,9 +132,17 @@ impl Table {
         &self.remarks
     }
 
+    /// Whether it was read with [`ReadOptions::old_reading`].
+    pub fn is_old_reading(&self) -> bool {
+        self.options.old_reading
+    }
+
     /// The levels, in their order, of a column that came as categories.
     pub fn levels(&self, column: usize) -> Option<&[String]> {
-        if let Cells::Factor(_, levels) = &self.columns[column] { Some(levels) } else { None }
+        match &self.columns[column] {
+            Cells::Factor(_, levels) | Cells::Coded { levels, .. } if !levels.is_empty() => Some(levels),
+            _ => None,
+        }
     }
 
     /// The column of this name, or failing that the one that differs from it only in letter case.
@@ -208,7 +152,7 @@ impl Table {
         };
         let mut found = matching(&|other| other == name);
         if found.is_empty() {
-            found = matching(&|other| other.to_lowercase() == name.to_lowercase());
+            found = matching(&|other| folded(other) == folded(name));
         }
         match found[..] {
             [first, second, ..] => {
@@ -240,15 +184,19 @@ impl Table {
         let is_code = |cell: &str| cell.len() == 2 && cell.bytes().all(|letter| letter.is_ascii_uppercase());
         let has_codes = cells.iter().any(|cell| cell != "NA" && is_code(cell))
             && cells.iter().all(|cell| cell.is_empty() || is_code(cell));
-        Ok(cells
+        let present = cells
             .into_iter()
-            .map(|cell| Some(cell).filter(|cell| !self.is_missing(cell) || (has_codes && cell == "NA")))
-            .collect())
+            .map(|cell| Some(cell).filter(|cell| !self.is_missing(cell) || (has_codes && cell == "NA")));
+        Ok(if self.is_old_reading() {
+            present.collect()
+        } else {
+            present.map(|cell| cell.map(composed)).collect()
+        })
     }
 
     fn cells(&self, column: usize) -> Result<Vec<Cow<'_, str>>> {
         match &self.columns[column] {
-            Cells::Text(cells) | Cells::Factor(cells, _) => {
+            Cells::Text(cells) | Cells::Factor(cells, _) | Cells::Coded { text: cells, .. } => {
                 Ok((0..self.rows).map(|row| cells.get(row).into()).collect())
             }
             Cells::Numbers(values) => Ok(values.iter().map(|value| value.to_string().into()).collect()),
@@ -276,12 +224,14 @@ impl Table {
     }
 }
 
-fn check_size(rows: usize, columns: usize) -> std::result::Result<(), String> {
-    match (rows > MOST_ROWS, columns > MOST_COLUMNS) {
-        (true, _) => Err(format!("there are more rows than the limit of {MOST_ROWS}")),
-        (_, true) => Err(format!("its {columns} columns are more than the limit of {MOST_COLUMNS}")),
-        _ => Ok(()),
-    }
+/// An accent may be part of its letter or follow it, and both are the same text.
+fn composed(text: Cow<str>) -> Cow<str> {
+    if text.is_ascii() { text } else { text.nfc().collect::<String>().into() }
+}
+
+/// A name as it is compared when its exact spelling is not found.
+fn folded(name: &str) -> String {
+    composed(name.into()).to_lowercase()
 }
 
 /// A cell in a message: short, and with nothing that a terminal would act on.

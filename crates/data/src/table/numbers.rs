@@ -22,6 +22,13 @@ impl Decimal {
         if let Some(number) = plain(cell).filter(|_| self == Self::Point || !cell.contains('.')) {
             return Some(number);
         }
+        // Accountants write a negative number as (1.034) or 1.034-.
+        let bracketed = cell.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+        if let Some(size) = bracketed.or(cell.strip_suffix(['-', '−'])).map(str::trim) {
+            let is_digits = size.starts_with(|c: char| c.is_ascii_digit() || c == mark)
+                && size.ends_with(|c: char| c.is_ascii_digit());
+            return is_digits.then(|| self.read(size))?.map(|size| -size);
+        }
         let unsigned = cell.strip_prefix(['-', '−', '+']).unwrap_or(cell);
         if !unsigned.starts_with(|c: char| c.is_ascii_digit() || c == mark) {
             return ["false", "true"]
@@ -59,14 +66,23 @@ impl Table {
     /// A column as finite numbers, with NaN for a missing one.
     pub fn numbers(&self, column: usize) -> Result<Vec<f64>> {
         let mut numbers = match &self.columns[column] {
-            Cells::Numbers(numbers) => numbers.clone(),
+            Cells::Numbers(numbers) | Cells::Coded { numbers, .. } => numbers.clone(),
             _ => self.parse_numbers(column)?,
         };
         if let Some(row) = numbers.iter().position(|number| number.is_infinite()) {
             return Err(self.cell_error(column, row, "the number is infinite"));
         }
+        let is_single = !self.options.missing.is_empty()
+            && numbers.iter().all(|&x| x.is_nan() || f64::from(x as f32) == x);
         for code in self.options.missing.iter().filter_map(|code| code.parse::<f64>().ok()) {
-            numbers.iter_mut().filter(|number| **number == code).for_each(|number| *number = f64::NAN);
+            let single = f64::from(code as f32);
+            // In single precision -99.99 is -99.98999786..., which a text file may have to eight digits.
+            let is_code = |number: f64| match code.fract() {
+                _ if self.is_old_reading() => number == code,
+                0.0 => number == code || (is_single && number == single),
+                _ => number == code || (number - single).abs() <= 3e-8 * code.abs(),
+            };
+            numbers.iter_mut().filter(|number| is_code(**number)).for_each(|number| *number = f64::NAN);
         }
         Ok(numbers)
     }

@@ -66,6 +66,18 @@ fn every_layout() {
         ("thousands spaces", european.replace("1234", "1\u{a0}234")),
         ("thousands commas", CLEAN.replace("1234.25", "\"1,234.25\"")),
         ("minus signs", CLEAN.replace(",-", ",−")),
+        ("negatives in brackets", CLEAN.replace("-4.75", "(4.75)").replace(",-2\n", ",(2)\n")),
+        ("a minus sign after", european.replace("-4,75", "4,75-")),
+        ("a decomposed accent", CLEAN.replacen('ü', "u\u{308}", 1)),
+        (
+            "a wrapped header",
+            each_line(|n, line| format!("{line},{}", if n == 0 { "\"a,\nb\"" } else { "c" })),
+        ),
+        (
+            "inches among tabs",
+            each_line(|n, line| format!("{line},{}", ["c", "\"best", "12\""][n % 3]).replace(',', "\t")),
+        ),
+        ("quotes among tabs", each_line(|_, line| format!("\"{}\"", line.replace(',', "\"\t\"")))),
         ("padding", each_line(|_, line| format!("  {}\t", line.replace(',', " , ")))),
         ("quotes", each_line(|_, line| format!("\"{}\"", line.replace(',', "\",\"")))),
         ("padded quotes", each_line(|_, line| format!("\"{}\"", line.replace(',', "\", \"")))),
@@ -122,7 +134,11 @@ fn what_cannot_be_read_is_named_with_its_place() {
             "id;year;y;x\na;1999;1,250;2\na;2000;3,500;4\n".to_owned(),
             "line 2, column `y`: `1,250` could have a decimal mark or a thousands mark",
         ),
-        (format!("PK\u{3}\u{4}{CLEAN}"), "an Excel workbook"),
+        (format!("PK\u{3}\u{4}{CLEAN}"), "the zip file cannot be read"),
+        (
+            CLEAN.replace(",NA", ",\"NA").replace(",5\n", ",5\"\n"),
+            "line 3 opens a quote that takes in the rows after it",
+        ),
         (CLEAN.replace("0.125", "0\0"), "line 4 is not text"),
     ];
     for (text, message) in cases {

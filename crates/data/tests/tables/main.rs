@@ -1,9 +1,12 @@
 //! Users' files, as they are saved.
 
+mod formats;
 mod forms;
+mod frequency;
 mod parquet;
 mod properties;
 mod times;
+mod writing;
 
 use varcoef_data::{ReadOptions, Result, Table};
 

@@ -62,7 +62,7 @@ fn what_is_ambiguous_or_no_time_is_named() {
         ),
         (vec!["1963Q1", "1963Q5"], "line 3, column `time`: `1963Q5` is not a time"),
         (vec!["2023-01-31", "2023-02-29"], "line 3, column `time`: `2023-02-29` is not a time"),
-        (vec!["1963.1", "1963.2"], "`1963.1` is not a time"),
+        (vec!["1963.1", "1963.2"], "`1963.1` can be read in more than one way"),
         (vec!["1/2/63", "1/3/63"], "a date with its century"),
         (vec!["1963Q1", "1963m4"], "`1963m4` is another kind of time than `1963Q1` on line 2"),
         (

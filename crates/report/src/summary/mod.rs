@@ -186,8 +186,10 @@ fn heading(basis: &Setup) -> String {
 fn basis(basis: &Setup) -> Vec<(&'static str, String)> {
     let units = basis.unit.as_ref().map(|unit| format!("{} units ({unit})", basis.units));
     let periods = basis.time.as_ref().zip(basis.periods).zip(basis.span.as_ref());
-    let periods =
-        periods.map(|((time, count), [first, last])| format!("{count} periods ({time}, {first} to {last})"));
+    let frequency = basis.frequency.as_ref().map(|frequency| format!("{frequency}, ")).unwrap_or_default();
+    let periods = periods.map(|((time, count), [first, last])| {
+        format!("{count} periods ({time}, {frequency}{first} to {last})")
+    });
     let shape: String = units.iter().chain(&periods).map(|part| format!(", {part}")).collect();
     let mut lines = vec![
         ("Response", basis.response.clone()),

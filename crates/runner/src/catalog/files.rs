@@ -30,7 +30,10 @@ impl Files<'_> {
         if let Some(stored) = self.stored.iter().find(|source| Path::new(source.name()) == path) {
             return Ok(stored.clone());
         }
-        let full = self.base.join(path);
+        let mut full = self.base.join(path);
+        if !full.exists() && full.with_extension("TOML").exists() {
+            full.set_extension("TOML");
+        }
         let built_in =
             self.catalog.built_in.iter().find(|(name, _)| Path::new(name) == path && !full.exists());
         let text = built_in.map_or_else(|| varcoef_data::read_text(&full), |(_, text)| Ok(text.to_string()));
@@ -53,7 +56,7 @@ impl Files<'_> {
 
     /// A process's file, by its name in the catalog or by a path that ends in `.toml`.
     pub fn process(&self, name: &str, place: &Place) -> varcoef_syntax::Result<Source> {
-        if name.ends_with(".toml") {
+        if Catalog::is_path(name) {
             return self.beside(name, place);
         }
         let stored = self.stored.iter().find(|source| source.name() == format!("{PROCESSES}/{name}.toml"));
@@ -65,7 +68,7 @@ impl Files<'_> {
 
     /// Another experiment's file, by its name in the catalog or by a path that ends in `.toml`.
     pub fn experiment(&self, name: &str, place: &Place) -> varcoef_syntax::Result<Source> {
-        if name.ends_with(".toml") {
+        if Catalog::is_path(name) {
             return self.beside(name, place);
         }
         self.catalog.source(EXPERIMENTS, "experiment", name).map_err(|error| error.at(place))

@@ -98,6 +98,11 @@ impl Catalog {
         &self.code
     }
 
+    /// Whether a name is a file's path, as against a name in the catalog: it ends in `.toml`, in any letter case.
+    pub fn is_path(name: &str) -> bool {
+        Path::new(name).extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"))
+    }
+
     /// The folder.
     pub fn root(&self) -> &Path {
         &self.root
@@ -141,7 +146,8 @@ impl Catalog {
     fn stored_names(&self, folder: &str) -> Vec<String> {
         let name = |path: PathBuf| {
             let (paper, file) = (path.parent()?.file_name()?.to_str()?, path.file_name()?.to_str()?);
-            Some(format!("{paper}/{}", file.strip_suffix(".toml")?))
+            let (stem, _) = file.rsplit_once('.').filter(|_| Self::is_path(file))?;
+            Some(format!("{paper}/{stem}"))
         };
         let mut names: Vec<String> = children(&self.root.join(folder))
             .iter()

@@ -88,7 +88,7 @@ fn texts(given: &Spanned<file::OneOrMore>) -> Vec<Text> {
 /// A file beside the conjecture's is stored under the same paper's name, or with it among one's own.
 fn explained_names(own_name: &str, section: &ExplainsSection) -> Vec<String> {
     let paper = own_name.split_once('/').map_or(CUSTOM, |(paper, _)| paper);
-    let name = |table: &String| match table.ends_with(".toml") {
+    let name = |table: &String| match crate::Catalog::is_path(table) {
         true => format!("{paper}/{}", Path::new(table).file_stem().unwrap_or_default().display()),
         false => table.clone(),
     };

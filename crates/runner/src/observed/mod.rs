@@ -12,6 +12,7 @@ use indexmap::IndexMap;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use varcoef_analysis::{Columns, Role};
+use varcoef_data::{Frequency, ReadOptions};
 use varcoef_syntax::{Parameter, Settings, Source};
 
 use crate::{Error, Result};
@@ -59,6 +60,11 @@ struct DataFile {
     sha256: Option<String>,
     /// The table to read, in a file of several.
     block: Option<usize>,
+    sheet: Option<String>,
+    #[serde(default, deserialize_with = "frequency")]
+    frequency: Option<Frequency>,
+    #[serde(default)]
+    old_reading: bool,
     #[serde(default)]
     missing: Vec<f64>,
     /// New names for the columns after the first.
@@ -68,6 +74,22 @@ struct DataFile {
     prefix: String,
     /// If given, the columns are the units 1, 2, ... of one variable with this name.
     stack: Option<String>,
+}
+
+fn frequency<'de, D: serde::Deserializer<'de>>(text: D) -> std::result::Result<Option<Frequency>, D::Error> {
+    String::deserialize(text)?.parse().map(Some).map_err(serde::de::Error::custom)
+}
+
+impl DataFile {
+    fn read_options(&self) -> ReadOptions {
+        let mut options = ReadOptions::default();
+        options.block = self.block;
+        options.sheet = self.sheet.clone();
+        options.frequency = self.frequency;
+        options.old_reading = self.old_reading;
+        options.missing = self.missing.iter().map(f64::to_string).collect();
+        options
+    }
 }
 
 /// The files of one experiment, and the variables made from them.
@@ -152,12 +174,15 @@ impl Observed {
 }
 
 /// A file of this name, in any letter case, in `folder` or in a folder directly under it.
+///
+/// Failing that it may be compressed, or zipped as the French library does it: `Factors.CSV` in `Factors_CSV.zip`.
 fn locate(folder: &Path, name: &str) -> Option<PathBuf> {
-    let direct = varcoef_data::children(folder);
-    let nested = direct.iter().flat_map(|child| varcoef_data::children(child));
-    direct
-        .iter()
-        .cloned()
-        .chain(nested)
-        .find(|path| path.file_name().is_some_and(|other| other.eq_ignore_ascii_case(name)))
+    let mut paths = varcoef_data::children(folder);
+    paths.extend(paths.clone().iter().flat_map(|child| varcoef_data::children(child)));
+    let stem = name.rsplit_once('.').map_or(name, |(stem, _)| stem);
+    let names = [name.to_owned(), format!("{name}.gz"), format!("{stem}.zip"), format!("{stem}_CSV.zip")];
+    let named = |name: &String| {
+        paths.iter().find(|path| path.file_name().is_some_and(|own| own.eq_ignore_ascii_case(name)))
+    };
+    names.iter().find_map(named).cloned()
 }

@@ -49,10 +49,7 @@ impl<'a> Supplied<'a> {
         let (mut files, mut alone) = (Vec::new(), None);
         for (described, path) in observed.files.iter().zip(paths.iter().map(AsRef::as_ref)) {
             let bytes = std::fs::read(path).map_err(|error| varcoef_data::Error::new(path, error))?;
-            let mut options = varcoef_data::ReadOptions::default();
-            options.block = described.block;
-            options.missing = described.missing.iter().map(f64::to_string).collect();
-            let table = Table::parse(&path.display().to_string(), &bytes, &options)?;
+            let table = Table::parse(&path.display().to_string(), &bytes, &described.read_options())?;
             let series = (paths.len() > 1).then(|| Series::read(described, &table)).transpose()?;
             files.push(SuppliedFile {
                 described,

@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::numbers::is_number;
+use crate::table::numbers::is_number;
 
 /// Of two that do equally well the later wins, since a comma is the likeliest to stand inside a cell.
 const DELIMITERS: [u8; 4] = [b',', b'|', b';', b'\t'];
 const RECORDS_EXAMINED: usize = 400;
+const MOST_LINES_IN_A_CELL: usize = 6;
 
-pub(super) struct Layout {
+pub(super) struct Arrangement {
     pub delimiter: u8,
     pub header: Vec<String>,
     /// Where the line after the header starts.
@@ -32,8 +33,9 @@ impl Line {
     }
 }
 
-pub(super) fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
+pub(super) fn reader(text: &str, delimiter: u8, has_quotes: bool) -> csv::Reader<&[u8]> {
     csv::ReaderBuilder::new()
+        .quoting(has_quotes)
         .delimiter(delimiter)
         .has_headers(false)
         .flexible(true)
@@ -49,8 +51,9 @@ pub(super) fn trimmed(cell: &str) -> &str {
 
 /// The delimiter is the one that yields the most numbers in lines of one width. The header is the first line
 /// about as full as those, in the run of text lines just above them.
-pub(super) fn sniff(text: &str) -> Result<Layout, String> {
-    let candidates = DELIMITERS.into_iter().filter_map(|delimiter| {
+pub(super) fn sniff(text: &str, known: Option<u8>) -> Result<Arrangement, String> {
+    let possible = DELIMITERS.into_iter().filter(|delimiter| known.is_none_or(|known| known == *delimiter));
+    let candidates = possible.filter_map(|delimiter| {
         let lines = first_lines(text, delimiter);
         let width = commonest(lines.iter().map(|line| line.cells.len()).filter(|&width| width > 1))?;
         let regular = || lines.iter().filter(|line| line.cells.len() == width);
@@ -59,6 +62,7 @@ pub(super) fn sniff(text: &str) -> Result<Layout, String> {
     let Some((_, delimiter, width, lines)) = candidates.max_by_key(|candidate| candidate.0) else {
         return Err(match text.trim() {
             "" => "the file is empty".to_owned(),
+            _ if known.is_some() => "it has only one column".to_owned(),
             _ => "no commas, semicolons, tabs or bars separate its cells".to_owned(),
         });
     };
@@ -90,7 +94,7 @@ pub(super) fn sniff(text: &str) -> Result<Layout, String> {
     if header.len() + 1 == width && !ends_in_delimiter && has_row_names(&lines, width) {
         header.insert(0, String::new());
     }
-    Ok(Layout { delimiter, header, body: line.end })
+    Ok(Arrangement { delimiter, header, body: line.end })
 }
 
 /// Whether the first cells count up from 1. An extra cell for any other reason must not shift the columns.
@@ -101,20 +105,43 @@ fn has_row_names(lines: &[Line], width: usize) -> bool {
 }
 
 fn first_lines(text: &str, delimiter: u8) -> Vec<Line> {
-    // Line by line, so that a stray quote in a title cannot swallow the header.
-    let (mut lines, mut end, mut follows_blank) = (Vec::new(), 0, false);
-    for line in text.split_inclusive('\n') {
-        end += line.len();
-        let record = reader(line, delimiter).records().next().and_then(Result::ok).unwrap_or_default();
-        let line =
-            Line { cells: record.iter().map(|cell| trimmed(cell).to_owned()).collect(), end, follows_blank };
+    let mut lines = Vec::new();
+    let mut end = 0;
+    let mut follows_blank = false;
+    while end < text.len() && lines.len() < RECORDS_EXAMINED {
+        let own = record_at(&text[end..], delimiter);
+        end += own.len();
+        let record = reader(own, delimiter, true).records().next().and_then(Result::ok).unwrap_or_default();
+        let line = Line { cells: record.iter().map(in_one_line).collect(), end, follows_blank };
         follows_blank = line.filled() == 0;
         lines.extend((!follows_blank).then_some(line));
-        if lines.len() == RECORDS_EXAMINED {
-            break;
-        }
     }
     lines
+}
+
+fn in_one_line(cell: &str) -> String {
+    trimmed(cell).lines().map(str::trim).collect::<Vec<_>>().join(" ")
+}
+
+/// The first line, with those after it that a quoted cell wraps into. A stray quote in a title takes none.
+fn record_at(text: &str, delimiter: u8) -> &str {
+    let first = text.split_inclusive('\n').next().unwrap_or_default();
+    let mut end = 0;
+    for line in text.split_inclusive('\n').take(MOST_LINES_IN_A_CELL) {
+        end += line.len();
+        if text[..end].matches('"').count().is_multiple_of(2) {
+            let records: Vec<_> = reader(&text[..end], delimiter, true).records().flatten().collect();
+            let is_wrapped = |cell: &str| {
+                cell.lines().skip(1).all(|line| line.bytes().filter(|&byte| byte == delimiter).count() < 2)
+            };
+            return if matches!(&records[..], [only] if only.iter().all(is_wrapped)) {
+                &text[..end]
+            } else {
+                first
+            };
+        }
+    }
+    first
 }
 
 /// Of equally common values, the largest.
@@ -129,7 +156,7 @@ pub(super) fn block(text: &str, number: usize) -> Result<Range<usize>, String> {
     let (mut blocks, mut previous): (Vec<Range<usize>>, _) = (Vec::new(), 0..0);
     for line in text.split_inclusive('\n') {
         let span = previous.end..previous.end + line.len();
-        if line.trim_start().starts_with(|c: char| c.is_ascii_digit()) && line.contains(',') {
+        if line.trim_start().starts_with(|c: char| c.is_ascii_digit()) && line.contains([',', '\t']) {
             match blocks.last_mut().filter(|block| block.end == span.start) {
                 Some(block) => block.end = span.end,
                 None => blocks.push(previous.start..span.end),

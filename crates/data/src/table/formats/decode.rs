@@ -3,26 +3,26 @@
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use varcoef_syntax::{Message, Piece, message};
 
-/// The first bytes of files that are often mistaken for text tables.
-const OTHER_FORMATS: [(&[u8], &str); 6] = [
-    (b"PK\x03\x04", "an Excel workbook or a zip archive"),
-    (b"\xd0\xcf\x11\xe0", "an Excel workbook"),
-    (b"\x1f\x8b", "compressed with gzip"),
-    (b"<stata_dta>", "a Stata file"),
+/// The first bytes of files that are sometimes mistaken for text tables.
+const OTHER_FORMATS: [(&[u8], &str); 5] = [
     (b"\xff\xfe\0\0", "UTF-32 text"),
     (b"\0\0\xfe\xff", "UTF-32 text"),
+    (b"$FL2", "an SPSS file"),
+    (b"\0\0\0\0\0\0\0\0\0\0\0\0\xc2\xea\x81\x60", "a SAS file"),
+    (b"ARROW1", "an Arrow or Feather file"),
 ];
+
+pub(super) fn named(label: &str) -> Result<&'static Encoding, String> {
+    Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| {
+        format!("unknown encoding `{label}`; names look like windows-1251, shift_jis or utf-16le")
+    })
+}
 
 /// The text, and a note if its encoding was a guess.
 pub(super) fn decode(bytes: &[u8], label: Option<&str>) -> Result<(String, Option<Message>), String> {
     if let Some((_, format)) = OTHER_FORMATS.iter().find(|(start, _)| bytes.starts_with(start)) {
         return Err(format!("this is {format}; save it as CSV in UTF-8, or as Parquet"));
     }
-    let named = |label: &str| {
-        Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| {
-            format!("unknown encoding `{label}`; names look like windows-1251, shift_jis or utf-16le")
-        })
-    };
     let marked = Encoding::for_bom(bytes).map(|(encoding, _)| encoding);
     let known = marked.or(label.map(named).transpose()?).or_else(|| unmarked_utf16(bytes));
     let (encoding, note) = match (known, std::str::from_utf8(bytes)) {

@@ -2,6 +2,11 @@
 
 use jiff::civil::{Date, Time, date};
 
+use super::frequency::Frequency;
+
+pub(super) const DAY: i64 = 86_400;
+pub(super) const MILLION: i64 = 1_000_000;
+
 const MONTHS: [&str; 12] = [
     "january",
     "february",
@@ -31,11 +36,26 @@ pub enum DateOrder {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Stamp {
     Count(i64),
-    /// By its first month.
-    Quarter(i64),
-    Month(i64),
+    /// A year, a half, a quarter or a month: its first month, and its length in months.
+    Months(i64, i64),
+    /// A year and a week's number in it.
+    Week(i64, i64),
+    /// A year and a number whose meaning the whole column must settle.
+    Part(i64, i64, Mark),
+    /// A year with decimals, in millionths.
+    Decimal(i64),
     /// With the seconds since midnight.
     Day(Date, i64),
+}
+
+/// What stands between a year and the number after it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Mark {
+    /// A hyphen and two digits, as ISO 8601 writes a month.
+    Iso,
+    /// A colon and one digit, as gretl writes a quarter.
+    Colon,
+    Other,
 }
 
 impl Stamp {
@@ -50,6 +70,11 @@ impl Stamp {
         {
             return (count.abs() < 1e15).then_some(Self::Count(count as i64));
         }
+        if let Ok(year) = cell.replace(',', ".").parse::<f64>() {
+            return (1000.0..3000.0)
+                .contains(&year)
+                .then(|| Self::Decimal((year * MILLION as f64).round() as i64));
+        }
         let lower = cell.to_lowercase();
         let (day, seconds) = split_clock(&lower)?;
         let parts = parts(day);
@@ -61,20 +86,36 @@ impl Stamp {
                 .find(|(_, name)| part.len() >= 3 && name.starts_with(part))
                 .map(|(month, _)| month)
         };
-        let month = |year: Option<i16>, month: Option<i16>| {
-            Some(12 * i64::from(year?) + i64::from(month.filter(|month| (1..=12).contains(month))?) - 1)
+        let part = |y: &str, number: Option<i16>, frequency| {
+            Self::part_of(year(y)?.into(), number?.into(), frequency)
+        };
+        let is_next = |y: &str, next: &str| {
+            Some(number(next)? == (year(y)? + 1) % if next.len() == 2 { 100 } else { 10_000 })
         };
         let on = |year: Option<i16>, month: Option<i16>, day: Option<i16>| {
             Some(Self::Day(Date::new(year?, month?.try_into().ok()?, day?.try_into().ok()?).ok()?, seconds))
         };
         match parts[..] {
-            [y, "q", q] | ["q", q, y] | [q, "q", y] if y.len() == 4 => {
-                month(year(y), number(q).filter(|q| *q <= 4).map(|q| 3 * q - 2)).map(Self::Quarter)
+            [y, "q", q] | ["q", q, y] | [q, "q", y] if y.len() == 4 => part(y, number(q), Frequency::Quarter),
+            [y, "h" | "s", h] | ["h" | "s", h, y] | [h, "h" | "s", y] if y.len() == 4 => {
+                part(y, number(h), Frequency::Half)
             }
-            [y, "m", m] => month(year(y), number(m)).map(Self::Month),
-            // 1963.1 could be January, October or a first quarter.
-            [_, _] if day.contains(['.', ',']) && day.parse::<f64>().is_ok() => None,
-            [y, m] | [m, y] if year(y).is_some() => month(year(y), number(m).or(named(m))).map(Self::Month),
+            [y, "m", m] => part(y, number(m), Frequency::Month),
+            [y, "w", w] => part(y, number(w), Frequency::Week),
+            ["fy", y] => part(y, Some(1), Frequency::Year),
+            ["fy", y, next] if is_next(y, next)? => part(y, Some(1), Frequency::Year),
+            [y, next] if next.len() == 4 && is_next(y, next) == Some(true) => {
+                part(y, Some(1), Frequency::Year)
+            }
+            [y, m] | [m, y] if named(m).is_some() => part(y, named(m), Frequency::Month),
+            [y, n] | [n, y] if year(y).is_some() && n.len() <= 2 => {
+                let mark = match (day.as_bytes().get(4), n.len()) {
+                    (Some(b'-'), 2) => Mark::Iso,
+                    (Some(b':'), 1) => Mark::Colon,
+                    _ => Mark::Other,
+                };
+                Some(Self::Part(year(y)?.into(), number(n)?.into(), mark))
+            }
             [y, m, d] if y.len() == 4 && year(y).is_some() => on(year(y), number(m).or(named(m)), number(d)),
             [d, m, y] | [m, d, y] if named(m).is_some() => on(year(y), named(m), number(d)),
             [d, m, y] if order == DateOrder::DayFirst || day.contains('.') => {
@@ -85,15 +126,35 @@ impl Stamp {
         }
     }
 
-    /// 19633, 196307 and 19630731 as a quarter, a month and a day.
+    /// The `number`-th period of a year, from 1.
+    pub fn part_of(year: i64, number: i64, frequency: Frequency) -> Option<Self> {
+        match frequency.months() {
+            Some(12) => Some(Self::Months(12 * year, 12)),
+            Some(months) => (1..=12 / months)
+                .contains(&number)
+                .then(|| Self::Months(12 * year + months * (number - 1), months)),
+            None => (frequency == Frequency::Week && (1..=53).contains(&number))
+                .then_some(Self::Week(year, number)),
+        }
+    }
+
+    pub fn count(self) -> Option<i64> {
+        if let Self::Count(count) = self { Some(count) } else { None }
+    }
+
+    /// 196327 as the 27th week.
+    pub fn packed_week(self) -> Option<Self> {
+        let count = self.count().filter(|count| (150_000..250_000).contains(count))?;
+        Self::part_of(count / 100, count % 100, Frequency::Week)
+    }
+
+    /// 19633, 196307 and 19630731 as a quarter, a part of a year and a day.
     pub fn unpacked(self) -> Option<Self> {
-        let Self::Count(count) = self else { return None };
+        let count = self.count()?;
         match count {
-            18_000..22_000 => (1..=4)
-                .contains(&(count % 10))
-                .then(|| Self::Quarter(12 * (count / 10) + 3 * (count % 10 - 1))),
+            18_000..22_000 => Self::part_of(count / 10, count % 10, Frequency::Quarter),
             150_000..250_000 => {
-                (1..=12).contains(&(count % 100)).then(|| Self::Month(12 * (count / 100) + count % 100 - 1))
+                (1..=12).contains(&(count % 100)).then_some(Self::Part(count / 100, count % 100, Mark::Other))
             }
             15_000_000..25_000_000 => Some(Self::Day(
                 Date::new((count / 10_000) as i16, (count / 100 % 100) as i8, (count % 100) as i8).ok()?,
@@ -107,16 +168,28 @@ impl Stamp {
     pub fn months(self) -> [i64; 2] {
         match self {
             Self::Count(year) => [year.saturating_mul(12), year.saturating_mul(12).saturating_add(11)],
-            Self::Quarter(first) => [first, first + 2],
-            Self::Month(month) => [month; 2],
+            Self::Months(first, length) => [first, first + length - 1],
+            Self::Week(year, week) => [12 * year + ((week - 1) * 12 / 52).min(11); 2],
+            Self::Part(year, month, _) => [12 * year + month - 1; 2],
+            Self::Decimal(millionths) => [(12 * millionths + MILLION / 10) / MILLION; 2],
             Self::Day(day, _) => [12 * i64::from(day.year()) + i64::from(day.month()) - 1; 2],
+        }
+    }
+
+    /// Whether two can stand in one column.
+    pub fn is_like(self, other: Self) -> bool {
+        match (self, other) {
+            (Self::Months(_, own), Self::Months(_, others)) => own == others,
+            _ => std::mem::discriminant(&self) == std::mem::discriminant(&other),
         }
     }
 
     /// What orders stamps of one kind.
     pub fn tick(self) -> i64 {
         match self {
-            Self::Count(tick) | Self::Quarter(tick) | Self::Month(tick) => tick,
+            Self::Count(tick) => tick,
+            Self::Week(year, week) => 53 * year + week,
+            Self::Months(..) | Self::Part(..) | Self::Decimal(_) => self.months()[0],
             Self::Day(day, seconds) => day.duration_since(date(1970, 1, 1)).as_secs() + seconds,
         }
     }

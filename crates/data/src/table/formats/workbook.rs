@@ -1,0 +1,121 @@
+//! Excel and OpenDocument workbooks. A sheet is laid out as text, so titles and notes follow the rules for text files,
+//! and a message's line is the sheet's row.
+
+use std::io::Cursor;
+
+use calamine::{Data, Ods, Reader, SheetType, SheetVisible, Sheets, Xls, Xlsb, Xlsx};
+
+use super::{Budget, Format, Read, archive, choose, delimited};
+use crate::table::Table;
+
+const SEPARATOR: u8 = b'\t';
+
+type Workbook<'a> = Sheets<Cursor<&'a [u8]>>;
+
+/// A cell's row and column, from 0, and its text.
+type Cell = ((u32, u32), String);
+
+/// Whether a zipped file has a part whose name starts so. One that is cut short lists none, and is searched.
+fn has_part(bytes: &[u8], part: &str) -> bool {
+    match zip::ZipArchive::new(Cursor::new(bytes)) {
+        Ok(zipped) => archive::names(&zipped).any(|name| name.starts_with(part)),
+        Err(_) => bytes.windows(part.len()).take(1 << 16).any(|window| window == part.as_bytes()),
+    }
+}
+
+pub(super) fn is_zipped_workbook(bytes: &[u8]) -> bool {
+    ["[Content_Types].xml", "docProps/", "xl/workbook.xml", "content.xml"]
+        .iter()
+        .any(|part| has_part(bytes, part))
+}
+
+pub(super) fn read(bytes: &[u8], table: &mut Table, budget: Budget) -> Read<()> {
+    if bytes.starts_with(b"PK") {
+        archive::check_unpacked_size(bytes, budget)?;
+    }
+    let mut workbook = open(bytes).map_err(|error| Format::Workbook.damaged(error))?;
+    let sheets: Vec<_> = workbook
+        .sheets_metadata()
+        .iter()
+        .filter(|sheet| sheet.typ == SheetType::WorkSheet)
+        .cloned()
+        .collect();
+    let names: Vec<String> = sheets.iter().map(|sheet| sheet.name.clone()).collect();
+    let mut trial = Table::default();
+    trial.options.block = table.options.block;
+    let holds_data = |position: usize| {
+        let mut trial = trial.clone();
+        sheets[position].visible == SheetVisible::Visible
+            && read_sheet(&mut workbook, &names[position], &mut trial, budget).is_ok()
+            && trial.rows > 1
+            && (0..trial.names.len())
+                .any(|column| trial.numbers(column).is_ok_and(|all| all.iter().any(|x| x.is_finite())))
+    };
+    let chosen = choose(table, "sheet", &names, holds_data)?;
+    read_sheet(&mut workbook, &names[chosen], table, budget)
+}
+
+fn open(bytes: &[u8]) -> Result<Workbook<'_>, calamine::Error> {
+    let file = Cursor::new(bytes);
+    Ok(match bytes {
+        [0xd0, ..] => Sheets::Xls(Xls::new(file)?),
+        _ if has_part(bytes, "content.xml") => Sheets::Ods(Ods::new(file)?),
+        _ if has_part(bytes, "xl/workbook.bin") => Sheets::Xlsb(Xlsb::new(file)?),
+        _ => Sheets::Xlsx(Xlsx::new(file)?),
+    })
+}
+
+fn read_sheet(workbook: &mut Workbook, name: &str, table: &mut Table, budget: Budget) -> Read<()> {
+    let mut cells = cells(workbook, name).map_err(|error| Format::Workbook.damaged(error))?;
+    cells.retain(|(_, text)| !text.is_empty());
+    cells.sort_by_key(|cell| cell.0);
+    let columns = || cells.iter().map(|((_, column), _)| *column as usize);
+    let (Some(first), Some(last)) = (columns().min(), columns().max()) else {
+        return Err("the sheet is empty".into());
+    };
+    let height = cells.last().map_or(0, |((row, _), _)| *row as usize + 1);
+    let width = last + 1 - first;
+    budget.check_table(height, width, 0)?;
+    budget.check((height * width) as u64)?;
+
+    let mut text = csv::WriterBuilder::new().delimiter(SEPARATOR).from_writer(Vec::new());
+    let mut remaining = cells.iter().peekable();
+    for row in 0..height {
+        let mut line = vec![""; width];
+        while let Some(((_, column), cell)) = remaining.next_if(|((own, _), _)| *own as usize == row) {
+            line[*column as usize - first] = cell;
+        }
+        text.write_record(line).map_err(|error| error.to_string())?;
+    }
+    let text = text.into_inner().map_err(|error| error.to_string())?;
+    delimited::read(&String::from_utf8_lossy(&text), Some(SEPARATOR), table, budget)
+}
+
+fn cells(workbook: &mut Workbook, name: &str) -> Result<Vec<Cell>, calamine::Error> {
+    // Cell by cell, since one far corner would make the whole range enormous.
+    if let Sheets::Xlsx(workbook) = workbook {
+        let mut reader = workbook.worksheet_cells_reader(name)?;
+        let mut cells = Vec::new();
+        while let Some(cell) = reader.next_cell()? {
+            cells.push((cell.get_position(), spelt(&cell.get_value().clone().into())));
+        }
+        return Ok(cells);
+    }
+    let range = workbook.worksheet_range(name)?;
+    let (top, left) = range.start().unwrap_or_default();
+    Ok(range
+        .used_cells()
+        .map(|(row, column, cell)| ((top + row as u32, left + column as u32), spelt(cell)))
+        .collect())
+}
+
+fn spelt(cell: &Data) -> String {
+    match cell {
+        Data::DateTime(moment) if moment.is_datetime() => {
+            let (year, month, day, hour, minute, second, _) = moment.to_ymd_hms_milli();
+            format!("{year:04}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}")
+                .replace(" 00:00:00", "")
+        }
+        other => other.to_string().replace(['\t', '\n', '\r'], " ").trim().to_owned(),
+    }
+}

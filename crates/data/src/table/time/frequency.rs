@@ -1,0 +1,119 @@
+//! How often a column's times recur, judged from all of them together.
+
+use std::collections::BTreeMap;
+use std::str::FromStr;
+
+use super::stamp::{DAY, Stamp};
+
+/// The share of months, or of weeks, whose dates must lie close together for the data to be monthly, or weekly.
+const SHARE_CLOSE: f64 = 0.8;
+
+/// A month's last day and its last trading day are at most this far apart.
+const DAYS_OF_A_MONTH_END: i64 = 4;
+
+/// The length of a period.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Frequency {
+    /// Each date that occurs follows the one before, as trading days do.
+    Day,
+    /// Seven days.
+    Week,
+    /// A calendar month.
+    Month,
+    /// Three months.
+    Quarter,
+    /// Six months.
+    Half,
+    /// A calendar or fiscal year.
+    Year,
+}
+
+impl Frequency {
+    /// All of them, from the shortest.
+    pub const ALL: &[Self] = &[Self::Day, Self::Week, Self::Month, Self::Quarter, Self::Half, Self::Year];
+
+    /// `day`, `week`, `month`, `quarter`, `half` or `year`.
+    pub fn name(self) -> &'static str {
+        ["day", "week", "month", "quarter", "half", "year"][self as usize]
+    }
+
+    pub(super) fn adjective(self) -> &'static str {
+        ["daily", "weekly", "monthly", "quarterly", "half-yearly", "yearly"][self as usize]
+    }
+
+    /// Its length in months, if it is a whole number of them.
+    pub(super) fn months(self) -> Option<i64> {
+        [None, None, Some(1), Some(3), Some(6), Some(12)][self as usize]
+    }
+
+    /// That of distinct dates.
+    pub(super) fn of_dates(dates: &[Stamp]) -> Self {
+        let mut days: Vec<i64> = dates.iter().map(|date| date.tick().div_euclid(DAY)).collect();
+        days.sort_unstable();
+        days.dedup();
+        let gaps = || days.windows(2).map(|pair| pair[1] - pair[0]);
+        let by_month = spans(dates.iter().map(|date| (date.months()[0], date.tick().div_euclid(DAY))));
+        let week = Weeks::around(dates);
+        let by_week = spans(days.iter().map(|&day| (week.of_day(day), day)));
+        let are_close = |spans: &[i64], most: i64| {
+            spans.len() > 2
+                && spans.iter().filter(|&&span| span <= most).count() as f64
+                    >= SHARE_CLOSE * spans.len() as f64
+        };
+        let has_clock_times = days.len() < dates.len();
+        // The last trading days of two months can be a little less than four weeks apart.
+        if by_month.len() == dates.len() && gaps().all(|gap| gap >= 25) {
+            Self::Month
+        } else if !has_clock_times && gaps().all(|gap| gap % 7 == 0) {
+            Self::Week
+        } else if !has_clock_times && are_close(&by_month, DAYS_OF_A_MONTH_END) {
+            Self::Month
+        } else if !has_clock_times && are_close(&by_week, 1) && week.is_usual {
+            Self::Week
+        } else {
+            Self::Day
+        }
+    }
+}
+
+impl FromStr for Frequency {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        let unknown = || format!("`{name}` is none of year, half, quarter, month, week and day");
+        Self::ALL.iter().copied().find(|frequency| frequency.name() == name).ok_or_else(unknown)
+    }
+}
+
+/// For each group, the days from its first to its last.
+fn spans(days: impl Iterator<Item = (i64, i64)>) -> Vec<i64> {
+    let mut ends: BTreeMap<i64, (i64, i64)> = BTreeMap::new();
+    for (group, day) in days {
+        let (first, last) = ends.entry(group).or_insert((day, day));
+        *first = day.min(*first);
+        *last = day.max(*last);
+    }
+    ends.values().map(|(first, last)| last - first).collect()
+}
+
+/// Weeks that are centred on the usual weekday, so that a date moved by a holiday stays in its week.
+pub(super) struct Weeks {
+    first_day: i64,
+    /// Whether most dates fall on one weekday. If not, weeks start on Monday.
+    is_usual: bool,
+}
+
+impl Weeks {
+    pub fn around(dates: &[Stamp]) -> Self {
+        let mut counts = [0; 7];
+        dates.iter().for_each(|date| counts[date.tick().div_euclid(DAY).rem_euclid(7) as usize] += 1);
+        let usual = (0..7).find(|&weekday| 2 * counts[weekday as usize] > dates.len());
+        // Day 4 of 1970, counted from 0, was a Monday.
+        Self { first_day: usual.map_or(4, |weekday: i64| weekday - 3), is_usual: usual.is_some() }
+    }
+
+    pub fn of_day(&self, day: i64) -> i64 {
+        (day - self.first_day).div_euclid(7)
+    }
+}

@@ -1,0 +1,202 @@
+//! A column as periods: its times in order, on the coarsest even calendar that holds them all.
+
+mod frequency;
+mod notation;
+mod read;
+mod stamp;
+
+pub use frequency::Frequency;
+use frequency::Weeks;
+pub use stamp::DateOrder;
+use stamp::{DAY, Stamp};
+
+/// The periods of a table's rows.
+///
+/// They are spaced by the largest step that fits them all, so a skipped year is a gap. In daily data, as for trading
+/// days, each date that occurs is the period after the one before it.
+#[derive(Clone, Debug)]
+pub struct Times {
+    periods: Vec<Option<usize>>,
+    /// The periods that occur, in order, each with its first time.
+    stamps: Vec<(Stamp, usize)>,
+    /// The calendar's unit, unless the times are plain numbers, and how many of them make a period.
+    unit: Option<Frequency>,
+    step: i64,
+    is_given: bool,
+    /// What a number after a year counts, in this column.
+    spelt: Option<Frequency>,
+    order: DateOrder,
+}
+
+impl Times {
+    /// `of_row` has each row's position among the `stamps`, which are of one kind. `None` if they are longer than the
+    /// frequency that is `given`.
+    fn new(
+        stamps: &[Stamp],
+        of_row: &[Option<usize>],
+        given: Option<Frequency>,
+        spelt: Option<Frequency>,
+        order: DateOrder,
+    ) -> Option<Self> {
+        let unit = match stamps.first() {
+            None | Some(Stamp::Count(_)) => None,
+            Some(Stamp::Day(..)) => given.or_else(|| Some(Frequency::of_dates(&in_order(stamps)))),
+            Some(Stamp::Week(..)) => given.or(Some(Frequency::Week)),
+            Some(_) => given.or(Some(Frequency::Month)),
+        };
+        let (ticks, stamps) = ticks(stamps, unit, given.is_some())?;
+        let mut sorted: Vec<(i64, Stamp)> = ticks.iter().copied().zip(stamps).collect();
+        sorted.sort_by_key(|&(tick, stamp)| (tick, stamp.tick()));
+        sorted.dedup_by_key(|(tick, _)| *tick);
+        let gaps = sorted.windows(2).map(|pair| pair[1].0 - pair[0].0);
+        let step =
+            gaps.reduce(greatest_common_divisor).filter(|_| given.is_none() || unit.is_none()).unwrap_or(1);
+        let period = |tick: i64| ((tick - sorted[0].0) / step) as usize;
+        Some(Self {
+            periods: of_row.iter().map(|index| Some(period(ticks[(*index)?]))).collect(),
+            stamps: sorted.iter().map(|&(tick, stamp)| (stamp, period(tick))).collect(),
+            unit,
+            step,
+            is_given: given.is_some(),
+            spelt,
+            order,
+        })
+    }
+
+    /// Each row's period, from 0; `None` for a missing time.
+    pub fn periods(&self) -> &[Option<usize>] {
+        &self.periods
+    }
+
+    /// Whether the frequency was given, and not found.
+    pub fn is_given(&self) -> bool {
+        self.is_given
+    }
+
+    /// The frequency in words, such as `quarterly` or `every 5 years`. `None` for plain numbers that are no years.
+    pub fn frequency(&self) -> Option<String> {
+        let is_year =
+            |(stamp, _): &(Stamp, usize)| stamp.count().is_some_and(|count| (1700..=2200).contains(&count));
+        let unit = self
+            .unit
+            .or((!self.stamps.is_empty() && self.stamps.iter().all(is_year)).then_some(Frequency::Year))?;
+        let (unit, count) = match unit.months().map(|months| months * self.step) {
+            Some(months) if months % 12 == 0 => (Frequency::Year, months / 12),
+            Some(6) => (Frequency::Half, 1),
+            Some(3) => (Frequency::Quarter, 1),
+            Some(months) => (Frequency::Month, months),
+            None => (unit, self.step),
+        };
+        Some(if count == 1 { unit.adjective().to_owned() } else { format!("every {count} {}s", unit.name()) })
+    }
+
+    /// A period that occurs, spelt `1970`, `1963H2`, `1963Q3`, `1963-07`, `1963w27` or `1963-07-31`.
+    pub fn label(&self, period: usize) -> Option<String> {
+        let months = self.unit.and_then(Frequency::months).unwrap_or(1) * self.step;
+        Some(match self.stamp(period)? {
+            Stamp::Count(count) => count.to_string(),
+            Stamp::Week(year, week) => format!("{year}w{week}"),
+            Stamp::Day(day, 0) => day.to_string(),
+            Stamp::Day(day, seconds) => {
+                format!("{day} {:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60)
+            }
+            stamp => match (stamp.tick() / 12, stamp.tick() % 12) {
+                (year, _) if months % 12 == 0 => year.to_string(),
+                (year, month) if months % 6 == 0 => format!("{year}H{}", month / 6 + 1),
+                (year, month) if months % 3 == 0 => format!("{year}Q{}", month / 3 + 1),
+                (year, month) => format!("{year}-{:02}", month + 1),
+            },
+        })
+    }
+
+    /// The month in which a period starts, counted from the January of year 0. A plain number is a year.
+    pub fn month(&self, period: usize) -> Option<i64> {
+        Some(self.stamp(period)?.months()[0])
+    }
+
+    /// The periods that occur before the time `text` starts, and those that occur before it ends, each as one
+    /// past the last. `None` if `text` is no time.
+    pub fn locate(&self, text: &str) -> Option<[usize; 2]> {
+        let own = self.stamps.first()?.0;
+        let wanted = self.read_like_own(Stamp::parse(text.trim(), self.order)?, own)?;
+        let is_alike = wanted.is_like(own);
+        let [first, last] = if is_alike { [wanted.tick(); 2] } else { wanted.months() };
+        let key = |stamp: Stamp| if is_alike { stamp.tick() } else { stamp.months()[0] };
+        let past = |count: usize| count.checked_sub(1).map_or(0, |last| self.stamps[last].1 + 1);
+        Some(
+            [first, last.saturating_add(1)]
+                .map(|limit| past(self.stamps.partition_point(|(stamp, _)| key(*stamp) < limit))),
+        )
+    }
+
+    /// One time, which cannot settle its own spelling, as the column's are read.
+    fn read_like_own(&self, time: Stamp, own: Stamp) -> Option<Stamp> {
+        let time = time.unpacked().filter(|_| own.count().is_none()).unwrap_or(time);
+        match time {
+            Stamp::Part(year, month, stamp::Mark::Iso)
+                if self.spelt != Some(Frequency::Year) && !self.is_given =>
+            {
+                Stamp::part_of(year, month, Frequency::Month)
+            }
+            Stamp::Part(..) | Stamp::Decimal(_) => notation::settle(vec![time], self.spelt).ok()?.0.pop(),
+            Stamp::Count(days) if days > 3000 && own.count().is_none() => None,
+            _ => Some(time),
+        }
+    }
+
+    fn stamp(&self, period: usize) -> Option<Stamp> {
+        Some(self.stamps[self.stamps.binary_search_by_key(&period, |(_, period)| *period).ok()?].0)
+    }
+}
+
+/// Each time's number on the calendar of this `unit`, and the time as that calendar has it. `None` if it is longer than a
+/// unit that `is_given`.
+fn ticks(stamps: &[Stamp], unit: Option<Frequency>, is_given: bool) -> Option<(Vec<i64>, Vec<Stamp>)> {
+    let same = |tick: &dyn Fn(Stamp) -> Option<i64>| {
+        Some((stamps.iter().map(|&stamp| tick(stamp)).collect::<Option<_>>()?, stamps.to_vec()))
+    };
+    match unit.map(|unit| (unit, unit.months())) {
+        None => same(&Stamp::count),
+        Some((_, Some(length))) => {
+            let on_calendar = |stamp: &Stamp| {
+                let [first, last] = stamp.months();
+                let tick = first.div_euclid(length);
+                let own = (last - first + 1).max(length);
+                (!is_given || own == length).then_some((tick, Stamp::Months(tick * length, own)))
+            };
+            stamps.iter().map(on_calendar).collect()
+        }
+        Some((Frequency::Week, _)) => {
+            let weeks = Weeks::around(stamps);
+            // Stata's years have 52 weeks. A 53rd shows that the weeks are ISO 8601's.
+            let is_iso = stamps.iter().any(|stamp| matches!(stamp, Stamp::Week(_, 53)));
+            same(&|stamp| match stamp {
+                Stamp::Week(year, week) if is_iso => {
+                    let fourth = Stamp::Day(jiff::civil::Date::new(year.try_into().ok()?, 1, 4).ok()?, 0);
+                    Some((fourth.tick() / DAY - 4).div_euclid(7) + week)
+                }
+                Stamp::Week(year, week) => Some(52 * year + week),
+                Stamp::Day(..) => Some(weeks.of_day(stamp.tick().div_euclid(DAY))),
+                _ => None,
+            })
+        }
+        Some(_) => {
+            let sorted = in_order(stamps);
+            same(&|stamp| {
+                matches!(stamp, Stamp::Day(..))
+                    .then(|| sorted.partition_point(|other| other.tick() < stamp.tick()) as i64)
+            })
+        }
+    }
+}
+
+fn in_order(stamps: &[Stamp]) -> Vec<Stamp> {
+    let mut sorted = stamps.to_vec();
+    sorted.sort_by_cached_key(|stamp| stamp.tick());
+    sorted.dedup();
+    sorted
+}
+
+fn greatest_common_divisor(a: i64, b: i64) -> i64 {
+    if b == 0 { a } else { greatest_common_divisor(b, a % b) }
+}

@@ -1,0 +1,166 @@
+//! Spellings that only the whole column can settle: 199001, 1990:1, 1990.25, 1990/91 and day numbers.
+
+use jiff::civil::{Date, Weekday, date};
+
+use super::frequency::Frequency;
+use super::stamp::{MILLION, Mark, Stamp};
+
+const STATA_EPOCH: Date = date(1960, 1, 1);
+const EXCEL_EPOCH: Date = date(1899, 12, 30);
+
+/// Stata's day number for 2040 is Excel's for 1979.
+const LAST_STATA_DAY: i64 = 29_220;
+
+/// Fewer times than this can fall on weekdays, or on the ends of months, by chance.
+const FEWEST_FOR_A_PATTERN: usize = 6;
+
+/// Why a column's spelling is not settled, with the position of a time that shows it.
+pub(super) enum Doubt {
+    /// It could be of these frequencies.
+    Between(usize, &'static [Frequency]),
+    NotA(usize, Frequency),
+}
+
+/// The column as plain numbers, months, quarters, halves, weeks or dates, and the frequency that its spelling shows.
+pub(super) fn settle(
+    stamps: Vec<Stamp>,
+    given: Option<Frequency>,
+) -> Result<(Vec<Stamp>, Option<Frequency>), Doubt> {
+    let stamps = stamps
+        .iter()
+        .map(|stamp| stamp.unpacked())
+        .collect::<Option<_>>()
+        .filter(|_| !is_plain(&stamps, given))
+        .unwrap_or(stamps);
+    let any = |is: fn(&Stamp) -> bool| stamps.iter().any(is);
+    if any(|stamp| matches!(stamp, Stamp::Decimal(_))) {
+        decimal_years(&stamps, given)
+    } else if any(|stamp| matches!(stamp, Stamp::Part(..))) {
+        parts_of_years(&stamps, given)
+    } else {
+        let counts: Option<Vec<i64>> = stamps.iter().map(|stamp| stamp.count()).collect();
+        Ok((counts.and_then(|counts| day_numbers(&counts, given)).unwrap_or(stamps), None))
+    }
+}
+
+/// Five digits are day numbers, and no quarters, if the user says that the data are finer than quarterly.
+fn is_plain(stamps: &[Stamp], given: Option<Frequency>) -> bool {
+    given.is_some_and(|given| given < Frequency::Quarter)
+        && stamps.iter().all(|stamp| stamp.count().is_some_and(|count| count < 100_000))
+}
+
+/// A year and a number, which may count months, quarters, halves or weeks, or be the end of a fiscal year.
+fn parts_of_years(
+    stamps: &[Stamp],
+    given: Option<Frequency>,
+) -> Result<(Vec<Stamp>, Option<Frequency>), Doubt> {
+    let part = |stamp: &Stamp| {
+        if let Stamp::Part(year, number, mark) = *stamp { Some((year, number, mark)) } else { None }
+    };
+    let parts: Vec<(i64, i64, Mark)> = stamps.iter().filter_map(part).collect();
+    let is_fiscal =
+        parts.iter().all(|&(year, number, mark)| mark != Mark::Colon && (year + 1) % 100 == number)
+            && (parts.len() > 1 || parts[0].1 > 12);
+    let most = parts.iter().map(|part| part.1).max().unwrap_or(0);
+    let has_years = parts.iter().any(|part| part.0 != parts[0].0);
+    let is_iso = parts.iter().any(|part| part.2 == Mark::Iso);
+    let first = stamps.iter().position(|stamp| part(stamp).is_some()).unwrap_or(0);
+    let fits = |frequency: &Frequency| frequency.months().map_or(53, |months| 12 / months) >= most;
+    let frequency = match given {
+        _ if is_fiscal && given.is_none_or(|given| given == Frequency::Year) => Frequency::Year,
+        // Coarser periods than the spelling's own are made later, from its months.
+        Some(given) if given > Frequency::Day && given < Frequency::Year && fits(&given) => given,
+        _ if parts.len() < stamps.len() || most > 4 || most == 1 => Frequency::Month,
+        None if !has_years && parts.iter().all(|part| part.2 == Mark::Colon) => Frequency::Quarter,
+        _ if !has_years => Frequency::Month,
+        None if is_iso || most == 3 => {
+            return Err(Doubt::Between(first, &[Frequency::Month, Frequency::Quarter]));
+        }
+        _ if most == 2 => Frequency::Half,
+        _ => Frequency::Quarter,
+    };
+    let settled = |(position, stamp): (usize, &Stamp)| match part(stamp) {
+        Some((year, number, _)) => {
+            Stamp::part_of(year, number, frequency).ok_or(Doubt::NotA(position, frequency))
+        }
+        None => Ok(*stamp),
+    };
+    Ok((stamps.iter().enumerate().map(settled).collect::<Result<_, _>>()?, Some(frequency)))
+}
+
+/// 1990.25 as R writes the second quarter, or 1990.2 and 1990.02 for the second quarter and month.
+fn decimal_years(
+    stamps: &[Stamp],
+    given: Option<Frequency>,
+) -> Result<(Vec<Stamp>, Option<Frequency>), Doubt> {
+    let millionths = |stamp: &Stamp| match *stamp {
+        Stamp::Decimal(millionths) => Some(millionths),
+        _ => stamp.count()?.checked_mul(MILLION),
+    };
+    let first = stamps.iter().position(|stamp| matches!(stamp, Stamp::Decimal(_))).unwrap_or(0);
+    let Some(times) = stamps.iter().map(millionths).collect::<Option<Vec<i64>>>() else {
+        return Ok((stamps.to_vec(), None));
+    };
+    let each = |frequency: Frequency, number: &dyn Fn(i64) -> Option<i64>| {
+        let stamp = |time: &i64| Stamp::part_of(time / MILLION, number(time % MILLION)?, frequency);
+        Some((times.iter().map(stamp).collect::<Option<Vec<_>>>()?, Some(frequency)))
+    };
+    // A period is dated by its start or by its middle, and two decimals may be all that was printed.
+    let as_share = |frequency: Frequency, offset: f64| {
+        let parts = frequency.months().map_or(52, |months| 12 / months) as f64;
+        each(frequency, &|fraction| {
+            let position = fraction as f64 / MILLION as f64 * parts - offset;
+            ((position - position.round()).abs() <= (0.0051 * parts).min(0.1))
+                .then_some(position.round() as i64 + 1)
+        })
+    };
+    let as_digits = |frequency: Frequency| {
+        let unit = if frequency > Frequency::Month { MILLION / 10 } else { MILLION / 100 };
+        each(frequency, &|fraction| (fraction % unit == 0).then_some(fraction / unit))
+    };
+    let candidates = [Frequency::Half, Frequency::Quarter, Frequency::Month];
+    let own = given.into_iter().filter(|given| *given < Frequency::Year);
+    let by_share = |offset| own.clone().chain(candidates).find_map(|frequency| as_share(frequency, offset));
+    let has_fourth = times.iter().any(|time| time % MILLION == 4 * MILLION / 10);
+    let has_fifth = times.iter().any(|time| time % MILLION > 4 * MILLION / 100)
+        && as_digits(Frequency::Quarter).is_none();
+    let shown = [(has_fourth, Frequency::Quarter), (has_fifth, Frequency::Month)]
+        .into_iter()
+        .filter(|own| own.0)
+        .map(|own| own.1);
+    let by_digits = || own.clone().chain(shown).find_map(as_digits);
+    by_share(0.0).or_else(by_digits).or_else(|| by_share(0.5)).ok_or(match given {
+        Some(given) => Doubt::NotA(first, given),
+        None => Doubt::Between(first, &[Frequency::Month, Frequency::Quarter, Frequency::Half]),
+    })
+}
+
+/// Stata's and Excel's counts of days as dates, if they fall as dates do or if the user says that they have a frequency.
+fn day_numbers(counts: &[i64], given: Option<Frequency>) -> Option<Vec<Stamp>> {
+    let mut sorted = counts.to_vec();
+    sorted.sort_unstable();
+    let last = *sorted.last()?;
+    let least_gap = sorted.windows(2).map(|pair| pair[1] - pair[0]).min()?;
+    let is_even = sorted.windows(2).all(|pair| (pair[1] - pair[0]) % least_gap.max(1) == 0);
+    let epoch = if last > LAST_STATA_DAY { EXCEL_EPOCH } else { STATA_EPOCH };
+    let dates: Vec<Date> = counts
+        .iter()
+        .map(|&days| epoch.checked_add(jiff::Span::new().try_days(days).ok()?).ok())
+        .collect::<Option<_>>()?;
+    let is_weekday = |day: &Date| !matches!(day.weekday(), Weekday::Saturday | Weekday::Sunday);
+    let is_month_end = |day: &Date| day.days_in_month() - day.day() <= 3;
+    let is_monthly = least_gap >= 25
+        && !is_even
+        && (dates.iter().all(|day| day.day() == 1) || dates.iter().all(is_month_end));
+    let weekends = sorted.windows(2).filter(|pair| pair[1] - pair[0] == 3).count();
+    let is_trading = least_gap == 1 && last > 2500 && weekends >= 3 && dates.iter().all(is_weekday);
+    let are_dates = match given {
+        // Periods that are already counted one by one, as years or Stata's months are, stay counts.
+        Some(Frequency::Day) => true,
+        Some(_) => last > 3000,
+        None => {
+            counts.len() >= FEWEST_FOR_A_PATTERN && last < 2 * LAST_STATA_DAY && (is_monthly || is_trading)
+        }
+    };
+    are_dates.then(|| dates.into_iter().map(|day| Stamp::Day(day, 0)).collect())
+}

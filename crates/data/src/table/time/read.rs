@@ -1,0 +1,127 @@
+//! From a column's cells to its periods.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+
+use varcoef_syntax::{Message, Piece, message};
+
+use super::notation::{self, Doubt};
+use super::stamp::{DateOrder, Stamp};
+use super::{Frequency, Times};
+use crate::Result;
+use crate::table::{Cells, Table, either, quoted};
+
+impl Table {
+    /// A column as times: whole numbers, 196307, 1963Q3, 1963:3, 1963.5, 1963m7, 1963/64, dates or day numbers.
+    pub fn times(&self, column: usize) -> Result<Times> {
+        self.times_at(column, self.options.frequency)
+    }
+
+    /// The same at this `frequency`, or without one at the frequency that the column shows.
+    pub fn times_at(&self, column: usize, frequency: Option<Frequency>) -> Result<Times> {
+        let shown = self.times_of(column, self.cells(column)?, frequency);
+        match &self.columns[column] {
+            // Labels such as "Wave 1" are no times, and their codes are.
+            Cells::Coded { numbers, .. } if shown.is_err() => self
+                .times_of(column, numbers.iter().map(|number| number.to_string().into()).collect(), frequency)
+                .or(shown),
+            _ => shown,
+        }
+    }
+
+    fn times_of(&self, column: usize, cells: Vec<Cow<str>>, frequency: Option<Frequency>) -> Result<Times> {
+        let mut numbers = HashMap::new();
+        let mut distinct = Vec::new();
+        let mut of_row = Vec::with_capacity(cells.len());
+        for (row, cell) in cells.iter().map(|cell| &**cell).enumerate() {
+            of_row.push((!self.is_missing(cell)).then(|| {
+                *numbers.entry(cell).or_insert_with(|| {
+                    distinct.push((row, cell));
+                    distinct.len() - 1
+                })
+            }));
+        }
+        let fail = |index: usize, problem: Message| {
+            let (row, cell) = distinct[index];
+            self.cell_error(column, row, message!(quoted(cell), problem))
+        };
+        let (order, mut stamps) = self.stamps(column, &distinct)?;
+        if frequency == Some(Frequency::Week) {
+            stamps.iter_mut().for_each(|stamp| *stamp = stamp.packed_week().unwrap_or(*stamp));
+        }
+        self.refuse_stray_codes(column, &stamps, &distinct)?;
+        let (stamps, spelt) = notation::settle(stamps, frequency).map_err(|doubt| match doubt {
+            Doubt::NotA(index, frequency) => {
+                fail(index, format!(" is not a year and a {}", frequency.name()).into())
+            }
+            Doubt::Between(index, frequencies) => {
+                let choices = frequencies
+                    .iter()
+                    .map(|one| Piece::ArgumentWith("frequency", one.name().to_owned()).into());
+                let choices =
+                    choices.reduce(|all: Message, next| message!(all, " or ", next)).unwrap_or_default();
+                fail(index, message!(" can be read in more than one way; say which with ", choices))
+            }
+        })?;
+        if let Some(other) = stamps.iter().position(|stamp| !stamp.is_like(stamps[0])) {
+            let (row, first) = distinct[0];
+            return Err(fail(
+                other,
+                message!(" is another kind of time than ", quoted(first), " on ", self.place(row)),
+            ));
+        }
+        let times = Times::new(&stamps, &of_row, frequency, spelt, order);
+        times.ok_or_else(|| {
+            fail(0, message!(" is longer than the period that ", Piece::Argument("frequency"), " gives"))
+        })
+    }
+
+    /// The `distinct` cells, each with its first row, in the one order of day and month that reads them all.
+    fn stamps(&self, column: usize, distinct: &[(usize, &str)]) -> Result<(DateOrder, Vec<Stamp>)> {
+        let read = |order| {
+            let stamps =
+                distinct.iter().enumerate().map(|(index, (_, cell))| Stamp::parse(cell, order).ok_or(index));
+            stamps.collect::<std::result::Result<Vec<_>, _>>().map(|stamps| (order, stamps))
+        };
+        let fail = |index: usize, problem: Message| {
+            Err(self.cell_error(column, distinct[index].0, message!(quoted(distinct[index].1), " ", problem)))
+        };
+        let [first, second] = [DateOrder::DayFirst, DateOrder::MonthFirst]
+            .map(|order| read(self.options.date_order.unwrap_or(order)));
+        match (first, second) {
+            (Ok(first), Ok(second)) => match first.1.iter().zip(&second.1).position(|(a, b)| a != b) {
+                Some(index) => fail(
+                    index,
+                    message!("could have its day or its month first; say which with ", either("dates", ["dmy", "mdy"])),
+                ),
+                None => Ok(first),
+            },
+            (Ok(only), _) | (_, Ok(only)) => Ok(only),
+            (Err(first), Err(second)) => fail(
+                first.max(second),
+                "is not a time like the others: a whole number, 196307, 1963Q3, 1963m7, or a date with its century".into(),
+            ),
+        }
+    }
+
+    /// One mistyped month, such as 196313, would otherwise turn every year's end into a gap of 88 periods.
+    fn refuse_stray_codes(&self, column: usize, stamps: &[Stamp], distinct: &[(usize, &str)]) -> Result<()> {
+        let months = stamps.iter().filter(|stamp| matches!(stamp.unpacked(), Some(Stamp::Part(..)))).count();
+        match stamps
+            .iter()
+            .position(|stamp| stamp.count().is_some() && stamp.unpacked().is_none())
+            .filter(|_| months >= 12 && 2 * months > stamps.len())
+        {
+            Some(index) => Err(self.cell_error(
+                column,
+                distinct[index].0,
+                message!(
+                    quoted(distinct[index].1),
+                    " is not a year and a month like the others; if they are weeks, say so with ",
+                    Piece::ArgumentWith("frequency", "week".to_owned())
+                ),
+            )),
+            None => Ok(()),
+        }
+    }
+}
