@@ -22,7 +22,7 @@ impl Catalog {
     /// It is the first replication of any experiment with this seed and these parameters.
     pub fn simulate(&self, process: &str, changes: &Settings, seed: u64) -> Result<Simulated> {
         let (files, place) = (self.files_here(), Source::new("PROCESS", process).place(0..process.len()));
-        let source = if process.ends_with(".toml") {
+        let source = if Self::is_path(process) {
             files.read(process.as_ref())?
         } else {
             files.process(process, &place)?

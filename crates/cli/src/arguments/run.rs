@@ -93,6 +93,7 @@ impl RunArguments {
 }
 
 fn check_replaceable(plan: &Plan, folder: &Path, workspace: &Workspace) -> Result<()> {
+    plan.experiment().check_owns(folder)?;
     let usual = workspace.results().join(plan.experiment().name()).canonicalize();
     if !plan.is_as_specified()
         && usual.is_ok_and(|path| folder.canonicalize().is_ok_and(|other| other == path))

@@ -59,13 +59,21 @@ pub struct Provenance {
 impl Provenance {
     /// Reads it from the manifest in `folder`.
     pub fn load(folder: &Path) -> crate::Result<Self> {
-        Ok(read(folder)?.provenance)
+        Ok(read(&super::install::current(folder))?.provenance)
     }
 }
 
 impl Manifest {
     pub fn sources(&self) -> Vec<Source> {
         self.sources.iter().map(|(name, text)| Source::new(name, text)).collect()
+    }
+
+    /// The one of the sources that is the experiment's own file.
+    pub fn experiment_file(&self) -> Option<Source> {
+        let has_grid = |source: &Source| {
+            source.text().parse::<toml::Table>().is_ok_and(|file| file.contains_key("grid"))
+        };
+        self.sources().into_iter().find(has_grid)
     }
 
     /// Whether the files that were run say what `experiment`'s say, comments and presentation aside.

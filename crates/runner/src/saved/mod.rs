@@ -1,7 +1,9 @@
 //! The files in which a run's results are saved.
 
 mod conjectures;
+mod install;
 mod manifest;
+mod origin;
 mod raw;
 mod tables;
 
@@ -13,7 +15,6 @@ pub(crate) use manifest::read_versioned;
 
 /// The file that marks a run as unfinished.
 pub(crate) const MARK: &str = "INCOMPLETE.txt";
-const STAGING: &str = "raw/staging";
 
 impl Results {
     /// Reads what [`Run::save`] stored in `folder`. The raw replications are not needed.
@@ -28,21 +29,23 @@ impl Results {
 
     /// Writes the comparison of these results, loaded from `folder`, back into it. No estimate changes.
     pub fn store_comparison(&self, experiment: &Experiment, folder: &Path) -> Result<()> {
+        install::prepare(folder)?;
         tables::write(experiment, self, folder)?;
         Ok(manifest::renew(experiment, self, folder)?)
     }
 
     pub(crate) fn load_as_stored(experiment: &Experiment, folder: &Path) -> Result<Self> {
-        if Self::is_unfinished(folder) && !folder.join(manifest::FILE).exists() {
+        let files = install::current(folder);
+        if Self::is_unfinished(folder) && !files.join(manifest::FILE).exists() {
             return Err(Error::Incomplete(format!(
                 "the run in {} is incomplete; the same command resumes it",
                 folder.display()
             )));
         }
-        let manifest = manifest::read(folder)?;
+        let manifest = manifest::read(&files)?;
         Ok(Self {
-            rows: tables::read_summary(experiment, folder)?,
-            beside: tables::read_beside(experiment, folder)?,
+            rows: tables::read_summary(experiment, &files)?,
+            beside: tables::read_beside(experiment, &files)?,
             reps: manifest.reps,
             seed: manifest.seed,
             as_specified: manifest.as_specified,
@@ -64,42 +67,32 @@ impl Results {
 impl Catalog {
     /// The experiment whose results are in `folder`, from the files that their manifest holds.
     pub fn stored_experiment(&self, folder: &Path) -> Result<Experiment> {
-        let manifest = manifest::read(folder)?;
-        let sources = manifest.sources();
-        let own = sources
-            .iter()
-            .find(|source| source.text().parse::<toml::Table>().is_ok_and(|file| file.contains_key("grid")));
+        let manifest = manifest::read(&install::current(folder))?;
+        let own = manifest.experiment_file();
         let own = own.ok_or_else(|| varcoef_data::Error::new(folder, "the manifest holds no experiment"))?;
-        Experiment::read(&manifest.provenance.experiment, own, &self.files_among(&sources))
+        Experiment::read(&manifest.provenance.experiment, &own, &self.files_among(&manifest.sources()))
     }
 }
 
 impl Run<'_> {
     /// Stores the summaries, the raw replications and the manifest in `folder`, and returns the summaries.
     ///
-    /// All are written aside first, so a full disk leaves earlier results as they were. Where the folder has these
+    /// All are written aside first, so a full disk or a kill leaves the old results or the new ones. Where the folder has these
     /// very numbers already, its manifest still tells of the run that first gave them.
     pub fn save(&self, folder: &Path) -> Result<Results> {
-        let (experiment, staging) = (self.plan.experiment, folder.join(STAGING));
+        let experiment = self.plan.experiment;
         let mut results = self.results();
         results.explain(experiment, folder);
         let is_repeat = Results::load(experiment, folder).is_ok_and(|stored| stored == results);
-        let stage = || {
+        let store = || {
+            let staging = install::prepare(folder)?;
             tables::write(experiment, &results, &staging)?;
             raw::write(self, &staging.join(raw::FILE))?;
-            manifest::write(self, &results, is_repeat.then_some(folder), &staging)
+            manifest::write(self, &results, is_repeat.then_some(folder), &staging)?;
+            install::install(folder)?;
+            experiment.record_origin(folder)
         };
-        stage().map_err(|error| Error::Incomplete(format!("{error}; the same command resumes the run")))?;
-        // A folder without its manifest does not load, so an interrupted move cannot pass for a result.
-        varcoef_data::remove_if_present(&folder.join(manifest::FILE))?;
-        for name in tables::FILES.into_iter().chain([raw::FILE, manifest::FILE]) {
-            let (from, to) = (staging.join(name), folder.join(name));
-            match from.exists() {
-                true => std::fs::rename(from, &to).map_err(|error| varcoef_data::Error::new(to, error))?,
-                false => varcoef_data::remove_if_present(&to)?,
-            }
-        }
-        std::fs::remove_dir_all(&staging).map_err(|error| varcoef_data::Error::new(staging, error))?;
+        store().map_err(|error| Error::Incomplete(format!("{error}; the same command resumes the run")))?;
         Ok(results)
     }
 }

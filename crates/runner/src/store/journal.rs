@@ -182,7 +182,7 @@ impl Journal {
         let mut state = self.state.into_inner().unwrap_or_else(PoisonError::into_inner);
         state
             .write(keys, completes)
-            .and_then(|()| state.file.sync_data())
+            .and_then(|()| varcoef_data::sync(&state.file))
             .map_err(|error| cannot_store(&self.path, error))
     }
 }
