@@ -1,5 +1,6 @@
 //! The shell script that submits a run to Slurm: a job array of shards, and a merge that waits for them.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::path::Path;
 use std::process::Command;
 
@@ -11,85 +12,127 @@ pub(crate) struct Submission<'a> {
     pub shards: usize,
     /// The shards that have not finished, in order.
     pub missing: Vec<usize>,
+    /// The most shards that run at a time.
+    pub at_once: Option<u32>,
     pub threads: Option<u16>,
     pub sbatch_options: &'a [String],
     pub logs: &'a Path,
 }
 
+/// With `--exclusive` and no `--cpus-per-task`, Slurm sets only the second of these.
+const THREADS: &str = "--threads \"${SLURM_CPUS_PER_TASK:-${SLURM_CPUS_ON_NODE:-1}}\"";
+
+/// The script's exit code when the run has jobs in the queue.
+const QUEUED: i32 = 75;
+
+/// One of the two jobs.
+struct Job<'a> {
+    name: String,
+    /// The log's name in Slurm's patterns, and in the shell's variables.
+    log: [&'a str; 2],
+    command: &'a str,
+    last_flag: String,
+}
+
 impl Submission<'_> {
     pub fn script(&self) -> Result<String> {
-        let mut options =
-            self.threads.iter().map(|threads| format!("--cpus-per-task={threads}")).collect::<Vec<_>>();
-        for text in self.sbatch_options {
-            options.extend(
-                shlex::split(text).with_context(|| format!("--sbatch: `{text}` has an unclosed quote"))?,
-            );
-        }
-        let is_ours = |option: &&String| {
-            ["--array", "-a", "--dependency", "-d", "--wrap"].iter().any(|ours| option.starts_with(ours))
-        };
-        ensure!(
-            !options.iter().any(|option| is_ours(&option)),
-            "--sbatch: varcoef sets --array, --dependency and --wrap itself"
-        );
-
-        let (here, program) = (
-            std::env::current_dir()?,
-            std::env::current_exe().context("cannot find this program's own path")?,
-        );
+        let here = std::env::current_dir()?;
         let logs = here.join(self.logs).display().to_string();
-        let sbatch = |name: &str, log: &str, command: &str, last: &str| -> Result<String> {
-            let job = format!(
-                "exec {} {command} {} {last} --threads \"${{SLURM_CPUS_PER_TASK:-1}}\"",
-                quoted([&program.to_string_lossy()])?,
-                quoted(&self.arguments)?
-            );
-            // A requeued job starts again from the top, where it resumes from its checkpoints.
-            let usual = [
-                format!("--job-name={name}"),
-                format!("--output={}/{log}.log", logs.replace('%', "%%")),
-                "--requeue".into(),
-                "--open-mode=append".into(),
-            ];
-            Ok(format!(
-                "sbatch --parsable {} \\\n  --wrap={}",
-                quoted(usual.iter().chain(&options))?,
-                single_quoted(&job)
-            ))
+        // The jobs are named for the run, so that a second submission finds them.
+        let run = BuildHasherDefault::<DefaultHasher>::default().hash_one((&here, &self.arguments)) as u32;
+        let array = Job {
+            name: format!("varcoef-{run:08x}"),
+            log: ["shard-%A_%a", "shard-${SLURM_ARRAY_JOB_ID}_${SLURM_ARRAY_TASK_ID}"],
+            command: "replicate",
+            last_flag: format!("--shard \"$SLURM_ARRAY_TASK_ID/{}\"", self.shards),
+        };
+        let merge = Job {
+            name: format!("varcoef-merge-{run:08x}"),
+            log: ["merge-%j", "merge-${SLURM_JOB_ID}"],
+            command: "merge",
+            last_flag: format!("--shards {}", self.shards),
         };
         let mut lines = vec![
             "#!/bin/sh".to_owned(),
             "set -eu".to_owned(),
             format!("cd {}", quoted([&here.to_string_lossy()])?),
+            format!(
+                "queued=$(squeue --noheader --user=\"$(id -un)\" --name={},{} --format=%F)",
+                array.name, merge.name
+            ),
+            format!(
+                "[ -z \"$queued\" ] || {{ echo \"Still in the queue:\" $(echo \"$queued\" | sort -u) >&2; exit {QUEUED}; }}"
+            ),
             format!("mkdir -p {}", quoted([&logs])?),
         ];
-        let mut merge = sbatch("varcoef-merge", "merge-%j", "merge", &format!("--shards {}", self.shards))?;
+        let mut merge = self.sbatch(&merge, &logs)?;
         if !self.missing.is_empty() {
-            let array = sbatch(
-                "varcoef",
-                "shard-%A_%a",
-                "replicate",
-                &format!("--shard \"$SLURM_ARRAY_TASK_ID/{}\"", self.shards),
-            )?;
-            lines.push(format!("array=$({array} \\\n  --array={})", ranges(&self.missing)));
+            let tasks = ranges(&self.missing);
+            let throttle = self.at_once.map(|count| format!("%{count}")).unwrap_or_default();
+            lines.push(format!("array=$({} \\\n  --array={tasks}{throttle})", self.sbatch(&array, &logs)?));
             // The id may be followed by a semicolon and a cluster's name.
-            lines.push(format!(
-                "echo \"Submitted shards {} of {} as job ${{array%%;*}}\"",
-                ranges(&self.missing),
-                self.shards
-            ));
+            lines.push(format!("echo \"Submitted shards {tasks} of {} as job ${{array%%;*}}\"", self.shards));
             // After `afterok` a merge would wait for ever on a failed shard. This one runs, and names it.
             merge += " \\\n  --dependency=\"afterany:${array%%;*}\"";
         }
-        lines.extend([
-            format!("merge=$({merge})"),
-            "echo \"Submitted the merge as job ${merge%%;*}\"".to_owned(),
-        ]);
+        lines.push(format!("merge=$({merge})"));
+        lines.push("echo \"Submitted the merge as job ${merge%%;*}\"".to_owned());
         Ok(lines.join("\n") + "\n")
+    }
+
+    fn sbatch(&self, job: &Job, logs: &str) -> Result<String> {
+        let program = std::env::current_exe().context("cannot find this program's own path")?;
+        let program = quoted([&program.to_string_lossy()])?;
+        let mut command = format!(
+            "exec {program} {} {} {} {THREADS}",
+            job.command,
+            quoted(&self.arguments)?,
+            job.last_flag
+        );
+        // A backslash makes Slurm take the whole pattern literally, so the shell must then open the log.
+        let output = if logs.contains('\\') {
+            command += &format!(" >>{}/\"{}.log\" 2>&1", quoted([logs])?, job.log[1]);
+            "/dev/null".to_owned()
+        } else {
+            format!("{}/{}.log", logs.replace('%', "%%"), job.log[0])
+        };
+        // A requeued job starts again from the top, where it resumes from its checkpoints.
+        let usual = [
+            format!("--job-name={}", job.name),
+            format!("--output={output}"),
+            "--requeue".into(),
+            "--open-mode=append".into(),
+        ];
+        Ok(format!(
+            "sbatch --parsable {} \\\n  --wrap={}",
+            quoted(usual.iter().chain(&self.options()?))?,
+            single_quoted(&command)
+        ))
+    }
+
+    fn options(&self) -> Result<Vec<String>> {
+        let mut options = Vec::from_iter(self.threads.map(|threads| format!("--cpus-per-task={threads}")));
+        for text in self.sbatch_options {
+            options.extend(
+                shlex::split(text).with_context(|| format!("--sbatch: `{text}` has an unclosed quote"))?,
+            );
+        }
+        let ours = ["--array", "-a", "--dependency", "-d", "--wrap"];
+        ensure!(
+            !options.iter().any(|option| ours.iter().any(|ours| option.starts_with(ours))),
+            "--sbatch: varcoef sets --array, --dependency and --wrap itself; --at-once throttles the array"
+        );
+        // It would hide the array's id, for which the merge must wait.
+        options.retain(|option| !["--quiet", "-Q"].contains(&option.as_str()));
+        Ok(options)
     }
 
     pub fn submit(&self) -> Result<()> {
         let status = Command::new("sh").arg("-c").arg(self.script()?).status().context("cannot run sh")?;
+        if status.code() == Some(QUEUED) {
+            let advice = "this run has jobs in the queue, so nothing is submitted; wait for them, or end them with scancel";
+            return Err(varcoef_runner::Error::Incomplete(advice.to_owned()).into());
+        }
         ensure!(
             status.code() != Some(127),
             "sbatch is not on the PATH; --print-script shows what would be submitted"

@@ -41,6 +41,9 @@ pub(crate) struct Replicate {
     /// Submit the unfinished ones of N shards as a Slurm job array, and a merge that waits for them
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100_000), help_heading = "Clusters")]
     slurm: Option<u32>,
+    /// Run at most K of the array's shards at a time
+    #[arg(long, value_name = "K", requires = "slurm", value_parser = clap::value_parser!(u32).range(1..), help_heading = "Clusters")]
+    at_once: Option<u32>,
     /// Options for sbatch, for both jobs
     #[arg(
         long,
@@ -115,6 +118,7 @@ impl Replicate {
             arguments: self.run.spelt(),
             shards,
             missing,
+            at_once: self.at_once,
             threads: self.threads.count,
             sbatch_options: &self.sbatch,
             logs: &logs,
