@@ -1,12 +1,13 @@
 //! Standard output, and the messages and progress bar on standard error.
 
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressStyle};
 use varcoef_data::{Column, TextTable};
-use varcoef_runner::Observer;
+use varcoef_report::characters_without_a_font;
+use varcoef_runner::{Experiment, Observer, Results};
 
 /// Writes to standard output. A reader that has left, such as `head`, does not stop the run.
 pub(crate) fn print(text: &str) -> Result<()> {
@@ -90,4 +91,29 @@ pub(crate) fn with_progress<T: Send>(
     let result = pool.install(|| work(&progress));
     progress.0.finish_and_clear();
     Ok(result)
+}
+
+/// Warns if the picture at `path` is a PNG with boxes in place of some characters of its `text`.
+pub(crate) fn check_fonts(path: &Path, text: &str) {
+    let missing = if has_extension(path, "png") { characters_without_a_font(text) } else { String::new() };
+    if !missing.is_empty() {
+        say(&format!(
+            "warning: no font on this machine has {missing}, so {} shows boxes there; use SVG, or install a font and \
+             remove that file",
+            path.display()
+        ));
+    }
+}
+
+/// Writes an experiment's tables and figures, and lists the files.
+pub(crate) fn write_all(
+    experiment: &Experiment,
+    results: &Results,
+    folder: &Path,
+) -> Result<Vec<PathBuf>, varcoef_report::Error> {
+    let paths = varcoef_report::write_all(experiment, results, folder)?;
+    for picture in paths.iter().filter(|path| has_extension(path, "png")) {
+        check_fonts(picture, &varcoef_data::read_text(&picture.with_extension("svg"))?);
+    }
+    Ok(paths)
 }

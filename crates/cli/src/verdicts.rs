@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use anyhow::Result;
-use varcoef_report::{ResultsTable, verdict_lines, write_all};
+use varcoef_report::{ResultsTable, verdict_lines};
 use varcoef_runner::{Catalog, Error, Experiment, Folder, Results, Run};
 
-use crate::output::{print, say};
+use crate::output::{print, say, write_all};
 
 /// Each finished run's verdict, for a list at the end.
 #[derive(Default)]

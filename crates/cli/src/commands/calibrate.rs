@@ -9,7 +9,7 @@ use varcoef_analysis::CalibrationOptions;
 use varcoef_report::{calibration_summary, plot_calibration};
 
 use crate::arguments::{DataArguments, Threads, picture};
-use crate::output::{print_report, with_progress};
+use crate::output::{check_fonts, print_report, with_progress};
 
 /// Measure a test's actual size and its power on your own regressors, shape and gaps
 #[derive(clap::Args)]
@@ -44,7 +44,10 @@ impl Calibrate {
             analysis.calibrate(&options, progress)
         })??;
         print_report(&calibration, &calibration.basis.warnings, self.data.json, calibration_summary)?;
-        self.plot.iter().try_for_each(|path| plot_calibration(&calibration, path))?;
+        if let Some(path) = &self.plot {
+            plot_calibration(&calibration, path)?;
+            check_fonts(path, &calibration.departure);
+        }
         Ok(ExitCode::SUCCESS)
     }
 }

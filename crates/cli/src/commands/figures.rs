@@ -48,7 +48,7 @@ impl Figures {
         }
         for (results, experiment, folder) in stored {
             results.store_comparison(&experiment, &folder)?;
-            for path in varcoef_report::write_all(&experiment, &results, &folder)? {
+            for path in crate::output::write_all(&experiment, &results, &folder)? {
                 print(&format!("{}\n", path.display()))?;
             }
         }

@@ -9,7 +9,7 @@ use varcoef_analysis::FitOptions;
 use varcoef_report::{fit_summary, fit_table, plot_fit, residual_columns};
 
 use crate::arguments::{DataArguments, picture, with_extension};
-use crate::output::{print_report, with_progress, write_columns, write_table};
+use crate::output::{check_fonts, print_report, with_progress, write_columns, write_table};
 
 /// Estimate coefficients or curves on your own data
 #[derive(clap::Args)]
@@ -55,7 +55,10 @@ impl Fit {
         if let Some((path, table)) = self.residuals.as_deref().zip(table) {
             write_columns(Some(path), residual_columns(&fit, &table))?;
         }
-        self.plot.iter().try_for_each(|path| plot_fit(&fit, path))?;
+        if let Some(path) = &self.plot {
+            plot_fit(&fit, path)?;
+            check_fonts(path, &(fit.basis.response.clone() + &fit_table(&fit).to_text(b',')));
+        }
         Ok(ExitCode::SUCCESS)
     }
 }

@@ -3,6 +3,7 @@
 mod applications;
 mod calibrate;
 mod common_factors;
+mod files;
 mod fixed_effects;
 mod guides;
 mod one_series;

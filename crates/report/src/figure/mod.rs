@@ -18,6 +18,7 @@ use crate::labels::{groups, joined, printable, qualified};
 use axis::Axis;
 pub(crate) use bands::{of_calibration, of_fit};
 use page::{Grid, LEGEND_ROW_HEIGHT};
+pub use raster::characters_without_a_font;
 pub(crate) use raster::png;
 use style::{TICK_SIZE, font};
 

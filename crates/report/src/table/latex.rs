@@ -1,41 +1,10 @@
 //! A table in LaTeX. It needs `booktabs` and nothing else.
 
+use super::latex_text::escape;
 use super::{Block, Cell, ResultsTable};
 
 /// What fits on a page at `\scriptsize` beside a caption and notes. A longer table continues in another float.
 const MOST_LINES_IN_A_FLOAT: usize = 58;
-
-const GREEK: [(char, &str); 16] = [
-    ('α', "alpha"),
-    ('β', "beta"),
-    ('γ', "gamma"),
-    ('δ', "delta"),
-    ('ε', "varepsilon"),
-    ('η', "eta"),
-    ('θ', "theta"),
-    ('κ', "kappa"),
-    ('λ', "lambda"),
-    ('μ', "mu"),
-    ('π', "pi"),
-    ('ρ', "rho"),
-    ('σ', "sigma"),
-    ('τ', "tau"),
-    ('χ', "chi"),
-    ('Φ', "Phi"),
-];
-const SYMBOLS: [(char, &str); 11] = [
-    ('≥', "geq"),
-    ('≤', "leq"),
-    ('≠', "neq"),
-    ('×', "times"),
-    ('±', "pm"),
-    ('⌊', "lfloor"),
-    ('⌋', "rfloor"),
-    ('⌈', "lceil"),
-    ('⌉', "rceil"),
-    ('√', "surd"),
-    ('\\', "backslash"),
-];
 
 impl ResultsTable {
     /// The table as one `table` float, or several if it is longer than a page.
@@ -131,19 +100,4 @@ impl ResultsTable {
 
 fn row(cells: impl Iterator<Item = String>) -> String {
     format!("{} \\\\", cells.collect::<Vec<_>>().join(" & "))
-}
-
-fn escape(text: &str) -> String {
-    let character = |c: char| match (c, GREEK.iter().chain(&SYMBOLS).find(|symbol| symbol.0 == c)) {
-        (_, Some((_, name))) => format!("$\\{name}$"),
-        ('&' | '%' | '$' | '#' | '_' | '{' | '}', _) => format!("\\{c}"),
-        ('<' | '>' | '|', _) => format!("${c}$"),
-        // After `\\` or a rule, a bracket or a star would be read as an option.
-        ('[' | ']' | '*', _) => format!("{{{c}}}"),
-        ('~' | '^', _) => format!("\\{c}{{}}"),
-        ('₀'..='₉', _) => format!("$_{}$", c as u32 - '₀' as u32),
-        _ if c.is_control() => " ".to_owned(),
-        _ => c.to_string(),
-    };
-    text.chars().map(character).collect()
 }

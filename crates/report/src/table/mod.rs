@@ -1,6 +1,7 @@
 //! A table's text, laid out once and then written in any format.
 
 mod latex;
+mod latex_text;
 mod markdown;
 mod notes;
 mod terminal;
