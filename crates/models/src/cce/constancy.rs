@@ -244,16 +244,16 @@ fn beyond_components(observed: &Defactoring, mut errors: Vec<f64>, components: u
     let mut span = panel.observed_factors();
     at_most("principal components", components, panel.units().min(panel.periods() - span.rank()) - 1)?;
     observed.clear(0..panel.units(), &mut errors);
-    let mut filled = vec![0.0; panel.units() * panel.periods()];
-    let rows = panel.unit_of_row().into_iter().zip(&panel.period_of_row);
-    for ((unit, period), error) in rows.zip(observed.unweighted(&errors)) {
-        filled[unit * panel.periods() + period] = error.unwrap_or_default();
-    }
-    let leading = leading_components(&filled, panel.periods(), components)?;
-    // In a unit's own periods and weights, the components are no longer orthogonal to the observed factors.
     if observed.is_shared() {
-        span = leading;
+        span = leading_components(&errors, panel.periods(), components)?;
     } else {
+        let mut filled = vec![0.0; panel.units() * panel.periods()];
+        let rows = panel.unit_of_row().into_iter().zip(&panel.period_of_row);
+        for ((unit, period), error) in rows.zip(observed.unweighted(&errors)) {
+            filled[unit * panel.periods() + period] = error.unwrap_or_default();
+        }
+        // In a unit's own periods and weights, the components are no longer orthogonal to the observed factors.
+        let leading = leading_components(&filled, panel.periods(), components)?;
         leading.vectors().for_each(|component| _ = span.push(component));
     }
     observed.with_span(span).clear(0..panel.units(), &mut errors);

@@ -95,7 +95,10 @@ impl<'a> Defactoring<'a> {
 
     /// A unit's rows that take part, less the dimensions that its proxies remove.
     pub fn free_rows_of(&self, unit: usize) -> usize {
-        self.panel.rows_of(unit).filter(|&row| self.root(row) > 0.0).count() - self.of_unit(unit).rank()
+        let rows = self.panel.rows_of(unit);
+        let unused =
+            self.roots.get(rows.clone()).unwrap_or_default().iter().filter(|&&root| root == 0.0).count();
+        rows.len() - unused - self.of_unit(unit).rank()
     }
 
     /// The size of a regression on the rows of `units`.

@@ -72,7 +72,7 @@ pub struct LocalFit<'a> {
     /// The units that share a curve: all, or each alone.
     groups: Vec<Range<usize>>,
     /// Infinite, and so in no window, in the rows that take no part.
-    state: Vec<f64>,
+    state: Cow<'a, [f64]>,
     columns: Columns<'a>,
     smoother: Smoother,
     errors: Errors,
@@ -108,17 +108,18 @@ impl<'a> LocalFit<'a> {
         let is_needed = own_effect == OwnEffect::Estimated || !panel.controls.is_empty();
         let spline_fit =
             is_needed.then(|| SplineFit::new(&defactoring, &groups, model.own_effect)).transpose()?;
-        let roots = || (0..panel.rows()).map(|row| defactoring.root(row));
         let columns = Columns {
             response: match &spline_fit {
                 Some(fit) => Cow::Owned(fit.response.clone()),
                 None => defactoring.weighted(&panel.response),
             },
             regressors: panel.regressors.iter().map(|regressor| defactoring.weighted(regressor)).collect(),
-            ones: model.own_effect.then(|| roots().collect()),
+            ones: model.own_effect.then(|| (0..panel.rows()).map(|row| defactoring.root(row)).collect()),
         };
-        let state =
-            state.iter().zip(roots()).map(|(&u, root)| if root > 0.0 { u } else { f64::INFINITY }).collect();
+        let mut state = Cow::Borrowed(state);
+        for row in (0..panel.rows()).filter(|&row| defactoring.root(row) == 0.0) {
+            state.to_mut()[row] = f64::INFINITY;
+        }
         let errors = model.errors_for(panel);
         Ok(Self { defactoring, groups, state, columns, smoother, errors, own_effect, spline_fit })
     }

@@ -49,8 +49,11 @@ pub(super) fn fewest_rows(settings: &SettingsReader, shape: &Shape, beyond: usiz
 
 /// The sample's rows that are not among the `used` ones, as [`crate::Details::left_out`].
 pub(super) fn left_out(sample: &Sample, used: &[usize], reason: &str) -> Option<(Message, Vec<usize>)> {
-    let rows: Vec<usize> = (0..sample.y.len()).filter(|row| used.binary_search(row).is_err()).collect();
-    (!rows.is_empty()).then(|| (format!("used only for the cross-section means, {reason}").into(), rows))
+    if used.len() == sample.y.len() {
+        return None;
+    }
+    let rows = (0..sample.y.len()).filter(|row| used.binary_search(row).is_err()).collect();
+    Some((format!("used only for the cross-section means, {reason}").into(), rows))
 }
 
 pub(super) const FOR_WANT_OF_LAGS: &str = "because their lags do not exist or leave the unit too short";
