@@ -109,6 +109,23 @@ fn a_regressor_that_is_zero_over_a_stretch_gets_fewer_knots() {
 }
 
 #[test]
+fn the_spline_fit_warns_when_one_more_factor_moves_a_slope() {
+    let project = Project::empty();
+    let warned = |size: usize| {
+        let warns = |seed: &usize| {
+            project.succeed(&format!(
+                "simulate size-audit/spline --n {size} --t {size} --seed {seed} --out s.csv"
+            ));
+            says(&project.json("fit spline s.csv --y y --x x --z u")["warnings"], "weak factor")
+        };
+        (1..=8).filter(warns).count()
+    };
+    // At this size the criterion misses a factor about half of the time, and at the larger one almost never.
+    assert!(warned(30) >= 2);
+    assert_eq!(warned(70), 0);
+}
+
+#[test]
 fn every_sieve_null_holds_a_curved_trend() {
     let project = panel(|_, tau, _| 3.0 * tau + (9.0 * tau).sin());
     for test in ["sieve-joint", "sieve-stability", "sieve-homogeneity"] {

@@ -46,7 +46,7 @@ impl Constancy {
     }
 
     fn prepare(&self, sample: &Sample) -> Result<(ConstancyTest, Details), Failure> {
-        let Settled { mut panel, model, mut details } = self.model.settle(sample)?;
+        let Settled { mut panel, model, mut details, .. } = self.model.settle(sample)?;
         if self.resampling.is_clustered() && sample.clusters.is_empty() {
             panel = panel.with_clusters(vec![sample.unit.clone()])?;
         }

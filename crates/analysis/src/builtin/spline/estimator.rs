@@ -5,7 +5,7 @@
 
 use varcoef_dgp::{Sample, Shape};
 use varcoef_models::spline::{BootstrapCurves, SplineFit};
-use varcoef_syntax::Parameter;
+use varcoef_syntax::{Message, Parameter, Piece, message};
 
 use super::model::{SplineModel, ridge_warning};
 use super::resampling::{Resampler, Resampling};
@@ -101,6 +101,17 @@ impl Estimator for Curves {
         let constant: Vec<Term> = model.constant.iter().map(|&position| terms[position]).collect();
         terms.retain(|&term| term != Term::Intercept || !fit.absorbs_own_effect());
         terms.extend(control_terms(&sample.shape));
+        if let Some(richer) = settled.richer.filter(|_| self.setup.is_clustered()) {
+            // A spare factor may leave no minimum, which says nothing against the fit.
+            let moved =
+                SplineFit::new(&settled.panel, &richer).and_then(|fit| fit.curves(&request.points[0]));
+            let mut slopes = terms.iter().zip(&bands).zip(moved.unwrap_or_default());
+            if slopes
+                .any(|((&term, bands), curve)| term != Term::Intercept && is_mostly_outside(&curve, bands))
+            {
+                fitted.details.warnings.push(missed_factor(richer.factors()));
+            }
+        }
         for (term, bands) in terms.into_iter().zip(bands) {
             if constant.contains(&term) || matches!(term, Term::Control(_)) {
                 fitted.constants.push((term, bands[0]));
@@ -251,6 +262,22 @@ impl Setup {
         };
         Ok(scored.iter().map(outcomes).collect())
     }
+}
+
+fn is_mostly_outside(curve: &[f64], bands: &[Band]) -> bool {
+    let outside = curve.iter().zip(bands).filter(|(value, band)| band.error(**value).1 == Some(false));
+    2 * outside.count() > curve.len()
+}
+
+/// The criterion misses weak factors, which bias the slopes. A spare one would hardly move them.
+fn missed_factor(factors: usize) -> Message {
+    message!(
+        format!(
+            "with {factors} factor(s), an estimate moves outside its interval, so a weak factor may have been missed; set "
+        ),
+        Piece::Argument("factors"),
+        " to compare"
+    )
 }
 
 /// `truth` has the same number of values for each of the `points`. `error` judges the estimate at a point against one.

@@ -67,6 +67,8 @@ pub(super) struct SplineModel {
 pub(super) struct Settled {
     pub panel: Panel,
     pub model: Model,
+    /// The same with one more factor, if the data chose fewer than the most.
+    pub richer: Option<Model>,
     pub details: Details,
 }
 
@@ -196,7 +198,9 @@ impl SplineModel {
         if self.criterion.is_some() && model.factors() == self.factors {
             details.warnings.push(at_ceiling("factors", self.factors));
         }
-        Ok(Settled { panel, model, details })
+        let richer = (model.factors() < self.factors)
+            .then(|| self.model(model.knots().count(), model.factors() + 1, own_knots));
+        Ok(Settled { panel, model, richer, details })
     }
 
     fn model(&self, knots: usize, factors: usize, own_knots: Option<usize>) -> Model {
