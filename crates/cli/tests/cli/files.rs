@@ -189,7 +189,7 @@ fn an_experiment_says_how_its_file_is_read() {
         "method = 'lsdv', y = 'y', x = 'x,lag(x)', unit = 'firm', time = 'period', fixed_effects = 'firm'";
     project.write(
         "own.toml",
-        format!("version = 1\nseed = 1\ndata = ['files.toml']\nsettings = {{ {settings} }}\ngrid = {{ term = ['x'] }}\n"),
+        format!("version = 1\nseed = 1\ndata = ['files.toml']\nsettings = {{ {settings} }}\ngrid = {{ term = [1] }}\n"),
     );
     let run = "replicate own.toml --data .";
     project.write("files.toml", "version = 1\n[[files]]\nname = 'quarters-199001.csv'\npublisher = 'us'\n");
