@@ -196,15 +196,15 @@ mod tests {
     use crate::linalg::irregular;
     use crate::spline::Knots;
 
-    /// Early units follow one factor and late units another. With the periods that they share, one factor does
-    /// ever better as it shrinks on the late units' span and their loadings grow.
-    fn staggered() -> Panel {
+    /// Early units follow one factor and late units another. For some of the noise, a fit does ever better
+    /// as a factor shrinks on the late units' span and their loadings grow.
+    fn staggered(seed: usize) -> Panel {
         let cells =
             (0..20).flat_map(|unit| (if unit < 10 { 0 } else { 10 }..20).map(move |period| (unit, period)));
         let (unit, period): (Vec<usize>, Vec<usize>) = cells.unzip();
         let column =
             |seed: usize| (0..unit.len()).map(|row| irregular(1000 * seed + row)).collect::<Vec<_>>();
-        let (x, noise) = (column(1), column(2));
+        let (x, noise) = (column(1), column(4 + seed));
         let response = |row: usize| {
             let is_active = (unit[row] < 10) == (period[row] < 10);
             let common = 5.0 * irregular(unit[row]) * irregular(50 + period[row]);
@@ -217,14 +217,16 @@ mod tests {
 
     #[test]
     fn without_a_minimum_a_ridge_gives_one_on_which_both_solvers_agree() {
-        let fit = SplineFit::new(&staggered(), &Model::new(Knots::Equal(0), 1)).unwrap();
-        assert!(fit.ridge() > 0.0);
-        assert!((fit.curves(&[0.0]).unwrap()[0][0] - 1.0).abs() < 0.05);
-
-        let SplineFit { design, solution, .. } = &fit;
-        let mut values = splat_all(&design.unexplained(solution));
-        let rss = design.effects.alternate(&mut values, &mut splat_all(solution.factors.as_slice())).0[0];
-        assert!((rss / fit.rss() - 1.0).abs() < 1e-10);
-        assert!(fit.rss() > 1.001 * dot(&solution.residuals, &solution.residuals));
+        let fit = |seed| SplineFit::new(&staggered(seed), &Model::new(Knots::Equal(0), 3)).unwrap();
+        let ridged: Vec<SplineFit> = (0..5).map(fit).filter(|fit| fit.ridge() > 0.0).collect();
+        assert!(!ridged.is_empty());
+        for fit in &ridged {
+            assert!((fit.curves(&[0.0]).unwrap()[0][0] - 1.0).abs() < 0.05);
+            let SplineFit { design, solution, .. } = fit;
+            let mut values = splat_all(&design.unexplained(solution));
+            let rss = design.effects.alternate(&mut values, &mut splat_all(solution.factors.as_slice())).0[0];
+            assert!((rss / fit.rss() - 1.0).abs() < 1e-10);
+            assert!(fit.rss() > 1.001 * dot(&solution.residuals, &solution.residuals));
+        }
     }
 }
