@@ -118,12 +118,12 @@ fn fits_tests_and_calibrations_stop_when_cancelled_and_can_run_again() {
         assert!(matches!(on_panel(method).test_with(&counter), Err(Error::Cancelled)), "{method}");
         assert!(counter.done.into_inner() < 40, "{method}");
     }
-    // As published, the sieve's and the spline's intervals come from draws.
-    let mut published = Options::default();
-    published.as_published = true;
+    // Under this procedure the sieve's and the spline's intervals come from draws.
+    let mut options = Options::default();
+    options.settings.set("procedure", "robust");
     for (method, limit) in [("sieve", 20), ("spline", 20), ("profile", 0), ("lccep", 0)] {
         let analysis =
-            Methods::built_in().analysis(method, &Table::new("frame", columns()), &model(), &published);
+            Methods::built_in().analysis(method, &Table::new("frame", columns()), &model(), &options);
         let fit = analysis.unwrap().fit_with(&FitOptions::default(), &stopping_at(limit));
         assert!(matches!(fit, Err(Error::Cancelled)), "{method}");
     }
