@@ -7,7 +7,7 @@ use varcoef_syntax::{Message, Parameter, Piece, message};
 
 use super::{Window, model};
 use crate::builtin::shared::{
-    Clustering, Draws, OwnEffect, alone, has_clusters, keeps_neighbours_together, panel,
+    Clustering, Draws, OwnEffect, alone, has_clusters, keeps_neighbours_together, listed_regressors, panel,
 };
 use crate::{
     Departure, Derived, Description, Details, Failure, Hypotheses, Names, Procedure, Refusal, Request,
@@ -64,7 +64,7 @@ impl Constancy {
             procedure: Procedure::read(settings),
             clustering: Clustering::read(settings, shape)?,
             model,
-            tested: tested(settings, shape.regressors)?,
+            tested: listed_regressors(settings, shape, &["tested"])?,
             components,
             draws: Draws::read(settings, Multipliers::Normal)?,
         };
@@ -80,20 +80,6 @@ fn derive(request: &Request, _: &SettingsReader) -> Result<Vec<Derived>, Message
     };
     let list = request.constant.iter().map(position).collect::<Result<Vec<_>, _>>()?.join(",");
     Ok(Vec::from_iter((!list.is_empty()).then(|| Derived::new(argument, "tested", list.as_str()))))
-}
-
-fn tested(settings: &SettingsReader, regressors: usize) -> Result<Vec<usize>, Refusal> {
-    if settings.word("tested") == Some("all") {
-        return Ok((0..regressors).collect());
-    }
-    let given = settings.numbers("tested").unwrap_or_default();
-    let is_position = |number: &f64| number.fract() == 0.0 && (1.0..=regressors as f64).contains(number);
-    if given.is_empty() || !given.iter().all(is_position) {
-        let message =
-            format!("expected `all`, or positions in `x` from 1 to {regressors} with commas between them");
-        return Err(Refusal::new(&["tested"], message));
-    }
-    Ok((0..regressors).filter(|&k| given.contains(&(k as f64 + 1.0))).collect())
 }
 
 impl Null {

@@ -1,7 +1,5 @@
 //! `linearity`, `varying`, `relevance` and `hausman`.
 
-use std::collections::BTreeSet;
-
 use varcoef_dgp::{Sample, Shape};
 use varcoef_models::multiway::{Hypothesis, KernelTest, MultiwayPanel, OwnEffect as Absorption};
 use varcoef_models::{FEWEST_CLUSTERS, Multipliers};
@@ -10,7 +8,7 @@ use varcoef_syntax::{Message, Parameter, Piece, message};
 use super::Window;
 use super::effects::{Effects, MEAN, absorption};
 use super::hypotheses::{FixedEffects, Kind, Null};
-use crate::builtin::shared::{Draws, OwnEffect, alone, has_clusters};
+use crate::builtin::shared::{Draws, OwnEffect, alone, has_clusters, listed_regressors};
 use crate::{
     Choices, Departure, Derived, Description, Details, Failure, Hypotheses, Names, Needs, RandomEffect,
     Refusal, Request, Restriction, Role, SettingsReader, Structure, Term, Test, Tested, Tuned, in_groups,
@@ -186,19 +184,10 @@ fn derive(request: &Request, _: &SettingsReader) -> Result<Vec<Derived>, Message
 }
 
 fn restricted(kind: Kind, settings: &SettingsReader, shape: &Shape) -> Result<Vec<usize>, Refusal> {
-    let list = settings.text(CONSTANT);
-    if list == "all" || kind == Kind::Hausman {
-        return Ok((0..shape.regressors).collect());
+    match kind {
+        Kind::Hausman => Ok((0..shape.regressors).collect()),
+        _ => listed_regressors(settings, shape, &[CONSTANT]),
     }
-    let position =
-        |item: &str| item.trim().parse::<usize>().ok()?.checked_sub(1).filter(|&k| k < shape.regressors);
-    let positions: Option<BTreeSet<usize>> = list.split(',').map(position).collect();
-    positions.map(Vec::from_iter).ok_or_else(|| {
-        let most = shape.regressors;
-        let message =
-            format!("expected `all`, or positions in `x` from 1 to {most} with commas between them");
-        Refusal::new(&[CONSTANT], message)
-    })
 }
 
 impl Tuned for Specification {

@@ -1,5 +1,7 @@
 //! Settings that list some of a model's terms.
 
+use std::collections::BTreeSet;
+
 use varcoef_dgp::Shape;
 
 use crate::{Derived, Refusal, Request, Restriction, SettingsReader, Term};
@@ -12,6 +14,26 @@ pub(crate) fn constant_as_list(request: &Request, setting: &'static str) -> Opti
     };
     let list: Vec<String> = request.constant.iter().map(spelt).collect();
     (!list.is_empty()).then(|| Derived::new(Restriction::Constant.name(), setting, list.join(",").as_str()))
+}
+
+/// The positions in `x`, each once and in order, that the setting `name` lists: `1, 3` or `all`.
+pub(crate) fn listed_regressors(
+    settings: &SettingsReader,
+    shape: &Shape,
+    name: &'static [&'static str; 1],
+) -> Result<Vec<usize>, Refusal> {
+    let most = shape.regressors;
+    let list = settings.text(name[0]);
+    if list == "all" {
+        return Ok((0..most).collect());
+    }
+    let position = |item: &str| item.trim().parse::<usize>().ok()?.checked_sub(1).filter(|&k| k < most);
+    let positions: Option<BTreeSet<usize>> = list.split(',').map(position).collect();
+    positions.map(Vec::from_iter).ok_or_else(|| {
+        let message =
+            format!("expected `all`, or positions in `x` from 1 to {most} with commas between them");
+        Refusal::new(name, message)
+    })
 }
 
 /// The positions among the terms of what the setting `name` lists: `1, 3` for those `x`, `slopes` for every `x`,

@@ -15,7 +15,7 @@ use crate::{Details, Failure, Procedure, Refusal, SettingsReader, Test, Tested};
 pub(super) use clustering::{Clustering, INTERVALS_BY_CLUSTER};
 pub(super) use draws::{Draws, has_clusters};
 pub(super) use intercept::OwnEffect;
-pub(super) use lists::{constant_as_list, listed};
+pub(super) use lists::{constant_as_list, listed, listed_regressors};
 pub(super) use sample::{
     INTERCEPT, control_terms, is_constant, keeps_neighbours_together, panel, regressors, terms,
 };
