@@ -1,7 +1,7 @@
 //! One sample of a process, as a table that `fit` and `test` read.
 
 use varcoef_data::Column;
-use varcoef_dgp::{Family, Generator, Process, Stream};
+use varcoef_dgp::{Family, Generator, Process, Sample, Stream};
 use varcoef_syntax::{Diagnostic, Parameter, Settings, Source};
 
 use crate::{Catalog, Failure, Result};
@@ -41,7 +41,28 @@ impl Catalog {
 }
 
 pub(crate) fn simulated(generator: &Generator, stream: Stream) -> std::result::Result<Simulated, Failure> {
-    let (sample, names) = (generator.generate(stream)?, generator.names());
+    let sample = generator.generate(stream)?;
+    let indices = match sample.shape.family {
+        Family::Series => "--time time",
+        Family::Panel => "--unit unit --time time",
+        _ => "--effects unit,partner,time",
+    };
+    let parts = ["y", "x", "z", "proxies", "common", "controls", "weights", "cluster"]
+        .iter()
+        .zip(generator.names())
+        .filter(|(_, names)| !names.is_empty());
+    Ok(Simulated {
+        columns: columns(generator, &sample)
+            .into_iter()
+            .map(|(name, values)| (name.to_owned(), Column::Numbers(values.into_iter().map(Some).collect())))
+            .collect(),
+        flags: parts.map(|(flag, names)| format!("--{flag} {} ", names.join(","))).collect::<String>()
+            + indices,
+    })
+}
+
+/// The indices, from 1 and with `time` last, and then each variable of a `sample` of the `generator` once.
+pub(crate) fn columns<'a>(generator: &'a Generator, sample: &Sample) -> Vec<(&'a str, Vec<f64>)> {
     let partners = sample.shape.partners;
     let from_one = |labels: &[usize], of: &dyn Fn(usize) -> usize| {
         labels.iter().map(|&label| of(label) as f64 + 1.0).collect::<Vec<f64>>()
@@ -51,10 +72,10 @@ pub(crate) fn simulated(generator: &Generator, stream: Stream) -> std::result::R
         ("partner", from_one(&sample.unit, &|pair| pair % partners)),
         ("time", from_one(&sample.period, &|period| period)),
     ];
-    let (unused, indices): (&[&str], _) = match sample.shape.family {
-        Family::Series => (&["unit", "partner"], "--time time"),
-        Family::Panel => (&["partner"], "--unit unit --time time"),
-        _ => (&[], "--effects unit,partner,time"),
+    let unused: &[&str] = match sample.shape.family {
+        Family::Series => &["unit", "partner"],
+        Family::Panel => &["partner"],
+        _ => &[],
     };
     columns.retain(|(name, _)| !unused.contains(name));
     let factors =
@@ -69,21 +90,10 @@ pub(crate) fn simulated(generator: &Generator, stream: Stream) -> std::result::R
         .chain(sample.controls.iter().cloned())
         .chain(sample.shape.weighted.then(|| sample.weights.clone()))
         .chain(sample.clusters.iter().map(|labels| from_one(labels, &|label| label)));
-    for (&name, values) in names.iter().flatten().zip(values) {
+    for (&name, values) in generator.names().iter().flatten().zip(values) {
         if columns.iter().all(|(other, _)| *other != name) {
             columns.push((name, values));
         }
     }
-    let parts = ["y", "x", "z", "proxies", "common", "controls", "weights", "cluster"]
-        .iter()
-        .zip(&names)
-        .filter(|(_, names)| !names.is_empty());
-    Ok(Simulated {
-        columns: columns
-            .into_iter()
-            .map(|(name, values)| (name.to_owned(), Column::Numbers(values.into_iter().map(Some).collect())))
-            .collect(),
-        flags: parts.map(|(flag, names)| format!("--{flag} {} ", names.join(","))).collect::<String>()
-            + indices,
-    })
+    columns
 }

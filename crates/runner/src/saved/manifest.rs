@@ -11,7 +11,7 @@ use varcoef_data::{Error, Result, read_text, write_file};
 use varcoef_syntax::Source;
 
 use crate::experiment::essence;
-use crate::{DataUsed, Experiment, Results, Run};
+use crate::{Catalog, DataUsed, Experiment, Results, Run};
 
 pub(super) const FILE: &str = "manifest.json";
 const FORMAT_VERSION: u64 = 1;
@@ -70,10 +70,10 @@ impl Manifest {
 
     /// The one of the sources that is the experiment's own file.
     pub fn experiment_file(&self) -> Option<Source> {
-        let has_grid = |source: &Source| {
-            source.text().parse::<toml::Table>().is_ok_and(|file| file.contains_key("grid"))
-        };
-        self.sources().into_iter().find(has_grid)
+        // It names its method in one of these two sections, which no other kind of file has.
+        let names_a_method = |file: toml::Table| file.contains_key("settings") || file.contains_key("grid");
+        let mut files = self.sources().into_iter().filter(|source| Catalog::is_path(source.name()));
+        files.find(|source| source.text().parse().is_ok_and(names_a_method))
     }
 
     /// Whether the files that were run say what `experiment`'s say, comments and presentation aside.
