@@ -20,37 +20,55 @@ pub(crate) struct Array {
 pub(crate) struct Frame<'a> {
     pub extent: Extent,
     pub burn_in: usize,
-    pub earlier: &'a [Array],
-    /// The periods of a recursion that are done.
-    pub own: &'a [f64],
+    /// The program's variables, each with the periods that are done.
+    pub arrays: &'a [Array],
     /// The arguments of a true coefficient, in the frame's extent.
     pub inputs: &'a [Vec<f64>],
 }
 
-pub(crate) fn compute(variable: &Variable, sizes: Sizes, earlier: &[Array], stream: Stream) -> Array {
-    let extent = sizes.extent(variable.indices);
-    let frame = |own| Frame { extent, burn_in: sizes.burn_in, earlier, own, inputs: &[] };
-    let values = match &variable.rule {
-        Rule::Draw(law) => draw(law, extent.len(), stream, &variable.name),
-        Rule::Formula(node) => frame(&[]).evaluate(node, 0..extent.periods),
-        Rule::Recursion(node) => {
-            let mut values = Vec::with_capacity(extent.len());
-            for period in 0..extent.periods {
-                let next = Frame { own: &values, ..frame(&[]) }.evaluate(node, period..period + 1);
-                values.extend(next);
+/// One replication of a program.
+#[derive(Clone, Copy)]
+pub(crate) struct Replication {
+    pub sizes: Sizes,
+    pub stream: Stream,
+    /// Whether a user's file lacks values, which are then NaN.
+    pub has_gaps: bool,
+}
+
+impl Replication {
+    /// Some `periods` of a variable. Only a formula, a mean by period and a neighbour can be asked for a part.
+    pub fn compute(self, variable: &Variable, periods: Range<usize>, arrays: &[Array]) -> Vec<f64> {
+        let Self { sizes, stream, .. } = self;
+        let extent = sizes.extent(variable.indices);
+        let has_time = variable.indices.has(Index::Time);
+        let frame = Frame { extent, burn_in: sizes.burn_in, arrays, inputs: &[] };
+        match &variable.rule {
+            Rule::Draw(law) => draw(
+                law,
+                extent.len(),
+                if variable.is_fixed { stream.fixed() } else { stream },
+                &variable.name,
+            ),
+            Rule::Formula(node) => frame.evaluate(node, periods),
+            Rule::Given(values) if has_time => {
+                [&values[..extent.width()].repeat(sizes.burn_in), &values[..]].concat()
             }
-            values
+            Rule::Given(values) => values.clone(),
+            Rule::Mean(slot) => {
+                let means = Extent { periods: periods.len(), ..extent };
+                // A mean over time leaves out the burn-in.
+                let over = if has_time { periods } else { sizes.observed() };
+                mean(&arrays[*slot], means, over, self.has_gaps)
+            }
+            Rule::Neighbour(slot) => {
+                let Array { extent: other, values } = &arrays[*slot];
+                let before = |unit: usize| (unit + extent.units - 1) % extent.units;
+                frame.tabulate(periods, |unit, partner, period| {
+                    values[other.offset(before(unit), partner, period)]
+                })
+            }
         }
-        Rule::Mean(slot) => mean(&earlier[*slot], extent, variable.indices.has(Index::Time), sizes),
-        Rule::Neighbour(slot) => {
-            let Array { extent: other, values } = &earlier[*slot];
-            let before = |unit: usize| (unit + extent.units - 1) % extent.units;
-            frame(&[]).tabulate(0..extent.periods, |unit, partner, period| {
-                values[other.offset(before(unit), partner, period)]
-            })
-        }
-    };
-    Array { extent, values }
+    }
 }
 
 fn draw(law: &Law, count: usize, stream: Stream, label: &str) -> Vec<f64> {
@@ -63,23 +81,41 @@ fn draw(law: &Law, count: usize, stream: Stream, label: &str) -> Vec<f64> {
     }
 }
 
-/// A mean over time leaves out the burn-in.
-fn mean(of: &Array, extent: Extent, by_period: bool, sizes: Sizes) -> Vec<f64> {
-    let periods = if by_period { 0..extent.periods } else { sizes.observed() };
+/// The means `of` a variable in some `periods`, over the indices that `extent` lacks.
+fn mean(of: &Array, extent: Extent, periods: Range<usize>, skips_gaps: bool) -> Vec<f64> {
     let both = Extent {
         units: extent.units.max(of.extent.units),
         partners: extent.partners.max(of.extent.partners),
         periods: periods.len(),
     };
-    let share = extent.len() as f64 / both.len() as f64;
-    let mut means = vec![0.0; extent.len()];
-    for period in periods {
-        for (unit, partner) in both.cells() {
-            means[extent.offset(unit, partner, period)] +=
-                share * of.values[of.extent.offset(unit, partner, period)];
-        }
+    let sums = Sums { of, extent, both, first_period: periods.start };
+    if skips_gaps {
+        let totals = sums.of(|value| if value.is_nan() { 0.0 } else { value });
+        return combine(totals, &sums.of(|value| f64::from(!value.is_nan())), |total, count| total / count);
     }
-    means
+    let share = extent.len() as f64 / both.len() as f64;
+    sums.of(|value| share * value)
+}
+
+/// Sums with the given `extent`, whose terms have the extent `both`.
+struct Sums<'a> {
+    of: &'a Array,
+    extent: Extent,
+    both: Extent,
+    first_period: usize,
+}
+
+impl Sums<'_> {
+    fn of(&self, term: impl Fn(f64) -> f64) -> Vec<f64> {
+        let mut sums = vec![0.0; self.extent.len()];
+        for period in 0..self.both.periods {
+            for (unit, partner) in self.both.cells() {
+                let value = self.of.values[self.of.extent.offset(unit, partner, self.first_period + period)];
+                sums[self.extent.offset(unit, partner, period)] += term(value);
+            }
+        }
+        sums
+    }
 }
 
 impl Frame<'_> {
@@ -94,9 +130,8 @@ impl Frame<'_> {
             }
             Node::Input(input) => self.read(self.extent, &self.inputs[*input], 0, periods),
             Node::Variable { slot, lag } => {
-                self.read(self.earlier[*slot].extent, &self.earlier[*slot].values, *lag, periods)
+                self.read(self.arrays[*slot].extent, &self.arrays[*slot].values, *lag, periods)
             }
-            Node::OwnLag(lag) => self.read(self.extent, self.own, *lag, periods),
             Node::Operation(operator, operands) => {
                 let [a, b] = operands.each_ref().map(child);
                 // The commonest operators get loops of their own, which vectorise.
@@ -110,6 +145,10 @@ impl Frame<'_> {
             Node::Unary(function, argument) => child(argument).into_iter().map(function).collect(),
             Node::Binary(function, arguments) => {
                 combine(child(&arguments[0]), &child(&arguments[1]), function)
+            }
+            Node::Ternary(function, arguments) => {
+                let [a, b, c] = arguments.each_ref().map(child);
+                (0..a.len()).map(|row| function(a[row], b[row], c[row])).collect()
             }
             Node::Select(arguments) => {
                 let [conditions, then, otherwise] = arguments.each_ref().map(child);

@@ -26,14 +26,18 @@
 //! ```
 
 mod compile;
+mod data;
+mod distribution;
 mod evaluate;
 mod family;
 mod generator;
 mod process;
 mod program;
 mod sample;
+mod schedule;
 mod stream;
 
+pub use data::{Data, DataFile};
 pub use family::Family;
 pub use generator::{Failure, Generator};
 pub use process::Process;

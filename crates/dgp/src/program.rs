@@ -1,9 +1,9 @@
-//! A process with its parameters filled in: a list of variables, each computed from earlier ones.
+//! A process with its parameters filled in: a list of variables, each computed from others.
 
 use std::ops::Range;
 
 use rand_distr::{ChiSquared, StudentT};
-use varcoef_syntax::Operator;
+use varcoef_syntax::{Operator, Place};
 
 use crate::family::{Index, Indices};
 
@@ -78,9 +78,8 @@ pub(crate) enum Node {
     Operation(Operator, Box<[Node; 2]>),
     Unary(fn(f64) -> f64, Box<Node>),
     Binary(fn(f64, f64) -> f64, Box<[Node; 2]>),
+    Ternary(fn(f64, f64, f64) -> f64, Box<[Node; 3]>),
     Select(Box<[Node; 3]>),
-    /// The previous values of the variable that is being computed.
-    OwnLag(usize),
 }
 
 #[derive(Clone, Debug)]
@@ -96,8 +95,8 @@ pub(crate) enum Rule {
     /// Independent draws, from the stream that bears the variable's name.
     Draw(Law),
     Formula(Node),
-    /// A formula with the variable's own lags in it, computed period by period.
-    Recursion(Node),
+    /// A column of a user's file, from period 1. The burn-in repeats that period.
+    Given(Vec<f64>),
     /// The mean of the variable in a slot, over the indices that this one lacks.
     Mean(usize),
     /// The previous unit's value of the variable in a slot. The first unit's neighbour is the last.
@@ -109,4 +108,15 @@ pub(crate) struct Variable {
     pub name: String,
     pub indices: Indices,
     pub rule: Rule,
+    /// What its rule reads.
+    pub needs: Vec<Need>,
+    /// Whether it is the same in every replication.
+    pub is_fixed: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Need {
+    pub slot: usize,
+    pub is_lagged: bool,
+    pub place: Place,
 }

@@ -60,6 +60,8 @@ pub struct Sample<'a> {
     pub weights: Vec<f64>,
     /// For each way of clustering, each row's cluster, from 0. With none, the units are the clusters.
     pub clusters: Vec<Vec<usize>>,
+    /// Further variables, such as instruments, which the built-in methods do not use.
+    pub extra: Vec<Vec<f64>>,
     /// Each row's cross-sectional unit, from 0. In a three-way sample that is the (unit, partner) pair.
     pub unit: Vec<usize>,
     /// Each row's period, from 0 to T - 1.
@@ -103,6 +105,7 @@ impl Sample<'_> {
             controls: Vec::new(),
             weights: Vec::new(),
             clusters: Vec::new(),
+            extra: Vec::new(),
             unit,
             period,
             effects: Vec::new(),
@@ -161,7 +164,7 @@ impl Sample<'_> {
     }
 
     fn evaluate_curves(&self, extent: Extent, inputs: &[Vec<f64>]) -> Result<Vec<Vec<f64>>, Failure> {
-        let frame = Frame { extent, burn_in: 0, earlier: &self.arrays, own: &[], inputs };
+        let frame = Frame { extent, burn_in: 0, arrays: &self.arrays, inputs };
         let curve = |(name, node): &(String, Node)| {
             let values = frame.evaluate(node, 0..extent.periods);
             if values.iter().all(|value| value.is_finite()) {

@@ -10,12 +10,20 @@ use xxhash_rust::xxh3::xxh3_128;
 /// It is a hash of the seed, the values of the process's parameters and the replication's index. Threads,
 /// order and the rest of the grid cannot change it, and neither can an edit to the process's equations.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Stream(u128);
+pub struct Stream {
+    seed: u64,
+    hash: u128,
+}
 
 impl Stream {
     /// The stream of replication number `replication`, counted from 0.
     pub fn new(seed: u64, parameters: &Settings, replication: usize) -> Self {
-        Self(xxh3_128(format!("{seed};{parameters};{replication}").as_bytes()))
+        Self { seed, hash: xxh3_128(format!("{seed};{parameters};{replication}").as_bytes()) }
+    }
+
+    /// The stream of the variables that are drawn once. It depends on the seed alone.
+    pub(crate) fn fixed(self) -> Self {
+        Self { hash: xxh3_128(format!("{};fixed", self.seed).as_bytes()), ..self }
     }
 
     /// The seed that a method gets for its own draws, independent of the sample.
@@ -30,6 +38,6 @@ impl Stream {
     }
 
     fn branch(self, label: &str) -> u128 {
-        xxh3_128(&[&self.0.to_le_bytes(), label.as_bytes()].concat())
+        xxh3_128(&[&self.hash.to_le_bytes(), label.as_bytes()].concat())
     }
 }

@@ -89,8 +89,9 @@ pub(crate) fn columns<'a>(generator: &'a Generator, sample: &Sample) -> Vec<(&'a
         .chain(factors)
         .chain(sample.controls.iter().cloned())
         .chain(sample.shape.weighted.then(|| sample.weights.clone()))
-        .chain(sample.clusters.iter().map(|labels| from_one(labels, &|label| label)));
-    for (&name, values) in generator.names().iter().flatten().zip(values) {
+        .chain(sample.clusters.iter().map(|labels| from_one(labels, &|label| label)))
+        .chain(sample.extra.iter().cloned());
+    for (name, values) in generator.names().into_iter().flatten().chain(generator.extra_names()).zip(values) {
         if columns.iter().all(|(other, _)| *other != name) {
             columns.push((name, values));
         }

@@ -1,7 +1,7 @@
 //! One line of a process file: `"x[unit,time] if rank == 'full'" = "..."` or `"beta(u)" = "..."`.
 
 use toml::Spanned;
-use varcoef_syntax::{Expr, Place, Result, Settings, Source};
+use varcoef_syntax::{Expr, Place, Result, Settings, Source, Value};
 
 use crate::Family;
 use crate::family::Indices;
@@ -25,6 +25,20 @@ pub(crate) struct Definition {
     pub head: Reference,
     pub signature: Signature,
     pub body: Expr,
+}
+
+/// An item of `coefficients`: the name of a function of `z`, or an expression.
+#[derive(Clone, Debug)]
+pub(crate) struct Coefficient {
+    pub head: Reference,
+    pub body: Expr,
+}
+
+impl Coefficient {
+    pub fn parse(source: &Source, item: &Spanned<Value>) -> Result<Self> {
+        let head = Reference::parse(source, &Spanned::new(item.span(), item.get_ref().to_string()))?;
+        Ok(Self { body: Expr::parse(&head.name, &head.place)?, head })
+    }
 }
 
 impl Reference {

@@ -6,8 +6,9 @@ use serde::de::IgnoredAny;
 use toml::Spanned;
 use varcoef_syntax::{Expr, Parameter, Place, Result, Source, Value};
 
+use super::data::DataSection;
 use super::definition::is_name;
-use super::{Definition, Process, Reference, Roles, names};
+use super::{Coefficient, Definition, Process, Reference, Roles, names};
 use crate::Family;
 
 const FORMAT_VERSION: i64 = 1;
@@ -32,6 +33,7 @@ struct File {
     functions: IndexMap<Text, Spanned<Value>>,
     #[serde(default)]
     variables: IndexMap<Text, Spanned<Value>>,
+    data: Option<DataSection>,
     sample: Option<SampleSection>,
 }
 
@@ -39,6 +41,7 @@ struct File {
 #[serde(deny_unknown_fields)]
 struct SampleSection {
     y: Text,
+    #[serde(default)]
     x: Vec<Text>,
     #[serde(default)]
     z: Vec<Text>,
@@ -53,7 +56,9 @@ struct SampleSection {
     cluster: Vec<Text>,
     observed: Option<Text>,
     #[serde(default)]
-    coefficients: Vec<Text>,
+    extra: Vec<Text>,
+    #[serde(default)]
+    coefficients: Vec<Spanned<Value>>,
 }
 
 pub(super) fn read(
@@ -75,11 +80,19 @@ pub(super) fn read(
     if let Some(section) = &file.sample {
         process.roles = roles(source, section)?;
     }
+    if let Some(section) = &file.data {
+        process.data_file = Some(section.read(source, process.family)?);
+        process.sizes_from_data = process.family.indices().iter().map(|&(_, size)| size).collect();
+        process.parameters.retain(|parameter| !process.sizes_from_data.contains(&parameter.name()));
+        let sizes = process.sizes_from_data.iter().map(|size| Parameter::count(size, 1, 1, LARGEST_SIZE));
+        process.parameters.extend(sizes);
+    }
 
     let mut own_names = Vec::new();
     for (name, value) in &file.parameters {
         let parameter = parameter(source, process.family, name, value)?;
         process.parameters.retain(|other| other.name() != parameter.name());
+        process.sizes_from_data.retain(|size| *size != parameter.name());
         process.parameters.push(parameter);
         own_names.push(Reference::parse(source, name)?);
     }
@@ -102,6 +115,7 @@ pub(super) fn read(
     process.definitions.extend(own);
 
     names::check(&process, &own_names)?;
+    process.list_columns()?;
     Ok(process)
 }
 
@@ -127,6 +141,9 @@ fn inherited(
             parameters: Vec::new(),
             definitions: Vec::new(),
             roles: roles(source, section)?,
+            data_file: None,
+            data: None,
+            sizes_from_data: Vec::new(),
             sources: Vec::new(),
         }),
         (None, ..) => {
@@ -170,6 +187,7 @@ fn roles(source: &Source, section: &SampleSection) -> Result<Roles> {
     if y.condition.is_some() {
         return Err(y.place.error("every sample needs `y`: put the condition on the variable's definitions"));
     }
+    let coefficients = section.coefficients.iter().map(|item| Coefficient::parse(source, item));
     Ok(Roles {
         y,
         x: list(&section.x)?,
@@ -180,6 +198,7 @@ fn roles(source: &Source, section: &SampleSection) -> Result<Roles> {
         weights: list(section.weights.as_slice())?,
         cluster: list(&section.cluster)?,
         observed: list(section.observed.as_slice())?,
-        coefficients: list(&section.coefficients)?,
+        extra: list(&section.extra)?,
+        coefficients: coefficients.collect::<Result<_>>()?,
     })
 }

@@ -1,14 +1,17 @@
 //! A process as its file states it, before its parameters have values.
 
+mod data;
 mod definition;
 mod file;
 mod names;
 
-use varcoef_syntax::{Parameter, Place, Result, Settings, Source};
+use std::sync::Arc;
 
-use crate::{Family, Generator};
-pub(crate) use definition::{Definition, Reference, Signature};
-pub(crate) use names::{DRAWS, SPECIAL_FUNCTIONS};
+use varcoef_syntax::{Diagnostic, Parameter, Place, Result, Settings, Source};
+
+use crate::{Data, DataFile, Family, Generator};
+pub(crate) use data::column_name;
+pub(crate) use definition::{Coefficient, Definition, Reference, Signature};
 
 /// A data-generating process.
 #[derive(Clone, Debug)]
@@ -19,6 +22,10 @@ pub struct Process {
     pub(crate) parameters: Vec<Parameter>,
     pub(crate) definitions: Vec<Definition>,
     pub(crate) roles: Roles,
+    data_file: Option<DataFile>,
+    pub(crate) data: Option<Arc<Data>>,
+    /// The sizes whose defaults are those of the data.
+    sizes_from_data: Vec<&'static str>,
     sources: Vec<Source>,
 }
 
@@ -36,13 +43,14 @@ pub(crate) struct Roles {
     pub cluster: Vec<Reference>,
     /// None or one: the rows where it is zero are missing.
     pub observed: Vec<Reference>,
-    /// Functions of z: the true coefficient of each x.
-    pub coefficients: Vec<Reference>,
+    pub extra: Vec<Reference>,
+    /// The true coefficient of each x.
+    pub coefficients: Vec<Coefficient>,
 }
 
 impl Roles {
-    fn references(&self) -> impl Iterator<Item = &Reference> {
-        [&self.x, &self.z, &self.proxies, &self.factors, &self.observed, &self.coefficients]
+    fn variables(&self) -> impl Iterator<Item = &Reference> {
+        [&self.x, &self.z, &self.proxies, &self.factors, &self.observed, &self.extra]
             .into_iter()
             .chain([&self.controls, &self.weights, &self.cluster])
             .flatten()
@@ -61,16 +69,39 @@ impl Process {
         &self.parameters
     }
 
-    /// The files that it was read from: those that it extends, then its own.
+    /// The files that it was read from: those that it extends, then its own, and then any record of its data.
     pub fn sources(&self) -> &[Source] {
         &self.sources
     }
 
     /// Gives every parameter its value.
     pub fn bind(&self, settings: &Settings) -> Result<Generator> {
+        self.bind_with_fixed(settings, &[])
+    }
+
+    /// As [`Process::bind`]. The `fixed` variables, and all that they depend on, are drawn once for each seed.
+    pub fn bind_with_fixed(&self, settings: &Settings, fixed: &[&str]) -> Result<Generator> {
         for parameter in &self.parameters {
             settings.get(parameter.name()).map_or(Ok(()), |value| parameter.check(value))?;
         }
-        Generator::new(self, settings)
+        if let Some(unknown) = fixed.iter().find(|name| self.variable_names().all(|other| other != **name)) {
+            return Err(Diagnostic::unknown("variable", unknown, self.variable_names()));
+        }
+        Generator::new(self, settings, fixed)
+    }
+
+    /// The values that a [`crate::Stream`] takes, so that it is the same whatever the parameters `same_draws` are.
+    ///
+    /// Those count as being at their defaults.
+    pub fn stream_parameters(&self, settings: &Settings, same_draws: &[&str]) -> Result<Settings> {
+        let mut values = settings.of(&self.parameters);
+        for name in same_draws {
+            let found = self.parameters.iter().find(|parameter| parameter.name() == *name);
+            let names = self.parameters.iter().map(Parameter::name);
+            let parameter =
+                found.ok_or_else(|| Diagnostic::unknown("parameter of the process", name, names))?;
+            values.set(name, parameter.default().clone());
+        }
+        Ok(values)
     }
 }

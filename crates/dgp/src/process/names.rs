@@ -2,14 +2,40 @@
 
 use varcoef_syntax::{Builtin, Expr, ExprKind, Operator, Parameter, Place, Result, suggestion};
 
+use super::definition::is_name;
 use super::{Process, Reference};
+use crate::distribution::DISTRIBUTIONS;
 
-/// The functions that only a process has.
-pub(crate) const SPECIAL_FUNCTIONS: [&str; 7] =
-    ["lag", "mean", "neighbour", "normal", "uniform", "student_t", "chi_squared"];
+/// The functions that only a process has, and whose names no file may take.
+const RESERVED: [&str; 7] = ["lag", "mean", "neighbour", "normal", "uniform", "student_t", "chi_squared"];
 
-/// Those of them that draw random numbers.
-pub(crate) const DRAWS: &[&str] = SPECIAL_FUNCTIONS.split_at(3).1;
+/// Those that only a process has and that draw nothing.
+const WITHOUT_DRAWS: [&str; 4] = ["lag", "mean", "neighbour", "column"];
+
+/// All the functions that only a process has. Those that are not reserved give way to a file's own.
+fn special_functions<'a>() -> impl Iterator<Item = &'a str> {
+    let draws = DISTRIBUTIONS.iter().map(|distribution| distribution.name);
+    RESERVED.into_iter().chain(["column"]).chain(draws.filter(|name| !RESERVED.contains(name)))
+}
+
+impl Process {
+    pub(crate) fn has_function(&self, name: &str) -> bool {
+        self.definitions.iter().any(|definition| definition.is_function() && definition.head.name == name)
+    }
+
+    pub(crate) fn is_special(&self, function: &str) -> bool {
+        special_functions().any(|name| name == function) && !self.has_function(function)
+    }
+
+    pub(crate) fn is_draw(&self, function: &str) -> bool {
+        self.is_special(function) && !WITHOUT_DRAWS.contains(&function)
+    }
+
+    pub(super) fn variable_names(&self) -> impl Iterator<Item = &str> {
+        let variables = self.definitions.iter().filter(|definition| !definition.is_function());
+        variables.map(|definition| definition.head.name.as_str())
+    }
+}
 
 /// `own_names` are those that the file itself declares, as against the files that it extends.
 pub(super) fn check(process: &Process, own_names: &[Reference]) -> Result<()> {
@@ -19,8 +45,8 @@ pub(super) fn check(process: &Process, own_names: &[Reference]) -> Result<()> {
         matching.map(|definition| definition.head.name.as_str())
     };
     let parameters = || process.parameters.iter().map(Parameter::name);
-    let provided = || Builtin::names().chain(SPECIAL_FUNCTIONS).chain(process.family.index_names());
-    let functions: Vec<&str> = defined(true).chain(Builtin::names()).chain(SPECIAL_FUNCTIONS).collect();
+    let provided = || Builtin::names().chain(RESERVED).chain(process.family.index_names());
+    let functions: Vec<&str> = defined(true).chain(Builtin::names()).chain(special_functions()).collect();
 
     for own in own_names {
         let name = own.name.as_str();
@@ -35,21 +61,29 @@ pub(super) fn check(process: &Process, own_names: &[Reference]) -> Result<()> {
     }
 
     let mut used: Vec<&str> = process.family.indices().iter().map(|&(_, size)| size).collect();
-    for reference in process.roles.references() {
-        let is_curve = process.roles.coefficients.iter().any(|curve| curve.place == reference.place);
-        let noun = if is_curve { "function" } else { "variable" };
-        require(noun, &reference.name, &defined(is_curve).collect::<Vec<_>>(), &reference.place)?;
+    for reference in process.roles.variables() {
+        if !is_name(&reference.name, &reference.place) {
+            let message = "expected the name of a variable; give this a name under [variables]";
+            return Err(reference.place.error(message));
+        }
+        require("variable", &reference.name, &defined(false).collect::<Vec<_>>(), &reference.place)?;
         used.push(&reference.name);
     }
+    let values = || parameters().chain(defined(false)).chain(process.family.index_names());
+    for coefficient in &process.roles.coefficients {
+        let is_alone = coefficient.body.as_name().is_some();
+        let names: Vec<&str> = defined(true).filter(|_| is_alone).chain(values()).collect();
+        check_expression(process, &coefficient.body, &names, &functions, &mut used)?;
+    }
     let heads = process.definitions.iter().map(|definition| &definition.head);
-    for condition in heads.chain(process.roles.references()).filter_map(|head| head.condition.as_ref()) {
+    let heads = heads.chain(process.roles.coefficients.iter().map(|coefficient| &coefficient.head));
+    for condition in heads.chain(process.roles.variables()).filter_map(|head| head.condition.as_ref()) {
         let builtins: Vec<&str> = Builtin::names().collect();
         check_expression(process, condition, &parameters().collect::<Vec<_>>(), &builtins, &mut used)?;
     }
     for definition in &process.definitions {
         let arguments = definition.arguments().iter().map(String::as_str);
-        let names: Vec<&str> =
-            arguments.chain(parameters()).chain(defined(false)).chain(process.family.index_names()).collect();
+        let names: Vec<&str> = arguments.chain(values()).collect();
         check_expression(process, &definition.body, &names, &functions, &mut used)?;
     }
 

@@ -1,5 +1,9 @@
 //! Process files: what their equations compute, their streams, and the mistakes that are refused.
 
+mod coefficients;
+mod draws;
+mod loops;
+
 use std::path::Path;
 
 use varcoef_dgp::{Failure, Generator, Process, Sample, Stream};
@@ -215,7 +219,7 @@ fn mistakes_are_refused_with_their_place() {
         ("'y[unit,time]' = 'normal(1)'", "wrong number of arguments for `normal`", "7:19"),
         ("y = 'uniform(1, 0)'", "nor an upper end below the lower", "7:6"),
         ("'y[unit]' = '1 + time'", "`time` varies by time, and `y` does not", "7:18"),
-        ("'y[time]' = 'a'\n'a[time]' = 'lag(y)'", "`y` depends on itself (y -> a -> y)", "8:18"),
+        ("'y[time]' = 'a'\n'a[time]' = 'lag(y) + y'", "within one period (y -> a -> y)", "8:23"),
         ("'y[unit]' = 'lag(y)'", "`y` does not vary over time", "7:18"),
         ("'y[time]' = 'lag(y, 0)'", "`lag` must be a whole number from 1", "7:21"),
         ("'y[time] if n > 5' = '1'", "no definition of `y` applies", "5:16"),

@@ -1,13 +1,15 @@
-//! Turns a process's equations into a program. Only what the sample needs is compiled, in the order
-//! in which it is needed, so a file may list its equations in any order.
+//! Turns a process's equations into a program. Only what the sample needs is compiled, so a file may list its
+//! equations in any order.
 
-use rand_distr::{ChiSquared, StudentT};
-use varcoef_syntax::{Builtin, Expr, ExprKind, Operator, Parameter, Place, Result, Settings};
+mod draws;
+
+use varcoef_syntax::{Builtin, Diagnostic, Expr, ExprKind, Parameter, Place, Result, Settings};
 
 use crate::Process;
+use crate::distribution::Distribution;
 use crate::family::{Index, Indices};
-use crate::process::{DRAWS, Definition, Reference, SPECIAL_FUNCTIONS, Signature};
-use crate::program::{Law, Node, Rule, Variable};
+use crate::process::{Coefficient, Definition, Signature, column_name};
+use crate::program::{Need, Node, Rule, Sizes, Variable};
 
 /// Functions are expanded where they are called; these stop a runaway expansion.
 const DEEPEST_NESTING: usize = 200;
@@ -16,9 +18,10 @@ const MOST_EXPANDED_PARTS: usize = 100_000;
 pub(crate) struct Compiler<'a> {
     process: &'a Process,
     settings: &'a Settings,
+    sizes: Sizes,
     pub variables: Vec<Variable>,
-    /// The variables whose definitions are being compiled, outermost first.
-    open: Vec<&'a str>,
+    /// The columns of the user's file that are read.
+    pub columns: Vec<usize>,
     depth: usize,
     expanded_parts: usize,
 }
@@ -29,14 +32,22 @@ struct Scope<'a> {
     indices: Indices,
     /// The arguments of a true coefficient function; `None` for a variable.
     inputs: Option<&'a [String]>,
-    /// Each draw and mean is a variable of its own, named after its owner and its rank there.
+    /// How many draws it has had so far.
     draws: usize,
-    recursive: bool,
+    needs: Vec<Need>,
 }
 
 impl<'a> Compiler<'a> {
-    pub fn new(process: &'a Process, settings: &'a Settings) -> Self {
-        Self { process, settings, variables: Vec::new(), open: Vec::new(), depth: 0, expanded_parts: 0 }
+    pub fn new(process: &'a Process, settings: &'a Settings, sizes: Sizes) -> Self {
+        Self {
+            process,
+            settings,
+            sizes,
+            variables: Vec::new(),
+            columns: Vec::new(),
+            depth: 0,
+            expanded_parts: 0,
+        }
     }
 
     /// The slot of the variable `name`, which is mentioned at `place`.
@@ -44,39 +55,37 @@ impl<'a> Compiler<'a> {
         if let Some(slot) = self.variables.iter().position(|variable| variable.name == name) {
             return Ok(slot);
         }
-        if self.open.contains(&name) {
-            let path =
-                self.open.iter().skip_while(|open| **open != name).copied().collect::<Vec<_>>().join(" -> ");
-            return Err(
-                place.error(format!("`{name}` depends on itself ({path} -> {name}); only its own lags may"))
-            );
-        }
         let definition = self.definition(name, place)?;
         let Signature::Variable(indices) = definition.signature else {
             return Err(place.error(format!("`{name}` is a function, not a variable")));
         };
-        let mut scope = Scope { name, indices, inputs: None, draws: 0, recursive: false };
-        self.open.push(&definition.head.name);
-        let node = self.node(&definition.body, &mut scope)?;
-        self.open.pop();
-        let rule = if scope.recursive { Rule::Recursion(node) } else { Rule::Formula(node) };
-        Ok(self.push(name.to_owned(), indices, rule))
+        // The slot comes before the rule, which may lead back to it through a lag.
+        let slot = self.push(name.to_owned(), indices, Rule::Formula(Node::Constant(0.0)));
+        let mut scope = Scope::new(name, indices, None);
+        self.variables[slot].rule = Rule::Formula(self.node(&definition.body, &mut scope)?);
+        self.variables[slot].needs = scope.needs;
+        Ok(slot)
     }
 
-    /// A true coefficient as a function of `states` inputs. It may differ between units, not over time.
-    pub fn curve(&mut self, function: &Reference, states: usize) -> Result<Node> {
-        let definition = self.definition(&function.name, &function.place)?;
-        if definition.arguments().len() != states {
+    /// A true coefficient as a function of the variables `states`. It may differ between units, not over time.
+    pub fn curve(&mut self, coefficient: &Coefficient, states: &[String]) -> Result<Node> {
+        let Coefficient { head, body } = coefficient;
+        let (inputs, body) = match body.as_name().filter(|name| self.process.has_function(name)) {
+            Some(name) => {
+                let definition = self.definition(name, &head.place)?;
+                (definition.arguments(), &definition.body)
+            }
+            None => (states, body),
+        };
+        if !inputs.is_empty() && inputs.len() != states.len() {
             let message =
-                format!("`{}` must take one argument for each of the {states} in `z`", function.name);
-            return Err(function.place.error(message));
+                format!("`{}` must take one argument for each of the {} in `z`", head.name, states.len());
+            return Err(head.place.error(message));
         }
-        let (indices, inputs) = (Indices::default().with(Index::Unit), Some(definition.arguments()));
         // The arguments shadow parameters of the same name, so they get names that no parameter has.
-        let renamed: Vec<Expr> =
-            definition.arguments().iter().map(|name| input_name(name, definition)).collect();
-        let mut scope = Scope { name: &function.name, indices, inputs, draws: 0, recursive: false };
-        self.node(&definition.body.substitute(definition.arguments(), &renamed), &mut scope)
+        let renamed: Vec<Expr> = inputs.iter().map(|name| input_name(name, body)).collect();
+        let mut scope = Scope::new(&head.name, Indices::default().with(Index::Unit), Some(inputs));
+        self.node(&body.substitute(inputs, &renamed), &mut scope)
     }
 
     /// The one definition of `name` whose condition holds.
@@ -94,7 +103,7 @@ impl<'a> Compiler<'a> {
     }
 
     fn push(&mut self, name: String, indices: Indices, rule: Rule) -> usize {
-        self.variables.push(Variable { name, indices, rule });
+        self.variables.push(Variable { name, indices, rule, needs: Vec::new(), is_fixed: false });
         self.variables.len() - 1
     }
 
@@ -128,7 +137,7 @@ impl<'a> Compiler<'a> {
         Ok(nodes)
     }
 
-    fn name(&mut self, name: &str, place: &Place, scope: &Scope) -> Result<Node> {
+    fn name(&mut self, name: &str, place: &Place, scope: &mut Scope) -> Result<Node> {
         let inputs = scope.inputs.unwrap_or_default();
         if let Some(input) = inputs.iter().position(|input| name.strip_prefix('#') == Some(input)) {
             return Ok(Node::Input(input));
@@ -137,11 +146,11 @@ impl<'a> Compiler<'a> {
             return scope.admit(name, Indices::default().with(index), place).map(|()| Node::Position(index));
         }
         let slot = self.variable(name, place)?;
-        scope.admit(name, self.variables[slot].indices, place).map(|()| Node::Variable { slot, lag: 0 })
+        scope.admit(name, self.variables[slot].indices, place).map(|()| scope.read(slot, 0, place))
     }
 
     fn call(&mut self, name: &str, arguments: &[Expr], place: &Place, scope: &mut Scope) -> Result<Node> {
-        if SPECIAL_FUNCTIONS.contains(&name) {
+        if self.process.is_special(name) {
             return match (name, arguments) {
                 _ if scope.inputs.is_some() => {
                     Err(place.error(format!("a true coefficient cannot use `{name}`")))
@@ -153,18 +162,8 @@ impl<'a> Compiler<'a> {
                     valid.map_err(|error| error.at(&periods.place))?;
                     self.lag(variable, lag as usize, scope)
                 }
-                ("mean", [variable]) => {
-                    let of = self.variable(variable_name(variable)?, &variable.place)?;
-                    let slot = self.push(format!("{}#mean", scope.name), scope.indices, Rule::Mean(of));
-                    Ok(Node::Variable { slot, lag: 0 })
-                }
-                ("neighbour", [variable]) => {
-                    let of = self.variable(variable_name(variable)?, &variable.place)?;
-                    let indices = self.variables[of].indices;
-                    scope.admit(variable_name(variable)?, indices, &variable.place)?;
-                    let slot = self.push(format!("{}#neighbour", scope.name), indices, Rule::Neighbour(of));
-                    Ok(Node::Variable { slot, lag: 0 })
-                }
+                ("mean" | "neighbour", [variable]) => self.across(name, variable, scope),
+                ("column", _) => self.column(column_name(arguments, place)?, place, scope),
                 _ => self.draw(name, arguments, place, scope),
             };
         }
@@ -192,7 +191,7 @@ impl<'a> Compiler<'a> {
         }
         // Each mention of an argument would otherwise be a draw of its own.
         let is_draw =
-            |part: &&Expr| matches!(&part.kind, ExprKind::Call(name, _) if DRAWS.contains(&name.as_str()));
+            |part: &&Expr| matches!(&part.kind, ExprKind::Call(name, _) if self.process.is_draw(name));
         if let Some(draw) = arguments.iter().chain([&function.body]).flat_map(Expr::parts).find(is_draw) {
             return Err(draw
                 .place
@@ -205,59 +204,51 @@ impl<'a> Compiler<'a> {
 
     fn lag(&mut self, variable: &Expr, lag: usize, scope: &mut Scope) -> Result<Node> {
         let name = variable_name(variable)?;
-        let (node, indices) = if name == scope.name {
-            scope.recursive = true;
-            (Node::OwnLag(lag), scope.indices)
-        } else {
-            let slot = self.variable(name, &variable.place)?;
-            (Node::Variable { slot, lag }, self.variables[slot].indices)
-        };
+        let slot = self.variable(name, &variable.place)?;
+        let indices = self.variables[slot].indices;
         if !indices.has(Index::Time) {
             return Err(variable.place.error(format!("`{name}` does not vary over time, so it has no lag")));
         }
-        scope.admit(name, indices, &variable.place).map(|()| node)
+        scope.admit(name, indices, &variable.place).map(|()| scope.read(slot, lag, &variable.place))
     }
 
-    fn draw(&mut self, name: &str, arguments: &[Expr], place: &Place, scope: &mut Scope) -> Result<Node> {
-        let invalid = |freedom: &Expr| freedom.place.error("the degrees of freedom must be positive");
-        let law = match (name, arguments) {
-            ("normal", [] | [_, _]) => Law::Normal,
-            ("uniform", [] | [_, _]) => Law::Uniform,
-            ("student_t", [freedom]) => {
-                Law::StudentT(StudentT::new(freedom.number(self.settings)?).map_err(|_| invalid(freedom))?)
-            }
-            ("chi_squared", [freedom]) => Law::ChiSquared(
-                ChiSquared::new(freedom.number(self.settings)?).map_err(|_| invalid(freedom))?,
-            ),
-            _ => {
-                let usage = "lag(x), lag(x, k), mean(x), neighbour(x), normal(), normal(mean, sd), uniform(), \
-                             uniform(low, high), student_t(df), chi_squared(df)";
-                return Err(
-                    place.error(format!("wrong number of arguments for `{name}`; the forms are {usage}"))
-                );
-            }
+    /// `mean` or `neighbour`, which reads other rows and so is a variable of its own.
+    fn across(&mut self, function: &str, variable: &Expr, scope: &mut Scope) -> Result<Node> {
+        let name = variable_name(variable)?;
+        let of = self.variable(name, &variable.place)?;
+        let (indices, rule) = match function {
+            "mean" => (scope.indices, Rule::Mean(of)),
+            _ => (self.variables[of].indices, Rule::Neighbour(of)),
         };
-        scope.draws += 1;
-        let slot = self.push(format!("{}#{}", scope.name, scope.draws), scope.indices, Rule::Draw(law));
-        let standard = Node::Variable { slot, lag: 0 };
-        if arguments.len() < 2 {
-            return Ok(standard);
-        }
-        let join = |operator, a, b| Node::Operation(operator, Box::new([a, b]));
-        let [location, second] = *self.nodes(arguments, scope)?;
-        let least = if name == "uniform" { &location } else { &Node::Constant(0.0) };
-        if matches!((least, &second), (Node::Constant(least), Node::Constant(value)) if value < least) {
-            return Err(
-                place.error("a standard deviation cannot be negative, nor an upper end below the lower")
-            );
-        }
-        let scale =
-            if name == "uniform" { join(Operator::Subtract, second, location.clone()) } else { second };
-        Ok(join(Operator::Add, location, join(Operator::Multiply, scale, standard)))
+        scope.admit(name, indices, &variable.place)?;
+        let slot = self.push(format!("{function}({name})"), indices, rule);
+        self.variables[slot].needs.push(Need { slot: of, is_lagged: false, place: variable.place.clone() });
+        Ok(scope.read(slot, 0, &variable.place))
+    }
+
+    fn column(&mut self, name: &str, place: &Place, scope: &mut Scope) -> Result<Node> {
+        let unread = || place.error("the file under [data] has not been read");
+        let (file, data) = self.process.data_file().zip(self.process.data.as_ref()).ok_or_else(unread)?;
+        let column = file.columns.iter().position(|(other, _)| other == name).ok_or_else(unread)?;
+        let values = data.variable(column, scope.indices, self.sizes).ok_or_else(|| {
+            place.error(format!("the column `{name}` varies over an index that `{}` lacks", scope.name))
+        })?;
+        self.columns.push(column);
+        let slot = self.push(format!("column('{name}')"), scope.indices, Rule::Given(values));
+        Ok(scope.read(slot, 0, place))
     }
 }
 
-impl Scope<'_> {
+impl<'a> Scope<'a> {
+    fn new(name: &'a str, indices: Indices, inputs: Option<&'a [String]>) -> Self {
+        Self { name, indices, inputs, draws: 0, needs: Vec::new() }
+    }
+
+    fn read(&mut self, slot: usize, lag: usize, place: &Place) -> Node {
+        self.needs.push(Need { slot, is_lagged: lag > 0, place: place.clone() });
+        Node::Variable { slot, lag }
+    }
+
     fn admit(&self, name: &str, indices: Indices, place: &Place) -> Result<()> {
         match indices.beyond(self.indices) {
             Some(index) => {
@@ -269,11 +260,25 @@ impl Scope<'_> {
 }
 
 fn variable_name(expression: &Expr) -> Result<&str> {
-    expression.as_name().ok_or_else(|| expression.place.error("expected the name of a variable"))
+    expression.as_name().ok_or_else(|| {
+        expression.place.error("expected the name of a variable; give this a name under [variables]")
+    })
 }
 
-fn input_name(name: &str, definition: &Definition) -> Expr {
-    let mut input = definition.body.clone();
+fn input_name(name: &str, body: &Expr) -> Expr {
+    let mut input = body.clone();
     input.kind = ExprKind::Name(format!("#{name}"));
     input
+}
+
+fn wrong_arguments(name: &str, place: &Place) -> Diagnostic {
+    let forms = match name {
+        "lag" => "lag(x), lag(x, k)",
+        "mean" => "mean(x)",
+        "neighbour" => "neighbour(x)",
+        "normal" => "normal(), normal(mean, sd)",
+        "uniform" => "uniform(), uniform(low, high)",
+        _ => Distribution::named(name).map_or("", |distribution| distribution.forms),
+    };
+    place.error(format!("wrong number of arguments for `{name}`; the forms are {forms}"))
 }

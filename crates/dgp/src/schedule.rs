@@ -1,0 +1,124 @@
+//! The order in which a program's variables are computed.
+//!
+//! Variables that depend on each other form a *loop*, a strongly connected component of the graph of their needs.
+//! A loop advances period by period, so every way round it must pass through a lag.
+
+use varcoef_syntax::{Diagnostic, Result};
+
+use crate::family::Index;
+use crate::program::{Need, Variable};
+
+#[derive(Clone, Debug)]
+pub(crate) enum Step {
+    /// All periods of the variable in a slot.
+    Whole(usize),
+    /// The variables of a loop, in the order that one period needs.
+    Loop(Vec<usize>),
+}
+
+/// Each step needs only earlier ones.
+pub(crate) fn schedule(variables: &[Variable]) -> Result<Vec<Step>> {
+    let mut search =
+        Components { variables, ranks: vec![None; variables.len()], open: Vec::new(), found: Vec::new() };
+    (0..variables.len()).for_each(|slot| _ = search.visit(slot));
+    let step = |members: Vec<usize>| match members[..] {
+        [slot] if variables[slot].needs.iter().all(|need| need.slot != slot) => Ok(Step::Whole(slot)),
+        _ => order_of_loop(variables, &members).map(Step::Loop),
+    };
+    search.found.into_iter().map(step).collect()
+}
+
+/// For each variable, whether it is in one of the slots `from`, or is needed for one of those.
+pub(crate) fn sources_of(variables: &[Variable], from: &[usize]) -> Vec<bool> {
+    let mut is_source = vec![false; variables.len()];
+    let mut pending = from.to_vec();
+    while let Some(slot) = pending.pop() {
+        if !std::mem::replace(&mut is_source[slot], true) {
+            pending.extend(variables[slot].needs.iter().map(|need| need.slot));
+        }
+    }
+    is_source
+}
+
+/// Tarjan's search.
+struct Components<'a> {
+    variables: &'a [Variable],
+    /// Each visited variable's place in `open`; `usize::MAX` once its component is found.
+    ranks: Vec<Option<usize>>,
+    open: Vec<usize>,
+    found: Vec<Vec<usize>>,
+}
+
+impl Components<'_> {
+    /// The lowest rank that can be reached from `slot`.
+    fn visit(&mut self, slot: usize) -> usize {
+        if let Some(rank) = self.ranks[slot] {
+            return rank;
+        }
+        let rank = self.open.len();
+        self.ranks[slot] = Some(rank);
+        self.open.push(slot);
+        let lowest =
+            self.variables[slot].needs.iter().map(|need| self.visit(need.slot)).fold(rank, usize::min);
+        if lowest == rank {
+            let members = self.open.split_off(rank);
+            members.iter().for_each(|&member| self.ranks[member] = Some(usize::MAX));
+            self.found.push(members);
+        }
+        lowest
+    }
+}
+
+fn order_of_loop(variables: &[Variable], members: &[usize]) -> Result<Vec<usize>> {
+    let mut order = Order { variables, members, path: Vec::new(), done: Vec::new() };
+    members.iter().try_for_each(|&slot| order.visit(slot))?;
+    // Only a mean over time leads from a variable without time to one with it.
+    let has_time = |slot: usize| variables[slot].indices.has(Index::Time);
+    for mean in members.iter().filter(|&&slot| !has_time(slot)).map(|&slot| &variables[slot]) {
+        if let Some(need) = mean.needs.iter().find(|need| has_time(need.slot) && members.contains(&need.slot))
+        {
+            let name = &variables[need.slot].name;
+            let message = format!("`{name}` depends on its own mean over time, and so on its own future");
+            return Err(need.place.error(message));
+        }
+    }
+    Ok(order.done)
+}
+
+/// A search along what the members of a loop need of each other within one period.
+struct Order<'a> {
+    variables: &'a [Variable],
+    members: &'a [usize],
+    path: Vec<usize>,
+    done: Vec<usize>,
+}
+
+impl Order<'_> {
+    fn visit(&mut self, slot: usize) -> Result<()> {
+        if self.done.contains(&slot) {
+            return Ok(());
+        }
+        self.path.push(slot);
+        for need in &self.variables[slot].needs {
+            if need.is_lagged || !self.members.contains(&need.slot) {
+                continue;
+            }
+            if self.path.contains(&need.slot) {
+                return Err(self.circle(need));
+            }
+            self.visit(need.slot)?;
+        }
+        self.done.extend(self.path.pop());
+        Ok(())
+    }
+
+    fn circle(&self, closing: &Need) -> Diagnostic {
+        let slots = self.path.iter().skip_while(|&&slot| slot != closing.slot).chain([&closing.slot]);
+        let names: Vec<&str> = slots.map(|&slot| self.variables[slot].name.as_str()).collect();
+        closing.place.error(format!(
+            "`{}` depends on itself within one period ({}); one of these steps must be a lag",
+            names[0],
+            names.join(" -> ")
+        ))
+    }
+}
