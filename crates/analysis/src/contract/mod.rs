@@ -15,6 +15,7 @@ mod procedure;
 mod reader;
 mod rules;
 mod score;
+mod target;
 mod test;
 mod tuned;
 
@@ -31,5 +32,6 @@ pub use procedure::{Procedure, Rejection, size_adjusted_power};
 pub use reader::{Choices, SettingsReader};
 pub use rules::RowRules;
 pub use score::Score;
+pub use target::Target;
 pub use test::{Departure, Hypotheses, RandomEffect, Test, Tested};
 pub use tuned::Tuned;

@@ -43,6 +43,9 @@ impl Needs {
         let families: &[Family] = match self.structure {
             Structure::Series => &[Family::Series],
             Structure::Balanced | Structure::Panel | Structure::OverTime => &[Family::Panel],
+            Structure::Effects if !self.has_moderators() => {
+                &[Family::ThreeWay, Family::Panel, Family::Series]
+            }
             Structure::Effects => &[Family::ThreeWay, Family::Panel],
         };
         let needed = if !families.contains(&shape.family) {
@@ -53,7 +56,7 @@ impl Needs {
             "every row, and the process sets `observed`".to_owned()
         } else if self.has_moderators() && !self.moderators.contains(&shape.states) {
             format!("{} `z`, and the process has {}", self.moderators_in_words(), shape.states)
-        } else if self.structure != Structure::Series && shape.units * shape.partners < 2 {
+        } else if shape.family != Family::Series && shape.units * shape.partners < 2 {
             return Err(Refusal::new(&["n", "n1"], "a panel needs at least 2 units"));
         } else {
             return Ok(());

@@ -83,6 +83,10 @@ pub(super) trait Use: Send + Sync {
         Ok(())
     }
 
+    fn accept_outcome(&self, _shape: &Shape, _tuning: &Settings, _outcome: &str) -> Result<(), Refusal> {
+        Ok(())
+    }
+
     fn compute(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes>;
 }
 
@@ -119,6 +123,7 @@ impl<U: Use> Method for InHarness<U> {
     }
 
     fn check_outcome(&self, shape: &Shape, tuning: &Settings, outcome: &str) -> Result<(), Refusal> {
+        self.0.accept_outcome(shape, tuning, outcome)?;
         let Some(setting) = self.0.registered().tune(shape, tuning)?.rules_out(outcome) else {
             return Ok(());
         };

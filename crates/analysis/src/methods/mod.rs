@@ -1,14 +1,16 @@
 //! A set of estimators and tests, by name.
 
 mod harness;
+mod one_coefficient;
 
 use std::sync::Arc;
 
 use varcoef_dgp::Shape;
 use varcoef_syntax::Diagnostic;
 
-use crate::contract::{Description, Estimator, Method, Refusal, SettingsReader, Test, Tuned};
+use crate::contract::{Description, Estimator, Method, Refusal, SettingsReader, Target, Test, Tuned};
 use harness::{AtPoint, InHarness, Registered, Scored, Tests};
+use one_coefficient::OneCoefficient;
 
 /// A set of methods. Each can run on a table and in an experiment, and each test can be calibrated.
 ///
@@ -70,7 +72,9 @@ impl Methods {
     ) -> Self {
         let tune: Arc<Tune<T>> = Arc::new(tune);
         let description = with_outcomes(description, &["rmse", "bias", "coverage"]);
-        let further_uses: Vec<Arc<dyn Method>> = Vec::new();
+        let of_target = [&description.scoring[..], &Target::parameters()].concat();
+        let on_target = Registered::new(&description, &of_target, &tune).used_for("coefficient");
+        let further_uses: Vec<Arc<dyn Method>> = vec![Arc::new(InHarness(OneCoefficient(on_target)))];
         let scored = Scored(Registered::new(&description, &description.scoring, &tune), further_uses);
         let at_point = AtPoint(Registered::new(&description, &harness::point_parameters(), &tune));
         self.with(Entry {

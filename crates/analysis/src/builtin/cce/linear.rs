@@ -87,7 +87,7 @@ impl Estimator for Linear {
     }
 
     fn check_scoring(&self, shape: &Shape) -> Result<(), Refusal> {
-        super::NEEDS.check(shape)
+        if shape.states == 0 { Ok(()) } else { super::NEEDS.check(shape) }
     }
 
     fn score(&self, sample: &Sample, _: u64) -> Outcomes {

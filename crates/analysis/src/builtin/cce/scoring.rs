@@ -38,6 +38,13 @@ impl Grid {
     }
 
     pub fn truth(&self, sample: &Sample) -> Result<Truth, Failure> {
+        if sample.z.is_empty() {
+            return Ok(Truth {
+                curves: sample.true_coefficients(&[])?,
+                units: sample.shape.units,
+                points: vec![0.0],
+            });
+        }
         let width = self.to - self.from;
         let points: Vec<f64> = match self.points {
             Some(count) => (0..count).map(|k| self.from + width * k as f64 / (count - 1) as f64).collect(),

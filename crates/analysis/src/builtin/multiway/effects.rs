@@ -131,6 +131,11 @@ pub(super) fn absorption(own_effect: OwnEffect) -> Option<&'static str> {
 }
 
 fn indices(text: &str, shape: &Shape) -> Result<Vec<Vec<usize>>, Refusal> {
+    if text == "none"
+        || (shape.family == Family::Series && text == Effects::parameter().default().to_string())
+    {
+        return Ok(Vec::new());
+    }
     let valid = || INDICES.into_iter().filter(|name| *name != "partner" || shape.family == Family::ThreeWay);
     let position = |name: &str| {
         let known =

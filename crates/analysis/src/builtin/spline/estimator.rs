@@ -17,7 +17,8 @@ use crate::{
 
 const INTERVALS: Choices<bool> = Choices::new("intervals", &[("yes", true), ("no", false)]);
 
-const WITHOUT_INTERVALS: [&str; 7] = ["amse", "iterations", "knots", "factors", "rmse", "bias", "mse"];
+const WITHOUT_INTERVALS: [&str; 8] =
+    ["estimate", "amse", "iterations", "knots", "factors", "rmse", "bias", "mse"];
 
 pub(super) struct Curves {
     setup: Setup,
