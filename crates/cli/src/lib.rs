@@ -11,6 +11,7 @@ mod commands;
 mod flags;
 mod output;
 mod slurm;
+mod so_far;
 mod verdicts;
 mod workspace;
 

@@ -2,6 +2,7 @@
 
 use varcoef_syntax::{Diagnostic, Settings, Value};
 
+use crate::plan::Batch;
 use crate::selection::describe;
 use crate::simulate::simulated;
 use crate::{Failure, Plan, Result, Simulated};
@@ -18,6 +19,8 @@ pub struct Replay {
     pub method_seed: u64,
     /// Each cell's tuning, and its outcomes by name.
     pub cells: Vec<(String, std::result::Result<Settings, Failure>)>,
+    /// For each cell, what its script printed, with its warnings and the traceback of an error.
+    pub printed: Vec<String>,
     /// The sample, or why there is none.
     pub sample: std::result::Result<Simulated, Failure>,
 }
@@ -25,6 +28,24 @@ pub struct Replay {
 impl Plan<'_> {
     /// Reruns one replication of a plan that has one design. Without an index, it is the first that fails.
     pub fn replay(&self, replication: Option<usize>) -> Result<Replay> {
+        self.experiment.with_workers(|| self.rerun(replication))
+    }
+
+    fn first_failure(&self, batch: &Batch) -> Result<usize> {
+        for replication in 0..self.reps {
+            if self
+                .replicate(batch.design, &batch.cells, replication)?
+                .iter()
+                .any(|answer| answer.outcomes.is_err())
+            {
+                return Ok(replication);
+            }
+        }
+        Err(Diagnostic::new(format!("none of the {} replications fails; choose one with --rep", self.reps))
+            .into())
+    }
+
+    fn rerun(&self, replication: Option<usize>) -> Result<Replay> {
         let [batch] = self.batches.as_slice() else {
             let example =
                 self.entries.first().map(|entry| describe(self.experiment.keys().iter().zip(&entry.key)));
@@ -38,12 +59,10 @@ impl Plan<'_> {
         let design = &self.experiment.designs[batch.design];
         let generator =
             design.generator.as_ref().ok_or_else(|| Diagnostic::new("observed data have no replications"))?;
-        let run = |replication| self.replicate(batch.design, &batch.cells, replication);
-        let replication = replication
-            .or_else(|| (0..self.reps).find(|&index| run(index).iter().any(|outcomes| outcomes.is_err())));
-        let replication = replication.ok_or_else(|| {
-            Diagnostic::new(format!("none of the {} replications fails; choose one with --rep", self.reps))
-        })?;
+        let replication = replication.map_or_else(|| self.first_failure(batch), Ok)?;
+        let answers = self.replicate(batch.design, &batch.cells, replication)?;
+        let (outcomes, printed): (Vec<_>, _) =
+            answers.into_iter().map(|answer| (answer.outcomes, answer.printed)).unzip();
         let named = |(&cell, outcomes): (&usize, crate::Outcomes)| {
             let cell = &self.experiment.cells[cell];
             let defaults = Settings::defaults(&cell.method.parameters());
@@ -67,7 +86,8 @@ impl Plan<'_> {
             design: format!("{} with {}", design.process, design.parameters),
             replication,
             method_seed: stream.method_seed(),
-            cells: batch.cells.iter().zip(run(replication)).map(named).collect(),
+            cells: batch.cells.iter().zip(outcomes).map(named).collect(),
+            printed,
             sample: simulated(generator, stream),
         })
     }

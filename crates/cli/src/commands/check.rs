@@ -3,6 +3,7 @@
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
+use varcoef_runner::Error;
 use varcoef_runner::check::{self, FALSE_ALARM_RATE, Reference};
 
 use crate::arguments::Threads;
@@ -42,8 +43,13 @@ impl Check {
         let report = with_progress("check", self.threads.count, |progress| {
             check::run(&experiments, &baselines, &results, progress)
         })?;
-        let report =
-            report.context("the check needs results (`replicate`) and baselines (`check --bless`)")?;
+        let report = match report {
+            // A script that does not load, or an experiment without [check], is not mended by either.
+            Err(error @ Error::Input(_)) => return Err(error.into()),
+            report => {
+                report.context("the check needs results (`replicate`) and baselines (`check --bless`)")?
+            }
+        };
         let against_results = format!(
             "{} entries on another seed against the full results, at a family-wise false-alarm rate of {}%",
             report.resampled,

@@ -42,7 +42,7 @@ impl Figures {
         }
         if let Some((_, experiment, _)) = stored.iter().find(|(results, ..)| !results.is_current) {
             bail!(
-                "the settings, grid or process of {} changed after it was run; replicate it again",
+                "the settings, grid, process or script of {} changed after it was run; replicate it again",
                 experiment.name()
             );
         }

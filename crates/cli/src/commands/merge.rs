@@ -8,6 +8,7 @@ use varcoef_runner::{Error, Folder};
 
 use crate::arguments::{RunArguments, Target, Threads};
 use crate::output::with_progress;
+use crate::so_far;
 use crate::verdicts::Verdicts;
 use crate::workspace::Workspace;
 
@@ -27,22 +28,32 @@ pub(crate) struct Merge {
     /// How many shards there are [default: what their files say]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100_000))]
     shards: Option<u32>,
+    /// Print a table of what the shards hold, finished or not, and store nothing
+    #[arg(long)]
+    so_far: bool,
     #[command(flatten)]
     threads: Threads,
 }
 
 impl Merge {
+    fn others(&self, target: &Target) -> Vec<PathBuf> {
+        let others = self.from.iter().map(|root| root.join(target.plan.experiment().name()));
+        let own = target.folder.canonicalize().ok();
+        others.filter(|other| other.canonicalize().ok() != own).collect()
+    }
+
     pub fn run(self) -> Result<ExitCode> {
         let workspace = Workspace::discover()?;
         let experiments = workspace.experiments(&self.run.selectors)?;
+        let targets = self.run.targets(&experiments, &workspace, None)?;
+        if self.so_far {
+            return so_far::print_tables(targets, |target| self.others(target));
+        }
         let (mut verdicts, mut problems) = (Verdicts::default(), Vec::new());
-        for Target { plan, folder: path } in self.run.targets(&experiments, &workspace, None)? {
+        for target in targets {
+            let folders = [vec![target.folder.clone()], self.others(&target)].concat();
+            let Target { plan, folder: path } = target;
             let (experiment, folder) = (plan.experiment(), Folder::open(&path, None)?);
-            let others = self.from.iter().map(|root| root.join(experiment.name()));
-            let folders: Vec<PathBuf> = [path.clone()]
-                .into_iter()
-                .chain(others.filter(|other| other.canonicalize().ok() != path.canonicalize().ok()))
-                .collect();
             let merged = with_progress(experiment.name(), self.threads.count, |progress| {
                 match experiment.is_observed() {
                     true => Ok(plan.run(progress)),

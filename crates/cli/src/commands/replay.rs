@@ -50,8 +50,9 @@ impl Replay {
             replay.design,
             replay.method_seed
         );
-        for (tuning, outcomes) in &replay.cells {
+        for ((tuning, outcomes), printed) in replay.cells.iter().zip(&replay.printed) {
             text += &format!("\n{tuning}\n");
+            text.extend(printed.lines().map(|line| format!("  | {line}\n")));
             match outcomes {
                 Ok(outcomes) => {
                     text.extend(outcomes.iter().map(|(name, value)| format!("  {name:<20} {value}\n")))

@@ -1,5 +1,6 @@
 //! `varcoef replicate`.
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
@@ -8,17 +9,20 @@ use varcoef_runner::{Folder, Shard};
 use crate::arguments::{RunArguments, Target, Threads};
 use crate::output::{print, say, with_progress};
 use crate::slurm::Submission;
+use crate::so_far;
 use crate::verdicts::Verdicts;
 use crate::workspace::Workspace;
 
 /// Run experiments, print their tables with the verdicts, and store the results
 ///
 /// An interrupted run resumes from its checkpoints when the same command is given again.
+/// An experiment with a method in a script runs that script, with your permissions.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   varcoef replicate table3
   varcoef replicate cfx/table4 --only n=60,delta=0.1 --reps 2000
   varcoef replicate my.toml --target-se 0.005
+  varcoef replicate my.toml --so-far
   varcoef replicate all --data downloads
   varcoef replicate zhang --slurm 20 --sbatch=--time=10")]
 pub(crate) struct Replicate {
@@ -30,6 +34,9 @@ pub(crate) struct Replicate {
     /// Compute everything again, whatever the checkpoints hold
     #[arg(long, conflicts_with = "slurm")]
     fresh: bool,
+    /// Print a table of what the checkpoints hold, and compute nothing. The run may be under way
+    #[arg(long, conflicts_with_all = ["shard", "slurm", "fresh"])]
+    so_far: bool,
     /// Judge as release 0.1.0 did: on all entries, with no allowance for rounding
     #[arg(long, conflicts_with_all = ["shard", "slurm"])]
     old_verdicts: bool,
@@ -63,6 +70,12 @@ impl Replicate {
         let workspace = Workspace::discover()?.with_old_verdicts(self.old_verdicts);
         let experiments = workspace.experiments(&self.run.selectors)?;
         let targets = self.run.targets(&experiments, &workspace, self.target_se)?;
+        if self.so_far {
+            return so_far::print_tables(targets, |target| self.others(target, &workspace));
+        }
+        if !self.print_script {
+            targets.iter().try_for_each(|target| target.plan.load_scripts())?;
+        }
         match (self.shard, self.slurm) {
             (Some(shard), _) => self.run_shard(targets, shard)?,
             (_, Some(shards)) => self.submit(targets, shards as usize, &workspace)?,
@@ -71,14 +84,19 @@ impl Replicate {
         Ok(ExitCode::SUCCESS)
     }
 
+    /// The other folders whose checkpoints count: a trial and the full run share their first replications.
+    fn others(&self, target: &Target, workspace: &Workspace) -> Vec<PathBuf> {
+        let usual =
+            [workspace.results(), workspace.scratch()].map(|root| root.join(target.plan.experiment().name()));
+        usual.into_iter().filter(|other| self.run.out.is_none() && *other != target.folder).collect()
+    }
+
     fn run_whole(&self, targets: Vec<Target>, workspace: &Workspace) -> Result<()> {
         let mut verdicts = Verdicts::default();
-        for Target { plan, folder: path } in targets {
+        for target in targets {
+            let others = self.others(&target, workspace);
+            let Target { plan, folder: path } = target;
             let (name, folder) = (plan.experiment().name(), Folder::open(&path, None)?);
-            // A trial and the full run share their first replications.
-            let others = [workspace.results(), workspace.scratch()].map(|root| root.join(name));
-            let others: Vec<_> =
-                others.into_iter().filter(|other| self.run.out.is_none() && *other != path).collect();
             let run = with_progress(name, self.threads.count, |progress| {
                 plan.run_in(&folder, &others, self.fresh, progress)
             })??;

@@ -1,11 +1,16 @@
 //! The sentences under a table.
 
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
 use varcoef_runner::{DataUsed, Experiment, Results, Row, SampleSize};
 
 use crate::labels::{bare, counted, grouped, groups};
 
 /// An estimate from fewer of its replications than this gets a dagger.
 const PERCENT_KEPT: usize = 95;
+/// The most lines for failures, and for warnings.
+const MOST_REASONS: usize = 8;
 
 pub(super) fn is_starred(experiment: &Experiment, row: &Row) -> bool {
     let target = experiment.presentation().target.as_ref();
@@ -90,8 +95,26 @@ pub(super) fn notes(experiment: &Experiment, results: &Results) -> Vec<String> {
             "A dagger marks an entry that rests on fewer than {PERCENT_KEPT}% of its replications."
         ));
     }
-    notes.extend(results.failures.iter().map(|(reason, count)| format!("Failures ({count}): {reason}.")));
+    notes.extend(counts("Failures", &results.failures));
+    notes.extend(counts("Warnings", &results.warnings));
     notes
+}
+
+/// A script's messages may each hold another number, so only the commonest are spelt out.
+fn counts(kind: &str, by_text: &BTreeMap<String, usize>) -> Vec<String> {
+    let mut listed: Vec<(&String, &usize)> = by_text.iter().collect();
+    let mut rest = Vec::new();
+    if listed.len() > MOST_REASONS {
+        listed.sort_by_key(|(_, count)| Reverse(**count));
+        rest = listed.split_off(MOST_REASONS - 1);
+    }
+    let mut lines: Vec<String> =
+        listed.iter().map(|(text, count)| format!("{kind} ({count}): {text}.")).collect();
+    if !rest.is_empty() {
+        let count: usize = rest.iter().map(|(_, count)| **count).sum();
+        lines.push(format!("{kind} ({count}): {} other messages, which manifest.json lists.", rest.len()));
+    }
+    lines
 }
 
 /// The largest Monte Carlo standard error of the entries, and of each measure shown beside them.

@@ -1,6 +1,6 @@
 //! The files and methods that an experiment file refers to.
 
-use std::path::{Component, Path};
+use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
 use varcoef_syntax::{Diagnostic, Place, Source};
@@ -37,16 +37,29 @@ impl Files<'_> {
         let built_in =
             self.catalog.built_in.iter().find(|(name, _)| Path::new(name) == path && !full.exists());
         let text = built_in.map_or_else(|| varcoef_data::read_text(&full), |(_, text)| Ok(text.to_string()));
-        // Names are the same on every system, since manifests hold them.
-        let parts: Vec<_> = path
-            .components()
-            .map(
-                |part| {
-                    if part == Component::RootDir { "".into() } else { part.as_os_str().to_string_lossy() }
-                },
-            )
-            .collect();
-        Ok(Source::new(parts.join("/"), &text.map_err(|error| Diagnostic::new(error.to_string()))?))
+        Ok(Source::new(Self::name_of(path), &text.map_err(|error| Diagnostic::new(error.to_string()))?))
+    }
+
+    /// Names are the same on every system, since manifests hold them.
+    pub fn name_of(path: &Path) -> String {
+        let spelt = |part: Component| match part {
+            Component::RootDir => String::new(),
+            _ => part.as_os_str().to_string_lossy().into_owned(),
+        };
+        path.components().map(spelt).collect::<Vec<_>>().join("/")
+    }
+
+    /// Where `path` is on the disk.
+    pub fn location(&self, path: &Path) -> PathBuf {
+        self.base.join(path)
+    }
+
+    /// Whether there is such a file. For an experiment from a manifest, only the manifest counts.
+    pub fn has(&self, path: &Path) -> bool {
+        match self.are_stored() {
+            true => self.stored.iter().any(|source| Path::new(source.name()) == path),
+            false => self.location(path).is_file(),
+        }
     }
 
     /// The file at `path`, relative to the file that mentions it at `place`.
@@ -74,14 +87,17 @@ impl Files<'_> {
         self.catalog.source(EXPERIMENTS, "experiment", name).map_err(|error| error.at(place))
     }
 
+    /// The experiment's `own` methods come first, so that a later built-in one cannot take their names.
     pub fn method(
         &self,
         name: &str,
+        own: &[Arc<dyn Method>],
         is_observed: bool,
         place: &Place,
     ) -> varcoef_syntax::Result<Arc<dyn Method>> {
-        let methods = if is_observed { &self.catalog.observed_methods } else { &self.catalog.methods };
-        let found = methods.iter().find(|method| method.name() == name).cloned();
-        found.ok_or_else(|| place.unknown("method", name, methods.iter().map(|method| method.name())))
+        let built_in = if is_observed { &self.catalog.observed_methods } else { &self.catalog.methods };
+        let methods = own.iter().chain(built_in);
+        let found = methods.clone().find(|method| method.name() == name).cloned();
+        found.ok_or_else(|| place.unknown("method", name, methods.map(|method| method.name())))
     }
 }

@@ -26,7 +26,7 @@ pub(super) struct Baseline {
 /// Renews the baselines of `experiments` in the folder `baselines`.
 pub fn bless(experiments: &[Experiment], baselines: &Path, observer: &dyn Observer) -> Result<()> {
     for experiment in experiments {
-        let baseline = Baseline::of(&plan(experiment, experiment.seed)?.run(observer));
+        let baseline = Baseline::of(&plan(experiment, experiment.seed)?.try_run(observer)?);
         let path = path(experiment, baselines);
         let json = serde_json::to_string_pretty(&baseline)
             .map_err(|error| varcoef_data::Error::new(&path, error))?;

@@ -71,6 +71,7 @@ pub fn run(
     for experiment in experiments {
         let stored = Results::load_as_stored(experiment, &results.join(experiment.name()))?;
         let plans = (plan(experiment, experiment.seed)?, plan(experiment, experiment.seed.wrapping_add(1))?);
+        plans.0.load_scripts()?;
         jobs.push((experiment, baseline::read(experiment, baselines)?, stored, plans));
     }
     let main_entries = |plan: &Plan| plan.entries.iter().filter(|entry| entry.beside.is_none()).count();
@@ -81,10 +82,10 @@ pub fn run(
 
     for (experiment, baseline, stored, (pinned, resampled)) in jobs {
         report.pinned += pinned.entries.len();
-        let against_baseline = baseline.differences(&pinned.run(observer));
+        let against_baseline = baseline.differences(&pinned.try_run(observer)?);
         let against_results = match stale(experiment, &stored) {
             Some(problem) => vec![problem],
-            None => monte_carlo::differences(&resampled.run(observer), &stored, threshold),
+            None => monte_carlo::differences(&resampled.try_run(observer)?, &stored, threshold),
         };
         for (reference, details) in
             [(Reference::Baseline, against_baseline), (Reference::Results, against_results)]
@@ -121,7 +122,7 @@ fn stale(experiment: &Experiment, stored: &Results) -> Option<String> {
         || !entries.iter().map(|entry| &entry.key).eq(stored.rows.iter().map(|row| &row.key))
     {
         return Some(
-            "has results for other settings, another grid or another process than its files now state"
+            "has results for other settings, another grid, another script or another process than its files now state"
                 .to_owned(),
         );
     }

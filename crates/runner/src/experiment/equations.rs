@@ -37,6 +37,10 @@ pub(crate) fn essence(text: &str) -> Option<toml::Value> {
     file.iter_mut()
         .filter(|(key, _)| ["grid", "beside"].contains(&key.as_str()))
         .for_each(|(_, value)| drop_labels(value));
+    let methods = file.get_mut("methods").and_then(toml::Value::as_table_mut).into_iter().flatten();
+    for method in methods.filter_map(|(_, method)| method.as_table_mut()) {
+        method.remove("interpreter");
+    }
     // In a file of sources it only states the paper's dates. In a process it says which variable is which.
     file.retain(|key, value| key != "sample" || value.get("y").is_some());
     let data_files = file.get_mut("files").and_then(toml::Value::as_array_mut).into_iter().flatten();

@@ -33,6 +33,8 @@ pub(super) struct File {
     pub seed: u64,
     #[serde(default)]
     pub settings: SettingsSection,
+    #[serde(default)]
+    pub methods: IndexMap<Text, crate::script::Section>,
     pub grid: Spanned<IndexMap<Text, AxisValues>>,
     #[serde(default)]
     pub beside: Vec<BesideSection>,

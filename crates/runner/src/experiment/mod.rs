@@ -22,6 +22,7 @@ use varcoef_syntax::{Settings, Source, Value};
 
 use crate::catalog::{CUSTOM, EXPERIMENTS, Files};
 use crate::observed::Observed;
+use crate::script::Script;
 use crate::selection::distinct;
 use crate::summary::Summary;
 use crate::{Catalog, Method, Result, Selection};
@@ -75,7 +76,9 @@ pub struct Experiment {
     pub(crate) published: Published,
     pub(crate) check: Option<CheckedCells>,
     pub(crate) observed: Option<Observed>,
-    /// The experiment's file, and then those of its data, its processes and its published values.
+    /// The methods of its own.
+    pub(crate) scripts: Vec<Arc<Script>>,
+    /// The experiment's file, and then those of its data, its processes, its scripts and its published values.
     pub(crate) sources: Vec<Source>,
     /// The fingerprint of the code that runs it.
     pub(crate) code: String,
@@ -145,7 +148,10 @@ impl Experiment {
         let data = file.data.iter().map(|path| files.beside(path.get_ref(), &source.place_of(path)));
         let (data, mut observed) = (data.collect::<varcoef_syntax::Result<Vec<_>>>()?, None::<Observed>);
         data.iter().try_for_each(|source| observed.get_or_insert_default().add(source))?;
-        let resolved = resolve::resolve(&grid, files, observed.is_some())?;
+        let scripts = Script::read_all(&file.methods, source, files, observed.is_some())?;
+        let code = scripts.iter().flat_map(|script| script.sources().to_vec()).collect();
+        let own_methods: Vec<Arc<dyn Method>> = scripts.iter().map(|script| script.clone() as _).collect();
+        let resolved = resolve::resolve(&grid, files, &own_methods, observed.is_some())?;
         let main: Vec<&Entry> = resolved.entries.iter().filter(|entry| entry.beside.is_none()).collect();
         let main_keys: Vec<&[Value]> = main.iter().map(|entry| entry.key.as_slice()).collect();
 
@@ -199,7 +205,8 @@ impl Experiment {
             cells: resolved.cells,
             entries: resolved.entries,
             check,
-            sources: [vec![source.clone()], data, resolved.sources, published.sources.clone()].concat(),
+            sources: [vec![source.clone()], data, resolved.sources, code, published.sources.clone()].concat(),
+            scripts,
             observed,
             code: files.code().to_owned(),
             catalog: files.catalog.clone(),

@@ -36,9 +36,14 @@ struct Point<'a> {
     parameters: Arc<Vec<Parameter>>,
 }
 
-pub(super) fn resolve(grid: &Grid, files: &Files, is_observed: bool) -> Result<Resolved> {
-    let (mut points, sources) = look_up(grid, files, is_observed)?;
-    yield_taken_names(grid, &mut points);
+pub(super) fn resolve(
+    grid: &Grid,
+    files: &Files,
+    own_methods: &[Arc<dyn Method>],
+    is_observed: bool,
+) -> Result<Resolved> {
+    let (mut points, sources) = look_up(grid, files, own_methods, is_observed)?;
+    yield_taken_names(grid, &mut points, !own_methods.is_empty());
     refuse_unknown_names(grid, &points)?;
 
     let names = grid.keys();
@@ -84,7 +89,12 @@ pub(super) fn resolve(grid: &Grid, files: &Files, is_observed: bool) -> Result<R
     })
 }
 
-fn look_up<'a>(grid: &'a Grid, files: &Files, is_observed: bool) -> Result<(Vec<Point<'a>>, Vec<Source>)> {
+fn look_up<'a>(
+    grid: &'a Grid,
+    files: &Files,
+    own_methods: &[Arc<dyn Method>],
+    is_observed: bool,
+) -> Result<(Vec<Point<'a>>, Vec<Source>)> {
     let mut processes: IndexMap<String, Arc<Process>> = IndexMap::new();
     let mut parameter_lists: HashMap<(Option<String>, String, String), Arc<Vec<Parameter>>> = HashMap::new();
     let mut points = Vec::new();
@@ -102,7 +112,7 @@ fn look_up<'a>(grid: &'a Grid, files: &Files, is_observed: bool) -> Result<(Vec<
             process = Some((name.clone(), processes[&name].clone()));
         }
         let Assignment { value, place: method_place, .. } = required("method")?;
-        let usual_use = files.method(&value.to_string(), is_observed, method_place)?;
+        let usual_use = files.method(&value.to_string(), own_methods, is_observed, method_place)?;
         let method = use_for(&usual_use, assignments.get("outcome").map(|outcome| &outcome.value));
         let process_name = process.as_ref().map(|(name, _)| name.clone());
         let key = (process_name, method.name().to_owned(), method.group().to_owned());
@@ -175,13 +185,13 @@ fn all_parameters(
 }
 
 /// A file of version 1 keeps its meaning: where it has its own use for the name of a later setting, that use holds.
-fn yield_taken_names(grid: &Grid, points: &mut [Point]) {
+fn yield_taken_names(grid: &Grid, points: &mut [Point], has_scripts: bool) {
     let parameters = points.iter().flat_map(|point| point.parameters.iter());
     let reserved: HashSet<&str> =
         parameters.filter(|own| !own.is_added_later()).map(Parameter::name).collect();
-    // The default procedure came with the later settings, so a file that asks for it means them for every method.
-    let is_newer =
-        grid.assignments().any(|own| own.name == "procedure" && own.value.as_word() == Some("default"));
+    // Scripts and the default procedure came with the later settings, so a file with either means them for every method.
+    let is_newer = has_scripts
+        || grid.assignments().any(|own| own.name == "procedure" && own.value.as_word() == Some("default"));
     let names = grid.assignments().map(|assignment| assignment.name.as_str());
     let taken: HashSet<&str> =
         names.filter(|name| (reserved.contains(name) && !is_newer) || is_helper(grid, name)).collect();

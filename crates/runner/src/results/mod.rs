@@ -27,6 +27,8 @@ pub struct Results {
     pub is_current: bool,
     /// How many replications failed for each reason, summed over the cells.
     pub failures: BTreeMap<String, usize>,
+    /// How many replications gave each warning of a script, summed over the cells.
+    pub warnings: BTreeMap<String, usize>,
     /// The observed data that were read, if the run recorded them.
     pub data: Option<DataUsed>,
     /// The conjectures about this table.
@@ -39,6 +41,7 @@ impl PartialEq for Results {
         self.rows == other.rows
             && self.beside == other.beside
             && self.failures == other.failures
+            && self.warnings == other.warnings
             && run(self) == run(other)
     }
 }

@@ -1,25 +1,31 @@
 //! Runs a plan's replications.
 
 mod precision;
+mod scripts;
 mod summarise;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
+use cpu_time::ThreadTime;
 use rayon::prelude::*;
 use varcoef_analysis::cancellable;
 use varcoef_dgp::{Sample, Stream};
 use varcoef_syntax::Settings;
 
 use crate::experiment::Cell;
+use crate::script::{Answer, Request};
+use crate::simulate::columns;
 use crate::{Error, Failure, Observer, Outcomes, Plan};
+pub(crate) use scripts::listed;
 
-/// One cell's outcomes in one replication, with its share of the time that the sample took.
+/// One cell's outcomes in one replication, with its share of the CPU time that the sample took.
 #[derive(Clone)]
 pub(crate) struct Record {
     pub cell: usize,
     pub replication: usize,
     pub outcomes: Outcomes,
+    pub warnings: Vec<String>,
     pub seconds: f64,
 }
 
@@ -34,6 +40,10 @@ pub struct Run<'a> {
     pub(crate) started: jiff::Timestamp,
     pub(crate) elapsed: Duration,
     pub(crate) threads: usize,
+    /// For each script's file, the versions of the interpreters behind its replications.
+    pub(crate) interpreters: BTreeMap<String, BTreeSet<String>>,
+    /// The scripts that have been reviewed, by their methods' names.
+    reviewed: BTreeSet<String>,
 }
 
 /// Takes each sample's records as they come. An error stops the run.
@@ -58,10 +68,13 @@ impl Observer for Unstoppable<'_> {
 
 impl<'a> Plan<'a> {
     /// Runs the replications on the current rayon pool, and keeps them in memory alone. It cannot be cancelled.
+    ///
+    /// If a script cannot be loaded, that is the failure of every replication; [`Plan::try_run`] makes it an error.
     pub fn run(self, observer: &dyn Observer) -> Run<'a> {
         let mut run = Run::new(self);
-        // Nothing is stored and nothing stops it, so there is no error.
-        _ = run.complete(&|_| Ok(()), &Unstoppable(observer));
+        if let Err(error) = run.complete(&|_| Ok(()), &Unstoppable(observer)) {
+            run.fail_missing(&error.into());
+        }
         run
     }
 
@@ -76,23 +89,49 @@ impl<'a> Plan<'a> {
     }
 
     /// One sample, and the outcomes on it of some of its design's `cells`.
-    pub(crate) fn replicate(&self, design: usize, cells: &[usize], replication: usize) -> Vec<Outcomes> {
+    ///
+    /// An error means that a script's worker cannot be started.
+    pub(crate) fn replicate(
+        &self,
+        design: usize,
+        cells: &[usize],
+        replication: usize,
+    ) -> varcoef_syntax::Result<Vec<Answer>> {
         let stream = self.stream(design, replication);
         let cells: Vec<&Cell> = cells.iter().map(|&cell| &self.experiment.cells[cell]).collect();
         let on = |sample: &Sample| {
             let mut all = Vec::with_capacity(cells.len());
-            for cells in cells.chunk_by(|a, b| a.method.group() == b.method.group()) {
-                let tunings: Vec<&Settings> = cells.iter().map(|cell| &cell.tuning).collect();
-                let mut outcomes = cells[0].method.run(sample, &tunings, stream.method_seed()).into_iter();
-                all.extend(cells.iter().map(|cell| vetted(outcomes.next(), cell.method.outcomes())));
+            for group in cells.chunk_by(|a, b| a.method.group() == b.method.group()) {
+                all.extend(self.answers(group, sample, stream.method_seed())?);
             }
-            all
+            Ok(all)
         };
         match self.experiment.designs[design].generator.as_ref().map(|generator| generator.generate(stream)) {
             Some(Ok(sample)) => on(&sample),
-            Some(Err(failure)) => vec![Err(failure.into()); cells.len()],
+            Some(Err(failure)) => {
+                Ok(cells.iter().map(|_| Answer::from(Err(failure.clone().into()))).collect())
+            }
             None => on(self.datasets[&design].sample()),
         }
+    }
+
+    /// What the `cells` of one group of methods make of a sample.
+    fn answers(&self, cells: &[&Cell], sample: &Sample, seed: u64) -> varcoef_syntax::Result<Vec<Answer>> {
+        let design = &self.experiment.designs[cells[0].design];
+        if let Some((script, generator)) = self.experiment.script_of(cells[0]).zip(design.generator.as_ref())
+        {
+            let columns = &columns(generator, sample);
+            let call = |cell: &&Cell| {
+                let request =
+                    Request { sample, columns, parameters: &design.parameters, tuning: &cell.tuning, seed };
+                let answer = script.call(&request)?;
+                Ok(Answer { outcomes: vetted(Some(answer.outcomes), cell.method.outcomes()), ..answer })
+            };
+            return cells.iter().map(call).collect();
+        }
+        let tunings: Vec<&Settings> = cells.iter().map(|cell| &cell.tuning).collect();
+        let mut outcomes = cells[0].method.run(sample, &tunings, seed).into_iter();
+        Ok(cells.iter().map(|cell| vetted(outcomes.next(), cell.method.outcomes()).into()).collect())
     }
 }
 
@@ -117,6 +156,8 @@ impl<'a> Run<'a> {
             started: jiff::Timestamp::now(),
             elapsed: Duration::ZERO,
             threads: rayon::current_num_threads(),
+            interpreters: BTreeMap::new(),
+            reviewed: BTreeSet::new(),
         }
     }
 
@@ -162,14 +203,26 @@ impl<'a> Run<'a> {
         self.plan.batches[batch].cells.iter().copied().filter(lacks)
     }
 
-    /// Computes all that the plan calls for and the run lacks.
-    pub(crate) fn complete(&mut self, keep: Keep, observer: &dyn Observer) -> crate::Result<()> {
-        loop {
-            self.compute(self.missing().collect(), keep, observer)?;
-            if !self.raise_reps(observer) {
-                return Ok(());
+    fn fail_missing(&mut self, failure: &Failure) {
+        for (batch, replication) in self.missing().collect::<Vec<_>>() {
+            for cell in self.lacking(batch, replication).collect::<Vec<_>>() {
+                let outcomes = Err(failure.clone());
+                self.insert(Record { cell, replication, outcomes, warnings: Vec::new(), seconds: 0.0 });
             }
         }
+    }
+
+    /// Computes all that the plan calls for and the run lacks.
+    pub(crate) fn complete(&mut self, keep: Keep, observer: &dyn Observer) -> crate::Result<()> {
+        self.experiment().with_workers(|| {
+            self.plan.load_scripts()?;
+            loop {
+                self.compute(self.missing().collect(), keep, observer)?;
+                if !self.raise_reps(observer) {
+                    return Ok(());
+                }
+            }
+        })
     }
 
     pub(crate) fn compute(
@@ -182,25 +235,45 @@ impl<'a> Run<'a> {
         let count = samples.len();
         observer.expect(count);
         let replicate = |(batch, replication): (usize, usize)| {
-            let clock = Instant::now();
-            let cells: Vec<usize> = self.lacking(batch, replication).collect();
-            let design = self.plan.batches[batch].design;
-            let outcomes = cancellable(observer, || self.plan.replicate(design, &cells, replication))
-                .ok_or(Error::Cancelled)?;
-            let seconds = clock.elapsed().as_secs_f64() / cells.len() as f64;
-            let records: Vec<Record> = cells
-                .into_iter()
-                .zip(outcomes)
-                .map(|(cell, outcomes)| Record { cell, replication, outcomes, seconds })
-                .collect();
+            let records = self.compute_sample(batch, replication, observer)?;
             observer.sample_done();
             keep(&records).map(|()| records)
         };
-        let done: Vec<Vec<Record>> =
-            samples.into_par_iter().with_max_len(8).map(replicate).collect::<crate::Result<_>>()?;
+        // A script may be slow enough that the last few samples are worth sharing out.
+        let most_in_a_task = if self.experiment().scripts.is_empty() { 8 } else { 1 };
+        let done: Vec<Vec<Record>> = samples
+            .into_par_iter()
+            .with_max_len(most_in_a_task)
+            .map(replicate)
+            .collect::<crate::Result<_>>()?;
+        self.review_scripts(&done, observer)?;
         done.into_iter().flatten().for_each(|record| self.insert(record));
         self.computed_samples += count;
         self.elapsed += clock.elapsed();
         Ok(())
+    }
+
+    fn compute_sample(
+        &self,
+        batch: usize,
+        replication: usize,
+        observer: &dyn Observer,
+    ) -> crate::Result<Vec<Record>> {
+        let clock = ThreadTime::try_now();
+        let cells: Vec<usize> = self.lacking(batch, replication).collect();
+        let design = self.plan.batches[batch].design;
+        let answers = cancellable(observer, || self.plan.replicate(design, &cells, replication))
+            .ok_or(Error::Cancelled)?
+            .map_err(|error| Error::Incomplete(error.to_string()))?;
+        let own_time = clock.and_then(|clock| clock.try_elapsed()).unwrap_or_default();
+        let share = own_time.as_secs_f64() / cells.len() as f64;
+        let record = |(cell, Answer { outcomes, warnings, seconds, .. })| Record {
+            cell,
+            replication,
+            outcomes,
+            warnings,
+            seconds: share + seconds,
+        };
+        Ok(cells.into_iter().zip(answers).map(record).collect())
     }
 }

@@ -33,6 +33,7 @@ impl Run<'_> {
             is_partial: plan.is_partial(),
             is_current: true,
             failures,
+            warnings: self.warnings(),
             data: plan.data.clone(),
             explanations: Vec::new(),
         }
@@ -48,7 +49,7 @@ impl Run<'_> {
 
     pub(crate) fn row(&self, entry: &Entry) -> Row {
         let values = self.values(entry.cell, entry.outcome);
-        let reps = self.reps[&entry.cell];
+        let reps = self.records(entry.cell).count();
         let under_null = entry.null_cell.map(|cell| self.values(cell, entry.outcome));
         let mut row = Row {
             key: entry.key.clone(),

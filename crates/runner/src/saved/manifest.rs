@@ -11,6 +11,7 @@ use varcoef_data::{Error, Result, read_text, write_file};
 use varcoef_syntax::Source;
 
 use crate::experiment::essence;
+use crate::run::listed;
 use crate::{Catalog, DataUsed, Experiment, Results, Run};
 
 pub(super) const FILE: &str = "manifest.json";
@@ -26,6 +27,8 @@ pub(super) struct Manifest {
     pub seed: u64,
     pub as_specified: bool,
     pub failures: BTreeMap<String, usize>,
+    #[serde(default)]
+    pub warnings: BTreeMap<String, usize>,
     pub only: Vec<String>,
     pub data_used: Option<DataUsed>,
     sources: BTreeMap<String, String>,
@@ -41,7 +44,8 @@ pub struct Provenance {
     pub experiment: String,
     /// The command that runs it again.
     pub command: Option<String>,
-    /// The versions of `varcoef` and the `compiler`, and the fingerprint of the `code`.
+    /// The versions of `varcoef` and the `compiler`, the fingerprint of the `code`, and under each script's path its
+    /// interpreter's.
     pub versions: BTreeMap<String, String>,
     /// The `os`, `architecture`, `processor`, `simd` and `threads` of the run that stored them.
     pub machine: BTreeMap<String, serde_json::Value>,
@@ -49,7 +53,7 @@ pub struct Provenance {
     pub started: String,
     /// How long it computed. What it took from checkpoints does not count.
     pub seconds: f64,
-    /// The time of all the replications on one core, whichever run computed them.
+    /// The CPU time of all the replications, scripts' workers included, whichever run computed them.
     pub core_seconds: Option<f64>,
     /// The checksum of each file of observed data.
     #[serde(default)]
@@ -79,11 +83,12 @@ impl Manifest {
     /// Whether the files that were run say what `experiment`'s say, comments and presentation aside.
     pub fn describes(&self, experiment: &Experiment) -> bool {
         let stored: Vec<_> = self.sources.values().map(|text| essence(text)).collect();
-        experiment
-            .sources
-            .iter()
-            .filter_map(|source| essence(source.text()))
-            .all(|own| stored.contains(&Some(own)))
+        let code: Vec<&Source> = experiment.scripts.iter().flat_map(|script| script.sources()).collect();
+        let is_stored = |source: &Source| match code.contains(&source) {
+            true => self.sources.values().any(|text| text == source.text()),
+            false => essence(source.text()).is_none_or(|own| stored.contains(&Some(own))),
+        };
+        experiment.sources.iter().all(is_stored)
     }
 }
 
@@ -143,6 +148,10 @@ fn of_run(run: &Run, results: &Results) -> serde_json::Value {
     });
     let core_seconds: f64 =
         plan.cells().flat_map(|cell| run.records(cell)).map(|record| record.seconds).sum();
+    let mut versions = json!({ "varcoef": env!("CARGO_PKG_VERSION"), "compiler": env!("VARCOEF_COMPILER"), "code": experiment.code });
+    for (script, interpreters) in &run.interpreters {
+        versions[script] = listed(interpreters).into();
+    }
     json!({
         "version": FORMAT_VERSION,
         "experiment": experiment.name(),
@@ -155,7 +164,8 @@ fn of_run(run: &Run, results: &Results) -> serde_json::Value {
         "only": plan.only.iter().map(ToString::to_string).collect::<Vec<_>>(),
         "comparison": experiment.assess(results),
         "failures": results.failures,
-        "versions": { "varcoef": env!("CARGO_PKG_VERSION"), "compiler": env!("VARCOEF_COMPILER"), "code": experiment.code },
+        "warnings": results.warnings,
+        "versions": versions,
         "machine": {
             "os": std::env::consts::OS,
             "architecture": std::env::consts::ARCH,

@@ -38,7 +38,7 @@ impl Results {
         let files = install::current(folder);
         if Self::is_unfinished(folder) && !files.join(manifest::FILE).exists() {
             return Err(Error::Incomplete(format!(
-                "the run in {} is incomplete; the same command resumes it",
+                "the run in {} is incomplete; the same command resumes it, and with --so-far shows what it has",
                 folder.display()
             )));
         }
@@ -53,6 +53,7 @@ impl Results {
                 || !manifest.only.is_empty() && !manifest.as_specified,
             is_current: manifest.describes(experiment),
             failures: manifest.failures,
+            warnings: manifest.warnings,
             data: manifest.data_used,
             explanations: Vec::new(),
         })

@@ -3,7 +3,7 @@
 //! Each block is one line: a checksum, a space, and JSON. A line counts whole or not at all, so a crash or a full
 //! disk costs the last block, and damage costs the blocks that it touches.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::fs::File;
 use std::io::{BufRead, BufReader, ErrorKind, Write};
 use std::path::{Path, PathBuf};
@@ -15,7 +15,8 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::cannot_store;
 use crate::run::Record;
-use crate::{Failure, Plan, Result, Run};
+use crate::script::Script;
+use crate::{Failure, Method, Plan, Result, Run};
 
 const FORMAT_VERSION: u64 = 1;
 
@@ -30,11 +31,21 @@ struct Block {
     records: Vec<Stored>,
     /// On the last block of a shard, the fingerprint of the run that it is a part of.
     completes: Option<u64>,
+    /// The versions of each script's interpreter, by the method's name.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    interpreters: BTreeMap<String, String>,
 }
 
-/// The cell's key, the replication, its microseconds, and its outcomes or the reason for none.
+/// The cell's key, the replication, its microseconds, its outcomes or the reason for none, and any warnings.
 #[derive(Serialize, Deserialize)]
-struct Stored(u64, usize, u64, Vec<Option<f64>>, Option<String>);
+struct Stored(
+    u64,
+    usize,
+    u64,
+    Vec<Option<f64>>,
+    Option<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")] Vec<String>,
+);
 
 /// What a stored record must match: the code, and for its cell a hash of all else that its numbers depend on.
 pub(super) struct Keys {
@@ -43,6 +54,8 @@ pub(super) struct Keys {
     cells: HashMap<u64, usize>,
     /// The same for all the cells and their replications together.
     pub of_plan: u64,
+    /// Those of the scripts that are loaded. They are recorded, and need not match.
+    interpreters: BTreeMap<String, String>,
 }
 
 impl Keys {
@@ -58,11 +71,14 @@ impl Keys {
                 cell.tuning,
                 cell.method.outcomes()
             );
-            (index, xxh3_64(text.as_bytes()))
+            let script = plan.experiment.script_of(cell).map(Script::definition).unwrap_or_default();
+            (index, xxh3_64((text + &script).as_bytes()))
         };
         let keys: Vec<(usize, u64)> = plan.cells().map(key).collect();
         let in_order: Vec<u64> = keys.iter().map(|(_, key)| *key).collect();
+        let versions = |script: &Script| Some((script.name().to_owned(), script.versions()?.to_owned()));
         Self {
+            interpreters: plan.scripts().into_iter().filter_map(versions).collect(),
             code: plan.experiment.code.clone(),
             of_plan: xxh3_64(format!("{};{};{in_order:?}", plan.experiment.code, plan.reps).as_bytes()),
             cells: keys.iter().map(|&(cell, key)| (key, cell)).collect(),
@@ -93,10 +109,17 @@ impl Contents {
             // A later release's block is sound, and not ours to use.
             let Some(block) = json.ok().filter(|block| block.version <= FORMAT_VERSION) else { continue };
             contents.completed.extend(block.completes);
-            for Stored(key, replication, microseconds, values, failure) in block.records {
+            for Stored(key, replication, microseconds, values, failure, warnings) in block.records {
                 if let Some(&cell) = keys.cells.get(&key).filter(|_| block.code == keys.code) {
                     let outcomes = failure.map_or(Ok(values), |reason| Err(Failure::new(reason)));
-                    run.insert(Record { cell, replication, outcomes, seconds: microseconds as f64 / 1e6 });
+                    let seconds = microseconds as f64 / 1e6;
+                    run.insert(Record { cell, replication, outcomes, warnings, seconds });
+                    if let Some(script) = run.experiment().script_of(&run.experiment().cells[cell]) {
+                        run.add_interpreter(
+                            script,
+                            block.interpreters.get(script.name()).map(String::as_str),
+                        );
+                    }
                 }
             }
         }
@@ -159,7 +182,7 @@ impl Journal {
     }
 
     pub fn add(&self, records: &[Record], keys: &Keys) -> Result<()> {
-        let stored = |Record { cell, replication, outcomes, seconds }: &Record| {
+        let stored = |Record { cell, replication, outcomes, warnings, seconds }: &Record| {
             let failure = outcomes.as_ref().err().map(Failure::to_string);
             Stored(
                 keys.of_cell[cell],
@@ -167,6 +190,7 @@ impl Journal {
                 (seconds * 1e6).round() as u64,
                 outcomes.clone().unwrap_or_default(),
                 failure,
+                warnings.clone(),
             )
         };
         let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
@@ -197,6 +221,7 @@ impl State {
             code: keys.code.clone(),
             records: std::mem::take(&mut self.pending),
             completes,
+            interpreters: keys.interpreters.clone(),
         };
         let json = serde_json::to_string(&block)?;
         (self.last_write, self.wait) = (Instant::now(), LONGEST_WAIT.min(2 * self.wait));

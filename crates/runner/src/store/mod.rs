@@ -2,6 +2,7 @@
 
 mod journal;
 mod shard;
+mod so_far;
 
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
@@ -12,9 +13,11 @@ use crate::saved::MARK;
 use crate::{Error, Observer, Plan, Result, Run};
 use journal::{Contents, Journal, Keys};
 pub use shard::Shard;
+pub use so_far::SoFar;
 
 const MARK_TEXT: &str = "A run in this folder has not finished. The same command resumes it; shards are joined by \
-                         `varcoef merge`.\nAny summary.csv here is an earlier run's, and is whole.\n";
+                         `varcoef merge`.\nWith --so-far, either prints a table of what there is.\n\
+                         Any summary.csv here is an earlier run's, and is whole.\n";
 
 /// The folder of one experiment's results, held against other runs until this is dropped.
 ///
@@ -80,6 +83,7 @@ impl<'a> Plan<'a> {
         if self.experiment.is_observed() {
             return self.try_run(observer);
         }
+        self.load_scripts()?;
         let (keys, mut run) = (Keys::new(&self), Run::new(self));
         let journal = folder.resume(&mut run, &keys, is_fresh, observer)?;
         for place in [&folder.path].into_iter().chain(other).filter(|_| !is_fresh) {
@@ -91,6 +95,7 @@ impl<'a> Plan<'a> {
         }
         note_stored(run.plan.samples(), run.missing().count(), observer);
         let done = run.complete(&|records| journal.add(records, &keys), observer);
+        run.note_mixed_interpreters(observer);
         // A cancelled run keeps what it has.
         done.and(journal.close(&keys, None)).map(|()| run)
     }

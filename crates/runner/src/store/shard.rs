@@ -67,13 +67,15 @@ impl<'a> Plan<'a> {
     pub fn run_shard(self, folder: &Folder, is_fresh: bool, observer: &dyn Observer) -> Result<()> {
         let shard = folder.shard.ok_or_else(|| Diagnostic::new("the folder was not opened for a shard"))?;
         self.check_divisible()?;
+        self.load_scripts()?;
         let (keys, mut run) = (Keys::new(&self), Run::new(self));
         let own = |run: &Run| {
             run.missing().filter(|&sample| Shard::owner(sample, shard.count) == shard).collect::<Vec<_>>()
         };
         let (samples, journal) = (own(&run).len(), folder.resume(&mut run, &keys, is_fresh, observer)?);
         note_stored(samples, own(&run).len(), observer);
-        let done = run.compute(own(&run), &|records| journal.add(records, &keys), observer);
+        let keep = |records: &[_]| journal.add(records, &keys);
+        let done = run.experiment().with_workers(|| run.compute(own(&run), &keep, observer));
         let closed = journal.close(&keys, done.is_ok().then_some(keys.of_plan));
         done.and(closed)
     }
@@ -111,6 +113,7 @@ impl<'a> Plan<'a> {
         }
         if problems.is_empty() {
             survey.foreign.iter().for_each(|foreign| observer.note(&format!("{foreign}, and is not used")));
+            survey.run.note_mixed_interpreters(observer);
             return Ok(survey.run);
         }
         problems.extend(survey.foreign);
@@ -163,7 +166,7 @@ impl<'a> Survey<'a> {
                     survey.add_foreign(
                         shard,
                         &path,
-                        "another seed, design, selection or number of replications",
+                        "another seed, design, script, selection or number of replications",
                     );
                     continue;
                 }

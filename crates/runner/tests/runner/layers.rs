@@ -6,12 +6,13 @@ use std::path::{Path, PathBuf};
 use crate::project;
 
 const ANALYSIS: [&str; 7] = ["error", "model", "contract", "dataset", "methods", "builtin", "analysis"];
-const RUNNER: [&str; 15] = [
+const RUNNER: [&str; 16] = [
     "selection",
     "row",
     "summary",
     "verdict",
     "catalog",
+    "script",
     "observed",
     "experiment",
     "results",

@@ -1,0 +1,134 @@
+//! What a run does for its scripts before and after the replications.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use varcoef_analysis::cancellable;
+
+use super::{Record, Run};
+use crate::experiment::Cell;
+use crate::script::Script;
+use crate::{Error, Experiment, Method, Observer, Plan, Result};
+
+impl<'a> Plan<'a> {
+    /// Loads the scripts that the plan's cells use, to refuse a missing interpreter or a faulty script before any work.
+    ///
+    /// That runs their code. Every run begins with it, so it is only needed to check several plans first.
+    pub fn load_scripts(&self) -> Result<()> {
+        Ok(self.scripts().into_iter().try_for_each(Script::prepare)?)
+    }
+
+    pub(crate) fn scripts(&self) -> Vec<&'a Script> {
+        let experiment = self.experiment;
+        let is_used =
+            |script: &&Script| self.cells().any(|cell| script.runs(&*experiment.cells[cell].method));
+        experiment.scripts.iter().map(AsRef::as_ref).filter(is_used).collect()
+    }
+}
+
+impl Experiment {
+    pub(crate) fn script_of(&self, cell: &Cell) -> Option<&Script> {
+        self.scripts.iter().map(AsRef::as_ref).find(|script| script.runs(&*cell.method))
+    }
+
+    /// The result of `work`, after which no worker is left.
+    pub(crate) fn with_workers<T>(&self, work: impl FnOnce() -> T) -> T {
+        let result = work();
+        self.scripts.iter().for_each(|script| script.dismiss_workers());
+        result
+    }
+}
+
+impl Run<'_> {
+    /// Notes what the user should know of the scripts behind the `records` that were just computed.
+    pub(super) fn review_scripts(&mut self, records: &[Vec<Record>], observer: &dyn Observer) -> Result<()> {
+        let cells = &self.experiment().cells;
+        for script in self.plan.scripts() {
+            let mut own = records.iter().flatten().filter(|record| script.runs(&*cells[record.cell].method));
+            if own.clone().next().is_some() {
+                self.add_interpreter(script, script.versions());
+            }
+            if !self.reviewed.insert(script.name().to_owned()) {
+                continue;
+            }
+            if own.clone().any(|record| record.outcomes.is_err()) {
+                observer.note(&format!(
+                    "`{}` failed on some samples; `varcoef replay` shows the first in full",
+                    script.name()
+                ));
+            }
+            // The first call of all had no earlier one to remember.
+            own.next();
+            if let Some(last) = own.rfind(|record| record.outcomes.is_ok()) {
+                self.repeat(script, last, observer)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// A new worker has no history. If it gives other numbers, the results depend on threads, shards and restarts.
+    fn repeat(&self, script: &Script, record: &Record, observer: &dyn Observer) -> Result<()> {
+        script.dismiss_workers();
+        let design = self.plan.experiment.cells[record.cell].design;
+        let again = cancellable(observer, || self.plan.replicate(design, &[record.cell], record.replication));
+        let again = match again.ok_or(Error::Cancelled)? {
+            Ok(mut answers) => answers.remove(0),
+            // Such as a script that was edited meanwhile. The replications are sound, and are kept.
+            Err(error) => {
+                observer.note(&format!("warning: no replication could be repeated: {}", error.message()));
+                return Ok(());
+            }
+        };
+        let differing = match (&record.outcomes, &again.outcomes) {
+            (Ok(first), Ok(second)) => (0..first.len())
+                .find(|&k| first[k] != second[k])
+                .map(|k| format!("another `{}`", script.outcomes()[k])),
+            _ => Some("a failure".to_owned()),
+        };
+        if let Some(differing) = differing {
+            observer.note(&format!(
+                "warning: {} gave {differing} when replication {} was repeated in a new worker, so its results may \
+                 not be reproducible. Does it keep something between calls, or use a generator that is not seeded?",
+                script.file(),
+                record.replication
+            ));
+        }
+        if again.warnings.is_empty() && again.outcomes.is_ok() && !again.printed.is_empty() {
+            observer.note(&format!(
+                "what {} prints is not shown; `varcoef replay --rep 0` shows it",
+                script.file()
+            ));
+        }
+        Ok(())
+    }
+
+    /// How many replications gave each warning.
+    pub(super) fn warnings(&self) -> BTreeMap<String, usize> {
+        let mut counts = BTreeMap::new();
+        for warning in
+            self.plan.cells().flat_map(|cell| self.records(cell)).flat_map(|record| &record.warnings)
+        {
+            *counts.entry(warning.clone()).or_default() += 1;
+        }
+        counts
+    }
+
+    pub(crate) fn add_interpreter(&mut self, script: &Script, versions: Option<&str>) {
+        if let Some(versions) = versions {
+            self.interpreters.entry(script.file().to_owned()).or_default().insert(versions.to_owned());
+        }
+    }
+
+    /// Checkpoints do not depend on the interpreter, so a resumed or merged run may mix several.
+    pub(crate) fn note_mixed_interpreters(&self, observer: &dyn Observer) {
+        for (file, versions) in self.interpreters.iter().filter(|(_, versions)| versions.len() > 1) {
+            observer.note(&format!(
+                "warning: the replications of {file} come from {}; --fresh computes them all again",
+                listed(versions)
+            ));
+        }
+    }
+}
+
+pub(crate) fn listed(versions: &BTreeSet<String>) -> String {
+    versions.iter().map(String::as_str).collect::<Vec<_>>().join(" and from ")
+}

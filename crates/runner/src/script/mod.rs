@@ -1,0 +1,269 @@
+//! A method in a Python or R script.
+//!
+//! Reading an experiment only reads the script's text. It runs in *workers*, interpreters that load it once and are kept
+//! between calls. A thread takes an idle worker or starts one, so there are never more of them than threads.
+
+mod code;
+mod language;
+mod process;
+mod scoring;
+mod section;
+mod tether;
+mod wire;
+mod worker;
+
+use std::io::ErrorKind;
+use std::path::PathBuf;
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::Duration;
+
+use varcoef_syntax::{Diagnostic, Parameter, Place, Result, Settings, Source, Value};
+
+use crate::selection::distinct;
+use crate::{Failure, Method, Outcomes, Refusal, Sample, Shape};
+use code::Code;
+use language::Language;
+pub(crate) use section::Section;
+use worker::{Launch, Lost, NoStart, Worker};
+
+/// A reason or a warning is cut to this many characters, since it stands under a table.
+const LONGEST_REASON: usize = 240;
+
+pub(crate) struct Script {
+    name: String,
+    group: String,
+    language: Language,
+    interpreter: PathBuf,
+    /// Whether the experiment chose that.
+    names_interpreter: bool,
+    time_limit: Duration,
+    code: Code,
+    /// The outcomes that `analyse` returns.
+    returned: Vec<&'static str>,
+    /// Those, and then the ones that follow from them.
+    outcomes: Vec<&'static str>,
+    parameters: Vec<Parameter>,
+    /// Where the experiment names the script.
+    place: Place,
+    idle: Mutex<Vec<Worker>>,
+    versions: OnceLock<String>,
+}
+
+/// What one call of `analyse` gets.
+pub(crate) struct Request<'a> {
+    pub sample: &'a Sample<'a>,
+    pub columns: &'a [(&'a str, Vec<f64>)],
+    /// The process's parameters.
+    pub parameters: &'a Settings,
+    pub tuning: &'a Settings,
+    pub seed: u64,
+}
+
+/// What a method gave on one sample. Only a script gives more than outcomes.
+pub(crate) struct Answer {
+    pub outcomes: Outcomes,
+    pub warnings: Vec<String>,
+    pub printed: String,
+    /// The CPU time of other processes.
+    pub seconds: f64,
+}
+
+impl From<Outcomes> for Answer {
+    fn from(outcomes: Outcomes) -> Self {
+        Self { outcomes, warnings: Vec::new(), printed: String::new(), seconds: 0.0 }
+    }
+}
+
+impl Script {
+    /// The script, its helpers, and the checksums of its other files.
+    pub fn sources(&self) -> &[Source] {
+        &self.code.sources
+    }
+
+    /// Whether `method` is this script.
+    pub fn runs(&self, method: &dyn Method) -> bool {
+        method.group() == self.group
+    }
+
+    /// The script's path, as messages and manifests spell it.
+    pub fn file(&self) -> &str {
+        self.code.sources[0].name()
+    }
+
+    /// All that its outcomes depend on, beyond the sample, the seed and the tuning.
+    pub fn definition(&self) -> String {
+        let texts: Vec<&str> = self.sources().iter().map(Source::text).collect();
+        format!("{};{:?};{:?};{texts:?}", self.language.name(), self.time_limit, self.returned)
+    }
+
+    /// Those of its interpreter, once a worker has started.
+    pub fn versions(&self) -> Option<&str> {
+        self.versions.get().map(String::as_str)
+    }
+
+    /// Has a worker ready, which shows that the interpreter is there and that the script loads.
+    pub fn prepare(&self) -> Result<()> {
+        self.worker().map(|worker| self.idle().push(worker))
+    }
+
+    /// Ends the idle workers.
+    pub fn dismiss_workers(&self) {
+        let workers = std::mem::take(&mut *self.idle());
+        Worker::dismiss(workers);
+    }
+
+    /// Whatever the script does is in the answer. An error means that no worker could be started.
+    pub fn call(&self, request: &Request) -> Result<Answer> {
+        let bytes = wire::request(request.columns, &Self::settings(request), request.seed);
+        let mut worker = self.worker()?;
+        let (mut reply, mut seconds) = worker.call(&bytes);
+        // A kill from outside need not be this replication's doing, so it counts only if a new worker meets it too.
+        if matches!(reply, Err(Lost::Ended(status)) if process::was_killed(status)) {
+            drop(worker);
+            worker = self.start()?;
+            (reply, seconds) = worker.call(&bytes);
+        }
+        let printed = worker.process.take_printed();
+        let (values, warnings) = match reply {
+            Ok(message) => {
+                self.idle().push(worker);
+                let mut texts = message.texts.into_iter();
+                let failure = texts.next().filter(|reason| !reason.is_empty());
+                (failure.map_or(Ok(message.numbers), Err), distinct(texts.map(|text| self.attributed(&text))))
+            }
+            Err(lost) => (Err(self.describe(lost)), Vec::new()),
+        };
+        let outcomes = values.map_err(Failure::new).and_then(|values| self.outcomes_of(&values, request));
+        let outcomes = outcomes.map_err(|failure| Failure::new(self.attributed(&failure.to_string())));
+        Ok(Answer { outcomes, warnings, printed, seconds })
+    }
+
+    /// The process's parameters and the method's. A point that is not set is left out, as scripts expect of an option.
+    fn settings(request: &Request) -> Settings {
+        let mut settings = request.parameters.clone();
+        for (name, value) in request.tuning.iter() {
+            match (name, value.as_word()) {
+                ("at", Some("")) => {}
+                ("at", Some(text)) => settings.set(name, Value::parse(text)),
+                _ => settings.set(name, value.clone()),
+            }
+        }
+        settings
+    }
+
+    fn outcomes_of(&self, values: &[f64], request: &Request) -> Outcomes {
+        if values.len() != self.returned.len() {
+            return Err(Failure::new("the worker's answer is garbled"));
+        }
+        for (name, value) in self.returned.iter().zip(values) {
+            if value.is_infinite() {
+                return Err(Failure::new(format!("`{name}` is infinite")));
+            }
+            if name.starts_with("p_") && (*value < 0.0 || *value > 1.0) {
+                return Err(Failure::new(format!("the p-value `{name}` is not between 0 and 1")));
+            }
+        }
+        let values = values.iter().map(|&value| (!value.is_nan()).then_some(value)).collect();
+        scoring::complete(values, &self.outcomes, request.sample, request.tuning)
+    }
+
+    fn describe(&self, lost: Lost) -> String {
+        match lost {
+            Lost::Ended(status) => format!("{} {}", self.language.name(), process::describe(status)),
+            Lost::OutOfTime => {
+                format!("no answer within the time limit of {} s", self.time_limit.as_secs_f64())
+            }
+        }
+    }
+
+    /// `text` on one line, after the method's name.
+    fn attributed(&self, text: &str) -> String {
+        let line = text.split(|c: char| c.is_whitespace() || c.is_control()).filter(|word| !word.is_empty());
+        let line = line.collect::<Vec<_>>().join(" ");
+        match line.char_indices().nth(LONGEST_REASON) {
+            Some((end, _)) => format!("{}: {} [...]", self.name, &line[..end]),
+            None => format!("{}: {}", self.name, line.trim_end_matches('.')),
+        }
+    }
+
+    fn idle(&self) -> MutexGuard<'_, Vec<Worker>> {
+        self.idle.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn worker(&self) -> Result<Worker> {
+        let idle = self.idle().pop();
+        idle.map_or_else(|| self.start(), Ok)
+    }
+
+    fn start(&self) -> Result<Worker> {
+        self.code.check_unchanged().map_err(|error| error.at(&self.place))?;
+        let launch = Launch {
+            language: self.language,
+            interpreter: &self.interpreter,
+            script: self.code.script(),
+            outcomes: &self.returned,
+            time_limit: self.time_limit,
+        };
+        let worker = Worker::start(&launch).map_err(|problem| self.explain(problem))?;
+        self.versions.get_or_init(|| worker.versions.clone());
+        Ok(worker)
+    }
+
+    fn explain(&self, problem: NoStart) -> Diagnostic {
+        let file = self.file();
+        self.place.error(match problem {
+            NoStart::Script(printed) => format!("{file} does not load: {}", printed.trim()),
+            NoStart::System(error) => {
+                format!("cannot set up a worker for {file}, which needs a temporary folder and a local port: {error}")
+            }
+            NoStart::Interpreter(error) => {
+                let cause = match error.kind() {
+                    ErrorKind::NotFound => "is not found".to_owned(),
+                    _ => format!("cannot be started: {error}"),
+                };
+                let remedy = match self.names_interpreter {
+                    true => "change the method's `interpreter`".to_owned(),
+                    false => format!("name another in {} or the method's `interpreter`", self.language.variable()),
+                };
+                let language = self.language.name();
+                format!("{file} needs {language}, and `{}` {cause}; install it, or {remedy}", self.interpreter.display())
+            }
+        })
+    }
+}
+
+impl Method for Script {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn group(&self) -> &str {
+        &self.group
+    }
+
+    fn parameters(&self) -> Vec<Parameter> {
+        self.parameters.clone()
+    }
+
+    fn outcomes(&self) -> &[&'static str] {
+        &self.outcomes
+    }
+
+    fn check(&self, _: &Shape, _: &Settings) -> std::result::Result<(), Refusal> {
+        Ok(())
+    }
+
+    fn check_outcome(
+        &self,
+        shape: &Shape,
+        tuning: &Settings,
+        outcome: &str,
+    ) -> std::result::Result<(), Refusal> {
+        scoring::check(outcome, &self.returned, shape, tuning)
+    }
+
+    /// A sample does not know the names of its columns, so a run uses [`Script::call`].
+    fn run(&self, _: &Sample, tunings: &[&Settings], _: u64) -> Vec<Outcomes> {
+        vec![Err(Failure::new("a script runs only on the samples of a process")); tunings.len()]
+    }
+}

@@ -1,0 +1,207 @@
+//! One interpreter with a script loaded, which answers one call at a time.
+//!
+//! They talk over the loopback interface: that is the one channel beside the standard streams which base R has on every
+//! system, and it leaves those streams to the script. The port is open only until the worker has shown its token.
+
+use std::hash::{BuildHasher, RandomState};
+use std::io::{self, ErrorKind, Read, Write};
+use std::net::{Ipv4Addr, Shutdown, TcpListener, TcpStream};
+use std::path::Path;
+use std::process::ExitStatus;
+use std::time::Duration;
+
+use varcoef_models::stop_if_cancelled;
+
+use super::language::Language;
+use super::process::{Process, describe};
+use super::wire::{self, Message};
+
+/// How often a wait looks at the process, the time and the wish to stop.
+const TICK: Duration = Duration::from_millis(50);
+/// The same for waits that cannot block.
+const SHORT_TICK: Duration = Duration::from_millis(4);
+/// Libraries can be slow to load from a cluster's disks, however short the limit for a call is.
+const LEAST_TIME_TO_LOAD: Duration = Duration::from_secs(120);
+const TIME_TO_GREET: Duration = Duration::from_secs(10);
+const TIME_TO_LEAVE: Duration = Duration::from_secs(2);
+
+/// What a worker is started with.
+pub(super) struct Launch<'a> {
+    pub language: Language,
+    pub interpreter: &'a Path,
+    pub script: &'a Path,
+    pub outcomes: &'a [&'a str],
+    pub time_limit: Duration,
+}
+
+pub(super) enum NoStart {
+    Interpreter(io::Error),
+    /// The script did not load, for this reason.
+    Script(String),
+    System(io::Error),
+}
+
+impl From<io::Error> for NoStart {
+    fn from(error: io::Error) -> Self {
+        Self::System(error)
+    }
+}
+
+/// Why a call has no answer. The worker is of no further use.
+#[derive(Clone, Copy)]
+pub(super) enum Lost {
+    Ended(ExitStatus),
+    OutOfTime,
+}
+
+pub(super) struct Worker {
+    pub process: Process,
+    /// The interpreter's, and NumPy's.
+    pub versions: String,
+    stream: TcpStream,
+    time_limit: Duration,
+    /// The CPU seconds that calls have been charged with.
+    charged: f64,
+}
+
+/// A wait for a process. Time is counted in ticks, so a job that is suspended does not run out of it.
+struct Wait<'a> {
+    process: &'a mut Process,
+    left: Duration,
+}
+
+impl Wait<'_> {
+    /// Notes that `tick` has passed.
+    fn passed(&mut self, tick: Duration) -> Result<(), Lost> {
+        stop_if_cancelled();
+        if let Some(status) = self.process.status() {
+            return Err(Lost::Ended(status));
+        }
+        self.process.limit_printed();
+        self.left = self.left.saturating_sub(tick);
+        if self.left.is_zero() { Err(Lost::OutOfTime) } else { Ok(()) }
+    }
+
+    fn sleep(&mut self) -> Result<(), Lost> {
+        std::thread::sleep(SHORT_TICK);
+        self.passed(SHORT_TICK)
+    }
+
+    fn until_lost(&mut self) -> Lost {
+        loop {
+            if let Err(lost) = self.sleep() {
+                return lost;
+            }
+        }
+    }
+}
+
+/// The stream during one call. It fails once the worker is lost, even if a child of that still holds the other end.
+struct Call<'a> {
+    stream: &'a TcpStream,
+    wait: Wait<'a>,
+}
+
+impl Call<'_> {
+    fn patiently(&mut self, mut attempt: impl FnMut(&TcpStream) -> io::Result<usize>) -> io::Result<usize> {
+        loop {
+            match attempt(self.stream) {
+                Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut) => {
+                    self.wait.passed(TICK).map_err(|_| ErrorKind::BrokenPipe)?;
+                }
+                result => return result,
+            }
+        }
+    }
+}
+
+impl Read for Call<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.patiently(|mut stream| stream.read(buffer))
+    }
+}
+
+impl Write for Call<'_> {
+    fn write(&mut self, buffer: &[u8]) -> io::Result<usize> {
+        self.patiently(|mut stream| stream.write(buffer))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Worker {
+    /// Returns when the script is loaded.
+    pub fn start(launch: &Launch) -> Result<Self, NoStart> {
+        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
+        listener.set_nonblocking(true)?;
+        // The standard library takes these hashes' keys from the system's source of randomness.
+        let token = [0, 1].map(|half| format!("{:016x}", RandomState::new().hash_one(half))).concat();
+        let folder = tempfile::Builder::new().prefix("varcoef-").tempdir()?;
+        let mut command = launch.language.command(launch.interpreter, folder.path())?;
+        command
+            .current_dir(launch.script.with_file_name("."))
+            .env("VARCOEF_WORKER_DOOR", format!("{} {token}", listener.local_addr()?.port()))
+            .env("VARCOEF_WORKER_SCRIPT", launch.script.file_name().unwrap_or_default())
+            .env("VARCOEF_WORKER_OUTCOMES", launch.outcomes.join(" "));
+        let mut process = Process::spawn(command, folder).map_err(NoStart::Interpreter)?;
+
+        let time_to_load = launch.time_limit.max(LEAST_TIME_TO_LOAD);
+        let mut wait = Wait { process: &mut process, left: time_to_load };
+        let lost = loop {
+            if let Some((stream, versions)) = greeted(&listener, &token) {
+                stream.set_nodelay(true)?;
+                stream.set_read_timeout(Some(TICK))?;
+                stream.set_write_timeout(Some(TICK))?;
+                return Ok(Self { process, versions, stream, time_limit: launch.time_limit, charged: 0.0 });
+            }
+            if let Err(lost) = wait.sleep() {
+                break lost;
+            }
+        };
+        let printed = process.take_printed();
+        Err(NoStart::Script(match lost {
+            Lost::Ended(status) if status.code() == Some(1) && !printed.trim().is_empty() => printed,
+            Lost::Ended(status) => format!("{printed}{} {}", launch.interpreter.display(), describe(status)),
+            Lost::OutOfTime => format!("{printed}it is still loading after {} s", time_to_load.as_secs()),
+        }))
+    }
+
+    /// The worker's reply, and the CPU seconds that it has used since the last one.
+    pub fn call(&mut self, request: &[u8]) -> (Result<Message, Lost>, f64) {
+        let wait = Wait { process: &mut self.process, left: self.time_limit };
+        let mut call = Call { stream: &self.stream, wait };
+        let reply = call.write_all(request).and_then(|()| wire::read(&mut call));
+        let mut reply = reply.map_err(|_| call.wait.until_lost());
+        let used = match &mut reply {
+            Ok(message) => (!message.numbers.is_empty()).then(|| message.numbers.remove(0)),
+            Err(Lost::OutOfTime) => self.process.cpu_seconds(),
+            Err(Lost::Ended(_)) => None,
+        };
+        let seconds = used.map_or(0.0, |used| (used - self.charged).max(0.0));
+        self.charged += seconds;
+        (reply, seconds)
+    }
+
+    /// Lets idle workers end by themselves, so that files which the script has open are written.
+    pub fn dismiss(workers: Vec<Self>) {
+        for worker in &workers {
+            // One that does not hear this is killed.
+            _ = worker.stream.shutdown(Shutdown::Write);
+        }
+        for mut worker in workers {
+            Wait { process: &mut worker.process, left: TIME_TO_LEAVE }.until_lost();
+        }
+    }
+}
+
+/// The stream and the versions of a caller that is waiting and knows the `token`.
+fn greeted(listener: &TcpListener, token: &str) -> Option<(TcpStream, String)> {
+    let (mut stream, _) = listener.accept().ok()?;
+    // On macOS and Windows it inherits the listener's mode.
+    stream.set_nonblocking(false).ok()?;
+    stream.set_read_timeout(Some(TIME_TO_GREET)).ok()?;
+    let [shown, versions]: [String; 2] = wire::read(&mut stream).ok()?.texts.try_into().ok()?;
+    (shown == token).then_some((stream, versions))
+}
