@@ -1,19 +1,28 @@
 //! The manual's commands run, and print what it shows.
 //!
-//! A `toml` block whose first line names a file is written there, and each `varcoef` or `cargo xtask` line of an
+//! A `toml`, `python` or `r` block whose first line names a file is written there, and each `varcoef` or `cargo xtask` line of an
 //! `sh` block is run. A `shell` block needs something that a test lacks.
 
 use std::fs;
 
+use crate::interpreters::{Language, in_both_languages};
 use crate::{Project, checkout};
 
 /// Follows one page in an empty folder.
 fn follow(page: &str) -> Project {
-    let (project, text) = (Project::empty(), fs::read_to_string(checkout().join(page)).unwrap());
+    follow_text(page, &read(page))
+}
+
+fn read(page: &str) -> String {
+    fs::read_to_string(checkout().join(page)).unwrap()
+}
+
+fn follow_text(page: &str, text: &str) -> Project {
+    let project = Project::empty();
     let (mut printed, mut commands) = (String::new(), 0);
     for (language, block) in text.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')) {
         match (language, block.lines().next().and_then(|line| line.strip_prefix("# "))) {
-            ("toml", Some(file)) => project.write(file, block),
+            ("toml" | "python" | "r", Some(file)) => project.write(file, block),
             ("sh", _) => {
                 for arguments in block
                     .lines()
@@ -44,6 +53,26 @@ fn the_guides() {
     for page in ["own-data", "experiments", "processes", "clusters"] {
         follow(&format!("docs/{page}.md"));
     }
+}
+
+in_both_languages!(the_tutorial, the_page_on_scripts);
+
+/// Follows a page whose experiments name a Python script, as a reader would in this `language`.
+fn follow_in(language: Language, page: &str) -> Project {
+    follow_text(page, &read(page).replace(".py\"", &format!(".{}\"", language.extension())))
+}
+
+fn the_tutorial(language: Language) {
+    let project = follow_in(language, "docs/your-study.md");
+    let manifest = project.read("results/custom/study/manifest.json");
+    assert!(manifest.contains(language.pick("\"jackknife.py\": \"Python", "\"jackknife.R\": \"R")));
+    assert!(project.has("results/custom/study/table.tex") && project.has("results/custom/study/bias.png"));
+    let is_same = project.read("results/custom/study/bias.svg") == read("docs/your-study.svg");
+    assert!(is_same, "follow the tutorial, and copy its bias.svg to docs/your-study.svg");
+}
+
+fn the_page_on_scripts(language: Language) {
+    follow_in(language, "docs/scripts.md");
 }
 
 #[test]

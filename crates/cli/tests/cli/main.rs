@@ -6,6 +6,7 @@ mod common_factors;
 mod files;
 mod fixed_effects;
 mod guides;
+mod interpreters;
 mod one_series;
 mod own_data;
 mod reference;
@@ -15,8 +16,10 @@ mod replicate;
 mod report;
 mod resume;
 mod roles;
+mod scripts;
 mod shards;
 mod splines_and_sieves;
+mod stored_runs;
 mod studies;
 mod verdicts;
 

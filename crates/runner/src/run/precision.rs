@@ -11,7 +11,7 @@ const MOST_GROWTH: f64 = 4.0;
 
 impl Run<'_> {
     /// Says whether any cell got more. The rounds depend on the outcomes alone, so a resumed run repeats them.
-    pub(super) fn raise_reps(&mut self, observer: &dyn Observer) -> bool {
+    pub(crate) fn raise_reps(&mut self, observer: &dyn Observer) -> bool {
         let Some(target) = self.plan.target_se else { return false };
         let (mut raised, mut short) = (self.reps.clone(), 0);
         for entry in self.plan.entries.iter().filter(|entry| entry.beside.is_none()) {

@@ -1,0 +1,84 @@
+//! Threads, shards and kills change no byte.
+
+use std::process::Stdio;
+
+use super::{raw, stored, study, wait_until};
+use crate::Project;
+use crate::interpreters::{Language, in_both_languages};
+
+in_both_languages!(
+    the_same_bytes_on_one_and_two_threads_in_shards_and_after_a_kill,
+    a_script_that_remembers_earlier_calls_is_found_out,
+);
+
+/// It draws in every usual way, fails and warns. While the file `hold` exists, a worker stops at its thirtieth call.
+fn drawing_study(language: Language) -> Project {
+    let top = language.pick(
+        "import random, warnings\nkept = np.random.default_rng(7)\nonce = np.random.rand()\ncalls = []",
+        "once <- runif(1)\ncalls <- 0",
+    );
+    let body = language.pick(
+        "calls.append(1)
+if os.path.exists('hold'): time.sleep(0.01)
+if os.path.exists('hold') and len(calls) == 30: open('held', 'w').close(); time.sleep(1000)
+own = np.random.rand() + random.random() + np.random.default_rng().random() + kept.random()
+if own > 3: raise ValueError('too large')
+if own < 1.5: warnings.warn('small')
+return {'a': own + once + hash('text') % 7 + sample['y'].mean()}",
+        "calls <<- calls + 1
+if (file.exists('hold')) Sys.sleep(0.01)
+if (file.exists('hold') && calls == 30) { file.create('held'); Sys.sleep(1000) }
+own <- rnorm(1) + sample(9, 1)
+RNGkind('Wichmann-Hill')
+if (own > 9) stop('too large')
+if (own < 3) warning('small')
+list(a = own + once + mean(sample$y))",
+    );
+    let project = study(language, top, body);
+    project.edit("my.toml", "k = [1]", "n = [4, 8]");
+    project.edit("my.toml", "reps = 20", "reps = 60");
+    project
+}
+
+fn the_same_bytes_on_one_and_two_threads_in_shards_and_after_a_kill(language: Language) {
+    let project = drawing_study(language);
+    let output = project.succeed("replicate my.toml --threads 1");
+    assert!(output.stdout.contains("too large") && output.stdout.contains("small"), "{}", output.stdout);
+    assert!(!output.stderr.contains("repeated"), "{}", output.stderr);
+    project.succeed("replicate my.toml --threads 2 --out two");
+    project.succeed("replicate my.toml --shard 1/2 --out shards");
+    project.succeed("replicate my.toml --shard 2/2 --out node");
+    project.succeed("merge my.toml --out shards --from node");
+
+    project.write("hold", "");
+    let arguments = "replicate my.toml --threads 2 --out killed";
+    let mut run = project.command(arguments).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+    wait_until(|| project.has("held"));
+    run.kill().and_then(|()| run.wait()).unwrap();
+    std::fs::remove_file(project.path("hold")).unwrap();
+    let so_far = project.run(&format!("{arguments} --so-far"));
+    assert!(so_far.code == 1 && so_far.stdout.contains("Partial run"), "{}", so_far.stderr);
+    assert!(project.succeed(arguments).stderr.contains("samples come from checkpoints"));
+
+    for file in ["summary.csv", "table.md", "table.tex", "raw/replications.parquet"] {
+        let bytes = |out| std::fs::read(project.path(&format!("{out}/custom/my/{file}"))).unwrap();
+        assert!(["two", "shards", "killed"].iter().all(|out| bytes(out) == bytes(&"results")), "{file}");
+    }
+    let versions = language.pick("\"mine.py\": \"Python 3.", "\"mine.R\": \"R 4.");
+    assert!(stored(&project, "shards", "manifest.json").contains(versions));
+
+    let values = raw(&project, "outcome.a");
+    let last = (0..60).rfind(|&index| values[index].is_finite()).unwrap();
+    let replay = project.succeed(&format!("replay my.toml --only n=4 --rep {last}")).stdout;
+    assert!(replay.contains(&format!(" {}\n", values[last])), "{replay}");
+}
+
+fn a_script_that_remembers_earlier_calls_is_found_out(language: Language) {
+    let body = language.pick(
+        "return {'a': cache.setdefault('first', sample['y'][0])}",
+        "if (is.null(cache)) cache <<- sample$y[1]\nlist(a = cache)",
+    );
+    let project = study(language, language.pick("cache = {}", "cache <- NULL"), body);
+    let stderr = project.succeed("replicate my.toml --threads 1").stderr;
+    assert!(stderr.contains("gave another `a` when replication 19 was repeated in a new worker"), "{stderr}");
+}
