@@ -15,7 +15,7 @@ import sys
 import time
 import traceback
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib.machinery import SourceFileLoader
 from typing import Any, BinaryIO
 
@@ -118,7 +118,7 @@ def load(script: str, seeder: Seeder) -> Callable[..., Any]:
     return analyse
 
 
-def number(result: Any, name: str) -> float:
+def number(result: Mapping[str, object], name: str) -> float:
     if name not in result:
         returned = ", ".join(f"`{key}`" for key in result.keys()) or "nothing"
         raise BadResult(f"`analyse` returned no `{name}`, but {returned}")
