@@ -11,19 +11,25 @@ use xxhash_rust::xxh3::xxh3_128;
 /// order and the rest of the grid cannot change it, and neither can an edit to the process's equations.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Stream {
-    seed: u64,
+    fixed_seed: u64,
     hash: u128,
 }
 
 impl Stream {
     /// The stream of replication number `replication`, counted from 0.
     pub fn new(seed: u64, parameters: &Settings, replication: usize) -> Self {
-        Self { seed, hash: xxh3_128(format!("{seed};{parameters};{replication}").as_bytes()) }
+        Self { fixed_seed: seed, hash: xxh3_128(format!("{seed};{parameters};{replication}").as_bytes()) }
+    }
+
+    /// The same, but the variables that are drawn once are those of another `seed`.
+    #[must_use]
+    pub fn with_fixed_seed(self, seed: u64) -> Self {
+        Self { fixed_seed: seed, ..self }
     }
 
     /// The stream of the variables that are drawn once. It depends on the seed alone.
     pub(crate) fn fixed(self) -> Self {
-        Self { hash: xxh3_128(format!("{};fixed", self.seed).as_bytes()), ..self }
+        Self { hash: xxh3_128(format!("{};fixed", self.fixed_seed).as_bytes()), ..self }
     }
 
     /// The seed that a method gets for its own draws, independent of the sample.

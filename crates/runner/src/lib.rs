@@ -41,7 +41,7 @@ pub use row::Row;
 pub use run::Run;
 pub use saved::Provenance;
 pub use selection::Selection;
-pub use simulate::Simulated;
+pub use simulate::{SimulateOptions, Simulated};
 pub use store::{Folder, Shard, SoFar};
 pub use varcoef_analysis::{Failure, Method, Methods, Observer, Outcomes, Refusal, Rejection};
 pub use varcoef_dgp::{Family, Sample, Shape};

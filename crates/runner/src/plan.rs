@@ -38,6 +38,8 @@ pub struct Plan<'a> {
     pub(crate) experiment: &'a Experiment,
     pub(crate) reps: usize,
     pub(crate) seed: u64,
+    /// That of the variables that are drawn once.
+    pub(crate) fixed_seed: u64,
     pub(crate) only: Vec<Selection>,
     pub(crate) target_se: Option<f64>,
     pub(crate) entries: Vec<&'a Entry>,
@@ -79,6 +81,7 @@ impl Experiment {
             experiment: self,
             reps: if self.is_observed() { 1 } else { reps },
             seed: options.seed.unwrap_or(self.seed),
+            fixed_seed: options.seed.unwrap_or(self.seed),
             only: options.only.clone(),
             target_se: options.target_se.filter(|_| !self.is_observed()),
             entries,

@@ -1,10 +1,30 @@
-//! One sample of a process, as a table that `fit` and `test` read.
+//! Samples of a process, as a table that `fit` and `test` read.
+
+use std::ops::Range;
 
 use varcoef_data::Column;
-use varcoef_dgp::{Family, Generator, Process, Sample, Stream};
+use varcoef_dgp::{Family, Generator, Sample, Stream};
 use varcoef_syntax::{Diagnostic, Parameter, Settings, Source};
 
+use crate::experiment::{check_reps, read_process};
 use crate::{Catalog, Failure, Result};
+
+/// A few GB, since the table is held in memory and then as text.
+const MOST_VALUES: usize = 50_000_000;
+
+/// Which samples to draw. The default is the first replication.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct SimulateOptions {
+    /// The index of the first replication, from 0.
+    pub first: usize,
+    /// How many to draw, one below the other and with a column `replication`.
+    pub reps: Option<usize>,
+    /// The variables that are drawn once, as in an experiment's `fixed`.
+    pub fixed: Vec<String>,
+    /// The parameters that do not change the random numbers, as in an experiment's `same_draws`.
+    pub same_draws: Vec<String>,
+}
 
 /// A simulated sample as a long table.
 #[derive(Clone, Debug)]
@@ -14,6 +34,8 @@ pub struct Simulated {
     pub columns: Vec<(String, Column)>,
     /// The flags that tell `varcoef fit` and `varcoef test` which column is which.
     pub flags: String,
+    /// Among several replications, those that have no sample, each with its reason.
+    pub failures: Vec<(usize, Failure)>,
 }
 
 impl Catalog {
@@ -21,13 +43,24 @@ impl Catalog {
     ///
     /// It is the first replication of any experiment with this seed and these parameters.
     pub fn simulate(&self, process: &str, changes: &Settings, seed: u64) -> Result<Simulated> {
+        self.simulate_with(process, changes, seed, &SimulateOptions::default())
+    }
+
+    /// As [`Catalog::simulate`], for any replication or for many.
+    pub fn simulate_with(
+        &self,
+        process: &str,
+        changes: &Settings,
+        seed: u64,
+        options: &SimulateOptions,
+    ) -> Result<Simulated> {
         let (files, place) = (self.files_here(), Source::new("PROCESS", process).place(0..process.len()));
         let source = if Self::is_path(process) {
             files.read(process.as_ref())?
         } else {
             files.process(process, &place)?
         };
-        let process = Process::parse(&source, &|name, place| files.process(name, place))?;
+        let process = read_process(&source, &files)?;
         let mut parameters = Settings::defaults(process.parameters());
         for (name, value) in changes.iter() {
             let unknown =
@@ -35,8 +68,55 @@ impl Catalog {
             parameters.get(name).ok_or_else(unknown)?;
             parameters.set(name, value.clone());
         }
-        let sample = simulated(&process.bind(&parameters)?, Stream::new(seed, &parameters, 0));
-        Ok(sample.map_err(|failure| Diagnostic::new(failure.to_string()))?)
+        let fixed: Vec<&str> = options.fixed.iter().map(String::as_str).collect();
+        let same_draws: Vec<&str> = options.same_draws.iter().map(String::as_str).collect();
+        let generator = process.bind_with_fixed(&parameters, &fixed)?;
+        let of_stream = process.stream_parameters(&parameters, &same_draws)?;
+        let draw = |replication| simulated(&generator, Stream::new(seed, &of_stream, replication));
+        match options.reps.map(check_reps).transpose()? {
+            Some(reps) => stacked(options.first..options.first.saturating_add(reps), draw),
+            None => Ok(draw(options.first).map_err(|failure| Diagnostic::new(failure.to_string()))?),
+        }
+    }
+}
+
+/// The samples that exist, one below the other.
+fn stacked(
+    replications: Range<usize>,
+    draw: impl Fn(usize) -> std::result::Result<Simulated, Failure>,
+) -> Result<Simulated> {
+    let mut all = Simulated { columns: Vec::new(), flags: String::new(), failures: Vec::new() };
+    for replication in replications.clone() {
+        let Simulated { mut columns, flags, .. } = match draw(replication) {
+            Ok(sample) => sample,
+            Err(failure) => {
+                all.failures.push((replication, failure));
+                continue;
+            }
+        };
+        let rows = if let Column::Numbers(values) = &columns[0].1 { values.len() } else { 0 };
+        let is_taken = columns.iter().any(|(name, _)| name == "replication");
+        let name = if is_taken { "replication.index" } else { "replication" };
+        columns.insert(0, (name.to_owned(), Column::Numbers(vec![Some(replication as f64); rows])));
+        if (rows * columns.len()).saturating_mul(replications.len()) > MOST_VALUES {
+            let message =
+                format!("these samples would hold more than {MOST_VALUES} numbers; write them in parts");
+            return Err(Diagnostic::new(message).into());
+        }
+        if all.columns.is_empty() {
+            all.columns = columns;
+            all.flags = flags;
+            continue;
+        }
+        for ((_, whole), (_, part)) in all.columns.iter_mut().zip(columns) {
+            if let (Column::Numbers(whole), Column::Numbers(part)) = (whole, part) {
+                whole.extend(part);
+            }
+        }
+    }
+    match all.failures.first().filter(|_| all.columns.is_empty()) {
+        Some((_, failure)) => Err(Diagnostic::new(format!("no replication has a sample: {failure}")).into()),
+        None => Ok(all),
     }
 }
 
@@ -58,6 +138,7 @@ pub(crate) fn simulated(generator: &Generator, stream: Stream) -> std::result::R
             .collect(),
         flags: parts.map(|(flag, names)| format!("--{flag} {} ", names.join(","))).collect::<String>()
             + indices,
+        failures: Vec::new(),
     })
 }
 

@@ -33,6 +33,12 @@ impl List {
                 defaults.join(" "),
                 method.outcomes().join(" ")
             );
+            for further in method.further_uses() {
+                let mut own = further.parameters();
+                own.retain(|parameter| !method.parameters().contains(parameter));
+                let names: Vec<&str> = own.iter().map(|parameter| parameter.name()).collect();
+                text += &format!("    with {}: {}\n", names.join(", "), further.outcomes().join(" "));
+            }
         }
         print(&text).map(|()| ExitCode::SUCCESS)
     }

@@ -4,16 +4,17 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use varcoef_runner::Value;
+use varcoef_runner::{SimulateOptions, Value};
 
 use crate::arguments::{assignment, settings};
 use crate::output::{say, write_columns};
 
-/// Write one sample of a process, as a file for `fit` and `test`
+/// Write a sample of a process, as a file for `fit` and `test`
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   varcoef simulate cfx/test --n 50 --t 12 --seed 1 --out sample.csv
-  varcoef simulate hps/estimation --n1 20 --n2 15 --set c=0 --out flows.parquet")]
+  varcoef simulate hps/estimation --n1 20 --n2 15 --set c=0 --out flows.parquet
+  varcoef simulate my-process.toml --reps 1000 --out samples.parquet")]
 pub(crate) struct Simulate {
     /// A process that `varcoef list` shows, or a file (my.toml)
     process: String,
@@ -35,6 +36,18 @@ pub(crate) struct Simulate {
     /// The seed
     #[arg(long, value_name = "S", default_value_t = 1, allow_negative_numbers = true)]
     seed: u64,
+    /// The replication's index, from 0 as in the raw results. With --reps, the first one's
+    #[arg(long, visible_alias = "replication", value_name = "INDEX", default_value_t = 0)]
+    rep: usize,
+    /// Write this many replications, one below the other, with a column `replication`
+    #[arg(long, value_name = "R", allow_negative_numbers = true)]
+    reps: Option<usize>,
+    /// Variables that are drawn once for all replications
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    fixed: Vec<String>,
+    /// Parameters that do not change the random numbers
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    same_draws: Vec<String>,
     /// A CSV, TSV or Parquet file [default: CSV on standard output]
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
@@ -44,7 +57,18 @@ impl Simulate {
     pub fn run(self) -> Result<ExitCode> {
         let changes =
             settings(&self.set, [("n", &self.n), ("n1", &self.n1), ("n2", &self.n2), ("t", &self.t)]);
-        let sample = crate::catalog()?.simulate(&self.process, &changes, self.seed)?;
+        let mut options = SimulateOptions::default();
+        options.first = self.rep;
+        options.reps = self.reps;
+        options.fixed = self.fixed;
+        options.same_draws = self.same_draws;
+        let sample = crate::catalog()?.simulate_with(&self.process, &changes, self.seed, &options)?;
+        if let Some((first, failure)) = sample.failures.first() {
+            let count = sample.failures.len();
+            say(&format!(
+                "warning: {count} replication(s) have no sample and are left out. In the first, {first}, {failure}"
+            ));
+        }
         write_columns(self.out.as_deref(), sample.columns)?;
         say(&format!("Its columns are {}", sample.flags));
         Ok(ExitCode::SUCCESS)

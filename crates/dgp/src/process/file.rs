@@ -96,12 +96,6 @@ pub(super) fn read(
         process.parameters.push(parameter);
         own_names.push(Reference::parse(source, name)?);
     }
-    for (_, size) in process.family.indices() {
-        if !process.parameters.iter().any(|parameter| parameter.name() == *size) {
-            let message = format!("a {} process needs `{size}` under [parameters]", process.family);
-            return Err(source.place(0..0).error(message));
-        }
-    }
 
     let body = |value: &Spanned<Value>| Expr::parse(&value.get_ref().to_string(), &source.place_of(value));
     let functions = file.functions.iter().map(|(key, value)| Definition::function(source, key, body(value)?));
@@ -114,8 +108,14 @@ pub(super) fn read(
     own_names.extend(own.iter().map(|definition| definition.head.clone()));
     process.definitions.extend(own);
 
-    names::check(&process, &own_names)?;
     process.list_columns()?;
+    for (_, size) in process.family.indices() {
+        if !process.parameters.iter().any(|parameter| parameter.name() == *size) {
+            let message = format!("a {} process needs `{size}` under [parameters]", process.family);
+            return Err(source.place(0..0).error(message));
+        }
+    }
+    names::check(&process, &own_names)?;
     Ok(process)
 }
 

@@ -5,6 +5,7 @@ mod bands;
 mod boxplots;
 mod curves;
 mod heat_map;
+mod mixed;
 mod page;
 mod raster;
 mod style;
@@ -64,12 +65,11 @@ pub(crate) fn draw(
         (figure.kind == FigureKind::HeatMap || !marks.extent(row).is_empty())
             && figure.only.as_ref().is_none_or(|only| only.matches(experiment.keys(), &row.key))
     };
-    let rows: Vec<&Row> = figure
-        .measure
-        .map_or(&results.rows, |index| &results.beside[index])
-        .iter()
-        .filter(is_shown)
-        .collect();
+    let shown = |measure: Option<usize>| -> Vec<&Row> {
+        measure.map_or(&results.rows, |index| &results.beside[index]).iter().filter(is_shown).collect()
+    };
+    let figure = &mixed::unmixed(experiment, figure, &shown);
+    let rows = shown(figure.measure);
     if rows.is_empty() {
         return Ok(None);
     }

@@ -84,14 +84,14 @@ impl ResultsTable {
             |title: &String| format!("\n\\multicolumn{{{width}}}{{l}}{{\\textbf{{{}}}}} \\\\", escape(title));
         let mut lines = vec![format!("\\midrule{}", block.title.as_ref().map(title).unwrap_or_default())];
         for line in &block.lines {
-            let cell =
-                |cell: &Cell| match (line.secondary, !cell.marks.is_empty(), cell.text.replace('-', "$-$")) {
-                    (true, _, text) => format!("\\textit{{{text}}}"),
-                    (false, true, text) => {
-                        format!("{text}\\rlap{{$^{{{}}}$}}", cell.marks.replace('†', r"\dagger"))
-                    }
-                    (false, false, text) => text,
-                };
+            let cell = |cell: &Cell| {
+                let number = cell.text.replace('-', "$-$");
+                let text = if line.secondary { format!("\\textit{{{number}}}") } else { number };
+                match cell.marks.replace('†', r"\dagger") {
+                    marks if marks.is_empty() => text,
+                    marks => format!("{text}\\rlap{{$^{{{marks}}}$}}"),
+                }
+            };
             lines.push(row(line.stub.iter().map(|text| escape(text)).chain(line.cells.iter().map(cell))));
         }
         lines

@@ -34,7 +34,7 @@ impl ResultsTable {
             );
             for line in &block.lines {
                 let cell = |cell: &Cell| match line.secondary && !cell.text.is_empty() {
-                    true => format!("_{}_", cell.text),
+                    true => format!("_{}_{}", cell.text, escape(&cell.marks)),
                     false => cell.text.clone() + &escape(&cell.marks),
                 };
                 lines.push(row(line.stub.iter().map(|text| escape(text)).chain(line.cells.iter().map(cell))));

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use varcoef_runner::{DataUsed, Experiment, Results, Row, SampleSize};
+use varcoef_runner::{Beside, DataUsed, Experiment, Results, Row, SampleSize};
 
 use crate::labels::{bare, counted, grouped, groups};
 
@@ -33,8 +33,7 @@ pub(super) fn notes(experiment: &Experiment, results: &Results) -> Vec<String> {
     let presentation = experiment.presentation();
     let mut notes: Vec<String> = presentation.note.iter().cloned().collect();
 
-    let layout = &presentation.table;
-    let placed = [&layout.blocks[..], &layout.rows, &layout.columns].concat();
+    let placed = presentation.table.placed();
     let rows: Vec<_> = results.rows.iter().collect();
     let is_fixed = |key: &usize| !placed.contains(key) && groups(&rows, &[*key]).len() == 1;
     let fixed: Vec<usize> = (0..experiment.keys().len()).filter(is_fixed).collect();
@@ -69,16 +68,21 @@ pub(super) fn notes(experiment: &Experiment, results: &Results) -> Vec<String> {
         let noun = if decimals == ["1"] { "decimal" } else { "decimals" };
         run += &format!(" The published values count as rounded to {} {noun}.", decimals.join(" or "));
     }
-    if rows.iter().any(|row| marks(experiment, row).contains('*')) {
+    let disagrees = |row: &Row| row.estimate.is_some() && row.agrees() == Some(false);
+    if rows.iter().any(|row| is_starred(experiment, row)) || results.beside.iter().flatten().any(disagrees) {
         run += match presentation.target {
             Some(_) => " A star marks an entry outside the target.",
             None if experiment.is_observed() => {
                 " A star marks a p-value whose decision at 5% is not the paper's."
             }
+            None if experiment.has_exact_values(None) => {
+                " A star marks an entry that is not within 3 standard errors of the value below it."
+            }
             None => " A star marks an entry that is not within 3 standard errors of the paper's.",
         };
     }
     notes.push(run);
+    notes.extend(presentation.cautions.iter().cloned());
     notes.extend(results.data.iter().flat_map(rows_used));
 
     let affected = rows.iter().filter(|row| row.failed > 0).count();
@@ -90,6 +94,7 @@ pub(super) fn notes(experiment: &Experiment, results: &Results) -> Vec<String> {
             rows.len()
         ));
     }
+    notes.extend(fewer_beside(experiment, results));
     if rows.iter().any(|row| marks(experiment, row).contains('†')) {
         notes.push(format!(
             "A dagger marks an entry that rests on fewer than {PERCENT_KEPT}% of its replications."
@@ -115,6 +120,17 @@ fn counts(kind: &str, by_text: &BTreeMap<String, usize>) -> Vec<String> {
         lines.push(format!("{kind} ({count}): {} other messages, which manifest.json lists.", rest.len()));
     }
     lines
+}
+
+/// A sentence for each measure beside the main one that rests on fewer replications than that does.
+fn fewer_beside(experiment: &Experiment, results: &Results) -> Vec<String> {
+    let most_failed = |rows: &[Row]| rows.iter().map(|row| row.failed).max().unwrap_or(0);
+    let sentence = |(measure, rows): (&Beside, &Vec<Row>)| {
+        let most = Some(most_failed(rows)).filter(|&most| most > most_failed(&results.rows))?;
+        Some(format!("For “{}”, up to {most} replications gave no value.", measure.label.as_ref()?))
+    };
+    let measures = experiment.presentation().beside.iter().zip(&results.beside);
+    measures.filter(|_| !experiment.is_observed()).filter_map(sentence).collect()
 }
 
 /// The largest Monte Carlo standard error of the entries, and of each measure shown beside them.

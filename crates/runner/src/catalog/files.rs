@@ -67,6 +67,13 @@ impl Files<'_> {
         self.read(&Path::new(place.source().name()).with_file_name(path)).map_err(|error| error.at(place))
     }
 
+    /// Where such a file is on disk. A process of the catalog has its files under the catalog's root.
+    pub fn path_beside(&self, path: &str, place: &Place) -> PathBuf {
+        let mentioning = Path::new(place.source().name());
+        let base = if self.base.join(mentioning).exists() { self.base } else { &self.catalog.root };
+        base.join(mentioning.with_file_name(path))
+    }
+
     /// A process's file, by its name in the catalog or by a path that ends in `.toml`.
     pub fn process(&self, name: &str, place: &Place) -> varcoef_syntax::Result<Source> {
         if Catalog::is_path(name) {

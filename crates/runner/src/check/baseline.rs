@@ -46,7 +46,9 @@ fn path(experiment: &Experiment, baselines: &Path) -> PathBuf {
 impl Baseline {
     fn of(run: &Run) -> Self {
         let (experiment, mut values) = (run.plan.experiment, IndexMap::new());
-        for entry in &run.plan.entries {
+        // The measure that mixed outcomes add is not the file's, and not in a stored baseline.
+        let added = experiment.presentation().shared_outcome().map(|(_, measure)| measure);
+        for entry in run.plan.entries.iter().filter(|entry| added.is_none() || entry.beside != added) {
             let mut name = describe(experiment.keys().iter().zip(&entry.key));
             if let Some(beside) = entry.beside {
                 name = format!("{name} {}", experiment.presentation().beside[beside].name);

@@ -101,12 +101,14 @@ fn plan(experiment: &Experiment, seed: u64) -> Result<Plan<'_>> {
     let cells = experiment.check.as_ref();
     let cells =
         cells.ok_or_else(|| Diagnostic::new(format!("{} has no [check] section", experiment.name())))?;
-    experiment.plan(&RunOptions {
+    let options = RunOptions {
         reps: Some(cells.reps),
         seed: Some(seed),
         only: cells.only.clone(),
         ..RunOptions::default()
-    })
+    };
+    // The results are conditional on the fixed variables, so those stay as they were.
+    Ok(Plan { fixed_seed: experiment.seed, ..experiment.plan(&options)? })
 }
 
 /// Why the stored results are not those of the experiment as it now stands, if they are not.

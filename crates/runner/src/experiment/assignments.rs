@@ -5,6 +5,12 @@
 
 use varcoef_syntax::{Expr, Parameter, Place, Result, Settings, Value};
 
+/// The keys whose value is a list of names.
+pub(super) const LISTS: [&str; 2] = ["fixed", "same_draws"];
+
+/// The name of a measure's exact value. Like a list's, it has a space, so that no name of a file's own can clash.
+pub(super) const FORMULA: &str = "published formula";
+
 pub(super) struct Assignment {
     pub name: String,
     pub name_place: Place,
@@ -22,10 +28,26 @@ impl Assignment {
         Self { name: name.to_owned(), name_place, value, place, names_a_bundle: false, expression }
     }
 
+    /// One of [`LISTS`]. The order of its `items` does not matter.
+    pub fn list(name: &str, mut items: Vec<&str>, place: Place) -> Self {
+        items.sort_unstable();
+        let assignment = Self::new(&list_name(name), place.clone(), items.join(",").as_str().into(), place);
+        Self { expression: None, ..assignment }
+    }
+
+    /// Whether it is neither a list nor a formula.
+    pub fn is_setting(&self) -> bool {
+        self.name != FORMULA && LISTS.iter().all(|list| self.name != list_name(list))
+    }
+
     /// The names that it mentions, if it can be read as an expression.
     pub fn mentions(&self) -> impl Iterator<Item = &str> {
         self.expression.iter().flatten().flat_map(Expr::parts).filter_map(Expr::as_name)
     }
+}
+
+fn list_name(name: &str) -> String {
+    format!("{name} list")
 }
 
 pub(super) struct Assignments<'a>(Vec<&'a Assignment>);
@@ -50,6 +72,21 @@ impl<'a> Assignments<'a> {
         self.0.iter().copied().find(|assignment| assignment.name == name)
     }
 
+    pub fn word(&self, name: &str) -> Option<&'a str> {
+        self.get(name)?.value.as_word()
+    }
+
+    /// The items of one of [`LISTS`] and their place, unless it is empty.
+    pub fn list(&self, name: &str) -> Option<(Vec<&'a str>, &'a Place)> {
+        let list = self.get(&list_name(name))?;
+        let text = list.value.as_word().filter(|text| !text.is_empty())?;
+        Some((text.split(',').collect(), &list.place))
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().filter(|assignment| assignment.is_setting()).map(|assignment| assignment.name.as_str())
+    }
+
     /// Every parameter's value, checked, and every helper's.
     pub fn evaluate(&self, parameters: &[Parameter]) -> Result<Settings> {
         let parameter = |name: &str| parameters.iter().find(|parameter| parameter.name() == name);
@@ -65,6 +102,7 @@ impl<'a> Assignments<'a> {
                     target.takes_numbers()
                         && target.words().all(|word| assignment.value.as_word() != Some(word))
                 }
+                (None, Some(_)) if assignment.name == FORMULA => true,
                 (None, Some(_)) => {
                     !assignment.names_a_bundle
                         && self.0.iter().any(|other| other.mentions().any(|name| name == assignment.name))
@@ -108,7 +146,8 @@ impl<'a> Assignments<'a> {
     fn is_plain_word(&self, assignment: &Assignment, parameters: &[Parameter]) -> bool {
         let name = assignment.expression.iter().flatten().find_map(Expr::as_name);
         name.is_some_and(|name| {
-            self.get(name).is_none() && parameters.iter().all(|parameter| parameter.name() != name)
+            self.get(name).is_none()
+                && parameters.iter().all(|own| own.name() != name || own.is_added_later())
         })
     }
 

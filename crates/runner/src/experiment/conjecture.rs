@@ -103,7 +103,8 @@ fn check_table(table: &str, place: &Place, names: &[String], files: &Files) -> R
         return Err(place
             .error(format!("`{table}` is not a published table as printed, so it has no gap to explain")));
     }
-    let keys: Vec<&str> = file.grid.get_ref().keys().map(|key| key.get_ref().as_str()).collect();
+    let keys: Vec<&str> =
+        file.grid.iter().flat_map(|grid| grid.get_ref().keys()).map(|key| key.get_ref().as_str()).collect();
     if keys != names {
         return Err(place.error(format!("the grid must have the keys of `{table}`: {}", keys.join(", "))));
     }

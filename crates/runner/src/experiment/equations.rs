@@ -41,6 +41,8 @@ pub(crate) fn essence(text: &str) -> Option<toml::Value> {
     for method in methods.filter_map(|(_, method)| method.as_table_mut()) {
         method.remove("interpreter");
     }
+    let measures = file.get_mut("beside").and_then(toml::Value::as_array_mut).into_iter().flatten();
+    measures.filter_map(toml::Value::as_table_mut).for_each(|measure| _ = measure.remove("published"));
     // In a file of sources it only states the paper's dates. In a process it says which variable is which.
     file.retain(|key, value| key != "sample" || value.get("y").is_some());
     let data_files = file.get_mut("files").and_then(toml::Value::as_array_mut).into_iter().flatten();

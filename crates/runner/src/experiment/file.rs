@@ -16,7 +16,7 @@ const MOST_REPS: usize = 10_000_000;
 pub(super) const FORMAT_VERSION: i64 = 1;
 
 pub(super) type Text = Spanned<String>;
-pub(super) type SettingsSection = IndexMap<Text, Spanned<Value>>;
+pub(super) type SettingsSection = IndexMap<Text, Spanned<toml::Value>>;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -31,14 +31,16 @@ pub(super) struct File {
     pub data: Vec<Text>,
     pub reps: Option<Spanned<usize>>,
     pub seed: u64,
+    pub fixed: Option<Spanned<toml::Value>>,
+    pub same_draws: Option<Spanned<toml::Value>>,
     #[serde(default)]
     pub settings: SettingsSection,
     #[serde(default)]
     pub methods: IndexMap<Text, crate::script::Section>,
-    pub grid: Spanned<IndexMap<Text, AxisValues>>,
+    pub grid: Option<Spanned<IndexMap<Text, AxisValues>>>,
     #[serde(default)]
     pub beside: Vec<BesideSection>,
-    pub published: Option<PublishedSection>,
+    pub published: Option<Spanned<PublishedSection>>,
     pub explains: Option<Spanned<ExplainsSection>>,
     pub gap: Option<GapSection>,
     pub check: Option<CheckSection>,
@@ -50,6 +52,15 @@ pub(super) struct File {
     pub figures: Vec<FigureSection>,
 }
 
+impl File {
+    /// What is published of the main measure, and of each one beside it.
+    pub fn published_sections(&self) -> impl Iterator<Item = (Option<usize>, &Spanned<PublishedSection>)> {
+        let beside = self.beside.iter().enumerate();
+        let beside = beside.filter_map(|(measure, beside)| Some((Some(measure), beside.published.as_ref()?)));
+        self.published.iter().map(|section| (None, section)).chain(beside)
+    }
+}
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct BesideSection {
@@ -59,12 +70,14 @@ pub(super) struct BesideSection {
     pub settings: SettingsSection,
     #[serde(default)]
     pub grid: IndexMap<Text, AxisValues>,
+    pub published: Option<Spanned<PublishedSection>>,
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct PublishedSection {
-    pub files: Spanned<Vec<Text>>,
+    pub files: Option<Spanned<Vec<Text>>>,
+    pub formula: Option<Spanned<Value>>,
     pub reps: Option<Spanned<usize>>,
     #[serde(default)]
     pub panels: IndexMap<String, Text>,
@@ -137,6 +150,7 @@ pub(super) struct TableSection {
     pub rows: Vec<Text>,
     #[serde(default)]
     pub columns: Vec<Text>,
+    pub label: Option<String>,
     pub decimals: Option<u8>,
 }
 

@@ -1,18 +1,29 @@
 //! The grid as written: fixed settings, axes, and the overrides of the measures shown beside.
 
+use toml::Spanned;
 use varcoef_syntax::{Place, Result, Source, Value};
 
-use super::assignments::{Assignment, Assignments};
+use super::assignments::{Assignment, Assignments, FORMULA, LISTS};
 use super::file::{AxisValues, File, SettingsSection, Text};
 use crate::row::RESERVED_COLUMNS;
 
 const MOST_ENTRIES: usize = 100_000;
 
 pub(super) struct Grid {
-    fixed: Vec<Assignment>,
+    settings: Vec<Assignment>,
     pub axes: Vec<Vec<Choice>>,
     beside: Vec<Overrides>,
+    /// The formula of each measure that has one.
+    formulas: Vec<(Option<usize>, Assignment)>,
     pub place: Place,
+}
+
+/// A measure, and a value of each axis.
+#[derive(Clone)]
+pub(super) struct Position<'a> {
+    grid: &'a Grid,
+    pub beside: Option<usize>,
+    choices: Vec<&'a Choice>,
 }
 
 /// How a measure beside the main one differs from it.
@@ -30,16 +41,11 @@ pub(super) struct Choice {
 
 impl Grid {
     pub fn read(source: &Source, file: &File) -> Result<Self> {
-        let section = |section: &SettingsSection| -> Vec<Assignment> {
-            let assignment = |(name, value): (&Text, &toml::Spanned<Value>)| {
-                Assignment::new(
-                    name.get_ref(),
-                    source.place_of(name),
-                    value.get_ref().clone(),
-                    source.place_of(value),
-                )
+        let section = |section: &SettingsSection| -> Result<Vec<Assignment>> {
+            let read = |(name, value): (&Text, &Spanned<toml::Value>)| {
+                assignment(name.get_ref(), source.place_of(name), value.get_ref(), source.place_of(value))
             };
-            section.iter().map(assignment).collect()
+            section.iter().map(read).collect()
         };
         let axis = |(name, values): (&Text, &AxisValues)| {
             let problem = if file.settings.contains_key(name) {
@@ -53,11 +59,21 @@ impl Grid {
             };
             Err(source.place_of(name).error(format!("the grid key `{name}` {problem}")))
         };
-        let (axes, place) =
-            (file.grid.get_ref().iter().map(axis).collect::<Result<_>>()?, source.place_of(&file.grid));
-        let mut grid = Self { fixed: section(&file.settings), axes, beside: Vec::new(), place };
+        let axes = file.grid.iter().flat_map(Spanned::get_ref).map(axis);
+        let formulas = file.published_sections().filter_map(|(measure, section)| {
+            let formula = section.get_ref().formula.as_ref()?;
+            let place = source.place_of(formula);
+            Some((measure, Assignment::new(FORMULA, place.clone(), formula.get_ref().clone(), place)))
+        });
+        let mut grid = Self {
+            settings: lists_at_the_top(source, file)?.into_iter().chain(section(&file.settings)?).collect(),
+            axes: axes.collect::<Result<_>>()?,
+            beside: Vec::new(),
+            formulas: formulas.collect(),
+            place: file.grid.as_ref().map_or(source.place(0..0), |grid| source.place_of(grid)),
+        };
         for beside in &file.beside {
-            if let Some(key) = beside.grid.keys().find(|key| !file.grid.get_ref().contains_key(*key)) {
+            if let Some(key) = beside.grid.keys().find(|key| !grid.keys().contains(key.get_ref())) {
                 return Err(source.place_of(key).unknown(
                     "grid key",
                     key.get_ref(),
@@ -65,16 +81,14 @@ impl Grid {
                 ));
             }
             grid.beside.push(Overrides {
-                settings: section(&beside.settings),
+                settings: section(&beside.settings)?,
                 axes: beside.grid.iter().map(axis).collect::<Result<_>>()?,
             });
         }
         let entries =
             grid.measures().map(|beside| grid.axes_of(beside).map(<[_]>::len).fold(1, usize::saturating_mul));
-        if grid.axes.is_empty() || entries.fold(0, usize::saturating_add) > MOST_ENTRIES {
-            return Err(grid
-                .place
-                .error(format!("the grid needs at least one key, and at most {MOST_ENTRIES} entries")));
+        if entries.fold(0, usize::saturating_add) > MOST_ENTRIES {
+            return Err(grid.place.error(format!("the grid may have at most {MOST_ENTRIES} entries")));
         }
         grid.check_axes_are_independent().map(|()| grid)
     }
@@ -87,14 +101,31 @@ impl Grid {
     pub fn assignments(&self) -> impl Iterator<Item = &Assignment> {
         let axes = self.axes.iter().chain(self.beside.iter().flat_map(|overrides| &overrides.axes));
         let overrides = self.beside.iter().flat_map(|overrides| &overrides.settings);
-        self.fixed.iter().chain(axes.flatten().flat_map(Choice::assignments)).chain(overrides)
+        let formulas = self.formulas.iter().map(|(_, formula)| formula);
+        self.settings
+            .iter()
+            .chain(axes.flatten().flat_map(Choice::assignments))
+            .chain(overrides)
+            .chain(formulas)
+    }
+
+    /// Whether `name` feeds the expression of a setting, or names a bundle.
+    pub fn is_helper(&self, name: &str) -> bool {
+        self.assignments().any(|other| match other.name == name {
+            true => other.names_a_bundle,
+            false => other.mentions().any(|mentioned| mentioned == name) && other.is_setting(),
+        })
+    }
+
+    pub fn measures_beside(&self) -> usize {
+        self.beside.len()
     }
 
     /// The main measure and then each one beside it, over the product of the axes, the last one fastest.
-    pub fn points(&self) -> impl Iterator<Item = (Option<usize>, Assignments<'_>)> {
+    pub fn positions(&self) -> impl Iterator<Item = Position<'_>> {
         self.measures().flat_map(move |beside| {
             let count: usize = self.axes_of(beside).map(<[_]>::len).product();
-            (0..count).map(move |position| (beside, self.point(position, count, beside)))
+            (0..count).map(move |number| self.position(number, count, beside))
         })
     }
 
@@ -109,13 +140,12 @@ impl Grid {
         })
     }
 
-    fn point(&self, position: usize, mut stride: usize, beside: Option<usize>) -> Assignments<'_> {
-        let chosen = self.axes_of(beside).flat_map(move |axis| {
+    fn position(&self, number: usize, mut stride: usize, beside: Option<usize>) -> Position<'_> {
+        let choices = self.axes_of(beside).map(|axis| {
             stride /= axis.len();
-            axis[position / stride % axis.len()].assignments()
+            &axis[number / stride % axis.len()]
         });
-        let overrides = beside.into_iter().flat_map(|index| &self.beside[index].settings);
-        Assignments::new(self.fixed.iter().chain(chosen).chain(overrides))
+        Position { grid: self, beside, choices: choices.collect() }
     }
 
     /// If two axes set one name, the later would silently undo the earlier.
@@ -137,12 +167,71 @@ impl Grid {
     }
 }
 
+impl<'a> Position<'a> {
+    pub fn assignments(&self) -> Assignments<'a> {
+        let formula = self.grid.formulas.iter().filter(|(measure, _)| *measure == self.beside);
+        Assignments::new(self.settings().chain(formula.map(|(_, formula)| formula)))
+    }
+
+    /// The assignments with some `changes` made. Another value of a grid key brings its settings with it.
+    pub fn after(&self, changes: &'a [Assignment]) -> Result<Assignments<'a>> {
+        let mut moved = self.clone();
+        let mut others = Vec::new();
+        for change in changes {
+            let axes = self.grid.axes_of(self.beside).zip(&mut moved.choices);
+            let Some((axis, choice)) = axes.into_iter().find(|(axis, _)| axis[0].own.name == change.name)
+            else {
+                others.push(change);
+                continue;
+            };
+            match axis.iter().find(|other| other.own.value == change.value) {
+                Some(other) => *choice = other,
+                None if choice.own.names_a_bundle => {
+                    let values: Vec<String> = axis.iter().map(|other| other.own.value.to_string()).collect();
+                    let valid = values.iter().map(String::as_str);
+                    return Err(change.place.unknown(&change.name, &change.value.to_string(), valid));
+                }
+                None => others.push(change),
+            }
+        }
+        Ok(Assignments::new(moved.settings().chain(others)))
+    }
+
+    fn settings(&self) -> impl Iterator<Item = &'a Assignment> {
+        let grid = self.grid;
+        let chosen = self.choices.iter().flat_map(|choice| choice.assignments());
+        let overrides = self.beside.into_iter().flat_map(|index| &grid.beside[index].settings);
+        grid.settings.iter().chain(chosen).chain(overrides)
+    }
+}
+
+fn assignment(name: &str, name_place: Place, value: &toml::Value, place: Place) -> Result<Assignment> {
+    if value.is_array() && LISTS.contains(&name) {
+        return list(name, value, place);
+    }
+    let value = Value::try_from(value).map_err(|message| place.error(message))?;
+    Ok(Assignment::new(name, name_place, value, place))
+}
+
+fn list(name: &str, value: &toml::Value, place: Place) -> Result<Assignment> {
+    match value.as_array().and_then(|items| items.iter().map(toml::Value::as_str).collect()) {
+        Some(items) => Ok(Assignment::list(name, items, place)),
+        None => Err(place.error(format!("`{name}` takes a list of names in quotes"))),
+    }
+}
+
+fn lists_at_the_top(source: &Source, file: &File) -> Result<Vec<Assignment>> {
+    let given = LISTS.into_iter().zip([&file.fixed, &file.same_draws]);
+    let given = given.filter_map(|(name, value)| Some((name, value.as_ref()?)));
+    given.map(|(name, value)| list(name, value.get_ref(), source.place_of(value))).collect()
+}
+
 impl Choice {
     fn assignments(&self) -> impl Iterator<Item = &Assignment> {
         [&self.own].into_iter().chain(&self.brings)
     }
 
-    fn read(source: &Source, name: &Text, item: &toml::Spanned<toml::Value>) -> Result<Self> {
+    fn read(source: &Source, name: &Text, item: &Spanned<toml::Value>) -> Result<Self> {
         let place = source.place_of(item);
         let value = |value| Value::try_from(value).map_err(|message| place.error(message));
         let own =
@@ -155,7 +244,7 @@ impl Choice {
         let label = table.get("label").map(value).transpose()?.map(|label| label.to_string());
         let mut brings = Vec::new();
         for (name, brought) in table.iter().filter(|(name, _)| !["value", "label"].contains(&name.as_str())) {
-            brings.push(Assignment::new(name, place.clone(), value(brought)?, place.clone()));
+            brings.push(assignment(name, place.clone(), brought, place.clone())?);
         }
         own.names_a_bundle = !brings.is_empty();
         Ok(Self { own, label, brings })

@@ -10,6 +10,7 @@ mod equations;
 mod file;
 mod grid;
 mod presentation;
+mod process;
 mod published;
 mod resolve;
 
@@ -23,7 +24,6 @@ use varcoef_syntax::{Settings, Source, Value};
 use crate::catalog::{CUSTOM, EXPERIMENTS, Files};
 use crate::observed::Observed;
 use crate::script::Script;
-use crate::selection::distinct;
 use crate::summary::Summary;
 use crate::{Catalog, Method, Result, Selection};
 pub use conjecture::Conjecture;
@@ -31,6 +31,7 @@ pub(crate) use conjecture::claims_to_explain;
 pub(crate) use equations::essence;
 pub(crate) use file::check_reps;
 pub use presentation::{Beside, Figure, FigureKind, Presentation, TableLayout, Target};
+pub(crate) use process::read_process;
 pub(crate) use published::Published;
 
 /// What an experiment's design is, relative to the paper. Only the printed design gets a verdict.
@@ -89,7 +90,10 @@ pub struct Experiment {
 pub(crate) struct Design {
     pub process: String,
     pub parameters: Settings,
-    /// The process's files, less what cannot change a sample.
+    /// The values that its random stream depends on, which designs along `same_draws` share.
+    pub stream_parameters: Settings,
+    pub has_same_draws: bool,
+    /// The process's files, less what cannot change a sample, and all else that can.
     pub equations: String,
     /// `None` for observed data.
     pub generator: Option<Generator>,
@@ -101,6 +105,7 @@ pub(crate) struct Cell {
     pub tuning: Settings,
 }
 
+#[derive(Clone)]
 pub(crate) struct Entry {
     pub key: Vec<Value>,
     /// Which of the measures shown beside the main one this is, if any.
@@ -110,11 +115,18 @@ pub(crate) struct Entry {
     pub summary: Summary,
     /// For a size-adjusted power, the cell that gives the critical value.
     pub null_cell: Option<usize>,
+    /// With `versus`, the two that it is the difference of.
+    pub difference: Option<Box<[Entry; 2]>>,
 }
 
 impl Entry {
+    /// The two terms of a difference, or else the entry itself.
+    pub fn terms(&self) -> &[Self] {
+        self.difference.as_deref().map_or(std::slice::from_ref(self), |terms| terms)
+    }
+
     pub fn cells(&self) -> impl Iterator<Item = usize> {
-        [self.cell].into_iter().chain(self.null_cell)
+        self.terms().iter().flat_map(|term| [term.cell].into_iter().chain(term.null_cell))
     }
 }
 
@@ -155,10 +167,7 @@ impl Experiment {
         let main: Vec<&Entry> = resolved.entries.iter().filter(|entry| entry.beside.is_none()).collect();
         let main_keys: Vec<&[Value]> = main.iter().map(|entry| entry.key.as_slice()).collect();
 
-        let published = match &file.published {
-            Some(section) => Published::read(source, section, &keys, &main, &resolved.cells, files)?,
-            None => Published::default(),
-        };
+        let published = Published::read(source, &file, &keys, &resolved, files)?;
         let conjecture = Conjecture::read(name, source, &file, &keys, &main_keys, files)?;
         let check = match &file.check {
             Some(section) => {
@@ -170,14 +179,9 @@ impl Experiment {
             }
             None => None,
         };
-        let measure = |entry: &&Entry| {
-            let outcome = resolved.cells[entry.cell].method.outcomes()[entry.outcome];
-            entry.summary.describe(Some(outcome).filter(|_| !keys.iter().any(|key| key == "outcome")))
-        };
-        let measures = distinct(main.iter().map(measure));
         Ok(Self {
             name: name.to_owned(),
-            status: file.status.unwrap_or(match (&conjecture, &file.published) {
+            status: file.status.unwrap_or(match (&conjecture, file.published_sections().next()) {
                 (Some(_), _) => Status::Conjecture,
                 (None, Some(_)) => Status::Printed,
                 (None, None) => Status::Own,
@@ -187,7 +191,7 @@ impl Experiment {
                 account: file::paragraph(&gap.account),
                 readings_tried: gap.readings_tried,
             }),
-            presentation: Presentation::read(name, source, &file, &grid, &resolved.entries, measures)?,
+            presentation: Presentation::read(name, source, &file, &grid, &resolved)?,
             keys,
             reps: match (&file.reps, &observed) {
                 (Some(given), None) => reps(given)?,
@@ -243,6 +247,11 @@ impl Experiment {
     /// The replications behind the published values, unless there are none or they are exact.
     pub fn published_reps(&self) -> Option<usize> {
         self.published.reps
+    }
+
+    /// Whether the main measure, or the one beside it of this number, is compared with exact values.
+    pub fn has_exact_values(&self, measure: Option<usize>) -> bool {
+        self.published.exact.contains(&measure)
     }
 
     /// The numbers of decimals to which printing rounded the published values, where it did.

@@ -4,7 +4,7 @@ mod explanation;
 
 use std::collections::BTreeMap;
 
-use crate::{Assessment, DataUsed, Experiment, Row, Selection, Status};
+use crate::{Assessment, DataUsed, Experiment, Row, Status};
 pub use explanation::Explanation;
 
 /// What a run found. Two are equal when their numbers are, whatever their `data` and `explanations`.
@@ -47,16 +47,37 @@ impl PartialEq for Results {
 }
 
 impl Experiment {
-    /// Compares `results` with the published values: the whole table first, then each panel.
+    /// Compares `results` with the published values: the whole table first, then each panel. Where a measure beside
+    /// the main one is published too, each measure is a panel.
     pub fn assess(&self, results: &Results) -> Vec<Assessment> {
+        let all = || results.rows.iter().chain(results.beside.iter().flatten());
+        let mut parts: Vec<(Option<String>, Vec<&Row>)> = vec![(None, all().collect())];
+        if results.beside.iter().flatten().any(|row| row.published.is_some()) {
+            let presentation = self.presentation();
+            let main = presentation.table.label.clone().unwrap_or_else(|| presentation.measures.join(" or "));
+            parts.push((Some(main), results.rows.iter().collect()));
+            for (measure, rows) in presentation.beside.iter().zip(&results.beside) {
+                parts.push((
+                    Some(measure.label.as_ref().unwrap_or(&measure.name).clone()),
+                    rows.iter().collect(),
+                ));
+            }
+        }
+        for (name, only) in &self.published.panels {
+            parts.push((
+                Some(name.clone()),
+                all().filter(|row| only.matches(self.keys(), &row.key)).collect(),
+            ));
+        }
         let has_verdict = self.status() == Status::Printed && self.undefined().is_none();
-        let panels = self.published.panels.iter().map(|(name, only)| (Some(name), Some(only)));
-        let assess = |(name, only): (Option<&String>, Option<&Selection>)| {
-            let rows =
-                results.rows.iter().filter(|row| only.is_none_or(|only| only.matches(self.keys(), &row.key)));
-            let assessment = Assessment { panel: name.cloned(), ..Assessment::of(rows.clone())? };
-            Some(if has_verdict { assessment.with_verdict(rows, &results.failures) } else { assessment })
+        let assess = |(panel, rows): (Option<String>, Vec<&Row>)| {
+            let assessment = Assessment { panel, ..Assessment::of(rows.iter().copied())? };
+            Some(if has_verdict {
+                assessment.with_verdict(rows.into_iter(), &results.failures)
+            } else {
+                assessment
+            })
         };
-        [(None, None)].into_iter().chain(panels).filter_map(assess).collect()
+        parts.into_iter().filter_map(assess).collect()
     }
 }

@@ -1,5 +1,6 @@
 //! Runs a plan's replications.
 
+mod paired;
 mod precision;
 mod scripts;
 mod summarise;
@@ -85,7 +86,8 @@ impl<'a> Plan<'a> {
     }
 
     pub(crate) fn stream(&self, design: usize, replication: usize) -> Stream {
-        Stream::new(self.seed, &self.experiment.designs[design].parameters, replication)
+        let parameters = &self.experiment.designs[design].stream_parameters;
+        Stream::new(self.seed, parameters, replication).with_fixed_seed(self.fixed_seed)
     }
 
     /// One sample, and the outcomes on it of some of its design's `cells`.

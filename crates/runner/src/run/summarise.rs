@@ -48,27 +48,37 @@ impl Run<'_> {
     }
 
     pub(crate) fn row(&self, entry: &Entry) -> Row {
-        let values = self.values(entry.cell, entry.outcome);
-        let reps = self.records(entry.cell).count();
-        let under_null = entry.null_cell.map(|cell| self.values(cell, entry.outcome));
-        let mut row = Row {
-            key: entry.key.clone(),
-            reps,
-            failed: reps - values.len(),
-            is_observed: self.plan.experiment.is_observed(),
-            ..Row::default()
+        let mut row =
+            Row { key: entry.key.clone(), is_observed: self.plan.experiment.is_observed(), ..Row::default() };
+        let found = match self.paired(entry) {
+            Some(paired) => {
+                row.reps = paired.reps;
+                row.failed = paired.reps - paired.complete;
+                paired.found.map(|found| (found.estimate, found.error()))
+            }
+            None => self.unpaired(entry, &mut row),
         };
-        if !values.is_empty() && under_null.as_ref().is_none_or(|values| !values.is_empty()) {
-            let (estimate, error) = entry.summary.estimate(&values, &under_null.unwrap_or_default());
+        // One replication has no spread, and a spread of zero no ratio.
+        if let Some((estimate, error)) = found.filter(|(estimate, _)| estimate.is_finite()) {
             row.estimate = Some(six_digits(estimate));
-            row.mc_se = error.map(six_digits);
-            let is_boxed = entry.summary == Summary::Median && entry.beside.is_none();
-            row.quantiles = is_boxed.then(|| BOX_PROBABILITIES.map(|p| six_digits(quantile(&values, p))));
+            row.mc_se = error.filter(|error| error.is_finite()).map(six_digits);
         }
-        if entry.beside.is_none() {
-            self.plan.experiment.published.compare(&mut row);
-        }
+        self.plan.experiment.published.compare(entry.beside, &mut row);
         row
+    }
+
+    /// The estimate and its error, if there are values. It fills in the `row`'s counts and quantiles.
+    fn unpaired(&self, entry: &Entry, row: &mut Row) -> Option<(f64, Option<f64>)> {
+        let values = self.values(entry.cell, entry.outcome);
+        let under_null = entry.null_cell.map(|cell| self.values(cell, entry.outcome));
+        row.reps = self.records(entry.cell).count();
+        row.failed = row.reps - values.len();
+        if values.is_empty() || under_null.as_ref().is_some_and(Vec::is_empty) {
+            return None;
+        }
+        let is_boxed = entry.summary == Summary::Median && entry.beside.is_none();
+        row.quantiles = is_boxed.then(|| BOX_PROBABILITIES.map(|p| six_digits(quantile(&values, p))));
+        Some(entry.summary.estimate(&values, &under_null.unwrap_or_default()))
     }
 }
 

@@ -22,7 +22,10 @@ impl Results {
     /// The estimates are compared with the published values anew, so the rules and values are always today's.
     pub fn load(experiment: &Experiment, folder: &Path) -> Result<Self> {
         let mut results = Self::load_as_stored(experiment, folder)?;
-        results.rows.iter_mut().for_each(|row| experiment.published.compare(row));
+        results.rows.iter_mut().for_each(|row| experiment.published.compare(None, row));
+        for (measure, rows) in results.beside.iter_mut().enumerate() {
+            rows.iter_mut().for_each(|row| experiment.published.compare(Some(measure), row));
+        }
         results.explain(experiment, folder);
         Ok(results)
     }

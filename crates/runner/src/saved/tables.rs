@@ -19,6 +19,11 @@ const SUMMARY: Format = Format {
 const QUANTILES: Format = Format { file: "quantiles.csv", columns: &["q05", "q25", "q50", "q75", "q95"] };
 const BESIDE: Format =
     Format { file: "beside.csv", columns: &["estimate", "mc_se", "reps", "failed", "measure"] };
+/// Where a measure beside the main one has published values.
+const BESIDE_COMPARED: Format = Format {
+    columns: &["estimate", "mc_se", "reps", "failed", "measure", "published", "z", "agrees"],
+    ..BESIDE
+};
 
 pub(super) const FILES: [&str; 3] = [SUMMARY.file, QUANTILES.file, BESIDE.file];
 
@@ -28,17 +33,20 @@ pub(super) fn write(experiment: &Experiment, results: &Results, folder: &Path) -
     }
     let estimate =
         |row: &Row| vec![text(row.estimate), text(row.mc_se), row.reps.to_string(), row.failed.to_string()];
-    let compared =
-        |row| (row, [estimate(row), vec![text(row.published), text(row.z), text(row.agrees())]].concat());
+    let comparison = |row: &Row| vec![text(row.published), text(row.z), text(row.agrees())];
+    let compared = |row| (row, [estimate(row), comparison(row)].concat());
     SUMMARY.write(experiment, folder, results.rows.iter().map(compared))?;
     let boxes =
         results.rows.iter().filter_map(|row| Some((row, row.quantiles?.map(|q| q.to_string()).to_vec())));
     QUANTILES.write(experiment, folder, boxes)?;
     let measures = experiment.presentation().beside.iter().zip(&results.beside);
+    let is_compared = results.beside.iter().flatten().any(|row| row.published.is_some());
+    let format = if is_compared { BESIDE_COMPARED } else { BESIDE };
     let beside = measures.flat_map(|(measure, rows)| {
-        rows.iter().map(|row| (row, [estimate(row), vec![measure.name.clone()]].concat()))
+        let cells = |row| [estimate(row), vec![measure.name.clone()], comparison(row)].concat();
+        rows.iter().map(move |row| (row, cells(row)[..format.columns.len()].to_vec()))
     });
-    BESIDE.write(experiment, folder, beside)
+    format.write(experiment, folder, beside)
 }
 
 pub(super) fn read_summary(experiment: &Experiment, folder: &Path) -> Result<Vec<Row>> {
@@ -69,7 +77,12 @@ pub(super) fn read_summary(experiment: &Experiment, folder: &Path) -> Result<Vec
 
 pub(super) fn read_beside(experiment: &Experiment, folder: &Path) -> Result<Vec<Vec<Row>>> {
     let measures = &experiment.presentation().beside;
-    let lines = if measures.is_empty() { Vec::new() } else { BESIDE.read(experiment, folder)? };
+    // Release 0.1.0 added no measure of its own.
+    let added = usize::from(experiment.presentation().shared_outcome().is_some());
+    let lines = match measures.len() > added || (added > 0 && folder.join(BESIDE.file).exists()) {
+        true => BESIDE_COMPARED.read(experiment, folder).or_else(|_| BESIDE.read(experiment, folder))?,
+        false => Vec::new(),
+    };
     let rows_of =
         |name: &String| lines.iter().filter(|line| line.cells[4] == *name).map(Line::estimate).collect();
     let mut all = measures.iter().map(|measure| rows_of(&measure.name)).collect::<Result<Vec<Vec<Row>>>>()?;

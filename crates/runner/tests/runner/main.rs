@@ -1,12 +1,16 @@
 //! The runner through its public interface, on the project's experiments and on small ones of its own.
 
 mod committed;
+mod designs;
 mod grids;
 mod layers;
+mod measures;
 mod methods;
+mod monte_carlo_errors;
 mod refusals;
 mod settings;
 mod stored_formats;
+mod textbook;
 mod wrong_on_purpose;
 mod zhang_tables;
 

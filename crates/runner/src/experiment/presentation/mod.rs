@@ -5,6 +5,7 @@ mod read;
 use serde::Deserialize;
 use varcoef_syntax::Value;
 
+use super::resolve::Mixed;
 use crate::Selection;
 
 /// How results are shown. Keys are given by their position in [`crate::Experiment::keys`].
@@ -25,6 +26,9 @@ pub struct Presentation {
     pub figures: Vec<Figure>,
     /// Where the entries ought to lie, if this is an audit.
     pub target: Option<Target>,
+    /// Sentences on what a reader might take for something else.
+    pub cautions: Vec<String>,
+    mixed: Mixed,
     key_labels: Vec<String>,
     value_labels: Vec<(usize, Value, String)>,
 }
@@ -51,6 +55,15 @@ pub struct TableLayout {
     pub columns: Vec<usize>,
     /// Digits after the decimal point.
     pub decimals: usize,
+    /// The name of the main measure's lines, unless they are just ours beside the paper's.
+    pub label: Option<String>,
+}
+
+impl TableLayout {
+    /// The keys that have a place.
+    pub fn placed(&self) -> Vec<usize> {
+        [&self.blocks[..], &self.rows, &self.columns].concat()
+    }
 }
 
 /// A measure shown beside the main one.
@@ -103,6 +116,18 @@ pub struct Figure {
 }
 
 impl Presentation {
+    /// What an entry of the main measure, or of one beside it, is. `None` unless the file sets no `outcome` and the
+    /// methods' own differ, in which case their entries must be shown apart.
+    pub fn mixed_outcome(&self, measure: Option<usize>, key: &[Value]) -> Option<&str> {
+        self.mixed.outcome(measure, key)
+    }
+
+    /// Where the main measure is so mixed, an outcome that all its methods have, and the number of the measure that is
+    /// added for it. Results that release 0.1.0 stored have no rows for that measure.
+    pub fn shared_outcome(&self) -> Option<(&str, usize)> {
+        Some((self.mixed.shared?, self.beside.len() - 1))
+    }
+
     /// What a key is called in tables and figures.
     pub fn key_label(&self, key: usize) -> &str {
         &self.key_labels[key]

@@ -7,6 +7,8 @@ use crate::Selection;
 use crate::experiment::Entry;
 use crate::experiment::file::{self, FigureSection, File, TargetSection, Text};
 use crate::experiment::grid::Grid;
+use crate::experiment::resolve::Resolved;
+use crate::selection::distinct;
 use crate::summary::Summary;
 
 impl Presentation {
@@ -15,10 +17,9 @@ impl Presentation {
         source: &Source,
         file: &File,
         grid: &Grid,
-        entries: &[Entry],
-        measures: Vec<String>,
+        resolved: &Resolved,
     ) -> Result<Self> {
-        let keys = Keys { source, names: grid.keys(), entries };
+        let keys = Keys { source, names: grid.keys(), entries: &resolved.entries };
         let mut key_labels = keys.names.clone();
         for (key, label) in &file.labels {
             key_labels[keys.position(key)?].clone_from(label);
@@ -38,18 +39,34 @@ impl Presentation {
                 .is_empty()
                 .then(|| beside.label.clone().unwrap_or_else(|| beside.name.get_ref().clone())),
         });
+        // The space keeps this name apart from the file's own.
+        let shared =
+            resolved.mixed.shared.map(|outcome| Beside { name: format!("shared {outcome}"), label: None });
+        let mut table = keys.table(file)?;
+        let has_lines_beside = file.beside.iter().any(|beside| beside.grid.is_empty());
+        if has_lines_beside && file.published.is_none() && file.target.is_none() {
+            table.label = table.label.or_else(|| keys.label(resolved));
+        }
         Ok(Self {
             title: file.title.clone().unwrap_or_else(|| name.to_owned()),
             note: file.note.as_deref().map(file::paragraph),
-            measures,
-            table: keys.table(file)?,
-            beside: beside.collect(),
+            measures: keys.measures(resolved),
+            table,
+            beside: beside.chain(shared).collect(),
             figures: file.figures.iter().map(|figure| keys.figure(file, figure)).collect::<Result<_>>()?,
             target: file.target.as_ref().map(|section| keys.target(section)).transpose()?,
+            cautions: mixing(resolved).into_iter().chain(resolved.cautions.iter().cloned()).collect(),
+            mixed: resolved.mixed.clone(),
             key_labels,
             value_labels,
         })
     }
+}
+
+fn mixing(resolved: &Resolved) -> Option<String> {
+    let caution = "With no `outcome` set, each method gives its own first one, and summary.csv holds those. They \
+                   differ, so compare only entries of the same name, or set `outcome`.";
+    (!resolved.mixed.is_empty()).then(|| caution.to_owned())
 }
 
 struct Keys<'a> {
@@ -74,26 +91,69 @@ impl Keys<'_> {
         keys.iter().map(|key| self.position(key)).collect()
     }
 
-    /// Without a [table], the last key labels the columns and the others the rows.
-    fn table(&self, file: &File) -> Result<TableLayout> {
-        let Some(section) = &file.table else {
-            let last = self.names.len() - 1;
-            return Ok(TableLayout {
-                blocks: Vec::new(),
-                rows: (0..last).collect(),
-                columns: vec![last],
-                decimals: 3,
-            });
+    /// What the main entries are.
+    fn measures(&self, resolved: &Resolved) -> Vec<String> {
+        let is_named = self.names.iter().any(|key| key == "outcome");
+        let describe = |term: &Entry| {
+            let outcome = resolved.cells[term.cell].method.outcomes()[term.outcome];
+            term.summary.describe((!is_named).then_some(outcome))
         };
+        let measure = |entry: &Entry| match entry.difference {
+            Some(_) => {
+                format!(
+                    "paired differences in {}",
+                    distinct(entry.terms().iter().map(describe)).join(" less ")
+                )
+            }
+            None => describe(entry),
+        };
+        distinct(self.entries_of(None).into_iter().map(measure))
+    }
+
+    /// What the main entries are called, if they are all alike.
+    fn label(&self, resolved: &Resolved) -> Option<String> {
+        let label =
+            |entry: &Entry| entry.summary.label(resolved.cells[entry.cell].method.outcomes()[entry.outcome]);
+        let [label] = distinct(self.entries_of(None).into_iter().map(label)).try_into().ok()?;
+        Some(label)
+    }
+
+    /// Where a [table] says too little, the last of the other keys labels the columns and the rest the rows.
+    fn table(&self, file: &File) -> Result<TableLayout> {
+        let mut layout = TableLayout {
+            blocks: Vec::new(),
+            rows: Vec::new(),
+            columns: Vec::new(),
+            decimals: 3,
+            label: None,
+        };
+        let Some(section) = &file.table else { return Ok(self.completed(layout)) };
         let table = section.get_ref();
-        let (blocks, rows, columns) =
-            (self.positions(&table.blocks)?, self.positions(&table.rows)?, self.positions(&table.columns)?);
-        self.check_placed(
-            &[&blocks[..], &rows, &columns].concat(),
-            &self.entries_of(None),
-            &self.source.place_of(section),
-        )?;
-        Ok(TableLayout { blocks, rows, columns, decimals: table.decimals.map_or(3, usize::from) })
+        layout.blocks = self.positions(&table.blocks)?;
+        layout.rows = self.positions(&table.rows)?;
+        layout.columns = self.positions(&table.columns)?;
+        layout.decimals = table.decimals.map_or(layout.decimals, usize::from);
+        layout.label.clone_from(&table.label);
+        let check = |layout: &TableLayout| {
+            self.check_placed(&layout.placed(), &self.entries_of(None), &self.source.place_of(section))
+        };
+        if layout.placed().is_empty() || check(&layout).is_err() {
+            layout = self.completed(layout);
+        }
+        check(&layout).map(|()| layout)
+    }
+
+    fn completed(&self, mut layout: TableLayout) -> TableLayout {
+        let mut others: Vec<usize> =
+            (0..self.names.len()).filter(|key| !layout.placed().contains(key)).collect();
+        if layout.columns.is_empty() {
+            let first = if layout.rows.is_empty() { others.len().saturating_sub(1) } else { 0 };
+            layout.columns = others.split_off(first);
+        }
+        if layout.rows.is_empty() {
+            layout.rows = others;
+        }
+        layout
     }
 
     fn target(&self, section: &TargetSection) -> Result<Target> {

@@ -1,10 +1,13 @@
 //! From one outcome's replications to an estimate, its Monte Carlo error, and its distance from a
 //! published value.
 
+mod influence;
+
 use varcoef_analysis::{Rejection, size_adjusted_power};
 use varcoef_models::quantile;
 
 use crate::Row;
+pub(crate) use influence::Linearised;
 
 /// The standard normal's 97.5% point.
 const Z_975: f64 = 1.959_963_984_540_054;
@@ -21,6 +24,14 @@ pub(crate) enum Summary {
     Median,
     Mean,
     RootMeanSquare,
+    Sd,
+    Variance,
+    /// The quantile of this probability.
+    Quantile(f64),
+    /// The mean of the standard errors, which are the outcome of this number, over the standard deviation.
+    SeOverSd(usize),
+    /// One summary less another, on the same replications.
+    Difference,
     /// The one value that observed data give.
     Value,
 }
@@ -50,11 +61,32 @@ impl Summary {
             Self::Value => format!("values{of}"),
             Self::Median => format!("medians{of}"),
             Self::Mean => format!("means{of}"),
+            Self::Sd => format!("standard deviations{of}"),
+            Self::Variance => format!("variances{of}"),
+            Self::Quantile(_) => format!("quantiles{of}"),
+            Self::SeOverSd(_) => "ratios of the mean standard error to the standard deviation".to_owned(),
+            Self::Difference => "paired differences".to_owned(),
+        }
+    }
+
+    /// What a line of such summaries is called.
+    pub fn label(self, outcome: &str) -> String {
+        match (self, outcome) {
+            (Self::RejectionRate(..), _) => "rejection rate".to_owned(),
+            (Self::SizeAdjustedPower(_), _) => "size-adjusted power".to_owned(),
+            (Self::Mean | Self::Value, _) | (Self::RootMeanSquare, "rmse") => outcome.to_owned(),
+            (Self::RootMeanSquare, _) => format!("root mean square {outcome}"),
+            (Self::Median, _) => format!("median {outcome}"),
+            (Self::Quantile(_), _) => format!("quantile of {outcome}"),
+            (Self::Sd, _) => format!("SD of {outcome}"),
+            (Self::Variance, _) => format!("variance of {outcome}"),
+            (Self::SeOverSd(_), _) => "SE / SD".to_owned(),
+            (Self::Difference, _) => "difference".to_owned(),
         }
     }
 
     /// The estimate and, given two values or more, its standard error. `sorted` is not empty, nor is
-    /// `under_null` for a size-adjusted power.
+    /// `under_null` for a size-adjusted power. What needs its replications in pairs is [`Linearised`], and NaN here.
     pub fn estimate(self, sorted: &[f64], under_null: &[f64]) -> (f64, Option<f64>) {
         let count = sorted.len() as f64;
         let (estimate, error) = match self {
@@ -62,14 +94,21 @@ impl Summary {
                 let rate = rejection.rate(sorted, level);
                 (rate, (rate * (1.0 - rate) / count).sqrt())
             }
-            Self::Median => {
-                // The share of values below the median has sd 1 / (2 √R); the order statistics turn
-                // that into the outcome's own units, whatever its distribution.
-                let half_width = (Z_975 * 0.5 / count.sqrt()).min(0.5);
-                let slope = (quantile(sorted, 0.5 + half_width) - quantile(sorted, 0.5 - half_width))
-                    / (2.0 * half_width);
-                (quantile(sorted, 0.5), slope * 0.5 / count.sqrt())
+            Self::Median => return Self::Quantile(0.5).estimate(sorted, &[]),
+            Self::Quantile(probability) => {
+                let spread = (probability * (1.0 - probability)).sqrt();
+                (quantile(sorted, probability), quantile_slope(sorted, probability) * spread / count.sqrt())
             }
+            Self::Variance => {
+                let mean = sorted.iter().sum::<f64>() / count;
+                let sum_of = |power| sorted.iter().map(|value| (value - mean).powi(power)).sum::<f64>();
+                let variance = sum_of(2) / (count - 1.0);
+                // Var(s²) = (μ₄ − σ⁴ (R − 3) / (R − 1)) / R, whatever the distribution.
+                let excess = sum_of(4) / count - variance * variance * (count - 3.0) / (count - 1.0);
+                (variance, (excess.max(0.0) / count).sqrt())
+            }
+            Self::Sd => root(Self::Variance.estimate(sorted, &[])),
+            Self::SeOverSd(_) | Self::Difference => (f64::NAN, f64::NAN),
             Self::SizeAdjustedPower(level) => {
                 let at = |level| size_adjusted_power(under_null, sorted, level);
                 // The critical value has its own error: the size that it gives is off by about this much.
@@ -79,12 +118,7 @@ impl Summary {
                 (power, from_critical_value.hypot((power * (1.0 - power) / count).sqrt()))
             }
             Self::RootMeanSquare => {
-                let (square, error) =
-                    Self::Mean.estimate(&sorted.iter().map(|value| value * value).collect::<Vec<_>>(), &[]);
-                (
-                    square.sqrt(),
-                    error.filter(|_| square > 0.0).map_or(0.0, |error| error / (2.0 * square.sqrt())),
-                )
+                root(Self::Mean.estimate(&sorted.iter().map(|value| value * value).collect::<Vec<_>>(), &[]))
             }
             Self::Mean | Self::Value => {
                 let mean = sorted.iter().sum::<f64>() / count;
@@ -121,6 +155,19 @@ impl Summary {
         };
         z.is_finite().then_some(z)
     }
+}
+
+/// The root of an estimate, with its standard error by the delta method.
+fn root((square, error): (f64, Option<f64>)) -> (f64, f64) {
+    (square.sqrt(), error.filter(|_| square > 0.0).map_or(0.0, |error| error / (2.0 * square.sqrt())))
+}
+
+/// The slope of the quantile function. It turns the error in the share of values below a quantile into the outcome's
+/// own units, whatever its distribution.
+fn quantile_slope(sorted: &[f64], probability: f64) -> f64 {
+    let reach = Z_975 * (probability * (1.0 - probability)).sqrt() / (sorted.len() as f64).sqrt();
+    let [below, above] = [reach.min(probability), reach.min(1.0 - probability)];
+    (quantile(sorted, probability + above) - quantile(sorted, probability - below)) / (below + above)
 }
 
 #[cfg(test)]

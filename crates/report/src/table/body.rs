@@ -1,0 +1,172 @@
+//! The lines of a table: each measure's, with its published values below it.
+
+use varcoef_runner::{Experiment, Results, Row, Value};
+
+use super::{Cell, Line, notes};
+use crate::labels::{bare, groups, pick};
+
+pub(super) struct Body<'a> {
+    experiment: &'a Experiment,
+    results: &'a Results,
+    columns: &'a [Vec<Value>],
+    /// The decimals of the published values, where they are fewer than the table's.
+    printed_decimals: Option<usize>,
+}
+
+/// A line without the labels of its keys.
+struct Named {
+    name: String,
+    cells: Vec<Cell>,
+    secondary: bool,
+}
+
+/// The entry in each column, if there is one.
+type Entries<'a> = Vec<Option<&'a Row>>;
+
+impl<'a> Body<'a> {
+    pub fn new(experiment: &'a Experiment, results: &'a Results, columns: &'a [Vec<Value>]) -> Self {
+        let presentation = experiment.presentation();
+        let printed_decimals = match experiment.published_decimals()[..] {
+            // A rate may have been printed in per cent, with zeros that its file has lost.
+            _ if presentation.measures == ["rejection rates"] => None,
+            [decimals] => {
+                usize::try_from(decimals).ok().filter(|&decimals| decimals < presentation.table.decimals)
+            }
+            _ => None,
+        };
+        Self { experiment, results, columns, printed_decimals }
+    }
+
+    pub fn names_its_lines(&self) -> bool {
+        let presentation = self.experiment.presentation();
+        let needs_a_name =
+            |row: &Row| row.published.is_some() || presentation.mixed_outcome(None, &row.key).is_some();
+        presentation.table.label.is_some()
+            || presentation.beside.iter().any(|measure| measure.label.is_some())
+            || self.results.rows.iter().any(needs_a_name)
+    }
+
+    pub fn lines(&self, rows: &[&Row]) -> Vec<Line> {
+        let presentation = self.experiment.presentation();
+        let keys = &presentation.table.rows;
+        let names_its_lines = self.names_its_lines();
+        let mut lines = Vec::new();
+        let mut above: Vec<Value> = Vec::new();
+        for (values, members) in groups(rows, keys) {
+            // A label is not repeated while it and those to its left stay the same.
+            let same = values.iter().zip(&above).take_while(|(a, b)| a == b).count();
+            let label = |depth: usize| {
+                if depth < same { String::new() } else { bare(self.experiment, keys[depth], &values[depth]) }
+            };
+            let mut labels: Vec<String> = (0..keys.len()).map(label).collect();
+            let in_column = |column: &Vec<Value>| {
+                members.iter().copied().find(|row| pick(row, &presentation.table.columns) == *column)
+            };
+            let entries: Entries = self.columns.iter().map(in_column).collect();
+            for Named { name, cells, secondary } in self.measures(&entries) {
+                let mut stub = std::mem::replace(&mut labels, vec![String::new(); keys.len()]);
+                stub.extend(names_its_lines.then_some(name));
+                lines.push(Line { stub, cells, secondary });
+            }
+            above = values;
+        }
+        lines
+    }
+
+    /// The lines of the `main` entries, and of the measures beside them.
+    fn measures(&self, main: &Entries) -> Vec<Named> {
+        let presentation = self.experiment.presentation();
+        let mut lines = Vec::new();
+        let mut parts = self.by_outcome(None, main);
+        let shared =
+            presentation.shared_outcome().filter(|&(_, measure)| !self.results.beside[measure].is_empty());
+        if let Some((outcome, measure)) = shared {
+            // The line that compares all the methods comes first.
+            let own = parts.iter().position(|part| part.0 == Some(outcome)).map(|line| parts.remove(line).1);
+            let mut entries = self.beside(measure, main);
+            entries.iter_mut().zip(own.unwrap_or_default()).for_each(|(entry, own)| *entry = own.or(*entry));
+            parts.insert(0, (Some(outcome), entries));
+        }
+        let usual = if presentation.target.is_some() { "size" } else { "ours" };
+        for (outcome, entries) in parts {
+            let name = outcome.or(presentation.table.label.as_deref()).unwrap_or(usual);
+            lines.push(line(name, false, &entries, |row| {
+                self.compared(row, notes::marks(self.experiment, row))
+            }));
+            lines.extend(self.published(None, &entries));
+        }
+        for (measure, beside) in presentation.beside.iter().enumerate() {
+            let Some(label) = &beside.label else { continue };
+            for (outcome, entries) in self.by_outcome(Some(measure), &self.beside(measure, main)) {
+                let name = outcome.map_or_else(|| label.clone(), |outcome| format!("{label} ({outcome})"));
+                lines.push(line(&name, true, &entries, |row| match row.agrees() {
+                    Some(agrees) => {
+                        self.compared(row, "*".repeat(usize::from(!agrees && row.estimate.is_some())))
+                    }
+                    None => Cell { text: self.number(row.estimate), ..Cell::default() },
+                }));
+                lines.extend(self.published(Some(measure), &entries));
+            }
+        }
+        lines
+    }
+
+    /// A measure's entries that have the keys of the `main` ones.
+    fn beside(&self, measure: usize, main: &Entries) -> Entries<'a> {
+        let rows = &self.results.beside[measure];
+        main.iter().map(|entry| entry.and_then(|own| rows.iter().find(|row| row.key == own.key))).collect()
+    }
+
+    /// Outcomes that the file mixed without asking never share a line.
+    fn by_outcome<'b>(
+        &self,
+        measure: Option<usize>,
+        entries: &Entries<'b>,
+    ) -> Vec<(Option<&'a str>, Entries<'b>)> {
+        let outcome_of = |row: &Row| self.experiment.presentation().mixed_outcome(measure, &row.key);
+        let mut parts: Vec<(Option<&str>, Entries)> = Vec::new();
+        for outcome in entries.iter().flatten().map(|row| outcome_of(row)) {
+            if parts.iter().all(|part| part.0 != outcome) {
+                let own = entries.iter().map(|entry| entry.filter(|row| outcome_of(row) == outcome));
+                parts.push((outcome, own.collect()));
+            }
+        }
+        parts
+    }
+
+    fn published(&self, measure: Option<usize>, entries: &Entries) -> Option<Named> {
+        let name = if self.experiment.has_exact_values(measure) { "exact" } else { "paper" };
+        let cell = |row: &Row| Cell { text: self.as_printed(row.published), ..Cell::default() };
+        entries.iter().flatten().any(|row| row.published.is_some()).then(|| line(name, true, entries, cell))
+    }
+
+    fn compared(&self, row: &Row, marks: String) -> Cell {
+        Cell { text: self.number(row.estimate), marks, z: row.z, shade: shade(self.experiment, row) }
+    }
+
+    fn number(&self, value: Option<f64>) -> String {
+        let decimals = self.experiment.presentation().table.decimals;
+        value.map_or_else(|| "n/a".to_owned(), |value| format!("{value:.decimals$}"))
+    }
+
+    /// A published value, without zeros that the paper did not print.
+    fn as_printed(&self, value: Option<f64>) -> String {
+        let short = self.printed_decimals.zip(value).map(|(decimals, value)| format!("{value:.decimals$}"));
+        short.filter(|text| text.parse().ok() == value).unwrap_or_else(|| self.number(value))
+    }
+}
+
+fn line(name: &str, secondary: bool, entries: &Entries, cell: impl Fn(&Row) -> Cell) -> Named {
+    let cells = entries.iter().map(|entry| entry.map(&cell).unwrap_or_default()).collect();
+    Named { name: name.to_owned(), cells, secondary }
+}
+
+fn shade(experiment: &Experiment, row: &Row) -> i8 {
+    let reference =
+        row.published.or(experiment.presentation().target.as_ref().map(|target| *target.range.start()));
+    let depth = match row.z.map(f64::abs) {
+        Some(z) => [2.0, 3.0, 6.0].iter().filter(|&&limit| z > limit).count() as i8,
+        None => 2 * i8::from(notes::is_starred(experiment, row)),
+    };
+    if row.estimate > reference { depth } else { -depth }
+}

@@ -1,0 +1,191 @@
+//! Reads what is published of one measure: files of values, or a formula.
+
+use std::collections::{HashMap, HashSet};
+use std::mem::discriminant;
+
+use toml::Spanned;
+use varcoef_data::{Error, TextTable};
+use varcoef_syntax::{Place, Source, Value};
+
+use super::{Printed, Published, precision, spelt};
+use crate::Result;
+use crate::catalog::Files;
+use crate::experiment::file::{PublishedSection, Text};
+use crate::experiment::resolve::Resolved;
+use crate::experiment::{Entry, check_reps};
+use crate::selection::distinct;
+use crate::summary::Summary;
+
+/// No paper prints a rate more coarsely than in whole per cents.
+const FEWEST_DECIMALS_OF_A_RATE: i32 = 2;
+
+/// One measure's section, in its file.
+pub(super) struct Section<'a> {
+    pub source: &'a Source,
+    pub measure: Option<usize>,
+    pub own: &'a Spanned<PublishedSection>,
+    /// That of the main measure, which has what a measure beside it leaves unsaid.
+    pub main: Option<&'a PublishedSection>,
+    pub keys: &'a [String],
+    pub resolved: &'a Resolved,
+}
+
+/// One line of a file of published values.
+struct Line {
+    key: Vec<String>,
+    text: String,
+    value: f64,
+}
+
+impl Section<'_> {
+    /// Adds its values to those that are `published`.
+    pub fn read(&self, published: &mut Published, files: &Files) -> Result<()> {
+        let own = self.own.get_ref();
+        let place = self.source.place_of(self.own);
+        let is_of_whole_table = !(own.panels.is_empty() && own.chosen_after.is_empty())
+            || own.undefined.is_some()
+            || own.vintage.is_some();
+        if self.measure.is_some() && is_of_whole_table {
+            let message =
+                "a measure beside the main one takes only `files`, `formula`, `reps`, `exact` and `decimals`";
+            return Err(place.error(message).into());
+        }
+        match (&own.files, &own.formula) {
+            (Some(paths), None) => self.read_files(paths, published, files),
+            (None, Some(formula)) if own.reps.is_none() && own.decimals.is_none() => {
+                self.read_formula(&self.source.place_of(formula), published)
+            }
+            (_, Some(formula)) => {
+                let message = "a formula gives exact values, so it has no `files`, `reps` or `decimals`";
+                Err(self.source.place_of(formula).error(message).into())
+            }
+            (None, None) => Err(place.error("missing key `files`, or a `formula`").into()),
+        }
+    }
+
+    fn entries(&self) -> impl Iterator<Item = &Entry> {
+        self.resolved.entries.iter().filter(|entry| entry.beside == self.measure)
+    }
+
+    fn read_formula(&self, place: &Place, published: &mut Published) -> Result<()> {
+        let entries = self.resolved.entries.iter().zip(&self.resolved.exact);
+        for (entry, value) in entries.filter(|(entry, _)| entry.beside == self.measure) {
+            let value = value.ok_or_else(|| place.error("the formula must give a number"))?;
+            check_rate(entry, value, "formula gives", place)?;
+            let printed = Printed { value, summary: entry.summary, reps: None, decimals: None };
+            published.values.insert((self.measure, spelt(&entry.key)), printed);
+        }
+        published.exact.push(self.measure);
+        Ok(())
+    }
+
+    fn read_files(&self, paths: &Spanned<Vec<Text>>, published: &mut Published, files: &Files) -> Result<()> {
+        let reps = self.replications(&self.source.place_of(paths))?;
+        let by_key: HashMap<_, _> = self.entries().map(|entry| (spelt(&entry.key), entry)).collect();
+        let kind = |entry: &Entry| {
+            (self.resolved.cells[entry.cell].method.outcomes()[entry.outcome], discriminant(&entry.summary))
+        };
+        let kinds = distinct(self.entries().map(kind));
+        let values_before = published.values.len();
+        let mut seen = Vec::new();
+        for path in paths.get_ref() {
+            let place = self.source.place_of(path);
+            let file = files.beside(path.get_ref(), &place)?;
+            let lines = read_lines(&file, self.keys, &seen)?;
+            // A table prints each kind of number to one precision, which lines outside the grid show as well.
+            for own in &kinds {
+                let is_alike = |line: &&Line| {
+                    by_key.get(&line.key).map_or(kinds.len() == 1, |entry| kind(entry) == *own)
+                };
+                let alike: Vec<&Line> = lines.iter().filter(is_alike).collect();
+                let shown = precision::decimals(alike.iter().map(|line| line.text.as_str()));
+                for (line, shown) in alike.into_iter().zip(shown) {
+                    let Some(entry) = by_key.get(&line.key) else { continue };
+                    check_rate(entry, line.value, "file has", &place)?;
+                    let decimals =
+                        self.rounding(entry.summary, reps, shown).filter(|_| !published.has_old_rules);
+                    let printed = Printed { value: line.value, summary: entry.summary, reps, decimals };
+                    published.values.insert((self.measure, line.key.clone()), printed);
+                }
+            }
+            seen.extend(lines.into_iter().map(|line| line.key));
+            published.sources.push(file);
+        }
+        if published.values.len() == values_before {
+            let place = self.source.place_of(paths);
+            return Err(place.error("no published value belongs to an entry of the grid").into());
+        }
+        published.exact.extend(reps.is_none().then_some(self.measure));
+        if self.measure.is_none() {
+            published.reps = reps;
+        }
+        Ok(())
+    }
+
+    /// The decimals to which printing rounded a value: those stated in the experiment, or `shown` in the CSV file.
+    fn rounding(&self, summary: Summary, reps: Option<usize>, shown: Option<i32>) -> Option<i32> {
+        if summary == Summary::Value {
+            return None;
+        }
+        let stated = self.own.get_ref().decimals.map(i32::from);
+        if !summary.is_rate() {
+            return stated.or(shown);
+        }
+        let decimals = stated.or(shown.map(|shown| shown.max(FEWEST_DECIMALS_OF_A_RATE)))?;
+        // A count out of 500, say, loses nothing at three decimals.
+        let is_whole = reps.is_some_and(|reps| 10f64.powi(decimals) % reps as f64 == 0.0);
+        (!is_whole).then_some(decimals)
+    }
+
+    /// `None` for exact values.
+    fn replications(&self, place: &Place) -> Result<Option<usize>> {
+        let own = self.own.get_ref();
+        let section = self.main.filter(|_| own.reps.is_none() && !own.exact).unwrap_or(own);
+        match (&section.reps, section.exact) {
+            (Some(reps), true) => Err(self.source.place_of(reps).error("exact values have no `reps`").into()),
+            (Some(reps), false) => {
+                Ok(Some(check_reps(*reps.get_ref()).map_err(|error| error.at(&self.source.place_of(reps)))?))
+            }
+            (None, true) => Ok(None),
+            (None, false) if self.entries().all(|entry| entry.summary == Summary::Value) => Ok(Some(1)),
+            (None, false) => {
+                let problem = "missing key `reps`: the paper's replications; for values from a formula, say `exact = true`";
+                Err(place.error(problem).into())
+            }
+        }
+    }
+}
+
+fn check_rate(entry: &Entry, value: f64, origin: &str, place: &Place) -> Result<()> {
+    if matches!(entry.summary, Summary::RejectionRate(..)) && !(0.0..=1.0).contains(&value) {
+        return Err(place
+            .error(format!("rates are proportions from 0 to 1, and this {origin} {value}"))
+            .into());
+    }
+    Ok(())
+}
+
+/// Refuses a key that the file has twice, or that is among the `earlier` files'.
+fn read_lines(file: &Source, names: &[String], earlier: &[Vec<String>]) -> varcoef_data::Result<Vec<Line>> {
+    let table = TextTable::parse(file.name(), file.text())?;
+    if table.header.split_last().is_none_or(|(last, keys)| last != "value" || keys != names) {
+        let expected = format!(
+            "the columns must be the grid's keys and `value`: {}",
+            [names, &["value".into()]].concat().join(",")
+        );
+        return Err(Error::new(file.name(), expected));
+    }
+    let mut seen: HashSet<Vec<String>> = earlier.iter().cloned().collect();
+    let line = |(number, row): (usize, &Vec<String>)| {
+        let (cells, text) = (&row[..names.len()], &row[names.len()]);
+        let fail = |problem| Error::new(file.name(), format!("line {number}: {problem}"));
+        let value =
+            Value::parse(text).as_number().ok_or_else(|| fail(format!("`{text}` is not a number")))?;
+        let key: Vec<String> = cells.iter().map(|cell| Value::parse(cell).to_string()).collect();
+        if !seen.insert(key.clone()) {
+            return Err(fail(format!("{} has a value already", cells.join(","))));
+        }
+        Ok(Line { key, text: text.clone(), value })
+    };
+    (2..).zip(&table.rows).map(line).collect()
+}

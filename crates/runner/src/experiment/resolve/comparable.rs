@@ -1,0 +1,130 @@
+//! Keeps numbers that look alike and are not from standing side by side.
+
+use std::collections::HashMap;
+
+use varcoef_syntax::{Result, Value};
+
+use super::point::{Found, Point};
+use crate::experiment::Entry;
+use crate::selection::distinct;
+use crate::summary::Summary;
+
+/// The outcomes in which an estimator usually scores all its regressors together.
+const OF_ALL_REGRESSORS: [&str; 4] = ["rmse", "amse", "bias", "coverage"];
+
+/// The measures in which methods, for want of an `outcome`, give different ones.
+///
+/// A stored file keeps those numbers. So they are shown apart, and an outcome that all the methods have is added.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Mixed {
+    /// What each entry of such a measure is, by its measure and its key.
+    outcomes: HashMap<(Option<usize>, Vec<String>), &'static str>,
+    /// What all the methods of a mixed main measure have.
+    pub shared: Option<&'static str>,
+}
+
+fn spelt(key: &[Value]) -> Vec<String> {
+    key.iter().map(Value::to_string).collect()
+}
+
+fn outcome_of(entry: &Entry, found: &Found) -> &'static str {
+    found.cells[entry.cell].method.outcomes()[entry.outcome]
+}
+
+impl Mixed {
+    pub(super) fn find(points: &[Point], entries: &[Entry], found: &Found) -> Self {
+        let kind = |entry: &Entry| match entry.terms()[0].summary.is_rate() {
+            true => "rejection rate",
+            false => outcome_of(entry, found),
+        };
+        let all: Vec<(&Point, &Entry)> = points.iter().zip(entries).collect();
+        let mut mixed = Self::default();
+        for measure in all.chunk_by(|a, b| a.1.beside == b.1.beside) {
+            let is_asked = measure.iter().all(|(point, _)| point.assignments.get("outcome").is_some());
+            if is_asked || measure.iter().all(|(_, entry)| kind(entry) == kind(measure[0].1)) {
+                continue;
+            }
+            mixed
+                .outcomes
+                .extend(measure.iter().map(|(_, entry)| ((entry.beside, spelt(&entry.key)), kind(entry))));
+            let all_have = |outcome: &&str| {
+                measure.iter().all(|(point, entry)| {
+                    matches!(entry.summary, Summary::Median | Summary::Mean | Summary::RootMeanSquare)
+                        && point.method.outcomes().contains(outcome)
+                        && point.check_outcome(outcome, entry.cell, found).is_ok()
+                })
+            };
+            if measure[0].1.beside.is_none() {
+                mixed.shared = OF_ALL_REGRESSORS.into_iter().find(all_have);
+            }
+        }
+        mixed
+    }
+
+    pub fn outcome(&self, measure: Option<usize>, key: &[Value]) -> Option<&'static str> {
+        self.outcomes.get(&(measure, spelt(key))).copied()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.outcomes.is_empty()
+    }
+
+    /// The main entries again with the shared outcome, as the measure of this number.
+    pub(super) fn shared_entries(&self, entries: &[Entry], found: &Found, measure: usize) -> Vec<Entry> {
+        let with_shared = |entry: &Entry| {
+            let outcomes = found.cells[entry.cell].method.outcomes();
+            let outcome = outcomes.iter().position(|name| Some(*name) == self.shared)?;
+            Some(Entry { outcome, beside: Some(measure), ..entry.clone() })
+        };
+        entries.iter().filter(|entry| entry.beside.is_none()).filter_map(with_shared).collect()
+    }
+}
+
+/// Refuses a file in which, with no `term`, some entries are of the first regressor and others of all together.
+pub(super) fn refuse_unlike_terms(points: &[Point], entries: &[Entry], found: &Found) -> Result<()> {
+    let (mut of_first, mut has_all) = (None, false);
+    for (point, entry) in points.iter().zip(entries) {
+        for term in entry.terms() {
+            let cell = &found.cells[term.cell];
+            let generator = found.designs[cell.design].generator.as_ref();
+            if generator.is_none_or(|generator| generator.shape().regressors < 2) {
+                continue;
+            }
+            let has = |setting| cell.tuning.get(setting).is_some();
+            let outcome = outcome_of(term, found);
+            if has("at") && has("term") && point.assignments.get("term").is_none() {
+                of_first.get_or_insert((point, outcome));
+            } else if !cell.method.further_uses().is_empty() && !has("coefficient") {
+                has_all |= OF_ALL_REGRESSORS.contains(&outcome);
+            }
+        }
+    }
+    match of_first.filter(|_| has_all) {
+        Some((point, outcome)) => Err(point.place_of(&["outcome", "summary"]).error(format!(
+            "`{outcome}` is of the first regressor here, and other entries score all regressors together; set `term`"
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// Sentences on the summaries that are not what their outcome's name suggests.
+pub(super) fn cautions(points: &[Point], entries: &[Entry], found: &Found) -> Vec<String> {
+    let caution = |(point, entry): (&Point, &Entry)| {
+        let entry = &entry.terms()[0];
+        let cell = &found.cells[entry.cell];
+        let shape = found.designs[cell.design].generator.as_ref()?.shape();
+        let is_one_coefficient = shape.regressors == 1 || cell.tuning.get("term").is_some();
+        let is_one_error = is_one_coefficient && (shape.states == 0 || !cell.tuning.text("at").is_empty());
+        match (outcome_of(entry, found), entry.summary) {
+            (outcome, Summary::Median) if outcome.contains("coverage") && point.assignments.get("summary").is_none() => {
+                Some(format!("A median of {outcome} is no coverage rate; for that, set summary = \"mean\"."))
+            }
+            ("rmse", Summary::Median | Summary::Mean) if is_one_error => Some(
+                "In one replication, rmse is an absolute error; for the RMSE, set summary = \"root-mean-square\"."
+                    .to_owned(),
+            ),
+            _ => None,
+        }
+    };
+    distinct(points.iter().zip(entries).filter_map(caution))
+}

@@ -1,0 +1,170 @@
+//! Finds the process and the method of a point of the grid, and so the names that it may set.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+use varcoef_dgp::Process;
+use varcoef_syntax::{Parameter, Place, Result, Source};
+
+use super::point::Point;
+use crate::Method;
+use crate::catalog::Files;
+use crate::experiment::assignments::{Assignment, Assignments};
+use crate::experiment::grid::Grid;
+use crate::experiment::read_process;
+use crate::observed::Observed;
+use crate::selection::distinct;
+
+const SUMMARIES: [&str; 9] = [
+    "rejection-rate",
+    "size-adjusted-power",
+    "median",
+    "mean",
+    "root-mean-square",
+    "sd",
+    "variance",
+    "se-over-sd",
+    "quantile",
+];
+
+pub(super) struct LookUp<'a> {
+    grid: &'a Grid,
+    files: &'a Files<'a>,
+    /// Those that the file itself defines.
+    own_methods: &'a [Arc<dyn Method>],
+    is_observed: bool,
+    processes: IndexMap<String, Arc<Process>>,
+    /// By the names of the process, the method and its use.
+    parameter_lists: HashMap<(Option<String>, String, String), Arc<Vec<Parameter>>>,
+}
+
+impl<'a> LookUp<'a> {
+    pub fn new(
+        grid: &'a Grid,
+        files: &'a Files<'a>,
+        own_methods: &'a [Arc<dyn Method>],
+        is_observed: bool,
+    ) -> Self {
+        Self {
+            grid,
+            files,
+            own_methods,
+            is_observed,
+            processes: IndexMap::new(),
+            parameter_lists: HashMap::new(),
+        }
+    }
+
+    pub fn point<'b>(&mut self, assignments: Assignments<'b>) -> Result<Point<'b>> {
+        let (grid, files) = (self.grid, self.files);
+        let required = |name| assignments.get(name).ok_or_else(|| missing(grid, name));
+        let process = (!self.is_observed).then(|| self.process(required("process")?)).transpose()?;
+        let Assignment { value, place: method_place, .. } = required("method")?;
+        let usual_use = files.method(&value.to_string(), self.own_methods, self.is_observed, method_place)?;
+        let method = self.use_for(&usual_use, &assignments, process.as_ref().map(|(_, process)| &**process));
+        let process_name = process.as_ref().map(|(name, _)| name.clone());
+        let key = (process_name, method.name().to_owned(), method.group().to_owned());
+        if !self.parameter_lists.contains_key(&key) {
+            let parameters = all_parameters(process.as_ref(), &*method, method_place)?;
+            self.parameter_lists.insert(key.clone(), parameters.into());
+        }
+        let parameters = self.parameter_lists[&key].clone();
+        Ok(Point { assignments, process, method, method_place, parameters })
+    }
+
+    /// The files of the processes that were found.
+    pub fn sources(&self) -> Vec<Source> {
+        distinct(self.processes.values().flat_map(|process| process.sources().to_vec()))
+    }
+
+    fn process(&mut self, assignment: &Assignment) -> Result<(String, Arc<Process>)> {
+        let name = assignment.value.to_string();
+        if !self.processes.contains_key(&name) {
+            let source = self.files.process(&name, &assignment.place)?;
+            self.processes.insert(name.clone(), read_process(&source, self.files)?.into());
+        }
+        Ok((name.clone(), self.processes[&name].clone()))
+    }
+
+    /// The use of `method` that yields the outcome. A further use comes before the usual one if only it has the
+    /// standard errors that the summary needs, or a setting that the point sets, such as `at`.
+    fn use_for(
+        &self,
+        method: &Arc<dyn Method>,
+        assignments: &Assignments,
+        process: Option<&Process>,
+    ) -> Arc<dyn Method> {
+        let wanted = super::point::wanted_outcome(assignments);
+        let yields = |one: &&Arc<dyn Method>| wanted.is_none_or(|wanted| one.outcomes().contains(&wanted));
+        let is_among = |name: &str, parameters: &[Parameter]| parameters.iter().any(|own| own.name() == name);
+        let calls_for_it = |name: &str| {
+            assignments.get(name).is_some()
+                && !is_among(name, &method.parameters())
+                && !is_among(name, process.map_or(&[], Process::parameters))
+                && !self.grid.is_helper(name)
+        };
+        let is_called_for = |one: &&Arc<dyn Method>| {
+            (assignments.word("summary") == Some("se-over-sd") && one.outcomes().contains(&"se"))
+                || one.parameters().iter().any(|own| calls_for_it(own.name()))
+        };
+        let further = method.further_uses();
+        let mut in_order = further.iter().filter(is_called_for).chain([method]).chain(further);
+        in_order.find(yields).unwrap_or(method).clone()
+    }
+}
+
+fn missing(grid: &Grid, name: &str) -> varcoef_syntax::Diagnostic {
+    let misspelt = grid
+        .assignments()
+        .find(|other| other.name != name && strsim::damerau_levenshtein(&other.name, name) <= 2);
+    match misspelt {
+        Some(other) => other.name_place.unknown("key", &other.name, [name]),
+        None => grid.place.error(format!("`{name}` must be set, under [settings] or in the grid")),
+    }
+}
+
+fn all_parameters(
+    process: Option<&(String, Arc<Process>)>,
+    method: &dyn Method,
+    place: &Place,
+) -> Result<Vec<Parameter>> {
+    let (&first, others) =
+        method.outcomes().split_first().ok_or_else(|| place.error("the method has no outcomes"))?;
+    let further = method.further_uses().iter().flat_map(|other| other.outcomes());
+    let mut parameters = vec![
+        Parameter::choice("method", method.name(), []),
+        Parameter::choice("outcome", first, others.iter().chain(further).copied()),
+    ];
+    parameters.extend(method.parameters());
+    let Some((process_name, process)) = process else {
+        return Ok([parameters, Observed::parameters()].concat());
+    };
+    parameters.extend([
+        Parameter::choice("process", process_name.as_str(), []),
+        Parameter::choice("summary", "usual", SUMMARIES),
+        Parameter::positive("level", 0.05),
+        Parameter::text("null", ""),
+    ]);
+    for later in [
+        Parameter::choice("rejects", "usual", ["at-most", "below"]),
+        Parameter::text("versus", ""),
+        Parameter::positive("probability", 0.5),
+    ] {
+        if parameters.iter().all(|own| own.name() != later.name()) {
+            parameters.push(later.added_later());
+        }
+    }
+    parameters.retain(|own| {
+        !own.is_added_later() || process.parameters().iter().all(|other| other.name() != own.name())
+    });
+    if let Some(clash) =
+        process.parameters().iter().find(|own| parameters.iter().any(|other| other.name() == own.name()))
+    {
+        let message =
+            format!("the name `{}` is taken: rename that parameter of `{process_name}`", clash.name());
+        return Err(place.error(message));
+    }
+    parameters.extend_from_slice(process.parameters());
+    Ok(parameters)
+}

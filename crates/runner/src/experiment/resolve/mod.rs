@@ -1,0 +1,169 @@
+//! Turns each point of a grid into an entry, with its cell and its design.
+
+mod comparable;
+mod look_up;
+mod names;
+mod point;
+
+use std::collections::{BTreeSet, HashSet};
+use std::sync::Arc;
+
+use varcoef_syntax::{Diagnostic, Parameter, Result, Settings, Source, Value};
+
+use super::assignments::{Assignment, FORMULA};
+use super::grid::{Grid, Position};
+use super::{Cell, Design, Entry};
+use crate::Method;
+use crate::catalog::Files;
+use crate::selection::describe;
+use crate::summary::Summary;
+pub(super) use comparable::Mixed;
+use look_up::LookUp;
+use names::TakenNames;
+use point::{Found, Point};
+
+pub(super) struct Resolved {
+    pub designs: Vec<Design>,
+    pub cells: Vec<Cell>,
+    pub entries: Vec<Entry>,
+    /// For each entry of the file, the value of its measure's `formula`.
+    pub exact: Vec<Option<f64>>,
+    pub mixed: Mixed,
+    /// What a reader might take for something else.
+    pub cautions: Vec<String>,
+    pub sources: Vec<Source>,
+}
+
+struct Resolver<'a> {
+    keys: Vec<String>,
+    look_up: LookUp<'a>,
+    taken: TakenNames<'a>,
+    found: Found,
+}
+
+pub(super) fn resolve(
+    grid: &Grid,
+    files: &Files,
+    own_methods: &[Arc<dyn Method>],
+    is_observed: bool,
+) -> Result<Resolved> {
+    let positions: Vec<Position> = grid.positions().collect();
+    let mut look_up = LookUp::new(grid, files, own_methods, is_observed);
+    let points = positions.iter().map(|position| look_up.point(position.assignments()));
+    let mut points: Vec<Point> = points.collect::<Result<_>>()?;
+    let taken = TakenNames::new(grid, &points, !own_methods.is_empty());
+    points.iter_mut().for_each(|point| taken.withdraw(point));
+    let mut resolver = Resolver { keys: grid.keys(), look_up, taken, found: Found::default() };
+    names::refuse_unknown(grid, &resolver.known_names(&positions, &points)?)?;
+
+    let (mut entries, mut exact, mut seen) = (Vec::new(), Vec::new(), HashSet::new());
+    for (position, point) in positions.iter().zip(&points) {
+        let settings = point.assignments.evaluate(&point.parameters)?;
+        let key: Vec<Value> = resolver.keys.iter().filter_map(|name| settings.get(name).cloned()).collect();
+        let description = describe(resolver.keys.iter().zip(&key));
+        if !seen.insert((position.beside, description.clone())) {
+            return Err(grid.place.error(format!("the grid has the entry {description} twice")));
+        }
+        let located =
+            |error: Diagnostic| if key.is_empty() { error } else { error.when(format!("at {description}")) };
+        let entry = resolver.entry(position, point, &settings).map_err(located)?;
+        entries.push(Entry { key, beside: position.beside, ..entry });
+        exact.push(settings.number(FORMULA).ok());
+    }
+    names::refuse_idle(grid, &points, &entries)?;
+
+    let Resolver { found, look_up, .. } = resolver;
+    comparable::refuse_unlike_terms(&points, &entries, &found)?;
+    let cautions = comparable::cautions(&points, &entries, &found);
+    let mixed = Mixed::find(&points, &entries, &found);
+    entries.extend(mixed.shared_entries(&entries, &found, grid.measures_beside()));
+    Ok(Resolved {
+        designs: found.designs.into_values().collect(),
+        cells: found.cells.into_values().collect(),
+        entries,
+        exact,
+        mixed,
+        cautions,
+        sources: look_up.sources(),
+    })
+}
+
+impl Resolver<'_> {
+    /// The parameters of the `points`, and of those that they are compared with.
+    fn known_names(&mut self, positions: &[Position], points: &[Point]) -> Result<BTreeSet<String>> {
+        let mut known = BTreeSet::new();
+        let mut add = |parameters: &[Parameter]| {
+            for name in parameters.iter().map(Parameter::name) {
+                if !known.contains(name) {
+                    known.insert(name.to_owned());
+                }
+            }
+        };
+        for (position, point) in positions.iter().zip(points) {
+            add(&point.parameters);
+            if let Some(changes) = changes(point)? {
+                add(&self.counterpart(position, point, &changes)?.parameters);
+            }
+        }
+        Ok(known)
+    }
+
+    fn entry(&mut self, position: &Position, point: &Point, settings: &Settings) -> Result<Entry> {
+        let own = point.entry(settings, &self.keys, &mut self.found)?;
+        let Some(changes) = changes(point)? else { return Ok(own) };
+        let other = self.counterpart(position, point, &changes)?;
+        let subtracted = other
+            .assignments
+            .evaluate(&other.parameters)
+            .and_then(|settings| other.entry(&settings, &self.keys, &mut self.found));
+        let subtracted = subtracted.map_err(|error| error.when("with the changes of `versus`"))?;
+        let outcomes = [point.method.outcomes()[own.outcome], other.method.outcomes()[subtracted.outcome]];
+        let is_asked = [point, &other].iter().all(|one| one.assignments.get("outcome").is_some());
+        if outcomes[0] != outcomes[1] && !is_asked && !(own.summary.is_rate() && subtracted.summary.is_rate())
+        {
+            let message =
+                format!("this would subtract `{}` from `{}`; set `outcome`", outcomes[1], outcomes[0]);
+            return Err(point.place_of(&["versus"]).error(message));
+        }
+        let difference = Some(Box::new([own.clone(), subtracted]));
+        Ok(Entry { summary: Summary::Difference, null_cell: None, difference, ..own })
+    }
+
+    /// The point that the `changes` make of another.
+    fn counterpart<'b>(
+        &mut self,
+        position: &Position<'b>,
+        point: &Point,
+        changes: &'b [Assignment],
+    ) -> Result<Point<'b>> {
+        let mut other = self.look_up.point(position.after(changes)?)?;
+        self.taken.withdraw(&mut other);
+        let valid = || other.parameters.iter().map(Parameter::name).chain(point.assignments.names());
+        match changes.iter().find(|change| valid().all(|name| name != change.name)) {
+            Some(unknown) => Err(unknown.place.unknown("key", &unknown.name, valid())),
+            None => Ok(other),
+        }
+    }
+}
+
+/// What a point's `versus` lists, as in `method=lsdv, effects=unit, time`. A value may have commas.
+fn changes(point: &Point) -> Result<Option<Vec<Assignment>>> {
+    let versus = point.assignments.get("versus").filter(|_| point.has_later_setting("versus"));
+    let Some(Assignment { value, place, .. }) = versus else { return Ok(None) };
+    let mut changes: Vec<(String, String)> = Vec::new();
+    for part in value.to_string().split_terminator(',') {
+        match (part.split_once('='), changes.last_mut()) {
+            (Some((name, value)), _) => changes.push((name.trim().to_owned(), value.to_owned())),
+            (None, Some((_, value))) => *value = format!("{value},{part}"),
+            (None, None) => {
+                return Err(
+                    place.error("expected the changes that give the other cell, as in \"method=lsdv\"")
+                );
+            }
+        }
+    }
+    let assignment = |(name, value): &(String, String)| {
+        Assignment::new(name, place.clone(), Value::parse(value.trim()), place.clone())
+    };
+    Ok((!changes.is_empty()).then(|| changes.iter().map(assignment).collect()))
+}

@@ -1,0 +1,249 @@
+//! One point of the grid: its outcome and summary, its cell and its design.
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+use varcoef_analysis::{Dataset, Rejection};
+use varcoef_dgp::Process;
+use varcoef_syntax::{Parameter, Place, Result, Settings, Value};
+
+use crate::Method;
+use crate::experiment::assignments::{Assignment, Assignments, LISTS};
+use crate::experiment::{Cell, Design, Entry, essence};
+use crate::observed::Observed;
+use crate::summary::Summary;
+
+/// A point of the grid with its process and method looked up.
+pub(super) struct Point<'a> {
+    pub assignments: Assignments<'a>,
+    /// With its name. `None` on observed data.
+    pub process: Option<(String, Arc<Process>)>,
+    pub method: Arc<dyn Method>,
+    pub method_place: &'a Place,
+    /// Those of the process or the columns, the method and the summary. No two have one name.
+    pub parameters: Arc<Vec<Parameter>>,
+}
+
+/// The designs and the cells so far, each by all that tells it from the others.
+#[derive(Default)]
+pub(super) struct Found {
+    pub designs: IndexMap<String, Design>,
+    pub cells: IndexMap<String, Cell>,
+}
+
+/// The outcome that a point names. A spread is the estimate's unless it names another.
+pub(super) fn wanted_outcome<'a>(assignments: &Assignments<'a>) -> Option<&'a str> {
+    let is_spread = matches!(assignments.word("summary"), Some("sd" | "variance" | "se-over-sd"));
+    assignments.word("outcome").or(is_spread.then_some("estimate"))
+}
+
+impl Point<'_> {
+    /// The point's entry, as yet without its place in the grid.
+    pub fn entry(&self, settings: &Settings, keys: &[String], found: &mut Found) -> Result<Entry> {
+        let outcome = self.outcome();
+        let summary = self.summary(settings, self.method.outcomes()[outcome])?;
+        let mut checked_cell = |settings: &Settings| {
+            let cell = self.cell(settings, keys, found)?;
+            self.check_outcome(self.method.outcomes()[outcome], cell, found)?;
+            if matches!(summary, Summary::SeOverSd(_)) {
+                self.check_outcome("se", cell, found)?;
+            }
+            Ok(cell)
+        };
+        let cell = checked_cell(settings)?;
+        let is_adjusted = matches!(summary, Summary::SizeAdjustedPower(_));
+        let null_cell = is_adjusted.then(|| checked_cell(&self.under_null(settings)?)).transpose()?;
+        Ok(Entry { key: Vec::new(), beside: None, cell, outcome, summary, null_cell, difference: None })
+    }
+
+    /// Whether `name` is one of the later settings here, and not the file's own name.
+    pub fn has_later_setting(&self, name: &str) -> bool {
+        self.parameters.iter().any(|own| own.name() == name && own.is_added_later())
+    }
+
+    /// The index of the point's cell. A design or a cell is checked when it is first met.
+    fn cell(&self, settings: &Settings, keys: &[String], found: &mut Found) -> Result<usize> {
+        let Found { designs, cells } = found;
+        let tuning = self.tuning(settings);
+        // Which rows of observed data can be used depends on the kind of method.
+        let (origin, parameters) = match &self.process {
+            Some((name, process)) => (name.as_str(), settings.of(process.parameters())),
+            None => (self.method.group(), self.columns(settings, keys)),
+        };
+        let mut design_name = format!("{origin};{parameters}{}", self.shared_draws());
+        if let Some(method) = self.method.description().filter(|_| self.process.is_none()) {
+            design_name += &Dataset::rules(method, &tuning);
+        }
+        let cell_name = format!("{design_name};{};{tuning}", self.method.group());
+        if let Some(cell) = cells.get_index_of(&cell_name) {
+            return Ok(cell);
+        }
+        let design = match designs.get_index_of(&design_name) {
+            Some(design) => design,
+            None => designs.insert_full(design_name, self.design(parameters)?).0,
+        };
+        if let Some(generator) = &designs[design].generator {
+            let accepted = self.method.check(generator.shape(), &tuning);
+            accepted.map_err(|refusal| self.place_of(refusal.blames()).error(refusal.to_string()))?;
+        }
+        Ok(cells.insert_full(cell_name, Cell { design, method: self.method.clone(), tuning }).0)
+    }
+
+    /// The values of `parameters`. A later setting is left out at its default, or if the file took its name, so the
+    /// cells of a stored experiment stay as they were.
+    fn in_effect(&self, settings: &Settings, mut parameters: Vec<Parameter>) -> Settings {
+        let is_set = |own: &Parameter| {
+            self.parameters.contains(own) && settings.get(own.name()) != Some(own.default())
+        };
+        parameters.retain(|own| !own.is_added_later() || is_set(own));
+        settings.of(&parameters)
+    }
+
+    fn tuning(&self, settings: &Settings) -> Settings {
+        let mut tuning = self.in_effect(settings, self.method.parameters());
+        tuning.set("method", self.method.name());
+        tuning
+    }
+
+    pub fn check_outcome(&self, outcome: &str, cell: usize, found: &Found) -> Result<()> {
+        let cell = &found.cells[cell];
+        let Some(generator) = &found.designs[cell.design].generator else { return Ok(()) };
+        let accepted = self.method.check_outcome(generator.shape(), &cell.tuning, outcome);
+        accepted.map_err(|refusal| self.place_of(refusal.blames()).error(refusal.to_string()))
+    }
+
+    fn rejection(&self, settings: &Settings) -> Rejection {
+        let is_setting = self.has_later_setting("rejects");
+        match settings.text("rejects").as_str() {
+            "at-most" if is_setting => Rejection::AtMost,
+            "below" if is_setting => Rejection::Below,
+            _ => self.method.rejection(&self.tuning(settings)),
+        }
+    }
+
+    /// `fixed` and `same_draws` as text, which is empty without them.
+    fn shared_draws(&self) -> String {
+        let lists = LISTS.iter().filter_map(|name| Some((name, self.assignments.list(name)?.0)));
+        lists.map(|(name, items)| format!(";{name}={}", items.join(","))).collect()
+    }
+
+    fn design(&self, parameters: Settings) -> Result<Design> {
+        let Some((name, process)) = &self.process else {
+            return Ok(Design {
+                process: "data".to_owned(),
+                stream_parameters: parameters.clone(),
+                parameters,
+                has_same_draws: false,
+                equations: String::new(),
+                generator: None,
+            });
+        };
+        let mut generator =
+            process.bind(&parameters).map_err(|error| error.at(self.place_of(&["process"])))?;
+        if let Some((fixed, place)) = self.assignments.list("fixed") {
+            generator = process.bind_with_fixed(&parameters, &fixed).map_err(|error| error.at(place))?;
+        }
+        let same_draws = self.assignments.list("same_draws");
+        let stream_parameters = match &same_draws {
+            Some((names, place)) => {
+                process.stream_parameters(&parameters, names).map_err(|error| error.at(place))?
+            }
+            None => parameters.clone(),
+        };
+        let files = process.sources().iter().filter_map(|source| Some(essence(source.text())?.to_string()));
+        Ok(Design {
+            process: name.clone(),
+            parameters,
+            stream_parameters,
+            has_same_draws: same_draws.is_some(),
+            equations: files.chain([self.shared_draws()]).collect(),
+            generator: Some(generator),
+        })
+    }
+
+    /// The settings that name columns, and the grid's `keys` that those mention.
+    fn columns(&self, settings: &Settings, keys: &[String]) -> Settings {
+        let mut columns = self.in_effect(settings, Observed::parameters());
+        let parts: Vec<&Assignment> =
+            columns.iter().filter_map(|(name, _)| self.assignments.get(name)).collect();
+        for (name, value) in settings.iter().filter(|(name, _)| keys.iter().any(|key| key == name)) {
+            if parts.iter().any(|part| part.mentions().any(|mentioned| mentioned == name)) {
+                columns.set(name, value.clone());
+            }
+        }
+        columns
+    }
+
+    /// The point's settings with the changes that its `null` lists, as in `delta=0`.
+    fn under_null(&self, settings: &Settings) -> Result<Settings> {
+        let (text, place) = (settings.text("null"), self.place_of(&["null", "summary"]));
+        let change = |term: &str| match term.split_once('=').map(|(name, value)| (name.trim(), value.trim()))
+        {
+            Some((name, value)) if settings.get(name).is_some() => {
+                Ok(Assignment::new(name, place.clone(), Value::parse(value), place.clone()))
+            }
+            Some((name, _)) => Err(place.unknown("key", name, settings.iter().map(|(name, _)| name))),
+            None => Err(place
+                .error("a size-adjusted power needs the settings of its null, as in `null = \"delta=0\"`")),
+        };
+        self.assignments
+            .with(&text.split(',').map(change).collect::<Result<Vec<_>>>()?)
+            .evaluate(&self.parameters)
+    }
+
+    fn position(&self, outcome: &str) -> Option<usize> {
+        self.method.outcomes().iter().position(|name| *name == outcome)
+    }
+
+    fn outcome(&self) -> usize {
+        wanted_outcome(&self.assignments).and_then(|outcome| self.position(outcome)).unwrap_or(0)
+    }
+
+    /// P-values usually give rejection rates, and the rest medians.
+    fn summary(&self, settings: &Settings, outcome: &str) -> Result<Summary> {
+        let level = settings.number("level").unwrap_or_default();
+        let refuse = |name, message: String| Err(self.place_of(&[name, "summary"]).error(message));
+        Ok(match (settings.text("summary").as_str(), outcome.starts_with("p_")) {
+            _ if self.process.is_none() => Summary::Value,
+            ("mean", _) => Summary::Mean,
+            ("root-mean-square", _) => Summary::RootMeanSquare,
+            ("median", _) | ("usual", false) => Summary::Median,
+            ("sd", _) => Summary::Sd,
+            ("variance", _) => Summary::Variance,
+            ("se-over-sd", _) => {
+                match self.position("se").filter(|_| ["estimate", "bias"].contains(&outcome)) {
+                    Some(standard_error) => Summary::SeOverSd(standard_error),
+                    None => {
+                        let needs = "a method with standard errors, and the outcome `estimate` or `bias`";
+                        return refuse("summary", format!("`se-over-sd` needs {needs}"));
+                    }
+                }
+            }
+            ("quantile", _) => {
+                let is_set =
+                    self.has_later_setting("probability") && self.assignments.get("probability").is_some();
+                match settings.number("probability").ok().filter(|probability| is_set && *probability < 1.0) {
+                    Some(probability) => Summary::Quantile(probability),
+                    None => return refuse("probability", "a quantile needs a `probability` below 1".into()),
+                }
+            }
+            (_, false) => {
+                return refuse(
+                    "summary",
+                    format!("a rejection rate needs a p-value, and `{outcome}` is none"),
+                );
+            }
+            (_, true) if level >= 1.0 => {
+                return refuse("level", format!("`level` is a proportion below 1, not {level}"));
+            }
+            ("size-adjusted-power", true) => Summary::SizeAdjustedPower(level),
+            (_, true) => Summary::RejectionRate(level, self.rejection(settings)),
+        })
+    }
+
+    /// Where the first of `names` that the file sets is set; failing that, where the method is.
+    pub fn place_of(&self, names: &[&str]) -> &Place {
+        let set = names.iter().find_map(|name| self.assignments.get(name));
+        set.map_or(self.method_place, |assignment| &assignment.place)
+    }
+}
