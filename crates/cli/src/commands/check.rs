@@ -3,8 +3,8 @@
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
-use varcoef_runner::Error;
 use varcoef_runner::check::{self, FALSE_ALARM_RATE, Reference};
+use varcoef_runner::{Error, Experiment};
 
 use crate::arguments::Threads;
 use crate::output::{print, with_progress};
@@ -59,17 +59,19 @@ impl Check {
             (
                 Reference::Baseline,
                 format!("{} entries on the pinned seed against the baselines", report.pinned),
-                "check --bless",
+                "check --bless <experiment>",
             ),
             (Reference::Results, against_results, "replicate <experiment>"),
         ];
+        let is_own = |experiment: &Experiment| experiment.selector() != experiment.name();
+        let program = if experiments.iter().all(is_own) { "varcoef" } else { "cargo xtask" };
         for (reference, what, remedy) in parts {
             let mismatches = report.mismatches.iter().filter(|mismatch| mismatch.reference == reference);
             let lines: String = mismatches.map(|mismatch| format!("  {mismatch}\n")).collect();
             print(&match lines.is_empty() {
                 true => format!("ok: {what}\n"),
                 false => format!(
-                    "FAILED: {what}\n{lines}  If the change is meant, run `cargo xtask {remedy}` and commit what it writes.\n"
+                    "FAILED: {what}\n{lines}  If the change is meant, run `{program} {remedy}` and commit what it writes.\n"
                 ),
             })?;
         }

@@ -181,7 +181,11 @@ impl<'a> Run<'a> {
         };
         let replication = record.replication;
         records.resize(records.len().max(replication + 1), None);
-        records[replication] = Some(record);
+        // A script can fail for a cause outside itself, and succeed in a later run.
+        if record.outcomes.is_ok() || records[replication].as_ref().is_none_or(|held| held.outcomes.is_err())
+        {
+            records[replication] = Some(record);
+        }
     }
 
     /// The replications of a cell that count, in order.

@@ -1,5 +1,6 @@
 //! What a run does for its scripts before and after the replications.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 
 use varcoef_analysis::cancellable;
@@ -7,6 +8,7 @@ use varcoef_analysis::cancellable;
 use super::{Record, Run};
 use crate::experiment::Cell;
 use crate::script::Script;
+use crate::selection::describe;
 use crate::{Error, Experiment, Method, Observer, Plan, Result};
 
 impl<'a> Plan<'a> {
@@ -22,6 +24,22 @@ impl<'a> Plan<'a> {
         let is_used =
             |script: &&Script| self.cells().any(|cell| script.runs(&*experiment.cells[cell].method));
         experiment.scripts.iter().map(AsRef::as_ref).filter(is_used).collect()
+    }
+
+    /// The command that reruns a `record`.
+    fn replay_command(&self, record: &Record) -> String {
+        let experiment = self.experiment;
+        let entry = self.entries.iter().find(|entry| entry.cells().any(|cell| cell == record.cell));
+        let only = entry.map(|entry| describe(experiment.keys().iter().zip(&entry.key)));
+        let flags = [
+            ("--only", only.filter(|only| !only.is_empty())),
+            ("--seed", (self.seed != experiment.seed).then(|| self.seed.to_string())),
+            ("--rep", Some(record.replication.to_string())),
+        ];
+        let quoted = |word: &str| shlex::try_quote(word).map(Cow::into_owned).unwrap_or_default();
+        let flags =
+            flags.into_iter().filter_map(|(flag, value)| Some(format!(" {flag} {}", quoted(&value?))));
+        format!("varcoef replay {}{}", quoted(experiment.selector()), flags.collect::<String>())
     }
 }
 
@@ -50,9 +68,10 @@ impl Run<'_> {
             if !self.reviewed.insert(script.name().to_owned()) {
                 continue;
             }
-            if own.clone().any(|record| record.outcomes.is_err()) {
+            if let Some(failed) = own.clone().find(|record| record.outcomes.is_err()) {
+                let command = self.plan.replay_command(failed);
                 observer.note(&format!(
-                    "`{}` failed on some samples; `varcoef replay` shows the first in full",
+                    "`{}` failed on some samples; to see one in full: {command}",
                     script.name()
                 ));
             }
@@ -69,7 +88,8 @@ impl Run<'_> {
     fn repeat(&self, script: &Script, record: &Record, observer: &dyn Observer) -> Result<()> {
         script.dismiss_workers();
         let design = self.plan.experiment.cells[record.cell].design;
-        let again = cancellable(observer, || self.plan.replicate(design, &[record.cell], record.replication));
+        let rerun = || self.plan.replicate(design, &[record.cell], record.replication);
+        let again = cancellable(observer, || script.prepare().and_then(|()| rerun()));
         let again = match again.ok_or(Error::Cancelled)? {
             Ok(mut answers) => answers.remove(0),
             // Such as a script that was edited meanwhile. The replications are sound, and are kept.
@@ -93,10 +113,8 @@ impl Run<'_> {
             ));
         }
         if again.warnings.is_empty() && again.outcomes.is_ok() && !again.printed.is_empty() {
-            observer.note(&format!(
-                "what {} prints is not shown; `varcoef replay --rep 0` shows it",
-                script.file()
-            ));
+            let command = self.plan.replay_command(record);
+            observer.note(&format!("what {} prints is not shown; to see it: {command}", script.file()));
         }
         Ok(())
     }
@@ -118,13 +136,29 @@ impl Run<'_> {
         }
     }
 
-    /// Checkpoints do not depend on the interpreter, so a resumed or merged run may mix several.
-    pub(crate) fn note_mixed_interpreters(&self, observer: &dyn Observer) {
-        for (file, versions) in self.interpreters.iter().filter(|(_, versions)| versions.len() > 1) {
-            observer.note(&format!(
-                "warning: the replications of {file} come from {}; --fresh computes them all again",
-                listed(versions)
-            ));
+    /// Checkpoints do not depend on the interpreter, so they may be another's than the one that is loaded, or several's.
+    pub(crate) fn note_other_interpreters(&self, observer: &dyn Observer) {
+        for script in self.plan.scripts() {
+            let Some(versions) = self.interpreters.get(script.file()) else { continue };
+            if versions.len() > 1 || script.versions().is_some_and(|loaded| !versions.contains(loaded)) {
+                observer.note(&format!(
+                    "warning: the replications of {} come from {}; `replicate --fresh` computes them all again",
+                    script.file(),
+                    listed(versions)
+                ));
+            }
+        }
+    }
+
+    /// Drops the stored replications of a script's cell if all failed. The cause, such as a missing package, was then
+    /// probably outside the script, and may have been mended.
+    pub(crate) fn forget_scripts_that_only_failed(&mut self) {
+        let experiment = self.experiment();
+        for (&cell, records) in &mut self.records {
+            let is_script = experiment.script_of(&experiment.cells[cell]).is_some();
+            if is_script && records.iter().flatten().all(|record| record.outcomes.is_err()) {
+                records.clear();
+            }
         }
     }
 }

@@ -103,7 +103,11 @@ impl Script {
 
     /// Has a worker ready, which shows that the interpreter is there and that the script loads.
     pub fn prepare(&self) -> Result<()> {
-        self.worker().map(|worker| self.idle().push(worker))
+        let mut worker = self.worker()?;
+        // Such as a package's greeting, which is no part of any call.
+        worker.process.take_printed();
+        self.idle().push(worker);
+        Ok(())
     }
 
     /// Ends the idle workers.

@@ -87,7 +87,8 @@ call_script <- function(analyse, sample, settings, outcomes) {
     tryInvokeRestart("muffleWarning")
   }
   on_error <- function(error) {
-    failure <<- paste0("Error: ", conditionMessage(error)[1L])
+    # The count of bytes in this message differs from run to run.
+    failure <<- paste0("Error: ", sub("^(C stack usage) +[0-9]+", "\\1", conditionMessage(error)[1L]))
     double()
   }
   values <- tryCatch(

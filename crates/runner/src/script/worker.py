@@ -25,7 +25,8 @@ except ImportError as error:
     sys.exit(f"{sys.executable} lacks NumPy ({error}); install it, or name another Python in VARCOEF_PYTHON")
 
 HEADER = struct.Struct("<3i")
-FOLDER = os.getcwd()
+FOLDER = os.path.join(os.getcwd(), "")
+STANDARD_LIBRARY = os.path.join(os.path.dirname(os.__file__), "")
 
 
 class BadResult(Exception):
@@ -49,7 +50,8 @@ def send(connection: socket.socket, texts: Sequence[str], numbers: Sequence[floa
 
 def is_own(path: str) -> bool:
     """Whether a file is the script or a helper of it, as against a library."""
-    return path.startswith(FOLDER + os.sep) and "site-packages" not in path and path != __file__
+    is_library = path.startswith(STANDARD_LIBRARY) or "site-packages" in path or path == __file__
+    return path.startswith(FOLDER) and not is_library
 
 
 class Seeder:
@@ -61,10 +63,9 @@ class Seeder:
         # NumPy asks this function for the seed of a generator that is made without one.
         vars(np.random.bit_generator)["randbits"] = self.entropy.getrandbits
 
-    def adopt_global_generators(self, modules: Sequence[object]) -> None:
+    def adopt_generators(self, variables: Mapping[str, object]) -> None:
         kinds = (np.random.Generator, np.random.RandomState, random.Random)
-        for module in modules:
-            self.generators += [value for value in vars(module).values() if isinstance(value, kinds)]
+        self.generators += [value for value in variables.values() if isinstance(value, kinds)]
 
     def seed(self, seed: int) -> None:
         self.entropy.seed(seed)
@@ -89,7 +90,7 @@ def print_traceback(error: BaseException) -> None:
 
 
 def load(script: str, seeder: Seeder) -> Callable[..., Any]:
-    sys.path.insert(0, FOLDER)
+    sys.path.insert(0, os.getcwd())
     sys.argv = [script]
     stem = os.path.splitext(script)[0]
     name = f"{stem}_script" if stem in sys.modules else stem
@@ -104,8 +105,10 @@ def load(script: str, seeder: Seeder) -> Callable[..., Any]:
     except BaseException as error:
         print_traceback(error)
         sys.exit(1)
-    modules = list(sys.modules.values())
-    seeder.adopt_global_generators([one for one in modules if is_own(str(getattr(one, "__file__", "")))])
+    for loaded in list(sys.modules.values()):
+        variables = getattr(loaded, "__dict__", {})
+        if is_own(str(variables.get("__file__"))):
+            seeder.adopt_generators(variables)
 
     analyse = getattr(module, "analyse", None)
     if not callable(analyse):
@@ -144,14 +147,14 @@ def call(analyse: Callable[..., Any], arguments: Sequence[Any], names: Sequence[
     """The reason for a failure or an empty text, followed by the warnings; and the outcomes."""
     failure = ""
     values = []
-    gaps = []
+    gaps: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         try:
             result = analyse(*arguments)
             if not hasattr(result, "keys"):
                 raise BadResult(f"`analyse` must return a dict, not {type(result).__name__}")
             values = [number(result, name) for name in names]
-            gaps = [name for name in names if math.isnan(values[names.index(name)]) and result[name] is not None]
+            gaps = [name for k, name in enumerate(names) if math.isnan(values[k]) and result[name] is not None]
         except BaseException as error:
             print_traceback(error)
             failure = reason(error)

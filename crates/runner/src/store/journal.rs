@@ -112,14 +112,15 @@ impl Contents {
             for Stored(key, replication, microseconds, values, failure, warnings) in block.records {
                 if let Some(&cell) = keys.cells.get(&key).filter(|_| block.code == keys.code) {
                     let outcomes = failure.map_or(Ok(values), |reason| Err(Failure::new(reason)));
-                    let seconds = microseconds as f64 / 1e6;
-                    run.insert(Record { cell, replication, outcomes, warnings, seconds });
-                    if let Some(script) = run.experiment().script_of(&run.experiment().cells[cell]) {
+                    let script = run.experiment().script_of(&run.experiment().cells[cell]);
+                    if let Some(script) = script.filter(|_| outcomes.is_ok()) {
                         run.add_interpreter(
                             script,
                             block.interpreters.get(script.name()).map(String::as_str),
                         );
                     }
+                    let seconds = microseconds as f64 / 1e6;
+                    run.insert(Record { cell, replication, outcomes, warnings, seconds });
                 }
             }
         }

@@ -93,9 +93,10 @@ impl<'a> Plan<'a> {
                 Contents::read_into(&path, &keys, &mut run)?;
             }
         }
+        run.forget_scripts_that_only_failed();
         note_stored(run.plan.samples(), run.missing().count(), observer);
         let done = run.complete(&|records| journal.add(records, &keys), observer);
-        run.note_mixed_interpreters(observer);
+        run.note_other_interpreters(observer);
         // A cancelled run keeps what it has.
         done.and(journal.close(&keys, None)).map(|()| run)
     }

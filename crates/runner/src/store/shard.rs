@@ -73,6 +73,7 @@ impl<'a> Plan<'a> {
             run.missing().filter(|&sample| Shard::owner(sample, shard.count) == shard).collect::<Vec<_>>()
         };
         let (samples, journal) = (own(&run).len(), folder.resume(&mut run, &keys, is_fresh, observer)?);
+        run.forget_scripts_that_only_failed();
         note_stored(samples, own(&run).len(), observer);
         let keep = |records: &[_]| journal.add(records, &keys);
         let done = run.experiment().with_workers(|| run.compute(own(&run), &keep, observer));
@@ -113,7 +114,7 @@ impl<'a> Plan<'a> {
         }
         if problems.is_empty() {
             survey.foreign.iter().for_each(|foreign| observer.note(&format!("{foreign}, and is not used")));
-            survey.run.note_mixed_interpreters(observer);
+            survey.run.note_other_interpreters(observer);
             return Ok(survey.run);
         }
         problems.extend(survey.foreign);

@@ -9,6 +9,7 @@ in_both_languages!(
     each_fault_fails_its_replication_with_its_reason_and_the_run_goes_on,
     printing_and_reading_do_no_harm_and_warnings_are_counted,
     many_different_reasons_do_not_flood_the_table,
+    a_script_that_always_failed_is_tried_again,
 );
 
 #[test]
@@ -48,7 +49,7 @@ fn a_script_that_cannot_load_is_refused_before_any_work(language: Language) {
             ("import os; os._exit(0)", "ended with exit code 0"),
         ],
         [
-            ("x <- 1\nanalyse <- function(,", "mine.R:2:"),
+            ("x <- 1\nanalyse <- function(]", "mine.R:2:"),
             ("\nlibrary(nosuchpackage)", "mine.R, line 2: there is no package"),
             ("analyze <- function(sample, settings) 1", "spelt with an s"),
             ("analyse <- function(sample) 1", "two arguments"),
@@ -109,7 +110,7 @@ fn each_fault_fails_its_replication_with_its_reason_and_the_run_goes_on(language
         ],
     );
     let project = faulty(language, &faults);
-    assert!(project.succeed("replicate my.toml").stderr.contains("`varcoef replay`"));
+    let stderr = project.succeed("replicate my.toml").stderr;
     let values = raw(&project, "outcome.a");
     let affected = values[..6].iter().filter(|y| **y > 1.0).count();
     assert!(affected > 0 && summary(&project, "failed")[1..] == [affected as f64; 10]);
@@ -121,7 +122,9 @@ fn each_fault_fails_its_replication_with_its_reason_and_the_run_goes_on(language
             "{reason}: {failures:?}"
         );
     }
-    let replay = project.succeed("replay my.toml --only k=2").stdout;
+    let advised = stderr.split("in full: varcoef ").nth(1).unwrap().lines().next().unwrap();
+    let replay = project.succeed(advised).stdout;
+    assert_eq!(replay, project.succeed("replay my.toml --only k=2").stdout);
     assert!(replay.contains(language.pick("line 5, in analyse", "mine.R, line 5: ")), "{replay}");
 }
 
@@ -157,4 +160,16 @@ fn many_different_reasons_do_not_flood_the_table(language: Language) {
     let project = study(language, "", language.pick("raise ValueError(sample['y'][0])", "stop(sample$y[1])"));
     let table = project.succeed("replicate my.toml").stdout;
     assert!(table.matches("Failures (").count() == 8 && table.contains("Failures (13): 13 other messages"));
+}
+
+fn a_script_that_always_failed_is_tried_again(language: Language) {
+    let body = language.pick("return {'a': float(open('late.txt').read())}", "list(a = scan('late.txt'))");
+    let project = study(language, "", body);
+    assert!(project.succeed("replicate my.toml --reps 5").stdout.contains("Failures (5)"));
+    project.write("late.txt", "7");
+    // The second run finds both the trial's failures and the first run's values.
+    for _ in 0..2 {
+        project.succeed("replicate my.toml");
+        assert_eq!([summary(&project, "estimate"), summary(&project, "failed")], [[7.0], [0.0]]);
+    }
 }

@@ -2,6 +2,7 @@
 
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
+use std::time::Instant;
 
 use super::{manifest, raw, study, summary, wait_until};
 use crate::Project;
@@ -55,6 +56,8 @@ fn a_busy_worker_and_its_child_end_with_the_harness(language: Language) {
         let kill = format!("kill -s {signal} -- {whom}{}", run.id());
         assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
         // A test that a shell started in the background ignores interrupts, and so does its child.
+        let clock = Instant::now();
+        wait_until(|| run.try_wait().unwrap().is_some() || clock.elapsed().as_secs() > 2);
         run.kill().and_then(|()| run.wait()).unwrap();
         wait_until(|| !ids.split_whitespace().any(is_alive));
         assert_eq!(project.path("temporary").read_dir().unwrap().count(), 0);
