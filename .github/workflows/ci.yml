@@ -10,13 +10,12 @@ permissions:
 
 jobs:
   ci:
-    runs-on: ubuntu-22.04
-    timeout-minutes: 45
+    runs-on: ubuntu-latest
+    # Debian 12, whose Python, R, lintr and Slurm are the ones that .ci/run is written for.
+    container: rust:1.95-bookworm
+    timeout-minutes: 60
     steps:
       - uses: actions/checkout@v4
-      # The pinned NumPy needs a later Python than the image has.
-      - uses: actions/setup-python@v5
-        with:
-          python-version: "3.12"
-      - run: rustup toolchain install 1.95 --profile minimal --component clippy,rustfmt && rustup default 1.95
+      - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
+      - run: rustup component add clippy rustfmt
       - run: .ci/run

@@ -28,6 +28,7 @@ use worker::{Launch, Lost, NoStart, Worker};
 
 /// A reason or a warning is cut to this many characters, since it stands under a table.
 const LONGEST_REASON: usize = 240;
+const OUT_OF_TIME: &str = "no answer within the time limit of";
 
 pub(crate) struct Script {
     name: String,
@@ -93,7 +94,13 @@ impl Script {
     /// All that its outcomes depend on, beyond the sample, the seed and the tuning.
     pub fn definition(&self) -> String {
         let texts: Vec<&str> = self.sources().iter().map(Source::text).collect();
-        format!("{};{:?};{:?};{texts:?}", self.language.name(), self.time_limit, self.returned)
+        format!("{};{:?};{texts:?}", self.language.name(), self.returned)
+    }
+
+    /// Whether a stored failure is that of running into another time limit than today's.
+    pub fn had_another_limit(&self, reason: &str) -> bool {
+        reason.starts_with(&self.attributed(OUT_OF_TIME))
+            && reason != self.attributed(&self.describe(Lost::OutOfTime))
     }
 
     /// Those of its interpreter, once a worker has started.
@@ -175,7 +182,7 @@ impl Script {
         match lost {
             Lost::Ended(status) => format!("{} {}", self.language.name(), process::describe(status)),
             Lost::OutOfTime => {
-                format!("no answer within the time limit of {} s", self.time_limit.as_secs_f64())
+                format!("{OUT_OF_TIME} {} s", self.time_limit.as_secs_f64())
             }
         }
     }

@@ -109,23 +109,27 @@ impl Contents {
             // A later release's block is sound, and not ours to use.
             let Some(block) = json.ok().filter(|block| block.version <= FORMAT_VERSION) else { continue };
             contents.completed.extend(block.completes);
-            for Stored(key, replication, microseconds, values, failure, warnings) in block.records {
-                if let Some(&cell) = keys.cells.get(&key).filter(|_| block.code == keys.code) {
-                    let outcomes = failure.map_or(Ok(values), |reason| Err(Failure::new(reason)));
-                    let script = run.experiment().script_of(&run.experiment().cells[cell]);
-                    if let Some(script) = script.filter(|_| outcomes.is_ok()) {
-                        run.add_interpreter(
-                            script,
-                            block.interpreters.get(script.name()).map(String::as_str),
-                        );
-                    }
-                    let seconds = microseconds as f64 / 1e6;
-                    run.insert(Record { cell, replication, outcomes, warnings, seconds });
+            for stored in block.records {
+                if let Some(&cell) = keys.cells.get(&stored.0).filter(|_| block.code == keys.code) {
+                    restore(stored, cell, &block.interpreters, run);
                 }
             }
         }
         Ok(contents)
     }
+}
+
+fn restore(stored: Stored, cell: usize, interpreters: &BTreeMap<String, String>, run: &mut Run) {
+    let Stored(_, replication, microseconds, values, failure, warnings) = stored;
+    match (run.experiment().script_of(&run.experiment().cells[cell]), &failure) {
+        (Some(script), Some(reason)) if script.had_another_limit(reason) => return,
+        (Some(script), None) => {
+            run.add_interpreter(script, interpreters.get(script.name()).map(String::as_str))
+        }
+        _ => {}
+    }
+    let outcomes = failure.map_or(Ok(values), |reason| Err(Failure::new(reason)));
+    run.insert(Record { cell, replication, outcomes, warnings, seconds: microseconds as f64 / 1e6 });
 }
 
 /// Each line with its line feed, which a line that was cut short lacks.

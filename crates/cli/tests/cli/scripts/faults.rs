@@ -10,6 +10,7 @@ in_both_languages!(
     printing_and_reading_do_no_harm_and_warnings_are_counted,
     many_different_reasons_do_not_flood_the_table,
     a_script_that_always_failed_is_tried_again,
+    a_longer_time_limit_computes_only_what_ran_out_of_time,
 );
 
 #[test]
@@ -172,4 +173,22 @@ fn a_script_that_always_failed_is_tried_again(language: Language) {
         project.succeed("replicate my.toml");
         assert_eq!([summary(&project, "estimate"), summary(&project, "failed")], [[7.0], [0.0]]);
     }
+}
+
+fn a_longer_time_limit_computes_only_what_ran_out_of_time(language: Language) {
+    let wait = language
+        .pick("os.path.exists('quick') or time.sleep(1000)", "if (!file.exists('quick')) Sys.sleep(1000)");
+    let project = faulty(language, &[(wait, "")]);
+    project.succeed("replicate my.toml");
+    let late = summary(&project, "failed")[1];
+    project.write("quick", "");
+    assert!(late > 0.0 && project.succeed("replicate my.toml").stderr.contains("6 of 6 samples come from"));
+    project.edit("my.toml", "time_limit = 2", "time_limit = 20");
+    assert!(
+        project
+            .succeed("replicate my.toml")
+            .stderr
+            .contains(&format!("{} of 6 samples come from", 6.0 - late))
+    );
+    assert_eq!(summary(&project, "failed"), [0.0; 2]);
 }

@@ -7,6 +7,7 @@ use crate::interpreters::{Language, in_both_languages};
 
 in_both_languages!(
     a_change_to_the_script_a_helper_or_a_listed_file_is_computed_again,
+    a_script_that_is_edited_during_a_run_is_not_mixed_into_it,
     it_runs_from_another_folder_on_paths_with_spaces,
     only_commands_that_compute_run_it_and_results_open_without_it,
 );
@@ -40,6 +41,14 @@ fn a_change_to_the_script_a_helper_or_a_listed_file_is_computed_again(language: 
     project.edit("my.toml", "outcomes", &interpreter);
     project.succeed("figures my.toml");
     assert!(project.succeed("replicate my.toml").stderr.contains("20 of 20 samples come from checkpoints"));
+}
+
+fn a_script_that_is_edited_during_a_run_is_not_mixed_into_it(language: Language) {
+    let body = language.pick(
+        "print('# edited', file=open('mine.py', 'a'), flush=True); os._exit(1)",
+        "cat('# edited', file = 'mine.R', append = TRUE); quit()",
+    );
+    study(language, "", body).fail(1, "replicate my.toml --threads 1", "has changed since the run began");
 }
 
 fn it_runs_from_another_folder_on_paths_with_spaces(language: Language) {

@@ -2,6 +2,7 @@
 
 mod faults;
 mod files;
+mod library;
 mod outcomes;
 #[cfg(target_os = "linux")]
 mod processes;
