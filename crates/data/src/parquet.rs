@@ -1,10 +1,13 @@
 //! Writes Parquet files, through polars.
 
 use std::path::Path;
+use std::sync::PoisonError;
 
 use polars::prelude::{self as pl, DataFrame, ParquetWriter, PolarsResult};
 
 use crate::{Column, Error, Result, write_file};
+
+const ROWS_IN_A_GROUP: usize = 1 << 18;
 
 /// Writes named columns of equal length.
 pub fn write_parquet(path: &Path, columns: Vec<(String, Column)>) -> Result<()> {
@@ -19,7 +22,14 @@ pub fn write_parquet(path: &Path, columns: Vec<(String, Column)>) -> Result<()> 
             }
         });
         let mut bytes = Vec::new();
-        ParquetWriter::new(&mut bytes).finish(&mut DataFrame::new_infer_height(columns.collect())?)?;
+        let frame = DataFrame::new_infer_height(columns.collect())?;
+        let mut writer = ParquetWriter::new(&mut bytes).batched(frame.schema())?;
+        for first in (0..frame.height()).step_by(ROWS_IN_A_GROUP) {
+            writer.write_batch(&frame.slice(first as i64, ROWS_IN_A_GROUP))?;
+        }
+        // Polars would add Arrow's schema, with a type for text that older readers refuse. Parquet's own says all.
+        writer.get_writer().lock().unwrap_or_else(PoisonError::into_inner).end(Some(Vec::new()))?;
+        drop(writer);
         Ok(bytes)
     };
     write_file(path, encode().map_err(|error| Error::new(path, error))?)

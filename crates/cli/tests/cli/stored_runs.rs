@@ -29,6 +29,8 @@ fn every_row_of_the_summary_joins_to_its_own_replications() {
     let raw = Table::read(&path, &ReadOptions::default()).unwrap();
     let cell =
         |name: &str, row: usize| raw.labels(raw.find(name).unwrap().unwrap()).unwrap().swap_remove(row);
+    // Arrow before version 15 cannot open a file with the schema that polars would put under this key.
+    assert!(!String::from_utf8_lossy(&std::fs::read(&path).unwrap()).contains("ARROW:schema"));
     assert!(raw.find("summary").unwrap().is_none());
     for (file, measure) in [("summary.csv", None), ("beside.csv", Some("narrow"))] {
         let csv = project.read(&format!("results/custom/my/{file}"));

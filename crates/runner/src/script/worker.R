@@ -4,12 +4,31 @@
 # Thirty days, in seconds: a worker may wait long for its next sample.
 longest_wait <- 2592000
 
-receive <- function(connection) {
+# A message's texts, and the count of the numbers that follow.
+receive_head <- function(connection) {
   header <- readBin(connection, "integer", 3L, endian = "little")
   if (length(header) < 3L) quit("no")
   texts <- readBin(readBin(connection, "raw", header[2L]), "character", header[1L])
   Encoding(texts) <- "UTF-8"
-  list(texts = texts, numbers = readBin(connection, "double", header[3L], endian = "little"))
+  list(texts = texts, count = header[3L])
+}
+
+receive <- function(connection) {
+  head <- receive_head(connection)
+  list(texts = head$texts, numbers = readBin(connection, "double", head$count, endian = "little"))
+}
+
+receive_frame <- function(connection) {
+  head <- receive_head(connection)
+  rows <- head$count %/% length(head$texts)
+  indices <- match("time", head$texts)
+  frame <- vector("list", length(head$texts))
+  for (k in seq_along(frame)) {
+    values <- readBin(connection, "double", rows, endian = "little")
+    frame[[k]] <- if (k <= indices) as.integer(values) else values
+  }
+  attributes(frame) <- list(names = head$texts, class = "data.frame", row.names = .set_row_names(rows))
+  frame
 }
 
 send <- function(connection, texts, numbers) {
@@ -104,17 +123,6 @@ as_settings <- function(words, numbers) {
   structure(c(as.list(words[!is_name]), as.list(numbers$numbers)), names = c(words[is_name], numbers$texts))
 }
 
-as_frame <- function(columns) {
-  rows <- length(columns$numbers) %/% length(columns$texts)
-  indices <- match("time", columns$texts)
-  column <- function(k) {
-    values <- columns$numbers[seq.int((k - 1L) * rows + 1L, length.out = rows)]
-    if (k <= indices) as.integer(values) else values
-  }
-  values <- lapply(seq_along(columns$texts), column)
-  structure(values, names = columns$texts, class = "data.frame", row.names = .set_row_names(rows))
-}
-
 main <- function() {
   door <- strsplit(Sys.getenv("VARCOEF_WORKER_DOOR"), " ")[[1L]]
   outcomes <- strsplit(Sys.getenv("VARCOEF_WORKER_OUTCOMES"), " ")[[1L]]
@@ -127,7 +135,7 @@ main <- function() {
   repeat {
     first <- receive(connection)
     numbers <- receive(connection)
-    sample <- as_frame(receive(connection))
+    sample <- receive_frame(connection)
     if (!identical(RNGkind(), kinds)) suppressWarnings(RNGkind(kinds[1L], kinds[2L], kinds[3L]))
     set.seed(first$numbers[2L] %/% 2)
     answer <- call_script(analyse, sample, as_settings(first$texts, numbers), outcomes)
