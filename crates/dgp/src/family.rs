@@ -27,6 +27,10 @@ impl Family {
         }
     }
 
+    pub(crate) fn all_indices(self) -> Indices {
+        self.indices().iter().map(|&(index, _)| index).collect()
+    }
+
     pub(crate) fn index(self, name: &str) -> Option<Index> {
         self.indices().iter().map(|&(index, _)| index).find(|index| index.name() == name)
     }

@@ -106,6 +106,8 @@ pub(crate) enum Rule {
 #[derive(Clone, Debug)]
 pub(crate) struct Variable {
     pub name: String,
+    /// Whether the file defines it, as against a part of an expression.
+    pub is_defined: bool,
     pub indices: Indices,
     pub rule: Rule,
     /// What its rule reads.

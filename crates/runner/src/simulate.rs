@@ -120,6 +120,14 @@ fn stacked(
     }
 }
 
+/// A list of columns as a shell takes it. One that is named by an expression has brackets or spaces.
+fn quoted(list: &str) -> String {
+    match list.chars().all(|c| c.is_alphanumeric() || "_.,".contains(c)) {
+        true => list.to_owned(),
+        false => format!("\"{list}\""),
+    }
+}
+
 pub(crate) fn simulated(generator: &Generator, stream: Stream) -> std::result::Result<Simulated, Failure> {
     let sample = generator.generate(stream)?;
     let indices = match sample.shape.family {
@@ -136,7 +144,9 @@ pub(crate) fn simulated(generator: &Generator, stream: Stream) -> std::result::R
             .into_iter()
             .map(|(name, values)| (name.to_owned(), Column::Numbers(values.into_iter().map(Some).collect())))
             .collect(),
-        flags: parts.map(|(flag, names)| format!("--{flag} {} ", names.join(","))).collect::<String>()
+        flags: parts
+            .map(|(flag, names)| format!("--{flag} {} ", quoted(&names.join(","))))
+            .collect::<String>()
             + indices,
         failures: Vec::new(),
     })

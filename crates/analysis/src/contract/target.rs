@@ -7,7 +7,7 @@ use super::{Band, Failure, Outcomes, Refusal, Score};
 use crate::model::Term;
 
 /// The outcomes from here on in [`Target::OUTCOMES`] need the true coefficient.
-const FIRST_WITH_TRUTH: usize = 5;
+const FIRST_WITH_TRUTH: usize = 6;
 
 /// What an estimate is an estimate of: the coefficient that the setting `term` names, at the point `at` if that is set.
 #[derive(Clone, Debug)]
@@ -18,8 +18,19 @@ pub struct Target {
 
 impl Target {
     /// What [`Target::score`] gives.
-    pub const OUTCOMES: [&'static str; 9] =
-        ["estimate", "se", "lower", "upper", "length", "bias", "rmse", "amse", "coverage"];
+    pub const OUTCOMES: [&'static str; 11] = [
+        "estimate",
+        "se",
+        "lower",
+        "upper",
+        "length",
+        "significant",
+        "bias",
+        "rmse",
+        "amse",
+        "coverage",
+        "t_ratio",
+    ];
 
     /// `term` counts the regressors and then the controls from 1, and 0 is the intercept. `at` has a number for each
     /// smoothing variable.
@@ -95,10 +106,15 @@ impl Target {
             band.ends.map(|[lower, _]| lower),
             band.ends.map(|[_, upper]| upper),
             band.ends.map(|[lower, upper]| upper - lower),
+            band.error(0.0).1.map(|holds_zero| f64::from(!holds_zero)),
             score.bias(),
             score.rmse(),
             score.mse(),
             score.coverage(),
+            score
+                .bias()
+                .zip(band.standard_error.filter(|&error| error > 0.0))
+                .map(|(bias, error)| bias / error),
         ])
     }
 

@@ -50,7 +50,7 @@ fn the_readme_regenerates_the_committed_table_3() {
 
 #[test]
 fn the_guides() {
-    for page in ["own-data", "experiments", "processes", "clusters"] {
+    for page in ["own-data", "experiments", "measures", "processes", "clusters"] {
         follow(&format!("docs/{page}.md"));
     }
 }

@@ -21,6 +21,7 @@ mod shards;
 mod splines_and_sieves;
 mod stored_runs;
 mod studies;
+mod tables;
 mod verdicts;
 
 use std::fs;

@@ -2,6 +2,7 @@
 //! equations in any order.
 
 mod draws;
+mod other_rows;
 
 use varcoef_syntax::{Builtin, Diagnostic, Expr, ExprKind, Parameter, Place, Result, Settings};
 
@@ -52,19 +53,38 @@ impl<'a> Compiler<'a> {
 
     /// The slot of the variable `name`, which is mentioned at `place`.
     pub fn variable(&mut self, name: &str, place: &Place) -> Result<usize> {
-        if let Some(slot) = self.variables.iter().position(|variable| variable.name == name) {
+        if let Some(slot) =
+            self.variables.iter().position(|variable| variable.is_defined && variable.name == name)
+        {
             return Ok(slot);
         }
         let definition = self.definition(name, place)?;
         let Signature::Variable(indices) = definition.signature else {
             return Err(place.error(format!("`{name}` is a function, not a variable")));
         };
+        self.formula(name, true, indices, &definition.body)
+    }
+
+    fn formula(&mut self, name: &str, is_defined: bool, indices: Indices, body: &Expr) -> Result<usize> {
         // The slot comes before the rule, which may lead back to it through a lag.
         let slot = self.push(name.to_owned(), indices, Rule::Formula(Node::Constant(0.0)));
+        self.variables[slot].is_defined = is_defined;
         let mut scope = Scope::new(name, indices, None);
-        self.variables[slot].rule = Rule::Formula(self.node(&definition.body, &mut scope)?);
+        self.variables[slot].rule = Rule::Formula(self.node(body, &mut scope)?);
         self.variables[slot].needs = scope.needs;
         Ok(slot)
+    }
+
+    /// Each mention of a function's argument would otherwise be a draw of its own.
+    fn refuse_draws<'e>(&self, expressions: impl IntoIterator<Item = &'e Expr>) -> Result<()> {
+        let is_draw =
+            |part: &&Expr| matches!(&part.kind, ExprKind::Call(name, _) if self.process.is_draw(name));
+        match expressions.into_iter().flat_map(Expr::parts).find(is_draw) {
+            Some(draw) => Err(draw
+                .place
+                .error("a function cannot hold or take a random draw: give the draw a variable")),
+            None => Ok(()),
+        }
     }
 
     /// A true coefficient as a function of the variables `states`. It may differ between units, not over time.
@@ -103,7 +123,14 @@ impl<'a> Compiler<'a> {
     }
 
     fn push(&mut self, name: String, indices: Indices, rule: Rule) -> usize {
-        self.variables.push(Variable { name, indices, rule, needs: Vec::new(), is_fixed: false });
+        self.variables.push(Variable {
+            name,
+            is_defined: false,
+            indices,
+            rule,
+            needs: Vec::new(),
+            is_fixed: false,
+        });
         self.variables.len() - 1
     }
 
@@ -189,53 +216,10 @@ impl<'a> Compiler<'a> {
                 place.error(format!("`{name}` takes {expected} argument(s), not {}", arguments.len()))
             );
         }
-        // Each mention of an argument would otherwise be a draw of its own.
-        let is_draw =
-            |part: &&Expr| matches!(&part.kind, ExprKind::Call(name, _) if self.process.is_draw(name));
-        if let Some(draw) = arguments.iter().chain([&function.body]).flat_map(Expr::parts).find(is_draw) {
-            return Err(draw
-                .place
-                .error("a function cannot hold or take a random draw: give the draw a variable"));
-        }
+        self.refuse_draws(arguments.iter().chain([&function.body]))?;
         let body = function.body.substitute(function.arguments(), arguments);
         self.expanded_parts += body.parts().count();
         self.node(&body, scope)
-    }
-
-    fn lag(&mut self, variable: &Expr, lag: usize, scope: &mut Scope) -> Result<Node> {
-        let name = variable_name(variable)?;
-        let slot = self.variable(name, &variable.place)?;
-        let indices = self.variables[slot].indices;
-        if !indices.has(Index::Time) {
-            return Err(variable.place.error(format!("`{name}` does not vary over time, so it has no lag")));
-        }
-        scope.admit(name, indices, &variable.place).map(|()| scope.read(slot, lag, &variable.place))
-    }
-
-    /// `mean` or `neighbour`, which reads other rows and so is a variable of its own.
-    fn across(&mut self, function: &str, variable: &Expr, scope: &mut Scope) -> Result<Node> {
-        let name = variable_name(variable)?;
-        let of = self.variable(name, &variable.place)?;
-        let (indices, rule) = match function {
-            "mean" => (scope.indices, Rule::Mean(of)),
-            _ => (self.variables[of].indices, Rule::Neighbour(of)),
-        };
-        scope.admit(name, indices, &variable.place)?;
-        let slot = self.push(format!("{function}({name})"), indices, rule);
-        self.variables[slot].needs.push(Need { slot: of, is_lagged: false, place: variable.place.clone() });
-        Ok(scope.read(slot, 0, &variable.place))
-    }
-
-    fn column(&mut self, name: &str, place: &Place, scope: &mut Scope) -> Result<Node> {
-        let unread = || place.error("the file under [data] has not been read");
-        let (file, data) = self.process.data_file().zip(self.process.data.as_ref()).ok_or_else(unread)?;
-        let column = file.columns.iter().position(|(other, _)| other == name).ok_or_else(unread)?;
-        let values = data.variable(column, scope.indices, self.sizes).ok_or_else(|| {
-            place.error(format!("the column `{name}` varies over an index that `{}` lacks", scope.name))
-        })?;
-        self.columns.push(column);
-        let slot = self.push(format!("column('{name}')"), scope.indices, Rule::Given(values));
-        Ok(scope.read(slot, 0, place))
     }
 }
 
@@ -257,12 +241,6 @@ impl<'a> Scope<'a> {
             None => Ok(()),
         }
     }
-}
-
-fn variable_name(expression: &Expr) -> Result<&str> {
-    expression.as_name().ok_or_else(|| {
-        expression.place.error("expected the name of a variable; give this a name under [variables]")
-    })
 }
 
 fn input_name(name: &str, body: &Expr) -> Expr {

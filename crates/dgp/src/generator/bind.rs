@@ -137,8 +137,9 @@ fn curves(
 
 /// Marks the variables that are `named`, and all that they are made from.
 fn fix(variables: &mut [Variable], named: &[&str], response: usize) -> Result<()> {
-    let slots: Vec<usize> =
-        (0..variables.len()).filter(|&slot| named.contains(&variables[slot].name.as_str())).collect();
+    let slots: Vec<usize> = (0..variables.len())
+        .filter(|&slot| variables[slot].is_defined && named.contains(&variables[slot].name.as_str()))
+        .collect();
     let response_name = &variables[response].name;
     for &slot in slots.iter().filter(|_| !slots.contains(&response)) {
         if sources_of(variables, &[slot])[response] {

@@ -3,7 +3,7 @@
 mod bind;
 
 use crate::evaluate::{Array, Replication};
-use crate::program::{Extent, Node, Rule, Sizes, Variable};
+use crate::program::{Extent, Node, Sizes, Variable};
 use crate::schedule::Step;
 use crate::{Sample, Shape, Stream};
 
@@ -167,8 +167,7 @@ impl Generator {
         }
         let limit = self.divergence_limit;
         let diverges = |&&slot: &&usize| {
-            matches!(self.variables[slot].rule, Rule::Formula(_))
-                && arrays[slot].values.iter().any(|value| value.abs() > limit)
+            self.variables[slot].is_defined && arrays[slot].values.iter().any(|value| value.abs() > limit)
         };
         match slots.iter().find(diverges) {
             Some(&slot) => Err(Failure::Diverged { variable: self.variables[slot].name.clone(), limit }),

@@ -8,8 +8,9 @@ use varcoef_syntax::{Expr, Parameter, Place, Result, Source, Value};
 
 use super::data::DataSection;
 use super::definition::is_name;
-use super::{Coefficient, Definition, Process, Reference, Roles, names};
+use super::{Coefficient, Definition, Process, Reference, Roles, Signature, names};
 use crate::Family;
+use crate::family::{Index, Indices};
 
 const FORMAT_VERSION: i64 = 1;
 const LONGEST_CHAIN_OF_FILES: usize = 8;
@@ -108,6 +109,7 @@ pub(super) fn read(
     own_names.extend(own.iter().map(|definition| definition.head.clone()));
     process.definitions.extend(own);
 
+    define_expressions(&mut process)?;
     process.list_columns()?;
     for (_, size) in process.family.indices() {
         if !process.parameters.iter().any(|parameter| parameter.name() == *size) {
@@ -117,6 +119,24 @@ pub(super) fn read(
     }
     names::check(&process, &own_names)?;
     Ok(process)
+}
+
+/// An item of [sample] that is an expression is a variable with that text for its name.
+fn define_expressions(process: &mut Process) -> Result<()> {
+    for role in process.roles.variables().filter(|role| !is_name(&role.name, &role.place)) {
+        if process.variable_names().any(|name| name == role.name) {
+            continue;
+        }
+        let is_factor = process.roles.factors.iter().any(|factor| factor.name == role.name);
+        let indices =
+            if is_factor { Indices::default().with(Index::Time) } else { process.family.all_indices() };
+        process.definitions.push(Definition {
+            head: Reference { condition: None, ..role.clone() },
+            signature: Signature::Variable(indices),
+            body: Expr::parse(&role.name, &role.place)?,
+        });
+    }
+    Ok(())
 }
 
 /// The process that the file extends, or an empty one of its family.

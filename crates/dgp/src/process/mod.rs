@@ -69,6 +69,11 @@ impl Process {
         &self.parameters
     }
 
+    /// The names that `x` and `controls` have under any parameters.
+    pub fn regressor_names(&self) -> impl Iterator<Item = &str> {
+        self.roles.x.iter().chain(&self.roles.controls).map(|role| role.name.as_str())
+    }
+
     /// The files that it was read from: those that it extends, then its own, and then any record of its data.
     pub fn sources(&self) -> &[Source] {
         &self.sources

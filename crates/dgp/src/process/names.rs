@@ -2,7 +2,6 @@
 
 use varcoef_syntax::{Builtin, Expr, ExprKind, Operator, Parameter, Place, Result, suggestion};
 
-use super::definition::is_name;
 use super::{Process, Reference};
 use crate::distribution::DISTRIBUTIONS;
 
@@ -31,7 +30,7 @@ impl Process {
         self.is_special(function) && !WITHOUT_DRAWS.contains(&function)
     }
 
-    pub(super) fn variable_names(&self) -> impl Iterator<Item = &str> {
+    pub(crate) fn variable_names(&self) -> impl Iterator<Item = &str> {
         let variables = self.definitions.iter().filter(|definition| !definition.is_function());
         variables.map(|definition| definition.head.name.as_str())
     }
@@ -62,10 +61,6 @@ pub(super) fn check(process: &Process, own_names: &[Reference]) -> Result<()> {
 
     let mut used: Vec<&str> = process.family.indices().iter().map(|&(_, size)| size).collect();
     for reference in process.roles.variables() {
-        if !is_name(&reference.name, &reference.place) {
-            let message = "expected the name of a variable; give this a name under [variables]";
-            return Err(reference.place.error(message));
-        }
         require("variable", &reference.name, &defined(false).collect::<Vec<_>>(), &reference.place)?;
         used.push(&reference.name);
     }

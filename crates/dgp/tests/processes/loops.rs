@@ -45,6 +45,22 @@ fn a_recursion_is_the_same_whether_one_variable_or_two_hold_it() {
 }
 
 #[test]
+fn an_expression_serves_wherever_a_variable_does() {
+    let shock = "'e[unit,time]' = 'normal()'\n";
+    let named = "'y[unit,time]' = '0.1*lag(a) + e/sqrt(mean(b)) + neighbour(b)'\n'a[unit,time]' = 'tanh(y)'\n\
+                 'b[unit,time]' = 'e^2'\n'c[unit,time]' = 'lag(y, 2)'\n'd[unit,time]' = 'mean(b)'";
+    let inline = "'y[unit,time]' = '0.1*lag(tanh(y)) + e/sqrt(mean(e^2)) + neighbour(e^2)'";
+    let named = Bound::new(&panel(&format!("{shock}{named}"), "'c', 'd'"), &[]).unwrap();
+    let inline = Bound::new(&panel(&format!("{shock}{inline}"), "'lag(y, 2)', 'mean(e^2)'"), &[]).unwrap();
+    assert_eq!((named.sample(0).y, named.sample(0).x), (inline.sample(0).y, inline.sample(0).x));
+    assert_eq!(inline.0.names()[1], ["lag(y, 2)", "mean(e^2)"]);
+
+    let scaled = "'y[unit,time]' = 'unit/scale'\nscale = 'sqrt(mean(unit^2))'";
+    let squares = Bound::new(&panel(scaled, ""), &[]).unwrap().sample(0).y.into_iter().map(|y| y * y);
+    assert!((mean(squares) - 1.0).abs() < 1e-12);
+}
+
+#[test]
 fn a_draws_parameter_may_depend_on_its_own_past() {
     // An INGARCH count, whose mean is 1 / (1 - 0.3 - 0.2).
     let variables = "'y[unit,time]' = 'poisson(rate)'\n'rate[unit,time]' = '1 + 0.3*lag(y) + 0.2*lag(rate)'";

@@ -37,7 +37,11 @@ impl Assignment {
 
     /// Whether it is neither a list nor a formula.
     pub fn is_setting(&self) -> bool {
-        self.name != FORMULA && LISTS.iter().all(|list| self.name != list_name(list))
+        self.name != FORMULA && !self.is_list()
+    }
+
+    fn is_list(&self) -> bool {
+        self.name.strip_suffix(" list").is_some_and(|name| LISTS.contains(&name))
     }
 
     /// The names that it mentions, if it can be read as an expression.
@@ -95,7 +99,7 @@ impl<'a> Assignments<'a> {
             settings.set(unset.name(), unset.default().clone());
         }
         let mut pending: Vec<(&Assignment, &Expr)> = Vec::new();
-        for &assignment in &self.0 {
+        for &assignment in self.0.iter().filter(|assignment| !assignment.is_list()) {
             let is_expression = match (parameter(&assignment.name), &assignment.expression) {
                 (_, None) => false,
                 (Some(target), Some(_)) => {

@@ -37,8 +37,10 @@ pub(super) fn check(
     let has = |name| returned.contains(&name);
     let needs = match outcome {
         _ if has(outcome) => return Ok(()),
-        "se" => "`se`",
-        "lower" | "upper" | "length" | "coverage" if !(has("se") || has("lower") && has("upper")) => {
+        "se" | "t_ratio" if !has("se") => "`se`",
+        "lower" | "upper" | "length" | "significant" | "coverage"
+            if !(has("se") || has("lower") && has("upper")) =>
+        {
             "`se`, or `lower` and `upper`,"
         }
         _ => return Target::read(tuning, shape)?.check_outcome(shape, outcome),

@@ -74,6 +74,7 @@ impl Summary {
         match (self, outcome) {
             (Self::RejectionRate(..), _) => "rejection rate".to_owned(),
             (Self::SizeAdjustedPower(_), _) => "size-adjusted power".to_owned(),
+            (Self::Value, _) if outcome.starts_with("p_") => "p-value".to_owned(),
             (Self::Mean | Self::Value, _) | (Self::RootMeanSquare, "rmse") => outcome.to_owned(),
             (Self::RootMeanSquare, _) => format!("root mean square {outcome}"),
             (Self::Median, _) => format!("median {outcome}"),

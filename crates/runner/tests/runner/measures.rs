@@ -64,6 +64,22 @@ fn the_spreads_are_of_the_estimate_and_add_up() {
 }
 
 #[test]
+fn a_term_may_be_named_and_its_t_test_has_students_distribution() {
+    let settings = "method = 'lsdv', process = 'two.toml', effects = 'none', summary = 'mean'";
+    let by_name = estimates(settings, "grid = { term = ['intercept', 'x', 'w'] }");
+    assert_eq!(by_name, estimates(settings, "grid = { term = [0, 1, 2] }"));
+
+    // Eight rows and three coefficients leave five degrees of freedom, and the interval takes the normal quantile.
+    let text = "version = 1\nreps = 4000\nseed = 1\n[settings]\nprocess = 'two.toml'\nmethod = 'lsdv'\n\
+                effects = 'none'\nn = 2\nt = 4\nterm = 'w'\noutcome = 'significant'\nsummary = 'mean'\n\
+                [[beside]]\nname = 't'\nsettings = { outcome = 't_ratio', summary = 'quantile', probability = 0.95 }";
+    let results = run(&experiment_with(text, &[("constant.toml", CONSTANT), ("two.toml", TWO)]).unwrap());
+    for (row, exact) in [(&results.rows[0], 0.1073), (&results.beside[0][0], 2.015)] {
+        assert!((row.estimate.unwrap() - exact).abs() < 3.0 * row.mc_se.unwrap(), "{row:?}");
+    }
+}
+
+#[test]
 fn every_curve_estimator_is_scored_at_a_point_whatever_other_points_are_asked_for() {
     let logistic = |v: f64| 1.0 / (1.0 + (-v).exp());
     let cases = [

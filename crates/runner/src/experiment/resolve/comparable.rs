@@ -107,7 +107,7 @@ pub(super) fn refuse_unlike_terms(points: &[Point], entries: &[Entry], found: &F
     }
 }
 
-/// Sentences on the summaries that are not what their outcome's name suggests.
+/// Sentences on differences, and on the summaries that are not what their outcome's name suggests.
 pub(super) fn cautions(points: &[Point], entries: &[Entry], found: &Found) -> Vec<String> {
     let caution = |(point, entry): (&Point, &Entry)| {
         let entry = &entry.terms()[0];
@@ -116,8 +116,8 @@ pub(super) fn cautions(points: &[Point], entries: &[Entry], found: &Found) -> Ve
         let is_one_coefficient = shape.regressors == 1 || cell.tuning.get("term").is_some();
         let is_one_error = is_one_coefficient && (shape.states == 0 || !cell.tuning.text("at").is_empty());
         match (outcome_of(entry, found), entry.summary) {
-            (outcome, Summary::Median) if outcome.contains("coverage") && point.assignments.get("summary").is_none() => {
-                Some(format!("A median of {outcome} is no coverage rate; for that, set summary = \"mean\"."))
+            (outcome, Summary::Median) if (outcome.contains("coverage") || outcome == "significant") && point.assignments.get("summary").is_none() => {
+                Some(format!("A median of {outcome} is no rate; for the rate, set summary = \"mean\"."))
             }
             ("rmse", Summary::Median | Summary::Mean) if is_one_error => Some(
                 "In one replication, rmse is an absolute error; for the RMSE, set summary = \"root-mean-square\"."
@@ -126,5 +126,24 @@ pub(super) fn cautions(points: &[Point], entries: &[Entry], found: &Found) -> Ve
             _ => None,
         }
     };
-    distinct(points.iter().zip(entries).filter_map(caution))
+    let all = || points.iter().zip(entries);
+    distinct(
+        all().flat_map(|(point, entry)| difference(point, entry, found)).chain(all().filter_map(caution)),
+    )
+}
+
+/// What a difference is from, and whether its sides have draws in common.
+fn difference(point: &Point, entry: &Entry, found: &Found) -> Vec<String> {
+    let stream = |term: &Entry| &found.designs[found.cells[term.cell].design].stream_parameters;
+    let Some(([own, other], changes)) = entry.difference.as_deref().zip(point.assignments.word("versus"))
+    else {
+        return Vec::new();
+    };
+    let sentences = [
+        Some(format!("Differences are from the entry with {changes}.")),
+        (stream(own) != stream(other)).then(|| {
+            "Where the process's parameters differ, `same_draws` makes a difference more precise.".to_owned()
+        }),
+    ];
+    sentences.into_iter().flatten().collect()
 }

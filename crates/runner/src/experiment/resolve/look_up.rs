@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use varcoef_dgp::Process;
 use varcoef_syntax::{Parameter, Place, Result, Source};
 
-use super::point::Point;
+use super::point::{INTERCEPT, Point, wanted_outcome};
 use crate::Method;
 use crate::catalog::Files;
 use crate::experiment::assignments::{Assignment, Assignments};
@@ -95,7 +95,7 @@ impl<'a> LookUp<'a> {
         assignments: &Assignments,
         process: Option<&Process>,
     ) -> Arc<dyn Method> {
-        let wanted = super::point::wanted_outcome(assignments);
+        let wanted = wanted_outcome(assignments);
         let yields = |one: &&Arc<dyn Method>| wanted.is_none_or(|wanted| one.outcomes().contains(&wanted));
         let is_among = |name: &str, parameters: &[Parameter]| parameters.iter().any(|own| own.name() == name);
         let calls_for_it = |name: &str| {
@@ -146,6 +146,12 @@ fn all_parameters(
         Parameter::positive("level", 0.05),
         Parameter::text("null", ""),
     ]);
+    if let Some(term) = parameters.iter_mut().find(|own| own.name() == "term" && own.takes_numbers()) {
+        let intercept = term.check(&0.0.into()).is_ok().then_some(INTERCEPT);
+        let with_names =
+            process.regressor_names().chain(intercept).fold(term.clone(), Parameter::or_by_default);
+        *term = with_names.with_default(term.default().clone());
+    }
     for later in [
         Parameter::choice("rejects", "usual", ["at-most", "below"]),
         Parameter::text("versus", ""),

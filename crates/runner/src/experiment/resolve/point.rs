@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 use varcoef_analysis::{Dataset, Rejection};
-use varcoef_dgp::Process;
+use varcoef_dgp::{Generator, Process};
 use varcoef_syntax::{Parameter, Place, Result, Settings, Value};
 
 use crate::Method;
@@ -12,6 +12,9 @@ use crate::experiment::assignments::{Assignment, Assignments, LISTS};
 use crate::experiment::{Cell, Design, Entry, essence};
 use crate::observed::Observed;
 use crate::summary::Summary;
+
+/// The name of the `term` 0.
+pub(super) const INTERCEPT: &str = "intercept";
 
 /// A point of the grid with its process and method looked up.
 pub(super) struct Point<'a> {
@@ -64,7 +67,7 @@ impl Point<'_> {
     /// The index of the point's cell. A design or a cell is checked when it is first met.
     fn cell(&self, settings: &Settings, keys: &[String], found: &mut Found) -> Result<usize> {
         let Found { designs, cells } = found;
-        let tuning = self.tuning(settings);
+        let mut tuning = self.tuning(settings);
         // Which rows of observed data can be used depends on the kind of method.
         let (origin, parameters) = match &self.process {
             Some((name, process)) => (name.as_str(), settings.of(process.parameters())),
@@ -74,19 +77,37 @@ impl Point<'_> {
         if let Some(method) = self.method.description().filter(|_| self.process.is_none()) {
             design_name += &Dataset::rules(method, &tuning);
         }
+        let design = match designs.get_index_of(&design_name) {
+            Some(design) => design,
+            None => designs.insert_full(design_name.clone(), self.design(parameters)?).0,
+        };
+        if let Some(generator) = &designs[design].generator {
+            self.number_term(&mut tuning, generator)?;
+        }
         let cell_name = format!("{design_name};{};{tuning}", self.method.group());
         if let Some(cell) = cells.get_index_of(&cell_name) {
             return Ok(cell);
         }
-        let design = match designs.get_index_of(&design_name) {
-            Some(design) => design,
-            None => designs.insert_full(design_name, self.design(parameters)?).0,
-        };
         if let Some(generator) = &designs[design].generator {
             let accepted = self.method.check(generator.shape(), &tuning);
             accepted.map_err(|refusal| self.place_of(refusal.blames()).error(refusal.to_string()))?;
         }
         Ok(cells.insert_full(cell_name, Cell { design, method: self.method.clone(), tuning }).0)
+    }
+
+    /// A method knows its `term` by number, and a file may give the regressor's name.
+    fn number_term(&self, tuning: &mut Settings, generator: &Generator) -> Result<()> {
+        let Some(name) = tuning.get("term").and_then(Value::as_word) else { return Ok(()) };
+        let is_methods_own = |own: &Parameter| own.name() == "term" && own.check(&name.into()).is_ok();
+        if self.method.parameters().iter().any(is_methods_own) {
+            return Ok(());
+        }
+        let [_, regressors, _, _, _, controls, ..] = generator.names();
+        let terms = [vec![INTERCEPT], regressors, controls].concat();
+        let unknown = || self.place_of(&["term"]).unknown("term", name, terms.iter().copied());
+        let number = terms.iter().rposition(|term| *term == name).ok_or_else(unknown)?;
+        tuning.set("term", number as f64);
+        Ok(())
     }
 
     /// The values of `parameters`. A later setting is left out at its default, or if the file took its name, so the
