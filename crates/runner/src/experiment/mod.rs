@@ -249,7 +249,7 @@ impl Experiment {
         self.published.reps
     }
 
-    /// Whether the main measure, or the one beside it of this number, is compared with exact values.
+    /// Whether the main measure, or the one beside it of this number, is compared with theory, and not with a paper.
     pub fn has_exact_values(&self, measure: Option<usize>) -> bool {
         self.published.exact.contains(&measure)
     }

@@ -58,8 +58,8 @@ fn least_squares_in_a_var() {
 
 #[test]
 fn the_autocorrelation_of_garch_returns() {
-    let results = reproduced("garch", 9);
-    assert!(distance(&results.rows[2], 0.001f64.sqrt()) > 5.0, "independent returns would pass too");
+    let results = reproduced("garch", 3);
+    assert!(distance(&results.rows[0], 0.001f64.sqrt()) > 5.0, "independent returns would pass too");
 }
 
 /// A column of one long sample of a process.

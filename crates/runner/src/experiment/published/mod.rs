@@ -21,7 +21,7 @@ pub(crate) struct Published {
     values: HashMap<(Option<usize>, Vec<String>), Printed>,
     /// Those behind the main measure; `None` for exact values.
     pub reps: Option<usize>,
-    /// The measures whose values are exact.
+    /// The measures whose values come from theory, and not from a paper's table.
     pub exact: Vec<Option<usize>>,
     pub sources: Vec<Source>,
     pub panels: Vec<(String, Selection)>,

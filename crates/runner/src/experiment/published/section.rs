@@ -115,7 +115,10 @@ impl Section<'_> {
             let place = self.source.place_of(paths);
             return Err(place.error("no published value belongs to an entry of the grid").into());
         }
-        published.exact.extend(reps.is_none().then_some(self.measure));
+        // A file's exact values may well be a paper's, unless they stand beside a formula.
+        if reps.is_none() && published.exact.contains(&None) {
+            published.exact.push(self.measure);
+        }
         if self.measure.is_none() {
             published.reps = reps;
         }
