@@ -28,6 +28,9 @@ impl<T> OneCoefficient<T> {
             let message = format!("`{}` estimates curves, so say where with `at`", self.0.description.name);
             return Err(Refusal::new(&["outcome", "summary", "term"], message));
         }
+        if self.varies_with_time() && target.point().iter().any(|time| !(0.0..=1.0).contains(time)) {
+            return Err(Refusal::new(&["at"], "`at` is a value of t/T here, from 0 to 1"));
+        }
         Ok(target)
     }
 

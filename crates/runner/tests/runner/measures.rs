@@ -189,6 +189,7 @@ fn measures_that_would_mislead_or_cannot_be_had_are_refused() {
         ("method = 'lsdv', term = 0, outcome = 'bias'", "", "no other has a true coefficient"),
         (&format!("{curves}, outcome = 'estimate'"), "", "say where with `at`"),
         (&format!("{curves}, at = '0, 1'"), "", "`at` must be a number"),
+        ("process = 'atak/one-way', method = 'sieve', at = 3", "", "a value of t/T"),
         ("method = 'lsdv', versus = 'method=ccep'", "", "would subtract `rmse` from `amse`; set `outcome`"),
         ("method = 'lsdv', versus = 'ccep'", "", "expected the changes"),
         ("method = 'lsdv', versus = 'slop=1'", "", "did you mean `slope`?"),
