@@ -189,6 +189,7 @@ impl Generator {
             clusters: observed(&self.cluster)?.iter().map(|values| labels(values)).collect(),
             unit: kept.iter().map(|row| row / by_row.periods).collect(),
             period: kept.iter().map(|row| row % by_row.periods).collect(),
+            calendar: (0..by_row.periods).collect(),
             effects: Vec::new(),
             unit_labels: Vec::new(),
             curves: &self.curves,

@@ -64,6 +64,8 @@ pub struct Sample<'a> {
     pub unit: Vec<usize>,
     /// Each row's period, from 0 to T - 1.
     pub period: Vec<usize>,
+    /// Each period's place in time, which counts the periods that no row has. Empty if the rows have no time.
+    pub calendar: Vec<usize>,
     /// The fixed effects that come with observed data: for each, the rows' labels in every index that it crosses.
     pub effects: Vec<Vec<Vec<usize>>>,
     /// What observed data call each unit.
@@ -105,11 +107,17 @@ impl Sample<'_> {
             clusters: Vec::new(),
             unit,
             period,
+            calendar: (0..periods).collect(),
             effects: Vec::new(),
             unit_labels: Vec::new(),
             curves: &[],
             arrays: Vec::new(),
         }
+    }
+
+    /// Each row's place in time, if the rows have a time.
+    pub fn times(&self) -> Option<Vec<usize>> {
+        self.period.iter().map(|&period| self.calendar.get(period).copied()).collect()
     }
 
     /// Sets the counts in the shape from the columns, once those are filled in.

@@ -49,7 +49,7 @@ impl Needs {
             format!("a {} process, and this is a {} one", families[0], shape.family)
         } else if shape.regressors == 0 {
             "at least one `x`".to_owned()
-        } else if matches!(self.structure, Structure::Series | Structure::Balanced) && !shape.balanced {
+        } else if self.structure == Structure::Balanced && !shape.balanced {
             "every row, and the process sets `observed`".to_owned()
         } else if self.has_moderators() && !self.moderators.contains(&shape.states) {
             format!("{} `z`, and the process has {}", self.moderators_in_words(), shape.states)

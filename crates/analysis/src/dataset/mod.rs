@@ -192,6 +192,11 @@ fn indexed(rows: &Rows, keys: &Keys, structure: Structure) -> (Sample<'static>, 
     };
     sample.effects = keys.effects.iter().map(effect).collect();
     sample.unit_labels = unit_labels;
+    if !keys.has_time() {
+        sample.calendar.clear();
+    } else if structure != Structure::OverTime {
+        sample.calendar = periods.iter().map(|period| period - periods[0]).collect();
+    }
     let label = |&period: &usize| Some((renumbered(period), keys.time.as_ref()?.1.label(period)?));
     (sample, periods.iter().filter_map(label).collect())
 }

@@ -73,7 +73,7 @@ impl KernelConstancy {
         factors: Option<&CommonFactors>,
         work: impl FnOnce(KernelTest, Details) -> Result<T, Failure>,
     ) -> Result<T, Failure> {
-        let periods = sample.shape.periods;
+        let periods = sample.y.len() / sample.shape.units;
         let first_row = self.unit(sample)? * periods;
         let rows = first_row..first_row + periods;
         let states: Vec<Vec<f64>> = sample.z.iter().map(|state| state[rows.clone()].to_vec()).collect();
