@@ -1,5 +1,7 @@
 //! What the Monte Carlo harness asks of an estimator or a test.
 
+use std::sync::Arc;
+
 use varcoef_dgp::{Sample, Shape};
 use varcoef_syntax::{Parameter, Settings};
 
@@ -39,6 +41,12 @@ pub trait Method: Send + Sync {
     /// Refuses, before any work, an outcome that this tuning never yields.
     fn check_outcome(&self, _shape: &Shape, _tuning: &Settings, _outcome: &str) -> Result<(), Refusal> {
         Ok(())
+    }
+
+    /// The same method put to other work, each with outcomes of its own. An experiment that asks for one of those
+    /// outcomes gets that use, so a run pays only for what it reads.
+    fn further_uses(&self) -> &[Arc<dyn Method>] {
+        &[]
     }
 
     /// When its p-values reject at this tuning.

@@ -14,10 +14,12 @@ use crate::contract::{
 use crate::model::Term;
 
 pub(super) struct Registered<T> {
-    description: Arc<Description>,
+    pub description: Arc<Description>,
     /// The description's, and those of one use in the harness.
     parameters: Vec<Parameter>,
     tune: Arc<Tune<T>>,
+    /// The description's, unless this is a further use, which runs apart from the usual one.
+    group: String,
 }
 
 impl<T> Registered<T> {
@@ -26,14 +28,20 @@ impl<T> Registered<T> {
             description: description.clone(),
             parameters: [&description.parameters, further].concat(),
             tune: tune.clone(),
+            group: description.group.to_owned(),
         }
+    }
+
+    /// For the [further use](Method::further_uses) of this `name`.
+    pub fn used_for(self, name: &str) -> Self {
+        Self { group: format!("{} {name}", self.description.name), ..self }
     }
 
     fn reader<'a>(&'a self, tuning: &'a Settings) -> SettingsReader<'a> {
         SettingsReader::new(tuning, tuning, &self.parameters)
     }
 
-    fn tune(&self, shape: &Shape, tuning: &Settings) -> Result<T, Refusal> {
+    pub fn tune(&self, shape: &Shape, tuning: &Settings) -> Result<T, Refusal> {
         let settings = self.reader(tuning);
         (self.description.needs_instead)(&settings)
             .as_ref()
@@ -44,7 +52,7 @@ impl<T> Registered<T> {
     }
 
     /// What `run` makes of all the tunings together.
-    fn together(
+    pub fn together(
         &self,
         sample: &Sample,
         tunings: &[&Settings],
@@ -67,6 +75,10 @@ pub(super) trait Use: Send + Sync {
         &self.registered().description.outcomes
     }
 
+    fn further_uses(&self) -> &[Arc<dyn Method>] {
+        &[]
+    }
+
     fn accept(&self, _tuned: &Self::Tuned, _shape: &Shape) -> Result<(), Refusal> {
         Ok(())
     }
@@ -83,7 +95,11 @@ impl<U: Use> Method for InHarness<U> {
     }
 
     fn group(&self) -> &str {
-        self.0.registered().description.group
+        &self.0.registered().group
+    }
+
+    fn further_uses(&self) -> &[Arc<dyn Method>] {
+        self.0.further_uses()
     }
 
     fn parameters(&self) -> Vec<Parameter> {
@@ -142,13 +158,17 @@ impl<T: Test> Use for Tests<T> {
 }
 
 /// An estimator beside a process's true coefficients.
-pub(super) struct Scored<T>(pub Registered<T>);
+pub(super) struct Scored<T>(pub Registered<T>, pub Vec<Arc<dyn Method>>);
 
 impl<T: Estimator> Use for Scored<T> {
     type Tuned = T;
 
     fn registered(&self) -> &Registered<T> {
         &self.0
+    }
+
+    fn further_uses(&self) -> &[Arc<dyn Method>] {
+        &self.1
     }
 
     fn accept(&self, estimator: &T, shape: &Shape) -> Result<(), Refusal> {

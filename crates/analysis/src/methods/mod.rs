@@ -70,7 +70,8 @@ impl Methods {
     ) -> Self {
         let tune: Arc<Tune<T>> = Arc::new(tune);
         let description = with_outcomes(description, &["rmse", "bias", "coverage"]);
-        let scored = Scored(Registered::new(&description, &description.scoring, &tune));
+        let further_uses: Vec<Arc<dyn Method>> = Vec::new();
+        let scored = Scored(Registered::new(&description, &description.scoring, &tune), further_uses);
         let at_point = AtPoint(Registered::new(&description, &harness::point_parameters(), &tune));
         self.with(Entry {
             simulated: Arc::new(InHarness(scored)),

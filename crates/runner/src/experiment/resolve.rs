@@ -86,7 +86,7 @@ pub(super) fn resolve(grid: &Grid, files: &Files, is_observed: bool) -> Result<R
 
 fn look_up<'a>(grid: &'a Grid, files: &Files, is_observed: bool) -> Result<(Vec<Point<'a>>, Vec<Source>)> {
     let mut processes: IndexMap<String, Arc<Process>> = IndexMap::new();
-    let mut parameter_lists: HashMap<(Option<String>, String), Arc<Vec<Parameter>>> = HashMap::new();
+    let mut parameter_lists: HashMap<(Option<String>, String, String), Arc<Vec<Parameter>>> = HashMap::new();
     let mut points = Vec::new();
     for (beside, assignments) in grid.points() {
         let required = |name| assignments.get(name).ok_or_else(|| missing(grid, name));
@@ -102,16 +102,25 @@ fn look_up<'a>(grid: &'a Grid, files: &Files, is_observed: bool) -> Result<(Vec<
             process = Some((name.clone(), processes[&name].clone()));
         }
         let Assignment { value, place: method_place, .. } = required("method")?;
-        let method = files.method(&value.to_string(), is_observed, method_place)?;
-        let pair = (process.as_ref().map(|(name, _)| name.clone()), method.name().to_owned());
-        if !parameter_lists.contains_key(&pair) {
-            parameter_lists
-                .insert(pair.clone(), all_parameters(process.as_ref(), &*method, method_place)?.into());
+        let usual_use = files.method(&value.to_string(), is_observed, method_place)?;
+        let method = use_for(&usual_use, assignments.get("outcome").map(|outcome| &outcome.value));
+        let process_name = process.as_ref().map(|(name, _)| name.clone());
+        let key = (process_name, method.name().to_owned(), method.group().to_owned());
+        if !parameter_lists.contains_key(&key) {
+            let parameters = all_parameters(process.as_ref(), &*method, method_place)?;
+            parameter_lists.insert(key.clone(), parameters.into());
         }
-        let parameters = parameter_lists[&pair].clone();
+        let parameters = parameter_lists[&key].clone();
         points.push(Point { beside, assignments, process, method, method_place, parameters });
     }
     Ok((points, distinct(processes.values().flat_map(|process| process.sources().to_vec()))))
+}
+
+/// The use of `method` that yields the `outcome`.
+fn use_for(method: &Arc<dyn Method>, outcome: Option<&Value>) -> Arc<dyn Method> {
+    let wanted = outcome.and_then(Value::as_word).unwrap_or_default();
+    let mut uses = std::iter::once(method).chain(method.further_uses());
+    uses.find(|one| one.outcomes().contains(&wanted)).unwrap_or(method).clone()
 }
 
 fn missing(grid: &Grid, name: &str) -> varcoef_syntax::Diagnostic {
@@ -131,9 +140,10 @@ fn all_parameters(
 ) -> Result<Vec<Parameter>> {
     let (&first, others) =
         method.outcomes().split_first().ok_or_else(|| place.error("the method has no outcomes"))?;
+    let further = method.further_uses().iter().flat_map(|other| other.outcomes());
     let mut parameters = vec![
         Parameter::choice("method", method.name(), []),
-        Parameter::choice("outcome", first, others.iter().copied()),
+        Parameter::choice("outcome", first, others.iter().chain(further).copied()),
     ];
     parameters.extend(method.parameters());
     let Some((process_name, process)) = process else {
@@ -219,7 +229,7 @@ impl Point<'_> {
         if let Some(method) = self.method.description().filter(|_| self.process.is_none()) {
             design_name += &Dataset::rules(method, &tuning);
         }
-        let cell_name = format!("{design_name};{tuning}");
+        let cell_name = format!("{design_name};{};{tuning}", self.method.group());
         if let Some(cell) = cells.get_index_of(&cell_name) {
             return Ok(cell);
         }
