@@ -19,6 +19,7 @@
 //! # Ok::<(), varcoef_models::Error>(())
 //! ```
 
+mod bands;
 mod bootstrap;
 pub mod cce;
 mod clusters;
@@ -41,6 +42,7 @@ pub mod spline;
 mod spline_terms;
 mod watch;
 
+pub use bands::{PointError, whole_curve_level};
 pub use bootstrap::{Bootstrap, FEWEST_CLUSTERS, Multipliers};
 pub use clusters::{Clusters, Uncertainty};
 pub use error::{Error, Variable};

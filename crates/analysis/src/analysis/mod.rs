@@ -21,7 +21,7 @@ use crate::error::{Error, Result};
 use crate::methods::{AnyTuned, Entry, Methods};
 use crate::model::{Model, Role, Term};
 pub use calibrate::{Calibration, CalibrationOptions, PowerPoint, SizeVerdict};
-pub use fit::{Curve, Fit, FitOptions, Point};
+pub use fit::{Curve, Difference, Fit, FitOptions, Point};
 pub use options::Options;
 pub use setup::{Dropped, Setup};
 pub use test::TestReport;

@@ -8,6 +8,8 @@ use varcoef_syntax::{PlainWords, Settings, Vocabulary};
 pub struct Options {
     /// The paper's procedure, in place of the one whose size holds.
     pub as_published: bool,
+    /// Takes the errors to be independent over time and across units, but for any clusters.
+    pub independent: bool,
     /// The seed of the bootstrap.
     pub seed: u64,
     /// One bandwidth for all, or one for each smoothed column in its own units: any `x` first, then `z`.
@@ -28,6 +30,7 @@ impl Default for Options {
     fn default() -> Self {
         Self {
             as_published: false,
+            independent: false,
             seed: 1,
             bandwidths: Vec::new(),
             constant: String::new(),

@@ -28,6 +28,12 @@ pub(super) fn given(method: &Description, options: &Options) -> Result<Settings>
     if options.as_published && method.has("procedure") {
         set(&mut settings, Derived::new("as_published", "procedure", "published"), options)?;
     }
+    if options.independent {
+        if !method.has("dependence") {
+            return Err(no_effect(Piece::Argument("independent"), method));
+        }
+        set(&mut settings, Derived::new("independent", "dependence", "no"), options)?;
+    }
     Ok(settings)
 }
 

@@ -9,7 +9,7 @@ use crate::model::{Role, Term};
 /// A method's name, the samples that it runs on, and its settings.
 ///
 /// Some settings have a shared meaning, and [`crate::Options`] fills them in for any method that declares them:
-/// `procedure`, `draws`, `bandwidth` and `intercept`.
+/// `procedure`, `draws`, `bandwidth`, `intercept` and `dependence`.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Description {

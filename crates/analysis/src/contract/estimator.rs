@@ -2,7 +2,7 @@
 
 use statrs::distribution::{ContinuousCDF, Normal};
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::{CurvePoint, Estimate, Uncertainty};
+use varcoef_models::{CurvePoint, Estimate, PointError, Uncertainty};
 
 use super::{Details, Failure, Outcomes, Refusal, Score, Tuned};
 use crate::model::Term;
@@ -14,6 +14,12 @@ pub trait Estimator: Tuned {
 
     /// Whether each unit has curves of its own.
     fn is_by_unit(&self) -> bool {
+        false
+    }
+
+    /// Whether its curves are [corrected](FittedCurve::corrected). It is then also asked for the points that a band
+    /// for the whole curve and the differences need.
+    fn corrects_curves(&self) -> bool {
         false
     }
 
@@ -113,7 +119,7 @@ impl Fitted {
                 let estimate = point.estimate.as_ref().filter(|fit| fit.standard_errors.is_some())?;
                 Some(Band::of(estimate, k, confidence))
             };
-            self.curves.push(FittedCurve { term, unit, bands: points.iter().map(band).collect() });
+            self.curves.push(FittedCurve { unit, ..FittedCurve::new(term, points.iter().map(band)) });
         }
     }
 
@@ -138,12 +144,30 @@ pub struct FittedCurve {
     pub unit: Option<usize>,
     /// `None` at a point whose window is too sparse.
     pub bands: Vec<Option<Band>>,
+    /// In a [corrected](FittedCurve::corrected) curve, what each point's intervals are made from. Otherwise empty.
+    pub errors: Vec<Option<PointError>>,
 }
 
 impl FittedCurve {
     /// A curve that all units share.
     pub fn new(term: Term, bands: impl IntoIterator<Item = Option<Band>>) -> Self {
-        Self { term, unit: None, bands: bands.into_iter().collect() }
+        Self { term, unit: None, bands: bands.into_iter().collect(), errors: Vec::new() }
+    }
+
+    /// A curve whose intervals allow for its smoothing bias. A point has an estimate, with its error if the data
+    /// give one. From those errors come the band for the whole curve and the differences between points.
+    pub fn corrected(
+        term: Term,
+        unit: Option<usize>,
+        points: impl IntoIterator<Item = Option<(f64, Option<PointError>)>>,
+        confidence: f64,
+    ) -> Self {
+        let split = |point: Option<(f64, Option<PointError>)>| match point {
+            Some((estimate, error)) => (Some(Band::corrected(estimate, error.as_ref(), confidence)), error),
+            None => (None, None),
+        };
+        let (bands, errors) = points.into_iter().map(split).unzip();
+        Self { term, unit, bands, errors }
     }
 }
 
@@ -177,6 +201,16 @@ impl Band {
             standard_error: Some(uncertainty.standard_error),
             ends: reach.map(|reach| [estimate - reach, estimate + reach]),
             rests_on_few_clusters: uncertainty.rests_on_few_clusters(),
+        }
+    }
+
+    /// An estimate with the interval of its `error`, whose centre it need not be.
+    pub fn corrected(estimate: f64, error: Option<&PointError>, confidence: f64) -> Self {
+        Self {
+            estimate,
+            standard_error: error.map(|error| error.standard_error),
+            ends: error.and_then(|error| error.interval(confidence)),
+            rests_on_few_clusters: error.is_some_and(|error| error.rests_on_few_clusters),
         }
     }
 

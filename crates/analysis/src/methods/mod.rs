@@ -1,5 +1,6 @@
 //! A set of estimators and tests, by name.
 
+mod curve_scores;
 mod harness;
 
 use std::sync::Arc;
@@ -8,6 +9,7 @@ use varcoef_dgp::Shape;
 use varcoef_syntax::Diagnostic;
 
 use crate::contract::{Description, Estimator, Method, Refusal, SettingsReader, Test, Tuned};
+use curve_scores::CurveScores;
 use harness::{AtPoint, InHarness, Registered, Scored, Tests};
 
 /// A set of methods. Each can run on a table and in an experiment, and each test can be calibrated.
@@ -70,7 +72,8 @@ impl Methods {
     ) -> Self {
         let tune: Arc<Tune<T>> = Arc::new(tune);
         let description = with_outcomes(description, &["rmse", "bias", "coverage"]);
-        let further_uses: Vec<Arc<dyn Method>> = Vec::new();
+        let on_curves = Registered::new(&description, &curve_scores::parameters(), &tune).used_for("curves");
+        let further_uses: Vec<Arc<dyn Method>> = vec![Arc::new(InHarness(CurveScores(on_curves)))];
         let scored = Scored(Registered::new(&description, &description.scoring, &tune), further_uses);
         let at_point = AtPoint(Registered::new(&description, &harness::point_parameters(), &tune));
         self.with(Entry {

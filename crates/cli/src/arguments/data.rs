@@ -32,6 +32,9 @@ struct TuningFlags {
     /// Follow the paper's procedure, in place of the one whose size holds
     #[arg(long)]
     as_published: bool,
+    /// Assume errors without serial correlation or common shocks. That gives more power, if it is true
+    #[arg(long)]
+    independent: bool,
     /// In each column's own units; for `linearity`, those of --x come first
     #[arg(long, value_name = "H[,H2]", value_delimiter = ',', allow_negative_numbers = true)]
     bandwidth: Vec<f64>,
@@ -144,6 +147,7 @@ impl TuningFlags {
         ];
         let mut options = Options::default();
         options.as_published = self.as_published;
+        options.independent = self.independent;
         options.seed = self.seed;
         options.settings = super::settings(&self.set, flags);
         options.bandwidths = self.bandwidth.clone();

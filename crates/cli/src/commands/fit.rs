@@ -23,6 +23,9 @@ pub(crate) struct Fit {
     /// The points of the curves: values of --z, with `:` between those of several; for `sieve`, t/T or periods
     #[arg(long, value_name = "A,B", value_delimiter = ',', allow_hyphen_values = true)]
     at: Vec<String>,
+    /// Report each curve's change from A to B [default: from the first of --at to the last, or between quartiles]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', allow_hyphen_values = true)]
+    difference: Vec<String>,
     /// The intervals' coverage
     #[arg(long, default_value_t = 0.95)]
     confidence: f64,
@@ -43,6 +46,7 @@ impl Fit {
     pub fn run(self) -> Result<ExitCode> {
         let mut options = FitOptions::default();
         options.at = self.at.clone();
+        options.difference = self.difference.clone();
         options.confidence = self.confidence;
         options.residuals = self.residuals.is_some();
         let table = self.data.table(&[&self.plot, &self.out, &self.residuals], options.residuals)?;

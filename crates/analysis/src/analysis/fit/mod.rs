@@ -1,5 +1,7 @@
 //! An estimator on a user's data.
 
+mod curves;
+mod differences;
 mod points;
 
 use indexmap::IndexMap;
@@ -8,10 +10,12 @@ use varcoef_syntax::{Message, Piece, message};
 
 use super::setup::{FEWEST_RELIABLE_CLUSTERS, unconverged};
 use super::{Analysis, Setup};
-use crate::contract::{Band, FitRequest, Fitted, FittedCurve, Observer};
+use crate::contract::{FitRequest, Fitted, Observer};
 use crate::error::{Error, Result};
 use crate::methods::AnyTuned;
-use crate::model::Role;
+use curves::take_along;
+pub use curves::{Curve, Point};
+pub use differences::Difference;
 use points::Path;
 
 /// A curve's point in memory, and then as JSON.
@@ -25,6 +29,9 @@ pub struct FitOptions {
     /// for a curve over time it is t/T or a period. Without any, a curve runs along each smoothing variable's middle
     /// 95%, with the others at their medians.
     pub at: Vec<String>,
+    /// Two points, written as those of `at`, between which each curve's change is wanted. Without them, the first
+    /// and the last of `at` are compared, or else each smoothing variable's quartiles.
+    pub difference: Vec<String>,
     /// The intervals' coverage.
     pub confidence: f64,
     /// Whether to compute the fitted values and the residuals. A kernel method then fits a window at every row.
@@ -33,7 +40,7 @@ pub struct FitOptions {
 
 impl Default for FitOptions {
     fn default() -> Self {
-        Self { at: Vec::new(), confidence: 0.95, residuals: false }
+        Self { at: Vec::new(), difference: Vec::new(), confidence: 0.95, residuals: false }
     }
 }
 
@@ -52,9 +59,14 @@ pub struct Fit {
     pub intervals: IndexMap<String, [f64; 2]>,
     /// The coefficients that vary.
     pub curves: Vec<Curve>,
+    /// How much each of those changes between two points, in a fit that is corrected.
+    pub differences: Vec<Difference>,
+    /// Whether the curves' intervals allow for the smoothing bias. They are then centred on a more flexible fit than
+    /// the estimate, and the standard errors are that fit's.
+    pub is_bias_corrected: bool,
     /// The points, counted once for each unit, whose window is too sparse for an estimate.
     pub missing_points: usize,
-    /// The intervals' nominal coverage. Those of a curve are pointwise, and leave out the smoothing bias.
+    /// The intervals' nominal coverage.
     pub confidence: f64,
     /// Where the intervals come from.
     pub intervals_from: &'static str,
@@ -67,49 +79,19 @@ pub struct Fit {
     pub residuals: Vec<Option<f64>>,
 }
 
-/// One coefficient at some points. Every list has an item for each point, which is `None` where it is missing.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct Curve {
-    /// The regressor, `(intercept)` or `(trend)`.
-    pub term: String,
-    /// The unit, if each has its own curve.
-    pub unit: Option<String>,
-    /// The variable that changes along the curve.
-    pub along: String,
-    /// Its value at each point, with the other smoothing variables.
-    pub at: Vec<Point>,
-    /// For a curve over time, the period at each point where there is one.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub period: Vec<Option<String>>,
-    /// The estimates.
-    pub estimate: Vec<Option<f64>>,
-    /// Their standard errors.
-    pub standard_error: Vec<Option<f64>>,
-    /// The intervals' lower ends.
-    pub lower: Vec<Option<f64>>,
-    /// Their upper ends.
-    pub upper: Vec<Option<f64>>,
-    /// The value of `along` at each point.
-    #[serde(skip)]
-    pub positions: Vec<f64>,
-}
-
-/// A point among the smoothing variables.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[serde(untagged)]
-#[non_exhaustive]
-pub enum Point {
-    /// The one variable's value, or t/T.
-    One(f64),
-    /// Each variable's value.
-    Several(Vec<f64>),
+/// The points that an estimator is asked for, in this order.
+struct Layout {
+    shown: Vec<Path>,
+    /// The usual points, where others are shown. The band holds on these too.
+    unseen: Vec<Path>,
+    /// Those that are compared.
+    pairs: Vec<Path>,
 }
 
 impl Analysis {
     /// Runs the estimator, with curves [`at`](FitOptions::at) these points and intervals of coverage `confidence`.
     pub fn fit(&self, at: &[String], confidence: f64) -> Result<Fit> {
-        self.fit_with(&FitOptions { at: at.to_vec(), confidence, residuals: false }, &|| ())
+        self.fit_with(&FitOptions { at: at.to_vec(), confidence, ..FitOptions::default() }, &|| ())
     }
 
     /// Runs the estimator, which the `observer` follows and may stop.
@@ -124,8 +106,8 @@ impl Analysis {
             return Err(Error::input(mistake.then(Piece::value(confidence))));
         }
         let sample = &self.dataset.sample;
-        let paths = self.paths(&options.at)?;
-        let points = points::by_variable(&paths);
+        let layout = self.layout(options, estimator.corrects_curves())?;
+        let points = points::by_variable(layout.shown.iter().chain(&layout.unseen).chain(&layout.pairs));
         let curves = (sample.x.len() + 1) * if estimator.is_by_unit() { sample.shape.units } else { 1 };
         self.check_memory(1, BYTES_PER_POINT * (curves * points.first().map_or(0, Vec::len)) as u64)?;
         let request = FitRequest { points: &points, confidence, seed: self.options.seed, residuals };
@@ -138,10 +120,30 @@ impl Analysis {
             return Err(Error::input(format!("`{name}` gives no residuals")));
         }
         fitted.residuals.retain(|_| residuals);
-        Ok(self.report(fitted, &paths, confidence))
+        Ok(self.report(fitted, &layout, confidence))
     }
 
-    fn report(&self, mut fitted: Fitted, paths: &[Path], confidence: f64) -> Fit {
+    fn layout(&self, options: &FitOptions, is_corrected: bool) -> Result<Layout> {
+        let shown = self.paths(&options.at)?;
+        let mut unseen = if is_corrected && !options.at.is_empty() { self.paths(&[])? } else { Vec::new() };
+        let first_variable_alone = |path: &Path| path.points[0][1..] == shown[0].points[0][1..];
+        unseen.retain(|path| path.variable == 0 && first_variable_alone(path));
+        Ok(Layout { pairs: self.pairs(options, is_corrected)?, shown, unseen })
+    }
+
+    fn report(&self, mut fitted: Fitted, layout: &Layout, confidence: f64) -> Fit {
+        let is_bias_corrected = fitted.curves.iter().any(|curve| !curve.errors.is_empty());
+        let mut curves = Vec::new();
+        let mut differences = Vec::new();
+        for curve in &mut fitted.curves {
+            let shown = take_along(curve, &layout.shown);
+            let unseen = take_along(curve, &layout.unseen);
+            let pairs = take_along(curve, &layout.pairs);
+            curves.extend(shown.iter().map(|stretch| self.curve(stretch, &unseen, confidence)));
+            differences.extend(pairs.iter().map(|(pair, ends)| self.difference(ends, pair, confidence)));
+            // The warnings below are about the points that a user sees.
+            curve.bands = shown.into_iter().flat_map(|(_, stretch)| stretch.bands).collect();
+        }
         let first_term = fitted.curves.first().map(|curve| curve.term);
         let of_first_term = fitted.curves.iter().filter(|curve| Some(curve.term) == first_term);
         let missing_points =
@@ -171,7 +173,9 @@ impl Analysis {
                 .filter_map(|(term, band)| Some((term, band.standard_error?)))
                 .collect(),
             intervals: constants().filter_map(|(term, band)| Some((term, band.ends?))).collect(),
-            curves: fitted.curves.iter().flat_map(|curve| self.along_each(paths, curve)).collect(),
+            curves,
+            differences,
+            is_bias_corrected,
             missing_points,
             confidence,
             intervals_from: fitted.intervals_from,
@@ -200,39 +204,6 @@ impl Analysis {
             fragile.join(", ")
         );
         (!fragile.is_empty()).then(|| warning.into())
-    }
-
-    /// The `curve` has the points of all the `paths`, one after the other.
-    fn along_each(&self, paths: &[Path], curve: &FittedCurve) -> Vec<Curve> {
-        let mut remaining = curve.bands.as_slice();
-        let along = |path: &Path| {
-            self.curve(curve, path, remaining.split_off(..path.points.len()).unwrap_or_default())
-        };
-        paths.iter().map(along).collect()
-    }
-
-    fn curve(&self, curve: &FittedCurve, path: &Path, bands: &[Option<Band>]) -> Curve {
-        let each = |of: fn(Band) -> Option<f64>| bands.iter().map(|band| of((*band)?)).collect();
-        let point = |values: &Vec<f64>| match values[..] {
-            [value] => Point::One(value),
-            _ => Point::Several(values.clone()),
-        };
-        let period = |point: &Vec<f64>| {
-            self.times().find(|(tau, _)| (tau - point[0]).abs() < 1e-9).map(|(_, label)| label.clone())
-        };
-        let names = &self.dataset.names;
-        Curve {
-            term: names.term(curve.term).to_owned(),
-            unit: curve.unit.and_then(|unit| self.dataset.sample.unit_labels.get(unit).cloned()),
-            along: names.of(Role::Moderator).get(path.variable).map_or("t/T", String::as_str).to_owned(),
-            at: path.points.iter().map(point).collect(),
-            period: if self.is_over_time() { path.points.iter().map(period).collect() } else { Vec::new() },
-            estimate: each(|band| Some(band.estimate)),
-            standard_error: each(|band| band.standard_error),
-            lower: each(|band| Some(band.ends?[0])),
-            upper: each(|band| Some(band.ends?[1])),
-            positions: path.points.iter().map(|point| point[path.variable]).collect(),
-        }
     }
 }
 

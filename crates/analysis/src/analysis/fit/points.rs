@@ -22,8 +22,8 @@ pub(super) struct Path {
 }
 
 /// The points of all the paths, as a column for each variable.
-pub(super) fn by_variable(paths: &[Path]) -> Vec<Vec<f64>> {
-    let all = || paths.iter().flat_map(|path| &path.points);
+pub(super) fn by_variable<'a>(paths: impl Iterator<Item = &'a Path> + Clone) -> Vec<Vec<f64>> {
+    let all = || paths.clone().flat_map(|path| &path.points);
     (0..all().next().map_or(0, Vec::len))
         .map(|variable| all().map(|point| point[variable]).collect())
         .collect()
@@ -41,17 +41,22 @@ impl Analysis {
     }
 
     pub(super) fn paths(&self, at: &[String]) -> Result<Vec<Path>> {
+        self.paths_named(at, AT)
+    }
+
+    /// The same for the points of another `argument`.
+    pub(super) fn paths_named(&self, at: &[String], argument: Piece) -> Result<Vec<Path>> {
         let mut sorted = self.dataset.sample.z.clone();
         sorted.iter_mut().for_each(|column| column.sort_by(f64::total_cmp));
         let medians: Vec<f64> = sorted.iter().map(|column| quantile(column, 0.5)).collect();
-        let mistake = |text: String| Err(Error::input(message!(AT, text)));
+        let mistake = |text: String| Err(Error::input(message!(argument.clone(), text)));
         let points = if at.len() > MOST_POINTS {
             return mistake(format!(" has {} points, past the limit of {MOST_POINTS}", at.len()));
         } else if self.is_over_time() && at.is_empty() {
             let stride = self.dataset.period_labels.len().div_ceil(MOST_DEFAULT_PERIODS);
             self.times().step_by(stride).map(|(tau, _)| vec![tau]).collect()
         } else if self.is_over_time() {
-            at.iter().map(|text| self.point_in_time(text.trim())).collect::<Result<_>>()?
+            at.iter().map(|text| self.point_in_time(text.trim(), &argument)).collect::<Result<_>>()?
         } else if at.is_empty() {
             return Ok(sorted
                 .iter()
@@ -64,21 +69,25 @@ impl Analysis {
                 self.description().name
             ));
         } else {
-            at.iter().map(|text| self.point(text.trim(), &medians)).collect::<Result<_>>()?
+            at.iter().map(|text| self.point(text.trim(), &medians, &argument)).collect::<Result<_>>()?
         };
         Ok(vec![Path { variable: 0, points }])
     }
 
-    fn point_in_time(&self, text: &str) -> Result<Vec<f64>> {
+    fn point_in_time(&self, text: &str, argument: &Piece) -> Result<Vec<f64>> {
         let share = number(text).filter(|tau| (0.0..=1.0).contains(tau));
         let tau = share.or_else(|| Some(self.times().find(|(_, label)| *label == text)?.0));
         let example = self.times().next().map_or("", |(_, label)| label);
         tau.map(|tau| vec![tau]).ok_or_else(|| {
-            bad_point(text, format!("neither t/T, from 0 to 1, nor a period of the sample such as {example}"))
+            bad_point(
+                argument,
+                text,
+                format!("neither t/T, from 0 to 1, nor a period of the sample such as {example}"),
+            )
         })
     }
 
-    fn point(&self, text: &str, medians: &[f64]) -> Result<Vec<f64>> {
+    fn point(&self, text: &str, medians: &[f64], argument: &Piece) -> Result<Vec<f64>> {
         match text.split(':').map(number).collect::<Option<Vec<f64>>>() {
             Some(given) if given.len() == 1 || given.len() == medians.len() => {
                 Ok([&given, &medians[given.len()..]].concat())
@@ -86,6 +95,7 @@ impl Analysis {
             _ => {
                 let variables = self.dataset.names.listed(Role::Moderator);
                 Err(bad_point(
+                    argument,
                     text,
                     format!("not a number, nor one for each of {variables} with `:` between them"),
                 ))
@@ -109,6 +119,6 @@ fn number(text: &str) -> Option<f64> {
     text.trim().parse::<f64>().ok().filter(|number| number.is_finite())
 }
 
-fn bad_point(text: &str, what: String) -> Error {
-    Error::input(message!(AT, ": `", Piece::value(text), "` is ", what))
+fn bad_point(argument: &Piece, text: &str, what: String) -> Error {
+    Error::input(message!(argument.clone(), ": `", Piece::value(text), "` is ", what))
 }

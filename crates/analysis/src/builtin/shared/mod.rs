@@ -1,6 +1,8 @@
 //! The settings and the steps that several families of methods share.
 
+mod bands;
 mod clustering;
+mod dependence;
 mod draws;
 mod intercept;
 mod lists;
@@ -12,7 +14,9 @@ use varcoef_models::quantile;
 use varcoef_syntax::{Message, Piece, message};
 
 use crate::{Details, Failure, Procedure, Refusal, SettingsReader, Test, Tested};
+pub(super) use bands::Bands;
 pub(super) use clustering::{Clustering, INTERVALS_BY_CLUSTER};
+pub(super) use dependence::Dependence;
 pub(super) use draws::{Draws, has_clusters};
 pub(super) use intercept::OwnEffect;
 pub(super) use lists::{constant_as_list, listed, listed_regressors};

@@ -1,0 +1,79 @@
+//! The band that holds a whole curve.
+//!
+//! Let θ_j be the angle whose cosine is the absolute correlation of the errors at points j and j + 1. The chance that
+//! some standardised error passes ±c is at most (Efron 1997, from Hunter's inequality)
+//!
+//! ```text
+//! 2 (1 - Φ(c)) + 2 φ(c) Σ_j (Φ(c θ_j / 2) - 1/2) / (c / 2).
+//! ```
+//!
+//! For close points this is the tube formula of Sun and Loader (1994). It is nearly exact for a smooth curve at the
+//! usual levels, and takes no random draws.
+
+use std::f64::consts::{PI, SQRT_2};
+
+use super::PointError;
+
+/// No band reaches past this many standard errors of a normal law.
+const WIDEST: f64 = 8.0;
+const HALVINGS: usize = 50;
+
+/// The level at which the `points`' intervals all hold together with probability `level`.
+///
+/// Any order of the points is valid, and their order along the curve gives the narrowest band.
+pub fn whole_curve_level<'a>(points: impl IntoIterator<Item = &'a PointError>, level: f64) -> f64 {
+    let points: Vec<&PointError> = points.into_iter().filter(|point| point.standard_error > 0.0).collect();
+    let angle = |pair: &[&PointError]| libm::acos(pair[0].correlation(pair[1]).abs().min(1.0));
+    let angles: Vec<f64> = points.windows(2).map(angle).collect();
+    let chance_to_leave = |reach: f64| {
+        let density = libm::exp(-reach * reach / 2.0) / (2.0 * PI).sqrt();
+        let crossings: f64 = angles.iter().map(|angle| libm::erf(reach * angle / 2.0 / SQRT_2) / reach).sum();
+        libm::erfc(reach / SQRT_2) + 2.0 * density * crossings
+    };
+    let mut bounds = [0.0, WIDEST];
+    for _ in 0..HALVINGS {
+        let middle = (bounds[0] + bounds[1]) / 2.0;
+        bounds[usize::from(chance_to_leave(middle) <= 1.0 - level)] = middle;
+    }
+    libm::erf(bounds[1] / SQRT_2).max(level)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::dot;
+    use crate::{Bootstrap, Kernel, Multipliers};
+
+    /// The plain twin draws the errors, and counts the curves that stay inside.
+    #[test]
+    fn the_band_holds_a_simulated_curve_at_its_level_or_a_little_more() {
+        for (count, width) in [(1, 0.3), (3, 0.05), (41, 0.1), (41, 0.5), (200, 0.2)] {
+            let scores = |point: usize| -> Vec<f64> {
+                let distance = |row: usize| (row as f64 / 60.0 - point as f64 / count as f64) / width;
+                (0..60).map(|row| Kernel::Epanechnikov.weight(distance(row))).collect()
+            };
+            let scores: Vec<Vec<f64>> = (0..count).map(scores).collect();
+            let points: Vec<_> = scores.iter().map(|own| PointError::new(0.0, own.clone(), 1e6)).collect();
+            let level = whole_curve_level(&points, 0.95);
+            let reaches: Vec<f64> = points.iter().map(|point| point.interval(level).unwrap()[1]).collect();
+            let stays = |errors: &Vec<f64>| {
+                scores.iter().zip(&reaches).all(|(own, reach)| dot(own, errors).abs() <= *reach)
+            };
+            let draws = Bootstrap::new(10_000, 1).unwrap().with_multipliers(Multipliers::Normal);
+            let share = draws.multipliers(60).filter(stays).count() as f64 / 10_000.0;
+            assert!((0.944..0.963).contains(&share), "{count} points at width {width}: {share}");
+        }
+    }
+
+    #[test]
+    fn folded_scores_keep_the_standard_error_and_nearly_the_correlation() {
+        let draws = Bootstrap::new(2, 1).unwrap().with_multipliers(Multipliers::Normal);
+        let columns: Vec<Vec<f64>> = draws.multipliers(50_000).collect();
+        let sum: Vec<f64> = columns[0].iter().zip(&columns[1]).map(|(a, b)| a + b).collect();
+        let first = PointError::new(1.0, columns[0].clone(), 9.0);
+        assert_eq!(first.standard_error, crate::linalg::norm(&columns[0]));
+        let difference = PointError::new(3.0, sum, 20.0).less(&first);
+        assert_eq!((difference.centre, difference.freedom), (2.0, 9.0));
+        assert!((difference.standard_error / crate::linalg::norm(&columns[1]) - 1.0).abs() < 0.03);
+    }
+}

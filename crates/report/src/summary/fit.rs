@@ -1,0 +1,153 @@
+//! A fit as plain text and as a table.
+
+use varcoef_analysis::{Curve, Difference, Fit, Point};
+use varcoef_data::TextTable;
+
+use super::layout::{aligned, fields, number};
+use super::{basis, heading};
+use crate::labels::{percent, printable};
+
+/// A summary shows at most this many of a curve's points, and of units' curves. The other outputs have all.
+const MOST_POINTS_SHOWN: usize = 12;
+const MOST_CURVES_SHOWN: usize = 12;
+
+const HEADINGS: [&str; 6] = ["Estimate", "Std. error", "Lower", "Upper", "Band lower", "Band upper"];
+const LABEL_COLUMNS: [&str; 5] = ["term", "unit", "along", "at", "period"];
+const VALUE_COLUMNS: [&str; 6] = ["estimate", "standard_error", "lower", "upper", "band_lower", "band_upper"];
+
+/// How many of those an estimate has without a band for the whole curve.
+const WITHOUT_BAND: usize = 4;
+
+/// The rows, the tuning, the coefficients and some points of each curve.
+pub fn fit_summary(fit: &Fit) -> String {
+    let mut about = basis(&fit.basis);
+    about.extend(intervals(fit));
+    let mut parts = vec![heading(&fit.basis), fields(&about)];
+    if !fit.coefficients.is_empty() {
+        parts.push(estimates("", fit.coefficients.keys().map(|term| (term.clone(), constant(fit, term)))));
+    }
+    let shown = || fit.curves.iter().take(MOST_CURVES_SHOWN);
+    parts.extend(shown().map(|curve| curve_summary(fit, curve)));
+    if !fit.differences.is_empty() {
+        let rows = fit.differences.iter().take(MOST_CURVES_SHOWN).map(|one| difference(fit, one));
+        parts.push(
+            printable(&format!("Change in each coefficient as {} moves", along(fit, &fit.curves[0])))
+                + "\n"
+                + &estimates("", rows),
+        );
+    }
+    if fit.missing_points > 0 {
+        parts.push(format!("Points missing because their windows are too sparse: {}.\n", fit.missing_points));
+    }
+    if fit.curves.len() > MOST_CURVES_SHOWN || shown().any(|curve| stride(curve) > 1) {
+        parts.push("This is a selection; --out and --json have every curve and point.\n".to_owned());
+    }
+    parts.join("\n")
+}
+
+/// A row for each constant coefficient and for each point of each curve.
+pub fn fit_table(fit: &Fit) -> TextTable {
+    let width = values_in(fit);
+    let mut table = TextTable::new(LABEL_COLUMNS.into_iter().chain(VALUE_COLUMNS.into_iter().take(width)));
+    let mut push = |labels: [String; 5], mut values: Vec<Option<f64>>| {
+        values.resize(width, None);
+        let values = values.into_iter().map(|value| value.map(|value| value.to_string()).unwrap_or_default());
+        table.rows.push(labels.into_iter().chain(values).collect());
+    };
+    for term in fit.coefficients.keys() {
+        push([term.as_str(), "", "", "", ""].map(str::to_owned), constant(fit, term));
+    }
+    for curve in &fit.curves {
+        for (k, at) in curve.at.iter().enumerate() {
+            let unit = curve.unit.clone().unwrap_or_default();
+            let period = curve.period.get(k).cloned().flatten().unwrap_or_default();
+            let at = coordinates(at, |value| value.to_string());
+            push([curve.term.clone(), unit, curve.along.clone(), at, period], on_curve(fit, curve, k));
+        }
+    }
+    table
+}
+
+fn intervals(fit: &Fit) -> Vec<(&'static str, String)> {
+    let source = format!("{}%, from {}", percent(fit.confidence), fit.intervals_from);
+    if fit.curves.is_empty() {
+        return vec![("Intervals", source)];
+    } else if !fit.is_bias_corrected {
+        return vec![("Intervals", source + "; pointwise, and without the smoothing bias")];
+    }
+    let reading = "Lower and Upper hold at one point, and the band holds along the whole curve. Both allow for the \
+                   smoothing bias, so the estimate need not lie in their middle";
+    vec![("Intervals", source), ("Curves", reading.to_owned())]
+}
+
+fn curve_summary(fit: &Fit, curve: &Curve) -> String {
+    let label = |k: usize| {
+        curve.period.get(k).cloned().flatten().unwrap_or_else(|| coordinates(&curve.at[k], number))
+    };
+    let rows = (0..curve.at.len()).step_by(stride(curve)).map(|k| (label(k), on_curve(fit, curve, k)));
+    let title = printable(&format!("Coefficient on {}", whose(&curve.term, curve.unit.as_deref())));
+    title + "\n" + &estimates(&along(fit, curve), rows)
+}
+
+fn along(fit: &Fit, curve: &Curve) -> String {
+    match (&curve.at[0], &fit.basis.time) {
+        (Point::Several(_), _) => fit.basis.bandwidths.keys().cloned().collect::<Vec<_>>().join(":"),
+        (_, Some(time)) if !curve.period.is_empty() => time.clone(),
+        _ => curve.along.clone(),
+    }
+}
+
+fn whose(term: &str, unit: Option<&str>) -> String {
+    unit.map_or_else(|| term.to_owned(), |unit| format!("{term} in {unit}"))
+}
+
+fn stride(curve: &Curve) -> usize {
+    (curve.at.len() - 1).div_ceil(MOST_POINTS_SHOWN - 1).max(1)
+}
+
+fn difference(fit: &Fit, difference: &Difference) -> (String, Vec<Option<f64>>) {
+    let label = |point: &Point| {
+        let curve = &fit.curves[0];
+        let period = curve.at.iter().zip(&curve.period).find(|(at, _)| *at == point);
+        period.and_then(|(_, label)| label.clone()).unwrap_or_else(|| coordinates(point, number))
+    };
+    let Difference { estimate, standard_error, lower, upper, .. } = *difference;
+    let whose = whose(&difference.term, difference.unit.as_deref());
+    let label = format!("{whose}, from {} to {}", label(&difference.from), label(&difference.to));
+    (label, vec![estimate, standard_error, lower, upper])
+}
+
+/// Labelled rows of equal length, under their headings.
+fn estimates(first: &str, rows: impl Iterator<Item = (String, Vec<Option<f64>>)>) -> String {
+    let line = |(label, values): (String, Vec<Option<f64>>)| -> Vec<String> {
+        let values = values.into_iter().map(|value| value.map_or_else(|| ".".to_owned(), number));
+        [label].into_iter().chain(values).collect()
+    };
+    let mut lines: Vec<Vec<String>> = rows.map(line).collect();
+    let header = [first].into_iter().chain(HEADINGS).take(lines.first().map_or(1, Vec::len));
+    lines.insert(0, header.map(str::to_owned).collect());
+    aligned(lines)
+}
+
+fn values_in(fit: &Fit) -> usize {
+    if fit.is_bias_corrected { VALUE_COLUMNS.len() } else { WITHOUT_BAND }
+}
+
+fn constant(fit: &Fit, term: &str) -> Vec<Option<f64>> {
+    let end = |side: usize| fit.intervals.get(term).map(|ends| ends[side]);
+    vec![fit.coefficients.get(term).copied(), fit.standard_errors.get(term).copied(), end(0), end(1)]
+}
+
+fn on_curve(fit: &Fit, curve: &Curve, point: usize) -> Vec<Option<f64>> {
+    let Curve { estimate, standard_error, lower, upper, band_lower, band_upper, .. } = curve;
+    let columns = [estimate, standard_error, lower, upper, band_lower, band_upper];
+    columns[..values_in(fit)].iter().map(|values| values[point]).collect()
+}
+
+fn coordinates(point: &Point, spelt: fn(f64) -> String) -> String {
+    match point {
+        Point::One(value) => spelt(*value),
+        Point::Several(values) => values.iter().copied().map(spelt).collect::<Vec<_>>().join(":"),
+        _ => String::new(),
+    }
+}
