@@ -12,6 +12,7 @@ use std::hash::Hash;
 use crate::Result;
 use crate::lanes::{Number, with_best_simd};
 use crate::linalg::{irregular, remove_swept};
+use crate::smoothing::take;
 
 const TOLERANCE: f64 = 1e-13;
 
@@ -56,6 +57,18 @@ impl Grouping {
     /// Each row's group.
     pub fn of_rows(&self) -> impl Iterator<Item = usize> {
         self.of_row.iter().map(|&group| group as usize)
+    }
+
+    /// The same effect in these `rows` alone.
+    pub fn take(&self, rows: &[usize]) -> Self {
+        let roots = if self.roots.is_empty() { Vec::new() } else { take(&self.roots, rows) };
+        Self::new(take(&self.of_row, rows)).weighted(&roots)
+    }
+
+    /// Whether the rows of each group share one label.
+    pub fn lies_within(&self, labels: &[usize]) -> bool {
+        let mut of_group = vec![None; self.groups()];
+        self.of_rows().zip(labels).all(|(group, label)| *of_group[group].get_or_insert(label) == label)
     }
 
     pub fn groups(&self) -> usize {

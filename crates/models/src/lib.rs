@@ -30,6 +30,7 @@ mod kernel;
 mod lanes;
 pub mod limits;
 mod linalg;
+pub mod local;
 mod long_panel;
 pub mod multiway;
 mod pair_sum;
@@ -42,7 +43,7 @@ pub mod spline;
 mod spline_terms;
 mod watch;
 
-pub use bands::{PointError, whole_curve_level};
+pub use bands::{Arrangement, PointError, whole_curve_level};
 pub use bootstrap::{Bootstrap, FEWEST_CLUSTERS, Multipliers};
 pub use clusters::{Clusters, Uncertainty};
 pub use error::{Error, Variable};

@@ -32,17 +32,7 @@ pub trait Estimator: Tuned {
     ///
     /// By default those are the `rmse`, `bias` and `coverage` of the regressors' coefficients in the sample's own rows.
     fn score(&self, sample: &Sample, seed: u64) -> Outcomes {
-        let fit = self.fit(sample, &FitRequest::new(&sample.z, seed))?;
-        let truth = sample.true_coefficients_by_row()?;
-        let mut score = Score::default();
-        for row in 0..sample.y.len() {
-            let error = |(k, truth): (usize, &Vec<f64>)| {
-                Some(fit.band(Term::Regressor(k), Some(sample.unit[row]), row)??.error(truth[row]))
-            };
-            if let Some(errors) = truth.iter().enumerate().map(error).collect::<Option<Vec<_>>>() {
-                score.add(errors);
-            }
-        }
+        let score = Score::in_rows(&self.fit(sample, &FitRequest::new(&sample.z, seed))?, sample)?;
         Ok(vec![score.rmse(), score.bias(), score.coverage()])
     }
 

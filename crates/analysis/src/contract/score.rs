@@ -1,6 +1,10 @@
 //! How far estimates are from the truth, and how often their 95% intervals hold it.
 
+use varcoef_dgp::Sample;
 use varcoef_models::Estimate;
+
+use super::{Failure, Fitted};
+use crate::model::Term;
 
 /// The standard normal's 97.5% point.
 const Z_975: f64 = 1.959_963_984_540_054;
@@ -17,6 +21,21 @@ pub struct Score {
 }
 
 impl Score {
+    /// The regressors' coefficients in a `fit` whose points are the `sample`'s own rows.
+    pub fn in_rows(fit: &Fitted, sample: &Sample) -> Result<Self, Failure> {
+        let truth = sample.true_coefficients_by_row()?;
+        let mut score = Self::default();
+        for row in 0..sample.y.len() {
+            let error = |(k, truth): (usize, &Vec<f64>)| {
+                Some(fit.band(Term::Regressor(k), Some(sample.unit[row]), row)??.error(truth[row]))
+            };
+            if let Some(errors) = truth.iter().enumerate().map(error).collect::<Option<Vec<_>>>() {
+                score.add(errors);
+            }
+        }
+        Ok(score)
+    }
+
     /// One point: each coefficient's error, and whether its interval holds the truth.
     pub fn add(&mut self, errors: impl IntoIterator<Item = (f64, Option<bool>)>) {
         self.points += 1;

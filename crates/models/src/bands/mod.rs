@@ -3,8 +3,12 @@
 //! An estimate at its best tuning has a bias as large as its standard error. So the intervals are centred on a more
 //! flexible fit, and take that fit's standard error (Calonico, Cattaneo and Farrell 2018).
 
+mod arrangement;
 mod point;
+mod scores;
 mod whole;
 
+pub use arrangement::Arrangement;
 pub use point::PointError;
+pub(crate) use scores::{Correlation, Residuals};
 pub use whole::whole_curve_level;

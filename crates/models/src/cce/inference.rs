@@ -38,7 +38,7 @@ impl Inference {
     }
 
     /// What makes up for the degrees of freedom that a regression has used, if it has left any.
-    fn scale(&self, size: Size) -> Option<f64> {
+    pub fn scale(&self, size: Size) -> Option<f64> {
         let counted = if self.holds_units { size.free_rows } else { size.rows };
         (size.free_rows > size.columns).then(|| counted as f64 / (size.free_rows - size.columns) as f64)
     }

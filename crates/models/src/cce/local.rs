@@ -22,7 +22,7 @@ use std::ops::Range;
 use super::defactoring::Defactoring;
 use super::inference::{Inference, holds_units};
 use super::proxies::{Proxies, is_common};
-use super::spline_fit::{Curves, SplineFit};
+use super::spline_fit::{Clearing, SplineFit};
 use super::window::{Columns, Stack, Window};
 use super::{Errors, Model};
 use crate::error::check_column;
@@ -66,6 +66,30 @@ pub enum OwnEffect {
     CommonToUnits,
 }
 
+/// The units that share a curve: each alone, or all.
+pub(super) fn groups(panel: &Panel, by_unit: bool) -> Vec<Range<usize>> {
+    let size = if by_unit { 1 } else { panel.units() };
+    (0..panel.units()).step_by(size).map(|first| first..first + size).collect()
+}
+
+/// The projection off the proxies, and what it leaves of β₀.
+pub(super) fn prepare<'a>(panel: &'a Panel, model: &Model) -> Result<(Defactoring<'a>, OwnEffect)> {
+    if model.own_effect && !panel.intercept {
+        return Err(Error::NeedsUnitIntercepts);
+    }
+    let defactoring = Defactoring::new(Proxies::local(panel, model.mean_lags)?)?;
+    // A regressor that no window could identify is an error, not a curve of missing points.
+    defactoring.design()?;
+    let state = panel.state()?;
+    let own_effect = match model.own_effect {
+        false => OwnEffect::LeftOut,
+        true if holds_units(state, panel) => OwnEffect::FixedWithinUnits,
+        true if is_common(state, panel) => OwnEffect::CommonToUnits,
+        true => OwnEffect::Estimated,
+    };
+    Ok((defactoring, own_effect))
+}
+
 /// The local linear fit of a panel at one bandwidth.
 pub struct LocalFit<'a> {
     defactoring: Defactoring<'a>,
@@ -83,28 +107,16 @@ pub struct LocalFit<'a> {
 impl<'a> LocalFit<'a> {
     /// LCCEP.
     pub fn pooled(panel: &'a Panel, model: &Model, smoother: Smoother) -> Result<Self> {
-        Self::new(panel, model, smoother, std::iter::once(0..panel.units()).collect())
+        Self::new(panel, model, smoother, groups(panel, false))
     }
 
     /// LCCE. The controls' coefficients are the same for all units.
     pub fn by_unit(panel: &'a Panel, model: &Model, smoother: Smoother) -> Result<Self> {
-        Self::new(panel, model, smoother, (0..panel.units()).map(|unit| unit..unit + 1).collect())
+        Self::new(panel, model, smoother, groups(panel, true))
     }
 
     fn new(panel: &'a Panel, model: &Model, smoother: Smoother, groups: Vec<Range<usize>>) -> Result<Self> {
-        if model.own_effect && !panel.intercept {
-            return Err(Error::NeedsUnitIntercepts);
-        }
-        let defactoring = Defactoring::new(Proxies::local(panel, model.mean_lags)?)?;
-        // A regressor that no window could identify is an error, not a curve of missing points.
-        defactoring.design()?;
-        let state = panel.state()?;
-        let own_effect = match model.own_effect {
-            false => OwnEffect::LeftOut,
-            true if holds_units(state, panel) => OwnEffect::FixedWithinUnits,
-            true if is_common(state, panel) => OwnEffect::CommonToUnits,
-            true => OwnEffect::Estimated,
-        };
+        let (defactoring, own_effect) = prepare(panel, model)?;
         let is_needed = own_effect == OwnEffect::Estimated || !panel.controls.is_empty();
         let spline_fit =
             is_needed.then(|| SplineFit::new(&defactoring, &groups, model.own_effect)).transpose()?;
@@ -116,7 +128,7 @@ impl<'a> LocalFit<'a> {
             regressors: panel.regressors.iter().map(|regressor| defactoring.weighted(regressor)).collect(),
             ones: model.own_effect.then(|| (0..panel.rows()).map(|row| defactoring.root(row)).collect()),
         };
-        let mut state = Cow::Borrowed(state);
+        let mut state = Cow::Borrowed(panel.state()?);
         for row in (0..panel.rows()).filter(|&row| defactoring.root(row) == 0.0) {
             state.to_mut()[row] = f64::INFINITY;
         }
@@ -188,14 +200,12 @@ impl<'a> LocalFit<'a> {
     pub fn residuals(&self) -> Result<Vec<Option<f64>>> {
         let mut partial = vec![None; self.state.len()];
         self.groups.iter().for_each(|units| self.subtract_curves(units.clone(), &mut partial));
-        let fitted = self.defactoring.on_rows(|row| partial[row].is_some());
-        let mut residuals: Vec<f64> = partial.into_iter().map(Option::unwrap_or_default).collect();
-        fitted.clear(0..self.panel().units(), &mut residuals);
-        for units in self.groups.iter().filter(|_| self.columns.ones.is_some()) {
-            let own = Curves::new(&fitted, units.clone(), true, &[])?;
-            own.basis.residualise(&mut residuals[own.rows(&fitted)]);
-        }
-        Ok(fitted.unweighted(&residuals))
+        let is_fitted: Vec<bool> = partial.iter().map(Option::is_some).collect();
+        let clearing =
+            Clearing::new(&self.defactoring, &self.groups, self.columns.ones.is_some(), &is_fitted)?;
+        let weighted = clearing.apply(partial.into_iter().map(Option::unwrap_or_default).collect());
+        let unweighted = |(row, residual): (usize, Option<f64>)| Some(residual? / self.defactoring.root(row));
+        Ok(weighted.into_iter().enumerate().map(unweighted).collect())
     }
 
     fn panel(&self) -> &'a Panel {

@@ -27,6 +27,7 @@
 
 mod common_factors;
 mod constancy;
+mod corrected;
 mod defactoring;
 mod inference;
 mod linear;
@@ -40,6 +41,7 @@ mod window;
 
 pub use common_factors::CommonFactors;
 pub use constancy::ConstancyTest;
+pub use corrected::{CorrectedFit, corrected};
 pub use linear::{LinearFit, ccep};
 pub use local::{LocalFit, OwnEffect, lcce, lccep, lccep_clustered};
 pub use model::{Errors, Model};

@@ -102,12 +102,12 @@ pub(super) struct SplineFit {
     curves: Vec<Curves>,
     controls: Vec<Vec<f64>>,
     /// ĉ, and for each control the combination of the response that gives it.
-    coefficients: Vec<f64>,
-    influences: Vec<Vec<f64>>,
+    pub coefficients: Vec<f64>,
+    pub influences: Vec<Vec<f64>>,
     /// Y - W ĉ.
     pub response: Vec<f64>,
     pub residuals: Vec<f64>,
-    size: Size,
+    pub size: Size,
 }
 
 impl SplineFit {
@@ -158,7 +158,24 @@ impl SplineFit {
         influence
     }
 
-    /// β̂₀ of one group at `point`.
+    /// β̂₀ of one group at `point`, its influence over the group's rows, and the size of the regression behind it.
+    pub fn own_effect_at(
+        &self,
+        defactoring: &Defactoring,
+        group: usize,
+        point: f64,
+    ) -> Option<(f64, Vec<f64>, Size)> {
+        let curves = &self.curves[group];
+        let influence = curves.influence(point)?;
+        let value = dot(&influence, &self.response[curves.rows(defactoring)]);
+        Some(match self.curves.len() {
+            1 => (value, self.through_controls(influence), self.size),
+            // Beside one unit's error, that of ĉ from all units is negligible.
+            _ => (value, influence, defactoring.size(curves.units.clone(), curves.basis.rank())),
+        })
+    }
+
+    /// The same with its standard error.
     pub fn own_effect(
         &self,
         defactoring: &Defactoring,
@@ -166,25 +183,41 @@ impl SplineFit {
         group: usize,
         point: f64,
     ) -> Option<Estimate> {
-        let curves = &self.curves[group];
-        let rows = curves.rows(defactoring);
-        let mut influence = curves.influence(point)?;
-        let value = vec![dot(&influence, &self.response[rows.clone()])];
-        let mut size = self.size;
-        if self.curves.len() == 1 {
-            influence = self.through_controls(influence);
-        } else {
-            // Beside one unit's error, that of ĉ from all units is negligible.
-            size = defactoring.size(curves.units.clone(), curves.basis.rank());
+        let (value, influence, size) = self.own_effect_at(defactoring, group, point)?;
+        let first = self.curves[group].rows(defactoring).start;
+        let used = defactoring.used_rows(self.curves[group].units.clone());
+        let influence = used.iter().map(|row| influence[row - first]).collect();
+        let residuals = take(&self.residuals, &used);
+        Some(inference.estimate(vec![value], &used, std::iter::once(influence), &residuals, size))
+    }
+}
+
+/// Takes each unit's proxies and the splines of any β₀ out of weighted residuals, in some of the rows.
+pub(super) struct Clearing<'a> {
+    defactoring: Defactoring<'a>,
+    own_effects: Vec<Curves>,
+}
+
+impl<'a> Clearing<'a> {
+    pub fn new(
+        all: &Defactoring<'a>,
+        groups: &[Range<usize>],
+        own_effect: bool,
+        is_kept: &[bool],
+    ) -> Result<Self> {
+        let defactoring = all.on_rows(|row| is_kept[row]);
+        let of_group = |units: &Range<usize>| Curves::new(&defactoring, units.clone(), true, &[]);
+        let own_effects = groups.iter().filter(|_| own_effect).map(of_group).collect::<Result<_>>()?;
+        Ok(Self { defactoring, own_effects })
+    }
+
+    /// `None` in the rows that take no part.
+    pub fn apply(&self, mut residuals: Vec<f64>) -> Vec<Option<f64>> {
+        self.defactoring.clear(0..self.defactoring.panel.units(), &mut residuals);
+        for own in &self.own_effects {
+            own.basis.residualise(&mut residuals[own.rows(&self.defactoring)]);
         }
-        let used = defactoring.used_rows(curves.units.clone());
-        let influence = used.iter().map(|row| influence[row - rows.start]).collect();
-        Some(inference.estimate(
-            value,
-            &used,
-            std::iter::once(influence),
-            &take(&self.residuals, &used),
-            size,
-        ))
+        let kept = |(row, residual): (usize, f64)| (self.defactoring.root(row) > 0.0).then_some(residual);
+        residuals.into_iter().enumerate().map(kept).collect()
     }
 }

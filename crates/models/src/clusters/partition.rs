@@ -35,12 +35,19 @@ impl Partition {
         Self::new(&take(&self.of_row, rows))
     }
 
-    pub(super) fn crossed_with(&self, other: &Self) -> Self {
+    pub fn crossed_with(&self, other: &Self) -> Self {
         Self::new(&self.of_row.iter().zip(&other.of_row).collect::<Vec<_>>())
     }
 
+    /// Each cluster's sum.
+    pub fn sums(&self, values: &[f64]) -> Vec<f64> {
+        let mut sums = vec![0.0; self.count()];
+        self.of_row.iter().zip(values).for_each(|(&cluster, value)| sums[cluster] += value);
+        sums
+    }
+
     /// Each cluster's sum of a_r b_r.
-    pub(super) fn sums_of_products(&self, a: &[f64], b: &[f64]) -> Vec<f64> {
+    pub fn sums_of_products(&self, a: &[f64], b: &[f64]) -> Vec<f64> {
         let mut sums = vec![0.0; self.count()];
         for ((&cluster, a), b) in self.of_row.iter().zip(a).zip(b) {
             sums[cluster] += a * b;

@@ -24,6 +24,7 @@
 //! # Ok::<(), varcoef_models::Error>(())
 //! ```
 
+mod corrected;
 mod linear;
 mod null;
 mod own_effect;
@@ -36,6 +37,7 @@ mod resampling;
 mod spline_null;
 mod test;
 
+pub use corrected::corrected;
 pub use linear::{LinearFit, lsdv};
 pub use own_effect::OwnEffect;
 pub use panel::{MultiwayPanel, interact};

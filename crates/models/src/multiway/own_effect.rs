@@ -1,9 +1,9 @@
-//! How much of b₀(Z), the states' own effect, the fixed effects leave to be estimated.
+//! What the fixed effects leave to be estimated of the curves, and of b₀(Z), the states' own effect.
 
-use super::MultiwayPanel;
-use crate::Result;
-use crate::linalg::{Basis, centre};
+use super::{EffectsMean, MultiwayPanel};
+use crate::linalg::{Basis, centre, mean};
 use crate::spline_terms::smooth_functions;
+use crate::{Error, Result, Variable};
 
 /// Cubics tell a state that is fixed within an effect's levels from one that is only a sum of effects.
 const PROBING_TERMS: usize = 4;
@@ -47,5 +47,39 @@ impl MultiwayPanel {
             }
         }
         Ok(columns)
+    }
+
+    /// If the effects can mimic X'β(Z) for a constant or linear β, only smoothing bias or the restriction on
+    /// their mean would tell the two apart. That restriction is meant to identify an intercept and no more.
+    pub(super) fn check_identified(
+        &self,
+        states: &[Vec<f64>],
+        own_effect: &[Vec<f64>],
+        effects_mean: EffectsMean,
+    ) -> Result<()> {
+        let mut within = Basis::new(self.rows());
+        let mut raw = Basis::new(self.rows());
+        raw.push(&self.constant());
+        for column in own_effect {
+            self.push_within(&mut within, column)?;
+        }
+        let mut allows_intercept = effects_mean == EffectsMean::Zero && own_effect.is_empty();
+        for state in [None].into_iter().chain(states.iter().map(Some)) {
+            let centre = state.map_or(0.0, |state| mean(state));
+            for (k, regressor) in self.regressors.iter().enumerate() {
+                let mut column = regressor.clone();
+                column.iter_mut().zip(state.into_iter().flatten()).for_each(|(x, z)| *x *= z - centre);
+                let is_intercept = !raw.push(&column) && std::mem::take(&mut allows_intercept);
+                if !is_intercept && !self.push_within(&mut within, &column)? {
+                    return Err(Error::Collinear(Variable::Regressor(k)));
+                }
+            }
+        }
+        for (k, control) in self.controls.iter().enumerate() {
+            if !self.push_within(&mut within, control)? {
+                return Err(Error::Collinear(Variable::Control(k)));
+            }
+        }
+        Ok(())
     }
 }

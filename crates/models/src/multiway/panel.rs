@@ -139,13 +139,13 @@ impl MultiwayPanel {
     /// The rows less the levels of the largest effect that lies within the units. Fitting such an effect shrinks no
     /// unit's sum of scores, so a clustered variance is scaled by this over the residuals' degrees of freedom.
     pub(super) fn rows_beside_nested_effects(&self) -> f64 {
-        let is_nested = |effect: &&Grouping| lies_within(effect, &self.unit_of_row);
+        let is_nested = |effect: &&Grouping| effect.lies_within(&self.unit_of_row);
         (self.rows() - self.effects.iter().filter(is_nested).map(Grouping::groups).max().unwrap_or(0)) as f64
     }
 
     /// The dimensions of the effects that lie within the clusters of either way.
     pub(super) fn nested_rank(&self, clusters: &Clusters) -> usize {
-        let is_nested = |effect: &&Grouping| clusters.ways().any(|way| lies_within(effect, way.of_rows()));
+        let is_nested = |effect: &&Grouping| clusters.ways().any(|way| effect.lies_within(way.of_rows()));
         Within::new(self.effects.iter().filter(is_nested).cloned().collect()).rank()
     }
 
@@ -217,10 +217,4 @@ impl MultiwayPanel {
     pub(super) fn push_within(&self, design: &mut Basis, column: &[f64]) -> Result<bool> {
         Ok(design.push_regressor(&self.within.of(column)?, norm(column)))
     }
-}
-
-/// Whether the rows of each of the effect's levels share one label.
-fn lies_within(effect: &Grouping, labels: &[usize]) -> bool {
-    let mut of_level = vec![None; effect.groups()];
-    effect.of_rows().zip(labels).all(|(level, label)| *of_level[level].get_or_insert(label) == label)
 }

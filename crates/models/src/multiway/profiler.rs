@@ -10,7 +10,7 @@
 use super::MultiwayPanel;
 use crate::error::at_least;
 use crate::lanes::{LANES, Lanes, Number, inner, subtract};
-use crate::linalg::{Basis, Cholesky, Stop, conjugate_gradients, mean, norm};
+use crate::linalg::{Basis, Cholesky, Stop, conjugate_gradients, norm};
 use crate::smoothing::{Degree, LocalDesign, Operator, Windows};
 use crate::{Error, ProductSmoother, Result, Variable};
 
@@ -86,7 +86,7 @@ impl<'a> Profiler<'a> {
             controls: Vec::new(),
             freedom: 0.0,
         };
-        profiler.check_identified(states, &own_effect)?;
+        panel.check_identified(states, &own_effect, mean)?;
         profiler.left = profiler.design.smoother(&profiler.windows)?;
         let peak: f64 = smoother.factors().map(|smoother| smoother.kernel().weight(0.0)).product();
         let trace =
@@ -243,34 +243,6 @@ impl<'a> Profiler<'a> {
             self.panel.centre(&mut values);
         }
         values
-    }
-
-    /// If the effects can mimic X'β(Z) for a constant or linear β, only smoothing bias or the restriction on
-    /// their mean would tell the two apart. That restriction is meant to identify an intercept and no more.
-    fn check_identified(&self, states: &[Vec<f64>], own_effect: &[Vec<f64>]) -> Result<()> {
-        let (mut within, mut raw) = (Basis::new(self.panel.rows()), Basis::new(self.panel.rows()));
-        raw.push(&self.panel.constant());
-        for column in own_effect {
-            self.panel.push_within(&mut within, column)?;
-        }
-        let mut allows_intercept = self.mean == EffectsMean::Zero && own_effect.is_empty();
-        for state in [None].into_iter().chain(states.iter().map(Some)) {
-            let centre = state.map_or(0.0, |state| mean(state));
-            for (k, regressor) in self.panel.regressors.iter().enumerate() {
-                let mut column = regressor.clone();
-                column.iter_mut().zip(state.into_iter().flatten()).for_each(|(x, z)| *x *= z - centre);
-                let is_intercept = !raw.push(&column) && std::mem::take(&mut allows_intercept);
-                if !is_intercept && !self.panel.push_within(&mut within, &column)? {
-                    return Err(Error::Collinear(Variable::Regressor(k)));
-                }
-            }
-        }
-        for (k, control) in self.panel.controls.iter().enumerate() {
-            if !self.panel.push_within(&mut within, control)? {
-                return Err(Error::Collinear(Variable::Control(k)));
-            }
-        }
-        Ok(())
     }
 }
 

@@ -25,6 +25,7 @@
 //! # Ok::<(), varcoef_models::Error>(())
 //! ```
 
+mod corrected;
 mod cross_validation;
 mod draws;
 mod estimate;
@@ -36,6 +37,7 @@ mod sample;
 mod test;
 mod weight;
 
+pub use corrected::corrected;
 pub use cross_validation::CrossValidation;
 pub use estimate::{LocalLinear, local_linear};
 pub use kernel_test::KernelTest;

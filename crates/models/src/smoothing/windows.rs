@@ -18,8 +18,8 @@ pub(crate) fn take<T: Copy>(column: &[T], rows: &[usize]) -> Vec<T> {
 }
 
 /// Undoes [`take`] for an `order` that has every row once.
-pub(crate) fn restore(sorted: &[f64], order: &[usize]) -> Vec<f64> {
-    let mut column = vec![0.0; order.len()];
+pub(crate) fn restore<T: Copy + Default>(sorted: &[T], order: &[usize]) -> Vec<T> {
+    let mut column = vec![T::default(); order.len()];
     order.iter().zip(sorted).for_each(|(&row, &value)| column[row] = value);
     column
 }

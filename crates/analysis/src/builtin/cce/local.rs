@@ -8,11 +8,12 @@ use varcoef_syntax::{Message, Parameter};
 use super::scoring::Grid;
 use super::{Window, model};
 use crate::builtin::shared::{
-    Clustering, INTERVALS_BY_CLUSTER, NORMAL_REFERENCE, OwnEffect, control_terms, has_clusters, panel,
+    Clustering, Corrected, INTERVALS_BY_CLUSTER, NORMAL_REFERENCE, OwnEffect, control_terms, fitted,
+    has_clusters, panel,
 };
 use crate::{
-    Description, Details, Estimator, Failure, FitRequest, Fitted, Outcomes, Procedure, Refusal, Role, Score,
-    SettingsReader, Term, Tuned,
+    Description, Details, Estimator, Failure, FitRequest, Fitted, FittedCurve, Outcomes, Procedure, Refusal,
+    Role, Score, SettingsReader, Term, Tuned,
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -34,6 +35,7 @@ impl Pooling {
         let own = vec![procedure, OwnEffect::parameter(), Clustering::parameter()];
         let mut description =
             super::description(name, title, [Window::parameters(NORMAL_REFERENCE), own].concat());
+        description.parameters.extend(Corrected::parameters());
         description.roles.push(Role::Proxy);
         if self == Self::ByUnit {
             description.fewest_rows = |settings, shape| {
@@ -55,6 +57,7 @@ pub(super) struct Local {
     pooling: Pooling,
     model: Model,
     window: Window,
+    corrected: Option<Corrected>,
     grid: Grid,
     /// The fewest rows in a window that counts toward `rmse_filled`.
     filled_rows: usize,
@@ -67,14 +70,103 @@ impl Local {
             pooling,
             model: model::read(settings, shape, OwnEffect::is_wanted(settings))?,
             window,
+            corrected: Corrected::read(settings, &["c0"])?,
             grid: Grid::read(settings)?,
             filled_rows: settings.count("filled_rows")?,
         })
     }
 
+    /// The rows behind one curve.
+    fn size(&self, panel: &Panel) -> usize {
+        if self.is_by_unit() { panel.rows() / panel.units() } else { panel.rows() }
+    }
+
+    fn fit_corrected(
+        &self,
+        corrected: Corrected,
+        sample: &Sample,
+        wanted: &FitRequest,
+    ) -> Result<Fitted, Failure> {
+        let panel = panel(sample, false)?;
+        let rule = || self.window.product_smoother(sample, self.size(&panel));
+        let request = corrected.request(sample, wanted, &self.window.smoothing, rule)?;
+        let found = cce::corrected(&panel, &self.model, self.is_by_unit(), &request)?;
+        let units = if self.is_by_unit() { units(sample) } else { Vec::new() };
+        let mut fit = fitted(sample, found.curves, &self.terms(&sample.shape), &units, wanted.confidence);
+        fit.details = model::details(fit.details, &self.model);
+        self.describe(sample, &found.used_rows, found.own_effect, &mut fit);
+        Ok(fit)
+    }
+
+    fn fit_plain(&self, sample: &Sample, request: &FitRequest) -> Result<Fitted, Failure> {
+        let panel = panel(sample, false)?;
+        let (fit, smoother) = self.on(sample, &panel)?;
+        let (intervals, is_clustered) = self.intervals(sample);
+        let mut fitted = Fitted::new(intervals, model::details(Details::of([smoother]), &self.model));
+        fitted.details.is_clustered = is_clustered;
+        let points = &request.points[0];
+        let slopes = (self.terms(&sample.shape), fit.curves(points)?);
+        for (terms, curves) in [slopes, (vec![Term::Intercept], fit.own_effect_curves(points)?)] {
+            for (unit, curve) in units(sample).into_iter().zip(&curves) {
+                fitted.add_curves(&terms, self.is_by_unit().then_some(unit), curve, request.confidence);
+            }
+        }
+        self.describe(sample, &fit.used_rows(), fit.own_effect(), &mut fitted);
+        fitted.add_constants(&control_terms(&sample.shape), &fit.controls()?, request.confidence);
+        if request.residuals {
+            fitted.residuals = fit.residuals()?;
+        }
+        Ok(fitted)
+    }
+
+    /// Adds what a reader must know of the model.
+    fn describe(
+        &self,
+        sample: &Sample,
+        used_rows: &[usize],
+        own_effect: cce::OwnEffect,
+        fitted: &mut Fitted,
+    ) {
+        let details = &mut fitted.details;
+        details.left_out = model::left_out(sample, used_rows, model::FOR_WANT_OF_LAGS);
+        details.notes.extend(self.note(own_effect));
+        if !details.is_clustered && !sample.controls.is_empty() {
+            details.notes.push("the controls' standard errors are clustered by unit".into());
+        }
+        if self.model.errors == Errors::Jackknife && sample.x.iter().any(|x| is_function_of(x, &sample.z)) {
+            let warning = "a regressor is a function of the smoothing variable, so its curve is not identified: the \
+                           units' effects absorb its level in each window";
+            details.warnings.push(warning.into());
+        }
+        if self.is_by_unit() && !details.is_clustered {
+            // Few rows in a window show in the interval's degrees of freedom, and are no clusters to warn of.
+            let bands = fitted.curves.iter_mut().flat_map(|curve| curve.bands.iter_mut().flatten());
+            bands.for_each(|band| band.rests_on_few_clusters = false);
+        }
+    }
+
+    fn score_corrected(&self, sample: &Sample, seed: u64) -> Outcomes {
+        let truth = self.grid.truth(sample)?;
+        let fit = self.fit(sample, &FitRequest::new(std::slice::from_ref(&truth.points), seed))?;
+        let mut score = Score::default();
+        for (unit, point) in truth.windows() {
+            let is_slope = |curve: &&FittedCurve| {
+                curve.term != Term::Intercept && curve.unit.is_none_or(|own| own == unit)
+            };
+            let curves = fit.curves.iter().filter(is_slope).zip(truth.at(unit, point));
+            let errors: Vec<_> =
+                curves.filter_map(|(curve, truth)| Some(curve.bands[point]?.error(truth))).collect();
+            if !errors.is_empty() {
+                score.add(errors);
+            }
+        }
+        let missing_share = 1.0 - score.points() as f64 / truth.windows().count() as f64;
+        // Every window has been widened until it is filled.
+        Ok(vec![score.rmse(), score.bias(), score.coverage(), score.rmse(), Some(missing_share)])
+    }
+
     fn on<'a>(&self, sample: &Sample, panel: &'a Panel) -> Result<(LocalFit<'a>, Smoother), Failure> {
-        let size = if self.is_by_unit() { panel.rows() / panel.units() } else { panel.rows() };
-        let smoother = self.window.smoother(sample, size)?;
+        let smoother = self.window.smoother(sample, self.size(panel))?;
         let fit = if self.is_by_unit() { LocalFit::by_unit } else { LocalFit::pooled };
         Ok((fit(panel, &self.model, smoother)?, smoother))
     }
@@ -131,45 +223,24 @@ impl Tuned for Local {
 
 impl Estimator for Local {
     fn fit(&self, sample: &Sample, request: &FitRequest) -> Result<Fitted, Failure> {
-        let panel = panel(sample, false)?;
-        let (fit, smoother) = self.on(sample, &panel)?;
-        let (intervals, is_clustered) = self.intervals(sample);
-        let mut fitted = Fitted::new(intervals, model::details(Details::of([smoother]), &self.model));
-        fitted.details.is_clustered = is_clustered;
-        fitted.details.left_out = model::left_out(sample, &fit.used_rows(), model::FOR_WANT_OF_LAGS);
-        fitted.details.notes.extend(self.note(fit.own_effect()));
-        if !is_clustered && !sample.controls.is_empty() {
-            fitted.details.notes.push("the controls' standard errors are clustered by unit".into());
+        match self.corrected {
+            Some(corrected) => self.fit_corrected(corrected, sample, request),
+            None => self.fit_plain(sample, request),
         }
-        if self.model.errors == Errors::Jackknife && sample.x.iter().any(|x| is_function_of(x, &sample.z)) {
-            let warning = "a regressor is a function of the smoothing variable, so its curve is not identified: the \
-                           units' effects absorb its level in each window";
-            fitted.details.warnings.push(warning.into());
-        }
-        let points = &request.points[0];
-        let slopes = (self.terms(&sample.shape), fit.curves(points)?);
-        for (terms, curves) in [slopes, (vec![Term::Intercept], fit.own_effect_curves(points)?)] {
-            for (unit, curve) in units(sample).into_iter().zip(&curves) {
-                fitted.add_curves(&terms, self.is_by_unit().then_some(unit), curve, request.confidence);
-            }
-        }
-        if self.is_by_unit() && !is_clustered {
-            // Few rows in a window show in the interval's degrees of freedom, and are no clusters to warn of.
-            let bands = fitted.curves.iter_mut().flat_map(|curve| curve.bands.iter_mut().flatten());
-            bands.for_each(|band| band.rests_on_few_clusters = false);
-        }
-        fitted.add_constants(&control_terms(&sample.shape), &fit.controls()?, request.confidence);
-        if request.residuals {
-            fitted.residuals = fit.residuals()?;
-        }
-        Ok(fitted)
+    }
+
+    fn corrects_curves(&self) -> bool {
+        self.corrected.is_some()
     }
 
     fn is_by_unit(&self) -> bool {
         self.pooling == Pooling::ByUnit
     }
 
-    fn score(&self, sample: &Sample, _: u64) -> Outcomes {
+    fn score(&self, sample: &Sample, seed: u64) -> Outcomes {
+        if self.corrected.is_some() {
+            return self.score_corrected(sample, seed);
+        }
         let truth = self.grid.truth(sample)?;
         let panel = panel(sample, false)?;
         let curves = self.on(sample, &panel)?.0.curves(&truth.points)?;

@@ -7,7 +7,7 @@ mod model;
 mod scoring;
 
 use varcoef_dgp::Sample;
-use varcoef_models::{Bandwidth, Smoother};
+use varcoef_models::{Bandwidth, ProductSmoother, Smoother};
 use varcoef_syntax::Parameter;
 
 use super::shared::Smoothing;
@@ -56,8 +56,12 @@ impl Window {
         Ok(Self { smoothing: Smoothing::read(settings, &["c0"])?, c0: settings.number("c0")? })
     }
 
+    fn product_smoother(&self, sample: &Sample, size: usize) -> Result<ProductSmoother, Failure> {
+        self.smoothing.smoother(&sample.z, |z| Bandwidth::rule_of_thumb(z, self.c0, size))
+    }
+
     fn smoother(&self, sample: &Sample, size: usize) -> Result<Smoother, Failure> {
-        let smoother = self.smoothing.smoother(&sample.z, |z| Bandwidth::rule_of_thumb(z, self.c0, size))?;
+        let smoother = self.product_smoother(sample, size)?;
         let first = smoother.factors().next();
         first.ok_or_else(|| Failure::new("the method needs a `z`"))
     }

@@ -5,7 +5,7 @@ use varcoef_models::multiway::{self, MultiwayPanel, ProfileFit};
 
 use super::Window;
 use super::effects::{Effects, MEAN, absorption};
-use crate::builtin::shared::{NORMAL_REFERENCE, OwnEffect, control_terms};
+use crate::builtin::shared::{Corrected, NORMAL_REFERENCE, OwnEffect, control_terms, fitted};
 use crate::{
     Description, Details, Estimator, Failure, FitRequest, Fitted, Outcomes, Procedure, Refusal, Score,
     SettingsReader, Term, Tuned,
@@ -17,6 +17,7 @@ pub(super) struct Profile {
     window: Window,
     effects: Effects,
     has_own_effect: bool,
+    corrected: Option<Corrected>,
 }
 
 impl Profile {
@@ -25,6 +26,7 @@ impl Profile {
         let mut parameters =
             vec![Procedure::parameter(), Effects::parameter(), MEAN.parameter(), OwnEffect::parameter()];
         parameters.extend(Window::parameters(NORMAL_REFERENCE));
+        parameters.extend(Corrected::parameters());
         let mut description = super::description("profile", title, 1..=usize::MAX, parameters);
         description.outcomes = vec!["amse", "rmse", "bias", "iterations"];
         description
@@ -35,6 +37,7 @@ impl Profile {
             window: Window::read(settings)?,
             effects: Effects::read(settings, shape)?,
             has_own_effect: OwnEffect::is_wanted(settings),
+            corrected: Corrected::read(settings, &["c0", "rate"])?,
         })
     }
 
@@ -47,12 +50,38 @@ impl Profile {
         let new = if self.has_own_effect { ProfileFit::with_own_effect } else { ProfileFit::new };
         Ok((new(panel, &smoother, self.effects.mean(sample))?, Details::of(smoother.factors())))
     }
+
+    fn fit_corrected(
+        &self,
+        corrected: Corrected,
+        sample: &Sample,
+        wanted: &FitRequest,
+        errors: bool,
+    ) -> Result<Fitted, Failure> {
+        let panel = self.effects.panel(sample, false)?;
+        let rule = || self.window.smoother(&sample.z, panel.units(), USUAL_RATE);
+        let mut request = corrected.request(sample, wanted, &self.window.smoothing, rule)?;
+        request.errors = errors;
+        let found = multiway::corrected(&panel, self.has_own_effect, self.effects.mean(sample), &request)?;
+        let note = self.note(&panel, found.origin.as_deref())?;
+        let mut fit = fitted(sample, found, &self.terms(&sample.shape), &[], wanted.confidence);
+        fit.details.notes.extend(note.map(Into::into));
+        Ok(fit)
+    }
+
+    /// What the effects leave of the own effect.
+    fn note(&self, panel: &MultiwayPanel, origin: Option<&[f64]>) -> Result<Option<String>, Failure> {
+        Ok(match self.has_own_effect.then(|| panel.own_effect()).transpose()? {
+            Some(multiway::OwnEffect::Identified) => normalisation(origin, panel),
+            other => other.and_then(absorption).map(Into::into),
+        })
+    }
 }
 
 /// How the level of the own effect is fixed, if the effects take any of it.
-fn normalisation(fit: &ProfileFit, panel: &MultiwayPanel) -> Option<String> {
+fn normalisation(origin: Option<&[f64]>, panel: &MultiwayPanel) -> Option<String> {
     let subject = "(intercept) is the smoothing variable's own effect where every regressor is 0";
-    let Some(origin) = fit.origin() else {
+    let Some(origin) = origin else {
         return (panel.effects_rank() > 0).then(|| format!("{subject}, with fixed effects that average 0"));
     };
     let origin: Vec<String> = origin.iter().map(|&value| (value as f32).to_string()).collect();
@@ -66,10 +95,17 @@ impl Tuned for Profile {
         local.regressors += if self.has_own_effect { 1 + shape.states } else { 0 };
         super::bytes_per_row(&local) + 128 * local.regressors
     }
+
+    fn rules_out(&self, outcome: &str) -> Option<&'static str> {
+        (outcome == "iterations" && self.corrected.is_some()).then_some("bands")
+    }
 }
 
 impl Estimator for Profile {
     fn fit(&self, sample: &Sample, request: &FitRequest) -> Result<Fitted, Failure> {
+        if let Some(corrected) = self.corrected {
+            return self.fit_corrected(corrected, sample, request, true);
+        }
         let panel = self.effects.panel(sample, false)?;
         let (mut fit, mut details) = self.estimate(&panel, sample)?;
         if self.effects.procedure.is_robust() {
@@ -77,13 +113,10 @@ impl Estimator for Profile {
         }
         self.effects.report(sample, &mut details);
         let mut terms = self.terms(&sample.shape);
-        match self.has_own_effect.then(|| panel.own_effect()).transpose()? {
-            Some(multiway::OwnEffect::Identified) => {
-                terms.push(Term::Intercept);
-                details.notes.extend(normalisation(&fit, &panel).map(Into::into));
-            }
-            other => details.notes.extend(other.and_then(absorption).map(Into::into)),
+        if self.has_own_effect && panel.own_effect()? == multiway::OwnEffect::Identified {
+            terms.push(Term::Intercept);
         }
+        details.notes.extend(self.note(&panel, fit.origin())?.map(Into::into));
         let mut fitted = Fitted::new(self.effects.intervals_from(&panel, sample), details);
         fitted.add_constants(&control_terms(&sample.shape), &fit.controls(), request.confidence);
         fitted.add_curves(&terms, None, &fit.curve(request.points)?, request.confidence);
@@ -93,7 +126,16 @@ impl Estimator for Profile {
         Ok(fitted)
     }
 
-    fn score(&self, sample: &Sample, _: u64) -> Outcomes {
+    fn corrects_curves(&self) -> bool {
+        self.corrected.is_some()
+    }
+
+    fn score(&self, sample: &Sample, seed: u64) -> Outcomes {
+        if let Some(corrected) = self.corrected {
+            let fit = self.fit_corrected(corrected, sample, &FitRequest::new(&sample.z, seed), false)?;
+            let score = Score::in_rows(&fit, sample)?;
+            return Ok(vec![score.mse(), score.rmse(), score.bias(), None]);
+        }
         let panel = self.effects.panel(sample, false)?;
         let truth = sample.true_coefficients_by_row()?;
         let (fit, _) = self.estimate(&panel, sample)?;

@@ -35,7 +35,7 @@ enum Constant {
 #[derive(Clone, PartialEq)]
 pub(super) struct LocalFit {
     pub intercept: bool,
-    smoothing: Smoothing,
+    pub smoothing: Smoothing,
     is_scaled: bool,
     constant: Constant,
     fallbacks: Vec<f64>,

@@ -2,6 +2,7 @@
 
 mod bands;
 mod clustering;
+mod corrected;
 mod dependence;
 mod draws;
 mod intercept;
@@ -16,6 +17,7 @@ use varcoef_syntax::{Message, Piece, message};
 use crate::{Details, Failure, Procedure, Refusal, SettingsReader, Test, Tested};
 pub(super) use bands::Bands;
 pub(super) use clustering::{Clustering, INTERVALS_BY_CLUSTER};
+pub(super) use corrected::{Corrected, fitted};
 pub(super) use dependence::Dependence;
 pub(super) use draws::{Draws, has_clusters};
 pub(super) use intercept::OwnEffect;

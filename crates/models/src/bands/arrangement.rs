@@ -1,0 +1,107 @@
+//! From the rows' units, times and clusters to the correlation that intervals allow for.
+
+use super::Correlation;
+use crate::error::{at_most, check_length};
+use crate::linalg::dot;
+use crate::smoothing::take;
+use crate::{Result, Variable};
+
+/// However persistent its errors, a series is not cut into fewer blocks than this for their sake.
+const FEWEST_BLOCKS: usize = 10;
+
+/// Fewer blocks of periods cannot show a common shock.
+const FEWEST_BLOCKS_OF_PANEL: usize = 4;
+
+/// Andrews's (1991) constant for the Bartlett kernel, which is what blocks amount to.
+const BARTLETT: f64 = 1.1447;
+
+/// Where each row stands. Errors may be correlated
+///
+/// - with clusters, within those;
+/// - otherwise in a panel, within units and, given times, across units within a block of periods;
+/// - in one series with times, within a block of periods.
+#[derive(Clone, Debug)]
+pub struct Arrangement {
+    units: Vec<usize>,
+    times: Option<Vec<usize>>,
+    clusters: Vec<Vec<usize>>,
+}
+
+impl Arrangement {
+    /// `clusters` has labels in no, one or two ways.
+    pub fn new(units: Vec<usize>, times: Option<Vec<usize>>, clusters: Vec<Vec<usize>>) -> Result<Self> {
+        at_most("ways of clustering", clusters.len(), 2)?;
+        times.iter().try_for_each(|times| check_length(Variable::Periods, times.len(), units.len()))?;
+        clusters.iter().try_for_each(|way| check_length(Variable::Clusters, way.len(), units.len()))?;
+        Ok(Self { units, times, clusters })
+    }
+
+    pub(crate) fn check_rows(&self, rows: usize) -> Result<()> {
+        check_length(Variable::Units, self.units.len(), rows)
+    }
+
+    pub(crate) fn take(&self, rows: &[usize]) -> Self {
+        Self {
+            units: take(&self.units, rows),
+            times: self.times.as_ref().map(|times| take(times, rows)),
+            clusters: self.clusters.iter().map(|way| take(way, rows)).collect(),
+        }
+    }
+
+    /// The correlation of each residual with its unit's in the period before. `None` without such pairs.
+    pub(crate) fn persistence(&self, residuals: &[f64]) -> Option<f64> {
+        let times = self.times.as_ref()?;
+        let mut order: Vec<usize> = (0..residuals.len()).collect();
+        order.sort_unstable_by_key(|&row| (self.units[row], times[row]));
+        let follows = |pair: &&[usize]| {
+            self.units[pair[0]] == self.units[pair[1]] && times[pair[0]] + 1 == times[pair[1]]
+        };
+        let pairs = order.windows(2).filter(follows).map(|pair| (residuals[pair[0]], residuals[pair[1]]));
+        let (earlier, later): (Vec<f64>, Vec<f64>) = pairs.unzip();
+        let correlation = 2.0 * dot(&earlier, &later) / (dot(&earlier, &earlier) + dot(&later, &later));
+        correlation.is_finite().then_some(correlation)
+    }
+
+    /// Whether the correlation is within blocks of one series, whose length follows the errors' persistence.
+    pub(crate) fn has_blocks(&self) -> bool {
+        self.clusters.is_empty() && self.times.is_some() && self.is_one_unit()
+    }
+
+    fn is_one_unit(&self) -> bool {
+        self.units.windows(2).all(|pair| pair[0] == pair[1])
+    }
+
+    /// With the length of any blocks of periods.
+    pub(crate) fn correlation(&self, persistence: Option<f64>) -> (Correlation, Option<usize>) {
+        if !self.clusters.is_empty() {
+            return (Correlation::within_any(&self.clusters), None);
+        }
+        let Some(times) = &self.times else {
+            let rows: Vec<usize> = (0..self.units.len()).collect();
+            return (Correlation::within(if self.is_one_unit() { &rows } else { &self.units }), None);
+        };
+        let mut distinct = times.clone();
+        distinct.sort_unstable();
+        distinct.dedup();
+        let blocks = |length: usize| -> Vec<usize> {
+            times.iter().map(|time| distinct.partition_point(|other| other < time) / length).collect()
+        };
+        if self.is_one_unit() {
+            let length = block_length(distinct.len(), persistence.unwrap_or_default());
+            return (Correlation::within(&blocks(length)), Some(length));
+        }
+        let by_unit = Correlation::within(&self.units);
+        match block_length(distinct.len(), 0.0).min(distinct.len() / FEWEST_BLOCKS_OF_PANEL) {
+            0 => (by_unit, None),
+            length => (by_unit.and_perhaps_within(&blocks(length)), Some(length)),
+        }
+    }
+}
+
+/// T^(1/3), or more where the rule of Andrews (1991) for an AR(1) asks for it.
+fn block_length(periods: usize, persistence: f64) -> usize {
+    let usual = (1..).find(|length: &usize| length.pow(3) >= periods).unwrap_or(1);
+    let ratio = 2.0 * persistence / (1.0 - persistence * persistence);
+    let by_rule = BARTLETT * libm::cbrt(ratio * ratio * periods as f64);
+    usual.max((by_rule.round() as usize).min(periods / FEWEST_BLOCKS))
+}
