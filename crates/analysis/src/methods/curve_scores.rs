@@ -37,11 +37,12 @@ impl<T: Estimator> Use for CurveScores<T> {
 
     fn compute(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes> {
         let split = |tuning: &&Settings| {
-            let fit = (tuning.of(&self.0.description.parameters), tuning.number("middle")?);
-            Ok((fit, tuning.count("term")? - 1))
+            let mut of_fit = (*tuning).clone();
+            of_fit.set("term", 1.0);
+            Ok((of_fit, tuning.count("term")? - 1))
         };
-        in_groups(tunings, split, |(tuning, middle), regressors| {
-            let points = middle_points(&sample.z, *middle);
+        in_groups(tunings, split, |tuning, regressors| {
+            let points = middle_points(&sample.z, tuning.number("middle")?);
             let truth = sample.true_coefficients(&points.iter().map(Vec::as_slice).collect::<Vec<_>>())?;
             let fit = self.0.tune(&sample.shape, tuning)?.fit(sample, &FitRequest::new(&points, seed))?;
             let outcomes = |&regressor: &usize| {

@@ -72,7 +72,8 @@ impl Methods {
     ) -> Self {
         let tune: Arc<Tune<T>> = Arc::new(tune);
         let description = with_outcomes(description, &["rmse", "bias", "coverage"]);
-        let on_curves = Registered::new(&description, &curve_scores::parameters(), &tune).used_for("curves");
+        let of_curves = [&description.scoring[..], &curve_scores::parameters()].concat();
+        let on_curves = Registered::new(&description, &of_curves, &tune).used_for("curves");
         let further_uses: Vec<Arc<dyn Method>> = vec![Arc::new(InHarness(CurveScores(on_curves)))];
         let scored = Scored(Registered::new(&description, &description.scoring, &tune), further_uses);
         let at_point = AtPoint(Registered::new(&description, &harness::point_parameters(), &tune));

@@ -1,6 +1,7 @@
 //! From the rows' units, times and clusters to the correlation that intervals allow for.
 
 use super::Correlation;
+use crate::clusters::Partition;
 use crate::error::{at_most, check_length};
 use crate::linalg::dot;
 use crate::smoothing::take;
@@ -11,6 +12,9 @@ const FEWEST_BLOCKS: usize = 10;
 
 /// Fewer blocks of periods cannot show a common shock.
 const FEWEST_BLOCKS_OF_PANEL: usize = 4;
+
+/// With fewer periods, blocks of them are too few to be the main clusters.
+const LONG_PANEL: usize = 20;
 
 /// Andrews's (1991) constant for the Bartlett kernel, which is what blocks amount to.
 const BARTLETT: f64 = 1.1447;
@@ -71,8 +75,12 @@ impl Arrangement {
         self.units.windows(2).all(|pair| pair[0] == pair[1])
     }
 
-    /// With the length of any blocks of periods.
-    pub(crate) fn correlation(&self, persistence: Option<f64>) -> (Correlation, Option<usize>) {
+    /// For curves in these `states`, with the length of any blocks of periods.
+    pub(crate) fn correlation(
+        &self,
+        states: &[Vec<f64>],
+        persistence: Option<f64>,
+    ) -> (Correlation, Option<usize>) {
         if !self.clusters.is_empty() {
             return (Correlation::within_any(&self.clusters), None);
         }
@@ -90,12 +98,33 @@ impl Arrangement {
             let length = block_length(distinct.len(), persistence.unwrap_or_default());
             return (Correlation::within(&blocks(length)), Some(length));
         }
-        let by_unit = Correlation::within(&self.units);
-        match block_length(distinct.len(), 0.0).min(distinct.len() / FEWEST_BLOCKS_OF_PANEL) {
-            0 => (by_unit, None),
-            length => (by_unit.and_perhaps_within(&blocks(length)), Some(length)),
+        let length = block_length(distinct.len(), 0.0).min(distinct.len() / FEWEST_BLOCKS_OF_PANEL);
+        if length == 0 {
+            return (Correlation::within(&self.units), None);
         }
+        let periods = Partition::new(times);
+        let correlation =
+            match distinct.len() >= LONG_PANEL && states.iter().any(|state| is_common(state, &periods)) {
+                true => Correlation::within(&blocks(length)).and_within(&self.units),
+                false => Correlation::within(&self.units).and_perhaps_within(&blocks(length)),
+            };
+        (correlation, Some(length))
     }
+}
+
+/// Whether most of the state's variance, in ranks, lies between periods. A window then holds few periods, and a shock
+/// to one of them looks like a turn in the curve unless whole periods are left out.
+fn is_common(state: &[f64], periods: &Partition) -> bool {
+    let mut sorted = state.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    let rank =
+        |z: &f64| sorted.partition_point(|other| other < z) + sorted.partition_point(|other| other <= z);
+    let ranks: Vec<f64> = state.iter().map(|z| rank(z) as f64 - state.len() as f64).collect();
+    let sizes = periods.sums(&vec![1.0; state.len()]);
+    let between: f64 = periods.sums(&ranks).iter().zip(sizes).map(|(total, size)| total * total / size).sum();
+    // By chance alone, the periods explain this share.
+    let by_chance = periods.count() as f64 / state.len() as f64;
+    between / dot(&ranks, &ranks) > (1.0 + by_chance) / 2.0
 }
 
 /// T^(1/3), or more where the rule of Andrews (1991) for an AR(1) asks for it.

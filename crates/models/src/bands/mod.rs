@@ -10,5 +10,5 @@ mod whole;
 
 pub use arrangement::Arrangement;
 pub use point::PointError;
-pub(crate) use scores::{Correlation, Residuals};
+pub(crate) use scores::Correlation;
 pub use whole::whole_curve_level;

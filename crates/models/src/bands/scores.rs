@@ -8,6 +8,7 @@
 
 use super::PointError;
 use crate::clusters::Partition;
+use crate::effects::Grouping;
 use crate::linalg::dot;
 
 /// Satterthwaite's 1 / Σ h² takes the scores for independent and so gives needlessly wide intervals. This number
@@ -36,7 +37,7 @@ struct SecondWay {
 
 /// Whether residuals come from a fit without their own cluster, or from one with it, which shrinks them.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Residuals {
+enum Residuals {
     HeldOut,
     Fitted,
 }
@@ -60,7 +61,12 @@ impl Correlation {
         }
     }
 
-    /// Also within the clusters of these `labels`, as far as the residuals show it.
+    /// Also within the clusters of these `labels`.
+    pub fn and_within(self, labels: &[usize]) -> Self {
+        self.with(Partition::new(labels), false)
+    }
+
+    /// The same, as far as the residuals show it.
     pub fn and_perhaps_within(self, labels: &[usize]) -> Self {
         self.with(Partition::new(labels), true)
     }
@@ -70,19 +76,37 @@ impl Correlation {
         Self { second: Some(SecondWay { way, cells, is_precaution }), ..self }
     }
 
+    /// Whether the first way keeps each of the units with these labels whole.
+    pub fn holds(&self, units: &[usize]) -> bool {
+        Grouping::new(units).lies_within(self.clusters.of_rows())
+    }
+
     /// The first way's.
     pub fn clusters(&self) -> &Partition {
         &self.clusters
     }
 
-    /// `parts` has each row's `influence` times its residual. `None` if the estimate uses one cluster alone.
-    pub fn error(
+    /// For an estimate from one regression, whose `residuals` have their variance multiplied by `variance_factor`.
+    pub fn error_in_regression(
         &self,
         centre: f64,
         influence: &[f64],
-        parts: &[f64],
-        kind: Residuals,
+        residuals: &[f64],
+        variance_factor: f64,
     ) -> Option<PointError> {
+        let inflation = variance_factor.sqrt();
+        let parts: Vec<f64> =
+            influence.iter().zip(residuals).map(|(weight, e)| weight * e * inflation).collect();
+        self.error(centre, influence, &parts, Residuals::Fitted)
+    }
+
+    /// `parts` has each row's `influence` times its residual from a fit without its cluster.
+    pub fn jackknife_error(&self, centre: f64, influence: &[f64], parts: &[f64]) -> Option<PointError> {
+        self.error(centre, influence, parts, Residuals::HeldOut)
+    }
+
+    /// `None` if the estimate uses one cluster alone.
+    fn error(&self, centre: f64, influence: &[f64], parts: &[f64], kind: Residuals) -> Option<PointError> {
         if influence.iter().all(|&weight| weight == 0.0) {
             return Some(PointError::new(centre, vec![0.0; self.clusters.count()], ADDED_FREEDOM));
         }

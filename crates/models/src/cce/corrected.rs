@@ -9,7 +9,7 @@ use super::inference::Inference;
 use super::local::{groups, prepare};
 use super::spline_fit::{self, SplineFit};
 use super::{Model, OwnEffect};
-use crate::bands::Residuals;
+use crate::bands::Correlation;
 use crate::lanes::Lanes;
 use crate::local::{
     Clearing, Columns, Curve, Curves, Estimated, Global, Intercept, LocalCurves, Part, Proxies, Request,
@@ -33,49 +33,44 @@ pub struct CorrectedFit {
 pub fn corrected(panel: &Panel, model: &Model, by_unit: bool, request: &Request) -> Result<CorrectedFit> {
     request.arrangement.check_rows(panel.rows())?;
     let (defactoring, own_effect) = prepare(panel, model)?;
+    if by_unit {
+        // It refuses clusters that hold whole units.
+        Inference::within_units(panel)?;
+    }
     let groups = groups(panel, by_unit);
-    let inference = if by_unit { Inference::within_units(panel)? } else { Inference::new(panel)? };
     let splines = SplineFit::new(&defactoring, &groups, model.own_effect)?;
-    let persistence = by_unit.then(|| request.arrangement.persistence(&splines.residuals)).flatten();
+    let has_blocks = by_unit && panel.clusters.is_empty();
+    let persistence = has_blocks.then(|| request.arrangement.persistence(&splines.residuals)).flatten();
+    let units = panel.unit_of_row();
     let global = Rest {
         defactoring: &defactoring,
         groups: &groups,
         splines: &splines,
+        units: &units,
         has_own_effect: model.own_effect,
     };
 
     let mut found = Curves { persistence, ..Curves::default() };
     let mut parts = Vec::new();
-    for units in &groups {
-        let rows = panel.rows_of_all(units.clone());
-        let (correlation, block_length) =
-            request.arrangement.take(&Vec::from_iter(rows.clone())).correlation(persistence);
+    for group in &groups {
+        let rows = panel.rows_of_all(group.clone());
+        let columns = global.columns(group.clone())?;
+        let arrangement = request.arrangement.take(&Vec::from_iter(rows.clone()));
+        let (correlation, block_length) = arrangement.correlation(&columns.states, persistence);
         found.block_length = found.block_length.max(block_length);
         // One unit's proxies are columns of its windows, which the jackknife allows for.
-        let factor = if by_unit { None } else { inference.scale(defactoring.size(units.clone(), 0)) };
-        parts.push(Part::new(rows.start, global.columns(units.clone())?, correlation, factor.unwrap_or(1.0)));
+        let factor = defactoring.size(group.clone(), 0).variance_factor(by_unit || correlation.holds(&units));
+        parts.push(Part::new(rows.start, columns, correlation, factor.unwrap_or(1.0)));
     }
     let local = LocalCurves::new(parts, &global, request)?;
     for (group, part) in local.parts.iter().enumerate() {
         found.slopes.push(local.curves(part, panel.regressors.len(), None)?);
         if own_effect == OwnEffect::Estimated {
-            found.intercepts.push(global.own_effect(group, part, &inference, &request.points[0]));
+            found.intercepts.push(global.own_effect(group, &part.correlation, &request.points[0]));
         }
     }
     if !panel.controls.is_empty() {
-        let (correlation, _) = request.arrangement.correlation(None);
-        let factor = Inference::new(panel)?.scale(splines.size);
-        for (&value, influence) in splines.coefficients.iter().zip(&splines.influences) {
-            let error = |factor| {
-                correlation.error(
-                    value,
-                    influence,
-                    &parts_in(influence, &splines.residuals, factor),
-                    Residuals::Fitted,
-                )
-            };
-            found.controls.push((value, factor.and_then(error)));
-        }
+        found.controls = global.controls(&request.arrangement.correlation(&[], None).0);
     }
     let unweighted = |(row, residual): (usize, Option<f64>)| Some(residual? / defactoring.root(row));
     found.residuals = local.residuals()?.into_iter().enumerate().map(unweighted).collect();
@@ -84,15 +79,13 @@ pub fn corrected(panel: &Panel, model: &Model, by_unit: bool, request: &Request)
     Ok(CorrectedFit { curves: found, own_effect, used_rows: defactoring.used_rows(0..panel.units()) })
 }
 
-fn parts_in(influence: &[f64], residuals: &[f64], variance_factor: f64) -> Vec<f64> {
-    product(influence, residuals).into_iter().map(|part| part * variance_factor.sqrt()).collect()
-}
-
 /// What no window estimates.
 struct Rest<'a> {
     defactoring: &'a Defactoring<'a>,
     groups: &'a [Range<usize>],
     splines: &'a SplineFit,
+    /// Each row's.
+    units: &'a [usize],
     has_own_effect: bool,
 }
 
@@ -121,26 +114,33 @@ impl Rest<'_> {
             roots,
             intercept: if self.has_own_effect { Intercept::WithoutLevel } else { Intercept::Absent },
             proxies: match self.is_pooled() {
-                true => Proxies::ByUnit { columns: proxies, unit_of_row: panel.unit_of_row() },
+                true => Proxies::ByUnit { columns: proxies, unit_of_row: self.units.to_vec() },
                 false => Proxies::Shared(proxies),
             },
         })
     }
 
     /// The splines have too many knots to leave a bias that needs correcting.
-    fn own_effect(&self, group: usize, part: &Part, inference: &Inference, points: &[f64]) -> Curve {
+    fn own_effect(&self, group: usize, correlation: &Correlation, points: &[f64]) -> Curve {
         let rows = self.defactoring.panel.rows_of_all(self.groups[group].clone());
-        let at = |&point: &f64| -> Option<Estimated> {
+        let holds_units = correlation.holds(&self.units[rows.clone()]);
+        let at = |&point: &f64| {
             let (value, influence, size) = self.splines.own_effect_at(self.defactoring, group, point)?;
-            let parts = inference
-                .scale(size)
-                .map(|factor| parts_in(&influence, &self.splines.residuals[rows.clone()], factor));
-            Some((
-                value,
-                parts.and_then(|parts| part.correlation.error(value, &influence, &parts, Residuals::Fitted)),
-            ))
+            let residuals = &self.splines.residuals[rows.clone()];
+            let error = |factor| correlation.error_in_regression(value, &influence, residuals, factor);
+            Some((value, size.variance_factor(holds_units).and_then(error)))
         };
         points.iter().map(at).collect()
+    }
+
+    fn controls(&self, correlation: &Correlation) -> Vec<Estimated> {
+        let factor = self.splines.size.variance_factor(correlation.holds(self.units));
+        let estimated = |(&value, influence): (&f64, &Vec<f64>)| {
+            let error =
+                |factor| correlation.error_in_regression(value, influence, &self.splines.residuals, factor);
+            (value, factor.and_then(error))
+        };
+        self.splines.coefficients.iter().zip(&self.splines.influences).map(estimated).collect()
     }
 }
 

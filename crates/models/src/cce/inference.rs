@@ -6,7 +6,7 @@ use crate::{Clusters, Estimate, Panel, Result};
 /// The clusters of the rows that an estimate uses.
 pub(super) struct Inference {
     clusters: Clusters,
-    /// Whether some way keeps each unit whole. A unit's loadings then cost the scores no degree of freedom.
+    /// Whether some way keeps each unit whole.
     holds_units: bool,
 }
 
@@ -17,6 +17,15 @@ pub(super) struct Size {
     /// Its rows, less the dimensions that the proxies remove.
     pub free_rows: usize,
     pub columns: usize,
+}
+
+impl Size {
+    /// What makes up for the degrees of freedom that the regression has used, if it has left any. Where clusters keep
+    /// each unit whole, its loadings cost the scores none.
+    pub fn variance_factor(self, holds_units: bool) -> Option<f64> {
+        let counted = if holds_units { self.free_rows } else { self.rows };
+        (self.free_rows > self.columns).then(|| counted as f64 / (self.free_rows - self.columns) as f64)
+    }
 }
 
 impl Inference {
@@ -37,12 +46,6 @@ impl Inference {
         if inference.holds_units { Err(crate::Error::ClustersHoldUnits) } else { Ok(inference) }
     }
 
-    /// What makes up for the degrees of freedom that a regression has used, if it has left any.
-    pub fn scale(&self, size: Size) -> Option<f64> {
-        let counted = if self.holds_units { size.free_rows } else { size.rows };
-        (size.free_rows > size.columns).then(|| counted as f64 / (size.free_rows - size.columns) as f64)
-    }
-
     /// Each coefficient is Σ influence × response over `rows`, to which the `residuals` belong too.
     pub fn estimate(
         &self,
@@ -52,7 +55,9 @@ impl Inference {
         residuals: &[f64],
         size: Size,
     ) -> Estimate {
-        let Some(scale) = self.scale(size) else { return Estimate::new(coefficients, None) };
+        let Some(scale) = size.variance_factor(self.holds_units) else {
+            return Estimate::new(coefficients, None);
+        };
         let clusters = self.clusters.take(rows);
         let each = influences.map(|influence| clusters.uncertainty(&influence, residuals, scale));
         Estimate::clustered(coefficients, each.collect())

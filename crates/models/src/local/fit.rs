@@ -12,7 +12,7 @@ use super::prediction::Predictor;
 use super::rows::{Columns, Rows};
 use super::window::{Degree, Solution, Window};
 use super::{Bandwidths, Curve, Request};
-use crate::bands::{Correlation, Residuals};
+use crate::bands::Correlation;
 use crate::error::check_points;
 use crate::lanes::{Lanes, subtract};
 use crate::{Bandwidth, Error, Kernel, Result, Variable};
@@ -201,7 +201,7 @@ impl<'a> LocalCurves<'a> {
             influence = total;
         }
         parts.iter_mut().for_each(|value| *value *= part.inflation);
-        Ok(Some((point.estimate, part.correlation.error(centre, &influence, &parts, Residuals::HeldOut))))
+        Ok(Some((point.estimate, part.correlation.jackknife_error(centre, &influence, &parts))))
     }
 
     /// The weighted residuals of the whole model, if they are wanted.

@@ -10,7 +10,7 @@
 use super::fit::{Clearing, Global, LocalCurves, Part};
 use super::jackknife::{Work, change};
 use super::{Columns, Curves, Estimated, Intercept, Proxies, Request};
-use crate::bands::{Correlation, Residuals};
+use crate::bands::Correlation;
 use crate::effects::{Grouping, Within};
 use crate::lanes::{LANES, Lanes, set_lane};
 use crate::linalg::{Basis, add_scaled, dot, norm};
@@ -50,7 +50,7 @@ pub(crate) fn fit_beside_pilot(
 ) -> Result<Curves> {
     let pilot = Pilot::new(model)?;
     let persistence = arrangement.has_blocks().then(|| arrangement.persistence(&pilot.residuals)).flatten();
-    let (correlation, block_length) = arrangement.correlation(persistence);
+    let (correlation, block_length) = arrangement.correlation(model.states, persistence);
     let rows = model.response.len();
     let nested = model.effects.iter().filter(|effect| effect.lies_within(correlation.clusters().of_rows()));
     let counted = (rows - Within::new(nested.cloned().collect()).rank()) as f64;
@@ -192,12 +192,10 @@ impl<'a> Pilot<'a> {
 
     /// The scores' squares are multiplied by `variance_factor`.
     fn controls(&self, correlation: &Correlation, variance_factor: f64) -> Vec<Estimated> {
-        let residuals: Vec<f64> =
-            self.residuals.iter().map(|residual| residual * variance_factor.sqrt()).collect();
         let estimated = |position: usize| {
             let influence = self.basis.coefficient_weights(position);
             let value = self.coefficients[position];
-            (value, correlation.error(value, &influence, &product(&influence, &residuals), Residuals::Fitted))
+            (value, correlation.error_in_regression(value, &influence, &self.residuals, variance_factor))
         };
         (self.kept.len()..self.basis.rank()).map(estimated).collect()
     }

@@ -22,6 +22,9 @@ const LARGEST_SHARE: f64 = 0.9;
 /// The widths of a normal law's middle 50% and 90%, in standard deviations.
 const NORMAL_WIDTHS: [(f64, f64); 2] = [(0.5, 1.349), (0.9, 3.29)];
 
+/// A window reaches this far past the nearest value on each side, so that the value has some weight.
+const PAST_NEIGHBOUR: f64 = 1.25;
+
 const HALVINGS: usize = 8;
 
 /// How the states' own effect enters a window.
@@ -80,6 +83,8 @@ pub(super) struct Rows {
     /// Each state's centre and spread, which no outlier moves.
     pub medians: Vec<f64>,
     pub spreads: Vec<f64>,
+    /// The first state's distinct values, in order.
+    values: Vec<f64>,
     /// The rows that a window needs beyond those that the proxies use up.
     fewest: usize,
     /// Each side of each dummy, with the rows of it that a window needs.
@@ -126,7 +131,11 @@ impl Rows {
             weights
         };
         let states = take_all(&states, &source);
+        let mut values = states[0].clone();
+        values.sort_by(f64::total_cmp);
+        values.dedup();
         let mut rows = Self {
+            values,
             response: take(&response, &source),
             source,
             regressors: basis.vectors().map(<[f64]>::to_vec).collect(),
@@ -207,14 +216,28 @@ impl Rows {
         false
     }
 
+    /// Where many rows share each value of the first state, a window can hold enough of them and yet have them all on
+    /// one side. Its line would be an extrapolation.
+    fn widening_to_both_sides(&self, at: f64, bandwidth: f64) -> f64 {
+        let above = self.values.partition_point(|&value| value < at);
+        let Some(&[lower, upper]) = self.values.get(above.wrapping_sub(1)..=above) else { return 1.0 };
+        let farther = (at - lower).max(upper - at);
+        if upper == at || farther > self.spreads[0] {
+            1.0
+        } else {
+            (PAST_NEIGHBOUR * farther / bandwidth).max(1.0)
+        }
+    }
+
     /// The least multiple of the `bandwidths`, from 1 up, at which the window holds enough rows.
     pub fn widening(&self, at: &[f64], bandwidths: &[f64]) -> f64 {
-        let mut enough = 1.0f64;
+        let least = self.widening_to_both_sides(at[0], bandwidths[0]);
+        let mut enough = least;
         while !self.is_filled(at, bandwidths, enough) && enough.is_finite() {
             enough *= 2.0;
         }
-        let mut too_few = (enough / 2.0).max(1.0);
-        for _ in 0..if enough > 1.0 { HALVINGS } else { 0 } {
+        let mut too_few = (enough / 2.0).max(least);
+        for _ in 0..if enough > least { HALVINGS } else { 0 } {
             let middle = (too_few + enough) / 2.0;
             *(if self.is_filled(at, bandwidths, middle) { &mut enough } else { &mut too_few }) = middle;
         }

@@ -2,6 +2,7 @@
 
 mod cce;
 mod collinearity;
+mod local;
 mod multiway;
 mod series;
 mod series_controls;
