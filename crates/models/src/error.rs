@@ -99,6 +99,8 @@ pub enum Error {
         "{0} is the same for all units, so the response's cross-section mean absorbs it; make it a common factor"
     )]
     Common(Variable),
+    #[error("the times of a series must rise from each row to the next")]
+    TimesNotRising,
     #[error("the model fits exactly, so there are no residuals to test")]
     PerfectFit,
     #[error("the statistic has zero variance: no pair of rows carries weight")]

@@ -9,7 +9,8 @@
 //! The bootstrap multiplies each residual by its own draw and refits the null.
 
 use super::draws::run_bootstrap;
-use super::null::{Null, NullModel};
+use super::null::{Null, NullFit, NullModel};
+use super::prewhitening::Prewhitening;
 use crate::cce::CommonFactors;
 use crate::error::{check_length, check_not_exact};
 use crate::lanes::{Lanes, lane_of, splat_all, subtract};
@@ -34,6 +35,7 @@ pub struct KernelTest<'a> {
     response: Vec<f64>,
     /// What the bootstrap multiplies.
     errors: Vec<f64>,
+    prewhitening: Option<Prewhitening>,
 }
 
 impl<'a> KernelTest<'a> {
@@ -61,6 +63,7 @@ impl<'a> KernelTest<'a> {
             windows,
             response: sorted.response,
             errors,
+            prewhitening: None,
         })
     }
 
@@ -92,6 +95,19 @@ impl<'a> KernelTest<'a> {
         Ok(self)
     }
 
+    /// Allows for serial correlation, given each row's period. J is then that of the response with the null's
+    /// residuals prewhitened, and the bootstrap multiplies their innovations. Any common factors must be set first.
+    pub fn with_serial_correlation(self, times: &[usize]) -> Result<Self> {
+        let prewhitening =
+            Prewhitening::new(times, &self.order, &self.errors, &self.roots, &self.null.restricted)?;
+        Ok(Self { prewhitening: Some(prewhitening), ..self })
+    }
+
+    /// The coefficients of the autoregression that prewhitens the residuals, if one does.
+    pub fn autoregression(&self) -> &[f64] {
+        self.prewhitening.as_ref().map_or(&[], Prewhitening::coefficients)
+    }
+
     /// The residuals that the bootstrap multiplies, in the series' order.
     pub fn null_residuals(&self) -> Vec<f64> {
         let errors: Vec<f64> =
@@ -106,12 +122,7 @@ impl<'a> KernelTest<'a> {
         let rows = SortedRows::new(smoothed[0].0, &self.in_weight, 1);
         let sum = AnyPairSum::new(&rows, smoothed[0].1, &smoothed[1..]);
         let of_draws = |multipliers: &[Lanes]| {
-            let sample = self.order.iter().zip(&self.response).zip(&self.errors);
-            let responses: Vec<Lanes> = sample
-                .map(|((&row, &y), &error)| Lanes::splat(y - error) + multipliers[row] * error)
-                .collect();
-            let mut fit = self.null.fit(&self.windows, &responses, true)?;
-            self.proxies.residualise(&mut fit.residuals);
+            let fit = self.fit(&self.responses(multipliers)?)?;
             let [statistics, _] = sum.statistics(&fit.residuals);
             Ok([statistics, fit.unconverged].concat())
         };
@@ -121,5 +132,25 @@ impl<'a> KernelTest<'a> {
         }
         run_bootstrap(bootstrap, self.clusters.as_ref(), self.order.len(), 1, vec![Ok(statistic)], of_draws)
             .remove(0)
+    }
+
+    /// The responses that J is taken on in a block of draws.
+    fn responses(&self, multipliers: &[Lanes]) -> Result<Vec<Lanes>> {
+        let fitted = self.response.iter().zip(&self.errors).map(|(y, error)| Lanes::splat(y - error));
+        let Some(prewhitening) = &self.prewhitening else {
+            let errors = self.order.iter().zip(&self.errors).map(|(&row, &error)| multipliers[row] * error);
+            return Ok(fitted.zip(errors).map(|(fitted, error)| fitted + error).collect());
+        };
+        let mut responses: Vec<Lanes> =
+            fitted.zip(prewhitening.errors(multipliers)).map(|(fitted, error)| fitted + error).collect();
+        let residuals = self.fit(&responses)?.residuals;
+        prewhitening.whiten(&mut responses, &residuals);
+        Ok(responses)
+    }
+
+    fn fit(&self, responses: &[Lanes]) -> Result<NullFit> {
+        let mut fit = self.null.fit(&self.windows, responses, true)?;
+        self.proxies.residualise(&mut fit.residuals);
+        Ok(fit)
     }
 }

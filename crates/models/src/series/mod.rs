@@ -6,7 +6,8 @@
 //! Y_t = X_t'β(Z_t) + ε_t        (2.1)
 //! ```
 //!
-//! Beyond the paper, a series may have controls with constant coefficients, weights and clusters.
+//! Beyond the paper, a series may have controls with constant coefficients, weights and clusters, and its
+//! tests may allow for serial correlation.
 //!
 //! ```
 //! use varcoef_models::series::{Null, SpecificationTest, Statistic, Weight};
@@ -25,13 +26,16 @@
 //! # Ok::<(), varcoef_models::Error>(())
 //! ```
 
+mod autoregression;
 mod corrected;
 mod cross_validation;
 mod draws;
 mod estimate;
 mod form;
 mod kernel_test;
+mod metric;
 mod null;
+mod prewhitening;
 mod profile;
 mod sample;
 mod test;

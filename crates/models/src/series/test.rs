@@ -10,16 +10,18 @@
 //! null's fitted values, and refits both models at the same bandwidth.
 
 use super::draws::run_bootstrap;
+use super::metric::{whiten, whitening};
 use super::null::{Null, NullFit, NullModel};
+use super::prewhitening::Prewhitening;
 use super::profile::Constants;
 use super::weight::{QuadraticForm, Weight};
 use crate::bootstrap::blocks_in_batch;
 use crate::error::{check_column, check_not_exact};
 use crate::kernel::standard_deviation;
 use crate::lanes::{Lanes, Number, inner, lane_of, splat_all, subtract, with_best_simd};
-use crate::linalg::{Basis, centre};
+use crate::linalg::centre;
 use crate::smoothing::{Degree, LocalDesign, Operator, Windows, restore, sorting_order};
-use crate::{Bootstrap, Clusters, Error, ProductSmoother, Result, Series, TestResult, Variable};
+use crate::{Bootstrap, Clusters, ProductSmoother, Result, Series, TestResult, Variable};
 
 /// A residual is scaled up as if its leverage were at most this. A higher limit lets a few rows at the edge
 /// dominate the draws, and makes the Wald test conservative.
@@ -50,17 +52,27 @@ pub struct SpecificationTest<'a> {
     design: Vec<Vec<f64>>,
     /// The operator's left sides for Rβ̂, and then for the fitted value.
     left: Vec<Vec<f64>>,
-    /// The sample's Rβ̂ and residuals, and the null's fit, in every lane.
-    estimates: Vec<Lanes>,
-    residuals: Vec<Lanes>,
-    null_fit: NullFit,
+    /// The fits that the sample's statistics compare, in every lane.
+    sample: Fits,
+    null_residuals: Vec<f64>,
     null_fitted: Vec<f64>,
     /// What the bootstrap multiplies.
     errors: Vec<f64>,
+    /// By how much the null's fit shrinks each residual, where the bootstrap undoes that. Otherwise empty.
+    shrinkage: Vec<f64>,
+    prewhitening: Option<Prewhitening>,
     /// The states as G sees them.
     in_weight: Vec<Vec<f64>>,
     /// The rows of a lower triangle that d is multiplied by; none for the identity.
     whitening: Vec<Vec<f64>>,
+}
+
+/// Both models' fits to blocks of responses. What no statistic needs may be empty.
+struct Fits {
+    /// Rβ̂.
+    estimates: Vec<Lanes>,
+    residuals: Vec<Lanes>,
+    null: NullFit,
 }
 
 impl<'a> SpecificationTest<'a> {
@@ -85,13 +97,15 @@ impl<'a> SpecificationTest<'a> {
             response.iter().zip(&fit.values[matrix.len()]).map(|(y, fitted)| y - fitted).collect();
         check_not_exact(&residuals, &sorted.response)?;
         let null_fit = model.fit(&windows, &splat_all(&sorted.response), true)?;
+        let null_residuals = lane_of(&null_fit.residuals, 0);
         Ok(Self {
             null_fitted: sorted
                 .response
                 .iter()
-                .zip(lane_of(&null_fit.residuals, 0))
+                .zip(&null_residuals)
                 .map(|(y, residual)| y - residual)
                 .collect(),
+            null_residuals,
             null: model,
             is_constancy: null.is_constancy(),
             clusters: series.clusters.clone(),
@@ -101,10 +115,14 @@ impl<'a> SpecificationTest<'a> {
             constants,
             design: design.columns,
             left: fit.left,
-            estimates: splat_all(&fit.values[..matrix.len()].concat()),
-            residuals: splat_all(&residuals),
-            null_fit,
+            sample: Fits {
+                estimates: splat_all(&fit.values[..matrix.len()].concat()),
+                residuals: splat_all(&residuals),
+                null: null_fit,
+            },
             errors: residuals,
+            shrinkage: Vec::new(),
+            prewhitening: None,
             in_weight: sorted.states,
             whitening: Vec::new(),
         })
@@ -114,12 +132,13 @@ impl<'a> SpecificationTest<'a> {
     /// states in G are standardised, and d is measured by (R (X'X/T)⁻¹R')⁻¹, so that no column's units matter.
     pub fn robust(series: &Series, null: &'a Null<'a>, smoother: &ProductSmoother) -> Result<Self> {
         let mut test = Self::new(series, null, smoother)?;
-        test.errors = lane_of(&test.null_fit.residuals, 0);
+        test.errors.clone_from(&test.null_residuals);
         if test.null.is_corrected() {
             // The free functions take up many degrees of freedom, most of all where the states are sparse.
-            for (error, leverage) in test.errors.iter_mut().zip(test.null.free.leverages(&test.windows)) {
-                *error /= (1.0 - leverage.min(LARGEST_LEVERAGE)).sqrt();
-            }
+            let leverages = test.null.free.leverages(&test.windows).into_iter();
+            test.shrinkage =
+                leverages.map(|leverage| (1.0 - leverage.min(LARGEST_LEVERAGE)).sqrt()).collect();
+            test.errors.iter_mut().zip(&test.shrinkage).for_each(|(error, factor)| *error /= factor);
         }
         for state in &mut test.in_weight {
             let deviation = standard_deviation(state);
@@ -129,10 +148,31 @@ impl<'a> SpecificationTest<'a> {
         Ok(test)
     }
 
+    /// Allows for serial correlation, given each row's period. The statistics are then those of the response with the
+    /// null's residuals prewhitened, and the bootstrap multiplies their innovations.
+    pub fn with_serial_correlation(mut self, times: &[usize]) -> Result<Self> {
+        let mut prewhitening =
+            Prewhitening::new(times, &self.order, &self.null_residuals, &self.roots, &self.null.restricted)?;
+        let residuals_of = |response: &[Lanes]| Ok(self.null.fit(&self.windows, response, true)?.residuals);
+        prewhitening.refine(&self.null_fitted, &self.null_residuals, residuals_of)?;
+        prewhitening.undo(&self.shrinkage);
+        let rows = self.null_fitted.iter().zip(&self.null_residuals);
+        let mut response: Vec<Lanes> =
+            rows.map(|(fitted, residual)| Lanes::splat(fitted + residual)).collect();
+        prewhitening.whiten(&mut response, &splat_all(&self.null_residuals));
+        self.sample = self.fit(response, true, true)?;
+        Ok(Self { prewhitening: Some(prewhitening), ..self })
+    }
+
+    /// The coefficients of the autoregression that prewhitens the residuals, if one does.
+    pub fn autoregression(&self) -> &[f64] {
+        self.prewhitening.as_ref().map_or(&[], Prewhitening::coefficients)
+    }
+
     /// The null model's residuals, in the series' order.
     pub fn null_residuals(&self) -> Vec<f64> {
-        let weighted = self.null_fit.residuals.iter().zip(&self.roots);
-        restore(&weighted.map(|(residual, root)| residual.0[0] / root).collect::<Vec<_>>(), &self.order)
+        let weighted = self.null_residuals.iter().zip(&self.roots);
+        restore(&weighted.map(|(residual, root)| residual / root).collect::<Vec<_>>(), &self.order)
     }
 
     /// The sample's value of a statistic.
@@ -153,7 +193,7 @@ impl<'a> SpecificationTest<'a> {
         // Blocks share the building of a dense matrix. Without one, a single block stays in the cache.
         let is_dense = |measure: &Measure| matches!(measure, Measure::Fourier(form) if form.is_dense());
         let batch = match self.windows.builds_matrix() || measures.iter().any(is_dense) {
-            true => blocks_in_batch(4 * rows + 3 * self.estimates.len()),
+            true => blocks_in_batch(4 * rows + 3 * self.sample.estimates.len()),
             false => 1,
         };
         let of_draws = |multipliers: &[Lanes]| self.of_draws(&measures, multipliers);
@@ -170,32 +210,42 @@ impl<'a> SpecificationTest<'a> {
     }
 
     fn of_sample(&self, measures: &[Measure]) -> Vec<Lanes> {
-        self.compare(measures, self.estimates.clone(), &self.residuals, &self.null_fit)
+        self.compare(measures, self.sample.estimates.clone(), &self.sample.residuals, &self.sample.null)
     }
 
     fn of_draws(&self, measures: &[Measure], multipliers: &[Lanes]) -> Result<Vec<Lanes>> {
         let mut responses = Vec::with_capacity(multipliers.len());
         for block in multipliers.chunks_exact(self.order.len()) {
-            let rows = self.order.iter().zip(&self.null_fitted).zip(&self.errors);
-            responses.extend(rows.map(|((&row, &fitted), &error)| Lanes::splat(fitted) + block[row] * error));
+            let response = |(&fitted, error): (&f64, Lanes)| Lanes::splat(fitted) + error;
+            let fitted = self.null_fitted.iter();
+            if let Some(prewhitening) = &self.prewhitening {
+                responses.extend(fitted.zip(prewhitening.errors(block)).map(response));
+            } else {
+                let errors = self.order.iter().zip(&self.errors).map(|(&row, &error)| block[row] * error);
+                responses.extend(fitted.zip(errors).map(response));
+            }
+        }
+        if let Some(prewhitening) = &self.prewhitening {
+            let residuals = self.null.fit(&self.windows, &responses, true)?.residuals;
+            prewhitening.whiten(&mut responses, &residuals);
         }
         let is_glr = |measure: &Measure| matches!(measure, Measure::Glr);
-        let null_fit = self.null.fit(&self.windows, &responses, measures.iter().any(is_glr))?;
+        let Fits { estimates, residuals, null } =
+            self.fit(responses, !measures.iter().all(is_glr), measures.iter().any(is_glr))?;
+        Ok([self.compare(measures, estimates, &residuals, &null), null.unconverged].concat())
+    }
+
+    fn fit(&self, mut responses: Vec<Lanes>, estimates_wanted: bool, residuals_wanted: bool) -> Result<Fits> {
+        let null = self.null.fit(&self.windows, &responses, residuals_wanted)?;
         responses.chunks_exact_mut(self.order.len()).for_each(|block| _ = self.constants.remove(block));
         let (for_estimates, for_fitted) = self.left.split_at(self.left.len() - self.design.len());
         let smooth = |wanted: bool, left| match wanted {
             true => Operator { windows: &self.windows, left, right: &self.design }.apply(&responses),
             false => Vec::new(),
         };
-        let mut residuals = smooth(measures.iter().any(is_glr), for_fitted);
+        let mut residuals = smooth(residuals_wanted, for_fitted);
         residuals.iter_mut().zip(&responses).for_each(|(fitted, &response)| *fitted = response - *fitted);
-        let values = self.compare(
-            measures,
-            smooth(!measures.iter().all(is_glr), for_estimates),
-            &residuals,
-            &null_fit,
-        );
-        Ok([values, null_fit.unconverged].concat())
+        Ok(Fits { estimates: smooth(estimates_wanted, for_estimates), residuals, null })
     }
 
     /// For each measure, its value in each block. What no measure needs may be empty.
@@ -206,7 +256,7 @@ impl<'a> SpecificationTest<'a> {
         residuals: &[Lanes],
         null: &NullFit,
     ) -> Vec<Lanes> {
-        let (rows, restrictions) = (self.order.len(), self.estimates.len() / self.order.len());
+        let (rows, restrictions) = (self.order.len(), self.null.restricted.len());
         let per_row = (rows as f64).recip();
         subtract(&mut gaps, &null.restricted);
         gaps.chunks_exact_mut(rows * restrictions).for_each(|block| whiten(&self.whitening, block));
@@ -237,36 +287,6 @@ impl<'a> SpecificationTest<'a> {
             }
         }
         values
-    }
-}
-
-/// The lower triangle W with W'W = (R (X'X/T)⁻¹R')⁻¹, by rows.
-fn whitening(series: &Series, restriction: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
-    let (mut design, mut estimators) = (Basis::new(series.rows()), Basis::new(series.rows()));
-    series.regressors.iter().chain(&series.controls).for_each(|regressor| _ = design.push(regressor));
-    let mut columns = Vec::new();
-    for (index, row) in restriction.iter().enumerate() {
-        let mut combination = row.clone();
-        combination.resize(design.rank(), 0.0);
-        if !estimators.push(&design.combination_weights(&combination)) {
-            return Err(Error::Dependent(Variable::Restriction(index)));
-        }
-        columns.push(vec![0.0; restriction.len()]);
-        columns[index][index] = (series.rows() as f64).sqrt().recip();
-    }
-    columns.iter_mut().for_each(|column| estimators.solve_transposed_triangle(column));
-    Ok((0..columns.len()).map(|row| columns[..=row].iter().map(|column| column[row]).collect()).collect())
-}
-
-/// Multiplies the vectors in `block`, one for each restriction, by a lower triangle. The last goes first.
-fn whiten(triangle: &[Vec<f64>], block: &mut [Lanes]) {
-    let rows = block.len() / triangle.len().max(1);
-    for (index, weights) in triangle.iter().enumerate().rev() {
-        let (earlier, own) = block[..(index + 1) * rows].split_at_mut(index * rows);
-        own.iter_mut().for_each(|gap| *gap = *gap * weights[index]);
-        for (other, &weight) in earlier.chunks_exact(rows).zip(weights) {
-            own.iter_mut().zip(other).for_each(|(gap, &other)| *gap += other * weight);
-        }
     }
 }
 

@@ -1,5 +1,7 @@
 //! One series with controls, weights, clusters and a free intercept, against dense matrices.
 
+mod serial;
+
 use nalgebra::{DMatrix, DVector};
 use varcoef_models::series::{
     CrossValidation, KernelTest, LocalLinear, Null, SpecificationTest, Statistic, Weight,
@@ -114,12 +116,9 @@ fn the_fit_is_profile_least_squares_with_clustered_errors() {
     assert_close(&[errors[0] / plain[0]], &[1.04], 0.03);
 }
 
-#[test]
-fn every_draw_of_the_tests_with_a_free_intercept() {
-    let (sample, null) = (Sample::random(2), constant_slope());
-    let series = sample.series(vec![labels()]);
-    let bootstrap = Bootstrap::new(9, 3).unwrap().with_multipliers(Multipliers::Rademacher);
-    let (y, x) = (sample.weighted(&sample.y), sample.weighted(&sample.x));
+/// From a weighted response: the null's residuals, the full model's, and the GLR, Wald and kernel statistics.
+fn dense_tests(sample: &Sample) -> (DMatrix<f64>, DMatrix<f64>, impl Fn(&[f64]) -> [f64; 3] + use<>) {
+    let x = sample.weighted(&sample.x);
     let varying = [sample.roots.clone(), x.clone()];
     let curved = cubic_splines(&sample.z, 3, &sample.z).split_off(1);
     let constant: Vec<_> =
@@ -136,10 +135,21 @@ fn every_draw_of_the_tests_with_a_free_intercept() {
         |map: &DMatrix<f64>, y: &[f64]| applied(map, y).iter().map(|value| value * value).sum::<f64>();
     let tested = applied(&sample.unsmoothed(&varying[..1]), &x);
     let weights = kernel_weights(&[tested], std::slice::from_ref(&sample.z), BANDWIDTH);
-    let statistics = |y: &[f64]| {
+    let maps = (null_residuals.clone(), full_residuals.clone());
+    let statistics = move |y: &[f64]| {
         let glr = ROWS as f64 / 2.0 * (squares(&null_residuals, y) / squares(&full_residuals, y) - 1.0);
         [glr, squares(&gaps, y) / ROWS as f64, studentised(&weights, &applied(&null_residuals, y))]
     };
+    (maps.0, maps.1, statistics)
+}
+
+#[test]
+fn every_draw_of_the_tests_with_a_free_intercept() {
+    let (sample, null) = (Sample::random(2), constant_slope());
+    let series = sample.series(vec![labels()]);
+    let bootstrap = Bootstrap::new(9, 3).unwrap().with_multipliers(Multipliers::Rademacher);
+    let y = sample.weighted(&sample.y);
+    let (null_residuals, full_residuals, statistics) = dense_tests(&sample);
 
     let mut results =
         SpecificationTest::new(&series, &null, &wide()).unwrap().run(&STATISTICS[..2], &bootstrap);

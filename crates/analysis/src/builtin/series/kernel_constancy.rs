@@ -8,7 +8,7 @@ use varcoef_syntax::Parameter;
 
 use super::form::{self, Hypothesis};
 use crate::builtin::shared::{
-    Draws, INTERCEPT, NORMAL_REFERENCE, Smoothing, alone, keeps_neighbours_together, panel, terms,
+    Dependence, Draws, INTERCEPT, NORMAL_REFERENCE, Smoothing, alone, keeps_neighbours_together, panel, terms,
 };
 use crate::{
     Departure, Description, Details, Failure, Hypotheses, Names, Needs, Procedure, Refusal, SettingsReader,
@@ -17,6 +17,7 @@ use crate::{
 
 pub(super) struct KernelConstancy {
     procedure: Procedure,
+    allows_dependence: bool,
     intercept: bool,
     smoothing: Smoothing,
     c0: f64,
@@ -32,6 +33,7 @@ impl KernelConstancy {
         let title = "Kernel test of constant coefficients in one series (Fan and Li, as in Cai, Fang and Xu)";
         let own = vec![
             INTERCEPT.parameter(),
+            Dependence::parameter(),
             Parameter::positive("c0", NORMAL_REFERENCE),
             Parameter::count("tested_unit", 1, 1, usize::MAX >> 16).or_by_default("none"),
             Parameter::count("components", 0, 0, 1000),
@@ -57,6 +59,7 @@ impl KernelConstancy {
         super::check_length(shape, intercept)?;
         Ok(Self {
             procedure: Procedure::read(settings),
+            allows_dependence: Dependence::is_allowed(settings),
             intercept,
             smoothing,
             c0: settings.number("c0")?,
@@ -77,7 +80,7 @@ impl KernelConstancy {
         let first_row = self.unit(sample)? * periods;
         let rows = first_row..first_row + periods;
         let states: Vec<Vec<f64>> = sample.z.iter().map(|state| state[rows.clone()].to_vec()).collect();
-        let series = super::series(sample, rows, self.intercept)?;
+        let series = super::series(sample, rows.clone(), self.intercept)?;
         let smoother = self.smoothing.smoother(&states, |z| Bandwidth::rule_of_thumb(z, self.c0, periods))?;
         let null = self.hypothesis.null(&states);
         let new = if self.procedure.is_robust() { KernelTest::robust } else { KernelTest::new };
@@ -85,7 +88,11 @@ impl KernelConstancy {
         if let Some(factors) = factors {
             test = test.with_common_factors(factors)?;
         }
+        if let Some(times) = sample.times().filter(|_| self.allows_dependence) {
+            test = test.with_serial_correlation(&times[rows])?;
+        }
         let mut details = Details::of(smoother.factors());
+        super::serial::report(test.autoregression(), &mut details);
         details.is_clustered = !sample.clusters.is_empty();
         work(test, details)
     }
@@ -148,7 +155,7 @@ impl Test for KernelConstancy {
     }
 
     fn allows_serial_correlation(&self, sample: &Sample) -> bool {
-        keeps_neighbours_together(sample)
+        self.allows_dependence || keeps_neighbours_together(sample)
     }
 
     fn departure(&self, sample: &Sample, names: &Names) -> Result<Departure, Failure> {

@@ -4,6 +4,7 @@ mod bandwidth;
 mod form;
 mod kernel_constancy;
 mod local_linear;
+mod serial;
 mod specification;
 
 use std::ops::Range;

@@ -6,7 +6,7 @@ use varcoef_models::series::{Null, SpecificationTest, Statistic, Weight};
 
 use super::bandwidth::{LocalFit, Smoothed, USUAL_RATE};
 use super::form::{self, Hypothesis};
-use crate::builtin::shared::{Draws, alone, keeps_neighbours_together, terms};
+use crate::builtin::shared::{Dependence, Draws, alone, keeps_neighbours_together, terms};
 use crate::{
     Choices, Departure, Description, Details, Failure, Hypotheses, Names, Procedure, Refusal, SettingsReader,
     Term, Test, Tested, Tuned, in_groups,
@@ -27,6 +27,7 @@ pub(super) struct Specification {
 #[derive(PartialEq)]
 struct Setup {
     procedure: Procedure,
+    allows_dependence: bool,
     fit: LocalFit,
     hypothesis: Hypothesis,
     draws: Draws,
@@ -38,6 +39,7 @@ impl Specification {
             let mut description = LocalFit::description(name, title);
             form::declare(&mut description);
             description.parameters.extend(Draws::parameters(199));
+            description.parameters.push(Dependence::parameter());
             description.group = "series tests";
             description.outcomes = vec!["p_bootstrap", "statistic", "c0", "unconverged_draws"];
             description
@@ -60,6 +62,7 @@ impl Specification {
         let procedure = Procedure::read(settings);
         let setup = Setup {
             procedure,
+            allows_dependence: Dependence::is_allowed(settings),
             fit: LocalFit::read(settings, shape, procedure.is_robust())?,
             hypothesis: Hypothesis::read(settings, shape)?,
             draws: Draws::read(settings, Multipliers::Normal)?,
@@ -114,7 +117,11 @@ impl Test for Specification {
             let bootstrap = super::bootstrap(setup.draws, sample, seed)?;
             let by_rate = |&statistic: &Statistic| Ok((setup.rate(statistic, &sample.shape), statistic));
             Ok(in_groups(statistics, by_rate, |&rate, statistics| {
-                let (test, mut details) = setup.prepare(&smoothed, &null, rate)?;
+                let (mut test, mut details) = setup.prepare(&smoothed, &null, rate)?;
+                if let Some(times) = sample.times().filter(|_| setup.allows_dependence) {
+                    test = test.with_serial_correlation(&times)?;
+                }
+                super::serial::report(test.autoregression(), &mut details);
                 details.is_clustered = !sample.clusters.is_empty();
                 let results = test.run(statistics, &bootstrap).into_iter();
                 Ok(results.map(|result| Ok(Tested::new(result?, details.clone()))).collect())
@@ -135,7 +142,7 @@ impl Test for Specification {
     }
 
     fn allows_serial_correlation(&self, sample: &Sample) -> bool {
-        keeps_neighbours_together(sample)
+        self.setup.allows_dependence || keeps_neighbours_together(sample)
     }
 
     fn departure(&self, sample: &Sample, names: &Names) -> Result<Departure, Failure> {
