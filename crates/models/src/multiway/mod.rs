@@ -30,6 +30,7 @@ mod null;
 mod own_effect;
 mod pair_weights;
 mod panel;
+mod persistence;
 mod profile;
 mod profiler;
 mod random_effects;

@@ -2,6 +2,7 @@
 
 use super::linear::within_design;
 use super::profiler::Profiler;
+use super::random_effects::FitNoise;
 use super::spline_null::{Design, EffectsFit};
 use super::{EffectsMean, Hypothesis, MultiwayPanel};
 use crate::lanes::{Number, subtract};
@@ -119,6 +120,14 @@ impl<'a> NullFit<'a> {
                 self.panel.centre(response);
                 Ok(())
             }
+        }
+    }
+
+    /// For a spline null that keeps the effects.
+    pub fn noise(&self) -> FitNoise {
+        match &self.model {
+            Model::Linear { effects: Some(effects), .. } => effects.noise(),
+            _ => FitNoise::default(),
         }
     }
 

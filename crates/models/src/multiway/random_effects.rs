@@ -10,6 +10,7 @@
 //! would then vary too little just where the statistic looks most.
 
 use super::MultiwayPanel;
+use super::persistence::Persistence;
 use crate::Result;
 use crate::effects::{Grouping, Within};
 use crate::error::check_column;
@@ -19,6 +20,9 @@ use crate::smoothing::{restore, take};
 
 /// Enough for the split; what an unbalanced panel leaves over is far smaller than its noise.
 const SWEEPS: usize = 25;
+
+/// A residual is at most doubled for its leverage.
+const LARGEST_LEVERAGE: f64 = 0.75;
 
 /// A column less its mean, as a sum of parts over the rows.
 #[derive(Clone, Debug, PartialEq)]
@@ -83,28 +87,64 @@ struct Stratum {
     /// The effect's own share of the stratum.
     part: Vec<f64>,
     length: f64,
+    persistence: Option<Persistence>,
+}
+
+/// How the error in a null's coefficients shows, which is in two ways. Empty where that is not known.
+#[derive(Default)]
+pub(super) struct FitNoise {
+    /// It shrinks the residuals of the rows that the fit depends on most.
+    pub leverages: Vec<f64>,
+    /// It adds to the estimated effects each of these columns, times an independent error.
+    pub in_effects: Vec<Vec<f64>>,
 }
 
 impl RandomEffects {
     /// `freedom` is what the effects and the smoother leave of the rows.
-    pub fn new(panel: &MultiwayPanel, residuals: &[f64], freedom: f64) -> Result<Self> {
+    ///
+    /// Each draw is fitted anew and so gains a fit's `noise` of its own. The sample's is therefore taken out first.
+    pub fn new(panel: &MultiwayPanel, residuals: &[f64], freedom: f64, noise: &FitNoise) -> Result<Self> {
         let groupings = panel.unweighted_effects();
-        let Strata { mut effects, within: mut errors } =
-            Strata::new(&groupings, &panel.unweighted(residuals.to_vec()))?;
+        let split = |column: &[f64]| Strata::new(&groupings, &panel.unweighted(column.to_vec()));
+        let Strata { mut effects, within: mut errors } = split(residuals)?;
         let variance = norm(&errors).powi(2) / freedom;
-        let within_length = (variance * panel.rows().saturating_sub(panel.effects_rank()) as f64).sqrt();
+        let weighted_variance = norm(&panel.weighted(errors.clone())).powi(2) / freedom;
+        let within_rank = panel.rows().saturating_sub(panel.effects_rank()) as f64;
+        let within_length = (variance * within_rank).sqrt();
+        for (error, leverage) in errors.iter_mut().zip(&noise.leverages) {
+            *error /= (1.0 - (leverage * panel.rows() as f64 / within_rank).min(LARGEST_LEVERAGE)).sqrt();
+        }
+        let mut from_fit = vec![0.0; groupings.len()];
+        for column in &noise.in_effects {
+            for (squares, part) in from_fit.iter_mut().zip(split(column)?.effects) {
+                *squares += weighted_variance * norm(&part).powi(2);
+            }
+        }
         let (mut strata, mut so_far, mut rank) = (Vec::new(), Vec::new(), 1);
         for effect in coarsest_first(&groupings) {
             so_far.push(groupings[effect].clone());
             let before = std::mem::replace(&mut rank, Within::new(so_far.clone()).rank());
+            let from_errors = variance * rank.saturating_sub(before) as f64;
             let mut part = std::mem::take(&mut effects[effect]);
+            if from_fit[effect] > 0.0 {
+                let squares = norm(&part).powi(2).max(from_errors + from_fit[effect]);
+                let kept = (1.0 - from_fit[effect] / squares).sqrt();
+                part.iter_mut().for_each(|value| *value *= kept);
+            }
             let length = norm(&part);
-            let noise_share = (variance * rank.saturating_sub(before) as f64 / length.powi(2)).min(1.0);
+            let noise_share = (from_errors / length.powi(2)).min(1.0);
             add_scaled(&mut errors, noise_share, &part);
             part.iter_mut().for_each(|value| *value *= 1.0 - noise_share);
-            strata.push(Stratum { levels: groupings[effect].clone(), part, length });
+            strata.push(Stratum { levels: groupings[effect].clone(), part, length, persistence: None });
         }
         Ok(Self { errors, within_length, strata })
+    }
+
+    /// Keeps the serial correlation of each effect that changes with the period.
+    pub fn keep_persistence(&mut self, units: &[usize], times: &[usize]) {
+        for stratum in &mut self.strata {
+            stratum.persistence = Persistence::new(&stratum.levels, &stratum.part, units, times);
+        }
     }
 
     /// The levels of all effects, each of which has a multiplier.
@@ -119,9 +159,11 @@ impl RandomEffects {
             of_row.iter().zip(&self.errors).map(|(&drawn, &error)| drawn * error).collect();
         centre(&mut errors);
         let mut drawn = errors.clone();
-        for (position, Stratum { levels, part, length }) in self.strata.iter().enumerate() {
+        for (position, Stratum { levels, part, length, persistence }) in self.strata.iter().enumerate() {
+            let persistent = persistence.as_ref().map(|persistence| persistence.draw(of_level));
             for ((drawn, level), &value) in drawn.iter_mut().zip(levels.of_rows()).zip(part) {
-                *drawn = of_level[level] * value;
+                *drawn =
+                    persistent.as_ref().map_or_else(|| of_level[level] * value, |effects| effects[level]);
             }
             of_level = &of_level[levels.groups()..];
             centre(&mut drawn);

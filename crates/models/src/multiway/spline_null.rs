@@ -3,6 +3,7 @@
 //! The splines follow a function only approximately. The regressors in the statistic's weight are therefore
 //! cleared of the same splines, which keeps what is left of those functions from counting against the null.
 
+use super::random_effects::FitNoise;
 use super::{Hypothesis, MultiwayPanel};
 use crate::error::{at_least, at_most};
 use crate::lanes::{Number, subtract};
@@ -143,6 +144,8 @@ pub(super) struct EffectsFit {
     by_row: Vec<f64>,
     /// The constant, and whatever else the null shares with the effects. Random effects would leave it to the null.
     shared: Projector,
+    /// Each row's leverage in Q.
+    leverages: Vec<f64>,
 }
 
 impl EffectsFit {
@@ -159,7 +162,9 @@ impl EffectsFit {
         by_row.chunks_exact_mut(design.rank()).for_each(|row| design.basis.solve_transposed_triangle(row));
         let mut shared = Basis::new(panel.rows());
         shared.push(&panel.constant());
-        let fit = Self { by_row, shared: Projector::new(&shared) };
+        let mut leverages = vec![0.0; panel.rows()];
+        design.basis.add_leverages(&mut leverages);
+        let fit = Self { by_row, shared: Projector::new(&shared), leverages };
         for column in &design.dropped {
             let mut effects = column.clone();
             fit.keep_effects(panel, slopes, &mut effects)?;
@@ -171,6 +176,17 @@ impl EffectsFit {
             shared.rank() + 1,
         )?;
         Ok(Self { shared: Projector::new(&shared), ..fit })
+    }
+
+    /// What the error in γ̂ does to the residuals and to the effects.
+    pub fn noise(&self) -> FitNoise {
+        let rank = self.by_row.len() / self.leverages.len();
+        let in_effects = |k: usize| {
+            let mut column: Vec<f64> = self.by_row[k..].iter().step_by(rank).copied().collect();
+            self.shared.residualise(&mut column);
+            column
+        };
+        FitNoise { leverages: self.leverages.clone(), in_effects: (0..rank).map(in_effects).collect() }
     }
 
     /// Replaces a response by its effects.

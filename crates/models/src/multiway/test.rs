@@ -15,7 +15,7 @@ use super::spline_null::SplineNull;
 use super::{EffectsMean, MultiwayPanel, pair_weights};
 use crate::bootstrap::blocks_in_batch;
 use crate::clusters::Partition;
-use crate::error::{at_least, at_most, check_column, check_not_exact};
+use crate::error::{at_least, at_most, check_column, check_length, check_not_exact};
 use crate::lanes::{Lanes, Number, inner, splat_all, subtract};
 use crate::linalg::whitened;
 use crate::pair_sum::{AnyPairSum, SortedRows};
@@ -196,7 +196,19 @@ impl<'a> KernelTest<'a> {
     /// Makes the Hausman test draw each effect whole.
     fn drawing_effects(mut self) -> Result<Self> {
         if self.hypothesis == Hypothesis::Hausman {
-            self.random_effects = Some(RandomEffects::new(self.panel, &self.errors, self.null.freedom)?);
+            self.random_effects =
+                Some(RandomEffects::new(self.panel, &self.errors, self.null.freedom, &self.null.noise())?);
+        }
+        Ok(self)
+    }
+
+    /// Lets the effects that change with the period be serially correlated, given each row's unit and time. Only our
+    /// Hausman tests draw effects; the others are unchanged, and keep serial correlation through their clusters.
+    pub fn with_serial_correlation(mut self, units: &[usize], times: &[usize]) -> Result<Self> {
+        check_length(Variable::Units, units.len(), self.panel.rows())?;
+        check_length(Variable::Periods, times.len(), self.panel.rows())?;
+        if let Some(effects) = &mut self.random_effects {
+            effects.keep_persistence(&take(units, &self.panel.order), &take(times, &self.panel.order));
         }
         Ok(self)
     }

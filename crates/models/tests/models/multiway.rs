@@ -2,6 +2,7 @@
 
 mod against_r;
 mod full_model;
+mod hausman_draws;
 
 use nalgebra::{DMatrix, DVector};
 use serde_json::Value;

@@ -7,7 +7,8 @@ use varcoef_syntax::{Message, Parameter, Piece, message};
 
 use super::{Window, model};
 use crate::builtin::shared::{
-    Clustering, Draws, OwnEffect, alone, has_clusters, keeps_neighbours_together, listed_regressors, panel,
+    Clustering, Dependence, Draws, OwnEffect, alone, has_clusters, keeps_neighbours_together,
+    listed_regressors, panel,
 };
 use crate::{
     Departure, Derived, Description, Details, Failure, Hypotheses, Names, Procedure, Refusal, Request,
@@ -39,6 +40,8 @@ impl Constancy {
             Parameter::text("tested", "all").added_later(),
             OwnEffect::parameter(),
             Clustering::parameter(),
+            // The proxies and the multipliers by unit allow for dependence in any case.
+            Dependence::parameter(),
         ];
         let parameters = [Window::parameters(1.0), Draws::parameters(300), own].concat();
         let mut description = super::description("cce-constancy", title, parameters);

@@ -4,7 +4,9 @@ mod effects;
 mod hypotheses;
 mod linear;
 mod profile;
+mod shocks;
 mod specification;
+mod tested;
 
 use std::ops::RangeInclusive;
 

@@ -3,22 +3,20 @@
 use varcoef_dgp::{Sample, Shape};
 use varcoef_models::multiway::{Hypothesis, KernelTest, MultiwayPanel, OwnEffect as Absorption};
 use varcoef_models::{FEWEST_CLUSTERS, Multipliers};
-use varcoef_syntax::{Message, Parameter, Piece, message};
+use varcoef_syntax::Parameter;
 
-use super::Window;
 use super::effects::{Effects, MEAN, absorption};
 use super::hypotheses::{FixedEffects, Kind, Null};
-use crate::builtin::shared::{Draws, OwnEffect, alone, has_clusters, listed_regressors};
+use super::tested::{CONSTANT, derive, restricted};
+use super::{Window, shocks};
+use crate::builtin::shared::{Dependence, Draws, OwnEffect, alone, has_clusters, keeps_neighbours_together};
 use crate::{
-    Choices, Departure, Derived, Description, Details, Failure, Hypotheses, Names, Needs, RandomEffect,
-    Refusal, Request, Restriction, Role, SettingsReader, Structure, Term, Test, Tested, Tuned, in_groups,
+    Choices, Departure, Description, Details, Failure, Hypotheses, Names, Needs, RandomEffect, Refusal,
+    Restriction, Role, SettingsReader, Structure, Term, Test, Tested, Tuned, in_groups,
 };
 
 /// Whether the published bootstrap also draws the units with replacement.
 const RESAMPLES_UNITS: Choices<bool> = Choices::new("resample_units", &[("no", false), ("yes", true)]);
-
-/// The regressors whose coefficients the null restricts: `all`, or their positions from 1.
-const CONSTANT: &str = "constant";
 
 /// The most splines that a null has for one function of one variable.
 const MOST_TERMS: usize = 28;
@@ -29,6 +27,7 @@ pub(super) struct Specification {
     window: Window,
     draws: Draws,
     resamples_units: bool,
+    allows_dependence: bool,
 }
 
 impl Specification {
@@ -45,8 +44,12 @@ impl Specification {
             }
             Kind::Hausman => ("hausman", "Kernel test of random against fixed effects (Henderson et al.)"),
         };
-        let parameters =
-            vec![Effects::parameter(), RESAMPLES_UNITS.parameter().added_later(), OwnEffect::parameter()];
+        let parameters = vec![
+            Effects::parameter(),
+            RESAMPLES_UNITS.parameter().added_later(),
+            OwnEffect::parameter(),
+            Dependence::parameter(),
+        ];
         let fewest = 1 + usize::from(kind == Kind::Relevance);
         let mut description = super::description(name, title, fewest..=usize::MAX, parameters);
         if kind == Kind::Relevance {
@@ -74,6 +77,7 @@ impl Specification {
             effects: Effects::read(settings, shape)?,
             draws: Draws::read(settings, Multipliers::Mammen)?,
             resamples_units: RESAMPLES_UNITS.read(settings),
+            allows_dependence: Dependence::is_allowed(settings),
         };
         if test.is_robust() {
             settings.refuse_idle(&["resample_units"], "`procedure` is not \"published\"")?;
@@ -147,7 +151,23 @@ impl Specification {
                 format!("with one multiplier for each of {units} units, many draws repeat the sample");
             details.warnings.push(warning.into());
         }
-        Ok((test?, details))
+        let test = match sample.times().filter(|_| self.allows_dependence) {
+            Some(times) => test?.with_serial_correlation(&sample.unit, &times)?,
+            None => test?,
+        };
+        Ok((test, details))
+    }
+
+    /// Whether the test must itself allow for common shocks. They reach the Hausman test only through its effects.
+    fn is_open_to_shocks(&self, sample: &Sample) -> bool {
+        self.allows_dependence
+            && self.null.kind != Kind::Hausman
+            && shocks::are_left_by(&self.effects.labels(sample, false), sample)
+    }
+
+    fn run_against_shocks(&self, sample: &Sample, seed: u64) -> Result<Tested, Failure> {
+        let run = |sample: &Sample| self.run_on(&self.panel(sample)?, sample, seed);
+        shocks::allowed_for(sample, self.effects.clustering, run)
     }
 
     fn run_on(&self, panel: &MultiwayPanel, sample: &Sample, seed: u64) -> Result<Tested, Failure> {
@@ -160,33 +180,6 @@ impl Specification {
         let mut tested = Tested::new(result.studentised, details);
         tested.variants.push(("p_unstudentised", result.unstudentised));
         Ok(tested)
-    }
-}
-
-/// The settings that candidates and constant terms stand for.
-fn derive(request: &Request, _: &SettingsReader) -> Result<Vec<Derived>, Message> {
-    let argument = Restriction::Constant.name();
-    let mut derived = Vec::new();
-    if request.candidates > 0 {
-        derived.push(Derived::new(Role::Candidate.name(), "tested", request.candidates as f64));
-    }
-    let position = |term: &Term| match term {
-        Term::Regressor(position) => Ok((position + 1).to_string()),
-        _ => {
-            Err(message!(Piece::Argument(argument), " takes regressors; this test leaves the intercept free"))
-        }
-    };
-    let positions = request.constant.iter().map(position).collect::<Result<Vec<_>, _>>()?;
-    if !positions.is_empty() {
-        derived.push(Derived::new(argument, CONSTANT, positions.join(",").as_str()));
-    }
-    Ok(derived)
-}
-
-fn restricted(kind: Kind, settings: &SettingsReader, shape: &Shape) -> Result<Vec<usize>, Refusal> {
-    match kind {
-        Kind::Hausman => Ok((0..shape.regressors).collect()),
-        _ => listed_regressors(settings, shape, &[CONSTANT]),
     }
 }
 
@@ -212,7 +205,11 @@ impl Test for Specification {
             |test| Ok((&test.effects, test)),
             |_, tests| {
                 let panel = tests[0].panel(sample)?;
-                Ok(tests.iter().map(|test| test.run_on(&panel, sample, seed)).collect())
+                let run = |test: &&Self| match test.is_open_to_shocks(sample) {
+                    true => test.run_against_shocks(sample, seed),
+                    false => test.run_on(&panel, sample, seed),
+                };
+                Ok(tests.iter().map(run).collect())
             },
         )
     }
@@ -255,7 +252,7 @@ impl Test for Specification {
     fn allows_serial_correlation(&self, sample: &Sample) -> bool {
         let clustering = self.effects.clustering;
         if clustering.is_always() {
-            clustering.applies_to(sample)
+            clustering.applies_to(sample) && (sample.clusters.is_empty() || keeps_neighbours_together(sample))
         } else {
             !self.is_robust() || has_clusters(sample)
         }

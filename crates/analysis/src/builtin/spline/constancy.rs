@@ -6,7 +6,7 @@ use varcoef_syntax::Parameter;
 
 use super::model::{Settled, SplineModel, ridge_warning};
 use super::resampling::{Resampler, Resampling};
-use crate::builtin::shared::{INTERCEPT, keeps_neighbours_together, listed, terms};
+use crate::builtin::shared::{Dependence, INTERCEPT, keeps_neighbours_together, listed, terms};
 use crate::{
     Departure, Description, Details, Failure, Hypotheses, Names, Procedure, Refusal, Role, SettingsReader,
     Term, Test, Tested, Tuned,
@@ -25,6 +25,8 @@ impl Constancy {
         let title = "Spline test of constant coefficients with interactive effects (Feng et al.)";
         let mut description = super::description("spline-constancy", title);
         description.parameters.push(Parameter::text("tested", "slopes"));
+        // The factors and the multipliers by unit allow for dependence in any case.
+        description.parameters.push(Dependence::parameter());
         description.derive = |request, _| super::derive(request, "tested");
         description.outcomes =
             vec!["p_bootstrap", "statistic", "unconverged_draws", "iterations", "knots", "factors"];
