@@ -12,7 +12,31 @@ use crate::contract::{Failure, RandomEffect, Test};
 const COMPARISONS: usize = 4;
 
 /// Independent errors pass this about three times in a thousand.
-const SIGNIFICANT_Z: f64 = 3.0;
+pub(crate) const SIGNIFICANT_Z: f64 = 3.0;
+
+/// Fits one model to a sample, whatever its response.
+pub(crate) type Refit<'a> = &'a dyn Fn(&Sample) -> Result<Split, Failure>;
+
+/// What a fit leaves of a response.
+pub(crate) struct Split {
+    /// Those effects that the model takes to be random.
+    pub effects: Vec<RandomEffect>,
+    pub errors: Vec<f64>,
+}
+
+impl Split {
+    pub fn under_null(test: &dyn Test, sample: &Sample) -> Result<Self, Failure> {
+        let mut errors = test.null_residuals(sample)?;
+        Ok(Self { effects: test.take_random_effects(sample, &mut errors)?, errors })
+    }
+
+    /// The response less the errors and the random effects.
+    pub fn fitted(&self, sample: &Sample) -> Vec<f64> {
+        let left =
+            |row: usize| self.errors[row] + self.effects.iter().map(|effect| effect.values[row]).sum::<f64>();
+        sample.y.iter().enumerate().map(|(row, y)| y - left(row)).collect()
+    }
+}
 
 pub(crate) struct Residuals {
     /// The response less the residuals and the random effects.
@@ -27,11 +51,9 @@ pub(crate) struct Residuals {
 
 impl Residuals {
     pub fn new(test: &dyn Test, sample: &Sample, has_time: bool) -> Result<Self, Failure> {
-        let split = |sample: &Sample| -> Result<_, Failure> {
-            let mut errors = test.null_residuals(sample)?;
-            Ok((test.take_random_effects(sample, &mut errors)?, errors))
-        };
-        let (effects, errors) = split(sample)?;
+        let split = Split::under_null(test, sample)?;
+        let fitted = split.fitted(sample);
+        let Split { effects, errors } = split;
         let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
         let mut other = sample.clone();
         let mut comparisons = Vec::new();
@@ -42,10 +64,9 @@ impl Residuals {
                 .zip(&errors)
                 .map(|(y, error)| if random.random() { *y } else { y - 2.0 * error })
                 .collect();
-            comparisons.extend(
-                split(&other)
-                    .map(|(_, own)| (autocorrelation(sample, &own).0, squares(&own) / squares(&errors))),
-            );
+            comparisons.extend(Split::under_null(test, &other).map(|Split { errors: own, .. }| {
+                (autocorrelation(sample, &own).0, squares(&own) / squares(&errors))
+            }));
         }
         let count = comparisons.len() as f64;
         let mean = |of: fn(&(f64, f64)) -> f64| {
@@ -56,15 +77,18 @@ impl Residuals {
         let is_significant = |excess: &f64| {
             has_time && excess.abs() > SIGNIFICANT_Z * standard_error * (1.0 + 1.0 / count).sqrt()
         };
-        let explained =
-            |row: usize| errors[row] + effects.iter().map(|effect| effect.values[row]).sum::<f64>();
         Ok(Self {
-            fitted: sample.y.iter().enumerate().map(|(row, y)| y - explained(row)).collect(),
+            fitted,
             share_kept: mean(|comparison| comparison.1).map_or(1.0, |share| share.clamp(0.1, 1.0)),
             serial_correlation: excess.filter(is_significant).map(|excess| excess.clamp(-0.99, 0.99)),
             effects,
             errors,
         })
+    }
+
+    /// The errors' variance before the fit shrank them.
+    pub fn variance(&self) -> f64 {
+        squares(&self.errors) / self.share_kept / self.errors.len() as f64
     }
 }
 

@@ -3,6 +3,7 @@
 mod applications;
 mod calibrate;
 mod common_factors;
+mod dependence;
 mod files;
 mod fixed_effects;
 mod guides;

@@ -28,12 +28,12 @@ pub fn calibration_summary(calibration: &Calibration) -> String {
     let mut about = vec![("Null", calibration.null.clone())];
     about.extend(basis(&calibration.basis));
     let errors = format!(
-        "{} from the fitted null. Their errors are drawn anew from the residuals, with standard deviation {} and serial correlation {:.2}",
+        "{} from the fitted null. Their errors are drawn anew from the residuals, with standard deviation {}",
         calibration.reps,
         number(calibration.error_deviation),
-        calibration.serial_correlation
     );
     about.push(("Samples", errors));
+    about.push(("Dependence", calibration.dependence.clone()));
     let verdict = match calibration.verdict {
         SizeVerdict::Holds => "the size holds",
         SizeVerdict::TooLarge => {

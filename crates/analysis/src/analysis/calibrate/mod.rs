@@ -6,9 +6,8 @@ mod study;
 use serde::Serialize;
 use varcoef_syntax::{Parameter, Piece, message};
 
-use super::diagnostics::Residuals;
 use super::{Analysis, Setup};
-use crate::contract::{Failure, Observer, Rejection, cancellable};
+use crate::contract::{Failure, Observer, Procedure, Rejection, cancellable};
 use crate::error::{Error, Result};
 use errors::ErrorModel;
 pub use study::PowerPoint;
@@ -75,8 +74,10 @@ pub struct Calibration {
     pub verdict: SizeVerdict,
     /// The simulated errors' standard deviation.
     pub error_deviation: f64,
-    /// Their correlation from one period to the next.
+    /// Their correlation from one period to the next, apart from any common shocks.
     pub serial_correlation: f64,
+    /// All of their dependence, in words.
+    pub dependence: String,
     /// What a departure from the null of some size is.
     pub departure: String,
     /// The power at growing departures, from none.
@@ -115,11 +116,10 @@ impl Analysis {
         let prepare = || -> std::result::Result<_, Failure> {
             let own = test.run(sample, self.options.seed)?;
             let departure = test.departure(sample, &self.dataset.names)?;
-            Ok((own, departure, Residuals::new(test, sample, self.dataset.has_time)?))
+            Ok((own, departure, ErrorModel::under_null(test, sample, Procedure::read(&self.reader()))?))
         };
         let prepared = cancellable(observer, prepare).ok_or(Error::Cancelled)?;
-        let (mut own, departure, residuals) = prepared.map_err(|failure| self.explain(&failure))?;
-        let errors = ErrorModel::new(sample, residuals);
+        let (mut own, departure, errors) = prepared.map_err(|failure| self.explain(&failure))?;
         let study = Study {
             sample,
             test,
@@ -154,7 +154,8 @@ impl Analysis {
             size_se: power[0].power_se,
             verdict: verdict(power[0].power, level, reps - failed),
             error_deviation: errors.deviation(),
-            serial_correlation: errors.serial_correlation,
+            serial_correlation: errors.serial_correlation(),
+            dependence: errors.dependence(),
             departure: departure.description,
             smallest_detectable: smallest_detectable(&power),
             power,

@@ -1,0 +1,155 @@
+//! Which rows may be correlated, and how strongly some residuals are.
+
+use varcoef_dgp::Sample;
+use varcoef_models::multiway::interact;
+
+use crate::analysis::diagnostics::squares;
+
+pub(super) const LARGEST_CORRELATION: f64 = 0.99;
+
+/// A longer gap counts as this many periods.
+const LONGEST_STEP: usize = 100;
+
+/// Enough for a component that stands out from the rest, which is the only kind that is kept.
+const POWER_ITERATIONS: usize = 30;
+
+pub(super) struct Layout {
+    pub unit: Vec<usize>,
+    pub units: usize,
+    pub period: Vec<usize>,
+    /// Zero if the rows have no time.
+    pub periods: usize,
+    /// The time since the unit's row before; zero for its first row, and if the rows have no time.
+    pub steps: Vec<usize>,
+    /// How many rows come before each one without a gap.
+    depths: Vec<usize>,
+    pub groupings: Vec<Grouping>,
+}
+
+/// Rows that may share a part of their errors: those of a cluster, or those of a cluster in one period.
+pub(super) struct Grouping {
+    pub cluster: Vec<usize>,
+    pub is_by_period: bool,
+    groups: Vec<usize>,
+}
+
+impl Layout {
+    pub fn new(sample: &Sample) -> Self {
+        let rows = sample.y.len();
+        let mut steps = vec![0; rows];
+        if let Some(times) = sample.times() {
+            for row in (1..rows).filter(|&row| sample.unit[row] == sample.unit[row - 1]) {
+                steps[row] = times[row].saturating_sub(times[row - 1]).min(LONGEST_STEP);
+            }
+        }
+        // If most rows follow a gap, the times are irregular, and each row is taken to follow the one before.
+        if steps.iter().filter(|&&step| step > 1).count() > steps.iter().filter(|&&step| step == 1).count() {
+            steps.iter_mut().for_each(|step| *step = (*step).min(1));
+        }
+        let mut depths = vec![0; rows];
+        for row in (1..rows).filter(|&row| steps[row] == 1) {
+            depths[row] = depths[row - 1] + 1;
+        }
+        let mut groupings = Vec::new();
+        for cluster in sample.clusters.iter().map(|labels| interact(&[labels])) {
+            let cells = interact(&[&cluster, &sample.period]);
+            if !sample.calendar.is_empty() && (count(&cluster) + 1..rows).contains(&count(&cells)) {
+                groupings.push(Grouping { cluster: cluster.clone(), is_by_period: true, groups: cells });
+            }
+            if count(&cluster) < rows {
+                groupings.push(Grouping { groups: cluster.clone(), cluster, is_by_period: false });
+            }
+        }
+        Self {
+            units: count(&sample.unit),
+            unit: sample.unit.clone(),
+            period: sample.period.clone(),
+            periods: sample.calendar.len(),
+            steps,
+            depths,
+            groupings,
+        }
+    }
+
+    /// The rows that have `lag` rows before them without a gap.
+    pub fn rows_with(&self, lag: usize) -> impl DoubleEndedIterator<Item = usize> {
+        (0..self.depths.len()).filter(move |&row| self.depths[row] >= lag)
+    }
+
+    /// The partial autocorrelations at the first `lags`, by Burg's method over all units.
+    pub fn partials(&self, errors: &[f64], lags: usize) -> Vec<f64> {
+        let mut forward = errors.to_vec();
+        let mut backward = errors.to_vec();
+        let at_lag = |lag| {
+            let partial = correlation(self.rows_with(lag).map(|row| (forward[row], backward[row - 1])));
+            for row in self.rows_with(lag).rev() {
+                backward[row] = backward[row - 1] - partial * forward[row];
+                forward[row] -= partial * backward[row - 1];
+            }
+            partial
+        };
+        (1..=lags).map(at_lag).collect()
+    }
+
+    /// Takes the shock with these `loadings` out of the `errors`, and returns its value in each period.
+    pub fn take_shock(&self, loadings: &[f64], errors: &mut [f64]) -> Vec<f64> {
+        let of_row: Vec<f64> = self.unit.iter().map(|&unit| loadings[unit]).collect();
+        let products = totals(&self.period, self.periods, |row| of_row[row] * errors[row]);
+        let squares = totals(&self.period, self.periods, |row| of_row[row] * of_row[row]);
+        let shock: Vec<f64> = products
+            .iter()
+            .zip(squares)
+            .map(|(product, squares)| product / squares.max(f64::MIN_POSITIVE))
+            .collect();
+        for ((error, loading), &period) in errors.iter_mut().zip(of_row).zip(&self.period) {
+            *error -= loading * shock[period];
+        }
+        shock
+    }
+
+    /// The loadings of the first principal component, with mean square 1, and its share of the variance.
+    pub fn leading_component(&self, errors: &[f64]) -> (Vec<f64>, f64) {
+        let mut loadings = totals(&self.unit, self.units, |row| errors[row].abs());
+        let mut share = 0.0;
+        for _ in 0..POWER_ITERATIONS {
+            let shock = totals(&self.period, self.periods, |row| loadings[self.unit[row]] * errors[row]);
+            share = squares(&shock) / (squares(&loadings) * squares(errors));
+            loadings = totals(&self.unit, self.units, |row| shock[self.period[row]] * errors[row]);
+            let size = (squares(&loadings) / self.units as f64).sqrt().max(f64::MIN_POSITIVE);
+            loadings.iter_mut().for_each(|loading| *loading /= size);
+        }
+        (loadings, share)
+    }
+}
+
+impl Grouping {
+    /// The average correlation of two rows in one group.
+    pub fn correlation(&self, errors: &[f64]) -> f64 {
+        let groups = count(&self.groups);
+        let pairs = squares(&totals(&self.groups, groups, |_| 1.0)) - errors.len() as f64;
+        let sums = totals(&self.groups, groups, |row| errors[row]);
+        (squares(&sums) / squares(errors) - 1.0) * errors.len() as f64 / pairs
+    }
+}
+
+pub(super) fn count(labels: &[usize]) -> usize {
+    labels.iter().max().map_or(0, |last| last + 1)
+}
+
+pub(super) fn first_autocorrelation(path: &[f64]) -> f64 {
+    correlation(path.windows(2).map(|pair| (pair[0], pair[1])))
+}
+
+/// For two variables of mean zero and equal variance.
+fn correlation(pairs: impl Iterator<Item = (f64, f64)>) -> f64 {
+    let [products, squares] =
+        pairs.fold([0.0; 2], |[products, squares], (a, b)| [products + a * b, squares + a * a + b * b]);
+    2.0 * products / squares.max(f64::MIN_POSITIVE)
+}
+
+/// Each of the `groups`' total of a `value` over its rows.
+fn totals(labels: &[usize], groups: usize, value: impl Fn(usize) -> f64) -> Vec<f64> {
+    let mut totals = vec![0.0; groups];
+    labels.iter().enumerate().for_each(|(row, &group)| totals[group] += value(row));
+    totals
+}
