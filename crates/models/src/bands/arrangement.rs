@@ -16,6 +16,8 @@ const FEWEST_BLOCKS_OF_PANEL: usize = 4;
 /// With fewer periods, blocks of them are too few to be the main clusters.
 const LONG_PANEL: usize = 20;
 
+const SIGNIFICANT_Z: f64 = 2.0;
+
 /// Andrews's (1991) constant for the Bartlett kernel, which is what blocks amount to.
 const BARTLETT: f64 = 1.1447;
 
@@ -75,10 +77,12 @@ impl Arrangement {
         self.units.windows(2).all(|pair| pair[0] == pair[1])
     }
 
-    /// For curves in these `states`, with the length of any blocks of periods.
+    /// For curves in these `states`, with the length of any blocks of periods. `scores` has each regressor, cleared of
+    /// the effects, times the residuals.
     pub(crate) fn correlation(
         &self,
         states: &[Vec<f64>],
+        scores: &[Vec<f64>],
         persistence: Option<f64>,
     ) -> (Correlation, Option<usize>) {
         if !self.clusters.is_empty() {
@@ -103,13 +107,24 @@ impl Arrangement {
             return (Correlation::within(&self.units), None);
         }
         let periods = Partition::new(times);
-        let correlation =
-            match distinct.len() >= LONG_PANEL && states.iter().any(|state| is_common(state, &periods)) {
-                true => Correlation::within(&blocks(length)).and_within(&self.units),
-                false => Correlation::within(&self.units).and_perhaps_within(&blocks(length)),
-            };
+        let is_long = distinct.len() >= LONG_PANEL;
+        let correlation = if is_long && states.iter().any(|state| is_common(state, &periods)) {
+            Correlation::within(&blocks(length)).and_within(&self.units)
+        } else if is_long && scores.iter().any(|scores| move_together(scores, &periods)) {
+            Correlation::within(&self.units).and_within(&blocks(length))
+        } else {
+            Correlation::within(&self.units).and_perhaps_within(&blocks(length))
+        };
         (correlation, Some(length))
     }
+}
+
+/// Whether the products of two units' `scores` in one period add up to more than chance allows. Single periods show
+/// this far better than a few blocks do.
+fn move_together(scores: &[f64], periods: &Partition) -> bool {
+    let sums = periods.sums(scores);
+    let squares = periods.sums_of_products(scores, scores);
+    dot(&sums, &sums) - dot(scores, scores) > SIGNIFICANT_Z * (2.0 * dot(&squares, &squares)).sqrt()
 }
 
 /// Whether most of the state's variance, in ranks, lies between periods. A window then holds few periods, and a shock

@@ -1,10 +1,11 @@
 //! The error of an estimate Σ w_r y_r, from its rows' parts in it.
 //!
-//! A cluster's score s_c is its rows' sum of w_r e_r, and its share h_c is its part of Σ w_r². The variance is Σ s_c²,
-//! with 3 + 1 / Σ h_c² degrees of freedom, but fewer than there are clusters.
+//! A cluster's score s_c is its rows' sum of w_r e_r, with residuals e from the fit without it, and its share h_c is its
+//! part of Σ w_r². For C clusters the variance is the jackknife's (C - 1)/C Σ s_c², with 3 + 1 / Σ h_c² degrees of
+//! freedom, but fewer than there are clusters.
 //!
 //! A second way of clustering adds V₂ - V₁₂ if that is positive (Cameron, Gelbach and Miller 2011), where V₁₂ is by the
-//! cells of the two ways. The degrees of freedom are then Satterthwaite's.
+//! cells of the two ways. The degrees of freedom are then the smaller of the two ways'.
 
 use super::PointError;
 use crate::clusters::Partition;
@@ -31,7 +32,7 @@ struct SecondWay {
     way: Partition,
     cells: Partition,
     /// Whether nobody asked for it. It then adds only what passes its own standard error, so that a way with few
-    /// clusters does not add its noise to every interval.
+    /// clusters does not add its noise to every interval. The degrees of freedom are Satterthwaite's.
     is_precaution: bool,
 }
 
@@ -133,8 +134,9 @@ impl Scores {
         shares.iter_mut().for_each(|share| *share /= total);
         shares.iter().all(|share| 1.0 - share > NEGLIGIBLE_SHARE).then_some(())?;
         let mut values = way.sums(parts);
-        if kind == Residuals::Fitted {
-            values.iter_mut().zip(&shares).for_each(|(score, share)| *score /= 1.0 - share);
+        let of_jackknife = (1.0 - (way.count() as f64).recip()).sqrt();
+        for (score, share) in values.iter_mut().zip(&shares) {
+            *score *= of_jackknife / if kind == Residuals::Fitted { 1.0 - share } else { 1.0 };
         }
         // The fit can set the score of a cluster with most of the weight to zero, as it does for the only treated
         // unit. Such a cluster is taken to be at least as noisy as the others, for its share.
@@ -160,12 +162,14 @@ impl Scores {
         let noise = if second.is_precaution { (2.0 / way.freedom).sqrt() } else { 0.0 };
         let excess = (way.variance() - dot(&in_cells, &in_cells) * (1.0 + noise)).max(0.0);
         let own = self.variance();
-        let mut scale = 0.0;
-        if excess > 0.0 {
-            let freedom = (own + excess).powi(2) / (own * own / self.freedom + excess * excess / way.freedom);
-            self.freedom = freedom.min(self.freedom.max(way.freedom));
-            scale = (excess / way.variance()).sqrt();
+        if !second.is_precaution {
+            self.freedom = self.freedom.min(way.freedom);
+        } else if excess > 0.0 {
+            let satterthwaite =
+                (own + excess).powi(2) / (own * own / self.freedom + excess * excess / way.freedom);
+            self.freedom = self.freedom.min(satterthwaite);
         }
+        let scale = if excess > 0.0 { (excess / way.variance()).sqrt() } else { 0.0 };
         self.values.extend(way.values.iter().map(|score| scale * score));
     }
 }

@@ -51,12 +51,15 @@ pub fn corrected(panel: &Panel, model: &Model, by_unit: bool, request: &Request)
     };
 
     let mut found = Curves { persistence, ..Curves::default() };
+    let scores: Vec<Vec<f64>> =
+        panel.regressors.iter().map(|x| product(&defactoring.cleared(x), &splines.residuals)).collect();
     let mut parts = Vec::new();
     for group in &groups {
         let rows = panel.rows_of_all(group.clone());
         let columns = global.columns(group.clone())?;
         let arrangement = request.arrangement.take(&Vec::from_iter(rows.clone()));
-        let (correlation, block_length) = arrangement.correlation(&columns.states, persistence);
+        let (correlation, block_length) =
+            arrangement.correlation(&columns.states, if by_unit { &[] } else { &scores }, persistence);
         found.block_length = found.block_length.max(block_length);
         // One unit's proxies are columns of its windows, which the jackknife allows for.
         let factor = defactoring.size(group.clone(), 0).variance_factor(by_unit || correlation.holds(&units));
@@ -70,7 +73,7 @@ pub fn corrected(panel: &Panel, model: &Model, by_unit: bool, request: &Request)
         }
     }
     if !panel.controls.is_empty() {
-        found.controls = global.controls(&request.arrangement.correlation(&[], None).0);
+        found.controls = global.controls(&request.arrangement.correlation(&[], &scores, None).0);
     }
     let unweighted = |(row, residual): (usize, Option<f64>)| Some(residual? / defactoring.root(row));
     found.residuals = local.residuals()?.into_iter().enumerate().map(unweighted).collect();

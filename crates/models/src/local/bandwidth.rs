@@ -15,12 +15,12 @@ use crate::{Kernel, Result};
 
 const STEP: f64 = 1.35;
 
-/// Candidates below this constant are tried only while the loss still falls.
+/// The candidates are the smallest constant times STEP^j for these j. They go on at either end while the loss falls.
 const USUAL_SMALLEST: f64 = 0.5;
-const MOST_STEPS_BELOW: i32 = 10;
+const USUAL_STEPS: [i32; 2] = [0, 10];
+const LOWEST_STEP: i32 = -10;
 
-/// The candidates rise by at least this many steps, and until they pass this many spreads.
-const FEWEST_STEPS_ABOVE: i32 = 10;
+/// At this many spreads, a window is as good as the whole sample.
 const WIDEST: f64 = 4.0;
 
 const TEMPERATURE: f64 = 8.0;
@@ -45,7 +45,7 @@ pub(super) fn choose(
         |of: &dyn Fn(&Rows) -> f64| parts.iter().map(|part| of(part.0)).sum::<f64>() / parts.len() as f64;
     let smallest = USUAL_SMALLEST * libm::pow(mean(&|rows| rows.len() as f64), -rate);
     let units: Vec<f64> = (0..states).map(|state| smallest * mean(&|rows| rows.spreads[state])).collect();
-    let top = FEWEST_STEPS_ABOVE.max((libm::log(WIDEST / smallest) / libm::log(STEP)).ceil() as i32);
+    let top = (libm::log(WIDEST / smallest) / libm::log(STEP)).ceil() as i32;
 
     let common = search.factor(top, |factor| units.iter().map(|unit| factor * unit).collect())?;
     let mut bandwidths: Vec<f64> = units.iter().map(|unit| common * unit).collect();
@@ -98,22 +98,35 @@ impl<'a> Search<'a> {
         Ok(dot(&cleared, &cleared))
     }
 
-    /// The weighted geometric mean of the factors STEP^j, from j = `top` down, each with the `bandwidths` that it gives.
+    /// Once even the central windows are widened, a smaller bandwidth changes nothing.
+    fn is_too_narrow(&self, bandwidths: &[f64]) -> bool {
+        let widened = self.parts.iter().filter(|(rows, _)| rows.widening(&rows.medians, bandwidths) > 1.0);
+        2 * widened.count() > self.parts.len()
+    }
+
+    /// The weighted geometric mean of the factors STEP^j, each with the `bandwidths` that it gives. Past the usual
+    /// steps, j is at most `top`.
     fn factor(&self, top: i32, bandwidths: impl Fn(f64) -> Vec<f64>) -> Result<f64> {
+        let candidate = |step: i32| bandwidths(libm::pow(STEP, f64::from(step)));
         let mut tried: Vec<(f64, f64)> = Vec::new();
         let mut least = f64::INFINITY;
-        for step in (-MOST_STEPS_BELOW..=top).rev() {
-            let candidate = bandwidths(libm::pow(STEP, f64::from(step)));
-            let loss = self.loss(&candidate)?;
+        let mut is_best_yet = |step: i32| -> Result<bool> {
+            let loss = self.loss(&candidate(step))?;
             tried.extend(loss.is_finite().then_some((f64::from(step), loss)));
-            let has_risen = loss > least;
             least = least.min(loss);
-            // Once even the central windows are widened, a smaller bandwidth changes nothing.
-            let widened =
-                self.parts.iter().filter(|(rows, _)| rows.widening(&rows.medians, &candidate) > 1.0);
-            if (step <= 0 && has_risen) || 2 * widened.count() > self.parts.len() {
+            Ok(loss == least)
+        };
+        let mut best = USUAL_STEPS[1];
+        for step in (LOWEST_STEP..=USUAL_STEPS[1]).rev() {
+            if is_best_yet(step)? {
+                best = step;
+            }
+            if (step <= USUAL_STEPS[0] && step < best) || self.is_too_narrow(&candidate(step)) {
                 break;
             }
+        }
+        while (USUAL_STEPS[1]..top).contains(&best) && is_best_yet(best + 1)? {
+            best += 1;
         }
         let rows: usize = self.parts.iter().map(|(rows, _)| rows.len()).sum();
         let weight = |loss: f64| match loss > least {

@@ -50,7 +50,9 @@ pub(crate) fn fit_beside_pilot(
 ) -> Result<Curves> {
     let pilot = Pilot::new(model)?;
     let persistence = arrangement.has_blocks().then(|| arrangement.persistence(&pilot.residuals)).flatten();
-    let (correlation, block_length) = arrangement.correlation(model.states, persistence);
+    let scores = model.regressors.iter().map(|x| Ok(product(&pilot.within.of(x)?, &pilot.residuals)));
+    let scores: Vec<Vec<f64>> = scores.collect::<Result<_>>()?;
+    let (correlation, block_length) = arrangement.correlation(model.states, &scores, persistence);
     let rows = model.response.len();
     let nested = model.effects.iter().filter(|effect| effect.lies_within(correlation.clusters().of_rows()));
     let counted = (rows - Within::new(nested.cloned().collect()).rank()) as f64;

@@ -98,7 +98,7 @@ fn the_fit_beside_effects_matches_its_dense_twin_with_one_way_of_clustering_or_t
                         .for_each(|(part, more)| *part += more);
                 }
                 let by_unit = sums(&parts, &data.unit);
-                let mut variance = dot(&by_unit, &by_unit);
+                let mut variance = 19.0 / 20.0 * dot(&by_unit, &by_unit);
                 if ways.len() == 2 {
                     let squares: Vec<f64> =
                         influence.iter().zip(&data.weights).map(|(w, weight)| w * w / weight).collect();
@@ -106,7 +106,7 @@ fn the_fit_beside_effects_matches_its_dense_twin_with_one_way_of_clustering_or_t
                     let by_period = sums(&parts, &data.period).into_iter().zip(sums(&squares, &data.period));
                     let by_period: f64 =
                         by_period.map(|(score, own)| (score / (1.0 - own / total)).powi(2)).sum();
-                    variance += (by_period - dot(&parts, &parts)).max(0.0);
+                    variance += (8.0 / 9.0 * by_period - dot(&parts, &parts)).max(0.0);
                 }
                 let (found, error) = point.clone().unwrap();
                 let error = error.unwrap();
