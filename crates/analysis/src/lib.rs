@@ -37,8 +37,8 @@ mod model;
 use varcoef_data::Table;
 
 pub use analysis::{
-    Analysis, Calibration, CalibrationOptions, Curve, Difference, Dropped, Fit, FitOptions, Options, Point,
-    PowerPoint, Setup, SizeVerdict, TestReport,
+    Analysis, Calibration, CalibrationOptions, CoverageVerdict, Curve, Difference, Dropped, Fit,
+    FitCalibration, FitOptions, Options, Point, PowerPoint, Setup, SizeVerdict, TermCoverage, TestReport,
 };
 pub use contract::{
     Band, Choices, Departure, Derived, Description, Details, Estimator, Failure, FitRequest, Fitted,

@@ -43,7 +43,7 @@ pub mod spline;
 mod spline_terms;
 mod watch;
 
-pub use bands::{Arrangement, PointError, whole_curve_level};
+pub use bands::{Arrangement, Blocks, PointError, whole_curve_level};
 pub use bootstrap::{Bootstrap, FEWEST_CLUSTERS, Multipliers};
 pub use clusters::{Clusters, Uncertainty};
 pub use error::{Error, Variable};

@@ -22,14 +22,16 @@ mod verdict;
 
 use std::path::{Path, PathBuf};
 
-use varcoef_analysis::{Calibration, Fit};
+use varcoef_analysis::{Calibration, Fit, FitCalibration};
 use varcoef_data::write_file;
 use varcoef_runner::{Experiment, Results};
 
 pub use figure::characters_without_a_font;
 pub use html::{PageOptions, html, html_with};
 pub use scoreboard::{scoreboard, verdicts_by_paper};
-pub use summary::{calibration_summary, fit_summary, fit_table, residual_columns, test_summary};
+pub use summary::{
+    calibration_summary, coverage_summary, fit_summary, fit_table, residual_columns, test_summary,
+};
 pub use table::ResultsTable;
 pub use verdict::verdict_lines;
 
@@ -104,6 +106,11 @@ pub fn plot_fit(fit: &Fit, path: &Path) -> Result<(), Error> {
 /// As [`plot_fit`], for a calibration's power curve.
 pub fn plot_calibration(calibration: &Calibration, path: &Path) -> Result<(), Error> {
     write_plot(figure::of_calibration(calibration), path)
+}
+
+/// Draws each coefficient's actual coverage, as SVG or by the extension of `path` as PNG.
+pub fn plot_coverage(calibration: &FitCalibration, path: &Path) -> Result<(), Error> {
+    write_plot(figure::of_coverage(calibration), path)
 }
 
 fn write_plot(svg: figure::Drawn<String>, path: &Path) -> Result<(), Error> {

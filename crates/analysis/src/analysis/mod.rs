@@ -20,7 +20,9 @@ use crate::dataset::Dataset;
 use crate::error::{Error, Result};
 use crate::methods::{AnyTuned, Entry, Methods};
 use crate::model::{Model, Role, Term};
-pub use calibrate::{Calibration, CalibrationOptions, PowerPoint, SizeVerdict};
+pub use calibrate::{
+    Calibration, CalibrationOptions, CoverageVerdict, FitCalibration, PowerPoint, SizeVerdict, TermCoverage,
+};
 pub use fit::{Curve, Difference, Fit, FitOptions, Point};
 pub use options::Options;
 pub use setup::{Dropped, Setup};

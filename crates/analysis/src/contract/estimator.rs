@@ -159,6 +159,11 @@ impl FittedCurve {
         let (bands, errors) = points.into_iter().map(split).unzip();
         Self { term, unit, bands, errors }
     }
+
+    /// In a corrected curve, the ends of the interval of this `level` at one point.
+    pub(crate) fn ends_at(&self, point: usize, level: f64) -> Option<[f64; 2]> {
+        Band::corrected(self.bands[point]?.estimate, self.errors.get(point)?.as_ref(), level).ends
+    }
 }
 
 /// An estimate with its uncertainty.
@@ -194,12 +199,14 @@ impl Band {
         }
     }
 
-    /// An estimate with the interval of its `error`, whose centre it need not be.
+    /// An estimate with the interval of its `error`, whose centre it need not be. Where the estimate lies outside,
+    /// which is rare, the interval is stretched to reach it.
     pub fn corrected(estimate: f64, error: Option<&PointError>, confidence: f64) -> Self {
+        let ends = error.and_then(|error| error.interval(confidence));
         Self {
             estimate,
             standard_error: error.map(|error| error.standard_error),
-            ends: error.and_then(|error| error.interval(confidence)),
+            ends: ends.map(|[lower, upper]| [lower.min(estimate), upper.max(estimate)]),
             rests_on_few_clusters: error.is_some_and(|error| error.rests_on_few_clusters),
         }
     }

@@ -1,24 +1,25 @@
 //! How near an estimator's curve comes to the truth, and how often its intervals and its band hold it.
 
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::{quantile, whole_curve_level};
+use varcoef_models::quantile;
 use varcoef_syntax::{Parameter, Settings};
 
+use super::CurveScore;
 use super::harness::{Registered, Use};
-use crate::contract::{Estimator, Failure, FitRequest, FittedCurve, Outcomes, Refusal, in_groups};
+use crate::contract::{Estimator, Failure, FitRequest, Outcomes, Refusal, in_groups};
 use crate::model::Term;
 
 const POINTS: usize = 25;
 
 /// One regressor's curve at even steps over the `middle` of the first smoothing variable, with any others at their
 /// medians.
-pub(super) struct CurveScores<T>(pub Registered<T>);
+pub(super) struct AlongCurves<T>(pub Registered<T>);
 
 pub(super) fn parameters() -> [Parameter; 2] {
     [Parameter::count("term", 1, 1, 1000), Parameter::positive("middle", 0.9)]
 }
 
-impl<T: Estimator> Use for CurveScores<T> {
+impl<T: Estimator> Use for AlongCurves<T> {
     type Tuned = T;
 
     fn registered(&self) -> &Registered<T> {
@@ -26,7 +27,7 @@ impl<T: Estimator> Use for CurveScores<T> {
     }
 
     fn yields(&self) -> &[&'static str] {
-        &CurveScore::NAMES
+        &["curve_rmse", "pointwise_coverage", "band_coverage", "width", "band_width", "missing_share"]
     }
 
     fn accept(&self, _: &T, shape: &Shape) -> Result<(), Refusal> {
@@ -53,13 +54,22 @@ impl<T: Estimator> Use for CurveScores<T> {
                         Some(unit) => by_unit[unit],
                         None => by_unit.iter().sum::<f64>() / by_unit.len() as f64,
                     };
-                    let truth: Vec<f64> = truth[regressor].chunks(sample.shape.units).map(at_point).collect();
+                    let truth: Vec<_> =
+                        truth[regressor].chunks(sample.shape.units).map(at_point).map(Some).collect();
                     score.add(curve, &truth, 0.95);
                 }
-                match score.curves {
-                    0 => Err(Failure::new("the fit has no curve for this `term`")),
-                    _ => Ok(score.values().to_vec()),
-                }
+                let missing = score
+                    .missing_share()
+                    .ok_or_else(|| Failure::new("the fit has no curve for this `term`"))?;
+                let rmse = score.mse().map(f64::sqrt);
+                Ok(vec![
+                    rmse,
+                    score.coverage(),
+                    score.band_coverage(),
+                    score.width(),
+                    score.band_width(),
+                    Some(missing),
+                ])
             };
             Ok(regressors.iter().map(outcomes).collect())
         })
@@ -75,69 +85,4 @@ fn middle_points(moderators: &[Vec<f64>], middle: f64) -> Vec<Vec<f64>> {
         (0..POINTS).map(|step| (low + (high - low) * step as f64 / (POINTS - 1) as f64).min(high)).collect()
     };
     moderators.iter().enumerate().map(column).collect()
-}
-
-/// Sums over curves and their points. A point without an interval does not cover.
-#[derive(Default)]
-pub(crate) struct CurveScore {
-    curves: usize,
-    points: usize,
-    estimates: usize,
-    squared_errors: f64,
-    pointwise: Intervals,
-    /// Those of the band for the whole curve.
-    band: Intervals,
-    curves_inside: usize,
-}
-
-#[derive(Default)]
-struct Intervals {
-    count: usize,
-    covering: usize,
-    widths: f64,
-}
-
-impl Intervals {
-    fn add(&mut self, ends: Option<[f64; 2]>, truth: f64) {
-        let Some([lower, upper]) = ends else { return };
-        self.count += 1;
-        self.covering += usize::from((lower..=upper).contains(&truth));
-        self.widths += upper - lower;
-    }
-}
-
-impl CurveScore {
-    const NAMES: [&str; 6] =
-        ["curve_rmse", "pointwise_coverage", "band_coverage", "width", "band_width", "missing_share"];
-
-    /// A curve with its points in order, and the true value at each.
-    pub fn add(&mut self, curve: &FittedCurve, truth: &[f64], confidence: f64) {
-        self.curves += 1;
-        self.points += truth.len();
-        for (band, &truth) in curve.bands.iter().zip(truth) {
-            let Some(band) = band else { continue };
-            self.estimates += 1;
-            self.squared_errors += (band.estimate - truth).powi(2);
-            self.pointwise.add(band.ends, truth);
-        }
-        let level = whole_curve_level(curve.errors.iter().flatten(), confidence);
-        let covering_before = self.band.covering;
-        for (error, &truth) in curve.errors.iter().zip(truth) {
-            self.band.add(error.as_ref().and_then(|error| error.interval(level)), truth);
-        }
-        self.curves_inside += usize::from(self.band.covering - covering_before == truth.len());
-    }
-
-    /// In the order of [`CurveScore::NAMES`].
-    fn values(&self) -> [Option<f64>; 6] {
-        let ratio = |total: f64, count: usize| (count > 0).then(|| total / count as f64);
-        [
-            ratio(self.squared_errors, self.estimates).map(f64::sqrt),
-            ratio(self.pointwise.covering as f64, self.points),
-            ratio(self.curves_inside as f64, self.curves).filter(|_| self.band.count > 0),
-            ratio(self.pointwise.widths, self.pointwise.count),
-            ratio(self.band.widths, self.band.count),
-            ratio((self.points - self.pointwise.count) as f64, self.points),
-        ]
-    }
 }

@@ -1,6 +1,7 @@
 //! A set of estimators and tests, by name.
 
 mod curve_scores;
+mod curve_tally;
 mod harness;
 
 use std::sync::Arc;
@@ -9,10 +10,11 @@ use varcoef_dgp::Shape;
 use varcoef_syntax::Diagnostic;
 
 use crate::contract::{Description, Estimator, Method, Refusal, SettingsReader, Test, Tuned};
-use curve_scores::CurveScores;
+use curve_scores::AlongCurves;
+pub(crate) use curve_tally::CurveScore;
 use harness::{AtPoint, InHarness, Registered, Scored, Tests};
 
-/// A set of methods. Each can run on a table and in an experiment, and each test can be calibrated.
+/// A set of methods. Each can run on a table and in an experiment, and be calibrated.
 ///
 /// [`Methods::built_in`] has varcoef's own, and the default is empty.
 #[derive(Clone, Default)]
@@ -74,7 +76,7 @@ impl Methods {
         let description = with_outcomes(description, &["rmse", "bias", "coverage"]);
         let of_curves = [&description.scoring[..], &curve_scores::parameters()].concat();
         let on_curves = Registered::new(&description, &of_curves, &tune).used_for("curves");
-        let further_uses: Vec<Arc<dyn Method>> = vec![Arc::new(InHarness(CurveScores(on_curves)))];
+        let further_uses: Vec<Arc<dyn Method>> = vec![Arc::new(InHarness(AlongCurves(on_curves)))];
         let scored = Scored(Registered::new(&description, &description.scoring, &tune), further_uses);
         let at_point = AtPoint(Registered::new(&description, &harness::point_parameters(), &tune));
         self.with(Entry {

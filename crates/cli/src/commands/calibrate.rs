@@ -3,29 +3,36 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::builder::PossibleValuesParser;
-use varcoef_analysis::CalibrationOptions;
-use varcoef_report::{calibration_summary, plot_calibration};
+use varcoef_analysis::{Analysis, CalibrationOptions, FitOptions, estimator_names, test_names};
+use varcoef_report::{calibration_summary, coverage_summary, plot_calibration, plot_coverage};
 
 use crate::arguments::{DataArguments, Threads, picture};
 use crate::output::{check_fonts, print_report, with_progress};
 
-/// Measure a test's actual size and its power on your own regressors, shape and gaps
+/// Measure a test's size and power, or an estimator's coverage, on your own regressors, shape and gaps
 #[derive(clap::Args)]
-#[command(after_help = "Example:
-  varcoef calibrate cce-constancy sample.csv --y y --x x1,x2 --z u --unit unit --time time --plot power.svg")]
+#[command(after_help = "Examples:
+  varcoef calibrate cce-constancy sample.csv --y y --x x1,x2 --z u --unit unit --time time --plot power.svg
+  varcoef calibrate lccep sample.csv --y y --x x1,x2 --z u --unit unit --time time --reps 200")]
 pub(crate) struct Calibrate {
-    /// The test
-    #[arg(value_parser = PossibleValuesParser::new(varcoef_analysis::test_names()))]
+    /// The test or the estimator
+    #[arg(value_parser = PossibleValuesParser::new(test_names().chain(estimator_names())))]
     method: String,
-    /// Samples under the null; each point of the power curve takes a quarter as many
+    /// Simulated samples. For a test they are under the null, and each point of the power curve takes a quarter as many
     #[arg(long, value_name = "R", default_value_t = CalibrationOptions::default().reps, allow_negative_numbers = true)]
     reps: usize,
     /// The nominal level
     #[arg(long, default_value_t = CalibrationOptions::default().level)]
     level: f64,
-    /// Draw the power curve, as SVG or PNG
+    /// For an estimator, the intervals' nominal coverage [default: 1 less the level]
+    #[arg(long, conflicts_with = "level")]
+    confidence: Option<f64>,
+    /// For an estimator, the points of the curves, as in `fit`
+    #[arg(long, value_name = "A,B", value_delimiter = ',', allow_hyphen_values = true)]
+    at: Vec<String>,
+    /// Draw the power curve or the coverage, as SVG or PNG
     #[arg(long, value_name = "FILE", value_parser = picture)]
     plot: Option<PathBuf>,
     #[command(flatten)]
@@ -40,14 +47,39 @@ impl Calibrate {
         let mut options = CalibrationOptions::default();
         options.reps = self.reps;
         options.level = self.level;
+        match analysis.is_estimator() {
+            true => self.of_estimator(&analysis, &options)?,
+            false => self.of_test(&analysis, &options)?,
+        }
+        Ok(ExitCode::SUCCESS)
+    }
+
+    fn of_test(&self, analysis: &Analysis, options: &CalibrationOptions) -> Result<()> {
+        ensure!(self.at.is_empty(), "--at has no effect on a test");
+        ensure!(self.confidence.is_none(), "--confidence has no effect on a test; give --level");
         let calibration = with_progress("calibrate", self.threads.count, |progress| {
-            analysis.calibrate(&options, progress)
+            analysis.calibrate(options, progress)
         })??;
         print_report(&calibration, &calibration.basis.warnings, self.data.json, calibration_summary)?;
         if let Some(path) = &self.plot {
             plot_calibration(&calibration, path)?;
             check_fonts(path, &calibration.departure);
         }
-        Ok(ExitCode::SUCCESS)
+        Ok(())
+    }
+
+    fn of_estimator(&self, analysis: &Analysis, options: &CalibrationOptions) -> Result<()> {
+        let mut fit = FitOptions::default();
+        fit.at = self.at.clone();
+        fit.confidence = self.confidence.unwrap_or(1.0 - self.level);
+        let calibration = with_progress("calibrate", self.threads.count, |progress| {
+            analysis.calibrate_fit(&fit, options, progress)
+        })??;
+        print_report(&calibration, &calibration.basis.warnings, self.data.json, coverage_summary)?;
+        if let Some(path) = &self.plot {
+            plot_coverage(&calibration, path)?;
+            check_fonts(path, &coverage_summary(&calibration));
+        }
+        Ok(())
     }
 }

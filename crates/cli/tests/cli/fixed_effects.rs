@@ -156,7 +156,8 @@ fn a_cross_section_has_an_intercept_with_an_interval_and_no_hausman_test() {
     let linear = project.json(&format!("fit lsdv {model} --controls z"));
     assert!(covers(&linear, "z", 2.0) && linear["intervals"]["(intercept)"].is_array(), "{linear}");
     let curves = project.json(&format!("fit profile {model} --z z --at 0 --bandwidth 1e6"));
-    assert!((estimates(&curves, 1)[0] - number(&linear["coefficients"]["(intercept)"])).abs() < 1e-8);
+    let interacted = project.json(&format!("fit lsdv {model} --controls 'z,d*z'"));
+    assert!((estimates(&curves, 1)[0] - number(&interacted["coefficients"]["(intercept)"])).abs() < 1e-8);
     assert!(project.json(&format!("test varying {model} --z z --draws 19"))["clusters"].is_null());
     project.fail(2, &format!("test hausman {model} --z z"), "too few fixed effects");
 }
@@ -164,7 +165,7 @@ fn a_cross_section_has_an_intercept_with_an_interval_and_no_hausman_test() {
 #[test]
 fn residuals_are_orthogonal_to_a_weighted_control() {
     let project = Project::with_inputs();
-    for method in ["lsdv", "profile --z z --bandwidth 1e6"] {
+    for method in ["lsdv", "profile --z z --bandwidth 1e6 --set bands=plain"] {
         let model = "float-sum.csv --y y --x x --controls w --weights 'exp(z)' --effects id,year";
         project.succeed(&format!("fit {method} {model} --residuals residuals.csv"));
         let numbers = |file: &str, name: &str| -> Vec<f64> {

@@ -1,6 +1,7 @@
 //! The `varcoef` program as a user runs it, in a folder of its own.
 
 mod applications;
+mod bands;
 mod calibrate;
 mod common_factors;
 mod dependence;

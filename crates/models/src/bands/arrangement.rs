@@ -33,6 +33,18 @@ pub struct Arrangement {
     clusters: Vec<Vec<usize>>,
 }
 
+/// Runs of periods within which errors may be correlated.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub struct Blocks {
+    /// The periods in each.
+    pub length: usize,
+    /// How many there are.
+    pub count: usize,
+    /// Whether a panel's residuals show shocks that its units share, and that move a slope's estimate.
+    pub show_common_shocks: bool,
+}
+
 impl Arrangement {
     /// `clusters` has labels in no, one or two ways.
     pub fn new(units: Vec<usize>, times: Option<Vec<usize>>, clusters: Vec<Vec<usize>>) -> Result<Self> {
@@ -77,14 +89,14 @@ impl Arrangement {
         self.units.windows(2).all(|pair| pair[0] == pair[1])
     }
 
-    /// For curves in these `states`, with the length of any blocks of periods. `scores` has each regressor, cleared of
+    /// For curves in these `states`, with any blocks of periods. `scores` has each regressor, cleared of
     /// the effects, times the residuals.
     pub(crate) fn correlation(
         &self,
         states: &[Vec<f64>],
         scores: &[Vec<f64>],
         persistence: Option<f64>,
-    ) -> (Correlation, Option<usize>) {
+    ) -> (Correlation, Option<Blocks>) {
         if !self.clusters.is_empty() {
             return (Correlation::within_any(&self.clusters), None);
         }
@@ -98,9 +110,12 @@ impl Arrangement {
         let blocks = |length: usize| -> Vec<usize> {
             times.iter().map(|time| distinct.partition_point(|other| other < time) / length).collect()
         };
+        let described = |length: usize, show_common_shocks: bool| {
+            Some(Blocks { length, count: distinct.len().div_ceil(length), show_common_shocks })
+        };
         if self.is_one_unit() {
             let length = block_length(distinct.len(), persistence.unwrap_or_default());
-            return (Correlation::within(&blocks(length)), Some(length));
+            return (Correlation::within(&blocks(length)), described(length, false));
         }
         let length = block_length(distinct.len(), 0.0).min(distinct.len() / FEWEST_BLOCKS_OF_PANEL);
         if length == 0 {
@@ -108,14 +123,15 @@ impl Arrangement {
         }
         let periods = Partition::new(times);
         let is_long = distinct.len() >= LONG_PANEL;
+        let has_shocks = scores.iter().any(|scores| move_together(scores, &periods));
         let correlation = if is_long && states.iter().any(|state| is_common(state, &periods)) {
             Correlation::within(&blocks(length)).and_within(&self.units)
-        } else if is_long && scores.iter().any(|scores| move_together(scores, &periods)) {
+        } else if is_long && has_shocks {
             Correlation::within(&self.units).and_within(&blocks(length))
         } else {
             Correlation::within(&self.units).and_perhaps_within(&blocks(length))
         };
-        (correlation, Some(length))
+        (correlation, described(length, has_shocks))
     }
 }
 

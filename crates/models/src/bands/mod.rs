@@ -8,7 +8,7 @@ mod point;
 mod scores;
 mod whole;
 
-pub use arrangement::Arrangement;
+pub use arrangement::{Arrangement, Blocks};
 pub use point::PointError;
 pub(crate) use scores::Correlation;
 pub use whole::whole_curve_level;

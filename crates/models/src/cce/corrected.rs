@@ -58,9 +58,9 @@ pub fn corrected(panel: &Panel, model: &Model, by_unit: bool, request: &Request)
         let rows = panel.rows_of_all(group.clone());
         let columns = global.columns(group.clone())?;
         let arrangement = request.arrangement.take(&Vec::from_iter(rows.clone()));
-        let (correlation, block_length) =
+        let (correlation, blocks) =
             arrangement.correlation(&columns.states, if by_unit { &[] } else { &scores }, persistence);
-        found.block_length = found.block_length.max(block_length);
+        found.blocks = found.blocks.max(blocks);
         // One unit's proxies are columns of its windows, which the jackknife allows for.
         let factor = defactoring.size(group.clone(), 0).variance_factor(by_unit || correlation.holds(&units));
         parts.push(Part::new(rows.start, columns, correlation, factor.unwrap_or(1.0)));

@@ -18,7 +18,7 @@ mod prediction;
 mod rows;
 mod window;
 
-use crate::{Arrangement, Kernel, PointError, ProductSmoother};
+use crate::{Arrangement, Blocks, Kernel, PointError, ProductSmoother};
 pub(crate) use fit::{Clearing, Global, LocalCurves, Part};
 pub(crate) use pilot::{Model, fit_beside_pilot};
 pub(crate) use rows::{Columns, Intercept, Proxies};
@@ -80,9 +80,9 @@ pub struct Curves {
     pub bandwidths: Vec<f64>,
     /// Whether some point's window was wider than that.
     pub is_widened: bool,
-    /// The periods in a block, if errors may be correlated within blocks.
-    pub block_length: Option<usize>,
-    /// The residuals' correlation from one period to the next, where it set that length.
+    /// Any blocks of periods within which errors may be correlated.
+    pub blocks: Option<Blocks>,
+    /// The residuals' correlation from one period to the next, where it set their length.
     pub persistence: Option<f64>,
     /// If they were asked for, each row's residual.
     pub residuals: Vec<Option<f64>>,

@@ -52,7 +52,7 @@ pub(crate) fn fit_beside_pilot(
     let persistence = arrangement.has_blocks().then(|| arrangement.persistence(&pilot.residuals)).flatten();
     let scores = model.regressors.iter().map(|x| Ok(product(&pilot.within.of(x)?, &pilot.residuals)));
     let scores: Vec<Vec<f64>> = scores.collect::<Result<_>>()?;
-    let (correlation, block_length) = arrangement.correlation(model.states, &scores, persistence);
+    let (correlation, blocks) = arrangement.correlation(model.states, &scores, persistence);
     let rows = model.response.len();
     let nested = model.effects.iter().filter(|effect| effect.lies_within(correlation.clusters().of_rows()));
     let counted = (rows - Within::new(nested.cloned().collect()).rank()) as f64;
@@ -81,7 +81,7 @@ pub(crate) fn fit_beside_pilot(
         is_widened: local.is_widened(),
         residuals: local.residuals()?.into_iter().zip(&model.roots).map(unweighted).collect(),
         bandwidths: local.bandwidths,
-        block_length,
+        blocks,
         persistence,
     })
 }

@@ -2,7 +2,7 @@
 
 use plotters::element::DashedPathElement;
 use plotters::prelude::*;
-use varcoef_analysis::{Calibration, Curve, Fit};
+use varcoef_analysis::{Calibration, Curve, Fit, FitCalibration, TermCoverage};
 use varcoef_runner::{Results, Row};
 
 use super::axis::Axis;
@@ -90,6 +90,28 @@ pub(crate) fn of_calibration(calibration: &Calibration) -> Drawn<String> {
         references: vec![calibration.level, 0.8],
     };
     svg(&[panel], "Rejection rate", "Band: two Monte Carlo standard errors. Dashes: the level, and 80%.")
+}
+
+pub(crate) fn of_coverage(calibration: &FitCalibration) -> Drawn<String> {
+    let samples = (calibration.reps - calibration.failed) as f64;
+    let point = |x: f64, y: f64| {
+        let error = (y * (1.0 - y) / samples).sqrt();
+        Point { x, y, ends: Some([-2.0, 2.0].map(|side| (y + side * error).clamp(0.0, 1.0))) }
+    };
+    let panel = |term: &TermCoverage| {
+        let mut along: Vec<_> = term.at.iter().zip(&term.coverage_at).collect();
+        along.sort_by(|a, b| a.0.total_cmp(b.0));
+        let mut line: Vec<_> = along.into_iter().map(|(&x, y)| y.map(|y| point(x, y))).collect();
+        line.extend(line.is_empty().then(|| Some(point(0.0, term.coverage))));
+        Panel {
+            title: term.term.clone(),
+            x_label: term.along.clone().unwrap_or_default(),
+            lines: vec![line],
+            references: vec![calibration.confidence],
+        }
+    };
+    let panels: Vec<Panel> = calibration.terms.iter().map(panel).collect();
+    svg(&panels, "Pointwise coverage", "Band: two Monte Carlo standard errors. Dashes: the nominal coverage.")
 }
 
 pub(super) fn of_results(chart: &Chart, results: &Results) -> Drawn<String> {

@@ -16,7 +16,7 @@ use varcoef_runner::{Experiment, Figure, FigureKind, Results, Row, Value};
 
 use crate::labels::{groups, joined, printable, qualified};
 use axis::Axis;
-pub(crate) use bands::{of_calibration, of_fit};
+pub(crate) use bands::{of_calibration, of_coverage, of_fit};
 use page::{Grid, LEGEND_ROW_HEIGHT};
 pub use raster::characters_without_a_font;
 pub(crate) use raster::png;

@@ -1,11 +1,13 @@
 //! A fit, a test or a calibration as plain text, and a fit as a table.
 
+mod coverage;
 mod fit;
 mod layout;
 mod residuals;
 
 use varcoef_analysis::{Calibration, Setup, SizeVerdict, TestReport};
 
+pub use coverage::coverage_summary;
 pub use fit::{fit_summary, fit_table};
 use layout::{aligned, fields, number};
 pub use residuals::residual_columns;

@@ -1,6 +1,8 @@
-//! A test's size and power on the user's own regressors, shape and gaps.
+//! A test's size and power, or an estimator's coverage, on the user's own regressors, shape and gaps.
 
+mod coverage;
 mod errors;
+mod samples;
 mod study;
 
 use serde::Serialize;
@@ -9,6 +11,7 @@ use varcoef_syntax::{Parameter, Piece, message};
 use super::{Analysis, Setup};
 use crate::contract::{Failure, Observer, Procedure, Rejection, cancellable};
 use crate::error::{Error, Result};
+pub use coverage::{CoverageVerdict, FitCalibration, TermCoverage};
 use errors::ErrorModel;
 pub use study::PowerPoint;
 use study::{Study, smallest_detectable};
@@ -26,9 +29,9 @@ const SIGNIFICANT_Z: f64 = 2.576;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct CalibrationOptions {
-    /// Samples under the null. Each point of the power curve takes a quarter as many.
+    /// The samples. For a test they are under the null, and each point of the power curve takes a quarter as many.
     pub reps: usize,
-    /// The nominal level.
+    /// A test's nominal level.
     pub level: f64,
 }
 
@@ -89,6 +92,11 @@ pub struct Calibration {
 impl Analysis {
     /// Runs the test on samples from the fitted null and from growing departures, on the current rayon pool.
     pub fn calibrate(&self, options: &CalibrationOptions, observer: &dyn Observer) -> Result<Calibration> {
+        self.for_calibration(options)?.calibrate_as_tuned(options, observer)
+    }
+
+    /// The same with fewer bootstrap draws, unless the user has chosen their number.
+    fn for_calibration(&self, options: &CalibrationOptions) -> Result<Self> {
         let level = options.level;
         Parameter::count("reps", 1, 20, MOST_REPS).check(&(options.reps as f64).into())?;
         if !(level > 0.0 && level < 0.5) {
@@ -100,9 +108,7 @@ impl Analysis {
         if self.description().has("draws") && self.options.settings.get("draws").is_none() {
             settings.set("draws", DEFAULT_DRAWS);
         }
-        let analysis =
-            Self::tuned(self.method.clone(), self.dataset.clone(), self.options.clone(), settings)?;
-        analysis.calibrate_as_tuned(options, observer)
+        Self::tuned(self.method.clone(), self.dataset.clone(), self.options.clone(), settings)
     }
 
     fn calibrate_as_tuned(
@@ -132,18 +138,9 @@ impl Analysis {
         };
 
         let under_null = study.p_values(0.0, reps)?;
-        let failed = reps - under_null.sorted.len();
-        if let Some((reason, _)) = under_null.failures.iter().max_by_key(|(_, count)| **count) {
-            if 2 * failed > reps {
-                return Err(self
-                    .dataset
-                    .error(format!("the test fails in most simulated samples: {reason}")));
-            }
-            let warning =
-                format!("the test failed in {failed} of the null's samples, which are left out: {reason}");
-            own.details.warnings.push(warning.into());
-        }
-        let power = study.curve(&under_null.sorted, reps.div_ceil(4))?;
+        let failed = reps - under_null.found.len();
+        own.details.warnings.extend(self.failed_samples("test", &under_null.failures, reps)?);
+        let power = study.curve(&under_null.found, reps.div_ceil(4))?;
         Ok(Calibration {
             basis: self.setup(&own.details),
             null: test.hypotheses(sample, &self.dataset.names).null,

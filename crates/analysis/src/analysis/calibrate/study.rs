@@ -1,17 +1,13 @@
 //! The test on samples from the fitted null and from growing departures.
 
-use std::collections::BTreeMap;
-
-use rand::{Rng, SeedableRng};
-use rand_xoshiro::Xoshiro256PlusPlus;
-use rayon::prelude::*;
 use serde::Serialize;
 use varcoef_dgp::Sample;
 
 use super::errors::ErrorModel;
+use super::samples::{Simulated, simulate};
 use crate::analysis::diagnostics::squares;
-use crate::contract::{Observer, Rejection, Test, cancellable, size_adjusted_power};
-use crate::error::{Error, Result};
+use crate::contract::{Observer, Rejection, Test, size_adjusted_power};
+use crate::error::Result;
 
 const WANTED_POWER: f64 = 0.8;
 
@@ -45,38 +41,16 @@ pub(super) struct Study<'a> {
     pub observer: &'a dyn Observer,
 }
 
-#[derive(Default)]
-pub(super) struct PValues {
-    pub sorted: Vec<f64>,
-    /// The samples that have none, by reason.
-    pub failures: BTreeMap<String, usize>,
-}
-
 impl Study<'_> {
-    /// Every `size` of departure has the same errors.
-    pub fn p_values(&self, size: f64, reps: usize) -> Result<PValues> {
-        let replicate = |seed: u64| {
-            let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
-            let mut sample = self.sample.clone();
-            sample.y = self.errors.draw(&mut random);
+    /// They are sorted. Every `size` of departure has the same errors.
+    pub fn p_values(&self, size: f64, reps: usize) -> Result<Simulated<f64>> {
+        let p_value = |sample: &mut Sample, seed| {
             sample.y.iter_mut().zip(self.direction).for_each(|(y, change)| *y += size * change);
-            let tested = cancellable(self.observer, || self.test.run(&sample, random.next_u64()))?;
-            self.observer.sample_done();
-            Some(tested.map(|tested| self.rejection.p_value(&tested.result)))
+            Ok(self.rejection.p_value(&self.test.run(sample, seed)?.result))
         };
-        self.observer.expect(reps);
-        let mut seeds = Xoshiro256PlusPlus::seed_from_u64(self.seed);
-        let seeds: Vec<u64> = (0..reps).map(|_| seeds.next_u64()).collect();
-        let outcomes: Option<Vec<_>> = seeds.into_par_iter().map(replicate).collect();
-        let mut found = PValues::default();
-        for outcome in outcomes.ok_or(Error::Cancelled)? {
-            match outcome {
-                Ok(p_value) => found.sorted.push(p_value),
-                Err(failure) => *found.failures.entry(failure.to_string()).or_default() += 1,
-            }
-        }
-        found.sorted.sort_by(f64::total_cmp);
-        Ok(found)
+        let mut p_values = simulate(self.sample, self.errors, self.seed, reps, self.observer, p_value)?;
+        p_values.found.sort_by(f64::total_cmp);
+        Ok(p_values)
     }
 
     pub fn curve(&self, under_null: &[f64], reps: usize) -> Result<Vec<PowerPoint>> {
@@ -98,7 +72,7 @@ impl Study<'_> {
         }
         for _ in 0..MOST_DOUBLINGS {
             largest *= 2.0;
-            let pilot = point(largest, &self.p_values(largest, PILOT_REPS)?.sorted);
+            let pilot = point(largest, &self.p_values(largest, PILOT_REPS)?.found);
             if pilot.power.min(pilot.size_adjusted) > WANTED_POWER {
                 break;
             }
@@ -110,7 +84,7 @@ impl Study<'_> {
             }
             points.push(point(
                 step * multiple as f64,
-                &self.p_values(step * multiple as f64, reps.max(PILOT_REPS))?.sorted,
+                &self.p_values(step * multiple as f64, reps.max(PILOT_REPS))?.found,
             ));
         }
         Ok(points)

@@ -62,10 +62,10 @@ impl Point {
 }
 
 /// A curve on one path.
-pub(super) type Stretch<'a> = (&'a Path, FittedCurve);
+pub(crate) type Stretch<'a> = (&'a Path, FittedCurve);
 
 /// Takes the first points off `curve`: those of each of the `paths`.
-pub(super) fn take_along<'a>(curve: &mut FittedCurve, paths: &'a [Path]) -> Vec<Stretch<'a>> {
+pub(crate) fn take_along<'a>(curve: &mut FittedCurve, paths: &'a [Path]) -> Vec<Stretch<'a>> {
     let take = |path: &'a Path| {
         let mut taken = FittedCurve::new(curve.term, take_first(&mut curve.bands, path.points.len()));
         taken.unit = curve.unit;
@@ -89,13 +89,12 @@ impl Analysis {
         };
         let level = whole_curve_level(in_order(std::iter::once(shown).chain(unseen)), confidence);
         let band: Vec<Option<[f64; 2]>> =
-            (0..curve.bands.len()).map(|point| curve.errors.get(point)?.as_ref()?.interval(level)).collect();
+            (0..curve.bands.len()).map(|point| curve.ends_at(point, level)).collect();
         let edge = |side: usize| band.iter().map(|ends| ends.map(|ends| ends[side])).collect();
-        let names = &self.dataset.names;
         Curve {
-            term: names.term(curve.term).to_owned(),
+            term: self.dataset.names.term(curve.term).to_owned(),
             unit: self.unit_label(curve),
-            along: names.of(Role::Moderator).get(path.variable).map_or("t/T", String::as_str).to_owned(),
+            along: self.along(path).to_owned(),
             at: path.points.iter().map(|point| Point::new(point)).collect(),
             period: if self.is_over_time() { path.points.iter().map(period).collect() } else { Vec::new() },
             estimate: each(|band| Some(band.estimate)),
@@ -106,6 +105,10 @@ impl Analysis {
             band_upper: edge(1),
             positions: path.points.iter().map(|point| point[path.variable]).collect(),
         }
+    }
+
+    pub(crate) fn along(&self, path: &Path) -> &str {
+        self.dataset.names.of(Role::Moderator).get(path.variable).map_or("t/T", String::as_str)
     }
 
     pub(super) fn unit_label(&self, curve: &FittedCurve) -> Option<String> {

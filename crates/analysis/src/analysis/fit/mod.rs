@@ -10,13 +10,14 @@ use varcoef_syntax::{Message, Piece, message};
 
 use super::setup::{FEWEST_RELIABLE_CLUSTERS, unconverged};
 use super::{Analysis, Setup};
-use crate::contract::{FitRequest, Fitted, Observer};
+use crate::contract::{Estimator, FitRequest, Fitted, Observer};
 use crate::error::{Error, Result};
 use crate::methods::AnyTuned;
-use curves::take_along;
 pub use curves::{Curve, Point};
+pub(super) use curves::{Stretch, take_along};
 pub use differences::Difference;
 use points::Path;
+pub(super) use points::by_variable;
 
 /// A curve's point in memory, and then as JSON.
 const BYTES_PER_POINT: u64 = 400;
@@ -41,6 +42,16 @@ pub struct FitOptions {
 impl Default for FitOptions {
     fn default() -> Self {
         Self { at: Vec::new(), difference: Vec::new(), confidence: 0.95, residuals: false }
+    }
+}
+
+impl FitOptions {
+    pub(super) fn check(&self) -> Result<()> {
+        if self.confidence > 0.0 && self.confidence < 1.0 {
+            return Ok(());
+        }
+        let mistake = message!(Piece::Argument("confidence"), " is a proportion between 0 and 1, not ");
+        Err(Error::input(mistake.then(Piece::value(self.confidence))))
     }
 }
 
@@ -89,6 +100,20 @@ struct Layout {
 }
 
 impl Analysis {
+    /// Whether the method is an estimator, and not a test.
+    pub fn is_estimator(&self) -> bool {
+        self.as_estimator().is_ok()
+    }
+
+    pub(super) fn as_estimator(&self) -> Result<&dyn Estimator> {
+        match &self.tuned {
+            AnyTuned::Estimator(estimator) => Ok(&**estimator),
+            AnyTuned::Test(_) => {
+                Err(Error::input(format!("`{}` is a test, not an estimator", self.description().name)))
+            }
+        }
+    }
+
     /// Runs the estimator, with curves [`at`](FitOptions::at) these points and intervals of coverage `confidence`.
     pub fn fit(&self, at: &[String], confidence: f64) -> Result<Fit> {
         self.fit_with(&FitOptions { at: at.to_vec(), confidence, ..FitOptions::default() }, &|| ())
@@ -98,16 +123,11 @@ impl Analysis {
     pub fn fit_with(&self, options: &FitOptions, observer: &dyn Observer) -> Result<Fit> {
         let &FitOptions { confidence, residuals, .. } = options;
         let name = self.description().name;
-        let AnyTuned::Estimator(estimator) = &self.tuned else {
-            return Err(Error::input(format!("`{name}` is a test, not an estimator")));
-        };
-        if !(confidence > 0.0 && confidence < 1.0) {
-            let mistake = message!(Piece::Argument("confidence"), " is a proportion between 0 and 1, not ");
-            return Err(Error::input(mistake.then(Piece::value(confidence))));
-        }
+        let estimator = self.as_estimator()?;
+        options.check()?;
         let sample = &self.dataset.sample;
         let layout = self.layout(options, estimator.corrects_curves())?;
-        let points = points::by_variable(layout.shown.iter().chain(&layout.unseen).chain(&layout.pairs));
+        let points = by_variable(layout.shown.iter().chain(&layout.unseen).chain(&layout.pairs));
         let curves = (sample.x.len() + 1) * if estimator.is_by_unit() { sample.shape.units } else { 1 };
         self.check_memory(1, BYTES_PER_POINT * (curves * points.first().map_or(0, Vec::len)) as u64)?;
         let request = FitRequest { points: &points, confidence, seed: self.options.seed, residuals };

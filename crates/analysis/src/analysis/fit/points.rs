@@ -14,7 +14,7 @@ const MOST_DEFAULT_PERIODS: usize = 200;
 const AT: Piece = Piece::Argument("at");
 
 /// Points along one smoothing variable.
-pub(super) struct Path {
+pub(crate) struct Path {
     /// Its position among them.
     pub variable: usize,
     /// Each point's coordinates.
@@ -22,7 +22,7 @@ pub(super) struct Path {
 }
 
 /// The points of all the paths, as a column for each variable.
-pub(super) fn by_variable<'a>(paths: impl Iterator<Item = &'a Path> + Clone) -> Vec<Vec<f64>> {
+pub(crate) fn by_variable<'a>(paths: impl Iterator<Item = &'a Path> + Clone) -> Vec<Vec<f64>> {
     let all = || paths.clone().flat_map(|path| &path.points);
     (0..all().next().map_or(0, Vec::len))
         .map(|variable| all().map(|point| point[variable]).collect())
@@ -40,7 +40,7 @@ impl Analysis {
         self.dataset.period_labels.iter().map(move |(period, label)| ((period + 1) as f64 / periods, label))
     }
 
-    pub(super) fn paths(&self, at: &[String]) -> Result<Vec<Path>> {
+    pub(crate) fn paths(&self, at: &[String]) -> Result<Vec<Path>> {
         self.paths_named(at, AT)
     }
 

@@ -16,6 +16,9 @@ const IS_CHOSEN: Choices<Option<bool>> =
 /// Above this correlation from one period to the next, blocks of one series were measured to be too short.
 const MOST_PERSISTENCE: f64 = 0.8;
 
+/// With fewer blocks, intervals were measured to cover too little under persistent common shocks.
+const FEWEST_BLOCKS: usize = 10;
+
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Corrected {
     is_chosen: bool,
@@ -84,7 +87,7 @@ pub(crate) fn fitted(
     confidence: f64,
 ) -> Fitted {
     let is_one_series = !units.is_empty() || sample.unit.first() == sample.unit.last();
-    let intervals = match (sample.clusters.is_empty(), is_one_series, found.block_length.is_some()) {
+    let intervals = match (sample.clusters.is_empty(), is_one_series, found.blocks.is_some()) {
         (false, ..) | (true, false, false) => "a jackknife over the clusters, with t quantiles",
         (true, false, true) => {
             "a jackknife over the units that also allows for common shocks, with t quantiles"
@@ -114,13 +117,23 @@ pub(crate) fn fitted(
 fn details(found: &Curves) -> Details {
     let mut details = Details::default();
     details.bandwidths = found.bandwidths.clone();
-    details.chosen.extend(found.block_length.map(|length| ("block_length", length as f64)));
+    details.chosen.extend(found.blocks.map(|blocks| ("block_length", blocks.length as f64)));
     if found.is_widened {
         details.notes.push("where the rows are sparse, the window is wider than the bandwidth".into());
     }
     let persistent = found.persistence.filter(|&persistence| persistence > MOST_PERSISTENCE);
     details.warnings.extend(persistent.map(too_persistent));
+    let too_few = found.blocks.filter(|blocks| blocks.show_common_shocks && blocks.count < FEWEST_BLOCKS);
+    details.warnings.extend(too_few.map(|blocks| too_few_blocks(blocks.count)));
     details
+}
+
+fn too_few_blocks(count: usize) -> Message {
+    let warning = format!(
+        "the residuals show shocks that the units share, and {count} blocks of periods are few to measure them by; if \
+         the shocks are persistent, the intervals are too narrow"
+    );
+    warning.into()
 }
 
 fn too_persistent(persistence: f64) -> Message {

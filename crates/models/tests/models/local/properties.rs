@@ -151,12 +151,28 @@ fn a_state_that_changes_nothing_gets_the_wider_bandwidth() {
 #[test]
 fn persistent_errors_lengthen_the_blocks() {
     let mut data = Data::new(1, 400, 13);
-    assert_eq!(of_series(&data).block_length, Some(8));
+    assert_eq!(of_series(&data).blocks.unwrap().length, 8);
     let mut level = 0.0;
     for (y, shock) in data.y.iter_mut().zip(Random::new(14).normals(400)) {
         level = 0.9 * level + 3.0 * shock;
         *y += level;
     }
     let found = of_series(&data);
-    assert!(found.block_length > Some(16) && found.persistence > Some(0.7), "{:?}", found.persistence);
+    assert!(found.blocks.unwrap().length > 16 && found.persistence > Some(0.7), "{:?}", found.persistence);
+}
+
+#[test]
+fn shocks_to_all_units_slopes_widen_the_intervals() {
+    let mut data = Data::new(60, 30, 15);
+    assert!(!beside_effects(&data).blocks.unwrap().show_common_shocks);
+    let shocks = Random::new(16).normals(30);
+    (0..1800).for_each(|row| data.y[row] += shocks[data.period[row]] * data.x[row]);
+    let error = |arrangement| {
+        let found =
+            data.with_effects(EffectsMean::Free, &Request::new(&points(), exactly(&[2.0]), arrangement));
+        (found.blocks, of_errors(&found.slopes[0][0], |error| error.standard_error)[1])
+    };
+    let (_, by_unit) = error(Arrangement::new(data.unit.clone(), None, Vec::new()).unwrap());
+    let (blocks, allowing) = error(data.arrangement());
+    assert!(blocks.unwrap().show_common_shocks && allowing > 2.0 * by_unit, "{allowing} against {by_unit}");
 }

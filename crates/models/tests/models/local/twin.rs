@@ -157,10 +157,15 @@ fn the_chosen_bandwidth_and_the_residuals_match_a_literal_cross_validation() {
             })
             .sum()
     };
-    let losses: Vec<f64> = (0..11).map(loss).collect();
+    // The first candidate at which the central window must be widened is the last.
+    let is_too_narrow = |step: &i32| {
+        data.z.iter().filter(|z| (*z - sorted[80]).abs() < smallest * 1.35f64.powi(*step)).count() < 30
+    };
+    let steps = (0..11).rfind(is_too_narrow).unwrap()..11;
+    let losses: Vec<f64> = steps.clone().map(loss).collect();
     let least = losses.iter().copied().fold(f64::INFINITY, f64::min);
     let weights: Vec<f64> = losses.iter().map(|loss| (-160.0 * (loss / least - 1.0) / 8.0).exp()).collect();
-    let mean_step = dot(&weights, &(0..11).map(f64::from).collect::<Vec<_>>()) / weights.iter().sum::<f64>();
+    let mean_step = dot(&weights, &steps.map(f64::from).collect::<Vec<_>>()) / weights.iter().sum::<f64>();
     let expected = smallest * 1.35f64.powf(mean_step) * 0.875f64.powf(0.2);
     assert!((found.bandwidths[0] / expected - 1.0).abs() < 0.05, "{:?} against {expected}", found.bandwidths);
 

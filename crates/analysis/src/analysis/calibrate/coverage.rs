@@ -1,0 +1,262 @@
+//! How often an estimator's intervals cover on the user's own regressors, shape and gaps.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+use varcoef_dgp::Sample;
+
+use super::errors::ErrorModel;
+use super::samples::{Simulated, simulate};
+use super::{CalibrationOptions, SIGNIFICANT_Z};
+use crate::analysis::diagnostics::Split;
+use crate::analysis::fit::{FitOptions, Stretch, by_variable, take_along};
+use crate::analysis::{Analysis, Setup};
+use crate::contract::{Estimator, Failure, FitRequest, Fitted, FittedCurve, Observer, cancellable};
+use crate::error::{Error, Result};
+use crate::methods::CurveScore;
+use crate::model::Term;
+
+/// Intervals hold if they miss between these multiples of what they claim: a coverage of 92% to 98% at 95%.
+const TOLERATED_MISSES: [f64; 2] = [0.4, 1.6];
+
+/// A band holds if it misses at most this multiple: 91% at 95%.
+const TOLERATED_BY_BAND: f64 = 1.8;
+
+/// Whether the actual coverage is the nominal one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum CoverageVerdict {
+    /// It is near the nominal one, or not significantly different from it.
+    Holds,
+    /// The intervals are wider than they need be.
+    TooHigh,
+    /// The intervals or the band miss the truth too often.
+    TooLow,
+}
+
+/// An estimator's behaviour on samples like the user's, in which the user's own fit is the truth.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct FitCalibration {
+    /// The rows, and the tuning on the user's own sample. What the data choose is chosen again in each sample.
+    #[serde(flatten)]
+    pub basis: Setup,
+    /// The intervals' nominal coverage.
+    pub confidence: f64,
+    /// The samples.
+    pub reps: usize,
+    /// Those of them in which the fit failed.
+    pub failed: usize,
+    /// The simulated errors' standard deviation.
+    pub error_deviation: f64,
+    /// Their correlation from one period to the next, apart from any common shocks.
+    pub serial_correlation: f64,
+    /// All of their dependence, in words.
+    pub dependence: String,
+    /// The worst of the terms' verdicts.
+    pub verdict: CoverageVerdict,
+    /// Each regressor and control. The intercept is left out, since effects or factors share its level.
+    pub terms: Vec<TermCoverage>,
+}
+
+/// One coefficient. For a curve, each figure is a mean over its points, and over the units if each has its own.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct TermCoverage {
+    /// The regressor or control.
+    pub term: String,
+    /// The variable that its curve runs along, if it has one.
+    pub along: Option<String>,
+    /// How often the pointwise interval held the truth.
+    pub coverage: f64,
+    /// Its Monte Carlo standard error.
+    pub coverage_se: f64,
+    /// The interval's width, in the median sample.
+    pub width: Option<f64>,
+    /// How often the band held the whole curve.
+    pub band_coverage: Option<f64>,
+    /// The band's width, in the median sample.
+    pub band_width: Option<f64>,
+    /// The estimate's root mean squared error.
+    pub rmse: Option<f64>,
+    /// Whether the coverage is near enough to the nominal one.
+    pub verdict: CoverageVerdict,
+    /// The value of `along` at each point.
+    pub at: Vec<f64>,
+    /// The pointwise coverage there. It is `None` where the user's own fit has no interval.
+    pub coverage_at: Vec<Option<f64>>,
+}
+
+/// A term, and the number of the path that its curve follows.
+type Key = (Term, Option<usize>);
+
+impl Analysis {
+    /// Runs the estimator on samples from its own fit, on the current rayon pool. The points and the intervals' coverage
+    /// are those of `fit`.
+    pub fn calibrate_fit(
+        &self,
+        fit: &FitOptions,
+        options: &CalibrationOptions,
+        observer: &dyn Observer,
+    ) -> Result<FitCalibration> {
+        let analysis = self.for_calibration(options)?;
+        fit.check()?;
+        analysis.calibrate_fit_as_tuned(fit, options.reps, observer)
+    }
+
+    fn calibrate_fit_as_tuned(
+        &self,
+        fit: &FitOptions,
+        reps: usize,
+        observer: &dyn Observer,
+    ) -> Result<FitCalibration> {
+        let estimator = self.as_estimator()?;
+        let sample = &self.dataset.sample;
+        let paths = self.paths(&fit.at)?;
+        let points = by_variable(paths.iter());
+        let request = |seed| FitRequest { confidence: fit.confidence, ..FitRequest::new(&points, seed) };
+        let by_term = |fitted: Fitted| -> Vec<(Key, FittedCurve)> {
+            let constants = fitted
+                .constants
+                .into_iter()
+                .map(|(term, band)| ((term, None), FittedCurve::new(term, [Some(band)])));
+            let on_paths = |mut curve: FittedCurve| {
+                let keyed = |(path, (_, stretch)): (usize, Stretch)| ((stretch.term, Some(path)), stretch);
+                take_along(&mut curve, &paths).into_iter().enumerate().map(keyed).collect::<Vec<_>>()
+            };
+            let all = fitted.curves.into_iter().flat_map(on_paths).chain(constants);
+            all.filter(|((term, _), _)| matches!(term, Term::Regressor(_) | Term::Control(_))).collect()
+        };
+        let prepare = || -> std::result::Result<_, Failure> {
+            let own = estimator.fit(sample, &request(self.options.seed))?;
+            let one_point: Vec<Vec<f64>> = points.iter().map(|column| column[..1].to_vec()).collect();
+            Ok((own, ErrorModel::new(sample, &|other| residuals(estimator, other, &one_point))?))
+        };
+        let prepared = cancellable(observer, prepare).ok_or(Error::Cancelled)?;
+        let (own, errors) = prepared.map_err(|failure| self.explain(&failure))?;
+        let mut details = own.details.clone();
+        let truth = by_term(own);
+
+        let score = |other: &mut Sample, seed| {
+            Ok(scores(&by_term(estimator.fit(other, &request(seed))?), &truth, fit.confidence))
+        };
+        let Simulated { found, failures } =
+            simulate(sample, &errors, self.options.seed, reps, observer, score)?;
+        details.warnings.extend(self.failed_samples("fit", &failures, reps)?);
+        let mut keys: Vec<Key> = Vec::new();
+        for (key, _) in &truth {
+            keys.extend((!keys.contains(key)).then_some(*key));
+        }
+        let of_term = |key: &Key| {
+            let samples: Vec<&CurveScore> = found.iter().filter_map(|scores| scores.get(key)).collect();
+            let mut coverage = summarised(self.dataset.names.term(key.0), &samples, fit.confidence)?;
+            if let Some(path) = key.1.map(|path| &paths[path]) {
+                coverage.along = Some(self.along(path).to_owned());
+                coverage.at = path.points.iter().map(|point| point[path.variable]).collect();
+                coverage.coverage_at = CurveScore::coverage_by_point(&samples);
+            }
+            Some(coverage)
+        };
+        let terms: Vec<TermCoverage> = keys.iter().filter_map(of_term).collect();
+        let verdict = terms.iter().map(|term| term.verdict).max();
+        Ok(FitCalibration {
+            basis: self.setup(&details),
+            confidence: fit.confidence,
+            reps,
+            failed: reps - found.len(),
+            error_deviation: errors.deviation(),
+            serial_correlation: errors.serial_correlation(),
+            dependence: errors.dependence(),
+            verdict: verdict.ok_or_else(|| {
+                self.dataset.error("the fit has no interval whose coverage could be measured")
+            })?,
+            terms,
+        })
+    }
+}
+
+/// A row that has no residual keeps its response as its fitted value.
+fn residuals(
+    estimator: &dyn Estimator,
+    sample: &Sample,
+    points: &[Vec<f64>],
+) -> std::result::Result<Split, Failure> {
+    let fitted = estimator.fit(sample, &FitRequest { residuals: true, ..FitRequest::new(points, 0) })?;
+    if fitted.residuals.len() != sample.y.len() {
+        return Err(Failure::new("the estimator gives no residuals to simulate errors from"));
+    }
+    Ok(Split {
+        effects: Vec::new(),
+        errors: fitted.residuals.into_iter().map(Option::unwrap_or_default).collect(),
+    })
+}
+
+/// Only the points at which the user sees an interval count.
+fn scores(
+    found: &[(Key, FittedCurve)],
+    truth: &[(Key, FittedCurve)],
+    confidence: f64,
+) -> BTreeMap<Key, CurveScore> {
+    let found: BTreeMap<_, _> = found.iter().map(|(key, curve)| ((*key, curve.unit), curve)).collect();
+    let mut scores: BTreeMap<Key, CurveScore> = BTreeMap::new();
+    for (key, own) in truth {
+        let values: Vec<Option<f64>> = own
+            .bands
+            .iter()
+            .map(|band| band.filter(|band| band.ends.is_some()).map(|band| band.estimate))
+            .collect();
+        if let Some(curve) = found.get(&(*key, own.unit)).filter(|_| values.iter().any(Option::is_some)) {
+            scores.entry(*key).or_default().add(curve, &values, confidence);
+        }
+    }
+    scores
+}
+
+/// `None` if no sample has the term.
+fn summarised(term: &str, samples: &[&CurveScore], confidence: f64) -> Option<TermCoverage> {
+    let each = |of: fn(&CurveScore) -> Option<f64>| {
+        samples.iter().filter_map(|score| of(score)).collect::<Vec<f64>>()
+    };
+    let (coverage, coverage_se) = mean_with_error(&each(CurveScore::coverage))?;
+    let band = mean_with_error(&each(CurveScore::band_coverage));
+    let median = |mut values: Vec<f64>| {
+        values.sort_by(f64::total_cmp);
+        values.get(values.len() / 2).copied()
+    };
+    // How many times as often as they claim the intervals miss, if chance does not explain it.
+    let misses = |(coverage, error): (f64, f64)| match (coverage - confidence).abs() > SIGNIFICANT_Z * error {
+        true => (1.0 - coverage) / (1.0 - confidence),
+        false => 1.0,
+    };
+    // Where every sample covers, their spread says nothing of the error.
+    let pointwise = misses((coverage, coverage_se.max((samples.len() as f64).recip())));
+    let verdict =
+        if pointwise > TOLERATED_MISSES[1] || band.is_some_and(|band| misses(band) > TOLERATED_BY_BAND) {
+            CoverageVerdict::TooLow
+        } else if pointwise < TOLERATED_MISSES[0] {
+            CoverageVerdict::TooHigh
+        } else {
+            CoverageVerdict::Holds
+        };
+    Some(TermCoverage {
+        term: term.to_owned(),
+        along: None,
+        coverage,
+        coverage_se,
+        width: median(each(CurveScore::width)),
+        band_coverage: band.map(|(coverage, _)| coverage),
+        band_width: median(each(CurveScore::band_width)),
+        rmse: mean_with_error(&each(CurveScore::mse)).map(|(mse, _)| mse.sqrt()),
+        verdict,
+        at: Vec::new(),
+        coverage_at: Vec::new(),
+    })
+}
+
+fn mean_with_error(values: &[f64]) -> Option<(f64, f64)> {
+    let count = values.len() as f64;
+    let mean = values.iter().sum::<f64>() / count;
+    let squares: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
+    (count > 0.0).then(|| (mean, squares.sqrt() / count))
+}

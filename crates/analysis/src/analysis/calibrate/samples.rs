@@ -1,0 +1,73 @@
+//! Samples like the user's, with new errors.
+
+use std::collections::BTreeMap;
+
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use rayon::prelude::*;
+use varcoef_dgp::Sample;
+use varcoef_syntax::Message;
+
+use super::errors::ErrorModel;
+use crate::analysis::Analysis;
+use crate::contract::{Failure, Observer, cancellable};
+use crate::error::{Error, Result};
+
+/// How many samples failed, by reason.
+pub(super) type Failures = BTreeMap<String, usize>;
+
+pub(super) struct Simulated<T> {
+    /// For the samples that did not fail.
+    pub found: Vec<T>,
+    pub failures: Failures,
+}
+
+/// What `work` makes of each sample, given a seed for its own draws. One `seed` always gives the same errors.
+pub(super) fn simulate<T: Send>(
+    sample: &Sample<'static>,
+    errors: &ErrorModel,
+    seed: u64,
+    reps: usize,
+    observer: &dyn Observer,
+    work: impl Fn(&mut Sample, u64) -> std::result::Result<T, Failure> + Sync,
+) -> Result<Simulated<T>> {
+    let replicate = |seed: u64| {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let mut sample = sample.clone();
+        sample.y = errors.draw(&mut random);
+        let outcome = cancellable(observer, || work(&mut sample, random.next_u64()))?;
+        observer.sample_done();
+        Some(outcome)
+    };
+    observer.expect(reps);
+    let mut seeds = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let seeds: Vec<u64> = (0..reps).map(|_| seeds.next_u64()).collect();
+    let outcomes: Option<Vec<_>> = seeds.into_par_iter().map(replicate).collect();
+    let mut simulated = Simulated { found: Vec::new(), failures: Failures::new() };
+    for outcome in outcomes.ok_or(Error::Cancelled)? {
+        match outcome {
+            Ok(found) => simulated.found.push(found),
+            Err(failure) => *simulated.failures.entry(failure.to_string()).or_default() += 1,
+        }
+    }
+    Ok(simulated)
+}
+
+impl Analysis {
+    /// A warning if the fit or test that `what` names failed in some samples, and an error if it did in most.
+    pub(super) fn failed_samples(
+        &self,
+        what: &str,
+        failures: &Failures,
+        reps: usize,
+    ) -> Result<Option<Message>> {
+        let Some((reason, _)) = failures.iter().max_by_key(|(_, count)| **count) else { return Ok(None) };
+        let failed: usize = failures.values().sum();
+        if 2 * failed > reps {
+            return Err(self.dataset.error(format!("the {what} fails in most simulated samples: {reason}")));
+        }
+        Ok(Some(
+            format!("the {what} failed in {failed} simulated samples, which are left out: {reason}").into(),
+        ))
+    }
+}
