@@ -19,6 +19,7 @@
 //! # Ok::<(), varcoef_models::Error>(())
 //! ```
 
+mod bands;
 mod bootstrap;
 pub mod cce;
 mod clusters;
@@ -29,6 +30,7 @@ mod kernel;
 mod lanes;
 pub mod limits;
 mod linalg;
+pub mod local;
 mod long_panel;
 pub mod multiway;
 mod pair_sum;
@@ -41,6 +43,7 @@ pub mod spline;
 mod spline_terms;
 mod watch;
 
+pub use bands::{Arrangement, Blocks, PointError, whole_curve_level};
 pub use bootstrap::{Bootstrap, FEWEST_CLUSTERS, Multipliers};
 pub use clusters::{Clusters, Uncertainty};
 pub use error::{Error, Variable};

@@ -2,7 +2,7 @@
 
 use statrs::distribution::{ContinuousCDF, Normal};
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::{CurvePoint, Estimate, Uncertainty};
+use varcoef_models::{CurvePoint, Estimate, PointError, Uncertainty};
 
 use super::{Details, Failure, Outcomes, Refusal, Score, Tuned};
 use crate::model::Term;
@@ -17,6 +17,12 @@ pub trait Estimator: Tuned {
         false
     }
 
+    /// Whether its curves are [corrected](FittedCurve::corrected). It is then also asked for the points that a band
+    /// for the whole curve and the differences need.
+    fn corrects_curves(&self) -> bool {
+        false
+    }
+
     /// Refuses a process on which [`Estimator::score`] cannot run.
     fn check_scoring(&self, _shape: &Shape) -> Result<(), Refusal> {
         Ok(())
@@ -26,17 +32,7 @@ pub trait Estimator: Tuned {
     ///
     /// By default those are the `rmse`, `bias` and `coverage` of the regressors' coefficients in the sample's own rows.
     fn score(&self, sample: &Sample, seed: u64) -> Outcomes {
-        let fit = self.fit(sample, &FitRequest::new(&sample.z, seed))?;
-        let truth = sample.true_coefficients_by_row()?;
-        let mut score = Score::default();
-        for row in 0..sample.y.len() {
-            let error = |(k, truth): (usize, &Vec<f64>)| {
-                Some(fit.band(Term::Regressor(k), Some(sample.unit[row]), row)??.error(truth[row]))
-            };
-            if let Some(errors) = truth.iter().enumerate().map(error).collect::<Option<Vec<_>>>() {
-                score.add(errors);
-            }
-        }
+        let score = Score::in_rows(&self.fit(sample, &FitRequest::new(&sample.z, seed))?, sample)?;
         Ok(vec![score.rmse(), score.bias(), score.coverage()])
     }
 
@@ -113,7 +109,7 @@ impl Fitted {
                 let estimate = point.estimate.as_ref().filter(|fit| fit.standard_errors.is_some())?;
                 Some(Band::of(estimate, k, confidence))
             };
-            self.curves.push(FittedCurve { term, unit, bands: points.iter().map(band).collect() });
+            self.curves.push(FittedCurve { unit, ..FittedCurve::new(term, points.iter().map(band)) });
         }
     }
 
@@ -138,12 +134,35 @@ pub struct FittedCurve {
     pub unit: Option<usize>,
     /// `None` at a point whose window is too sparse.
     pub bands: Vec<Option<Band>>,
+    /// In a [corrected](FittedCurve::corrected) curve, what each point's intervals are made from. Otherwise empty.
+    pub errors: Vec<Option<PointError>>,
 }
 
 impl FittedCurve {
     /// A curve that all units share.
     pub fn new(term: Term, bands: impl IntoIterator<Item = Option<Band>>) -> Self {
-        Self { term, unit: None, bands: bands.into_iter().collect() }
+        Self { term, unit: None, bands: bands.into_iter().collect(), errors: Vec::new() }
+    }
+
+    /// A curve whose intervals allow for its smoothing bias. A point has an estimate, with its error if the data
+    /// give one. From those errors come the band for the whole curve and the differences between points.
+    pub fn corrected(
+        term: Term,
+        unit: Option<usize>,
+        points: impl IntoIterator<Item = Option<(f64, Option<PointError>)>>,
+        confidence: f64,
+    ) -> Self {
+        let split = |point: Option<(f64, Option<PointError>)>| match point {
+            Some((estimate, error)) => (Some(Band::corrected(estimate, error.as_ref(), confidence)), error),
+            None => (None, None),
+        };
+        let (bands, errors) = points.into_iter().map(split).unzip();
+        Self { term, unit, bands, errors }
+    }
+
+    /// In a corrected curve, the ends of the interval of this `level` at one point.
+    pub(crate) fn ends_at(&self, point: usize, level: f64) -> Option<[f64; 2]> {
+        Band::corrected(self.bands[point]?.estimate, self.errors.get(point)?.as_ref(), level).ends
     }
 }
 
@@ -177,6 +196,18 @@ impl Band {
             standard_error: Some(uncertainty.standard_error),
             ends: reach.map(|reach| [estimate - reach, estimate + reach]),
             rests_on_few_clusters: uncertainty.rests_on_few_clusters(),
+        }
+    }
+
+    /// An estimate with the interval of its `error`, whose centre it need not be. Where the estimate lies outside,
+    /// which is rare, the interval is stretched to reach it.
+    pub fn corrected(estimate: f64, error: Option<&PointError>, confidence: f64) -> Self {
+        let ends = error.and_then(|error| error.interval(confidence));
+        Self {
+            estimate,
+            standard_error: error.map(|error| error.standard_error),
+            ends: ends.map(|[lower, upper]| [lower.min(estimate), upper.max(estimate)]),
+            rests_on_few_clusters: error.is_some_and(|error| error.rests_on_few_clusters),
         }
     }
 

@@ -17,6 +17,8 @@ pub(super) struct Registered<T> {
     pub description: Arc<Description>,
     /// The description's, and those of one use in the harness.
     parameters: Vec<Parameter>,
+    /// Those and the settings of the scoring, which a method reads in any use.
+    readable: Vec<Parameter>,
     tune: Arc<Tune<T>>,
     /// The description's, unless this is a further use, which runs apart from the usual one.
     group: String,
@@ -27,6 +29,7 @@ impl<T> Registered<T> {
         Self {
             description: description.clone(),
             parameters: [&description.parameters, further].concat(),
+            readable: [&description.parameters, further, &description.scoring].concat(),
             tune: tune.clone(),
             group: description.group.to_owned(),
         }
@@ -37,8 +40,15 @@ impl<T> Registered<T> {
         Self { group: format!("{} {name}", self.description.name), ..self }
     }
 
+    /// The part of a `tuning` that decides the fit. Tunings that agree in it can share one.
+    pub fn of_fit(&self, tuning: &Settings) -> Settings {
+        let mut own = tuning.of(&self.description.parameters);
+        own.set("method", self.description.name);
+        own
+    }
+
     fn reader<'a>(&'a self, tuning: &'a Settings) -> SettingsReader<'a> {
-        SettingsReader::new(tuning, tuning, &self.parameters)
+        SettingsReader::new(tuning, tuning, &self.readable)
     }
 
     pub fn tune(&self, shape: &Shape, tuning: &Settings) -> Result<T, Refusal> {
@@ -206,9 +216,8 @@ impl<T: Estimator> Use for AtPoint<T> {
     }
 
     fn compute(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes> {
-        let split = |tuning: &&Settings| {
-            Ok((tuning.of(&self.0.description.parameters), (tuning.count("term")?, tuning.number("at")?)))
-        };
+        let split =
+            |tuning: &&Settings| Ok((self.0.of_fit(tuning), (tuning.count("term")?, tuning.number("at")?)));
         in_groups(tunings, split, |tuning, wanted| {
             let mut points: Vec<f64> = wanted.iter().map(|(_, at)| *at).collect();
             points.sort_by(f64::total_cmp);

@@ -68,11 +68,7 @@ impl<T: Estimator> Use for OneCoefficient<T> {
 
     /// Tunings that differ only in `term` and `at` share one fit.
     fn compute(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes> {
-        let split = |tuning: &&Settings| {
-            let mut shared = tuning.of(&self.0.description.parameters);
-            shared.set("method", self.0.description.name);
-            Ok((shared, self.target(&sample.shape, tuning)?))
-        };
+        let split = |tuning: &&Settings| Ok((self.0.of_fit(tuning), self.target(&sample.shape, tuning)?));
         in_groups(tunings, split, |tuning, targets| {
             self.check_truth_applies(sample)?;
             let mut points: Vec<&[f64]> =

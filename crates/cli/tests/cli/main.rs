@@ -1,8 +1,10 @@
 //! The `varcoef` program as a user runs it, in a folder of its own.
 
 mod applications;
+mod bands;
 mod calibrate;
 mod common_factors;
+mod dependence;
 mod files;
 mod fixed_effects;
 mod guides;

@@ -100,6 +100,7 @@ impl Generator {
             extra: observed(&self.extra)?,
             unit: kept.iter().map(|row| row / by_row.periods).collect(),
             period: kept.iter().map(|row| row % by_row.periods).collect(),
+            calendar: (0..by_row.periods).collect(),
             effects: Vec::new(),
             unit_labels: Vec::new(),
             curves: &self.curves,

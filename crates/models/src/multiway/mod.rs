@@ -24,11 +24,13 @@
 //! # Ok::<(), varcoef_models::Error>(())
 //! ```
 
+mod corrected;
 mod linear;
 mod null;
 mod own_effect;
 mod pair_weights;
 mod panel;
+mod persistence;
 mod profile;
 mod profiler;
 mod random_effects;
@@ -36,6 +38,7 @@ mod resampling;
 mod spline_null;
 mod test;
 
+pub use corrected::corrected;
 pub use linear::{LinearFit, lsdv};
 pub use own_effect::OwnEffect;
 pub use panel::{MultiwayPanel, interact};

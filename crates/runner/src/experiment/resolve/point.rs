@@ -13,6 +13,9 @@ use crate::experiment::{Cell, Design, Entry, essence};
 use crate::observed::Observed;
 use crate::summary::Summary;
 
+/// Their median would nearly always be 0 or 1.
+const SHARES_OF_A_CURVE: [&str; 3] = ["pointwise_coverage", "band_coverage", "missing_share"];
+
 /// The name of the `term` 0.
 pub(super) const INTERCEPT: &str = "intercept";
 
@@ -220,7 +223,7 @@ impl Point<'_> {
         wanted_outcome(&self.assignments).and_then(|outcome| self.position(outcome)).unwrap_or(0)
     }
 
-    /// P-values usually give rejection rates, and the rest medians.
+    /// P-values usually give rejection rates, shares of a curve their mean, and the rest medians.
     fn summary(&self, settings: &Settings, outcome: &str) -> Result<Summary> {
         let level = settings.number("level").unwrap_or_default();
         let refuse = |name, message: String| Err(self.place_of(&[name, "summary"]).error(message));
@@ -228,6 +231,7 @@ impl Point<'_> {
             _ if self.process.is_none() => Summary::Value,
             ("mean", _) => Summary::Mean,
             ("root-mean-square", _) => Summary::RootMeanSquare,
+            ("usual", _) if SHARES_OF_A_CURVE.contains(&outcome) => Summary::Mean,
             ("median", _) | ("usual", false) => Summary::Median,
             ("sd", _) => Summary::Sd,
             ("variance", _) => Summary::Variance,
