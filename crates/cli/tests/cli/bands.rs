@@ -146,7 +146,7 @@ fn an_experiment_on_observed_data_gives_what_fit_gives() {
             format!("version = 1\nseed = 1\ndata = ['files.toml']\n{settings}\ngrid = {{ term = [1] }}\n"),
         );
         project.succeed("replicate own.toml --data data --out out");
-        let stored: f64 = column(&project.read("out/own/summary.csv"), "estimate")[0].parse().unwrap();
+        let stored: f64 = column(&project.read("out/custom/own/summary.csv"), "estimate")[0].parse().unwrap();
         let fit = project.json(&format!("fit {method} data/panel.csv --y y --x x --z z {at}"));
         let expected =
             if at.is_empty() { &fit["coefficients"]["x"] } else { &fit["curves"][0]["estimate"][0] };
