@@ -16,7 +16,9 @@ const FEWEST_BLOCKS_OF_PANEL: usize = 4;
 /// With fewer periods, blocks of them are too few to be the main clusters.
 const LONG_PANEL: usize = 20;
 
-const SIGNIFICANT_Z: f64 = 2.0;
+/// Common shocks are allowed for in full past the first number of standard errors, and reported past the second.
+const SUSPECTED_Z: f64 = 2.0;
+const SHOWN_Z: f64 = 3.0;
 
 /// Andrews's (1991) constant for the Bartlett kernel, which is what blocks amount to.
 const BARTLETT: f64 = 1.1447;
@@ -123,24 +125,24 @@ impl Arrangement {
         }
         let periods = Partition::new(times);
         let is_long = distinct.len() >= LONG_PANEL;
-        let has_shocks = scores.iter().any(|scores| move_together(scores, &periods));
+        let evidence = scores.iter().map(|scores| joint_movement(scores, &periods)).fold(0.0, f64::max);
         let correlation = if is_long && states.iter().any(|state| is_common(state, &periods)) {
             Correlation::within(&blocks(length)).and_within(&self.units)
-        } else if is_long && has_shocks {
+        } else if is_long && evidence > SUSPECTED_Z {
             Correlation::within(&self.units).and_within(&blocks(length))
         } else {
             Correlation::within(&self.units).and_perhaps_within(&blocks(length))
         };
-        (correlation, described(length, has_shocks))
+        (correlation, described(length, evidence > SHOWN_Z))
     }
 }
 
-/// Whether the products of two units' `scores` in one period add up to more than chance allows. Single periods show
-/// this far better than a few blocks do.
-fn move_together(scores: &[f64], periods: &Partition) -> bool {
+/// The sum of the products of two units' `scores` in one period, in standard errors of independent units. Single
+/// periods show common shocks far better than a few blocks do.
+fn joint_movement(scores: &[f64], periods: &Partition) -> f64 {
     let sums = periods.sums(scores);
     let squares = periods.sums_of_products(scores, scores);
-    dot(&sums, &sums) - dot(scores, scores) > SIGNIFICANT_Z * (2.0 * dot(&squares, &squares)).sqrt()
+    (dot(&sums, &sums) - dot(scores, scores)) / (2.0 * dot(&squares, &squares)).sqrt()
 }
 
 /// Whether most of the state's variance, in ranks, lies between periods. A window then holds few periods, and a shock
