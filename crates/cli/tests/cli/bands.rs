@@ -131,3 +131,18 @@ fn every_estimator_can_be_calibrated() {
         assert!(terms.len() == 2 && terms.iter().all(|term| number(&term["coverage"]) > 0.7), "{found}");
     }
 }
+
+#[test]
+fn a_curve_between_the_steps_of_z_or_without_an_interval_comes_with_a_warning() {
+    let project = with_series("--t 400 --set rounded=1");
+    let between = project.json(&format!("fit {SERIES} --at 0.25 --bandwidth 0.8"));
+    assert!(warns(&between, "between them the curve is interpolated"), "{between}");
+    assert!(!warns(&project.json(&format!("fit {SERIES} --at 0.5")), "interpolated"));
+
+    project.succeed("simulate coverage-audit/panel --n 12 --t 9 --out short.csv");
+    let short = project.json("fit lcce short.csv --y y --x x --z z --at 0");
+    assert!(
+        warns(&short, "some estimates have no interval") && short["curves"][0]["lower"][0].is_null(),
+        "{short}"
+    );
+}

@@ -78,6 +78,7 @@ pub fn corrected(panel: &Panel, model: &Model, by_unit: bool, request: &Request)
     let unweighted = |(row, residual): (usize, Option<f64>)| Some(residual? / defactoring.root(row));
     found.residuals = local.residuals()?.into_iter().enumerate().map(unweighted).collect();
     found.is_widened = local.is_widened();
+    found.is_interpolated = local.is_interpolated();
     found.bandwidths = local.bandwidths;
     Ok(CorrectedFit { curves: found, own_effect, used_rows: defactoring.used_rows(0..panel.units()) })
 }

@@ -138,6 +138,12 @@ impl<'a> LocalCurves<'a> {
         self.widens() && placed(&self.parts).iter().any(|(rows, _)| is_sparse(rows))
     }
 
+    /// Whether some point lies in a long step of a state that takes few values.
+    pub fn is_interpolated(&self) -> bool {
+        let has_such = |rows: &Rows| self.points().any(|at| rows.is_between_steps(at[0], self.bandwidths[0]));
+        placed(&self.parts).iter().any(|(rows, _)| has_such(rows))
+    }
+
     /// The `count` curves of a `part`. The first is measured from its value at any `origin`.
     pub fn curves(&self, part: &Part, count: usize, origin: Option<&AtPoint>) -> Result<Vec<Curve>> {
         let mut curves = vec![Curve::new(); count];

@@ -80,6 +80,8 @@ pub struct Curves {
     pub bandwidths: Vec<f64>,
     /// Whether some point's window was wider than that.
     pub is_widened: bool,
+    /// Whether some point lies between values of the first state that are far apart beside the bandwidth.
+    pub is_interpolated: bool,
     /// Any blocks of periods within which errors may be correlated.
     pub blocks: Option<Blocks>,
     /// The residuals' correlation from one period to the next, where it set their length.

@@ -79,6 +79,7 @@ pub(crate) fn fit_beside_pilot(
         origin: origin.map(|_| medians),
         controls,
         is_widened: local.is_widened(),
+        is_interpolated: local.is_interpolated(),
         residuals: local.residuals()?.into_iter().zip(&model.roots).map(unweighted).collect(),
         bandwidths: local.bandwidths,
         blocks,

@@ -25,6 +25,9 @@ const NORMAL_WIDTHS: [(f64, f64); 2] = [(0.5, 1.349), (0.9, 3.29)];
 /// A window reaches this far past the nearest value on each side, so that the value has some weight.
 const PAST_NEIGHBOUR: f64 = 1.25;
 
+/// A state with this many rows to each value moves in steps.
+const ROWS_PER_STEP: usize = 5;
+
 const HALVINGS: usize = 8;
 
 /// How the states' own effect enters a window.
@@ -219,14 +222,22 @@ impl Rows {
     /// Where many rows share each value of the first state, a window can hold enough of them and yet have them all on
     /// one side. Its line would be an extrapolation.
     fn widening_to_both_sides(&self, at: f64, bandwidth: f64) -> f64 {
+        let farther = self.neighbours(at).map_or(0.0, |[lower, upper]| (at - lower).max(upper - at));
+        if farther > self.spreads[0] { 1.0 } else { (PAST_NEIGHBOUR * farther / bandwidth).max(1.0) }
+    }
+
+    /// The first state's nearest values on each side of `at`, unless it is one of its values or lies beyond them.
+    fn neighbours(&self, at: f64) -> Option<[f64; 2]> {
         let above = self.values.partition_point(|&value| value < at);
-        let Some(&[lower, upper]) = self.values.get(above.wrapping_sub(1)..=above) else { return 1.0 };
-        let farther = (at - lower).max(upper - at);
-        if upper == at || farther > self.spreads[0] {
-            1.0
-        } else {
-            (PAST_NEIGHBOUR * farther / bandwidth).max(1.0)
-        }
+        let upper = *self.values.get(above).filter(|&&upper| upper > at)?;
+        Some([self.values[above.checked_sub(1)?], upper])
+    }
+
+    /// Whether the first state takes few values, and `at` lies in a step between them that is long beside the
+    /// `bandwidth`.
+    pub fn is_between_steps(&self, at: f64, bandwidth: f64) -> bool {
+        let is_long = |[lower, upper]: [f64; 2]| upper - lower > bandwidth / 2.0;
+        ROWS_PER_STEP * self.values.len() <= self.len() && self.neighbours(at).is_some_and(is_long)
     }
 
     /// The least multiple of the `bandwidths`, from 1 up, at which the window holds enough rows.

@@ -121,6 +121,17 @@ fn details(found: &Curves) -> Details {
     if found.is_widened {
         details.notes.push("where the rows are sparse, the window is wider than the bandwidth".into());
     }
+    if found.is_interpolated {
+        let warning = "the smoothing variable takes few values; between them the curve is interpolated, and its intervals \
+                       assume that it turns no faster there";
+        details.warnings.push(warning.into());
+    }
+    let mut points = found.slopes.iter().flatten().flatten().flatten();
+    if points.any(|(_, error)| error.is_none()) {
+        let warning = "some estimates have no interval, because too few rows or clusters are left to measure their bias \
+                       and their error; they may be far from the truth";
+        details.warnings.push(warning.into());
+    }
     let persistent = found.persistence.filter(|&persistence| persistence > MOST_PERSISTENCE);
     details.warnings.extend(persistent.map(too_persistent));
     let too_few = found.blocks.filter(|blocks| blocks.show_common_shocks && blocks.count < FEWEST_BLOCKS);
