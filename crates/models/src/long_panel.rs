@@ -129,6 +129,12 @@ impl LongPanel {
         column
     }
 
+    /// The panel with each row's weight divided by the square of its scale.
+    pub(crate) fn with_errors_divided_by(&self, scales: &[f64]) -> Self {
+        let inverses: Vec<f64> = scales.iter().map(|scale| scale.recip()).collect();
+        Self { roots: self.weighted(&inverses), ..self.clone() }
+    }
+
     /// The projection of weighted columns off these `effects`.
     pub(crate) fn within(&self, effects: Vec<Grouping>) -> Within {
         Within::new(effects.into_iter().map(|effect| effect.weighted(&self.roots)).collect())

@@ -13,7 +13,7 @@ const BISECTIONS: usize = 53;
 const INVERSE_STEPS: usize = 3;
 
 /// The eigenvectors of the `count` largest eigenvalues, one after the other.
-pub(super) fn leading_eigenvectors(mut matrix: Vec<f64>, size: usize, count: usize) -> Result<Vec<f64>> {
+pub(crate) fn leading_eigenvectors(mut matrix: Vec<f64>, size: usize, count: usize) -> Result<Vec<f64>> {
     let scale = unit_scale(&matrix);
     matrix.iter_mut().for_each(|entry| *entry *= scale);
     let reduced = Tridiagonal::reduce(&mut matrix, size);

@@ -29,6 +29,7 @@
 mod absorbed;
 mod basis;
 mod cross_validation;
+mod dependent;
 mod estimate;
 mod hypothesis;
 mod null;
@@ -37,6 +38,7 @@ mod test;
 mod unit_form;
 
 pub use cross_validation::{choose_terms, cross_validation_score};
+pub use dependent::DependentTest;
 pub use estimate::{Band, HomogeneousFit};
 pub use hypothesis::{Hypothesis, Null, Trend};
 pub use test::{SieveTest, Terms};

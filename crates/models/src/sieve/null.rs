@@ -6,7 +6,7 @@ use super::hypothesis::{Hypothesis, Null, Trend};
 use super::pooled::Pooled;
 use super::test::Terms;
 use crate::lanes::Number;
-use crate::linalg::Projector;
+use crate::linalg::{Basis, Projector};
 use crate::{LongPanel, Result};
 
 pub(super) struct NullModel<'a> {
@@ -17,11 +17,8 @@ pub(super) struct NullModel<'a> {
 impl<'a> NullModel<'a> {
     pub fn new(panel: &'a LongPanel, hypothesis: &Hypothesis, terms: Terms) -> Result<Self> {
         let absorbed = Absorbed::under(panel, hypothesis, terms)?;
-        let mut pooled = first_term(panel, hypothesis, &absorbed)?;
-        if let Null::Homogeneity(null_terms) = hypothesis.null {
-            pooled.grow(panel, &absorbed, null_terms.unwrap_or(2 * terms.slopes))?;
-        }
-        Ok(Self { absorbed, pooled: Projector::new(&pooled.basis) })
+        let pooled = Projector::new(&shared_columns(panel, hypothesis, terms, &absorbed)?);
+        Ok(Self { absorbed, pooled })
     }
 
     /// Replaces a weighted `response` by its residuals: ε̂_r of (3.3).
@@ -36,6 +33,20 @@ impl<'a> NullModel<'a> {
         let mut residuals = panel.weighted(&panel.response);
         self.residualise(&mut residuals).map(|()| residuals)
     }
+}
+
+/// All that the units share under a `hypothesis`, cleared of what is `absorbed`.
+pub(super) fn shared_columns(
+    panel: &LongPanel,
+    hypothesis: &Hypothesis,
+    terms: Terms,
+    absorbed: &Absorbed,
+) -> Result<Basis> {
+    let mut pooled = first_term(panel, hypothesis, absorbed)?;
+    if let Null::Homogeneity(null_terms) = hypothesis.null {
+        pooled.grow(panel, absorbed, null_terms.unwrap_or(2 * terms.slopes))?;
+    }
+    Ok(pooled.basis)
 }
 
 /// What the units share under a `hypothesis`, as far as the sieve's first term.

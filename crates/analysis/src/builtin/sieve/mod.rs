@@ -1,5 +1,6 @@
 //! Sieves in time.
 
+mod dependent;
 mod estimator;
 mod hypotheses;
 mod specification;

@@ -1,13 +1,13 @@
 //! `sieve-joint`, `sieve-stability`, `sieve-homogeneity` and `sieve-two-way`.
 
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::sieve::{Hypothesis, Null, SieveTest, Terms, Trend};
+use varcoef_models::sieve::{DependentTest, Hypothesis, Null, SieveTest, Terms, Trend};
 use varcoef_models::{Bootstrap, Clusters, LongPanel, Multipliers};
 use varcoef_syntax::Parameter;
 
 use super::hypotheses::{of_the_paper, with_additions};
-use super::{Length, MOST_TERMS};
-use crate::builtin::shared::{Draws, alone, check_periods, constant_as_list, fewest_rows_by_default, listed};
+use super::{Length, MOST_TERMS, dependent};
+use crate::builtin::shared::{Dependence, Draws, alone, check_periods, constant_as_list, fewest_rows_by_default, listed};
 use crate::{
     Departure, Description, Details, Failure, Hypotheses, Names, Procedure, Refusal, Restriction,
     SettingsReader, Term, Test, Tested, Tuned, in_groups,
@@ -41,6 +41,7 @@ impl Kind {
         }
         parameters.extend(Draws::parameters(299));
         parameters.push(Parameter::text("tested", "all").added_later());
+        parameters.push(Dependence::parameter());
         let mut description = super::description(name, title, parameters);
         description.restrictions = vec![Restriction::Constant];
         description.derive = |request, _| Ok(Vec::from_iter(constant_as_list(request, "tested")));
@@ -48,7 +49,7 @@ impl Kind {
             let terms = Length::read(settings).map_or(1, |length| length.fewest());
             fewest_rows_by_default(settings, shape, columns(settings, shape, terms) + 1)
         };
-        description.outcomes = vec!["p_bootstrap", "p_normal", "statistic", "terms"];
+        description.outcomes = vec!["p_bootstrap", "p_normal", "statistic", "terms", "scaled", "shock", "autocorrelation"];
         description
     }
 
@@ -72,6 +73,7 @@ pub(super) struct Specification {
     trend_terms: Option<usize>,
     null_terms: Option<usize>,
     draws: Draws,
+    allows_dependence: bool,
 }
 
 impl Specification {
@@ -86,6 +88,7 @@ impl Specification {
             trend_terms: settings.count_if_any("trend_terms"),
             null_terms: settings.count_if_any("null_terms"),
             draws: Draws::read(settings, Multipliers::Normal)?,
+            allows_dependence: Dependence::is_allowed(settings),
         };
         if matches!(test.length, Length::CrossValidated(_)) {
             settings.refuse_idle(&["trend_terms"], "`terms` is \"cv\"")?;
@@ -103,12 +106,25 @@ impl Specification {
         Ok(test)
     }
 
+    fn hypothesis(&self) -> Hypothesis {
+        let hypothesis = Hypothesis::from(self.kind.null(self.null_terms)).with_trend(self.trend);
+        match &self.tested {
+            Some(tested) => hypothesis.testing(tested),
+            None => hypothesis,
+        }
+    }
+
+    fn for_dependent_errors(&self, panel: &LongPanel) -> Result<DependentTest, Failure> {
+        let hypothesis = self.hypothesis();
+        Ok(match &self.length {
+            Length::Given(terms) => DependentTest::new(panel, &hypothesis, sized(*terms, self.trend_terms))?,
+            Length::CrossValidated(candidates) => DependentTest::over(panel, &hypothesis, candidates.clone())?,
+        })
+    }
+
     fn settle(&self, panel: &LongPanel) -> Result<Settled, Failure> {
         let null = self.kind.null(self.null_terms);
-        let mut hypothesis = Hypothesis::from(null).with_trend(self.trend);
-        if let Some(tested) = &self.tested {
-            hypothesis = hypothesis.testing(tested);
-        }
+        let hypothesis = self.hypothesis();
         let terms = match &self.length {
             Length::Given(terms) => *terms,
             Length::CrossValidated(candidates) => hypothesis.choose_terms(panel, candidates.clone())?,
@@ -138,14 +154,18 @@ impl Test for Specification {
             Ok(panel) => panel,
             Err(failure) => return vec![Err(failure); tests.len()],
         };
-        let split = |test: &Self| Ok((test.draws, test.settle(&panel)?));
-        in_groups(tests, split, |draws, wanted| {
-            let clusters =
-                (!sample.clusters.is_empty()).then(|| Clusters::new(&sample.clusters)).transpose()?;
-            let mut found = run_each_once(&panel, wanted, &draws.bootstrap_by(clusters.as_ref(), seed)?);
-            found.iter_mut().flatten().for_each(|tested| tested.details.is_clustered = clusters.is_some());
-            Ok(found)
+        let with_dependence =
+            |test: &Self| dependent::run(&test.for_dependent_errors(&panel)?, test.draws, sample, seed);
+        in_groups(tests, |test| Ok((test.allows_dependence, test)), |&allows_dependence, tests| {
+            Ok(match allows_dependence {
+                true => tests.iter().copied().map(with_dependence).collect(),
+                false => run_independent(tests, &panel, sample, seed),
+            })
         })
+    }
+
+    fn allows_serial_correlation(&self, _: &Sample) -> bool {
+        self.allows_dependence
     }
 
     fn hypotheses(&self, _: &Sample, names: &Names) -> Hypotheses {
@@ -157,6 +177,9 @@ impl Test for Specification {
 
     fn null_residuals(&self, sample: &Sample) -> Result<Vec<f64>, Failure> {
         let panel = super::long_panel(sample)?;
+        if self.allows_dependence {
+            return Ok(self.for_dependent_errors(&panel)?.null_residuals().to_vec());
+        }
         Ok(self.settle(&panel)?.prepare(&panel)?.null_residuals())
     }
 
@@ -190,8 +213,7 @@ struct Settled {
 
 impl Settled {
     fn prepare<'a>(&self, panel: &'a LongPanel) -> varcoef_models::Result<SieveTest<'a>> {
-        let terms = Terms::from(self.terms);
-        let terms = self.trend_terms.map_or(terms, |cosines| terms.with_trend(cosines));
+        let terms = sized(self.terms, self.trend_terms);
         match self.procedure.is_robust() {
             true => SieveTest::robust_under(panel, &self.hypothesis, terms),
             false => SieveTest::new(panel, self.null, terms),
@@ -205,6 +227,27 @@ impl Settled {
             _ => details,
         }
     }
+}
+
+fn sized(terms: usize, trend_terms: Option<usize>) -> Terms {
+    let terms = Terms::from(terms);
+    trend_terms.map_or(terms, |cosines| terms.with_trend(cosines))
+}
+
+/// The tests that assume independent errors. Those with the same draws share their multipliers.
+fn run_independent(
+    tests: &[&Specification],
+    panel: &LongPanel,
+    sample: &Sample,
+    seed: u64,
+) -> Vec<Result<Tested, Failure>> {
+    let split = |test: &&Specification| Ok((test.draws, test.settle(panel)?));
+    in_groups(tests, split, |draws, wanted| {
+        let clusters = (!sample.clusters.is_empty()).then(|| Clusters::new(&sample.clusters)).transpose()?;
+        let mut found = run_each_once(panel, wanted, &draws.bootstrap_by(clusters.as_ref(), seed)?);
+        found.iter_mut().flatten().for_each(|tested| tested.details.is_clustered = clusters.is_some());
+        Ok(found)
+    })
 }
 
 /// Cross-validation often picks a K that another tuning fixes; that test is then run once.

@@ -1,0 +1,79 @@
+//! Common shocks whose persistence differs from that of the units' own errors.
+//!
+//! A unit's filter is a compromise between the two, and leaves such a shock correlated over time. One sign for each
+//! period would miss that, so each shock is found as a principal component and gets a filter of its own.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::filter::{Autoregression, Filter};
+use super::likelihood::Likelihood;
+use super::persistence::Persistence;
+use super::knob;
+use crate::linalg::{Basis, leading_eigenvectors, norm};
+use crate::{LongPanel, Result};
+
+const MOST_FACTORS: usize = 8;
+
+/// A factor's eigenvalue passes the largest that noise gives (Marchenko and Pastur 1967) by this multiple.
+const MARGIN: f64 = 1.1;
+
+/// Replaces each factor in the `residuals` by its innovations, and returns the factors' processes.
+///
+/// Each unit has been fitted on `own` columns.
+pub(super) fn whiten_factors(panel: &LongPanel, own: usize, residuals: &mut [f64]) -> Result<Vec<Autoregression>> {
+    let mut periods = panel.period_of_row.clone();
+    periods.sort_unstable();
+    periods.dedup();
+    let place_of_row: Vec<usize> =
+        panel.period_of_row.iter().map(|period| periods.partition_point(|other| other < period)).collect();
+    let mut wide = DMatrix::zeros(periods.len(), panel.units.len());
+    for (mut column, rows) in wide.column_iter_mut().zip(&panel.units) {
+        rows.clone().for_each(|row| column[place_of_row[row]] = residuals[row]);
+    }
+    let mut constant = Basis::new(periods.len());
+    constant.push(&vec![1.0; periods.len()]);
+
+    let mut processes = Vec::new();
+    for factor in strong_components(wide.clone(), own)? {
+        let mut process = Persistence::of_second_order(&[Likelihood::new(&constant, &factor, &periods)]).of(0);
+        let up = knob("FUP", 1.0) / (periods.len() as f64).sqrt();
+        let angle = process.rho.asin();
+        let up = if knob("POS", 1.0) > 0.0 { up.min(knob("POS", 1.0) * angle.max(0.0)) } else { up };
+        process.rho = (angle + up).min(1.5).sin();
+        let innovations = Filter::new(process, &periods).of(&factor);
+        for (column, rows) in wide.column_iter().zip(&panel.units) {
+            let places = &place_of_row[rows.clone()];
+            let overlap: f64 = places.iter().map(|&place| column[place] * factor[place]).sum();
+            let squares: f64 = places.iter().map(|&place| factor[place].powi(2)).sum();
+            let loading = overlap / squares.max(f64::MIN_POSITIVE);
+            for (residual, &place) in residuals[rows.clone()].iter_mut().zip(places) {
+                *residual += loading * (knob_keep() * innovations[place] - factor[place]);
+            }
+        }
+        processes.push(process);
+    }
+    Ok(processes)
+}
+
+fn knob_keep() -> f64 {
+    static K: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| knob("KEEP", 1.0));
+    *K
+}
+
+/// The principal components of a T × N panel, with each unit scaled to length one, that noise would not give.
+fn strong_components(mut wide: DMatrix<f64>, own: usize) -> Result<Vec<Vec<f64>>> {
+    for mut column in wide.column_iter_mut() {
+        column /= norm(column.as_slice()).max(f64::MIN_POSITIVE);
+    }
+    let (periods, units) = wide.shape();
+    let threshold = knob("MARGIN", MARGIN) * (1.0 + (units as f64 / (periods - own) as f64).sqrt()).powi(2);
+    let is_wide = periods <= units;
+    let gram = if is_wide { &wide * wide.transpose() } else { wide.transpose() * &wide };
+    let size = gram.nrows();
+    let vectors = leading_eigenvectors(gram.as_slice().to_vec(), size, MOST_FACTORS.min(size))?;
+    let strong = vectors
+        .chunks_exact(size)
+        .map(DVector::from_column_slice)
+        .take_while(|vector| vector.dot(&(&gram * vector)) > threshold);
+    Ok(strong.map(|vector| if is_wide { vector } else { (&wide * vector).normalize() }.data.into()).collect())
+}
