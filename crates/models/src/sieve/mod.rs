@@ -38,7 +38,7 @@ mod test;
 mod unit_form;
 
 pub use cross_validation::{choose_terms, cross_validation_score};
-pub use dependent::DependentTest;
+pub use dependent::{DependentTest, FittedErrors};
 pub use estimate::{Band, HomogeneousFit};
 pub use hypothesis::{Hypothesis, Null, Trend};
 pub use test::{SieveTest, Terms};

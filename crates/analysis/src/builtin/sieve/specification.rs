@@ -7,7 +7,9 @@ use varcoef_syntax::Parameter;
 
 use super::hypotheses::{of_the_paper, with_additions};
 use super::{Length, MOST_TERMS, dependent};
-use crate::builtin::shared::{Dependence, Draws, alone, check_periods, constant_as_list, fewest_rows_by_default, listed};
+use crate::builtin::shared::{
+    Dependence, Draws, alone, check_periods, constant_as_list, fewest_rows_by_default, listed,
+};
 use crate::{
     Departure, Description, Details, Failure, Hypotheses, Names, Procedure, Refusal, Restriction,
     SettingsReader, Term, Test, Tested, Tuned, in_groups,
@@ -49,7 +51,16 @@ impl Kind {
             let terms = Length::read(settings).map_or(1, |length| length.fewest());
             fewest_rows_by_default(settings, shape, columns(settings, shape, terms) + 1)
         };
-        description.outcomes = vec!["p_bootstrap", "p_normal", "statistic", "terms", "scaled", "shock", "autocorrelation"];
+        description.outcomes = vec![
+            "p_bootstrap",
+            "p_normal",
+            "statistic",
+            "terms",
+            "scaled",
+            "shock",
+            "autocorrelation",
+            "warned",
+        ];
         description
     }
 
@@ -96,6 +107,9 @@ impl Specification {
         if !test.procedure.is_robust() && (test.trend != Trend::Cosines || lists_terms) {
             let message = "the paper's tests have their own null for the trend, and test every coefficient";
             return Err(Refusal::new(&["tested", "intercept", "procedure"], message));
+        } else if !test.procedure.is_robust() && test.allows_dependence {
+            let message = "the paper's tests assume independent errors";
+            return Err(Refusal::new(&["dependence", "procedure"], message));
         } else if test.tested.as_ref().is_some_and(Vec::is_empty) {
             return Err(Refusal::new(&["tested"], "`tested` names no coefficient"));
         }
@@ -118,7 +132,9 @@ impl Specification {
         let hypothesis = self.hypothesis();
         Ok(match &self.length {
             Length::Given(terms) => DependentTest::new(panel, &hypothesis, sized(*terms, self.trend_terms))?,
-            Length::CrossValidated(candidates) => DependentTest::over(panel, &hypothesis, candidates.clone())?,
+            Length::CrossValidated(candidates) => {
+                DependentTest::over(panel, &hypothesis, candidates.clone())?
+            }
         })
     }
 
@@ -156,12 +172,16 @@ impl Test for Specification {
         };
         let with_dependence =
             |test: &Self| dependent::run(&test.for_dependent_errors(&panel)?, test.draws, sample, seed);
-        in_groups(tests, |test| Ok((test.allows_dependence, test)), |&allows_dependence, tests| {
-            Ok(match allows_dependence {
-                true => tests.iter().copied().map(with_dependence).collect(),
-                false => run_independent(tests, &panel, sample, seed),
-            })
-        })
+        in_groups(
+            tests,
+            |test| Ok((test.allows_dependence, test)),
+            |&allows_dependence, tests| {
+                Ok(match allows_dependence {
+                    true => tests.iter().copied().map(with_dependence).collect(),
+                    false => run_independent(tests, &panel, sample, seed),
+                })
+            },
+        )
     }
 
     fn allows_serial_correlation(&self, _: &Sample) -> bool {

@@ -2,8 +2,9 @@
 
 use super::first_fit::Column;
 use super::whitened::{Unit, Whitened};
-use crate::linalg::Basis;
+use crate::linalg::{Basis, remove};
 use crate::sieve::basis::Sieve;
+use crate::sieve::cross_validation::leave_one_out;
 use crate::sieve::hypothesis::Hypothesis;
 use crate::sieve::test::Terms;
 use crate::{Error, Result};
@@ -34,7 +35,8 @@ impl<'a> Designs<'a> {
         let mut known = null.own_columns.clone();
         let step = |terms: &Terms| {
             let new = terms.columns(regressors).filter(|column| !known.contains(column));
-            let mut step: Vec<_> = new.map(|column| (column, !hypothesis.is_units_own(column.0, column.1))).collect();
+            let mut step: Vec<_> =
+                new.map(|column| (column, !hypothesis.is_units_own(column.0, column.1))).collect();
             step.sort_by_key(|&(_, counts)| counts);
             known.extend(step.iter().map(|&(column, _)| column));
             step
@@ -45,7 +47,8 @@ impl<'a> Designs<'a> {
     /// The smallest sieve must be regular. Of the larger ones, a unit takes what it has the rows and the variation for.
     pub fn of(&self, position: usize, unit: &Unit) -> Result<Design> {
         crate::stop_if_cancelled();
-        let mut design = Design { basis: unit.own.clone(), counts: vec![false; unit.own.rank()], ends: Vec::new() };
+        let mut design =
+            Design { basis: unit.own.clone(), counts: vec![false; unit.own.rank()], ends: Vec::new() };
         for step in &self.steps {
             let has_room = design.basis.rank() + step.len() < unit.rows.len();
             for &((regressor, term), counts) in step.iter().filter(|_| has_room) {
@@ -66,7 +69,11 @@ impl<'a> Designs<'a> {
 impl Design {
     /// The vectors that count against the null.
     pub fn counted(&self) -> Vec<&[f64]> {
-        self.basis.vectors().zip(&self.counts).filter_map(|(vector, counts)| counts.then_some(vector)).collect()
+        self.basis
+            .vectors()
+            .zip(&self.counts)
+            .filter_map(|(vector, counts)| counts.then_some(vector))
+            .collect()
     }
 
     /// How many of those each candidate takes.
@@ -80,10 +87,10 @@ impl Design {
         let mut scores = Vec::new();
         for (&start, &end) in [0].iter().chain(&self.ends).zip(&self.ends) {
             for vector in self.basis.vectors().take(end).skip(start) {
-                crate::linalg::remove(vector, &mut residuals);
+                remove(vector, &mut residuals);
                 leverages.iter_mut().zip(vector).for_each(|(leverage, q)| *leverage += q * q);
             }
-            let score = crate::sieve::cross_validation::leave_one_out(&residuals, &leverages);
+            let score = leave_one_out(&residuals, &leverages);
             scores.push(score.unwrap_or(f64::INFINITY));
         }
         scores

@@ -7,8 +7,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::filter::{Autoregression, Filter};
 use super::likelihood::Likelihood;
-use super::persistence::Persistence;
-use super::knob;
+use super::persistence::{LARGEST_ANGLE, Persistence};
 use crate::linalg::{Basis, leading_eigenvectors, norm};
 use crate::{LongPanel, Result};
 
@@ -20,7 +19,11 @@ const MARGIN: f64 = 1.1;
 /// Replaces each factor in the `residuals` by its innovations, and returns the factors' processes.
 ///
 /// Each unit has been fitted on `own` columns.
-pub(super) fn whiten_factors(panel: &LongPanel, own: usize, residuals: &mut [f64]) -> Result<Vec<Autoregression>> {
+pub(super) fn whiten_factors(
+    panel: &LongPanel,
+    own: usize,
+    residuals: &mut [f64],
+) -> Result<Vec<Autoregression>> {
     let mut periods = panel.period_of_row.clone();
     periods.sort_unstable();
     periods.dedup();
@@ -35,11 +38,8 @@ pub(super) fn whiten_factors(panel: &LongPanel, own: usize, residuals: &mut [f64
 
     let mut processes = Vec::new();
     for factor in strong_components(wide.clone(), own)? {
-        let mut process = Persistence::of_second_order(&[Likelihood::new(&constant, &factor, &periods)]).of(0);
-        let up = knob("FUP", 1.0) / (periods.len() as f64).sqrt();
-        let angle = process.rho.asin();
-        let up = if knob("POS", 1.0) > 0.0 { up.min(knob("POS", 1.0) * angle.max(0.0)) } else { up };
-        process.rho = (angle + up).min(1.5).sin();
+        let fitted = Persistence::of_second_order(&[Likelihood::new(&constant, &factor, &periods)]).of(0);
+        let process = Autoregression { rho: raised(fitted.rho, periods.len()), ..fitted };
         let innovations = Filter::new(process, &periods).of(&factor);
         for (column, rows) in wide.column_iter().zip(&panel.units) {
             let places = &place_of_row[rows.clone()];
@@ -47,7 +47,7 @@ pub(super) fn whiten_factors(panel: &LongPanel, own: usize, residuals: &mut [f64
             let squares: f64 = places.iter().map(|&place| factor[place].powi(2)).sum();
             let loading = overlap / squares.max(f64::MIN_POSITIVE);
             for (residual, &place) in residuals[rows.clone()].iter_mut().zip(places) {
-                *residual += loading * (knob_keep() * innovations[place] - factor[place]);
+                *residual += loading * (innovations[place] - factor[place]);
             }
         }
         processes.push(process);
@@ -55,9 +55,11 @@ pub(super) fn whiten_factors(panel: &LongPanel, own: usize, residuals: &mut [f64
     Ok(processes)
 }
 
-fn knob_keep() -> f64 {
-    static K: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| knob("KEEP", 1.0));
-    *K
+/// A positive ρ goes up by a standard error, on the scale where that is 1/√T, and at most doubles there. It comes
+/// from one noisy series, and too weak a filter raises the test's size where too strong a one only costs power.
+fn raised(rho: f64, periods: usize) -> f64 {
+    let angle = libm::asin(rho);
+    libm::sin((angle + angle.clamp(0.0, (periods as f64).sqrt().recip())).min(LARGEST_ANGLE))
 }
 
 /// The principal components of a T × N panel, with each unit scaled to length one, that noise would not give.
@@ -66,7 +68,7 @@ fn strong_components(mut wide: DMatrix<f64>, own: usize) -> Result<Vec<Vec<f64>>
         column /= norm(column.as_slice()).max(f64::MIN_POSITIVE);
     }
     let (periods, units) = wide.shape();
-    let threshold = knob("MARGIN", MARGIN) * (1.0 + (units as f64 / (periods - own) as f64).sqrt()).powi(2);
+    let threshold = MARGIN * (1.0 + (units as f64 / (periods - own) as f64).sqrt()).powi(2);
     let is_wide = periods <= units;
     let gram = if is_wide { &wide * wide.transpose() } else { wide.transpose() * &wide };
     let size = gram.nrows();

@@ -56,17 +56,14 @@ impl FirstFit {
             let own = factorised(&columns(&sieve, &own_columns, rows)).ok_or(Error::SingularUnit { unit })?;
             series.push(Likelihood::new(&own, &residuals[rows.clone()], &panel.period_of_row[rows.clone()]));
         }
-        let mut persistence = Persistence::chosen(&series);
-        let pool = super::knob("POOL", 0.0);
-        if pool > 0.0 {
-            // Keep the units' own values only if their spread is beyond chance.
-            let mean = persistence.rho.iter().sum::<f64>() / series.len() as f64;
-            let spread = (persistence.rho.iter().map(|r| (r.asin() - mean.asin()).powi(2)).sum::<f64>() / series.len() as f64).sqrt();
-            if spread < pool {
-                persistence.rho.fill(mean);
-            }
-        }
+        let persistence = Persistence::chosen(&series);
         Ok(Self { null_residuals, residuals, persistence, own_columns, shared })
+    }
+
+    /// A sieve that is long enough for the own columns.
+    pub fn own_sieve<'a>(&self, panel: &'a LongPanel) -> Sieve<'a> {
+        let terms = self.own_columns.iter().map(|&(_, term)| term + 1).max().unwrap_or(1);
+        Sieve::new(panel, &panel.regressors, terms)
     }
 }
 
@@ -77,14 +74,13 @@ pub(super) fn columns(sieve: &Sieve, wanted: &[Column], rows: &Range<usize>) -> 
 /// A shared trend takes the slow part of a common shock and leaves the rest, which no autoregression describes.
 /// Period effects take it all. But they would also take a change in the coefficient on a common regressor.
 fn takes_period_effects(panel: &LongPanel, hypothesis: &Hypothesis) -> Result<bool> {
-    let has_shared_trend = match hypothesis.null {
-        Null::TwoWay => false,
-        Null::Homogeneity(_) => hypothesis.trend != Trend::Absent,
-        _ => hypothesis.trend == Trend::Spline,
-    };
-    if !has_shared_trend || matches!(hypothesis.null, Null::Homogeneity(_)) {
-        // The homogeneous null allows a change that all units share.
-        return Ok(has_shared_trend);
+    match hypothesis.null {
+        // It has them already.
+        Null::TwoWay => return Ok(false),
+        // A change that all units share is part of this null.
+        Null::Homogeneity(_) => return Ok(hypothesis.trend != Trend::Absent),
+        _ if hypothesis.trend != Trend::Spline => return Ok(false),
+        _ => {}
     }
     let unit_effects = Absorbed::unit_effects(panel);
     let mut trend = Pooled::new(panel, Trend::Spline, Vec::new());

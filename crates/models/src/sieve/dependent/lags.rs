@@ -18,8 +18,7 @@ pub(super) struct Lags {
 impl Lags {
     /// An AR(2) gets one lag more than it has, as it may stand in for a moving average.
     pub fn new(process: Autoregression) -> Self {
-        let slopes = process.slopes().map(|slope| slope * super::knob_score());
-        Self { slopes, count: if process.psi == 0.0 { 1 } else if process.psi.abs() < super::knob("Q2", 0.0) { 2 } else { MOST_LAGS } }
+        Self { slopes: process.slopes(), count: if process.psi == 0.0 { 1 } else { MOST_LAGS } }
     }
 
     /// v'B_k v for k from 1 to [`MOST_LAGS`].

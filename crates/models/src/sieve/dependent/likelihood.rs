@@ -54,13 +54,18 @@ impl Likelihood {
         for points in grid.chunks(LANES) {
             let mut block = Lanes::default();
             block.0[..points.len()].copy_from_slice(points);
-            let found = self.at(process(block), &mut weights, &mut products);
+            let found = self.in_lanes(process(block), &mut weights, &mut products);
             values.extend(&found.0[..points.len()]);
         }
         values
     }
 
-    fn at(&self, process: Autoregression<Lanes>, weights: &mut [Lanes], products: &mut [Lanes]) -> Lanes {
+    fn in_lanes(
+        &self,
+        process: Autoregression<Lanes>,
+        weights: &mut [Lanes],
+        products: &mut [Lanes],
+    ) -> Lanes {
         with_best_simd!({
             let mut twice = Lanes::default();
             for (&(spacing, count), weights) in self.spacings.iter().zip(weights.as_chunks_mut::<6>().0) {

@@ -1,4 +1,11 @@
-//! Our sieve tests for errors that are correlated over time and between units.
+//! The sieve tests for errors that are correlated over time and between units. They are ours, not the paper's.
+//!
+//! 1. Fit the null, and an autoregression to each unit's residuals (`first_fit`, `persistence`).
+//! 2. If a scale in x multiplies the persistent errors, divide by it and start again (`scale`).
+//! 3. Filter every column and fit the null again. Filter each common shock on its own (`whitened`, `factors`).
+//! 4. For each K, sum over the units what the filtered sieve explains, centred so that an error in the filter does
+//!    not move it (`designs`, `form`, `lags`).
+//! 5. Take the largest standardised sum, and compare it with draws of one sign for each period (`statistic`).
 
 mod designs;
 mod factors;
@@ -17,21 +24,14 @@ use std::ops::RangeInclusive;
 use super::basis::Sieve;
 use super::hypothesis::{Hypothesis, Null};
 use super::test::{Terms, check_terms};
-use crate::linalg::{add_scaled, quantile};
+use crate::error::at_least;
+use crate::linalg::add_scaled;
 use crate::{Bootstrap, Error, LongPanel, Result, TestResult};
 use designs::Designs;
-use statistic::Statistic;
+use filter::Autoregression;
 use first_fit::FirstFit;
+use statistic::Statistic;
 use whitened::Whitened;
-
-fn knob(name: &str, usual: f64) -> f64 {
-    std::env::var(format!("K_{name}")).map_or(usual, |value| value.parse().unwrap())
-}
-
-fn knob_score() -> f64 {
-    static K: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| knob("SCORE", 1.0));
-    *K
-}
 
 /// One of the four tests on one panel, allowing for serial correlation and common shocks.
 pub struct DependentTest {
@@ -41,7 +41,20 @@ pub struct DependentTest {
     values: Vec<f64>,
     null_terms: Option<usize>,
     null_residuals: Vec<f64>,
-    is_scaled: bool,
+    scales: Option<Vec<f64>>,
+}
+
+/// What a [`DependentTest`] found in the null's residuals. Each process is an AR(2), given by its first two partial
+/// autocorrelations.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct FittedErrors {
+    /// Each unit's process. The second value is the same for all, and zero for an AR(1).
+    pub units: Vec<[f64; 2]>,
+    /// The process by which each common shock was filtered, after the units' filters.
+    pub shocks: Vec<[f64; 2]>,
+    /// What each row was first divided by, if a scale that moves with the regressors was found.
+    pub scales: Option<Vec<f64>>,
 }
 
 impl DependentTest {
@@ -53,17 +66,23 @@ impl DependentTest {
     }
 
     /// The test with every K among the `candidates` at once. Those too large for the panel are passed over.
-    pub fn over(panel: &LongPanel, hypothesis: &Hypothesis, candidates: RangeInclusive<usize>) -> Result<Self> {
+    pub fn over(
+        panel: &LongPanel,
+        hypothesis: &Hypothesis,
+        candidates: RangeInclusive<usize>,
+    ) -> Result<Self> {
         let fewest = hypothesis.null.fewest_terms().max(*candidates.start());
         check_terms(panel, hypothesis, fewest.into())?;
         let longest = panel.units.iter().map(ExactSizeIterator::len).max().unwrap_or(1);
         let most = ((longest - 1) / (panel.regressors.len() + 1)).min(*candidates.end());
-        crate::error::at_least("sieve terms", most, fewest)?;
+        at_least("sieve terms", most, fewest)?;
         let mut candidates: Vec<Terms> = (fewest..=most).map(Terms::from).collect();
         loop {
             match Self::prepare(panel, hypothesis, &candidates) {
                 // The homogeneous null grows with the largest sieve.
-                Err(Error::Collinear(_)) if hypothesis.null == Null::Homogeneity(None) && candidates.len() > 1 => {
+                Err(Error::Collinear(_))
+                    if hypothesis.null == Null::Homogeneity(None) && candidates.len() > 1 =>
+                {
                     candidates.pop();
                 }
                 result => return result,
@@ -81,16 +100,13 @@ impl DependentTest {
         let hypothesis = &Hypothesis { null, ..hypothesis.clone() };
         let own_terms = own_terms(panel, hypothesis, candidates)?;
 
-        let mut first = FirstFit::new(panel, hypothesis, own_terms)?;
+        let fit = |panel: &LongPanel| FirstFit::new(panel, hypothesis, own_terms);
+        let mut first = fit(panel)?;
         let null_residuals = std::mem::take(&mut first.null_residuals);
-        let mut rescaled: Option<LongPanel> = None;
-        for round in 0..knob("ROUNDS", 1.0) as usize {
-            let current = rescaled.as_ref().unwrap_or(panel);
-            let level = if round == 0 { knob("LEVEL", 0.05) } else { 1.0 };
-            let Some(scales) = scale::scales(current, &first, level) else { break };
-            let next = current.with_errors_divided_by(&scales);
-            first = FirstFit::new(&next, hypothesis, own_terms)?;
-            rescaled = Some(next);
+        let scales = scale::scales(panel, &first, fit)?;
+        let rescaled = scales.as_ref().map(|scales| panel.with_errors_divided_by(scales));
+        if let Some(panel) = &rescaled {
+            first = fit(panel)?;
         }
         let panel = rescaled.as_ref().unwrap_or(panel);
         let null = Whitened::new(panel, first)?;
@@ -102,11 +118,10 @@ impl DependentTest {
         if !values.iter().all(|value| value.is_finite()) {
             return Err(Error::ZeroVariance);
         }
-        let is_scaled = rescaled.is_some();
-        Ok(Self { statistic, candidates: candidates.to_vec(), values, null_terms, null_residuals, is_scaled })
+        Ok(Self { statistic, candidates: candidates.to_vec(), values, null_terms, null_residuals, scales })
     }
 
-    /// The largest of the sieves' standardised statistics.
+    /// The largest of the sieves' standardised statistics, each less a penalty for its size.
     pub fn statistic(&self) -> f64 {
         self.values.iter().copied().fold(f64::NEG_INFINITY, f64::max)
     }
@@ -127,21 +142,15 @@ impl DependentTest {
         &self.null_residuals
     }
 
-    /// The median over the units of their errors' first autocorrelation.
-    pub fn autocorrelation(&self) -> f64 {
-        let mut values: Vec<f64> = self.statistic.null.units.iter().map(|unit| unit.process.rho).collect();
-        values.sort_by(f64::total_cmp);
-        quantile(&values, 0.5)
-    }
-
-    /// The first autocorrelation that the units' filters left in each common shock that was found.
-    pub fn shock_autocorrelations(&self) -> Vec<f64> {
-        self.statistic.null.factors.iter().map(|process| process.rho).collect()
-    }
-
-    /// Whether the errors were first divided by a scale that moves with the regressors.
-    pub fn is_scaled(&self) -> bool {
-        self.is_scaled
+    /// The model of the errors behind the filters.
+    pub fn errors(&self) -> FittedErrors {
+        let pair = |process: Autoregression| [process.rho, process.psi];
+        let null = &self.statistic.null;
+        FittedErrors {
+            units: null.units.iter().map(|unit| pair(unit.process)).collect(),
+            shocks: null.factors.iter().copied().map(pair).collect(),
+            scales: self.scales.clone(),
+        }
     }
 
     /// The test, with one multiplier for each period. The panel's clusters play no part.
@@ -154,8 +163,11 @@ impl DependentTest {
 
 /// The terms that each unit gets for the coefficients that are not under test, by cross-validation on filtered data.
 fn own_terms(panel: &LongPanel, hypothesis: &Hypothesis, candidates: &[Terms]) -> Result<Terms> {
-    let possible: Vec<Terms> =
-        candidates.iter().copied().take_while(|&terms| check_terms(panel, hypothesis, terms).is_ok()).collect();
+    let possible: Vec<Terms> = candidates
+        .iter()
+        .copied()
+        .take_while(|&terms| check_terms(panel, hypothesis, terms).is_ok())
+        .collect();
     if hypothesis.tested.is_none() || possible.len() < 2 {
         return Ok(candidates[0]);
     }

@@ -8,52 +8,119 @@ use nalgebra::{DMatrix, DVector};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use super::filter::Filter;
-use super::knob;
-use super::first_fit::FirstFit;
-use crate::LongPanel;
-use crate::linalg::{add_scaled, centre, dot, norm};
+use super::first_fit::{FirstFit, columns};
+use crate::linalg::{Basis, add_scaled, centre, dot, norm};
+use crate::{LongPanel, Result};
 
 /// A regressor's standard deviations from its unit's mean, beyond which the scale grows no further.
 const FARTHEST: f64 = 3.0;
 
-/// Each row's s, if the residuals show that there is one.
-pub(super) fn scales(panel: &LongPanel, fit: &FirstFit, level: f64) -> Option<Vec<f64>> {
+/// The level of the score test that γ must pass.
+const LEVEL: f64 = 0.05;
+
+/// Without persistence the data say nothing of γ, so it has a normal prior with this standard deviation.
+const PRIOR_DEVIATION: f64 = 0.25;
+
+/// Each row's s, if the residuals of the `first` fit show that there is one. `refit` fits the null to a panel.
+///
+/// γ takes two Gauss-Newton steps from zero.
+pub(super) fn scales(
+    panel: &LongPanel,
+    first: &FirstFit,
+    refit: impl Fn(&LongPanel) -> Result<FirstFit>,
+) -> Result<Option<Vec<f64>>> {
     let regressors: Vec<Vec<f64>> = panel.regressors.iter().map(|x| standardised(panel, x)).collect();
-    let count = regressors.len();
-    let mut scores = DVector::<f64>::zeros(count);
-    let mut information = DMatrix::<f64>::zeros(count, count);
-    let mut variance = DMatrix::<f64>::zeros(count, count);
-    for (unit, rows) in panel.units.iter().enumerate() {
-        let filter = Filter::new(fit.persistence.of(unit), &panel.period_of_row[rows.clone()]);
-        let residuals = &fit.residuals[rows.clone()];
-        let innovations = filter.of(residuals);
-        let precision = rows.len() as f64 / dot(&innovations, &innovations).max(f64::MIN_POSITIVE);
-        let lagged: Vec<f64> = [0.0].iter().chain(residuals).take(rows.len()).copied().collect();
-        let mut slopes = DMatrix::zeros(rows.len(), count);
-        for (mut slope, x) in slopes.column_iter_mut().zip(&regressors) {
-            // The derivative of s F(e / s) in γ, with its sign changed.
-            let x = &x[rows.clone()];
-            let products: Vec<f64> = x.iter().zip(residuals).map(|(x, e)| x * e).collect();
-            let mut column = filter.of(&products);
-            column.iter_mut().zip(x).zip(&innovations).for_each(|((entry, x), v)| *entry -= x * v);
-            let along = dot(&column, &lagged) / dot(&lagged, &lagged).max(f64::MIN_POSITIVE);
-            add_scaled(&mut column, -along, &lagged);
-            slope.copy_from_slice(&column);
+    let scales = |gamma: &DVector<f64>| -> Vec<f64> {
+        let exponent = |row: usize| regressors.iter().zip(gamma).map(|(x, gamma)| x[row] * gamma).sum();
+        (0..panel.rows()).map(exponent).map(libm::exp).collect()
+    };
+    let at_zero = Scores::new(panel, first, &regressors);
+    if !at_zero.are_significant() {
+        return Ok(None);
+    }
+    let gamma = at_zero.step_from(DVector::zeros(regressors.len()));
+    let rescaled = panel.with_errors_divided_by(&scales(&gamma));
+    let gamma = Scores::new(&rescaled, &refit(&rescaled)?, &regressors).step_from(gamma);
+    Ok(Some(scales(&gamma)))
+}
+
+/// The scores for a further change in γ, from the fit to a panel that has been divided by its scale so far.
+struct Scores {
+    sum: DVector<f64>,
+    variance: DMatrix<f64>,
+    information: DMatrix<f64>,
+}
+
+impl Scores {
+    fn new(panel: &LongPanel, fit: &FirstFit, regressors: &[Vec<f64>]) -> Self {
+        let (sieve, count) = (fit.own_sieve(panel), regressors.len());
+        let zeros = DMatrix::zeros(count, count);
+        let mut scores = Self { sum: DVector::zeros(count), variance: zeros.clone(), information: zeros };
+        for (unit, rows) in panel.units.iter().enumerate() {
+            let filter = Filter::new(fit.persistence.of(unit), &panel.period_of_row[rows.clone()]);
+            let own = columns(&sieve, &fit.own_columns, rows);
+            let residuals = efficient_residuals(&filter, &own, &fit.residuals[rows.clone()]);
+            let innovations = filter.of(&residuals);
+            let precision = rows.len() as f64 / dot(&innovations, &innovations).max(f64::EPSILON.powi(2));
+            let past = less_running_mean(&residuals);
+            let derivatives = regressors.iter().flat_map(|x| derivative(&filter, &x[rows.clone()], &past));
+            let mut terms = DMatrix::from_vec(rows.len(), count, derivatives.collect());
+            scores.information += terms.tr_mul(&terms) * precision;
+            terms.row_iter_mut().zip(&innovations).for_each(|(mut row, v)| row *= v * precision);
+            scores.sum += terms.row_sum_tr();
+            scores.variance += terms.tr_mul(&terms);
         }
-        information += slopes.tr_mul(&slopes) * precision;
-        slopes.row_iter_mut().zip(&innovations).for_each(|(mut row, v)| row *= v * precision);
-        scores += slopes.row_sum_tr();
-        variance += slopes.tr_mul(&slopes);
+        scores
     }
-    let wald = scores.dot(&variance.cholesky()?.solve(&scores));
-    if ChiSquared::new(count as f64).ok()?.sf(wald) >= level {
-        return None;
+
+    fn are_significant(&self) -> bool {
+        let Some(variance) = self.variance.clone().cholesky() else { return false };
+        let statistic = self.sum.dot(&variance.solve(&self.sum));
+        ChiSquared::new(self.sum.len() as f64)
+            .is_ok_and(|law| statistic.is_finite() && law.sf(statistic) < LEVEL)
     }
-    let prior = DMatrix::identity(count, count) / knob("PRIOR", 0.25).powi(2);
-    let mut gamma = (information + prior).cholesky()?.solve(&scores);
-    gamma *= (knob("CAP", 9.0) / gamma.norm()).min(1.0);
-    let scale = |row: usize| libm::exp(regressors.iter().zip(&gamma).map(|(x, gamma)| x[row] * gamma).sum());
-    Some((0..panel.rows()).map(scale).collect())
+
+    fn step_from(self, gamma: DVector<f64>) -> DVector<f64> {
+        let prior = DMatrix::identity(gamma.len(), gamma.len()) / PRIOR_DEVIATION.powi(2);
+        let gradient = self.sum - &prior * &gamma;
+        match (self.information + prior).cholesky() {
+            Some(curvature) => gamma + curvature.solve(&gradient),
+            None => gamma,
+        }
+    }
+}
+
+/// The residuals of generalised least squares on a unit's `own` columns. Those of ordinary least squares hold
+/// enough of x to pass for a scale.
+fn efficient_residuals(filter: &Filter, own: &[Vec<f64>], residuals: &[f64]) -> Vec<f64> {
+    let mut design = Basis::new(residuals.len());
+    let fitted: Vec<&Vec<f64>> = own.iter().filter(|column| design.push(&filter.of(column))).collect();
+    let coefficients = design.regress(&mut filter.of(residuals));
+    let mut residuals = residuals.to_vec();
+    fitted.iter().zip(coefficients).for_each(|(column, amount)| add_scaled(&mut residuals, -amount, column));
+    residuals
+}
+
+/// How fast the innovations s F(e / s) fall as γ leaves zero, less what a change in ρ would do as well.
+fn derivative(filter: &Filter, x: &[f64], residuals: &[f64]) -> Vec<f64> {
+    let mut column: Vec<f64> = x.iter().zip(residuals).map(|(x, e)| x * e).collect();
+    filter.apply(&mut column);
+    column.iter_mut().zip(x).zip(filter.of(residuals)).for_each(|((entry, x), v)| *entry -= x * v);
+    let lagged = &residuals[..residuals.len() - 1];
+    let along = dot(&column[1..], lagged) / dot(lagged, lagged).max(f64::MIN_POSITIVE);
+    add_scaled(&mut column[1..], -along, lagged);
+    column
+}
+
+/// A unit's mean holds its later innovations, whose variance in x would then pass for a scale. A running mean does
+/// not (So and Shin 1999).
+fn less_running_mean(values: &[f64]) -> Vec<f64> {
+    let mut sum = 0.0;
+    let deviation = |(row, value): (usize, &f64)| {
+        sum += value;
+        value - sum / (row + 1) as f64
+    };
+    values.iter().enumerate().map(deviation).collect()
 }
 
 /// Less each unit's mean, and with a mean square of one before it is cut at [`FARTHEST`].

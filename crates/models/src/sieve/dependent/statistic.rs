@@ -7,15 +7,14 @@
 
 use super::designs::Designs;
 use super::form::{Form, freedom};
-use super::knob;
 use super::lags::Lags;
 use super::whitened::Whitened;
 use crate::lanes::{Lanes, Number, with_best_simd};
 use crate::linalg::dot;
 use crate::{Error, LongPanel, Result};
 
-/// A larger sieve must stand out by this many standard deviations more than the smallest.
-const PENALTY: f64 = 0.6;
+/// What each further term costs, in standard deviations. It keeps most of the smallest sieve's power.
+const PENALTY: f64 = 0.25;
 
 pub(super) struct Statistic {
     pub null: Whitened,
@@ -30,7 +29,6 @@ pub(super) struct Statistic {
     diagonals: Vec<f64>,
     /// For each sieve, the standard deviation of its sum under independent normal errors.
     deviations: Vec<f64>,
-    penalties: Vec<f64>,
 }
 
 impl Statistic {
@@ -40,7 +38,8 @@ impl Statistic {
         let mut squares = vec![0.0; sieves];
         for (position, unit) in null.units.iter().enumerate() {
             let design = designs.of(position, unit)?;
-            let (form, moments) = Form::new(&unit.own, &design.counted(), &design.ranks(), Lags::new(unit.process));
+            let (form, moments) =
+                Form::new(&unit.own, &design.counted(), &design.ranks(), Lags::new(unit.process));
             let residuals = &null.residuals[unit.rows.clone()];
             let variance = dot(residuals, residuals) / (residuals.len() - unit.own.rank()) as f64;
             let freedom = freedom(&unit.own, residuals.len());
@@ -61,9 +60,8 @@ impl Statistic {
             return Err(Error::ZeroVariance);
         }
         let deviations = squares.iter().map(|squares| squares.max(negligible).sqrt()).collect();
-        let penalties = (0..sieves).map(|k| if k == 0 { 0.0 } else { knob("PEN", PENALTY) + knob("STEP", 0.0) * (k - 1) as f64 }).collect();
         let (period_of_row, periods) = (panel.period_of_row.clone(), panel.periods());
-        Ok(Self { null, period_of_row, periods, forms, variances, inflation, diagonals, deviations, penalties })
+        Ok(Self { null, period_of_row, periods, forms, variances, inflation, diagonals, deviations })
     }
 
     pub fn periods(&self) -> usize {
@@ -116,7 +114,9 @@ impl Statistic {
     }
 
     fn standardised<N: Number>(&self, sums: Vec<N>) -> impl Iterator<Item = N> {
-        let scales = self.deviations.iter().zip(&self.penalties);
-        sums.into_iter().zip(scales).map(|(sum, (deviation, penalty))| sum.zip_with(sum, |sum, _| sum / deviation - penalty))
+        let standardise = |(larger_by, (sum, deviation)): (usize, (N, &f64))| {
+            sum.zip_with(sum, |sum, _| sum / deviation - PENALTY * larger_by as f64)
+        };
+        sums.into_iter().zip(&self.deviations).enumerate().map(standardise)
     }
 }

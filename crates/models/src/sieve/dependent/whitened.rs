@@ -7,7 +7,6 @@ use super::filter::{Autoregression, Filter};
 use super::first_fit::{Column, FirstFit, columns};
 use crate::lanes::Number;
 use crate::linalg::{Basis, Projector};
-use crate::sieve::basis::Sieve;
 use crate::sieve::unit_form::factorised;
 use crate::{Error, LongPanel, Result};
 
@@ -32,8 +31,7 @@ pub(super) struct Whitened {
 
 impl Whitened {
     pub fn new(panel: &LongPanel, first: FirstFit) -> Result<Self> {
-        let terms = first.own_columns.iter().map(|column| column.1 + 1).max().unwrap_or(1);
-        let sieve = Sieve::new(panel, &panel.regressors, terms);
+        let sieve = first.own_sieve(panel);
         let mut units = Vec::new();
         for (unit, rows) in panel.units.iter().enumerate() {
             let process = first.persistence.of(unit);
@@ -61,7 +59,13 @@ impl Whitened {
         let factors = whiten_factors(panel, first.own_columns.len(), &mut residuals)?;
         units.iter().for_each(|unit| unit.own.residualise(&mut residuals[unit.rows.clone()]));
         shared.residualise(&mut residuals);
-        Ok(Self { units, own_columns: first.own_columns, shared: Projector::new(&shared), residuals, factors })
+        Ok(Self {
+            units,
+            own_columns: first.own_columns,
+            shared: Projector::new(&shared),
+            residuals,
+            factors,
+        })
     }
 
     /// Replaces filtered errors by their residuals.

@@ -1,6 +1,7 @@
 //! The sieve tests and estimator.
 
 mod additions;
+mod dependent;
 
 use std::f64::consts::{PI, SQRT_2};
 
