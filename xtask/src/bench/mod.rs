@@ -1,6 +1,7 @@
 //! `cargo xtask bench`: where a replication's time goes, how it grows, and whether the speed targets are met.
 
 mod large_panel;
+mod large_sieve;
 mod large_test;
 mod measure;
 mod peer;
@@ -28,8 +29,13 @@ impl Bench {
         if !self.peak_of.is_empty() {
             return Ok(measure::report_peak_of(&self.peak_of));
         }
-        let targets =
-            [large_panel::run()?, large_test::run()?, peer::run(&self.python)?, peer::on_two_threads()?];
+        let targets = [
+            large_panel::run()?,
+            large_test::run()?,
+            large_sieve::run()?,
+            peer::run(&self.python)?,
+            peer::on_two_threads()?,
+        ];
         phases::run()?;
         Ok(if targets.contains(&false) { ExitCode::FAILURE } else { ExitCode::SUCCESS })
     }

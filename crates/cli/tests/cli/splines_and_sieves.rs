@@ -139,7 +139,7 @@ fn every_sieve_null_holds_a_curved_trend() {
 }
 
 #[test]
-fn a_sieve_test_leaves_the_other_coefficients_free_and_clusters_only_by_period() {
+fn a_sieve_test_leaves_the_other_coefficients_free() {
     let project = panel(|_, tau, x| 2.0 * tau * x);
     for test in ["sieve-joint", "sieve-stability", "sieve-two-way"] {
         let test = format!("{test} {SIEVE} --x d,x --controls w --weights wt");
@@ -147,11 +147,53 @@ fn a_sieve_test_leaves_the_other_coefficients_free_and_clusters_only_by_period()
         assert_eq!(p_value(&project, &format!("{test} --constant x")), 0.01);
         assert!(p_value(&project, &format!("{test} --constant d")) > 0.05, "{test}");
     }
-    let test = format!("test sieve-joint {SIEVE} --x d --draws 9");
-    assert_eq!(project.json(&format!("{test} --cluster year"))["clusters"], 20);
-    assert_eq!(project.json(&test)["clusters"], Value::Null);
-    project.fail(2, &format!("{test} --cluster state"), "give --cluster the time");
-    project.fail(2, &format!("{test} --balance --as-published --constant d"), "test every coefficient");
+    let flags = "--x d --balance --as-published --constant d";
+    project.fail(2, &format!("test sieve-joint {SIEVE} {flags}"), "test every coefficient");
+}
+
+#[test]
+fn a_sieve_test_needs_no_clusters_and_for_independent_errors_takes_only_periods() {
+    let project = panel(|_, _, _| 0.0);
+    let test = format!("test sieve-joint {SIEVE} --x d --controls w --draws 99");
+    let plain = project.json(&test);
+    for (flag, clusters) in [("year", json!(20)), ("state", Value::Null), ("state,year", Value::Null)] {
+        let clustered = project.json(&format!("{test} --cluster {flag}"));
+        assert_eq!(json!([clustered["p_value"], clustered["clusters"]]), json!([plain["p_value"], clusters]));
+        assert_eq!(says(&clustered["warnings"], "--cluster is not needed"), clusters.is_null());
+    }
+    assert_eq!(project.json(&format!("{test} --independent --cluster year"))["clusters"], 20);
+    project.fail(2, &format!("{test} --independent --cluster state"), "give --cluster the time");
+}
+
+#[test]
+fn the_released_sieve_tests_stay_within_reach() {
+    let project = Project::empty();
+    project.succeed("simulate size-audit/sieve --out s.csv");
+    for test in ["sieve-joint", "sieve-stability", "sieve-homogeneity", "sieve-two-way"] {
+        let answers = |flags: &str| {
+            let found = project.json(&format!("test {test} s.csv --y y --x x --draws 99 {flags}"));
+            json!([found["statistic"], found["p_value"]])
+        };
+        // The released homogeneous null has cosines for its trend, which neither flag gives.
+        let is_reached = answers("--independent --no-intercept") == answers("--set procedure=robust");
+        assert_eq!(is_reached, test != "sieve-homogeneity", "{test}");
+    }
+    let flags = "--y y --x x --as-published --set dependence=yes";
+    project.fail(2, &format!("test sieve-joint s.csv {flags}"), "assume independent errors");
+}
+
+#[test]
+fn a_sieve_test_warns_of_the_errors_under_which_it_rejects_too_often() {
+    let project = Project::empty();
+    let warnings = |settings: &str| {
+        project
+            .succeed(&format!("simulate size-audit/sieve-dependence --n 40 --t 60 {settings} --out s.csv"));
+        project.json("test sieve-joint s.csv --y y --x x --draws 9")["warnings"].clone()
+    };
+    assert_eq!(warnings("--set ar1=0.8"), json!([]));
+    assert!(says(&warnings("--set ar1=1"), "close to a unit root"));
+    assert!(says(&warnings("--set ar1=0.8 --set scales=errors"), "their size moves with the regressors"));
+    assert!(says(&warnings("--set shock_share=0.5 --set shock_ar=0.95"), "share a slow movement"));
 }
 
 #[test]

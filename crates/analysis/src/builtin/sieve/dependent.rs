@@ -10,11 +10,9 @@ use varcoef_syntax::{Message, message};
 use crate::builtin::shared::Draws;
 use crate::{Details, Failure, Role, Tested};
 
-/// The first autocorrelations from which the size audit finds too many rejections: of the units' errors, of such
-/// errors under a scale in x, and of a common shock after the units' filters.
+/// The units' first autocorrelations from which the size audit finds too many rejections.
 const NEAR_UNIT_ROOT: f64 = 0.95;
 const PERSISTENT_IF_SCALED: f64 = 0.7;
-const PERSISTENT_SHOCK: f64 = 0.7;
 
 pub(super) fn run(test: &DependentTest, draws: Draws, sample: &Sample, seed: u64) -> Result<Tested, Failure> {
     let periods = Clusters::new(std::slice::from_ref(&sample.period))?;
@@ -22,12 +20,9 @@ pub(super) fn run(test: &DependentTest, draws: Draws, sample: &Sample, seed: u64
     let errors = test.errors();
     let mut details = Details::default().with("terms", test.terms() as f64);
     details.chosen.extend(test.null_terms().map(|terms| ("null_terms", terms as f64)));
-    details.chosen.push(("autocorrelation", median_autocorrelation(&errors)));
+    details.chosen.push(("autocorrelation", (1e3 * median_autocorrelation(&errors)).round() / 1e3));
     details.chosen.push(("common_shocks", errors.shocks.len() as f64));
     details.warnings = cautions(&errors);
-    details.chosen.push(("warned", f64::from(!details.warnings.is_empty())));
-    details.chosen.push(("scaled", f64::from(errors.scales.is_some())));
-    details.chosen.push(("shock", errors.shocks.iter().map(|s| s[0]).fold(0.0, f64::max)));
     details.is_clustered = matches!(&sample.clusters[..], [labels] if are_periods(labels, sample));
     if !sample.clusters.is_empty() && !details.is_clustered {
         details.warnings.push(message!(
@@ -61,7 +56,7 @@ fn cautions(errors: &FittedErrors) -> Vec<Message> {
                 .to_owned(),
         );
     }
-    if errors.shocks.iter().any(|process| process[0] >= PERSISTENT_SHOCK) {
+    if errors.has_slow_shock() {
         cautions.push(
             "the null's residuals share a slow movement that some units follow more than others. If that is a common \
              shock and not a change in the coefficients or the units' trends, the p-value may be too small"

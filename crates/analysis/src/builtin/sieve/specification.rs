@@ -51,16 +51,7 @@ impl Kind {
             let terms = Length::read(settings).map_or(1, |length| length.fewest());
             fewest_rows_by_default(settings, shape, columns(settings, shape, terms) + 1)
         };
-        description.outcomes = vec![
-            "p_bootstrap",
-            "p_normal",
-            "statistic",
-            "terms",
-            "scaled",
-            "shock",
-            "autocorrelation",
-            "warned",
-        ];
+        description.outcomes = vec!["p_bootstrap", "p_normal", "statistic", "terms"];
         description
     }
 

@@ -1,8 +1,8 @@
 //! The sieve tests for errors that are correlated over time and between units. They are ours, not the paper's.
 //!
 //! 1. Fit the null, and an autoregression to each unit's residuals (`first_fit`, `persistence`).
-//! 2. If a scale in x multiplies the persistent errors, divide by it and start again (`scale`).
-//! 3. Filter every column and fit the null again. Filter each common shock on its own (`whitened`, `factors`).
+//! 2. Filter every column and fit the null again. Filter each common shock on its own (`whitened`, `factors`).
+//! 3. If a scale in x multiplies the persistent errors, divide by it and repeat steps 1 and 2 (`scale`).
 //! 4. For each K, sum over the units what the filtered sieve explains, centred so that an error in the filter does
 //!    not move it (`designs`, `form`, `lags`).
 //! 5. Take the largest standardised sum, and compare it with draws of one sign for each period (`statistic`).
@@ -33,6 +33,9 @@ use first_fit::FirstFit;
 use statistic::Statistic;
 use whitened::Whitened;
 
+/// A common shock is slow if the units' filters leave it this first autocorrelation.
+const SLOW_SHOCK: f64 = 0.5;
+
 /// One of the four tests on one panel, allowing for serial correlation and common shocks.
 pub struct DependentTest {
     statistic: Statistic,
@@ -55,6 +58,13 @@ pub struct FittedErrors {
     pub shocks: Vec<[f64; 2]>,
     /// What each row was first divided by, if a scale that moves with the regressors was found.
     pub scales: Option<Vec<f64>>,
+}
+
+impl FittedErrors {
+    /// Whether some common shock is so persistent that it is hard to tell from a change in the coefficients.
+    pub fn has_slow_shock(&self) -> bool {
+        self.shocks.iter().any(|process| process[0] >= SLOW_SHOCK)
+    }
 }
 
 impl DependentTest {
@@ -101,15 +111,16 @@ impl DependentTest {
         let own_terms = own_terms(panel, hypothesis, candidates)?;
 
         let fit = |panel: &LongPanel| FirstFit::new(panel, hypothesis, own_terms);
-        let mut first = fit(panel)?;
-        let null_residuals = std::mem::take(&mut first.null_residuals);
-        let scales = scale::scales(panel, &first, fit)?;
+        let first = fit(panel)?;
+        let mut null = Whitened::new(panel, &first)?;
+        // A scale in x on a slow movement that the units share is the alternative itself.
+        let has_slow_shock = null.factors.iter().any(|process| process.rho >= SLOW_SHOCK);
+        let scales = if has_slow_shock { None } else { scale::scales(panel, &first, fit)? };
         let rescaled = scales.as_ref().map(|scales| panel.with_errors_divided_by(scales));
         if let Some(panel) = &rescaled {
-            first = fit(panel)?;
+            null = Whitened::new(panel, &fit(panel)?)?;
         }
         let panel = rescaled.as_ref().unwrap_or(panel);
-        let null = Whitened::new(panel, first)?;
         let regressors = hypothesis.auxiliary_regressors(panel)?;
         let sieve = Sieve::new(panel, &regressors, largest.most());
         let designs = Designs::new(sieve, regressors.len(), hypothesis, &null, candidates);
@@ -118,6 +129,7 @@ impl DependentTest {
         if !values.iter().all(|value| value.is_finite()) {
             return Err(Error::ZeroVariance);
         }
+        let null_residuals = first.null_residuals;
         Ok(Self { statistic, candidates: candidates.to_vec(), values, null_terms, null_residuals, scales })
     }
 
@@ -171,7 +183,7 @@ fn own_terms(panel: &LongPanel, hypothesis: &Hypothesis, candidates: &[Terms]) -
     if hypothesis.tested.is_none() || possible.len() < 2 {
         return Ok(candidates[0]);
     }
-    let null = Whitened::new(panel, FirstFit::new(panel, hypothesis, possible[0])?)?;
+    let null = Whitened::new(panel, &FirstFit::new(panel, hypothesis, possible[0])?)?;
     let regressors = hypothesis.auxiliary_regressors(panel)?;
     let sieve = Sieve::new(panel, &regressors, possible[possible.len() - 1].most());
     let designs = Designs::new(sieve, regressors.len(), hypothesis, &null, &possible);

@@ -30,7 +30,7 @@ pub(super) struct Whitened {
 }
 
 impl Whitened {
-    pub fn new(panel: &LongPanel, first: FirstFit) -> Result<Self> {
+    pub fn new(panel: &LongPanel, first: &FirstFit) -> Result<Self> {
         let sieve = first.own_sieve(panel);
         let mut units = Vec::new();
         for (unit, rows) in panel.units.iter().enumerate() {
@@ -61,7 +61,7 @@ impl Whitened {
         shared.residualise(&mut residuals);
         Ok(Self {
             units,
-            own_columns: first.own_columns,
+            own_columns: first.own_columns.clone(),
             shared: Projector::new(&shared),
             residuals,
             factors,
