@@ -36,12 +36,12 @@ fn the_printed_stability_test_rejects_too_rarely() {
 }
 
 #[test]
-fn serial_correlation_fails_a_default_that_assumes_none_on_any_threads() {
+fn serial_correlation_fails_a_test_that_assumes_none_on_any_threads() {
     let project = Project::empty();
     project.succeed("simulate size-audit/sieve --n 12 --t 25 --set errors=serial --out sample.csv");
     let on = |threads| {
         project.json(&format!(
-            "calibrate sieve-joint sample.csv --y y --x x --terms 2 --reps 60 --draws 19 --threads {threads}"
+            "calibrate sieve-joint sample.csv --y y --x x --independent --terms 2 --reps 60 --draws 19 --threads {threads}"
         ))
     };
     let calibration = on(1);

@@ -245,7 +245,8 @@ fn a_test_that_assumes_no_serial_correlation_warns_of_it_only_when_it_is_there()
         project.succeed(&format!(
             "simulate size-audit/sieve --n 25 --t 25 --set errors={errors} --out sample.csv"
         ));
-        let stderr = project.succeed("test sieve-joint sample.csv --y y --x x --draws 9").stderr;
+        let stderr =
+            project.succeed("test sieve-joint sample.csv --y y --x x --draws 9 --independent").stderr;
         assert_eq!(
             stderr.contains("warning: the null's residuals show serial correlation"),
             warns,

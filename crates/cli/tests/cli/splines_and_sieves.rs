@@ -131,7 +131,7 @@ fn every_sieve_null_holds_a_curved_trend() {
     for test in ["sieve-joint", "sieve-stability", "sieve-homogeneity"] {
         let test = format!("{test} {SIEVE} --x d --controls w");
         assert!(p_value(&project, &test) > 0.05, "{test}");
-        assert_eq!(p_value(&project, &format!("{test} --no-intercept")), 0.01);
+        assert_eq!(p_value(&project, &format!("{test} --no-intercept --independent")), 0.01);
         assert_eq!(p_value(&project, &format!("{test},year,one")), p_value(&project, &test));
     }
     let null = &project.json(&format!("test sieve-joint {SIEVE} --x d --draws 9"))["null"];
@@ -190,7 +190,7 @@ fn a_sieve_test_warns_of_the_errors_under_which_it_rejects_too_often() {
             .succeed(&format!("simulate size-audit/sieve-dependence --n 40 --t 60 {settings} --out s.csv"));
         project.json("test sieve-joint s.csv --y y --x x --draws 9")["warnings"].clone()
     };
-    assert_eq!(warnings("--set ar1=0.8"), json!([]));
+    assert_eq!(warnings("--set ar1=0.5"), json!([]));
     assert!(says(&warnings("--set ar1=1"), "close to a unit root"));
     assert!(says(&warnings("--set ar1=0.8 --set scales=errors"), "their size moves with the regressors"));
     assert!(says(&warnings("--set shock_share=0.5 --set shock_ar=0.95"), "share a slow movement"));

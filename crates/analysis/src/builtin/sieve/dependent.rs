@@ -21,7 +21,6 @@ pub(super) fn run(test: &DependentTest, draws: Draws, sample: &Sample, seed: u64
     let mut details = Details::default().with("terms", test.terms() as f64);
     details.chosen.extend(test.null_terms().map(|terms| ("null_terms", terms as f64)));
     details.chosen.push(("autocorrelation", (1e3 * median_autocorrelation(&errors)).round() / 1e3));
-    details.chosen.push(("common_shocks", errors.shocks.len() as f64));
     details.warnings = cautions(&errors);
     details.is_clustered = matches!(&sample.clusters[..], [labels] if are_periods(labels, sample));
     if !sample.clusters.is_empty() && !details.is_clustered {

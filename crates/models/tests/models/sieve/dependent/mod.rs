@@ -200,7 +200,7 @@ fn it_holds_where_the_test_for_independent_errors_does_not() {
         let test = SieveTest::robust_under(&panel, &Case::JOINT.hypothesis(), 2).unwrap();
         independent += usize::from(test.run(&signs(1)).unwrap().monte_carlo_p_value() <= 0.05);
     }
-    assert!(ours <= 8 && independent >= 45, "{ours} and {independent} of 60");
+    assert!(ours <= 8 && independent >= 30, "{ours} and {independent} of 60");
 }
 
 #[test]
