@@ -1,6 +1,7 @@
 //! `cargo xtask bench`: where a replication's time goes, how it grows, and whether the speed targets are met.
 
 mod large_panel;
+mod large_sieve;
 mod large_test;
 mod measure;
 mod peer;
@@ -40,6 +41,7 @@ impl Bench {
             targets.extend([
                 large_panel::run()?,
                 large_test::run()?,
+                large_sieve::run()?,
                 peer::run(&self.python)?,
                 peer::on_two_threads()?,
             ]);
