@@ -34,14 +34,16 @@ impl Timeline {
         Ok(Self { gaps, depths })
     }
 
-    /// The order from 1 to 1 + T^(1/3) that Akaike's criterion prefers, and the criterion's value there.
+    /// The order from 1 to 1 + T^(1/3) that Schwarz's criterion prefers, and the criterion's value there.
+    ///
+    /// Akaike's would take more lags, which absorb a slow wave in a coefficient and so cost power.
     pub fn best_order(&self, errors: &[f64]) -> (usize, f64) {
         let most = 1 + libm::cbrt(errors.len() as f64) as usize;
         let mut criterion = 0.0;
         let mut best = (1, f64::INFINITY);
         for (order, partial) in (1..).zip(self.partial_autocorrelations(errors, most)) {
             let windows = self.depths.iter().filter(|&&depth| depth >= order).count();
-            criterion += windows as f64 * libm::log(1.0 - partial * partial) + 2.0;
+            criterion += windows as f64 * libm::log(1.0 - partial * partial) + libm::log(errors.len() as f64);
             if criterion < best.1 {
                 best = (order, criterion);
             }

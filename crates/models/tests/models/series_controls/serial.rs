@@ -33,7 +33,7 @@ impl Autoregression {
                 .zip(&mut fit.coefficients)
                 .for_each(|(mirrored, own)| *own -= partial * mirrored);
             fit.coefficients.push(partial);
-            fit.criterion += pairs.len() as f64 * (1.0 - partial * partial).ln() + 2.0;
+            fit.criterion += pairs.len() as f64 * (1.0 - partial * partial).ln() + (ROWS as f64).ln();
         }
         fit
     }
