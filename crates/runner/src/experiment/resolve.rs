@@ -183,8 +183,10 @@ fn yield_taken_names(grid: &Grid, points: &mut [Point]) {
     let is_newer =
         grid.assignments().any(|own| own.name == "procedure" && own.value.as_word() == Some("default"));
     let names = grid.assignments().map(|assignment| assignment.name.as_str());
+    // A process's name can be read as an expression, but `series-dependence` makes no helper of `dependence`.
+    let others = || grid.assignments().filter(|other| other.name != "process");
     let taken: HashSet<&str> =
-        names.filter(|name| (reserved.contains(name) && !is_newer) || is_helper(grid, name)).collect();
+        names.filter(|name| (reserved.contains(name) && !is_newer) || is_helper(others(), name)).collect();
     let is_kept = |own: &Parameter| !(own.is_added_later() && taken.contains(own.name()));
     for point in points.iter_mut().filter(|point| !point.parameters.iter().all(is_kept)) {
         Arc::make_mut(&mut point.parameters).retain(is_kept);
@@ -192,8 +194,8 @@ fn yield_taken_names(grid: &Grid, points: &mut [Point]) {
 }
 
 /// Whether `name` feeds an expression or names a bundle.
-fn is_helper(grid: &Grid, name: &str) -> bool {
-    grid.assignments().any(|other| match other.name == name {
+fn is_helper<'a>(mut assignments: impl Iterator<Item = &'a Assignment>, name: &str) -> bool {
+    assignments.any(|other| match other.name == name {
         true => other.names_a_bundle,
         false => other.mentions().any(|mentioned| mentioned == name),
     })
@@ -203,7 +205,7 @@ fn is_helper(grid: &Grid, name: &str) -> bool {
 fn refuse_unknown_names(grid: &Grid, points: &[Point]) -> Result<()> {
     let known: BTreeSet<&str> =
         points.iter().flat_map(|point| point.parameters.iter().map(Parameter::name)).collect();
-    let is_used = |name: &str| known.contains(name) || is_helper(grid, name);
+    let is_used = |name: &str| known.contains(name) || is_helper(grid.assignments(), name);
     match grid.assignments().find(|assignment| !is_used(&assignment.name)) {
         Some(unknown) => Err(unknown.name_place.unknown("key", &unknown.name, known.iter().copied())),
         None => Ok(()),

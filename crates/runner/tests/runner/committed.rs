@@ -63,12 +63,18 @@ const VERDICTS: &[(&str, Option<Verdict>, usize)] = &[
     ("size-audit/few-clusters", None, 0),
     ("size-audit/multiway", None, 0),
     ("size-audit/multiway-models", None, 0),
+    ("size-audit/panel-dependence", None, 0),
+    ("size-audit/panel-dependence-power", None, 0),
     ("size-audit/series", None, 0),
+    ("size-audit/series-dependence", None, 0),
+    ("size-audit/series-dependence-power", None, 0),
     ("size-audit/series-models", None, 0),
     ("size-audit/sieve", None, 0),
     ("size-audit/sieve-applied", None, 0),
     ("size-audit/spline", None, 0),
     ("size-audit/spline-applied", None, 0),
+    ("size-audit/spline-dependence", None, 0),
+    ("size-audit/unit-effects-dependence", None, 0),
     ("studies/lccep-vs-spline", None, 0),
     ("zhang/table1", Some(PartlyReproduced), 162),
     ("zhang/table1-null-residuals", None, 108),
@@ -158,7 +164,9 @@ fn each_papers_page_lists_its_experiments_with_their_verdicts() {
 fn each_default_holds_its_size_but_for_the_known_exceptions() {
     let (catalog, mut misses) = (Catalog::open(project()), Vec::new());
     let is_of_tests = |name: &&String| {
-        name.starts_with("size-audit/") && ![FEW_CLUSTERS, COMMON_FACTORS].contains(&name.as_str())
+        name.starts_with("size-audit/")
+            && ![FEW_CLUSTERS, COMMON_FACTORS].contains(&name.as_str())
+            && !name.contains("-dependence")
     };
     for name in catalog.experiment_names().iter().filter(is_of_tests) {
         let results =
@@ -185,6 +193,39 @@ fn each_default_holds_its_size_but_for_the_known_exceptions() {
             "size-audit/spline-applied controls"
         ]
     );
+}
+
+fn committed(name: &str) -> Results {
+    let experiment = Catalog::open(project()).experiment(name).unwrap();
+    Results::load(&experiment, &project().join("results").join(name)).unwrap()
+}
+
+/// docs/dependence.md describes each exception.
+#[test]
+fn each_kernel_and_spline_test_holds_its_size_under_dependence_but_for_the_known_exceptions() {
+    let mut misses = Vec::new();
+    for name in ["series", "panel", "spline", "unit-effects"] {
+        let rows = committed(&format!("size-audit/{name}-dependence")).rows;
+        let defaults =
+            rows.iter().filter(|row| row.key.get(2).is_none_or(|key| key.as_word() == Some("default")));
+        let outside =
+            defaults.filter(|row| row.reps < 1000 || !(0.015..=0.08).contains(&row.estimate.unwrap()));
+        misses.extend(outside.map(|row| format!("{name} {}", row.key[0])));
+    }
+    misses.dedup();
+    assert_eq!(misses, ["series scaled-ar8", "series zero-random-walk", "unit-effects common-both"]);
+}
+
+#[test]
+fn those_tests_keep_most_of_their_power_but_for_the_known_exceptions() {
+    let mut misses = Vec::new();
+    for name in ["series", "panel"] {
+        for pair in committed(&format!("size-audit/{name}-dependence-power")).rows.chunks(2) {
+            let is_weak = pair[1].estimate.unwrap() < 0.7 * pair[0].estimate.unwrap();
+            misses.extend(is_weak.then(|| format!("{} {}", pair[0].key[0], pair[0].key[1])));
+        }
+    }
+    assert_eq!(misses, ["intercept-in-time fourier", "intercept-in-time wald"]);
 }
 
 const FEW_CLUSTERS: &str = "size-audit/few-clusters";

@@ -45,6 +45,15 @@ fn a_files_own_parameter_or_helper_keeps_a_name_that_a_later_setting_has() {
 }
 
 #[test]
+fn a_later_setting_holds_though_its_name_is_in_the_processs() {
+    let statistics = estimates(
+        "reps = 3\ngrid = { dependence = ['no', 'yes'] }\n\
+         settings = { process = 'size-audit/series-dependence', method = 'glr', draws = 1, outcome = 'statistic' }",
+    );
+    assert_ne!(statistics[0], statistics[1]);
+}
+
+#[test]
 fn an_outcome_that_the_settings_cannot_yield_is_refused_with_its_cause() {
     for (settings, cause) in [
         (
