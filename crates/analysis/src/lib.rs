@@ -37,8 +37,9 @@ mod model;
 use varcoef_data::Table;
 
 pub use analysis::{
-    Analysis, Calibration, CalibrationOptions, CoverageVerdict, Curve, Difference, Dropped, Fit,
-    FitCalibration, FitOptions, Options, Point, PowerPoint, Setup, SizeVerdict, TermCoverage, TestReport,
+    Analysis, Calibration, CalibrationOptions, CoverageVerdict, Curve, Difference, Distribution, Dropped,
+    Fit, FitCalibration, FitOptions, Options, Point, PowerPoint, Setup, SizeVerdict, Slice, TermCoverage,
+    TestReport,
 };
 pub use contract::{
     Band, Choices, Departure, Derived, Description, Details, Estimator, Failure, FitRequest, Fitted,

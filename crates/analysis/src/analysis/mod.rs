@@ -23,7 +23,7 @@ use crate::model::{Model, Role, Term};
 pub use calibrate::{
     Calibration, CalibrationOptions, CoverageVerdict, FitCalibration, PowerPoint, SizeVerdict, TermCoverage,
 };
-pub use fit::{Curve, Difference, Fit, FitOptions, Point};
+pub use fit::{Curve, Difference, Distribution, Fit, FitOptions, Point, Slice};
 pub use options::Options;
 pub use setup::{Dropped, Setup};
 pub use test::TestReport;

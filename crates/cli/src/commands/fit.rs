@@ -49,6 +49,7 @@ impl Fit {
         options.difference = self.difference.clone();
         options.confidence = self.confidence;
         options.residuals = self.residuals.is_some();
+        options.slices = self.plot.is_some();
         let table = self.data.table(&[&self.plot, &self.out, &self.residuals], options.residuals)?;
         let analysis = self.data.analysis_of(&self.method, &table)?;
         // Unless it is written out again, the table's memory is free for the fit.

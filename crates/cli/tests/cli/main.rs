@@ -10,6 +10,7 @@ mod fixed_effects;
 mod guides;
 mod one_series;
 mod own_data;
+mod plots;
 mod reference;
 mod refusals;
 mod released;

@@ -51,7 +51,7 @@ fn assert_near_one(curve: &Value) {
 #[test]
 fn the_splines_take_gaps_controls_weights_and_few_clusters() {
     let project = panel(|z, _, _| (4.0 * z).sin());
-    let flags = "--x d --controls w --weights wt --cluster state --at=-0.8,0,0.8";
+    let flags = "--x d --controls w --weights wt --cluster state --knots 1 --at=-0.8,0,0.8";
     let fit = project.json(&format!("fit spline {SPLINE} {flags} --residuals r.csv"));
     assert_eq!(
         json!([fit["rows_used"], fit["units"], fit["clusters"], fit["draws"]]),
@@ -104,19 +104,23 @@ fn the_splines_say_what_the_own_effect_holds_and_what_absorbs_it() {
 fn a_regressor_that_is_zero_over_a_stretch_gets_fewer_knots() {
     let project = panel(|_, _, _| 0.0);
     let fit = format!("fit spline {SPLINE} --x 'd,min(z, -0.1)*x + 0.1*x' --controls w");
-    assert_eq!(project.json(&fit)["tuning"]["knots"], 0);
-    project.fail(2, &format!("{fit} --knots 1"), "is collinear");
+    for knots in ["usual", "rule"] {
+        let fit = project.json(&format!("{fit} --set knots={knots} --set spacing=equal"));
+        assert_eq!(fit["tuning"]["knots"], 0);
+    }
+    project.fail(2, &format!("{fit} --knots 3"), "is collinear");
 }
 
 #[test]
-fn the_spline_fit_warns_when_one_more_factor_moves_a_slope() {
+fn without_the_common_parts_the_spline_fit_warns_when_one_more_factor_moves_a_slope() {
     let project = Project::empty();
     let warned = |size: usize| {
         let warns = |seed: &usize| {
             project.succeed(&format!(
                 "simulate size-audit/spline --n {size} --t {size} --seed {seed} --out s.csv"
             ));
-            says(&project.json("fit spline s.csv --y y --x x --z u")["warnings"], "weak factor")
+            let fit = project.json("fit spline s.csv --y y --x x --z u --set common_parts=no");
+            says(&fit["warnings"], "weak factor")
         };
         (1..=8).filter(warns).count()
     };
@@ -166,4 +170,64 @@ fn the_sieve_fits_a_free_trend_and_controls_with_few_clusters() {
     assert_eq!(column(&project.read("r.csv"), "residual").len(), 422);
     assert_eq!(terms(&project.json(&format!("fit sieve {SIEVE} --x d --no-intercept"))), json!(["d"]));
     assert!(says(&project.json(&format!("fit sieve {SIEVE} --x d --draws 9"))["warnings"], "has no effect"));
+}
+
+/// The largest distance of a `curve` from `truth`, and whether its band holds that.
+fn against(curve: &Value, truth: impl Fn(f64) -> f64) -> (f64, bool) {
+    let list = |key: &str| curve[key].as_array().unwrap().iter().map(number).collect::<Vec<_>>();
+    let truth: Vec<f64> = list("at").into_iter().map(truth).collect();
+    let distances =
+        list("estimate").into_iter().zip(&truth).map(|(estimate, truth)| (estimate - truth).abs());
+    let mut ends = list("band_lower").into_iter().zip(list("band_upper")).zip(&truth);
+    (distances.fold(0.0, f64::max), ends.all(|((lower, upper), truth)| (lower..=upper).contains(truth)))
+}
+
+#[test]
+fn the_knots_follow_a_wave_beside_an_outlier_in_z() {
+    let project = panel(|z, _, x| (6.0 * z.min(1.0)).sin() * x);
+    let fit = |z: &str, flags: &str| {
+        let keys = "t.csv --y y --unit id --time year --effects id --x x --controls d,w";
+        project.json(&format!("fit spline {keys} --z '{z}' {flags}"))
+    };
+    let wave = |fit: &Value| against(&fit["curves"][1], |z| (6.0 * z).sin());
+    let with_outlier = "if(id == 1 and year == 2010, 500, z)";
+    for fit in [fit("z", ""), fit(with_outlier, "")] {
+        let (distance, is_held) = wave(&fit);
+        assert!(distance < 0.3 && is_held, "{distance} {}", fit["tuning"]);
+    }
+    assert!(wave(&fit("z", "--knots 0")).0 > 0.6);
+}
+
+#[test]
+fn the_common_parts_take_out_the_bias_of_a_missed_factor() {
+    let project = Project::empty();
+    project
+        .succeed("simulate coverage-audit/spline --set curve=constant,strength=0.5,exposure=1 --out s.csv");
+    let slope = |flags: &str| {
+        let fit = project.json(&format!("fit spline s.csv --y y --x x --z z --factors 1 {flags}"));
+        against(&fit["curves"][1], |_| 1.0)
+    };
+    let (guarded, unguarded) = (slope(""), slope("--set common_parts=no"));
+    assert!(guarded.1 && guarded.0 < unguarded.0, "{guarded:?} {unguarded:?}");
+    let both = "fit spline s.csv --y y --x x --z z --set common_parts=yes --set bands=plain";
+    project.fail(2, both, "`common_parts` needs intervals");
+}
+
+#[test]
+fn the_sieve_widens_its_intervals_for_common_shocks_where_the_periods_allow() {
+    let project = Project::empty();
+    let fit = |process: &str, flags: &str| {
+        project.succeed(&format!("simulate coverage-audit/sieve {process} --out s.csv"));
+        project.json(&format!("fit sieve s.csv --y y --x x --terms 3 --at 0.5 {flags}"))
+    };
+    let error = |process, flags| number(&fit(process, flags)["curves"][1]["standard_error"][0]);
+    let widening = |process| error(process, "") / error(process, "--independent");
+    assert!(widening("--n 200 --set common=1") > 2.0);
+    assert!(widening("--n 200") < 1.5);
+    let warns = |process| says(&fit(process, "")["warnings"], "persistent shocks");
+    assert!(
+        warns("--t 120 --set common=2,persistence=0.9") && !warns("--t 120 --set common=2,persistence=0")
+    );
+    assert!(says(&fit("--t 8", "")["notes"], "too few to measure shocks"));
+    assert_eq!(fit("--t 8", "--set bands=plain")["curves"][1]["band_lower"], json!([null]));
 }

@@ -1,11 +1,13 @@
 //! One- and two-way clusters: errors may be correlated in any way between rows that share a cluster.
 
+mod left_out;
 mod partition;
 mod test;
 mod uncertainty;
 
 use crate::error::{at_least, at_most, check_length};
 use crate::{Error, Result, Variable};
+pub(crate) use left_out::validation_score;
 pub(crate) use partition::Partition;
 pub use uncertainty::Uncertainty;
 

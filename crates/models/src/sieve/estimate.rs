@@ -30,13 +30,13 @@ pub struct Band {
 ///
 /// Its curves are the trend f, unless that is absent, then each regressor's β, and then a flat one for each control.
 pub struct HomogeneousFit {
-    panel: LongPanel,
+    pub(super) panel: LongPanel,
     terms: usize,
-    curves: Vec<Variable>,
-    design: Pooled,
-    coefficients: Vec<f64>,
+    pub(super) curves: Vec<Variable>,
+    pub(super) design: Pooled,
+    pub(super) coefficients: Vec<f64>,
     /// Weighted.
-    residuals: Vec<f64>,
+    pub(super) residuals: Vec<f64>,
     /// `None` if some row cannot be left out.
     score: Option<f64>,
     /// Which multiplier each row takes.
@@ -121,11 +121,16 @@ impl HomogeneousFit {
         self.panel.unweighted(self.residuals.clone())
     }
 
+    /// The panel's clusters, or else its units.
+    pub(super) fn clusters(&self) -> Result<Clusters> {
+        let by_unit = || Clusters::new(&[self.panel.by_unit().of_rows().collect()]);
+        self.panel.clusters.clone().map_or_else(by_unit, Ok)
+    }
+
     /// Our variant: the curves at each of the `times` t/T, with errors clustered as the panel says, or else by unit.
     pub fn estimates(&self, times: &[f64]) -> Result<Vec<Estimate>> {
         check_column(Variable::Points, times, times.len())?;
-        let by_unit = || Clusters::new(&[self.panel.by_unit().of_rows().collect()]);
-        let clusters = self.panel.clusters.clone().map_or_else(by_unit, Ok)?;
+        let clusters = self.clusters()?;
         let rows = self.panel.rows();
         let units = self.panel.units.len();
         // Effects that lie within the clusters take nothing from a cluster's score.

@@ -28,15 +28,19 @@
 
 mod absorbed;
 mod basis;
+mod corrected;
 mod cross_validation;
 mod estimate;
+mod exposure;
 mod hypothesis;
 mod null;
 mod pooled;
+mod shocks;
 mod test;
 mod unit_form;
 
 pub use cross_validation::{choose_terms, cross_validation_score};
 pub use estimate::{Band, HomogeneousFit};
 pub use hypothesis::{Hypothesis, Null, Trend};
+pub use shocks::CommonShocks;
 pub use test::{SieveTest, Terms};

@@ -6,6 +6,7 @@ use super::hypothesis::Trend;
 use crate::error::at_least;
 use crate::linalg::{Basis, norm, quantile};
 use crate::spline::Splines;
+use crate::spline_terms::product;
 use crate::{Error, LongPanel, Result, Variable};
 
 /// Long series would otherwise get more than any smooth trend needs.
@@ -16,9 +17,25 @@ const MOST_KNOTS: usize = 40;
 enum Shape {
     Cosine(usize),
     Spline(usize),
+    /// This power of t/T, less its integral.
+    Power(i32),
+}
+
+/// How many splines make up the trend over this many `periods`.
+pub(super) fn trend_terms(periods: usize) -> usize {
+    trend_knots(periods) + 4
+}
+
+fn trend_knots(periods: usize) -> usize {
+    periods.isqrt().min(periods.saturating_sub(4)).min(MOST_KNOTS)
+}
+
+fn power(exponent: i32, tau: f64) -> f64 {
+    tau.powi(exponent) - f64::from(exponent + 1).recip()
 }
 
 /// Weighted, cleared of what is [`Absorbed`] and made orthonormal. It grows term by term.
+#[derive(Clone)]
 pub(super) struct Pooled {
     pub basis: Basis,
     columns: Vec<(Variable, Shape)>,
@@ -70,6 +87,37 @@ impl Pooled {
         Ok(())
     }
 
+    pub fn trend(&self) -> Trend {
+        self.trend
+    }
+
+    /// The variables whose curves are sums of cosines.
+    pub fn with_cosines(&self) -> impl Iterator<Item = Variable> {
+        let trend = (self.trend == Trend::Cosines).then_some(Variable::Trend);
+        trend.into_iter().chain(self.shared.iter().map(|&k| Variable::Regressor(k)))
+    }
+
+    /// Adds t/T, its square and the next cosine to each of those curves, as far as the rows can tell them apart.
+    pub fn enrich(&mut self, panel: &LongPanel, absorbed: &Absorbed) -> Result<()> {
+        for shape in [Shape::Power(1), Shape::Power(2), Shape::Cosine(self.terms)] {
+            let value = |&period: &usize| match shape {
+                Shape::Power(exponent) => power(exponent, panel.time(period)),
+                _ => cosine(self.terms, panel.time(period)),
+            };
+            let over_time = panel.weighted(&panel.period_of_row.iter().map(value).collect::<Vec<_>>());
+            for variable in self.with_cosines().collect::<Vec<_>>() {
+                let column = match variable {
+                    Variable::Regressor(k) => product(&over_time, &panel.regressors[k]),
+                    _ => over_time.clone(),
+                };
+                if panel.rows() > panel.units.len() + self.basis.rank() + 1 {
+                    self.push(absorbed, (variable, shape), column)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// The weights on the coefficients that give the curve of a `variable` at the time `tau`.
     ///
     /// The unit effects absorb the trend's level. Cosines integrate to zero, and a spline has mean zero over the periods.
@@ -82,6 +130,7 @@ impl Pooled {
             _ if own != variable => 0.0,
             Shape::Cosine(term) => cosine(term, tau),
             Shape::Spline(index) => splines[index],
+            Shape::Power(exponent) => power(exponent, tau),
         };
         Ok(self.columns.iter().map(weight).collect())
     }
@@ -102,8 +151,7 @@ impl Pooled {
         if self.trend != Trend::Spline && free.is_empty() {
             return Ok(());
         }
-        let periods = self.times.len();
-        let count = periods.isqrt().min(periods.saturating_sub(4)).min(MOST_KNOTS);
+        let count = trend_knots(self.times.len());
         let interior = (1..=count).map(|k| quantile(&self.times, k as f64 / (count + 1) as f64));
         let splines = Splines::with_knots([0.0].into_iter().chain(interior).chain([1.0]).collect());
         let time_of_row: Vec<f64> = panel.period_of_row.iter().map(|&period| panel.time(period)).collect();

@@ -7,6 +7,15 @@ use crate::{Error, Result};
 const DEGREE: usize = 3;
 const MOST_KNOTS: usize = 200;
 
+/// The quantiles of the state where its tails begin.
+const OUTER: [f64; 2] = [0.05, 0.95];
+
+pub(super) fn outer_quantiles(state: &[f64]) -> [f64; 2] {
+    let mut sorted = state.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    OUTER.map(|share| quantile(&sorted, share))
+}
+
 /// The interior knots.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -32,6 +41,7 @@ impl Knots {
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct Splines {
     /// Each end is repeated `DEGREE + 1` times.
     knots: Vec<f64>,
@@ -72,6 +82,13 @@ impl Splines {
         // Quantiles of a state with ties can coincide.
         knots.dedup();
         Self { knots: [&[knots[0]; DEGREE], &knots[..], &[knots[knots.len() - 1]; DEGREE]].concat() }
+    }
+
+    /// With two more knots, at the [`OUTER`] quantiles of the `state`.
+    pub fn with_outer_knots(mut self, state: &[f64]) -> Self {
+        self.knots.extend(outer_quantiles(state));
+        self.knots.sort_by(f64::total_cmp);
+        Self::with_knots(self.knots)
     }
 
     pub fn len(&self) -> usize {

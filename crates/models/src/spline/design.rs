@@ -30,7 +30,7 @@ pub(super) struct Design {
 
 /// A regressor's or a control's part of R.
 pub(super) struct Term {
-    variable: Variable,
+    pub variable: Variable,
     /// `None` if its coefficient is constant.
     splines: Option<Splines>,
     /// Its first column, unless the effects absorb some of its columns.
@@ -63,6 +63,7 @@ impl Design {
                 Some(knots) => Splines::independent(state, knots)?,
                 None => Splines::new(state, model.knots)?,
             };
+            let splines = if model.has_outer_knots { splines.with_outer_knots(state) } else { splines };
             let splines = Some(splines).filter(|_| !model.constant.contains(&k));
             columns.push(match &splines {
                 Some(splines) => splines.times(&weighted(regressor), state)?,
@@ -126,9 +127,10 @@ impl Design {
         self.effects.defactored(&self.basis.vectors().collect::<Vec<_>>(), fit)
     }
 
-    /// The same, with any level that the effects leave to the regressors kept whole, since it is a plain mean.
-    pub fn influences(&self, fit: &Solution) -> Result<Vec<Vec<f64>>> {
-        let Effects::Balanced(effects) = &self.effects else { return self.defactored(fit) };
+    /// The same for any `columns`, with any level that the effects leave to the regressors kept whole, since it is a
+    /// plain mean.
+    pub fn influences(&self, columns: &[&[f64]], fit: &Solution) -> Result<Vec<Vec<f64>>> {
+        let Effects::Balanced(effects) = &self.effects else { return self.effects.defactored(columns, fit) };
         let loadings = fit.orthonormal_loadings();
         let clear = |vector: &[f64]| {
             let level = effects.level_of(vector);
@@ -139,7 +141,7 @@ impl Design {
                 .map(|value| value + level)
                 .collect()
         };
-        Ok(self.basis.vectors().map(clear).collect())
+        Ok(columns.iter().copied().map(clear).collect())
     }
 
     /// Z'Z.
@@ -172,6 +174,17 @@ impl Design {
             curves.push(points.iter().map(value).collect::<Result<_>>()?);
         }
         Ok(curves)
+    }
+
+    /// For each of those curves and each of the `points`, the weights on the coordinates that give its value there.
+    pub fn combinations(&self, points: &[f64]) -> Result<Vec<Vec<Vec<f64>>>> {
+        let along = |axis| (0..self.width()).map(|k| f64::from(k == axis)).collect::<Vec<_>>();
+        let by_axis = (0..self.width()).map(|axis| self.curves(&along(axis), points));
+        let by_axis = by_axis.collect::<Result<Vec<_>>>()?;
+        let at = |curve: usize, point: usize| by_axis.iter().map(|curves| curves[curve][point]).collect();
+        Ok((0..by_axis[0].len())
+            .map(|curve| (0..points.len()).map(|point| at(curve, point)).collect())
+            .collect())
     }
 }
 

@@ -78,15 +78,20 @@ impl Effects {
         }
     }
 
-    /// The residuals, scaled to the errors' variance.
+    /// The share of each error's variance that its residual keeps.
     ///
-    /// The fit leaves M_F ε M_Λ, whose variance is about (1 - h_t)(1 - h_i) times the error's, with h the
-    /// leverages of the factors and of the loadings.
-    pub fn rescaled_residuals(&self, fit: &Solution) -> Vec<f64> {
-        let shares = match self {
+    /// The fit leaves M_F ε M_Λ, so that is about (1 - h_t)(1 - h_i), with h the leverages of the factors and of the
+    /// loadings.
+    pub fn kept_shares(&self, fit: &Solution) -> Vec<f64> {
+        match self {
             Self::Balanced(effects) => effects.kept_shares(fit),
             Self::Uneven(effects) => effects.kept_shares(fit),
-        };
+        }
+    }
+
+    /// The residuals, scaled to the errors' variance.
+    pub fn rescaled_residuals(&self, fit: &Solution) -> Vec<f64> {
+        let shares = self.kept_shares(fit);
         fit.residuals.iter().zip(shares).map(|(residual, share)| residual / share.max(1e-8).sqrt()).collect()
     }
 

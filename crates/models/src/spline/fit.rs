@@ -112,27 +112,29 @@ impl SplineFit {
     /// Near the fit, γ̂ is least squares on the regressors Z that the factors and loadings leave. The errors are
     /// those of that regression, with the residuals scaled by the leverages of the factors and loadings.
     pub fn estimates(&self, points: &[f64]) -> Result<Vec<Estimate>> {
-        let by_unit = || Clusters::new(std::slice::from_ref(&self.unit_of_row));
-        let clusters = self.clusters.clone().map_or_else(by_unit, Ok)?;
+        let clusters = self.clusters()?;
         let residuals = self.design.effects.rescaled_residuals(&self.solution);
         let mut defactored = Basis::new(residuals.len());
-        if !self.design.influences(&self.solution)?.iter().all(|column| defactored.push(column)) {
+        let columns: Vec<&[f64]> = self.design.basis.vectors().collect();
+        if !self.design.influences(&columns, &self.solution)?.iter().all(|column| defactored.push(column)) {
             return Err(Error::AbsorbedByFactors);
         }
-        let width = self.design.width();
-        let along = |axis| (0..width).map(|k| f64::from(k == axis)).collect::<Vec<_>>();
-        let by_axis =
-            (0..width).map(|axis| self.design.curves(&along(axis), points)).collect::<Result<Vec<_>>>()?;
+        let combinations = self.design.combinations(points)?;
         let curves = self.curves(points)?;
         let at_point = |point: usize| {
             let uncertainty = |curve: usize| {
-                let combination: Vec<f64> = by_axis.iter().map(|curves| curves[curve][point]).collect();
-                clusters.uncertainty(&defactored.combination_weights(&combination), &residuals, 1.0)
+                let influence = defactored.combination_weights(&combinations[curve][point]);
+                clusters.uncertainty(&influence, &residuals, 1.0)
             };
             let coefficients = curves.iter().map(|curve| curve[point]).collect();
             Estimate::clustered(coefficients, (0..curves.len()).map(uncertainty).collect())
         };
         Ok((0..points.len()).map(at_point).collect())
+    }
+
+    /// The panel's clusters, or else its units.
+    pub(super) fn clusters(&self) -> Result<Clusters> {
+        self.clusters.clone().map_or_else(|| Clusters::new(std::slice::from_ref(&self.unit_of_row)), Ok)
     }
 
     /// β̂ less the estimated bias of Theorem 4. It depends on the order of the units, and needs a balanced panel

@@ -10,6 +10,8 @@ pub struct Model {
     pub(super) constant: Vec<usize>,
     pub(super) period_effects: bool,
     pub(super) own_effect: Option<OwnEffect>,
+    /// Whether every curve has a further knot where each tail of the state begins.
+    pub(super) has_outer_knots: bool,
 }
 
 /// The regressor that is the constant, and any knots of its own.
@@ -22,7 +24,14 @@ pub(super) struct OwnEffect {
 impl Model {
     /// Every coefficient is a cubic spline. `factors` may be zero.
     pub fn new(knots: Knots, factors: usize) -> Self {
-        Self { knots, factors, constant: Vec::new(), period_effects: false, own_effect: None }
+        Self {
+            knots,
+            factors,
+            constant: Vec::new(),
+            period_effects: false,
+            own_effect: None,
+            has_outer_knots: false,
+        }
     }
 
     /// The interior knots.
@@ -53,6 +62,13 @@ impl Model {
     pub fn with_own_effect(mut self, regressor: usize, knots: Option<Knots>) -> Self {
         self.own_effect = Some(OwnEffect { regressor, knots });
         self
+    }
+
+    /// With this many `more` knots in every curve, and perhaps the outer ones.
+    pub(super) fn with_more_knots(&self, more: usize, has_outer_knots: bool) -> Self {
+        let add = |knots: Knots| knots.with_count(knots.count() + more);
+        let own_effect = self.own_effect.map(|own| OwnEffect { knots: own.knots.map(add), ..own });
+        Self { knots: add(self.knots), own_effect, has_outer_knots, ..self.clone() }
     }
 
     /// Adds an effect for each period. With the panel's unit intercepts and no factors, the effects are additive.

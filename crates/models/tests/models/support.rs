@@ -176,3 +176,23 @@ pub fn least_squares(a: &DMatrix<f64>) -> DMatrix<f64> {
 pub fn applied(matrix: &DMatrix<f64>, column: &[f64]) -> Vec<f64> {
     (matrix * DMatrix::from_column_slice(column.len(), 1, column)).data.into()
 }
+
+/// For each cluster, the coefficients of least squares on the other clusters' rows.
+pub fn without_each(labels: &[usize], design: &DMatrix<f64>, response: &[f64]) -> Vec<Vec<f64>> {
+    let without = |dummy: Vec<f64>| {
+        applied(&least_squares(&design.map_with_location(|row, _, x| x * (1.0 - dummy[row]))), response)
+    };
+    dummies(labels).into_iter().map(without).collect()
+}
+
+/// Each row's residual from least squares on all rows, and on the other clusters' alone. `labels` count from 0.
+pub fn own_and_left_out(labels: &[usize], design: &DMatrix<f64>, response: &[f64]) -> [Vec<f64>; 2] {
+    let own = applied(design, &applied(&least_squares(design), response));
+    let others: Vec<_> =
+        without_each(labels, design, response).iter().map(|fit| applied(design, fit)).collect();
+    let rows = || 0..response.len();
+    [
+        rows().map(|row| response[row] - own[row]).collect(),
+        rows().map(|row| response[row] - others[labels[row]][row]).collect(),
+    ]
+}

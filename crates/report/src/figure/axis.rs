@@ -46,6 +46,31 @@ impl Axis {
         self
     }
 
+    /// With as many of its ticks, evenly spaced, as leave room for their labels in a panel of this `width`.
+    pub fn thinned_to(mut self, width: u32) -> Self {
+        // The last label must not run off the page.
+        let last = self.ends.end - PADDING / 2.0 * (self.ends.end - self.ends.start);
+        self.ticks.retain(|tick| tick.0 <= last);
+        let room = 3 * width / 4 / self.label_width();
+        let stride = self.ticks.len().div_ceil(room.clamp(1, MOST_TICKS as u32) as usize).max(1);
+        let zero = self.ticks.iter().position(|tick| tick.1.parse() == Ok(0.0));
+        self.ticks = self.ticks.into_iter().skip(zero.unwrap_or(0) % stride).step_by(stride).collect();
+        self
+    }
+
+    /// With these places and labels for ticks, to be thinned.
+    pub fn with_ticks_among(mut self, mut ticks: Vec<(f64, String)>) -> Self {
+        ticks.sort_by(|a, b| a.0.total_cmp(&b.0));
+        self.ticks = ticks;
+        self
+    }
+
+    /// Extended at its lower end by a strip without ticks, which takes this `share` of its length.
+    pub fn with_strip(mut self, share: f64) -> Self {
+        self.ends.start -= (self.ends.end - self.ends.start) * share / (1.0 - share);
+        self
+    }
+
     /// As [`Axis::linear`], with the ticks on the values when they are a few whole numbers.
     pub fn through(values: Vec<f64>) -> Self {
         if values.len() > MOST_TICKS + 2 || values.iter().any(|value| value.fract() != 0.0) {
@@ -94,6 +119,12 @@ impl Axis {
     pub fn label_width(&self) -> u32 {
         30 + self.ticks.iter().map(|(_, label)| text_width(label)).max().unwrap_or(0)
     }
+}
+
+/// The least and the largest of the `values`, if there are any.
+pub(super) fn span(values: impl Iterator<Item = f64>) -> Option<[f64; 2]> {
+    let Range { start, end } = extent(values);
+    (start <= end).then_some([start, end])
 }
 
 fn extent(values: impl Iterator<Item = f64>) -> Range<f64> {

@@ -4,6 +4,7 @@ mod axis;
 mod bands;
 mod boxplots;
 mod curves;
+mod fit;
 mod heat_map;
 mod page;
 mod raster;
@@ -16,7 +17,8 @@ use varcoef_runner::{Experiment, Figure, FigureKind, Results, Row, Value};
 
 use crate::labels::{groups, joined, printable, qualified};
 use axis::Axis;
-pub(crate) use bands::{of_calibration, of_coverage, of_fit};
+pub(crate) use bands::{of_calibration, of_coverage};
+pub(crate) use fit::of_fit;
 use page::{Grid, LEGEND_ROW_HEIGHT};
 pub use raster::characters_without_a_font;
 pub(crate) use raster::png;

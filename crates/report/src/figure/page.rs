@@ -29,6 +29,11 @@ impl Grid {
         WIDEST.min(LEFT_MARGIN + (self.across as u32 * WIDEST_PANEL).max(1400))
     }
 
+    /// The height of the panels together.
+    pub fn height(&self) -> u32 {
+        self.down as u32 * self.panel_height
+    }
+
     /// The SVG that `fill` draws, given the panels' areas and the legend's. `key` says how to read the marks.
     pub fn draw(
         &self,
@@ -38,7 +43,7 @@ impl Grid {
         fill: impl FnOnce(&[Area], &Area) -> Drawn,
     ) -> Drawn<String> {
         let (width, height, legend_height) =
-            (self.width(), self.down as u32 * self.panel_height, legend_rows as u32 * LEGEND_ROW_HEIGHT);
+            (self.width(), self.height(), legend_rows as u32 * LEGEND_ROW_HEIGHT);
         let (full_height, centred) =
             (height + legend_height + LEGEND_ROW_HEIGHT + 10, Pos::new(HPos::Center, VPos::Center));
         let mut svg = String::new();
@@ -77,21 +82,13 @@ pub(super) fn frame<'a>(
     x_axis: Axis,
     y_axis: Axis,
 ) -> Drawn<Plot<'a>> {
-    let (label_width, centred, (width, height)) =
-        (y_axis.label_width(), Pos::new(HPos::Center, VPos::Center), area.dim_in_pixel());
-    let middle = (width + label_width - 30) as i32 / 2;
-    for (text, y) in [(title, 40), (x_label, height as i32 - 30)] {
-        area.draw_text(
-            &shortened(text, 2 * width as usize / TICK_SIZE as usize),
-            &font(LABEL_SIZE).pos(centred),
-            (middle, y),
-        )?;
-    }
+    centred_line(area, title, LABEL_SIZE, 40, &y_axis)?;
+    centred_line(area, x_label, LABEL_SIZE, area.dim_in_pixel().1 as i32 - 30, &y_axis)?;
     let mut chart = ChartBuilder::on(area)
         .margin_top(75)
         .margin_right(30)
         .x_label_area_size(115)
-        .y_label_area_size(label_width)
+        .y_label_area_size(y_axis.label_width())
         .build_cartesian_2d(x_axis, y_axis)?;
     chart
         .configure_mesh()
@@ -103,6 +100,29 @@ pub(super) fn frame<'a>(
         .label_style(font(TICK_SIZE))
         .draw()?;
     Ok(chart.plotting_area().clone())
+}
+
+/// As [`frame`], with a smaller line below the title.
+pub(super) fn frame_with_subtitle<'a>(
+    area: &Area<'a>,
+    [title, subtitle]: [&str; 2],
+    x_label: &str,
+    x_axis: Axis,
+    y_axis: Axis,
+) -> Drawn<Plot<'a>> {
+    const LINE: u32 = 48;
+    for (text, size, y) in [(title, LABEL_SIZE, 40), (subtitle, TICK_SIZE, 40 + LINE as i32)] {
+        centred_line(area, text, size, y, &y_axis)?;
+    }
+    frame(&area.split_vertically(LINE).1, "", x_label, x_axis, y_axis)
+}
+
+/// A line of text at the height `y`, in the middle of what the `y_axis` leaves of a panel.
+fn centred_line(area: &Area, text: &str, size: u32, y: i32, y_axis: &Axis) -> Drawn {
+    let width = area.dim_in_pixel().0;
+    let style = font(size).pos(Pos::new(HPos::Center, VPos::Center));
+    let middle = (width + y_axis.label_width() - 30) as i32 / 2;
+    Ok(area.draw_text(&shortened(text, 2 * width as usize / TICK_SIZE as usize), &style, (middle, y))?)
 }
 
 fn shortened(text: &str, most: usize) -> String {

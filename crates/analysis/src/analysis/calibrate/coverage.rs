@@ -152,8 +152,8 @@ impl Analysis {
             let samples: Vec<&CurveScore> = found.iter().filter_map(|scores| scores.get(key)).collect();
             let mut coverage = summarised(self.dataset.names.term(key.0), &samples, fit.confidence)?;
             if let Some(path) = key.1.map(|path| &paths[path]) {
-                coverage.along = Some(self.along(path).to_owned());
-                coverage.at = path.points.iter().map(|point| point[path.variable]).collect();
+                coverage.along = Some(self.name_of(path.variable).to_owned());
+                coverage.at = path.positions().collect();
                 coverage.coverage_at = CurveScore::coverage_by_point(&samples);
             }
             Some(coverage)

@@ -6,7 +6,6 @@ use varcoef_models::{PointError, whole_curve_level};
 use super::points::Path;
 use crate::analysis::Analysis;
 use crate::contract::{Band, FittedCurve};
-use crate::model::Role;
 
 /// One coefficient at some points. Every list has an item for each point, which is `None` where it is missing.
 #[derive(Clone, Debug, Serialize)]
@@ -94,7 +93,7 @@ impl Analysis {
         Curve {
             term: self.dataset.names.term(curve.term).to_owned(),
             unit: self.unit_label(curve),
-            along: self.along(path).to_owned(),
+            along: self.name_of(path.variable).to_owned(),
             at: path.points.iter().map(|point| Point::new(point)).collect(),
             period: if self.is_over_time() { path.points.iter().map(period).collect() } else { Vec::new() },
             estimate: each(|band| Some(band.estimate)),
@@ -103,12 +102,8 @@ impl Analysis {
             upper: each(|band| Some(band.ends?[1])),
             band_lower: edge(0),
             band_upper: edge(1),
-            positions: path.points.iter().map(|point| point[path.variable]).collect(),
+            positions: path.positions().collect(),
         }
-    }
-
-    pub(crate) fn along(&self, path: &Path) -> &str {
-        self.dataset.names.of(Role::Moderator).get(path.variable).map_or("t/T", String::as_str)
     }
 
     pub(super) fn unit_label(&self, curve: &FittedCurve) -> Option<String> {

@@ -2,7 +2,9 @@
 
 mod curves;
 mod differences;
+mod distribution;
 mod points;
+mod slices;
 
 use indexmap::IndexMap;
 use serde::Serialize;
@@ -13,11 +15,14 @@ use super::{Analysis, Setup};
 use crate::contract::{Estimator, FitRequest, Fitted, Observer};
 use crate::error::{Error, Result};
 use crate::methods::AnyTuned;
+use crate::model::Role;
 pub use curves::{Curve, Point};
 pub(super) use curves::{Stretch, take_along};
 pub use differences::Difference;
+pub use distribution::Distribution;
 use points::Path;
 pub(super) use points::by_variable;
+pub use slices::Slice;
 
 /// A curve's point in memory, and then as JSON.
 const BYTES_PER_POINT: u64 = 400;
@@ -37,11 +42,13 @@ pub struct FitOptions {
     pub confidence: f64,
     /// Whether to compute the fitted values and the residuals. A kernel method then fits a window at every row.
     pub residuals: bool,
+    /// Whether to compute the [slices](Fit::slices) that a plot shows. There are none beside points in `at`.
+    pub slices: bool,
 }
 
 impl Default for FitOptions {
     fn default() -> Self {
-        Self { at: Vec::new(), difference: Vec::new(), confidence: 0.95, residuals: false }
+        Self { at: Vec::new(), difference: Vec::new(), confidence: 0.95, residuals: false, slices: false }
     }
 }
 
@@ -68,10 +75,18 @@ pub struct Fit {
     pub standard_errors: IndexMap<String, f64>,
     /// Their intervals.
     pub intervals: IndexMap<String, [f64; 2]>,
+    /// Which of those belong to controls, and so get no panel in a plot.
+    pub controls: Vec<String>,
     /// The coefficients that vary.
     pub curves: Vec<Curve>,
     /// How much each of those changes between two points, in a fit that is corrected.
     pub differences: Vec<Difference>,
+    /// Where the rows lie, for each variable that a curve runs along.
+    pub distributions: Vec<Distribution>,
+    /// If they were asked for and there are two smoothing variables, the curves along each at up to three values of
+    /// the other.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub slices: Vec<Slice>,
     /// Whether the curves' intervals allow for the smoothing bias. They are then centred on a more flexible fit than
     /// the estimate, and the standard errors are that fit's.
     pub is_bias_corrected: bool,
@@ -97,6 +112,9 @@ struct Layout {
     unseen: Vec<Path>,
     /// Those that are compared.
     pairs: Vec<Path>,
+    /// One for each of the `slices`, which have no curves yet.
+    sliced: Vec<Path>,
+    slices: Vec<Slice>,
 }
 
 impl Analysis {
@@ -127,7 +145,8 @@ impl Analysis {
         options.check()?;
         let sample = &self.dataset.sample;
         let layout = self.layout(options, estimator.corrects_curves())?;
-        let points = by_variable(layout.shown.iter().chain(&layout.unseen).chain(&layout.pairs));
+        let paths = [&layout.shown, &layout.unseen, &layout.pairs, &layout.sliced];
+        let points = by_variable(paths.into_iter().flatten());
         let curves = (sample.x.len() + 1) * if estimator.is_by_unit() { sample.shape.units } else { 1 };
         self.check_memory(1, BYTES_PER_POINT * (curves * points.first().map_or(0, Vec::len)) as u64)?;
         let request = FitRequest { points: &points, confidence, seed: self.options.seed, residuals };
@@ -148,19 +167,25 @@ impl Analysis {
         let mut unseen = if is_corrected && !options.at.is_empty() { self.paths(&[])? } else { Vec::new() };
         let first_variable_alone = |path: &Path| path.points[0][1..] == shown[0].points[0][1..];
         unseen.retain(|path| path.variable == 0 && first_variable_alone(path));
-        Ok(Layout { pairs: self.pairs(options, is_corrected)?, shown, unseen })
+        let (slices, sliced) =
+            if options.slices && options.at.is_empty() { self.slices() } else { Default::default() };
+        Ok(Layout { pairs: self.pairs(options, is_corrected)?, shown, unseen, sliced, slices })
     }
 
     fn report(&self, mut fitted: Fitted, layout: &Layout, confidence: f64) -> Fit {
         let is_bias_corrected = fitted.curves.iter().any(|curve| !curve.errors.is_empty());
         let mut curves = Vec::new();
         let mut differences = Vec::new();
+        let mut slices = layout.slices.clone();
         for curve in &mut fitted.curves {
             let shown = take_along(curve, &layout.shown);
             let unseen = take_along(curve, &layout.unseen);
             let pairs = take_along(curve, &layout.pairs);
             curves.extend(shown.iter().map(|stretch| self.curve(stretch, &unseen, confidence)));
             differences.extend(pairs.iter().map(|(pair, ends)| self.difference(ends, pair, confidence)));
+            for (slice, stretch) in slices.iter_mut().zip(take_along(curve, &layout.sliced)) {
+                slice.curves.push(self.curve(&stretch, &[], confidence));
+            }
             // The warnings below are about the points that a user sees.
             curve.bands = shown.into_iter().flat_map(|(_, stretch)| stretch.bands).collect();
         }
@@ -193,8 +218,11 @@ impl Analysis {
                 .filter_map(|(term, band)| Some((term, band.standard_error?)))
                 .collect(),
             intervals: constants().filter_map(|(term, band)| Some((term, band.ends?))).collect(),
+            controls: self.dataset.names.of(Role::Control).to_vec(),
             curves,
             differences,
+            distributions: self.distributions(&layout.shown),
+            slices,
             is_bias_corrected,
             missing_points,
             confidence,

@@ -11,6 +11,8 @@ use crate::model::Role;
 const MOST_POINTS: usize = 10_000;
 const DEFAULT_POINTS: usize = 41;
 const MOST_DEFAULT_PERIODS: usize = 200;
+/// The quantiles between which a curve runs by default.
+pub(super) const MIDDLE: [f64; 2] = [0.025, 0.975];
 const AT: Piece = Piece::Argument("at");
 
 /// Points along one smoothing variable.
@@ -19,6 +21,13 @@ pub(crate) struct Path {
     pub variable: usize,
     /// Each point's coordinates.
     pub points: Vec<Vec<f64>>,
+}
+
+impl Path {
+    /// Its variable's value at each point.
+    pub fn positions(&self) -> impl Iterator<Item = f64> {
+        self.points.iter().map(|point| point[self.variable])
+    }
 }
 
 /// The points of all the paths, as a column for each variable.
@@ -32,6 +41,11 @@ pub(crate) fn by_variable<'a>(paths: impl Iterator<Item = &'a Path> + Clone) -> 
 impl Analysis {
     pub(super) fn is_over_time(&self) -> bool {
         self.description().needs.structure == Structure::OverTime
+    }
+
+    /// What the smoothing `variable` at this position is called.
+    pub(crate) fn name_of(&self, variable: usize) -> &str {
+        self.dataset.names.of(Role::Moderator).get(variable).map_or("t/T", String::as_str)
     }
 
     /// t/T and the label of each period that occurs.
@@ -105,8 +119,8 @@ impl Analysis {
 }
 
 /// Even steps over the middle 95% of one `sorted` variable, with the others at their `medians`.
-fn middle(variable: usize, sorted: &[f64], medians: &[f64]) -> Path {
-    let [low, high] = [0.025, 0.975].map(|probability| quantile(sorted, probability));
+pub(super) fn middle(variable: usize, sorted: &[f64], medians: &[f64]) -> Path {
+    let [low, high] = MIDDLE.map(|probability| quantile(sorted, probability));
     let point = |step: usize| {
         let mut point = medians.to_vec();
         point[variable] = (low + (high - low) * step as f64 / (DEFAULT_POINTS - 1) as f64).min(high);

@@ -3,6 +3,7 @@
 mod bands;
 mod clustering;
 mod corrected;
+pub(super) mod curves;
 mod dependence;
 mod draws;
 mod intercept;

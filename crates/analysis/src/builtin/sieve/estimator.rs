@@ -1,33 +1,43 @@
 //! `sieve`: the homogeneous time-varying estimator. Its slopes are scored in every period.
 
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::Multipliers;
-use varcoef_models::sieve::{self, HomogeneousFit, Trend};
+use varcoef_models::sieve::{self, CommonShocks, HomogeneousFit, Trend};
+use varcoef_models::{LongPanel, Multipliers};
 
-use super::Length;
+use super::terms::{Choice, Terms};
 use crate::builtin::shared::{
-    Clustering, Draws, INTERVALS_BY_CLUSTER, at_ceiling, check_periods, control_terms,
-    fewest_rows_by_default, has_clusters, without_draws,
+    Bands, Clustering, Dependence, Draws, INTERVALS_BY_CLUSTER, at_ceiling, check_periods, control_terms,
+    curves, fewest_rows_by_default, has_clusters, without_draws,
 };
 use crate::{
     Band, Description, Details, Estimator, Failure, FitRequest, Fitted, FittedCurve, Needs, Outcomes,
     Procedure, Refusal, Score, SettingsReader, Structure, Term, Tuned,
 };
 
+const INTERVALS_WITH_SHOCKS: &str = "a jackknife over the clusters, widened for common shocks";
+const NO_ROOM_FOR_SHOCKS: &str = "the periods are too few to measure shocks that several clusters share, so the intervals do not allow for those";
+const PERSISTENT_SHOCKS: &str = "the residuals show large and persistent shocks that the units share; these are hard to \
+                                 tell from a change in the coefficients, so the intervals may be too narrow";
+
+/// From this AR(1) coefficient of the common shocks on, the intervals were measured to cover too rarely.
+const HIGH_PERSISTENCE: f64 = 0.8;
+
 pub(super) struct Homogeneous {
     procedure: Procedure,
-    length: Length,
+    length: Terms,
     trend: Trend,
     clustering: Clustering,
     draws: Draws,
     has_given_draws: bool,
+    is_corrected: bool,
+    allows_common_shocks: bool,
 }
 
 impl Homogeneous {
     pub fn description() -> Description {
         let title = "Time-varying coefficients that all units share, by a cosine sieve (Atak et al.)";
-        let parameters =
-            [Length::parameters(1), Draws::parameters(299), vec![Clustering::parameter()]].concat();
+        let inference = vec![Clustering::parameter(), Bands::parameter(), Dependence::parameter()];
+        let parameters = [Terms::parameters(), Draws::parameters(299), inference].concat();
         let mut description = super::description("sieve", title, parameters);
         // A unit's effect fits a single row exactly.
         description.fewest_rows = |settings, shape| fewest_rows_by_default(settings, shape, 2);
@@ -36,20 +46,45 @@ impl Homogeneous {
     }
 
     pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
-        let length = Length::read(settings)?;
+        let length = Terms::read(settings, shape)?;
         check_periods(shape, length.fewest() + 1, &format!("a sieve of {} terms", length.fewest()))?;
+        let clustering = Clustering::read(settings, shape)?;
+        if !clustering.is_always() && Bands::are_corrected(settings) {
+            settings.refuse_idle(&["bands"], "`clustering` is not \"always\"")?;
+        }
         Ok(Self {
             procedure: Procedure::read(settings),
             length,
             trend: super::trend(settings),
-            clustering: Clustering::read(settings, shape)?,
+            clustering,
+            is_corrected: clustering.is_always() && Bands::are_corrected(settings),
+            allows_common_shocks: Dependence::is_allowed(settings),
             has_given_draws: settings.is_changed("draws") || settings.is_changed("multipliers"),
             draws: Draws::read(settings, Multipliers::Normal)?,
         })
     }
 
-    /// Each curve at each of the points.
-    fn bands(&self, fit: &HomogeneousFit, request: &FitRequest) -> Result<Vec<Vec<Band>>, Failure> {
+    /// The fit with the terms given or chosen, and any common shocks that it has to allow for.
+    fn settle(&self, panel: &LongPanel) -> Result<(HomogeneousFit, Option<CommonShocks>), Failure> {
+        let Terms { choice, ref candidates } = self.length;
+        let fit = match choice {
+            Choice::ByRow => {
+                HomogeneousFit::cross_validated_with_trend(panel, candidates.clone(), self.trend)?
+            }
+            Choice::Given | Choice::ByCluster => {
+                HomogeneousFit::largest(panel, candidates.clone(), self.trend)?
+            }
+        };
+        let needs_shocks = self.allows_common_shocks && (self.is_corrected || choice == Choice::ByCluster);
+        let shocks = if needs_shocks { CommonShocks::beyond(&fit)? } else { None };
+        if choice != Choice::ByCluster {
+            return Ok((fit, shocks));
+        }
+        Ok((fit.validated_by_cluster(self.length.fewest(), shocks.as_ref())?, shocks))
+    }
+
+    /// Each curve at each of the points, with intervals that leave out the bias.
+    fn plain_bands(&self, fit: &HomogeneousFit, request: &FitRequest) -> Result<Vec<Vec<Band>>, Failure> {
         let FitRequest { points, confidence, seed, .. } = *request;
         if self.clustering.is_always() {
             let estimates = fit.estimates(&points[0])?;
@@ -69,26 +104,29 @@ impl Homogeneous {
 
 impl Tuned for Homogeneous {
     fn bytes_per_row(&self, shape: &Shape) -> usize {
-        super::bytes_per_row(shape, self.length.most(), self.trend)
+        super::bytes_per_row(shape, self.length.most() + 3 * usize::from(self.is_corrected), self.trend)
     }
 }
 
 impl Estimator for Homogeneous {
     fn fit(&self, sample: &Sample, request: &FitRequest) -> Result<Fitted, Failure> {
         let panel = super::long_panel(sample)?;
-        let mut fit = match &self.length {
-            Length::Given(terms) => HomogeneousFit::with_trend(&panel, *terms, self.trend)?,
-            Length::CrossValidated(candidates) => {
-                HomogeneousFit::cross_validated_with_trend(&panel, candidates.clone(), self.trend)?
-            }
-        };
+        let (mut fit, shocks) = self.settle(&panel)?;
         let details = Details::default().with("terms", fit.terms() as f64);
         let mut fitted = Fitted::new("a wild bootstrap for serially independent errors", details);
-        if matches!(self.length, Length::CrossValidated(_)) && fit.terms() == self.length.most() {
+        if self.length.choice != Choice::Given && fit.terms() == self.length.most() {
             fitted.details.warnings.push(at_ceiling("terms", fit.terms()));
         }
         if self.clustering.is_always() {
-            fitted.intervals_from = INTERVALS_BY_CLUSTER;
+            let has_shocks = self.is_corrected && shocks.is_some();
+            fitted.intervals_from = if has_shocks { INTERVALS_WITH_SHOCKS } else { INTERVALS_BY_CLUSTER };
+            if self.is_corrected && self.allows_common_shocks && !has_shocks {
+                fitted.details.notes.push(NO_ROOM_FOR_SHOCKS.into());
+            }
+            let persistence = shocks.as_ref().filter(|_| has_shocks).and_then(CommonShocks::persistence);
+            if persistence.is_some_and(|persistence| persistence >= HIGH_PERSISTENCE) {
+                fitted.details.warnings.push(PERSISTENT_SHOCKS.into());
+            }
             fitted.details.is_clustered = true;
             without_draws(&mut fitted.details, self.has_given_draws);
         } else if self.procedure.is_robust() && has_clusters(sample) {
@@ -98,12 +136,17 @@ impl Estimator for Homogeneous {
         }
         let trend = (self.trend != Trend::Absent).then_some(Term::Trend);
         let terms = trend.into_iter().chain(self.terms(&sample.shape)).chain(control_terms(&sample.shape));
-        for (term, bands) in terms.zip(self.bands(&fit, request)?) {
-            match term {
-                Term::Control(_) => fitted.constants.push((term, bands[0])),
-                _ => fitted.curves.push(FittedCurve::new(term, bands.into_iter().map(Some))),
-            }
-        }
+        let times = &request.points[0];
+        let all: Vec<FittedCurve> = match self.is_corrected {
+            true => curves::corrected(
+                terms,
+                fit.curves(times)?,
+                fit.errors(times, shocks.as_ref())?,
+                request.confidence,
+            ),
+            false => curves::plain(terms, self.plain_bands(&fit, request)?),
+        };
+        curves::add(&mut fitted, all, &[]);
         let level =
             "the unit effects absorb the level of (trend), which is shown with a mean of zero over time";
         fitted.details.notes.extend(trend.map(|_| level.into()));
@@ -111,6 +154,10 @@ impl Estimator for Homogeneous {
             fitted.residuals = fit.residuals().into_iter().map(Some).collect();
         }
         Ok(fitted)
+    }
+
+    fn corrects_curves(&self) -> bool {
+        self.is_corrected
     }
 
     fn check_scoring(&self, shape: &Shape) -> Result<(), Refusal> {

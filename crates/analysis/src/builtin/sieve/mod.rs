@@ -3,6 +3,7 @@
 mod estimator;
 mod hypotheses;
 mod specification;
+mod terms;
 
 use std::ops::RangeInclusive;
 

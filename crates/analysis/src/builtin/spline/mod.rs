@@ -2,8 +2,12 @@
 
 mod constancy;
 mod estimator;
+mod fence;
+mod knots;
 mod model;
 mod resampling;
+mod scoring;
+mod setup;
 
 use varcoef_syntax::{Message, message};
 

@@ -1,5 +1,7 @@
 //! Free trends, controls, weights, clusters and tests of some coefficients, against dense least squares.
 
+mod corrected;
+
 use nalgebra::{DMatrix, DVector};
 use varcoef_models::sieve::{HomogeneousFit, Hypothesis, Null, SieveTest, Trend};
 use varcoef_models::{Bootstrap, Clusters, LongPanel, Multipliers};

@@ -1,5 +1,7 @@
 //! Gaps, weights, controls and clusters, against dense least squares with a column for every effect.
 
+mod corrected;
+
 use nalgebra::{DMatrix, DVector};
 use varcoef_models::spline::{self, BlockBootstrap, ConstancyTest, FactorCriterion, Knots, Model, SplineFit};
 use varcoef_models::{Bootstrap, Multipliers, Panel};

@@ -1,0 +1,82 @@
+//! `fit --plot`, and what a fit holds for it.
+
+use serde_json::{Value, json};
+
+use crate::{Project, number};
+
+/// 20 firms over 30 quarters. The slope on x is z + high, and the last five firms start late.
+fn project() -> Project {
+    let mut csv = "firm,quarter,profit,x,w,z,high\n".to_owned();
+    for row in (0..600).filter(|row| row / 30 < 15 || row % 30 > 5) {
+        let noise = |k: f64| (f64::from(row * row + 1) * k).sin();
+        let (z, x, w) = (noise(1.0), noise(4.1), noise(5.9));
+        let high = f64::from(noise(2.3) > 0.0);
+        let profit = (z + high) * x + w + 0.3 * noise(3.7);
+        csv += &format!(
+            "{},{}Q{},{profit},{x},{w},{z},{high}\n",
+            row / 30,
+            2001 + row % 30 / 4,
+            1 + row % 30 % 4
+        );
+    }
+    let project = Project::empty();
+    project.write("t.csv", csv);
+    project
+}
+
+/// The fit, and the lines of text in its plot.
+fn plotted(project: &Project, method: &str, flags: &str) -> (Value, Vec<String>) {
+    let columns = "--y profit --x x --controls w --unit firm --time quarter";
+    let fit = project.json(&format!("fit {method} t.csv {columns} {flags} --plot p.svg"));
+    (fit, project.read("p.svg").lines().filter(|line| !line.starts_with('<')).map(str::to_owned).collect())
+}
+
+fn count(texts: &[String], wanted: &str) -> usize {
+    texts.iter().filter(|text| *text == wanted).count()
+}
+
+fn rows(distribution: &Value) -> f64 {
+    distribution["rows"].as_array().unwrap().iter().map(number).sum()
+}
+
+#[test]
+fn a_plot_names_both_bands_the_rows_and_the_response_and_no_control() {
+    let project = project();
+    let (fit, texts) = plotted(&project, "spline", "--z z");
+    for text in ["Effect on profit", "x", "(intercept)", "95% pointwise", "95% whole curve", "Observations"] {
+        assert_eq!(count(&texts, text), 1, "{text} in {texts:?}");
+    }
+    assert_eq!((count(&texts, "w"), &fit["controls"]), (0, &json!(["w"])));
+    assert!((rows(&fit["distributions"][0]) / 570.0 - 0.95).abs() < 0.01);
+
+    let (_, texts) = plotted(&project, "spline", "--z z --set bands=plain --confidence 0.9");
+    assert_eq!([count(&texts, "90% pointwise"), count(&texts, "90% whole curve")], [1, 0]);
+}
+
+#[test]
+fn a_curve_over_time_has_the_periods_names_and_their_rows() {
+    let (fit, texts) = plotted(&project(), "sieve", "");
+    assert_eq!([count(&texts, "2001Q1"), count(&texts, "quarter")], [2, 2]);
+    let distribution = &fit["distributions"][0];
+    assert_eq!(
+        json!([distribution["rows"][5], distribution["rows"][6], rows(distribution)]),
+        json!([15, 20, 570.0])
+    );
+}
+
+#[test]
+fn two_smoothing_variables_are_sliced_and_the_curves_stay_as_they_are() {
+    let project = project();
+    for procedure in ["default", "robust"] {
+        let flags = format!("--z z,high --effects firm --bandwidth 0.6,2 --set procedure={procedure}");
+        let (mut fit, texts) = plotted(&project, "profile", &flags);
+        assert!(count(&texts, "at high = 0") > 0 && count(&texts, "at high = 1") > 0, "{texts:?}");
+        let slices = fit.as_object_mut().unwrap().remove("slices").unwrap();
+        let held: Vec<&Value> = slices.as_array().unwrap().iter().map(|slice| &slice["held"]).collect();
+        assert_eq!(json!(held), json!(["high", "high", "z", "z", "z"]));
+        let middle = |slice: usize| number(&slices[slice]["curves"][0]["estimate"][20]);
+        assert!(middle(1) > middle(0));
+        let columns = "--y profit --x x --controls w --unit firm --time quarter";
+        assert_eq!(fit, project.json(&format!("fit profile t.csv {columns} {flags}")));
+    }
+}
