@@ -11,6 +11,7 @@ mod guides;
 mod interpreters;
 mod one_series;
 mod own_data;
+mod plots;
 mod reference;
 mod refusals;
 mod released;

@@ -113,6 +113,8 @@ impl Grid {
     pub fn is_helper(&self, name: &str) -> bool {
         self.assignments().any(|other| match other.name == name {
             true => other.names_a_bundle,
+            // A process's name parses as an expression, but `series-dependence` makes no helper of `dependence`.
+            false if other.name == "process" => false,
             false => other.mentions().any(|mentioned| mentioned == name) && other.is_setting(),
         })
     }

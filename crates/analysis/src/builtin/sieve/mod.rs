@@ -4,6 +4,7 @@ mod dependent;
 mod estimator;
 mod hypotheses;
 mod specification;
+mod terms;
 
 use std::ops::RangeInclusive;
 
