@@ -148,8 +148,8 @@ fn an_experiment_on_observed_data_gives_what_fit_gives() {
         project.succeed("replicate own.toml --data data --out out");
         let stored: f64 = column(&project.read("out/custom/own/summary.csv"), "estimate")[0].parse().unwrap();
         let fit = project.json(&format!("fit {method} data/panel.csv --y y --x x --z z {at}"));
-        let expected =
-            if at.is_empty() { &fit["coefficients"]["x"] } else { &fit["curves"][0]["estimate"][0] };
+        let curve = fit["curves"].as_array().unwrap().iter().find(|curve| curve["term"] == "x");
+        let expected = curve.map_or(&fit["coefficients"]["x"], |curve| &curve["estimate"][0]);
         assert!((stored - number(expected)).abs() < 1e-5, "{method}: {stored} against {expected}");
     }
 }
@@ -159,7 +159,7 @@ fn a_curve_between_the_steps_of_z_or_without_an_interval_comes_with_a_warning() 
     let project = with_series("--t 400 --set rounded=1");
     let between = project.json(&format!("fit {SERIES} --at 0.25 --bandwidth 0.8"));
     assert!(warns(&between, "between them the curve is interpolated"), "{between}");
-    assert!(!warns(&project.json(&format!("fit {SERIES} --at 0.5")), "interpolated"));
+    assert!(!warns(&with_series("--t 400").json(&format!("fit {SERIES} --at 0.25")), "interpolated"));
 
     project.succeed("simulate coverage-audit/panel --n 12 --t 9 --out short.csv");
     let short = project.json("fit lcce short.csv --y y --x x --z z --at 0");

@@ -44,7 +44,7 @@ fn the_intervals_and_the_knots_match_dense_refits() {
     let mut rows = Rows::random(1, 13, 12, 3.0);
     // Truncated powers are ill conditioned where a tail is short.
     rows.u = Random::new(8).normals(rows.y.len()).iter().map(|z| z / 2.0).collect();
-    (0..rows.y.len()).for_each(|row| rows.y[row] += 1.5 * (4.0 * rows.u[row]).sin() * rows.x[row]);
+    (0..rows.y.len()).for_each(|row| rows.y[row] += 4.0 * (4.0 * rows.u[row]).sin() * rows.x[row]);
     let dense = rows.dense_fit(UNIT_EFFECTS, 4);
     let (panel, model) = (rows.panel(UNIT_EFFECTS), with_knots(0));
     let fit = SplineFit::new(&panel, &model).unwrap();
