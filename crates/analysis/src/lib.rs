@@ -43,8 +43,8 @@ pub use analysis::{
 };
 pub use contract::{
     Band, Choices, Departure, Derived, Description, Details, Estimator, Failure, FitRequest, Fitted,
-    FittedCurve, Hypotheses, Method, Needs, Observer, Outcomes, Procedure, RandomEffect, Refusal, Rejection,
-    Request, Restriction, RowRules, Score, SettingsReader, Structure, Target, Test, Tested, Tuned,
+    FittedCurve, Hypotheses, Levels, Method, Needs, Observer, Outcomes, Procedure, RandomEffect, Refusal,
+    Rejection, Request, Restriction, RowRules, Score, SettingsReader, Structure, Target, Test, Tested, Tuned,
     cancellable, in_groups, size_adjusted_power,
 };
 pub use dataset::Dataset;

@@ -17,5 +17,5 @@ pub fn multiply_in_cache(times: usize) -> f64 {
 
 /// Draws the multipliers of `bootstrap` for `rows` rows, and discards them.
 pub fn draw_multipliers(bootstrap: &crate::Bootstrap, rows: usize) {
-    bootstrap.run(rows, 1, vec![Ok(0.0)], |block| Ok(vec![std::hint::black_box(block)[0]]));
+    bootstrap.run(rows, 1, vec![Ok(0.0)], |block, _| Ok(vec![std::hint::black_box(block)[0]]));
 }

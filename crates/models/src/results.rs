@@ -46,12 +46,14 @@ pub struct TestResult {
     pub bootstrap_statistics: Vec<f64>,
     /// The draws whose iterative fit did not converge. Each enters with its best iterate.
     pub unconverged_draws: usize,
+    /// The draws that a bootstrap which stops early did not take. The p-values count them as below the statistic.
+    pub skipped_draws: usize,
 }
 
 impl TestResult {
     /// The sample's statistic with those of its bootstrap draws.
     pub fn new(statistic: f64, bootstrap_statistics: Vec<f64>) -> Self {
-        Self { statistic, bootstrap_statistics, unconverged_draws: 0 }
+        Self { statistic, bootstrap_statistics, unconverged_draws: 0, skipped_draws: 0 }
     }
 
     /// The upper tail of N(0, 1). Meaningful only for a statistic that is asymptotically N(0, 1).
@@ -61,17 +63,24 @@ impl TestResult {
 
     /// The share of draws that are at least as large as the sample's statistic, as the papers define it.
     pub fn bootstrap_p_value(&self) -> f64 {
-        self.exceeding() as f64 / self.bootstrap_statistics.len() as f64
+        self.exceeding() as f64 / self.draws() as f64
     }
 
     /// (1 + count) / (1 + B): the sample counts as one more draw, so this is never 0.
     pub fn monte_carlo_p_value(&self) -> f64 {
-        (1 + self.exceeding()) as f64 / (1 + self.bootstrap_statistics.len()) as f64
+        (1 + self.exceeding()) as f64 / (1 + self.draws()) as f64
+    }
+
+    fn draws(&self) -> usize {
+        self.bootstrap_statistics.len() + self.skipped_draws
     }
 
     fn exceeding(&self) -> usize {
+        self.bootstrap_statistics.iter().filter(|&&draw| self.is_reached_by(draw)).count()
+    }
+
+    pub(crate) fn is_reached_by(&self, draw: f64) -> bool {
         // Two-point multipliers on few units can repeat the sample. Rounding must not decide those ties.
-        let threshold = self.statistic - 1e-10 * self.statistic.abs();
-        self.bootstrap_statistics.iter().filter(|&&draw| draw >= threshold).count()
+        draw >= self.statistic - 1e-10 * self.statistic.abs()
     }
 }

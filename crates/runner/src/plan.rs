@@ -1,13 +1,14 @@
 //! The part of an experiment that one run covers.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::path::PathBuf;
 
 use indexmap::IndexMap;
-use varcoef_analysis::Dataset;
-use varcoef_syntax::{Diagnostic, Value};
+use varcoef_analysis::{Dataset, Levels};
+use varcoef_syntax::{Diagnostic, Settings, Value};
 
-use crate::experiment::{Entry, check_reps};
+use crate::experiment::{Cell, Entry, check_reps};
 use crate::observed::Study;
 use crate::{DataUsed, Experiment, Result, Selection, Status};
 
@@ -30,6 +31,8 @@ pub struct RunOptions {
     pub data: Option<PathBuf>,
     /// Whether to run on files that do not cover the stated sample.
     pub allow_gaps: bool,
+    /// Whether to take every bootstrap draw in spite of `stop_early`. The summaries are the same, and the p-values whole.
+    pub every_draw: bool,
 }
 
 /// A run that is ready to start.
@@ -42,6 +45,8 @@ pub struct Plan<'a> {
     pub(crate) fixed_seed: u64,
     pub(crate) only: Vec<Selection>,
     pub(crate) target_se: Option<f64>,
+    /// The levels that its bootstraps must settle, if they stop early.
+    pub(crate) levels: Option<Levels>,
     pub(crate) entries: Vec<&'a Entry>,
     /// The cells behind those entries, by design.
     pub(crate) batches: Vec<Batch>,
@@ -84,6 +89,7 @@ impl Experiment {
             fixed_seed: options.seed.unwrap_or(self.seed),
             only: options.only.clone(),
             target_se: options.target_se.filter(|_| !self.is_observed()),
+            levels: self.levels.filter(|_| !options.every_draw),
             entries,
             batches: by_design
                 .map(|cells| Batch { design: self.cells[cells[0]].design, cells: cells.to_vec() })
@@ -153,7 +159,16 @@ impl<'a> Plan<'a> {
             .into_iter()
             .chain(flags.filter_map(|(flag, value)| Some([flag.to_owned(), value?])).flatten())
             .chain(self.has_gaps().then(|| "--allow-gaps".to_owned()))
+            .chain((self.levels != experiment.levels).then(|| "--every-draw".to_owned()))
             .collect()
+    }
+
+    /// What a `cell`'s method is told: its tuning, and any levels at which it may stop.
+    pub(crate) fn tuning<'b>(&self, cell: &'b Cell) -> Cow<'b, Settings> {
+        match self.levels.filter(|_| cell.method.description().is_some()) {
+            Some(levels) => Cow::Owned(levels.added_to(&cell.tuning)),
+            None => Cow::Borrowed(&cell.tuning),
+        }
     }
 
     pub(crate) fn cells(&self) -> impl Iterator<Item = usize> {

@@ -27,8 +27,10 @@ pub struct Replay {
 
 impl Plan<'_> {
     /// Reruns one replication of a plan that has one design. Without an index, it is the first that fails.
+    /// Its bootstraps take every draw.
     pub fn replay(&self, replication: Option<usize>) -> Result<Replay> {
-        self.experiment.with_workers(|| self.rerun(replication))
+        let whole = Plan { levels: None, ..self.clone() };
+        self.experiment.with_workers(|| whole.rerun(replication))
     }
 
     fn first_failure(&self, batch: &Batch) -> Result<usize> {

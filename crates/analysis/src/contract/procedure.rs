@@ -54,7 +54,8 @@ pub enum Rejection {
 }
 
 impl Rejection {
-    pub(crate) fn read(settings: &SettingsReader) -> Self {
+    /// The one that goes with the `procedure` in these `settings`.
+    pub fn read(settings: &SettingsReader) -> Self {
         if settings.word("procedure") == Some("published") { Self::Below } else { Self::AtMost }
     }
 
@@ -63,6 +64,11 @@ impl Rejection {
             Self::AtMost => result.monte_carlo_p_value(),
             Self::Below => result.bootstrap_p_value(),
         }
+    }
+
+    pub(super) fn p_value_of(self, reaching: usize, draws: usize) -> f64 {
+        let sample = usize::from(self == Self::AtMost);
+        (sample + reaching) as f64 / (sample + draws) as f64
     }
 
     /// The share of the `p_values` that reject at `level`; 0 if there are none.

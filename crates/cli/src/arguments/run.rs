@@ -31,6 +31,9 @@ pub(crate) struct RunArguments {
     /// Run an empirical table even if its files do not cover its sample
     #[arg(long, requires = "data")]
     allow_gaps: bool,
+    /// Take every bootstrap draw even if the experiment says `stop_early`, so that the raw p-values are exact
+    #[arg(long)]
+    every_draw: bool,
 }
 
 /// A run, and the folder of its results.
@@ -51,6 +54,7 @@ impl RunArguments {
         (options.reps, options.seed, options.target_se, options.data) =
             (self.reps, self.seed, target_se, self.data.clone());
         options.allow_gaps = self.allow_gaps;
+        options.every_draw = self.every_draw;
         options.only = self.only.iter().map(|text| text.parse()).collect::<Result<_, _>>()?;
         let mut targets = Vec::new();
         for experiment in experiments {
@@ -88,6 +92,7 @@ impl RunArguments {
             .cloned()
             .chain(flags.filter_map(|(flag, value)| Some(format!("--{flag}={}", value?))))
             .chain(self.allow_gaps.then(|| "--allow-gaps".to_owned()))
+            .chain(self.every_draw.then(|| "--every-draw".to_owned()))
             .collect()
     }
 }

@@ -1,6 +1,9 @@
 //! Multiplier bootstraps: the draws, and the loop that turns them into test results.
 
 mod sampler;
+mod tally;
+
+use std::ops::RangeInclusive;
 
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
@@ -9,6 +12,7 @@ use crate::error::{at_least, at_most};
 use crate::lanes::{LANES, Lanes};
 use crate::{Error, Result, TestResult, watch};
 use sampler::Sampler;
+use tally::{Exact, Tally};
 
 /// With fewer units than this, one sign for each unit gives too few different draws for a p-value.
 pub const FEWEST_CLUSTERS: usize = 10;
@@ -43,6 +47,7 @@ pub struct Bootstrap {
     draws: usize,
     seed: u64,
     law: Multipliers,
+    exact: Exact,
 }
 
 impl Bootstrap {
@@ -53,13 +58,24 @@ impl Bootstrap {
     pub fn new(draws: usize, seed: u64) -> Result<Self> {
         at_least("bootstrap draws", draws, 1)?;
         at_most("bootstrap draws", draws, Self::MAX_DRAWS)?;
-        Ok(Self { draws, seed, law: Multipliers::Normal })
+        Ok(Self { draws, seed, law: Multipliers::Normal, exact: Exact::ALL })
     }
 
     /// Changes the law of the multipliers.
     #[must_use]
     pub fn with_multipliers(self, law: Multipliers) -> Self {
         Self { law, ..self }
+    }
+
+    /// Lets a test stop once the number of draws that reach its statistic is sure to lie below or above these `counts`.
+    /// Its p-value is then a lower bound. A test with clusters in two ways takes every draw in any case.
+    #[must_use]
+    pub fn stopping_outside(self, counts: &RangeInclusive<usize>) -> Self {
+        Self { exact: Exact::new(counts), ..self }
+    }
+
+    pub(crate) fn with_every_draw(self) -> Self {
+        Self { exact: Exact::ALL, ..self }
     }
 
     /// Each draw's multipliers for a sample of `rows` rows, as the tests use them.
@@ -81,66 +97,50 @@ impl Bootstrap {
         })
     }
 
+    /// A `statistic` before any of its draws.
+    pub(crate) fn tally(&self, statistic: f64) -> Tally {
+        Tally::new(statistic, self.draws, self.exact)
+    }
+
     /// Completes each sample statistic with its bootstrap distribution.
     ///
-    /// `evaluate` gets up to `batch` blocks of multipliers, one after the other, and may overwrite them.
-    /// For each statistic in turn it returns a value for each block. One that fails in any draw fails alone.
+    /// `evaluate` gets up to `batch` blocks of multipliers, one after the other, and may overwrite them. It also gets
+    /// which statistics are still wanted. For each statistic in turn it returns a value for each block, which may be
+    /// anything if it is not wanted. Draws that are fitted by iteration add one more, with a 1 in the lanes whose fit
+    /// did not converge. A statistic that fails in any draw fails alone.
     pub(crate) fn run(
         &self,
         rows: usize,
         batch: usize,
         statistics: Vec<Result<f64>>,
-        mut evaluate: impl FnMut(&mut [Lanes]) -> Result<Vec<Lanes>>,
+        mut evaluate: impl FnMut(&mut [Lanes], &[bool]) -> Result<Vec<Lanes>>,
     ) -> Vec<Result<TestResult>> {
-        let start = |statistic| TestResult {
-            statistic,
-            bootstrap_statistics: Vec::with_capacity(self.draws),
-            unconverged_draws: 0,
-        };
-        let mut results: Vec<_> = statistics.into_iter().map(|statistic| statistic.map(start)).collect();
+        let mut tallies: Vec<Result<Tally>> =
+            statistics.into_iter().map(|value| Ok(self.tally(value?))).collect();
+        let is_open = |tally: &Result<Tally>| tally.as_ref().is_ok_and(|tally| !tally.is_settled());
         let mut multipliers = Vec::new();
         let mut remaining = self.blocks();
-        while results.iter().any(Result::is_ok) {
-            let blocks: Vec<Block> = remaining.by_ref().take(batch).collect();
-            if blocks.is_empty() {
-                break;
-            }
+        while let Some(draws) =
+            tallies.iter().filter(|tally| is_open(tally)).flatten().map(Tally::draws_expected).max()
+        {
+            let blocks: Vec<Block> = remaining.by_ref().take(draws.div_ceil(LANES).clamp(1, batch)).collect();
             multipliers.resize(blocks.len() * rows, Lanes::default());
             blocks.iter().zip(multipliers.chunks_exact_mut(rows)).for_each(|(block, rows)| block.fill(rows));
-            let values = evaluate(&mut multipliers);
-            for (position, result) in results.iter_mut().enumerate() {
-                let Ok(test) = result else { continue };
+            let wanted: Vec<bool> = tallies.iter().map(is_open).collect();
+            let values = evaluate(&mut multipliers, &wanted);
+            for (position, tally) in tallies.iter_mut().enumerate().filter(|(position, _)| wanted[*position])
+            {
+                let Ok(open) = tally else { continue };
                 let record = |values: &Vec<Lanes>| {
-                    let drawn = blocks
-                        .iter()
-                        .zip(&values[position * blocks.len()..])
-                        .flat_map(|(block, lanes)| &lanes.0[..block.draws]);
-                    test.bootstrap_statistics.extend(drawn.clone());
-                    drawn.copied().all(f64::is_finite).then_some(()).ok_or(Error::ZeroVariance)
+                    let unconverged = &values[wanted.len() * blocks.len()..];
+                    record(open, &blocks, &values[position * blocks.len()..], unconverged)
                 };
                 if let Err(error) = values.as_ref().map_err(Clone::clone).and_then(record) {
-                    *result = Err(error);
+                    *tally = Err(error);
                 }
             }
         }
-        results
-    }
-
-    /// As [`Bootstrap::run`], for draws that are fitted by iteration. After the statistics, `evaluate` returns
-    /// for each block a 1 in the lanes whose fit did not converge.
-    pub(crate) fn run_iterative(
-        &self,
-        rows: usize,
-        batch: usize,
-        mut statistics: Vec<Result<f64>>,
-        evaluate: impl FnMut(&mut [Lanes]) -> Result<Vec<Lanes>>,
-    ) -> Vec<Result<TestResult>> {
-        statistics.push(Ok(0.0));
-        let mut results = self.run(rows, batch, statistics, evaluate);
-        let unconverged =
-            results.pop().and_then(Result::ok).map_or(0.0, |flags| flags.bootstrap_statistics.iter().sum());
-        results.iter_mut().flatten().for_each(|result| result.unconverged_draws = unconverged as usize);
-        results
+        tallies.into_iter().map(|tally| tally.map(Tally::finish)).collect()
     }
 
     /// Each block's own random stream, and the number of its draws.
@@ -149,7 +149,7 @@ impl Bootstrap {
     }
 
     fn blocks(&self) -> impl Iterator<Item = Block> + use<> {
-        let Self { draws, seed, law } = *self;
+        let Self { draws, seed, law, .. } = *self;
         let mut seeds = SplitMix64::seed_from_u64(seed);
         watch::expect(draws);
         (0..draws).step_by(LANES).map(move |first| {
@@ -158,6 +158,21 @@ impl Bootstrap {
             Block { stream: Xoshiro256PlusPlus::from_rng(&mut seeds), draws, law }
         })
     }
+}
+
+/// A statistic stops at the block that settles it, so that neither the batch nor the other statistics change its result.
+fn record(tally: &mut Tally, blocks: &[Block], values: &[Lanes], unconverged: &[Lanes]) -> Result<()> {
+    for (position, (block, values)) in blocks.iter().zip(values).enumerate() {
+        if tally.is_settled() {
+            break;
+        }
+        let flags = unconverged.get(position).copied().unwrap_or_default();
+        for (&value, flag) in values.0[..block.draws].iter().zip(flags.0) {
+            value.is_finite().then_some(()).ok_or(Error::ZeroVariance)?;
+            tally.add(value, flag == 0.0);
+        }
+    }
+    Ok(())
 }
 
 /// How many blocks to evaluate together when each takes `values` rows of lanes: up to 256 draws in 64 MB.
@@ -212,7 +227,7 @@ mod tests {
     fn a_statistic_that_fails_in_a_draw_fails_alone() {
         let results = Bootstrap::new(9, 0)
             .unwrap()
-            .run(1, 1, vec![Ok(1.0), Ok(1.0)], |_| Ok(vec![Lanes::splat(f64::NAN), Lanes::splat(1.0)]));
+            .run(1, 1, vec![Ok(1.0), Ok(1.0)], |_, _| Ok(vec![Lanes::splat(f64::NAN), Lanes::splat(1.0)]));
         assert_eq!(results[0], Err(Error::ZeroVariance));
         assert_eq!(results[1].as_ref().unwrap().bootstrap_statistics, [1.0; 9]);
     }

@@ -160,24 +160,26 @@ impl<'a> ConstancyTest<'a> {
         let sums: Vec<PairSum> =
             smoothers.iter().map(|&smoother| PairSum::new(&self.rows, smoother)).collect();
         let statistics: Vec<_> = sums.iter().map(|sum| first_lane(sum, &self.residuals)).collect();
-        let evaluate = |by_row: &mut [Lanes]| {
+        let evaluate = |by_row: &mut [Lanes], wanted: &[bool]| {
             self.resample(by_row);
-            Ok(sums.iter().map(|sum| sum.statistic(by_row)).collect())
+            let value = |(sum, &is_wanted): (&PairSum, &bool)| is_wanted.then(|| sum.statistic(by_row));
+            Ok(sums.iter().zip(wanted).map(value).map(Option::unwrap_or_default).collect())
         };
         match &self.multipliers {
             Sharing::None => bootstrap.run(self.errors.len(), 1, statistics, evaluate),
             Sharing::Units(lengths) => {
                 let mut by_row = Vec::new();
-                bootstrap.run(lengths.len(), 1, statistics, |drawn| {
+                bootstrap.run(lengths.len(), 1, statistics, |drawn, wanted| {
                     by_row.clear();
                     for (&of_unit, &length) in drawn.iter().zip(lengths) {
                         by_row.extend(std::iter::repeat_n(of_unit, length));
                     }
-                    evaluate(&mut by_row)
+                    evaluate(&mut by_row, wanted)
                 })
             }
-            Sharing::Clusters(clusters) => clusters.test(|way| {
-                bootstrap.run(way.count(), 1, statistics.clone(), |drawn| evaluate(&mut way.spread(drawn)))
+            Sharing::Clusters(clusters) => clusters.test(bootstrap, |way, bootstrap| {
+                let spread = |drawn: &mut [Lanes], wanted: &[bool]| evaluate(&mut way.spread(drawn), wanted);
+                bootstrap.run(way.count(), 1, statistics.clone(), spread)
             }),
         }
     }

@@ -7,17 +7,19 @@
 
 use super::{Clusters, Partition};
 use crate::smoothing::sorting_order;
-use crate::{Result, TestResult};
+use crate::{Bootstrap, Result, TestResult};
 
 impl Clusters {
     /// Completes some statistics with their bootstrap distributions. `each` does so for one partition of the rows.
     pub(crate) fn test(
         &self,
-        mut each: impl FnMut(&Partition) -> Vec<Result<TestResult>>,
+        bootstrap: &Bootstrap,
+        mut each: impl FnMut(&Partition, &Bootstrap) -> Vec<Result<TestResult>>,
     ) -> Vec<Result<TestResult>> {
-        let by_first = each(&self.coarsest);
-        let Some(second) = &self.second else { return by_first };
-        let others = each(&second.way).into_iter().zip(each(&second.cells));
+        let Some(second) = &self.second else { return each(&self.coarsest, bootstrap) };
+        let whole = &bootstrap.with_every_draw();
+        let by_first = each(&self.coarsest, whole);
+        let others = each(&second.way, whole).into_iter().zip(each(&second.cells, whole));
         let all = by_first.into_iter().zip(others);
         all.map(|(first, (second, cells))| Ok(combined(first?, second?, cells?))).collect()
     }

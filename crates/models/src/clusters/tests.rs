@@ -119,8 +119,8 @@ fn a_two_way_bootstrap_has_the_two_way_variance() {
     let scores: Vec<f64> = (0..ROWS).map(|row| irregular(row % 6) + irregular(100 + row / 6)).collect();
     let bootstrap = Bootstrap::new(500 * LANES, 1).unwrap().with_multipliers(Multipliers::Rademacher);
     let clusters = Clusters::new(&ways).unwrap();
-    let mut results = clusters.test(|way| {
-        bootstrap.run(way.count(), 1, vec![Ok(0.0)], |drawn| {
+    let mut results = clusters.test(&bootstrap, |way, bootstrap| {
+        bootstrap.run(way.count(), 1, vec![Ok(0.0)], |drawn, _| {
             let terms = way.spread(drawn).into_iter().zip(&scores);
             let sum = terms.fold(Lanes::default(), |sum, (multiplier, &score)| sum + multiplier * score);
             Ok(vec![sum * sum])

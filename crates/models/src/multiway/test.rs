@@ -241,17 +241,16 @@ impl<'a> KernelTest<'a> {
         let mut results = self.with_pair_sum(|sum| {
             let sample = self.first_lane(sum, &self.of_sample()?)?;
             let batch = if sum.gains_from_batches() { blocks_in_batch(2 * self.panel.rows()) } else { 1 };
-            let run = |way: Option<&Partition>| {
+            let run = |way: Option<&Partition>, bootstrap: &Bootstrap| {
                 let mut drawn_units = bootstrap.drawn_units(self.panel.units());
-                bootstrap.run(self.multipliers_by(way), batch, sample.map(Ok).to_vec(), |multipliers| {
+                bootstrap.run(self.multipliers_by(way), batch, sample.map(Ok).to_vec(), |multipliers, _| {
                     Ok(self.evaluate(sum, &self.resample(way, multipliers, &mut drawn_units)?).concat())
                 })
             };
-            Ok(self
-                .panel
-                .clusters
-                .as_ref()
-                .map_or_else(|| run(None), |clusters| clusters.test(|way| run(Some(way)))))
+            Ok(match &self.panel.clusters {
+                Some(clusters) => clusters.test(bootstrap, |way, bootstrap| run(Some(way), bootstrap)),
+                None => run(None, bootstrap),
+            })
         })?;
         Ok(KernelTestResult { studentised: results.remove(0)?, unstudentised: results.remove(0)? })
     }

@@ -3,20 +3,21 @@
 use crate::lanes::Lanes;
 use crate::{Bootstrap, Clusters, Result, TestResult};
 
-/// As [`Bootstrap::run_iterative`]. `evaluate` gets a multiplier for each row, which a cluster's rows share.
+/// As [`Bootstrap::run`]. `evaluate` gets a multiplier for each row, which a cluster's rows share.
 pub(super) fn run_bootstrap(
     bootstrap: &Bootstrap,
     clusters: Option<&Clusters>,
     rows: usize,
     batch: usize,
     statistics: Vec<Result<f64>>,
-    evaluate: impl Fn(&[Lanes]) -> Result<Vec<Lanes>>,
+    evaluate: impl Fn(&[Lanes], &[bool]) -> Result<Vec<Lanes>>,
 ) -> Vec<Result<TestResult>> {
     match clusters {
-        None => bootstrap.run_iterative(rows, batch, statistics, |drawn| evaluate(drawn)),
-        Some(clusters) => clusters.test(|way| {
-            bootstrap
-                .run_iterative(way.count(), batch, statistics.clone(), |drawn| evaluate(&way.spread(drawn)))
+        None => bootstrap.run(rows, batch, statistics, |drawn, wanted| evaluate(drawn, wanted)),
+        Some(clusters) => clusters.test(bootstrap, |way, bootstrap| {
+            bootstrap.run(way.count(), batch, statistics.clone(), |drawn, wanted| {
+                evaluate(&way.spread(drawn), wanted)
+            })
         }),
     }
 }

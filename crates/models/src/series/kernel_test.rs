@@ -121,12 +121,12 @@ impl<'a> KernelTest<'a> {
             self.windows.targets.iter().map(Vec::as_slice).zip(self.smoother.factors()).collect();
         let rows = SortedRows::new(smoothed[0].0, &self.in_weight, 1);
         let sum = AnyPairSum::new(&rows, smoothed[0].1, &smoothed[1..]);
-        let of_draws = |multipliers: &[Lanes]| {
+        let of_draws = |multipliers: &[Lanes], _: &[bool]| {
             let fit = self.fit(&self.responses(multipliers)?)?;
             let [statistics, _] = sum.statistics(&fit.residuals);
             Ok([statistics, fit.unconverged].concat())
         };
-        let statistic = of_draws(&vec![Lanes::splat(1.0); self.order.len()])?[0].0[0];
+        let statistic = of_draws(&vec![Lanes::splat(1.0); self.order.len()], &[])?[0].0[0];
         if !statistic.is_finite() {
             return Err(Error::ZeroVariance);
         }

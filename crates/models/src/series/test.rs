@@ -196,7 +196,7 @@ impl<'a> SpecificationTest<'a> {
             true => blocks_in_batch(4 * rows + 3 * self.sample.estimates.len()),
             false => 1,
         };
-        let of_draws = |multipliers: &[Lanes]| self.of_draws(&measures, multipliers);
+        let of_draws = |multipliers: &[Lanes], _: &[bool]| self.of_draws(&measures, multipliers);
         run_bootstrap(bootstrap, self.clusters.as_ref(), rows, batch, sample, of_draws)
     }
 

@@ -145,12 +145,19 @@ impl<'a> SieveTest<'a> {
         }
         let statistics: Vec<_> = tests.iter().map(|test| test.statistic()).collect();
         let mut errors = vec![Lanes::default(); rows];
-        let mut evaluate =
-            |block: &[Lanes]| tests.iter().map(|test| test.of_draws(block, &mut errors)).collect();
+        let mut evaluate = |block: &[Lanes], wanted: &[bool]| {
+            let value = |(test, &is_wanted): (&&Self, &bool)| match is_wanted {
+                true => test.of_draws(block, &mut errors),
+                false => Ok(Lanes::default()),
+            };
+            tests.iter().zip(wanted).map(value).collect()
+        };
         match clusters {
-            None => bootstrap.run(rows, 1, statistics, |block| evaluate(block)),
-            Some(clusters) => clusters.test(|way: &Partition| {
-                bootstrap.run(way.count(), 1, statistics.clone(), |drawn| evaluate(&way.spread(drawn)))
+            None => bootstrap.run(rows, 1, statistics, |block, wanted| evaluate(block, wanted)),
+            Some(clusters) => clusters.test(bootstrap, |way: &Partition, bootstrap| {
+                bootstrap.run(way.count(), 1, statistics.clone(), |drawn, wanted| {
+                    evaluate(&way.spread(drawn), wanted)
+                })
             }),
         }
     }

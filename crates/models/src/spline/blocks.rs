@@ -13,7 +13,7 @@ use crate::{Bootstrap, Error, Result};
 /// How many draws to take, with which seed and which blocks. Units are blocked in the panel's order.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct BlockBootstrap {
-    draws: Bootstrap,
+    pub(super) draws: Bootstrap,
     constant: f64,
     centred: bool,
 }
@@ -21,7 +21,12 @@ pub struct BlockBootstrap {
 impl BlockBootstrap {
     /// `draws` draws, in blocks of T^(1/3) periods and N^(1/3) units, rounded.
     pub fn new(draws: usize, seed: u64) -> Result<Self> {
-        Ok(Self { draws: Bootstrap::new(draws, seed)?, constant: 1.0, centred: false })
+        Bootstrap::new(draws, seed).map(Self::of)
+    }
+
+    /// The same with a multiplier bootstrap's draws, seed and rule for stopping.
+    pub fn of(draws: Bootstrap) -> Self {
+        Self { draws, constant: 1.0, centred: false }
     }
 
     /// Multiplies the blocks' lengths by `constant`. A block is never longer than half the panel.

@@ -12,7 +12,11 @@ use super::refit::{Job, refit};
 use super::{BlockBootstrap, Model, SplineFit, wild};
 use crate::clusters::Partition;
 use crate::error::{at_least, check_not_exact};
+use crate::lanes::LANES;
 use crate::{Bootstrap, Panel, Result, TestResult};
+
+/// Lanes stand idle while a batch's last fits settle, so a batch should fill them twice over.
+const FEWEST_IN_A_BATCH: usize = 2 * LANES;
 
 /// The constancy test on one panel. Its statistic has no normal limit.
 pub struct ConstancyTest {
@@ -72,7 +76,9 @@ impl ConstancyTest {
     /// The test. Both models are fitted to each draw, from the null's fit. It needs a balanced panel without
     /// weights, and takes no account of clusters.
     pub fn run(&self, bootstrap: &BlockBootstrap) -> Result<TestResult> {
-        self.run_on(|design| bootstrap.draws(design, &self.null.solution, &self.full.solution.residuals))
+        self.run_on(&bootstrap.draws, |design| {
+            bootstrap.draws(design, &self.null.solution, &self.full.solution.residuals)
+        })
     }
 
     /// Our variant: the draws of [`SplineFit::wild_bootstrap`], from the null's fit and residuals.
@@ -80,26 +86,32 @@ impl ConstancyTest {
     pub fn run_wild(&self, bootstrap: &Bootstrap) -> Result<TestResult> {
         let SplineFit { solution, unit_of_row, clusters, .. } = &self.null;
         let Some(clusters) = clusters else {
-            return self.run_on(|design| {
+            return self.run_on(bootstrap, |design| {
                 Ok(wild::draws(design, solution, wild::by_unit_or_row(unit_of_row, bootstrap)))
             });
         };
-        let by =
-            |way: &Partition| self.run_on(|design| Ok(wild::draws(design, solution, way.draws(bootstrap))));
-        clusters.test(|way| vec![by(way)]).remove(0)
+        let by = |way: &Partition, bootstrap: &Bootstrap| {
+            vec![self.run_on(bootstrap, |design| Ok(wild::draws(design, solution, way.draws(bootstrap))))]
+        };
+        clusters.test(bootstrap, by).remove(0)
     }
 
     fn run_on<'a, Draws: Iterator<Item = Job>>(
         &'a self,
+        bootstrap: &Bootstrap,
         draws: impl Fn(&'a Design) -> Result<Draws>,
     ) -> Result<TestResult> {
-        let refits = |fit: &'a SplineFit| refit(&fit.design, &self.null.solution, draws(&fit.design)?);
-        let (null, full) = (refits(&self.null)?, refits(&self.full)?);
-        let pairs = || null.iter().zip(&full);
-        Ok(TestResult {
-            statistic: self.statistic(),
-            bootstrap_statistics: pairs().map(|(null, full)| null.rss / full.rss - 1.0).collect(),
-            unconverged_draws: pairs().filter(|(null, full)| !(null.converged && full.converged)).count(),
-        })
+        let mut for_null = draws(&self.null.design)?;
+        let mut for_full = draws(&self.full.design)?;
+        let mut tally = bootstrap.tally(self.statistic());
+        while !tally.is_settled() {
+            let count = tally.draws_expected().max(FEWEST_IN_A_BATCH);
+            let null = refit(&self.null.design, &self.null.solution, for_null.by_ref().take(count))?;
+            let full = refit(&self.full.design, &self.null.solution, for_full.by_ref().take(count))?;
+            for (null, full) in null.iter().zip(&full) {
+                tally.add(null.rss / full.rss - 1.0, null.converged && full.converged);
+            }
+        }
+        Ok(tally.finish())
     }
 }

@@ -23,6 +23,7 @@ pub(crate) fn essence(text: &str) -> Option<toml::Value> {
             "status",
             "reps",
             "seed",
+            "stop_early",
             "published",
             "explains",
             "gap",

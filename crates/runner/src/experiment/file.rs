@@ -33,6 +33,7 @@ pub(super) struct File {
     pub seed: u64,
     pub fixed: Option<Spanned<toml::Value>>,
     pub same_draws: Option<Spanned<toml::Value>>,
+    pub stop_early: Option<Spanned<bool>>,
     #[serde(default)]
     pub settings: SettingsSection,
     #[serde(default)]

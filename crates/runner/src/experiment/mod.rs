@@ -13,11 +13,13 @@ mod presentation;
 mod process;
 mod published;
 mod resolve;
+mod stop_early;
 
 use std::path::Path;
 use std::sync::Arc;
 
 use serde::Deserialize;
+use varcoef_analysis::Levels;
 use varcoef_dgp::Generator;
 use varcoef_syntax::{Settings, Source, Value};
 
@@ -33,6 +35,7 @@ pub(crate) use file::check_reps;
 pub use presentation::{Beside, Figure, FigureKind, Presentation, TableLayout, Target};
 pub(crate) use process::read_process;
 pub(crate) use published::Published;
+pub(crate) use stop_early::counts_draws;
 
 /// What an experiment's design is, relative to the paper. Only the printed design gets a verdict.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -71,6 +74,8 @@ pub struct Experiment {
     gap: Option<Gap>,
     pub(crate) reps: usize,
     pub(crate) seed: u64,
+    /// With `stop_early`, the levels that its bootstraps must settle.
+    pub(crate) levels: Option<Levels>,
     pub(crate) designs: Vec<Design>,
     pub(crate) cells: Vec<Cell>,
     pub(crate) entries: Vec<Entry>,
@@ -179,8 +184,12 @@ impl Experiment {
             }
             None => None,
         };
+        let stop_early = file.stop_early.as_ref().filter(|flag| *flag.get_ref());
         Ok(Self {
             name: name.to_owned(),
+            levels: stop_early
+                .map(|flag| stop_early::levels(&resolved, &source.place_of(flag)))
+                .transpose()?,
             status: file.status.unwrap_or(match (&conjecture, file.published_sections().next()) {
                 (Some(_), _) => Status::Conjecture,
                 (None, Some(_)) => Status::Printed,

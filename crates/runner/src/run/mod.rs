@@ -131,7 +131,8 @@ impl<'a> Plan<'a> {
             };
             return cells.iter().map(call).collect();
         }
-        let tunings: Vec<&Settings> = cells.iter().map(|cell| &cell.tuning).collect();
+        let tunings: Vec<_> = cells.iter().map(|cell| self.tuning(cell)).collect();
+        let tunings: Vec<&Settings> = tunings.iter().map(AsRef::as_ref).collect();
         let mut outcomes = cells[0].method.run(sample, &tunings, seed).into_iter();
         Ok(cells.iter().map(|cell| vetted(outcomes.next(), cell.method.outcomes()).into()).collect())
     }

@@ -6,6 +6,7 @@ use std::path::Path;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
+use varcoef_analysis::Levels;
 use varcoef_data::{Error, Result, read_text, write_file};
 
 use varcoef_syntax::Source;
@@ -161,6 +162,7 @@ fn of_run(run: &Run, results: &Results) -> serde_json::Value {
         "seed": plan.seed,
         "reps": plan.reps,
         "target_se": plan.target_se,
+        "stopped_early_for_levels": plan.levels.map(Levels::ends),
         "only": plan.only.iter().map(ToString::to_string).collect::<Vec<_>>(),
         "comparison": experiment.assess(results),
         "failures": results.failures,

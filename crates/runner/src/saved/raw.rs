@@ -4,11 +4,12 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::Path;
 
 use indexmap::IndexMap;
+use varcoef_analysis::Levels;
 use varcoef_data::{Column, Result, write_parquet};
 use varcoef_syntax::Value;
 
 use crate::Run;
-use crate::experiment::Entry;
+use crate::experiment::{Entry, counts_draws};
 
 pub(super) const FILE: &str = "raw/replications.parquet";
 
@@ -53,6 +54,7 @@ pub(super) fn write(run: &Run, path: &Path) -> Result<()> {
     let mut columns: Vec<_> =
         settings.into_iter().map(|(name, by_block)| (name, repeated(&by_block, &reps))).collect();
     columns.extend(about_replications(run, &blocks));
+    columns.extend(bounds(run, &blocks, outcomes.keys().copied()));
     columns.extend(
         outcomes.into_iter().map(|(name, values)| (format!("outcome.{name}"), Column::Numbers(values))),
     );
@@ -76,6 +78,25 @@ fn about_replications(run: &Run, blocks: &[Block]) -> Vec<(String, Column)> {
         columns.push(("replication.warnings".to_owned(), Column::Text(warnings.collect())));
     }
     columns
+}
+
+/// If the bootstraps stop early, a column for each of their p-values that says where it is only a lower bound.
+fn bounds<'a>(run: &Run, blocks: &[Block], outcomes: impl Iterator<Item = &'a str>) -> Vec<(String, Column)> {
+    let Some([smallest, largest]) = run.plan.levels.map(Levels::ends) else { return Vec::new() };
+    let column = |name: &str| {
+        let of_block = |block: &Block| {
+            let cell = &run.plan.experiment.cells[block.cell];
+            let outcome =
+                cell.method.outcomes().iter().position(|own| *own == name && counts_draws(cell, name));
+            run.records(block.cell).map(move |record| {
+                let p_value = record.outcomes.as_ref().ok()?[outcome?]?;
+                Some(!(smallest..=largest).contains(&p_value))
+            })
+        };
+        let flags: Vec<Option<bool>> = blocks.iter().flat_map(of_block).collect();
+        flags.iter().any(Option::is_some).then(|| (format!("is_lower_bound.{name}"), Column::Booleans(flags)))
+    };
+    outcomes.filter_map(column).collect()
 }
 
 /// A cell that stands behind several values of a key, as when its method ignores that setting, has a block for each.

@@ -68,7 +68,7 @@ impl Keys {
                 plan.seed,
                 design.equations,
                 design.parameters,
-                cell.tuning,
+                plan.tuning(cell),
                 cell.method.outcomes()
             );
             let script = plan.experiment.script_of(cell).map(Script::definition).unwrap_or_default();

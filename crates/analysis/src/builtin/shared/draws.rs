@@ -4,7 +4,7 @@ use varcoef_dgp::Sample;
 use varcoef_models::{Bootstrap, Clusters, FEWEST_CLUSTERS, Multipliers};
 use varcoef_syntax::Parameter;
 
-use crate::{Choices, Failure, Procedure, Refusal, SettingsReader};
+use crate::{Choices, Failure, Levels, Procedure, Refusal, Rejection, SettingsReader};
 
 const MULTIPLIERS: Choices<Option<Multipliers>> = Choices::new(
     "multipliers",
@@ -23,6 +23,8 @@ pub(crate) struct Draws {
     pub count: usize,
     law: Multipliers,
     is_usual_law: bool,
+    /// If only decisions are wanted, their levels and their rule.
+    decisions: Option<(Levels, Rejection)>,
 }
 
 impl Draws {
@@ -39,11 +41,14 @@ impl Draws {
             count: settings.count("draws")?,
             law: given.unwrap_or(usual),
             is_usual_law: given.is_none(),
+            decisions: Levels::read(settings).map(|levels| (levels, Rejection::read(settings))),
         })
     }
 
     pub fn bootstrap(self, seed: u64) -> Result<Bootstrap, Failure> {
-        Ok(Bootstrap::new(self.count, seed)?.with_multipliers(self.law))
+        let bootstrap = Bootstrap::new(self.count, seed)?.with_multipliers(self.law);
+        let Some((levels, rejection)) = self.decisions else { return Ok(bootstrap) };
+        Ok(bootstrap.stopping_outside(&levels.counts(self.count, rejection)))
     }
 
     /// Given `clusters`, the usual law is the one for their number.

@@ -12,8 +12,18 @@ use crate::{
     Term, Tuned, in_groups,
 };
 
-const WITHOUT_INTERVALS: [&str; 10] =
-    ["estimate", "curve_rmse", "missing_share", "amse", "iterations", "knots", "factors", "rmse", "bias", "mse"];
+const WITHOUT_INTERVALS: [&str; 10] = [
+    "estimate",
+    "curve_rmse",
+    "missing_share",
+    "amse",
+    "iterations",
+    "knots",
+    "factors",
+    "rmse",
+    "bias",
+    "mse",
+];
 
 pub(super) struct Curves {
     setup: Setup,

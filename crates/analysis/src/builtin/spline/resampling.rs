@@ -82,7 +82,8 @@ impl Resampling {
         let Some(blocks) = self.blocks else {
             return Ok(Resampler::Wild(self.draws.bootstrap_by(self.clusters(sample)?.as_ref(), seed)?));
         };
-        let bootstrap = BlockBootstrap::new(self.draws.count, seed)?.with_block_constant(blocks.constant)?;
+        let bootstrap =
+            BlockBootstrap::of(self.draws.bootstrap(seed)?).with_block_constant(blocks.constant)?;
         Ok(Resampler::Blocks(if blocks.is_centred { bootstrap.centred() } else { bootstrap }))
     }
 }

@@ -168,7 +168,7 @@ impl DependentTest {
     /// The test, with one multiplier for each period. The panel's clusters play no part.
     pub fn run(&self, bootstrap: &Bootstrap) -> Result<TestResult> {
         let mut errors = Vec::new();
-        let evaluate = |block: &mut [_]| Ok(vec![self.statistic.of_draws(block, &mut errors)]);
+        let evaluate = |block: &mut [_], _: &[bool]| Ok(vec![self.statistic.of_draws(block, &mut errors)]);
         bootstrap.run(self.statistic.periods(), 1, vec![Ok(self.statistic())], evaluate).remove(0)
     }
 }
