@@ -4,6 +4,7 @@
 //! draw gets nor the order of any sum. Only fused multiply-add, where it exists, rounds differently.
 
 use std::ops::{Add, AddAssign, Mul, Sub, SubAssign};
+use std::sync::atomic::{Ordering, compiler_fence};
 
 use fearless_simd::{Level, f64x8, prelude::*};
 
@@ -136,6 +137,9 @@ impl Number for Lanes {
         for lane in 0..LANES {
             self.0[lane] = function(self.0[lane], other.0[lane]);
         }
+        // This costs no instruction, and keeps the compiler from vectorising a caller's loop over the rows in place of
+        // the lanes. With AVX-512 it would do that by gathers and scatters, several times as slowly.
+        compiler_fence(Ordering::SeqCst);
         self
     }
 
