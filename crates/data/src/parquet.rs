@@ -1,9 +1,15 @@
 //! Writes Parquet files, through polars.
 
 use std::path::Path;
-use std::sync::PoisonError;
+use std::sync::Arc;
 
-use polars::prelude::{self as pl, DataFrame, ParquetWriter, PolarsResult};
+use polars_arrow::array::{Array, BooleanArray, Float64Array, Int64Array, Utf8ViewArray};
+use polars_arrow::datatypes::{ArrowSchema, Field};
+use polars_arrow::record_batch::RecordBatchT;
+use polars_parquet::write::{
+    CompressionOptions, FileWriter, RowGroupIterator, StatisticsOptions, Version, WriteOptions,
+    get_dtype_encoding,
+};
 
 use crate::{Column, Error, Result, write_file};
 
@@ -11,26 +17,57 @@ const ROWS_IN_A_GROUP: usize = 1 << 18;
 
 /// Writes named columns of equal length.
 pub fn write_parquet(path: &Path, columns: Vec<(String, Column)>) -> Result<()> {
-    let encode = || -> PolarsResult<Vec<u8>> {
-        let columns = columns.into_iter().map(|(name, column)| match column {
-            Column::Numbers(values) => pl::Column::new(name.into(), values),
-            Column::Integers(values) => pl::Column::new(name.into(), values),
-            Column::Booleans(values) => pl::Column::new(name.into(), values),
-            Column::Text(values) => pl::Column::new(name.into(), values),
-            other => {
-                pl::Column::new(name.into(), (0..other.len()).map(|row| other.text(row)).collect::<Vec<_>>())
-            }
-        });
-        let mut bytes = Vec::new();
-        let frame = DataFrame::new_infer_height(columns.collect())?;
-        let mut writer = ParquetWriter::new(&mut bytes).batched(frame.schema())?;
-        for first in (0..frame.height()).step_by(ROWS_IN_A_GROUP) {
-            writer.write_batch(&frame.slice(first as i64, ROWS_IN_A_GROUP))?;
+    write_file(path, encoded(columns).map_err(|error| Error::new(path, error))?)
+}
+
+fn encoded(columns: Vec<(String, Column)>) -> std::result::Result<Vec<u8>, Box<dyn std::error::Error>> {
+    let rows = columns.iter().map(|(_, column)| column.len()).max().unwrap_or(0);
+    let mut schema = ArrowSchema::default();
+    let mut arrays = Vec::new();
+    for (name, column) in columns {
+        if let Some(flaw) = column.flaw(rows) {
+            return Err(format!("column `{name}` {flaw}").into());
         }
-        // Polars would add Arrow's schema, with a type for text that older readers refuse. Parquet's own says all.
-        writer.get_writer().lock().unwrap_or_else(PoisonError::into_inner).end(Some(Vec::new()))?;
-        drop(writer);
-        Ok(bytes)
+        let array = array(column);
+        let field = Field::new(name.as_str().into(), array.dtype().clone(), true);
+        if schema.insert(field.name.clone(), field).is_some() {
+            return Err(format!("two columns are called `{name}`").into());
+        }
+        arrays.push(array);
+    }
+    let options = WriteOptions {
+        statistics: StatisticsOptions::default(),
+        version: Version::V1,
+        compression: CompressionOptions::Zstd(None),
+        data_page_size: None,
     };
-    write_file(path, encode().map_err(|error| Error::new(path, error))?)
+    let encodings = schema.iter_values().map(|field| get_dtype_encoding(&field.dtype)).collect();
+    let schema = Arc::new(schema);
+    let groups =
+        || (0..rows).step_by(ROWS_IN_A_GROUP).map(|first| (first, ROWS_IN_A_GROUP.min(rows - first)));
+    let batches = groups().map(|(first, count)| {
+        RecordBatchT::try_new(
+            count,
+            schema.clone(),
+            arrays.iter().map(|array| array.sliced(first, count)).collect(),
+        )
+    });
+    let mut writer = FileWriter::try_new(Vec::new(), (*schema).clone(), options)?;
+    for (group, (_, count)) in RowGroupIterator::try_new(batches, &schema, options, encodings)?.zip(groups())
+    {
+        writer.write(count as u64, group?)?;
+    }
+    // Polars would add Arrow's schema, with a type for text that older readers refuse. Parquet's own says all.
+    writer.end(Some(Vec::new()))?;
+    Ok(writer.into_inner())
+}
+
+fn array(column: Column) -> Box<dyn Array> {
+    match column {
+        Column::Numbers(values) => Float64Array::from(values).boxed(),
+        Column::Integers(values) => Int64Array::from(values).boxed(),
+        Column::Booleans(values) => BooleanArray::from(values).boxed(),
+        Column::Text(cells) => Utf8ViewArray::from_slice(cells).boxed(),
+        other => array(Column::Text((0..other.len()).map(|row| other.text(row)).collect())),
+    }
 }

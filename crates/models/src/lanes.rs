@@ -109,6 +109,11 @@ pub(crate) trait Number:
 
     /// `out` = `matrix` × `values`, for a row-major matrix.
     fn multiply(matrix: &[f64], values: &[Self], out: &mut [Self]);
+
+    /// The same for two vectors.
+    fn multiply_two(matrix: &[f64], values: [&[Self]; 2], out: [&mut [Self]; 2]) {
+        values.into_iter().zip(out).for_each(|(values, out)| Self::multiply(matrix, values, out));
+    }
 }
 
 impl Number for f64 {
@@ -149,6 +154,10 @@ impl Number for Lanes {
 
     fn multiply(matrix: &[f64], values: &[Self], out: &mut [Self]) {
         crate::linalg::multiply_lanes(matrix, values, out);
+    }
+
+    fn multiply_two(matrix: &[f64], values: [&[Self]; 2], out: [&mut [Self]; 2]) {
+        crate::linalg::multiply_two(matrix, values, out);
     }
 }
 

@@ -27,6 +27,7 @@ mod effects;
 mod error;
 mod expansion;
 mod kernel;
+mod labels;
 mod lanes;
 pub mod limits;
 mod linalg;

@@ -58,8 +58,14 @@ impl SplineTerms {
     pub fn columns(&self, state: &[f64]) -> Vec<Vec<f64>> {
         let mut columns = vec![vec![0.0; state.len()]; self.len()];
         for (row, &point) in state.iter().enumerate() {
-            for (column, value) in columns.iter_mut().zip(self.at(point).unwrap_or_default()) {
-                column[row] = value;
+            let mut set = |first: usize, values: &[f64]| {
+                columns[first..].iter_mut().zip(values).for_each(|(column, &value)| column[row] = value);
+            };
+            match self {
+                Self::Splines(splines) => {
+                    splines.at(point).iter().for_each(|(first, values)| set(*first, values))
+                }
+                Self::Powers { .. } => set(0, &self.at(point).unwrap_or_default()),
             }
         }
         columns

@@ -1,5 +1,8 @@
 //! Progress, notes and cancellation, for whoever started a long computation.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use rayon::prelude::*;
 use varcoef_models::{Watcher, watched};
 
 /// Hears how the work is going, and may stop it. A closure is called after each sample.
@@ -29,18 +32,23 @@ impl<F: Fn() + Sync> Observer for F {
 
 struct Watch<'a> {
     observer: &'a dyn Observer,
-    counts_draws: bool,
+    /// Whether this is the caller's whole job, and not one sample of many. Its draws are then the progress, and it may
+    /// use all threads.
+    is_whole_job: bool,
 }
+
+/// Each thread of one fit holds several columns of its own, and more would wait for memory.
+const MOST_THREADS: usize = 8;
 
 impl Watcher for Watch<'_> {
     fn expect(&self, draws: usize) {
-        if self.counts_draws {
+        if self.is_whole_job {
             self.observer.expect(draws);
         }
     }
 
     fn drawn(&self, draws: usize) {
-        if self.counts_draws {
+        if self.is_whole_job {
             (0..draws).for_each(|_| self.observer.sample_done());
         }
     }
@@ -48,14 +56,26 @@ impl Watcher for Watch<'_> {
     fn is_cancelled(&self) -> bool {
         self.observer.is_cancelled()
     }
+
+    fn share(&self, count: usize, task: &(dyn Fn(usize) + Sync)) {
+        if !self.is_whole_job {
+            return (0..count).for_each(task);
+        }
+        let next = AtomicUsize::new(0);
+        let tasks =
+            || std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed)).take_while(|&own| own < count);
+        let threads = rayon::current_num_threads().min(MOST_THREADS);
+        (0..threads).into_par_iter().for_each(|_| _ = cancellable(self.observer, || tasks().for_each(task)));
+    }
 }
 
 /// The result of `work`, or `None` if the `observer` stops it.
 pub fn cancellable<T>(observer: &dyn Observer, work: impl FnOnce() -> T) -> Option<T> {
-    watched(&Watch { observer, counts_draws: false }, work)
+    watched(&Watch { observer, is_whole_job: false }, work)
 }
 
-/// As [`cancellable`], with the bootstrap's draws as the samples that the observer hears of.
+/// As [`cancellable`], with the bootstrap's draws as the samples that the observer hears of, and on the threads of
+/// the current rayon pool.
 pub(crate) fn observed<T>(observer: &dyn Observer, work: impl FnOnce() -> T) -> Option<T> {
-    watched(&Watch { observer, counts_draws: true }, work)
+    watched(&Watch { observer, is_whole_job: true }, work)
 }

@@ -22,27 +22,25 @@ pub(super) fn read<'a>(
         (None, Some(inner)) => inner,
         _ => return Ok(None),
     };
-    let levels = Levels::new(&evaluator.labels(role, name)?);
+    let levels = evaluator.levels(role, name)?;
     let order = table.find(name)?.and_then(|column| table.levels(column));
     Ok(Some((name.trim_matches('`'), order.map(|order| levels.in_order(order)).unwrap_or(levels))))
 }
 
 /// The label that stands for 0, if `text` is a column of truth values.
 pub(super) fn falsehood(table: &Table, text: &str) -> Option<String> {
-    let labels = table.labels(table.find(text).ok()??).ok()?;
+    let mut present = table.present_cells(table.find(text).ok()??).ok()?;
     let is = |label: &Cow<str>, word: &str| label.eq_ignore_ascii_case(word);
-    let mut present = labels.iter().flatten();
-    let are_truths = present.clone().all(|label| is(label, "true") || is(label, "false"));
-    present.find(|label| are_truths && is(label, "false")).map(|label| label.to_string())
+    present.clone().all(|label| is(&label, "true") || is(&label, "false")).then_some(())?;
+    present.find(|label| is(label, "false")).map(Cow::into_owned)
 }
 
 /// Numbers with a stray word or a currency sign must not become hundreds of dummies, so one such cell rules words out.
 fn holds_words(table: &Table, column: usize) -> bool {
-    let is_numeric = |label: &Cow<str>| {
+    let is_numeric = |label: Cow<str>| {
         let has_letters = label.contains(|c: char| c.is_alphabetic() && !matches!(c, 'e' | 'E'));
         label.contains(|c: char| c.is_ascii_digit()) && !has_letters
     };
-    let has_words_alone =
-        || table.labels(column).is_ok_and(|labels| !labels.iter().flatten().any(is_numeric));
-    table.levels(column).is_some() || (table.numbers(column).is_err() && has_words_alone())
+    let has_words_alone = || table.present_cells(column).is_ok_and(|mut cells| !cells.any(is_numeric));
+    table.levels(column).is_some() || (has_words_alone() && table.numbers(column).is_err())
 }

@@ -1,7 +1,9 @@
 //! Identifiers numbered in an order that the file's own does not affect, and rows found by unit and period.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
+
+use foldhash::{HashMap, HashSet};
+use varcoef_data::Identifiers;
 
 /// A column of identifiers.
 #[derive(Clone, Default)]
@@ -25,6 +27,20 @@ impl Levels {
         }
     }
 
+    pub fn of(identifiers: &Identifiers) -> Self {
+        let Self { of_row: of_label, labels } = Self::new(&identifiers.labels);
+        Self { of_row: identifiers.of_row.iter().map(|&label| of_label[label as usize]).collect(), labels }
+    }
+
+    /// One level for each of the `periods` that occurs.
+    pub fn of_periods(periods: &[Option<usize>]) -> Self {
+        let sorted = distinct(periods.iter().flatten().copied());
+        Self {
+            of_row: periods.iter().map(|&period| sorted.binary_search(&period?).ok()).collect(),
+            labels: sorted.iter().map(usize::to_string).collect(),
+        }
+    }
+
     /// The pairs of these levels and `other`'s that occur.
     pub fn crossed(&self, other: &Self) -> Self {
         let pairs = || self.of_row.iter().zip(&other.of_row).map(|(a, b)| a.zip(*b));
@@ -39,12 +55,16 @@ impl Levels {
 
     /// The levels that occur in `rows`, for those rows alone.
     pub fn among(&self, rows: &[usize]) -> Self {
-        let mut present: Vec<usize> = rows.iter().filter_map(|&row| self.of_row[row]).collect();
-        present.sort_unstable();
-        present.dedup();
+        let mut numbers = vec![None; self.labels.len()];
+        rows.iter().filter_map(|&row| self.of_row[row]).for_each(|level| numbers[level] = Some(0));
+        numbers.iter_mut().flatten().enumerate().for_each(|(position, number)| *number = position);
         Self {
-            of_row: rows.iter().map(|&row| present.binary_search(&self.of_row[row]?).ok()).collect(),
-            labels: present.iter().map(|&level| self.labels[level].clone()).collect(),
+            of_row: rows.iter().map(|&row| numbers[self.of_row[row]?]).collect(),
+            labels: numbers
+                .iter()
+                .zip(&self.labels)
+                .filter_map(|(number, label)| number.map(|_| label.clone()))
+                .collect(),
         }
     }
 
@@ -57,9 +77,18 @@ impl Levels {
 
     /// Two labels that differ only in letter case, which is more often a slip than two units.
     pub fn near_twins(&self) -> Option<[&str; 2]> {
-        let mut seen = HashMap::new();
-        self.labels.iter().find_map(|label| Some([seen.insert(label.to_lowercase(), label.as_str())?, label]))
+        let mut seen = HashMap::default();
+        let mut words = self.labels.iter().filter(|label| label.contains(char::is_alphabetic));
+        words.find_map(|label| Some([seen.insert(label.to_lowercase(), label.as_str())?, label]))
     }
+}
+
+/// The `values` that occur, in order.
+pub(super) fn distinct(values: impl Iterator<Item = usize>) -> Vec<usize> {
+    let mut seen = HashSet::default();
+    let mut distinct: Vec<usize> = values.filter(|&value| seen.insert(value)).collect();
+    distinct.sort_unstable();
+    distinct
 }
 
 /// The rows that have a unit and a period.
@@ -67,27 +96,27 @@ pub(super) struct Calendar {
     /// Sorted.
     rows: Vec<((usize, usize), usize)>,
     /// Each row's place among them.
-    places: Vec<Option<usize>>,
+    places: Vec<Option<u32>>,
 }
 
 impl Calendar {
     /// `keys` has each row's unit and period. Fails with the first two rows that share theirs.
-    pub fn new(keys: impl Iterator<Item = Option<(usize, usize)>>) -> Result<Self, [usize; 2]> {
-        let mut places = Vec::new();
-        let mut rows: Vec<_> =
-            keys.inspect(|_| places.push(None)).zip(0..).filter_map(|(key, row)| Some((key?, row))).collect();
+    pub fn new(keys: impl ExactSizeIterator<Item = Option<(usize, usize)>>) -> Result<Self, [usize; 2]> {
+        let mut places = vec![None; keys.len()];
+        let mut rows = Vec::with_capacity(keys.len());
+        rows.extend(keys.zip(0..).filter_map(|(key, row)| Some((key?, row))));
         rows.sort_unstable();
         let twins = rows.windows(2).filter(|pair| pair[0].0 == pair[1].0).map(|pair| [pair[0].1, pair[1].1]);
         if let Some(first) = twins.min_by_key(|pair| pair[1]) {
             return Err(first);
         }
-        rows.iter().enumerate().for_each(|(place, &(_, row))| places[row] = Some(place));
+        rows.iter().enumerate().for_each(|(place, &(_, row))| places[row] = Some(place as u32));
         Ok(Self { rows, places })
     }
 
     /// The same unit's row `by` periods before this one.
     pub fn earlier(&self, row: usize, by: usize) -> Option<usize> {
-        let place = self.places[row]?;
+        let place = self.places[row]? as usize;
         let ((unit, period), _) = self.rows[place];
         let key = (unit, period.checked_sub(by)?);
         let near = &self.rows[place.saturating_sub(by)..=place];
@@ -98,7 +127,7 @@ impl Calendar {
 
     /// The same unit's row `by` periods after this one.
     pub fn later(&self, row: usize, by: usize) -> Option<usize> {
-        let place = self.places[row]?;
+        let place = self.places[row]? as usize;
         let ((unit, period), _) = self.rows[place];
         let near = &self.rows[place..self.rows.len().min(place + by + 1)];
         Some(near[near.binary_search_by_key(&(unit, period + by), |(key, _)| *key).ok()?].1)

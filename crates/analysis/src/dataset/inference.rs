@@ -1,8 +1,8 @@
 //! Which of the fixed effects' columns are the time and the unit, as far as the data tell.
 
-use std::collections::HashMap;
-
+use rayon::prelude::*;
 use varcoef_data::Table;
+use varcoef_models::multiway::interact;
 
 use super::index::Levels;
 
@@ -39,7 +39,7 @@ pub(super) fn time_by_data<'a>(table: &Table, columns: &[&'a str]) -> Option<&'a
             usize::from(is_calendar) + usize::from(is_named_as_time(name) || (is_calendar && has_word))
         })
     };
-    let scored: Vec<(usize, &str)> = columns.iter().map(|&name| (evidence(name), name)).collect();
+    let scored: Vec<(usize, &str)> = columns.par_iter().map(|&name| (evidence(name), name)).collect();
     let &(most, best) = scored.iter().filter(|(evidence, _)| *evidence > 0).max()?;
     scored.iter().all(|&(evidence, name)| evidence < most || name == best).then_some(best)
 }
@@ -52,10 +52,11 @@ pub(super) struct Identified<'a> {
 }
 
 impl Identified<'_> {
-    /// The positions of the fewest `columns` that tell as many rows apart as all of them do.
+    /// The positions of the fewest `columns` that tell as many rows apart as all of them do, and whether that is nearly
+    /// all the rows, as in a panel.
     ///
     /// So a firm stays one unit when it changes its industry, and a trade flow's unit is the pair of countries.
-    pub fn fewest_of(&self, columns: &[&Levels]) -> Vec<usize> {
+    pub fn fewest_of(&self, columns: &[&Levels]) -> (Vec<usize>, bool) {
         let count = |chosen: &[usize]| self.distinct(&chosen.iter().map(|&k| columns[k]).collect::<Vec<_>>());
         let mut chosen: Vec<usize> = (0..columns.len()).collect();
         let all = count(&chosen);
@@ -68,25 +69,26 @@ impl Identified<'_> {
                 chosen = without;
             }
         }
-        chosen
-    }
-
-    /// Whether these `columns` tell nearly all the rows apart.
-    pub fn is_panel(&self, columns: &[&Levels]) -> bool {
-        self.distinct(columns) as f64 >= SHARE_IN_A_PANEL * self.rows.len() as f64
+        (chosen, all as f64 >= SHARE_IN_A_PANEL * self.rows.len() as f64)
     }
 
     fn distinct(&self, columns: &[&Levels]) -> usize {
-        let mut codes = vec![0; self.rows.len()];
-        let mut count = 1;
-        for labels in self.known.iter().copied().chain(columns.iter().map(|levels| &levels.of_row[..])) {
-            let mut seen = HashMap::new();
-            for (code, &row) in codes.iter_mut().zip(self.rows) {
-                let next = seen.len();
-                *code = *seen.entry((*code, labels[row])).or_insert(next);
+        let mut codes = vec![0usize; self.rows.len()];
+        // No code reaches this.
+        let mut bound = 1usize;
+        for labels in columns.iter().map(|levels| &levels.of_row[..]).chain(self.known.iter().copied()) {
+            let digit = |&row: &usize| labels[row].map_or(0, |label| label + 1);
+            let radix = self.rows.iter().map(digit).max().unwrap_or(0) + 1;
+            if let Some(larger) = bound.checked_mul(radix) {
+                codes.iter_mut().zip(self.rows).for_each(|(code, row)| *code = *code * radix + digit(row));
+                bound = larger;
+            } else {
+                codes = interact(&[&codes, &self.rows.iter().map(digit).collect::<Vec<_>>()]);
+                bound = codes.len();
             }
-            count = seen.len();
         }
-        count
+        codes.par_sort_unstable();
+        codes.dedup();
+        codes.len()
     }
 }

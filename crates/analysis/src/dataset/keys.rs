@@ -1,5 +1,7 @@
 //! What identifies a row: its unit, its period, and its labels for the fixed effects.
 
+use std::borrow::Cow;
+
 use varcoef_data::{Frequency, Table, Times};
 use varcoef_syntax::{Diagnostic, Message, Piece, message};
 
@@ -125,7 +127,7 @@ impl Keys {
             keys.effects.push(positions);
         }
         for name in &unit {
-            keys.cross_unit(name, Levels::new(&evaluator.labels(Role::Unit, name)?));
+            keys.cross_unit(name, evaluator.levels(Role::Unit, name)?);
         }
         if has_effects && (unit.is_empty() || keys.calendar(table.rows(), |_| true).is_err()) {
             let is_free =
@@ -149,9 +151,9 @@ impl Keys {
         let known = periods.chain(self.unit.iter().map(|(_, levels)| &levels.of_row[..])).collect();
         let identified = Identified { rows: &rows, known };
         let columns: Vec<&Levels> = free.iter().map(|&index| &self.indices[index].1).collect();
-        let fewest: Vec<usize> =
-            identified.fewest_of(&columns).into_iter().map(|position| free[position]).collect();
-        let is_panel = self.time.is_some() && identified.is_panel(&columns);
+        let (fewest, tells_rows_apart) = identified.fewest_of(&columns);
+        let fewest: Vec<usize> = fewest.into_iter().map(|position| free[position]).collect();
+        let is_panel = self.time.is_some() && tells_rows_apart;
         self.expects_duplicates = !is_panel;
         if self.unit.is_some() || fewest.len() == 1 || (is_panel && !fewest.is_empty()) {
             return fewest;
@@ -205,9 +207,10 @@ impl Keys {
     }
 
     /// The levels of each effect, but for the constant.
-    pub fn effect_levels(&self) -> impl Iterator<Item = Levels> {
+    pub fn effect_levels(&self) -> impl Iterator<Item = Cow<'_, Levels>> {
         let crossed = |effect: &Vec<usize>| {
-            effect.iter().map(|&index| self.indices[index].1.clone()).reduce(|all, next| all.crossed(&next))
+            let each = effect.iter().map(|&index| Cow::Borrowed(&self.indices[index].1));
+            each.reduce(|all, next| Cow::Owned(all.crossed(&next)))
         };
         self.effects.iter().filter_map(crossed)
     }
@@ -216,14 +219,12 @@ impl Keys {
         if let Some(known) = self.indices.iter().position(|(other, _)| other == name) {
             return Ok(known);
         }
-        let labels = match self.time.as_ref().filter(|(time, _)| time.eq_ignore_ascii_case(name)) {
+        let levels = match self.time.as_ref().filter(|(time, _)| time.eq_ignore_ascii_case(name)) {
             // One period may be spelt in several ways.
-            Some((_, times)) => {
-                times.periods().iter().map(|period| period.map(|period| period.to_string().into())).collect()
-            }
-            None => evaluator.labels(Role::Effect, name)?,
+            Some((_, times)) => Levels::of_periods(times.periods()),
+            None => evaluator.levels(Role::Effect, name)?,
         };
-        self.indices.push((name.to_owned(), Levels::new(&labels)));
+        self.indices.push((name.to_owned(), levels));
         Ok(self.indices.len() - 1)
     }
 

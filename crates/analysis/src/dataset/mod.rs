@@ -158,7 +158,12 @@ fn check_moderators(names: &Names, method: &Description) -> Result<()> {
 /// By unit and period. Rows that no time orders go by their labels and values, so the table's order is never used.
 fn sort(kept: &mut [usize], keys: &Keys, variables: &Variables) {
     if keys.has_time() && (keys.unit.is_some() || keys.effects.is_empty()) {
-        return kept.sort_by_cached_key(|&row| (keys.unit_of(row), keys.period_of(row)));
+        let key =
+            |&row: &usize| (keys.unit_of(row).unwrap_or_default(), keys.period_of(row).unwrap_or_default());
+        if !kept.is_sorted_by_key(key) {
+            kept.sort_by_cached_key(key);
+        }
+        return;
     }
     kept.sort_by_cached_key(|&row| {
         let labels = keys.unit.iter().chain(&keys.indices).map(|(_, levels)| levels.of_row[row]);

@@ -6,7 +6,7 @@ use varcoef_data::Table;
 use varcoef_syntax::{Message, Piece, message};
 
 use super::evaluate::Evaluator;
-use super::index::Levels;
+use super::index::{Levels, distinct};
 use super::keys::Keys;
 use crate::error::{Error, Result};
 use crate::model::{Model, Role};
@@ -126,10 +126,7 @@ impl Rows {
 
     /// The periods that the kept rows have, in order.
     pub fn periods(&self, keys: &Keys) -> Vec<usize> {
-        let mut periods: Vec<usize> = self.kept.iter().filter_map(|&row| keys.period_of(row)).collect();
-        periods.sort_unstable();
-        periods.dedup();
-        periods
+        distinct(self.kept.iter().filter_map(|&row| keys.period_of(row)))
     }
 
     /// Each unit's rows, once the kept ones are sorted.

@@ -16,9 +16,9 @@ const ROUNDING: f64 = 1e-3;
 /// Drops a unit that is called a total and is one. Of one that is only called so, as a firm may be, there is a warning.
 pub(super) fn drop_totals(rows: &mut Rows, keys: &Keys, table: &Table) -> Option<Message> {
     let (name, levels) = keys.unit.as_ref().filter(|_| !table.is_old_reading())?;
-    let is_called_total =
-        |label: &String| label.split(':').any(|part| LABELS.contains(&part.trim().to_lowercase().as_str()));
-    let called: Vec<bool> = levels.labels.iter().map(is_called_total).collect();
+    let is_label = |part: &str| LABELS.iter().any(|label| part.trim().eq_ignore_ascii_case(label));
+    let called: Vec<bool> = levels.labels.iter().map(|label| label.split(':').any(is_label)).collect();
+    called.contains(&true).then_some(())?;
     let is_total = |row: usize| levels.of_row[row].is_some_and(|level| called[level]);
     let (totals, parts): (Vec<usize>, Vec<usize>) = rows.kept.iter().partition(|&&row| is_total(row));
     let label = keys.unit_label(*totals.first()?)?;

@@ -176,7 +176,14 @@ impl Variable {
             Err(self
                 .error(evaluator, message!(place, ": ", self.column(), " is ", Piece::Value(value), flaw)))
         };
-        rows.iter().map(number).collect()
+        let mut numbers = Vec::with_capacity(rows.len());
+        for row in rows {
+            numbers.push(match cells[*row] {
+                Cell::Number(plain) if plain.abs() <= LARGEST_VALUE && !is_weight => plain,
+                _ => number(row)?,
+            });
+        }
+        Ok(numbers)
     }
 
     /// The `values` of the sample's rows as the sample keeps them, or what is wrong with them.

@@ -8,7 +8,7 @@ use clap::builder::PossibleValuesParser;
 use varcoef_analysis::FitOptions;
 use varcoef_report::{fit_summary, fit_table, plot_fit, residual_columns};
 
-use crate::arguments::{DataArguments, picture, with_extension};
+use crate::arguments::{DataArguments, Threads, picture, with_extension};
 use crate::output::{check_fonts, print_report, with_progress, write_columns, write_table};
 
 /// Estimate coefficients or curves on your own data
@@ -39,6 +39,8 @@ pub(crate) struct Fit {
     #[arg(long, value_name = "FILE", value_parser = |text: &str| with_extension(text, ["csv", "tsv", "parquet"]))]
     residuals: Option<PathBuf>,
     #[command(flatten)]
+    threads: Threads,
+    #[command(flatten)]
     data: DataArguments,
 }
 
@@ -54,7 +56,8 @@ impl Fit {
         let analysis = self.data.analysis_of(&self.method, &table)?;
         // Unless it is written out again, the table's memory is free for the fit.
         let table = options.residuals.then_some(table);
-        let fit = with_progress("fit", Some(1), |progress| analysis.fit_with(&options, progress))??;
+        let fit =
+            with_progress("fit", self.threads.count, |progress| analysis.fit_with(&options, progress))??;
         print_report(&fit, &fit.basis.warnings, self.data.json, fit_summary)?;
         self.out.iter().try_for_each(|path| write_table(Some(path), &fit_table(&fit)))?;
         if let Some((path, table)) = self.residuals.as_deref().zip(table) {

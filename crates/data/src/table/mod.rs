@@ -2,6 +2,7 @@
 
 mod cells;
 pub(crate) mod formats;
+mod labels;
 mod numbers;
 mod time;
 
@@ -14,10 +15,11 @@ use varcoef_syntax::{Message, Piece, message};
 
 use crate::{Column, Error, Result};
 use cells::{Cells, TextCells};
+pub use labels::Identifiers;
 pub use numbers::Decimal;
 pub use time::{DateOrder, Frequency, Times};
 
-/// In any letter case.
+/// In any letter case. None has more than four letters.
 const MISSING: [&str; 7] = ["", "na", ".", "n/a", "#n/a", "nan", "null"];
 
 /// What a file does not say for itself. The default detects all that it can.
@@ -177,29 +179,13 @@ impl Table {
         Error::new(&self.name, problem)
     }
 
-    /// A column as identifiers: `007` is not `7`. `None` is a missing one.
-    pub fn labels(&self, column: usize) -> Result<Vec<Option<Cow<'_, str>>>> {
-        let cells = self.cells(column)?;
-        // Among two-letter codes, NA is Namibia or North America.
-        let is_code = |cell: &str| cell.len() == 2 && cell.bytes().all(|letter| letter.is_ascii_uppercase());
-        let has_codes = cells.iter().any(|cell| cell != "NA" && is_code(cell))
-            && cells.iter().all(|cell| cell.is_empty() || is_code(cell));
-        let present = cells
-            .into_iter()
-            .map(|cell| Some(cell).filter(|cell| !self.is_missing(cell) || (has_codes && cell == "NA")));
-        Ok(if self.is_old_reading() {
-            present.collect()
-        } else {
-            present.map(|cell| cell.map(composed)).collect()
-        })
-    }
-
-    fn cells(&self, column: usize) -> Result<Vec<Cow<'_, str>>> {
+    /// A column's cells, unless it holds numbers alone.
+    fn text(&self, column: usize) -> Result<Option<&TextCells>> {
         match &self.columns[column] {
             Cells::Text(cells) | Cells::Factor(cells, _) | Cells::Coded { text: cells, .. } => {
-                Ok((0..self.rows).map(|row| cells.get(row).into()).collect())
+                Ok(Some(cells))
             }
-            Cells::Numbers(values) => Ok(values.iter().map(|value| value.to_string().into()).collect()),
+            Cells::Numbers(_) => Ok(None),
             Cells::Unread(reason) => Err(self.refusal(message!(
                 "column ",
                 Piece::column(&self.names[column]),
@@ -209,7 +195,7 @@ impl Table {
     }
 
     fn is_missing(&self, cell: &str) -> bool {
-        MISSING.iter().any(|code| cell.eq_ignore_ascii_case(code))
+        (cell.len() <= 4 && MISSING.iter().any(|code| cell.eq_ignore_ascii_case(code)))
             || self.options.missing.iter().any(|code| code == cell)
     }
 

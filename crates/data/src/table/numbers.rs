@@ -55,7 +55,11 @@ pub(super) fn is_number(cell: &str) -> bool {
 
 /// The one mark with which a cell is a number, if there is just one.
 pub(super) fn evidence(cell: &str) -> Option<Decimal> {
-    match cell.contains(['.', ',']).then(|| (Decimal::Point.read(cell), Decimal::Comma.read(cell)))? {
+    match cell
+        .bytes()
+        .any(|byte| matches!(byte, b'.' | b','))
+        .then(|| (Decimal::Point.read(cell), Decimal::Comma.read(cell)))?
+    {
         (Some(_), None) => Some(Decimal::Point),
         (None, Some(_)) => Some(Decimal::Comma),
         _ => None,
@@ -89,13 +93,14 @@ impl Table {
 
     fn parse_numbers(&self, column: usize) -> Result<Vec<f64>> {
         let cells = self.cells(column)?;
-        let shown = cells.iter().enumerate().find_map(|(row, cell)| Some((row, evidence(cell)?)));
-        let decimal = self.options.decimal.or(shown.map(|(_, mark)| mark)).or(self.usual_decimal);
+        let shown = cells.clone().enumerate().find_map(|(row, cell)| Some((row, evidence(&cell)?, cell)));
+        let decimal =
+            self.options.decimal.or(shown.as_ref().map(|(_, mark, _)| *mark)).or(self.usual_decimal);
         // Outside a semicolon's lands, a point is a decimal point unless something says otherwise.
         let is_ambiguous = |cell: &str| {
             decimal.is_none() && (cell.contains(',') || (cell.contains('.') && self.is_semicolon_separated))
         };
-        let number = |(row, cell): (usize, &std::borrow::Cow<str>)| {
+        let number = |row: usize, cell: &str| {
             let problem: Message = match decimal.unwrap_or(Decimal::Point).read(cell) {
                 _ if self.is_missing(cell) => return Ok(f64::NAN),
                 Some(_) if is_ambiguous(cell) => message!(
@@ -108,14 +113,18 @@ impl Table {
                     Piece::Argument("missing")
                 ),
                 None => message!("has another decimal mark than ").then(
-                    match shown.filter(|_| self.options.decimal.is_none()) {
-                        Some((first, _)) => message!(quoted(&cells[first]), " on ", self.place(first)),
+                    match shown.as_ref().filter(|_| self.options.decimal.is_none()) {
+                        Some((first, _, example)) => message!(quoted(example), " on ", self.place(*first)),
                         None => message!(Piece::Argument("decimal"), " names"),
                     },
                 ),
             };
             Err(self.cell_error(column, row, message!(quoted(cell), " ", problem)))
         };
-        cells.iter().enumerate().map(number).collect()
+        let mut numbers = Vec::with_capacity(self.rows);
+        for (row, cell) in cells.enumerate() {
+            numbers.push(number(row, &cell)?);
+        }
+        Ok(numbers)
     }
 }

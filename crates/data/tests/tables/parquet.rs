@@ -1,52 +1,64 @@
-//! Parquet files, with the types that other programs give their columns.
+//! Parquet files, with the types that other programs give their columns. `typed/write.py` made them.
 
-use polars::prelude::{Column, DataFrame, DataType, ParquetWriter, TimeUnit};
+use varcoef_data::{Column, ReadOptions, Table, write_parquet};
 
-use crate::{parse, rows};
+use crate::parse;
 
-fn file(id: Column, year: Column) -> Vec<u8> {
-    let (y, x) =
-        (Column::new("y".into(), [Some(1.5f32), None, Some(3.0)]), Column::new("x".into(), [4i16, 5, -6]));
-    let mut bytes = Vec::new();
-    ParquetWriter::new(&mut bytes)
-        .finish(&mut DataFrame::new_infer_height(vec![id, year, y, x]).unwrap())
-        .unwrap();
-    bytes
+const FILES: [&[u8]; 2] =
+    [include_bytes!("../typed/arrow.parquet"), include_bytes!("../typed/polars.parquet")];
+
+fn labels(table: &Table, name: &str) -> Vec<String> {
+    let labels = table.labels(table.find(name).unwrap().unwrap()).unwrap();
+    labels.into_iter().map(|label| label.unwrap_or_default().into_owned()).collect()
 }
 
 #[test]
-fn every_type_of_time_and_identifier_reads_as_the_text_does() {
-    let long = (1i64 << 60) + 1;
-    let expected =
-        rows(&parse(format!("id,year,y,x\n{long},1970,1.5,4\n7,1971,,5\n7,1973,3,-6\n")).unwrap()).unwrap();
-    let days = Column::new("year".into(), [0i32, 365, 1096]).cast(&DataType::Date).unwrap();
-    let times = [
-        Column::new("year".into(), [1970i32, 1971, 1973]),
-        Column::new("year".into(), [1970.0, 1971.0, 1973.0]),
-        days.cast(&DataType::Datetime(TimeUnit::Nanoseconds, None)).unwrap(),
-        days,
-    ];
-    for year in times {
-        for id in
-            [Column::new("id".into(), [long, 7, 7]), Column::new("id".into(), [&long.to_string(), "7", "7"])]
+fn every_type_of_number_time_and_identifier_reads_as_its_text_does() {
+    for bytes in FILES {
+        let table = parse(bytes).unwrap();
+        let column = |name: &str| table.find(name).unwrap().unwrap();
+        for name in
+            ["int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64", "float32", "float64"]
         {
-            assert_eq!(rows(&parse(file(id, year.clone())).unwrap()).unwrap(), expected, "{}", year.dtype());
+            assert_eq!(format!("{:?}", table.numbers(column(name)).unwrap()), "[4.0, NaN, 100.0]", "{name}");
         }
+        assert_eq!(format!("{:?}", table.numbers(column("decimal")).unwrap()), "[1.25, NaN, -0.07]");
+        assert_eq!(format!("{:?}", table.numbers(column("truth")).unwrap()), "[1.0, NaN, 0.0]");
+        assert_eq!(labels(&table, "long"), ["1152921504606846977", "", "-7"]);
+        assert_eq!(labels(&table, "text"), ["1", "two", ""]);
+        assert_eq!(labels(&table, "category"), ["b", "a", "b"]);
+        for name in ["year", "date", "ms", "us", "ns"] {
+            assert_eq!(table.times(column(name)).unwrap().periods(), [Some(0), Some(1), Some(3)], "{name}");
+        }
+        assert!(table.numbers(column("list")).unwrap_err().to_string().contains("no number, text or date"));
     }
 }
 
 #[test]
 fn a_file_cut_short_and_text_among_numbers_are_named() {
-    let bytes = file(Column::new("id".into(), ["1", "two", "3"]), Column::new("year".into(), [1, 2, 3]));
+    let bytes = FILES[0];
     assert!(
         parse(&bytes[..bytes.len() - 20]).unwrap_err().to_string().starts_with("my.csv: the Parquet file")
     );
+    let table = parse(bytes).unwrap();
+    let error = table.numbers(table.find("text").unwrap().unwrap()).unwrap_err();
+    assert!(error.to_string().contains("row 2, column `text`: `two` is not a number"));
+}
+
+#[test]
+fn a_file_of_several_row_groups_reads_back_and_unequal_columns_are_refused() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("long.parquet");
+    let numbers =
+        || ("k".to_owned(), Column::Numbers((0..300_000).map(|k| Some(f64::from(k % 9))).collect()));
+    write_parquet(&path, vec![numbers()]).unwrap();
+    let read = Table::read(&path, &ReadOptions::default()).unwrap().numbers(0).unwrap();
+    assert!(read.into_iter().eq((0..300_000).map(|k| f64::from(k % 9))));
+    let short = ("short".to_owned(), Column::Integers(vec![Some(1)]));
     assert!(
-        parse(&bytes)
-            .unwrap()
-            .numbers(0)
+        write_parquet(&path, vec![numbers(), short])
             .unwrap_err()
             .to_string()
-            .contains("row 2, column `id`: `two` is not a number")
+            .contains("`short` has 1 values")
     );
 }

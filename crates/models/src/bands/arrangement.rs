@@ -149,7 +149,7 @@ fn joint_movement(scores: &[f64], periods: &Partition) -> f64 {
 /// to one of them looks like a turn in the curve unless whole periods are left out.
 fn is_common(state: &[f64], periods: &Partition) -> bool {
     let mut sorted = state.to_vec();
-    sorted.sort_by(f64::total_cmp);
+    sorted.sort_unstable_by(f64::total_cmp);
     let rank =
         |z: &f64| sorted.partition_point(|other| other < z) + sorted.partition_point(|other| other <= z);
     let ranks: Vec<f64> = state.iter().map(|z| rank(z) as f64 - state.len() as f64).collect();

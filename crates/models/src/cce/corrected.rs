@@ -15,6 +15,7 @@ use crate::local::{
     Clearing, Columns, Curve, Curves, Estimated, Global, Intercept, LocalCurves, Part, Proxies, Request,
 };
 use crate::spline_terms::product;
+use crate::watch::map_shared;
 use crate::{Panel, Result};
 
 /// What [`corrected`] found.
@@ -134,7 +135,7 @@ impl Rest<'_> {
             let error = |factor| correlation.error_in_regression(value, &influence, residuals, factor);
             Some((value, size.variance_factor(holds_units).and_then(error)))
         };
-        points.iter().map(at).collect()
+        map_shared(points, at)
     }
 
     fn controls(&self, correlation: &Correlation) -> Vec<Estimated> {
@@ -164,7 +165,7 @@ impl Global for Rest<'_> {
         (self.is_pooled() && !self.splines.coefficients.is_empty()).then_some(&self.splines.residuals)
     }
 
-    fn influence(&self, direct: Vec<f64>) -> Result<Option<Vec<f64>>> {
-        Ok(Some(self.splines.through_controls(direct)))
+    fn influence(&self, direct: &[f64]) -> Result<Option<Vec<f64>>> {
+        Ok(Some(self.splines.through_controls(direct.to_vec())))
     }
 }

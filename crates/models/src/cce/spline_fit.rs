@@ -56,7 +56,7 @@ impl Curves {
         let share = dot(&roots, &roots).recip();
         let origin = splines.iter().map(|spline| share * dot(spline, &roots)).collect();
 
-        let basis = Basis::new(rows.len());
+        let basis = Basis::with_room(rows.len(), splines.len() * (usize::from(own_effect) + varying.len()));
         let mut curves = Self { units, terms, origin, basis, kept: Vec::new(), dependent: Vec::new() };
         for (term, spline) in splines.iter().enumerate().filter(|_| own_effect) {
             curves.push(defactoring, Some(term), spline.clone());

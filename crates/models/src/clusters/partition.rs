@@ -1,6 +1,7 @@
 //! One way of clustering.
 
 use crate::Bootstrap;
+use crate::labels::{interact, ranks};
 use crate::lanes::{Lanes, Number, lane_of, splat_all};
 use crate::smoothing::take;
 
@@ -12,13 +13,9 @@ pub(crate) struct Partition {
 }
 
 impl Partition {
-    pub fn new<L: Ord + Copy>(labels: &[L]) -> Self {
-        let mut distinct = labels.to_vec();
-        distinct.sort_unstable();
-        distinct.dedup();
-        let of_row: Vec<usize> =
-            labels.iter().map(|label| distinct.partition_point(|other| other < label)).collect();
-        let mut sizes = vec![0; distinct.len()];
+    pub fn new(labels: &[usize]) -> Self {
+        let of_row = ranks(labels);
+        let mut sizes = vec![0; of_row.iter().max().map_or(0, |last| last + 1)];
         of_row.iter().for_each(|&cluster| sizes[cluster] += 1);
         Self { of_row, sizes }
     }
@@ -36,7 +33,7 @@ impl Partition {
     }
 
     pub fn crossed_with(&self, other: &Self) -> Self {
-        Self::new(&self.of_row.iter().zip(&other.of_row).collect::<Vec<_>>())
+        Self::new(&interact(&[&self.of_row, &other.of_row]))
     }
 
     /// Each cluster's sum.

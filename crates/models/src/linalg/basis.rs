@@ -26,6 +26,11 @@ impl Basis {
         Self { rows, ..Self::default() }
     }
 
+    /// With memory for this many `columns`, so that a long basis is never copied as it grows.
+    pub fn with_room(rows: usize, columns: usize) -> Self {
+        Self { vectors: Vec::with_capacity(rows * columns), ..Self::new(rows) }
+    }
+
     /// Empties the basis and keeps its memory.
     pub fn reset(&mut self, rows: usize) {
         self.rows = rows;
@@ -134,8 +139,20 @@ impl Basis {
     pub fn combination_weights(&self, combination: &[f64]) -> Vec<f64> {
         let (mut coordinates, mut weights) = (combination.to_vec(), vec![0.0; self.rows]);
         self.solve_transposed_triangle(&mut coordinates);
-        self.add_combination(coordinates, &mut weights);
+        self.add_long_combination(&coordinates, &mut weights);
         weights
+    }
+
+    /// As [`Basis::add_combination`], a stretch of rows at a time, which then stays in the cache.
+    pub fn add_long_combination(&self, coordinates: &[f64], values: &mut [f64]) {
+        const STRETCH: usize = 2048;
+        with_best_simd!({
+            for (position, values) in values.chunks_mut(STRETCH).enumerate() {
+                for (vector, &coordinate) in self.vectors().zip(coordinates) {
+                    add_scaled(values, coordinate, &vector[position * STRETCH..]);
+                }
+            }
+        });
     }
 
     /// Replaces `right` by (A'A)⁻¹ `right`.

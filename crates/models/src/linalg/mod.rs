@@ -16,7 +16,7 @@ pub(crate) use basis::{Basis, RANK_TOLERANCE, remove};
 pub(crate) use cholesky::Cholesky;
 pub(crate) use components::{PrincipalComponents, leading_components};
 pub(crate) use eigen::leading_eigenvectors;
-pub(crate) use product::{Banded, multiply_lanes};
+pub(crate) use product::{Banded, multiply_lanes, multiply_two};
 pub(crate) use projector::Projector;
 pub(crate) use solve::{Stop, conjugate_gradients, remove_swept, solve_positive_definite};
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use fearless_simd::{Level, Simd, dispatch, f64x8, prelude::*};
 
-use crate::lanes::{Lanes, Number, vectorized, zero};
+use crate::lanes::{Lanes, Number, instruction_set, vectorized, zero};
 
 /// Enough rows to repay a pass over the inputs, and few enough to stay in the second-level cache.
 const TILE_ROWS: usize = 24;
@@ -55,6 +55,49 @@ fn multiply_rows<S: Simd, const ROWS: usize>(
     })
 }
 
+/// The same for two blocks of values. With AVX-512 they share each load from the matrix.
+pub(crate) fn multiply_two(matrix: &[f64], values: [&[Lanes]; 2], out: [&mut [Lanes]; 2]) {
+    const ROWS: usize = 6;
+    let [first, second] = out;
+    let paired = if instruction_set() == "AVX-512" { first.len() / ROWS * ROWS } else { 0 };
+    let width = values[0].len();
+    dispatch!(Level::new(), simd => {
+        for done in (0..paired).step_by(ROWS) {
+            multiply_rows_twice::<_, ROWS>(simd, &matrix[done * width..], values, [&mut first[done..], &mut second[done..]]);
+        }
+    });
+    multiply_lanes(&matrix[paired * width..], values[0], &mut first[paired..]);
+    multiply_lanes(&matrix[paired * width..], values[1], &mut second[paired..]);
+}
+
+#[inline(never)]
+fn multiply_rows_twice<S: Simd, const ROWS: usize>(
+    simd: S,
+    matrix: &[f64],
+    values: [&[Lanes]; 2],
+    out: [&mut [Lanes]; 2],
+) {
+    vectorized!(simd, {
+        let width = values[0].len();
+        let other_values = &values[1][..width];
+        let rows: [&[f64]; ROWS] = std::array::from_fn(|position| &matrix[position * width..][..width]);
+        let mut sums: [[f64x8<S>; ROWS]; 2] = [[zero(simd); ROWS]; 2];
+        for column in 0..width {
+            let pair = [values[0][column].load(simd), other_values[column].load(simd)];
+            for row in 0..ROWS {
+                let entry = f64x8::splat(simd, rows[row][column]);
+                sums[0][row] = pair[0].mul_add(entry, sums[0][row]);
+                sums[1][row] = pair[1].mul_add(entry, sums[1][row]);
+            }
+        }
+        for (out, sums) in out.into_iter().zip(sums) {
+            for (out, sum) in out[..ROWS].iter_mut().zip(sums) {
+                *out = sum.into();
+            }
+        }
+    })
+}
+
 /// A matrix that is too large to keep. Each of its points has `outputs` rows, which are zero outside a band.
 pub(crate) trait Banded {
     fn points(&self) -> usize;
@@ -75,7 +118,8 @@ pub(crate) trait Banded {
         let (points, outputs) = (self.points(), self.outputs());
         let mut results = vec![N::default(); inputs.len() / self.columns() * outputs * points];
         let points_per_tile = (TILE_ROWS / outputs).max(1);
-        let (mut tile, mut products) = (Vec::new(), vec![N::default(); points_per_tile * outputs]);
+        let mut tile = Vec::new();
+        let mut products = vec![N::default(); 2 * points_per_tile * outputs];
         let mut scratch = vec![0.0; self.columns()];
         for first in (0..points).step_by(points_per_tile) {
             let in_tile = first..points.min(first + points_per_tile);
@@ -83,20 +127,30 @@ pub(crate) trait Banded {
             if band.is_empty() {
                 continue;
             }
-            tile.resize(tile.len().max(products.len() * band.len()), 0.0);
+            let rows = in_tile.len() * outputs;
+            tile.resize(tile.len().max(rows * band.len()), 0.0);
             for (point, rows) in in_tile.clone().zip(tile.chunks_exact_mut(outputs * band.len())) {
                 self.fill(point, band.clone(), rows, &mut scratch[..band.len()]);
             }
-            let products = &mut products[..in_tile.len() * outputs];
-            for (input, result) in
-                inputs.chunks_exact(self.columns()).zip(results.chunks_exact_mut(outputs * points))
+            for (inputs, results) in
+                inputs.chunks(2 * self.columns()).zip(results.chunks_mut(2 * outputs * points))
             {
-                N::multiply(&tile, &input[band.clone()], products);
-                for (point, products) in in_tile.clone().zip(products.chunks_exact(outputs)) {
-                    products
-                        .iter()
-                        .enumerate()
-                        .for_each(|(output, &product)| result[output * points + point] = product);
+                let (one, other) = products[..2 * rows].split_at_mut(rows);
+                match inputs.split_at(self.columns()) {
+                    (alone, []) => N::multiply(&tile, &alone[band.clone()], one),
+                    (first, second) => {
+                        N::multiply_two(&tile, [&first[band.clone()], &second[band.clone()]], [one, other])
+                    }
+                }
+                for (result, products) in
+                    results.chunks_exact_mut(outputs * points).zip(products.chunks_exact(rows))
+                {
+                    for (point, products) in in_tile.clone().zip(products.chunks_exact(outputs)) {
+                        products
+                            .iter()
+                            .enumerate()
+                            .for_each(|(output, &product)| result[output * points + point] = product);
+                    }
                 }
             }
         }
@@ -118,6 +172,14 @@ mod tests {
             let matrix: Vec<f64> = (0..rows * 13).map(|k| number(k * k)).collect();
             let (mut found, mut expected) = (vec![Lanes::default(); rows], vec![0.0; rows]);
             multiply_lanes(&matrix, &values, &mut found);
+            let mut twice = [found.clone(), found.clone()];
+            let [doubled, same] = &mut twice;
+            multiply_two(
+                &matrix,
+                [&values.iter().map(|&value| value * 2.0).collect::<Vec<_>>(), &values],
+                [doubled, same],
+            );
+            assert!(*same == found && doubled.iter().zip(&found).all(|(&a, &b)| a == b * 2.0));
             for lane in 0..LANES {
                 f64::multiply(&matrix, &lane_of(&values, lane), &mut expected);
                 assert!(lane_of(&found, lane).iter().zip(&expected).all(|(a, b)| (a - b).abs() < 1e-14));

@@ -8,7 +8,6 @@
 use super::fit::{Clearing, Global};
 use super::prediction::Predictor;
 use super::rows::Rows;
-use crate::lanes::splat_all;
 use crate::linalg::{dot, quantile};
 use crate::smoothing::take;
 use crate::{Kernel, Result};
@@ -82,7 +81,7 @@ impl<'a> Search<'a> {
         let by_fold = global.response_by_fold(&folds);
         let predictor = |&(rows, first): &Placed<'a>| {
             let own = by_fold.as_ref().map(|responses| take(&responses[first..], &rows.source));
-            Predictor::from_other_folds(rows, kernel, own.unwrap_or_else(|| splat_all(&rows.response)))
+            Predictor::from_other_folds(rows, kernel, own)
         };
         let predictors = parts.iter().map(predictor).zip(middles).collect();
         Ok(Self { parts, predictors, clearing: global.clearing(&is_predicted)?, total })
@@ -142,7 +141,7 @@ fn middle_rows(rows: &Rows) -> Vec<usize> {
     let mut middle: Vec<usize> = (0..rows.len()).collect();
     for state in &rows.states {
         let mut sorted = state.clone();
-        sorted.sort_by(f64::total_cmp);
+        sorted.sort_unstable_by(f64::total_cmp);
         let range = quantile(&sorted, TRIMMED)..=quantile(&sorted, 1.0 - TRIMMED);
         middle.retain(|&row| range.contains(&state[row]));
     }

@@ -15,6 +15,7 @@ use super::{Bandwidths, Curve, Request};
 use crate::bands::Correlation;
 use crate::error::check_points;
 use crate::lanes::{Lanes, subtract};
+use crate::watch::map_shared;
 use crate::{Bandwidth, Error, Kernel, Result, Variable};
 
 /// A singular window is widened by this factor at a time.
@@ -31,7 +32,7 @@ const RESIDUALS_CELL: f64 = 1.0 / 16.0;
 pub(crate) type Clearing<'a> = Box<dyn Fn(Vec<f64>) -> Result<Vec<Option<f64>>> + 'a>;
 
 /// The part of the model that is fitted on all rows at once.
-pub(crate) trait Global {
+pub(crate) trait Global: Sync {
     /// In each lane, y* when that fold is left out of the global fit. `None` if that changes too little to matter.
     fn response_by_fold(&self, folds: &[usize]) -> Option<Vec<Lanes>>;
 
@@ -42,7 +43,7 @@ pub(crate) trait Global {
     fn residuals(&self) -> Option<&[f64]>;
 
     /// w, given g. `None` if the global part absorbs what g estimates.
-    fn influence(&self, direct: Vec<f64>) -> Result<Option<Vec<f64>>>;
+    fn influence(&self, direct: &[f64]) -> Result<Option<Vec<f64>>>;
 }
 
 /// Rows that share their curves.
@@ -146,16 +147,20 @@ impl<'a> LocalCurves<'a> {
 
     /// The `count` curves of a `part`. The first is measured from its value at any `origin`.
     pub fn curves(&self, part: &Part, count: usize, origin: Option<&AtPoint>) -> Result<Vec<Curve>> {
-        let mut curves = vec![Curve::new(); count];
-        for at in self.points() {
-            let mut found = self.at(part, &at).into_iter().flatten();
-            for (position, curve) in curves.iter_mut().enumerate() {
+        let at_point = |at: &Vec<f64>| -> Result<Vec<_>> {
+            let mut found = self.at(part, at).into_iter().flatten();
+            let of_curve = |position: usize| {
                 let point = found.next().map(|point| match origin {
                     Some(origin) if position == 0 => point.less(origin),
                     _ => point,
                 });
-                curve.push(point.map(|point| self.with_error(part, point)).transpose()?.flatten());
-            }
+                Ok(point.map(|point| self.with_error(part, point)).transpose()?.flatten())
+            };
+            (0..count).map(of_curve).collect()
+        };
+        let mut curves = vec![Curve::new(); count];
+        for values in map_shared(&self.points().collect::<Vec<_>>(), at_point) {
+            curves.iter_mut().zip(values?).for_each(|(curve, value)| curve.push(value));
         }
         Ok(curves)
     }
@@ -200,7 +205,7 @@ impl<'a> LocalCurves<'a> {
         };
         let mut influence = direct;
         if let Some(residuals) = self.global.residuals() {
-            let Some(total) = self.global.influence(influence.clone())? else { return Ok(None) };
+            let Some(total) = self.global.influence(&influence)? else { return Ok(None) };
             for (row, part) in parts.iter_mut().enumerate() {
                 *part += (total[row] - influence[row]) * residuals[row];
             }

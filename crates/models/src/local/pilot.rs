@@ -7,15 +7,18 @@
 //!
 //! An estimate g'y* has the influence w = (I - QQ') M g + Q R'⁻¹ (B'g, 0).
 
+use std::ops::Range;
+
 use super::fit::{Clearing, Global, LocalCurves, Part};
 use super::jackknife::{Work, change};
 use super::{Columns, Curves, Estimated, Intercept, Proxies, Request};
 use crate::bands::Correlation;
 use crate::effects::{Grouping, Within};
-use crate::lanes::{LANES, Lanes, set_lane};
+use crate::lanes::{LANES, Lanes, set_lane, with_best_simd};
 use crate::linalg::{Basis, add_scaled, dot, norm};
 use crate::smoothing::{median, take};
 use crate::spline_terms::{product, smooth_functions};
+use crate::watch::map_shared;
 use crate::{Arrangement, Error, Result, Variable};
 
 /// The splines take at most one in this many of the rows that the effects leave.
@@ -23,6 +26,9 @@ const ROWS_PER_TERM: usize = 3;
 
 /// An estimate is identified if the columns that were left out change it by less than this share.
 const IDENTIFIED: f64 = 1e-5;
+
+/// Enough to share among threads, and few enough to add little to the basis's memory.
+const COLUMNS_AT_A_TIME: usize = 8;
 
 /// A fold that alone determines a spline's tail would otherwise pass a wild extrapolation on to the effects.
 const FOLDS_RIDGE: f64 = 0.01;
@@ -50,8 +56,8 @@ pub(crate) fn fit_beside_pilot(
 ) -> Result<Curves> {
     let pilot = Pilot::new(model)?;
     let persistence = arrangement.has_blocks().then(|| arrangement.persistence(&pilot.residuals)).flatten();
-    let scores = model.regressors.iter().map(|x| Ok(product(&pilot.within.of(x)?, &pilot.residuals)));
-    let scores: Vec<Vec<f64>> = scores.collect::<Result<_>>()?;
+    let scores = map_shared(model.regressors, |x| Ok(product(&pilot.within.of(x)?, &pilot.residuals)));
+    let scores: Vec<Vec<f64>> = scores.into_iter().collect::<Result<_>>()?;
     let (correlation, blocks) = arrangement.correlation(model.states, &scores, persistence);
     let rows = model.response.len();
     let nested = model.effects.iter().filter(|effect| effect.lies_within(correlation.clusters().of_rows()));
@@ -102,6 +108,8 @@ struct Pilot<'a> {
     residuals: Vec<f64>,
     /// y*.
     response: Vec<f64>,
+    /// Each of the basis's columns times the roots, summed.
+    totals: Vec<f64>,
 }
 
 impl<'a> Pilot<'a> {
@@ -111,29 +119,35 @@ impl<'a> Pilot<'a> {
         let ones = model.has_intercept.then_some(&model.roots);
         let varying: Vec<&[f64]> = ones.into_iter().chain(model.regressors).map(Vec::as_slice).collect();
         let most_terms = free_rows / (ROWS_PER_TERM * varying.len() * model.states.len());
+        let splines = smooth_functions(model.states, most_terms);
+        let numbers: Vec<usize> = (0..varying.len() * splines.len()).collect();
         let mut pilot = Self {
             model,
             residuals: within.of(model.response)?,
             within,
             free_rows,
-            splines: smooth_functions(model.states, most_terms),
+            splines,
             varying,
-            basis: Basis::new(model.response.len()),
+            basis: Basis::with_room(model.response.len(), numbers.len() + model.controls.len()),
             kept: Vec::new(),
             coefficients: Vec::new(),
             response: model.response.to_vec(),
+            totals: Vec::new(),
         };
-        for number in 0..pilot.varying.len() * pilot.splines.len() {
-            let column = product(
-                pilot.varying[number / pilot.splines.len()],
-                &pilot.splines[number % pilot.splines.len()],
-            );
-            if pilot.push(&column)? {
-                pilot.kept.push(number);
+        for numbers in numbers.chunks(COLUMNS_AT_A_TIME) {
+            let cleared = map_shared(numbers, |&number| pilot.cleared(pilot.column(number)));
+            for (&number, cleared) in numbers.iter().zip(cleared) {
+                let (column, length) = cleared?;
+                pilot.kept.extend(pilot.basis.push_regressor(&column, length).then_some(number));
             }
         }
         for (k, control) in model.controls.iter().enumerate() {
-            pilot.push(control)?.then_some(()).ok_or(Error::Collinear(Variable::Control(k)))?;
+            let (column, length) = pilot.cleared(control.clone())?;
+            pilot
+                .basis
+                .push_regressor(&column, length)
+                .then_some(())
+                .ok_or(Error::Collinear(Variable::Control(k)))?;
         }
         if free_rows <= pilot.basis.rank() {
             let what = "rows beyond those that the fixed effects use up";
@@ -142,13 +156,22 @@ impl<'a> Pilot<'a> {
         pilot.coefficients = pilot.basis.regress(&mut pilot.residuals);
         if pilot.has_global_part() {
             pilot.response = pilot.less_global_part();
+            pilot.totals = take(&pilot.on_splines(&model.roots, 0..model.roots.len()), &pilot.kept);
+            pilot.totals.extend(model.controls.iter().map(|control| dot(control, &model.roots)));
         }
         Ok(pilot)
     }
 
-    fn push(&mut self, column: &[f64]) -> Result<bool> {
+    /// B's column of this `number`.
+    fn column(&self, number: usize) -> Vec<f64> {
+        product(self.varying[number / self.splines.len()], &self.splines[number % self.splines.len()])
+    }
+
+    /// M `column`, and the column's own length.
+    fn cleared(&self, mut column: Vec<f64>) -> Result<(Vec<f64>, f64)> {
         crate::stop_if_cancelled();
-        Ok(self.basis.push_regressor(&self.within.of(column)?, norm(column)))
+        let length = norm(&column);
+        self.within.residualise(&mut column).map(|()| (column, length))
     }
 
     fn has_global_part(&self) -> bool {
@@ -184,13 +207,16 @@ impl<'a> Pilot<'a> {
         }
     }
 
-    /// B' `values`, for all its columns.
-    fn on_splines(&self, values: &[f64]) -> Vec<f64> {
-        let of_regressor = |regressor: &&[f64]| {
-            let times_regressor = product(regressor, values);
-            self.splines.iter().map(move |spline| dot(spline, &times_regressor))
-        };
-        self.varying.iter().flat_map(of_regressor).collect()
+    /// B' `values`, for all its columns. The values are zero outside these `rows`.
+    fn on_splines(&self, values: &[f64], rows: Range<usize>) -> Vec<f64> {
+        let mut sums = Vec::new();
+        for regressor in &self.varying {
+            let times_regressor = product(&regressor[rows.clone()], &values[rows.clone()]);
+            for spline in &self.splines {
+                sums.push(with_best_simd!({ dot(&spline[rows.clone()], &times_regressor) }));
+            }
+        }
+        sums
     }
 
     /// The scores' squares are multiplied by `variance_factor`.
@@ -207,10 +233,7 @@ impl<'a> Pilot<'a> {
     fn is_identified(&self, influence: &[f64], direct: &[f64], on_splines: &[f64]) -> bool {
         let first_slope = usize::from(self.model.has_intercept) * self.splines.len();
         let agrees = |number: usize| {
-            let column = product(
-                self.varying[number / self.splines.len()],
-                &self.splines[number % self.splines.len()],
-            );
+            let column = self.column(number);
             (dot(influence, &column) - on_splines[number]).abs() <= IDENTIFIED * norm(direct) * norm(&column)
         };
         (first_slope..on_splines.len()).filter(|number| self.kept.binary_search(number).is_err()).all(agrees)
@@ -223,14 +246,17 @@ impl Global for Pilot<'_> {
     fn response_by_fold(&self, folds: &[usize]) -> Option<Vec<Lanes>> {
         self.has_global_part().then_some(())?;
         let mut responses = vec![Lanes::default(); folds.len()];
-        let mut work = Work::default();
-        for fold in 0..LANES {
+        let without = |&fold: &usize| {
             let rows: Vec<usize> = (0..folds.len()).filter(|&row| folds[row] == fold).collect();
+            let mut work = Work::default();
             change(&self.basis, &self.residuals, &rows, FOLDS_RIDGE, &mut work);
             let mut response = self.response.clone();
-            self.basis.add_combination(work.change.iter().copied(), &mut response);
+            self.basis.add_long_combination(&work.change, &mut response);
             self.basis.solve_triangle(&mut work.change);
             self.add_splines(&work.change, -1.0, &mut response);
+            response
+        };
+        for (fold, response) in map_shared(&Vec::from_iter(0..LANES), without).into_iter().enumerate() {
             set_lane(&mut responses, fold, response);
         }
         Some(responses)
@@ -251,23 +277,26 @@ impl Global for Pilot<'_> {
         self.has_global_part().then_some(&self.residuals)
     }
 
-    fn influence(&self, direct: Vec<f64>) -> Result<Option<Vec<f64>>> {
-        let on_splines = self.on_splines(&direct);
-        let mut influence = self.within.of(&direct)?;
-        self.basis.residualise(&mut influence);
-        let mut combination = take(&on_splines, &self.kept);
-        combination.resize(self.basis.rank(), 0.0);
+    /// Since Q'M = Q', w is M g + Q (R'⁻¹ (B'g, 0) - Q'g). Both products need only the rows of g's window.
+    fn influence(&self, direct: &[f64]) -> Result<Option<Vec<f64>>> {
+        let first = direct.iter().position(|&weight| weight != 0.0).unwrap_or(0);
+        let rows = first..direct.iter().rposition(|&weight| weight != 0.0).map_or(first, |last| last + 1);
+        let on_splines = self.on_splines(direct, rows.clone());
+        let mut influence = self.within.of(direct)?;
+        let mut coordinates = take(&on_splines, &self.kept);
+        coordinates.resize(self.basis.rank(), 0.0);
         if self.model.effects_average_zero {
             // y* also holds the mean of y - B θ̂ - W ĉ.
             let roots = &self.model.roots;
-            let share = dot(&direct, roots) / dot(roots, roots);
-            let totals = take(&self.on_splines(roots), &self.kept);
-            let totals =
-                totals.into_iter().chain(self.model.controls.iter().map(|control| dot(control, roots)));
-            combination.iter_mut().zip(totals).for_each(|(weight, total)| *weight -= share * total);
+            let share = dot(direct, roots) / dot(roots, roots);
+            add_scaled(&mut coordinates, -share, &self.totals);
             add_scaled(&mut influence, share, roots);
         }
-        add_scaled(&mut influence, 1.0, &self.basis.combination_weights(&combination));
-        Ok(self.is_identified(&influence, &direct, &on_splines).then_some(influence))
+        self.basis.solve_transposed_triangle(&mut coordinates);
+        for (coordinate, vector) in coordinates.iter_mut().zip(self.basis.vectors()) {
+            *coordinate -= with_best_simd!({ dot(&vector[rows.clone()], &direct[rows.clone()]) });
+        }
+        self.basis.add_long_combination(&coordinates, &mut influence);
+        Ok(self.is_identified(&influence, direct, &on_splines).then_some(influence))
     }
 }

@@ -83,6 +83,8 @@ pub(super) struct Rows {
     /// In the order of their folds.
     pub strips: Vec<Strip>,
     pub folds: usize,
+    /// Where each fold's rows end.
+    fold_ends: [usize; LANES],
     /// Each state's centre and spread, which no outlier moves.
     pub medians: Vec<f64>,
     pub spreads: Vec<f64>,
@@ -109,7 +111,8 @@ impl Rows {
             let cluster = kept_whole.of_rows()[row];
             (fold_of_cluster[cluster], if units.is_some() { cluster } else { 0 })
         };
-        source.sort_by(|&a, &b| strip_of(a).cmp(&strip_of(b)).then(states[0][a].total_cmp(&states[0][b])));
+        source.sort_by(|&a, &b| states[0][a].total_cmp(&states[0][b]));
+        source.sort_by_cached_key(|&row| strip_of(row));
         let proxies = take_all(&proxies, &source);
         let mut strips: Vec<Strip> = Vec::new();
         for rows in source.chunk_by(|&a, &b| strip_of(a) == strip_of(b)) {
@@ -135,7 +138,7 @@ impl Rows {
         };
         let states = take_all(&states, &source);
         let mut values = states[0].clone();
-        values.sort_by(f64::total_cmp);
+        values.sort_unstable_by(f64::total_cmp);
         values.dedup();
         let mut rows = Self {
             values,
@@ -150,6 +153,9 @@ impl Rows {
             proxies,
             has_proxies_by_unit: units.is_some(),
             folds: kept_whole.count().min(LANES),
+            fold_ends: std::array::from_fn(|fold| {
+                strips.iter().rfind(|strip| strip.fold <= fold).map_or(0, |strip| strip.rows.end)
+            }),
             strips,
             fewest: 0,
             kinds,
@@ -163,7 +169,7 @@ impl Rows {
     }
 
     pub fn fold_of(&self, row: usize) -> usize {
-        self.strips[self.strips.partition_point(|strip| strip.rows.end <= row)].fold
+        self.fold_ends.iter().filter(|&&end| end <= row).count()
     }
 
     fn fewest_free_rows(&self) -> usize {
@@ -175,12 +181,12 @@ impl Rows {
         wanted.min((LARGEST_SHARE * free as f64) as usize)
     }
 
-    /// The rows of a `strip` whose first state lies within `reach` of `at`.
+    /// The rows of a `strip` whose first state lies within `reach` of `at`, and any that miss it by a rounding error.
     pub fn near(&self, strip: &Strip, at: f64, reach: f64) -> Range<usize> {
         let state = &self.states[0][strip.rows.clone()];
-        let first = state.partition_point(|&z| (z - at) / reach < -1.0);
-        let count = state[first..].partition_point(|&z| (z - at) / reach <= 1.0);
-        strip.rows.start + first..strip.rows.start + first + count
+        let reach = reach * (1.0 + 4.0 * f64::EPSILON);
+        let first = state.partition_point(|&z| z - at < -reach);
+        strip.rows.start + first..strip.rows.start + state.partition_point(|&z| z - at <= reach)
     }
 
     /// The rows of a `strip` that lie inside a window of these half-widths, each times `scale`.
@@ -296,7 +302,7 @@ fn kinds(regressor: &[f64], roots: &[f64]) -> Vec<(Vec<bool>, usize)> {
 /// The standard deviation of a normal law with the same middle half or middle 90%, whichever is larger.
 fn spread(state: &[f64]) -> f64 {
     let mut sorted = state.to_vec();
-    sorted.sort_by(f64::total_cmp);
+    sorted.sort_unstable_by(f64::total_cmp);
     let of_middle = |(share, normal): (f64, f64)| {
         (quantile(&sorted, 0.5 + share / 2.0) - quantile(&sorted, 0.5 - share / 2.0)) / normal
     };

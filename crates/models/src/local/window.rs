@@ -8,6 +8,7 @@ use std::ops::Range;
 use super::Intercept;
 use super::rows::Rows;
 use crate::Kernel;
+use crate::lanes::with_best_simd;
 use crate::linalg::{Basis, dot, norm};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -60,7 +61,7 @@ impl Window {
         }
         columns.extend(levels.into_iter().skip(rows.first_level()));
         self.response = weighted(&rows.response);
-        self.lengths = columns.iter().map(|column| norm(column)).collect();
+        self.lengths = columns.iter().map(|column| with_best_simd!({ norm(column) })).collect();
         self.columns = columns;
         self.free_rows = self.rows.len();
         if !proxies.is_empty() {
@@ -69,23 +70,39 @@ impl Window {
     }
 
     fn select(&mut self, rows: &Rows, at: &[f64], reach: &[f64], kernel: Kernel) {
-        self.rows.clear();
-        self.roots.clear();
-        self.strips.clear();
-        let distance = |state: usize, row: usize| (rows.states[state][row] - at[state]) / reach[state];
-        for strip in &rows.strips {
-            let start = self.rows.len();
-            for row in rows.near(strip, at[0], reach[0]) {
-                let weight: f64 = (0..at.len()).map(|state| kernel.weight(distance(state, row))).product();
-                if weight > 0.0 {
-                    self.rows.push(row);
-                    self.roots.push(weight.sqrt());
+        let near: Vec<Range<usize>> =
+            rows.strips.iter().map(|strip| rows.near(strip, at[0], reach[0])).collect();
+        let mut weights = vec![1.0; near.iter().map(Range::len).sum()];
+        self.distances.clear();
+        for ((state, at), reach) in rows.states.iter().zip(at).zip(reach) {
+            let mut distances = Vec::with_capacity(weights.len());
+            near.iter().for_each(|rows| distances.extend_from_slice(&state[rows.clone()]));
+            with_best_simd!({
+                for (weight, distance) in weights.iter_mut().zip(&mut distances) {
+                    *distance = (*distance - at) / reach;
+                    *weight *= kernel.weight(*distance);
                 }
-            }
+            });
+            self.distances.push(distances);
+        }
+        self.rows = Vec::with_capacity(weights.len());
+        self.strips.clear();
+        let mut remaining = weights.iter();
+        for rows in near {
+            let start = self.rows.len();
+            self.rows
+                .extend(rows.zip(&mut remaining).filter(|(_, weight)| **weight > 0.0).map(|(row, _)| row));
             self.strips.push(start..self.rows.len());
         }
-        self.distances =
-            (0..at.len()).map(|state| self.rows.iter().map(|&row| distance(state, row)).collect()).collect();
+        if self.rows.len() < weights.len() {
+            for distances in &mut self.distances {
+                let mut weights = weights.iter();
+                distances.retain(|_| weights.next().is_some_and(|&weight| weight > 0.0));
+            }
+            weights.retain(|&weight| weight > 0.0);
+        }
+        with_best_simd!({ weights.iter_mut().for_each(|weight| *weight = weight.sqrt()) });
+        self.roots = weights;
     }
 
     fn clear_units(&mut self, proxies: &[Vec<f64>]) {

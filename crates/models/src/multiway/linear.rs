@@ -6,6 +6,7 @@
 
 use super::MultiwayPanel;
 use crate::linalg::{Basis, clustered_errors, dot, norm};
+use crate::watch::map_shared;
 use crate::{Clusters, Error, Estimate, Result, Uncertainty};
 
 /// A linear model with fixed effects, fitted. Coefficients are those of the regressors and then of the controls.
@@ -30,9 +31,9 @@ pub struct LinearFit {
 /// The LSDV estimator of the response on the regressors and controls, and on a constant if there are no effects.
 /// The states play no part.
 pub fn lsdv(panel: &MultiwayPanel) -> Result<LinearFit> {
-    let design = within_design(panel)?;
+    let (design, mut residuals) = within_design_and(panel, &[&panel.response])?;
+    let mut residuals = residuals.remove(0);
     let first = usize::from(panel.effects.is_empty());
-    let mut residuals = panel.within.of(&panel.response)?;
     let coefficients = design.regress(&mut residuals).split_off(first);
     let freedom = panel.rows().saturating_sub(panel.effects_rank() + design.rank());
     let error = |k| norm(&design.coefficient_weights(k)) * norm(&residuals) / (freedom as f64).sqrt();
@@ -64,14 +65,22 @@ pub fn lsdv(panel: &MultiwayPanel) -> Result<LinearFit> {
 
 /// The regressors and then the controls, less their effects. Without effects, a constant comes first.
 pub(super) fn within_design(panel: &MultiwayPanel) -> Result<Basis> {
-    let mut design = Basis::new(panel.rows());
+    Ok(within_design_and(panel, &[])?.0)
+}
+
+/// The same, with some `further` columns less their effects.
+fn within_design_and(panel: &MultiwayPanel, further: &[&[f64]]) -> Result<(Basis, Vec<Vec<f64>>)> {
+    let columns: Vec<&[f64]> =
+        panel.explanatory().map(|(_, column)| column).chain(further.iter().copied()).collect();
+    let mut cleared = map_shared(&columns, |column| panel.within.of(column)).into_iter();
+    let mut design = Basis::with_room(panel.rows(), columns.len());
     if panel.effects.is_empty() {
         design.push(&panel.constant());
     }
-    for (variable, column) in panel.explanatory() {
-        if !panel.push_within(&mut design, column)? {
+    for ((variable, column), cleared) in panel.explanatory().zip(&mut cleared) {
+        if !design.push_regressor(&cleared?, norm(column)) {
             return Err(Error::Collinear(variable));
         }
     }
-    Ok(design)
+    Ok((design, cleared.collect::<Result<_>>()?))
 }

@@ -38,10 +38,11 @@ mod resampling;
 mod spline_null;
 mod test;
 
+pub use crate::labels::interact;
 pub use corrected::corrected;
 pub use linear::{LinearFit, lsdv};
 pub use own_effect::OwnEffect;
-pub use panel::{MultiwayPanel, interact};
+pub use panel::MultiwayPanel;
 pub use profile::ProfileFit;
 pub use profiler::EffectsMean;
 pub use random_effects::Strata;

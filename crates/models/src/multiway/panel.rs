@@ -1,10 +1,9 @@
 //! Rows with labels for each fixed effect.
 
-use std::collections::BTreeMap;
-
 use crate::effects::{Grouping, Within};
 use crate::error::{at_least, at_most, check_column, check_length, check_weights};
 use crate::kernel::check_state;
+use crate::labels::ranks;
 use crate::lanes::Number;
 use crate::linalg::{Basis, centre, dot, mean, norm};
 use crate::smoothing::{restore, sorting_order, take, take_all};
@@ -30,20 +29,6 @@ pub struct MultiwayPanel {
     /// Each row's unit, numbered by rising label.
     pub(super) unit_of_row: Vec<usize>,
     units: usize,
-}
-
-/// The labels of the interaction of several indices, such as `i:t` from `i` and `t`.
-///
-/// They count from 0 in the order of the indices' own labels. Columns longer than the shortest are cut.
-pub fn interact(indices: &[&[usize]]) -> Vec<usize> {
-    let mut labels = vec![0; indices.first().map_or(0, |index| index.len())];
-    for index in indices {
-        let pairs: Vec<(usize, usize)> = labels.into_iter().zip(index.iter().copied()).collect();
-        let mut numbers: BTreeMap<(usize, usize), usize> = pairs.iter().map(|&pair| (pair, 0)).collect();
-        numbers.values_mut().enumerate().for_each(|(number, value)| *value = number);
-        labels = pairs.iter().map(|pair| numbers[pair]).collect();
-    }
-    labels
 }
 
 impl MultiwayPanel {
@@ -91,7 +76,7 @@ impl MultiwayPanel {
     /// in the order of their labels. Without this, each row is a unit.
     pub fn with_units(mut self, labels: &[usize]) -> Result<Self> {
         check_length(Variable::Units, labels.len(), self.rows())?;
-        self.unit_of_row = take(&interact(&[labels]), &self.order);
+        self.unit_of_row = take(&ranks(labels), &self.order);
         self.units = self.unit_of_row.iter().max().map_or(0, |last| last + 1);
         Ok(self)
     }

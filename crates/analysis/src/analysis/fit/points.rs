@@ -61,7 +61,7 @@ impl Analysis {
     /// The same for the points of another `argument`.
     pub(super) fn paths_named(&self, at: &[String], argument: Piece) -> Result<Vec<Path>> {
         let mut sorted = self.dataset.sample.z.clone();
-        sorted.iter_mut().for_each(|column| column.sort_by(f64::total_cmp));
+        sorted.iter_mut().for_each(|column| column.sort_unstable_by(f64::total_cmp));
         let medians: Vec<f64> = sorted.iter().map(|column| quantile(column, 0.5)).collect();
         let mistake = |text: String| Err(Error::input(message!(argument.clone(), text)));
         let points = if at.len() > MOST_POINTS {

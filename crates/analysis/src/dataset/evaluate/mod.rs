@@ -57,22 +57,20 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The identifiers in a column, or an expression's values as identifiers.
-    pub fn labels(&mut self, role: Role, text: &str) -> Result<Vec<Option<Cow<'a, str>>>> {
+    pub fn levels(&mut self, role: Role, text: &str) -> Result<Levels> {
         if let Some(column) = self.table.find(text)?.or(self.table.find(text.trim_matches('`'))?) {
-            return Ok(self.table.labels(column)?);
+            return Ok(Levels::of(&self.table.identifiers(column)?));
         }
         let cells = self.cells(role.name(), text)?;
-        cells
-            .into_iter()
-            .map(|cell| Ok(self.number(cell)?.map(|number| (number + 0.0).to_string().into())))
-            .collect()
+        let label = |cell| Ok(self.number(cell)?.map(|number| (number + 0.0).to_string().into()));
+        Ok(Levels::new(&cells.into_iter().map(label).collect::<Result<Vec<_>>>()?))
     }
 
     /// The levels of one identifier, or of several with `:` between them.
     pub fn crossed_labels(&mut self, role: Role, text: &str) -> Result<Levels> {
         let mut crossed = Levels::new(&vec![Some("".into()); self.table.rows()]);
         for (position, part) in name_or_list(self.table, text, &[':']).into_iter().enumerate() {
-            let levels = Levels::new(&self.labels(role, part)?);
+            let levels = self.levels(role, part)?;
             crossed = if position == 0 { levels } else { crossed.crossed(&levels) };
         }
         Ok(crossed)

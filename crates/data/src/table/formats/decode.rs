@@ -1,5 +1,7 @@
 //! From bytes to text whose lines end in a line feed.
 
+use std::borrow::Cow;
+
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use varcoef_syntax::{Message, Piece, message};
 
@@ -19,7 +21,10 @@ pub(super) fn named(label: &str) -> Result<&'static Encoding, String> {
 }
 
 /// The text, and a note if its encoding was a guess.
-pub(super) fn decode(bytes: &[u8], label: Option<&str>) -> Result<(String, Option<Message>), String> {
+pub(super) fn decode<'a>(
+    bytes: &'a [u8],
+    label: Option<&str>,
+) -> Result<(Cow<'a, str>, Option<Message>), String> {
     if let Some((_, format)) = OTHER_FORMATS.iter().find(|(start, _)| bytes.starts_with(start)) {
         return Err(format!("this is {format}; save it as CSV in UTF-8, or as Parquet"));
     }
@@ -38,14 +43,19 @@ pub(super) fn decode(bytes: &[u8], label: Option<&str>) -> Result<(String, Optio
             (WINDOWS_1252, Some(note))
         }
     };
-    let (text, _, is_damaged) = encoding.decode(bytes);
+    let (mut text, _, is_damaged) = encoding.decode(bytes);
     // DOS ends a file with Ctrl-Z, and some programs pad it with zeros.
-    let text = text
-        .trim_end_matches(['\u{1a}', '\0'])
-        .replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace('\r', "\n");
-    match text.find(|c| c == '\0' || (is_damaged && c == '\u{fffd}')) {
+    let padding = ['\u{1a}', '\0'];
+    if text.ends_with(padding) || text.contains('\r') {
+        text = text
+            .trim_end_matches(padding)
+            .replace("\r\r\n", "\n")
+            .replace("\r\n", "\n")
+            .replace('\r', "\n")
+            .into();
+    }
+    let damage = is_damaged.then(|| text.find('\u{fffd}')).flatten();
+    match text.find('\0').into_iter().chain(damage).min() {
         Some(offset) => Err(format!(
             "line {} is not text in {}",
             text[..offset].matches('\n').count() + 1,

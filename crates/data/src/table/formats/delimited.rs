@@ -26,13 +26,14 @@ pub(super) fn read(whole: &str, known: Option<u8>, table: &mut Table, budget: Bu
     let kept = columns.iter().flatten().count();
 
     let has_quotes = table.is_old_reading() || needs_quotes(text, delimiter, header.len());
+    let has_marks = text.contains('"');
     let mut reader = layout::reader(text, delimiter, has_quotes);
     let mut record = csv::StringRecord::new();
     let mut marks = Vec::new();
     let mut remarks = Vec::new();
     while reader.read_record(&mut record).map_err(|error| error.to_string())? {
         let line = lines.at(record.position().map_or(0, |position| position.byte() as usize));
-        if record.as_slice().contains('\n') {
+        if has_marks && record.as_slice().contains('\n') {
             check_quotes(
                 &record,
                 &text[lines.offset..reader.position().byte() as usize],
@@ -41,14 +42,15 @@ pub(super) fn read(whole: &str, known: Option<u8>, table: &mut Table, budget: Bu
                 table,
             )?;
         }
-        if !has_quotes && record.as_slice().contains('"') {
+        if has_marks && !has_quotes && record.as_slice().contains('"') {
             record = record.iter().map(unquoted).collect();
         }
         let cells = || record.iter().map(trimmed);
         // In a sheet, a note may stand in any of the columns up to the table's first.
         let mut leading = cells().take(margin + 1);
         let first = leading.find(|cell| !cell.is_empty()).unwrap_or_default();
-        let is_alone = cells().filter(|cell| !cell.is_empty()).count() == usize::from(!first.is_empty());
+        let is_alone =
+            cells().filter(|cell| !cell.is_empty()).take(2).count() == usize::from(!first.is_empty());
         // Files that were joined end to end repeat their header.
         if (is_alone && first.is_empty())
             || cells().take(named).eq(&header[..named])
@@ -69,7 +71,9 @@ pub(super) fn read(whole: &str, known: Option<u8>, table: &mut Table, budget: Bu
                 ", in the midst of the table"
             ));
         }
-        if record.len() < named || cells().skip(header.len()).any(|cell| !cell.is_empty()) {
+        if record.len() < named
+            || (header.len()..record.len()).any(|extra| !trimmed(&record[extra]).is_empty())
+        {
             let hint =
                 if record.len() > named { "; a cell that holds the separator needs quotes" } else { "" };
             return Err(

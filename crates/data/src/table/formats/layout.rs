@@ -43,7 +43,17 @@ pub(super) fn reader(text: &str, delimiter: u8, has_quotes: bool) -> csv::Reader
 }
 
 /// A cell less its padding, and less the quotes that the padding hid from the parser.
+#[inline]
 pub(super) fn trimmed(cell: &str) -> &str {
+    let is_bare = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_graphic);
+    if is_bare(cell.as_bytes().first()) && is_bare(cell.as_bytes().last()) {
+        cell
+    } else {
+        less_padding(cell)
+    }
+}
+
+fn less_padding(cell: &str) -> &str {
     let bare = cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'));
     let unquoted = bare.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
     unquoted.filter(|_| !cell.starts_with('"')).map_or(bare, str::trim)
@@ -111,12 +121,20 @@ fn first_lines(text: &str, delimiter: u8) -> Vec<Line> {
     while end < text.len() && lines.len() < RECORDS_EXAMINED {
         let own = record_at(&text[end..], delimiter);
         end += own.len();
-        let record = reader(own, delimiter, true).records().next().and_then(Result::ok).unwrap_or_default();
-        let line = Line { cells: record.iter().map(in_one_line).collect(), end, follows_blank };
+        let line = Line { cells: cells_of(own, delimiter), end, follows_blank };
         follows_blank = line.filled() == 0;
         lines.extend((!follows_blank).then_some(line));
     }
     lines
+}
+
+fn cells_of(record: &str, delimiter: u8) -> Vec<String> {
+    // A parser is slow to set up, and only quotes need one.
+    if !record.contains('"') {
+        return record.split(char::from(delimiter)).map(in_one_line).collect();
+    }
+    let parsed = reader(record, delimiter, true).records().next().and_then(Result::ok);
+    parsed.unwrap_or_default().iter().map(in_one_line).collect()
 }
 
 fn in_one_line(cell: &str) -> String {
@@ -126,6 +144,9 @@ fn in_one_line(cell: &str) -> String {
 /// The first line, with those after it that a quoted cell wraps into. A stray quote in a title takes none.
 fn record_at(text: &str, delimiter: u8) -> &str {
     let first = text.split_inclusive('\n').next().unwrap_or_default();
+    if !first.contains('"') {
+        return first;
+    }
     let mut end = 0;
     for line in text.split_inclusive('\n').take(MOST_LINES_IN_A_CELL) {
         end += line.len();

@@ -33,7 +33,7 @@ impl Times {
     /// frequency that is `given`.
     fn new(
         stamps: &[Stamp],
-        of_row: &[Option<usize>],
+        of_row: impl Iterator<Item = Option<usize>>,
         given: Option<Frequency>,
         spelt: Option<Frequency>,
         order: DateOrder,
@@ -52,8 +52,9 @@ impl Times {
         let step =
             gaps.reduce(greatest_common_divisor).filter(|_| given.is_none() || unit.is_none()).unwrap_or(1);
         let period = |tick: i64| ((tick - sorted[0].0) / step) as usize;
+        let of_stamp: Vec<usize> = ticks.into_iter().map(period).collect();
         Some(Self {
-            periods: of_row.iter().map(|index| Some(period(ticks[(*index)?]))).collect(),
+            periods: of_row.map(|index| Some(of_stamp[index?])).collect(),
             stamps: sorted.iter().map(|&(tick, stamp)| (stamp, period(tick))).collect(),
             unit,
             step,

@@ -1,14 +1,12 @@
 //! From a column's cells to its periods.
 
-use std::borrow::Cow;
-use std::collections::HashMap;
-
 use varcoef_syntax::{Message, Piece, message};
 
 use super::notation::{self, Doubt};
 use super::stamp::{DateOrder, Stamp};
 use super::{Frequency, Times};
 use crate::Result;
+use crate::table::labels::Distinct;
 use crate::table::{Cells, Table, either, quoted};
 
 impl Table {
@@ -19,28 +17,25 @@ impl Table {
 
     /// The same at this `frequency`, or without one at the frequency that the column shows.
     pub fn times_at(&self, column: usize, frequency: Option<Frequency>) -> Result<Times> {
-        let shown = self.times_of(column, self.cells(column)?, frequency);
+        let shown = self.times_of(column, &self.distinct(column)?, frequency);
         match &self.columns[column] {
             // Labels such as "Wave 1" are no times, and their codes are.
-            Cells::Coded { numbers, .. } if shown.is_err() => self
-                .times_of(column, numbers.iter().map(|number| number.to_string().into()).collect(), frequency)
-                .or(shown),
+            Cells::Coded { numbers, .. } if shown.is_err() => {
+                self.times_of(column, &Distinct::of_numbers(numbers), frequency).or(shown)
+            }
             _ => shown,
         }
     }
 
-    fn times_of(&self, column: usize, cells: Vec<Cow<str>>, frequency: Option<Frequency>) -> Result<Times> {
-        let mut numbers = HashMap::new();
+    fn times_of(&self, column: usize, cells: &Distinct, frequency: Option<Frequency>) -> Result<Times> {
         let mut distinct = Vec::new();
-        let mut of_row = Vec::with_capacity(cells.len());
-        for (row, cell) in cells.iter().map(|cell| &**cell).enumerate() {
-            of_row.push((!self.is_missing(cell)).then(|| {
-                *numbers.entry(cell).or_insert_with(|| {
-                    distinct.push((row, cell));
-                    distinct.len() - 1
-                })
-            }));
+        let mut of_cell = Vec::new();
+        for (row, cell) in &cells.cells {
+            let is_present = !self.is_missing(cell);
+            of_cell.push(is_present.then_some(distinct.len()));
+            distinct.extend(is_present.then_some((*row, &**cell)));
         }
+        let of_row = cells.of_row.iter().map(|&cell| of_cell[cell as usize]);
         let fail = |index: usize, problem: Message| {
             let (row, cell) = distinct[index];
             self.cell_error(column, row, message!(quoted(cell), problem))
@@ -70,7 +65,7 @@ impl Table {
                 message!(" is another kind of time than ", quoted(first), " on ", self.place(row)),
             ));
         }
-        let times = Times::new(&stamps, &of_row, frequency, spelt, order);
+        let times = Times::new(&stamps, of_row, frequency, spelt, order);
         times.ok_or_else(|| {
             fail(0, message!(" is longer than the period that ", Piece::Argument("frequency"), " gives"))
         })

@@ -1,20 +1,28 @@
 //! The projection off any set of fixed effects, balanced or not, without their dummies.
 //!
 //! A sweep subtracts each effect's group means in turn. Where the effects are orthogonal, as in a balanced
-//! panel, one sweep is the projection. Otherwise conjugate gradients find the fixed point of the sweep.
+//! panel, one sweep is the projection. Otherwise conjugate gradients find the fixed point of the sweep, or in a
+//! long sample the effects' levels.
 //!
 //! With weights, every column and every dummy is multiplied by the roots of the weights, so that the weighted
 //! projection is an ordinary one.
 
-use std::collections::HashMap;
+mod by_levels;
+
 use std::hash::Hash;
+
+use foldhash::HashMap;
 
 use crate::Result;
 use crate::lanes::{Number, with_best_simd};
 use crate::linalg::{irregular, remove_swept};
 use crate::smoothing::take;
+use by_levels::ByLevels;
 
 const TOLERANCE: f64 = 1e-13;
+
+/// From this many rows on, the vectors of conjugate gradients over the rows no longer fit in the cache.
+const LONG_SAMPLE: usize = 50_000;
 
 /// A partition of the rows.
 #[derive(Clone, Debug)]
@@ -30,7 +38,7 @@ pub(crate) struct Grouping {
 
 impl Grouping {
     pub fn new<L: Hash + Eq>(labels: impl IntoIterator<Item = L>) -> Self {
-        let (mut numbers, mut sizes) = (HashMap::new(), Vec::new());
+        let (mut numbers, mut sizes) = (HashMap::default(), Vec::new());
         let number = |label| {
             let group = *numbers.entry(label).or_insert_with(|| {
                 sizes.push(0.0);
@@ -157,30 +165,38 @@ pub(crate) struct Within {
     /// The effects that no other one refines, the finest first.
     effects: Vec<Grouping>,
     orthogonal: bool,
+    by_levels: Option<ByLevels>,
 }
 
 impl Within {
     pub fn new(mut candidates: Vec<Grouping>) -> Self {
         candidates.sort_by_key(|effect| std::cmp::Reverse(effect.groups()));
-        let mut within = Self { effects: Vec::new(), orthogonal: true };
+        let mut within = Self { effects: Vec::new(), orthogonal: true, by_levels: None };
         for candidate in candidates {
             if !within.effects.iter().any(|effect| effect.refines(&candidate)) {
                 within.effects.push(candidate);
             }
         }
-        if let [first, _, ..] = within.effects.as_slice() {
+        if let [first, others @ ..] = within.effects.as_slice()
+            && !others.is_empty()
+        {
             // If one sweep is the projection, a second changes nothing. An irregular vector tells.
             let mut once: Vec<f64> = (0..first.of_row.len()).map(irregular).collect();
             within.sweep(&mut once);
             let mut twice = once.clone();
             within.sweep(&mut twice);
             within.orthogonal = once.iter().zip(&twice).all(|(a, b)| (a - b).abs() < TOLERANCE);
+            let is_long = once.len() >= LONG_SAMPLE;
+            within.by_levels = (is_long && !within.orthogonal).then(|| ByLevels::new(first, others));
         }
         within
     }
 
     /// Replaces `values` by M_D `values`.
     pub fn residualise<N: Number>(&self, values: &mut [N]) -> Result<()> {
+        if let Some(by_levels) = &self.by_levels {
+            return by_levels.residualise(&self.effects[0], &self.effects[1..], values);
+        }
         self.sweep(values);
         if self.orthogonal {
             return Ok(());

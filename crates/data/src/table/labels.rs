@@ -1,0 +1,95 @@
+//! A column as identifiers.
+
+use std::borrow::Cow;
+use std::hash::Hash;
+
+use foldhash::HashMap;
+
+use super::{Cells, Table, composed};
+use crate::Result;
+
+/// A column's distinct cells, in the order of their first rows.
+pub(super) struct Distinct<'a> {
+    /// Each with its first row.
+    pub cells: Vec<(usize, Cow<'a, str>)>,
+    /// Each row's position among them.
+    pub of_row: Vec<u32>,
+}
+
+impl<'a> Distinct<'a> {
+    pub fn of_numbers(numbers: &[f64]) -> Self {
+        let key = |number: &f64| if number.is_nan() { f64::NAN } else { *number }.to_bits();
+        Self::new(numbers.iter().map(key), |bits| f64::from_bits(bits).to_string().into())
+    }
+
+    fn new<K: Copy + Eq + Hash>(keys: impl Iterator<Item = K>, spell: impl Fn(K) -> Cow<'a, str>) -> Self {
+        let mut distinct = Self { cells: Vec::new(), of_row: Vec::with_capacity(keys.size_hint().0) };
+        let mut positions = HashMap::default();
+        for (row, key) in keys.enumerate() {
+            distinct.of_row.push(*positions.entry(key).or_insert_with(|| {
+                distinct.cells.push((row, spell(key)));
+                distinct.cells.len() as u32 - 1
+            }));
+        }
+        distinct
+    }
+}
+
+/// A column of identifiers, with each kept once.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Identifiers<'a> {
+    /// The label of each distinct cell; `None` is a missing one. Two spellings of an accent give one label twice.
+    pub labels: Vec<Option<Cow<'a, str>>>,
+    /// Each row's position among them.
+    pub of_row: Vec<u32>,
+}
+
+impl Table {
+    /// A column as identifiers: `007` is not `7`. `None` is a missing one.
+    pub fn labels(&self, column: usize) -> Result<Vec<Option<Cow<'_, str>>>> {
+        let Identifiers { labels, of_row } = self.identifiers(column)?;
+        Ok(of_row.into_iter().map(|position| labels[position as usize].clone()).collect())
+    }
+
+    /// The same, with each label kept once.
+    pub fn identifiers(&self, column: usize) -> Result<Identifiers<'_>> {
+        let Distinct { cells, of_row } = self.distinct(column)?;
+        // Among two-letter codes, NA is Namibia or North America.
+        let is_code = |cell: &str| cell.len() == 2 && cell.bytes().all(|letter| letter.is_ascii_uppercase());
+        let has_codes = cells.iter().any(|(_, cell)| cell != "NA" && is_code(cell))
+            && cells.iter().all(|(_, cell)| cell.is_empty() || is_code(cell));
+        let label = |(_, cell)| {
+            let present =
+                Some(cell).filter(|cell: &Cow<str>| !self.is_missing(cell) || (has_codes && cell == "NA"));
+            if self.is_old_reading() { present } else { present.map(composed) }
+        };
+        Ok(Identifiers { labels: cells.into_iter().map(label).collect(), of_row })
+    }
+
+    /// The cells of a column that are not missing, as text. They are spelt one at a time, so a search can stop early.
+    pub fn present_cells(&self, column: usize) -> Result<impl Iterator<Item = Cow<'_, str>> + Clone> {
+        Ok(self.cells(column)?.filter(|cell| !self.is_missing(cell)))
+    }
+
+    pub(super) fn distinct(&self, column: usize) -> Result<Distinct<'_>> {
+        Ok(match self.text(column)? {
+            Some(text) => Distinct::new((0..self.rows).map(|row| text.get(row)), Cow::from),
+            None => Distinct::of_numbers(self.columns[column].numbers()),
+        })
+    }
+
+    pub(super) fn cells(&self, column: usize) -> Result<impl Iterator<Item = Cow<'_, str>> + Clone> {
+        let text = self.text(column)?;
+        let numbers = self.columns[column].numbers();
+        Ok((0..self.rows).map(move |row| {
+            text.map_or_else(|| numbers[row].to_string().into(), |text| text.get(row).into())
+        }))
+    }
+}
+
+impl Cells {
+    fn numbers(&self) -> &[f64] {
+        if let Self::Numbers(numbers) = self { numbers } else { &[] }
+    }
+}

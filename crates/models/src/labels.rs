@@ -1,0 +1,50 @@
+//! Labels of any size, numbered from 0 in their order.
+
+/// Up to this many possible labels for each row, a table of them is quicker than sorting.
+const SPARSEST_TABLE: usize = 4;
+
+/// Each label's position among the distinct ones.
+pub(crate) fn ranks(labels: &[usize]) -> Vec<usize> {
+    let largest = labels.iter().copied().max().unwrap_or(0);
+    if largest > SPARSEST_TABLE * labels.len() {
+        return ranks_by_sorting(labels);
+    }
+    let mut table = vec![0u32; largest + 1];
+    labels.iter().for_each(|&label| table[label] = 1);
+    let mut count = 0;
+    for entry in &mut table {
+        count += std::mem::replace(entry, count);
+    }
+    labels.iter().map(|&label| table[label] as usize).collect()
+}
+
+fn ranks_by_sorting(labels: &[usize]) -> Vec<usize> {
+    let mut distinct = labels.to_vec();
+    distinct.sort_unstable();
+    distinct.dedup();
+    labels.iter().map(|label| distinct.partition_point(|other| other < label)).collect()
+}
+
+/// The labels of the interaction of several indices, such as `i:t` from `i` and `t`.
+///
+/// They count from 0 in the order of the indices' own labels. Columns longer than the shortest are cut.
+pub fn interact(indices: &[&[usize]]) -> Vec<usize> {
+    let rows = indices.iter().map(|index| index.len()).min().unwrap_or(0);
+    let crossed = |outer: Vec<usize>, inner: Vec<usize>| {
+        let radix = inner.iter().max().map_or(0, |last| last + 1);
+        ranks(&outer.iter().zip(inner).map(|(outer, inner)| outer * radix + inner).collect::<Vec<_>>())
+    };
+    indices.iter().map(|index| ranks(&index[..rows])).reduce(crossed).unwrap_or_default()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_table_gives_what_sorting_gives() {
+        let labels: Vec<usize> = (0..200).map(|row| row * row % 311).collect();
+        assert_eq!(ranks(&labels), ranks_by_sorting(&labels));
+        assert_eq!(interact(&[&[9, usize::MAX, 9, 9], &[5, 0, 2, 5, 1]]), [1, 2, 0, 1]);
+    }
+}
