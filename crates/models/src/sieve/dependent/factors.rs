@@ -39,7 +39,7 @@ pub(super) fn whiten_factors(
     let mut processes = Vec::new();
     for factor in strong_components(wide.clone(), own)? {
         let fitted = Persistence::of_second_order(&[Likelihood::new(&constant, &factor, &periods)]).of(0);
-        let process = Autoregression { rho: raised(fitted.rho, periods.len()), ..fitted };
+        let process = Autoregression { rho: raised(fitted.rho, periods.len(), own > 1), ..fitted };
         let innovations = Filter::new(process, &periods).of(&factor);
         for (column, rows) in wide.column_iter().zip(&panel.units) {
             let places = &place_of_row[rows.clone()];
@@ -57,9 +57,13 @@ pub(super) fn whiten_factors(
 
 /// A positive ρ goes up by a standard error, on the scale where that is 1/√T, and at most doubles there. It comes
 /// from one noisy series, and too weak a filter raises the test's size where too strong a one only costs power.
-fn raised(rho: f64, periods: usize) -> f64 {
+///
+/// Slopes that each unit fits for itself take more of a slow shock, so ρ then goes up by a second standard error.
+fn raised(rho: f64, periods: usize, has_own_slopes: bool) -> f64 {
+    let error = (periods as f64).sqrt().recip();
+    let second = if has_own_slopes { error } else { 0.0 };
     let angle = libm::asin(rho);
-    libm::sin((angle + angle.clamp(0.0, (periods as f64).sqrt().recip())).min(LARGEST_ANGLE))
+    libm::sin((angle + (angle + second).clamp(0.0, error + second)).min(LARGEST_ANGLE))
 }
 
 /// The principal components of a T × N panel, with each unit scaled to length one, that noise would not give.
