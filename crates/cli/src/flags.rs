@@ -21,8 +21,8 @@ impl Vocabulary for Flags {
 }
 
 /// An error with its causes. One that comes through an experiment file names that file's settings, and no flag.
-pub(crate) fn worded(error: &anyhow::Error) -> String {
-    let of_analysis = error.downcast_ref::<varcoef_analysis::Error>().map(|error| error.worded(&Flags));
-    let of_table = || error.downcast_ref::<varcoef_data::Error>().map(|error| error.worded(&Flags));
+pub(crate) fn worded(error: &anyhow::Error, vocabulary: &dyn Vocabulary) -> String {
+    let of_analysis = error.downcast_ref::<varcoef_analysis::Error>().map(|error| error.worded(vocabulary));
+    let of_table = || error.downcast_ref::<varcoef_data::Error>().map(|error| error.worded(vocabulary));
     of_analysis.or_else(of_table).unwrap_or_else(|| format!("{error:#}"))
 }

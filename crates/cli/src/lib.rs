@@ -8,6 +8,8 @@
 
 mod arguments;
 mod commands;
+#[doc(hidden)]
+pub mod embedded;
 mod flags;
 mod output;
 mod slurm;
@@ -72,7 +74,7 @@ pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> 
         Command::Completions(command) => command.run(),
     };
     outcome.unwrap_or_else(|error| {
-        output::say(&format!("error: {}", flags::worded(&error)));
+        output::say(&format!("error: {}", flags::worded(&error, &flags::Flags)));
         let is_incomplete = matches!(error.downcast_ref(), Some(varcoef_runner::Error::Incomplete(_)));
         ExitCode::from(if is_incomplete { INCOMPLETE } else { BAD_INPUT })
     })

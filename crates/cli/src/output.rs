@@ -78,14 +78,19 @@ impl Observer for Progress {
     }
 }
 
+/// By default it has a thread for each core.
+pub(crate) fn pool(threads: Option<u16>) -> Result<rayon::ThreadPool> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.map_or(0, usize::from)).build();
+    pool.context("cannot start the threads")
+}
+
 /// Runs `work` on `threads` threads (by default, one for each core), under a progress bar.
 pub(crate) fn with_progress<T: Send>(
     name: &str,
     threads: Option<u16>,
     work: impl FnOnce(&Progress) -> T + Send,
 ) -> Result<T> {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.map_or(0, usize::from)).build();
-    let pool = pool.context("cannot start the threads")?;
+    let pool = pool(threads)?;
     let style = ProgressStyle::with_template("{prefix} {wide_bar} {pos}/{len} samples, {eta} left")?;
     let progress = Progress(ProgressBar::new(0).with_style(style).with_prefix(name.to_owned()));
     let result = pool.install(|| work(&progress));

@@ -81,7 +81,10 @@ impl Submission<'_> {
     }
 
     fn sbatch(&self, job: &Job, logs: &str) -> Result<String> {
-        let program = std::env::current_exe().context("cannot find this program's own path")?;
+        // Where Python runs the command line, the running program is the interpreter.
+        let launcher = std::env::var_os("VARCOEF_PROGRAM").map(|path| Ok(path.into()));
+        let program =
+            launcher.unwrap_or_else(std::env::current_exe).context("cannot find this program's own path")?;
         let program = quoted([&program.to_string_lossy()])?;
         let mut command = format!(
             "exec {program} {} {} {} {THREADS}",

@@ -21,14 +21,7 @@ impl Verdicts {
         let mut shown = run.results();
         shown.explain(experiment, path);
         print(&format!("{separator}{}", ResultsTable::new(experiment, &shown).terminal()))?;
-        let results = run.save(path)?;
-        match write_all(experiment, &results, path) {
-            Err(varcoef_report::Error::File(error)) => {
-                Err(Error::Incomplete(format!("{error}; the same command finishes the run")))?
-            }
-            drawn => folder.finish(run).map(|()| drawn)??,
-        };
-        renew_explained(experiment, path, catalog)?;
+        let results = store(run, folder, path, catalog)?;
         say(&format!(
             "{}: {:.1} s; stored in {}",
             experiment.name(),
@@ -42,6 +35,18 @@ impl Verdicts {
     pub fn print(&self) -> Result<()> {
         if self.0.len() > 1 { print(&format!("\n{}", self.0.concat())) } else { Ok(()) }
     }
+}
+
+/// Writes a run's summaries, tables and figures into its `folder`, which is at `path`.
+pub(crate) fn store(run: &Run, folder: Folder, path: &Path, catalog: &Catalog) -> Result<Results> {
+    let results = run.save(path)?;
+    match write_all(run.experiment(), &results, path) {
+        Err(varcoef_report::Error::File(error)) => {
+            Err(Error::Incomplete(format!("{error}; the same command finishes the run")))?
+        }
+        drawn => folder.finish(run).map(|()| drawn)??,
+    };
+    renew_explained(run.experiment(), path, catalog).map(|()| results)
 }
 
 /// Redraws the tables that a conjecture explains, where they are stored beside it, since they show its score.

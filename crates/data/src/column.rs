@@ -18,12 +18,15 @@ pub enum Column {
     Dates(Vec<Option<i32>>),
     /// Categories: the levels in their order, and each row's position among them.
     Factor(Vec<String>, Vec<Option<usize>>),
+    /// Numbers with value labels, as Stata has them: each code with its label, and the rows' values. They are
+    /// categories if every value has a label.
+    Labelled(Vec<(f64, String)>, Vec<Option<f64>>),
 }
 
 impl Column {
     pub(crate) fn len(&self) -> usize {
         match self {
-            Self::Numbers(values) => values.len(),
+            Self::Numbers(values) | Self::Labelled(_, values) => values.len(),
             Self::Text(cells) => cells.len(),
             Self::Integers(values) => values.len(),
             Self::Booleans(values) => values.len(),
@@ -35,7 +38,9 @@ impl Column {
     /// A value as a text file would hold it. `None` if it is missing, or past the column's end.
     pub(crate) fn text(&self, row: usize) -> Option<String> {
         match self {
-            Self::Numbers(values) => values.get(row)?.map(|value| value.to_string()),
+            Self::Numbers(values) | Self::Labelled(_, values) => {
+                values.get(row)?.map(|value| value.to_string())
+            }
             Self::Text(cells) => cells.get(row)?.clone(),
             Self::Integers(values) => values.get(row)?.map(|value| value.to_string()),
             Self::Booleans(values) => values.get(row)?.map(|value| value.to_string()),

@@ -74,7 +74,8 @@ pub fn write_all(experiment: &Experiment, results: &Results, folder: &Path) -> R
     ];
     for figure in &experiment.presentation().figures {
         let names = ["svg", "png"].map(|extension| format!("{}.{extension}", figure.name));
-        let drawn = figure::draw(experiment, figure, results);
+        let with_png = |svg: String| figure::png(&svg).map(|png| [svg.into_bytes(), png]);
+        let drawn = figure::draw(experiment, figure, results).and_then(|svg| svg.map(with_png).transpose());
         match drawn
             .map_err(|problem| Error::Figure { name: figure.name.clone(), problem: problem.to_string() })?
         {
@@ -111,6 +112,32 @@ pub fn plot_calibration(calibration: &Calibration, path: &Path) -> Result<(), Er
 /// Draws each coefficient's actual coverage, as SVG or by the extension of `path` as PNG.
 pub fn plot_coverage(calibration: &FitCalibration, path: &Path) -> Result<(), Error> {
     write_plot(figure::of_coverage(calibration), path)
+}
+
+/// The plots as SVG text, for a program that shows them itself.
+pub mod svg {
+    use super::{Calibration, Experiment, Fit, FitCalibration, Results, figure};
+
+    /// As [`plot_fit`](super::plot_fit). `None` if it cannot be drawn.
+    pub fn of_fit(fit: &Fit) -> Option<String> {
+        figure::of_fit(fit).ok()
+    }
+
+    /// As [`plot_calibration`](super::plot_calibration).
+    pub fn of_calibration(calibration: &Calibration) -> Option<String> {
+        figure::of_calibration(calibration).ok()
+    }
+
+    /// As [`plot_coverage`](super::plot_coverage).
+    pub fn of_coverage(calibration: &FitCalibration) -> Option<String> {
+        figure::of_coverage(calibration).ok()
+    }
+
+    /// Those of an experiment's figures that have something to show.
+    pub fn of_results(experiment: &Experiment, results: &Results) -> Vec<String> {
+        let figures = experiment.presentation().figures.iter();
+        figures.filter_map(|figure| figure::draw(experiment, figure, results).ok()?).collect()
+    }
 }
 
 fn write_plot(svg: figure::Drawn<String>, path: &Path) -> Result<(), Error> {

@@ -1,14 +1,14 @@
 //! The part of an experiment that one run covers.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
 use indexmap::IndexMap;
 use varcoef_analysis::{Dataset, Levels};
 use varcoef_syntax::{Diagnostic, Settings, Value};
 
-use crate::experiment::{Cell, Entry, check_reps};
+use crate::experiment::{Cell, Entry, check_reps, levels_of};
 use crate::observed::Study;
 use crate::{DataUsed, Experiment, Result, Selection, Status};
 
@@ -161,6 +161,15 @@ impl<'a> Plan<'a> {
             .chain(self.has_gaps().then(|| "--allow-gaps".to_owned()))
             .chain((self.levels != experiment.levels).then(|| "--every-draw".to_owned()))
             .collect()
+    }
+
+    /// The same without the measures beside the main one, and stopping early if the main one allows that.
+    pub(crate) fn of_main_measure(mut self) -> Self {
+        self.entries.retain(|entry| entry.beside.is_none());
+        let cells: HashSet<usize> = self.entries.iter().flat_map(|entry| entry.cells()).collect();
+        self.batches.iter_mut().for_each(|batch| batch.cells.retain(|cell| cells.contains(cell)));
+        self.batches.retain(|batch| !batch.cells.is_empty());
+        Self { levels: levels_of(self.entries.iter().copied(), &self.experiment.cells).ok(), ..self }
     }
 
     /// What a `cell`'s method is told: its tuning, and any levels at which it may stop.

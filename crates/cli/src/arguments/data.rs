@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use varcoef_analysis::{Analysis, Options};
-use varcoef_data::{DateOrder, Decimal, Frequency, ReadOptions, Table};
+use varcoef_data::{Column, DateOrder, Decimal, Frequency, ReadOptions, Table};
 use varcoef_runner::Value;
+use varcoef_syntax::Vocabulary;
 
 use super::columns::ColumnFlags;
 use crate::flags::Flags;
@@ -105,7 +106,7 @@ struct ReadingFlags {
 impl DataArguments {
     /// Reads the file and prepares `method` on it. None of the `outputs` may be that file.
     pub fn analysis(&self, method: &str, outputs: &[&Option<PathBuf>]) -> Result<Analysis> {
-        self.analysis_of(method, &self.table(outputs, false)?)
+        self.analysis_of(method, &self.table(outputs, false)?, &Flags)
     }
 
     /// The file's columns that the flags mention, or if it `is_whole` all of them.
@@ -129,8 +130,20 @@ impl DataArguments {
         Ok(table?)
     }
 
-    pub fn analysis_of(&self, method: &str, table: &Table) -> Result<Analysis> {
-        Ok(Analysis::new(method, table, &self.columns.columns(), &self.tuning.options())?)
+    /// The `columns` of a data frame, read as these arguments say.
+    pub fn table_of(&self, columns: Vec<(String, Column)>) -> Table {
+        Table::new(&self.file.to_string_lossy(), columns).with_options(&self.reading.options())
+    }
+
+    pub fn analysis_of(
+        &self,
+        method: &str,
+        table: &Table,
+        vocabulary: &'static dyn Vocabulary,
+    ) -> Result<Analysis> {
+        let mut options = self.tuning.options();
+        options.vocabulary = vocabulary;
+        Ok(Analysis::new(method, table, &self.columns.columns(), &options)?)
     }
 }
 
@@ -153,7 +166,6 @@ impl TuningFlags {
         options.bandwidths = self.bandwidth.clone();
         options.constant = self.constant.join(",");
         options.zero = self.zero.join(",");
-        options.vocabulary = &Flags;
         options.most_bytes = self.max_memory.map(|gigabytes| (gigabytes * 1e9) as u64);
         options
     }

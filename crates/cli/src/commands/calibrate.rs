@@ -5,7 +5,10 @@ use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
 use clap::builder::PossibleValuesParser;
-use varcoef_analysis::{Analysis, CalibrationOptions, FitOptions, estimator_names, test_names};
+use varcoef_analysis::{
+    Analysis, Calibration, CalibrationOptions, FitCalibration, FitOptions, Observer, estimator_names,
+    test_names,
+};
 use varcoef_report::{calibration_summary, coverage_summary, plot_calibration, plot_coverage};
 
 use crate::arguments::{DataArguments, Threads, picture};
@@ -19,7 +22,7 @@ use crate::output::{check_fonts, print_report, with_progress};
 pub(crate) struct Calibrate {
     /// The test or the estimator
     #[arg(value_parser = PossibleValuesParser::new(test_names().chain(estimator_names())))]
-    method: String,
+    pub method: String,
     /// Simulated samples. For a test they are under the null, and each point of the power curve takes a quarter as many
     #[arg(long, value_name = "R", default_value_t = CalibrationOptions::default().reps, allow_negative_numbers = true)]
     reps: usize,
@@ -38,48 +41,50 @@ pub(crate) struct Calibrate {
     #[command(flatten)]
     threads: Threads,
     #[command(flatten)]
-    data: DataArguments,
+    pub data: DataArguments,
+}
+
+pub(crate) enum Calibrated {
+    Test(Calibration),
+    Estimator(FitCalibration),
 }
 
 impl Calibrate {
-    pub fn run(self) -> Result<ExitCode> {
-        let analysis = self.data.analysis(&self.method, &[&self.plot])?;
+    pub fn compute(&self, analysis: &Analysis, observer: &dyn Observer) -> Result<Calibrated> {
         let mut options = CalibrationOptions::default();
         options.reps = self.reps;
         options.level = self.level;
-        match analysis.is_estimator() {
-            true => self.of_estimator(&analysis, &options)?,
-            false => self.of_test(&analysis, &options)?,
+        if !analysis.is_estimator() {
+            ensure!(self.at.is_empty(), "--at has no effect on a test");
+            ensure!(self.confidence.is_none(), "--confidence has no effect on a test; give --level");
+            return Ok(Calibrated::Test(analysis.calibrate(&options, observer)?));
         }
-        Ok(ExitCode::SUCCESS)
-    }
-
-    fn of_test(&self, analysis: &Analysis, options: &CalibrationOptions) -> Result<()> {
-        ensure!(self.at.is_empty(), "--at has no effect on a test");
-        ensure!(self.confidence.is_none(), "--confidence has no effect on a test; give --level");
-        let calibration = with_progress("calibrate", self.threads.count, |progress| {
-            analysis.calibrate(options, progress)
-        })??;
-        print_report(&calibration, &calibration.basis.warnings, self.data.json, calibration_summary)?;
-        if let Some(path) = &self.plot {
-            plot_calibration(&calibration, path)?;
-            check_fonts(path, &calibration.departure);
-        }
-        Ok(())
-    }
-
-    fn of_estimator(&self, analysis: &Analysis, options: &CalibrationOptions) -> Result<()> {
         let mut fit = FitOptions::default();
         fit.at = self.at.clone();
         fit.confidence = self.confidence.unwrap_or(1.0 - self.level);
-        let calibration = with_progress("calibrate", self.threads.count, |progress| {
-            analysis.calibrate_fit(&fit, options, progress)
+        Ok(Calibrated::Estimator(analysis.calibrate_fit(&fit, &options, observer)?))
+    }
+
+    pub fn run(self) -> Result<ExitCode> {
+        let calibrated = with_progress("calibrate", self.threads.count, |progress| {
+            self.compute(&self.data.analysis(&self.method, &[&self.plot])?, progress)
         })??;
-        print_report(&calibration, &calibration.basis.warnings, self.data.json, coverage_summary)?;
-        if let Some(path) = &self.plot {
-            plot_coverage(&calibration, path)?;
-            check_fonts(path, &coverage_summary(&calibration));
+        match calibrated {
+            Calibrated::Test(found) => {
+                print_report(&found, &found.basis.warnings, self.data.json, calibration_summary)?;
+                if let Some(path) = &self.plot {
+                    plot_calibration(&found, path)?;
+                    check_fonts(path, &found.departure);
+                }
+            }
+            Calibrated::Estimator(found) => {
+                print_report(&found, &found.basis.warnings, self.data.json, coverage_summary)?;
+                if let Some(path) = &self.plot {
+                    plot_coverage(&found, path)?;
+                    check_fonts(path, &coverage_summary(&found));
+                }
+            }
         }
-        Ok(())
+        Ok(ExitCode::SUCCESS)
     }
 }

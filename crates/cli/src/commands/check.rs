@@ -3,7 +3,7 @@
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
-use varcoef_runner::check::{self, FALSE_ALARM_RATE, Reference};
+use varcoef_runner::check::{self, CheckOptions, FALSE_ALARM_RATE, Reference};
 use varcoef_runner::{Error, Experiment};
 
 use crate::arguments::Threads;
@@ -20,6 +20,12 @@ pub(crate) struct Check {
     /// Renew the baselines instead, after a change that is meant to move the numbers
     #[arg(long)]
     bless: bool,
+    /// Leave out the `pooled` cells, which find small shifts in a test's size and take most of the time
+    #[arg(long, conflicts_with = "bless")]
+    quick: bool,
+    /// The seed of the comparison with the results [default: the one after each experiment's]
+    #[arg(long, value_name = "S", conflicts_with = "bless")]
+    seed: Option<u64>,
     #[command(flatten)]
     threads: Threads,
 }
@@ -40,8 +46,11 @@ impl Check {
             return Ok(ExitCode::SUCCESS);
         }
 
+        let mut options = CheckOptions::default();
+        options.is_quick = self.quick;
+        options.seed = self.seed;
         let report = with_progress("check", self.threads.count, |progress| {
-            check::run(&experiments, &baselines, &results, progress)
+            check::run_with(&experiments, &baselines, &results, &options, progress)
         })?;
         let report = match report {
             // A script that does not load, or an experiment without [check], is not mended by either.
@@ -50,8 +59,10 @@ impl Check {
                 report.context("the check needs results (`replicate`) and baselines (`check --bless`)")?
             }
         };
+        let sums =
+            if report.pooled > 0 { format!(" and {} sums of rates", report.pooled) } else { String::new() };
         let against_results = format!(
-            "{} entries on another seed against the full results, at a family-wise false-alarm rate of {}%",
+            "{} entries{sums} on another seed against the full results, at a family-wise false-alarm rate of {}%",
             report.resampled,
             100.0 * FALSE_ALARM_RATE
         );

@@ -9,6 +9,7 @@ use varcoef_analysis::FitOptions;
 use varcoef_report::{fit_summary, fit_table, plot_fit, residual_columns};
 
 use crate::arguments::{DataArguments, Threads, picture, with_extension};
+use crate::flags::Flags;
 use crate::output::{check_fonts, print_report, with_progress, write_columns, write_table};
 
 /// Estimate coefficients or curves on your own data
@@ -19,7 +20,7 @@ use crate::output::{check_fonts, print_report, with_progress, write_columns, wri
 pub(crate) struct Fit {
     /// The estimator
     #[arg(value_parser = PossibleValuesParser::new(varcoef_analysis::estimator_names()))]
-    method: String,
+    pub method: String,
     /// The points of the curves: values of --z, with `:` between those of several; for `sieve`, t/T or periods
     #[arg(long, value_name = "A,B", value_delimiter = ',', allow_hyphen_values = true)]
     at: Vec<String>,
@@ -41,23 +42,29 @@ pub(crate) struct Fit {
     #[command(flatten)]
     threads: Threads,
     #[command(flatten)]
-    data: DataArguments,
+    pub data: DataArguments,
 }
 
 impl Fit {
-    pub fn run(self) -> Result<ExitCode> {
+    pub fn options(&self) -> FitOptions {
         let mut options = FitOptions::default();
         options.at = self.at.clone();
         options.difference = self.difference.clone();
         options.confidence = self.confidence;
         options.residuals = self.residuals.is_some();
         options.slices = self.plot.is_some();
-        let table = self.data.table(&[&self.plot, &self.out, &self.residuals], options.residuals)?;
-        let analysis = self.data.analysis_of(&self.method, &table)?;
-        // Unless it is written out again, the table's memory is free for the fit.
-        let table = options.residuals.then_some(table);
-        let fit =
-            with_progress("fit", self.threads.count, |progress| analysis.fit_with(&options, progress))??;
+        options
+    }
+
+    pub fn run(self) -> Result<ExitCode> {
+        let options = self.options();
+        let (fit, table) = with_progress("fit", self.threads.count, |progress| -> Result<_> {
+            let table = self.data.table(&[&self.plot, &self.out, &self.residuals], options.residuals)?;
+            let analysis = self.data.analysis_of(&self.method, &table, &Flags)?;
+            // Unless it is written out again, the table's memory is free for the fit.
+            let table = options.residuals.then_some(table);
+            Ok((analysis.fit_with(&options, progress)?, table))
+        })??;
         print_report(&fit, &fit.basis.warnings, self.data.json, fit_summary)?;
         self.out.iter().try_for_each(|path| write_table(Some(path), &fit_table(&fit)))?;
         if let Some((path, table)) = self.residuals.as_deref().zip(table) {

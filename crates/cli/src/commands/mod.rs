@@ -13,7 +13,7 @@ mod report;
 mod simulate;
 mod test;
 
-pub(crate) use calibrate::Calibrate;
+pub(crate) use calibrate::{Calibrate, Calibrated};
 pub(crate) use check::Check;
 pub(crate) use completions::Completions;
 pub(crate) use figures::Figures;

@@ -3,14 +3,14 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::Result;
-use varcoef_runner::{Folder, Shard};
+use anyhow::{Result, ensure};
+use varcoef_runner::{Experiment, Folder, Observer, Results, Shard};
 
 use crate::arguments::{RunArguments, Target, Threads};
 use crate::output::{print, say, with_progress};
 use crate::slurm::Submission;
 use crate::so_far;
-use crate::verdicts::Verdicts;
+use crate::verdicts::{Verdicts, store};
 use crate::workspace::Workspace;
 
 /// Run experiments, print their tables with the verdicts, and store the results
@@ -82,6 +82,26 @@ impl Replicate {
             _ => self.run_whole(targets, &workspace)?,
         }
         Ok(ExitCode::SUCCESS)
+    }
+
+    /// Runs one experiment and prints nothing. It writes files only if it is given a folder for them.
+    pub fn compute(&self, observer: &dyn Observer) -> Result<(Experiment, Results)> {
+        let workspace = Workspace::discover()?.with_old_verdicts(self.old_verdicts);
+        let mut experiments = workspace.experiments(&self.run.selectors)?;
+        let names: Vec<&str> = experiments.iter().map(Experiment::name).collect();
+        ensure!(names.len() == 1, "name one experiment at a time, of {}", names.join(", "));
+        let Some(Target { plan, folder: path }) =
+            self.run.targets(&experiments, &workspace, self.target_se)?.pop()
+        else {
+            anyhow::bail!("{} needs its files; give --data", names[0]);
+        };
+        let results = if self.run.out.is_some() {
+            let folder = Folder::open(&path, None)?;
+            store(&plan.run_in(&folder, &[], self.fresh, observer)?, folder, &path, &workspace.catalog)?
+        } else {
+            plan.try_run(observer)?.results()
+        };
+        Ok((experiments.remove(0), results))
     }
 
     /// The other folders whose checkpoints count: a trial and the full run share their first replications.

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use varcoef_runner::{SimulateOptions, Value};
+use varcoef_runner::{SimulateOptions, Simulated, Value};
 
 use crate::arguments::{assignment, settings};
 use crate::output::{say, write_columns};
@@ -54,21 +54,28 @@ pub(crate) struct Simulate {
 }
 
 impl Simulate {
-    pub fn run(self) -> Result<ExitCode> {
+    /// The sample, and a warning if some replications have none.
+    pub fn compute(&self) -> Result<(Simulated, Option<String>)> {
         let changes =
             settings(&self.set, [("n", &self.n), ("n1", &self.n1), ("n2", &self.n2), ("t", &self.t)]);
         let mut options = SimulateOptions::default();
         options.first = self.rep;
         options.reps = self.reps;
-        options.fixed = self.fixed;
-        options.same_draws = self.same_draws;
+        options.fixed = self.fixed.clone();
+        options.same_draws = self.same_draws.clone();
         let sample = crate::catalog()?.simulate_with(&self.process, &changes, self.seed, &options)?;
-        if let Some((first, failure)) = sample.failures.first() {
+        let warning = sample.failures.first().map(|(first, failure)| {
             let count = sample.failures.len();
-            say(&format!(
-                "warning: {count} replication(s) have no sample and are left out. In the first, {first}, {failure}"
-            ));
-        }
+            format!(
+                "{count} replication(s) have no sample and are left out. In the first, {first}, {failure}"
+            )
+        });
+        Ok((sample, warning))
+    }
+
+    pub fn run(self) -> Result<ExitCode> {
+        let (sample, warning) = self.compute()?;
+        warning.iter().for_each(|warning| say(&format!("warning: {warning}")));
         write_columns(self.out.as_deref(), sample.columns)?;
         say(&format!("Its columns are {}", sample.flags));
         Ok(ExitCode::SUCCESS)

@@ -16,9 +16,9 @@ use crate::output::{print_report, with_progress};
 pub(crate) struct Test {
     /// The test
     #[arg(value_parser = PossibleValuesParser::new(varcoef_analysis::test_names()))]
-    method: String,
+    pub method: String,
     #[command(flatten)]
-    data: DataArguments,
+    pub data: DataArguments,
 }
 
 impl Test {

@@ -22,6 +22,7 @@ mod roles;
 mod scripts;
 mod shards;
 mod splines_and_sieves;
+mod stop_early;
 mod stored_runs;
 mod studies;
 mod tables;

@@ -27,10 +27,10 @@ impl Cells {
             return Self::Unread(flaw);
         }
         let text = || (0..rows).map(|row| column.text(row)).collect();
+        let numbers = |values: &[Option<f64>]| values.iter().map(|value| value.unwrap_or(f64::NAN)).collect();
         match &column {
-            Column::Numbers(values) => {
-                Self::Numbers(values.iter().map(|value| value.unwrap_or(f64::NAN)).collect())
-            }
+            Column::Numbers(values) => Self::Numbers(numbers(values)),
+            Column::Labelled(labels, values) => Self::labelled(numbers(values), labels.iter().cloned()),
             Column::Factor(levels, _) => Self::Factor(text(), levels.clone()),
             _ => Self::Text(text()),
         }

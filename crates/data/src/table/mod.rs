@@ -50,7 +50,8 @@ pub struct ReadOptions {
 }
 
 impl ReadOptions {
-    pub(crate) fn wants(&self, name: &str) -> bool {
+    /// Whether the column of this name is among those to keep.
+    pub fn wants(&self, name: &str) -> bool {
         self.mentioned_in.as_ref().is_none_or(|text| folded(text).contains(&folded(name)))
     }
 }
@@ -107,6 +108,12 @@ impl Table {
             usual_decimal: Some(Decimal::Point),
             ..Self::default()
         }
+    }
+
+    /// Sets how the cells of a table in memory are read: its codes for missing values, its dates and its frequency.
+    #[must_use]
+    pub fn with_options(self, options: &ReadOptions) -> Self {
+        Self { options: options.clone(), ..self }
     }
 
     /// The file's name.

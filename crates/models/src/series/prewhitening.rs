@@ -22,6 +22,8 @@ pub(super) struct Prewhitening {
     order: Vec<usize>,
     /// Each sorted residual is divided by this before the autoregression sees it.
     scales: Vec<f64>,
+    /// Whether Schwarz's criterion prefers the autoregression to white noise.
+    is_persistent: bool,
     coefficients: Vec<f64>,
     /// In time order.
     innovations: Vec<f64>,
@@ -47,11 +49,12 @@ impl Prewhitening {
                 best = (criterion, lags, scales);
             }
         }
-        let (_, lags, scales) = best;
+        let (criterion, lags, scales) = best;
         let mut prewhitening = Self {
             timeline,
             order: order.to_vec(),
             scales,
+            is_persistent: criterion < 0.0,
             coefficients: Vec::new(),
             innovations: Vec::new(),
         };
@@ -69,13 +72,17 @@ impl Prewhitening {
     ///
     /// A free curve follows persistent errors where the states are sparse, and its wiggles would pass for large
     /// innovations just where the curves' estimates are most sensitive. Whatever the null's fit still finds in the
-    /// innovations is therefore moved from the errors to the fit, in the manner of Cochrane and Orcutt.
+    /// innovations is therefore moved from the errors to the fit, in the manner of Cochrane and Orcutt. Without
+    /// persistence that would only shrink the errors, most of all where there are several states.
     pub fn refine(
         &mut self,
         fitted: &[f64],
         residuals: &[f64],
         residuals_of: impl Fn(&[Lanes]) -> Result<Vec<Lanes>>,
     ) -> Result<()> {
+        if !self.is_persistent {
+            return Ok(());
+        }
         let fitted = splat_all(fitted);
         let of_fitted = residuals_of(&fitted)?;
         let mut errors = splat_all(residuals);

@@ -53,12 +53,8 @@ trait Marks {
     fn key(&self) -> &'static str;
 }
 
-/// The figure as SVG and as PNG; `None` if it has nothing to show.
-pub(crate) fn draw(
-    experiment: &Experiment,
-    figure: &Figure,
-    results: &Results,
-) -> Drawn<Option<[Vec<u8>; 2]>> {
+/// The figure as SVG; `None` if it has nothing to show.
+pub(crate) fn draw(experiment: &Experiment, figure: &Figure, results: &Results) -> Drawn<Option<String>> {
     let marks: &dyn Marks = match figure.kind {
         FigureKind::Boxplots => &boxplots::Boxplots,
         _ => &curves::Curves,
@@ -83,8 +79,7 @@ pub(crate) fn draw(
         FigureKind::Curves | FigureKind::Boxplots => chart.svg(marks)?,
         other => return Err(format!("this release cannot draw the kind {other:?}").into()),
     };
-    let png = raster::png(&svg)?;
-    Ok(Some([svg.into_bytes(), png]))
+    Ok(Some(svg))
 }
 
 impl<'a> Chart<'a> {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::{plan, shown};
+use super::{pinned, shown};
 use crate::saved::read_versioned;
 use crate::selection::describe;
 use crate::{Experiment, Observer, Result, Run};
@@ -26,7 +26,7 @@ pub(super) struct Baseline {
 /// Renews the baselines of `experiments` in the folder `baselines`.
 pub fn bless(experiments: &[Experiment], baselines: &Path, observer: &dyn Observer) -> Result<()> {
     for experiment in experiments {
-        let baseline = Baseline::of(&plan(experiment, experiment.seed)?.try_run(observer)?);
+        let baseline = Baseline::of(&pinned(experiment)?.try_run(observer)?);
         let path = path(experiment, baselines);
         let json = serde_json::to_string_pretty(&baseline)
             .map_err(|error| varcoef_data::Error::new(&path, error))?;

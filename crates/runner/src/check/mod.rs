@@ -1,22 +1,26 @@
-//! The regression check: each experiment's `[check]` cells, rerun twice.
+//! The regression check: each experiment's `[check]` cells, rerun.
 //!
 //! - On the experiment's own seed they must give the committed *baseline*. That catches any change.
 //! - On another seed they must agree with the committed full *results* within Monte Carlo error. That
 //!   catches a wrong change even after its baseline was renewed.
+//! - Its `pooled` cells, on that seed, must agree with those results in the sum of each test's rejection rates. That
+//!   catches a shift too small to show in any one entry.
 
 mod baseline;
 mod monte_carlo;
+mod pooled;
 
 use std::fmt;
 use std::path::Path;
 
 use varcoef_syntax::Diagnostic;
 
+use crate::experiment::CheckedCells;
 use crate::selection::describe;
 use crate::{Experiment, Observer, Plan, Result, Results, RunOptions};
 pub use baseline::bless;
 
-/// The chance that a correct program fails the comparison with the results, over all entries together.
+/// The chance that a correct program fails the comparison with the results, over all entries and sums together.
 pub const FALSE_ALARM_RATE: f64 = 0.01;
 
 /// What a rerun was compared with.
@@ -55,8 +59,31 @@ pub struct Report {
     pub pinned: usize,
     /// How many entries were compared with the full results.
     pub resampled: usize,
+    /// How many sums of rejection rates were.
+    pub pooled: usize,
     /// Empty if the check passes.
     pub mismatches: Vec<Mismatch>,
+}
+
+/// Departures from the usual check. The default is none.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct CheckOptions {
+    /// The seed of the comparisons with the results, in place of the one after each experiment's own.
+    pub seed: Option<u64>,
+    /// Whether to leave out the `pooled` cells.
+    pub is_quick: bool,
+    /// In place of [`FALSE_ALARM_RATE`].
+    pub false_alarm_rate: Option<f64>,
+}
+
+/// One experiment's reruns, and what they are compared with.
+struct Job<'a> {
+    baseline: baseline::Baseline,
+    stored: Results,
+    pinned: Plan<'a>,
+    resampled: Plan<'a>,
+    pooled: Option<Plan<'a>>,
 }
 
 /// Checks `experiments` against the folders of `baselines` and `results`.
@@ -66,27 +93,42 @@ pub fn run(
     results: &Path,
     observer: &dyn Observer,
 ) -> Result<Report> {
-    // Everything is read first, so that a missing file shows before any work.
-    let mut jobs = Vec::new();
-    for experiment in experiments {
-        let stored = Results::load_as_stored(experiment, &results.join(experiment.name()))?;
-        let plans = (plan(experiment, experiment.seed)?, plan(experiment, experiment.seed.wrapping_add(1))?);
-        plans.0.load_scripts()?;
-        jobs.push((experiment, baseline::read(experiment, baselines)?, stored, plans));
-    }
-    let main_entries = |plan: &Plan| plan.entries.iter().filter(|entry| entry.beside.is_none()).count();
-    let mut report =
-        Report { resampled: jobs.iter().map(|job| main_entries(&job.3.1)).sum(), ..Report::default() };
-    // Bonferroni's bound holds however the entries depend on each other.
-    let threshold = FALSE_ALARM_RATE / report.resampled as f64;
+    run_with(experiments, baselines, results, &CheckOptions::default(), observer)
+}
 
-    for (experiment, baseline, stored, (pinned, resampled)) in jobs {
-        report.pinned += pinned.entries.len();
+/// The same with `options`.
+pub fn run_with(
+    experiments: &[Experiment],
+    baselines: &Path,
+    results: &Path,
+    options: &CheckOptions,
+    observer: &dyn Observer,
+) -> Result<Report> {
+    // Everything is read first, so that a missing file shows before any work.
+    let jobs = experiments.iter().map(|experiment| Job::new(experiment, baselines, results, options));
+    let jobs: Vec<Job> = jobs.collect::<Result<_>>()?;
+    let mut report = Report {
+        pinned: jobs.iter().map(|job| job.pinned.entries.len()).sum(),
+        resampled: jobs.iter().map(|job| job.resampled.entries.len()).sum(),
+        pooled: jobs.iter().flat_map(|job| &job.pooled).map(|plan| pooled::groups(plan).len()).sum(),
+        mismatches: Vec::new(),
+    };
+    // Bonferroni's bound holds however the comparisons depend on each other. Any sums get half of the rate.
+    let rate =
+        options.false_alarm_rate.unwrap_or(FALSE_ALARM_RATE) / if report.pooled > 0 { 2.0 } else { 1.0 };
+    let for_an_entry = rate / report.resampled as f64;
+    let for_a_sum = rate / report.pooled.max(1) as f64;
+
+    for Job { baseline, stored, pinned, resampled, pooled } in jobs {
+        let experiment = pinned.experiment;
         let against_baseline = baseline.differences(&pinned.try_run(observer)?);
-        let against_results = match stale(experiment, &stored) {
-            Some(problem) => vec![problem],
-            None => monte_carlo::differences(&resampled.try_run(observer)?, &stored, threshold),
-        };
+        let mut against_results = Vec::from_iter(stale(experiment, &stored));
+        if against_results.is_empty() {
+            against_results = monte_carlo::differences(&resampled.try_run(observer)?, &stored, for_an_entry);
+            if let Some(plan) = pooled {
+                against_results.extend(pooled::differences(&plan.try_run(observer)?, &stored, for_a_sum));
+            }
+        }
         for (reference, details) in
             [(Reference::Baseline, against_baseline), (Reference::Results, against_results)]
         {
@@ -97,10 +139,46 @@ pub fn run(
     Ok(report)
 }
 
-fn plan(experiment: &Experiment, seed: u64) -> Result<Plan<'_>> {
-    let cells = experiment.check.as_ref();
-    let cells =
-        cells.ok_or_else(|| Diagnostic::new(format!("{} has no [check] section", experiment.name())))?;
+impl<'a> Job<'a> {
+    fn new(
+        experiment: &'a Experiment,
+        baselines: &Path,
+        results: &Path,
+        options: &CheckOptions,
+    ) -> Result<Self> {
+        let stored = Results::load_as_stored(experiment, &results.join(experiment.name()))?;
+        let pinned = pinned(experiment)?;
+        pinned.load_scripts()?;
+        let seed = options.seed.unwrap_or(experiment.seed.wrapping_add(1));
+        if seed == experiment.seed {
+            return Err(
+                Diagnostic::new(format!("{seed} is the seed of {}'s results", experiment.name())).into()
+            );
+        }
+        let cells = checked_cells(experiment)?;
+        let pooled = cells.pooled.as_deref().filter(|_| !options.is_quick);
+        Ok(Self {
+            baseline: baseline::read(experiment, baselines)?,
+            stored,
+            pinned,
+            resampled: plan(experiment, cells, seed)?.of_main_measure(),
+            pooled: pooled
+                .map(|cells| plan(experiment, cells, seed).map(Plan::of_main_measure))
+                .transpose()?,
+        })
+    }
+}
+
+fn checked_cells(experiment: &Experiment) -> Result<&CheckedCells> {
+    let missing = || Diagnostic::new(format!("{} has no [check] section", experiment.name())).into();
+    experiment.check.as_ref().ok_or_else(missing)
+}
+
+fn pinned(experiment: &Experiment) -> Result<Plan<'_>> {
+    plan(experiment, checked_cells(experiment)?, experiment.seed)
+}
+
+fn plan<'a>(experiment: &'a Experiment, cells: &CheckedCells, seed: u64) -> Result<Plan<'a>> {
     let options = RunOptions {
         reps: Some(cells.reps),
         seed: Some(seed),

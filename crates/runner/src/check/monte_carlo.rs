@@ -10,7 +10,7 @@ use crate::{Results, Row, Run};
 /// The entries whose p-value for "no difference" is below `threshold`.
 pub(super) fn differences(run: &Run, stored: &Results, threshold: f64) -> Vec<String> {
     let mut differences = Vec::new();
-    for entry in run.plan.entries.iter().filter(|entry| entry.beside.is_none()) {
+    for entry in &run.plan.entries {
         let Some(old) = stored.rows.iter().find(|row| row.key == entry.key) else { continue };
         let new = run.row(entry);
         let name = describe(run.plan.experiment.keys().iter().zip(&entry.key));

@@ -133,6 +133,15 @@ impl From<TextOrList> for OneOrMore {
 pub(super) struct CheckSection {
     pub cells: Vec<Text>,
     pub reps: Spanned<usize>,
+    pub pooled: Option<PooledSection>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct PooledSection {
+    #[serde(default)]
+    pub cells: Vec<Text>,
+    pub reps: Spanned<usize>,
 }
 
 #[derive(Deserialize)]

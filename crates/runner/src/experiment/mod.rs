@@ -35,7 +35,7 @@ pub(crate) use file::check_reps;
 pub use presentation::{Beside, Figure, FigureKind, Presentation, TableLayout, Target};
 pub(crate) use process::read_process;
 pub(crate) use published::Published;
-pub(crate) use stop_early::counts_draws;
+pub(crate) use stop_early::{counts_draws, levels_of};
 
 /// What an experiment's design is, relative to the paper. Only the printed design gets a verdict.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -139,6 +139,8 @@ impl Entry {
 pub(crate) struct CheckedCells {
     pub only: Vec<Selection>,
     pub reps: usize,
+    /// Those whose rejection rates are also compared in their sum.
+    pub pooled: Option<Box<CheckedCells>>,
 }
 
 impl Catalog {
@@ -174,21 +176,27 @@ impl Experiment {
 
         let published = Published::read(source, &file, &keys, &resolved, files)?;
         let conjecture = Conjecture::read(name, source, &file, &keys, &main_keys, files)?;
-        let check = match &file.check {
-            Some(section) => {
-                let only = section.cells.iter().map(|text| file::selection(source, text, &keys, &main_keys));
-                Some(CheckedCells {
-                    only: only.collect::<varcoef_syntax::Result<_>>()?,
-                    reps: reps(&section.reps)?,
-                })
-            }
-            None => None,
+        let checked = |cells: &[file::Text], count, pooled| -> varcoef_syntax::Result<CheckedCells> {
+            let only = cells.iter().map(|text| file::selection(source, text, &keys, &main_keys));
+            Ok(CheckedCells {
+                only: only.collect::<varcoef_syntax::Result<_>>()?,
+                reps: reps(count)?,
+                pooled,
+            })
         };
+        let check = file.check.as_ref().map(|section| {
+            let pooled = section.pooled.as_ref().map(|pooled| checked(&pooled.cells, &pooled.reps, None));
+            checked(&section.cells, &section.reps, pooled.transpose()?.map(Box::new))
+        });
+        let check = check.transpose()?;
         let stop_early = file.stop_early.as_ref().filter(|flag| *flag.get_ref());
         Ok(Self {
             name: name.to_owned(),
             levels: stop_early
-                .map(|flag| stop_early::levels(&resolved, &source.place_of(flag)))
+                .map(|flag| {
+                    levels_of(&resolved.entries, &resolved.cells)
+                        .map_err(|problem| source.place_of(flag).error(problem))
+                })
                 .transpose()?,
             status: file.status.unwrap_or(match (&conjecture, file.published_sections().next()) {
                 (Some(_), _) => Status::Conjecture,

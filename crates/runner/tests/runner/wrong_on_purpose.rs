@@ -5,7 +5,7 @@
 
 use nalgebra::{DMatrix, DVector};
 use varcoef_models::{Bandwidth, Bootstrap, Kernel, Panel, cce};
-use varcoef_runner::check::{self, Reference, Report};
+use varcoef_runner::check::{self, CheckOptions, Reference, Report};
 use varcoef_runner::{Catalog, Method, Outcomes, Parameter, Refusal, Rejection, Sample, Settings, Shape};
 
 use crate::project;
@@ -125,7 +125,11 @@ fn flat(by_unit: DMatrix<f64>) -> DVector<f64> {
 
 fn check_with(defect: Defect, name: &str) -> Report {
     let experiment = Catalog::open(project()).with_method(DenseTest(defect)).experiment(name).unwrap();
-    check::run(&[experiment], &project().join("baselines"), &project().join("results"), &|| ()).unwrap()
+    let mut options = CheckOptions::default();
+    // The dense test is too slow for the pooled cells.
+    options.is_quick = true;
+    check::run_with(&[experiment], &project().join("baselines"), &project().join("results"), &options, &|| ())
+        .unwrap()
 }
 
 #[track_caller]
@@ -162,4 +166,49 @@ fn keeping_same_unit_pairs_fails() {
 #[test]
 fn a_bootstrap_that_does_not_impose_the_null_fails() {
     assert_both_comparisons_fail(Defect::DoesNotImposeTheNull, POWER);
+}
+
+/// The built-in test with its bootstrap p-values cut by a third, so that a size of 5% becomes 7.5%.
+struct TooEager(std::sync::Arc<dyn Method>);
+
+impl Method for TooEager {
+    fn name(&self) -> &str {
+        self.0.name()
+    }
+
+    fn parameters(&self) -> Vec<Parameter> {
+        self.0.parameters()
+    }
+
+    fn outcomes(&self) -> &[&'static str] {
+        &self.0.outcomes()[..2]
+    }
+
+    fn rejection(&self, tuning: &Settings) -> Rejection {
+        self.0.rejection(tuning)
+    }
+
+    fn check(&self, shape: &Shape, tuning: &Settings) -> Result<(), Refusal> {
+        self.0.check(shape, tuning)
+    }
+
+    fn run(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes> {
+        let cut = |values: Vec<Option<f64>>| vec![values[0].map(|p| p * 2.0 / 3.0), values[1]];
+        self.0.run(sample, tunings, seed).into_iter().map(|outcomes| outcomes.map(cut)).collect()
+    }
+}
+
+#[test]
+fn a_size_of_seven_and_a_half_percent_shows_in_the_sum_and_in_no_entry() {
+    let real =
+        varcoef_runner::Methods::built_in().simulated().find(|method| method.name() == "cce-constancy");
+    let experiment = Catalog::open(project()).with_method(TooEager(real.unwrap())).experiment(SIZE).unwrap();
+    let report =
+        check::run(&[experiment], &project().join("baselines"), &project().join("results"), &|| ()).unwrap();
+    let found: Vec<_> =
+        report.mismatches.iter().filter(|mismatch| mismatch.reference == Reference::Results).collect();
+    assert!(
+        matches!(found[..], [only] if only.detail.starts_with("cce-constancy (p_bootstrap), 81 entries")),
+        "{found:?}"
+    );
 }

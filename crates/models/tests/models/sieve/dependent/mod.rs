@@ -121,7 +121,9 @@ fn the_fitted_processes_match_the_reference() {
             // The reference does not raise a shock's ρ.
             let raised = |process: &Vec<f64>| {
                 let angle = process[0].asin();
-                [(angle + angle.clamp(0.0, 1.0 / (periods as f64).sqrt())).sin(), process[1]]
+                let error = 1.0 / (periods as f64).sqrt();
+                let second = if NULLS[count(&case["null"])] == Null::Stability { error } else { 0.0 };
+                [(angle + (angle + second).clamp(0.0, error + second)).sin(), process[1]]
             };
             let expected: Vec<f64> = columns(shocks).iter().flat_map(raised).collect();
             assert_close(errors.shocks.as_flattened(), &expected, 1e-7);

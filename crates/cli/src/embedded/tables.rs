@@ -1,0 +1,155 @@
+//! Results as data frames. Their columns have the names that the command line's files and JSON have.
+
+use varcoef_analysis::{Curve, Fit, Point, PowerPoint, TermCoverage};
+use varcoef_data::Column;
+use varcoef_runner::{Experiment, Results, Row};
+
+use super::Frame;
+
+type Named = (String, Column);
+type Tables = Vec<(&'static str, Frame)>;
+
+pub(super) fn numbers<T, N: Into<Option<f64>>>(name: &str, rows: &[T], value: impl Fn(&T) -> N) -> Named {
+    (name.to_owned(), Column::Numbers(rows.iter().map(|row| value(row).into()).collect()))
+}
+
+fn text<T, S: Into<Option<String>>>(name: &str, rows: &[T], value: impl Fn(&T) -> S) -> Named {
+    (name.to_owned(), Column::Text(rows.iter().map(|row| value(row).into()).collect()))
+}
+
+fn counts<T>(name: &str, rows: &[T], value: impl Fn(&T) -> usize) -> Named {
+    (name.to_owned(), Column::Integers(rows.iter().map(|row| Some(value(row) as i64)).collect()))
+}
+
+/// Numbers for one smoothing variable, and for several their values with `:` between them.
+fn points(name: &str, points: &[&Point]) -> Named {
+    let values = |point: &&Point| match point {
+        Point::One(value) => vec![*value],
+        Point::Several(values) => values.clone(),
+        _ => Vec::new(),
+    };
+    match points.iter().all(|point| values(point).len() == 1) {
+        true => numbers(name, points, |point| values(point)[0]),
+        false => {
+            text(name, points, |point| values(point).iter().map(f64::to_string).collect::<Vec<_>>().join(":"))
+        }
+    }
+}
+
+pub(super) fn of_fit(fit: &Fit) -> Tables {
+    let terms: Vec<&String> = fit.coefficients.keys().collect();
+    let end = |side: usize| move |term: &&String| fit.intervals.get(*term).map(|ends| ends[side]);
+    let coefficients = vec![
+        text("term", &terms, |term| term.to_string()),
+        numbers("estimate", &terms, |term| fit.coefficients[*term]),
+        numbers("standard_error", &terms, |term| fit.standard_errors.get(*term).copied()),
+        numbers("lower", &terms, end(0)),
+        numbers("upper", &terms, end(1)),
+    ];
+    let changes = &fit.differences;
+    let differences = vec![
+        text("term", changes, |change| change.term.clone()),
+        text("unit", changes, |change| change.unit.clone()),
+        points("from", &changes.iter().map(|change| &change.from).collect::<Vec<_>>()),
+        points("to", &changes.iter().map(|change| &change.to).collect::<Vec<_>>()),
+        numbers("estimate", changes, |change| change.estimate),
+        numbers("standard_error", changes, |change| change.standard_error),
+        numbers("lower", changes, |change| change.lower),
+        numbers("upper", changes, |change| change.upper),
+    ];
+    let aligned = |name: &str, values: &[Option<f64>]| {
+        let mut by_row = vec![None; fit.basis.rows_read];
+        fit.basis.rows.iter().zip(values).for_each(|(&row, &value)| by_row[row] = value);
+        (name.to_owned(), Column::Numbers(by_row))
+    };
+    let rows = vec![aligned("fitted", &fit.fitted), aligned("residual", &fit.residuals)];
+    vec![
+        ("coefficients", coefficients),
+        ("curves", of_curves(&fit.curves)),
+        ("differences", differences),
+        ("rows", rows),
+    ]
+}
+
+fn of_curves(curves: &[Curve]) -> Frame {
+    let rows: Vec<(&Curve, usize)> =
+        curves.iter().flat_map(|curve| (0..curve.at.len()).map(move |point| (curve, point))).collect();
+    let values =
+        |name, of: fn(&Curve) -> &Vec<Option<f64>>| numbers(name, &rows, |&(curve, point)| of(curve)[point]);
+    let mut frame = vec![
+        text("term", &rows, |(curve, _)| curve.term.clone()),
+        text("unit", &rows, |(curve, _)| curve.unit.clone()),
+        text("along", &rows, |(curve, _)| curve.along.clone()),
+        numbers("at", &rows, |&(curve, point)| curve.positions[point]),
+        text("period", &rows, |&(curve, point)| curve.period.get(point).cloned().flatten()),
+        values("estimate", |curve| &curve.estimate),
+        values("standard_error", |curve| &curve.standard_error),
+        values("lower", |curve| &curve.lower),
+        values("upper", |curve| &curve.upper),
+        values("band_lower", |curve| &curve.band_lower),
+        values("band_upper", |curve| &curve.band_upper),
+    ];
+    let all: Vec<&Point> = curves.iter().flat_map(|curve| &curve.at).collect();
+    frame.extend(matches!(all.first(), Some(Point::Several(_))).then(|| points("point", &all)));
+    frame
+}
+
+pub(super) fn of_power(power: &[PowerPoint]) -> Frame {
+    vec![
+        numbers("departure", power, |point| point.departure),
+        numbers("power", power, |point| point.power),
+        numbers("power_se", power, |point| point.power_se),
+        numbers("size_adjusted", power, |point| point.size_adjusted),
+    ]
+}
+
+pub(super) fn of_coverage(terms: &[TermCoverage]) -> Tables {
+    let overall = vec![
+        text("term", terms, |term| term.term.clone()),
+        text("along", terms, |term| term.along.clone()),
+        numbers("coverage", terms, |term| term.coverage),
+        numbers("coverage_se", terms, |term| term.coverage_se),
+        numbers("width", terms, |term| term.width),
+        numbers("band_coverage", terms, |term| term.band_coverage),
+        numbers("band_width", terms, |term| term.band_width),
+        numbers("rmse", terms, |term| term.rmse),
+    ];
+    let rows: Vec<(&TermCoverage, usize)> =
+        terms.iter().flat_map(|term| (0..term.at.len()).map(move |point| (term, point))).collect();
+    let pointwise = vec![
+        text("term", &rows, |(term, _)| term.term.clone()),
+        text("along", &rows, |(term, _)| term.along.clone()),
+        numbers("at", &rows, |&(term, point)| term.at[point]),
+        numbers("coverage", &rows, |&(term, point)| term.coverage_at[point]),
+    ];
+    vec![("coverage", overall), ("pointwise", pointwise)]
+}
+
+pub(super) fn of_results(experiment: &Experiment, results: &Results) -> Tables {
+    let measures = experiment.presentation().beside.iter().zip(&results.beside);
+    let (names, rows): (Vec<&String>, Vec<&Row>) =
+        measures.flat_map(|(measure, rows)| rows.iter().map(move |row| (&measure.name, row))).unzip();
+    let mut beside = of_rows(experiment, &rows);
+    beside.push(text("measure", &names, |name| name.to_string()));
+    vec![("summary", of_rows(experiment, &results.rows.iter().collect::<Vec<_>>())), ("beside", beside)]
+}
+
+fn of_rows(experiment: &Experiment, rows: &[&Row]) -> Frame {
+    let key = |(position, name): (usize, &String)| match rows
+        .iter()
+        .all(|row| row.key[position].as_number().is_some())
+    {
+        true => numbers(name, rows, |row| row.key[position].as_number()),
+        false => text(name, rows, |row| row.key[position].to_string()),
+    };
+    let values = [
+        numbers("estimate", rows, |row| row.estimate),
+        numbers("mc_se", rows, |row| row.mc_se),
+        counts("reps", rows, |row| row.reps),
+        counts("failed", rows, |row| row.failed),
+        numbers("published", rows, |row| row.published),
+        numbers("z", rows, |row| row.z),
+        ("agrees".to_owned(), Column::Booleans(rows.iter().map(|row| row.agrees()).collect())),
+    ];
+    experiment.keys().iter().enumerate().map(key).chain(values).collect()
+}
