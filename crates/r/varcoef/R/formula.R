@@ -1,0 +1,191 @@
+# From a model's formulas to a request: which terms play which role, and the columns that they need.
+
+model_request <- function(command, formula, data, method, arguments) {
+  if (!is.data.frame(data)) {
+    refuse("`data` is a data frame, not a ", class(data)[1], argument = "data")
+  }
+  for (name in intersect(names(arguments), c("y", "x", "effects"))) {
+    refuse("`", name, "` belongs in the formula: y ~ x | effects", argument = name)
+  }
+  computed <- new.env(parent = emptyenv())
+  model <- model_roles(formula, new_scope(data, computed, formula, "formula"))
+  for (name in intersect(names(arguments), names(role_readers()))) {
+    arguments[name] <- list(role_text(arguments[[name]], new_scope(data, computed, arguments[[name]], name)))
+  }
+  arguments[names(model)] <- model
+  arguments <- arguments_text(arguments)
+  columns <- c(as.list(data), as.list(computed, all.names = TRUE, sorted = TRUE))
+  request <- new_request(command, subject_text(method, "method"), arguments, described_columns(columns, arguments))
+  request$computed <- sort(names(computed))
+  request
+}
+
+role_readers <- function() {
+  list(
+    z = variables_text, candidate = variables_text, proxies = variables_text, common = variables_text,
+    controls = regressors_text, constant = variables_text, zero = variables_text,
+    unit = groupings_text, cluster = groupings_text,
+    time = term_text, weights = term_text, where = condition_text
+  )
+}
+
+role_text <- function(value, scope) {
+  if (is.null(value) || is.character(value)) {
+    return(value)
+  }
+  if (scope$argument == "where" && is.logical(value)) {
+    return(condition_column("(where)", value, scope))
+  }
+  if (!inherits(value, "formula") || length(value) != 2) {
+    refuse("`", scope$argument, "` is a one-sided formula, such as ~a, or text", argument = scope$argument)
+  }
+  text <- role_readers()[[scope$argument]](value[[2]], scope)
+  if (length(text) == 0) {
+    refuse_term(value, scope, "names no variable")
+  }
+  text
+}
+
+model_roles <- function(formula, scope) {
+  if (!inherits(formula, "formula") || length(formula) != 3) {
+    refuse("`formula` is a formula such as y ~ x | unit + year", argument = "formula")
+  }
+  parts <- split_at(formula[[3]], "|")
+  if (length(parts) > 2 || sum(all.names(formula) == "~") > 1) {
+    refuse("`formula` is y ~ x | effects, with no part for instrumental variables", argument = "formula")
+  }
+  if (head_of(formula[[2]]) %in% c("c", "cbind")) {
+    refuse_term(formula[[2]], scope, "names several responses; a call takes one")
+  }
+  roles <- list(y = term_text(formula[[2]], scope), x = regressors_text(parts[[1]], scope))
+  if (length(parts) == 2) {
+    roles$effects <- groupings_text(parts[[2]], scope)
+  }
+  if (attr(expanded(parts[[1]], scope), "intercept") == 0) {
+    roles$no_intercept <- TRUE
+  }
+  roles
+}
+
+split_at <- function(term, operators) {
+  if (!head_of(term) %in% operators || length(term) != 3) {
+    return(list(term))
+  }
+  c(split_at(term[[2]], operators), split_at(term[[3]], operators))
+}
+
+# R's expansion of `*`, `:` and `-`.
+expanded <- function(side, scope) {
+  formula <- stats::as.formula(call("~", with_powers_kept(side, scope)))
+  tryCatch(stats::terms(formula), error = function(error) {
+    refuse_term(side, scope, "is not a list of terms (", conditionMessage(error), "); put arithmetic inside I()")
+  })
+}
+
+# As in fixest, x^2 is a square, where lm() would read it as x. (a + b)^2 crosses the terms in both.
+with_powers_kept <- function(term, scope) {
+  name <- head_of(term)
+  if (name %in% c("/", "%in%", "|")) {
+    refuse_term(term, scope, "is not supported; put arithmetic and logic inside I()")
+  }
+  if (identical(term, quote(.))) {
+    refuse_term(term, scope, "is not supported; name the variables")
+  }
+  if (name == "offset") {
+    refuse_term(term, scope, "is not supported; subtract it from the response")
+  }
+  if (name == "^" && !is_bracketed_sum(term[[2]])) {
+    return(call("I", term))
+  }
+  if (name %in% c("+", "-", "*", ":", "(", "^")) {
+    return(as.call(c(term[[1]], lapply(operands_of(term), with_powers_kept, scope))))
+  }
+  term
+}
+
+is_bracketed_sum <- function(term) {
+  if (head_of(term) != "(") {
+    return(FALSE)
+  }
+  summands <- split_at(term[[2]], "+")
+  length(summands) > 1 && !any(vapply(summands, is.numeric, NA))
+}
+
+variables_text <- function(side, scope) {
+  terms <- expanded(side, scope)
+  variables <- operands_of(attr(terms, "variables"))
+  text_of <- function(position) product_text(variables[attr(terms, "factors")[, position] > 0], scope)
+  vapply(seq_along(attr(terms, "term.labels")), text_of, "")
+}
+
+# As in lm(), a factor or text gives dummies even if its labels are digits.
+regressors_text <- function(side, scope) {
+  text <- variables_text(side, scope)
+  needs_dummies <- vapply(text, holds_categories, NA, scope)
+  text[needs_dummies] <- sprintf("factor(%s)", vapply(text[needs_dummies], quoted, ""))
+  text
+}
+
+holds_categories <- function(name, scope) {
+  values <- scope$computed[[name]] %||% scope$data[[name]]
+  is.factor(values) || is.character(values)
+}
+
+is_column <- function(name, scope) {
+  name %in% c(names(scope$data), names(scope$computed))
+}
+
+product_text <- function(variables, scope) {
+  text <- vapply(variables, term_text, "", scope)
+  if (length(text) == 1) {
+    return(text)
+  }
+  if (any(startsWith(text, "factor(") | vapply(text, holds_categories, NA, scope))) {
+    interaction <- Reduce(function(left, right) call(":", left, right), variables)
+    refuse_term(interaction, scope, "interacts a factor; write a term for each level, as in I(x * (g == \"a\"))")
+  }
+  operand <- function(variable, text) {
+    if (is_column(text, scope)) {
+      return(quoted(text))
+    }
+    is_operation <- head_of(without_wrappers(variable)) %in% c(arithmetic, names(comparisons))
+    if (is_operation) paste0("(", text, ")") else text
+  }
+  paste(unlist(Map(operand, variables, text)), collapse = " * ")
+}
+
+# Fixed effects, clusters and units: a sum of identifiers, each of which may be crossed by `^` or `:`.
+groupings_text <- function(side, scope) {
+  crossed <- function(term) {
+    paste(vapply(split_at(term, c("^", ":")), identifier_text, "", scope), collapse = ":")
+  }
+  vapply(split_at(side, "+"), crossed, "")
+}
+
+identifier_text <- function(term, scope) {
+  if (head_of(term) %in% c("[", "[[")) {
+    refuse_term(term, scope, "asks for varying slopes, which are not supported")
+  }
+  if (is.numeric(term) || head_of(term) %in% c(arithmetic, "(", "%in%")) {
+    refuse_term(term, scope, "is not a grouping; write a + b for two, and a^b for their interaction")
+  }
+  if (meaning_of(term, scope) == "factor" && length(term) == 2) {
+    term <- term[[2]]
+  }
+  text <- term_text(term, scope)
+  if (is_column(text, scope)) quoted(text) else text
+}
+
+condition_text <- function(term, scope) {
+  if (calls_any(term, panel_functions, scope)) {
+    return(term_text(term, scope))
+  }
+  condition_column(gsub("`", "", deparse1(term), fixed = TRUE), evaluated(term, scope), scope)
+}
+
+condition_column <- function(name, holds, scope) {
+  if (!is.logical(holds) || length(holds) != nrow(scope$data)) {
+    refuse("`where` must give TRUE or FALSE for each of the ", nrow(scope$data), " rows", argument = "where")
+  }
+  add_column(name, holds %in% TRUE, scope)
+}

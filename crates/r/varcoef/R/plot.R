@@ -1,0 +1,75 @@
+#' Plot a result
+#'
+#' `plot()` draws with base graphics. With the package ggplot2, `autoplot()` gives the same figure as a ggplot.
+#'
+#' * A fit has a panel for each curve: the estimate, the pointwise intervals, the band for the whole curve, a line at
+#'   zero, and the distribution of the smoothing variable. With several smoothing variables, a panel moves one and
+#'   holds the others fixed. A fit without curves shows its coefficients with their intervals.
+#' * A test shows its statistic among the bootstrap's.
+#' * A calibration shows the power curve, or the coverage.
+#' * A replication shows its estimates, against the published values if there are any.
+#'
+#' @param x,object A result of [vc_fit()], [vc_test()], [vc_calibrate()] or [vc_replicate()].
+#' @param terms The names of the terms to show. By default, all but the controls.
+#' @param unit Where each unit has its own curves, the units to show. One unit is shown with its intervals.
+#' @param ... For `plot()`, arguments of [plot.default()] such as `main`, `xlab` and `ylim`.
+#' @return `plot()` gives `x` invisibly, and `autoplot()` a ggplot.
+#' @examples
+#' panel <- vc_simulate("cfx/test", n = 30, t = 12)
+#' fit <- vc_fit(y ~ x1 + x2 | unit, panel, z = ~u, method = "profile")
+#' plot(fit, terms = "x1")
+#' if (requireNamespace("ggplot2", quietly = TRUE)) ggplot2::autoplot(fit)
+#' @name varcoef-plots
+NULL
+
+#' @rdname varcoef-plots
+#' @export
+plot.varcoef_fit <- function(x, terms = NULL, unit = NULL, ...) {
+  draw_base(fit_figure(x, terms, unit), ...)
+  invisible(x)
+}
+
+#' @rdname varcoef-plots
+#' @exportS3Method ggplot2::autoplot
+autoplot.varcoef_fit <- function(object, terms = NULL, unit = NULL, ...) { # nolint: object_name_linter.
+  draw_ggplot(fit_figure(object, terms, unit))
+}
+
+#' @rdname varcoef-plots
+#' @export
+plot.varcoef_test <- function(x, ...) {
+  draw_base(test_figure(x), ...)
+  invisible(x)
+}
+
+#' @rdname varcoef-plots
+#' @exportS3Method ggplot2::autoplot
+autoplot.varcoef_test <- function(object, ...) { # nolint: object_name_linter.
+  draw_ggplot(test_figure(object))
+}
+
+#' @rdname varcoef-plots
+#' @export
+plot.varcoef_calibration <- function(x, ...) {
+  draw_base(calibration_figure(x), ...)
+  invisible(x)
+}
+
+#' @rdname varcoef-plots
+#' @exportS3Method ggplot2::autoplot
+autoplot.varcoef_calibration <- function(object, ...) { # nolint: object_name_linter.
+  draw_ggplot(calibration_figure(object))
+}
+
+#' @rdname varcoef-plots
+#' @export
+plot.varcoef_replication <- function(x, ...) {
+  draw_base(replication_figure(x), ...)
+  invisible(x)
+}
+
+#' @rdname varcoef-plots
+#' @exportS3Method ggplot2::autoplot
+autoplot.varcoef_replication <- function(object, ...) { # nolint: object_name_linter.
+  draw_ggplot(replication_figure(object))
+}
