@@ -36,6 +36,15 @@ const VERDICTS: &[(&str, Option<Verdict>, usize)] = &[
     ("cfx/table7", None, 100),
     ("cfx/table8", None, 100),
     ("cfx/table9", None, 100),
+    ("coverage-audit/bandwidths", None, 0),
+    ("coverage-audit/lcce", None, 0),
+    ("coverage-audit/lccep", None, 0),
+    ("coverage-audit/local-linear", None, 0),
+    ("coverage-audit/profile", None, 0),
+    ("coverage-audit/sieve", None, 0),
+    ("coverage-audit/sieve-terms", None, 0),
+    ("coverage-audit/spline", None, 0),
+    ("coverage-audit/spline-knots", None, 0),
     ("feng/amse", None, 0),
     ("feng/intervals", None, 0),
     ("feng/power", None, 0),
@@ -71,6 +80,8 @@ const VERDICTS: &[(&str, Option<Verdict>, usize)] = &[
     ("size-audit/series-models", None, 0),
     ("size-audit/sieve", None, 0),
     ("size-audit/sieve-applied", None, 0),
+    ("size-audit/sieve-dependence", None, 0),
+    ("size-audit/sieve-power", None, 0),
     ("size-audit/spline", None, 0),
     ("size-audit/spline-applied", None, 0),
     ("size-audit/spline-dependence", None, 0),
@@ -145,10 +156,16 @@ fn every_table_that_is_not_reproduced_has_an_account_of_its_gap() {
     }
 }
 
+fn is_of_dependence(name: &str) -> bool {
+    name.contains("-dependence") || name == SIEVE_POWER
+}
+
 #[test]
 fn each_papers_page_lists_its_experiments_with_their_verdicts() {
     for &(name, verdict, _) in VERDICTS {
         let page = match name.split_once('/').unwrap().0 {
+            "size-audit" if is_of_dependence(name) => "docs/dependence.md".to_owned(),
+            "coverage-audit" => "docs/coverage-audit.md".to_owned(),
             "size-audit" => "docs/size-audit.md".to_owned(),
             "studies" => "docs/experiments.md".to_owned(),
             paper => format!("docs/papers/{paper}.md"),
@@ -166,7 +183,7 @@ fn each_default_holds_its_size_but_for_the_known_exceptions() {
     let is_of_tests = |name: &&String| {
         name.starts_with("size-audit/")
             && ![FEW_CLUSTERS, COMMON_FACTORS].contains(&name.as_str())
-            && !name.contains("-dependence")
+            && !is_of_dependence(name)
     };
     for name in catalog.experiment_names().iter().filter(is_of_tests) {
         let results =
@@ -183,12 +200,7 @@ fn each_default_holds_its_size_but_for_the_known_exceptions() {
     assert_eq!(
         misses,
         [
-            "size-audit/multiway dgp2",
-            "size-audit/multiway dgp3",
             "size-audit/multiway heteroskedastic",
-            "size-audit/series three-states",
-            "size-audit/series serial",
-            "size-audit/series-models all",
             "size-audit/sieve serial",
             "size-audit/spline-applied controls"
         ]
@@ -228,6 +240,136 @@ fn those_tests_keep_most_of_their_power_but_for_the_known_exceptions() {
     assert_eq!(misses, ["intercept-in-time fourier", "intercept-in-time wald"]);
 }
 
+/// docs/dependence.md describes each exception.
+#[test]
+fn the_sieve_tests_hold_their_size_under_dependence_but_for_the_known_exceptions() {
+    let mut misses = Vec::new();
+    let mut without_value = Vec::new();
+    for row in committed("size-audit/sieve-dependence").rows {
+        let entry = format!("{} {}", row.key[0], row.key[1]);
+        assert!(row.reps >= 1000, "{entry}");
+        match row.estimate {
+            Some(size) if (0.015..=0.08).contains(&size) => {}
+            Some(_) => misses.push(entry),
+            None => without_value.push(entry),
+        }
+    }
+    // Period effects absorb a regressor that is the same for all units.
+    assert_eq!(without_value, ["common-x sieve-two-way"]);
+    assert_eq!(
+        misses,
+        [
+            "shock-0.8-0.3 sieve-stability",
+            "shock-0.8-0 sieve-stability",
+            "shock-0.95-0 sieve-joint",
+            "shock-0.95-0 sieve-stability",
+            "shock-0.95-0 sieve-homogeneity",
+            "shock-0.95-0 sieve-two-way",
+            "shock-0.95-0 joint-48-17",
+            "shock-0.95-0 joint-30-60",
+            "scaled-0.5 sieve-stability",
+            "scaled-0.5 joint-48-17",
+            "scaled-0.8 sieve-joint",
+            "scaled-0.8 sieve-stability",
+            "scaled-0.8 sieve-homogeneity",
+            "scaled-0.8 joint-48-17",
+            "scaled-0.8 joint-30-60",
+            "common-x sieve-stability",
+        ]
+    );
+}
+
+#[test]
+fn the_sieve_tests_keep_most_of_their_power_but_for_the_known_exception() {
+    let mut misses = Vec::new();
+    for pair in committed(SIEVE_POWER).rows.chunks(2) {
+        let default = &pair[0];
+        let independent = &pair[1];
+        if default.estimate.unwrap() < 0.7 * independent.estimate.unwrap() {
+            misses.push(format!("{} {}", default.key[0], default.key[1]));
+        }
+    }
+    assert_eq!(misses, ["three-strong sieve-homogeneity"]);
+}
+
+/// docs/coverage-audit.md describes each exception.
+#[test]
+fn each_estimator_covers_but_for_the_known_exceptions() {
+    let mut misses = Vec::new();
+    for name in ["local-linear", "lcce", "lccep", "profile", "sieve", "spline"] {
+        for row in committed(&format!("coverage-audit/{name}")).rows {
+            let target = match row.key[2].as_word() {
+                Some("pointwise") => 0.92..=0.98,
+                Some("whole") => 0.91..=1.0,
+                _ => continue,
+            };
+            if !target.contains(&row.estimate.unwrap()) {
+                misses.push(format!("{name} {} {} {}", row.key[0], row.key[1], row.key[2]));
+            }
+        }
+    }
+    assert_eq!(
+        misses,
+        [
+            "local-linear ar peaked whole",
+            "local-linear short wiggly whole",
+            "local-linear short gentle whole",
+            "local-linear short peaked whole",
+            "local-linear gaps peaked whole",
+            "local-linear usual-points peaked whole",
+            "local-linear persistent wiggly whole",
+            "local-linear persistent gentle pointwise",
+            "local-linear persistent gentle whole",
+            "local-linear persistent constant whole",
+            "local-linear persistent peaked whole",
+            "local-linear dummy peaked whole",
+            "local-linear rounded peaked pointwise",
+            "local-linear rounded peaked whole",
+            "lcce serial constant pointwise",
+            "lcce serial constant whole",
+            "lcce short peaked whole",
+            "lccep common gentle pointwise",
+            "profile fixed-z peaked pointwise",
+            "profile fixed-z peaked whole",
+            "sieve common gentle whole",
+            "sieve persistent wiggly pointwise",
+            "sieve persistent wiggly whole",
+            "sieve persistent gentle pointwise",
+            "sieve persistent gentle whole",
+            "sieve persistent constant pointwise",
+            "sieve persistent constant whole",
+            "sieve short-common wiggly pointwise",
+            "sieve short-common wiggly whole",
+            "sieve short-common gentle pointwise",
+            "sieve short-common gentle whole",
+            "sieve short-common constant pointwise",
+            "sieve short-common constant whole",
+        ]
+    );
+}
+
+/// docs/coverage-audit.md describes each exception.
+#[test]
+fn the_chosen_tuning_is_near_the_best_fixed_one_but_for_the_known_exceptions() {
+    let mut misses = Vec::new();
+    for name in ["bandwidths", "sieve-terms", "spline-knots"] {
+        let rows = committed(&format!("coverage-audit/{name}")).rows;
+        // Each case has the chosen tuning first, and then the fixed ones.
+        for case in rows.chunk_by(|first, second| first.key[..2] == second.key[..2]) {
+            let chosen = &case[0];
+            let best = case[1..].iter().map(|row| row.estimate.unwrap()).fold(f64::INFINITY, f64::min);
+            if chosen.estimate.unwrap() > 1.15 * best {
+                misses.push(format!("{name} {} {}", chosen.key[0], chosen.key[1]));
+            }
+        }
+    }
+    assert_eq!(
+        misses,
+        ["sieve-terms common gentle", "sieve-terms common constant", "sieve-terms few gentle"]
+    );
+}
+
+const SIEVE_POWER: &str = "size-audit/sieve-power";
 const FEW_CLUSTERS: &str = "size-audit/few-clusters";
 const COMMON_FACTORS: &str = "size-audit/cce-coverage";
 
