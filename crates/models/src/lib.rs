@@ -38,6 +38,7 @@ mod pair_sum;
 mod panel;
 mod results;
 pub mod series;
+mod sharing;
 pub mod sieve;
 mod smoothing;
 pub mod spline;
@@ -55,6 +56,7 @@ pub use long_panel::LongPanel;
 pub use panel::Panel;
 pub use results::{CurvePoint, Estimate, TestResult};
 pub use series::Series;
+pub use sharing::SharedWork;
 pub use spline_terms::is_function_of;
 pub use watch::{Watcher, stop_if_cancelled, watched};
 

@@ -1,10 +1,11 @@
 //! Times and peak memory.
 
 use std::ffi::OsString;
+use std::path::Path;
 use std::process::{Command, ExitCode};
 use std::time::Instant;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use varcoef_runner::Plan;
 
 /// What is compared takes turns, so that a busy moment on the machine hits all of it.
@@ -12,6 +13,17 @@ pub(super) const ROUNDS: usize = 5;
 
 pub(super) fn met_or_missed(is_met: bool) -> &'static str {
     if is_met { "met" } else { "MISSED" }
+}
+
+pub(super) fn checkout() -> &'static Path {
+    Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/.."))
+}
+
+/// What a `command` prints. It must succeed.
+pub(super) fn output_of(command: &mut Command) -> Result<String> {
+    let output = command.output().with_context(|| format!("cannot run {command:?}"))?;
+    ensure!(output.status.success(), "{command:?} failed:\n{}", String::from_utf8_lossy(&output.stderr));
+    Ok(String::from_utf8_lossy(&output.stdout).into_owned())
 }
 
 /// For each of the `N` things that a `round` measures, its median.
@@ -50,12 +62,12 @@ pub(super) fn spelt(megabytes: Option<f64>) -> String {
 }
 
 /// The seconds and the peak memory of a `varcoef` command in a process of its own, in `folder`.
-pub(super) fn alone(folder: &std::path::Path, arguments: &str) -> Result<(f64, Option<f64>)> {
-    let (mut command, clock) = (Command::new(std::env::current_exe()?), Instant::now());
-    let output =
-        command.args(["bench", "--peak-of"]).args(arguments.split(' ')).current_dir(folder).output()?;
-    ensure!(output.status.success(), "`{arguments}` failed: {}", String::from_utf8_lossy(&output.stderr));
-    let peak = String::from_utf8_lossy(&output.stdout).lines().last().and_then(|line| line.parse().ok());
+pub(super) fn alone(folder: &Path, arguments: &str) -> Result<(f64, Option<f64>)> {
+    let mut command = Command::new(std::env::current_exe()?);
+    let clock = Instant::now();
+    let printed =
+        output_of(command.args(["bench", "--peak-of"]).args(arguments.split(' ')).current_dir(folder))?;
+    let peak = printed.lines().last().and_then(|line| line.parse().ok());
     Ok((clock.elapsed().as_secs_f64(), peak))
 }
 

@@ -1,34 +1,62 @@
-//! `cargo xtask bench`: where a replication's time goes, how it grows, and whether the speed targets are met.
+//! `cargo xtask bench`: where the time goes, how it grows, and whether the speed targets are met.
 
+mod check;
+mod files;
 mod large_panel;
 mod large_sieve;
 mod large_test;
 mod measure;
 mod peer;
 mod phases;
+mod released;
 mod scripts;
 
 use std::ffi::OsString;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
+use clap::ValueEnum;
 
-/// Time replications by phase, beside the machine's limits and beside NumPy. Exits with 1 if a target is missed
+/// Time the program beside its release, beside its peers and beside the machine's limits. Exits with 1 if a target is
+/// missed
 #[derive(clap::Parser)]
 #[command(name = "cargo xtask bench")]
 pub struct Bench {
-    /// A Python that has NumPy
+    /// What to measure [default: all]
+    parts: Vec<Part>,
+    /// A Python that has NumPy, and for `files` pandas and pyfixest
     #[arg(long, default_value = "python3")]
     python: String,
-    /// R's program for scripts
+    /// R's program for scripts. `files` needs its package mgcv
     #[arg(long, default_value = "Rscript")]
     rscript: String,
-    /// Measure only what the harness adds to a script
-    #[arg(long)]
-    scripts: bool,
+    /// A folder with release 0.1.0. It is filled from git and built, as far as that is still to do
+    #[arg(long, value_name = "DIR", default_value = "target/released")]
+    released: PathBuf,
     /// Run this `varcoef` command, and then print the peak memory
     #[arg(long, hide = true, num_args = 1.., allow_hyphen_values = true)]
     peak_of: Vec<OsString>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Part {
+    /// Single large fits and tests
+    Large,
+    /// A replication beside batched NumPy, and on two threads
+    Numpy,
+    /// A replication's time by phase
+    Phases,
+    /// What the harness adds to a script
+    Scripts,
+    /// The five papers' simulations beside the release
+    Papers,
+    /// Fits on a user's file beside pyfixest and mgcv
+    Files,
+    /// The regression check's time, and its power against a wrong size
+    Check,
+    /// The first build beside the release's
+    Build,
 }
 
 impl Bench {
@@ -37,17 +65,20 @@ impl Bench {
             return Ok(measure::report_peak_of(&self.peak_of));
         }
         let mut targets = Vec::new();
-        if !self.scripts {
-            targets.extend([
-                large_panel::run()?,
-                large_test::run()?,
-                large_sieve::run()?,
-                peer::run(&self.python)?,
-                peer::on_two_threads()?,
-            ]);
-            phases::run()?;
+        for part in
+            Part::value_variants().iter().filter(|part| self.parts.is_empty() || self.parts.contains(part))
+        {
+            match part {
+                Part::Large => targets.extend([large_panel::run()?, large_test::run()?, large_sieve::run()?]),
+                Part::Numpy => targets.extend([peer::run(&self.python)?, peer::on_two_threads()?]),
+                Part::Phases => phases::run()?,
+                Part::Scripts => targets.push(scripts::run(&self.python, &self.rscript)?),
+                Part::Papers => targets.push(released::papers(&self.released)?),
+                Part::Files => targets.push(files::run(&self.python, &self.rscript)?),
+                Part::Check => targets.push(check::run()?),
+                Part::Build => targets.push(released::first_build()?),
+            }
         }
-        targets.push(scripts::run(&self.python, &self.rscript)?);
         Ok(if targets.contains(&false) { ExitCode::FAILURE } else { ExitCode::SUCCESS })
     }
 }

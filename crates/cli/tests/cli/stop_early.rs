@@ -90,3 +90,19 @@ fn what_needs_the_whole_p_value_refuses_it() {
         study(settings, grid).fail(2, "replicate own.toml", problem);
     }
 }
+
+/// A cell that runs alone has no earlier sample to take draws from. Here they are the same along θ as published, and
+/// differ by default.
+#[test]
+fn cells_that_share_their_work_give_what_each_gives_alone() {
+    let grid =
+        "theta = [0, 0.5], l = [1, 2], method = ['fourier', 'glr'], procedure = ['published', 'default']";
+    for flag in ["", "--every-draw"] {
+        let project = study("process = 'zhang/regression', t = 80, dgp = 'P1', same_draws = ['theta']", grid);
+        project.succeed(&format!("replicate own.toml --out together {flag}"));
+        project.succeed(&format!("replicate own.toml --out alone --only theta=0.5 {flag}"));
+        let [together, alone] =
+            ["together", "alone"].map(|folder| raw(&project, folder, "outcome.p_bootstrap").unwrap());
+        assert_eq!(together[together.len() / 2..], alone);
+    }
+}

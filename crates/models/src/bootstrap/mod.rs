@@ -10,7 +10,7 @@ use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
 
 use crate::error::{at_least, at_most};
 use crate::lanes::{LANES, Lanes};
-use crate::{Error, Result, TestResult, watch};
+use crate::{Error, Result, TestResult, sharing, watch};
 use sampler::Sampler;
 use tally::{Exact, Tally};
 
@@ -120,10 +120,12 @@ impl Bootstrap {
         let is_open = |tally: &Result<Tally>| tally.as_ref().is_ok_and(|tally| !tally.is_settled());
         let mut multipliers = Vec::new();
         let mut remaining = self.blocks();
+        let mut is_probing = sharing::has_earlier();
         while let Some(draws) =
             tallies.iter().filter(|tally| is_open(tally)).flatten().map(Tally::draws_expected).max()
         {
-            let blocks: Vec<Block> = remaining.by_ref().take(draws.div_ceil(LANES).clamp(1, batch)).collect();
+            let count = if is_probing { 1 } else { draws.div_ceil(LANES).clamp(1, batch) };
+            let blocks: Vec<Block> = remaining.by_ref().take(count).collect();
             multipliers.resize(blocks.len() * rows, Lanes::default());
             blocks.iter().zip(multipliers.chunks_exact_mut(rows)).for_each(|(block, rows)| block.fill(rows));
             let wanted: Vec<bool> = tallies.iter().map(is_open).collect();
@@ -138,6 +140,9 @@ impl Bootstrap {
                 if let Err(error) = values.as_ref().map_err(Clone::clone).and_then(record) {
                     *tally = Err(error);
                 }
+            }
+            if std::mem::take(&mut is_probing) {
+                tallies.iter_mut().flatten().for_each(Tally::recall);
             }
         }
         tallies.into_iter().map(|tally| tally.map(Tally::finish)).collect()
@@ -221,6 +226,24 @@ mod tests {
         let many = draws(30);
         assert_eq!(draws(11), many[..11]);
         assert!((1..30).all(|draw| !many[..draw].contains(&many[draw])));
+    }
+
+    #[test]
+    fn a_later_sample_takes_the_draws_that_are_its_own_too() {
+        let mut shared = crate::SharedWork::default();
+        let mut run = |factor: f64| {
+            let mut blocks = 0;
+            let evaluate = |block: &mut [Lanes], _: &[bool]| {
+                blocks += 1;
+                Ok(vec![block[0] * factor])
+            };
+            let result =
+                shared.next_sample(|| Bootstrap::new(30, 0).unwrap().run(1, 1, vec![Ok(0.0)], evaluate));
+            (result, blocks)
+        };
+        let (first, _) = run(1.0);
+        assert_eq!(run(1.0), (first, 1));
+        assert_eq!(run(1.000_001).1, 4);
     }
 
     #[test]

@@ -5,7 +5,8 @@
 
 use std::ops::RangeInclusive;
 
-use crate::TestResult;
+use crate::lanes::LANES;
+use crate::{TestResult, sharing};
 
 /// The counts that must be known exactly. Of any other it is enough to know on which side of these it lies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,7 +56,31 @@ impl Tally {
         ((lacking as f64 * draws_for_each) as usize).min(self.result.skipped_draws)
     }
 
+    /// Takes the further draws from an earlier sample whose first block was the same.
+    pub(super) fn recall(&mut self) {
+        let Some(draws) = self.probe().and_then(|probe| sharing::recall(&probe)) else { return };
+        for block in draws[self.result.bootstrap_statistics.len()..].chunks(LANES) {
+            if !self.is_settled() {
+                block.iter().for_each(|&draw| self.add(draw, true));
+            }
+        }
+    }
+
+    /// The first block and the number of draws. Draws that are all alike, as few clusters can give, prove nothing.
+    fn probe(&self) -> Option<Vec<f64>> {
+        let TestResult { bootstrap_statistics: draws, skipped_draws, unconverged_draws: 0, .. } =
+            &self.result
+        else {
+            return None;
+        };
+        let first = draws.get(..LANES).filter(|first| first.iter().any(|&draw| draw != first[0]))?;
+        Some([first, &[(draws.len() + skipped_draws) as f64]].concat())
+    }
+
     pub fn finish(self) -> TestResult {
+        if let Some(probe) = self.probe().filter(|_| self.result.skipped_draws == 0) {
+            sharing::keep(&probe, &self.result.bootstrap_statistics);
+        }
         self.result
     }
 }

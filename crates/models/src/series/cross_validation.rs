@@ -8,7 +8,7 @@ use super::LocalLinear;
 use crate::error::at_least;
 use crate::kernel::standard_deviation;
 use crate::smoothing::{Degree, LocalDesign, Windows, sorting_order};
-use crate::{Bandwidth, Kernel, ProductSmoother, Result, Series};
+use crate::{Bandwidth, Error, Kernel, ProductSmoother, Result, Series, sharing};
 
 const FOLDS: usize = 4;
 
@@ -49,6 +49,34 @@ impl CrossValidation {
         };
         // The shortest fold is the likeliest to be singular, and so goes first.
         Ok(Self { folds: (1..=FOLDS).rev().map(fold).collect() })
+    }
+
+    /// The score of each of the `smoothers`, or `None` where some forecast does not exist.
+    pub fn scores(&self, smoothers: &[ProductSmoother]) -> Result<Vec<Option<f64>>> {
+        let mut probe: Vec<f64> = smoothers
+            .iter()
+            .flat_map(ProductSmoother::factors)
+            .map(|factor| factor.bandwidth().get())
+            .collect();
+        let settings = probe.len();
+        // NaN stands for a singular window here. The first score that exists completes the probe.
+        let mut scores = Vec::new();
+        for smoother in smoothers {
+            let score = match self.score(smoother) {
+                Err(Error::SingularWindow) => f64::NAN,
+                score => score?,
+            };
+            scores.push(score);
+            if probe.len() == settings && !score.is_nan() {
+                probe.push(score);
+                if let Some(earlier) = sharing::recall(&probe) {
+                    scores = earlier;
+                    break;
+                }
+            }
+        }
+        sharing::keep(&probe, &scores);
+        Ok(scores.into_iter().map(|score| Some(score).filter(|score| !score.is_nan())).collect())
     }
 
     /// AMS(h). Fails with [`crate::Error::SingularWindow`] if some forecast does not exist.

@@ -9,9 +9,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use cpu_time::ThreadTime;
+use indexmap::IndexMap;
 use rayon::prelude::*;
 use varcoef_analysis::cancellable;
 use varcoef_dgp::{Sample, Stream};
+use varcoef_models::SharedWork;
 use varcoef_syntax::Settings;
 
 use crate::experiment::Cell;
@@ -246,18 +248,45 @@ impl<'a> Run<'a> {
             observer.sample_done();
             keep(&records).map(|()| records)
         };
+        let replicate_all = |task: Vec<(usize, usize)>| -> crate::Result<Vec<_>> {
+            if let [alone] = task[..] {
+                return Ok(vec![replicate(alone)?]);
+            }
+            let mut shared = SharedWork::default();
+            task.into_iter().map(|sample| shared.next_sample(|| replicate(sample))).collect()
+        };
         // A script may be slow enough that the last few samples are worth sharing out.
-        let most_in_a_task = if self.experiment().scripts.is_empty() { 8 } else { 1 };
-        let done: Vec<Vec<Record>> = samples
-            .into_par_iter()
-            .with_max_len(most_in_a_task)
-            .map(replicate)
-            .collect::<crate::Result<_>>()?;
+        let most_together = if self.experiment().scripts.is_empty() { 8 } else { 1 };
+        let tasks = self.tasks(samples).into_par_iter().with_max_len(most_together);
+        let done: Vec<Vec<Vec<Record>>> = tasks.map(replicate_all).collect::<crate::Result<_>>()?;
+        let done: Vec<Vec<Record>> = done.into_iter().flatten().collect();
         self.review_scripts(&done, observer)?;
         done.into_iter().flatten().for_each(|record| self.insert(record));
         self.computed_samples += count;
         self.elapsed += clock.elapsed();
         Ok(())
+    }
+
+    /// The `samples`, with those together that share their random numbers through `same_draws`. Scripts share no work.
+    fn tasks(&self, samples: Vec<(usize, usize)>) -> Vec<Vec<(usize, usize)>> {
+        let experiment = self.experiment();
+        let mut first_with_stream = BTreeMap::new();
+        let mut leaders = Vec::new();
+        for (position, batch) in self.plan.batches.iter().enumerate() {
+            let design = &experiment.designs[batch.design];
+            let stream = (&design.process, design.stream_parameters.to_string());
+            let shares = design.has_same_draws && experiment.scripts.is_empty();
+            leaders.push(if shares {
+                *first_with_stream.entry(stream).or_insert(position)
+            } else {
+                position
+            });
+        }
+        let mut tasks: IndexMap<(usize, usize), Vec<(usize, usize)>> = IndexMap::new();
+        for (batch, replication) in samples {
+            tasks.entry((leaders[batch], replication)).or_default().push((batch, replication));
+        }
+        tasks.into_values().collect()
     }
 
     fn compute_sample(

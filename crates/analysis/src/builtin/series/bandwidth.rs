@@ -156,14 +156,14 @@ impl Smoothed {
     }
 
     fn ranked(&self, candidates: &[f64]) -> Result<Vec<f64>, Error> {
-        let folds = CrossValidation::new(&self.series)?;
-        let mut scored = Vec::new();
-        for &constant in candidates {
-            match folds.score(&self.smoother(constant, USUAL_RATE)?) {
-                Err(Error::SingularWindow) => {}
-                score => scored.push((score?, constant)),
-            }
-        }
+        let smoothers = candidates.iter().map(|&constant| self.smoother(constant, USUAL_RATE));
+        let scores =
+            CrossValidation::new(&self.series)?.scores(&smoothers.collect::<Result<Vec<_>, _>>()?)?;
+        let mut scored: Vec<(f64, f64)> = scores
+            .into_iter()
+            .zip(candidates)
+            .filter_map(|(score, &constant)| Some((score?, constant)))
+            .collect();
         scored.sort_by(|a, b| a.0.total_cmp(&b.0));
         Ok(scored.into_iter().map(|(_, constant)| constant).collect())
     }

@@ -1,0 +1,92 @@
+//! The whole regression check's time, and how often it finds a test whose size went from 5% to 7.5%.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use anyhow::{Context, Result, ensure};
+use varcoef_runner::check::{self, CheckOptions, FALSE_ALARM_RATE, Reference};
+use varcoef_runner::{
+    Experiment, Method, Methods, Outcomes, Parameter, Refusal, Rejection, Sample, Settings, Shape,
+};
+
+use super::measure::{checkout, met_or_missed};
+
+const TARGET_SECONDS: f64 = 180.0;
+const SEEDS: std::ops::Range<u64> = 101..106;
+const TARGET_FOUND: usize = 4;
+
+/// Each wrong test, with the experiment that guards it.
+const GUARDED: [(&str, &str); 2] = [("cce-constancy", "cfx/table3"), ("varying", "hps/table3")];
+
+pub(super) fn run() -> Result<bool> {
+    let catalog = varcoef::catalog()?;
+    let [baselines, results] = ["baselines", "results"].map(|folder| checkout().join(folder));
+    let all = catalog
+        .experiment_names()
+        .iter()
+        .map(|name| catalog.experiment(name))
+        .collect::<Result<Vec<_>, _>>()?;
+    let simulations: Vec<Experiment> =
+        all.into_iter().filter(|experiment| !experiment.is_observed()).collect();
+    let clock = Instant::now();
+    let whole = check::run(&simulations, &baselines, &results, &|| ())?;
+    let seconds = clock.elapsed().as_secs_f64();
+    ensure!(whole.mismatches.is_empty(), "the check fails: {}", whole.mismatches[0]);
+    println!(
+        "The regression check\n  {seconds:.0} s for {} entries and {} sums",
+        whole.resampled, whole.pooled
+    );
+
+    let mut is_met = seconds <= TARGET_SECONDS;
+    for (method, name) in GUARDED {
+        let real =
+            Methods::built_in().simulated().find(|real| real.name() == method).context("no such method")?;
+        let wrong = [catalog.clone().with_method(TooEager(real)).experiment(name)?];
+        let mut found = 0;
+        for seed in SEEDS {
+            let mut options = CheckOptions::default();
+            options.seed = Some(seed);
+            // No sum may have a larger share of the false alarms than it has in the whole check.
+            options.false_alarm_rate = Some(FALSE_ALARM_RATE / whole.pooled as f64);
+            let report = check::run_with(&wrong, &baselines, &results, &options, &|| ())?;
+            found += usize::from(
+                report.mismatches.iter().any(|mismatch| mismatch.reference == Reference::Results),
+            );
+        }
+        println!("  a wrong {method} is found by {name} on {found} of {} seeds", SEEDS.count());
+        is_met &= found >= TARGET_FOUND;
+    }
+    println!("  the target of {TARGET_FOUND} within {TARGET_SECONDS} s is {}", met_or_missed(is_met));
+    Ok(is_met)
+}
+
+/// A test with its bootstrap p-value, the first outcome, cut by a third.
+struct TooEager(Arc<dyn Method>);
+
+impl Method for TooEager {
+    fn name(&self) -> &str {
+        self.0.name()
+    }
+
+    fn parameters(&self) -> Vec<Parameter> {
+        self.0.parameters()
+    }
+
+    fn outcomes(&self) -> &[&'static str] {
+        self.0.outcomes()
+    }
+
+    fn rejection(&self, tuning: &Settings) -> Rejection {
+        self.0.rejection(tuning)
+    }
+
+    fn check(&self, shape: &Shape, tuning: &Settings) -> Result<(), Refusal> {
+        self.0.check(shape, tuning)
+    }
+
+    fn run(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes> {
+        let mut all = self.0.run(sample, tunings, seed);
+        all.iter_mut().flatten().for_each(|values| values[0] = values[0].map(|p| p * 2.0 / 3.0));
+        all
+    }
+}
