@@ -1,0 +1,69 @@
+"""Pickles, notebooks and plots."""
+
+import base64
+import pickle
+import re
+
+import pytest
+from matplotlib import pyplot
+
+import varcoef
+
+pytestmark = pytest.mark.filterwarnings("ignore::varcoef.VarcoefWarning")
+
+CALLS = {
+    "curves": lambda data, model: varcoef.fit("lccep", data, **model),
+    "by unit": lambda data, model: varcoef.fit("lcce", data, **model),
+    "constants": lambda data, model: varcoef.fit("lsdv", data, **model | {"z": None}),
+    "over time": lambda data, model: varcoef.fit("sieve", data, **model | {"z": None}),
+    "two z": lambda data, model: varcoef.fit("profile", data, **model | {"x": "x1", "z": ["u", "x2"]}),
+    "test": lambda data, model: varcoef.test("varying", data, **model, draws=19),
+    "power": lambda data, model: varcoef.calibrate("cce-constancy", data, **model, draws=19, reps=20),
+    "coverage": lambda data, model: varcoef.calibrate("lccep", data, **model, reps=20),
+    "constants' coverage": lambda data, model: varcoef.calibrate("lsdv", data, **model | {"z": None}, reps=20),
+    "replication": lambda data, model: varcoef.replicate("cfx/table3", reps=4, only="n=50,t=6"),
+}
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    yield
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("call", CALLS)
+def test_a_pickled_result_prints_and_plots(panel, model, call):
+    result = CALLS[call](panel, model)
+    copy = pickle.loads(pickle.dumps(result))
+    assert (copy.report, str(copy), copy._repr_html_()) == (result.report, str(result), result._repr_html_())
+    copy.plot()
+    assert all(axes.has_data() and axes.get_title() for axes in pyplot.gcf().axes)
+    assert pyplot.gcf().axes
+
+
+def test_a_plot_shows_the_curve_and_no_control(panel, model):
+    fit = varcoef.fit("profile", panel, **model | {"x": "x1"}, controls="x2")
+    slope, intercept = fit.plot()
+    assert (slope.get_title(), intercept.get_title()) == ("Coefficient on x1", "(intercept)")
+    (estimate,) = [line for line in slope.lines if line.get_label() == "Estimate"]
+    assert list(estimate.get_ydata()) == fit.curves.query("term == 'x1'").estimate.tolist()
+    shaded = [area.get_label() for area in slope.collections]
+    assert shaded == ["95% at each point", "95% along the whole curve", "Where the rows lie"]
+
+
+def test_a_plot_goes_on_the_callers_axes(panel, model):
+    fit = varcoef.fit("profile", panel, **model)
+    _, axes = pyplot.subplots()
+    assert fit.plot("x2", ax=axes) is axes
+    with pytest.raises(varcoef.Error, match="3 panel"):
+        fit.plot(ax=axes)
+    with pytest.raises(varcoef.Error, match="x1"):
+        fit.plot("x3")
+
+
+def test_a_notebook_gets_the_table_escaped_and_the_figure(panel, model):
+    fit = varcoef.fit("profile", panel.rename(columns={"y": "<b>y"}), **model | {"y": "<b>y"})
+    page = fit._repr_html_()
+    assert "&lt;b&gt;y" in page
+    assert "<b>" not in page
+    assert b"<svg" in base64.b64decode(re.search(r'base64,(.*?)"', page)[1])

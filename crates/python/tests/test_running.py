@@ -1,0 +1,82 @@
+"""Threads, Ctrl-C, progress, and life without the optional libraries."""
+
+import re
+import sys
+from pathlib import Path
+
+import pytest
+
+import varcoef
+
+OPTIONAL = ["matplotlib", "numpy", "pandas", "polars", "pyarrow", "typing_extensions"]
+EXAMPLES = re.findall(r"```python\n(.*?)```", (Path(__file__).parents[1] / "README.md").read_text("utf-8"), re.DOTALL)
+
+# The calibration would take hours, so the script ends only if the signal stops it.
+INTERRUPTED = """
+import os, signal, threading, time, varcoef
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+data = varcoef.simulate("cfx/test", n=50, t=25, frame="dict")
+model = dict(y="y", x=["x1", "x2"], z="u", unit="unit", time="time")
+threading.Timer(2, os.kill, [os.getpid(), signal.SIGINT]).start()
+try:
+    varcoef.calibrate("cce-constancy", data, **model, reps=500_000, threads=1, progress=True)
+except KeyboardInterrupt:
+    time.sleep(0.5)
+    before = time.process_time()
+    time.sleep(0.5)
+    print("idle" if time.process_time() - before < 0.05 else "busy")
+print(varcoef.fit("profile", data, **model).rows_used)
+"""
+
+# The counting thread can run during one native wait only if that releases the GIL.
+COUNTED = """
+import threading, time
+from varcoef import _native
+
+job = _native.Job("replicate", "cfx/table3", [("threads", ["1"]), ("reps", ["100000"])], [])
+ticks = []
+def count():
+    while True:
+        ticks.append(time.sleep(0.001))
+threading.Thread(target=count, daemon=True).start()
+sys.setswitchinterval(60)
+before = len(ticks)
+has_ended = job.wait(500)
+print(has_ended, len(ticks) > before)
+job.cancel()
+"""
+
+
+def test_threads_change_nothing(panel, model):
+    one, three = (varcoef.calibrate("varying", panel, **model, reps=20, draws=19, threads=count) for count in (1, 3))
+    assert one.report == three.report
+
+
+def test_the_gil_is_released(python):
+    assert python(COUNTED).stdout.split() == ["False", "True"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="os.kill ends the process on Windows")
+def test_ctrl_c_stops_the_work_and_python_goes_on(python):
+    done = python(INTERRUPTED)
+    assert done.stdout.split() == ["idle", "1250"]
+    assert re.search(r"calibrate cce-constancy: \d+ of \d+ samples", done.stderr)
+
+
+def test_the_readme_example_needs_no_optional_library(python):
+    done = python(EXAMPLES[0] + "assert isinstance(fit.curves, dict)", absent=OPTIONAL)
+    assert "Coefficient on x1" in done.stdout
+    assert 0 < float(done.stdout.split()[-1]) < 0.05
+    assert done.stderr == ""
+
+
+def test_the_readme_example_draws_its_plot(python, tmp_path):
+    python("".join(EXAMPLES))
+    assert (tmp_path / "curves.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("library", ["polars", "pyarrow"])
+def test_one_library_needs_no_other(python, library):
+    absent = set(OPTIONAL) - {library, "typing_extensions"}
+    assert library in python(EXAMPLES[0] + "print(type(fit.curves))", absent=absent).stdout

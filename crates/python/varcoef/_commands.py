@@ -1,0 +1,166 @@
+"""The five commands."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from ._arguments import CalibrateArguments, FitArguments, ReplicateArguments, TestArguments, takes
+from ._columns import read
+from ._errors import Error
+from ._frames import Library, chosen_library, frame_of
+from ._job import run
+from ._results import Calibration, Fit, Replication, Test
+from ._words import words_of
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+@takes(FitArguments)
+def fit(method: str, data: Any, *, y: str, x: str | Iterable[str], **arguments: Unpack[FitArguments]) -> Fit:
+    """Estimate coefficients, or curves that show how they vary. Tuning that is not given is chosen from the data.
+
+    Parameters
+    ----------
+    method
+        "profile", "lccep", "lcce", "local-linear", "sieve" or "spline" for curves.
+        "lsdv", "ccep" or "ccemg" for constants.
+    data
+        A pandas, polars or Arrow frame, or a dict of sequences, with a row for each observation.
+    y
+        The response: a column's name, or an expression such as "log(gsp)" or "lag(cay)".
+    x
+        The regressors. Text, categories and "factor(k)" become dummies.
+    """
+    progress = arguments.pop("progress", None)
+    words = words_of("fit", {"y": y, "x": x, **arguments})
+    source = read(data, words)
+    return Fit(run("fit", method, words, source.columns, progress), source.library, source.index)
+
+
+@takes(TestArguments)
+def test(method: str, data: Any, *, y: str, x: str | Iterable[str], **arguments: Unpack[TestArguments]) -> Test:
+    """Test a hypothesis about the coefficients, with a bootstrap p-value.
+
+    Parameters
+    ----------
+    method
+        With fixed effects: "varying", "linearity", "relevance" or "hausman".
+        With common factors: "cce-constancy" or "spline-constancy".
+        Over time: "sieve-joint", "sieve-stability", "sieve-homogeneity" or "sieve-two-way".
+        On one series: "kernel-constancy", "fourier", "glr" or "wald".
+    data
+        A pandas, polars or Arrow frame, or a dict of sequences, with a row for each observation.
+    y
+        The response: a column's name, or an expression such as "log(gsp)" or "lag(cay)".
+    x
+        The regressors. Text, categories and "factor(k)" become dummies.
+    """
+    progress = arguments.pop("progress", None)
+    words = words_of("test", {"y": y, "x": x, **arguments})
+    source = read(data, words)
+    return Test(run("test", method, words, source.columns, progress), source.library)
+
+
+# pytest would collect it from any test module that imports it.
+test.__test__ = False  # type: ignore[attr-defined]
+
+
+@takes(CalibrateArguments)
+def calibrate(
+    method: str, data: Any, *, y: str, x: str | Iterable[str], **arguments: Unpack[CalibrateArguments]
+) -> Calibration:
+    """Measure a test's size and power, or an estimator's coverage, by simulation on your own regressors.
+
+    Parameters
+    ----------
+    method
+        Any method of `test` or of `fit`.
+    data
+        A pandas, polars or Arrow frame, or a dict of sequences, with a row for each observation.
+    y
+        The response: a column's name, or an expression such as "log(gsp)" or "lag(cay)".
+    x
+        The regressors. Text, categories and "factor(k)" become dummies.
+    """
+    progress = arguments.pop("progress", None)
+    words = words_of("calibrate", {"y": y, "x": x, **arguments})
+    source = read(data, words)
+    return Calibration(run("calibrate", method, words, source.columns, progress), source.library)
+
+
+def simulate(
+    process: str | os.PathLike[str],
+    *,
+    n: int | None = None,
+    n1: int | None = None,
+    n2: int | None = None,
+    t: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    rep: int | None = None,
+    reps: int | None = None,
+    fixed: str | Iterable[str] | None = None,
+    same_draws: str | Iterable[str] | None = None,
+    frame: Library | None = None,
+    **parameters: float | str,
+) -> Any:
+    """Draw a sample from a data-generating process, as a data frame.
+
+    Parameters
+    ----------
+    process
+        One that the command `varcoef list` shows, such as "cfx/test", or a TOML file.
+    n
+        Units.
+    n1
+        Units of a three-way process.
+    n2
+        Their partners.
+    t
+        Periods.
+    set
+        Other parameters of the process. They can also be keywords, as in `delta=0.2`.
+    seed
+        The seed. The default is fixed, so a call repeats its sample.
+    rep
+        The replication's index, from 0. With `reps`, the first one's.
+    reps
+        Draw this many samples, one below the other, with a column `replication`.
+    fixed
+        Variables that are drawn once for all replications.
+    same_draws
+        Parameters that do not change the random numbers.
+    frame
+        "pandas", "polars", "arrow" or "dict". By default the first of these that is installed.
+    """
+    library = chosen_library(frame)
+    if set is not None and not isinstance(set, Mapping):
+        raise Error('`set` is a dict, such as {"delta": 0.2}', "set")
+    shape = {"n": n, "n1": n1, "n2": n2, "t": t, "set": {**(set or {}), **parameters}}
+    draws = {"seed": seed, "rep": rep, "reps": reps, "fixed": fixed, "same_draws": same_draws}
+    reply = run("simulate", os.fspath(process), words_of("simulate", shape | draws), [], progress=False)
+    return frame_of(reply["tables"]["sample"], library)
+
+
+@takes(ReplicateArguments)
+def replicate(
+    experiment: str | os.PathLike[str], *, frame: Library | None = None, **arguments: Unpack[ReplicateArguments]
+) -> Replication:
+    """Run a Monte Carlo experiment, and compare it with the published table.
+
+    An experiment with a method in a script runs that script, with your permissions.
+
+    Parameters
+    ----------
+    experiment
+        One that the command `varcoef list` shows, such as "cfx/table3", or a TOML file.
+    frame
+        "pandas", "polars", "arrow" or "dict", for the result's frames. By default the first that is installed.
+    """
+    library = chosen_library(frame)
+    progress = arguments.pop("progress", None)
+    words = words_of("replicate", arguments)
+    return Replication(run("replicate", os.fspath(experiment), words, [], progress), library)

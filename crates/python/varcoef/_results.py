@@ -1,0 +1,209 @@
+"""What the commands return. A result holds plain values, so it can be pickled, and builds its frames on request."""
+
+from __future__ import annotations
+
+import base64
+import html
+import json
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from . import _plots
+from ._frames import Library, frame_of, series_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ._native import Reply
+
+
+class Result:
+    """`report` is what the command line's `--json` prints, `warnings` a list of texts, and `figures` a list of SVG."""
+
+    def __init__(self, reply: Reply, library: Library) -> None:
+        self.report: dict[str, Any] = json.loads(reply["report"])
+        self.warnings: list[str] = reply["warnings"]
+        self.figures: list[str] = reply["figures"]
+        self._text = reply["text"].rstrip("\n")
+        self._tables = reply["tables"]
+        self._library = library
+
+    def __repr__(self) -> str:
+        return self._text
+
+    def _repr_html_(self) -> str:
+        # In an image, an SVG can neither run a script nor restyle the notebook.
+        encoded = [base64.b64encode(figure.encode()).decode() for figure in self.figures]
+        images = [f'<img alt="figure" style="max-width:100%" src="data:image/svg+xml;base64,{svg}">' for svg in encoded]
+        return f"<div><pre>{html.escape(self._text)}</pre>{''.join(images)}</div>"
+
+    def _frame(self, name: str) -> Any:
+        return frame_of(self._tables[name], self._library) if name in self._tables else None
+
+
+class ResultOnData(Result):
+    @property
+    def method(self) -> str:
+        """The estimator or the test."""
+        return self.report["method"]
+
+    @property
+    def rows_read(self) -> int:
+        """The number of rows passed in."""
+        return self.report["rows_read"]
+
+    @property
+    def rows_used(self) -> int:
+        """The number of rows used. `report["dropped"]` says why others were not."""
+        return self.report["rows_used"]
+
+    @property
+    def bandwidths(self) -> dict[str, float]:
+        """Each smoothing variable's bandwidth, in its own units."""
+        return self.report["bandwidths"]
+
+
+class Fit(ResultOnData):
+    """The result of `varcoef.fit`."""
+
+    def __init__(self, reply: Reply, library: Library, index: Any) -> None:
+        super().__init__(reply, library)
+        self._index = index
+
+    @property
+    def coefficients(self) -> Any:
+        """A frame of the constant coefficients: `term`, `estimate`, `standard_error`, `lower` and `upper`."""
+        return self._frame("coefficients")
+
+    @property
+    def curves(self) -> Any:
+        """A frame with a row for each point `at` of each `term`'s curve.
+
+        `lower` and `upper` hold at that point. `band_lower` and `band_upper` hold along the whole curve at once.
+        """
+        return self._frame("curves")
+
+    @property
+    def differences(self) -> Any:
+        """A frame of each curve's change between two points, with its interval."""
+        return self._frame("differences")
+
+    @property
+    def fitted(self) -> Any:
+        """A fitted value for each row passed in, missing where the row was not used."""
+        return self._by_row("fitted")
+
+    @property
+    def residuals(self) -> Any:
+        """A residual for each row passed in, missing where the row was not used."""
+        return self._by_row("residual")
+
+    def plot(self, terms: str | Iterable[str] | None = None, *, ax: Axes | Sequence[Axes] | None = None) -> Any:
+        """Draws a panel for each curve, and one for the constant coefficients. `terms` chooses among them.
+
+        Controls and a constant intercept are drawn only if `terms` names them.
+        Returns the matplotlib axes, in a list if there are several. `ax` gives axes to draw on, one for each panel.
+        """
+        return _plots.of_fit(self.report, self._tables, terms, ax)
+
+    def _by_row(self, name: str) -> Any:
+        return series_of(name, self._tables["rows"][name], self._library, self._index)
+
+
+class Test(ResultOnData):
+    """The result of `varcoef.test`."""
+
+    # pytest would collect it from any test module that imports it.
+    __test__ = False
+
+    @property
+    def p_value(self) -> float:
+        """The bootstrap p-value."""
+        return self.report["p_value"]
+
+    @property
+    def statistic(self) -> float:
+        """The test statistic on the data."""
+        return self.report["statistic"]
+
+    @property
+    def null(self) -> str:
+        """The null hypothesis, in words."""
+        return self.report["null"]
+
+    @property
+    def alternative(self) -> str:
+        """The alternative, in words."""
+        return self.report["alternative"]
+
+    @property
+    def draws(self) -> Any:
+        """A frame with the `statistic` of each bootstrap draw."""
+        return self._frame("draws")
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draws the statistic among its bootstrap draws, and returns the matplotlib axes."""
+        return _plots.of_test(self.report, self._tables, ax)
+
+
+class Calibration(ResultOnData):
+    """The result of `varcoef.calibrate`. What belongs to a test is None for an estimator, and the reverse."""
+
+    @property
+    def verdict(self) -> str:
+        """Whether the size or the coverage holds."""
+        return self.report["verdict"]
+
+    @property
+    def size(self) -> float | None:
+        """A test's rejection rate under the null."""
+        return self.report.get("size")
+
+    @property
+    def size_se(self) -> float | None:
+        """The Monte Carlo standard error of `size`."""
+        return self.report.get("size_se")
+
+    @property
+    def power(self) -> Any:
+        """A frame of a test's `power` at each `departure` from the null."""
+        return self._frame("power")
+
+    @property
+    def coverage(self) -> Any:
+        """A frame of an estimator's `coverage`, with a row for each term."""
+        return self._frame("coverage")
+
+    @property
+    def pointwise(self) -> Any:
+        """A frame of an estimator's `coverage` at each point of each curve."""
+        return self._frame("pointwise")
+
+    def plot(self, *, ax: Axes | None = None) -> Any:
+        """Draws the power curve or the coverage. Returns the matplotlib axes, in a list if there are several."""
+        if "power" in self._tables:
+            return _plots.of_power(self.report, self._tables, ax)
+        return _plots.of_coverage(self.report, ax)
+
+
+class Replication(Result):
+    """The result of `varcoef.replicate`."""
+
+    @property
+    def summary(self) -> Any:
+        """A frame with a row for each entry of the table: our `estimate`, its `mc_se`, and the `published` value."""
+        return self._frame("summary")
+
+    @property
+    def beside(self) -> Any:
+        """A frame of the further measures that the experiment reports beside its main one."""
+        return self._frame("beside")
+
+    @property
+    def verdict(self) -> str | None:
+        """Whether this run reproduces the published table. None if there is none to compare with."""
+        return self.report["verdict"]
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draws our entries against the published ones, and returns the matplotlib axes."""
+        return _plots.of_replication(self.report, self._tables, ax)
