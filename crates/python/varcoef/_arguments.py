@@ -96,7 +96,8 @@ def takes(keywords: type) -> Callable[[Function], Function]:
             )
             paragraphs.append(f"{name}\n{textwrap.indent(meaning, '    ')}")
         function.__doc__ = "\n".join(paragraphs)
-        function.__signature__ = inspect.signature(function).replace(parameters=parameters)  # type: ignore[attr-defined]
+        signature = inspect.signature(function).replace(parameters=parameters)
+        function.__signature__ = signature  # type: ignore[attr-defined]
         return function
 
     return spell_out
