@@ -11,8 +11,7 @@ panel_limits <- function(panel) {
     values <- c(unlist(in_layers, use.names = FALSE), more)
     if (any(is.finite(values))) range(values, finite = TRUE) else c(0, 1)
   }
-  around_labels <- if (!is.null(panel$labels)) c(0.5, length(panel$labels) + 0.5)
-  list(x = limits(x_columns, panel$vertical), y = limits(y_columns, c(panel$horizontal, around_labels)))
+  list(x = limits(x_columns, panel$vertical), y = limits(y_columns, c(panel$horizontal, panel$heights)))
 }
 
 # A layer's complete rows, with a `stretch` for each run of them, so that nothing is drawn across a gap.
@@ -51,14 +50,15 @@ draw_base <- function(figure, ...) {
 }
 
 draw_caption <- function(caption, inches, ...) {
-  lines <- strwrap(caption, inches / (0.5 * graphics::par("cin")[1]))
+  lines <- strwrap(caption, inches / (0.45 * graphics::par("cin")[1]))
   graphics::mtext(paste(lines, collapse = "\n"), side = 1, cex = 0.7, col = colours$reference, ...)
 }
 
 draw_base_panel <- function(panel, caption, ...) {
   margins <- graphics::par("mai")
+  label_size <- min(0.8, graphics::par("pin")[2] / (length(panel$labels) * graphics::par("csi")))
   if (!is.null(panel$labels)) {
-    widest <- max(graphics::strwidth(panel$labels, "inches", cex = 0.8))
+    widest <- max(graphics::strwidth(panel$labels, "inches", cex = label_size))
     previous <- graphics::par(mai = replace(margins, 2, min(widest + 0.4, 0.6 * graphics::par("fin")[1])))
     on.exit(graphics::par(previous))
   }
@@ -70,7 +70,7 @@ draw_base_panel <- function(panel, caption, ...) {
   frame[names(list(...))] <- list(...)
   do.call(graphics::plot.default, frame)
   if (!is.null(panel$labels)) {
-    graphics::axis(2, seq_along(panel$labels), panel$labels, las = 1, cex.axis = 0.8)
+    graphics::axis(2, seq_along(panel$labels), panel$labels, las = 1, cex.axis = label_size, gap.axis = -1)
   }
   draw_base_layers(panel)
   if (!is.null(caption)) {
@@ -122,10 +122,7 @@ draw_ggplot <- function(figure) {
   if (is.null(first$labels)) {
     return(plot)
   }
-  heights <- seq_along(first$labels)
-  plot + ggplot2::scale_y_continuous(
-    breaks = heights, labels = first$labels, minor_breaks = NULL, limits = range(heights) + c(-0.5, 0.5)
-  )
+  plot + ggplot2::scale_y_continuous(breaks = seq_along(first$labels), labels = first$labels, minor_breaks = NULL)
 }
 
 ggplot_layers <- function(panels, titles) {
@@ -138,6 +135,7 @@ ggplot_layers <- function(panels, titles) {
   dashed <- function(name, geom, column) layer(name, geom, column, linetype = 2, colour = colours$reference)
   width <- if (has_many_lines(panels[[1]])) 0.2 else 0.8
   list(
+    layer("heights", ggplot2::geom_blank, c(y = "value")),
     layer("bars", ggplot2::geom_rect, c(xmin = "left", xmax = "right", ymin = "low", ymax = "high"),
           fill = colours$bars),
     layer("band", ggplot2::geom_ribbon, area, fill = colours$band),

@@ -6,7 +6,8 @@ new_figure <- function(panels, caption) {
 
 # The layers are data frames: `lines` and `points` of x and y (lines also have a group), `band` and `interval` of
 # x, low and high, `bars` of left, right, low and high, and `segments` and `band_segments` of x, y, xend and yend.
-# `horizontal` and `vertical` place reference lines, and `labels` name the heights 1, 2, ...
+# `horizontal` and `vertical` place reference lines, the y axis includes `heights`, and `labels` name the
+# heights 1, 2, ...
 new_panel <- function(title, xlab, ylab, ...) {
   list(title = title, xlab = xlab, ylab = ylab, ...)
 }
@@ -41,7 +42,7 @@ curves_caption <- function(curves, fit) {
       if (!all(is.na(curves$band_lower))) "Light: band for the whole curve."
     )
   }
-  paste(c(paste0("Response: ", fit$report$response, "."), shown, "Grey bars: where the data lie."), collapse = " ")
+  paste(c(paste0("Response: ", fit$report$response, "."), shown, "Grey: all rows used."), collapse = " ")
 }
 
 curve_panel <- function(curve, fit) {
@@ -146,6 +147,7 @@ dot_panel <- function(title, xlab, labels, estimate, low, high) {
   new_panel(
     title, xlab, "",
     labels = rev(labels),
+    heights = c(0.5, length(labels) + 0.5),
     points = data.frame(x = estimate, y = heights),
     segments = data.frame(x = low, y = heights, xend = high, yend = heights)
   )
@@ -197,11 +199,16 @@ coverage_figure <- function(calibration) {
   panel_of <- function(term) {
     lines <- data.frame(x = term$at, y = term$coverage, group = "")
     title <- paste("Coverage for", term$term[1])
-    new_panel(title, term$along[1], "Share of samples", lines = lines, points = lines[1:2], horizontal = nominal)
+    # On a tight scale, Monte Carlo noise would look like a failure.
+    new_panel(
+      title, term$along[1], "Share of samples",
+      lines = lines, points = lines[1:2], horizontal = nominal, heights = c(0.5, 1)
+    )
   }
   key <- paste(points$term, points$along)
   panels <- lapply(split(points, factor(key, unique(key))), panel_of)
-  new_figure(unname(panels), "Coverage of the pointwise intervals. Dashed: the nominal coverage.")
+  caption <- "Coverage of the pointwise intervals in %.0f samples. Dashed: the nominal coverage."
+  new_figure(unname(panels), sprintf(caption, calibration$report$reps))
 }
 
 replication_figure <- function(replication) {

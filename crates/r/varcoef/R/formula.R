@@ -62,6 +62,10 @@ model_roles <- function(formula, scope) {
     roles$effects <- groupings_text(parts[[2]], scope)
   }
   if (attr(expanded(parts[[1]], scope), "intercept") == 0) {
+    # lm() would give every level a dummy here, and Rust leaves the base level out.
+    if (any(startsWith(roles$x, "factor("))) {
+      refuse_term(parts[[1]], scope, "has a factor and no intercept; keep the intercept, or write out the dummies")
+    }
     roles$no_intercept <- TRUE
   }
   roles
@@ -114,7 +118,10 @@ is_bracketed_sum <- function(term) {
 variables_text <- function(side, scope) {
   terms <- expanded(side, scope)
   variables <- operands_of(attr(terms, "variables"))
-  text_of <- function(position) product_text(variables[attr(terms, "factors")[, position] > 0], scope)
+  text_of <- function(position) {
+    coding <- attr(terms, "factors")[, position]
+    product_text(variables[coding > 0], coding[coding > 0] == 2, scope)
+  }
   vapply(seq_along(attr(terms, "term.labels")), text_of, "")
 }
 
@@ -122,7 +129,7 @@ variables_text <- function(side, scope) {
 regressors_text <- function(side, scope) {
   text <- variables_text(side, scope)
   needs_dummies <- vapply(text, holds_categories, NA, scope)
-  text[needs_dummies] <- sprintf("factor(%s)", vapply(text[needs_dummies], quoted, ""))
+  text[needs_dummies] <- sprintf("factor(%s)", text[needs_dummies])
   text
 }
 
@@ -135,14 +142,20 @@ is_column <- function(name, scope) {
   name %in% c(names(scope$data), names(scope$computed))
 }
 
-product_text <- function(variables, scope) {
+holds_truths <- function(name, scope) {
+  is.logical(scope$computed[[name]] %||% scope$data[[name]])
+}
+
+# Where a variable `lacks_margin`, as b does in x:b without x, lm() gives a logical two slopes and not one product.
+product_text <- function(variables, lacks_margin, scope) {
   text <- vapply(variables, term_text, "", scope)
   if (length(text) == 1) {
     return(text)
   }
-  if (any(startsWith(text, "factor(") | vapply(text, holds_categories, NA, scope))) {
+  is_factor <- startsWith(text, "factor(") | vapply(text, holds_categories, NA, scope)
+  if (any(is_factor | (lacks_margin & vapply(text, holds_truths, NA, scope)))) {
     interaction <- Reduce(function(left, right) call(":", left, right), variables)
-    refuse_term(interaction, scope, "interacts a factor; write a term for each level, as in I(x * (g == \"a\"))")
+    refuse_term(interaction, scope, "interacts a factor or a logical; write each product, as I(x * (g == \"a\"))")
   }
   operand <- function(variable, text) {
     if (is_column(text, scope)) {

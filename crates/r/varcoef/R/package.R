@@ -19,7 +19,7 @@
 #' coefficients vary with `z`. Those with constant coefficients go in `controls`.
 #'
 #' @section Regressors:
-#' * Factors, text, `factor(k)` and `i(k)` give dummies.
+#' * Factors, text, `factor(k)` and `i(k)` give dummies. A logical counts as 0 or 1.
 #' * For numbers, `a:b` is the product and `a * b` is `a + b + a:b`. As in fixest, `x^2` is the square.
 #'   Other arithmetic goes inside `I()`.
 #' * `0 +` or `- 1` leaves out the intercept, which is the smoothing variable's own effect.
@@ -43,7 +43,8 @@
 #'
 #' @section What gives an error:
 #' Instrumental variables, varying slopes (`unit[x]`), several models in one call (`sw()`), offsets, `.`,
-#' interactions of a regressor with a factor, and terms that give a matrix, such as `poly(x, 2)`.
+#' interactions of a regressor with a factor (or with a logical, unless written `x * b`),
+#' a factor without the intercept, and terms that give a matrix, such as `poly(x, 2)`.
 #'
 #' @examples
 #' panel <- vc_simulate("cfx/test", n = 30, t = 12)

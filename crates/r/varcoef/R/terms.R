@@ -55,7 +55,7 @@ term_text <- function(term, scope) {
   }
   term <- without_wrappers(term)
   if (meaning_of(term, scope) == "factor" && length(term) == 2) {
-    return(paste0("factor(", operand_text(without_wrappers(term[[2]]), scope), ")"))
+    return(paste0("factor(", term_text(term[[2]], scope), ")"))
   }
   if (head_of(term) == "i" && meaning_of(term, scope) == "factor") {
     refuse_term(term, scope, "is not supported: i() takes one variable. relevel() sets a factor's base level")

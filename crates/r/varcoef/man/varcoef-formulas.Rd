@@ -10,7 +10,7 @@ coefficients vary with \code{z}. Those with constant coefficients go in \code{co
 \section{Regressors}{
 
 \itemize{
-\item Factors, text, \code{factor(k)} and \code{i(k)} give dummies.
+\item Factors, text, \code{factor(k)} and \code{i(k)} give dummies. A logical counts as 0 or 1.
 \item For numbers, \code{a:b} is the product and \code{a * b} is \code{a + b + a:b}. As in fixest, \code{x^2} is the square.
 Other arithmetic goes inside \code{I()}.
 \item \verb{0 +} or \code{- 1} leaves out the intercept, which is the smoothing variable's own effect.
@@ -43,7 +43,8 @@ An argument given as text, such as \code{z = "log(dist)"}, is read in the comman
 \section{What gives an error}{
 
 Instrumental variables, varying slopes (\code{unit[x]}), several models in one call (\code{sw()}), offsets, \code{.},
-interactions of a regressor with a factor, and terms that give a matrix, such as \code{poly(x, 2)}.
+interactions of a regressor with a factor (or with a logical, unless written \code{x * b}),
+a factor without the intercept, and terms that give a matrix, such as \code{poly(x, 2)}.
 }
 
 \examples{

@@ -1,0 +1,4 @@
+library(testthat)
+library(varcoef)
+
+test_check("varcoef")

@@ -1,0 +1,78 @@
+fit <- curve_fit(at = c(-1, 0.5))
+
+test_that("residuals are aligned with the rows passed in", {
+  shuffled <- panel[order(panel$u), ]
+  shuffled$x1[c(3, 50)] <- NA
+  linear <- linear_fit(y ~ x1 | unit, shuffled)
+  reference <- lm(y ~ x1 + factor(unit), shuffled, na.action = na.exclude)
+  expect_equal(residuals(linear), unname(residuals(reference)))
+  expect_equal(predict(linear), unname(fitted(reference)))
+  expect_identical(nobs(linear), nrow(panel) - 2L)
+})
+
+test_that("coefficients are the constants and then the curves' points", {
+  expect_named(coef(fit), c("x2", "x1[u = -1]", "x1[u = 0.5]", "(intercept)[u = -1]", "(intercept)[u = 0.5]"))
+  expect_equal(rownames(confint(fit, "x1")), c("x1[u = -1]", "x1[u = 0.5]"))
+  expect_equal(unname(confint(fit)), unname(as.matrix(tidy(fit)[c("conf.low", "conf.high")])))
+  expect_equal(summary(fit)$curves, fit$curves)
+  expect_equal(glance(fit)$n.units, 16)
+})
+
+test_that("a saved fit prints, and gives other levels and points", {
+  path <- tempfile()
+  saveRDS(fit, path)
+  restored <- readRDS(path)
+  expect_identical(restored, fit)
+  expect_output(print(restored), "Coefficient on x1")
+  expect_identical(confint(restored, level = 0.8), confint(curve_fit(at = c(-1, 0.5), confidence = 0.8)))
+  expect_identical(predict(restored, at = 1 / 3), tidy(curve_fit(at = 1 / 3), "curves"))
+  expect_identical(predict(restored, at = 1 / 3)$at[1], 1 / 3)
+})
+
+test_that("new data give the curves, unless z depends on other rows", {
+  fit_along <- function(z) quietly(vc_fit(y ~ x1 | unit, panel, z = z, method = "profile"))
+  two <- fit_along(~ tanh(u) + x2)
+  expect_equal(predict(two, data.frame(u = c(1, 0), x2 = 0.5)), predict(two, at = cbind(tanh(c(1, 0)), 0.5)))
+  expect_equal(refusal(predict(fit_along(~ scale(u)), panel[1:3, ]))$argument, "newdata")
+  expect_match(conditionMessage(refusal(predict(linear_fit(y ~ x1 | unit), panel))), "cannot be predicted")
+})
+
+test_that("a test is an htest, and the number of threads changes nothing", {
+  on_threads <- function(count) vc_test(y ~ x1 | unit, panel, z = ~u, method = "varying", threads = count)
+  test <- on_threads(1)
+  expect_s3_class(test, c("varcoef_test", "htest"), exact = TRUE)
+  expect_equal(test$data.name, "y ~ x1 | unit in panel")
+  expect_named(tidy(test), c("statistic", "p.value", "method", "alternative"))
+  expect_equal(glance(test)$draws, 999)
+  expect_identical(on_threads(3), test)
+})
+
+test_that("a figure has a panel for each curve, with its bands and the data's distribution", {
+  panels <- fit_figure(curve_fit(), NULL, NULL)$panels
+  expect_equal(vapply(panels, `[[`, "", "title"), c("Coefficient on x1", "Intercept"))
+  expect_true(all(panels[[1]]$band$low < panels[[1]]$interval$low))
+  expect_lt(max(panels[[1]]$bars$high), min(panels[[1]]$band$low))
+})
+
+test_that("every kind of result is drawn, and the device's settings are put back", {
+  skip_if_not_installed("ggplot2")
+  run <- function(command, method, ...) {
+    quietly(command(y ~ x1, panel, unit = ~unit, time = ~time, method = method, ...))
+  }
+  results <- list(
+    fit, run(vc_fit, "ccep"), run(vc_fit, "sieve"), run(vc_fit, "lcce", z = ~u), run(vc_fit, "profile", z = ~ u + x2),
+    run(vc_test, "varying", z = ~u), run(vc_calibrate, "varying", z = ~u, reps = 20, draws = 19),
+    run(vc_calibrate, "lccep", z = ~u, reps = 20), run(vc_calibrate, "lsdv", reps = 20),
+    vc_replicate("cfx/table3", reps = 2, only = list(n = 50))
+  )
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  settings <- graphics::par(c("mfrow", "mar", "oma", "cex"))
+  for (result in results) {
+    expect_silent(plot(result))
+    expect_silent(print(ggplot2::autoplot(result)))
+    expect_equal(nrow(glance(result)), 1)
+    expect_gt(nrow(tidy(result)), 0)
+  }
+  expect_equal(graphics::par(names(settings)), settings)
+})
