@@ -72,13 +72,14 @@ draw_base_panel <- function(panel, caption, ...) {
   if (!is.null(panel$labels)) {
     graphics::axis(2, seq_along(panel$labels), panel$labels, las = 1, cex.axis = label_size, gap.axis = -1)
   }
-  draw_base_layers(panel)
+  draw_base_areas(panel)
+  draw_base_lines(panel)
   if (!is.null(caption)) {
     draw_caption(caption, graphics::par("pin")[1], line = 4)
   }
 }
 
-draw_base_layers <- function(panel) {
+draw_base_areas <- function(panel) {
   for (bars in stretches_of(panel$bars)) {
     graphics::rect(bars$left, bars$low, bars$right, bars$high, col = colours$bars, border = NA)
   }
@@ -87,6 +88,9 @@ draw_base_layers <- function(panel) {
       graphics::polygon(c(area$x, rev(area$x)), c(area$low, rev(area$high)), col = colours[[name]], border = NA)
     }
   }
+}
+
+draw_base_lines <- function(panel) {
   graphics::abline(h = panel$horizontal, v = panel$vertical, lty = 2, col = colours$reference)
   if (isTRUE(panel$has_diagonal)) {
     graphics::abline(0, 1, lty = 2, col = colours$reference)

@@ -15,8 +15,8 @@
 
 #' Formulas
 #'
-#' A model is written `response ~ regressors | fixed effects`, as in the package fixest. The regressors'
-#' coefficients vary with `z`. Those with constant coefficients go in `controls`.
+#' A model is written `response ~ regressors | fixed effects`, as in the package fixest. The coefficients of
+#' the regressors vary with `z`. Those with constant coefficients go in `controls`.
 #'
 #' @section Regressors:
 #' * Factors, text, `factor(k)` and `i(k)` give dummies. A logical counts as 0 or 1.

@@ -38,7 +38,7 @@ predict.varcoef_fit <- function(object, newdata = NULL, at = NULL, level = NULL,
   if (NROW(points) == 0) {
     refuse("there is no point at which to evaluate the curves", argument = if (is.null(at)) "newdata" else "at")
   }
-  tidy(refit(object, at = points, confidence = level), component = "curves")
+  generics::tidy(refit(object, at = points, confidence = level), component = "curves")
 }
 
 points_in <- function(newdata, fit) {

@@ -87,7 +87,8 @@ glance.varcoef_fit <- function(x, ...) {
 #' @rdname varcoef-tidiers
 #' @export
 glance.varcoef_test <- function(x, ...) {
-  cbind(tidy(x)[c("statistic", "p.value")], sample_row(x$report), fields_row(x$report, c("draws", "seed")))
+  outcome <- generics::tidy(x)[c("statistic", "p.value")]
+  cbind(outcome, sample_row(x$report), fields_row(x$report, c("draws", "seed")))
 }
 
 #' @rdname varcoef-tidiers

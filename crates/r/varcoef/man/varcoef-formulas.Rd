@@ -4,8 +4,8 @@
 \alias{varcoef-formulas}
 \title{Formulas}
 \description{
-A model is written \verb{response ~ regressors | fixed effects}, as in the package fixest. The regressors'
-coefficients vary with \code{z}. Those with constant coefficients go in \code{controls}.
+A model is written \verb{response ~ regressors | fixed effects}, as in the package fixest. The coefficients of
+the regressors vary with \code{z}. Those with constant coefficients go in \code{controls}.
 }
 \section{Regressors}{
 
