@@ -42,7 +42,7 @@ curves_caption <- function(curves, fit) {
       if (!all(is.na(curves$band_lower))) "Light: band for the whole curve."
     )
   }
-  paste(c(paste0("Response: ", fit$report$response, "."), shown, "Grey: all rows used."), collapse = " ")
+  paste(c(paste0("Response: ", fit$report$response, "."), shown, "Grey: histogram of all rows."), collapse = " ")
 }
 
 curve_panel <- function(curve, fit) {
