@@ -8,7 +8,7 @@ use varcoef_runner::{Catalog, Provenance};
 
 const END: &str = "<!-- end -->";
 
-/// Renew the README's scoreboard, the verdicts on the papers' pages and the table of run times from results/
+/// Renew the scoreboard, the verdicts on the papers' pages and the table of run times from results/
 #[derive(clap::Parser)]
 #[command(name = "cargo xtask docs")]
 pub struct Docs {
@@ -21,8 +21,9 @@ impl Docs {
     pub fn run(&self) -> Result<ExitCode> {
         let catalog = varcoef::catalog()?;
         let results = catalog.root().join("results");
-        let mut parts =
-            vec![("README.md".to_owned(), "scoreboard", varcoef_report::scoreboard(&catalog, &results)?)];
+        // The scoreboard's links start from the root, and its page is one folder down.
+        let scoreboard = varcoef_report::scoreboard(&catalog, &results)?.replace("](", "](../");
+        let mut parts = vec![("docs/replicate.md".to_owned(), "scoreboard", scoreboard)];
         for (paper, verdicts) in varcoef_report::verdicts_by_paper(&catalog, &results)? {
             parts.push((format!("docs/papers/{paper}.md"), "verdicts", verdicts));
         }

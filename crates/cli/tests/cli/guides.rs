@@ -42,10 +42,33 @@ fn follow_text(page: &str, text: &str) -> Project {
     project
 }
 
+/// The manual shows the very figure that its commands draw.
+fn assert_shown(project: &Project, drawn: &str, shown: &str) {
+    assert!(project.read(drawn) == read(shown), "follow the page, and copy its {drawn} to {shown}");
+}
+
 #[test]
-fn the_readme_regenerates_the_committed_table_3() {
+fn the_readme_regenerates_the_committed_table_3_and_its_figure() {
+    let project = follow("README.md");
     let summary = "results/cfx/table3/summary.csv";
-    assert_eq!(follow("README.md").read(summary), fs::read_to_string(checkout().join(summary)).unwrap());
+    assert_eq!(project.read(summary), read(summary));
+    assert_shown(&project, "curves.svg", "docs/curves.svg");
+}
+
+#[test]
+fn the_tutorial_on_replication() {
+    let project = follow("docs/replicate.md");
+    for file in ["table.md", "table.tex", "summary.csv", "manifest.json"] {
+        assert!(project.has(&format!("scratch/cfx/table3/{file}")), "{file}");
+    }
+    assert!(project.read("trial.html").contains("id=\"cfx-table4\""));
+}
+
+#[test]
+fn the_first_analysis() {
+    let project = follow("docs/first-analysis.md");
+    assert!(project.read("cash.csv").contains("band_lower"));
+    assert_shown(&project, "cash.svg", "docs/first-analysis.svg");
 }
 
 #[test]
@@ -67,8 +90,7 @@ fn the_tutorial(language: Language) {
     let manifest = project.read("results/custom/study/manifest.json");
     assert!(manifest.contains(language.pick("\"jackknife.py\": \"Python", "\"jackknife.R\": \"R")));
     assert!(project.has("results/custom/study/table.tex") && project.has("results/custom/study/bias.png"));
-    let is_same = project.read("results/custom/study/bias.svg") == read("docs/your-study.svg");
-    assert!(is_same, "follow the tutorial, and copy its bias.svg to docs/your-study.svg");
+    assert_shown(&project, "results/custom/study/bias.svg", "docs/your-study.svg");
 }
 
 fn the_page_on_scripts(language: Language) {
