@@ -34,7 +34,7 @@ class TestArguments(Running, total=False):
     from_: Annotated[Time, "The first period to use. Lags may reach further back."]
     to: Annotated[Time, "The last period to use."]
     balance: Annotated[bool, "Drop the units that miss a period."]
-    as_published: Annotated[bool, "Follow the paper's procedure, in place of the one whose size holds."]
+    as_published: Annotated[bool, "Follow the paper's procedure, in place of our default."]
     independent: Annotated[bool, "Assume errors without serial correlation or common shocks."]
     bandwidth: Annotated[float | Iterable[float] | None, "In each smoothing variable's own units."]
     terms: Annotated[int | str | None, "The number of the sieve's terms."]

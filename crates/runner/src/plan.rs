@@ -169,7 +169,10 @@ impl<'a> Plan<'a> {
         let cells: HashSet<usize> = self.entries.iter().flat_map(|entry| entry.cells()).collect();
         self.batches.iter_mut().for_each(|batch| batch.cells.retain(|cell| cells.contains(cell)));
         self.batches.retain(|batch| !batch.cells.is_empty());
-        Self { levels: levels_of(self.entries.iter().copied(), &self.experiment.cells).ok(), ..self }
+        Self {
+            levels: levels_of(self.entries.iter().copied(), &self.experiment.cells).ok().flatten(),
+            ..self
+        }
     }
 
     /// What a `cell`'s method is told: its tuning, and any levels at which it may stop.

@@ -6,7 +6,7 @@ use varcoef_syntax::{PlainWords, Settings, Vocabulary};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Options {
-    /// The paper's procedure, in place of the one whose size holds.
+    /// The paper's procedure, in place of our default.
     pub as_published: bool,
     /// Takes the errors to be independent over time and across units, but for any clusters.
     pub independent: bool,

@@ -23,7 +23,8 @@ pub(super) fn read<'a>(
         _ => return Ok(None),
     };
     let levels = evaluator.levels(role, name)?;
-    let order = table.find(name)?.and_then(|column| table.levels(column));
+    let order =
+        table.find(name)?.or(table.find(name.trim_matches('`'))?).and_then(|column| table.levels(column));
     Ok(Some((name.trim_matches('`'), order.map(|order| levels.in_order(order)).unwrap_or(levels))))
 }
 

@@ -30,7 +30,7 @@ pub(crate) struct DataArguments {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Tuning; what is not given is chosen from the data and reported")]
 struct TuningFlags {
-    /// Follow the paper's procedure, in place of the one whose size holds
+    /// Follow the paper's procedure, in place of our default
     #[arg(long)]
     as_published: bool,
     /// Assume errors without serial correlation or common shocks. That gives more power, if it is true

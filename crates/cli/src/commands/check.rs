@@ -42,7 +42,7 @@ impl Check {
             with_progress("bless", self.threads.count, |progress| {
                 check::bless(&experiments, &baselines, progress)
             })??;
-            print(&format!("Renewed {} baselines in {}.\n", experiments.len(), baselines.display()))?;
+            print(&format!("Renewed {} baseline(s) in {}.\n", experiments.len(), baselines.display()))?;
             return Ok(ExitCode::SUCCESS);
         }
 
@@ -60,7 +60,7 @@ impl Check {
             }
         };
         let sums =
-            if report.pooled > 0 { format!(" and {} sums of rates", report.pooled) } else { String::new() };
+            if report.pooled > 0 { format!(" and {} sum(s) of rates", report.pooled) } else { String::new() };
         let against_results = format!(
             "{} entries{sums} on another seed against the full results, at a family-wise false-alarm rate of {}%",
             report.resampled,

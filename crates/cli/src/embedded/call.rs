@@ -131,6 +131,9 @@ impl Call {
                 continue;
             }
             let flag = format!("--{}", name.replace('_', "-"));
+            if values.is_empty() && takes_values(&self.command, &flag[2..]) {
+                bail!("{flag} needs a value; it is not a switch");
+            }
             // In a list, a comma would split a column's name.
             let needs_quotes = |value: &String| {
                 values.len() > 1 && value.contains(',') && columns.iter().any(|(name, _)| name == value)
@@ -145,6 +148,12 @@ impl Call {
         words.extend(known.iter().any(|name| name == "y").then(|| DATA.to_owned()));
         Ok(Arguments::try_parse_from(words).map_err(|error| anyhow!(without_usage(&error)))?.command)
     }
+}
+
+fn takes_values(command: &str, flag: &str) -> bool {
+    let program = Arguments::command();
+    let mut flags = program.find_subcommand(command).into_iter().flat_map(clap::Command::get_arguments);
+    flags.any(|known| known.get_long() == Some(flag) && known.get_action().takes_values())
 }
 
 fn without_usage(error: &clap::Error) -> String {

@@ -139,8 +139,8 @@ fn an_experiment_on_observed_data_gives_what_fit_gives() {
     project.write("files.toml", "version = 1\nfiles = [{ name = 'panel.csv', publisher = 'us' }]\n");
     for (method, at) in [("lccep", "--at 0.5"), ("spline", "--at 0.5"), ("ccemg", "")] {
         let columns = "y = 'y', x = 'x', z = 'z', unit = 'unit', time = 'time'";
-        let settings =
-            format!("settings = {{ method = '{method}', procedure = 'default', at = 0.5, {columns} }}");
+        let procedure = if method == "ccemg" { "" } else { "procedure = 'default'," };
+        let settings = format!("settings = {{ method = '{method}', {procedure} at = 0.5, {columns} }}");
         project.write(
             "own.toml",
             format!("version = 1\nseed = 1\ndata = ['files.toml']\n{settings}\ngrid = {{ term = [1] }}\n"),

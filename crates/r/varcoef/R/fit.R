@@ -34,7 +34,7 @@
 #'   command line's syntax. `NA` leaves a row out. Lags may reach the rows left out.
 #' @param from,to The first and the last period to use.
 #' @param balance Whether to drop the units that miss a period.
-#' @param as_published Whether to follow the paper's procedure, in place of the one whose size holds.
+#' @param as_published Whether to follow the paper's procedure, in place of our default.
 #' @param independent Whether to assume errors without serial correlation or common shocks.
 #' @param bandwidth A bandwidth for each smoothing variable, in its own units. For the test `"linearity"`, those of
 #'   the regressors come first.

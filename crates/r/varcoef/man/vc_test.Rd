@@ -86,7 +86,7 @@ command line's syntax. \code{NA} leaves a row out. Lags may reach the rows left 
 
 \item{balance}{Whether to drop the units that miss a period.}
 
-\item{as_published}{Whether to follow the paper's procedure, in place of the one whose size holds.}
+\item{as_published}{Whether to follow the paper's procedure, in place of our default.}
 
 \item{independent}{Whether to assume errors without serial correlation or common shocks.}
 

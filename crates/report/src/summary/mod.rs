@@ -47,7 +47,7 @@ pub fn calibration_summary(calibration: &Calibration) -> String {
         "{:.3} (standard error {:.3}) at a nominal {}",
         calibration.size, calibration.size_se, calibration.level
     );
-    let header = ["Size", "Power", "Std. error", "Size-adjusted"].map(str::to_owned).to_vec();
+    let header = ["Departure", "Power", "Std. error", "Size-adjusted"].map(str::to_owned).to_vec();
     let rows = calibration.power.iter().map(|point| {
         [number(point.departure)]
             .into_iter()
@@ -55,8 +55,8 @@ pub fn calibration_summary(calibration: &Calibration) -> String {
             .collect()
     });
     let smallest = calibration.smallest_detectable.map_or_else(
-        || "none: the power does not rise through 80% at the sizes tried".to_owned(),
-        |size| format!("{} is the smallest size that is found 80% of the time", number(size)),
+        || "none: the power does not rise through 80% at the departures tried".to_owned(),
+        |size| format!("{} is the smallest departure that is found 80% of the time", number(size)),
     );
     [
         heading(&calibration.basis),

@@ -13,7 +13,7 @@ mod pooled;
 use std::fmt;
 use std::path::Path;
 
-use varcoef_syntax::Diagnostic;
+use varcoef_syntax::{Diagnostic, Value};
 
 use crate::experiment::CheckedCells;
 use crate::selection::describe;
@@ -197,10 +197,12 @@ fn stale(experiment: &Experiment, stored: &Results) -> Option<String> {
             stored.reps, stored.seed
         ));
     }
-    let entries: Vec<_> = experiment.entries.iter().filter(|entry| entry.beside.is_none()).collect();
-    if !stored.is_current
-        || !entries.iter().map(|entry| &entry.key).eq(stored.rows.iter().map(|row| &row.key))
-    {
+    // A key such as "0.5" is read back from the summary as a number.
+    let as_stored =
+        |key: &[Value]| key.iter().map(|value| Value::parse(&value.to_string())).collect::<Vec<_>>();
+    let keys =
+        experiment.entries.iter().filter(|entry| entry.beside.is_none()).map(|entry| as_stored(&entry.key));
+    if !stored.is_current || !keys.eq(stored.rows.iter().map(|row| as_stored(&row.key))) {
         return Some(
             "has results for other settings, another grid, another script or another process than its files now state"
                 .to_owned(),

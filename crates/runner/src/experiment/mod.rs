@@ -197,7 +197,8 @@ impl Experiment {
                     levels_of(&resolved.entries, &resolved.cells)
                         .map_err(|problem| source.place_of(flag).error(problem))
                 })
-                .transpose()?,
+                .transpose()?
+                .flatten(),
             status: file.status.unwrap_or(match (&conjecture, file.published_sections().next()) {
                 (Some(_), _) => Status::Conjecture,
                 (None, Some(_)) => Status::Printed,

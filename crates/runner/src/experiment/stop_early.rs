@@ -10,17 +10,20 @@ pub(crate) fn counts_draws(cell: &Cell, outcome: &str) -> bool {
     cell.method.description().is_some() && outcome.starts_with("p_") && outcome != "p_normal"
 }
 
-/// The levels of the `entries`' rejection rates, or why their bootstraps cannot stop early.
+/// The levels of the `entries`' rejection rates, or why their bootstraps cannot stop early. There are none if a
+/// caller's own test stands in for ours.
 pub(crate) fn levels_of<'a>(
     entries: impl IntoIterator<Item = &'a Entry>,
     cells: &[Cell],
-) -> Result<Levels, String> {
+) -> Result<Option<Levels>, String> {
     let mut levels = Vec::new();
+    let mut has_own_test = false;
     for term in entries.into_iter().flat_map(Entry::terms) {
         let cell = &cells[term.cell];
         let outcome = cell.method.outcomes()[term.outcome];
         match term.summary {
             Summary::RejectionRate(level, _) if counts_draws(cell, outcome) => levels.push(level),
+            Summary::RejectionRate(..) => has_own_test |= cell.method.description().is_none(),
             summary if counts_draws(cell, outcome) || outcome == "unconverged_draws" => {
                 let needy = summary.describe(Some(outcome));
                 return Err(format!(
@@ -30,7 +33,10 @@ pub(crate) fn levels_of<'a>(
             _ => {}
         }
     }
-    let idle =
-        "`stop_early` has no effect, since no entry is the rejection rate of a built-in bootstrap test";
-    Levels::spanning(levels).ok_or_else(|| idle.to_owned())
+    if levels.is_empty() && !has_own_test {
+        return Err(
+            "`stop_early` has no effect, since no entry is the rejection rate of a bootstrap test".to_owned()
+        );
+    }
+    Ok(Levels::spanning(levels))
 }

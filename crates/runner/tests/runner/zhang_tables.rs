@@ -47,7 +47,7 @@ fn tables_4_and_6_hardly_change_with_the_errors() {
     let keys = informative_keys(&table4);
     assert_eq!(keys.len(), 147);
     assert_eq!(mean_gap_in_points(&table4, &keys), "0.5");
-    assert_eq!(mean_gap_in_points(&our_table_4(), &keys), "14.2");
+    assert_eq!(mean_gap_in_points(&our_table_4(), &keys), "13.6");
 
     let table6 = published(6);
     let keys = informative_keys(&table6);
@@ -78,7 +78,7 @@ fn table_4_often_has_more_p_values_between_the_levels_than_below_them() {
 fn table_4_differs_between_designs_with_the_same_theta_squared_times_t() {
     let pair = |rates: Rates| [rates["normal,1,0.5,800,Q,0.05"], rates["normal,1,1,200,Q,0.05"]];
     assert_eq!(pair(published(4)), [0.466, 0.597]);
-    assert_eq!(pair(our_table_4()), [0.983, 0.978]);
+    assert_eq!(pair(our_table_4()), [0.98, 0.973]);
 }
 
 #[test]

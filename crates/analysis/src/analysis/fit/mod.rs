@@ -196,10 +196,13 @@ impl Analysis {
         fitted.details.warnings.extend(unconverged(fitted.unconverged_draws));
         fitted.details.warnings.extend(self.few_clusters(&fitted));
         if missing_points > 0 {
-            let missing = format!(
-                "{missing_points} point(s) are missing, because their windows are too sparse; a larger "
-            );
-            fitted.details.warnings.push(message!(missing, Piece::Argument("bandwidth"), " fills more"));
+            let missing =
+                format!("{missing_points} point(s) are missing, because their windows are too sparse");
+            // A corrected fit has already widened its windows as far as it may.
+            fitted.details.warnings.push(match is_bias_corrected {
+                true => missing.into(),
+                false => message!(missing, "; a larger ", Piece::Argument("bandwidth"), " fills more"),
+            });
         }
         let constants =
             || fitted.constants.iter().map(|(term, band)| (self.dataset.names.term(*term).to_owned(), band));

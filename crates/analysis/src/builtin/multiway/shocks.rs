@@ -10,7 +10,7 @@ use varcoef_dgp::Sample;
 use varcoef_syntax::{Piece, message};
 
 use crate::builtin::shared::{Clustering, is_constant};
-use crate::{Failure, Tested};
+use crate::{Details, Failure, Role, Tested};
 
 const FEWEST_BLOCKS: usize = 5;
 
@@ -18,6 +18,22 @@ const FEWEST_BLOCKS: usize = 5;
 pub(super) fn are_left_by(effects: &[Vec<usize>], sample: &Sample) -> bool {
     let is_panel = sample.calendar.len() > 1 && sample.unit.first() != sample.unit.last();
     is_panel && !effects.iter().any(|levels| is_fixed_within(levels, &sample.period))
+}
+
+/// Says so where no time is given, since the rows that share a shock are then unknown. One of several `effects` is
+/// likely the period, which leaves nothing to warn of.
+pub(super) fn mention_if_untimed(details: &mut Details, effects: usize, sample: &Sample) {
+    if !sample.calendar.is_empty() {
+        return;
+    }
+    let unless = "shocks that the units share make the p-value too small, unless one of the effects is the period; give ";
+    let advice = message!(
+        unless,
+        Role::Time,
+        " if the rows have a period, and otherwise ",
+        Piece::Argument("independent")
+    );
+    if effects > 1 { details.notes.push(advice) } else { details.warnings.push(advice) }
 }
 
 /// Runs a test with period effects added. If they leave nothing of some regressor, it is clustered by time instead.

@@ -175,6 +175,9 @@ impl Specification {
         if self.null.has_own_effect && panel.own_effect()? == Absorption::Absorbed {
             details.notes.extend(absorption(Absorption::Absorbed).map(Into::into));
         }
+        if self.allows_dependence && self.null.kind != Kind::Hausman {
+            shocks::mention_if_untimed(&mut details, sample.effects.len(), sample);
+        }
         let result =
             test.run(&self.draws.bootstrap_by(self.effects.clustering.of(sample)?.as_ref(), seed)?)?;
         let mut tested = Tested::new(result.studentised, details);

@@ -44,8 +44,9 @@ fn cautions(errors: &FittedErrors) -> Vec<Message> {
     let mut cautions = Vec::new();
     if autocorrelation >= NEAR_UNIT_ROOT {
         cautions.push(format!(
-            "the null's residuals are close to a unit root (autocorrelation {autocorrelation:.2}). A drifting \
-             coefficient is then hard to tell from the errors, and the p-value may be too small; try first differences"
+            "the null's residuals are close to a unit root (autocorrelation {autocorrelation:.2}). A large drift \
+             in a coefficient leaves such residuals too, so the p-value may be too large or too small; look at the \
+             fitted curves, and try first differences"
         ));
     }
     if errors.scales.is_some() && autocorrelation >= PERSISTENT_IF_SCALED {
