@@ -88,6 +88,10 @@ pub(crate) fn product(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a * b).collect()
 }
 
+/// In a long column, this many rows are looked at first. If they keep this share of their spread, the rest are spared.
+const GLANCE: usize = 2000;
+const PLAINLY_UNEXPLAINED: f64 = 0.5;
+
 /// Whether `column` is constant or a smooth function of the `states` alone, as z, z² and log z are.
 ///
 /// A model with a free function of the states cannot give such a column a coefficient of its own.
@@ -98,13 +102,37 @@ pub fn is_function_of(column: &[f64], states: &[Vec<f64>]) -> bool {
     if states.is_empty() || states.iter().any(|state| state.len() != column.len()) {
         return false;
     }
+    let thinned = |values: &[f64]| values.iter().step_by(values.len() / GLANCE).copied().collect::<Vec<_>>();
+    let is_plainly_not = column.len() >= 4 * GLANCE && {
+        let states: Vec<Vec<f64>> = states.iter().map(|state| thinned(state)).collect();
+        let column = thinned(column);
+        column.iter().any(|&value| value != column[0]) && !is_explained(column, &states, PLAINLY_UNEXPLAINED)
+    };
+    !is_plainly_not && is_explained(column.to_vec(), states, UNEXPLAINED)
+}
+
+/// Whether splines in the `states` leave less than this `share` of the `column`'s spread.
+fn is_explained(mut column: Vec<f64>, states: &[Vec<f64>], share: f64) -> bool {
     let mut span = Basis::new(column.len());
     for function in smooth_functions(states, column.len() / (4 * states.len())) {
         span.push(&function);
     }
-    let mut unexplained = column.to_vec();
-    centre(&mut unexplained);
-    let spread = norm(&unexplained);
-    span.residualise(&mut unexplained);
-    span.rank() < column.len() && norm(&unexplained) < UNEXPLAINED * spread
+    centre(&mut column);
+    let spread = norm(&column);
+    span.residualise(&mut column);
+    span.rank() < column.len() && norm(&column) < share * spread
+}
+
+#[test]
+fn a_glance_at_a_long_column_changes_no_answer() {
+    let z: Vec<f64> = (0..20_000).map(|row| 2.0 + libm::sin(f64::from(row))).collect();
+    let noise = |row: usize| libm::cos((row * row) as f64);
+    for (scale, expected) in [(0.0, true), (0.1, false), (10.0, false)] {
+        let column: Vec<f64> = z.iter().enumerate().map(|(row, z)| z * z + scale * noise(row)).collect();
+        let states = std::slice::from_ref(&z);
+        assert_eq!(
+            [is_function_of(&column, states), is_explained(column, states, UNEXPLAINED)],
+            [expected; 2]
+        );
+    }
 }

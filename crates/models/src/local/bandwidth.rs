@@ -141,7 +141,7 @@ fn middle_rows(rows: &Rows) -> Vec<usize> {
     let mut middle: Vec<usize> = (0..rows.len()).collect();
     for state in &rows.states {
         let mut sorted = state.clone();
-        sorted.sort_unstable_by(f64::total_cmp);
+        sorted.sort_by(f64::total_cmp);
         let range = quantile(&sorted, TRIMMED)..=quantile(&sorted, 1.0 - TRIMMED);
         middle.retain(|&row| range.contains(&state[row]));
     }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::clusters::Partition;
 use crate::kernel::standard_deviation;
-use crate::lanes::LANES;
+use crate::lanes::{LANES, with_best_simd};
 use crate::linalg::{Basis, norm, quantile};
 use crate::smoothing::{median, take, take_all};
 use crate::spline_terms::product;
@@ -27,6 +27,9 @@ const PAST_NEIGHBOUR: f64 = 1.25;
 
 /// A state with this many rows to each value moves in steps.
 const ROWS_PER_STEP: usize = 5;
+
+/// Up to this many rows, counting them is quicker than bisection, whose reads wait for each other.
+const SHORT_STRIP: usize = 128;
 
 const HALVINGS: usize = 8;
 
@@ -100,7 +103,6 @@ impl Rows {
     /// `None` if the regressors are collinear in these rows.
     pub fn new(columns: Columns, clusters: &Partition) -> Option<Self> {
         let Columns { response, mut regressors, states, roots, intercept, proxies } = columns;
-        let mut source: Vec<usize> = (0..roots.len()).filter(|&row| roots[row] > 0.0).collect();
         let (proxies, units) = match proxies {
             Proxies::Shared(columns) => (columns, None),
             Proxies::ByUnit { columns, unit_of_row } => (columns, Some(Partition::new(&unit_of_row))),
@@ -111,8 +113,13 @@ impl Rows {
             let cluster = kept_whole.of_rows()[row];
             (fold_of_cluster[cluster], if units.is_some() { cluster } else { 0 })
         };
-        source.sort_by(|&a, &b| states[0][a].total_cmp(&states[0][b]));
-        source.sort_by_cached_key(|&row| strip_of(row));
+        let kept = (0..roots.len()).filter(|&row| roots[row] > 0.0);
+        let mut keyed: Vec<_> = kept.map(|row| (strip_of(row), states[0][row], row)).collect();
+        keyed.sort_by_key(|&(strip, ..)| strip);
+        for strip in keyed.chunk_by_mut(|a, b| a.0 == b.0) {
+            strip.sort_by(|a, b| a.1.total_cmp(&b.1));
+        }
+        let source: Vec<usize> = keyed.into_iter().map(|(.., row)| row).collect();
         let proxies = take_all(&proxies, &source);
         let mut strips: Vec<Strip> = Vec::new();
         for rows in source.chunk_by(|&a, &b| strip_of(a) == strip_of(b)) {
@@ -138,7 +145,8 @@ impl Rows {
         };
         let states = take_all(&states, &source);
         let mut values = states[0].clone();
-        values.sort_unstable_by(f64::total_cmp);
+        // The strips are sorted runs, which a stable sort merges.
+        values.sort_by(f64::total_cmp);
         values.dedup();
         let mut rows = Self {
             values,
@@ -185,8 +193,17 @@ impl Rows {
     pub fn near(&self, strip: &Strip, at: f64, reach: f64) -> Range<usize> {
         let state = &self.states[0][strip.rows.clone()];
         let reach = reach * (1.0 + 4.0 * f64::EPSILON);
-        let first = state.partition_point(|&z| z - at < -reach);
-        strip.rows.start + first..strip.rows.start + state.partition_point(|&z| z - at <= reach)
+        let [first, end] = if state.len() <= SHORT_STRIP {
+            with_best_simd!({
+                [
+                    state.iter().filter(|&&z| z - at < -reach).count(),
+                    state.iter().filter(|&&z| z - at <= reach).count(),
+                ]
+            })
+        } else {
+            [state.partition_point(|&z| z - at < -reach), state.partition_point(|&z| z - at <= reach)]
+        };
+        strip.rows.start + first..strip.rows.start + end
     }
 
     /// The rows of a `strip` that lie inside a window of these half-widths, each times `scale`.
@@ -302,7 +319,7 @@ fn kinds(regressor: &[f64], roots: &[f64]) -> Vec<(Vec<bool>, usize)> {
 /// The standard deviation of a normal law with the same middle half or middle 90%, whichever is larger.
 fn spread(state: &[f64]) -> f64 {
     let mut sorted = state.to_vec();
-    sorted.sort_unstable_by(f64::total_cmp);
+    sorted.sort_by(f64::total_cmp);
     let of_middle = |(share, normal): (f64, f64)| {
         (quantile(&sorted, 0.5 + share / 2.0) - quantile(&sorted, 0.5 - share / 2.0)) / normal
     };

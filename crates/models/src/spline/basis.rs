@@ -12,7 +12,7 @@ const OUTER: [f64; 2] = [0.05, 0.95];
 
 pub(super) fn outer_quantiles(state: &[f64]) -> [f64; 2] {
     let mut sorted = state.to_vec();
-    sorted.sort_by(f64::total_cmp);
+    sorted.sort_unstable_by(f64::total_cmp);
     OUTER.map(|share| quantile(&sorted, share))
 }
 
@@ -56,7 +56,7 @@ impl Splines {
         ];
         if let Knots::Quantiles(_) = interior {
             reference = state.to_vec();
-            reference.sort_by(f64::total_cmp);
+            reference.sort_unstable_by(f64::total_cmp);
         }
         let knots: Vec<f64> = (0..=interior.count() + 1)
             .map(|k| quantile(&reference, k as f64 / (interior.count() + 1) as f64))

@@ -17,7 +17,7 @@ where that is not known. Rows count from 1, whatever their names. A warning has 
 }
 
 \author{
-\strong{Maintainer}: The varcoef developers \email{maintainers@users.noreply.varcoef.example}
+\strong{Maintainer}: The varcoef developers \email{maintainers@varcoef.invalid}
 
 }
 \keyword{internal}

@@ -59,7 +59,7 @@ impl Analysis {
             let at = |share: f64| vec![times[(share * (times.len() - 1) as f64).round() as usize]];
             return vec![Path { variable: 0, points: QUARTILES.map(at).to_vec() }];
         }
-        sorted.iter_mut().for_each(|column| column.sort_by(f64::total_cmp));
+        sorted.iter_mut().for_each(|column| column.sort_unstable_by(f64::total_cmp));
         let pair = |variable: usize| {
             let point = |share: f64| {
                 let columns = sorted.iter().enumerate();

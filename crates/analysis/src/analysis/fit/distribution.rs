@@ -46,7 +46,7 @@ impl Analysis {
         }
         let along = |path: &Path| {
             let mut sorted = self.dataset.sample.z[path.variable].clone();
-            sorted.sort_by(f64::total_cmp);
+            sorted.sort_unstable_by(f64::total_cmp);
             Distribution::new(self.name_of(path.variable), &sorted, path.positions())
         };
         paths.iter().map(along).collect()

@@ -42,7 +42,7 @@ impl Analysis {
         let slice = |(level, &value): (usize, &f64)| {
             let rows = moving.iter().zip(held).filter(|(_, held)| nearest(**held) == level);
             let mut sorted: Vec<f64> = rows.map(|(moving, _)| *moving).collect();
-            sorted.sort_by(f64::total_cmp);
+            sorted.sort_unstable_by(f64::total_cmp);
             let path = middle(variable, &sorted, &[value; 2]);
             let distribution = Distribution::new(self.name_of(variable), &sorted, path.positions());
             (
@@ -62,7 +62,7 @@ impl Analysis {
 /// The distinct [`LEVELS`] of a column. Each is one of its values, so that a dummy is held at 0 and at 1.
 fn levels(column: &[f64]) -> Vec<f64> {
     let mut sorted = column.to_vec();
-    sorted.sort_by(f64::total_cmp);
+    sorted.sort_unstable_by(f64::total_cmp);
     let own_value = |share| sorted[sorted.partition_point(|&value| value <= quantile(&sorted, share)) - 1];
     let mut levels = LEVELS.map(own_value).to_vec();
     levels.dedup();

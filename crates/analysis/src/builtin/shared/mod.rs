@@ -52,7 +52,7 @@ pub(super) fn alone<T: Test>(test: &T, sample: &Sample, seed: u64) -> Result<Tes
 /// The 5%, 10%, ..., 95% quantiles of a column.
 pub(super) fn inner_quantiles(column: &[f64]) -> Vec<f64> {
     let mut sorted = column.to_vec();
-    sorted.sort_by(f64::total_cmp);
+    sorted.sort_unstable_by(f64::total_cmp);
     (1..20).map(|step| quantile(&sorted, f64::from(step) / 20.0)).collect()
 }
 
