@@ -81,6 +81,13 @@ impl TextCells {
         self.ends.push(self.text.len());
     }
 
+    /// Makes room for about `times` as many cells like these, which spares copying them as they grow. If there is no such
+    /// room, they grow as before.
+    pub fn expect_more(&mut self, times: usize) {
+        _ = self.text.try_reserve(times * self.text.len());
+        _ = self.ends.try_reserve(times * self.ends.len());
+    }
+
     pub fn get(&self, row: usize) -> &str {
         &self.text[row.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[row]]
     }

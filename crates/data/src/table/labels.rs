@@ -25,7 +25,13 @@ impl<'a> Distinct<'a> {
     fn new<K: Copy + Eq + Hash>(keys: impl Iterator<Item = K>, spell: impl Fn(K) -> Cow<'a, str>) -> Self {
         let mut distinct = Self { cells: Vec::new(), of_row: Vec::with_capacity(keys.size_hint().0) };
         let mut positions = HashMap::default();
+        let mut previous = None;
         for (row, key) in keys.enumerate() {
+            // A panel's rows usually come unit by unit.
+            if previous.replace(key) == Some(key) {
+                distinct.of_row.push(distinct.of_row[row - 1]);
+                continue;
+            }
             distinct.of_row.push(*positions.entry(key).or_insert_with(|| {
                 distinct.cells.push((row, spell(key)));
                 distinct.cells.len() as u32 - 1

@@ -87,6 +87,9 @@ pub(super) fn read(whole: &str, known: Option<u8>, table: &mut Table, budget: Bu
             marks.extend(cells().filter_map(evidence));
             marks.dedup();
         }
+        if table.rows == ROWS_EXAMINED {
+            columns.iter_mut().flatten().for_each(|column| column.expect_more(text.len() / lines.offset));
+        }
         table.rows += 1;
         table.lines.push(line as u32);
         budget.check_table(table.rows, 0, kept)?;
