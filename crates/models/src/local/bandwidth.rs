@@ -55,7 +55,7 @@ pub(super) fn choose(
             changed[state] = factor * units[state];
             changed
         };
-        bandwidths = with_own(search.factor(top, with_own)?);
+        bandwidths[state] = search.factor(top, with_own)? * units[state];
     }
     let training_share = 1.0 - mean(&|rows| rows.folds.max(2) as f64).recip();
     Ok(bandwidths.iter().map(|bandwidth| bandwidth * libm::pow(training_share, rate)).collect())

@@ -10,6 +10,8 @@ use varcoef_models::{Bootstrap, Kernel, Multipliers, ProductSmoother, Series};
 
 use crate::support::*;
 
+type Matrix = DMatrix<f64>;
+
 const ROWS: usize = 90;
 const BANDWIDTH: f64 = 2.5;
 const CLUSTERS: usize = 6;
@@ -117,7 +119,7 @@ fn the_fit_is_profile_least_squares_with_clustered_errors() {
 }
 
 /// From a weighted response: the null's residuals, the full model's, and the GLR, Wald and kernel statistics.
-fn dense_tests(sample: &Sample) -> (DMatrix<f64>, DMatrix<f64>, impl Fn(&[f64]) -> [f64; 3] + use<>) {
+fn dense_tests(sample: &Sample) -> (Matrix, Matrix, impl Fn(&[f64]) -> [f64; 3] + use<>) {
     let x = sample.weighted(&sample.x);
     let varying = [sample.roots.clone(), x.clone()];
     let curved = cubic_splines(&sample.z, 3, &sample.z).split_off(1);

@@ -116,7 +116,7 @@ pub(crate) fn fitted(
 
 fn details(found: &Curves) -> Details {
     let mut details = Details::default();
-    details.bandwidths = found.bandwidths.clone();
+    details.bandwidths.clone_from(&found.bandwidths);
     details.chosen.extend(found.blocks.map(|blocks| ("block_length", blocks.length as f64)));
     if found.is_widened {
         details.notes.push("where the rows are sparse, the window is wider than the bandwidth".into());

@@ -77,8 +77,8 @@ fn the_regressors_level_and_the_responses_units_change_no_slope() {
 
 #[test]
 fn one_outlier_in_the_state_hardly_moves_the_bandwidth_or_the_curve() {
-    let fits: [(fn(&Data) -> Curves, usize); 3] =
-        [(of_series, 1), (beside_effects, 20), (beside_factors, 20)];
+    type Fit = fn(&Data) -> Curves;
+    let fits: [(Fit, usize); 3] = [(of_series, 1), (beside_effects, 20), (beside_factors, 20)];
     for (fit, units) in fits {
         let data = Data::new(units, 600 / units, 7);
         let mut changed = data.clone();
@@ -125,7 +125,11 @@ fn a_stretch_that_the_effects_absorb_has_no_estimate() {
     let mut data = Data::new(200, 4, 10);
     data.z = take(&data.z, &data.unit);
     let is_treated = |row: usize| {
-        if data.z[row] < 0.0 { data.period[row] > data.unit[row] % 4 } else { data.unit[row] % 2 == 0 }
+        if data.z[row] < 0.0 {
+            data.period[row] > data.unit[row] % 4
+        } else {
+            data.unit[row].is_multiple_of(2)
+        }
     };
     data.x = (0..800).map(|row| f64::from(is_treated(row))).collect();
     let points = [vec![-1.0, 1.5]];
