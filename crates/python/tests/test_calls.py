@@ -84,7 +84,7 @@ def test_what_is_no_frame_is_refused(data):
 
 def test_warnings_point_at_the_caller_and_stay_in_the_result(panel, model):
     with pytest.warns(varcoef.VarcoefWarning) as caught:
-        fit = varcoef.fit("lcce", panel, **model)
+        fit = varcoef.fit("lcce", panel, **model, as_published=True)
     assert [str(each.message) for each in caught] == fit.warnings
     assert caught[0].filename == __file__
     assert "a larger `bandwidth`" in " ".join(fit.warnings)
