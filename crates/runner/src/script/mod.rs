@@ -5,6 +5,7 @@
 
 mod code;
 mod language;
+mod pool;
 mod process;
 mod scoring;
 mod section;
@@ -12,19 +13,18 @@ mod tether;
 mod wire;
 mod worker;
 
-use std::io::ErrorKind;
 use std::path::PathBuf;
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Mutex, OnceLock};
 use std::time::Duration;
 
-use varcoef_syntax::{Diagnostic, Parameter, Place, Result, Settings, Source, Value};
+use varcoef_syntax::{Parameter, Place, Result, Settings, Source, Value};
 
 use crate::selection::distinct;
 use crate::{Failure, Method, Outcomes, Refusal, Sample, Shape};
 use code::Code;
 use language::Language;
 pub(crate) use section::Section;
-use worker::{Launch, Lost, NoStart, Worker};
+use worker::{Lost, Worker};
 
 /// A reason or a warning is cut to this many characters, since it stands under a table.
 const LONGEST_REASON: usize = 240;
@@ -108,21 +108,6 @@ impl Script {
         self.versions.get().map(String::as_str)
     }
 
-    /// Has a worker ready, which shows that the interpreter is there and that the script loads.
-    pub fn prepare(&self) -> Result<()> {
-        let mut worker = self.worker()?;
-        // Such as a package's greeting, which is no part of any call.
-        worker.process.take_printed();
-        self.idle().push(worker);
-        Ok(())
-    }
-
-    /// Ends the idle workers.
-    pub fn dismiss_workers(&self) {
-        let workers = std::mem::take(&mut *self.idle());
-        Worker::dismiss(workers);
-    }
-
     /// Whatever the script does is in the answer. An error means that no worker could be started.
     pub fn call(&self, request: &Request) -> Result<Answer> {
         let bytes = wire::request(request.columns, &Self::settings(request), request.seed);
@@ -195,51 +180,6 @@ impl Script {
             Some((end, _)) => format!("{}: {} [...]", self.name, &line[..end]),
             None => format!("{}: {}", self.name, line.trim_end_matches('.')),
         }
-    }
-
-    fn idle(&self) -> MutexGuard<'_, Vec<Worker>> {
-        self.idle.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn worker(&self) -> Result<Worker> {
-        let idle = self.idle().pop();
-        idle.map_or_else(|| self.start(), Ok)
-    }
-
-    fn start(&self) -> Result<Worker> {
-        self.code.check_unchanged().map_err(|error| error.at(&self.place))?;
-        let launch = Launch {
-            language: self.language,
-            interpreter: &self.interpreter,
-            script: self.code.script(),
-            outcomes: &self.returned,
-            time_limit: self.time_limit,
-        };
-        let worker = Worker::start(&launch).map_err(|problem| self.explain(problem))?;
-        self.versions.get_or_init(|| worker.versions.clone());
-        Ok(worker)
-    }
-
-    fn explain(&self, problem: NoStart) -> Diagnostic {
-        let file = self.file();
-        self.place.error(match problem {
-            NoStart::Script(printed) => format!("{file} does not load: {}", printed.trim()),
-            NoStart::System(error) => {
-                format!("cannot set up a worker for {file}, which needs a temporary folder and a local port: {error}")
-            }
-            NoStart::Interpreter(error) => {
-                let cause = match error.kind() {
-                    ErrorKind::NotFound => "is not found".to_owned(),
-                    _ => format!("cannot be started: {error}"),
-                };
-                let remedy = match self.names_interpreter {
-                    true => "change the method's `interpreter`".to_owned(),
-                    false => format!("name another in {} or the method's `interpreter`", self.language.variable()),
-                };
-                let language = self.language.name();
-                format!("{file} needs {language}, and `{}` {cause}; install it, or {remedy}", self.interpreter.display())
-            }
-        })
     }
 }
 

@@ -1,0 +1,118 @@
+//! From an experiment's file to the checked experiment.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use toml::Spanned;
+use varcoef_syntax::{Source, Value};
+
+use super::file::{self, File};
+use super::{
+    CheckedCells, Conjecture, Entry, Experiment, Gap, Presentation, Published, Status, check_reps, grid,
+    levels_of, resolve,
+};
+use crate::catalog::{CUSTOM, EXPERIMENTS, Files};
+use crate::observed::Observed;
+use crate::script::Script;
+use crate::{Catalog, Method, Result};
+
+impl Catalog {
+    /// Reads and checks the experiment `paper/name`.
+    pub fn experiment(&self, name: &str) -> Result<Experiment> {
+        Experiment::read(name, &self.source(EXPERIMENTS, "experiment", name)?, &self.files())
+    }
+
+    /// Reads and checks an experiment file anywhere. Its name is `custom/` and the file's stem.
+    pub fn experiment_file(&self, path: &Path) -> Result<Experiment> {
+        let name = format!("{CUSTOM}/{}", path.file_stem().unwrap_or_default().display());
+        Experiment::read(&name, &self.files_here().read(path)?, &self.files_here())
+    }
+}
+
+impl Experiment {
+    pub(crate) fn read(name: &str, source: &Source, files: &Files) -> Result<Self> {
+        let file: File = source.parse_toml(file::FORMAT_VERSION)?;
+        let grid = grid::Grid::read(source, &file)?;
+        let keys = grid.keys();
+        let data = file.data.iter().map(|path| files.beside(path.get_ref(), &source.place_of(path)));
+        let (data, mut observed) = (data.collect::<varcoef_syntax::Result<Vec<_>>>()?, None::<Observed>);
+        data.iter().try_for_each(|source| observed.get_or_insert_default().add(source))?;
+        let scripts = Script::read_all(&file.methods, source, files, observed.is_some())?;
+        let code = scripts.iter().flat_map(|script| script.sources().to_vec()).collect();
+        let own_methods: Vec<Arc<dyn Method>> = scripts.iter().map(|script| script.clone() as _).collect();
+        let resolved = resolve::resolve(&grid, files, &own_methods, observed.is_some())?;
+        let main: Vec<&Entry> = resolved.entries.iter().filter(|entry| entry.beside.is_none()).collect();
+        let main_keys: Vec<&[Value]> = main.iter().map(|entry| entry.key.as_slice()).collect();
+
+        let published = Published::read(source, &file, &keys, &resolved, files)?;
+        let conjecture = Conjecture::read(name, source, &file, &keys, &main_keys, files)?;
+        let checked = |cells: &[file::Text], count, pooled| -> varcoef_syntax::Result<CheckedCells> {
+            let only = cells.iter().map(|text| file::selection(source, text, &keys, &main_keys));
+            Ok(CheckedCells {
+                only: only.collect::<varcoef_syntax::Result<_>>()?,
+                reps: checked_reps(source, count)?,
+                pooled,
+            })
+        };
+        let check = file.check.as_ref().map(|section| {
+            let pooled = section.pooled.as_ref().map(|pooled| checked(&pooled.cells, &pooled.reps, None));
+            checked(&section.cells, &section.reps, pooled.transpose()?.map(Box::new))
+        });
+        let check = check.transpose()?;
+        let stop_early = file.stop_early.as_ref().filter(|flag| *flag.get_ref());
+        Ok(Self {
+            name: name.to_owned(),
+            levels: stop_early
+                .map(|flag| {
+                    levels_of(&resolved.entries, &resolved.cells)
+                        .map_err(|problem| source.place_of(flag).error(problem))
+                })
+                .transpose()?
+                .flatten(),
+            status: status(&file, conjecture.is_some()),
+            conjecture,
+            gap: file.gap.as_ref().map(|gap| Gap {
+                account: file::paragraph(&gap.account),
+                readings_tried: gap.readings_tried,
+            }),
+            presentation: Presentation::read(name, source, &file, &grid, &resolved)?,
+            keys,
+            reps: reps(source, &file, observed.is_some())?,
+            seed: file.seed,
+            designs: resolved.designs,
+            cells: resolved.cells,
+            entries: resolved.entries,
+            check,
+            sources: [vec![source.clone()], data, resolved.sources, code, published.sources.clone()].concat(),
+            scripts,
+            observed,
+            code: files.code().to_owned(),
+            catalog: files.catalog.clone(),
+            published,
+        })
+    }
+}
+
+/// The status that the file gives, or else the one that its sections imply.
+fn status(file: &File, is_conjecture: bool) -> Status {
+    file.status.unwrap_or(match (is_conjecture, file.published_sections().next()) {
+        (true, _) => Status::Conjecture,
+        (false, Some(_)) => Status::Printed,
+        (false, None) => Status::Own,
+    })
+}
+
+fn reps(source: &Source, file: &File, is_observed: bool) -> varcoef_syntax::Result<usize> {
+    match (&file.reps, is_observed) {
+        (Some(given), false) => checked_reps(source, given),
+        (None, true) => Ok(1),
+        (None, false) => Err(source.place(0..0).error("missing key `reps`")),
+        (Some(given), true) => {
+            Err(source.place_of(given).error("observed data are one sample, with no `reps`"))
+        }
+    }
+}
+
+fn checked_reps(source: &Source, reps: &Spanned<usize>) -> varcoef_syntax::Result<usize> {
+    check_reps(*reps.get_ref()).map_err(|error| error.at(&source.place_of(reps)))
+}
