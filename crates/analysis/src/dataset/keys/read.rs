@@ -1,33 +1,16 @@
-//! What identifies a row: its unit, its period, and its labels for the fixed effects.
-
-use std::borrow::Cow;
+//! Reads the keys from their columns, and settles the frequency and the unit where the model leaves them open.
 
 use varcoef_data::{Frequency, Table, Times};
-use varcoef_syntax::{Diagnostic, Message, Piece, message};
+use varcoef_syntax::{Diagnostic, Piece, message};
 
-use super::evaluate::Evaluator;
-use super::index::{Calendar, Levels};
-use super::inference::{Identified, time_by_data, time_by_name};
+use super::Keys;
+use super::named::Named;
 use crate::contract::{RowRules, Structure};
-use crate::error::{Error, Result};
-use crate::model::{Model, Role, name_or_list};
-
-#[derive(Default)]
-pub(super) struct Keys {
-    /// With its name. `None` for one series, and where each row is a unit.
-    pub unit: Option<(String, Levels)>,
-    pub time: Option<(String, Times)>,
-    /// The columns that the effects name, and for each effect the ones that it crosses.
-    pub indices: Vec<(String, Levels)>,
-    pub effects: Vec<Vec<usize>>,
-    pub warnings: Vec<Message>,
-    /// Why the time may be misread.
-    pub doubt: Option<Message>,
-    is_time_guessed: bool,
-    /// Whether a unit is known to have many rows in a period, as in a survey.
-    expects_duplicates: bool,
-    is_series: bool,
-}
+use crate::dataset::evaluate::Evaluator;
+use crate::dataset::index::Levels;
+use crate::dataset::inference::Identified;
+use crate::error::Result;
+use crate::model::{Model, Role};
 
 impl Keys {
     pub fn read(
@@ -37,7 +20,8 @@ impl Keys {
         method: &str,
         rules: RowRules,
     ) -> Result<Self> {
-        let mut at = |frequency| Self::read_at(evaluator, model, structure, method, rules, frequency);
+        let named = Named::find(evaluator.table, model, structure, method, rules)?;
+        let mut at = |frequency| Self::read_at(evaluator, model, structure, &named, rules, frequency);
         let mut keys = at(None)?;
         let Some((name, times)) = keys.time.as_ref().filter(|_| keys.has_few_neighbours()) else {
             return Ok(keys);
@@ -74,62 +58,29 @@ impl Keys {
         evaluator: &mut Evaluator,
         model: &Model,
         structure: Structure,
-        method: &str,
+        named: &Named,
         rules: RowRules,
         frequency: Option<Frequency>,
     ) -> Result<Self> {
         let table = evaluator.table;
-        let has_effects = structure == Structure::Effects;
-        let is_panel = !has_effects && structure != Structure::Series;
-        let given_or_usual = |role: Role, is_wanted: bool, is_needed: bool| match model.columns(role) {
-            [] if is_wanted && table.find(role.name())?.is_some() => Ok(vec![role.name()]),
-            [] if is_wanted && is_needed => Err(Error::input(message!(format!("`{method}` needs "), role))),
-            given => Ok(given.iter().map(String::as_str).collect::<Vec<_>>()),
-        };
-        let crossed = |text| name_or_list(table, text, &[':']);
-        let given_effects = model.columns(Role::Effect);
-        let wants_unit = is_panel || (has_effects && given_effects.is_empty());
-        let unit = given_or_usual(Role::Unit, wants_unit, is_panel || !rules.infers_units)?;
-        let unit: Vec<&str> = unit.into_iter().flat_map(crossed).collect();
-        let effects: Vec<Vec<&str>> = match given_effects {
-            _ if !has_effects => Vec::new(),
-            // With no unit either, this effect has one level: it is the constant.
-            [] => vec![unit.clone()],
-            given => given.iter().map(|effect| crossed(effect)).collect(),
-        };
-        if !given_effects.is_empty() && effects.iter().any(Vec::is_empty) {
-            return Err(Error::input(message!(
-                Role::Effect,
-                " lists columns and their interactions, as in i,j,i:t"
-            )));
-        }
-
-        let mut keys = Self { is_series: structure == Structure::Series, ..Self::default() };
-        let mut time = given_or_usual(Role::Time, is_panel, true)?.pop();
-        if time.is_none() {
-            let mut columns = effects.concat();
-            columns.retain(|name| !(rules.infers_units && unit.contains(name)));
-            time = if rules.infers_units {
-                time_by_data(table, &columns)
-            } else {
-                time_by_name(table, &columns)
-            };
-            keys.is_time_guessed = time.is_some();
-        }
+        let &Named { ref unit, ref effects, time, is_time_guessed } = named;
+        let mut keys = Self { is_series: structure == Structure::Series, is_time_guessed, ..Self::default() };
         if let Some(name) = time {
             keys.time = Some((
                 name.to_owned(),
                 times(table, name, frequency).map_err(|error| error.about(Role::Time.name()))?,
             ));
         }
-        for effect in &effects {
+        for effect in effects {
             let positions = effect.iter().map(|name| keys.index(evaluator, name)).collect::<Result<_>>()?;
             keys.effects.push(positions);
         }
-        for name in &unit {
+        for name in unit {
             keys.cross_unit(name, evaluator.levels(Role::Unit, name)?);
         }
-        if has_effects && (unit.is_empty() || keys.calendar(table.rows(), |_| true).is_err()) {
+        if structure == Structure::Effects
+            && (unit.is_empty() || keys.calendar(table.rows(), |_| true).is_err())
+        {
             let is_free =
                 |name: &str| !unit.iter().chain(&time).any(|taken| taken.eq_ignore_ascii_case(name));
             let free = (0..keys.indices.len()).filter(|&index| is_free(&keys.indices[index].0)).collect();
@@ -206,15 +157,6 @@ impl Keys {
         }
     }
 
-    /// The levels of each effect, but for the constant.
-    pub fn effect_levels(&self) -> impl Iterator<Item = Cow<'_, Levels>> {
-        let crossed = |effect: &Vec<usize>| {
-            let each = effect.iter().map(|&index| Cow::Borrowed(&self.indices[index].1));
-            each.reduce(|all, next| Cow::Owned(all.crossed(&next)))
-        };
-        self.effects.iter().filter_map(crossed)
-    }
-
     fn index(&mut self, evaluator: &mut Evaluator, name: &str) -> Result<usize> {
         if let Some(known) = self.indices.iter().position(|(other, _)| other == name) {
             return Ok(known);
@@ -234,74 +176,6 @@ impl Keys {
             None => (name.to_owned(), levels),
         });
     }
-
-    pub fn unit_of(&self, row: usize) -> Option<usize> {
-        self.unit
-            .as_ref()
-            .map_or(Some(if self.is_series { 0 } else { row }), |(_, levels)| levels.of_row[row])
-    }
-
-    /// Without a time column, the file's order is the order in time.
-    pub fn period_of(&self, row: usize) -> Option<usize> {
-        self.time.as_ref().map_or(Some(row), |(_, times)| times.periods()[row])
-    }
-
-    pub fn has_time(&self) -> bool {
-        self.time.is_some() || self.is_series
-    }
-
-    /// The calendar of those of the `rows` that are `kept`.
-    pub fn calendar(
-        &self,
-        rows: usize,
-        kept: impl Fn(usize) -> bool,
-    ) -> std::result::Result<Calendar, [usize; 2]> {
-        Calendar::new((0..rows).map(|row| self.unit_of(row).zip(self.period_of(row)).filter(|_| kept(row))))
-    }
-
-    /// Says what two rows share. If the time was only a guess, it is given up, and this is at most a warning.
-    pub fn duplicate(&mut self, table: &Table, [first, second]: [usize; 2]) -> Result<Option<Message>> {
-        let unit = self
-            .unit
-            .as_ref()
-            .zip(self.unit_label(first))
-            .map(|((name, _), label)| format!("{name} {label} and "));
-        let period = self.period_in_words(self.period_of(first).unwrap_or(0));
-        let shared = format!(" are duplicates: both have {}{period}", unit.as_deref().unwrap_or_default());
-        let mut found = message!(table.place(first), " and ", table.place(second), shared);
-        if self.is_time_guessed {
-            self.time = None;
-            return Ok((!self.expects_duplicates)
-                .then(|| message!(found, "; with ", Role::Time, " this would be refused")));
-        }
-        if self.is_series && unit.is_none() {
-            found = message!(found, "; for one series of a panel, choose it with ", Piece::Argument("where"));
-        }
-        if self
-            .time
-            .as_ref()
-            .is_some_and(|(name, times)| !times.is_given() && are_spelt_apart(table, name, first, second))
-        {
-            found = message!(
-                found,
-                "; if their dates are different periods, give a shorter ",
-                Piece::Argument("frequency")
-            );
-        }
-        Err(table.refusal(found.about(Role::Time.name())).into())
-    }
-
-    pub fn unit_label(&self, row: usize) -> Option<&str> {
-        let (_, levels) = self.unit.as_ref()?;
-        Some(&levels.labels[levels.of_row[row]?])
-    }
-
-    pub fn period_in_words(&self, period: usize) -> String {
-        self.time
-            .as_ref()
-            .map(|(name, times)| format!("{name} {}", times.label(period).unwrap_or_default()))
-            .unwrap_or_default()
-    }
 }
 
 fn times(table: &Table, name: &str, frequency: Option<Frequency>) -> Result<Times> {
@@ -311,9 +185,4 @@ fn times(table: &Table, name: &str, frequency: Option<Frequency>) -> Result<Time
     };
     let column = table.find(name.trim_matches('`'))?.ok_or_else(unknown)?;
     Ok(if frequency.is_some() { table.times_at(column, frequency) } else { table.times(column) }?)
-}
-
-fn are_spelt_apart(table: &Table, name: &str, first: usize, second: usize) -> bool {
-    let labels = table.find(name).ok().flatten().and_then(|column| table.labels(column).ok());
-    labels.is_some_and(|labels| labels[first] != labels[second])
 }
