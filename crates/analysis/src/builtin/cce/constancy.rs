@@ -3,12 +3,12 @@
 use varcoef_dgp::{Sample, Shape};
 use varcoef_models::cce::{ConstancyTest, Model};
 use varcoef_models::{Multipliers, Panel};
-use varcoef_syntax::{Message, Parameter, Piece, message};
+use varcoef_syntax::{Message, Parameter};
 
 use super::{Window, model};
 use crate::builtin::shared::{
-    Clustering, Dependence, Draws, OwnEffect, alone, has_clusters, keeps_neighbours_together,
-    listed_regressors, panel,
+    Clustering, Dependence, Draws, OwnEffect, alone, constant_regressors_as_list, has_clusters,
+    keeps_neighbours_together, listed_regressors, panel,
 };
 use crate::{
     Departure, Derived, Description, Details, Failure, Hypotheses, Names, Procedure, Refusal, Request,
@@ -76,13 +76,8 @@ impl Constancy {
 }
 
 fn derive(request: &Request, _: &SettingsReader) -> Result<Vec<Derived>, Message> {
-    let argument = Restriction::Constant.name();
-    let position = |term: &Term| match term {
-        Term::Regressor(position) => Ok((position + 1).to_string()),
-        _ => Err(message!(Piece::Argument(argument), ": `cce-constancy` tests regressors, not (intercept)")),
-    };
-    let list = request.constant.iter().map(position).collect::<Result<Vec<_>, _>>()?.join(",");
-    Ok(Vec::from_iter((!list.is_empty()).then(|| Derived::new(argument, "tested", list.as_str()))))
+    let refusal = ": `cce-constancy` tests regressors, not (intercept)";
+    constant_regressors_as_list(request, "tested", refusal).map(Vec::from_iter)
 }
 
 impl Null {

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use varcoef_dgp::Shape;
+use varcoef_syntax::{Message, Piece, message};
 
 use crate::{Derived, Refusal, Request, Restriction, SettingsReader, Term};
 
@@ -14,6 +15,18 @@ pub(crate) fn constant_as_list(request: &Request, setting: &'static str) -> Opti
     };
     let list: Vec<String> = request.constant.iter().map(spelt).collect();
     (!list.is_empty()).then(|| Derived::new(Restriction::Constant.name(), setting, list.join(",").as_str()))
+}
+
+/// As [`constant_as_list`], for a test that restricts only regressors. The `refusal` follows the argument's name.
+pub(crate) fn constant_regressors_as_list(
+    request: &Request,
+    setting: &'static str,
+    refusal: &'static str,
+) -> Result<Option<Derived>, Message> {
+    if request.constant.iter().any(|term| !matches!(term, Term::Regressor(_))) {
+        return Err(message!(Piece::Argument(Restriction::Constant.name()), refusal));
+    }
+    Ok(constant_as_list(request, setting))
 }
 
 /// The positions in `x`, each once and in order, that the setting `name` lists: `1, 3` or `all`.

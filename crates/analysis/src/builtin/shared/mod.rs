@@ -22,7 +22,7 @@ pub(super) use corrected::{Corrected, fitted};
 pub(super) use dependence::Dependence;
 pub(super) use draws::{Draws, has_clusters};
 pub(super) use intercept::OwnEffect;
-pub(super) use lists::{constant_as_list, listed, listed_regressors};
+pub(super) use lists::{constant_as_list, constant_regressors_as_list, listed, listed_regressors};
 pub(super) use sample::{
     INTERCEPT, control_terms, is_constant, keeps_neighbours_together, panel, regressors, terms,
 };

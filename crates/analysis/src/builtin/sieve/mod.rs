@@ -3,13 +3,14 @@
 mod dependent;
 mod estimator;
 mod hypotheses;
+mod independent;
 mod specification;
 mod terms;
 
 use std::ops::RangeInclusive;
 
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::sieve::Trend;
+use varcoef_models::sieve::{Terms, Trend};
 use varcoef_models::{Clusters, LongPanel};
 use varcoef_syntax::Parameter;
 
@@ -107,4 +108,10 @@ fn bytes_per_row(shape: &Shape, terms: usize, trend: Trend) -> usize {
     let splines = if trend == Trend::Spline { shape.periods.isqrt().min(40) + 4 } else { 0 };
     let columns = (shape.regressors + 1) * terms;
     300 + 8 * (8 * columns + 4 * (splines + shape.controls) + (columns * columns / 2).min(shape.periods))
+}
+
+/// A sieve of this many `terms`, with a length of its own for the trend if one is given.
+fn sized(terms: usize, trend_terms: Option<usize>) -> Terms {
+    let terms = Terms::from(terms);
+    trend_terms.map_or(terms, |cosines| terms.with_trend(cosines))
 }

@@ -1,18 +1,19 @@
 //! `sieve-joint`, `sieve-stability`, `sieve-homogeneity` and `sieve-two-way`.
 
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::sieve::{DependentTest, Hypothesis, Null, SieveTest, Terms, Trend};
-use varcoef_models::{Bootstrap, Clusters, LongPanel, Multipliers};
+use varcoef_models::sieve::{DependentTest, Hypothesis, Null, Trend};
+use varcoef_models::{LongPanel, Multipliers};
 use varcoef_syntax::Parameter;
 
 use super::hypotheses::{of_the_paper, with_additions};
-use super::{Length, MOST_TERMS, dependent};
+use super::independent::{self, Settled};
+use super::{Length, MOST_TERMS, dependent, sized};
 use crate::builtin::shared::{
     Dependence, Draws, alone, check_periods, constant_as_list, fewest_rows_by_default, listed,
 };
 use crate::{
-    Departure, Description, Details, Failure, Hypotheses, Names, Procedure, Refusal, Restriction,
-    SettingsReader, Term, Test, Tested, Tuned, in_groups,
+    Departure, Description, Failure, Hypotheses, Names, Procedure, Refusal, Restriction, SettingsReader,
+    Term, Test, Tested, Tuned, in_groups,
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -212,39 +213,6 @@ impl Test for Specification {
     }
 }
 
-/// A test whose number of terms has been chosen.
-#[derive(Clone, PartialEq)]
-struct Settled {
-    null: Null,
-    hypothesis: Hypothesis,
-    terms: usize,
-    trend_terms: Option<usize>,
-    procedure: Procedure,
-}
-
-impl Settled {
-    fn prepare<'a>(&self, panel: &'a LongPanel) -> varcoef_models::Result<SieveTest<'a>> {
-        let terms = sized(self.terms, self.trend_terms);
-        match self.procedure.is_robust() {
-            true => SieveTest::robust_under(panel, &self.hypothesis, terms),
-            false => SieveTest::new(panel, self.null, terms),
-        }
-    }
-
-    fn details(&self) -> Details {
-        let details = Details::default().with("terms", self.terms as f64);
-        match self.null {
-            Null::Homogeneity(given) => details.with("null_terms", given.unwrap_or(2 * self.terms) as f64),
-            _ => details,
-        }
-    }
-}
-
-fn sized(terms: usize, trend_terms: Option<usize>) -> Terms {
-    let terms = Terms::from(terms);
-    trend_terms.map_or(terms, |cosines| terms.with_trend(cosines))
-}
-
 /// The tests that assume independent errors. Those with the same draws share their multipliers.
 fn run_independent(
     tests: &[&Specification],
@@ -253,37 +221,5 @@ fn run_independent(
     seed: u64,
 ) -> Vec<Result<Tested, Failure>> {
     let split = |test: &&Specification| Ok((test.draws, test.settle(panel)?));
-    in_groups(tests, split, |draws, wanted| {
-        let clusters = (!sample.clusters.is_empty()).then(|| Clusters::new(&sample.clusters)).transpose()?;
-        let mut found = run_each_once(panel, wanted, &draws.bootstrap_by(clusters.as_ref(), seed)?);
-        found.iter_mut().flatten().for_each(|tested| tested.details.is_clustered = clusters.is_some());
-        Ok(found)
-    })
-}
-
-/// Cross-validation often picks a K that another tuning fixes; that test is then run once.
-fn run_each_once(
-    panel: &LongPanel,
-    wanted: &[Settled],
-    bootstrap: &Bootstrap,
-) -> Vec<Result<Tested, Failure>> {
-    let mut found: Vec<Result<Tested, Failure>> = Vec::new();
-    let first_like = |test: &Settled| wanted.iter().position(|other| other == test).unwrap_or(0);
-    let prepare =
-        |(position, test): (usize, &Settled)| (first_like(test) == position).then(|| test.prepare(panel));
-    let prepared: Vec<_> = wanted.iter().enumerate().map(prepare).collect();
-    let mut results =
-        SieveTest::run_all(&prepared.iter().flatten().flatten().collect::<Vec<_>>(), bootstrap).into_iter();
-    for (test, prepared) in wanted.iter().zip(&prepared) {
-        let result = match prepared {
-            Some(Ok(_)) => results.next(),
-            Some(Err(error)) => Some(Err(error.clone())),
-            None => None,
-        };
-        found.push(match result {
-            Some(result) => result.map(|result| Tested::new(result, test.details())).map_err(Failure::from),
-            None => found[first_like(test)].clone(),
-        });
-    }
-    found
+    in_groups(tests, split, |&draws, wanted| independent::run(panel, wanted, draws, sample, seed))
 }
