@@ -45,24 +45,13 @@ pub(super) fn read(whole: &str, known: Option<u8>, table: &mut Table, budget: Bu
         if has_marks && !has_quotes && record.as_slice().contains('"') {
             record = record.iter().map(unquoted).collect();
         }
-        let cells = || record.iter().map(trimmed);
-        // In a sheet, a note may stand in any of the columns up to the table's first.
-        let mut leading = cells().take(margin + 1);
-        let first = leading.find(|cell| !cell.is_empty()).unwrap_or_default();
-        let is_alone =
-            cells().filter(|cell| !cell.is_empty()).take(2).count() == usize::from(!first.is_empty());
-        // Files that were joined end to end repeat their header.
-        if (is_alone && first.is_empty())
-            || cells().take(named).eq(&header[..named])
-            || (first.starts_with('#') && record.len() < named)
-        {
-            continue;
-        }
-        if !first.starts_with(|c: char| c.is_ascii_digit())
-            && (is_alone || (record.len() < named && !cells().any(is_number)))
-        {
-            remarks.push((line, first.to_owned()));
-            continue;
+        match content(&record, &header[..named], margin) {
+            Content::Nothing => continue,
+            Content::Remark(remark) => {
+                remarks.push((line, remark.to_owned()));
+                continue;
+            }
+            Content::Row => {}
         }
         if let Some((line, remark)) = remarks.first() {
             return Err(message!(
@@ -71,20 +60,12 @@ pub(super) fn read(whole: &str, known: Option<u8>, table: &mut Table, budget: Bu
                 ", in the midst of the table"
             ));
         }
-        if record.len() < named
-            || (header.len()..record.len()).any(|extra| !trimmed(&record[extra]).is_empty())
-        {
-            let hint =
-                if record.len() > named { "; a cell that holds the separator needs quotes" } else { "" };
-            return Err(
-                format!("line {line} has {} cells, and the header has {named}{hint}", record.len()).into()
-            );
-        }
+        check_width(&record, named, header.len(), line)?;
         for (column, cell) in columns.iter_mut().zip(&record) {
             column.iter_mut().for_each(|column| column.push(trimmed(cell)));
         }
         if table.rows < ROWS_EXAMINED {
-            marks.extend(cells().filter_map(evidence));
+            marks.extend(record.iter().map(trimmed).filter_map(evidence));
             marks.dedup();
         }
         if table.rows == ROWS_EXAMINED {
@@ -102,6 +83,47 @@ pub(super) fn read(whole: &str, known: Option<u8>, table: &mut Table, budget: Bu
     table.columns =
         columns.into_iter().map(|column| column.map_or_else(Cells::unread, Cells::Text)).collect();
     table.names = header[..named].to_vec();
+    Ok(())
+}
+
+/// What a record below the header holds.
+enum Content<'a> {
+    /// An empty line, a comment, or the header again.
+    Nothing,
+    Remark(&'a str),
+    Row,
+}
+
+/// `margin` is the number of empty columns before the table.
+#[inline]
+fn content<'a>(record: &'a csv::StringRecord, names: &[String], margin: usize) -> Content<'a> {
+    let cells = || record.iter().map(trimmed);
+    let is_short = record.len() < names.len();
+    // In a sheet, a note may stand in any of the columns up to the table's first.
+    let first = cells().take(margin + 1).find(|cell| !cell.is_empty()).unwrap_or_default();
+    let is_alone = cells().filter(|cell| !cell.is_empty()).take(2).count() == usize::from(!first.is_empty());
+    // Files that were joined end to end repeat their header.
+    if (is_alone && first.is_empty())
+        || cells().take(names.len()).eq(names)
+        || (first.starts_with('#') && is_short)
+    {
+        Content::Nothing
+    } else if !first.starts_with(|c: char| c.is_ascii_digit())
+        && (is_alone || (is_short && !cells().any(is_number)))
+    {
+        Content::Remark(first)
+    } else {
+        Content::Row
+    }
+}
+
+/// Refuses a row that lacks one of the `named` columns, or has text beyond the header's whole `width`.
+#[inline]
+fn check_width(record: &csv::StringRecord, named: usize, width: usize, line: usize) -> Result<(), String> {
+    if record.len() < named || (width..record.len()).any(|extra| !trimmed(&record[extra]).is_empty()) {
+        let hint = if record.len() > named { "; a cell that holds the separator needs quotes" } else { "" };
+        return Err(format!("line {line} has {} cells, and the header has {named}{hint}", record.len()));
+    }
     Ok(())
 }
 

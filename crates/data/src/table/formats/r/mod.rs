@@ -1,5 +1,6 @@
 //! A data frame in R's .rds or .RData files, once they are unpacked.
 
+mod object;
 mod serial;
 
 use jiff::tz::TimeZone;
@@ -7,7 +8,7 @@ use jiff::tz::TimeZone;
 use super::moments::{self, SECONDS_IN_A_DAY, day, moment, period};
 use super::{Budget, Format, Frame, Read, choose, decode};
 use crate::table::{Cells, Table};
-use serial::{Object, Value};
+use object::{Object, Value};
 
 /// An .rds file starts with its form, and an .RData file with a line before that.
 pub(super) fn has_signature(bytes: &[u8]) -> bool {

@@ -7,6 +7,7 @@ use std::rc::Rc;
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 
 use super::super::MOST_ROWS;
+use super::object::{Object, Value};
 
 const DEEPEST: usize = 200;
 
@@ -51,39 +52,6 @@ const IS_LATIN_1: i32 = 1 << 14;
 const IS_UTF_8: i32 = 1 << 15;
 
 pub(super) type Parsed<T> = Result<T, String>;
-
-#[derive(Default)]
-pub(super) struct Object {
-    pub value: Value,
-    pub attributes: Vec<Tagged>,
-}
-
-pub(super) type Tagged = (Rc<str>, Object);
-
-#[derive(Default)]
-pub(super) enum Value {
-    #[default]
-    Other,
-    Symbol(Rc<str>),
-    Logical(Vec<Option<i32>>),
-    Integer(Vec<Option<i32>>),
-    Real(Vec<f64>),
-    Strings(Vec<Option<String>>),
-    List(Vec<Object>),
-    Pairs(Vec<Tagged>),
-}
-
-impl From<Value> for Object {
-    fn from(value: Value) -> Self {
-        Self { value, attributes: Vec::new() }
-    }
-}
-
-impl Object {
-    fn into_pairs(self) -> Vec<Tagged> {
-        if let Value::Pairs(pairs) = self.value { pairs } else { Vec::new() }
-    }
-}
 
 /// The object in `bytes`, which start with `X\n`. Text that does not say how it is encoded is in `encoding`, if given.
 pub(super) fn parse(bytes: &[u8], encoding: Option<&'static Encoding>, most_values: usize) -> Parsed<Object> {
