@@ -1,5 +1,6 @@
 //! The runner through its public interface, on the project's experiments and on small ones of its own.
 
+mod audits;
 mod committed;
 mod designs;
 mod grids;

@@ -1,0 +1,141 @@
+//! The draws of the published bootstraps.
+
+use nalgebra::DVector;
+use varcoef_models::multiway::{EffectsMean, Hypothesis, KernelTest};
+use varcoef_models::{Bootstrap, Kernel, Multipliers};
+
+use super::{HYPOTHESES, Sample, bandwidths};
+use crate::support::*;
+
+/// The larger panel has too many levels for a factorisation.
+#[test]
+fn a_bootstrap_is_its_draws_one_at_a_time() {
+    for (sizes, draws) in [([6, 5, 5], 270), ([28, 28, 3], 9)] {
+        let panel = Sample::random(1, sizes).panel();
+        let bootstrap = Bootstrap::new(draws, 2).unwrap().with_multipliers(Multipliers::Mammen);
+        for hypothesis in HYPOTHESES {
+            let smoother =
+                product_smoother(Kernel::Quartic, &bandwidths(hypothesis, &[2.0, 2.0], &[1.0, 0.9]));
+            let test = KernelTest::new(&panel, hypothesis, &smoother, EffectsMean::Zero).unwrap();
+            let result = test.run(&bootstrap).unwrap();
+            assert_eq!(
+                [result.studentised.statistic, result.unstudentised.statistic],
+                test.statistics().unwrap()
+            );
+            for (draw, eta) in bootstrap
+                .multipliers(panel.units())
+                .enumerate()
+                .filter(|(draw, _)| *draw < 2 || *draw == draws - 1)
+            {
+                let found = [
+                    result.studentised.bootstrap_statistics[draw],
+                    result.unstudentised.bootstrap_statistics[draw],
+                ];
+                assert_close(&found, &test.bootstrap_statistics(&eta).unwrap(), 1e-7);
+            }
+        }
+    }
+}
+
+/// The twin builds each bootstrap sample row by row, and tests it as a sample of its own.
+#[test]
+fn resampled_units_match_the_plain_twin() {
+    let sample = Sample::with_gaps(6, [6, 5, 5], 0);
+    let (panel, rows) = (sample.panel(), sample.y.len());
+    let (units, periods) = (sample.labels(&[0, 1]), &sample.indices[2]);
+    let row_of = |unit, period| (0..rows).find(|&row| (units[row], periods[row]) == (unit, period)).unwrap();
+    let y = DVector::from(sample.y.clone());
+    let bootstrap = Bootstrap::new(267, 2).unwrap().with_multipliers(Multipliers::Mammen);
+    for hypothesis in HYPOTHESES {
+        let smoother =
+            product_smoother(Kernel::Epanechnikov, &bandwidths(hypothesis, &[2.0, 2.0], &[1.1, 1.1]));
+        let plain = |panel| KernelTest::new(panel, hypothesis, &smoother, EffectsMean::Free).unwrap();
+        let mut errors = DVector::from(plain(&panel).null_residuals());
+        let fitted = match hypothesis {
+            Hypothesis::Hausman => {
+                let pooled = &sample.smoother_and_m(Kernel::Epanechnikov, 1.1)[0] * &y;
+                errors = &y - &pooled;
+                pooled
+            }
+            Hypothesis::Relevance(_) => {
+                let null = Sample { z: vec![sample.z[0].clone(), vec![0.0; rows]], ..sample.clone() };
+                let [smoother, m] = null.smoother_and_m(Kernel::Epanechnikov, 1.1);
+                smoother * m * &y
+            }
+            _ => &y - &errors,
+        };
+        let test = KernelTest::resampling_units(&panel, hypothesis, &smoother, EffectsMean::Free, periods);
+        let result = test.unwrap().run(&bootstrap).unwrap();
+        assert_eq!(result.studentised.statistic, plain(&panel).statistics().unwrap()[0]);
+
+        let draws = bootstrap.multipliers(panel.units()).zip(bootstrap.drawn_units(panel.units()));
+        for (draw, (eta, drawn)) in draws.enumerate().step_by(19) {
+            let error = |row: usize| eta[units[row]] * errors[row_of(drawn[units[row]], periods[row])];
+            let y = (0..rows).map(|row| fitted[row] + error(row)).collect();
+            let panel = Sample { y, ..sample.clone() }.panel();
+            let twin = KernelTest::new(&panel, hypothesis, &smoother, EffectsMean::Free).unwrap();
+            let found =
+                [&result.studentised, &result.unstudentised].map(|test| test.bootstrap_statistics[draw]);
+            assert_close(&found, &twin.statistics().unwrap(), 1e-7);
+        }
+    }
+}
+
+#[test]
+fn units_are_drawn_evenly_and_independently_of_their_multipliers() {
+    let bootstrap = Bootstrap::new(8000, 3).unwrap().with_multipliers(Multipliers::Rademacher);
+    // By the first unit's sign, and by the units that the first two take.
+    let mut counts = [[[0; 2]; 2]; 2];
+    for (eta, drawn) in bootstrap.multipliers(2).zip(bootstrap.drawn_units(2)) {
+        counts[usize::from(eta[0] > 0.0)][drawn[0]][drawn[1]] += 1;
+    }
+    assert!(
+        counts.as_flattened().as_flattened().iter().all(|count| (900..1100).contains(count)),
+        "{counts:?}"
+    );
+    assert!(Bootstrap::new(11, 3).unwrap().drawn_units(9).eq(bootstrap.drawn_units(9).take(11)));
+}
+
+#[test]
+fn resampling_units_needs_each_unit_once_in_each_period() {
+    let smoother = product_smoother(Kernel::Epanechnikov, &[1.5, 1.5]);
+    let refusal = |sample: &Sample, periods: &[usize]| {
+        let panel = sample.panel();
+        message(KernelTest::resampling_units(
+            &panel,
+            Hypothesis::Varying,
+            &smoother,
+            EffectsMean::Zero,
+            periods,
+        ))
+    };
+    let gapped = Sample::with_gaps(1, [6, 5, 5], 1);
+    assert_eq!(refusal(&gapped, &gapped.indices[2]), "149 rows do not make a balanced panel of 30 units");
+
+    let full = Sample::with_gaps(1, [6, 5, 5], 0);
+    let mut repeated = full.indices[2].clone();
+    repeated[0] = (repeated[0] + 1) % 5;
+    assert_eq!(refusal(&full, &repeated), "150 rows do not make a balanced panel of 30 units");
+    assert_eq!(refusal(&full, &[0; 3]), "the periods: expected 150 values, found 3");
+}
+
+#[test]
+fn draws_that_repeat_the_sample_count_as_ties() {
+    let mut sample = Sample::random(2, [2, 2, 40]);
+    sample.effects.truncate(1);
+    (0..sample.y.len()).for_each(|row| sample.y[row] += 5.0 * sample.x[0][row] * sample.z[0][row]);
+    let (panel, bootstrap) =
+        (sample.panel(), Bootstrap::new(200, 1).unwrap().with_multipliers(Multipliers::Mammen));
+    let test = KernelTest::new(
+        &panel,
+        Hypothesis::Varying,
+        &product_smoother(Kernel::Epanechnikov, &[0.5, 2.0]),
+        EffectsMean::Zero,
+    );
+    let repeats = bootstrap.multipliers(4).filter(|eta| eta.iter().all(|value| *value == eta[0])).count();
+    assert!(
+        repeats > 30
+            && test.unwrap().run(&bootstrap).unwrap().studentised.bootstrap_p_value()
+                >= repeats as f64 / 200.0
+    );
+}
