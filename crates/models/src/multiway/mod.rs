@@ -25,6 +25,7 @@
 //! ```
 
 mod corrected;
+mod hypothesis;
 mod linear;
 mod null;
 mod own_effect;
@@ -40,10 +41,11 @@ mod test;
 
 pub use crate::labels::interact;
 pub use corrected::corrected;
+pub use hypothesis::Hypothesis;
 pub use linear::{LinearFit, lsdv};
 pub use own_effect::OwnEffect;
 pub use panel::MultiwayPanel;
 pub use profile::ProfileFit;
 pub use profiler::EffectsMean;
 pub use random_effects::Strata;
-pub use test::{Hypothesis, KernelTest, KernelTestResult};
+pub use test::{KernelTest, KernelTestResult};

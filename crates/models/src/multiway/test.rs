@@ -12,56 +12,15 @@ use super::null::NullFit;
 use super::random_effects::RandomEffects;
 use super::resampling::UnitResiduals;
 use super::spline_null::SplineNull;
-use super::{EffectsMean, MultiwayPanel, pair_weights};
+use super::{EffectsMean, Hypothesis, MultiwayPanel, pair_weights};
 use crate::bootstrap::blocks_in_batch;
 use crate::clusters::Partition;
-use crate::error::{at_least, at_most, check_column, check_length, check_not_exact};
+use crate::error::{check_column, check_length, check_not_exact};
 use crate::lanes::{Lanes, Number, inner, splat_all, subtract};
 use crate::linalg::whitened;
 use crate::pair_sum::{AnyPairSum, SortedRows};
 use crate::smoothing::take;
 use crate::{Bootstrap, Clusters, Error, ProductSmoother, Result, TestResult, Variable};
-
-/// What is tested.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Hypothesis {
-    /// (5.3): linear in X and Z, against any function of them. e is the LSDV residual and
-    /// w = K(X) K(Z), so the smoother has a bandwidth for each regressor and then for each state.
-    Linearity,
-    /// (5.5): linear in X and Z, against varying coefficients. e is the LSDV residual and w = X_a'X_b K(Z).
-    Varying,
-    /// (5.9): the coefficients do not vary with this many of the last states. e is the within transform of
-    /// Y - X'β̂(Z₁) and w = X_a'X_b K(Z₁, Z₂).
-    Relevance(usize),
-    /// (5.11): the effects are uncorrelated with X and Z. e = Y - X'β̂(Z), the effects left in, and
-    /// w = X_a'X_b K(Z). The bootstrap's null fit is the pooled local constant one. Neither has an intercept
-    /// of its own, so a level in Y that the regressors cannot take up counts as evidence against the null.
-    Hausman,
-}
-
-impl Hypothesis {
-    /// How many of the first `states` the null lets the coefficients under test vary with.
-    pub(super) fn states_under_null(self, states: usize) -> Result<usize> {
-        match self {
-            Self::Linearity | Self::Varying => Ok(0),
-            Self::Relevance(tested) => {
-                at_least("states under test", tested, 1)?;
-                at_most("states under test", tested, states - 1)?;
-                Ok(states - tested)
-            }
-            Self::Hausman => Ok(states),
-        }
-    }
-
-    fn check(self, panel: &MultiwayPanel, smoother: &ProductSmoother) -> Result<()> {
-        at_least("state variables", panel.states.len(), 1)?;
-        at_least("units", panel.units(), 2)?;
-        at_least("fixed effects", panel.effects.len(), usize::from(self == Self::Hausman))?;
-        let smoothed_regressors = if self == Self::Linearity { panel.regressors.len() } else { 0 };
-        smoother.check_dimensions(smoothed_regressors + panel.states.len())
-    }
-}
 
 /// A kernel test's results.
 #[derive(Clone, Debug, PartialEq)]

@@ -4,6 +4,7 @@ mod comparable;
 mod look_up;
 mod names;
 mod point;
+mod summary;
 
 use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;

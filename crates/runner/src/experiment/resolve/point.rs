@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use indexmap::IndexMap;
-use varcoef_analysis::{Dataset, Rejection};
+use varcoef_analysis::Dataset;
 use varcoef_dgp::{Generator, Process};
 use varcoef_syntax::{Parameter, Place, Result, Settings, Value};
 
@@ -12,9 +12,6 @@ use crate::experiment::assignments::{Assignment, Assignments, LISTS};
 use crate::experiment::{Cell, Design, Entry, essence};
 use crate::observed::Observed;
 use crate::summary::Summary;
-
-/// Their median would nearly always be 0 or 1.
-const SHARES_OF_A_CURVE: [&str; 3] = ["pointwise_coverage", "band_coverage", "missing_share"];
 
 /// The name of the `term` 0.
 pub(super) const INTERCEPT: &str = "intercept";
@@ -123,7 +120,7 @@ impl Point<'_> {
         settings.of(&parameters)
     }
 
-    fn tuning(&self, settings: &Settings) -> Settings {
+    pub fn tuning(&self, settings: &Settings) -> Settings {
         let mut tuning = self.in_effect(settings, self.method.parameters());
         tuning.set("method", self.method.name());
         tuning
@@ -134,15 +131,6 @@ impl Point<'_> {
         let Some(generator) = &found.designs[cell.design].generator else { return Ok(()) };
         let accepted = self.method.check_outcome(generator.shape(), &cell.tuning, outcome);
         accepted.map_err(|refusal| self.place_of(refusal.blames()).error(refusal.to_string()))
-    }
-
-    fn rejection(&self, settings: &Settings) -> Rejection {
-        let is_setting = self.has_later_setting("rejects");
-        match settings.text("rejects").as_str() {
-            "at-most" if is_setting => Rejection::AtMost,
-            "below" if is_setting => Rejection::Below,
-            _ => self.method.rejection(&self.tuning(settings)),
-        }
     }
 
     /// `fixed` and `same_draws` as text, which is empty without them.
@@ -215,55 +203,12 @@ impl Point<'_> {
             .evaluate(&self.parameters)
     }
 
-    fn position(&self, outcome: &str) -> Option<usize> {
+    pub fn position(&self, outcome: &str) -> Option<usize> {
         self.method.outcomes().iter().position(|name| *name == outcome)
     }
 
     fn outcome(&self) -> usize {
         wanted_outcome(&self.assignments).and_then(|outcome| self.position(outcome)).unwrap_or(0)
-    }
-
-    /// P-values usually give rejection rates, shares of a curve their mean, and the rest medians.
-    fn summary(&self, settings: &Settings, outcome: &str) -> Result<Summary> {
-        let level = settings.number("level").unwrap_or_default();
-        let refuse = |name, message: String| Err(self.place_of(&[name, "summary"]).error(message));
-        Ok(match (settings.text("summary").as_str(), outcome.starts_with("p_")) {
-            _ if self.process.is_none() => Summary::Value,
-            ("mean", _) => Summary::Mean,
-            ("root-mean-square", _) => Summary::RootMeanSquare,
-            ("usual", _) if SHARES_OF_A_CURVE.contains(&outcome) => Summary::Mean,
-            ("median", _) | ("usual", false) => Summary::Median,
-            ("sd", _) => Summary::Sd,
-            ("variance", _) => Summary::Variance,
-            ("se-over-sd", _) => {
-                match self.position("se").filter(|_| ["estimate", "bias"].contains(&outcome)) {
-                    Some(standard_error) => Summary::SeOverSd(standard_error),
-                    None => {
-                        let needs = "a method with standard errors, and the outcome `estimate` or `bias`";
-                        return refuse("summary", format!("`se-over-sd` needs {needs}"));
-                    }
-                }
-            }
-            ("quantile", _) => {
-                let is_set =
-                    self.has_later_setting("probability") && self.assignments.get("probability").is_some();
-                match settings.number("probability").ok().filter(|probability| is_set && *probability < 1.0) {
-                    Some(probability) => Summary::Quantile(probability),
-                    None => return refuse("probability", "a quantile needs a `probability` below 1".into()),
-                }
-            }
-            (_, false) => {
-                return refuse(
-                    "summary",
-                    format!("a rejection rate needs a p-value, and `{outcome}` is none"),
-                );
-            }
-            (_, true) if level >= 1.0 => {
-                return refuse("level", format!("`level` is a proportion below 1, not {level}"));
-            }
-            ("size-adjusted-power", true) => Summary::SizeAdjustedPower(level),
-            (_, true) => Summary::RejectionRate(level, self.rejection(settings)),
-        })
     }
 
     /// Where the first of `names` that the file sets is set; failing that, where the method is.

@@ -1,0 +1,46 @@
+//! The four hypotheses of section 5. Each has its own residuals e and weights w in the statistic of `test.rs`.
+
+use super::MultiwayPanel;
+use crate::error::{at_least, at_most};
+use crate::{ProductSmoother, Result};
+
+/// What is tested.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Hypothesis {
+    /// (5.3): linear in X and Z, against any function of them. e is the LSDV residual and
+    /// w = K(X) K(Z), so the smoother has a bandwidth for each regressor and then for each state.
+    Linearity,
+    /// (5.5): linear in X and Z, against varying coefficients. e is the LSDV residual and w = X_a'X_b K(Z).
+    Varying,
+    /// (5.9): the coefficients do not vary with this many of the last states. e is the within transform of
+    /// Y - X'β̂(Z₁) and w = X_a'X_b K(Z₁, Z₂).
+    Relevance(usize),
+    /// (5.11): the effects are uncorrelated with X and Z. e = Y - X'β̂(Z), the effects left in, and
+    /// w = X_a'X_b K(Z). The bootstrap's null fit is the pooled local constant one. Neither has an intercept
+    /// of its own, so a level in Y that the regressors cannot take up counts as evidence against the null.
+    Hausman,
+}
+
+impl Hypothesis {
+    /// How many of the first `states` the null lets the coefficients under test vary with.
+    pub(super) fn states_under_null(self, states: usize) -> Result<usize> {
+        match self {
+            Self::Linearity | Self::Varying => Ok(0),
+            Self::Relevance(tested) => {
+                at_least("states under test", tested, 1)?;
+                at_most("states under test", tested, states - 1)?;
+                Ok(states - tested)
+            }
+            Self::Hausman => Ok(states),
+        }
+    }
+
+    pub(super) fn check(self, panel: &MultiwayPanel, smoother: &ProductSmoother) -> Result<()> {
+        at_least("state variables", panel.states.len(), 1)?;
+        at_least("units", panel.units(), 2)?;
+        at_least("fixed effects", panel.effects.len(), usize::from(self == Self::Hausman))?;
+        let smoothed_regressors = if self == Self::Linearity { panel.regressors.len() } else { 0 };
+        smoother.check_dimensions(smoothed_regressors + panel.states.len())
+    }
+}

@@ -1,0 +1,64 @@
+//! How a point of the grid summarises its outcome.
+
+use varcoef_analysis::Rejection;
+use varcoef_syntax::{Result, Settings};
+
+use super::point::Point;
+use crate::summary::Summary;
+
+/// Their median would nearly always be 0 or 1.
+const SHARES_OF_A_CURVE: [&str; 3] = ["pointwise_coverage", "band_coverage", "missing_share"];
+
+impl Point<'_> {
+    /// P-values usually give rejection rates, shares of a curve their mean, and the rest medians.
+    pub fn summary(&self, settings: &Settings, outcome: &str) -> Result<Summary> {
+        let level = settings.number("level").unwrap_or_default();
+        let refuse = |name, message: String| Err(self.place_of(&[name, "summary"]).error(message));
+        Ok(match (settings.text("summary").as_str(), outcome.starts_with("p_")) {
+            _ if self.process.is_none() => Summary::Value,
+            ("mean", _) => Summary::Mean,
+            ("root-mean-square", _) => Summary::RootMeanSquare,
+            ("usual", _) if SHARES_OF_A_CURVE.contains(&outcome) => Summary::Mean,
+            ("median", _) | ("usual", false) => Summary::Median,
+            ("sd", _) => Summary::Sd,
+            ("variance", _) => Summary::Variance,
+            ("se-over-sd", _) => {
+                match self.position("se").filter(|_| ["estimate", "bias"].contains(&outcome)) {
+                    Some(standard_error) => Summary::SeOverSd(standard_error),
+                    None => {
+                        let needs = "a method with standard errors, and the outcome `estimate` or `bias`";
+                        return refuse("summary", format!("`se-over-sd` needs {needs}"));
+                    }
+                }
+            }
+            ("quantile", _) => {
+                let is_set =
+                    self.has_later_setting("probability") && self.assignments.get("probability").is_some();
+                match settings.number("probability").ok().filter(|probability| is_set && *probability < 1.0) {
+                    Some(probability) => Summary::Quantile(probability),
+                    None => return refuse("probability", "a quantile needs a `probability` below 1".into()),
+                }
+            }
+            (_, false) => {
+                return refuse(
+                    "summary",
+                    format!("a rejection rate needs a p-value, and `{outcome}` is none"),
+                );
+            }
+            (_, true) if level >= 1.0 => {
+                return refuse("level", format!("`level` is a proportion below 1, not {level}"));
+            }
+            ("size-adjusted-power", true) => Summary::SizeAdjustedPower(level),
+            (_, true) => Summary::RejectionRate(level, self.rejection(settings)),
+        })
+    }
+
+    fn rejection(&self, settings: &Settings) -> Rejection {
+        let is_setting = self.has_later_setting("rejects");
+        match settings.text("rejects").as_str() {
+            "at-most" if is_setting => Rejection::AtMost,
+            "below" if is_setting => Rejection::Below,
+            _ => self.method.rejection(&self.tuning(settings)),
+        }
+    }
+}
