@@ -32,19 +32,50 @@ pub(super) fn marks(experiment: &Experiment, row: &Row) -> String {
 pub(super) fn notes(experiment: &Experiment, results: &Results) -> Vec<String> {
     let presentation = experiment.presentation();
     let mut notes: Vec<String> = presentation.note.iter().cloned().collect();
+    notes.extend(fixed_keys(experiment, results));
+    notes.push(entries(experiment, results));
+    notes.extend(presentation.cautions.iter().cloned());
+    notes.extend(results.data.iter().flat_map(rows_used));
 
+    let rows = &results.rows;
+    let affected = rows.iter().filter(|row| row.failed > 0).count();
+    if let Some(most) =
+        rows.iter().map(|row| row.failed).max().filter(|&most| most > 0 && !experiment.is_observed())
+    {
+        notes.push(format!(
+            "In {affected} of {} entries, up to {most} replications gave no value and are left out.",
+            rows.len()
+        ));
+    }
+    notes.extend(fewer_beside(experiment, results));
+    if rows.iter().any(|row| marks(experiment, row).contains('†')) {
+        notes.push(format!(
+            "A dagger marks an entry that rests on fewer than {PERCENT_KEPT}% of its replications."
+        ));
+    }
+    notes.extend(counts("Failures", &results.failures));
+    notes.extend(counts("Warnings", &results.warnings));
+    notes
+}
+
+/// The keys that have one value throughout, and no place in the table.
+fn fixed_keys(experiment: &Experiment, results: &Results) -> Option<String> {
+    let presentation = experiment.presentation();
     let placed = presentation.table.placed();
     let rows: Vec<_> = results.rows.iter().collect();
     let is_fixed = |key: &usize| !placed.contains(key) && groups(&rows, &[*key]).len() == 1;
     let fixed: Vec<usize> = (0..experiment.keys().len()).filter(is_fixed).collect();
-    if let Some(row) = rows.first().filter(|_| !fixed.is_empty()) {
-        let label = |&key: &usize| {
-            format!("{} = {}", presentation.key_label(key), bare(experiment, key, &row.key[key]))
-        };
-        notes.push(format!("Throughout, {}.", fixed.iter().map(label).collect::<Vec<_>>().join(", ")));
-    }
+    let row = rows.first().filter(|_| !fixed.is_empty())?;
+    let label =
+        |&key: &usize| format!("{} = {}", presentation.key_label(key), bare(experiment, key, &row.key[key]));
+    Some(format!("Throughout, {}.", fixed.iter().map(label).collect::<Vec<_>>().join(", ")))
+}
 
-    let (measures, seed) = (presentation.measures.join(" or "), results.seed);
+/// What the entries are, how exact they are, and what a star means.
+fn entries(experiment: &Experiment, results: &Results) -> String {
+    let rows = &results.rows;
+    let measures = experiment.presentation().measures.join(" or ");
+    let seed = results.seed;
     let mut run = match rows.iter().map(|row| row.reps).max().unwrap_or(0) {
         _ if experiment.is_observed() => format!("Entries are {measures} on observed data, seed {seed}."),
         most if most > results.reps => {
@@ -70,39 +101,22 @@ pub(super) fn notes(experiment: &Experiment, results: &Results) -> Vec<String> {
     }
     let disagrees = |row: &Row| row.estimate.is_some() && row.agrees() == Some(false);
     if rows.iter().any(|row| is_starred(experiment, row)) || results.beside.iter().flatten().any(disagrees) {
-        run += match presentation.target {
-            Some(_) => " A star marks an entry outside the target.",
-            None if experiment.is_observed() => {
-                " A star marks a p-value whose decision at 5% is not the paper's."
-            }
-            None if experiment.has_exact_values(None) => {
-                " A star marks an entry that is not within 3 standard errors of the value below it."
-            }
-            None => " A star marks an entry that is not within 3 standard errors of the paper's.",
-        };
+        run += meaning_of_star(experiment);
     }
-    notes.push(run);
-    notes.extend(presentation.cautions.iter().cloned());
-    notes.extend(results.data.iter().flat_map(rows_used));
+    run
+}
 
-    let affected = rows.iter().filter(|row| row.failed > 0).count();
-    if let Some(most) =
-        rows.iter().map(|row| row.failed).max().filter(|&most| most > 0 && !experiment.is_observed())
-    {
-        notes.push(format!(
-            "In {affected} of {} entries, up to {most} replications gave no value and are left out.",
-            rows.len()
-        ));
+fn meaning_of_star(experiment: &Experiment) -> &'static str {
+    match experiment.presentation().target {
+        Some(_) => " A star marks an entry outside the target.",
+        None if experiment.is_observed() => {
+            " A star marks a p-value whose decision at 5% is not the paper's."
+        }
+        None if experiment.has_exact_values(None) => {
+            " A star marks an entry that is not within 3 standard errors of the value below it."
+        }
+        None => " A star marks an entry that is not within 3 standard errors of the paper's.",
     }
-    notes.extend(fewer_beside(experiment, results));
-    if rows.iter().any(|row| marks(experiment, row).contains('†')) {
-        notes.push(format!(
-            "A dagger marks an entry that rests on fewer than {PERCENT_KEPT}% of its replications."
-        ));
-    }
-    notes.extend(counts("Failures", &results.failures));
-    notes.extend(counts("Warnings", &results.warnings));
-    notes
 }
 
 /// A script's messages may each hold another number, so only the commonest are spelt out.
