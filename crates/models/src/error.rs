@@ -124,7 +124,7 @@ pub enum Error {
     Level(f64),
     #[error("the block constant must be positive and finite, not {0}")]
     BlockConstant(f64),
-    #[error("the point {value} is outside the state variable's range, {low} to {high}")]
+    #[error("the point {value} is outside the smoothing variable's range, {low} to {high}")]
     #[non_exhaustive]
     OutOfRange { value: f64, low: f64, high: f64 },
     #[error(
@@ -149,7 +149,7 @@ pub enum Error {
     ClustersSplitUnits,
     #[error("each curve comes from one unit, so it cannot be clustered by groups that hold whole units")]
     ClustersHoldUnits,
-    #[error("a local fit with an effect of the state itself needs the units' own intercepts")]
+    #[error("a local fit with an effect of the smoothing variable itself needs the units' own intercepts")]
     NeedsUnitIntercepts,
     #[error("{0} needs a balanced panel without weights")]
     NeedsBalance(&'static str),

@@ -91,6 +91,12 @@ def test_the_first_category_in_use_is_the_base(panel, library):
     assert report(data, x=["x1", "size"])["base_levels"] == {"size": "low"}
 
 
+def test_a_quoted_name_keeps_the_order_of_its_categories(panel):
+    sizes = ["low", "high", "high", "low", "high"] * (len(panel) // 5)
+    panel["firm size"] = pandas.Categorical(sizes, categories=["low", "high"])
+    assert report(panel, x=["x1", "factor(`firm size`)"])["base_levels"] == {"firm size": "low"}
+
+
 def test_categories_of_numbers_become_dummies(panel):
     panel["group"] = panel.index % 5 % 3
     as_categories = report(panel.astype({"group": "category"}), x="group")["coefficients"]

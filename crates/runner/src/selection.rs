@@ -25,7 +25,7 @@ impl Selection {
     pub fn matches(&self, names: &[String], key: &[Value]) -> bool {
         names.iter().zip(key).all(|(name, value)| {
             let mut wanted = self.terms.iter().filter(|term| term.0 == *name).peekable();
-            wanted.peek().is_none() || wanted.any(|term| term.1 == *value)
+            wanted.peek().is_none() || wanted.any(|term| term.1 == as_typed(value))
         })
     }
 
@@ -35,7 +35,7 @@ impl Selection {
         for (name, value) in &self.terms {
             let unknown = || self.place.unknown("grid key", name, names.iter().map(String::as_str));
             let column = names.iter().position(|other| other == name).ok_or_else(unknown)?;
-            if keys.iter().all(|key| key[column] != *value) {
+            if keys.iter().all(|key| as_typed(&key[column]) != *value) {
                 let values = distinct(keys.iter().map(|key| key[column].to_string())).join(", ");
                 return Err(self
                     .place
@@ -44,13 +44,21 @@ impl Selection {
             columns.push(column);
         }
         for ((name, value), column) in self.terms.iter().zip(columns) {
-            if !keys.iter().any(|key| key[column] == *value && self.matches(names, key)) {
+            if !keys.iter().any(|key| as_typed(&key[column]) == *value && self.matches(names, key)) {
                 return Err(self
                     .place
                     .error(format!("no entry has {name}={value} together with the other values")));
             }
         }
         Ok(())
+    }
+}
+
+/// A `value` as a flag or a summary gives it back, where the text "0.5" is a number.
+pub(crate) fn as_typed(value: &Value) -> Value {
+    match value {
+        Value::Word(word) => Value::parse(word),
+        _ => value.clone(),
     }
 }
 

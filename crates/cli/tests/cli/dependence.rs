@@ -87,6 +87,23 @@ fn a_panel_test_adds_the_period_effects_that_the_model_lacks() {
 }
 
 #[test]
+fn a_panel_test_without_a_time_says_what_it_cannot_allow_for() {
+    let project = simulated("panel-dependence", "shock=0.5,design=common-z");
+    let warns = |flags| {
+        let report = project.json(&format!("test varying {MODEL} --effects unit --draws 9 {flags}"));
+        mentions(&report, "warnings", "give --time")
+    };
+    assert_eq!(["", "--time time", "--independent"].map(warns), [true, false, false]);
+}
+
+#[test]
+fn a_few_samples_do_not_show_that_a_size_holds() {
+    let project = simulated("series-dependence", "t=60");
+    let output = project.succeed(&format!("calibrate glr {MODEL} --reps 20 --draws 19"));
+    assert!(output.stdout.contains("unclear: "), "{}", output.stdout);
+}
+
+#[test]
 fn a_regressor_that_all_units_share_is_clustered_by_time_with_a_warning() {
     let project = simulated("panel-dependence", "shock=0.5,design=common-both,t=64");
     let test =

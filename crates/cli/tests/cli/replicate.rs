@@ -88,6 +88,18 @@ fn check_passes_then_names_what_changed_and_bless_renews_the_baseline_alone() {
 }
 
 #[test]
+fn check_knows_a_text_in_the_grid_that_looks_like_a_number() {
+    let project = Project::empty();
+    let settings = "settings = { process = 'hps/estimation', method = 'lsdv' }";
+    let grid = "grid = { scale = [{ value = '0.5', n1 = 10 }] }";
+    let check = "check = { cells = ['scale=0.5'], reps = 20 }";
+    project.write("my.toml", format!("version = 1\nreps = 20\nseed = 1\n{settings}\n{grid}\n{check}\n"));
+    project.succeed("replicate my.toml");
+    project.succeed("check my.toml --bless");
+    project.succeed("check my.toml");
+}
+
+#[test]
 fn figures_follow_a_new_caption_but_refuse_results_of_another_design() {
     let project = Project::with_table3();
     project.succeed("replicate table3");

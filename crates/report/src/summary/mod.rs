@@ -37,6 +37,9 @@ pub fn calibration_summary(calibration: &Calibration) -> String {
     about.push(("Samples", errors));
     about.push(("Dependence", calibration.dependence.clone()));
     let verdict = match calibration.verdict {
+        SizeVerdict::Holds if is_unclear(calibration) => {
+            "unclear: no failure is proven, but there are too few samples to rule one out; draw more"
+        }
         SizeVerdict::Holds => "the size holds",
         SizeVerdict::TooLarge => {
             "TOO LARGE: the test rejects a true null too often, so do not trust its rejections here"
@@ -67,6 +70,12 @@ pub fn calibration_summary(calibration: &Calibration) -> String {
         fields(&[("Detectable", smallest)]),
     ]
     .join("\n")
+}
+
+/// Whether the size looks high, or rests on fewer than five expected rejections.
+fn is_unclear(calibration: &Calibration) -> bool {
+    let Calibration { size, level, reps, .. } = *calibration;
+    size > 1.5 * level || (reps as f64) * level < 5.0
 }
 
 fn heading(basis: &Setup) -> String {

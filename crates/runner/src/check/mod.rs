@@ -16,7 +16,7 @@ use std::path::Path;
 use varcoef_syntax::{Diagnostic, Value};
 
 use crate::experiment::CheckedCells;
-use crate::selection::describe;
+use crate::selection::{as_typed, describe};
 use crate::{Experiment, Observer, Plan, Result, Results, RunOptions};
 pub use baseline::bless;
 
@@ -197,9 +197,7 @@ fn stale(experiment: &Experiment, stored: &Results) -> Option<String> {
             stored.reps, stored.seed
         ));
     }
-    // A key such as "0.5" is read back from the summary as a number.
-    let as_stored =
-        |key: &[Value]| key.iter().map(|value| Value::parse(&value.to_string())).collect::<Vec<_>>();
+    let as_stored = |key: &[Value]| key.iter().map(as_typed).collect::<Vec<_>>();
     let keys =
         experiment.entries.iter().filter(|entry| entry.beside.is_none()).map(|entry| as_stored(&entry.key));
     if !stored.is_current || !keys.eq(stored.rows.iter().map(|row| as_stored(&row.key))) {

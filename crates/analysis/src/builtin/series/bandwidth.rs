@@ -147,7 +147,7 @@ impl Smoothed {
             return Ok((found, details));
         }
         Err(Failure::new(
-            "some window is singular at every bandwidth tried; wide-ranging states need `scale = \"sd\"`",
+            "some window is singular at every bandwidth tried; wide-ranging smoothing variables need `scale = \"sd\"`",
         ))
     }
 
