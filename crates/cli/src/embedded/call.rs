@@ -47,9 +47,7 @@ pub struct Call {
 
 /// The names of the arguments that a call of `command` takes.
 pub fn arguments_of(command: &str) -> Vec<String> {
-    let program = Arguments::command();
-    let flags = program.find_subcommand(command).into_iter().flat_map(clap::Command::get_arguments);
-    let mut names: Vec<String> = flags.filter_map(|flag| Some(flag.get_long()?.replace('-', "_"))).collect();
+    let mut names: Vec<String> = flags_of(command).iter().filter_map(argument_name).collect();
     names.retain(|name| {
         !ON_THE_COMMAND_LINE_ALONE.contains(&name.as_str()) && (name != "out" || command == "replicate")
     });
@@ -131,7 +129,7 @@ impl Call {
                 continue;
             }
             let flag = format!("--{}", name.replace('_', "-"));
-            if values.is_empty() && takes_values(&self.command, &flag[2..]) {
+            if values.is_empty() && takes_values(&self.command, name) {
                 bail!("{flag} needs a value; it is not a switch");
             }
             // In a list, a comma would split a column's name.
@@ -150,10 +148,18 @@ impl Call {
     }
 }
 
-fn takes_values(command: &str, flag: &str) -> bool {
+fn flags_of(command: &str) -> Vec<clap::Arg> {
     let program = Arguments::command();
-    let mut flags = program.find_subcommand(command).into_iter().flat_map(clap::Command::get_arguments);
-    flags.any(|known| known.get_long() == Some(flag) && known.get_action().takes_values())
+    program.find_subcommand(command).into_iter().flat_map(clap::Command::get_arguments).cloned().collect()
+}
+
+fn argument_name(flag: &clap::Arg) -> Option<String> {
+    Some(flag.get_long()?.replace('-', "_"))
+}
+
+fn takes_values(command: &str, name: &str) -> bool {
+    let is_named = |flag: &&clap::Arg| argument_name(flag).as_deref() == Some(name);
+    flags_of(command).iter().find(is_named).is_some_and(|flag| flag.get_action().takes_values())
 }
 
 fn without_usage(error: &clap::Error) -> String {
