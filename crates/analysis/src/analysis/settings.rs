@@ -82,6 +82,9 @@ fn settable<'a>(method: &'a Description, name: &str) -> Result<&'a Parameter> {
         let mistake = format!("the setting `{name}` is for experiments; on your own data, use ");
         return Err(Error::input(message!(mistake, Piece::Argument(argument))));
     }
+    if name == "intercept" && !method.has(name) {
+        return Err(no_effect(Piece::Argument("no_intercept"), method));
+    }
     method.parameters.iter().find(|parameter| parameter.name() == name).ok_or_else(|| {
         let names = method.parameters.iter().map(Parameter::name);
         let valid: Vec<&str> = names.filter(|name| argument_for(name).is_none()).collect();

@@ -22,10 +22,12 @@ pub struct Setup {
     pub version: u32,
     /// The method's name.
     pub method: &'static str,
-    /// What it is, and whose.
+    /// A line that says what it is and names its source.
     pub title: &'static str,
     /// Whether the procedure is the paper's own.
     pub as_published: bool,
+    /// Which procedure it is.
+    pub procedure: Procedure,
     /// The response.
     pub response: String,
     /// The rows in the file.
@@ -99,16 +101,16 @@ impl Analysis {
         let span = period_labels.first().zip(period_labels.last());
         let draws = self.reader().count_if_any("draws").filter(|_| !details.has_no_draws);
         let (cluster, clusters) = self.clustering().filter(|_| details.is_clustered).unzip();
-        let too_few = clusters.filter(|&count| count < FEWEST_RELIABLE_CLUSTERS).map(|count| {
-            Message::from(format!(
-                "there are only {count} clusters; with fewer than five, no interval or p-value can be trusted"
-            ))
-        });
+        let too_few = clusters.and_then(too_few_clusters);
+        let warnings = self.dataset.warnings.iter().chain(&details.warnings).chain(&too_few);
+        let smoothed = settings::smoothed(method, &self.dataset).into_iter();
+        let procedure = Procedure::read(&self.reader());
         Setup {
             version: FORMAT_VERSION,
             method: method.name,
             title: method.title,
-            as_published: Procedure::read(&self.reader()) == Procedure::Published,
+            as_published: procedure == Procedure::Published,
+            procedure,
             response: names.listed(Role::Response),
             rows_read: self.dataset.rows_read,
             rows_used: rows.len(),
@@ -120,10 +122,7 @@ impl Analysis {
             frequency: self.dataset.frequency.clone(),
             periods: self.dataset.time.as_ref().map(|_| period_labels.len()),
             span: span.map(|(first, last)| [first.1.clone(), last.1.clone()]),
-            bandwidths: settings::smoothed(method, &self.dataset)
-                .into_iter()
-                .zip(details.bandwidths.clone())
-                .collect(),
+            bandwidths: smoothed.zip(details.bandwidths.clone()).collect(),
             tuning,
             cluster,
             clusters,
@@ -132,14 +131,7 @@ impl Analysis {
             notes: absorbed.chain(details.notes.clone()).map(|note| worded(&note)).collect(),
             draws,
             seed: draws.map(|_| self.options.seed),
-            warnings: self
-                .dataset
-                .warnings
-                .iter()
-                .chain(&details.warnings)
-                .chain(&too_few)
-                .map(worded)
-                .collect(),
+            warnings: warnings.map(worded).collect(),
         }
     }
 
@@ -160,6 +152,13 @@ impl Analysis {
         rows.sort_unstable_by_key(|row| row.0);
         rows.into_iter().map(|row| row.1).collect()
     }
+}
+
+fn too_few_clusters(count: usize) -> Option<Message> {
+    let warning = format!(
+        "there are only {count} clusters; with fewer than five, no interval or p-value can be trusted"
+    );
+    (count < FEWEST_RELIABLE_CLUSTERS).then(|| warning.into())
 }
 
 pub(super) fn unconverged(draws: usize) -> Option<Message> {

@@ -15,7 +15,7 @@ use crate::model::{Role, Term};
 pub struct Description {
     /// Its name in calls and in experiment files.
     pub name: &'static str,
-    /// What it is, and whose.
+    /// A line that says what it is and names its source.
     pub title: &'static str,
     /// The samples that it runs on.
     pub needs: Needs,
@@ -47,7 +47,7 @@ pub struct Description {
 }
 
 impl Description {
-    /// A method with these settings, and the least of everything else.
+    /// A method with these settings, which takes no further role and no restriction.
     pub fn new(name: &'static str, title: &'static str, needs: Needs, parameters: Vec<Parameter>) -> Self {
         Self {
             name,

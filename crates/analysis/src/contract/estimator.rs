@@ -113,6 +113,17 @@ impl Fitted {
         }
     }
 
+    /// As [`Fitted::band`], where a trend stands for the intercept and a term that the fit lacks is a failure.
+    pub(crate) fn band_of_target(
+        &self,
+        term: Term,
+        unit: Option<usize>,
+        point: usize,
+    ) -> Result<Option<Band>, Failure> {
+        let trend = || self.band(Term::Trend, unit, point).filter(|_| term == Term::Intercept);
+        self.band(term, unit, point).or_else(trend).ok_or_else(|| Failure::new("the fit has no such `term`"))
+    }
+
     /// A term's coefficient for `unit` at the point of this number. The outer `None` is a term that the fit lacks.
     pub(crate) fn band(&self, term: Term, unit: Option<usize>, point: usize) -> Option<Option<Band>> {
         if let Some((_, band)) = self.constants.iter().find(|constant| constant.0 == term) {
@@ -128,7 +139,7 @@ impl Fitted {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct FittedCurve {
-    /// Whose coefficient it is.
+    /// The term whose coefficient it is.
     pub term: Term,
     /// The unit, if each has its own curve.
     pub unit: Option<usize>,

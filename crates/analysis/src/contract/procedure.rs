@@ -1,5 +1,6 @@
 //! Whose procedure a method follows, and when its p-value rejects.
 
+use serde::Serialize;
 use varcoef_models::TestResult;
 use varcoef_syntax::Parameter;
 
@@ -10,16 +11,17 @@ const PROCEDURES: Choices<Procedure> = Choices::new(
     &[("published", Procedure::Published), ("robust", Procedure::Robust), ("default", Procedure::Default)],
 );
 
-/// The setting `procedure`. It decides what the word `usual` means in a method's other settings.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// The setting `procedure`. It sets the defaults of a method's other settings, which the word `usual` stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Procedure {
     /// The paper's.
     Published,
     /// Our variant, whose size holds under heteroskedasticity and in any units of measurement.
     Robust,
-    /// What a fit or a test on a table does. It adds to the robust one a free function of the smoothing variables, and
-    /// inference that holds with few clusters.
+    /// What a fit or a test on a table does. It adds to the robust one the smoothing variables' own effect, and allows
+    /// for few clusters, dependent errors and a curve's smoothing bias.
     Default,
 }
 

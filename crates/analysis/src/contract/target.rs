@@ -134,8 +134,8 @@ impl Target {
         if self.point.is_empty() {
             return Ok(sample.true_coefficients_by_row()?.swap_remove(position));
         }
-        let states: Vec<&[f64]> = self.point.chunks(1).take(sample.shape.states).collect();
-        let by_unit = sample.true_coefficients(&states)?.swap_remove(position);
+        let moderators: Vec<&[f64]> = self.point.chunks(1).take(sample.shape.states).collect();
+        let by_unit = sample.true_coefficients(&moderators)?.swap_remove(position);
         let mean = by_unit.iter().sum::<f64>() / by_unit.len() as f64;
         Ok(vec![unit.map_or(mean, |unit| by_unit[unit])])
     }

@@ -12,7 +12,7 @@ mod variables;
 
 use varcoef_data::Table;
 use varcoef_dgp::{Family, Sample};
-use varcoef_syntax::{Message, Piece, Settings, message};
+use varcoef_syntax::{Message, Settings, message};
 
 use crate::contract::{Description, RowRules, SettingsReader, Structure};
 use crate::error::{Error, Result};
@@ -78,23 +78,13 @@ impl Dataset {
         let (sample, period_labels) = loop {
             rows.check_any_left(table)?;
             let (mut sample, period_labels) = indexed(&rows, &keys, structure);
-            if sample.shape.periods > MOST_PERIODS {
-                let span = sample.shape.periods;
-                return Err(table
-                    .error(format!("its times span {span} periods, past the limit of {MOST_PERIODS}"))
-                    .into());
-            }
+            check_span(&sample, table)?;
             variables.fill(&mut sample, &mut names, &evaluator, &rows.kept)?;
             if own_effect::absorbs_columns(&settings) {
                 absorbed = own_effect::take_absorbed(&mut sample, &mut names, structure);
             }
             if let ([], [name, ..]) = (&sample.x[..], &absorbed[..]) {
-                let mut problem =
-                    own_effect::explanation(name, &names).then(", and no other regressor is left");
-                if structure == Structure::Series {
-                    problem = message!(problem, "; add one, or pass ", Piece::Argument("no_intercept"));
-                }
-                return Err(table.refusal(problem).into());
+                return Err(table.refusal(own_effect::none_left(name, &names, structure)).into());
             }
             // What a unit needs depends on the number of dummies, and that on the rows.
             if !rows.drop_short_units(&keys, (method.fewest_rows)(&settings, &sample.shape)) {
@@ -153,6 +143,14 @@ fn check_moderators(names: &Names, method: &Description) -> Result<()> {
         mistake = message!(mistake, " and ", Role::Candidate);
     }
     Err(Error::input(mistake.then(format!(", not {count}"))))
+}
+
+fn check_span(sample: &Sample, table: &Table) -> Result<()> {
+    let span = sample.shape.periods;
+    if span <= MOST_PERIODS {
+        return Ok(());
+    }
+    Err(table.error(format!("its times span {span} periods, past the limit of {MOST_PERIODS}")).into())
 }
 
 /// By unit and period. Rows that no time orders go by their labels and values, so the table's order is never used.

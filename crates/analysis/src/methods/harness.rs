@@ -225,12 +225,8 @@ impl<T: Estimator> Use for AtPoint<T> {
             let request = FitRequest::new(std::slice::from_ref(&points), seed);
             let fit = self.0.tune(&sample.shape, tuning)?.fit(sample, &request)?;
             let outcomes = |&(number, at): &(usize, f64)| {
-                let band = |term| fit.band(term, None, points.partition_point(|&point| point < at));
-                let found = match number.checked_sub(1) {
-                    Some(position) => band(Term::Regressor(position)),
-                    None => band(Term::Intercept).or_else(|| band(Term::Trend)),
-                };
-                let found = found.ok_or_else(|| Failure::new("the fit has no such `term`"))?;
+                let term = number.checked_sub(1).map_or(Term::Intercept, Term::Regressor);
+                let found = fit.band_of_target(term, None, points.partition_point(|&point| point < at))?;
                 let band = found.ok_or_else(|| Failure::new("the window is too sparse"))?;
                 Ok(vec![Some(band.estimate), band.ends.map(|ends| ends[0]), band.ends.map(|ends| ends[1])])
             };

@@ -7,7 +7,6 @@ use super::harness::{Registered, Use};
 use crate::contract::{
     Estimator, Failure, FitRequest, Fitted, Outcomes, Refusal, Structure, Target, in_groups,
 };
-use crate::model::Term;
 
 pub(super) struct OneCoefficient<T>(pub Registered<T>);
 
@@ -90,13 +89,7 @@ impl<T: Estimator> Use for OneCoefficient<T> {
 }
 
 fn score(fit: &Fitted, target: &Target, point: usize, sample: &Sample, unit: Option<usize>) -> Outcomes {
-    let found = match target.term() {
-        Term::Intercept => {
-            fit.band(Term::Intercept, unit, point).or_else(|| fit.band(Term::Trend, unit, point))
-        }
-        term => fit.band(term, unit, point),
-    };
-    let found = found.ok_or_else(|| Failure::new("the fit has no such `term`"))?;
+    let found = fit.band_of_target(target.term(), unit, point)?;
     let band = found.ok_or_else(|| Failure::new("the window at `at` is too sparse"))?;
     target.score_unit(&band, sample, unit)
 }

@@ -9,7 +9,7 @@ use super::{Model, Role};
 use crate::error::{Error, Result};
 
 /// Something that has a coefficient.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum Term {
     /// The constant.

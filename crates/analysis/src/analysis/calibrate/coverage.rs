@@ -1,7 +1,8 @@
-//! How often an estimator's intervals cover on the user's own regressors, shape and gaps.
+//! How often an estimator's intervals cover on the user's own rows and regressors.
 
 use std::collections::BTreeMap;
 
+use indexmap::IndexSet;
 use serde::Serialize;
 use varcoef_dgp::Sample;
 
@@ -9,7 +10,7 @@ use super::errors::ErrorModel;
 use super::samples::{Simulated, simulate};
 use super::{CalibrationOptions, SIGNIFICANT_Z};
 use crate::analysis::diagnostics::Split;
-use crate::analysis::fit::{FitOptions, Stretch, by_variable, take_along};
+use crate::analysis::fit::{FitOptions, Path, by_variable, take_along};
 use crate::analysis::{Analysis, Setup};
 use crate::contract::{Estimator, Failure, FitRequest, Fitted, FittedCurve, Observer, cancellable};
 use crate::error::{Error, Result};
@@ -116,18 +117,6 @@ impl Analysis {
         let paths = self.paths(&fit.at)?;
         let points = by_variable(paths.iter());
         let request = |seed| FitRequest { confidence: fit.confidence, ..FitRequest::new(&points, seed) };
-        let by_term = |fitted: Fitted| -> Vec<(Key, FittedCurve)> {
-            let constants = fitted
-                .constants
-                .into_iter()
-                .map(|(term, band)| ((term, None), FittedCurve::new(term, [Some(band)])));
-            let on_paths = |mut curve: FittedCurve| {
-                let keyed = |(path, (_, stretch)): (usize, Stretch)| ((stretch.term, Some(path)), stretch);
-                take_along(&mut curve, &paths).into_iter().enumerate().map(keyed).collect::<Vec<_>>()
-            };
-            let all = fitted.curves.into_iter().flat_map(on_paths).chain(constants);
-            all.filter(|((term, _), _)| matches!(term, Term::Regressor(_) | Term::Control(_))).collect()
-        };
         let prepare = || -> std::result::Result<_, Failure> {
             let own = estimator.fit(sample, &request(self.options.seed))?;
             let one_point: Vec<Vec<f64>> = points.iter().map(|column| column[..1].to_vec()).collect();
@@ -136,29 +125,15 @@ impl Analysis {
         let prepared = cancellable(observer, prepare).ok_or(Error::Cancelled)?;
         let (own, errors) = prepared.map_err(|failure| self.explain(&failure))?;
         let mut details = own.details.clone();
-        let truth = by_term(own);
+        let truth = by_term(own, &paths);
 
         let score = |other: &mut Sample, seed| {
-            Ok(scores(&by_term(estimator.fit(other, &request(seed))?), &truth, fit.confidence))
+            Ok(scores(&by_term(estimator.fit(other, &request(seed))?, &paths), &truth, fit.confidence))
         };
         let Simulated { found, failures } =
             simulate(sample, &errors, self.options.seed, reps, observer, score)?;
         details.warnings.extend(self.failed_samples("fit", &failures, reps)?);
-        let mut keys: Vec<Key> = Vec::new();
-        for (key, _) in &truth {
-            keys.extend((!keys.contains(key)).then_some(*key));
-        }
-        let of_term = |key: &Key| {
-            let samples: Vec<&CurveScore> = found.iter().filter_map(|scores| scores.get(key)).collect();
-            let mut coverage = summarised(self.dataset.names.term(key.0), &samples, fit.confidence)?;
-            if let Some(path) = key.1.map(|path| &paths[path]) {
-                coverage.along = Some(self.name_of(path.variable).to_owned());
-                coverage.at = path.positions().collect();
-                coverage.coverage_at = CurveScore::coverage_by_point(&samples);
-            }
-            Some(coverage)
-        };
-        let terms: Vec<TermCoverage> = keys.iter().filter_map(of_term).collect();
+        let terms = self.coverage_by_term(&truth, &found, &paths, fit.confidence);
         let verdict = terms.iter().map(|term| term.verdict).max();
         Ok(FitCalibration {
             basis: self.setup(&details),
@@ -174,6 +149,42 @@ impl Analysis {
             terms,
         })
     }
+
+    /// Summarises what was `found` in each sample, in the order of the `truth`'s terms.
+    fn coverage_by_term(
+        &self,
+        truth: &[(Key, FittedCurve)],
+        found: &[BTreeMap<Key, CurveScore>],
+        paths: &[Path],
+        confidence: f64,
+    ) -> Vec<TermCoverage> {
+        let keys: IndexSet<Key> = truth.iter().map(|(key, _)| *key).collect();
+        let of_term = |key: &Key| {
+            let samples: Vec<&CurveScore> = found.iter().filter_map(|scores| scores.get(key)).collect();
+            let mut coverage = summarised(self.dataset.names.term(key.0), &samples, confidence)?;
+            if let Some(path) = key.1.map(|path| &paths[path]) {
+                coverage.along = Some(self.name_of(path.variable).to_owned());
+                coverage.at = path.positions().collect();
+                coverage.coverage_at = CurveScore::coverage_by_point(&samples);
+            }
+            Some(coverage)
+        };
+        keys.iter().filter_map(of_term).collect()
+    }
+}
+
+/// The regressors' and the controls' coefficients: a curve on each of the `paths`, or one point if it is constant.
+fn by_term(fitted: Fitted, paths: &[Path]) -> Vec<(Key, FittedCurve)> {
+    let mut all = Vec::new();
+    for mut curve in fitted.curves {
+        let stretches = take_along(&mut curve, paths).into_iter().enumerate();
+        all.extend(stretches.map(|(path, (_, stretch))| ((stretch.term, Some(path)), stretch)));
+    }
+    for (term, band) in fitted.constants {
+        all.push(((term, None), FittedCurve::new(term, [Some(band)])));
+    }
+    all.retain(|((term, _), _)| matches!(term, Term::Regressor(_) | Term::Control(_)));
+    all
 }
 
 /// A row that has no residual keeps its response as its fitted value.

@@ -1,4 +1,4 @@
-//! A test's size and power, or an estimator's coverage, on the user's own regressors, shape and gaps.
+//! A test's size and power, or an estimator's coverage, on the user's own rows and regressors.
 
 mod coverage;
 mod errors;
@@ -75,13 +75,16 @@ pub struct Calibration {
     pub size_se: f64,
     /// Whether it is near enough to the level.
     pub verdict: SizeVerdict,
+    /// Whether the size [holds](SizeVerdict::Holds) only for want of samples: it is over 1.5 times the level, or fewer
+    /// than five rejections were to be expected.
+    pub is_unclear: bool,
     /// The simulated errors' standard deviation.
     pub error_deviation: f64,
     /// Their correlation from one period to the next, apart from any common shocks.
     pub serial_correlation: f64,
     /// All of their dependence, in words.
     pub dependence: String,
-    /// What a departure from the null of some size is.
+    /// How the null is made false, in words. Their "size" is [`PowerPoint::departure`].
     pub departure: String,
     /// The power at growing departures, from none.
     pub power: Vec<PowerPoint>,
@@ -119,10 +122,11 @@ impl Analysis {
         let &CalibrationOptions { reps, level } = options;
         let test = self.as_test()?;
         let sample = &self.dataset.sample;
+        let procedure = Procedure::read(&self.reader());
         let prepare = || -> std::result::Result<_, Failure> {
             let own = test.run(sample, self.options.seed)?;
             let departure = test.departure(sample, &self.dataset.names)?;
-            Ok((own, departure, ErrorModel::under_null(test, sample, Procedure::read(&self.reader()))?))
+            Ok((own, departure, ErrorModel::under_null(test, sample, procedure)?))
         };
         let prepared = cancellable(observer, prepare).ok_or(Error::Cancelled)?;
         let (mut own, departure, errors) = prepared.map_err(|failure| self.explain(&failure))?;
@@ -141,15 +145,24 @@ impl Analysis {
         let failed = reps - under_null.found.len();
         own.details.warnings.extend(self.failed_samples("test", &under_null.failures, reps)?);
         let power = study.curve(&under_null.found, reps.div_ceil(4))?;
+        let size = power[0].power;
+        let verdict = verdict(size, level, reps - failed);
+        let is_unclear = verdict == SizeVerdict::Holds && (size > 1.5 * level || (reps as f64) * level < 5.0);
+        // The other procedures keep the warnings that they were released with.
+        if is_unclear && procedure == Procedure::Default {
+            let warning = "the samples are too few to show that the size holds; raise ";
+            own.details.warnings.push(message!(warning, Piece::Argument("reps")));
+        }
         Ok(Calibration {
             basis: self.setup(&own.details),
             null: test.hypotheses(sample, &self.dataset.names).null,
             level,
             reps,
             failed,
-            size: power[0].power,
+            size,
             size_se: power[0].power_se,
-            verdict: verdict(power[0].power, level, reps - failed),
+            verdict,
+            is_unclear,
             error_deviation: errors.deviation(),
             serial_correlation: errors.serial_correlation(),
             dependence: errors.dependence(),

@@ -53,13 +53,12 @@ impl Analysis {
 
     /// Each smoothing variable's quartiles, with the others at their medians.
     fn quartile_pairs(&self) -> Vec<Path> {
-        let mut sorted = self.dataset.sample.z.clone();
         if self.is_over_time() {
             let times: Vec<f64> = self.times().map(|(tau, _)| tau).collect();
             let at = |share: f64| vec![times[(share * (times.len() - 1) as f64).round() as usize]];
             return vec![Path { variable: 0, points: QUARTILES.map(at).to_vec() }];
         }
-        sorted.iter_mut().for_each(|column| column.sort_unstable_by(f64::total_cmp));
+        let sorted = self.sorted_moderators();
         let pair = |variable: usize| {
             let point = |share: f64| {
                 let columns = sorted.iter().enumerate();

@@ -44,10 +44,9 @@ impl Analysis {
         if self.is_over_time() {
             return vec![self.rows_over_time()];
         }
+        let sorted = self.sorted_moderators();
         let along = |path: &Path| {
-            let mut sorted = self.dataset.sample.z[path.variable].clone();
-            sorted.sort_unstable_by(f64::total_cmp);
-            Distribution::new(self.name_of(path.variable), &sorted, path.positions())
+            Distribution::new(self.name_of(path.variable), &sorted[path.variable], path.positions())
         };
         paths.iter().map(along).collect()
     }

@@ -5,23 +5,22 @@ mod differences;
 mod distribution;
 mod points;
 mod slices;
+mod warnings;
 
 use indexmap::IndexMap;
 use serde::Serialize;
-use varcoef_syntax::{Message, Piece, message};
+use varcoef_syntax::{Piece, message};
 
-use super::setup::{FEWEST_RELIABLE_CLUSTERS, unconverged};
 use super::{Analysis, Setup};
 use crate::contract::{Estimator, FitRequest, Fitted, Observer};
 use crate::error::{Error, Result};
 use crate::methods::AnyTuned;
 use crate::model::Role;
+pub(super) use curves::take_along;
 pub use curves::{Curve, Point};
-pub(super) use curves::{Stretch, take_along};
 pub use differences::Difference;
 pub use distribution::Distribution;
-use points::Path;
-pub(super) use points::by_variable;
+pub(super) use points::{Path, by_variable};
 pub use slices::Slice;
 
 /// A curve's point in memory, and then as JSON.
@@ -42,7 +41,7 @@ pub struct FitOptions {
     pub confidence: f64,
     /// Whether to compute the fitted values and the residuals. A kernel method then fits a window at every row.
     pub residuals: bool,
-    /// Whether to compute the [slices](Fit::slices) that a plot shows. There are none beside points in `at`.
+    /// Whether to compute the [slices](Fit::slices) that a plot shows. There are none if `at` gives points.
     pub slices: bool,
 }
 
@@ -106,7 +105,7 @@ pub struct Fit {
 }
 
 /// The points that an estimator is asked for, in this order.
-struct Layout {
+struct Requested {
     shown: Vec<Path>,
     /// The usual points, where others are shown. The band holds on these too.
     unseen: Vec<Path>,
@@ -144,8 +143,8 @@ impl Analysis {
         let estimator = self.as_estimator()?;
         options.check()?;
         let sample = &self.dataset.sample;
-        let layout = self.layout(options, estimator.corrects_curves())?;
-        let paths = [&layout.shown, &layout.unseen, &layout.pairs, &layout.sliced];
+        let requested = self.requested(options, estimator.corrects_curves())?;
+        let paths = [&requested.shown, &requested.unseen, &requested.pairs, &requested.sliced];
         let points = by_variable(paths.into_iter().flatten());
         let curves = (sample.x.len() + 1) * if estimator.is_by_unit() { sample.shape.units } else { 1 };
         self.check_memory(1, BYTES_PER_POINT * (curves * points.first().map_or(0, Vec::len)) as u64)?;
@@ -159,61 +158,42 @@ impl Analysis {
             return Err(Error::input(format!("`{name}` gives no residuals")));
         }
         fitted.residuals.retain(|_| residuals);
-        Ok(self.report(fitted, &layout, confidence))
+        Ok(self.report(fitted, &requested, confidence))
     }
 
-    fn layout(&self, options: &FitOptions, is_corrected: bool) -> Result<Layout> {
+    fn requested(&self, options: &FitOptions, is_corrected: bool) -> Result<Requested> {
         let shown = self.paths(&options.at)?;
         let mut unseen = if is_corrected && !options.at.is_empty() { self.paths(&[])? } else { Vec::new() };
         let first_variable_alone = |path: &Path| path.points[0][1..] == shown[0].points[0][1..];
         unseen.retain(|path| path.variable == 0 && first_variable_alone(path));
         let (slices, sliced) =
             if options.slices && options.at.is_empty() { self.slices() } else { Default::default() };
-        Ok(Layout { pairs: self.pairs(options, is_corrected)?, shown, unseen, sliced, slices })
+        Ok(Requested { pairs: self.pairs(options, is_corrected)?, shown, unseen, sliced, slices })
     }
 
-    fn report(&self, mut fitted: Fitted, layout: &Layout, confidence: f64) -> Fit {
+    fn report(&self, mut fitted: Fitted, requested: &Requested, confidence: f64) -> Fit {
         let is_bias_corrected = fitted.curves.iter().any(|curve| !curve.errors.is_empty());
         let mut curves = Vec::new();
         let mut differences = Vec::new();
-        let mut slices = layout.slices.clone();
+        let mut slices = requested.slices.clone();
         for curve in &mut fitted.curves {
-            let shown = take_along(curve, &layout.shown);
-            let unseen = take_along(curve, &layout.unseen);
-            let pairs = take_along(curve, &layout.pairs);
+            let shown = take_along(curve, &requested.shown);
+            let unseen = take_along(curve, &requested.unseen);
+            let pairs = take_along(curve, &requested.pairs);
             curves.extend(shown.iter().map(|stretch| self.curve(stretch, &unseen, confidence)));
             differences.extend(pairs.iter().map(|(pair, ends)| self.difference(ends, pair, confidence)));
-            for (slice, stretch) in slices.iter_mut().zip(take_along(curve, &layout.sliced)) {
+            for (slice, stretch) in slices.iter_mut().zip(take_along(curve, &requested.sliced)) {
                 slice.curves.push(self.curve(&stretch, &[], confidence));
             }
             // The warnings below are about the points that a user sees.
             curve.bands = shown.into_iter().flat_map(|(_, stretch)| stretch.bands).collect();
         }
-        let first_term = fitted.curves.first().map(|curve| curve.term);
-        let of_first_term = fitted.curves.iter().filter(|curve| Some(curve.term) == first_term);
-        let missing_points =
-            of_first_term.flat_map(|curve| &curve.bands).filter(|band| band.is_none()).count();
-        fitted.details.warnings.extend(unconverged(fitted.unconverged_draws));
-        fitted.details.warnings.extend(self.few_clusters(&fitted));
-        if missing_points > 0 {
-            let missing =
-                format!("{missing_points} point(s) are missing, because their windows are too sparse");
-            // A corrected fit has already widened its windows as far as it may.
-            fitted.details.warnings.push(match is_bias_corrected {
-                true => missing.into(),
-                false => message!(missing, "; a larger ", Piece::Argument("bandwidth"), " fills more"),
-            });
-        }
+        let warnings = self.warnings(&fitted, is_bias_corrected);
+        fitted.details.warnings.extend(warnings);
         let constants =
             || fitted.constants.iter().map(|(term, band)| (self.dataset.names.term(*term).to_owned(), band));
-        let values: Vec<_> = self
-            .dataset
-            .sample
-            .y
-            .iter()
-            .zip(&fitted.residuals)
-            .map(|(y, residual)| Some(y - (*residual)?))
-            .collect();
+        let responses = self.dataset.sample.y.iter().zip(&fitted.residuals);
+        let values: Vec<_> = responses.map(|(y, residual)| Some(y - (*residual)?)).collect();
         Fit {
             basis: self.setup(&fitted.details),
             coefficients: constants().map(|(term, band)| (term, band.estimate)).collect(),
@@ -224,37 +204,15 @@ impl Analysis {
             controls: self.dataset.names.of(Role::Control).to_vec(),
             curves,
             differences,
-            distributions: self.distributions(&layout.shown),
+            distributions: self.distributions(&requested.shown),
             slices,
             is_bias_corrected,
-            missing_points,
+            missing_points: warnings::missing_points(&fitted),
             confidence,
             intervals_from: fitted.intervals_from,
             fitted: self.in_table_order(&values, &fitted.details),
             residuals: self.in_table_order(&fitted.residuals, &fitted.details),
         }
-    }
-
-    /// Names the terms that a few clusters carry, unless the clusters are too few for any term.
-    fn few_clusters(&self, fitted: &Fitted) -> Option<Message> {
-        if self.clustering().is_some_and(|(_, count)| count < FEWEST_RELIABLE_CLUSTERS) {
-            return None;
-        }
-        let name = |term| self.dataset.names.term(term);
-        let constants = fitted.constants.iter().filter(|(_, band)| band.rests_on_few_clusters);
-        let mut fragile: Vec<String> = constants.map(|&(term, _)| name(term).to_owned()).collect();
-        for curve in &fitted.curves {
-            let points = curve.bands.iter().flatten().filter(|band| band.rests_on_few_clusters).count();
-            fragile.extend(
-                (points > 0)
-                    .then(|| format!("{} at {points} of {} points", name(curve.term), curve.bands.len())),
-            );
-        }
-        let warning = format!(
-            "one cluster or a few carry the estimate of {}, so its standard error and interval cannot be trusted",
-            fragile.join(", ")
-        );
-        (!fragile.is_empty()).then(|| warning.into())
     }
 }
 

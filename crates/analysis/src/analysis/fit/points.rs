@@ -54,14 +54,20 @@ impl Analysis {
         self.dataset.period_labels.iter().map(move |(period, label)| ((period + 1) as f64 / periods, label))
     }
 
+    pub(super) fn sorted_moderators(&self) -> Vec<Vec<f64>> {
+        let mut sorted = self.dataset.sample.z.clone();
+        sorted.iter_mut().for_each(|column| column.sort_unstable_by(f64::total_cmp));
+        sorted
+    }
+
+    /// One path through the points `at`, or without any the usual one along each smoothing variable.
     pub(crate) fn paths(&self, at: &[String]) -> Result<Vec<Path>> {
         self.paths_named(at, AT)
     }
 
     /// The same for the points of another `argument`.
     pub(super) fn paths_named(&self, at: &[String], argument: Piece) -> Result<Vec<Path>> {
-        let mut sorted = self.dataset.sample.z.clone();
-        sorted.iter_mut().for_each(|column| column.sort_unstable_by(f64::total_cmp));
+        let sorted = self.sorted_moderators();
         let medians: Vec<f64> = sorted.iter().map(|column| quantile(column, 0.5)).collect();
         let mistake = |text: String| Err(Error::input(message!(argument.clone(), text)));
         let points = if at.len() > MOST_POINTS {

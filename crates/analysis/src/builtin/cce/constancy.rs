@@ -7,8 +7,8 @@ use varcoef_syntax::{Message, Parameter};
 
 use super::{Window, model};
 use crate::builtin::shared::{
-    Clustering, Dependence, Draws, OwnEffect, alone, constant_regressors_as_list, has_clusters,
-    keeps_neighbours_together, listed_regressors, panel,
+    Clustering, DEPENDENCE, Draws, OWN_EFFECT, alone, constant_regressors_as_list, has_clusters,
+    idle_independence, keeps_neighbours_together, listed_regressors, panel,
 };
 use crate::{
     Departure, Derived, Description, Details, Failure, Hypotheses, Names, Procedure, Refusal, Request,
@@ -30,6 +30,7 @@ struct Null {
     tested: Vec<usize>,
     components: usize,
     draws: Draws,
+    note: Option<Message>,
 }
 
 impl Constancy {
@@ -38,10 +39,10 @@ impl Constancy {
         let own = vec![
             Parameter::count("components", 2, 0, 1000),
             Parameter::text("tested", "all").added_later(),
-            OwnEffect::parameter(),
+            OWN_EFFECT.parameter(),
             Clustering::parameter(),
             // The proxies and the multipliers by unit allow for dependence in any case.
-            Dependence::parameter(),
+            DEPENDENCE.parameter(),
         ];
         let parameters = [Window::parameters(1.0), Draws::parameters(300), own].concat();
         let mut description = super::description("cce-constancy", title, parameters);
@@ -54,7 +55,7 @@ impl Constancy {
 
     pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
         let window = Window::read(settings)?;
-        let model = model::read(settings, shape, OwnEffect::is_wanted(settings))?;
+        let model = model::read(settings, shape, OWN_EFFECT.is_on(settings))?;
         let components = settings.count("components")?;
         let dimensions = shape.units.min(shape.periods - 1 - shape.factors);
         if components >= dimensions {
@@ -70,6 +71,7 @@ impl Constancy {
             tested: listed_regressors(settings, shape, &["tested"])?,
             components,
             draws: Draws::read(settings, Multipliers::Normal)?,
+            note: idle_independence(settings),
         };
         null.check(shape).map(|()| Self { null, window })
     }
@@ -91,7 +93,7 @@ impl Null {
             } else if self.tested.len() < shape.regressors {
                 (&["tested"], "a test of some coefficients alone")
             } else if self.model.own_effect {
-                (&["intercept"], "an intercept")
+                (&["intercept"], "an intercept, which `intercept = \"no\"` leaves out,")
             } else if self.model.mean_lags > 0 {
                 (&["mean_lags"], "`mean_lags`")
             } else {
@@ -139,6 +141,7 @@ impl Test for Constancy {
                 let mut details = model::details(chosen, &null.model);
                 details.is_clustered = null.is_clustered(sample);
                 details.left_out = left_out.clone();
+                details.notes.extend(null.note.clone());
                 details
             };
             let each = test.run(smoothers, &bootstrap).into_iter().zip(smoothers);

@@ -8,7 +8,7 @@ use varcoef_syntax::{Message, Parameter};
 use super::scoring::Grid;
 use super::{Window, model};
 use crate::builtin::shared::{
-    Clustering, Corrected, INTERVALS_BY_CLUSTER, NORMAL_REFERENCE, OwnEffect, control_terms, fitted,
+    Clustering, Corrected, INTERVALS_BY_CLUSTER, NORMAL_REFERENCE, OWN_EFFECT, control_terms, fitted,
     has_clusters, panel,
 };
 use crate::{
@@ -32,7 +32,7 @@ impl Pooling {
             Self::ByUnit => Procedure::parameter().added_later(),
             Self::Pooled => Procedure::parameter(),
         };
-        let own = vec![procedure, OwnEffect::parameter(), Clustering::parameter()];
+        let own = vec![procedure, OWN_EFFECT.parameter(), Clustering::parameter()];
         let mut description =
             super::description(name, title, [Window::parameters(NORMAL_REFERENCE), own].concat());
         description.parameters.extend(Corrected::parameters());
@@ -42,7 +42,7 @@ impl Pooling {
                 model::fewest_rows(
                     settings,
                     shape,
-                    2 * shape.regressors + 1 + usize::from(OwnEffect::is_wanted(settings)),
+                    2 * shape.regressors + 1 + usize::from(OWN_EFFECT.is_on(settings)),
                 )
             };
         }
@@ -68,7 +68,7 @@ impl Local {
         let window = Window::read(settings)?;
         Ok(Self {
             pooling,
-            model: model::read(settings, shape, OwnEffect::is_wanted(settings))?,
+            model: model::read(settings, shape, OWN_EFFECT.is_on(settings))?,
             window,
             corrected: Corrected::read(settings, &["c0"])?,
             grid: Grid::read(settings)?,

@@ -5,7 +5,7 @@ use varcoef_models::multiway::{self, MultiwayPanel, ProfileFit};
 
 use super::Window;
 use super::effects::{Effects, MEAN, absorption};
-use crate::builtin::shared::{Corrected, NORMAL_REFERENCE, OwnEffect, control_terms, fitted};
+use crate::builtin::shared::{Corrected, NORMAL_REFERENCE, OWN_EFFECT, control_terms, fitted};
 use crate::{
     Description, Details, Estimator, Failure, FitRequest, Fitted, Outcomes, Procedure, Refusal, Score,
     SettingsReader, Term, Tuned,
@@ -24,7 +24,7 @@ impl Profile {
     pub fn description() -> Description {
         let title = "Profile estimator of varying coefficients with fixed effects (Henderson et al.)";
         let mut parameters =
-            vec![Procedure::parameter(), Effects::parameter(), MEAN.parameter(), OwnEffect::parameter()];
+            vec![Procedure::parameter(), Effects::parameter(), MEAN.parameter(), OWN_EFFECT.parameter()];
         parameters.extend(Window::parameters(NORMAL_REFERENCE));
         parameters.extend(Corrected::parameters());
         let mut description = super::description("profile", title, 1..=usize::MAX, parameters);
@@ -36,7 +36,7 @@ impl Profile {
         Ok(Self {
             window: Window::read(settings)?,
             effects: Effects::read(settings, shape)?,
-            has_own_effect: OwnEffect::is_wanted(settings),
+            has_own_effect: OWN_EFFECT.is_on(settings),
             corrected: Corrected::read(settings, &["c0", "rate"])?,
         })
     }

@@ -9,7 +9,7 @@ use super::effects::{Effects, MEAN, absorption};
 use super::hypotheses::{FixedEffects, Kind, Null};
 use super::tested::{CONSTANT, derive, restricted};
 use super::{Window, shocks};
-use crate::builtin::shared::{Dependence, Draws, OwnEffect, alone, has_clusters, keeps_neighbours_together};
+use crate::builtin::shared::{DEPENDENCE, Draws, OWN_EFFECT, alone, has_clusters, keeps_neighbours_together};
 use crate::{
     Choices, Departure, Description, Details, Failure, Hypotheses, Names, Needs, RandomEffect, Refusal,
     Restriction, Role, SettingsReader, Structure, Term, Test, Tested, Tuned, in_groups,
@@ -47,8 +47,8 @@ impl Specification {
         let parameters = vec![
             Effects::parameter(),
             RESAMPLES_UNITS.parameter().added_later(),
-            OwnEffect::parameter(),
-            Dependence::parameter(),
+            OWN_EFFECT.parameter(),
+            DEPENDENCE.parameter(),
         ];
         let fewest = 1 + usize::from(kind == Kind::Relevance);
         let mut description = super::description(name, title, fewest..=usize::MAX, parameters);
@@ -72,12 +72,12 @@ impl Specification {
         Needs::new(Structure::Effects, 1 + candidates..=usize::MAX).check(shape)?;
         let restricted = restricted(kind, settings, shape)?;
         let test = Self {
-            null: Null { kind, restricted, candidates, has_own_effect: OwnEffect::is_wanted(settings) },
+            null: Null { kind, restricted, candidates, has_own_effect: OWN_EFFECT.is_on(settings) },
             window: Window::read(settings)?,
             effects: Effects::read(settings, shape)?,
             draws: Draws::read(settings, Multipliers::Mammen)?,
             resamples_units: RESAMPLES_UNITS.read(settings),
-            allows_dependence: Dependence::is_allowed(settings),
+            allows_dependence: DEPENDENCE.is_on(settings),
         };
         if test.is_robust() {
             settings.refuse_idle(&["resample_units"], "`procedure` is not \"published\"")?;

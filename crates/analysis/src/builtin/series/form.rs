@@ -10,16 +10,15 @@ use varcoef_dgp::{Sample, Shape};
 use varcoef_models::series::Null;
 use varcoef_syntax::{Diagnostic, Expr, Message, Parameter, Piece, Settings, Source, Value, message};
 
-use crate::builtin::shared::{INTERCEPT, terms};
+use crate::builtin::shared::{INTERCEPT, Switch, terms};
 use crate::{
-    Choices, Departure, Derived, Description, Hypotheses, Names, Procedure, Refusal, Request, Restriction,
-    Role, SettingsReader, Term,
+    Departure, Derived, Description, Hypotheses, Names, Procedure, Refusal, Request, Restriction, Role,
+    SettingsReader, Term,
 };
 
-const IS_INTERCEPT_FREE: Choices<Option<bool>> =
-    Choices::new("null_intercept", &[("usual", None), ("free", Some(true)), ("constant", Some(false))]);
-const CORRECTS_BIAS: Choices<Option<bool>> =
-    Choices::new("bias_correction", &[("usual", None), ("yes", Some(true)), ("no", Some(false))]);
+const FREE_INTERCEPT: Switch =
+    Switch::new("null_intercept", &[("usual", None), ("free", Some(true)), ("constant", Some(false))]);
+const BIAS_CORRECTION: Switch = Switch::yes_or_no("bias_correction");
 
 /// Gives a test these settings, and the restrictions that stand for them.
 pub(super) fn declare(description: &mut Description) {
@@ -27,8 +26,8 @@ pub(super) fn declare(description: &mut Description) {
         Parameter::text("restriction", "all"),
         Parameter::text("form", "constant"),
         Parameter::text("form_parameters", ""),
-        IS_INTERCEPT_FREE.parameter().added_later(),
-        CORRECTS_BIAS.parameter().added_later(),
+        FREE_INTERCEPT.parameter(),
+        BIAS_CORRECTION.parameter(),
     ]);
     description.restrictions = vec![Restriction::Constant, Restriction::Zero];
     description.derive = derive;
@@ -84,49 +83,37 @@ impl PartialEq for Hypothesis {
 impl Hypothesis {
     pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
         let terms = terms(shape.regressors, INTERCEPT.read(settings));
-        let is_default = Procedure::read(settings) == Procedure::Default;
         let mut restriction = restriction(&settings.text("restriction"), terms.len())?;
         let text = settings.text("form");
         if settings.text("restriction") != "all" || text != "constant" || !terms.contains(&Term::Intercept) {
             settings
                 .refuse_idle(&["null_intercept"], "the null is stated outright or there is no intercept")?;
-        } else if IS_INTERCEPT_FREE.read(settings).unwrap_or(is_default) {
+        } else if FREE_INTERCEPT.is_on(settings) {
             restriction.remove(0);
         }
-        let in_form = |error: Diagnostic| Refusal::new(&["form"], error.message());
-        let mut forms = Vec::new();
-        if text != "constant" {
-            let place = Source::new("form", &text).place(0..text.len());
-            forms = text
-                .split(';')
-                .map(|form| Expr::parse(form, &place))
-                .collect::<Result<_, _>>()
-                .map_err(in_form)?;
-            if forms.len() != restriction.len() {
-                let message = format!(
-                    "expected {} expression(s) with `;` between them, one for each restriction",
-                    restriction.len()
-                );
-                return Err(Refusal::new(&["form"], message));
-            }
-        }
-        let parameters = form_parameters(&settings.text("form_parameters"), &forms, shape.states)?;
-        let corrects_bias = CORRECTS_BIAS.read(settings).unwrap_or(is_default);
-        let hypothesis =
-            Self { terms, restriction, text, forms, parameters, corrects_bias, names_the_free: is_default };
+        let forms = forms(&text, restriction.len())?;
+        let hypothesis = Self {
+            parameters: form_parameters(&settings.text("form_parameters"), &forms, shape.states)?,
+            corrects_bias: BIAS_CORRECTION.is_on(settings),
+            names_the_free: Procedure::read(settings) == Procedure::Default,
+            terms,
+            restriction,
+            text,
+            forms,
+        };
         hypothesis.evaluate(&hypothesis.start(), &vec![Vec::new(); shape.states]).map_err(in_form)?;
         Ok(hypothesis)
     }
 
-    pub fn null<'a>(&'a self, states: &'a [Vec<f64>]) -> Null<'a> {
-        let rows = states[0].len();
+    pub fn null<'a>(&'a self, moderators: &'a [Vec<f64>]) -> Null<'a> {
+        let rows = moderators[0].len();
         if self.forms.is_empty() && self.restriction == identity(self.terms.len()) {
             return Null::constant();
         }
         // The names were checked, so all that can fail is a value, which the fit then steps back from.
         let undefined = move |_| vec![vec![f64::NAN; rows]; self.restriction.len()];
         let null = Null::form(self.restriction.clone(), self.start(), move |values| {
-            self.evaluate(values, states).unwrap_or_else(undefined)
+            self.evaluate(values, moderators).unwrap_or_else(undefined)
         });
         if self.corrects_bias { null.with_bias_correction() } else { null }
     }
@@ -139,16 +126,19 @@ impl Hypothesis {
         }
     }
 
-    fn evaluate(&self, values: &[f64], states: &[Vec<f64>]) -> Result<Vec<Vec<f64>>, Diagnostic> {
-        let rows = states[0].len();
+    fn evaluate(&self, values: &[f64], moderators: &[Vec<f64>]) -> Result<Vec<Vec<f64>>, Diagnostic> {
+        let rows = moderators[0].len();
         if self.forms.is_empty() {
             return Ok(values.iter().map(|&value| vec![value; rows]).collect());
         }
-        let names = state_names(states.len());
+        let names = moderator_names(moderators.len());
         let mut settings = Settings::default();
         self.parameters.iter().zip(values).for_each(|((name, _), &value)| settings.set(name, value));
-        let columns: Vec<(&str, &[f64])> =
-            names.iter().zip(states).map(|(name, state)| (name.as_str(), state.as_slice())).collect();
+        let columns: Vec<(&str, &[f64])> = names
+            .iter()
+            .zip(moderators)
+            .map(|(name, moderator)| (name.as_str(), moderator.as_slice()))
+            .collect();
         self.forms.iter().map(|form| form.evaluate_columns(rows, &columns, &settings)).collect()
     }
 
@@ -196,8 +186,8 @@ impl Hypothesis {
     }
 }
 
-fn state_names(states: usize) -> Vec<String> {
-    (1..=states).map(|l| format!("z{l}")).collect()
+fn moderator_names(moderators: usize) -> Vec<String> {
+    (1..=moderators).map(|l| format!("z{l}")).collect()
 }
 
 fn identity(size: usize) -> Vec<Vec<f64>> {
@@ -222,13 +212,33 @@ fn restriction(text: &str, regressors: usize) -> Result<Vec<Vec<f64>>, Refusal> 
     Ok(matrix)
 }
 
-fn form_parameters(text: &str, forms: &[Expr], states: usize) -> Result<Vec<(String, f64)>, Refusal> {
+/// An expression for each of the `restrictions`, or none if the `text` is `constant`.
+fn forms(text: &str, restrictions: usize) -> Result<Vec<Expr>, Refusal> {
+    if text == "constant" {
+        return Ok(Vec::new());
+    }
+    let place = Source::new("form", text).place(0..text.len());
+    let parse = |form| Expr::parse(form, &place).map_err(in_form);
+    let forms: Vec<Expr> = text.split(';').map(parse).collect::<Result<_, _>>()?;
+    if forms.len() != restrictions {
+        let message =
+            format!("expected {restrictions} expression(s) with `;` between them, one for each restriction");
+        return Err(Refusal::new(&["form"], message));
+    }
+    Ok(forms)
+}
+
+fn in_form(error: Diagnostic) -> Refusal {
+    Refusal::new(&["form"], error.message())
+}
+
+fn form_parameters(text: &str, forms: &[Expr], moderators: usize) -> Result<Vec<(String, f64)>, Refusal> {
     let mut parameters: Vec<(String, f64)> = Vec::new();
     for item in text.split(',').map(str::trim).filter(|item| !item.is_empty()) {
         let (name, start) =
             item.split_once('=').map_or((item, "0"), |(name, start)| (name.trim(), start.trim()));
         let is_used = forms.iter().flat_map(Expr::parts).any(|part| part.as_name() == Some(name));
-        let is_taken = state_names(states)
+        let is_taken = moderator_names(moderators)
             .iter()
             .chain(parameters.iter().map(|(name, _)| name))
             .any(|other| other == name);

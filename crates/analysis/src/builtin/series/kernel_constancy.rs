@@ -8,7 +8,7 @@ use varcoef_syntax::Parameter;
 
 use super::form::{self, Hypothesis};
 use crate::builtin::shared::{
-    Dependence, Draws, INTERCEPT, NORMAL_REFERENCE, Smoothing, alone, keeps_neighbours_together, panel, terms,
+    DEPENDENCE, Draws, INTERCEPT, NORMAL_REFERENCE, Smoothing, alone, keeps_neighbours_together, panel, terms,
 };
 use crate::{
     Departure, Description, Details, Failure, Hypotheses, Names, Needs, Procedure, Refusal, SettingsReader,
@@ -33,7 +33,7 @@ impl KernelConstancy {
         let title = "Kernel test of constant coefficients in one series (Fan and Li, as in Cai, Fang and Xu)";
         let own = vec![
             INTERCEPT.parameter(),
-            Dependence::parameter(),
+            DEPENDENCE.parameter(),
             Parameter::positive("c0", NORMAL_REFERENCE),
             Parameter::count("tested_unit", 1, 1, usize::MAX >> 16).or_by_default("none"),
             Parameter::count("components", 0, 0, 1000),
@@ -59,7 +59,7 @@ impl KernelConstancy {
         super::check_length(shape, intercept)?;
         Ok(Self {
             procedure: Procedure::read(settings),
-            allows_dependence: Dependence::is_allowed(settings),
+            allows_dependence: DEPENDENCE.is_on(settings),
             intercept,
             smoothing,
             c0: settings.number("c0")?,
@@ -79,10 +79,12 @@ impl KernelConstancy {
         let periods = sample.y.len() / sample.shape.units;
         let first_row = self.unit(sample)? * periods;
         let rows = first_row..first_row + periods;
-        let states: Vec<Vec<f64>> = sample.z.iter().map(|state| state[rows.clone()].to_vec()).collect();
+        let moderators: Vec<Vec<f64>> =
+            sample.z.iter().map(|moderator| moderator[rows.clone()].to_vec()).collect();
         let series = super::series(sample, rows.clone(), self.intercept)?;
-        let smoother = self.smoothing.smoother(&states, |z| Bandwidth::rule_of_thumb(z, self.c0, periods))?;
-        let null = self.hypothesis.null(&states);
+        let smoother =
+            self.smoothing.smoother(&moderators, |z| Bandwidth::rule_of_thumb(z, self.c0, periods))?;
+        let null = self.hypothesis.null(&moderators);
         let new = if self.procedure.is_robust() { KernelTest::robust } else { KernelTest::new };
         let mut test = new(&series, &null, &smoother)?;
         if let Some(factors) = factors {

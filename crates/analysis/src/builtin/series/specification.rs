@@ -6,7 +6,7 @@ use varcoef_models::series::{Null, SpecificationTest, Statistic, Weight};
 
 use super::bandwidth::{LocalFit, Smoothed, USUAL_RATE};
 use super::form::{self, Hypothesis};
-use crate::builtin::shared::{Dependence, Draws, alone, keeps_neighbours_together, terms};
+use crate::builtin::shared::{DEPENDENCE, Draws, alone, keeps_neighbours_together, terms};
 use crate::{
     Choices, Departure, Description, Details, Failure, Hypotheses, Names, Procedure, Refusal, SettingsReader,
     Term, Test, Tested, Tuned, in_groups,
@@ -20,12 +20,12 @@ const WEIGHT: Choices<Weight> =
 
 pub(super) struct Specification {
     statistic: Statistic,
-    setup: Setup,
+    tuning: Tuning,
 }
 
 /// All but the statistic. Tunings that agree in it share their fits and their draws.
 #[derive(PartialEq)]
-struct Setup {
+struct Tuning {
     procedure: Procedure,
     allows_dependence: bool,
     fit: LocalFit,
@@ -39,7 +39,7 @@ impl Specification {
             let mut description = LocalFit::description(name, title);
             form::declare(&mut description);
             description.parameters.extend(Draws::parameters(199));
-            description.parameters.push(Dependence::parameter());
+            description.parameters.push(DEPENDENCE.parameter());
             description.group = "series tests";
             description.outcomes = vec!["p_bootstrap", "statistic", "c0", "unconverged_draws"];
             description
@@ -60,18 +60,18 @@ impl Specification {
             _ => Statistic::Fourier(WEIGHT.read(settings)),
         };
         let procedure = Procedure::read(settings);
-        let setup = Setup {
+        let tuning = Tuning {
             procedure,
-            allows_dependence: Dependence::is_allowed(settings),
+            allows_dependence: DEPENDENCE.is_on(settings),
             fit: LocalFit::read(settings, shape, procedure.is_robust())?,
             hypothesis: Hypothesis::read(settings, shape)?,
             draws: Draws::read(settings, Multipliers::Normal)?,
         };
-        Ok(Self { statistic, setup })
+        Ok(Self { statistic, tuning })
     }
 }
 
-impl Setup {
+impl Tuning {
     fn rate(&self, statistic: Statistic, shape: &Shape) -> f64 {
         match statistic {
             _ if self.procedure.is_robust() => 1.0 / (4 + shape.states) as f64,
@@ -93,15 +93,15 @@ impl Setup {
 
 impl Tuned for Specification {
     fn bytes_per_row(&self, shape: &Shape) -> usize {
-        super::bytes_per_row(shape, self.setup.fit.intercept)
+        super::bytes_per_row(shape, self.tuning.fit.intercept)
     }
 
     fn terms(&self, shape: &Shape) -> Vec<Term> {
-        terms(shape.regressors, self.setup.fit.intercept)
+        terms(shape.regressors, self.tuning.fit.intercept)
     }
 
     fn rules_out(&self, outcome: &str) -> Option<&'static str> {
-        self.setup.fit.rules_out(outcome)
+        self.tuning.fit.rules_out(outcome)
     }
 }
 
@@ -111,14 +111,14 @@ impl Test for Specification {
     }
 
     fn run_together(tests: &[Self], sample: &Sample, seed: u64) -> Vec<Result<Tested, Failure>> {
-        let run = |setup: &&Setup, statistics: &[Statistic]| {
-            let smoothed = setup.fit.on(sample)?;
-            let null = setup.hypothesis.null(&sample.z);
-            let bootstrap = super::bootstrap(setup.draws, sample, seed)?;
-            let by_rate = |&statistic: &Statistic| Ok((setup.rate(statistic, &sample.shape), statistic));
+        let run = |tuning: &&Tuning, statistics: &[Statistic]| {
+            let smoothed = tuning.fit.on(sample)?;
+            let null = tuning.hypothesis.null(&sample.z);
+            let bootstrap = super::bootstrap(tuning.draws, sample, seed)?;
+            let by_rate = |&statistic: &Statistic| Ok((tuning.rate(statistic, &sample.shape), statistic));
             Ok(in_groups(statistics, by_rate, |&rate, statistics| {
-                let (mut test, mut details) = setup.prepare(&smoothed, &null, rate)?;
-                if let Some(times) = sample.times().filter(|_| setup.allows_dependence) {
+                let (mut test, mut details) = tuning.prepare(&smoothed, &null, rate)?;
+                if let Some(times) = sample.times().filter(|_| tuning.allows_dependence) {
                     test = test.with_serial_correlation(&times)?;
                 }
                 super::serial::report(test.autoregression(), &mut details);
@@ -127,25 +127,25 @@ impl Test for Specification {
                 Ok(results.map(|result| Ok(Tested::new(result?, details.clone()))).collect())
             }))
         };
-        in_groups(tests, |test| Ok((&test.setup, test.statistic)), run)
+        in_groups(tests, |test| Ok((&test.tuning, test.statistic)), run)
     }
 
     fn hypotheses(&self, _: &Sample, names: &Names) -> Hypotheses {
-        self.setup.hypothesis.in_words(names)
+        self.tuning.hypothesis.in_words(names)
     }
 
     fn null_residuals(&self, sample: &Sample) -> Result<Vec<f64>, Failure> {
-        let null = self.setup.hypothesis.null(&sample.z);
-        let rate = self.setup.rate(self.statistic, &sample.shape);
-        let (test, _) = self.setup.prepare(&self.setup.fit.on(sample)?, &null, rate)?;
+        let null = self.tuning.hypothesis.null(&sample.z);
+        let rate = self.tuning.rate(self.statistic, &sample.shape);
+        let (test, _) = self.tuning.prepare(&self.tuning.fit.on(sample)?, &null, rate)?;
         Ok(test.null_residuals())
     }
 
     fn allows_serial_correlation(&self, sample: &Sample) -> bool {
-        self.setup.allows_dependence || keeps_neighbours_together(sample)
+        self.tuning.allows_dependence || keeps_neighbours_together(sample)
     }
 
     fn departure(&self, sample: &Sample, names: &Names) -> Result<Departure, Failure> {
-        Ok(self.setup.hypothesis.departure(sample, names))
+        Ok(self.tuning.hypothesis.departure(sample, names))
     }
 }

@@ -4,10 +4,11 @@ use varcoef_dgp::{Sample, Shape};
 use varcoef_models::Clusters;
 use varcoef_syntax::Parameter;
 
-use crate::{Choices, Details, Failure, Procedure, Refusal, SettingsReader};
+use super::Switch;
+use crate::{Details, Failure, Refusal, SettingsReader};
 
-const IS_ALWAYS: Choices<Option<bool>> =
-    Choices::new("clustering", &[("usual", None), ("always", Some(true)), ("ten-units", Some(false))]);
+const ALWAYS: Switch =
+    Switch::new("clustering", &[("usual", None), ("always", Some(true)), ("ten-units", Some(false))]);
 
 /// Where the intervals come from, given [`Clusters`].
 pub(crate) const INTERVALS_BY_CLUSTER: &str = "a jackknife over the clusters, with t quantiles";
@@ -21,11 +22,11 @@ pub(crate) struct Clustering {
 
 impl Clustering {
     pub fn parameter() -> Parameter {
-        IS_ALWAYS.parameter().added_later()
+        ALWAYS.parameter()
     }
 
     pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
-        let is_always = IS_ALWAYS.read(settings).unwrap_or(Procedure::read(settings) == Procedure::Default);
+        let is_always = ALWAYS.is_on(settings);
         if shape.clusterings > 0 && !is_always {
             let message =
                 "`cluster` needs the default procedure, or the setting `clustering` to be \"always\"";

@@ -5,7 +5,7 @@ use varcoef_models::local::{Bandwidths, Curve, Curves, Request};
 use varcoef_models::{Arrangement, ProductSmoother};
 use varcoef_syntax::{Message, Parameter, Piece, message};
 
-use super::{Bands, Dependence, Smoothing, control_terms};
+use super::{CORRECTED_BANDS, DEPENDENCE, INTERVALS_BY_CLUSTER, Smoothing, control_terms};
 use crate::{
     Band, Choices, Details, Failure, FitRequest, Fitted, FittedCurve, Refusal, SettingsReader, Term,
 };
@@ -27,7 +27,7 @@ pub(crate) struct Corrected {
 
 impl Corrected {
     pub fn parameters() -> [Parameter; 3] {
-        [Bands::parameter(), IS_CHOSEN.parameter().added_later(), Dependence::parameter()]
+        [CORRECTED_BANDS.parameter(), IS_CHOSEN.parameter().added_later(), DEPENDENCE.parameter()]
     }
 
     /// `None` for plain intervals. `of_rule` are the settings of the method's own rule for the bandwidth, and a change
@@ -36,7 +36,7 @@ impl Corrected {
         settings: &SettingsReader,
         of_rule: &'static [&'static str],
     ) -> Result<Option<Self>, Refusal> {
-        if !Bands::are_corrected(settings) {
+        if !CORRECTED_BANDS.is_on(settings) {
             let idle = &["bandwidth_from", "dependence"];
             return settings.refuse_idle(idle, "the intervals are plain").map(|()| None);
         }
@@ -47,7 +47,7 @@ impl Corrected {
         }
         Ok(Some(Self {
             is_chosen: is_chosen.unwrap_or(!of_rule.iter().any(|name| settings.is_changed(name))),
-            allows_dependence: Dependence::is_allowed(settings),
+            allows_dependence: DEPENDENCE.is_on(settings),
         }))
     }
 
@@ -88,7 +88,7 @@ pub(crate) fn fitted(
 ) -> Fitted {
     let is_one_series = !units.is_empty() || sample.unit.first() == sample.unit.last();
     let intervals = match (sample.clusters.is_empty(), is_one_series, found.blocks.is_some()) {
-        (false, ..) | (true, false, false) => "a jackknife over the clusters, with t quantiles",
+        (false, ..) | (true, false, false) => INTERVALS_BY_CLUSTER,
         (true, false, true) => {
             "a jackknife over the units that also allows for common shocks, with t quantiles"
         }

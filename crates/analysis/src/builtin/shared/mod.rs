@@ -1,32 +1,28 @@
 //! The settings and the steps that several families of methods share.
 
-mod bands;
 mod clustering;
 mod corrected;
 pub(super) mod curves;
-mod dependence;
 mod draws;
-mod intercept;
 mod lists;
 mod sample;
 mod smoothing;
+mod switch;
 
 use varcoef_dgp::{Sample, Shape};
 use varcoef_models::quantile;
 use varcoef_syntax::{Message, Piece, message};
 
 use crate::{Details, Failure, Procedure, Refusal, SettingsReader, Test, Tested};
-pub(super) use bands::Bands;
 pub(super) use clustering::{Clustering, INTERVALS_BY_CLUSTER};
 pub(super) use corrected::{Corrected, fitted};
-pub(super) use dependence::Dependence;
 pub(super) use draws::{Draws, has_clusters};
-pub(super) use intercept::OwnEffect;
 pub(super) use lists::{constant_as_list, constant_regressors_as_list, listed, listed_regressors};
 pub(super) use sample::{
     INTERCEPT, control_terms, is_constant, keeps_neighbours_together, panel, regressors, terms,
 };
 pub(super) use smoothing::{NORMAL_REFERENCE, Smoothing};
+pub(super) use switch::{CORRECTED_BANDS, DEPENDENCE, OWN_EFFECT, Switch};
 
 /// Refuses a T below `needed`, which is what `purpose` takes.
 pub(super) fn check_periods(shape: &Shape, needed: usize, purpose: &str) -> Result<(), Refusal> {
@@ -62,6 +58,13 @@ pub(super) fn without_draws(details: &mut Details, has_given_draws: bool) {
     let warning =
         message!(Piece::Argument("draws"), " has no effect, since these intervals need no bootstrap");
     details.warnings.extend(has_given_draws.then_some(warning));
+}
+
+/// For a test that takes the setting `dependence` but allows for it in any case, the note to a user who switched it off.
+pub(super) fn idle_independence(settings: &SettingsReader) -> Option<Message> {
+    let note = " changes nothing: this test's model and its bootstrap allow for dependent errors in any case";
+    let is_switched_off = Procedure::read(settings) == Procedure::Default && !DEPENDENCE.is_on(settings);
+    is_switched_off.then(|| message!(Piece::Argument("independent"), note))
 }
 
 /// The warning that a search ended at the top of its range.

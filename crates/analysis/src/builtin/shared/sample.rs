@@ -28,8 +28,8 @@ pub(crate) fn regressors(sample: &Sample, intercept: bool) -> Result<Vec<Vec<f64
 pub(crate) fn panel(sample: &Sample, intercept: bool) -> Result<Panel, Failure> {
     let regressors = regressors(sample, intercept)?;
     let mut panel = Panel::unbalanced(&sample.unit, &sample.period, sample.y.clone(), regressors)?;
-    if let Some(state) = sample.z.first() {
-        panel = panel.with_state(state.clone())?;
+    if let Some(moderator) = sample.z.first() {
+        panel = panel.with_state(moderator.clone())?;
     }
     for proxy in &sample.proxies {
         panel = panel.with_proxy(proxy.clone())?;

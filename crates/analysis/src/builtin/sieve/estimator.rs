@@ -4,10 +4,10 @@ use varcoef_dgp::{Sample, Shape};
 use varcoef_models::sieve::{self, CommonShocks, HomogeneousFit, Trend};
 use varcoef_models::{LongPanel, Multipliers};
 
-use super::terms::{Choice, Terms};
+use super::length::{Choice, Length};
 use crate::builtin::shared::{
-    Bands, Clustering, Dependence, Draws, INTERVALS_BY_CLUSTER, at_ceiling, check_periods, control_terms,
-    curves, fewest_rows_by_default, has_clusters, without_draws,
+    CORRECTED_BANDS, Clustering, DEPENDENCE, Draws, INTERVALS_BY_CLUSTER, at_ceiling, check_periods,
+    control_terms, curves, fewest_rows_by_default, has_clusters, without_draws,
 };
 use crate::{
     Band, Description, Details, Estimator, Failure, FitRequest, Fitted, FittedCurve, Needs, Outcomes,
@@ -24,7 +24,7 @@ const HIGH_PERSISTENCE: f64 = 0.8;
 
 pub(super) struct Homogeneous {
     procedure: Procedure,
-    length: Terms,
+    length: Length,
     trend: Trend,
     clustering: Clustering,
     draws: Draws,
@@ -36,8 +36,8 @@ pub(super) struct Homogeneous {
 impl Homogeneous {
     pub fn description() -> Description {
         let title = "Time-varying coefficients that all units share, by a cosine sieve (Atak et al.)";
-        let inference = vec![Clustering::parameter(), Bands::parameter(), Dependence::parameter()];
-        let parameters = [Terms::parameters(), Draws::parameters(299), inference].concat();
+        let inference = vec![Clustering::parameter(), CORRECTED_BANDS.parameter(), DEPENDENCE.parameter()];
+        let parameters = [Length::parameters_of_estimator(), Draws::parameters(299), inference].concat();
         let mut description = super::description("sieve", title, parameters);
         // A unit's effect fits a single row exactly.
         description.fewest_rows = |settings, shape| fewest_rows_by_default(settings, shape, 2);
@@ -46,10 +46,10 @@ impl Homogeneous {
     }
 
     pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
-        let length = Terms::read(settings, shape)?;
+        let length = Length::read(settings, shape)?;
         check_periods(shape, length.fewest() + 1, &format!("a sieve of {} terms", length.fewest()))?;
         let clustering = Clustering::read(settings, shape)?;
-        if !clustering.is_always() && Bands::are_corrected(settings) {
+        if !clustering.is_always() && CORRECTED_BANDS.is_on(settings) {
             settings.refuse_idle(&["bands"], "`clustering` is not \"always\"")?;
         }
         Ok(Self {
@@ -57,8 +57,8 @@ impl Homogeneous {
             length,
             trend: super::trend(settings),
             clustering,
-            is_corrected: clustering.is_always() && Bands::are_corrected(settings),
-            allows_common_shocks: Dependence::is_allowed(settings),
+            is_corrected: clustering.is_always() && CORRECTED_BANDS.is_on(settings),
+            allows_common_shocks: DEPENDENCE.is_on(settings),
             has_given_draws: settings.is_changed("draws") || settings.is_changed("multipliers"),
             draws: Draws::read(settings, Multipliers::Normal)?,
         })
@@ -66,7 +66,7 @@ impl Homogeneous {
 
     /// The fit with the terms given or chosen, and any common shocks that it has to allow for.
     fn settle(&self, panel: &LongPanel) -> Result<(HomogeneousFit, Option<CommonShocks>), Failure> {
-        let Terms { choice, ref candidates } = self.length;
+        let Length { choice, ref candidates } = self.length;
         let fit = match choice {
             Choice::ByRow => {
                 HomogeneousFit::cross_validated_with_trend(panel, candidates.clone(), self.trend)?
@@ -81,6 +81,21 @@ impl Homogeneous {
             return Ok((fit, shocks));
         }
         Ok((fit.validated_by_cluster(self.length.fewest(), shocks.as_ref())?, shocks))
+    }
+
+    /// Says where intervals by cluster come from, and how far they allow for common `shocks`.
+    fn describe_jackknife(&self, fitted: &mut Fitted, shocks: Option<&CommonShocks>) {
+        fitted.intervals_from = if shocks.is_some() { INTERVALS_WITH_SHOCKS } else { INTERVALS_BY_CLUSTER };
+        let details = &mut fitted.details;
+        if self.is_corrected && self.allows_common_shocks && shocks.is_none() {
+            details.notes.push(NO_ROOM_FOR_SHOCKS.into());
+        }
+        let persistence = shocks.and_then(CommonShocks::persistence);
+        if persistence.is_some_and(|persistence| persistence >= HIGH_PERSISTENCE) {
+            details.warnings.push(PERSISTENT_SHOCKS.into());
+        }
+        details.is_clustered = true;
+        without_draws(details, self.has_given_draws);
     }
 
     /// Each curve at each of the points, with intervals that leave out the bias.
@@ -118,17 +133,7 @@ impl Estimator for Homogeneous {
             fitted.details.warnings.push(at_ceiling("terms", fit.terms()));
         }
         if self.clustering.is_always() {
-            let has_shocks = self.is_corrected && shocks.is_some();
-            fitted.intervals_from = if has_shocks { INTERVALS_WITH_SHOCKS } else { INTERVALS_BY_CLUSTER };
-            if self.is_corrected && self.allows_common_shocks && !has_shocks {
-                fitted.details.notes.push(NO_ROOM_FOR_SHOCKS.into());
-            }
-            let persistence = shocks.as_ref().filter(|_| has_shocks).and_then(CommonShocks::persistence);
-            if persistence.is_some_and(|persistence| persistence >= HIGH_PERSISTENCE) {
-                fitted.details.warnings.push(PERSISTENT_SHOCKS.into());
-            }
-            fitted.details.is_clustered = true;
-            without_draws(&mut fitted.details, self.has_given_draws);
+            self.describe_jackknife(&mut fitted, shocks.as_ref().filter(|_| self.is_corrected));
         } else if self.procedure.is_robust() && has_clusters(sample) {
             fit = fit.clustered(&panel);
             fitted.intervals_from = "a wild bootstrap by unit";

@@ -4,18 +4,16 @@ mod dependent;
 mod estimator;
 mod hypotheses;
 mod independent;
+mod length;
 mod specification;
-mod terms;
-
-use std::ops::RangeInclusive;
 
 use varcoef_dgp::{Sample, Shape};
 use varcoef_models::sieve::{Terms, Trend};
 use varcoef_models::{Clusters, LongPanel};
 use varcoef_syntax::Parameter;
 
-use crate::builtin::shared::OwnEffect;
-use crate::{Description, Failure, Methods, Needs, Refusal, Role, SettingsReader, Structure};
+use crate::builtin::shared::OWN_EFFECT;
+use crate::{Description, Failure, Methods, Needs, Role, SettingsReader, Structure};
 use estimator::Homogeneous;
 use specification::{Kind, Specification};
 
@@ -32,7 +30,7 @@ pub(super) fn add(methods: Methods) -> Methods {
 }
 
 fn description(name: &'static str, title: &'static str, mut parameters: Vec<Parameter>) -> Description {
-    parameters.push(OwnEffect::parameter());
+    parameters.push(OWN_EFFECT.parameter());
     let mut description = Description::new(name, title, NEEDS, parameters);
     description.roles = vec![Role::Control, Role::Weight, Role::Cluster];
     description
@@ -42,50 +40,8 @@ fn description(name: &'static str, title: &'static str, mut parameters: Vec<Para
 fn trend(settings: &SettingsReader) -> Trend {
     match settings.word("intercept") {
         Some("no") => Trend::Absent,
-        _ if OwnEffect::is_wanted(settings) => Trend::Spline,
+        _ if OWN_EFFECT.is_on(settings) => Trend::Spline,
         _ => Trend::Cosines,
-    }
-}
-
-/// The sieve's length, K.
-enum Length {
-    Given(usize),
-    CrossValidated(RangeInclusive<usize>),
-}
-
-impl Length {
-    fn parameters(fewest: usize) -> Vec<Parameter> {
-        vec![
-            Parameter::count("terms", 2, fewest, MOST_TERMS).or_by_default("cv"),
-            Parameter::count("fewest_terms", 2, fewest, MOST_TERMS),
-            Parameter::count("most_terms", 6, fewest, MOST_TERMS),
-        ]
-    }
-
-    fn read(settings: &SettingsReader) -> Result<Self, Refusal> {
-        settings.refuse_idle_beside("terms", &["fewest_terms", "most_terms"])?;
-        let candidates = settings.count("fewest_terms")?..=settings.count("most_terms")?;
-        if candidates.is_empty() {
-            return Err(Refusal::new(
-                &["most_terms", "fewest_terms"],
-                "`fewest_terms` is above `most_terms`",
-            ));
-        }
-        Ok(settings.count_if_any("terms").map_or(Self::CrossValidated(candidates), Self::Given))
-    }
-
-    fn fewest(&self) -> usize {
-        match self {
-            Self::Given(terms) => *terms,
-            Self::CrossValidated(candidates) => *candidates.start(),
-        }
-    }
-
-    fn most(&self) -> usize {
-        match self {
-            Self::Given(terms) => *terms,
-            Self::CrossValidated(candidates) => *candidates.end(),
-        }
     }
 }
 

@@ -7,9 +7,10 @@ use varcoef_syntax::Parameter;
 
 use super::hypotheses::{of_the_paper, with_additions};
 use super::independent::{self, Settled};
-use super::{Length, MOST_TERMS, dependent, sized};
+use super::length::Length;
+use super::{MOST_TERMS, dependent, sized};
 use crate::builtin::shared::{
-    Dependence, Draws, alone, check_periods, constant_as_list, fewest_rows_by_default, listed,
+    DEPENDENCE, Draws, alone, check_periods, constant_as_list, fewest_rows_by_default, listed,
 };
 use crate::{
     Departure, Description, Failure, Hypotheses, Names, Procedure, Refusal, Restriction, SettingsReader,
@@ -37,19 +38,19 @@ impl Kind {
                 "Sieve test of homogeneous and stable coefficients with period effects (Atak et al.)",
             ),
         };
-        let mut parameters = Length::parameters(self.null(None).fewest_terms());
+        let mut parameters = Length::parameters_of_test(self.null(None).fewest_terms());
         parameters.push(Parameter::count("trend_terms", 1, 0, MOST_TERMS).or_by_default("usual"));
         if self == Self::Homogeneity {
             parameters.push(Parameter::count("null_terms", 4, 1, MOST_TERMS).or_by_default("twice"));
         }
         parameters.extend(Draws::parameters(299));
         parameters.push(Parameter::text("tested", "all").added_later());
-        parameters.push(Dependence::parameter());
+        parameters.push(DEPENDENCE.parameter());
         let mut description = super::description(name, title, parameters);
         description.restrictions = vec![Restriction::Constant];
         description.derive = |request, _| Ok(Vec::from_iter(constant_as_list(request, "tested")));
         description.fewest_rows = |settings, shape| {
-            let terms = Length::read(settings).map_or(1, |length| length.fewest());
+            let terms = Length::read(settings, shape).map_or(1, |length| length.fewest());
             fewest_rows_by_default(settings, shape, columns(settings, shape, terms) + 1)
         };
         description.outcomes = vec!["p_bootstrap", "p_normal", "statistic", "terms"];
@@ -85,15 +86,15 @@ impl Specification {
         let test = Self {
             kind,
             procedure: Procedure::read(settings),
-            length: Length::read(settings)?,
+            length: Length::read(settings, shape)?,
             trend: super::trend(settings),
             tested: lists_terms.then(|| listed(settings, shape, false, &["tested"])).transpose()?,
             trend_terms: settings.count_if_any("trend_terms"),
             null_terms: settings.count_if_any("null_terms"),
             draws: Draws::read(settings, Multipliers::Normal)?,
-            allows_dependence: Dependence::is_allowed(settings),
+            allows_dependence: DEPENDENCE.is_on(settings),
         };
-        if matches!(test.length, Length::CrossValidated(_)) {
+        if test.length.given().is_none() {
             settings.refuse_idle(&["trend_terms"], "`terms` is \"cv\"")?;
         }
         if !test.procedure.is_robust() && (test.trend != Trend::Cosines || lists_terms) {
@@ -122,20 +123,18 @@ impl Specification {
 
     fn for_dependent_errors(&self, panel: &LongPanel) -> Result<DependentTest, Failure> {
         let hypothesis = self.hypothesis();
-        Ok(match &self.length {
-            Length::Given(terms) => DependentTest::new(panel, &hypothesis, sized(*terms, self.trend_terms))?,
-            Length::CrossValidated(candidates) => {
-                DependentTest::over(panel, &hypothesis, candidates.clone())?
-            }
+        Ok(match self.length.given() {
+            Some(terms) => DependentTest::new(panel, &hypothesis, sized(terms, self.trend_terms))?,
+            None => DependentTest::over(panel, &hypothesis, self.length.candidates.clone())?,
         })
     }
 
     fn settle(&self, panel: &LongPanel) -> Result<Settled, Failure> {
         let null = self.kind.null(self.null_terms);
         let hypothesis = self.hypothesis();
-        let terms = match &self.length {
-            Length::Given(terms) => *terms,
-            Length::CrossValidated(candidates) => hypothesis.choose_terms(panel, candidates.clone())?,
+        let terms = match self.length.given() {
+            Some(terms) => terms,
+            None => hypothesis.choose_terms(panel, self.length.candidates.clone())?,
         };
         Ok(Settled { null, hypothesis, terms, trend_terms: self.trend_terms, procedure: self.procedure })
     }

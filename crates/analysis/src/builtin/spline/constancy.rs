@@ -2,11 +2,13 @@
 
 use varcoef_dgp::{Sample, Shape};
 use varcoef_models::spline::ConstancyTest;
-use varcoef_syntax::Parameter;
+use varcoef_syntax::{Message, Parameter};
 
 use super::model::{Settled, SplineModel, ridge_warning};
 use super::resampling::{Resampler, Resampling};
-use crate::builtin::shared::{Dependence, INTERCEPT, keeps_neighbours_together, listed, terms};
+use crate::builtin::shared::{
+    DEPENDENCE, INTERCEPT, idle_independence, keeps_neighbours_together, listed, terms,
+};
 use crate::{
     Departure, Description, Details, Failure, Hypotheses, Names, Procedure, Refusal, Role, SettingsReader,
     Term, Test, Tested, Tuned,
@@ -18,6 +20,7 @@ pub(super) struct Constancy {
     resampling: Resampling,
     /// Positions among the terms.
     tested: Vec<usize>,
+    note: Option<Message>,
 }
 
 impl Constancy {
@@ -26,7 +29,7 @@ impl Constancy {
         let mut description = super::description("spline-constancy", title);
         description.parameters.push(Parameter::text("tested", "slopes"));
         // The factors and the multipliers by unit allow for dependence in any case.
-        description.parameters.push(Dependence::parameter());
+        description.parameters.push(DEPENDENCE.parameter());
         description.derive = |request, _| super::derive(request, "tested");
         description.outcomes =
             vec!["p_bootstrap", "statistic", "unconverged_draws", "iterations", "knots", "factors"];
@@ -39,6 +42,7 @@ impl Constancy {
             resampling: Resampling::read(settings, shape)?,
             model: SplineModel::read(settings, shape)?,
             tested: listed(settings, shape, INTERCEPT.read(settings), &["tested"])?,
+            note: idle_independence(settings),
         };
         if test.tested.iter().all(|tested| test.model.constant.contains(tested)) {
             let message = "`tested` names no coefficient that the model lets vary";
@@ -57,6 +61,7 @@ impl Constancy {
         details.is_clustered = self.resampling.is_by_cluster(sample);
         details.warnings.extend(ridge_warning(fit));
         details.notes.extend(self.model.note_on_intercept(fit).filter(|_| fit.absorbs_own_effect()));
+        details.notes.extend(self.note.clone());
         Ok((test, details))
     }
 }

@@ -4,8 +4,8 @@ use varcoef_dgp::{Sample, Shape};
 use varcoef_models::spline::SplineFit;
 use varcoef_syntax::{Message, Parameter, Piece, message};
 
+use super::estimation::Estimation;
 use super::model::ridge_warning;
-use super::setup::Setup;
 use crate::builtin::shared::{curves, terms, without_draws};
 use crate::{
     Description, Estimator, Failure, FitRequest, Fitted, FittedCurve, Outcomes, Refusal, SettingsReader,
@@ -26,7 +26,7 @@ const WITHOUT_INTERVALS: [&str; 10] = [
 ];
 
 pub(super) struct Curves {
-    setup: Setup,
+    estimation: Estimation,
     /// The position in `x` of the coefficient that is scored.
     scored: usize,
     has_given_draws: bool,
@@ -36,7 +36,7 @@ impl Curves {
     pub fn description() -> Description {
         let title = "Cubic B-spline coefficients with interactive effects (Feng et al.)";
         let mut description = super::description("spline", title);
-        description.parameters.extend(Setup::parameters());
+        description.parameters.extend(Estimation::parameters());
         description.derive = |request, _| super::derive(request, "constant");
         description.scoring = vec![Parameter::count("coefficient", 1, 1, 1000)];
         description.outcomes = [
@@ -51,7 +51,7 @@ impl Curves {
 
     pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
         Ok(Self {
-            setup: Setup::read(settings, shape)?,
+            estimation: Estimation::read(settings, shape)?,
             scored: settings.count_if_any("coefficient").map_or(0, |number| number - 1),
             has_given_draws: settings.is_changed("draws"),
         })
@@ -60,17 +60,17 @@ impl Curves {
 
 impl Tuned for Curves {
     fn bytes_per_row(&self, shape: &Shape) -> usize {
-        let draws = self.setup.resampling.map_or(0, |resampling| resampling.draws.count);
-        self.setup.model.bytes_per_row(shape, draws)
+        let draws = self.estimation.resampling.map_or(0, |resampling| resampling.draws.count);
+        self.estimation.model.bytes_per_row(shape, draws)
     }
 
     fn terms(&self, shape: &Shape) -> Vec<Term> {
-        terms(shape.regressors, self.setup.model.intercept)
+        terms(shape.regressors, self.estimation.model.intercept)
     }
 
     fn rules_out(&self, outcome: &str) -> Option<&'static str> {
         let is_corrected = outcome.ends_with("_bootstrap") || outcome.ends_with("_analytic");
-        match self.setup.resampling {
+        match self.estimation.resampling {
             None => (!WITHOUT_INTERVALS.contains(&outcome)).then_some("intervals"),
             Some(resampling) => (resampling.is_clustered() && is_corrected).then_some("clustering"),
         }
@@ -79,16 +79,16 @@ impl Tuned for Curves {
 
 impl Estimator for Curves {
     fn fit(&self, sample: &Sample, request: &FitRequest) -> Result<Fitted, Failure> {
-        let model = &self.setup.model;
+        let model = &self.estimation.model;
         let settled = model.settle(sample)?;
         let points = &settled.placed(&request.points[0]);
         let fit = SplineFit::new(&settled.panel, &settled.model)?;
-        let estimated = self.setup.estimate(sample, &settled, &fit, points, request.seed)?;
-        let all = self.setup.curves(&sample.shape, &estimated, points, request.confidence)?;
+        let estimated = self.estimation.estimate(sample, &settled, &fit, points, request.seed)?;
+        let all = self.estimation.curves(&sample.shape, &estimated, points, request.confidence)?;
 
-        let mut fitted = Fitted::new(self.setup.intervals_from(), settled.details.clone());
+        let mut fitted = Fitted::new(self.estimation.intervals_from(), settled.details.clone());
         if let Some(richer) =
-            settled.richer.as_ref().filter(|_| self.setup.is_clustered() && !self.setup.is_guarded)
+            settled.richer.as_ref().filter(|_| self.estimation.is_clustered() && !self.estimation.is_guarded)
         {
             // A spare factor may leave no minimum, which says nothing against the fit.
             let moved = SplineFit::new(&settled.panel, richer).and_then(|fit| fit.curves(points));
@@ -101,11 +101,11 @@ impl Estimator for Curves {
         let terms = self.terms(&sample.shape);
         let constant: Vec<Term> = model.constant.iter().map(|&position| terms[position]).collect();
         curves::add(&mut fitted, all, &constant);
-        if self.setup.is_clustered() {
+        if self.estimation.is_clustered() {
             without_draws(&mut fitted.details, self.has_given_draws);
         }
         fitted.details.is_clustered =
-            self.setup.resampling.is_some_and(|resampling| resampling.is_by_cluster(sample));
+            self.estimation.resampling.is_some_and(|resampling| resampling.is_by_cluster(sample));
         fitted.details.warnings.extend(ridge_warning(&fit));
         fitted.details.notes.extend(model.note_on_intercept(&fit));
         fitted.unconverged_draws = estimated.drawn.as_ref().map_or(0, |drawn| drawn.unconverged_draws);
@@ -116,7 +116,7 @@ impl Estimator for Curves {
     }
 
     fn corrects_curves(&self) -> bool {
-        self.setup.is_corrected
+        self.estimation.is_corrected
     }
 
     fn check_scoring(&self, shape: &Shape) -> Result<(), Refusal> {
@@ -127,14 +127,14 @@ impl Estimator for Curves {
     }
 
     fn score(&self, sample: &Sample, seed: u64) -> Outcomes {
-        self.setup.score(sample, &[self.scored], seed)?.remove(0)
+        self.estimation.score(sample, &[self.scored], seed)?.remove(0)
     }
 
     fn score_together(estimators: &[Self], sample: &Sample, seed: u64) -> Vec<Outcomes> {
         in_groups(
             estimators,
-            |own| Ok((&own.setup, own.scored)),
-            |setup, scored| setup.score(sample, scored, seed),
+            |own| Ok((&own.estimation, own.scored)),
+            |estimation, scored| estimation.score(sample, scored, seed),
         )
     }
 }

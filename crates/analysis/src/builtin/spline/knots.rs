@@ -133,8 +133,8 @@ impl KnotSettings {
         if self.spacing == Spacing::Equal { Knots::Equal(count) } else { Knots::Quantiles(count) }
     }
 
-    pub fn fence(&self, state: &[f64]) -> Option<Fence> {
-        (self.spacing == Spacing::Fenced).then(|| Fence::around(state)).flatten()
+    pub fn fence(&self, moderator: &[f64]) -> Option<Fence> {
+        (self.spacing == Spacing::Fenced).then(|| Fence::around(moderator)).flatten()
     }
 
     /// Any count of the intercept's own, where the other curves have this `count`.

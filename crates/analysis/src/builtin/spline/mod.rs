@@ -1,13 +1,13 @@
 //! Splines with interactive effects.
 
 mod constancy;
+mod estimation;
 mod estimator;
 mod fence;
 mod knots;
 mod model;
 mod resampling;
 mod scoring;
-mod setup;
 
 use varcoef_syntax::{Message, message};
 

@@ -6,11 +6,11 @@
 use varcoef_dgp::Sample;
 use varcoef_models::spline::SplineFit;
 
-use super::setup::Setup;
+use super::estimation::Estimation;
 use crate::builtin::shared::inner_quantiles;
 use crate::{Band, Failure, Outcomes, Score};
 
-impl Setup {
+impl Estimation {
     /// The outcomes of each of the `scored` positions in `x`.
     pub fn score(&self, sample: &Sample, scored: &[usize], seed: u64) -> Result<Vec<Outcomes>, Failure> {
         let points = inner_quantiles(&sample.z[0]);

@@ -1,12 +1,12 @@
 //! Expressions over a table's columns.
 
 mod over_rows;
+mod text;
 
-use std::borrow::Cow;
 use std::collections::HashMap;
 
 use varcoef_data::Table;
-use varcoef_syntax::{Builtin, Expr, ExprKind, Operator, Piece, Source, Value, message};
+use varcoef_syntax::{Builtin, Expr, ExprKind, Piece, Source, message};
 
 use super::index::{Calendar, Levels};
 use crate::error::Result;
@@ -198,45 +198,5 @@ impl<'a> Evaluator<'a> {
             (Cell::Number(_), undefined) | (undefined, _) => undefined,
         };
         Ok(first.iter().zip(second.as_ref().unwrap_or(&first)).enumerate().map(cell).collect())
-    }
-
-    /// `==` and `!=` on text: of a column and a word in quotes, or of two columns that are not numbers.
-    fn compare_text(&self, operator: Operator, operands: &[Expr; 2]) -> Result<Option<Vec<Cell>>> {
-        if !matches!(operator, Operator::Equal | Operator::NotEqual) {
-            return Ok(None);
-        }
-        let (mut sides, mut has_word, mut text_columns) = (Vec::new(), false, 0);
-        for operand in operands {
-            sides.push(
-                match (
-                    &operand.kind,
-                    operand.as_name().map(|name| self.table.find(name)).transpose()?.flatten(),
-                ) {
-                    (ExprKind::Literal(Value::Word(word)), _) => {
-                        has_word = true;
-                        vec![Some(Cow::from(word)); self.table.rows()]
-                    }
-                    (_, Some(column)) => {
-                        text_columns += usize::from(self.table.numbers(column).is_err());
-                        self.table.labels(column)?
-                    }
-                    (ExprKind::Name(name), None)
-                        if self.variable(name).is_none() && self.model.constants.get(name).is_none() =>
-                    {
-                        return Err(operand
-                            .place
-                            .unknown("column", name, self.table.names().iter().map(String::as_str))
-                            .when("a word needs quotes")
-                            .into());
-                    }
-                    _ => return Ok(None),
-                },
-            );
-        }
-        let truth = |(a, b): (&Option<Cow<str>>, &Option<Cow<str>>)| match (a, b) {
-            (Some(a), Some(b)) => Cell::Number(f64::from((a == b) == (operator == Operator::Equal))),
-            _ => Cell::Missing,
-        };
-        Ok((has_word || text_columns == 2).then(|| sides[0].iter().zip(&sides[1]).map(truth).collect()))
     }
 }

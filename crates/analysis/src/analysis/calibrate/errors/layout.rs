@@ -132,6 +132,7 @@ impl Grouping {
     }
 }
 
+/// How many groups there are, given `labels` that are numbered from 0.
 pub(super) fn count(labels: &[usize]) -> usize {
     labels.iter().max().map_or(0, |last| last + 1)
 }

@@ -1,7 +1,7 @@
 //! A model of the errors, from which a calibration draws its samples.
 //!
-//! The tests' bootstraps keep each residual in its row and change its sign or size. Drawing the errors that way
-//! would make every test look right. Here each error is new: a residual picked from anywhere in the sample, given the
+//! The tests' bootstraps keep each residual in its row and change its sign or size. Simulating the errors that way
+//! would make a test's size look right by construction. Here each error is new: a residual picked from anywhere in the sample, given the
 //! dependence that the residuals show and scaled to its row's variance. Random effects are new normal draws.
 
 mod dependent;

@@ -7,7 +7,7 @@ use varcoef_dgp::Sample;
 use varcoef_models::multiway::interact;
 
 use super::dependent::normal_path;
-use super::layout::{LARGEST_CORRELATION, first_autocorrelation};
+use super::layout::{LARGEST_CORRELATION, count, first_autocorrelation};
 use crate::analysis::diagnostics::squares;
 use crate::contract::RandomEffect;
 
@@ -25,7 +25,7 @@ pub(super) struct NormalEffect {
 impl NormalEffect {
     /// A level's mean holds the errors' `noise`, which is their variance, as well as its effect.
     pub fn new(RandomEffect { levels, values }: &RandomEffect, noise: f64) -> Self {
-        let count = levels.iter().max().map_or(1, |last| last + 1) as f64;
+        let count = count(levels) as f64;
         let variance =
             (squares(values) / (count - 1.0).max(1.0) - noise).max(0.0) * count / values.len() as f64;
         Self { levels: levels.clone(), deviation: variance.sqrt(), correlation: None }
@@ -34,9 +34,8 @@ impl NormalEffect {
     /// Gives a period effect the serial correlation that its estimates show.
     pub fn with_persistence(self, effect: &RandomEffect, sample: &Sample) -> Self {
         let periods = interact(&[&sample.period]);
-        let count = |labels: &[usize]| interact(&[labels]).into_iter().max().map_or(0, |last| last + 1);
         let cells = count(&interact(&[&periods, &self.levels]));
-        if sample.calendar.is_empty() || [count(&periods), count(&self.levels)] != [cells; 2] {
+        if sample.calendar.is_empty() || [count(&periods), count(&interact(&[&self.levels]))] != [cells; 2] {
             return self;
         }
         let mut path = vec![0.0; cells];
@@ -57,7 +56,7 @@ impl NormalEffect {
     }
 
     pub fn add_to(&self, response: &mut [f64], random: &mut Xoshiro256PlusPlus) {
-        let count = self.levels.iter().max().map_or(1, |last| last + 1);
+        let count = count(&self.levels);
         let values = match self.correlation {
             Some(correlation) => normal_path(&[correlation], count, random),
             None => (0..count).map(|_| random.sample(StandardNormal)).collect(),

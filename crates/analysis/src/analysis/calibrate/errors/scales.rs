@@ -4,9 +4,10 @@ use rand::RngExt;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use varcoef_dgp::Sample;
 
+use super::layout::count;
 use crate::analysis::diagnostics::squares;
 
-/// The variance has a factor for the unit, and one for each fifth of the time, the states and the first regressors.
+/// The variance has a factor for the unit, and one for each fifth of the time, z and the first regressors.
 const BINS: usize = 5;
 const REGRESSORS_IN_VARIANCE: usize = 4;
 
@@ -53,7 +54,7 @@ pub(super) fn variances(sample: &Sample, errors: &[f64]) -> Vec<f64> {
 pub(super) fn variances_by(groupings: impl IntoIterator<Item = Vec<usize>>, errors: &[f64]) -> Vec<f64> {
     let mut variances = vec![squares(errors) / errors.len() as f64; errors.len()];
     for groups in groupings {
-        let mut sums = vec![(PRIOR_ROWS, PRIOR_ROWS); groups.iter().max().map_or(0, |last| last + 1)];
+        let mut sums = vec![(PRIOR_ROWS, PRIOR_ROWS); count(&groups)];
         for ((&group, error), variance) in groups.iter().zip(errors).zip(&variances) {
             sums[group] = (sums[group].0 + error * error / variance, sums[group].1 + 1.0);
         }

@@ -6,15 +6,14 @@ use varcoef_syntax::Parameter;
 
 use super::model::{Settled, SplineModel};
 use super::resampling::{Resampler, Resampling};
-use crate::builtin::shared::{Bands, INTERVALS_BY_CLUSTER, control_terms, curves, terms};
+use crate::builtin::shared::{CORRECTED_BANDS, INTERVALS_BY_CLUSTER, Switch, control_terms, curves, terms};
 use crate::{Band, Choices, Failure, FittedCurve, Procedure, Refusal, SettingsReader, Term};
 
 const INTERVALS: Choices<bool> = Choices::new("intervals", &[("yes", true), ("no", false)]);
-const IS_GUARDED: Choices<Option<bool>> =
-    Choices::new("common_parts", &[("usual", None), ("yes", Some(true)), ("no", Some(false))]);
+const COMMON_PARTS: Switch = Switch::yes_or_no("common_parts");
 
 #[derive(PartialEq)]
-pub(super) struct Setup {
+pub(super) struct Estimation {
     procedure: Procedure,
     pub model: SplineModel,
     /// `None` if no intervals are wanted.
@@ -32,9 +31,9 @@ pub(super) struct Estimated<'a> {
     pub drawn: Option<BootstrapCurves>,
 }
 
-impl Setup {
+impl Estimation {
     pub fn parameters() -> [Parameter; 3] {
-        [INTERVALS.parameter(), Bands::parameter(), IS_GUARDED.parameter().added_later()]
+        [INTERVALS.parameter(), CORRECTED_BANDS.parameter(), COMMON_PARTS.parameter()]
     }
 
     pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
@@ -46,14 +45,14 @@ impl Setup {
         }
         let resampling = wants_intervals.then(|| Resampling::read(settings, shape)).transpose()?;
         let is_clustered = resampling.is_some_and(|resampling| resampling.is_clustered());
-        if !is_clustered && Bands::are_corrected(settings) {
+        if !is_clustered && CORRECTED_BANDS.is_on(settings) {
             settings.refuse_idle(&["bands"], "the intervals come from a bootstrap")?;
         }
-        let is_corrected = is_clustered && Bands::are_corrected(settings);
+        let is_corrected = is_clustered && CORRECTED_BANDS.is_on(settings);
         let model = SplineModel::for_estimate(settings, shape)?;
         // Plain intervals are those of the least-squares fit.
         let can_guard = is_corrected || !wants_intervals;
-        let is_guarded = match IS_GUARDED.read(settings) {
+        let is_guarded = match COMMON_PARTS.given(settings) {
             Some(true) if !can_guard => {
                 let message = "`common_parts` needs intervals whose `bands` are corrected, or none";
                 return Err(Refusal::new(&["common_parts", "bands"], message));

@@ -1,4 +1,4 @@
-//! How many cosines the estimator's curves get.
+//! The sieve's length K: how many cosines a curve gets.
 
 use std::ops::RangeInclusive;
 
@@ -19,14 +19,23 @@ pub(super) enum Choice {
     ByCluster,
 }
 
-pub(super) struct Terms {
+pub(super) struct Length {
     pub choice: Choice,
     /// Just one, if the number is given.
     pub candidates: RangeInclusive<usize>,
 }
 
-impl Terms {
-    pub fn parameters() -> Vec<Parameter> {
+impl Length {
+    /// For a test, which needs at least the `fewest` terms.
+    pub fn parameters_of_test(fewest: usize) -> Vec<Parameter> {
+        vec![
+            Parameter::count("terms", 2, fewest, MOST_TERMS).or_by_default("cv"),
+            Parameter::count("fewest_terms", 2, fewest, MOST_TERMS),
+            Parameter::count("most_terms", PAPERS_MOST, fewest, MOST_TERMS),
+        ]
+    }
+
+    pub fn parameters_of_estimator() -> Vec<Parameter> {
         vec![
             Parameter::count("terms", 2, 1, MOST_TERMS)
                 .or_by_default("cv")
@@ -57,6 +66,10 @@ impl Terms {
             ));
         }
         Ok(Self { choice, candidates })
+    }
+
+    pub fn given(&self) -> Option<usize> {
+        (self.choice == Choice::Given).then(|| self.fewest())
     }
 
     pub fn fewest(&self) -> usize {
