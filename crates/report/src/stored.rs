@@ -99,7 +99,7 @@ impl Group {
         letters.next().map_or_else(|| title.clone(), |first| first.to_uppercase().chain(letters).collect())
     }
 
-    /// `ResultsTable 4`: that title, up to its colon.
+    /// `Table 4`: that title, up to its colon.
     pub fn label(&self, stored: &Stored) -> String {
         let title = self.title(stored);
         title.split_once(": ").map_or(&*title, |(label, _)| label).to_owned()

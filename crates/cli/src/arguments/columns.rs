@@ -8,8 +8,12 @@ const HEADING: &str = "Columns, by name or as expressions such as log(gsp), log(
 /// Each role's flag has the role's name. Here are its value's name and its help.
 const ROLES: &[(Role, &str, &str)] = &[
     (Role::Response, "Y", "The response"),
-    (Role::Regressor, "A,B", "The regressors. Text columns and factor(k) become dummies"),
-    (Role::Moderator, "C,D", "What the coefficients vary with"),
+    (
+        Role::Regressor,
+        "A,B",
+        "The regressors, whose coefficients may vary. Text columns and factor(k) become dummies",
+    ),
+    (Role::Moderator, "C,D", "The smoothing variables (moderators), with which the coefficients vary"),
     (Role::Unit, "UNIT", "The cross-sectional unit, or several columns that identify it together"),
     (
         Role::Time,

@@ -36,25 +36,25 @@ struct TuningFlags {
     /// Assume errors without serial correlation or common shocks. That gives more power, if it is true
     #[arg(long)]
     independent: bool,
-    /// In each column's own units; for `linearity`, those of --x come first
+    /// The kernel's bandwidth, in each smoothing variable's own units; for `linearity`, those of --x come first
     #[arg(long, value_name = "H[,H2]", value_delimiter = ',', allow_negative_numbers = true)]
     bandwidth: Vec<f64>,
-    /// The sieve's terms
+    /// The number of cosines in the sieve
     #[arg(long, value_name = "K", allow_negative_numbers = true)]
     terms: Option<String>,
-    /// The terms of the null's sieve, for `sieve-homogeneity`
+    /// The number of cosines under the null, for `sieve-homogeneity`
     #[arg(long, value_name = "L", allow_negative_numbers = true)]
     null_terms: Option<String>,
-    /// The splines' interior knots, or `cv`
+    /// The number of the splines' interior knots, or `cv` for cross-validation
     #[arg(long, allow_negative_numbers = true)]
     knots: Option<String>,
-    /// The splines' unobserved factors, or `ratio` or `information`
+    /// The number of unobserved factors in the spline model, or the criterion for it: `ratio` or `information`
     #[arg(long, allow_negative_numbers = true)]
     factors: Option<String>,
     /// In a test, the coefficients under test; the others stay free to vary. In a spline fit, the constant ones
     #[arg(long, value_name = "X2")]
     constant: Vec<String>,
-    /// Terms whose coefficients are zero under the null, in one series; `intercept` is one
+    /// In a test on one series, the regressors whose coefficients are zero under the null, or `intercept`
     #[arg(long, value_name = "X2")]
     zero: Vec<String>,
     /// Leave out the intercept, which is the smoothing variable's own effect
@@ -63,7 +63,7 @@ struct TuningFlags {
     /// Bootstrap draws [default: 999, and 199 in `calibrate`]
     #[arg(long, value_name = "B", allow_negative_numbers = true)]
     draws: Option<String>,
-    /// The seed of the draws
+    /// The seed of the bootstrap draws
     #[arg(long, value_name = "S", default_value_t = 1, allow_negative_numbers = true)]
     seed: u64,
     /// Any other of the method's settings, which `varcoef list` shows
@@ -89,7 +89,7 @@ struct ReadingFlags {
     /// Codes for a missing value besides NA, N/A, NaN, NULL, "." and an empty cell
     #[arg(long, value_name = "CODES", value_delimiter = ',', allow_hyphen_values = true)]
     missing: Vec<String>,
-    /// In a file of several tables, as the French library's are, the one to read, from 1
+    /// In a file of several tables, as in Kenneth French's data library, the one to read, from 1
     #[arg(long, value_name = "K")]
     block: Option<usize>,
     /// The sheet of a workbook, the data frame of an .RData file, or the file in a zip archive: a name or a number

@@ -13,7 +13,7 @@ pub(crate) struct RunArguments {
     /// An experiment (cfx/table3), a paper (cfx), `all`, or a file (my.toml). A bare table3 is cfx's
     #[arg(required = true, value_name = "EXPERIMENT")]
     pub selectors: Vec<String>,
-    /// Replications of each cell; raising it adds to what is stored [default: the experiment's]
+    /// Replications behind each entry; raising it adds to what is stored [default: the experiment's]
     #[arg(long, value_name = "R", allow_negative_numbers = true)]
     reps: Option<usize>,
     /// The seed [default: the experiment's]
@@ -51,8 +51,10 @@ impl RunArguments {
         target_se: Option<f64>,
     ) -> Result<Vec<Target<'a>>> {
         let mut options = RunOptions::default();
-        (options.reps, options.seed, options.target_se, options.data) =
-            (self.reps, self.seed, target_se, self.data.clone());
+        options.reps = self.reps;
+        options.seed = self.seed;
+        options.target_se = target_se;
+        options.data = self.data.clone();
         options.allow_gaps = self.allow_gaps;
         options.every_draw = self.every_draw;
         options.only = self.only.iter().map(|text| text.parse()).collect::<Result<_, _>>()?;

@@ -14,7 +14,7 @@ use varcoef_report::{calibration_summary, coverage_summary, plot_calibration, pl
 use crate::arguments::{DataArguments, Threads, picture};
 use crate::output::{check_fonts, print_report, with_progress};
 
-/// Measure a test's size and power, or an estimator's coverage, on your own regressors, shape and gaps
+/// Measure a test's size and power, or an estimator's coverage, by simulating new errors on your own rows
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   varcoef calibrate cce-constancy sample.csv --y y --x x1,x2 --z u --unit unit --time time --plot power.svg

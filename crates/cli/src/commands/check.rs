@@ -10,17 +10,17 @@ use crate::arguments::Threads;
 use crate::output::{print, with_progress};
 use crate::workspace::Workspace;
 
-/// Rerun a few cells of each experiment, against its baseline and against its full results
+/// Check that the numbers have not changed: rerun a little of each experiment, and compare it with what is stored
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  varcoef check\n  varcoef check cfx/table3 --bless")]
 pub(crate) struct Check {
     /// Experiments, as for `replicate`
     #[arg(default_value = "all", value_name = "EXPERIMENT")]
     selectors: Vec<String>,
-    /// Renew the baselines instead, after a change that is meant to move the numbers
+    /// Renew the baselines, the stored numbers of those short runs, after a change that is meant to move the numbers
     #[arg(long)]
     bless: bool,
-    /// Leave out the `pooled` cells, which find small shifts in a test's size and take most of the time
+    /// Leave out the longer runs (`pooled`), which find small shifts in a test's size and take most of the time
     #[arg(long, conflicts_with = "bless")]
     quick: bool,
     /// The seed of the comparison with the results [default: the one after each experiment's]
@@ -37,7 +37,7 @@ impl Check {
         experiments.retain(|experiment| {
             !experiment.is_observed() || Workspace::is_named(experiment, &self.selectors)
         });
-        let (baselines, results) = (workspace.baselines(), workspace.results());
+        let baselines = workspace.baselines();
         if self.bless {
             with_progress("bless", self.threads.count, |progress| {
                 check::bless(&experiments, &baselines, progress)
@@ -50,7 +50,7 @@ impl Check {
         options.is_quick = self.quick;
         options.seed = self.seed;
         let report = with_progress("check", self.threads.count, |progress| {
-            check::run_with(&experiments, &baselines, &results, &options, progress)
+            check::run_with(&experiments, &baselines, &workspace.results(), &options, progress)
         })?;
         let report = match report {
             // A script that does not load, or an experiment without [check], is not mended by either.
@@ -59,33 +59,38 @@ impl Check {
                 report.context("the check needs results (`replicate`) and baselines (`check --bless`)")?
             }
         };
-        let sums =
-            if report.pooled > 0 { format!(" and {} sum(s) of rates", report.pooled) } else { String::new() };
-        let against_results = format!(
-            "{} entries{sums} on another seed against the full results, at a family-wise false-alarm rate of {}%",
-            report.resampled,
-            100.0 * FALSE_ALARM_RATE
-        );
-        let parts = [
-            (
-                Reference::Baseline,
-                format!("{} entries on the pinned seed against the baselines", report.pinned),
-                "check --bless <experiment>",
-            ),
-            (Reference::Results, against_results, "replicate <experiment>"),
-        ];
         let is_own = |experiment: &Experiment| experiment.selector() != experiment.name();
-        let program = if experiments.iter().all(is_own) { "varcoef" } else { "cargo xtask" };
-        for (reference, what, remedy) in parts {
-            let mismatches = report.mismatches.iter().filter(|mismatch| mismatch.reference == reference);
-            let lines: String = mismatches.map(|mismatch| format!("  {mismatch}\n")).collect();
-            print(&match lines.is_empty() {
-                true => format!("ok: {what}\n"),
-                false => format!(
-                    "FAILED: {what}\n{lines}  If the change is meant, run `{program} {remedy}` and commit what it writes.\n"
-                ),
-            })?;
-        }
+        print_outcome(&report, if experiments.iter().all(is_own) { "varcoef" } else { "cargo xtask" })?;
         Ok(if report.mismatches.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
     }
+}
+
+/// What was compared and what failed, with the command of the `program` that accepts the change.
+fn print_outcome(report: &check::Report, program: &str) -> Result<()> {
+    let sums =
+        if report.pooled > 0 { format!(" and {} sum(s) of rates", report.pooled) } else { String::new() };
+    let against_results = format!(
+        "{} entries{sums} on another seed against the full results, at a family-wise false-alarm rate of {}%",
+        report.resampled,
+        100.0 * FALSE_ALARM_RATE
+    );
+    let parts = [
+        (
+            Reference::Baseline,
+            format!("{} entries on the pinned seed against the baselines", report.pinned),
+            "check --bless <experiment>",
+        ),
+        (Reference::Results, against_results, "replicate <experiment>"),
+    ];
+    for (reference, what, remedy) in parts {
+        let mismatches = report.mismatches.iter().filter(|mismatch| mismatch.reference == reference);
+        let lines: String = mismatches.map(|mismatch| format!("  {mismatch}\n")).collect();
+        print(&match lines.is_empty() {
+            true => format!("ok: {what}\n"),
+            false => format!(
+                "FAILED: {what}\n{lines}  If the change is meant, run `{program} {remedy}` and commit what it writes.\n"
+            ),
+        })?;
+    }
+    Ok(())
 }

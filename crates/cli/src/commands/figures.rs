@@ -9,7 +9,7 @@ use varcoef_runner::{Experiment, Results};
 use crate::output::{print, say};
 use crate::workspace::Workspace;
 
-/// Judge stored estimates again and redraw their tables and figures, without running anything
+/// Redraw the tables, figures and verdicts of stored results, without running anything
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  varcoef figures\n  varcoef figures cfx/figure1 --out scratch")]
 pub(crate) struct Figures {

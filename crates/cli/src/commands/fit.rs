@@ -27,7 +27,7 @@ pub(crate) struct Fit {
     /// Report each curve's change from A to B [default: from the first of --at to the last, or between quartiles]
     #[arg(long, value_name = "A,B", value_delimiter = ',', allow_hyphen_values = true)]
     difference: Vec<String>,
-    /// The intervals' coverage
+    /// The confidence level of the intervals and bands
     #[arg(long, default_value_t = 0.95)]
     confidence: f64,
     /// Draw the curves with their bands, as SVG or PNG

@@ -12,7 +12,7 @@ use crate::so_far;
 use crate::verdicts::Verdicts;
 use crate::workspace::Workspace;
 
-/// Join the shards of a run into its results, or name those that are missing, repeated or foreign
+/// Join the shards of a run into its results, or name those that are missing, repeated or from another run
 ///
 /// Give it the experiments and flags that the shards had.
 #[derive(clap::Args)]
@@ -49,11 +49,13 @@ impl Merge {
         if self.so_far {
             return so_far::print_tables(targets, |target| self.others(target));
         }
-        let (mut verdicts, mut problems) = (Verdicts::default(), Vec::new());
+        let mut verdicts = Verdicts::default();
+        let mut problems = Vec::new();
         for target in targets {
             let folders = [vec![target.folder.clone()], self.others(&target)].concat();
             let Target { plan, folder: path } = target;
-            let (experiment, folder) = (plan.experiment(), Folder::open(&path, None)?);
+            let experiment = plan.experiment();
+            let folder = Folder::open(&path, None)?;
             let merged = with_progress(experiment.name(), self.threads.count, |progress| {
                 match experiment.is_observed() {
                     true => Ok(plan.run(progress)),

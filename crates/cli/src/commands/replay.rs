@@ -18,7 +18,7 @@ pub(crate) struct Replay {
     /// One experiment, as for `replicate`
     #[arg(value_name = "EXPERIMENT")]
     selector: String,
-    /// The part of the grid; it must have one design, that is one setting of the process
+    /// The part of the grid; it must leave one value for each of the process's parameters
     #[arg(long, value_name = "KEY=VALUE,...")]
     only: Vec<String>,
     /// The replication's index, from 0 as in the raw results [default: the first that fails]

@@ -28,7 +28,7 @@ use crate::workspace::Workspace;
 pub(crate) struct Replicate {
     #[command(flatten)]
     run: RunArguments,
-    /// Add replications to each cell until its Monte Carlo standard errors are at most this
+    /// Add replications until each entry's Monte Carlo standard error is at most this
     #[arg(long, value_name = "SE", allow_negative_numbers = true, conflicts_with_all = ["shard", "slurm"])]
     target_se: Option<f64>,
     /// Compute everything again, whatever the checkpoints hold
@@ -42,14 +42,14 @@ pub(crate) struct Replicate {
     old_verdicts: bool,
     #[command(flatten)]
     threads: Threads,
-    /// Run part I of N, counted from 1, for `varcoef merge` to join
-    #[arg(long, value_name = "I/N", conflicts_with = "slurm", help_heading = "Clusters")]
+    /// Run shard (part) I of N, counted from 1, for `varcoef merge` to join
+    #[arg(long, value_name = "I/N", conflicts_with = "slurm", help_heading = "On several machines")]
     shard: Option<Shard>,
     /// Submit the unfinished ones of N shards as a Slurm job array, and a merge that waits for them
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100_000), help_heading = "Clusters")]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100_000), help_heading = "On several machines")]
     slurm: Option<u32>,
     /// Run at most K of the array's shards at a time
-    #[arg(long, value_name = "K", requires = "slurm", value_parser = clap::value_parser!(u32).range(1..), help_heading = "Clusters")]
+    #[arg(long, value_name = "K", requires = "slurm", value_parser = clap::value_parser!(u32).range(1..), help_heading = "On several machines")]
     at_once: Option<u32>,
     /// Options for sbatch, for both jobs
     #[arg(
@@ -57,11 +57,11 @@ pub(crate) struct Replicate {
         value_name = "OPTIONS",
         requires = "slurm",
         allow_hyphen_values = true,
-        help_heading = "Clusters"
+        help_heading = "On several machines"
     )]
     sbatch: Vec<String>,
     /// Print the script that submits the jobs, in place of running it
-    #[arg(long, visible_alias = "dry-run", requires = "slurm", help_heading = "Clusters")]
+    #[arg(long, visible_alias = "dry-run", requires = "slurm", help_heading = "On several machines")]
     print_script: bool,
 }
 
@@ -116,7 +116,8 @@ impl Replicate {
         for target in targets {
             let others = self.others(&target, workspace);
             let Target { plan, folder: path } = target;
-            let (name, folder) = (plan.experiment().name(), Folder::open(&path, None)?);
+            let name = plan.experiment().name();
+            let folder = Folder::open(&path, None)?;
             let run = with_progress(name, self.threads.count, |progress| {
                 plan.run_in(&folder, &others, self.fresh, progress)
             })??;
@@ -130,7 +131,8 @@ impl Replicate {
         for Target { plan, folder: path } in
             targets.into_iter().filter(|target| !target.plan.experiment().is_observed())
         {
-            let (name, folder) = (plan.experiment().name(), Folder::open(&path, Some(shard))?);
+            let name = plan.experiment().name();
+            let folder = Folder::open(&path, Some(shard))?;
             with_progress(name, self.threads.count, |progress| {
                 plan.run_shard(&folder, self.fresh, progress)
             })??;

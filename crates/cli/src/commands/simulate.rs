@@ -24,7 +24,7 @@ pub(crate) struct Simulate {
     /// Units of a three-way process
     #[arg(long, allow_negative_numbers = true)]
     n1: Option<String>,
-    /// Their partners
+    /// Their partners, as importers are to exporters
     #[arg(long, allow_negative_numbers = true)]
     n2: Option<String>,
     /// Periods
@@ -77,7 +77,8 @@ impl Simulate {
         let (sample, warning) = self.compute()?;
         warning.iter().for_each(|warning| say(&format!("warning: {warning}")));
         write_columns(self.out.as_deref(), sample.columns)?;
-        say(&format!("Its columns are {}", sample.flags));
+        let file = self.out.as_ref().map(|path| format!("The sample is in {}. ", path.display()));
+        say(&format!("{}Its columns are {}", file.unwrap_or_default(), sample.flags));
         Ok(ExitCode::SUCCESS)
     }
 }

@@ -101,6 +101,21 @@ fn a_few_samples_do_not_show_that_a_size_holds() {
     let project = simulated("series-dependence", "t=60");
     let output = project.succeed(&format!("calibrate glr {MODEL} --reps 20 --draws 19"));
     assert!(output.stdout.contains("unclear: "), "{}", output.stdout);
+    let report = project.json(&format!("calibrate glr {MODEL} --reps 20 --draws 19"));
+    assert!(report["is_unclear"] == true && mentions(&report, "warnings", "raise --reps"), "{report}");
+}
+
+#[test]
+fn a_test_that_always_allows_for_dependence_says_that_independence_changes_nothing() {
+    let project = simulated("panel-dependence", "shock=0.5");
+    for method in ["cce-constancy", "spline-constancy"] {
+        let test = |flags| project.json(&format!("test {method} {MODEL} --draws 19 {flags}"));
+        let [default, independent] = ["", "--independent"].map(test);
+        assert_eq!(default["statistic"], independent["statistic"]);
+        assert_eq!(default["p_value"], independent["p_value"]);
+        assert!(mentions(&independent, "notes", "--independent changes nothing"), "{independent}");
+        assert!(!mentions(&default, "notes", "changes nothing"), "{default}");
+    }
 }
 
 #[test]

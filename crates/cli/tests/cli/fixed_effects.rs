@@ -45,6 +45,34 @@ fn the_moderators_own_effect_does_not_pass_for_a_varying_slope() {
 }
 
 #[test]
+fn the_refusal_of_a_lone_constant_leads_to_the_own_effect_alone() {
+    let project = Project::with_inputs();
+    let command = format!("fit profile {OWN_EFFECT} --at=-0.8,0.8 --x 1 --controls d");
+    project.fail(2, &command, "give --x \"1\" and --no-intercept");
+    let curve = estimates(&project.json(&format!("{command} --no-intercept")), 0);
+    assert!((curve[1] - curve[0] - 3.2).abs() < 0.3, "{curve:?}");
+    project.fail(
+        2,
+        "fit lsdv own-effect.csv --y y --x d --no-intercept",
+        "--no-intercept has no effect on `lsdv`",
+    );
+}
+
+#[test]
+fn a_summary_names_its_procedure_and_never_shows_a_p_value_of_zero() {
+    let project = Project::with_inputs();
+    let summary = |flags: &str| {
+        project
+            .succeed(&format!(
+                "test varying own-effect.csv --y 'y + 9*d*z' --x d --z z --effects id,year {flags}"
+            ))
+            .stdout
+    };
+    assert!(summary("--draws 19 --as-published").contains("p-value      below 1/19 "));
+    assert!(summary("--draws 19 --set procedure=robust").contains("Procedure    robust"));
+}
+
+#[test]
 fn a_curved_own_effect_changes_no_test() {
     let project = Project::with_inputs();
     for test in ["linearity", "varying", "relevance --candidate 'sin(id*year)'", "hausman"] {

@@ -8,7 +8,7 @@ use crate::smoothing::restore;
 
 /// The fit of [`crate::local`]. The panel's own units and clusters give way to the request's.
 ///
-/// With `own_effect` the model has a free function of the states, as in [`super::ProfileFit::with_own_effect`].
+/// With `own_effect` the model has a free function of Z, as in [`super::ProfileFit::with_own_effect`].
 pub fn corrected(
     panel: &MultiwayPanel,
     own_effect: bool,

@@ -9,11 +9,11 @@ use crate::{ProductSmoother, Result};
 #[non_exhaustive]
 pub enum Hypothesis {
     /// (5.3): linear in X and Z, against any function of them. e is the LSDV residual and
-    /// w = K(X) K(Z), so the smoother has a bandwidth for each regressor and then for each state.
+    /// w = K(X) K(Z), so the smoother has a bandwidth for each regressor and then for each smoothing variable.
     Linearity,
     /// (5.5): linear in X and Z, against varying coefficients. e is the LSDV residual and w = X_a'X_b K(Z).
     Varying,
-    /// (5.9): the coefficients do not vary with this many of the last states. e is the within transform of
+    /// (5.9): the coefficients do not vary with this many of the last smoothing variables. e is the within transform of
     /// Y - X'β̂(Z₁) and w = X_a'X_b K(Z₁, Z₂).
     Relevance(usize),
     /// (5.11): the effects are uncorrelated with X and Z. e = Y - X'β̂(Z), the effects left in, and

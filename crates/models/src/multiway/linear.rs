@@ -29,7 +29,7 @@ pub struct LinearFit {
 }
 
 /// The LSDV estimator of the response on the regressors and controls, and on a constant if there are no effects.
-/// The states play no part.
+/// The smoothing variables play no part.
 pub fn lsdv(panel: &MultiwayPanel) -> Result<LinearFit> {
     let (design, mut residuals) = within_design_and(panel, &[&panel.response])?;
     let mut residuals = residuals.remove(0);

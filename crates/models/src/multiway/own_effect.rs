@@ -1,27 +1,27 @@
-//! What the fixed effects leave to be estimated of the curves, and of b₀(Z), the states' own effect.
+//! What the fixed effects leave to be estimated of the curves, and of b₀(Z), the smoothing variables' own effect.
 
 use super::{EffectsMean, MultiwayPanel};
 use crate::linalg::{Basis, centre, mean};
 use crate::spline_terms::smooth_functions;
 use crate::{Error, Result, Variable};
 
-/// Cubics tell a state that is fixed within an effect's levels from one that is only a sum of effects.
+/// Cubics tell a smoothing variable that is fixed within an effect's levels from one that is only a sum of effects.
 const PROBING_TERMS: usize = 4;
 
-/// What the fixed effects leave of the states' own effect. Any effect absorbs its level.
+/// What the fixed effects leave of the smoothing variables' own effect. Any effect absorbs its level.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum OwnEffect {
     /// Its shape can be estimated.
     Identified,
-    /// The effects absorb its slope in some state, as unit and year effects do for age, but not all of it.
+    /// The effects absorb its slope in some smoothing variable, as unit and year effects do for age, but not all of it.
     PartlyAbsorbed,
-    /// The effects absorb any function of the states, as when these are fixed within each unit.
+    /// The effects absorb any function of the smoothing variables, as when these are fixed within each unit.
     Absorbed,
 }
 
 impl MultiwayPanel {
-    /// What the effects leave of a free function of the states.
+    /// What the effects leave of a free function of the smoothing variables.
     pub fn own_effect(&self) -> Result<OwnEffect> {
         if self.unabsorbed_states()?.len() == self.states.len() {
             return Ok(OwnEffect::Identified);
@@ -35,7 +35,7 @@ impl MultiwayPanel {
         Ok(OwnEffect::Absorbed)
     }
 
-    /// The states that add something to the effects and to the earlier states, centred and weighted.
+    /// The smoothing variables that add something to the effects and to the earlier ones, centred and weighted.
     pub(super) fn unabsorbed_states(&self) -> Result<Vec<Vec<f64>>> {
         let mut span = Basis::new(self.rows());
         let mut columns = Vec::new();

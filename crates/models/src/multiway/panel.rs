@@ -14,7 +14,7 @@ const MOST_EFFECTS: usize = 12;
 /// A sample in long form, in any row order, with one column of labels for each fixed effect.
 #[derive(Clone, Debug)]
 pub struct MultiwayPanel {
-    // Everything is kept sorted by the first state; `order` has each row's place in the caller's columns.
+    // Everything is kept sorted by the first smoothing variable; `order` has each row's place in the caller's columns.
     // The response, regressors and controls are multiplied by `roots`.
     pub(super) order: Vec<usize>,
     pub(super) response: Vec<f64>,
@@ -32,7 +32,8 @@ pub struct MultiwayPanel {
 }
 
 impl MultiwayPanel {
-    /// A panel may have no effects, as a cross-section does, and no states if only [`super::lsdv`] is wanted.
+    /// A panel may have no effects, as a cross-section does, and no `states` (smoothing variables) if only
+    /// [`super::lsdv`] is wanted.
     pub fn new(
         response: &[f64],
         regressors: &[Vec<f64>],

@@ -49,7 +49,7 @@ impl<'a> ProfileFit<'a> {
         Self::beside(panel, smoother, mean, Vec::new())
     }
 
-    /// The model with a free function b₀ of the states, which no regressor may be. Where it is
+    /// The model with a free function b₀ of the smoothing variables, which no regressor may be. Where it is
     /// [`OwnEffect::Identified`], its curve follows the regressors'.
     ///
     /// With [`EffectsMean::Zero`], or without effects, b₀ has the response's level. Otherwise it is zero at the
@@ -104,7 +104,7 @@ impl<'a> ProfileFit<'a> {
         self.cleared.iterations
     }
 
-    /// The states' medians, if b₀ is measured from there. It keeps its level where that window is singular.
+    /// The medians of Z, if b₀ is measured from there. It keeps its level where that window is singular.
     pub fn origin(&self) -> Option<&[f64]> {
         self.origin.as_ref().map(|origin| origin.point.as_slice())
     }
@@ -135,7 +135,7 @@ impl<'a> ProfileFit<'a> {
         estimate
     }
 
-    /// β̂ with standard errors at the `points`, given as one column for each state variable.
+    /// β̂ with standard errors at the `points`, given as one column for each smoothing variable.
     ///
     /// Each standard error takes a solve for the effects, so on large panels this costs more than the fit.
     pub fn curve(&self, points: &[Vec<f64>]) -> Result<Vec<CurvePoint>> {
@@ -217,7 +217,8 @@ impl<'a> ProfileFit<'a> {
     }
 
     fn variance(&self, weights: &[Lanes], residuals: &[f64]) -> Lanes {
-        let (units, freedom) = (self.panel.units(), self.profiler.freedom);
+        let units = self.panel.units();
+        let freedom = self.profiler.freedom;
         if !self.is_clustered {
             return inner(weights, weights) * (dot(residuals, residuals) / freedom);
         }

@@ -62,7 +62,7 @@ pub(super) struct Cleared<N> {
 }
 
 impl<'a> Profiler<'a> {
-    /// Smooths over as many of the panel's first states as `smoother` has bandwidths. Each window's regression
+    /// Uses as many of the panel's first smoothing variables as `smoother` has bandwidths. Each window's regression
     /// has the columns of `own_effect`, the constant first, and then the regressors.
     pub fn new(
         panel: &'a MultiwayPanel,
@@ -122,7 +122,8 @@ impl<'a> Profiler<'a> {
 
     /// Prepares for many responses.
     pub fn factorise_if_small(&mut self) {
-        let (within, rows) = (&self.panel.within, self.panel.rows());
+        let within = &self.panel.within;
+        let rows = self.panel.rows();
         let levels = within.levels();
         if levels == 0 || levels > MOST_LEVELS_FACTORISED {
             return;
@@ -145,7 +146,8 @@ impl<'a> Profiler<'a> {
 
     /// (2S - S²) `values`: smoothing the residuals as well removes the leading term of the bias.
     pub fn smooth_twice<N: Number>(&self, values: &[N]) -> Vec<N> {
-        let (mut fitted, mut residuals) = (self.smooth(values), values.to_vec());
+        let mut fitted = self.smooth(values);
+        let mut residuals = values.to_vec();
         subtract(&mut residuals, &fitted);
         fitted.iter_mut().zip(self.smooth(&residuals)).for_each(|(fitted, more)| *fitted += more);
         fitted

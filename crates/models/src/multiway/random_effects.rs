@@ -120,7 +120,9 @@ impl RandomEffects {
                 *squares += weighted_variance * norm(&part).powi(2);
             }
         }
-        let (mut strata, mut so_far, mut rank) = (Vec::new(), Vec::new(), 1);
+        let mut strata = Vec::new();
+        let mut so_far = Vec::new();
+        let mut rank = 1;
         for effect in coarsest_first(&groupings) {
             so_far.push(groupings[effect].clone());
             let before = std::mem::replace(&mut rank, Within::new(so_far.clone()).rank());

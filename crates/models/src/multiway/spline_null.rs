@@ -1,4 +1,4 @@
-//! A null model whose free functions of the states are cubic splines, so that its fit is one projection.
+//! A null model whose free functions of the smoothing variables are cubic splines, so that its fit is one projection.
 //!
 //! The splines follow a function only approximately. The regressors in the statistic's weight are therefore
 //! cleared of the same splines, which keeps what is left of those functions from counting against the null.
@@ -21,7 +21,7 @@ pub(super) struct SplineNull<'a> {
     panel: &'a MultiwayPanel,
     /// b₀(Z): splines, or else the linear terms of the paper's null.
     own_effect: Vec<Vec<f64>>,
-    /// Each regressor times the splines of the states that the null lets its coefficient vary with.
+    /// Each regressor times the splines of the smoothing variables that the null lets its coefficient vary with.
     varying: Vec<Vec<f64>>,
     /// The regressors in the statistic's weight, whitened.
     pub in_weight: Vec<Vec<f64>>,
@@ -104,8 +104,8 @@ impl<'a> SplineNull<'a> {
     }
 }
 
-/// Up to `most` splines in each state, and the products of two states. A test of the residuals would take what a
-/// coarser fit leaves for evidence, so the knots grow with the rows to the power 2/5.
+/// Up to `most` splines in each smoothing variable, and the products of two of them. A test of the residuals would take
+/// what a coarser fit leaves for evidence, so the knots grow with the rows to the power 2/5.
 fn fine_functions(states: &[Vec<f64>], most: usize) -> Vec<Vec<f64>> {
     let Some(affordable) = most.checked_sub(CUBIC) else { return smooth_functions(states, most) };
     let rows = states.first().map_or(0, Vec::len);

@@ -105,9 +105,9 @@ impl<'a> KernelTest<'a> {
     }
 
     /// As [`KernelTest::robust`], with a null whose free functions are cubic splines. It restricts only the
-    /// coefficients of the `tested` regressors, counted from 0; the others may vary with all the states.
+    /// coefficients of the `tested` regressors, counted from 0; the others may vary with all the smoothing variables.
     ///
-    /// With `has_own_effect` the null also holds a free function of all the states, which no regressor may be.
+    /// With `has_own_effect` the null also holds a free function of all of Z, which no regressor may be.
     pub fn with_splines(
         panel: &'a MultiwayPanel,
         hypothesis: Hypothesis,
@@ -241,7 +241,8 @@ impl<'a> KernelTest<'a> {
         multipliers: &[Lanes],
         drawn_units: &mut dyn Iterator<Item = Vec<usize>>,
     ) -> Result<Vec<Lanes>> {
-        let (panel, each) = (self.panel, self.multipliers_by(way));
+        let panel = self.panel;
+        let each = self.multipliers_by(way);
         let mut blocks = Vec::with_capacity(multipliers.len() / each * panel.rows());
         for drawn in multipliers.chunks_exact(each) {
             let (of_cluster, of_level) = drawn.split_at(way.map_or(panel.units(), Partition::count));

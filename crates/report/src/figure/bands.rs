@@ -6,7 +6,7 @@ use varcoef_analysis::{Calibration, FitCalibration, TermCoverage};
 use varcoef_runner::{Results, Row};
 
 use super::axis::{Axis, span};
-use super::page::{Grid, frame};
+use super::page::{Grid, check_panels, frame};
 use super::{Chart, Drawn, Plot, style};
 
 struct Panel {
@@ -88,15 +88,11 @@ pub(super) fn of_results(chart: &Chart, results: &Results) -> Drawn<String> {
 }
 
 fn svg(panels: &[Panel], y_label: &str, key: &str) -> Drawn<String> {
-    if panels.len() > super::MOST_PANELS {
-        return Err(format!("it has {} panels, and at most {} fit", panels.len(), super::MOST_PANELS).into());
-    }
-    let across = if panels.len() == 4 { 2 } else { panels.len().clamp(1, 3) };
-    Grid::new(panels.len(), across).draw(y_label, 0, key, |areas, _| {
+    check_panels(panels.len(), "")?;
+    Grid::new(panels.len(), Grid::usual_across(panels.len())).draw(y_label, 0, key, |areas, _| {
         for (panel, area) in panels.iter().zip(areas) {
-            let (x_axis, range) = (panel.x_axis(), panel.y_range());
-            let y_axis = Axis::linear(range.into_iter().chain(panel.references.iter().copied()));
-            panel.draw(&frame(area, &panel.title, &panel.x_label, x_axis, y_axis)?)?;
+            let y_axis = Axis::linear(panel.y_range().into_iter().chain(panel.references.iter().copied()));
+            panel.draw(&frame(area, &panel.title, &panel.x_label, panel.x_axis(), y_axis)?)?;
         }
         Ok(())
     })
@@ -120,7 +116,8 @@ impl Panel {
     }
 
     fn draw(&self, plot: &Plot) -> Drawn {
-        let (colour, across) = (style::colour(0), plot.get_x_range());
+        let colour = style::colour(0);
+        let across = plot.get_x_range();
         for &y in &self.references {
             plot.draw(&DashedPathElement::new(
                 [(across.start, y), (across.end, y)],

@@ -30,7 +30,6 @@ type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 type Plot<'a> = DrawingArea<SVGBackend<'a>, Cartesian2d<Axis, Axis>>;
 
 const MOST_PANELS_ACROSS: usize = 4;
-const MOST_PANELS: usize = 48;
 
 /// The rows of a figure, and what all its panels share.
 struct Chart<'a> {
@@ -86,11 +85,7 @@ impl<'a> Chart<'a> {
     /// Each panel's title and rows.
     fn panels(&self) -> Drawn<Vec<(String, Vec<&'a Row>)>> {
         let panels = groups(&self.rows, &self.figure.panels);
-        if panels.len() > MOST_PANELS {
-            return Err(
-                format!("it has {} panels, and at most {MOST_PANELS} fit; set `only`", panels.len()).into()
-            );
-        }
+        page::check_panels(panels.len(), "; set `only`")?;
         Ok(panels
             .into_iter()
             .map(|(values, rows)| (joined(self.experiment, &self.figure.panels, &values), rows))
@@ -137,7 +132,8 @@ impl<'a> Chart<'a> {
     }
 
     fn legend(&self, marks: &dyn Marks, area: &Area, rows: &[Vec<(Option<usize>, String)>]) -> Drawn {
-        let (width, step) = (area.dim_in_pixel().0 as i32, LEGEND_ROW_HEIGHT as i32);
+        let width = area.dim_in_pixel().0 as i32;
+        let step = LEGEND_ROW_HEIGHT as i32;
         let mut y = step / 2;
         for row in rows {
             let mut x = (width - row.iter().map(|(_, label)| item_width(label)).sum::<i32>()) / 2 + 30;

@@ -10,6 +10,7 @@ use crate::labels::printable;
 
 pub(super) const LEGEND_ROW_HEIGHT: u32 = 56;
 
+const MOST_PANELS: usize = 48;
 const WIDEST: u32 = 7 * DOTS_PER_INCH;
 const WIDEST_PANEL: u32 = 1000;
 const LEFT_MARGIN: u32 = 70;
@@ -23,6 +24,11 @@ pub(super) struct Grid {
 impl Grid {
     pub fn new(panels: usize, across: usize) -> Self {
         Self { across, down: panels.div_ceil(across), panel_height: 620 }
+    }
+
+    /// Rows of three, but four `panels` make a square.
+    pub fn usual_across(panels: usize) -> usize {
+        if panels == 4 { 2 } else { panels.clamp(1, 3) }
     }
 
     pub fn width(&self) -> u32 {
@@ -42,10 +48,11 @@ impl Grid {
         key: &str,
         fill: impl FnOnce(&[Area], &Area) -> Drawn,
     ) -> Drawn<String> {
-        let (width, height, legend_height) =
-            (self.width(), self.height(), legend_rows as u32 * LEGEND_ROW_HEIGHT);
-        let (full_height, centred) =
-            (height + legend_height + LEGEND_ROW_HEIGHT + 10, Pos::new(HPos::Center, VPos::Center));
+        let width = self.width();
+        let height = self.height();
+        let legend_height = legend_rows as u32 * LEGEND_ROW_HEIGHT;
+        let full_height = height + legend_height + LEGEND_ROW_HEIGHT + 10;
+        let centred = Pos::new(HPos::Center, VPos::Center);
         let mut svg = String::new();
         {
             let page = SVGBackend::with_string(&mut svg, (width, full_height)).into_drawing_area();
@@ -72,6 +79,14 @@ impl Grid {
         let on_paper = format!("width=\"{:.3}in\" height=\"{:.3}in\"", inches(width), inches(full_height));
         Ok(svg.replacen(&format!("width=\"{width}\" height=\"{full_height}\""), &on_paper, 1))
     }
+}
+
+/// Refuses more panels than fit on a page. The `remedy` ends the message.
+pub(super) fn check_panels(count: usize, remedy: &str) -> Drawn {
+    if count > MOST_PANELS {
+        return Err(format!("it has {count} panels, and at most {MOST_PANELS} fit{remedy}").into());
+    }
+    Ok(())
 }
 
 /// Draws a panel's title and axes, and returns the area inside them.

@@ -80,11 +80,7 @@ impl Editor {
 
     fn add_run(&mut self, stored: &Stored) {
         let Some((results, provenance)) = &stored.results else { return };
-        let setup = setup(provenance);
-        let position = self.setups.iter().position(|other| *other == setup).unwrap_or(self.setups.len());
-        if position == self.setups.len() {
-            self.setups.push(setup);
-        }
+        let position = position_or_push(&mut self.setups, setup(provenance), String::eq);
         self.runs.push(RunRecord {
             id: anchor(stored.experiment.name()),
             name: stored.experiment.name().to_owned(),
@@ -97,17 +93,21 @@ impl Editor {
     }
 
     fn add_use(&mut self, file: DataFile, rows: String, experiment: &str) {
-        let is_same = |other: &DataFile| other.name == file.name && other.checksum == file.checksum;
-        let position = self.files.iter().position(is_same).unwrap_or(self.files.len());
-        if position == self.files.len() {
-            self.files.push(file);
-        }
+        let is_same = |a: &DataFile, b: &DataFile| a.name == b.name && a.checksum == b.checksum;
+        let position = position_or_push(&mut self.files, file, is_same);
         let uses = &mut self.files[position].uses;
         match uses.iter_mut().find(|other| other.rows == rows) {
             Some(same) => same.by.push(experiment.to_owned()),
             None => uses.push(Use { rows, by: vec![experiment.to_owned()] }),
         }
     }
+}
+
+fn position_or_push<T>(items: &mut Vec<T>, item: T, is_same: impl Fn(&T, &T) -> bool) -> usize {
+    items.iter().position(|other| is_same(other, &item)).unwrap_or_else(|| {
+        items.push(item);
+        items.len() - 1
+    })
 }
 
 fn setup(provenance: &Provenance) -> String {

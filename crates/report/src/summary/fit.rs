@@ -82,7 +82,7 @@ fn intervals(fit: &Fit) -> Vec<(&'static str, String)> {
 
 fn curve_summary(fit: &Fit, curve: &Curve) -> String {
     let label = |k: usize| {
-        curve.period.get(k).cloned().flatten().unwrap_or_else(|| coordinates(&curve.at[k], number))
+        curve.period.get(k).cloned().flatten().unwrap_or_else(|| coordinates(&curve.at[k], position))
     };
     let rows = (0..curve.at.len()).step_by(stride(curve)).map(|k| (label(k), on_curve(fit, curve, k)));
     let title = printable(&format!("Coefficient on {}", whose(&curve.term, curve.unit.as_deref())));
@@ -109,7 +109,7 @@ fn difference(fit: &Fit, difference: &Difference) -> (String, Vec<Option<f64>>) 
     let label = |point: &Point| {
         let curve = &fit.curves[0];
         let period = curve.at.iter().zip(&curve.period).find(|(at, _)| *at == point);
-        period.and_then(|(_, label)| label.clone()).unwrap_or_else(|| coordinates(point, number))
+        period.and_then(|(_, label)| label.clone()).unwrap_or_else(|| coordinates(point, position))
     };
     let Difference { estimate, standard_error, lower, upper, .. } = *difference;
     let whose = whose(&difference.term, difference.unit.as_deref());
@@ -142,6 +142,12 @@ fn on_curve(fit: &Fit, curve: &Curve, point: usize) -> Vec<Option<f64>> {
     let Curve { estimate, standard_error, lower, upper, band_lower, band_upper, .. } = curve;
     let columns = [estimate, standard_error, lower, upper, band_lower, band_upper];
     columns[..values_in(fit)].iter().map(|values| values[point]).collect()
+}
+
+/// A value of a smoothing variable, without the zeros that would make a year look like a measurement.
+fn position(value: f64) -> String {
+    let text = number(value);
+    text.strip_suffix(".000000").filter(|_| value.abs() >= 100.0).unwrap_or(&text).to_owned()
 }
 
 fn coordinates(point: &Point, spelt: fn(f64) -> String) -> String {

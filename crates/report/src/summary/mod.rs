@@ -1,81 +1,39 @@
 //! A fit, a test or a calibration as plain text, and a fit as a table.
 
+mod calibration;
 mod coverage;
 mod fit;
 mod layout;
 mod residuals;
 
-use varcoef_analysis::{Calibration, Setup, SizeVerdict, TestReport};
+use varcoef_analysis::{Procedure, Setup, TestReport};
 
+pub use calibration::calibration_summary;
 pub use coverage::coverage_summary;
 pub use fit::{fit_summary, fit_table};
-use layout::{aligned, fields, number};
+use layout::{fields, number};
 pub use residuals::residual_columns;
 
 /// The hypotheses, the rows, the tuning and the result.
 pub fn test_summary(report: &TestReport) -> String {
-    let (draws, p) = (report.basis.draws.unwrap_or(1) as f64, report.p_value);
-    let precision = if p * draws < 1.0 || p == 1.0 {
-        format!("{} draw reaches the statistic", if p == 1.0 { "every" } else { "no" })
-    } else {
-        format!("Monte Carlo standard error {:.4}", (p * (1.0 - p) / draws).sqrt())
-    };
     let hypotheses = [("Null", report.null.clone()), ("Alternative", report.alternative.clone())];
-    let result = [("Statistic", number(report.statistic)), ("p-value", format!("{p:.4} ({precision})"))];
+    let result = [("Statistic", number(report.statistic)), ("p-value", p_value(report))];
     [heading(&report.basis), fields(&hypotheses), fields(&basis(&report.basis)), fields(&result)].join("\n")
 }
 
-/// The actual size with its verdict, and the power curve.
-pub fn calibration_summary(calibration: &Calibration) -> String {
-    let mut about = vec![("Null", calibration.null.clone())];
-    about.extend(basis(&calibration.basis));
-    let errors = format!(
-        "{} from the fitted null. Their errors are drawn anew from the residuals, with standard deviation {}",
-        calibration.reps,
-        number(calibration.error_deviation),
-    );
-    about.push(("Samples", errors));
-    about.push(("Dependence", calibration.dependence.clone()));
-    let verdict = match calibration.verdict {
-        SizeVerdict::Holds if is_unclear(calibration) => {
-            "unclear: no failure is proven, but there are too few samples to rule one out; draw more"
-        }
-        SizeVerdict::Holds => "the size holds",
-        SizeVerdict::TooLarge => {
-            "TOO LARGE: the test rejects a true null too often, so do not trust its rejections here"
-        }
-        _ => "TOO SMALL: the test rejects a true null too rarely, which costs it power",
-    };
-    let size = format!(
-        "{:.3} (standard error {:.3}) at a nominal {}",
-        calibration.size, calibration.size_se, calibration.level
-    );
-    let header = ["Departure", "Power", "Std. error", "Size-adjusted"].map(str::to_owned).to_vec();
-    let rows = calibration.power.iter().map(|point| {
-        [number(point.departure)]
-            .into_iter()
-            .chain([point.power, point.power_se, point.size_adjusted].map(|rate| format!("{rate:.3}")))
-            .collect()
-    });
-    let smallest = calibration.smallest_detectable.map_or_else(
-        || "none: the power does not rise through 80% at the departures tried".to_owned(),
-        |size| format!("{} is the smallest departure that is found 80% of the time", number(size)),
-    );
-    [
-        heading(&calibration.basis),
-        fields(&about),
-        fields(&[("Actual size", size), ("Verdict", verdict.to_owned())]),
-        fields(&[("Departure", calibration.departure.clone())]),
-        aligned([header].into_iter().chain(rows).collect()),
-        fields(&[("Detectable", smallest)]),
-    ]
-    .join("\n")
-}
-
-/// Whether the size looks high, or rests on fewer than five expected rejections.
-fn is_unclear(calibration: &Calibration) -> bool {
-    let Calibration { size, level, reps, .. } = *calibration;
-    size > 1.5 * level || (reps as f64) * level < 5.0
+fn p_value(report: &TestReport) -> String {
+    let p = report.p_value;
+    let draws = report.basis.draws.unwrap_or(1) as f64;
+    if p == 0.0 {
+        // The papers count only the draws, and no number of those shows that p is zero.
+        format!("below 1/{draws} (no draw reaches the statistic)")
+    } else if p * draws < 1.0 {
+        format!("{p:.4} (no draw reaches the statistic)")
+    } else if p == 1.0 {
+        format!("{p:.4} (every draw reaches the statistic)")
+    } else {
+        format!("{p:.4} (Monte Carlo standard error {:.4})", (p * (1.0 - p) / draws).sqrt())
+    }
 }
 
 fn heading(basis: &Setup) -> String {
@@ -113,8 +71,11 @@ fn basis(basis: &Setup) -> Vec<(&'static str, String)> {
         .chain(basis.tuning.iter().map(|(name, value)| format!("{} {value}", name.replace('_', " "))))
         .collect();
     lines.extend((!tuning.is_empty()).then(|| ("Tuning", tuning.join(", "))));
-    let procedure =
-        if basis.as_published { "as published" } else { "the default; --as-published gives the paper's" };
+    let procedure = match basis.procedure {
+        Procedure::Published => "as published",
+        Procedure::Robust => "robust, the default of release 0.1.0",
+        _ => "the default; --as-published gives the paper's",
+    };
     let draws = basis.draws.zip(basis.seed).map(|(draws, seed)| format!("{draws} draws, seed {seed}"));
     lines.push(("Procedure", procedure.to_owned()));
     lines.extend(draws.map(|draws| ("Bootstrap", draws)));

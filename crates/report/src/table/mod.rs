@@ -57,7 +57,8 @@ struct Cell {
 impl ResultsTable {
     /// Lays out `results` as the experiment's file says.
     pub fn new(experiment: &Experiment, results: &Results) -> Self {
-        let (presentation, rows) = (experiment.presentation(), results.rows.iter().collect::<Vec<_>>());
+        let presentation = experiment.presentation();
+        let rows: Vec<&Row> = results.rows.iter().collect();
         let layout = &presentation.table;
         let columns: Vec<Vec<Value>> =
             groups(&rows, &layout.columns).into_iter().map(|(values, _)| values).collect();
@@ -92,7 +93,8 @@ impl ResultsTable {
 fn headers(experiment: &Experiment, columns: &[Vec<Value>]) -> Vec<Vec<(String, usize)>> {
     let keys = &experiment.presentation().table.columns;
     if keys.is_empty() {
-        return vec![vec![("estimate".to_owned(), 1)]];
+        let are_rates = experiment.presentation().measures == ["rejection rates"];
+        return vec![vec![(if are_rates { "rejection rate" } else { "estimate" }.to_owned(), 1)]];
     }
     let header = |(depth, &key): (usize, &usize)| {
         let spans = columns.chunk_by(|a, b| a[..=depth] == b[..=depth]);

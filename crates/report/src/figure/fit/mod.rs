@@ -7,8 +7,8 @@ mod panel;
 use varcoef_analysis::{Curve, Fit};
 
 use super::axis::Axis;
-use super::page::{Grid, frame, frame_with_subtitle};
-use super::{Drawn, MOST_PANELS, style};
+use super::page::{Grid, check_panels, frame, frame_with_subtitle};
+use super::{Drawn, style};
 use crate::labels::percent;
 use legend::Legend;
 use panel::{LEVELS, Panel, Scale};
@@ -24,12 +24,8 @@ pub(crate) fn of_fit(fit: &Fit) -> Drawn<String> {
         fit.coefficients.keys().filter(|term| !fit.controls.contains(term) && !is_bare_level(term));
     groups.extend(constants.map(|term| vec![Panel::of_constant(fit, term)]));
     let count: usize = groups.iter().map(Vec::len).sum();
-    if count > MOST_PANELS {
-        return Err(
-            format!("it has {count} panels, and at most {MOST_PANELS} fit; --out writes the curves").into()
-        );
-    }
-    let across = widest_slicing.unwrap_or(if count == 4 { 2 } else { count.clamp(1, 3) });
+    check_panels(count, "; --out writes the curves")?;
+    let across = widest_slicing.unwrap_or(Grid::usual_across(count));
     let mut placed: Vec<Option<(&Panel, Scale)>> = Vec::new();
     for group in &groups {
         let scale = Scale::of(group);
