@@ -17,6 +17,7 @@ pub mod check;
 mod experiment;
 mod observed;
 mod plan;
+mod regression;
 mod replay;
 mod results;
 mod row;

@@ -16,9 +16,6 @@ fi
 [ -f rust/crates/cli/Cargo.toml ] ||
   fail "src/rust has no sources. Install from a tarball, or from a whole clone with symbolic links."
 
-# R CMD build drops every folder called "check", so this module travels under another name.
-[ -d rust/crates/runner/src/check ] || cp -R rust/runner-check rust/crates/runner/src/check
-
 PATH="$PATH:${CARGO_HOME:-${HOME:-}/.cargo}/bin"
 needed=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' rust/Cargo.toml)
 version=$(cargo --version 2>/dev/null) ||

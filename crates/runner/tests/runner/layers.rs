@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use crate::project;
 
 const ANALYSIS: [&str; 7] = ["error", "model", "contract", "dataset", "methods", "builtin", "analysis"];
-const RUNNER: [&str; 16] = [
+const RUNNER: [&str; 17] = [
     "selection",
     "row",
     "summary",
@@ -22,6 +22,7 @@ const RUNNER: [&str; 16] = [
     "replay",
     "saved",
     "store",
+    "regression",
     "check",
 ];
 
