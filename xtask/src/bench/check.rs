@@ -1,15 +1,16 @@
 //! The whole regression check's time, and how often it finds a test whose size went from 5% to 7.5%.
 
-use std::sync::Arc;
+#[path = "../../../crates/runner/tests/runner/too_eager.rs"]
+mod too_eager;
+
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 use varcoef_runner::check::{self, CheckOptions, FALSE_ALARM_RATE, Reference};
-use varcoef_runner::{
-    Experiment, Method, Methods, Outcomes, Parameter, Refusal, Rejection, Sample, Settings, Shape,
-};
+use varcoef_runner::{Experiment, Methods};
 
 use super::measure::{checkout, met_or_missed};
+use too_eager::TooEager;
 
 const TARGET_SECONDS: f64 = 180.0;
 const SEEDS: std::ops::Range<u64> = 101..106;
@@ -58,35 +59,4 @@ pub(super) fn run() -> Result<bool> {
     }
     println!("  the target of {TARGET_FOUND} within {TARGET_SECONDS} s is {}", met_or_missed(is_met));
     Ok(is_met)
-}
-
-/// A test with its bootstrap p-value, the first outcome, cut by a third.
-struct TooEager(Arc<dyn Method>);
-
-impl Method for TooEager {
-    fn name(&self) -> &str {
-        self.0.name()
-    }
-
-    fn parameters(&self) -> Vec<Parameter> {
-        self.0.parameters()
-    }
-
-    fn outcomes(&self) -> &[&'static str] {
-        self.0.outcomes()
-    }
-
-    fn rejection(&self, tuning: &Settings) -> Rejection {
-        self.0.rejection(tuning)
-    }
-
-    fn check(&self, shape: &Shape, tuning: &Settings) -> Result<(), Refusal> {
-        self.0.check(shape, tuning)
-    }
-
-    fn run(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes> {
-        let mut all = self.0.run(sample, tunings, seed);
-        all.iter_mut().flatten().for_each(|values| values[0] = values[0].map(|p| p * 2.0 / 3.0));
-        all
-    }
 }

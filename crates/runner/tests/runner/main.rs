@@ -12,6 +12,7 @@ mod refusals;
 mod settings;
 mod stored_formats;
 mod textbook;
+mod too_eager;
 mod wrong_on_purpose;
 mod zhang_tables;
 

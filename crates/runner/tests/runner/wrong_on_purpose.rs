@@ -9,6 +9,7 @@ use varcoef_runner::check::{self, CheckOptions, Reference, Report};
 use varcoef_runner::{Catalog, Method, Outcomes, Parameter, Refusal, Rejection, Sample, Settings, Shape};
 
 use crate::project;
+use crate::too_eager::TooEager;
 
 const SIZE: &str = "cfx/table3";
 const POWER: &str = "cfx/table5";
@@ -17,7 +18,7 @@ const POWER: &str = "cfx/table5";
 enum Defect {
     None,
     KeepsSameUnitPairs,
-    /// Bootstrap samples come from a fit whose slopes are cubic in the state.
+    /// Bootstrap samples come from a fit whose slopes are cubic in the smoothing variable.
     DoesNotImposeTheNull,
 }
 
@@ -166,36 +167,6 @@ fn keeping_same_unit_pairs_fails() {
 #[test]
 fn a_bootstrap_that_does_not_impose_the_null_fails() {
     assert_both_comparisons_fail(Defect::DoesNotImposeTheNull, POWER);
-}
-
-/// The built-in test with its bootstrap p-values cut by a third, so that a size of 5% becomes 7.5%.
-struct TooEager(std::sync::Arc<dyn Method>);
-
-impl Method for TooEager {
-    fn name(&self) -> &str {
-        self.0.name()
-    }
-
-    fn parameters(&self) -> Vec<Parameter> {
-        self.0.parameters()
-    }
-
-    fn outcomes(&self) -> &[&'static str] {
-        &self.0.outcomes()[..2]
-    }
-
-    fn rejection(&self, tuning: &Settings) -> Rejection {
-        self.0.rejection(tuning)
-    }
-
-    fn check(&self, shape: &Shape, tuning: &Settings) -> Result<(), Refusal> {
-        self.0.check(shape, tuning)
-    }
-
-    fn run(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes> {
-        let cut = |values: Vec<Option<f64>>| vec![values[0].map(|p| p * 2.0 / 3.0), values[1]];
-        self.0.run(sample, tunings, seed).into_iter().map(|outcomes| outcomes.map(cut)).collect()
-    }
 }
 
 #[test]
