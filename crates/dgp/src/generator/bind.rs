@@ -2,10 +2,10 @@
 
 use varcoef_syntax::{Diagnostic, Result, Settings};
 
-use super::Generator;
+use super::{Generator, Slots};
 use crate::compile::Compiler;
 use crate::family::{Index, Indices};
-use crate::process::Reference;
+use crate::process::{Reference, Roles};
 use crate::program::{Node, Rule, Sizes, Variable};
 use crate::schedule::{schedule, sources_of};
 use crate::{Data, Process, Shape};
@@ -16,39 +16,15 @@ const MOST_VALUES: usize = 200_000_000;
 impl Generator {
     pub(crate) fn new(process: &Process, settings: &Settings, fixed: &[&str]) -> Result<Self> {
         let sizes = sizes(process, settings)?;
-        let roles = &process.roles;
         let mut compiler = Compiler::new(process, settings, sizes);
-        let y = compiler.variable(&roles.y.name, &roles.y.place)?;
-        let mut slots = |references| -> Result<Vec<usize>> {
-            applicable(references, settings)?
-                .iter()
-                .map(|role| compiler.variable(&role.name, &role.place))
-                .collect()
-        };
-        let x = slots(&roles.x)?;
-        let z = slots(&roles.z)?;
-        let proxies = slots(&roles.proxies)?;
-        let factors = slots(&roles.factors)?;
-        let observed = slots(&roles.observed)?;
-        let controls = slots(&roles.controls)?;
-        let weights = slots(&roles.weights)?;
-        let cluster = slots(&roles.cluster)?;
-        let extra = slots(&roles.extra)?;
-        if let Some(third) = applicable(&roles.cluster, settings)?.get(2) {
-            return Err(third.place.error("rows are clustered in at most two ways"));
-        }
-        for (factor, &slot) in applicable(&roles.factors, settings)?.iter().zip(&factors) {
-            if compiler.variables[slot].indices != Indices::default().with(Index::Time) {
-                return Err(factor.place.error("an observed common factor varies by time alone"));
-            }
-        }
-        let curves = curves(process, settings, &mut compiler, x.len(), &z)?;
+        let slots = Slots::compile(&process.roles, settings, &mut compiler)?;
+        let curves = curves(process, settings, &mut compiler, &slots)?;
 
         let mut variables = compiler.variables;
         let steps = schedule(&variables)?;
         let lengths = variables.iter().map(|variable| sizes.extent(variable.indices).len());
         check_size(lengths.fold(0, usize::saturating_add))?;
-        fix(&mut variables, fixed, y)?;
+        fix(&mut variables, fixed, slots.y)?;
         let is_present = process.data.as_ref().and_then(|data| data.presence(&compiler.columns, sizes));
         if is_present.is_some() {
             refuse_reaching_gaps(&variables)?;
@@ -58,15 +34,15 @@ impl Generator {
             units: sizes.units,
             partners: sizes.partners,
             periods: sizes.periods,
-            regressors: x.len(),
-            states: z.len(),
-            proxies: proxies.len(),
-            factors: factors.len(),
+            regressors: slots.x.len(),
+            states: slots.z.len(),
+            proxies: slots.proxies.len(),
+            factors: slots.factors.len(),
             effects: 0,
-            controls: controls.len(),
-            clusterings: cluster.len(),
-            weighted: !weights.is_empty(),
-            balanced: observed.is_empty() && is_present.is_none(),
+            controls: slots.controls.len(),
+            clusterings: slots.cluster.len(),
+            weighted: !slots.weights.is_empty(),
+            balanced: slots.observed.is_empty() && is_present.is_none(),
             knows_coefficients: !curves.is_empty(),
         };
         Ok(Self {
@@ -77,18 +53,43 @@ impl Generator {
             steps,
             is_present,
             lacks_data: process.data.as_deref().is_some_and(Data::is_absent),
-            y,
-            x,
-            z,
-            proxies,
-            factors,
-            controls,
-            weights,
-            cluster,
-            observed,
-            extra,
+            slots,
             curves,
         })
+    }
+}
+
+impl Slots {
+    /// Compiles the variables whose `roles` apply under these `settings`, and all that they need.
+    fn compile(roles: &Roles, settings: &Settings, compiler: &mut Compiler) -> Result<Self> {
+        let y = compiler.variable(&roles.y.name, &roles.y.place)?;
+        let mut slots_of = |references| -> Result<Vec<usize>> {
+            applicable(references, settings)?
+                .iter()
+                .map(|role| compiler.variable(&role.name, &role.place))
+                .collect()
+        };
+        let slots = Self {
+            y,
+            x: slots_of(&roles.x)?,
+            z: slots_of(&roles.z)?,
+            proxies: slots_of(&roles.proxies)?,
+            factors: slots_of(&roles.factors)?,
+            observed: slots_of(&roles.observed)?,
+            controls: slots_of(&roles.controls)?,
+            weights: slots_of(&roles.weights)?,
+            cluster: slots_of(&roles.cluster)?,
+            extra: slots_of(&roles.extra)?,
+        };
+        if let Some(third) = applicable(&roles.cluster, settings)?.get(2) {
+            return Err(third.place.error("rows are clustered in at most two ways"));
+        }
+        for (factor, &slot) in applicable(&roles.factors, settings)?.iter().zip(&slots.factors) {
+            if compiler.variables[slot].indices != Indices::default().with(Index::Time) {
+                return Err(factor.place.error("an observed common factor varies by time alone"));
+            }
+        }
+        Ok(slots)
     }
 }
 
@@ -116,14 +117,14 @@ fn curves(
     process: &Process,
     settings: &Settings,
     compiler: &mut Compiler,
-    regressors: usize,
-    z: &[usize],
+    slots: &Slots,
 ) -> Result<Vec<(String, Node)>> {
-    let states: Vec<String> = z.iter().map(|&slot| compiler.variables[slot].name.clone()).collect();
+    let regressors = slots.x.len();
+    let z_names: Vec<String> = slots.z.iter().map(|&slot| compiler.variables[slot].name.clone()).collect();
     let mut curves = Vec::new();
     for coefficient in &process.roles.coefficients {
         if coefficient.head.applies(settings)? {
-            curves.push((coefficient.head.name.clone(), compiler.curve(coefficient, &states)?));
+            curves.push((coefficient.head.name.clone(), compiler.curve(coefficient, &z_names)?));
         }
     }
     match process.roles.coefficients.first().filter(|_| curves.len() != regressors) {

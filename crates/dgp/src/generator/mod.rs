@@ -42,6 +42,13 @@ pub struct Generator {
     /// Which rows a user's file has, if it lacks any.
     is_present: Option<Vec<bool>>,
     lacks_data: bool,
+    slots: Slots,
+    curves: Vec<(String, Node)>,
+}
+
+/// Where the variables of each role are among those of the program.
+#[derive(Clone, Debug)]
+struct Slots {
     y: usize,
     x: Vec<usize>,
     z: Vec<usize>,
@@ -52,7 +59,6 @@ pub struct Generator {
     cluster: Vec<usize>,
     observed: Vec<usize>,
     extra: Vec<usize>,
-    curves: Vec<(String, Node)>,
 }
 
 impl Generator {
@@ -71,7 +77,7 @@ impl Generator {
             slots.iter().map(|&slot| self.column(slot, &arrays[slot], rows, is_present)).collect()
         };
         let is_present = self.is_present.as_deref();
-        let flags = columns(&self.observed, by_row, is_present)?.pop();
+        let flags = columns(&self.slots.observed, by_row, is_present)?.pop();
         let is_observed = |row: &usize| {
             flags.as_ref().is_none_or(|flags| flags[*row] != 0.0) && is_present.is_none_or(|rows| rows[*row])
         };
@@ -83,21 +89,21 @@ impl Generator {
             }
             Ok(columns)
         };
-        let weights = observed(&self.weights)?.concat();
+        let weights = observed(&self.slots.weights)?.concat();
         if weights.iter().any(|weight| *weight <= 0.0) {
-            return Err(Failure::NotPositive(self.variables[self.weights[0]].name.clone()));
+            return Err(Failure::NotPositive(self.variables[self.slots.weights[0]].name.clone()));
         }
         Ok(Sample {
             shape: self.shape,
-            y: observed(&[self.y])?.remove(0),
-            x: observed(&self.x)?,
-            z: observed(&self.z)?,
-            proxies: observed(&self.proxies)?,
-            factors: columns(&self.factors, by_period, None)?,
-            controls: observed(&self.controls)?,
+            y: observed(&[self.slots.y])?.remove(0),
+            x: observed(&self.slots.x)?,
+            z: observed(&self.slots.z)?,
+            proxies: observed(&self.slots.proxies)?,
+            factors: columns(&self.slots.factors, by_period, None)?,
+            controls: observed(&self.slots.controls)?,
             weights,
-            clusters: observed(&self.cluster)?.iter().map(|values| labels(values)).collect(),
-            extra: observed(&self.extra)?,
+            clusters: observed(&self.slots.cluster)?.iter().map(|values| labels(values)).collect(),
+            extra: observed(&self.slots.extra)?,
             unit: kept.iter().map(|row| row / by_row.periods).collect(),
             period: kept.iter().map(|row| row % by_row.periods).collect(),
             calendar: (0..by_row.periods).collect(),
@@ -112,21 +118,21 @@ impl Generator {
     /// `cluster`.
     pub fn names(&self) -> [Vec<&str>; 8] {
         [
-            &[self.y][..],
-            &self.x,
-            &self.z,
-            &self.proxies,
-            &self.factors,
-            &self.controls,
-            &self.weights,
-            &self.cluster,
+            &[self.slots.y][..],
+            &self.slots.x,
+            &self.slots.z,
+            &self.slots.proxies,
+            &self.slots.factors,
+            &self.slots.controls,
+            &self.slots.weights,
+            &self.slots.cluster,
         ]
         .map(|slots| slots.iter().map(|&slot| self.variables[slot].name.as_str()).collect())
     }
 
     /// The names of the variables in [`Sample::extra`].
     pub fn extra_names(&self) -> impl Iterator<Item = &str> {
-        self.extra.iter().map(|&slot| self.variables[slot].name.as_str())
+        self.slots.extra.iter().map(|&slot| self.variables[slot].name.as_str())
     }
 
     /// Every variable of the program, with its burn-in.
