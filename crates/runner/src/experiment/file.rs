@@ -7,13 +7,16 @@ use indexmap::IndexMap;
 use serde::Deserialize;
 use serde::de::{self, Deserializer, IgnoredAny, SeqAccess};
 use toml::Spanned;
-use varcoef_syntax::{Result, Source, Value};
+use varcoef_syntax::{Diagnostic, Place, Result, Source, Value};
 
 use super::{FigureKind, Status};
 use crate::Selection;
 
 const MOST_REPS: usize = 10_000_000;
 pub(super) const FORMAT_VERSION: i64 = 1;
+
+/// The keys of a [`File`] that stand in no section.
+const TOP_LEVEL_KEYS: [&str; 7] = ["title", "note", "status", "data", "reps", "seed", "stop_early"];
 
 pub(super) type Text = Spanned<String>;
 pub(super) type SettingsSection = IndexMap<Text, Spanned<toml::Value>>;
@@ -30,7 +33,8 @@ pub(super) struct File {
     #[serde(default)]
     pub data: Vec<Text>,
     pub reps: Option<Spanned<usize>>,
-    pub seed: u64,
+    /// Required. Its absence is refused late, so that one among the settings is found first.
+    pub seed: Option<u64>,
     pub fixed: Option<Spanned<toml::Value>>,
     pub same_draws: Option<Spanned<toml::Value>>,
     pub stop_early: Option<Spanned<bool>>,
@@ -199,6 +203,13 @@ impl<'de> Deserialize<'de> for AxisValues {
         }
         deserializer.deserialize_seq(List)
     }
+}
+
+/// If a `name` that is refused as a setting is a key of the file itself, the error that says so.
+pub(super) fn misplaced(name: &str, place: &Place) -> Option<Diagnostic> {
+    TOP_LEVEL_KEYS
+        .contains(&name)
+        .then(|| place.error(format!("`{name}` belongs at the top of the file, above the first [section]")))
 }
 
 /// A file's text on one line.

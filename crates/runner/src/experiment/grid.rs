@@ -4,7 +4,7 @@ use toml::Spanned;
 use varcoef_syntax::{Place, Result, Source, Value};
 
 use super::assignments::{Assignment, Assignments, FORMULA, LISTS};
-use super::file::{AxisValues, File, SettingsSection, Text};
+use super::file::{AxisValues, File, SettingsSection, Text, misplaced};
 use crate::row::RESERVED_COLUMNS;
 
 const MOST_ENTRIES: usize = 100_000;
@@ -211,7 +211,8 @@ fn assignment(name: &str, name_place: Place, value: &toml::Value, place: Place) 
     if value.is_array() && LISTS.contains(&name) {
         return list(name, value, place);
     }
-    let value = Value::try_from(value).map_err(|message| place.error(message))?;
+    let refusal = |message| misplaced(name, &name_place).unwrap_or_else(|| place.error(message));
+    let value = Value::try_from(value).map_err(refusal)?;
     Ok(Assignment::new(name, name_place, value, place))
 }
 

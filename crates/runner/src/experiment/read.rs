@@ -78,7 +78,7 @@ impl Experiment {
             presentation: Presentation::read(name, source, &file, &grid, &resolved)?,
             keys,
             reps: reps(source, &file, observed.is_some())?,
-            seed: file.seed,
+            seed: file.seed.ok_or_else(|| source.place(0..0).error("missing key `seed`"))?,
             designs: resolved.designs,
             cells: resolved.cells,
             entries: resolved.entries,

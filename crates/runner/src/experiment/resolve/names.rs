@@ -8,6 +8,7 @@ use varcoef_syntax::{Parameter, Result};
 use super::point::Point;
 use crate::experiment::Entry;
 use crate::experiment::assignments::{Assignment, LISTS};
+use crate::experiment::file::misplaced;
 use crate::experiment::grid::Grid;
 use crate::summary::Summary;
 
@@ -50,7 +51,8 @@ pub(super) fn refuse_unknown(grid: &Grid, known: &BTreeSet<String>) -> Result<()
             Err(name_place.error(format!("`{name}` takes a list of names, at the top or under [settings]")))
         }
         Some(Assignment { name, name_place, .. }) => {
-            Err(name_place.unknown("key", name, known.iter().map(String::as_str)))
+            let unknown = || name_place.unknown("key", name, known.iter().map(String::as_str));
+            Err(misplaced(name, name_place).unwrap_or_else(unknown))
         }
         None => Ok(()),
     }
