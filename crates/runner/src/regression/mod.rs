@@ -11,7 +11,7 @@ use varcoef_syntax::{Diagnostic, Value};
 
 use crate::experiment::CheckedCells;
 use crate::selection::{as_typed, describe};
-use crate::{Experiment, Observer, Plan, Result, Results, RunOptions};
+use crate::{Experiment, Observer, Plan, Result, Results, Row, RunOptions};
 pub use baseline::bless;
 
 /// The chance that a correct program fails the comparison with the results, over all entries and sums together.
@@ -191,7 +191,6 @@ fn stale(experiment: &Experiment, stored: &Results) -> Option<String> {
             stored.reps, stored.seed
         ));
     }
-    let as_stored = |key: &[Value]| key.iter().map(as_typed).collect::<Vec<_>>();
     let keys =
         experiment.entries.iter().filter(|entry| entry.beside.is_none()).map(|entry| as_stored(&entry.key));
     if !stored.is_current || !keys.eq(stored.rows.iter().map(|row| as_stored(&row.key))) {
@@ -205,6 +204,16 @@ fn stale(experiment: &Experiment, stored: &Results) -> Option<String> {
         "{}: the results hold another published value",
         describe(experiment.keys().iter().zip(&changed.key))
     ))
+}
+
+/// A `key` as `summary.csv` gives it back, where the text "0.5" is a number.
+fn as_stored(key: &[Value]) -> Vec<Value> {
+    key.iter().map(as_typed).collect()
+}
+
+fn stored_row<'a>(stored: &'a Results, key: &[Value]) -> Option<&'a Row> {
+    let key = as_stored(key);
+    stored.rows.iter().find(|row| row.key == key)
 }
 
 fn shown(value: Option<f64>) -> String {

@@ -2,7 +2,7 @@
 
 use statrs::distribution::{ContinuousCDF, Discrete, Hypergeometric, Normal};
 
-use super::shown;
+use super::{shown, stored_row};
 use crate::selection::describe;
 use crate::summary::Summary;
 use crate::{Results, Row, Run};
@@ -11,7 +11,7 @@ use crate::{Results, Row, Run};
 pub(super) fn differences(run: &Run, stored: &Results, threshold: f64) -> Vec<String> {
     let mut differences = Vec::new();
     for entry in &run.plan.entries {
-        let Some(old) = stored.rows.iter().find(|row| row.key == entry.key) else { continue };
+        let Some(old) = stored_row(stored, &entry.key) else { continue };
         let new = run.row(entry);
         let name = describe(run.plan.experiment.keys().iter().zip(&entry.key));
         // Estimates and failures share the entry's allowance.
@@ -21,10 +21,9 @@ pub(super) fn differences(run: &Run, stored: &Results, threshold: f64) -> Vec<St
             differences
                 .push(format!("{name}: {found} on another seed, {expected} in the results (p = {p:.0e})"));
         } else if fisher((new.failed, new.reps), (old.failed, old.reps)) < threshold / 2.0 {
-            let (found, expected) =
-                (format!("{} of {}", new.failed, new.reps), format!("{} of {}", old.failed, old.reps));
             differences.push(format!(
-                "{name}: {found} replications fail on another seed, {expected} in the results"
+                "{name}: {} of {} replications fail on another seed, {} of {} in the results",
+                new.failed, new.reps, old.failed, old.reps
             ));
         }
     }

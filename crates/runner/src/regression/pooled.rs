@@ -7,6 +7,7 @@
 use indexmap::IndexMap;
 use statrs::distribution::{ContinuousCDF, Normal};
 
+use super::stored_row;
 use crate::experiment::Entry;
 use crate::summary::Summary;
 use crate::{Plan, Results, Run};
@@ -59,7 +60,7 @@ impl Rate {
     fn of(entry: &Entry, run: &Run, stored: &Results) -> Option<Self> {
         let Summary::RejectionRate(level, rejection) = entry.summary else { return None };
         let experiment = run.plan.experiment;
-        let old = stored.rows.iter().find(|row| row.key == entry.key)?;
+        let old = stored_row(stored, &entry.key)?;
         let p_values = run.records(entry.cell).map(|record| record.outcomes.as_ref().ok()?[entry.outcome]);
         let rate = Self {
             stream: experiment.designs[experiment.cells[entry.cell].design].stream_parameters.to_string(),

@@ -6,10 +6,12 @@
 use nalgebra::{DMatrix, DVector};
 use varcoef_models::{Bandwidth, Bootstrap, Kernel, Panel, cce};
 use varcoef_runner::check::{self, CheckOptions, Reference, Report};
-use varcoef_runner::{Catalog, Method, Outcomes, Parameter, Refusal, Rejection, Sample, Settings, Shape};
+use varcoef_runner::{
+    Catalog, Method, Outcomes, Parameter, Refusal, Rejection, RunOptions, Sample, Settings, Shape,
+};
 
-use crate::project;
 use crate::too_eager::TooEager;
+use crate::{experiment_with, project};
 
 const SIZE: &str = "cfx/table3";
 const POWER: &str = "cfx/table5";
@@ -182,4 +184,22 @@ fn a_size_of_seven_and_a_half_percent_shows_in_the_sum_and_in_no_entry() {
         matches!(found[..], [only] if only.detail.starts_with("cce-constancy (p_bootstrap), 81 entries")),
         "{found:?}"
     );
+}
+
+#[test]
+fn a_wrong_result_shows_under_a_text_that_looks_like_a_number() {
+    let text = "version = 1\nreps = 50\nseed = 1\n\
+                settings = { process = 'hps/estimation', method = 'lsdv', summary = 'mean' }\n\
+                grid = { scale = [{ value = '0.5', n1 = 10 }] }\n\
+                check = { cells = ['scale=0.5'], reps = 50 }";
+    let experiments = [experiment_with(text, &[]).unwrap()];
+    let root = tempfile::tempdir().unwrap();
+    let folder = root.path().join(experiments[0].name());
+    let run = experiments[0].plan(&RunOptions::default()).unwrap().run(&|| ());
+    let mut results = run.save(&folder).unwrap();
+    results.rows[0].estimate = Some(999.0);
+    results.store_comparison(&experiments[0], &folder).unwrap();
+    check::bless(&experiments, root.path(), &|| ()).unwrap();
+    let found = check::run(&experiments, root.path(), root.path(), &|| ()).unwrap().mismatches;
+    assert!(matches!(&found[..], [only] if only.detail.contains("999 in the results")), "{found:?}");
 }
