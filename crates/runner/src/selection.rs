@@ -81,6 +81,11 @@ pub(crate) fn describe<'a>(terms: impl IntoIterator<Item = (&'a String, &'a Valu
     terms.into_iter().map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join(",")
 }
 
+/// A key's values as text, which can be hashed.
+pub(crate) fn spelt<'a>(key: impl IntoIterator<Item = &'a Value>) -> Vec<String> {
+    key.into_iter().map(Value::to_string).collect()
+}
+
 /// The different items, in the order of their first appearance.
 pub(crate) fn distinct<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<T> {
     let mut seen = Vec::new();

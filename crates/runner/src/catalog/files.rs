@@ -3,6 +3,7 @@
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
+use sha2::{Digest, Sha256};
 use varcoef_syntax::{Diagnostic, Place, Source};
 
 use super::{Catalog, EXPERIMENTS, PROCESSES};
@@ -107,4 +108,9 @@ impl Files<'_> {
         let found = methods.clone().find(|method| method.name() == name).cloned();
         found.ok_or_else(|| place.unknown("method", name, methods.map(|method| method.name())))
     }
+}
+
+/// The checksum of a file's `bytes`, in hexadecimal.
+pub(crate) fn sha256(bytes: &[u8]) -> String {
+    Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect()
 }

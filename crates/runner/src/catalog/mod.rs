@@ -12,7 +12,7 @@ use varcoef_data::children;
 use varcoef_syntax::{Diagnostic, Source};
 
 use crate::{Method, Result};
-pub(crate) use files::Files;
+pub(crate) use files::{Files, sha256};
 pub use paper::Paper;
 
 pub(crate) const EXPERIMENTS: &str = "experiments";

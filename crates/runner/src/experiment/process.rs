@@ -4,12 +4,11 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use serde::Deserialize;
-use sha2::{Digest, Sha256};
 use varcoef_data::{ReadOptions, Table};
 use varcoef_dgp::{Data, DataFile, Process};
 use varcoef_syntax::{Diagnostic, Place, Result, Source};
 
-use crate::catalog::Files;
+use crate::catalog::{Files, sha256};
 
 /// What stands for a user's file among an experiment's sources, and so in manifests and in the checkpoints' key. The
 /// data themselves may be large or confidential.
@@ -32,7 +31,7 @@ pub(crate) fn read_process(source: &Source, files: &Files) -> Result<Process> {
         std::fs::read(&path).map_err(|error| file.place.error(format!("{}: {error}", path.display())))?;
     let table = Table::parse(&file.path, &bytes, &ReadOptions::default()).map_err(at(&file.place))?;
     let data = contents(&table, file)?;
-    let checksum: String = Sha256::digest(&bytes).iter().map(|byte| format!("{byte:02x}")).collect();
+    let checksum = sha256(&bytes);
     let record = format!("version = 1\nsha256 = \"{checksum}\"\nsizes = {:?}\n", data.sizes());
     Ok(process.with_data(data, Source::new(record_name, &record)))
 }

@@ -3,7 +3,6 @@
 use std::path::Path;
 
 use indexmap::IndexMap;
-use sha2::{Digest, Sha256};
 use varcoef_analysis::{Columns, Dataset, Description};
 use varcoef_data::Table;
 use varcoef_syntax::Settings;
@@ -14,6 +13,7 @@ use super::join::{self, Series};
 use super::record::{DataUsed, FileUsed, SampleSize};
 use super::{DataFile, Observed};
 use crate::Result;
+use crate::catalog::sha256;
 use crate::selection::distinct;
 
 /// An experiment's files, and what its designs have used of them so far.
@@ -56,7 +56,7 @@ impl<'a> Supplied<'a> {
                 calendar: series.as_ref().and_then(|series| Calendar::new(series.months())),
                 series,
                 rows: table.rows(),
-                sha256: Sha256::digest(&bytes).iter().map(|byte| format!("{byte:02x}")).collect(),
+                sha256: sha256(&bytes),
                 xxh3: xxhash_rust::xxh3::xxh3_64(&bytes),
             });
             alone = (paths.len() == 1).then_some(table);

@@ -2,8 +2,7 @@
 
 use std::collections::HashMap;
 
-use varcoef_syntax::Value;
-
+use crate::selection::spelt;
 use crate::{Assessment, Conjecture, Experiment, Results, Row};
 
 /// A conjecture as it bears on one table. It never changes that table's verdict.
@@ -41,12 +40,11 @@ impl Experiment {
         let conjecture =
             self.conjecture().filter(|own| own.explains.iter().any(|name| name == table.name()))?;
         let own = own.filter(|own| own.as_specified && own.is_current);
-        let spelt = |row: &Row| row.key.iter().map(Value::to_string).collect::<Vec<_>>();
-        let printed: HashMap<_, &Row> = of_table.rows.iter().map(|row| (spelt(row), row)).collect();
+        let printed: HashMap<_, &Row> = of_table.rows.iter().map(|row| (spelt(&row.key), row)).collect();
         let pairs: Vec<(&Row, &Row)> = own
             .iter()
             .flat_map(|own| &own.rows)
-            .filter_map(|row| Some((row, *printed.get(&spelt(row))?)))
+            .filter_map(|row| Some((row, *printed.get(&spelt(&row.key))?)))
             .filter(|(row, printed)| row.published == printed.published)
             .collect();
         let held_out = || pairs.iter().filter(|(row, _)| conjecture.holds_out(self.keys(), &row.key));

@@ -10,6 +10,7 @@ use varcoef_syntax::Value;
 
 use crate::Run;
 use crate::experiment::{Entry, counts_draws};
+use crate::selection::spelt;
 
 pub(super) const FILE: &str = "raw/replications.parquet";
 
@@ -108,7 +109,7 @@ fn blocks<'a>(run: &Run<'a>) -> Vec<Block<'a>> {
         (0..names.len()).filter(|&key| !only_picks_a_summary(key, &experiment.entries)).collect();
     let kept_keys = |entry: &Entry| spelt(kept.iter().map(|&key| &entry.key[key]));
     let entries = &run.plan.entries;
-    let in_summary: HashSet<(usize, String)> = entries
+    let in_summary: HashSet<(usize, Vec<String>)> = entries
         .iter()
         .filter(|entry| entry.beside.is_none())
         .map(|entry| (entry.cell, kept_keys(entry)))
@@ -143,10 +144,6 @@ fn only_picks_a_summary(key: usize, entries: &[Entry]) -> bool {
         }
     }
     cells.len() < entries.len()
-}
-
-fn spelt<'a>(values: impl Iterator<Item = &'a Value>) -> String {
-    values.map(|value| format!("{value}\0")).collect()
 }
 
 /// Each block's value once for each of its `reps`: numbers if all are, and otherwise text.

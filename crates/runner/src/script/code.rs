@@ -2,11 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use sha2::{Digest, Sha256};
 use varcoef_syntax::{Diagnostic, Place, Result, Source};
 
 use super::language::Language;
-use crate::catalog::Files;
+use crate::catalog::{Files, sha256};
 
 /// Code as its text, and any other file as its checksum. The script is first.
 pub(super) struct Code {
@@ -68,9 +67,7 @@ impl Code {
 }
 
 fn contents(path: &Path) -> Result<String> {
-    let checksum = |bytes: Vec<u8>| {
-        Sha256::digest(bytes).iter().fold("SHA-256 ".to_owned(), |text, byte| text + &format!("{byte:02x}"))
-    };
+    let checksum = |bytes: Vec<u8>| format!("SHA-256 {}", sha256(&bytes));
     let text = match Language::of(&path.to_string_lossy()) {
         Some(_) => varcoef_data::read_text(path),
         None => std::fs::read(path).map(checksum).map_err(|error| varcoef_data::Error::new(path, error)),

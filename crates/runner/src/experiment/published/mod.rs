@@ -10,7 +10,7 @@ use varcoef_syntax::{Source, Value};
 use super::file::{self, File, paragraph};
 use super::resolve::Resolved;
 use crate::catalog::Files;
-use crate::selection::distinct;
+use crate::selection::{distinct, spelt};
 use crate::summary::{Reference, Summary};
 use crate::{Result, Row, Selection};
 use section::Section;
@@ -38,10 +38,6 @@ struct Printed {
     reps: Option<usize>,
     /// The decimals that printing rounded it to, if it did.
     decimals: Option<i32>,
-}
-
-fn spelt(key: &[Value]) -> Vec<String> {
-    key.iter().map(Value::to_string).collect()
 }
 
 impl Published {

@@ -7,13 +7,13 @@ use toml::Spanned;
 use varcoef_data::{Error, TextTable};
 use varcoef_syntax::{Place, Source, Value};
 
-use super::{Printed, Published, precision, spelt};
+use super::{Printed, Published, precision};
 use crate::Result;
 use crate::catalog::Files;
 use crate::experiment::file::{PublishedSection, Text};
 use crate::experiment::resolve::Resolved;
 use crate::experiment::{Entry, check_reps};
-use crate::selection::distinct;
+use crate::selection::{distinct, spelt};
 use crate::summary::Summary;
 
 /// No paper prints a rate more coarsely than in whole per cents.

@@ -6,7 +6,7 @@ use varcoef_syntax::{Result, Value};
 
 use super::point::{Found, Point};
 use crate::experiment::Entry;
-use crate::selection::distinct;
+use crate::selection::{distinct, spelt};
 use crate::summary::Summary;
 
 /// The outcomes in which an estimator usually scores all its regressors together.
@@ -21,10 +21,6 @@ pub(crate) struct Mixed {
     outcomes: HashMap<(Option<usize>, Vec<String>), &'static str>,
     /// What all the methods of a mixed main measure have.
     pub shared: Option<&'static str>,
-}
-
-fn spelt(key: &[Value]) -> Vec<String> {
-    key.iter().map(Value::to_string).collect()
 }
 
 fn outcome_of(entry: &Entry, found: &Found) -> &'static str {
