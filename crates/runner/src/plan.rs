@@ -6,9 +6,9 @@ use std::path::PathBuf;
 
 use indexmap::IndexMap;
 use varcoef_analysis::{Dataset, Levels};
-use varcoef_syntax::{Diagnostic, Settings, Value};
+use varcoef_syntax::{Diagnostic, Settings};
 
-use crate::experiment::{Cell, Entry, check_reps, levels_of};
+use crate::experiment::{Cell, Entry, check_reps, levels_of, main_keys};
 use crate::observed::Study;
 use crate::{DataUsed, Experiment, Result, Selection, Status};
 
@@ -102,12 +102,7 @@ impl Experiment {
     }
 
     fn selected(&self, only: &[Selection]) -> Result<Vec<&Entry>> {
-        let keys: Vec<&[Value]> = self
-            .entries
-            .iter()
-            .filter(|entry| entry.beside.is_none())
-            .map(|entry| entry.key.as_slice())
-            .collect();
+        let keys = main_keys(&self.entries);
         for selection in only {
             selection.check(self.keys(), &keys).map_err(|error| error.when(format!("in {}", self.name())))?;
         }

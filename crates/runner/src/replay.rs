@@ -2,10 +2,11 @@
 
 use varcoef_syntax::{Diagnostic, Settings, Value};
 
+use crate::experiment::Cell;
 use crate::plan::Batch;
 use crate::selection::describe;
 use crate::simulate::simulated;
-use crate::{Failure, Plan, Result, Simulated};
+use crate::{Failure, Outcomes, Plan, Result, Simulated};
 
 /// One replication, rerun.
 #[derive(Clone, Debug)]
@@ -65,32 +66,33 @@ impl Plan<'_> {
         let answers = self.replicate(batch.design, &batch.cells, replication)?;
         let (outcomes, printed): (Vec<_>, _) =
             answers.into_iter().map(|answer| (answer.outcomes, answer.printed)).unzip();
-        let named = |(&cell, outcomes): (&usize, crate::Outcomes)| {
-            let cell = &self.experiment.cells[cell];
-            let defaults = Settings::defaults(&cell.method.parameters());
-            let changed = cell.tuning.iter().filter(|(name, value)| defaults.get(name) != Some(value));
-            let by_name = |values: Vec<Option<f64>>| {
-                let mut named = Settings::default();
-                cell.method
-                    .outcomes()
-                    .iter()
-                    .zip(values)
-                    .for_each(|(name, value)| named.set(name, value.map_or("none".into(), Value::from)));
-                named
-            };
-            (
-                changed.map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join(" "),
-                outcomes.map(by_name),
-            )
+        let cells = batch.cells.iter().map(|&cell| &self.experiment.cells[cell]);
+        let described = |(cell, outcomes): (&Cell, Outcomes)| {
+            (changed_settings(cell), outcomes.map(|values| by_name(cell, values)))
         };
         let stream = self.stream(batch.design, replication);
         Ok(Replay {
             design: format!("{} with {}", design.process, design.parameters),
             replication,
             method_seed: stream.method_seed(),
-            cells: batch.cells.iter().zip(outcomes).map(named).collect(),
+            cells: cells.zip(outcomes).map(described).collect(),
             printed,
             sample: simulated(generator, stream),
         })
     }
+}
+
+/// The part of a cell's tuning that is not at its default, as in `method=lsdv procedure=default`.
+fn changed_settings(cell: &Cell) -> String {
+    let defaults = Settings::defaults(&cell.method.parameters());
+    let changed = cell.tuning.iter().filter(|(name, value)| defaults.get(name) != Some(value));
+    changed.map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join(" ")
+}
+
+fn by_name(cell: &Cell, values: Vec<Option<f64>>) -> Settings {
+    let mut named = Settings::default();
+    for (name, value) in cell.method.outcomes().iter().zip(values) {
+        named.set(name, value.map_or("none".into(), Value::from));
+    }
+    named
 }

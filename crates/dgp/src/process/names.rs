@@ -19,7 +19,7 @@ fn special_functions<'a>() -> impl Iterator<Item = &'a str> {
 
 impl Process {
     pub(crate) fn has_function(&self, name: &str) -> bool {
-        self.definitions.iter().any(|definition| definition.is_function() && definition.head.name == name)
+        self.function_names().any(|function| function == name)
     }
 
     pub(crate) fn is_special(&self, function: &str) -> bool {
@@ -30,6 +30,11 @@ impl Process {
         self.is_special(function) && !WITHOUT_DRAWS.contains(&function)
     }
 
+    fn function_names(&self) -> impl Iterator<Item = &str> {
+        let functions = self.definitions.iter().filter(|definition| definition.is_function());
+        functions.map(|definition| definition.head.name.as_str())
+    }
+
     pub(crate) fn variable_names(&self) -> impl Iterator<Item = &str> {
         let variables = self.definitions.iter().filter(|definition| !definition.is_function());
         variables.map(|definition| definition.head.name.as_str())
@@ -38,62 +43,65 @@ impl Process {
 
 /// `own_names` are those that the file itself declares, as against the files that it extends.
 pub(super) fn check(process: &Process, own_names: &[Reference]) -> Result<()> {
-    let defined = |functions: bool| {
-        let matching =
-            process.definitions.iter().filter(move |definition| definition.is_function() == functions);
-        matching.map(|definition| definition.head.name.as_str())
-    };
-    let parameters = || process.parameters.iter().map(Parameter::name);
-    let provided = || Builtin::names().chain(RESERVED).chain(process.family.index_names());
-    let functions: Vec<&str> = defined(true).chain(Builtin::names()).chain(special_functions()).collect();
+    refuse_clashes(process, own_names)?;
+    let mut used = used_names(process)?;
+    // A misspelt override would otherwise change nothing, silently.
+    let Some(unused) = own_names.iter().find(|own| !used.contains(&own.name.as_str())) else { return Ok(()) };
+    used.retain(|name| !is_provided(process, name));
+    let hint = suggestion(&unused.name, used).unwrap_or_default();
+    Err(unused.place.error(format!("`{}` is declared but never used{hint}", unused.name)))
+}
 
+/// Whether `name` has a meaning that no file may change.
+fn is_provided(process: &Process, name: &str) -> bool {
+    Builtin::names().chain(RESERVED).chain(process.family.index_names()).any(|other| other == name)
+}
+
+fn refuse_clashes(process: &Process, own_names: &[Reference]) -> Result<()> {
     for own in own_names {
         let name = own.name.as_str();
         let kinds = [
-            parameters().any(|p| p == name),
-            defined(true).any(|f| f == name),
-            defined(false).any(|v| v == name),
+            process.parameters.iter().any(|parameter| parameter.name() == name),
+            process.has_function(name),
+            process.variable_names().any(|variable| variable == name),
         ];
-        if provided().any(|other| other == name) || kinds.iter().filter(|&&is| is).count() > 1 {
+        if is_provided(process, name) || kinds.iter().filter(|&&is| is).count() > 1 {
             return Err(own.place.error(format!("the name `{name}` already means something else")));
         }
     }
+    Ok(())
+}
+
+/// The names that the sample and the expressions mention. An unknown one is refused.
+fn used_names(process: &Process) -> Result<Vec<&str>> {
+    let parameters: Vec<&str> = process.parameters.iter().map(Parameter::name).collect();
+    let variables: Vec<&str> = process.variable_names().collect();
+    let builtins: Vec<&str> = Builtin::names().collect();
+    let functions: Vec<&str> =
+        process.function_names().chain(Builtin::names()).chain(special_functions()).collect();
+    let values = || parameters.iter().chain(&variables).copied().chain(process.family.index_names());
 
     let mut used: Vec<&str> = process.family.indices().iter().map(|&(_, size)| size).collect();
     for reference in process.roles.variables() {
-        require("variable", &reference.name, &defined(false).collect::<Vec<_>>(), &reference.place)?;
+        require("variable", &reference.name, &variables, &reference.place)?;
         used.push(&reference.name);
     }
-    let values = || parameters().chain(defined(false)).chain(process.family.index_names());
     for coefficient in &process.roles.coefficients {
         let is_alone = coefficient.body.as_name().is_some();
-        let names: Vec<&str> = defined(true).filter(|_| is_alone).chain(values()).collect();
+        let names: Vec<&str> = process.function_names().filter(|_| is_alone).chain(values()).collect();
         check_expression(process, &coefficient.body, &names, &functions, &mut used)?;
     }
     let heads = process.definitions.iter().map(|definition| &definition.head);
     let heads = heads.chain(process.roles.coefficients.iter().map(|coefficient| &coefficient.head));
     for condition in heads.chain(process.roles.variables()).filter_map(|head| head.condition.as_ref()) {
-        let builtins: Vec<&str> = Builtin::names().collect();
-        check_expression(process, condition, &parameters().collect::<Vec<_>>(), &builtins, &mut used)?;
+        check_expression(process, condition, &parameters, &builtins, &mut used)?;
     }
     for definition in &process.definitions {
         let arguments = definition.arguments().iter().map(String::as_str);
         let names: Vec<&str> = arguments.chain(values()).collect();
         check_expression(process, &definition.body, &names, &functions, &mut used)?;
     }
-
-    // A misspelt override would otherwise change nothing, silently.
-    match own_names.iter().find(|own| !used.contains(&own.name.as_str())) {
-        Some(own) => {
-            used.retain(|name| provided().all(|other| other != *name));
-            Err(own.place.error(format!(
-                "`{}` is declared but never used{}",
-                own.name,
-                suggestion(&own.name, used).unwrap_or_default()
-            )))
-        }
-        None => Ok(()),
-    }
+    Ok(used)
 }
 
 fn check_expression<'a>(

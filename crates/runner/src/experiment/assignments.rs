@@ -100,21 +100,8 @@ impl<'a> Assignments<'a> {
         }
         let mut pending: Vec<(&Assignment, &Expr)> = Vec::new();
         for &assignment in self.0.iter().filter(|assignment| !assignment.is_list()) {
-            let is_expression = match (parameter(&assignment.name), &assignment.expression) {
-                (_, None) => false,
-                (Some(target), Some(_)) => {
-                    target.takes_numbers()
-                        && target.words().all(|word| assignment.value.as_word() != Some(word))
-                }
-                (None, Some(_)) if assignment.name == FORMULA => true,
-                (None, Some(_)) => {
-                    !assignment.names_a_bundle
-                        && self.0.iter().any(|other| other.mentions().any(|name| name == assignment.name))
-                        && !self.is_plain_word(assignment, parameters)
-                }
-            };
             match &assignment.expression {
-                Some(expression) if is_expression => {
+                Some(expression) if self.is_expression(assignment, parameters) => {
                     pending.push((assignment, expression.as_ref().map_err(Clone::clone)?))
                 }
                 _ => settings.set(&assignment.name, assignment.value.clone()),
@@ -144,6 +131,21 @@ impl<'a> Assignments<'a> {
             }
         }
         Ok(settings)
+    }
+
+    /// Whether an assignment's string is to be worked out, as against taken for a word.
+    fn is_expression(&self, assignment: &Assignment, parameters: &[Parameter]) -> bool {
+        match parameters.iter().find(|parameter| parameter.name() == assignment.name) {
+            Some(target) => {
+                target.takes_numbers() && target.words().all(|word| assignment.value.as_word() != Some(word))
+            }
+            None if assignment.name == FORMULA => true,
+            None => {
+                !assignment.names_a_bundle
+                    && self.0.iter().any(|other| other.mentions().any(|name| name == assignment.name))
+                    && !self.is_plain_word(assignment, parameters)
+            }
+        }
     }
 
     /// Whether a helper's string is a lone name that stands for nothing, and so is a word.

@@ -41,24 +41,7 @@ pub(super) struct Choice {
 
 impl Grid {
     pub fn read(source: &Source, file: &File) -> Result<Self> {
-        let section = |section: &SettingsSection| -> Result<Vec<Assignment>> {
-            let read = |(name, value): (&Text, &Spanned<toml::Value>)| {
-                assignment(name.get_ref(), source.place_of(name), value.get_ref(), source.place_of(value))
-            };
-            section.iter().map(read).collect()
-        };
-        let axis = |(name, values): (&Text, &AxisValues)| {
-            let problem = if file.settings.contains_key(name) {
-                "is under [settings] as well"
-            } else if RESERVED_COLUMNS.contains(&name.get_ref().as_str()) {
-                "is the name of a column of the results"
-            } else if values.0.is_empty() {
-                "has no values"
-            } else {
-                return values.0.iter().map(|value| Choice::read(source, name, value)).collect();
-            };
-            Err(source.place_of(name).error(format!("the grid key `{name}` {problem}")))
-        };
+        let axis = |(name, values): (&Text, &AxisValues)| read_axis(source, file, name, values);
         let axes = file.grid.iter().flat_map(Spanned::get_ref).map(axis);
         let formulas = file.published_sections().filter_map(|(measure, section)| {
             let formula = section.get_ref().formula.as_ref()?;
@@ -66,7 +49,10 @@ impl Grid {
             Some((measure, Assignment::new(FORMULA, place.clone(), formula.get_ref().clone(), place)))
         });
         let mut grid = Self {
-            settings: lists_at_the_top(source, file)?.into_iter().chain(section(&file.settings)?).collect(),
+            settings: lists_at_the_top(source, file)?
+                .into_iter()
+                .chain(read_settings(source, &file.settings)?)
+                .collect(),
             axes: axes.collect::<Result<_>>()?,
             beside: Vec::new(),
             formulas: formulas.collect(),
@@ -81,7 +67,7 @@ impl Grid {
                 ));
             }
             grid.beside.push(Overrides {
-                settings: section(&beside.settings)?,
+                settings: read_settings(source, &beside.settings)?,
                 axes: beside.grid.iter().map(axis).collect::<Result<_>>()?,
             });
         }
@@ -205,6 +191,26 @@ impl<'a> Position<'a> {
         let overrides = self.beside.into_iter().flat_map(|index| &grid.beside[index].settings);
         grid.settings.iter().chain(chosen).chain(overrides)
     }
+}
+
+fn read_settings(source: &Source, section: &SettingsSection) -> Result<Vec<Assignment>> {
+    let read = |(name, value): (&Text, &Spanned<toml::Value>)| {
+        assignment(name.get_ref(), source.place_of(name), value.get_ref(), source.place_of(value))
+    };
+    section.iter().map(read).collect()
+}
+
+fn read_axis(source: &Source, file: &File, name: &Text, values: &AxisValues) -> Result<Vec<Choice>> {
+    let problem = if file.settings.contains_key(name) {
+        "is under [settings] as well"
+    } else if RESERVED_COLUMNS.contains(&name.get_ref().as_str()) {
+        "is the name of a column of the results"
+    } else if values.0.is_empty() {
+        "has no values"
+    } else {
+        return values.0.iter().map(|value| Choice::read(source, name, value)).collect();
+    };
+    Err(source.place_of(name).error(format!("the grid key `{name}` {problem}")))
 }
 
 fn assignment(name: &str, name_place: Place, value: &toml::Value, place: Place) -> Result<Assignment> {

@@ -134,6 +134,11 @@ impl Entry {
     }
 }
 
+/// The keys of those `entries` that are of the main measure.
+pub(crate) fn main_keys(entries: &[Entry]) -> Vec<&[Value]> {
+    entries.iter().filter(|entry| entry.beside.is_none()).map(|entry| entry.key.as_slice()).collect()
+}
+
 /// The part of the grid that the regression check reruns.
 pub(crate) struct CheckedCells {
     pub only: Vec<Selection>,

@@ -4,12 +4,14 @@ use std::path::Path;
 use std::sync::Arc;
 
 use toml::Spanned;
+use varcoef_analysis::Levels;
 use varcoef_syntax::{Source, Value};
 
-use super::file::{self, File};
+use super::file::{self, CheckSection, File};
+use super::resolve::Resolved;
 use super::{
-    CheckedCells, Conjecture, Entry, Experiment, Gap, Presentation, Published, Status, check_reps, grid,
-    levels_of, resolve,
+    CheckedCells, Conjecture, Experiment, Gap, Presentation, Published, Status, check_reps, grid, levels_of,
+    main_keys, resolve,
 };
 use crate::catalog::{CUSTOM, EXPERIMENTS, Files};
 use crate::observed::Observed;
@@ -35,40 +37,22 @@ impl Experiment {
         let grid = grid::Grid::read(source, &file)?;
         let keys = grid.keys();
         let data = file.data.iter().map(|path| files.beside(path.get_ref(), &source.place_of(path)));
-        let (data, mut observed) = (data.collect::<varcoef_syntax::Result<Vec<_>>>()?, None::<Observed>);
+        let data = data.collect::<varcoef_syntax::Result<Vec<_>>>()?;
+        let mut observed: Option<Observed> = None;
         data.iter().try_for_each(|source| observed.get_or_insert_default().add(source))?;
         let scripts = Script::read_all(&file.methods, source, files, observed.is_some())?;
         let code = scripts.iter().flat_map(|script| script.sources().to_vec()).collect();
         let own_methods: Vec<Arc<dyn Method>> = scripts.iter().map(|script| script.clone() as _).collect();
         let resolved = resolve::resolve(&grid, files, &own_methods, observed.is_some())?;
-        let main: Vec<&Entry> = resolved.entries.iter().filter(|entry| entry.beside.is_none()).collect();
-        let main_keys: Vec<&[Value]> = main.iter().map(|entry| entry.key.as_slice()).collect();
+        let main_keys = main_keys(&resolved.entries);
 
         let published = Published::read(source, &file, &keys, &resolved, files)?;
         let conjecture = Conjecture::read(name, source, &file, &keys, &main_keys, files)?;
-        let checked = |cells: &[file::Text], count, pooled| -> varcoef_syntax::Result<CheckedCells> {
-            let only = cells.iter().map(|text| file::selection(source, text, &keys, &main_keys));
-            Ok(CheckedCells {
-                only: only.collect::<varcoef_syntax::Result<_>>()?,
-                reps: checked_reps(source, count)?,
-                pooled,
-            })
-        };
-        let check = file.check.as_ref().map(|section| {
-            let pooled = section.pooled.as_ref().map(|pooled| checked(&pooled.cells, &pooled.reps, None));
-            checked(&section.cells, &section.reps, pooled.transpose()?.map(Box::new))
-        });
+        let check = file.check.as_ref().map(|section| checked_cells(source, section, &keys, &main_keys));
         let check = check.transpose()?;
-        let stop_early = file.stop_early.as_ref().filter(|flag| *flag.get_ref());
         Ok(Self {
             name: name.to_owned(),
-            levels: stop_early
-                .map(|flag| {
-                    levels_of(&resolved.entries, &resolved.cells)
-                        .map_err(|problem| source.place_of(flag).error(problem))
-                })
-                .transpose()?
-                .flatten(),
+            levels: levels(source, &file, &resolved)?,
             status: status(&file, conjecture.is_some()),
             conjecture,
             gap: file.gap.as_ref().map(|gap| Gap {
@@ -91,6 +75,30 @@ impl Experiment {
             published,
         })
     }
+}
+
+fn checked_cells(
+    source: &Source,
+    section: &CheckSection,
+    names: &[String],
+    keys: &[&[Value]],
+) -> varcoef_syntax::Result<CheckedCells> {
+    let read = |cells: &[file::Text], reps: &Spanned<usize>| -> varcoef_syntax::Result<CheckedCells> {
+        let only = cells.iter().map(|text| file::selection(source, text, names, keys));
+        Ok(CheckedCells {
+            only: only.collect::<varcoef_syntax::Result<_>>()?,
+            reps: checked_reps(source, reps)?,
+            pooled: None,
+        })
+    };
+    let pooled = section.pooled.as_ref().map(|pooled| read(&pooled.cells, &pooled.reps)).transpose()?;
+    Ok(CheckedCells { pooled: pooled.map(Box::new), ..read(&section.cells, &section.reps)? })
+}
+
+/// With `stop_early`, the levels that the bootstraps must settle.
+fn levels(source: &Source, file: &File, resolved: &Resolved) -> varcoef_syntax::Result<Option<Levels>> {
+    let Some(flag) = file.stop_early.as_ref().filter(|flag| *flag.get_ref()) else { return Ok(None) };
+    levels_of(&resolved.entries, &resolved.cells).map_err(|problem| source.place_of(flag).error(problem))
 }
 
 /// The status that the file gives, or else the one that its sections imply.

@@ -9,7 +9,7 @@ use std::path::Path;
 
 use varcoef_syntax::{Diagnostic, Value};
 
-use crate::experiment::CheckedCells;
+use crate::experiment::{CheckedCells, main_keys};
 use crate::selection::{as_typed, describe};
 use crate::{Experiment, Observer, Plan, Result, Results, Row, RunOptions};
 pub use baseline::bless;
@@ -191,8 +191,7 @@ fn stale(experiment: &Experiment, stored: &Results) -> Option<String> {
             stored.reps, stored.seed
         ));
     }
-    let keys =
-        experiment.entries.iter().filter(|entry| entry.beside.is_none()).map(|entry| as_stored(&entry.key));
+    let keys = main_keys(&experiment.entries).into_iter().map(as_stored);
     if !stored.is_current || !keys.eq(stored.rows.iter().map(|row| as_stored(&row.key))) {
         return Some(
             "has results for other settings, another grid, another script or another process than its files now state"

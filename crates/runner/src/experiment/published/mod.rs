@@ -8,6 +8,7 @@ use std::collections::HashMap;
 use varcoef_syntax::{Source, Value};
 
 use super::file::{self, File, paragraph};
+use super::main_keys;
 use super::resolve::Resolved;
 use crate::catalog::Files;
 use crate::selection::{distinct, spelt};
@@ -62,8 +63,7 @@ impl Published {
         published.undefined =
             section.undefined.as_deref().map(paragraph).filter(|_| !published.has_old_rules);
         published.vintage = section.vintage;
-        let entries = resolved.entries.iter().filter(|entry| entry.beside.is_none());
-        let entries: Vec<&[Value]> = entries.map(|entry| entry.key.as_slice()).collect();
+        let entries = main_keys(&resolved.entries);
         for (name, only) in &section.panels {
             published.panels.push((name.clone(), file::selection(source, only, keys, &entries)?));
         }

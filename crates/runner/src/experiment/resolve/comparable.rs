@@ -105,27 +105,29 @@ pub(super) fn refuse_unlike_terms(points: &[Point], entries: &[Entry], found: &F
 
 /// Sentences on differences, and on the summaries that are not what their outcome's name suggests.
 pub(super) fn cautions(points: &[Point], entries: &[Entry], found: &Found) -> Vec<String> {
-    let caution = |(point, entry): (&Point, &Entry)| {
-        let entry = &entry.terms()[0];
-        let cell = &found.cells[entry.cell];
-        let shape = found.designs[cell.design].generator.as_ref()?.shape();
-        let is_one_coefficient = shape.regressors == 1 || cell.tuning.get("term").is_some();
-        let is_one_error = is_one_coefficient && (shape.states == 0 || !cell.tuning.text("at").is_empty());
-        match (outcome_of(entry, found), entry.summary) {
-            (outcome, Summary::Median) if (outcome.contains("coverage") || outcome == "significant") && point.assignments.get("summary").is_none() => {
-                Some(format!("A median of {outcome} is no rate; for the rate, set summary = \"mean\"."))
-            }
-            ("rmse", Summary::Median | Summary::Mean) if is_one_error => Some(
-                "In one replication, rmse is an absolute error; for the RMSE, set summary = \"root-mean-square\"."
-                    .to_owned(),
-            ),
-            _ => None,
-        }
-    };
     let all = || points.iter().zip(entries);
-    distinct(
-        all().flat_map(|(point, entry)| difference(point, entry, found)).chain(all().filter_map(caution)),
-    )
+    let on_differences = all().flat_map(|(point, entry)| difference(point, entry, found));
+    let on_summaries = all().filter_map(|(point, entry)| misleading_summary(point, &entry.terms()[0], found));
+    distinct(on_differences.chain(on_summaries))
+}
+
+fn misleading_summary(point: &Point, entry: &Entry, found: &Found) -> Option<String> {
+    let cell = &found.cells[entry.cell];
+    let shape = found.designs[cell.design].generator.as_ref()?.shape();
+    let outcome = outcome_of(entry, found);
+    let is_share = outcome.contains("coverage") || outcome == "significant";
+    let is_one_coefficient = shape.regressors == 1 || cell.tuning.get("term").is_some();
+    let is_one_error = is_one_coefficient && (shape.states == 0 || !cell.tuning.text("at").is_empty());
+    match entry.summary {
+        Summary::Median if is_share && point.assignments.get("summary").is_none() => {
+            Some(format!("A median of {outcome} is no rate; for the rate, set summary = \"mean\"."))
+        }
+        Summary::Median | Summary::Mean if outcome == "rmse" && is_one_error => {
+            let advice = "for the RMSE, set summary = \"root-mean-square\"";
+            Some(format!("In one replication, rmse is an absolute error; {advice}."))
+        }
+        _ => None,
+    }
 }
 
 /// What a difference is from, and whether its sides have draws in common.
