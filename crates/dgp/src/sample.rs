@@ -48,7 +48,7 @@ pub struct Sample<'a> {
     pub y: Vec<f64>,
     /// The regressors.
     pub x: Vec<Vec<f64>>,
-    /// The variables that the coefficients vary with.
+    /// The smoothing variables, which the coefficients vary with.
     pub z: Vec<Vec<f64>>,
     /// Covariates whose cross-section means stand in for unobserved factors.
     pub proxies: Vec<Vec<f64>>,

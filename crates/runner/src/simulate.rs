@@ -54,7 +54,8 @@ impl Catalog {
         seed: u64,
         options: &SimulateOptions,
     ) -> Result<Simulated> {
-        let (files, place) = (self.files_here(), Source::new("PROCESS", process).place(0..process.len()));
+        let files = self.files_here();
+        let place = Source::new("PROCESS", process).place(0..process.len());
         let source = if Self::is_path(process) {
             files.read(process.as_ref())?
         } else {

@@ -88,7 +88,7 @@ impl Catalog {
         Self { has_old_verdicts: true, ..self }
     }
 
-    /// Whether it judges so.
+    /// Whether [`Catalog::with_old_verdicts`] was called.
     pub fn has_old_verdicts(&self) -> bool {
         self.has_old_verdicts
     }
@@ -145,7 +145,8 @@ impl Catalog {
 
     fn stored_names(&self, folder: &str) -> Vec<String> {
         let name = |path: PathBuf| {
-            let (paper, file) = (path.parent()?.file_name()?.to_str()?, path.file_name()?.to_str()?);
+            let paper = path.parent()?.file_name()?.to_str()?;
+            let file = path.file_name()?.to_str()?;
             let (stem, _) = file.rsplit_once('.').filter(|_| Self::is_path(file))?;
             Some(format!("{paper}/{stem}"))
         };

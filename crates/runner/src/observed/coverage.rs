@@ -84,7 +84,9 @@ impl Claim<'_> {
     }
 
     fn gap_in_words(&self, file: &SuppliedFile) -> Option<String> {
-        let (name, calendar, series) = (&file.described.name, file.calendar.as_ref()?, file.series.as_ref()?);
+        let name = &file.described.name;
+        let calendar = file.calendar.as_ref()?;
+        let series = file.series.as_ref()?;
         let mut lacking = calendar.due(calendar.window(self.limits));
         lacking.retain(|&month| !series.is_filled(month));
         if !lacking.is_empty() {

@@ -53,7 +53,7 @@ pub struct Report {
     pub pinned: usize,
     /// How many entries were compared with the full results.
     pub resampled: usize,
-    /// How many sums of rejection rates were.
+    /// How many sums of rejection rates were compared with the full results.
     pub pooled: usize,
     /// Empty if the check passes.
     pub mismatches: Vec<Mismatch>,
@@ -90,7 +90,7 @@ pub fn run(
     run_with(experiments, baselines, results, &CheckOptions::default(), observer)
 }
 
-/// The same with `options`.
+/// As [`run`], with `options`.
 pub fn run_with(
     experiments: &[Experiment],
     baselines: &Path,

@@ -13,9 +13,11 @@ impl Run<'_> {
     /// Says whether any cell got more. The rounds depend on the outcomes alone, so a resumed run repeats them.
     pub(crate) fn raise_reps(&mut self, observer: &dyn Observer) -> bool {
         let Some(target) = self.plan.target_se else { return false };
-        let (mut raised, mut short) = (self.reps.clone(), 0);
+        let mut raised = self.reps.clone();
+        let mut short = 0;
         for entry in self.plan.entries.iter().filter(|entry| entry.beside.is_none()) {
-            let (row, count) = (self.row(entry), self.values(entry.cell, entry.outcome).len());
+            let row = self.row(entry);
+            let count = self.values(entry.cell, entry.outcome).len();
             let error = if row.mostly_failed() { 0.0 } else { entry.summary.cautious_error(&row, count) };
             if error > target {
                 let wanted =

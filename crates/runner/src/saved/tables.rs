@@ -102,7 +102,8 @@ impl Format {
         folder: &Path,
         rows: impl Iterator<Item = (&'a Row, Vec<String>)>,
     ) -> Result<()> {
-        let (mut table, path) = (self.empty(experiment), folder.join(self.file));
+        let path = folder.join(self.file);
+        let mut table = self.empty(experiment);
         table
             .rows
             .extend(rows.map(|(row, cells)| row.key.iter().map(Value::to_string).chain(cells).collect()));
@@ -111,7 +112,8 @@ impl Format {
 
     fn read(&self, experiment: &Experiment, folder: &Path) -> Result<Vec<Line>> {
         let path = folder.join(self.file);
-        let (table, expected) = (TextTable::parse(&path, &read_text(&path)?)?, self.empty(experiment).header);
+        let table = TextTable::parse(&path, &read_text(&path)?)?;
+        let expected = self.empty(experiment).header;
         if table.header != expected {
             return Err(Error::new(
                 &path,

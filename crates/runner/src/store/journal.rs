@@ -229,7 +229,8 @@ impl State {
             interpreters: keys.interpreters.clone(),
         };
         let json = serde_json::to_string(&block)?;
-        (self.last_write, self.wait) = (Instant::now(), LONGEST_WAIT.min(2 * self.wait));
+        self.last_write = Instant::now();
+        self.wait = LONGEST_WAIT.min(2 * self.wait);
         self.file.write_all(format!("{:016x} {json}\n", xxh3_64(json.as_bytes())).as_bytes())
     }
 }

@@ -72,7 +72,8 @@ impl<'a> Plan<'a> {
         let own = |run: &Run| {
             run.missing().filter(|&sample| Shard::owner(sample, shard.count) == shard).collect::<Vec<_>>()
         };
-        let (samples, journal) = (own(&run).len(), folder.resume(&mut run, &keys, is_fresh, observer)?);
+        let samples = own(&run).len();
+        let journal = folder.resume(&mut run, &keys, is_fresh, observer)?;
         run.forget_scripts_that_only_failed();
         note_stored(samples, own(&run).len(), observer);
         let keep = |records: &[_]| journal.add(records, &keys);

@@ -112,8 +112,9 @@ impl Summary {
             Self::SeOverSd(_) | Self::Difference => (f64::NAN, f64::NAN),
             Self::SizeAdjustedPower(level) => {
                 let at = |level| size_adjusted_power(under_null, sorted, level);
+                let power = at(level);
                 // The critical value has its own error: the size that it gives is off by about this much.
-                let (power, slip) = (at(level), (level * (1.0 - level) / under_null.len() as f64).sqrt());
+                let slip = (level * (1.0 - level) / under_null.len() as f64).sqrt();
                 let from_critical_value =
                     (at((level + 2.0 * slip).min(1.0)) - at((level - 2.0 * slip).max(0.0))) / 4.0;
                 (power, from_critical_value.hypot((power * (1.0 - power) / count).sqrt()))

@@ -57,7 +57,9 @@ pub(super) fn resolve(
     let mut resolver = Resolver { keys: grid.keys(), look_up, taken, found: Found::default() };
     names::refuse_unknown(grid, &resolver.known_names(&positions, &points)?)?;
 
-    let (mut entries, mut exact, mut seen) = (Vec::new(), Vec::new(), HashSet::new());
+    let mut entries = Vec::new();
+    let mut exact = Vec::new();
+    let mut seen = HashSet::new();
     for (position, point) in positions.iter().zip(&points) {
         let settings = point.assignments.evaluate(&point.parameters)?;
         let key: Vec<Value> = resolver.keys.iter().filter_map(|name| settings.get(name).cloned()).collect();

@@ -188,7 +188,8 @@ impl Point<'_> {
 
     /// The point's settings with the changes that its `null` lists, as in `delta=0`.
     fn under_null(&self, settings: &Settings) -> Result<Settings> {
-        let (text, place) = (settings.text("null"), self.place_of(&["null", "summary"]));
+        let text = settings.text("null");
+        let place = self.place_of(&["null", "summary"]);
         let change = |term: &str| match term.split_once('=').map(|(name, value)| (name.trim(), value.trim()))
         {
             Some((name, value)) if settings.get(name).is_some() => {
