@@ -10,6 +10,7 @@ use super::minimise::Problem;
 use super::solution::Solution;
 use crate::Result;
 use crate::lanes::{LANES, Lanes, Number, inner, lane_of, set_lane};
+use crate::linalg::Cholesky;
 
 /// A response has settled when neither the last round nor the next step changes its sum of squares by this
 /// share of one row's. γ is then within about a hundredth of a standard error of the minimum, well inside
@@ -47,8 +48,124 @@ impl From<Solution> for Refit {
     }
 }
 
-/// A job in a lane.
+/// Fits each job, starting from the fit `near`.
+pub(super) fn refit(
+    design: &Design,
+    near: &Solution,
+    mut jobs: impl Iterator<Item = Job>,
+) -> Result<Vec<Refit>> {
+    let mut block = Block::new(design, near)?;
+    let mut fits = Vec::new();
+    loop {
+        while let Some(lane) = block.running.iter().position(Option::is_none)
+            && let Some(job) = jobs.next()
+        {
+            block.start(lane, fits.len(), job);
+            fits.push(Refit::default());
+        }
+        if block.running.iter().all(Option::is_none) {
+            return Ok(fits);
+        }
+        block.round(&mut fits)?;
+    }
+}
+
+/// The fits that are under way, one in each lane.
+struct Block<'a> {
+    design: &'a Design,
+    near: &'a Solution,
+    curvature: Cholesky,
+    running: [Option<Running>; LANES],
+    responses: Vec<Lanes>,
+    residuals: Vec<Lanes>,
+    change: Vec<Lanes>,
+    factors: Vec<Lanes>,
+    /// Where the last round ended, before any momentum was added.
+    last_change: Vec<Lanes>,
+    last_factors: Vec<Lanes>,
+}
+
+impl<'a> Block<'a> {
+    fn new(design: &'a Design, near: &'a Solution) -> Result<Self> {
+        let zeros = |length| vec![Lanes::default(); length];
+        Ok(Self {
+            design,
+            near,
+            curvature: design.curvature(near)?,
+            running: Default::default(),
+            responses: zeros(design.response.len()),
+            residuals: zeros(design.response.len()),
+            change: zeros(design.width()),
+            factors: zeros(near.factors.len()),
+            last_change: zeros(design.width()),
+            last_factors: zeros(near.factors.len()),
+        })
+    }
+
+    fn start(&mut self, lane: usize, index: usize, (response, left_out): Job) {
+        set_lane(&mut self.responses, lane, response);
+        set_lane(&mut self.change, lane, std::iter::repeat(0.0));
+        set_lane(&mut self.factors, lane, self.near.factors.iter().copied());
+        self.running[lane] = Some(Running::new(index, left_out));
+    }
+
+    /// One step for the factors and one for γ. A job that ends frees its lane, and is written to `fits`.
+    fn round(&mut self, fits: &mut [Refit]) -> Result<()> {
+        let rss = self.step_factors();
+        let slope = self.design.products.coordinates(&self.residuals);
+        let mut step = slope.clone();
+        self.curvature.solve(&mut step);
+        let promised = inner(&slope, &step);
+        for lane in 0..LANES {
+            if let Some(running) = &mut self.running[lane] {
+                running.record(rss.0[lane], promised.0[lane], self.residuals.len());
+            }
+            if let Some(ended) = self.running[lane].take_if(|running| running.has_ended()) {
+                fits[ended.index] = self.finish(lane, &ended)?;
+            }
+        }
+        let lengths = self.of_each_job(|running| running.step_length);
+        self.change.iter_mut().zip(step).for_each(|(change, step)| *change += step * lengths);
+        let momenta = self.of_each_job(Running::momentum);
+        extrapolate(&mut self.change, &mut self.last_change, momenta);
+        extrapolate(&mut self.factors, &mut self.last_factors, momenta);
+        Ok(())
+    }
+
+    /// Updates the factors and the residuals at the present γ, and returns the sums of squares.
+    fn step_factors(&mut self) -> Lanes {
+        let design = self.design;
+        design.products.less_combination(&self.change, &self.responses, &mut self.residuals);
+        for (lane, running) in self.running.iter().enumerate() {
+            if let Some(Running { left_out: Some(unit), .. }) = running {
+                let rows = &mut self.residuals[unit * design.periods..][..design.periods];
+                set_lane(rows, lane, std::iter::repeat(0.0));
+            }
+        }
+        design.effects.alternate(&mut self.residuals, &mut self.factors)
+    }
+
+    /// The lane's fit if it has settled, and otherwise the safeguarded solver's.
+    fn finish(&self, lane: usize, ended: &Running) -> Result<Refit> {
+        if ended.is_settled() && self.curvature.is_regular() {
+            let change = lane_of(&self.change, lane);
+            let factors = lane_of(&self.factors, lane);
+            return Ok(Refit { change, factors, rss: ended.rss, converged: true });
+        }
+        let response = lane_of(&self.responses, lane);
+        let problem = Problem::new(self.design, &response, ended.left_out);
+        problem.solve_nearby(self.near, &self.curvature).map(Refit::from)
+    }
+
+    /// Zero in an idle lane.
+    fn of_each_job(&self, value: impl Fn(&Running) -> f64) -> Lanes {
+        Lanes(self.running.each_ref().map(|running| running.as_ref().map_or(0.0, &value)))
+    }
+}
+
+/// A job's progress.
 struct Running {
+    /// Its place among the jobs.
     index: usize,
     left_out: Option<usize>,
     rounds: usize,
@@ -56,88 +173,51 @@ struct Running {
     calm_rounds: usize,
     /// The rounds since the sum of squares last rose.
     descents: usize,
+    step_length: f64,
     rss: f64,
 }
 
-/// Fits each job, starting from the fit `near`.
-pub(super) fn refit(
-    design: &Design,
-    near: &Solution,
-    mut jobs: impl Iterator<Item = Job>,
-) -> Result<Vec<Refit>> {
-    let curvature = design.curvature(near)?;
-    let zeros = |length| vec![Lanes::default(); length];
-    let (mut responses, mut residuals) = (zeros(design.response.len()), zeros(design.response.len()));
-    let (mut change, mut factors) = (zeros(design.width()), zeros(near.factors.len()));
-    let (mut fits, mut lanes): (Vec<Refit>, [Option<Running>; LANES]) = Default::default();
-    let (mut last_change, mut last_factors) = (change.clone(), factors.clone());
-    let (mut step_lengths, mut momenta) = (Lanes::default(), Lanes::default());
-    loop {
-        for (lane, running) in lanes.iter_mut().enumerate().filter(|(_, running)| running.is_none()) {
-            let Some((response, left_out)) = jobs.next() else { break };
-            set_lane(&mut responses, lane, response);
-            set_lane(&mut change, lane, std::iter::repeat(0.0));
-            set_lane(&mut factors, lane, near.factors.iter().copied());
-            (step_lengths.0[lane], momenta.0[lane]) = (FIRST_STEP, 0.0);
-            *running = Some(Running {
-                index: fits.len(),
-                left_out,
-                rounds: 0,
-                calm_rounds: 0,
-                descents: 0,
-                rss: f64::INFINITY,
-            });
-            fits.push(Refit::default());
+impl Running {
+    fn new(index: usize, left_out: Option<usize>) -> Self {
+        Self {
+            index,
+            left_out,
+            rounds: 0,
+            calm_rounds: 0,
+            descents: 0,
+            step_length: FIRST_STEP,
+            rss: f64::INFINITY,
         }
-        if lanes.iter().all(Option::is_none) {
-            return Ok(fits);
-        }
-        design.products.less_combination(&change, &responses, &mut residuals);
-        for (lane, unit) in
-            lanes.iter().enumerate().filter_map(|(lane, running)| Some((lane, running.as_ref()?.left_out?)))
-        {
-            set_lane(&mut residuals[unit * design.periods..][..design.periods], lane, std::iter::repeat(0.0));
-        }
-        let sums = design.effects.alternate(&mut residuals, &mut factors).0;
+    }
 
-        let slope = design.products.coordinates(&residuals);
-        let mut step = slope.clone();
-        curvature.solve(&mut step);
-        let promised = inner(&slope, &step).0;
-
-        for (lane, (slot, rss)) in lanes.iter_mut().zip(sums).enumerate() {
-            let Some(running) = slot else { continue };
-            let gain = (std::mem::replace(&mut running.rss, rss) - rss) / rss * residuals.len() as f64;
-            running.rounds += 1;
-            let is_calm = gain.abs().max(promised[lane] / rss * residuals.len() as f64) <= TOLERANCE;
-            running.calm_rounds = if is_calm { running.calm_rounds + 1 } else { 0 };
-            running.descents += 1;
-            if gain < -TOLERANCE {
-                step_lengths.0[lane] /= if momenta.0[lane] == 0.0 { 2.0 } else { 1.0 };
-                running.descents = 0;
+    /// Takes note of a round that reached `rss` over this many `rows`, with the fall that the next step promises.
+    fn record(&mut self, rss: f64, promised: f64, rows: usize) {
+        let gain = (self.rss - rss) / rss * rows as f64;
+        let is_calm = gain.abs().max(promised / rss * rows as f64) <= TOLERANCE;
+        self.rss = rss;
+        self.rounds += 1;
+        self.calm_rounds = if is_calm { self.calm_rounds + 1 } else { 0 };
+        if gain < -TOLERANCE {
+            // A rise restarts the momentum. If there was none, the step itself was too long.
+            if self.momentum() == 0.0 {
+                self.step_length /= 2.0;
             }
-            momenta.0[lane] = (running.descents as f64 - 1.0).max(0.0) / (running.descents as f64 + 2.0);
-            let is_settled = running.calm_rounds == 2;
-            if !is_settled && running.rounds < MOST_ROUNDS && step_lengths.0[lane] >= SHORTEST_STEP {
-                continue;
-            }
-            fits[running.index] = if is_settled && curvature.is_regular() {
-                Refit {
-                    change: lane_of(&change, lane),
-                    factors: lane_of(&factors, lane),
-                    rss,
-                    converged: true,
-                }
-            } else {
-                Problem::new(design, &lane_of(&responses, lane), running.left_out)
-                    .solve_nearby(near, &curvature)?
-                    .into()
-            };
-            *slot = None;
+            self.descents = 0;
+        } else {
+            self.descents += 1;
         }
-        change.iter_mut().zip(step).for_each(|(change, step)| *change += step * step_lengths);
-        extrapolate(&mut change, &mut last_change, momenta);
-        extrapolate(&mut factors, &mut last_factors, momenta);
+    }
+
+    fn momentum(&self) -> f64 {
+        (self.descents as f64 - 1.0).max(0.0) / (self.descents as f64 + 2.0)
+    }
+
+    fn is_settled(&self) -> bool {
+        self.calm_rounds == 2
+    }
+
+    fn has_ended(&self) -> bool {
+        self.is_settled() || self.rounds >= MOST_ROUNDS || self.step_length < SHORTEST_STEP
     }
 }
 
