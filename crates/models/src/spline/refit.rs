@@ -111,6 +111,7 @@ impl<'a> Block<'a> {
 
     /// One step for the factors and one for γ. A job that ends frees its lane, and is written to `fits`.
     fn round(&mut self, fits: &mut [Refit]) -> Result<()> {
+        crate::stop_if_cancelled();
         let rss = self.step_factors();
         let slope = self.design.products.coordinates(&self.residuals);
         let mut step = slope.clone();
