@@ -202,6 +202,11 @@ pub(crate) fn at_most(what: &'static str, found: usize, limit: usize) -> crate::
     if found > limit { Err(Error::TooMany { what, found, limit }) } else { Ok(()) }
 }
 
+/// Refuses `positions`, counted from 0, that lie past a list of this `length`.
+pub(crate) fn check_named(what: &'static str, positions: &[usize], length: usize) -> crate::Result<()> {
+    at_most(what, positions.iter().max().map_or(0, |last| last.saturating_add(1)), length)
+}
+
 /// Refuses points that are not one finite column, all of one length, for each state variable.
 pub(crate) fn check_points(points: &[Vec<f64>], states: usize) -> crate::Result<()> {
     check_length(Variable::Points, points.len(), states)?;

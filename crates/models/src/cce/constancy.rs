@@ -21,7 +21,7 @@ use super::linear::ccep;
 use super::null_model::NullModel;
 use super::null_residuals::NullResiduals;
 use super::proxies::{Proxies, typical_norm};
-use crate::error::{at_least, at_most, check_column, check_not_exact};
+use crate::error::{at_least, at_most, check_column, check_named, check_not_exact};
 use crate::lanes::{Lanes, lane_of, splat_all, with_best_simd};
 use crate::linalg::{add_scaled, leading_components, unit_scale, whitened};
 use crate::pair_sum::{PairSum, SortedRows};
@@ -89,8 +89,7 @@ impl<'a> ConstancyTest<'a> {
     /// or else the units, each has one multiplier.
     pub fn with_model(panel: &'a Panel, model: &Model, tested: &[usize], components: usize) -> Result<Self> {
         at_least("regressors under test", tested.len(), 1)?;
-        let named = tested.iter().max().map_or(0, |last| last.saturating_add(1));
-        at_most("regressors named as tested", named, panel.regressors.len())?;
+        check_named("regressors named as tested", tested, panel.regressors.len())?;
         let fit = Fit::by_projection(panel, model, tested)?.whitened();
         Self::from_fit(panel, fit, components, Sharing::Clusters(panel.clustering()?))
     }

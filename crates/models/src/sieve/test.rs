@@ -13,7 +13,7 @@ use super::hypothesis::{Hypothesis, Null};
 use super::null::NullModel;
 use super::unit_form::{STRIP, UnitForm, factorised, fitted_values, projection};
 use crate::clusters::Partition;
-use crate::error::{at_least, at_most, check_column, check_not_exact};
+use crate::error::{at_least, check_column, check_named, check_not_exact};
 use crate::lanes::{Lanes, Number, splat_all, with_best_simd};
 use crate::linalg::unit_scale;
 use crate::{Bootstrap, Clusters, Error, LongPanel, Result, TestResult, Variable};
@@ -191,8 +191,7 @@ pub(super) fn check_terms(panel: &LongPanel, hypothesis: &Hypothesis, terms: Ter
     at_least("sieve terms", terms.slopes, hypothesis.null.fewest_terms())?;
     if let Some(tested) = &hypothesis.tested {
         at_least("coefficients under test", tested.len(), 1)?;
-        let named = tested.iter().max().map_or(0, |last| last.saturating_add(1));
-        at_most("regressors named as tested", named, panel.regressors.len())?;
+        check_named("regressors named as tested", tested, panel.regressors.len())?;
     }
     let shortest = panel.units.iter().map(ExactSizeIterator::len).min().unwrap_or(0);
     at_least(

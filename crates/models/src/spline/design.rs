@@ -8,8 +8,9 @@ use super::basis::Splines;
 use super::effects::Effects;
 use super::solution::{Solution, factorised, gram};
 use super::uneven::Uneven;
-use crate::error::{at_least, at_most};
+use crate::error::{at_least, at_most, check_named};
 use crate::linalg::{Basis, Cholesky, Projector, norm};
+use crate::spline_terms::product;
 use crate::{Error, Panel, Result, Variable};
 
 pub(super) struct Design {
@@ -37,14 +38,20 @@ pub(super) struct Term {
     pub start: Option<usize>,
 }
 
+impl Term {
+    /// Its columns of R, from its variable's `weighted` values.
+    fn columns(&self, weighted: Vec<f64>, state: &[f64]) -> Result<Vec<Vec<f64>>> {
+        match &self.splines {
+            Some(splines) => splines.times(&weighted, state),
+            None => Ok(vec![weighted]),
+        }
+    }
+}
+
 impl Design {
     pub fn new(panel: &Panel, model: &Model) -> Result<Self> {
         let state = panel.state()?;
-        at_most(
-            "regressors named as constant",
-            model.constant.iter().max().map_or(0, |last| last + 1),
-            panel.regressors.len(),
-        )?;
+        check_named("regressors named as constant", &model.constant, panel.regressors.len())?;
         let free_units = panel.units() - usize::from(model.period_effects);
         let free_periods = panel.periods() - panel.observed_factors().rank();
         at_most("factors", model.factors, free_units.min(free_periods).saturating_sub(1))?;
@@ -52,53 +59,24 @@ impl Design {
             true => vec![1.0; panel.rows()],
             false => panel.weights.iter().map(|weight| weight.sqrt()).collect(),
         };
-        let weighted =
-            |column: &[f64]| column.iter().zip(&roots).map(|(x, root)| x * root).collect::<Vec<_>>();
-
-        let mut terms = Vec::new();
-        let mut columns = Vec::new();
-        for (k, regressor) in panel.regressors.iter().enumerate() {
-            let own_knots = model.own_effect.filter(|own| own.regressor == k).and_then(|own| own.knots);
-            let splines = match own_knots {
-                Some(knots) => Splines::independent(state, knots)?,
-                None => Splines::new(state, model.knots)?,
-            };
-            let splines = if model.has_outer_knots { splines.with_outer_knots(state) } else { splines };
-            let splines = Some(splines).filter(|_| !model.constant.contains(&k));
-            columns.push(match &splines {
-                Some(splines) => splines.times(&weighted(regressor), state)?,
-                None => vec![weighted(regressor)],
-            });
-            terms.push(Term { variable: Variable::Regressor(k), splines, start: None });
-        }
-        for (k, control) in panel.controls.iter().enumerate() {
-            terms.push(Term { variable: Variable::Control(k), splines: None, start: None });
-            columns.push(vec![weighted(control)]);
-        }
+        let mut terms = terms(panel, model, state)?;
+        let variables = terms.iter().zip(panel.regressors.iter().chain(&panel.controls));
+        let columns = variables.map(|(term, values)| term.columns(product(values, &roots), state));
+        let columns = columns.collect::<Result<Vec<_>>>()?;
 
         let effects = effects(panel, model, &roots);
         let free_rows = match &effects {
             Effects::Balanced(_) => (free_units - model.factors) * (free_periods - model.factors),
             Effects::Uneven(effects) => effects.free_rows(model.factors),
         };
-        at_least(
-            "rows beyond the effects and factors",
-            free_rows,
-            columns.iter().map(Vec::len).sum::<usize>() + 1,
-        )?;
+        let width: usize = columns.iter().map(Vec::len).sum();
+        at_least("rows beyond the effects and factors", free_rows, width + 1)?;
 
         let mut basis = Basis::new(panel.rows());
+        let own_effect = model.own_effect.map(|own| Variable::Regressor(own.regressor));
         for (term, columns) in terms.iter_mut().zip(columns) {
-            let lengths: Vec<f64> = columns.iter().map(|column| norm(column)).collect();
-            term.start = Some(basis.rank());
-            for (column, length) in effects.without_additive_effects(columns)?.iter().zip(lengths) {
-                if !basis.push_regressor(column, length) {
-                    term.start = None;
-                }
-            }
-            let is_own =
-                model.own_effect.is_some_and(|own| term.variable == Variable::Regressor(own.regressor));
-            if term.start.is_none() && !is_own {
+            term.start = extend(&mut basis, &effects, columns)?;
+            if term.start.is_none() && Some(term.variable) != own_effect {
                 return Err(Error::Collinear(term.variable));
             }
         }
@@ -109,7 +87,7 @@ impl Design {
             units: panel.units(),
             periods: panel.periods(),
             factors: model.factors,
-            response: effects.without_additive_effects(vec![weighted(&panel.response)])?.remove(0),
+            response: effects.without_additive_effects(vec![product(&panel.response, &roots)])?.remove(0),
             products: Projector::new(&basis),
             effects,
             roots,
@@ -186,6 +164,36 @@ impl Design {
             .map(|curve| (0..points.len()).map(|point| at(curve, point)).collect())
             .collect())
     }
+}
+
+/// The regressors with their splines, and then the controls. None has a place in the basis yet.
+fn terms(panel: &Panel, model: &Model, state: &[f64]) -> Result<Vec<Term>> {
+    let mut terms = Vec::new();
+    for k in 0..panel.regressors.len() {
+        let own_knots = model.own_effect.filter(|own| own.regressor == k).and_then(|own| own.knots);
+        let splines = match own_knots {
+            Some(knots) => Splines::independent(state, knots)?,
+            None => Splines::new(state, model.knots)?,
+        };
+        let splines = if model.has_outer_knots { splines.with_outer_knots(state) } else { splines };
+        let splines = (!model.constant.contains(&k)).then_some(splines);
+        terms.push(Term { variable: Variable::Regressor(k), splines, start: None });
+    }
+    for k in 0..panel.controls.len() {
+        terms.push(Term { variable: Variable::Control(k), splines: None, start: None });
+    }
+    Ok(terms)
+}
+
+/// Adds what the additive `effects` leave of one term's `columns`. Returns the first one's place in the `basis`, unless
+/// some column adds nothing.
+fn extend(basis: &mut Basis, effects: &Effects, columns: Vec<Vec<f64>>) -> Result<Option<usize>> {
+    let start = basis.rank();
+    let lengths: Vec<f64> = columns.iter().map(|column| norm(column)).collect();
+    for (column, &length) in effects.without_additive_effects(columns)?.iter().zip(&lengths) {
+        basis.push_regressor(column, length);
+    }
+    Ok((basis.rank() == start + lengths.len()).then_some(start))
 }
 
 fn effects(panel: &Panel, model: &Model, roots: &[f64]) -> Effects {

@@ -374,6 +374,7 @@ fn input_without_an_answer_is_refused() {
     let sample = Sample::random(1, 8, 9, 2.0);
     let fit = |model: &Model| SplineFit::new(&sample.panel(), model);
     assert_eq!(message(fit(&cubic(8))), "too many factors: found 8, at most 7 are possible");
+    assert!(message(fit(&cubic(1).with_constant(&[usize::MAX]))).starts_with("too many regressors named"));
     assert!(
         message(fit(&Model::new(Knots::Equal(30), 2)))
             .starts_with("too few rows beyond the effects and factors")
