@@ -85,6 +85,11 @@ pub(crate) fn add_scaled(target: &mut [f64], amount: f64, direction: &[f64]) {
     }
 }
 
+/// a_t / b_t for each row.
+pub(crate) fn quotient(a: &[f64], b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a / b).collect()
+}
+
 /// Uncorrelated columns of mean square 1 with the span of `columns`. Their inner products between rows do not
 /// change when a column is rescaled.
 pub(crate) fn whitened(columns: &[Vec<f64>]) -> Vec<Vec<f64>> {

@@ -16,6 +16,8 @@ mod jackknife;
 mod pilot;
 mod prediction;
 mod rows;
+mod strips;
+mod widening;
 mod window;
 
 use crate::{Arrangement, Blocks, Kernel, PointError, ProductSmoother};

@@ -5,7 +5,6 @@
 
 use std::ops::Range;
 
-use super::Intercept;
 use super::rows::Rows;
 use crate::Kernel;
 use crate::lanes::with_best_simd;
@@ -143,11 +142,4 @@ pub(super) struct Solution {
     /// For each curve, the combination of the basis's columns' coefficients that it is, and its value.
     pub combinations: Vec<Vec<f64>>,
     pub estimates: Vec<f64>,
-}
-
-impl Rows {
-    /// The first of the regressors that has a curve.
-    pub(super) fn first_level(&self) -> usize {
-        usize::from(self.intercept == Intercept::WithoutLevel)
-    }
 }
