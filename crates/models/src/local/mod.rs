@@ -13,6 +13,7 @@
 mod bandwidth;
 mod fit;
 mod jackknife;
+mod model;
 mod pilot;
 mod prediction;
 mod rows;
@@ -22,7 +23,7 @@ mod window;
 
 use crate::{Arrangement, Blocks, Kernel, PointError, ProductSmoother};
 pub(crate) use fit::{Clearing, Global, LocalCurves, Part};
-pub(crate) use pilot::{Model, fit_beside_pilot};
+pub(crate) use model::{Model, fit_beside_pilot};
 pub(crate) use rows::{Columns, Intercept, Proxies};
 
 /// Where the bandwidths come from.

@@ -9,17 +9,17 @@
 
 use std::ops::Range;
 
-use super::fit::{Clearing, Global, LocalCurves, Part};
+use super::fit::{Clearing, Global};
 use super::jackknife::{Work, change};
-use super::{Columns, Curves, Estimated, Intercept, Proxies, Request};
+use super::{Estimated, Model};
 use crate::bands::Correlation;
-use crate::effects::{Grouping, Within};
+use crate::effects::Within;
 use crate::lanes::{LANES, Lanes, set_lane, with_best_simd};
 use crate::linalg::{Basis, add_scaled, dot, norm};
-use crate::smoothing::{median, take};
+use crate::smoothing::take;
 use crate::spline_terms::{product, smooth_functions};
 use crate::watch::map_shared;
-use crate::{Arrangement, Error, Result, Variable};
+use crate::{Error, Result, Variable};
 
 /// The splines take at most one in this many of the rows that the effects leave.
 const ROWS_PER_TERM: usize = 3;
@@ -33,67 +33,7 @@ const COLUMNS_AT_A_TIME: usize = 8;
 /// A fold that alone determines a spline's tail would otherwise pass a wild extrapolation on to the effects.
 const FOLDS_RIDGE: f64 = 0.01;
 
-/// y = b₀(z) + β(z)'x + c'w + effects + error. All but the states are multiplied by the `roots` of the weights.
-pub(crate) struct Model<'a> {
-    pub response: &'a [f64],
-    pub regressors: &'a [Vec<f64>],
-    pub controls: &'a [Vec<f64>],
-    pub states: &'a [Vec<f64>],
-    pub roots: Vec<f64>,
-    pub effects: &'a [Grouping],
-    pub has_intercept: bool,
-    /// Whether the effects average zero, so that a curve has the response's level.
-    pub effects_average_zero: bool,
-    /// Whether b₀ is set to zero at the states' medians.
-    pub has_origin: bool,
-}
-
-/// The `arrangement` has the model's order of rows, and so have the residuals.
-pub(crate) fn fit_beside_pilot(
-    model: &Model,
-    arrangement: &Arrangement,
-    request: &Request,
-) -> Result<Curves> {
-    let pilot = Pilot::new(model)?;
-    let persistence = arrangement.has_blocks().then(|| arrangement.persistence(&pilot.residuals)).flatten();
-    let scores = map_shared(model.regressors, |x| Ok(product(&pilot.within.of(x)?, &pilot.residuals)));
-    let scores: Vec<Vec<f64>> = scores.into_iter().collect::<Result<_>>()?;
-    let (correlation, blocks) = arrangement.correlation(model.states, &scores, persistence);
-    let rows = model.response.len();
-    let nested = model.effects.iter().filter(|effect| effect.lies_within(correlation.clusters().of_rows()));
-    let counted = (rows - Within::new(nested.cloned().collect()).rank()) as f64;
-    let controls = pilot.controls(&correlation, counted / (pilot.free_rows - pilot.basis.rank()) as f64);
-    let columns = Columns {
-        response: pilot.response.clone(),
-        regressors: model.regressors.to_vec(),
-        states: model.states.to_vec(),
-        roots: model.roots.clone(),
-        intercept: if model.has_intercept { Intercept::Fitted } else { Intercept::Absent },
-        proxies: Proxies::Shared(Vec::new()),
-    };
-    let part = Part::new(0, columns, correlation, counted / (pilot.free_rows - model.controls.len()) as f64);
-    let local = LocalCurves::new(vec![part], &pilot, request)?;
-
-    let medians: Vec<f64> = model.states.iter().map(|state| median(state.clone())).collect();
-    let origin = model.has_origin.then(|| local.at(&local.parts[0], &medians)).flatten();
-    let mut slopes =
-        local.curves(&local.parts[0], pilot.varying.len(), origin.as_ref().map(|all| &all[0]))?;
-    let unweighted = |(residual, root): (Option<f64>, &f64)| Some(residual? / root);
-    Ok(Curves {
-        intercepts: slopes.drain(..usize::from(model.has_intercept)).collect(),
-        slopes: vec![slopes],
-        origin: origin.map(|_| medians),
-        controls,
-        is_widened: local.is_widened(),
-        is_interpolated: local.is_interpolated(),
-        residuals: local.residuals()?.into_iter().zip(&model.roots).map(unweighted).collect(),
-        bandwidths: local.bandwidths,
-        blocks,
-        persistence,
-    })
-}
-
-struct Pilot<'a> {
+pub(super) struct Pilot<'a> {
     model: &'a Model<'a>,
     within: Within,
     /// The rows, less the effects' rank.
@@ -105,22 +45,22 @@ struct Pilot<'a> {
     /// The columns of B that are in the basis, by their number. The controls follow them there.
     kept: Vec<usize>,
     coefficients: Vec<f64>,
-    residuals: Vec<f64>,
+    pub residuals: Vec<f64>,
     /// y*.
-    response: Vec<f64>,
+    pub response: Vec<f64>,
     /// Each of the basis's columns times the roots, summed.
     totals: Vec<f64>,
 }
 
 impl<'a> Pilot<'a> {
-    fn new(model: &'a Model<'a>) -> Result<Self> {
+    pub fn new(model: &'a Model<'a>) -> Result<Self> {
         let within = Within::new(model.effects.to_vec());
         let free_rows = model.response.len().saturating_sub(within.rank());
         let ones = model.has_intercept.then_some(&model.roots);
         let varying: Vec<&[f64]> = ones.into_iter().chain(model.regressors).map(Vec::as_slice).collect();
         let most_terms = free_rows / (ROWS_PER_TERM * varying.len() * model.states.len());
         let splines = smooth_functions(model.states, most_terms);
-        let numbers: Vec<usize> = (0..varying.len() * splines.len()).collect();
+        let width = varying.len() * splines.len() + model.controls.len();
         let mut pilot = Self {
             model,
             residuals: within.of(model.response)?,
@@ -128,27 +68,14 @@ impl<'a> Pilot<'a> {
             free_rows,
             splines,
             varying,
-            basis: Basis::with_room(model.response.len(), numbers.len() + model.controls.len()),
+            basis: Basis::with_room(model.response.len(), width),
             kept: Vec::new(),
             coefficients: Vec::new(),
             response: model.response.to_vec(),
             totals: Vec::new(),
         };
-        for numbers in numbers.chunks(COLUMNS_AT_A_TIME) {
-            let cleared = map_shared(numbers, |&number| pilot.cleared(pilot.column(number)));
-            for (&number, cleared) in numbers.iter().zip(cleared) {
-                let (column, length) = cleared?;
-                pilot.kept.extend(pilot.basis.push_regressor(&column, length).then_some(number));
-            }
-        }
-        for (k, control) in model.controls.iter().enumerate() {
-            let (column, length) = pilot.cleared(control.clone())?;
-            pilot
-                .basis
-                .push_regressor(&column, length)
-                .then_some(())
-                .ok_or(Error::Collinear(Variable::Control(k)))?;
-        }
+        pilot.push_splines()?;
+        pilot.push_controls()?;
         if free_rows <= pilot.basis.rank() {
             let what = "rows beyond those that the fixed effects use up";
             return Err(Error::TooFew { what, found: free_rows, needed: pilot.basis.rank() + 1 });
@@ -160,6 +87,50 @@ impl<'a> Pilot<'a> {
             pilot.totals.extend(model.controls.iter().map(|control| dot(control, &model.roots)));
         }
         Ok(pilot)
+    }
+
+    /// Adds those columns of M B to the basis that are independent.
+    fn push_splines(&mut self) -> Result<()> {
+        let numbers: Vec<usize> = (0..self.varying.len() * self.splines.len()).collect();
+        for numbers in numbers.chunks(COLUMNS_AT_A_TIME) {
+            let cleared = map_shared(numbers, |&number| self.cleared(self.column(number)));
+            for (&number, cleared) in numbers.iter().zip(cleared) {
+                let (column, length) = cleared?;
+                if self.basis.push_regressor(&column, length) {
+                    self.kept.push(number);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds M W, all of whose columns must be independent.
+    fn push_controls(&mut self) -> Result<()> {
+        for (k, control) in self.model.controls.iter().enumerate() {
+            let (column, length) = self.cleared(control.clone())?;
+            if !self.basis.push_regressor(&column, length) {
+                return Err(Error::Collinear(Variable::Control(k)));
+            }
+        }
+        Ok(())
+    }
+
+    /// Each regressor, cleared of the effects, times the residuals.
+    pub fn scores(&self) -> Result<Vec<Vec<f64>>> {
+        let scores = map_shared(self.model.regressors, |x| Ok(product(&self.within.of(x)?, &self.residuals)));
+        scores.into_iter().collect()
+    }
+
+    /// What makes up for the degrees of freedom that the effects and the controls take from a curve's scores.
+    pub fn variance_factor(&self, correlation: &Correlation) -> f64 {
+        self.counted_rows(correlation) / (self.free_rows - self.model.controls.len()) as f64
+    }
+
+    /// The rows, less the rank of the effects that lie within the clusters and so take nothing from their scores.
+    fn counted_rows(&self, correlation: &Correlation) -> f64 {
+        let clusters = correlation.clusters().of_rows();
+        let nested = self.model.effects.iter().filter(|effect| effect.lies_within(clusters));
+        (self.model.response.len() - Within::new(nested.cloned().collect()).rank()) as f64
     }
 
     /// B's column of this `number`.
@@ -219,8 +190,12 @@ impl<'a> Pilot<'a> {
         sums
     }
 
-    /// The scores' squares are multiplied by `variance_factor`.
-    fn controls(&self, correlation: &Correlation, variance_factor: f64) -> Vec<Estimated> {
+    /// ĉ, with its errors.
+    pub fn controls(&self, correlation: &Correlation) -> Vec<Estimated> {
+        if self.model.controls.is_empty() {
+            return Vec::new();
+        }
+        let variance_factor = self.counted_rows(correlation) / (self.free_rows - self.basis.rank()) as f64;
         let estimated = |position: usize| {
             let influence = self.basis.coefficient_weights(position);
             let value = self.coefficients[position];
