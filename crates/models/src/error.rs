@@ -223,6 +223,11 @@ pub(crate) fn check_not_exact(residuals: &[f64], response: &[f64]) -> crate::Res
     if norm(residuals) > 1e-12 * norm(response) { Ok(()) } else { Err(Error::PerfectFit) }
 }
 
+/// Refuses a studentised statistic that is not finite, as when its variance is zero.
+pub(crate) fn finite_statistic(value: f64) -> crate::Result<f64> {
+    if value.is_finite() { Ok(value) } else { Err(Error::ZeroVariance) }
+}
+
 pub(crate) fn check_length(variable: Variable, found: usize, expected: usize) -> crate::Result<()> {
     if found == expected { Ok(()) } else { Err(Error::Length { variable, expected, found }) }
 }

@@ -18,10 +18,16 @@ pub(crate) fn ranks(labels: &[usize]) -> Vec<usize> {
     labels.iter().map(|&label| table[label] as usize).collect()
 }
 
-fn ranks_by_sorting(labels: &[usize]) -> Vec<usize> {
+/// Each label once, in rising order.
+pub(crate) fn distinct(labels: &[usize]) -> Vec<usize> {
     let mut distinct = labels.to_vec();
     distinct.sort_unstable();
     distinct.dedup();
+    distinct
+}
+
+fn ranks_by_sorting(labels: &[usize]) -> Vec<usize> {
+    let distinct = distinct(labels);
     labels.iter().map(|label| distinct.partition_point(|other| other < label)).collect()
 }
 

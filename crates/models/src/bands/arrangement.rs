@@ -106,25 +106,22 @@ impl Arrangement {
             let rows: Vec<usize> = (0..self.units.len()).collect();
             return (Correlation::within(if self.is_one_unit() { &rows } else { &self.units }), None);
         };
-        let mut distinct = times.clone();
-        distinct.sort_unstable();
-        distinct.dedup();
+        let periods = Partition::new(times);
         let blocks = |length: usize| -> Vec<usize> {
-            times.iter().map(|time| distinct.partition_point(|other| other < time) / length).collect()
+            periods.of_rows().iter().map(|period| period / length).collect()
         };
         let described = |length: usize, show_common_shocks: bool| {
-            Some(Blocks { length, count: distinct.len().div_ceil(length), show_common_shocks })
+            Some(Blocks { length, count: periods.count().div_ceil(length), show_common_shocks })
         };
         if self.is_one_unit() {
-            let length = block_length(distinct.len(), persistence.unwrap_or_default());
+            let length = block_length(periods.count(), persistence.unwrap_or_default());
             return (Correlation::within(&blocks(length)), described(length, false));
         }
-        let length = block_length(distinct.len(), 0.0).min(distinct.len() / FEWEST_BLOCKS_OF_PANEL);
+        let length = block_length(periods.count(), 0.0).min(periods.count() / FEWEST_BLOCKS_OF_PANEL);
         if length == 0 {
             return (Correlation::within(&self.units), None);
         }
-        let periods = Partition::new(times);
-        let is_long = distinct.len() >= LONG_PANEL;
+        let is_long = periods.count() >= LONG_PANEL;
         let evidence = scores.iter().map(|scores| joint_movement(scores, &periods)).fold(0.0, f64::max);
         let correlation = if is_long && states.iter().any(|state| is_common(state, &periods)) {
             Correlation::within(&blocks(length)).and_within(&self.units)

@@ -8,9 +8,9 @@ use std::ops::RangeInclusive;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
 
-use crate::error::{at_least, at_most};
+use crate::error::{at_least, at_most, finite_statistic};
 use crate::lanes::{LANES, Lanes};
-use crate::{Error, Result, TestResult, sharing, watch};
+use crate::{Result, TestResult, sharing, watch};
 use sampler::Sampler;
 use tally::{Exact, Tally};
 
@@ -173,8 +173,7 @@ fn record(tally: &mut Tally, blocks: &[Block], values: &[Lanes], unconverged: &[
         }
         let flags = unconverged.get(position).copied().unwrap_or_default();
         for (&value, flag) in values.0[..block.draws].iter().zip(flags.0) {
-            value.is_finite().then_some(()).ok_or(Error::ZeroVariance)?;
-            tally.add(value, flag == 0.0);
+            tally.add(finite_statistic(value)?, flag == 0.0);
         }
     }
     Ok(())
@@ -201,6 +200,7 @@ impl Block {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Error;
 
     #[test]
     fn each_law_has_its_first_four_moments() {

@@ -21,11 +21,12 @@ use super::linear::ccep;
 use super::null_model::NullModel;
 use super::null_residuals::NullResiduals;
 use super::proxies::{Proxies, typical_norm};
-use crate::error::{at_least, at_most, check_column, check_named, check_not_exact};
+use crate::clusters::run_bootstrap;
+use crate::error::{at_least, at_most, check_column, check_named, check_not_exact, finite_statistic};
 use crate::lanes::{Lanes, lane_of, splat_all, with_best_simd};
 use crate::linalg::{add_scaled, leading_components, unit_scale, whitened};
 use crate::pair_sum::{PairSum, SortedRows};
-use crate::{Bootstrap, Clusters, Error, FEWEST_CLUSTERS, Panel, Result, Smoother, TestResult, Variable};
+use crate::{Bootstrap, Clusters, FEWEST_CLUSTERS, Panel, Result, Smoother, TestResult, Variable};
 
 /// The constancy test on one panel: all that depends on neither the bandwidth nor the multipliers.
 pub struct ConstancyTest<'a> {
@@ -176,10 +177,9 @@ impl<'a> ConstancyTest<'a> {
                     evaluate(&mut by_row, wanted)
                 })
             }
-            Sharing::Clusters(clusters) => clusters.test(bootstrap, |way, bootstrap| {
-                let spread = |drawn: &mut [Lanes], wanted: &[bool]| evaluate(&mut way.spread(drawn), wanted);
-                bootstrap.run(way.count(), 1, statistics.clone(), spread)
-            }),
+            Sharing::Clusters(clusters) => {
+                run_bootstrap(bootstrap, Some(clusters), self.errors.len(), 1, statistics, evaluate)
+            }
         }
     }
 
@@ -262,6 +262,5 @@ fn beyond_components(observed: &Defactoring, mut errors: Vec<f64>, components: u
 }
 
 fn first_lane(sum: &PairSum, residuals: &[Lanes]) -> Result<f64> {
-    let statistic = sum.statistic(residuals).0[0];
-    if statistic.is_finite() { Ok(statistic) } else { Err(Error::ZeroVariance) }
+    finite_statistic(sum.statistic(residuals).0[0])
 }

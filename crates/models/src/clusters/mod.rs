@@ -9,6 +9,7 @@ use crate::error::{at_least, at_most, check_length};
 use crate::{Error, Result, Variable};
 pub(crate) use left_out::validation_score;
 pub(crate) use partition::Partition;
+pub(crate) use test::run_bootstrap;
 pub use uncertainty::Uncertainty;
 
 /// Each row's cluster, in one way or in two.

@@ -6,8 +6,25 @@
 //! combined in the same way, never falling below both ways' own.
 
 use super::{Clusters, Partition};
+use crate::lanes::Lanes;
 use crate::smoothing::sorting_order;
 use crate::{Bootstrap, Result, TestResult};
+
+/// As [`Bootstrap::run`]. `evaluate` gets a multiplier for each row, which the rows of any cluster share.
+pub(crate) fn run_bootstrap(
+    bootstrap: &Bootstrap,
+    clusters: Option<&Clusters>,
+    rows: usize,
+    batch: usize,
+    statistics: Vec<Result<f64>>,
+    mut evaluate: impl FnMut(&mut [Lanes], &[bool]) -> Result<Vec<Lanes>>,
+) -> Vec<Result<TestResult>> {
+    let Some(clusters) = clusters else { return bootstrap.run(rows, batch, statistics, evaluate) };
+    clusters.test(bootstrap, |way, bootstrap| {
+        let by_row = |drawn: &mut [Lanes], wanted: &[bool]| evaluate(&mut way.spread(drawn), wanted);
+        bootstrap.run(way.count(), batch, statistics.clone(), by_row)
+    })
+}
 
 impl Clusters {
     /// Completes some statistics with their bootstrap distributions. `each` does so for one partition of the rows.

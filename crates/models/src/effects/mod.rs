@@ -74,7 +74,7 @@ impl Grouping {
     }
 
     /// Whether the rows of each group share one label.
-    pub fn lies_within(&self, labels: &[usize]) -> bool {
+    pub fn lies_within<L: PartialEq>(&self, labels: &[L]) -> bool {
         let mut of_group = vec![None; self.groups()];
         self.of_rows().zip(labels).all(|(group, label)| *of_group[group].get_or_insert(label) == label)
     }
@@ -148,15 +148,6 @@ impl Grouping {
             }
         });
     }
-
-    /// Whether each of these groups lies inside one of `coarser`'s, whose dummies then add nothing.
-    fn refines(&self, coarser: &Self) -> bool {
-        let mut outer = vec![None; self.groups()];
-        self.of_row
-            .iter()
-            .zip(&coarser.of_row)
-            .all(|(&own, &other)| *outer[own as usize].get_or_insert(other) == other)
-    }
 }
 
 /// M_D for a set of effects.
@@ -173,7 +164,8 @@ impl Within {
         candidates.sort_by_key(|effect| std::cmp::Reverse(effect.groups()));
         let mut within = Self { effects: Vec::new(), orthogonal: true, by_levels: None };
         for candidate in candidates {
-            if !within.effects.iter().any(|effect| effect.refines(&candidate)) {
+            // An effect whose groups are unions of a finer one's adds no dummy.
+            if !within.effects.iter().any(|effect| effect.lies_within(&candidate.of_row)) {
                 within.effects.push(candidate);
             }
         }

@@ -9,6 +9,7 @@ use super::rows::Rows;
 use crate::Kernel;
 use crate::lanes::with_best_simd;
 use crate::linalg::{Basis, dot, norm};
+use crate::spline_terms::product;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Degree {
@@ -41,17 +42,14 @@ impl Window {
         let weighted = |column: &[f64]| -> Vec<f64> {
             self.rows.iter().zip(&self.roots).map(|(&row, root)| column[row] * root).collect()
         };
-        let times = |column: &[f64], distances: &[f64]| -> Vec<f64> {
-            column.iter().zip(distances).map(|(value, distance)| value * distance).collect()
-        };
         let levels: Vec<Vec<f64>> = rows.regressors.iter().map(|regressor| weighted(regressor)).collect();
         let mut columns = Vec::new();
         for distances in &self.distances {
-            columns.extend(levels.iter().map(|level| times(level, distances)));
+            columns.extend(levels.iter().map(|level| product(level, distances)));
         }
         for (state, distances) in self.distances.iter().enumerate().filter(|_| degree == Degree::Quadratic) {
             for slope in 0..(state + 1) * levels.len() {
-                columns.push(times(&columns[slope], distances));
+                columns.push(product(&columns[slope], distances));
             }
         }
         let mut proxies: Vec<Vec<f64>> = rows.proxies.iter().map(|proxy| weighted(proxy)).collect();

@@ -2,7 +2,7 @@
 
 use super::profile::{Constants, Profile};
 use crate::error::check_points;
-use crate::linalg::{add_scaled, dot};
+use crate::linalg::{add_scaled, dot, quotient};
 use crate::smoothing::{Degree, LocalDesign, WindowFit, Windows, restore, sorting_order, take_all};
 use crate::{Clusters, CurvePoint, Estimate, ProductSmoother, Result, Series};
 
@@ -97,7 +97,7 @@ impl LocalLinear {
     pub fn residuals(&self) -> Result<Vec<f64>> {
         let (profile, windows) = self.profile()?;
         let weighted = profile.residuals(&windows, self.sorted.response.clone());
-        Ok(restore(&self.sorted.unweighted(&weighted), &self.order))
+        Ok(restore(&quotient(&weighted, &self.sorted.roots), &self.order))
     }
 
     /// Y - ĉ'W, weighted and in the series' order.

@@ -8,17 +8,17 @@
 //! alone, and with the bias correction only what the free ones do not explain of them near Z.
 //! The bootstrap multiplies each residual by its own draw and refits the null.
 
-use super::draws::run_bootstrap;
 use super::null::{Null, NullFit, NullModel};
 use super::prewhitening::Prewhitening;
 use crate::cce::CommonFactors;
-use crate::error::{check_length, check_not_exact};
+use crate::clusters::run_bootstrap;
+use crate::error::{check_length, check_not_exact, finite_statistic};
 use crate::lanes::{Lanes, lane_of, splat_all, subtract};
-use crate::linalg::{Basis, Projector, norm, whitened};
+use crate::linalg::{Basis, Projector, norm, quotient, whitened};
 use crate::pair_sum::{AnyPairSum, SortedRows};
 use crate::smoothing::{Windows, restore, sorting_order, take};
 use crate::spline_terms::product;
-use crate::{Bootstrap, Clusters, Error, ProductSmoother, Result, Series, TestResult, Variable};
+use crate::{Bootstrap, Clusters, ProductSmoother, Result, Series, TestResult, Variable};
 
 /// A null hypothesis on one series at one bandwidth. J is N(0, 1) in the limit.
 pub struct KernelTest<'a> {
@@ -110,9 +110,7 @@ impl<'a> KernelTest<'a> {
 
     /// The residuals that the bootstrap multiplies, in the series' order.
     pub fn null_residuals(&self) -> Vec<f64> {
-        let errors: Vec<f64> =
-            self.errors.iter().zip(&self.roots).map(|(error, root)| error / root).collect();
-        restore(&errors, &self.order)
+        restore(&quotient(&self.errors, &self.roots), &self.order)
     }
 
     /// The test.
@@ -121,15 +119,14 @@ impl<'a> KernelTest<'a> {
             self.windows.targets.iter().map(Vec::as_slice).zip(self.smoother.factors()).collect();
         let rows = SortedRows::new(smoothed[0].0, &self.in_weight, 1);
         let sum = AnyPairSum::new(&rows, smoothed[0].1, &smoothed[1..]);
-        let of_draws = |multipliers: &[Lanes], _: &[bool]| {
+        let of_draws = |multipliers: &mut [Lanes], _: &[bool]| {
             let fit = self.fit(&self.responses(multipliers)?)?;
             let [statistics, _] = sum.statistics(&fit.residuals);
             Ok([statistics, fit.unconverged].concat())
         };
-        let statistic = of_draws(&vec![Lanes::splat(1.0); self.order.len()], &[])?[0].0[0];
-        if !statistic.is_finite() {
-            return Err(Error::ZeroVariance);
-        }
+        // Multipliers of 1 give the sample itself.
+        let mut ones = vec![Lanes::splat(1.0); self.order.len()];
+        let statistic = finite_statistic(of_draws(&mut ones, &[])?[0].0[0])?;
         run_bootstrap(bootstrap, self.clusters.as_ref(), self.order.len(), 1, vec![Ok(statistic)], of_draws)
             .remove(0)
     }

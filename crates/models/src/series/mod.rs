@@ -29,7 +29,6 @@
 mod autoregression;
 mod corrected;
 mod cross_validation;
-mod draws;
 mod estimate;
 mod form;
 mod kernel_test;

@@ -7,7 +7,7 @@
 use super::autoregression::Timeline;
 use crate::Result;
 use crate::lanes::{Lanes, lane_of, splat_all, subtract};
-use crate::linalg::{Basis, centre, mean, norm};
+use crate::linalg::{Basis, centre, mean, norm, quotient};
 use crate::smoothing::restore;
 
 /// More steps change no size by as much as its Monte Carlo error.
@@ -139,26 +139,21 @@ impl Prewhitening {
 }
 
 fn in_time(residuals: &[f64], scales: &[f64], order: &[usize]) -> Vec<f64> {
-    restore(
-        &residuals.iter().zip(scales).map(|(residual, scale)| residual / scale).collect::<Vec<_>>(),
-        order,
-    )
+    restore(&quotient(residuals, scales), order)
 }
 
 /// The typical size of each residual, from a regression of the sizes on each regressor and its distance from its mean.
 fn spreads(residuals: &[f64], roots: &[f64], regressors: &[Vec<f64>]) -> Vec<f64> {
-    let unweighted =
-        |column: &[f64]| column.iter().zip(roots).map(|(value, root)| value / root).collect::<Vec<_>>();
     let mut span = Basis::new(roots.len());
     span.push(&vec![1.0; roots.len()]);
     for regressor in regressors {
-        let mut column = unweighted(regressor);
+        let mut column = quotient(regressor, roots);
         let length = norm(&column);
         centre(&mut column);
         span.push_regressor(&column, length);
         span.push_regressor(&column.iter().map(|value| value.abs()).collect::<Vec<_>>(), length);
     }
-    let sizes: Vec<f64> = unweighted(residuals).into_iter().map(f64::abs).collect();
+    let sizes: Vec<f64> = quotient(residuals, roots).into_iter().map(f64::abs).collect();
     let floor = SMALLEST_SPREAD * mean(&sizes);
     let mut unexplained = sizes.clone();
     span.residualise(&mut unexplained);

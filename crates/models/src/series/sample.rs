@@ -2,7 +2,7 @@
 
 use crate::error::{at_least, check_column, check_length, check_weights};
 use crate::kernel::check_state;
-use crate::linalg::{Basis, mean, norm};
+use crate::linalg::{Basis, mean, norm, quotient};
 use crate::smoothing::{take, take_all};
 use crate::spline_terms::product;
 use crate::{Clusters, Error, Result, Variable};
@@ -70,7 +70,7 @@ impl Series {
     pub fn with_weights(mut self, weights: Vec<f64>) -> Result<Self> {
         check_weights(&weights, self.rows())?;
         let roots: Vec<f64> = weights.into_iter().map(f64::sqrt).collect();
-        let changes = self.unweighted(&roots);
+        let changes = quotient(&roots, &self.roots);
         for column in self.regressors.iter_mut().chain(&mut self.controls).chain([&mut self.response]) {
             *column = product(column, &changes);
         }
@@ -100,10 +100,6 @@ impl Series {
             Some(position) => Err(Error::Collinear(Variable::Control(position))),
             None => Ok(()),
         }
-    }
-
-    pub(crate) fn unweighted(&self, column: &[f64]) -> Vec<f64> {
-        column.iter().zip(&self.roots).map(|(value, root)| value / root).collect()
     }
 
     /// The given rows, in the given order.

@@ -9,17 +9,17 @@
 //! The wild bootstrap of section 3.2 adds the local linear fit's residuals, each times its own draw, to the
 //! null's fitted values, and refits both models at the same bandwidth.
 
-use super::draws::run_bootstrap;
 use super::metric::{whiten, whitening};
 use super::null::{Null, NullFit, NullModel};
 use super::prewhitening::Prewhitening;
 use super::profile::Constants;
 use super::weight::{QuadraticForm, Weight};
 use crate::bootstrap::blocks_in_batch;
+use crate::clusters::run_bootstrap;
 use crate::error::{check_column, check_not_exact};
 use crate::kernel::standard_deviation;
 use crate::lanes::{Lanes, Number, inner, lane_of, splat_all, subtract, with_best_simd};
-use crate::linalg::centre;
+use crate::linalg::{centre, quotient};
 use crate::smoothing::{Degree, LocalDesign, Operator, Windows, restore, sorting_order};
 use crate::{Bootstrap, Clusters, ProductSmoother, Result, Series, TestResult, Variable};
 
@@ -171,8 +171,7 @@ impl<'a> SpecificationTest<'a> {
 
     /// The null model's residuals, in the series' order.
     pub fn null_residuals(&self) -> Vec<f64> {
-        let weighted = self.null_residuals.iter().zip(&self.roots);
-        restore(&weighted.map(|(residual, root)| residual / root).collect::<Vec<_>>(), &self.order)
+        restore(&quotient(&self.null_residuals, &self.roots), &self.order)
     }
 
     /// The sample's value of a statistic.
@@ -196,7 +195,7 @@ impl<'a> SpecificationTest<'a> {
             true => blocks_in_batch(4 * rows + 3 * self.sample.estimates.len()),
             false => 1,
         };
-        let of_draws = |multipliers: &[Lanes], _: &[bool]| self.of_draws(&measures, multipliers);
+        let of_draws = |multipliers: &mut [Lanes], _: &[bool]| self.of_draws(&measures, multipliers);
         run_bootstrap(bootstrap, self.clusters.as_ref(), rows, batch, sample, of_draws)
     }
 

@@ -12,8 +12,8 @@ use super::basis::Sieve;
 use super::hypothesis::{Hypothesis, Null};
 use super::null::NullModel;
 use super::unit_form::{STRIP, UnitForm, factorised, fitted_values, projection};
-use crate::clusters::Partition;
-use crate::error::{at_least, check_column, check_named, check_not_exact};
+use crate::clusters::run_bootstrap;
+use crate::error::{at_least, check_column, check_named, check_not_exact, finite_statistic};
 use crate::lanes::{Lanes, Number, splat_all, with_best_simd};
 use crate::linalg::unit_scale;
 use crate::{Bootstrap, Clusters, Error, LongPanel, Result, TestResult, Variable};
@@ -122,13 +122,13 @@ impl<'a> SieveTest<'a> {
 
     /// J.
     pub fn statistic(&self) -> Result<f64> {
-        finite(self.of_residuals(&self.residuals))
+        finite_statistic(self.of_residuals(&self.residuals))
     }
 
     /// J* for one draw of `multipliers`, one a row, by unit and then period.
     pub fn bootstrap_statistic(&self, multipliers: &[f64]) -> Result<f64> {
         check_column(Variable::Multipliers, multipliers, self.residuals.len())?;
-        finite(self.of_draws(&splat_all(multipliers), &mut splat_all(multipliers))?.0[0])
+        finite_statistic(self.of_draws(&splat_all(multipliers), &mut splat_all(multipliers))?.0[0])
     }
 
     /// The test, with the bootstrap of section 3.4. If the panel has clusters, each has one multiplier.
@@ -139,27 +139,21 @@ impl<'a> SieveTest<'a> {
     /// Several tests on one panel. Each gives what it gives alone, and the multipliers are drawn once.
     pub fn run_all(tests: &[&Self], bootstrap: &Bootstrap) -> Vec<Result<TestResult>> {
         let Some(first) = tests.first() else { return Vec::new() };
-        let (rows, clusters) = (first.panel.rows(), &first.panel.clusters);
+        let rows = first.panel.rows();
+        let clusters = &first.panel.clusters;
         if tests.iter().any(|test| test.panel.rows() != rows || test.panel.clusters != *clusters) {
             return tests.iter().map(|test| test.run(bootstrap)).collect();
         }
         let statistics: Vec<_> = tests.iter().map(|test| test.statistic()).collect();
         let mut errors = vec![Lanes::default(); rows];
-        let mut evaluate = |block: &[Lanes], wanted: &[bool]| {
+        let evaluate = |block: &mut [Lanes], wanted: &[bool]| {
             let value = |(test, &is_wanted): (&&Self, &bool)| match is_wanted {
                 true => test.of_draws(block, &mut errors),
                 false => Ok(Lanes::default()),
             };
             tests.iter().zip(wanted).map(value).collect()
         };
-        match clusters {
-            None => bootstrap.run(rows, 1, statistics, |block, wanted| evaluate(block, wanted)),
-            Some(clusters) => clusters.test(bootstrap, |way: &Partition, bootstrap| {
-                bootstrap.run(way.count(), 1, statistics.clone(), |drawn, wanted| {
-                    evaluate(&way.spread(drawn), wanted)
-                })
-            }),
-        }
+        run_bootstrap(bootstrap, clusters.as_ref(), rows, 1, statistics, evaluate)
     }
 
     fn of_draws(&self, multipliers: &[Lanes], errors: &mut [Lanes]) -> Result<Lanes> {
@@ -224,8 +218,4 @@ fn undo_shrinkage(columns: &[Vec<f64>], residuals: &mut [f64]) {
     for (residual, leverage) in residuals.iter_mut().zip(leverages) {
         *residual /= (1.0 - leverage).max(1e-8).sqrt();
     }
-}
-
-fn finite(statistic: f64) -> Result<f64> {
-    if statistic.is_finite() { Ok(statistic) } else { Err(Error::ZeroVariance) }
 }

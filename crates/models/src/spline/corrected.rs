@@ -9,7 +9,7 @@ use super::design::Design;
 use super::{Model, SplineFit};
 use crate::clusters::validation_score;
 use crate::error::lowest;
-use crate::linalg::{Basis, add_scaled, dot, norm};
+use crate::linalg::{Basis, add_scaled, dot, norm, quotient};
 use crate::spline_terms::product;
 use crate::{Error, Panel, PointError, Result};
 
@@ -68,7 +68,7 @@ impl<'a> CorrectedFit<'a> {
     /// Each row's response less the curves, the additive effects and all that is common.
     pub fn residuals(&self) -> Vec<f64> {
         let Regression { design, residuals, .. } = &self.regression;
-        residuals.iter().zip(&design.roots).map(|(residual, root)| residual / root).collect()
+        quotient(residuals, &design.roots)
     }
 
     /// What the intervals of each curve are made from, at each of the `points`: a fit with more knots, and its

@@ -9,7 +9,7 @@ use super::refit::{Job, refit};
 use super::solution::Solution;
 use super::{BlockBootstrap, Model, bias, wild};
 use crate::error::at_least;
-use crate::linalg::{Basis, dot};
+use crate::linalg::{Basis, dot, quotient};
 use crate::{Bootstrap, Clusters, Error, Estimate, Panel, Result};
 
 /// Moves γ̂ by a small share of a standard error, and yet lets the fit settle in some hundred steps.
@@ -89,12 +89,7 @@ impl SplineFit {
 
     /// Each row's response less the curves, the additive effects and the common component.
     pub fn residuals(&self) -> Vec<f64> {
-        self.solution
-            .residuals
-            .iter()
-            .zip(&self.design.roots)
-            .map(|(residual, root)| residual / root)
-            .collect()
+        quotient(&self.solution.residuals, &self.design.roots)
     }
 
     /// β̂ at the `points`.

@@ -8,6 +8,7 @@ use nalgebra::{DMatrix, DVector};
 use super::filter::{Autoregression, Filter};
 use super::likelihood::Likelihood;
 use super::persistence::{LARGEST_ANGLE, Persistence};
+use crate::labels::{distinct, ranks};
 use crate::linalg::{Basis, leading_eigenvectors, norm};
 use crate::{LongPanel, Result};
 
@@ -24,11 +25,8 @@ pub(super) fn whiten_factors(
     own: usize,
     residuals: &mut [f64],
 ) -> Result<Vec<Autoregression>> {
-    let mut periods = panel.period_of_row.clone();
-    periods.sort_unstable();
-    periods.dedup();
-    let place_of_row: Vec<usize> =
-        panel.period_of_row.iter().map(|period| periods.partition_point(|other| other < period)).collect();
+    let periods = distinct(&panel.period_of_row);
+    let place_of_row = ranks(&panel.period_of_row);
     let mut wide = DMatrix::zeros(periods.len(), panel.units.len());
     for (mut column, rows) in wide.column_iter_mut().zip(&panel.units) {
         rows.clone().for_each(|row| column[place_of_row[row]] = residuals[row]);

@@ -10,7 +10,7 @@
 
 use super::lags::{Lags, MOST_LAGS};
 use crate::lanes::{Number, with_best_simd};
-use crate::linalg::{Basis, Cholesky, add_scaled, dot};
+use crate::linalg::{Basis, Cholesky, add_scaled, dot, quotient};
 
 /// A row that its unit's own columns fit exactly counts as having this M_tt.
 const LEAST_FREEDOM: f64 = 1e-6;
@@ -55,7 +55,7 @@ impl Form {
                 leverages.iter_mut().zip(*vector).for_each(|(leverage, g)| *leverage += g * g);
                 add_scaled(&mut lag_traces, 1.0, &lags.products(vector));
             }
-            let centring: Vec<f64> = leverages.iter().zip(&freedom).map(|(a, m)| a / m).collect();
+            let centring = quotient(&leverages, &freedom);
             let centred = Sandwich::of_diagonal(own, &centring);
             // The inner products of A - M diag(A_tt / M_tt) M with the directions.
             let of_sieve = [rank as f64].into_iter().chain(lag_traces);

@@ -10,6 +10,7 @@ use statrs::distribution::{ChiSquared, ContinuousCDF};
 use super::filter::Filter;
 use super::first_fit::{FirstFit, columns};
 use crate::linalg::{Basis, add_scaled, centre, dot, norm};
+use crate::spline_terms::product;
 use crate::{LongPanel, Result};
 
 /// A regressor's standard deviations from its unit's mean, beyond which the scale grows no further.
@@ -103,7 +104,7 @@ fn efficient_residuals(filter: &Filter, own: &[Vec<f64>], residuals: &[f64]) -> 
 
 /// How fast the innovations s F(e / s) fall as γ leaves zero, less what a change in ρ would do as well.
 fn derivative(filter: &Filter, x: &[f64], residuals: &[f64]) -> Vec<f64> {
-    let mut column: Vec<f64> = x.iter().zip(residuals).map(|(x, e)| x * e).collect();
+    let mut column = product(x, residuals);
     filter.apply(&mut column);
     column.iter_mut().zip(x).zip(filter.of(residuals)).for_each(|((entry, x), v)| *entry -= x * v);
     let lagged = &residuals[..residuals.len() - 1];
