@@ -10,7 +10,7 @@ pub enum Variable {
     Response,
     /// A regressor.
     Regressor(usize),
-    /// A variable that the coefficients vary with.
+    /// A smoothing variable: one that the coefficients vary with.
     State(usize),
     /// A covariate used only through its cross-section mean.
     Proxy(usize),
@@ -49,7 +49,7 @@ impl fmt::Display for Variable {
         match self {
             Self::Response => write!(f, "the response"),
             Self::Regressor(k) => write!(f, "regressor {}", k + 1),
-            Self::State(k) => write!(f, "state variable {}", k + 1),
+            Self::State(k) => write!(f, "smoothing variable {}", k + 1),
             Self::Proxy(k) => write!(f, "proxy {}", k + 1),
             Self::CommonFactor(k) => write!(f, "common factor {}", k + 1),
             Self::Multipliers => write!(f, "the multipliers"),
@@ -83,10 +83,10 @@ pub enum Error {
     #[error("{rows} rows do not make a balanced panel of {units} units")]
     #[non_exhaustive]
     Unbalanced { rows: usize, units: usize },
-    #[error("too few {what}: found {found}, need at least {needed}")]
+    #[error("too few {}: found {found}, need at least {needed}", counted(what))]
     #[non_exhaustive]
     TooFew { what: &'static str, found: usize, needed: usize },
-    #[error("too many {what}: found {found}, at most {limit} are possible")]
+    #[error("too many {}: found {found}, at most {limit} are possible", counted(what))]
     #[non_exhaustive]
     TooMany { what: &'static str, found: usize, limit: usize },
     #[error("the bandwidth must be positive and finite, not {0}")]
@@ -159,6 +159,15 @@ pub enum Error {
     ClustersSpanPeriods,
 }
 
+/// What a message calls the things counted. Callers may match on `what`, so it keeps the older word "state".
+fn counted(what: &str) -> &str {
+    match what {
+        "state variables" => "smoothing variables",
+        "states under test" => "smoothing variables under test",
+        _ => what,
+    }
+}
+
 impl Error {
     /// The variable that the message names, if any.
     pub fn variable(&self) -> Option<Variable> {
@@ -207,7 +216,7 @@ pub(crate) fn check_named(what: &'static str, positions: &[usize], length: usize
     at_most(what, positions.iter().max().map_or(0, |last| last.saturating_add(1)), length)
 }
 
-/// Refuses points that are not one finite column, all of one length, for each state variable.
+/// Refuses points that are not one finite column, all of one length, for each smoothing variable.
 pub(crate) fn check_points(points: &[Vec<f64>], states: usize) -> crate::Result<()> {
     check_length(Variable::Points, points.len(), states)?;
     points.iter().try_for_each(|column| check_column(Variable::Points, column, points[0].len()))

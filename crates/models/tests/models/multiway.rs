@@ -347,7 +347,7 @@ fn input_without_an_answer_is_refused() {
     assert_eq!(message(test(Hypothesis::Linearity, 1.0)), "the bandwidths: expected 4 values, found 2");
     assert_eq!(
         message(test(Hypothesis::Relevance(2), 1.0)),
-        "too many states under test: found 2, at most 1 are possible"
+        "too many smoothing variables under test: found 2, at most 1 are possible"
     );
     assert!(message(test(Hypothesis::Hausman, 1e-6)).contains("no degree of freedom"));
     assert!(message(test(Hypothesis::Varying, 1e-9)).contains("zero variance"));

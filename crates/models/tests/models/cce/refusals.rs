@@ -19,9 +19,9 @@ fn malformed_panels() {
     let panel = Panel::new(2, ones(4), vec![ones(4)]).unwrap();
     assert_eq!(
         message(cce::ConstancyTest::new(&panel, 0)),
-        "too few state variables: found 0, need at least 1"
+        "too few smoothing variables: found 0, need at least 1"
     );
-    assert_eq!(message(panel.with_state(ones(4))), "state variable 1 is constant");
+    assert_eq!(message(panel.with_state(ones(4))), "smoothing variable 1 is constant");
 }
 
 #[test]
