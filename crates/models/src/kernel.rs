@@ -41,7 +41,7 @@ impl Kernel {
     }
 }
 
-/// The half-width of a kernel's window, in the state variable's own units. Positive and finite.
+/// The half-width of a kernel's window, in the smoothing variable's own units. Positive and finite.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Bandwidth(f64);
 
@@ -94,7 +94,7 @@ impl Smoother {
     }
 }
 
-/// A product of one kernel over several state variables, each with its own bandwidth.
+/// A product of one kernel over several smoothing variables, each with its own bandwidth.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ProductSmoother {
     kernel: Kernel,
@@ -102,12 +102,12 @@ pub struct ProductSmoother {
 }
 
 impl ProductSmoother {
-    /// One bandwidth for each state variable, in their order.
+    /// One bandwidth for each smoothing variable, in their order.
     pub fn new(kernel: Kernel, bandwidths: Vec<Bandwidth>) -> Self {
         Self { kernel, bandwidths }
     }
 
-    /// The kernel and bandwidth of each state variable.
+    /// The kernel and bandwidth of each smoothing variable.
     pub fn factors(&self) -> impl Iterator<Item = Smoother> {
         self.bandwidths.iter().map(|&bandwidth| Smoother::new(self.kernel, bandwidth))
     }
@@ -122,7 +122,7 @@ impl ProductSmoother {
         self.kernel
     }
 
-    /// The product over the first `count` state variables alone.
+    /// The product over the first `count` smoothing variables alone.
     pub(crate) fn first(&self, count: usize) -> Self {
         Self::new(self.kernel, self.bandwidths[..count].to_vec())
     }
@@ -132,7 +132,7 @@ impl ProductSmoother {
     }
 }
 
-/// Refuses a state variable that nothing can vary with.
+/// Refuses a smoothing variable that nothing can vary with.
 pub(crate) fn check_state(index: usize, state: &[f64], rows: usize) -> Result<()> {
     check_column(Variable::State(index), state, rows)?;
     if state.windows(2).all(|pair| pair[0] == pair[1]) {

@@ -10,6 +10,11 @@ const MOST_KNOTS: usize = 12;
 /// A column is a function of the states when the terms leave less than this share of its standard deviation.
 const UNEXPLAINED: f64 = 1e-3;
 
+/// A long column is first fitted on about this many of its rows. If that leaves this share of their standard deviation,
+/// it is no function of the states, and the fit on all rows is skipped.
+const GLANCE: usize = 2000;
+const PLAINLY_UNEXPLAINED: f64 = 0.5;
+
 /// Cubic splines in one state with knots at its quantiles, or a polynomial where they would be too many.
 /// They span the constant.
 pub(crate) enum SplineTerms {
@@ -88,13 +93,9 @@ pub(crate) fn product(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a * b).collect()
 }
 
-/// In a long column, this many rows are looked at first. If they keep this share of their spread, the rest are spared.
-const GLANCE: usize = 2000;
-const PLAINLY_UNEXPLAINED: f64 = 0.5;
-
-/// Whether `column` is constant or a smooth function of the `states` alone, as z, z² and log z are.
+/// Whether `column` is constant or a smooth function of the smoothing variables `states` alone, as z, z² and log z are.
 ///
-/// A model with a free function of the states cannot give such a column a coefficient of its own.
+/// A model with a free function of those variables cannot give such a column a coefficient of its own.
 pub fn is_function_of(column: &[f64], states: &[Vec<f64>]) -> bool {
     if column.windows(2).all(|pair| pair[0] == pair[1]) {
         return true;
@@ -123,16 +124,21 @@ fn is_explained(mut column: Vec<f64>, states: &[Vec<f64>], share: f64) -> bool {
     span.rank() < column.len() && norm(&column) < share * spread
 }
 
-#[test]
-fn a_glance_at_a_long_column_changes_no_answer() {
-    let z: Vec<f64> = (0..20_000).map(|row| 2.0 + libm::sin(f64::from(row))).collect();
-    let noise = |row: usize| libm::cos((row * row) as f64);
-    for (scale, expected) in [(0.0, true), (0.1, false), (10.0, false)] {
-        let column: Vec<f64> = z.iter().enumerate().map(|(row, z)| z * z + scale * noise(row)).collect();
-        let states = std::slice::from_ref(&z);
-        assert_eq!(
-            [is_function_of(&column, states), is_explained(column, states, UNEXPLAINED)],
-            [expected; 2]
-        );
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_glance_at_a_long_column_changes_no_answer() {
+        let z: Vec<f64> = (0..20_000).map(|row| 2.0 + libm::sin(f64::from(row))).collect();
+        let noise = |row: usize| libm::cos((row * row) as f64);
+        for (scale, expected) in [(0.0, true), (0.1, false), (10.0, false)] {
+            let column: Vec<f64> = z.iter().enumerate().map(|(row, z)| z * z + scale * noise(row)).collect();
+            let states = std::slice::from_ref(&z);
+            assert_eq!(
+                [is_function_of(&column, states), is_explained(column, states, UNEXPLAINED)],
+                [expected; 2]
+            );
+        }
     }
 }

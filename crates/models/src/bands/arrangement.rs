@@ -48,7 +48,8 @@ pub struct Blocks {
 }
 
 impl Arrangement {
-    /// `clusters` has labels in no, one or two ways.
+    /// From each row's unit and any period, as whole numbers that rise by one from a period to the next. `clusters`
+    /// has no, one or two columns of labels. All columns must have one length.
     pub fn new(units: Vec<usize>, times: Option<Vec<usize>>, clusters: Vec<Vec<usize>>) -> Result<Self> {
         at_most("ways of clustering", clusters.len(), 2)?;
         times.iter().try_for_each(|times| check_length(Variable::Periods, times.len(), units.len()))?;

@@ -82,7 +82,7 @@ impl Correlation {
         Grouping::new(units).lies_within(self.clusters.of_rows())
     }
 
-    /// The first way's.
+    /// The clusters of the first way.
     pub fn clusters(&self) -> &Partition {
         &self.clusters
     }
@@ -156,7 +156,9 @@ impl Scores {
 
     fn add_excess(&mut self, second: &SecondWay, influence: &[f64], parts: &[f64]) {
         let Some(way) = Self::new(&second.way, influence, parts, Residuals::Fitted) else {
-            return self.values.extend(vec![0.0; second.way.count()]);
+            // Every point of a curve has as many scores, so that their correlations can be taken.
+            self.values.extend(vec![0.0; second.way.count()]);
+            return;
         };
         let in_cells = second.cells.sums(parts);
         let noise = if second.is_precaution { (2.0 / way.freedom).sqrt() } else { 0.0 };

@@ -30,12 +30,16 @@ pub fn whole_curve_level<'a>(points: impl IntoIterator<Item = &'a PointError>, l
         let crossings: f64 = angles.iter().map(|angle| libm::erf(reach * angle / 2.0 / SQRT_2) / reach).sum();
         libm::erfc(reach / SQRT_2) + 2.0 * density * crossings
     };
-    let mut bounds = [0.0, WIDEST];
+    let (mut too_narrow, mut enough) = (0.0, WIDEST);
     for _ in 0..HALVINGS {
-        let middle = (bounds[0] + bounds[1]) / 2.0;
-        bounds[usize::from(chance_to_leave(middle) <= 1.0 - level)] = middle;
+        let middle = (too_narrow + enough) / 2.0;
+        if chance_to_leave(middle) <= 1.0 - level {
+            enough = middle;
+        } else {
+            too_narrow = middle;
+        }
     }
-    libm::erf(bounds[1] / SQRT_2).max(level)
+    libm::erf(enough / SQRT_2).max(level)
 }
 
 #[cfg(test)]

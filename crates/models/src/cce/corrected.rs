@@ -35,7 +35,7 @@ pub fn corrected(panel: &Panel, model: &Model, by_unit: bool, request: &Request)
     request.arrangement.check_rows(panel.rows())?;
     let (defactoring, own_effect) = prepare(panel, model)?;
     if by_unit {
-        // It refuses clusters that hold whole units.
+        // Called only for its refusal of clusters that hold whole units.
         Inference::within_units(panel)?;
     }
     let groups = groups(panel, by_unit);
@@ -89,7 +89,7 @@ struct Rest<'a> {
     defactoring: &'a Defactoring<'a>,
     groups: &'a [Range<usize>],
     splines: &'a SplineFit,
-    /// Each row's.
+    /// Each row's unit.
     units: &'a [usize],
     has_own_effect: bool,
 }

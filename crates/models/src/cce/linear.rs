@@ -18,7 +18,7 @@ use crate::{Error, Estimate, Panel, Result};
 
 /// The CCEP estimator, with standard errors clustered by unit.
 ///
-/// The panel's state variable and extra proxies play no part.
+/// The panel's smoothing variable and extra proxies play no part.
 pub fn ccep(panel: &Panel) -> Result<Estimate> {
     Ok(LinearFit::pooled(panel, &Model::default())?.estimate)
 }

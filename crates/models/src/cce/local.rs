@@ -52,7 +52,7 @@ pub fn lccep_clustered(panel: &Panel, points: &[f64], smoother: Smoother) -> Res
     Ok(LocalFit::pooled(panel, &model, smoother)?.curves(points)?.remove(0))
 }
 
-/// What the data can say of the state's own effect, β₀(U).
+/// What the data can say of the smoothing variable's own effect, β₀(U).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum OwnEffect {
@@ -60,9 +60,9 @@ pub enum OwnEffect {
     LeftOut,
     /// Its shape is estimated. The units' intercepts absorb its level, so its mean over the rows is set to zero.
     Estimated,
-    /// The state is fixed within each unit, so the units' intercepts absorb it.
+    /// U is fixed within each unit, so the units' intercepts absorb it.
     FixedWithinUnits,
-    /// The state is the same for all units. The fit allows for its effect, but cannot tell it from a common factor.
+    /// U is the same for all units. The fit allows for its effect, but cannot tell it from a common factor.
     CommonToUnits,
 }
 
@@ -159,7 +159,7 @@ impl<'a> LocalFit<'a> {
 
     /// β₀ at `points`, arranged as [`LocalFit::curves`], or no curve unless it is [`OwnEffect::Estimated`].
     ///
-    /// It is a cubic spline, so it does not depend on the bandwidth and ends where the state's range does.
+    /// It is a cubic spline, so it does not depend on the bandwidth and ends where the range of U does.
     pub fn own_effect_curves(&self, points: &[f64]) -> Result<Vec<Vec<CurvePoint>>> {
         check_column(Variable::Points, points, points.len())?;
         let (Some(fit), OwnEffect::Estimated) = (&self.spline_fit, self.own_effect) else {

@@ -4,7 +4,8 @@
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Model {
-    /// Whether the state has an effect of its own, β₀(U). The estimators of constant coefficients have no state.
+    /// Whether the smoothing variable has an effect of its own, β₀(U). The estimators of constant coefficients
+    /// ignore this.
     pub own_effect: bool,
     /// How many lags of each cross-section mean join the proxies (Chudik and Pesaran 2015). Rows whose lagged
     /// means do not exist count towards the means only.

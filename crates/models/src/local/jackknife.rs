@@ -5,7 +5,7 @@
 
 use crate::linalg::{Basis, add_scaled, dot, solve_positive_definite};
 
-/// δ_c for the cluster of these `rows`, and Q_c by columns. The `ridge` keeps δ_c at zero in any direction that the
+/// Leaves δ_c for the cluster of these `rows` in `work.change`. The `ridge` keeps δ_c at zero in any direction that the
 /// cluster alone determines.
 pub(super) fn change(basis: &Basis, residuals: &[f64], rows: &[usize], ridge: f64, work: &mut Work) {
     let Work { own, matrix, change } = work;

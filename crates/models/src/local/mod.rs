@@ -4,7 +4,7 @@
 //! procedure is ours, and not that of the papers.
 //!
 //! 1. What is not local, such as fixed effects and the controls' coefficients, is first fitted beside splines in the
-//!    states, and taken out of the response.
+//!    smoothing variables, and taken out of the response.
 //! 2. The bandwidth comes from cross-validation that leaves out whole clusters.
 //! 3. A window that holds too few rows is widened.
 //! 4. The estimate is the local linear fit. The intervals are centred on the local quadratic fit in the same window,
@@ -42,7 +42,7 @@ pub enum Bandwidths {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Request<'a> {
-    /// The curves' points, as a column for each state variable.
+    /// The curves' points, as a column for each smoothing variable.
     pub points: &'a [Vec<f64>],
     /// Where the bandwidths come from.
     pub bandwidths: Bandwidths,
@@ -73,17 +73,17 @@ pub type Curve = Vec<Option<Estimated>>;
 pub struct Curves {
     /// Each regressor's curve: once for all units, or once for each.
     pub slopes: Vec<Vec<Curve>>,
-    /// The states' own effect, likewise. Empty if it is not estimated.
+    /// The smoothing variables' own effect, likewise. Empty if it is not estimated.
     pub intercepts: Vec<Curve>,
     /// The point at which the own effect is set to zero, if fixed effects absorb its level.
     pub origin: Option<Vec<f64>>,
     /// The controls' coefficients.
     pub controls: Vec<Estimated>,
-    /// Each state variable's bandwidth.
+    /// Each smoothing variable's bandwidth.
     pub bandwidths: Vec<f64>,
     /// Whether some point's window was wider than that.
     pub is_widened: bool,
-    /// Whether some point lies between values of the first state that are far apart beside the bandwidth.
+    /// Whether some point lies between values of the first smoothing variable that are far apart beside the bandwidth.
     pub is_interpolated: bool,
     /// Any blocks of periods within which errors may be correlated.
     pub blocks: Option<Blocks>,

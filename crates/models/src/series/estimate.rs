@@ -9,7 +9,7 @@ use crate::{Clusters, CurvePoint, Estimate, ProductSmoother, Result, Series};
 /// A row of leverage 1 has no residual to tell its variance.
 const FULL_LEVERAGE: f64 = 1.0 - 1e-10;
 
-/// β̂ at the `points`, given as one column for each state variable.
+/// β̂ at the `points`, given as one column for each smoothing variable.
 ///
 /// The standard errors allow for heteroskedasticity: each of the window's residuals is squared and divided
 /// by one less its leverage. In a series with clusters they are clustered. They leave out the smoothing bias.

@@ -49,8 +49,8 @@ impl<'a> Null<'a> {
 
     /// Keeps the smoothing bias of the functions that the null leaves free from counting against it.
     ///
-    /// Both models then hold splines in the states times each free regressor, as if they were controls, so a
-    /// statistic does not change when such a spline is added to the response.
+    /// Both models then hold splines in the smoothing variables times each free regressor, as if they were controls,
+    /// so a statistic does not change when such a spline is added to the response.
     #[must_use]
     pub fn with_bias_correction(self) -> Self {
         Self { corrects_bias: true, ..self }

@@ -29,6 +29,13 @@ pub(super) struct Prewhitening {
     innovations: Vec<f64>,
 }
 
+/// One way to scale the residuals, with the order that Schwarz's criterion then prefers and its value there.
+struct Scaling {
+    scales: Vec<f64>,
+    lags: usize,
+    criterion: f64,
+}
+
 impl Prewhitening {
     /// The `residuals`, the `roots` of the weights that they carry and the `tested` regressors are sorted, and `order`
     /// has their places in time.
@@ -42,14 +49,17 @@ impl Prewhitening {
         let timeline = Timeline::new(times, order.len())?;
         // A weight or a variance may scale the whole error, or only its innovation. The wrong reading blurs the
         // serial correlation, so the scale that shows most of it is taken.
-        let mut best = (f64::INFINITY, 1, Vec::new());
-        for scales in [vec![1.0; order.len()], roots.to_vec(), spreads(residuals, roots, tested)] {
+        let scored = |scales: Vec<f64>| {
             let (lags, criterion) = timeline.best_order(&in_time(residuals, &scales, order));
-            if criterion < best.0 || best.2.is_empty() {
-                best = (criterion, lags, scales);
+            Scaling { scales, lags, criterion }
+        };
+        let mut best = scored(vec![1.0; order.len()]);
+        for other in [roots.to_vec(), spreads(residuals, roots, tested)].map(scored) {
+            if other.criterion < best.criterion {
+                best = other;
             }
         }
-        let (criterion, lags, scales) = best;
+        let Scaling { scales, lags, criterion } = best;
         let mut prewhitening = Self {
             timeline,
             order: order.to_vec(),

@@ -1,4 +1,4 @@
-//! A time series with state variables.
+//! A time series with smoothing variables.
 
 use crate::error::{at_least, check_column, check_length, check_weights};
 use crate::kernel::check_state;
@@ -7,7 +7,7 @@ use crate::smoothing::{take, take_all};
 use crate::spline_terms::product;
 use crate::{Clusters, Error, Result, Variable};
 
-/// One time series, in time order: a response, linearly independent regressors, and state variables.
+/// One time series, in time order: a response, linearly independent regressors, and smoothing variables.
 ///
 /// There is an intercept only if a column of ones is among the regressors.
 #[derive(Clone, Debug)]

@@ -129,7 +129,8 @@ impl<'a> SpecificationTest<'a> {
     }
 
     /// Our variant. The bootstrap multiplies the null's residuals, which a flexible fit has not shrunk. The
-    /// states in G are standardised, and d is measured by (R (X'X/T)⁻¹R')⁻¹, so that no column's units matter.
+    /// smoothing variables in G are standardised, and d is measured by (R (X'X/T)⁻¹R')⁻¹, so that no column's units
+    /// matter.
     pub fn robust(series: &Series, null: &'a Null<'a>, smoother: &ProductSmoother) -> Result<Self> {
         let mut test = Self::new(series, null, smoother)?;
         test.errors.clone_from(&test.null_residuals);

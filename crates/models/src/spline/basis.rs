@@ -1,4 +1,4 @@
-//! Cubic B-splines over the range of the state variable.
+//! Cubic B-splines over the range of the smoothing variable.
 
 use crate::error::at_most;
 use crate::linalg::{Basis, norm, quantile};
@@ -20,9 +20,9 @@ pub(super) fn outer_quantiles(state: &[f64]) -> [f64; 2] {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Knots {
-    /// This many, equally spaced over the range of the state.
+    /// This many, equally spaced over the range of the smoothing variable.
     Equal(usize),
-    /// This many, at equally spaced quantiles of the state.
+    /// This many, at equally spaced quantiles of the smoothing variable.
     Quantiles(usize),
 }
 

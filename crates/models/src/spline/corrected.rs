@@ -74,7 +74,7 @@ impl<'a> CorrectedFit<'a> {
     /// What the intervals of each curve are made from, at each of the `points`: a fit with more knots, and its
     /// jackknife over the panel's clusters or else its units. It is `None` where the estimate uses one cluster alone.
     ///
-    /// Fewer knots are added where the rows cannot bear more, as when the state has few values.
+    /// Fewer knots are added where the rows cannot bear more, as when the smoothing variable has few values.
     pub fn errors(&self, points: &[f64]) -> Result<Vec<Vec<Option<PointError>>>> {
         let most = MORE_KNOTS.max(self.model.knots.count() / 2);
         let fewer = (1..=most).rev().map(|more| self.model.with_more_knots(more, false));

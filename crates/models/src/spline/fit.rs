@@ -17,8 +17,8 @@ const RIDGE: f64 = 0.01;
 
 /// The model, fitted. One that exists has converged.
 ///
-/// A curve is a coefficient's values at some points of the state's range. There is one for each regressor,
-/// but for an own effect that the effects absorb, and then a flat one for each control.
+/// A curve is a coefficient's values at some points of the smoothing variable's range. There is one for each
+/// regressor, but for an own effect that the effects absorb, and then a flat one for each control.
 pub struct SplineFit {
     pub(super) design: Design,
     pub(super) solution: Solution,

@@ -51,13 +51,13 @@ impl Model {
         self
     }
 
-    /// Says that this regressor is the constant, whose coefficient is the state's own effect.
+    /// Says that this regressor is the constant, whose coefficient is the smoothing variable's own effect.
     ///
-    /// The additive effects may then absorb it in whole or in part, as unit effects do when the state is fixed
-    /// within units. The model still holds it, but it has no curve.
+    /// The additive effects may then absorb it in whole or in part, as unit effects do when the smoothing variable is
+    /// fixed within units. The model still holds it, but it has no curve.
     ///
-    /// It takes any `knots` in place of the model's, as far as the state has values for them. What too few knots miss
-    /// of it would bias the coefficient of any regressor that is correlated with the state.
+    /// It takes any `knots` in place of the model's, as far as the smoothing variable has values for them. What too few
+    /// knots miss of it would bias the coefficient of any regressor that is correlated with that variable.
     #[must_use]
     pub fn with_own_effect(mut self, regressor: usize, knots: Option<Knots>) -> Self {
         self.own_effect = Some(OwnEffect { regressor, knots });
