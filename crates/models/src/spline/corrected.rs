@@ -8,10 +8,10 @@ use super::common_parts::common_parts;
 use super::design::Design;
 use super::{Model, SplineFit};
 use crate::clusters::validation_score;
-use crate::error::lowest;
+use crate::error::{check_length, lowest};
 use crate::linalg::{Basis, add_scaled, dot, norm, quotient};
 use crate::spline_terms::product;
-use crate::{Error, Panel, PointError, Result};
+use crate::{Error, Panel, PointError, Result, Variable};
 
 /// The intervals' fit has this many more knots, or half as many again if that is more. It also has one where each tail
 /// of the state begins, since knots at quantiles leave a long stretch there to a single cubic.
@@ -39,12 +39,14 @@ struct Regression {
 impl<'a> CorrectedFit<'a> {
     /// For the `fit` of this `model` to this `panel`, whose estimates it keeps.
     pub fn new(fit: &'a SplineFit, panel: &'a Panel, model: &'a Model) -> Result<Self> {
+        fit.check_shape(panel)?;
         Self::with_controls(fit, panel, model, Vec::new())
     }
 
     /// The same with a guard against weak factors: the estimates and the intervals also control for the part of each
     /// regressor that a few factors of its own explain.
     pub fn guarded(fit: &'a SplineFit, panel: &'a Panel, model: &'a Model) -> Result<Self> {
+        fit.check_shape(panel)?;
         let columns = panel.regressors.iter().chain(&panel.controls);
         let weighted = columns.map(|column| product(column, &fit.design.roots)).collect();
         Self::with_controls(fit, panel, model, common_parts(&fit.design, &fit.solution, weighted)?)
@@ -103,6 +105,7 @@ impl SplineFit {
     /// The one of the `candidates` that predicts best when each cluster is left out. They differ in their knots alone
     /// from the model that was fitted to the `panel`. Those that cannot be fitted are passed over.
     pub fn best_by_cluster(&self, panel: &Panel, candidates: &[Model]) -> Result<Model> {
+        self.check_shape(panel)?;
         let clusters = self.clusters()?;
         let state = panel.state()?;
         // The rows in the tails have no say.
@@ -115,6 +118,13 @@ impl SplineFit {
             Ok(validation_score(squares(&residuals), squares(&left_out)))
         };
         Ok(candidates[lowest(candidates.iter().map(score).enumerate())?].clone())
+    }
+
+    /// Refuses a `panel` whose size shows that it is not the one that was fitted.
+    fn check_shape(&self, panel: &Panel) -> Result<()> {
+        check_length(Variable::Response, panel.rows(), self.design.response.len())?;
+        check_length(Variable::Units, panel.units(), self.design.units)?;
+        check_length(Variable::Periods, panel.periods(), self.design.periods)
     }
 }
 

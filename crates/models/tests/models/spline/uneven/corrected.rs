@@ -94,6 +94,17 @@ fn guarded_slope(sample: &Sample, model: &Model) -> Vec<f64> {
 }
 
 #[test]
+fn a_panel_of_another_size_than_the_fitted_one_is_refused() {
+    let (sample, model) = underfitted();
+    let fit = SplineFit::new(&sample.panel(), &model).unwrap();
+    let other = Sample::random(4, 10, 24, 1.0).panel();
+    let expected = "the response: expected 480 values, found 240";
+    assert_eq!(message(CorrectedFit::new(&fit, &other, &model)), expected);
+    assert_eq!(message(CorrectedFit::guarded(&fit, &other, &model)), expected);
+    assert_eq!(message(fit.best_by_cluster(&other, &[model])), expected);
+}
+
+#[test]
 fn the_guard_controls_for_the_regressors_principal_components() {
     let (sample, model) = underfitted();
     let grid = |column: &[f64]| DMatrix::from_column_slice(24, 20, column);
