@@ -67,7 +67,7 @@ impl Pooled {
     /// Adds the columns that are lacking for this many terms: B_j and each X_k B_j in turn.
     pub fn grow(&mut self, panel: &LongPanel, absorbed: &Absorbed, terms: usize) -> Result<()> {
         at_least("sieve terms", terms, 1)?;
-        at_least("periods", panel.periods(), terms + 1)?;
+        at_least("periods", panel.periods(), terms.saturating_add(1))?;
         let sieve = Sieve::new(panel, &panel.regressors, terms);
         for term in self.terms..terms {
             if term > 0 && self.trend == Trend::Cosines {

@@ -286,6 +286,7 @@ fn input_without_an_answer_is_refused() {
         message(sieve::choose_terms(&sample.panel(), Null::Joint, 5..=9)),
         test(&sample, Null::Joint, 5)
     );
+    assert!(message(HomogeneousFit::new(&sample.panel(), usize::MAX)).starts_with("too few periods"));
 
     let mut flat_in_one_unit = sample.clone();
     flat_in_one_unit.x[0][10..20].fill(2.0);
