@@ -156,7 +156,7 @@ impl Scores {
 
     fn add_excess(&mut self, second: &SecondWay, influence: &[f64], parts: &[f64]) {
         let Some(way) = Self::new(&second.way, influence, parts, Residuals::Fitted) else {
-            // Every point of a curve has as many scores, so that their correlations can be taken.
+            // The zeros keep these scores in line with those of the curve's other points.
             self.values.extend(vec![0.0; second.way.count()]);
             return;
         };
