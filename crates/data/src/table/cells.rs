@@ -42,6 +42,7 @@ impl Cells {
 
     /// Numbers with value labels. They are categorical if all have one, so an age with a top code stays a number.
     pub fn labelled(numbers: Vec<f64>, labels: impl Iterator<Item = (f64, String)>) -> Self {
+        // Adding zero turns -0 into 0, which `total_cmp` would keep apart.
         let mut labels: Vec<(f64, String)> = labels
             .filter(|(code, _)| !code.is_nan())
             .map(|(code, label)| (code + 0.0, label.trim().to_owned()))

@@ -58,7 +58,7 @@ impl Table {
         Ok(of_row.into_iter().map(|position| labels[position as usize].clone()).collect())
     }
 
-    /// The same, with each label kept once.
+    /// As [`Table::labels`], with each label kept once.
     pub fn identifiers(&self, column: usize) -> Result<Identifiers<'_>> {
         let Distinct { cells, of_row } = self.distinct(column)?;
         // Among two-letter codes, NA is Namibia or North America.

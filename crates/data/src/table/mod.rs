@@ -69,8 +69,9 @@ pub struct Table {
     /// What a number that reads both ways means, if the file as a whole tells.
     usual_decimal: Option<Decimal>,
     is_semicolon_separated: bool,
-    /// What was guessed or passed over, and the same in plain words.
+    /// What was guessed or passed over.
     remarks: Vec<Message>,
+    /// The remarks in plain words.
     notes: Vec<String>,
 }
 
@@ -136,7 +137,7 @@ impl Table {
         &self.notes
     }
 
-    /// The same, for a front end to word.
+    /// The [notes](Table::notes) in their parts, for a front end to word.
     pub fn remarks(&self) -> &[Message] {
         &self.remarks
     }

@@ -55,11 +55,10 @@ pub(super) fn is_number(cell: &str) -> bool {
 
 /// The one mark with which a cell is a number, if there is just one.
 pub(super) fn evidence(cell: &str) -> Option<Decimal> {
-    match cell
-        .bytes()
-        .any(|byte| matches!(byte, b'.' | b','))
-        .then(|| (Decimal::Point.read(cell), Decimal::Comma.read(cell)))?
-    {
+    if !cell.bytes().any(|byte| matches!(byte, b'.' | b',')) {
+        return None;
+    }
+    match (Decimal::Point.read(cell), Decimal::Comma.read(cell)) {
         (Some(_), None) => Some(Decimal::Point),
         (None, Some(_)) => Some(Decimal::Comma),
         _ => None,
@@ -96,7 +95,7 @@ impl Table {
         let shown = cells.clone().enumerate().find_map(|(row, cell)| Some((row, evidence(&cell)?, cell)));
         let decimal =
             self.options.decimal.or(shown.as_ref().map(|(_, mark, _)| *mark)).or(self.usual_decimal);
-        // Outside a semicolon's lands, a point is a decimal point unless something says otherwise.
+        // Semicolons go with decimal commas, so only in such a file may a point mark the thousands.
         let is_ambiguous = |cell: &str| {
             decimal.is_none() && (cell.contains(',') || (cell.contains('.') && self.is_semicolon_separated))
         };

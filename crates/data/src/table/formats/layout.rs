@@ -59,23 +59,53 @@ fn less_padding(cell: &str) -> &str {
     unquoted.filter(|_| !cell.starts_with('"')).map_or(bare, str::trim)
 }
 
-/// The delimiter is the one that yields the most numbers in lines of one width. The header is the first line
-/// about as full as those, in the run of text lines just above them.
+/// Finds the header, and the delimiter unless it is `known`.
 pub(super) fn sniff(text: &str, known: Option<u8>) -> Result<Arrangement, String> {
     let possible = DELIMITERS.into_iter().filter(|delimiter| known.is_none_or(|known| known == *delimiter));
-    let candidates = possible.filter_map(|delimiter| {
-        let lines = first_lines(text, delimiter);
-        let width = commonest(lines.iter().map(|line| line.cells.len()).filter(|&width| width > 1))?;
-        let regular = || lines.iter().filter(|line| line.cells.len() == width);
-        Some(((regular().map(Line::numbers).sum::<usize>(), regular().count()), delimiter, width, lines))
-    });
-    let Some((_, delimiter, width, lines)) = candidates.max_by_key(|candidate| candidate.0) else {
+    let splits = possible.filter_map(|delimiter| Split::new(text, delimiter));
+    let Some(Split { delimiter, width, lines }) = splits.max_by_key(Split::merit) else {
         return Err(match text.trim() {
             "" => "the file is empty".to_owned(),
             _ if known.is_some() => "it has only one column".to_owned(),
             _ => "no commas, semicolons, tabs or bars separate its cells".to_owned(),
         });
     };
+    let line = header_line(&lines, width)
+        .ok_or("there is no header: the first line of the table must name the columns")?;
+    let mut header = line.cells.clone();
+    // R writes no name over its row names.
+    let ends_in_delimiter =
+        lines.iter().all(|line| line.cells.len() != width || line.cells[width - 1].is_empty());
+    if header.len() + 1 == width && !ends_in_delimiter && has_row_names(&lines, width) {
+        header.insert(0, String::new());
+    }
+    Ok(Arrangement { delimiter, header, body: line.end })
+}
+
+/// A text's first lines, split at one delimiter.
+struct Split {
+    delimiter: u8,
+    /// The commonest number of cells, of two or more.
+    width: usize,
+    lines: Vec<Line>,
+}
+
+impl Split {
+    fn new(text: &str, delimiter: u8) -> Option<Self> {
+        let lines = first_lines(text, delimiter);
+        let width = commonest(lines.iter().map(|line| line.cells.len()).filter(|&width| width > 1))?;
+        Some(Self { delimiter, width, lines })
+    }
+
+    /// The best delimiter yields the most numbers in lines of one width, and then the most such lines.
+    fn merit(&self) -> (usize, usize) {
+        let regular = self.lines.iter().filter(|line| line.cells.len() == self.width);
+        (regular.clone().map(Line::numbers).sum(), regular.count())
+    }
+}
+
+/// The first line about as full as the rows, in the run of text lines just above them.
+fn header_line(lines: &[Line], width: usize) -> Option<&Line> {
     let usual =
         commonest(lines.iter().filter(|line| line.cells.len() == width).map(Line::filled)).unwrap_or(width);
     let is_full = |line: &Line| line.filled() + 1 >= usual.max(3) && !line.cells[0].starts_with("# ");
@@ -94,17 +124,7 @@ pub(super) fn sniff(text: &str, known: Option<u8>) -> Result<Arrangement, String
     let numbered = first_row.map(|row| &lines[row]).filter(|line| {
         lines.iter().skip(first_row.unwrap_or(0) + 1).take(5).all(|row| 2 * line.numbers() < row.numbers())
     });
-    let Some(line) = above.get(last_run).copied().or(numbered) else {
-        return Err("there is no header: the first line of the table must name the columns".to_owned());
-    };
-    let mut header = line.cells.clone();
-    // R writes no name over its row names.
-    let ends_in_delimiter =
-        lines.iter().all(|line| line.cells.len() != width || line.cells[width - 1].is_empty());
-    if header.len() + 1 == width && !ends_in_delimiter && has_row_names(&lines, width) {
-        header.insert(0, String::new());
-    }
-    Ok(Arrangement { delimiter, header, body: line.end })
+    above.get(last_run).copied().or(numbered)
 }
 
 /// Whether the first cells count up from 1. An extra cell for any other reason must not shift the columns.

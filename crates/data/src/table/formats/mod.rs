@@ -7,6 +7,7 @@ mod layout;
 pub(crate) mod moments;
 mod parquet;
 mod r;
+mod records;
 mod stata;
 mod workbook;
 

@@ -22,13 +22,12 @@ pub(super) fn period(year: i64, count: i64, parts: i64, letter: char) -> Option<
 
 /// A zone by its name, such as `Europe/Berlin`, or by its offset, such as `+01:00`.
 pub(super) fn zone(name: &str) -> Option<TimeZone> {
-    let fixed = || {
-        let (hours, minutes) = name.strip_prefix(['+', '-'])?.split_once(':')?;
-        let seconds = 3600 * hours.parse::<i32>().ok().filter(|hours| *hours < 24)?
-            + 60 * i32::from(minutes.parse::<u8>().ok()?);
-        Some(TimeZone::fixed(
-            Offset::from_seconds(if name.starts_with('-') { -seconds } else { seconds }).ok()?,
-        ))
-    };
-    TimeZone::get(name).ok().or_else(fixed)
+    TimeZone::get(name).ok().or_else(|| offset(name).map(TimeZone::fixed))
+}
+
+fn offset(text: &str) -> Option<Offset> {
+    let (hours, minutes) = text.strip_prefix(['+', '-'])?.split_once(':')?;
+    let hours = hours.parse::<u8>().ok().filter(|hours| *hours < 24)?;
+    let seconds = 3600 * i32::from(hours) + 60 * i32::from(minutes.parse::<u8>().ok()?);
+    Offset::from_seconds(if text.starts_with('-') { -seconds } else { seconds }).ok()
 }

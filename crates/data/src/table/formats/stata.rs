@@ -6,8 +6,9 @@ use dta::stata::dta::long_string_ref::LongStringRef;
 use dta::stata::dta::long_string_table::LongStringTable;
 use dta::stata::dta::value::Value;
 use dta::stata::dta::value_label_table::ValueLabelTable;
+use dta::stata::dta::variable::Variable;
 use dta::stata::temporal::TemporalKind;
-use encoding_rs::WINDOWS_1252;
+use encoding_rs::{Encoding, WINDOWS_1252};
 use jiff::tz::TimeZone;
 
 use super::moments::{SECONDS_IN_A_DAY, day, moment, period};
@@ -82,35 +83,48 @@ pub(super) fn read(bytes: &[u8], options: &ReadOptions, budget: Budget) -> Read<
         .and_then(|mut reader| reader.read_remaining_into(&mut labels))
         .map_err(damaged)?;
 
-    let long_text = |reference: &LongStringRef| {
-        Some(long_texts.get(reference)?.data_str(encoding)?.trim_end_matches('\0').to_owned())
-    };
     let is_guessed = options.encoding.is_none() && encoding == WINDOWS_1252;
-    let spell = |text: &str| is_guessed.then(|| as_utf8(text)).flatten().unwrap_or_else(|| text.to_owned());
+    let texts = Texts { long_texts, labels, encoding, is_guessed };
     let columns = variables.iter().zip(columns).map(|(variable, values)| {
-        let cells = match values {
-            None => Cells::unread(),
-            Some(values) if !values.long_text.is_empty() => {
-                Cells::Text(values.long_text.iter().map(|text| Some(spell(&long_text(text)?))).collect())
-            }
-            Some(values) if values.numbers.is_empty() => {
-                Cells::Text((0..rows).map(|row| Some(spell(values.text.get(row)))).collect())
-            }
-            Some(values) => {
-                match (TemporalKind::from_format(variable.format()), labels.get(variable.value_label_name()))
-                {
-                    (Some(kind), _) => timed(values.numbers, kind),
-                    (None, Some(labels)) => Cells::labelled(
-                        values.numbers,
-                        labels.entries().iter().map(|entry| (entry.value().into(), spell(entry.label()))),
-                    ),
-                    (None, None) => Cells::Numbers(values.numbers),
-                }
-            }
-        };
+        let cells = values.map_or_else(Cells::unread, |values| texts.cells(variable, values, rows));
         (variable.name().to_owned(), cells)
     });
     Ok(Frame { rows, columns: columns.collect() })
+}
+
+/// The texts that a file keeps after its rows, and how all its text is encoded.
+struct Texts {
+    long_texts: LongStringTable,
+    labels: ValueLabelTable,
+    encoding: &'static Encoding,
+    /// Whether neither the file nor the user names the encoding.
+    is_guessed: bool,
+}
+
+impl Texts {
+    fn cells(&self, variable: &Variable, values: Values, rows: usize) -> Cells {
+        if !values.long_text.is_empty() {
+            Cells::Text(values.long_text.iter().map(|reference| self.long_text(reference)).collect())
+        } else if values.numbers.is_empty() {
+            Cells::Text((0..rows).map(|row| Some(self.spelt(values.text.get(row)))).collect())
+        } else if let Some(kind) = TemporalKind::from_format(variable.format()) {
+            timed(values.numbers, kind)
+        } else if let Some(labels) = self.labels.get(variable.value_label_name()) {
+            let labels =
+                labels.entries().iter().map(|entry| (entry.value().into(), self.spelt(entry.label())));
+            Cells::labelled(values.numbers, labels)
+        } else {
+            Cells::Numbers(values.numbers)
+        }
+    }
+
+    fn long_text(&self, reference: &LongStringRef) -> Option<String> {
+        Some(self.spelt(self.long_texts.get(reference)?.data_str(self.encoding)?.trim_end_matches('\0')))
+    }
+
+    fn spelt(&self, text: &str) -> String {
+        self.is_guessed.then(|| as_utf8(text)).flatten().unwrap_or_else(|| text.to_owned())
+    }
 }
 
 /// Before Stata 14 a file does not name its encoding. Text that is valid as UTF-8 is hardly ever meant otherwise.

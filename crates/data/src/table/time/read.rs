@@ -15,7 +15,7 @@ impl Table {
         self.times_at(column, self.options.frequency)
     }
 
-    /// The same at this `frequency`, or without one at the frequency that the column shows.
+    /// As [`Table::times`], at this `frequency`, or without one at the frequency that the column shows.
     pub fn times_at(&self, column: usize, frequency: Option<Frequency>) -> Result<Times> {
         let shown = self.times_of(column, &self.distinct(column)?, frequency);
         match &self.columns[column] {
@@ -49,14 +49,7 @@ impl Table {
             Doubt::NotA(index, frequency) => {
                 fail(index, format!(" is not a year and a {}", frequency.name()).into())
             }
-            Doubt::Between(index, frequencies) => {
-                let choices = frequencies
-                    .iter()
-                    .map(|one| Piece::ArgumentWith("frequency", one.name().to_owned()).into());
-                let choices =
-                    choices.reduce(|all: Message, next| message!(all, " or ", next)).unwrap_or_default();
-                fail(index, message!(" can be read in more than one way; say which with ", choices))
-            }
+            Doubt::Between(index, frequencies) => fail(index, ask_for_one_of(frequencies)),
         })?;
         if let Some(other) = stamps.iter().position(|stamp| !stamp.is_like(stamps[0])) {
             let (row, first) = distinct[0];
@@ -119,4 +112,11 @@ impl Table {
             None => Ok(()),
         }
     }
+}
+
+fn ask_for_one_of(frequencies: &[Frequency]) -> Message {
+    let choices =
+        frequencies.iter().map(|one| Piece::ArgumentWith("frequency", one.name().to_owned()).into());
+    let choices = choices.reduce(|all: Message, next| message!(all, " or ", next)).unwrap_or_default();
+    message!(" can be read in more than one way; say which with ", choices)
 }

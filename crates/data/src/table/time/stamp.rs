@@ -75,17 +75,15 @@ impl Stamp {
                 .contains(&year)
                 .then(|| Self::Decimal((year * MILLION as f64).round() as i64));
         }
-        let lower = cell.to_lowercase();
-        let (day, seconds) = split_clock(&lower)?;
+        Self::parse_calendar(&cell.to_lowercase(), order)
+    }
+
+    /// A cell in lower case that is no single number, such as `1963q3` or `31 july 1963 14:30`.
+    fn parse_calendar(cell: &str, order: DateOrder) -> Option<Self> {
+        let (day, seconds) = split_clock(cell)?;
         let parts = parts(day);
         let number = |part: &str| part.parse::<i16>().ok();
         let year = |part: &str| number(part).filter(|_| part.len() == 4);
-        let named = |part: &str| {
-            (1..)
-                .zip(MONTHS)
-                .find(|(_, name)| part.len() >= 3 && name.starts_with(part))
-                .map(|(month, _)| month)
-        };
         let part = |y: &str, number: Option<i16>, frequency| {
             Self::part_of(year(y)?.into(), number?.into(), frequency)
         };
@@ -107,7 +105,7 @@ impl Stamp {
             [y, next] if next.len() == 4 && is_next(y, next) == Some(true) => {
                 part(y, Some(1), Frequency::Year)
             }
-            [y, m] | [m, y] if named(m).is_some() => part(y, named(m), Frequency::Month),
+            [y, m] | [m, y] if month_named(m).is_some() => part(y, month_named(m), Frequency::Month),
             [y, n] | [n, y] if year(y).is_some() && n.len() <= 2 => {
                 let mark = match (day.as_bytes().get(4), n.len()) {
                     (Some(b'-'), 2) => Mark::Iso,
@@ -116,8 +114,10 @@ impl Stamp {
                 };
                 Some(Self::Part(year(y)?.into(), number(n)?.into(), mark))
             }
-            [y, m, d] if y.len() == 4 && year(y).is_some() => on(year(y), number(m).or(named(m)), number(d)),
-            [d, m, y] | [m, d, y] if named(m).is_some() => on(year(y), named(m), number(d)),
+            [y, m, d] if y.len() == 4 && year(y).is_some() => {
+                on(year(y), number(m).or(month_named(m)), number(d))
+            }
+            [d, m, y] | [m, d, y] if month_named(m).is_some() => on(year(y), month_named(m), number(d)),
             [d, m, y] if order == DateOrder::DayFirst || day.contains('.') => {
                 on(year(y), number(m), number(d))
             }
@@ -193,6 +193,11 @@ impl Stamp {
             Self::Day(day, seconds) => day.duration_since(date(1970, 1, 1)).as_secs() + seconds,
         }
     }
+}
+
+/// The month, from 1, whose English name starts with these three letters or more.
+fn month_named(start: &str) -> Option<i16> {
+    (1..).zip(MONTHS).find(|(_, name)| start.len() >= 3 && name.starts_with(start)).map(|(month, _)| month)
 }
 
 /// A date and the seconds of any time of day after it. An offset from UTC is left out: the date is the local one.

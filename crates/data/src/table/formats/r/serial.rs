@@ -205,25 +205,10 @@ impl<'a> Parser<'a> {
         let Some(Value::Symbol(class)) = class else {
             return Err("a compact vector has no class".to_owned());
         };
-        let wrapped = |state| match state {
-            Value::Pairs(pairs) => pairs.into_iter().next().map(|(_, first)| first.value),
-            Value::List(items) => items.into_iter().next().map(|first| first.value),
-            _ => None,
-        };
         let value = match (&*class, state) {
             ("compact_intseq" | "compact_realseq", Value::Real(state)) => self.sequence(&class, &state)?,
-            // A deferred string is the numbers that it was made from.
-            (class, state) if class.starts_with("wrap_") || class == "deferred_string" => {
-                match (class, wrapped(state).unwrap_or_default()) {
-                    ("deferred_string", Value::Integer(all)) => {
-                        Value::Strings(all.iter().map(|one| one.map(|one| one.to_string())).collect())
-                    }
-                    ("deferred_string", Value::Real(all)) => Value::Strings(
-                        all.iter().map(|one| (!one.is_nan()).then(|| one.to_string())).collect(),
-                    ),
-                    (_, inner) => inner,
-                }
-            }
+            ("deferred_string", state) => as_strings(first_item(state)),
+            (class, state) if class.starts_with("wrap_") => first_item(state),
             _ => Value::Other,
         };
         Ok(Object { value, attributes })
@@ -285,5 +270,26 @@ impl<'a> Parser<'a> {
             self.nested(|parser| parser.skip_code(head))?;
             kind = self.integer()? as u8;
         }
+    }
+}
+
+/// The vector that a compact form wraps, which comes first in its `state`.
+fn first_item(state: Value) -> Value {
+    let first = match state {
+        Value::Pairs(pairs) => pairs.into_iter().next().map(|(_, first)| first),
+        Value::List(items) => items.into_iter().next(),
+        _ => None,
+    };
+    first.unwrap_or_default().value
+}
+
+/// R stores a deferred string as the numbers that it was made from.
+fn as_strings(numbers: Value) -> Value {
+    match numbers {
+        Value::Integer(all) => Value::Strings(all.iter().map(|one| one.map(|one| one.to_string())).collect()),
+        Value::Real(all) => {
+            Value::Strings(all.iter().map(|one| (!one.is_nan()).then(|| one.to_string())).collect())
+        }
+        other => other,
     }
 }
