@@ -55,25 +55,32 @@ impl Docs {
     }
 }
 
+/// An experiment's stored run time.
+struct Timed<'a> {
+    paper: &'a str,
+    experiment: &'a str,
+    core_seconds: f64,
+}
+
+impl<'a> Timed<'a> {
+    fn load(catalog: &Catalog, name: &'a str) -> Option<Self> {
+        let (paper, experiment) = name.split_once('/')?;
+        let core_seconds = Provenance::load(&catalog.root().join("results").join(name)).ok()?.core_seconds?;
+        Some(Self { paper, experiment, core_seconds })
+    }
+}
+
 /// A row for each paper, with its experiments from the slowest.
 fn times(catalog: &Catalog) -> String {
     let names = catalog.experiment_names();
-    let timed = names.iter().filter_map(|name| {
-        Some((
-            name.split_once('/')?,
-            Provenance::load(&catalog.root().join("results").join(name)).ok()?.core_seconds?,
-        ))
-    });
-    let (mut timed, mut table) = (
-        timed.collect::<Vec<_>>(),
-        "| Folder | Core minutes | Core seconds of each experiment |\n|---|--:|---|\n".to_owned(),
-    );
-    timed.sort_by(|a, b| a.0.0.cmp(b.0.0).then(b.1.total_cmp(&a.1)));
-    for of_paper in timed.chunk_by(|a, b| a.0.0 == b.0.0) {
+    let mut timed: Vec<Timed> = names.iter().filter_map(|name| Timed::load(catalog, name)).collect();
+    timed.sort_by(|a, b| a.paper.cmp(b.paper).then(b.core_seconds.total_cmp(&a.core_seconds)));
+    let mut table = "| Folder | Core minutes | Core seconds of each experiment |\n|---|--:|---|\n".to_owned();
+    for of_paper in timed.chunk_by(|a, b| a.paper == b.paper) {
         let each: Vec<String> =
-            of_paper.iter().map(|((_, name), seconds)| format!("{name} {:.0}", seconds.ceil())).collect();
-        let minutes = of_paper.iter().map(|(_, seconds)| seconds).sum::<f64>() / 60.0;
-        table += &format!("| `{}` | {minutes:.1} | {} |\n", of_paper[0].0.0, each.join(", "));
+            of_paper.iter().map(|run| format!("{} {:.0}", run.experiment, run.core_seconds.ceil())).collect();
+        let minutes = of_paper.iter().map(|run| run.core_seconds).sum::<f64>() / 60.0;
+        table += &format!("| `{}` | {minutes:.1} | {} |\n", of_paper[0].paper, each.join(", "));
     }
     table
 }

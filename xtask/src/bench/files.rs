@@ -54,11 +54,11 @@ fn beside_pyfixest(folder: &Path, peer: &mut Command) -> Result<bool> {
         let [theirs, their_peak] = numbers(peer)?;
         Ok([seconds, peak.unwrap_or(f64::NAN), theirs, their_peak])
     })?;
-    let is_met = theirs / ours >= TARGET_BESIDE_PYFIXEST && our_peak < their_peak;
+    let ratio = theirs / ours;
+    let is_met = ratio >= TARGET_BESIDE_PYFIXEST && our_peak < their_peak;
     println!(
         "{LSDV}\n  {ours:.2} s and {our_peak:.0} MB; pandas and pyfixest {theirs:.2} s and {their_peak:.0} MB"
     );
-    let ratio = theirs / ours;
     println!(
         "  {ratio:.2} times as fast; the target of {TARGET_BESIDE_PYFIXEST} is {}",
         met_or_missed(is_met)

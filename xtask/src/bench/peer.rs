@@ -61,7 +61,7 @@ pub(super) fn run(python: &str) -> Result<bool> {
     Ok(all_met)
 }
 
-/// As [`run`].
+/// Prints the gain from a second thread and says whether its target is met.
 pub(super) fn on_two_threads() -> Result<bool> {
     let [one, two] = medians(|| Ok([CASES[0].ours(1, true)?, CASES[0].ours(2, true)?]))?;
     let is_met = one / two >= TARGET_ON_TWO_THREADS;
@@ -78,7 +78,8 @@ impl Case {
     fn ours(&self, threads: usize, every_draw: bool) -> Result<f64> {
         let mut options = RunOptions::default();
         options.every_draw = every_draw;
-        (options.reps, options.only) = (Some(self.reps), vec![self.only.parse()?]);
+        options.reps = Some(self.reps);
+        options.only = vec![self.only.parse()?];
         milliseconds_per_sample(&varcoef::catalog()?.experiment(self.experiment)?.plan(&options)?, threads)
     }
 

@@ -34,12 +34,7 @@ pub(super) fn papers(released: &Path) -> Result<bool> {
             .as_u64()
             .context("a manifest has no `reps`")?;
         for (total, (program, folder)) in seconds.entry(paper).or_default().iter_mut().zip(&programs) {
-            let out = tempfile::tempdir()?;
-            let flags = format!("replicate {name} --reps {} --threads 1 --out", reps.div_ceil(THINNING));
-            output_of(Command::new(program).args(flags.split(' ')).arg(out.path()).current_dir(folder))?;
-            let taken =
-                manifest(out.path(), &name)?["seconds"].as_f64().context("a manifest has no `seconds`")?;
-            *total += taken * reps as f64 / reps.div_ceil(THINNING) as f64;
+            *total += scaled_seconds(program, folder, &name, reps)?;
         }
     }
     let all = [0, 1].map(|program| seconds.values().map(|both| both[program]).sum::<f64>());
@@ -57,21 +52,32 @@ pub(super) fn papers(released: &Path) -> Result<bool> {
     Ok(is_met)
 }
 
+/// The seconds that a `program` would take for `reps` replications of the experiment `name`, from a share of them.
+fn scaled_seconds(program: &Path, folder: &Path, name: &str, reps: u64) -> Result<f64> {
+    let out = tempfile::tempdir()?;
+    let thinned = reps.div_ceil(THINNING);
+    let flags = format!("replicate {name} --reps {thinned} --threads 1 --out");
+    output_of(Command::new(program).args(flags.split(' ')).arg(out.path()).current_dir(folder))?;
+    let taken = manifest(out.path(), name)?["seconds"].as_f64().context("a manifest has no `seconds`")?;
+    Ok(taken * reps as f64 / thinned as f64)
+}
+
 /// The CPU time that `cargo xtask` takes to build in a fresh copy of each commit.
 pub(super) fn first_build() -> Result<bool> {
-    let seconds = |commit: &str| -> Result<f64> {
-        let folder = tempfile::tempdir()?;
-        export(commit, folder.path())?;
-        output_of(Command::new("cargo").arg("fetch").current_dir(&folder))?;
-        let before = childrens_seconds()?;
-        output_of(&mut build(folder.path()))?;
-        Ok(childrens_seconds()? - before)
-    };
-    let before = seconds(RELEASE)?;
-    let after = seconds("HEAD")?;
+    let before = build_seconds(RELEASE)?;
+    let after = build_seconds("HEAD")?;
     println!("The first build\n  {after:.0} s of CPU time, and the release {before:.0} s");
     println!("  the target of no more is {}", met_or_missed(after <= before));
     Ok(after <= before)
+}
+
+fn build_seconds(commit: &str) -> Result<f64> {
+    let folder = tempfile::tempdir()?;
+    export(commit, folder.path())?;
+    output_of(Command::new("cargo").arg("fetch").current_dir(&folder))?;
+    let before = childrens_seconds()?;
+    output_of(&mut build(folder.path()))?;
+    Ok(childrens_seconds()? - before)
 }
 
 fn export(commit: &str, folder: &Path) -> Result<()> {
