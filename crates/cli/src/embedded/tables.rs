@@ -37,17 +37,36 @@ fn points(name: &str, points: &[&Point]) -> Named {
 }
 
 pub(super) fn of_fit(fit: &Fit) -> Tables {
+    let rows = vec![by_row("fitted", &fit.fitted, fit), by_row("residual", &fit.residuals, fit)];
+    vec![
+        ("coefficients", of_coefficients(fit)),
+        ("curves", of_curves(&fit.curves)),
+        ("differences", of_differences(fit)),
+        ("rows", rows),
+    ]
+}
+
+/// The `values` of the rows used, each at its place among the rows passed in.
+fn by_row(name: &str, values: &[Option<f64>], fit: &Fit) -> Named {
+    let mut all = vec![None; fit.basis.rows_read];
+    fit.basis.rows.iter().zip(values).for_each(|(&row, &value)| all[row] = value);
+    (name.to_owned(), Column::Numbers(all))
+}
+
+fn of_coefficients(fit: &Fit) -> Frame {
     let terms: Vec<&String> = fit.coefficients.keys().collect();
-    let end = |side: usize| move |term: &&String| fit.intervals.get(*term).map(|ends| ends[side]);
-    let coefficients = vec![
+    vec![
         text("term", &terms, |term| term.to_string()),
         numbers("estimate", &terms, |term| fit.coefficients[*term]),
         numbers("standard_error", &terms, |term| fit.standard_errors.get(*term).copied()),
-        numbers("lower", &terms, end(0)),
-        numbers("upper", &terms, end(1)),
-    ];
+        numbers("lower", &terms, |term| fit.intervals.get(*term).map(|ends| ends[0])),
+        numbers("upper", &terms, |term| fit.intervals.get(*term).map(|ends| ends[1])),
+    ]
+}
+
+fn of_differences(fit: &Fit) -> Frame {
     let changes = &fit.differences;
-    let differences = vec![
+    vec![
         text("term", changes, |change| change.term.clone()),
         text("unit", changes, |change| change.unit.clone()),
         points("from", &changes.iter().map(|change| &change.from).collect::<Vec<_>>()),
@@ -56,18 +75,6 @@ pub(super) fn of_fit(fit: &Fit) -> Tables {
         numbers("standard_error", changes, |change| change.standard_error),
         numbers("lower", changes, |change| change.lower),
         numbers("upper", changes, |change| change.upper),
-    ];
-    let aligned = |name: &str, values: &[Option<f64>]| {
-        let mut by_row = vec![None; fit.basis.rows_read];
-        fit.basis.rows.iter().zip(values).for_each(|(&row, &value)| by_row[row] = value);
-        (name.to_owned(), Column::Numbers(by_row))
-    };
-    let rows = vec![aligned("fitted", &fit.fitted), aligned("residual", &fit.residuals)];
-    vec![
-        ("coefficients", coefficients),
-        ("curves", of_curves(&fit.curves)),
-        ("differences", differences),
-        ("rows", rows),
     ]
 }
 
@@ -135,13 +142,6 @@ pub(super) fn of_results(experiment: &Experiment, results: &Results) -> Tables {
 }
 
 fn of_rows(experiment: &Experiment, rows: &[&Row]) -> Frame {
-    let key = |(position, name): (usize, &String)| match rows
-        .iter()
-        .all(|row| row.key[position].as_number().is_some())
-    {
-        true => numbers(name, rows, |row| row.key[position].as_number()),
-        false => text(name, rows, |row| row.key[position].to_string()),
-    };
     let values = [
         numbers("estimate", rows, |row| row.estimate),
         numbers("mc_se", rows, |row| row.mc_se),
@@ -151,5 +151,14 @@ fn of_rows(experiment: &Experiment, rows: &[&Row]) -> Frame {
         numbers("z", rows, |row| row.z),
         ("agrees".to_owned(), Column::Booleans(rows.iter().map(|row| row.agrees()).collect())),
     ];
-    experiment.keys().iter().enumerate().map(key).chain(values).collect()
+    let keys = experiment.keys().iter().enumerate().map(|(position, name)| key(name, position, rows));
+    keys.chain(values).collect()
+}
+
+/// One key of the grid: numbers if all its values are, and otherwise text.
+fn key(name: &str, position: usize, rows: &[&Row]) -> Named {
+    match rows.iter().all(|row| row.key[position].as_number().is_some()) {
+        true => numbers(name, rows, |row| row.key[position].as_number()),
+        false => text(name, rows, |row| row.key[position].to_string()),
+    }
 }
