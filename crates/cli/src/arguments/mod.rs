@@ -15,8 +15,12 @@ pub(crate) use run::{RunArguments, Target};
 #[derive(clap::Args)]
 pub(crate) struct Threads {
     /// Threads to run on; no result depends on it [default: one for each core]
-    #[arg(long = "threads", value_name = "K", allow_negative_numbers = true, value_parser = clap::value_parser!(u16).range(1..=1024))]
+    #[arg(long = "threads", value_name = "K", allow_negative_numbers = true, value_parser = clap::value_parser!(u16).range(1..=i64::from(Threads::MOST)))]
     pub count: Option<u16>,
+}
+
+impl Threads {
+    pub const MOST: u16 = 1024;
 }
 
 /// `name=value`.

@@ -2,11 +2,12 @@
 
 use anyhow::{Result, anyhow, bail};
 use clap::{CommandFactory, Parser};
-use varcoef_analysis::{Columns, Observer};
-use varcoef_data::ReadOptions;
+use varcoef_analysis::{Columns, Observer, Role};
+use varcoef_data::{ReadOptions, Table};
 use varcoef_syntax::Diagnostic;
 
 use super::{Frame, Language, Reply};
+use crate::arguments::Threads;
 use crate::commands::Calibrated;
 use crate::{Arguments, Command};
 
@@ -79,8 +80,10 @@ impl Call {
             return Ok(None);
         };
         let given = values.join(", ");
-        let count = given.parse().ok().filter(|count| (1..=1024).contains(count));
-        count.map(Some).ok_or_else(|| anyhow!("--threads is a whole number from 1 to 1024, not {given}"))
+        let count = given.parse().ok().filter(|count| (1..=Threads::MOST).contains(count));
+        count
+            .map(Some)
+            .ok_or_else(|| anyhow!("--threads is a whole number from 1 to {}, not {given}", Threads::MOST))
     }
 
     pub(super) fn run(&self, columns: Frame, observer: &dyn Observer) -> Result<Reply> {
@@ -100,9 +103,8 @@ impl Call {
             }
             Command::Calibrate(calibrate) => {
                 let table = calibrate.data.table_of(columns);
-                match calibrate
-                    .compute(&calibrate.data.analysis_of(&calibrate.method, &table, vocabulary)?, observer)?
-                {
+                let analysis = calibrate.data.analysis_of(&calibrate.method, &table, vocabulary)?;
+                match calibrate.compute(&analysis, observer)? {
                     Calibrated::Test(found) => Reply::of_calibration(&found)?,
                     Calibrated::Estimator(found) => Reply::of_coverage(&found)?,
                 }
@@ -132,20 +134,27 @@ impl Call {
             if values.is_empty() && takes_values(&self.command, name) {
                 bail!("{flag} needs a value; it is not a switch");
             }
-            // In a list, a comma would split a column's name.
-            let needs_quotes = |value: &String| {
-                values.len() > 1 && value.contains(',') && columns.iter().any(|(name, _)| name == value)
-            };
             words.extend(values.is_empty().then(|| flag.clone()));
-            words.extend(values.iter().map(|value| match needs_quotes(value) {
-                true => format!("{flag}=`{value}`"),
-                false => format!("{flag}={value}"),
-            }));
+            for (position, value) in values.iter().enumerate() {
+                let is_listed_column = values.len() > 1 && columns.iter().any(|(name, _)| name == value);
+                words.push(match is_listed_column && breaks_a_list(value, position + 1 == values.len()) {
+                    true => format!("{flag}=`{value}`"),
+                    false => format!("{flag}={value}"),
+                });
+            }
         }
         words.extend(["--".to_owned(), self.subject.clone()]);
         words.extend(known.iter().any(|name| name == "y").then(|| DATA.to_owned()));
         Ok(Arguments::try_parse_from(words).map_err(|error| anyhow!(without_usage(&error)))?.command)
     }
+}
+
+/// Whether a list would split a column's `name`, as at the comma of `a, b`, or join it to the next, as after `men's`.
+fn breaks_a_list(name: &str, is_last: bool) -> bool {
+    let items = if is_last { ["other", name] } else { [name, "other"] };
+    let mut list = Columns::default();
+    list.x = items.join(",");
+    !name.is_empty() && list.model(&Table::default()).columns(Role::Regressor) != items
 }
 
 fn flags_of(command: &str) -> Vec<clap::Arg> {
@@ -168,4 +177,15 @@ fn without_usage(error: &clap::Error) -> String {
     let own =
         lines.take_while(|line| !line.starts_with("Usage:") && !line.starts_with("For more information"));
     own.collect::<Vec<_>>().join(" ")
+}
+
+#[test]
+fn only_a_name_that_breaks_a_list_is_quoted() {
+    for name in ["a, b", "h[a, b]", "g(a, b", "men's"] {
+        assert!(breaks_a_list(name, false), "{name}");
+    }
+    for name in ["x1", "firm size", "pmax(x, 0)", "size (men, women)"] {
+        assert!(!breaks_a_list(name, false), "{name}");
+    }
+    assert!(breaks_a_list("a, b", true) && !breaks_a_list("men's", true));
 }
