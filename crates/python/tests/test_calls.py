@@ -48,6 +48,7 @@ def test_a_setting_takes_a_list():
     ("change", "words"),
     [
         ({"x": "incom"}, "income"),
+        ({"x": ["x1", "lg(x2)"]}, "`lg(x2)` in `x`: unknown function"),
         ({"z": None}, "`z`"),
         ({"bandwith": None}, "bandwidth"),
         ({"seed": -1}, "`seed`"),

@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use varcoef_analysis::Observer;
 
+use super::words::without_carets;
 use super::{Call, Frame, Language, Reply};
 use crate::{flags, output};
 
@@ -132,7 +133,7 @@ impl Refusal {
     fn of(error: &anyhow::Error, language: Language) -> Self {
         let parts = error.downcast_ref().and_then(varcoef_analysis::Error::parts);
         Self {
-            message: language.without_flags(&flags::worded(error, &language)),
+            message: without_carets(language.without_flags(&flags::worded(error, &language))),
             argument: parts.and_then(|parts| parts.argument()).map(str::to_owned),
             column: parts.and_then(|parts| parts.column()).map(str::to_owned),
             row: parts.and_then(|parts| parts.row()),

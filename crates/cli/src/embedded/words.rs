@@ -77,6 +77,35 @@ impl Language {
     }
 }
 
+/// A `message` that underlines a part of an argument, as one sentence. One that points into a file stays as it is.
+pub(super) fn without_carets(message: String) -> String {
+    in_one_sentence(&message).unwrap_or(message)
+}
+
+/// Reads the excerpt that a [`varcoef_syntax::Diagnostic`] ends in, once its flags have become arguments.
+fn in_one_sentence(message: &str) -> Option<String> {
+    let (problem, excerpt) = message.split_once("\n --> ")?;
+    let [place, text, _carets] = excerpt.split("\n  | ").collect::<Vec<_>>()[..] else { return None };
+    let argument = match place.split(':').next()? {
+        "PROCESS" => "`process`",
+        name if name.starts_with('`') || name.starts_with("the formula's") => name,
+        _ => return None,
+    };
+    Some(format!("`{}` in {argument}: {problem}", text.trim()))
+}
+
+#[test]
+fn an_argument_loses_its_carets_and_a_file_keeps_them() {
+    let worded = |source: &str, language: Language| {
+        let mistake = varcoef_syntax::Source::new(source, "lg(a)").place(0..2).error("no such function");
+        without_carets(language.without_flags(&mistake.about("x").worded(&language)))
+    };
+    assert_eq!(worded("x", Language::Python), "`lg(a)` in `x`: no such function");
+    assert_eq!(worded("x", Language::R), "`lg(a)` in the formula's right side: no such function");
+    assert_eq!(worded("--only", Language::R), "`lg(a)` in `only`: no such function");
+    assert_eq!(worded("own.toml", Language::R), "no such function\n --> own.toml:1:1\n  | lg(a)\n  | ^^");
+}
+
 #[test]
 fn flags_become_arguments_and_other_dashes_stay() {
     let text = "a--b -- invalid value 'x' for '--max-memory <GB>': give --from, or (--as-published)";

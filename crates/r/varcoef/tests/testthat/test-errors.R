@@ -10,6 +10,7 @@ test_that("errors say what to change, and name no flag", {
   calls <- alist(
     "lccep, local-linear" = vc_fit(y ~ x1, panel),
     "did you mean `income`" = linear_fit(y ~ incme, panel),
+    "`incme` in the formula's right side: unknown column" = linear_fit(y ~ incme, panel),
     "did you mean `bandwidth`" = curve_fit(bandwith = 1),
     "`z`" = vc_fit(y ~ x1 | unit, panel, method = "profile"),
     "`seed`" = curve_fit(seed = -1),
