@@ -9,7 +9,9 @@ import pytest
 import varcoef
 
 OPTIONAL = ["matplotlib", "numpy", "pandas", "polars", "pyarrow", "typing_extensions"]
-EXAMPLES = re.findall(r"```python\n(.*?)```", (Path(__file__).parents[1] / "README.md").read_text("utf-8"), re.DOTALL)
+PACKAGE_README = (Path(__file__).parents[1] / "README.md").read_text("utf-8")
+PYTHON_BLOCK = re.compile(r"```python\n(.*?)```", re.DOTALL)
+EXAMPLES = PYTHON_BLOCK.findall(PACKAGE_README)
 
 # The calibration would take hours, so the script ends only if the signal stops it.
 INTERRUPTED = """
@@ -74,6 +76,13 @@ def test_the_readme_example_needs_no_optional_library(python):
 def test_the_readme_example_draws_its_plot(python, tmp_path):
     python("".join(EXAMPLES))
     assert (tmp_path / "curves.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_projects_readme_example_gives_the_statistic_that_it_shows(python):
+    readme = (Path(__file__).parents[3] / "README.md").read_text("utf-8")
+    done = python("".join(PYTHON_BLOCK.findall(readme)))
+    # Its last digits depend on the processor.
+    assert re.search(r"Statistic +\d+\.\d\d", readme)[0] in done.stdout
 
 
 @pytest.mark.parametrize("library", ["polars", "pyarrow"])

@@ -5,6 +5,15 @@ documented_arguments <- function(topic) {
   unlist(lapply(items, function(item) strsplit(paste(unlist(item[[1]]), collapse = ""), ", *")))
 }
 
+# What the first block of R code in these lines of Markdown prints.
+printed_by_example <- function(lines) {
+  lines <- tail(lines, -match("```r", lines))
+  code <- head(lines, match("```", lines) - 1)
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  utils::capture.output(source(exprs = parse(text = code), local = new.env(), print.eval = TRUE))
+}
+
 test_that("the help pages and the functions have the command line's arguments", {
   own <- c("formula", "data", "method", "process", "experiment", "progress", "...")
   for (command in c("fit", "test", "calibrate", "simulate", "replicate")) {
@@ -20,9 +29,16 @@ test_that("the README's example runs", {
   places <- test_path("..", "..", c("README.md", "00_pkg_src/varcoef/README.md"))
   skip_if_not(any(file.exists(places)), "the package's sources are not at hand")
   lines <- readLines(places[file.exists(places)][1])
-  lines <- tail(lines, -match("## Example", lines))
-  code <- lines[(match("```r", lines) + 1):(match("```", lines) - 1)]
-  grDevices::pdf(NULL)
-  on.exit(grDevices::dev.off())
-  expect_output(source(exprs = parse(text = code), local = new.env(), print.eval = TRUE), "p-value")
+  expect_match(printed_by_example(tail(lines, -match("## Example", lines))), "p-value", all = FALSE)
+})
+
+test_that("the example in the project's README gives the statistic that it shows", {
+  # R CMD check tests a copy of the package. The clone is then the one in whose target/debug VARCOEF_CLI lies.
+  roots <- c(test_path("..", "..", "..", "..", ".."), file.path(dirname(Sys.getenv("VARCOEF_CLI")), "..", ".."))
+  roots <- roots[dir.exists(file.path(roots, "crates", "r", "varcoef"))]
+  skip_if(length(roots) == 0, "the project's README is not at hand")
+  lines <- readLines(file.path(roots[1], "README.md"), encoding = "UTF-8")
+  # Its last digits depend on the processor.
+  shown <- regmatches(lines, regexpr("^Statistic +[0-9]+[.][0-9]{2}", lines))
+  expect_match(printed_by_example(lines), shown, fixed = TRUE, all = FALSE)
 })
