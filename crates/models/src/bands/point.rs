@@ -2,7 +2,7 @@
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
-use crate::linalg::{dot, irregular, norm};
+use crate::linalg::{add_scaled, dot, irregular, norm};
 
 /// More scores than this are folded together with irregular signs, which keeps their correlations to about 0.01.
 const MOST_SCORES: usize = 8192;
@@ -47,10 +47,13 @@ impl PointError {
     /// For the value here less that at the `other` point of the same curve.
     #[must_use]
     pub fn less(&self, other: &Self) -> Self {
-        let score = |(own, others): (&f64, &f64)| own * self.standard_error - others * other.standard_error;
-        let scores = self.direction.iter().zip(&other.direction).map(score).collect();
-        // Satterthwaite's rule would count the same clusters twice.
-        let freedom = self.freedom.min(other.freedom);
+        // A value that is known, as a curve's is where it is set to zero, may have fewer scores.
+        let mut scores = vec![0.0; self.direction.len().max(other.direction.len())];
+        add_scaled(&mut scores, self.standard_error, &self.direction);
+        add_scaled(&mut scores, -other.standard_error, &other.direction);
+        // Satterthwaite's rule would count the same clusters twice. A known value costs no degree of freedom.
+        let estimated = [self, other].into_iter().filter(|point| point.standard_error > 0.0);
+        let freedom = estimated.map(|point| point.freedom).reduce(f64::min).unwrap_or(self.freedom);
         Self {
             rests_on_few_clusters: self.rests_on_few_clusters || other.rests_on_few_clusters,
             ..Self::new(self.centre - other.centre, scores, freedom)
@@ -73,5 +76,19 @@ impl PointError {
 
     pub(super) fn correlation(&self, other: &Self) -> f64 {
         dot(&self.direction, &other.direction)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_change_from_a_known_value_is_as_precise_as_the_other_point() {
+        let known = PointError::new(0.0, vec![0.0], 3.0);
+        let point = PointError::new(1.0, vec![3.0, 4.0], 20.0);
+        for change in [point.less(&known), known.less(&point)] {
+            assert!((change.standard_error - 5.0).abs() < 1e-12 && change.freedom == 20.0);
+        }
     }
 }
