@@ -40,6 +40,8 @@ fn the_moderators_own_effect_is_not_taken_for_a_varying_slope() {
     project.fail(2, &format!("fit lccep {OWN_EFFECT} --x z"), "no other regressor is left");
     let unidentified = project.succeed(&format!("fit lccep {OWN_EFFECT} --x z --no-intercept"));
     assert!(unidentified.stderr.contains("its curve is not identified"));
+    let by_unit = "fit lcce own-effect.csv --y y --x d --z 'sin(id)' --unit id --time year --no-intercept";
+    project.fail(2, by_unit, "fixed within each unit");
 }
 
 #[test]

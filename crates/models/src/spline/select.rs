@@ -74,7 +74,8 @@ pub enum FactorCriterion {
 /// `model` with a number of factors from zero to its own. γ̂ is fitted with its own, since too many factors
 /// leave it consistent. Spare factors can drift toward a regressor; then one fewer is tried.
 ///
-/// With gaps or weights there are no such eigenvalues. Each number r is then fitted, and V(r) is its sum of squares.
+/// With gaps or weights there are no such eigenvalues. Each number r is then fitted, and V(r) is its sum of squares,
+/// converged or not, since spare factors often leave no minimum. The fit of the number chosen must still converge.
 /// Unequal weights make noise look like a factor, so no more are taken than the unweighted panel shows.
 pub fn choose_factors(panel: &Panel, model: &Model, criterion: FactorCriterion) -> Result<Model> {
     if panel.weights.is_empty() {

@@ -9,7 +9,7 @@ use super::scoring::Grid;
 use super::{Window, model};
 use crate::builtin::shared::{
     Clustering, Corrected, INTERVALS_BY_CLUSTER, NORMAL_REFERENCE, OWN_EFFECT, control_terms, fitted,
-    has_clusters, panel,
+    has_clusters, is_fixed_within, panel,
 };
 use crate::{
     Description, Details, Estimator, Failure, FitRequest, Fitted, FittedCurve, Outcomes, Procedure, Refusal,
@@ -87,6 +87,11 @@ impl Local {
         sample: &Sample,
         wanted: &FitRequest,
     ) -> Result<Fitted, Failure> {
+        if self.is_by_unit() && is_fixed_within(&sample.unit, &sample.z[0]) {
+            return Err(Failure::new(
+                "the smoothing variable is fixed within each unit, so no unit has a curve of its own; `lccep` pools them",
+            ));
+        }
         let panel = panel(sample, false)?;
         let rule = || self.window.product_smoother(sample, self.size(&panel));
         let request = corrected.request(sample, wanted, &self.window.smoothing, rule)?;

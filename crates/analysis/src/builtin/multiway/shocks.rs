@@ -4,12 +4,10 @@
 //! that, unless period effects take up its average. What is left has loadings of mean zero, which one sign for each
 //! unit reproduces.
 
-use std::collections::HashMap;
-
 use varcoef_dgp::Sample;
 use varcoef_syntax::{Piece, message};
 
-use crate::builtin::shared::{Clustering, is_constant};
+use crate::builtin::shared::{Clustering, is_constant, is_fixed_within};
 use crate::{Details, Failure, Role, Tested};
 
 const FEWEST_BLOCKS: usize = 5;
@@ -83,10 +81,4 @@ fn with_blocks_of_time<'a>(sample: &Sample<'a>) -> Option<Sample<'a>> {
     changed.clusters.push(sample.period.iter().map(|period| period * blocks / periods).collect());
     changed.count_columns();
     Some(changed)
-}
-
-/// Whether the rows of each of the `groups` share one of the `values`.
-fn is_fixed_within<T: PartialEq>(groups: &[usize], values: &[T]) -> bool {
-    let mut first = HashMap::new();
-    groups.iter().zip(values).all(|(group, value)| *first.entry(group).or_insert(value) == value)
 }

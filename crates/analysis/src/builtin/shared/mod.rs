@@ -19,7 +19,8 @@ pub(super) use corrected::{Corrected, fitted};
 pub(super) use draws::{Draws, has_clusters};
 pub(super) use lists::{constant_as_list, constant_regressors_as_list, listed, listed_regressors};
 pub(super) use sample::{
-    INTERCEPT, control_terms, is_constant, keeps_neighbours_together, panel, regressors, terms,
+    INTERCEPT, control_terms, is_constant, is_fixed_within, keeps_neighbours_together, panel, regressors,
+    terms,
 };
 pub(super) use smoothing::{NORMAL_REFERENCE, Smoothing};
 pub(super) use switch::{CORRECTED_BANDS, DEPENDENCE, OWN_EFFECT, Switch};

@@ -1,5 +1,7 @@
 //! A sample as `varcoef-models` takes it.
 
+use std::collections::HashMap;
+
 use varcoef_dgp::{Sample, Shape};
 use varcoef_models::Panel;
 
@@ -10,6 +12,12 @@ pub(crate) const INTERCEPT: Choices<bool> = Choices::new("intercept", &[("yes", 
 
 pub(crate) fn is_constant(column: &[f64]) -> bool {
     column.iter().all(|value| *value == column[0])
+}
+
+/// Whether the rows of each of the `groups` share one of the `values`.
+pub(crate) fn is_fixed_within<T: PartialEq>(groups: &[usize], values: &[T]) -> bool {
+    let mut first = HashMap::new();
+    groups.iter().zip(values).all(|(group, value)| *first.entry(group).or_insert(value) == value)
 }
 
 /// The terms of [`regressors`], where the sample has `count` of its own.

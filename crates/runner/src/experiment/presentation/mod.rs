@@ -7,6 +7,7 @@ use varcoef_syntax::Value;
 
 use super::resolve::Mixed;
 use crate::Selection;
+use crate::selection::as_typed;
 
 /// How results are shown. Keys are given by their position in [`crate::Experiment::keys`].
 #[derive(Clone, Debug)]
@@ -137,7 +138,7 @@ impl Presentation {
     pub fn value_label(&self, key: usize, value: &Value) -> Option<&str> {
         self.value_labels
             .iter()
-            .find(|label| label.0 == key && label.1 == *value)
+            .find(|label| label.0 == key && as_typed(&label.1) == as_typed(value))
             .map(|label| label.2.as_str())
     }
 }
