@@ -106,6 +106,18 @@ impl Parameter {
             || self.choices.iter().any(|choice| choice.as_number().is_some())
     }
 
+    /// What it accepts, for a manual: any numbers or text in words, and then each choice in backticks.
+    pub fn accepted(&self) -> Vec<String> {
+        let numbers = match self.numbers {
+            Numbers::None => None,
+            Numbers::AsText => Some("text".to_owned()),
+            Numbers::Any => Some("a number".to_owned()),
+            Numbers::Positive => Some("a positive number".to_owned()),
+            Numbers::Whole { least, most } => Some(format!("a whole number from {least} to {most}")),
+        };
+        numbers.into_iter().chain(self.choices.iter().map(|choice| format!("`{choice}`"))).collect()
+    }
+
     /// Refuses a value that the parameter does not accept.
     pub fn check(&self, value: &Value) -> Result<()> {
         if self.choices.contains(value) {

@@ -108,8 +108,8 @@ fn a_few_samples_do_not_show_that_a_size_holds() {
 #[test]
 fn a_test_that_always_allows_for_dependence_says_that_independence_changes_nothing() {
     let project = simulated("panel-dependence", "shock=0.5");
-    for method in ["cce-constancy", "spline-constancy"] {
-        let test = |flags| project.json(&format!("test {method} {MODEL} --draws 19 {flags}"));
+    for (method, effects) in [("cce-constancy", ""), ("spline-constancy", "--effects unit,time")] {
+        let test = |flags| project.json(&format!("test {method} {MODEL} {effects} --draws 19 {flags}"));
         let [default, independent] = ["", "--independent"].map(test);
         assert_eq!(default["statistic"], independent["statistic"]);
         assert_eq!(default["p_value"], independent["p_value"]);
