@@ -1,18 +1,20 @@
-//! `cargo xtask docs`: the parts of the manual that are made from the stored results.
+//! `cargo xtask docs`: the parts of the manual that are made from the code and from the stored results.
 
 use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
+use varcoef::reference;
 use varcoef_runner::{Catalog, Provenance};
 
+const REFERENCE: &str = "docs/reference.md";
 const END: &str = "<!-- end -->";
 
-/// Renew the scoreboard, the verdicts on the papers' pages and the table of run times from results/
+/// Renew the reference's tables, the scoreboard, the verdicts on the papers' pages and the table of run times
 #[derive(clap::Parser)]
 #[command(name = "cargo xtask docs")]
 pub struct Docs {
-    /// Change nothing, and exit with 1 if a verdict is out of date
+    /// Change nothing, and exit with 1 if a table is out of date
     #[arg(long)]
     check: bool,
 }
@@ -23,14 +25,19 @@ impl Docs {
         let results = catalog.root().join("results");
         // The scoreboard's links start from the root, and its page is one folder down.
         let scoreboard = varcoef_report::scoreboard(&catalog, &results)?.replace("](", "](../");
-        let mut parts = vec![("docs/replicate.md".to_owned(), "scoreboard", scoreboard)];
+        let mut parts = vec![
+            ("docs/replicate.md".to_owned(), "scoreboard", scoreboard),
+            (REFERENCE.to_owned(), "commands", reference::commands()),
+            (REFERENCE.to_owned(), "settings", reference::settings(&catalog)),
+            (REFERENCE.to_owned(), "outcomes", reference::outcomes(&catalog)),
+        ];
         for (paper, verdicts) in varcoef_report::verdicts_by_paper(&catalog, &results)? {
             parts.push((format!("docs/papers/{paper}.md"), "verdicts", verdicts));
         }
         let mut outcome = ExitCode::SUCCESS;
         for (page, name, part) in parts {
             if !self.renew(&catalog.root().join(&page), name, &part)? && self.check {
-                eprintln!("the verdicts in {page} are out of date; run `cargo xtask docs`");
+                eprintln!("{page} is out of date in its {name}; run `cargo xtask docs`");
                 outcome = ExitCode::FAILURE;
             }
         }

@@ -12,6 +12,8 @@ mod commands;
 pub mod embedded;
 mod flags;
 mod output;
+#[doc(hidden)]
+pub mod reference;
 mod slurm;
 mod so_far;
 mod verdicts;

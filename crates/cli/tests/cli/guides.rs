@@ -118,3 +118,22 @@ fn every_link_leads_to_a_file() {
         }
     }
 }
+
+#[test]
+fn the_manual_explains_every_setting_and_outcome_that_the_reference_lists() {
+    let pages =
+        ["methods", "measures", "bands", "own-data"].map(|page| read(&format!("docs/{page}.md"))).concat();
+    let catalog = varcoef::catalog().unwrap();
+    let mut names = Vec::new();
+    for method in catalog.methods() {
+        for one_use in [method].into_iter().chain(method.further_uses().iter().map(AsRef::as_ref)) {
+            names.extend(one_use.parameters().iter().map(|parameter| parameter.name().to_owned()));
+            names.extend(one_use.outcomes().iter().map(|&outcome| outcome.to_owned()));
+        }
+    }
+    let is_explained = |name: &String| {
+        ["`{}`", "`{} =", "set {}="].iter().any(|form| pages.contains(&form.replace("{}", name)))
+    };
+    names.retain(|name| !is_explained(name));
+    assert_eq!(names, [""; 0]);
+}

@@ -49,7 +49,7 @@
 #'   `0 +` in the formula does the same.
 #' @param draws The number of bootstrap draws: by default 999, and 199 in a calibration.
 #' @param seed The seed of the draws, by default 1. R's `set.seed()` has no effect on them.
-#' @param set A named list of the method's other settings, such as `list(kernel = "gaussian")`.
+#' @param set A named list of the method's other settings, such as `list(kernel = "quartic")`.
 #' @param max_memory Refuse work that would need more gigabytes than this. By default, what is available.
 #' @param dates `"dmy"` or `"mdy"`: whether text such as 01/02/2024 has its day or its month first.
 #' @param missing Codes that stand for a missing value, such as `-99`.

@@ -119,7 +119,7 @@ constant ones.}
 
 \item{seed}{The seed of the draws, by default 1. R's \code{set.seed()} has no effect on them.}
 
-\item{set}{A named list of the method's other settings, such as \code{list(kernel = "gaussian")}.}
+\item{set}{A named list of the method's other settings, such as \code{list(kernel = "quartic")}.}
 
 \item{max_memory}{Refuse work that would need more gigabytes than this. By default, what is available.}
 
