@@ -31,10 +31,8 @@ fn each_default_holds_its_size_but_for_the_known_exceptions() {
             Results::load(&catalog.experiment(name).unwrap(), &project().join("results").join(name)).unwrap();
         let defaults =
             results.rows.iter().filter(|row| row.key.iter().all(|key| key.as_word() != Some("published")));
-        // Each of the spline test's draws is a fit by iteration.
-        let fewest_reps = if name == "size-audit/spline" { 1000 } else { 2000 };
         let outside =
-            defaults.filter(|row| row.reps < fewest_reps || !(0.03..=0.07).contains(&row.estimate.unwrap()));
+            defaults.filter(|row| row.reps < 2000 || !(0.03..=0.07).contains(&row.estimate.unwrap()));
         misses.extend(outside.map(|row| format!("{name} {}", row.key[0])));
     }
     misses.dedup();
