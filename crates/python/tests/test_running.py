@@ -50,6 +50,7 @@ job.cancel()
 """
 
 
+@pytest.mark.filterwarnings("ignore:the samples are too few")
 def test_threads_change_nothing(panel, model):
     one, three = (varcoef.calibrate("varying", panel, **model, reps=20, draws=19, threads=count) for count in (1, 3))
     assert one.report == three.report

@@ -23,7 +23,7 @@ pub(crate) struct Calibrate {
     /// The test or the estimator
     #[arg(value_parser = PossibleValuesParser::new(test_names().chain(estimator_names())))]
     pub method: String,
-    /// Simulated samples. For a test they are under the null, and each point of the power curve takes a quarter as many
+    /// Simulated samples, at least 20. For a test they are under the null, and each point of the power curve takes a quarter as many
     #[arg(long, value_name = "R", default_value_t = CalibrationOptions::default().reps, allow_negative_numbers = true)]
     reps: usize,
     /// The nominal level

@@ -30,7 +30,7 @@ pub(crate) struct Fit {
     /// The confidence level of the intervals and bands
     #[arg(long, default_value_t = 0.95)]
     confidence: f64,
-    /// Draw the curves with their bands, as SVG or PNG
+    /// Draw the curves with their bands, as SVG or PNG. With --at, only those points are drawn
     #[arg(long, value_name = "FILE", value_parser = picture)]
     plot: Option<PathBuf>,
     /// Write every coefficient and point, as CSV or TSV

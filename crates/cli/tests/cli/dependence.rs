@@ -97,10 +97,12 @@ fn a_panel_test_without_a_time_says_what_it_cannot_allow_for() {
 }
 
 #[test]
-fn a_few_samples_do_not_show_that_a_size_holds() {
+fn a_few_samples_do_not_show_that_a_size_or_a_coverage_holds() {
     let project = simulated("series-dependence", "t=60");
     let output = project.succeed(&format!("calibrate glr {MODEL} --reps 20 --draws 19"));
     assert!(output.stdout.contains("unclear: "), "{}", output.stdout);
+    let coverage = project.succeed(&format!("calibrate local-linear {MODEL} --reps 20"));
+    assert!(coverage.stdout.contains("unclear: "), "{}", coverage.stdout);
     let report = project.json(&format!("calibrate glr {MODEL} --reps 20 --draws 19"));
     assert!(report["is_unclear"] == true && mentions(&report, "warnings", "raise --reps"), "{report}");
 }

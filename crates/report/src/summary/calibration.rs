@@ -3,24 +3,24 @@
 use varcoef_analysis::{Calibration, PowerPoint, SizeVerdict};
 
 use super::layout::{aligned, fields, number};
-use super::{basis, heading};
+use super::{UNCLEAR, basis, heading, simulated_errors};
+
+const NEVER_DETECTED: &str = "none: the power does not rise through 80% at the departures tried. The table then shows \
+                              only large ones, and the power may be higher at smaller ones";
 
 /// The actual size with its verdict, and the power curve.
 pub fn calibration_summary(calibration: &Calibration) -> String {
     let Calibration { reps, size, size_se, level, departure, .. } = calibration;
     let mut about = vec![("Null", calibration.null.clone())];
     about.extend(basis(&calibration.basis));
-    let samples = format!(
-        "{reps} from the fitted null. Their errors are drawn anew from the residuals, with standard deviation {}",
-        number(calibration.error_deviation),
-    );
+    let samples = format!("{reps} from the fitted null. {}", simulated_errors(calibration.error_deviation));
     about.push(("Samples", samples));
     about.push(("Dependence", calibration.dependence.clone()));
     let size = format!("{size:.3} (standard error {size_se:.3}) at a nominal {level}");
-    let departure = format!("{departure}, where “size” is the first column below");
+    let departure = format!("{departure}, where “size” is the Departure in the table below");
     let header = ["Departure", "Power", "Std. error", "Size-adjusted"].map(str::to_owned).to_vec();
     let smallest = calibration.smallest_detectable.map_or_else(
-        || "none: the power does not rise through 80% at the departures tried".to_owned(),
+        || NEVER_DETECTED.to_owned(),
         |size| format!("{} is the smallest departure that is found 80% of the time", number(size)),
     );
     [
@@ -41,9 +41,7 @@ fn row(point: &PowerPoint) -> Vec<String> {
 
 fn verdict(calibration: &Calibration) -> &'static str {
     match calibration.verdict {
-        SizeVerdict::Holds if calibration.is_unclear => {
-            "unclear: no failure is proven, but there are too few samples to rule one out; draw more"
-        }
+        SizeVerdict::Holds if calibration.is_unclear => UNCLEAR,
         SizeVerdict::Holds => "the size holds",
         SizeVerdict::TooLarge => {
             "TOO LARGE: the test rejects a true null too often, so do not trust its rejections here"

@@ -14,6 +14,9 @@ pub use fit::{fit_summary, fit_table};
 use layout::{fields, number};
 pub use residuals::residual_columns;
 
+const UNCLEAR: &str =
+    "unclear: no failure is proven, but there are too few samples to rule one out; draw more";
+
 /// The hypotheses, the rows, the tuning and the result.
 pub fn test_summary(report: &TestReport) -> String {
     let hypotheses = [("Null", report.null.clone()), ("Alternative", report.alternative.clone())];
@@ -34,6 +37,13 @@ fn p_value(report: &TestReport) -> String {
     } else {
         format!("{p:.4} (Monte Carlo standard error {:.4})", (p * (1.0 - p) / draws).sqrt())
     }
+}
+
+fn simulated_errors(deviation: f64) -> String {
+    format!(
+        "Their errors are new draws with standard deviation {}, such that a fit leaves residuals like yours",
+        number(deviation)
+    )
 }
 
 fn heading(basis: &Setup) -> String {
