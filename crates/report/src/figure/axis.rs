@@ -71,9 +71,10 @@ impl Axis {
         self
     }
 
-    /// As [`Axis::linear`], with the ticks on the values when they are a few whole numbers.
+    /// As [`Axis::linear`], with the ticks on the values when they are a few whole numbers, or just one.
     pub fn through(values: Vec<f64>) -> Self {
-        if values.len() > MOST_TICKS + 2 || values.iter().any(|value| value.fract() != 0.0) {
+        let has_fractions = values.iter().any(|value| value.fract() != 0.0);
+        if values.len() > MOST_TICKS + 2 || (has_fractions && values.len() > 1) {
             return Self::linear(values.into_iter());
         }
         let ticks = values.iter().map(|&value| (value, value.to_string())).collect();
