@@ -151,7 +151,7 @@ class Calibration(ResultOnData):
 
     @property
     def verdict(self) -> str:
-        """Whether the size or the coverage holds. `holds` means that no failure is proven; print the result for more."""
+        """Whether the size or the coverage holds. `holds` means only that no failure is proven."""
         return self.report["verdict"]
 
     @property
