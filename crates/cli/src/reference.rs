@@ -1,7 +1,7 @@
 //! The tables of the manual's reference, in Markdown, from the program's own flags and methods.
 
 use clap::{Arg, Args, Command, CommandFactory};
-use varcoef_runner::Catalog;
+use varcoef_runner::{Catalog, Method};
 use varcoef_syntax::Parameter;
 
 use crate::Arguments;
@@ -38,8 +38,7 @@ pub fn settings(catalog: &Catalog) -> String {
     for method in catalog.methods() {
         rows.extend(method.parameters().iter().map(|parameter| (row(parameter), method.name().to_owned())));
     }
-    rows.sort_by(|a, b| a.0.cmp(&b.0));
-    format!("| Setting | Values | Default | Methods |\n|---|---|---|---|\n{}", with_methods(&rows))
+    format!("| Setting | Values | Default | Methods |\n|---|---|---|---|\n{}", with_methods(rows))
 }
 
 /// A row for each list of outcomes, with the settings that a further use of a method adds.
@@ -47,19 +46,24 @@ pub fn outcomes(catalog: &Catalog) -> String {
     let mut rows = Vec::new();
     for method in catalog.methods() {
         for one_use in [method].into_iter().chain(method.further_uses().iter().map(AsRef::as_ref)) {
-            let mut added = one_use.parameters();
-            added.retain(|parameter| !method.parameters().contains(parameter));
+            let added = added_settings(method, one_use);
             let outcomes = quoted(one_use.outcomes().iter().copied());
             let row = format!("| {outcomes} | {} |", quoted(added.iter().map(Parameter::name)));
             rows.push((row, method.name().to_owned()));
         }
     }
-    rows.sort_by(|a, b| a.0.cmp(&b.0));
-    format!("| Outcomes | Further settings | Methods |\n|---|---|---|\n{}", with_methods(&rows))
+    format!("| Outcomes | Further settings | Methods |\n|---|---|---|\n{}", with_methods(rows))
 }
 
-/// Each of the sorted `rows` once, with all the methods that have it.
-fn with_methods(rows: &[(String, String)]) -> String {
+/// The settings that `one_use` of a `method` has beyond the method's own.
+pub(crate) fn added_settings(method: &dyn Method, one_use: &dyn Method) -> Vec<Parameter> {
+    let own = method.parameters();
+    one_use.parameters().into_iter().filter(|parameter| !own.contains(parameter)).collect()
+}
+
+/// Each of the `rows` once and in order, with all the methods that have it.
+fn with_methods(mut rows: Vec<(String, String)>) -> String {
+    rows.sort_by(|a, b| a.0.cmp(&b.0));
     let line = |same: &[(String, String)]| {
         format!("{} {} |\n", same[0].0, quoted(same.iter().map(|(_, method)| method.as_str())))
     };

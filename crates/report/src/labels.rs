@@ -33,6 +33,11 @@ fn named(experiment: &Experiment, key: usize, value: &Value) -> Option<String> {
     experiment.presentation().value_label(key, value).map(str::to_owned).or(as_level)
 }
 
+/// Whether every entry of the main measure is a rejection rate.
+pub(crate) fn has_only_rates(experiment: &Experiment) -> bool {
+    experiment.presentation().measures == ["rejection rates"]
+}
+
 /// A row's values of `keys`.
 pub(crate) fn pick(row: &Row, keys: &[usize]) -> Vec<Value> {
     keys.iter().map(|&key| row.key[key].clone()).collect()

@@ -5,6 +5,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 
 use crate::output::print;
+use crate::reference::added_settings;
 use crate::workspace::Workspace;
 
 /// List the experiments, the processes, and the methods with their settings and outcomes
@@ -34,9 +35,8 @@ impl List {
                 method.outcomes().join(" ")
             );
             for further in method.further_uses() {
-                let mut own = further.parameters();
-                own.retain(|parameter| !method.parameters().contains(parameter));
-                let names: Vec<&str> = own.iter().map(|parameter| parameter.name()).collect();
+                let added = added_settings(method, further.as_ref());
+                let names: Vec<&str> = added.iter().map(|parameter| parameter.name()).collect();
                 text += &format!("    with {}: {}\n", names.join(", "), further.outcomes().join(" "));
             }
         }

@@ -13,6 +13,8 @@ use crate::so_far;
 use crate::verdicts::{Verdicts, store};
 use crate::workspace::Workspace;
 
+const ON_SEVERAL_MACHINES: &str = "On several machines";
+
 /// Run experiments, print their tables with the verdicts, and store the results
 ///
 /// An interrupted run resumes from its checkpoints when the same command is given again.
@@ -43,13 +45,13 @@ pub(crate) struct Replicate {
     #[command(flatten)]
     threads: Threads,
     /// Run shard (part) I of N, counted from 1, for `varcoef merge` to join
-    #[arg(long, value_name = "I/N", conflicts_with = "slurm", help_heading = "On several machines")]
+    #[arg(long, value_name = "I/N", conflicts_with = "slurm", help_heading = ON_SEVERAL_MACHINES)]
     shard: Option<Shard>,
     /// Submit the unfinished ones of N shards as a Slurm job array, and a merge that waits for them
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100_000), help_heading = "On several machines")]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100_000), help_heading = ON_SEVERAL_MACHINES)]
     slurm: Option<u32>,
     /// Run at most K of the array's shards at a time
-    #[arg(long, value_name = "K", requires = "slurm", value_parser = clap::value_parser!(u32).range(1..), help_heading = "On several machines")]
+    #[arg(long, value_name = "K", requires = "slurm", value_parser = clap::value_parser!(u32).range(1..), help_heading = ON_SEVERAL_MACHINES)]
     at_once: Option<u32>,
     /// Options for sbatch, for both jobs
     #[arg(
@@ -57,11 +59,11 @@ pub(crate) struct Replicate {
         value_name = "OPTIONS",
         requires = "slurm",
         allow_hyphen_values = true,
-        help_heading = "On several machines"
+        help_heading = ON_SEVERAL_MACHINES
     )]
     sbatch: Vec<String>,
     /// Print the script that submits the jobs, in place of running it
-    #[arg(long, visible_alias = "dry-run", requires = "slurm", help_heading = "On several machines")]
+    #[arg(long, visible_alias = "dry-run", requires = "slurm", help_heading = ON_SEVERAL_MACHINES)]
     print_script: bool,
 }
 

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use varcoef_runner::{Experiment, Results, Row};
 
-use crate::labels::joined;
+use crate::labels::{has_only_rates, joined};
 
 const BAND_STEPS: usize = 40;
 
@@ -95,7 +95,7 @@ impl Scale {
     fn new(experiment: &Experiment, values: impl Iterator<Item = f64> + Clone) -> Option<Self> {
         let low = values.clone().reduce(f64::min)?.min(0.0);
         let high = values.reduce(f64::max)?;
-        let kind = if experiment.presentation().measures == ["rejection rates"] {
+        let kind = if has_only_rates(experiment) {
             Kind::Rates
         } else if experiment.is_observed() && low >= 0.0 && high <= 1.0 {
             Kind::ObservedPValues

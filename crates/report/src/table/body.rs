@@ -3,7 +3,7 @@
 use varcoef_runner::{Experiment, Results, Row, Value};
 
 use super::{Cell, Line, notes};
-use crate::labels::{bare, groups, pick};
+use crate::labels::{bare, groups, has_only_rates, pick};
 
 pub(super) struct Body<'a> {
     experiment: &'a Experiment,
@@ -28,7 +28,7 @@ impl<'a> Body<'a> {
         let presentation = experiment.presentation();
         let printed_decimals = match experiment.published_decimals()[..] {
             // A rate may have been printed in per cent, with zeros that its file has lost.
-            _ if presentation.measures == ["rejection rates"] => None,
+            _ if has_only_rates(experiment) => None,
             [decimals] => {
                 usize::try_from(decimals).ok().filter(|&decimals| decimals < presentation.table.decimals)
             }

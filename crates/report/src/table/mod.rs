@@ -10,7 +10,7 @@ mod terminal;
 use serde::Serialize;
 use varcoef_runner::{Experiment, Results, Row, Value};
 
-use crate::labels::{groups, joined, qualified};
+use crate::labels::{groups, has_only_rates, joined, qualified};
 use crate::verdict::{Account, verdict_lines};
 use body::Body;
 pub(crate) use markdown::escape;
@@ -93,8 +93,8 @@ impl ResultsTable {
 fn headers(experiment: &Experiment, columns: &[Vec<Value>]) -> Vec<Vec<(String, usize)>> {
     let keys = &experiment.presentation().table.columns;
     if keys.is_empty() {
-        let are_rates = experiment.presentation().measures == ["rejection rates"];
-        return vec![vec![(if are_rates { "rejection rate" } else { "estimate" }.to_owned(), 1)]];
+        let title = if has_only_rates(experiment) { "rejection rate" } else { "estimate" };
+        return vec![vec![(title.to_owned(), 1)]];
     }
     let header = |(depth, &key): (usize, &usize)| {
         let spans = columns.chunk_by(|a, b| a[..=depth] == b[..=depth]);

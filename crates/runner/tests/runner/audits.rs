@@ -20,15 +20,14 @@ fn committed(name: &str) -> Results {
 /// docs/size-audit.md describes each exception.
 #[test]
 fn each_default_holds_its_size_but_for_the_known_exceptions() {
-    let (catalog, mut misses) = (Catalog::open(project()), Vec::new());
+    let mut misses = Vec::new();
     let is_of_tests = |name: &&String| {
         name.starts_with("size-audit/")
             && ![FEW_CLUSTERS, COMMON_FACTORS].contains(&name.as_str())
             && !is_of_dependence(name)
     };
-    for name in catalog.experiment_names().iter().filter(is_of_tests) {
-        let results =
-            Results::load(&catalog.experiment(name).unwrap(), &project().join("results").join(name)).unwrap();
+    for name in Catalog::open(project()).experiment_names().iter().filter(is_of_tests) {
+        let results = committed(name);
         let defaults =
             results.rows.iter().filter(|row| row.key.iter().all(|key| key.as_word() != Some("published")));
         let outside =
