@@ -1,7 +1,7 @@
 //! varcoef's estimators and tests by name: on a table, and on simulated samples for the harness.
 //!
 //! ```
-//! use varcoef_analysis::{Methods, Model, Options, Role};
+//! use varcoef_analysis::{FitOptions, Methods, Model, Options, Role};
 //! use varcoef_data::{Column, Table};
 //!
 //! // One series whose slope on x is z.
@@ -16,9 +16,11 @@
 //!
 //! let model = Model::of("y").with(Role::Regressor, ["x"]).with(Role::Moderator, ["z"]);
 //! let analysis = |method| Methods::built_in().analysis(method, &table, &model, &Options::default());
-//! assert_eq!(analysis("fourier")?.test()?.p_value, 0.001);
+//! assert!(analysis("fourier")?.test(&|| ())?.p_value < 0.01);
 //!
-//! let slope = analysis("local-linear")?.fit(&["0.5".into()], 0.95)?.curves.remove(1);
+//! let mut wanted = FitOptions::default();
+//! wanted.at = vec!["0.5".into()];
+//! let slope = analysis("local-linear")?.fit(&wanted, &|| ())?.curves.remove(1);
 //! assert!(slope.estimate[0].is_some_and(|estimate| (estimate - 0.5).abs() < 0.1));
 //! # Ok::<(), varcoef_analysis::Error>(())
 //! ```
@@ -34,47 +36,26 @@ mod error;
 mod methods;
 mod model;
 
-use varcoef_data::Table;
-
 pub use analysis::{
     Analysis, Calibration, CalibrationOptions, CoverageVerdict, Curve, Difference, Distribution, Dropped,
     Fit, FitCalibration, FitOptions, Options, Point, PowerPoint, Setup, SizeVerdict, Slice, TermCoverage,
     TestReport,
 };
 pub use contract::{
-    Band, Choices, CurveBesideTruth, Departure, Derived, Description, Details, Estimator, Failure,
-    FitRequest, Fitted, FittedCurve, Hypotheses, Levels, Method, Needs, Observer, Outcomes, Procedure,
-    RandomEffect, Refusal, Rejection, Request, Restriction, RowRules, Score, SettingsReader, Structure,
-    Target, Test, Tested, Tuned, cancellable, in_groups, size_adjusted_power,
+    Band, CurveBesideTruth, Departure, Description, Details, Estimator, Failure, FitRequest, Fitted,
+    FittedCurve, Hypotheses, Levels, Method, Needs, Observer, Outcomes, Procedure, RandomEffect, Refusal,
+    Rejection, Score, SettingsReader, Structure, Target, Test, Tested, Tuned, cancellable,
+    size_adjusted_power,
 };
+pub(crate) use contract::{Choices, Derived, Request, Restriction, in_groups};
 pub use dataset::Dataset;
 pub use error::{Error, Result};
 pub use methods::Methods;
 pub use model::{Columns, Model, Names, Role, Term};
-
-/// Another name for [`Setup`].
-pub type Basis = Setup;
 
 impl Methods {
     /// varcoef's own estimators and tests.
     pub fn built_in() -> Self {
         builtin::methods()
     }
-}
-
-impl Analysis {
-    /// As [`Methods::analysis`], for a built-in method and a model written as text.
-    pub fn new(method: &str, table: &Table, columns: &Columns, options: &Options) -> Result<Self> {
-        Methods::built_in().analysis(method, table, &columns.model(table), options)
-    }
-}
-
-/// The names of the built-in estimators.
-pub fn estimator_names() -> impl Iterator<Item = &'static str> {
-    Vec::from_iter(Methods::built_in().estimators().map(|estimator| estimator.name)).into_iter()
-}
-
-/// The names of the built-in tests.
-pub fn test_names() -> impl Iterator<Item = &'static str> {
-    Vec::from_iter(Methods::built_in().tests().map(|test| test.name)).into_iter()
 }

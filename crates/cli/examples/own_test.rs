@@ -107,7 +107,7 @@ fn main() -> anyhow::Result<()> {
     println!("{}", varcoef_report::ResultsTable::new(&experiment, &results).terminal());
 
     let analysis = analysis()?;
-    println!("{}", varcoef_report::test_summary(&analysis.test()?));
+    println!("{}", varcoef_report::test_summary(&analysis.test(&|| ())?));
     print!(
         "{}",
         varcoef_report::calibration_summary(&analysis.calibrate(&CalibrationOptions::default(), &|| ())?)
@@ -126,7 +126,7 @@ fn it_has_its_size_and_some_power_in_the_study() {
 #[test]
 fn it_finds_the_jump_in_the_file_and_is_calibrated_there() {
     let analysis = analysis().unwrap();
-    assert!(analysis.test().unwrap().p_value < 0.01);
+    assert!(analysis.test(&|| ()).unwrap().p_value < 0.01);
     let mut options = CalibrationOptions::default();
     options.reps = 200;
     let calibration = analysis.calibrate(&options, &|| ()).unwrap();

@@ -1,6 +1,7 @@
 //! The tables of the manual's reference, in Markdown, from the program's own flags and methods.
 
 use clap::{Arg, Args, Command, CommandFactory};
+use varcoef_analysis::Procedure;
 use varcoef_runner::{Catalog, Method};
 use varcoef_syntax::Parameter;
 
@@ -30,15 +31,18 @@ pub fn commands() -> String {
 /// A row for each setting, and further rows where methods differ in what it accepts or in its default.
 pub fn settings(catalog: &Catalog) -> String {
     let row = |parameter: &Parameter| {
-        let default = Some(parameter.default().to_string()).filter(|text| !text.is_empty());
+        let default = parameter.default().map(ToString::to_string).filter(|text| !text.is_empty());
         let default = default.map(|text| format!("`{text}`")).unwrap_or_default();
         format!("| `{}` | {} | {default} |", parameter.name(), parameter.accepted().join(", "))
     };
     let mut rows = Vec::new();
     for method in catalog.methods() {
-        rows.extend(method.parameters().iter().map(|parameter| (row(parameter), method.name().to_owned())));
+        rows.extend(method.parameters().iter().map(|parameter| (row(parameter), method)));
     }
-    format!("| Setting | Values | Default | Methods |\n|---|---|---|---|\n{}", with_methods(rows))
+    format!(
+        "| Setting | Values | Default | Default procedure | As published |\n|---|---|---|---|---|\n{}",
+        with_methods(rows)
+    )
 }
 
 /// A row for each list of outcomes, with the settings that a further use of a method adds.
@@ -49,10 +53,13 @@ pub fn outcomes(catalog: &Catalog) -> String {
             let added = added_settings(method, one_use);
             let outcomes = quoted(one_use.outcomes().iter().copied());
             let row = format!("| {outcomes} | {} |", quoted(added.iter().map(Parameter::name)));
-            rows.push((row, method.name().to_owned()));
+            rows.push((row, method));
         }
     }
-    format!("| Outcomes | Further settings | Methods |\n|---|---|---|\n{}", with_methods(rows))
+    format!(
+        "| Outcomes | Further settings | Default procedure | As published |\n|---|---|---|---|\n{}",
+        with_methods(rows)
+    )
 }
 
 /// The settings that `one_use` of a `method` has beyond the method's own.
@@ -61,11 +68,15 @@ pub(crate) fn added_settings(method: &dyn Method, one_use: &dyn Method) -> Vec<P
     one_use.parameters().into_iter().filter(|parameter| !own.contains(parameter)).collect()
 }
 
-/// Each of the `rows` once and in order, with all the methods that have it.
-fn with_methods(mut rows: Vec<(String, String)>) -> String {
+/// Each of the `rows` once and in order, with all the methods that have it, by procedure.
+fn with_methods(mut rows: Vec<(String, &dyn Method)>) -> String {
     rows.sort_by(|a, b| a.0.cmp(&b.0));
-    let line = |same: &[(String, String)]| {
-        format!("{} {} |\n", same[0].0, quoted(same.iter().map(|(_, method)| method.as_str())))
+    let line = |same: &[(String, &dyn Method)]| {
+        let [default, published] = [Procedure::Default, Procedure::Published].map(|procedure| {
+            let methods = same.iter().filter(|(_, method)| method.procedure() == Some(procedure));
+            quoted(methods.map(|(_, method)| method.name()))
+        });
+        format!("{} {default} | {published} |\n", same[0].0)
     };
     rows.chunk_by(|a, b| a.0 == b.0).map(line).collect()
 }

@@ -15,14 +15,13 @@ enum Numbers {
     },
 }
 
-/// A named input of a process or a method, with its default and the values that it accepts.
+/// A named input of a process or a method, with any default and the values that it accepts.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Parameter {
     name: String,
-    default: Value,
+    default: Option<Value>,
     numbers: Numbers,
     choices: Vec<Value>,
-    is_added_later: bool,
 }
 
 impl Parameter {
@@ -30,10 +29,9 @@ impl Parameter {
     pub fn number(name: &str, default: f64) -> Self {
         Self {
             name: name.to_owned(),
-            default: default.into(),
+            default: Some(default.into()),
             numbers: Numbers::Any,
             choices: Vec::new(),
-            is_added_later: false,
         }
     }
 
@@ -50,39 +48,38 @@ impl Parameter {
     /// `default` or one of the `others`.
     pub fn choice<V: Into<Value>>(name: &str, default: V, others: impl IntoIterator<Item = V>) -> Self {
         let choices: Vec<Value> = [default].into_iter().chain(others).map(Into::into).collect();
-        Self { default: choices[0].clone(), numbers: Numbers::None, choices, ..Self::number(name, 0.0) }
+        Self { default: Some(choices[0].clone()), numbers: Numbers::None, choices, ..Self::number(name, 0.0) }
     }
 
     /// Text that the method reads for itself.
     pub fn text(name: &str, default: &str) -> Self {
-        Self { default: default.into(), numbers: Numbers::AsText, ..Self::number(name, 0.0) }
+        Self { default: Some(default.into()), numbers: Numbers::AsText, ..Self::number(name, 0.0) }
     }
 
     /// Accepts `word` as well, and makes it the default.
     #[must_use]
     pub fn or_by_default(mut self, word: &str) -> Self {
-        self.default = word.into();
-        self.choices.retain(|choice| *choice != self.default);
+        self.choices.retain(|choice| choice.as_word() != Some(word));
         self.choices.push(word.into());
-        self
+        self.with_default(word)
     }
 
     /// Changes the default to another value that it accepts.
     #[must_use]
     pub fn with_default(self, default: impl Into<Value>) -> Self {
-        Self { default: default.into(), ..self }
+        Self { default: Some(default.into()), ..self }
     }
 
-    /// Marks a setting that version 1 of the experiment files did not reserve. Where a file has a parameter or a
-    /// helper of its own by this name, that keeps its meaning, and the setting keeps its default.
+    /// It has no value unless one is given.
     #[must_use]
-    pub fn added_later(self) -> Self {
-        Self { is_added_later: true, ..self }
+    pub fn without_default(self) -> Self {
+        Self { default: None, ..self }
     }
 
-    /// Whether it is marked by [`Parameter::added_later`].
-    pub fn is_added_later(&self) -> bool {
-        self.is_added_later
+    /// Accepts these `words` as well.
+    #[must_use]
+    pub fn or_any_of<'a>(self, words: impl IntoIterator<Item = &'a str>) -> Self {
+        Self { default: self.default.clone(), ..words.into_iter().fold(self, Self::or_by_default) }
     }
 
     /// The name.
@@ -91,8 +88,8 @@ impl Parameter {
     }
 
     /// The value when none is given.
-    pub fn default(&self) -> &Value {
-        &self.default
+    pub fn default(&self) -> Option<&Value> {
+        self.default.as_ref()
     }
 
     /// The words that it accepts.

@@ -12,12 +12,12 @@ use crate::{Diagnostic, Parameter, Result, Value};
 pub struct Settings(BTreeMap<String, Value>);
 
 impl Settings {
-    /// Every parameter at its default.
+    /// Every parameter that has a default, at that default.
     pub fn defaults(parameters: &[Parameter]) -> Self {
         Self(
             parameters
                 .iter()
-                .map(|parameter| (parameter.name().to_owned(), parameter.default().clone()))
+                .filter_map(|parameter| Some((parameter.name().to_owned(), parameter.default()?.clone())))
                 .collect(),
         )
     }

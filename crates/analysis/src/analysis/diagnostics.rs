@@ -38,62 +38,30 @@ impl Split {
     }
 }
 
-pub(crate) struct Residuals {
-    /// The response less the residuals and the random effects.
-    pub fitted: Vec<f64>,
-    pub effects: Vec<RandomEffect>,
-    pub errors: Vec<f64>,
-    /// The share of the errors' variance that the fit leaves in them.
-    pub share_kept: f64,
-    /// The errors' correlation from one period to the next, if it is significant.
-    pub serial_correlation: Option<f64>,
-}
-
-impl Residuals {
-    pub fn new(test: &dyn Test, sample: &Sample, has_time: bool) -> Result<Self, Failure> {
-        let split = Split::under_null(test, sample)?;
-        let fitted = split.fitted(sample);
-        let Split { effects, errors } = split;
-        let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
-        let mut other = sample.clone();
-        let mut comparisons = Vec::new();
-        for _ in 0..COMPARISONS {
-            other.y = sample
-                .y
-                .iter()
-                .zip(&errors)
-                .map(|(y, error)| if random.random() { *y } else { y - 2.0 * error })
-                .collect();
-            comparisons.extend(Split::under_null(test, &other).map(|Split { errors: own, .. }| {
-                (autocorrelation(sample, &own).0, squares(&own) / squares(&errors))
-            }));
-        }
-        let count = comparisons.len() as f64;
-        let mean = |of: fn(&(f64, f64)) -> f64| {
-            (count > 0.0).then(|| comparisons.iter().map(of).sum::<f64>() / count)
-        };
-        let (correlation, standard_error) = autocorrelation(sample, &errors);
-        let excess = mean(|comparison| comparison.0).map(|usual| correlation - usual);
-        let is_significant = |excess: &f64| {
-            has_time && excess.abs() > SIGNIFICANT_Z * standard_error * (1.0 + 1.0 / count).sqrt()
-        };
-        Ok(Self {
-            fitted,
-            share_kept: mean(|comparison| comparison.1).map_or(1.0, |share| share.clamp(0.1, 1.0)),
-            serial_correlation: excess.filter(is_significant).map(|excess| excess.clamp(-0.99, 0.99)),
-            effects,
-            errors,
-        })
+/// The errors' correlation from one period to the next under the `test`'s null, if it is significant.
+pub(crate) fn serial_correlation(test: &dyn Test, sample: &Sample) -> Result<Option<f64>, Failure> {
+    let errors = Split::under_null(test, sample)?.errors;
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
+    let mut other = sample.clone();
+    let mut comparisons = Vec::new();
+    for _ in 0..COMPARISONS {
+        let rows = sample.y.iter().zip(&errors);
+        other.y = rows.map(|(y, error)| if random.random() { *y } else { y - 2.0 * error }).collect();
+        comparisons
+            .extend(Split::under_null(test, &other).map(|split| autocorrelation(sample, &split.errors).0));
     }
-
-    /// The errors' variance before the fit shrank them.
-    pub fn variance(&self) -> f64 {
-        squares(&self.errors) / self.share_kept / self.errors.len() as f64
+    if comparisons.is_empty() {
+        return Ok(None);
     }
+    let count = comparisons.len() as f64;
+    let (correlation, standard_error) = autocorrelation(sample, &errors);
+    let excess = correlation - comparisons.iter().sum::<f64>() / count;
+    let is_significant = excess.abs() > SIGNIFICANT_Z * standard_error * (1.0 + 1.0 / count).sqrt();
+    Ok(is_significant.then(|| excess.clamp(-0.99, 0.99)))
 }
 
 /// Whether a row is the period after the row before it.
-pub(crate) fn follows(sample: &Sample, row: usize) -> bool {
+fn follows(sample: &Sample, row: usize) -> bool {
     row > 0 && sample.unit[row] == sample.unit[row - 1] && sample.period[row] == sample.period[row - 1] + 1
 }
 

@@ -25,6 +25,7 @@ pub use calibrate::{
 };
 pub use fit::{Curve, Difference, Distribution, Fit, FitOptions, Point, Slice};
 pub use options::Options;
+use settings::Chosen;
 pub use setup::{Dropped, Setup};
 pub use test::TestReport;
 
@@ -46,10 +47,11 @@ impl Methods {
         model: &Model,
         options: &Options,
     ) -> Result<Analysis> {
-        let method = self.find(method)?;
+        let (method, other) = self.find(method, settings::procedure(options)?)?;
+        let chosen = Chosen { method: &method.description, other };
         let Description { name, needs, .. } = &*method.description;
-        check_roles(&method.description, model)?;
-        let settings = settings::given(&method.description, options)?;
+        check_roles(chosen, model)?;
+        let settings = settings::given(chosen, options)?;
         let mut dataset = Dataset::new(table, model, &method.description, &settings)?;
         if needs.structure != Structure::Series && dataset.sample.shape.units < 2 {
             return Err(dataset.error(format!("`{name}` needs at least 2 units, and the rows used have 1")));
@@ -70,26 +72,21 @@ impl Methods {
     }
 }
 
-fn check_roles(method: &Description, model: &Model) -> Result<()> {
+fn check_roles(chosen: Chosen, model: &Model) -> Result<()> {
+    let method = chosen.method;
     let name = method.name;
     let is_given = |role: Role| !model.columns(role).is_empty();
     if method.needs.structure == Structure::Series && is_given(Role::Unit) {
         let remedy = message!(" has no effect; choose a unit with ", Piece::Argument("where"));
         return Err(Error::input(message!(format!("`{name}` takes one series, so "), Role::Unit, remedy)));
     }
-    match Role::ALL
-        .iter()
-        .find(|&&role| role.is_optional() && is_given(role) && !method.roles.contains(&role))
-    {
-        Some(&role) => Err(settings::no_effect(role, method)),
-        None => Ok(()),
-    }
+    let mut given = Role::ALL.iter().filter(|role| role.is_optional() && is_given(**role));
+    given.try_for_each(|role| chosen.require(*role, |method| method.roles.contains(role)))
 }
 
 impl Analysis {
     fn tuned(method: Entry, dataset: Arc<Dataset>, options: Options, settings: Settings) -> Result<Self> {
-        let parameters = [&method.description.parameters[..], &method.description.scoring].concat();
-        let reader = SettingsReader::new(&settings, &options.settings, &parameters);
+        let reader = SettingsReader::new(&method.description, &settings, Some(&options.settings));
         let tuned = (method.tune)(&reader, &dataset.sample.shape)
             .map_err(|refusal| dataset.error(refusal.to_string()))?;
         Ok(Self { method, dataset, options, settings, tuned })
@@ -100,7 +97,7 @@ impl Analysis {
     }
 
     fn reader(&self) -> SettingsReader<'_> {
-        SettingsReader::new(&self.settings, &self.options.settings, &self.description().parameters)
+        SettingsReader::new(self.description(), &self.settings, Some(&self.options.settings))
     }
 
     fn terms(&self) -> Vec<Term> {
@@ -109,7 +106,7 @@ impl Analysis {
 
     /// The default procedure takes a constant regressor for the intercept.
     fn check_intercept(&self) -> Result<()> {
-        if Procedure::read(&self.reader()) == Procedure::Default {
+        if self.description().procedure == Some(Procedure::Default) {
             return Ok(());
         }
         let constant = self.dataset.sample.x.iter().position(|x| x.iter().all(|value| *value == x[0]));

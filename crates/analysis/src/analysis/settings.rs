@@ -3,35 +3,118 @@
 use varcoef_syntax::{Diagnostic, Message, Parameter, Piece, Settings, Value, message};
 
 use super::Options;
-use crate::contract::{Derived, Description, Request, Restriction, SettingsReader};
+use crate::contract::{Derived, Description, Procedure, Request, Restriction, SettingsReader};
 use crate::dataset::{Dataset, own_effect};
 use crate::error::{Error, Result};
 use crate::model::{Model, Names, Role, Term, split};
 
 const DEFAULT_DRAWS: f64 = 999.0;
 const BANDWIDTH: Piece = Piece::Argument("bandwidth");
+const AS_PUBLISHED: Piece = Piece::Argument("as_published");
+
+/// The settings that have an argument of their own name.
+const ARGUMENTS: [&str; 7] = ["bandwidth", "terms", "null_terms", "knots", "factors", "edf", "draws"];
+
+/// The method that runs, and any of its name that follows the other procedure.
+#[derive(Clone, Copy)]
+pub(super) struct Chosen<'a> {
+    pub method: &'a Description,
+    pub other: Option<&'a Description>,
+}
+
+impl Chosen<'_> {
+    /// Refuses an `argument` that the method does not take, and says so if its other procedure `takes` it.
+    pub fn require(self, argument: impl Into<Message>, takes: impl Fn(&Description) -> bool) -> Result<()> {
+        if takes(self.method) {
+            return Ok(());
+        }
+        let name = self.method.name;
+        let reason = match self.other.filter(|other| takes(other)).and_then(|other| other.procedure) {
+            None => format!(" has no effect on `{name}`").into(),
+            Some(Procedure::Default) => {
+                message!(format!(" belongs to the default procedure of `{name}`; leave out "), AS_PUBLISHED)
+            }
+            Some(Procedure::Published) => {
+                let or_edf = self.method.has("edf").then(|| {
+                    message!(
+                        ", or use ",
+                        Piece::Argument("edf"),
+                        " to fix a curve's effective degrees of freedom"
+                    )
+                });
+                let belongs = format!(" belongs to the paper's procedure of `{name}`; add ");
+                message!(belongs, AS_PUBLISHED, or_edf.unwrap_or_default())
+            }
+        };
+        Err(Error::input(message!(argument, reason)))
+    }
+
+    /// Refuses a setting that the method lacks, or a `value` that it does not accept.
+    fn check(self, name: &str, value: &Value) -> Result<()> {
+        let method = self.method;
+        let argument_for = |name: &str| method.not_on_data.iter().find(|(setting, _)| *setting == name);
+        if let Some(&(_, argument)) = argument_for(name) {
+            let mistake = format!("the setting `{name}` is for experiments; on your own data, use ");
+            return Err(Error::input(message!(mistake, Piece::Argument(argument))));
+        }
+        if name == "intercept" {
+            self.require(Piece::Argument("no_intercept"), |method| method.has(name))?;
+        } else if self.other.is_some_and(|other| other.has(name)) {
+            let argument = ARGUMENTS.into_iter().find(|argument| *argument == name);
+            let spelt = argument.map_or_else(|| Piece::Setting(name.to_owned()), Piece::Argument);
+            self.require(spelt, |method| method.has(name))?;
+        }
+        if let Some(parameter) = method.parameters.iter().find(|parameter| parameter.name() == name) {
+            return Ok(parameter.check(value)?);
+        }
+        let names = method.parameters.iter().map(Parameter::name);
+        let valid: Vec<&str> = names.filter(|name| argument_for(name).is_none()).collect();
+        let own = match valid.join(", ") {
+            list if list.is_empty() => "it has no settings".to_owned(),
+            list => format!("its settings are {list}"),
+        };
+        Err(Error::input(format!("`{name}` has no effect on `{}`; {own}", method.name)))
+    }
+}
+
+/// The procedure that the `options` ask for.
+pub(super) fn procedure(options: &Options) -> Result<Procedure> {
+    let mut settings = options.settings.clone();
+    if options.as_published {
+        let published = Derived::new("as_published", Procedure::SETTING, Procedure::Published.name());
+        set(&mut settings, published, options)?;
+    }
+    let given = settings.get(Procedure::SETTING);
+    given.into_iter().try_for_each(|value| Procedure::parameter().check(value))?;
+    Ok(given.and_then(Value::as_word).and_then(Procedure::named).unwrap_or(Procedure::Default))
+}
 
 /// Every setting's value: the user's, or else the default on a user's data.
-pub(super) fn given(method: &Description, options: &Options) -> Result<Settings> {
+pub(super) fn given(chosen: Chosen, options: &Options) -> Result<Settings> {
+    let method = chosen.method;
     let mut settings = Settings::defaults(&method.parameters);
     settings.set("method", method.name);
     method.defaults_on_data.iter().for_each(|&(name, word)| settings.set(name, word));
-    for (name, value) in [("procedure", Value::from("default")), ("draws", DEFAULT_DRAWS.into())] {
-        if method.has(name) {
-            settings.set(name, value);
-        }
+    if method.has("draws") {
+        settings.set("draws", DEFAULT_DRAWS);
     }
-    for (name, value) in options.settings.iter() {
-        settable(method, name)?.check(value)?;
+    for (name, value) in options.settings.iter().filter(|(name, _)| *name != Procedure::SETTING) {
+        chosen.check(name, value)?;
         settings.set(name, value.clone());
     }
-    if options.as_published && method.has("procedure") {
-        set(&mut settings, Derived::new("as_published", "procedure", "published"), options)?;
+    if !options.bandwidths.is_empty() {
+        chosen.require(BANDWIDTH, |method| method.has("bandwidth"))?;
+    }
+    for (restriction, list) in
+        [(Restriction::Constant, &options.constant), (Restriction::Zero, &options.zero)]
+    {
+        if !split(list, &[',']).is_empty() {
+            let argument = Piece::Argument(restriction.name());
+            chosen.require(argument, |method| method.restrictions.contains(&restriction))?;
+        }
     }
     if options.independent {
-        if !method.has("dependence") {
-            return Err(no_effect(Piece::Argument("independent"), method));
-        }
+        chosen.require(Piece::Argument("independent"), |method| method.has("dependence"))?;
         set(&mut settings, Derived::new("independent", "dependence", "no"), options)?;
     }
     Ok(settings)
@@ -45,9 +128,9 @@ pub(super) fn derived(
     model: &Model,
     options: &Options,
 ) -> Result<Settings> {
-    let reader = SettingsReader::new(&settings, &options.settings, &method.parameters);
-    let mut derived = (method.derive)(&request(method, dataset, model, options, &reader)?, &reader)
-        .map_err(Error::input)?;
+    let reader = SettingsReader::new(method, &settings, Some(&options.settings));
+    let mut derived =
+        (method.derive)(&request(dataset, model, options, &reader)?, &reader).map_err(Error::input)?;
     derived.extend(bandwidths(method, dataset, model, &options.bandwidths)?);
     derived.into_iter().try_for_each(|derived| set(&mut settings, derived, options))?;
     Ok(settings)
@@ -66,34 +149,10 @@ fn set(
     Ok(())
 }
 
-pub(super) fn no_effect(argument: impl Into<Message>, method: &Description) -> Error {
-    Error::input(message!(argument, format!(" has no effect on `{}`", method.name)))
-}
-
 /// The columns that have a bandwidth.
 pub(super) fn smoothed(method: &Description, dataset: &Dataset) -> Vec<String> {
     let regressors = if method.smooths_regressors { dataset.names.of(Role::Regressor) } else { &[] };
     [regressors, dataset.names.of(Role::Moderator)].concat()
-}
-
-fn settable<'a>(method: &'a Description, name: &str) -> Result<&'a Parameter> {
-    let argument_for = |name: &str| method.not_on_data.iter().find(|(setting, _)| *setting == name);
-    if let Some(&(_, argument)) = argument_for(name) {
-        let mistake = format!("the setting `{name}` is for experiments; on your own data, use ");
-        return Err(Error::input(message!(mistake, Piece::Argument(argument))));
-    }
-    if name == "intercept" && !method.has(name) {
-        return Err(no_effect(Piece::Argument("no_intercept"), method));
-    }
-    method.parameters.iter().find(|parameter| parameter.name() == name).ok_or_else(|| {
-        let names = method.parameters.iter().map(Parameter::name);
-        let valid: Vec<&str> = names.filter(|name| argument_for(name).is_none()).collect();
-        let own = match valid.join(", ") {
-            list if list.is_empty() => "it has no settings".to_owned(),
-            list => format!("its settings are {list}"),
-        };
-        Error::input(format!("`{name}` has no effect on `{}`; {own}", method.name))
-    })
 }
 
 /// The bandwidths in the order of [`smoothed`], where candidates come last.
@@ -105,8 +164,6 @@ fn bandwidths(
 ) -> Result<Option<Derived>> {
     if given.is_empty() {
         return Ok(None);
-    } else if !method.has("bandwidth") {
-        return Err(no_effect(BANDWIDTH, method));
     } else if let Some(bad) = given.iter().find(|bandwidth| !(bandwidth.is_finite() && **bandwidth > 0.0)) {
         return Err(Error::input(message!(BANDWIDTH, " must be positive, not ", Piece::value(bad))));
     }
@@ -134,7 +191,6 @@ fn bandwidths(
 }
 
 fn request(
-    method: &Description,
     dataset: &Dataset,
     model: &Model,
     options: &Options,
@@ -152,11 +208,7 @@ fn request(
     let intercept = settings.word("intercept").is_some_and(|word| word != "no").then_some(Term::Intercept);
     let terms: Vec<Term> = intercept.into_iter().chain((0..regressors).map(Term::Regressor)).collect();
     let restricted = |restriction: Restriction, list: &str| -> Result<Vec<Term>> {
-        let names = split(list, &[',']);
-        if !names.is_empty() && !method.restrictions.contains(&restriction) {
-            return Err(no_effect(Piece::Argument(restriction.name()), method));
-        }
-        let named = names.into_iter().map(|name| named(dataset, &terms, name, restriction));
+        let named = split(list, &[',']).into_iter().map(|name| named(dataset, &terms, name, restriction));
         Ok(named.collect::<Result<Vec<_>>>()?.concat())
     };
     let with_role = |effect: &String| {

@@ -26,8 +26,8 @@ pub struct Setup {
     pub title: &'static str,
     /// Whether the procedure is the paper's own.
     pub as_published: bool,
-    /// Which procedure it is.
-    pub procedure: Procedure,
+    /// Which procedure ran. `None` for a method that is not built in.
+    pub procedure: Option<Procedure>,
     /// The response.
     pub response: String,
     /// The rows in the file.
@@ -104,13 +104,12 @@ impl Analysis {
         let too_few = clusters.and_then(too_few_clusters);
         let warnings = self.dataset.warnings.iter().chain(&details.warnings).chain(&too_few);
         let smoothed = settings::smoothed(method, &self.dataset).into_iter();
-        let procedure = Procedure::read(&self.reader());
         Setup {
             version: FORMAT_VERSION,
             method: method.name,
             title: method.title,
-            as_published: procedure == Procedure::Published,
-            procedure,
+            as_published: method.procedure == Some(Procedure::Published),
+            procedure: method.procedure,
             response: names.listed(Role::Response),
             rows_read: self.dataset.rows_read,
             rows_used: rows.len(),

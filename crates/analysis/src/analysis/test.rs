@@ -3,7 +3,7 @@
 use serde::Serialize;
 use varcoef_syntax::{Piece, message};
 
-use super::diagnostics::Residuals;
+use super::diagnostics::serial_correlation;
 use super::setup::unconverged;
 use super::{Analysis, Setup};
 use crate::contract::{Observer, Rejection, Test, Tested};
@@ -16,7 +16,7 @@ use crate::methods::AnyTuned;
 pub struct TestReport {
     /// The rows and the tuning.
     #[serde(flatten)]
-    pub basis: Setup,
+    pub setup: Setup,
     /// The null hypothesis, in words.
     pub null: String,
     /// The alternative.
@@ -31,13 +31,8 @@ pub struct TestReport {
 }
 
 impl Analysis {
-    /// Runs the test.
-    pub fn test(&self) -> Result<TestReport> {
-        self.test_with(&|| ())
-    }
-
     /// Runs the test, which the `observer` follows and may stop.
-    pub fn test_with(&self, observer: &dyn Observer) -> Result<TestReport> {
+    pub fn test(&self, observer: &dyn Observer) -> Result<TestReport> {
         let test = self.as_test()?;
         let sample = &self.dataset.sample;
         let Tested { result, mut details, .. } =
@@ -50,20 +45,20 @@ impl Analysis {
             return Err(Error::input(format!("`{}` gave no bootstrap draw", self.description().name)));
         }
         details.warnings.extend(unconverged(result.unconverged_draws));
-        if !test.allows_serial_correlation(sample) {
-            let residuals = self.step(observer, || Residuals::new(test, sample, self.dataset.has_time))?;
-            if let Some(correlation) = residuals.serial_correlation {
-                let found = format!(
-                    "the null's residuals show serial correlation (about {correlation:.2} at lag 1). This test assumes \
+        if self.dataset.has_time
+            && !test.allows_serial_correlation(sample)
+            && let Some(correlation) = self.step(observer, || serial_correlation(test, sample))?
+        {
+            let found = format!(
+                "the null's residuals show serial correlation (about {correlation:.2} at lag 1). This test assumes \
                      errors without it, so its p-value may be far too small; "
-                );
-                details.warnings.push(message!(found, Piece::Command("calibrate"), " shows by how much"));
-            }
+            );
+            details.warnings.push(message!(found, Piece::Command("calibrate"), " shows by how much"));
         }
         let hypotheses = test.hypotheses(sample, &self.dataset.names);
         let draws = Some(result.bootstrap_statistics.len());
         Ok(TestReport {
-            basis: Setup { draws, seed: Some(self.options.seed), ..self.setup(&details) },
+            setup: Setup { draws, seed: Some(self.options.seed), ..self.setup(&details) },
             null: hypotheses.null,
             alternative: hypotheses.alternative,
             statistic: result.statistic,

@@ -1,6 +1,4 @@
 //! varcoef's own estimators and tests: from settings and a sample to the arguments of `varcoef-models`.
-//!
-//! They use only what this crate exports. The tests compile them from outside, to keep that so.
 
 mod cce;
 mod multiway;

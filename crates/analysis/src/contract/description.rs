@@ -3,13 +3,13 @@
 use varcoef_dgp::Shape;
 use varcoef_syntax::{Message, Parameter, Value};
 
-use super::{Needs, Refusal, SettingsReader};
+use super::{Needs, Procedure, Refusal, SettingsReader};
 use crate::model::{Role, Term};
 
 /// A method's name, the samples that it runs on, and its settings.
 ///
 /// Some settings have a shared meaning, and [`crate::Options`] fills them in for any method that declares them:
-/// `procedure`, `draws`, `bandwidth`, `intercept` and `dependence`.
+/// `draws`, `bandwidth`, `intercept` and `dependence`.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Description {
@@ -17,6 +17,8 @@ pub struct Description {
     pub name: &'static str,
     /// A line that says what it is and names its source.
     pub title: &'static str,
+    /// Whose procedure it follows. Two methods may share a name if they differ in this. A user's own has none.
+    pub procedure: Option<Procedure>,
     /// The samples that it runs on.
     pub needs: Needs,
     /// Its settings.
@@ -29,19 +31,19 @@ pub struct Description {
     /// The roles that it takes besides the response, the regressors, the smoothing variables, the unit and the time.
     pub roles: Vec<Role>,
     /// The restrictions on single coefficients that it takes.
-    pub restrictions: Vec<Restriction>,
+    pub(crate) restrictions: Vec<Restriction>,
     /// The settings that a user's restrictions and columns stand for.
-    pub derive: fn(&Request, &SettingsReader) -> Result<Vec<Derived>, Message>,
+    pub(crate) derive: fn(&Request, &SettingsReader) -> Result<Vec<Derived>, Message>,
     /// The fewest rows that a unit must have. On a table, shorter units are dropped and counted.
     pub fewest_rows: fn(&SettingsReader, &Shape) -> usize,
     /// Whether the regressors have bandwidths too, before those of the smoothing variables.
-    pub smooths_regressors: bool,
+    pub(crate) smooths_regressors: bool,
     /// The defaults that differ on a user's data, whose scale is not a simulation's.
-    pub defaults_on_data: Vec<(&'static str, &'static str)>,
+    pub(crate) defaults_on_data: Vec<(&'static str, &'static str)>,
     /// Settings for experiments alone, each with the argument that does its job on a user's data.
-    pub not_on_data: Vec<(&'static str, &'static str)>,
+    pub(crate) not_on_data: Vec<(&'static str, &'static str)>,
     /// In an experiment, what it needs in place of `needs` when some settings hold.
-    pub needs_instead: fn(&SettingsReader) -> Option<Needs>,
+    pub(crate) needs_instead: fn(&SettingsReader) -> Option<Needs>,
     /// An estimator's further settings in a simulation, which say what is scored.
     pub scoring: Vec<Parameter>,
 }
@@ -52,6 +54,7 @@ impl Description {
         Self {
             name,
             title,
+            procedure: None,
             needs,
             parameters,
             outcomes: Vec::new(),
@@ -77,10 +80,19 @@ impl Description {
         ];
         match given.iter().find(|(role, is_given)| *is_given && !self.roles.contains(role)) {
             Some((role, _)) => {
-                Err(Refusal::new(&["process"], format!("`{}` takes no `{}`", self.name, role.name())))
+                let mut message = format!("`{}` takes no `{}`", self.name, role.name());
+                if self.procedure == Some(Procedure::Published) {
+                    message += " as published; try `procedure = \"default\"`";
+                }
+                Err(Refusal::new(&["process"], message))
             }
             None => Ok(()),
         }
+    }
+
+    /// Whether one of the two must make way for the other in a set of methods.
+    pub(crate) fn clashes_with(&self, other: &Self) -> bool {
+        self.name == other.name && !Procedure::are_distinct(self.procedure, other.procedure)
     }
 
     /// Whether it declares the setting `name`.
@@ -91,8 +103,7 @@ impl Description {
 
 /// What a user can say of single coefficients, in a fit or under a null.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Restriction {
+pub(crate) enum Restriction {
     /// They do not vary.
     Constant,
     /// They are zero.
@@ -111,8 +122,7 @@ impl Restriction {
 
 /// What a user asked for by arguments, which a method spells in settings of its own.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Request {
+pub(crate) struct Request {
     /// The terms under [`Restriction::Constant`].
     pub constant: Vec<Term>,
     /// The terms under [`Restriction::Zero`].
@@ -127,7 +137,7 @@ pub struct Request {
 
 /// A setting that follows from an argument.
 #[derive(Clone, Debug)]
-pub struct Derived {
+pub(crate) struct Derived {
     pub(crate) argument: &'static str,
     pub(crate) setting: &'static str,
     pub(crate) value: Value,

@@ -5,7 +5,7 @@ use super::Failure;
 /// Runs together the tunings whose `shared` part is equal, and returns the results in their order.
 ///
 /// `run` gets that part and each tuning's `own` part. A failure of the whole group is each member's.
-pub fn in_groups<'a, Tuning, Shared: PartialEq, Own, Found>(
+pub(crate) fn in_groups<'a, Tuning, Shared: PartialEq, Own, Found>(
     tunings: &'a [Tuning],
     split: impl Fn(&'a Tuning) -> Result<(Shared, Own), Failure>,
     run: impl Fn(&Shared, &[Own]) -> Result<Vec<Result<Found, Failure>>, Failure>,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use varcoef_dgp::{Sample, Shape};
 use varcoef_syntax::{Parameter, Settings};
 
-use super::{Band, Description, Failure, Refusal, Rejection};
+use super::{Band, Description, Failure, Procedure, Refusal, Rejection};
 
 /// One replication at one tuning: a value, or none, for each of [`Method::outcomes`].
 pub type Outcomes = Result<Vec<Option<f64>>, Failure>;
@@ -84,6 +84,11 @@ pub trait Method: Send + Sync {
     /// How to take its sample from a table, if it can run on one.
     fn description(&self) -> Option<&Description> {
         None
+    }
+
+    /// Whose procedure it follows, if it is a built-in method.
+    fn procedure(&self) -> Option<Procedure> {
+        self.description()?.procedure
     }
 }
 

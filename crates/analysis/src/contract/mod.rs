@@ -1,4 +1,4 @@
-//! What an estimator or a test provides. The built-in methods have no other way in.
+//! What an estimator or a test provides.
 //!
 //! A method is a [`Description`] and a function that parses its settings into a struct of its own. That struct is a
 //! [`Test`] or an [`Estimator`].
@@ -14,17 +14,17 @@ mod needs;
 mod observer;
 mod procedure;
 mod reader;
-mod rules;
 mod score;
 mod target;
 mod test;
 mod tuned;
 
-pub use description::{Derived, Description, Request, Restriction};
+pub use description::Description;
+pub(crate) use description::{Derived, Request, Restriction};
 pub use details::Details;
 pub use estimator::{Band, Estimator, FitRequest, Fitted, FittedCurve};
 pub use failure::{Failure, Refusal};
-pub use groups::in_groups;
+pub(crate) use groups::in_groups;
 pub use levels::Levels;
 pub(crate) use method::no_curves;
 pub use method::{CurveBesideTruth, Method, Outcomes};
@@ -32,8 +32,8 @@ pub use needs::{Needs, Structure};
 pub(crate) use observer::observed;
 pub use observer::{Observer, cancellable};
 pub use procedure::{Procedure, Rejection, size_adjusted_power};
-pub use reader::{Choices, SettingsReader};
-pub use rules::RowRules;
+pub(crate) use reader::Choices;
+pub use reader::SettingsReader;
 pub use score::Score;
 pub use target::Target;
 pub use test::{Departure, Hypotheses, RandomEffect, Test, Tested};

@@ -4,41 +4,44 @@ use serde::Serialize;
 use varcoef_models::TestResult;
 use varcoef_syntax::Parameter;
 
-use super::{Choices, SettingsReader};
+use super::SettingsReader;
 
-const PROCEDURES: Choices<Procedure> = Choices::new(
-    "procedure",
-    &[("published", Procedure::Published), ("robust", Procedure::Robust), ("default", Procedure::Default)],
-);
-
-/// The setting `procedure`. It sets the defaults of a method's other settings, which the word `usual` stands for.
+/// Whose procedure a built-in method follows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Procedure {
-    /// The paper's.
+    /// The paper's. An experiment takes it unless it sets `procedure = "default"`.
     Published,
-    /// Our variant, whose size holds under heteroskedasticity and in any units of measurement.
-    Robust,
-    /// What a fit or a test on a table does. It adds to the robust one the smoothing variables' own effect, and allows
-    /// for few clusters, dependent errors and a curve's smoothing bias.
+    /// Ours. A fit, a test or a calibration on a table takes it unless it is asked for the paper's.
     Default,
 }
 
 impl Procedure {
-    /// The setting's declaration.
+    /// The setting that chooses between a method's two procedures.
+    pub const SETTING: &str = "procedure";
+
+    /// That setting's declaration in an experiment.
     pub fn parameter() -> Parameter {
-        PROCEDURES.parameter()
+        Parameter::choice(Self::SETTING, Self::Published.name(), [Self::Default.name()])
     }
 
-    /// Its value.
-    pub fn read(settings: &SettingsReader) -> Self {
-        PROCEDURES.read(settings)
+    /// The word for it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Published => "published",
+            Self::Default => "default",
+        }
     }
 
-    /// Whether it is one of ours, and not the paper's.
-    pub fn is_robust(self) -> bool {
-        self != Self::Published
+    /// The one that a `word` stands for.
+    pub fn named(word: &str) -> Option<Self> {
+        [Self::Published, Self::Default].into_iter().find(|procedure| procedure.name() == word)
+    }
+
+    /// Whether methods with these procedures can share a name.
+    pub fn are_distinct(first: Option<Self>, second: Option<Self>) -> bool {
+        first.zip(second).is_some_and(|(first, second)| first != second)
     }
 }
 
@@ -56,9 +59,9 @@ pub enum Rejection {
 }
 
 impl Rejection {
-    /// The one that goes with the `procedure` in these `settings`.
+    /// The one of the method whose `settings` these are.
     pub fn read(settings: &SettingsReader) -> Self {
-        if settings.word("procedure") == Some("published") { Self::Below } else { Self::AtMost }
+        if settings.procedure() == Some(Procedure::Published) { Self::Below } else { Self::AtMost }
     }
 
     /// The p-value of a `result`, counted this way.

@@ -2,11 +2,11 @@
 
 use varcoef_syntax::{Parameter, Settings, Value};
 
-use super::Refusal;
+use super::{Description, Procedure, Refusal};
 
 /// A setting whose words stand for values, the first by default.
 #[derive(Clone, Copy, Debug)]
-pub struct Choices<T: 'static> {
+pub(crate) struct Choices<T: 'static> {
     name: &'static str,
     options: &'static [(&'static str, T)],
 }
@@ -24,8 +24,13 @@ impl<T: Copy> Choices<T> {
 
     /// Its value, or the default if the method does not declare it.
     pub fn read(&self, settings: &SettingsReader) -> T {
-        let word = settings.word(self.name);
-        self.options.iter().find(|option| Some(option.0) == word).unwrap_or(&self.options[0]).1
+        self.read_if_any(settings).unwrap_or(self.options[0].1)
+    }
+
+    /// Its value, or `None` if it is declared without a default and not given.
+    pub fn read_if_any(&self, settings: &SettingsReader) -> Option<T> {
+        let word = settings.word(self.name)?;
+        self.options.iter().find(|option| option.0 == word).map(|option| option.1)
     }
 }
 
@@ -33,18 +38,23 @@ impl<T: Copy> Choices<T> {
 #[derive(Clone, Copy, Debug)]
 pub struct SettingsReader<'a> {
     values: &'a Settings,
-    /// Those of the values that a user may have written.
-    given: &'a Settings,
-    parameters: &'a [Parameter],
+    /// On a user's data, those of the values that the user wrote.
+    given: Option<&'a Settings>,
+    method: &'a Description,
 }
 
 impl<'a> SettingsReader<'a> {
-    pub(crate) fn new(values: &'a Settings, given: &'a Settings, parameters: &'a [Parameter]) -> Self {
-        Self { values, given, parameters }
+    pub(crate) fn new(method: &'a Description, values: &'a Settings, given: Option<&'a Settings>) -> Self {
+        Self { values, given, method }
+    }
+
+    pub(crate) fn procedure(&self) -> Option<Procedure> {
+        self.method.procedure
     }
 
     fn default(&self, name: &str) -> Option<&'a Value> {
-        self.parameters.iter().find(|parameter| parameter.name() == name).map(Parameter::default)
+        let mut parameters = self.method.parameters.iter().chain(&self.method.scoring);
+        parameters.find(|parameter| parameter.name() == name)?.default()
     }
 
     fn value(&self, name: &str) -> Option<&'a Value> {
@@ -89,14 +99,18 @@ impl<'a> SettingsReader<'a> {
         self.value(name).map(Value::to_string).unwrap_or_default()
     }
 
-    /// Whether the user gave the setting another value than its default.
-    pub fn is_changed(&self, name: &str) -> bool {
-        self.given.get(name).zip(self.default(name)).is_some_and(|(given, default)| given != default)
+    /// Whether the user gave the setting. In an experiment, whose cells are told apart by their values alone, a
+    /// setting at its default counts as not given.
+    pub fn is_given(&self, name: &str) -> bool {
+        match self.given {
+            Some(given) => given.get(name).is_some(),
+            None => self.value(name) != self.default(name),
+        }
     }
 
-    /// Refuses a change to one of the settings `idle`, which have no effect `when` something holds.
+    /// Refuses any of the settings `idle` that is given, since they have no effect `when` something holds.
     pub fn refuse_idle(&self, idle: &'static [&'static str], when: &str) -> Result<(), Refusal> {
-        match idle.iter().position(|name| self.is_changed(name)) {
+        match idle.iter().position(|name| self.is_given(name)) {
             Some(found) => {
                 Err(Refusal::new(&idle[found..], format!("`{}` has no effect when {when}", idle[found])))
             }
@@ -104,7 +118,7 @@ impl<'a> SettingsReader<'a> {
         }
     }
 
-    /// Refuses a change to one of the settings `idle` if the setting `decisive` is a number.
+    /// Refuses any of the settings `idle` if the setting `decisive` is a number.
     pub fn refuse_idle_beside(&self, decisive: &str, idle: &'static [&'static str]) -> Result<(), Refusal> {
         match self.numbers(decisive) {
             Some(_) => self.refuse_idle(idle, &format!("`{decisive}` is a number")),

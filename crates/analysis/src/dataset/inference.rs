@@ -26,11 +26,6 @@ fn is_calendar(table: &Table, name: &str) -> Option<bool> {
     Some(last > 0 && fits(0) && fits(last))
 }
 
-/// The first of the `columns` that has a usual name for a time and can be one.
-pub(super) fn time_by_name<'a>(table: &Table, columns: &[&'a str]) -> Option<&'a str> {
-    columns.iter().copied().find(|name| is_named_as_time(name) && is_calendar(table, name).is_some())
-}
-
 /// The one of the `columns` for which most speaks: that it holds years or dates, and that it is named as a time is.
 pub(super) fn time_by_data<'a>(table: &Table, columns: &[&'a str]) -> Option<&'a str> {
     let evidence = |name: &str| {

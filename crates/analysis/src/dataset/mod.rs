@@ -14,7 +14,7 @@ use varcoef_data::Table;
 use varcoef_dgp::{Family, Sample};
 use varcoef_syntax::{Message, Settings, message};
 
-use crate::contract::{Description, RowRules, SettingsReader, Structure};
+use crate::contract::{Description, SettingsReader, Structure};
 use crate::error::{Error, Result};
 use crate::model::{Model, Names, Role};
 use evaluate::Evaluator;
@@ -52,8 +52,7 @@ pub struct Dataset {
 impl Dataset {
     /// The sample that a method of this description takes from `table`, at these `settings`.
     pub fn new(table: &Table, model: &Model, method: &Description, settings: &Settings) -> Result<Self> {
-        let settings = SettingsReader::new(settings, settings, &method.parameters);
-        let rules = RowRules::read(&settings);
+        let settings = SettingsReader::new(method, settings, None);
         let structure = match method.needs.structure {
             // An experiment may test one series of a panel.
             Structure::Series if !model.columns(Role::Unit).is_empty() => Structure::Balanced,
@@ -62,13 +61,11 @@ impl Dataset {
         let mut names = Names::read(model, method.needs.has_moderators())?;
         check_moderators(&names, method)?;
         let mut evaluator = Evaluator::new(table, model);
-        let mut keys = Keys::read(&mut evaluator, model, structure, method.name, rules)?;
+        let mut keys = Keys::read(&mut evaluator, model, structure, method.name)?;
         let mut warnings = [table.remarks(), &keys.warnings].concat();
         let mut rows = Rows::select(&mut evaluator, &mut keys, model, &mut warnings)?;
         let variables = Variables::read(&mut evaluator, &names, &mut rows)?;
-        if rules.drops_singletons {
-            rows.drop_singletons(&keys);
-        }
+        rows.drop_singletons(&keys);
         sort(&mut rows.kept, &keys, &variables);
         if structure == Structure::Balanced || (model.balance && keys.time.is_some()) {
             rows.balance(&keys, table, method.name, model.balance)?;
@@ -110,16 +107,11 @@ impl Dataset {
 
     /// Text that is equal for two `settings` of a method if they give it the same rows.
     pub fn rules(method: &Description, settings: &Settings) -> String {
-        let settings = SettingsReader::new(settings, settings, &method.parameters);
+        let settings = SettingsReader::new(method, settings, None);
         // The need for rows grows with the regressors, so one of them shows whether two settings differ in it.
         let mut shape = Sample::observed(Family::Panel, &[]).shape;
         shape.regressors = 1;
-        let rules = (method.needs.structure == Structure::Effects).then(|| RowRules::read(&settings));
-        format!(
-            ";{rules:?};{};{}",
-            (method.fewest_rows)(&settings, &shape),
-            own_effect::absorbs_columns(&settings)
-        )
+        format!(";{};{}", (method.fewest_rows)(&settings, &shape), own_effect::absorbs_columns(&settings))
     }
 
     /// The sample.

@@ -7,9 +7,9 @@ use varcoef_syntax::{Message, Piece, message};
 use crate::contract::{Procedure, SettingsReader, Structure};
 use crate::model::{Names, Role};
 
-/// Whether such columns are taken out. Under the other procedures they are refused as collinear.
+/// Whether such columns are taken out. The papers' procedures refuse them as collinear.
 pub(super) fn absorbs_columns(settings: &SettingsReader) -> bool {
-    Procedure::read(settings) == Procedure::Default
+    settings.procedure() == Some(Procedure::Default)
         && settings.word("intercept").is_some_and(|word| word != "no")
 }
 

@@ -8,8 +8,8 @@ use varcoef_syntax::{Parameter, Settings};
 
 use super::{Tune, curve_scores};
 use crate::contract::{
-    CurveBesideTruth, Description, Estimator, Failure, FitRequest, Method, Outcomes, Refusal, Rejection,
-    SettingsReader, Structure, Test, Tested, Tuned, in_groups, no_curves,
+    CurveBesideTruth, Description, Estimator, Failure, FitRequest, Method, Outcomes, Procedure, Refusal,
+    Rejection, SettingsReader, Structure, Test, Tested, Tuned, in_groups, no_curves,
 };
 use crate::model::Term;
 
@@ -17,11 +17,17 @@ pub(super) struct Registered<T> {
     pub description: Arc<Description>,
     /// The description's, and those of one use in the harness.
     parameters: Vec<Parameter>,
-    /// Those and the settings of the scoring, which a method reads in any use.
-    readable: Vec<Parameter>,
     tune: Arc<Tune<T>>,
-    /// The description's, unless this is a further use, which runs apart from the usual one.
+    /// The description's. The default procedure and each further use run apart.
     group: String,
+}
+
+fn group(description: &Description, name: &str) -> String {
+    if description.procedure == Some(Procedure::Default) {
+        format!("default {name}")
+    } else {
+        name.to_owned()
+    }
 }
 
 impl<T> Registered<T> {
@@ -29,15 +35,14 @@ impl<T> Registered<T> {
         Self {
             description: description.clone(),
             parameters: [&description.parameters, further].concat(),
-            readable: [&description.parameters, further, &description.scoring].concat(),
             tune: tune.clone(),
-            group: description.group.to_owned(),
+            group: group(description, description.group),
         }
     }
 
     /// For the [further use](Method::further_uses) of this `name`.
     pub fn used_for(self, name: &str) -> Self {
-        Self { group: format!("{} {name}", self.description.name), ..self }
+        Self { group: group(&self.description, &format!("{} {name}", self.description.name)), ..self }
     }
 
     /// The part of a `tuning` that decides the fit. Tunings that agree in it can share one.
@@ -48,7 +53,7 @@ impl<T> Registered<T> {
     }
 
     fn reader<'a>(&'a self, tuning: &'a Settings) -> SettingsReader<'a> {
-        SettingsReader::new(tuning, tuning, &self.readable)
+        SettingsReader::new(&self.description, tuning, None)
     }
 
     pub fn tune(&self, shape: &Shape, tuning: &Settings) -> Result<T, Refusal> {
@@ -124,7 +129,7 @@ pub(super) trait Use: Send + Sync {
     fn compute(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes>;
 }
 
-/// Gives a [`Use`] its face to the harness.
+/// Adapts a [`Use`] to the harness's [`Method`] trait.
 pub(super) struct InHarness<U>(pub U);
 
 impl<U: Use> Method for InHarness<U> {

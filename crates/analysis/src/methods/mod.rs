@@ -7,10 +7,13 @@ mod one_coefficient;
 
 use std::sync::Arc;
 
+use indexmap::IndexSet;
 use varcoef_dgp::Shape;
 use varcoef_syntax::Diagnostic;
 
-use crate::contract::{Description, Estimator, Method, Refusal, SettingsReader, Target, Test, Tuned};
+use crate::contract::{
+    Description, Estimator, Method, Procedure, Refusal, SettingsReader, Target, Test, Tuned,
+};
 use curve_scores::AlongCurves;
 pub(crate) use curve_tally::CurveScore;
 use harness::{AtPoint, InHarness, Registered, Scored, Tests};
@@ -48,7 +51,7 @@ impl AnyTuned {
 }
 
 impl Methods {
-    /// Adds a test, in place of any method of its name. `tune` parses its settings, or refuses them or the shape.
+    /// Adds a test, in place of any method of its name and procedure. `tune` parses its settings, or refuses them or the shape.
     #[must_use]
     pub fn with_test<T: Test + 'static>(
         self,
@@ -93,19 +96,26 @@ impl Methods {
     }
 
     fn with(mut self, entry: Entry) -> Self {
-        self.0.retain(|other| other.description.name != entry.description.name);
+        self.0.retain(|other| !other.description.clashes_with(&entry.description));
         self.0.push(entry);
         self
     }
 
-    /// The estimators.
+    /// The estimators, each name once.
     pub fn estimators(&self) -> impl Iterator<Item = &Description> {
-        self.0.iter().filter(|entry| !entry.is_test).map(|entry| &*entry.description)
+        self.on_tables(false)
     }
 
-    /// The tests.
+    /// The tests, each name once.
     pub fn tests(&self) -> impl Iterator<Item = &Description> {
-        self.0.iter().filter(|entry| entry.is_test).map(|entry| &*entry.description)
+        self.on_tables(true)
+    }
+
+    /// For each name, the entry that a table gets by default.
+    fn on_tables(&self, is_test: bool) -> impl Iterator<Item = &Description> {
+        let of_kind = self.0.iter().filter(|entry| entry.is_test == is_test);
+        let names: IndexSet<&str> = of_kind.map(|entry| entry.description.name).collect();
+        names.into_iter().filter_map(|name| Some(&*self.find(name, Procedure::Default).ok()?.0.description))
     }
 
     /// The methods as an experiment on simulated samples runs them. An estimator is scored against the truth.
@@ -118,16 +128,29 @@ impl Methods {
         self.0.iter().map(|entry| entry.observed.clone())
     }
 
-    pub(crate) fn find(&self, name: &str) -> Result<&Entry, Diagnostic> {
-        let unknown =
-            || Diagnostic::unknown("method", name, self.0.iter().map(|entry| entry.description.name));
-        self.0.iter().find(|entry| entry.description.name == name).ok_or_else(unknown)
+    /// The entry of this `name` that follows the `wanted` procedure, and the other one. A lone entry serves for both.
+    pub(crate) fn find(
+        &self,
+        name: &str,
+        wanted: Procedure,
+    ) -> Result<(&Entry, Option<&Description>), Diagnostic> {
+        let mut named = self.0.iter().filter(|entry| entry.description.name == name);
+        match (named.next(), named.next()) {
+            (Some(first), Some(second)) if second.description.procedure == Some(wanted) => {
+                Ok((second, Some(&first.description)))
+            }
+            (Some(first), second) => Ok((first, second.map(|entry| &*entry.description))),
+            (None, _) => {
+                let names: IndexSet<&str> = self.0.iter().map(|entry| entry.description.name).collect();
+                Err(Diagnostic::unknown("method", name, names))
+            }
+        }
     }
 }
 
-fn with_outcomes(mut description: Description, usual: &[&'static str]) -> Arc<Description> {
+fn with_outcomes(mut description: Description, otherwise: &[&'static str]) -> Arc<Description> {
     if description.outcomes.is_empty() {
-        description.outcomes = usual.to_vec();
+        description.outcomes = otherwise.to_vec();
     }
     description.into()
 }

@@ -23,11 +23,12 @@ fn typed_columns_give_what_numbers_give() {
 
     let model =
         Model::of("y").with(Role::Regressor, ["lag(x)", "treated", "count"]).with(Role::Time, ["time"]);
-    let [typed, plain] =
-        [typed, plain].map(|columns| analysis("lsdv", columns, &model).unwrap().fit(&[], 0.95).unwrap());
+    let [typed, plain] = [typed, plain].map(|columns| {
+        analysis("lsdv", columns, &model).unwrap().fit(&FitOptions::default(), &|| ()).unwrap()
+    });
     assert_eq!(typed.coefficients, plain.coefficients);
-    assert_eq!(typed.basis.span, Some(["2000-01-08".into(), "2000-05-13".into()]));
-    assert_eq!(typed.basis.rows, (UNITS..UNITS * PERIODS).collect::<Vec<_>>());
+    assert_eq!(typed.setup.span, Some(["2000-01-08".into(), "2000-05-13".into()]));
+    assert_eq!(typed.setup.rows, (UNITS..UNITS * PERIODS).collect::<Vec<_>>());
 }
 
 #[test]
@@ -71,7 +72,7 @@ fn warnings_are_in_the_front_ends_words() {
     let mut options = Options::default();
     options.vocabulary = &Python;
     let analysis = Methods::built_in().analysis("lsdv", &Table::new("frame", columns()), &model(), &options);
-    let warnings = analysis.unwrap().fit(&[], 0.95).unwrap().basis.warnings;
+    let warnings = analysis.unwrap().fit(&FitOptions::default(), &|| ()).unwrap().setup.warnings;
     assert_eq!(warnings[0], "`lsdv` has no smoothing variable, so z=... is not used");
 }
 
@@ -104,7 +105,7 @@ fn stopping_at(limit: usize) -> Counter {
 #[test]
 fn a_test_reports_its_draws_as_they_come_and_returns_them() {
     let counter = stopping_at(usize::MAX);
-    let report = analysis("cce-constancy", columns(), &model()).unwrap().test_with(&counter).unwrap();
+    let report = analysis("cce-constancy", columns(), &model()).unwrap().test(&counter).unwrap();
     assert_eq!([counter.expected.into_inner(), counter.done.into_inner()], [999; 2]);
     let reaching = report.bootstrap_statistics.iter().filter(|&&draw| draw >= report.statistic).count();
     assert_eq!(report.p_value, (1 + reaching) as f64 / 1000.0);
@@ -115,21 +116,21 @@ fn fits_tests_and_calibrations_stop_when_cancelled_and_can_run_again() {
     let on_panel = |method| analysis(method, columns(), &model()).unwrap();
     for method in ["cce-constancy", "sieve-joint", "spline-constancy", "varying"] {
         let counter = stopping_at(20);
-        assert!(matches!(on_panel(method).test_with(&counter), Err(Error::Cancelled)), "{method}");
+        assert!(matches!(on_panel(method).test(&counter), Err(Error::Cancelled)), "{method}");
         assert!(counter.done.into_inner() < 40, "{method}");
     }
-    // Under this procedure the sieve's and the spline's intervals come from draws.
+    // As published, the sieve's and the spline's intervals come from draws.
     let mut options = Options::default();
-    options.settings.set("procedure", "robust");
+    options.as_published = true;
     for (method, limit) in [("sieve", 20), ("spline", 20), ("profile", 0), ("lccep", 0)] {
         let analysis =
             Methods::built_in().analysis(method, &Table::new("frame", columns()), &model(), &options);
-        let fit = analysis.unwrap().fit_with(&FitOptions::default(), &stopping_at(limit));
+        let fit = analysis.unwrap().fit(&FitOptions::default(), &stopping_at(limit));
         assert!(matches!(fit, Err(Error::Cancelled)), "{method}");
     }
     let counter = stopping_at(5);
     let analysis = on_panel("varying");
     assert!(matches!(analysis.calibrate(&CalibrationOptions::default(), &counter), Err(Error::Cancelled)));
     assert!(counter.done.into_inner() <= 5 + rayon::current_num_threads());
-    assert!(analysis.test().is_ok());
+    assert!(analysis.test(&|| ()).is_ok());
 }

@@ -3,10 +3,6 @@
 mod host;
 mod own_estimator;
 
-// The built-in methods, compiled as a user's would be: they find nothing here but what the crate exports.
-#[path = "../../src/builtin/mod.rs"]
-mod builtin;
-
 use varcoef_analysis::*;
 use varcoef_data::{Column, Table};
 
@@ -40,17 +36,4 @@ fn model() -> Model {
 
 fn analysis(method: &str, columns: Vec<(String, Column)>, model: &Model) -> Result<Analysis> {
     Methods::built_in().analysis(method, &Table::new("frame", columns), model, &Options::default())
-}
-
-#[test]
-fn the_built_in_methods_need_nothing_that_an_outsider_lacks() {
-    let from_outside = builtin::methods().analysis(
-        "varying",
-        &Table::new("frame", columns()),
-        &model(),
-        &Options::default(),
-    );
-    let from_inside = analysis("varying", columns(), &model());
-    let [outside, inside] = [from_outside, from_inside].map(|analysis| analysis.unwrap().test().unwrap());
-    assert_eq!(outside.bootstrap_statistics, inside.bootstrap_statistics);
 }

@@ -37,11 +37,11 @@ fn on_a_table_with_its_fitted_values_in_the_tables_order() {
     let mut wanted = FitOptions::default();
     wanted.residuals = true;
     let analysis = methods().analysis("guess", &Table::new("frame", columns()), &model, &Options::default());
-    let fit = analysis.unwrap().fit_with(&wanted, &|| ()).unwrap();
+    let fit = analysis.unwrap().fit(&wanted, &|| ()).unwrap();
     assert!(
-        fit.coefficients["x"] == 1.5 && fit.basis.rows[0] == UNITS && fit.fitted.len() == fit.basis.rows_used
+        fit.coefficients["x"] == 1.5 && fit.setup.rows[0] == UNITS && fit.fitted.len() == fit.setup.rows_used
     );
-    for (&row, fitted) in fit.basis.rows.iter().zip(&fit.fitted) {
+    for (&row, fitted) in fit.setup.rows.iter().zip(&fit.fitted) {
         assert!((fitted.unwrap() - 1.5 * noise(row, 1.0)).abs() < 1e-12);
     }
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use varcoef_analysis::{Analysis, Options};
+use varcoef_analysis::{Analysis, Methods, Options};
 use varcoef_data::{Column, DateOrder, Decimal, Frequency, ReadOptions, Table};
 use varcoef_runner::Value;
 use varcoef_syntax::Vocabulary;
@@ -36,19 +36,22 @@ struct TuningFlags {
     /// Assume errors without serial correlation or common shocks. That gives more power, if it is true
     #[arg(long)]
     independent: bool,
-    /// The kernel's bandwidth, in each smoothing variable's own units; for `linearity`, those of --x come first
+    /// Each curve's effective degrees of freedom
+    #[arg(long, value_name = "K", allow_negative_numbers = true)]
+    edf: Option<String>,
+    /// With --as-published, the kernel's bandwidth, in each smoothing variable's own units; for `linearity`, those of --x come first
     #[arg(long, value_name = "H[,H2]", value_delimiter = ',', allow_negative_numbers = true)]
     bandwidth: Vec<f64>,
-    /// The number of cosines in the sieve
+    /// With --as-published, the number of cosines in the sieve
     #[arg(long, value_name = "K", allow_negative_numbers = true)]
     terms: Option<String>,
-    /// The number of cosines under the null, for `sieve-homogeneity`
+    /// With --as-published, the number of cosines under the null, for `sieve-homogeneity`
     #[arg(long, value_name = "L", allow_negative_numbers = true)]
     null_terms: Option<String>,
-    /// The number of the splines' interior knots, or `cv` for cross-validation
+    /// With --as-published, the number of the splines' interior knots
     #[arg(long, allow_negative_numbers = true)]
     knots: Option<String>,
-    /// The number of unobserved factors in the spline model, or the criterion for it: `ratio` or `information`
+    /// The number of unobserved factors in the spline model
     #[arg(long, allow_negative_numbers = true)]
     factors: Option<String>,
     /// In a test, the coefficients under test; the others stay free to vary. In a spline fit, the constant ones
@@ -100,6 +103,16 @@ struct ReadingFlags {
     frequency: Option<Frequency>,
 }
 
+/// The names of the built-in estimators.
+pub(crate) fn estimators() -> Vec<&'static str> {
+    Methods::built_in().estimators().map(|estimator| estimator.name).collect()
+}
+
+/// The names of the built-in tests.
+pub(crate) fn tests() -> Vec<&'static str> {
+    Methods::built_in().tests().map(|test| test.name).collect()
+}
+
 impl DataArguments {
     /// Reads the file and prepares `method` on it. None of the `outputs` may be that file.
     pub fn analysis(&self, method: &str, outputs: &[&Option<PathBuf>]) -> Result<Analysis> {
@@ -133,7 +146,7 @@ impl DataArguments {
     ) -> Result<Analysis> {
         let mut options = self.tuning.options();
         options.vocabulary = vocabulary;
-        Ok(Analysis::new(method, table, &self.columns.columns(), &options)?)
+        Ok(Methods::built_in().analysis(method, table, &self.columns.columns().model(table), &options)?)
     }
 }
 
@@ -141,6 +154,7 @@ impl TuningFlags {
     fn options(&self) -> Options {
         let intercept = self.no_intercept.then(|| "no".to_owned());
         let flags = [
+            ("edf", &self.edf),
             ("terms", &self.terms),
             ("null_terms", &self.null_terms),
             ("knots", &self.knots),

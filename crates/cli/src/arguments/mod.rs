@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use varcoef_runner::{Settings, Value};
 
 use crate::output::has_extension;
-pub(crate) use data::DataArguments;
+pub(crate) use data::{DataArguments, estimators, tests};
 pub(crate) use run::{RunArguments, Target};
 
 #[derive(clap::Args)]

@@ -5,10 +5,7 @@ use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
 use clap::builder::PossibleValuesParser;
-use varcoef_analysis::{
-    Analysis, Calibration, CalibrationOptions, FitCalibration, FitOptions, Observer, estimator_names,
-    test_names,
-};
+use varcoef_analysis::{Analysis, Calibration, CalibrationOptions, FitCalibration, FitOptions, Observer};
 use varcoef_report::{calibration_summary, coverage_summary, plot_calibration, plot_coverage};
 
 use crate::arguments::{DataArguments, Threads, picture};
@@ -21,7 +18,7 @@ use crate::output::{check_fonts, print_report, with_progress};
   varcoef calibrate lccep sample.csv --y y --x x1,x2 --z u --unit unit --time time --reps 200")]
 pub(crate) struct Calibrate {
     /// The test or the estimator
-    #[arg(value_parser = PossibleValuesParser::new(test_names().chain(estimator_names())))]
+    #[arg(value_parser = PossibleValuesParser::new([crate::arguments::tests(), crate::arguments::estimators()].concat()))]
     pub method: String,
     /// Simulated samples, at least 20. For a test they are under the null, and each point of the power curve takes a quarter as many
     #[arg(long, value_name = "R", default_value_t = CalibrationOptions::default().reps, allow_negative_numbers = true)]
@@ -71,14 +68,14 @@ impl Calibrate {
         })??;
         match calibrated {
             Calibrated::Test(found) => {
-                print_report(&found, &found.basis.warnings, self.data.json, calibration_summary)?;
+                print_report(&found, &found.setup.warnings, self.data.json, calibration_summary)?;
                 if let Some(path) = &self.plot {
                     plot_calibration(&found, path)?;
                     check_fonts(path, &found.departure);
                 }
             }
             Calibrated::Estimator(found) => {
-                print_report(&found, &found.basis.warnings, self.data.json, coverage_summary)?;
+                print_report(&found, &found.setup.warnings, self.data.json, coverage_summary)?;
                 if let Some(path) = &self.plot {
                     plot_coverage(&found, path)?;
                     check_fonts(path, &coverage_summary(&found));

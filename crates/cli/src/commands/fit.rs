@@ -19,7 +19,7 @@ use crate::output::{check_fonts, print_report, with_progress, write_columns, wri
   varcoef fit lsdv states.csv --y 'log(gsp)' --x 'log(emp),unemp' --effects state,year --json")]
 pub(crate) struct Fit {
     /// The estimator
-    #[arg(value_parser = PossibleValuesParser::new(varcoef_analysis::estimator_names()))]
+    #[arg(value_parser = PossibleValuesParser::new(crate::arguments::estimators()))]
     pub method: String,
     /// The points of the curves: values of --z, with `:` between those of several; for `sieve`, t/T or periods
     #[arg(long, value_name = "A,B", value_delimiter = ',', allow_hyphen_values = true)]
@@ -63,16 +63,16 @@ impl Fit {
             let analysis = self.data.analysis_of(&self.method, &table, &Flags)?;
             // Unless it is written out again, the table's memory is free for the fit.
             let table = options.residuals.then_some(table);
-            Ok((analysis.fit_with(&options, progress)?, table))
+            Ok((analysis.fit(&options, progress)?, table))
         })??;
-        print_report(&fit, &fit.basis.warnings, self.data.json, fit_summary)?;
+        print_report(&fit, &fit.setup.warnings, self.data.json, fit_summary)?;
         self.out.iter().try_for_each(|path| write_table(Some(path), &fit_table(&fit)))?;
         if let Some((path, table)) = self.residuals.as_deref().zip(table) {
             write_columns(Some(path), residual_columns(&fit, &table))?;
         }
         if let Some(path) = &self.plot {
             plot_fit(&fit, path)?;
-            check_fonts(path, &(fit.basis.response.clone() + &fit_table(&fit).to_text(b',')));
+            check_fonts(path, &(fit.setup.response.clone() + &fit_table(&fit).to_text(b',')));
         }
         Ok(ExitCode::SUCCESS)
     }

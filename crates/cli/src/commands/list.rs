@@ -3,6 +3,7 @@
 use std::process::ExitCode;
 
 use anyhow::Result;
+use varcoef_syntax::Parameter;
 
 use crate::output::print;
 use crate::reference::added_settings;
@@ -26,11 +27,15 @@ impl List {
         text.extend(catalog.process_names().iter().map(|name| format!("  {name}\n")));
         text += "\nMethods\n";
         for method in catalog.methods() {
-            let defaults: Vec<String> =
-                method.parameters().iter().map(|p| format!("{}={}", p.name(), p.default())).collect();
+            let spelt = |setting: &Parameter| match setting.default() {
+                Some(default) => format!("{}={default}", setting.name()),
+                None => setting.name().to_owned(),
+            };
+            let defaults: Vec<String> = method.parameters().iter().map(spelt).collect();
             text += &format!(
-                "  {}\n    settings: {}\n    outcomes: {}\n",
+                "  {}{}\n    settings: {}\n    outcomes: {}\n",
                 method.name(),
+                method.procedure().map(|procedure| format!(" ({})", procedure.name())).unwrap_or_default(),
                 defaults.join(" "),
                 method.outcomes().join(" ")
             );

@@ -15,7 +15,7 @@ use crate::output::{print_report, with_progress};
   varcoef test fourier returns.csv --y ret --x mkt --z 'lag(cay)' --time date --zero intercept")]
 pub(crate) struct Test {
     /// The test
-    #[arg(value_parser = PossibleValuesParser::new(varcoef_analysis::test_names()))]
+    #[arg(value_parser = PossibleValuesParser::new(crate::arguments::tests()))]
     pub method: String,
     #[command(flatten)]
     pub data: DataArguments,
@@ -24,8 +24,8 @@ pub(crate) struct Test {
 impl Test {
     pub fn run(self) -> Result<ExitCode> {
         let analysis = self.data.analysis(&self.method, &[])?;
-        let report = with_progress("test", Some(1), |progress| analysis.test_with(progress))??;
-        print_report(&report, &report.basis.warnings, self.data.json, varcoef_report::test_summary)
+        let report = with_progress("test", Some(1), |progress| analysis.test(progress))??;
+        print_report(&report, &report.setup.warnings, self.data.json, varcoef_report::test_summary)
             .map(|()| ExitCode::SUCCESS)
     }
 }

@@ -93,12 +93,12 @@ impl Call {
                 let mut options = fit.options();
                 options.residuals = true;
                 options.slices = true;
-                Reply::of_fit(analysis.fit_with(&options, observer)?)?
+                Reply::of_fit(analysis.fit(&options, observer)?)?
             }
             Command::Test(test) => {
                 let analysis =
                     test.data.analysis_of(&test.method, &test.data.table_of(columns), vocabulary)?;
-                Reply::of_test(&analysis.test_with(observer)?)?
+                Reply::of_test(&analysis.test(observer)?)?
             }
             Command::Calibrate(calibrate) => {
                 let table = calibrate.data.table_of(columns);

@@ -47,19 +47,19 @@ impl Reply {
         let figures = Vec::from_iter(svg::of_fit(&fit));
         fit.slices.clear();
         let text = fit_summary(&fit).replace("--out and --json have", "`curves` has");
-        Ok(Self { tables: tables::of_fit(&fit), figures, ..Self::of(&fit, &fit.basis, text)? })
+        Ok(Self { tables: tables::of_fit(&fit), figures, ..Self::of(&fit, &fit.setup, text)? })
     }
 
     pub(super) fn of_test(report: &TestReport) -> Result<Self> {
         let draws = vec![tables::numbers("statistic", &report.bootstrap_statistics, |&draw| draw)];
-        Ok(Self { tables: vec![("draws", draws)], ..Self::of(report, &report.basis, test_summary(report))? })
+        Ok(Self { tables: vec![("draws", draws)], ..Self::of(report, &report.setup, test_summary(report))? })
     }
 
     pub(super) fn of_calibration(found: &Calibration) -> Result<Self> {
         Ok(Self {
             tables: vec![("power", tables::of_power(&found.power))],
             figures: Vec::from_iter(svg::of_calibration(found)),
-            ..Self::of(found, &found.basis, calibration_summary(found))?
+            ..Self::of(found, &found.setup, calibration_summary(found))?
         })
     }
 
@@ -67,7 +67,7 @@ impl Reply {
         Ok(Self {
             tables: tables::of_coverage(&found.terms),
             figures: Vec::from_iter(svg::of_coverage(found)),
-            ..Self::of(found, &found.basis, coverage_summary(found))?
+            ..Self::of(found, &found.setup, coverage_summary(found))?
         })
     }
 

@@ -48,8 +48,8 @@ pub(super) fn of_fit(fit: &Fit) -> Tables {
 
 /// The `values` of the rows used, each at its place among the rows passed in.
 fn by_row(name: &str, values: &[Option<f64>], fit: &Fit) -> Named {
-    let mut all = vec![None; fit.basis.rows_read];
-    fit.basis.rows.iter().zip(values).for_each(|(&row, &value)| all[row] = value);
+    let mut all = vec![None; fit.setup.rows_read];
+    fit.setup.rows.iter().zip(values).for_each(|(&row, &value)| all[row] = value);
     (name.to_owned(), Column::Numbers(all))
 }
 

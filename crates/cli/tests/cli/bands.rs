@@ -122,7 +122,11 @@ fn every_estimator_can_be_calibrated() {
     let project = Project::empty();
     project
         .succeed("simulate coverage-audit/panel --n 12 --t 30 --set curve=gentle,control=1 --out panel.csv");
-    for method in varcoef_analysis::estimator_names().filter(|&name| name != "local-linear") {
+    for method in varcoef_analysis::Methods::built_in()
+        .estimators()
+        .map(|method| method.name)
+        .filter(|&name| name != "local-linear")
+    {
         let points = if ["lsdv", "ccep", "ccemg"].contains(&method) { "" } else { "--at=0.2,0.5" };
         let columns = format!("--y y --x x --z z --controls w --unit unit --time time {points}");
         let factors = if method == "spline" { "--factors 2" } else { "" };

@@ -6,7 +6,7 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
 use serde_json::{Value, json};
-use varcoef_analysis::{Analysis, Columns, Options};
+use varcoef_analysis::{Columns, FitOptions, Methods, Options};
 use varcoef_data::{ReadOptions, Table};
 
 use crate::files::assert_fit;
@@ -193,15 +193,16 @@ fn any_set_of_years_quarters_or_months_is_read_as_such() {
         [columns.y, columns.x, columns.time, columns.to] =
             ["y", "lag(x)", "time", &time(periods[last])].map(str::to_owned);
         let table = Table::parse("t.csv", file.as_bytes(), &ReadOptions::default()).unwrap();
-        let fit =
-            Analysis::new("lsdv", &table, &columns, &Options::default()).and_then(|lsdv| lsdv.fit(&[], 0.95));
+        let fit = Methods::built_in()
+            .analysis("lsdv", &table, &columns.model(&table), &Options::default())
+            .and_then(|lsdv| lsdv.fit(&FitOptions::default(), &|| ()));
         let has_lag = |row: &usize| {
             let position = row % periods.len();
             (1..=last).contains(&position) && periods[position - 1] + 1 == periods[position]
         };
         let expected: Vec<usize> = (0..table.rows()).filter(has_lag).collect();
         assert_eq!(
-            fit.map(|fit| fit.basis.rows).map_err(|error| error.to_string()),
+            fit.map(|fit| fit.setup.rows).map_err(|error| error.to_string()),
             Ok(expected),
             "seed {seed}:\n{file}"
         );

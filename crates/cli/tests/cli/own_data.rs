@@ -81,10 +81,10 @@ fn the_families_cover_every_method() {
         names
     };
     let covered = FAMILIES.iter().flat_map(|family| [family.estimators, family.tests].concat()).collect();
-    assert_eq!(
-        sorted(covered),
-        sorted(varcoef_analysis::estimator_names().chain(varcoef_analysis::test_names()).collect())
-    );
+    assert_eq!(sorted(covered), {
+        let methods = varcoef_analysis::Methods::built_in();
+        sorted(methods.estimators().chain(methods.tests()).map(|method| method.name).collect())
+    });
 }
 
 #[test]

@@ -110,7 +110,7 @@ impl Process {
             let names = self.parameters.iter().map(Parameter::name);
             let parameter =
                 found.ok_or_else(|| Diagnostic::unknown("parameter of the process", name, names))?;
-            values.set(name, parameter.default().clone());
+            parameter.default().into_iter().for_each(|default| values.set(name, default.clone()));
         }
         Ok(values)
     }

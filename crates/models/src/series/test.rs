@@ -128,9 +128,24 @@ impl<'a> SpecificationTest<'a> {
         })
     }
 
-    /// Our variant. The bootstrap multiplies the null's residuals, which a flexible fit has not shrunk. The
-    /// smoothing variables in G are standardised, and d is measured by (R (X'X/T)⁻¹R')⁻¹, so that no column's units
-    /// matter.
+    /// The bootstrap multiplies the null's residuals, which a flexible fit has not shrunk.
+    #[must_use]
+    pub fn multiplying_null_residuals(self) -> Self {
+        Self { errors: self.null_residuals.clone(), ..self }
+    }
+
+    /// The smoothing variables in G are standardised, and d is measured by (R (X'X/T)⁻¹R')⁻¹, so that no column's
+    /// units matter.
+    pub fn standardised(mut self, series: &Series, null: &Null) -> Result<Self> {
+        for state in &mut self.in_weight {
+            let deviation = standard_deviation(state);
+            state.iter_mut().for_each(|z| *z /= deviation);
+        }
+        self.whitening = whitening(series, &null.matrix(series.regressors.len()))?;
+        Ok(self)
+    }
+
+    /// Both.
     pub fn robust(series: &Series, null: &'a Null<'a>, smoother: &ProductSmoother) -> Result<Self> {
         let mut test = Self::new(series, null, smoother)?;
         test.errors.clone_from(&test.null_residuals);

@@ -39,12 +39,13 @@
 #' @param balance Whether to drop the units that miss a period.
 #' @param as_published Whether to follow the paper's procedure, in place of our default.
 #' @param independent Whether to assume errors without serial correlation or common shocks.
+#' @param edf Each curve's effective degrees of freedom.
 #' @param bandwidth A bandwidth for each smoothing variable, in its own units. For the test `"linearity"`, those of
 #'   the regressors come first.
 #' @param terms The number of the sieve's terms.
 #' @param null_terms For the test `"sieve-homogeneity"`: the number of terms under the null.
-#' @param knots The number of the splines' interior knots, or `"cv"`.
-#' @param factors The number of unobserved factors in the spline methods, or `"ratio"` or `"information"`.
+#' @param knots The number of the splines' interior knots.
+#' @param factors The number of unobserved factors in the spline methods.
 #' @param constant In a test, the coefficients under test; the others stay free to vary. In a spline fit, the
 #'   constant ones.
 #' @param zero In a test on one series or with splines, the terms whose coefficients are zero under the null.
@@ -76,9 +77,9 @@ vc_fit <- function(formula, data, z = NULL, method, ...,
                    controls = NULL, unit = NULL, time = NULL, weights = NULL, cluster = NULL,
                    candidate = NULL, proxies = NULL, common = NULL,
                    where = NULL, subset = NULL, from = NULL, to = NULL, balance = FALSE,
-                   as_published = FALSE, independent = FALSE, bandwidth = NULL, terms = NULL, null_terms = NULL,
-                   knots = NULL, factors = NULL, constant = NULL, zero = NULL, no_intercept = FALSE,
-                   draws = NULL, seed = NULL, set = NULL, max_memory = NULL,
+                   as_published = FALSE, independent = FALSE, edf = NULL, bandwidth = NULL, terms = NULL,
+                   null_terms = NULL, knots = NULL, factors = NULL, constant = NULL, zero = NULL,
+                   no_intercept = FALSE, draws = NULL, seed = NULL, set = NULL, max_memory = NULL,
                    dates = NULL, missing = NULL, frequency = NULL, threads = NULL, progress = interactive()) {
   arguments <- given_arguments(c("formula", "data", "method", "subset"), ...)
   rows <- caller_formula(substitute(subset), parent.frame())

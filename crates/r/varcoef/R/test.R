@@ -26,9 +26,9 @@ vc_test <- function(formula, data, z = NULL, method, ...,
                     controls = NULL, unit = NULL, time = NULL, weights = NULL, cluster = NULL,
                     candidate = NULL, proxies = NULL, common = NULL,
                     where = NULL, subset = NULL, from = NULL, to = NULL, balance = FALSE,
-                    as_published = FALSE, independent = FALSE, bandwidth = NULL, terms = NULL, null_terms = NULL,
-                    knots = NULL, factors = NULL, constant = NULL, zero = NULL, no_intercept = FALSE,
-                    draws = NULL, seed = NULL, set = NULL, max_memory = NULL,
+                    as_published = FALSE, independent = FALSE, edf = NULL, bandwidth = NULL, terms = NULL,
+                    null_terms = NULL, knots = NULL, factors = NULL, constant = NULL, zero = NULL,
+                    no_intercept = FALSE, draws = NULL, seed = NULL, set = NULL, max_memory = NULL,
                     dates = NULL, missing = NULL, frequency = NULL, threads = NULL, progress = interactive()) {
   arguments <- given_arguments(c("formula", "data", "method", "subset"), ...)
   rows <- caller_formula(substitute(subset), parent.frame())

@@ -28,6 +28,7 @@ vc_fit(
   balance = FALSE,
   as_published = FALSE,
   independent = FALSE,
+  edf = NULL,
   bandwidth = NULL,
   terms = NULL,
   null_terms = NULL,
@@ -104,6 +105,8 @@ command line's syntax. \code{NA} leaves a row out. Lags may reach the rows left 
 
 \item{independent}{Whether to assume errors without serial correlation or common shocks.}
 
+\item{edf}{Each curve's effective degrees of freedom.}
+
 \item{bandwidth}{A bandwidth for each smoothing variable, in its own units. For the test \code{"linearity"}, those of
 the regressors come first.}
 
@@ -111,9 +114,9 @@ the regressors come first.}
 
 \item{null_terms}{For the test \code{"sieve-homogeneity"}: the number of terms under the null.}
 
-\item{knots}{The number of the splines' interior knots, or \code{"cv"}.}
+\item{knots}{The number of the splines' interior knots.}
 
-\item{factors}{The number of unobserved factors in the spline methods, or \code{"ratio"} or \code{"information"}.}
+\item{factors}{The number of unobserved factors in the spline methods.}
 
 \item{constant}{In a test, the coefficients under test; the others stay free to vary. In a spline fit, the
 constant ones.}

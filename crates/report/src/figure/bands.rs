@@ -32,7 +32,7 @@ pub(crate) fn of_calibration(calibration: &Calibration) -> Drawn<String> {
         Some(Point { x: point.departure, y: point.power, ends: Some(ends) })
     });
     let panel = Panel {
-        title: calibration.basis.method.to_owned(),
+        title: calibration.setup.method.to_owned(),
         x_label: "Size of the departure".to_owned(),
         line: points.collect(),
         references: vec![calibration.level, 0.8],

@@ -3,7 +3,7 @@
 use varcoef_analysis::{Calibration, PowerPoint, SizeVerdict};
 
 use super::layout::{aligned, fields, number};
-use super::{UNCLEAR, basis, heading, simulated_errors};
+use super::{UNCLEAR, heading, setup, simulated_errors};
 
 const NEVER_DETECTED: &str = "none: the power does not rise through 80% at the departures tried. The table then shows \
                               only large ones, and the power may be higher at smaller ones";
@@ -12,7 +12,7 @@ const NEVER_DETECTED: &str = "none: the power does not rise through 80% at the d
 pub fn calibration_summary(calibration: &Calibration) -> String {
     let Calibration { reps, size, size_se, level, departure, .. } = calibration;
     let mut about = vec![("Null", calibration.null.clone())];
-    about.extend(basis(&calibration.basis));
+    about.extend(setup(&calibration.setup));
     let samples = format!("{reps} from the fitted null. {}", simulated_errors(calibration.error_deviation));
     about.push(("Samples", samples));
     about.push(("Dependence", calibration.dependence.clone()));
@@ -24,7 +24,7 @@ pub fn calibration_summary(calibration: &Calibration) -> String {
         |size| format!("{} is the smallest departure that is found 80% of the time", number(size)),
     );
     [
-        heading(&calibration.basis),
+        heading(&calibration.setup),
         fields(&about),
         fields(&[("Actual size", size), ("Verdict", verdict(calibration).to_owned())]),
         fields(&[("Departure", departure)]),

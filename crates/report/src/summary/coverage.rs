@@ -3,12 +3,12 @@
 use varcoef_analysis::{CoverageVerdict, FitCalibration, TermCoverage};
 
 use super::layout::{aligned, fields, number};
-use super::{UNCLEAR, basis, heading, simulated_errors};
+use super::{UNCLEAR, heading, setup, simulated_errors};
 use crate::labels::percent;
 
 /// Each coefficient's actual coverage and width, with the verdict.
 pub fn coverage_summary(calibration: &FitCalibration) -> String {
-    let mut about = basis(&calibration.basis);
+    let mut about = setup(&calibration.setup);
     let samples = format!(
         "{} in which your own fit is the truth. {}",
         calibration.reps,
@@ -24,7 +24,7 @@ pub fn coverage_summary(calibration: &FitCalibration) -> String {
         let caveat = "a true curve with sharper turns than your fit would be covered less often";
         closing.push(("Note", caveat.to_owned()));
     }
-    [heading(&calibration.basis), fields(&about), aligned(rows.collect()), fields(&closing)].join("\n")
+    [heading(&calibration.setup), fields(&about), aligned(rows.collect()), fields(&closing)].join("\n")
 }
 
 fn row(term: &TermCoverage) -> Vec<String> {

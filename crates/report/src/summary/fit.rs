@@ -4,7 +4,7 @@ use varcoef_analysis::{Curve, Difference, Fit, Point};
 use varcoef_data::TextTable;
 
 use super::layout::{aligned, fields, number};
-use super::{basis, heading};
+use super::{heading, setup};
 use crate::labels::{percent, printable};
 
 /// A summary shows at most this many of a curve's points, and of units' curves. The other outputs have all.
@@ -20,9 +20,9 @@ const WITHOUT_BAND: usize = 4;
 
 /// The rows, the tuning, the coefficients and some points of each curve.
 pub fn fit_summary(fit: &Fit) -> String {
-    let mut about = basis(&fit.basis);
+    let mut about = setup(&fit.setup);
     about.extend(intervals(fit));
-    let mut parts = vec![heading(&fit.basis), fields(&about)];
+    let mut parts = vec![heading(&fit.setup), fields(&about)];
     if !fit.coefficients.is_empty() {
         parts.push(estimates("", fit.coefficients.keys().map(|term| (term.clone(), constant(fit, term)))));
     }
@@ -90,8 +90,8 @@ fn curve_summary(fit: &Fit, curve: &Curve) -> String {
 }
 
 fn along(fit: &Fit, curve: &Curve) -> String {
-    match (&curve.at[0], &fit.basis.time) {
-        (Point::Several(_), _) => fit.basis.bandwidths.keys().cloned().collect::<Vec<_>>().join(":"),
+    match (&curve.at[0], &fit.setup.time) {
+        (Point::Several(_), _) => fit.setup.bandwidths.keys().cloned().collect::<Vec<_>>().join(":"),
         (_, Some(time)) if !curve.period.is_empty() => time.clone(),
         _ => curve.along.clone(),
     }

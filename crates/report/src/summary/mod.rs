@@ -21,12 +21,12 @@ const UNCLEAR: &str =
 pub fn test_summary(report: &TestReport) -> String {
     let hypotheses = [("Null", report.null.clone()), ("Alternative", report.alternative.clone())];
     let result = [("Statistic", number(report.statistic)), ("p-value", p_value(report))];
-    [heading(&report.basis), fields(&hypotheses), fields(&basis(&report.basis)), fields(&result)].join("\n")
+    [heading(&report.setup), fields(&hypotheses), fields(&setup(&report.setup)), fields(&result)].join("\n")
 }
 
 fn p_value(report: &TestReport) -> String {
     let p = report.p_value;
-    let draws = report.basis.draws.unwrap_or(1) as f64;
+    let draws = report.setup.draws.unwrap_or(1) as f64;
     if p == 0.0 {
         // The papers count only the draws, and no number of those shows that p is zero.
         format!("below 1/{draws} (no draw reaches the statistic)")
@@ -46,49 +46,48 @@ fn simulated_errors(deviation: f64) -> String {
     )
 }
 
-fn heading(basis: &Setup) -> String {
-    format!("{}\n", basis.title)
+fn heading(setup: &Setup) -> String {
+    format!("{}\n", setup.title)
 }
 
-fn basis(basis: &Setup) -> Vec<(&'static str, String)> {
-    let units = basis.unit.as_ref().map(|unit| format!("{} units ({unit})", basis.units));
-    let periods = basis.time.as_ref().zip(basis.periods).zip(basis.span.as_ref());
-    let frequency = basis.frequency.as_ref().map(|frequency| format!("{frequency}, ")).unwrap_or_default();
+fn setup(setup: &Setup) -> Vec<(&'static str, String)> {
+    let units = setup.unit.as_ref().map(|unit| format!("{} units ({unit})", setup.units));
+    let periods = setup.time.as_ref().zip(setup.periods).zip(setup.span.as_ref());
+    let frequency = setup.frequency.as_ref().map(|frequency| format!("{frequency}, ")).unwrap_or_default();
     let periods = periods.map(|((time, count), [first, last])| {
         format!("{count} periods ({time}, {frequency}{first} to {last})")
     });
     let shape: String = units.iter().chain(&periods).map(|part| format!(", {part}")).collect();
     let mut lines = vec![
-        ("Response", basis.response.clone()),
-        ("Rows used", format!("{} of {}{shape}", basis.rows_used, basis.rows_read)),
+        ("Response", setup.response.clone()),
+        ("Rows used", format!("{} of {}{shape}", setup.rows_used, setup.rows_read)),
     ];
     lines.extend(
-        basis.dropped.iter().map(|dropped| ("Dropped", format!("{}: {}", dropped.rows, dropped.reason))),
+        setup.dropped.iter().map(|dropped| ("Dropped", format!("{}: {}", dropped.rows, dropped.reason))),
     );
     let clusters =
-        basis.clusters.zip(basis.cluster.as_ref()).map(|(count, columns)| match columns.contains(", ") {
+        setup.clusters.zip(setup.cluster.as_ref()).map(|(count, columns)| match columns.contains(", ") {
             true => format!("two-way by {columns}; {count} in the way with fewer"),
             false => format!("{count} ({columns})"),
         });
     lines.push(("Clusters", clusters.unwrap_or_else(|| "none".to_owned())));
-    lines.extend(basis.weights.clone().map(|weights| ("Weights", weights)));
-    lines.extend(basis.base_levels.iter().map(|(name, level)| ("Base level", format!("{level} for {name}"))));
-    let bandwidths = basis
+    lines.extend(setup.weights.clone().map(|weights| ("Weights", weights)));
+    lines.extend(setup.base_levels.iter().map(|(name, level)| ("Base level", format!("{level} for {name}"))));
+    let bandwidths = setup
         .bandwidths
         .iter()
         .map(|(column, bandwidth)| format!("bandwidth {} for {column}", number(*bandwidth)));
     let tuning: Vec<String> = bandwidths
-        .chain(basis.tuning.iter().map(|(name, value)| format!("{} {value}", name.replace('_', " "))))
+        .chain(setup.tuning.iter().map(|(name, value)| format!("{} {value}", name.replace('_', " "))))
         .collect();
     lines.extend((!tuning.is_empty()).then(|| ("Tuning", tuning.join(", "))));
-    let procedure = match basis.procedure {
+    let procedure = setup.procedure.map(|procedure| match procedure {
         Procedure::Published => "as published",
-        Procedure::Robust => "robust, the default of release 0.1.0",
         _ => "the default; --as-published gives the paper's",
-    };
-    let draws = basis.draws.zip(basis.seed).map(|(draws, seed)| format!("{draws} draws, seed {seed}"));
-    lines.push(("Procedure", procedure.to_owned()));
+    });
+    let draws = setup.draws.zip(setup.seed).map(|(draws, seed)| format!("{draws} draws, seed {seed}"));
+    lines.extend(procedure.map(|procedure| ("Procedure", procedure.to_owned())));
     lines.extend(draws.map(|draws| ("Bootstrap", draws)));
-    lines.extend(basis.notes.iter().map(|note| ("Note", note.clone())));
+    lines.extend(setup.notes.iter().map(|note| ("Note", note.clone())));
     lines
 }

@@ -7,7 +7,7 @@ use varcoef_data::{Column, Table};
 ///
 /// Where the table has a column of one of those names, the new one gets an underscore at its end.
 pub fn residual_columns(fit: &Fit, table: &Table) -> Vec<(String, Column)> {
-    let rows = &fit.basis.rows;
+    let rows = &fit.setup.rows;
     let mut columns = table.select(rows);
     for (name, column) in [
         ("row", Column::Integers(rows.iter().map(|&row| Some(row as i64 + 1)).collect())),

@@ -5,10 +5,12 @@ use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
 use sha2::{Digest, Sha256};
+use varcoef_analysis::Procedure;
 use varcoef_syntax::{Diagnostic, Place, Source};
 
 use super::{Catalog, EXPERIMENTS, PROCESSES};
 use crate::Method;
+use crate::selection::distinct;
 
 /// What one experiment file can refer to.
 pub(crate) struct Files<'a> {
@@ -20,6 +22,9 @@ pub(crate) struct Files<'a> {
     pub(crate) has_median_default: bool,
     pub(super) inputs: RefCell<Vec<PathBuf>>,
 }
+
+/// The method that runs, and any of its name that follows the other procedure.
+type BothProcedures = (Arc<dyn Method>, Option<Arc<dyn Method>>);
 
 enum Found<'a> {
     /// In a manifest, or built in.
@@ -138,18 +143,30 @@ impl Files<'_> {
         Ok(source)
     }
 
-    /// The experiment's `own` methods come first, so that a later built-in one cannot take their names.
+    /// The method of this `name` that follows the `wanted` procedure. A lone method serves for both.
+    /// The experiment's `own` methods come first, so that no built-in one can take their names.
     pub fn method(
         &self,
         name: &str,
+        wanted: Procedure,
         own: &[Arc<dyn Method>],
         is_observed: bool,
         place: &Place,
-    ) -> varcoef_syntax::Result<Arc<dyn Method>> {
+    ) -> varcoef_syntax::Result<BothProcedures> {
+        if let Some(method) = own.iter().find(|method| method.name() == name) {
+            return Ok((method.clone(), None));
+        }
         let built_in = if is_observed { &self.catalog.observed_methods } else { &self.catalog.methods };
-        let methods = own.iter().chain(built_in);
-        let found = methods.clone().find(|method| method.name() == name).cloned();
-        found.ok_or_else(|| place.unknown("method", name, methods.map(|method| method.name())))
+        let mut named = built_in.iter().filter(|method| method.name() == name).cloned();
+        match (named.next(), named.next()) {
+            (Some(first), Some(second)) if second.procedure() == Some(wanted) => Ok((second, Some(first))),
+            (Some(first), second) => Ok((first, second)),
+            (None, _) => Err(place.unknown(
+                "method",
+                name,
+                distinct(own.iter().chain(built_in).map(|method| method.name())),
+            )),
+        }
     }
 }
 

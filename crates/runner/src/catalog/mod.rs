@@ -7,7 +7,7 @@ mod program;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use varcoef_analysis::Methods;
+use varcoef_analysis::{Methods, Procedure};
 use varcoef_data::children;
 use varcoef_syntax::{Diagnostic, Source};
 
@@ -107,7 +107,7 @@ impl Catalog {
         self.names(PROCESSES)
     }
 
-    /// The methods.
+    /// The methods. A built-in name may come twice, once for each procedure.
     pub fn methods(&self) -> impl Iterator<Item = &dyn Method> {
         self.methods.iter().map(Arc::as_ref)
     }
@@ -179,6 +179,8 @@ impl Catalog {
 }
 
 fn add(methods: &mut Vec<Arc<dyn Method>>, method: Arc<dyn Method>) {
-    methods.retain(|other| other.name() != method.name());
+    methods.retain(|other| {
+        other.name() != method.name() || Procedure::are_distinct(other.procedure(), method.procedure())
+    });
     methods.push(method);
 }

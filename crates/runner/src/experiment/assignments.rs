@@ -44,6 +44,14 @@ impl Assignment {
         self.name.strip_suffix(" list").is_some_and(|name| LISTS.contains(&name))
     }
 
+    /// Whether its value, or the number that its expression gives, can be one of the `parameter`'s.
+    pub fn suits(&self, parameter: &Parameter) -> bool {
+        let is_label =
+            self.names_a_bundle && self.expression.iter().flatten().all(|own| own.as_name().is_some());
+        parameter.check(&self.value).is_ok()
+            || (parameter.takes_numbers() && self.expression.is_some() && !is_label)
+    }
+
     /// The names that it mentions, if it can be read as an expression.
     pub fn mentions(&self) -> impl Iterator<Item = &str> {
         self.expression.iter().flatten().flat_map(Expr::parts).filter_map(Expr::as_name)
@@ -94,10 +102,9 @@ impl<'a> Assignments<'a> {
     /// Every parameter's value, checked, and every helper's.
     pub fn evaluate(&self, parameters: &[Parameter]) -> Result<Settings> {
         let parameter = |name: &str| parameters.iter().find(|parameter| parameter.name() == name);
-        let mut settings = Settings::default();
-        for unset in parameters.iter().filter(|parameter| self.get(parameter.name()).is_none()) {
-            settings.set(unset.name(), unset.default().clone());
-        }
+        let unset: Vec<Parameter> =
+            parameters.iter().filter(|own| self.get(own.name()).is_none()).cloned().collect();
+        let mut settings = Settings::defaults(&unset);
         let mut pending: Vec<(&Assignment, &Expr)> = Vec::new();
         for &assignment in self.0.iter().filter(|assignment| !assignment.is_list()) {
             match &assignment.expression {
@@ -153,7 +160,7 @@ impl<'a> Assignments<'a> {
         let name = assignment.expression.iter().flatten().find_map(Expr::as_name);
         name.is_some_and(|name| {
             self.get(name).is_none()
-                && parameters.iter().all(|own| own.name() != name || own.is_added_later())
+                && parameters.iter().all(|own| own.name() != name || own.default().is_none())
         })
     }
 

@@ -1,7 +1,7 @@
 //! The grid as written: fixed settings, axes, and the overrides of the measures shown beside.
 
 use toml::Spanned;
-use varcoef_syntax::{Place, Result, Source, Value};
+use varcoef_syntax::{Parameter, Place, Result, Source, Value};
 
 use super::assignments::{Assignment, Assignments, FORMULA, LISTS};
 use super::file::{self, AxisValues, File, SettingsSection, Text, misplaced};
@@ -112,10 +112,16 @@ impl Grid {
     pub fn is_helper(&self, name: &str) -> bool {
         self.assignments().any(|other| match other.name == name {
             true => other.names_a_bundle,
-            // A process's name parses as an expression, but `series-dependence` makes no helper of `dependence`.
-            false if other.name == "process" => false,
+            // These words parse as expressions, but `rejection-rate` makes no helper of `rate`.
+            false if ["process", "method", "outcome", "summary"].contains(&other.name.as_str()) => false,
             false => other.mentions().any(|mentioned| mentioned == name) && other.is_setting(),
         })
+    }
+
+    /// Whether the file has a helper of the `setting`'s name, with a value that the setting cannot have.
+    pub fn has_own_use_for(&self, setting: &Parameter) -> bool {
+        self.assignments().any(|own| own.name == setting.name() && !own.suits(setting))
+            && self.is_helper(setting.name())
     }
 
     pub fn measures_beside(&self) -> usize {

@@ -133,9 +133,9 @@ impl Observed {
 
     pub fn parameters() -> Vec<Parameter> {
         let of_role = |&role: &Role| match Parameter::text(setting(role), "") {
-            // Version 1 reserved the names of the roles up to this one.
-            parameter if role <= Role::Effect => parameter,
-            parameter => parameter.added_later(),
+            // A design's values seed its draws, and the rarer roles are among them only where they are given.
+            parameter if role > Role::Effect => parameter.without_default(),
+            parameter => parameter,
         };
         let [filter, from, to, balance] = SELECTION;
         let selection = [filter, from, to].map(|name| Parameter::text(name, ""));

@@ -1,13 +1,13 @@
-//! The rule for rejecting, outcomes that settings rule out, and the names of later settings.
+//! Outcomes that settings rule out, and names that are a file's own.
 
 use varcoef_runner::{Catalog, Experiment, Result, RunOptions};
 
 const PROCESS: &str = r#"
 version = 1
 family = "panel"
-parameters = { n = 12, t = 4, singletons = 1 }
+parameters = { n = 12, t = 4, c0 = 1 }
 sample = { y = "y", x = ["x"], z = ["z"] }
-variables = { "y[unit,time]" = "singletons*x + normal()", "x[unit,time]" = "normal()", "z[unit,time]" = "uniform()" }
+variables = { "y[unit,time]" = "c0*x + normal()", "x[unit,time]" = "normal()", "z[unit,time]" = "uniform()" }
 "#;
 
 fn read(body: &str) -> Result<Experiment> {
@@ -24,33 +24,24 @@ fn estimates(body: &str) -> Vec<f64> {
 }
 
 #[test]
-fn a_p_value_that_counts_the_sample_rejects_at_the_level_itself() {
-    // With 19 draws the smallest such p-value is 0.05.
-    let rates = estimates(
-        "reps = 600\nsettings = { process = 'own/panel', method = 'varying', draws = 19 }\n\
-         grid = { procedure = ['robust', 'published'], rejects = ['usual', 'at-most', 'below'] }",
-    );
-    assert!((0.025..0.08).contains(&rates[0]) && rates[0] == rates[1] && rates[2] == 0.0, "{rates:?}");
-    assert_eq!(rates[3], rates[5]);
-}
-
-#[test]
-fn a_files_own_parameter_or_helper_keeps_a_name_that_a_later_setting_has() {
+fn a_files_own_parameter_or_helper_keeps_the_name_of_a_setting() {
     let study = |settings: &str| {
         estimates(&format!(
-            "reps = 5\ngrid = {{ outcome = ['statistic'] }}\nsettings = {{ process = 'own/panel', method = 'varying', singletons = 2, {settings} }}"
+            "reps = 5\ngrid = {{ outcome = ['statistic'] }}\nsettings = {{ process = 'own/panel', method = 'varying', c0 = 2, {settings} }}"
         ))
     };
-    assert_eq!(study("resample_units = 7, rejects = 2, n = 'resample_units*rejects'"), study("n = 14"));
+    assert_eq!(study("resample_units = 7, kernel = 2, n = 'resample_units*kernel'"), study("n = 14"));
 }
 
 #[test]
-fn a_later_setting_holds_though_its_name_is_in_the_processs() {
-    let statistics = estimates(
-        "reps = 3\ngrid = { dependence = ['no', 'yes'] }\n\
-         settings = { process = 'size-audit/series-dependence', method = 'glr', draws = 1, outcome = 'statistic' }",
-    );
-    assert_ne!(statistics[0], statistics[1]);
+fn a_setting_that_feeds_an_expression_is_still_the_setting() {
+    let study = |settings: &str| {
+        estimates(&format!(
+            "reps = 5\ngrid = {{ outcome = ['statistic'] }}\nsettings = {{ process = 'own/panel', method = 'varying', {settings} }}"
+        ))
+    };
+    assert_eq!(study("rate = 0.125, n = '112*rate'"), study("rate = 0.125, n = 14"));
+    assert_ne!(study("rate = 0.125, n = 14"), study("n = 14"));
 }
 
 #[test]

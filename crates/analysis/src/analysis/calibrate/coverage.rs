@@ -44,7 +44,7 @@ pub enum CoverageVerdict {
 pub struct FitCalibration {
     /// The rows, and the tuning on the user's own sample. What the data choose is chosen again in each sample.
     #[serde(flatten)]
-    pub basis: Setup,
+    pub setup: Setup,
     /// The intervals' nominal coverage.
     pub confidence: f64,
     /// The samples.
@@ -140,7 +140,7 @@ impl Analysis {
         let terms = self.coverage_by_term(&truth, &found, &paths, fit.confidence);
         let verdict = terms.iter().map(|term| term.verdict).max();
         Ok(FitCalibration {
-            basis: self.setup(&details),
+            setup: self.setup(&details),
             confidence: fit.confidence,
             reps,
             failed: reps - found.len(),

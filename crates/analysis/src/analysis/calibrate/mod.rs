@@ -8,8 +8,9 @@ mod study;
 use serde::Serialize;
 use varcoef_syntax::{Parameter, Piece, message};
 
+use super::diagnostics::Split;
 use super::{Analysis, Setup};
-use crate::contract::{Failure, Observer, Procedure, Rejection, cancellable};
+use crate::contract::{Failure, Observer, Rejection, cancellable};
 use crate::error::{Error, Result};
 pub use coverage::{CoverageVerdict, FitCalibration, TermCoverage};
 use errors::ErrorModel;
@@ -65,7 +66,7 @@ pub enum SizeVerdict {
 pub struct Calibration {
     /// The rows, and the tuning on the user's own sample. What the data choose is chosen again in each sample.
     #[serde(flatten)]
-    pub basis: Setup,
+    pub setup: Setup,
     /// The null hypothesis, in words.
     pub null: String,
     /// The nominal level.
@@ -126,11 +127,10 @@ impl Analysis {
         let &CalibrationOptions { reps, level } = options;
         let test = self.as_test()?;
         let sample = &self.dataset.sample;
-        let procedure = Procedure::read(&self.reader());
         let prepare = || -> std::result::Result<_, Failure> {
             let own = test.run(sample, self.options.seed)?;
             let departure = test.departure(sample, &self.dataset.names)?;
-            Ok((own, departure, ErrorModel::under_null(test, sample, procedure)?))
+            Ok((own, departure, ErrorModel::new(sample, &|other| Split::under_null(test, other))?))
         };
         let prepared = cancellable(observer, prepare).ok_or(Error::Cancelled)?;
         let (mut own, departure, errors) = prepared.map_err(|failure| self.explain(&failure))?;
@@ -152,13 +152,12 @@ impl Analysis {
         let size = power[0].power;
         let verdict = verdict(size, level, reps - failed);
         let is_unclear = verdict == SizeVerdict::Unclear;
-        // The other procedures keep the warnings that they were released with.
-        if is_unclear && procedure == Procedure::Default {
+        if is_unclear {
             let warning = "the samples are too few to show that the size holds; raise ";
             own.details.warnings.push(message!(warning, Piece::Argument("reps")));
         }
         Ok(Calibration {
-            basis: self.setup(&own.details),
+            setup: self.setup(&own.details),
             null: test.hypotheses(sample, &self.dataset.names).null,
             level,
             reps,

@@ -67,7 +67,7 @@ impl FitOptions {
 pub struct Fit {
     /// The rows and the tuning.
     #[serde(flatten)]
-    pub basis: Setup,
+    pub setup: Setup,
     /// The constant coefficients.
     pub coefficients: IndexMap<String, f64>,
     /// Their standard errors, where they have one.
@@ -107,7 +107,7 @@ pub struct Fit {
 /// The points that an estimator is asked for, in this order.
 struct Requested {
     shown: Vec<Path>,
-    /// The usual points, where others are shown. The band holds on these too.
+    /// The default points, where others are shown. The band holds on these too.
     unseen: Vec<Path>,
     /// Those that are compared.
     pairs: Vec<Path>,
@@ -131,13 +131,8 @@ impl Analysis {
         }
     }
 
-    /// Runs the estimator, with curves [`at`](FitOptions::at) these points and intervals of coverage `confidence`.
-    pub fn fit(&self, at: &[String], confidence: f64) -> Result<Fit> {
-        self.fit_with(&FitOptions { at: at.to_vec(), confidence, ..FitOptions::default() }, &|| ())
-    }
-
     /// Runs the estimator, which the `observer` follows and may stop.
-    pub fn fit_with(&self, options: &FitOptions, observer: &dyn Observer) -> Result<Fit> {
+    pub fn fit(&self, options: &FitOptions, observer: &dyn Observer) -> Result<Fit> {
         let &FitOptions { confidence, residuals, .. } = options;
         let name = self.description().name;
         let estimator = self.as_estimator()?;
@@ -195,7 +190,7 @@ impl Analysis {
         let responses = self.dataset.sample.y.iter().zip(&fitted.residuals);
         let values: Vec<_> = responses.map(|(y, residual)| Some(y - (*residual)?)).collect();
         Fit {
-            basis: self.setup(&fitted.details),
+            setup: self.setup(&fitted.details),
             coefficients: constants().map(|(term, band)| (term, band.estimate)).collect(),
             standard_errors: constants()
                 .filter_map(|(term, band)| Some((term, band.standard_error?)))

@@ -60,7 +60,7 @@ impl Analysis {
         sorted
     }
 
-    /// One path through the points `at`, or without any the usual one along each smoothing variable.
+    /// One path through the points `at`, or without any the default one along each smoothing variable.
     pub(crate) fn paths(&self, at: &[String]) -> Result<Vec<Path>> {
         self.paths_named(at, AT)
     }

@@ -1,18 +1,19 @@
 //! The fixed effects, and the panel that they label.
 
 use varcoef_dgp::{Family, Sample, Shape};
-use varcoef_models::multiway::{EffectsMean, MultiwayPanel, OwnEffect, interact};
+use varcoef_models::multiway::{EffectsMean, MultiwayPanel, interact};
 use varcoef_syntax::{Diagnostic, Parameter};
 
-use crate::builtin::shared::{Clustering, INTERVALS_BY_CLUSTER, has_clusters, is_constant, listed_positions};
-use crate::{Choices, Details, Failure, Procedure, Refusal, SettingsReader};
+use crate::builtin::shared::listed_positions;
+use crate::{Choices, Failure, Refusal, SettingsReader};
 
 const INDICES: [&str; 3] = ["unit", "partner", "time"];
+const TWO_WAY: &str = "unit, time";
 
-pub(super) const MEAN: Choices<Option<EffectsMean>> = Choices::new(
-    "effects_mean",
-    &[("usual", None), ("zero", Some(EffectsMean::Zero)), ("free", Some(EffectsMean::Free))],
-);
+pub(super) const INTERVALS: &str = "standard errors for independent errors of equal variance";
+
+pub(super) const MEAN: Choices<EffectsMean> =
+    Choices::new("effects_mean", &[("zero", EffectsMean::Zero), ("free", EffectsMean::Free)]);
 
 /// Whether an interaction is coded as the product of contrasts in footnote 5 of Henderson et al. It then holds no
 /// effect of either index alone.
@@ -24,11 +25,9 @@ pub(super) const RANDOM: &str = "random";
 
 #[derive(PartialEq)]
 pub(super) struct Effects {
-    pub procedure: Procedure,
-    pub clustering: Clustering,
     /// For each effect of a process, the positions of its indices. Observed data bring their own effects.
     indices: Vec<Vec<usize>>,
-    mean: Option<EffectsMean>,
+    pub mean: EffectsMean,
     has_contrasts: bool,
     /// The positions of the effects that a Hausman test leaves fixed under its null.
     pub untested: Vec<usize>,
@@ -37,30 +36,23 @@ pub(super) struct Effects {
 impl Effects {
     /// Indices and their interactions: `unit:partner, time`.
     pub fn parameter() -> Parameter {
-        Parameter::text("effects", "unit, time")
+        Parameter::text("effects", TWO_WAY)
     }
 
     pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
         let indices = if shape.effects > 0 { Vec::new() } else { indices(&settings.text("effects"), shape)? };
         let count = indices.len() + shape.effects;
-        let tested = match settings.is_changed(RANDOM) {
-            true => listed_positions(settings, &[RANDOM], "effects", count)?,
-            false => (0..count).collect(),
+        let tested = if settings.is_given(RANDOM) {
+            listed_positions(settings, &[RANDOM], "effects", count)?
+        } else {
+            (0..count).collect()
         };
         Ok(Self {
-            procedure: Procedure::read(settings),
-            clustering: Clustering::read(settings, shape)?,
             indices,
             mean: MEAN.read(settings),
             has_contrasts: HAS_CONTRASTS.read(settings),
             untested: (0..count).filter(|position| !tested.contains(position)).collect(),
         })
-    }
-
-    /// Our procedures let the effects take up the response's level, unless a constant regressor does.
-    pub fn mean(&self, sample: &Sample) -> EffectsMean {
-        let is_free = self.procedure.is_robust() && !sample.x.iter().any(|column| is_constant(column));
-        self.mean.unwrap_or(if is_free { EffectsMean::Free } else { EffectsMean::Zero })
     }
 
     /// For each effect, the labels of each index that it crosses.
@@ -75,17 +67,15 @@ impl Effects {
         of_process.chain(sample.effects.iter().cloned()).collect()
     }
 
-    /// Each effect's labels. With `margins`, each index of an interaction is an effect as well, and so are clusters
-    /// that are made of an effect's levels. That changes no fit, but gives a random effect its own draw.
+    /// Each effect's labels. With `margins`, each index of an interaction is an effect as well. That changes no fit,
+    /// but gives a random effect its own draw.
     pub fn labels(&self, sample: &Sample, margins: bool) -> Vec<Vec<usize>> {
         let effects = self.crossed(sample);
         let mut labels: Vec<Vec<usize>> = effects.iter().map(|effect| joint_labels(effect)).collect();
-        if self.procedure == Procedure::Default {
-            // A cross-section comes with an effect of one level, which is its constant.
-            labels.retain(|effect| effect.iter().any(|&level| level > 0));
-        }
+        // A cross-section comes with an effect of one level, which is its constant.
+        labels.retain(|effect| effect.iter().any(|&level| level > 0));
         if margins {
-            for margin in effects.iter().flatten().chain(&sample.clusters).map(|index| interact(&[index])) {
+            for margin in effects.iter().flatten().map(|index| interact(&[index])) {
                 if !labels.contains(&margin) && labels.iter().any(|effect| absorbs(effect, &margin)) {
                     labels.push(margin);
                 }
@@ -94,20 +84,13 @@ impl Effects {
         labels
     }
 
-    /// With few units, our procedures take each row for one. The bandwidth rules then count rows, and inference is
-    /// by row unless the panel has clusters.
     pub fn panel(&self, sample: &Sample, margins: bool) -> Result<MultiwayPanel, Failure> {
         let mut panel = MultiwayPanel::new(&sample.y, &sample.x, &sample.z, &self.labels(sample, margins))?
             .with_controls(&sample.controls)?;
         if !sample.weights.is_empty() {
             panel = panel.with_weights(&sample.weights)?;
         }
-        if let Some(clusters) = self.clustering.of(sample)? {
-            panel = panel.with_clusters(&clusters)?;
-        }
-        if !self.procedure.is_robust() || has_clusters(sample) {
-            panel = panel.with_units(&sample.unit)?;
-        }
+        panel = panel.with_units(&sample.unit)?;
         if self.has_contrasts {
             let effects = self.labels(sample, false).len();
             panel = panel.with_zero_margins(&self.labels(sample, true)[effects..])?;
@@ -130,29 +113,6 @@ impl Effects {
         }
         Ok(self.untested.iter().map(|&position| all[position].clone()).collect())
     }
-
-    /// Records whether the inference is clustered.
-    pub fn report(&self, sample: &Sample, details: &mut Details) {
-        details.is_clustered = self.procedure.is_robust() && has_clusters(sample);
-        self.clustering.report(sample, details);
-    }
-
-    pub fn intervals_from(&self, panel: &MultiwayPanel, sample: &Sample) -> &'static str {
-        if self.clustering.is_always() {
-            let shares_clusters =
-                !sample.clusters.is_empty() || sample.unit.windows(2).any(|pair| pair[0] == pair[1]);
-            return if shares_clusters && self.clustering.applies_to(sample) {
-                INTERVALS_BY_CLUSTER
-            } else {
-                "a jackknife over the rows, with t quantiles"
-            };
-        }
-        match (self.procedure.is_robust(), panel.units() < panel.rows()) {
-            (false, _) => "standard errors for independent errors of equal variance",
-            (true, true) => "standard errors clustered by unit",
-            (true, false) => "standard errors that allow for heteroskedasticity",
-        }
-    }
 }
 
 fn joint_labels(indices: &[Vec<usize>]) -> Vec<usize> {
@@ -164,24 +124,8 @@ fn absorbs(finer: &[usize], coarser: &[usize]) -> bool {
     interact(&[finer, coarser]) == finer
 }
 
-/// What to say where the effects absorb the smoothing variables' own effect, or some of it.
-pub(super) fn absorption(own_effect: OwnEffect) -> Option<&'static str> {
-    match own_effect {
-        OwnEffect::Absorbed => {
-            Some("the fixed effects absorb the smoothing variable's own effect, whatever its shape")
-        }
-        OwnEffect::PartlyAbsorbed => Some(
-            "the fixed effects absorb part of the smoothing variable's own effect; the model allows for the rest, \
-             but it cannot be reported",
-        ),
-        _ => None,
-    }
-}
-
 fn indices(text: &str, shape: &Shape) -> Result<Vec<Vec<usize>>, Refusal> {
-    if text == "none"
-        || (shape.family == Family::Series && text == Effects::parameter().default().to_string())
-    {
+    if text == "none" || (shape.family == Family::Series && text == TWO_WAY) {
         return Ok(Vec::new());
     }
     let valid = || INDICES.into_iter().filter(|name| *name != "partner" || shape.family == Family::ThreeWay);

@@ -1,12 +1,12 @@
 //! `lsdv`. It is scored in the sample's own rows.
 
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::multiway::{self, LinearFit, MultiwayPanel};
+use varcoef_models::multiway;
 
-use super::effects::Effects;
+use super::effects::{Effects, INTERVALS};
 use crate::builtin::shared::control_terms;
 use crate::{
-    Band, Description, Details, Estimator, Failure, FitRequest, Fitted, Outcomes, Procedure, Refusal, Score,
+    Band, Description, Details, Estimator, Failure, FitRequest, Fitted, Outcomes, Refusal, Score,
     SettingsReader, Term, Tuned,
 };
 
@@ -19,7 +19,7 @@ pub(super) struct Linear {
 
 impl Linear {
     pub fn description() -> Description {
-        let parameters = vec![Procedure::parameter(), Effects::parameter()];
+        let parameters = vec![Effects::parameter()];
         let mut description =
             super::description("lsdv", "Least squares with fixed effects", 0..=0, parameters);
         description.outcomes = vec!["amse", "rmse", "bias", "coverage"];
@@ -28,17 +28,6 @@ impl Linear {
 
     pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
         Ok(Self { effects: Effects::read(settings, shape)? })
-    }
-
-    /// The fit, whose slopes have the procedure's standard errors.
-    fn estimate(&self, panel: &MultiwayPanel) -> Result<LinearFit, Failure> {
-        let mut fit = multiway::lsdv(panel)?;
-        if let Some(by_cluster) = fit.by_cluster.take() {
-            fit.slopes = by_cluster;
-        } else if self.effects.procedure.is_robust() {
-            fit.slopes.standard_errors = fit.clustered_errors.take();
-        }
-        Ok(fit)
     }
 }
 
@@ -51,14 +40,9 @@ impl Tuned for Linear {
 impl Estimator for Linear {
     fn fit(&self, sample: &Sample, request: &FitRequest) -> Result<Fitted, Failure> {
         let panel = self.effects.panel(sample, false)?;
-        let fit = self.estimate(&panel)?;
-        let mut fitted = Fitted::new(self.effects.intervals_from(&panel, sample), Details::default());
-        self.effects.report(sample, &mut fitted.details);
-        let intercept = match &fit.intercept_uncertainty {
-            Some(uncertainty) => Band::clustered(fit.intercept, uncertainty, request.confidence),
-            None => Band::new(fit.intercept, None, request.confidence),
-        };
-        fitted.constants.push((Term::Intercept, intercept));
+        let fit = multiway::lsdv(&panel)?;
+        let mut fitted = Fitted::new(INTERVALS, Details::default());
+        fitted.constants.push((Term::Intercept, Band::new(fit.intercept, None, request.confidence)));
         let terms = [self.terms(&sample.shape), control_terms(&sample.shape)].concat();
         fitted.add_constants(&terms, &fit.slopes, request.confidence);
         if request.residuals {
@@ -70,7 +54,7 @@ impl Estimator for Linear {
     fn score(&self, sample: &Sample, _: u64) -> Outcomes {
         let panel = self.effects.panel(sample, false)?;
         let truth = sample.true_coefficients_by_row()?;
-        let fit = self.estimate(&panel)?;
+        let fit = multiway::lsdv(&panel)?;
         let bands: Vec<Band> = (0..truth.len()).map(|k| Band::of(&fit.slopes, k, CONFIDENCE)).collect();
         let mut score = Score::default();
         for row in 0..panel.rows() {

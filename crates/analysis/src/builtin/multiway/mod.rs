@@ -1,12 +1,9 @@
 //! Several fixed effects.
 
 mod effects;
-mod hypotheses;
 mod linear;
 mod profile;
-mod shocks;
 mod specification;
-mod tested;
 
 use std::ops::RangeInclusive;
 
@@ -14,12 +11,11 @@ use varcoef_dgp::Shape;
 use varcoef_models::{Bandwidth, ProductSmoother};
 use varcoef_syntax::Parameter;
 
-use super::shared::{Clustering, Smoothing, is_constant};
-use crate::{Description, Failure, Methods, Needs, Refusal, Role, RowRules, SettingsReader, Structure};
-use hypotheses::Kind;
+use super::shared::{Smoothing, is_constant, published};
+use crate::{Description, Failure, Methods, Needs, Refusal, Role, SettingsReader, Structure};
 use linear::Linear;
 use profile::Profile;
-use specification::Specification;
+use specification::{Kind, Specification};
 
 pub(super) fn add(methods: Methods) -> Methods {
     let test = |methods: Methods, kind: Kind| {
@@ -39,11 +35,8 @@ fn description(
     moderators: RangeInclusive<usize>,
     parameters: Vec<Parameter>,
 ) -> Description {
-    let mut description =
-        Description::new(name, title, Needs::new(Structure::Effects, moderators), parameters);
-    description.parameters.extend(RowRules::parameters());
-    description.parameters.push(Clustering::parameter());
-    description.roles = vec![Role::Effect, Role::Control, Role::Weight, Role::Cluster];
+    let mut description = published(name, title, Needs::new(Structure::Effects, moderators), parameters);
+    description.roles = vec![Role::Effect, Role::Control, Role::Weight];
     description.not_on_data = vec![("effects", Role::Effect.name())];
     description
 }
@@ -52,13 +45,12 @@ fn description(
 struct Window {
     smoothing: Smoothing,
     c0: f64,
-    rate: Option<f64>,
+    rate: f64,
 }
 
 impl Window {
-    fn parameters(c0: f64) -> Vec<Parameter> {
-        let rule =
-            vec![Parameter::positive("c0", c0), Parameter::positive("rate", 0.2).or_by_default("usual")];
+    fn parameters(c0: f64, rate: f64) -> Vec<Parameter> {
+        let rule = vec![Parameter::positive("c0", c0), Parameter::positive("rate", rate)];
         [Smoothing::parameters(), rule].concat()
     }
 
@@ -66,20 +58,15 @@ impl Window {
         Ok(Self {
             smoothing: Smoothing::read(settings, &["c0", "rate"])?,
             c0: settings.number("c0")?,
-            rate: settings.number_if_any("rate"),
+            rate: settings.number("rate")?,
         })
     }
 
-    fn smoother(
-        &self,
-        smoothed: &[Vec<f64>],
-        units: usize,
-        usual_rate: f64,
-    ) -> Result<ProductSmoother, Failure> {
+    fn smoother(&self, smoothed: &[Vec<f64>], units: usize) -> Result<ProductSmoother, Failure> {
         if smoothed.iter().any(|column| is_constant(column)) {
             return Err(Failure::new("a variable in the kernel is constant"));
         }
-        let constant = self.c0 * libm::pow(units as f64, -self.rate.unwrap_or(usual_rate));
+        let constant = self.c0 * libm::pow(units as f64, -self.rate);
         self.smoothing.smoother(smoothed, |column| Bandwidth::rule_of_thumb(column, constant, 1))
     }
 }

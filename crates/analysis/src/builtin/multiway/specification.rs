@@ -1,36 +1,38 @@
 //! `linearity`, `varying`, `relevance` and `hausman`.
 
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::multiway::{Hypothesis, KernelTest, MultiwayPanel, OwnEffect as Absorption};
-use varcoef_models::{FEWEST_CLUSTERS, Multipliers};
-use varcoef_syntax::Parameter;
+use varcoef_models::FEWEST_CLUSTERS;
+use varcoef_models::multiway::{Hypothesis, KernelTest, MultiwayPanel};
+use varcoef_syntax::{Message, Parameter};
 
-use super::effects::{Effects, HAS_CONTRASTS, MEAN, RANDOM, absorption};
-use super::hypotheses::{FixedEffects, Kind, Null};
-use super::tested::{CONSTANT, derive, restricted};
-use super::{Window, shocks};
-use crate::builtin::shared::{
-    DEPENDENCE, Draws, OWN_EFFECT, Switch, alone, has_clusters, keeps_neighbours_together,
-};
+use super::Window;
+use super::effects::{Effects, HAS_CONTRASTS, MEAN, RANDOM};
+use crate::builtin::shared::{Draws, alone};
 use crate::{
-    Departure, Description, Details, Failure, Hypotheses, Names, Needs, RandomEffect, Refusal, Restriction,
-    Role, SettingsReader, Structure, Term, Test, Tested, Tuned, in_groups,
+    Choices, Departure, Derived, Description, Details, Failure, Hypotheses, Names, Needs, RandomEffect,
+    Refusal, Request, Role, SettingsReader, Structure, Term, Test, Tested, Tuned, in_groups,
 };
 
-/// Whether the published bootstrap draws the units with replacement, as step 1 of section 5.1 does. It usually does,
-/// unless the panel has gaps.
-const RESAMPLES_UNITS: Switch = Switch::yes_or_no("resample_units");
+/// Whether the bootstrap draws the units with replacement, as step 1 of section 5.1 does. If this is not given, it
+/// does unless the panel has gaps.
+const RESAMPLES_UNITS: Choices<bool> = Choices::new("resample_units", &[("yes", true), ("no", false)]);
 
-/// The most splines that a null has for one function of one variable.
-const MOST_TERMS: usize = 28;
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Kind {
+    Linearity,
+    Varying,
+    Relevance,
+    Hausman,
+}
 
 pub(super) struct Specification {
-    null: Null,
+    kind: Kind,
+    /// How many of the last smoothing variables are under test.
+    candidates: usize,
     effects: Effects,
     window: Window,
     draws: Draws,
     resamples_units: Option<bool>,
-    allows_dependence: bool,
 }
 
 impl Specification {
@@ -47,29 +49,24 @@ impl Specification {
             }
             Kind::Hausman => ("hausman", "Kernel test of random against fixed effects (Henderson et al.)"),
         };
-        let parameters = vec![
-            Effects::parameter(),
-            RESAMPLES_UNITS.parameter(),
-            OWN_EFFECT.parameter(),
-            DEPENDENCE.parameter(),
-        ];
+        let parameters = vec![Effects::parameter(), RESAMPLES_UNITS.parameter().without_default()];
         let fewest = 1 + usize::from(kind == Kind::Relevance);
         let mut description = super::description(name, title, fewest..=usize::MAX, parameters);
         if kind == Kind::Relevance {
             description.parameters.extend([MEAN.parameter(), Parameter::count("tested", 1, 1, 100)]);
             description.roles.push(Role::Candidate);
+            description.derive = derive;
         }
         if matches!(kind, Kind::Relevance | Kind::Hausman) {
-            description.parameters.push(HAS_CONTRASTS.parameter().added_later());
+            description.parameters.push(HAS_CONTRASTS.parameter());
         }
         if kind == Kind::Hausman {
-            description.parameters.push(Parameter::text(RANDOM, "all").added_later());
-        } else {
-            description.parameters.push(Parameter::text(CONSTANT, "all").added_later());
-            description.restrictions.push(Restriction::Constant);
+            description.parameters.push(Parameter::text(RANDOM, "all"));
         }
-        description.parameters.extend([Window::parameters(1.0), Draws::parameters(200)].concat());
-        description.derive = derive;
+        let rate = if kind == Kind::Relevance { 2.0 / 7.0 } else { 0.2 };
+        description
+            .parameters
+            .extend([Window::parameters(1.0, rate), Draws::parameters(200, "mammen")].concat());
         description.smooths_regressors = kind == Kind::Linearity;
         description.outcomes = vec!["p_bootstrap", "p_normal", "p_unstudentised", "statistic"];
         description
@@ -78,45 +75,14 @@ impl Specification {
     pub fn read(kind: Kind, settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
         let candidates = settings.count_if_any("tested").unwrap_or(0);
         Needs::new(Structure::Effects, 1 + candidates..=usize::MAX).check(shape)?;
-        let restricted = restricted(kind, settings, shape)?;
-        let test = Self {
-            null: Null { kind, restricted, candidates, has_own_effect: OWN_EFFECT.is_on(settings) },
+        Ok(Self {
+            kind,
+            candidates,
             window: Window::read(settings)?,
             effects: Effects::read(settings, shape)?,
-            draws: Draws::read(settings, Multipliers::Mammen)?,
-            resamples_units: RESAMPLES_UNITS.given(settings),
-            allows_dependence: DEPENDENCE.is_on(settings),
-        };
-        let is_resampling_asked = test.resamples_units == Some(true);
-        if test.is_robust() {
-            let idle: &[&str] =
-                if is_resampling_asked { &["resample_units", "interactions"] } else { &["interactions"] };
-            settings.refuse_idle(idle, "`procedure` is not \"published\"")?;
-        } else if test.has_splines(shape) {
-            let message = "the published test restricts every coefficient and has no free function of `z`, \
-                           so it takes neither `constant` nor `intercept`";
-            return Err(Refusal::new(&[CONSTANT, "intercept", "procedure"], message));
-        }
-        if test.has_splines(shape) {
-            settings.refuse_idle(&["effects_mean"], "the null has an `intercept` or `constant`")?;
-        }
-        if test.effects.clustering.is_always() && is_resampling_asked {
-            settings.refuse_idle(&["resample_units"], "`clustering` is \"always\"")?;
-        }
-        Ok(test)
-    }
-
-    /// Whether the null holds functions that the paper's does not.
-    fn has_splines(&self, shape: &Shape) -> bool {
-        self.null.has_own_effect || self.null.restricted.len() < shape.regressors
-    }
-
-    fn is_robust(&self) -> bool {
-        self.effects.procedure.is_robust()
-    }
-
-    fn panel(&self, sample: &Sample) -> Result<MultiwayPanel, Failure> {
-        self.effects.panel(sample, self.null.kind == Kind::Hausman && self.is_robust())
+            draws: Draws::read(settings)?,
+            resamples_units: RESAMPLES_UNITS.read_if_any(settings),
+        })
     }
 
     fn prepare<'a>(
@@ -124,99 +90,64 @@ impl Specification {
         panel: &'a MultiwayPanel,
         sample: &Sample,
     ) -> Result<(KernelTest<'a>, Details), Failure> {
-        let smoothed = if self.null.kind == Kind::Linearity {
-            [&sample.x[..], &sample.z].concat()
-        } else {
-            sample.z.clone()
+        let (hypothesis, smoothed) = match self.kind {
+            Kind::Linearity => (Hypothesis::Linearity, &[&sample.x[..], &sample.z].concat()),
+            Kind::Varying => (Hypothesis::Varying, &sample.z),
+            Kind::Relevance => (Hypothesis::Relevance(self.candidates), &sample.z),
+            Kind::Hausman => (Hypothesis::Hausman, &sample.z),
         };
-        let (hypothesis, rate) = match self.null.kind {
-            // The paper's rate leaves hardly a pair in the window when there are many variables.
-            Kind::Linearity if self.is_robust() => (Hypothesis::Linearity, 1.0 / (4 + smoothed.len()) as f64),
-            Kind::Linearity => (Hypothesis::Linearity, 0.2),
-            Kind::Varying => (Hypothesis::Varying, 0.2),
-            Kind::Relevance => (Hypothesis::Relevance(self.null.candidates), 2.0 / 7.0),
-            Kind::Hausman => (Hypothesis::Hausman, 0.2),
-        };
-        let smoother = self.window.smoother(&smoothed, panel.units(), rate)?;
-        let mean = self.effects.mean(sample);
+        let units = panel.units();
+        let smoother = self.window.smoother(smoothed, units)?;
         let mut details = Details::of(smoother.factors());
-        let test = if self.has_splines(&sample.shape) {
-            KernelTest::with_splines(
-                panel,
-                hypothesis,
-                &smoother,
-                &self.null.restricted,
-                self.null.has_own_effect,
-            )
-        } else if self.is_robust() {
-            KernelTest::robust(panel, hypothesis, &smoother, mean)
-        } else if self.draws_units(sample, &mut details) {
-            KernelTest::resampling_units(panel, hypothesis, &smoother, mean, &sample.period)
-        } else {
-            KernelTest::new(panel, hypothesis, &smoother, mean)
-        };
-        self.effects.report(sample, &mut details);
-        if !self.is_robust() && !self.effects.clustering.is_always() && panel.units() < FEWEST_CLUSTERS {
-            let units = panel.units();
+        if self.resamples_units.is_none() && !sample.shape.balanced {
+            let note = "the paper's bootstrap draws whole units, which needs a balanced panel; here each unit keeps \
+                        its own residuals";
+            details.notes.push(note.into());
+        }
+        if units < FEWEST_CLUSTERS {
             let warning =
                 format!("with one multiplier for each of {units} units, many draws repeat the sample");
             details.warnings.push(warning.into());
         }
-        let test = match sample.times().filter(|_| self.allows_dependence) {
-            Some(times) => test?.with_serial_correlation(&sample.unit, &times)?,
-            None => test?,
+        let test = if self.resamples_units.unwrap_or(sample.shape.balanced) {
+            KernelTest::resampling_units(panel, hypothesis, &smoother, self.effects.mean, &sample.period)?
+        } else {
+            KernelTest::new(panel, hypothesis, &smoother, self.effects.mean)?
         };
         Ok((test, details))
     }
 
-    fn draws_units(&self, sample: &Sample, details: &mut Details) -> bool {
-        self.resamples_units.unwrap_or_else(|| {
-            let is_possible = sample.shape.balanced && !self.effects.clustering.is_always();
-            if !is_possible {
-                let note = "the paper's bootstrap draws whole units, which needs a balanced panel without clusters; \
-                            here each unit keeps its own residuals";
-                details.notes.push(note.into());
-            }
-            is_possible
-        })
-    }
-
-    /// Whether the test must itself allow for common shocks. They reach the Hausman test only through its effects.
-    fn is_open_to_shocks(&self, sample: &Sample) -> bool {
-        self.allows_dependence
-            && self.null.kind != Kind::Hausman
-            && shocks::are_left_by(&self.effects.labels(sample, false), sample)
-    }
-
-    fn run_against_shocks(&self, sample: &Sample, seed: u64) -> Result<Tested, Failure> {
-        let run = |sample: &Sample| self.run_on(&self.panel(sample)?, sample, seed);
-        shocks::allowed_for(sample, self.effects.clustering, run)
-    }
-
     fn run_on(&self, panel: &MultiwayPanel, sample: &Sample, seed: u64) -> Result<Tested, Failure> {
-        let (test, mut details) = self.prepare(panel, sample)?;
-        if self.null.has_own_effect && panel.own_effect()? == Absorption::Absorbed {
-            details.notes.extend(absorption(Absorption::Absorbed).map(Into::into));
-        }
-        if self.allows_dependence && self.null.kind != Kind::Hausman {
-            shocks::mention_if_untimed(&mut details, sample.effects.len(), sample);
-        }
-        let result =
-            test.run(&self.draws.bootstrap_by(self.effects.clustering.of(sample)?.as_ref(), seed)?)?;
+        let (test, details) = self.prepare(panel, sample)?;
+        let result = test.run(&self.draws.bootstrap(seed)?)?;
         let mut tested = Tested::new(result.studentised, details);
         tested.variants.push(("p_unstudentised", result.unstudentised));
         Ok(tested)
     }
+
+    /// The Hausman test's null, in which the effects under test are unrelated to the `variables`.
+    fn random_effects_in_words(&self, names: &Names, variables: &str) -> String {
+        let random = format!("are random: unrelated to {variables}");
+        if self.effects.untested.is_empty() {
+            return format!("the effects {random}");
+        }
+        let named = |is_tested: bool| {
+            let all = names.of(Role::Effect).iter().enumerate();
+            let part = all.filter(|(position, _)| self.effects.untested.contains(position) != is_tested);
+            part.map(|(_, name)| name.as_str()).collect::<Vec<_>>().join(", ")
+        };
+        format!("the effects of {} {random}; those of {} are fixed", named(true), named(false))
+    }
+}
+
+fn derive(request: &Request, _: &SettingsReader) -> Result<Vec<Derived>, Message> {
+    let tested = Derived::new(Role::Candidate.name(), "tested", request.candidates as f64);
+    Ok(Vec::from_iter((request.candidates > 0).then_some(tested)))
 }
 
 impl Tuned for Specification {
     fn bytes_per_row(&self, shape: &Shape) -> usize {
-        let varying = match self.null.kind {
-            Kind::Linearity | Kind::Varying => shape.regressors - self.null.restricted.len(),
-            Kind::Relevance | Kind::Hausman => shape.regressors,
-        };
-        let splines = if self.has_splines(shape) { MOST_TERMS * shape.states * (1 + varying) } else { 0 };
-        super::bytes_per_row(shape) + 40 * splines
+        super::bytes_per_row(shape)
     }
 }
 
@@ -229,40 +160,49 @@ impl Test for Specification {
         in_groups(
             tests,
             |test| Ok((&test.effects, test)),
-            |_, tests| {
-                let panel = tests[0].panel(sample)?;
-                let run = |test: &&Self| match test.is_open_to_shocks(sample) {
-                    true => test.run_against_shocks(sample, seed),
-                    false => test.run_on(&panel, sample, seed),
-                };
-                Ok(tests.iter().map(run).collect())
+            |effects, tests| {
+                let panel = effects.panel(sample, false)?;
+                Ok(tests.iter().map(|test| test.run_on(&panel, sample, seed)).collect())
             },
         )
     }
 
     fn hypotheses(&self, sample: &Sample, names: &Names) -> Hypotheses {
-        let panel = self.panel(sample).ok();
-        let own_effect =
-            panel.as_ref().filter(|_| self.null.has_own_effect).and_then(|panel| panel.own_effect().ok());
-        let effects = FixedEffects {
-            exist: panel.is_none_or(|panel| panel.effects_rank() > 0),
-            absorb_own_effect: own_effect == Some(Absorption::Absorbed),
-            untested: &self.effects.untested,
+        let [y, x, z, controls] =
+            [Role::Response, Role::Regressor, Role::Moderator, Role::Control].map(|role| names.listed(role));
+        let beside = if self.effects.labels(sample, false).is_empty() { "" } else { " beside the effects" };
+        let linear = format!("{y} is linear in {x}, {z}{beside}");
+        let (mut null, alternative) = match self.kind {
+            Kind::Linearity => (linear, "it is some other function of them".to_owned()),
+            Kind::Varying => (linear, format!("some coefficient ({x}) varies with {z}")),
+            Kind::Relevance => {
+                let all = names.of(Role::Moderator);
+                let (kept, tested) = all.split_at(all.len() - self.candidates);
+                let [kept, tested] = [kept, tested].map(|names| names.join(", "));
+                let null = format!("the coefficients ({x}) may vary with {kept} but not with {tested}");
+                (null, "they vary with both".to_owned())
+            }
+            Kind::Hausman => (
+                self.random_effects_in_words(names, &format!("{x}, {z}")),
+                "they are related, and must be treated as fixed".to_owned(),
+            ),
         };
-        self.null.in_words(names, &effects)
+        if !controls.is_empty() {
+            null += &format!("; the controls ({controls}) have constant coefficients");
+        }
+        Hypotheses::new(null, alternative)
     }
 
     fn null_residuals(&self, sample: &Sample) -> Result<Vec<f64>, Failure> {
-        Ok(self.prepare(&self.panel(sample)?, sample)?.0.null_residuals())
+        Ok(self.prepare(&self.effects.panel(sample, false)?, sample)?.0.null_residuals())
     }
 
     fn departure(&self, sample: &Sample, names: &Names) -> Result<Departure, Failure> {
-        let position = self.null.restricted[0];
-        let first = Term::Regressor(position);
+        let first = Term::Regressor(0);
         let name = names.term(first);
-        let x = &sample.x[position];
+        let x = &sample.x[0];
         let mean = x.iter().sum::<f64>() / x.len() as f64;
-        Ok(match self.null.kind {
+        Ok(match self.kind {
             Kind::Varying => Departure::rising(sample, names, first, 0),
             Kind::Relevance => Departure::rising(sample, names, first, sample.z.len() - 1),
             Kind::Linearity => Departure::new(
@@ -270,19 +210,18 @@ impl Test for Specification {
                 format!("the model gains size × the square of {name}"),
             ),
             Kind::Hausman => Departure::new(
-                x.iter().zip(self.panel(sample)?.strata(x)?.within).map(|(x, own)| x - own - mean).collect(),
+                x.iter()
+                    .zip(self.effects.panel(sample, false)?.strata(x)?.within)
+                    .map(|(x, own)| x - own - mean)
+                    .collect(),
                 format!("the effects gain size × the part of {name} that is constant on their levels"),
             ),
         })
     }
 
-    fn allows_serial_correlation(&self, sample: &Sample) -> bool {
-        let clustering = self.effects.clustering;
-        if clustering.is_always() {
-            clustering.applies_to(sample) && (sample.clusters.is_empty() || keeps_neighbours_together(sample))
-        } else {
-            !self.is_robust() || has_clusters(sample)
-        }
+    /// Each unit has one multiplier.
+    fn allows_serial_correlation(&self, _: &Sample) -> bool {
+        true
     }
 
     fn take_random_effects(
@@ -290,7 +229,7 @@ impl Test for Specification {
         sample: &Sample,
         residuals: &mut Vec<f64>,
     ) -> Result<Vec<RandomEffect>, Failure> {
-        if self.null.kind != Kind::Hausman {
+        if self.kind != Kind::Hausman {
             return Ok(Vec::new());
         }
         let strata = self.effects.panel(sample, true)?.strata(residuals)?;

@@ -3,9 +3,6 @@
 //! Variable l has the bandwidth c × scale_l × T^(-rate). The scale is 1, or √12 sd(Z_l), which is 1 for a
 //! uniform variable on [0, 1]. The constant c is `c0`, or the best of `candidates` by cross-validation.
 //! If each of those leaves some window singular, it is the first of `fallbacks` that does not.
-//!
-//! A bandwidth chosen from the response is narrow just when the noise looks like a curve, and the bootstrap
-//! does not repeat that choice. So the robust tests take c = 1 and the rate 1/(4 + L), and widen as needed.
 
 use varcoef_dgp::{Sample, Shape};
 use varcoef_models::series::CrossValidation;
@@ -16,20 +13,14 @@ use crate::builtin::shared::{INTERCEPT, Smoothing};
 use crate::{Choices, Description, Details, Failure, Refusal, SettingsReader};
 
 /// The rate that is best for estimation, at which the constant is chosen.
-pub(super) const USUAL_RATE: f64 = 0.2;
+pub(super) const ESTIMATION_RATE: f64 = 0.2;
 
-const WIDENING: f64 = 1.5;
-const MOST_WIDENINGS: usize = 20;
-
-const IS_SCALED: Choices<Option<bool>> =
-    Choices::new("scale", &[("usual", None), ("raw", Some(false)), ("sd", Some(true))]);
+const IS_SCALED: Choices<bool> = Choices::new("scale", &[("raw", false), ("sd", true)]);
 
 #[derive(Clone, PartialEq)]
 enum Constant {
     Given(f64),
     CrossValidated(Vec<f64>),
-    /// From 1, as far as is needed.
-    Widening,
 }
 
 #[derive(Clone, PartialEq)]
@@ -45,7 +36,7 @@ impl LocalFit {
     /// A method with these settings, and no others yet.
     pub fn description(name: &'static str, title: &'static str) -> Description {
         let rule = vec![
-            Parameter::positive("c0", 1.0).or_by_default("cv").or_by_default("usual"),
+            Parameter::positive("c0", 1.0).or_by_default("cv"),
             Parameter::text("candidates", "0.5, 0.75, 1, 1.5, 2, 3"),
             Parameter::text("fallbacks", ""),
             IS_SCALED.parameter(),
@@ -56,16 +47,11 @@ impl LocalFit {
         description
     }
 
-    /// `is_robust` asks for the robust tests' usual bandwidth.
-    pub fn read(settings: &SettingsReader, shape: &Shape, is_robust: bool) -> Result<Self, Refusal> {
+    pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
         let smoothing = Smoothing::read(settings, &["c0", "scale", "candidates", "fallbacks"])?;
         settings.refuse_idle_beside("c0", &["candidates"])?;
         let constant = match settings.number_if_any("c0") {
             Some(given) => Constant::Given(given),
-            None if is_robust && settings.word("c0") == Some("usual") => {
-                settings.refuse_idle(&["candidates"], "the robust procedure's `c0` is not \"cv\"")?;
-                Constant::Widening
-            }
             None => Constant::CrossValidated(constants(settings, &["candidates"])?),
         };
         if constant == Constant::CrossValidated(Vec::new()) {
@@ -74,7 +60,7 @@ impl LocalFit {
         let fit = Self {
             intercept: INTERCEPT.read(settings),
             smoothing,
-            is_scaled: IS_SCALED.read(settings).unwrap_or(is_robust),
+            is_scaled: IS_SCALED.read(settings),
             constant,
             fallbacks: constants(settings, &["fallbacks"])?,
         };
@@ -97,9 +83,6 @@ impl LocalFit {
             let ranked = match &self.constant {
                 Constant::Given(given) => vec![*smoothed.wanted.insert(*given)],
                 Constant::CrossValidated(candidates) => smoothed.ranked(candidates)?,
-                Constant::Widening => {
-                    std::iter::successors(Some(1.0), |c| Some(c * WIDENING)).take(MOST_WIDENINGS).collect()
-                }
             };
             smoothed.constants = Some([&ranked[..], &self.fallbacks].concat());
         }
@@ -156,7 +139,7 @@ impl Smoothed {
     }
 
     fn ranked(&self, candidates: &[f64]) -> Result<Vec<f64>, Error> {
-        let smoothers = candidates.iter().map(|&constant| self.smoother(constant, USUAL_RATE));
+        let smoothers = candidates.iter().map(|&constant| self.smoother(constant, ESTIMATION_RATE));
         let scores =
             CrossValidation::new(&self.series)?.scores(&smoothers.collect::<Result<Vec<_>, _>>()?)?;
         let mut scored: Vec<(f64, f64)> = scores

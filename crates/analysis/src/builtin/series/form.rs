@@ -3,22 +3,16 @@
 //! - `restriction`: R, as `1, 0; 0, 1`, or `all` for the identity;
 //! - `form`: g, an expression in `z1`, `z2`, ... for each row of R with `;` between them, or `constant`;
 //! - `form_parameters`: θ, as `a, b = 0.5`; a value is where the fit starts, and is 0 by default.
-//!
-//! Where none of them is given, `null_intercept` says whether the intercept is among the constant coefficients.
 
 use varcoef_dgp::{Sample, Shape};
 use varcoef_models::series::Null;
 use varcoef_syntax::{Diagnostic, Expr, Message, Parameter, Piece, Settings, Source, Value, message};
 
-use crate::builtin::shared::{INTERCEPT, Switch, terms};
+use crate::builtin::shared::{INTERCEPT, terms};
 use crate::{
-    Departure, Derived, Description, Hypotheses, Names, Procedure, Refusal, Request, Restriction, Role,
-    SettingsReader, Term,
+    Departure, Derived, Description, Hypotheses, Names, Refusal, Request, Restriction, Role, SettingsReader,
+    Term,
 };
-
-const FREE_INTERCEPT: Switch =
-    Switch::new("null_intercept", &[("usual", None), ("free", Some(true)), ("constant", Some(false))]);
-const BIAS_CORRECTION: Switch = Switch::yes_or_no("bias_correction");
 
 /// Gives a test these settings, and the restrictions that stand for them.
 pub(super) fn declare(description: &mut Description) {
@@ -26,8 +20,6 @@ pub(super) fn declare(description: &mut Description) {
         Parameter::text("restriction", "all"),
         Parameter::text("form", "constant"),
         Parameter::text("form_parameters", ""),
-        FREE_INTERCEPT.parameter(),
-        BIAS_CORRECTION.parameter(),
     ]);
     description.restrictions = vec![Restriction::Constant, Restriction::Zero];
     description.derive = derive;
@@ -37,7 +29,7 @@ fn derive(request: &Request, settings: &SettingsReader) -> Result<Vec<Derived>, 
     let [constant, zero] = [Restriction::Constant, Restriction::Zero].map(Restriction::name);
     let (argument, restricted) = match (&request.constant[..], &request.zero[..]) {
         ([], []) => return Ok(Vec::new()),
-        (restricted, []) if !settings.is_changed("form") => (constant, restricted),
+        (restricted, []) if !settings.is_given("form") => (constant, restricted),
         ([], restricted) => (zero, restricted),
         _ => {
             let [constant, zero] = [constant, zero].map(Piece::Argument);
@@ -66,9 +58,6 @@ pub(super) struct Hypothesis {
     /// Empty when each restricted combination is an unknown constant.
     forms: Vec<Expr>,
     parameters: Vec<(String, f64)>,
-    corrects_bias: bool,
-    /// Whether its words name the coefficients that are left free.
-    names_the_free: bool,
 }
 
 impl PartialEq for Hypothesis {
@@ -76,26 +65,17 @@ impl PartialEq for Hypothesis {
         self.restriction == other.restriction
             && self.text == other.text
             && self.parameters == other.parameters
-            && self.corrects_bias == other.corrects_bias
     }
 }
 
 impl Hypothesis {
     pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
         let terms = terms(shape.regressors, INTERCEPT.read(settings));
-        let mut restriction = restriction(&settings.text("restriction"), terms.len())?;
+        let restriction = restriction(&settings.text("restriction"), terms.len())?;
         let text = settings.text("form");
-        if settings.text("restriction") != "all" || text != "constant" || !terms.contains(&Term::Intercept) {
-            settings
-                .refuse_idle(&["null_intercept"], "the null is stated outright or there is no intercept")?;
-        } else if FREE_INTERCEPT.is_on(settings) {
-            restriction.remove(0);
-        }
         let forms = forms(&text, restriction.len())?;
         let hypothesis = Self {
             parameters: form_parameters(&settings.text("form_parameters"), &forms, shape.states)?,
-            corrects_bias: BIAS_CORRECTION.is_on(settings),
-            names_the_free: Procedure::read(settings) == Procedure::Default,
             terms,
             restriction,
             text,
@@ -112,10 +92,9 @@ impl Hypothesis {
         }
         // The names were checked, so all that can fail is a value, which the fit then steps back from.
         let undefined = move |_| vec![vec![f64::NAN; rows]; self.restriction.len()];
-        let null = Null::form(self.restriction.clone(), self.start(), move |values| {
+        Null::form(self.restriction.clone(), self.start(), move |values| {
             self.evaluate(values, moderators).unwrap_or_else(undefined)
-        });
-        if self.corrects_bias { null.with_bias_correction() } else { null }
+        })
     }
 
     fn start(&self) -> Vec<f64> {
@@ -171,7 +150,7 @@ impl Hypothesis {
             self.terms.iter().enumerate().filter(is_free).map(|(_, &term)| names.term(term)).collect();
         match self.terms.len() - self.restriction.len() {
             0 => String::new(),
-            count if count == free.len() && self.names_the_free => {
+            count if count == free.len() => {
                 format!("; {} may vary", free.join(" and "))
             }
             _ => "; the others may vary".to_owned(),

@@ -2,18 +2,16 @@
 //! its units in turn.
 
 use varcoef_dgp::{Sample, Shape};
+use varcoef_models::Bandwidth;
 use varcoef_models::cce::CommonFactors;
 use varcoef_models::series::KernelTest;
-use varcoef_models::{Bandwidth, Multipliers};
 use varcoef_syntax::Parameter;
 
 use super::form::{self, Hypothesis};
-use crate::builtin::shared::{
-    DEPENDENCE, Draws, INTERCEPT, NORMAL_REFERENCE, Smoothing, alone, keeps_neighbours_together, panel, terms,
-};
+use crate::builtin::shared::{Draws, INTERCEPT, NORMAL_REFERENCE, Smoothing, alone, panel, terms};
 use crate::{
-    Departure, Description, Details, Failure, Hypotheses, Names, Needs, Procedure, Refusal, Rejection,
-    SettingsReader, Structure, Term, Test, Tested, Tuned, in_groups,
+    Departure, Description, Details, Failure, Hypotheses, Names, Needs, Refusal, Rejection, SettingsReader,
+    Structure, Term, Test, Tested, Tuned, in_groups,
 };
 
 /// The outcome of `tested_unit = "each"`: the share of the units whose own test rejects at [`LEVEL`].
@@ -29,8 +27,6 @@ enum TestedUnit {
 }
 
 pub(super) struct KernelConstancy {
-    procedure: Procedure,
-    allows_dependence: bool,
     intercept: bool,
     smoothing: Smoothing,
     c0: f64,
@@ -46,7 +42,6 @@ impl KernelConstancy {
         let title = "Kernel test of constant coefficients in one series (Fan and Li, as in Cai, Fang and Xu)";
         let own = vec![
             INTERCEPT.parameter(),
-            DEPENDENCE.parameter(),
             Parameter::positive("c0", NORMAL_REFERENCE),
             Parameter::count("tested_unit", 1, 1, usize::MAX >> 16)
                 .or_by_default("each")
@@ -56,7 +51,7 @@ impl KernelConstancy {
         let mut description =
             super::description("kernel-constancy", title, [own, Smoothing::parameters()].concat());
         form::declare(&mut description);
-        description.parameters.extend(Draws::parameters(199));
+        description.parameters.extend(Draws::parameters(199, "normal"));
         description.outcomes =
             vec!["p_bootstrap", "p_normal", "statistic", "bandwidth", "unconverged_draws", SHARE_REJECTED];
         description.not_on_data = vec![("tested_unit", "where")];
@@ -79,13 +74,11 @@ impl KernelConstancy {
         let intercept = INTERCEPT.read(settings);
         super::check_length(shape, intercept)?;
         Ok(Self {
-            procedure: Procedure::read(settings),
-            allows_dependence: DEPENDENCE.is_on(settings),
             intercept,
             smoothing,
             c0: settings.number("c0")?,
             hypothesis: Hypothesis::read(settings, shape)?,
-            draws: Draws::read(settings, Multipliers::Normal)?,
+            draws: Draws::read(settings)?,
             rejection: Rejection::read(settings),
             tested_unit,
             components: settings.count("components")?,
@@ -104,22 +97,15 @@ impl KernelConstancy {
         let rows = first_row..first_row + periods;
         let moderators: Vec<Vec<f64>> =
             sample.z.iter().map(|moderator| moderator[rows.clone()].to_vec()).collect();
-        let series = super::series(sample, rows.clone(), self.intercept)?;
+        let series = super::series(sample, rows, self.intercept)?;
         let smoother =
             self.smoothing.smoother(&moderators, |z| Bandwidth::rule_of_thumb(z, self.c0, periods))?;
         let null = self.hypothesis.null(&moderators);
-        let new = if self.procedure.is_robust() { KernelTest::robust } else { KernelTest::new };
-        let mut test = new(&series, &null, &smoother)?;
+        let mut test = KernelTest::new(&series, &null, &smoother)?;
         if let Some(factors) = factors {
             test = test.with_common_factors(factors)?;
         }
-        if let Some(times) = sample.times().filter(|_| self.allows_dependence) {
-            test = test.with_serial_correlation(&times[rows])?;
-        }
-        let mut details = Details::of(smoother.factors());
-        super::serial::report(test.autoregression(), &mut details);
-        details.is_clustered = !sample.clusters.is_empty();
-        work(test, details)
+        work(test, Details::of(smoother.factors()))
     }
 
     fn run_with(
@@ -128,7 +114,7 @@ impl KernelConstancy {
         factors: Option<&CommonFactors>,
         seed: u64,
     ) -> Result<Tested, Failure> {
-        let bootstrap = super::bootstrap(self.draws, sample, seed)?;
+        let bootstrap = self.draws.bootstrap(seed)?;
         let run = |unit| {
             self.with_test(sample, unit, factors, |test, details| {
                 Ok(Tested::new(test.run(&bootstrap)?, details))
@@ -199,10 +185,6 @@ impl Test for KernelConstancy {
 
     fn null_residuals(&self, sample: &Sample) -> Result<Vec<f64>, Failure> {
         self.with_test(sample, self.unit(sample)?, None, |test, _| Ok(test.null_residuals()))
-    }
-
-    fn allows_serial_correlation(&self, sample: &Sample) -> bool {
-        self.allows_dependence || keeps_neighbours_together(sample)
     }
 
     fn departure(&self, sample: &Sample, names: &Names) -> Result<Departure, Failure> {

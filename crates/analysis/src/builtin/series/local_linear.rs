@@ -3,53 +3,27 @@
 use varcoef_dgp::{Sample, Shape};
 use varcoef_models::{Error, Estimate, series};
 
-use super::bandwidth::{LocalFit, USUAL_RATE};
-use crate::builtin::shared::{Corrected, INTERVALS_BY_CLUSTER, control_terms, fitted, terms};
+use super::bandwidth::{ESTIMATION_RATE, LocalFit};
+use crate::builtin::shared::terms;
 use crate::{
-    Description, Estimator, Failure, FitRequest, Fitted, Outcomes, Procedure, Refusal, Score, SettingsReader,
-    Term, Tuned,
+    Description, Estimator, Failure, FitRequest, Fitted, Outcomes, Refusal, Score, SettingsReader, Term,
+    Tuned,
 };
 
 pub(super) struct LocalLinear {
     local: LocalFit,
-    corrected: Option<Corrected>,
 }
 
 impl LocalLinear {
     pub fn description() -> Description {
         let title = "Local linear functional coefficients in one series (as in Zhang)";
         let mut description = LocalFit::description("local-linear", title);
-        description.parameters.push(Procedure::parameter().added_later());
-        description.parameters.extend(Corrected::parameters());
         description.outcomes = vec!["rmse", "bias", "coverage", "c0"];
         description
     }
 
     pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
-        Ok(Self {
-            local: LocalFit::read(settings, shape, false)?,
-            corrected: Corrected::read(settings, &["c0", "scale", "candidates", "fallbacks"])?,
-        })
-    }
-
-    fn fit_corrected(
-        &self,
-        corrected: Corrected,
-        sample: &Sample,
-        wanted: &FitRequest,
-    ) -> Result<Fitted, Failure> {
-        let mut constant = None;
-        let request = corrected.request(sample, wanted, &self.local.smoothing, || {
-            let (smoother, details) =
-                self.local.on(sample)?.at_best(USUAL_RATE, |smoother| Ok(smoother.clone()))?;
-            constant = details.get("c0");
-            Ok(smoother)
-        })?;
-        let found =
-            series::corrected(&super::series(sample, 0..sample.y.len(), self.local.intercept)?, &request)?;
-        let mut fit = fitted(sample, found, &self.terms(&sample.shape), &[], wanted.confidence);
-        fit.details.chosen.extend(constant.map(|constant| ("c0", constant)));
-        Ok(fit)
+        Ok(Self { local: LocalFit::read(settings, shape)? })
     }
 }
 
@@ -63,48 +37,28 @@ impl Tuned for LocalLinear {
     }
 
     fn rules_out(&self, outcome: &str) -> Option<&'static str> {
-        let has_no_constant = outcome == "c0" && self.corrected.is_some_and(Corrected::is_chosen);
-        self.local.rules_out(outcome).or(has_no_constant.then_some("bandwidth_from"))
+        self.local.rules_out(outcome)
     }
 }
 
 impl Estimator for LocalLinear {
     fn fit(&self, sample: &Sample, request: &FitRequest) -> Result<Fitted, Failure> {
-        if let Some(corrected) = self.corrected {
-            return self.fit_corrected(corrected, sample, request);
-        }
         let smoothed = self.local.on(sample)?;
-        let (fit, mut details) =
-            smoothed.at_best(USUAL_RATE, |smoother| series::LocalLinear::new(&smoothed.series, smoother))?;
-        details.is_clustered = !sample.clusters.is_empty();
-        let intervals = if details.is_clustered {
-            INTERVALS_BY_CLUSTER
-        } else {
-            "standard errors that allow for heteroskedasticity"
-        };
-        let mut fitted = Fitted::new(intervals, details);
+        let (fit, details) = smoothed
+            .at_best(ESTIMATION_RATE, |smoother| series::LocalLinear::new(&smoothed.series, smoother))?;
+        let mut fitted = Fitted::new("standard errors that allow for heteroskedasticity", details);
         fitted.add_curves(&self.terms(&sample.shape), None, &fit.curve(request.points)?, request.confidence);
-        fitted.add_constants(&control_terms(&sample.shape), &fit.controls(), request.confidence);
         if request.residuals {
             fitted.residuals = fit.residuals()?.into_iter().map(Some).collect();
         }
         Ok(fitted)
     }
 
-    fn corrects_curves(&self) -> bool {
-        self.corrected.is_some()
-    }
-
-    fn score(&self, sample: &Sample, seed: u64) -> Outcomes {
-        if self.corrected.is_some() {
-            let fit = self.fit(sample, &FitRequest::new(&sample.z, seed))?;
-            let score = Score::in_rows(&fit, sample)?;
-            return Ok(vec![score.rmse(), score.bias(), score.coverage(), fit.details.get("c0")]);
-        }
+    fn score(&self, sample: &Sample, _: u64) -> Outcomes {
         let smoothed = self.local.on(sample)?;
-        let (estimates, details) = smoothed.at_best(USUAL_RATE, |smoother| {
-            let curve = series::local_linear(&smoothed.series, &sample.z, smoother)?;
-            curve
+        let (estimates, details) = smoothed.at_best(ESTIMATION_RATE, |smoother| {
+            series::LocalLinear::new(&smoothed.series, smoother)?
+                .curve(&sample.z)?
                 .into_iter()
                 .map(|point| point.estimate.ok_or(Error::SingularWindow))
                 .collect::<Result<Vec<Estimate>, _>>()

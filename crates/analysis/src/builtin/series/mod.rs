@@ -4,16 +4,15 @@ mod bandwidth;
 mod form;
 mod kernel_constancy;
 mod local_linear;
-mod serial;
 mod specification;
 
 use std::ops::Range;
 
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::{Bootstrap, Clusters, Series};
+use varcoef_models::Series;
 use varcoef_syntax::Parameter;
 
-use super::shared::{Draws, check_periods, regressors};
+use super::shared::{check_periods, published, regressors};
 use crate::{Description, Failure, Methods, Needs, Refusal, Role, Structure};
 use kernel_constancy::KernelConstancy;
 use local_linear::LocalLinear;
@@ -30,8 +29,8 @@ pub(super) fn add(methods: Methods) -> Methods {
 }
 
 fn description(name: &'static str, title: &'static str, parameters: Vec<Parameter>) -> Description {
-    let mut description = Description::new(name, title, NEEDS, parameters);
-    description.roles = vec![Role::Control, Role::Weight, Role::Cluster];
+    let mut description = published(name, title, NEEDS, parameters);
+    description.roles = vec![Role::Weight];
     description
 }
 
@@ -40,32 +39,20 @@ fn series(sample: &Sample, rows: Range<usize>, intercept: bool) -> Result<Series
     let own = |column: &Vec<f64>| column[rows.clone()].to_vec();
     let regressors = regressors(sample, intercept)?.iter().map(own).collect();
     let mut series = Series::new(own(&sample.y), regressors, sample.z.iter().map(own).collect())?;
-    for control in &sample.controls {
-        series = series.with_control(own(control))?;
-    }
     if !sample.weights.is_empty() {
         series = series.with_weights(own(&sample.weights))?;
     }
-    Ok(series.with_clusters(sample.clusters.iter().map(|labels| labels[rows.clone()].to_vec()).collect())?)
-}
-
-/// Multipliers for the sample's clusters, or else for its rows.
-fn bootstrap(draws: Draws, sample: &Sample, seed: u64) -> Result<Bootstrap, Failure> {
-    let clusters = (!sample.clusters.is_empty()).then(|| Clusters::new(&sample.clusters)).transpose()?;
-    draws.bootstrap_by(clusters.as_ref(), seed)
+    Ok(series)
 }
 
 fn check_length(shape: &Shape, intercept: bool) -> Result<(), Refusal> {
-    let columns = (shape.regressors + usize::from(intercept)) * (1 + shape.states) + shape.controls;
+    let columns = (shape.regressors + usize::from(intercept)) * (1 + shape.states);
     check_periods(shape, (2 * columns).max(10), &format!("a local regression on {columns} columns"))
 }
 
-/// Five designs' products for cross-validation, a block of draws, the weight's factor, and the controls and splines.
+/// Five designs' products for cross-validation, a block of draws, and the weight's factor.
 fn bytes_per_row(shape: &Shape, intercept: bool) -> usize {
     let regressors = shape.regressors + usize::from(intercept);
     let columns = regressors * (1 + shape.states);
-    8 * columns * (3 * columns + regressors + 16)
-        + 64 * (8 + 4 * regressors)
-        + 8 * 400
-        + 64 * (shape.controls + 16 * regressors * shape.states)
+    8 * columns * (3 * columns + regressors + 16) + 64 * (8 + 4 * regressors) + 8 * 400
 }

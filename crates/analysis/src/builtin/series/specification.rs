@@ -1,15 +1,15 @@
 //! `fourier`, `glr` and `wald`: three statistics for one null, which share their bandwidth constant.
 
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::Multipliers;
 use varcoef_models::series::{Null, SpecificationTest, Statistic, Weight};
+use varcoef_syntax::Parameter;
 
-use super::bandwidth::{LocalFit, Smoothed, USUAL_RATE};
+use super::bandwidth::{ESTIMATION_RATE, LocalFit, Smoothed};
 use super::form::{self, Hypothesis};
-use crate::builtin::shared::{DEPENDENCE, Draws, alone, keeps_neighbours_together, terms};
+use crate::builtin::shared::{Draws, alone, terms};
 use crate::{
-    Choices, Departure, Description, Details, Failure, Hypotheses, Names, Procedure, Refusal, SettingsReader,
-    Term, Test, Tested, Tuned, in_groups,
+    Choices, Departure, Description, Details, Failure, Hypotheses, Names, Refusal, SettingsReader, Term,
+    Test, Tested, Tuned, in_groups,
 };
 
 /// The rate that is best for the GLR test's power.
@@ -18,16 +18,25 @@ const GLR_RATE: f64 = 2.0 / 9.0;
 const WEIGHT: Choices<Weight> =
     Choices::new("weight", &[("gaussian", Weight::Gaussian), ("laplace", Weight::Laplace)]);
 
+/// Whose residuals the bootstrap multiplies. The paper prints those of the unrestricted fit.
+const MULTIPLIES_NULL_RESIDUALS: Choices<bool> =
+    Choices::new("residuals", &[("unrestricted", false), ("null", true)]);
+
+/// Whether the statistics are freed of the columns' units.
+const IS_STANDARDISED: Choices<bool> = Choices::new("standardise", &[("no", false), ("yes", true)]);
+
 pub(super) struct Specification {
     statistic: Statistic,
+    /// The bandwidths shrink as T^(-rate).
+    rate: f64,
     tuning: Tuning,
 }
 
 /// All but the statistic. Tunings that agree in it share their fits and their draws.
 #[derive(PartialEq)]
 struct Tuning {
-    procedure: Procedure,
-    allows_dependence: bool,
+    multiplies_null_residuals: bool,
+    is_standardised: bool,
     fit: LocalFit,
     hypothesis: Hypothesis,
     draws: Draws,
@@ -35,21 +44,30 @@ struct Tuning {
 
 impl Specification {
     pub fn descriptions() -> [Description; 3] {
-        let describe = |name, title| {
+        let describe = |name, title, rate| {
             let mut description = LocalFit::description(name, title);
             form::declare(&mut description);
-            description.parameters.extend(Draws::parameters(199));
-            description.parameters.push(DEPENDENCE.parameter());
+            description.parameters.extend(Draws::parameters(199, "normal"));
+            description.parameters.extend([
+                Parameter::positive("rate", rate),
+                MULTIPLIES_NULL_RESIDUALS.parameter(),
+                IS_STANDARDISED.parameter(),
+            ]);
             description.group = "series tests";
             description.outcomes = vec!["p_bootstrap", "statistic", "c0", "unconverged_draws"];
             description
         };
-        let mut fourier = describe("fourier", "Fourier test of functional coefficients (Zhang)");
+        let mut fourier =
+            describe("fourier", "Fourier test of functional coefficients (Zhang)", ESTIMATION_RATE);
         fourier.parameters.push(WEIGHT.parameter());
         [
             fourier,
-            describe("glr", "Generalised likelihood ratio test of functional coefficients (as in Zhang)"),
-            describe("wald", "Wald test of functional coefficients (as in Zhang)"),
+            describe(
+                "glr",
+                "Generalised likelihood ratio test of functional coefficients (as in Zhang)",
+                GLR_RATE,
+            ),
+            describe("wald", "Wald test of functional coefficients (as in Zhang)", ESTIMATION_RATE),
         ]
     }
 
@@ -59,35 +77,35 @@ impl Specification {
             Some("wald") => Statistic::Wald,
             _ => Statistic::Fourier(WEIGHT.read(settings)),
         };
-        let procedure = Procedure::read(settings);
+        settings.refuse_idle_beside("bandwidth", &["rate"])?;
         let tuning = Tuning {
-            procedure,
-            allows_dependence: DEPENDENCE.is_on(settings),
-            fit: LocalFit::read(settings, shape, procedure.is_robust())?,
+            multiplies_null_residuals: MULTIPLIES_NULL_RESIDUALS.read(settings),
+            is_standardised: IS_STANDARDISED.read(settings),
+            fit: LocalFit::read(settings, shape)?,
             hypothesis: Hypothesis::read(settings, shape)?,
-            draws: Draws::read(settings, Multipliers::Normal)?,
+            draws: Draws::read(settings)?,
         };
-        Ok(Self { statistic, tuning })
+        Ok(Self { statistic, rate: settings.number("rate")?, tuning })
     }
 }
 
 impl Tuning {
-    fn rate(&self, statistic: Statistic, shape: &Shape) -> f64 {
-        match statistic {
-            _ if self.procedure.is_robust() => 1.0 / (4 + shape.states) as f64,
-            Statistic::Glr => GLR_RATE,
-            _ => USUAL_RATE,
-        }
-    }
-
     fn prepare<'a>(
         &self,
         smoothed: &Smoothed,
         null: &'a Null<'a>,
         rate: f64,
     ) -> Result<(SpecificationTest<'a>, Details), Failure> {
-        let new = if self.procedure.is_robust() { SpecificationTest::robust } else { SpecificationTest::new };
-        smoothed.at_best(rate, |smoother| new(&smoothed.series, null, smoother))
+        let series = &smoothed.series;
+        let (mut test, details) =
+            smoothed.at_best(rate, |smoother| SpecificationTest::new(series, null, smoother))?;
+        if self.multiplies_null_residuals {
+            test = test.multiplying_null_residuals();
+        }
+        if self.is_standardised {
+            test = test.standardised(series, null)?;
+        }
+        Ok((test, details))
     }
 }
 
@@ -111,23 +129,18 @@ impl Test for Specification {
     }
 
     fn run_together(tests: &[Self], sample: &Sample, seed: u64) -> Vec<Result<Tested, Failure>> {
-        let run = |tuning: &&Tuning, statistics: &[Statistic]| {
+        let run = |tuning: &&Tuning, wanted: &[(f64, Statistic)]| {
             let smoothed = tuning.fit.on(sample)?;
             let null = tuning.hypothesis.null(&sample.z);
-            let bootstrap = super::bootstrap(tuning.draws, sample, seed)?;
-            let by_rate = |&statistic: &Statistic| Ok((tuning.rate(statistic, &sample.shape), statistic));
-            Ok(in_groups(statistics, by_rate, |&rate, statistics| {
-                let (mut test, mut details) = tuning.prepare(&smoothed, &null, rate)?;
-                if let Some(times) = sample.times().filter(|_| tuning.allows_dependence) {
-                    test = test.with_serial_correlation(&times)?;
-                }
-                super::serial::report(test.autoregression(), &mut details);
-                details.is_clustered = !sample.clusters.is_empty();
+            let bootstrap = tuning.draws.bootstrap(seed)?;
+            let at_rate = |&rate: &f64, statistics: &[Statistic]| {
+                let (test, details) = tuning.prepare(&smoothed, &null, rate)?;
                 let results = test.run(statistics, &bootstrap).into_iter();
                 Ok(results.map(|result| Ok(Tested::new(result?, details.clone()))).collect())
-            }))
+            };
+            Ok(in_groups(wanted, |&by_rate| Ok(by_rate), at_rate))
         };
-        in_groups(tests, |test| Ok((&test.tuning, test.statistic)), run)
+        in_groups(tests, |test| Ok((&test.tuning, (test.rate, test.statistic))), run)
     }
 
     fn hypotheses(&self, _: &Sample, names: &Names) -> Hypotheses {
@@ -136,13 +149,8 @@ impl Test for Specification {
 
     fn null_residuals(&self, sample: &Sample) -> Result<Vec<f64>, Failure> {
         let null = self.tuning.hypothesis.null(&sample.z);
-        let rate = self.tuning.rate(self.statistic, &sample.shape);
-        let (test, _) = self.tuning.prepare(&self.tuning.fit.on(sample)?, &null, rate)?;
+        let (test, _) = self.tuning.prepare(&self.tuning.fit.on(sample)?, &null, self.rate)?;
         Ok(test.null_residuals())
-    }
-
-    fn allows_serial_correlation(&self, sample: &Sample) -> bool {
-        self.tuning.allows_dependence || keeps_neighbours_together(sample)
     }
 
     fn departure(&self, sample: &Sample, names: &Names) -> Result<Departure, Failure> {

@@ -1,7 +1,5 @@
 //! A sample as `varcoef-models` takes it.
 
-use std::collections::HashMap;
-
 use varcoef_dgp::{Sample, Shape};
 use varcoef_models::Panel;
 
@@ -12,12 +10,6 @@ pub(crate) const INTERCEPT: Choices<bool> = Choices::new("intercept", &[("yes", 
 
 pub(crate) fn is_constant(column: &[f64]) -> bool {
     column.iter().all(|value| *value == column[0])
-}
-
-/// Whether the rows of each of the `groups` share one of the `values`.
-pub(crate) fn is_fixed_within<T: PartialEq>(groups: &[usize], values: &[T]) -> bool {
-    let mut first = HashMap::new();
-    groups.iter().zip(values).all(|(group, value)| *first.entry(group).or_insert(value) == value)
 }
 
 /// The terms of [`regressors`], where the sample has `count` of its own.
@@ -58,12 +50,4 @@ pub(crate) fn panel(sample: &Sample, intercept: bool) -> Result<Panel, Failure> 
 
 pub(crate) fn control_terms(shape: &Shape) -> Vec<Term> {
     (0..shape.controls).map(Term::Control).collect()
-}
-
-/// Whether in some way of clustering nine in ten rows share their cluster with the unit's row before. Multipliers by
-/// cluster then keep most of any serial correlation.
-pub(crate) fn keeps_neighbours_together(sample: &Sample) -> bool {
-    let later_rows = || (1..sample.y.len()).filter(|&row| sample.unit[row] == sample.unit[row - 1]);
-    let breaks = |labels: &Vec<usize>| later_rows().filter(|&row| labels[row] != labels[row - 1]).count();
-    sample.clusters.iter().any(|labels| 10 * breaks(labels) <= later_rows().count())
 }

@@ -32,10 +32,6 @@ impl Smoothing {
         Ok(Self { kernel: KERNEL.read(settings), given: settings.numbers("bandwidth") })
     }
 
-    pub fn kernel(&self) -> Kernel {
-        self.kernel
-    }
-
     pub fn is_given(&self) -> bool {
         self.given.is_some()
     }

@@ -1,20 +1,16 @@
 //! `sieve-joint`, `sieve-stability`, `sieve-homogeneity` and `sieve-two-way`.
 
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::sieve::{DependentTest, Hypothesis, Null, Trend};
-use varcoef_models::{LongPanel, Multipliers};
+use varcoef_models::sieve::{Hypothesis, Null, SieveTest, Terms};
+use varcoef_models::{Bootstrap, LongPanel};
 use varcoef_syntax::Parameter;
 
-use super::hypotheses::{of_the_paper, with_additions};
-use super::independent::{self, Settled};
+use super::MOST_TERMS;
 use super::length::Length;
-use super::{MOST_TERMS, dependent, sized};
-use crate::builtin::shared::{
-    DEPENDENCE, Draws, alone, check_periods, constant_as_list, fewest_rows_by_default, listed,
-};
+use crate::builtin::shared::{Draws, alone, check_periods};
 use crate::{
-    Departure, Description, Failure, Hypotheses, Names, Procedure, Refusal, Restriction, SettingsReader,
-    Term, Test, Tested, Tuned, in_groups,
+    Departure, Description, Details, Failure, Hypotheses, Names, Refusal, Role, SettingsReader, Term, Test,
+    Tested, Tuned, in_groups,
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -38,21 +34,13 @@ impl Kind {
                 "Sieve test of homogeneous and stable coefficients with period effects (Atak et al.)",
             ),
         };
-        let mut parameters = Length::parameters_of_test(self.null(None).fewest_terms());
-        parameters.push(Parameter::count("trend_terms", 1, 0, MOST_TERMS).or_by_default("usual"));
+        let mut parameters = Length::parameters(self.null(None).fewest_terms());
+        parameters.push(Parameter::count("trend_terms", 1, 0, MOST_TERMS).without_default());
         if self == Self::Homogeneity {
             parameters.push(Parameter::count("null_terms", 4, 1, MOST_TERMS).or_by_default("twice"));
         }
-        parameters.extend(Draws::parameters(299));
-        parameters.push(Parameter::text("tested", "all").added_later());
-        parameters.push(DEPENDENCE.parameter());
+        parameters.extend(Draws::parameters(299, "normal"));
         let mut description = super::description(name, title, parameters);
-        description.restrictions = vec![Restriction::Constant];
-        description.derive = |request, _| Ok(Vec::from_iter(constant_as_list(request, "tested")));
-        description.fewest_rows = |settings, shape| {
-            let terms = Length::read(settings, shape).map_or(1, |length| length.fewest());
-            fewest_rows_by_default(settings, shape, columns(settings, shape, terms) + 1)
-        };
         description.outcomes = vec!["p_bootstrap", "p_normal", "statistic", "terms"];
         description
     }
@@ -69,85 +57,95 @@ impl Kind {
 
 pub(super) struct Specification {
     kind: Kind,
-    procedure: Procedure,
     length: Length,
-    trend: Trend,
-    /// The positions in `x` under test. `None` for all, with the units' own trends.
-    tested: Option<Vec<usize>>,
     trend_terms: Option<usize>,
     null_terms: Option<usize>,
     draws: Draws,
-    allows_dependence: bool,
+}
+
+/// A test whose number of terms has been chosen.
+#[derive(PartialEq)]
+struct Settled {
+    null: Null,
+    terms: usize,
+    trend_terms: Option<usize>,
 }
 
 impl Specification {
     pub fn read(kind: Kind, settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
-        let lists_terms = settings.word("tested") != Some("all");
         let test = Self {
             kind,
-            procedure: Procedure::read(settings),
-            length: Length::read(settings, shape)?,
-            trend: super::trend(settings),
-            tested: lists_terms.then(|| listed(settings, shape, false, &["tested"])).transpose()?,
+            length: Length::read(settings)?,
             trend_terms: settings.count_if_any("trend_terms"),
             null_terms: settings.count_if_any("null_terms"),
-            draws: Draws::read(settings, Multipliers::Normal)?,
-            allows_dependence: DEPENDENCE.is_on(settings),
+            draws: Draws::read(settings)?,
         };
-        if test.length.given().is_none() {
+        if test.length.given.is_none() {
             settings.refuse_idle(&["trend_terms"], "`terms` is \"cv\"")?;
         }
-        if !test.procedure.is_robust() && (test.trend != Trend::Cosines || lists_terms) {
-            let message = "the paper's tests have their own null for the trend, and test every coefficient";
-            return Err(Refusal::new(&["tested", "intercept", "procedure"], message));
-        } else if !test.procedure.is_robust() && test.allows_dependence {
-            let message = "the paper's tests assume independent errors";
-            return Err(Refusal::new(&["dependence", "procedure"], message));
-        } else if test.tested.as_ref().is_some_and(Vec::is_empty) {
-            return Err(Refusal::new(&["tested"], "`tested` names no coefficient"));
-        }
-        let columns = columns(settings, shape, test.length.fewest());
+        let terms = test.length.fewest();
+        let columns = shape.regressors * terms + test.trend_terms.map_or(terms, |cosines| cosines + 1);
         check_periods(shape, columns + 1, &format!("a regression on {columns} sieve columns"))?;
         let null_terms = test.null_terms.unwrap_or(0);
         check_periods(shape, null_terms + 1, &format!("a null model of {null_terms} terms"))?;
         Ok(test)
     }
 
-    fn hypothesis(&self) -> Hypothesis {
-        let hypothesis = Hypothesis::from(self.kind.null(self.null_terms)).with_trend(self.trend);
-        match &self.tested {
-            Some(tested) => hypothesis.testing(tested),
-            None => hypothesis,
-        }
-    }
-
-    fn for_dependent_errors(&self, panel: &LongPanel) -> Result<DependentTest, Failure> {
-        let hypothesis = self.hypothesis();
-        Ok(match self.length.given() {
-            Some(terms) => DependentTest::new(panel, &hypothesis, sized(terms, self.trend_terms))?,
-            None => DependentTest::over(panel, &hypothesis, self.length.candidates.clone())?,
-        })
-    }
-
     fn settle(&self, panel: &LongPanel) -> Result<Settled, Failure> {
         let null = self.kind.null(self.null_terms);
-        let hypothesis = self.hypothesis();
-        let terms = match self.length.given() {
+        let terms = match self.length.given {
             Some(terms) => terms,
-            None => hypothesis.choose_terms(panel, self.length.candidates.clone())?,
+            None => Hypothesis::from(null).choose_terms(panel, self.length.candidates.clone())?,
         };
-        Ok(Settled { null, hypothesis, terms, trend_terms: self.trend_terms, procedure: self.procedure })
+        Ok(Settled { null, terms, trend_terms: self.trend_terms })
     }
 }
 
-/// The columns of each unit's regression on a sieve of this many `terms`.
-fn columns(settings: &SettingsReader, shape: &Shape, terms: usize) -> usize {
-    shape.regressors * terms + settings.count_if_any("trend_terms").map_or(terms, |cosines| cosines + 1)
+impl Settled {
+    fn prepare<'a>(&self, panel: &'a LongPanel) -> varcoef_models::Result<SieveTest<'a>> {
+        let terms = Terms::from(self.terms);
+        SieveTest::new(panel, self.null, self.trend_terms.map_or(terms, |cosines| terms.with_trend(cosines)))
+    }
+
+    fn details(&self) -> Details {
+        let details = Details::default().with("terms", self.terms as f64);
+        match self.null {
+            Null::Homogeneity(given) => details.with("null_terms", given.unwrap_or(2 * self.terms) as f64),
+            _ => details,
+        }
+    }
+}
+
+/// Cross-validation often picks a K that another tuning fixes; that test is then run once.
+fn run_each_once(
+    panel: &LongPanel,
+    wanted: &[Settled],
+    bootstrap: &Bootstrap,
+) -> Vec<Result<Tested, Failure>> {
+    let mut found: Vec<Result<Tested, Failure>> = Vec::new();
+    let first_like = |test: &Settled| wanted.iter().position(|other| other == test).unwrap_or(0);
+    let prepare =
+        |(position, test): (usize, &Settled)| (first_like(test) == position).then(|| test.prepare(panel));
+    let prepared: Vec<_> = wanted.iter().enumerate().map(prepare).collect();
+    let mut results =
+        SieveTest::run_all(&prepared.iter().flatten().flatten().collect::<Vec<_>>(), bootstrap).into_iter();
+    for (test, prepared) in wanted.iter().zip(&prepared) {
+        let result = match prepared {
+            Some(Ok(_)) => results.next(),
+            Some(Err(error)) => Some(Err(error.clone())),
+            None => None,
+        };
+        found.push(match result {
+            Some(result) => result.map(|result| Tested::new(result, test.details())).map_err(Failure::from),
+            None => found[first_like(test)].clone(),
+        });
+    }
+    found
 }
 
 impl Tuned for Specification {
     fn bytes_per_row(&self, shape: &Shape) -> usize {
-        super::bytes_per_row(shape, self.length.most().max(self.null_terms.unwrap_or(0)), self.trend)
+        super::bytes_per_row(shape, self.length.most().max(self.null_terms.unwrap_or(0)))
     }
 }
 
@@ -156,52 +154,50 @@ impl Test for Specification {
         alone(self, sample, seed)
     }
 
+    /// Tests with the same draws share their multipliers.
     fn run_together(tests: &[Self], sample: &Sample, seed: u64) -> Vec<Result<Tested, Failure>> {
         let panel = match super::long_panel(sample) {
             Ok(panel) => panel,
             Err(failure) => return vec![Err(failure); tests.len()],
         };
-        let with_dependence =
-            |test: &Self| dependent::run(&test.for_dependent_errors(&panel)?, test.draws, sample, seed);
-        in_groups(
-            tests,
-            |test| Ok((test.allows_dependence, test)),
-            |&allows_dependence, tests| {
-                Ok(match allows_dependence {
-                    true => tests.iter().copied().map(with_dependence).collect(),
-                    false => run_independent(tests, &panel, sample, seed),
-                })
-            },
-        )
-    }
-
-    fn allows_serial_correlation(&self, _: &Sample) -> bool {
-        self.allows_dependence
+        let split = |test: &Self| Ok((test.draws, test.settle(&panel)?));
+        in_groups(tests, split, |draws, wanted| Ok(run_each_once(&panel, wanted, &draws.bootstrap(seed)?)))
     }
 
     fn hypotheses(&self, _: &Sample, names: &Names) -> Hypotheses {
-        match (self.trend, &self.tested) {
-            (Trend::Cosines, None) => of_the_paper(self.kind, names),
-            (trend, tested) => with_additions(self.kind, names, trend, tested.as_deref()),
-        }
+        let (null, alternative) = match self.kind {
+            Kind::Joint => (
+                "is the same for all units and periods, with no trend",
+                "some differ between units or over time",
+            ),
+            Kind::Stability => (
+                "may differ between units but not over time, with no trend",
+                "some change over time, or a unit has a trend",
+            ),
+            Kind::Homogeneity => (
+                "follows a path over time that all units share, as does the trend",
+                "the paths differ between units",
+            ),
+            Kind::TwoWay => (
+                "is the same for all units and periods, beside period effects",
+                "some differ between units or over time, or a unit has its own trend",
+            ),
+        };
+        Hypotheses::new(format!("each coefficient ({}) {null}", names.listed(Role::Regressor)), alternative)
     }
 
     fn null_residuals(&self, sample: &Sample) -> Result<Vec<f64>, Failure> {
         let panel = super::long_panel(sample)?;
-        if self.allows_dependence {
-            return Ok(self.for_dependent_errors(&panel)?.null_residuals().to_vec());
-        }
         Ok(self.settle(&panel)?.prepare(&panel)?.null_residuals())
     }
 
     fn departure(&self, sample: &Sample, names: &Names) -> Result<Departure, Failure> {
-        let position = self.tested.as_ref().map_or(0, |tested| tested[0]);
-        let first = Term::Regressor(position);
+        let first = Term::Regressor(0);
         if self.kind != Kind::Homogeneity {
             return Ok(Departure::rising(sample, names, first, 0));
         }
         let signed =
-            sample.x[position].iter().zip(&sample.unit).map(|(x, unit)| if unit % 2 == 0 { *x } else { -x });
+            sample.x[0].iter().zip(&sample.unit).map(|(x, unit)| if unit % 2 == 0 { *x } else { -x });
         let name = names.term(first);
         Ok(Departure::new(
             signed.collect(),
@@ -210,15 +206,4 @@ impl Test for Specification {
             ),
         ))
     }
-}
-
-/// The tests that assume independent errors. Those with the same draws share their multipliers.
-fn run_independent(
-    tests: &[&Specification],
-    panel: &LongPanel,
-    sample: &Sample,
-    seed: u64,
-) -> Vec<Result<Tested, Failure>> {
-    let split = |test: &&Specification| Ok((test.draws, test.settle(panel)?));
-    in_groups(tests, split, |&draws, wanted| independent::run(panel, wanted, draws, sample, seed))
 }

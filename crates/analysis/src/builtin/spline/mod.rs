@@ -1,22 +1,18 @@
 //! Splines with interactive effects.
 
+mod blocks;
 mod constancy;
-mod estimation;
 mod estimator;
-mod fence;
-mod knots;
 mod model;
-mod resampling;
-mod scoring;
 
 use varcoef_syntax::{Message, message};
 
-use crate::builtin::shared::constant_as_list;
+use crate::builtin::shared::{constant_as_list, published};
 use crate::{Derived, Description, Methods, Needs, Request, Restriction, Role, Structure};
+use blocks::Blocks;
 use constancy::Constancy;
 use estimator::Curves;
 use model::SplineModel;
-use resampling::Resampling;
 
 pub(super) fn add(methods: Methods) -> Methods {
     methods
@@ -25,10 +21,9 @@ pub(super) fn add(methods: Methods) -> Methods {
 }
 
 fn description(name: &'static str, title: &'static str) -> Description {
-    let parameters = [SplineModel::parameters(), Resampling::parameters()].concat();
-    let mut description = Description::new(name, title, Needs::new(Structure::Panel, 1..=1), parameters);
-    description.roles = vec![Role::Effect, Role::Common, Role::Control, Role::Weight, Role::Cluster];
-    description.fewest_rows = SplineModel::fewest_rows;
+    let parameters = [SplineModel::parameters(), Blocks::parameters()].concat();
+    let mut description = published(name, title, Needs::new(Structure::Panel, 1..=1), parameters);
+    description.roles = vec![Role::Effect, Role::Common, Role::Control];
     description.restrictions = vec![Restriction::Constant];
     description
 }

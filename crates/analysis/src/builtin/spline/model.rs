@@ -1,17 +1,22 @@
 //! The splines' model: its terms, effects, knots and factors.
 
+use std::ops::RangeInclusive;
+
 use varcoef_dgp::{Sample, Shape};
+use varcoef_models::Panel;
 use varcoef_models::spline::{self, FactorCriterion, Knots, Model, SplineFit};
-use varcoef_models::{Error, Panel};
 use varcoef_syntax::{Message, Parameter, Piece, message};
 
-use super::fence::Fence;
-use super::knots::{KnotSettings, Source};
-use crate::builtin::shared::{INTERCEPT, at_ceiling, check_periods, fewest_rows_by_default, listed, panel};
-use crate::{Choices, Details, Failure, Procedure, Refusal, SettingsReader};
+use crate::builtin::shared::{INTERCEPT, at_ceiling, check_periods, listed, panel};
+use crate::{Choices, Details, Failure, Refusal, SettingsReader};
+
+pub(super) const HAS_GAPS: &str =
+    "the paper's splines need a balanced panel; the default procedure takes gaps";
 
 /// The most factors that the paper's criterion chooses from.
-const PAPERS_MOST_FACTORS: usize = 8;
+const MOST_FACTORS: usize = 8;
+
+const AT_QUANTILES: Choices<bool> = Choices::new("spacing", &[("equal", false), ("quantiles", true)]);
 
 /// The additive effects.
 #[derive(Clone, Copy, PartialEq)]
@@ -46,79 +51,51 @@ pub(super) struct SplineModel {
     /// The positions of the terms whose coefficients are constant.
     pub constant: Vec<usize>,
     effects: Effects,
-    knots: KnotSettings,
-    /// The factors, or with a criterion the most to choose from.
+    /// The interior knots. If they are chosen, each curve's come from this range by leaving out units, as in (A.1).
+    knots: RangeInclusive<usize>,
+    chooses_knots: bool,
+    at_quantiles: bool,
+    /// The factors, or the most that the paper's criterion chooses from.
     factors: usize,
-    criterion: Option<FactorCriterion>,
+    chooses_factors: bool,
 }
 
 /// A panel with its model, the knots and the factors chosen.
 pub(super) struct Settled {
     pub panel: Panel,
     pub model: Model,
-    /// The same with one more factor, if the data chose fewer than the most.
-    pub richer: Option<Model>,
     pub details: Details,
-    fence: Option<Fence>,
-}
-
-impl Settled {
-    /// Values of the smoothing variable, as the panel has them.
-    pub fn placed(&self, points: &[f64]) -> Vec<f64> {
-        points.iter().map(|&point| self.fence.map_or(point, |fence| fence.draw_in(point))).collect()
-    }
 }
 
 impl SplineModel {
     pub fn parameters() -> Vec<Parameter> {
-        let terms = vec![
-            Procedure::parameter(),
+        vec![
             INTERCEPT.parameter(),
             Parameter::text("constant", ""),
             EFFECTS.parameter(),
-        ];
-        let factors = vec![
-            Parameter::count("factors", 1, 0, 1000)
-                .or_by_default("information")
-                .or_by_default("ratio")
-                .or_by_default("bic")
-                .or_by_default("usual"),
-            Parameter::count("most_factors", 4, 0, 1000).or_by_default("usual"),
-        ];
-        [terms, KnotSettings::parameters(), factors].concat()
+            Parameter::count("knots", 1, 0, 200).or_by_default("cv-each"),
+            Parameter::count("fewest_knots", 0, 0, 200),
+            Parameter::count("most_knots", 3, 0, 200),
+            AT_QUANTILES.parameter(),
+            Parameter::count("factors", 1, 0, 1000).or_by_default("bic"),
+            Parameter::count("most_factors", MOST_FACTORS, 0, 1000).without_default(),
+        ]
     }
 
-    /// A unit's intercept and loadings would fit a shorter one exactly.
-    pub fn fewest_rows(settings: &SettingsReader, shape: &Shape) -> usize {
-        fewest_rows_by_default(settings, shape, most_factors(settings, shape) + shape.factors + 2)
-    }
-
-    /// For a test. Our procedures take its factors from the information criterion, which misses one less often than
-    /// the ratio does.
     pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
-        Self::new(settings, shape, false)
-    }
-
-    /// The same for an estimate, whose knots the data choose by default.
-    pub fn for_estimate(settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
-        Self::new(settings, shape, Procedure::read(settings) == Procedure::Default)
-    }
-
-    fn new(settings: &SettingsReader, shape: &Shape, is_default_estimate: bool) -> Result<Self, Refusal> {
-        let knots = KnotSettings::read(settings, is_default_estimate)?;
+        settings.refuse_idle_beside("knots", &["fewest_knots", "most_knots"])?;
         settings.refuse_idle_beside("factors", &["most_factors"])?;
-        let intercept = INTERCEPT.read(settings);
-        if !intercept {
-            settings.refuse_idle(&["intercept_knots"], "there is no intercept")?;
-        }
-        let criterion = match (settings.word("factors"), Procedure::read(settings).is_robust()) {
-            (None, _) => None,
-            (Some("information"), _) | (Some("usual"), true) => Some(FactorCriterion::Information),
-            (Some("ratio"), _) => Some(FactorCriterion::EigenvalueRatio),
-            _ => Some(FactorCriterion::Bic),
+        let [given_knots, given_factors] = ["knots", "factors"].map(|name| settings.count_if_any(name));
+        let knots = match given_knots {
+            Some(count) => count..=count,
+            None => settings.count("fewest_knots")?..=settings.count("most_knots")?,
         };
-        let factors = most_factors(settings, shape);
-        let constant = listed(settings, shape, intercept, &["constant"])?;
+        if knots.is_empty() {
+            return Err(Refusal::new(&["fewest_knots"], "`fewest_knots` is more than `most_knots`"));
+        }
+        let bearable = shape.units.min(shape.periods.saturating_sub(shape.factors)) * 3 / 5;
+        let factors =
+            given_factors.or(settings.count_if_any("most_factors")).unwrap_or(bearable.min(MOST_FACTORS));
         if shape.units < factors + 2 {
             let message = format!(
                 "N = {} is too small: {factors} factors need N of at least {}",
@@ -129,66 +106,53 @@ impl SplineModel {
         }
         let all_factors = factors + shape.factors;
         check_periods(shape, all_factors + 2, &format!("a fit with {all_factors} factors"))?;
-        let terms = usize::from(intercept) + shape.regressors;
-        Ok(Self { intercept, terms, constant, effects: EFFECTS.read(settings), knots, factors, criterion })
-    }
-
-    pub fn may_have_factors(&self) -> bool {
-        self.factors > 0
+        let intercept = INTERCEPT.read(settings);
+        Ok(Self {
+            intercept,
+            terms: usize::from(intercept) + shape.regressors,
+            constant: listed(settings, shape, intercept, &["constant"])?,
+            effects: EFFECTS.read(settings),
+            knots,
+            chooses_knots: given_knots.is_none(),
+            at_quantiles: AT_QUANTILES.read(settings),
+            factors,
+            chooses_factors: given_factors.is_none(),
+        })
     }
 
     pub fn bytes_per_row(&self, shape: &Shape, draws: usize) -> usize {
-        let columns = self.knots.columns(shape) + shape.controls;
+        let most = *self.knots.end();
+        let mut columns = self.terms * (most + 4) + shape.controls;
+        if self.chooses_knots {
+            // Every candidate's columns are held together, beside each unit's cross-products of them. A design's
+            // column is stored about eight times over, and these once.
+            let all = self.terms * (most + 1) * (most + 8) / 2;
+            columns += (all + all * all / (2 * shape.periods)) / 8;
+        }
         400 + 64 * columns + 16 * draws * self.factors / shape.units
     }
 
     pub fn settle(&self, sample: &Sample) -> Result<Settled, Failure> {
         let mut panel = panel(sample, self.intercept)?;
+        if !panel.is_balanced() {
+            return Err(Failure::new(HAS_GAPS));
+        }
         if !self.effects.by_unit {
             panel = panel.without_intercept();
         }
-        let fence = self.knots.fence(&sample.z[0]);
-        if let Some(fence) = fence {
-            panel = panel.with_state(sample.z[0].iter().map(|&value| fence.draw_in(value)).collect())?;
-        }
-        let rows = sample.y.len();
-        let mut knots = self.knots.first(rows);
-        let is_collinear =
-            |knots| matches!(SplineFit::new(&panel, &self.model(rows, knots, 0)), Err(Error::Collinear(_)));
-        let may_fall = matches!(self.knots.source, Source::RuleAtMost | Source::ByCluster);
-        while may_fall && knots > 0 && is_collinear(knots) {
-            knots -= 1;
-        }
-        let mut model = self.model(rows, knots, self.factors);
-        match self.criterion {
-            Some(FactorCriterion::Bic) => model = self.by_bic(&panel, knots)?,
-            // The factors are chosen first, with many knots, since too few knots would leave a bias in γ̂.
-            Some(criterion) => {
-                model = self.with_chosen_knots(
-                    &panel,
-                    spline::choose_factors(&panel, &model, criterion)?,
-                    knots,
-                )?;
-            }
-            None => model = self.with_chosen_knots(&panel, model, knots)?,
-        }
-        Ok(self.settled(panel, model, fence))
+        let model =
+            if self.chooses_factors { self.by_bic(&panel)? } else { self.with_knots(&panel, self.factors)? };
+        Ok(Settled { details: self.details(&model), panel, model })
     }
 
     /// The paper's penalty grows with the knots, and the paper does not say which is chosen first. So the factors are
     /// chosen with the fewest knots, and again with the chosen knots for as long as their number falls.
-    fn by_bic(&self, panel: &Panel, knots: usize) -> Result<Model, Failure> {
+    fn by_bic(&self, panel: &Panel) -> Result<Model, Failure> {
         let choose = |model: &Model| spline::choose_factors(panel, model, FactorCriterion::Bic);
-        let is_chosen = matches!(self.knots.source, Source::EachByUnit | Source::ByUnit | Source::ByCluster);
-        let mut factors = choose(&self.model(
-            panel.rows(),
-            if is_chosen { self.knots.fewest } else { knots },
-            self.factors,
-        ))?
-        .factors();
+        let mut factors = choose(&self.model(*self.knots.start(), self.factors))?.factors();
         loop {
-            let model = self.with_chosen_knots(panel, self.model(panel.rows(), knots, factors), knots)?;
-            if !is_chosen || factors == 0 {
+            let model = self.with_knots(panel, factors)?;
+            if !self.chooses_knots || factors == 0 {
                 return Ok(model);
             }
             factors = choose(&model)?.factors();
@@ -198,30 +162,23 @@ impl SplineModel {
         }
     }
 
-    /// The `model` with the knots that the data choose, if they do. Leaving out units tries up to `most`.
-    fn with_chosen_knots(&self, panel: &Panel, model: Model, most: usize) -> Result<Model, Failure> {
-        let rows = panel.rows();
-        Ok(match self.knots.source {
-            Source::EachByUnit => spline::choose_knots_of_each(panel, &model, self.knots.fewest..=most)?,
-            Source::ByUnit => spline::choose_knots(panel, &model, self.knots.fewest..=most)?,
-            Source::ByCluster => {
-                let candidates =
-                    self.knots.candidates(rows).map(|knots| self.model(rows, knots, model.factors()));
-                SplineFit::new(panel, &model)?.best_by_cluster(panel, &candidates.collect::<Vec<_>>())?
-            }
-            Source::Given | Source::Rule | Source::RuleAtMost => model,
+    /// The model with this many `factors`, and the knots that are given or that the data choose.
+    fn with_knots(&self, panel: &Panel, factors: usize) -> Result<Model, Failure> {
+        let model = self.model(*self.knots.end(), factors);
+        Ok(if self.chooses_knots {
+            spline::choose_knots_of_each(panel, &model, self.knots.clone())?
+        } else {
+            model
         })
     }
 
-    fn settled(&self, panel: Panel, model: Model, fence: Option<Fence>) -> Settled {
-        let rows = panel.rows();
-        let knots = model.knots().count();
-        let mut details =
-            Details::default().with("knots", knots as f64).with("factors", model.factors() as f64);
-        details.chosen.extend(self.own_knots(rows, knots).map(|count| ("intercept_knots", count as f64)));
-        if self.criterion.is_some() && model.factors() == self.factors {
+    fn details(&self, model: &Model) -> Details {
+        let mut details = Details::default()
+            .with("knots", model.knots().count() as f64)
+            .with("factors", model.factors() as f64);
+        if self.chooses_factors && model.factors() == self.factors {
             details.warnings.push(at_ceiling("factors", self.factors));
-        } else if self.criterion == Some(FactorCriterion::Bic) && model.factors() == 0 {
+        } else if self.chooses_factors && model.factors() == 0 {
             details.warnings.push(message!(
                 "the paper's criterion chose no factor, as it does in the paper's own designs, where the estimates are \
                  then biased; set ",
@@ -229,32 +186,20 @@ impl SplineModel {
                 " to compare"
             ));
         }
-        if self.knots.source == Source::ByCluster && knots == self.knots.most(rows) {
-            details.warnings.push(at_ceiling("knots", knots));
+        let curves = (0..self.terms).filter(|term| !self.constant.contains(term));
+        let counts: Vec<String> = curves.map(|term| model.knots_of(term).count().to_string()).collect();
+        if counts.iter().any(|count| *count != counts[0]) {
+            let note = format!("the curves have {} knots, in the order of their terms", counts.join(", "));
+            details.notes.push(note.into());
         }
-        if self.knots.source == Source::EachByUnit {
-            let curves = (0..self.terms).filter(|term| !self.constant.contains(term));
-            let counts: Vec<String> = curves.map(|term| model.knots_of(term).count().to_string()).collect();
-            if counts.iter().any(|count| *count != counts[0]) {
-                details.notes.push(
-                    format!("the curves have {} knots, in the order of their terms", counts.join(", "))
-                        .into(),
-                );
-            }
-        }
-        let richer =
-            (model.factors() < self.factors).then(|| model.clone().with_factors(model.factors() + 1));
-        Settled { panel, model, richer, details, fence }
+        details
     }
 
-    fn own_knots(&self, rows: usize, knots: usize) -> Option<usize> {
-        self.knots.of_intercept(rows, knots).filter(|_| self.intercept && !self.constant.contains(&0))
-    }
-
-    fn model(&self, rows: usize, knots: usize, factors: usize) -> Model {
-        let mut model = Model::new(self.knots.spaced(knots), factors).with_constant(&self.constant);
+    fn model(&self, knots: usize, factors: usize) -> Model {
+        let knots = if self.at_quantiles { Knots::Quantiles(knots) } else { Knots::Equal(knots) };
+        let mut model = Model::new(knots, factors).with_constant(&self.constant);
         if self.intercept {
-            model = model.with_own_effect(0, self.own_knots(rows, knots).map(Knots::Quantiles));
+            model = model.with_own_effect(0, None);
         }
         if self.effects.by_period {
             model = model.with_period_effects();
@@ -275,26 +220,4 @@ impl SplineModel {
         };
         (self.intercept && self.effects != Effects::NONE).then(|| note.into())
     }
-}
-
-/// Says that the `fit` took a ridge, if it did.
-pub(super) fn ridge_warning(fit: &SplineFit) -> Option<Message> {
-    let warning = "least squares found no minimum, since the factors are poorly determined where units have no rows; the \
-                   fit shrinks them slightly. Compare the result with that of fewer factors";
-    (fit.ridge() > 0.0).then(|| warning.into())
-}
-
-/// The factors that are given, or else the most to choose from, in a panel that can bear them: four, or the paper's
-/// eight for its own criterion.
-fn most_factors(settings: &SettingsReader, shape: &Shape) -> usize {
-    let is_papers = match settings.word("factors") {
-        Some("usual") => !Procedure::read(settings).is_robust(),
-        word => word == Some("bic"),
-    };
-    let bearable = if is_papers {
-        (shape.units.min(shape.periods.saturating_sub(shape.factors)) * 3 / 5).min(PAPERS_MOST_FACTORS)
-    } else {
-        (shape.units.min(shape.periods) / 4).min(4)
-    };
-    settings.count_if_any("factors").or(settings.count_if_any("most_factors")).unwrap_or(bearable)
 }

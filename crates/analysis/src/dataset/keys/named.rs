@@ -1,10 +1,10 @@
-//! Which columns hold the keys: those that the model gives, or else the usual ones.
+//! Which columns hold the keys: those that the model gives, or else those named `unit` and `time`.
 
 use varcoef_data::Table;
 use varcoef_syntax::message;
 
-use crate::contract::{RowRules, Structure};
-use crate::dataset::inference::{time_by_data, time_by_name};
+use crate::contract::Structure;
+use crate::dataset::inference::time_by_data;
 use crate::error::{Error, Result};
 use crate::model::{Model, Role, crossed};
 
@@ -18,26 +18,20 @@ pub(super) struct Named<'a> {
 }
 
 impl<'a> Named<'a> {
-    pub fn find(
-        table: &Table,
-        model: &'a Model,
-        structure: Structure,
-        method: &str,
-        rules: RowRules,
-    ) -> Result<Self> {
+    pub fn find(table: &Table, model: &'a Model, structure: Structure, method: &str) -> Result<Self> {
         let has_effects = structure == Structure::Effects;
         let is_panel = !has_effects && structure != Structure::Series;
-        let given_or_usual = |role: Role, is_wanted: bool, is_needed: bool| match model.columns(role) {
+        let given_or_named = |role: Role, is_wanted: bool, is_needed: bool| match model.columns(role) {
             [] if is_wanted && table.find(role.name())?.is_some() => Ok(vec![role.name()]),
             [] if is_wanted && is_needed => Err(Error::input(message!(format!("`{method}` needs "), role))),
             given => Ok(given.iter().map(String::as_str).collect::<Vec<_>>()),
         };
         let wants_unit = is_panel || (has_effects && model.columns(Role::Effect).is_empty());
-        let unit = given_or_usual(Role::Unit, wants_unit, is_panel || !rules.infers_units)?;
+        let unit = given_or_named(Role::Unit, wants_unit, is_panel)?;
         let unit: Vec<&str> = unit.into_iter().flat_map(|text| crossed(table, text)).collect();
         let effects = if has_effects { effects(table, model, &unit)? } else { Vec::new() };
-        let given_time = given_or_usual(Role::Time, is_panel, true)?.pop();
-        let time = given_time.or_else(|| guessed_time(table, &unit, &effects, rules));
+        let given_time = given_or_named(Role::Time, is_panel, true)?.pop();
+        let time = given_time.or_else(|| guessed_time(table, &unit, &effects));
         Ok(Self { unit, effects, time, is_time_guessed: given_time.is_none() && time.is_some() })
     }
 }
@@ -59,17 +53,8 @@ fn effects<'a>(table: &Table, model: &'a Model, unit: &[&'a str]) -> Result<Vec<
 }
 
 /// The one of the effects' columns that seems to be the time.
-fn guessed_time<'a>(
-    table: &Table,
-    unit: &[&str],
-    effects: &[Vec<&'a str>],
-    rules: RowRules,
-) -> Option<&'a str> {
+fn guessed_time<'a>(table: &Table, unit: &[&str], effects: &[Vec<&'a str>]) -> Option<&'a str> {
     let mut columns = effects.concat();
-    if rules.infers_units {
-        columns.retain(|name| !unit.contains(name));
-        time_by_data(table, &columns)
-    } else {
-        time_by_name(table, &columns)
-    }
+    columns.retain(|name| !unit.contains(name));
+    time_by_data(table, &columns)
 }

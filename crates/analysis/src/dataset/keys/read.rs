@@ -5,7 +5,7 @@ use varcoef_syntax::{Diagnostic, Piece, message};
 
 use super::Keys;
 use super::named::Named;
-use crate::contract::{RowRules, Structure};
+use crate::contract::Structure;
 use crate::dataset::evaluate::Evaluator;
 use crate::dataset::index::{Levels, distinct};
 use crate::dataset::inference::Identified;
@@ -18,10 +18,9 @@ impl Keys {
         model: &Model,
         structure: Structure,
         method: &str,
-        rules: RowRules,
     ) -> Result<Self> {
-        let named = Named::find(evaluator.table, model, structure, method, rules)?;
-        let mut at = |frequency| Self::read_at(evaluator, model, structure, &named, rules, frequency);
+        let named = Named::find(evaluator.table, model, structure, method)?;
+        let mut at = |frequency| Self::read_at(evaluator, model, structure, &named, frequency);
         let mut keys = at(None)?;
         let Some((name, times)) = keys.time.as_ref().filter(|_| keys.has_few_neighbours()) else {
             return Ok(keys);
@@ -66,7 +65,6 @@ impl Keys {
         model: &Model,
         structure: Structure,
         named: &Named,
-        rules: RowRules,
         frequency: Option<Frequency>,
     ) -> Result<Self> {
         let table = evaluator.table;
@@ -91,7 +89,7 @@ impl Keys {
             let is_free =
                 |name: &str| !unit.iter().chain(&time).any(|taken| taken.eq_ignore_ascii_case(name));
             let free = (0..keys.indices.len()).filter(|&index| is_free(&keys.indices[index].0)).collect();
-            let parts = if rules.infers_units { keys.infer_unit(evaluator, model, free) } else { free };
+            let parts = keys.infer_unit(evaluator, model, free);
             keys.widen_unit(&parts);
         }
         keys.warn_of_near_twins();

@@ -38,11 +38,11 @@ pub(crate) fn of_fit(fit: &Fit) -> Drawn<String> {
     grid.panel_height = [900, 760, 680][across.min(3) - 1];
     let legend = Legend::new(&groups, percent(fit.confidence), grid.width());
     let is_cut = placed.iter().flatten().any(|(panel, scale)| scale.cuts(panel));
-    let label = format!("Effect on {}", fit.basis.response);
+    let label = format!("Effect on {}", fit.setup.response);
     // A label that is longer than the figure is high goes below it.
     let (y_label, mut notes) = match style::text_width(&label) * 6 / 5 < grid.height() {
         true => (label.as_str(), Vec::new()),
-        false => ("Effect", vec![format!("The response is {}.", fit.basis.response)]),
+        false => ("Effect", vec![format!("The response is {}.", fit.setup.response)]),
     };
     notes.extend(is_cut.then(|| "What runs past a panel's edge is cut off.".to_owned()));
     grid.draw(y_label, legend.rows(), &notes.join(" "), |areas, foot| {
@@ -64,7 +64,7 @@ pub(crate) fn of_fit(fit: &Fit) -> Drawn<String> {
 
 /// Groups of panels, each of which shares a vertical scale. Here every panel has its own.
 fn by_curve(fit: &Fit) -> Vec<Vec<Panel>> {
-    let is_crowded = |curve: &Curve| curve.unit.is_some() && fit.basis.units > MOST_UNITS_APART;
+    let is_crowded = |curve: &Curve| curve.unit.is_some() && fit.setup.units > MOST_UNITS_APART;
     let mut shared: Vec<Vec<&Curve>> = Vec::new();
     for curve in &fit.curves {
         let is_alike =

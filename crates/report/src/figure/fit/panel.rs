@@ -67,8 +67,8 @@ impl Panel {
         let named = first.positions.iter().zip(&first.period);
         let mut periods: Vec<(f64, String)> =
             named.filter_map(|(&at, name)| Some((at, name.clone()?))).collect();
-        periods.retain(|_| fit.basis.time.is_some() && first.period.iter().all(Option::is_some));
-        let x_label = fit.basis.time.as_ref().filter(|_| !periods.is_empty()).unwrap_or(&first.along);
+        periods.retain(|_| fit.setup.time.is_some() && first.period.iter().all(Option::is_some));
+        let x_label = fit.setup.time.as_ref().filter(|_| !periods.is_empty()).unwrap_or(&first.along);
         let calendar = numbered(&periods);
         periods.retain(|_| calendar.is_none());
         let place = |at: f64| calendar.map_or(at, |[origin, pace]| origin + pace * at);

@@ -77,8 +77,8 @@ impl Mixed {
             let shared = self.shared?;
             let outcome =
                 found.cells[entry.cell].method.outcomes().iter().position(|name| *name == shared)?;
-            let is_usual = point.assignments.word("summary").is_none_or(|summary| summary == "usual");
-            let summary = if is_usual { point.usual_summary(shared) } else { entry.summary };
+            let is_given = point.assignments.get("summary").is_some();
+            let summary = if is_given { entry.summary } else { point.implied_summary(shared) };
             Some(Entry { outcome, summary, beside: Some(measure), ..entry.clone() })
         };
         points

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
+use varcoef_analysis::Procedure;
 use varcoef_dgp::Process;
 use varcoef_syntax::{Parameter, Place, Result, Source};
 
@@ -16,17 +17,8 @@ use crate::experiment::read_process;
 use crate::observed::Observed;
 use crate::selection::distinct;
 
-const SUMMARIES: [&str; 9] = [
-    "rejection-rate",
-    "size-adjusted-power",
-    "median",
-    "mean",
-    "root-mean-square",
-    "sd",
-    "variance",
-    "se-over-sd",
-    "quantile",
-];
+const OTHER_SUMMARIES: [&str; 8] =
+    ["size-adjusted-power", "median", "mean", "root-mean-square", "sd", "variance", "se-over-sd", "quantile"];
 
 pub(super) struct LookUp<'a> {
     grid: &'a Grid,
@@ -61,12 +53,22 @@ impl<'a> LookUp<'a> {
         let required = |name| assignments.get(name).ok_or_else(|| missing(grid, name));
         let process = (!self.is_observed).then(|| self.process(required("process")?)).transpose()?;
         let Assignment { value, place: method_place, .. } = required("method")?;
-        let usual_use = files.method(&value.to_string(), self.own_methods, self.is_observed, method_place)?;
-        let method = self.use_for(&usual_use, &assignments, process.as_ref().map(|(_, process)| &**process));
+        let of_process = process.as_ref().map_or(&[][..], |(_, process)| process.parameters());
+        // A name that the file defines for itself, as a process's parameter or as a helper, is the file's own.
+        let is_files_own =
+            |setting: &Parameter| is_among(setting.name(), of_process) || grid.has_own_use_for(setting);
+        let asked = assignments.word(Procedure::SETTING).and_then(Procedure::named);
+        let procedure = match asked {
+            Some(procedure) if !is_files_own(&Procedure::parameter()) => procedure,
+            _ => Procedure::Published,
+        };
+        let (main_use, other_procedure) =
+            files.method(&value.to_string(), procedure, self.own_methods, self.is_observed, method_place)?;
+        let method = self.use_for(&main_use, &assignments, of_process);
         let process_name = process.as_ref().map(|(name, _)| name.clone());
         let key = (process_name, method.name().to_owned(), method.group().to_owned());
         if !self.parameter_lists.contains_key(&key) {
-            let parameters = all_parameters(process.as_ref(), &*method, method_place)?;
+            let parameters = all_parameters(process.as_ref(), &*method, is_files_own, method_place)?;
             self.parameter_lists.insert(key.clone(), parameters.into());
         }
         let parameters = self.parameter_lists[&key].clone();
@@ -74,6 +76,7 @@ impl<'a> LookUp<'a> {
             assignments,
             process,
             method,
+            other_procedure,
             method_place,
             parameters,
             has_median_default: files.has_median_default,
@@ -94,21 +97,20 @@ impl<'a> LookUp<'a> {
         Ok((name.clone(), self.processes[&name].clone()))
     }
 
-    /// The use of `method` that yields the outcome. A further use comes before the usual one if only it has the
+    /// The use of `method` that yields the outcome. A further use comes before the main one if only it has the
     /// standard errors that the summary needs, or a setting that the point sets, such as `at`.
     fn use_for(
         &self,
         method: &Arc<dyn Method>,
         assignments: &Assignments,
-        process: Option<&Process>,
+        of_process: &[Parameter],
     ) -> Arc<dyn Method> {
         let wanted = wanted_outcome(assignments);
         let yields = |one: &&Arc<dyn Method>| wanted.is_none_or(|wanted| one.outcomes().contains(&wanted));
-        let is_among = |name: &str, parameters: &[Parameter]| parameters.iter().any(|own| own.name() == name);
         let calls_for_it = |name: &str| {
             assignments.get(name).is_some()
                 && !is_among(name, &method.parameters())
-                && !is_among(name, process.map_or(&[], Process::parameters))
+                && !is_among(name, of_process)
                 && !self.grid.is_helper(name)
         };
         let is_called_for = |one: &&Arc<dyn Method>| {
@@ -119,6 +121,10 @@ impl<'a> LookUp<'a> {
         let mut in_order = further.iter().filter(is_called_for).chain([method]).chain(further);
         in_order.find(yields).unwrap_or(method).clone()
     }
+}
+
+pub(super) fn is_among(name: &str, parameters: &[Parameter]) -> bool {
+    parameters.iter().any(|own| own.name() == name)
 }
 
 fn missing(grid: &Grid, name: &str) -> varcoef_syntax::Diagnostic {
@@ -134,6 +140,7 @@ fn missing(grid: &Grid, name: &str) -> varcoef_syntax::Diagnostic {
 fn all_parameters(
     process: Option<&(String, Arc<Process>)>,
     method: &dyn Method,
+    is_files_own: impl Fn(&Parameter) -> bool,
     place: &Place,
 ) -> Result<Vec<Parameter>> {
     let (&first, others) =
@@ -143,42 +150,30 @@ fn all_parameters(
         Parameter::choice("method", method.name(), []),
         Parameter::choice("outcome", first, others.iter().chain(further).copied()),
     ];
-    parameters.extend(method.parameters());
+    let mut settings = method.parameters();
+    settings.extend(method.procedure().map(|_| Procedure::parameter()));
     let Some((process_name, process)) = process else {
-        return Ok([parameters, Observed::parameters()].concat());
+        settings.extend(Observed::parameters());
+        settings.retain(|setting| !is_files_own(setting));
+        return Ok([parameters, settings].concat());
     };
+    for setting in &mut settings {
+        *setting = with_names_of(process, setting.clone());
+    }
+    for of_summary in
+        [Parameter::text("versus", ""), Parameter::positive("probability", 0.5).without_default()]
+    {
+        if !is_among(of_summary.name(), &settings) {
+            settings.push(of_summary);
+        }
+    }
+    parameters.extend(settings.into_iter().filter(|setting| !is_files_own(setting)));
     parameters.extend([
         Parameter::choice("process", process_name.as_str(), []),
-        Parameter::choice("summary", "usual", SUMMARIES),
+        Parameter::choice("summary", "rejection-rate", OTHER_SUMMARIES).without_default(),
         Parameter::positive("level", 0.05),
         Parameter::text("null", ""),
     ]);
-    if let Some(term) = parameters.iter_mut().find(|own| own.name() == "term" && own.takes_numbers()) {
-        let intercept = term.check(&0.0.into()).is_ok().then_some(INTERCEPT);
-        let with_names =
-            process.regressor_names().chain(intercept).fold(term.clone(), Parameter::or_by_default);
-        *term = with_names.with_default(term.default().clone());
-    }
-    if let Some(scored) = parameters.iter_mut().find(|own| own.name() == "coefficient" && own.takes_numbers())
-    {
-        // A coefficient such as `rho` is a parameter, whose name stands for its value in an expression.
-        let names = process
-            .coefficient_names()
-            .filter(|name| process.parameters().iter().all(|own| own.name() != *name));
-        *scored = names.fold(scored.clone(), Parameter::or_by_default).with_default(scored.default().clone());
-    }
-    for later in [
-        Parameter::choice("rejects", "usual", ["at-most", "below"]),
-        Parameter::text("versus", ""),
-        Parameter::positive("probability", 0.5),
-    ] {
-        if parameters.iter().all(|own| own.name() != later.name()) {
-            parameters.push(later.added_later());
-        }
-    }
-    parameters.retain(|own| {
-        !own.is_added_later() || process.parameters().iter().all(|other| other.name() != own.name())
-    });
     if let Some(clash) =
         process.parameters().iter().find(|own| parameters.iter().any(|other| other.name() == own.name()))
     {
@@ -188,4 +183,18 @@ fn all_parameters(
     }
     parameters.extend_from_slice(process.parameters());
     Ok(parameters)
+}
+
+/// A `setting` that takes a regressor's position also takes the name that the `process` gives it.
+fn with_names_of(process: &Process, setting: Parameter) -> Parameter {
+    match setting.name() {
+        "term" if setting.takes_numbers() => {
+            let intercept = setting.check(&0.0.into()).is_ok().then_some(INTERCEPT);
+            setting.or_any_of(process.regressor_names().chain(intercept))
+        }
+        // A coefficient such as `rho` is a parameter, whose name stands for its value in an expression.
+        "coefficient" if setting.takes_numbers() => setting
+            .or_any_of(process.coefficient_names().filter(|name| !is_among(name, process.parameters()))),
+        _ => setting,
+    }
 }

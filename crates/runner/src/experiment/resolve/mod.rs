@@ -20,7 +20,6 @@ use crate::selection::describe;
 use crate::summary::Summary;
 pub(super) use comparable::Mixed;
 use look_up::LookUp;
-use names::TakenNames;
 use point::{Found, Point};
 
 pub(super) struct Resolved {
@@ -40,7 +39,6 @@ pub(super) struct Resolved {
 struct Resolver<'a> {
     keys: Vec<String>,
     look_up: LookUp<'a>,
-    taken: TakenNames<'a>,
     found: Found,
 }
 
@@ -53,11 +51,9 @@ pub(super) fn resolve(
     let positions: Vec<Position> = grid.positions().collect();
     let mut look_up = LookUp::new(grid, files, own_methods, is_observed);
     let points = positions.iter().map(|position| look_up.point(position.assignments()));
-    let mut points: Vec<Point> = points.collect::<Result<_>>()?;
-    let taken = TakenNames::new(grid, &points, !own_methods.is_empty());
-    points.iter_mut().for_each(|point| taken.withdraw(point));
-    let mut resolver = Resolver { keys: grid.keys(), look_up, taken, found: Found::default() };
-    names::refuse_unknown(grid, &resolver.known_names(&positions, &points)?)?;
+    let points: Vec<Point> = points.collect::<Result<_>>()?;
+    let mut resolver = Resolver { keys: grid.keys(), look_up, found: Found::default() };
+    names::refuse_unknown(grid, &points, &resolver.known_names(&positions, &points)?)?;
 
     let mut entries = Vec::new();
     let mut exact = Vec::new();
@@ -160,8 +156,7 @@ impl Resolver<'_> {
         point: &Point,
         changes: &'b [Assignment],
     ) -> Result<Point<'b>> {
-        let mut other = self.look_up.point(position.after(changes)?)?;
-        self.taken.withdraw(&mut other);
+        let other = self.look_up.point(position.after(changes)?)?;
         let valid = || other.parameters.iter().map(Parameter::name).chain(point.assignments.names());
         match changes.iter().find(|change| valid().all(|name| name != change.name)) {
             Some(unknown) => Err(unknown.place.unknown("key", &unknown.name, valid())),
@@ -172,8 +167,7 @@ impl Resolver<'_> {
 
 /// What a point's `versus` lists, as in `method=lsdv, effects=unit, time`. A value may have commas.
 fn changes(point: &Point) -> Result<Option<Vec<Assignment>>> {
-    let versus = point.assignments.get("versus").filter(|_| point.has_later_setting("versus"));
-    let Some(Assignment { value, place, .. }) = versus else { return Ok(None) };
+    let Some(Assignment { value, place, .. }) = point.for_summary("versus") else { return Ok(None) };
     let mut changes: Vec<(String, String)> = Vec::new();
     for part in value.to_string().split_terminator(',') {
         match (part.split_once('='), changes.last_mut()) {

@@ -1,10 +1,10 @@
 //! Which of a file's names are settings, which are its own, and which are mistakes.
 
-use std::collections::{BTreeSet, HashSet};
-use std::sync::Arc;
+use std::collections::BTreeSet;
 
-use varcoef_syntax::{Parameter, Result};
+use varcoef_syntax::{Diagnostic, Place, Result};
 
+use super::look_up::is_among;
 use super::point::Point;
 use crate::experiment::Entry;
 use crate::experiment::assignments::{Assignment, LISTS};
@@ -12,34 +12,8 @@ use crate::experiment::file::misplaced;
 use crate::experiment::grid::Grid;
 use crate::summary::Summary;
 
-/// A file of version 1 keeps its meaning: where it has its own use for the name of a later setting, that use holds.
-pub(super) struct TakenNames<'a>(HashSet<&'a str>);
-
-impl<'a> TakenNames<'a> {
-    pub fn new(grid: &'a Grid, points: &[Point], has_scripts: bool) -> Self {
-        let parameters = points.iter().flat_map(|point| point.parameters.iter());
-        let reserved: HashSet<&str> =
-            parameters.filter(|own| !own.is_added_later()).map(Parameter::name).collect();
-        // Scripts and the default procedure came with the later settings, so a file with either means them for every method.
-        let is_newer = has_scripts
-            || grid
-                .assignments()
-                .any(|own| own.name == "procedure" && own.value.as_word() == Some("default"));
-        let names = grid.assignments().map(|assignment| assignment.name.as_str());
-        Self(names.filter(|name| (reserved.contains(name) && !is_newer) || grid.is_helper(name)).collect())
-    }
-
-    /// Takes the later settings of those names from a point.
-    pub fn withdraw(&self, point: &mut Point) {
-        let is_kept = |own: &Parameter| !(own.is_added_later() && self.0.contains(own.name()));
-        if !point.parameters.iter().all(is_kept) {
-            Arc::make_mut(&mut point.parameters).retain(is_kept);
-        }
-    }
-}
-
 /// A name must set a parameter for some entry, feed an expression, or name a bundle.
-pub(super) fn refuse_unknown(grid: &Grid, known: &BTreeSet<String>) -> Result<()> {
+pub(super) fn refuse_unknown(grid: &Grid, points: &[Point], known: &BTreeSet<String>) -> Result<()> {
     let is_used = |own: &Assignment| {
         known.contains(&own.name)
             || !own.is_setting()
@@ -52,17 +26,31 @@ pub(super) fn refuse_unknown(grid: &Grid, known: &BTreeSet<String>) -> Result<()
         }
         Some(Assignment { name, name_place, .. }) => {
             let unknown = || name_place.unknown("key", name, known.iter().map(String::as_str));
-            Err(misplaced(name, name_place).unwrap_or_else(unknown))
+            Err(of_other_procedure(name, name_place, points)
+                .or_else(|| misplaced(name, name_place))
+                .unwrap_or_else(unknown))
         }
         None => Ok(()),
     }
+}
+
+/// The refusal of a setting that one of the `points`' methods has only in its other procedure.
+fn of_other_procedure(name: &str, place: &Place, points: &[Point]) -> Option<Diagnostic> {
+    let mut others = points.iter().filter_map(|point| point.other_procedure.as_ref());
+    let method = others.find(|method| is_among(name, &method.parameters()))?;
+    let procedure = method.procedure()?.name();
+    Some(place.error(format!(
+        "`{name}` belongs to the {procedure} procedure of `{}`, which no entry runs; remove it, or set `procedure = \"{procedure}\"`",
+        method.name()
+    )))
 }
 
 /// Refuses the setting of a summary that no entry has.
 pub(super) fn refuse_idle(grid: &Grid, points: &[Point], entries: &[Entry]) -> Result<()> {
     let has =
         |is_it: fn(Summary) -> bool| entries.iter().flat_map(Entry::terms).any(|term| is_it(term.summary));
-    let has_probability = points.iter().all(|point| point.has_later_setting("probability"));
+    let has_probability = points.iter().any(|point| point.for_summary("probability").is_some())
+        && !grid.is_helper("probability");
     for (name, is_used, needs) in [
         ("level", has(Summary::is_rate), "a rejection rate"),
         ("null", has(|summary| matches!(summary, Summary::SizeAdjustedPower(_))), "a size-adjusted power"),

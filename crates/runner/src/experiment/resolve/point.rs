@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use indexmap::IndexMap;
-use varcoef_analysis::Dataset;
+use varcoef_analysis::{Dataset, Procedure};
 use varcoef_dgp::{Generator, Process};
 use varcoef_syntax::{Parameter, Place, Result, Settings, Value};
 
+use super::look_up::is_among;
 use crate::Method;
 use crate::experiment::assignments::{Assignment, Assignments, LISTS};
 use crate::experiment::{Cell, Design, Entry, essence};
@@ -22,6 +23,8 @@ pub(super) struct Point<'a> {
     /// With its name. `None` on observed data.
     pub process: Option<(String, Arc<Process>)>,
     pub method: Arc<dyn Method>,
+    /// The method of the same name that follows the other procedure.
+    pub other_procedure: Option<Arc<dyn Method>>,
     pub method_place: &'a Place,
     /// Those of the process or the columns, the method and the summary. No two have one name.
     pub parameters: Arc<Vec<Parameter>>,
@@ -61,9 +64,16 @@ impl Point<'_> {
         Ok(Entry { key: Vec::new(), beside: None, cell, outcome, summary, null_cell, difference: None })
     }
 
-    /// Whether `name` is one of the later settings here, and not the file's own name.
-    pub fn has_later_setting(&self, name: &str) -> bool {
-        self.parameters.iter().any(|own| own.name() == name && own.is_added_later())
+    /// Whether `name` is a setting here, and not the file's own name.
+    fn has_setting(&self, name: &str) -> bool {
+        is_among(name, &self.parameters)
+            && self.process.as_ref().is_none_or(|(_, process)| !is_among(name, process.parameters()))
+    }
+
+    /// What the point gives the summary's setting `name`, unless the file or the method has its own use for the name.
+    pub fn for_summary(&self, name: &str) -> Option<&Assignment> {
+        let assignment = self.assignments.get(name)?;
+        (self.has_setting(name) && !is_among(name, &self.method.parameters())).then_some(assignment)
     }
 
     /// The index of the point's cell. A design or a cell is checked when it is first met.
@@ -127,19 +137,21 @@ impl Point<'_> {
         Ok(())
     }
 
-    /// The values of `parameters`. A later setting is left out at its default, or if the file took its name, so the
-    /// cells of a stored experiment stay as they were.
-    fn in_effect(&self, settings: &Settings, mut parameters: Vec<Parameter>) -> Settings {
-        let is_set = |own: &Parameter| {
-            self.parameters.contains(own) && settings.get(own.name()) != Some(own.default())
-        };
-        parameters.retain(|own| !own.is_added_later() || is_set(own));
-        settings.of(&parameters)
+    /// The values of `parameters`. One whose name is the file's own keeps its default.
+    fn in_effect(&self, settings: &Settings, parameters: Vec<Parameter>) -> Settings {
+        let mut values = Settings::defaults(&parameters);
+        for (name, value) in settings.of(&parameters).iter().filter(|(name, _)| self.has_setting(name)) {
+            values.set(name, value.clone());
+        }
+        values
     }
 
     pub fn tuning(&self, settings: &Settings) -> Settings {
         let mut tuning = self.in_effect(settings, self.method.parameters());
         tuning.set("method", self.method.name());
+        if let Some(procedure) = self.method.procedure() {
+            tuning.set(Procedure::SETTING, procedure.name());
+        }
         tuning
     }
 
@@ -209,7 +221,7 @@ impl Point<'_> {
         let place = self.place_of(&["null", "summary"]);
         let change = |term: &str| match term.split_once('=').map(|(name, value)| (name.trim(), value.trim()))
         {
-            Some((name, value)) if settings.get(name).is_some() => {
+            Some((name, value)) if settings.get(name).is_some() || self.has_setting(name) => {
                 Ok(Assignment::new(name, place.clone(), Value::parse(value), place.clone()))
             }
             Some((name, _)) => Err(place.unknown("key", name, settings.iter().map(|(name, _)| name))),

@@ -1,6 +1,5 @@
 //! How a point of the grid summarises its outcome.
 
-use varcoef_analysis::Rejection;
 use varcoef_syntax::{Result, Settings};
 
 use super::point::Point;
@@ -8,7 +7,7 @@ use crate::summary::Summary;
 
 impl Point<'_> {
     /// The summary that the name of an `outcome` means, unless it is a p-value. The mean of true and false is a rate.
-    pub fn usual_summary(&self, outcome: &str) -> Summary {
+    pub fn implied_summary(&self, outcome: &str) -> Summary {
         let was_mean = ["pointwise_coverage", "band_coverage", "missing_share"].contains(&outcome);
         if self.has_median_default && !was_mean {
             Summary::Median
@@ -26,7 +25,7 @@ impl Point<'_> {
             _ if self.process.is_none() => Summary::Value,
             ("mean", _) => Summary::Mean,
             ("root-mean-square", _) => Summary::RootMeanSquare,
-            ("usual", false) => self.usual_summary(outcome),
+            ("", false) => self.implied_summary(outcome),
             ("median", _) => Summary::Median,
             ("sd", _) => Summary::Sd,
             ("variance", _) => Summary::Variance,
@@ -40,9 +39,8 @@ impl Point<'_> {
                 }
             }
             ("quantile", _) => {
-                let is_set =
-                    self.has_later_setting("probability") && self.assignments.get("probability").is_some();
-                match settings.number("probability").ok().filter(|probability| is_set && *probability < 1.0) {
+                let given = self.for_summary("probability").and(settings.number("probability").ok());
+                match given.filter(|probability| *probability < 1.0) {
                     Some(probability) => Summary::Quantile(probability),
                     None => return refuse("probability", "a quantile needs a `probability` below 1".into()),
                 }
@@ -57,16 +55,7 @@ impl Point<'_> {
                 return refuse("level", format!("`level` is a proportion below 1, not {level}"));
             }
             ("size-adjusted-power", true) => Summary::SizeAdjustedPower(level),
-            (_, true) => Summary::RejectionRate(level, self.rejection(settings)),
+            (_, true) => Summary::RejectionRate(level, self.method.rejection(&self.tuning(settings))),
         })
-    }
-
-    fn rejection(&self, settings: &Settings) -> Rejection {
-        let is_setting = self.has_later_setting("rejects");
-        match settings.text("rejects").as_str() {
-            "at-most" if is_setting => Rejection::AtMost,
-            "below" if is_setting => Rejection::Below,
-            _ => self.method.rejection(&self.tuning(settings)),
-        }
     }
 }

@@ -1,4 +1,4 @@
-//! The errors of the default procedure. Up to its row's scale, an error is
+//! Dependent errors. Up to its row's scale, an error is
 //!
 //! ```text
 //! the unit's own autoregression + its clusters' parts + Σ_k loading_ik × shock_kt.

@@ -116,9 +116,9 @@ impl Matching<'_> {
     /// Moves each strength by what the `drawn` samples lack of the sample's.
     fn adjust(&mut self, drawn: &[Shown]) {
         let own = self.shown_by(self.residuals).pattern;
-        let usual = |of: &dyn Fn(&Pattern) -> f64| mean(drawn.iter().map(|shown| of(&shown.pattern)));
-        let lack = |of: &dyn Fn(&Pattern) -> f64| of(&own) - usual(of);
-        let ratio = |of: &dyn Fn(&Pattern) -> f64| (of(&own) / usual(of)).clamp(0.2, 5.0);
+        let typical = |of: &dyn Fn(&Pattern) -> f64| mean(drawn.iter().map(|shown| of(&shown.pattern)));
+        let lack = |of: &dyn Fn(&Pattern) -> f64| of(&own) - typical(of);
+        let ratio = |of: &dyn Fn(&Pattern) -> f64| (of(&own) / typical(of)).clamp(0.2, 5.0);
         let stationary = |correlation: f64| correlation.clamp(-LARGEST_CORRELATION, LARGEST_CORRELATION);
         // One path of T periods cannot tell a shock that lasts T/2 of them from any that lasts longer.
         let most_persistent = 1.0 - 2.0 / self.model.layout.periods as f64;
@@ -184,8 +184,8 @@ fn mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
 
 /// Whether `value` is significantly above the `others`. Where a fit pins them all, rounding must not decide that.
 fn exceeds(value: f64, others: &[f64]) -> bool {
-    let usual = mean(others.iter().copied());
+    let typical = mean(others.iter().copied());
     let variance =
-        others.iter().map(|other| (other - usual).powi(2)).sum::<f64>() / (others.len() - 1) as f64;
-    value - usual > SIGNIFICANT_Z * variance.sqrt() + 1e-3
+        others.iter().map(|other| (other - typical).powi(2)).sum::<f64>() / (others.len() - 1) as f64;
+    value - typical > SIGNIFICANT_Z * variance.sqrt() + 1e-3
 }
