@@ -40,6 +40,7 @@ mod results;
 pub mod series;
 mod sharing;
 pub mod sieve;
+pub mod smooth;
 mod smoothing;
 pub mod spline;
 mod spline_terms;

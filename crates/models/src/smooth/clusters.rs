@@ -1,0 +1,101 @@
+//! The clusters' scores, which check the variance that the model of the errors gives to sums Σ a e.
+
+use super::data::Effect;
+use super::design::FEWEST_CLUSTERS;
+use super::fit::Fit;
+use super::matrix::{Matrix, column, column_mut, outer};
+use super::priors::Posterior;
+use crate::clusters::Partition;
+use crate::effects::Grouping;
+use crate::linalg::{add_scaled, norm};
+
+/// The clusters that weigh most are taken one by one. The others' sum is normal, and the fit takes little from each.
+const HEAVY_CLUSTERS: usize = 100;
+const CHUNK: usize = 256;
+
+/// One way of clustering.
+pub(super) struct Way {
+    pub clusters: usize,
+    /// Whether the user asked for it.
+    pub is_given: bool,
+    /// The score of each heavy cluster.
+    pub heavy: Matrix,
+    /// The outer products of the other scores, and what the fit took from the heavy ones.
+    pub rest: Matrix,
+}
+
+impl Fit {
+    /// The user's clusters, and each other grouping that has enough clusters or as many as any.
+    fn partitions(&self) -> Vec<(Partition, bool)> {
+        let data = &self.data;
+        let has_rows_as_units = data.is_series() && self.design.spells.is_empty();
+        let units = if has_rows_as_units { (0..data.rows()).collect() } else { data.unit.clone() };
+        let groupings = if self.model.is_independent { &[] } else { &data.groupings[..] };
+        let others: Vec<Partition> = [&units, &self.design.spells].into_iter().chain(groupings).map(|labels| Partition::new(labels)).collect();
+        let enough = others.iter().map(Partition::count).max().unwrap_or(0).min(FEWEST_CLUSTERS);
+        let mut all: Vec<(Partition, bool)> = data.clusters.iter().map(|labels| (Partition::new(labels), true)).collect();
+        for other in others.into_iter().filter(|other| other.count() >= enough) {
+            if all.iter().all(|(known, _)| *known != other) {
+                all.push((other, false));
+            }
+        }
+        all.retain(|(partition, _)| partition.count() > 1);
+        all
+    }
+
+    /// About how many of the effects' coefficients each belong to one of the clusters with these `labels`.
+    fn nested_rank(&self, labels: &[usize]) -> usize {
+        let rank = |effect: &Effect| {
+            let levels = Grouping::new(&effect.levels);
+            levels.lies_within(labels).then(|| levels.groups() * (effect.slopes.len() + usize::from(effect.has_intercepts)))
+        };
+        self.data.effects.iter().filter_map(rank).sum::<usize>().min(self.absorbed.rank)
+    }
+
+    /// For the sums whose weights a are these `combinations` of a row's columns: their variance under the model of the errors,
+    /// and their scores in each way, from the residuals of a `posterior`.
+    pub(super) fn scores(&self, combinations: &Matrix, posterior: &Posterior, roots: &[Matrix]) -> (Matrix, Vec<Way>) {
+        let (size, rows) = (combinations.nrows(), self.data.rows());
+        let (mut loadings, mut variance) = (Matrix::zeros(size, rows), Matrix::zeros(size, size));
+        self.errors.loadings(&self.layout, &self.absorbed.combined(Some(combinations)), |first, chunk| {
+            variance += outer(chunk);
+            loadings.columns_mut(first, chunk.ncols()).copy_from(chunk);
+        });
+        let mut order: Vec<usize> = (0..rows).collect();
+        let residuals = self.errors.innovations(&self.layout, &self.absorbed.combined(Some(&posterior.residual())), &order);
+        let uncertain = posterior.error(&self.variance, roots, &self.noise).transpose();
+        let uncertain = self.absorbed.combined(Some(&uncertain));
+        let sizes: Vec<f64> = (0..rows).map(|row| norm(column(&loadings, row))).collect();
+        let way = |(partition, is_given): (Partition, bool)| {
+            let (labels, weights) = (partition.of_rows(), partition.sums_of_products(&sizes, &sizes));
+            let mut sorted = weights.clone();
+            let cut = weights.len().checked_sub(HEAVY_CLUSTERS).map(|rank| *sorted.select_nth_unstable_by(rank, f64::total_cmp).1);
+            order.sort_unstable_by_key(|&row| (labels[row], row));
+            let clusters = order.chunk_by(|&a, &b| labels[a] == labels[b]);
+            let (heavy, light): (Vec<_>, Vec<_>) = clusters.partition(|rows| cut.is_none_or(|cut| weights[labels[rows[0]]] > cut * (1.0 + 1e-6)));
+            // Effects that cut across the clusters take a part of each score.
+            let restored = ((rows - self.nested_rank(labels)) as f64 / (rows - self.absorbed.rank) as f64).sqrt();
+            let sums = |clusters: &[&[usize]]| {
+                let mut sums = Matrix::zeros(size, clusters.len());
+                for (position, rows) in clusters.iter().enumerate() {
+                    rows.iter().for_each(|&row| add_scaled(column_mut(&mut sums, position), restored * residuals[row], column(&loadings, row)));
+                }
+                sums
+            };
+            let mut rest = Matrix::zeros(size, size);
+            light.chunks(CHUNK).for_each(|clusters| rest += outer(&sums(clusters)));
+            for rows in &heavy {
+                crate::stop_if_cancelled();
+                let part = |rows: &[usize]| (loadings.select_columns(rows), self.errors.innovations(&self.layout, &uncertain, rows).transpose());
+                if rows.len() < size {
+                    let (own, moved) = part(rows);
+                    rest += &own * outer(&moved) * own.transpose();
+                } else {
+                    rest += outer(&rows.chunks(CHUNK).map(part).map(|(own, moved)| own * moved).sum());
+                }
+            }
+            Way { clusters: partition.count(), is_given, heavy: sums(&heavy), rest }
+        };
+        (variance, self.partitions().into_iter().map(way).collect())
+    }
+}

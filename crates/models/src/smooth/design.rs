@@ -1,0 +1,277 @@
+//! The design's blocks of columns.
+
+use std::ops::Range;
+use std::rc::Rc;
+
+use super::data::{Coefficient, Data, Model, Scale, standardised};
+use super::matrix::{Matrix, Sparse};
+use super::splines::{Middle, Splines, autoregressive};
+use crate::effects::Grouping;
+use crate::labels::ranks;
+use crate::linalg::{Basis, dot};
+
+/// Time is cut into at most this many spells of equal length. One series over time has twice as many, since its curve then lies
+/// along them.
+const SPELLS: usize = 20;
+
+/// Fewer units or spells cannot measure their own spread, and a prior stands in for them.
+pub(super) const FEWEST_CLUSTERS: usize = 11;
+
+/// The correlations of shocks in neighbouring spells.
+const SHOCK_PERSISTENCE: [f64; 2] = [0.0, 0.8];
+
+/// The steps over the middle of z that all slopes' curves have together at most, and all controls'.
+const STEPS_OF_SLOPES: f64 = 256.0;
+const STEPS_OF_CONTROLS: f64 = 24.0;
+
+/// The powers of two smoothing variables in the terms of their interaction.
+const INTERACTIONS: [[i32; 2]; 4] = [[1, 1], [2, 1], [1, 2], [2, 2]];
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Kind {
+    /// The part of a coefficient that does not vary. Its prior is flat.
+    Level(Coefficient),
+    /// The part that varies with one z.
+    Curve(Coefficient, usize),
+    /// What two z add together.
+    Interaction(Coefficient, [usize; 2]),
+    /// A regressor's own curvature, which would pass for a varying slope where x and z are related.
+    Curvature(usize),
+    /// Random intercepts or slopes, by spell or by unit.
+    Shocks,
+    /// One of [`Data::extra`].
+    Extra,
+}
+
+impl Kind {
+    pub fn coefficient(self) -> Option<Coefficient> {
+        match self {
+            Self::Level(own) | Self::Curve(own, _) | Self::Interaction(own, _) => Some(own),
+            _ => None,
+        }
+    }
+}
+
+pub(super) struct Block {
+    pub kind: Kind,
+    pub columns: Range<usize>,
+    /// Roots of the covariances that its prior may be proportional to.
+    pub shapes: Rc<[Matrix]>,
+}
+
+impl Block {
+    /// The first shape of full rank.
+    pub fn widest_shape(&self) -> &Matrix {
+        self.shapes.iter().find(|shape| shape.is_square()).unwrap_or(&self.shapes[0])
+    }
+}
+
+/// What multiplies a coefficient.
+pub(super) struct Term {
+    pub coefficient: Coefficient,
+    pub scale: Scale,
+    /// On that scale.
+    pub values: Vec<f64>,
+}
+
+pub(super) struct Design {
+    pub blocks: Vec<Block>,
+    pub terms: Vec<Term>,
+    pub response: Scale,
+    pub middles: Vec<Middle>,
+    /// Each z as its [`Middle::place`].
+    pub places: Vec<Vec<f64>>,
+    /// For each z, the splines of the intercept and the slopes, and those of the controls.
+    splines: Vec<[Splines; 2]>,
+    /// Each row's spell; empty without time, and for independent units.
+    pub spells: Vec<usize>,
+}
+
+/// The entries of a block that is no function of z.
+enum Entries {
+    Dense(Vec<Vec<f64>>),
+    /// Each row's column, and its value.
+    Dummies(Rc<[usize]>, Vec<f64>),
+}
+
+impl Design {
+    /// The design, and its weighted rows with the response last.
+    pub fn new(data: &Data, model: &Model, middles: Vec<Middle>) -> (Self, Sparse) {
+        let terms = terms(data, model);
+        let place = |(z, middle): (&Vec<f64>, &Middle)| z.iter().map(|&value| middle.place(value)).collect();
+        let places: Vec<Vec<f64>> = data.moderators.iter().zip(&middles).map(place).collect();
+        let density = (4.0 * libm::pow(data.rows() as f64, 0.2)).min(32.0);
+        let shared = |steps: f64, terms: usize| (steps / (terms * places.len()) as f64).min(density).max(1.0);
+        let densities = [shared(STEPS_OF_SLOPES, data.regressors.len() + 1), shared(STEPS_OF_CONTROLS, data.controls.len())];
+        let mut design = Self {
+            blocks: Vec::new(),
+            terms,
+            response: Scale::of(&data.response, model.is_centred()),
+            middles,
+            splines: places.iter().map(|places| densities.map(|density| Splines::new(places, density))).collect(),
+            places,
+            spells: if data.has_time() && !model.is_independent { spells(data) } else { Vec::new() },
+        };
+        design.add_coefficients(model);
+        let others = design.add_nuisance(data);
+        let rows = design.rows(data, &others);
+        (design, rows)
+    }
+
+    /// Without the response.
+    pub fn columns(&self) -> usize {
+        self.blocks.last().map_or(0, |block| block.columns.end)
+    }
+
+    pub fn splines(&self, coefficient: Coefficient, z: usize) -> &Splines {
+        &self.splines[z][usize::from(matches!(coefficient, Coefficient::Control(_)))]
+    }
+
+    pub fn find(&self, kind: Kind) -> Option<usize> {
+        self.blocks.iter().position(|block| block.kind == kind)
+    }
+
+    /// Gives `visit` each column of a coefficient's block that is not zero at a point, with its value there.
+    #[inline(always)]
+    pub fn basis(&self, block: &Block, place: impl Fn(usize) -> f64, mut visit: impl FnMut(usize, f64)) {
+        let (first, values) = match block.kind {
+            Kind::Curve(coefficient, z) => self.splines(coefficient, z).at(place(z)),
+            Kind::Interaction(_, pair) => {
+                let [a, b] = pair.map(|z| 3.0 * place(z));
+                (0, INTERACTIONS.map(|[of_a, of_b]| a.powi(of_a) * b.powi(of_b)))
+            }
+            _ => return visit(block.columns.start, 1.0),
+        };
+        (block.columns.start + first..).zip(values).for_each(|(column, value)| visit(column, value));
+    }
+
+    fn push(&mut self, kind: Kind, shapes: Rc<[Matrix]>) {
+        let start = self.columns();
+        self.blocks.push(Block { kind, columns: start..start + shapes[0].nrows(), shapes });
+    }
+
+    fn add_coefficients(&mut self, model: &Model) {
+        let all: Vec<Coefficient> = self.terms.iter().map(|term| term.coefficient).collect();
+        all.iter().for_each(|&coefficient| self.push(Kind::Level(coefficient), [Matrix::identity(1, 1)].into()));
+        let varying: Vec<Coefficient> = all.into_iter().filter(|own| !model.constant.contains(own)).collect();
+        for z in 0..self.places.len() {
+            let mut shapes: [Option<Rc<[Matrix]>>; 2] = [None, None];
+            for &coefficient in &varying {
+                let is_control = matches!(coefficient, Coefficient::Control(_));
+                let own = shapes[usize::from(is_control)].get_or_insert_with(|| self.splines(coefficient, z).shapes().into());
+                self.push(Kind::Curve(coefficient, z), own.clone());
+                for earlier in 0..if is_control { 0 } else { z } {
+                    self.push(Kind::Interaction(coefficient, [earlier, z]), first_or_all(INTERACTIONS.len()));
+                }
+            }
+        }
+    }
+
+    fn add_nuisance(&mut self, data: &Data) -> Vec<Entries> {
+        let mut all = Vec::new();
+        let slopes: Vec<Vec<f64>> = data.regressors.iter().map(|x| standardised(x)).collect();
+        for (position, x) in slopes.iter().enumerate() {
+            let bends = curvature(x);
+            if !bends.is_empty() {
+                self.push(Kind::Curvature(position), first_or_all(bends.len()));
+                all.push(Entries::Dense(bends));
+            }
+        }
+        let mut add_shocks = |design: &mut Self, labels: &Rc<[usize]>, persistence: &[f64], values: &[f64]| {
+            let count = labels.iter().max().map_or(0, |last| last + 1);
+            design.push(Kind::Shocks, persistence.iter().map(|&correlation| autoregressive(count, correlation)).collect());
+            all.push(Entries::Dummies(labels.clone(), values.to_vec()));
+        };
+        let ones = vec![1.0; data.rows()];
+        let is_absorbed = |labels: &[usize]| {
+            data.effects.iter().any(|effect| effect.has_intercepts && Grouping::new(&effect.levels).lies_within(labels))
+        };
+        // Where z is the time, persistent shocks are the curve. In one series, so are all shocks to a spell.
+        let is_over_time = data.varies_with_time();
+        if !(self.spells.is_empty() || is_over_time && data.is_series()) {
+            let spells: Rc<[usize]> = self.spells.as_slice().into();
+            let persistence = &SHOCK_PERSISTENCE[..if is_over_time { 1 } else { 2 }];
+            slopes.iter().for_each(|x| add_shocks(self, &spells, persistence, x));
+            if !data.is_series() && !is_absorbed(&spells) {
+                add_shocks(self, &spells, persistence, &ones);
+            }
+        }
+        for (position, labels) in [&data.unit].into_iter().chain(&data.groupings).enumerate() {
+            let labels: Rc<[usize]> = ranks(labels).into();
+            if labels.iter().max().is_some_and(|last| (2..FEWEST_CLUSTERS).contains(&(last + 1))) {
+                let intercepts = (!is_absorbed(&labels)).then_some(&ones);
+                let slopes = if position == 0 { &slopes[..] } else { &[] };
+                slopes.iter().chain(intercepts).for_each(|column| add_shocks(self, &labels, &[0.0], column));
+            }
+        }
+        for column in &data.extra {
+            self.push(Kind::Extra, [Matrix::identity(1, 1)].into());
+            all.push(Entries::Dense(vec![Scale::of(column, false).applied(column)]));
+        }
+        all
+    }
+
+    fn rows(&self, data: &Data, others: &[Entries]) -> Sparse {
+        let (of_coefficients, rest) = self.blocks.split_at(self.blocks.len() - others.len());
+        let term = |block: &Block| self.terms.iter().find(|term| Some(term.coefficient) == block.kind.coefficient());
+        let terms: Vec<&Term> = of_coefficients.iter().filter_map(term).collect();
+        let width_of_other = |entries: &Entries| if let Entries::Dense(columns) = entries { columns.len() } else { 1 };
+        let width = of_coefficients.iter().map(|block| block.columns.len().min(4)).sum::<usize>()
+            + others.iter().map(width_of_other).sum::<usize>();
+        let mut rows = Sparse::with_room(data.rows(), width + 1, self.columns() + 1);
+        for (row, y) in self.response.applied(&data.response).into_iter().enumerate() {
+            let weight = data.root_weight(row);
+            for (block, term) in of_coefficients.iter().zip(&terms) {
+                let factor = weight * term.values[row];
+                self.basis(block, |z| self.places[z][row], |column, value| rows.push(column, factor * value));
+            }
+            for (block, entries) in rest.iter().zip(others) {
+                match entries {
+                    Entries::Dense(columns) => {
+                        block.columns.clone().zip(columns).for_each(|(place, column)| rows.push(place, weight * column[row]));
+                    }
+                    Entries::Dummies(labels, values) => rows.push(block.columns.start + labels[row], weight * values[row]),
+                }
+            }
+            rows.push(self.columns(), weight * y);
+        }
+        rows
+    }
+}
+
+fn terms(data: &Data, model: &Model) -> Vec<Term> {
+    let term = |coefficient, column: &[f64], is_centred| {
+        let scale = Scale::of(column, is_centred);
+        Term { coefficient, scale, values: scale.applied(column) }
+    };
+    let is_centred = model.is_centred();
+    let intercept = (!model.lacks_intercept).then(|| term(Coefficient::Intercept, &vec![1.0; data.rows()], false));
+    let slopes = data.regressors.iter().enumerate().map(|(k, x)| term(Coefficient::Slope(k), x, is_centred));
+    let controls = data.controls.iter().enumerate().map(|(k, w)| term(Coefficient::Control(k), w, is_centred));
+    intercept.into_iter().chain(slopes).chain(controls).collect()
+}
+
+fn spells(data: &Data) -> Vec<usize> {
+    let most = if data.is_series() && data.varies_with_time() { 2 * SPELLS } else { SPELLS };
+    let ranks = ranks(&data.period);
+    let periods = ranks.iter().max().map_or(1, |last| last + 1);
+    ranks.iter().map(|rank| rank * periods.min(most) / periods).collect()
+}
+
+/// The shapes of a block whose first column is the likeliest to matter.
+fn first_or_all(size: usize) -> Rc<[Matrix]> {
+    [Matrix::identity(size, 1), Matrix::identity(size, size)].into()
+}
+
+/// x², |x| and x³ of a standardised x, each less its regression on 1 and x. A dummy has none.
+fn curvature(x: &[f64]) -> Vec<Vec<f64>> {
+    let mut line = Basis::new(x.len());
+    line.push(&vec![1.0; x.len()]);
+    line.push(x);
+    let bend = |function: fn(f64) -> f64| {
+        let mut bend: Vec<f64> = x.iter().copied().map(function).collect();
+        line.residualise(&mut bend);
+        (dot(&bend, &bend) > 1e-12 * x.len() as f64).then(|| standardised(&bend))
+    };
+    [|x| x * x, f64::abs, |x| x * x * x].into_iter().filter_map(bend).collect()
+}

@@ -1,0 +1,254 @@
+//! The working model of the errors: an autoregression within each unit, whose innovations have a log-linear spread. Another such
+//! spread may multiply the whole error. A unit's rows count as consecutive, whatever its gaps.
+
+use super::absorb::{Absorbed, Combinations};
+use super::data::{Data, Model, standardised};
+use super::design::Design;
+use super::matrix::{Matrix, column, column_mut, outer};
+use crate::lanes::with_best_simd;
+use crate::linalg::{Basis, add_scaled, dot};
+
+/// A year of weeks, and a little more.
+const MOST_LAGS: usize = 54;
+const LARGEST_PARTIAL: f64 = 0.998;
+const SPREAD_ITERATIONS: usize = 4;
+
+/// Of the response's variance. An exact fit is treated as this close.
+pub(super) const LEAST_VARIANCE: f64 = 1e-9;
+
+/// The rows that are held at once in a dense pass.
+const CHUNK: usize = 256;
+
+/// What the model of the errors is fitted on, but for the residuals.
+pub(super) struct Layout {
+    root_weights: Vec<f64>,
+    /// How many rows of its unit come before each, up to `lags`.
+    ages: Vec<u8>,
+    lags: usize,
+    rows_in_a_unit: f64,
+    /// What the log of the spread is linear in.
+    covariates: Basis,
+}
+
+pub(super) struct Errors {
+    /// The partial autocorrelations, up to the last that is not zero.
+    partials: Vec<f64>,
+    /// For each order up to that, the lags and coefficients of the best prediction, and the standard deviation of its error.
+    predictors: Vec<(Vec<(usize, f64)>, f64)>,
+    /// What multiplies each row's whole error, the root of its weight included.
+    scales: Vec<f64>,
+    /// What multiplies its innovation; empty if all are alike.
+    spreads: Vec<f64>,
+    pub variance: f64,
+}
+
+impl Layout {
+    pub fn new(data: &Data, model: &Model, design: &Design) -> Self {
+        let units = || data.unit.chunk_by(|a, b| a == b);
+        let is_serial = data.has_time() && !(model.is_independent && data.is_series());
+        let rows_in_a_unit = units().map(|rows| rows.len().pow(2)).sum::<usize>() as f64 / data.rows() as f64;
+        let lags = if is_serial { ((rows_in_a_unit + 1.0) as usize / 4).min(MOST_LAGS) } else { 0 };
+        let mut covariates = Basis::new(data.rows());
+        let mut add = |column: &[f64], function: fn(f64) -> f64| {
+            covariates.push(&column.iter().copied().map(function).collect::<Vec<_>>());
+        };
+        add(&data.response, |_| 1.0);
+        for places in &design.places {
+            add(places, |place| place.clamp(-0.5, 0.5));
+            add(places, |place| place.clamp(-0.5, 0.5).powi(2));
+        }
+        for x in data.regressors.iter().map(|x| standardised(x)) {
+            add(&x, |x| x.clamp(-3.0, 3.0));
+            add(&x, |x| libm::log1p(x.clamp(-3.0, 3.0).powi(2)));
+        }
+        if !data.weights.is_empty() {
+            add(&data.weights, libm::log);
+        }
+        Self {
+            root_weights: (0..data.rows()).map(|row| data.root_weight(row)).collect(),
+            ages: units().flat_map(|rows| (0..rows.len()).map(|age| age.min(lags) as u8)).collect(),
+            lags,
+            rows_in_a_unit,
+            covariates,
+        }
+    }
+
+    fn rows(&self) -> usize {
+        self.ages.len()
+    }
+
+    /// Independent errors whose variance is this over the row's weight.
+    pub fn white(&self, variance: f64) -> Errors {
+        Errors::new(Vec::new(), vec![1.0; self.rows()], variance.max(LEAST_VARIANCE))
+    }
+
+    /// Fits Ω to the weighted residuals, which are the first row of `parts`. The other rows make up what the fit took from the
+    /// errors, as in an EM step. The effects took the share 1 - `freedom` / rows as well.
+    pub fn fit(&self, mut parts: Matrix, freedom: usize) -> Errors {
+        parts.column_iter_mut().zip(&self.root_weights).for_each(|(mut row, weight)| row /= *weight);
+        let (mut partials, mut innovations) = self.burg(&parts);
+        let mut scales = self.root_weights.clone();
+        let sizes = || parts.column_iter().map(|row| row.norm()).collect::<Vec<_>>();
+        let outer = if partials.is_empty() { Vec::new() } else { self.spreads(&sizes()) };
+        if !outer.is_empty() {
+            parts.column_iter_mut().zip(&outer).for_each(|(mut row, spread)| row /= *spread);
+            scales.iter_mut().zip(&outer).for_each(|(scale, spread)| *scale *= spread);
+            (partials, innovations) = self.burg(&parts);
+        }
+        let mut errors = Errors::new(partials, scales, 1.0);
+        let size = |row: usize| innovations.column(row).norm() / errors.predictor(self, row).1;
+        let mut sizes: Vec<f64> = (0..self.rows()).map(size).collect();
+        errors.spreads = self.spreads(&sizes);
+        sizes.iter_mut().zip(&errors.spreads).for_each(|(size, spread)| *size /= spread);
+        errors.variance = (dot(&sizes, &sizes) / freedom as f64).max(LEAST_VARIANCE);
+        errors
+    }
+
+    /// Burg's lattice, which keeps a partial autocorrelation only if it is significant. So it finds a season of any length.
+    /// Also gives the innovations.
+    fn burg(&self, errors: &Matrix) -> (Vec<f64>, Matrix) {
+        let mut forward = errors.clone();
+        let mut partials: Vec<f64> = Vec::new();
+        let mut backward = if self.lags > 0 { forward.clone() } else { Matrix::zeros(0, 0) };
+        let (mut run, mut order) = (true, 0);
+        for lag in 1..=self.lags {
+            let pairs = || (0..self.rows()).filter(|&row| usize::from(self.ages[row]) >= lag);
+            let (mut count, mut products, mut squares) = (0.0, 0.0, f64::MIN_POSITIVE);
+            with_best_simd!({
+                for row in pairs() {
+                    let (ahead, behind) = (column(&forward, row), column(&backward, row - lag));
+                    count += 1.0;
+                    products += dot(ahead, behind);
+                    squares += dot(ahead, ahead) + dot(behind, behind);
+                }
+            });
+            let partial = (2.0 * products / squares).clamp(-LARGEST_PARTIAL, LARGEST_PARTIAL);
+            // Akaike's criterion continues a run of lags, and a stricter one than Schwarz's admits a lone lag. Unit effects
+            // alone leave a correlation of about -1 / (T - lag).
+            let needed = if run { 2.0 } else { libm::log(count) + 4.0 };
+            run = count * partial * partial > needed && (partial > 0.0 || partial * self.rows_in_a_unit < -2.5);
+            partials.push(if run { partial } else { 0.0 });
+            if run {
+                order = lag;
+                for row in pairs() {
+                    for (ahead, behind) in column_mut(&mut forward, row).iter_mut().zip(column_mut(&mut backward, row - lag)) {
+                        (*ahead, *behind) = (*ahead - partial * *behind, *behind - partial * *ahead);
+                    }
+                }
+            }
+        }
+        partials.truncate(order);
+        (partials, forward)
+    }
+
+    /// A gamma regression of the innovations' `sizes`, shrunk to a constant by the factor (1 - 2k / Wald)₊.
+    fn spreads(&self, sizes: &[f64]) -> Vec<f64> {
+        let mean = sizes.iter().sum::<f64>() / sizes.len() as f64;
+        let mut logs = vec![0.0; sizes.len()];
+        let mut working: Vec<f64> = sizes.iter().map(|size| size / mean - 1.0).collect();
+        let mut shrinkage = 0.0;
+        for _ in 0..SPREAD_ITERATIONS {
+            let noise = dot(&working, &working) / sizes.len() as f64;
+            self.covariates.add_combination(self.covariates.vectors().map(|vector| dot(vector, &working)), &mut logs);
+            let level = logs.iter().sum::<f64>() / sizes.len() as f64;
+            let wald = logs.iter().map(|log| (log - level).powi(2)).sum::<f64>() / noise;
+            shrinkage = 1.0 - 2.0 * (self.covariates.rank() - 1) as f64 / wald;
+            if shrinkage.is_nan() || shrinkage <= 0.0 {
+                return Vec::new();
+            }
+            // Where some rows are fitted exactly, the logs would fall without end.
+            logs.iter_mut().for_each(|log| *log = log.clamp(-4.0, 4.0));
+            for ((working, size), log) in working.iter_mut().zip(sizes).zip(&logs) {
+                *working = size / mean * libm::exp(-log) - 1.0;
+            }
+        }
+        logs.iter().map(|log| libm::exp(shrinkage * log)).collect()
+    }
+}
+
+impl Errors {
+    /// With these partial autocorrelations, by the recursion of Levinson and Durbin.
+    fn new(partials: Vec<f64>, scales: Vec<f64>, variance: f64) -> Self {
+        let (mut coefficients, mut deviation) = (Vec::new(), 1.0);
+        let mut predictors = vec![(Vec::new(), deviation)];
+        for &partial in &partials {
+            let reversed: Vec<f64> = coefficients.iter().rev().copied().collect();
+            add_scaled(&mut coefficients, -partial, &reversed);
+            coefficients.push(partial);
+            deviation *= (1.0 - partial * partial).sqrt();
+            predictors.push(((1..).zip(coefficients.clone()).filter(|lag| lag.1 != 0.0).collect(), deviation));
+        }
+        Self { partials, predictors, scales, spreads: Vec::new(), variance }
+    }
+
+    /// Whether a fit under the `other` would be much the same.
+    pub fn is_close_to(&self, other: &Self) -> bool {
+        let long_run = |errors: &Self| errors.partials.iter().map(|p| (1.0 + p) / (1.0 - p)).product::<f64>();
+        let is_close = |a: f64, b: f64, tolerance: f64| libm::log(a / b).abs() < tolerance;
+        is_close(self.variance, other.variance, 0.1) && is_close(long_run(self), long_run(other), 0.2)
+    }
+
+    #[inline(always)]
+    fn predictor(&self, layout: &Layout, row: usize) -> &(Vec<(usize, f64)>, f64) {
+        &self.predictors[usize::from(layout.ages[row]).min(self.partials.len())]
+    }
+
+    /// The standard deviation of a row's innovation.
+    #[inline(always)]
+    fn deviation(&self, layout: &Layout, row: usize) -> f64 {
+        self.variance.sqrt() * self.predictor(layout, row).1 * self.spreads.get(row).unwrap_or(&1.0)
+    }
+
+    /// Z̃'ΩZ̃.
+    pub fn variance_of_scores(&self, layout: &Layout, absorbed: &Absorbed) -> Matrix {
+        if self.partials.is_empty() {
+            let variance = |row| (self.scales[row] * self.deviation(layout, row)).powi(2);
+            if (1..layout.rows()).all(|row| variance(row) == variance(0)) {
+                return &absorbed.gram * variance(0);
+            } else if let Some(gram) = absorbed.sparse_gram(variance) {
+                return gram;
+            }
+        }
+        let mut total = Matrix::zeros(absorbed.gram.nrows(), absorbed.gram.nrows());
+        self.loadings(layout, &absorbed.combined(None), |_, chunk| total += outer(chunk));
+        total
+    }
+
+    /// Rewrites the sums Σ a e, for the weights a that the `combinations` give, as Σ ã u with standardised innovations u.
+    /// Gives `visit` chunks of ã, each with its first row, from the last chunk to the first.
+    pub fn loadings(&self, layout: &Layout, combinations: &Combinations, mut visit: impl FnMut(usize, &Matrix)) {
+        let ring = self.partials.len() + 1;
+        let mut pending = Matrix::zeros(combinations.len(), ring);
+        for first in (0..layout.rows()).step_by(CHUNK).rev() {
+            crate::stop_if_cancelled();
+            let mut chunk = Matrix::zeros(combinations.len(), CHUNK.min(layout.rows() - first));
+            with_best_simd!({
+                for row in (first..first + chunk.ncols()).rev() {
+                    let own = column_mut(&mut chunk, row - first);
+                    own.swap_with_slice(column_mut(&mut pending, row % ring));
+                    combinations.add_row(row, self.scales[row], own);
+                    for &(lag, coefficient) in &self.predictor(layout, row).0 {
+                        add_scaled(column_mut(&mut pending, (row - lag) % ring), coefficient, own);
+                    }
+                    let deviation = self.deviation(layout, row);
+                    own.iter_mut().for_each(|value| *value *= deviation);
+                }
+            });
+            visit(first, &chunk);
+        }
+    }
+
+    /// The standardised innovations of the `combinations` in these `rows`.
+    pub fn innovations(&self, layout: &Layout, combinations: &Combinations, rows: &[usize]) -> Matrix {
+        let mut all = Matrix::zeros(combinations.len(), rows.len());
+        with_best_simd!({
+            for (position, &row) in rows.iter().enumerate() {
+                let (own, deviation) = (column_mut(&mut all, position), self.deviation(layout, row));
+                for &(lag, coefficient) in [(0, -1.0)].iter().chain(&self.predictor(layout, row).0) {
+                    combinations.add_row(row - lag, -coefficient / deviation / self.scales[row - lag], own);
+                }
+            }
+        });
+        all
+    }
+}

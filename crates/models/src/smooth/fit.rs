@@ -1,0 +1,212 @@
+//! The fit: the priors and the model of the errors, each chosen in turn given the other.
+
+use super::absorb::Absorbed;
+use super::data::{Coefficient, Data, Effect, Model, standardised};
+use super::design::{Block, Design, Kind};
+use super::errors::{Errors, Layout};
+use super::matrix::{Matrix, whiten};
+use super::priors::{Posterior, Sweep, flat, none, size_along};
+use super::splines::Middle;
+use crate::error::{at_least, at_most};
+use crate::{Error, Result, Variable};
+
+const MOST_ROUNDS: usize = 8;
+const MOST_COLUMNS: usize = 4000;
+const FEWEST_FREEDOM: usize = 10;
+
+/// With this many rows for each column, the fit takes a negligible part of the errors.
+const LONG_SAMPLE: usize = 200;
+
+/// A column is absorbed, or collinear, if less than this share of its sum of squares is left.
+const LEFT_OVER: f64 = 1e-10;
+
+/// The model, fitted.
+pub struct Fit {
+    pub(super) data: Data,
+    pub(super) model: Model,
+    used_rows: Vec<usize>,
+    pub(super) design: Design,
+    pub(super) absorbed: Absorbed,
+    pub(super) layout: Layout,
+    pub(super) errors: Errors,
+    /// Each block's κ: the variance of its scores, over what their Gram matrix gives.
+    pub(super) noise: Vec<f64>,
+    /// Z̃'ΩZ̃.
+    pub(super) variance: Matrix,
+    pub(super) roots: Vec<Matrix>,
+    /// Whether the data choose each block's prior.
+    pub(super) is_chosen: Vec<bool>,
+    pub(super) posterior: Posterior,
+    /// The rows less the effects and the levels.
+    pub(super) freedom: usize,
+}
+
+impl Fit {
+    /// Fits the `model`. Rows whose z lies far from all the others' are left out.
+    pub fn new(data: Data, model: &Model) -> Result<Self> {
+        let (mut data, middles, used_rows) = without_outliers(data)?;
+        data.effects.extend(slopes_by_period(&data, model));
+        let (design, rows) = Design::new(&data, model, middles);
+        at_most("columns of the model", design.columns(), MOST_COLUMNS)?;
+        let absorbed = Absorbed::new(rows, &data)?;
+        let levels = identified_levels(&design, &absorbed)?;
+        let freedom = data.rows().saturating_sub(absorbed.rank + levels.len());
+        at_least("rows beyond the effects and the coefficients", freedom, FEWEST_FREEDOM)?;
+
+        let mut roots: Vec<Matrix> = design.blocks.iter().map(none).collect();
+        let gram = &absorbed.gram;
+        levels.iter().for_each(|&k| roots[k] = flat(gram, &design.blocks[k], &design.blocks[k].shapes[0]));
+        let is_penalised = |block: &Block| !matches!(block.kind, Kind::Level(_) | Kind::Extra);
+        let is_chosen: Vec<bool> =
+            design.blocks.iter().map(|block| is_penalised(block) && is_left(&absorbed, block, block.widest_shape())).collect();
+        let layout = Layout::new(&data, model, &design);
+        let fit_errors = |parts: &Matrix, freedom| layout.fit(absorbed.combined(Some(parts)).of_rows(data.rows()), freedom);
+
+        // The residuals of constant coefficients overstate the errors' persistence, so no block starts out mimicking them.
+        let constant = Posterior::new(gram, &roots);
+        let crude = constant.residual();
+        let is_long = data.rows() > LONG_SAMPLE * design.columns();
+        let mut errors = match is_long {
+            true => layout.white((&crude * gram).dot(&crude) / freedom as f64),
+            false => fit_errors(&crude, freedom),
+        };
+        for round in 1.. {
+            let variance = errors.variance_of_scores(&layout, &absorbed);
+            let noise_of = |block: &Block| noise(block, &constant, gram, &variance).unwrap_or(errors.variance);
+            let noise: Vec<f64> = design.blocks.iter().map(noise_of).collect();
+            Sweep { whole: gram, blocks: &design.blocks, is_chosen: &is_chosen, noise: &noise, is_reversed: round > 1 }.run(&mut roots);
+            let posterior = Posterior::new(gram, &roots);
+            let mut parts = if is_long { Matrix::zeros(0, gram.ncols()) } else { posterior.error(&variance, &roots, &noise).transpose() };
+            parts = parts.insert_row(0, 0.0);
+            parts.row_mut(0).copy_from(&posterior.residual());
+            let next = fit_errors(&parts, freedom + levels.len());
+            if round == MOST_ROUNDS || round > 1 && next.is_close_to(&errors) {
+                let model = model.clone();
+                let mut fit = Self { data, model, used_rows, design, absorbed, layout, errors, noise, variance, roots, is_chosen, posterior, freedom };
+                return fit.fix_edf().map(|()| fit);
+            }
+            errors = next;
+        }
+        unreachable!("the last round returns")
+    }
+
+    /// The rows of the data that were used, in rising order.
+    pub fn used_rows(&self) -> &[usize] {
+        &self.used_rows
+    }
+
+    /// Their residuals.
+    pub fn residuals(&self) -> Vec<f64> {
+        self.residuals_of(&self.posterior)
+    }
+
+    pub(super) fn residuals_of(&self, posterior: &Posterior) -> Vec<f64> {
+        let weighted = self.absorbed.combined(Some(&posterior.residual())).of_rows(self.data.rows());
+        let unweighted = |(row, residual)| residual * self.design.response.size / self.data.root_weight(row);
+        weighted.iter().enumerate().map(unweighted).collect()
+    }
+
+    /// A coefficient's effective degrees of freedom: 1 for a constant and 2 for a line.
+    pub fn edf(&self, coefficient: Coefficient) -> f64 {
+        let own = self.design.blocks.iter().filter(|block| block.kind.coefficient() == Some(coefficient));
+        own.map(|block| self.edf_of(block)).sum()
+    }
+
+    fn edf_of(&self, block: &Block) -> f64 {
+        let (first, count) = (block.columns.start, block.columns.len());
+        (self.absorbed.gram.rows(first, count) * &self.posterior.root).dot(&self.posterior.root.rows(first, count))
+    }
+
+    /// Whether the effects absorb a coefficient's level, so that only its changes are known.
+    pub fn absorbs_level(&self, coefficient: Coefficient) -> bool {
+        self.design.find(Kind::Level(coefficient)).is_none_or(|level| self.roots[level].is_empty())
+    }
+
+    /// Whether they absorb its linear change with some z.
+    pub fn absorbs_curve(&self, coefficient: Coefficient) -> bool {
+        absorbs_curve(&self.design, &self.absorbed, coefficient)
+    }
+
+    /// Gives each slope's curves the prior of a P-spline with the effective degrees of freedom that the model asks for.
+    fn fix_edf(&mut self) -> Result<()> {
+        let Some(edf) = self.model.edf else { return Ok(()) };
+        for (position, block) in self.design.blocks.iter().enumerate() {
+            let Kind::Curve(coefficient, z) = block.kind else { continue };
+            if !matches!(coefficient, Coefficient::Slope(_)) && !self.data.regressors.is_empty() {
+                continue;
+            }
+            let (gram, splines) = (&self.absorbed.gram, self.design.splines(coefficient, z));
+            let root = splines.second_differences().insert_column(0, 0.0);
+            let size = size_along(gram, block, &root).sqrt();
+            let mut bounds = [-10.0, 18.0];
+            for _ in 0..30 {
+                let middle = f64::midpoint(bounds[0], bounds[1]);
+                self.roots[position] = &root * (libm::exp(middle) / size);
+                self.roots[position].column_mut(0).copy_from(&flat(gram, block, &block.shapes[0]));
+                self.posterior = Posterior::new(gram, &self.roots);
+                bounds[usize::from(1.0 + self.edf_of(block) > edf)] = middle;
+            }
+            at_most("effective degrees of freedom", edf.round() as usize, (1.5 + self.edf_of(block)) as usize)?;
+            self.is_chosen[position] = false;
+        }
+        Ok(())
+    }
+}
+
+/// A block's κ, along its widest shape and beside the `levels`. `None` if they and the effects leave nothing of it.
+fn noise(block: &Block, levels: &Posterior, gram: &Matrix, variance: &Matrix) -> Option<f64> {
+    let shape = block.widest_shape();
+    let directions = shape.transpose() * levels.partialled(gram, &block.columns.clone().collect::<Vec<_>>());
+    let [left, spread] = [gram, variance].map(|matrix| (&directions * matrix).dot(&directions));
+    (left > LEFT_OVER * size_along(gram, block, shape).abs() && spread > 0.0).then_some(spread / left)
+}
+
+fn without_outliers(data: Data) -> Result<(Data, Vec<Middle>, Vec<usize>)> {
+    data.check()?;
+    let middles = data.moderators.iter().enumerate().map(|(position, z)| Middle::of(position, z));
+    let middles: Vec<Middle> = middles.collect::<Result<_>>()?;
+    let is_near = |&row: &usize| data.moderators.iter().zip(&middles).all(|(z, middle)| middle.is_near(z[row]));
+    let rows: Vec<usize> = (0..data.rows()).filter(is_near).collect();
+    Ok((if rows.len() < data.rows() { data.take(&rows) } else { data }, middles, rows))
+}
+
+/// Units that differ in a fixed z may follow other trends whatever their x. So each period gets a slope in it, unless a regressor
+/// is the same for all units: such trends are then all that its curve is.
+fn slopes_by_period(data: &Data, model: &Model) -> Option<Effect> {
+    let is_panel = data.has_time() && data.unit.windows(2).any(|pair| pair[0] == pair[1]);
+    if !is_panel || model.lacks_intercept || data.regressors.is_empty() || data.regressors.iter().any(|x| data.by_period(x).is_some()) {
+        return None;
+    }
+    let slopes: Vec<Vec<f64>> = data.moderators.iter().filter(|z| data.is_fixed_within_units(z)).map(|z| standardised(z)).collect();
+    (!slopes.is_empty()).then(|| Effect { levels: data.period.clone(), has_intercepts: false, slopes })
+}
+
+/// Whether the effects leave anything of a block along a `shape`.
+pub(super) fn is_left(absorbed: &Absorbed, block: &Block, shape: &Matrix) -> bool {
+    size_along(&absorbed.gram, block, shape) > LEFT_OVER * size_along(&absorbed.raw, block, shape)
+}
+
+fn absorbs_curve(design: &Design, absorbed: &Absorbed, coefficient: Coefficient) -> bool {
+    let mut curves = design.blocks.iter().filter(|block| matches!(block.kind, Kind::Curve(own, _) if own == coefficient));
+    curves.any(|block| !is_left(absorbed, block, &block.shapes[0]))
+}
+
+/// The blocks of the levels that the effects leave. A regressor may lose its level to them, if they leave its curve.
+fn identified_levels(design: &Design, absorbed: &Absorbed) -> Result<Vec<usize>> {
+    let count = design.terms.len();
+    let gram = absorbed.gram.view((0, 0), (count, count)).into_owned();
+    let root = whiten(&gram, &gram, |k| LEFT_OVER * absorbed.raw[(k, k)]);
+    let is_identified = |k: usize| root[(k, k)] > 0.0;
+    for (k, (term, block)) in design.terms.iter().zip(&design.blocks).enumerate() {
+        let varies = design.find(Kind::Curve(term.coefficient, 0)).is_some();
+        let has_curve_alone = varies && !is_left(absorbed, block, &block.shapes[0]);
+        match term.coefficient {
+            Coefficient::Slope(x) if !(is_identified(k) || has_curve_alone) || absorbs_curve(design, absorbed, term.coefficient) => {
+                return Err(Error::Collinear(Variable::Regressor(x)));
+            }
+            Coefficient::Control(w) if !is_identified(k) => return Err(Error::Collinear(Variable::Control(w))),
+            _ => {}
+        }
+    }
+    Ok((0..count).filter(|&k| is_identified(k)).collect())
+}

@@ -1,0 +1,30 @@
+//! The default fit and test, for a cross-section, a series or a panel:
+//!
+//! ```text
+//! y = b₀(z) + b(z)'x + c(z)'w + effects + error.
+//! ```
+//!
+//! Each function is a penalised spline, and each block of the design Z has a Gaussian prior whose shape and size the data
+//! choose. The estimate is penalised least squares on unfiltered rows, so it assumes only E[error | x, z] = 0 in each row: x may
+//! respond to past errors, and move later ones. A working model Ω of the errors gives the scores Z'y the variance Z'ΩZ, which
+//! sets the penalties and the covariance. Clustered scores check it.
+
+mod absorb;
+mod clusters;
+mod curve;
+mod data;
+mod design;
+mod errors;
+mod factors;
+mod fit;
+mod form;
+mod matrix;
+mod priors;
+mod splines;
+mod test;
+
+pub use curve::Curve;
+pub use data::{Coefficient, Data, Effect, Model};
+pub use factors::cross_section_means;
+pub use fit::Fit;
+pub use test::{Null, Restriction};
