@@ -83,10 +83,10 @@ pub enum Error {
     #[error("{rows} rows do not make a balanced panel of {units} units")]
     #[non_exhaustive]
     Unbalanced { rows: usize, units: usize },
-    #[error("too few {}: found {found}, need at least {needed}", counted(what))]
+    #[error("too few {what}: found {found}, need at least {needed}")]
     #[non_exhaustive]
     TooFew { what: &'static str, found: usize, needed: usize },
-    #[error("too many {}: found {found}, at most {limit} are possible", counted(what))]
+    #[error("too many {what}: found {found}, at most {limit} are possible")]
     #[non_exhaustive]
     TooMany { what: &'static str, found: usize, limit: usize },
     #[error("the bandwidth must be positive and finite, not {0}")]
@@ -99,8 +99,6 @@ pub enum Error {
         "{0} is the same for all units, so the response's cross-section mean absorbs it; make it a common factor"
     )]
     Common(Variable),
-    #[error("the times of a series must rise from each row to the next")]
-    TimesNotRising,
     #[error("the model fits exactly, so there are no residuals to test")]
     PerfectFit,
     #[error("the statistic has zero variance: no pair of rows carries weight")]
@@ -147,25 +145,6 @@ pub enum Error {
         "the mean group's standard errors come from whole units, so each unit must lie within one cluster"
     )]
     ClustersSplitUnits,
-    #[error("each curve comes from one unit, so it cannot be clustered by groups that hold whole units")]
-    ClustersHoldUnits,
-    #[error("a local fit with an effect of the smoothing variable itself needs the units' own intercepts")]
-    NeedsUnitIntercepts,
-    #[error("{0} needs a balanced panel without weights")]
-    NeedsBalance(&'static str),
-    #[error(
-        "a sieve test cannot take clusters that hold several periods of a unit: errors that may follow any path over time cannot be told from a coefficient that does"
-    )]
-    ClustersSpanPeriods,
-}
-
-/// What a message calls the things counted. Callers may match on `what`, so it keeps the older word "state".
-fn counted(what: &str) -> &str {
-    match what {
-        "state variables" => "smoothing variables",
-        "states under test" => "smoothing variables under test",
-        _ => what,
-    }
 }
 
 impl Error {

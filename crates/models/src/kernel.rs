@@ -118,10 +118,6 @@ impl ProductSmoother {
         Ok(Self::new(self.kernel, bandwidths.collect::<Result<_>>()?))
     }
 
-    pub(crate) fn kernel(&self) -> Kernel {
-        self.kernel
-    }
-
     /// The product over the first `count` smoothing variables alone.
     pub(crate) fn first(&self, count: usize) -> Self {
         Self::new(self.kernel, self.bandwidths[..count].to_vec())

@@ -31,7 +31,6 @@ mod labels;
 mod lanes;
 pub mod limits;
 mod linalg;
-pub mod local;
 mod long_panel;
 pub mod multiway;
 mod pair_sum;
@@ -45,7 +44,7 @@ pub mod spline;
 mod spline_terms;
 mod watch;
 
-pub use bands::{Arrangement, Blocks, PointError, whole_curve_level};
+pub use bands::{PointError, whole_curve_level};
 pub use bootstrap::{Bootstrap, FEWEST_CLUSTERS, Multipliers};
 pub use clusters::{Clusters, Uncertainty};
 pub use error::{Error, Variable};

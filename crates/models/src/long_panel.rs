@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use crate::effects::{Grouping, Within};
-use crate::error::{at_least, at_most, check_column, check_length, check_weights};
+use crate::error::{at_least, at_most, check_column, check_weights};
 use crate::smoothing::{take, take_all};
-use crate::{Clusters, Error, Result, Variable};
+use crate::{Error, Result, Variable};
 
 /// A panel in long form, in which units may miss periods. Its rows are kept by unit, then period.
 #[derive(Clone, Debug)]
@@ -19,7 +19,6 @@ pub struct LongPanel {
     pub(crate) controls: Vec<Vec<f64>>,
     /// The roots of the weights. Empty when all rows count alike.
     pub(crate) roots: Vec<f64>,
-    pub(crate) clusters: Option<Clusters>,
     /// Each row's place in the columns as they were given.
     order: Vec<usize>,
 }
@@ -59,7 +58,6 @@ impl LongPanel {
             regressors: take_all(regressors, &order),
             controls: Vec::new(),
             roots: Vec::new(),
-            clusters: None,
             order,
         })
     }
@@ -75,13 +73,6 @@ impl LongPanel {
     pub fn with_weights(mut self, weights: &[f64]) -> Result<Self> {
         check_weights(weights, self.rows())?;
         self.roots = self.order.iter().map(|&row| weights[row].sqrt()).collect();
-        Ok(self)
-    }
-
-    /// Sets the rows' clusters.
-    pub fn with_clusters(mut self, clusters: &Clusters) -> Result<Self> {
-        check_length(Variable::Clusters, clusters.rows(), self.rows())?;
-        self.clusters = Some(clusters.take(&self.order));
         Ok(self)
     }
 
@@ -110,13 +101,6 @@ impl LongPanel {
         (period + 1) as f64 / self.periods as f64
     }
 
-    /// The times that have a row, rising.
-    pub(crate) fn observed_times(&self) -> Vec<f64> {
-        let mut has_row = vec![false; self.periods];
-        self.period_of_row.iter().for_each(|&period| has_row[period] = true);
-        (0..self.periods).filter(|&period| has_row[period]).map(|period| self.time(period)).collect()
-    }
-
     /// A column times the roots of the weights.
     pub(crate) fn weighted(&self, column: &[f64]) -> Vec<f64> {
         let mut column = column.to_vec();
@@ -127,12 +111,6 @@ impl LongPanel {
     pub(crate) fn unweighted(&self, mut column: Vec<f64>) -> Vec<f64> {
         column.iter_mut().zip(&self.roots).for_each(|(value, root)| *value /= root);
         column
-    }
-
-    /// The panel with each row's weight divided by the square of its scale.
-    pub(crate) fn with_errors_divided_by(&self, scales: &[f64]) -> Self {
-        let inverses: Vec<f64> = scales.iter().map(|scale| scale.recip()).collect();
-        Self { roots: self.weighted(&inverses), ..self.clone() }
     }
 
     /// The projection of weighted columns off these `effects`.
@@ -153,11 +131,5 @@ impl LongPanel {
             shares[rows.clone()].iter_mut().for_each(|share| *share /= total);
         }
         shares
-    }
-
-    /// Whether some way of the `clusters` keeps each unit's rows together.
-    pub(crate) fn has_units_within(&self, clusters: &Clusters) -> bool {
-        let is_one = |labels: &[usize]| labels.iter().all(|label| *label == labels[0]);
-        clusters.ways().any(|way| self.units.iter().all(|rows| is_one(&way.of_rows()[rows.clone()])))
     }
 }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use crate::error::{at_least, at_most, check_column, check_length, check_weights};
 use crate::kernel::check_state;
 use crate::linalg::Basis;
-use crate::{Clusters, Error, Result, Variable};
+use crate::{Error, Result, Variable};
 
 /// A panel of finite numbers. Every column runs through unit 1's periods, then unit 2's.
 ///
@@ -22,8 +22,6 @@ pub struct Panel {
     pub(crate) controls: Vec<Vec<f64>>,
     /// Empty when all rows count alike.
     pub(crate) weights: Vec<f64>,
-    /// The rows' labels in each way of clustering. With none, the units are the clusters.
-    pub(crate) clusters: Vec<Vec<usize>>,
     pub(crate) state: Option<Vec<f64>>,
     pub(crate) proxies: Vec<Vec<f64>>,
     pub(crate) common_factors: Vec<Vec<f64>>,
@@ -93,7 +91,6 @@ impl Panel {
             regressors,
             controls: Vec::new(),
             weights: Vec::new(),
-            clusters: Vec::new(),
             state: None,
             proxies: Vec::new(),
             common_factors: Vec::new(),
@@ -112,14 +109,6 @@ impl Panel {
     pub fn with_weights(mut self, weights: Vec<f64>) -> Result<Self> {
         check_weights(&weights, self.rows())?;
         self.weights = weights;
-        Ok(self)
-    }
-
-    /// Sets the rows' clusters, in one way or two. With no way, the units are the clusters.
-    pub fn with_clusters(mut self, ways: Vec<Vec<usize>>) -> Result<Self> {
-        at_most("ways of clustering", ways.len(), 2)?;
-        ways.iter().try_for_each(|labels| check_length(Variable::Clusters, labels.len(), self.rows()))?;
-        self.clusters = ways;
         Ok(self)
     }
 
@@ -172,7 +161,7 @@ impl Panel {
     }
 
     pub(crate) fn state(&self) -> Result<&[f64]> {
-        self.state.as_deref().ok_or(Error::TooFew { what: "state variables", found: 0, needed: 1 })
+        self.state.as_deref().ok_or(Error::TooFew { what: "smoothing variables", found: 0, needed: 1 })
     }
 
     /// The span over time of the intercept and the observed common factors.
@@ -199,15 +188,6 @@ impl Panel {
 
     pub(crate) fn periods_of(&self, unit: usize) -> &[usize] {
         &self.period_of_row[self.rows_of(unit)]
-    }
-
-    /// The given clusters, or else the units.
-    pub(crate) fn clustering(&self) -> Result<Clusters> {
-        if self.clusters.is_empty() {
-            Clusters::new(&[self.unit_of_row()])
-        } else {
-            Clusters::new(&self.clusters)
-        }
     }
 
     pub(crate) fn unit_of_row(&self) -> Vec<usize> {

@@ -10,7 +10,7 @@ pub struct Estimate {
     pub coefficients: Vec<f64>,
     /// Their standard errors; `None` when the fit leaves no residual degree of freedom.
     pub standard_errors: Option<Vec<f64>>,
-    /// Where the estimator was given [`crate::Clusters`], what each coefficient's interval is made from. Else empty.
+    /// Where the standard errors are by [`crate::Clusters`], what each coefficient's interval is made from. Else empty.
     pub uncertainty: Vec<Uncertainty>,
 }
 

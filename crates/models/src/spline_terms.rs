@@ -28,8 +28,8 @@ impl SplineTerms {
     pub fn new(state: &[f64], most: usize) -> Self {
         let low = state.iter().copied().fold(f64::INFINITY, f64::min);
         let high = state.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        let usual = CUBIC + state.len().isqrt().isqrt().min(MOST_KNOTS);
-        let count = if low < high { most.clamp(2, usual) } else { 1 };
+        let enough = CUBIC + state.len().isqrt().isqrt().min(MOST_KNOTS);
+        let count = if low < high { most.clamp(2, enough) } else { 1 };
         let splines =
             count.checked_sub(CUBIC).and_then(|knots| Splines::new(state, Knots::Quantiles(knots)).ok());
         splines.map_or(Self::Powers { low, high, count }, Self::Splines)

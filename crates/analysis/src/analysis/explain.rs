@@ -50,7 +50,6 @@ impl Analysis {
             Cause::SingularWindow | Cause::ZeroVariance | Cause::Saturated => {
                 message!("; try a larger ", Piece::Argument("bandwidth"))
             }
-            Cause::ClustersSpanPeriods => message!("; give ", Role::Cluster, " the time, or leave it out"),
             Cause::Common(_) => message!(" with ", Role::Common),
             Cause::Collinear(Variable::Regressor(position))
                 if self.terms().get(*position) == Some(&Term::Intercept) =>

@@ -60,20 +60,6 @@ impl PointError {
         }
     }
 
-    /// With a further `part` of the error that is independent of this one. The degrees of freedom are Satterthwaite's.
-    pub(crate) fn plus(&self, part: &Self) -> Self {
-        let parts = [self, part];
-        let scores =
-            parts.iter().flat_map(|own| own.direction.iter().map(|share| share * own.standard_error));
-        let mut sum = Self::new(self.centre + part.centre, scores.collect(), self.freedom);
-        let spread: f64 = parts.iter().map(|own| own.standard_error.powi(4) / own.freedom).sum();
-        if spread > 0.0 {
-            sum.freedom = sum.standard_error.powi(4) / spread;
-        }
-        sum.rests_on_few_clusters = self.rests_on_few_clusters || part.rests_on_few_clusters;
-        sum
-    }
-
     pub(super) fn correlation(&self, other: &Self) -> f64 {
         dot(&self.direction, &other.direction)
     }

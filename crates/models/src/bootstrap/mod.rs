@@ -32,13 +32,6 @@ pub enum Multipliers {
     Webb,
 }
 
-impl Multipliers {
-    /// The law for a wild bootstrap of `count` clusters: Webb's below [`FEWEST_CLUSTERS`], and otherwise signs.
-    pub fn for_clusters(count: usize) -> Self {
-        if count < FEWEST_CLUSTERS { Self::Webb } else { Self::Rademacher }
-    }
-}
-
 /// How many draws to take, from which law and with which seed.
 ///
 /// A draw's multipliers depend on the seed, the law and its index alone: more draws extend fewer.
@@ -68,14 +61,10 @@ impl Bootstrap {
     }
 
     /// Lets a test stop once the number of draws that reach its statistic is sure to lie below or above these `counts`.
-    /// Its p-value is then a lower bound. A test with clusters in two ways takes every draw in any case.
+    /// Its p-value is then a lower bound.
     #[must_use]
     pub fn stopping_outside(self, counts: &RangeInclusive<usize>) -> Self {
         Self { exact: Exact::new(counts), ..self }
-    }
-
-    pub(crate) fn with_every_draw(self) -> Self {
-        Self { exact: Exact::ALL, ..self }
     }
 
     /// Each draw's multipliers for a sample of `rows` rows, as the tests use them.

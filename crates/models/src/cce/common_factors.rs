@@ -29,7 +29,7 @@ impl CommonFactors {
         let components = leading_components(&residuals, periods, components)?;
         // A proxy with a level of its own would take up the intercept that a test of a zero alpha is about.
         let mut proxies = Basis::new(periods);
-        for mut proxy in Proxies::local(panel, 0)?.basis.vectors().map(<[f64]>::to_vec) {
+        for mut proxy in Proxies::local(panel)?.basis.vectors().map(<[f64]>::to_vec) {
             centre(&mut proxy);
             proxies.push_relative_to(&proxy, 1.0);
         }

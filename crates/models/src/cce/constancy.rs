@@ -12,21 +12,19 @@
 //! The bootstrap of section 3.3 keeps the null's fit X β̂ + γ̂_1'f_1 + γ̂_2'f̂_2, with f̂_2 the principal
 //! components of Y - X β̂ cleared of f_1, and multiplies each remaining residual by its own draw.
 //!
-//! A panel with gaps, controls or weights, and a null that leaves some function free, take ṽ from the projection
-//! in `null_model`. With weights, ṽ and X are each multiplied by their roots.
+//! A panel with gaps or weights takes ṽ from the projection in `null_model`. With weights, ṽ and X are each
+//! multiplied by their roots.
 
-use super::Model;
 use super::defactoring::Defactoring;
-use super::linear::ccep;
+use super::linear::LinearFit;
 use super::null_model::NullModel;
 use super::null_residuals::NullResiduals;
 use super::proxies::{Proxies, typical_norm};
-use crate::clusters::run_bootstrap;
-use crate::error::{at_least, at_most, check_column, check_named, check_not_exact, finite_statistic};
+use crate::error::{at_most, check_column, check_not_exact, finite_statistic};
 use crate::lanes::{Lanes, lane_of, splat_all, with_best_simd};
-use crate::linalg::{add_scaled, leading_components, unit_scale, whitened};
+use crate::linalg::{add_scaled, leading_components, unit_scale};
 use crate::pair_sum::{PairSum, SortedRows};
-use crate::{Bootstrap, Clusters, FEWEST_CLUSTERS, Panel, Result, Smoother, TestResult, Variable};
+use crate::{Bootstrap, Panel, Result, Smoother, TestResult, Variable};
 
 /// The constancy test on one panel: all that depends on neither the bandwidth nor the multipliers.
 pub struct ConstancyTest<'a> {
@@ -39,21 +37,12 @@ pub struct ConstancyTest<'a> {
     residuals: Vec<Lanes>,
     scale: f64,
     components: usize,
-    multipliers: Sharing,
 }
 
 /// How a response becomes ṽ.
 enum Null<'a> {
     Ccep(NullResiduals),
     Projection(NullModel<'a>),
-}
-
-/// Which rows share a multiplier.
-enum Sharing {
-    None,
-    /// Each unit's rows, whose numbers these are.
-    Units(Vec<usize>),
-    Clusters(Clusters),
 }
 
 /// The null's fit to the sample.
@@ -69,34 +58,8 @@ struct Fit<'a> {
 
 impl<'a> ConstancyTest<'a> {
     /// Fits the null model. The bootstrap holds `components` principal components of its residuals fixed.
-    ///
-    /// Each row has its own multiplier, unless the panel has clusters.
     pub fn new(panel: &'a Panel, components: usize) -> Result<Self> {
-        Self::from_fit(panel, Fit::of_paper(panel)?, components, Sharing::None)
-    }
-
-    /// Our variant. The regressors in K are whitened, so that their units do not matter. Given
-    /// [`FEWEST_CLUSTERS`] units, each unit has one multiplier, which keeps its errors' serial correlation.
-    pub fn robust(panel: &'a Panel, components: usize) -> Result<Self> {
-        let sharing = match panel.units() >= FEWEST_CLUSTERS {
-            true => Sharing::Units((0..panel.units()).map(|unit| panel.rows_of(unit).len()).collect()),
-            false => Sharing::None,
-        };
-        Self::from_fit(panel, Fit::of_paper(panel)?.whitened(), components, sharing)
-    }
-
-    /// The test that the `tested` regressors' coefficients are constant, while the others and any own effect in
-    /// the `model` are free to vary. K has the tested regressors alone, whitened. However few the clusters are,
-    /// or else the units, each has one multiplier.
-    pub fn with_model(panel: &'a Panel, model: &Model, tested: &[usize], components: usize) -> Result<Self> {
-        at_least("regressors under test", tested.len(), 1)?;
-        check_named("regressors named as tested", tested, panel.regressors.len())?;
-        let fit = Fit::by_projection(panel, model, tested)?.whitened();
-        Self::from_fit(panel, fit, components, Sharing::Clusters(panel.clustering()?))
-    }
-
-    fn from_fit(panel: &'a Panel, fit: Fit<'a>, components: usize, sharing: Sharing) -> Result<Self> {
-        let Fit { null, unexplained, in_weight, scale } = fit;
+        let Fit { null, unexplained, in_weight, scale } = Fit::new(panel)?;
         let observed = match &null {
             Null::Ccep(_) => Defactoring::new(Proxies::observed(panel, 0)?)?,
             Null::Projection(null) => null.defactoring.with_span(panel.observed_factors()),
@@ -112,10 +75,8 @@ impl<'a> ConstancyTest<'a> {
         let mut fitted = response;
         add_scaled(&mut fitted, -1.0, &errors);
 
-        let multipliers =
-            if panel.clusters.is_empty() { sharing } else { Sharing::Clusters(panel.clustering()?) };
         let rows = SortedRows::grouped(panel.state()?, &in_weight, panel.unit_of_row());
-        Ok(Self { rows, null, fitted, errors, residuals, scale, components, multipliers })
+        Ok(Self { rows, null, fitted, errors, residuals, scale, components })
     }
 
     /// ε̂: what the bootstrap multiplies. It is 0 in a row that takes no part.
@@ -126,14 +87,6 @@ impl<'a> ConstancyTest<'a> {
             Null::Projection(null) => {
                 null.defactoring.unweighted(&weighted).into_iter().map(Option::unwrap_or_default).collect()
             }
-        }
-    }
-
-    /// The rows that take part, in rising order. The others count towards the cross-section means only.
-    pub fn used_rows(&self) -> Vec<usize> {
-        match &self.null {
-            Null::Ccep(_) => (0..self.errors.len()).collect(),
-            Null::Projection(null) => null.defactoring.used_rows(0..null.defactoring.panel.units()),
         }
     }
 
@@ -165,22 +118,7 @@ impl<'a> ConstancyTest<'a> {
             let value = |(sum, &is_wanted): (&PairSum, &bool)| is_wanted.then(|| sum.statistic(by_row));
             Ok(sums.iter().zip(wanted).map(value).map(Option::unwrap_or_default).collect())
         };
-        match &self.multipliers {
-            Sharing::None => bootstrap.run(self.errors.len(), 1, statistics, evaluate),
-            Sharing::Units(lengths) => {
-                let mut by_row = Vec::new();
-                bootstrap.run(lengths.len(), 1, statistics, |drawn, wanted| {
-                    by_row.clear();
-                    for (&of_unit, &length) in drawn.iter().zip(lengths) {
-                        by_row.extend(std::iter::repeat_n(of_unit, length));
-                    }
-                    evaluate(&mut by_row, wanted)
-                })
-            }
-            Sharing::Clusters(clusters) => {
-                run_bootstrap(bootstrap, Some(clusters), self.errors.len(), 1, statistics, evaluate)
-            }
-        }
+        bootstrap.run(self.errors.len(), 1, statistics, evaluate)
     }
 
     /// Steps (iii) and (iv): replaces multipliers by the ṽ* of their bootstrap samples.
@@ -212,12 +150,17 @@ impl Null<'_> {
 
 impl<'a> Fit<'a> {
     /// Every coefficient is constant, and is fitted by the CCEP if the panel is of the paper's kind.
-    fn of_paper(panel: &'a Panel) -> Result<Self> {
+    fn new(panel: &'a Panel) -> Result<Self> {
         panel.state()?;
-        if !(panel.is_balanced() && panel.controls.is_empty() && panel.weights.is_empty()) {
-            return Self::by_projection(panel, &Model::default(), &Vec::from_iter(0..panel.regressors.len()));
+        at_most("controls", panel.controls.len(), 0)?;
+        if !(panel.is_balanced() && panel.weights.is_empty()) {
+            let null = NullModel::new(panel)?;
+            let in_weight =
+                panel.regressors.iter().map(|x| null.defactoring.weighted(x).into_owned()).collect();
+            let scale = unit_scale(&*null.defactoring.weighted(&panel.response));
+            return Ok(Self { null: Null::Projection(null), unexplained: None, in_weight, scale });
         }
-        let slopes = ccep(panel)?.coefficients;
+        let slopes = LinearFit::pooled(panel, 0)?.estimate().coefficients;
         let scale = unit_scale(&panel.response);
         let mut unexplained: Vec<f64> = panel.response.iter().map(|y| scale * y).collect();
         let null = Null::Ccep(NullResiduals::new(panel, typical_norm(&unexplained, panel))?);
@@ -225,16 +168,6 @@ impl<'a> Fit<'a> {
             add_scaled(&mut unexplained, -scale * slope, regressor);
         }
         Ok(Self { null, unexplained: Some(unexplained), in_weight: panel.regressors.clone(), scale })
-    }
-
-    fn by_projection(panel: &'a Panel, model: &Model, tested: &[usize]) -> Result<Self> {
-        let (null, in_weight) = NullModel::new(panel, model, tested)?;
-        let scale = unit_scale(&*null.defactoring.weighted(&panel.response));
-        Ok(Self { null: Null::Projection(null), unexplained: None, in_weight, scale })
-    }
-
-    fn whitened(self) -> Self {
-        Self { in_weight: whitened(&self.in_weight), ..self }
     }
 }
 

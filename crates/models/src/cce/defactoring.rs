@@ -6,12 +6,11 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::inference::Size;
 use super::proxies::Proxies;
 use crate::error::at_least;
 use crate::linalg::{Basis, norm};
 use crate::spline_terms::product;
-use crate::{Error, Panel, Result, Variable};
+use crate::{Error, Panel, Result};
 
 pub(super) struct Defactoring<'a> {
     pub panel: &'a Panel,
@@ -101,13 +100,6 @@ impl<'a> Defactoring<'a> {
         rows.len() - unused - self.of_unit(unit).rank()
     }
 
-    /// The size of a regression on the rows of `units`.
-    pub fn size(&self, units: Range<usize>, columns: usize) -> Size {
-        let free_rows = units.clone().map(|unit| self.free_rows_of(unit)).sum();
-        let proxies: usize = units.map(|unit| self.of_unit(unit).rank()).sum();
-        Size { rows: free_rows + proxies, free_rows, columns }
-    }
-
     pub fn weighted<'c>(&self, column: &'c [f64]) -> Cow<'c, [f64]> {
         if self.roots.is_empty() { Cow::Borrowed(column) } else { Cow::Owned(product(column, &self.roots)) }
     }
@@ -134,27 +126,14 @@ impl<'a> Defactoring<'a> {
         column
     }
 
-    /// Adds a cleared column to `design`, unless it lies in its span. Says whether it did.
-    pub fn push(&self, design: &mut Basis, column: &[f64]) -> bool {
-        design.push_regressor(&self.cleared(column), norm(&self.weighted(column)))
-    }
-
     /// The cleared regressors and then the controls, factorised.
     pub fn design(&self) -> Result<Basis> {
         let mut design = Basis::new(self.panel.rows());
-        self.extend(&mut design, self.panel.named_columns())?;
-        Ok(design)
-    }
-
-    /// Adds `columns` that must be independent.
-    pub fn extend<'c>(
-        &self,
-        design: &mut Basis,
-        mut columns: impl Iterator<Item = (Variable, &'c [f64])>,
-    ) -> Result<()> {
-        match columns.find(|(_, column)| !self.push(design, column)) {
-            Some((variable, _)) => Err(Error::Collinear(variable)),
-            None => Ok(()),
+        for (variable, column) in self.panel.named_columns() {
+            if !design.push_regressor(&self.cleared(column), norm(&self.weighted(column))) {
+                return Err(Error::Collinear(variable));
+            }
         }
+        Ok(design)
     }
 }

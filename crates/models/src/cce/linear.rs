@@ -5,122 +5,171 @@
 //! β̂_MG = (1/N) Σ_i (X_i'M_i X_i)⁻¹X_i'M_i Y_i.
 //! ```
 //!
-//! H_i is H in the periods that unit i has. The controls follow the regressors in X.
+//! H_i is H in the periods that unit i has. The controls follow the regressors in X. H may also hold lags of the
+//! means (Chudik and Pesaran 2015). Rows whose lagged means do not exist count towards the means only.
 
 use super::defactoring::Defactoring;
-use super::inference::{Inference, holds_units};
 use super::proxies::Proxies;
-use super::{Errors, Model};
-use crate::error::at_least;
+use crate::error::{at_least, check_length};
 use crate::linalg::{Basis, dot, mean, norm, remove};
 use crate::smoothing::take;
-use crate::{Error, Estimate, Panel, Result};
+use crate::spline_terms::product;
+use crate::{Clusters, Error, Estimate, Panel, Result, Uncertainty, Variable};
 
-/// The CCEP estimator, with standard errors clustered by unit.
-///
-/// The panel's smoothing variable and extra proxies play no part.
-pub fn ccep(panel: &Panel) -> Result<Estimate> {
-    Ok(LinearFit::pooled(panel, &Model::default())?.estimate)
-}
-
-/// A fit with constant coefficients.
+/// A fit with constant coefficients: those of the regressors, and then of the controls.
 pub struct LinearFit<'a> {
     defactoring: Defactoring<'a>,
-    estimate: Estimate,
+    coefficients: Vec<f64>,
+    /// For each coefficient, the combination of the weighted response that gives it.
+    influences: Vec<Vec<f64>>,
     /// Weighted.
     residuals: Vec<f64>,
+    mean_group: Option<MeanGroup>,
+}
+
+/// The units' own estimates, as rows of a weighted mean.
+struct MeanGroup {
+    /// The first row of each unit that has an estimate.
+    first_rows: Vec<usize>,
+    /// The root of each one's share.
+    roots: Vec<f64>,
+    /// For each coefficient, each one's departure from the mean, times its root.
+    deviations: Vec<Vec<f64>>,
 }
 
 impl<'a> LinearFit<'a> {
-    /// The CCEP.
-    pub fn pooled(panel: &'a Panel, model: &Model) -> Result<Self> {
-        let defactoring = Defactoring::new(Proxies::linear(panel, model.mean_lags)?)?;
+    /// The CCEP. The panel's smoothing variable and extra proxies play no part.
+    pub fn pooled(panel: &'a Panel, mean_lags: usize) -> Result<Self> {
+        let defactoring = Defactoring::new(Proxies::linear(panel, mean_lags)?)?;
         let design = defactoring.design()?;
         let mut residuals = defactoring.cleared(&panel.response);
         let coefficients = design.regress(&mut residuals);
-        let influences = (0..design.rank()).map(|k| design.coefficient_weights(k));
-
-        // The projected variables sum to zero over the units, which costs one unit's worth of rows.
-        // Of two units, each one's scores are then zero.
-        let units = 0..panel.units();
-        let size = defactoring.size(units.clone(), design.rank());
-        let longest = units.clone().map(|unit| defactoring.free_rows_of(unit)).max().unwrap_or(0);
-        let estimate = if size.free_rows - longest <= size.columns || panel.units() == 2 {
-            Estimate::new(coefficients, None)
-        } else if model.errors_for(panel) == Errors::Jackknife {
-            let rows = defactoring.used_rows(units);
-            Inference::new(panel)?.estimate_on_panel(coefficients, &rows, influences, &residuals, size)
-        } else {
-            let error = |influence: Vec<f64>| {
-                let scores =
-                    units.clone().map(|i| dot(&influence[panel.rows_of(i)], &residuals[panel.rows_of(i)]));
-                scores.map(|score| score * score).sum::<f64>().sqrt()
-            };
-            Estimate::new(coefficients, Some(influences.map(error).collect()))
-        };
-        Ok(Self { defactoring, estimate, residuals })
+        let influences = (0..design.rank()).map(|k| design.coefficient_weights(k)).collect();
+        Ok(Self { defactoring, coefficients, influences, residuals, mean_group: None })
     }
 
-    /// The mean of the units' own estimates, with standard errors from their spread.
+    /// The mean of the units' own estimates.
     ///
     /// A unit whose own regression is singular is left out. With weights, a unit counts by its rows' mean weight.
-    pub fn mean_group(panel: &'a Panel, model: &Model) -> Result<Self> {
-        if !panel.clusters.iter().all(|way| holds_units(way, panel)) {
-            return Err(Error::ClustersSplitUnits);
-        }
-        let defactoring = Defactoring::new(Proxies::linear(panel, model.mean_lags)?)?;
-        defactoring.design()?;
+    pub fn mean_group(panel: &'a Panel, mean_lags: usize) -> Result<Self> {
+        let defactoring = Defactoring::new(Proxies::linear(panel, mean_lags)?)?;
+        let columns = defactoring.design()?.rank();
+        let designs = own_designs(&defactoring);
+        at_least("units whose own regression is not singular", designs.len(), 2)?;
+
+        let weight = |unit: usize| {
+            let rows = defactoring.used_rows(unit..unit + 1);
+            if panel.weights.is_empty() { 1.0 } else { mean(&take(&panel.weights, &rows)) }
+        };
+        let total: f64 = designs.iter().map(|(unit, _)| weight(*unit)).sum();
+        let roots: Vec<f64> = designs.iter().map(|(unit, _)| (weight(*unit) / total).sqrt()).collect();
         let mut residuals = defactoring.cleared(&panel.response);
-        let by_unit = own_estimates(&defactoring, &mut residuals);
-        let fitted: Vec<usize> = (0..panel.units()).filter(|&unit| by_unit[unit].is_some()).collect();
-        at_least("units whose own regression is not singular", fitted.len(), 2)?;
-
-        let weight = |&unit: &usize| match panel.weights.is_empty() {
-            true => 1.0,
-            false => mean(&take(&panel.weights, &defactoring.used_rows(unit..unit + 1))),
-        };
-        // As in any weighted mean, each estimate is a row that is multiplied by the root of its share.
-        let mut roots: Vec<f64> = fitted.iter().map(weight).collect();
-        let total: f64 = roots.iter().sum();
-        roots.iter_mut().for_each(|weight| *weight = (*weight / total).sqrt());
-        let first_rows: Vec<usize> = fitted.iter().map(|&unit| panel.rows_of(unit).start).collect();
-        let clusters = panel.clustering()?.take(&first_rows);
-        let average = |k: usize| {
-            let mut values: Vec<f64> =
-                by_unit.iter().flatten().zip(&roots).map(|(own, root)| root * own[k]).collect();
-            let average = remove(&roots, &mut values);
-            (average, clusters.uncertainty(&roots, &values, 1.0))
-        };
-        let (coefficients, uncertainty): (Vec<_>, Vec<_>) =
-            (0..panel.named_columns().count()).map(average).unzip();
-        let estimate = Estimate::clustered(coefficients, uncertainty.into_iter().collect());
-
-        let unit_of_row = panel.unit_of_row();
-        let defactoring = defactoring.on_rows(|row| by_unit[unit_of_row[row]].is_some());
-        Ok(Self { defactoring, estimate, residuals })
+        let mut influences = vec![vec![0.0; panel.rows()]; columns];
+        let mut deviations = vec![Vec::new(); columns];
+        let mut is_fitted = vec![false; panel.rows()];
+        for ((unit, design), root) in designs.iter().zip(&roots) {
+            let rows = panel.rows_of(*unit);
+            is_fitted[rows.clone()].fill(true);
+            for (k, own) in design.regress(&mut residuals[rows.clone()]).into_iter().enumerate() {
+                deviations[k].push(root * own);
+                let pairs = influences[k][rows.clone()].iter_mut().zip(design.coefficient_weights(k));
+                pairs.for_each(|(influence, own)| *influence = root * root * own);
+            }
+        }
+        let coefficients = deviations.iter_mut().map(|estimates| remove(&roots, estimates)).collect();
+        let first_rows = designs.iter().map(|(unit, _)| panel.rows_of(*unit).start).collect();
+        Ok(Self {
+            defactoring: defactoring.on_rows(|row| is_fitted[row]),
+            coefficients,
+            influences,
+            residuals,
+            mean_group: Some(MeanGroup { first_rows, roots, deviations }),
+        })
     }
 
-    /// The coefficients of the regressors, and then of the controls.
-    pub fn estimate(&self) -> &Estimate {
-        &self.estimate
+    /// The coefficients with Pesaran's standard errors, from the units' scores or the spread of their own estimates.
+    pub fn estimate(&self) -> Estimate {
+        let panel = self.defactoring.panel;
+        let pooled_error = |influence: &Vec<f64>| {
+            let score = |unit| dot(&influence[panel.rows_of(unit)], &self.residuals[panel.rows_of(unit)]);
+            (0..panel.units()).map(|unit| score(unit).powi(2)).sum::<f64>().sqrt()
+        };
+        let errors = match &self.mean_group {
+            Some(MeanGroup { roots, deviations, .. }) => {
+                let inflation = roots.len() as f64 / (roots.len() - 1) as f64;
+                let error = |deviations: &Vec<f64>| norm(&product(roots, deviations)) * inflation.sqrt();
+                Some(deviations.iter().map(error).collect())
+            }
+            None => self.has_scores().then(|| self.influences.iter().map(pooled_error).collect()),
+        };
+        Estimate::new(self.coefficients.clone(), errors)
     }
 
-    /// Each row's residual, or `None` for a row that took no part.
+    /// The coefficients with their uncertainty, given errors that may be correlated within the rows' `clusters`.
+    ///
+    /// Where some way keeps each unit whole, the mean group's is that of a mean of the units' own estimates, and
+    /// every way must then keep them whole.
+    pub fn clustered(&self, clusters: &Clusters) -> Result<Estimate> {
+        let panel = self.defactoring.panel;
+        check_length(Variable::Clusters, clusters.rows(), panel.rows())?;
+        let holds_units = |labels: &[usize]| {
+            (0..panel.units())
+                .all(|unit| labels[panel.rows_of(unit)].windows(2).all(|pair| pair[0] == pair[1]))
+        };
+        let whole: Vec<bool> = clusters.ways().map(|way| holds_units(way.of_rows())).collect();
+        let uncertainty = match &self.mean_group {
+            Some(_) if whole.contains(&true) && whole.contains(&false) => {
+                return Err(Error::ClustersSplitUnits);
+            }
+            Some(MeanGroup { first_rows, roots, deviations }) if whole[0] => {
+                let clusters = clusters.take(first_rows);
+                deviations.iter().map(|deviations| clusters.uncertainty(roots, deviations, 1.0)).collect()
+            }
+            _ => self.by_scores(clusters, whole.contains(&true)),
+        };
+        Ok(Estimate::clustered(self.coefficients.clone(), uncertainty))
+    }
+
+    /// Each row's residual, or `None` for a row that counts towards the cross-section means only.
     pub fn residuals(&self) -> Vec<Option<f64>> {
         self.defactoring.unweighted(&self.residuals)
     }
 
-    /// The rows that took part, in rising order. The others count towards the cross-section means only.
-    pub fn used_rows(&self) -> Vec<usize> {
-        self.defactoring.used_rows(0..self.defactoring.panel.units())
+    /// The variances make up for the degrees of freedom used. Where clusters keep each unit whole, its loadings cost
+    /// the scores none.
+    fn by_scores(&self, clusters: &Clusters, holds_units: bool) -> Option<Vec<Uncertainty>> {
+        let rows = self.defactoring.used_rows(0..self.defactoring.panel.units());
+        let free_rows: usize = self.free_rows().sum();
+        let fits = self.mean_group.as_ref().map_or(1, |group| group.roots.len());
+        let freedom = free_rows.saturating_sub(fits * self.coefficients.len());
+        if freedom == 0 || !self.has_scores() {
+            return None;
+        }
+        let scale = if holds_units { free_rows } else { rows.len() } as f64 / freedom as f64;
+        let (clusters, residuals) = (clusters.take(&rows), take(&self.residuals, &rows));
+        self.influences
+            .iter()
+            .map(|influence| clusters.uncertainty(&take(influence, &rows), &residuals, scale))
+            .collect()
+    }
+
+    /// The projected variables sum to zero over the units, which costs one unit's worth of rows. Of two units, each
+    /// one's scores are then zero.
+    fn has_scores(&self) -> bool {
+        let beyond_longest = self.free_rows().sum::<usize>() - self.free_rows().max().unwrap_or(0);
+        beyond_longest > self.coefficients.len() && self.defactoring.panel.units() > 2
+    }
+
+    fn free_rows(&self) -> impl Iterator<Item = usize> {
+        (0..self.defactoring.panel.units()).map(|unit| self.defactoring.free_rows_of(unit))
     }
 }
 
-/// Regresses each unit's cleared `response` on its own columns, and leaves the residuals in its place.
-fn own_estimates(defactoring: &Defactoring, response: &mut [f64]) -> Vec<Option<Vec<f64>>> {
+/// Each unit whose own cleared columns are independent, with their factorisation.
+fn own_designs(defactoring: &Defactoring) -> Vec<(usize, Basis)> {
     let panel = defactoring.panel;
     let columns: Vec<_> = panel.named_columns().map(|(_, column)| defactoring.weighted(column)).collect();
-    let estimate = |unit: usize| {
+    let design = |unit: usize| {
         let rows = panel.rows_of(unit);
         let mut design = Basis::new(rows.len());
         for column in &columns {
@@ -128,7 +177,7 @@ fn own_estimates(defactoring: &Defactoring, response: &mut [f64]) -> Vec<Option<
             defactoring.of_unit(unit).residualise(&mut cleared);
             design.push_regressor(&cleared, norm(&column[rows.clone()])).then_some(())?;
         }
-        Some(design.regress(&mut response[rows]))
+        Some((unit, design))
     };
-    (0..panel.units()).map(estimate).collect()
+    (0..panel.units()).filter_map(design).collect()
 }

@@ -7,8 +7,7 @@
 //!
 //! The factors f_1t are observed. Cross-section means stand in for the unobserved f_2t.
 //!
-//! Beyond the paper, the panel may have gaps, controls, weights and clusters, and a [`Model`] adds an effect of U
-//! itself or lags of the means.
+//! The panel may have gaps and weights. Only the estimators of constant coefficients take controls.
 //!
 //! ```
 //! use varcoef_models::{Bandwidth, Kernel, Panel, Smoother, cce};
@@ -20,28 +19,23 @@
 //! let y = (0..600).map(|row| u[row] * x[row] + (row / 30) as f64 + 0.1 * noise(row, 3.7)).collect();
 //!
 //! let panel = Panel::new(20, y, vec![x])?.with_state(u)?;
-//! let curve = cce::lccep(&panel, &[0.5], Smoother::new(Kernel::Epanechnikov, Bandwidth::new(0.6)?))?;
+//! let smoother = Smoother::new(Kernel::Epanechnikov, Bandwidth::new(0.6)?);
+//! let curve = cce::LocalFit::pooled(&panel, smoother)?.curves(&[0.5])?.remove(0);
 //! assert!(curve[0].estimate.as_ref().is_some_and(|fit| (fit.coefficients[0] - 0.5).abs() < 0.05));
 //! # Ok::<(), varcoef_models::Error>(())
 //! ```
 
 mod common_factors;
 mod constancy;
-mod corrected;
 mod defactoring;
-mod inference;
 mod linear;
 mod local;
-mod model;
 mod null_model;
 mod null_residuals;
 mod proxies;
-mod spline_fit;
 mod window;
 
 pub use common_factors::CommonFactors;
 pub use constancy::ConstancyTest;
-pub use corrected::{CorrectedFit, corrected};
-pub use linear::{LinearFit, ccep};
-pub use local::{LocalFit, OwnEffect, lcce, lccep, lccep_clustered};
-pub use model::{Errors, Model};
+pub use linear::LinearFit;
+pub use local::LocalFit;

@@ -38,7 +38,7 @@ impl NullResiduals {
             periods: panel.periods(),
             design: regressor_proxies.design()?,
             regressor_proxies: regressor_proxies.of_unit(0).clone(),
-            local_proxies: Proxies::local(panel, 0)?.basis,
+            local_proxies: Proxies::local(panel)?.basis,
             negligible_total: RANK_TOLERANCE * response_norm * panel.units() as f64,
         })
     }

@@ -8,7 +8,7 @@
 
 use crate::error::{at_least, at_most};
 use crate::linalg::{Basis, norm};
-use crate::{Error, Panel, Result, Variable};
+use crate::{Error, Panel, Result};
 
 /// Observed factors and cross-section means, over all the periods.
 pub(super) struct Proxies<'a> {
@@ -36,7 +36,7 @@ impl<'a> Proxies<'a> {
 
     /// H = (f_1, X̄, Ȳ) of section 3.1. Since M Ȳ = 0, a common regressor's coefficient would be 0 whatever the data.
     pub fn linear(panel: &'a Panel, lags: usize) -> Result<Self> {
-        panel.named_columns().try_for_each(|(variable, column)| check_not_common(variable, column, panel))?;
+        check_none_common(panel)?;
         let mut proxies = Self::of_regressors(panel, lags)?;
         let columns = proxies.basis.rank() + 1 + lags;
         at_least("periods", panel.periods(), lags + columns + 1)?;
@@ -45,11 +45,11 @@ impl<'a> Proxies<'a> {
     }
 
     /// Q = (f_1, X̄, Ū, Z̄) of (2.7).
-    pub fn local(panel: &'a Panel, lags: usize) -> Result<Self> {
-        let mut proxies = Self::of_regressors(panel, lags)?;
+    pub fn local(panel: &'a Panel) -> Result<Self> {
+        let mut proxies = Self::of_regressors(panel, 0)?;
         proxies.push_mean_unless_common(panel.state()?);
         panel.proxies.iter().for_each(|proxy| proxies.push_mean(proxy));
-        at_least("periods", panel.periods(), lags + proxies.basis.rank() + 1)?;
+        at_least("periods", panel.periods(), proxies.basis.rank() + 1)?;
         Ok(proxies)
     }
 
@@ -84,11 +84,12 @@ pub(super) fn typical_norm(column: &[f64], panel: &Panel) -> f64 {
     norm(column) / (panel.units() as f64).sqrt()
 }
 
-pub(super) fn check_not_common(variable: Variable, column: &[f64], panel: &Panel) -> Result<()> {
-    if is_common(column, panel) { Err(Error::Common(variable)) } else { Ok(()) }
+pub(super) fn check_none_common(panel: &Panel) -> Result<()> {
+    let common = panel.named_columns().find(|(_, column)| is_common(column, panel));
+    common.map_or(Ok(()), |(variable, _)| Err(Error::Common(variable)))
 }
 
-pub(super) fn is_common(column: &[f64], panel: &Panel) -> bool {
+fn is_common(column: &[f64], panel: &Panel) -> bool {
     let mut first = vec![None; panel.periods()];
     panel
         .period_of_row

@@ -3,16 +3,13 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::inference::Size;
-use crate::linalg::{Basis, RANK_TOLERANCE, clustered_errors, dot, norm};
-use crate::{FEWEST_CLUSTERS, Smoother};
+use crate::Smoother;
+use crate::linalg::{Basis, dot};
 
 /// The panel's columns, each row multiplied by the root of its own weight.
 pub(super) struct Columns<'a> {
     pub response: Cow<'a, [f64]>,
     pub regressors: Vec<Cow<'a, [f64]>>,
-    /// The column of ones, if the state has an effect of its own.
-    pub ones: Option<Vec<f64>>,
 }
 
 /// One unit's rows of positive weight.
@@ -29,7 +26,7 @@ pub(super) struct Window {
 /// The projected windows of the units that take part, one below the other.
 #[derive(Default)]
 pub(super) struct Stack {
-    /// X, then X (U - u₀)/h, then (U - u₀)/h for the slope of the state's own effect.
+    /// X, then X (U - u₀)/h.
     regressors: Vec<Vec<f64>>,
     /// The number of columns in X.
     width: usize,
@@ -40,8 +37,6 @@ pub(super) struct Stack {
     weights: Vec<f64>,
     leverages: Vec<f64>,
     units: Vec<Range<usize>>,
-    /// Each row's place in the panel.
-    pub rows: Vec<usize>,
     /// Rows, less the dimensions that the projections removed.
     free_rows: usize,
     design: Basis,
@@ -89,7 +84,7 @@ impl Window {
 impl Stack {
     pub fn clear(&mut self, columns: &Columns) {
         self.width = columns.regressors.len();
-        self.regressors.resize(2 * self.width + usize::from(columns.ones.is_some()), Vec::new());
+        self.regressors.resize(2 * self.width, Vec::new());
         self.regressors.iter_mut().for_each(Vec::clear);
         self.original_squares.clear();
         self.original_squares.resize(self.regressors.len(), 0.0);
@@ -97,7 +92,6 @@ impl Stack {
         self.weights.clear();
         self.leverages.clear();
         self.units.clear();
-        self.rows.clear();
         self.free_rows = 0;
     }
 
@@ -109,13 +103,9 @@ impl Stack {
         }
         let start = self.response.len();
         let (levels, slopes) = self.regressors.split_at_mut(self.width);
-        for ((level, slope), regressor) in levels.iter_mut().zip(&mut *slopes).zip(&columns.regressors) {
+        for ((level, slope), regressor) in levels.iter_mut().zip(slopes).zip(&columns.regressors) {
             level.extend(window.weighted(&regressor[rows.clone()]));
             slope.extend(level[start..].iter().zip(&window.distances).map(|(x, distance)| x * distance));
-        }
-        if let Some(ones) = &columns.ones {
-            let distances = window.weighted(&ones[rows.clone()]).zip(&window.distances);
-            slopes[self.width].extend(distances.map(|(one, distance)| one * distance));
         }
         for (column, squares) in self.regressors.iter_mut().zip(&mut self.original_squares) {
             *squares += dot(&column[start..], &column[start..]);
@@ -127,7 +117,6 @@ impl Stack {
         self.leverages.resize(self.response.len(), 0.0);
         window.proxies.add_leverages(&mut self.leverages[start..]);
         self.units.push(start..self.response.len());
-        self.rows.extend(window.rows.iter().map(|row| rows.start + row));
         self.free_rows += free_rows;
     }
 
@@ -135,50 +124,19 @@ impl Stack {
     pub fn solve(&mut self) -> Option<Vec<f64>> {
         (2 * self.width <= self.free_rows).then_some(())?;
         self.design.reset(self.response.len());
-        for (position, (column, squares)) in self.regressors.iter().zip(&self.original_squares).enumerate() {
-            // The units' intercepts absorb the own effect's slope if the state does not move within them.
-            let is_absorbed = position == 2 * self.width && norm(column) <= RANK_TOLERANCE * squares.sqrt();
-            (is_absorbed || self.design.push_relative_to(column, squares.sqrt())).then_some(())?;
+        for (column, squares) in self.regressors.iter().zip(&self.original_squares) {
+            self.design.push_relative_to(column, squares.sqrt()).then_some(())?;
         }
-        (self.design.rank() <= self.free_rows).then_some(())?;
         let mut coefficients = self.design.regress(&mut self.response);
         coefficients.truncate(self.width);
         Some(coefficients)
     }
 
-    pub fn size(&self) -> Size {
-        Size { rows: self.rows.len(), free_rows: self.free_rows, columns: self.design.rank() }
-    }
-
-    /// For each coefficient of X, the combination of the panel's weighted response in `rows` that gives it.
-    pub fn influences(&self) -> impl Iterator<Item = Vec<f64>> {
-        (0..self.width).map(|k| {
-            let of_stack = self.design.coefficient_weights(k);
-            of_stack.iter().zip(&self.weights).map(|(influence, weight)| influence * weight.sqrt()).collect()
-        })
-    }
-
-    /// The residuals in `rows`, without the kernel's weights.
-    pub fn residuals(&self) -> Vec<f64> {
-        self.response.iter().zip(&self.weights).map(|(residual, weight)| residual / weight.sqrt()).collect()
-    }
-
-    /// Clustered `by_unit` if that is asked for and there are enough units, and otherwise as in the theorems.
-    pub fn standard_errors(&mut self, by_unit: bool) -> Option<Vec<f64>> {
+    /// Those of the theorems, unless the window is fitted exactly.
+    pub fn standard_errors(&mut self) -> Option<Vec<f64>> {
         if self.free_rows == self.design.rank() {
-            None
-        } else if by_unit && self.units.len() >= FEWEST_CLUSTERS {
-            clustered_errors(&self.design, &self.response, self.row_units(), self.width)
-        } else {
-            Some(self.independent_errors())
+            return None;
         }
-    }
-
-    fn row_units(&self) -> impl Iterator<Item = usize> + Clone {
-        self.units.iter().enumerate().flat_map(|(unit, rows)| std::iter::repeat_n(unit, rows.len()))
-    }
-
-    fn independent_errors(&mut self) -> Vec<f64> {
         self.design.add_leverages(&mut self.leverages);
         // Each weight k_t becomes σ̂_i² k_t, the variance of the weighted row.
         for rows in &self.units {
@@ -191,6 +149,6 @@ impl Stack {
             let influence = self.design.coefficient_weights(k);
             influence.iter().zip(&self.weights).map(|(w, variance)| w * w * variance).sum::<f64>().sqrt()
         };
-        (0..self.width).map(error).collect()
+        Some((0..self.width).map(error).collect())
     }
 }

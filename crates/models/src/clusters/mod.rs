@@ -1,15 +1,11 @@
 //! One- and two-way clusters: errors may be correlated in any way between rows that share a cluster.
 
-mod left_out;
 mod partition;
-mod test;
 mod uncertainty;
 
 use crate::error::{at_least, at_most, check_length};
 use crate::{Error, Result, Variable};
-pub(crate) use left_out::validation_score;
 pub(crate) use partition::Partition;
-pub(crate) use test::run_bootstrap;
 pub use uncertainty::Uncertainty;
 
 /// Each row's cluster, in one way or in two.
@@ -28,7 +24,7 @@ struct SecondWay {
 }
 
 impl Clusters {
-    /// `ways` has one or two columns of labels. A bootstrap draws for the clusters in the order of their labels.
+    /// `ways` has one or two columns of labels.
     ///
     /// A way that lies within the other, as counties lie within states, adds nothing and is left out.
     pub fn new(ways: &[Vec<usize>]) -> Result<Self> {
@@ -61,11 +57,6 @@ impl Clusters {
     /// The number of rows.
     pub fn rows(&self) -> usize {
         self.coarsest.of_rows().len()
-    }
-
-    /// The way with the fewest clusters.
-    pub(crate) fn coarsest(&self) -> &Partition {
-        &self.coarsest
     }
 
     /// The one or two ways, the coarsest first.

@@ -1,9 +1,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::*;
-use crate::lanes::{LANES, Lanes};
 use crate::linalg::{dot, irregular};
-use crate::{Bootstrap, Multipliers, TestResult};
 
 const ROWS: usize = 60;
 
@@ -101,32 +99,4 @@ fn bad_labels_are_refused() {
     assert_eq!(message(&[vec![4, 4]]), "too few clusters: found 1, need at least 2");
     assert_eq!(message(&[vec![0, 1], vec![0]]), "the clusters' labels: expected 2 values, found 1");
     assert!(message(&vec![vec![0, 1]; 3]).starts_with("too many ways"));
-}
-
-#[test]
-fn rows_take_their_clusters_multiplier_at_a_mean_square_of_one() {
-    let way = Partition::new(&[7, 3, 7, 7]);
-    let by_row = way.spread(&[1.0, -1.0, 7.0, 15f64.sqrt().recip()].map(Lanes::splat));
-    let first_lane: Vec<f64> = by_row.iter().map(|row| row.0[0]).collect();
-    assert_eq!(first_lane[..4], [-1.0, 1.0, -1.0, -1.0]);
-    assert!((dot(&first_lane[4..], &first_lane[4..]) - 4.0).abs() < 1e-12 && first_lane[5] > 1.9);
-}
-
-/// The statistic is the square of a sum, whose bootstrap mean should be the sum's two-way variance.
-#[test]
-fn a_two_way_bootstrap_has_the_two_way_variance() {
-    let ways = [labels(|row| row % 6), labels(|row| row / 6)];
-    let scores: Vec<f64> = (0..ROWS).map(|row| irregular(row % 6) + irregular(100 + row / 6)).collect();
-    let bootstrap = Bootstrap::new(500 * LANES, 1).unwrap().with_multipliers(Multipliers::Rademacher);
-    let clusters = Clusters::new(&ways).unwrap();
-    let mut results = clusters.test(&bootstrap, |way, bootstrap| {
-        bootstrap.run(way.count(), 1, vec![Ok(0.0)], |drawn, _| {
-            let terms = way.spread(drawn).into_iter().zip(&scores);
-            let sum = terms.fold(Lanes::default(), |sum, (multiplier, &score)| sum + multiplier * score);
-            Ok(vec![sum * sum])
-        })
-    });
-    let TestResult { bootstrap_statistics, .. } = results.remove(0).unwrap();
-    let variance = clusters.uncertainty(&[1.0; ROWS], &scores, 5.0 / 6.0).unwrap().standard_error.powi(2);
-    assert!((crate::linalg::mean(&bootstrap_statistics) / variance - 1.0).abs() < 0.05);
 }

@@ -16,7 +16,6 @@ use foldhash::HashMap;
 use crate::Result;
 use crate::lanes::{Number, with_best_simd};
 use crate::linalg::{irregular, remove_swept};
-use crate::smoothing::take;
 use by_levels::ByLevels;
 
 const TOLERANCE: f64 = 1e-13;
@@ -65,12 +64,6 @@ impl Grouping {
     /// Each row's group.
     pub fn of_rows(&self) -> impl Iterator<Item = usize> {
         self.of_row.iter().map(|&group| group as usize)
-    }
-
-    /// The same effect in these `rows` alone.
-    pub fn take(&self, rows: &[usize]) -> Self {
-        let roots = if self.roots.is_empty() { Vec::new() } else { take(&self.roots, rows) };
-        Self::new(take(&self.of_row, rows)).weighted(&roots)
     }
 
     /// Whether the rows of each group share one label.

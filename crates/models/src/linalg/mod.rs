@@ -15,7 +15,6 @@ use crate::lanes::{Number, with_best_simd};
 pub(crate) use basis::{Basis, RANK_TOLERANCE, remove};
 pub(crate) use cholesky::Cholesky;
 pub(crate) use components::{PrincipalComponents, leading_components};
-pub(crate) use eigen::leading_eigenvectors;
 pub(crate) use product::{Banded, multiply_lanes, multiply_two};
 pub(crate) use projector::Projector;
 pub(crate) use solve::{Stop, conjugate_gradients, remove_swept, solve_positive_definite};
@@ -88,35 +87,6 @@ pub(crate) fn add_scaled(target: &mut [f64], amount: f64, direction: &[f64]) {
 /// a_t / b_t for each row.
 pub(crate) fn quotient(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a / b).collect()
-}
-
-/// Uncorrelated columns of mean square 1 with the span of `columns`. Their inner products between rows do not
-/// change when a column is rescaled.
-pub(crate) fn whitened(columns: &[Vec<f64>]) -> Vec<Vec<f64>> {
-    let (mut basis, scale) = (Basis::new(columns[0].len()), (columns[0].len() as f64).sqrt());
-    columns.iter().for_each(|column| _ = basis.push(column));
-    basis.vectors().map(|vector| vector.iter().map(|value| scale * value).collect()).collect()
-}
-
-/// The standard errors of the first `count` coefficients, clustered by the rows' `units`, which count from 0.
-/// They have the usual factor G/(G - 1) for G units, and need two.
-pub(crate) fn clustered_errors(
-    design: &Basis,
-    residuals: &[f64],
-    units: impl Iterator<Item = usize> + Clone,
-    count: usize,
-) -> Option<Vec<f64>> {
-    let clusters = units.clone().max().filter(|&last| last > 0)? + 1;
-    let error = |k| {
-        let mut scores = vec![0.0; clusters];
-        for ((weight, residual), unit) in
-            design.coefficient_weights(k).iter().zip(residuals).zip(units.clone())
-        {
-            scores[unit] += weight * residual;
-        }
-        norm(&scores) * (clusters as f64 / (clusters - 1) as f64).sqrt()
-    };
-    Some((0..count).map(error).collect())
 }
 
 /// A fixed number between -1 and 1 that follows no pattern in its `index`.

@@ -31,8 +31,8 @@ impl Hypothesis {
         match self {
             Self::Linearity | Self::Varying => Ok(0),
             Self::Relevance(tested) => {
-                at_least("states under test", tested, 1)?;
-                at_most("states under test", tested, states - 1)?;
+                at_least("smoothing variables under test", tested, 1)?;
+                at_most("smoothing variables under test", tested, states - 1)?;
                 Ok(states - tested)
             }
             Self::Hausman => Ok(states),
@@ -40,7 +40,7 @@ impl Hypothesis {
     }
 
     pub(super) fn check(self, panel: &MultiwayPanel, smoother: &ProductSmoother) -> Result<()> {
-        at_least("state variables", panel.states.len(), 1)?;
+        at_least("smoothing variables", panel.states.len(), 1)?;
         at_least("units", panel.units(), 2)?;
         if self == Self::Hausman {
             at_least("fixed effects", panel.effects.len(), 1 + panel.fixed_under_null.len())?;

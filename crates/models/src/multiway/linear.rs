@@ -5,32 +5,53 @@
 //! ```
 
 use super::MultiwayPanel;
-use crate::linalg::{Basis, clustered_errors, dot, norm};
+use crate::error::check_length;
+use crate::linalg::{Basis, dot, norm};
 use crate::watch::map_shared;
-use crate::{Clusters, Error, Estimate, Result, Uncertainty};
+use crate::{Clusters, Error, Estimate, Result, Variable};
 
-/// A linear model with fixed effects, fitted. Coefficients are those of the regressors and then of the controls.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct LinearFit {
+/// A linear model with fixed effects, fitted.
+pub struct LinearFit<'a> {
     /// δ̂, with effects that sum to zero over the rows.
     pub intercept: f64,
-    /// Its precision, if the panel has clusters and no effects.
-    pub intercept_uncertainty: Option<Uncertainty>,
-    /// β̂, with standard errors for independent errors of equal variance (Assumption 3.3).
+    /// β̂ of the regressors and then of the controls, with standard errors for independent errors of equal variance
+    /// (Assumption 3.3).
     pub slopes: Estimate,
-    /// The slopes' standard errors clustered by unit, which allow for any errors within a unit.
-    pub clustered_errors: Option<Vec<f64>>,
-    /// If the panel has clusters, β̂ with its CR1 standard errors and its intervals. CR1 has fixest's factor
-    /// (n - 1)/(n - K), in which the effects that are nested in the clusters count as one parameter.
-    pub by_cluster: Option<Estimate>,
+    panel: &'a MultiwayPanel,
+    design: Basis,
+    /// Weighted.
+    residuals: Vec<f64>,
+    freedom: usize,
+}
+
+impl LinearFit<'_> {
     /// The response less the fit and the effects, in the order of the panel's columns.
-    pub residuals: Vec<f64>,
+    pub fn residuals(&self) -> Vec<f64> {
+        self.panel.restored(&self.residuals)
+    }
+
+    /// The slopes, after the intercept if there are no effects, given errors that may be correlated within the rows'
+    /// `clusters`. CR1 has fixest's factor (n - 1)/(n - K), in which the effects that are nested in the clusters count
+    /// as one parameter.
+    pub fn clustered(&self, clusters: &Clusters) -> Result<Estimate> {
+        let Self { panel, design, residuals, freedom, .. } = self;
+        check_length(Variable::Clusters, clusters.rows(), panel.rows())?;
+        let clusters = clusters.take(&panel.order);
+        let scale =
+            (panel.rows() - 1) as f64 / (freedom + panel.nested_rank(&clusters).saturating_sub(1)) as f64;
+        let of_coefficient = |k| clusters.uncertainty(&design.coefficient_weights(k), residuals, scale);
+        let uncertainty = if *freedom > 0 { (0..design.rank()).map(of_coefficient).collect() } else { None };
+        let intercept = panel.effects.is_empty().then_some(&self.intercept);
+        Ok(Estimate::clustered(
+            intercept.into_iter().chain(&self.slopes.coefficients).copied().collect(),
+            uncertainty,
+        ))
+    }
 }
 
 /// The LSDV estimator of the response on the regressors and controls, and on a constant if there are no effects.
 /// The smoothing variables play no part.
-pub fn lsdv(panel: &MultiwayPanel) -> Result<LinearFit> {
+pub fn lsdv(panel: &MultiwayPanel) -> Result<LinearFit<'_>> {
     let (design, mut residuals) = within_design_and(panel, &[&panel.response])?;
     let mut residuals = residuals.remove(0);
     let first = usize::from(panel.effects.is_empty());
@@ -38,28 +59,14 @@ pub fn lsdv(panel: &MultiwayPanel) -> Result<LinearFit> {
     let freedom = panel.rows().saturating_sub(panel.effects_rank() + design.rank());
     let error = |k| norm(&design.coefficient_weights(k)) * norm(&residuals) / (freedom as f64).sqrt();
     let errors = (freedom > 0).then(|| (first..design.rank()).map(error).collect());
-
-    let scale = (panel.rows_beside_nested_effects() / freedom as f64).sqrt();
-    let scaled: Vec<f64> = residuals.iter().map(|residual| scale * residual).collect();
-    let by_unit = clustered_errors(&design, &scaled, panel.unit_of_row.iter().copied(), design.rank());
-
-    let by_cluster = |clusters: &Clusters| -> Option<Vec<Uncertainty>> {
-        let counted = freedom + panel.nested_rank(clusters).saturating_sub(1);
-        let scale = (panel.rows() - 1) as f64 / counted as f64;
-        let of_coefficient = |k| clusters.uncertainty(&design.coefficient_weights(k), &residuals, scale);
-        (0..design.rank()).map(of_coefficient).collect()
-    };
-    let mut uncertainty = panel.clusters.as_ref().filter(|_| freedom > 0).and_then(by_cluster);
-    let intercept_uncertainty = uncertainty.as_mut().filter(|_| first > 0).map(|all| all.remove(0));
-
     let means: Vec<f64> = panel.explanatory().map(|(_, column)| panel.mean(column)).collect();
     Ok(LinearFit {
         intercept: panel.mean(&panel.response) - dot(&means, &coefficients),
-        intercept_uncertainty,
-        clustered_errors: by_unit.filter(|_| freedom > 0).map(|mut errors| errors.split_off(first)),
-        by_cluster: panel.clusters.is_some().then(|| Estimate::clustered(coefficients.clone(), uncertainty)),
         slopes: Estimate::new(coefficients, errors),
-        residuals: panel.restored(&residuals),
+        panel,
+        design,
+        residuals,
+        freedom,
     })
 }
 

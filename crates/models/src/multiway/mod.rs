@@ -7,7 +7,7 @@
 //! ```
 //!
 //! The panel need not be balanced, and the dummies D need not have full rank. A panel may also have controls W
-//! with constant coefficients, weights and clusters, and the model a free function b₀(Z).
+//! with constant coefficients, and weights.
 //!
 //! ```
 //! use varcoef_models::multiway::{MultiwayPanel, interact, lsdv};
@@ -24,28 +24,21 @@
 //! # Ok::<(), varcoef_models::Error>(())
 //! ```
 
-mod corrected;
 mod hypothesis;
 mod linear;
 mod null;
-mod own_effect;
-mod pair_weights;
 mod panel;
-mod persistence;
 mod profile;
 mod profiler;
-mod random_effects;
 mod resampling;
-mod spline_null;
+mod strata;
 mod test;
 
 pub use crate::labels::interact;
-pub use corrected::corrected;
 pub use hypothesis::Hypothesis;
 pub use linear::{LinearFit, lsdv};
-pub use own_effect::OwnEffect;
 pub use panel::MultiwayPanel;
 pub use profile::ProfileFit;
 pub use profiler::EffectsMean;
-pub use random_effects::Strata;
+pub use strata::Strata;
 pub use test::{KernelTest, KernelTestResult};

@@ -22,7 +22,6 @@ pub struct MultiwayPanel {
     pub(super) controls: Vec<Vec<f64>>,
     /// The roots of the weights; empty for none.
     roots: Vec<f64>,
-    pub(super) clusters: Option<Clusters>,
     pub(super) states: Vec<Vec<f64>>,
     pub(super) effects: Vec<Grouping>,
     pub(super) within: Within,
@@ -67,7 +66,6 @@ impl MultiwayPanel {
             regressors: take_all(regressors, &order),
             controls: Vec::new(),
             roots: Vec::new(),
-            clusters: None,
             states: take_all(states, &order),
             within: Within::new(effects.clone()),
             effects,
@@ -111,13 +109,6 @@ impl MultiwayPanel {
         Ok(self)
     }
 
-    /// Sets the clusters, which then take the units' place in standard errors and in a bootstrap.
-    pub fn with_clusters(mut self, clusters: &Clusters) -> Result<Self> {
-        check_length(Variable::Clusters, clusters.rows(), self.rows())?;
-        self.clusters = Some(clusters.take(&self.order));
-        Ok(self)
-    }
-
     /// Makes the profile estimator's effects sum to zero in each level of these `indices`, each of which must belong
     /// to an interaction. In a balanced panel that interaction's dummies are then footnote 5's product of contrasts.
     pub fn with_zero_margins(mut self, indices: &[Vec<usize>]) -> Result<Self> {
@@ -158,13 +149,6 @@ impl MultiwayPanel {
     /// The number of cross-sectional units: the N of the paper's bandwidth rules.
     pub fn units(&self) -> usize {
         self.units
-    }
-
-    /// The rows less the levels of the largest effect that lies within the units. Fitting such an effect shrinks no
-    /// unit's sum of scores, so a clustered variance is scaled by this over the residuals' degrees of freedom.
-    pub(super) fn rows_beside_nested_effects(&self) -> f64 {
-        let is_nested = |effect: &&Grouping| effect.lies_within(&self.unit_of_row);
-        (self.rows() - self.effects.iter().filter(is_nested).map(Grouping::groups).max().unwrap_or(0)) as f64
     }
 
     /// The dimensions of the effects that lie within the clusters of either way.
@@ -230,10 +214,10 @@ impl MultiwayPanel {
         if self.roots.is_empty() { centre(column) } else { self.add_level(self.mean(column) * -1.0, column) }
     }
 
-    /// Adds `sign` × W `coefficients` to `column`.
-    pub(super) fn add_controls<N: Number>(&self, coefficients: &[N], sign: f64, column: &mut [N]) {
+    /// Adds W `coefficients` to `column`.
+    pub(super) fn add_controls<N: Number>(&self, coefficients: &[N], column: &mut [N]) {
         for (control, &coefficient) in self.controls.iter().zip(coefficients) {
-            column.iter_mut().zip(control).for_each(|(value, &w)| *value += coefficient * (sign * w));
+            column.iter_mut().zip(control).for_each(|(value, &w)| *value += coefficient * w);
         }
     }
 

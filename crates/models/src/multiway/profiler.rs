@@ -11,7 +11,7 @@ use super::MultiwayPanel;
 use crate::effects::Within;
 use crate::error::at_least;
 use crate::lanes::{LANES, Lanes, Number, inner, subtract};
-use crate::linalg::{Basis, Cholesky, Stop, conjugate_gradients, norm};
+use crate::linalg::{Basis, Cholesky, Stop, conjugate_gradients, mean, norm};
 use crate::smoothing::{Degree, LocalDesign, Operator, Windows};
 use crate::{Error, ProductSmoother, Result, Variable};
 
@@ -65,20 +65,13 @@ pub(super) struct Cleared<N> {
 }
 
 impl<'a> Profiler<'a> {
-    /// Uses as many of the panel's first smoothing variables as `smoother` has bandwidths. Each window's regression
-    /// has the columns of `own_effect`, the constant first, and then the regressors.
-    pub fn new(
-        panel: &'a MultiwayPanel,
-        smoother: &ProductSmoother,
-        mean: EffectsMean,
-        own_effect: Vec<Vec<f64>>,
-    ) -> Result<Self> {
+    /// Uses as many of the panel's first smoothing variables as `smoother` has bandwidths.
+    pub fn new(panel: &'a MultiwayPanel, smoother: &ProductSmoother, mean: EffectsMean) -> Result<Self> {
         let states = &panel.states[..smoother.factors().count()];
-        at_least("state variables", states.len(), 1)?;
+        at_least("smoothing variables", states.len(), 1)?;
         let mean = if panel.effects.is_empty() { EffectsMean::Free } else { mean };
-        let columns = [&own_effect[..], &panel.regressors].concat();
-        let mut design = LocalDesign::new(panel.response.clone(), &columns, states, Degree::Constant);
-        design.auxiliary = own_effect.len();
+        let columns = &panel.regressors;
+        let design = LocalDesign::new(panel.response.clone(), columns, states, Degree::Constant);
         let mut profiler = Self {
             panel,
             mean,
@@ -90,11 +83,11 @@ impl<'a> Profiler<'a> {
             controls: Vec::new(),
             freedom: 0.0,
         };
-        panel.check_identified(states, &own_effect, mean)?;
+        panel.check_identified(states, mean)?;
         profiler.left = profiler.design.smoother(&profiler.windows)?;
         let peak: f64 = smoother.factors().map(|smoother| smoother.kernel().weight(0.0)).product();
         let trace =
-            peak * profiler.left.iter().zip(&columns).map(|(left, right)| inner(left, right)).sum::<f64>();
+            peak * profiler.left.iter().zip(columns).map(|(left, right)| inner(left, right)).sum::<f64>();
         profiler.freedom = panel.rows() as f64 - (panel.effects_rank() + panel.controls.len()) as f64 - trace;
         if profiler.freedom < 1.0 {
             return Err(Error::Saturated);
@@ -120,8 +113,8 @@ impl<'a> Profiler<'a> {
             .collect())
     }
 
-    pub fn influence_on_controls(&self) -> Vec<&[f64]> {
-        self.controls.iter().map(|control| control.influence.as_slice()).collect()
+    pub fn influence_on_controls(&self) -> impl Iterator<Item = &[f64]> {
+        self.controls.iter().map(|control| control.influence.as_slice())
     }
 
     /// Prepares for many responses.
@@ -152,15 +145,6 @@ impl<'a> Profiler<'a> {
     /// S `values`.
     pub fn smooth<N: Number>(&self, values: &[N]) -> Vec<N> {
         Operator { windows: &self.windows, left: &self.left, right: &self.design.columns }.apply(values)
-    }
-
-    /// (2S - S²) `values`: smoothing the residuals as well removes the leading term of the bias.
-    pub fn smooth_twice<N: Number>(&self, values: &[N]) -> Vec<N> {
-        let mut fitted = self.smooth(values);
-        let mut residuals = values.to_vec();
-        subtract(&mut residuals, &fitted);
-        fitted.iter_mut().zip(self.smooth(&residuals)).for_each(|(fitted, more)| *fitted += more);
-        fitted
     }
 
     /// (I - S) `values`.
@@ -268,6 +252,34 @@ impl<'a> Profiler<'a> {
     }
 }
 
+impl MultiwayPanel {
+    /// If the effects can mimic X'β(Z) for a constant or linear β, only smoothing bias or the restriction on
+    /// their mean would tell the two apart. That restriction is meant to identify an intercept and no more.
+    fn check_identified(&self, states: &[Vec<f64>], effects_mean: EffectsMean) -> Result<()> {
+        let mut within = Basis::new(self.rows());
+        let mut raw = Basis::new(self.rows());
+        raw.push(&self.constant());
+        let mut allows_intercept = effects_mean == EffectsMean::Zero;
+        for state in [None].into_iter().chain(states.iter().map(Some)) {
+            let centre = state.map_or(0.0, |state| mean(state));
+            for (k, regressor) in self.regressors.iter().enumerate() {
+                let mut column = regressor.clone();
+                column.iter_mut().zip(state.into_iter().flatten()).for_each(|(x, z)| *x *= z - centre);
+                let is_intercept = !raw.push(&column) && std::mem::take(&mut allows_intercept);
+                if !is_intercept && !self.push_within(&mut within, &column)? {
+                    return Err(Error::Collinear(Variable::Regressor(k)));
+                }
+            }
+        }
+        for (k, control) in self.controls.iter().enumerate() {
+            if !self.push_within(&mut within, control)? {
+                return Err(Error::Collinear(Variable::Control(k)));
+            }
+        }
+        Ok(())
+    }
+}
+
 fn combination<N: Number>(weights: &[f64], values: &[N]) -> N {
     let mut sum = [N::default()];
     N::multiply(weights, values, &mut sum);
@@ -295,7 +307,7 @@ mod tests {
         for (panel, mean) in
             [(&panel, EffectsMean::Zero), (&panel, EffectsMean::Free), (&constrained, EffectsMean::Zero)]
         {
-            let mut profiler = Profiler::new(panel, &smoother, mean, Vec::new()).unwrap();
+            let mut profiler = Profiler::new(panel, &smoother, mean).unwrap();
             let (iterated, iterations) = profiler.without_effects(&panel.response).unwrap();
             profiler.factorise_if_small().unwrap();
             let (direct, none) = profiler.without_effects(&panel.response).unwrap();

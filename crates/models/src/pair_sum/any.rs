@@ -6,14 +6,11 @@ use super::listed::ListedPairs;
 use super::{PairSum, SortedRows, Totals};
 use crate::Smoother;
 use crate::lanes::Lanes;
-use crate::linalg::dot;
 
 /// The sum over all pairs of different rows, with a product kernel in any number of state variables.
 pub(crate) struct AnyPairSum<'a> {
     rows: &'a SortedRows<'a>,
     method: Method<'a>,
-    /// The product kernel at zero.
-    peak: f64,
 }
 
 enum Method<'a> {
@@ -28,15 +25,7 @@ impl<'a> AnyPairSum<'a> {
             [] => Method::Moments(Box::new(PairSum::new(rows, first))),
             _ => Method::Listed(ListedPairs::new(rows, first, others)),
         };
-        let factors = others.iter().map(|(_, smoother)| smoother).chain([&first]);
-        Self { rows, method, peak: factors.map(|smoother| smoother.kernel().weight(0.0)).product() }
-    }
-
-    /// The sum of the terms that pair each row with itself, for one block of residuals.
-    pub fn diagonal(&self, residuals: &[Lanes]) -> Lanes {
-        let terms = self.rows.regressors.chunks_exact(self.rows.width).zip(residuals);
-        terms.fold(Lanes::default(), |sum, (x, &v)| sum + v * v * dot(x, x))
-            * (self.peak / self.rows.scale.powi(2))
+        Self { rows, method }
     }
 
     /// Whether blocks that are evaluated together share work.

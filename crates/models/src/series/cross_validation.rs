@@ -2,18 +2,12 @@
 //!
 //! With m = ⌊T/10⌋, fold q = 1, ..., 4 fits the first T - qm rows at the bandwidth h (T / (T - qm))^(1/5)
 //! and forecasts the next m. The score is the sum of the folds' mean squared errors.
-//! Controls are first taken out of the response, at coefficients from one fit with a rule-of-thumb bandwidth.
 
-use super::LocalLinear;
 use crate::error::at_least;
-use crate::kernel::standard_deviation;
 use crate::smoothing::{Degree, LocalDesign, Windows, sorting_order};
-use crate::{Bandwidth, Error, Kernel, ProductSmoother, Result, Series, sharing};
+use crate::{Error, ProductSmoother, Result, Series, sharing};
 
 const FOLDS: usize = 4;
-
-/// The normal-reference constant of the Epanechnikov kernel.
-const PILOT_CONSTANT: f64 = 2.34;
 
 /// The folds of one series, ready to score any bandwidth.
 pub struct CrossValidation {
@@ -33,7 +27,6 @@ impl CrossValidation {
         let (rows, order) = (series.rows(), sorting_order(&series.states[0]));
         at_least("rows for cross-validation", rows, 10)?;
         let length = rows / 10;
-        let series = &without_controls(series)?;
         let part = |times: std::ops::Range<usize>| {
             series.select(&order.iter().copied().filter(|row| times.contains(row)).collect::<Vec<_>>())
         };
@@ -94,19 +87,4 @@ impl CrossValidation {
         }
         Ok(score)
     }
-}
-
-fn without_controls(series: &Series) -> Result<Series> {
-    let mut adjusted = series.clone();
-    if !series.controls.is_empty() {
-        let shrinking = libm::pow(series.rows() as f64, -1.0 / (4 + series.states.len()) as f64);
-        let rule = |state: &Vec<f64>| Bandwidth::new(PILOT_CONSTANT * standard_deviation(state) * shrinking);
-        let pilot = ProductSmoother::new(
-            Kernel::Epanechnikov,
-            series.states.iter().map(rule).collect::<Result<_>>()?,
-        );
-        adjusted.response = LocalLinear::new(series, &pilot)?.response_less_controls();
-        adjusted.controls.clear();
-    }
-    Ok(adjusted)
 }

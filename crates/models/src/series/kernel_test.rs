@@ -5,37 +5,31 @@
 //! ```
 //!
 //! e is the null's residual. Where the null leaves some coefficients free, w has the restricted regressors
-//! alone, and with the bias correction only what the free ones do not explain of them near Z.
-//! The bootstrap multiplies each residual by its own draw and refits the null.
+//! alone. The bootstrap multiplies each residual by its own draw and refits the null.
 
 use super::null::{Null, NullFit, NullModel};
-use super::prewhitening::Prewhitening;
 use crate::cce::CommonFactors;
-use crate::clusters::run_bootstrap;
 use crate::error::{check_length, check_not_exact, finite_statistic};
 use crate::lanes::{Lanes, lane_of, splat_all, subtract};
-use crate::linalg::{Basis, Projector, norm, quotient, whitened};
+use crate::linalg::{Basis, Projector, norm, quotient};
 use crate::pair_sum::{AnyPairSum, SortedRows};
 use crate::smoothing::{Windows, restore, sorting_order, take};
 use crate::spline_terms::product;
-use crate::{Bootstrap, Clusters, ProductSmoother, Result, Series, TestResult, Variable};
+use crate::{Bootstrap, ProductSmoother, Result, Series, TestResult, Variable};
 
 /// A null hypothesis on one series at one bandwidth. J is N(0, 1) in the limit.
 pub struct KernelTest<'a> {
     null: NullModel<'a>,
     smoother: ProductSmoother,
-    clusters: Option<Clusters>,
     /// Everything below is sorted by the first state; this is each row's place in the series.
     order: Vec<usize>,
     windows: Windows,
     roots: Vec<f64>,
-    in_weight: Vec<Vec<f64>>,
     /// The proxies, less what the null model explains.
     proxies: Projector,
     response: Vec<f64>,
     /// What the bootstrap multiplies.
     errors: Vec<f64>,
-    prewhitening: Option<Prewhitening>,
 }
 
 impl<'a> KernelTest<'a> {
@@ -48,13 +42,7 @@ impl<'a> KernelTest<'a> {
         let null = NullModel::new(null, &sorted, order.clone(), &windows)?;
         let errors = lane_of(&null.fit(&windows, &splat_all(&sorted.response), true)?.residuals, 0);
         check_not_exact(&errors, &sorted.response)?;
-        let mut in_weight = null.restricted.clone();
-        if null.is_corrected() {
-            in_weight.iter_mut().for_each(|x| *x = null.free.less_smoothed(&windows, x.clone()));
-        }
         Ok(Self {
-            in_weight,
-            clusters: series.clusters.clone(),
             roots: sorted.roots,
             proxies: Projector::new(&Basis::new(order.len())),
             null,
@@ -63,13 +51,7 @@ impl<'a> KernelTest<'a> {
             windows,
             response: sorted.response,
             errors,
-            prewhitening: None,
         })
-    }
-
-    /// Our variant: the regressors in w are whitened, so that their units do not matter.
-    pub fn robust(series: &Series, null: &'a Null<'a>, smoother: &ProductSmoother) -> Result<Self> {
-        Self::new(series, null, smoother).map(|test| Self { in_weight: whitened(&test.in_weight), ..test })
     }
 
     /// For a series that is one unit of a panel. The proxies join the null model with constant coefficients,
@@ -95,19 +77,6 @@ impl<'a> KernelTest<'a> {
         Ok(self)
     }
 
-    /// Allows for serial correlation, given each row's period. J is then that of the response with the null's
-    /// residuals prewhitened, and the bootstrap multiplies their innovations. Any common factors must be set first.
-    pub fn with_serial_correlation(self, times: &[usize]) -> Result<Self> {
-        let prewhitening =
-            Prewhitening::new(times, &self.order, &self.errors, &self.roots, &self.null.restricted)?;
-        Ok(Self { prewhitening: Some(prewhitening), ..self })
-    }
-
-    /// The coefficients of the autoregression that prewhitens the residuals, if one does.
-    pub fn autoregression(&self) -> &[f64] {
-        self.prewhitening.as_ref().map_or(&[], Prewhitening::coefficients)
-    }
-
     /// The residuals that the bootstrap multiplies, in the series' order.
     pub fn null_residuals(&self) -> Vec<f64> {
         restore(&quotient(&self.errors, &self.roots), &self.order)
@@ -117,32 +86,23 @@ impl<'a> KernelTest<'a> {
     pub fn run(&self, bootstrap: &Bootstrap) -> Result<TestResult> {
         let smoothed: Vec<_> =
             self.windows.targets.iter().map(Vec::as_slice).zip(self.smoother.factors()).collect();
-        let rows = SortedRows::new(smoothed[0].0, &self.in_weight, 1);
+        let rows = SortedRows::new(smoothed[0].0, &self.null.restricted, 1);
         let sum = AnyPairSum::new(&rows, smoothed[0].1, &smoothed[1..]);
         let of_draws = |multipliers: &mut [Lanes], _: &[bool]| {
-            let fit = self.fit(&self.responses(multipliers)?)?;
+            let fit = self.fit(&self.responses(multipliers))?;
             let [statistics, _] = sum.statistics(&fit.residuals);
             Ok([statistics, fit.unconverged].concat())
         };
         // Multipliers of 1 give the sample itself.
         let mut ones = vec![Lanes::splat(1.0); self.order.len()];
         let statistic = finite_statistic(of_draws(&mut ones, &[])?[0].0[0])?;
-        run_bootstrap(bootstrap, self.clusters.as_ref(), self.order.len(), 1, vec![Ok(statistic)], of_draws)
-            .remove(0)
+        bootstrap.run(self.order.len(), 1, vec![Ok(statistic)], of_draws).remove(0)
     }
 
     /// The responses that J is taken on in a block of draws.
-    fn responses(&self, multipliers: &[Lanes]) -> Result<Vec<Lanes>> {
-        let fitted = self.response.iter().zip(&self.errors).map(|(y, error)| Lanes::splat(y - error));
-        let Some(prewhitening) = &self.prewhitening else {
-            let errors = self.order.iter().zip(&self.errors).map(|(&row, &error)| multipliers[row] * error);
-            return Ok(fitted.zip(errors).map(|(fitted, error)| fitted + error).collect());
-        };
-        let mut responses: Vec<Lanes> =
-            fitted.zip(prewhitening.errors(multipliers)).map(|(fitted, error)| fitted + error).collect();
-        let residuals = self.fit(&responses)?.residuals;
-        prewhitening.whiten(&mut responses, &residuals);
-        Ok(responses)
+    fn responses(&self, multipliers: &[Lanes]) -> Vec<Lanes> {
+        let rows = self.order.iter().zip(&self.response).zip(&self.errors);
+        rows.map(|((&row, y), &error)| Lanes::splat(y - error) + multipliers[row] * error).collect()
     }
 
     fn fit(&self, responses: &[Lanes]) -> Result<NullFit> {

@@ -7,7 +7,7 @@ use crate::{Error, Result, Series, Variable};
 /// The lower triangle W with W'W = (R (X'X/T)⁻¹R')⁻¹, by rows.
 pub(super) fn whitening(series: &Series, restriction: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
     let (mut design, mut estimators) = (Basis::new(series.rows()), Basis::new(series.rows()));
-    series.regressors.iter().chain(&series.controls).for_each(|regressor| _ = design.push(regressor));
+    series.regressors.iter().for_each(|regressor| _ = design.push(regressor));
     let mut columns = Vec::new();
     for (index, row) in restriction.iter().enumerate() {
         let mut combination = row.clone();

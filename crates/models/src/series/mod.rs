@@ -6,8 +6,7 @@
 //! Y_t = X_t'β(Z_t) + ε_t        (2.1)
 //! ```
 //!
-//! Beyond the paper, a series may have controls with constant coefficients, weights and clusters, and its
-//! tests may allow for serial correlation.
+//! The rows may have weights.
 //!
 //! ```
 //! use varcoef_models::series::{Null, SpecificationTest, Statistic, Weight};
@@ -20,29 +19,24 @@
 //!
 //! let (series, null) = (Series::new(y, vec![x], vec![z])?, Null::constant());
 //! let smoother = ProductSmoother::new(Kernel::Epanechnikov, vec![Bandwidth::new(0.5)?]);
-//! let test = SpecificationTest::robust(&series, &null, &smoother)?;
+//! let test = SpecificationTest::new(&series, &null, &smoother)?;
 //! let result = test.run(&[Statistic::Fourier(Weight::Gaussian)], &Bootstrap::new(99, 1)?).remove(0)?;
 //! assert_eq!(result.monte_carlo_p_value(), 0.01);
 //! # Ok::<(), varcoef_models::Error>(())
 //! ```
 
-mod autoregression;
-mod corrected;
 mod cross_validation;
 mod estimate;
 mod form;
 mod kernel_test;
 mod metric;
 mod null;
-mod prewhitening;
-mod profile;
 mod sample;
 mod test;
 mod weight;
 
-pub use corrected::corrected;
 pub use cross_validation::CrossValidation;
-pub use estimate::{LocalLinear, local_linear};
+pub use estimate::LocalLinear;
 pub use kernel_test::KernelTest;
 pub use null::Null;
 pub use sample::Series;

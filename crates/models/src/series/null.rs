@@ -3,15 +3,13 @@
 //! Write β = R⁺g + Nγ, with N a basis of R's null space. Then Y = X'R⁺g(Z, θ) + (N'X)'γ(Z) + ε. With S the
 //! local linear smoother on N'X, θ minimises |(I - S)(Y - X'R⁺g)|, and that vector is the null's residual.
 //! When R restricts every coefficient, S is zero and this is ordinary or nonlinear least squares.
-//! Controls are fitted together with θ.
 
+use super::estimate::Smoothed;
 use super::form::{self, affine_slopes};
-use super::profile::Profile;
 use crate::error::{at_least, check_column, check_length};
 use crate::lanes::{LANES, Lanes, Number, lane_of, set_lane, with_best_simd};
 use crate::linalg::{Basis, Projector, add_scaled};
 use crate::smoothing::{Windows, take};
-use crate::spline_terms::{product, smooth_functions};
 use crate::{Error, Result, Series, Variable};
 
 type Form<'a> = Box<dyn Fn(&[f64]) -> Vec<Vec<f64>> + 'a>;
@@ -19,7 +17,6 @@ type Form<'a> = Box<dyn Fn(&[f64]) -> Vec<Vec<f64>> + 'a>;
 /// A null hypothesis about the coefficient functions.
 pub struct Null<'a> {
     restriction: Option<Restriction<'a>>,
-    corrects_bias: bool,
 }
 
 struct Restriction<'a> {
@@ -31,7 +28,7 @@ struct Restriction<'a> {
 impl<'a> Null<'a> {
     /// (2.4): every coefficient is constant. The Fourier statistic is then Q₁.
     pub fn constant() -> Self {
-        Self { restriction: None, corrects_bias: false }
+        Self { restriction: None }
     }
 
     /// (2.22): Rβ(Z_t) = g(Z_t, θ) for some θ. The Fourier statistic is then Q₂.
@@ -44,16 +41,7 @@ impl<'a> Null<'a> {
         form: impl Fn(&[f64]) -> Vec<Vec<f64>> + 'a,
     ) -> Self {
         let restriction = Some(Restriction { matrix: restriction, start, form: Box::new(form) });
-        Self { restriction, corrects_bias: false }
-    }
-
-    /// Keeps the smoothing bias of the functions that the null leaves free from counting against it.
-    ///
-    /// Both models then hold splines in the smoothing variables times each free regressor, as if they were controls,
-    /// so a statistic does not change when such a spline is added to the response.
-    #[must_use]
-    pub fn with_bias_correction(self) -> Self {
-        Self { corrects_bias: true, ..self }
+        Self { restriction }
     }
 
     /// Refuses an R whose rows are not independent, or not `regressors` long.
@@ -87,16 +75,6 @@ fn identity(size: usize) -> Vec<Vec<f64>> {
     (0..size).map(|row| (0..size).map(|column| f64::from(row == column)).collect()).collect()
 }
 
-/// Splines in the states times each of the `free` regressors: in all, at most about a fifth of the rows.
-fn spline_columns(sorted: &Series, free: &[Vec<f64>]) -> Vec<Vec<f64>> {
-    if free.is_empty() {
-        return Vec::new();
-    }
-    let most = sorted.rows() / (5 * free.len() * sorted.states.len());
-    let functions = smooth_functions(&sorted.states, most);
-    free.iter().flat_map(|x| functions.iter().map(|function| product(function, x))).collect()
-}
-
 /// The null model on a series whose rows are sorted.
 pub(super) struct NullModel<'a> {
     null: &'a Null<'a>,
@@ -104,10 +82,8 @@ pub(super) struct NullModel<'a> {
     order: Vec<usize>,
     /// X'R⁺, a column for each row of R.
     pub restricted: Vec<Vec<f64>>,
-    /// The columns that correct the smoothing bias.
-    pub splines: Vec<Vec<f64>>,
-    /// The fit of the free functions and the controls.
-    pub free: Profile,
+    /// The fit of the free functions.
+    free: Smoothed,
     /// Where the fit of θ starts.
     start: Vec<f64>,
     affine: Option<Affine>,
@@ -138,7 +114,6 @@ pub(super) struct NullFit {
 impl<'a> NullModel<'a> {
     pub fn new(null: &'a Null<'a>, sorted: &Series, order: Vec<usize>, windows: &Windows) -> Result<Self> {
         let (regressors, matrix) = (sorted.regressors.len(), null.matrix(sorted.regressors.len()));
-        sorted.check_controls()?;
         let mut span = row_space(&matrix, regressors)?;
         let combined = |weights: &[f64]| {
             let mut column = vec![0.0; sorted.rows()];
@@ -148,13 +123,12 @@ impl<'a> NullModel<'a> {
         let restricted = (0..matrix.len()).map(|row| combined(&span.coefficient_weights(row))).collect();
         identity(regressors).iter().for_each(|axis| _ = span.push(axis));
         let unrestricted: Vec<Vec<f64>> = span.vectors().skip(matrix.len()).map(combined).collect();
-        let splines = if null.corrects_bias { spline_columns(sorted, &unrestricted) } else { Vec::new() };
-        let free = Profile::new(sorted, &unrestricted, &splines, windows)?;
+        let free = Smoothed::new(sorted, &unrestricted, windows)?;
         let start = null
             .restriction
             .as_ref()
             .map_or_else(|| vec![0.0; regressors], |restriction| restriction.start.clone());
-        let mut model = Self { null, order, restricted, splines, free, start, affine: None };
+        let mut model = Self { null, order, restricted, free, start, affine: None };
         model.affine = model.affine_fit(windows)?;
         if model.affine.is_none() {
             let solution =
@@ -162,11 +136,6 @@ impl<'a> NullModel<'a> {
             model.start = solution.checked()?.parameters;
         }
         Ok(model)
-    }
-
-    /// Whether the null leaves functions free and corrects their bias.
-    pub fn is_corrected(&self) -> bool {
-        !self.splines.is_empty()
     }
 
     /// Fits each lane of each block. Without `residuals_wanted`, they may be left out.

@@ -11,21 +11,14 @@
 
 use super::metric::{whiten, whitening};
 use super::null::{Null, NullFit, NullModel};
-use super::prewhitening::Prewhitening;
-use super::profile::Constants;
 use super::weight::{QuadraticForm, Weight};
 use crate::bootstrap::blocks_in_batch;
-use crate::clusters::run_bootstrap;
 use crate::error::{check_column, check_not_exact};
 use crate::kernel::standard_deviation;
 use crate::lanes::{Lanes, Number, inner, lane_of, splat_all, subtract, with_best_simd};
 use crate::linalg::{centre, quotient};
 use crate::smoothing::{Degree, LocalDesign, Operator, Windows, restore, sorting_order};
-use crate::{Bootstrap, Clusters, ProductSmoother, Result, Series, TestResult, Variable};
-
-/// A residual is scaled up as if its leverage were at most this. A higher limit lets a few rows at the edge
-/// dominate the draws, and makes the Wald test conservative.
-const LARGEST_LEVERAGE: f64 = 0.25;
+use crate::{Bootstrap, ProductSmoother, Result, Series, TestResult, Variable};
 
 /// How the two fits are compared.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,12 +36,10 @@ pub enum Statistic {
 pub struct SpecificationTest<'a> {
     null: NullModel<'a>,
     is_constancy: bool,
-    clusters: Option<Clusters>,
     /// Everything below is sorted by the first state; this is each row's place in the series.
     order: Vec<usize>,
     windows: Windows,
     roots: Vec<f64>,
-    constants: Constants,
     design: Vec<Vec<f64>>,
     /// The operator's left sides for Rβ̂, and then for the fitted value.
     left: Vec<Vec<f64>>,
@@ -58,9 +49,6 @@ pub struct SpecificationTest<'a> {
     null_fitted: Vec<f64>,
     /// What the bootstrap multiplies.
     errors: Vec<f64>,
-    /// By how much the null's fit shrinks each residual, where the bootstrap undoes that. Otherwise empty.
-    shrinkage: Vec<f64>,
-    prewhitening: Option<Prewhitening>,
     /// The states as G sees them.
     in_weight: Vec<Vec<f64>>,
     /// The rows of a lower triangle that d is multiplied by; none for the identity.
@@ -85,9 +73,7 @@ impl<'a> SpecificationTest<'a> {
         let model = NullModel::new(null, &sorted, order.clone(), &windows)?;
 
         let matrix = null.matrix(series.regressors.len());
-        let constants = Constants::new(&sorted, &model.splines, &windows)?;
-        let mut response = sorted.response.clone();
-        constants.remove(&mut response);
+        let response = &sorted.response;
         let design = LocalDesign::new(response.clone(), &sorted.regressors, &sorted.states, Degree::Linear);
         let weight = |f: usize, k: usize, row: usize| {
             matrix.get(f).map_or_else(|| sorted.regressors[k][row], |weights| weights[k])
@@ -108,11 +94,9 @@ impl<'a> SpecificationTest<'a> {
             null_residuals,
             null: model,
             is_constancy: null.is_constancy(),
-            clusters: series.clusters.clone(),
             order,
             windows,
             roots: sorted.roots,
-            constants,
             design: design.columns,
             left: fit.left,
             sample: Fits {
@@ -121,8 +105,6 @@ impl<'a> SpecificationTest<'a> {
                 null: null_fit,
             },
             errors: residuals,
-            shrinkage: Vec::new(),
-            prewhitening: None,
             in_weight: sorted.states,
             whitening: Vec::new(),
         })
@@ -143,46 +125,6 @@ impl<'a> SpecificationTest<'a> {
         }
         self.whitening = whitening(series, &null.matrix(series.regressors.len()))?;
         Ok(self)
-    }
-
-    /// Both.
-    pub fn robust(series: &Series, null: &'a Null<'a>, smoother: &ProductSmoother) -> Result<Self> {
-        let mut test = Self::new(series, null, smoother)?;
-        test.errors.clone_from(&test.null_residuals);
-        if test.null.is_corrected() {
-            // The free functions take up many degrees of freedom, most of all where the states are sparse.
-            let leverages = test.null.free.leverages(&test.windows).into_iter();
-            test.shrinkage =
-                leverages.map(|leverage| (1.0 - leverage.min(LARGEST_LEVERAGE)).sqrt()).collect();
-            test.errors.iter_mut().zip(&test.shrinkage).for_each(|(error, factor)| *error /= factor);
-        }
-        for state in &mut test.in_weight {
-            let deviation = standard_deviation(state);
-            state.iter_mut().for_each(|z| *z /= deviation);
-        }
-        test.whitening = whitening(series, &null.matrix(series.regressors.len()))?;
-        Ok(test)
-    }
-
-    /// Allows for serial correlation, given each row's period. The statistics are then those of the response with the
-    /// null's residuals prewhitened, and the bootstrap multiplies their innovations.
-    pub fn with_serial_correlation(mut self, times: &[usize]) -> Result<Self> {
-        let mut prewhitening =
-            Prewhitening::new(times, &self.order, &self.null_residuals, &self.roots, &self.null.restricted)?;
-        let residuals_of = |response: &[Lanes]| Ok(self.null.fit(&self.windows, response, true)?.residuals);
-        prewhitening.refine(&self.null_fitted, &self.null_residuals, residuals_of)?;
-        prewhitening.undo(&self.shrinkage);
-        let rows = self.null_fitted.iter().zip(&self.null_residuals);
-        let mut response: Vec<Lanes> =
-            rows.map(|(fitted, residual)| Lanes::splat(fitted + residual)).collect();
-        prewhitening.whiten(&mut response, &splat_all(&self.null_residuals));
-        self.sample = self.fit(response, true, true)?;
-        Ok(Self { prewhitening: Some(prewhitening), ..self })
-    }
-
-    /// The coefficients of the autoregression that prewhitens the residuals, if one does.
-    pub fn autoregression(&self) -> &[f64] {
-        self.prewhitening.as_ref().map_or(&[], Prewhitening::coefficients)
     }
 
     /// The null model's residuals, in the series' order.
@@ -212,7 +154,7 @@ impl<'a> SpecificationTest<'a> {
             false => 1,
         };
         let of_draws = |multipliers: &mut [Lanes], _: &[bool]| self.of_draws(&measures, multipliers);
-        run_bootstrap(bootstrap, self.clusters.as_ref(), rows, batch, sample, of_draws)
+        bootstrap.run(rows, batch, sample, of_draws)
     }
 
     fn measures(&self, statistics: &[Statistic]) -> Vec<Measure<'_>> {
@@ -231,18 +173,8 @@ impl<'a> SpecificationTest<'a> {
     fn of_draws(&self, measures: &[Measure], multipliers: &[Lanes]) -> Result<Vec<Lanes>> {
         let mut responses = Vec::with_capacity(multipliers.len());
         for block in multipliers.chunks_exact(self.order.len()) {
-            let response = |(&fitted, error): (&f64, Lanes)| Lanes::splat(fitted) + error;
-            let fitted = self.null_fitted.iter();
-            if let Some(prewhitening) = &self.prewhitening {
-                responses.extend(fitted.zip(prewhitening.errors(block)).map(response));
-            } else {
-                let errors = self.order.iter().zip(&self.errors).map(|(&row, &error)| block[row] * error);
-                responses.extend(fitted.zip(errors).map(response));
-            }
-        }
-        if let Some(prewhitening) = &self.prewhitening {
-            let residuals = self.null.fit(&self.windows, &responses, true)?.residuals;
-            prewhitening.whiten(&mut responses, &residuals);
+            let rows = self.order.iter().zip(&self.null_fitted).zip(&self.errors);
+            responses.extend(rows.map(|((&row, &fitted), &error)| Lanes::splat(fitted) + block[row] * error));
         }
         let is_glr = |measure: &Measure| matches!(measure, Measure::Glr);
         let Fits { estimates, residuals, null } =
@@ -250,9 +182,8 @@ impl<'a> SpecificationTest<'a> {
         Ok([self.compare(measures, estimates, &residuals, &null), null.unconverged].concat())
     }
 
-    fn fit(&self, mut responses: Vec<Lanes>, estimates_wanted: bool, residuals_wanted: bool) -> Result<Fits> {
+    fn fit(&self, responses: Vec<Lanes>, estimates_wanted: bool, residuals_wanted: bool) -> Result<Fits> {
         let null = self.null.fit(&self.windows, &responses, residuals_wanted)?;
-        responses.chunks_exact_mut(self.order.len()).for_each(|block| _ = self.constants.remove(block));
         let (for_estimates, for_fitted) = self.left.split_at(self.left.len() - self.design.len());
         let smooth = |wanted: bool, left| match wanted {
             true => Operator { windows: &self.windows, left, right: &self.design }.apply(&responses),

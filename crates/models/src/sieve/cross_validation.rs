@@ -5,8 +5,8 @@ use std::ops::RangeInclusive;
 
 use super::absorbed::Absorbed;
 use super::basis::Sieve;
-use super::hypothesis::{Hypothesis, Null};
-use super::null::{NullModel, first_term};
+use super::null::{Null, NullModel};
+use super::pooled::Pooled;
 use super::test::check_terms;
 use crate::error::lowest;
 use crate::linalg::Basis;
@@ -14,23 +14,15 @@ use crate::{Error, LongPanel, Result};
 
 /// The sum of the squared leave-one-out residuals of all units' auxiliary regressions with K = `terms`.
 pub fn cross_validation_score(panel: &LongPanel, null: Null, terms: usize) -> Result<f64> {
-    scores(panel, &null.into(), terms..=terms)?.remove(0)
+    scores(panel, null, terms..=terms)?.remove(0)
 }
 
 /// The K among `candidates` with the lowest score. Those too large for some unit are passed over.
 pub fn choose_terms(panel: &LongPanel, null: Null, candidates: RangeInclusive<usize>) -> Result<usize> {
-    best_terms(panel, &null.into(), candidates)
-}
-
-pub(super) fn best_terms(
-    panel: &LongPanel,
-    hypothesis: &Hypothesis,
-    candidates: RangeInclusive<usize>,
-) -> Result<usize> {
-    let first = hypothesis.null.fewest_terms().max(*candidates.start());
+    let first = null.fewest_terms().max(*candidates.start());
     let candidates = first..=panel.periods().max(first).min(*candidates.end());
 
-    lowest(candidates.clone().zip(scores(panel, hypothesis, candidates)?))
+    lowest(candidates.clone().zip(scores(panel, null, candidates)?))
 }
 
 /// Σ (e_t / (1 - h_t))², unless some row cannot be left out.
@@ -42,28 +34,24 @@ pub(super) fn leave_one_out(residuals: &[f64], leverages: &[f64]) -> Option<f64>
 }
 
 /// The candidates' designs are nested, so each unit's grows from one to the next, as does the homogeneous null's.
-fn scores(
-    panel: &LongPanel,
-    hypothesis: &Hypothesis,
-    candidates: RangeInclusive<usize>,
-) -> Result<Vec<Result<f64>>> {
-    let regressors = hypothesis.auxiliary_regressors(panel)?;
+fn scores(panel: &LongPanel, null: Null, candidates: RangeInclusive<usize>) -> Result<Vec<Result<f64>>> {
+    let regressors = null.auxiliary_regressors(panel)?;
     let sieve = Sieve::new(panel, &regressors, panel.periods().min(*candidates.end()));
     let mut designs: Vec<Basis> = panel.units.iter().map(|rows| Basis::new(rows.len())).collect();
     let (mut terms_added, mut null_residuals) = (0, Vec::new());
     let effects = Absorbed::unit_effects(panel);
-    let is_nested = hypothesis.null == Null::Homogeneity(None) && hypothesis.tested.is_none();
-    let mut nested = is_nested.then(|| first_term(panel, hypothesis, &effects));
+    let is_nested = null == Null::Homogeneity(None);
+    let mut nested = is_nested.then(|| Pooled::constants(panel, &effects, true));
     let score = |terms: usize| {
-        check_terms(panel, hypothesis, terms.into())?;
+        check_terms(panel, null, terms.into())?;
         if let Some(pooled) = &mut nested {
             let pooled = pooled.as_mut().map_err(|error| error.clone())?;
             pooled.grow(panel, &effects, 2 * terms)?;
             null_residuals = panel.weighted(&panel.response);
             effects.residualise(&mut null_residuals)?;
             pooled.basis.residualise(&mut null_residuals);
-        } else if null_residuals.is_empty() || hypothesis.tested.is_some() {
-            null_residuals = NullModel::new(panel, hypothesis, terms.into())?.residuals(panel)?;
+        } else if null_residuals.is_empty() {
+            null_residuals = NullModel::new(panel, null, terms)?.residuals(panel)?;
         }
         for term in std::mem::replace(&mut terms_added, terms)..terms {
             for (design, rows) in designs.iter_mut().zip(&panel.units) {

@@ -21,28 +21,21 @@
 //!
 //! let panel = LongPanel::new(30, &rows, &y, &[x])?;
 //! let terms = sieve::choose_terms(&panel, Null::Stability, 2..=4)?;
-//! let result = SieveTest::robust(&panel, Null::Stability, terms)?.run(&Bootstrap::new(99, 1)?)?;
+//! let result = SieveTest::new(&panel, Null::Stability, terms)?.run(&Bootstrap::new(99, 1)?)?;
 //! assert_eq!(result.monte_carlo_p_value(), 0.01);
 //! # Ok::<(), varcoef_models::Error>(())
 //! ```
 
 mod absorbed;
 mod basis;
-mod corrected;
 mod cross_validation;
-mod dependent;
 mod estimate;
-mod exposure;
-mod hypothesis;
 mod null;
 mod pooled;
-mod shocks;
 mod test;
 mod unit_form;
 
 pub use cross_validation::{choose_terms, cross_validation_score};
-pub use dependent::{DependentTest, FittedErrors};
 pub use estimate::{Band, HomogeneousFit};
-pub use hypothesis::{Hypothesis, Null, Trend};
-pub use shocks::CommonShocks;
+pub use null::Null;
 pub use test::{SieveTest, Terms};

@@ -2,12 +2,40 @@
 //! error and Y* is never built.
 
 use super::absorbed::Absorbed;
-use super::hypothesis::{Hypothesis, Null, Trend};
 use super::pooled::Pooled;
-use super::test::Terms;
 use crate::lanes::Number;
-use crate::linalg::{Basis, Projector};
+use crate::linalg::Projector;
 use crate::{LongPanel, Result};
+
+/// What the coefficients are under the null hypothesis.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Null {
+    /// (2.8): the same for all units and periods, with no trend.
+    Joint,
+    /// (4.1): each unit's own, constant over time, with no trend.
+    Stability,
+    /// (4.6): functions of time that all units share, fitted with this many terms L. `None` is L = 2K.
+    Homogeneity(Option<usize>),
+    /// (4.15): the same for all units and periods, beside unit and period effects.
+    TwoWay,
+}
+
+impl Null {
+    /// The fewest terms K with which the test can see anything.
+    pub fn fewest_terms(self) -> usize {
+        if self == Self::Stability { 2 } else { 1 }
+    }
+
+    /// The regressors of the auxiliary regressions. Beside period effects, they lose their period means.
+    pub(super) fn auxiliary_regressors(self, panel: &LongPanel) -> Result<Vec<Vec<f64>>> {
+        if self == Self::TwoWay {
+            panel.regressors.iter().map(|column| panel.less_period_means(column)).collect()
+        } else {
+            Ok(panel.regressors.clone())
+        }
+    }
+}
 
 pub(super) struct NullModel<'a> {
     absorbed: Absorbed<'a>,
@@ -15,10 +43,14 @@ pub(super) struct NullModel<'a> {
 }
 
 impl<'a> NullModel<'a> {
-    pub fn new(panel: &'a LongPanel, hypothesis: &Hypothesis, terms: Terms) -> Result<Self> {
-        let absorbed = Absorbed::under(panel, hypothesis, terms)?;
-        let pooled = Projector::new(&shared_columns(panel, hypothesis, terms, &absorbed)?);
-        Ok(Self { absorbed, pooled })
+    /// For a sieve of K = `terms`.
+    pub fn new(panel: &'a LongPanel, null: Null, terms: usize) -> Result<Self> {
+        let absorbed = Absorbed::under(panel, null)?;
+        let mut pooled = Pooled::constants(panel, &absorbed, null != Null::Stability)?;
+        if let Null::Homogeneity(null_terms) = null {
+            pooled.grow(panel, &absorbed, null_terms.unwrap_or(2 * terms))?;
+        }
+        Ok(Self { absorbed, pooled: Projector::new(&pooled.basis) })
     }
 
     /// Replaces a weighted `response` by its residuals: ε̂_r of (3.3).
@@ -33,31 +65,4 @@ impl<'a> NullModel<'a> {
         let mut residuals = panel.weighted(&panel.response);
         self.residualise(&mut residuals).map(|()| residuals)
     }
-}
-
-/// All that the units share under a `hypothesis`, cleared of what is `absorbed`.
-pub(super) fn shared_columns(
-    panel: &LongPanel,
-    hypothesis: &Hypothesis,
-    terms: Terms,
-    absorbed: &Absorbed,
-) -> Result<Basis> {
-    let mut pooled = first_term(panel, hypothesis, absorbed)?;
-    if let Null::Homogeneity(null_terms) = hypothesis.null {
-        pooled.grow(panel, absorbed, null_terms.unwrap_or(2 * terms.slopes))?;
-    }
-    Ok(pooled.basis)
-}
-
-/// What the units share under a `hypothesis`, as far as the sieve's first term.
-pub(super) fn first_term(panel: &LongPanel, hypothesis: &Hypothesis, absorbed: &Absorbed) -> Result<Pooled> {
-    let regressors = || 0..panel.regressors.len();
-    let shared = regressors().filter(|&k| !hypothesis.is_units_own(Some(k), 0)).collect();
-    let free: Vec<usize> = regressors().filter(|&k| hypothesis.is_free(k)).collect();
-    let trend = if hypothesis.null == Null::TwoWay { Trend::Absent } else { hypothesis.trend };
-    let mut pooled = Pooled::new(panel, trend, shared);
-    // Only the span matters here, so a control may hold some of the trend, as dummies for the periods do.
-    pooled.add_constants(panel, absorbed)?;
-    pooled.add_splines(panel, absorbed, &free)?;
-    Ok(pooled)
 }

@@ -9,14 +9,12 @@
 //! them that the regressors explain.
 
 use super::basis::Sieve;
-use super::hypothesis::{Hypothesis, Null};
-use super::null::NullModel;
-use super::unit_form::{STRIP, UnitForm, factorised, fitted_values, projection};
-use crate::clusters::run_bootstrap;
-use crate::error::{at_least, check_column, check_named, check_not_exact, finite_statistic};
+use super::null::{Null, NullModel};
+use super::unit_form::{STRIP, UnitForm, fitted_values};
+use crate::error::{at_least, check_column, check_not_exact, finite_statistic};
 use crate::lanes::{Lanes, Number, splat_all, with_best_simd};
 use crate::linalg::unit_scale;
-use crate::{Bootstrap, Clusters, Error, LongPanel, Result, TestResult, Variable};
+use crate::{Bootstrap, Error, LongPanel, Result, TestResult, Variable};
 
 /// One of the four tests on one panel, with a given number of terms.
 pub struct SieveTest<'a> {
@@ -26,14 +24,12 @@ pub struct SieveTest<'a> {
     /// The null's residuals, on a scale near 1; J does not depend on the scale.
     residuals: Vec<f64>,
     scale: f64,
-    /// What the bootstrap multiplies.
-    errors: Vec<f64>,
 }
 
 /// The size of the sieve. A plain number is the K of both the slopes and the trend.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Terms {
-    pub(super) slopes: usize,
+    slopes: usize,
     /// With the constant.
     trend: usize,
 }
@@ -51,12 +47,12 @@ impl Terms {
         Self { trend: cosines.saturating_add(1), ..self }
     }
 
-    pub(super) fn most(self) -> usize {
+    fn most(self) -> usize {
         self.slopes.max(self.trend)
     }
 
     /// Each column's regressor, if it has one, and its term. The constant comes first.
-    pub(super) fn columns(self, regressors: usize) -> impl Iterator<Item = (Option<usize>, usize)> {
+    fn columns(self, regressors: usize) -> impl Iterator<Item = (Option<usize>, usize)> {
         let slopes = (0..self.slopes).flat_map(move |term| (0..regressors).map(move |k| (Some(k), term)));
         (0..self.trend).map(|term| (None, term)).chain(slopes)
     }
@@ -65,54 +61,30 @@ impl Terms {
 impl<'a> SieveTest<'a> {
     /// Fits the null model and prepares each unit's auxiliary regression.
     pub fn new(panel: &'a LongPanel, null: Null, terms: impl Into<Terms>) -> Result<Self> {
-        Self::prepare(panel, &null.into(), terms.into(), false)
-    }
-
-    /// Our variant: A_i projects on the part of the sieve that the null model has not fitted for the unit.
-    /// J then does not depend on the level of X, and the stability test's is centred.
-    pub fn robust(panel: &'a LongPanel, null: Null, terms: impl Into<Terms>) -> Result<Self> {
-        Self::robust_under(panel, &null.into(), terms)
-    }
-
-    /// [`SieveTest::robust`] for a null with a free trend, or with coefficients that are not under test.
-    pub fn robust_under(
-        panel: &'a LongPanel,
-        hypothesis: &Hypothesis,
-        terms: impl Into<Terms>,
-    ) -> Result<Self> {
-        Self::prepare(panel, hypothesis, terms.into(), true)
-    }
-
-    fn prepare(panel: &'a LongPanel, hypothesis: &Hypothesis, terms: Terms, is_robust: bool) -> Result<Self> {
-        check_terms(panel, hypothesis, terms)?;
-        check_clusters(panel)?;
-        let model = NullModel::new(panel, hypothesis, terms)?;
+        let terms = terms.into();
+        check_terms(panel, null, terms)?;
+        let model = NullModel::new(panel, null, terms.slopes)?;
         let mut residuals = model.residuals(panel)?;
         check_not_exact(&residuals, &panel.weighted(&panel.response))?;
         let scale = unit_scale(&residuals);
         residuals.iter_mut().for_each(|residual| *residual *= scale);
 
-        let regressors = hypothesis.auxiliary_regressors(panel)?;
+        let regressors = null.auxiliary_regressors(panel)?;
         let sieve = Sieve::new(panel, &regressors, terms.most());
-        let is_nuisance = |&(regressor, term): &(Option<usize>, usize)| match is_robust {
-            true => hypothesis.is_units_own(regressor, term),
-            // Under a trending X, slopes that differ show as unit trends, which the printed two-way test does not count.
-            false => regressor.is_none() && (term == 0 || hypothesis.null == Null::TwoWay),
+        let is_nuisance = |&(regressor, term): &(Option<usize>, usize)| {
+            regressor.is_none() && (term == 0 || null == Null::TwoWay)
         };
         let (nuisance, counted): (Vec<_>, Vec<_>) = terms.columns(regressors.len()).partition(is_nuisance);
-        let mut errors = residuals.clone();
         let mut units = Vec::new();
         for (unit, rows) in panel.units.iter().enumerate() {
             let column =
                 |&(regressor, term): &(Option<usize>, usize)| sieve.column(regressor, term, rows.clone());
             let columns: Vec<Vec<f64>> = nuisance.iter().chain(&counted).map(column).collect();
-            let factor = if is_robust { projection } else { fitted_values };
-            units.push(UnitForm::new(&factor(&columns, nuisance.len()).ok_or(Error::SingularUnit { unit })?));
-            if is_robust && nuisance.len() > 1 {
-                undo_shrinkage(&columns[..nuisance.len()], &mut errors[rows.clone()]);
-            }
+            units.push(UnitForm::new(
+                &fitted_values(&columns, nuisance.len()).ok_or(Error::SingularUnit { unit })?,
+            ));
         }
-        Ok(Self { panel, null: model, units, residuals, scale, errors })
+        Ok(Self { panel, null: model, units, residuals, scale })
     }
 
     /// The null model's residuals, by unit and then period.
@@ -131,7 +103,7 @@ impl<'a> SieveTest<'a> {
         finite_statistic(self.of_draws(&splat_all(multipliers), &mut splat_all(multipliers))?.0[0])
     }
 
-    /// The test, with the bootstrap of section 3.4. If the panel has clusters, each has one multiplier.
+    /// The test, with the bootstrap of section 3.4.
     pub fn run(&self, bootstrap: &Bootstrap) -> Result<TestResult> {
         Self::run_all(&[self], bootstrap).remove(0)
     }
@@ -140,8 +112,7 @@ impl<'a> SieveTest<'a> {
     pub fn run_all(tests: &[&Self], bootstrap: &Bootstrap) -> Vec<Result<TestResult>> {
         let Some(first) = tests.first() else { return Vec::new() };
         let rows = first.panel.rows();
-        let clusters = &first.panel.clusters;
-        if tests.iter().any(|test| test.panel.rows() != rows || test.panel.clusters != *clusters) {
+        if tests.iter().any(|test| test.panel.rows() != rows) {
             return tests.iter().map(|test| test.run(bootstrap)).collect();
         }
         let statistics: Vec<_> = tests.iter().map(|test| test.statistic()).collect();
@@ -153,12 +124,12 @@ impl<'a> SieveTest<'a> {
             };
             tests.iter().zip(wanted).map(value).collect()
         };
-        run_bootstrap(bootstrap, clusters.as_ref(), rows, 1, statistics, evaluate)
+        bootstrap.run(rows, 1, statistics, evaluate)
     }
 
     fn of_draws(&self, multipliers: &[Lanes], errors: &mut [Lanes]) -> Result<Lanes> {
         with_best_simd!({
-            for ((error, &multiplier), &residual) in errors.iter_mut().zip(multipliers).zip(&self.errors) {
+            for ((error, &multiplier), &residual) in errors.iter_mut().zip(multipliers).zip(&self.residuals) {
                 *error = multiplier * residual;
             }
         });
@@ -181,41 +152,12 @@ impl<'a> SieveTest<'a> {
 }
 
 /// Each unit needs more rows than its auxiliary regression has coefficients.
-pub(super) fn check_terms(panel: &LongPanel, hypothesis: &Hypothesis, terms: Terms) -> Result<()> {
-    at_least("sieve terms", terms.slopes, hypothesis.null.fewest_terms())?;
-    if let Some(tested) = &hypothesis.tested {
-        at_least("coefficients under test", tested.len(), 1)?;
-        check_named("regressors named as tested", tested, panel.regressors.len())?;
-    }
+pub(super) fn check_terms(panel: &LongPanel, null: Null, terms: Terms) -> Result<()> {
+    at_least("sieve terms", terms.slopes, null.fewest_terms())?;
     let shortest = panel.units.iter().map(ExactSizeIterator::len).min().unwrap_or(0);
     at_least(
         "periods in some unit",
         shortest,
         panel.regressors.len().saturating_mul(terms.slopes).saturating_add(terms.trend).saturating_add(1),
     )
-}
-
-/// J measures how a unit's residuals move together over time. If they may do so in any way, nothing is left to test.
-fn check_clusters(panel: &LongPanel) -> Result<()> {
-    for way in panel.clusters.iter().flat_map(Clusters::ways) {
-        let mut last_unit = vec![None; way.count()];
-        for (unit, rows) in panel.units.iter().enumerate() {
-            if way.of_rows()[rows.clone()]
-                .iter()
-                .any(|&cluster| last_unit[cluster].replace(unit) == Some(unit))
-            {
-                return Err(Error::ClustersSpanPeriods);
-            }
-        }
-    }
-    Ok(())
-}
-
-/// A unit's own regression on `columns` shrinks its residuals unevenly, which with few periods would shift the draws.
-fn undo_shrinkage(columns: &[Vec<f64>], residuals: &mut [f64]) {
-    let mut leverages = vec![0.0; residuals.len()];
-    factorised(columns).iter().for_each(|design| design.add_leverages(&mut leverages));
-    for (residual, leverage) in residuals.iter_mut().zip(leverages) {
-        *residual /= (1.0 - leverage).max(1e-8).sqrt();
-    }
 }

@@ -98,12 +98,7 @@ pub(super) fn fitted_values(columns: &[Vec<f64>], nuisance: usize) -> Option<Vec
     Some(counted.vectors().map(coordinate).collect())
 }
 
-/// G for the projection on what the later columns add to the first `nuisance`. `None` if singular.
-pub(super) fn projection(columns: &[Vec<f64>], nuisance: usize) -> Option<Vec<Vec<f64>>> {
-    Some(factorised(columns)?.vectors().skip(nuisance).map(<[f64]>::to_vec).collect())
-}
-
-pub(super) fn factorised(columns: &[Vec<f64>]) -> Option<Basis> {
+fn factorised(columns: &[Vec<f64>]) -> Option<Basis> {
     let mut basis = Basis::new(columns[0].len());
     columns.iter().all(|column| basis.push(column)).then_some(basis)
 }

@@ -23,8 +23,6 @@ pub(crate) enum Degree {
 pub(crate) struct LocalDesign {
     /// φ, a column for each local coefficient.
     pub columns: Vec<Vec<f64>>,
-    /// How many of the first columns need not be independent in a window, because no coefficient of theirs is wanted.
-    pub auxiliary: usize,
     regressors: usize,
     /// The states are measured from here, so that their level costs no digits.
     centres: Vec<f64>,
@@ -63,7 +61,7 @@ impl LocalDesign {
                 product.0[index % LANES] = a * b;
             }
         }
-        Self { columns, auxiliary: 0, regressors: regressors.len(), centres, response, products }
+        Self { columns, regressors: regressors.len(), centres, response, products }
     }
 
     /// Estimates `count` combinations. `weight(f, k, t)` is the weight of β_k in combination f at target t.
@@ -128,7 +126,7 @@ impl LocalDesign {
     }
 
     fn is_singular(&self, fit: &WindowFit) -> bool {
-        fit.columns.iter().filter(|&&p| p >= self.auxiliary).count() < self.columns.len() - self.auxiliary
+        fit.columns.len() < self.columns.len()
     }
 
     fn window_of_any_rank(&self, windows: &Windows, target: usize) -> WindowFit {
@@ -248,7 +246,7 @@ impl Systems {
     }
 }
 
-pub(crate) fn median(mut values: Vec<f64>) -> f64 {
+fn median(mut values: Vec<f64>) -> f64 {
     let middle = values.len() / 2;
     *values.select_nth_unstable_by(middle, f64::total_cmp).1
 }

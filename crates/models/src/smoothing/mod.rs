@@ -5,7 +5,7 @@ mod operator;
 mod sliding;
 mod windows;
 
-pub(crate) use local_regression::{Degree, LocalDesign, WindowFit, median};
+pub(crate) use local_regression::{Degree, LocalDesign, WindowFit};
 pub(crate) use operator::Operator;
 pub(crate) use windows::{Windows, restore, sorting_order, take, take_all};
 

@@ -1,20 +1,11 @@
 //! Cubic B-splines over the range of the smoothing variable.
 
 use crate::error::at_most;
-use crate::linalg::{Basis, norm, quantile};
+use crate::linalg::quantile;
 use crate::{Error, Result};
 
 const DEGREE: usize = 3;
 const MOST_KNOTS: usize = 200;
-
-/// The quantiles of the state where its tails begin.
-const OUTER: [f64; 2] = [0.05, 0.95];
-
-pub(super) fn outer_quantiles(state: &[f64]) -> [f64; 2] {
-    let mut sorted = state.to_vec();
-    sorted.sort_unstable_by(f64::total_cmp);
-    OUTER.map(|share| quantile(&sorted, share))
-}
 
 /// The interior knots.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,37 +49,12 @@ impl Splines {
             reference = state.to_vec();
             reference.sort_unstable_by(f64::total_cmp);
         }
-        let knots: Vec<f64> = (0..=interior.count() + 1)
+        let mut knots: Vec<f64> = (0..=interior.count() + 1)
             .map(|k| quantile(&reference, k as f64 / (interior.count() + 1) as f64))
             .collect();
-        Ok(Self::with_knots(knots))
-    }
-
-    /// With as many of the `interior` knots as leave the splines independent, which ties in the `state` may not.
-    pub fn independent(state: &[f64], interior: Knots) -> Result<Self> {
-        let ones = vec![1.0; state.len()];
-        for count in (1..=interior.count()).rev() {
-            let splines = Self::new(state, interior.with_count(count))?;
-            let mut span = Basis::new(state.len());
-            if splines.times(&ones, state)?.iter().all(|column| span.push_regressor(column, norm(column))) {
-                return Ok(splines);
-            }
-        }
-        Self::new(state, interior.with_count(0))
-    }
-
-    /// The `knots` rise from the state's least value to its largest.
-    pub fn with_knots(mut knots: Vec<f64>) -> Self {
         // Quantiles of a state with ties can coincide.
         knots.dedup();
-        Self { knots: [&[knots[0]; DEGREE], &knots[..], &[knots[knots.len() - 1]; DEGREE]].concat() }
-    }
-
-    /// With two more knots, at the [`OUTER`] quantiles of the `state`.
-    pub fn with_outer_knots(mut self, state: &[f64]) -> Self {
-        self.knots.extend(outer_quantiles(state));
-        self.knots.sort_by(f64::total_cmp);
-        Self::with_knots(self.knots)
+        Ok(Self { knots: [&[knots[0]; DEGREE], &knots[..], &[knots[knots.len() - 1]; DEGREE]].concat() })
     }
 
     pub fn len(&self) -> usize {

@@ -17,7 +17,7 @@ use crate::{Error, Result};
 /// The bias in the coordinates of Rγ̂.
 pub(super) fn bias(design: &Design, fit: &Solution) -> Result<Vec<f64>> {
     let Solution { factors, loadings, .. } = fit;
-    let residuals = design.effects.balanced("the analytic bias correction")?.as_matrix(&fit.residuals);
+    let residuals = design.effects.as_matrix(&fit.residuals);
     let (units, periods) = (design.units, design.periods);
     let inverse = loadings.tr_mul(loadings).try_inverse().ok_or(Error::PerfectFit)?;
     let scaled = loadings * inverse;
@@ -43,6 +43,6 @@ pub(super) fn bias(design: &Design, fit: &Solution) -> Result<Vec<f64>> {
 
     let direction = -(factors * across.transpose() + over_time * scaled.transpose());
     let mut bias = design.products.coordinates(direction.as_slice());
-    design.curvature(fit)?.solve(&mut bias);
+    design.curvature(fit).solve(&mut bias);
     Ok(bias)
 }

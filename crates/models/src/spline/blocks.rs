@@ -5,7 +5,6 @@ use nalgebra::DMatrix;
 use rand::RngExt;
 
 use super::design::Design;
-use super::refit::Job;
 use super::solution::Solution;
 use crate::linalg::add_scaled;
 use crate::{Bootstrap, Error, Result};
@@ -71,14 +70,14 @@ impl BlockBootstrap {
         design: &Design,
         kept: &Solution,
         residuals: &[f64],
-    ) -> Result<impl Iterator<Item = Job>> {
-        let effects = design.effects.balanced("the block bootstrap")?;
-        let common = design.effects.explained(kept);
+    ) -> impl Iterator<Item = Vec<f64>> {
+        let effects = &design.effects;
+        let common = kept.common_component();
         let mut residuals = effects.as_matrix(residuals).into_owned();
         if self.centred {
             residuals = self.centre_rows(self.centre_rows(residuals.transpose()).transpose());
         }
-        Ok(self.resamples(design.periods, design.units).map(move |[periods, units]| {
+        self.resamples(design.periods, design.units).map(move |[periods, units]| {
             let mut response = Vec::with_capacity(common.len());
             for unit in units {
                 let source = &residuals.as_slice()[unit * design.periods..][..design.periods];
@@ -86,8 +85,8 @@ impl BlockBootstrap {
             }
             effects.remove_additive_effects(&mut response);
             add_scaled(&mut response, 1.0, &common);
-            (response, None)
-        }))
+            response
+        })
     }
 
     fn block_length(&self, size: usize) -> usize {

@@ -1,4 +1,4 @@
-//! The minimum on a balanced panel: (2.7)-(2.8).
+//! The minimum: (2.7)-(2.8).
 //!
 //! Given γ, the best factors are the principal components of Y - Rγ. What they leave is a function of γ
 //! alone, with gradient -2R'ε and, near the minimum, curvature 2Z'Z: the paper's D(F). Quasi-Newton steps
@@ -6,14 +6,13 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::balanced::Balanced;
 use super::design::Design;
-use super::minimise::{ends_search, halved_step};
 use super::solution::{Solution, factorised, gram};
 use crate::Result;
 use crate::linalg::{Cholesky, PrincipalComponents, dot};
 
 pub(super) const MOST_ITERATIONS: usize = 300;
+const MOST_HALVINGS: usize = 30;
 
 /// A later start that has not beaten an earlier one after this many steps is given up.
 const STEPS_TO_CATCH_UP: usize = 20;
@@ -21,9 +20,7 @@ const STEPS_TO_CATCH_UP: usize = 20;
 /// One response to fit.
 pub(super) struct ConcentratedProblem<'a> {
     pub design: &'a Design,
-    pub effects: &'a Balanced,
     pub response: &'a [f64],
-    pub left_out: Option<usize>,
     pub components: PrincipalComponents,
     pub tolerance: f64,
 }
@@ -31,7 +28,7 @@ pub(super) struct ConcentratedProblem<'a> {
 impl ConcentratedProblem<'_> {
     /// (2.6): the best γ beside these `factors`.
     pub fn start_beside(&self, factors: &DMatrix<f64>) -> DVector<f64> {
-        let clear = |vector| self.effects.defactored(vector, factors, None);
+        let clear = |vector| self.design.effects.defactored(vector, factors, None);
         let cleared: Vec<Vec<f64>> = self.design.basis.vectors().map(clear).collect();
         let mut start: Vec<f64> = cleared.iter().map(|column| dot(column, self.response)).collect();
         factorised(&gram(&cleared)).solve(&mut start);
@@ -48,7 +45,7 @@ impl ConcentratedProblem<'_> {
         let (mut point, mut slope) = self.at(start)?;
         let mut inverse = match curvature {
             Some(curvature) => inverted(curvature, slope.len()),
-            None => inverted(&self.design.curvature(&point)?, slope.len()),
+            None => inverted(&self.design.curvature(&point), slope.len()),
         };
         for iterations in 0..=MOST_ITERATIONS {
             crate::stop_if_cancelled();
@@ -84,9 +81,8 @@ impl ConcentratedProblem<'_> {
     fn at(&mut self, coordinates: DVector<f64>) -> Result<(Solution, DVector<f64>)> {
         let mut residuals = DMatrix::from_vec(self.design.periods, self.design.units, self.response.to_vec());
         self.design.basis.add_combination(coordinates.iter().map(|value| -value), residuals.as_mut_slice());
-        self.left_out.iter().for_each(|&unit| residuals.column_mut(unit).fill(0.0));
         let factors = self.components.of(residuals.as_view())?;
-        let loadings = self.effects.remove_factors(residuals.as_mut_slice(), &factors);
+        let loadings = self.design.effects.remove_factors(residuals.as_mut_slice(), &factors);
         let slope = self.design.products.coordinates(residuals.as_slice()).into();
         Ok((
             Solution {
@@ -110,4 +106,28 @@ fn inverted(curvature: &Cholesky, size: usize) -> DMatrix<f64> {
         inverse.as_mut_slice().chunks_exact_mut(size).for_each(|column| curvature.solve(column));
     }
     inverse
+}
+
+/// Whether a step that promises this `gain` is within the `tolerance` at a `fit` of the `response`.
+fn ends_search(gain: f64, tolerance: f64, fit: &Solution, response: &[f64]) -> bool {
+    // Rounding leaves an exact fit with residuals of about this size, in no particular direction.
+    let noise = 1e-10 * dot(response, response);
+    gain <= tolerance.powi(2) * fit.rss.max(noise)
+}
+
+/// Halves a step until it lowers `rss` by some of the promised `gain`. `trial` gives a length's sum of squares.
+fn halved_step<Point>(
+    rss: f64,
+    gain: f64,
+    mut trial: impl FnMut(f64) -> Result<(f64, Point)>,
+) -> Result<Option<Point>> {
+    for halvings in 0..MOST_HALVINGS {
+        let length = libm::scalbn(1.0, -(halvings as i32));
+        let (reached, point) = trial(length)?;
+        // The last steps lower the sum of squares by less than rounding can show.
+        if reached <= rss * (1.0 + 1e-13) - 1e-4 * length * gain {
+            return Ok(Some(point));
+        }
+    }
+    Ok(None)
 }

@@ -9,16 +9,15 @@
 //! ```
 //!
 //! So every candidate is scored from each unit's cross-products of the candidates' columns, eight units at a time.
-//! [`cross_validation_score`] is the plain twin, which refits; it also serves a panel with gaps or weights.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
+use super::Model;
 use super::basis::Splines;
-use super::design::{Design, effects, terms};
+use super::design::{Design, terms};
 use super::effects::Effects;
 use super::minimise::Problem;
-use super::{Model, cross_validation_score};
 use crate::error::{at_least, lowest};
 use crate::lanes::{LANES, Lanes, Number, inner, set_lane, with_best_simd};
 use crate::linalg::Cholesky;
@@ -36,7 +35,7 @@ const DEPENDENT: f64 = 1e-10;
 pub fn choose_knots_of_each(panel: &Panel, model: &Model, counts: RangeInclusive<usize>) -> Result<Model> {
     at_least("candidates", counts.clone().count(), 1)?;
     let scores = LeaveOut::new(panel, model, *counts.end())?;
-    let curves: Vec<usize> = (0..panel.regressors.len()).filter(|&k| model.has_usual_knots(k)).collect();
+    let curves: Vec<usize> = (0..panel.regressors.len()).filter(|&k| model.varies(k)).collect();
     let mut known = BTreeMap::new();
     let mut best = vec![*counts.start(); panel.regressors.len()];
     loop {
@@ -72,8 +71,7 @@ fn neighbours(
 pub struct LeaveOut<'a> {
     panel: &'a Panel,
     model: &'a Model,
-    /// `None` with gaps or weights.
-    products: Option<Products>,
+    products: Products,
 }
 
 impl<'a> LeaveOut<'a> {
@@ -89,8 +87,7 @@ impl<'a> LeaveOut<'a> {
     ///
     /// If a regressor has no count, or one above the most.
     pub fn of(&self, counts: &[usize]) -> Result<f64> {
-        let candidate = || self.model.clone().with_knots_of_each(counts);
-        let Some(products) = &self.products else { return cross_validation_score(self.panel, &candidate()) };
+        let products = &self.products;
         let of_term = |(term, by_count): (usize, &'_ Vec<Vec<usize>>)| {
             by_count[if by_count.len() > 1 { counts[term] } else { 0 }].clone()
         };
@@ -98,7 +95,7 @@ impl<'a> LeaveOut<'a> {
         let total = |row: usize, column: usize| products.total[triangle(columns[row]) + columns[column]];
         if !Cholesky::new(columns.len(), total).is_regular() {
             // The design knows which dependence is allowed.
-            Design::new(self.panel, &candidate())?;
+            Design::new(self.panel, &self.model.clone().with_knots_of_each(counts))?;
         }
         Ok(products.score(&columns))
     }
@@ -115,12 +112,9 @@ struct Products {
 }
 
 impl Products {
-    fn new(panel: &Panel, model: &Model, most: usize) -> Result<Option<Self>> {
+    fn new(panel: &Panel, model: &Model, most: usize) -> Result<Self> {
         let ones = vec![1.0; panel.rows()];
-        let (true, Effects::Balanced(effects)) = (panel.weights.is_empty(), effects(panel, model, &ones))
-        else {
-            return Ok(None);
-        };
+        let effects = Effects::new(panel, model)?;
         let state = panel.state()?;
         let splines =
             (0..=most).map(|count| Splines::new(state, model.knots.with_count(count))?.times(&ones, state));
@@ -133,13 +127,13 @@ impl Products {
                 values.extend(new);
                 Vec::from_iter(first..values.len())
             };
-            columns.push(if k < panel.regressors.len() && model.has_usual_knots(k) {
+            columns.push(if k < panel.regressors.len() && model.varies(k) {
                 let times = |splines: &Vec<Vec<f64>>| {
                     splines.iter().map(|spline| product(spline, variable)).collect()
                 };
                 splines.iter().map(times).map(add).collect()
             } else {
-                vec![add(term.columns(variable.clone(), state)?)]
+                vec![add(term.columns(variable, state)?)]
             });
         }
         values.push(panel.response.clone());
@@ -151,7 +145,7 @@ impl Products {
             let with =
                 |count| Design::new(panel, &Model { knots: model.knots.with_count(count), ..model.clone() });
             let design = (1..=most).rev().find_map(|count| with(count).ok()).map_or_else(|| with(0), Ok)?;
-            let fit = Problem::new(&design, &design.response, None).roughly().best(None)?;
+            let fit = Problem::new(&design, &design.response).roughly().best(None)?;
             let loadings = fit.orthonormal_loadings();
             values
                 .iter_mut()
@@ -175,7 +169,7 @@ impl Products {
         let by_unit: Vec<_> = leverages.chunks(LANES).enumerate().map(of_group).collect();
         let sum = |entry: usize| by_unit.iter().flat_map(|(products, _)| products[entry].0).sum();
         let total = (0..triangle(values.len())).map(sum).collect();
-        Ok(Some(Self { columns, response: values.len() - 1, by_unit, total }))
+        Ok(Self { columns, response: values.len() - 1, by_unit, total })
     }
 
     /// The score of the model with these `columns`, which rise.

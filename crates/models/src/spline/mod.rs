@@ -6,8 +6,8 @@
 //! ```
 //!
 //! A [`crate::Panel`]'s unit intercepts and observed common factors are part of the model, so the paper's
-//! is a panel [`crate::Panel::without_intercept`]. Controls have constant coefficients, as in (5.1). With gaps
-//! or weights, the fit minimises the weighted sum of squares over the rows that there are.
+//! is a panel [`crate::Panel::without_intercept`]. Controls have constant coefficients, as in (5.1). The panel
+//! must be balanced, and have no weights.
 //!
 //! ```
 //! use varcoef_models::Panel;
@@ -26,34 +26,26 @@
 //! # Ok::<(), varcoef_models::Error>(())
 //! ```
 
-mod balanced;
 mod basis;
 mod bias;
 mod blocks;
-mod common_parts;
 mod concentrated;
-mod corrected;
 mod design;
 mod effects;
 mod fit;
-mod joint;
 mod leave_out;
 mod minimise;
 mod model;
 mod refit;
 mod select;
-mod side;
 mod solution;
 mod test;
-mod uneven;
-mod wild;
 
 pub use basis::Knots;
 pub(crate) use basis::Splines;
 pub use blocks::BlockBootstrap;
-pub use corrected::CorrectedFit;
 pub use fit::{BootstrapCurves, SplineFit};
 pub use leave_out::{LeaveOut, choose_knots_of_each};
 pub use model::Model;
-pub use select::{FactorCriterion, choose_factors, choose_knots, cross_validation_score};
+pub use select::choose_factors;
 pub use test::ConstancyTest;

@@ -10,19 +10,10 @@ pub struct Model {
     pub(super) counts: Vec<usize>,
     pub(super) factors: usize,
     pub(super) constant: Vec<usize>,
-    pub(super) zero: Vec<usize>,
     pub(super) period_effects: bool,
     pub(super) has_zero_sum_effects: bool,
-    pub(super) own_effect: Option<OwnEffect>,
-    /// Whether every curve has a further knot where each tail of the state begins.
-    pub(super) has_outer_knots: bool,
-}
-
-/// The regressor that is the constant, and any knots of its own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct OwnEffect {
-    pub regressor: usize,
-    pub knots: Option<Knots>,
+    /// The regressor that is the constant.
+    pub(super) own_effect: Option<usize>,
 }
 
 impl Model {
@@ -33,11 +24,9 @@ impl Model {
             counts: Vec::new(),
             factors,
             constant: Vec::new(),
-            zero: Vec::new(),
             period_effects: false,
             has_zero_sum_effects: false,
             own_effect: None,
-            has_outer_knots: false,
         }
     }
 
@@ -66,18 +55,12 @@ impl Model {
 
     /// The interior knots of one regressor, counted from 0.
     pub fn knots_of(&self, regressor: usize) -> Knots {
-        let usual = self.counts.get(regressor).map_or(self.knots, |&count| self.knots.with_count(count));
-        self.own_knots(regressor).unwrap_or(usual)
+        self.counts.get(regressor).map_or(self.knots, |&count| self.knots.with_count(count))
     }
 
-    /// Those that [`Model::with_own_effect`] gave this regressor.
-    pub(super) fn own_knots(&self, regressor: usize) -> Option<Knots> {
-        self.own_effect.filter(|own| own.regressor == regressor)?.knots
-    }
-
-    /// Whether the regressor has a curve whose knots are the model's.
-    pub(super) fn has_usual_knots(&self, regressor: usize) -> bool {
-        !self.constant.contains(&regressor) && self.own_knots(regressor).is_none()
+    /// Whether the regressor has a curve.
+    pub(super) fn varies(&self, regressor: usize) -> bool {
+        !self.constant.contains(&regressor)
     }
 
     /// The partially linear model (5.1): these regressors, counted from 0, have constant coefficients too.
@@ -91,21 +74,9 @@ impl Model {
     ///
     /// The additive effects may then absorb it in whole or in part, as unit effects do when the smoothing variable is
     /// fixed within units. The model still holds it, but it has no curve.
-    ///
-    /// It takes any `knots` in place of the model's, as far as the smoothing variable has values for them. What too few
-    /// knots miss of it would bias the coefficient of any regressor that is correlated with that variable.
     #[must_use]
-    pub fn with_own_effect(mut self, regressor: usize, knots: Option<Knots>) -> Self {
-        self.own_effect = Some(OwnEffect { regressor, knots });
-        self
-    }
-
-    /// With this many `more` knots in every curve, and perhaps the outer ones.
-    pub(super) fn with_more_knots(&self, more: usize, has_outer_knots: bool) -> Self {
-        let add = |knots: Knots| knots.with_count(knots.count() + more);
-        let own_effect = self.own_effect.map(|own| OwnEffect { knots: own.knots.map(add), ..own });
-        let counts = self.counts.iter().map(|count| count + more).collect();
-        Self { knots: add(self.knots), counts, own_effect, has_outer_knots, ..self.clone() }
+    pub fn with_own_effect(self, regressor: usize) -> Self {
+        Self { own_effect: Some(regressor), ..self }
     }
 
     /// Adds an effect for each period. With the panel's unit intercepts and no factors, the effects are additive.

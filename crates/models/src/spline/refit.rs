@@ -1,4 +1,4 @@
-//! Refits of many responses near a known fit: bootstrap draws, and units left out.
+//! Refits of many responses near a known fit, as a bootstrap's draws are.
 //!
 //! Each round takes one alternating least squares step for the factors and one Gauss-Newton step for γ with
 //! the known fit's curvature, and adds momentum: resampling repeats rows and columns, which narrows the gap
@@ -15,23 +15,18 @@ use crate::linalg::Cholesky;
 /// A response has settled when neither the last round nor the next step changes its sum of squares by this
 /// share of one row's. γ is then within about a hundredth of a standard error of the minimum, well inside
 /// the bootstrap's own noise.
-pub(super) const TOLERANCE: f64 = 2e-5;
+const TOLERANCE: f64 = 2e-5;
 const MOST_ROUNDS: usize = 120;
 
 /// Full steps overshoot, because the factors lag a round behind γ.
 const FIRST_STEP: f64 = 0.45;
 const SHORTEST_STEP: f64 = 1.0 / 20.0;
 
-/// A response less the known Rγ, and any unit of a balanced panel to leave out.
-pub(super) type Job = (Vec<f64>, Option<usize>);
-
 /// One response's fit.
 #[derive(Clone, Default)]
 pub(super) struct Refit {
     /// The change in the coordinates of Rγ.
     pub change: Vec<f64>,
-    /// A basis of the factors' span, one vector after the other.
-    pub factors: Vec<f64>,
     pub rss: f64,
     /// False if this is only the best iterate.
     pub converged: bool,
@@ -39,22 +34,17 @@ pub(super) struct Refit {
 
 impl From<Solution> for Refit {
     fn from(solution: Solution) -> Self {
-        Self {
-            change: solution.coordinates.data.into(),
-            factors: solution.factors.data.into(),
-            rss: solution.rss,
-            converged: solution.converged,
-        }
+        Self { change: solution.coordinates.data.into(), rss: solution.rss, converged: solution.converged }
     }
 }
 
-/// Fits each job, starting from the fit `near`.
+/// Fits each job, which is a response less the Rγ of the fit `near`, starting from that fit.
 pub(super) fn refit(
     design: &Design,
     near: &Solution,
-    mut jobs: impl Iterator<Item = Job>,
+    mut jobs: impl Iterator<Item = Vec<f64>>,
 ) -> Result<Vec<Refit>> {
-    let mut block = Block::new(design, near)?;
+    let mut block = Block::new(design, near);
     let mut fits = Vec::new();
     loop {
         while let Some(lane) = block.running.iter().position(Option::is_none)
@@ -86,12 +76,12 @@ struct Block<'a> {
 }
 
 impl<'a> Block<'a> {
-    fn new(design: &'a Design, near: &'a Solution) -> Result<Self> {
+    fn new(design: &'a Design, near: &'a Solution) -> Self {
         let zeros = |length| vec![Lanes::default(); length];
-        Ok(Self {
+        Self {
             design,
             near,
-            curvature: design.curvature(near)?,
+            curvature: design.curvature(near),
             running: Default::default(),
             responses: zeros(design.response.len()),
             residuals: zeros(design.response.len()),
@@ -99,14 +89,14 @@ impl<'a> Block<'a> {
             factors: zeros(near.factors.len()),
             last_change: zeros(design.width()),
             last_factors: zeros(near.factors.len()),
-        })
+        }
     }
 
-    fn start(&mut self, lane: usize, index: usize, (response, left_out): Job) {
+    fn start(&mut self, lane: usize, index: usize, response: Vec<f64>) {
         set_lane(&mut self.responses, lane, response);
         set_lane(&mut self.change, lane, std::iter::repeat(0.0));
         set_lane(&mut self.factors, lane, self.near.factors.iter().copied());
-        self.running[lane] = Some(Running::new(index, left_out));
+        self.running[lane] = Some(Running::new(index));
     }
 
     /// One step for the factors and one for γ. A job that ends frees its lane, and is written to `fits`.
@@ -137,12 +127,6 @@ impl<'a> Block<'a> {
     fn step_factors(&mut self) -> Lanes {
         let design = self.design;
         design.products.less_combination(&self.change, &self.responses, &mut self.residuals);
-        for (lane, running) in self.running.iter().enumerate() {
-            if let Some(Running { left_out: Some(unit), .. }) = running {
-                let rows = &mut self.residuals[unit * design.periods..][..design.periods];
-                set_lane(rows, lane, std::iter::repeat(0.0));
-            }
-        }
         design.effects.alternate(&mut self.residuals, &mut self.factors)
     }
 
@@ -150,12 +134,10 @@ impl<'a> Block<'a> {
     fn finish(&self, lane: usize, ended: &Running) -> Result<Refit> {
         if ended.is_settled() && self.curvature.is_regular() {
             let change = lane_of(&self.change, lane);
-            let factors = lane_of(&self.factors, lane);
-            return Ok(Refit { change, factors, rss: ended.rss, converged: true });
+            return Ok(Refit { change, rss: ended.rss, converged: true });
         }
         let response = lane_of(&self.responses, lane);
-        let problem = Problem::new(self.design, &response, ended.left_out);
-        problem.solve_nearby(self.near, &self.curvature).map(Refit::from)
+        Problem::new(self.design, &response).solve_nearby(&self.curvature).map(Refit::from)
     }
 
     /// Zero in an idle lane.
@@ -168,7 +150,6 @@ impl<'a> Block<'a> {
 struct Running {
     /// Its place among the jobs.
     index: usize,
-    left_out: Option<usize>,
     rounds: usize,
     /// The latest rounds in a row that changed next to nothing. One alone may be the turn of a swing.
     calm_rounds: usize,
@@ -179,16 +160,8 @@ struct Running {
 }
 
 impl Running {
-    fn new(index: usize, left_out: Option<usize>) -> Self {
-        Self {
-            index,
-            left_out,
-            rounds: 0,
-            calm_rounds: 0,
-            descents: 0,
-            step_length: FIRST_STEP,
-            rss: f64::INFINITY,
-        }
+    fn new(index: usize) -> Self {
+        Self { index, rounds: 0, calm_rounds: 0, descents: 0, step_length: FIRST_STEP, rss: f64::INFINITY }
     }
 
     /// Takes note of a round that reached `rss` over this many `rows`, with the fall that the next step promises.

@@ -8,11 +8,10 @@ use crate::linalg::{Cholesky, dot};
 #[derive(Clone)]
 pub(super) struct Solution {
     pub coordinates: DVector<f64>,
-    /// In a balanced panel T × r and orthonormal. Otherwise as [`super::uneven`] says.
+    /// T × r and orthonormal.
     pub factors: DMatrix<f64>,
-    /// In a balanced panel N × r.
+    /// N × r.
     pub loadings: DMatrix<f64>,
-    /// Each row's, times the root of its weight.
     pub residuals: Vec<f64>,
     pub rss: f64,
     pub iterations: usize,
@@ -20,6 +19,11 @@ pub(super) struct Solution {
 }
 
 impl Solution {
+    /// λ_i'F_t for each row.
+    pub fn common_component(&self) -> Vec<f64> {
+        (&self.factors * self.loadings.transpose()).data.into()
+    }
+
     /// An orthonormal basis of the loadings' span.
     pub fn orthonormal_loadings(&self) -> DMatrix<f64> {
         self.loadings.clone().qr().q()

@@ -1,4 +1,4 @@
-//! The test of section 6 that some coefficients are constant, or zero:
+//! The test of section 6 that some coefficients are constant:
 //!
 //! ```text
 //! T_n = (RSS₀ - RSS₁) / RSS₁        (6.2)
@@ -7,13 +7,11 @@
 //! A bootstrap sample is the null's fit plus the unrestricted fit's residuals, resampled in blocks. The
 //! paper's text builds it on the unrestricted fit, which would leave the test without power.
 
-use super::design::Design;
-use super::refit::{Job, refit};
-use super::{BlockBootstrap, Model, SplineFit, wild};
-use crate::clusters::Partition;
-use crate::error::{at_least, check_named, check_not_exact};
+use super::refit::refit;
+use super::{BlockBootstrap, Model, SplineFit};
+use crate::error::{at_least, check_not_exact};
 use crate::lanes::{LANES, Lanes, inner, set_lane, with_best_simd};
-use crate::{Bootstrap, Panel, Result, TestResult};
+use crate::{Panel, Result, TestResult};
 
 /// Lanes stand idle while a batch's last fits settle, so a batch should fill them twice over.
 const FEWEST_IN_A_BATCH: usize = 2 * LANES;
@@ -27,29 +25,10 @@ pub struct ConstancyTest {
 impl ConstancyTest {
     /// Fits `model`, and the same with constant coefficients on the `tested` regressors, counted from 0.
     pub fn new(panel: &Panel, model: &Model, tested: &[usize]) -> Result<Self> {
-        Self::with_zeros(panel, model, tested, &[])
-    }
-
-    /// The same where the null also has no coefficient on the regressors in `zero`.
-    pub fn with_zeros(panel: &Panel, model: &Model, tested: &[usize], zero: &[usize]) -> Result<Self> {
-        at_least(
-            "varying coefficients under test",
-            tested.iter().filter(|k| !model.constant.contains(k)).count() + zero.len(),
-            1,
-        )?;
-        check_named("regressors named as zero", zero, panel.regressors.len())?;
-        let restricted = Model { zero: zero.to_vec(), ..model.clone().with_constant(tested) };
-        let both = |ridge| -> Result<_> {
-            let null = SplineFit::starting_from(panel, &restricted, ridge, None)?;
-            // Starting from the null's factors as well ensures RSS₁ ≤ RSS₀.
-            let full = SplineFit::starting_from(panel, model, null.ridge(), Some(&null.solution.factors))?;
-            Ok((null, full))
-        };
-        let (mut null, mut full) = both(0.0)?;
-        if full.ridge() > null.ridge() {
-            (null, full) = both(full.ridge())?;
-        }
-        // An own effect that the effects absorb leaves nothing to test.
+        let null = SplineFit::new(panel, &model.clone().with_constant(tested))?;
+        // Starting from the null's factors as well ensures RSS₁ ≤ RSS₀.
+        let full = SplineFit::starting_from(panel, model, Some(&null.solution.factors))?;
+        // A coefficient that is constant already, or an own effect that the effects absorb, leaves nothing to test.
         at_least(
             "varying coefficients under test",
             full.design.width() - null.design.width().min(full.design.width()),
@@ -79,21 +58,29 @@ impl ConstancyTest {
         self.null.residuals()
     }
 
-    /// The test. Both models are fitted to each draw, from the null's fit. It needs a balanced panel without
-    /// weights, and takes no account of clusters.
+    /// The test. Both models are fitted to each draw, from the null's fit.
     pub fn run(&self, bootstrap: &BlockBootstrap) -> Result<TestResult> {
-        let draws = |design| bootstrap.draws(design, &self.null.solution, &self.full.solution.residuals);
-        if self.full.design.factors > 0 {
-            return self.run_on(&bootstrap.draws, draws);
+        if self.full.design.factors == 0 {
+            Ok(self.by_projections(bootstrap))
+        } else {
+            self.by_refits(bootstrap)
         }
-        // Without factors both fits are projections, which need no iteration.
-        let mut draws = draws(&self.full.design)?;
+    }
+
+    /// Each draw's response, cleared of the additive effects of one `fit`.
+    fn draws(&self, bootstrap: &BlockBootstrap, fit: &SplineFit) -> impl Iterator<Item = Vec<f64>> {
+        bootstrap.draws(&fit.design, &self.null.solution, &self.full.solution.residuals)
+    }
+
+    /// Without factors both fits are projections, which need no iteration.
+    fn by_projections(&self, bootstrap: &BlockBootstrap) -> TestResult {
+        let mut draws = self.draws(bootstrap, &self.full);
         let mut tally = bootstrap.draws.tally(self.statistic());
         let mut block = vec![Lanes::default(); self.full.design.response.len()];
         while !tally.is_settled() {
             crate::stop_if_cancelled();
             let filled =
-                (0..LANES).zip(&mut draws).map(|(lane, job)| set_lane(&mut block, lane, job.0)).count();
+                (0..LANES).zip(&mut draws).map(|(lane, job)| set_lane(&mut block, lane, job)).count();
             let total = with_best_simd!({ inner(&block, &block) });
             let [null, full] = [&self.null, &self.full].map(|fit| {
                 let coordinates = fit.design.products.coordinates(&block);
@@ -101,32 +88,13 @@ impl ConstancyTest {
             });
             (0..filled).for_each(|lane| tally.add(null.0[lane] / full.0[lane] - 1.0, true));
         }
-        Ok(tally.finish())
+        tally.finish()
     }
 
-    /// Our variant: the draws of [`SplineFit::wild_bootstrap`], from the null's fit and residuals.
-    /// If the panel was given clusters, each has one multiplier, however few they are.
-    pub fn run_wild(&self, bootstrap: &Bootstrap) -> Result<TestResult> {
-        let SplineFit { solution, unit_of_row, clusters, .. } = &self.null;
-        let Some(clusters) = clusters else {
-            return self.run_on(bootstrap, |design| {
-                Ok(wild::draws(design, solution, wild::by_unit_or_row(unit_of_row, bootstrap)))
-            });
-        };
-        let by = |way: &Partition, bootstrap: &Bootstrap| {
-            vec![self.run_on(bootstrap, |design| Ok(wild::draws(design, solution, way.draws(bootstrap))))]
-        };
-        clusters.test(bootstrap, by).remove(0)
-    }
-
-    fn run_on<'a, Draws: Iterator<Item = Job>>(
-        &'a self,
-        bootstrap: &Bootstrap,
-        draws: impl Fn(&'a Design) -> Result<Draws>,
-    ) -> Result<TestResult> {
-        let mut for_null = draws(&self.null.design)?;
-        let mut for_full = draws(&self.full.design)?;
-        let mut tally = bootstrap.tally(self.statistic());
+    fn by_refits(&self, bootstrap: &BlockBootstrap) -> Result<TestResult> {
+        let mut for_null = self.draws(bootstrap, &self.null);
+        let mut for_full = self.draws(bootstrap, &self.full);
+        let mut tally = bootstrap.draws.tally(self.statistic());
         while !tally.is_settled() {
             let count = tally.draws_expected().max(FEWEST_IN_A_BATCH);
             let null = refit(&self.null.design, &self.null.solution, for_null.by_ref().take(count))?;

@@ -22,8 +22,8 @@ fn refusals(third: impl Fn(f64, f64, f64) -> f64) -> Vec<Option<Error>> {
     vec![
         multiway::lsdv(&multiway).err(),
         ProfileFit::new(&multiway, &product_smoother(Kernel::Uniform, &[9.0]), EffectsMean::Free).err(),
-        cce::ccep(&panel).err(),
-        cce::lccep(&panel, &[0.0], smoother(Kernel::Uniform, 9.0)).err(),
+        cce::LinearFit::pooled(&panel, 0).err(),
+        cce::LocalFit::pooled(&panel, smoother(Kernel::Uniform, 9.0)).err(),
         spline::SplineFit::new(&panel, &spline::Model::new(spline::Knots::Equal(0), 0)).err(),
         sieve::HomogeneousFit::new(&LongPanel::new(PERIODS, &cells, &y, &x).unwrap(), 2).err(),
         Series::new(y, x, vec![z]).err(),

@@ -2,10 +2,8 @@
 
 mod cce;
 mod collinearity;
-mod local;
 mod multiway;
 mod series;
-mod series_controls;
 mod sieve;
 mod spline;
 mod support;

@@ -2,15 +2,14 @@
 
 mod against_r;
 mod draws;
-mod full_model;
-mod hausman_draws;
+mod weighted;
 
 use nalgebra::{DMatrix, DVector};
 use serde_json::Value;
 use varcoef_models::multiway::{
     self, EffectsMean, Hypothesis, KernelTest, MultiwayPanel, ProfileFit, interact,
 };
-use varcoef_models::{Bootstrap, Kernel};
+use varcoef_models::{Clusters, Kernel};
 
 use crate::support::*;
 
@@ -158,16 +157,12 @@ fn standard_errors_match_the_dense_twin() {
     assert_close(&multiway::lsdv(&panel).unwrap().slopes.standard_errors.unwrap(), expected.as_slice(), 1e-9);
 
     let pairs = sample.labels(&[0, 1]);
-    let by_pair = |estimator: &DMatrix<f64>, residuals: DVector<f64>, freedom: f64| {
-        clustered(
-            estimator,
-            (residuals * ((rows - panel.units()) as f64 / freedom).sqrt()).as_slice(),
-            &pairs,
-        )
-    };
     let estimator = inverse(x.transpose() * &within * &x) * x.transpose() * &within;
-    let expected = by_pair(&estimator, &within * (&y - &x * &estimator * &y), within.trace() - 2.0);
-    assert_close(&multiway::lsdv(&panel).unwrap().clustered_errors.unwrap(), &expected, 1e-9);
+    let scale = (rows - 1) as f64 / (within.trace() - 2.0 + (panel.units() - 1) as f64);
+    let residuals = &within * (&y - &x * &estimator * &y) * scale.sqrt();
+    let clusters = Clusters::new(std::slice::from_ref(&pairs)).unwrap();
+    let found = multiway::lsdv(&panel).unwrap().clustered(&clusters).unwrap();
+    assert_close(&found.standard_errors.unwrap(), &clustered(&estimator, residuals.as_slice(), &pairs), 1e-9);
 
     for kernel in KERNELS {
         let [smoother, m] = sample.smoother_and_m(kernel, 1.1);
@@ -185,66 +180,7 @@ fn standard_errors_match_the_dense_twin() {
             &[0, 1].map(|k| weights.row(k).norm() * variance.sqrt()),
             1e-8,
         );
-        let estimate =
-            fit.clustered().unwrap().curve(&[vec![0.2], vec![-0.4]]).unwrap().remove(0).estimate.unwrap();
-        assert_close(&estimate.standard_errors.unwrap(), &by_pair(&weights, residuals, freedom), 1e-8);
     }
-}
-
-#[test]
-fn the_robust_relevance_test_matches_the_dense_twin() {
-    let (sample, bootstrap) = (Sample::random(4, [6, 5, 5]), Bootstrap::new(9, 2).unwrap());
-    let (panel, rows, y) = (sample.panel(), sample.y.len(), DVector::from(sample.y.clone()));
-    let [smoother, m] = Sample { z: vec![sample.z[0].clone(), vec![0.0; rows]], ..sample.clone() }
-        .smoother_and_m(Kernel::Epanechnikov, 0.45);
-    let fit = (&smoother * 2.0 - &smoother * &smoother) * m;
-    let residuals = |y: &DVector<f64>| annihilator_of_span(&sample.dummies()) * (y - &fit * y);
-    let dense = |y: &DVector<f64>| {
-        studentised(&kernel_weights(&whitened(&sample.x), &sample.z, 0.9), residuals(y).as_slice())
-    };
-    let draw = |eta: Vec<f64>| {
-        dense(&(&fit * &y + residuals(&y).component_mul(&DVector::from(take(&eta, &sample.labels(&[0, 1]))))))
-    };
-    let test = KernelTest::robust(
-        &panel,
-        Hypothesis::Relevance(1),
-        &product_smoother(Kernel::Epanechnikov, &[0.9, 0.9]),
-        EffectsMean::Free,
-    );
-    let result = test.unwrap().run(&bootstrap).unwrap().studentised;
-    assert_close(&[result.statistic], &[dense(&y)], 1e-8);
-    assert_close(
-        &result.bootstrap_statistics,
-        &bootstrap.multipliers(panel.units()).map(draw).collect::<Vec<_>>(),
-        1e-8,
-    );
-}
-
-#[test]
-fn the_robust_hausman_statistic_matches_the_dense_twin_and_its_draws_are_each_their_own() {
-    let mut sample = Sample::random(5, [6, 5, 5]);
-    sample.x[0].iter_mut().for_each(|x| *x += 1.0);
-    let (panel, y, ones) = (sample.panel(), DVector::from(sample.y.clone()), vec![vec![1.0; sample.y.len()]]);
-    let effects =
-        annihilator(&matrix(&ones)) * (&y - &sample.smoother_and_m(Kernel::Epanechnikov, 1.1)[1] * &y);
-    let mut in_weight = whitened(&[ones, sample.x.clone()].concat());
-    in_weight[0].fill((1.0 - annihilator(&matrix(&sample.x)).sum() / y.len() as f64).sqrt());
-    let expected =
-        effects.dot(&(kernel_weights(&in_weight, &sample.z, 1.1) * &effects)) / effects.norm_squared();
-
-    let test = KernelTest::robust(
-        &panel,
-        Hypothesis::Hausman,
-        &product_smoother(Kernel::Epanechnikov, &[1.1, 1.1]),
-        EffectsMean::Free,
-    )
-    .unwrap();
-    let bootstrap = Bootstrap::new(11, 2).unwrap();
-    let result = test.run(&bootstrap).unwrap().studentised;
-    let alone =
-        bootstrap.multipliers(test.multipliers()).map(|eta| test.bootstrap_statistics(&eta).unwrap()[0]);
-    assert_close(&[result.statistic], &[expected], 1e-8);
-    assert_close(&result.bootstrap_statistics, &alone.collect::<Vec<_>>(), 1e-8);
 }
 
 #[test]

@@ -1,8 +1,10 @@
 //! The Fourier, GLR and Wald tests, the local linear estimator and its cross-validation.
 
 use nalgebra::{DMatrix, DVector};
-use varcoef_models::series::{self, CrossValidation, KernelTest, Null, SpecificationTest, Statistic, Weight};
-use varcoef_models::{Bootstrap, Error, Kernel, Panel, Series, cce};
+use varcoef_models::series::{
+    CrossValidation, KernelTest, LocalLinear, Null, SpecificationTest, Statistic, Weight,
+};
+use varcoef_models::{Bootstrap, CurvePoint, Error, Kernel, Panel, ProductSmoother, Result, Series, cce};
 
 use crate::support::*;
 
@@ -54,6 +56,10 @@ impl Sample {
     }
 }
 
+fn local_linear(series: &Series, points: &[Vec<f64>], smoother: &ProductSmoother) -> Result<Vec<CurvePoint>> {
+    LocalLinear::new(series, smoother)?.curve(points)
+}
+
 fn hat(x: &DMatrix<f64>, estimators: &[DMatrix<f64>]) -> DMatrix<f64> {
     DMatrix::from_rows(
         &estimators.iter().enumerate().map(|(t, estimator)| x.row(t) * estimator).collect::<Vec<_>>(),
@@ -90,7 +96,7 @@ fn statistics_estimates_and_scores_match_the_reference() {
             &[number(&case["ams"])],
             1e-8,
         );
-        let curve = series::local_linear(&series, &take_all(&sample.z, &[0, 1, 2, 3]), &smoother).unwrap();
+        let curve = local_linear(&series, &take_all(&sample.z, &[0, 1, 2, 3]), &smoother).unwrap();
         let estimates: Vec<f64> =
             curve.into_iter().flat_map(|point| point.estimate.unwrap().coefficients).collect();
         assert_close(&estimates, &numbers(&case["first_estimates"]), 1e-8);
@@ -171,7 +177,7 @@ fn every_draw_matches_the_dense_twin_under_a_partial_restriction() {
 }
 
 #[test]
-fn every_draw_of_the_robust_tests_matches_the_dense_twin() {
+fn every_draw_of_the_standardised_tests_with_null_residuals_matches_the_dense_twin() {
     let (sample, bootstrap) = (Sample::random(3, 90, 1), Bootstrap::new(9, 3).unwrap());
     let (x, y, z) = (matrix(&sample.x), DVector::from(sample.y.clone()), DVector::from(sample.z[0].clone()));
     let estimators = sample.local_estimators(&x, Kernel::Epanechnikov, &[0.7]);
@@ -189,9 +195,10 @@ fn every_draw_of_the_robust_tests_matches_the_dense_twin() {
     };
     let draw = |eta: Vec<f64>| dense(&(annihilator(&x) * &y).component_mul(&DVector::from(eta)));
     let (null, draws) = (Null::constant(), bootstrap.multipliers(90).map(draw).collect::<Vec<_>>());
+    let series = sample.series();
     let test =
-        SpecificationTest::robust(&sample.series(), &null, &product_smoother(Kernel::Epanechnikov, &[0.7]))
-            .unwrap();
+        SpecificationTest::new(&series, &null, &product_smoother(Kernel::Epanechnikov, &[0.7])).unwrap();
+    let test = test.multiplying_null_residuals().standardised(&series, &null).unwrap();
     for (k, result) in test.run(&STATISTICS[..3], &bootstrap).into_iter().map(Result::unwrap).enumerate() {
         assert_close(&[result.statistic], &[dense(&y)[k]], 1e-8);
         assert_close(
@@ -204,22 +211,23 @@ fn every_draw_of_the_robust_tests_matches_the_dense_twin() {
 
 #[test]
 fn every_draw_of_the_kernel_test_matches_the_dense_twin() {
-    for (states, is_robust) in [(1, false), (2, false), (1, true)] {
+    for states in [1, 2] {
         let (sample, bootstrap, null) =
             (Sample::random(4, 70, states), Bootstrap::new(9, 3).unwrap(), Null::constant());
-        let weights =
-            kernel_weights(&if is_robust { whitened(&sample.x) } else { sample.x.clone() }, &sample.z, 0.6);
+        let weights = kernel_weights(&sample.x, &sample.z, 0.6);
         let residuals = |y: DVector<f64>| annihilator(&matrix(&sample.x)) * y;
         let errors = residuals(sample.y.clone().into());
         let draw = |eta: Vec<f64>| {
             studentised(&weights, residuals(errors.component_mul(&DVector::from(eta))).as_slice())
         };
-        let new = if is_robust { KernelTest::robust } else { KernelTest::new };
-        let result =
-            new(&sample.series(), &null, &product_smoother(Kernel::Epanechnikov, &vec![0.6; states]))
-                .unwrap()
-                .run(&bootstrap)
-                .unwrap();
+        let result = KernelTest::new(
+            &sample.series(),
+            &null,
+            &product_smoother(Kernel::Epanechnikov, &vec![0.6; states]),
+        )
+        .unwrap()
+        .run(&bootstrap)
+        .unwrap();
         assert_close(&[result.statistic], &[studentised(&weights, errors.as_slice())], 1e-9);
         assert_close(
             &result.bootstrap_statistics,
@@ -227,6 +235,22 @@ fn every_draw_of_the_kernel_test_matches_the_dense_twin() {
             1e-9,
         );
     }
+}
+
+#[test]
+fn weights_multiply_the_response_and_the_regressors_by_their_roots() {
+    let sample = Sample::random(7, 80, 1);
+    let roots: Vec<f64> = Random::new(8).normals(80).iter().map(|value| (0.3 * value).exp()).collect();
+    let x = sample.x.iter().map(|x| times(x, &roots)).collect();
+    let multiplied = Sample { y: times(&sample.y, &roots), x, ..sample.clone() };
+    let answers = |series: Series| {
+        let (null, smoother) = (Null::constant(), product_smoother(Kernel::Epanechnikov, &[0.9]));
+        let estimate = local_linear(&series, &[vec![0.2]], &smoother).unwrap().remove(0).estimate.unwrap();
+        let glr = SpecificationTest::new(&series, &null, &smoother).unwrap().statistic(Statistic::Glr);
+        [estimate.coefficients, estimate.standard_errors.unwrap(), vec![glr]].concat()
+    };
+    let weighted = sample.series().with_weights(times(&roots, &roots)).unwrap();
+    assert_close(&answers(weighted), &answers(multiplied.series()), 1e-9);
 }
 
 #[test]
@@ -313,12 +337,9 @@ fn intervals_cover_under_heteroskedasticity() {
     let covers = |seed: &u64| {
         let mut sample = Sample::random(*seed, 300, 1);
         (0..300).for_each(|t| sample.y[t] = sample.x[1][t] * (sample.z[0][t] + sample.y[t]));
-        let curve = series::local_linear(
-            &sample.series(),
-            &[vec![0.3]],
-            &product_smoother(Kernel::Epanechnikov, &[0.8]),
-        )
-        .unwrap();
+        let curve =
+            local_linear(&sample.series(), &[vec![0.3]], &product_smoother(Kernel::Epanechnikov, &[0.8]))
+                .unwrap();
         let estimate = curve[0].estimate.clone().unwrap();
         (estimate.coefficients[1] - 0.3).abs() < 1.96 * estimate.standard_errors.unwrap()[1]
     };
@@ -336,9 +357,9 @@ fn input_without_an_answer_is_refused() {
         Some(Error::SingularWindow)
     );
     assert_eq!(CrossValidation::new(&series).unwrap().score(&narrow), Err(Error::SingularWindow));
-    assert_eq!(series::local_linear(&series, &[vec![9.0], vec![0.0]], &wide).unwrap()[0].estimate, None);
+    assert_eq!(local_linear(&series, &[vec![9.0], vec![0.0]], &wide).unwrap()[0].estimate, None);
     assert_eq!(
-        message(series::local_linear(&series, &sample.z, &product_smoother(Kernel::Uniform, &[1.0]))),
+        message(local_linear(&series, &sample.z, &product_smoother(Kernel::Uniform, &[1.0]))),
         "the bandwidths: expected 2 values, found 1"
     );
 

@@ -115,17 +115,6 @@ pub fn message<T>(result: varcoef_models::Result<T>) -> String {
     result.err().expect("an error").to_string()
 }
 
-/// Columns with the same span whose products, summed over the rows, are the rows times the identity.
-pub fn whitened(columns: &[Vec<f64>]) -> Vec<Vec<f64>> {
-    let white = matrix(columns).qr().q() * (columns[0].len() as f64).sqrt();
-    white.column_iter().map(|column| column.iter().copied().collect()).collect()
-}
-
-/// Each of `values` for `times` rows in a row.
-pub fn each_repeated(values: &[f64], times: usize) -> Vec<f64> {
-    values.iter().flat_map(|&value| vec![value; times]).collect()
-}
-
 /// Σ e_a w_ab e_b / sqrt(2 Σ e_a² w_ab² e_b²), with the diagonal left out.
 pub fn studentised(weights: &DMatrix<f64>, residuals: &[f64]) -> f64 {
     let terms =
@@ -153,20 +142,6 @@ pub fn times(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a * b).collect()
 }
 
-/// Cubic splines at `points` as truncated powers, without the constant, with `knots` quantiles of `state` as knots.
-pub fn cubic_splines(state: &[f64], knots: usize, points: &[f64]) -> Vec<Vec<f64>> {
-    let mut sorted = state.to_vec();
-    sorted.sort_by(f64::total_cmp);
-    let powers = (1..=3).map(|power| points.iter().map(|z| z.powi(power)).collect());
-    let truncated = (1..=knots).map(|k| {
-        let position = k as f64 / (knots + 1) as f64 * (sorted.len() - 1) as f64;
-        let (below, above) = (sorted[position.floor() as usize], sorted[position.ceil() as usize]);
-        let knot = below + position.fract() * (above - below);
-        points.iter().map(|z| (z - knot).max(0.0).powi(3)).collect()
-    });
-    powers.chain(truncated).collect()
-}
-
 /// (A'A)⁻¹A'.
 pub fn least_squares(a: &DMatrix<f64>) -> DMatrix<f64> {
     inverse(a.transpose() * a) * a.transpose()
@@ -175,24 +150,4 @@ pub fn least_squares(a: &DMatrix<f64>) -> DMatrix<f64> {
 /// `matrix` × `column`.
 pub fn applied(matrix: &DMatrix<f64>, column: &[f64]) -> Vec<f64> {
     (matrix * DMatrix::from_column_slice(column.len(), 1, column)).data.into()
-}
-
-/// For each cluster, the coefficients of least squares on the other clusters' rows.
-pub fn without_each(labels: &[usize], design: &DMatrix<f64>, response: &[f64]) -> Vec<Vec<f64>> {
-    let without = |dummy: Vec<f64>| {
-        applied(&least_squares(&design.map_with_location(|row, _, x| x * (1.0 - dummy[row]))), response)
-    };
-    dummies(labels).into_iter().map(without).collect()
-}
-
-/// Each row's residual from least squares on all rows, and on the other clusters' alone. `labels` count from 0.
-pub fn own_and_left_out(labels: &[usize], design: &DMatrix<f64>, response: &[f64]) -> [Vec<f64>; 2] {
-    let own = applied(design, &applied(&least_squares(design), response));
-    let others: Vec<_> =
-        without_each(labels, design, response).iter().map(|fit| applied(design, fit)).collect();
-    let rows = || 0..response.len();
-    [
-        rows().map(|row| response[row] - own[row]).collect(),
-        rows().map(|row| response[row] - others[labels[row]][row]).collect(),
-    ]
 }

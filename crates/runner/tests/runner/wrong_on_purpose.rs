@@ -101,9 +101,8 @@ impl DenseTest {
 
 /// y - X β̂, a column for each unit.
 fn null_residuals(sample: &Sample, x: &DMatrix<f64>, y: Vec<f64>) -> DMatrix<f64> {
-    let slopes = cce::ccep(&Panel::new(sample.shape.units, y.clone(), sample.x.clone()).unwrap())
-        .unwrap()
-        .coefficients;
+    let panel = Panel::new(sample.shape.units, y.clone(), sample.x.clone()).unwrap();
+    let slopes = cce::LinearFit::pooled(&panel, 0).unwrap().estimate().coefficients;
     DMatrix::from_column_slice(
         sample.shape.periods,
         sample.shape.units,

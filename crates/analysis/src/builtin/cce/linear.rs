@@ -1,7 +1,7 @@
 //! `ccep` and `ccemg`: constant coefficients.
 
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::cce::{LinearFit, Model};
+use varcoef_models::cce::LinearFit;
 use varcoef_models::{FEWEST_CLUSTERS, Panel};
 
 use super::scoring::Grid;
@@ -37,7 +37,7 @@ impl Linear {
 
     fn on<'a>(&self, panel: &'a Panel) -> varcoef_models::Result<LinearFit<'a>> {
         let fit = if self.is_mean_group { LinearFit::mean_group } else { LinearFit::pooled };
-        fit(panel, &Model::default())
+        fit(panel, 0)
     }
 }
 
@@ -60,7 +60,7 @@ impl Estimator for Linear {
             details.left_out = Some((reason.into(), unused));
         }
         let intervals = if self.is_mean_group {
-            "the spread of the units' own estimates, with a t quantile"
+            "the spread of the units' own estimates"
         } else {
             if panel.units() < FEWEST_CLUSTERS {
                 details.warnings.push("with so few units, clustered standard errors are unreliable".into());
@@ -69,7 +69,7 @@ impl Estimator for Linear {
         };
         let mut fitted = Fitted { residuals, ..Fitted::new(intervals, details) };
         let terms = [self.terms(&sample.shape), control_terms(&sample.shape)].concat();
-        fitted.add_constants(&terms, fit.estimate(), request.confidence);
+        fitted.add_constants(&terms, &fit.estimate(), request.confidence);
         Ok(fitted)
     }
 
@@ -80,11 +80,10 @@ impl Estimator for Linear {
     fn score(&self, sample: &Sample, _: u64) -> Outcomes {
         let truth = self.grid.truth(sample)?;
         let panel = panel(sample, false)?;
-        let mut estimate = self.on(&panel)?.estimate().clone();
+        let mut estimate = self.on(&panel)?.estimate();
         // The controls come last, and have no true coefficient to be scored against.
         estimate.coefficients.truncate(sample.x.len());
         estimate.standard_errors.iter_mut().for_each(|errors| errors.truncate(sample.x.len()));
-        estimate.uncertainty.truncate(sample.x.len());
         let mut score = Score::default();
         truth.windows().for_each(|(unit, point)| score.add_estimate(&estimate, truth.at(unit, point)));
         Ok(vec![score.rmse(), score.bias(), score.coverage()])

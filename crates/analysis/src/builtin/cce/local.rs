@@ -1,7 +1,7 @@
 //! `lcce` and `lccep`: curves for each unit, or for all together.
 
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::cce::{LocalFit, Model};
+use varcoef_models::cce::LocalFit;
 use varcoef_models::{Panel, Smoother};
 use varcoef_syntax::Parameter;
 
@@ -56,7 +56,7 @@ impl Local {
         let rows_of_curve = if self.is_by_unit() { panel.rows() / panel.units() } else { panel.rows() };
         let smoother = self.window.smoother(sample, rows_of_curve)?;
         let fit = if self.is_by_unit() { LocalFit::by_unit } else { LocalFit::pooled };
-        Ok((fit(panel, &Model::default(), smoother)?, smoother))
+        Ok((fit(panel, smoother)?, smoother))
     }
 }
 
@@ -82,7 +82,7 @@ impl Estimator for Local {
             fitted.add_curves(&terms, self.is_by_unit().then_some(unit), curve, request.confidence);
         }
         if request.residuals {
-            fitted.residuals = fit.residuals()?;
+            fitted.residuals = fit.residuals();
         }
         Ok(fitted)
     }

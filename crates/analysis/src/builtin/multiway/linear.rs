@@ -46,7 +46,7 @@ impl Estimator for Linear {
         let terms = [self.terms(&sample.shape), control_terms(&sample.shape)].concat();
         fitted.add_constants(&terms, &fit.slopes, request.confidence);
         if request.residuals {
-            fitted.residuals = fit.residuals.into_iter().map(Some).collect();
+            fitted.residuals = fit.residuals().into_iter().map(Some).collect();
         }
         Ok(fitted)
     }

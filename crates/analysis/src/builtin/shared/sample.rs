@@ -45,7 +45,7 @@ pub(crate) fn panel(sample: &Sample, intercept: bool) -> Result<Panel, Failure> 
     if !sample.weights.is_empty() {
         panel = panel.with_weights(sample.weights.clone())?;
     }
-    Ok(panel.with_clusters(sample.clusters.clone())?)
+    Ok(panel)
 }
 
 pub(crate) fn control_terms(shape: &Shape) -> Vec<Term> {

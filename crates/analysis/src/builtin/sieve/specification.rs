@@ -1,7 +1,7 @@
 //! `sieve-joint`, `sieve-stability`, `sieve-homogeneity` and `sieve-two-way`.
 
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::sieve::{Hypothesis, Null, SieveTest, Terms};
+use varcoef_models::sieve::{self, Null, SieveTest, Terms};
 use varcoef_models::{Bootstrap, LongPanel};
 use varcoef_syntax::Parameter;
 
@@ -95,7 +95,7 @@ impl Specification {
         let null = self.kind.null(self.null_terms);
         let terms = match self.length.given {
             Some(terms) => terms,
-            None => Hypothesis::from(null).choose_terms(panel, self.length.candidates.clone())?,
+            None => sieve::choose_terms(panel, null, self.length.candidates.clone())?,
         };
         Ok(Settled { null, terms, trend_terms: self.trend_terms })
     }

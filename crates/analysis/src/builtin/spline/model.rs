@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use varcoef_dgp::{Sample, Shape};
 use varcoef_models::Panel;
-use varcoef_models::spline::{self, FactorCriterion, Knots, Model, SplineFit};
+use varcoef_models::spline::{self, Knots, Model, SplineFit};
 use varcoef_syntax::{Message, Parameter, Piece, message};
 
 use crate::builtin::shared::{INTERCEPT, at_ceiling, check_periods, listed, panel};
@@ -148,7 +148,7 @@ impl SplineModel {
     /// The paper's penalty grows with the knots, and the paper does not say which is chosen first. So the factors are
     /// chosen with the fewest knots, and again with the chosen knots for as long as their number falls.
     fn by_bic(&self, panel: &Panel) -> Result<Model, Failure> {
-        let choose = |model: &Model| spline::choose_factors(panel, model, FactorCriterion::Bic);
+        let choose = |model: &Model| spline::choose_factors(panel, model);
         let mut factors = choose(&self.model(*self.knots.start(), self.factors))?.factors();
         loop {
             let model = self.with_knots(panel, factors)?;
@@ -199,7 +199,7 @@ impl SplineModel {
         let knots = if self.at_quantiles { Knots::Quantiles(knots) } else { Knots::Equal(knots) };
         let mut model = Model::new(knots, factors).with_constant(&self.constant);
         if self.intercept {
-            model = model.with_own_effect(0, None);
+            model = model.with_own_effect(0);
         }
         if self.effects.by_period {
             model = model.with_period_effects();

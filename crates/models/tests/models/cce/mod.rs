@@ -5,7 +5,8 @@ mod reference;
 mod refusals;
 mod twin;
 
-use varcoef_models::{CurvePoint, Panel};
+use varcoef_models::cce::{LinearFit, LocalFit};
+use varcoef_models::{CurvePoint, Estimate, Panel, Result, Smoother};
 
 use crate::support::Random;
 
@@ -51,6 +52,18 @@ impl Sample {
         let panel = self.proxies.iter().fold(panel, |panel, z| panel.with_proxy(z.clone()).unwrap());
         self.factors.iter().fold(panel, |panel, f| panel.with_common_factor(f.clone()).unwrap())
     }
+}
+
+fn ccep(panel: &Panel) -> Result<Estimate> {
+    Ok(LinearFit::pooled(panel, 0)?.estimate())
+}
+
+fn lccep(panel: &Panel, points: &[f64], smoother: Smoother) -> Result<Vec<CurvePoint>> {
+    Ok(LocalFit::pooled(panel, smoother)?.curves(points)?.remove(0))
+}
+
+fn lcce(panel: &Panel, points: &[f64], smoother: Smoother) -> Result<Vec<Vec<CurvePoint>>> {
+    LocalFit::by_unit(panel, smoother)?.curves(points)
 }
 
 fn coefficients(curve: &[CurvePoint]) -> Vec<f64> {

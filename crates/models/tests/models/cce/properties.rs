@@ -2,14 +2,14 @@
 
 use varcoef_models::{Bootstrap, Kernel, Panel, cce};
 
-use super::{Sample, coefficients, standard_errors};
+use super::{Sample, ccep, coefficients, lcce, lccep, standard_errors};
 use crate::support::*;
 
 /// The CCEP, the LCCEP at two points, their standard errors, J, and J* for the `multipliers`.
 fn answers(sample: &Sample, multipliers: &[f64]) -> Vec<f64> {
     let (panel, smoother) = (sample.panel(), smoother(Kernel::Epanechnikov, 1.4));
-    let linear = cce::ccep(&panel).unwrap();
-    let curve = cce::lccep(&panel, &[-0.4, 0.5], smoother).unwrap();
+    let linear = ccep(&panel).unwrap();
+    let curve = lccep(&panel, &[-0.4, 0.5], smoother).unwrap();
     let test = cce::ConstancyTest::new(&panel, 2).unwrap();
     let statistics =
         vec![test.statistic(smoother).unwrap(), test.bootstrap_statistic(smoother, multipliers).unwrap()];
@@ -110,8 +110,7 @@ fn regressors_common_to_all_units_are_identified() {
     let (market, state) = (random.normals(50).repeat(6), random.normals(50).repeat(6));
     let y = market.iter().zip(&state).map(|(x, u)| 0.2 * u + (1.0 - u) * x).collect();
     let panel = Panel::new(6, y, vec![vec![1.0; 300], market]).unwrap().without_intercept();
-    let curve =
-        cce::lccep(&panel.with_state(state).unwrap(), &[0.5], smoother(Kernel::Quartic, 1.0)).unwrap();
+    let curve = lccep(&panel.with_state(state).unwrap(), &[0.5], smoother(Kernel::Quartic, 1.0)).unwrap();
     assert_close(&coefficients(&curve), &[0.1, 0.5], 1e-10);
 }
 
@@ -125,9 +124,9 @@ fn intervals_cover_when_the_errors_are_independent() {
         sample.y = (0..3000).map(|row| sample.x[0][row] + spread(row) * noise[row]).collect();
         let (panel, smoother) = (sample.panel(), smoother(Kernel::Epanechnikov, 1.0));
         let estimates = [
-            cce::ccep(&panel).unwrap(),
-            cce::lccep(&panel, &[0.0], smoother).unwrap().remove(0).estimate.unwrap(),
-            cce::lcce(&panel, &[0.0], smoother).unwrap().remove(1).remove(0).estimate.unwrap(),
+            ccep(&panel).unwrap(),
+            lccep(&panel, &[0.0], smoother).unwrap().remove(0).estimate.unwrap(),
+            lcce(&panel, &[0.0], smoother).unwrap().remove(1).remove(0).estimate.unwrap(),
         ];
         for (count, estimate) in covered.iter_mut().zip(estimates) {
             *count += u32::from(

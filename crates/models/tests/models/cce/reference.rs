@@ -3,7 +3,7 @@
 use serde_json::Value;
 use varcoef_models::{Bandwidth, Kernel, Panel, Smoother, cce};
 
-use super::coefficients;
+use super::{ccep, coefficients, lcce, lccep};
 use crate::support::*;
 
 const TOLERANCE: f64 = 1e-10;
@@ -25,8 +25,8 @@ fn by_rule(case: &Value, c0: &Value) -> Smoother {
 #[test]
 fn pooled_estimators() {
     for (case, panel) in cases() {
-        assert_close(&cce::ccep(&panel).unwrap().coefficients, &numbers(&case["ccep"]), TOLERANCE);
-        let curve = cce::lccep(&panel, &numbers(&case["points"]), by_rule(&case, &case["lccep_c0"])).unwrap();
+        assert_close(&ccep(&panel).unwrap().coefficients, &numbers(&case["ccep"]), TOLERANCE);
+        let curve = lccep(&panel, &numbers(&case["points"]), by_rule(&case, &case["lccep_c0"])).unwrap();
         assert_close(&coefficients(&curve), &numbers(&case["lccep"]), TOLERANCE);
     }
 }
@@ -36,7 +36,7 @@ fn unit_by_unit_estimator() {
     // The first case has too few periods to fit a unit alone.
     for (case, panel) in &cases()[1..] {
         let smoother = smoother(Kernel::Epanechnikov, number(&case["lcce_bandwidth"]));
-        let curves = cce::lcce(panel, &numbers(&case["points"]), smoother).unwrap();
+        let curves = lcce(panel, &numbers(&case["points"]), smoother).unwrap();
         assert_close(&coefficients(&curves.concat()), &numbers(&case["lcce"]), TOLERANCE);
     }
 }

@@ -2,7 +2,7 @@
 
 use varcoef_models::{Bootstrap, Error, Kernel, Panel, Variable, cce};
 
-use super::Sample;
+use super::{Sample, ccep, lcce, lccep};
 use crate::support::*;
 
 #[test]
@@ -46,8 +46,8 @@ fn regressors_without_variation_of_their_own() {
         let mut sample = sample.clone();
         sample.x.push(third);
         let expected = Some(Error::Collinear(Variable::Regressor(2)));
-        assert_eq!(cce::ccep(&sample.panel()).err(), expected);
-        assert_eq!(cce::lccep(&sample.panel(), &[0.0], smoother(Kernel::Uniform, 1.0)).err(), expected);
+        assert_eq!(ccep(&sample.panel()).err(), expected);
+        assert_eq!(lccep(&sample.panel(), &[0.0], smoother(Kernel::Uniform, 1.0)).err(), expected);
     }
 }
 
@@ -55,10 +55,10 @@ fn regressors_without_variation_of_their_own() {
 fn the_ccep_refuses_a_regressor_common_to_all_units() {
     let mut sample = Sample::random(1, 10, 12, 0.0);
     sample.x[1] = sample.x[1][..12].repeat(10);
-    assert_eq!(cce::ccep(&sample.panel()).err(), Some(Error::Common(Variable::Regressor(1))));
+    assert_eq!(ccep(&sample.panel()).err(), Some(Error::Common(Variable::Regressor(1))));
     sample.x[1].fill(1.0);
     assert_eq!(
-        cce::lccep(&sample.panel(), &[0.0], smoother(Kernel::Uniform, 1.0)).err(),
+        lccep(&sample.panel(), &[0.0], smoother(Kernel::Uniform, 1.0)).err(),
         Some(Error::Collinear(Variable::Regressor(1)))
     );
 }
@@ -87,7 +87,7 @@ fn sparse_windows_are_missing_and_saturated_ones_have_no_standard_error() {
     for (unit, rows) in [7, 8, 9].into_iter().enumerate() {
         sample.u[unit * 30..][..rows].iter_mut().for_each(|u| *u += 50.0);
     }
-    let curves = cce::lcce(&sample.panel(), &[50.0, 500.0], smoother(Kernel::Epanechnikov, 10.0)).unwrap();
+    let curves = lcce(&sample.panel(), &[50.0, 500.0], smoother(Kernel::Epanechnikov, 10.0)).unwrap();
     let describe = |unit: usize, point: usize| {
         let point = &curves[unit][point];
         (point.rows_in_window, point.estimate.as_ref().map(|estimate| estimate.standard_errors.is_some()))

@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 use varcoef_models::{Bootstrap, Kernel, Multipliers, cce};
 
-use super::{Sample, coefficients, standard_errors};
+use super::{Sample, ccep, coefficients, lcce, lccep, standard_errors};
 use crate::support::*;
 
 impl Sample {
@@ -63,9 +63,9 @@ impl Sample {
         Self { y, ..self.clone() }
     }
 
-    /// The weighted regression (2.9) on the `units` given, each with its own coefficients on Q: the slopes, their
-    /// standard errors, and those clustered by unit.
-    fn dense_local(&self, units: &[usize], at: f64, kernel: Kernel, h: f64) -> [Vec<f64>; 3] {
+    /// The weighted regression (2.9) on the `units` given, each with its own coefficients on Q: the slopes and
+    /// their standard errors.
+    fn dense_local(&self, units: &[usize], at: f64, kernel: Kernel, h: f64) -> [Vec<f64>; 2] {
         let (q, p, periods) = (self.q(), self.x.len(), self.periods);
         let rows: Vec<usize> = units.iter().flat_map(|unit| unit * periods..(unit + 1) * periods).collect();
         let distance = |row: usize| (self.u[rows[row]] - at) / h;
@@ -88,16 +88,7 @@ impl Sample {
             weights[row] * residuals.rows(first, periods).norm_squared() / freedom.rows(first, periods).sum()
         });
         let variance = &estimator * DMatrix::from_diagonal(&variances) * estimator.transpose();
-        let by_unit = clustered(
-            &estimator,
-            residuals.as_slice(),
-            &rows.iter().map(|row| row / periods).collect::<Vec<_>>(),
-        );
-        [
-            (estimator * y).as_slice()[..p].to_vec(),
-            (0..p).map(|k| variance[(k, k)].sqrt()).collect(),
-            by_unit[..p].to_vec(),
-        ]
+        [(estimator * y).as_slice()[..p].to_vec(), (0..p).map(|k| variance[(k, k)].sqrt()).collect()]
     }
 }
 
@@ -105,7 +96,7 @@ impl Sample {
 fn ccep_and_its_standard_errors() {
     let sample = Sample::random(1, 9, 12, 0.5).with_extras(2);
     let (slopes, _, errors) = sample.dense_ccep();
-    let fit = cce::ccep(&sample.panel()).unwrap();
+    let fit = ccep(&sample.panel()).unwrap();
     assert_close(&fit.coefficients, slopes.as_slice(), 1e-10);
     assert_close(&fit.standard_errors.unwrap(), &errors, 1e-10);
 }
@@ -114,10 +105,10 @@ fn ccep_and_its_standard_errors() {
 fn local_estimators_and_their_standard_errors() {
     let sample = Sample::random(3, 4, 40, 0.5).with_extras(4);
     for kernel in KERNELS {
-        let pooled = cce::lccep(&sample.panel(), &[0.3], smoother(kernel, 1.5)).unwrap();
-        let alone = cce::lcce(&sample.panel(), &[0.3], smoother(kernel, 1.5)).unwrap();
+        let pooled = lccep(&sample.panel(), &[0.3], smoother(kernel, 1.5)).unwrap();
+        let alone = lcce(&sample.panel(), &[0.3], smoother(kernel, 1.5)).unwrap();
         for (curve, units) in [(&pooled, &[0, 1, 2, 3][..]), (&alone[2], &[2])] {
-            let [slopes, errors, _] = sample.dense_local(units, 0.3, kernel, 1.5);
+            let [slopes, errors] = sample.dense_local(units, 0.3, kernel, 1.5);
             assert_close(&coefficients(curve), &slopes, 1e-9);
             assert_close(&standard_errors(curve), &errors, 1e-9);
         }
@@ -144,37 +135,5 @@ fn every_draw_of_a_bootstrap() {
             let exceeding = draws.iter().filter(|&&draw| draw >= statistic).count();
             assert_eq!(result.bootstrap_p_value(), exceeding as f64 / 11.0);
         }
-    }
-}
-
-#[test]
-fn pooled_errors_are_clustered_given_ten_units() {
-    for (units, expected) in [(10, 2), (9, 1)] {
-        let sample = Sample::random(7, units, 20, 0.5);
-        let curve = cce::lccep_clustered(&sample.panel(), &[0.3], smoother(Kernel::Quartic, 2.5)).unwrap();
-        let dense = sample.dense_local(&(0..units).collect::<Vec<_>>(), 0.3, Kernel::Quartic, 2.5);
-        assert_close(&standard_errors(&curve), &dense[expected], 1e-9);
-    }
-}
-
-#[test]
-fn the_robust_test_is_the_papers_on_whitened_regressors_with_a_multiplier_for_each_unit() {
-    for (units, cluster) in [(11, 9), (6, 1)] {
-        let sample = Sample::random(8, units, 9, 0.3);
-        let (panel, white, bootstrap) =
-            (sample.panel(), Sample { x: whitened(&sample.x), ..sample }, Bootstrap::new(10, 7).unwrap());
-        let result = cce::ConstancyTest::robust(&panel, 2)
-            .unwrap()
-            .run(&[smoother(Kernel::Quartic, 1.2)], &bootstrap)
-            .remove(0)
-            .unwrap();
-        let draw = |eta: Vec<f64>| {
-            white.resampled(2, &each_repeated(&eta, cluster)).dense_statistic(Kernel::Quartic, 1.2)
-        };
-        let draws: Vec<f64> = bootstrap.multipliers(panel.rows() / cluster).map(draw).collect();
-        assert_close(&[result.statistic], &[white.dense_statistic(Kernel::Quartic, 1.2)], 1e-9);
-        assert_close(&result.bootstrap_statistics, &draws, 1e-9);
-        let exceeding = draws.iter().filter(|&&draw| draw >= result.statistic).count();
-        assert_eq!(result.monte_carlo_p_value(), (1 + exceeding) as f64 / 11.0);
     }
 }

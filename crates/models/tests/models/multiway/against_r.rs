@@ -10,7 +10,8 @@ fn fixture() -> Value {
     serde_json::from_str(include_str!("../../fixtures/r/lsdv.json")).unwrap()
 }
 
-fn fit(data: &Value, case: &Value) -> LinearFit {
+/// With the clusters that the case names, or else each row alone.
+fn panel(data: &Value, case: &Value) -> (MultiwayPanel, Clusters) {
     let labels = |name: &str| list(&data[name]).iter().map(count).collect::<Vec<_>>();
     let named = |key: &str| list(&case[key]).iter().map(|name| labels(name.as_str().unwrap())).collect();
     let effects: Vec<Vec<usize>> = named("effects");
@@ -20,10 +21,9 @@ fn fit(data: &Value, case: &Value) -> LinearFit {
     if case["weighted"] == true {
         panel = panel.with_weights(&numbers(&data["weight"])).unwrap();
     }
-    if case["clusters"].is_array() {
-        panel = panel.with_clusters(&Clusters::new(&named("clusters")).unwrap()).unwrap();
-    }
-    lsdv(&panel.with_controls(&controls).unwrap()).unwrap()
+    let ways =
+        if case["clusters"].is_array() { named("clusters") } else { vec![(0..panel.rows()).collect()] };
+    (panel.with_controls(&controls).unwrap(), Clusters::new(&ways).unwrap())
 }
 
 #[track_caller]
@@ -37,13 +37,15 @@ fn weights_factors_and_clusters_match_lm_with_sandwich() {
     let fixture = fixture();
     assert_eq!(list(&fixture["lm"]).len(), 30);
     for case in list(&fixture["lm"]) {
-        let fit = fit(&fixture["columns"], case);
+        let (panel, clusters) = panel(&fixture["columns"], case);
+        let fit = lsdv(&panel).unwrap();
         assert_classical(&fit, case);
-        assert_close(&fit.residuals[..5], &numbers(&case["residuals"]), 1e-11);
+        assert_close(&fit.residuals()[..5], &numbers(&case["residuals"]), 1e-11);
         let cr1 = numbers(&case["cr1"]);
-        assert_close(&fit.by_cluster.unwrap().standard_errors.unwrap(), &cr1[..4], 1e-11);
+        let errors = fit.clustered(&clusters).unwrap().standard_errors.unwrap();
+        assert_close(&errors[errors.len() - 4..], &cr1[..4], 1e-11);
         if list(&case["effects"]).is_empty() {
-            let found = [fit.intercept, fit.intercept_uncertainty.unwrap().standard_error];
+            let found = [fit.intercept, errors[0]];
             assert_close(&found, &[number(&case["intercept"]), cr1[4]], 1e-11);
         }
     }
@@ -54,6 +56,6 @@ fn within_estimates_match_plm() {
     let fixture = fixture();
     assert_eq!(list(&fixture["plm"]).len(), 3);
     for case in list(&fixture["plm"]) {
-        assert_classical(&fit(&fixture["columns"], case), case);
+        assert_classical(&lsdv(&panel(&fixture["columns"], case).0).unwrap(), case);
     }
 }

@@ -1,4 +1,4 @@
-//! The draws of the published bootstraps.
+//! The draws of the bootstraps.
 
 use nalgebra::DVector;
 use varcoef_models::multiway::{EffectsMean, Hypothesis, KernelTest};
@@ -128,25 +128,20 @@ fn the_hausman_test_of_one_effect_matches_the_dense_twin_and_ignores_the_other()
         (product_smoother(Kernel::Epanechnikov, &[1.1, 1.1]), Bootstrap::new(9, 2).unwrap());
     let run = |sample: &Sample| {
         let panel = sample.panel().with_fixed_under_null(&[sample.labels(&[1, 2])]).unwrap();
-        let tests = [
-            KernelTest::new(&panel, Hypothesis::Hausman, &window, EffectsMean::Free),
-            KernelTest::with_splines(&panel, Hypothesis::Hausman, &window, &[0, 1], true),
-        ];
-        tests.map(|test| {
-            let result = test.unwrap().run(&bootstrap).unwrap().studentised;
-            [vec![result.statistic], result.bootstrap_statistics].concat()
-        })
+        let test = KernelTest::new(&panel, Hypothesis::Hausman, &window, EffectsMean::Free).unwrap();
+        let result = test.run(&bootstrap).unwrap().studentised;
+        [vec![result.statistic], result.bootstrap_statistics].concat()
     };
     let units = sample.labels(&[0, 1]);
     let draw =
         |eta: Vec<f64>| statistic(&(&fitted + errors.component_mul(&DVector::from(take(&eta, &units)))));
     let draws = bootstrap.multipliers(sample.panel().units()).map(draw);
     let found = run(&sample);
-    assert_close(&found[0], &Vec::from_iter([statistic(&y)].into_iter().chain(draws)), 1e-7);
+    assert_close(&found, &Vec::from_iter([statistic(&y)].into_iter().chain(draws)), 1e-7);
 
     let mut shifted = sample.clone();
     shifted.y.iter_mut().zip(sample.labels(&[1, 2])).for_each(|(y, level)| *y += (level * level) as f64);
-    assert_close(&run(&shifted).concat(), &found.concat(), 1e-6);
+    assert_close(&run(&shifted), &found, 1e-6);
 }
 
 #[test]

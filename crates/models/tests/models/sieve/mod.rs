@@ -1,7 +1,6 @@
 //! The sieve tests and estimator.
 
-mod additions;
-mod dependent;
+mod weighted;
 
 use std::f64::consts::{PI, SQRT_2};
 
@@ -173,51 +172,6 @@ fn every_draw_matches_the_dense_twin_with_missing_periods() {
                 1e-8,
             );
         }
-    }
-}
-
-/// A_i is the projection on the unit's sieve less that on what the null has fitted for the unit alone.
-#[test]
-fn every_draw_of_the_robust_tests_matches_the_dense_twin() {
-    let (sample, bootstrap) = (Sample::with_gaps(4, 4, 20, 2), Bootstrap::new(9, 2).unwrap());
-    let (units, periods): (Vec<usize>, Vec<usize>) = sample.rows.iter().copied().unzip();
-    let by_unit = |columns: &[Vec<f64>]| -> Vec<Vec<f64>> {
-        let of_unit = |dummy: Vec<f64>| {
-            columns.iter().map(move |column| column.iter().zip(&dummy).map(|(x, d)| x * d).collect())
-        };
-        dummies(&units).into_iter().flat_map(of_unit).collect()
-    };
-    for null in NULLS {
-        let mut columns = [vec![vec![1.0; units.len()]], sample.x.clone()].concat();
-        if null == Null::TwoWay {
-            columns[1..].iter_mut().for_each(|x| {
-                *x = (annihilator_of_span(&dummies(&periods)) * DVector::from(x.clone())).data.into()
-            });
-        }
-        let beside_null =
-            annihilator_of_span(&by_unit(&columns[..if null == Null::Stability { 3 } else { 1 }]));
-        let weights = &beside_null
-            - annihilator_of_span(&by_unit(
-                &columns.iter().flat_map(|x| sample.expanded(x, 3)).collect::<Vec<_>>(),
-            ));
-        let dense = |y: Vec<f64>| {
-            let e = DVector::from(Sample { y, ..sample.clone() }.null_residuals(null, 3));
-            let terms = weights.component_mul(&(&e * e.transpose()));
-            (terms.sum() - terms.trace()) / (2.0 * terms.norm_squared()).sqrt()
-        };
-        let residuals = sample.null_residuals(null, 3);
-        let shrinkage =
-            |row: usize| if null == Null::Stability { beside_null[(row, row)].sqrt() } else { 1.0 };
-        let draw = |eta: Vec<f64>| {
-            dense((0..eta.len()).map(|row| residuals[row] * eta[row] / shrinkage(row)).collect())
-        };
-        let result = SieveTest::robust(&sample.panel(), null, 3).unwrap().run(&bootstrap).unwrap();
-        assert_close(&[result.statistic], &[dense(sample.y.clone())], 1e-8);
-        assert_close(
-            &result.bootstrap_statistics,
-            &bootstrap.multipliers(units.len()).map(draw).collect::<Vec<_>>(),
-            1e-8,
-        );
     }
 }
 

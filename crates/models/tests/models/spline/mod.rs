@@ -1,11 +1,10 @@
 //! The spline estimator with interactive effects, its corrections, its bootstrap and its test.
 
 mod selection;
-mod uneven;
 
 use nalgebra::{DMatrix, DVector};
-use varcoef_models::spline::{self, BlockBootstrap, ConstancyTest, FactorCriterion, Knots, Model, SplineFit};
-use varcoef_models::{Bootstrap, Multipliers, Panel};
+use varcoef_models::Panel;
+use varcoef_models::spline::{BlockBootstrap, ConstancyTest, Knots, Model, SplineFit};
 
 use crate::support::*;
 
@@ -179,54 +178,6 @@ fn the_bootstraps_match_plain_refits_of_each_draw() {
 }
 
 #[test]
-fn the_wild_bootstraps_match_plain_refits_of_each_draw() {
-    for (units, periods, cluster) in [(17, 13, 13), (9, 24, 1)] {
-        let (sample, bootstrap) = (
-            Sample::random(1, units, periods, 2.0),
-            Bootstrap::new(9, 2).unwrap().with_multipliers(Multipliers::Rademacher),
-        );
-        let draws = |fit: PlainFit| {
-            let left =
-                |x: &DMatrix<f64>| (x * inverse(x.tr_mul(x)) * x.transpose()).diagonal().map(|h| 1.0 - h);
-            let shares = left(&fit.factors) * left(&fit.loadings).transpose();
-            let draw = |eta: Vec<f64>| {
-                let changes = each_repeated(&eta, cluster)
-                    .into_iter()
-                    .zip(fit.residuals.iter().zip(&shares))
-                    .map(|(eta, (residual, share))| (eta / share.sqrt() - 1.0) * residual);
-                Sample {
-                    y: sample.y.iter().zip(changes).map(|(y, change)| y + change).collect(),
-                    ..sample.clone()
-                }
-            };
-            bootstrap.multipliers(units * periods / cluster).map(draw).collect::<Vec<_>>()
-        };
-        let test = ConstancyTest::new(&sample.panel(), &cubic(2), &[1]).unwrap();
-        let statistic = |draw: &Sample| {
-            draw.plain_fit(1).residuals.norm_squared() / draw.plain_fit(4).residuals.norm_squared() - 1.0
-        };
-        assert_close(
-            &test.run_wild(&bootstrap).unwrap().bootstrap_statistics,
-            &draws(sample.plain_fit(1)).iter().map(statistic).collect::<Vec<_>>(),
-            1e-6,
-        );
-
-        let curves = matrix(
-            &draws(sample.plain_fit(4))
-                .iter()
-                .map(|draw| plain_curves(&draw.plain_fit(4).gamma))
-                .collect::<Vec<_>>(),
-        );
-        let errors = test.full_fit().wild_bootstrap(&POINTS, &bootstrap).unwrap().standard_errors.concat();
-        assert_close(
-            &errors,
-            curves.column_variance().map(|variance| (variance * 9.0 / 8.0).sqrt()).as_slice(),
-            3e-3,
-        );
-    }
-}
-
-#[test]
 fn resamples_are_whole_blocks() {
     let [periods, units] = BlockBootstrap::new(1, 5).unwrap().resamples(64, 29).next().unwrap();
     for (indices, size, length) in [(periods, 64, 4), (units, 29, 3)] {
@@ -295,44 +246,6 @@ fn the_analytic_correction_matches_theorem_4_term_by_term() {
     let fit = SplineFit::new(&sample.panel(), &cubic(2)).unwrap();
     assert_close(&fit.residuals(), residuals.as_slice(), 1e-7);
     assert_close(&fit.corrected_curves(&POINTS).unwrap().concat(), &plain_curves(&corrected), 1e-7);
-}
-
-#[test]
-fn cross_validation_matches_refits_without_each_unit() {
-    let sample = Sample::random(5, 11, 14, 2.0);
-    let all: Vec<usize> = (0..14).collect();
-    let error = |unit: usize| {
-        let fit =
-            sample.select(&(0..11).filter(|&other| other != unit).collect::<Vec<_>>(), &all).plain_fit(4);
-        let own = sample.select(&[unit], &all);
-        (annihilator(&fit.factors) * (DVector::from(own.y.clone()) - own.polynomials(4) * fit.gamma))
-            .norm_squared()
-    };
-    assert_close(
-        &[spline::cross_validation_score(&sample.panel(), &cubic(2)).unwrap()],
-        &[(0..11).map(error).sum()],
-        0.1,
-    );
-}
-
-#[test]
-fn the_data_choose_the_knots_and_the_factors() {
-    for criterion in [FactorCriterion::EigenvalueRatio, FactorCriterion::Information] {
-        for (strength, expected) in [(0.0, 0), (1.5, 2)] {
-            assert_eq!(
-                spline::choose_factors(&Sample::random(6, 40, 35, strength).panel(), &cubic(5), criterion),
-                Ok(cubic(expected))
-            );
-        }
-    }
-    let mut sample = Sample::random(7, 30, 30, 1.5);
-    let (low, high) = sample.u.iter().fold((0f64, 0f64), |(low, high), &u| (low.min(u), high.max(u)));
-    sample
-        .y
-        .iter_mut()
-        .zip(&sample.u)
-        .for_each(|(y, u)| *y += 200.0 * (u - low - (high - low) / 3.0).max(0.0).powi(3));
-    assert_eq!(spline::choose_knots(&sample.panel(), &cubic(2), 0..=4).unwrap().knots(), Knots::Equal(2));
 }
 
 #[test]

@@ -1,9 +1,7 @@
-//! The supplement's rules for the knots and the factors, its additive effects, and the null of a zero coefficient.
+//! The supplement's rules for the knots and the factors, and its additive effects.
 
 use nalgebra::{DMatrix, DVector};
-use varcoef_models::spline::{
-    self, BlockBootstrap, ConstancyTest, FactorCriterion, Knots, LeaveOut, SplineFit,
-};
+use varcoef_models::spline::{self, BlockBootstrap, ConstancyTest, Knots, LeaveOut, SplineFit};
 
 use super::{Sample, cubic};
 use crate::support::*;
@@ -58,24 +56,19 @@ fn without_factors_the_scores_are_those_of_refits_without_each_unit() {
 }
 
 #[test]
-fn with_factors_one_step_chooses_knots_that_full_refits_score_about_as_well() {
-    let mut same = 0;
-    for seed in 0..12 {
-        let mut sample = Sample::random(seed, 40, 30, 2.0);
-        (0..1200).for_each(|row| sample.y[row] += 0.5 * (3.0 * sample.u[row]).sin() * sample.x[1][row]);
-        let (panel, model) = (sample.with_unit_effects(), cubic(2));
-        let refitted = |model: &_| spline::cross_validation_score(&panel, model).unwrap();
-        let least = every_pair(2)
-            .map(|counts| refitted(&model.clone().with_knots_of_each(&counts)))
-            .fold(f64::INFINITY, f64::min);
-        let chosen = spline::choose_knots_of_each(&panel, &model, 0..=2).unwrap();
-        // The errors' variance is 1, which is also about what a spare knot costs.
-        assert!(refitted(&chosen) - least < 0.3, "{seed}: {}", refitted(&chosen) - least);
-        same += usize::from(refitted(&chosen) == least);
-        let counts = [0, 1].map(|regressor| chosen.knots_of(regressor).count());
-        assert_close(&[LeaveOut::new(&panel, &model, 2).unwrap().of(&counts).unwrap() / least], &[1.0], 0.01);
+fn with_factors_one_step_scores_about_as_full_refits_do() {
+    for seed in 0..3 {
+        let sample = Sample::random(seed, 30, 20, 2.0);
+        let all: Vec<usize> = (0..20).collect();
+        let error = |unit: usize| {
+            let others: Vec<usize> = (0..30).filter(|&other| other != unit).collect();
+            let (fit, own) = (sample.select(&others, &all).plain_fit(4), sample.select(&[unit], &all));
+            (annihilator(&fit.factors) * (DVector::from(own.y.clone()) - own.polynomials(4) * fit.gamma))
+                .norm_squared()
+        };
+        let score = LeaveOut::new(&sample.panel(), &cubic(2), 1).unwrap().of(&[0, 0]).unwrap();
+        assert_close(&[score / (0..30).map(error).sum::<f64>()], &[1.0], 0.01);
     }
-    assert!(same >= 10, "{same}");
 }
 
 #[test]
@@ -95,14 +88,6 @@ fn each_curve_gets_its_own_knots_however_many_curves_there_are() {
 }
 
 #[test]
-fn equal_weights_take_the_refits_and_choose_the_same_knots() {
-    let mut sample = Sample::random(4, 12, 15, 0.0);
-    (0..180).for_each(|row| sample.y[row] += 2.0 * (4.0 * sample.u[row]).sin());
-    let choose = |panel| spline::choose_knots_of_each(&panel, &cubic(0), 1..=3).unwrap();
-    assert_eq!(choose(sample.panel().with_weights(vec![2.0; 180]).unwrap()), choose(sample.panel()));
-}
-
-#[test]
 fn the_papers_criterion_is_the_least_of_a_fit_for_every_number_of_factors() {
     let mut found = Vec::new();
     for (seed, strength) in (0..).zip([0.0, 1.0, 2.0, 4.0, 8.0, 30.0]) {
@@ -110,7 +95,7 @@ fn the_papers_criterion_is_the_least_of_a_fit_for_every_number_of_factors() {
         let penalty = 90.0 * 8.0 / 2000.0 * (2000f64 / 90.0).ln();
         let bic = |r: &usize| SplineFit::new(&panel, &cubic(*r)).unwrap().rss().ln() + *r as f64 * penalty;
         let least = (0..=4).min_by(|a, b| bic(a).total_cmp(&bic(b))).unwrap();
-        assert_eq!(spline::choose_factors(&panel, &cubic(4), FactorCriterion::Bic), Ok(cubic(least)));
+        assert_eq!(spline::choose_factors(&panel, &cubic(4)), Ok(cubic(least)));
         found.push(least);
     }
     assert_eq!([found[0], found[5]], [0, 2]);
@@ -130,17 +115,6 @@ fn effects_that_sum_to_zero_are_the_dummies_of_appendix_d() {
     let model = cubic(0).with_period_effects().with_zero_sum_effects();
     let fit = SplineFit::new(&sample.with_unit_effects(), &model).unwrap();
     assert_close(&fit.curves(&super::POINTS).unwrap().concat(), &super::plain_curves(&gamma), 1e-9);
-}
-
-#[test]
-fn the_null_of_a_zero_coefficient_is_the_fit_without_its_regressor() {
-    let sample = Sample::random(9, 14, 12, 2.0);
-    let test = ConstancyTest::with_zeros(&sample.panel(), &cubic(2), &[], &[1]).unwrap();
-    let [null, full] = [0, 4].map(|terms| sample.plain_fit(terms).residuals.norm_squared());
-    assert_close(&[test.statistic()], &[null / full - 1.0], 1e-8);
-    assert_eq!(test.null_fit().curves(&[0.0]).unwrap()[1], [0.0]);
-    let nothing_left = ConstancyTest::with_zeros(&sample.panel(), &cubic(2), &[], &[0, 1]);
-    assert!(message(nothing_left).starts_with("too few coefficients that are not zero"));
 }
 
 #[test]
