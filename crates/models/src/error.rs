@@ -145,6 +145,12 @@ pub enum Error {
         "the mean group's standard errors come from whole units, so each unit must lie within one cluster"
     )]
     ClustersSplitUnits,
+    #[error("{0}")]
+    Untestable(&'static str),
+    #[error(
+        "{0} is the same for all units and has fewer than 8 periods, so it cannot be told from any other change over time"
+    )]
+    CommonInFewPeriods(Variable),
 }
 
 impl Error {
@@ -157,6 +163,7 @@ impl Error {
             | Self::Constant(variable)
             | Self::Collinear(variable)
             | Self::Common(variable)
+            | Self::CommonInFewPeriods(variable)
             | Self::Dependent(variable)
             | Self::Unidentified(variable)
             | Self::StateAmongRegressors(variable) => Some(variable),

@@ -50,6 +50,9 @@ impl Analysis {
             Cause::SingularWindow | Cause::ZeroVariance | Cause::Saturated => {
                 message!("; try a larger ", Piece::Argument("bandwidth"))
             }
+            Cause::CommonInFewPeriods(_) => {
+                message!("; if no shock is common to the units, pass ", Piece::Argument("independent"))
+            }
             Cause::Common(_) => message!(" with ", Role::Common),
             Cause::Collinear(Variable::Regressor(position))
                 if self.terms().get(*position) == Some(&Term::Intercept) =>

@@ -16,6 +16,8 @@ pub struct Options {
     pub bandwidths: Vec<f64>,
     /// The terms, with commas between them, whose coefficients are constant in the fit or under the null.
     pub constant: String,
+    /// The terms whose coefficients are linear in z under the null.
+    pub linear: String,
     /// The terms whose coefficients are zero under the null.
     pub zero: String,
     /// Any of the method's settings, by the names that experiment files use.
@@ -34,6 +36,7 @@ impl Default for Options {
             seed: 1,
             bandwidths: Vec::new(),
             constant: String::new(),
+            linear: String::new(),
             zero: String::new(),
             settings: Settings::default(),
             most_bytes: None,

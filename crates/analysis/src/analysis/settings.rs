@@ -105,9 +105,11 @@ pub(super) fn given(chosen: Chosen, options: &Options) -> Result<Settings> {
     if !options.bandwidths.is_empty() {
         chosen.require(BANDWIDTH, |method| method.has("bandwidth"))?;
     }
-    for (restriction, list) in
-        [(Restriction::Constant, &options.constant), (Restriction::Zero, &options.zero)]
-    {
+    for (restriction, list) in [
+        (Restriction::Constant, &options.constant),
+        (Restriction::Linear, &options.linear),
+        (Restriction::Zero, &options.zero),
+    ] {
         if !split(list, &[',']).is_empty() {
             let argument = Piece::Argument(restriction.name());
             chosen.require(argument, |method| method.restrictions.contains(&restriction))?;
@@ -219,6 +221,7 @@ fn request(
     };
     Ok(Request {
         constant: restricted(Restriction::Constant, &options.constant)?,
+        linear: restricted(Restriction::Linear, &options.linear)?,
         zero: restricted(Restriction::Zero, &options.zero)?,
         regressors,
         candidates,

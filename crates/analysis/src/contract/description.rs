@@ -106,6 +106,8 @@ impl Description {
 pub(crate) enum Restriction {
     /// They do not vary.
     Constant,
+    /// They are linear in z.
+    Linear,
     /// They are zero.
     Zero,
 }
@@ -115,6 +117,7 @@ impl Restriction {
     pub fn name(self) -> &'static str {
         match self {
             Self::Constant => "constant",
+            Self::Linear => "linear",
             Self::Zero => "zero",
         }
     }
@@ -125,6 +128,8 @@ impl Restriction {
 pub(crate) struct Request {
     /// The terms under [`Restriction::Constant`].
     pub constant: Vec<Term>,
+    /// The terms under [`Restriction::Linear`].
+    pub linear: Vec<Term>,
     /// The terms under [`Restriction::Zero`].
     pub zero: Vec<Term>,
     /// How many regressors there are.

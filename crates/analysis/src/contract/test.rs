@@ -123,6 +123,39 @@ impl Departure {
 
     /// The coefficient on `term` rises from -1 to 1 with the rank of a smoothing variable, or without one of time.
     pub fn rising(sample: &Sample, names: &Names, term: Term, moderator: usize) -> Self {
+        Self::over_ranks(sample, names, (term, moderator), |rank| rank, "rises evenly by 2 × size")
+    }
+
+    /// It falls from 1 to -1 and rises again, as a parabola in the rank of the first smoothing variable.
+    pub(crate) fn bending(sample: &Sample, names: &Names, term: Term) -> Self {
+        Self::over_ranks(
+            sample,
+            names,
+            (term, 0),
+            |rank| 2.0 * rank * rank - 1.0,
+            "dips by 2 × size and rises again",
+        )
+    }
+
+    /// The model gains the square of the regressor at this `position`.
+    pub(crate) fn squared(sample: &Sample, names: &Names, position: usize) -> Self {
+        let x = &sample.x[position];
+        let mean = x.iter().sum::<f64>() / x.len() as f64;
+        let name = names.term(Term::Regressor(position));
+        Self::new(
+            x.iter().map(|x| (x - mean).powi(2)).collect(),
+            format!("the model gains size × the square of {name}"),
+        )
+    }
+
+    /// The coefficient gains a `shape` of the rank, which runs from -1 to 1.
+    fn over_ranks(
+        sample: &Sample,
+        names: &Names,
+        (term, moderator): (Term, usize),
+        shape: fn(f64) -> f64,
+        words: &str,
+    ) -> Self {
         let (values, name) = match sample.z.get(moderator) {
             Some(values) => (values.clone(), names.of(Role::Moderator)[moderator].as_str()),
             None => (sample.period.iter().map(|&period| period as f64).collect(), "time"),
@@ -136,13 +169,11 @@ impl Departure {
             Term::Control(k) => sample.controls[k][row],
             _ => 1.0,
         };
-        let change = |(row, &z): (usize, &f64)| regressor(row) * (rank(z) as f64 / values.len() as f64 - 1.0);
+        let change =
+            |(row, &z): (usize, &f64)| regressor(row) * shape(rank(z) as f64 / values.len() as f64 - 1.0);
         Self::new(
             values.iter().enumerate().map(change).collect(),
-            format!(
-                "the coefficient on {} rises evenly by 2 × size over the ranks of {name}",
-                names.term(term)
-            ),
+            format!("the coefficient on {} {words} over the ranks of {name}", names.term(term)),
         )
     }
 }

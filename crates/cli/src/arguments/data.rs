@@ -54,10 +54,13 @@ struct TuningFlags {
     /// The number of unobserved factors in the spline model
     #[arg(long, allow_negative_numbers = true)]
     factors: Option<String>,
-    /// In a test, the coefficients under test; the others stay free to vary. In a spline fit, the constant ones
+    /// In a test, the coefficients under test; the others stay free to vary. In a fit, the constant ones
     #[arg(long, value_name = "X2")]
     constant: Vec<String>,
-    /// In a test on one series or with splines, the regressors whose coefficients are zero under the null, or `intercept`
+    /// In a test, the regressors whose coefficients are linear in z under the null
+    #[arg(long, value_name = "X2")]
+    linear: Vec<String>,
+    /// In a test, the regressors whose coefficients are zero under the null, or `intercept`
     #[arg(long, value_name = "X2")]
     zero: Vec<String>,
     /// Leave out the intercept, which is the smoothing variable's own effect
@@ -169,6 +172,7 @@ impl TuningFlags {
         options.settings = super::settings(&self.set, flags);
         options.bandwidths = self.bandwidth.clone();
         options.constant = self.constant.join(",");
+        options.linear = self.linear.join(",");
         options.zero = self.zero.join(",");
         options.most_bytes = self.max_memory.map(|gigabytes| (gigabytes * 1e9) as u64);
         options

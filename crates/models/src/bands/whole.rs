@@ -18,6 +18,9 @@ use super::PointError;
 const WIDEST: f64 = 8.0;
 const HALVINGS: usize = 50;
 
+/// The share of the allowed misses that the bound may reach. The rest is room for the smoothness being estimated.
+const CAUTION: f64 = 0.6;
+
 /// The level at which the `points`' intervals all hold together with probability `level`.
 ///
 /// Any order of the points is valid, and their order along the curve gives the narrowest band.
@@ -33,7 +36,7 @@ pub fn whole_curve_level<'a>(points: impl IntoIterator<Item = &'a PointError>, l
     let (mut too_narrow, mut enough) = (0.0, WIDEST);
     for _ in 0..HALVINGS {
         let middle = (too_narrow + enough) / 2.0;
-        if chance_to_leave(middle) <= 1.0 - level {
+        if chance_to_leave(middle) <= CAUTION * (1.0 - level) {
             enough = middle;
         } else {
             too_narrow = middle;
@@ -65,7 +68,7 @@ mod tests {
             };
             let draws = Bootstrap::new(10_000, 1).unwrap().with_multipliers(Multipliers::Normal);
             let share = draws.multipliers(60).filter(stays).count() as f64 / 10_000.0;
-            assert!((0.944..0.963).contains(&share), "{count} points at width {width}: {share}");
+            assert!((0.965..0.98).contains(&share), "{count} points at width {width}: {share}");
         }
     }
 

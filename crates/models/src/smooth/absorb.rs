@@ -44,7 +44,11 @@ impl Absorbed {
                 rows.row(row).for_each(|(place, value)| totals[place] += weight * value);
             }
         }
-        let fits = if data.effects.len() > 1 { solve(&effects, data.rows(), &totals, &raw)? } else { totals.clone() };
+        let fits = if data.effects.len() > 1 {
+            solve(&effects, data.rows(), &totals, &raw)?
+        } else {
+            totals.clone()
+        };
         let taken = totals * fits.transpose();
         let gram = &raw - (taken.transpose() + taken) / 2.0;
         Ok(Self { rows, effects, fits, rank, raw, gram })
@@ -101,14 +105,17 @@ fn orthonormal_effects(data: &Data) -> (Sparse, usize) {
         let mut order: Vec<usize> = (0..data.rows()).collect();
         order.sort_by_key(|&row| levels[row]);
         let intercept = effect.has_intercepts.then_some(None);
-        let given: Vec<Option<&Vec<f64>>> = intercept.into_iter().chain(effect.slopes.iter().map(Some)).collect();
+        let given: Vec<Option<&Vec<f64>>> =
+            intercept.into_iter().chain(effect.slopes.iter().map(Some)).collect();
         let mut values = vec![vec![0.0; data.rows()]; given.len()];
         let (mut basis, mut own) = (Basis::new(1), Vec::new());
         for rows in order.chunk_by(|&a, &b| levels[a] == levels[b]) {
             basis.reset(rows.len());
             for column in &given {
                 own.clear();
-                own.extend(rows.iter().map(|&row| data.root_weight(row) * column.map_or(1.0, |column| column[row])));
+                own.extend(
+                    rows.iter().map(|&row| data.root_weight(row) * column.map_or(1.0, |column| column[row])),
+                );
                 basis.push(&own);
             }
             slopes += basis.rank() - usize::from(effect.has_intercepts);
@@ -136,7 +143,9 @@ fn solve(effects: &Sparse, rows: usize, totals: &Matrix, raw: &Matrix) -> Result
         let mut product = vec![Lanes::default(); levels.len()];
         with_best_simd!({
             for row in 0..rows {
-                let sum = effects.row(row).fold(Lanes::default(), |sum, (level, value)| sum + levels[level] * value);
+                let sum = effects
+                    .row(row)
+                    .fold(Lanes::default(), |sum, (level, value)| sum + levels[level] * value);
                 effects.row(row).for_each(|(level, value)| product[level] += sum * value);
             }
         });
@@ -144,7 +153,9 @@ fn solve(effects: &Sparse, rows: usize, totals: &Matrix, raw: &Matrix) -> Result
     };
     let firsts: Vec<usize> = (0..totals.nrows()).step_by(LANES).collect();
     let solved = map_shared(&firsts, |&first| {
-        let lanes = |of: &dyn Fn(usize) -> f64| Lanes(std::array::from_fn(|lane| of((first + lane).min(raw.nrows() - 1))));
+        let lanes = |of: &dyn Fn(usize) -> f64| {
+            Lanes(std::array::from_fn(|lane| of((first + lane).min(raw.nrows() - 1))))
+        };
         let stop = Stop {
             squared_residual: lanes(&|k| raw[(k, k)] * TOLERANCE.powi(2)),
             most_iterations: 10_000,

@@ -31,9 +31,14 @@ impl Fit {
         let has_rows_as_units = data.is_series() && self.design.spells.is_empty();
         let units = if has_rows_as_units { (0..data.rows()).collect() } else { data.unit.clone() };
         let groupings = if self.model.is_independent { &[] } else { &data.groupings[..] };
-        let others: Vec<Partition> = [&units, &self.design.spells].into_iter().chain(groupings).map(|labels| Partition::new(labels)).collect();
+        let others: Vec<Partition> = [&units, &self.design.spells]
+            .into_iter()
+            .chain(groupings)
+            .map(|labels| Partition::new(labels))
+            .collect();
         let enough = others.iter().map(Partition::count).max().unwrap_or(0).min(FEWEST_CLUSTERS);
-        let mut all: Vec<(Partition, bool)> = data.clusters.iter().map(|labels| (Partition::new(labels), true)).collect();
+        let mut all: Vec<(Partition, bool)> =
+            data.clusters.iter().map(|labels| (Partition::new(labels), true)).collect();
         for other in others.into_iter().filter(|other| other.count() >= enough) {
             if all.iter().all(|(known, _)| *known != other) {
                 all.push((other, false));
@@ -47,14 +52,21 @@ impl Fit {
     fn nested_rank(&self, labels: &[usize]) -> usize {
         let rank = |effect: &Effect| {
             let levels = Grouping::new(&effect.levels);
-            levels.lies_within(labels).then(|| levels.groups() * (effect.slopes.len() + usize::from(effect.has_intercepts)))
+            levels
+                .lies_within(labels)
+                .then(|| levels.groups() * (effect.slopes.len() + usize::from(effect.has_intercepts)))
         };
         self.data.effects.iter().filter_map(rank).sum::<usize>().min(self.absorbed.rank)
     }
 
     /// For the sums whose weights a are these `combinations` of a row's columns: their variance under the model of the errors,
     /// and their scores in each way, from the residuals of a `posterior`.
-    pub(super) fn scores(&self, combinations: &Matrix, posterior: &Posterior, roots: &[Matrix]) -> (Matrix, Vec<Way>) {
+    pub(super) fn scores(
+        &self,
+        combinations: &Matrix,
+        posterior: &Posterior,
+        roots: &[Matrix],
+    ) -> (Matrix, Vec<Way>) {
         let (size, rows) = (combinations.nrows(), self.data.rows());
         let (mut loadings, mut variance) = (Matrix::zeros(size, rows), Matrix::zeros(size, size));
         self.errors.loadings(&self.layout, &self.absorbed.combined(Some(combinations)), |first, chunk| {
@@ -62,23 +74,38 @@ impl Fit {
             loadings.columns_mut(first, chunk.ncols()).copy_from(chunk);
         });
         let mut order: Vec<usize> = (0..rows).collect();
-        let residuals = self.errors.innovations(&self.layout, &self.absorbed.combined(Some(&posterior.residual())), &order);
+        let residuals = self.errors.innovations(
+            &self.layout,
+            &self.absorbed.combined(Some(&posterior.residual())),
+            &order,
+        );
         let uncertain = posterior.error(&self.variance, roots, &self.noise).transpose();
         let uncertain = self.absorbed.combined(Some(&uncertain));
         let sizes: Vec<f64> = (0..rows).map(|row| norm(column(&loadings, row))).collect();
         let way = |(partition, is_given): (Partition, bool)| {
             let (labels, weights) = (partition.of_rows(), partition.sums_of_products(&sizes, &sizes));
             let mut sorted = weights.clone();
-            let cut = weights.len().checked_sub(HEAVY_CLUSTERS).map(|rank| *sorted.select_nth_unstable_by(rank, f64::total_cmp).1);
+            let cut = weights
+                .len()
+                .checked_sub(HEAVY_CLUSTERS)
+                .map(|rank| *sorted.select_nth_unstable_by(rank, f64::total_cmp).1);
             order.sort_unstable_by_key(|&row| (labels[row], row));
             let clusters = order.chunk_by(|&a, &b| labels[a] == labels[b]);
-            let (heavy, light): (Vec<_>, Vec<_>) = clusters.partition(|rows| cut.is_none_or(|cut| weights[labels[rows[0]]] > cut * (1.0 + 1e-6)));
+            let (heavy, light): (Vec<_>, Vec<_>) = clusters
+                .partition(|rows| cut.is_none_or(|cut| weights[labels[rows[0]]] > cut * (1.0 + 1e-6)));
             // Effects that cut across the clusters take a part of each score.
-            let restored = ((rows - self.nested_rank(labels)) as f64 / (rows - self.absorbed.rank) as f64).sqrt();
+            let restored =
+                ((rows - self.nested_rank(labels)) as f64 / (rows - self.absorbed.rank) as f64).sqrt();
             let sums = |clusters: &[&[usize]]| {
                 let mut sums = Matrix::zeros(size, clusters.len());
                 for (position, rows) in clusters.iter().enumerate() {
-                    rows.iter().for_each(|&row| add_scaled(column_mut(&mut sums, position), restored * residuals[row], column(&loadings, row)));
+                    rows.iter().for_each(|&row| {
+                        add_scaled(
+                            column_mut(&mut sums, position),
+                            restored * residuals[row],
+                            column(&loadings, row),
+                        )
+                    });
                 }
                 sums
             };
@@ -86,7 +113,12 @@ impl Fit {
             light.chunks(CHUNK).for_each(|clusters| rest += outer(&sums(clusters)));
             for rows in &heavy {
                 crate::stop_if_cancelled();
-                let part = |rows: &[usize]| (loadings.select_columns(rows), self.errors.innovations(&self.layout, &uncertain, rows).transpose());
+                let part = |rows: &[usize]| {
+                    (
+                        loadings.select_columns(rows),
+                        self.errors.innovations(&self.layout, &uncertain, rows).transpose(),
+                    )
+                };
                 if rows.len() < size {
                     let (own, moved) = part(rows);
                     rest += &own * outer(&moved) * own.transpose();

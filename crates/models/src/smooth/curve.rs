@@ -37,16 +37,25 @@ impl Curve<'_> {
         if !self.support.iter().enumerate().all(|(z, support)| support.holds(place(z))) {
             return None;
         }
-        let mut basis = self.origin.as_ref().map_or_else(|| DVector::zeros(self.estimate.len()), |origin| -origin);
+        let mut basis =
+            self.origin.as_ref().map_or_else(|| DVector::zeros(self.estimate.len()), |origin| -origin);
         add_basis(self.design, &self.blocks, place, 1.0, &mut basis);
         Some(PointError::new(basis.dot(&self.estimate), self.root.tr_mul(&basis).data.into(), self.freedom))
     }
 }
 
-fn add_basis(design: &Design, blocks: &[&Block], place: impl Fn(usize) -> f64, weight: f64, total: &mut DVector<f64>) {
+fn add_basis(
+    design: &Design,
+    blocks: &[&Block],
+    place: impl Fn(usize) -> f64,
+    weight: f64,
+    total: &mut DVector<f64>,
+) {
     let mut first = 0;
     for block in blocks {
-        design.basis(block, &place, |column, value| total[first + column - block.columns.start] += weight * value);
+        design.basis(block, &place, |column, value| {
+            total[first + column - block.columns.start] += weight * value
+        });
         first += block.columns.len();
     }
 }
@@ -58,7 +67,14 @@ impl Fit {
         let term = self.term(coefficient)?;
         let blocks = self.blocks_of(coefficient);
         let (estimate, root, freedom) = self.estimated(&self.coordinates(term), true);
-        let support = |z: usize| Support::new(&self.design.places[z], self.design.splines(coefficient, z).step, term, !self.model.lacks_intercept);
+        let support = |z: usize| {
+            Support::new(
+                &self.design.places[z],
+                self.design.splines(coefficient, z).step,
+                term,
+                !self.model.lacks_intercept,
+            )
+        };
         Some(Curve {
             design: &self.design,
             origin: self.absorbs_level(coefficient).then(|| self.mean_basis(&blocks)),
@@ -72,7 +88,10 @@ impl Fit {
 
     /// The means of some `coefficients` over the rows. Those that the model lacks are passed over.
     pub fn averages(&self, coefficients: &[Coefficient]) -> Vec<PointError> {
-        let targets: Vec<_> = coefficients.iter().filter_map(|&own| Some(self.average(self.term(own)?).row(0).into_owned())).collect();
+        let targets: Vec<_> = coefficients
+            .iter()
+            .filter_map(|&own| Some(self.average(self.term(own)?).row(0).into_owned()))
+            .collect();
         if targets.is_empty() {
             return Vec::new();
         }
@@ -92,7 +111,13 @@ impl Fit {
     fn mean_basis(&self, blocks: &[&Block]) -> DVector<f64> {
         let mut total = DVector::zeros(blocks.iter().map(|block| block.columns.len()).sum());
         for row in 0..self.data.rows() {
-            add_basis(&self.design, blocks, |z| self.design.places[z][row], self.data.root_weight(row).powi(2), &mut total);
+            add_basis(
+                &self.design,
+                blocks,
+                |z| self.design.places[z][row],
+                self.data.root_weight(row).powi(2),
+                &mut total,
+            );
         }
         &total / total[0]
     }
@@ -104,15 +129,24 @@ impl Fit {
 
     /// A coefficient's coordinates in the user's units, as combinations of θ. The last column holds a constant to add.
     fn coordinates(&self, term: &Term) -> Matrix {
-        let columns: Vec<usize> = self.blocks_of(term.coefficient).iter().flat_map(|block| block.columns.clone()).collect();
+        let columns: Vec<usize> =
+            self.blocks_of(term.coefficient).iter().flat_map(|block| block.columns.clone()).collect();
         let mut target = Matrix::zeros(columns.len(), self.design.columns() + 1);
-        columns.iter().enumerate().for_each(|(k, &column)| target[(k, column)] = self.design.response.size / term.scale.size);
+        columns
+            .iter()
+            .enumerate()
+            .for_each(|(k, &column)| target[(k, column)] = self.design.response.size / term.scale.size);
         if term.coefficient == Coefficient::Intercept {
             // Moves x and w from their centres to zero. A control's coefficient counts by its mean.
             target[(0, self.design.columns())] = self.design.response.centre;
             for other in self.design.terms.iter().filter(|other| other.scale.centre != 0.0) {
                 let own = self.coordinates(other);
-                let own = if own.nrows() == columns.len() && matches!(other.coefficient, Coefficient::Slope(_)) { own } else { self.average(other) };
+                let own =
+                    if own.nrows() == columns.len() && matches!(other.coefficient, Coefficient::Slope(_)) {
+                        own
+                    } else {
+                        self.average(other)
+                    };
                 let mut rows = target.rows_mut(0, own.nrows());
                 rows -= own * other.scale.centre;
             }
@@ -149,7 +183,10 @@ impl Fit {
     fn averaging(&self, target: &Matrix, position: usize) -> Option<(DVector<f64>, Matrix)> {
         let (gram, block, noise) = (&self.absorbed.gram, &self.design.blocks[position], self.noise[position]);
         let columns: Vec<usize> = block.columns.clone().collect();
-        if !self.is_chosen[position] || !matches!(block.kind, Kind::Curve(..)) || target.select_columns(&columns).amax() == 0.0 {
+        if !self.is_chosen[position]
+            || !matches!(block.kind, Kind::Curve(..))
+            || target.select_columns(&columns).amax() == 0.0
+        {
             return None;
         }
         let mut roots = self.roots.clone();
@@ -160,7 +197,10 @@ impl Fit {
         let (mean, variance) = averaged(&left, block, gram, noise)?;
         let effect = target * partialled.transpose();
         let pooled = outer(&self.posterior.root.select_rows(&columns)) * noise;
-        Some((target * (others.mean - &self.posterior.mean) + &effect * mean, &effect * (variance - pooled) * effect.transpose()))
+        Some((
+            target * (others.mean - &self.posterior.mean) + &effect * mean,
+            &effect * (variance - pooled) * effect.transpose(),
+        ))
     }
 }
 
@@ -168,7 +208,8 @@ impl Fit {
 fn excess(difference: Matrix, metric: Matrix) -> Matrix {
     let scales = metric.diagonal().map(|variance| variance.max(f64::MIN_POSITIVE).sqrt());
     let (values, vectors) = leading(metric.component_div(&(&scales * scales.transpose())), 1e-10);
-    let into = Matrix::from_fn(vectors.nrows(), values.len(), |i, k| vectors[(i, k)] / scales[i] / values[k].sqrt());
+    let into =
+        Matrix::from_fn(vectors.nrows(), values.len(), |i, k| vectors[(i, k)] / scales[i] / values[k].sqrt());
     let back = Matrix::from_fn(vectors.nrows(), values.len(), |i, k| vectors[(i, k)] * scales[i]);
     outer(&(scaled(back, |k| values[k].sqrt()) * root(into.transpose() * difference * into, 0.0)))
 }
@@ -192,7 +233,10 @@ impl Support {
         let values = if is_centred { &standardised(&term.values) } else { &term.values };
         for (&place, value) in places.iter().zip(values) {
             let bin = support.bin_of(place);
-            support.sums[bin].iter_mut().zip([1.0, *value, value * value]).for_each(|(sum, power)| *sum += power);
+            support.sums[bin]
+                .iter_mut()
+                .zip([1.0, *value, value * value])
+                .for_each(|(sum, power)| *sum += power);
         }
         support
     }
@@ -206,7 +250,8 @@ impl Support {
             return false;
         }
         let bin = self.bin_of(place);
-        let near = &self.sums[bin.saturating_sub(BINS_IN_A_STEP)..self.sums.len().min(bin + BINS_IN_A_STEP + 1)];
+        let near =
+            &self.sums[bin.saturating_sub(BINS_IN_A_STEP)..self.sums.len().min(bin + BINS_IN_A_STEP + 1)];
         let [count, sum, squares] = [0, 1, 2].map(|power| near.iter().map(|sums| sums[power]).sum::<f64>());
         squares - if self.is_centred { sum * sum / count } else { 0.0 } >= LEAST_VARIATION
     }

@@ -164,7 +164,8 @@ impl Data {
     /// The `column`'s value in each period that occurs, if all rows of a period share one.
     pub(super) fn by_period(&self, column: &[f64]) -> Option<Vec<f64>> {
         let mut values = vec![None; self.period.iter().max()? + 1];
-        let is_common = self.period.iter().zip(column).all(|(&t, &value)| *values[t].get_or_insert(value) == value);
+        let is_common =
+            self.period.iter().zip(column).all(|(&t, &value)| *values[t].get_or_insert(value) == value);
         is_common.then(|| values.into_iter().flatten().collect())
     }
 
@@ -192,8 +193,13 @@ impl Scale {
     pub fn of(column: &[f64], is_centred: bool) -> Self {
         let count = column.len() as f64;
         let shift = column[0];
-        let centre = if is_centred { shift + column.iter().map(|value| value - shift).sum::<f64>() / count } else { 0.0 };
-        let largest = column.iter().fold(f64::MIN_POSITIVE, |largest, value| largest.max((value - centre).abs()));
+        let centre = if is_centred {
+            shift + column.iter().map(|value| value - shift).sum::<f64>() / count
+        } else {
+            0.0
+        };
+        let largest =
+            column.iter().fold(f64::MIN_POSITIVE, |largest, value| largest.max((value - centre).abs()));
         let squares: f64 = column.iter().map(|value| ((value - centre) / largest).powi(2)).sum();
         Self { centre, size: if squares > 0.0 { largest * (squares / count).sqrt() } else { 1.0 } }
     }

@@ -102,13 +102,19 @@ impl Design {
         let places: Vec<Vec<f64>> = data.moderators.iter().zip(&middles).map(place).collect();
         let density = (4.0 * libm::pow(data.rows() as f64, 0.2)).min(32.0);
         let shared = |steps: f64, terms: usize| (steps / (terms * places.len()) as f64).min(density).max(1.0);
-        let densities = [shared(STEPS_OF_SLOPES, data.regressors.len() + 1), shared(STEPS_OF_CONTROLS, data.controls.len())];
+        let densities = [
+            shared(STEPS_OF_SLOPES, data.regressors.len() + 1),
+            shared(STEPS_OF_CONTROLS, data.controls.len()),
+        ];
         let mut design = Self {
             blocks: Vec::new(),
             terms,
             response: Scale::of(&data.response, model.is_centred()),
             middles,
-            splines: places.iter().map(|places| densities.map(|density| Splines::new(places, density))).collect(),
+            splines: places
+                .iter()
+                .map(|places| densities.map(|density| Splines::new(places, density)))
+                .collect(),
             places,
             spells: if data.has_time() && !model.is_independent { spells(data) } else { Vec::new() },
         };
@@ -152,13 +158,15 @@ impl Design {
 
     fn add_coefficients(&mut self, model: &Model) {
         let all: Vec<Coefficient> = self.terms.iter().map(|term| term.coefficient).collect();
-        all.iter().for_each(|&coefficient| self.push(Kind::Level(coefficient), [Matrix::identity(1, 1)].into()));
+        all.iter()
+            .for_each(|&coefficient| self.push(Kind::Level(coefficient), [Matrix::identity(1, 1)].into()));
         let varying: Vec<Coefficient> = all.into_iter().filter(|own| !model.constant.contains(own)).collect();
         for z in 0..self.places.len() {
             let mut shapes: [Option<Rc<[Matrix]>>; 2] = [None, None];
             for &coefficient in &varying {
                 let is_control = matches!(coefficient, Coefficient::Control(_));
-                let own = shapes[usize::from(is_control)].get_or_insert_with(|| self.splines(coefficient, z).shapes().into());
+                let own = shapes[usize::from(is_control)]
+                    .get_or_insert_with(|| self.splines(coefficient, z).shapes().into());
                 self.push(Kind::Curve(coefficient, z), own.clone());
                 for earlier in 0..if is_control { 0 } else { z } {
                     self.push(Kind::Interaction(coefficient, [earlier, z]), first_or_all(INTERACTIONS.len()));
@@ -177,14 +185,20 @@ impl Design {
                 all.push(Entries::Dense(bends));
             }
         }
-        let mut add_shocks = |design: &mut Self, labels: &Rc<[usize]>, persistence: &[f64], values: &[f64]| {
-            let count = labels.iter().max().map_or(0, |last| last + 1);
-            design.push(Kind::Shocks, persistence.iter().map(|&correlation| autoregressive(count, correlation)).collect());
-            all.push(Entries::Dummies(labels.clone(), values.to_vec()));
-        };
+        let mut add_shocks =
+            |design: &mut Self, labels: &Rc<[usize]>, persistence: &[f64], values: &[f64]| {
+                let count = labels.iter().max().map_or(0, |last| last + 1);
+                design.push(
+                    Kind::Shocks,
+                    persistence.iter().map(|&correlation| autoregressive(count, correlation)).collect(),
+                );
+                all.push(Entries::Dummies(labels.clone(), values.to_vec()));
+            };
         let ones = vec![1.0; data.rows()];
         let is_absorbed = |labels: &[usize]| {
-            data.effects.iter().any(|effect| effect.has_intercepts && Grouping::new(&effect.levels).lies_within(labels))
+            data.effects
+                .iter()
+                .any(|effect| effect.has_intercepts && Grouping::new(&effect.levels).lies_within(labels))
         };
         // Where z is the time, persistent shocks are the curve. In one series, so are all shocks to a spell.
         let is_over_time = data.varies_with_time();
@@ -213,9 +227,11 @@ impl Design {
 
     fn rows(&self, data: &Data, others: &[Entries]) -> Sparse {
         let (of_coefficients, rest) = self.blocks.split_at(self.blocks.len() - others.len());
-        let term = |block: &Block| self.terms.iter().find(|term| Some(term.coefficient) == block.kind.coefficient());
+        let term =
+            |block: &Block| self.terms.iter().find(|term| Some(term.coefficient) == block.kind.coefficient());
         let terms: Vec<&Term> = of_coefficients.iter().filter_map(term).collect();
-        let width_of_other = |entries: &Entries| if let Entries::Dense(columns) = entries { columns.len() } else { 1 };
+        let width_of_other =
+            |entries: &Entries| if let Entries::Dense(columns) = entries { columns.len() } else { 1 };
         let width = of_coefficients.iter().map(|block| block.columns.len().min(4)).sum::<usize>()
             + others.iter().map(width_of_other).sum::<usize>();
         let mut rows = Sparse::with_room(data.rows(), width + 1, self.columns() + 1);
@@ -228,9 +244,15 @@ impl Design {
             for (block, entries) in rest.iter().zip(others) {
                 match entries {
                     Entries::Dense(columns) => {
-                        block.columns.clone().zip(columns).for_each(|(place, column)| rows.push(place, weight * column[row]));
+                        block
+                            .columns
+                            .clone()
+                            .zip(columns)
+                            .for_each(|(place, column)| rows.push(place, weight * column[row]));
                     }
-                    Entries::Dummies(labels, values) => rows.push(block.columns.start + labels[row], weight * values[row]),
+                    Entries::Dummies(labels, values) => {
+                        rows.push(block.columns.start + labels[row], weight * values[row])
+                    }
                 }
             }
             rows.push(self.columns(), weight * y);
@@ -245,9 +267,11 @@ fn terms(data: &Data, model: &Model) -> Vec<Term> {
         Term { coefficient, scale, values: scale.applied(column) }
     };
     let is_centred = model.is_centred();
-    let intercept = (!model.lacks_intercept).then(|| term(Coefficient::Intercept, &vec![1.0; data.rows()], false));
+    let intercept =
+        (!model.lacks_intercept).then(|| term(Coefficient::Intercept, &vec![1.0; data.rows()], false));
     let slopes = data.regressors.iter().enumerate().map(|(k, x)| term(Coefficient::Slope(k), x, is_centred));
-    let controls = data.controls.iter().enumerate().map(|(k, w)| term(Coefficient::Control(k), w, is_centred));
+    let controls =
+        data.controls.iter().enumerate().map(|(k, w)| term(Coefficient::Control(k), w, is_centred));
     intercept.into_iter().chain(slopes).chain(controls).collect()
 }
 

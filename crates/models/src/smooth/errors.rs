@@ -126,12 +126,15 @@ impl Layout {
             // Akaike's criterion continues a run of lags, and a stricter one than Schwarz's admits a lone lag. Unit effects
             // alone leave a correlation of about -1 / (T - lag).
             let needed = if run { 2.0 } else { libm::log(count) + 4.0 };
-            run = count * partial * partial > needed && (partial > 0.0 || partial * self.rows_in_a_unit < -2.5);
+            run =
+                count * partial * partial > needed && (partial > 0.0 || partial * self.rows_in_a_unit < -2.5);
             partials.push(if run { partial } else { 0.0 });
             if run {
                 order = lag;
                 for row in pairs() {
-                    for (ahead, behind) in column_mut(&mut forward, row).iter_mut().zip(column_mut(&mut backward, row - lag)) {
+                    for (ahead, behind) in
+                        column_mut(&mut forward, row).iter_mut().zip(column_mut(&mut backward, row - lag))
+                    {
                         (*ahead, *behind) = (*ahead - partial * *behind, *behind - partial * *ahead);
                     }
                 }
@@ -149,7 +152,8 @@ impl Layout {
         let mut shrinkage = 0.0;
         for _ in 0..SPREAD_ITERATIONS {
             let noise = dot(&working, &working) / sizes.len() as f64;
-            self.covariates.add_combination(self.covariates.vectors().map(|vector| dot(vector, &working)), &mut logs);
+            self.covariates
+                .add_combination(self.covariates.vectors().map(|vector| dot(vector, &working)), &mut logs);
             let level = logs.iter().sum::<f64>() / sizes.len() as f64;
             let wald = logs.iter().map(|log| (log - level).powi(2)).sum::<f64>() / noise;
             shrinkage = 1.0 - 2.0 * (self.covariates.rank() - 1) as f64 / wald;
@@ -176,7 +180,8 @@ impl Errors {
             add_scaled(&mut coefficients, -partial, &reversed);
             coefficients.push(partial);
             deviation *= (1.0 - partial * partial).sqrt();
-            predictors.push(((1..).zip(coefficients.clone()).filter(|lag| lag.1 != 0.0).collect(), deviation));
+            predictors
+                .push(((1..).zip(coefficients.clone()).filter(|lag| lag.1 != 0.0).collect(), deviation));
         }
         Self { partials, predictors, scales, spreads: Vec::new(), variance }
     }
@@ -216,7 +221,12 @@ impl Errors {
 
     /// Rewrites the sums Σ a e, for the weights a that the `combinations` give, as Σ ã u with standardised innovations u.
     /// Gives `visit` chunks of ã, each with its first row, from the last chunk to the first.
-    pub fn loadings(&self, layout: &Layout, combinations: &Combinations, mut visit: impl FnMut(usize, &Matrix)) {
+    pub fn loadings(
+        &self,
+        layout: &Layout,
+        combinations: &Combinations,
+        mut visit: impl FnMut(usize, &Matrix),
+    ) {
         let ring = self.partials.len() + 1;
         let mut pending = Matrix::zeros(combinations.len(), ring);
         for first in (0..layout.rows()).step_by(CHUNK).rev() {

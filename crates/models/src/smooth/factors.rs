@@ -34,28 +34,45 @@ impl Fit {
         let most = most.unwrap_or(MOST_FACTORS).min(data.rows() / sizes[0].max(sizes[1]) / 4);
         let within = |x: &Vec<f64>| {
             let means = cross_section_means(&indices[0], x);
-            standardised(&x.iter().zip(&indices[0]).map(|(value, &unit)| value - means[unit]).collect::<Vec<_>>())
+            standardised(
+                &x.iter().zip(&indices[0]).map(|(value, &unit)| value - means[unit]).collect::<Vec<_>>(),
+            )
         };
         let varies = |x: &&Vec<f64>| !data.is_fixed_within_units(x) && data.by_period(x).is_none();
         let regressors: Vec<Vec<f64>> = data.regressors.iter().filter(varies).map(within).collect();
         let absorb = |data: &mut Data, columns: &[Vec<f64>]| {
             let mut count = 0;
-            for (own, other) in [(0, 1), (1, 0)].into_iter().take(if columns.is_empty() || most == 0 { 0 } else { 2 }) {
+            for (own, other) in
+                [(0, 1), (1, 0)].into_iter().take(if columns.is_empty() || most == 0 { 0 } else { 2 })
+            {
                 let mut series = vec![f64::NAN; columns.len() * sizes[0] * sizes[1]];
                 for (column, series) in columns.iter().zip(series.chunks_exact_mut(sizes[0] * sizes[1])) {
-                    (0..column.len()).for_each(|row| series[indices[own][row] * sizes[other] + indices[other][row]] = column[row]);
+                    (0..column.len()).for_each(|row| {
+                        series[indices[own][row] * sizes[other] + indices[other][row]] = column[row]
+                    });
                 }
-                let by_row = |component: &Vec<f64>| indices[other].iter().map(|&position| component[position]).collect();
-                let slopes: Vec<Vec<f64>> = components(&series, sizes[other], most)?.iter().map(by_row).collect();
+                let by_row = |component: &Vec<f64>| {
+                    indices[other].iter().map(|&position| component[position]).collect()
+                };
+                let slopes: Vec<Vec<f64>> =
+                    components(&series, sizes[other], most)?.iter().map(by_row).collect();
                 count = count.max(slopes.len());
-                data.effects.extend((!slopes.is_empty()).then(|| Effect { levels: indices[own].clone(), has_intercepts: false, slopes }));
+                data.effects.extend((!slopes.is_empty()).then(|| Effect {
+                    levels: indices[own].clone(),
+                    has_intercepts: false,
+                    slopes,
+                }));
             }
             Ok::<_, crate::Error>(count)
         };
         let of_regressors = absorb(&mut data, &regressors)?;
         let first = Self::new(data.clone(), model)?;
         let mut residuals = vec![f64::NAN; data.rows()];
-        first.used_rows().iter().zip(first.residuals()).for_each(|(&row, residual)| residuals[row] = residual);
+        first
+            .used_rows()
+            .iter()
+            .zip(first.residuals())
+            .for_each(|(&row, residual)| residuals[row] = residual);
         match absorb(&mut data, &[residuals])? {
             0 => Ok((first, of_regressors)),
             more => Ok((Self::new(data, model)?, of_regressors + more)),

@@ -57,10 +57,15 @@ impl Fit {
         let gram = &absorbed.gram;
         levels.iter().for_each(|&k| roots[k] = flat(gram, &design.blocks[k], &design.blocks[k].shapes[0]));
         let is_penalised = |block: &Block| !matches!(block.kind, Kind::Level(_) | Kind::Extra);
-        let is_chosen: Vec<bool> =
-            design.blocks.iter().map(|block| is_penalised(block) && is_left(&absorbed, block, block.widest_shape())).collect();
+        let is_chosen: Vec<bool> = design
+            .blocks
+            .iter()
+            .map(|block| is_penalised(block) && is_left(&absorbed, block, block.widest_shape()))
+            .collect();
         let layout = Layout::new(&data, model, &design);
-        let fit_errors = |parts: &Matrix, freedom| layout.fit(absorbed.combined(Some(parts)).of_rows(data.rows()), freedom);
+        let fit_errors = |parts: &Matrix, freedom| {
+            layout.fit(absorbed.combined(Some(parts)).of_rows(data.rows()), freedom)
+        };
 
         // The residuals of constant coefficients overstate the errors' persistence, so no block starts out mimicking them.
         let constant = Posterior::new(gram, &roots);
@@ -72,17 +77,43 @@ impl Fit {
         };
         for round in 1.. {
             let variance = errors.variance_of_scores(&layout, &absorbed);
-            let noise_of = |block: &Block| noise(block, &constant, gram, &variance).unwrap_or(errors.variance);
+            let noise_of =
+                |block: &Block| noise(block, &constant, gram, &variance).unwrap_or(errors.variance);
             let noise: Vec<f64> = design.blocks.iter().map(noise_of).collect();
-            Sweep { whole: gram, blocks: &design.blocks, is_chosen: &is_chosen, noise: &noise, is_reversed: round > 1 }.run(&mut roots);
+            Sweep {
+                whole: gram,
+                blocks: &design.blocks,
+                is_chosen: &is_chosen,
+                noise: &noise,
+                is_reversed: round > 1,
+            }
+            .run(&mut roots);
             let posterior = Posterior::new(gram, &roots);
-            let mut parts = if is_long { Matrix::zeros(0, gram.ncols()) } else { posterior.error(&variance, &roots, &noise).transpose() };
+            let mut parts = if is_long {
+                Matrix::zeros(0, gram.ncols())
+            } else {
+                posterior.error(&variance, &roots, &noise).transpose()
+            };
             parts = parts.insert_row(0, 0.0);
             parts.row_mut(0).copy_from(&posterior.residual());
             let next = fit_errors(&parts, freedom + levels.len());
             if round == MOST_ROUNDS || round > 1 && next.is_close_to(&errors) {
                 let model = model.clone();
-                let mut fit = Self { data, model, used_rows, design, absorbed, layout, errors, noise, variance, roots, is_chosen, posterior, freedom };
+                let mut fit = Self {
+                    data,
+                    model,
+                    used_rows,
+                    design,
+                    absorbed,
+                    layout,
+                    errors,
+                    noise,
+                    variance,
+                    roots,
+                    is_chosen,
+                    posterior,
+                    freedom,
+                };
                 return fit.fix_edf().map(|()| fit);
             }
             errors = next;
@@ -114,7 +145,8 @@ impl Fit {
 
     fn edf_of(&self, block: &Block) -> f64 {
         let (first, count) = (block.columns.start, block.columns.len());
-        (self.absorbed.gram.rows(first, count) * &self.posterior.root).dot(&self.posterior.root.rows(first, count))
+        (self.absorbed.gram.rows(first, count) * &self.posterior.root)
+            .dot(&self.posterior.root.rows(first, count))
     }
 
     /// Whether the effects absorb a coefficient's level, so that only its changes are known.
@@ -146,7 +178,11 @@ impl Fit {
                 self.posterior = Posterior::new(gram, &self.roots);
                 bounds[usize::from(1.0 + self.edf_of(block) > edf)] = middle;
             }
-            at_most("effective degrees of freedom", edf.round() as usize, (1.5 + self.edf_of(block)) as usize)?;
+            at_most(
+                "effective degrees of freedom",
+                edf.round() as usize,
+                (1.5 + self.edf_of(block)) as usize,
+            )?;
             self.is_chosen[position] = false;
         }
         Ok(())
@@ -165,7 +201,8 @@ fn without_outliers(data: Data) -> Result<(Data, Vec<Middle>, Vec<usize>)> {
     data.check()?;
     let middles = data.moderators.iter().enumerate().map(|(position, z)| Middle::of(position, z));
     let middles: Vec<Middle> = middles.collect::<Result<_>>()?;
-    let is_near = |&row: &usize| data.moderators.iter().zip(&middles).all(|(z, middle)| middle.is_near(z[row]));
+    let is_near =
+        |&row: &usize| data.moderators.iter().zip(&middles).all(|(z, middle)| middle.is_near(z[row]));
     let rows: Vec<usize> = (0..data.rows()).filter(is_near).collect();
     Ok((if rows.len() < data.rows() { data.take(&rows) } else { data }, middles, rows))
 }
@@ -174,10 +211,15 @@ fn without_outliers(data: Data) -> Result<(Data, Vec<Middle>, Vec<usize>)> {
 /// is the same for all units: such trends are then all that its curve is.
 fn slopes_by_period(data: &Data, model: &Model) -> Option<Effect> {
     let is_panel = data.has_time() && data.unit.windows(2).any(|pair| pair[0] == pair[1]);
-    if !is_panel || model.lacks_intercept || data.regressors.is_empty() || data.regressors.iter().any(|x| data.by_period(x).is_some()) {
+    if !is_panel
+        || model.lacks_intercept
+        || data.regressors.is_empty()
+        || data.regressors.iter().any(|x| data.by_period(x).is_some())
+    {
         return None;
     }
-    let slopes: Vec<Vec<f64>> = data.moderators.iter().filter(|z| data.is_fixed_within_units(z)).map(|z| standardised(z)).collect();
+    let slopes: Vec<Vec<f64>> =
+        data.moderators.iter().filter(|z| data.is_fixed_within_units(z)).map(|z| standardised(z)).collect();
     (!slopes.is_empty()).then(|| Effect { levels: data.period.clone(), has_intercepts: false, slopes })
 }
 
@@ -187,7 +229,8 @@ pub(super) fn is_left(absorbed: &Absorbed, block: &Block, shape: &Matrix) -> boo
 }
 
 fn absorbs_curve(design: &Design, absorbed: &Absorbed, coefficient: Coefficient) -> bool {
-    let mut curves = design.blocks.iter().filter(|block| matches!(block.kind, Kind::Curve(own, _) if own == coefficient));
+    let mut curves =
+        design.blocks.iter().filter(|block| matches!(block.kind, Kind::Curve(own, _) if own == coefficient));
     curves.any(|block| !is_left(absorbed, block, &block.shapes[0]))
 }
 
@@ -201,10 +244,15 @@ fn identified_levels(design: &Design, absorbed: &Absorbed) -> Result<Vec<usize>>
         let varies = design.find(Kind::Curve(term.coefficient, 0)).is_some();
         let has_curve_alone = varies && !is_left(absorbed, block, &block.shapes[0]);
         match term.coefficient {
-            Coefficient::Slope(x) if !(is_identified(k) || has_curve_alone) || absorbs_curve(design, absorbed, term.coefficient) => {
+            Coefficient::Slope(x)
+                if !(is_identified(k) || has_curve_alone)
+                    || absorbs_curve(design, absorbed, term.coefficient) =>
+            {
                 return Err(Error::Collinear(Variable::Regressor(x)));
             }
-            Coefficient::Control(w) if !is_identified(k) => return Err(Error::Collinear(Variable::Control(w))),
+            Coefficient::Control(w) if !is_identified(k) => {
+                return Err(Error::Collinear(Variable::Control(w)));
+            }
             _ => {}
         }
     }

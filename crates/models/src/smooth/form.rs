@@ -36,15 +36,27 @@ impl Fit {
             let (mut residuals, step) = found.restricted(null)?;
             let variance = dot(&residuals, &residuals) / residuals.len() as f64;
             let mut change = vec![0.0; residuals.len()];
-            step.iter().zip(&found.data.extra).for_each(|(&step, derivative)| add_scaled(&mut change, step, derivative));
+            step.iter()
+                .zip(&found.data.extra)
+                .for_each(|(&step, derivative)| add_scaled(&mut change, step, derivative));
             if dot(&change, &change) <= TOLERANCE * variance {
                 return Ok(found);
             }
             add_scaled(&mut residuals, 1.0, &change);
-            let moved = |halvings: i32| parameters.iter().zip(&step).map(|(value, step)| value + step * 0.5f64.powi(halvings)).collect();
+            let moved = |halvings: i32| {
+                parameters
+                    .iter()
+                    .zip(&step)
+                    .map(|(value, step)| value + step * 0.5f64.powi(halvings))
+                    .collect()
+            };
             let improves = |parameters: &Vec<f64>| {
                 let now = term(parameters);
-                let left = found.used_rows().iter().zip(&residuals).map(|(&row, residual)| residual + offset[row] - now[row]);
+                let left = found
+                    .used_rows()
+                    .iter()
+                    .zip(&residuals)
+                    .map(|(&row, residual)| residual + offset[row] - now[row]);
                 left.map(|residual| residual * residual).sum::<f64>() < dot(&residuals, &residuals)
             };
             match (0..MOST_HALVINGS).map(moved).find(improves) {

@@ -100,7 +100,10 @@ impl Sparse {
     #[inline(always)]
     pub fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
         let entries = row * self.width..(row + 1) * self.width;
-        self.places[entries.clone()].iter().zip(&self.values[entries]).map(|(&place, &value)| (place as usize, value))
+        self.places[entries.clone()]
+            .iter()
+            .zip(&self.values[entries])
+            .map(|(&place, &value)| (place as usize, value))
     }
 
     /// Adds `amount` × `coefficients` × this row to `total`.

@@ -76,7 +76,8 @@ impl Posterior {
 
     /// B, where `root` × B is a root of the variance of the smoothing bias (I - P G) θ under the priors.
     fn bias_factor(&self, roots: &[Matrix], noise: &[f64]) -> Matrix {
-        let each = roots.iter().zip(noise).flat_map(|(root, noise)| std::iter::repeat_n(noise.sqrt(), root.ncols()));
+        let each =
+            roots.iter().zip(noise).flat_map(|(root, noise)| std::iter::repeat_n(noise.sqrt(), root.ncols()));
         let deviations: Vec<f64> = each.collect();
         scaled(self.inverse.transpose(), |k| deviations[k])
     }
@@ -159,7 +160,8 @@ fn pooled(gram: &Matrix, block: &Block, whole: &Matrix, noise: f64) -> Matrix {
     let size = block.columns.len();
     let fitted = |shape: &Matrix| {
         let (shape, own) = normalised(gram, shape, size_along(whole, block, shape))?;
-        let likelihoods = log_likelihoods(own, &(shape.tr_mul(&gram.view((0, size), (size, 1))) / noise.sqrt()));
+        let likelihoods =
+            log_likelihoods(own, &(shape.tr_mul(&gram.view((0, size), (size, 1))) / noise.sqrt()));
         Some((shape, likelihoods))
     };
     let shapes: Vec<(Matrix, [f64; AMPLITUDES])> = block.shapes.iter().filter_map(fitted).collect();
@@ -221,9 +223,15 @@ impl Axes {
 
 /// A block's mean over all its priors, and its squared error under weights that lean to the more flexible ones. So the
 /// covariance allows for the choice of the smoothness. `gram` is what the other blocks leave of it and of the response.
-pub(super) fn averaged(gram: &Matrix, block: &Block, whole: &Matrix, noise: f64) -> Option<(DVector<f64>, Matrix)> {
+pub(super) fn averaged(
+    gram: &Matrix,
+    block: &Block,
+    whole: &Matrix,
+    noise: f64,
+) -> Option<(DVector<f64>, Matrix)> {
     let size = block.columns.len();
-    let axes = block.shapes.iter().filter_map(|shape| Axes::new(gram, shape, size_along(whole, block, shape)));
+    let axes =
+        block.shapes.iter().filter_map(|shape| Axes::new(gram, shape, size_along(whole, block, shape)));
     let axes: Vec<Axes> = axes.collect();
     let (mut means, mut variances, mut logs) = (Vec::new(), Vec::new(), [Vec::new(), Vec::new()]);
     for own in &axes {
@@ -248,7 +256,8 @@ pub(super) fn averaged(gram: &Matrix, block: &Block, whole: &Matrix, noise: f64)
     means.column_iter_mut().for_each(|mut column| column -= &mean);
     let mut covariance = outer(&scaled(means, |k| tilted[k].sqrt()));
     for (own, first) in axes.into_iter().zip((0..).step_by(AMPLITUDES)) {
-        let variance = |axis: usize| (first..first + AMPLITUDES).map(|k| tilted[k] * variances[k][axis]).sum::<f64>();
+        let variance =
+            |axis: usize| (first..first + AMPLITUDES).map(|k| tilted[k] * variances[k][axis]).sum::<f64>();
         covariance += outer(&scaled(own.directions, |axis| (noise * variance(axis)).sqrt()));
     }
     Some((mean, covariance))

@@ -21,7 +21,8 @@ impl Middle {
         let (last, tail) = (values.len() - 1, values.len() / 20);
         let mut ranked = |rank: usize| *values.select_nth_unstable_by(rank, f64::total_cmp).1;
         let between = |tail| Some([ranked(tail), ranked(last - tail)]).filter(|[low, high]| high > low);
-        let [low, high] = [tail, 0].into_iter().find_map(between).ok_or(Error::Constant(Variable::State(position)))?;
+        let [low, high] =
+            [tail, 0].into_iter().find_map(between).ok_or(Error::Constant(Variable::State(position)))?;
         Ok(Self { low, width: high - low })
     }
 
@@ -75,7 +76,10 @@ impl Splines {
     pub fn shapes(&self) -> Vec<Matrix> {
         let stationary = |correlation: &dyn Fn(f64) -> f64| {
             let by_distance: Vec<f64> = (0..self.len()).map(|k| correlation(k as f64 * self.step)).collect();
-            root(Matrix::from_fn(self.len(), self.len(), |a, b| by_distance[a.abs_diff(b)]), NEGLIGIBLE_VARIANCE)
+            root(
+                Matrix::from_fn(self.len(), self.len(), |a, b| by_distance[a.abs_diff(b)]),
+                NEGLIGIBLE_VARIANCE,
+            )
         };
         let smooth = (0..SMOOTH_SHAPES).map(|k| {
             let length = libm::pow(self.step, f64::from(k) / f64::from(SMOOTH_SHAPES - 1));
@@ -93,5 +97,9 @@ impl Splines {
 /// The root of an AR(1)'s correlation matrix.
 pub(super) fn autoregressive(size: usize, correlation: f64) -> Matrix {
     let innovation = |k| if k == 0 { 1.0 } else { (1.0 - correlation * correlation).sqrt() };
-    Matrix::from_fn(size, size, |t, k| if t < k { 0.0 } else { correlation.powi((t - k) as i32) * innovation(k) })
+    Matrix::from_fn(
+        size,
+        size,
+        |t, k| if t < k { 0.0 } else { correlation.powi((t - k) as i32) * innovation(k) },
+    )
 }

@@ -10,7 +10,7 @@ use super::errors::LEAST_VARIANCE;
 use super::fit::{Fit, is_left};
 use super::matrix::{Matrix, column, leading, scaled};
 use super::priors::{AMPLITUDES, Axes, Posterior, Sweep, flat, none, size_along};
-use crate::{Bootstrap, Error, Multipliers, Result, TestResult};
+use crate::{Bootstrap, Error, Multipliers, Result, TestResult, Variable};
 
 /// The prior weight of the simplest departure from the null, where each other shape has 1.
 const SIMPLEST: f64 = 3.0;
@@ -90,11 +90,14 @@ impl Fit {
                 crate::stop_if_cancelled();
                 let some: Vec<f64> = multipliers.by_ref().take(256).flatten().collect();
                 let some = Matrix::from_vec(size + heavy, some.len() / (size + heavy), some);
-                let scores = &normal * some.rows(0, size) + &way.heavy * some.rows(size, heavy).map(f64::signum);
+                let scores =
+                    &normal * some.rows(0, size) + &way.heavy * some.rows(size, heavy).map(f64::signum);
                 draws.extend(statistics(&departures, &(scores * widening)));
             }
             let result = TestResult::new(statistic, draws);
-            if worst.bootstrap_statistics.is_empty() || result.monte_carlo_p_value() > worst.monte_carlo_p_value() {
+            if worst.bootstrap_statistics.is_empty()
+                || result.monte_carlo_p_value() > worst.monte_carlo_p_value()
+            {
                 worst = result;
             }
         }
@@ -135,8 +138,14 @@ impl Fit {
                 }
                 (Kind::Curvature(_), Some(Restriction::LinearModel)) => {}
                 (Kind::Level(_) | Kind::Curvature(_), _) | (_, None) => continue,
-                (Kind::Curve(_, z) | Kind::Interaction(_, [_, z]), Some(Restriction::FirstOf(kept))) if z < kept => continue,
-                (Kind::Curve(own, z), Some(Restriction::Linear)) if is_left(&self.absorbed, block, &shapes[0]) => {
+                (Kind::Curve(_, z) | Kind::Interaction(_, [_, z]), Some(Restriction::FirstOf(kept)))
+                    if z < kept =>
+                {
+                    continue;
+                }
+                (Kind::Curve(own, z), Some(Restriction::Linear))
+                    if is_left(&self.absorbed, block, &shapes[0]) =>
+                {
                     root = flat(gram, block, &shapes[0]);
                     shapes[0] = self.design.splines(own, z).power(2);
                 }
@@ -150,11 +159,20 @@ impl Fit {
             tested.push(Tested { block, shapes });
         }
         // The levels stay in while the priors are chosen, or the shocks would absorb them.
-        Sweep { whole: gram, blocks: &self.design.blocks, is_chosen: &is_chosen, noise: &self.noise, is_reversed: true }.run(&mut roots);
+        Sweep {
+            whole: gram,
+            blocks: &self.design.blocks,
+            is_chosen: &is_chosen,
+            noise: &self.noise,
+            is_reversed: true,
+        }
+        .run(&mut roots);
         levels.into_iter().for_each(|level| roots[level] = none(&self.design.blocks[level]));
         let posterior = Posterior::new(gram, &roots);
         let residual = posterior.residual();
-        if (&residual * &self.absorbed.gram).dot(&residual) <= LEAST_VARIANCE * self.absorbed.raw[(gram.nrows() - 1, gram.nrows() - 1)] {
+        if (&residual * &self.absorbed.gram).dot(&residual)
+            <= LEAST_VARIANCE * self.absorbed.raw[(gram.nrows() - 1, gram.nrows() - 1)]
+        {
             return Err(Error::PerfectFit);
         }
         Ok((posterior, roots, tested))
@@ -162,14 +180,18 @@ impl Fit {
 
     /// The factor on the draws. Persistent errors leave a level few effective rows, and their fit then overstates that number.
     fn widening(&self, tested: &[Tested]) -> Result<f64> {
-        let levels = tested.iter().filter(|own| matches!(own.block.kind, Kind::Level(_)) && !own.shapes.is_empty());
+        let levels =
+            tested.iter().filter(|own| matches!(own.block.kind, Kind::Level(_)) && !own.shapes.is_empty());
         let residual = self.posterior.residual();
-        let variance = ((&residual * &self.absorbed.gram).dot(&residual) / self.freedom as f64).max(LEAST_VARIANCE);
+        let variance =
+            ((&residual * &self.absorbed.gram).dot(&residual) / self.freedom as f64).max(LEAST_VARIANCE);
         let inflation = |k: usize| self.variance[(k, k)] / self.absorbed.gram[(k, k)] / variance;
         let most = levels.map(|own| inflation(own.block.columns.start)).fold(1.0, f64::max);
         let left = 1.0 - FEWEST_EFFECTIVE_ROWS * (most - 1.0) / self.data.rows() as f64;
         if left <= 0.0 {
-            return Err(Error::Untestable("the errors are too persistent to tell a coefficient's level from zero; test differences"));
+            return Err(Error::Untestable(
+                "the errors are too persistent to tell a coefficient's level from zero; test differences",
+            ));
         }
         Ok(left.recip())
     }
@@ -177,7 +199,7 @@ impl Fit {
     fn check_periods(&self, z: usize) -> Result<()> {
         let common = self.data.by_period(&self.data.moderators[z]);
         if !self.design.spells.is_empty() && common.is_some_and(|periods| periods.len() < FEWEST_PERIODS) {
-            return Err(Error::CommonInFewPeriods(crate::Variable::State(z)));
+            return Err(Error::CommonInFewPeriods(Variable::State(z)));
         }
         Ok(())
     }
@@ -193,8 +215,10 @@ fn departures(tested: &[Tested], variance: &Matrix, whole: &Matrix) -> Vec<Vec<D
         let total = SIMPLEST + shapes.len() as f64 - 1.0;
         let departure = |(position, shape): (usize, &Matrix)| {
             let axes = Axes::new(&own, shape, size_along(whole, block, shape))?;
-            let (variances, penalties): (Vec<_>, Vec<_>) = (0..AMPLITUDES).step_by(2).map(|amplitude| axes.at(amplitude)).unzip();
-            let prior = libm::log(if position == 0 { SIMPLEST } else { 1.0 } / total / penalties.len() as f64);
+            let (variances, penalties): (Vec<_>, Vec<_>) =
+                (0..AMPLITUDES).step_by(2).map(|amplitude| axes.at(amplitude)).unzip();
+            let prior =
+                libm::log(if position == 0 { SIMPLEST } else { 1.0 } / total / penalties.len() as f64);
             Some(Departure {
                 first,
                 directions: axes.directions.transpose(),
@@ -214,15 +238,22 @@ fn statistics(departures: &[Vec<Departure>], scores: &Matrix) -> Vec<f64> {
     let mut totals = vec![0.0; scores.ncols()];
     for of_block in departures {
         let log_factors = |own: &Departure| {
-            let mut logs = &own.variances * (&own.directions * scores.rows(own.first, own.directions.ncols())).map(|score| score * score);
-            logs.column_iter_mut().for_each(|mut column| column.iter_mut().zip(&own.penalties).for_each(|(log, penalty)| *log += penalty));
+            let mut logs = &own.variances
+                * (&own.directions * scores.rows(own.first, own.directions.ncols()))
+                    .map(|score| score * score);
+            logs.column_iter_mut().for_each(|mut column| {
+                column.iter_mut().zip(&own.penalties).for_each(|(log, penalty)| *log += penalty)
+            });
             logs
         };
         let logs: Vec<Matrix> = of_block.iter().map(log_factors).collect();
         for (draw, total) in totals.iter_mut().enumerate() {
             let each = || logs.iter().flat_map(|logs| column(logs, draw)).chain([&0.0]);
             let largest = each().copied().fold(0.0, f64::max);
-            *total += largest + libm::log(each().filter(|&&log| log > largest - 20.0).map(|log| libm::exp(log - largest)).sum());
+            *total += largest
+                + libm::log(
+                    each().filter(|&&log| log > largest - 20.0).map(|log| libm::exp(log - largest)).sum(),
+                );
         }
     }
     totals

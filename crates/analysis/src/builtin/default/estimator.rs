@@ -7,8 +7,8 @@ use varcoef_syntax::Parameter;
 use super::model::{Absorbed, Smooth, Taken, additive_effects, coefficient};
 use crate::builtin::shared::{constant_as_list, control_terms};
 use crate::{
-    Band, Description, Estimator, Failure, FitRequest, Fitted, FittedCurve, Outcomes, Refusal, Restriction, Score,
-    SettingsReader, Term, Tuned,
+    Band, Description, Estimator, Failure, FitRequest, Fitted, FittedCurve, Outcomes, Refusal, Restriction,
+    Score, SettingsReader, Term, Tuned,
 };
 
 pub(super) struct Curves(Smooth);
@@ -17,16 +17,28 @@ impl Curves {
     pub fn description(name: &'static str, absorbed: Absorbed) -> Description {
         let title = match absorbed {
             Absorbed::Nothing | Absorbed::Effects => "Varying coefficients by penalised splines",
-            Absorbed::Means => "Varying coefficients by penalised splines, with loadings on the cross-section means",
-            Absorbed::MeansInEachUnit => "Each unit's varying coefficients by penalised splines, beside the cross-section means",
+            Absorbed::Means => {
+                "Varying coefficients by penalised splines, with loadings on the cross-section means"
+            }
+            Absorbed::MeansInEachUnit => {
+                "Each unit's varying coefficients by penalised splines, beside the cross-section means"
+            }
             Absorbed::Factors => "Varying coefficients by penalised splines, with estimated factors",
-            Absorbed::UnitsOverTime => "Coefficients that change over time, by penalised splines with unit effects",
+            Absorbed::UnitsOverTime => {
+                "Coefficients that change over time, by penalised splines with unit effects"
+            }
         };
         let mut description = absorbed.description(name, title);
-        description.parameters.extend([Parameter::positive("edf", 2.0).without_default(), Parameter::text("constant", "")]);
+        description
+            .parameters
+            .extend([Parameter::positive("edf", 2.0).without_default(), Parameter::text("constant", "")]);
         description.restrictions = vec![Restriction::Constant];
-        description.derive =
-            |request, settings| Ok(additive_effects(request, settings)?.into_iter().chain(constant_as_list(request, "constant")).collect());
+        description.derive = |request, settings| {
+            Ok(additive_effects(request, settings)?
+                .into_iter()
+                .chain(constant_as_list(request, "constant"))
+                .collect())
+        };
         description.outcomes = vec!["rmse", "bias", "coverage", "amse", "edf"];
         description
     }
@@ -43,9 +55,16 @@ impl Curves {
 
     /// Adds the coefficients of a `fit`, which is that of one `unit` or of all.
     fn add(&self, fitted: &mut Fitted, fit: &Fit, unit: Option<usize>, shape: &Shape, request: &FitRequest) {
-        let trend = |term| if term == Term::Intercept && self.0.absorbed == Absorbed::UnitsOverTime { Term::Trend } else { term };
+        let trend = |term| {
+            if term == Term::Intercept && self.0.absorbed == Absorbed::UnitsOverTime {
+                Term::Trend
+            } else {
+                term
+            }
+        };
         let terms = self.0.terms(shape).into_iter().map(trend);
-        let (mut constant, varying): (Vec<Term>, Vec<Term>) = terms.partition(|&term| self.0.model.constant.contains(&coefficient(term)));
+        let (mut constant, varying): (Vec<Term>, Vec<Term>) =
+            terms.partition(|&term| self.0.model.constant.contains(&coefficient(term)));
         for term in varying {
             let own = coefficient(term);
             if let Some(note) = normalisation(fit, own).filter(|note| !fitted.details.notes.contains(note)) {
@@ -61,7 +80,8 @@ impl Curves {
             constant.retain(|&term| !fit.absorbs_level(coefficient(term)));
             constant.extend(control_terms(shape));
             let averages = fit.averages(&constant.iter().copied().map(coefficient).collect::<Vec<_>>());
-            let bands = averages.iter().map(|value| Band::corrected(value.centre, Some(value), request.confidence));
+            let bands =
+                averages.iter().map(|value| Band::corrected(value.centre, Some(value), request.confidence));
             fitted.constants.extend(constant.into_iter().zip(bands));
         }
     }
@@ -70,8 +90,12 @@ impl Curves {
         let is_series = self.is_by_unit() || sample.unit.first() == sample.unit.last();
         let has_time = sample.calendar.len() > 1 && !self.0.model.is_independent;
         match (is_series, has_time) {
-            (true, true) => "a covariance that allows for smoothing bias, unequal variances and serial correlation",
-            (false, true) => "a covariance that allows for smoothing bias, correlation within units and common shocks",
+            (true, true) => {
+                "a covariance that allows for smoothing bias, unequal variances and serial correlation"
+            }
+            (false, true) => {
+                "a covariance that allows for smoothing bias, correlation within units and common shocks"
+            }
             (_, false) => "a covariance that allows for smoothing bias, unequal variances and any clusters",
         }
     }
@@ -105,7 +129,11 @@ impl Estimator for Curves {
         let parts: Vec<(Option<usize>, Data, Vec<usize>)> = if self.is_by_unit() {
             let positions: Vec<usize> = (0..rows.len()).collect();
             let units = positions.chunk_by(|&a, &b| data.unit[a] == data.unit[b]);
-            units.map(|own| (Some(data.unit[own[0]]), data.take(own), own.iter().map(|&row| rows[row]).collect())).collect()
+            units
+                .map(|own| {
+                    (Some(data.unit[own[0]]), data.take(own), own.iter().map(|&row| rows[row]).collect())
+                })
+                .collect()
         } else {
             vec![(None, data, rows)]
         };
@@ -124,22 +152,33 @@ impl Estimator for Curves {
             self.add(&mut fitted, &fit, unit, &sample.shape, request);
             let own = Taken::used(&rows, &fit);
             if request.residuals {
-                own.iter().zip(fit.residuals()).for_each(|(&row, residual)| fitted.residuals[row] = Some(residual));
+                own.iter()
+                    .zip(fit.residuals())
+                    .for_each(|(&row, residual)| fitted.residuals[row] = Some(residual));
             }
             used.extend(own);
-            edf.push(fit.edf(if sample.x.is_empty() { Coefficient::Intercept } else { Coefficient::Slope(0) }));
+            edf.push(fit.edf(if sample.x.is_empty() {
+                Coefficient::Intercept
+            } else {
+                Coefficient::Slope(0)
+            }));
         }
         if let Some(error) = failure.filter(|_| used.is_empty()) {
             return Err(error.into());
         } else if fitted.curves.is_empty() && fitted.constants.is_empty() {
-            return Err(Failure::new("the effects absorb the smoothing variable's own effect, and there is no regressor"));
+            return Err(Failure::new(
+                "the effects absorb the smoothing variable's own effect, and there is no regressor",
+            ));
         }
         let edf = edf.iter().sum::<f64>() / edf.len() as f64;
         let notes = std::mem::take(&mut fitted.details.notes);
         fitted.details = self.0.details(sample, &used, factors).with("edf", (100.0 * edf).round() / 100.0);
         fitted.details.notes = notes;
         if !sample.controls.is_empty() && !self.is_by_unit() {
-            fitted.details.notes.push("a control's coefficient may vary too; its mean over the rows is shown".into());
+            fitted
+                .details
+                .notes
+                .push("a control's coefficient may vary too; its mean over the rows is shown".into());
         }
         Ok(fitted)
     }

@@ -32,7 +32,9 @@ pub(super) fn with_means(data: &mut Data, effects: &Effects, sample: &Sample) ->
         data.groupings.push(sample.unit.iter().map(|unit| unit * NEIGHBOURHOODS / units).collect());
     }
     if data.extra.is_empty() {
-        return Err(Failure::new("no regressor varies within the levels of a random effect, so there is nothing to compare"));
+        return Err(Failure::new(
+            "no regressor varies within the levels of a random effect, so there is nothing to compare",
+        ));
     }
     Ok(())
 }

@@ -24,7 +24,8 @@ pub(super) fn add(mut methods: Methods) -> Methods {
         let read = move |settings: &crate::SettingsReader, shape: &_| Curves::read(absorbed, settings, shape);
         methods = methods.with_estimator(Curves::description(name, absorbed), read);
     }
-    let of_series = ["kernel-constancy", "fourier", "glr", "wald"].map(|name| (name, Absorbed::Nothing, Kind::Constancy));
+    let of_series =
+        ["kernel-constancy", "fourier", "glr", "wald"].map(|name| (name, Absorbed::Nothing, Kind::Constancy));
     let of_panels = [
         ("varying", Absorbed::Effects, Kind::Constancy),
         ("linearity", Absorbed::Effects, Kind::Linearity),
@@ -34,7 +35,9 @@ pub(super) fn add(mut methods: Methods) -> Methods {
         ("spline-constancy", Absorbed::Factors, Kind::Constancy),
     ];
     for (name, absorbed, kind) in of_series.into_iter().chain(of_panels) {
-        let read = move |settings: &crate::SettingsReader, shape: &_| Specification::read(absorbed, kind, settings, shape);
+        let read = move |settings: &crate::SettingsReader, shape: &_| {
+            Specification::read(absorbed, kind, settings, shape)
+        };
         methods = methods.with_test(Specification::description(name, absorbed, kind), read);
     }
     methods

@@ -7,7 +7,8 @@ use varcoef_syntax::{Message, Parameter, message};
 use crate::builtin::multiway::Effects;
 use crate::builtin::shared::{DEPENDENCE, INTERCEPT, listed, terms};
 use crate::{
-    Choices, Derived, Description, Details, Needs, Procedure, Refusal, Request, Role, SettingsReader, Structure, Term,
+    Choices, Derived, Description, Details, Needs, Procedure, Refusal, Request, Role, SettingsReader,
+    Structure, Term,
 };
 
 /// Beside estimated factors, the units always have effects.
@@ -35,12 +36,18 @@ impl Absorbed {
         let (structure, own, roles): (_, _, &[Role]) = match self {
             Self::Nothing => (Structure::Series, vec![], &[]),
             Self::Effects => (Structure::Effects, vec![Effects::parameter()], &[Role::Effect]),
-            Self::Means | Self::MeansInEachUnit => {
-                (Structure::Panel, vec![Parameter::count("mean_lags", 0, 0, 1000)], &[Role::Common, Role::Proxy])
-            }
+            Self::Means | Self::MeansInEachUnit => (
+                Structure::Panel,
+                vec![Parameter::count("mean_lags", 0, 0, 1000)],
+                &[Role::Common, Role::Proxy],
+            ),
             Self::Factors => {
                 let factors = Parameter::count("factors", 0, 0, 1000).without_default();
-                (Structure::Panel, vec![HAS_PERIOD_EFFECTS.parameter(), factors], &[Role::Common, Role::Effect])
+                (
+                    Structure::Panel,
+                    vec![HAS_PERIOD_EFFECTS.parameter(), factors],
+                    &[Role::Common, Role::Effect],
+                )
             }
             Self::UnitsOverTime => (Structure::OverTime, vec![], &[]),
         };
@@ -57,11 +64,17 @@ impl Absorbed {
 }
 
 /// For the methods that take no effect but the unit's and the time's, the setting that a user's effects stand for.
-pub(super) fn additive_effects(request: &Request, settings: &SettingsReader) -> Result<Option<Derived>, Message> {
+pub(super) fn additive_effects(
+    request: &Request,
+    settings: &SettingsReader,
+) -> Result<Option<Derived>, Message> {
     if HAS_PERIOD_EFFECTS.read_if_any(settings).is_none() {
         return Ok(None);
     } else if let Some((other, _)) = request.effects.iter().find(|effect| effect.1.is_none()) {
-        return Err(message!(Role::Effect, format!(": beside estimated factors these are the unit and the time, not `{other}`")));
+        return Err(message!(
+            Role::Effect,
+            format!(": beside estimated factors these are the unit and the time, not `{other}`")
+        ));
     }
     let has_time = request.effects.iter().any(|effect| effect.1 == Some(Role::Time));
     Ok(has_time.then(|| Derived::new(Role::Effect.name(), "effects", "two-way")))
@@ -105,7 +118,12 @@ impl Smooth {
     }
 
     /// The coefficients that the setting `name` lists.
-    pub fn listed(&self, settings: &SettingsReader, shape: &Shape, name: &'static [&'static str; 1]) -> Result<Vec<Coefficient>, Refusal> {
+    pub fn listed(
+        &self,
+        settings: &SettingsReader,
+        shape: &Shape,
+        name: &'static [&'static str; 1],
+    ) -> Result<Vec<Coefficient>, Refusal> {
         let terms = self.terms(shape);
         let positions = listed(settings, shape, !self.model.lacks_intercept, name)?;
         Ok(positions.into_iter().map(|position| coefficient(terms[position])).collect())
@@ -128,17 +146,23 @@ impl Smooth {
         if !sample.calendar.is_empty() {
             data.period.clone_from(&sample.period);
         }
-        let by_row = |by_period: &[f64]| sample.period.iter().map(|&period| by_period[period]).collect::<Vec<f64>>();
+        let by_row =
+            |by_period: &[f64]| sample.period.iter().map(|&period| by_period[period]).collect::<Vec<f64>>();
         let mut loadings: Vec<Vec<f64>> = sample.factors.iter().map(|factor| by_row(factor)).collect();
         match self.absorbed {
             Absorbed::Nothing | Absorbed::Factors => {}
             Absorbed::UnitsOverTime => {
-                data.moderators = vec![sample.period.iter().map(|&t| (t + 1) as f64 / sample.shape.periods as f64).collect()];
+                data.moderators = vec![
+                    sample.period.iter().map(|&t| (t + 1) as f64 / sample.shape.periods as f64).collect(),
+                ];
             }
             Absorbed::Means | Absorbed::MeansInEachUnit => {
-                for column in [&sample.x, &sample.z, &sample.controls, &sample.proxies].into_iter().flatten() {
+                for column in [&sample.x, &sample.z, &sample.controls, &sample.proxies].into_iter().flatten()
+                {
                     let means = cross_section_means(&sample.period, column);
-                    loadings.extend((0..=self.mean_lags).map(|lag| by_row(&lagged(&means, &sample.calendar, lag))));
+                    loadings.extend(
+                        (0..=self.mean_lags).map(|lag| by_row(&lagged(&means, &sample.calendar, lag))),
+                    );
                 }
             }
             Absorbed::Effects => {
@@ -148,7 +172,8 @@ impl Smooth {
                 data.groupings = indices.filter(|index| is_cross_sectional(index, sample)).collect();
             }
         }
-        let rows: Vec<usize> = (0..sample.y.len()).filter(|&row| loadings.iter().all(|mean| !mean[row].is_nan())).collect();
+        let rows: Vec<usize> =
+            (0..sample.y.len()).filter(|&row| loadings.iter().all(|mean| !mean[row].is_nan())).collect();
         if self.absorbed != Absorbed::Effects && sample.shape.family != Family::Series {
             // The levels of `effects` are what a correction for a lagged response splits.
             let units = sample.effects.first().and_then(|effect| effect.first()).unwrap_or(&sample.unit);
@@ -163,7 +188,9 @@ impl Smooth {
     /// The fit of a `model`, and the number of any estimated factors.
     pub fn fit(&self, data: Data, model: &Model) -> varcoef_models::Result<(Fit, Option<usize>)> {
         match self.absorbed {
-            Absorbed::Factors => Fit::with_factors(data, model, self.factors).map(|(fit, count)| (fit, Some(count))),
+            Absorbed::Factors => {
+                Fit::with_factors(data, model, self.factors).map(|(fit, count)| (fit, Some(count)))
+            }
             _ => Ok((Fit::new(data, model)?, None)),
         }
     }
@@ -173,10 +200,12 @@ impl Smooth {
         let mut details = Details::default();
         details.chosen.extend(factors.map(|count| ("factors", count as f64)));
         details.chosen.extend((self.mean_lags > 0).then_some(("mean_lags", self.mean_lags as f64)));
-        let has_units = sample.unit.first() != sample.unit.last() && self.absorbed != Absorbed::MeansInEachUnit;
+        let has_units =
+            sample.unit.first() != sample.unit.last() && self.absorbed != Absorbed::MeansInEachUnit;
         details.is_clustered = has_units || !sample.clusters.is_empty();
         if used.len() < sample.y.len() {
-            let mut reason = "a smoothing variable lies far out, beyond its middle 90% by half of that range".to_owned();
+            let mut reason =
+                "a smoothing variable lies far out, beyond its middle 90% by half of that range".to_owned();
             if self.mean_lags > 0 {
                 reason += ", or the lags of the means do not exist";
             }
@@ -207,7 +236,9 @@ pub(super) fn coefficient(term: Term) -> Coefficient {
 
 /// Whether an index groups whole units, as the exporter does in a panel of country pairs.
 fn is_cross_sectional(index: &[usize], sample: &Sample) -> bool {
-    let neighbours = || (1..index.len()).map(|row| (sample.unit[row] == sample.unit[row - 1], index[row] == index[row - 1]));
+    let neighbours = || {
+        (1..index.len()).map(|row| (sample.unit[row] == sample.unit[row - 1], index[row] == index[row - 1]))
+    };
     neighbours().all(|(in_unit, in_level)| in_level || !in_unit) && index != sample.unit
 }
 

@@ -22,12 +22,17 @@ pub(super) fn parameters() -> [Parameter; 2] {
 }
 
 /// The settings that a user's restrictions, candidates and effects stand for.
-pub(super) fn derive(absorbed: Absorbed, request: &Request, settings: &SettingsReader) -> Result<Vec<Derived>, Message> {
+pub(super) fn derive(
+    absorbed: Absorbed,
+    request: &Request,
+    settings: &SettingsReader,
+) -> Result<Vec<Derived>, Message> {
     let lists = [
         as_list(&request.constant, crate::Restriction::Constant, tested(absorbed)[0]),
         as_list(&request.zero, crate::Restriction::Zero, ZERO[0]),
         as_list(&request.linear, crate::Restriction::Linear, LINEAR[0]),
-        (request.candidates > 0).then(|| Derived::new(Role::Candidate.name(), "tested", request.candidates as f64)),
+        (request.candidates > 0)
+            .then(|| Derived::new(Role::Candidate.name(), "tested", request.candidates as f64)),
         additive_effects(request, settings)?,
     ];
     Ok(lists.into_iter().flatten().collect())
@@ -52,34 +57,49 @@ pub(super) fn restrictions(
     }
     if all.is_empty() {
         let slopes = (0..shape.regressors).map(Coefficient::Slope);
-        all.extend(slopes.chain((shape.regressors == 0).then_some(Coefficient::Intercept)).map(|own| (own, of_tested)));
+        all.extend(
+            slopes
+                .chain((shape.regressors == 0).then_some(Coefficient::Intercept))
+                .map(|own| (own, of_tested)),
+        );
     }
     Ok(all)
 }
 
 /// What the `restrictions` say of the `terms`.
-pub(super) fn in_words(restrictions: &[(Coefficient, Restriction)], terms: &[Term], names: &Names) -> Hypotheses {
+pub(super) fn in_words(
+    restrictions: &[(Coefficient, Restriction)],
+    terms: &[Term],
+    names: &Names,
+) -> Hypotheses {
     let all = names.of(Role::Moderator);
     let z = all.join(", ");
     let subject = |term: Term| match term {
         Term::Intercept => format!("the own effect of {z}"),
         term => format!("the coefficient on {}", names.term(term)),
     };
-    let restriction_of = |term: Term| restrictions.iter().find(|own| own.0 == coefficient(term)).map(|own| own.1);
+    let restriction_of =
+        |term: Term| restrictions.iter().find(|own| own.0 == coefficient(term)).map(|own| own.1);
     let claim = |&term: &Term| {
         let predicate = match restriction_of(term)? {
             Restriction::Zero => format!("is zero at every {z}"),
             Restriction::Linear => format!("is linear in {z}"),
-            Restriction::FirstOf(kept) => format!("may vary with {} but not with {}", all[..kept].join(", "), all[kept..].join(", ")),
+            Restriction::FirstOf(kept) => {
+                format!("may vary with {} but not with {}", all[..kept].join(", "), all[kept..].join(", "))
+            }
             Restriction::LinearModel => format!("varies neither with {} nor with {z}", names.term(term)),
             _ => format!("does not vary with {z}"),
         };
         Some(format!("{} {predicate}", subject(term)))
     };
     let mut null = terms.iter().filter_map(claim).collect::<Vec<_>>().join(", and ");
-    let free: Vec<String> = terms.iter().copied().filter(|&term| restriction_of(term).is_none()).map(subject).collect();
+    let free: Vec<String> =
+        terms.iter().copied().filter(|&term| restriction_of(term).is_none()).map(subject).collect();
     if !free.is_empty() {
         null += &format!("; {} may take any shape", free.join(" and "));
     }
-    Hypotheses::new(null, if restrictions.len() == 1 { "it departs from that" } else { "some coefficient departs from that" })
+    Hypotheses::new(
+        null,
+        if restrictions.len() == 1 { "it departs from that" } else { "some coefficient departs from that" },
+    )
 }

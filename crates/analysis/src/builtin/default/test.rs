@@ -7,11 +7,11 @@ use varcoef_syntax::Parameter;
 
 use super::model::{Absorbed, Smooth, Taken};
 use super::{hausman, null};
-use crate::builtin::multiway::{self, RANDOM};
+use crate::builtin::multiway::RANDOM;
 use crate::builtin::series::form::{self, Hypothesis};
 use crate::{
-    Departure, Description, Details, Failure, Hypotheses, Names, Needs, RandomEffect, Refusal, Role, SettingsReader,
-    Structure, Term, Test, Tested, Tuned,
+    Departure, Description, Details, Failure, Hypotheses, Names, Needs, RandomEffect, Refusal, Role,
+    SettingsReader, Structure, Term, Test, Tested, Tuned,
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -38,8 +38,12 @@ impl Specification {
             (Kind::Linearity, _) => "Test of a linear model, by penalised splines",
             (Kind::Relevance, _) => "Test of a smoothing variable's relevance, by penalised splines",
             (Kind::Hausman, _) => "Mundlak's test of random against fixed effects, with penalised splines",
-            (_, Absorbed::Means) => "Test on varying coefficients, by penalised splines with loadings on the cross-section means",
-            (_, Absorbed::Factors) => "Test on varying coefficients, by penalised splines with estimated factors",
+            (_, Absorbed::Means) => {
+                "Test on varying coefficients, by penalised splines with loadings on the cross-section means"
+            }
+            (_, Absorbed::Factors) => {
+                "Test on varying coefficients, by penalised splines with estimated factors"
+            }
             _ => "Test on varying coefficients, by penalised splines",
         };
         let mut description = absorbed.description(name, title);
@@ -69,7 +73,12 @@ impl Specification {
         description
     }
 
-    pub fn read(absorbed: Absorbed, kind: Kind, settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
+    pub fn read(
+        absorbed: Absorbed,
+        kind: Kind,
+        settings: &SettingsReader,
+        shape: &Shape,
+    ) -> Result<Self, Refusal> {
         let mut smooth = Smooth::read(absorbed, settings, shape)?;
         let mut null = Null::default();
         let of_tested = match kind {
@@ -89,7 +98,8 @@ impl Specification {
         let has_form = ["restriction", "form", "form_parameters"].iter().any(|name| settings.is_given(name));
         let lists = [null::tested(absorbed)[0], "tested_zero", "tested_linear"];
         if has_form && lists.iter().any(|name| !settings.text(name).is_empty()) {
-            let message = "state the null by `restriction` and `form`, or by naming coefficients, but not both";
+            let message =
+                "state the null by `restriction` and `form`, or by naming coefficients, but not both";
             return Err(Refusal::new(&["restriction", "form"], message));
         }
         let form = has_form.then(|| Hypothesis::read(settings, shape)).transpose()?;
@@ -107,12 +117,17 @@ impl Specification {
             None => self.smooth.fit(data, &model)?,
             Some(form) => {
                 let ones = (!model.lacks_intercept).then(|| vec![1.0; rows.len()]);
-                let (mut columns, tested) = form.solved_for_restrictions(ones.into_iter().chain(data.regressors.drain(..)).collect());
-                let multiplied: Vec<Vec<f64>> = tested.iter().map(|&position| columns[position].clone()).collect();
+                let (mut columns, tested) =
+                    form.solved_for_restrictions(ones.into_iter().chain(data.regressors.drain(..)).collect());
+                let multiplied: Vec<Vec<f64>> =
+                    tested.iter().map(|&position| columns[position].clone()).collect();
                 model.lacks_intercept |= columns[0].iter().any(|&value| value != columns[0][0]);
                 let first = usize::from(!model.lacks_intercept);
-                let coefficient = |position: usize| position.checked_sub(first).map_or(Coefficient::Intercept, Coefficient::Slope);
-                null.restrictions = tested.iter().map(|&position| (coefficient(position), Restriction::Zero)).collect();
+                let coefficient = |position: usize| {
+                    position.checked_sub(first).map_or(Coefficient::Intercept, Coefficient::Slope)
+                };
+                null.restrictions =
+                    tested.iter().map(|&position| (coefficient(position), Restriction::Zero)).collect();
                 model.keeps_origin = null.restrictions.iter().any(|own| own.0 == Coefficient::Intercept);
                 data.regressors = columns.split_off(first);
                 if form.is_constant() {
@@ -121,9 +136,16 @@ impl Specification {
                 } else {
                     let term = |parameters: &[f64]| {
                         let values = form.values(parameters, &data.moderators);
-                        (0..rows.len()).map(|row| multiplied.iter().zip(&values).map(|(x, g)| x[row] * g[row]).sum()).collect()
+                        (0..rows.len())
+                            .map(|row| multiplied.iter().zip(&values).map(|(x, g)| x[row] * g[row]).sum())
+                            .collect()
                     };
-                    (Fit::about_form(&data, &form.start(), term, &null, |data| Ok(self.smooth.fit(data, &model)?.0))?, None)
+                    (
+                        Fit::about_form(&data, &form.start(), term, &null, |data| {
+                            Ok(self.smooth.fit(data, &model)?.0)
+                        })?,
+                        None,
+                    )
                 }
             }
         };
@@ -167,9 +189,12 @@ impl Test for Specification {
             (_, Some(effects), None) => return effects.related_effects(sample, names),
             (.., last) => last.copied().unwrap_or((Coefficient::Intercept, Restriction::Constant)),
         };
-        let term = if let Coefficient::Slope(position) = own { Term::Regressor(position) } else { Term::Intercept };
+        let term =
+            if let Coefficient::Slope(position) = own { Term::Regressor(position) } else { Term::Intercept };
         Ok(match (own, restriction) {
-            (Coefficient::Slope(position), Restriction::LinearModel) => multiway::squared(sample, names, position),
+            (Coefficient::Slope(position), Restriction::LinearModel) => {
+                Departure::squared(sample, names, position)
+            }
             (_, Restriction::Linear) => Departure::bending(sample, names, term),
             (_, Restriction::FirstOf(_)) => Departure::rising(sample, names, term, sample.z.len() - 1),
             _ => Departure::rising(sample, names, term, 0),
@@ -180,7 +205,11 @@ impl Test for Specification {
         !self.smooth.model.is_independent || sample.unit.first() != sample.unit.last()
     }
 
-    fn take_random_effects(&self, sample: &Sample, residuals: &mut Vec<f64>) -> Result<Vec<RandomEffect>, Failure> {
+    fn take_random_effects(
+        &self,
+        sample: &Sample,
+        residuals: &mut Vec<f64>,
+    ) -> Result<Vec<RandomEffect>, Failure> {
         match &self.smooth.effects {
             Some(effects) if self.kind == Kind::Hausman => effects.take_random(sample, residuals),
             _ => Ok(Vec::new()),

@@ -21,10 +21,10 @@ pub(super) const HAS_CONTRASTS: Choices<bool> =
     Choices::new("interactions", &[("dummies", false), ("contrasts", true)]);
 
 /// The effects that are random under the Hausman test's null: `all`, or their positions from 1.
-pub(super) const RANDOM: &str = "random";
+pub(crate) const RANDOM: &str = "random";
 
 #[derive(PartialEq)]
-pub(super) struct Effects {
+pub(crate) struct Effects {
     /// For each effect of a process, the positions of its indices. Observed data bring their own effects.
     indices: Vec<Vec<usize>>,
     pub mean: EffectsMean,
@@ -56,7 +56,7 @@ impl Effects {
     }
 
     /// For each effect, the labels of each index that it crosses.
-    fn crossed(&self, sample: &Sample) -> Vec<Vec<Vec<usize>>> {
+    pub fn crossed(&self, sample: &Sample) -> Vec<Vec<Vec<usize>>> {
         let partners = sample.shape.partners;
         let labels = |&index: &usize| match index {
             0 => sample.unit.iter().map(|pair| pair / partners).collect(),
@@ -101,7 +101,7 @@ impl Effects {
         Ok(panel)
     }
 
-    fn fixed_under_null(&self, sample: &Sample) -> Result<Vec<Vec<usize>>, Failure> {
+    pub fn fixed_under_null(&self, sample: &Sample) -> Result<Vec<Vec<usize>>, Failure> {
         let all: Vec<Vec<usize>> = self.crossed(sample).iter().map(|effect| joint_labels(effect)).collect();
         for random in (0..all.len()).filter(|position| !self.untested.contains(position)) {
             if let Some(fixed) = self.untested.iter().find(|&&fixed| absorbs(&all[fixed], &all[random])) {

@@ -3,6 +3,7 @@
 mod effects;
 mod linear;
 mod profile;
+mod random;
 mod specification;
 
 use std::ops::RangeInclusive;
@@ -13,6 +14,7 @@ use varcoef_syntax::Parameter;
 
 use super::shared::{Smoothing, is_constant, published};
 use crate::{Description, Failure, Methods, Needs, Refusal, Role, SettingsReader, Structure};
+pub(super) use effects::{Effects, RANDOM};
 use linear::Linear;
 use profile::Profile;
 use specification::{Kind, Specification};

@@ -124,20 +124,6 @@ impl Specification {
         tested.variants.push(("p_unstudentised", result.unstudentised));
         Ok(tested)
     }
-
-    /// The Hausman test's null, in which the effects under test are unrelated to the `variables`.
-    fn random_effects_in_words(&self, names: &Names, variables: &str) -> String {
-        let random = format!("are random: unrelated to {variables}");
-        if self.effects.untested.is_empty() {
-            return format!("the effects {random}");
-        }
-        let named = |is_tested: bool| {
-            let all = names.of(Role::Effect).iter().enumerate();
-            let part = all.filter(|(position, _)| self.effects.untested.contains(position) != is_tested);
-            part.map(|(_, name)| name.as_str()).collect::<Vec<_>>().join(", ")
-        };
-        format!("the effects of {} {random}; those of {} are fixed", named(true), named(false))
-    }
 }
 
 fn derive(request: &Request, _: &SettingsReader) -> Result<Vec<Derived>, Message> {
@@ -182,10 +168,7 @@ impl Test for Specification {
                 let null = format!("the coefficients ({x}) may vary with {kept} but not with {tested}");
                 (null, "they vary with both".to_owned())
             }
-            Kind::Hausman => (
-                self.random_effects_in_words(names, &format!("{x}, {z}")),
-                "they are related, and must be treated as fixed".to_owned(),
-            ),
+            Kind::Hausman => return self.effects.randomness_in_words(names),
         };
         if !controls.is_empty() {
             null += &format!("; the controls ({controls}) have constant coefficients");
@@ -199,23 +182,11 @@ impl Test for Specification {
 
     fn departure(&self, sample: &Sample, names: &Names) -> Result<Departure, Failure> {
         let first = Term::Regressor(0);
-        let name = names.term(first);
-        let x = &sample.x[0];
-        let mean = x.iter().sum::<f64>() / x.len() as f64;
         Ok(match self.kind {
             Kind::Varying => Departure::rising(sample, names, first, 0),
             Kind::Relevance => Departure::rising(sample, names, first, sample.z.len() - 1),
-            Kind::Linearity => Departure::new(
-                x.iter().map(|x| (x - mean).powi(2)).collect(),
-                format!("the model gains size × the square of {name}"),
-            ),
-            Kind::Hausman => Departure::new(
-                x.iter()
-                    .zip(self.effects.panel(sample, false)?.strata(x)?.within)
-                    .map(|(x, own)| x - own - mean)
-                    .collect(),
-                format!("the effects gain size × the part of {name} that is constant on their levels"),
-            ),
+            Kind::Linearity => Departure::squared(sample, names, 0),
+            Kind::Hausman => self.effects.related_effects(sample, names)?,
         })
     }
 
@@ -232,9 +203,6 @@ impl Test for Specification {
         if self.kind != Kind::Hausman {
             return Ok(Vec::new());
         }
-        let strata = self.effects.panel(sample, true)?.strata(residuals)?;
-        *residuals = strata.within;
-        let effects = self.effects.labels(sample, true).into_iter().zip(strata.effects);
-        Ok(effects.map(|(levels, values)| RandomEffect::new(levels, values)).collect())
+        self.effects.take_random(sample, residuals)
     }
 }

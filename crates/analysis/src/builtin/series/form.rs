@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// Gives a test these settings, and the restrictions that stand for them.
-pub(super) fn declare(description: &mut Description) {
+pub(crate) fn declare(description: &mut Description) {
     description.parameters.extend([
         Parameter::text("restriction", "all"),
         Parameter::text("form", "constant"),
@@ -50,7 +50,7 @@ fn derive(request: &Request, settings: &SettingsReader) -> Result<Vec<Derived>, 
 }
 
 #[derive(Clone)]
-pub(super) struct Hypothesis {
+pub(crate) struct Hypothesis {
     terms: Vec<Term>,
     restriction: Vec<Vec<f64>>,
     /// g as it was written.
@@ -86,18 +86,49 @@ impl Hypothesis {
     }
 
     pub fn null<'a>(&'a self, moderators: &'a [Vec<f64>]) -> Null<'a> {
-        let rows = moderators[0].len();
-        if self.forms.is_empty() && self.restriction == identity(self.terms.len()) {
+        if self.is_constant() && self.restriction == identity(self.terms.len()) {
             return Null::constant();
         }
-        // The names were checked, so all that can fail is a value, which the fit then steps back from.
-        let undefined = move |_| vec![vec![f64::NAN; rows]; self.restriction.len()];
-        Null::form(self.restriction.clone(), self.start(), move |values| {
-            self.evaluate(values, moderators).unwrap_or_else(undefined)
-        })
+        Null::form(self.restriction.clone(), self.start(), move |values| self.values(values, moderators))
     }
 
-    fn start(&self) -> Vec<f64> {
+    /// Whether each restricted combination is an unknown constant.
+    pub fn is_constant(&self) -> bool {
+        self.forms.is_empty()
+    }
+
+    /// g(z, θ) in each row, for each restriction. The names were checked, so all that can fail is a value, which is then NaN.
+    pub fn values(&self, parameters: &[f64], moderators: &[Vec<f64>]) -> Vec<Vec<f64>> {
+        let undefined = |_| vec![vec![f64::NAN; moderators[0].len()]; self.restriction.len()];
+        self.evaluate(parameters, moderators).unwrap_or_else(undefined)
+    }
+
+    /// Recombines the terms' `columns` so that each restricted combination is the coefficient of one, by Gauss-Jordan steps on
+    /// the columns of R. Also gives the positions of those.
+    pub fn solved_for_restrictions(&self, mut columns: Vec<Vec<f64>>) -> (Vec<Vec<f64>>, Vec<usize>) {
+        let rows = columns[0].len();
+        columns
+            .iter_mut()
+            .enumerate()
+            .for_each(|(k, column)| column.extend(self.restriction.iter().map(|row| row[k])));
+        let mut pivots = Vec::new();
+        for row in rows..rows + self.restriction.len() {
+            let unused = (0..columns.len()).filter(|k| !pivots.contains(k));
+            let pivot =
+                unused.max_by(|&a, &b| columns[a][row].abs().total_cmp(&columns[b][row].abs())).unwrap_or(0);
+            let own: Vec<f64> = columns[pivot].iter().map(|value| value / columns[pivot][row]).collect();
+            for column in &mut columns {
+                let weight = column[row];
+                column.iter_mut().zip(&own).for_each(|(value, own)| *value -= weight * own);
+            }
+            columns[pivot] = own;
+            pivots.push(pivot);
+        }
+        columns.iter_mut().for_each(|column| column.truncate(rows));
+        (columns, pivots)
+    }
+
+    pub fn start(&self) -> Vec<f64> {
         if self.forms.is_empty() {
             vec![0.0; self.restriction.len()]
         } else {

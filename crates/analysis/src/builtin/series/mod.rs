@@ -1,7 +1,7 @@
 //! One time series.
 
 mod bandwidth;
-mod form;
+pub(super) mod form;
 mod kernel_constancy;
 mod local_linear;
 mod specification;

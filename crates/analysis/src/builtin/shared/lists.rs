@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 
 use varcoef_dgp::Shape;
-use varcoef_syntax::{Message, Piece, message};
 
 use crate::{Derived, Refusal, Request, Restriction, SettingsReader, Term};
 
@@ -20,29 +19,6 @@ pub(crate) fn as_list(terms: &[Term], restriction: Restriction, setting: &'stati
     };
     let list: Vec<String> = terms.iter().map(spelt).collect();
     (!list.is_empty()).then(|| Derived::new(restriction.name(), setting, list.join(",").as_str()))
-}
-
-/// As [`constant_as_list`], for a test that restricts only regressors. The `refusal` follows the argument's name.
-#[expect(dead_code)]
-pub(crate) fn constant_regressors_as_list(
-    request: &Request,
-    setting: &'static str,
-    refusal: &'static str,
-) -> Result<Option<Derived>, Message> {
-    if request.constant.iter().any(|term| !matches!(term, Term::Regressor(_))) {
-        return Err(message!(Piece::Argument(Restriction::Constant.name()), refusal));
-    }
-    Ok(constant_as_list(request, setting))
-}
-
-/// The positions in `x`, each once and in order, that the setting `name` lists: `1, 3` or `all`.
-#[expect(dead_code)]
-pub(crate) fn listed_regressors(
-    settings: &SettingsReader,
-    shape: &Shape,
-    name: &'static [&'static str; 1],
-) -> Result<Vec<usize>, Refusal> {
-    listed_positions(settings, name, "x", shape.regressors)
 }
 
 /// The positions among the `most` items of `of`, each once and in order, that the setting `name` lists.
