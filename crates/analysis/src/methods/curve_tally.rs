@@ -4,12 +4,14 @@ use varcoef_models::whole_curve_level;
 
 use crate::contract::FittedCurve;
 
-/// Sums over curves and their points. A point without an interval does not cover.
+/// Sums over curves and their points. A point without an estimate counts as missing, and one without an interval does not cover.
 #[derive(Default)]
 pub(crate) struct CurveScore {
     curves: usize,
-    /// For each point, the curves that have a true value there, and those whose interval holds it.
+    /// For each point, the curves that have a true value and an estimate there, and those whose interval holds it.
     by_point: Vec<[usize; 2]>,
+    /// The points that have a true value, and those of them that have an estimate.
+    asked: usize,
     estimates: usize,
     squared_errors: f64,
     pointwise: Widths,
@@ -43,11 +45,13 @@ impl CurveScore {
         let mut is_inside = true;
         for (point, (band, truth)) in curve.bands.iter().zip(truth).enumerate() {
             let Some(truth) = *truth else { continue };
-            self.estimates += usize::from(band.is_some());
-            self.squared_errors += band.map_or(0.0, |band| (band.estimate - truth).powi(2));
+            self.asked += 1;
+            let Some(band) = band else { continue };
+            self.estimates += 1;
+            self.squared_errors += (band.estimate - truth).powi(2);
             self.by_point[point][0] += 1;
             self.by_point[point][1] +=
-                usize::from(self.pointwise.add(band.and_then(|band| band.ends), truth));
+                usize::from(self.pointwise.add(band.ends, truth));
             is_inside &= self.band.add(curve.ends_at(point, level), truth);
         }
         self.curves_inside += usize::from(is_inside);
@@ -79,7 +83,7 @@ impl CurveScore {
 
     /// The share of the points that have no interval.
     pub fn missing_share(&self) -> Option<f64> {
-        ratio((self.points() - self.pointwise.count) as f64, self.points())
+        ratio((self.asked - self.pointwise.count) as f64, self.asked)
     }
 
     /// Over all the `scores`, which have the same points.

@@ -262,3 +262,19 @@ impl Errors {
         all
     }
 }
+
+#[cfg(test)]
+impl Errors {
+    /// Ω, from the recursion that makes the errors.
+    pub fn dense(&self, layout: &Layout) -> Matrix {
+        assert!(!self.partials.is_empty() && !self.spreads.is_empty());
+        let mut moving = Matrix::zeros(layout.rows(), layout.rows());
+        for row in 0..layout.rows() {
+            moving[(row, row)] = self.deviation(layout, row);
+            for &(lag, coefficient) in &self.predictor(layout, row).0 {
+                moving.set_row(row, &(moving.row(row) + moving.row(row - lag) * coefficient));
+            }
+        }
+        outer(&(Matrix::from_diagonal(&self.scales.clone().into()) * moving))
+    }
+}

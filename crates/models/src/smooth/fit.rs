@@ -16,6 +16,7 @@ const FEWEST_FREEDOM: usize = 10;
 
 /// With this many rows for each column, the fit takes a negligible part of the errors.
 const LONG_SAMPLE: usize = 200;
+const MOST_DENSE_ENTRIES: usize = 20_000_000;
 
 /// A column is absorbed, or collinear, if less than this share of its sum of squares is left.
 const LEFT_OVER: f64 = 1e-10;
@@ -63,62 +64,42 @@ impl Fit {
             .map(|block| is_penalised(block) && is_left(&absorbed, block, block.widest_shape()))
             .collect();
         let layout = Layout::new(&data, model, &design);
-        let fit_errors = |parts: &Matrix, freedom| {
-            layout.fit(absorbed.combined(Some(parts)).of_rows(data.rows()), freedom)
-        };
+        let posterior = Posterior::new(gram, &roots);
+        let crude = posterior.residual();
+        let errors = layout.white((&crude * gram).dot(&crude) / freedom as f64);
+        let (model, noise, variance) = (model.clone(), Vec::new(), Matrix::zeros(0, 0));
+        let mut fit = Self { data, model, used_rows, design, absorbed, layout, errors, noise, variance, roots, is_chosen, posterior, freedom };
+        fit.settle(levels.len());
+        fit.fix_edf().map(|()| fit)
+    }
 
-        // The residuals of constant coefficients overstate the errors' persistence, so no block starts out mimicking them.
-        let constant = Posterior::new(gram, &roots);
-        let crude = constant.residual();
-        let is_long = data.rows() > LONG_SAMPLE * design.columns();
-        let mut errors = match is_long {
-            true => layout.white((&crude * gram).dot(&crude) / freedom as f64),
-            false => fit_errors(&crude, freedom),
-        };
-        for round in 1.. {
-            let variance = errors.variance_of_scores(&layout, &absorbed);
-            let noise_of =
-                |block: &Block| noise(block, &constant, gram, &variance).unwrap_or(errors.variance);
-            let noise: Vec<f64> = design.blocks.iter().map(noise_of).collect();
-            Sweep {
-                whole: gram,
-                blocks: &design.blocks,
-                is_chosen: &is_chosen,
-                noise: &noise,
-                is_reversed: round > 1,
-            }
-            .run(&mut roots);
-            let posterior = Posterior::new(gram, &roots);
-            let mut parts = if is_long {
-                Matrix::zeros(0, gram.ncols())
-            } else {
-                posterior.error(&variance, &roots, &noise).transpose()
-            };
-            parts = parts.insert_row(0, 0.0);
-            parts.row_mut(0).copy_from(&posterior.residual());
-            let next = fit_errors(&parts, freedom + levels.len());
-            if round == MOST_ROUNDS || round > 1 && next.is_close_to(&errors) {
-                let model = model.clone();
-                let mut fit = Self {
-                    data,
-                    model,
-                    used_rows,
-                    design,
-                    absorbed,
-                    layout,
-                    errors,
-                    noise,
-                    variance,
-                    roots,
-                    is_chosen,
-                    posterior,
-                    freedom,
-                };
-                return fit.fix_edf().map(|()| fit);
-            }
-            errors = next;
+    /// From the fit of the `levels` alone, chooses the priors and the model of the errors in turn.
+    fn settle(&mut self, levels: usize) {
+        let (gram, blocks, rows) = (&self.absorbed.gram, &self.design.blocks, self.data.rows());
+        let constant = Posterior::new(gram, &self.roots);
+        let fit_errors = |parts: &Matrix, freedom| self.layout.fit(self.absorbed.combined(Some(parts)).of_rows(rows), freedom);
+        let is_long = rows > LONG_SAMPLE * gram.ncols() || rows * gram.ncols() > MOST_DENSE_ENTRIES;
+        if !is_long {
+            // These residuals overstate the errors' persistence, so no block starts out mimicking the errors.
+            self.errors = fit_errors(&constant.residual(), self.freedom);
         }
-        unreachable!("the last round returns")
+        for round in 1..=MOST_ROUNDS {
+            self.variance = self.errors.variance_of_scores(&self.layout, &self.absorbed);
+            let noise_of = |block| noise(block, &constant, gram, &self.variance).unwrap_or(self.errors.variance);
+            self.noise = blocks.iter().map(noise_of).collect();
+            Sweep { whole: gram, blocks, is_chosen: &self.is_chosen, noise: &self.noise, is_reversed: round > 1 }.run(&mut self.roots);
+            self.posterior = Posterior::new(gram, &self.roots);
+            let mut parts = self.posterior.residual();
+            if !is_long {
+                parts = self.posterior.error(&self.variance, &self.roots, &self.noise).transpose().insert_row(0, 0.0);
+                parts.row_mut(0).copy_from(&self.posterior.residual());
+            }
+            let next = fit_errors(&parts, self.freedom + levels);
+            if round == MOST_ROUNDS || round > 1 && next.is_close_to(&self.errors) {
+                return;
+            }
+            self.errors = next;
+        }
     }
 
     /// The rows of the data that were used, in rising order.

@@ -22,6 +22,8 @@ mod matrix;
 mod priors;
 mod splines;
 mod test;
+#[cfg(test)]
+mod twin;
 
 pub use curve::Curve;
 pub use data::{Coefficient, Data, Effect, Model};

@@ -262,3 +262,24 @@ pub(super) fn averaged(
     }
     Some((mean, covariance))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::irregular;
+
+    #[test]
+    fn the_tridiagonal_likelihoods_are_those_of_the_eigenvalues() {
+        for size in [1, 2, 17, 40] {
+            let gram = outer(&Matrix::from_fn(size, size, |a, b| irregular(size * a + b)));
+            let axes = Axes::new(&gram, &Matrix::identity(size, size), 1.0).unwrap();
+            let (shape, own) = normalised(&gram, &Matrix::identity(size, size), 1.0).unwrap();
+            let score = Matrix::from_fn(size, 1, |k, _| 5.0 * irregular(5000 + k));
+            let along = (axes.directions.tr_mul(&score)).column(0).map(|value| value * value);
+            for (position, found) in log_likelihoods(own, &shape.tr_mul(&score)).into_iter().enumerate() {
+                let (variances, penalty) = axes.at(position);
+                assert!((found - penalty - variances.dot(&along) / 2.0).abs() < 1e-6 * (1.0 + found.abs()));
+            }
+        }
+    }
+}

@@ -5,5 +5,6 @@ mod collinearity;
 mod multiway;
 mod series;
 mod sieve;
+mod smooth;
 mod spline;
 mod support;

@@ -1,0 +1,105 @@
+//! The sparse passes and the factorisations against dense matrices, at the priors that a fit chose.
+
+use super::data::{Data, Effect, Model};
+use super::design::Kind;
+use super::fit::Fit;
+use super::matrix::{Matrix, outer};
+use super::{Coefficient, splines};
+use crate::linalg::irregular;
+
+const ROWS: usize = 330;
+
+/// An unbalanced panel with weights, a control, persistent errors whose spread grows with x, and three effects.
+fn data() -> Data {
+    let column = |seed: usize| (0..ROWS).map(|row| irregular(seed + row)).collect::<Vec<f64>>();
+    let cells = (0..).filter(|&cell| irregular(9000 + cell) < 0.8).take(ROWS);
+    let (unit, period): (Vec<usize>, Vec<usize>) = cells.map(|cell| (cell / 30, cell % 30)).unzip();
+    let [x, z, w, shocks] = [0, 1000, 2000, 3000].map(column);
+    let mut error = 0.0;
+    let response = |row: usize| {
+        error = 0.7 * error + (1.2 + x[row]) * shocks[row];
+        4.0 * libm::sin(3.0 * z[row]) * x[row] + w[row] + error
+    };
+    let third = column(4000).iter().map(|value| (3.0 * value.abs()) as usize).collect();
+    Data {
+        response: (0..ROWS).map(response).collect(),
+        weights: column(5000).iter().map(|value| 1.5 + value).collect(),
+        effects: vec![Effect::new(unit.clone(), vec![column(6000)]), Effect::new(period.clone(), vec![]), Effect::new(third, vec![])],
+        regressors: vec![x],
+        moderators: vec![z],
+        controls: vec![w],
+        unit,
+        period,
+        ..Data::default()
+    }
+}
+
+fn assert_close(found: &Matrix, expected: &Matrix) {
+    assert!((found - expected).amax() <= 1e-8 * expected.amax(), "{} of {}", (found - expected).amax(), expected.amax());
+}
+
+/// The projection off the effects' weighted dummies.
+fn annihilator(data: &Data) -> Matrix {
+    let mut columns = Vec::new();
+    for effect in &data.effects {
+        for level in 0..=*effect.levels.iter().max().unwrap() {
+            for slope in [&vec![1.0; ROWS]].into_iter().chain(&effect.slopes) {
+                columns.extend((0..ROWS).map(|row| f64::from(effect.levels[row] == level) * slope[row] * data.root_weight(row)));
+            }
+        }
+    }
+    let dummies = Matrix::from_vec(ROWS, columns.len() / ROWS, columns);
+    Matrix::identity(ROWS, ROWS) - &dummies * dummies.clone().pseudo_inverse(1e-9).unwrap()
+}
+
+#[test]
+fn the_fit_and_its_covariance_are_those_of_dense_matrices() {
+    let data = data();
+    let fit = Fit::new(data.clone(), &Model::default()).unwrap();
+    let (_, sparse) = super::design::Design::new(&data, &fit.model, fit.design.middles.clone());
+    let mut raw = Matrix::zeros(ROWS, sparse.columns);
+    (0..ROWS).for_each(|row| sparse.row(row).for_each(|(column, value)| raw[(row, column)] = value));
+    let design = annihilator(&data) * raw;
+    let (gram, last) = (design.tr_mul(&design), sparse.columns - 1);
+    assert_close(&fit.absorbed.gram, &gram);
+
+    let variance = design.transpose() * fit.errors.dense(&fit.layout) * &design;
+    assert_close(&fit.variance, &variance);
+
+    // Ridge regression on Z T.
+    let mut roots = Matrix::zeros(last + 1, fit.roots.iter().map(Matrix::ncols).sum());
+    let mut noise = Vec::new();
+    for ((block, root), own) in fit.design.blocks.iter().zip(&fit.roots).zip(&fit.noise) {
+        roots.view_mut((block.columns.start, noise.len()), root.shape()).copy_from(root);
+        noise.extend(vec![*own; root.ncols()]);
+    }
+    let inverse = (roots.transpose() * &gram * &roots + Matrix::identity(noise.len(), noise.len())).cholesky().unwrap().inverse();
+    let smoother = &roots * &inverse * roots.transpose();
+    let mean = &smoother * gram.columns(last, 1);
+    assert_close(&Matrix::from_columns(&[fit.posterior.mean.clone()]), &mean);
+    let bias = &roots * inverse * Matrix::from_diagonal(&noise.into()).map(f64::sqrt);
+    let error = &smoother * &variance * &smoother + outer(&bias);
+    assert_close(&outer(&fit.posterior.error(&fit.variance, &fit.roots, &fit.noise)), &error);
+
+    // The clusters' scores add up to the sums of the residuals, whatever the model of the errors.
+    let curve = &fit.design.blocks[fit.design.find(Kind::Curve(Coefficient::Slope(0), 0)).unwrap()];
+    let weights = smoother.rows(curve.columns.start, curve.columns.len()).into_owned();
+    let (sampling, ways) = fit.scores(&weights, &fit.posterior, &fit.roots);
+    assert_close(&sampling, &(&weights * variance * weights.transpose()));
+    let sums = &weights * design.tr_mul(&(design.columns(last, 1) - &design * mean));
+    for way in ways {
+        let total = Matrix::from_columns(&[way.heavy.column_sum()]);
+        assert_close(&(&total / total.norm()), &(&sums / sums.norm()));
+    }
+}
+
+#[test]
+fn the_splines_sum_to_one_and_reproduce_a_line() {
+    let splines = splines::Splines::new(&[-0.9, 0.7], 7.3);
+    let line = splines.power(1);
+    for place in (0..=160).map(|step| f64::from(step - 90) / 100.0) {
+        let (first, values) = splines.at(place);
+        assert!((values.iter().sum::<f64>() - 1.0).abs() < 1e-12);
+        assert!(((first..).zip(values).map(|(k, value)| line[k] * value).sum::<f64>() - place).abs() < 1e-12);
+    }
+}
