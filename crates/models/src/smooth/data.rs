@@ -70,6 +70,8 @@ pub struct Model {
     pub lacks_intercept: bool,
     /// Makes b₀ at x = 0 a block of the design, as a null about it needs. Otherwise x is centred, and its origin moves nothing.
     pub keeps_origin: bool,
+    /// Gives each regressor a spline of its own, as a test of linearity needs. Otherwise it has three terms of curvature.
+    pub has_splines_in_x: bool,
     /// The coefficients that do not vary.
     pub constant: Vec<Coefficient>,
     /// Takes the units, or the rows of one series, to be independent.

@@ -15,7 +15,7 @@ use crate::linalg::{Basis, dot};
 const SPELLS: usize = 20;
 
 /// Fewer units or spells cannot measure their own spread, and a prior stands in for them.
-pub(super) const FEWEST_CLUSTERS: usize = 11;
+pub const FEWEST_CLUSTERS: usize = 11;
 
 /// The correlations of shocks in neighbouring spells.
 const SHOCK_PERSISTENCE: [f64; 2] = [0.0, 0.8];
@@ -90,6 +90,8 @@ pub(super) struct Design {
 /// The entries of a block that is no function of z.
 enum Entries {
     Dense(Vec<Vec<f64>>),
+    /// Splines at each row's place.
+    Splines(Splines, Vec<f64>),
     /// Each row's column, and its value.
     Dummies(Rc<[usize]>, Vec<f64>),
 }
@@ -119,7 +121,7 @@ impl Design {
             spells: if data.has_time() && !model.is_independent { spells(data) } else { Vec::new() },
         };
         design.add_coefficients(model);
-        let others = design.add_nuisance(data);
+        let others = design.add_nuisance(data, model.has_splines_in_x.then_some(densities[0]));
         let rows = design.rows(data, &others);
         (design, rows)
     }
@@ -175,14 +177,22 @@ impl Design {
         }
     }
 
-    fn add_nuisance(&mut self, data: &Data) -> Vec<Entries> {
+    /// With a `density`, each regressor's curvature has splines as well, with that many steps over its middle.
+    fn add_nuisance(&mut self, data: &Data, density: Option<f64>) -> Vec<Entries> {
         let mut all = Vec::new();
         let slopes: Vec<Vec<f64>> = data.regressors.iter().map(|x| standardised(x)).collect();
         for (position, x) in slopes.iter().enumerate() {
             let bends = curvature(x);
-            if !bends.is_empty() {
-                self.push(Kind::Curvature(position), first_or_all(bends.len()));
-                all.push(Entries::Dense(bends));
+            if bends.is_empty() {
+                continue;
+            }
+            self.push(Kind::Curvature(position), first_or_all(bends.len()));
+            all.push(Entries::Dense(bends));
+            if let (Some(density), Ok(middle)) = (density, Middle::of(position, x)) {
+                let places: Vec<f64> = x.iter().map(|&x| middle.place(x).clamp(-1.0, 1.0)).collect();
+                let splines = Splines::new(&places, density);
+                self.push(Kind::Curvature(position), splines.shapes().into_iter().skip(1).collect());
+                all.push(Entries::Splines(splines, places));
             }
         }
         let mut add_shocks =
@@ -230,8 +240,11 @@ impl Design {
         let term =
             |block: &Block| self.terms.iter().find(|term| Some(term.coefficient) == block.kind.coefficient());
         let terms: Vec<&Term> = of_coefficients.iter().filter_map(term).collect();
-        let width_of_other =
-            |entries: &Entries| if let Entries::Dense(columns) = entries { columns.len() } else { 1 };
+        let width_of_other = |entries: &Entries| match entries {
+            Entries::Dense(columns) => columns.len(),
+            Entries::Splines(..) => 4,
+            Entries::Dummies(..) => 1,
+        };
         let width = of_coefficients.iter().map(|block| block.columns.len().min(4)).sum::<usize>()
             + others.iter().map(width_of_other).sum::<usize>();
         let mut rows = Sparse::with_room(data.rows(), width + 1, self.columns() + 1);
@@ -249,6 +262,10 @@ impl Design {
                             .clone()
                             .zip(columns)
                             .for_each(|(place, column)| rows.push(place, weight * column[row]));
+                    }
+                    Entries::Splines(splines, places) => {
+                        let (first, values) = splines.at(places[row]);
+                        (block.columns.start + first..).zip(values).for_each(|(place, value)| rows.push(place, weight * value));
                     }
                     Entries::Dummies(labels, values) => {
                         rows.push(block.columns.start + labels[row], weight * values[row])

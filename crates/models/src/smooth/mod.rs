@@ -27,6 +27,7 @@ mod twin;
 
 pub use curve::Curve;
 pub use data::{Coefficient, Data, Effect, Model};
+pub use design::FEWEST_CLUSTERS;
 pub use factors::cross_section_means;
 pub use fit::Fit;
 pub use test::{Null, Restriction};

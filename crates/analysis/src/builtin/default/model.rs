@@ -1,7 +1,7 @@
 //! From a sample to the default model's data, with what a method's name absorbs.
 
 use varcoef_dgp::{Family, Sample, Shape};
-use varcoef_models::smooth::{Coefficient, Data, Effect, Fit, Model, cross_section_means};
+use varcoef_models::smooth::{Coefficient, Data, Effect, FEWEST_CLUSTERS, Fit, Model, cross_section_means};
 use varcoef_syntax::{Message, Parameter, message};
 
 use crate::builtin::multiway::Effects;
@@ -200,8 +200,7 @@ impl Smooth {
         let mut details = Details::default();
         details.chosen.extend(factors.map(|count| ("factors", count as f64)));
         details.chosen.extend((self.mean_lags > 0).then_some(("mean_lags", self.mean_lags as f64)));
-        let has_units =
-            sample.unit.first() != sample.unit.last() && self.absorbed != Absorbed::MeansInEachUnit;
+        let has_units = sample.shape.units >= FEWEST_CLUSTERS && self.absorbed != Absorbed::MeansInEachUnit;
         details.is_clustered = has_units || !sample.clusters.is_empty();
         if used.len() < sample.y.len() {
             let mut reason =

@@ -90,6 +90,7 @@ impl Specification {
             Kind::Linearity => Restriction::LinearModel,
             Kind::Constancy | Kind::Hausman => Restriction::Constant,
         };
+        smooth.model.has_splines_in_x = kind == Kind::Linearity;
         null.excludes_extra = kind == Kind::Hausman;
         if kind != Kind::Hausman {
             null.restrictions = null::restrictions(&smooth, of_tested, settings, shape)?;
