@@ -49,11 +49,13 @@ impl Methods {
     ) -> Result<Analysis> {
         let (method, other) = self.find(method, settings::procedure(options)?)?;
         let chosen = Chosen { method: &method.description, other };
-        let Description { name, needs, .. } = &*method.description;
+        let Description { name, needs, procedure, .. } = &*method.description;
         check_roles(chosen, model)?;
         let settings = settings::given(chosen, options)?;
         let mut dataset = Dataset::new(table, model, &method.description, &settings)?;
-        if needs.structure != Structure::Series && dataset.sample.shape.units < 2 {
+        let takes_one_series = needs.structure == Structure::Series
+            || (needs.structure == Structure::Effects && *procedure == Some(Procedure::Default));
+        if !takes_one_series && dataset.sample.shape.units < 2 {
             return Err(dataset.error(format!("`{name}` needs at least 2 units, and the rows used have 1")));
         }
         if dataset.sample.y.windows(2).all(|pair| pair[0] == pair[1]) {

@@ -72,7 +72,9 @@ impl<'a> FitRequest<'a> {
 pub struct Fitted {
     /// The coefficients that do not vary.
     pub constants: Vec<(Term, Band)>,
-    /// Those that do.
+    /// Where the estimates are corrected for a lag of the response, those coefficients as they were before.
+    pub uncorrected: Option<Vec<(Term, f64)>>,
+    /// The coefficients that vary.
     pub curves: Vec<FittedCurve>,
     /// The tuning, and any warnings.
     pub details: Details,

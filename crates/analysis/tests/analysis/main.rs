@@ -1,5 +1,6 @@
 //! The library as a front end or the author of a method uses it.
 
+mod constants;
 mod host;
 mod own_estimator;
 

@@ -24,7 +24,7 @@ pub fn fit_summary(fit: &Fit) -> String {
     about.extend(intervals(fit));
     let mut parts = vec![heading(&fit.setup), fields(&about)];
     if !fit.coefficients.is_empty() {
-        parts.push(estimates("", fit.coefficients.keys().map(|term| (term.clone(), constant(fit, term)))));
+        parts.push(constants(fit));
     }
     let shown = || fit.curves.iter().take(MOST_CURVES_SHOWN);
     parts.extend(shown().map(|curve| curve_summary(fit, curve)));
@@ -33,7 +33,7 @@ pub fn fit_summary(fit: &Fit) -> String {
         parts.push(
             printable(&format!("Change in each coefficient as {} moves", along(fit, &fit.curves[0])))
                 + "\n"
-                + &estimates("", rows),
+                + &estimates("", &HEADINGS, rows),
         );
     }
     if fit.missing_points > 0 {
@@ -80,13 +80,23 @@ fn intervals(fit: &Fit) -> Vec<(&'static str, String)> {
     vec![("Intervals", source), ("Curves", reading.to_owned())]
 }
 
+/// The constant coefficients, each with any estimate from before a correction.
+fn constants(fit: &Fit) -> String {
+    let row = |term: &String| {
+        let mut values = constant(fit, term);
+        values.extend(fit.uncorrected.get(term).copied().map(Some));
+        (term.clone(), values)
+    };
+    estimates("", &[&HEADINGS[..WITHOUT_BAND], &["Uncorrected"]].concat(), fit.coefficients.keys().map(row))
+}
+
 fn curve_summary(fit: &Fit, curve: &Curve) -> String {
     let label = |k: usize| {
         curve.period.get(k).cloned().flatten().unwrap_or_else(|| coordinates(&curve.at[k], position))
     };
     let rows = (0..curve.at.len()).step_by(stride(curve)).map(|k| (label(k), on_curve(fit, curve, k)));
     let title = printable(&format!("Coefficient on {}", whose(&curve.term, curve.unit.as_deref())));
-    title + "\n" + &estimates(&along(fit, curve), rows)
+    title + "\n" + &estimates(&along(fit, curve), &HEADINGS, rows)
 }
 
 fn along(fit: &Fit, curve: &Curve) -> String {
@@ -118,13 +128,17 @@ fn difference(fit: &Fit, difference: &Difference) -> (String, Vec<Option<f64>>) 
 }
 
 /// Labelled rows of equal length, under their headings.
-fn estimates(first: &str, rows: impl Iterator<Item = (String, Vec<Option<f64>>)>) -> String {
+fn estimates(
+    first: &str,
+    headings: &[&str],
+    rows: impl Iterator<Item = (String, Vec<Option<f64>>)>,
+) -> String {
     let line = |(label, values): (String, Vec<Option<f64>>)| -> Vec<String> {
         let values = values.into_iter().map(|value| value.map_or_else(|| ".".to_owned(), number));
         [label].into_iter().chain(values).collect()
     };
     let mut lines: Vec<Vec<String>> = rows.map(line).collect();
-    let header = [first].into_iter().chain(HEADINGS).take(lines.first().map_or(1, Vec::len));
+    let header = [first].into_iter().chain(headings.iter().copied()).take(lines.first().map_or(1, Vec::len));
     lines.insert(0, header.map(str::to_owned).collect());
     aligned(lines)
 }

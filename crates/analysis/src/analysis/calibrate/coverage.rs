@@ -123,6 +123,11 @@ impl Analysis {
         let request = |seed| FitRequest { confidence: fit.confidence, ..FitRequest::new(&points, seed) };
         let prepare = || -> std::result::Result<_, Failure> {
             let own = estimator.fit(sample, &request(self.options.seed))?;
+            if own.uncorrected.is_some() {
+                return Err(Failure::new(
+                    "a regressor or control is a lag of the response, and a calibration holds the regressors fixed",
+                ));
+            }
             let one_point: Vec<Vec<f64>> = points.iter().map(|column| column[..1].to_vec()).collect();
             Ok((own, ErrorModel::new(sample, &|other| residuals(estimator, other, &one_point))?))
         };

@@ -70,7 +70,10 @@ pub struct Fit {
     pub setup: Setup,
     /// The constant coefficients.
     pub coefficients: IndexMap<String, f64>,
-    /// Their standard errors, where they have one.
+    /// Where those are corrected for the bias from a lag of the response, the plain estimates.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub uncorrected: IndexMap<String, f64>,
+    /// The coefficients' standard errors, where they have one.
     pub standard_errors: IndexMap<String, f64>,
     /// Their intervals.
     pub intervals: IndexMap<String, [f64; 2]>,
@@ -185,13 +188,19 @@ impl Analysis {
         }
         let warnings = self.warnings(&fitted, is_bias_corrected);
         fitted.details.warnings.extend(warnings);
-        let constants =
-            || fitted.constants.iter().map(|(term, band)| (self.dataset.names.term(*term).to_owned(), band));
+        let name = |term| self.dataset.names.term(term).to_owned();
+        let constants = || fitted.constants.iter().map(|(term, band)| (name(*term), band));
         let responses = self.dataset.sample.y.iter().zip(&fitted.residuals);
         let values: Vec<_> = responses.map(|(y, residual)| Some(y - (*residual)?)).collect();
         Fit {
             setup: self.setup(&fitted.details),
             coefficients: constants().map(|(term, band)| (term, band.estimate)).collect(),
+            uncorrected: fitted
+                .uncorrected
+                .iter()
+                .flatten()
+                .map(|&(term, plain)| (name(term), plain))
+                .collect(),
             standard_errors: constants()
                 .filter_map(|(term, band)| Some((term, band.standard_error?)))
                 .collect(),

@@ -5,7 +5,7 @@ use varcoef_models::cce::LinearFit;
 use varcoef_models::{FEWEST_CLUSTERS, Panel};
 
 use super::scoring::Grid;
-use crate::builtin::shared::{control_terms, panel};
+use crate::builtin::shared::{control_terms, only_in_means, panel};
 use crate::{
     Description, Details, Estimator, Failure, FitRequest, Fitted, Needs, Outcomes, Refusal, Role, Score,
     SettingsReader, Structure, Tuned,
@@ -53,12 +53,7 @@ impl Estimator for Linear {
         let fit = self.on(&panel)?;
         let mut details = Details { is_clustered: true, ..Details::default() };
         let residuals = fit.residuals();
-        let unused: Vec<usize> = (0..residuals.len()).filter(|&row| residuals[row].is_none()).collect();
-        if !unused.is_empty() {
-            let reason =
-                "used only for the cross-section means, because their unit's own regression is singular";
-            details.left_out = Some((reason.into(), unused));
-        }
+        details.left_out = only_in_means(&residuals, "their unit's own regression is singular");
         let intervals = if self.is_mean_group {
             "the spread of the units' own estimates"
         } else {

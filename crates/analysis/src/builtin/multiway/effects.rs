@@ -23,8 +23,8 @@ pub(super) const HAS_CONTRASTS: Choices<bool> =
 /// The effects that are random under the Hausman test's null: `all`, or their positions from 1.
 pub(super) const RANDOM: &str = "random";
 
-#[derive(PartialEq)]
-pub(super) struct Effects {
+#[derive(Clone, PartialEq)]
+pub(crate) struct Effects {
     /// For each effect of a process, the positions of its indices. Observed data bring their own effects.
     indices: Vec<Vec<usize>>,
     pub mean: EffectsMean,
@@ -56,15 +56,17 @@ impl Effects {
     }
 
     /// For each effect, the labels of each index that it crosses.
-    fn crossed(&self, sample: &Sample) -> Vec<Vec<Vec<usize>>> {
+    pub fn crossed(&self, sample: &Sample) -> Vec<Vec<Vec<usize>>> {
+        if !sample.effects.is_empty() {
+            return sample.effects.clone();
+        }
         let partners = sample.shape.partners;
         let labels = |&index: &usize| match index {
             0 => sample.unit.iter().map(|pair| pair / partners).collect(),
             1 => sample.unit.iter().map(|pair| pair % partners).collect(),
             _ => sample.period.clone(),
         };
-        let of_process = self.indices.iter().map(|effect| effect.iter().map(labels).collect());
-        of_process.chain(sample.effects.iter().cloned()).collect()
+        self.indices.iter().map(|effect| effect.iter().map(labels).collect()).collect()
     }
 
     /// Each effect's labels. With `margins`, each index of an interaction is an effect as well. That changes no fit,
@@ -115,12 +117,12 @@ impl Effects {
     }
 }
 
-fn joint_labels(indices: &[Vec<usize>]) -> Vec<usize> {
+pub(crate) fn joint_labels(indices: &[Vec<usize>]) -> Vec<usize> {
     interact(&indices.iter().map(Vec::as_slice).collect::<Vec<_>>())
 }
 
 /// Whether each level of `finer` lies within one of `coarser`.
-fn absorbs(finer: &[usize], coarser: &[usize]) -> bool {
+pub(crate) fn absorbs(finer: &[usize], coarser: &[usize]) -> bool {
     interact(&[finer, coarser]) == finer
 }
 

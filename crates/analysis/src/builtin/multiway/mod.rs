@@ -1,6 +1,6 @@
 //! Several fixed effects.
 
-mod effects;
+pub(super) mod effects;
 mod linear;
 mod profile;
 mod specification;

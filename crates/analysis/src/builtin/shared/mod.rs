@@ -2,6 +2,7 @@
 
 pub(super) mod curves;
 mod draws;
+mod half_panel;
 mod lists;
 mod sample;
 mod smoothing;
@@ -12,12 +13,12 @@ use varcoef_syntax::{Message, Parameter, Piece, message};
 
 use crate::{Choices, Description, Failure, Needs, Procedure, Refusal, Test, Tested};
 pub(super) use draws::Draws;
+pub(super) use half_panel::{HalfPanel, Own};
 pub(super) use lists::{constant_as_list, listed, listed_positions};
 pub(super) use sample::{INTERCEPT, control_terms, is_constant, panel, regressors, terms};
 pub(super) use smoothing::{NORMAL_REFERENCE, Smoothing};
 
 /// Whether inference allows for errors that are correlated over time and across units.
-#[expect(dead_code)]
 pub(super) const DEPENDENCE: Choices<bool> = Choices::new("dependence", &[("yes", true), ("no", false)]);
 
 /// A method as its paper prints it.
@@ -37,6 +38,13 @@ pub(super) fn check_periods(shape: &Shape, needed: usize, purpose: &str) -> Resu
     }
     let message = format!("too few periods: T = {}, and {purpose} needs at least {needed}", shape.periods);
     Err(Refusal::new(&["t"], message))
+}
+
+/// The rows of a fit of common correlated effects that have no residual, for this `reason`.
+pub(super) fn only_in_means(residuals: &[Option<f64>], reason: &str) -> Option<(Message, Vec<usize>)> {
+    let rows: Vec<usize> = (0..residuals.len()).filter(|&row| residuals[row].is_none()).collect();
+    (!rows.is_empty())
+        .then(|| (format!("used only for the cross-section means, because {reason}").into(), rows))
 }
 
 /// One tuning of a test whose tunings share work.

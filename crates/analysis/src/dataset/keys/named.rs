@@ -31,7 +31,9 @@ impl<'a> Named<'a> {
         let unit: Vec<&str> = unit.into_iter().flat_map(|text| crossed(table, text)).collect();
         let effects = if has_effects { effects(table, model, &unit)? } else { Vec::new() };
         let given_time = given_or_named(Role::Time, is_panel, true)?.pop();
-        let time = given_time.or_else(|| guessed_time(table, &unit, &effects));
+        let named_time =
+            if has_effects && wants_unit { given_or_named(Role::Time, true, false)?.pop() } else { None };
+        let time = given_time.or(named_time).or_else(|| guessed_time(table, &unit, &effects));
         Ok(Self { unit, effects, time, is_time_guessed: given_time.is_none() && time.is_some() })
     }
 }

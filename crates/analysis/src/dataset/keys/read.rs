@@ -123,11 +123,13 @@ impl Keys {
             effect.iter().copied().filter(|index| free.contains(index)).collect::<Vec<_>>()
         };
         let first = self.effects.iter().map(own).find(|indices| !indices.is_empty()).unwrap_or_default();
-        if model.columns(Role::Cluster).is_empty() {
+        // A cross-section or one series has no unit to miss.
+        let may_have_units = !first.is_empty() || (self.time.is_some() && !tells_rows_apart);
+        if may_have_units && model.columns(Role::Cluster).is_empty() {
             let names: Vec<&str> = first.iter().map(|&index| self.indices[index].0.as_str()).collect();
             let taken = match names.join(":") {
                 name if name.is_empty() => {
-                    "no column is known to be a unit, so the rows count as independent".to_owned()
+                    "no column is known to be a unit, so each row counts as one".to_owned()
                 }
                 name => format!(
                     "the data do not show which columns are the unit and the time, so the unit is taken to be {name}"
