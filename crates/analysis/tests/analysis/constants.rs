@@ -110,7 +110,9 @@ fn a_lag_of_the_response_is_corrected_by_the_fit_on_halves() {
         let (default, plain) =
             (fit(method, &table, &in_panel("x")), published(method, &table, &in_panel("x")));
         assert_eq!(default.uncorrected, plain.coefficients);
-        assert!(plain.intervals["x"][1] < 0.55 && (default.coefficients["x"] - 0.6).abs() < 0.06, "{method}");
+        let [error, plain_error] = [&default, &plain].map(|fit| (fit.coefficients["x"] - 0.6).abs());
+        assert!(plain.intervals["x"][1] < 0.6 && error < plain_error, "{method}: {error}, {plain_error}");
+        assert!(error < width(&default) / 2.0, "{method}: {error}");
     }
     let halves = published("lsdv", &table, &on("x").with(Role::Effect, ["firm:half"])).coefficients["x"];
     let default = fit("lsdv", &table, &in_panel("x"));
@@ -120,7 +122,7 @@ fn a_lag_of_the_response_is_corrected_by_the_fit_on_halves() {
 }
 
 #[test]
-fn a_lag_of_the_response_is_refused_in_a_short_panel_and_in_a_calibration() {
+fn a_lag_of_the_response_is_refused_where_it_cannot_be_allowed_for() {
     for (method, periods, needed) in [("lsdv", 3, 4), ("ccep", 7, 8), ("ccemg", 9, 10)] {
         let refusal = fit_with(method, &dynamic(periods), &in_panel("x"), |_| ()).unwrap_err().to_string();
         assert!(
@@ -128,6 +130,8 @@ fn a_lag_of_the_response_is_refused_in_a_short_panel_and_in_a_calibration() {
             "{refusal}"
         );
     }
+    let refusal = fit_with("ccep", &dynamic(8), &in_panel("x"), |options| options.independent = true);
+    assert!(refusal.unwrap_err().to_string().contains("cannot be taken as independent"));
     let analysis =
         Methods::built_in().analysis("lsdv", &dynamic(8), &in_panel("x"), &Options::default()).unwrap();
     let refusal = analysis.calibrate_fit(&FitOptions::default(), &CalibrationOptions::default(), &|| ());

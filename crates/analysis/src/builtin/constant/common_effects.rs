@@ -50,7 +50,7 @@ impl CommonEffects {
         let plain = Self::new(settings);
         let own = plain.own_parameters(shape);
         check_periods(shape, plain.fewest_rows(shape), &format!("fitting {own} parameters for each unit"))?;
-        Ok(HalfPanel { own: Own::Parameters(own), tests_for_feedback: plain.is_dependent, plain })
+        Ok(HalfPanel { own: Own::Parameters(own), is_dependent: plain.is_dependent, plain })
     }
 
     /// A unit's loadings on 1, on the observed factors and on the means with their lags, and any slopes of its own.

@@ -28,7 +28,7 @@ impl FixedEffects {
     pub fn read(settings: &SettingsReader, shape: &Shape) -> Result<HalfPanel<Self>, Refusal> {
         let (effects, is_dependent) = (Effects::read(settings, shape)?, DEPENDENCE.read(settings));
         let own = Own::Effects(effects.clone());
-        Ok(HalfPanel { plain: Self { effects, is_dependent }, own, tests_for_feedback: is_dependent })
+        Ok(HalfPanel { plain: Self { effects, is_dependent }, own, is_dependent })
     }
 }
 

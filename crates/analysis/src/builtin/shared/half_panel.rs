@@ -32,7 +32,8 @@ pub(crate) enum Own {
 pub(crate) struct HalfPanel<E> {
     pub plain: E,
     pub own: Own,
-    pub tests_for_feedback: bool,
+    /// Whether the errors may be dependent. Only then is other feedback looked for.
+    pub is_dependent: bool,
 }
 
 impl<E: Estimator> HalfPanel<E> {
@@ -104,7 +105,7 @@ impl<E: Estimator> Estimator for HalfPanel<E> {
         let Some((own, times)) = self.own_parameters(sample).zip(sample.times()) else {
             return self.plain.fit(sample, request);
         };
-        let residuals = request.residuals || self.tests_for_feedback;
+        let residuals = request.residuals || self.is_dependent;
         let mut fitted = self.plain.fit(sample, &FitRequest { residuals, ..*request })?;
         let timeline = Timeline::new(&sample.unit, &times)?;
         let columns: Vec<&[f64]> = sample.x.iter().chain(&sample.controls).map(Vec::as_slice).collect();
@@ -115,6 +116,12 @@ impl<E: Estimator> Estimator for HalfPanel<E> {
                 "a regressor or control is the response at lag {lag}, which biases a fit with effects for each unit \
                  (Nickell's bias)"
             );
+            if matches!(self.own, Own::Parameters(_)) && !self.is_dependent {
+                return Err(Failure::new(format!(
+                    "{cause}. With cross-section means that bias is random and common to all units, so the errors \
+                     cannot be taken as independent"
+                )));
+            }
             let (halves, doubt) = self.on_halves(sample, request, own).map_err(|reason| {
                 Failure::new(format!("{cause}. The correction fits each half of a unit's rows, but {reason}"))
             })?;
@@ -126,9 +133,7 @@ impl<E: Estimator> Estimator for HalfPanel<E> {
                 .details
                 .notes
                 .push(format!("{cause}; the half-panel jackknife corrects the estimates").into());
-        } else if self.tests_for_feedback
-            && timeline.feedback(&columns, &fitted.residuals).iter().any(is_plain)
-        {
+        } else if self.is_dependent && timeline.feedback(&columns, &fitted.residuals).iter().any(is_plain) {
             match self.on_halves(sample, request, own) {
                 Ok((halves, doubt)) => {
                     Correction { doubt, moves_estimates: false, confidence: request.confidence }
