@@ -72,7 +72,9 @@ impl<'a> FitRequest<'a> {
 pub struct Fitted {
     /// The coefficients that do not vary.
     pub constants: Vec<(Term, Band)>,
-    /// Those that do.
+    /// Where the estimates are corrected for a lag of the response, those coefficients as they were before.
+    pub uncorrected: Option<Vec<(Term, f64)>>,
+    /// The coefficients that vary.
     pub curves: Vec<FittedCurve>,
     /// The tuning, and any warnings.
     pub details: Details,
@@ -143,37 +145,30 @@ pub struct FittedCurve {
     pub term: Term,
     /// The unit, if each has its own curve.
     pub unit: Option<usize>,
-    /// `None` at a point whose window is too sparse.
+    /// `None` at a point that the data do not support.
     pub bands: Vec<Option<Band>>,
     /// In a [corrected](FittedCurve::corrected) curve, what each point's intervals are made from. Otherwise empty.
     pub errors: Vec<Option<PointError>>,
+    /// Where the estimates are corrected for Nickell's bias, the plain ones. Otherwise empty.
+    pub uncorrected: Vec<Option<f64>>,
 }
 
 impl FittedCurve {
     /// A curve that all units share.
     pub fn new(term: Term, bands: impl IntoIterator<Item = Option<Band>>) -> Self {
-        Self { term, unit: None, bands: bands.into_iter().collect(), errors: Vec::new() }
+        Self { term, unit: None, bands: bands.into_iter().collect(), errors: Vec::new(), uncorrected: Vec::new() }
     }
 
-    /// A curve whose intervals allow for its smoothing bias. A point has an estimate, with its error if the data
-    /// give one. From those errors come the band for the whole curve and the differences between points.
-    pub fn corrected(
-        term: Term,
-        unit: Option<usize>,
-        points: impl IntoIterator<Item = Option<(f64, Option<PointError>)>>,
-        confidence: f64,
-    ) -> Self {
-        let split = |point: Option<(f64, Option<PointError>)>| match point {
-            Some((estimate, error)) => (Some(Band::corrected(estimate, error.as_ref(), confidence)), error),
-            None => (None, None),
-        };
-        let (bands, errors) = points.into_iter().map(split).unzip();
-        Self { term, unit, bands, errors }
+    /// A curve whose errors allow for its smoothing bias. From them come the band for the whole curve and the differences.
+    pub fn corrected(term: Term, unit: Option<usize>, points: impl IntoIterator<Item = Option<PointError>>, confidence: f64) -> Self {
+        let errors: Vec<Option<PointError>> = points.into_iter().collect();
+        let bands = errors.iter().map(|error| Some(Band::corrected(error.as_ref()?, confidence)));
+        Self { unit, errors: errors.clone(), ..Self::new(term, bands) }
     }
 
     /// In a corrected curve, the ends of the interval of this `level` at one point.
     pub(crate) fn ends_at(&self, point: usize, level: f64) -> Option<[f64; 2]> {
-        Band::corrected(self.bands[point]?.estimate, self.errors.get(point)?.as_ref(), level).ends
+        self.errors.get(point)?.as_ref()?.interval(level)
     }
 }
 
@@ -210,16 +205,9 @@ impl Band {
         }
     }
 
-    /// An estimate with the interval of its `error`, whose centre it need not be. Where the estimate lies outside,
-    /// which is rare, the interval is stretched to reach it.
-    pub fn corrected(estimate: f64, error: Option<&PointError>, confidence: f64) -> Self {
-        let ends = error.and_then(|error| error.interval(confidence));
-        Self {
-            estimate,
-            standard_error: error.map(|error| error.standard_error),
-            ends: ends.map(|[lower, upper]| [lower.min(estimate), upper.max(estimate)]),
-            rests_on_few_clusters: error.is_some_and(|error| error.rests_on_few_clusters),
-        }
+    /// A point of a [corrected](FittedCurve::corrected) curve.
+    pub fn corrected(point: &PointError, confidence: f64) -> Self {
+        Self { estimate: point.estimate, standard_error: Some(point.standard_error), ends: point.interval(confidence), rests_on_few_clusters: false }
     }
 
     /// The coefficient at `position` in an `estimate`.

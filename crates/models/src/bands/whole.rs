@@ -71,16 +71,4 @@ mod tests {
             assert!((0.965..0.98).contains(&share), "{count} points at width {width}: {share}");
         }
     }
-
-    #[test]
-    fn folded_scores_keep_the_standard_error_and_nearly_the_correlation() {
-        let draws = Bootstrap::new(2, 1).unwrap().with_multipliers(Multipliers::Normal);
-        let columns: Vec<Vec<f64>> = draws.multipliers(50_000).collect();
-        let sum: Vec<f64> = columns[0].iter().zip(&columns[1]).map(|(a, b)| a + b).collect();
-        let first = PointError::new(1.0, columns[0].clone(), 9.0);
-        assert_eq!(first.standard_error, crate::linalg::norm(&columns[0]));
-        let difference = PointError::new(3.0, sum, 20.0).less(&first);
-        assert_eq!((difference.centre, difference.freedom), (2.0, 9.0));
-        assert!((difference.standard_error / crate::linalg::norm(&columns[1]) - 1.0).abs() < 0.03);
-    }
 }

@@ -33,7 +33,7 @@ fn values(fit: &Fit, coefficient: Coefficient, points: &[f64]) -> Vec<PointError
 
 /// The estimates, and then their standard errors.
 fn flat(values: &[PointError], scale: f64) -> Vec<f64> {
-    values.iter().map(|value| value.centre * scale).chain(values.iter().map(|value| value.standard_error * scale.abs())).collect()
+    values.iter().map(|value| value.estimate * scale).chain(values.iter().map(|value| value.standard_error * scale.abs())).collect()
 }
 
 fn null(restriction: Restriction) -> Null {
@@ -56,7 +56,7 @@ fn it_is_near_the_prototype() {
         data.unit = (0..data.response.len()).collect();
         let expected = numbers(&case["estimate"]).into_iter().zip(numbers(&case["se"]));
         for (found, (estimate, error)) in values(&fit(&data), SLOPE, &numbers(&case["at"])).iter().zip(expected) {
-            assert!((found.centre - estimate).abs() < 0.25 * error, "{} and {estimate}", found.centre);
+            assert!((found.estimate - estimate).abs() < 0.25 * error, "{} and {estimate}", found.estimate);
             assert!((found.standard_error / error - 1.0).abs() < 0.15, "{} and {error}", found.standard_error);
         }
     }
@@ -108,7 +108,7 @@ fn it_finds_the_intercept_at_zero_and_the_control() {
     let truths = POINTS.map(|z| 2.0 + z.cos()).into_iter().chain([0.5]);
     let found = [values(&fit, Coefficient::Intercept, &POINTS), fit.averages(&[Coefficient::Control(0)])].concat();
     for (value, truth) in found.iter().zip(truths) {
-        assert!((value.centre - truth).abs() < 3.0 * value.standard_error && value.standard_error < 0.4, "{value:?} for {truth}");
+        assert!((value.estimate - truth).abs() < 3.0 * value.standard_error && value.standard_error < 0.4, "{value:?} for {truth}");
     }
 }
 
@@ -180,7 +180,7 @@ fn estimated_factors_remove_the_bias_of_a_factor_in_both_x_and_y() {
         data.regressors[0][row] += common;
         data.response[row] += 2.0 * common;
     }
-    let average = |fit: &Fit| fit.averages(&[SLOPE])[0].centre;
+    let average = |fit: &Fit| fit.averages(&[SLOPE])[0].estimate;
     let (with_factors, count) = Fit::with_factors(data.clone(), &Model::default(), None).unwrap();
     assert!(count >= 1 && (average(&with_factors) - 1.0).abs() < 0.12 && average(&fit(&data)) > 1.25);
 }

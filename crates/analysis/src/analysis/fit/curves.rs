@@ -24,6 +24,9 @@ pub struct Curve {
     pub period: Vec<Option<String>>,
     /// The estimates.
     pub estimate: Vec<Option<f64>>,
+    /// Where those are corrected for Nickell's bias, the plain estimates.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub uncorrected: Vec<Option<f64>>,
     /// Their standard errors.
     pub standard_error: Vec<Option<f64>>,
     /// The pointwise intervals' lower ends.
@@ -69,6 +72,7 @@ pub(crate) fn take_along<'a>(curve: &mut FittedCurve, paths: &'a [Path]) -> Vec<
         let mut taken = FittedCurve::new(curve.term, take_first(&mut curve.bands, path.points.len()));
         taken.unit = curve.unit;
         taken.errors = take_first(&mut curve.errors, path.points.len());
+        taken.uncorrected = take_first(&mut curve.uncorrected, path.points.len());
         (path, taken)
     };
     paths.iter().map(take).collect()
@@ -97,6 +101,7 @@ impl Analysis {
             at: path.points.iter().map(|point| Point::new(point)).collect(),
             period: if self.is_over_time() { path.points.iter().map(period).collect() } else { Vec::new() },
             estimate: each(|band| Some(band.estimate)),
+            uncorrected: curve.uncorrected.clone(),
             standard_error: each(|band| band.standard_error),
             lower: each(|band| Some(band.ends?[0])),
             upper: each(|band| Some(band.ends?[1])),

@@ -77,15 +77,14 @@ impl Analysis {
             [Some(from), Some(to)] => Some(to.less(from)),
             _ => None,
         };
-        let estimate = curve.bands[0].zip(curve.bands[1]).map(|(from, to)| to.estimate - from.estimate);
-        let band = estimate.map(|estimate| Band::corrected(estimate, error.as_ref(), confidence));
+        let band = error.map(|error| Band::corrected(&error, confidence));
         let ends = band.and_then(|band| band.ends);
         Difference {
             term: self.dataset.names.term(curve.term).to_owned(),
             unit: self.unit_label(curve),
             from: Point::new(&pair.points[0]),
             to: Point::new(&pair.points[1]),
-            estimate,
+            estimate: band.map(|band| band.estimate),
             standard_error: band.and_then(|band| band.standard_error),
             lower: ends.map(|ends| ends[0]),
             upper: ends.map(|ends| ends[1]),

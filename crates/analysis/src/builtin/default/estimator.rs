@@ -1,14 +1,14 @@
-//! The default fit. In an experiment it is scored in the sample's own rows.
+//! The default fit.
 
 use varcoef_dgp::{Sample, Shape};
 use varcoef_models::smooth::{Coefficient, Data, Fit};
 use varcoef_syntax::Parameter;
 
 use super::model::{Absorbed, Smooth, Taken, additive_effects, coefficient};
-use crate::builtin::shared::{constant_as_list, control_terms};
+use crate::builtin::shared::{HalfPanel, constant_as_list, control_terms};
 use crate::{
-    Band, Description, Estimator, Failure, FitRequest, Fitted, FittedCurve, Outcomes, Refusal, Restriction,
-    Score, SettingsReader, Term, Tuned,
+    Band, Description, Estimator, Failure, FitRequest, Fitted, FittedCurve, Refusal, Restriction,
+     SettingsReader, Term, Tuned,
 };
 
 pub(super) struct Curves(Smooth);
@@ -39,18 +39,17 @@ impl Curves {
                 .chain(constant_as_list(request, "constant"))
                 .collect())
         };
-        description.outcomes = vec!["rmse", "bias", "coverage", "amse", "edf"];
         description
     }
 
-    pub fn read(absorbed: Absorbed, settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
+    pub fn read(absorbed: Absorbed, settings: &SettingsReader, shape: &Shape) -> Result<HalfPanel<Self>, Refusal> {
         let mut smooth = Smooth::read(absorbed, settings, shape)?;
         smooth.model.constant = smooth.listed(settings, shape, &["constant"])?;
         smooth.model.edf = settings.number_if_any("edf");
         if smooth.model.edf.is_some_and(|edf| edf < 2.0) {
             return Err(Refusal::new(&["edf"], "`edf` must be at least 2, which is a line"));
         }
-        Ok(Self(smooth))
+        Ok(HalfPanel { own: smooth.own(shape), is_dependent: !smooth.model.is_independent, plain: Self(smooth) })
     }
 
     /// Adds the coefficients of a `fit`, which is that of one `unit` or of all.
@@ -73,7 +72,6 @@ impl Curves {
             let Some(curve) = fit.curve(own) else { continue };
             let value = |point: usize| curve.at(&request.points.iter().map(|z| z[point]).collect::<Vec<_>>());
             let points = (0..request.points.first().map_or(0, Vec::len)).map(value);
-            let points = points.map(|value| value.map(|value| (value.centre, Some(value))));
             fitted.curves.push(FittedCurve::corrected(term, unit, points, request.confidence));
         }
         if unit.is_none() {
@@ -81,7 +79,7 @@ impl Curves {
             constant.extend(control_terms(shape));
             let averages = fit.averages(&constant.iter().copied().map(coefficient).collect::<Vec<_>>());
             let bands =
-                averages.iter().map(|value| Band::corrected(value.centre, Some(value), request.confidence));
+                averages.iter().map(|value| Band::corrected(value, request.confidence));
             fitted.constants.extend(constant.into_iter().zip(bands));
         }
     }
@@ -189,11 +187,5 @@ impl Estimator for Curves {
 
     fn corrects_curves(&self) -> bool {
         true
-    }
-
-    fn score(&self, sample: &Sample, seed: u64) -> Outcomes {
-        let fit = self.fit(sample, &FitRequest::new(&self.0.take(sample).data.moderators, seed))?;
-        let score = Score::in_rows(&fit, sample)?;
-        Ok(vec![score.rmse(), score.bias(), score.coverage(), score.mse(), fit.details.get("edf")])
     }
 }

@@ -5,7 +5,7 @@ use varcoef_dgp::Sample;
 use varcoef_models::smooth::{Data, cross_section_means};
 
 use crate::Failure;
-use crate::builtin::multiway::Effects;
+use crate::builtin::multiway::effects::Effects;
 
 /// Units with neighbouring labels are often neighbours, and their effects alike. They are tried as this many clusters.
 const NEIGHBOURHOODS: usize = 11;

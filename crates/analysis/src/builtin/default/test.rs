@@ -7,7 +7,7 @@ use varcoef_syntax::Parameter;
 
 use super::model::{Absorbed, Smooth, Taken};
 use super::{hausman, null};
-use crate::builtin::multiway::RANDOM;
+use crate::builtin::multiway::effects::RANDOM;
 use crate::builtin::series::form::{self, Hypothesis};
 use crate::{
     Departure, Description, Details, Failure, Hypotheses, Names, Needs, RandomEffect, Refusal, Role,

@@ -1,6 +1,6 @@
 //! Several fixed effects.
 
-mod effects;
+pub(super) mod effects;
 mod linear;
 mod profile;
 mod random;
@@ -14,7 +14,6 @@ use varcoef_syntax::Parameter;
 
 use super::shared::{Smoothing, is_constant, published};
 use crate::{Description, Failure, Methods, Needs, Refusal, Role, SettingsReader, Structure};
-pub(super) use effects::{Effects, RANDOM};
 use linear::Linear;
 use profile::Profile;
 use specification::{Kind, Specification};
