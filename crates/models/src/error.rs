@@ -145,6 +145,12 @@ pub enum Error {
         "the mean group's standard errors come from whole units, so each unit must lie within one cluster"
     )]
     ClustersSplitUnits,
+    #[error("{0} is constant or a straight line in time in every unit, so the units' own trends absorb it")]
+    OnlyTrend(Variable),
+    #[error("the units have too few periods to tell a change in their slopes from serial correlation")]
+    UnitsTooShort,
+    #[error("the equations are too ill-conditioned to solve; rescale any very large or very small column")]
+    IllConditioned,
 }
 
 impl Error {
@@ -158,6 +164,7 @@ impl Error {
             | Self::Collinear(variable)
             | Self::Common(variable)
             | Self::Dependent(variable)
+            | Self::OnlyTrend(variable)
             | Self::Unidentified(variable)
             | Self::StateAmongRegressors(variable) => Some(variable),
             _ => None,

@@ -23,6 +23,7 @@ mod bands;
 mod bootstrap;
 pub mod cce;
 mod clusters;
+pub mod drift;
 mod effects;
 mod error;
 mod expansion;

@@ -2,6 +2,7 @@
 
 mod cce;
 mod collinearity;
+mod drift;
 mod multiway;
 mod series;
 mod sieve;
