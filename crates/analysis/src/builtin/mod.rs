@@ -1,6 +1,7 @@
 //! varcoef's own estimators and tests: from settings and a sample to the arguments of `varcoef-models`.
 
 mod cce;
+mod drift;
 mod multiway;
 mod series;
 mod shared;
@@ -10,6 +11,6 @@ mod spline;
 use crate::Methods;
 
 pub(crate) fn methods() -> Methods {
-    let families = [cce::add, series::add, sieve::add, spline::add, multiway::add];
+    let families = [cce::add, series::add, sieve::add, drift::add, spline::add, multiway::add];
     families.iter().fold(Methods::default(), |methods, add| add(methods))
 }

@@ -23,7 +23,6 @@ pub(crate) fn as_list(terms: &[Term], restriction: Restriction, setting: &'stati
 }
 
 /// As [`constant_as_list`], for a test that restricts only regressors. The `refusal` follows the argument's name.
-#[expect(dead_code)]
 pub(crate) fn constant_regressors_as_list(
     request: &Request,
     setting: &'static str,
@@ -36,7 +35,6 @@ pub(crate) fn constant_regressors_as_list(
 }
 
 /// The positions in `x`, each once and in order, that the setting `name` lists: `1, 3` or `all`.
-#[expect(dead_code)]
 pub(crate) fn listed_regressors(
     settings: &SettingsReader,
     shape: &Shape,

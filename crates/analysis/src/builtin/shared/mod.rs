@@ -12,12 +12,13 @@ use varcoef_syntax::{Message, Parameter, Piece, message};
 
 use crate::{Choices, Description, Failure, Needs, Procedure, Refusal, Test, Tested};
 pub(super) use draws::Draws;
-pub(super) use lists::{constant_as_list, listed, listed_positions};
+pub(super) use lists::{
+    constant_as_list, constant_regressors_as_list, listed, listed_positions, listed_regressors,
+};
 pub(super) use sample::{INTERCEPT, control_terms, is_constant, panel, regressors, terms};
 pub(super) use smoothing::{NORMAL_REFERENCE, Smoothing};
 
 /// Whether inference allows for errors that are correlated over time and across units.
-#[expect(dead_code)]
 pub(super) const DEPENDENCE: Choices<bool> = Choices::new("dependence", &[("yes", true), ("no", false)]);
 
 /// A method as its paper prints it.
