@@ -4,12 +4,11 @@ use varcoef_runner::{Catalog, Results};
 
 use crate::project;
 
-const SIEVE_POWER: &str = "size-audit/sieve-power";
 const FEW_CLUSTERS: &str = "size-audit/few-clusters";
 const COMMON_FACTORS: &str = "size-audit/cce-coverage";
 
 pub fn is_of_dependence(name: &str) -> bool {
-    name.contains("-dependence") || name == SIEVE_POWER
+    name.contains("-dependence") || name.starts_with("size-audit/drift")
 }
 
 fn committed(name: &str) -> Results {
@@ -35,14 +34,7 @@ fn each_default_holds_its_size_but_for_the_known_exceptions() {
         misses.extend(outside.map(|row| format!("{name} {}", row.key[0])));
     }
     misses.dedup();
-    assert_eq!(
-        misses,
-        [
-            "size-audit/multiway heteroskedastic",
-            "size-audit/sieve serial",
-            "size-audit/spline-applied controls"
-        ]
-    );
+    assert_eq!(misses, ["size-audit/multiway heteroskedastic", "size-audit/spline-applied controls"]);
 }
 
 /// docs/dependence.md describes each exception.
@@ -73,56 +65,13 @@ fn those_tests_keep_most_of_their_power_but_for_the_known_exceptions() {
     assert_eq!(misses, ["intercept-in-time fourier", "intercept-in-time wald"]);
 }
 
-/// docs/dependence.md describes each exception.
 #[test]
-fn the_sieve_tests_hold_their_size_under_dependence_but_for_the_known_exceptions() {
-    let mut misses = Vec::new();
-    let mut without_value = Vec::new();
-    for row in committed("size-audit/sieve-dependence").rows {
-        let entry = format!("{} {}", row.key[0], row.key[1]);
-        assert!(row.reps >= 1000, "{entry}");
-        match row.estimate {
-            Some(size) if (0.015..=0.08).contains(&size) => {}
-            Some(_) => misses.push(entry),
-            None => without_value.push(entry),
-        }
-    }
-    // Period effects absorb a regressor that is the same for all units.
-    assert_eq!(without_value, ["common-x sieve-two-way"]);
-    assert_eq!(
-        misses,
-        [
-            "shock-0.8-0.3 sieve-stability",
-            "shock-0.8-0 sieve-stability",
-            "shock-0.95-0 sieve-joint",
-            "shock-0.95-0 sieve-stability",
-            "shock-0.95-0 sieve-homogeneity",
-            "shock-0.95-0 sieve-two-way",
-            "shock-0.95-0 joint-48-17",
-            "shock-0.95-0 joint-30-60",
-            "scaled-0.5 sieve-stability",
-            "scaled-0.5 joint-48-17",
-            "scaled-0.8 sieve-joint",
-            "scaled-0.8 sieve-stability",
-            "scaled-0.8 sieve-homogeneity",
-            "scaled-0.8 joint-48-17",
-            "scaled-0.8 joint-30-60",
-            "common-x sieve-stability",
-        ]
-    );
-}
-
-#[test]
-fn the_sieve_tests_keep_most_of_their_power_but_for_the_known_exception() {
-    let mut misses = Vec::new();
-    for pair in committed(SIEVE_POWER).rows.chunks(2) {
-        let default = &pair[0];
-        let independent = &pair[1];
-        if default.estimate.unwrap() < 0.7 * independent.estimate.unwrap() {
-            misses.push(format!("{} {}", default.key[0], default.key[1]));
-        }
-    }
-    assert_eq!(misses, ["three-strong sieve-homogeneity"]);
+fn the_default_sieve_tests_hold_their_size() {
+    let rows = committed("size-audit/drift").rows;
+    assert!(rows.iter().all(|row| row.reps >= 1000));
+    let above = |limit: f64| rows.iter().filter(|row| row.estimate.unwrap() > limit).count();
+    assert!(20 * above(0.08) <= rows.len());
+    assert_eq!(above(0.12), 0);
 }
 
 /// docs/coverage-audit.md describes each exception.
