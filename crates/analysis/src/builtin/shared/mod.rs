@@ -14,7 +14,9 @@ use varcoef_syntax::{Message, Parameter, Piece, message};
 use crate::{Choices, Description, Failure, Needs, Procedure, Refusal, Test, Tested};
 pub(super) use draws::Draws;
 pub(super) use half_panel::{HalfPanel, Own};
-pub(super) use lists::{as_list, constant_as_list, listed, listed_positions};
+pub(super) use lists::{
+    as_list, constant_as_list, constant_regressors_as_list, listed, listed_positions, listed_regressors,
+};
 pub(super) use sample::{INTERCEPT, control_terms, is_constant, panel, regressors, terms};
 pub(super) use smoothing::{NORMAL_REFERENCE, Smoothing};
 
