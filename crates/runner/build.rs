@@ -1,4 +1,4 @@
-//! Records the compiler's version, and a fingerprint of all the code that a replication runs.
+//! Records the compiler's version, and for checkpoints a fingerprint of all the code that a replication runs.
 
 use std::path::Path;
 use std::process::Command;

@@ -27,16 +27,13 @@ use varcoef_data::write_file;
 use varcoef_runner::{Experiment, Results};
 
 pub use figure::characters_without_a_font;
-pub use html::{PageOptions, audits_html, html, html_with};
+pub use html::{PageOptions, audits_html, html};
 pub use scoreboard::{scoreboard, verdicts_by_paper};
 pub use summary::{
     calibration_summary, coverage_summary, fit_summary, fit_table, residual_columns, test_summary,
 };
 pub use table::ResultsTable;
 pub use verdict::verdict_lines;
-
-/// Another name for [`ResultsTable`].
-pub type Table = ResultsTable;
 
 /// Why a table or a figure cannot be written.
 #[derive(Debug, thiserror::Error)]
@@ -64,8 +61,8 @@ pub enum Error {
 
 /// Writes `table.md`, `table.tex` and each figure as SVG and PNG into `folder`, and lists the files.
 ///
-/// A figure none of whose entries was run is removed instead. A PNG is kept while its SVG and its size stay the
-/// same, since processors shade edges differently.
+/// A figure none of whose entries was run is removed instead. A PNG is kept while its SVG stays the same,
+/// since processors shade edges differently.
 pub fn write_all(experiment: &Experiment, results: &Results, folder: &Path) -> Result<Vec<PathBuf>, Error> {
     let table = ResultsTable::new(experiment, results);
     let mut files = vec![
@@ -81,7 +78,7 @@ pub fn write_all(experiment: &Experiment, results: &Results, folder: &Path) -> R
         {
             Some([svg, png]) => {
                 let [old_svg, old_png] = names.each_ref().map(|name| std::fs::read(folder.join(name)).ok());
-                let kept = old_png.filter(|old| old_svg.as_ref() == Some(&svg) && has_frame_of(old, &png));
+                let kept = if old_svg.as_ref() == Some(&svg) { old_png } else { None };
                 files.extend(names.into_iter().zip([svg, kept.unwrap_or(png)]));
             }
             None => names.iter().try_for_each(|name| varcoef_data::remove_if_present(&folder.join(name)))?,
@@ -92,11 +89,6 @@ pub fn write_all(experiment: &Experiment, results: &Results, folder: &Path) -> R
         write_file(&path, contents).map(|()| path)
     };
     Ok(files.into_iter().map(write).collect::<Result<_, _>>()?)
-}
-
-/// Whether a PNG is whole, and has another's size: they share their header and their closing chunk.
-fn has_frame_of(png: &[u8], other: &[u8]) -> bool {
-    png.first_chunk::<33>() == other.first_chunk() && png.last_chunk::<12>() == other.last_chunk()
 }
 
 /// Draws a fit's curves with their bands into `path`, as PNG if that is its extension and otherwise as SVG.

@@ -38,7 +38,7 @@ pub(crate) fn groups(catalog: &Catalog, root: &Path, only: &[String]) -> Result<
     let known = catalog.experiment_names();
     let mut names = known.clone();
     for paper in children(root) {
-        let folders = children(&paper).into_iter().filter(|folder| has_results(folder));
+        let folders = children(&paper).into_iter().filter(|folder| Results::are_in(folder));
         names.extend(folders.map(|folder| format!("{}/{}", own_name(&paper), own_name(&folder))));
     }
     names.sort();
@@ -81,10 +81,6 @@ pub(crate) fn add_own_conjectures(groups: &mut [Group]) {
     }
 }
 
-fn has_results(folder: &Path) -> bool {
-    folder.join("manifest.json").exists()
-}
-
 impl Group {
     pub fn authors(&self) -> String {
         self.paper.as_ref().map_or_else(|| self.key.clone(), |paper| paper.authors.clone())
@@ -108,7 +104,7 @@ impl Group {
 
 impl Stored {
     fn load(catalog: &Catalog, name: &str, folder: PathBuf, is_known: bool) -> Result<Self> {
-        if !has_results(&folder) {
+        if !Results::are_in(&folder) {
             return Ok(Self {
                 experiment: catalog.experiment(name)?,
                 folder,

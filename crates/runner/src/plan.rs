@@ -4,7 +4,6 @@ use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
-use indexmap::IndexMap;
 use varcoef_analysis::{Dataset, Levels};
 use varcoef_dgp::Stream;
 use varcoef_syntax::{Diagnostic, Settings};
@@ -54,9 +53,8 @@ pub struct Plan<'a> {
     pub(crate) entries: Vec<&'a Entry>,
     /// The cells behind those entries, by design.
     pub(crate) batches: Vec<Batch>,
-    /// Each design's observed data, and the checksums of their files.
+    /// Each design's observed data.
     pub(crate) datasets: HashMap<usize, Dataset>,
-    pub(crate) checksums: IndexMap<String, String>,
     pub(crate) data: Option<DataUsed>,
 }
 
@@ -99,7 +97,6 @@ impl Experiment {
                 .map(|cells| Batch { design: self.cells[cells[0]].design, cells: cells.to_vec() })
                 .collect(),
             datasets: HashMap::new(),
-            checksums: IndexMap::new(),
             data: None,
         };
         plan.batches.iter().try_for_each(|batch| plan.check_samples(batch))?;
@@ -249,7 +246,6 @@ impl<'a> Plan<'a> {
                 .map_err(|refusal| supplied.table.error(refusal))?;
             self.datasets.insert(batch.design, dataset);
         }
-        self.checksums = supplied.checksums();
         self.data = Some(supplied.used());
         Ok(())
     }

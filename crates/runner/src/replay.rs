@@ -83,7 +83,7 @@ impl Plan<'_> {
 }
 
 /// The part of a cell's tuning that is not at its default, as in `method=lsdv procedure=default`.
-pub(crate) fn changed_settings(cell: &Cell) -> String {
+fn changed_settings(cell: &Cell) -> String {
     let defaults = Settings::defaults(&cell.method.parameters());
     let changed = cell.tuning.iter().filter(|(name, value)| defaults.get(name) != Some(value));
     changed.map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join(" ")

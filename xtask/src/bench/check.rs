@@ -30,7 +30,7 @@ pub(super) fn run() -> Result<bool> {
     let simulations: Vec<Experiment> =
         all.into_iter().filter(|experiment| !experiment.is_observed()).collect();
     let clock = Instant::now();
-    let whole = check::run(&simulations, &baselines, &results, &|| ())?;
+    let whole = check::run(&simulations, &baselines, &results, &CheckOptions::default(), &|| ())?;
     let seconds = clock.elapsed().as_secs_f64();
     ensure!(whole.mismatches.is_empty(), "the check fails: {}", whole.mismatches[0]);
     println!(
@@ -49,7 +49,7 @@ pub(super) fn run() -> Result<bool> {
             options.seed = Some(seed);
             // No sum may have a larger share of the false alarms than it has in the whole check.
             options.false_alarm_rate = Some(FALSE_ALARM_RATE / whole.pooled as f64);
-            let report = check::run_with(&wrong, &baselines, &results, &options, &|| ())?;
+            let report = check::run(&wrong, &baselines, &results, &options, &|| ())?;
             found += usize::from(
                 report.mismatches.iter().any(|mismatch| mismatch.reference == Reference::Results),
             );

@@ -8,18 +8,15 @@ mod large_test;
 mod measure;
 mod peer;
 mod phases;
-mod released;
 mod scripts;
 
 use std::ffi::OsString;
-use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::ValueEnum;
 
-/// Time the program beside its release, beside its peers and beside the machine's limits. Exits with 1 if a target is
-/// missed
+/// Time the program beside its peers and beside the machine's limits. Exits with 1 if a target is missed
 #[derive(clap::Parser)]
 #[command(name = "cargo xtask bench")]
 pub struct Bench {
@@ -31,9 +28,6 @@ pub struct Bench {
     /// R's program for scripts. `files` needs its package mgcv
     #[arg(long, default_value = "Rscript")]
     rscript: String,
-    /// A folder with release 0.1.0. It is filled from git and built, as far as that is still to do
-    #[arg(long, value_name = "DIR", default_value = "target/released")]
-    released: PathBuf,
     /// Run this `varcoef` command, and then print the peak memory
     #[arg(long, hide = true, num_args = 1.., allow_hyphen_values = true)]
     peak_of: Vec<OsString>,
@@ -49,14 +43,10 @@ enum Part {
     Phases,
     /// What the harness adds to a script
     Scripts,
-    /// The five papers' simulations beside the release
-    Papers,
     /// Fits on a user's file beside pyfixest and mgcv
     Files,
     /// The regression check's time, and its power against a wrong size
     Check,
-    /// The first build beside the release's
-    Build,
 }
 
 impl Bench {
@@ -73,10 +63,8 @@ impl Bench {
                 Part::Numpy => targets.extend([peer::run(&self.python)?, peer::on_two_threads()?]),
                 Part::Phases => phases::run()?,
                 Part::Scripts => targets.push(scripts::run(&self.python, &self.rscript)?),
-                Part::Papers => targets.push(released::papers(&self.released)?),
                 Part::Files => targets.push(files::run(&self.python, &self.rscript)?),
                 Part::Check => targets.push(check::run()?),
-                Part::Build => targets.push(released::first_build()?),
             }
         }
         Ok(if targets.contains(&false) { ExitCode::FAILURE } else { ExitCode::SUCCESS })

@@ -27,7 +27,7 @@ pub(crate) struct RunArguments {
     pub out: Option<PathBuf>,
     /// The folder with the files that the empirical tables need
     #[arg(long, value_name = "DIR")]
-    data: Option<PathBuf>,
+    pub data: Option<PathBuf>,
     /// Run an empirical table even if its files do not cover its sample
     #[arg(long, requires = "data")]
     allow_gaps: bool,

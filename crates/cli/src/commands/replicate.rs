@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
-use varcoef_runner::{Experiment, Folder, Observer, Results, Shard};
+use varcoef_runner::{Experiment, Folder, Observer, Results, Shard, check};
 
 use crate::arguments::{RunArguments, Target, Threads};
 use crate::output::{print, say, with_progress};
@@ -27,6 +27,7 @@ const ON_SEVERAL_MACHINES: &str = "On several machines";
   varcoef replicate my.toml --target-se 0.005
   varcoef replicate my.toml --so-far
   varcoef replicate all --data downloads
+  varcoef replicate all --stale
   varcoef replicate zhang --slurm 20 --sbatch=--time=10")]
 pub(crate) struct Replicate {
     #[command(flatten)]
@@ -37,6 +38,9 @@ pub(crate) struct Replicate {
     /// Compute everything again, whatever the checkpoints hold
     #[arg(long, conflicts_with = "slurm")]
     fresh: bool,
+    /// Run only the experiments whose results are missing, lack pins, or are not what their files and this program give
+    #[arg(long, conflicts_with_all = ["shard", "slurm", "so_far", "target_se", "reps", "seed", "only", "allow_gaps"])]
+    stale: bool,
     /// Print a table of what the checkpoints hold, and compute nothing. The run may be under way
     #[arg(long, conflicts_with_all = ["shard", "slurm", "fresh"])]
     so_far: bool,
@@ -99,7 +103,7 @@ impl Replicate {
             let folder = Folder::open(&path, None)?;
             store(&plan.run_in(&folder, &[], self.fresh, observer)?, folder, &path, &workspace.catalog)?
         } else {
-            plan.try_run(observer)?.results()
+            plan.run(observer).completed()?.results()
         };
         Ok((experiments.remove(0), results))
     }
@@ -117,6 +121,15 @@ impl Replicate {
             let others = self.others(&target, workspace);
             let Target { plan, folder: path } = target;
             let name = plan.experiment().name();
+            if self.stale {
+                let staleness = with_progress(name, self.threads.count, |progress| {
+                    check::staleness(plan.experiment(), &path, self.run.data.as_deref(), progress)
+                })??;
+                say(&format!("{name} {}", staleness.as_deref().unwrap_or("is current")));
+                if staleness.is_none() {
+                    continue;
+                }
+            }
             let folder = Folder::open(&path, None)?;
             let run = with_progress(name, self.threads.count, |progress| {
                 plan.run_in(&folder, &others, self.fresh, progress)

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
 
 use anyhow::Result;
-use varcoef_report::{PageOptions, audits_html, html_with};
+use varcoef_report::{PageOptions, audits_html, html};
 
 use crate::output::{has_extension, print, say};
 use crate::workspace::Workspace;
@@ -51,7 +51,7 @@ impl Report {
         options.other_page = own_name(&page);
         let audits = audits_html(&workspace.catalog, &results, &options)?;
         options.other_page = audits.as_ref().and(own_name(&audits_page));
-        varcoef_data::write_file(&page, html_with(&workspace.catalog, &results, &options)?)?;
+        varcoef_data::write_file(&page, html(&workspace.catalog, &results, &options)?)?;
         if let Some(audits) = audits {
             varcoef_data::write_file(&audits_page, audits)?;
             say(&format!("The audits of the default procedure are in {}.", audits_page.display()));

@@ -15,13 +15,13 @@ mod own_data;
 mod plots;
 mod reference;
 mod refusals;
-mod released;
 mod replicate;
 mod report;
 mod resume;
 mod roles;
 mod scripts;
 mod shards;
+mod snapshots;
 mod splines_and_sieves;
 mod stop_early;
 mod stored_runs;
@@ -59,10 +59,18 @@ impl Project {
     /// Small generated files, each in a situation that real data are often in.
     fn with_inputs() -> Self {
         let project = Self::empty();
-        for file in checkout().join("crates/cli/tests/inputs").read_dir().unwrap().map(Result::unwrap) {
-            fs::copy(file.path(), project.0.path().join(file.file_name())).unwrap();
-        }
+        project.copy(&checkout().join("crates/cli/tests/inputs"), "");
         project
+    }
+
+    /// Copies a file, or all that a folder holds, to `to`.
+    fn copy(&self, from: &Path, to: impl AsRef<Path>) {
+        if from.is_file() {
+            return varcoef_data::write_file(&self.0.path().join(to), fs::read(from).unwrap()).unwrap();
+        }
+        for child in from.read_dir().unwrap().map(Result::unwrap) {
+            self.copy(&child.path(), to.as_ref().join(child.file_name()));
+        }
     }
 
     /// Table 3 with fewer replications and draws.

@@ -62,12 +62,14 @@ fn threads_and_only_change_no_number_and_trials_go_to_scratch() {
 }
 
 #[test]
-fn check_passes_then_names_what_changed_and_bless_renews_the_baseline_alone() {
+fn check_names_what_changed_and_bless_waits_for_the_results() {
     let project = Project::with_table3();
     project.succeed("replicate table3");
     assert_eq!(project.run("check").code, 2);
     project.succeed("check --bless");
     assert!(project.succeed("check").stdout.contains("family-wise false-alarm rate of 1%"));
+    let unchanged = project.succeed("replicate all --stale");
+    assert!(unchanged.stdout.is_empty() && unchanged.stderr.contains("cfx/table3 is current"));
 
     project.edit("dgps/cfx/test.toml", "\"0.01 + delta*", "\"0.01 + (delta + 3)*");
     let output = project.run("check");
@@ -78,13 +80,13 @@ fn check_passes_then_names_what_changed_and_bless_renews_the_baseline_alone() {
         output.stdout
     );
 
-    project.succeed("check --bless");
-    let output = project.run("check");
-    assert!(
-        output.code == 1
-            && output.stdout.starts_with("ok: ")
-            && output.stdout.contains("or another process than")
-    );
+    let baseline = project.read("baselines/cfx/table3.json");
+    let output = project.run("check --bless");
+    assert!(output.code == 1 && output.stdout.contains("or another process than"), "{}", output.stdout);
+    assert_eq!(project.read("baselines/cfx/table3.json"), baseline);
+    for command in ["replicate all --stale", "check --bless", "check"] {
+        project.succeed(command);
+    }
 }
 
 #[test]

@@ -69,8 +69,6 @@ pub struct Table {
     is_semicolon_separated: bool,
     /// What was guessed or passed over.
     remarks: Vec<Message>,
-    /// The remarks in plain words.
-    notes: Vec<String>,
 }
 
 impl Table {
@@ -95,7 +93,6 @@ impl Table {
         if table.options.sheet.is_some() {
             return Err(table.refusal(message!(formats::SHEET, " has no effect: the file holds one table")));
         }
-        table.notes = table.remarks.iter().map(Message::to_string).collect();
         if table.rows == 0 { Err(table.error("there are no rows under the header")) } else { Ok(table) }
     }
 
@@ -138,11 +135,6 @@ impl Table {
     }
 
     /// What was guessed or passed over in reading the file.
-    pub fn notes(&self) -> &[String] {
-        &self.notes
-    }
-
-    /// The [notes](Table::notes) in their parts, for a front end to word.
     pub fn remarks(&self) -> &[Message] {
         &self.remarks
     }

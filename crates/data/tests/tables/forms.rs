@@ -40,7 +40,9 @@ fn every_encoding() {
         assert_eq!(rows(&parse(&bytes).unwrap()).unwrap(), expected(), "{bytes:?}");
     }
     assert!(
-        parse(windows).unwrap().notes()[0].starts_with("the file is not UTF-8, and is read as windows-1252")
+        parse(windows).unwrap().remarks()[0]
+            .to_string()
+            .starts_with("the file is not UTF-8, and is read as windows-1252")
     );
     assert!(
         parse(utf16(CLEAN, u16::to_le_bytes)).unwrap_err().to_string().contains("`encoding` names another")

@@ -1,7 +1,7 @@
 //! What a data editor asks for: the code, the machines and the data behind the results.
 
 use serde::Serialize;
-use varcoef_runner::{Catalog, Provenance};
+use varcoef_runner::Provenance;
 
 use super::PageOptions;
 use crate::labels::grouped;
@@ -10,7 +10,6 @@ use crate::stored::{Group, Stored};
 #[derive(Serialize)]
 pub(super) struct Editor {
     version: &'static str,
-    code: String,
     commit: Option<String>,
     has_changes: bool,
     results_commit: Option<String>,
@@ -57,12 +56,11 @@ struct Use {
 }
 
 impl Editor {
-    pub fn new(catalog: &Catalog, groups: &[Group], options: &PageOptions) -> Self {
+    pub fn new(groups: &[Group], options: &PageOptions) -> Self {
         let all = || groups.iter().flat_map(|group| &group.experiments);
         let seconds: f64 = all().filter_map(|stored| stored.results.as_ref()?.1.core_seconds).sum();
         let mut editor = Self {
             version: env!("CARGO_PKG_VERSION"),
-            code: catalog.code().to_owned(),
             commit: options.commit.clone(),
             has_changes: options.has_changes,
             results_commit: options.results_commit.clone(),

@@ -94,18 +94,14 @@ struct Found {
 }
 
 /// The report on the results in the folder `results`. A paper's title and reading come from its page under `docs/`.
-pub fn html(catalog: &Catalog, results: &Path) -> Result<String, Error> {
-    html_with(catalog, results, &PageOptions::default())
-}
-
-/// As [`html`], with `options`. A paper that has no results there is left out, and so are the audits, unless there
-/// is nothing else.
-pub fn html_with(catalog: &Catalog, results: &Path, options: &PageOptions) -> Result<String, Error> {
+///
+/// A paper that has no results there is left out, and so are the audits, unless there is nothing else.
+pub fn html(catalog: &Catalog, results: &Path, options: &PageOptions) -> Result<String, Error> {
     let [report, audits] = started_groups(catalog, results, options)?;
     page(catalog, if report.is_empty() { audits } else { report }, options)
 }
 
-/// The page of the audits that [`html_with`] leaves out, if it does.
+/// The page of the audits that [`html`] leaves out, if it does.
 pub fn audits_html(
     catalog: &Catalog,
     results: &Path,
@@ -154,7 +150,7 @@ fn page(catalog: &Catalog, groups: Vec<Group>, options: &PageOptions) -> Result<
         has_choices: compared().any(|stored| !stored.experiment.chosen_after().is_empty()),
         has_comparisons: compared().next().is_some(),
         has_observed_comparisons: compared().any(|stored| stored.experiment.is_observed()),
-        editor: Editor::new(catalog, &groups, options),
+        editor: Editor::new(&groups, options),
     };
     let mut environment = minijinja::Environment::new();
     environment.set_undefined_behavior(minijinja::UndefinedBehavior::Strict);

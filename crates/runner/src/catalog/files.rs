@@ -32,10 +32,6 @@ impl Files<'_> {
         Self { has_median_default, ..self }
     }
 
-    pub fn code(&self) -> &str {
-        &self.catalog.code
-    }
-
     /// Whether the experiment is read from a manifest.
     pub fn are_stored(&self) -> bool {
         !self.stored.is_empty()

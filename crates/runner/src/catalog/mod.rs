@@ -28,7 +28,8 @@ pub struct Catalog {
     built_in: Vec<(&'static str, &'static str)>,
     methods: Vec<Arc<dyn Method>>,
     observed_methods: Vec<Arc<dyn Method>>,
-    code: String,
+    /// The fingerprint of the code, under which checkpoints are filed.
+    pub(crate) code: String,
 }
 
 impl Catalog {
@@ -78,11 +79,6 @@ impl Catalog {
     pub fn with_method(mut self, method: impl Method + 'static) -> Self {
         add(&mut self.methods, Arc::new(method));
         Self { code: program::fingerprint(), ..self }
-    }
-
-    /// The fingerprint of the code that runs its experiments, as manifests record it.
-    pub fn code(&self) -> &str {
-        &self.code
     }
 
     /// Whether a name is a file's path, as against a name in the catalog: it ends in `.toml`, in any letter case.

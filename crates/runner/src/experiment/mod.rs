@@ -27,6 +27,7 @@ use varcoef_syntax::{Settings, Source, Value};
 use crate::catalog::Files;
 use crate::observed::Observed;
 use crate::script::Script;
+use crate::selection::describe;
 use crate::summary::Summary;
 use crate::{Catalog, Method, Selection};
 pub use conjecture::Conjecture;
@@ -91,8 +92,6 @@ pub struct Experiment {
     inputs: Vec<PathBuf>,
     /// Whether it was read from a manifest.
     pub(crate) is_as_stored: bool,
-    /// The fingerprint of the code that runs it.
-    pub(crate) code: String,
     /// Where the conjectures about it are found.
     pub(crate) catalog: Catalog,
 }
@@ -241,6 +240,15 @@ impl Experiment {
 
     pub(crate) fn script_of(&self, cell: &Cell) -> Option<&Script> {
         self.scripts.iter().map(AsRef::as_ref).find(|script| script.runs(&*cell.method))
+    }
+
+    /// Its keys, and the name of its measure unless that is the main one.
+    pub(crate) fn entry_name(&self, entry: &Entry) -> String {
+        let keys = describe(self.keys.iter().zip(&entry.key));
+        match entry.beside {
+            Some(beside) => format!("{keys} {}", self.presentation.beside[beside].name),
+            None => keys,
+        }
     }
 
     /// Whether the quantiles behind an `entry` are kept: they are for a median, and for boxplots.

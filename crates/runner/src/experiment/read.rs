@@ -76,7 +76,6 @@ impl Experiment {
             observed,
             inputs: files.inputs(),
             is_as_stored: files.are_stored(),
-            code: files.code().to_owned(),
             catalog: files.catalog.clone(),
             published,
         })

@@ -2,7 +2,6 @@
 
 use std::path::Path;
 
-use indexmap::IndexMap;
 use varcoef_analysis::{Columns, Dataset, Description};
 use varcoef_data::Table;
 use varcoef_syntax::Settings;
@@ -40,7 +39,6 @@ pub(super) struct SuppliedFile<'a> {
     pub calendar: Option<Calendar>,
     rows: usize,
     sha256: String,
-    xxh3: u64,
 }
 
 impl<'a> Supplied<'a> {
@@ -57,7 +55,6 @@ impl<'a> Supplied<'a> {
                 series,
                 rows: table.rows(),
                 sha256: sha256(&bytes),
-                xxh3: xxhash_rust::xxh3::xxh3_64(&bytes),
             });
             alone = (paths.len() == 1).then_some(table);
         }
@@ -106,14 +103,6 @@ impl<'a> Supplied<'a> {
         self.samples.extend(size);
         self.gaps.extend(gaps);
         Ok(dataset?)
-    }
-
-    /// The checksums that manifests have held since their first version.
-    pub fn checksums(&self) -> IndexMap<String, String> {
-        self.files
-            .iter()
-            .map(|file| (file.described.name.clone(), format!("xxh3:{:016x}", file.xxh3)))
-            .collect()
     }
 
     pub fn used(&self) -> DataUsed {

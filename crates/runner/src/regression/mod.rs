@@ -1,19 +1,22 @@
 //! What [`crate::check`] exports. The folder has another name because `R CMD build` drops any called `check`.
 
 mod baseline;
+mod currency;
 mod monte_carlo;
 mod pooled;
-mod replications;
 
 use std::fmt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use varcoef_syntax::{Diagnostic, Value};
 
-use crate::experiment::{CheckedCells, main_keys};
+use crate::experiment::CheckedCells;
+use crate::saved::Pins;
 use crate::selection::{as_typed, describe};
 use crate::{Experiment, Observer, Plan, Result, Results, Row, RunOptions};
-pub use baseline::bless;
+use baseline::Baseline;
+use currency::Stored;
+pub use currency::staleness;
 
 /// The chance that a correct program fails the comparison with the results, over all entries and sums together.
 pub const FALSE_ALARM_RATE: f64 = 0.01;
@@ -22,6 +25,8 @@ pub const FALSE_ALARM_RATE: f64 = 0.01;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Reference {
+    /// The replications that are pinned with the results, or the entries of an empirical table.
+    Pins,
     /// The baseline, on the same seed.
     Baseline,
     /// The full results, on another seed.
@@ -40,6 +45,12 @@ pub struct Mismatch {
     pub detail: String,
 }
 
+impl Mismatch {
+    fn new(reference: Reference, experiment: &Experiment, detail: String) -> Self {
+        Self { reference, experiment: experiment.name().to_owned(), detail }
+    }
+}
+
 impl fmt::Display for Mismatch {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} {}", self.experiment, self.detail)
@@ -50,6 +61,8 @@ impl fmt::Display for Mismatch {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Report {
+    /// The experiments whose results have no pins, so that only the other comparisons bear on them.
+    pub without_pins: Vec<String>,
     /// How many values were compared with a baseline.
     pub pinned: usize,
     /// How many entries were compared with the full results.
@@ -70,18 +83,19 @@ pub struct CheckOptions {
     pub is_quick: bool,
     /// In place of [`FALSE_ALARM_RATE`].
     pub false_alarm_rate: Option<f64>,
+    /// The folder with the files of the empirical tables.
+    pub data: Option<PathBuf>,
 }
 
-/// What one experiment is compared with. Each may have understood its file in an earlier way.
+/// What one simulation is compared with.
 struct Committed<'a> {
-    experiment: &'a Experiment,
-    baseline: baseline::Baseline,
+    stored: Stored<'a>,
+    baseline: Baseline,
+    /// The experiment as its file was understood when the baseline was stored, if that differs.
     for_baseline: Option<Experiment>,
-    results: Results,
-    for_results: Option<Experiment>,
 }
 
-/// One experiment's reruns.
+/// One simulation's reruns.
 struct Job<'a> {
     committed: &'a Committed<'a>,
     pinned: Plan<'a>,
@@ -94,81 +108,114 @@ pub fn run(
     experiments: &[Experiment],
     baselines: &Path,
     results: &Path,
-    observer: &dyn Observer,
-) -> Result<Report> {
-    run_with(experiments, baselines, results, &CheckOptions::default(), observer)
-}
-
-/// As [`run`], with `options`.
-pub fn run_with(
-    experiments: &[Experiment],
-    baselines: &Path,
-    results: &Path,
     options: &CheckOptions,
     observer: &dyn Observer,
 ) -> Result<Report> {
     // Everything is read first, so that a missing file shows before any work.
-    let committed = experiments.iter().map(|experiment| Committed::read(experiment, baselines, results));
-    let committed: Vec<Committed> = committed.collect::<Result<_>>()?;
+    let (mut empirical, mut simulated) = (Vec::new(), Vec::new());
+    for experiment in experiments {
+        let folder = results.join(experiment.name());
+        if experiment.is_observed() {
+            empirical.push(Stored::read(experiment, &folder)?);
+        } else {
+            simulated.push(Committed::read(experiment, baselines, &folder)?);
+        }
+    }
     let jobs: Vec<Job> =
-        committed.iter().map(|committed| Job::new(committed, options)).collect::<Result<_>>()?;
+        simulated.iter().map(|committed| Job::new(committed, options)).collect::<Result<_>>()?;
     let mut report = Report {
         pinned: jobs.iter().map(|job| job.pinned.entries.len()).sum(),
         resampled: jobs.iter().map(|job| job.resampled.entries.len()).sum(),
         pooled: jobs.iter().flat_map(|job| &job.pooled).map(|plan| pooled::groups(plan).len()).sum(),
-        mismatches: Vec::new(),
+        ..Report::default()
     };
+    for stored in simulated.iter().map(|committed| &committed.stored).chain(&empirical) {
+        if let Some(detail) = stored.staleness(options.data.as_deref(), observer)? {
+            report.mismatches.push(Mismatch::new(Reference::Pins, stored.experiment(), detail));
+        } else if stored.lacks_pins() {
+            report.without_pins.push(stored.experiment().name().to_owned());
+        }
+    }
     // Bonferroni's bound holds however the comparisons depend on each other. Any sums get half of the rate.
     let rate =
         options.false_alarm_rate.unwrap_or(FALSE_ALARM_RATE) / if report.pooled > 0 { 2.0 } else { 1.0 };
     let for_an_entry = rate / report.resampled as f64;
     let for_a_sum = rate / report.pooled.max(1) as f64;
 
-    for Job { committed: Committed { baseline, results: stored, .. }, pinned, resampled, pooled } in jobs {
-        let experiment = resampled.experiment;
-        let against_baseline = baseline.differences(&pinned.try_run(observer)?);
-        let mut against_results = Vec::from_iter(stale(experiment, stored));
-        if against_results.is_empty() {
-            against_results = monte_carlo::differences(&resampled.try_run(observer)?, stored, for_an_entry);
+    for Job { committed: Committed { baseline, stored, .. }, pinned, resampled, pooled } in jobs {
+        let (experiment, results) = (stored.experiment(), &stored.results);
+        let against_baseline = baseline.differences(&pinned.run(observer).completed()?);
+        let mut against_results = Vec::new();
+        if stored.change_of_design().is_none() {
+            against_results.extend(other_published_value(experiment, results));
+            let run = resampled.run(observer).completed()?;
+            against_results.extend(monte_carlo::differences(&run, results, for_an_entry));
             if let Some(plan) = pooled {
-                against_results.extend(pooled::differences(&plan.try_run(observer)?, stored, for_a_sum));
+                let run = plan.run(observer).completed()?;
+                against_results.extend(pooled::differences(&run, results, for_a_sum));
             }
         }
         for (reference, details) in
             [(Reference::Baseline, against_baseline), (Reference::Results, against_results)]
         {
-            let mismatch = |detail| Mismatch { reference, experiment: experiment.name().to_owned(), detail };
+            let mismatch = |detail| Mismatch::new(reference, experiment, detail);
             report.mismatches.extend(details.into_iter().map(mismatch));
         }
     }
     Ok(report)
 }
 
+/// Renews the `baselines` of those `experiments` whose `results` are not stale, and says why any other is refused.
+///
+/// Results without pins get them if they pass the whole check, which is the only sign that they are current.
+pub fn bless(
+    experiments: &[Experiment],
+    baselines: &Path,
+    results: &Path,
+    observer: &dyn Observer,
+) -> Result<Vec<Mismatch>> {
+    let false_alarm_rate = Some(FALSE_ALARM_RATE / experiments.len() as f64);
+    let options = CheckOptions { false_alarm_rate, ..CheckOptions::default() };
+    let mut refused = Vec::new();
+    for experiment in experiments {
+        let (plan, folder) = (pinned(experiment)?, results.join(experiment.name()));
+        let stale = |detail| Mismatch::new(Reference::Pins, experiment, detail);
+        let stored = Results::are_in(&folder).then(|| Stored::read(experiment, &folder)).transpose()?;
+        let refusal = match &stored {
+            None => None,
+            Some(stored) if !stored.lacks_pins() => stored.staleness(None, observer)?.map(stale),
+            Some(_) if !baseline::path(experiment, baselines).exists() => {
+                Some(stale("has results with neither pins nor a baseline".to_owned()))
+            }
+            Some(stored) => {
+                let report = run(std::slice::from_ref(experiment), baselines, results, &options, observer)?;
+                if report.mismatches.is_empty() {
+                    Pins::of(&stored.pinned_plan()?.run_pins(observer)?).write(&folder)?;
+                }
+                report.mismatches.into_iter().next()
+            }
+        };
+        match refusal {
+            Some(refusal) => refused.push(refusal),
+            None => Baseline::of(&plan.run(observer).completed()?).write(experiment, baselines)?,
+        }
+    }
+    Ok(refused)
+}
+
 impl<'a> Committed<'a> {
-    fn read(experiment: &'a Experiment, baselines: &Path, results: &Path) -> Result<Self> {
-        let folder = results.join(experiment.name());
-        let for_results = experiment.for_results_in(&folder)?;
+    fn read(experiment: &'a Experiment, baselines: &Path, folder: &Path) -> Result<Self> {
         checked_cells(experiment)?;
-        let baseline = baseline::read(experiment, baselines);
-        // Pinned replications show whether an edited script still behaves as it did, so its text need not be the same.
-        let minds_code = baseline.as_ref().is_ok_and(|baseline| baseline.replications.is_empty());
-        let results =
-            Results::load_as_stored(for_results.as_ref().unwrap_or(experiment), &folder, minds_code)?;
-        let baseline = baseline?;
-        Ok(Self {
-            experiment,
-            for_baseline: baseline.experiment(experiment)?,
-            baseline,
-            results,
-            for_results,
-        })
+        let stored = Stored::read(experiment, folder)?;
+        let baseline = Baseline::read(experiment, baselines)?;
+        Ok(Self { stored, for_baseline: baseline.experiment(experiment)?, baseline })
     }
 }
 
 impl<'a> Job<'a> {
     fn new(committed: &'a Committed<'a>, options: &CheckOptions) -> Result<Self> {
-        let experiment = committed.for_results.as_ref().unwrap_or(committed.experiment);
-        let pinned = pinned(committed.for_baseline.as_ref().unwrap_or(committed.experiment))?;
+        let experiment = committed.stored.experiment();
+        let pinned = pinned(committed.for_baseline.as_ref().unwrap_or(committed.stored.today))?;
         pinned.load_scripts()?;
         let seed = options.seed.unwrap_or(experiment.seed.wrapping_add(1));
         if seed == experiment.seed {
@@ -177,7 +224,7 @@ impl<'a> Job<'a> {
             );
         }
         let cells = checked_cells(experiment)?;
-        let pooled = cells.pooled.as_deref().filter(|_| !options.is_quick);
+        let pooled = if options.is_quick { None } else { cells.pooled.as_deref() };
         Ok(Self {
             committed,
             pinned,
@@ -209,24 +256,10 @@ fn plan<'a>(experiment: &'a Experiment, cells: &CheckedCells, seed: u64) -> Resu
     Ok(Plan { fixed_seed: experiment.seed, ..experiment.plan(&options)? })
 }
 
-/// Why the stored results are not those of the experiment as it now stands, if they are not.
-fn stale(experiment: &Experiment, stored: &Results) -> Option<String> {
-    if (stored.reps, stored.seed) != (experiment.reps, experiment.seed) {
-        return Some(format!(
-            "has results for {} replications on seed {}, not the file's",
-            stored.reps, stored.seed
-        ));
-    }
-    let keys = main_keys(&experiment.entries).into_iter().map(as_stored);
-    if !stored.is_current || !keys.eq(stored.rows.iter().map(|row| as_stored(&row.key))) {
-        return Some(
-            "has results for other settings, another grid, another script or another process than its files now state"
-                .to_owned(),
-        );
-    }
+fn other_published_value(experiment: &Experiment, stored: &Results) -> Option<String> {
     let changed = stored.rows.iter().find(|row| row.published != experiment.published.value(&row.key))?;
     Some(format!(
-        "{}: the results hold another published value",
+        "{}: the results hold another published value, which `figures` renews",
         describe(experiment.keys().iter().zip(&changed.key))
     ))
 }

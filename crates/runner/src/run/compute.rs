@@ -52,7 +52,7 @@ impl Run<'_> {
         Ok(())
     }
 
-    fn compute_in_parallel(
+    pub(super) fn compute_in_parallel(
         &self,
         samples: Vec<(usize, usize)>,
         keep: Keep,

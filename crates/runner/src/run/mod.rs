@@ -13,8 +13,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use crate::script::Loaded;
-use crate::{Failure, Observer, Outcomes, Plan};
-pub(crate) use reuse::{Checkpoint, Witnesses, is_same_number};
+use crate::{Error, Failure, Observer, Outcomes, Plan};
+pub(crate) use reuse::{Checkpoint, Witnesses, is_same_entry, is_same_outcome};
 pub(crate) use summarise::six_digits;
 
 /// One cell's outcomes in one replication, with its share of the CPU time that the sample took.
@@ -42,44 +42,40 @@ pub struct Run<'a> {
     pub(crate) loaded: BTreeMap<String, Loaded>,
     /// The scripts that have been reviewed, by their methods' names.
     reviewed: BTreeSet<String>,
+    interruption: Option<Error>,
 }
 
 /// Takes each sample's records as they come. An error stops the run.
 pub(crate) type Keep<'a> = &'a (dyn Fn(&[Record]) -> crate::Result<()> + Sync);
 
-/// Passes on all but the wish to stop.
-struct Unstoppable<'a>(&'a dyn Observer);
-
-impl Observer for Unstoppable<'_> {
-    fn expect(&self, samples: usize) {
-        self.0.expect(samples);
-    }
-
-    fn sample_done(&self) {
-        self.0.sample_done();
-    }
-
-    fn note(&self, message: &str) {
-        self.0.note(message);
-    }
-}
-
 impl<'a> Plan<'a> {
-    /// Runs the replications on the current rayon pool, and keeps them in memory alone. It cannot be cancelled.
+    /// Runs the replications on the current rayon pool, and keeps them in memory alone.
     ///
-    /// If a script cannot be loaded, that is the failure of every replication; [`Plan::try_run`] makes it an error.
+    /// The `observer` may cancel it. If a script cannot go on, that is the failure of every replication that is left.
+    /// [`Run::completed`] makes either an error.
     pub fn run(self, observer: &dyn Observer) -> Run<'a> {
         let mut run = Run::new(self);
-        if let Err(error) = run.complete(&|_| Ok(()), &Unstoppable(observer)) {
+        run.interruption = run.complete(&|_| Ok(()), observer).err();
+        if let Some(error) = run.interruption.clone().filter(|error| !matches!(error, Error::Cancelled)) {
             run.fail_missing(&error.into());
         }
         run
     }
 
-    /// As [`Plan::run`], but it ends with [`Error::Cancelled`](crate::Error::Cancelled) when the `observer` says so.
-    pub fn try_run(self, observer: &dyn Observer) -> crate::Result<Run<'a>> {
+    /// Runs so few replications that a sound script may fail in all of them.
+    pub(crate) fn run_pins(self, observer: &dyn Observer) -> crate::Result<Run<'a>> {
         let mut run = Run::new(self);
-        run.complete(&|_| Ok(()), observer).map(|()| run)
+        run.experiment()
+            .with_workers(|| {
+                run.plan.load_scripts()?;
+                let samples = run.missing().collect::<Vec<_>>();
+                observer.expect(samples.len());
+                run.compute_in_parallel(samples, &|_| Ok(()), observer)
+            })?
+            .into_iter()
+            .flatten()
+            .for_each(|record| run.insert(record));
+        Ok(run)
     }
 }
 
@@ -96,7 +92,13 @@ impl<'a> Run<'a> {
             threads: rayon::current_num_threads(),
             loaded: BTreeMap::new(),
             reviewed: BTreeSet::new(),
+            interruption: None,
         }
+    }
+
+    /// The run, or what kept it from its end.
+    pub fn completed(mut self) -> crate::Result<Self> {
+        self.interruption.take().map_or(Ok(self), Err)
     }
 
     /// The experiment.

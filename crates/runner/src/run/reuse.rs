@@ -26,9 +26,16 @@ pub(crate) struct Checkpoint {
 /// Each script's outcomes on one sample that every shard computes. A merge runs no script, and compares these.
 pub(crate) type Witnesses = BTreeMap<String, Vec<Option<f64>>>;
 
-/// Whether two numbers differ by no more than a unit in their sixth digit, as they may between processors.
-pub(crate) fn is_same_number(a: Option<f64>, b: Option<f64>) -> bool {
-    a.zip(b).map_or(a == b, |(a, b)| (a - b).abs() <= 1.1e-5 * b.abs() + 1e-12)
+/// A unit in the sixth digit, by which processors may differ.
+const TOLERANCE: f64 = 1.1e-5;
+
+pub(crate) fn is_same_entry(a: Option<f64>, b: Option<f64>) -> bool {
+    a.zip(b).map_or(a == b, |(a, b)| (a - b).abs() <= TOLERANCE * b.abs())
+}
+
+/// One replication's outcome may also be a zero that rounding has disturbed.
+pub(crate) fn is_same_outcome(a: Option<f64>, b: Option<f64>) -> bool {
+    is_same_entry(a, b) || a.zip(b).is_some_and(|(a, b)| (a - b).abs() <= 1e-12)
 }
 
 impl<'a> Run<'a> {
@@ -96,11 +103,11 @@ impl<'a> Run<'a> {
         }
         for (probe, now) in probes.iter().zip(found) {
             let differing = match (&probe.outcomes, now) {
-                (Ok(then), Ok(now)) if then.iter().zip(&now).all(|(a, b)| is_same_number(*a, *b)) => None,
+                (Ok(then), Ok(now)) if then.iter().zip(&now).all(|(a, b)| is_same_outcome(*a, *b)) => None,
                 // An outcome that never repeats, such as a running time, says nothing about the code.
                 (Ok(then), Ok(now)) => {
                     let twice = again(probe)?.unwrap_or_else(|_| now.clone());
-                    let has_moved = |&k: &usize| !is_same_number(then[k], now[k]) && now[k] == twice[k];
+                    let has_moved = |&k: &usize| !is_same_outcome(then[k], now[k]) && now[k] == twice[k];
                     (0..now.len()).find(has_moved).map(|k| format!("another `{}`", script.outcomes()[k]))
                 }
                 _ => Some("no failure".to_owned()),
@@ -158,4 +165,10 @@ impl<'a> Run<'a> {
         }
         Ok(all)
     }
+}
+
+#[test]
+fn a_tiny_entry_is_held_to_six_digits_and_a_tiny_outcome_is_not() {
+    assert!(is_same_entry(Some(1.00001e-14), Some(1e-14)) && !is_same_entry(Some(1.0001e-14), Some(1e-14)));
+    assert!(is_same_outcome(Some(2e-14), Some(0.0)) && !is_same_outcome(Some(1.0001), Some(1.0)));
 }

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use varcoef_data::{Error, Result, remove_if_present, write_file};
 
-use super::{manifest, raw, tables};
+use super::{manifest, pins, raw, tables};
 
 const STAGING: &str = "raw/staging";
 const PENDING: &str = "raw/pending";
@@ -43,7 +43,7 @@ pub(super) fn install(folder: &Path) -> Result<()> {
 }
 
 fn steps() -> impl Iterator<Item = Step> {
-    let copies = tables::FILES.into_iter().chain([manifest::FILE]).map(Step::Copy);
+    let copies = tables::FILES.into_iter().chain([pins::FILE, manifest::FILE]).map(Step::Copy);
     [Step::Commit].into_iter().chain(copies).chain([Step::MoveRaw, Step::Retire, Step::Clear])
 }
 

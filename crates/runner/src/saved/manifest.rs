@@ -21,7 +21,7 @@ pub(super) const FILE: &str = "manifest.json";
 const FORMAT_VERSION: u64 = 1;
 
 /// Two runs with the same numbers are one run if they also agree in these.
-const DEFINING_KEYS: [&str; 5] = ["command", "target_se", "only", "data", "data_used"];
+const DEFINING_KEYS: [&str; 4] = ["command", "target_se", "only", "data_used"];
 
 /// The part of a manifest that is read back.
 #[derive(Deserialize)]
@@ -48,8 +48,7 @@ pub struct Provenance {
     pub experiment: String,
     /// The command that runs it again.
     pub command: Option<String>,
-    /// The versions of `varcoef` and the `compiler`, the fingerprint of the `code`, and under each script's path its
-    /// interpreter's.
+    /// The versions of `varcoef` and the `compiler`, and under each script's path its interpreter's.
     pub versions: BTreeMap<String, String>,
     /// The `os`, `architecture`, `processor`, `simd` and `threads` of the run that stored them.
     pub machine: BTreeMap<String, serde_json::Value>,
@@ -59,7 +58,7 @@ pub struct Provenance {
     pub seconds: f64,
     /// The CPU time of all the replications, scripts' workers included, whichever run computed them.
     pub core_seconds: Option<f64>,
-    /// The checksum of each file of observed data.
+    /// A checksum of each file of observed data, where [`Results::data`] has none.
     #[serde(default)]
     pub data: BTreeMap<String, String>,
 }
@@ -205,7 +204,7 @@ fn of_run(run: &Run, results: &Results) -> serde_json::Value {
     });
     let core_seconds: f64 =
         plan.cells().flat_map(|cell| run.records(cell)).map(|record| record.seconds).sum();
-    let mut versions = json!({ "varcoef": env!("CARGO_PKG_VERSION"), "compiler": env!("VARCOEF_COMPILER"), "code": experiment.code });
+    let mut versions = json!({ "varcoef": env!("CARGO_PKG_VERSION"), "compiler": env!("VARCOEF_COMPILER") });
     let mut helpers = Vec::new();
     for script in plan.scripts() {
         let Some(loaded) = run.loaded.get(script.name()) else { continue };
@@ -239,7 +238,6 @@ fn of_run(run: &Run, results: &Results) -> serde_json::Value {
         "seconds": run.elapsed.as_millis() as f64 / 1000.0,
         "core_seconds": (core_seconds * 1000.0).round() / 1000.0,
         "computed_samples": run.computed_samples,
-        "data": plan.checksums,
         "data_used": plan.data,
         "cells": cells.collect::<Vec<_>>(),
         "sources": sources(experiment, &helpers),

@@ -5,6 +5,7 @@ mod install;
 mod manifest;
 mod medians;
 mod origin;
+mod pins;
 mod raw;
 mod tables;
 
@@ -14,6 +15,7 @@ use crate::{Catalog, Error, Experiment, FigureKind, Result, Results, Run};
 pub use manifest::Provenance;
 pub(crate) use manifest::read_versioned;
 pub(crate) use medians::DEFAULT_SUMMARY;
+pub(crate) use pins::{PINNED_REPS, Pins};
 
 /// The file that marks a run as unfinished.
 pub(crate) const MARK: &str = "INCOMPLETE.txt";
@@ -43,7 +45,7 @@ impl Results {
     /// An edit of a script leaves them current unless it `minds_code`.
     pub(crate) fn load_as_stored(experiment: &Experiment, folder: &Path, minds_code: bool) -> Result<Self> {
         let files = install::current(folder);
-        if Self::is_unfinished(folder) && !files.join(manifest::FILE).exists() {
+        if Self::is_unfinished(folder) && !Self::are_in(folder) {
             return Err(Error::Incomplete(format!(
                 "the run in {} is incomplete; the same command resumes it, and with --so-far shows what it has",
                 folder.display()
@@ -76,7 +78,16 @@ impl Results {
 
     /// The files of numbers that [`Run::save`] replaces in `folder`.
     pub fn files_in(folder: &Path) -> Vec<PathBuf> {
-        tables::FILES.into_iter().chain([manifest::FILE, raw::FILE]).map(|name| folder.join(name)).collect()
+        tables::FILES
+            .into_iter()
+            .chain([pins::FILE, manifest::FILE, raw::FILE])
+            .map(|name| folder.join(name))
+            .collect()
+    }
+
+    /// Whether some run in `folder` has finished.
+    pub fn are_in(folder: &Path) -> bool {
+        install::current(folder).join(manifest::FILE).exists()
     }
 
     /// Whether a run in `folder` has started and not finished. Any results there are an earlier run's.
@@ -94,7 +105,7 @@ impl Catalog {
 }
 
 impl Run<'_> {
-    /// Stores the summaries, the raw replications and the manifest in `folder`, and returns the summaries.
+    /// Stores the summaries, the pins, the raw replications and the manifest in `folder`, and returns the summaries.
     ///
     /// All are written aside first, so a full disk or a kill leaves the old results or the new ones. Where the folder has these
     /// very numbers already, its manifest still tells of the run that first gave them.
@@ -107,11 +118,23 @@ impl Run<'_> {
             let staging = install::prepare(folder)?;
             tables::write(experiment, &results, &staging)?;
             raw::write(self, &staging.join(raw::FILE))?;
+            if !experiment.is_observed() {
+                self.pins(folder, is_repeat).write(&staging)?;
+            }
             manifest::write(self, &results, is_repeat.then_some(folder), &staging)?;
             install::install(folder)?;
             experiment.record_origin(folder)
         };
         store().map_err(|error| Error::Incomplete(format!("{error}; the same command resumes the run")))?;
         Ok(results)
+    }
+
+    /// A repeat keeps the pins in `folder` while they hold, since processors may round their last digit differently.
+    fn pins(&self, folder: &Path, is_repeat: bool) -> Pins {
+        let hold = |pins: &Pins| pins.levels() == self.plan.levels && pins.moved_in(self).is_empty();
+        match Pins::read(folder) {
+            Ok(Some(earlier)) if is_repeat && hold(&earlier) => earlier,
+            _ => Pins::of(self),
+        }
     }
 }

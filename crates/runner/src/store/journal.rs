@@ -85,7 +85,9 @@ impl<'a> Keys<'a> {
         let in_order: Vec<u64> = keys.iter().map(|(_, key)| *key).collect();
         Self {
             experiment: plan.experiment,
-            of_plan: xxh3_64(format!("{};{};{in_order:?}", plan.experiment.code, plan.reps).as_bytes()),
+            of_plan: xxh3_64(
+                format!("{};{};{in_order:?}", plan.experiment.catalog.code, plan.reps).as_bytes(),
+            ),
             cells: keys.iter().map(|&(cell, key)| (key, cell)).collect(),
             of_cell: keys.into_iter().collect(),
         }
@@ -127,7 +129,7 @@ impl Contents {
         if block.completes == Some(keys.of_plan) {
             self.witnesses = block.witnesses;
         }
-        for stored in block.records.into_iter().filter(|_| block.code == keys.experiment.code) {
+        for stored in block.records.into_iter().filter(|_| block.code == keys.experiment.catalog.code) {
             let Some(&cell) = keys.cells.get(&stored.0) else { continue };
             if let Some(script) = keys.script_of(&stored) {
                 if stored.4.as_ref().is_some_and(|reason| script.had_another_limit(reason)) {
@@ -248,7 +250,7 @@ impl State {
         let scripts = keys.experiment.scripts.iter();
         let block = Block {
             version: FORMAT_VERSION,
-            code: keys.experiment.code.clone(),
+            code: keys.experiment.catalog.code.clone(),
             records: std::mem::take(&mut self.pending),
             completes: completes.is_some().then_some(keys.of_plan),
             loaded: scripts.map(|script| (script.name().to_owned(), script.code.loaded().clone())).collect(),

@@ -84,7 +84,7 @@ impl<'a> Plan<'a> {
     ) -> Result<Run<'a>> {
         // Observed data take seconds, and no key could tell that a file has changed.
         if self.experiment.is_observed() {
-            return self.try_run(observer);
+            return self.run(observer).completed();
         }
         self.load_scripts()?;
         let (keys, mut run) = (Keys::new(&self), Run::new(self));
@@ -149,7 +149,7 @@ fn checkpoints(folder: &Path) -> PathBuf {
 }
 
 fn code_folder(folder: &Path, plan: &Plan) -> PathBuf {
-    checkpoints(folder).join(&plan.experiment.code)
+    checkpoints(folder).join(&plan.experiment.catalog.code)
 }
 
 /// A write that fails leaves the run unfinished, and whatever was stored before it usable.

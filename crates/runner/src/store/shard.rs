@@ -9,7 +9,7 @@ use varcoef_syntax::Diagnostic;
 
 use super::journal::{Contents, Keys};
 use super::{Folder, checkpoints, children, code_folder, note_stored};
-use crate::run::{Witnesses, is_same_number};
+use crate::run::{Witnesses, is_same_outcome};
 use crate::{Error, Observer, Plan, Result, Run};
 
 const MOST_SHARDS: usize = 100_000;
@@ -211,7 +211,7 @@ impl<'a> Survey<'a> {
         others.iter().find_map(|(shard, found)| {
             let differs = |name: &&String| {
                 let mut pairs = expected[*name].iter().zip(found.get(*name).into_iter().flatten());
-                pairs.any(|(&a, &b)| a.is_some() && b.is_some() && !is_same_number(a, b))
+                pairs.any(|(&a, &b)| a.is_some() && b.is_some() && !is_same_outcome(a, b))
             };
             let name = expected.keys().find(differs)?;
             Some(format!(

@@ -133,8 +133,9 @@ fn with_fixed_regressors_least_squares_has_its_conditional_sd_and_passes_the_reg
     );
 
     let experiments = [study.experiment().unwrap()];
-    check::bless(&experiments, study.path(), &|| ()).unwrap();
-    let report = check::run(&experiments, study.path(), &study.path().join("results"), &|| ()).unwrap();
+    let results = study.path().join("results");
+    check::bless(&experiments, study.path(), &results, &|| ()).unwrap();
+    let report = check::run(&experiments, study.path(), &results, &Default::default(), &|| ()).unwrap();
     assert!(report.resampled == 1 && report.mismatches.is_empty(), "{report:?}");
 }
 

@@ -9,6 +9,7 @@ mod measures;
 mod median_sample;
 mod methods;
 mod monte_carlo_errors;
+mod pins;
 mod refusals;
 mod settings;
 mod stored_formats;

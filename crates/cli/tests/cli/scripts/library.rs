@@ -28,7 +28,7 @@ fn a_cancelled_run_does_not_wait_for_its_script(language: Language) {
         .pick("open('begun', 'w').close(); time.sleep(1000)", "file.create('begun'); Sys.sleep(1000)");
     let project = study(language, "", body);
     let experiment = experiment(&project);
-    let run = experiment.plan(&RunOptions::default()).unwrap().try_run(&Impatient(&project));
+    let run = experiment.plan(&RunOptions::default()).unwrap().run(&Impatient(&project)).completed();
     assert!(matches!(run, Err(Error::Cancelled)));
 }
 
@@ -38,7 +38,7 @@ fn a_run_that_cannot_return_an_error_gives_a_missing_interpreter_as_each_failure
     project.edit("my.toml", "outcomes", "interpreter = 'no-such-python'\noutcomes");
     let experiment = experiment(&project);
     let plan = experiment.plan(&RunOptions::default()).unwrap();
-    assert!(matches!(plan.clone().try_run(&|| ()), Err(Error::Input(_))));
+    assert!(matches!(plan.clone().run(&|| ()).completed(), Err(Error::Input(_))));
     let failures = plan.run(&|| ()).results().failures;
     assert!(failures.iter().any(|(reason, count)| reason.contains("is not found") && *count == 20));
 }

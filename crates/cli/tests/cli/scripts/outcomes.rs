@@ -102,13 +102,8 @@ fn the_check_passes_a_comment_and_fails_a_doubled_statistic(language: Language) 
     project.succeed("check my.toml");
 
     project.edit(&super::script(language), "1 *", "2 *");
-    project.succeed("replicate my.toml");
     let output = project.run("check my.toml");
-    assert!(
-        output.code == 1 && output.stdout.contains("`statistic` differs in 10 of 10"),
-        "{}",
-        output.stdout
-    );
+    assert!(output.code == 1 && output.stdout.contains("`statistic` in replication 0"), "{}", output.stdout);
     assert!(!output.stdout.contains("`p_value`"));
 }
 

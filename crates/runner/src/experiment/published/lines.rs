@@ -67,7 +67,7 @@ pub(super) fn read(name: &str, bytes: &[u8], keys: &[(&str, Vec<String>)]) -> Re
     let upper_end = |line: &Line| line.class.map(|[_, below]| below.to_string());
     let cells = |line: &Line| line.key.iter().chain([&line.text]).cloned().chain(upper_end(line)).collect();
     plain.rows.extend(lines.iter().map(cells));
-    let notes = table.notes().iter().map(|note| format!("In {name}, {note}.")).collect();
+    let notes = table.remarks().iter().map(|note| format!("In {name}, {note}.")).collect();
     Ok(File { lines, source: Source::new(name, &plain.to_text(b',')), notes })
 }
 
