@@ -2,7 +2,6 @@
 
 use std::path::{Path, PathBuf};
 
-use varcoef_data::children;
 use varcoef_runner::{Assessment, Catalog, Experiment, Paper, Provenance, Result, Results, Status, Verdict};
 
 use crate::labels::listed;
@@ -34,20 +33,17 @@ pub(crate) struct Standing {
 
 /// The catalog's experiments and any others that have results in `root`; `only` those so named, if any are.
 pub(crate) fn groups(catalog: &Catalog, root: &Path, only: &[String]) -> Result<Vec<Group>> {
-    let own_name = |path: &Path| path.file_name().unwrap_or_default().display().to_string();
     let known = catalog.experiment_names();
-    let mut names = known.clone();
-    for paper in children(root) {
-        let folders = children(&paper).into_iter().filter(|folder| Results::are_in(folder));
-        names.extend(folders.map(|folder| format!("{}/{}", own_name(&paper), own_name(&folder))));
-    }
+    let mut names = [known.clone(), Results::names_in(root)].concat();
     names.sort();
     names.dedup();
     names.retain(|name| only.is_empty() || only.contains(name));
     let mut groups: Vec<Group> = Vec::new();
     for name in &names {
         let key = name.split_once('/').map_or("", |(key, _)| key);
-        let stored = Stored::load(catalog, name, root.join(name), known.contains(name))?;
+        let Some(stored) = Stored::load(catalog, name, root.join(name), known.contains(name))? else {
+            continue;
+        };
         match groups.iter_mut().find(|group| group.key == key) {
             Some(group) => group.experiments.push(stored),
             None => groups.push(Group {
@@ -103,14 +99,11 @@ impl Group {
 }
 
 impl Stored {
-    fn load(catalog: &Catalog, name: &str, folder: PathBuf, is_known: bool) -> Result<Self> {
+    /// `None` if there are no results and the file is refused, which `replicate` will say.
+    fn load(catalog: &Catalog, name: &str, folder: PathBuf, is_known: bool) -> Result<Option<Self>> {
         if !Results::are_in(&folder) {
-            return Ok(Self {
-                experiment: catalog.experiment(name)?,
-                folder,
-                results: None,
-                is_outdated: false,
-            });
+            let not_run = |experiment| Self { experiment, folder, results: None, is_outdated: false };
+            return Ok(catalog.experiment(name).ok().map(not_run));
         }
         // Results are shown under the design that made them, whatever has become of its file.
         let as_written = || {
@@ -124,7 +117,12 @@ impl Stored {
         };
         let is_outdated = is_known && current.is_none();
         let results = current.map_or_else(|| Results::load(&experiment, &folder), Ok)?;
-        Ok(Self { results: Some((results, Provenance::load(&folder)?)), experiment, folder, is_outdated })
+        Ok(Some(Self {
+            results: Some((results, Provenance::load(&folder)?)),
+            experiment,
+            folder,
+            is_outdated,
+        }))
     }
 
     /// Published tables, then conjectures, repairs and stand-ins, then the rest; `table2` before `table10`.

@@ -68,6 +68,10 @@ pub(crate) struct Batch {
 impl Experiment {
     /// Checks `options` against the grid, reads any observed data, and works out what has to be computed.
     pub fn plan(&self, options: &RunOptions) -> Result<Plan<'_>> {
+        if self.is_as_stored {
+            let problem = format!("{} was read from its results, to be shown; run its file", self.name());
+            return Err(Diagnostic::new(problem).into());
+        }
         let reps = check_reps(options.reps.unwrap_or(self.reps))?;
         if let Some(target) = options.target_se.filter(|target| !(*target > 0.0 && target.is_finite())) {
             return Err(Diagnostic::new(format!("--target-se must be positive, not {target}")).into());

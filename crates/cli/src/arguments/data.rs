@@ -146,6 +146,7 @@ impl DataArguments {
     ) -> Result<Analysis> {
         let mut options = self.tuning.options();
         options.vocabulary = vocabulary;
+        options.settings = varcoef_runner::without_retired(&options.settings)?;
         Ok(Methods::built_in().analysis(method, table, &self.columns.columns().model(table), &options)?)
     }
 }

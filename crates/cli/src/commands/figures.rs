@@ -59,26 +59,16 @@ impl Figures {
     fn experiments(&self, workspace: &Workspace, root: &Path) -> Result<Vec<Experiment>> {
         let is_stored = |experiment: &Experiment| root.join(experiment.name()).exists();
         if !self.selectors.is_empty() {
-            let mut named = workspace.experiments(&self.selectors)?;
+            let mut named = workspace.to_show(&self.selectors, root)?;
             named.retain(|own| {
                 is_stored(own) || !own.is_observed() || Workspace::is_named(own, &self.selectors)
             });
             return Ok(named);
         }
-        let has_manifest = |folder: &PathBuf| folder.join("manifest.json").exists();
-        let own = varcoef_data::children(&root.join("custom")).into_iter().filter(has_manifest);
+        let own =
+            varcoef_data::children(&root.join("custom")).into_iter().filter(|folder| Results::are_in(folder));
         let own = own.map(|folder| own_experiment(workspace, &folder)).collect::<Result<Vec<_>>>()?;
-        let listed = |name: &String| {
-            workspace.catalog.experiment(name).or_else(|refusal| {
-                let Ok(as_run) = workspace.catalog.stored_experiment(&root.join(name)) else {
-                    return Err(refusal);
-                };
-                say(&format!("warning: {name} is drawn as it was run, since its file is refused: {refusal}"));
-                Ok(as_run)
-            })
-        };
-        let listed =
-            workspace.catalog.experiment_names().iter().map(listed).collect::<Result<Vec<_>, _>>()?;
+        let listed = workspace.to_show(&["all".to_owned()], root)?;
         let (stored, others): (Vec<_>, Vec<_>) = listed.into_iter().chain(own).partition(is_stored);
         // With no results at all, the first experiment makes the error.
         Ok(if stored.is_empty() { others } else { stored })

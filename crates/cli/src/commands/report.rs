@@ -38,7 +38,7 @@ impl Report {
         let results = self.results.or(folder.clone()).unwrap_or_else(|| workspace.results());
         let page = page.unwrap_or_else(|| folder.as_ref().unwrap_or(&results).join("report.html"));
         let mut options = PageOptions::default();
-        let chosen = workspace.experiments(&self.selectors)?;
+        let chosen = workspace.to_show(&self.selectors, &results)?;
         options.only = chosen.iter().map(|experiment| experiment.name().to_owned()).collect();
         if let Some(built_from) = option_env!("VARCOEF_COMMIT") {
             options.has_changes = built_from.contains('+');

@@ -114,9 +114,7 @@ impl Reference {
     /// A built-in experiment has built-in results. One that is read from a file has them in the results' folder.
     fn of(experiment: &Experiment, workspace: &Workspace) -> Result<Self> {
         let name = experiment.name();
-        if experiment.selector() == name
-            && !workspace.catalog.root().join(format!("experiments/{name}.toml")).exists()
-        {
+        if workspace.is_built_in(experiment) {
             let prefix = format!("results/{name}/");
             let own = |(path, text): &(&str, &str)| {
                 Some((path.strip_prefix(&prefix)?.to_owned(), (*text).to_owned()))

@@ -18,6 +18,7 @@ mod refusals;
 mod replicate;
 mod report;
 mod resume;
+mod retired;
 mod roles;
 mod scripts;
 mod shards;

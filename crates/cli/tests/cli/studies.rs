@@ -122,7 +122,7 @@ fn medians_that_were_stored_by_default_stay_medians_and_stay_current() {
     project.succeed("check study/my.toml --bless");
     let (manifest, summary) = ("results/custom/my/manifest.json", "results/custom/my/summary.csv");
     let medians = project.read(summary);
-    // As the released program stored them for a file without the setting.
+    // Without `default_summary`, a file that lacks the setting had medians.
     project.edit(manifest, "summary = 'median'\\n", "");
     project.edit(manifest, "\"default_summary\": \"by-name\",", "");
     project.edit("baselines/custom/my.json", "\"default_summary\": \"by-name\",", "");

@@ -1,4 +1,4 @@
-//! How tables and figures show mixed outcomes, and published values beside the main measure.
+//! How tables and figures show stored mixed outcomes, and published values beside the main measure.
 
 use crate::Project;
 
@@ -11,29 +11,34 @@ grid = { rho = [0.2, 0.5], method = ["lsdv", "ccep"] }
 figures = [{ name = "error", kind = "curves", x = "rho", series = "method", y_label = "Error" }]
 "#;
 
-/// For each line of the table that is called `name`, which of its cells are filled.
-fn filled(table: &str, name: &str) -> Vec<Vec<bool>> {
-    let cells = table.lines().filter_map(|line| Some(line.split_once(&format!("| {name} |"))?.1));
-    cells.map(|cells| cells.split_terminator('|').map(|cell| !cell.trim().is_empty()).collect()).collect()
-}
-
 #[test]
-fn outcomes_that_nobody_asked_to_mix_never_share_a_line_or_an_axis() {
+fn stored_results_that_mix_outcomes_say_so_and_keep_the_measure_that_the_run_added() {
     let project = Project::empty();
-    project.write("my.toml", MIXED);
+    let beside = "beside = [{ name = 'added', settings = { outcome = 'rmse' } }]\n";
+    let asked = MIXED.replace(
+        r#"["lsdv", "ccep"]"#,
+        "[{ value = 'lsdv', outcome = 'amse' }, { value = 'ccep', outcome = 'rmse' }]",
+    );
+    project.write("my.toml", asked + beside);
     project.succeed("replicate my.toml");
-    let read = |file: &str| project.read(&format!("results/custom/my/{file}"));
-    assert_eq!(filled(&read("table.md"), "rmse"), [[true, true]; 2]);
-    assert_eq!(filled(&read("table.md"), "amse"), [[true, false]; 2]);
-    assert!(read("error.svg").contains("Error (rmse)"));
+    let [manifest, summary, added, table] = ["manifest.json", "summary.csv", "beside.csv", "table.md"]
+        .map(|file| format!("results/custom/my/{file}"));
+    let mut stored: serde_json::Value = serde_json::from_str(&project.read(&manifest)).unwrap();
+    stored["sources"]["my.toml"] = MIXED.into();
+    project.write(&manifest, stored.to_string());
+    project.edit(&added, "added", "shared rmse");
+    project.write("my.toml", MIXED);
 
-    // Release 0.1.0 stored only each method's own outcome.
-    let summary = read("summary.csv");
-    std::fs::remove_file(project.path("results/custom/my/beside.csv")).unwrap();
+    let numbers = [&summary, &added].map(|file| project.read(file));
+    project.fail(2, "replicate my.toml", "set `outcome`");
     project.succeed("figures my.toml");
-    assert_eq!(read("summary.csv"), summary);
-    assert_eq!(filled(&read("table.md"), "rmse"), [[false, true]; 2]);
-    assert!(read("error.svg").contains("amse and rmse: not comparable"));
+    assert_eq!([&summary, &added].map(|file| project.read(file)), numbers);
+    let table = project.read(&table);
+    assert!(
+        table.contains("not comparable: amse for lsdv, rmse for ccep") && table.contains("shared rmse"),
+        "{table}"
+    );
+    assert!(project.read("results/custom/my/error.svg").contains("Error (outcomes differ)"));
 }
 
 #[test]

@@ -175,7 +175,7 @@ fn a_rerun_that_changes_no_number_changes_no_file_whatever_built_or_ran_it() {
 }
 
 #[test]
-fn results_of_the_release_are_judged_by_todays_rules() {
+fn stored_results_are_judged_by_todays_rules() {
     let project = Project::empty();
     let folder = "results/cfx/table5";
     for name in ["manifest.json", "summary.csv"] {

@@ -8,7 +8,6 @@ mod fit;
 mod heat_map;
 mod legend;
 mod median_sample;
-mod mixed;
 mod page;
 mod raster;
 mod style;
@@ -82,11 +81,8 @@ fn draw(experiment: &Experiment, figure: &Figure, results: &Results) -> Drawn<Op
         (figure.kind == FigureKind::HeatMap || !marks.extent(row).is_empty())
             && figure.only.as_ref().is_none_or(|only| only.matches(experiment.keys(), &row.key))
     };
-    let shown = |measure: Option<usize>| -> Vec<&Row> {
-        measure.map_or(&results.rows, |index| &results.beside[index]).iter().filter(is_shown).collect()
-    };
-    let figure = &mixed::unmixed(experiment, figure, &shown);
-    let rows = shown(figure.measure);
+    let rows = figure.measure.map_or(&results.rows, |index| &results.beside[index]);
+    let rows: Vec<&Row> = rows.iter().filter(is_shown).collect();
     if rows.is_empty() {
         return Ok(None);
     }

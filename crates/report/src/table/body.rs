@@ -39,11 +39,9 @@ impl<'a> Body<'a> {
 
     pub fn names_its_lines(&self) -> bool {
         let presentation = self.experiment.presentation();
-        let needs_a_name =
-            |row: &Row| row.published.is_some() || presentation.mixed_outcome(None, &row.key).is_some();
         presentation.table.label.is_some()
             || presentation.beside.iter().any(|measure| measure.label.is_some())
-            || self.results.rows.iter().any(needs_a_name)
+            || self.results.rows.iter().any(|row| row.published.is_some())
     }
 
     pub fn lines(&self, rows: &[&Row]) -> Vec<Line> {
@@ -76,37 +74,24 @@ impl<'a> Body<'a> {
     /// The lines of the `main` entries, and of the measures beside them.
     fn measures(&self, main: &Entries) -> Vec<Named> {
         let presentation = self.experiment.presentation();
-        let mut lines = Vec::new();
-        let mut parts = self.by_outcome(None, main);
-        let shared =
-            presentation.shared_outcome().filter(|&(_, measure)| !self.results.beside[measure].is_empty());
-        if let Some((outcome, measure)) = shared {
-            // The line that compares all the methods comes first.
-            let own = parts.iter().position(|part| part.0 == Some(outcome)).map(|line| parts.remove(line).1);
-            let mut entries = self.beside(measure, main);
-            entries.iter_mut().zip(own.unwrap_or_default()).for_each(|(entry, own)| *entry = own.or(*entry));
-            parts.insert(0, (Some(outcome), entries));
-        }
-        let usual = if presentation.target.is_some() { "size" } else { "ours" };
-        for (outcome, entries) in parts {
-            let name = outcome.or(presentation.table.label.as_deref()).unwrap_or(usual);
-            lines.push(line(name, false, &entries, |row| {
-                self.compared(row, notes::marks(self.experiment, row))
-            }));
-            lines.extend(self.published(None, &entries));
-        }
+        let unlabelled = if presentation.target.is_some() { "size" } else { "ours" };
+        let name = presentation.table.label.as_deref().unwrap_or(unlabelled);
+        let mut lines =
+            vec![line(name, false, main, |row| self.compared(row, notes::marks(self.experiment, row)))];
+        lines.extend(self.published(None, main));
         for (measure, beside) in presentation.beside.iter().enumerate() {
             let Some(label) = &beside.label else { continue };
-            for (outcome, entries) in self.by_outcome(Some(measure), &self.beside(measure, main)) {
-                let name = outcome.map_or_else(|| label.clone(), |outcome| format!("{label} ({outcome})"));
-                lines.push(line(&name, true, &entries, |row| match row.agrees() {
-                    Some(agrees) => {
-                        self.compared(row, "*".repeat(usize::from(!agrees && row.estimate.is_some())))
-                    }
-                    None => Cell { text: self.number(row.estimate), ..Cell::default() },
-                }));
-                lines.extend(self.published(Some(measure), &entries));
+            let entries = self.beside(measure, main);
+            if entries.iter().all(Option::is_none) {
+                continue;
             }
+            lines.push(line(label, true, &entries, |row| match row.agrees() {
+                Some(agrees) => {
+                    self.compared(row, "*".repeat(usize::from(!agrees && row.estimate.is_some())))
+                }
+                None => Cell { text: self.number(row.estimate), ..Cell::default() },
+            }));
+            lines.extend(self.published(Some(measure), &entries));
         }
         lines
     }
@@ -115,23 +100,6 @@ impl<'a> Body<'a> {
     fn beside(&self, measure: usize, main: &Entries) -> Entries<'a> {
         let rows = &self.results.beside[measure];
         main.iter().map(|entry| entry.and_then(|own| rows.iter().find(|row| row.key == own.key))).collect()
-    }
-
-    /// Outcomes that the file mixed without asking never share a line.
-    fn by_outcome<'b>(
-        &self,
-        measure: Option<usize>,
-        entries: &Entries<'b>,
-    ) -> Vec<(Option<&'a str>, Entries<'b>)> {
-        let outcome_of = |row: &Row| self.experiment.presentation().mixed_outcome(measure, &row.key);
-        let mut parts: Vec<(Option<&str>, Entries)> = Vec::new();
-        for outcome in entries.iter().flatten().map(|row| outcome_of(row)) {
-            if parts.iter().all(|part| part.0 != outcome) {
-                let own = entries.iter().map(|entry| entry.filter(|row| outcome_of(row) == outcome));
-                parts.push((outcome, own.collect()));
-            }
-        }
-        parts
     }
 
     fn published(&self, measure: Option<usize>, entries: &Entries) -> Option<Named> {

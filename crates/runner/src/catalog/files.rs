@@ -10,6 +10,7 @@ use varcoef_syntax::{Diagnostic, Place, Source};
 
 use super::{Catalog, EXPERIMENTS, PROCESSES};
 use crate::Method;
+use crate::retired::Record;
 use crate::selection::distinct;
 
 /// What one experiment file can refer to.
@@ -18,6 +19,8 @@ pub(crate) struct Files<'a> {
     /// The folder that the names of sources are relative to.
     pub(super) base: &'a Path,
     pub(super) stored: &'a [Source],
+    /// With those, the rest of their manifest.
+    pub(crate) record: Option<&'a Record>,
     /// Whether an outcome without a `summary` gets its median, as in stored files that do not say otherwise.
     pub(crate) has_median_default: bool,
     pub(super) inputs: RefCell<Vec<PathBuf>>,
@@ -39,7 +42,7 @@ impl Files<'_> {
 
     /// Whether the experiment is read from a manifest.
     pub fn are_stored(&self) -> bool {
-        !self.stored.is_empty()
+        self.record.is_some()
     }
 
     pub fn read(&self, path: &Path) -> varcoef_syntax::Result<Source> {

@@ -11,6 +11,7 @@ use varcoef_analysis::{Methods, Procedure};
 use varcoef_data::children;
 use varcoef_syntax::{Diagnostic, Source};
 
+use crate::retired::Record;
 use crate::{Method, Result};
 pub(crate) use files::{Files, sha256};
 pub use paper::Paper;
@@ -86,6 +87,11 @@ impl Catalog {
         Path::new(name).extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"))
     }
 
+    /// The name of the experiment that a path or a name means. A file's is `custom/` and its stem.
+    pub fn name_of(selector: &str) -> String {
+        if Self::is_path(selector) { custom_name(Path::new(selector)) } else { selector.to_owned() }
+    }
+
     /// The folder.
     pub fn root(&self) -> &Path {
         &self.root
@@ -118,6 +124,7 @@ impl Catalog {
             catalog: self,
             base: &self.root,
             stored: &[],
+            record: None,
             has_median_default: false,
             inputs: Default::default(),
         }
@@ -128,8 +135,13 @@ impl Catalog {
     }
 
     /// Files that a manifest holds come before any others.
-    pub(crate) fn files_among<'a>(&'a self, stored: &'a [Source]) -> Files<'a> {
-        Files { stored, ..self.files_here() }
+    pub(crate) fn files_among<'a>(&'a self, stored: &'a [Source], record: &'a Record) -> Files<'a> {
+        Files {
+            stored,
+            record: Some(record),
+            has_median_default: record.has_median_default(),
+            ..self.files_here()
+        }
     }
 
     fn stored_names(&self, folder: &str) -> Vec<String> {
@@ -172,6 +184,10 @@ impl Catalog {
         }
         self.files().read(Path::new(&format!("{folder}/{name}.toml")))
     }
+}
+
+pub(crate) fn custom_name(path: &Path) -> String {
+    format!("{CUSTOM}/{}", path.file_stem().unwrap_or_default().display())
 }
 
 fn add(methods: &mut Vec<Arc<dyn Method>>, method: Arc<dyn Method>) {

@@ -5,6 +5,8 @@
 
 use varcoef_syntax::{Expr, Parameter, Place, Result, Settings, Value};
 
+use crate::retired;
+
 /// The keys whose value is a list of names.
 pub(super) const LISTS: [&str; 2] = ["fixed", "same_draws"];
 
@@ -49,7 +51,12 @@ impl Assignment {
         let is_label =
             self.names_a_bundle && self.expression.iter().flatten().all(|own| own.as_name().is_some());
         parameter.check(&self.value).is_ok()
+            || retired::means_not_given(&self.value)
             || (parameter.takes_numbers() && self.expression.is_some() && !is_label)
+    }
+
+    fn is_accepted_by(&self, parameters: &[Parameter]) -> bool {
+        parameters.iter().any(|own| own.name() == self.name && own.check(&self.value).is_ok())
     }
 
     /// The names that it mentions, if it can be read as an expression.
@@ -78,6 +85,28 @@ impl<'a> Assignments<'a> {
     /// These with some `changes` made.
     pub fn with<'b>(&'b self, changes: &'b [Assignment]) -> Assignments<'b> {
         Assignments::new(self.0.iter().copied().chain(changes))
+    }
+
+    /// These without the ones that stand for "not given". A value that a parameter accepts, or that an expression
+    /// uses, means itself.
+    pub fn given(&self, parameters: &[Parameter], of_process: &[Parameter]) -> Self {
+        let is_given = |own: &&Assignment| {
+            !retired::means_not_given(&own.value)
+                || own.is_accepted_by(parameters)
+                || of_process.iter().any(|parameter| parameter.name() == own.name)
+                || self.0.iter().any(|other| other.mentions().any(|name| name == own.name))
+        };
+        Self(self.0.iter().copied().filter(is_given).collect())
+    }
+
+    /// Refuses a retired setting, also where it could pass for a helper or a label, unless the name `is_own`.
+    pub fn refuse_retired(&self, parameters: &[Parameter], is_own: impl Fn(&str) -> bool) -> Result<()> {
+        self.0.iter().try_for_each(|own| match retired::refuse(&own.name, &own.value) {
+            Err(refusal) if !own.is_accepted_by(parameters) && !is_own(&own.name) => {
+                Err(refusal.at(&own.place))
+            }
+            _ => Ok(()),
+        })
     }
 
     pub fn get(&self, name: &str) -> Option<&'a Assignment> {

@@ -124,10 +124,6 @@ impl Grid {
             && self.is_helper(setting.name())
     }
 
-    pub fn measures_beside(&self) -> usize {
-        self.beside.len()
-    }
-
     /// The main measure and then each one beside it, over the product of the axes, the last one fastest.
     pub fn positions(&self) -> impl Iterator<Item = Position<'_>> {
         let keys = self.keys();

@@ -1,4 +1,4 @@
-//! An experiment, read and checked. One that exists can be run: every mistake shows while reading.
+//! An experiment, read and checked. One that is read from its file can be run: every mistake shows while reading.
 //!
 //! The grid's product is the list of *entries*, a number each. Entries that differ only in how they are
 //! summarised share a *cell*: a method at one tuning. Cells that differ only in method or tuning share a
@@ -72,7 +72,7 @@ pub struct Experiment {
     name: String,
     status: Status,
     keys: Vec<String>,
-    presentation: Presentation,
+    pub(crate) presentation: Presentation,
     conjecture: Option<Conjecture>,
     gap: Option<Gap>,
     pub(crate) reps: usize,
@@ -90,7 +90,7 @@ pub struct Experiment {
     /// The experiment's file, and then those of its data, its processes, its scripts and its published values.
     pub(crate) sources: Vec<Source>,
     inputs: Vec<PathBuf>,
-    /// Whether it was read from a manifest.
+    /// Whether it was read from a manifest, and so cannot run.
     pub(crate) is_as_stored: bool,
     /// Where the conjectures about it are found.
     pub(crate) catalog: Catalog,

@@ -13,10 +13,10 @@ use super::{
     CheckedCells, Conjecture, Experiment, Gap, Presentation, Published, Status, check_reps, grid, levels_of,
     main_keys, resolve,
 };
-use crate::catalog::{CUSTOM, EXPERIMENTS, Files};
+use crate::catalog::{EXPERIMENTS, Files, custom_name};
 use crate::observed::Observed;
 use crate::script::Script;
-use crate::{Catalog, Method, Result};
+use crate::{Catalog, Method, Result, retired};
 
 impl Catalog {
     /// Reads and checks the experiment `paper/name`.
@@ -27,9 +27,8 @@ impl Catalog {
 
     /// Reads and checks an experiment file anywhere. Its name is `custom/` and the file's stem.
     pub fn experiment_file(&self, path: &Path) -> Result<Experiment> {
-        let name = format!("{CUSTOM}/{}", path.file_stem().unwrap_or_default().display());
         let files = self.files_here();
-        Experiment::read(&name, &files.read(path)?, &files)
+        Experiment::read(&custom_name(path), &files.read(path)?, &files)
     }
 }
 
@@ -41,7 +40,9 @@ impl Experiment {
         let data = file.data.iter().map(|path| files.beside(path.get_ref(), &source.place_of(path)));
         let data = data.collect::<varcoef_syntax::Result<Vec<_>>>()?;
         let mut observed: Option<Observed> = None;
-        data.iter().try_for_each(|source| observed.get_or_insert_default().add(source))?;
+        for source in &data {
+            observed.get_or_insert_default().add(&retired::data_sources(source, files.are_stored())?)?;
+        }
         let scripts = Script::read_all(&file.methods, source, files, observed.is_some())?;
         let code = scripts.iter().flat_map(|script| script.sources().to_vec()).collect();
         let own_methods: Vec<Arc<dyn Method>> = scripts.iter().map(|script| script.clone() as _).collect();

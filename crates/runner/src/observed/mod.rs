@@ -13,7 +13,7 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use varcoef_analysis::{Columns, Role};
 use varcoef_data::{Frequency, ReadOptions};
-use varcoef_syntax::{Diagnostic, Parameter, Settings, Source};
+use varcoef_syntax::{Parameter, Settings, Source};
 
 use crate::{Error, Result};
 pub use record::{DataUsed, FileUsed, SampleSize};
@@ -73,9 +73,6 @@ pub struct DataFile {
     sheet: Option<String>,
     #[serde(default, deserialize_with = "frequency")]
     frequency: Option<Frequency>,
-    /// Stored results may name it, and nothing runs with it.
-    #[serde(default)]
-    old_reading: bool,
     #[serde(default)]
     missing: Vec<f64>,
     /// New names for the columns after the first.
@@ -171,11 +168,6 @@ impl Observed {
 
     /// Finds the files in `folder` and reads them.
     pub fn read(&self, experiment: &str, folder: Option<&Path>) -> Result<Supplied<'_>> {
-        if let Some(file) = self.files.iter().find(|file| file.old_reading) {
-            let problem =
-                format!("`old_reading` is retired, since it misread files; delete it from {}", file.name);
-            return Err(Diagnostic::new(problem + "'s section").into());
-        }
         let find = |name: &str| locate(folder?, name);
         let absent: Vec<String> = self
             .needed()

@@ -6,8 +6,9 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::shown;
+use crate::retired::DEFAULT_SUMMARY;
 use crate::run::is_same_entry;
-use crate::saved::{DEFAULT_SUMMARY, read_versioned};
+use crate::saved::read_versioned;
 use crate::{Experiment, Result, Run};
 
 const FORMAT_VERSION: u64 = 1;

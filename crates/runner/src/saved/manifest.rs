@@ -11,14 +11,14 @@ use varcoef_data::{Error, Result, read_text, write_file};
 
 use varcoef_syntax::Source;
 
-use super::DEFAULT_SUMMARY;
 use crate::catalog::Files;
 use crate::experiment::{essence, without_summaries};
+use crate::retired::{DEFAULT_SUMMARY, Record};
 use crate::script::{is_code, still_holds};
 use crate::{Catalog, DataUsed, Experiment, Method, Results, Run};
 
 pub(super) const FILE: &str = "manifest.json";
-const FORMAT_VERSION: u64 = 1;
+const FORMAT_VERSION: u64 = 2;
 
 /// Two runs with the same numbers are one run if they also agree in these.
 const DEFINING_KEYS: [&str; 4] = ["command", "target_se", "only", "data_used"];
@@ -34,8 +34,9 @@ pub(super) struct Manifest {
     pub warnings: BTreeMap<String, usize>,
     pub only: Vec<String>,
     pub data_used: Option<DataUsed>,
-    default_summary: Option<String>,
     sources: BTreeMap<String, String>,
+    #[serde(flatten)]
+    pub record: Record,
     #[serde(flatten)]
     pub provenance: Provenance,
 }
@@ -83,14 +84,10 @@ impl Manifest {
         files.find(|source| source.text().parse().is_ok_and(names_a_method))
     }
 
-    pub fn has_median_default(&self) -> bool {
-        self.default_summary.is_none()
-    }
-
     /// The experiment as it was run.
     pub fn experiment(&self, catalog: &Catalog) -> Option<crate::Result<Experiment>> {
         let sources = self.sources();
-        let files = catalog.files_among(&sources).with_median_default(self.has_median_default());
+        let files = catalog.files_among(&sources, &self.record);
         Some(Experiment::read(&self.provenance.experiment, &self.experiment_file()?, &files))
     }
 
@@ -124,6 +121,9 @@ impl Manifest {
 
     /// Whether all else is.
     pub fn has_design_of(&self, experiment: &Experiment) -> bool {
+        if experiment.is_as_stored || self.record.has_retired_procedure() {
+            return experiment.is_as_stored;
+        }
         let is_same = |view: fn(toml::Value) -> toml::Value| {
             let stored: Vec<_> = self.sources.values().filter_map(|text| essence(text).map(view)).collect();
             let own = experiment.sources.iter().filter(|source| !is_code(source));
@@ -134,7 +134,7 @@ impl Manifest {
             as_run.is_some_and(|as_run| as_run.summaries().eq(experiment.summaries()))
         };
         // A file may spell out the summary that it had by default, and the default itself may have been another.
-        let may_have_changed = self.has_median_default() && experiment.may_have_been_medians();
+        let may_have_changed = self.record.has_median_default() && experiment.may_have_been_medians();
         (!may_have_changed && is_same(|essence| essence))
             || (is_same(without_summaries) && has_same_summaries())
     }

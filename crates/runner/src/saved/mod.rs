@@ -3,7 +3,6 @@
 mod conjectures;
 mod install;
 mod manifest;
-mod medians;
 mod origin;
 mod pins;
 mod raw;
@@ -11,10 +10,12 @@ mod tables;
 
 use std::path::{Path, PathBuf};
 
-use crate::{Catalog, Error, Experiment, FigureKind, Result, Results, Run};
+use varcoef_data::children;
+
+use crate::summary::Summary;
+use crate::{Beside, Catalog, Error, Experiment, FigureKind, Result, Results, Run};
 pub use manifest::Provenance;
 pub(crate) use manifest::read_versioned;
-pub(crate) use medians::DEFAULT_SUMMARY;
 pub(crate) use pins::{PINNED_REPS, Pins};
 
 /// The file that marks a run as unfinished.
@@ -85,6 +86,15 @@ impl Results {
             .collect()
     }
 
+    /// The names of the experiments that have results under `root`.
+    pub fn names_in(root: &Path) -> Vec<String> {
+        let name = |folder: &PathBuf| {
+            Some(format!("{}/{}", folder.parent()?.file_name()?.display(), folder.file_name()?.display()))
+        };
+        let folders: Vec<PathBuf> = children(root).iter().flat_map(|paper| children(paper)).collect();
+        folders.iter().filter(|folder| Self::are_in(folder)).filter_map(name).collect()
+    }
+
     /// Whether some run in `folder` has finished.
     pub fn are_in(folder: &Path) -> bool {
         install::current(folder).join(manifest::FILE).exists()
@@ -97,10 +107,62 @@ impl Results {
 }
 
 impl Catalog {
-    /// The experiment whose results are in `folder`, from the files that their manifest holds.
+    /// The experiment whose results are in `folder`, from the files that their manifest holds. It can be shown, whatever
+    /// has become of its settings, and not run.
     pub fn stored_experiment(&self, folder: &Path) -> Result<Experiment> {
-        let experiment = manifest::read(&install::current(folder))?.experiment(self);
-        experiment.ok_or_else(|| varcoef_data::Error::new(folder, "the manifest holds no experiment"))?
+        let files = install::current(folder);
+        let manifest = manifest::read(&files)?;
+        let lacking = || varcoef_data::Error::new(folder, "the manifest holds no experiment");
+        let mut experiment = manifest.experiment(self).ok_or_else(lacking)??;
+        if manifest.record.has_retired_procedure() {
+            let caution = "Some entries are of a retired procedure, which a rerun cannot give again.";
+            experiment.presentation.cautions.push(caution.to_owned());
+        }
+        // A run may have stored a measure that its file does not name.
+        for name in tables::measures_beside(experiment.keys(), &files)? {
+            let beside = &mut experiment.presentation.beside;
+            if beside.iter().all(|own| own.name != name) {
+                beside.push(Beside { label: Some(name.clone()), name });
+            }
+        }
+        Ok(experiment)
+    }
+}
+
+impl Experiment {
+    /// The experiment as its file was understood when the results in `folder` were stored. So medians stay medians,
+    /// and the results of a retired procedure are shown as they were run.
+    pub fn as_stored_in(self, folder: &Path) -> Result<Self> {
+        match manifest::read(&install::current(folder)) {
+            Ok(stored) if stored.record.has_retired_procedure() => self.catalog.stored_experiment(folder),
+            _ => Ok(self.for_results_in(folder)?.unwrap_or(self)),
+        }
+    }
+
+    /// The experiment with the summaries of the results in `folder`, or `None` if it has those.
+    pub(crate) fn for_results_in(&self, folder: &Path) -> Result<Option<Self>> {
+        match manifest::read(&install::current(folder)) {
+            Ok(stored) if stored.record.has_median_default() => self.with_median_default(),
+            _ => Ok(None),
+        }
+    }
+
+    /// `None` if that changes no summary.
+    pub(crate) fn with_median_default(&self) -> Result<Option<Self>> {
+        if !self.may_have_been_medians() {
+            return Ok(None);
+        }
+        let other = Self::read(self.name(), &self.sources[0], &self.files().with_median_default(true))?;
+        Ok((!other.summaries().eq(self.summaries())).then_some(other))
+    }
+
+    fn may_have_been_medians(&self) -> bool {
+        !self.is_as_stored
+            && self.summaries().any(|summary| matches!(summary, Summary::Mean | Summary::RootMeanSquare))
+    }
+
+    fn summaries(&self) -> impl Iterator<Item = Summary> {
+        self.entries.iter().flat_map(|entry| entry.terms()).map(|term| term.summary)
     }
 }
 

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use varcoef_data::{Error, Result, TextTable, read_text, remove_if_present};
 use varcoef_syntax::Value;
 
+use crate::selection::distinct;
 use crate::{Experiment, Results, Row, SamplePoint};
 
 struct Format {
@@ -117,19 +118,22 @@ pub(super) fn read_summary(experiment: &Experiment, folder: &Path) -> Result<Vec
 
 pub(super) fn read_beside(experiment: &Experiment, folder: &Path) -> Result<Vec<Vec<Row>>> {
     let measures = &experiment.presentation().beside;
-    // Release 0.1.0 added no measure of its own.
-    let added = usize::from(experiment.presentation().shared_outcome().is_some());
-    let lines = match measures.len() > added || (added > 0 && folder.join(BESIDE.file).exists()) {
-        true => BESIDE_COMPARED
-            .read(experiment.keys(), folder)
-            .or_else(|_| BESIDE.read(experiment.keys(), folder))?,
-        false => Vec::new(),
-    };
+    let lines = if measures.is_empty() { Vec::new() } else { lines_beside(experiment.keys(), folder)? };
     let rows_of =
         |name: &String| lines.iter().filter(|line| line.cells[4] == *name).map(Line::estimate).collect();
     let mut all = measures.iter().map(|measure| rows_of(&measure.name)).collect::<Result<Vec<Vec<Row>>>>()?;
     all.iter_mut().flatten().for_each(|row| row.is_observed = experiment.is_observed());
     Ok(all)
+}
+
+fn lines_beside(keys: &[String], folder: &Path) -> Result<Vec<Line>> {
+    BESIDE_COMPARED.read(keys, folder).or_else(|_| BESIDE.read(keys, folder))
+}
+
+/// The names of the measures that are stored beside the main one.
+pub(super) fn measures_beside(keys: &[String], folder: &Path) -> Result<Vec<String>> {
+    let lines = if folder.join(BESIDE.file).exists() { lines_beside(keys, folder)? } else { Vec::new() };
+    Ok(distinct(lines.iter().map(|line| line.cells[4].clone())))
 }
 
 impl Format {

@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 use crate::project;
 
 const ANALYSIS: [&str; 7] = ["error", "model", "contract", "dataset", "methods", "builtin", "analysis"];
-const RUNNER: [&str; 17] = [
+const RUNNER: [&str; 18] = [
     "selection",
+    "retired",
     "row",
     "summary",
     "verdict",

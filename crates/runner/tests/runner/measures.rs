@@ -130,17 +130,12 @@ fn a_difference_leaves_out_the_replications_in_which_either_side_fails() {
 }
 
 #[test]
-fn mixed_outcomes_keep_their_numbers_and_gain_one_that_all_methods_have() {
+fn a_grid_that_mixes_outcomes_unasked_is_refused() {
     let methods = "grid = { method = ['lsdv', 'ccep'] }";
-    let experiment = read("n = 12", methods).unwrap();
-    let results = run(&experiment);
-    let presentation = experiment.presentation();
-    let names: Vec<_> = results.rows.iter().map(|row| presentation.mixed_outcome(None, &row.key)).collect();
-    assert_eq!((names, presentation.shared_outcome()), (vec![Some("amse"), Some("rmse")], Some(("rmse", 0))));
-    assert_eq!(results.rows[0].estimate, Some(estimates("method = 'lsdv', outcome = 'amse'", "")[0]));
-    let shared: Vec<f64> = results.beside[0].iter().map(|row| row.estimate.unwrap()).collect();
-    assert_eq!(shared, estimates("outcome = 'rmse'", methods));
-    assert_eq!(read("outcome = 'rmse'", methods).unwrap().presentation().shared_outcome(), None);
+    let refusal = read("n = 12", methods).err().unwrap().to_string();
+    assert!(refusal.contains("(amse for lsdv, rmse for ccep); set `outcome`"), "{refusal}");
+    assert!(read("outcome = 'rmse'", methods).is_ok());
+    assert!(read("method = 'lsdv'", "grid = { outcome = ['amse', 'rmse'] }").is_ok());
 }
 
 #[test]

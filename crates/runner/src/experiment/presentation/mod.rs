@@ -6,7 +6,6 @@ mod read;
 use serde::Deserialize;
 use varcoef_syntax::Value;
 
-use super::resolve::Mixed;
 use crate::Selection;
 use crate::selection::as_typed;
 pub use median_sample::SampleFigure;
@@ -34,7 +33,6 @@ pub struct Presentation {
     pub target: Option<Target>,
     /// Sentences on what a reader might take for something else.
     pub cautions: Vec<String>,
-    mixed: Mixed,
     key_labels: Vec<String>,
     value_labels: Vec<(usize, Value, String)>,
 }
@@ -134,18 +132,6 @@ impl Presentation {
     pub fn figure_names(&self) -> impl Iterator<Item = &String> {
         let of_samples = self.sample_figures.iter().map(|figure| &figure.name);
         self.figures.iter().map(|figure| &figure.name).chain(of_samples)
-    }
-
-    /// What an entry of the main measure, or of one beside it, is. `None` unless the file sets no `outcome` and the
-    /// methods' own differ, in which case their entries must be shown apart.
-    pub fn mixed_outcome(&self, measure: Option<usize>, key: &[Value]) -> Option<&str> {
-        self.mixed.outcome(measure, key)
-    }
-
-    /// Where the main measure is so mixed, an outcome that all its methods have, and the number of the measure that is
-    /// added for it. Results that release 0.1.0 stored have no rows for that measure.
-    pub fn shared_outcome(&self) -> Option<(&str, usize)> {
-        Some((self.mixed.shared?, self.beside.len() - 1))
     }
 
     /// What a key is called in tables and figures.

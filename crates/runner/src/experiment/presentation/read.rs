@@ -39,9 +39,6 @@ impl Presentation {
                 .is_empty()
                 .then(|| beside.label.clone().unwrap_or_else(|| beside.name.get_ref().clone())),
         });
-        // The space keeps this name apart from the file's own.
-        let shared =
-            resolved.mixed.shared.map(|outcome| Beside { name: format!("shared {outcome}"), label: None });
         let mut table = keys.table(file)?;
         let has_lines_beside = file.beside.iter().any(|beside| beside.grid.is_empty());
         if has_lines_beside && file.published.is_none() && file.target.is_none() {
@@ -49,30 +46,28 @@ impl Presentation {
         }
         let (of_samples, of_entries): (Vec<_>, Vec<_>) =
             file.figures.iter().partition(|figure| *figure.kind.get_ref() == FigureKind::MedianSample);
+        let mut figures: Vec<Figure> =
+            of_entries.iter().map(|figure| keys.figure(file, figure)).collect::<Result<_>>()?;
+        for figure in figures.iter_mut().filter(|figure| resolved.mixed_measures.contains(&figure.measure)) {
+            figure.y_label += " (outcomes differ)";
+        }
         Ok(Self {
             title: file.title.clone().unwrap_or_else(|| name.to_owned()),
             note: file.note.as_deref().map(file::paragraph),
             measures: keys.measures(resolved),
             table,
-            beside: beside.chain(shared).collect(),
-            figures: of_entries.iter().map(|figure| keys.figure(file, figure)).collect::<Result<_>>()?,
+            beside: beside.collect(),
+            figures,
             sample_figures: of_samples
                 .iter()
                 .map(|figure| keys.sample_figure(figure, resolved))
                 .collect::<Result<_>>()?,
             target: file.target.as_ref().map(|section| keys.target(section)).transpose()?,
-            cautions: mixing(resolved).into_iter().chain(resolved.cautions.iter().cloned()).collect(),
-            mixed: resolved.mixed.clone(),
+            cautions: resolved.cautions.clone(),
             key_labels,
             value_labels,
         })
     }
-}
-
-fn mixing(resolved: &Resolved) -> Option<String> {
-    let caution = "With no `outcome` set, each method gives its own first one, and summary.csv holds those. They \
-                   differ, so compare only entries of the same name, or set `outcome`.";
-    (!resolved.mixed.is_empty()).then(|| caution.to_owned())
 }
 
 pub(super) struct Keys<'a> {

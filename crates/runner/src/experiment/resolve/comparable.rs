@@ -1,26 +1,20 @@
 //! Keeps numbers that look alike and are not from standing side by side.
 
-use std::collections::HashMap;
-
-use varcoef_syntax::{Result, Value};
+use varcoef_syntax::{Diagnostic, Place, Result};
 
 use super::point::{Found, Point};
 use crate::experiment::Entry;
-use crate::selection::{distinct, spelt};
+use crate::selection::distinct;
 use crate::summary::Summary;
 
 /// The outcomes in which an estimator usually scores all its regressors together.
 const OF_ALL_REGRESSORS: [&str; 4] = ["rmse", "amse", "bias", "coverage"];
 
-/// The measures in which methods, for want of an `outcome`, give different ones.
-///
-/// A stored file keeps those numbers. So they are shown apart, and an outcome that all the methods have is added.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Mixed {
-    /// What each entry of such a measure is, by its measure and its key.
-    outcomes: HashMap<(Option<usize>, Vec<String>), &'static str>,
-    /// What all the methods of a mixed main measure have.
-    pub shared: Option<&'static str>,
+/// A measure in which, for want of an `outcome`, the entries are of different ones. A rate passes for no other.
+pub(super) struct Mixed {
+    pub measure: Option<usize>,
+    /// As in "amse for lsdv, rmse for ccep".
+    outcomes: String,
 }
 
 fn outcome_of(entry: &Entry, found: &Found) -> &'static str {
@@ -28,65 +22,30 @@ fn outcome_of(entry: &Entry, found: &Found) -> &'static str {
 }
 
 impl Mixed {
-    pub(super) fn find(points: &[Point], entries: &[Entry], found: &Found) -> Self {
-        let kind = |entry: &Entry| match entry.terms()[0].summary.is_rate() {
-            true => "rejection rate",
-            false => outcome_of(entry, found),
-        };
-        let all: Vec<(&Point, &Entry)> = points.iter().zip(entries).collect();
-        let mut mixed = Self::default();
-        for measure in all.chunk_by(|a, b| a.1.beside == b.1.beside) {
+    pub fn find(points: &[Point], entries: &[Entry], found: &Found) -> Vec<Self> {
+        let all: Vec<(&Point, &Entry)> =
+            points.iter().zip(entries).filter(|(_, entry)| !entry.terms()[0].summary.is_rate()).collect();
+        let mixed = |measure: &[(&Point, &Entry)]| {
             let is_asked = measure.iter().all(|(point, _)| point.assignments.get("outcome").is_some());
-            if is_asked || measure.iter().all(|(_, entry)| kind(entry) == kind(measure[0].1)) {
-                continue;
+            let pairs = distinct(
+                measure.iter().map(|(point, entry)| (outcome_of(entry, found), point.method.name())),
+            );
+            if is_asked || pairs.iter().all(|(outcome, _)| *outcome == pairs[0].0) {
+                return None;
             }
-            mixed
-                .outcomes
-                .extend(measure.iter().map(|(_, entry)| ((entry.beside, spelt(&entry.key)), kind(entry))));
-            let all_have = |outcome: &&str| {
-                measure.iter().all(|(point, entry)| {
-                    entry.summary.is_average()
-                        && point.method.outcomes().contains(outcome)
-                        && point.check_outcome(outcome, entry.cell, found).is_ok()
-                })
-            };
-            if measure[0].1.beside.is_none() {
-                mixed.shared = OF_ALL_REGRESSORS.into_iter().find(all_have);
-            }
-        }
-        mixed
-    }
-
-    pub fn outcome(&self, measure: Option<usize>, key: &[Value]) -> Option<&'static str> {
-        self.outcomes.get(&(measure, spelt(key))).copied()
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.outcomes.is_empty()
-    }
-
-    /// The main entries again with the shared outcome, as the measure of this number.
-    pub(super) fn shared_entries(
-        &self,
-        points: &[Point],
-        entries: &[Entry],
-        found: &Found,
-        measure: usize,
-    ) -> Vec<Entry> {
-        let with_shared = |(point, entry): (&Point, &Entry)| {
-            let shared = self.shared?;
-            let outcome =
-                found.cells[entry.cell].method.outcomes().iter().position(|name| *name == shared)?;
-            let is_given = point.assignments.get("summary").is_some();
-            let summary = if is_given { entry.summary } else { point.implied_summary(shared) };
-            Some(Entry { outcome, summary, beside: Some(measure), ..entry.clone() })
+            let each: Vec<String> =
+                pairs.iter().map(|(outcome, method)| format!("{outcome} for {method}")).collect();
+            Some(Self { measure: measure[0].1.beside, outcomes: each.join(", ") })
         };
-        points
-            .iter()
-            .zip(entries)
-            .filter(|(_, entry)| entry.beside.is_none())
-            .filter_map(with_shared)
-            .collect()
+        all.chunk_by(|a, b| a.1.beside == b.1.beside).filter_map(mixed).collect()
+    }
+
+    pub fn refusal(&self, place: &Place) -> Diagnostic {
+        place.error(format!("the entries would be of different outcomes ({}); set `outcome`", self.outcomes))
+    }
+
+    pub fn caution(&self) -> String {
+        format!("The entries are of different outcomes, which are not comparable: {}.", self.outcomes)
     }
 }
 

@@ -29,6 +29,8 @@ pub(super) struct LookUp<'a> {
     processes: IndexMap<String, Arc<Process>>,
     /// By the names of the process, the method and its use.
     parameter_lists: HashMap<(Option<String>, String, String), Arc<Vec<Parameter>>>,
+    /// By the names of the method and its group.
+    stand_ins: HashMap<(String, String), Arc<dyn Method>>,
 }
 
 impl<'a> LookUp<'a> {
@@ -45,6 +47,7 @@ impl<'a> LookUp<'a> {
             is_observed,
             processes: IndexMap::new(),
             parameter_lists: HashMap::new(),
+            stand_ins: HashMap::new(),
         }
     }
 
@@ -62,8 +65,10 @@ impl<'a> LookUp<'a> {
             Some(procedure) if !is_files_own(&Procedure::parameter()) => procedure,
             _ => Procedure::Published,
         };
+        let procedure = files.record.map_or(procedure, |record| record.procedure_like(procedure));
         let (main_use, other_procedure) =
             files.method(&value.to_string(), procedure, self.own_methods, self.is_observed, method_place)?;
+        let main_use = self.or_stand_in(main_use);
         let method = self.use_for(&main_use, &assignments, of_process);
         let process_name = process.as_ref().map(|(name, _)| name.clone());
         let key = (process_name, method.name().to_owned(), method.group().to_owned());
@@ -72,8 +77,14 @@ impl<'a> LookUp<'a> {
             self.parameter_lists.insert(key.clone(), parameters.into());
         }
         let parameters = self.parameter_lists[&key].clone();
+        if !files.are_stored() {
+            let is_own = |name: &str| {
+                is_among(name, of_process) || (method.procedure().is_none() && grid.is_helper(name))
+            };
+            assignments.refuse_retired(&parameters, is_own)?;
+        }
         Ok(Point {
-            assignments,
+            assignments: assignments.given(&parameters, of_process),
             process,
             method,
             other_procedure,
@@ -81,6 +92,17 @@ impl<'a> LookUp<'a> {
             parameters,
             has_median_default: files.has_median_default,
         })
+    }
+
+    /// Stored results are shown whatever settings and outcomes a built-in `method` has now.
+    fn or_stand_in(&mut self, method: Arc<dyn Method>) -> Arc<dyn Method> {
+        let (Some(record), Some(_)) = (self.files.record, method.description()) else { return method };
+        let stand_in = || {
+            let named = self.grid.assignments().filter(|own| own.name == "outcome");
+            record.stand_in(&method, &distinct(named.filter_map(|own| own.value.as_word())))
+        };
+        let key = (method.name().to_owned(), method.group().to_owned());
+        self.stand_ins.entry(key).or_insert_with(stand_in).clone()
     }
 
     /// The files of the processes that were found.

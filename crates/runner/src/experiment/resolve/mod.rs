@@ -16,9 +16,9 @@ use super::grid::{Grid, Position};
 use super::{Cell, Design, Entry};
 use crate::Method;
 use crate::catalog::Files;
-use crate::selection::describe;
+use crate::selection::{describe, distinct};
 use crate::summary::Summary;
-pub(super) use comparable::Mixed;
+use comparable::Mixed;
 use look_up::LookUp;
 use point::{Found, Point};
 
@@ -30,7 +30,8 @@ pub(super) struct Resolved {
     pub exact: Vec<Option<f64>>,
     /// For each cell, a number that it has in common with all those whose entries may be correlated with its own.
     pub draws: Vec<usize>,
-    pub mixed: Mixed,
+    /// In stored results, the measures whose entries are of different outcomes.
+    pub mixed_measures: Vec<Option<usize>>,
     /// What a reader might take for something else.
     pub cautions: Vec<String>,
     pub sources: Vec<Source>,
@@ -53,14 +54,18 @@ pub(super) fn resolve(
     let points = positions.iter().map(|position| look_up.point(position.assignments()));
     let points: Vec<Point> = points.collect::<Result<_>>()?;
     let mut resolver = Resolver { keys: grid.keys(), look_up, found: Found::default() };
-    names::refuse_unknown(grid, &points, &resolver.known_names(&positions, &points)?)?;
+    if !files.are_stored() {
+        names::refuse_unknown(grid, &points, &resolver.known_names(&positions, &points)?)?;
+    }
 
     let mut entries = Vec::new();
     let mut exact = Vec::new();
     let mut seen = HashSet::new();
     for (position, point) in positions.iter().zip(&points) {
         let settings = point.assignments.evaluate(&point.parameters)?;
-        let key: Vec<Value> = resolver.keys.iter().filter_map(|name| settings.get(name).cloned()).collect();
+        let value =
+            |name: &String| settings.get(name).or_else(|| Some(&position.assignments().get(name)?.value));
+        let key: Vec<Value> = resolver.keys.iter().filter_map(value).cloned().collect();
         let description = describe(resolver.keys.iter().zip(&key));
         if !seen.insert((position.beside, description.clone())) {
             return Err(grid.place.error(format!("the grid has the entry {description} twice")));
@@ -71,20 +76,23 @@ pub(super) fn resolve(
         entries.push(Entry { key, beside: position.beside, ..entry });
         exact.push(settings.number(FORMULA).ok());
     }
-    names::refuse_idle(grid, &points, &entries)?;
 
     let Resolver { found, look_up, .. } = resolver;
-    comparable::refuse_unlike_terms(&points, &entries, &found)?;
-    let cautions = comparable::cautions(&points, &entries, &found);
     let mixed = Mixed::find(&points, &entries, &found);
-    entries.extend(mixed.shared_entries(&points, &entries, &found, grid.measures_beside()));
+    if !files.are_stored() {
+        names::refuse_idle(grid, &points, &entries)?;
+        comparable::refuse_unlike_terms(&points, &entries, &found)?;
+        mixed.iter().try_for_each(|mixed| Err(mixed.refusal(&grid.place)))?;
+    }
+    let mut cautions = distinct(mixed.iter().map(Mixed::caution));
+    cautions.extend(comparable::cautions(&points, &entries, &found));
     Ok(Resolved {
         draws: shared_draws(&entries, &found),
         designs: found.designs.into_values().collect(),
         cells: found.cells.into_values().collect(),
         entries,
         exact,
-        mixed,
+        mixed_measures: mixed.iter().map(|mixed| mixed.measure).collect(),
         cautions,
         sources: look_up.sources(),
     })

@@ -10,6 +10,7 @@ use crate::experiment::Entry;
 use crate::experiment::assignments::{Assignment, LISTS};
 use crate::experiment::file::misplaced;
 use crate::experiment::grid::Grid;
+use crate::retired;
 use crate::summary::Summary;
 
 /// A name must set a parameter for some entry, feed an expression, or name a bundle.
@@ -17,6 +18,7 @@ pub(super) fn refuse_unknown(grid: &Grid, points: &[Point], known: &BTreeSet<Str
     let is_used = |own: &Assignment| {
         known.contains(&own.name)
             || !own.is_setting()
+            || retired::means_not_given(&own.value)
             || grid.is_helper(&own.name)
             || grid.assignments().any(|other| other.mentions().any(|name| name == own.name))
     };

@@ -155,7 +155,7 @@ impl Point<'_> {
         tuning
     }
 
-    pub fn check_outcome(&self, outcome: &str, cell: usize, found: &Found) -> Result<()> {
+    fn check_outcome(&self, outcome: &str, cell: usize, found: &Found) -> Result<()> {
         let cell = &found.cells[cell];
         let Some(generator) = &found.designs[cell.design].generator else { return Ok(()) };
         let accepted = self.method.check_outcome(generator.shape(), &cell.tuning, outcome);

@@ -3,13 +3,13 @@
 use varcoef_syntax::{Result, Settings};
 
 use super::point::Point;
+use crate::retired;
 use crate::summary::Summary;
 
 impl Point<'_> {
     /// The summary that the name of an `outcome` means, unless it is a p-value. The mean of true and false is a rate.
-    pub fn implied_summary(&self, outcome: &str) -> Summary {
-        let was_mean = ["pointwise_coverage", "band_coverage", "missing_share"].contains(&outcome);
-        if self.has_median_default && !was_mean {
+    fn implied_summary(&self, outcome: &str) -> Summary {
+        if self.has_median_default && retired::had_median(outcome) {
             Summary::Median
         } else if outcome.split(['_', '.']).any(|word| word.eq_ignore_ascii_case("rmse")) {
             Summary::RootMeanSquare
