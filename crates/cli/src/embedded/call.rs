@@ -16,7 +16,7 @@ const DATA: &str = "data";
 const THREADS: &str = "threads";
 
 /// The flags for files, printing and job arrays, which no call has a use for.
-const ON_THE_COMMAND_LINE_ALONE: [&str; 15] = [
+const ON_THE_COMMAND_LINE_ALONE: [&str; 16] = [
     "help",
     "json",
     "plot",
@@ -31,6 +31,7 @@ const ON_THE_COMMAND_LINE_ALONE: [&str; 15] = [
     "sbatch",
     "print_script",
     "so_far",
+    "stale",
     THREADS,
 ];
 

@@ -27,7 +27,7 @@ fn replicate_prints_the_verdict_and_stores_the_run() {
     let manifest: serde_json::Value =
         serde_json::from_str(&project.read("results/cfx/table3/manifest.json")).unwrap();
     assert!(
-        manifest["version"] == 1
+        manifest["version"] == 2
             && manifest["seed"] == 1
             && manifest["cells"].as_array().unwrap().len() == 27
     );
@@ -151,7 +151,7 @@ fn damaged_or_newer_results_are_named() {
     project.succeed("replicate table3");
     project.edit("results/cfx/table3/summary.csv", ",30,0,0.006,", ",30,none,0.006,");
     assert!(project.run("figures").stderr.contains("summary.csv: line 2: `none` is not a number"));
-    project.edit("results/cfx/table3/manifest.json", "\"version\": 1", "\"version\": 99");
+    project.edit("results/cfx/table3/manifest.json", "\"version\": 2", "\"version\": 99");
     assert!(project.run("figures").stderr.contains("manifest.json: format version 99 is unknown"));
 }
 

@@ -7,7 +7,7 @@ use varcoef_data::{TextTable, children};
 use crate::{Project, checkout};
 
 const STUDY: &str = "version = 1\nreps = 4\nseed = 1\n\
-                     [settings]\nprocess = 'feng/interactive'\nmethod = 'spline'\nn = 12\nt = 12\nintervals = 'no'\n";
+                     [settings]\nprocess = 'feng/interactive'\nmethod = 'spline'\nn = 12\nt = 12\nintercept = 'no'\n";
 
 fn with_stored(release: &str) -> Project {
     let project = Project::empty();
@@ -75,7 +75,7 @@ fn a_file_with_a_retired_procedure_shows_its_results_and_does_not_run() {
 fn a_retired_setting_is_refused_however_it_is_written() {
     let project = Project::empty();
     for (lines, message) in [
-        ("bands = 'plain'", "my.toml:10:9: `bands = plain` is retired; delete it"),
+        ("bands = 'plain'", "`bands = plain` is retired; delete it"),
         ("knots = 'cv'", "`knots = cv` is retired; write a number, or the paper's rule `cv-each`"),
         ("intercept_knots = 2", "`intercept_knots = 2` is retired"),
         ("versus = 'procedure=robust'", "`procedure = robust` is retired"),
@@ -119,4 +119,12 @@ fn usual_reads_as_not_given() {
     project.succeed("simulate feng/interactive --n 12 --t 12 --out a.csv");
     let fit = |flags: &str| project.json(&format!("fit lsdv a.csv --y y --x x {flags}"));
     assert_eq!(fit("--set singletons=usual"), fit(""));
+}
+
+#[test]
+fn results_open_whose_data_file_has_a_retired_key() {
+    let project = with_stored("0.1.1");
+    let manifest = "results/atak/table3-stand-in/manifest.json";
+    project.edit(manifest, "\\npublisher =", "\\nold_reading = true\\npublisher =");
+    project.succeed("figures atak/table3-stand-in");
 }

@@ -155,13 +155,13 @@ fn a_rerun_that_changes_no_number_changes_no_file_whatever_built_or_ran_it() {
     let project = Project::with_table3();
     project.succeed("replicate table3 --threads 1");
     let manifest = "results/cfx/table3/manifest.json";
-    project.edit(manifest, "\"code\": \"", "\"code\": \"earlier ");
+    project.edit(manifest, "\"compiler\": \"", "\"compiler\": \"earlier ");
     project.edit(manifest, "\"os\": \"", "\"os\": \"another ");
     project.edit(manifest, "\"kernel\"", "\"a setting since renamed\"");
     project.edit("dgps/cfx/test.toml", "# Standard normals", "# Normals");
     std::fs::remove_dir_all(project.path("results/cfx/table3/raw")).unwrap();
     let stored = || {
-        ["manifest.json", "summary.csv", "table.md", "table.tex"]
+        ["manifest.json", "pins.json", "summary.csv", "table.md", "table.tex"]
             .map(|name| project.read(&format!("results/cfx/table3/{name}")))
     };
     let before = stored();

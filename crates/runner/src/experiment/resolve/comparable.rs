@@ -10,7 +10,8 @@ use crate::summary::Summary;
 /// The outcomes in which an estimator usually scores all its regressors together.
 const OF_ALL_REGRESSORS: [&str; 4] = ["rmse", "amse", "bias", "coverage"];
 
-/// A measure in which, for want of an `outcome`, the entries are of different ones. A rate passes for no other.
+/// A measure in which, for want of an `outcome`, the entries are of different ones. A test's p-value passes
+/// for no other, so it may stand beside any.
 pub(super) struct Mixed {
     pub measure: Option<usize>,
     /// As in "amse for lsdv, rmse for ccep".
@@ -23,8 +24,11 @@ fn outcome_of(entry: &Entry, found: &Found) -> &'static str {
 
 impl Mixed {
     pub fn find(points: &[Point], entries: &[Entry], found: &Found) -> Vec<Self> {
-        let all: Vec<(&Point, &Entry)> =
-            points.iter().zip(entries).filter(|(_, entry)| !entry.terms()[0].summary.is_rate()).collect();
+        let all: Vec<(&Point, &Entry)> = points
+            .iter()
+            .zip(entries)
+            .filter(|(_, entry)| !outcome_of(entry, found).starts_with("p_"))
+            .collect();
         let mixed = |measure: &[(&Point, &Entry)]| {
             let is_asked = measure.iter().all(|(point, _)| point.assignments.get("outcome").is_some());
             let pairs = distinct(

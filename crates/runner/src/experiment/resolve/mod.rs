@@ -63,8 +63,11 @@ pub(super) fn resolve(
     let mut seen = HashSet::new();
     for (position, point) in positions.iter().zip(&points) {
         let settings = point.assignments.evaluate(&point.parameters)?;
-        let value =
-            |name: &String| settings.get(name).or_else(|| Some(&position.assignments().get(name)?.value));
+        // A key that stands for "not given" keeps its word.
+        let value = |name: &String| match point.assignments.get(name) {
+            Some(_) => settings.get(name),
+            None => position.assignments().get(name).map(|own| &own.value),
+        };
         let key: Vec<Value> = resolver.keys.iter().filter_map(value).cloned().collect();
         let description = describe(resolver.keys.iter().zip(&key));
         if !seen.insert((position.beside, description.clone())) {
