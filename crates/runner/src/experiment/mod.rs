@@ -1,4 +1,4 @@
-//! An experiment, read and checked. One that exists can be run: every mistake shows while reading.
+//! An experiment, read and checked. One that is read from its file can be run: every mistake shows while reading.
 //!
 //! The grid's product is the list of *entries*, a number each. Entries that differ only in how they are
 //! summarised share a *cell*: a method at one tuning. Cells that differ only in method or tuning share a
@@ -27,6 +27,7 @@ use varcoef_syntax::{Settings, Source, Value};
 use crate::catalog::Files;
 use crate::observed::Observed;
 use crate::script::Script;
+use crate::selection::describe;
 use crate::summary::Summary;
 use crate::{Catalog, Method, Selection};
 pub use conjecture::Conjecture;
@@ -71,7 +72,7 @@ pub struct Experiment {
     name: String,
     status: Status,
     keys: Vec<String>,
-    presentation: Presentation,
+    pub(crate) presentation: Presentation,
     conjecture: Option<Conjecture>,
     gap: Option<Gap>,
     pub(crate) reps: usize,
@@ -89,10 +90,8 @@ pub struct Experiment {
     /// The experiment's file, and then those of its data, its processes, its scripts and its published values.
     pub(crate) sources: Vec<Source>,
     inputs: Vec<PathBuf>,
-    /// Whether it was read from a manifest.
+    /// Whether it was read from a manifest, and so cannot run.
     pub(crate) is_as_stored: bool,
-    /// The fingerprint of the code that runs it.
-    pub(crate) code: String,
     /// Where the conjectures about it are found.
     pub(crate) catalog: Catalog,
 }
@@ -241,6 +240,15 @@ impl Experiment {
 
     pub(crate) fn script_of(&self, cell: &Cell) -> Option<&Script> {
         self.scripts.iter().map(AsRef::as_ref).find(|script| script.runs(&*cell.method))
+    }
+
+    /// Its keys, and the name of its measure unless that is the main one.
+    pub(crate) fn entry_name(&self, entry: &Entry) -> String {
+        let keys = describe(self.keys.iter().zip(&entry.key));
+        match entry.beside {
+            Some(beside) => format!("{keys} {}", self.presentation.beside[beside].name),
+            None => keys,
+        }
     }
 
     /// Whether the quantiles behind an `entry` are kept: they are for a median, and for boxplots.

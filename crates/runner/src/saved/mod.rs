@@ -3,17 +3,20 @@
 mod conjectures;
 mod install;
 mod manifest;
-mod medians;
 mod origin;
+mod pins;
 mod raw;
 mod tables;
 
 use std::path::{Path, PathBuf};
 
-use crate::{Catalog, Error, Experiment, FigureKind, Result, Results, Run};
+use varcoef_data::children;
+
+use crate::summary::Summary;
+use crate::{Beside, Catalog, Error, Experiment, FigureKind, Result, Results, Run};
 pub use manifest::Provenance;
 pub(crate) use manifest::read_versioned;
-pub(crate) use medians::DEFAULT_SUMMARY;
+pub(crate) use pins::{PINNED_REPS, Pins};
 
 /// The file that marks a run as unfinished.
 pub(crate) const MARK: &str = "INCOMPLETE.txt";
@@ -43,7 +46,7 @@ impl Results {
     /// An edit of a script leaves them current unless it `minds_code`.
     pub(crate) fn load_as_stored(experiment: &Experiment, folder: &Path, minds_code: bool) -> Result<Self> {
         let files = install::current(folder);
-        if Self::is_unfinished(folder) && !files.join(manifest::FILE).exists() {
+        if Self::is_unfinished(folder) && !Self::are_in(folder) {
             return Err(Error::Incomplete(format!(
                 "the run in {} is incomplete; the same command resumes it, and with --so-far shows what it has",
                 folder.display()
@@ -76,7 +79,25 @@ impl Results {
 
     /// The files of numbers that [`Run::save`] replaces in `folder`.
     pub fn files_in(folder: &Path) -> Vec<PathBuf> {
-        tables::FILES.into_iter().chain([manifest::FILE, raw::FILE]).map(|name| folder.join(name)).collect()
+        tables::FILES
+            .into_iter()
+            .chain([pins::FILE, manifest::FILE, raw::FILE])
+            .map(|name| folder.join(name))
+            .collect()
+    }
+
+    /// The names of the experiments that have results under `root`.
+    pub fn names_in(root: &Path) -> Vec<String> {
+        let name = |folder: &PathBuf| {
+            Some(format!("{}/{}", folder.parent()?.file_name()?.display(), folder.file_name()?.display()))
+        };
+        let folders: Vec<PathBuf> = children(root).iter().flat_map(|paper| children(paper)).collect();
+        folders.iter().filter(|folder| Self::are_in(folder)).filter_map(name).collect()
+    }
+
+    /// Whether some run in `folder` has finished.
+    pub fn are_in(folder: &Path) -> bool {
+        install::current(folder).join(manifest::FILE).exists()
     }
 
     /// Whether a run in `folder` has started and not finished. Any results there are an earlier run's.
@@ -86,15 +107,67 @@ impl Results {
 }
 
 impl Catalog {
-    /// The experiment whose results are in `folder`, from the files that their manifest holds.
+    /// The experiment whose results are in `folder`, from the files that their manifest holds. It can be shown, whatever
+    /// has become of its settings, and not run.
     pub fn stored_experiment(&self, folder: &Path) -> Result<Experiment> {
-        let experiment = manifest::read(&install::current(folder))?.experiment(self);
-        experiment.ok_or_else(|| varcoef_data::Error::new(folder, "the manifest holds no experiment"))?
+        let files = install::current(folder);
+        let manifest = manifest::read(&files)?;
+        let lacking = || varcoef_data::Error::new(folder, "the manifest holds no experiment");
+        let mut experiment = manifest.experiment(self).ok_or_else(lacking)??;
+        if manifest.record.has_retired_procedure() {
+            let caution = "Some entries are of a retired procedure, which a rerun cannot give again.";
+            experiment.presentation.cautions.push(caution.to_owned());
+        }
+        // A run may have stored a measure that its file does not name.
+        for name in tables::measures_beside(experiment.keys(), &files)? {
+            let beside = &mut experiment.presentation.beside;
+            if beside.iter().all(|own| own.name != name) {
+                beside.push(Beside { label: Some(name.clone()), name });
+            }
+        }
+        Ok(experiment)
+    }
+}
+
+impl Experiment {
+    /// The experiment as its file was understood when the results in `folder` were stored. So medians stay medians,
+    /// and the results of a retired procedure are shown as they were run.
+    pub fn as_stored_in(self, folder: &Path) -> Result<Self> {
+        match manifest::read(&install::current(folder)) {
+            Ok(stored) if stored.record.has_retired_procedure() => self.catalog.stored_experiment(folder),
+            _ => Ok(self.for_results_in(folder)?.unwrap_or(self)),
+        }
+    }
+
+    /// The experiment with the summaries of the results in `folder`, or `None` if it has those.
+    pub(crate) fn for_results_in(&self, folder: &Path) -> Result<Option<Self>> {
+        match manifest::read(&install::current(folder)) {
+            Ok(stored) if stored.record.has_median_default() => self.with_median_default(),
+            _ => Ok(None),
+        }
+    }
+
+    /// `None` if that changes no summary.
+    pub(crate) fn with_median_default(&self) -> Result<Option<Self>> {
+        if !self.may_have_been_medians() {
+            return Ok(None);
+        }
+        let other = Self::read(self.name(), &self.sources[0], &self.files().with_median_default(true))?;
+        Ok((!other.summaries().eq(self.summaries())).then_some(other))
+    }
+
+    fn may_have_been_medians(&self) -> bool {
+        !self.is_as_stored
+            && self.summaries().any(|summary| matches!(summary, Summary::Mean | Summary::RootMeanSquare))
+    }
+
+    fn summaries(&self) -> impl Iterator<Item = Summary> {
+        self.entries.iter().flat_map(|entry| entry.terms()).map(|term| term.summary)
     }
 }
 
 impl Run<'_> {
-    /// Stores the summaries, the raw replications and the manifest in `folder`, and returns the summaries.
+    /// Stores the summaries, the pins, the raw replications and the manifest in `folder`, and returns the summaries.
     ///
     /// All are written aside first, so a full disk or a kill leaves the old results or the new ones. Where the folder has these
     /// very numbers already, its manifest still tells of the run that first gave them.
@@ -107,11 +180,23 @@ impl Run<'_> {
             let staging = install::prepare(folder)?;
             tables::write(experiment, &results, &staging)?;
             raw::write(self, &staging.join(raw::FILE))?;
+            if !experiment.is_observed() {
+                self.pins(folder, is_repeat).write(&staging)?;
+            }
             manifest::write(self, &results, is_repeat.then_some(folder), &staging)?;
             install::install(folder)?;
             experiment.record_origin(folder)
         };
         store().map_err(|error| Error::Incomplete(format!("{error}; the same command resumes the run")))?;
         Ok(results)
+    }
+
+    /// A repeat keeps the pins in `folder` while they hold, since processors may round their last digit differently.
+    fn pins(&self, folder: &Path, is_repeat: bool) -> Pins {
+        let hold = |pins: &Pins| pins.levels() == self.plan.levels && pins.moved_in(self).is_empty();
+        match Pins::read(folder) {
+            Ok(Some(earlier)) if is_repeat && hold(&earlier) => earlier,
+            _ => Pins::of(self),
+        }
     }
 }
