@@ -13,6 +13,15 @@ mod spline;
 use crate::Methods;
 
 pub(crate) fn methods() -> Methods {
-    let families = [cce::add, series::add, sieve::add, spline::add, multiway::add, constant::add, default::add, drift::add];
+    let families = [
+        cce::add,
+        series::add,
+        sieve::add,
+        spline::add,
+        multiway::add,
+        constant::add,
+        default::add,
+        drift::add,
+    ];
     families.iter().fold(Methods::default(), |methods, add| add(methods))
 }

@@ -156,11 +156,22 @@ pub struct FittedCurve {
 impl FittedCurve {
     /// A curve that all units share.
     pub fn new(term: Term, bands: impl IntoIterator<Item = Option<Band>>) -> Self {
-        Self { term, unit: None, bands: bands.into_iter().collect(), errors: Vec::new(), uncorrected: Vec::new() }
+        Self {
+            term,
+            unit: None,
+            bands: bands.into_iter().collect(),
+            errors: Vec::new(),
+            uncorrected: Vec::new(),
+        }
     }
 
     /// A curve whose errors allow for its smoothing bias. From them come the band for the whole curve and the differences.
-    pub fn corrected(term: Term, unit: Option<usize>, points: impl IntoIterator<Item = Option<PointError>>, confidence: f64) -> Self {
+    pub fn corrected(
+        term: Term,
+        unit: Option<usize>,
+        points: impl IntoIterator<Item = Option<PointError>>,
+        confidence: f64,
+    ) -> Self {
         let errors: Vec<Option<PointError>> = points.into_iter().collect();
         let bands = errors.iter().map(|error| Some(Band::corrected(error.as_ref()?, confidence)));
         Self { unit, errors: errors.clone(), ..Self::new(term, bands) }
@@ -207,7 +218,12 @@ impl Band {
 
     /// A point of a [corrected](FittedCurve::corrected) curve.
     pub fn corrected(point: &PointError, confidence: f64) -> Self {
-        Self { estimate: point.estimate, standard_error: Some(point.standard_error), ends: point.interval(confidence), rests_on_few_clusters: false }
+        Self {
+            estimate: point.estimate,
+            standard_error: Some(point.standard_error),
+            ends: point.interval(confidence),
+            rests_on_few_clusters: false,
+        }
     }
 
     /// The coefficient at `position` in an `estimate`.

@@ -50,8 +50,7 @@ impl CurveScore {
             self.estimates += 1;
             self.squared_errors += (band.estimate - truth).powi(2);
             self.by_point[point][0] += 1;
-            self.by_point[point][1] +=
-                usize::from(self.pointwise.add(band.ends, truth));
+            self.by_point[point][1] += usize::from(self.pointwise.add(band.ends, truth));
             is_inside &= self.band.add(curve.ends_at(point, level), truth);
         }
         self.curves_inside += usize::from(is_inside);

@@ -22,7 +22,8 @@ impl PointError {
     /// The inner product of two points' `loadings` is their covariance.
     pub fn new(estimate: f64, loadings: Vec<f64>, freedom: f64) -> Self {
         let standard_error = norm(&loadings);
-        let direction = loadings.iter().map(|loading| loading / standard_error.max(f64::MIN_POSITIVE)).collect();
+        let direction =
+            loadings.iter().map(|loading| loading / standard_error.max(f64::MIN_POSITIVE)).collect();
         Self { estimate, standard_error, freedom, direction }
     }
 
@@ -40,7 +41,11 @@ impl PointError {
     /// The value here less that at the `other` point of the same curve.
     #[must_use]
     pub fn less(&self, other: &Self) -> Self {
-        let loadings = self.direction.iter().zip(&other.direction).map(|(a, b)| a * self.standard_error - b * other.standard_error);
+        let loadings = self
+            .direction
+            .iter()
+            .zip(&other.direction)
+            .map(|(a, b)| a * self.standard_error - b * other.standard_error);
         Self::new(self.estimate - other.estimate, loadings.collect(), self.freedom.min(other.freedom))
     }
 

@@ -28,7 +28,8 @@ impl Fit {
     /// The user's clusters, and each other grouping that has enough clusters or as many as any.
     fn partitions(&self) -> Vec<(Partition, bool)> {
         let data = &self.data;
-        let has_rows_as_units = self.design.spells.is_empty() && data.unit.chunk_by(|a, b| a == b).count() < FEWEST_CLUSTERS;
+        let has_rows_as_units =
+            self.design.spells.is_empty() && data.unit.chunk_by(|a, b| a == b).count() < FEWEST_CLUSTERS;
         let units = if has_rows_as_units { (0..data.rows()).collect() } else { data.unit.clone() };
         let groupings = if self.model.is_independent { &[] } else { &data.groupings[..] };
         let others: Vec<Partition> = [&units, &self.design.spells]

@@ -265,7 +265,9 @@ impl Design {
                     }
                     Entries::Splines(splines, places) => {
                         let (first, values) = splines.at(places[row]);
-                        (block.columns.start + first..).zip(values).for_each(|(place, value)| rows.push(place, weight * value));
+                        (block.columns.start + first..)
+                            .zip(values)
+                            .for_each(|(place, value)| rows.push(place, weight * value));
                     }
                     Entries::Dummies(labels, values) => {
                         rows.push(block.columns.start + labels[row], weight * values[row])

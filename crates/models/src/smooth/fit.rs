@@ -68,7 +68,21 @@ impl Fit {
         let crude = posterior.residual();
         let errors = layout.white((&crude * gram).dot(&crude) / freedom as f64);
         let (model, noise, variance) = (model.clone(), Vec::new(), Matrix::zeros(0, 0));
-        let mut fit = Self { data, model, used_rows, design, absorbed, layout, errors, noise, variance, roots, is_chosen, posterior, freedom };
+        let mut fit = Self {
+            data,
+            model,
+            used_rows,
+            design,
+            absorbed,
+            layout,
+            errors,
+            noise,
+            variance,
+            roots,
+            is_chosen,
+            posterior,
+            freedom,
+        };
         fit.settle(levels.len());
         fit.fix_edf().map(|()| fit)
     }
@@ -77,7 +91,9 @@ impl Fit {
     fn settle(&mut self, levels: usize) {
         let (gram, blocks, rows) = (&self.absorbed.gram, &self.design.blocks, self.data.rows());
         let constant = Posterior::new(gram, &self.roots);
-        let fit_errors = |parts: &Matrix, freedom| self.layout.fit(self.absorbed.combined(Some(parts)).of_rows(rows), freedom);
+        let fit_errors = |parts: &Matrix, freedom| {
+            self.layout.fit(self.absorbed.combined(Some(parts)).of_rows(rows), freedom)
+        };
         let is_long = rows > LONG_SAMPLE * gram.ncols() || rows * gram.ncols() > MOST_DENSE_ENTRIES;
         if !is_long {
             // These residuals overstate the errors' persistence, so no block starts out mimicking the errors.
@@ -85,13 +101,25 @@ impl Fit {
         }
         for round in 1..=MOST_ROUNDS {
             self.variance = self.errors.variance_of_scores(&self.layout, &self.absorbed);
-            let noise_of = |block| noise(block, &constant, gram, &self.variance).unwrap_or(self.errors.variance);
+            let noise_of =
+                |block| noise(block, &constant, gram, &self.variance).unwrap_or(self.errors.variance);
             self.noise = blocks.iter().map(noise_of).collect();
-            Sweep { whole: gram, blocks, is_chosen: &self.is_chosen, noise: &self.noise, is_reversed: round > 1 }.run(&mut self.roots);
+            Sweep {
+                whole: gram,
+                blocks,
+                is_chosen: &self.is_chosen,
+                noise: &self.noise,
+                is_reversed: round > 1,
+            }
+            .run(&mut self.roots);
             self.posterior = Posterior::new(gram, &self.roots);
             let mut parts = self.posterior.residual();
             if !is_long {
-                parts = self.posterior.error(&self.variance, &self.roots, &self.noise).transpose().insert_row(0, 0.0);
+                parts = self
+                    .posterior
+                    .error(&self.variance, &self.roots, &self.noise)
+                    .transpose()
+                    .insert_row(0, 0.0);
                 parts.row_mut(0).copy_from(&self.posterior.residual());
             }
             let next = fit_errors(&parts, self.freedom + levels);

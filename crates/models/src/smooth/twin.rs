@@ -24,7 +24,11 @@ fn data() -> Data {
     Data {
         response: (0..ROWS).map(response).collect(),
         weights: column(5000).iter().map(|value| 1.5 + value).collect(),
-        effects: vec![Effect::new(unit.clone(), vec![column(6000)]), Effect::new(period.clone(), vec![]), Effect::new(third, vec![])],
+        effects: vec![
+            Effect::new(unit.clone(), vec![column(6000)]),
+            Effect::new(period.clone(), vec![]),
+            Effect::new(third, vec![]),
+        ],
         regressors: vec![x],
         moderators: vec![z],
         controls: vec![w],
@@ -35,7 +39,12 @@ fn data() -> Data {
 }
 
 fn assert_close(found: &Matrix, expected: &Matrix) {
-    assert!((found - expected).amax() <= 1e-8 * expected.amax(), "{} of {}", (found - expected).amax(), expected.amax());
+    assert!(
+        (found - expected).amax() <= 1e-8 * expected.amax(),
+        "{} of {}",
+        (found - expected).amax(),
+        expected.amax()
+    );
 }
 
 /// The projection off the effects' weighted dummies.
@@ -44,7 +53,11 @@ fn annihilator(data: &Data) -> Matrix {
     for effect in &data.effects {
         for level in 0..=*effect.levels.iter().max().unwrap() {
             for slope in [&vec![1.0; ROWS]].into_iter().chain(&effect.slopes) {
-                columns.extend((0..ROWS).map(|row| f64::from(effect.levels[row] == level) * slope[row] * data.root_weight(row)));
+                columns.extend(
+                    (0..ROWS).map(|row| {
+                        f64::from(effect.levels[row] == level) * slope[row] * data.root_weight(row)
+                    }),
+                );
             }
         }
     }
@@ -73,7 +86,10 @@ fn the_fit_and_its_covariance_are_those_of_dense_matrices() {
         roots.view_mut((block.columns.start, noise.len()), root.shape()).copy_from(root);
         noise.extend(vec![*own; root.ncols()]);
     }
-    let inverse = (roots.transpose() * &gram * &roots + Matrix::identity(noise.len(), noise.len())).cholesky().unwrap().inverse();
+    let inverse = (roots.transpose() * &gram * &roots + Matrix::identity(noise.len(), noise.len()))
+        .cholesky()
+        .unwrap()
+        .inverse();
     let smoother = &roots * &inverse * roots.transpose();
     let mean = &smoother * gram.columns(last, 1);
     assert_close(&Matrix::from_columns(&[fit.posterior.mean.clone()]), &mean);

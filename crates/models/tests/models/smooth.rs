@@ -14,10 +14,13 @@ fn sample(seed: u64, units: usize, slope: fn(f64) -> f64) -> Data {
     let [x, z, w, errors] = [(); 4].map(|()| random.normals(480));
     let mut data = Data::default();
     (data.unit, data.period) = (0..480).map(|row| (row / (480 / units), row % (480 / units))).unzip();
-    data.response = (0..480).map(|row| 2.0 + z[row].cos() + slope(z[row]) * x[row] + 0.5 * w[row] + errors[row]).collect();
+    data.response = (0..480)
+        .map(|row| 2.0 + z[row].cos() + slope(z[row]) * x[row] + 0.5 * w[row] + errors[row])
+        .collect();
     (data.regressors, data.moderators, data.controls) = (vec![x], vec![z], vec![w]);
     if units > 1 {
-        data.effects = [&data.unit, &data.period].map(|levels| Effect::new(levels.clone(), Vec::new())).into();
+        data.effects =
+            [&data.unit, &data.period].map(|levels| Effect::new(levels.clone(), Vec::new())).into();
     }
     data
 }
@@ -33,7 +36,11 @@ fn values(fit: &Fit, coefficient: Coefficient, points: &[f64]) -> Vec<PointError
 
 /// The estimates, and then their standard errors.
 fn flat(values: &[PointError], scale: f64) -> Vec<f64> {
-    values.iter().map(|value| value.estimate * scale).chain(values.iter().map(|value| value.standard_error * scale.abs())).collect()
+    values
+        .iter()
+        .map(|value| value.estimate * scale)
+        .chain(values.iter().map(|value| value.standard_error * scale.abs()))
+        .collect()
 }
 
 fn null(restriction: Restriction) -> Null {
@@ -55,9 +62,15 @@ fn it_is_near_the_prototype() {
         (data.regressors, data.moderators) = (vec![numbers(&case["x"])], vec![numbers(&case["z"])]);
         data.unit = (0..data.response.len()).collect();
         let expected = numbers(&case["estimate"]).into_iter().zip(numbers(&case["se"]));
-        for (found, (estimate, error)) in values(&fit(&data), SLOPE, &numbers(&case["at"])).iter().zip(expected) {
+        for (found, (estimate, error)) in
+            values(&fit(&data), SLOPE, &numbers(&case["at"])).iter().zip(expected)
+        {
             assert!((found.estimate - estimate).abs() < 0.25 * error, "{} and {estimate}", found.estimate);
-            assert!((found.standard_error / error - 1.0).abs() < 0.15, "{} and {error}", found.standard_error);
+            assert!(
+                (found.standard_error / error - 1.0).abs() < 0.15,
+                "{} and {error}",
+                found.standard_error
+            );
         }
     }
 }
@@ -75,7 +88,9 @@ fn units_of_measurement_and_origins_change_nothing() {
         let [before, after] = [&data, &moved].map(fit);
         let found = values(&after, SLOPE, &POINTS.map(|z| 1990.0 + 7.0 * z));
         assert_close(&flat(&found, -1e-6), &flat(&values(&before, SLOPE, &POINTS), 1.0), 1e-6);
-        let statistic = |fit: &Fit| fit.test(&null(Restriction::Linear), &Bootstrap::new(1, 1).unwrap()).unwrap().statistic;
+        let statistic = |fit: &Fit| {
+            fit.test(&null(Restriction::Linear), &Bootstrap::new(1, 1).unwrap()).unwrap().statistic
+        };
         assert_close(&[statistic(&after)], &[statistic(&before)], 1e-6);
     }
 }
@@ -91,7 +106,10 @@ fn the_order_of_a_cross_section_and_added_effects_change_nothing() {
 
     let mut panel = sample(6, 30, f64::sin);
     let before = flat(&values(&fit(&panel), SLOPE, &POINTS), 1.0);
-    (0..480).for_each(|row| panel.response[row] += 50.0 * ((panel.unit[row] * panel.unit[row]) as f64).sin() + panel.period[row] as f64);
+    (0..480).for_each(|row| {
+        panel.response[row] +=
+            50.0 * ((panel.unit[row] * panel.unit[row]) as f64).sin() + panel.period[row] as f64
+    });
     assert_close(&flat(&values(&fit(&panel), SLOPE, &POINTS), 1.0), &before, 1e-6);
 }
 
@@ -106,9 +124,13 @@ fn it_finds_the_intercept_at_zero_and_the_control() {
     }
     let fit = fit(&data);
     let truths = POINTS.map(|z| 2.0 + z.cos()).into_iter().chain([0.5]);
-    let found = [values(&fit, Coefficient::Intercept, &POINTS), fit.averages(&[Coefficient::Control(0)])].concat();
+    let found =
+        [values(&fit, Coefficient::Intercept, &POINTS), fit.averages(&[Coefficient::Control(0)])].concat();
     for (value, truth) in found.iter().zip(truths) {
-        assert!((value.estimate - truth).abs() < 3.0 * value.standard_error && value.standard_error < 0.4, "{value:?} for {truth}");
+        assert!(
+            (value.estimate - truth).abs() < 3.0 * value.standard_error && value.standard_error < 0.4,
+            "{value:?} for {truth}"
+        );
     }
 }
 
@@ -118,7 +140,9 @@ fn an_exact_line_is_fitted_and_not_tested_as_one() {
     data.response = (0..480).map(|row| (1.0 + data.moderators[0][row]) * data.regressors[0][row]).collect();
     let fit = fit(&data);
     assert_close(&flat(&values(&fit, SLOPE, &POINTS), 1.0)[..5], &POINTS.map(|z| 1.0 + z), 1e-4);
-    assert!(message(fit.test(&null(Restriction::Linear), &Bootstrap::new(9, 1).unwrap())).contains("exactly"));
+    assert!(
+        message(fit.test(&null(Restriction::Linear), &Bootstrap::new(9, 1).unwrap())).contains("exactly")
+    );
 }
 
 #[test]
@@ -126,8 +150,14 @@ fn each_null_is_rejected_just_when_it_is_false() {
     let slopes: [fn(f64) -> f64; 4] = [|_| 0.0, |_| 1.0, |z| z, |z| (2.0 * z).cos()];
     for (degree, slope) in slopes.into_iter().enumerate() {
         let fit = fit(&sample(9, 30, slope));
-        for (terms, restriction) in [Restriction::Zero, Restriction::Constant, Restriction::Linear].into_iter().enumerate() {
-            assert_eq!(p_value(&fit, &null(restriction)) <= 0.01, degree > terms, "degree {degree}, {restriction:?}");
+        for (terms, restriction) in
+            [Restriction::Zero, Restriction::Constant, Restriction::Linear].into_iter().enumerate()
+        {
+            assert_eq!(
+                p_value(&fit, &null(restriction)) <= 0.01,
+                degree > terms,
+                "degree {degree}, {restriction:?}"
+            );
         }
     }
 }
@@ -137,8 +167,14 @@ fn a_parametric_form_is_rejected_just_when_it_is_false() {
     let data = sample(10, 1, |z| (0.6 * z).exp());
     let zero = null(Restriction::Zero);
     let p_of = |form: fn(&[f64], f64) -> f64| {
-        let term = |theta: &[f64]| data.moderators[0].iter().zip(&data.regressors[0]).map(|(&z, x)| x * form(theta, z)).collect();
-        p_value(&Fit::about_form(&data, &[0.0, 0.0], term, &zero, |data| Fit::new(data, &Model::default())).unwrap(), &zero)
+        let term = |theta: &[f64]| {
+            data.moderators[0].iter().zip(&data.regressors[0]).map(|(&z, x)| x * form(theta, z)).collect()
+        };
+        p_value(
+            &Fit::about_form(&data, &[0.0, 0.0], term, &zero, |data| Fit::new(data, &Model::default()))
+                .unwrap(),
+            &zero,
+        )
     };
     assert!(p_of(|theta, z| theta[0] * (theta[1] * z).exp()) > 0.05);
     assert!(p_of(|theta, z| theta[0] + theta[1] * z * z) <= 0.01);
@@ -152,7 +188,9 @@ fn a_curve_has_the_degrees_of_freedom_that_are_asked_for() {
         assert_close(&[Fit::new(sample(11, 30, f64::sin), &model).unwrap().edf(SLOPE)], &[edf], 1e-3);
     }
     model.edf = Some(90.0);
-    assert!(message(Fit::new(sample(11, 30, f64::sin), &model)).contains("too many effective degrees of freedom"));
+    assert!(
+        message(Fit::new(sample(11, 30, f64::sin), &model)).contains("too many effective degrees of freedom")
+    );
 }
 
 #[test]
@@ -168,7 +206,10 @@ fn it_says_nothing_where_x_does_not_vary_and_refuses_by_cause() {
     assert!(message(Fit::new(twins, &Model::default())).starts_with("regressor 2 is collinear"));
     let mut short = sample(12, 80, f64::sin);
     short.moderators[0] = short.period.iter().map(|&period| period as f64).collect();
-    assert!(message(fit(&short).test(&null(Restriction::Constant), &Bootstrap::new(9, 1).unwrap())).contains("fewer than 8 periods"));
+    assert!(
+        message(fit(&short).test(&null(Restriction::Constant), &Bootstrap::new(9, 1).unwrap()))
+            .contains("fewer than 8 periods")
+    );
 }
 
 #[test]

@@ -8,7 +8,7 @@ use super::model::{Absorbed, Smooth, Taken, additive_effects, coefficient};
 use crate::builtin::shared::{HalfPanel, constant_as_list, control_terms};
 use crate::{
     Band, Description, Estimator, Failure, FitRequest, Fitted, FittedCurve, Refusal, Restriction,
-     SettingsReader, Term, Tuned,
+    SettingsReader, Term, Tuned,
 };
 
 pub(super) struct Curves(Smooth);
@@ -42,14 +42,22 @@ impl Curves {
         description
     }
 
-    pub fn read(absorbed: Absorbed, settings: &SettingsReader, shape: &Shape) -> Result<HalfPanel<Self>, Refusal> {
+    pub fn read(
+        absorbed: Absorbed,
+        settings: &SettingsReader,
+        shape: &Shape,
+    ) -> Result<HalfPanel<Self>, Refusal> {
         let mut smooth = Smooth::read(absorbed, settings, shape)?;
         smooth.model.constant = smooth.listed(settings, shape, &["constant"])?;
         smooth.model.edf = settings.number_if_any("edf");
         if smooth.model.edf.is_some_and(|edf| edf < 2.0) {
             return Err(Refusal::new(&["edf"], "`edf` must be at least 2, which is a line"));
         }
-        Ok(HalfPanel { own: smooth.own(shape), is_dependent: !smooth.model.is_independent, plain: Self(smooth) })
+        Ok(HalfPanel {
+            own: smooth.own(shape),
+            is_dependent: !smooth.model.is_independent,
+            plain: Self(smooth),
+        })
     }
 
     /// Adds the coefficients of a `fit`, which is that of one `unit` or of all.
@@ -78,8 +86,7 @@ impl Curves {
             constant.retain(|&term| !fit.absorbs_level(coefficient(term)));
             constant.extend(control_terms(shape));
             let averages = fit.averages(&constant.iter().copied().map(coefficient).collect::<Vec<_>>());
-            let bands =
-                averages.iter().map(|value| Band::corrected(value, request.confidence));
+            let bands = averages.iter().map(|value| Band::corrected(value, request.confidence));
             fitted.constants.extend(constant.into_iter().zip(bands));
         }
     }

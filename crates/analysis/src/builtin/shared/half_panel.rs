@@ -5,8 +5,8 @@
 //! With errors of equal variance Var(2a - b) = Var(b), so the intervals are b's, recentred.
 
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::{PointError, Timeline};
 use varcoef_models::multiway::interact;
+use varcoef_models::{PointError, Timeline};
 
 use crate::builtin::multiway::effects::{Effects, absorbs, joint_labels};
 use crate::{Band, Estimator, Failure, FitRequest, Fitted, FittedCurve, Refusal, Term, Tuned};
@@ -138,7 +138,8 @@ impl<E: Estimator> Estimator for HalfPanel<E> {
                 Ok((halves, _)) => {
                     Correction { doubt: 1.0, moves_estimates: false, confidence: request.confidence }
                         .apply(&mut fitted, halves);
-                    let note = format!("{FEEDBACK}; the standard errors allow for it by the half-panel jackknife");
+                    let note =
+                        format!("{FEEDBACK}; the standard errors allow for it by the half-panel jackknife");
                     fitted.details.notes.push(note.into());
                 }
                 Err(reason) => {
@@ -210,7 +211,12 @@ impl Correction {
             split.standard_error = split.standard_error.hypot(self.doubt * change);
             Some(split)
         };
-        let mut corrected = FittedCurve::corrected(curve.term, curve.unit, curve.errors.iter().enumerate().map(point), self.confidence);
+        let mut corrected = FittedCurve::corrected(
+            curve.term,
+            curve.unit,
+            curve.errors.iter().enumerate().map(point),
+            self.confidence,
+        );
         if self.moves_estimates {
             corrected.uncorrected = curve.bands.iter().map(|band| band.map(|band| band.estimate)).collect();
         }
@@ -225,11 +231,17 @@ mod tests {
     #[test]
     fn a_curve_and_its_intervals_move_away_from_the_fit_on_halves() {
         let curve = |estimate: f64, error: f64| {
-            FittedCurve::corrected(Term::Regressor(0), None, [Some(PointError::new(estimate, vec![error], 1e9))], 0.95)
+            FittedCurve::corrected(
+                Term::Regressor(0),
+                None,
+                [Some(PointError::new(estimate, vec![error], 1e9))],
+                0.95,
+            )
         };
         for (moves_estimates, estimate) in [(true, 4.5), (false, 2.5)] {
             let mut plain = curve(2.5, 0.1);
-            Correction { doubt: 0.2, moves_estimates, confidence: 0.95 }.curve(&mut plain, Some(&curve(0.5, 0.3)));
+            Correction { doubt: 0.2, moves_estimates, confidence: 0.95 }
+                .curve(&mut plain, Some(&curve(0.5, 0.3)));
             let band = plain.bands[0].unwrap();
             assert_eq!((band.estimate, plain.uncorrected.is_empty()), (estimate, !moves_estimates));
             assert!((band.ends.unwrap()[1] - (estimate + 1.96 * 0.5)).abs() < 1e-3, "{band:?}");
