@@ -1,7 +1,6 @@
 //! What is known of the error at one point of a curve.
 
-use statrs::distribution::{ContinuousCDF, StudentsT};
-
+use crate::clusters::t_quantile;
 use crate::linalg::{add_scaled, dot, irregular, norm};
 
 /// More scores than this are folded together with irregular signs, which keeps their correlations to about 0.01.
@@ -39,8 +38,7 @@ impl PointError {
 
     /// The interval that covers with probability `level`, which lies between 0 and 1.
     pub fn interval(&self, level: f64) -> Option<[f64; 2]> {
-        let law = StudentsT::new(0.0, 1.0, self.freedom).ok().filter(|_| level > 0.0 && level < 1.0)?;
-        let reach = law.inverse_cdf(0.5 + level / 2.0) * self.standard_error;
+        let reach = t_quantile(self.freedom, level)? * self.standard_error;
         reach.is_finite().then_some([self.centre - reach, self.centre + reach])
     }
 

@@ -7,6 +7,7 @@ use crate::error::{at_least, at_most, check_length};
 use crate::{Error, Result, Variable};
 pub(crate) use partition::Partition;
 pub use uncertainty::Uncertainty;
+pub(crate) use uncertainty::t_quantile;
 
 /// Each row's cluster, in one way or in two.
 #[derive(Clone, Debug, PartialEq)]

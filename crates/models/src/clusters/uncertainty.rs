@@ -23,6 +23,15 @@ const FEWEST_MEASURED: usize = 5;
 /// When the other clusters have less than this share, they hold only rounding noise.
 const NEGLIGIBLE_SHARE: f64 = 1e-12;
 
+/// Beyond this the t law is the normal to four decimals, and far beyond it the search for a quantile never ends.
+const MOST_FREEDOM: f64 = 1e5;
+
+/// The t law's point that leaves `level` between it and its negative.
+pub(crate) fn t_quantile(freedom: f64, level: f64) -> Option<f64> {
+    let law = StudentsT::new(0.0, 1.0, freedom.clamp(0.0, MOST_FREEDOM)).ok()?;
+    (level > 0.0 && level < 1.0).then(|| law.inverse_cdf(0.5 + level / 2.0))
+}
+
 /// How precise one estimate is, given errors that may be correlated within clusters.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -43,10 +52,7 @@ pub struct Uncertainty {
 impl Uncertainty {
     /// Half the width of the interval that covers with probability `level`, which lies between 0 and 1.
     pub fn half_width(&self, level: f64) -> f64 {
-        match StudentsT::new(0.0, 1.0, self.freedom) {
-            Ok(law) if level > 0.0 && level < 1.0 => law.inverse_cdf(0.5 + level / 2.0) * self.interval_error,
-            _ => f64::INFINITY,
-        }
+        t_quantile(self.freedom, level).map_or(f64::INFINITY, |quantile| quantile * self.interval_error)
     }
 
     /// Whether there are fewer than five clusters, or the effective number is below both five and half of them.
