@@ -1,7 +1,6 @@
 //! One point of a curve, with its error.
 
-use statrs::distribution::{ContinuousCDF, StudentsT};
-
+use crate::clusters::t_quantile;
 use crate::linalg::{dot, norm};
 
 /// An estimate, with its precision and its correlation with other points of its curve.
@@ -29,12 +28,7 @@ impl PointError {
 
     /// The interval that covers with probability `level`, which lies between 0 and 1.
     pub fn interval(&self, level: f64) -> Option<[f64; 2]> {
-        if !(level > 0.0 && level < 1.0) {
-            return None;
-        }
-        // The t quantile is hard to invert, and all but normal, beyond this many degrees of freedom.
-        let law = StudentsT::new(0.0, 1.0, self.freedom.min(1e5)).ok()?;
-        let reach = law.inverse_cdf(0.5 + level / 2.0) * self.standard_error;
+        let reach = t_quantile(self.freedom, level)? * self.standard_error;
         reach.is_finite().then_some([self.estimate - reach, self.estimate + reach])
     }
 
