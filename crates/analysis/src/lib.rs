@@ -38,8 +38,8 @@ mod model;
 
 pub use analysis::{
     Analysis, Calibration, CalibrationOptions, CoverageVerdict, Curve, Difference, Distribution, Dropped,
-    Fit, FitCalibration, FitOptions, Options, Point, PowerPoint, Setup, SizeVerdict, Slice, TermCoverage,
-    TestReport,
+    Fit, FitCalibration, FitOptions, Options, Placebos, Point, PowerPoint, Setup, SizeVerdict, Slice,
+    TermCoverage, TestReport, default_method,
 };
 pub use contract::{
     Band, CurveBesideTruth, Departure, Description, Details, Estimator, Failure, FitRequest, Fitted,

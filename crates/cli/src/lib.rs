@@ -22,7 +22,7 @@ mod workspace;
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use varcoef_runner::Catalog;
 
 const INCOMPLETE: u8 = 1;
@@ -36,6 +36,23 @@ const BAD_INPUT: u8 = 2;
 struct Arguments {
     #[command(subcommand)]
     command: Command,
+}
+
+impl Arguments {
+    /// Where a flag follows the method, clap takes the method for the file. So a second reading requires the method.
+    fn read(words: Vec<OsString>) -> Self {
+        let with_method = |command: clap::Command| match command.is_allow_missing_positional_set() {
+            true => command.allow_missing_positional(false).mut_args(|own| match own.get_id() == "method" {
+                true => own.required(true),
+                false => own,
+            }),
+            false => command,
+        };
+        Self::try_parse_from(&words).unwrap_or_else(|error| {
+            let matches = Self::command().mut_subcommands(with_method).try_get_matches_from(&words);
+            matches.and_then(|matches| Self::from_arg_matches(&matches)).unwrap_or_else(|_| error.exit())
+        })
+    }
 }
 
 #[derive(Subcommand)]
@@ -70,7 +87,7 @@ pub fn run_from(
     launcher: &[OsString],
     arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>,
 ) -> ExitCode {
-    let outcome = match Arguments::parse_from(arguments).command {
+    let outcome = match Arguments::read(arguments.into_iter().map(Into::into).collect()).command {
         Command::Replicate(command) => command.run(launcher),
         Command::Merge(command) => command.run(),
         Command::Replay(command) => command.run(),

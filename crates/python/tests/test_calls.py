@@ -3,8 +3,10 @@
 import inspect
 import pickle
 import re
+from datetime import date
 
 import numpy
+import pandas
 import pytest
 
 import varcoef
@@ -16,7 +18,8 @@ def test_the_documented_arguments_are_the_command_lines(command):
     function = getattr(varcoef, command)
     parameters = inspect.signature(function).parameters.values()
     keywords = {each.name for each in parameters if each.kind is each.KEYWORD_ONLY}
-    assert {name.rstrip("_") for name in keywords} - {"progress", "frame"} == set(_native.arguments_of(command))
+    own = {"progress", "frame", "method"} | (set() if command == "replicate" else {"data"})
+    assert {name.rstrip("_") for name in keywords} - own == set(_native.arguments_of(command))
     assert keywords <= set(re.findall(r"^(\w+)\n    \S", inspect.getdoc(function), re.MULTILINE))
 
 
@@ -25,11 +28,33 @@ def test_what_is_not_given_is_left_out(panel, model):
     assert varcoef.fit("profile", panel, **model, controls=[], balance=False, at=None, set={}).report == plain.report
 
 
+def test_the_method_may_be_left_out(panel, model):
+    named = varcoef.fit("profile", panel, **model).report
+    assert varcoef.fit(panel, **model).report == varcoef.fit(data=panel, **model).report == named
+    assert varcoef.fit(panel, method="lccep", **model).method == "lccep"
+    assert varcoef.fit("lccep", data=panel, **model).method == "lccep"
+    assert varcoef.fit(panel, **model | {"z": None}).method == "lsdv"
+    assert set(varcoef.fit(panel, **model | {"x": None}).curves.term) == {"(intercept)"}
+    assert "x1 is linear in u" in varcoef.test(panel, **model, linear="x1", draws=19).null
+    with pytest.raises(varcoef.Error, match="`as_published` needs the name"):
+        varcoef.test(panel, **model, as_published=True)
+    with pytest.raises(varcoef.Error, match="need their names"):
+        varcoef.fit(panel, "profile", **model)
+
+
+def test_z_may_be_a_date():
+    series = varcoef.simulate("zhang/regression", t=80, frame="pandas")
+    series["day"] = pandas.date_range("2000-01-01", periods=80, freq="MS")
+    curves = varcoef.fit(series, y="y", x="x", z="day", time="day", at=[date(2001, 7, 1), "2003-01"]).curves
+    assert list(zip(curves["at"], curves.period, strict=True))[:2] == [(2001.5, "2001-07"), (2003, "2003-01")]
+
+
 def test_values_of_every_shape(panel, model):
     model |= {"x": panel.columns[3:4], "z": ("u", "x2")}
     at = [(0, 0.5), (1.0, 0.5)]
     settings = {"kernel": "quartic", "intercept": False}
-    fit = varcoef.fit("profile", panel, **model, at=at, bandwidth=numpy.array([2.0, 1 / 3]), set=settings)
+    bandwidth = numpy.array([2.0, 1 / 3])
+    fit = varcoef.fit("profile", panel, **model, at=at, bandwidth=bandwidth, set=settings, as_published=True)
     assert fit.curves.point.tolist() == ["0:0.5", "1:0.5"]
     assert varcoef.fit("profile", panel, **model, at=(0, 0.5)).curves.point.unique().tolist() == ["0:0.5"]
     assert fit.bandwidths == {"u": 2, "x2": 1 / 3}
@@ -38,7 +63,7 @@ def test_values_of_every_shape(panel, model):
 
 def test_a_setting_takes_a_list():
     series = varcoef.simulate("zhang/regression", t=80)
-    call = {"y": "y", "x": "x", "z": "z1", "time": "time"}
+    call = {"y": "y", "x": "x", "z": "z1", "time": "time", "as_published": True}
     listed = varcoef.fit("local-linear", series, **call, set={"candidates": [2, 3], "c0": "cv"})
     each = [varcoef.fit("local-linear", series, **call, set={"c0": c0}).bandwidths for c0 in (2, 3)]
     assert listed.bandwidths in each
@@ -55,7 +80,7 @@ def test_a_setting_takes_a_list():
         ({"threads": 0}, "`threads`"),
         ({"from_": "soon"}, "`from_"),
         ({"weights": numpy.ones(240)}, "`weights` takes one column's name"),
-        ({"x": []}, "`x`"),
+        ({"x": [], "no_intercept": True}, "`x`"),
         ({"y": True}, "`y`"),
     ],
 )

@@ -17,14 +17,14 @@ SERIES = {"y": "y", "x": "x", "z": "z1", "time": "time"}
 ESTIMATORS = {
     **dict.fromkeys(["ccep", "ccemg", "lsdv", "sieve"], PANEL),
     **dict.fromkeys(["lcce", "lccep", "profile"], VARYING),
-    "spline": VARYING | {"knots": 1, "factors": 1},
+    "spline": VARYING | {"factors": 1},
     "local-linear": SERIES,
 }
 TESTS = {
     **dict.fromkeys(["sieve-joint", "sieve-stability", "sieve-homogeneity", "sieve-two-way"], PANEL | {"x": "x1"}),
     **dict.fromkeys(["cce-constancy", "linearity", "varying", "hausman"], VARYING),
     **dict.fromkeys(["kernel-constancy", "fourier", "glr", "wald"], SERIES),
-    "spline-constancy": VARYING | {"knots": 1, "factors": 1},
+    "spline-constancy": VARYING | {"factors": 1},
     "relevance": PANEL | {"x": "x1", "z": "u,x2"},
 }
 
@@ -93,6 +93,8 @@ def test_calibration_of_a_test(command_line, sample):
     assert without_prose(found.report) == without_prose(report)
     assert found.power.to_dict("records") == report["power"]
     assert (found.size, found.coverage) == (report["size"], None)
+    assert found.placebos == report["placebos"]
+    assert found.placebos["count"] == 20
 
 
 def test_calibration_of_an_estimator(command_line, sample):

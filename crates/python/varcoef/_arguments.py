@@ -20,7 +20,7 @@ class Running(TypedDict, total=False):
 
 
 class TestArguments(Running, total=False):
-    z: Annotated[Names, "The smoothing variables: what the coefficients vary with."]
+    z: Annotated[Names, "The smoothing variables: what the coefficients vary with. The time may be one."]
     unit: Annotated[Names, "The cross-sectional unit, or several columns that identify it together."]
     time: Annotated[str | None, "The column of periods: whole numbers, dates, pandas periods or text such as 1963Q3."]
     effects: Annotated[Names, 'Fixed effects, with ":" for an interaction, as in ["exporter:year", "importer"].']
@@ -35,15 +35,16 @@ class TestArguments(Running, total=False):
     to: Annotated[Time, "The last period to use."]
     balance: Annotated[bool, "Drop the units that miss a period."]
     as_published: Annotated[bool, "Follow the paper's procedure, in place of our default."]
-    independent: Annotated[bool, "Assume errors without serial correlation or common shocks."]
+    independent: Annotated[bool, "Assume that the rows of a series, or the units of a panel, are independent."]
     edf: Annotated[float | None, "Each curve's effective degrees of freedom."]
     bandwidth: Annotated[float | Iterable[float] | None, "In each smoothing variable's own units."]
     terms: Annotated[int | str | None, "The number of the sieve's terms."]
     null_terms: Annotated[int | str | None, 'The terms of the sieve under the null, for "sieve-homogeneity".']
     knots: Annotated[int | str | None, "The number of the splines' interior knots."]
     factors: Annotated[int | str | None, "The number of the splines' unobserved factors."]
-    constant: Annotated[Names, "In a test, the coefficients under test. In a spline fit, the constant ones."]
-    zero: Annotated[Names, 'Terms whose coefficients are zero under the null. "intercept" is one.']
+    constant: Annotated[Names, "Terms whose coefficients are constant, in a fit or under the null. Others stay free."]
+    linear: Annotated[Names, "Terms whose coefficients are linear in `z` under the null. Others stay free."]
+    zero: Annotated[Names, 'Terms whose coefficients are zero under the null. Others stay free. "intercept" is one.']
     no_intercept: Annotated[bool, "Leave out the intercept, which is the smoothing variable's own effect."]
     draws: Annotated[int | None, "The number of bootstrap draws."]
     seed: Annotated[int | None, "The seed of the draws. The default is fixed, so a call repeats its result."]
@@ -55,7 +56,7 @@ class TestArguments(Running, total=False):
 
 
 class EstimatorArguments(TestArguments, total=False):
-    at: Annotated[Points, "The points of an estimator's curves. With several `z`, a list of tuples."]
+    at: Annotated[Points, "The points or dates of an estimator's curves. With several `z`, a list of tuples."]
     confidence: Annotated[float | None, "The coverage of an estimator's intervals, such as 0.9."]
 
 
@@ -64,7 +65,7 @@ class FitArguments(EstimatorArguments, total=False):
 
 
 class CalibrateArguments(EstimatorArguments, total=False):
-    reps: Annotated[int | None, "Simulated samples. Each point of a power curve takes a quarter as many."]
+    reps: Annotated[int | None, "Simulated samples, and the most placebos. A point of a power curve takes a quarter."]
     level: Annotated[float | None, "The nominal level, such as 0.05."]
 
 

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from ._arguments import CalibrateArguments, FitArguments, ReplicateArguments, TestArguments, takes
+from ._arguments import CalibrateArguments, FitArguments, Names, ReplicateArguments, TestArguments, takes
 from ._columns import read
 from ._errors import Error
 from ._frames import Library, chosen_library, frame_of
@@ -18,13 +18,33 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
+def _method_and_data(subject: tuple[Any, ...], method: str | None, data: Any) -> tuple[str, Any]:
+    """A method that is not given is empty."""
+    given = list(subject)
+    if method is None and len(given) + (data is not None) == 2:
+        method = given.pop(0)
+    if len(given) + (data is not None) != 1 or not isinstance(method, str | None):
+        raise Error("give the data, or a method's name and then the data; other arguments need their names", "data")
+    return method or "", given[0] if given else data
+
+
 @takes(FitArguments)
-def fit(method: str, data: Any, *, y: str, x: str | Iterable[str], **arguments: Unpack[FitArguments]) -> Fit:
+def fit(
+    *subject: Any,
+    method: str | None = None,
+    data: Any = None,
+    y: str,
+    x: Names = None,
+    **arguments: Unpack[FitArguments],
+) -> Fit:
     """Estimate coefficients, or curves that show how they vary. Tuning that is not given is chosen from the data.
 
     Parameters
     ----------
+    subject
+        The data, or the method and then the data.
     method
+        By default, curves if there is a `z`, and least squares if not.
         "profile", "lccep", "lcce", "local-linear", "sieve" or "spline" for curves.
         "lsdv", "ccep" or "ccemg" for constants.
     data
@@ -32,21 +52,32 @@ def fit(method: str, data: Any, *, y: str, x: str | Iterable[str], **arguments: 
     y
         The response: a column's name, or an expression such as "log(gsp)" or "lag(cay)".
     x
-        The regressors. Text, categories and "factor(k)" become dummies.
+        The regressors. Text, categories and "factor(k)" become dummies. Without any, the model is `z`'s own effect.
     """
     progress = arguments.pop("progress", None)
     words = words_of("fit", {"y": y, "x": x, **arguments})
+    method, data = _method_and_data(subject, method, data)
     source = read(data, words)
     return Fit(run("fit", method, words, source.columns, progress), source.library, source.index)
 
 
 @takes(TestArguments)
-def test(method: str, data: Any, *, y: str, x: str | Iterable[str], **arguments: Unpack[TestArguments]) -> Test:
+def test(
+    *subject: Any,
+    method: str | None = None,
+    data: Any = None,
+    y: str,
+    x: Names = None,
+    **arguments: Unpack[TestArguments],
+) -> Test:
     """Test a hypothesis about the coefficients, with a bootstrap p-value.
 
     Parameters
     ----------
+    subject
+        The data, or the method and then the data.
     method
+        By default, the test of whether the coefficients vary with `z`.
         With fixed effects: "varying", "linearity", "relevance" or "hausman".
         With common factors: "cce-constancy" or "spline-constancy".
         Over time: "sieve-joint", "sieve-stability", "sieve-homogeneity" or "sieve-two-way".
@@ -56,10 +87,11 @@ def test(method: str, data: Any, *, y: str, x: str | Iterable[str], **arguments:
     y
         The response: a column's name, or an expression such as "log(gsp)" or "lag(cay)".
     x
-        The regressors. Text, categories and "factor(k)" become dummies.
+        The regressors. Text, categories and "factor(k)" become dummies. Without any, the model is `z`'s own effect.
     """
     progress = arguments.pop("progress", None)
     words = words_of("test", {"y": y, "x": x, **arguments})
+    method, data = _method_and_data(subject, method, data)
     source = read(data, words)
     return Test(run("test", method, words, source.columns, progress), source.library)
 
@@ -70,23 +102,33 @@ test.__test__ = False  # type: ignore[attr-defined]
 
 @takes(CalibrateArguments)
 def calibrate(
-    method: str, data: Any, *, y: str, x: str | Iterable[str], **arguments: Unpack[CalibrateArguments]
+    *subject: Any,
+    method: str | None = None,
+    data: Any = None,
+    y: str,
+    x: Names = None,
+    **arguments: Unpack[CalibrateArguments],
 ) -> Calibration:
     """Measure a test's size and power, or an estimator's coverage, by simulation on your own regressors.
 
+    A test also runs on placebos: your own `y` and `x`, with `z` shifted in time or moved among the units.
+
     Parameters
     ----------
+    subject
+        The data, or the method and then the data.
     method
-        Any method of `test` or of `fit`.
+        Any method of `test` or of `fit`. By default, the one that `test` runs.
     data
         A pandas, polars or Arrow frame, or a dict of sequences, with a row for each observation.
     y
         The response: a column's name, or an expression such as "log(gsp)" or "lag(cay)".
     x
-        The regressors. Text, categories and "factor(k)" become dummies.
+        The regressors. Text, categories and "factor(k)" become dummies. Without any, the model is `z`'s own effect.
     """
     progress = arguments.pop("progress", None)
     words = words_of("calibrate", {"y": y, "x": x, **arguments})
+    method, data = _method_and_data(subject, method, data)
     source = read(data, words)
     return Calibration(run("calibrate", method, words, source.columns, progress), source.library)
 

@@ -24,7 +24,7 @@ CALLER_STACK_LEVEL = 3
 def run(
     command: str, subject: str, words: Words, columns: list[tuple[str, str, Any]], progress: bool | None
 ) -> _native.Reply:
-    line = ProgressLine(f"{command} {subject}", _is_watched() if progress is None else progress)
+    line = ProgressLine(f"{command} {subject}".strip(), _is_watched() if progress is None else progress)
     job = _native.Job(command, subject, words, columns)
     try:
         while not job.wait(WAIT_MILLISECONDS):

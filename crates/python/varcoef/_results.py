@@ -59,7 +59,7 @@ class ResultOnData(Result):
 
     @property
     def bandwidths(self) -> dict[str, float]:
-        """Each smoothing variable's bandwidth, in its own units."""
+        """Each smoothing variable's bandwidth, in its own units. Only the papers' procedures have any."""
         return self.report["bandwidths"]
 
 
@@ -163,6 +163,11 @@ class Calibration(ResultOnData):
     def size_se(self) -> float | None:
         """The Monte Carlo standard error of `size`."""
         return self.report.get("size_se")
+
+    @property
+    def placebos(self) -> dict[str, Any] | None:
+        """A test's rejection `rate` where `z` cannot matter, with `rate_se` and their `count`. None if none apply."""
+        return self.report.get("placebos")
 
     @property
     def power(self) -> Any:

@@ -6,13 +6,18 @@
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use varcoef_dgp::Sample;
+use varcoef_syntax::{Message, message};
 
+use super::Analysis;
 use crate::contract::{Failure, RandomEffect, Test};
+use crate::model::Role;
 
 const COMPARISONS: usize = 4;
 
 /// Independent errors pass this about three times in a thousand.
 pub(crate) const SIGNIFICANT_Z: f64 = 3.0;
+
+const STRONG_CORRELATION: f64 = 0.25;
 
 /// Fits one model to a sample, whatever its response.
 pub(crate) type Refit<'a> = &'a dyn Fn(&Sample) -> Result<Split, Failure>;
@@ -58,6 +63,33 @@ pub(crate) fn serial_correlation(test: &dyn Test, sample: &Sample) -> Result<Opt
     let excess = correlation - comparisons.iter().sum::<f64>() / count;
     let is_significant = excess.abs() > SIGNIFICANT_Z * standard_error * (1.0 + 1.0 / count).sqrt();
     Ok(is_significant.then(|| excess.clamp(-0.99, 0.99)))
+}
+
+impl Analysis {
+    /// Whether the rows count as independent only because nothing says otherwise.
+    pub(super) fn assumes_independent_rows(&self) -> bool {
+        self.dataset.is_cross_section && self.dataset.sample.clusters.is_empty()
+    }
+
+    /// A warning if the `residuals` of such rows are strongly correlated in the table's order.
+    pub(super) fn correlation_in_table_order(&self, residuals: &[f64]) -> Option<Message> {
+        let mut order: Vec<usize> = (0..residuals.len()).collect();
+        order.sort_unstable_by_key(|&row| self.dataset.rows[row]);
+        // Sorting a table by its response correlates the residuals too.
+        let responses = order.iter().map(|&row| self.dataset.sample.y[row]);
+        let is_sorted = responses.clone().is_sorted() || responses.rev().is_sorted();
+        let products: Vec<f64> =
+            order.windows(2).map(|pair| residuals[pair[0]] * residuals[pair[1]]).collect();
+        let sum: f64 = products.iter().sum();
+        let correlation = sum / squares(residuals);
+        let is_strong = correlation > STRONG_CORRELATION && sum > SIGNIFICANT_Z * squares(&products).sqrt();
+        let found = format!(
+            "the rows count as independent, but each residual is correlated with the next in the table (about \
+             {correlation:.2}); for a time series give "
+        );
+        (is_strong && !is_sorted)
+            .then(|| message!(found, Role::Time, ", and for rows in groups ", Role::Cluster))
+    }
 }
 
 /// Whether a row is the period after the row before it.

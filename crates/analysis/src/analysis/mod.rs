@@ -21,7 +21,8 @@ use crate::error::{Error, Result};
 use crate::methods::{AnyTuned, Entry, Methods};
 use crate::model::{Model, Role, Term};
 pub use calibrate::{
-    Calibration, CalibrationOptions, CoverageVerdict, FitCalibration, PowerPoint, SizeVerdict, TermCoverage,
+    Calibration, CalibrationOptions, CoverageVerdict, FitCalibration, Placebos, PowerPoint, SizeVerdict,
+    TermCoverage,
 };
 pub use fit::{Curve, Difference, Distribution, Fit, FitOptions, Point, Slice};
 pub use options::Options;
@@ -36,6 +37,36 @@ pub struct Analysis {
     options: Options,
     settings: Settings,
     tuned: AnyTuned,
+}
+
+/// The built-in estimator, or test, that a model stands for when no method is named.
+pub fn default_method(is_test: bool, model: &Model, options: &Options) -> Result<&'static str> {
+    let has = |role| !model.columns(role).is_empty();
+    let has_means = has(Role::Common) || has(Role::Proxy);
+    let [estimator, test] = if !has(Role::Moderator) && is_test {
+        let problem = message!(
+            "a test needs ",
+            Role::Moderator,
+            ": what the coefficients may vary with, which can be the time"
+        );
+        return Err(Error::input(problem));
+    } else if has(Role::Candidate) {
+        ["profile", "relevance"]
+    } else if options.settings.get("factors").is_some() {
+        ["spline", "spline-constancy"]
+    } else if !has(Role::Moderator) {
+        [if has_means { "ccep" } else { "lsdv" }; 2]
+    } else if has_means {
+        ["lccep", "cce-constancy"]
+    } else {
+        ["profile", "varying"]
+    };
+    let name = if is_test { test } else { estimator };
+    if settings::procedure(options)? == Procedure::Published {
+        let problem = format!(" needs the name of a paper's method, such as `{name}`");
+        return Err(Error::input(message!(Piece::Argument("as_published"), problem)));
+    }
+    Ok(name)
 }
 
 impl Methods {
@@ -53,7 +84,8 @@ impl Methods {
         check_roles(chosen, model)?;
         let settings = settings::given(chosen, options)?;
         let mut dataset = Dataset::new(table, model, &method.description, &settings)?;
-        if needs.structure != Structure::Series && dataset.sample.shape.units < 2 {
+        let takes_series = needs.structure == Structure::Series || method.description.takes_any_shape();
+        if !takes_series && dataset.sample.shape.units < 2 {
             return Err(dataset.error(format!("`{name}` needs at least 2 units, and the rows used have 1")));
         }
         if dataset.sample.y.windows(2).all(|pair| pair[0] == pair[1]) {

@@ -127,7 +127,15 @@ impl Analysis {
             clusters,
             weights: names.of(Role::Weight).first().cloned(),
             base_levels: names.base_levels.clone(),
-            notes: absorbed.chain(details.notes.clone()).map(|note| worded(&note)).collect(),
+            notes: self
+                .dataset
+                .note
+                .clone()
+                .into_iter()
+                .chain(absorbed)
+                .chain(details.notes.clone())
+                .map(|note| worded(&note))
+                .collect(),
             draws,
             seed: draws.map(|_| self.options.seed),
             warnings: warnings.map(worded).collect(),

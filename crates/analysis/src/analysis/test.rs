@@ -45,7 +45,10 @@ impl Analysis {
             return Err(Error::input(format!("`{}` gave no bootstrap draw", self.description().name)));
         }
         details.warnings.extend(unconverged(result.unconverged_draws));
-        if self.dataset.has_time
+        if self.assumes_independent_rows() {
+            let residuals = self.step(observer, || test.null_residuals(sample))?;
+            details.warnings.extend(self.correlation_in_table_order(&residuals));
+        } else if self.dataset.has_time
             && !test.allows_serial_correlation(sample)
             && let Some(correlation) = self.step(observer, || serial_correlation(test, sample))?
         {

@@ -3,7 +3,7 @@
 use varcoef_dgp::Shape;
 use varcoef_syntax::{Message, Parameter, Value};
 
-use super::{Needs, Procedure, Refusal, SettingsReader};
+use super::{Needs, Procedure, Refusal, SettingsReader, Structure};
 use crate::model::{Role, Term};
 
 /// A method's name, the samples that it runs on, and its settings.
@@ -93,6 +93,11 @@ impl Description {
     /// Whether one of the two must make way for the other in a set of methods.
     pub(crate) fn clashes_with(&self, other: &Self) -> bool {
         self.name == other.name && !Procedure::are_distinct(self.procedure, other.procedure)
+    }
+
+    /// Whether the table says if its rows are a panel, one series or a cross-section.
+    pub(crate) fn takes_any_shape(&self) -> bool {
+        self.procedure == Some(Procedure::Default) && self.needs.structure == Structure::Effects
     }
 
     /// Whether it declares the setting `name`.

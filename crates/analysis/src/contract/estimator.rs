@@ -80,7 +80,7 @@ pub struct Fitted {
     pub intervals_from: &'static str,
     /// The bootstrap draws whose fit did not converge.
     pub unconverged_draws: usize,
-    /// If they are wanted, each row's residual. It is `None` where the row's window is too sparse.
+    /// If they are wanted, each row's residual. It is `None` where the fit has no value.
     pub residuals: Vec<Option<f64>>,
 }
 
@@ -143,7 +143,7 @@ pub struct FittedCurve {
     pub term: Term,
     /// The unit, if each has its own curve.
     pub unit: Option<usize>,
-    /// `None` at a point whose window is too sparse.
+    /// `None` at a point near which the data cannot carry an estimate.
     pub bands: Vec<Option<Band>>,
     /// In a [corrected](FittedCurve::corrected) curve, what each point's intervals are made from. Otherwise empty.
     pub errors: Vec<Option<PointError>>,

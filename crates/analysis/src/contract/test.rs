@@ -1,5 +1,7 @@
 //! What a test provides.
 
+use std::ops::Range;
+
 use varcoef_dgp::Sample;
 use varcoef_models::TestResult;
 
@@ -28,6 +30,12 @@ pub trait Test: Tuned {
     /// A way for the null to be false that the test is meant to find. A calibration measures the power against it.
     fn departure(&self, sample: &Sample, names: &Names) -> Result<Departure, Failure> {
         Ok(Departure::rising(sample, names, Term::Regressor(0), 0))
+    }
+
+    /// The positions of the smoothing variables whose irrelevance would make the null true. A calibration moves them to
+    /// other rows, as placebos.
+    fn placebo_variables(&self, _sample: &Sample) -> Range<usize> {
+        0..0
     }
 
     /// Whether its bootstrap keeps the errors' serial correlation. If not, users are warned of any that they have.

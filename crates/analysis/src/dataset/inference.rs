@@ -5,25 +5,52 @@ use varcoef_data::Table;
 use varcoef_models::multiway::interact;
 
 use super::index::Levels;
+use crate::model::{Model, NAMES_OF_TIME, Role};
 
-const NAMES_OF_TIME: [&str; 7] = ["time", "t", "year", "period", "date", "quarter", "month"];
 const YEARS: std::ops::RangeInclusive<i64> = 1700..=2200;
 
 /// The columns identify the rows, and so describe a panel, if they tell this share of them apart.
 const SHARE_IN_A_PANEL: f64 = 0.9;
 
 fn is_named_as_time(name: &str) -> bool {
-    NAMES_OF_TIME.contains(&name.to_lowercase().as_str())
+    NAMES_OF_TIME.split(' ').any(|known| known.eq_ignore_ascii_case(name))
 }
 
 /// Whether a column holds years or dates, as against plain numbers. `None` if it cannot be a time at all.
-fn is_calendar(table: &Table, name: &str) -> Option<bool> {
+pub(super) fn is_calendar(table: &Table, name: &str) -> Option<bool> {
     let times = table.times(table.find(name).ok()??).ok()?;
     let last = times.periods().iter().flatten().max().copied()?;
     let fits = |period| {
         times.label(period).is_some_and(|label| label.parse().map_or(true, |year| YEARS.contains(&year)))
     };
     Some(last > 0 && fits(0) && fits(last))
+}
+
+/// Whether a column holds dates that are not written as numbers.
+pub(super) fn holds_dates(table: &Table, name: &str) -> bool {
+    matches!(table.find(name), Ok(Some(column)) if table.is_text(column) || table.numbers(column).is_err())
+        && is_calendar(table, name) == Some(true)
+}
+
+/// The column that is recognisably the time: one that is named so, or a smoothing variable that holds dates.
+///
+/// It has a value in every row, lest a guess cost rows. Plain numbers must count the periods, as a duration does not.
+pub(super) fn time_by_name<'a>(table: &'a Table, model: &Model) -> Option<&'a str> {
+    let has = |role, name: &str| model.columns(role).iter().any(|own| own.eq_ignore_ascii_case(name));
+    let is_plausible = |name: &&str| {
+        let is_named = is_named_as_time(name) || (has(Role::Moderator, name) && holds_dates(table, name));
+        let times = || table.times(table.find(name).ok()??).ok();
+        let limit = || if is_calendar(table, name) == Some(true) { usize::MAX } else { 2 * table.rows() };
+        is_named
+            && !has(Role::Response, name)
+            && times().map(|times| (times, limit())).is_some_and(|(times, limit)| {
+                times.periods().iter().all(|period| period.is_some_and(|period| period < limit))
+            })
+    };
+    let names: Vec<&str> = table.names().iter().map(String::as_str).filter(is_plausible).collect();
+    // A date is finer than the year or the month beside it.
+    let dated = names.iter().copied().find(|name| holds_dates(table, name));
+    dated.or_else(|| time_by_data(table, &names))
 }
 
 /// The one of the `columns` for which most speaks: that it holds years or dates, and that it is named as a time is.

@@ -10,11 +10,11 @@ mod rows;
 mod totals;
 mod variables;
 
-use varcoef_data::Table;
+use varcoef_data::{Table, Times};
 use varcoef_dgp::{Family, Sample};
 use varcoef_syntax::{Message, Settings, message};
 
-use crate::contract::{Description, SettingsReader, Structure};
+use crate::contract::{Description, Procedure, SettingsReader, Structure};
 use crate::error::{Error, Result};
 use crate::model::{Model, Names, Role};
 use evaluate::Evaluator;
@@ -37,6 +37,12 @@ pub struct Dataset {
     /// Why the others are left out, and how many for each reason.
     pub(crate) dropped: Vec<(Message, usize)>,
     pub(crate) warnings: Vec<Message>,
+    /// What was assumed about the rows.
+    pub(crate) note: Option<Message>,
+    /// Whether each row is a unit only because nothing says otherwise.
+    pub(crate) is_cross_section: bool,
+    /// For each smoothing variable, its times if it is a time column.
+    pub(crate) dates: Vec<Option<Times>>,
     /// The regressors and controls that are left out because the intercept's function holds them.
     pub(crate) absorbed: Vec<String>,
     /// The columns that give the unit and the time.
@@ -60,11 +66,25 @@ impl Dataset {
         };
         let mut names = Names::read(model, method.needs.has_moderators())?;
         check_moderators(&names, method)?;
+        let is_default = method.procedure == Some(Procedure::Default);
+        // The own effect of z can be the whole model.
+        let needs_regressor = !(method.needs.has_moderators() && own_effect::absorbs_columns(&settings));
+        if needs_regressor && names.of(Role::Regressor).is_empty() {
+            return Err(Error::input(message!(format!("`{}` needs ", method.name), Role::Regressor)));
+        }
         let mut evaluator = Evaluator::new(table, model);
-        let mut keys = Keys::read(&mut evaluator, model, structure, method.name)?;
+        let mut keys = Keys::read(&mut evaluator, model, structure, method)?;
         let mut warnings = [table.remarks(), &keys.warnings].concat();
         let mut rows = Rows::select(&mut evaluator, &mut keys, model, &mut warnings)?;
-        let variables = Variables::read(&mut evaluator, &names, &mut rows)?;
+        let note = if keys.is_shape_open {
+            keys.settle_shape(&evaluator, model, &rows.kept, &mut warnings)?
+        } else {
+            None
+        };
+        let time = if is_default { keys.time.as_ref() } else { None };
+        let dates =
+            names.of(Role::Moderator).iter().map(|name| dates(&evaluator, name, time)).collect::<Vec<_>>();
+        let variables = Variables::read(&mut evaluator, &names, &dates, &mut rows)?;
         rows.drop_singletons(&keys);
         sort(&mut rows.kept, &keys, &variables);
         if structure == Structure::Balanced || (model.balance && keys.time.is_some()) {
@@ -80,8 +100,9 @@ impl Dataset {
             if own_effect::absorbs_columns(&settings) {
                 absorbed = own_effect::take_absorbed(&mut sample, &mut names, structure);
             }
-            if let ([], [name, ..]) = (&sample.x[..], &absorbed[..]) {
-                return Err(table.refusal(own_effect::none_left(name, &names, structure)).into());
+            if let (true, [], [name, ..]) = (needs_regressor, &sample.x[..], &absorbed[..]) {
+                let problem = own_effect::explanation(name, &names).then(", and no other regressor is left");
+                return Err(table.refusal(problem).into());
             }
             // What a unit needs depends on the number of dummies, and that on the rows.
             if !rows.drop_short_units(&keys, (method.fewest_rows)(&settings, &sample.shape)) {
@@ -96,6 +117,9 @@ impl Dataset {
             rows: rows.kept,
             dropped: rows.dropped,
             warnings,
+            note,
+            is_cross_section: keys.is_shape_open && !keys.is_series,
+            dates,
             absorbed,
             frequency: keys.time.as_ref().and_then(|(_, times)| times.frequency()),
             has_time: keys.has_time(),
@@ -137,6 +161,17 @@ fn check_moderators(names: &Names, method: &Description) -> Result<()> {
     Err(Error::input(mistake.then(format!(", not {count}"))))
 }
 
+/// The times of a smoothing variable that is the `time`, or that holds other dates.
+fn dates(evaluator: &Evaluator, name: &str, time: Option<&(String, Times)>) -> Option<Times> {
+    let (table, column) = (evaluator.table, evaluator.find(name).ok()??);
+    match time {
+        _ if evaluator.variable(name).is_some() => None,
+        Some((time, times)) if evaluator.find(time).ok()? == Some(column) => Some(times.clone()),
+        _ if inference::holds_dates(table, &table.names()[column]) => table.times(column).ok(),
+        _ => None,
+    }
+}
+
 fn check_span(sample: &Sample, table: &Table) -> Result<()> {
     let span = sample.shape.periods;
     if span <= MOST_PERIODS {
@@ -147,7 +182,7 @@ fn check_span(sample: &Sample, table: &Table) -> Result<()> {
 
 /// By unit and period. Rows that no time orders go by their labels and values, so the table's order is never used.
 fn sort(kept: &mut [usize], keys: &Keys, variables: &Variables) {
-    if keys.has_time() && (keys.unit.is_some() || keys.effects.is_empty()) {
+    if keys.has_time() && (keys.unit.is_some() || keys.is_series || keys.effects.is_empty()) {
         let key =
             |&row: &usize| (keys.unit_of(row).unwrap_or_default(), keys.period_of(row).unwrap_or_default());
         if !kept.is_sorted_by_key(key) {
@@ -177,7 +212,7 @@ fn indexed(rows: &Rows, keys: &Keys, structure: Structure) -> (Sample<'static>, 
         pairs.extend(own.iter().enumerate().map(|row| (unit, period(row))));
         unit_labels.extend(keys.unit_label(own[0]).map(str::to_owned));
     }
-    let family = if structure == Structure::Series { Family::Series } else { Family::Panel };
+    let family = if keys.is_series { Family::Series } else { Family::Panel };
     let mut sample = Sample::observed(family, &pairs);
     let labels =
         |&index: &usize| rows.kept.iter().filter_map(|&row| keys.indices[index].1.of_row[row]).collect();

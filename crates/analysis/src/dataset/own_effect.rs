@@ -56,15 +56,3 @@ pub(crate) fn explanation(name: &str, names: &Names) -> Message {
     };
     message!(Piece::column(name), format!(" has no coefficient of its own: it is part of {function}"))
 }
-
-/// The refusal when `name` was the last regressor. The constant 1 as a regressor has the own effect as its coefficient.
-pub(super) fn none_left(name: &str, names: &Names, structure: Structure) -> Message {
-    let problem = explanation(name, names).then(", and no other regressor is left");
-    let remedy = match structure {
-        Structure::Series => "; for that function alone, give ",
-        Structure::Effects => "; to fit that function alone with `profile`, give ",
-        _ => return problem,
-    };
-    let constant = Piece::ArgumentWith(Role::Regressor.name(), "\"1\"".to_owned());
-    message!(problem, remedy, constant, " and ", Piece::Argument("no_intercept"))
-}

@@ -1,5 +1,6 @@
 //! The model's variables, from their expressions to the sample's columns.
 
+use varcoef_data::Times;
 use varcoef_dgp::Sample;
 use varcoef_syntax::{Message, Piece, message};
 
@@ -28,12 +29,29 @@ struct Variable {
 pub(super) struct Variables(Vec<Variable>);
 
 impl Variables {
-    /// Evaluates every variable, and drops the rows in which one is missing or the weight is zero.
-    pub fn read(evaluator: &mut Evaluator, names: &Names, rows: &mut Rows) -> Result<Self> {
+    /// Evaluates every variable, and drops the rows in which one is missing or the weight is zero. A smoothing
+    /// variable that has `dates` takes their positions as its values.
+    pub fn read(
+        evaluator: &mut Evaluator,
+        names: &Names,
+        dates: &[Option<Times>],
+        rows: &mut Rows,
+    ) -> Result<Self> {
         let mut variables = Vec::new();
         for &role in Role::ALL.iter().filter(|role| !matches!(role.reading(), Reading::Elsewhere)) {
-            for text in names.of(role) {
-                let variable = Variable::read(evaluator, role, text)?;
+            for (position, text) in names.of(role).iter().enumerate() {
+                let variable = match (role, dates.get(position)) {
+                    (Role::Moderator, Some(Some(times))) => {
+                        let cell = |period: &Option<usize>| {
+                            period
+                                .and_then(|period| times.position(period))
+                                .map_or(Cell::Missing, Cell::Number)
+                        };
+                        let values = Values::Numbers(times.periods().iter().map(cell).collect());
+                        Variable { role, name: text.clone(), values }
+                    }
+                    _ => Variable::read(evaluator, role, text)?,
+                };
                 rows.drop_where(format!("{} is missing", variable.name), |row| variable.is_missing(row));
                 if let (Reading::Weights(_), Values::Numbers(cells)) = (role.reading(), &variable.values) {
                     rows.drop_where("the weight is zero", |row| matches!(cells[row], Cell::Number(0.0)));

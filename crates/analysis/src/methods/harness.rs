@@ -280,7 +280,8 @@ impl<T: Estimator> Use for AtPoint<T> {
             let outcomes = |&(number, at): &(usize, f64)| {
                 let term = number.checked_sub(1).map_or(Term::Intercept, Term::Regressor);
                 let found = fit.band_of_target(term, None, points.partition_point(|&point| point < at))?;
-                let band = found.ok_or_else(|| Failure::new("the window is too sparse"))?;
+                let band =
+                    found.ok_or_else(|| Failure::new("the data near that point cannot carry an estimate"))?;
                 Ok(vec![Some(band.estimate), band.ends.map(|ends| ends[0]), band.ends.map(|ends| ends[1])])
             };
             Ok(wanted.iter().map(outcomes).collect())

@@ -72,6 +72,6 @@ impl<T: Estimator> Use for OneCoefficient<T> {
 
 fn score(fit: &Fitted, target: &Target, point: usize, sample: &Sample, unit: Option<usize>) -> Outcomes {
     let found = fit.band_of_target(target.term(), unit, point)?;
-    let band = found.ok_or_else(|| Failure::new("the window at `at` is too sparse"))?;
+    let band = found.ok_or_else(|| Failure::new("the data near `at` cannot carry an estimate"))?;
     target.score_unit(&band, sample, unit)
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use varcoef_data::Table;
 use varcoef_syntax::Settings;
 
-use super::{Model, Role, name_or_list};
+use super::{Model, NAMES_OF_TIME, NAMES_OF_UNIT, Role, name_or_list};
 
 /// A [`Model`] as text, as a command line or an experiment file gives it. An empty text is a role that is not used.
 ///
@@ -91,8 +91,7 @@ impl Columns {
         let mut texts: Vec<String> = self.texts().map(|(_, text)| text).collect();
         texts.extend(self.variables.iter().map(|(_, text)| text.clone()));
         texts.push(self.filter.clone());
-        // Columns of these names are looked for by default.
-        texts.extend([Role::Unit, Role::Time].map(|role| role.name().to_owned()));
+        texts.extend([NAMES_OF_UNIT, NAMES_OF_TIME].map(str::to_owned));
         texts.join("\n")
     }
 

@@ -12,8 +12,8 @@ use varcoef_syntax::Settings;
 pub use columns::Columns;
 pub(crate) use list::{crossed, inside_factor, name_or_list, split};
 pub use names::{Names, Term};
-pub(crate) use role::Reading;
 pub use role::Role;
+pub(crate) use role::{NAMES_OF_TIME, NAMES_OF_UNIT, Reading};
 
 /// The columns of an analysis, as lists. Each item is a column's name, or an expression such as `log(gsp)`.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -45,6 +45,11 @@ impl Model {
     pub fn with(mut self, role: Role, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.roles.entry(role).or_default().extend(columns.into_iter().map(Into::into));
         self
+    }
+
+    /// Every column, expression and condition.
+    pub(crate) fn texts(&self) -> impl Iterator<Item = &String> {
+        self.roles.values().flatten().chain(&self.filter).chain(self.variables.iter().map(|(_, text)| text))
     }
 
     /// The columns of `role`.

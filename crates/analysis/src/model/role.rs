@@ -9,6 +9,13 @@ use varcoef_syntax::{Message, Piece};
 const MOST_REGRESSORS: usize = 200;
 const MOST_MODERATORS: usize = 8;
 
+/// What the time is often called. Columns of these names are read though the model does not mention them.
+pub(crate) const NAMES_OF_TIME: &str = "time t year period date quarter month";
+
+/// The same for a panel's unit.
+pub(crate) const NAMES_OF_UNIT: &str = "unit id pid idcode entity individual person subject household firm company \
+                                        gvkey permno country iso iso3 isocode state region county city school";
+
 /// What a column, or an expression over columns, stands for in a model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
@@ -110,7 +117,6 @@ impl Role {
             Self::Response => 1..=1,
             Self::Time | Self::Weight => 0..=1,
             Self::Cluster => 0..=2,
-            Self::Regressor => 1..=MOST_REGRESSORS,
             Self::Moderator | Self::Candidate => 0..=MOST_MODERATORS,
             _ => 0..=MOST_REGRESSORS,
         }

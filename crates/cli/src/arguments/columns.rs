@@ -11,9 +11,13 @@ const ROLES: &[(Role, &str, &str)] = &[
     (
         Role::Regressor,
         "A,B",
-        "The regressors, whose coefficients may vary. Text columns and factor(k) become dummies",
+        "The regressors, whose coefficients may vary. Text columns and factor(k) become dummies. Without any, the model is the own effect of --z",
     ),
-    (Role::Moderator, "C,D", "The smoothing variables (moderators), with which the coefficients vary"),
+    (
+        Role::Moderator,
+        "C,D",
+        "The smoothing variables (moderators), with which the coefficients vary. The time or another column of dates may be one",
+    ),
     (Role::Unit, "UNIT", "The cross-sectional unit, or several columns that identify it together"),
     (
         Role::Time,
@@ -76,9 +80,11 @@ struct RoleFlags(Columns);
 impl clap::Args for RoleFlags {
     fn augment_args(command: Command) -> Command {
         command.args(ROLES.iter().map(|&(role, value, help)| {
-            let is_required = matches!(role, Role::Response | Role::Regressor);
+            let may_be_negated = matches!(role, Role::Response | Role::Regressor);
             let flag = Arg::new(role.name()).long(role.name()).value_name(value).help(help);
-            flag.action(ArgAction::Append).required(is_required).allow_hyphen_values(is_required)
+            flag.action(ArgAction::Append)
+                .required(role == Role::Response)
+                .allow_hyphen_values(may_be_negated)
         }))
     }
 

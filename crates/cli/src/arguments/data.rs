@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use varcoef_analysis::{Analysis, Methods, Options};
+use varcoef_analysis::{Analysis, Methods, Options, default_method};
 use varcoef_data::{Column, DateOrder, Decimal, Frequency, ReadOptions, Table};
 use varcoef_runner::Value;
 use varcoef_syntax::Vocabulary;
@@ -33,7 +33,7 @@ struct TuningFlags {
     /// Follow the paper's procedure, in place of our default
     #[arg(long)]
     as_published: bool,
-    /// Assume errors without serial correlation or common shocks. That gives more power, if it is true
+    /// Assume that the rows of a series, or the units of a panel, are independent. That gives more power, if it is true
     #[arg(long)]
     independent: bool,
     /// Each curve's effective degrees of freedom
@@ -54,13 +54,13 @@ struct TuningFlags {
     /// The number of unobserved factors in the spline model
     #[arg(long, allow_negative_numbers = true)]
     factors: Option<String>,
-    /// In a test, the coefficients under test; the others stay free to vary. In a fit, the constant ones
+    /// The terms whose coefficients are constant, in a fit or under the null; the others stay free [default in a test: every regressor]
     #[arg(long, value_name = "X2")]
     constant: Vec<String>,
-    /// In a test, the regressors whose coefficients are linear in z under the null
+    /// In a test, the terms whose coefficients are linear in --z under the null; the others stay free
     #[arg(long, value_name = "X2")]
     linear: Vec<String>,
-    /// In a test, the regressors whose coefficients are zero under the null, or `intercept`
+    /// In a test, the terms whose coefficients are zero under the null; the others stay free. `intercept` is a term
     #[arg(long, value_name = "X2")]
     zero: Vec<String>,
     /// Leave out the intercept, which is the smoothing variable's own effect
@@ -117,9 +117,9 @@ pub(crate) fn tests() -> Vec<&'static str> {
 }
 
 impl DataArguments {
-    /// Reads the file and prepares `method` on it. None of the `outputs` may be that file.
-    pub fn analysis(&self, method: &str, outputs: &[&Option<PathBuf>]) -> Result<Analysis> {
-        self.analysis_of(method, &self.table(outputs, false)?, &Flags)
+    /// Reads the file and prepares `method` on it, or without one a test. None of the `outputs` may be that file.
+    pub fn analysis(&self, method: &Option<String>, outputs: &[&Option<PathBuf>]) -> Result<Analysis> {
+        self.analysis_of(method, true, &self.table(outputs, false)?, &Flags)
     }
 
     /// The file's columns that the flags mention, or if it `is_whole` all of them.
@@ -141,15 +141,19 @@ impl DataArguments {
         Table::new(&self.file.to_string_lossy(), columns).with_options(&self.reading.options())
     }
 
+    /// Without a `method`, the columns choose a test if it `is_test`, and otherwise an estimator.
     pub fn analysis_of(
         &self,
-        method: &str,
+        method: &Option<String>,
+        is_test: bool,
         table: &Table,
         vocabulary: &'static dyn Vocabulary,
     ) -> Result<Analysis> {
         let mut options = self.tuning.options();
         options.vocabulary = vocabulary;
-        Ok(Methods::built_in().analysis(method, table, &self.columns.columns().model(table), &options)?)
+        let model = self.columns.columns().model(table);
+        let method = method.as_deref().map_or_else(|| default_method(is_test, &model, &options), Ok)?;
+        Ok(Methods::built_in().analysis(method, table, &model, &options)?)
     }
 }
 

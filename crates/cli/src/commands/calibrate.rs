@@ -11,16 +11,19 @@ use varcoef_report::{calibration_summary, coverage_summary, plot_calibration, pl
 use crate::arguments::{DataArguments, Threads, picture};
 use crate::output::{check_fonts, print_report, with_progress};
 
-/// Measure a test's size and power, or an estimator's coverage, by simulating new errors on your own rows
+/// Measure a test's size and power, or an estimator's coverage, on your own rows: with simulated errors, and for a test with placebos
 #[derive(clap::Args)]
-#[command(after_help = "Examples:
-  varcoef calibrate cce-constancy sample.csv --y y --x x1,x2 --z u --unit unit --time time --plot power.svg
-  varcoef calibrate lccep sample.csv --y y --x x1,x2 --z u --unit unit --time time --reps 200")]
+#[command(
+    allow_missing_positional = true,
+    after_help = "Examples:
+  varcoef calibrate sample.csv --y y --x x1,x2 --z u --unit unit --time time --plot power.svg
+  varcoef calibrate lccep sample.csv --y y --x x1,x2 --z u --unit unit --time time --reps 200"
+)]
 pub(crate) struct Calibrate {
-    /// The test or the estimator
+    /// The test or the estimator [default: the one that `test` runs]
     #[arg(value_parser = PossibleValuesParser::new([crate::arguments::tests(), crate::arguments::estimators()].concat()))]
-    pub method: String,
-    /// Simulated samples, at least 20. For a test they are under the null, and each point of the power curve takes a quarter as many
+    pub method: Option<String>,
+    /// Simulated samples, at least 20. For a test they are under the null, there are up to as many placebos, and each point of the power curve takes a quarter as many
     #[arg(long, value_name = "R", default_value_t = CalibrationOptions::default().reps, allow_negative_numbers = true)]
     reps: usize,
     /// The nominal level

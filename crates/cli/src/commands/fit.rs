@@ -14,14 +14,18 @@ use crate::output::{check_fonts, print_report, with_progress, write_columns, wri
 
 /// Estimate coefficients or curves on your own data
 #[derive(clap::Args)]
-#[command(after_help = "Examples:
-  varcoef fit lccep sample.csv --y y --x x1,x2 --z u --unit unit --time time --plot curves.svg
-  varcoef fit lsdv states.csv --y 'log(gsp)' --x 'log(emp),unemp' --effects state,year --json")]
+#[command(
+    allow_missing_positional = true,
+    after_help = "Examples:
+  varcoef fit survey.csv --y y --x treated --z age --plot curves.svg
+  varcoef fit lccep sample.csv --y y --x x1,x2 --z u --unit unit --time time
+  varcoef fit lsdv states.csv --y 'log(gsp)' --x 'log(emp),unemp' --effects state,year --json"
+)]
 pub(crate) struct Fit {
-    /// The estimator
+    /// The estimator [default: curves if there is a --z, and least squares if not]
     #[arg(value_parser = PossibleValuesParser::new(crate::arguments::estimators()))]
-    pub method: String,
-    /// The points of the curves: values of --z, with `:` between those of several; for `sieve`, t/T or periods
+    pub method: Option<String>,
+    /// The points of the curves: values or dates of --z, with `:` between those of several; for `sieve`, t/T or periods
     #[arg(long, value_name = "A,B", value_delimiter = ',', allow_hyphen_values = true)]
     at: Vec<String>,
     /// Report each curve's change from A to B [default: from the first of --at to the last, or between quartiles]
@@ -60,7 +64,7 @@ impl Fit {
         let options = self.options();
         let (fit, table) = with_progress("fit", self.threads.count, |progress| -> Result<_> {
             let table = self.data.table(&[&self.plot, &self.out, &self.residuals], options.residuals)?;
-            let analysis = self.data.analysis_of(&self.method, &table, &Flags)?;
+            let analysis = self.data.analysis_of(&self.method, false, &table, &Flags)?;
             // Unless it is written out again, the table's memory is free for the fit.
             let table = options.residuals.then_some(table);
             Ok((analysis.fit(&options, progress)?, table))

@@ -10,13 +10,16 @@ use crate::output::{print_report, with_progress};
 
 /// Test a hypothesis about the coefficients on your own data
 #[derive(clap::Args)]
-#[command(after_help = "Examples:
+#[command(
+    allow_missing_positional = true,
+    after_help = "Examples:
   varcoef test cce-constancy sample.csv --y y --x x1,x2 --z u --unit unit --time time
-  varcoef test fourier returns.csv --y ret --x mkt --z 'lag(cay)' --time date --zero intercept")]
+  varcoef test returns.csv --y ret --x mkt --z 'lag(cay)' --time date --zero intercept"
+)]
 pub(crate) struct Test {
-    /// The test
+    /// The test [default: whether the coefficients vary with --z]
     #[arg(value_parser = PossibleValuesParser::new(crate::arguments::tests()))]
-    pub method: String,
+    pub method: Option<String>,
     #[command(flatten)]
     pub data: DataArguments,
 }

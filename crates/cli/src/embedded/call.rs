@@ -39,7 +39,7 @@ const ON_THE_COMMAND_LINE_ALONE: [&str; 15] = [
 pub struct Call {
     pub(super) language: Language,
     command: String,
-    /// The method, the process or the experiment.
+    /// The method, the process or the experiment. An empty method is chosen by the columns.
     subject: String,
     /// Each with its values. A switch has none.
     arguments: Vec<(String, Vec<String>)>,
@@ -89,7 +89,8 @@ impl Call {
         let vocabulary = self.language.vocabulary();
         Ok(match self.parsed(&columns)? {
             Command::Fit(fit) => {
-                let analysis = fit.data.analysis_of(&fit.method, &fit.data.table_of(columns), vocabulary)?;
+                let analysis =
+                    fit.data.analysis_of(&fit.method, false, &fit.data.table_of(columns), vocabulary)?;
                 let mut options = fit.options();
                 options.residuals = true;
                 options.slices = true;
@@ -97,12 +98,12 @@ impl Call {
             }
             Command::Test(test) => {
                 let analysis =
-                    test.data.analysis_of(&test.method, &test.data.table_of(columns), vocabulary)?;
+                    test.data.analysis_of(&test.method, true, &test.data.table_of(columns), vocabulary)?;
                 Reply::of_test(&analysis.test(observer)?)?
             }
             Command::Calibrate(calibrate) => {
                 let table = calibrate.data.table_of(columns);
-                let analysis = calibrate.data.analysis_of(&calibrate.method, &table, vocabulary)?;
+                let analysis = calibrate.data.analysis_of(&calibrate.method, true, &table, vocabulary)?;
                 match calibrate.compute(&analysis, observer)? {
                     Calibrated::Test(found) => Reply::of_calibration(&found)?,
                     Calibrated::Estimator(found) => Reply::of_coverage(&found)?,
@@ -123,6 +124,11 @@ impl Call {
     fn parsed(&self, columns: &Frame) -> Result<Command> {
         let known = arguments_of(&self.command);
         let mut words = vec!["varcoef".to_owned(), self.command.clone()];
+        let takes_data = known.iter().any(|name| name == "y");
+        if takes_data {
+            words
+                .extend([&self.subject, DATA].into_iter().filter(|word| !word.is_empty()).map(str::to_owned));
+        }
         for (name, values) in &self.arguments {
             if !known.contains(name) {
                 return Err(Diagnostic::unknown("argument", name, known.iter().map(String::as_str)).into());
@@ -142,8 +148,9 @@ impl Call {
                 });
             }
         }
-        words.extend(["--".to_owned(), self.subject.clone()]);
-        words.extend(known.iter().any(|name| name == "y").then(|| DATA.to_owned()));
+        if !takes_data {
+            words.extend(["--".to_owned(), self.subject.clone()]);
+        }
         Ok(Arguments::try_parse_from(words).map_err(|error| anyhow!(without_usage(&error)))?.command)
     }
 }
@@ -171,7 +178,7 @@ fn takes_values(command: &str, name: &str) -> bool {
 }
 
 fn without_usage(error: &clap::Error) -> String {
-    let text = error.to_string().replace("'<METHOD>'", "`method`");
+    let text = error.to_string().replace("'[METHOD]'", "`method`");
     let lines = text.trim_start_matches("error: ").lines().map(str::trim).filter(|line| !line.is_empty());
     let own =
         lines.take_while(|line| !line.starts_with("Usage:") && !line.starts_with("For more information"));

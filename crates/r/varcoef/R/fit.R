@@ -7,9 +7,9 @@
 #' @param formula `response ~ regressors | fixed effects`, as in `Y ~ D | unit + year`. See [varcoef-formulas].
 #' @param data A data frame in long form, with a row for each observation, or a `ts` with named columns. Rows with a
 #'   missing value are dropped.
-#' @param z The smoothing variables, with which the coefficients vary. This and the other arguments that name
-#'   columns take a one-sided formula, such as `~X`, or text.
-#' @param method The estimator. It has no default.
+#' @param z The smoothing variables, with which the coefficients vary. The time may be one. This and the other
+#'   arguments that name columns take a one-sided formula, such as `~X`, or text.
+#' @param method The estimator. By default, curves if there is a `z`, and least squares if not.
 #'
 #'   * `"profile"`: curves in `z`, with fixed effects. `"lsdv"`: constant coefficients, with fixed effects.
 #'   * `"lccep"`, `"lcce"`: curves in `z` under common factors, pooled or unit by unit.
@@ -18,7 +18,7 @@
 #'   * `"sieve"`: curves over time in a panel.
 #'   * `"local-linear"`: curves in `z` in one series.
 #' @param ... Must be empty. The arguments that follow need their full names.
-#' @param at The points of the curves: values of `z`, or a matrix with a column for each of several.
+#' @param at The points of the curves: values or dates of `z`, or a matrix with a column for each of several.
 #'   For `"sieve"`, periods or shares of the sample's span (t/T).
 #' @param difference Two points, between which each curve's change is reported. By default, the first and last of
 #'   `at`, or the quartiles.
@@ -38,7 +38,7 @@
 #' @param from,to The first and the last period to use.
 #' @param balance Whether to drop the units that miss a period.
 #' @param as_published Whether to follow the paper's procedure, in place of our default.
-#' @param independent Whether to assume errors without serial correlation or common shocks.
+#' @param independent Whether to assume that the rows of a series, or the units of a panel, are independent.
 #' @param edf Each curve's effective degrees of freedom.
 #' @param bandwidth A bandwidth for each smoothing variable, in its own units. For the test `"linearity"`, those of
 #'   the regressors come first.
@@ -46,15 +46,15 @@
 #' @param null_terms For the test `"sieve-homogeneity"`: the number of terms under the null.
 #' @param knots The number of the splines' interior knots.
 #' @param factors The number of unobserved factors in the spline methods.
-#' @param constant In a test, the coefficients under test; the others stay free to vary. In a spline fit, the
-#'   constant ones.
-#' @param zero In a test on one series or with splines, the terms whose coefficients are zero under the null.
-#'   `"intercept"` is one.
+#' @param constant The terms whose coefficients are constant, in a fit or under the null. The others stay free.
+#'   A test takes every regressor by default.
+#' @param linear In a test, the terms whose coefficients are linear in `z` under the null.
+#' @param zero In a test, the terms whose coefficients are zero under the null. `"intercept"` is one.
 #' @param no_intercept Whether to leave out the intercept, which is the smoothing variable's own effect.
 #'   `0 +` in the formula does the same.
 #' @param draws The number of bootstrap draws: by default 999, and 199 in a calibration.
 #' @param seed The seed of the draws, by default 1. R's `set.seed()` has no effect on them.
-#' @param set A named list of the method's other settings, such as `list(kernel = "quartic")`.
+#' @param set A named list of the method's other settings, such as `list(mean_lags = 2)`.
 #' @param max_memory Refuse work that would need more gigabytes than this. By default, what is available.
 #' @param dates `"dmy"` or `"mdy"`: whether text such as 01/02/2024 has its day or its month first.
 #' @param missing Codes that stand for a missing value, such as `-99`.
@@ -68,22 +68,22 @@
 #' @seealso [varcoef-fit-methods], [predict.varcoef_fit()], [varcoef-tidiers], [varcoef-plots]
 #' @examples
 #' panel <- vc_simulate("cfx/test", n = 30, t = 12)
-#' fit <- vc_fit(y ~ x1 | unit + time, panel, z = ~u, controls = ~x2, method = "profile")
+#' fit <- vc_fit(y ~ x1 | unit + time, panel, z = ~u, controls = ~x2)
 #' fit
 #' plot(fit)
 #' @export
-vc_fit <- function(formula, data, z = NULL, method, ...,
+vc_fit <- function(formula, data, z = NULL, method = NULL, ...,
                    at = NULL, difference = NULL, confidence = NULL,
                    controls = NULL, unit = NULL, time = NULL, weights = NULL, cluster = NULL,
                    candidate = NULL, proxies = NULL, common = NULL,
                    where = NULL, subset = NULL, from = NULL, to = NULL, balance = FALSE,
                    as_published = FALSE, independent = FALSE, edf = NULL, bandwidth = NULL, terms = NULL,
-                   null_terms = NULL, knots = NULL, factors = NULL, constant = NULL, zero = NULL,
+                   null_terms = NULL, knots = NULL, factors = NULL, constant = NULL, linear = NULL, zero = NULL,
                    no_intercept = FALSE, draws = NULL, seed = NULL, set = NULL, max_memory = NULL,
                    dates = NULL, missing = NULL, frequency = NULL, threads = NULL, progress = interactive()) {
   arguments <- given_arguments(c("formula", "data", "method", "subset"), ...)
   rows <- caller_formula(substitute(subset), parent.frame())
-  request <- model_request("fit", formula, data, if (missing(method)) "" else method, arguments, rows)
+  request <- model_request("fit", formula, data, method %||% "", arguments, rows)
   new_result(run_request(request, progress), "varcoef_fit", request = request)
 }
 

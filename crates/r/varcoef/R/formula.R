@@ -57,7 +57,7 @@ is_picked <- function(rows, count) {
 role_readers <- function() {
   list(
     z = variables_text, candidate = variables_text, proxies = variables_text, common = variables_text,
-    controls = regressors_text, constant = variables_text, zero = variables_text,
+    controls = regressors_text, constant = variables_text, linear = variables_text, zero = variables_text,
     unit = groupings_text, cluster = groupings_text,
     time = term_text, weights = term_text, where = condition_text
   )

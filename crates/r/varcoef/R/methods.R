@@ -1,8 +1,8 @@
 #' Coefficients, intervals and residuals of a fit
 #'
 #' `coef()` and `confint()` give the constant coefficients, and then each curve's points, with names such as
-#' `x1[u = 0.5]`. The intervals hold at one point each, and may allow for the smoothing bias, so they need not be
-#' centred on the estimate. [tidy()][varcoef-tidiers] gives the same as a data frame, with the bands.
+#' `x1[u = 0.5]`. The intervals hold at one point each, and by default allow for the smoothing
+#' bias. [tidy()][varcoef-tidiers] gives the same as a data frame, with the bands.
 #'
 #' @param object A result of [vc_fit()].
 #' @param parm Positions or names of coefficients. A regressor's name stands for all the points of its curve.
@@ -78,7 +78,9 @@ coefficient_names <- function(fit) {
   } else {
     apply(coordinates_of(curves), 1, place_text, smoothing_variables(fit))
   }
-  places <- ifelse(is.na(curves$period), places, paste(fit$report$time, "=", curves$period))
+  times <- ifelse(curves$along == "t/T", fit$report$time %||% "", curves$along)
+  is_dated <- !is.na(curves$period) & is.null(curves$point)
+  places <- ifelse(is_dated, paste(times, "=", curves$period), places)
   places <- ifelse(is.na(curves$unit), places, paste0(fit$report$unit, " = ", curves$unit, ", ", places))
   make.unique(c(fit$coefficients$term, sprintf("%s[%s]", curves$term, places)))
 }

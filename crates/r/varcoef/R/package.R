@@ -16,7 +16,8 @@
 #' Formulas
 #'
 #' A model is written `response ~ regressors | fixed effects`, as in the package fixest. The coefficients of
-#' the regressors vary with `z`. Those with constant coefficients go in `controls`.
+#' the regressors vary with `z`. Those with constant coefficients go in `controls`. With `y ~ 1`, the model is
+#' the own effect of `z`.
 #'
 #' @section Regressors:
 #' * Factors, text, `factor(k)` and `i(k)` give dummies. A logical counts as 0 or 1.

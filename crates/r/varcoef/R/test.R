@@ -4,7 +4,7 @@
 #' states the null and the alternative in terms of your variables.
 #'
 #' @inheritParams vc_fit
-#' @param method The test. It has no default.
+#' @param method The test. By default, whether the coefficients vary with `z`.
 #'
 #'   * With fixed effects: `"varying"` (constant against varying coefficients), `"linearity"` (a linear model
 #'     against any smooth one), `"relevance"` (a smoothing variable does not matter), `"hausman"` (random against
@@ -18,21 +18,21 @@
 #' @seealso [vc_calibrate()] measures the test's size and power on your data. [varcoef-tidiers], [varcoef-plots]
 #' @examples
 #' panel <- vc_simulate("cfx/test", n = 30, t = 12)
-#' test <- vc_test(y ~ x1 + x2 | unit + time, panel, z = ~u, method = "varying")
+#' test <- vc_test(y ~ x1 + x2 | unit + time, panel, z = ~u)
 #' test
 #' test$p.value
 #' @export
-vc_test <- function(formula, data, z = NULL, method, ...,
+vc_test <- function(formula, data, z = NULL, method = NULL, ...,
                     controls = NULL, unit = NULL, time = NULL, weights = NULL, cluster = NULL,
                     candidate = NULL, proxies = NULL, common = NULL,
                     where = NULL, subset = NULL, from = NULL, to = NULL, balance = FALSE,
                     as_published = FALSE, independent = FALSE, edf = NULL, bandwidth = NULL, terms = NULL,
-                    null_terms = NULL, knots = NULL, factors = NULL, constant = NULL, zero = NULL,
+                    null_terms = NULL, knots = NULL, factors = NULL, constant = NULL, linear = NULL, zero = NULL,
                     no_intercept = FALSE, draws = NULL, seed = NULL, set = NULL, max_memory = NULL,
                     dates = NULL, missing = NULL, frequency = NULL, threads = NULL, progress = interactive()) {
   arguments <- given_arguments(c("formula", "data", "method", "subset"), ...)
   rows <- caller_formula(substitute(subset), parent.frame())
-  request <- model_request("test", formula, data, if (missing(method)) "" else method, arguments, rows)
+  request <- model_request("test", formula, data, method %||% "", arguments, rows)
   reply <- run_request(request, progress)
   source <- if (is.language(substitute(data))) deparse1(substitute(data)) else "data"
   new_result(

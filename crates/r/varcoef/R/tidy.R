@@ -95,7 +95,12 @@ glance.varcoef_test <- function(x, ...) {
 #' @export
 glance.varcoef_calibration <- function(x, ...) {
   own <- if (is.null(x[["power"]])) "confidence" else c("level", "size", "size_se", "smallest_detectable")
-  cbind(sample_row(x$report), fields_row(x$report, c("reps", "failed", own, "verdict")))
+  row <- cbind(sample_row(x$report), fields_row(x$report, c("reps", "failed", own, "verdict")))
+  if (is.null(x[["power"]])) {
+    return(row)
+  }
+  found <- x$report$placebos
+  cbind(row, one_row(placebos = found[["count"]], placebo_rate = found[["rate"]], placebo_se = found[["rate_se"]]))
 }
 
 #' @rdname varcoef-tidiers

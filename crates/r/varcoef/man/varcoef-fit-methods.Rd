@@ -38,8 +38,8 @@
 }
 \description{
 \code{coef()} and \code{confint()} give the constant coefficients, and then each curve's points, with names such as
-\code{x1[u = 0.5]}. The intervals hold at one point each, and may allow for the smoothing bias, so they need not be
-centred on the estimate. \link[=varcoef-tidiers]{tidy()} gives the same as a data frame, with the bands.
+\code{x1[u = 0.5]}. The intervals hold at one point each, and by default allow for the smoothing
+bias. \link[=varcoef-tidiers]{tidy()} gives the same as a data frame, with the bands.
 }
 \examples{
 panel <- vc_simulate("cfx/test", n = 30, t = 12)

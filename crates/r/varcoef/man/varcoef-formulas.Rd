@@ -5,7 +5,8 @@
 \title{Formulas}
 \description{
 A model is written \verb{response ~ regressors | fixed effects}, as in the package fixest. The coefficients of
-the regressors vary with \code{z}. Those with constant coefficients go in \code{controls}.
+the regressors vary with \code{z}. Those with constant coefficients go in \code{controls}. With \code{y ~ 1}, the model is
+the own effect of \code{z}.
 }
 \section{Regressors}{
 

@@ -8,7 +8,7 @@ vc_calibrate(
   formula,
   data,
   z = NULL,
-  method,
+  method = NULL,
   ...,
   reps = NULL,
   level = NULL,
@@ -36,6 +36,7 @@ vc_calibrate(
   knots = NULL,
   factors = NULL,
   constant = NULL,
+  linear = NULL,
   zero = NULL,
   no_intercept = FALSE,
   draws = NULL,
@@ -54,10 +55,10 @@ vc_calibrate(
 
 \item{data}{A data frame in long form, with a row for each observation, or a \code{ts} with named columns. Rows with a missing value are dropped.}
 
-\item{z}{The smoothing variables, with which the coefficients vary. This and the other arguments that name
-columns take a one-sided formula, such as \code{~X}, or text.}
+\item{z}{The smoothing variables, with which the coefficients vary. The time may be one. This and the other
+arguments that name columns take a one-sided formula, such as \code{~X}, or text.}
 
-\item{method}{A test of \code{\link[=vc_test]{vc_test()}} or an estimator of \code{\link[=vc_fit]{vc_fit()}}. It has no default.}
+\item{method}{A test of \code{\link[=vc_test]{vc_test()}} or an estimator of \code{\link[=vc_fit]{vc_fit()}}. By default, the test that \code{vc_test()} runs.}
 
 \item{...}{Must be empty. The arguments that follow need their full names.}
 
@@ -68,7 +69,7 @@ of the power curve takes a quarter as many.}
 
 \item{confidence}{For an estimator, the intervals' nominal coverage. By default, 1 less the level.}
 
-\item{at}{The points of the curves: values of \code{z}, or a matrix with a column for each of several.
+\item{at}{The points of the curves: values or dates of \code{z}, or a matrix with a column for each of several.
 For \code{"sieve"}, periods or shares of the sample's span (t/T).}
 
 \item{controls}{Regressors whose coefficients are constant.}
@@ -98,7 +99,7 @@ command line's syntax. \code{NA} leaves a row out. Lags may reach the rows left 
 
 \item{as_published}{Whether to follow the paper's procedure, in place of our default.}
 
-\item{independent}{Whether to assume errors without serial correlation or common shocks.}
+\item{independent}{Whether to assume that the rows of a series, or the units of a panel, are independent.}
 
 \item{edf}{Each curve's effective degrees of freedom.}
 
@@ -113,10 +114,12 @@ the regressors come first.}
 
 \item{factors}{The number of unobserved factors in the spline methods.}
 
-\item{constant}{In a test, the coefficients under test; the others stay free to vary. In a spline fit, the
-constant ones.}
+\item{constant}{The terms whose coefficients are constant, in a fit or under the null. The others stay free.
+A test takes every regressor by default.}
 
-\item{zero}{In a test on one series or with splines, the terms whose coefficients are zero under the null. \code{"intercept"} is one.}
+\item{linear}{In a test, the terms whose coefficients are linear in \code{z} under the null.}
+
+\item{zero}{In a test, the terms whose coefficients are zero under the null. \code{"intercept"} is one.}
 
 \item{no_intercept}{Whether to leave out the intercept, which is the smoothing variable's own effect.
 \verb{0 +} in the formula does the same.}
@@ -125,7 +128,7 @@ constant ones.}
 
 \item{seed}{The seed of the draws, by default 1. R's \code{set.seed()} has no effect on them.}
 
-\item{set}{A named list of the method's other settings, such as \code{list(kernel = "quartic")}.}
+\item{set}{A named list of the method's other settings, such as \code{list(mean_lags = 2)}.}
 
 \item{max_memory}{Refuse work that would need more gigabytes than this. By default, what is available.}
 
@@ -147,6 +150,8 @@ A list of class \code{varcoef_calibration}. For a test it has the data frame \co
 \description{
 Simulates responses on your own regressors, with your panel's shape and gaps. For a test it measures the size and
 a power curve. For an estimator it measures how often the intervals and bands cover the truth.
+A test also runs on placebos: your own response and regressors, with \code{z} shifted in time or moved among the units.
+Their rejection rate is in \code{report$placebos}.
 }
 \examples{
 panel <- vc_simulate("cfx/test", n = 20, t = 10)

@@ -8,7 +8,7 @@ vc_fit(
   formula,
   data,
   z = NULL,
-  method,
+  method = NULL,
   ...,
   at = NULL,
   difference = NULL,
@@ -35,6 +35,7 @@ vc_fit(
   knots = NULL,
   factors = NULL,
   constant = NULL,
+  linear = NULL,
   zero = NULL,
   no_intercept = FALSE,
   draws = NULL,
@@ -53,10 +54,10 @@ vc_fit(
 
 \item{data}{A data frame in long form, with a row for each observation, or a \code{ts} with named columns. Rows with a missing value are dropped.}
 
-\item{z}{The smoothing variables, with which the coefficients vary. This and the other arguments that name
-columns take a one-sided formula, such as \code{~X}, or text.}
+\item{z}{The smoothing variables, with which the coefficients vary. The time may be one. This and the other
+arguments that name columns take a one-sided formula, such as \code{~X}, or text.}
 
-\item{method}{The estimator. It has no default.
+\item{method}{The estimator. By default, curves if there is a \code{z}, and least squares if not.
 \itemize{
 \item \code{"profile"}: curves in \code{z}, with fixed effects. \code{"lsdv"}: constant coefficients, with fixed effects.
 \item \code{"lccep"}, \code{"lcce"}: curves in \code{z} under common factors, pooled or unit by unit.
@@ -68,7 +69,7 @@ columns take a one-sided formula, such as \code{~X}, or text.}
 
 \item{...}{Must be empty. The arguments that follow need their full names.}
 
-\item{at}{The points of the curves: values of \code{z}, or a matrix with a column for each of several.
+\item{at}{The points of the curves: values or dates of \code{z}, or a matrix with a column for each of several.
 For \code{"sieve"}, periods or shares of the sample's span (t/T).}
 
 \item{difference}{Two points, between which each curve's change is reported. By default, the first and last of
@@ -103,7 +104,7 @@ command line's syntax. \code{NA} leaves a row out. Lags may reach the rows left 
 
 \item{as_published}{Whether to follow the paper's procedure, in place of our default.}
 
-\item{independent}{Whether to assume errors without serial correlation or common shocks.}
+\item{independent}{Whether to assume that the rows of a series, or the units of a panel, are independent.}
 
 \item{edf}{Each curve's effective degrees of freedom.}
 
@@ -118,10 +119,12 @@ the regressors come first.}
 
 \item{factors}{The number of unobserved factors in the spline methods.}
 
-\item{constant}{In a test, the coefficients under test; the others stay free to vary. In a spline fit, the
-constant ones.}
+\item{constant}{The terms whose coefficients are constant, in a fit or under the null. The others stay free.
+A test takes every regressor by default.}
 
-\item{zero}{In a test on one series or with splines, the terms whose coefficients are zero under the null. \code{"intercept"} is one.}
+\item{linear}{In a test, the terms whose coefficients are linear in \code{z} under the null.}
+
+\item{zero}{In a test, the terms whose coefficients are zero under the null. \code{"intercept"} is one.}
 
 \item{no_intercept}{Whether to leave out the intercept, which is the smoothing variable's own effect.
 \verb{0 +} in the formula does the same.}
@@ -130,7 +133,7 @@ constant ones.}
 
 \item{seed}{The seed of the draws, by default 1. R's \code{set.seed()} has no effect on them.}
 
-\item{set}{A named list of the method's other settings, such as \code{list(kernel = "quartic")}.}
+\item{set}{A named list of the method's other settings, such as \code{list(mean_lags = 2)}.}
 
 \item{max_memory}{Refuse work that would need more gigabytes than this. By default, what is available.}
 
@@ -157,7 +160,7 @@ give is chosen from the data and reported.
 }
 \examples{
 panel <- vc_simulate("cfx/test", n = 30, t = 12)
-fit <- vc_fit(y ~ x1 | unit + time, panel, z = ~u, controls = ~x2, method = "profile")
+fit <- vc_fit(y ~ x1 | unit + time, panel, z = ~u, controls = ~x2)
 fit
 plot(fit)
 }

@@ -8,7 +8,7 @@ vc_test(
   formula,
   data,
   z = NULL,
-  method,
+  method = NULL,
   ...,
   controls = NULL,
   unit = NULL,
@@ -32,6 +32,7 @@ vc_test(
   knots = NULL,
   factors = NULL,
   constant = NULL,
+  linear = NULL,
   zero = NULL,
   no_intercept = FALSE,
   draws = NULL,
@@ -50,10 +51,10 @@ vc_test(
 
 \item{data}{A data frame in long form, with a row for each observation, or a \code{ts} with named columns. Rows with a missing value are dropped.}
 
-\item{z}{The smoothing variables, with which the coefficients vary. This and the other arguments that name
-columns take a one-sided formula, such as \code{~X}, or text.}
+\item{z}{The smoothing variables, with which the coefficients vary. The time may be one. This and the other
+arguments that name columns take a one-sided formula, such as \code{~X}, or text.}
 
-\item{method}{The test. It has no default.
+\item{method}{The test. By default, whether the coefficients vary with \code{z}.
 \itemize{
 \item With fixed effects: \code{"varying"} (constant against varying coefficients), \code{"linearity"} (a linear model
 against any smooth one), \code{"relevance"} (a smoothing variable does not matter), \code{"hausman"} (random against
@@ -92,7 +93,7 @@ command line's syntax. \code{NA} leaves a row out. Lags may reach the rows left 
 
 \item{as_published}{Whether to follow the paper's procedure, in place of our default.}
 
-\item{independent}{Whether to assume errors without serial correlation or common shocks.}
+\item{independent}{Whether to assume that the rows of a series, or the units of a panel, are independent.}
 
 \item{edf}{Each curve's effective degrees of freedom.}
 
@@ -107,10 +108,12 @@ the regressors come first.}
 
 \item{factors}{The number of unobserved factors in the spline methods.}
 
-\item{constant}{In a test, the coefficients under test; the others stay free to vary. In a spline fit, the
-constant ones.}
+\item{constant}{The terms whose coefficients are constant, in a fit or under the null. The others stay free.
+A test takes every regressor by default.}
 
-\item{zero}{In a test on one series or with splines, the terms whose coefficients are zero under the null. \code{"intercept"} is one.}
+\item{linear}{In a test, the terms whose coefficients are linear in \code{z} under the null.}
+
+\item{zero}{In a test, the terms whose coefficients are zero under the null. \code{"intercept"} is one.}
 
 \item{no_intercept}{Whether to leave out the intercept, which is the smoothing variable's own effect.
 \verb{0 +} in the formula does the same.}
@@ -119,7 +122,7 @@ constant ones.}
 
 \item{seed}{The seed of the draws, by default 1. R's \code{set.seed()} has no effect on them.}
 
-\item{set}{A named list of the method's other settings, such as \code{list(kernel = "quartic")}.}
+\item{set}{A named list of the method's other settings, such as \code{list(mean_lags = 2)}.}
 
 \item{max_memory}{Refuse work that would need more gigabytes than this. By default, what is available.}
 
@@ -145,7 +148,7 @@ states the null and the alternative in terms of your variables.
 }
 \examples{
 panel <- vc_simulate("cfx/test", n = 30, t = 12)
-test <- vc_test(y ~ x1 + x2 | unit + time, panel, z = ~u, method = "varying")
+test <- vc_test(y ~ x1 + x2 | unit + time, panel, z = ~u)
 test
 test$p.value
 }

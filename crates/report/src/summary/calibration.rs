@@ -1,6 +1,6 @@
 //! A test's calibration as plain text.
 
-use varcoef_analysis::{Calibration, PowerPoint, SizeVerdict};
+use varcoef_analysis::{Calibration, Placebos, PowerPoint, SizeVerdict};
 
 use super::layout::{aligned, fields, number};
 use super::{UNCLEAR, heading, setup, simulated_errors};
@@ -17,6 +17,9 @@ pub fn calibration_summary(calibration: &Calibration) -> String {
     about.push(("Samples", samples));
     about.push(("Dependence", calibration.dependence.clone()));
     let size = format!("{size:.3} (standard error {size_se:.3}) at a nominal {level}");
+    let mut result = vec![("Actual size", size)];
+    result.extend(calibration.placebos.as_ref().map(|found| ("Placebos", placebos(found, *reps))));
+    result.push(("Verdict", verdict(calibration).to_owned()));
     let departure = format!("{departure}, where “size” is the Departure in the table below");
     let header = ["Departure", "Power", "Std. error", "Size-adjusted"].map(str::to_owned).to_vec();
     let smallest = calibration.smallest_detectable.map_or_else(
@@ -26,12 +29,25 @@ pub fn calibration_summary(calibration: &Calibration) -> String {
     [
         heading(&calibration.setup),
         fields(&about),
-        fields(&[("Actual size", size), ("Verdict", verdict(calibration).to_owned())]),
+        fields(&result),
         fields(&[("Departure", departure)]),
         aligned([header].into_iter().chain(calibration.power.iter().map(row)).collect()),
         fields(&[("Detectable", smallest)]),
     ]
     .join("\n")
+}
+
+fn placebos(placebos: &Placebos, reps: usize) -> String {
+    let Placebos { moved, count, effective_count, rate, rate_se, .. } = placebos;
+    let mut text = format!(
+        "{rate:.3} (standard error {rate_se:.3}) of {count} reject. Each is your own sample with {moved}, where it cannot matter"
+    );
+    if moved.ends_with("in time") && (*count < reps || 10 * effective_count < 9 * count) {
+        text += &format!(
+            ". Shifts are few, and neighbouring ones are alike: these are worth at most {effective_count} independent placebos"
+        );
+    }
+    text
 }
 
 fn row(point: &PowerPoint) -> Vec<String> {

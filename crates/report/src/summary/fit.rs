@@ -29,15 +29,12 @@ pub fn fit_summary(fit: &Fit) -> String {
     let shown = || fit.curves.iter().take(MOST_CURVES_SHOWN);
     parts.extend(shown().map(|curve| curve_summary(fit, curve)));
     if !fit.differences.is_empty() {
-        let rows = fit.differences.iter().take(MOST_CURVES_SHOWN).map(|one| difference(fit, one));
+        let rows = fit.differences.iter().take(MOST_CURVES_SHOWN).map(difference);
         parts.push(
             printable(&format!("Change in each coefficient as {} moves", along(fit, &fit.curves[0])))
                 + "\n"
                 + &estimates("", rows),
         );
-    }
-    if fit.missing_points > 0 {
-        parts.push(format!("Points missing because their windows are too sparse: {}.\n", fit.missing_points));
     }
     if fit.curves.len() > MOST_CURVES_SHOWN || shown().any(|curve| stride(curve) > 1) {
         parts.push("This is a selection; --out and --json have every curve and point.\n".to_owned());
@@ -75,8 +72,8 @@ fn intervals(fit: &Fit) -> Vec<(&'static str, String)> {
     } else if !fit.is_bias_corrected {
         return vec![("Intervals", source + "; pointwise, and without the smoothing bias")];
     }
-    let reading = "Lower and Upper hold at one point, and the band holds along the whole curve. Both allow for the \
-                   smoothing bias, so the estimate need not lie in their middle";
+    let reading = "Lower and Upper hold at one point, and the band holds along the whole curve. Each is the estimate \
+                   plus or minus a multiple of its standard error";
     vec![("Intervals", source), ("Curves", reading.to_owned())]
 }
 
@@ -84,15 +81,20 @@ fn curve_summary(fit: &Fit, curve: &Curve) -> String {
     let label = |k: usize| {
         curve.period.get(k).cloned().flatten().unwrap_or_else(|| coordinates(&curve.at[k], position))
     };
-    let rows = (0..curve.at.len()).step_by(stride(curve)).map(|k| (label(k), on_curve(fit, curve, k)));
+    let last = curve.at.len() - 1;
+    let rows = (0..last).step_by(stride(curve)).chain([last]).map(|k| (label(k), on_curve(fit, curve, k)));
     let title = printable(&format!("Coefficient on {}", whose(&curve.term, curve.unit.as_deref())));
-    title + "\n" + &estimates(&along(fit, curve), rows)
+    let missing = curve.why_missing.as_ref().map(|reason| {
+        let count = curve.estimate.iter().filter(|estimate| estimate.is_none()).count();
+        fields(&[("  Missing", format!("{count} of {} points: {reason}", curve.at.len()))])
+    });
+    title + "\n" + &estimates(&along(fit, curve), rows) + &missing.unwrap_or_default()
 }
 
 fn along(fit: &Fit, curve: &Curve) -> String {
     match (&curve.at[0], &fit.setup.time) {
-        (Point::Several(_), _) => fit.setup.bandwidths.keys().cloned().collect::<Vec<_>>().join(":"),
-        (_, Some(time)) if !curve.period.is_empty() => time.clone(),
+        (Point::Several(_), _) => fit.moderators.join(":"),
+        (_, Some(time)) if fit.moderators.is_empty() => time.clone(),
         _ => curve.along.clone(),
     }
 }
@@ -105,15 +107,13 @@ fn stride(curve: &Curve) -> usize {
     (curve.at.len() - 1).div_ceil(MOST_POINTS_SHOWN - 1).max(1)
 }
 
-fn difference(fit: &Fit, difference: &Difference) -> (String, Vec<Option<f64>>) {
-    let label = |point: &Point| {
-        let curve = &fit.curves[0];
-        let period = curve.at.iter().zip(&curve.period).find(|(at, _)| *at == point);
-        period.and_then(|(_, label)| label.clone()).unwrap_or_else(|| coordinates(point, position))
+fn difference(difference: &Difference) -> (String, Vec<Option<f64>>) {
+    let label = |end: usize, point: &Point| {
+        difference.period.get(end).cloned().flatten().unwrap_or_else(|| coordinates(point, position))
     };
     let Difference { estimate, standard_error, lower, upper, .. } = *difference;
     let whose = whose(&difference.term, difference.unit.as_deref());
-    let label = format!("{whose}, from {} to {}", label(&difference.from), label(&difference.to));
+    let label = format!("{whose}, from {} to {}", label(0, &difference.from), label(1, &difference.to));
     (label, vec![estimate, standard_error, lower, upper])
 }
 

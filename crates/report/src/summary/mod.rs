@@ -47,7 +47,13 @@ fn simulated_errors(deviation: f64) -> String {
 }
 
 fn heading(setup: &Setup) -> String {
-    format!("{}\n", setup.title)
+    // The caller may have named no method.
+    let name = if setup.procedure == Some(Procedure::Default) {
+        format!(" ({})", setup.method)
+    } else {
+        String::new()
+    };
+    format!("{}{name}\n", setup.title)
 }
 
 fn setup(setup: &Setup) -> Vec<(&'static str, String)> {

@@ -2,6 +2,7 @@
 
 mod coverage;
 mod errors;
+mod placebos;
 mod samples;
 mod study;
 
@@ -14,6 +15,7 @@ use crate::contract::{Failure, Observer, Rejection, cancellable};
 use crate::error::{Error, Result};
 pub use coverage::{CoverageVerdict, FitCalibration, TermCoverage};
 use errors::ErrorModel;
+pub use placebos::Placebos;
 pub use study::PowerPoint;
 use study::{Study, smallest_detectable};
 
@@ -33,7 +35,7 @@ const FEWEST_EXPECTED: f64 = 5.0;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct CalibrationOptions {
-    /// The samples. For a test they are under the null, and each point of the power curve takes a quarter as many.
+    /// The samples. For a test they are under the null, there are up to as many placebos, and each point of the power curve takes a quarter as many.
     pub reps: usize,
     /// A test's nominal level.
     pub level: f64,
@@ -79,7 +81,9 @@ pub struct Calibration {
     pub size: f64,
     /// That share's Monte Carlo standard error.
     pub size_se: f64,
-    /// Whether it is near enough to the level.
+    /// The test on the user's own response, with z made irrelevant. `None` unless that makes the null true.
+    pub placebos: Option<Placebos>,
+    /// Whether the size is near enough to the level. It is also too large if the placebos' rate is.
     pub verdict: SizeVerdict,
     /// Whether that is [`SizeVerdict::Unclear`].
     pub is_unclear: bool,
@@ -98,7 +102,7 @@ pub struct Calibration {
 }
 
 impl Analysis {
-    /// Runs the test on samples from the fitted null and from growing departures, on the current rayon pool.
+    /// Runs the test on samples from the fitted null and from growing departures, and on placebos, on the current rayon pool.
     pub fn calibrate(&self, options: &CalibrationOptions, observer: &dyn Observer) -> Result<Calibration> {
         self.for_calibration(options)?.calibrate_as_tuned(options, observer)
     }
@@ -150,7 +154,11 @@ impl Analysis {
         own.details.warnings.extend(self.failed_samples("test", &under_null.failures, reps)?);
         let power = study.curve(&under_null.found, reps.div_ceil(4))?;
         let size = power[0].power;
-        let verdict = verdict(size, level, reps - failed);
+        let placebos = self.placebos(options, observer, &mut own.details.warnings)?;
+        let verdict = match &placebos {
+            Some(placebos) if placebos.is_too_large => SizeVerdict::TooLarge,
+            _ => verdict(size, level, reps - failed),
+        };
         let is_unclear = verdict == SizeVerdict::Unclear;
         if is_unclear {
             let warning = "the samples are too few to show that the size holds; raise ";
@@ -164,6 +172,7 @@ impl Analysis {
             failed,
             size,
             size_se: power[0].power_se,
+            placebos,
             verdict,
             is_unclear,
             error_deviation: errors.deviation(),

@@ -31,17 +31,34 @@ pub(super) fn simulate<T: Send>(
     observer: &dyn Observer,
     work: impl Fn(&mut Sample, u64) -> std::result::Result<T, Failure> + Sync,
 ) -> Result<Simulated<T>> {
+    let seeds: Vec<u64> = seeds(seed).take(reps).collect();
+    replicate(sample, seeds, observer, |sample, random| {
+        sample.y = errors.draw(random);
+        work(sample, random.next_u64())
+    })
+}
+
+/// One seed for each sample.
+pub(super) fn seeds(seed: u64) -> impl Iterator<Item = u64> {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+    std::iter::repeat_with(move || random.next_u64())
+}
+
+/// What `work` makes of a copy of the `sample` and the random numbers of each of the `seeds`, in their order.
+pub(super) fn replicate<T: Send>(
+    sample: &Sample<'static>,
+    seeds: Vec<u64>,
+    observer: &dyn Observer,
+    work: impl Fn(&mut Sample, &mut Xoshiro256PlusPlus) -> std::result::Result<T, Failure> + Sync,
+) -> Result<Simulated<T>> {
     let replicate = |seed: u64| {
-        let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
-        let mut sample = sample.clone();
-        sample.y = errors.draw(&mut random);
-        let outcome = cancellable(observer, || work(&mut sample, random.next_u64()))?;
+        let outcome = cancellable(observer, || {
+            work(&mut sample.clone(), &mut Xoshiro256PlusPlus::seed_from_u64(seed))
+        })?;
         observer.sample_done();
         Some(outcome)
     };
-    observer.expect(reps);
-    let mut seeds = Xoshiro256PlusPlus::seed_from_u64(seed);
-    let seeds: Vec<u64> = (0..reps).map(|_| seeds.next_u64()).collect();
+    observer.expect(seeds.len());
     let outcomes: Option<Vec<_>> = seeds.into_par_iter().map(replicate).collect();
     let mut simulated = Simulated { found: Vec::new(), failures: Failures::new() };
     for outcome in outcomes.ok_or(Error::Cancelled)? {

@@ -6,6 +6,7 @@ use varcoef_models::{PointError, whole_curve_level};
 use super::points::Path;
 use crate::analysis::Analysis;
 use crate::contract::{Band, FittedCurve};
+use crate::model::{Role, Term};
 
 /// One coefficient at some points. Every list has an item for each point, which is `None` where it is missing.
 #[derive(Clone, Debug, Serialize)]
@@ -19,7 +20,7 @@ pub struct Curve {
     pub along: String,
     /// Its value at each point, with the other smoothing variables.
     pub at: Vec<Point>,
-    /// For a curve over time, the period at each point where there is one.
+    /// For a curve over time or along dates, the period at each point where there is one.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub period: Vec<Option<String>>,
     /// The estimates.
@@ -35,6 +36,9 @@ pub struct Curve {
     pub band_lower: Vec<Option<f64>>,
     /// Its upper edge.
     pub band_upper: Vec<Option<f64>>,
+    /// Why some estimates are missing, if any are.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub why_missing: Option<String>,
     /// The value of `along` at each point.
     #[serde(skip)]
     pub positions: Vec<f64>,
@@ -83,26 +87,42 @@ impl Analysis {
     pub(super) fn curve(&self, shown: &Stretch, unseen: &[Stretch], confidence: f64) -> Curve {
         let (path, curve) = shown;
         let each = |of: fn(Band) -> Option<f64>| curve.bands.iter().map(|band| of((*band)?)).collect();
-        let period = |point: &Vec<f64>| {
-            self.times().find(|(tau, _)| (tau - point[0]).abs() < 1e-9).map(|(_, label)| label.clone())
+        let term = self.dataset.names.term(curve.term);
+        let why_missing = || {
+            let outside =
+                format!("that point, or it lies outside the range of {}", self.moderators_in_words());
+            match curve.term {
+                _ if curve.errors.is_empty() => "the window is too sparse".to_owned(),
+                Term::Intercept | Term::Trend => format!("no row is near {outside}"),
+                _ => format!("{term} does not vary near {outside}"),
+            }
         };
         let level = whole_curve_level(in_order(std::iter::once(shown).chain(unseen)), confidence);
         let band: Vec<Option<[f64; 2]>> =
             (0..curve.bands.len()).map(|point| curve.ends_at(point, level)).collect();
         let edge = |side: usize| band.iter().map(|ends| ends.map(|ends| ends[side])).collect();
         Curve {
-            term: self.dataset.names.term(curve.term).to_owned(),
+            term: term.to_owned(),
             unit: self.unit_label(curve),
             along: self.name_of(path.variable).to_owned(),
             at: path.points.iter().map(|point| Point::new(point)).collect(),
-            period: if self.is_over_time() { path.points.iter().map(period).collect() } else { Vec::new() },
+            period: self.periods_along(path),
             estimate: each(|band| Some(band.estimate)),
             standard_error: each(|band| band.standard_error),
             lower: each(|band| Some(band.ends?[0])),
             upper: each(|band| Some(band.ends?[1])),
             band_lower: edge(0),
             band_upper: edge(1),
+            why_missing: curve.bands.iter().any(Option::is_none).then(why_missing),
             positions: path.positions().collect(),
+        }
+    }
+
+    fn moderators_in_words(&self) -> String {
+        if self.is_over_time() {
+            "the periods".to_owned()
+        } else {
+            self.dataset.names.of(Role::Moderator).join(" or ")
         }
     }
 

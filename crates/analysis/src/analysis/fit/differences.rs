@@ -1,7 +1,6 @@
 //! How much a curve changes between two points.
 
 use serde::Serialize;
-use varcoef_models::quantile;
 use varcoef_syntax::{Piece, message};
 
 use super::points::Path;
@@ -25,6 +24,9 @@ pub struct Difference {
     pub from: Point,
     /// The second.
     pub to: Point,
+    /// Over time or along dates, the period at each of the two where there is one.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub period: Vec<Option<String>>,
     /// The difference of the two estimates. It is `None` if either is missing.
     pub estimate: Option<f64>,
     /// Its standard error.
@@ -51,7 +53,7 @@ impl Analysis {
         }
     }
 
-    /// Each smoothing variable's quartiles, with the others at their medians.
+    /// Each smoothing variable's quartiles, or its ends where those are equal, with the others at their medians.
     fn quartile_pairs(&self) -> Vec<Path> {
         if self.is_over_time() {
             let times: Vec<f64> = self.times().map(|(tau, _)| tau).collect();
@@ -59,14 +61,12 @@ impl Analysis {
             return vec![Path { variable: 0, points: QUARTILES.map(at).to_vec() }];
         }
         let sorted = self.sorted_moderators();
+        let medians = self.medians(&sorted);
         let pair = |variable: usize| {
-            let point = |share: f64| {
-                let columns = sorted.iter().enumerate();
-                columns
-                    .map(|(own, column)| quantile(column, if own == variable { share } else { 0.5 }))
-                    .collect()
-            };
-            Path { variable, points: QUARTILES.map(point).to_vec() }
+            let at =
+                |shares: [f64; 2]| shares.map(|share| self.quantile_of(variable, &sorted[variable], share));
+            let [low, high] = at(QUARTILES);
+            Path::through(variable, if low < high { [low, high] } else { at([0.0, 1.0]) }.to_vec(), &medians)
         };
         (0..sorted.len()).map(pair).collect()
     }
@@ -85,6 +85,7 @@ impl Analysis {
             unit: self.unit_label(curve),
             from: Point::new(&pair.points[0]),
             to: Point::new(&pair.points[1]),
+            period: self.periods_along(pair),
             estimate,
             standard_error: band.and_then(|band| band.standard_error),
             lower: ends.map(|ends| ends[0]),

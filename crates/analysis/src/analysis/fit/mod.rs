@@ -31,8 +31,9 @@ const BYTES_PER_POINT: u64 = 400;
 #[non_exhaustive]
 pub struct FitOptions {
     /// The curves' points. Each is a value of the first smoothing variable, or values of all with `:` between them;
-    /// for a curve over time it is t/T or a period. Without any, a curve runs along each smoothing variable's middle
-    /// 95%, with the others at their medians.
+    /// a date where the variable holds dates; and t/T or a period for a curve over time. Without any, a curve runs along
+    /// each smoothing variable's middle 95%, with the others at their medians. Along dates it runs to both ends, and a
+    /// default fit takes a variable's own values if there are at most 41.
     pub at: Vec<String>,
     /// Two points, written as those of `at`, between which each curve's change is wanted. Without them, the first
     /// and the last of `at` are compared, or else each smoothing variable's quartiles.
@@ -86,17 +87,19 @@ pub struct Fit {
     /// the other.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub slices: Vec<Slice>,
-    /// Whether the curves' intervals allow for the smoothing bias. They are then centred on a more flexible fit than
-    /// the estimate, and the standard errors are that fit's.
+    /// Whether the curves' standard errors allow for the smoothing bias, as those of the default procedure do.
     pub is_bias_corrected: bool,
-    /// The points, counted once for each unit, whose window is too sparse for an estimate.
+    /// The smoothing variables, in the order of a [`Point`]'s values.
+    #[serde(skip)]
+    pub moderators: Vec<String>,
+    /// The points at which some term has no estimate, counted once for each unit.
     pub missing_points: usize,
     /// The intervals' nominal coverage.
     pub confidence: f64,
     /// Where the intervals come from.
     pub intervals_from: &'static str,
     /// If they were asked for, the fitted value in each of [`Setup::rows`], any effects and factors included. It is
-    /// `None` where the row's window is too sparse.
+    /// `None` where the fit has no value.
     #[serde(skip)]
     pub fitted: Vec<Option<f64>>,
     /// The response less those.
@@ -143,7 +146,12 @@ impl Analysis {
         let points = by_variable(paths.into_iter().flatten());
         let curves = (sample.x.len() + 1) * if estimator.is_by_unit() { sample.shape.units } else { 1 };
         self.check_memory(1, BYTES_PER_POINT * (curves * points.first().map_or(0, Vec::len)) as u64)?;
-        let request = FitRequest { points: &points, confidence, seed: self.options.seed, residuals };
+        let request = FitRequest {
+            points: &points,
+            confidence,
+            seed: self.options.seed,
+            residuals: residuals || self.assumes_independent_rows(),
+        };
         let mut fitted = self.step(observer, || estimator.fit(sample, &request))?;
         if !is_finite(&fitted) {
             return Err(self
@@ -151,6 +159,11 @@ impl Analysis {
                 .error("an estimate is not finite; rescale any very large or very small column"));
         } else if residuals && fitted.residuals.len() != sample.y.len() {
             return Err(Error::input(format!("`{name}` gives no residuals")));
+        }
+        if self.assumes_independent_rows() {
+            let all: Vec<f64> =
+                fitted.residuals.iter().map(|residual| residual.unwrap_or_default()).collect();
+            fitted.details.warnings.extend(self.correlation_in_table_order(&all));
         }
         fitted.residuals.retain(|_| residuals);
         Ok(self.report(fitted, &requested, confidence))
@@ -183,7 +196,7 @@ impl Analysis {
             // The warnings below are about the points that a user sees.
             curve.bands = shown.into_iter().flat_map(|(_, stretch)| stretch.bands).collect();
         }
-        let warnings = self.warnings(&fitted, is_bias_corrected);
+        let warnings = self.warnings(&fitted, &curves, is_bias_corrected);
         fitted.details.warnings.extend(warnings);
         let constants =
             || fitted.constants.iter().map(|(term, band)| (self.dataset.names.term(*term).to_owned(), band));
@@ -197,12 +210,13 @@ impl Analysis {
                 .collect(),
             intervals: constants().filter_map(|(term, band)| Some((term, band.ends?))).collect(),
             controls: self.dataset.names.of(Role::Control).to_vec(),
+            missing_points: warnings::missing_points(&curves),
             curves,
             differences,
             distributions: self.distributions(&requested.shown),
             slices,
             is_bias_corrected,
-            missing_points: warnings::missing_points(&fitted),
+            moderators: self.dataset.names.of(Role::Moderator).to_vec(),
             confidence,
             intervals_from: fitted.intervals_from,
             fitted: self.in_table_order(&values, &fitted.details),

@@ -1,10 +1,13 @@
 //! Where the curves are evaluated.
 
+use std::collections::BTreeSet;
+
+use varcoef_data::Times;
 use varcoef_models::quantile;
 use varcoef_syntax::{Piece, message};
 
 use crate::analysis::Analysis;
-use crate::contract::Structure;
+use crate::contract::{Procedure, Structure};
 use crate::error::{Error, Result};
 use crate::model::Role;
 
@@ -24,6 +27,12 @@ pub(crate) struct Path {
 }
 
 impl Path {
+    /// Through these `positions` of one variable, with the others as in `held`.
+    pub(super) fn through(variable: usize, positions: Vec<f64>, held: &[f64]) -> Self {
+        let point = |at: f64| [&held[..variable], &[at], &held[variable + 1..]].concat();
+        Self { variable, points: positions.into_iter().map(point).collect() }
+    }
+
     /// Its variable's value at each point.
     pub fn positions(&self) -> impl Iterator<Item = f64> {
         self.points.iter().map(|point| point[self.variable])
@@ -54,6 +63,69 @@ impl Analysis {
         self.dataset.period_labels.iter().map(move |(period, label)| ((period + 1) as f64 / periods, label))
     }
 
+    fn dates_of(&self, variable: usize) -> Option<&Times> {
+        self.dataset.dates.get(variable)?.as_ref()
+    }
+
+    /// The label of the period at each point of a `path`. It is empty unless the path runs over time or along dates.
+    pub(super) fn periods_along(&self, path: &Path) -> Vec<Option<String>> {
+        let labels: Vec<(f64, String)> = match self.dates_of(path.variable) {
+            Some(times) => {
+                let periods: BTreeSet<usize> = times.periods().iter().flatten().copied().collect();
+                periods
+                    .into_iter()
+                    .filter_map(|period| times.position(period).zip(times.label(period)))
+                    .collect()
+            }
+            None if self.is_over_time() => self.times().map(|(tau, label)| (tau, label.clone())).collect(),
+            None => return Vec::new(),
+        };
+        let label = |at: f64| {
+            let (position, label) = labels.get(labels.partition_point(|own| own.0 < at - 1e-9))?;
+            (position - at < 1e-9).then(|| label.clone())
+        };
+        path.positions().map(label).collect()
+    }
+
+    /// The distinct values among a `variable`'s `sorted` ones, if its curve has no meaning between them: they are dates, or
+    /// too few for the default fit to bridge.
+    fn own_values(&self, variable: usize, sorted: &[f64]) -> Option<Vec<f64>> {
+        let mut values = sorted.to_vec();
+        values.dedup();
+        let are_few =
+            values.len() <= DEFAULT_POINTS && self.description().procedure == Some(Procedure::Default);
+        (are_few || self.dates_of(variable).is_some()).then_some(values)
+    }
+
+    /// A quantile of a `variable`'s `sorted` values at which its curve has a meaning.
+    pub(super) fn quantile_of(&self, variable: usize, sorted: &[f64], share: f64) -> f64 {
+        match self.own_values(variable, sorted) {
+            Some(_) => sorted[(share * (sorted.len() - 1) as f64).round() as usize],
+            None => quantile(sorted, share),
+        }
+    }
+
+    pub(super) fn medians(&self, sorted: &[Vec<f64>]) -> Vec<f64> {
+        sorted.iter().enumerate().map(|(variable, column)| self.quantile_of(variable, column, 0.5)).collect()
+    }
+
+    /// One `sorted` variable's own values from end to end, or else even steps over its middle 95%. The others are `held`.
+    pub(super) fn default_path(&self, variable: usize, sorted: &[f64], held: &[f64]) -> Path {
+        let positions: Vec<f64> = match self.own_values(variable, sorted) {
+            Some(values) => {
+                let (last, count) = (values.len() - 1, values.len().min(MOST_DEFAULT_PERIODS));
+                (0..count).map(|step| values[step * last / (count - 1).max(1)]).collect()
+            }
+            None => {
+                let [low, high] = MIDDLE.map(|probability| quantile(sorted, probability));
+                let at =
+                    |step: usize| (low + (high - low) * step as f64 / (DEFAULT_POINTS - 1) as f64).min(high);
+                (0..DEFAULT_POINTS).map(at).collect()
+            }
+        };
+        Path::through(variable, positions, held)
+    }
+
     pub(super) fn sorted_moderators(&self) -> Vec<Vec<f64>> {
         let mut sorted = self.dataset.sample.z.clone();
         sorted.iter_mut().for_each(|column| column.sort_unstable_by(f64::total_cmp));
@@ -68,7 +140,7 @@ impl Analysis {
     /// The same for the points of another `argument`.
     pub(super) fn paths_named(&self, at: &[String], argument: Piece) -> Result<Vec<Path>> {
         let sorted = self.sorted_moderators();
-        let medians: Vec<f64> = sorted.iter().map(|column| quantile(column, 0.5)).collect();
+        let medians = self.medians(&sorted);
         let mistake = |text: String| Err(Error::input(message!(argument.clone(), text)));
         let points = if at.len() > MOST_POINTS {
             return mistake(format!(" has {} points, past the limit of {MOST_POINTS}", at.len()));
@@ -81,7 +153,7 @@ impl Analysis {
             return Ok(sorted
                 .iter()
                 .enumerate()
-                .map(|(variable, column)| middle(variable, column, &medians))
+                .map(|(variable, column)| self.default_path(variable, column, &medians))
                 .collect());
         } else if sorted.is_empty() {
             return mistake(format!(
@@ -89,7 +161,9 @@ impl Analysis {
                 self.description().name
             ));
         } else {
-            at.iter().map(|text| self.point(text.trim(), &medians, &argument)).collect::<Result<_>>()?
+            at.iter()
+                .map(|text| self.point(text.trim(), &sorted, &medians, &argument))
+                .collect::<Result<_>>()?
         };
         Ok(vec![Path { variable: 0, points }])
     }
@@ -107,32 +181,37 @@ impl Analysis {
         })
     }
 
-    fn point(&self, text: &str, medians: &[f64], argument: &Piece) -> Result<Vec<f64>> {
-        match text.split(':').map(number).collect::<Option<Vec<f64>>>() {
-            Some(given) if given.len() == 1 || given.len() == medians.len() => {
-                Ok([&given, &medians[given.len()..]].concat())
-            }
-            _ => {
-                let variables = self.dataset.names.listed(Role::Moderator);
-                Err(bad_point(
-                    argument,
-                    text,
-                    format!("not a number, nor one for each of {variables} with `:` between them"),
-                ))
-            }
+    fn point(&self, text: &str, sorted: &[Vec<f64>], medians: &[f64], argument: &Piece) -> Result<Vec<f64>> {
+        let value = |(variable, text): (usize, &str)| self.value(variable, sorted.get(variable)?, text);
+        // A date may have colons of its own.
+        let one = || Some(vec![value((0, text))?]);
+        let each = text.split(':').enumerate().map(value).collect::<Option<Vec<f64>>>();
+        if let Some(given) = each.filter(|given| given.len() == medians.len()).or_else(one) {
+            return Ok([&given, &medians[given.len()..]].concat());
         }
+        let kind = if self.dataset.dates.iter().any(Option::is_some) {
+            "a date within the sample"
+        } else {
+            "a number"
+        };
+        let variables = self.dataset.names.listed(Role::Moderator);
+        Err(bad_point(
+            argument,
+            text,
+            format!("not {kind}, nor one for each of {variables} with `:` between them"),
+        ))
     }
-}
 
-/// Even steps over the middle 95% of one `sorted` variable, with the others at their `medians`.
-pub(super) fn middle(variable: usize, sorted: &[f64], medians: &[f64]) -> Path {
-    let [low, high] = MIDDLE.map(|probability| quantile(sorted, probability));
-    let point = |step: usize| {
-        let mut point = medians.to_vec();
-        point[variable] = (low + (high - low) * step as f64 / (DEFAULT_POINTS - 1) as f64).min(high);
-        point
-    };
-    Path { variable, points: (0..DEFAULT_POINTS).map(point).collect() }
+    /// A number, or for a `variable` of dates the first period from that date on. Among its `sorted` positions a number is itself.
+    fn value(&self, variable: usize, sorted: &[f64], text: &str) -> Option<f64> {
+        let dated = || {
+            let times = self.dates_of(variable)?;
+            let [start, _] = times.locate(text).filter(|&[_, end]| end > 0)?;
+            times.position(times.periods().iter().flatten().copied().filter(|&period| period >= start).min()?)
+        };
+        let among = number(text).filter(|at| (sorted[0]..=sorted[sorted.len() - 1]).contains(at));
+        among.or_else(dated).or(number(text))
+    }
 }
 
 fn number(text: &str) -> Option<f64> {

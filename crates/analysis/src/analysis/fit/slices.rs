@@ -5,7 +5,7 @@ use varcoef_models::quantile;
 
 use super::Curve;
 use super::distribution::Distribution;
-use super::points::{Path, middle};
+use super::points::Path;
 use crate::analysis::Analysis;
 
 /// The medians of a variable's lowest, middle and highest third.
@@ -43,7 +43,7 @@ impl Analysis {
             let rows = moving.iter().zip(held).filter(|(_, held)| nearest(**held) == level);
             let mut sorted: Vec<f64> = rows.map(|(moving, _)| *moving).collect();
             sorted.sort_unstable_by(f64::total_cmp);
-            let path = middle(variable, &sorted, &[value; 2]);
+            let path = self.default_path(variable, &sorted, &[value; 2]);
             let distribution = Distribution::new(self.name_of(variable), &sorted, path.positions());
             (
                 Slice {

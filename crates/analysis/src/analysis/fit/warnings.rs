@@ -1,35 +1,54 @@
 //! Reasons for caution that any estimator's result can give.
 
+use std::collections::BTreeSet;
+
+use indexmap::IndexMap;
 use varcoef_syntax::{Message, Piece, message};
 
+use super::Curve;
 use crate::analysis::Analysis;
 use crate::analysis::setup::{FEWEST_RELIABLE_CLUSTERS, unconverged};
 use crate::contract::Fitted;
 
-/// The points that have no estimate, counted once for each unit.
-pub(super) fn missing_points(fitted: &Fitted) -> usize {
-    let first_term = fitted.curves.first().map(|curve| curve.term);
-    let of_first_term = fitted.curves.iter().filter(|curve| Some(curve.term) == first_term);
-    of_first_term.flat_map(|curve| &curve.bands).filter(|band| band.is_none()).count()
-}
-
-fn sparse_windows(missing_points: usize, is_bias_corrected: bool) -> Option<Message> {
-    let missing = format!("{missing_points} point(s) are missing, because their windows are too sparse");
-    // A corrected fit has already widened its windows as far as it may.
-    (missing_points > 0).then(|| match is_bias_corrected {
-        true => missing.into(),
-        false => message!(missing, "; a larger ", Piece::Argument("bandwidth"), " fills more"),
-    })
+/// The points at which some term has no estimate, counted once for each unit.
+pub(super) fn missing_points(curves: &[Curve]) -> usize {
+    let mut missing = BTreeSet::new();
+    for curve in curves {
+        let points = (0..curve.at.len()).filter(|&point| curve.estimate[point].is_none());
+        missing.extend(points.map(|point| (&curve.unit, &curve.along, point)));
+    }
+    missing.len()
 }
 
 impl Analysis {
-    pub(super) fn warnings(&self, fitted: &Fitted, is_bias_corrected: bool) -> Vec<Message> {
-        let all = [
-            unconverged(fitted.unconverged_draws),
-            self.few_clusters(fitted),
-            sparse_windows(missing_points(fitted), is_bias_corrected),
-        ];
-        all.into_iter().flatten().collect()
+    pub(super) fn warnings(
+        &self,
+        fitted: &Fitted,
+        curves: &[Curve],
+        is_bias_corrected: bool,
+    ) -> Vec<Message> {
+        let mut all = Vec::from_iter(
+            [unconverged(fitted.unconverged_draws), self.few_clusters(fitted)].into_iter().flatten(),
+        );
+        let missing = missing_points(curves);
+        if is_bias_corrected {
+            let mut counts: IndexMap<_, usize> = IndexMap::new();
+            for (curve, reason) in
+                curves.iter().filter_map(|curve| Some((curve, curve.why_missing.as_ref()?)))
+            {
+                *counts.entry((&curve.term, reason)).or_default() +=
+                    missing_points(std::slice::from_ref(curve));
+            }
+            let warning = |((term, reason), count)| {
+                format!("the curve of {term} is missing at {count} point(s): {reason}")
+            };
+            all.extend(counts.into_iter().map(warning).map(Message::from));
+        } else if missing > 0 {
+            let found =
+                format!("{missing} point(s) are missing, because their windows are too sparse; a larger ");
+            all.push(message!(found, Piece::Argument("bandwidth"), " fills more"));
+        }
+        all
     }
 
     /// Names the terms that a few clusters carry, unless the clusters are too few for any term.

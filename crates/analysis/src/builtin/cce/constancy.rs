@@ -75,6 +75,10 @@ impl Test for Constancy {
         )
     }
 
+    fn placebo_variables(&self, sample: &Sample) -> std::ops::Range<usize> {
+        0..sample.z.len()
+    }
+
     fn null_residuals(&self, sample: &Sample) -> Result<Vec<f64>, Failure> {
         Ok(ConstancyTest::new(&panel(sample, false)?, self.components)?.null_residuals())
     }

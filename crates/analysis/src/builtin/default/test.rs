@@ -10,8 +10,8 @@ use super::{hausman, null};
 use crate::builtin::multiway::RANDOM;
 use crate::builtin::series::form::{self, Hypothesis};
 use crate::{
-    Departure, Description, Details, Failure, Hypotheses, Names, Needs, RandomEffect, Refusal, Role,
-    SettingsReader, Structure, Term, Test, Tested, Tuned,
+    Departure, Description, Details, Failure, Hypotheses, Names, RandomEffect, Refusal, Role, SettingsReader,
+    Term, Test, Tested, Tuned,
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -84,7 +84,9 @@ impl Specification {
         let of_tested = match kind {
             Kind::Relevance => {
                 let candidates = settings.count("tested")?;
-                Needs::new(Structure::Effects, 1 + candidates..=usize::MAX).check(shape)?;
+                if candidates >= shape.states {
+                    return Err(Refusal::new(&["tested", "process"], "one `z` must stay out of the test"));
+                }
                 Restriction::FirstOf(shape.states - candidates)
             }
             Kind::Linearity => Restriction::LinearModel,
@@ -199,6 +201,15 @@ impl Test for Specification {
             (_, Restriction::FirstOf(_)) => Departure::rising(sample, names, term, sample.z.len() - 1),
             _ => Departure::rising(sample, names, term, 0),
         })
+    }
+
+    fn placebo_variables(&self, sample: &Sample) -> std::ops::Range<usize> {
+        let has_zero = self.null.restrictions.iter().any(|own| own.1 == Restriction::Zero);
+        match (self.kind, self.null.restrictions.first()) {
+            (_, Some(&(_, Restriction::FirstOf(kept)))) => kept..sample.z.len(),
+            (Kind::Constancy, _) if self.form.is_none() && !has_zero => 0..sample.z.len(),
+            _ => 0..0,
+        }
     }
 
     fn allows_serial_correlation(&self, sample: &Sample) -> bool {

@@ -176,6 +176,14 @@ impl Test for Specification {
         Hypotheses::new(null, alternative)
     }
 
+    fn placebo_variables(&self, sample: &Sample) -> std::ops::Range<usize> {
+        match self.kind {
+            Kind::Varying => 0..sample.z.len(),
+            Kind::Relevance => sample.z.len() - self.candidates..sample.z.len(),
+            Kind::Linearity | Kind::Hausman => 0..0,
+        }
+    }
+
     fn null_residuals(&self, sample: &Sample) -> Result<Vec<f64>, Failure> {
         Ok(self.prepare(&self.effects.panel(sample, false)?, sample)?.0.null_residuals())
     }

@@ -183,6 +183,10 @@ impl Test for KernelConstancy {
         self.hypothesis.in_words(names)
     }
 
+    fn placebo_variables(&self, sample: &Sample) -> std::ops::Range<usize> {
+        if self.hypothesis.is_constant() { 0..sample.z.len() } else { 0..0 }
+    }
+
     fn null_residuals(&self, sample: &Sample) -> Result<Vec<f64>, Failure> {
         self.with_test(sample, self.unit(sample)?, None, |test, _| Ok(test.null_residuals()))
     }

@@ -147,6 +147,10 @@ impl Test for Specification {
         self.tuning.hypothesis.in_words(names)
     }
 
+    fn placebo_variables(&self, sample: &Sample) -> std::ops::Range<usize> {
+        if self.tuning.hypothesis.is_constant() { 0..sample.z.len() } else { 0..0 }
+    }
+
     fn null_residuals(&self, sample: &Sample) -> Result<Vec<f64>, Failure> {
         let null = self.tuning.hypothesis.null(&sample.z);
         let (test, _) = self.tuning.prepare(&self.tuning.fit.on(sample)?, &null, self.rate)?;

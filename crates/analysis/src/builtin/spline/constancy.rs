@@ -82,6 +82,10 @@ impl Test for Constancy {
         )
     }
 
+    fn placebo_variables(&self, sample: &Sample) -> std::ops::Range<usize> {
+        0..sample.z.len()
+    }
+
     fn null_residuals(&self, sample: &Sample) -> Result<Vec<f64>, Failure> {
         Ok(self.prepare(sample)?.0.null_residuals())
     }

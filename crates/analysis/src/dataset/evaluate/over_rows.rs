@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use varcoef_syntax::{Diagnostic, Expr, Parameter, message};
+use varcoef_syntax::{Diagnostic, Expr, ExprKind, Parameter, message};
 
-use super::{Cell, Evaluator};
+use super::{Cell, Evaluator, parse};
 use crate::dataset::index::Calendar;
 use crate::error::Result;
 use crate::model::Role;
@@ -12,6 +12,13 @@ use crate::model::Role;
 pub(super) const OVER_ROWS: [&str; 5] = ["lag", "lead", "diff", "rolling_mean", "period_mean"];
 
 impl Evaluator<'_> {
+    /// Whether the model reaches from one period to another.
+    pub fn uses_lags(&self) -> bool {
+        let reaches = |part: &Expr| matches!(&part.kind, ExprKind::Call(name, _) if OVER_ROWS.contains(&name.as_str()) && name != "period_mean");
+        let mut expressions = self.model.texts().filter(|text| !matches!(self.find(text), Ok(Some(_))));
+        expressions.any(|text| parse("", text).is_ok_and(|expression| expression.parts().any(reaches)))
+    }
+
     pub(super) fn over_rows(
         &mut self,
         name: &str,

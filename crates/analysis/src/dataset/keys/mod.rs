@@ -2,6 +2,7 @@
 
 mod named;
 mod read;
+mod shape;
 
 use std::borrow::Cow;
 
@@ -26,7 +27,9 @@ pub(super) struct Keys {
     is_time_guessed: bool,
     /// Whether a unit is known to have many rows in a period, as in a survey.
     expects_duplicates: bool,
-    is_series: bool,
+    pub is_series: bool,
+    /// Whether nothing makes the rows a panel, so that they are one series or a cross-section.
+    pub is_shape_open: bool,
 }
 
 impl Keys {

@@ -3,8 +3,8 @@
 use varcoef_data::Table;
 use varcoef_syntax::message;
 
-use crate::contract::Structure;
-use crate::dataset::inference::time_by_data;
+use crate::contract::{Description, Structure};
+use crate::dataset::inference::{time_by_data, time_by_name};
 use crate::error::{Error, Result};
 use crate::model::{Model, Role, crossed};
 
@@ -15,10 +15,19 @@ pub(super) struct Named<'a> {
     pub effects: Vec<Vec<&'a str>>,
     pub time: Option<&'a str>,
     pub is_time_guessed: bool,
+    /// Whether nothing makes the rows a panel, so that they are one series or a cross-section.
+    pub is_shape_open: bool,
 }
 
 impl<'a> Named<'a> {
-    pub fn find(table: &Table, model: &'a Model, structure: Structure, method: &str) -> Result<Self> {
+    pub fn find(
+        table: &'a Table,
+        model: &'a Model,
+        structure: Structure,
+        method: &Description,
+    ) -> Result<Self> {
+        let reads_shape = method.takes_any_shape() && model.columns(Role::Effect).is_empty();
+        let method = method.name;
         let has_effects = structure == Structure::Effects;
         let is_panel = !has_effects && structure != Structure::Series;
         let given_or_named = |role: Role, is_wanted: bool, is_needed: bool| match model.columns(role) {
@@ -31,8 +40,13 @@ impl<'a> Named<'a> {
         let unit: Vec<&str> = unit.into_iter().flat_map(|text| crossed(table, text)).collect();
         let effects = if has_effects { effects(table, model, &unit)? } else { Vec::new() };
         let given_time = given_or_named(Role::Time, is_panel, true)?.pop();
-        let time = given_time.or_else(|| guessed_time(table, &unit, &effects));
-        Ok(Self { unit, effects, time, is_time_guessed: given_time.is_none() && time.is_some() })
+        let time = match given_time {
+            None if reads_shape => time_by_name(table, model).filter(|name| !unit.contains(name)),
+            None => guessed_time(table, &unit, &effects),
+            given => given,
+        };
+        let is_time_guessed = given_time.is_none() && time.is_some();
+        Ok(Self { is_shape_open: reads_shape && unit.is_empty(), unit, effects, time, is_time_guessed })
     }
 }
 

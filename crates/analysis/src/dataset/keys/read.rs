@@ -5,7 +5,7 @@ use varcoef_syntax::{Diagnostic, Piece, message};
 
 use super::Keys;
 use super::named::Named;
-use crate::contract::Structure;
+use crate::contract::{Description, Structure};
 use crate::dataset::evaluate::Evaluator;
 use crate::dataset::index::{Levels, distinct};
 use crate::dataset::inference::Identified;
@@ -17,7 +17,7 @@ impl Keys {
         evaluator: &mut Evaluator,
         model: &Model,
         structure: Structure,
-        method: &str,
+        method: &Description,
     ) -> Result<Self> {
         let named = Named::find(evaluator.table, model, structure, method)?;
         let mut at = |frequency| Self::read_at(evaluator, model, structure, &named, frequency);
@@ -68,8 +68,10 @@ impl Keys {
         frequency: Option<Frequency>,
     ) -> Result<Self> {
         let table = evaluator.table;
-        let &Named { ref unit, ref effects, time, is_time_guessed } = named;
-        let mut keys = Self { is_series: structure == Structure::Series, is_time_guessed, ..Self::default() };
+        let &Named { ref unit, ref effects, time, is_time_guessed, is_shape_open } = named;
+        let is_series =
+            structure == Structure::Series || (is_shape_open && time.is_none() && evaluator.uses_lags());
+        let mut keys = Self { is_series, is_time_guessed, is_shape_open, ..Self::default() };
         if let Some(name) = time {
             keys.time = Some((
                 name.to_owned(),
@@ -84,6 +86,7 @@ impl Keys {
             keys.cross_unit(name, evaluator.groups(Role::Unit, name)?);
         }
         if structure == Structure::Effects
+            && !is_shape_open
             && (unit.is_empty() || keys.calendar(table.rows(), |_| true).is_err())
         {
             let is_free =

@@ -8,7 +8,8 @@ test_that("an error names the argument, the column and the row", {
 test_that("errors say what to change, and name no flag", {
   panel$income <- panel$x2
   calls <- alist(
-    "lccep, local-linear" = vc_fit(y ~ x1, panel),
+    "lccep, local-linear" = vc_fit(y ~ x1, panel, method = "kernel"),
+    "`as_published` needs the name" = vc_fit(y ~ x1, panel, z = ~u, as_published = TRUE),
     "did you mean `income`" = linear_fit(y ~ incme, panel),
     "`incme` in the formula's right side: unknown column" = linear_fit(y ~ incme, panel),
     "did you mean `bandwidth`" = curve_fit(bandwith = 1),

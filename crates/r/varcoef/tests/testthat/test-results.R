@@ -81,3 +81,21 @@ test_that("the conditions of `only` hold together", {
   part <- vc_replicate("cfx/table3", reps = 2, only = list(n = 50, t = c(6, 12)))$summary
   expect_equal(unique(part[c("n", "t")]), data.frame(n = 50, t = c(6, 12)), ignore_attr = TRUE)
 })
+
+test_that("the method may be left out", {
+  expect_identical(coef(quietly(vc_fit(y ~ x1 | unit, panel, z = ~u, controls = ~x2, at = c(-1, 0.5)))), coef(fit))
+  expect_equal(glance(vc_fit(y ~ x1 | unit, panel))$method, "lsdv")
+  expect_equal(unique(vc_fit(y ~ 1 | unit, panel, z = ~u)$curves$term), "(intercept)")
+  expect_match(vc_test(y ~ x1 | unit, panel, z = ~u, linear = ~x1, draws = 19)$report$null, "x1 is linear in u")
+  found <- quietly(vc_calibrate(y ~ x1 | unit, panel, z = ~u, reps = 20, draws = 19))
+  expect_equal(glance(found)[c("method", "placebos")], data.frame(method = "varying", placebos = 20))
+})
+
+test_that("z may be a date", {
+  series <- vc_simulate("zhang/regression", t = 80)
+  series$day <- seq(as.Date("2000-01-01"), by = "month", length.out = 80)
+  dated <- vc_fit(y ~ x, series, z = ~day, time = ~day)
+  expect_equal(range(dated$curves$period), c("2000-01", "2006-08"))
+  expect_true("x[day = 2001-07]" %in% names(coef(dated)))
+  expect_equal(unique(predict(dated, series[c(19, 37), ])$at), c(2001.5, 2003))
+})

@@ -68,7 +68,10 @@ impl Panel {
         let mut periods: Vec<(f64, String)> =
             named.filter_map(|(&at, name)| Some((at, name.clone()?))).collect();
         periods.retain(|_| fit.setup.time.is_some() && first.period.iter().all(Option::is_some));
-        let x_label = fit.setup.time.as_ref().filter(|_| !periods.is_empty()).unwrap_or(&first.along);
+        let x_label = match &fit.setup.time {
+            Some(time) if fit.moderators.is_empty() && !periods.is_empty() => time,
+            _ => &first.along,
+        };
         let calendar = numbered(&periods);
         periods.retain(|_| calendar.is_none());
         let place = |at: f64| calendar.map_or(at, |[origin, pace]| origin + pace * at);
