@@ -4,6 +4,7 @@ mod applications;
 mod bands;
 mod calibrate;
 mod common_factors;
+mod default_procedure;
 mod dependence;
 mod files;
 mod fixed_effects;
