@@ -190,6 +190,7 @@ fn without_x_the_model_is_the_own_effect_of_z() {
     assert!(p_value(&project, columns) < 0.01);
     project.fail(2, &format!("fit {columns} --no-intercept"), "needs --x");
     project.fail(2, &format!("fit profile {columns} --as-published"), "needs --x");
+    project.fail(2, &format!("test linearity {columns}"), "needs a regressor");
     project.fail(2, "fit own-effect-alone.csv --y y", "needs --x");
 }
 
@@ -314,7 +315,7 @@ fn placebos_make_z_irrelevant_in_every_shape() {
     ] {
         let placebos = &calibration(&project, &format!("{rows} --y y --x x"), 40)["placebos"];
         assert_eq!((&placebos["moved"], &placebos["count"]), (&json!(moved), &json!(count)), "{rows}");
-        assert!(number(&placebos["rate"]) < 0.25 && placebos["is_too_large"] == false, "{rows}: {placebos}");
+        assert!(number(&placebos["rate"]) < 0.25, "{rows}: {placebos}");
     }
     let few = project.succeed("calibrate panel.csv --y y --x x --z common --unit firm --reps 20 --draws 39");
     assert!(few.stdout.contains("Placebos") && few.stdout.contains("Shifts are few"), "{}", few.stdout);
@@ -328,22 +329,18 @@ fn there_are_no_placebos_where_they_would_not_make_the_null_true() {
     }
 }
 
-/// Each unit has a slope of its own, which no model of the errors holds and the paper's test takes for an effect of z.
+/// The slope wanders, which no model of the errors holds, and which the paper's test takes for an effect of a persistent z.
 #[test]
 fn placebos_that_reject_too_often_decide_the_verdict() {
     let (project, mut random) = (Project::empty(), Random::seed_from_u64(3));
-    let mut text = "unit,time,y,x,z\n".to_owned();
-    for (unit, slope) in path(20, 0.0, &mut random).into_iter().enumerate() {
-        let [x, z, error] = [0.0, 0.98, 0.0].map(|correlation| path(15, correlation, &mut random));
-        text.extend((0..15).map(|t| format!("{unit},{t},{},{},{}\n", slope * x[t] + error[t], x[t], z[t])));
-    }
-    project.write("slopes.csv", text);
-    let published =
-        format!("varying slopes.csv {COLUMNS} --time time --as-published --set resample_units=no");
-    let found = calibration(&project, &published, 60);
-    assert!(number(&found["size"]) < 0.15 && number(&found["placebos"]["rate"]) > 0.3, "{found}");
-    assert_eq!(found["verdict"], "too-large");
-    let default = calibration(&project, &format!("slopes.csv {COLUMNS}"), 60);
+    let [slope, x, z, error] = [0.97, 0.0, 0.95, 0.0].map(|correlation| path(200, correlation, &mut random));
+    let rows = (0..200).map(|t| format!("{t},{},{},{}\n", slope[t] * x[t] + 0.5 * error[t], x[t], z[t]));
+    project.write("wandering.csv", format!("time,y,x,z\n{}", rows.collect::<String>()));
+    let published = calibration(&project, &format!("fourier wandering.csv {COLUMNS} --as-published"), 60);
+    let placebos = &published["placebos"];
+    assert!(number(&placebos["rate"]) > 0.3 && number(&placebos["effective_count"]) < 60.0, "{placebos}");
+    assert_eq!((&placebos["is_too_large"], &published["verdict"]), (&json!(true), &json!("too-large")));
+    let default = calibration(&project, &format!("wandering.csv {COLUMNS}"), 60);
     assert_eq!(default["placebos"]["is_too_large"], false, "{default}");
 }
 

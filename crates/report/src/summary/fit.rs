@@ -24,7 +24,7 @@ pub fn fit_summary(fit: &Fit) -> String {
     about.extend(intervals(fit));
     let mut parts = vec![heading(&fit.setup), fields(&about)];
     if !fit.coefficients.is_empty() {
-        parts.push(estimates("", fit.coefficients.keys().map(|term| (term.clone(), constant(fit, term)))));
+        parts.push(constants(fit));
     }
     let shown = || fit.curves.iter().take(MOST_CURVES_SHOWN);
     parts.extend(shown().map(|curve| curve_summary(fit, curve)));
@@ -33,7 +33,7 @@ pub fn fit_summary(fit: &Fit) -> String {
         parts.push(
             printable(&format!("Change in each coefficient as {} moves", along(fit, &fit.curves[0])))
                 + "\n"
-                + &estimates("", rows),
+                + &estimates("", &HEADINGS, rows),
         );
     }
     if fit.curves.len() > MOST_CURVES_SHOWN || shown().any(|curve| stride(curve) > 1) {
@@ -77,10 +77,18 @@ fn intervals(fit: &Fit) -> Vec<(&'static str, String)> {
     vec![("Intervals", source), ("Curves", reading.to_owned())]
 }
 
-fn curve_summary(fit: &Fit, curve: &Curve) -> String {
-    let label = |k: usize| {
-        curve.period.get(k).cloned().flatten().unwrap_or_else(|| coordinates(&curve.at[k], position))
+/// The constant coefficients, each with any estimate from before a correction.
+fn constants(fit: &Fit) -> String {
+    let row = |term: &String| {
+        let mut values = constant(fit, term);
+        values.extend(fit.uncorrected.get(term).copied().map(Some));
+        (term.clone(), values)
     };
+    estimates("", &[&HEADINGS[..WITHOUT_BAND], &["Uncorrected"]].concat(), fit.coefficients.keys().map(row))
+}
+
+fn curve_summary(fit: &Fit, curve: &Curve) -> String {
+    let label = |k: usize| place(&curve.at[k], curve.period.get(k));
     let last = curve.at.len() - 1;
     let rows = (0..last).step_by(stride(curve)).chain([last]).map(|k| (label(k), on_curve(fit, curve, k)));
     let title = printable(&format!("Coefficient on {}", whose(&curve.term, curve.unit.as_deref())));
@@ -88,7 +96,7 @@ fn curve_summary(fit: &Fit, curve: &Curve) -> String {
         let count = curve.estimate.iter().filter(|estimate| estimate.is_none()).count();
         fields(&[("  Missing", format!("{count} of {} points: {reason}", curve.at.len()))])
     });
-    title + "\n" + &estimates(&along(fit, curve), rows) + &missing.unwrap_or_default()
+    title + "\n" + &estimates(&along(fit, curve), &HEADINGS, rows) + &missing.unwrap_or_default()
 }
 
 fn along(fit: &Fit, curve: &Curve) -> String {
@@ -96,6 +104,14 @@ fn along(fit: &Fit, curve: &Curve) -> String {
         (Point::Several(_), _) => fit.moderators.join(":"),
         (_, Some(time)) if fit.moderators.is_empty() => time.clone(),
         _ => curve.along.clone(),
+    }
+}
+
+/// A point of one variable goes by its period, if it has one.
+fn place(point: &Point, period: Option<&Option<String>>) -> String {
+    match (point, period) {
+        (Point::One(_), Some(Some(label))) => label.clone(),
+        _ => coordinates(point, position),
     }
 }
 
@@ -108,9 +124,7 @@ fn stride(curve: &Curve) -> usize {
 }
 
 fn difference(difference: &Difference) -> (String, Vec<Option<f64>>) {
-    let label = |end: usize, point: &Point| {
-        difference.period.get(end).cloned().flatten().unwrap_or_else(|| coordinates(point, position))
-    };
+    let label = |end: usize, point| place(point, difference.period.get(end));
     let Difference { estimate, standard_error, lower, upper, .. } = *difference;
     let whose = whose(&difference.term, difference.unit.as_deref());
     let label = format!("{whose}, from {} to {}", label(0, &difference.from), label(1, &difference.to));
@@ -118,13 +132,17 @@ fn difference(difference: &Difference) -> (String, Vec<Option<f64>>) {
 }
 
 /// Labelled rows of equal length, under their headings.
-fn estimates(first: &str, rows: impl Iterator<Item = (String, Vec<Option<f64>>)>) -> String {
+fn estimates(
+    first: &str,
+    headings: &[&str],
+    rows: impl Iterator<Item = (String, Vec<Option<f64>>)>,
+) -> String {
     let line = |(label, values): (String, Vec<Option<f64>>)| -> Vec<String> {
         let values = values.into_iter().map(|value| value.map_or_else(|| ".".to_owned(), number));
         [label].into_iter().chain(values).collect()
     };
     let mut lines: Vec<Vec<String>> = rows.map(line).collect();
-    let header = [first].into_iter().chain(HEADINGS).take(lines.first().map_or(1, Vec::len));
+    let header = [first].into_iter().chain(headings.iter().copied()).take(lines.first().map_or(1, Vec::len));
     lines.insert(0, header.map(str::to_owned).collect());
     aligned(lines)
 }

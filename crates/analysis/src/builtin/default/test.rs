@@ -89,6 +89,9 @@ impl Specification {
                 }
                 Restriction::FirstOf(shape.states - candidates)
             }
+            Kind::Linearity | Kind::Hausman if shape.regressors == 0 => {
+                return Err(Refusal::new(&["process"], "this test needs a regressor"));
+            }
             Kind::Linearity => Restriction::LinearModel,
             Kind::Constancy | Kind::Hausman => Restriction::Constant,
         };
