@@ -151,6 +151,12 @@ pub enum Error {
         "{0} is the same for all units and has fewer than 8 periods, so it cannot be told from any other change over time"
     )]
     CommonInFewPeriods(Variable),
+    #[error("{0} is constant or a straight line in time in every unit, so the units' own trends absorb it")]
+    OnlyTrend(Variable),
+    #[error("the units have too few periods to tell a change in their slopes from serial correlation")]
+    UnitsTooShort,
+    #[error("the equations are too ill-conditioned to solve; rescale any very large or very small column")]
+    IllConditioned,
 }
 
 impl Error {
@@ -165,6 +171,7 @@ impl Error {
             | Self::Common(variable)
             | Self::CommonInFewPeriods(variable)
             | Self::Dependent(variable)
+            | Self::OnlyTrend(variable)
             | Self::Unidentified(variable)
             | Self::StateAmongRegressors(variable) => Some(variable),
             _ => None,

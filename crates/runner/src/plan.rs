@@ -4,7 +4,6 @@ use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
-use indexmap::IndexMap;
 use varcoef_analysis::{Dataset, Levels};
 use varcoef_dgp::Stream;
 use varcoef_syntax::{Diagnostic, Settings};
@@ -54,9 +53,8 @@ pub struct Plan<'a> {
     pub(crate) entries: Vec<&'a Entry>,
     /// The cells behind those entries, by design.
     pub(crate) batches: Vec<Batch>,
-    /// Each design's observed data, and the checksums of their files.
+    /// Each design's observed data.
     pub(crate) datasets: HashMap<usize, Dataset>,
-    pub(crate) checksums: IndexMap<String, String>,
     pub(crate) data: Option<DataUsed>,
 }
 
@@ -70,6 +68,10 @@ pub(crate) struct Batch {
 impl Experiment {
     /// Checks `options` against the grid, reads any observed data, and works out what has to be computed.
     pub fn plan(&self, options: &RunOptions) -> Result<Plan<'_>> {
+        if self.is_as_stored {
+            let problem = format!("{} was read from its results, to be shown; run its file", self.name());
+            return Err(Diagnostic::new(problem).into());
+        }
         let reps = check_reps(options.reps.unwrap_or(self.reps))?;
         if let Some(target) = options.target_se.filter(|target| !(*target > 0.0 && target.is_finite())) {
             return Err(Diagnostic::new(format!("--target-se must be positive, not {target}")).into());
@@ -99,7 +101,6 @@ impl Experiment {
                 .map(|cells| Batch { design: self.cells[cells[0]].design, cells: cells.to_vec() })
                 .collect(),
             datasets: HashMap::new(),
-            checksums: IndexMap::new(),
             data: None,
         };
         plan.batches.iter().try_for_each(|batch| plan.check_samples(batch))?;
@@ -249,7 +250,6 @@ impl<'a> Plan<'a> {
                 .map_err(|refusal| supplied.table.error(refusal))?;
             self.datasets.insert(batch.design, dataset);
         }
-        self.checksums = supplied.checksums();
         self.data = Some(supplied.used());
         Ok(())
     }

@@ -3,6 +3,7 @@
 mod cce;
 mod constant;
 mod default;
+mod drift;
 mod multiway;
 mod series;
 mod shared;
@@ -12,7 +13,15 @@ mod spline;
 use crate::Methods;
 
 pub(crate) fn methods() -> Methods {
-    let families =
-        [cce::add, series::add, sieve::add, spline::add, multiway::add, constant::add, default::add];
+    let families = [
+        cce::add,
+        series::add,
+        sieve::add,
+        spline::add,
+        multiway::add,
+        constant::add,
+        default::add,
+        drift::add,
+    ];
     families.iter().fold(Methods::default(), |methods, add| add(methods))
 }

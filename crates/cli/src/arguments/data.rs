@@ -151,6 +151,7 @@ impl DataArguments {
     ) -> Result<Analysis> {
         let mut options = self.tuning.options();
         options.vocabulary = vocabulary;
+        options.settings = varcoef_runner::without_retired(&options.settings)?;
         let model = self.columns.columns().model(table);
         let method = method.as_deref().map_or_else(|| default_method(is_test, &model, &options), Ok)?;
         Ok(Methods::built_in().analysis(method, table, &model, &options)?)

@@ -27,7 +27,7 @@ fn replicate_prints_the_verdict_and_stores_the_run() {
     let manifest: serde_json::Value =
         serde_json::from_str(&project.read("results/cfx/table3/manifest.json")).unwrap();
     assert!(
-        manifest["version"] == 1
+        manifest["version"] == 2
             && manifest["seed"] == 1
             && manifest["cells"].as_array().unwrap().len() == 27
     );
@@ -62,12 +62,14 @@ fn threads_and_only_change_no_number_and_trials_go_to_scratch() {
 }
 
 #[test]
-fn check_passes_then_names_what_changed_and_bless_renews_the_baseline_alone() {
+fn check_names_what_changed_and_bless_waits_for_the_results() {
     let project = Project::with_table3();
     project.succeed("replicate table3");
     assert_eq!(project.run("check").code, 2);
     project.succeed("check --bless");
     assert!(project.succeed("check").stdout.contains("family-wise false-alarm rate of 1%"));
+    let unchanged = project.succeed("replicate all --stale");
+    assert!(unchanged.stdout.is_empty() && unchanged.stderr.contains("cfx/table3 is current"));
 
     project.edit("dgps/cfx/test.toml", "\"0.01 + delta*", "\"0.01 + (delta + 3)*");
     let output = project.run("check");
@@ -78,13 +80,13 @@ fn check_passes_then_names_what_changed_and_bless_renews_the_baseline_alone() {
         output.stdout
     );
 
-    project.succeed("check --bless");
-    let output = project.run("check");
-    assert!(
-        output.code == 1
-            && output.stdout.starts_with("ok: ")
-            && output.stdout.contains("or another process than")
-    );
+    let baseline = project.read("baselines/cfx/table3.json");
+    let output = project.run("check --bless");
+    assert!(output.code == 1 && output.stdout.contains("or another process than"), "{}", output.stdout);
+    assert_eq!(project.read("baselines/cfx/table3.json"), baseline);
+    for command in ["replicate all --stale", "check --bless", "check"] {
+        project.succeed(command);
+    }
 }
 
 #[test]
@@ -149,7 +151,7 @@ fn damaged_or_newer_results_are_named() {
     project.succeed("replicate table3");
     project.edit("results/cfx/table3/summary.csv", ",30,0,0.006,", ",30,none,0.006,");
     assert!(project.run("figures").stderr.contains("summary.csv: line 2: `none` is not a number"));
-    project.edit("results/cfx/table3/manifest.json", "\"version\": 1", "\"version\": 99");
+    project.edit("results/cfx/table3/manifest.json", "\"version\": 2", "\"version\": 99");
     assert!(project.run("figures").stderr.contains("manifest.json: format version 99 is unknown"));
 }
 

@@ -38,7 +38,7 @@ fn values(fit: &Fit, coefficient: Coefficient, points: &[f64]) -> Vec<PointError
 fn flat(values: &[PointError], scale: f64) -> Vec<f64> {
     values
         .iter()
-        .map(|value| value.centre * scale)
+        .map(|value| value.estimate * scale)
         .chain(values.iter().map(|value| value.standard_error * scale.abs()))
         .collect()
 }
@@ -65,7 +65,7 @@ fn it_is_near_the_prototype() {
         for (found, (estimate, error)) in
             values(&fit(&data), SLOPE, &numbers(&case["at"])).iter().zip(expected)
         {
-            assert!((found.centre - estimate).abs() < 0.25 * error, "{} and {estimate}", found.centre);
+            assert!((found.estimate - estimate).abs() < 0.25 * error, "{} and {estimate}", found.estimate);
             assert!(
                 (found.standard_error / error - 1.0).abs() < 0.15,
                 "{} and {error}",
@@ -128,7 +128,7 @@ fn it_finds_the_intercept_at_zero_and_the_control() {
         [values(&fit, Coefficient::Intercept, &POINTS), fit.averages(&[Coefficient::Control(0)])].concat();
     for (value, truth) in found.iter().zip(truths) {
         assert!(
-            (value.centre - truth).abs() < 3.0 * value.standard_error && value.standard_error < 0.4,
+            (value.estimate - truth).abs() < 3.0 * value.standard_error && value.standard_error < 0.4,
             "{value:?} for {truth}"
         );
     }
@@ -221,7 +221,7 @@ fn estimated_factors_remove_the_bias_of_a_factor_in_both_x_and_y() {
         data.regressors[0][row] += common;
         data.response[row] += 2.0 * common;
     }
-    let average = |fit: &Fit| fit.averages(&[SLOPE])[0].centre;
+    let average = |fit: &Fit| fit.averages(&[SLOPE])[0].estimate;
     let (with_factors, count) = Fit::with_factors(data.clone(), &Model::default(), None).unwrap();
     assert!(count >= 1 && (average(&with_factors) - 1.0).abs() < 0.12 && average(&fit(&data)) > 1.25);
 }

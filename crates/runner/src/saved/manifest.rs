@@ -11,17 +11,17 @@ use varcoef_data::{Error, Result, read_text, write_file};
 
 use varcoef_syntax::Source;
 
-use super::DEFAULT_SUMMARY;
 use crate::catalog::Files;
 use crate::experiment::{essence, without_summaries};
+use crate::retired::{DEFAULT_SUMMARY, Record};
 use crate::script::{is_code, still_holds};
 use crate::{Catalog, DataUsed, Experiment, Method, Results, Run};
 
 pub(super) const FILE: &str = "manifest.json";
-const FORMAT_VERSION: u64 = 1;
+const FORMAT_VERSION: u64 = 2;
 
 /// Two runs with the same numbers are one run if they also agree in these.
-const DEFINING_KEYS: [&str; 5] = ["command", "target_se", "only", "data", "data_used"];
+const DEFINING_KEYS: [&str; 4] = ["command", "target_se", "only", "data_used"];
 
 /// The part of a manifest that is read back.
 #[derive(Deserialize)]
@@ -34,8 +34,9 @@ pub(super) struct Manifest {
     pub warnings: BTreeMap<String, usize>,
     pub only: Vec<String>,
     pub data_used: Option<DataUsed>,
-    default_summary: Option<String>,
     sources: BTreeMap<String, String>,
+    #[serde(flatten)]
+    pub record: Record,
     #[serde(flatten)]
     pub provenance: Provenance,
 }
@@ -48,8 +49,7 @@ pub struct Provenance {
     pub experiment: String,
     /// The command that runs it again.
     pub command: Option<String>,
-    /// The versions of `varcoef` and the `compiler`, the fingerprint of the `code`, and under each script's path its
-    /// interpreter's.
+    /// The versions of `varcoef` and the `compiler`, and under each script's path its interpreter's.
     pub versions: BTreeMap<String, String>,
     /// The `os`, `architecture`, `processor`, `simd` and `threads` of the run that stored them.
     pub machine: BTreeMap<String, serde_json::Value>,
@@ -59,7 +59,7 @@ pub struct Provenance {
     pub seconds: f64,
     /// The CPU time of all the replications, scripts' workers included, whichever run computed them.
     pub core_seconds: Option<f64>,
-    /// The checksum of each file of observed data.
+    /// A checksum of each file of observed data, where [`Results::data`] has none.
     #[serde(default)]
     pub data: BTreeMap<String, String>,
 }
@@ -84,14 +84,10 @@ impl Manifest {
         files.find(|source| source.text().parse().is_ok_and(names_a_method))
     }
 
-    pub fn has_median_default(&self) -> bool {
-        self.default_summary.is_none()
-    }
-
     /// The experiment as it was run.
     pub fn experiment(&self, catalog: &Catalog) -> Option<crate::Result<Experiment>> {
         let sources = self.sources();
-        let files = catalog.files_among(&sources).with_median_default(self.has_median_default());
+        let files = catalog.files_among(&sources, &self.record);
         Some(Experiment::read(&self.provenance.experiment, &self.experiment_file()?, &files))
     }
 
@@ -125,6 +121,9 @@ impl Manifest {
 
     /// Whether all else is.
     pub fn has_design_of(&self, experiment: &Experiment) -> bool {
+        if experiment.is_as_stored || self.record.has_retired_procedure() {
+            return experiment.is_as_stored;
+        }
         let is_same = |view: fn(toml::Value) -> toml::Value| {
             let stored: Vec<_> = self.sources.values().filter_map(|text| essence(text).map(view)).collect();
             let own = experiment.sources.iter().filter(|source| !is_code(source));
@@ -135,7 +134,7 @@ impl Manifest {
             as_run.is_some_and(|as_run| as_run.summaries().eq(experiment.summaries()))
         };
         // A file may spell out the summary that it had by default, and the default itself may have been another.
-        let may_have_changed = self.has_median_default() && experiment.may_have_been_medians();
+        let may_have_changed = self.record.has_median_default() && experiment.may_have_been_medians();
         (!may_have_changed && is_same(|essence| essence))
             || (is_same(without_summaries) && has_same_summaries())
     }
@@ -205,7 +204,7 @@ fn of_run(run: &Run, results: &Results) -> serde_json::Value {
     });
     let core_seconds: f64 =
         plan.cells().flat_map(|cell| run.records(cell)).map(|record| record.seconds).sum();
-    let mut versions = json!({ "varcoef": env!("CARGO_PKG_VERSION"), "compiler": env!("VARCOEF_COMPILER"), "code": experiment.code });
+    let mut versions = json!({ "varcoef": env!("CARGO_PKG_VERSION"), "compiler": env!("VARCOEF_COMPILER") });
     let mut helpers = Vec::new();
     for script in plan.scripts() {
         let Some(loaded) = run.loaded.get(script.name()) else { continue };
@@ -239,7 +238,6 @@ fn of_run(run: &Run, results: &Results) -> serde_json::Value {
         "seconds": run.elapsed.as_millis() as f64 / 1000.0,
         "core_seconds": (core_seconds * 1000.0).round() / 1000.0,
         "computed_samples": run.computed_samples,
-        "data": plan.checksums,
         "data_used": plan.data,
         "cells": cells.collect::<Vec<_>>(),
         "sources": sources(experiment, &helpers),

@@ -25,6 +25,9 @@ pub struct Curve {
     pub period: Vec<Option<String>>,
     /// The estimates.
     pub estimate: Vec<Option<f64>>,
+    /// Where those are corrected for Nickell's bias, the plain estimates.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub uncorrected: Vec<Option<f64>>,
     /// Their standard errors.
     pub standard_error: Vec<Option<f64>>,
     /// The pointwise intervals' lower ends.
@@ -73,6 +76,7 @@ pub(crate) fn take_along<'a>(curve: &mut FittedCurve, paths: &'a [Path]) -> Vec<
         let mut taken = FittedCurve::new(curve.term, take_first(&mut curve.bands, path.points.len()));
         taken.unit = curve.unit;
         taken.errors = take_first(&mut curve.errors, path.points.len());
+        taken.uncorrected = take_first(&mut curve.uncorrected, path.points.len());
         (path, taken)
     };
     paths.iter().map(take).collect()
@@ -108,6 +112,7 @@ impl Analysis {
             at: path.points.iter().map(|point| Point::new(point)).collect(),
             period: self.periods_along(path),
             estimate: each(|band| Some(band.estimate)),
+            uncorrected: curve.uncorrected.clone(),
             standard_error: each(|band| band.standard_error),
             lower: each(|band| Some(band.ends?[0])),
             upper: each(|band| Some(band.ends?[1])),

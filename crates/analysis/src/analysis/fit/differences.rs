@@ -77,8 +77,7 @@ impl Analysis {
             [Some(from), Some(to)] => Some(to.less(from)),
             _ => None,
         };
-        let estimate = curve.bands[0].zip(curve.bands[1]).map(|(from, to)| to.estimate - from.estimate);
-        let band = estimate.map(|estimate| Band::corrected(estimate, error.as_ref(), confidence));
+        let band = error.map(|error| Band::corrected(&error, confidence));
         let ends = band.and_then(|band| band.ends);
         Difference {
             term: self.dataset.names.term(curve.term).to_owned(),
@@ -86,7 +85,7 @@ impl Analysis {
             from: Point::new(&pair.points[0]),
             to: Point::new(&pair.points[1]),
             period: self.periods_along(pair),
-            estimate,
+            estimate: band.map(|band| band.estimate),
             standard_error: band.and_then(|band| band.standard_error),
             lower: ends.map(|ends| ends[0]),
             upper: ends.map(|ends| ends[1]),

@@ -1,11 +1,11 @@
 //! From a sample to the default model's data, with what a method's name absorbs.
 
 use varcoef_dgp::{Family, Sample, Shape};
-use varcoef_models::smooth::{Coefficient, Data, Effect, Fit, Model, cross_section_means};
+use varcoef_models::smooth::{Coefficient, Data, Effect, FEWEST_CLUSTERS, Fit, Model, cross_section_means};
 use varcoef_syntax::{Message, Parameter, message};
 
-use crate::builtin::multiway::Effects;
-use crate::builtin::shared::{DEPENDENCE, INTERCEPT, listed, terms};
+use crate::builtin::multiway::effects::Effects;
+use crate::builtin::shared::{DEPENDENCE, INTERCEPT, Own, listed, terms};
 use crate::{
     Choices, Derived, Description, Details, Needs, Procedure, Refusal, Request, Role, SettingsReader,
     Structure, Term,
@@ -129,6 +129,16 @@ impl Smooth {
         Ok(positions.into_iter().map(|position| coefficient(terms[position])).collect())
     }
 
+    /// What it fits for each unit alone.
+    pub fn own(&self, shape: &Shape) -> Own {
+        let means = shape.regressors + shape.states + shape.controls + shape.proxies;
+        match (&self.effects, self.absorbed) {
+            (Some(effects), _) => Own::Effects(effects.clone()),
+            (_, Absorbed::Means) => Own::Parameters(1 + shape.factors + means * (1 + self.mean_lags)),
+            _ => Own::Parameters(1),
+        }
+    }
+
     pub fn bytes_per_row(&self, shape: &Shape) -> usize {
         let curves = (1 + shape.regressors + shape.controls) * shape.states.max(1);
         400 + 80 * curves + 300 * shape.regressors * shape.states.max(1)
@@ -175,9 +185,7 @@ impl Smooth {
         let rows: Vec<usize> =
             (0..sample.y.len()).filter(|&row| loadings.iter().all(|mean| !mean[row].is_nan())).collect();
         if self.absorbed != Absorbed::Effects && sample.shape.family != Family::Series {
-            // The levels of `effects` are what a correction for a lagged response splits.
-            let units = sample.effects.first().and_then(|effect| effect.first()).unwrap_or(&sample.unit);
-            data.effects.push(Effect::new(units.clone(), loadings));
+            data.effects.push(Effect::new(sample.unit.clone(), loadings));
         }
         if self.has_period_effects {
             data.effects.push(Effect::new(sample.period.clone(), Vec::new()));
@@ -200,8 +208,7 @@ impl Smooth {
         let mut details = Details::default();
         details.chosen.extend(factors.map(|count| ("factors", count as f64)));
         details.chosen.extend((self.mean_lags > 0).then_some(("mean_lags", self.mean_lags as f64)));
-        let has_units =
-            sample.unit.first() != sample.unit.last() && self.absorbed != Absorbed::MeansInEachUnit;
+        let has_units = sample.shape.units >= FEWEST_CLUSTERS && self.absorbed != Absorbed::MeansInEachUnit;
         details.is_clustered = has_units || !sample.clusters.is_empty();
         if used.len() < sample.y.len() {
             let mut reason =

@@ -7,7 +7,7 @@ use varcoef_syntax::Parameter;
 
 use super::model::{Absorbed, Smooth, Taken};
 use super::{hausman, null};
-use crate::builtin::multiway::RANDOM;
+use crate::builtin::multiway::effects::RANDOM;
 use crate::builtin::series::form::{self, Hypothesis};
 use crate::{
     Departure, Description, Details, Failure, Hypotheses, Names, RandomEffect, Refusal, Role, SettingsReader,
@@ -95,6 +95,7 @@ impl Specification {
             Kind::Linearity => Restriction::LinearModel,
             Kind::Constancy | Kind::Hausman => Restriction::Constant,
         };
+        smooth.model.has_splines_in_x = kind == Kind::Linearity;
         null.excludes_extra = kind == Kind::Hausman;
         if kind != Kind::Hausman {
             null.restrictions = null::restrictions(&smooth, of_tested, settings, shape)?;

@@ -2,7 +2,7 @@
 
 use varcoef_dgp::Sample;
 
-use super::Effects;
+use super::effects::Effects;
 use crate::{Departure, Failure, Hypotheses, Names, RandomEffect, Role, Term};
 
 impl Effects {

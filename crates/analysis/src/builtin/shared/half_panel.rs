@@ -5,8 +5,8 @@
 //! With errors of equal variance Var(2a - b) = Var(b), so the intervals are b's, recentred.
 
 use varcoef_dgp::{Sample, Shape};
-use varcoef_models::Timeline;
 use varcoef_models::multiway::interact;
+use varcoef_models::{PointError, Timeline};
 
 use crate::builtin::multiway::effects::{Effects, absorbs, joint_labels};
 use crate::{Band, Estimator, Failure, FitRequest, Fitted, FittedCurve, Refusal, Term, Tuned};
@@ -27,8 +27,8 @@ pub(crate) enum Own {
 
 /// An estimator, corrected where the data call for it.
 ///
-/// A lag of the response moves the estimates and their intervals. Other feedback is known only from a test, so it moves
-/// the intervals alone, and they are stretched to reach the estimates. The residuals are always the plain fit's.
+/// A lag of the response moves the estimates. Other feedback is known only from a test, so it only widens their errors by the
+/// whole correction. The residuals are always the plain fit's.
 pub(crate) struct HalfPanel<E> {
     pub plain: E,
     pub own: Own,
@@ -116,7 +116,7 @@ impl<E: Estimator> Estimator for HalfPanel<E> {
                 "a regressor or control is the response at lag {lag}, which biases a fit with effects for each unit \
                  (Nickell's bias)"
             );
-            if matches!(self.own, Own::Parameters(_)) && !self.is_dependent {
+            if matches!(self.own, Own::Parameters(2..)) && !self.is_dependent {
                 return Err(Failure::new(format!(
                     "{cause}. With cross-section means that bias is random and common to all units, so the errors \
                      cannot be taken as independent"
@@ -135,13 +135,11 @@ impl<E: Estimator> Estimator for HalfPanel<E> {
                 .push(format!("{cause}; the half-panel jackknife corrects the estimates").into());
         } else if self.is_dependent && timeline.feedback(&columns, &fitted.residuals).iter().any(is_plain) {
             match self.on_halves(sample, request, own) {
-                Ok((halves, doubt)) => {
-                    Correction { doubt, moves_estimates: false, confidence: request.confidence }
+                Ok((halves, _)) => {
+                    Correction { doubt: 1.0, moves_estimates: false, confidence: request.confidence }
                         .apply(&mut fitted, halves);
-                    let note = format!(
-                        "{FEEDBACK}; the intervals allow for it by the half-panel jackknife, so an estimate need not \
-                         lie in the middle of its own"
-                    );
+                    let note =
+                        format!("{FEEDBACK}; the standard errors allow for it by the half-panel jackknife");
                     fitted.details.notes.push(note.into());
                 }
                 Err(reason) => {
@@ -191,54 +189,62 @@ impl Correction {
     fn band(&self, plain: &Band, split: Option<&Band>) -> Band {
         let Some(split) = split else { return Band::new(plain.estimate, None, self.confidence) };
         let change = plain.estimate - split.estimate;
-        let centre = plain.estimate + change;
-        let estimate = if self.moves_estimates { centre } else { plain.estimate };
+        let estimate = self.estimate(plain.estimate, change);
         let standard_error = split.standard_error.map(|error| error.hypot(self.doubt * change));
         // At least 1 also where both errors are zero.
         let widening =
             standard_error.zip(split.standard_error).map_or(1.0, |(wide, error)| (wide / error).max(1.0));
-        let ends = split.ends.map(|ends| ends.map(|end| centre + widening * (end - split.estimate)));
-        let ends = ends.map(|[lower, upper]| [lower.min(estimate), upper.max(estimate)]);
+        let ends = split.ends.map(|ends| ends.map(|end| estimate + widening * (end - split.estimate)));
         Band { estimate, standard_error, ends, ..*split }
     }
 
+    fn estimate(&self, plain: f64, change: f64) -> f64 {
+        if self.moves_estimates { plain + change } else { plain }
+    }
+
+    /// A point that the halves cannot estimate is missing.
     fn curve(&self, curve: &mut FittedCurve, split: Option<&FittedCurve>) {
-        for (point, band) in curve.bands.iter_mut().enumerate() {
-            *band = band.map(|plain| self.band(&plain, split.and_then(|split| split.bands[point].as_ref())));
+        let point = |(point, plain): (usize, &Option<PointError>)| {
+            let (plain, mut split) = (plain.as_ref()?, split?.errors.get(point)?.clone()?);
+            let change = plain.estimate - split.estimate;
+            split.estimate = self.estimate(plain.estimate, change);
+            split.standard_error = split.standard_error.hypot(self.doubt * change);
+            Some(split)
+        };
+        let mut corrected = FittedCurve::corrected(
+            curve.term,
+            curve.unit,
+            curve.errors.iter().enumerate().map(point),
+            self.confidence,
+        );
+        if self.moves_estimates {
+            corrected.uncorrected = curve.bands.iter().map(|band| band.map(|band| band.estimate)).collect();
         }
-        for (point, (error, band)) in curve.errors.iter_mut().zip(&mut curve.bands).enumerate() {
-            let of_split = split.and_then(|split| split.errors.get(point)?.clone());
-            *error = error.take().zip(of_split).map(|(plain, mut split)| {
-                let change = plain.centre - split.centre;
-                split.centre = plain.centre + change;
-                split.standard_error = split.standard_error.hypot(self.doubt * change);
-                split
-            });
-            *band = band.map(|band| Band::corrected(band.estimate, error.as_ref(), self.confidence));
-        }
+        *curve = corrected;
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use varcoef_models::PointError;
-
     use super::*;
 
     #[test]
     fn a_curve_and_its_intervals_move_away_from_the_fit_on_halves() {
-        let curve = |estimate: f64, centre: f64, error: f64| {
-            let point = (estimate, Some(PointError::new(centre, vec![error], 1e9)));
-            FittedCurve::corrected(Term::Regressor(0), None, [Some(point)], 0.95)
+        let curve = |estimate: f64, error: f64| {
+            FittedCurve::corrected(
+                Term::Regressor(0),
+                None,
+                [Some(PointError::new(estimate, vec![error], 1e9))],
+                0.95,
+            )
         };
-        for (moves_estimates, estimate) in [(true, 3.0), (false, 2.0)] {
-            let mut plain = curve(2.0, 2.5, 0.1);
+        for (moves_estimates, estimate) in [(true, 4.5), (false, 2.5)] {
+            let mut plain = curve(2.5, 0.1);
             Correction { doubt: 0.2, moves_estimates, confidence: 0.95 }
-                .curve(&mut plain, Some(&curve(1.0, 0.5, 0.3)));
+                .curve(&mut plain, Some(&curve(0.5, 0.3)));
             let band = plain.bands[0].unwrap();
-            let [lower, upper] = band.ends.unwrap();
-            assert_eq!([band.estimate, lower], [estimate; 2]);
-            assert!((upper - (4.5 + 1.96 * 0.5)).abs() < 1e-3, "{upper}");
+            assert_eq!((band.estimate, plain.uncorrected.is_empty()), (estimate, !moves_estimates));
+            assert!((band.ends.unwrap()[1] - (estimate + 1.96 * 0.5)).abs() < 1e-3, "{band:?}");
         }
     }
 }
