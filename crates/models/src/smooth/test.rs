@@ -114,6 +114,16 @@ impl Fit {
         Ok((self.residuals_of(&posterior), extra.map(coefficient).collect()))
     }
 
+    /// The used rows' errors under a `null`. They include the random intercepts and slopes, which are new in every sample, and
+    /// whose estimates hold a part of any departure from the null.
+    pub fn null_errors(&self, null: &Null) -> Result<Vec<f64>> {
+        let (mut posterior, ..) = self.under(null)?;
+        for block in self.design.blocks.iter().filter(|block| block.kind == Kind::Shocks) {
+            posterior.mean.rows_mut(block.columns.start, block.columns.len()).fill(0.0);
+        }
+        Ok(self.residuals_of(&posterior))
+    }
+
     fn under(&self, null: &Null) -> Result<(Posterior, Vec<Matrix>, Vec<Tested<'_>>)> {
         let gram = &self.absorbed.gram;
         let (mut roots, mut is_chosen, mut tested) = (self.roots.clone(), self.is_chosen.clone(), Vec::new());

@@ -185,7 +185,7 @@ impl Test for Specification {
     fn null_residuals(&self, sample: &Sample) -> Result<Vec<f64>, Failure> {
         let (fit, null, used, _) = self.prepare(sample)?;
         let mut all = vec![0.0; sample.y.len()];
-        used.into_iter().zip(fit.restricted(&null)?.0).for_each(|(row, residual)| all[row] = residual);
+        used.into_iter().zip(fit.null_errors(&null)?).for_each(|(row, residual)| all[row] = residual);
         Ok(all)
     }
 
