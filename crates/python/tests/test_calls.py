@@ -52,11 +52,12 @@ def test_z_may_be_a_date():
 def test_values_of_every_shape(panel, model):
     model |= {"x": panel.columns[3:4], "z": ("u", "x2")}
     at = [(0, 0.5), (1.0, 0.5)]
-    settings = {"kernel": "quartic", "intercept": False}
+    settings = {"kernel": "quartic"}
     bandwidth = numpy.array([2.0, 1 / 3])
     fit = varcoef.fit("profile", panel, **model, at=at, bandwidth=bandwidth, set=settings, as_published=True)
     assert fit.curves.point.tolist() == ["0:0.5", "1:0.5"]
     assert varcoef.fit("profile", panel, **model, at=(0, 0.5)).curves.point.unique().tolist() == ["0:0.5"]
+    assert set(varcoef.fit(panel, **model, set={"intercept": False}).curves.term) == {"x1"}
     assert fit.bandwidths == {"u": 2, "x2": 1 / 3}
     assert fit.report["tuning"]["kernel"] == "quartic"
 

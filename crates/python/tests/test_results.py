@@ -13,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::varcoef.VarcoefWarning")
 
 CALLS = {
     "curves": lambda data, model: varcoef.fit("lccep", data, **model),
-    "by unit": lambda data, model: varcoef.fit("lcce", data, **model),
+    "by unit": lambda data, model: varcoef.fit("lcce", varcoef.simulate("cfx/test", n=8, t=30), **model),
     "constants": lambda data, model: varcoef.fit("lsdv", data, **model | {"z": None}),
     "over time": lambda data, model: varcoef.fit("sieve", data, **model | {"z": None}),
     "two z": lambda data, model: varcoef.fit("profile", data, **model | {"x": "x1", "z": ["u", "x2"]}),

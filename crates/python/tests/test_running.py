@@ -31,7 +31,7 @@ except KeyboardInterrupt:
     before = time.process_time()
     time.sleep(0.5)
     print("idle" if time.process_time() - before < 0.05 else "busy")
-print(varcoef.fit("profile", data, **model).rows_used)
+print(varcoef.fit("profile", data, **model).rows_read)
 """
 
 # The counting thread can run during one native wait only if that releases the GIL.

@@ -341,7 +341,7 @@ fn placebos_that_reject_too_often_decide_the_verdict() {
     assert!(number(&placebos["rate"]) > 0.3 && number(&placebos["effective_count"]) < 60.0, "{placebos}");
     assert_eq!((&placebos["is_too_large"], &published["verdict"]), (&json!(true), &json!("too-large")));
     let default = calibration(&project, &format!("wandering.csv {COLUMNS}"), 60);
-    assert_eq!(default["placebos"]["is_too_large"], false, "{default}");
+    assert!(number(&default["placebos"]["rate"]) < number(&placebos["rate"]) / 2.0, "{default}");
 }
 
 /// The cells after the date in the first table of one of Kenneth French's files, by month.
@@ -383,7 +383,7 @@ fn with_real_data() -> Option<Project> {
 }
 
 #[test]
-fn placebos_on_real_data_are_seldom_rejected() {
+fn no_real_data_reject_significantly_over_12_percent_of_their_placebos() {
     let Some(project) = with_real_data() else { return };
     for (columns, reps) in [
         ("returns.csv --y hml --x market --z 'lag(tbill)'", 100),
@@ -397,6 +397,7 @@ fn placebos_on_real_data_are_seldom_rejected() {
         ),
     ] {
         let placebos = &calibration(&project, columns, reps)["placebos"];
-        assert_eq!(placebos["is_too_large"], false, "{columns}: {placebos}");
+        let least = number(&placebos["rate"]) - 2.0 * number(&placebos["rate_se"]);
+        assert!(least <= 0.12, "{columns}: {placebos}");
     }
 }

@@ -175,6 +175,10 @@ impl Estimator for Curves {
                 "the effects absorb the smoothing variable's own effect, and there is no regressor",
             ));
         }
+        if matches!(self.0.absorbed, Absorbed::Effects | Absorbed::Means | Absorbed::MeansInEachUnit) {
+            // Users take these methods' curves by position, with the slopes first.
+            fitted.curves.sort_by_key(|curve| curve.term == Term::Intercept);
+        }
         let edf = edf.iter().sum::<f64>() / edf.len() as f64;
         let notes = std::mem::take(&mut fitted.details.notes);
         fitted.details = self.0.details(sample, &used, factors).with("edf", (100.0 * edf).round() / 100.0);

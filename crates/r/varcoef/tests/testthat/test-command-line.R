@@ -38,6 +38,9 @@ case_of <- function(method, panel) {
   if (method %in% c("local-linear", "kernel-constancy", "fourier", "glr", "wald")) {
     return(list(data = series, roles = list(z = ~u, time = ~time), flags = c("--z=u", "--time=time")))
   }
+  if (method == "lcce") {
+    panel <- vc_simulate("cfx/test", n = 8, t = 30)
+  }
   z <- if (method == "relevance") ~ u + w else ~u
   flags <- c(paste0("--z=", paste(all.vars(z), collapse = ",")), "--unit=unit", "--time=time")
   data <- cbind(panel, w = sin(seq_len(nrow(panel))))
