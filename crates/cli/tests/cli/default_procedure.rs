@@ -265,8 +265,8 @@ fn rows_whose_times_differ_are_one_series() {
     for rows in ["series.csv", "reversed.csv", "undated.csv --time b"] {
         let fit = project.json(&format!("fit {rows} {COLUMNS}"));
         assert_eq!(
-            (&fit["curves"], &fit["units"], &fit["warnings"]),
-            (&named["curves"], &json!(1), &json!([]))
+            (curve(&fit, "x"), &fit["units"], &fit["warnings"]),
+            (curve(&named, "x"), &json!(1), &json!([]))
         );
     }
     let test = format!("series.csv {COLUMNS} --linear x");

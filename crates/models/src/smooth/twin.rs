@@ -92,7 +92,7 @@ fn the_fit_and_its_covariance_are_those_of_dense_matrices() {
         .inverse();
     let smoother = &roots * &inverse * roots.transpose();
     let mean = &smoother * gram.columns(last, 1);
-    assert_close(&Matrix::from_columns(&[fit.posterior.mean.clone()]), &mean);
+    assert_close(&Matrix::from_columns(std::slice::from_ref(&fit.posterior.mean)), &mean);
     let bias = &roots * inverse * Matrix::from_diagonal(&noise.into()).map(f64::sqrt);
     let error = &smoother * &variance * &smoother + outer(&bias);
     assert_close(&outer(&fit.posterior.error(&fit.variance, &fit.roots, &fit.noise)), &error);
