@@ -82,7 +82,7 @@ pub struct Fitted {
     pub intervals_from: &'static str,
     /// The bootstrap draws whose fit did not converge.
     pub unconverged_draws: usize,
-    /// If they are wanted, each row's residual. It is `None` where the row's window is too sparse.
+    /// If they are wanted, each row's residual. It is `None` where the fit has no value.
     pub residuals: Vec<Option<f64>>,
 }
 

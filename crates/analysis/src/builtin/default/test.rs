@@ -10,8 +10,8 @@ use super::{hausman, null};
 use crate::builtin::multiway::effects::RANDOM;
 use crate::builtin::series::form::{self, Hypothesis};
 use crate::{
-    Departure, Description, Details, Failure, Hypotheses, Names, Needs, RandomEffect, Refusal, Role,
-    SettingsReader, Structure, Term, Test, Tested, Tuned,
+    Departure, Description, Details, Failure, Hypotheses, Names, RandomEffect, Refusal, Role, SettingsReader,
+    Term, Test, Tested, Tuned,
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -84,8 +84,13 @@ impl Specification {
         let of_tested = match kind {
             Kind::Relevance => {
                 let candidates = settings.count("tested")?;
-                Needs::new(Structure::Effects, 1 + candidates..=usize::MAX).check(shape)?;
+                if candidates >= shape.states {
+                    return Err(Refusal::new(&["tested", "process"], "one `z` must stay out of the test"));
+                }
                 Restriction::FirstOf(shape.states - candidates)
+            }
+            Kind::Linearity | Kind::Hausman if shape.regressors == 0 => {
+                return Err(Refusal::new(&["process"], "this test needs a regressor"));
             }
             Kind::Linearity => Restriction::LinearModel,
             Kind::Constancy | Kind::Hausman => Restriction::Constant,
@@ -180,7 +185,7 @@ impl Test for Specification {
     fn null_residuals(&self, sample: &Sample) -> Result<Vec<f64>, Failure> {
         let (fit, null, used, _) = self.prepare(sample)?;
         let mut all = vec![0.0; sample.y.len()];
-        used.into_iter().zip(fit.restricted(&null)?.0).for_each(|(row, residual)| all[row] = residual);
+        used.into_iter().zip(fit.null_errors(&null)?).for_each(|(row, residual)| all[row] = residual);
         Ok(all)
     }
 
@@ -200,6 +205,15 @@ impl Test for Specification {
             (_, Restriction::FirstOf(_)) => Departure::rising(sample, names, term, sample.z.len() - 1),
             _ => Departure::rising(sample, names, term, 0),
         })
+    }
+
+    fn placebo_variables(&self, sample: &Sample) -> std::ops::Range<usize> {
+        let has_zero = self.null.restrictions.iter().any(|own| own.1 == Restriction::Zero);
+        match (self.kind, self.null.restrictions.first()) {
+            (_, Some(&(_, Restriction::FirstOf(kept)))) => kept..sample.z.len(),
+            (Kind::Constancy, _) if self.form.is_none() && !has_zero => 0..sample.z.len(),
+            _ => 0..0,
+        }
     }
 
     fn allows_serial_correlation(&self, sample: &Sample) -> bool {

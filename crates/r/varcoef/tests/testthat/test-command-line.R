@@ -27,7 +27,7 @@ expect_same_report <- function(result, ...) {
 
 # From the refusal, so that a new method is compared too.
 methods_of <- function(run) {
-  message <- tryCatch(run(y ~ x, data.frame(y = 1, x = 1)), varcoef_error = conditionMessage)
+  message <- tryCatch(run(y ~ x, data.frame(y = 1, x = 1), method = "?"), varcoef_error = conditionMessage)
   strsplit(sub(".*possible values: ([^]]*)].*", "\\1", message), ", ")[[1]]
 }
 
@@ -37,6 +37,9 @@ series <- series[series$unit == 1, ]
 case_of <- function(method, panel) {
   if (method %in% c("local-linear", "kernel-constancy", "fourier", "glr", "wald")) {
     return(list(data = series, roles = list(z = ~u, time = ~time), flags = c("--z=u", "--time=time")))
+  }
+  if (method == "lcce") {
+    panel <- vc_simulate("cfx/test", n = 8, t = 30)
   }
   z <- if (method == "relevance") ~ u + w else ~u
   flags <- c(paste0("--z=", paste(all.vars(z), collapse = ",")), "--unit=unit", "--time=time")
