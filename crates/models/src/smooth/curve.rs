@@ -62,9 +62,11 @@ fn add_basis(
 
 impl Fit {
     /// The curve of b₀, at x = 0 and w = 0, or of a slope. Where the effects [absorb its level](Fit::absorbs_level), it averages
-    /// zero over the rows. `None` if the model lacks it.
+    /// zero over the rows. `None` if the model lacks it, or [hides it](Fit::hides_intercept).
     pub fn curve(&self, coefficient: Coefficient) -> Option<Curve<'_>> {
-        let term = self.term(coefficient)?;
+        let term = self
+            .term(coefficient)
+            .filter(|_| coefficient != Coefficient::Intercept || !self.hides_intercept())?;
         let blocks = self.blocks_of(coefficient);
         let (estimate, root, freedom) = self.estimated(&self.coordinates(term), true);
         let support = |z: usize| {

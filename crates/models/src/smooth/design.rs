@@ -181,8 +181,14 @@ impl Design {
     fn add_nuisance(&mut self, data: &Data, density: Option<f64>) -> Vec<Entries> {
         let mut all = Vec::new();
         let slopes: Vec<Vec<f64>> = data.regressors.iter().map(|x| standardised(x)).collect();
+        let mut linear = Basis::new(data.rows());
+        let controls: Vec<Vec<f64>> = data.controls.iter().map(|w| standardised(w)).collect();
+        let ones = vec![1.0; data.rows()];
+        for column in [&ones].into_iter().chain(&slopes).chain(&controls) {
+            linear.push(column);
+        }
         for (position, x) in slopes.iter().enumerate() {
-            let bends = curvature(x);
+            let bends = curvature(x, &linear);
             if bends.is_empty() {
                 continue;
             }
@@ -204,7 +210,6 @@ impl Design {
                 );
                 all.push(Entries::Dummies(labels.clone(), values.to_vec()));
             };
-        let ones = vec![1.0; data.rows()];
         let is_absorbed = |labels: &[usize]| {
             data.effects
                 .iter()
@@ -306,14 +311,12 @@ fn first_or_all(size: usize) -> Rc<[Matrix]> {
     [Matrix::identity(size, 1), Matrix::identity(size, size)].into()
 }
 
-/// x², |x| and x³ of a standardised x, each less its regression on 1 and x. A dummy has none.
-fn curvature(x: &[f64]) -> Vec<Vec<f64>> {
-    let mut line = Basis::new(x.len());
-    line.push(&vec![1.0; x.len()]);
-    line.push(x);
+/// x², |x| and x³ of a standardised x, each less its regression on the model's `linear` terms, which may hold one of them. A dummy
+/// has none.
+fn curvature(x: &[f64], linear: &Basis) -> Vec<Vec<f64>> {
     let bend = |function: fn(f64) -> f64| {
         let mut bend: Vec<f64> = x.iter().copied().map(function).collect();
-        line.residualise(&mut bend);
+        linear.residualise(&mut bend);
         (dot(&bend, &bend) > 1e-12 * x.len() as f64).then(|| standardised(&bend))
     };
     [|x| x * x, f64::abs, |x| x * x * x].into_iter().filter_map(bend).collect()

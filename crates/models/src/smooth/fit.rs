@@ -8,6 +8,7 @@ use super::matrix::{Matrix, whiten};
 use super::priors::{Posterior, Sweep, flat, none, size_along};
 use super::splines::Middle;
 use crate::error::{at_least, at_most};
+use crate::linalg::dot;
 use crate::{Error, Result, Variable};
 
 const MOST_ROUNDS: usize = 8;
@@ -163,9 +164,16 @@ impl Fit {
         self.design.find(Kind::Level(coefficient)).is_none_or(|level| self.roots[level].is_empty())
     }
 
-    /// Whether they absorb its linear change with some z.
-    pub fn absorbs_curve(&self, coefficient: Coefficient) -> bool {
-        absorbs_curve(&self.design, &self.absorbed, coefficient)
+    /// Whether b₀ cannot be told from the rest: the effects absorb its linear change with some z, or a regressor is that z.
+    pub fn hides_intercept(&self) -> bool {
+        let is_z = |x: &Vec<f64>| {
+            let x = standardised(x);
+            let is_x = |z: Vec<f64>| dot(&x, &z).powi(2) > (1.0 - LEFT_OVER) * dot(&x, &x) * dot(&z, &z);
+            self.data.moderators.iter().any(|z| is_x(standardised(z)))
+        };
+        let varies = self.design.find(Kind::Curve(Coefficient::Intercept, 0)).is_some();
+        absorbs_curve(&self.design, &self.absorbed, Coefficient::Intercept)
+            || varies && self.data.regressors.iter().any(is_z)
     }
 
     /// Gives each slope's curves the prior of a P-spline with the effective degrees of freedom that the model asks for.

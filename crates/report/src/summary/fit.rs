@@ -90,13 +90,17 @@ fn constants(fit: &Fit) -> String {
 fn curve_summary(fit: &Fit, curve: &Curve) -> String {
     let label = |k: usize| place(&curve.at[k], curve.period.get(k));
     let last = curve.at.len() - 1;
-    let rows = (0..last).step_by(stride(curve)).chain([last]).map(|k| (label(k), on_curve(fit, curve, k)));
+    let row = |k: usize| {
+        (label(k), on_curve(fit, curve, k).into_iter().chain(curve.uncorrected.get(k).copied()).collect())
+    };
+    let rows = (0..last).step_by(stride(curve)).chain([last]).map(row);
+    let headings = [&HEADINGS[..values_in(fit)], &["Uncorrected"]].concat();
     let title = printable(&format!("Coefficient on {}", whose(&curve.term, curve.unit.as_deref())));
     let missing = curve.why_missing.as_ref().map(|reason| {
         let count = curve.estimate.iter().filter(|estimate| estimate.is_none()).count();
         fields(&[("  Missing", format!("{count} of {} points: {reason}", curve.at.len()))])
     });
-    title + "\n" + &estimates(&along(fit, curve), &HEADINGS, rows) + &missing.unwrap_or_default()
+    title + "\n" + &estimates(&along(fit, curve), &headings, rows) + &missing.unwrap_or_default()
 }
 
 fn along(fit: &Fit, curve: &Curve) -> String {

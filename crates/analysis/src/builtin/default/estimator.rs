@@ -94,9 +94,13 @@ impl Curves {
     fn intervals_from(&self, sample: &Sample) -> &'static str {
         let is_series = self.is_by_unit() || sample.unit.first() == sample.unit.last();
         let has_time = sample.calendar.len() > 1 && !self.0.model.is_independent;
+        let has_units = sample.unit.windows(2).any(|pair| pair[0] == pair[1]);
         match (is_series, has_time) {
             (true, true) => {
                 "a covariance that allows for smoothing bias, unequal variances and serial correlation"
+            }
+            (false, true) if !has_units => {
+                "a covariance that allows for smoothing bias, unequal variances and common shocks"
             }
             (false, true) => {
                 "a covariance that allows for smoothing bias, correlation within units and common shocks"
@@ -109,8 +113,8 @@ impl Curves {
 /// What the effects do to a coefficient's curve.
 fn normalisation(fit: &Fit, own: Coefficient) -> Option<varcoef_syntax::Message> {
     let note = match own {
-        Coefficient::Intercept if fit.absorbs_curve(own) => {
-            "the smoothing variable's own effect is allowed for, but the effects absorb some or all of it, so it has no curve".into()
+        Coefficient::Intercept if fit.hides_intercept() => {
+            "the smoothing variable's own effect is allowed for, but cannot be told from the effects or a regressor, so it has no curve".into()
         }
         _ if !fit.absorbs_level(own) => return None,
         Coefficient::Slope(position) => format!(

@@ -100,6 +100,10 @@ pub(super) fn in_words(
     }
     Hypotheses::new(
         null,
-        if restrictions.len() == 1 { "it departs from that" } else { "some coefficient departs from that" },
+        if restrictions.len() == 1 {
+            "the coefficient has any other shape"
+        } else {
+            "some coefficient has another shape"
+        },
     )
 }

@@ -39,12 +39,12 @@ impl Specification {
             (Kind::Relevance, _) => "Test of a smoothing variable's relevance, by penalised splines",
             (Kind::Hausman, _) => "Mundlak's test of random against fixed effects, with penalised splines",
             (_, Absorbed::Means) => {
-                "Test on varying coefficients, by penalised splines with loadings on the cross-section means"
+                "Test of the coefficients' curves, by penalised splines with loadings on the cross-section means"
             }
             (_, Absorbed::Factors) => {
-                "Test on varying coefficients, by penalised splines with estimated factors"
+                "Test of the coefficients' curves, by penalised splines with estimated factors"
             }
-            _ => "Test on varying coefficients, by penalised splines",
+            _ => "Test of the coefficients' curves, by penalised splines",
         };
         let mut description = absorbed.description(name, title);
         description.parameters.push(Parameter::count("draws", 199, 1, Bootstrap::MAX_DRAWS));
