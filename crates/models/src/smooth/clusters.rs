@@ -13,6 +13,9 @@ use crate::linalg::{add_scaled, norm};
 const HEAVY_CLUSTERS: usize = 100;
 const CHUNK: usize = 256;
 
+/// How many clusters the model of the errors is worth, beside a grouping that the user did not ask for.
+const CLUSTERS_OF_MODEL: f64 = 20.0;
+
 /// One way of clustering.
 pub(super) struct Way {
     pub clusters: usize,
@@ -22,6 +25,13 @@ pub(super) struct Way {
     pub heavy: Matrix,
     /// The outer products of the other scores, and what the fit took from the heavy ones.
     pub rest: Matrix,
+}
+
+impl Way {
+    /// Its weight against the model of the errors.
+    pub fn trust(&self) -> f64 {
+        if self.is_given { 1.0 } else { self.clusters as f64 / (self.clusters as f64 + CLUSTERS_OF_MODEL) }
+    }
 }
 
 impl Fit {

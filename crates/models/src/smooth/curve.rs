@@ -13,9 +13,6 @@ use crate::PointError;
 const LEAST_VARIATION: f64 = 0.25;
 const BINS_IN_A_STEP: usize = 4;
 
-/// How many clusters the model of the errors is worth, beside a grouping that the user did not ask for.
-const CLUSTERS_OF_MODEL: f64 = 20.0;
-
 /// A coefficient as a function of z.
 pub struct Curve<'a> {
     design: &'a Design,
@@ -172,7 +169,7 @@ impl Fit {
         let mut inverse_freedom = (self.freedom as f64).recip();
         for way in ways {
             let clusters = way.clusters as f64;
-            let trust = if way.is_given { 1.0 } else { clusters / (clusters + CLUSTERS_OF_MODEL) };
+            let trust = way.trust();
             let more = excess(outer(&way.heavy) + way.rest - &sampling, covariance.clone()) * trust;
             covariance += &more;
             sampling += &more;

@@ -1,6 +1,7 @@
 //! The fit: the priors and the model of the errors, each chosen in turn given the other.
 
 use super::absorb::Absorbed;
+use super::clusters::Way;
 use super::data::{Coefficient, Data, Effect, Model, standardised};
 use super::design::{Block, Design, Kind};
 use super::errors::{Errors, Layout};
@@ -125,10 +126,32 @@ impl Fit {
             }
             let next = fit_errors(&parts, self.freedom + levels);
             if round == MOST_ROUNDS || round > 1 && next.is_close_to(&self.errors) {
-                return;
+                break;
             }
             self.errors = next;
         }
+        if !self.model.is_for_test {
+            self.heed_clusters(&constant);
+        }
+    }
+
+    /// Raises a slope's κ to what the clusters show, and chooses the priors again. Slopes that differ among the units would
+    /// otherwise pass for a jagged curve.
+    fn heed_clusters(&mut self, levels: &Posterior) {
+        let (gram, blocks) = (&self.absorbed.gram, &self.design.blocks);
+        for (position, block) in blocks.iter().enumerate() {
+            if !(self.is_chosen[position] && matches!(block.kind, Kind::Curve(Coefficient::Slope(_), _))) {
+                continue;
+            }
+            let (modelled, ways) =
+                self.scores(&directions(block, levels, gram), &self.posterior, &self.roots);
+            let ratio = |way: &Way| (way.heavy.norm_squared() + way.rest.trace()) / modelled.trace();
+            self.noise[position] *=
+                ways.iter().map(|way| 1.0 + way.trust() * (ratio(way) - 1.0)).fold(1.0, f64::max);
+        }
+        Sweep { whole: gram, blocks, is_chosen: &self.is_chosen, noise: &self.noise, is_reversed: true }
+            .run(&mut self.roots);
+        self.posterior = Posterior::new(gram, &self.roots);
     }
 
     /// The rows of the data that were used, in rising order.
@@ -206,10 +229,14 @@ impl Fit {
     }
 }
 
-/// A block's κ, along its widest shape and beside the `levels`. `None` if they and the effects leave nothing of it.
+/// A block's widest shape, beside the `levels`, as combinations of a row's columns.
+fn directions(block: &Block, levels: &Posterior, gram: &Matrix) -> Matrix {
+    block.widest_shape().transpose() * levels.partialled(gram, &block.columns.clone().collect::<Vec<_>>())
+}
+
+/// Its κ along those. `None` if the levels and the effects leave nothing of it.
 fn noise(block: &Block, levels: &Posterior, gram: &Matrix, variance: &Matrix) -> Option<f64> {
-    let shape = block.widest_shape();
-    let directions = shape.transpose() * levels.partialled(gram, &block.columns.clone().collect::<Vec<_>>());
+    let (shape, directions) = (block.widest_shape(), directions(block, levels, gram));
     let [left, spread] = [gram, variance].map(|matrix| (&directions * matrix).dot(&directions));
     (left > LEFT_OVER * size_along(gram, block, shape).abs() && spread > 0.0).then_some(spread / left)
 }

@@ -95,6 +95,7 @@ impl Specification {
             Kind::Linearity => Restriction::LinearModel,
             Kind::Constancy | Kind::Hausman => Restriction::Constant,
         };
+        smooth.model.is_for_test = true;
         smooth.model.has_splines_in_x = kind == Kind::Linearity;
         null.excludes_extra = kind == Kind::Hausman;
         if kind != Kind::Hausman {
