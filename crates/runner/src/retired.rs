@@ -26,7 +26,11 @@ const SETTINGS: [(&str, &[&str], &str); 15] = [
     ("bias_correction", &["yes", "no"], CHOOSE_A_PROCEDURE),
     ("bandwidth_from", &["data", "rule"], USE_EDF),
     (INTERCEPT_KNOTS, &["rule", "same"], USE_EDF),
-    ("singletons", &["drop", "keep"], "delete it, since singletons are always dropped"),
+    (
+        "singletons",
+        &["drop", "keep"],
+        "delete it; the default procedure drops singletons, and the published one keeps them",
+    ),
     ("units_from", &["data", "names"], "delete it, and name the `unit` and the `time` if the data mislead"),
     ("rejects", &["at-most", "below"], "delete it, since each p-value has its own rule"),
     ("knots", &["cv", "cluster-cv", "rule"], "write a number, or the paper's rule `cv-each`"),

@@ -85,7 +85,9 @@ impl Dataset {
         let dates =
             names.of(Role::Moderator).iter().map(|name| dates(&evaluator, name, time)).collect::<Vec<_>>();
         let variables = Variables::read(&mut evaluator, &names, &dates, &mut rows)?;
-        rows.drop_singletons(&keys);
+        if method.procedure != Some(Procedure::Published) {
+            rows.drop_singletons(&keys);
+        }
         sort(&mut rows.kept, &keys, &variables);
         if structure == Structure::Balanced || (model.balance && keys.time.is_some()) {
             rows.balance(&keys, table, method.name, model.balance)?;

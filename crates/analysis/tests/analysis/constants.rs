@@ -96,7 +96,9 @@ fn a_cross_section_and_one_series_need_no_unit() {
     let series = fit("lsdv", &table, &on("x").with(Role::Time, ["year"]));
     let one_unit = fit("lsdv", &table, &in_panel("x"));
     assert!(
-        width(&series) > 2.0 * width(&cross_section) && (width(&one_unit) - width(&series)).abs() < 1e-10
+        width(&series) > 2.0 * width(&cross_section) && (width(&one_unit) - width(&series)).abs() < 1e-10,
+        "{:?}",
+        [&cross_section, &series, &one_unit].map(width)
     );
     for fit in [cross_section, series, one_unit] {
         assert_eq!((fit.setup.warnings, fit.setup.cluster, fit.intervals.len()), (Vec::new(), None, 2));

@@ -106,7 +106,8 @@ fn stopping_at(limit: usize) -> Counter {
 fn a_test_reports_its_draws_as_they_come_and_returns_them() {
     let counter = stopping_at(usize::MAX);
     let report = analysis("cce-constancy", columns(), &model()).unwrap().test(&counter).unwrap();
-    assert_eq!([counter.expected.into_inner(), counter.done.into_inner()], [999; 2]);
+    // The units and the spells each have their draws.
+    assert_eq!([counter.expected.into_inner(), counter.done.into_inner()], [2 * 999; 2]);
     let reaching = report.bootstrap_statistics.iter().filter(|&&draw| draw >= report.statistic).count();
     assert_eq!(report.p_value, (1 + reaching) as f64 / 1000.0);
 }

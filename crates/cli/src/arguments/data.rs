@@ -51,7 +51,7 @@ struct TuningFlags {
     /// With --as-published, the number of the splines' interior knots
     #[arg(long, allow_negative_numbers = true)]
     knots: Option<String>,
-    /// Estimates common factors: at most this many from the regressors, and as many from the errors. With --published, their number
+    /// Estimates common factors: at most this many from the regressors, and as many from the errors. With --as-published, their number
     #[arg(long, allow_negative_numbers = true)]
     factors: Option<String>,
     /// The terms whose coefficients are constant, in a fit or under the null; the others stay free [default in a test: every regressor]

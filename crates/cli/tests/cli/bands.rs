@@ -1,4 +1,4 @@
-//! The default curves: their bandwidth, their intervals and band, their differences, and their calibration.
+//! The default curves: their intervals and band, their differences, and their calibration.
 
 use serde_json::Value;
 
@@ -16,18 +16,12 @@ fn numbers(list: &Value) -> Vec<f64> {
     list.as_array().unwrap().iter().map(number).collect()
 }
 
-fn warns(report: &Value, text: &str) -> bool {
-    report["warnings"].as_array().unwrap().iter().any(|line| line.as_str().unwrap().contains(text))
-}
-
 #[test]
 fn one_outlier_in_z_does_not_flatten_the_curve() {
     let project = Project::with_inputs();
     let command = "fit profile outlier-in-z.csv --y y --x x,w --z z --effects id,year --at=-0.8,0.8";
     let slopes = numbers(&project.json(command)["curves"][0]["estimate"]);
     assert!((slopes[0] - 0.2).abs() < 0.25 && (slopes[1] - 1.8).abs() < 0.25, "{slopes:?}");
-    let by_rule = project.json(&format!("{command} --set bandwidth_from=rule"));
-    assert!(number(&by_rule["bandwidths"]["z"]) > 4.0, "{by_rule}");
 }
 
 #[test]
@@ -43,9 +37,6 @@ fn the_band_holds_the_intervals_and_hardly_depends_on_the_points_shown() {
     let alone = project.json(&format!("fit {SERIES} --at={}", curve["at"][20]));
     assert_eq!(alone["curves"][1]["lower"][0], curve["lower"][20]);
     assert!((number(&alone["curves"][1]["band_lower"][0]) - columns[0][20]).abs() < 1e-6, "{alone}");
-
-    let released = project.json(&format!("fit {SERIES} --set procedure=robust"));
-    assert!(released["is_bias_corrected"] == false && released["curves"][1]["band_lower"][0].is_null());
 }
 
 #[test]
@@ -78,11 +69,8 @@ fn options_that_cannot_apply_are_refused() {
         ("--difference 1", "--difference takes two points; found 1"),
         ("--difference 1,high", "--difference: `high` is not a number"),
         ("--difference 0,1 --as-published", "--difference needs curves whose intervals allow for the bias"),
-        (
-            "--set bandwidth_from=data --set bands=plain",
-            "`bandwidth_from` has no effect when the intervals are plain",
-        ),
-        ("--set bandwidth_from=data --set c0=2", "`c0` has no effect when `bandwidth_from` is"),
+        ("--bandwidth 1", "add --as-published, or use --edf"),
+        ("--edf 1", "at least 2"),
     ] {
         project.fail(2, &format!("fit {SERIES} {flags}"), message);
     }
@@ -90,13 +78,12 @@ fn options_that_cannot_apply_are_refused() {
 }
 
 #[test]
-fn persistent_errors_get_longer_blocks_and_a_warning_unless_they_are_declared_independent() {
+fn persistent_errors_widen_the_intervals_unless_they_are_declared_independent() {
     let project = with_series("--t 400 --set rho_e=0.95,rho_x=0.9");
     let [usual, independent] =
         ["", "--independent"].map(|flag| project.json(&format!("fit {SERIES} {flag}")));
-    assert!(number(&usual["tuning"]["block_length"]) > 20.0 && warns(&usual, "may be too narrow"), "{usual}");
     let error = |fit: &Value| number(&fit["curves"][0]["standard_error"][20]);
-    assert!(independent["tuning"]["block_length"].is_null() && error(&usual) > error(&independent));
+    assert!(error(&usual) > error(&independent));
 }
 
 #[test]
@@ -110,11 +97,8 @@ fn calibration_passes_the_default_intervals_and_flags_those_that_ignore_bias_and
     assert!(slope["term"] == "x" && numbers(&slope["coverage_at"]).len() == 41, "{slope}");
     assert!(number(&slope["band_width"]) > number(&slope["width"]) && project.has("coverage.svg"));
 
-    let released = calibrate("--set procedure=robust");
-    assert!(
-        released["verdict"] == "too-low" && released["terms"][0]["band_coverage"].is_null(),
-        "{released}"
-    );
+    let printed = calibrate("--as-published");
+    assert!(printed["verdict"] == "too-low" && printed["terms"][0]["band_coverage"].is_null(), "{printed}");
 }
 
 #[test]
@@ -132,7 +116,11 @@ fn every_estimator_can_be_calibrated() {
         let factors = if method == "spline" { "--factors 2" } else { "" };
         let found = project.json(&format!("calibrate {method} panel.csv {columns} {factors} --reps 20"));
         let terms = found["terms"].as_array().unwrap();
-        assert!(terms.len() == 2 && terms.iter().all(|term| number(&term["coverage"]) > 0.7), "{found}");
+        assert!(
+            terms.len() == if method == "lcce" { 1 } else { 2 }
+                && terms.iter().all(|term| number(&term["coverage"]) > 0.7),
+            "{found}"
+        );
     }
 }
 
@@ -156,19 +144,4 @@ fn an_experiment_on_observed_data_gives_what_fit_gives() {
         let expected = curve.map_or(&fit["coefficients"]["x"], |curve| &curve["estimate"][0]);
         assert!((stored - number(expected)).abs() < 1e-5, "{method}: {stored} against {expected}");
     }
-}
-
-#[test]
-fn a_curve_between_the_steps_of_z_or_without_an_interval_comes_with_a_warning() {
-    let project = with_series("--t 400 --set rounded=1");
-    let between = project.json(&format!("fit {SERIES} --at 0.25 --bandwidth 0.8"));
-    assert!(warns(&between, "between them the curve is interpolated"), "{between}");
-    assert!(!warns(&with_series("--t 400").json(&format!("fit {SERIES} --at 0.25")), "interpolated"));
-
-    project.succeed("simulate coverage-audit/panel --n 12 --t 9 --out short.csv");
-    let short = project.json("fit lcce short.csv --y y --x x --z z --at 0");
-    assert!(
-        warns(&short, "some estimates have no interval") && short["curves"][0]["lower"][0].is_null(),
-        "{short}"
-    );
 }

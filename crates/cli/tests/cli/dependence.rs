@@ -31,22 +31,17 @@ fn persistent_errors_are_not_taken_for_a_slope_that_changes_with_time() {
         let default = test("");
         let [allowing, independent] = [&default, &test("--independent")].map(|report| result(report)[1]);
         assert!(allowing > 0.05 && allowing > 4.0 * independent, "{method}: {allowing} {independent}");
-        assert!((number(&default["tuning"]["persistence"]) - 0.8).abs() < 0.08, "{default}");
-        assert!(!mentions(&default, "warnings", "unit root"));
     }
 }
 
 #[test]
-fn a_random_walk_is_warned_of() {
+fn the_level_of_a_random_walk_is_not_tested() {
     let project = simulated("series-dependence", "ar=1");
-    for method in SERIES_TESTS {
-        let report = project.json(&format!("test {method} {MODEL} --zero intercept --draws 9"));
-        assert!(mentions(&report, "warnings", "near a unit root"), "{report}");
-    }
+    project.fail(2, &format!("test {MODEL} --zero intercept --draws 9"), "too persistent");
 }
 
 #[test]
-fn a_series_is_read_in_time_order_with_its_gaps() {
+fn a_series_is_read_in_time_order() {
     let project = simulated("series-dependence", "ar=0.8,missing=0.2");
     let csv = project.read("s.csv");
     let (header, rows) = csv.split_once('\n').unwrap();
@@ -54,46 +49,6 @@ fn a_series_is_read_in_time_order_with_its_gaps() {
         .write("reversed.csv", [header].into_iter().chain(rows.lines().rev()).collect::<Vec<_>>().join("\n"));
     let test = |file| result(&project.json(&format!("test glr {file} --y y --x x --z z --draws 99")));
     assert_eq!(test("s.csv --time time"), test("reversed.csv --time time"));
-    assert_ne!(test("s.csv --time time")[0], test("s.csv")[0]);
-}
-
-#[test]
-fn independent_errors_and_the_released_null_give_the_released_tests() {
-    let agree = |project: &Project, test: String, flags: &str| {
-        let run = |flags: &str| result(&project.json(&format!("test {test} --draws 19 {flags}")));
-        assert_eq!(run(&format!("--independent {flags}")), run("--set procedure=robust"), "{test}");
-    };
-    let series = simulated("series-dependence", "ar=0.5");
-    for method in SERIES_TESTS {
-        agree(&series, format!("{method} {MODEL}"), "--constant intercept,x");
-    }
-    let panel = simulated("panel-dependence", "model=relevance,shock=0.5,n=12,t=12");
-    for method in ["linearity", "varying", "relevance --candidate z2", "hausman"] {
-        agree(&panel, format!("{method} {MODEL} --effects unit --time time"), "--no-intercept");
-    }
-    agree(&panel, format!("cce-constancy {MODEL}"), "--no-intercept --set clustering=ten-units");
-    agree(&panel, format!("spline-constancy {MODEL} --no-intercept --factors 1"), "");
-}
-
-#[test]
-fn a_panel_test_adds_the_period_effects_that_the_model_lacks() {
-    let project = simulated("panel-dependence", "shock=0.5,design=common-z");
-    let test = |flags| project.json(&format!("test varying {MODEL} --time time --draws 99 {flags}"));
-    let default = test("--effects unit");
-    assert!(mentions(&default, "notes", "adds period effects"), "{default}");
-    assert_eq!(result(&default), result(&test("--effects unit,time")));
-    assert_eq!(result(&default), result(&test("--effects unit --controls 'sin(time)'")));
-    assert_ne!(result(&default), result(&test("--effects unit --independent")));
-}
-
-#[test]
-fn a_panel_test_without_a_time_says_what_it_cannot_allow_for() {
-    let project = simulated("panel-dependence", "shock=0.5,design=common-z");
-    let warns = |flags| {
-        let report = project.json(&format!("test varying {MODEL} --effects unit --draws 9 {flags}"));
-        mentions(&report, "warnings", "give --time")
-    };
-    assert_eq!(["", "--time time", "--independent"].map(warns), [true, false, false]);
 }
 
 #[test]
@@ -108,29 +63,6 @@ fn a_few_samples_do_not_show_that_a_size_or_a_coverage_holds() {
     for report in [report, project.json(&format!("calibrate local-linear {MODEL} --reps 20"))] {
         assert!(report["verdict"] == "unclear" && report["is_unclear"] == true, "{report}");
     }
-}
-
-#[test]
-fn a_test_that_always_allows_for_dependence_says_that_independence_changes_nothing() {
-    let project = simulated("panel-dependence", "shock=0.5");
-    for (method, effects) in [("cce-constancy", ""), ("spline-constancy", "--effects unit,time")] {
-        let test = |flags| project.json(&format!("test {method} {MODEL} {effects} --draws 19 {flags}"));
-        let [default, independent] = ["", "--independent"].map(test);
-        assert_eq!(default["statistic"], independent["statistic"]);
-        assert_eq!(default["p_value"], independent["p_value"]);
-        assert!(mentions(&independent, "notes", "--independent changes nothing"), "{independent}");
-        assert!(!mentions(&default, "notes", "changes nothing"), "{default}");
-    }
-}
-
-#[test]
-fn a_regressor_that_all_units_share_is_clustered_by_time_with_a_warning() {
-    let project = simulated("panel-dependence", "shock=0.5,design=common-both,t=64");
-    let test =
-        |flags| project.json(&format!("test varying {MODEL} --effects unit --time time --draws 99 {flags}"));
-    let default = test("");
-    assert!(mentions(&default, "warnings", "blocks of periods"), "{default}");
-    assert_eq!(result(&default), result(&test("--independent --cluster 'unit,floor((time - 1)/4)'")));
 }
 
 /// A quick calibration.
@@ -151,11 +83,6 @@ fn a_calibration_finds_each_kind_of_dependence_and_invents_none() {
 
     let shocked = simulated("panel-dependence", "shock=0.5");
     assert!(mentions(&calibrated(&shocked, &test), "dependence", "1 common shock with"));
-    assert!(!mentions(
-        &calibrated(&shocked, &format!("{test} --set procedure=robust")),
-        "dependence",
-        "shock"
-    ));
 
     let grouped = simulated("multiway-models", "clustered=state,n1=12");
     let clustered =

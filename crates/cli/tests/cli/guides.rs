@@ -122,7 +122,7 @@ fn every_link_leads_to_a_file() {
 #[test]
 fn the_manual_explains_every_setting_and_outcome_that_the_reference_lists() {
     let pages =
-        ["methods", "measures", "bands", "own-data"].map(|page| read(&format!("docs/{page}.md"))).concat();
+        ["methods", "measures", "default", "own-data"].map(|page| read(&format!("docs/{page}.md"))).concat();
     let catalog = varcoef::catalog().unwrap();
     let mut names = Vec::new();
     for method in catalog.methods() {

@@ -50,7 +50,7 @@ fn each_file_gives_the_fit_that_other_packages_give() {
 #[test]
 fn groupings_are_written_as_in_fixest_and_other_arithmetic_is_refused() {
     let project = Project::with_inputs();
-    let two_ways = lsdv(&project, "panel.csv --x x --effects id,year --cluster id+year");
+    let two_ways = lsdv(&project, "panel.csv --x x --effects id,year --cluster id+year --independent");
     assert!((number(&two_ways["standard_errors"]["x"]) - 0.028773).abs() < 5e-7, "{two_ways}");
     let errors = |flags| lsdv(&project, &format!("industries.csv --x x {flags}"))["standard_errors"].clone();
     assert_eq!(errors("--effects id --cluster ind^t"), errors("--effects id --cluster ind:t"));

@@ -19,11 +19,12 @@ fn the_default_null_leaves_the_intercept_free() {
         let test = |flags| project.json(&format!("test {method} {MODEL} --draws 199 --controls w {flags}"));
         let default = test("--x x");
         assert!(number(&default["p_value"]) > 0.05, "{method}");
-        assert_eq!(default["null"], "no tested coefficient (x) varies with z1; (intercept) may vary");
+        assert_eq!(
+            default["null"],
+            "the coefficient on x does not vary with z1; the own effect of z1 may take any shape"
+        );
         assert_eq!(test("--x 1,x,z1")["p_value"], default["p_value"]);
-        for flags in ["--x x --constant intercept,x", "--x x --set null_intercept=constant"] {
-            assert_eq!(test(flags)["p_value"], 0.005, "{method}");
-        }
+        assert_eq!(test("--x x --constant intercept,x")["p_value"], 0.005, "{method}");
     }
     project.fail(
         2,

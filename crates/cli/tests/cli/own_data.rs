@@ -118,7 +118,7 @@ fn default_p_values_count_the_sample_and_ignore_row_order_and_each_columns_scale
             let hundredths = 100.0 * number(&clean["p_value"]);
             assert!(hundredths >= 1.0 && (hundredths - hundredths.round()).abs() < 1e-9, "{test}");
             assert_eq!(clean["p_value"], changed["p_value"], "{test}");
-            assert!(clean["draws"] == 99 && clean["seed"] == 5 && clean["rows_used"] == lines.len() - 1);
+            assert!(clean["draws"] == 99 && clean["seed"] == 5 && clean["rows_read"] == lines.len() - 1);
         }
     }
 }
@@ -137,9 +137,8 @@ fn a_default_p_value_is_never_zero_and_the_papers_can_be() {
     );
     let summary = project.succeed(&test).stdout;
     for line in [
-        "Null         no tested coefficient (x1, x2) varies with u",
-        "Rows used    420 of 420, 14 units",
-        "Tuning       bandwidth 0.",
+        "Null         the coefficient on x1 does not vary with u",
+        "Rows used    419 of 420, 14 units",
         "p-value      0.0050",
     ] {
         assert!(summary.contains(line), "{summary}");
@@ -262,14 +261,11 @@ fn lags_respect_units_and_gaps_and_dropped_rows_are_counted_by_reason() {
 }
 
 #[test]
-fn a_sparse_window_is_a_missing_point_with_a_count() {
+fn a_point_beyond_the_data_is_missing_and_counted() {
     let (project, columns) = panel();
     let fit = project.json(&format!("fit lccep clean.csv {columns} --at=0,50"));
     assert!(fit["curves"][0]["estimate"][0].is_f64() && fit["curves"][0]["estimate"][1] == Value::Null);
-    assert!(
-        fit["missing_points"] == 1
-            && fit["warnings"][0].as_str().unwrap().starts_with("1 point(s) are missing")
-    );
+    assert!(fit["missing_points"] == 1 && fit["curves"][0]["why_missing"].is_string(), "{fit}");
 }
 
 #[test]
@@ -291,7 +287,7 @@ fn a_test_that_assumes_no_serial_correlation_warns_of_it_only_when_it_is_there()
             "simulate size-audit/sieve --n 25 --t 25 --set errors={errors} --out sample.csv"
         ));
         let stderr =
-            project.succeed("test sieve-joint sample.csv --y y --x x --draws 9 --independent").stderr;
+            project.succeed("test sieve-joint sample.csv --y y --x x --draws 9 --as-published").stderr;
         assert_eq!(
             stderr.contains("warning: the null's residuals show serial correlation"),
             warns,

@@ -49,8 +49,8 @@ fn a_plot_names_both_bands_the_rows_and_the_response_and_no_control() {
     assert_eq!((count(&texts, "w"), &fit["controls"]), (0, &json!(["w"])));
     assert!((rows(&fit["distributions"][0]) / 570.0 - 0.95).abs() < 0.01);
 
-    let (_, texts) = plotted(&project, "spline", "--z z --set bands=plain --confidence 0.9");
-    assert_eq!([count(&texts, "90% pointwise"), count(&texts, "90% whole curve")], [1, 0]);
+    let (_, texts) = plotted(&project, "spline", "--z z --confidence 0.9");
+    assert_eq!([count(&texts, "90% pointwise"), count(&texts, "90% whole curve")], [1, 1]);
 }
 
 #[test]
@@ -67,16 +67,14 @@ fn a_curve_over_time_has_the_periods_names_and_their_rows() {
 #[test]
 fn two_smoothing_variables_are_sliced_and_the_curves_stay_as_they_are() {
     let project = project();
-    for procedure in ["default", "robust"] {
-        let flags = format!("--z z,high --effects firm --bandwidth 0.6,2 --set procedure={procedure}");
-        let (mut fit, texts) = plotted(&project, "profile", &flags);
-        assert!(count(&texts, "at high = 0") > 0 && count(&texts, "at high = 1") > 0, "{texts:?}");
-        let slices = fit.as_object_mut().unwrap().remove("slices").unwrap();
-        let held: Vec<&Value> = slices.as_array().unwrap().iter().map(|slice| &slice["held"]).collect();
-        assert_eq!(json!(held), json!(["high", "high", "z", "z", "z"]));
-        let middle = |slice: usize| number(&slices[slice]["curves"][0]["estimate"][20]);
-        assert!(middle(1) > middle(0));
-        let columns = "--y profit --x x --controls w --unit firm --time quarter";
-        assert_eq!(fit, project.json(&format!("fit profile t.csv {columns} {flags}")));
-    }
+    let flags = "--z z,high --effects firm";
+    let (mut fit, texts) = plotted(&project, "profile", flags);
+    assert!(count(&texts, "at high = 0") > 0 && count(&texts, "at high = 1") > 0, "{texts:?}");
+    let slices = fit.as_object_mut().unwrap().remove("slices").unwrap();
+    let held: Vec<&Value> = slices.as_array().unwrap().iter().map(|slice| &slice["held"]).collect();
+    assert_eq!(json!(held), json!(["high", "high", "z", "z", "z"]));
+    let middle = |slice: usize| number(&slices[slice]["curves"][0]["estimate"][20]);
+    assert!(middle(1) > middle(0));
+    let columns = "--y profit --x x --controls w --unit firm --time quarter";
+    assert_eq!(fit, project.json(&format!("fit profile t.csv {columns} {flags}")));
 }

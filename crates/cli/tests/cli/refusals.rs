@@ -45,7 +45,7 @@ fn problems_in_the_data() {
             "`size` is collinear with the other regressors or absorbed by the effects",
         ),
         (
-            "fit lccep p.csv --y y --x x,size --z z",
+            "fit lccep p.csv --y y --x x,size --z z --as-published",
             "`size` is collinear with the other regressors or absorbed",
         ),
         ("fit ccep p.csv --y y --x x,market", "`market` is the same for all units"),
@@ -72,10 +72,14 @@ fn limits_and_flags_without_effect() {
     let cases = [
         ("test cce-constancy", "--draws 1000001".to_owned(), "from 1 to 1000000"),
         ("test cce-constancy", "--max-memory 0.001".to_owned(), "would need about"),
-        ("test cce-constancy", "--bandwidth 0".to_owned(), "--bandwidth must be positive"),
-        ("test cce-constancy", "--bandwidth 1e-9".to_owned(), "try a larger --bandwidth"),
+        ("test cce-constancy", "--as-published --bandwidth 0".to_owned(), "--bandwidth must be positive"),
+        ("test cce-constancy", "--as-published --bandwidth 1e-9".to_owned(), "try a larger --bandwidth"),
         ("test cce-constancy", "--knots 2".to_owned(), "`knots` has no effect on `cce-constancy`"),
-        ("test glr", "--where size==1 --set candidates=3".to_owned(), "`candidates` has no effect"),
+        (
+            "test glr",
+            "--where size==1 --as-published --set candidates=3".to_owned(),
+            "`candidates` has no effect",
+        ),
         ("fit lccep", format!("--x '{deep}'"), "32"),
         ("fit lccep", format!("--at {points}"), "past the limit of 10000"),
         ("fit lccep", format!("--x {regressors}"), "the limit is 200"),

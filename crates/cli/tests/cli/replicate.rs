@@ -159,7 +159,7 @@ fn damaged_or_newer_results_are_named() {
 fn list_names_experiments_processes_and_methods() {
     let listing = Project::with_table3().succeed("list").stdout;
     assert!(
-        ["cfx/table3 ", "cfx/test\n", "cce-constancy\n", "draws=300"]
+        ["cfx/table3 ", "cfx/test\n", "cce-constancy (published)\n", "draws=300"]
             .iter()
             .all(|name| listing.contains(name))
     );

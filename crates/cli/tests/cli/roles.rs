@@ -33,10 +33,6 @@ fn the_time_is_found_by_its_values_whatever_its_name() {
         project.json(&format!("test varying fyear.csv --y y --x x --z z --effects fyear,id {flags}"))["p_value"].clone()
     };
     assert_eq!(p_value(""), p_value("--time fyear"));
-    assert_eq!(
-        project.json("fit lsdv fyear.csv --y y --x x --effects id,fyear --set units_from=names")["units"],
-        800
-    );
 
     let dated = table("wave,firm", 120, |row| format!("2001-{:02}-28,{}", row % 6 + 1, row / 6));
     assert_eq!(
@@ -91,10 +87,7 @@ fn singletons_are_dropped_until_none_is_left() {
     });
     let fit = project.json("fit lsdv t.csv --y y --x x --effects id,year");
     assert_eq!([&fit["rows_used"], &fit["units"], &fit["dropped"][0]["rows"]], [20, 5, 3]);
-    assert_eq!(
-        project.json("fit lsdv t.csv --y y --x x --effects id,year --set singletons=keep")["rows_used"],
-        23
-    );
+    assert_eq!(project.json("fit lsdv t.csv --y y --x x --effects id,year --as-published")["rows_used"], 23);
 }
 
 #[test]
@@ -136,7 +129,7 @@ fn a_lead_stays_within_its_unit_and_is_missing_across_a_gap() {
 fn a_setting_that_a_flag_also_gives_is_accepted_or_the_flag_is_named() {
     let project = Project::with_inputs();
     let on = |command: &str, flags: &str| {
-        format!("{command} own-effect.csv --y y --x d --z z --unit id --time year --draws 9 {flags}")
+        format!("{command} own-effect.csv --y y --x d --z z --unit id --time year {flags}")
     };
     for (command, by_flag, by_setting) in [
         ("test varying", "--as-published", "--set procedure=published"),
@@ -150,5 +143,5 @@ fn a_setting_that_a_flag_also_gives_is_accepted_or_the_flag_is_named() {
         assert_eq!(project.json(&on(command, by_flag)), project.json(&on(command, by_setting)));
     }
     project.fail(2, &on("test varying", "--set effects=unit"), "on your own data, use --effects");
-    project.fail(2, &on("test varying", "--as-published --set procedure=robust"), "contradict each other");
+    project.fail(2, &on("test varying", "--as-published --set procedure=default"), "contradict each other");
 }

@@ -35,8 +35,8 @@ impl Way {
 }
 
 impl Fit {
-    /// The user's clusters, and each other grouping that has enough clusters or as many as any.
-    fn partitions(&self) -> Vec<(Partition, bool)> {
+    /// The `given` clusters, and each other grouping that has enough clusters or as many as any.
+    fn partitions(&self, given: &[Vec<usize>]) -> Vec<(Partition, bool)> {
         let data = &self.data;
         let has_rows_as_units =
             self.design.spells.is_empty() && data.unit.chunk_by(|a, b| a == b).count() < FEWEST_CLUSTERS;
@@ -49,7 +49,7 @@ impl Fit {
             .collect();
         let enough = others.iter().map(Partition::count).max().unwrap_or(0).min(FEWEST_CLUSTERS);
         let mut all: Vec<(Partition, bool)> =
-            data.clusters.iter().map(|labels| (Partition::new(labels), true)).collect();
+            given.iter().map(|labels| (Partition::new(labels), true)).collect();
         for other in others.into_iter().filter(|other| other.count() >= enough) {
             if all.iter().all(|(known, _)| *known != other) {
                 all.push((other, false));
@@ -77,6 +77,7 @@ impl Fit {
         combinations: &Matrix,
         posterior: &Posterior,
         roots: &[Matrix],
+        given: &[Vec<usize>],
     ) -> (Matrix, Vec<Way>) {
         let (size, rows) = (combinations.nrows(), self.data.rows());
         let (mut loadings, mut variance) = (Matrix::zeros(size, rows), Matrix::zeros(size, size));
@@ -139,6 +140,6 @@ impl Fit {
             }
             Way { clusters: partition.count(), is_given, heavy: sums(&heavy), rest }
         };
-        (variance, self.partitions().into_iter().map(way).collect())
+        (variance, self.partitions(given).into_iter().map(way).collect())
     }
 }

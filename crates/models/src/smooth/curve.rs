@@ -157,7 +157,7 @@ impl Fit {
     /// sampling variance plus that of the smoothing bias, and whatever each way of clustering shows beyond the former.
     fn estimated(&self, target: &Matrix, is_curve: bool) -> (DVector<f64>, Matrix, f64) {
         let weights = target * &self.posterior.root * self.posterior.root.transpose();
-        let (mut sampling, ways) = self.scores(&weights, &self.posterior, &self.roots);
+        let (mut sampling, ways) = self.scores(&weights, &self.posterior, &self.roots, &self.data.clusters);
         let mut estimate = target * &self.posterior.mean + target.column(self.design.columns());
         let mut covariance = self.posterior.bias(target, &self.roots, &self.noise) + &sampling;
         if is_curve {

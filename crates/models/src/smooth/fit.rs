@@ -135,8 +135,8 @@ impl Fit {
         }
     }
 
-    /// Raises a slope's κ to what the clusters show, and chooses the priors again. Slopes that differ among the units would
-    /// otherwise pass for a jagged curve.
+    /// Raises a slope's κ to what the units and spells show, and chooses the priors again. Slopes that differ among the units would
+    /// otherwise pass for a jagged curve. The user's clusters move no estimate.
     fn heed_clusters(&mut self, levels: &Posterior) {
         let (gram, blocks) = (&self.absorbed.gram, &self.design.blocks);
         for (position, block) in blocks.iter().enumerate() {
@@ -144,7 +144,7 @@ impl Fit {
                 continue;
             }
             let (modelled, ways) =
-                self.scores(&directions(block, levels, gram), &self.posterior, &self.roots);
+                self.scores(&directions(block, levels, gram), &self.posterior, &self.roots, &[]);
             let ratio = |way: &Way| (way.heavy.norm_squared() + way.rest.trace()) / modelled.trace();
             self.noise[position] *=
                 ways.iter().map(|way| 1.0 + way.trust() * (ratio(way) - 1.0)).fold(1.0, f64::max);
@@ -218,11 +218,10 @@ impl Fit {
                 self.posterior = Posterior::new(gram, &self.roots);
                 bounds[usize::from(1.0 + self.edf_of(block) > edf)] = middle;
             }
-            at_most(
-                "effective degrees of freedom",
-                edf.round() as usize,
-                (1.5 + self.edf_of(block)) as usize,
-            )?;
+            let reached = 1.0 + self.edf_of(block);
+            if reached < edf - 0.01 {
+                at_most("effective degrees of freedom", edf.ceil() as usize, reached as usize)?;
+            }
             self.is_chosen[position] = false;
         }
         Ok(())

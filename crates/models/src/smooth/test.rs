@@ -69,7 +69,7 @@ impl Fit {
         let columns: Vec<usize> = tested.iter().flat_map(|own| own.block.columns.clone()).collect();
         let partialled = posterior.partialled(gram, &columns);
         let score = &partialled * gram.columns(gram.ncols() - 1, 1);
-        let (sampling, ways) = self.scores(&partialled, &posterior, &roots);
+        let (sampling, ways) = self.scores(&partialled, &posterior, &roots, &self.data.clusters);
         let bias = posterior.bias(&gram.select_rows(&columns), &roots, &self.noise);
         let departures = departures(&tested, &(&sampling + &bias), &self.variance);
         if departures.is_empty() {

@@ -29,6 +29,8 @@ pub(super) struct Term {
     pub variable: Variable,
     /// `None` if its coefficient is constant.
     splines: Option<Splines>,
+    /// Whether its coefficient is zero, so that it has no column.
+    is_zero: bool,
     /// Its first column, unless the effects absorb some of its columns.
     pub start: Option<usize>,
 }
@@ -37,6 +39,7 @@ impl Term {
     /// Its columns of R, from its variable's `values`.
     pub fn columns(&self, values: &[f64], state: &[f64]) -> Result<Vec<Vec<f64>>> {
         match &self.splines {
+            _ if self.is_zero => Ok(Vec::new()),
             Some(splines) => splines.times(values, state),
             None => Ok(vec![values.to_vec()]),
         }
@@ -68,6 +71,7 @@ impl Design {
             }
         }
         if basis.rank() == 0 {
+            at_least("coefficients that are not zero", usize::from(model.zero.is_empty()), 1)?;
             return Err(Error::Collinear(Variable::Regressor(0)));
         }
         let mut response = panel.response.clone();
@@ -110,6 +114,9 @@ impl Design {
         for term in &self.terms {
             let Some(start) = term.start else { continue };
             let value = |&at: &f64| {
+                if term.is_zero {
+                    return Ok(0.0);
+                }
                 let Some(splines) = &term.splines else { return Ok(gamma[start]) };
                 let (first, values) = splines.at(at)?;
                 Ok(values.iter().zip(&gamma[start + first..]).map(|(a, b)| a * b).sum())
@@ -125,11 +132,17 @@ pub(super) fn terms(panel: &Panel, model: &Model, state: &[f64]) -> Result<Vec<T
     let mut terms = Vec::new();
     for k in 0..panel.regressors.len() {
         let splines = model.varies(k).then(|| Splines::new(state, model.knots_of(k))).transpose()?;
-        terms.push(Term { variable: Variable::Regressor(k), splines, start: None });
+        terms.push(Term {
+            variable: Variable::Regressor(k),
+            splines,
+            is_zero: model.zero.contains(&k),
+            start: None,
+        });
     }
     terms.extend((0..panel.controls.len()).map(|k| Term {
         variable: Variable::Control(k),
         splines: None,
+        is_zero: false,
         start: None,
     }));
     Ok(terms)

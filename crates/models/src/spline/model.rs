@@ -10,6 +10,8 @@ pub struct Model {
     pub(super) counts: Vec<usize>,
     pub(super) factors: usize,
     pub(super) constant: Vec<usize>,
+    /// The regressors that a null leaves out.
+    pub(super) zero: Vec<usize>,
     pub(super) period_effects: bool,
     pub(super) has_zero_sum_effects: bool,
     /// The regressor that is the constant.
@@ -24,6 +26,7 @@ impl Model {
             counts: Vec::new(),
             factors,
             constant: Vec::new(),
+            zero: Vec::new(),
             period_effects: false,
             has_zero_sum_effects: false,
             own_effect: None,

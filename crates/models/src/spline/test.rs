@@ -1,4 +1,4 @@
-//! The test of section 6 that some coefficients are constant:
+//! The test of section 6 that some coefficients are constant, or zero:
 //!
 //! ```text
 //! T_n = (RSS₀ - RSS₁) / RSS₁        (6.2)
@@ -9,7 +9,7 @@
 
 use super::refit::refit;
 use super::{BlockBootstrap, Model, SplineFit};
-use crate::error::{at_least, check_not_exact};
+use crate::error::{at_least, check_named, check_not_exact};
 use crate::lanes::{LANES, Lanes, inner, set_lane, with_best_simd};
 use crate::{Panel, Result, TestResult};
 
@@ -25,7 +25,14 @@ pub struct ConstancyTest {
 impl ConstancyTest {
     /// Fits `model`, and the same with constant coefficients on the `tested` regressors, counted from 0.
     pub fn new(panel: &Panel, model: &Model, tested: &[usize]) -> Result<Self> {
-        let null = SplineFit::new(panel, &model.clone().with_constant(tested))?;
+        Self::with_zeros(panel, model, tested, &[])
+    }
+
+    /// The same where the null also has no coefficient on the regressors in `zero`.
+    pub fn with_zeros(panel: &Panel, model: &Model, tested: &[usize], zero: &[usize]) -> Result<Self> {
+        check_named("regressors named as zero", zero, panel.regressors.len())?;
+        let null =
+            SplineFit::new(panel, &Model { zero: zero.to_vec(), ..model.clone().with_constant(tested) })?;
         // Starting from the null's factors as well ensures RSS₁ ≤ RSS₀.
         let full = SplineFit::starting_from(panel, model, Some(&null.solution.factors))?;
         // A coefficient that is constant already, or an own effect that the effects absorb, leaves nothing to test.

@@ -3,7 +3,6 @@
 use varcoef_runner::Verdict::{self, NotReproduced, NotRunnable, PartlyReproduced, Reproduced};
 use varcoef_runner::{Catalog, Results};
 
-use crate::audits::is_of_dependence;
 use crate::project;
 
 /// Each experiment, its verdict, and how many of its entries have a published value.
@@ -40,15 +39,9 @@ const VERDICTS: &[(&str, Option<Verdict>, usize)] = &[
     ("cfx/table7", None, 100),
     ("cfx/table8", None, 100),
     ("cfx/table9", None, 100),
-    ("coverage-audit/bandwidths", None, 0),
-    ("coverage-audit/lcce", None, 0),
-    ("coverage-audit/lccep", None, 0),
-    ("coverage-audit/local-linear", None, 0),
-    ("coverage-audit/profile", None, 0),
-    ("coverage-audit/sieve", None, 0),
-    ("coverage-audit/sieve-terms", None, 0),
-    ("coverage-audit/spline", None, 0),
-    ("coverage-audit/spline-knots", None, 0),
+    ("coverage-audit/constants", None, 0),
+    ("coverage-audit/curves", None, 0),
+    ("coverage-audit/dynamics", None, 0),
     ("feng/application", None, 1),
     ("feng/figure5", Some(NotReproduced), 12),
     ("feng/figure6", None, 0),
@@ -74,24 +67,13 @@ const VERDICTS: &[(&str, Option<Verdict>, usize)] = &[
     ("hps/table5", Some(NotReproduced), 243),
     ("hps/table5-contrasts", None, 81),
     ("hps/table5-numerator", None, 162),
-    ("size-audit/cce", None, 0),
-    ("size-audit/cce-coverage", None, 0),
-    ("size-audit/cce-models", None, 0),
     ("size-audit/drift", None, 0),
     ("size-audit/drift-power", None, 0),
-    ("size-audit/few-clusters", None, 0),
-    ("size-audit/multiway", None, 0),
-    ("size-audit/multiway-models", None, 0),
-    ("size-audit/panel-dependence", None, 0),
-    ("size-audit/panel-dependence-power", None, 0),
+    ("size-audit/effects", None, 0),
+    ("size-audit/panels", None, 0),
+    ("size-audit/power", None, 0),
+    ("size-audit/published", None, 0),
     ("size-audit/series", None, 0),
-    ("size-audit/series-dependence", None, 0),
-    ("size-audit/series-dependence-power", None, 0),
-    ("size-audit/series-models", None, 0),
-    ("size-audit/spline", None, 0),
-    ("size-audit/spline-applied", None, 0),
-    ("size-audit/spline-dependence", None, 0),
-    ("size-audit/unit-effects-dependence", None, 0),
     ("studies/lccep-vs-spline", None, 0),
     ("zhang/local-power", None, 0),
     ("zhang/table1", Some(PartlyReproduced), 162),
@@ -190,9 +172,7 @@ fn the_published_tiles_and_shares_of_section_5_are_compared() {
 fn each_papers_page_lists_its_experiments_with_their_verdicts() {
     for &(name, verdict, _) in VERDICTS {
         let page = match name.split_once('/').unwrap().0 {
-            "size-audit" if is_of_dependence(name) => "docs/dependence.md".to_owned(),
-            "coverage-audit" => "docs/coverage-audit.md".to_owned(),
-            "size-audit" => "docs/size-audit.md".to_owned(),
+            "size-audit" | "coverage-audit" => "docs/audit.md".to_owned(),
             "studies" => "docs/experiments.md".to_owned(),
             paper => format!("docs/papers/{paper}.md"),
         };

@@ -73,7 +73,7 @@ impl<'a> LookUp<'a> {
         let process_name = process.as_ref().map(|(name, _)| name.clone());
         let key = (process_name, method.name().to_owned(), method.group().to_owned());
         if !self.parameter_lists.contains_key(&key) {
-            let parameters = all_parameters(process.as_ref(), &*method, is_files_own, method_place)?;
+            let parameters = all_parameters(process.as_ref(), &*method, grid, is_files_own, method_place)?;
             self.parameter_lists.insert(key.clone(), parameters.into());
         }
         let parameters = self.parameter_lists[&key].clone();
@@ -162,6 +162,7 @@ fn missing(grid: &Grid, name: &str) -> varcoef_syntax::Diagnostic {
 fn all_parameters(
     process: Option<&(String, Arc<Process>)>,
     method: &dyn Method,
+    grid: &Grid,
     is_files_own: impl Fn(&Parameter) -> bool,
     place: &Place,
 ) -> Result<Vec<Parameter>> {
@@ -185,7 +186,7 @@ fn all_parameters(
     for of_summary in
         [Parameter::text("versus", ""), Parameter::positive("probability", 0.5).without_default()]
     {
-        if !is_among(of_summary.name(), &settings) {
+        if !is_among(of_summary.name(), &settings) && !grid.is_helper(of_summary.name()) {
             settings.push(of_summary);
         }
     }
