@@ -92,7 +92,7 @@ fn the_effect_in_one_period_keeps_its_interval_by_cluster() {
 fn a_cross_section_and_one_series_need_no_unit() {
     let [x, e] = [1.0, 3.7].map(|k| autoregression(400, 0.9, |row| noise(row, k)));
     let table = table(1, 400, &[("x", &|row| x[row]), ("y", &|row| x[row] + e[row])]);
-    let cross_section = fit("lsdv", &table, &on("x"));
+    let cross_section = independent("lsdv", &table, &on("x"));
     let series = fit("lsdv", &table, &on("x").with(Role::Time, ["year"]));
     let one_unit = fit("lsdv", &table, &in_panel("x"));
     assert!(

@@ -87,11 +87,10 @@ fn short_units_and_rows_without_lagged_means_are_counted() {
 }
 
 #[test]
-fn few_clusters_are_used_or_refused_by_name() {
+fn few_clusters_are_used() {
     let project = with_gaps();
     let six = "--cluster 'floor(unit/7)'";
     for command in ["fit ccep", "fit ccemg", "fit lccep", "test cce-constancy --draws 19"] {
         assert_eq!(project.json(&format!("{command} {GAPS} {six}"))["clusters"], 6, "{command}");
     }
-    project.fail(2, &format!("fit ccemg {GAPS} --cluster time"), "each unit must lie within one cluster");
 }

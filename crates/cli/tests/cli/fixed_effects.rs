@@ -187,7 +187,7 @@ fn a_cross_section_has_an_intercept_with_an_interval_and_no_hausman_test() {
     let linear = project.json(&format!("fit lsdv {model} --controls z"));
     assert!(covers(&linear, "z", 2.0) && linear["intervals"]["(intercept)"].is_array(), "{linear}");
     assert!(project.json(&format!("test varying {model} --z z --draws 19"))["clusters"].is_null());
-    project.fail(2, &format!("test hausman {model} --z z"), "too few fixed effects");
+    project.fail(2, &format!("test hausman {model} --z z"), "there is nothing to compare");
 }
 
 #[test]

@@ -49,7 +49,10 @@ fn problems_in_the_data() {
             "`size` is collinear with the other regressors or absorbed",
         ),
         ("fit ccep p.csv --y y --x x,market", "`market` is the same for all units"),
-        ("test cce-constancy p.csv --y y --x market --z z", "make it a common factor with --common"),
+        (
+            "test cce-constancy p.csv --y y --x market --z z --as-published",
+            "make it a common factor with --common",
+        ),
         ("fit lccep p.csv --y y --x x --z one", "the smoothing variable `one` is constant"),
         ("test cce-constancy p.csv --y y --x x --z z --to 2002", "too few periods: T = 3"),
         (
@@ -75,11 +78,7 @@ fn limits_and_flags_without_effect() {
         ("test cce-constancy", "--as-published --bandwidth 0".to_owned(), "--bandwidth must be positive"),
         ("test cce-constancy", "--as-published --bandwidth 1e-9".to_owned(), "try a larger --bandwidth"),
         ("test cce-constancy", "--knots 2".to_owned(), "`knots` has no effect on `cce-constancy`"),
-        (
-            "test glr",
-            "--where size==1 --as-published --set candidates=3".to_owned(),
-            "`candidates` has no effect",
-        ),
+        ("test glr", "--where size==1 --set candidates=3".to_owned(), "belongs to the paper's procedure"),
         ("fit lccep", format!("--x '{deep}'"), "32"),
         ("fit lccep", format!("--at {points}"), "past the limit of 10000"),
         ("fit lccep", format!("--x {regressors}"), "the limit is 200"),

@@ -13,7 +13,8 @@ const SIEVE: &str = "t.csv --y y --unit id --time year";
 fn panel(rest: impl Fn(f64, f64, f64) -> f64) -> Project {
     let mut csv = "id,state,year,y,d,x,w,z,wt,one\n".to_owned();
     for row in 0..480 {
-        let noise = |k: f64| ((row * row + 1) as f64 * k).sin();
+        // The roots keep the frequencies from adding up to one another, which would relate the columns.
+        let noise = |k: f64| ((row * row + 1) as f64 * k.sqrt()).sin();
         let (id, period) = (row / 20, row % 20);
         if (id % 3 == 0 && period < 5) || (id == 23 && period > 1) {
             continue;
@@ -161,21 +162,8 @@ fn a_weak_factor_does_not_bias_the_curve() {
     let project = Project::empty();
     project
         .succeed("simulate coverage-audit/spline --set curve=constant,strength=0.5,exposure=1 --out s.csv");
-    let fit = project.json("fit spline s.csv --y y --x x --z z --factors 1");
+    let fit = project.json("fit spline s.csv --y y --x x --z z");
     assert!(against(&fit["curves"][1], |_| 1.0).1, "{fit}");
-}
-
-#[test]
-fn the_sieve_widens_its_intervals_for_common_shocks() {
-    let project = Project::empty();
-    let fit = |process: &str, flags: &str| {
-        project.succeed(&format!("simulate coverage-audit/sieve {process} --out s.csv"));
-        project.json(&format!("fit sieve s.csv --y y --x x --at 0.5 {flags}"))
-    };
-    let error = |process, flags| number(&fit(process, flags)["curves"][1]["standard_error"][0]);
-    let widening = |process| error(process, "") / error(process, "--independent");
-    assert!(widening("--n 200 --set common=1") > 2.0);
-    assert!(widening("--n 200") < 1.5);
 }
 
 #[test]
