@@ -20,7 +20,7 @@ fn panel(rest: impl Fn(f64, f64, f64) -> f64) -> Project {
             continue;
         }
         let (z, tau) = (noise(1.0), (period + 1) as f64 / 20.0);
-        let (d, x, w) = (1.0 + z + tau + noise(2.3), noise(4.1), noise(5.9));
+        let (d, x, w) = (1.0 + z + tau + noise(2.3), noise(7.0), noise(5.9));
         let y = d + 0.5 * w + 0.3 * noise(3.7) + (id as f64).sin() + rest(z, tau, x);
         csv += &format!("{id},{},{},{y},{d},{x},{w},{z},{},1\n", id / 4, 2001 + period, 1 + row % 3);
     }

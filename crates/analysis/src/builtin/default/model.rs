@@ -5,7 +5,7 @@ use varcoef_models::smooth::{Coefficient, Data, Effect, FEWEST_CLUSTERS, Fit, Mo
 use varcoef_syntax::{Message, Parameter, message};
 
 use crate::builtin::multiway::effects::Effects;
-use crate::builtin::shared::{DEPENDENCE, INTERCEPT, Own, listed, terms};
+use crate::builtin::shared::{DEPENDENCE, INTERCEPT, Own, check_periods, listed, terms};
 use crate::{
     Choices, Derived, Description, Details, Needs, Procedure, Refusal, Request, Role, SettingsReader,
     Structure, Term,
@@ -102,14 +102,18 @@ impl Smooth {
         let mut model = Model::default();
         model.lacks_intercept = !INTERCEPT.read(settings);
         model.is_independent = !DEPENDENCE.read(settings);
-        Ok(Self {
+        let smooth = Self {
             absorbed,
             effects: (absorbed == Absorbed::Effects).then(|| Effects::read(settings, shape)).transpose()?,
             has_period_effects: absorbed == Absorbed::Factors && HAS_PERIOD_EFFECTS.read(settings),
             mean_lags: settings.count_if_any("mean_lags").unwrap_or(0),
             factors: settings.count_if_any("factors"),
             model,
-        })
+        };
+        if let (Absorbed::Means, Own::Parameters(loadings)) = (absorbed, smooth.own(shape)) {
+            check_periods(shape, loadings + 1, "a unit's regression on the cross-section means")?;
+        }
+        Ok(smooth)
     }
 
     /// The intercept, if there is one, and the regressors.
