@@ -47,10 +47,17 @@ fn p_value(summary: Summary, sorted: &[f64], new: &Row, old: &Row) -> f64 {
         }
         _ if found == expected => 1.0,
         _ => {
-            let error = new.mc_se.unwrap_or(f64::INFINITY).hypot(old.mc_se.unwrap_or(f64::INFINITY));
-            2.0 * Normal::standard().sf((found - expected).abs() / error)
+            let error = |row: &Row| row.mc_se.unwrap_or(f64::INFINITY);
+            normal_p_value(found - expected, (error(new), sorted.len()), (error(old), old_count))
         }
     }
+}
+
+/// For the `difference` of two estimates, each with its (error, replications). A short rerun of a rare event may show no
+/// spread at all, so it is given at least that of the stored results.
+fn normal_p_value(difference: f64, (new, new_count): (f64, usize), (old, old_count): (f64, usize)) -> f64 {
+    let implied = old * (old_count as f64 / new_count as f64).sqrt();
+    2.0 * Normal::standard().sf(difference.abs() / new.max(implied).hypot(old))
 }
 
 /// Fisher's exact test of two (count, out of) pairs: twice the smaller tail. It keeps its level at rates
@@ -71,6 +78,13 @@ mod tests {
     use statrs::distribution::Binomial;
 
     use super::*;
+
+    #[test]
+    fn a_rerun_that_always_covers_agrees_with_a_high_coverage_but_not_with_a_low_one() {
+        let against =
+            |rate: f64| normal_p_value(1.0 - rate, (0.0, 100), ((rate * (1.0 - rate) / 1000.0).sqrt(), 1000));
+        assert!(against(0.97) > 0.05 && against(0.7) < 1e-8);
+    }
 
     #[test]
     fn fisher_matches_the_tea_tasting_table() {
