@@ -44,7 +44,7 @@ pub use analysis::{
 pub use contract::{
     Band, CurveBesideTruth, Departure, Description, Details, Estimator, Failure, FitRequest, Fitted,
     FittedCurve, Hypotheses, Levels, Method, Needs, Observer, Outcomes, Procedure, RandomEffect, Refusal,
-    Rejection, Score, SettingsReader, Structure, Target, Test, Tested, Tuned, cancellable,
+    Rejection, Score, SettingsReader, Structure, Target, Test, Tested, Tuned, Warning, cancellable,
     size_adjusted_power,
 };
 pub(crate) use contract::{Choices, Derived, Request, Restriction, in_groups};

@@ -6,9 +6,10 @@
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use varcoef_dgp::Sample;
-use varcoef_syntax::{Message, message};
+use varcoef_syntax::message;
 
 use super::Analysis;
+use crate::contract::Warning;
 use crate::contract::{Failure, RandomEffect, Test};
 use crate::model::Role;
 
@@ -72,7 +73,7 @@ impl Analysis {
     }
 
     /// A warning if the `residuals` of such rows are strongly correlated in the table's order.
-    pub(super) fn correlation_in_table_order(&self, residuals: &[f64]) -> Option<Message> {
+    pub(super) fn correlation_in_table_order(&self, residuals: &[f64]) -> Option<Warning> {
         let mut order: Vec<usize> = (0..residuals.len()).collect();
         order.sort_unstable_by_key(|&row| self.dataset.rows[row]);
         // Sorting a table by its response correlates the residuals too.
@@ -87,8 +88,12 @@ impl Analysis {
             "the rows count as independent, but each residual is correlated with the next in the table (about \
              {correlation:.2}); for a time series give "
         );
-        (is_strong && !is_sorted)
-            .then(|| message!(found, Role::Time, ", and for rows in groups ", Role::Cluster))
+        (is_strong && !is_sorted).then(|| {
+            Warning::new(
+                "correlated-rows",
+                message!(found, Role::Time, ", and for rows in groups ", Role::Cluster),
+            )
+        })
     }
 }
 

@@ -15,6 +15,7 @@ use std::sync::Arc;
 use varcoef_data::Table;
 use varcoef_syntax::{Piece, Settings, message};
 
+use crate::contract::Warning;
 use crate::contract::{Description, Failure, Observer, Procedure, SettingsReader, Structure, observed};
 use crate::dataset::Dataset;
 use crate::error::{Error, Result};
@@ -95,7 +96,7 @@ impl Methods {
         if !needs.has_moderators() && !model.columns(Role::Moderator).is_empty() {
             let warning =
                 message!(format!("`{name}` has no smoothing variable, so "), Role::Moderator, " is not used");
-            dataset.warnings.push(warning);
+            dataset.warnings.push(Warning::new("unused-z", warning));
         }
         let settings = settings::derived(settings, &method.description, &dataset, model, options)?;
         let analysis = Analysis::tuned(method.clone(), dataset.into(), options.clone(), settings)?;

@@ -5,6 +5,7 @@ use serde::Serialize;
 use varcoef_syntax::{Message, Value};
 
 use super::{Analysis, settings};
+use crate::contract::Warning;
 use crate::contract::{Details, Procedure};
 use crate::dataset::{Dataset, own_effect};
 use crate::model::Role;
@@ -71,6 +72,8 @@ pub struct Setup {
     pub notes: Vec<String>,
     /// Reasons for caution.
     pub warnings: Vec<String>,
+    /// The [code](Warning::code) of each of those.
+    pub warning_codes: Vec<&'static str>,
 }
 
 /// Rows that are left out for one reason. A row counts under the first reason that applies to it.
@@ -138,7 +141,8 @@ impl Analysis {
                 .collect(),
             draws,
             seed: draws.map(|_| self.options.seed),
-            warnings: warnings.map(worded).collect(),
+            warning_codes: warnings.clone().map(|warning| warning.code).collect(),
+            warnings: warnings.map(|warning| worded(&warning.message)).collect(),
         }
     }
 
@@ -161,15 +165,15 @@ impl Analysis {
     }
 }
 
-fn too_few_clusters(count: usize) -> Option<Message> {
+fn too_few_clusters(count: usize) -> Option<Warning> {
     let warning = format!(
         "there are only {count} clusters; with fewer than five, no interval or p-value can be trusted"
     );
-    (count < FEWEST_RELIABLE_CLUSTERS).then(|| warning.into())
+    (count < FEWEST_RELIABLE_CLUSTERS).then(|| Warning::new("few-clusters", warning))
 }
 
-pub(super) fn unconverged(draws: usize) -> Option<Message> {
+pub(super) fn unconverged(draws: usize) -> Option<Warning> {
     let warning =
         format!("the fit did not converge in {draws} bootstrap draw(s), which enter with their best iterate");
-    (draws > 0).then(|| warning.into())
+    (draws > 0).then(|| Warning::new("unconverged-draws", warning))
 }

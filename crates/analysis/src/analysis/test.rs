@@ -6,6 +6,7 @@ use varcoef_syntax::{Piece, message};
 use super::diagnostics::serial_correlation;
 use super::setup::unconverged;
 use super::{Analysis, Setup};
+use crate::contract::Warning;
 use crate::contract::{Observer, Rejection, Test, Tested};
 use crate::error::{Error, Result};
 use crate::methods::AnyTuned;
@@ -56,7 +57,10 @@ impl Analysis {
                 "the null's residuals show serial correlation (about {correlation:.2} at lag 1). This test assumes \
                      errors without it, so its p-value may be far too small; "
             );
-            details.warnings.push(message!(found, Piece::Command("calibrate"), " shows by how much"));
+            details.warnings.push(Warning::new(
+                "serial-correlation",
+                message!(found, Piece::Command("calibrate"), " shows by how much"),
+            ));
         }
         let hypotheses = test.hypotheses(sample, &self.dataset.names);
         let draws = Some(result.bootstrap_statistics.len());

@@ -12,7 +12,7 @@ pub struct Details {
     /// The other tuning, by name. An experiment can have each as an outcome.
     pub chosen: Vec<(&'static str, f64)>,
     /// Reasons for caution.
-    pub warnings: Vec<Message>,
+    pub warnings: Vec<super::Warning>,
     /// What a reader must know to read the result, such as how a curve's level is fixed.
     pub notes: Vec<Message>,
     /// Whether the inference allows for correlation within the sample's clusters, or without any within its units.

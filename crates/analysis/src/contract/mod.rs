@@ -18,6 +18,7 @@ mod score;
 mod target;
 mod test;
 mod tuned;
+mod warning;
 
 pub use description::Description;
 pub(crate) use description::{Derived, Request, Restriction};
@@ -38,3 +39,5 @@ pub use score::Score;
 pub use target::Target;
 pub use test::{Departure, Hypotheses, RandomEffect, Test, Tested};
 pub use tuned::Tuned;
+
+pub use warning::Warning;

@@ -14,6 +14,7 @@ use varcoef_data::{Table, Times};
 use varcoef_dgp::{Family, Sample};
 use varcoef_syntax::{Message, Settings, message};
 
+use crate::contract::Warning;
 use crate::contract::{Description, Procedure, SettingsReader, Structure};
 use crate::error::{Error, Result};
 use crate::model::{Model, Names, Role};
@@ -36,7 +37,7 @@ pub struct Dataset {
     pub(crate) rows: Vec<usize>,
     /// Why the others are left out, and how many for each reason.
     pub(crate) dropped: Vec<(Message, usize)>,
-    pub(crate) warnings: Vec<Message>,
+    pub(crate) warnings: Vec<Warning>,
     /// What was assumed about the rows.
     pub(crate) note: Option<Message>,
     /// Whether each row is a unit only because nothing says otherwise.
@@ -74,7 +75,8 @@ impl Dataset {
         }
         let mut evaluator = Evaluator::new(table, model);
         let mut keys = Keys::read(&mut evaluator, model, structure, method)?;
-        let mut warnings = [table.remarks(), &keys.warnings].concat();
+        let remarks = table.remarks().iter().map(|remark| Warning::new("file", remark.clone()));
+        let mut warnings: Vec<Warning> = remarks.chain(keys.warnings.clone()).collect();
         let mut rows = Rows::select(&mut evaluator, &mut keys, model, &mut warnings)?;
         let note = if keys.is_shape_open {
             keys.settle_shape(&evaluator, model, &rows.kept, &mut warnings)?

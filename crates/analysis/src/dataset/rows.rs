@@ -9,6 +9,7 @@ use super::evaluate::Evaluator;
 use super::index::{Levels, distinct};
 use super::keys::Keys;
 use super::totals::Totals;
+use crate::contract::Warning;
 use crate::error::{Error, Result};
 use crate::model::{Model, Role};
 
@@ -30,7 +31,7 @@ impl Rows {
         evaluator: &mut Evaluator,
         keys: &mut Keys,
         model: &Model,
-        warnings: &mut Vec<Message>,
+        warnings: &mut Vec<Warning>,
     ) -> Result<Self> {
         let table = evaluator.table;
         let mut rows =
@@ -53,14 +54,15 @@ impl Rows {
                 |row: usize| !is_total(row) && (spans_table || rows.kept.binary_search(&row).is_ok());
             match keys.calendar(table.rows(), is_kept) {
                 Ok(calendar) => evaluator.calendar = Some(calendar),
-                Err(twins) => warnings.extend(keys.duplicate(table, twins)?),
+                Err(twins) => warnings
+                    .extend(keys.duplicate(table, twins)?.map(|found| Warning::new("duplicate-rows", found))),
             }
         }
         rows.drop_unidentified(keys);
-        warnings.extend(keys.doubt.clone());
+        warnings.extend(keys.doubt.clone().map(|doubt| Warning::new("assumed-frequency", doubt)));
         match &totals {
             Some(totals) if totals.are_sums => rows.drop_where(totals.reason(), is_total),
-            Some(totals) => warnings.push(totals.warning()),
+            Some(totals) => warnings.push(Warning::new("total-row", totals.warning())),
             None => {}
         }
         if let Some(first) = &model.from {

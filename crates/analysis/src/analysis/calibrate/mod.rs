@@ -11,6 +11,7 @@ use varcoef_syntax::{Parameter, Piece, message};
 
 use super::diagnostics::Split;
 use super::{Analysis, Setup};
+use crate::contract::Warning;
 use crate::contract::{Failure, Observer, Rejection, cancellable};
 use crate::error::{Error, Result};
 pub use coverage::{CoverageVerdict, FitCalibration, TermCoverage};
@@ -162,7 +163,9 @@ impl Analysis {
         let is_unclear = verdict == SizeVerdict::Unclear;
         if is_unclear {
             let warning = "the samples are too few to show that the size holds; raise ";
-            own.details.warnings.push(message!(warning, Piece::Argument("reps")));
+            own.details
+                .warnings
+                .push(Warning::new("few-samples", message!(warning, Piece::Argument("reps"))));
         }
         Ok(Calibration {
             setup: self.setup(&own.details),

@@ -11,12 +11,12 @@ use rand_xoshiro::Xoshiro256PlusPlus as Random;
 use serde::Serialize;
 use varcoef_dgp::Sample;
 use varcoef_models::multiway::interact;
-use varcoef_syntax::Message;
 
 use super::samples::{Simulated, replicate, seeds};
 use super::{CalibrationOptions, SizeVerdict, verdict};
 use crate::analysis::Analysis;
 use crate::analysis::diagnostics::squares;
+use crate::contract::Warning;
 use crate::contract::{Observer, Rejection};
 use crate::error::Result;
 use crate::model::Role;
@@ -131,7 +131,7 @@ impl Analysis {
         &self,
         options: &CalibrationOptions,
         observer: &dyn Observer,
-        warnings: &mut Vec<Message>,
+        warnings: &mut Vec<Warning>,
     ) -> Result<Option<Placebos>> {
         let (test, sample) = (self.as_test()?, &self.dataset.sample);
         let variables = test.placebo_variables(sample);
@@ -158,8 +158,10 @@ impl Analysis {
             })?;
         let count = rejections.len();
         if let Some((reason, _)) = failures.iter().max_by_key(|(_, count)| **count) {
-            warnings
-                .push(format!("the test failed in {} of {wanted} placebos: {reason}", wanted - count).into());
+            warnings.push(Warning::new(
+                "failed-samples",
+                format!("the test failed in {} of {wanted} placebos: {reason}", wanted - count),
+            ));
         }
         if 2 * count < wanted {
             return Ok(None);

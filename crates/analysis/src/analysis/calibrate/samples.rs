@@ -6,10 +6,10 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 use varcoef_dgp::Sample;
-use varcoef_syntax::Message;
 
 use super::errors::ErrorModel;
 use crate::analysis::Analysis;
+use crate::contract::Warning;
 use crate::contract::{Failure, Observer, cancellable};
 use crate::error::{Error, Result};
 
@@ -77,14 +77,15 @@ impl Analysis {
         what: &str,
         failures: &Failures,
         reps: usize,
-    ) -> Result<Option<Message>> {
+    ) -> Result<Option<Warning>> {
         let Some((reason, _)) = failures.iter().max_by_key(|(_, count)| **count) else { return Ok(None) };
         let failed: usize = failures.values().sum();
         if 2 * failed > reps {
             return Err(self.dataset.error(format!("the {what} fails in most simulated samples: {reason}")));
         }
-        Ok(Some(
-            format!("the {what} failed in {failed} simulated samples, which are left out: {reason}").into(),
-        ))
+        Ok(Some(Warning::new(
+            "failed-samples",
+            format!("the {what} failed in {failed} simulated samples, which are left out: {reason}"),
+        )))
     }
 }

@@ -3,12 +3,13 @@
 use std::collections::BTreeSet;
 
 use indexmap::IndexMap;
-use varcoef_syntax::{Message, Piece, message};
+use varcoef_syntax::{Piece, message};
 
 use super::Curve;
 use crate::analysis::Analysis;
 use crate::analysis::setup::{FEWEST_RELIABLE_CLUSTERS, unconverged};
 use crate::contract::Fitted;
+use crate::contract::Warning;
 
 /// The points at which some term has no estimate, counted once for each unit.
 pub(super) fn missing_points(curves: &[Curve]) -> usize {
@@ -26,7 +27,7 @@ impl Analysis {
         fitted: &Fitted,
         curves: &[Curve],
         is_bias_corrected: bool,
-    ) -> Vec<Message> {
+    ) -> Vec<Warning> {
         let mut all = Vec::from_iter(
             [unconverged(fitted.unconverged_draws), self.few_clusters(fitted)].into_iter().flatten(),
         );
@@ -42,17 +43,20 @@ impl Analysis {
             let warning = |((term, reason), count)| {
                 format!("the curve of {term} is missing at {count} point(s): {reason}")
             };
-            all.extend(counts.into_iter().map(warning).map(Message::from));
+            all.extend(counts.into_iter().map(warning).map(|text| Warning::new("missing-points", text)));
         } else if missing > 0 {
             let found =
                 format!("{missing} point(s) are missing, because their windows are too sparse; a larger ");
-            all.push(message!(found, Piece::Argument("bandwidth"), " fills more"));
+            all.push(Warning::new(
+                "missing-points",
+                message!(found, Piece::Argument("bandwidth"), " fills more"),
+            ));
         }
         all
     }
 
     /// Names the terms that a few clusters carry, unless the clusters are too few for any term.
-    fn few_clusters(&self, fitted: &Fitted) -> Option<Message> {
+    fn few_clusters(&self, fitted: &Fitted) -> Option<Warning> {
         if self.clustering().is_some_and(|(_, count)| count < FEWEST_RELIABLE_CLUSTERS) {
             return None;
         }
@@ -70,6 +74,6 @@ impl Analysis {
             "one cluster or a few carry the estimate of {}, so its standard error and interval cannot be trusted",
             fragile.join(", ")
         );
-        (!fragile.is_empty()).then(|| warning.into())
+        (!fragile.is_empty()).then(|| Warning::new("few-clusters", warning))
     }
 }

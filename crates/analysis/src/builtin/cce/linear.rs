@@ -6,6 +6,7 @@ use varcoef_models::{FEWEST_CLUSTERS, Panel};
 
 use super::scoring::Grid;
 use crate::builtin::shared::{control_terms, only_in_means, panel};
+use crate::contract::Warning;
 use crate::{
     Description, Details, Estimator, Failure, FitRequest, Fitted, Needs, Outcomes, Refusal, Role, Score,
     SettingsReader, Structure, Tuned,
@@ -58,7 +59,10 @@ impl Estimator for Linear {
             "the spread of the units' own estimates"
         } else {
             if panel.units() < FEWEST_CLUSTERS {
-                details.warnings.push("with so few units, clustered standard errors are unreliable".into());
+                details.warnings.push(Warning::new(
+                    "few-clusters",
+                    "with so few units, clustered standard errors are unreliable",
+                ));
             }
             "standard errors clustered by unit"
         };

@@ -8,6 +8,7 @@ use varcoef_syntax::{Message, Parameter};
 use super::Window;
 use super::effects::{Effects, HAS_CONTRASTS, MEAN, RANDOM};
 use crate::builtin::shared::{Draws, alone};
+use crate::contract::Warning;
 use crate::{
     Choices, Departure, Derived, Description, Details, Failure, Hypotheses, Names, Needs, RandomEffect,
     Refusal, Request, Role, SettingsReader, Structure, Term, Test, Tested, Tuned, in_groups,
@@ -107,7 +108,7 @@ impl Specification {
         if units < FEWEST_CLUSTERS {
             let warning =
                 format!("with one multiplier for each of {units} units, many draws repeat the sample");
-            details.warnings.push(warning.into());
+            details.warnings.push(Warning::new("few-clusters", warning));
         }
         let test = if self.resamples_units.unwrap_or(sample.shape.balanced) {
             KernelTest::resampling_units(panel, hypothesis, &smoother, self.effects.mean, &sample.period)?

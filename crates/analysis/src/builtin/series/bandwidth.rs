@@ -10,6 +10,7 @@ use varcoef_models::{Bandwidth, Error, ProductSmoother, Series};
 use varcoef_syntax::Parameter;
 
 use crate::builtin::shared::{INTERCEPT, Smoothing};
+use crate::contract::Warning;
 use crate::{Choices, Description, Details, Failure, Refusal, SettingsReader};
 
 /// The rate that is best for estimation, at which the constant is chosen.
@@ -125,7 +126,7 @@ impl Smoothed {
             let mut details = Details::of(smoother.factors()).with("c0", constant);
             if let Some(wanted) = self.wanted.filter(|&wanted| wanted != constant) {
                 let warning = format!("with c0 = {wanted} some window is singular, so {constant} is used");
-                details.warnings.push(warning.into());
+                details.warnings.push(Warning::new("wider-bandwidth", warning));
             }
             return Ok((found, details));
         }

@@ -9,6 +9,7 @@ use varcoef_models::multiway::interact;
 use varcoef_models::{PointError, Timeline};
 
 use crate::builtin::multiway::effects::{Effects, absorbs, joint_labels};
+use crate::contract::Warning;
 use crate::{Band, Estimator, Failure, FitRequest, Fitted, FittedCurve, Refusal, Term, Tuned};
 
 /// Below this t ratio of feedback, the bias is a small part of a standard error.
@@ -147,7 +148,7 @@ impl<E: Estimator> Estimator for HalfPanel<E> {
                         "{FEEDBACK}, and the intervals do not allow for it. The correction fits each half of a unit's \
                          rows, but {reason}"
                     );
-                    fitted.details.warnings.push(warning.into());
+                    fitted.details.warnings.push(Warning::new("feedback", warning));
                 }
             }
         }

@@ -5,6 +5,7 @@ use varcoef_models::sieve::{self, HomogeneousFit};
 
 use super::length::Length;
 use crate::builtin::shared::{Draws, at_ceiling, check_periods, control_terms, curves};
+use crate::contract::Warning;
 use crate::{
     Band, Description, Details, Estimator, Failure, FitRequest, Fitted, Needs, Outcomes, Refusal, Score,
     SettingsReader, Structure, Term, Tuned,
@@ -46,7 +47,7 @@ impl Estimator for Homogeneous {
         };
         let mut details = Details::default().with("terms", fit.terms() as f64);
         if self.length.given.is_none() && fit.terms() == self.length.most() {
-            details.warnings.push(at_ceiling("terms", fit.terms()));
+            details.warnings.push(Warning::new("search-at-limit", at_ceiling("terms", fit.terms())));
         }
         let level =
             "the unit effects absorb the level of (trend), which is shown with a mean of zero over time";

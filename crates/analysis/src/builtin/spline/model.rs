@@ -8,6 +8,7 @@ use varcoef_models::spline::{self, Knots, Model, SplineFit};
 use varcoef_syntax::{Message, Parameter, Piece, message};
 
 use crate::builtin::shared::{INTERCEPT, at_ceiling, check_periods, listed, panel};
+use crate::contract::Warning;
 use crate::{Choices, Details, Failure, Refusal, SettingsReader};
 
 pub(super) const HAS_GAPS: &str =
@@ -177,14 +178,14 @@ impl SplineModel {
             .with("knots", model.knots().count() as f64)
             .with("factors", model.factors() as f64);
         if self.chooses_factors && model.factors() == self.factors {
-            details.warnings.push(at_ceiling("factors", self.factors));
+            details.warnings.push(Warning::new("search-at-limit", at_ceiling("factors", self.factors)));
         } else if self.chooses_factors && model.factors() == 0 {
-            details.warnings.push(message!(
+            details.warnings.push(Warning::new("no-factor", message!(
                 "the paper's criterion chose no factor, as it does in the paper's own designs, where the estimates are \
                  then biased; set ",
                 Piece::Argument("factors"),
                 " to compare"
-            ));
+            )));
         }
         let curves = (0..self.terms).filter(|term| !self.constant.contains(term));
         let counts: Vec<String> = curves.map(|term| model.knots_of(term).count().to_string()).collect();

@@ -10,6 +10,7 @@ use varcoef_data::{Table, Times};
 use varcoef_syntax::{Message, Piece, message};
 
 use super::index::{Calendar, Levels};
+use crate::contract::Warning;
 use crate::error::Result;
 use crate::model::Role;
 
@@ -21,7 +22,7 @@ pub(super) struct Keys {
     /// The columns that the effects name, and for each effect the ones that it crosses.
     pub indices: Vec<(String, Levels)>,
     pub effects: Vec<Vec<usize>>,
-    pub warnings: Vec<Message>,
+    pub warnings: Vec<Warning>,
     /// Why the time may be misread.
     pub doubt: Option<Message>,
     is_time_guessed: bool,

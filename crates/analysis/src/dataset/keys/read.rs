@@ -5,6 +5,7 @@ use varcoef_syntax::{Diagnostic, Piece, message};
 
 use super::Keys;
 use super::named::Named;
+use crate::contract::Warning;
 use crate::contract::{Description, Structure};
 use crate::dataset::evaluate::Evaluator;
 use crate::dataset::index::{Levels, distinct};
@@ -146,7 +147,7 @@ impl Keys {
                 ", or ",
                 Role::Cluster
             );
-            self.warnings.push(message!(taken, remedy));
+            self.warnings.push(Warning::new("assumed-unit", message!(taken, remedy)));
         }
         first
     }
@@ -160,7 +161,7 @@ impl Keys {
         }
         if let Some((name, _)) = self.unit.as_ref().filter(|_| was_given && !indices.is_empty()) {
             let widened = format!(" has several rows in a period, so the units and the clusters are {name}");
-            self.warnings.push(message!("a value of ", Role::Unit, widened));
+            self.warnings.push(Warning::new("widened-unit", message!("a value of ", Role::Unit, widened)));
         }
     }
 

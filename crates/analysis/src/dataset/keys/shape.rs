@@ -4,6 +4,7 @@ use varcoef_data::Table;
 use varcoef_syntax::{Message, Piece, message};
 
 use super::Keys;
+use crate::contract::Warning;
 use crate::dataset::evaluate::Evaluator;
 use crate::dataset::index::{Levels, distinct};
 use crate::dataset::inference::{Identified, is_calendar};
@@ -17,7 +18,7 @@ impl Keys {
         evaluator: &Evaluator,
         model: &Model,
         rows: &[usize],
-        warnings: &mut Vec<Message>,
+        warnings: &mut Vec<Warning>,
     ) -> Result<Option<Message>> {
         let table = evaluator.table;
         let Some((time, times)) = &self.time else {
@@ -54,7 +55,10 @@ impl Keys {
                 Piece::column(unit),
                 " as in a panel, but each row counts as a unit of its own; give "
             );
-            warnings.push(message!(repeats, found, remedy, " for unit effects, or ", Role::Cluster));
+            warnings.push(Warning::new(
+                "looks-like-panel",
+                message!(repeats, found, remedy, " for unit effects, or ", Role::Cluster),
+            ));
         } else {
             note = Some(message!(
                 repeats,
