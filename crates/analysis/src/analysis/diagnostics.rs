@@ -90,7 +90,7 @@ impl Analysis {
         );
         (is_strong && !is_sorted).then(|| {
             Warning::new(
-                "correlated-rows",
+                "correlated_rows",
                 message!(found, Role::Time, ", and for rows in groups ", Role::Cluster),
             )
         })

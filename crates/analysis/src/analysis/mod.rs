@@ -96,7 +96,7 @@ impl Methods {
         if !needs.has_moderators() && !model.columns(Role::Moderator).is_empty() {
             let warning =
                 message!(format!("`{name}` has no smoothing variable, so "), Role::Moderator, " is not used");
-            dataset.warnings.push(Warning::new("unused-z", warning));
+            dataset.warnings.push(Warning::new("unused_z", warning));
         }
         let settings = settings::derived(settings, &method.description, &dataset, model, options)?;
         let analysis = Analysis::tuned(method.clone(), dataset.into(), options.clone(), settings)?;

@@ -169,11 +169,11 @@ fn too_few_clusters(count: usize) -> Option<Warning> {
     let warning = format!(
         "there are only {count} clusters; with fewer than five, no interval or p-value can be trusted"
     );
-    (count < FEWEST_RELIABLE_CLUSTERS).then(|| Warning::new("few-clusters", warning))
+    (count < FEWEST_RELIABLE_CLUSTERS).then(|| Warning::new("few_clusters", warning))
 }
 
 pub(super) fn unconverged(draws: usize) -> Option<Warning> {
     let warning =
         format!("the fit did not converge in {draws} bootstrap draw(s), which enter with their best iterate");
-    (draws > 0).then(|| Warning::new("unconverged-draws", warning))
+    (draws > 0).then(|| Warning::new("unconverged_draws", warning))
 }

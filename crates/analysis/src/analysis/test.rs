@@ -58,7 +58,7 @@ impl Analysis {
                      errors without it, so its p-value may be far too small; "
             );
             details.warnings.push(Warning::new(
-                "serial-correlation",
+                "serial_correlation",
                 message!(found, Piece::Command("calibrate"), " shows by how much"),
             ));
         }

@@ -6,7 +6,7 @@ use varcoef_syntax::Message;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Warning {
-    /// Its kind, such as `few-clusters`. A program can rely on the code, while the wording may change.
+    /// Its kind, such as `few_clusters`. A program can rely on the code, while the wording may change.
     pub code: &'static str,
     /// What was found, and what to do about it.
     pub message: Message,

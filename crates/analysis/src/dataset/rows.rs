@@ -55,14 +55,14 @@ impl Rows {
             match keys.calendar(table.rows(), is_kept) {
                 Ok(calendar) => evaluator.calendar = Some(calendar),
                 Err(twins) => warnings
-                    .extend(keys.duplicate(table, twins)?.map(|found| Warning::new("duplicate-rows", found))),
+                    .extend(keys.duplicate(table, twins)?.map(|found| Warning::new("duplicate_rows", found))),
             }
         }
         rows.drop_unidentified(keys);
-        warnings.extend(keys.doubt.clone().map(|doubt| Warning::new("assumed-frequency", doubt)));
+        warnings.extend(keys.doubt.clone().map(|doubt| Warning::new("assumed_frequency", doubt)));
         match &totals {
             Some(totals) if totals.are_sums => rows.drop_where(totals.reason(), is_total),
-            Some(totals) => warnings.push(Warning::new("total-row", totals.warning())),
+            Some(totals) => warnings.push(Warning::new("total_row", totals.warning())),
             None => {}
         }
         if let Some(first) = &model.from {

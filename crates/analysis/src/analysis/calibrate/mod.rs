@@ -165,7 +165,7 @@ impl Analysis {
             let warning = "the samples are too few to show that the size holds; raise ";
             own.details
                 .warnings
-                .push(Warning::new("few-samples", message!(warning, Piece::Argument("reps"))));
+                .push(Warning::new("few_samples", message!(warning, Piece::Argument("reps"))));
         }
         Ok(Calibration {
             setup: self.setup(&own.details),

@@ -159,7 +159,7 @@ impl Analysis {
         let count = rejections.len();
         if let Some((reason, _)) = failures.iter().max_by_key(|(_, count)| **count) {
             warnings.push(Warning::new(
-                "failed-samples",
+                "failed_samples",
                 format!("the test failed in {} of {wanted} placebos: {reason}", wanted - count),
             ));
         }

@@ -84,7 +84,7 @@ impl Analysis {
             return Err(self.dataset.error(format!("the {what} fails in most simulated samples: {reason}")));
         }
         Ok(Some(Warning::new(
-            "failed-samples",
+            "failed_samples",
             format!("the {what} failed in {failed} simulated samples, which are left out: {reason}"),
         )))
     }

@@ -43,12 +43,12 @@ impl Analysis {
             let warning = |((term, reason), count)| {
                 format!("the curve of {term} is missing at {count} point(s): {reason}")
             };
-            all.extend(counts.into_iter().map(warning).map(|text| Warning::new("missing-points", text)));
+            all.extend(counts.into_iter().map(warning).map(|text| Warning::new("missing_points", text)));
         } else if missing > 0 {
             let found =
                 format!("{missing} point(s) are missing, because their windows are too sparse; a larger ");
             all.push(Warning::new(
-                "missing-points",
+                "missing_points",
                 message!(found, Piece::Argument("bandwidth"), " fills more"),
             ));
         }
@@ -74,6 +74,6 @@ impl Analysis {
             "one cluster or a few carry the estimate of {}, so its standard error and interval cannot be trusted",
             fragile.join(", ")
         );
-        (!fragile.is_empty()).then(|| Warning::new("few-clusters", warning))
+        (!fragile.is_empty()).then(|| Warning::new("few_clusters", warning))
     }
 }

@@ -60,7 +60,7 @@ impl Estimator for Linear {
         } else {
             if panel.units() < FEWEST_CLUSTERS {
                 details.warnings.push(Warning::new(
-                    "few-clusters",
+                    "few_clusters",
                     "with so few units, clustered standard errors are unreliable",
                 ));
             }

@@ -108,7 +108,7 @@ impl Specification {
         if units < FEWEST_CLUSTERS {
             let warning =
                 format!("with one multiplier for each of {units} units, many draws repeat the sample");
-            details.warnings.push(Warning::new("few-clusters", warning));
+            details.warnings.push(Warning::new("few_clusters", warning));
         }
         let test = if self.resamples_units.unwrap_or(sample.shape.balanced) {
             KernelTest::resampling_units(panel, hypothesis, &smoother, self.effects.mean, &sample.period)?

@@ -126,7 +126,7 @@ impl Smoothed {
             let mut details = Details::of(smoother.factors()).with("c0", constant);
             if let Some(wanted) = self.wanted.filter(|&wanted| wanted != constant) {
                 let warning = format!("with c0 = {wanted} some window is singular, so {constant} is used");
-                details.warnings.push(Warning::new("wider-bandwidth", warning));
+                details.warnings.push(Warning::new("wider_bandwidth", warning));
             }
             return Ok((found, details));
         }

@@ -47,7 +47,7 @@ impl Estimator for Homogeneous {
         };
         let mut details = Details::default().with("terms", fit.terms() as f64);
         if self.length.given.is_none() && fit.terms() == self.length.most() {
-            details.warnings.push(Warning::new("search-at-limit", at_ceiling("terms", fit.terms())));
+            details.warnings.push(Warning::new("search_at_limit", at_ceiling("terms", fit.terms())));
         }
         let level =
             "the unit effects absorb the level of (trend), which is shown with a mean of zero over time";

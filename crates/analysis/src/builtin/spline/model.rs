@@ -178,9 +178,9 @@ impl SplineModel {
             .with("knots", model.knots().count() as f64)
             .with("factors", model.factors() as f64);
         if self.chooses_factors && model.factors() == self.factors {
-            details.warnings.push(Warning::new("search-at-limit", at_ceiling("factors", self.factors)));
+            details.warnings.push(Warning::new("search_at_limit", at_ceiling("factors", self.factors)));
         } else if self.chooses_factors && model.factors() == 0 {
-            details.warnings.push(Warning::new("no-factor", message!(
+            details.warnings.push(Warning::new("no_factor", message!(
                 "the paper's criterion chose no factor, as it does in the paper's own designs, where the estimates are \
                  then biased; set ",
                 Piece::Argument("factors"),

@@ -147,7 +147,7 @@ impl Keys {
                 ", or ",
                 Role::Cluster
             );
-            self.warnings.push(Warning::new("assumed-unit", message!(taken, remedy)));
+            self.warnings.push(Warning::new("assumed_unit", message!(taken, remedy)));
         }
         first
     }
@@ -161,15 +161,20 @@ impl Keys {
         }
         if let Some((name, _)) = self.unit.as_ref().filter(|_| was_given && !indices.is_empty()) {
             let widened = format!(" has several rows in a period, so the units and the clusters are {name}");
-            self.warnings.push(Warning::new("widened-unit", message!("a value of ", Role::Unit, widened)));
+            self.warnings.push(Warning::new("widened_unit", message!("a value of ", Role::Unit, widened)));
         }
     }
 
     fn warn_of_near_twins(&mut self) {
         let mut columns = self.unit.iter().chain(&self.indices);
         if let Some((name, [a, b])) = columns.find_map(|(name, levels)| Some((name, levels.near_twins()?))) {
-            self.warnings
-                .insert(0, format!("{name} has both `{a}` and `{b}`, which count as different").into());
+            self.warnings.insert(
+                0,
+                Warning::new(
+                    "similar_labels",
+                    format!("{name} has both `{a}` and `{b}`, which count as different"),
+                ),
+            );
         }
     }
 

@@ -56,7 +56,7 @@ impl Keys {
                 " as in a panel, but each row counts as a unit of its own; give "
             );
             warnings.push(Warning::new(
-                "looks-like-panel",
+                "looks_like_panel",
                 message!(repeats, found, remedy, " for unit effects, or ", Role::Cluster),
             ));
         } else {
