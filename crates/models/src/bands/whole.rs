@@ -19,7 +19,7 @@ const WIDEST: f64 = 8.0;
 const HALVINGS: usize = 50;
 
 /// The share of the allowed misses that the bound may reach. The rest is room for the smoothness being estimated.
-const CAUTION: f64 = 0.6;
+const CAUTION: f64 = 0.5;
 
 /// The level at which the `points`' intervals all hold together with probability `level`.
 ///
@@ -68,7 +68,7 @@ mod tests {
             };
             let draws = Bootstrap::new(10_000, 1).unwrap().with_multipliers(Multipliers::Normal);
             let share = draws.multipliers(60).filter(stays).count() as f64 / 10_000.0;
-            assert!((0.965..0.98).contains(&share), "{count} points at width {width}: {share}");
+            assert!((0.97..0.985).contains(&share), "{count} points at width {width}: {share}");
         }
     }
 }

@@ -16,6 +16,9 @@ const CHUNK: usize = 256;
 /// How many clusters the model of the errors is worth, beside a grouping that the user did not ask for.
 const CLUSTERS_OF_MODEL: f64 = 20.0;
 
+/// The fit is taken to leave the scores at least this share of their variance.
+const LEAST_LEFT: f64 = 0.3;
+
 /// One way of clustering.
 pub(super) struct Way {
     pub clusters: usize,
@@ -25,9 +28,15 @@ pub(super) struct Way {
     pub heavy: Matrix,
     /// The outer products of the other scores, and what the fit took from the heavy ones.
     pub rest: Matrix,
+    /// For each sum, the number of equal clusters that would measure its variance as well (Satterthwaite 1946).
+    pub effective_clusters: Vec<f64>,
 }
 
 impl Way {
+    pub fn variance(&self) -> Matrix {
+        outer(&self.heavy) + &self.rest
+    }
+
     /// Its weight against the model of the errors.
     pub fn trust(&self) -> f64 {
         if self.is_given { 1.0 } else { self.clusters as f64 / (self.clusters as f64 + CLUSTERS_OF_MODEL) }
@@ -36,7 +45,7 @@ impl Way {
 
 impl Fit {
     /// The `given` clusters, and each other grouping that has enough clusters or as many as any.
-    fn partitions(&self, given: &[Vec<usize>]) -> Vec<(Partition, bool)> {
+    pub(super) fn partitions(&self, given: &[Vec<usize>]) -> Vec<(Partition, bool)> {
         let data = &self.data;
         let has_rows_as_units =
             self.design.spells.is_empty() && data.unit.chunk_by(|a, b| a == b).count() < FEWEST_CLUSTERS;
@@ -71,13 +80,13 @@ impl Fit {
     }
 
     /// For the sums whose weights a are these `combinations` of a row's columns: their variance under the model of the errors,
-    /// and their scores in each way, from the residuals of a `posterior`.
+    /// and their scores in each of the `partitions`, from the residuals of a `posterior`.
     pub(super) fn scores(
         &self,
         combinations: &Matrix,
         posterior: &Posterior,
         roots: &[Matrix],
-        given: &[Vec<usize>],
+        partitions: Vec<(Partition, bool)>,
     ) -> (Matrix, Vec<Way>) {
         let (size, rows) = (combinations.nrows(), self.data.rows());
         let (mut loadings, mut variance) = (Matrix::zeros(size, rows), Matrix::zeros(size, size));
@@ -123,6 +132,7 @@ impl Fit {
             };
             let mut rest = Matrix::zeros(size, size);
             light.chunks(CHUNK).for_each(|clusters| rest += outer(&sums(clusters)));
+            let mut taken = Matrix::zeros(size, size);
             for rows in &heavy {
                 crate::stop_if_cancelled();
                 let part = |rows: &[usize]| {
@@ -133,13 +143,25 @@ impl Fit {
                 };
                 if rows.len() < size {
                     let (own, moved) = part(rows);
-                    rest += &own * outer(&moved) * own.transpose();
+                    taken += &own * outer(&moved) * own.transpose();
                 } else {
-                    rest += outer(&rows.chunks(CHUNK).map(part).map(|(own, moved)| own * moved).sum());
+                    taken += outer(&rows.chunks(CHUNK).map(part).map(|(own, moved)| own * moved).sum());
                 }
             }
-            Way { clusters: partition.count(), is_given, heavy: sums(&heavy), rest }
+            // Where the scores exceed what the model would leave of them, the fit took more too, in proportion.
+            let heavy = sums(&heavy);
+            let left = (variance.trace() - taken.trace()).max(LEAST_LEFT * variance.trace());
+            rest += taken * ((heavy.norm_squared() + rest.trace()) / left).max(1.0);
+            let mut shares = Matrix::zeros(size, partition.count());
+            for (row, &label) in labels.iter().enumerate() {
+                let own = column_mut(&mut shares, label).iter_mut().zip(column(&loadings, row));
+                own.for_each(|(share, loading)| *share += loading * loading);
+            }
+            let effective_clusters =
+                shares.row_iter().map(|shares| shares.sum().powi(2) / shares.norm_squared()).collect();
+            Way { clusters: partition.count(), is_given, heavy, rest, effective_clusters }
         };
-        (variance, self.partitions(given).into_iter().map(way).collect())
+        let ways = partitions.into_iter().map(way).collect();
+        (variance, ways)
     }
 }

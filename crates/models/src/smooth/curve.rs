@@ -65,7 +65,12 @@ impl Fit {
             .term(coefficient)
             .filter(|_| coefficient != Coefficient::Intercept || !self.hides_intercept())?;
         let blocks = self.blocks_of(coefficient);
-        let (estimate, root, freedom) = self.estimated(&self.coordinates(term), true);
+        // The last row is the curve's average, whose degrees of freedom serve every point.
+        let coordinates = self.coordinates(term);
+        let last = coordinates.nrows();
+        let mut target = coordinates.insert_row(last, 0.0);
+        target.set_row(last, &self.average(term).row(0));
+        let (estimate, root, freedom) = self.estimated(&target, true);
         let support = |z: usize| {
             Support::new(
                 &self.design.places[z],
@@ -78,9 +83,9 @@ impl Fit {
             design: &self.design,
             origin: self.absorbs_level(coefficient).then(|| self.mean_basis(&blocks)),
             blocks,
-            estimate,
-            root,
-            freedom,
+            estimate: estimate.remove_row(last),
+            root: root.remove_row(last),
+            freedom: freedom[last],
             support: (0..self.design.places.len()).map(support).collect(),
         })
     }
@@ -95,7 +100,8 @@ impl Fit {
             return Vec::new();
         }
         let (estimates, root, freedom) = self.estimated(&Matrix::from_rows(&targets), false);
-        let value = |k: usize| PointError::new(estimates[k], root.row(k).iter().copied().collect(), freedom);
+        let value =
+            |k: usize| PointError::new(estimates[k], root.row(k).iter().copied().collect(), freedom[k]);
         (0..targets.len()).map(value).collect()
     }
 
@@ -153,11 +159,12 @@ impl Fit {
         target
     }
 
-    /// The estimates of some combinations of θ, a root of their covariance, and its degrees of freedom. The covariance is the
+    /// The estimates of some combinations of θ, a root of their covariance, and their degrees of freedom. The covariance is the
     /// sampling variance plus that of the smoothing bias, and whatever each way of clustering shows beyond the former.
-    fn estimated(&self, target: &Matrix, is_curve: bool) -> (DVector<f64>, Matrix, f64) {
+    fn estimated(&self, target: &Matrix, is_curve: bool) -> (DVector<f64>, Matrix, Vec<f64>) {
         let weights = target * &self.posterior.root * self.posterior.root.transpose();
-        let (mut sampling, ways) = self.scores(&weights, &self.posterior, &self.roots, &self.data.clusters);
+        let (mut sampling, ways) =
+            self.scores(&weights, &self.posterior, &self.roots, self.partitions(&self.data.clusters));
         let mut estimate = target * &self.posterior.mean + target.column(self.design.columns());
         let mut covariance = self.posterior.bias(target, &self.roots, &self.noise) + &sampling;
         if is_curve {
@@ -166,16 +173,16 @@ impl Fit {
                 covariance += more;
             }
         }
-        let mut inverse_freedom = (self.freedom as f64).recip();
+        let mut freedom = vec![self.freedom as f64; target.nrows()];
         for way in ways {
-            let clusters = way.clusters as f64;
-            let trust = way.trust();
-            let more = excess(outer(&way.heavy) + way.rest - &sampling, covariance.clone()) * trust;
+            let more = excess(way.variance() - &sampling, covariance.clone()) * way.trust();
             covariance += &more;
             sampling += &more;
-            inverse_freedom += (more.trace() / covariance.trace()).powi(2) / (clusters - 1.0).max(1.0);
+            for (freedom, clusters) in freedom.iter_mut().zip(&way.effective_clusters) {
+                *freedom = freedom.min((clusters - 1.0).max(1.0) / way.trust());
+            }
         }
-        (estimate, root(covariance, 1e-14), inverse_freedom.recip())
+        (estimate, root(covariance, 1e-14), freedom)
     }
 
     /// What it adds to the estimate of a `target`, and to its covariance, to average over all priors of the curve at this `position`.

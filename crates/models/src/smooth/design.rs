@@ -57,6 +57,8 @@ pub(super) struct Block {
     pub columns: Range<usize>,
     /// Roots of the covariances that its prior may be proportional to.
     pub shapes: Rc<[Matrix]>,
+    /// Whether it is a curve that the model is fitted for: a slope's, or b₀'s where there is no x.
+    pub is_of_interest: bool,
 }
 
 impl Block {
@@ -155,7 +157,14 @@ impl Design {
 
     fn push(&mut self, kind: Kind, shapes: Rc<[Matrix]>) {
         let start = self.columns();
-        self.blocks.push(Block { kind, columns: start..start + shapes[0].nrows(), shapes });
+        let is_of_interest = match kind {
+            Kind::Curve(Coefficient::Slope(_), _) => true,
+            Kind::Curve(Coefficient::Intercept, _) => {
+                !self.terms.iter().any(|term| term.coefficient == Coefficient::Slope(0))
+            }
+            _ => false,
+        };
+        self.blocks.push(Block { kind, columns: start..start + shapes[0].nrows(), shapes, is_of_interest });
     }
 
     fn add_coefficients(&mut self, model: &Model) {

@@ -1,5 +1,5 @@
 //! The working model of the errors: an autoregression within each unit, whose innovations have a log-linear spread. Another such
-//! spread may multiply the whole error. A unit's rows count as consecutive, whatever its gaps.
+//! spread may multiply the whole error, and a burst of large innovations has its own. A unit's rows count as consecutive, whatever its gaps.
 
 use super::absorb::{Absorbed, Combinations};
 use super::data::{Data, Model, standardised};
@@ -101,6 +101,10 @@ impl Layout {
         errors.spreads = self.spreads(&sizes);
         sizes.iter_mut().zip(&errors.spreads).for_each(|(size, spread)| *size /= spread);
         errors.variance = (dot(&sizes, &sizes) / freedom as f64).max(LEAST_VARIANCE);
+        for (row, factor) in self.bursts(&sizes, errors.variance) {
+            errors.spreads.resize(self.rows(), 1.0);
+            errors.spreads[row] *= factor;
+        }
         errors
     }
 
@@ -123,9 +127,9 @@ impl Layout {
                 }
             });
             let partial = (2.0 * products / squares).clamp(-LARGEST_PARTIAL, LARGEST_PARTIAL);
-            // Akaike's criterion continues a run of lags, and a stricter one than Schwarz's admits a lone lag. Unit effects
+            // Akaike's criterion continues a run of lags, and a stricter one admits a lone lag. Unit effects
             // alone leave a correlation of about -1 / (T - lag).
-            let needed = if run { 2.0 } else { libm::log(count) + 4.0 };
+            let needed = if run { 2.0 } else { significant(count) };
             run =
                 count * partial * partial > needed && (partial > 0.0 || partial * self.rows_in_a_unit < -2.5);
             partials.push(if run { partial } else { 0.0 });
@@ -142,6 +146,19 @@ impl Layout {
         }
         partials.truncate(order);
         (partials, forward)
+    }
+
+    /// The rows whose innovation and its two neighbours are too large for this `variance`, as in 2020, and by what factor. A
+    /// regressor is often large in the same rows, which then carry much of an estimate.
+    fn bursts(&self, sizes: &[f64], variance: f64) -> impl Iterator<Item = (usize, f64)> {
+        let needed = significant(self.rows() as f64);
+        (0..self.rows()).filter_map(move |row| {
+            let has_previous = |row: usize| usize::from(self.ages.get(row).is_some_and(|&age| age > 0));
+            let near = &sizes[row - has_previous(row)..=row + has_previous(row + 1)];
+            let (count, ratio) = (near.len() as f64, dot(near, near) / near.len() as f64 / variance);
+            let is_burst = count > 1.0 && ratio > 2.0 && count * (ratio - 1.0 - libm::log(ratio)) > needed;
+            is_burst.then(|| (row, ratio.sqrt()))
+        })
     }
 
     /// A gamma regression of the innovations' `sizes`, shrunk to a constant by the factor (1 - 2k / Wald)₊.
@@ -168,6 +185,11 @@ impl Layout {
         }
         logs.iter().map(|log| libm::exp(shrinkage * log)).collect()
     }
+}
+
+/// The likelihood-ratio statistic that admits one parameter out of many candidates: Schwarz's criterion, and a margin.
+fn significant(rows: f64) -> f64 {
+    libm::log(rows) + 4.0
 }
 
 impl Errors {

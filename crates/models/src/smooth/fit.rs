@@ -143,9 +143,13 @@ impl Fit {
             if !(self.is_chosen[position] && matches!(block.kind, Kind::Curve(Coefficient::Slope(_), _))) {
                 continue;
             }
-            let (modelled, ways) =
-                self.scores(&directions(block, levels, gram), &self.posterior, &self.roots, &[]);
-            let ratio = |way: &Way| (way.heavy.norm_squared() + way.rest.trace()) / modelled.trace();
+            let (modelled, ways) = self.scores(
+                &directions(block, levels, gram),
+                &self.posterior,
+                &self.roots,
+                self.partitions(&[]),
+            );
+            let ratio = |way: &Way| way.variance().trace() / modelled.trace();
             self.noise[position] *=
                 ways.iter().map(|way| 1.0 + way.trust() * (ratio(way) - 1.0)).fold(1.0, f64::max);
         }
@@ -204,7 +208,7 @@ impl Fit {
         let Some(edf) = self.model.edf else { return Ok(()) };
         for (position, block) in self.design.blocks.iter().enumerate() {
             let Kind::Curve(coefficient, z) = block.kind else { continue };
-            if !matches!(coefficient, Coefficient::Slope(_)) && !self.data.regressors.is_empty() {
+            if !block.is_of_interest {
                 continue;
             }
             let (gram, splines) = (&self.absorbed.gram, self.design.splines(coefficient, z));

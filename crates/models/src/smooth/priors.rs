@@ -13,8 +13,12 @@ use super::matrix::{Matrix, leading, outer, scaled, whiten};
 /// The signal-to-noise ratios of a prior that are tried run from e⁻³ to e²¹.
 pub(super) const AMPLITUDES: usize = 33;
 
-/// In the covariance, a prior's log weight rises by this for each effective parameter.
-const TILT: f64 = 0.2;
+/// Those of a curve of interest start at this position, near 10. Smaller ones shrink a weak line to a constant, and hide a peak in a
+/// short series (`coverage-audit/curves`).
+const LEAST_AMPLITUDE_OF_INTEREST: usize = 7;
+
+/// The prior weight of a block's first shape, such as a curve's line, where each other shape has 1.
+pub(super) const SIMPLEST: f64 = 3.0;
 
 /// A prior this many standard errors wide is flat.
 const FLAT: f64 = 1e6;
@@ -24,6 +28,15 @@ const NEGLIGIBLE: f64 = 1e-11;
 
 pub(super) fn log_amplitude(position: usize) -> f64 {
     -3.0 + 0.75 * position as f64
+}
+
+/// The log of the prior weight of a block's `shape` at the amplitude of this `position`, up to a constant.
+fn log_prior(block: &Block, shape: usize, position: usize) -> f64 {
+    match (block.is_of_interest, shape, position) {
+        (true, _, ..LEAST_AMPLITUDE_OF_INTEREST) => f64::NEG_INFINITY,
+        (true, 0, _) => libm::log(SIMPLEST),
+        _ => 0.0,
+    }
 }
 
 pub(super) fn none(block: &Block) -> Matrix {
@@ -158,13 +171,14 @@ fn normalised(gram: &Matrix, shape: &Matrix, whole_size: f64) -> Option<(Matrix,
 /// One prior that stands for all of a block's: each shape at its geometric-mean amplitude, times its posterior probability.
 fn pooled(gram: &Matrix, block: &Block, whole: &Matrix, noise: f64) -> Matrix {
     let size = block.columns.len();
-    let fitted = |shape: &Matrix| {
+    let fitted = |(index, shape): (usize, &Matrix)| {
         let (shape, own) = normalised(gram, shape, size_along(whole, block, shape))?;
         let likelihoods =
             log_likelihoods(own, &(shape.tr_mul(&gram.view((0, size), (size, 1))) / noise.sqrt()));
-        Some((shape, likelihoods))
+        Some((shape, std::array::from_fn(|k| likelihoods[k] + log_prior(block, index, k))))
     };
-    let shapes: Vec<(Matrix, [f64; AMPLITUDES])> = block.shapes.iter().filter_map(fitted).collect();
+    let shapes: Vec<(Matrix, [f64; AMPLITUDES])> =
+        block.shapes.iter().enumerate().filter_map(fitted).collect();
     let best = shapes.iter().flat_map(|shape| shape.1).fold(f64::NEG_INFINITY, f64::max);
     let (mut covariance, mut total) = (Matrix::zeros(size, size), f64::MIN_POSITIVE);
     for (shape, likelihoods) in &shapes {
@@ -221,8 +235,8 @@ impl Axes {
     }
 }
 
-/// A block's mean over all its priors, and its squared error under weights that lean to the more flexible ones. So the
-/// covariance allows for the choice of the smoothness. `gram` is what the other blocks leave of it and of the response.
+/// A block's posterior mean and covariance over all its priors, so that the covariance allows for the choice of the smoothness.
+/// `gram` is what the other blocks leave of it and of the response.
 pub(super) fn averaged(
     gram: &Matrix,
     block: &Block,
@@ -230,35 +244,30 @@ pub(super) fn averaged(
     noise: f64,
 ) -> Option<(DVector<f64>, Matrix)> {
     let size = block.columns.len();
-    let axes =
-        block.shapes.iter().filter_map(|shape| Axes::new(gram, shape, size_along(whole, block, shape)));
-    let axes: Vec<Axes> = axes.collect();
-    let (mut means, mut variances, mut logs) = (Vec::new(), Vec::new(), [Vec::new(), Vec::new()]);
-    for own in &axes {
-        let score = own.directions.tr_mul(&gram.column(size).rows(0, size));
+    let (mut all_axes, mut means, mut variances, mut logs) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    for (index, shape) in block.shapes.iter().enumerate() {
+        let Some(axes) = Axes::new(gram, shape, size_along(whole, block, shape)) else { continue };
+        let score = axes.directions.tr_mul(&gram.column(size).rows(0, size));
         for position in 0..AMPLITUDES {
-            let (variance, penalty) = own.at(position);
+            let (variance, penalty) = axes.at(position);
             let mean = variance.component_mul(&score);
-            let likelihood = penalty + mean.dot(&score) / noise / 2.0;
-            logs[0].push(likelihood);
-            logs[1].push(likelihood + TILT * variance.dot(&own.signals));
-            means.push(&own.directions * mean);
+            logs.push(log_prior(block, index, position) + penalty + mean.dot(&score) / noise / 2.0);
+            means.push(&axes.directions * mean);
             variances.push(variance);
         }
+        all_axes.push(axes);
     }
-    let [plain, tilted] = logs.map(|logs| {
-        let best = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        let weights = DVector::from_vec(logs).map(|log| libm::exp(log - best));
-        &weights / weights.sum()
-    });
-    let mut means = Matrix::from_columns(Some(&means).filter(|means| !means.is_empty())?);
-    let mean = &means * plain;
+    let best = logs.iter().copied().reduce(f64::max)?;
+    let mut weights = DVector::from_vec(logs).map(|log| libm::exp(log - best));
+    weights /= weights.sum();
+    let mut means = Matrix::from_columns(&means);
+    let mean = &means * &weights;
     means.column_iter_mut().for_each(|mut column| column -= &mean);
-    let mut covariance = outer(&scaled(means, |k| tilted[k].sqrt()));
-    for (own, first) in axes.into_iter().zip((0..).step_by(AMPLITUDES)) {
+    let mut covariance = outer(&scaled(means, |k| weights[k].sqrt()));
+    for (axes, first) in all_axes.into_iter().zip((0..).step_by(AMPLITUDES)) {
         let variance =
-            |axis: usize| (first..first + AMPLITUDES).map(|k| tilted[k] * variances[k][axis]).sum::<f64>();
-        covariance += outer(&scaled(own.directions, |axis| (noise * variance(axis)).sqrt()));
+            |axis: usize| (first..first + AMPLITUDES).map(|k| weights[k] * variances[k][axis]).sum::<f64>();
+        covariance += outer(&scaled(axes.directions, |axis| (noise * variance(axis)).sqrt()));
     }
     Some((mean, covariance))
 }

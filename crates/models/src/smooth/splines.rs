@@ -3,7 +3,10 @@
 use super::matrix::{Matrix, root};
 use crate::{Error, Result, Variable};
 
-const SMOOTH_SHAPES: i32 = 5;
+const SMOOTH_SHAPES: i32 = 4;
+
+/// The length scale of the Matérn shape, as a share of the middle. Chosen on the kink of `coverage-audit/dynamics`.
+const KINK_LENGTH: f64 = 1.0 / 3.0;
 
 /// A direction with less than this share of a shape's largest variance is dropped from it.
 const NEGLIGIBLE_VARIANCE: f64 = 1e-9;
@@ -72,7 +75,8 @@ impl Splines {
         Matrix::from_fn(self.len(), 1, |k, _| (self.first_knot + (k as f64 - 1.0) * self.step).powi(degree))
     }
 
-    /// Roots of the priors' covariances: a line, a rough curve, and smooth ones whose length scales run from a step to the middle.
+    /// Roots of the priors' covariances: a line, a rough curve, a Matérn (3/2) curve, whose spectrum decays as a kink's does, and
+    /// smooth curves whose length scales run from the middle's width to a step.
     pub fn shapes(&self) -> Vec<Matrix> {
         let stationary = |correlation: &dyn Fn(f64) -> f64| {
             let by_distance: Vec<f64> = (0..self.len()).map(|k| correlation(k as f64 * self.step)).collect();
@@ -85,7 +89,10 @@ impl Splines {
             let length = libm::pow(self.step, f64::from(k) / f64::from(SMOOTH_SHAPES - 1));
             stationary(&|distance| libm::exp(-(distance / length).powi(2) / 2.0))
         });
-        [self.power(1), autoregressive(self.len(), libm::exp(-self.step))].into_iter().chain(smooth).collect()
+        let rough = autoregressive(self.len(), libm::exp(-self.step));
+        let kinked =
+            stationary(&|distance| (1.0 + distance / KINK_LENGTH) * libm::exp(-distance / KINK_LENGTH));
+        [self.power(1), rough, kinked].into_iter().chain(smooth).collect()
     }
 
     /// The root of the prior of a P-spline, whose second differences are independent (Eilers and Marx 1996).

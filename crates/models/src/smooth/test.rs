@@ -4,16 +4,18 @@
 //! the statistic is Σ log(1 + factor). Its draws give each cluster's score a random sign. Every way of clustering has its own
 //! draws, and the largest p-value counts.
 
+use super::clusters::Way;
 use super::data::{Coefficient, Scale};
 use super::design::{Block, Kind};
 use super::errors::LEAST_VARIANCE;
 use super::fit::{Fit, is_left};
 use super::matrix::{Matrix, column, leading, scaled};
-use super::priors::{AMPLITUDES, Axes, Posterior, Sweep, flat, none, size_along};
+use super::priors::{AMPLITUDES, Axes, Posterior, SIMPLEST, Sweep, flat, none, size_along};
+use crate::clusters::Partition;
 use crate::{Bootstrap, Error, Multipliers, Result, TestResult, Variable};
 
-/// The prior weight of the simplest departure from the null, where each other shape has 1.
-const SIMPLEST: f64 = 3.0;
+/// Fewer spells than this show nothing of common shocks. With more, the model of the errors is worth this many beside them.
+const FEWEST_SPELLS: usize = 3;
 
 /// With fewer periods, a z that all units share cannot be told from any other change over time.
 const FEWEST_PERIODS: usize = 8;
@@ -69,7 +71,9 @@ impl Fit {
         let columns: Vec<usize> = tested.iter().flat_map(|own| own.block.columns.clone()).collect();
         let partialled = posterior.partialled(gram, &columns);
         let score = &partialled * gram.columns(gram.ncols() - 1, 1);
-        let (sampling, ways) = self.scores(&partialled, &posterior, &roots, &self.data.clusters);
+        let partitions = self.partitions(&self.data.clusters);
+        let few_spells = self.few_spells(&partialled, &partitions);
+        let (sampling, ways) = self.scores(&partialled, &posterior, &roots, partitions);
         let bias = posterior.bias(&gram.select_rows(&columns), &roots, &self.noise);
         let departures = departures(&tested, &(&sampling + &bias), &self.variance);
         if departures.is_empty() {
@@ -79,7 +83,7 @@ impl Fit {
         let widening = self.widening(&tested)?;
         let mut worst = TestResult::new(statistic, Vec::new());
         let bootstrap = bootstrap.with_multipliers(Multipliers::Normal);
-        for way in ways {
+        for way in ways.into_iter().chain(few_spells) {
             // The symmetric root, so that the draws do not depend on the signs of eigenvectors.
             let (values, vectors) = leading(way.rest + &bias, 1e-12);
             let normal = scaled(vectors.clone(), |k| values[k].sqrt()) * vectors.transpose();
@@ -102,6 +106,22 @@ impl Fit {
             }
         }
         Ok(worst)
+    }
+
+    /// Spells that are too few to be among the `partitions` have too few patterns of signs as well. Their draws are normal, with a
+    /// variance between the model's and theirs. That is taken from the unrestricted residuals, since in a few spells a departure
+    /// from the null would pass for a shock.
+    fn few_spells(&self, combinations: &Matrix, partitions: &[(Partition, bool)]) -> Option<Way> {
+        let spells = Partition::new(&self.design.spells);
+        if spells.count() < FEWEST_SPELLS || partitions.iter().any(|(known, _)| *known == spells) {
+            return None;
+        }
+        let (modelled, mut ways) =
+            self.scores(combinations, &self.posterior, &self.roots, vec![(spells, false)]);
+        let way = ways.pop()?;
+        let trust = way.clusters as f64 / (way.clusters + FEWEST_SPELLS) as f64;
+        let rest = way.variance() * trust + modelled * (1.0 - trust);
+        Some(Way { heavy: Matrix::zeros(rest.nrows(), 0), rest, ..way })
     }
 
     /// The used rows' residuals under a `null`, and there the coefficients of [`super::Data::extra`].

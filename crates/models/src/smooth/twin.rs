@@ -100,7 +100,7 @@ fn the_fit_and_its_covariance_are_those_of_dense_matrices() {
     // The clusters' scores add up to the sums of the residuals, whatever the model of the errors.
     let curve = &fit.design.blocks[fit.design.find(Kind::Curve(Coefficient::Slope(0), 0)).unwrap()];
     let weights = smoother.rows(curve.columns.start, curve.columns.len()).into_owned();
-    let (sampling, ways) = fit.scores(&weights, &fit.posterior, &fit.roots, &fit.data.clusters);
+    let (sampling, ways) = fit.scores(&weights, &fit.posterior, &fit.roots, fit.partitions(&[]));
     assert_close(&sampling, &(&weights * variance * weights.transpose()));
     let sums = &weights * design.tr_mul(&(design.columns(last, 1) - &design * mean));
     for way in ways {
