@@ -15,7 +15,7 @@ fn estimates(name: &str, score: Option<&str>) -> Vec<f64> {
 
 #[test]
 fn the_default_tests_hold_their_size() {
-    let names = ["series", "effects", "panels", "drift", "unseen"];
+    let names = ["series", "effects", "panels", "drift", "applied", "unseen"];
     let sizes = names.map(|name| estimates(&format!("size-audit/{name}"), None)).concat();
     let above = |limit: f64| sizes.iter().filter(|&&size| size > limit).count();
     assert!(20 * above(0.08) <= sizes.len());
@@ -25,7 +25,7 @@ fn the_default_tests_hold_their_size() {
 #[test]
 fn the_default_curves_cover_in_most_designs() {
     let of = |score| {
-        ["curves", "dynamics", "unseen"]
+        ["curves", "dynamics", "applied", "unseen"]
             .map(|name| estimates(&format!("coverage-audit/{name}"), Some(score)))
             .concat()
     };
