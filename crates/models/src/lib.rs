@@ -19,6 +19,7 @@
 //! # Ok::<(), varcoef_models::Error>(())
 //! ```
 
+mod autoregression;
 mod bands;
 mod bootstrap;
 pub mod cce;

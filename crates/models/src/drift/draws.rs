@@ -3,12 +3,12 @@
 //! Signs by period allow for changing variances, and signs by cosine for a misfit filter. On such axes U, a draw is
 //! s'Ps, where P = Σᵢ (U'AᵢU)∘uᵢuᵢ' without its diagonal, and uᵢ is U'eᵢ over the roots of diag U'MᵢU.
 
-use super::algebra::{
-    Matrix, OuterSum, add_scaled, columns, columns_mut, dot, join, leverages, orthonormalise, residuals,
-    scale_rows,
-};
 use super::forms::{Evidence, Forms};
 use super::unit::cosines;
+use crate::linalg::dense::{
+    Matrix, OuterSum, columns, columns_mut, join, leverages, orthonormalise, residuals, scale_rows,
+};
+use crate::linalg::{add_scaled, dot};
 use crate::{Bootstrap, Error, Multipliers, Result, TestResult, stop_if_cancelled};
 
 /// Widens the draws, whose own scale is an estimate.

@@ -1,8 +1,12 @@
 //! The working autoregression, as a banded lower triangular matrix F that whitens it.
 
-use super::algebra::{Matrix, add_product, columns, columns_mut, dot};
+use crate::autoregression::{Autoregression, burg};
+use crate::linalg::dense::{Matrix, add_product, columns, columns_mut};
 
-/// Row t and column l hold F[t, t - l]. The first rows use the lower orders, so no period is lost.
+/// It leaves the innovations a millionth of the variance.
+const LARGEST_PARTIAL: f64 = 0.999_999_5;
+
+/// Row t and column l hold F[t, t - l].
 pub(super) struct Filter(Matrix);
 
 impl Filter {
@@ -10,27 +14,20 @@ impl Filter {
         Self(Matrix::repeat(periods, 1, 1.0))
     }
 
-    /// Burg's lattice on the periods' second `moments` S, with a quarter as many lags as periods, from 4 to 12.
-    pub fn burg(moments: &Matrix) -> Self {
-        let periods = moments.nrows();
+    /// Fitted to the columns of `errors`, with a quarter as many lags as periods, from 4 to 12.
+    pub fn fit(errors: &Matrix) -> Self {
+        let periods = errors.nrows();
         let lags = (periods / 4).clamp(4, 12).min(periods / 2);
-        // Column t holds the weights f of period t's prediction error, and then Sf.
-        let start = |row, t| if row < periods { f64::from(row == t) } else { moments[(row - periods, t)] };
-        let mut forward = Matrix::from_fn(2 * periods, periods, start);
-        let mut backward = forward.clone();
-        let moment = |a: &Matrix, b: &Matrix| -> f64 {
-            columns(a).zip(columns(b)).map(|(a, b)| dot(&a[..periods], &b[periods..])).sum()
-        };
-        for _ in 0..lags {
-            let count = backward.ncols() - 1;
-            let (ahead, behind) =
-                (forward.columns(periods - count, count).into(), backward.remove_column(count));
-            let partial = 2.0 * moment(&ahead, &behind) / (moment(&ahead, &ahead) + moment(&behind, &behind));
-            let spread = (1.0 - partial * partial).max(1e-6).sqrt();
-            forward.columns_mut(periods - count, count).copy_from(&((&ahead - &behind * partial) / spread));
-            backward = (behind - ahead * partial) / spread;
+        let admit = |partial: f64, _| partial.clamp(-LARGEST_PARTIAL, LARGEST_PARTIAL);
+        let autoregression = Autoregression::new(&burg(&errors.transpose(), |t| t, lags, admit).0);
+        let mut bands = Matrix::zeros(periods, lags + 1);
+        for t in 0..periods {
+            let predictor = autoregression.predictor(t);
+            for &(lag, coefficient) in [(0, -1.0)].iter().chain(&predictor.lags) {
+                bands[(t, lag)] = -coefficient / predictor.deviation;
+            }
         }
-        Self(Matrix::from_fn(periods, lags + 1, |t, lag| if lag <= t { forward[(t - lag, t)] } else { 0.0 }))
+        Self(bands)
     }
 
     /// F × `matrix`.

@@ -2,12 +2,13 @@
 
 use std::rc::Rc;
 
-use super::algebra::{
-    Matrix, OuterSum, add_product, columns, columns_mut, dot, inverse_root, join, orthonormalise, residuals,
-    scale_rows,
-};
 use super::filter::Filter;
 use super::unit::{Unit, cosines};
+use crate::linalg::dense::{
+    Matrix, OuterSum, add_product, columns, columns_mut, inverse_root, join, orthonormalise, residuals,
+    scale_rows,
+};
+use crate::linalg::dot;
 use crate::{Error, Result, stop_if_cancelled};
 
 /// A unit with fewer residual degrees of freedom is left out.

@@ -8,11 +8,12 @@
 use std::f64::consts::PI;
 use std::rc::Rc;
 
-use super::algebra::{
-    Matrix, add_product, columns, columns_mut, dot, inverse_root, join, normalise, residuals, scale_rows,
-};
 use super::fit::{Model, UnitFit};
 use super::unit::{Unit, angle};
+use crate::linalg::dense::{
+    Matrix, add_product, columns, columns_mut, inverse_root, join, normalise, residuals, scale_rows,
+};
+use crate::linalg::dot;
 use crate::{Error, Result, stop_if_cancelled};
 
 /// The highest cosine of each sieve.

@@ -7,7 +7,6 @@
 //!
 //! Time is of order NT³, and less where the units have the same own columns.
 
-mod algebra;
 mod draws;
 mod filter;
 mod fit;

@@ -1,12 +1,12 @@
 //! What the null leaves open: the trends' shapes, the filter, omitted factors and the errors' spread.
 
-use super::algebra::{
-    Matrix, OuterSum, columns, columns_mut, join, leverages, normalise, orthonormalise, residuals, scale_rows,
-};
 use super::filter::Filter;
 use super::fit::{FEWEST_FREEDOM, Model, UnitFit};
 use super::unit::Unit;
 use crate::Result;
+use crate::linalg::dense::{
+    Matrix, OuterSum, columns, columns_mut, join, leverages, normalise, orthonormalise, residuals, scale_rows,
+};
 
 /// Of the trend shapes, and again of the factors.
 const MOST_COMPONENTS: usize = 3;
@@ -94,12 +94,9 @@ impl Model {
     /// An EM step for the filter: what a unit's own columns took from its errors is put back at its expected value.
     fn refilter(&mut self) -> Result<()> {
         let fits = self.fit(true)?;
-        let mut moments = OuterSum::new(self.common.nrows());
-        for fit in fits.iter().filter(|fit| fit.weight > 0.0) {
-            moments.add_square(&fit.standardised());
-            moments.add_square(&fit.basis);
-        }
-        self.filter = Filter::burg(&self.filter.undo(self.filter.undo(moments.total()).transpose()));
+        let with_errors = fits.iter().filter(|fit| fit.weight > 0.0);
+        let parts: Vec<Matrix> = with_errors.map(|fit| join(&[&fit.standardised(), &fit.basis])).collect();
+        self.filter = Filter::fit(&self.filter.undo(join(&Vec::from_iter(&parts))));
         self.weights = fits.iter().map(|fit| fit.weight).collect();
         Ok(())
     }

@@ -3,8 +3,9 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
-use super::algebra::{Matrix, columns, columns_mut, dot, join, orthonormalise, residuals, scale_rows};
 use super::{Null, Rows};
+use crate::linalg::dense::{Matrix, columns, columns_mut, join, orthonormalise, residuals, scale_rows};
+use crate::linalg::dot;
 
 pub(super) struct Unit {
     pub rows: Range<usize>,

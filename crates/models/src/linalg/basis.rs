@@ -7,7 +7,7 @@ use crate::lanes::with_best_simd;
 pub(crate) const RANK_TOLERANCE: f64 = 1e-10;
 
 /// The same for a regressor, as in R's `lm`. A sum of columns stored in single precision lies about 4e-8 outside.
-const REGRESSOR_TOLERANCE: f64 = 1e-7;
+pub(super) const REGRESSOR_TOLERANCE: f64 = 1e-7;
 
 /// An orthonormal basis Q of the columns accepted so far, with A = QR.
 ///

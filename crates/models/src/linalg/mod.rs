@@ -3,6 +3,7 @@
 mod basis;
 mod cholesky;
 mod components;
+pub(crate) mod dense;
 mod eigen;
 mod product;
 mod projector;

@@ -1,10 +1,11 @@
 //! The projection off the effects, Z̃ = Z - D Γ. No projected row is stored.
 
 use super::data::Data;
-use super::matrix::{Matrix, Sparse, column, column_mut};
+use super::sparse::Sparse;
 use crate::Result;
 use crate::effects::{Grouping, Within};
 use crate::lanes::{LANES, Lanes, with_best_simd};
+use crate::linalg::dense::{Matrix, column, column_mut};
 use crate::linalg::{Basis, Stop, add_scaled, conjugate_gradients};
 use crate::watch::map_shared;
 

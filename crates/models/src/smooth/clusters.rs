@@ -3,10 +3,10 @@
 use super::data::Effect;
 use super::design::FEWEST_CLUSTERS;
 use super::fit::Fit;
-use super::matrix::{Matrix, column, column_mut, outer};
 use super::priors::Posterior;
 use crate::clusters::Partition;
 use crate::effects::Grouping;
+use crate::linalg::dense::{Matrix, column, column_mut, outer};
 use crate::linalg::{add_scaled, norm};
 
 /// The clusters that weigh most are taken one by one. The others' sum is normal, and the fit takes little from each.

@@ -5,9 +5,9 @@ use nalgebra::DVector;
 use super::data::{Coefficient, standardised};
 use super::design::{Block, Design, Kind, Term};
 use super::fit::Fit;
-use super::matrix::{Matrix, leading, outer, root, scaled};
 use super::priors::{Posterior, averaged, none};
 use crate::PointError;
+use crate::linalg::dense::{Matrix, eigen_above, outer, root, scale_columns};
 
 /// A point is supported if the standardised x within a knot's step of it has this sum of squares about its mean there.
 const LEAST_VARIATION: f64 = 0.25;
@@ -213,11 +213,11 @@ impl Fit {
 /// The positive part of a symmetric matrix, in the coordinates in which the `metric` is the identity.
 fn excess(difference: Matrix, metric: Matrix) -> Matrix {
     let scales = metric.diagonal().map(|variance| variance.max(f64::MIN_POSITIVE).sqrt());
-    let (values, vectors) = leading(metric.component_div(&(&scales * scales.transpose())), 1e-10);
+    let (values, vectors) = eigen_above(metric.component_div(&(&scales * scales.transpose())), 1e-10);
     let into =
         Matrix::from_fn(vectors.nrows(), values.len(), |i, k| vectors[(i, k)] / scales[i] / values[k].sqrt());
     let back = Matrix::from_fn(vectors.nrows(), values.len(), |i, k| vectors[(i, k)] * scales[i]);
-    outer(&(scaled(back, |k| values[k].sqrt()) * root(into.transpose() * difference * into, 0.0)))
+    outer(&(scale_columns(back, |k| values[k].sqrt()) * root(into.transpose() * difference * into, 0.0)))
 }
 
 /// Where a term varies along one z.

@@ -4,10 +4,11 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::data::{Coefficient, Data, Model, Scale, standardised};
-use super::matrix::{Matrix, Sparse};
+use super::sparse::Sparse;
 use super::splines::{Middle, Splines, autoregressive};
 use crate::effects::Grouping;
 use crate::labels::ranks;
+use crate::linalg::dense::Matrix;
 use crate::linalg::{Basis, dot};
 
 /// Time is cut into at most this many spells of equal length. One series over time has twice as many, since its curve then lies

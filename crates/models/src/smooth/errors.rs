@@ -4,8 +4,9 @@
 use super::absorb::{Absorbed, Combinations};
 use super::data::{Data, Model, standardised};
 use super::design::Design;
-use super::matrix::{Matrix, column, column_mut, outer};
+use crate::autoregression::{Autoregression, Predictor, burg};
 use crate::lanes::with_best_simd;
+use crate::linalg::dense::{Matrix, column_mut, outer};
 use crate::linalg::{Basis, add_scaled, dot};
 
 /// A year of weeks, and a little more.
@@ -31,10 +32,7 @@ pub(super) struct Layout {
 }
 
 pub(super) struct Errors {
-    /// The partial autocorrelations, up to the last that is not zero.
-    partials: Vec<f64>,
-    /// For each order up to that, the lags and coefficients of the best prediction, and the standard deviation of its error.
-    predictors: Vec<(Vec<(usize, f64)>, f64)>,
+    autoregression: Autoregression,
     /// What multiplies each row's whole error, the root of its weight included.
     scales: Vec<f64>,
     /// What multiplies its innovation; empty if all are alike.
@@ -79,24 +77,29 @@ impl Layout {
 
     /// Independent errors whose variance is this over the row's weight.
     pub fn white(&self, variance: f64) -> Errors {
-        Errors::new(Vec::new(), vec![1.0; self.rows()], variance.max(LEAST_VARIANCE))
+        Errors {
+            autoregression: Autoregression::new(&[]),
+            scales: vec![1.0; self.rows()],
+            spreads: Vec::new(),
+            variance: variance.max(LEAST_VARIANCE),
+        }
     }
 
     /// Fits Ω to the weighted residuals, which are the first row of `parts`. The other rows make up what the fit took from the
     /// errors, as in an EM step. The effects took the share 1 - `freedom` / rows as well.
     pub fn fit(&self, mut parts: Matrix, freedom: usize) -> Errors {
         parts.column_iter_mut().zip(&self.root_weights).for_each(|(mut row, weight)| row /= *weight);
-        let (mut partials, mut innovations) = self.burg(&parts);
+        let (mut autoregression, mut innovations) = self.autoregression(&parts);
         let mut scales = self.root_weights.clone();
         let sizes = || parts.column_iter().map(|row| row.norm()).collect::<Vec<_>>();
-        let outer = if partials.is_empty() { Vec::new() } else { self.spreads(&sizes()) };
+        let outer = if autoregression.order() == 0 { Vec::new() } else { self.spreads(&sizes()) };
         if !outer.is_empty() {
             parts.column_iter_mut().zip(&outer).for_each(|(mut row, spread)| row /= *spread);
             scales.iter_mut().zip(&outer).for_each(|(scale, spread)| *scale *= spread);
-            (partials, innovations) = self.burg(&parts);
+            (autoregression, innovations) = self.autoregression(&parts);
         }
-        let mut errors = Errors::new(partials, scales, 1.0);
-        let size = |row: usize| innovations.column(row).norm() / errors.predictor(self, row).1;
+        let mut errors = Errors { autoregression, scales, spreads: Vec::new(), variance: 1.0 };
+        let size = |row: usize| innovations.column(row).norm() / errors.predictor(self, row).deviation;
         let mut sizes: Vec<f64> = (0..self.rows()).map(size).collect();
         errors.spreads = self.spreads(&sizes);
         sizes.iter_mut().zip(&errors.spreads).for_each(|(size, spread)| *size /= spread);
@@ -108,44 +111,20 @@ impl Layout {
         errors
     }
 
-    /// Burg's lattice, which keeps a partial autocorrelation only if it is significant. So it finds a season of any length.
-    /// Also gives the innovations.
-    fn burg(&self, errors: &Matrix) -> (Vec<f64>, Matrix) {
-        let mut forward = errors.clone();
-        let mut partials: Vec<f64> = Vec::new();
-        let mut backward = if self.lags > 0 { forward.clone() } else { Matrix::zeros(0, 0) };
-        let (mut run, mut order) = (true, 0);
-        for lag in 1..=self.lags {
-            let pairs = || (0..self.rows()).filter(|&row| usize::from(self.ages[row]) >= lag);
-            let (mut count, mut products, mut squares) = (0.0, 0.0, f64::MIN_POSITIVE);
-            with_best_simd!({
-                for row in pairs() {
-                    let (ahead, behind) = (column(&forward, row), column(&backward, row - lag));
-                    count += 1.0;
-                    products += dot(ahead, behind);
-                    squares += dot(ahead, ahead) + dot(behind, behind);
-                }
-            });
-            let partial = (2.0 * products / squares).clamp(-LARGEST_PARTIAL, LARGEST_PARTIAL);
-            // Akaike's criterion continues a run of lags, and a stricter one admits a lone lag. Unit effects
-            // alone leave a correlation of about -1 / (T - lag).
-            let needed = if run { 2.0 } else { significant(count) };
-            run =
-                count * partial * partial > needed && (partial > 0.0 || partial * self.rows_in_a_unit < -2.5);
-            partials.push(if run { partial } else { 0.0 });
-            if run {
-                order = lag;
-                for row in pairs() {
-                    for (ahead, behind) in
-                        column_mut(&mut forward, row).iter_mut().zip(column_mut(&mut backward, row - lag))
-                    {
-                        (*ahead, *behind) = (*ahead - partial * *behind, *behind - partial * *ahead);
-                    }
-                }
-            }
-        }
-        partials.truncate(order);
-        (partials, forward)
+    /// Keeps a partial autocorrelation only if it is significant, and so finds a season of any length. Also gives the innovations.
+    fn autoregression(&self, errors: &Matrix) -> (Autoregression, Matrix) {
+        let mut is_in_run = true;
+        let admit = |partial: f64, pairs: f64| {
+            let partial = partial.clamp(-LARGEST_PARTIAL, LARGEST_PARTIAL);
+            // Akaike's criterion continues a run of lags, and a stricter one admits a lone lag. Unit effects alone leave a
+            // correlation of about -1 / (T - lag).
+            let needed = if is_in_run { 2.0 } else { significant(pairs) };
+            is_in_run =
+                pairs * partial * partial > needed && (partial > 0.0 || partial * self.rows_in_a_unit < -2.5);
+            if is_in_run { partial } else { 0.0 }
+        };
+        let (partials, innovations) = burg(errors, |row| self.ages[row].into(), self.lags, admit);
+        (Autoregression::new(&partials), innovations)
     }
 
     /// The rows whose innovation and its two neighbours are too large for this `variance`, as in 2020, and by what factor. A
@@ -193,42 +172,31 @@ fn significant(rows: f64) -> f64 {
 }
 
 impl Errors {
-    /// With these partial autocorrelations, by the recursion of Levinson and Durbin.
-    fn new(partials: Vec<f64>, scales: Vec<f64>, variance: f64) -> Self {
-        let (mut coefficients, mut deviation) = (Vec::new(), 1.0);
-        let mut predictors = vec![(Vec::new(), deviation)];
-        for &partial in &partials {
-            let reversed: Vec<f64> = coefficients.iter().rev().copied().collect();
-            add_scaled(&mut coefficients, -partial, &reversed);
-            coefficients.push(partial);
-            deviation *= (1.0 - partial * partial).sqrt();
-            predictors
-                .push(((1..).zip(coefficients.clone()).filter(|lag| lag.1 != 0.0).collect(), deviation));
-        }
-        Self { partials, predictors, scales, spreads: Vec::new(), variance }
-    }
-
     /// Whether a fit under the `other` would be much the same.
     pub fn is_close_to(&self, other: &Self) -> bool {
-        let long_run = |errors: &Self| errors.partials.iter().map(|p| (1.0 + p) / (1.0 - p)).product::<f64>();
         let is_close = |a: f64, b: f64, tolerance: f64| libm::log(a / b).abs() < tolerance;
-        is_close(self.variance, other.variance, 0.1) && is_close(long_run(self), long_run(other), 0.2)
+        is_close(self.variance, other.variance, 0.1)
+            && is_close(
+                self.autoregression.long_run_variance(),
+                other.autoregression.long_run_variance(),
+                0.2,
+            )
     }
 
     #[inline(always)]
-    fn predictor(&self, layout: &Layout, row: usize) -> &(Vec<(usize, f64)>, f64) {
-        &self.predictors[usize::from(layout.ages[row]).min(self.partials.len())]
+    fn predictor(&self, layout: &Layout, row: usize) -> &Predictor {
+        self.autoregression.predictor(layout.ages[row].into())
     }
 
     /// The standard deviation of a row's innovation.
     #[inline(always)]
     fn deviation(&self, layout: &Layout, row: usize) -> f64 {
-        self.variance.sqrt() * self.predictor(layout, row).1 * self.spreads.get(row).unwrap_or(&1.0)
+        self.variance.sqrt() * self.predictor(layout, row).deviation * self.spreads.get(row).unwrap_or(&1.0)
     }
 
     /// Z̃'ΩZ̃.
     pub fn variance_of_scores(&self, layout: &Layout, absorbed: &Absorbed) -> Matrix {
-        if self.partials.is_empty() {
+        if self.autoregression.order() == 0 {
             let variance = |row| (self.scales[row] * self.deviation(layout, row)).powi(2);
             if (1..layout.rows()).all(|row| variance(row) == variance(0)) {
                 return &absorbed.gram * variance(0);
@@ -249,7 +217,7 @@ impl Errors {
         combinations: &Combinations,
         mut visit: impl FnMut(usize, &Matrix),
     ) {
-        let ring = self.partials.len() + 1;
+        let ring = self.autoregression.order() + 1;
         let mut pending = Matrix::zeros(combinations.len(), ring);
         for first in (0..layout.rows()).step_by(CHUNK).rev() {
             crate::stop_if_cancelled();
@@ -259,7 +227,7 @@ impl Errors {
                     let own = column_mut(&mut chunk, row - first);
                     own.swap_with_slice(column_mut(&mut pending, row % ring));
                     combinations.add_row(row, self.scales[row], own);
-                    for &(lag, coefficient) in &self.predictor(layout, row).0 {
+                    for &(lag, coefficient) in &self.predictor(layout, row).lags {
                         add_scaled(column_mut(&mut pending, (row - lag) % ring), coefficient, own);
                     }
                     let deviation = self.deviation(layout, row);
@@ -276,7 +244,7 @@ impl Errors {
         with_best_simd!({
             for (position, &row) in rows.iter().enumerate() {
                 let (own, deviation) = (column_mut(&mut all, position), self.deviation(layout, row));
-                for &(lag, coefficient) in [(0, -1.0)].iter().chain(&self.predictor(layout, row).0) {
+                for &(lag, coefficient) in [(0, -1.0)].iter().chain(&self.predictor(layout, row).lags) {
                     combinations.add_row(row - lag, -coefficient / deviation / self.scales[row - lag], own);
                 }
             }
@@ -289,11 +257,11 @@ impl Errors {
 impl Errors {
     /// Ω, from the recursion that makes the errors.
     pub fn dense(&self, layout: &Layout) -> Matrix {
-        assert!(!self.partials.is_empty() && !self.spreads.is_empty());
+        assert!(self.autoregression.order() > 0 && !self.spreads.is_empty());
         let mut moving = Matrix::zeros(layout.rows(), layout.rows());
         for row in 0..layout.rows() {
             moving[(row, row)] = self.deviation(layout, row);
-            for &(lag, coefficient) in &self.predictor(layout, row).0 {
+            for &(lag, coefficient) in &self.predictor(layout, row).lags {
                 moving.set_row(row, &(moving.row(row) + moving.row(row - lag) * coefficient));
             }
         }

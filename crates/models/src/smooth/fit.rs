@@ -5,10 +5,10 @@ use super::clusters::Way;
 use super::data::{Coefficient, Data, Effect, Model, standardised};
 use super::design::{Block, Design, Kind};
 use super::errors::{Errors, Layout};
-use super::matrix::{Matrix, whiten};
 use super::priors::{Posterior, Sweep, flat, none, size_along};
 use super::splines::Middle;
 use crate::error::{at_least, at_most};
+use crate::linalg::dense::{Matrix, whiten};
 use crate::linalg::dot;
 use crate::{Error, Result, Variable};
 

@@ -18,8 +18,8 @@ mod errors;
 mod factors;
 mod fit;
 mod form;
-mod matrix;
 mod priors;
+mod sparse;
 mod splines;
 mod test;
 #[cfg(test)]

@@ -8,7 +8,7 @@ use nalgebra::DVector;
 use nalgebra::linalg::SymmetricTridiagonal;
 
 use super::design::Block;
-use super::matrix::{Matrix, leading, outer, scaled, whiten};
+use crate::linalg::dense::{Matrix, eigen_above, outer, scale_columns, whiten};
 
 /// The signal-to-noise ratios of a prior that are tried run from e⁻³ to e²¹.
 pub(super) const AMPLITUDES: usize = 33;
@@ -92,7 +92,7 @@ impl Posterior {
         let each =
             roots.iter().zip(noise).flat_map(|(root, noise)| std::iter::repeat_n(noise.sqrt(), root.ncols()));
         let deviations: Vec<f64> = each.collect();
-        scaled(self.inverse.transpose(), |k| deviations[k])
+        scale_columns(self.inverse.transpose(), |k| deviations[k])
     }
 
     /// The variance of the smoothing bias in some `combinations` of the coefficients.
@@ -223,7 +223,7 @@ pub(super) struct Axes {
 impl Axes {
     pub fn new(gram: &Matrix, shape: &Matrix, whole_size: f64) -> Option<Self> {
         let (shape, own) = normalised(gram, shape, whole_size)?;
-        let (signals, vectors) = leading(own, -1.0);
+        let (signals, vectors) = eigen_above(own, -1.0);
         Some(Self { directions: shape * vectors, signals: signals.map(|signal| signal.max(0.0)) })
     }
 
@@ -263,11 +263,11 @@ pub(super) fn averaged(
     let mut means = Matrix::from_columns(&means);
     let mean = &means * &weights;
     means.column_iter_mut().for_each(|mut column| column -= &mean);
-    let mut covariance = outer(&scaled(means, |k| weights[k].sqrt()));
+    let mut covariance = outer(&scale_columns(means, |k| weights[k].sqrt()));
     for (axes, first) in all_axes.into_iter().zip((0..).step_by(AMPLITUDES)) {
         let variance =
             |axis: usize| (first..first + AMPLITUDES).map(|k| weights[k] * variances[k][axis]).sum::<f64>();
-        covariance += outer(&scaled(axes.directions, |axis| (noise * variance(axis)).sqrt()));
+        covariance += outer(&scale_columns(axes.directions, |axis| (noise * variance(axis)).sqrt()));
     }
     Some((mean, covariance))
 }

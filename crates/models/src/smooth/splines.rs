@@ -1,6 +1,6 @@
 //! Cubic B-splines on equal steps, and the shapes of their priors.
 
-use super::matrix::{Matrix, root};
+use crate::linalg::dense::{Matrix, root};
 use crate::{Error, Result, Variable};
 
 const SMOOTH_SHAPES: i32 = 4;

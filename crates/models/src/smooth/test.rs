@@ -9,9 +9,9 @@ use super::data::{Coefficient, Scale};
 use super::design::{Block, Kind};
 use super::errors::LEAST_VARIANCE;
 use super::fit::{Fit, is_left};
-use super::matrix::{Matrix, column, leading, scaled};
 use super::priors::{AMPLITUDES, Axes, Posterior, SIMPLEST, Sweep, flat, none, size_along};
 use crate::clusters::Partition;
+use crate::linalg::dense::{Matrix, column, eigen_above, scale_columns};
 use crate::{Bootstrap, Error, Multipliers, Result, TestResult, Variable};
 
 /// Fewer spells than this show nothing of common shocks. With more, the model of the errors is worth this many beside them.
@@ -85,8 +85,8 @@ impl Fit {
         let bootstrap = bootstrap.with_multipliers(Multipliers::Normal);
         for way in ways.into_iter().chain(few_spells) {
             // The symmetric root, so that the draws do not depend on the signs of eigenvectors.
-            let (values, vectors) = leading(way.rest + &bias, 1e-12);
-            let normal = scaled(vectors.clone(), |k| values[k].sqrt()) * vectors.transpose();
+            let (values, vectors) = eigen_above(way.rest + &bias, 1e-12);
+            let normal = scale_columns(vectors.clone(), |k| values[k].sqrt()) * vectors.transpose();
             let (size, heavy) = (columns.len(), way.heavy.ncols());
             let mut multipliers = bootstrap.multipliers(size + heavy).peekable();
             let mut draws = Vec::new();

@@ -3,8 +3,8 @@
 use super::data::{Data, Effect, Model};
 use super::design::Kind;
 use super::fit::Fit;
-use super::matrix::{Matrix, outer};
 use super::{Coefficient, splines};
+use crate::linalg::dense::{Matrix, outer};
 use crate::linalg::irregular;
 
 const ROWS: usize = 330;
