@@ -51,7 +51,7 @@ pub(crate) use contract::{Choices, Derived, Request, Restriction, in_groups};
 pub use dataset::Dataset;
 pub use error::{Error, Result};
 pub use methods::Methods;
-pub use model::{Columns, Model, Names, Role, Term};
+pub use model::{Model, Names, Role, Term};
 
 impl Methods {
     /// varcoef's own estimators and tests.

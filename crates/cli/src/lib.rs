@@ -6,26 +6,27 @@
 //! # Ok::<(), varcoef_runner::Error>(())
 //! ```
 
-mod arguments;
-mod commands;
-#[doc(hidden)]
-pub mod embedded;
-mod flags;
+mod check;
+mod list;
+mod on_data;
 mod output;
+mod redraw;
 #[doc(hidden)]
 pub mod reference;
+mod runs;
+mod samples;
 mod slurm;
-mod so_far;
-mod verdicts;
-mod workspace;
+mod verify;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
-use varcoef_runner::Catalog;
+use varcoef_api::{ErrorCode, Result};
+use varcoef_syntax::Flags;
 
-const INCOMPLETE: u8 = 1;
+pub use varcoef_api::catalog;
+
 const BAD_INPUT: u8 = 2;
 
 /// Monte Carlo and replication harness for varying-coefficient models.
@@ -57,24 +58,51 @@ impl Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    Replicate(commands::Replicate),
-    Merge(commands::Merge),
-    Replay(commands::Replay),
-    Figures(commands::Figures),
-    Report(commands::Report),
-    Check(commands::Check),
-    Verify(commands::Verify),
-    List(commands::List),
-    Simulate(commands::Simulate),
-    Fit(commands::Fit),
-    Test(commands::Test),
-    Calibrate(commands::Calibrate),
-    Completions(commands::Completions),
+    Replicate(runs::Replicate),
+    Merge(runs::Merge),
+    Replay(samples::Replay),
+    Figures(redraw::Figures),
+    Report(redraw::Report),
+    Check(check::Check),
+    Verify(verify::Verify),
+    List(list::List),
+    Simulate(samples::Simulate),
+    Fit(on_data::Fit),
+    Test(on_data::Test),
+    Calibrate(on_data::Calibrate),
+    /// Print a script that completes commands, methods and flags in your shell
+    #[command(
+        after_help = "Example:\n  varcoef completions bash > ~/.local/share/bash-completion/completions/varcoef"
+    )]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
-/// The experiments and processes in or above the current folder, and the built-in ones behind them.
-pub fn catalog() -> varcoef_runner::Result<Catalog> {
-    Ok(Catalog::discover()?.with_built_in(include!(concat!(env!("OUT_DIR"), "/catalog.rs"))))
+impl Command {
+    fn run(self, launcher: &[OsString]) -> Result<ExitCode> {
+        match self {
+            Self::Replicate(command) => return command.run(launcher),
+            Self::Merge(command) => return command.run(),
+            Self::Check(command) => return command.run(),
+            Self::Verify(command) => return command.run(),
+            Self::Replay(command) => command.run()?,
+            Self::Figures(command) => command.run()?,
+            Self::Report(command) => command.run()?,
+            Self::List(command) => command.run()?,
+            Self::Simulate(command) => command.run()?,
+            Self::Fit(command) => command.run()?,
+            Self::Test(command) => command.run()?,
+            Self::Calibrate(command) => command.run()?,
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Arguments::command(), "varcoef", &mut script);
+                output::print(&String::from_utf8_lossy(&script))?;
+            }
+        }
+        Ok(ExitCode::SUCCESS)
+    }
 }
 
 /// Runs the command line on `arguments`, the first of which is the program's name.
@@ -87,24 +115,9 @@ pub fn run_from(
     launcher: &[OsString],
     arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>,
 ) -> ExitCode {
-    let outcome = match Arguments::read(arguments.into_iter().map(Into::into).collect()).command {
-        Command::Replicate(command) => command.run(launcher),
-        Command::Merge(command) => command.run(),
-        Command::Replay(command) => command.run(),
-        Command::Figures(command) => command.run(),
-        Command::Report(command) => command.run(),
-        Command::Check(command) => command.run(),
-        Command::Verify(command) => command.run(),
-        Command::List(command) => command.run(),
-        Command::Simulate(command) => command.run(),
-        Command::Fit(command) => command.run(),
-        Command::Test(command) => command.run(),
-        Command::Calibrate(command) => command.run(),
-        Command::Completions(command) => command.run(),
-    };
-    outcome.unwrap_or_else(|error| {
-        output::say(&format!("error: {}", flags::worded(&error, &flags::Flags)));
-        let is_incomplete = matches!(error.downcast_ref(), Some(varcoef_runner::Error::Incomplete(_)));
-        ExitCode::from(if is_incomplete { INCOMPLETE } else { BAD_INPUT })
+    let command = Arguments::read(arguments.into_iter().map(Into::into).collect()).command;
+    command.run(launcher).unwrap_or_else(|error| {
+        output::say(&format!("error: {}", error.worded(&Flags)));
+        if error.code() == ErrorCode::Incomplete { ExitCode::FAILURE } else { ExitCode::from(BAD_INPUT) }
     })
 }

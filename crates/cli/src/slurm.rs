@@ -5,19 +5,19 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::path::Path;
 use std::process::Command;
 
-use anyhow::{Context, Result, ensure};
+use varcoef_api::{Error, ErrorCode, Result, RunArguments};
 
 pub(crate) struct Submission<'a> {
     /// The words that start this program, unless that is its own path.
     pub launcher: &'a [OsString],
     /// The run's arguments, which the shards and the merge share.
-    pub arguments: Vec<String>,
+    pub run: &'a RunArguments,
     pub shards: usize,
     /// The shards that have not finished, in order.
     pub missing: Vec<usize>,
     /// The most shards that run at a time.
     pub at_once: Option<u32>,
-    pub threads: Option<u16>,
+    pub threads: Option<usize>,
     pub sbatch_options: &'a [String],
     pub logs: &'a Path,
 }
@@ -39,10 +39,10 @@ struct Job<'a> {
 
 impl Submission<'_> {
     pub fn script(&self) -> Result<String> {
-        let here = std::env::current_dir()?;
+        let here = std::env::current_dir().map_err(|error| varcoef_data::Error::new(".", error))?;
         let logs = here.join(self.logs).display().to_string();
         // The jobs' names end in the run's hash, so that a second submission finds them.
-        let run = BuildHasherDefault::<DefaultHasher>::default().hash_one((&here, &self.arguments)) as u32;
+        let run = BuildHasherDefault::<DefaultHasher>::default().hash_one((&here, self.arguments())) as u32;
         let name = job_name(&self.options()?);
         let array = Job {
             name: format!("{name}-{run:08x}"),
@@ -85,14 +85,14 @@ impl Submission<'_> {
     fn sbatch(&self, job: &Job, logs: &str) -> Result<String> {
         let program = match self.launcher {
             [] => quoted([std::env::current_exe()
-                .context("cannot find this program's own path")?
+                .map_err(|error| format!("cannot find this program's own path: {error}"))?
                 .to_string_lossy()])?,
             words => quoted(words.iter().map(|word| word.to_string_lossy()))?,
         };
         let mut command = format!(
             "exec {program} {} {} {} {THREADS}",
             job.command,
-            quoted(&self.arguments)?,
+            quoted(self.arguments())?,
             job.last_flag
         );
         // A backslash makes Slurm take the whole pattern literally, so the shell must then open the log.
@@ -117,34 +117,51 @@ impl Submission<'_> {
         let mut options = Vec::from_iter(self.threads.map(|threads| format!("--cpus-per-task={threads}")));
         for text in self.sbatch_options {
             options.extend(
-                shlex::split(text).with_context(|| format!("--sbatch: `{text}` has an unclosed quote"))?,
+                shlex::split(text).ok_or_else(|| format!("--sbatch: `{text}` has an unclosed quote"))?,
             );
         }
         let ours = ["--array", "-a", "--dependency", "-d", "--wrap"];
-        ensure!(
-            !options.iter().any(|option| ours.iter().any(|ours| option.starts_with(ours))),
-            "--sbatch: varcoef sets --array, --dependency and --wrap itself; --at-once throttles the array"
-        );
+        if options.iter().any(|option| ours.iter().any(|ours| option.starts_with(ours))) {
+            let mistake = "--sbatch: varcoef sets --array, --dependency and --wrap itself; --at-once throttles the array";
+            return Err(mistake.to_owned().into());
+        }
         // It would hide the array's id, for which the merge must wait.
         options.retain(|option| !["--quiet", "-Q"].contains(&option.as_str()));
         Ok(options)
     }
 
     pub fn submit(&self) -> Result<()> {
-        let status = Command::new("sh").arg("-c").arg(self.script()?).status().context("cannot run sh")?;
-        if status.code() == Some(QUEUED) {
-            let advice = "this run has jobs in the queue, so nothing is submitted; wait for them, or end them with scancel";
-            return Err(varcoef_runner::Error::Incomplete(advice.to_owned()).into());
-        }
-        ensure!(
-            status.code() != Some(127),
-            "sbatch is not on the PATH; --print-script shows what would be submitted"
-        );
-        ensure!(
-            status.success(),
-            "sbatch refused the job. If it blames the array: N must be below the cluster's MaxArraySize, by default 1001"
-        );
-        Ok(())
+        let status = Command::new("sh").arg("-c").arg(self.script()?).status();
+        let (code, problem) = match status.map_err(|error| format!("cannot run sh: {error}"))?.code() {
+            Some(0) => return Ok(()),
+            Some(QUEUED) => (
+                ErrorCode::Incomplete,
+                "this run has jobs in the queue, so nothing is submitted; wait for them, or end them with scancel",
+            ),
+            Some(127) => (
+                ErrorCode::BadInput,
+                "sbatch is not on the PATH; --print-script shows what would be submitted",
+            ),
+            _ => (
+                ErrorCode::BadInput,
+                "sbatch refused the job. If it blames the array: N must be below the cluster's MaxArraySize, by default 1001",
+            ),
+        };
+        Err(Error::new(code, problem))
+    }
+
+    /// The run's arguments, for a job to be started with.
+    fn arguments(&self) -> Vec<String> {
+        let run = self.run;
+        let mut words = run.experiment.clone();
+        words.extend(run.reps.map(|reps| format!("--reps={reps}")));
+        words.extend(run.seed.map(|seed| format!("--seed={seed}")));
+        words.extend(run.out.iter().map(|folder| format!("--out={}", folder.display())));
+        words.extend(run.data.iter().map(|folder| format!("--data={}", folder.display())));
+        words.extend(run.only.iter().map(|only| format!("--only={only}")));
+        words.extend(run.allow_gaps.then(|| "--allow-gaps".to_owned()));
+        words.extend(run.every_draw.then(|| "--every-draw".to_owned()));
+        words
     }
 }
 
@@ -158,8 +175,8 @@ fn job_name(options: &[String]) -> String {
 }
 
 fn quoted(words: impl IntoIterator<Item = impl AsRef<str>>) -> Result<String> {
-    let words = words.into_iter().map(|word| Ok(shlex::try_quote(word.as_ref())?.into_owned()));
-    Ok(words.collect::<Result<Vec<_>>>()?.join(" "))
+    let words: Vec<_> = words.into_iter().collect();
+    Ok(shlex::try_join(words.iter().map(AsRef::as_ref)).map_err(|error| error.to_string())?)
 }
 
 /// Easier to read than shlex's mixture of quotes, for a command that holds variables.

@@ -39,4 +39,9 @@ impl Error {
     pub fn worded(&self, vocabulary: &dyn Vocabulary) -> String {
         format!("{}: {}", self.file, self.problem.worded(vocabulary))
     }
+
+    /// The file and the problem, as one message.
+    pub fn into_message(self) -> Message {
+        Message::from(self.file).then(": ").then(self.problem)
+    }
 }

@@ -10,17 +10,42 @@ use pyo3::create_exception;
 use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList};
-use varcoef::embedded::{self, Call, Column, Frame, Language};
+use varcoef_api::{Column, Frame, Request, Vocabulary};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-create_exception!(
-    varcoef._native,
-    Refusal,
-    PyException,
-    "A message, and the argument, column and row at fault."
-);
+create_exception!(varcoef._native, Refusal, PyException, "Its one argument is the error as JSON.");
+
+#[derive(Debug)]
+struct PythonWords;
+
+impl Vocabulary for PythonWords {
+    fn argument(&self, name: &str, value: Option<&str>) -> String {
+        let name = if name == "from" { "from_" } else { name };
+        value.map_or_else(|| format!("`{name}`"), |value| format!("`{name}=\"{}\"`", value.trim_matches('"')))
+    }
+
+    fn setting(&self, name: &str) -> String {
+        format!("`set={{\"{name}\": ...}}`")
+    }
+
+    fn command(&self, name: &str) -> String {
+        format!("`varcoef.{name}()`")
+    }
+
+    fn row(&self, row: usize, line: Option<usize>) -> String {
+        line.map_or_else(|| format!("row {row} (counted from 0)"), |line| format!("line {line}"))
+    }
+
+    fn underlines(&self) -> bool {
+        false
+    }
+}
+
+fn refusal(error: varcoef_api::Error) -> PyErr {
+    Refusal::new_err(error.report(&PythonWords).to_string())
+}
 
 /// A column from its kind and its values. Numbers come packed as bytes, with NaN for a missing one.
 fn column(kind: &str, values: &Bound<'_, PyAny>) -> PyResult<Column> {
@@ -60,23 +85,33 @@ fn frame<'py>(py: Python<'py>, columns: Frame) -> PyResult<Bound<'py, PyDict>> {
     Ok(frame)
 }
 
+#[pyclass(frozen, name = "Request")]
+struct PythonRequest(Request);
+
+#[pymethods]
+impl PythonRequest {
+    #[new]
+    fn new(command: &str, values: &str) -> PyResult<Self> {
+        let values = serde_json::from_str(values).map_err(|error| refusal(error.to_string().into()))?;
+        Request::from_values(command, &values).map(Self).map_err(refusal)
+    }
+
+    fn needs(&self, names: Vec<String>) -> Vec<bool> {
+        self.0.needs(&names)
+    }
+
+    fn start(&self, columns: Vec<(String, String, Bound<'_, PyAny>)>) -> PyResult<Job> {
+        let columns = columns.into_iter().map(|(name, kind, values)| Ok((name, column(&kind, &values)?)));
+        let columns = columns.collect::<PyResult<_>>()?;
+        varcoef_api::Job::start(self.0.clone(), columns, &PythonWords).map(Job).map_err(refusal)
+    }
+}
+
 #[pyclass(frozen)]
-struct Job(embedded::Job);
+struct Job(varcoef_api::Job);
 
 #[pymethods]
 impl Job {
-    #[new]
-    fn new(
-        command: &str,
-        subject: &str,
-        arguments: Vec<(String, Vec<String>)>,
-        columns: Vec<(String, String, Bound<'_, PyAny>)>,
-    ) -> PyResult<Self> {
-        let columns = columns.into_iter().map(|(name, kind, values)| Ok((name, column(&kind, &values)?)));
-        let call = Call::new(Language::Python, command, subject, arguments);
-        Ok(Self(embedded::Job::start(call, columns.collect::<PyResult<_>>()?)))
-    }
-
     fn wait(&self, py: Python<'_>, milliseconds: u64) -> bool {
         py.detach(|| self.0.wait(Duration::from_millis(milliseconds)))
     }
@@ -89,33 +124,24 @@ impl Job {
         py.detach(|| self.0.cancel());
     }
 
-    fn reply<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let found = self
-            .0
-            .outcome()
-            .map_err(|why| Refusal::new_err((why.message, why.argument, why.column, why.row)))?;
+    fn answer<'py>(&self, py: Python<'py>) -> PyResult<(String, Bound<'py, PyDict>)> {
+        let answer = self.0.outcome().map_err(refusal)?;
         let tables = PyDict::new(py);
-        for (name, columns) in found.tables {
+        for (name, columns) in answer.tables {
             tables.set_item(name, frame(py, columns)?)?;
         }
-        let reply = PyDict::new(py);
-        reply.set_item("report", found.report.to_string())?;
-        reply.set_item("text", found.text)?;
-        reply.set_item("warnings", found.warnings)?;
-        reply.set_item("tables", tables)?;
-        reply.set_item("figures", found.figures)?;
-        Ok(reply)
+        Ok((answer.parts.to_string(), tables))
     }
 }
 
 #[pyfunction]
-fn is_mentioned(names: Vec<String>, values: Vec<String>) -> Vec<bool> {
-    embedded::is_mentioned(&names, &values)
+fn fit_figure(plot: &str, terms: Vec<String>) -> PyResult<String> {
+    varcoef_api::fit_figure(plot, &terms, &[]).map(|figure| figure.to_string()).map_err(refusal)
 }
 
 #[pyfunction]
 fn arguments_of(command: &str) -> Vec<String> {
-    embedded::arguments_of(command)
+    varcoef_api::arguments_of(command).to_vec()
 }
 
 #[pyfunction]
@@ -128,8 +154,9 @@ fn run_command_line(py: Python<'_>, launcher: Vec<OsString>, arguments: Vec<OsSt
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("Refusal", module.py().get_type::<Refusal>())?;
+    module.add_class::<PythonRequest>()?;
     module.add_class::<Job>()?;
-    module.add_function(wrap_pyfunction!(is_mentioned, module)?)?;
+    module.add_function(wrap_pyfunction!(fit_figure, module)?)?;
     module.add_function(wrap_pyfunction!(arguments_of, module)?)?;
     module.add_function(wrap_pyfunction!(run_command_line, module)?)
 }

@@ -18,8 +18,9 @@ def test_the_documented_arguments_are_the_command_lines(command):
     function = getattr(varcoef, command)
     parameters = inspect.signature(function).parameters.values()
     keywords = {each.name for each in parameters if each.kind is each.KEYWORD_ONLY}
-    own = {"progress", "frame", "method"} | (set() if command == "replicate" else {"data"})
-    assert {name.rstrip("_") for name in keywords} - own == set(_native.arguments_of(command))
+    own = {"progress", "frame"} | (set() if command == "replicate" else {"data"})
+    named = set(_native.arguments_of(command)) - {"process", "experiment"}
+    assert {name.rstrip("_") for name in keywords} - own == named
     assert keywords <= set(re.findall(r"^(\w+)\n    \S", inspect.getdoc(function), re.MULTILINE))
 
 
@@ -100,6 +101,7 @@ def test_an_error_names_its_row_and_can_be_pickled(panel, model):
         varcoef.fit("profile", panel, **model)
     copy = pickle.loads(pickle.dumps(caught.value))
     assert (type(copy), str(copy), copy.column, copy.row) == (varcoef.Error, str(caught.value), "x1", 17)
+    assert copy.code == "bad_data"
 
 
 @pytest.mark.parametrize("data", ["file.csv", {"y": [1, 2], "x": [1]}, {"y": 1}, {}, {"y": [], "x": []}])
@@ -113,8 +115,14 @@ def test_warnings_point_at_the_caller_and_stay_in_the_result(panel, model):
     with pytest.warns(varcoef.VarcoefWarning) as caught:
         fit = varcoef.fit("lcce", panel, **model, as_published=True)
     assert [str(each.message) for each in caught] == fit.warnings
+    assert [each.message.code for each in caught] == fit.report["warning_codes"]
     assert caught[0].filename == __file__
     assert "a larger `bandwidth`" in " ".join(fit.warnings)
+
+
+def test_dashes_in_a_columns_name_are_no_flag(panel, model):
+    fit = varcoef.fit("lsdv", panel.rename(columns={"x1": "a --b"}), **model | {"x": "a --b", "z": None})
+    assert "a --b" in str(fit)
 
 
 def test_pytest_collects_nothing_of_the_package(python):

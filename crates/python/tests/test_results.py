@@ -4,6 +4,7 @@ import base64
 import pickle
 import re
 
+import pandas
 import pytest
 from matplotlib import pyplot
 
@@ -44,11 +45,21 @@ def test_a_pickled_result_prints_and_plots(panel, model, call):
 def test_a_plot_shows_the_curve_and_no_control(panel, model):
     fit = varcoef.fit("profile", panel, **model | {"x": "x1"}, controls="x2")
     slope, intercept = fit.plot()
-    assert (slope.get_title(), intercept.get_title()) == ("Coefficient on x1", "(intercept)")
-    (estimate,) = [line for line in slope.lines if line.get_label() == "Estimate"]
-    assert list(estimate.get_ydata()) == fit.curves.query("term == 'x1'").estimate.tolist()
-    shaded = [area.get_label() for area in slope.collections]
-    assert shaded == ["95% at each point", "95% along the whole curve", "Where the rows lie"]
+    assert (slope.get_title(), intercept.get_title()) == ("x1", "(intercept)")
+    assert list(slope.lines[-1].get_ydata()) == fit.curves.query("term == 'x1'").estimate.tolist()
+    legend = [text.get_text() for text in slope.figure.legends[0].texts]
+    assert legend == ["Estimate", "95% pointwise", "95% whole curve", "Observations"]
+    assert len(slope.patches) == 3
+
+
+def test_a_plot_has_the_ticks_of_the_command_lines_figure():
+    series = varcoef.simulate("zhang/regression", t=80, frame="pandas")
+    series["day"] = pandas.date_range("2000-01-01", periods=80, freq="QS")
+    fit = varcoef.fit(series, y="y", x="x", z="day", time="day")
+    shown = [line.replace("\N{MINUS SIGN}", "-") for line in fit.figures[0].splitlines() if not line.startswith("<")]
+    ticks = [[text.get_text() for text in axes.get_xticklabels() + axes.get_yticklabels()] for axes in fit.plot()]
+    assert all(" ".join(labels) in " ".join(shown) for labels in ticks)
+    assert ticks[0][:3] == ["2000", "2005", "2010"]
 
 
 def test_a_plot_goes_on_the_callers_axes(panel, model):

@@ -7,25 +7,29 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from ._arguments import CalibrateArguments, FitArguments, Names, ReplicateArguments, TestArguments, takes
-from ._columns import read
+from ._columns import Source, read
 from ._errors import Error
 from ._frames import Library, chosen_library, frame_of
-from ._job import run, scripts_in_this_python
+from ._job import Answer, run, scripts_in_this_python
+from ._request import request_of
 from ._results import Calibration, Fit, Replication, Test
-from ._words import words_of
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
-def _method_and_data(subject: tuple[Any, ...], method: str | None, data: Any) -> tuple[str, Any]:
-    """A method that is not given is empty."""
+def _on_data(
+    command: str, subject: tuple[Any, ...], method: str | None, data: Any, arguments: dict[str, Any]
+) -> tuple[Answer, Source]:
     given = list(subject)
     if method is None and len(given) + (data is not None) == 2:
         method = given.pop(0)
     if len(given) + (data is not None) != 1 or not isinstance(method, str | None):
         raise Error("give the data, or a method's name and then the data; other arguments need their names", "data")
-    return method or "", given[0] if given else data
+    progress = arguments.pop("progress", None)
+    request = request_of(command, {"method": method, **arguments})
+    source = read(given[0] if given else data, request)
+    return run(request, source.columns, f"{command} {method or ''}".strip(), progress, depth=2), source
 
 
 @takes(FitArguments)
@@ -54,11 +58,8 @@ def fit(
     x
         The regressors. Text, categories and "factor(k)" become dummies. Without any, the model is `z`'s own effect.
     """
-    progress = arguments.pop("progress", None)
-    words = words_of("fit", {"y": y, "x": x, **arguments})
-    method, data = _method_and_data(subject, method, data)
-    source = read(data, words)
-    return Fit(run("fit", method, words, source.columns, progress), source.library, source.index)
+    answer, source = _on_data("fit", subject, method, data, {"y": y, "x": x, **arguments})
+    return Fit(answer, source.library, source.index)
 
 
 @takes(TestArguments)
@@ -89,11 +90,8 @@ def test(
     x
         The regressors. Text, categories and "factor(k)" become dummies. Without any, the model is `z`'s own effect.
     """
-    progress = arguments.pop("progress", None)
-    words = words_of("test", {"y": y, "x": x, **arguments})
-    method, data = _method_and_data(subject, method, data)
-    source = read(data, words)
-    return Test(run("test", method, words, source.columns, progress), source.library)
+    answer, source = _on_data("test", subject, method, data, {"y": y, "x": x, **arguments})
+    return Test(answer, source.library)
 
 
 # pytest would collect it from any test module that imports it.
@@ -126,11 +124,8 @@ def calibrate(
     x
         The regressors. Text, categories and "factor(k)" become dummies. Without any, the model is `z`'s own effect.
     """
-    progress = arguments.pop("progress", None)
-    words = words_of("calibrate", {"y": y, "x": x, **arguments})
-    method, data = _method_and_data(subject, method, data)
-    source = read(data, words)
-    return Calibration(run("calibrate", method, words, source.columns, progress), source.library)
+    answer, source = _on_data("calibrate", subject, method, data, {"y": y, "x": x, **arguments})
+    return Calibration(answer, source.library)
 
 
 def simulate(
@@ -183,8 +178,8 @@ def simulate(
         raise Error('`set` is a dict, such as {"delta": 0.2}', "set")
     shape = {"n": n, "n1": n1, "n2": n2, "t": t, "set": {**(set or {}), **parameters}}
     draws = {"seed": seed, "rep": rep, "reps": reps, "fixed": fixed, "same_draws": same_draws}
-    reply = run("simulate", os.fspath(process), words_of("simulate", shape | draws), [], progress=False)
-    return frame_of(reply["tables"]["sample"], library)
+    answer = run(request_of("simulate", {"process": process, **shape, **draws}), [], "simulate", progress=False)
+    return frame_of(answer["tables"]["sample"], library)
 
 
 @takes(ReplicateArguments)
@@ -204,6 +199,6 @@ def replicate(
     """
     library = chosen_library(frame)
     progress = arguments.pop("progress", None)
-    words = words_of("replicate", arguments)
+    request = request_of("replicate", {"experiment": experiment, **arguments})
     with scripts_in_this_python():
-        return Replication(run("replicate", os.fspath(experiment), words, [], progress), library)
+        return Replication(run(request, [], f"replicate {os.fspath(experiment)}", progress), library)

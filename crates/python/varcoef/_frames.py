@@ -58,8 +58,4 @@ def series_of(name: str, column: Column, library: Library, index: Any = None) ->
 
         alias = {"numbers": "float64", "integers": "int64", "booleans": "bool", "text": "string"}[kind]
         return pyarrow.array(values, type=pyarrow.type_for_alias(alias))
-    return with_nan(values) if kind == "numbers" else list(values)
-
-
-def with_nan(values: list[float | None]) -> list[float]:
-    return [math.nan if value is None else value for value in values]
+    return [math.nan if value is None and kind == "numbers" else value for value in values]

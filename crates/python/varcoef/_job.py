@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import sys
 import time
@@ -11,33 +12,33 @@ from contextlib import contextmanager
 from typing import Any
 
 from . import _native
-from ._errors import Error, VarcoefWarning
-from ._words import Words
+from ._errors import VarcoefWarning, checked
+
+# The parts of a reply, and its `tables`.
+Answer = dict[str, Any]
 
 INTERPRETER_VARIABLE = "VARCOEF_PYTHON"
 WAIT_MILLISECONDS = 100
 QUIET_SECONDS = 1.0
-# `run`, the public function, and then its caller.
-CALLER_STACK_LEVEL = 3
 
 
 def run(
-    command: str, subject: str, words: Words, columns: list[tuple[str, str, Any]], progress: bool | None
-) -> _native.Reply:
-    line = ProgressLine(f"{command} {subject}".strip(), _is_watched() if progress is None else progress)
-    job = _native.Job(command, subject, words, columns)
+    request: _native.Request, columns: list[tuple[str, str, Any]], title: str, progress: bool | None, depth: int = 1
+) -> Answer:
+    """Warnings point at the user's code, with `depth` of the package's functions between that and this one."""
+    line = ProgressLine(title, _is_watched() if progress is None else progress)
+    job = checked(lambda: request.start(columns))
     try:
         while not job.wait(WAIT_MILLISECONDS):
             line.draw(*job.progress())
     finally:
         job.cancel()
         line.erase()
-    outcome = _outcome(job)
-    if isinstance(outcome, Error):
-        raise outcome
-    for warning in outcome["warnings"]:
-        warnings.warn(warning, VarcoefWarning, stacklevel=CALLER_STACK_LEVEL)
-    return outcome
+    parts, tables = checked(job.answer)
+    answer = json.loads(parts) | {"tables": tables}
+    for text, code in zip(answer["warnings"], answer["warning_codes"], strict=True):
+        warnings.warn(VarcoefWarning(text, code), stacklevel=depth + 2)
+    return answer
 
 
 @contextmanager
@@ -51,14 +52,6 @@ def scripts_in_this_python() -> Iterator[None]:
         yield
     finally:
         os.environ.pop(INTERPRETER_VARIABLE, None)
-
-
-def _outcome(job: _native.Job) -> _native.Reply | Error:
-    """The error is returned, since raising it here would chain it to the native one."""
-    try:
-        return job.reply()
-    except _native.Refusal as refusal:
-        return Error(*refusal.args)
 
 
 def _is_watched() -> bool:

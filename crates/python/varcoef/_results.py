@@ -8,24 +8,26 @@ import json
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from . import _plots
+from . import _native
+from ._errors import checked
 from ._frames import Library, frame_of, series_of
+from ._job import Answer
+from ._plot import draw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from ._native import Reply
 
 
 class Result:
     """`report` is what the command line's `--json` prints, `warnings` a list of texts, and `figures` a list of SVG."""
 
-    def __init__(self, reply: Reply, library: Library) -> None:
-        self.report: dict[str, Any] = json.loads(reply["report"])
-        self.warnings: list[str] = reply["warnings"]
-        self.figures: list[str] = reply["figures"]
-        self._text = reply["text"].rstrip("\n")
-        self._tables = reply["tables"]
+    def __init__(self, answer: Answer, library: Library) -> None:
+        self.report: dict[str, Any] = answer["report"]
+        self.warnings: list[str] = answer["warnings"]
+        self.figures: list[str] = answer["figures"]
+        self._text = answer["text"].rstrip("\n")
+        self._tables = answer["tables"]
+        self._figure = answer["figure"]
         self._library = library
 
     def __repr__(self) -> str:
@@ -66,8 +68,9 @@ class ResultOnData(Result):
 class Fit(ResultOnData):
     """The result of `varcoef.fit`."""
 
-    def __init__(self, reply: Reply, library: Library, index: Any) -> None:
-        super().__init__(reply, library)
+    def __init__(self, answer: Answer, library: Library, index: Any) -> None:
+        super().__init__(answer, library)
+        self._plot = answer["fit_plot"]
         self._index = index
 
     @property
@@ -104,7 +107,8 @@ class Fit(ResultOnData):
         Controls and a constant intercept are drawn only if `terms` names them.
         Returns the matplotlib axes, in a list if there are several. `ax` gives axes to draw on, one for each panel.
         """
-        return _plots.of_fit(self.report, self._tables, terms, ax)
+        chosen = [terms] if isinstance(terms, str) else [] if terms is None else list(terms)
+        return draw(json.loads(checked(lambda: _native.fit_figure(self._plot, chosen))), ax)
 
     def _by_row(self, name: str) -> Any:
         return series_of(name, self._tables["rows"][name], self._library, self._index)
@@ -143,7 +147,7 @@ class Test(ResultOnData):
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draws the statistic among its bootstrap draws, and returns the matplotlib axes."""
-        return _plots.of_test(self.report, self._tables, ax)
+        return draw(self._figure, ax)
 
 
 class Calibration(ResultOnData):
@@ -186,9 +190,7 @@ class Calibration(ResultOnData):
 
     def plot(self, *, ax: Axes | None = None) -> Any:
         """Draws the power curve or the coverage. Returns the matplotlib axes, in a list if there are several."""
-        if "power" in self._tables:
-            return _plots.of_power(self.report, self._tables, ax)
-        return _plots.of_coverage(self.report, ax)
+        return draw(self._figure, ax)
 
 
 class Replication(Result):
@@ -210,5 +212,5 @@ class Replication(Result):
         return self.report["verdict"]
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
-        """Draws our entries against the published ones, and returns the matplotlib axes."""
-        return _plots.of_replication(self.report, self._tables, ax)
+        """Draws our entries against the published ones, or else with their errors. Returns the matplotlib axes."""
+        return draw(self._figure, ax)

@@ -6,15 +6,42 @@
 use std::time::Duration;
 
 use extendr_api::prelude::*;
-use serde_json::Value;
-use varcoef::embedded::{self, Call, Column, Frame, Job, Language};
+use serde_json::{Value, json};
+use varcoef_api::{Column, Frame, Job, Request, Vocabulary, decode_text};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
+#[derive(Debug)]
+struct RWords;
+
+impl Vocabulary for RWords {
+    fn argument(&self, name: &str, value: Option<&str>) -> String {
+        match (name, value) {
+            ("y", _) => "the formula's left side".to_owned(),
+            ("x", _) => "the formula's right side".to_owned(),
+            ("effects", _) => "the formula's part after `|`".to_owned(),
+            (_, Some(value)) => format!("`{name} = \"{}\"`", value.trim_matches('"')),
+            (_, None) => format!("`{name}`"),
+        }
+    }
+
+    fn setting(&self, name: &str) -> String {
+        format!("`set = list({name} = ...)`")
+    }
+
+    fn command(&self, name: &str) -> String {
+        format!("`vc_{name}()`")
+    }
+
+    fn underlines(&self) -> bool {
+        false
+    }
+}
+
 /// R marks text as UTF-8 without a look at it, and extendr takes its word.
 fn texts(values: &Robj) -> Vec<Option<String>> {
-    let each = |text: &Rstr| (!text.is_na()).then(|| embedded::decode_text(text.as_bytes()));
+    let each = |text: &Rstr| (!text.is_na()).then(|| decode_text(text.as_bytes()));
     Strings::try_from(values.clone()).map(|texts| texts.iter().map(each).collect()).unwrap_or_default()
 }
 
@@ -91,25 +118,55 @@ fn of_json(value: &Value) -> Robj {
     }
 }
 
+/// A named list as an object, another list or a longer vector as an array, and a whole number as an integer.
+fn to_json(value: &Robj) -> Value {
+    let number = |number: Option<f64>| match number {
+        Some(number) if number == number as i64 as f64 => json!(number as i64),
+        Some(number) if number.is_infinite() => json!(number.to_string()),
+        _ => json!(number),
+    };
+    let mut items: Vec<Value> = match value.as_list() {
+        Some(list) if list.names().is_some() => {
+            return list.iter().map(|(name, item)| (decode_text(name.as_bytes()), to_json(&item))).collect();
+        }
+        Some(list) => return list.values().map(|item| to_json(&item)).collect(),
+        None => match value.as_logical_slice() {
+            Some(truths) => truths.iter().map(|truth| json!(truth.is_true())).collect(),
+            None if value.is_string() => words(value).into_iter().map(Value::from).collect(),
+            None => numbers(value).map(number).collect(),
+        },
+    };
+    if items.len() == 1 { items.remove(0) } else { items.into() }
+}
+
+/// The `outcome`, or a list whose `refusal` says why there is none.
+fn or_refusal(outcome: varcoef_api::Result<Robj>) -> Robj {
+    outcome.unwrap_or_else(|error| of_json(&json!({ "refusal": error.report(&RWords) })))
+}
+
+fn request(command: &str, arguments: &Robj) -> varcoef_api::Result<Request> {
+    Request::from_values(command, &to_json(arguments).as_object().cloned().unwrap_or_default())
+}
+
 #[extendr]
-fn is_mentioned(names: Robj, values: Robj) -> Logicals {
-    Logicals::from_values(embedded::is_mentioned(&words(&names), &words(&values)))
+fn needed_columns(command: &str, arguments: Robj, names: Robj) -> Robj {
+    or_refusal(
+        request(command, &arguments)
+            .map(|request| Logicals::from_values(request.needs(&words(&names))).into()),
+    )
 }
 
 #[extendr]
 fn arguments_of(command: &str) -> Vec<String> {
-    embedded::arguments_of(command)
+    varcoef_api::arguments_of(command).to_vec()
 }
 
 #[extendr]
-fn start_job(command: &str, subject: Robj, arguments: List, columns: List) -> ExternalPtr<Job> {
-    let name = |name: &str| embedded::decode_text(name.as_bytes());
-    let arguments = arguments.iter().map(|(own, values)| (name(own), words(&values))).collect();
-    let columns = columns.iter().map(|(own, described)| (name(own), column(&described))).collect();
-    ExternalPtr::new(Job::start(
-        Call::new(Language::R, command, &words(&subject).concat(), arguments),
-        columns,
-    ))
+fn start_job(command: &str, arguments: Robj, columns: List) -> Robj {
+    let columns = columns.iter().map(|(name, described)| (decode_text(name.as_bytes()), column(&described)));
+    let job =
+        request(command, &arguments).and_then(|request| Job::start(request, columns.collect(), &RWords));
+    or_refusal(job.map(|job| ExternalPtr::new(job).into()))
 }
 
 #[extendr]
@@ -127,33 +184,27 @@ fn cancel_job(job: ExternalPtr<Job>) {
     job.addr().cancel();
 }
 
-/// The reply, or a list whose `refusal` says why there is none.
 #[extendr]
-fn job_reply(job: ExternalPtr<Job>) -> Robj {
-    let optional = |text: Option<String>| text.map(Robj::from).unwrap_or_default();
-    match job.addr().outcome() {
-        Ok(reply) => named([
-            ("report", of_json(&reply.report)),
-            ("text", reply.text.into()),
-            ("warnings", reply.warnings.into()),
-            ("tables", named(reply.tables.into_iter().map(|(name, columns)| (name, frame(columns))))),
-        ]),
-        Err(refusal) => named([
-            ("refusal", refusal.message.into()),
-            ("argument", optional(refusal.argument)),
-            ("column", optional(refusal.column)),
-            ("row", refusal.row.map(|row| Robj::from(row as f64 + 1.0)).unwrap_or_default()),
-        ]),
-    }
+fn job_answer(job: ExternalPtr<Job>) -> Robj {
+    or_refusal(job.addr().outcome().map(|answer| {
+        let tables = answer.tables.into_iter().map(|(name, columns)| (name, frame(columns)));
+        named([("parts", of_json(&answer.parts)), ("tables", named(tables))])
+    }))
+}
+
+#[extendr]
+fn fit_figure(plot: &str, terms: Robj, units: Robj) -> Robj {
+    or_refusal(varcoef_api::fit_figure(plot, &words(&terms), &words(&units)).map(|figure| of_json(&figure)))
 }
 
 extendr_module! {
     mod varcoef;
-    fn is_mentioned;
+    fn needed_columns;
     fn arguments_of;
     fn start_job;
     fn wait_for_job;
     fn job_progress;
     fn cancel_job;
-    fn job_reply;
+    fn job_answer;
+    fn fit_figure;
 }

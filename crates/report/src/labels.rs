@@ -53,22 +53,28 @@ pub(crate) fn groups<'a>(rows: &[&'a Row], keys: &[usize]) -> Vec<(Vec<Value>, V
     let Some((&outer, inner)) = keys.split_first() else {
         return vec![(Vec::new(), rows.to_vec())];
     };
-    let mut by_outer: Vec<(&Value, Vec<&Row>)> = Vec::new();
-    for &row in rows {
-        match by_outer.iter_mut().rev().find(|(value, _)| **value == row.key[outer]) {
-            Some((_, members)) => members.push(row),
-            None => by_outer.push((&row.key[outer], vec![row])),
+    let within = |members: Vec<&'a Row>| {
+        let value = members[0].key[outer].clone();
+        groups(&members, inner)
+            .into_iter()
+            .map(move |(values, rows)| ([vec![value.clone()], values].concat(), rows))
+    };
+    grouped_by(rows.iter().copied(), |row| &row.key[outer]).into_iter().flat_map(within).collect()
+}
+
+/// The `items` that have the same `key`, in the order of each key's first item.
+pub(crate) fn grouped_by<T, K: PartialEq>(
+    items: impl IntoIterator<Item = T>,
+    key: impl Fn(&T) -> K,
+) -> Vec<Vec<T>> {
+    let mut groups: Vec<Vec<T>> = Vec::new();
+    for item in items {
+        match groups.iter_mut().rev().find(|group| key(&group[0]) == key(&item)) {
+            Some(group) => group.push(item),
+            None => groups.push(vec![item]),
         }
     }
-    let mut all = Vec::new();
-    for (value, members) in by_outer {
-        all.extend(
-            groups(&members, inner)
-                .into_iter()
-                .map(|(values, members)| ([vec![value.clone()], values].concat(), members)),
-        );
-    }
-    all
+    groups
 }
 
 /// A proportion in per cent, without the noise of binary fractions.

@@ -2,9 +2,8 @@
 
 use std::path::Path;
 
-use varcoef_runner::{Catalog, Status, Verdict};
+use varcoef_runner::{Catalog, Error, Status, Verdict};
 
-use crate::Error;
 use crate::stored::{self, Group, Stored};
 use crate::table::escape;
 use crate::verdict::{Account, best_first, disagreeing};

@@ -106,12 +106,7 @@ impl Stored {
             return Ok(catalog.experiment(name).ok().map(not_run));
         }
         // Results are shown under the design that made them, whatever has become of its file.
-        let as_written = || {
-            let experiment = catalog.experiment(name).and_then(|own| own.as_stored_in(&folder)).ok()?;
-            let results = Results::load(&experiment, &folder).ok().filter(|results| results.is_current)?;
-            Some((experiment, results))
-        };
-        let (experiment, current) = match is_known.then(as_written).flatten() {
+        let (experiment, current) = match is_known.then(|| catalog.current_results(name, &folder)).flatten() {
             Some((experiment, results)) => (experiment, Some(results)),
             None => (catalog.stored_experiment(&folder)?, None),
         };

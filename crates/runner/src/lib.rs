@@ -49,14 +49,14 @@ pub use simulate::{SimulateOptions, Simulated};
 pub use store::{Folder, Shard, SoFar};
 pub use varcoef_analysis::{Failure, Method, Methods, Observer, Outcomes, Refusal, Rejection};
 pub use varcoef_dgp::{Family, Sample, Shape};
-pub use varcoef_syntax::{Diagnostic, Parameter, Settings, Value};
+pub use varcoef_syntax::{Diagnostic, Message, Parameter, Settings, Value};
 pub use verdict::{Assessment, Verdict};
 
 /// Why an experiment cannot be read, run or stored.
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// A mistake in an experiment file, a process file or a flag.
+    /// A mistake in an experiment file, a process file or an argument.
     #[error(transparent)]
     Input(#[from] Diagnostic),
     /// A file cannot be read or written.
@@ -67,10 +67,10 @@ pub enum Error {
     Data(#[from] varcoef_analysis::Error),
     /// Files of observed data are absent. The message says who publishes them.
     #[error("{0}")]
-    MissingData(String),
+    MissingData(Message),
     /// A run has not finished. What it stored can be resumed.
     #[error("{0}")]
-    Incomplete(String),
+    Incomplete(Message),
     /// The observer stopped the run. What it stored can be resumed.
     #[error("the run was cancelled")]
     Cancelled,
@@ -78,3 +78,13 @@ pub enum Error {
 
 /// The result of anything in this crate that can fail.
 pub type Result<T> = std::result::Result<T, Error>;
+
+impl Error {
+    pub(crate) fn input(mistake: impl Into<Message>) -> Self {
+        Self::Input(Diagnostic::saying(mistake.into()))
+    }
+
+    pub(crate) fn incomplete(problem: impl Into<Message>) -> Self {
+        Self::Incomplete(problem.into())
+    }
+}

@@ -6,11 +6,11 @@ use std::path::PathBuf;
 
 use varcoef_analysis::{Dataset, Levels};
 use varcoef_dgp::Stream;
-use varcoef_syntax::{Diagnostic, Settings};
+use varcoef_syntax::{CommandLine, Diagnostic, Piece, Settings, message};
 
 use crate::experiment::{Cell, Design, Entry, check_reps, levels_of, main_keys};
 use crate::observed::Study;
-use crate::{DataUsed, Experiment, Method, Result, Sample, Selection, Status};
+use crate::{DataUsed, Error, Experiment, Method, Result, Sample, Selection, Status};
 
 /// About 4 GB of outcomes, which a run keeps in memory.
 const MOST_STORED_REPLICATIONS: usize = 30_000_000;
@@ -74,7 +74,11 @@ impl Experiment {
         }
         let reps = check_reps(options.reps.unwrap_or(self.reps))?;
         if let Some(target) = options.target_se.filter(|target| !(*target > 0.0 && target.is_finite())) {
-            return Err(Diagnostic::new(format!("--target-se must be positive, not {target}")).into());
+            return Err(Error::input(message!(
+                Piece::Argument("target_se"),
+                " must be positive, not ",
+                Piece::value(target)
+            )));
         }
         let entries = self.selected(&options.only)?;
         let mut cells: Vec<usize> = entries.iter().flat_map(|entry| entry.cells()).collect();
@@ -110,7 +114,9 @@ impl Experiment {
     fn selected(&self, only: &[Selection]) -> Result<Vec<&Entry>> {
         let keys = main_keys(&self.entries);
         for selection in only {
-            selection.check(self.keys(), &keys).map_err(|error| error.when(format!("in {}", self.name())))?;
+            selection
+                .check(self.keys(), &keys)
+                .map_err(|error| error.when(format!("in {}", self.name())).about("only"))?;
         }
         let is_selected =
             |entry: &&Entry| only.is_empty() || only.iter().any(|only| only.matches(self.keys(), &entry.key));
@@ -145,23 +151,17 @@ impl<'a> Plan<'a> {
         self.data.as_ref().is_some_and(|data| !data.gaps.is_empty())
     }
 
-    /// The arguments of `varcoef replicate` that make this plan.
-    pub(crate) fn arguments(&self) -> Vec<String> {
+    /// The command that makes this plan.
+    pub(crate) fn command(&self) -> CommandLine {
         let experiment = self.experiment;
-        let changes = [
-            ("--reps", (self.reps != experiment.reps).then(|| self.reps.to_string())),
-            ("--seed", (self.seed != experiment.seed).then(|| self.seed.to_string())),
-            ("--target-se", self.target_se.map(|target| target.to_string())),
-            ("--data", experiment.is_observed().then(|| "DIR".to_owned())),
-        ];
-        let flags =
-            changes.into_iter().chain(self.only.iter().map(|only| ("--only", Some(only.to_string()))));
-        [experiment.selector().to_owned()]
-            .into_iter()
-            .chain(flags.filter_map(|(flag, value)| Some([flag.to_owned(), value?])).flatten())
-            .chain(self.has_gaps().then(|| "--allow-gaps".to_owned()))
-            .chain((self.levels != experiment.levels).then(|| "--every-draw".to_owned()))
-            .collect()
+        CommandLine::new("replicate", experiment.selector())
+            .with("reps", (self.reps != experiment.reps).then_some(self.reps))
+            .with("seed", (self.seed != experiment.seed).then_some(self.seed))
+            .with("target_se", self.target_se)
+            .with("data", experiment.is_observed().then_some("DIR"))
+            .with("only", &self.only)
+            .with_switch("allow_gaps", self.has_gaps())
+            .with_switch("every_draw", self.levels != experiment.levels)
     }
 
     /// The same without the measures beside the main one, and stopping early if the main one allows that.
@@ -239,12 +239,12 @@ impl<'a> Plan<'a> {
         let study = Study { name: experiment.name(), follows_a_paper };
         for batch in &self.batches {
             let cells = || batch.cells.iter().map(|&cell| &experiment.cells[cell]);
-            let columns = observed.columns(&experiment.designs[batch.design].parameters);
+            let model = observed.model(&experiment.designs[batch.design].parameters);
             let first = &experiment.cells[batch.cells[0]];
             let unfit =
                 || Diagnostic::new(format!("`{}` does not run on observed data", first.method.name()));
             let method = first.method.description().ok_or_else(unfit)?;
-            let dataset = supplied.dataset(&study, &columns, method, &first.tuning, options.allow_gaps)?;
+            let dataset = supplied.dataset(&study, &model, method, &first.tuning, options.allow_gaps)?;
             cells()
                 .try_for_each(|cell| cell.method.check(&dataset.sample().shape, &cell.tuning))
                 .map_err(|refusal| supplied.table.error(refusal))?;

@@ -1,12 +1,12 @@
 //! One replication of an experiment, on its own.
 
-use varcoef_syntax::{Diagnostic, Settings, Value};
+use varcoef_syntax::{Diagnostic, Piece, Settings, Value, message};
 
 use crate::experiment::Cell;
 use crate::plan::Batch;
 use crate::selection::describe;
 use crate::simulate::simulated;
-use crate::{Failure, Outcomes, Plan, Result, Simulated};
+use crate::{Error, Failure, Outcomes, Plan, Result, Simulated};
 
 /// One replication, rerun.
 #[derive(Clone, Debug)]
@@ -44,20 +44,19 @@ impl Plan<'_> {
                 return Ok(replication);
             }
         }
-        Err(Diagnostic::new(format!("none of the {} replications fails; choose one with --rep", self.reps))
-            .into())
+        let none = format!("none of the {} replications fails; choose one with ", self.reps);
+        Err(Error::input(message!(none, Piece::Argument("rep"))))
     }
 
     fn rerun(&self, replication: Option<usize>) -> Result<Replay> {
         let [batch] = self.batches.as_slice() else {
             let example =
                 self.entries.first().map(|entry| describe(self.experiment.keys().iter().zip(&entry.key)));
-            let message = format!(
-                "that is {} designs; choose one, as with --only {}",
-                self.batches.len(),
-                example.unwrap_or_default()
-            );
-            return Err(Diagnostic::new(message).into());
+            let several = format!("that is {} designs; choose one, as with ", self.batches.len());
+            return Err(Error::input(message!(
+                several,
+                Piece::ArgumentWith("only", example.unwrap_or_default())
+            )));
         };
         let design = &self.experiment.designs[batch.design];
         let generator =

@@ -13,6 +13,11 @@ pub struct Selection {
 }
 
 impl Selection {
+    /// The part in which each key of the `terms` has one of the values that they give it.
+    pub fn new(terms: Vec<(String, Value)>) -> Self {
+        Self { place: in_argument(&describe(terms.iter().map(|(name, value)| (name, value)))), terms }
+    }
+
     pub(crate) fn parse(text: &str, place: Place) -> Result<Self> {
         let term = |term: &str| match term.split_once('=') {
             Some((key, value)) => Ok((key.trim().to_owned(), Value::parse(value.trim()))),
@@ -54,7 +59,7 @@ impl Selection {
     }
 }
 
-/// A `value` as a flag or a summary gives it back, where the text "0.5" is a number.
+/// A `value` as an argument or a summary gives it back, where the text "0.5" is a number.
 pub(crate) fn as_typed(value: &Value) -> Value {
     match value {
         Value::Word(word) => Value::parse(word),
@@ -66,8 +71,12 @@ impl FromStr for Selection {
     type Err = Diagnostic;
 
     fn from_str(text: &str) -> Result<Self> {
-        Self::parse(text, Source::new("--only", text).place(0..text.len()))
+        Self::parse(text, in_argument(text)).map_err(|mistake| mistake.about("only"))
     }
+}
+
+fn in_argument(text: &str) -> Place {
+    Source::new("only", text).place(0..text.len())
 }
 
 impl fmt::Display for Selection {
@@ -76,7 +85,7 @@ impl fmt::Display for Selection {
     }
 }
 
-/// `n=70,t=35`: an entry's name in messages, which `--only` takes back.
+/// `n=70,t=35`: an entry's name in messages, which a [`Selection`] reads back.
 pub(crate) fn describe<'a>(terms: impl IntoIterator<Item = (&'a String, &'a Value)>) -> String {
     terms.into_iter().map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join(",")
 }

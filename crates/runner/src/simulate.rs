@@ -3,10 +3,12 @@
 use std::ops::Range;
 use std::path::PathBuf;
 
+use varcoef_analysis::{Model, Role};
 use varcoef_data::Column;
 use varcoef_dgp::{Family, Generator, Sample, Stream};
-use varcoef_syntax::{Diagnostic, Parameter, Settings, Source};
+use varcoef_syntax::{Diagnostic, Parameter, Settings};
 
+use crate::catalog::PROCESSES;
 use crate::experiment::{check_reps, read_process};
 use crate::{Catalog, Failure, Result};
 
@@ -33,8 +35,8 @@ pub struct SimulateOptions {
 pub struct Simulated {
     /// The indices, from 1, and then each variable once.
     pub columns: Vec<(String, Column)>,
-    /// The flags that tell `varcoef fit` and `varcoef test` which column is which.
-    pub flags: String,
+    /// The columns in each role.
+    pub model: Model,
     /// Among several replications, those that have no sample, each with its reason.
     pub failures: Vec<(usize, Failure)>,
     /// The files that [`Catalog::simulate`] read.
@@ -58,12 +60,11 @@ impl Catalog {
         options: &SimulateOptions,
     ) -> Result<Simulated> {
         let files = self.files_here();
-        let place = Source::new("PROCESS", process).place(0..process.len());
-        let source = if Self::is_path(process) {
-            files.read(process.as_ref())?
-        } else {
-            files.process(process, &place)?
+        let source = match Self::is_path(process) {
+            true => files.read(process.as_ref()),
+            false => files.in_catalog(PROCESSES, "process", process),
         };
+        let source = source.map_err(|mistake| mistake.about("process"))?;
         let process = read_process(&source, &files)?;
         let mut parameters = Settings::defaults(process.parameters());
         for (name, value) in changes.iter() {
@@ -92,7 +93,7 @@ fn stacked(
 ) -> Result<Simulated> {
     let mut all = Simulated::default();
     for replication in replications.clone() {
-        let Simulated { mut columns, flags, .. } = match draw(replication) {
+        let Simulated { mut columns, model, .. } = match draw(replication) {
             Ok(sample) => sample,
             Err(failure) => {
                 all.failures.push((replication, failure));
@@ -110,7 +111,7 @@ fn stacked(
         }
         if all.columns.is_empty() {
             all.columns = columns;
-            all.flags = flags;
+            all.model = model;
             continue;
         }
         for ((_, whole), (_, part)) in all.columns.iter_mut().zip(columns) {
@@ -125,34 +126,24 @@ fn stacked(
     }
 }
 
-/// A list of columns as a shell takes it. One that is named by an expression has brackets or spaces.
-fn quoted(list: &str) -> String {
-    match list.chars().all(|c| c.is_alphanumeric() || "_.,".contains(c)) {
-        true => list.to_owned(),
-        false => format!("\"{list}\""),
-    }
-}
-
 pub(crate) fn simulated(generator: &Generator, stream: Stream) -> std::result::Result<Simulated, Failure> {
+    use Role::*;
     let sample = generator.generate(stream)?;
-    let indices = match sample.shape.family {
-        Family::Series => "--time time",
-        Family::Panel => "--unit unit --time time",
-        _ => "--effects unit,partner,time",
+    let indexed = match sample.shape.family {
+        Family::Series => Model::default().with(Time, ["time"]),
+        Family::Panel => Model::default().with(Unit, ["unit"]).with(Time, ["time"]),
+        _ => Model::default().with(Effect, ["unit", "partner", "time"]),
     };
-    let parts = ["y", "x", "z", "proxies", "common", "controls", "weights", "cluster"]
-        .iter()
-        .zip(generator.names())
-        .filter(|(_, names)| !names.is_empty());
+    let roles = [Response, Regressor, Moderator, Proxy, Common, Control, Weight, Cluster];
     Ok(Simulated {
         columns: columns(generator, &sample)
             .into_iter()
             .map(|(name, values)| (name.to_owned(), Column::Numbers(values.into_iter().map(Some).collect())))
             .collect(),
-        flags: parts
-            .map(|(flag, names)| format!("--{flag} {} ", quoted(&names.join(","))))
-            .collect::<String>()
-            + indices,
+        model: roles
+            .into_iter()
+            .zip(generator.names())
+            .fold(indexed, |model, (role, names)| model.with(role, names)),
         ..Simulated::default()
     })
 }

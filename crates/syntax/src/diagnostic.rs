@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::{Message, Place, PlainWords, Vocabulary};
+use crate::{ErrorCode, Message, Place, PlainWords, Vocabulary};
 
 /// Longer lists of valid names are not spelt out.
 const MOST_NAMES_LISTED: usize = 24;
@@ -29,7 +29,10 @@ impl Diagnostic {
 
     /// The mistake that `name` is no `noun` among `valid`.
     pub fn unknown<'a>(noun: &str, name: &str, valid: impl IntoIterator<Item = &'a str>) -> Self {
-        Self::new(format!("unknown {noun} `{name}`{}", hint(name, valid)))
+        Self::saying(
+            Message::from(format!("unknown {noun} `{name}`{}", hint(name, valid)))
+                .coded(ErrorCode::UnknownName),
+        )
     }
 
     /// What is wrong, without the place.
@@ -52,11 +55,15 @@ impl Diagnostic {
     pub fn worded(&self, vocabulary: &dyn Vocabulary) -> String {
         let message = self.parts.worded(vocabulary);
         let Some(place) = &self.place else { return message };
-        let name = match place.source().name() {
-            name if self.parts.argument() == Some(name) => vocabulary.argument(name, None),
-            name => name.to_owned(),
-        };
-        format!("{message}\n{}", place.excerpt(&name))
+        let source = place.source();
+        if self.parts.argument() != Some(source.name()) {
+            return format!("{message}\n{place}");
+        }
+        let argument = vocabulary.argument(source.name(), None);
+        match vocabulary.underlines() {
+            true => format!("{message}\n{}", place.excerpt(&argument)),
+            false => format!("`{}` in {argument}: {message}", source.text().trim()),
+        }
     }
 
     /// Gives the mistake a place, unless it has one.
@@ -70,6 +77,12 @@ impl Diagnostic {
     #[must_use]
     pub fn when(self, circumstances: impl fmt::Display) -> Self {
         self.then(format!(" ({circumstances})"))
+    }
+
+    /// Puts the `context` and a colon before what it says.
+    #[must_use]
+    pub fn after(self, context: impl Into<Message>) -> Self {
+        Self { place: self.place, ..Self::saying(context.into().then(": ").then(self.parts)) }
     }
 
     /// Adds to what it says.

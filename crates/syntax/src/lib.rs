@@ -13,6 +13,7 @@
 //! assert_eq!(settings.count("terms"), Ok(3));
 //! ```
 
+mod command_line;
 mod diagnostic;
 mod expression;
 mod message;
@@ -21,9 +22,10 @@ mod settings;
 mod source;
 mod value;
 
+pub use command_line::{CommandLine, Flags};
 pub use diagnostic::{Diagnostic, suggestion};
 pub use expression::{Builtin, Expr, ExprKind, Operator};
-pub use message::{Message, Piece, PlainWords, Vocabulary};
+pub use message::{ErrorCode, Message, Piece, PlainWords, Vocabulary};
 pub use parameter::Parameter;
 pub use settings::Settings;
 pub use source::{Place, Source};

@@ -22,6 +22,34 @@ pub struct Message {
     pieces: Vec<Piece>,
     /// The argument at fault, where the text itself need not name it.
     subject: Option<&'static str>,
+    code: Option<ErrorCode>,
+}
+
+/// What kind of error a program has met. JSON, Python and R get its name, as in `unknown_name`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum ErrorCode {
+    /// A mistake in an argument, an experiment or a process.
+    BadInput,
+    /// A column, a method, an argument or the like that does not exist.
+    UnknownName,
+    /// A file that cannot be read or written, or a table whose contents do not suit the model.
+    BadData,
+    /// The method fails on this sample, as when regressors are collinear.
+    MethodFailed,
+    /// The work would need more memory than the limit.
+    OutOfMemory,
+    /// The files of an empirical table are absent.
+    MissingData,
+    /// A run has not finished, and can be resumed.
+    Incomplete,
+    /// The caller stopped the work.
+    Cancelled,
+    /// A figure or a page cannot be drawn.
+    CannotDraw,
+    /// A defect in varcoef.
+    Defect,
 }
 
 /// One part of a [`Message`].
@@ -67,6 +95,16 @@ pub trait Vocabulary: fmt::Debug + Sync + std::panic::RefUnwindSafe {
     fn row(&self, row: usize, line: Option<usize>) -> String {
         line.map_or_else(|| format!("row {}", row + 1), |line| format!("line {line}"))
     }
+
+    /// Where to find all of a result's `part`, such as its curves.
+    fn output(&self, part: &str) -> String {
+        format!("`{part}`")
+    }
+
+    /// Whether a mistake within an argument is underlined, as in a file. If not, one sentence quotes the argument.
+    fn underlines(&self) -> bool {
+        true
+    }
 }
 
 /// The words of no front end: arguments by their names, in backticks.
@@ -83,7 +121,19 @@ impl Message {
         let more = more.into();
         self.pieces.extend(more.pieces);
         self.subject = self.subject.or(more.subject);
+        self.code = self.code.or(more.code);
         self
+    }
+
+    /// Records the kind of error, where that is more exact than the error's type.
+    #[must_use]
+    pub fn coded(self, code: ErrorCode) -> Self {
+        Self { code: Some(code), ..self }
+    }
+
+    /// The kind of error, if one is recorded.
+    pub fn code(&self) -> Option<ErrorCode> {
+        self.code
     }
 
     /// Records the argument at fault, unless one is recorded.
@@ -149,7 +199,7 @@ impl Piece {
 
 impl From<Piece> for Message {
     fn from(piece: Piece) -> Self {
-        Self { pieces: vec![piece], subject: None }
+        Self { pieces: vec![piece], ..Self::default() }
     }
 }
 

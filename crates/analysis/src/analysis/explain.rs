@@ -1,7 +1,7 @@
 //! From a method's failure to a message about the user's table.
 
 use varcoef_models::{Error as Cause, Variable};
-use varcoef_syntax::{Message, Piece, message};
+use varcoef_syntax::{ErrorCode, Message, Piece, message};
 
 use super::Analysis;
 use crate::contract::Failure;
@@ -11,14 +11,19 @@ use crate::model::{Role, Term};
 impl Analysis {
     /// A method's failure, in the user's own names for the variables and the units.
     pub(super) fn explain(&self, failure: &Failure) -> Error {
-        let Some(cause) = failure.cause() else { return self.dataset.error(failure.to_string()) };
+        let message =
+            failure.cause().map_or_else(|| failure.to_string().into(), |cause| self.in_names(cause));
+        self.dataset.error(message.coded(ErrorCode::MethodFailed))
+    }
+
+    fn in_names(&self, cause: &Cause) -> Message {
         let text = self.with_unit_named(cause);
         let named = cause.variable().and_then(|variable| {
             let (role, name) = self.column(variable)?;
             let (before, after) = text.split_once(&variable.to_string())?;
             Some(message!(before, Piece::column(name), after).about(role.name()))
         });
-        self.dataset.error(named.unwrap_or_else(|| text.into()).then(self.remedy(cause).unwrap_or_default()))
+        named.unwrap_or_else(|| text.into()).then(self.remedy(cause).unwrap_or_default())
     }
 
     fn column(&self, variable: Variable) -> Option<(Role, &str)> {

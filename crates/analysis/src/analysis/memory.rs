@@ -1,6 +1,6 @@
 //! Refuses a job that would not fit in memory, before it starts.
 
-use varcoef_syntax::{Piece, message};
+use varcoef_syntax::{ErrorCode, Piece, message};
 
 use super::Analysis;
 use crate::error::Result;
@@ -28,6 +28,8 @@ impl Analysis {
             sample.y.len(),
             limit as f64 / 1e9
         );
-        Err(self.dataset.error(message!(problem, Piece::Argument("max_memory"), " sets another")))
+        Err(self.dataset.error(
+            message!(problem, Piece::Argument("max_memory"), " sets another").coded(ErrorCode::OutOfMemory),
+        ))
     }
 }

@@ -14,12 +14,12 @@ pub struct Options {
     pub seed: u64,
     /// One bandwidth for all, or one for each smoothed column in its own units: any `x` first, then `z`.
     pub bandwidths: Vec<f64>,
-    /// The terms, with commas between them, whose coefficients are constant in the fit or under the null.
-    pub constant: String,
+    /// The terms whose coefficients are constant in the fit or under the null.
+    pub constant: Vec<String>,
     /// The terms whose coefficients are linear in z under the null.
-    pub linear: String,
+    pub linear: Vec<String>,
     /// The terms whose coefficients are zero under the null.
-    pub zero: String,
+    pub zero: Vec<String>,
     /// Any of the method's settings, by the names that experiment files use.
     pub settings: Settings,
     /// The most memory that the job may need, in bytes. By default, what the machine has available.
@@ -35,9 +35,9 @@ impl Default for Options {
             independent: false,
             seed: 1,
             bandwidths: Vec::new(),
-            constant: String::new(),
-            linear: String::new(),
-            zero: String::new(),
+            constant: Vec::new(),
+            linear: Vec::new(),
+            zero: Vec::new(),
             settings: Settings::default(),
             most_bytes: None,
             vocabulary: &PlainWords,

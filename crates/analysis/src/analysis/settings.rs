@@ -110,7 +110,7 @@ pub(super) fn given(chosen: Chosen, options: &Options) -> Result<Settings> {
         (Restriction::Linear, &options.linear),
         (Restriction::Zero, &options.zero),
     ] {
-        if !split(list, &[',']).is_empty() {
+        if list.iter().any(|terms| !terms.trim().is_empty()) {
             let argument = Piece::Argument(restriction.name());
             chosen.require(argument, |method| method.restrictions.contains(&restriction))?;
         }
@@ -209,8 +209,11 @@ fn request(
     let regressors = dataset.sample.x.len();
     let intercept = settings.word("intercept").is_some_and(|word| word != "no").then_some(Term::Intercept);
     let terms: Vec<Term> = intercept.into_iter().chain((0..regressors).map(Term::Regressor)).collect();
-    let restricted = |restriction: Restriction, list: &str| -> Result<Vec<Term>> {
-        let named = split(list, &[',']).into_iter().map(|name| named(dataset, &terms, name, restriction));
+    let restricted = |restriction: Restriction, list: &[String]| -> Result<Vec<Term>> {
+        let is_term = |name: &str| terms.iter().any(|&term| dataset.names.term(term) == name);
+        let names =
+            list.iter().flat_map(|item| if is_term(item) { vec![&**item] } else { split(item, &[',']) });
+        let named = names.map(|name| named(dataset, &terms, name, restriction));
         Ok(named.collect::<Result<Vec<_>>>()?.concat())
     };
     let with_role = |effect: &String| {

@@ -2,7 +2,7 @@
 
 use indexmap::IndexMap;
 use serde::Serialize;
-use varcoef_syntax::{Message, Value};
+use varcoef_syntax::{Message, Value, Vocabulary};
 
 use super::{Analysis, settings};
 use crate::contract::Warning;
@@ -74,6 +74,9 @@ pub struct Setup {
     pub warnings: Vec<String>,
     /// The [code](Warning::code) of each of those.
     pub warning_codes: Vec<&'static str>,
+    /// How the notes and the warnings name arguments, and how a summary should.
+    #[serde(skip)]
+    pub vocabulary: &'static dyn Vocabulary,
 }
 
 /// Rows that are left out for one reason. A row counts under the first reason that applies to it.
@@ -141,6 +144,7 @@ impl Analysis {
                 .collect(),
             draws,
             seed: draws.map(|_| self.options.seed),
+            vocabulary: self.options.vocabulary,
             warning_codes: warnings.clone().map(|warning| warning.code).collect(),
             warnings: warnings.map(|warning| worded(&warning.message)).collect(),
         }

@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 use varcoef_models::{Watcher, watched};
+use varcoef_syntax::Message;
 
 /// Hears how the work is going, and may stop it. A closure is called after each sample.
 ///
@@ -16,7 +17,7 @@ pub trait Observer: Sync {
     fn sample_done(&self);
 
     /// Something that the user should know, and that does not stop the run.
-    fn note(&self, _message: &str) {}
+    fn note(&self, _message: Message) {}
 
     /// Whether to stop. It is asked often and from every thread, so it should only read a flag.
     fn is_cancelled(&self) -> bool {

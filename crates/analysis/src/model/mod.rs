@@ -1,15 +1,14 @@
 //! Which of a table's columns play which role, and which rows are wanted.
 
-mod columns;
 mod list;
 mod names;
 mod role;
 
 use std::collections::BTreeMap;
 
+use varcoef_data::Table;
 use varcoef_syntax::Settings;
 
-pub use columns::Columns;
 pub(crate) use list::{crossed, inside_factor, name_or_list, split};
 pub use names::{Names, Term};
 pub use role::Role;
@@ -45,6 +44,26 @@ impl Model {
     pub fn with(mut self, role: Role, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.roles.entry(role).or_default().extend(columns.into_iter().map(Into::into));
         self
+    }
+
+    /// The model with each item that is itself a list, such as `a,b` or for a grouping `a+b`, split into its columns.
+    /// The name of one of `table`'s columns stays whole.
+    #[must_use]
+    pub fn with_lists_split(&self, table: &Table) -> Self {
+        let split = |(&role, texts): (&Role, &Vec<String>)| {
+            let mut items: Vec<&str> =
+                texts.iter().flat_map(|text| name_or_list(table, text, &[','])).collect();
+            if matches!(role, Role::Unit | Role::Effect | Role::Cluster) {
+                items = items.into_iter().flat_map(|item| name_or_list(table, item, &['+'])).collect();
+            }
+            (role, items.into_iter().map(str::to_owned).collect())
+        };
+        Self { roles: self.roles.iter().map(split).collect(), ..self.clone() }
+    }
+
+    /// All the text in which a column can be named, for [`varcoef_data::ReadOptions::mentioned_in`].
+    pub fn mentions(&self) -> String {
+        self.texts().map(String::as_str).chain([NAMES_OF_UNIT, NAMES_OF_TIME]).collect::<Vec<_>>().join("\n")
     }
 
     /// Every column, expression and condition.

@@ -6,7 +6,7 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
 use serde_json::{Value, json};
-use varcoef_analysis::{Columns, FitOptions, Methods, Options};
+use varcoef_analysis::{FitOptions, Methods, Model, Options, Role};
 use varcoef_data::{ReadOptions, Table};
 
 use crate::files::assert_fit;
@@ -189,12 +189,11 @@ fn any_set_of_years_quarters_or_months_is_read_as_such() {
                 &format!("{unit},{},{},{}\n", time(period), random.random::<f64>(), random.random::<f64>());
         }
         let last = random.random_range(2..periods.len());
-        let mut columns = Columns::default();
-        [columns.y, columns.x, columns.time, columns.to] =
-            ["y", "lag(x)", "time", &time(periods[last])].map(str::to_owned);
+        let mut model = Model::of("y").with(Role::Regressor, ["lag(x)"]).with(Role::Time, ["time"]);
+        model.to = Some(time(periods[last]));
         let table = Table::parse("t.csv", file.as_bytes(), &ReadOptions::default()).unwrap();
         let fit = Methods::built_in()
-            .analysis("lsdv", &table, &columns.model(&table), &Options::default())
+            .analysis("lsdv", &table, &model, &Options::default())
             .and_then(|lsdv| lsdv.fit(&FitOptions::default(), &|| ()));
         let has_lag = |row: &usize| {
             let position = row % periods.len();

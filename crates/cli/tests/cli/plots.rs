@@ -54,9 +54,9 @@ fn a_plot_names_both_bands_the_rows_and_the_response_and_no_control() {
 }
 
 #[test]
-fn a_curve_over_time_has_the_periods_names_and_their_rows() {
+fn a_curve_over_time_has_round_dates_and_their_rows() {
     let (fit, texts) = plotted(&project(), "sieve", "");
-    assert_eq!([count(&texts, "2001Q1"), count(&texts, "quarter")], [2, 2]);
+    assert_eq!([count(&texts, "2004"), count(&texts, "quarter")], [2, 2]);
     let distribution = &fit["distributions"][0];
     assert_eq!(
         json!([distribution["rows"][5], distribution["rows"][6], rows(distribution)]),
@@ -77,4 +77,13 @@ fn two_smoothing_variables_are_sliced_and_the_curves_stay_as_they_are() {
     assert!(middle(1) > middle(0));
     let columns = "--y profit --x x --controls w --unit firm --time quarter";
     assert_eq!(fit, project.json(&format!("fit profile t.csv {columns} {flags}")));
+}
+
+#[test]
+fn a_test_draws_its_statistic_among_the_draws_on_any_number_of_threads() {
+    let project = project();
+    let test =
+        |flags| project.json(&format!("test t.csv --y profit --x x --z z --unit firm --draws 39 {flags}"));
+    assert_eq!(test("--threads 1 --plot p.svg"), test("--threads 2"));
+    assert!(project.read("p.svg").contains("39 draws under the null"));
 }

@@ -29,6 +29,8 @@ const MISSING: [&str; 7] = ["", "na", ".", "n/a", "#n/a", "nan", "null"];
 pub struct ReadOptions {
     /// The text encoding, such as `windows-1251`.
     pub encoding: Option<String>,
+    /// What separates the cells of a text file: a comma, a semicolon, a tab or a bar.
+    pub delimiter: Option<u8>,
     /// The decimal mark.
     pub decimal: Option<Decimal>,
     /// Whether `01/02/2024` has its day first.

@@ -1,4 +1,4 @@
-"""A data frame's columns, as `_native.Job` takes them. Each library has a module, imported when its frame comes."""
+"""A data frame's columns, as `_native.Request.start` takes them. Each library has a module, imported when its frame comes."""
 
 import sys
 from collections.abc import Callable, Mapping
@@ -19,11 +19,11 @@ class Source(NamedTuple):
     index: Any
 
 
-def read(data: Any, words: list[tuple[str, list[str]]]) -> Source:
+def read(data: Any, request: _native.Request) -> Source:
     """Converts the columns that the arguments may name. The others go empty, to be suggested for a misspelling."""
     library, named = _named_columns(data)
     names = [str(name) for name, _ in named]
-    wanted = _native.is_mentioned(names, [value for _, values in words for value in values])
+    wanted = request.needs(names)
     columns = []
     for name, (_, values), is_wanted in zip(names, named, wanted, strict=True):
         kind, converted = _converter(values)(values) if is_wanted else ("text", [])

@@ -8,7 +8,7 @@ from decimal import Decimal
 from numbers import Real
 from typing import Any
 
-# A kind of `_native.Job`'s columns, and the values in that kind's form.
+# A kind of column that `_native` takes, and the values in that kind's form.
 Typed = tuple[str, Any]
 
 INTEGER_LIMIT = 2**63

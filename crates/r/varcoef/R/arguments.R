@@ -1,4 +1,4 @@
-# R's values as the text that the Rust library parses.
+# R's values as the plain values that fill a request in Rust.
 
 # The arguments that the calling function was given, with those in its `...`, less its `own`.
 given_arguments <- function(own, ...) {
@@ -17,43 +17,32 @@ subject_text <- function(value, argument) {
   enc2utf8(value)
 }
 
-arguments_text <- function(arguments) {
-  is_given <- vapply(arguments, function(value) length(value) > 0 && !isFALSE(value), NA)
-  Map(argument_text, arguments[is_given], names(arguments)[is_given])
+plain_arguments <- function(arguments) {
+  arguments <- Filter(Negate(is.null), arguments)
+  Map(plain_argument, arguments, names(arguments))
 }
 
-argument_text <- function(value, argument) {
-  if (isTRUE(value)) {
-    return(character())
-  }
+plain_argument <- function(value, argument) {
   if (argument %in% c("set", "only") && (is.list(value) || !is.null(names(value)))) {
-    return(assignments_text(as.list(value), argument))
+    if (length(value) > sum(nzchar(names(value)))) {
+      refuse("every item of `", argument, "` needs a name, as in list(n = 50)", argument = argument)
+    }
+    # The values of a name that is repeated count together.
+    return(lapply(split(as.list(value), names(value)), function(same) plain_values(unlist(same), argument)))
   }
   if (argument %in% c("at", "difference") && length(dim(value)) == 2) {
-    coordinates <- lapply(as.data.frame(value), values_text, argument)
-    return(do.call(paste, c(unname(coordinates), sep = ":")))
+    coordinates <- lapply(as.data.frame(value), plain_values, argument)
+    return(unname(do.call(Map, c(list, unname(coordinates)))))
   }
-  values_text(value, argument)
+  plain_values(value, argument)
 }
 
-assignments_text <- function(values, argument) {
-  if (length(values) > sum(nzchar(names(values)))) {
-    refuse("every item of `", argument, "` needs a name, as in list(n = 50)", argument = argument)
-  }
-  assignment <- function(name, value) {
-    text <- values_text(value, argument)
-    paste0(name, "=", if (argument == "set") paste(text, collapse = ",") else text)
-  }
-  text <- unlist(Map(assignment, names(values), values), use.names = FALSE)
-  # In one value all the conditions hold together. Separate values would each add a part of the grid.
-  if (argument == "only") paste(text, collapse = ",") else text
-}
-
-values_text <- function(values, argument) {
+# A vector of truths, numbers or text.
+plain_values <- function(values, argument) {
   if (is.language(values)) {
     return(deparse1(values))
   }
-  if (!is.atomic(values) && !is_time(values)) {
+  if (length(values) > 0 && !is.atomic(values) && !is_time(values)) {
     refuse("`", argument, "` takes numbers or text, not a ", class(values)[1], argument = argument)
   }
   if (anyNA(values)) {
@@ -62,16 +51,10 @@ values_text <- function(values, argument) {
   if (is_time(values)) {
     time_text(values)
   } else if (is.logical(values)) {
-    ifelse(values, "yes", "no")
-  } else if (is.double(values) && !inherits(values, "integer64")) {
-    number_text(as.double(values))
+    as.vector(values)
+  } else if (is.numeric(values)) {
+    as.double(values)
   } else {
     enc2utf8(as.character(values))
   }
-}
-
-# Short where that reads back as the same number.
-number_text <- function(numbers) {
-  short <- sprintf("%.15g", numbers)
-  ifelse(as.double(short) == numbers, short, sprintf("%.17g", numbers))
 }

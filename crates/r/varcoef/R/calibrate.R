@@ -31,6 +31,6 @@ vc_calibrate <- function(formula, data, z = NULL, method = NULL, ...,
                          dates = NULL, missing = NULL, frequency = NULL, threads = NULL, progress = interactive()) {
   arguments <- given_arguments(c("formula", "data", "method", "subset"), ...)
   rows <- caller_formula(substitute(subset), parent.frame())
-  request <- model_request("calibrate", formula, data, method %||% "", arguments, rows)
+  request <- model_request("calibrate", formula, data, method, arguments, rows)
   new_result(run_request(request, progress), "varcoef_calibration")
 }

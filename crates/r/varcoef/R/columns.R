@@ -4,11 +4,10 @@
 date_classes <- c("Date", "yearweek", "yearmonth", "yearquarter")
 
 # Columns that no argument mentions go as names alone, so that a misspelling still gets a suggestion.
-described_columns <- function(columns, arguments) {
-  is_needed <- is_mentioned(names(columns), as.character(unlist(arguments)))
+described_columns <- function(columns, is_needed) {
   described <- rep(list(list("text", character())), length(columns))
   described[is_needed] <- lapply(columns[is_needed], described_column)
-  stats::setNames(described, enc2utf8(names(columns)))
+  stats::setNames(described, enc2utf8(as.character(names(columns))))
 }
 
 described_column <- function(values) {

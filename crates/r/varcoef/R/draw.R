@@ -1,164 +1,182 @@
-# Draws a figure of `figures.R`, with base graphics or with ggplot2.
+# Draws the description of a figure, with base graphics or with ggplot2.
+# Rust has chosen every panel, limit, tick and layer: see `figure/mod.rs` in the crate `report`.
 
-colours <- list(line = "#08457E", interval = "#9DBFE0", band = "#DCE9F5", bars = "grey72", reference = "grey30")
-x_columns <- c("x", "xend", "left", "right")
-y_columns <- c("y", "yend", "low", "high")
-most_base_panels <- 9
+most_base_rows <- 3
+note_colour <- "grey30"
 
-panel_limits <- function(panel) {
-  limits <- function(columns, more) {
-    in_layers <- lapply(Filter(is.data.frame, panel), function(layer) layer[intersect(columns, names(layer))])
-    values <- c(unlist(in_layers, use.names = FALSE), more)
-    if (any(is.finite(values))) range(values, finite = TRUE) else c(0, 1)
+# The description's lengths are in dots, 300 to the inch.
+dots_per_line_width <- 2.6
+dots_per_point_size <- 20
+
+# A layer's or a legend's style, in R's terms. `width` is a line's, and `size` a marker's.
+pen_of <- function(style) {
+  data.frame(
+    shape = style$shape,
+    colour = grDevices::adjustcolor(style$colour, style$opacity),
+    width = style$width / dots_per_line_width,
+    size = style$width / dots_per_point_size,
+    dashes = if (is.null(style$dashes)) "solid" else "dashed",
+    marker = switch(style$shape, dots = 19, rings = 1, NA_real_)
+  )
+}
+
+# A row for each entry of the legend, or NULL. An area's swatch is a thick line.
+legend_of <- function(figure) {
+  entry <- function(entry) {
+    pen <- pen_of(entry$styles[[1]])
+    pen$width <- if (pen$shape == "area") 10 else pen$width
+    pen$dashes <- if (is.na(pen$marker)) pen$dashes else "blank"
+    cbind(pen, label = entry$label)
   }
-  list(x = limits(x_columns, panel$vertical), y = limits(y_columns, c(panel$horizontal, panel$heights)))
+  do.call(rbind, lapply(unlist(lapply(figure$legend, `[[`, "entries"), recursive = FALSE), entry))
 }
 
-# A layer's complete rows, with a `stretch` for each run of them, so that nothing is drawn across a gap.
-in_stretches <- function(layer) {
-  is_complete <- stats::complete.cases(layer)
-  layer$stretch <- paste(layer$group, cumsum(!is_complete))
-  layer[is_complete, ]
+ticks_of <- function(axis) {
+  list(at = vapply(axis$ticks, `[[`, 0, "at"), labels = vapply(axis$ticks, `[[`, "", "label"))
 }
 
-stretches_of <- function(layer) {
-  if (is.null(layer)) {
-    return(list())
-  }
-  layer <- in_stretches(layer)
-  split(layer, layer$stretch)
-}
-
-has_many_lines <- function(panel) {
-  length(unique(panel$lines$group)) > 1
+title_of <- function(panel) {
+  paste(c(panel$title, panel$subtitle), collapse = "\n")
 }
 
 draw_base <- function(figure, ...) {
-  count <- min(length(figure$panels), most_base_panels)
+  legend <- legend_of(figure)
   # One panel leaves the layout alone, so that it fits in the user's own and can be drawn on.
-  if (count > 1) {
-    layout <- graphics::par(c("mfrow", "cex", "oma", "mar"))
-    on.exit(graphics::par(layout))
-    graphics::par(mfrow = rev(grDevices::n2mfrow(count)), oma = c(2.5, 0, 0, 0), mar = c(4, 4, 3, 1))
+  if (length(figure$panels) == 1) {
+    draw_base_panel(figure$panels[[1]], figure$y_label, ...)
+    draw_base_legend(legend, "topleft", bg = grDevices::adjustcolor("white", 0.7), box.lty = 0, inset = 0.01)
+    draw_note(figure$note, graphics::par("pin")[1], line = 4)
+    return(invisible())
   }
-  for (position in seq_along(figure$panels)) {
-    draw_base_panel(figure$panels[[position]], if (count == 1) figure$caption, ...)
-    if (count > 1 && (position - 1) %% count == 0) {
-      draw_caption(figure$caption, graphics::par("din")[1], line = 1, outer = TRUE)
+  layout <- graphics::par(c("mfrow", "cex", "oma", "mar"))
+  on.exit(graphics::par(layout))
+  shape <- c(min(figure$rows, most_base_rows), figure$columns)
+  graphics::par(mfrow = shape, oma = c(3, 1.5, 0, 0), mar = c(4, 2.5, 3, 1))
+  cells <- vapply(figure$panels, `[[`, 0, "cell")
+  for (cell in 0:max(cells)) {
+    if (cell %in% cells) draw_base_panel(figure$panels[[match(cell, cells)]], "", ...) else graphics::plot.new()
+    if (cell %% prod(shape) == 0) {
+      graphics::mtext(figure$y_label, side = 2, outer = TRUE, cex = graphics::par("cex"))
+      draw_note(figure$note, graphics::par("din")[1], line = 2, outer = TRUE)
+      x <- graphics::grconvertX(0.5, "nic")
+      y <- graphics::grconvertY(0, "nic")
+      draw_base_legend(legend, x, y, xjust = 0.5, horiz = TRUE, bty = "n", xpd = NA)
     }
   }
 }
 
-draw_caption <- function(caption, inches, ...) {
-  lines <- strwrap(caption, inches / (0.45 * graphics::par("cin")[1]))
-  graphics::mtext(paste(lines, collapse = "\n"), side = 1, cex = 0.7, col = colours$reference, ...)
+draw_note <- function(note, inches, ...) {
+  lines <- strwrap(note, inches / (0.45 * graphics::par("cin")[1]))
+  graphics::mtext(paste(lines, collapse = "\n"), side = 1, cex = 0.7, col = note_colour, ...)
 }
 
-draw_base_panel <- function(panel, caption, ...) {
+draw_base_legend <- function(legend, ...) {
+  if (!is.null(legend)) {
+    ends <- graphics::par(lend = "butt")
+    on.exit(graphics::par(ends))
+    graphics::legend(
+      ..., legend = legend$label, col = legend$colour, lwd = legend$width, lty = legend$dashes, pch = legend$marker,
+      cex = 0.8, pt.lwd = 1
+    )
+  }
+}
+
+draw_base_panel <- function(panel, y_label, ...) {
+  y <- ticks_of(panel$y)
+  label_size <- min(0.9, graphics::par("pin")[2] / (length(y$at) * graphics::par("csi")))
   margins <- graphics::par("mai")
-  label_size <- min(0.8, graphics::par("pin")[2] / (length(panel$labels) * graphics::par("csi")))
-  if (!is.null(panel$labels)) {
-    widest <- max(graphics::strwidth(panel$labels, "inches", cex = label_size))
-    previous <- graphics::par(mai = replace(margins, 2, min(widest + 0.4, 0.6 * graphics::par("fin")[1])))
+  needed <- max(0, graphics::strwidth(y$labels, "inches", cex = label_size)) + 0.2
+  if (needed > margins[2]) {
+    previous <- graphics::par(mai = replace(margins, 2, min(needed, 0.6 * graphics::par("fin")[1])))
     on.exit(graphics::par(previous))
   }
-  limits <- panel_limits(panel)
   frame <- list(
-    x = NA, type = "n", xlim = limits$x, ylim = limits$y, main = panel$title, xlab = panel$xlab, ylab = panel$ylab,
-    yaxt = if (is.null(panel$labels)) "s" else "n", bty = "l", font.main = 1, cex.main = 1, mgp = c(2.2, 0.7, 0)
+    x = NA, type = "n", xlim = panel$x$limits, ylim = panel$y$limits, xaxs = "i", yaxs = "i", main = title_of(panel),
+    xlab = panel$x_label, ylab = y_label, bty = "l", font.main = 1, cex.main = 1, mgp = c(2.6, 0.7, 0), las = 1,
+    # Where the user gives other limits, R chooses their ticks.
+    xaxt = if ("xlim" %in% ...names()) "s" else "n", yaxt = if ("ylim" %in% ...names()) "s" else "n"
   )
-  frame[names(list(...))] <- list(...)
+  frame[...names()] <- list(...)
   do.call(graphics::plot.default, frame)
-  if (!is.null(panel$labels)) {
-    graphics::axis(2, seq_along(panel$labels), panel$labels, las = 1, cex.axis = label_size, gap.axis = -1)
+  if (!any(c("xlim", "xaxt") %in% ...names())) {
+    do.call(graphics::axis, c(1, ticks_of(panel$x), cex.axis = 0.9))
   }
-  draw_base_areas(panel)
-  draw_base_lines(panel)
-  if (!is.null(caption)) {
-    draw_caption(caption, graphics::par("pin")[1], line = 4)
+  if (!any(c("ylim", "yaxt") %in% ...names())) {
+    graphics::axis(2, y$at, y$labels, las = 1, cex.axis = label_size, gap.axis = -1, mgp = frame$mgp)
   }
-}
-
-draw_base_areas <- function(panel) {
-  for (bars in stretches_of(panel$bars)) {
-    graphics::rect(bars$left, bars$low, bars$right, bars$high, col = colours$bars, border = NA)
+  for (layer in panel$layers) {
+    pen <- pen_of(layer)
+    switch(pen$shape,
+      area = graphics::polygon(layer$x, layer$y, col = pen$colour, border = NA),
+      line = graphics::lines(layer$x, layer$y, col = pen$colour, lwd = pen$width, lty = pen$dashes, lend = "butt"),
+      graphics::points(layer$x, layer$y, col = pen$colour, pch = pen$marker, cex = pen$size)
+    )
   }
-  for (name in c("band", "interval")) {
-    for (area in stretches_of(panel[[name]])) {
-      graphics::polygon(c(area$x, rev(area$x)), c(area$low, rev(area$high)), col = colours[[name]], border = NA)
-    }
-  }
-}
-
-draw_base_lines <- function(panel) {
-  graphics::abline(h = panel$horizontal, v = panel$vertical, lty = 2, col = colours$reference)
-  if (isTRUE(panel$has_diagonal)) {
-    graphics::abline(0, 1, lty = 2, col = colours$reference)
-  }
-  for (ends in stretches_of(panel$band_segments)) {
-    graphics::segments(ends$x, ends$y, ends$xend, ends$yend, col = colours$band, lwd = 6)
-  }
-  for (ends in stretches_of(panel$segments)) {
-    graphics::segments(ends$x, ends$y, ends$xend, ends$yend, col = colours$line)
-  }
-  for (line in stretches_of(panel$lines)) {
-    graphics::lines(line$x, line$y, col = colours$line, lwd = if (has_many_lines(panel)) 0.5 else 2)
-  }
-  graphics::points(panel$points$x, panel$points$y, pch = 19, col = colours$line)
 }
 
 draw_ggplot <- function(figure) {
-  first <- figure$panels[[1]]
-  xlabs <- vapply(figure$panels, function(panel) panel$xlab, "")
-  titles <- vapply(figure$panels, function(panel) panel$title, "")
-  shares_axis <- all(xlabs == first$xlab)
-  if (!shares_axis) {
-    titles <- paste0(titles, "\nalong ", xlabs)
-  }
-  titles <- factor(titles, unique(titles))
-  plot <- ggplot2::ggplot() +
-    ggplot_layers(figure$panels, titles) +
-    ggplot2::facet_wrap("panel", scales = "free") +
-    ggplot2::labs(
-      x = if (shares_axis) first$xlab, y = first$ylab, caption = paste(strwrap(figure$caption, 90), collapse = "\n")
+  x_labels <- vapply(figure$panels, `[[`, "", "x_label")
+  titles <- vapply(figure$panels, title_of, "")
+  shares_label <- all(x_labels == x_labels[1])
+  titles <- make.unique(if (shares_label) titles else paste0(titles, "\nx: ", x_labels), sep = " ")
+  titles <- factor(titles, titles)
+  corners <- function(panel, title) data.frame(x = panel$x$limits, y = panel$y$limits, panel = title)
+  marks <- do.call(rbind, Map(ggplot_marks, figure$panels, titles))
+  mapped <- function(...) do.call(ggplot2::aes, lapply(c(x = "x", y = "y", ...), str2lang))
+  of_shape <- function(...) marks[marks$shape %in% c(...), ]
+  ggplot2::ggplot() +
+    ggplot2::geom_blank(mapped(), do.call(rbind, Map(corners, figure$panels, titles))) +
+    ggplot2::geom_polygon(mapped(group = "layer", fill = "I(colour)"), of_shape("area")) +
+    ggplot2::geom_path(
+      mapped(group = "layer", colour = "I(colour)", linewidth = "I(width / 2.8)", linetype = "I(dashes)"),
+      of_shape("line")
     ) +
-    ggplot2::theme_minimal()
-  if (is.null(first$labels)) {
-    return(plot)
-  }
-  plot + ggplot2::scale_y_continuous(breaks = seq_along(first$labels), labels = first$labels, minor_breaks = NULL)
+    ggplot2::geom_point(
+      mapped(colour = "I(colour)", shape = "I(marker)", size = "I(2 * size)"), of_shape("dots", "rings")
+    ) +
+    ggplot_legend(legend_of(figure), cbind(marks[1, c("x", "y", "panel")], row.names = NULL), mapped) +
+    ggplot_scale(ggplot2::scale_x_continuous, lapply(figure$panels, `[[`, "x")) +
+    ggplot_scale(ggplot2::scale_y_continuous, lapply(figure$panels, `[[`, "y")) +
+    ggplot2::facet_wrap("panel", ncol = figure$columns, scales = "free") +
+    ggplot2::labs(
+      x = if (shares_label) x_labels[1], y = figure$y_label, caption = paste(strwrap(figure$note, 90), collapse = "\n")
+    ) +
+    ggplot2::theme_minimal() +
+    ggplot2::theme(legend.position = "bottom")
 }
 
-ggplot_layers <- function(panels, titles) {
-  layer <- function(name, geom, columns, ...) {
-    rows <- do.call(rbind, Map(facet_rows, lapply(panels, `[[`, name), titles))
-    if (!is.null(rows)) geom(do.call(ggplot2::aes, lapply(columns, as.name)), rows, ...)
+# A row for each point of each of a panel's layers.
+ggplot_marks <- function(panel, title) {
+  rows <- function(layer, position) {
+    data.frame(x = layer$x, y = layer$y, pen_of(layer), layer = position, panel = title, row.names = NULL)
   }
-  area <- c(x = "x", ymin = "low", ymax = "high", group = "stretch")
-  ends <- c(x = "x", y = "y", xend = "xend", yend = "yend")
-  dashed <- function(name, geom, column) layer(name, geom, column, linetype = 2, colour = colours$reference)
-  width <- if (has_many_lines(panels[[1]])) 0.2 else 0.8
-  list(
-    layer("heights", ggplot2::geom_blank, c(y = "value")),
-    layer("bars", ggplot2::geom_rect, c(xmin = "left", xmax = "right", ymin = "low", ymax = "high"),
-          fill = colours$bars),
-    layer("band", ggplot2::geom_ribbon, area, fill = colours$band),
-    layer("interval", ggplot2::geom_ribbon, area, fill = colours$interval),
-    dashed("horizontal", ggplot2::geom_hline, c(yintercept = "value")),
-    dashed("vertical", ggplot2::geom_vline, c(xintercept = "value")),
-    if (isTRUE(panels[[1]]$has_diagonal)) ggplot2::geom_abline(linetype = 2, colour = colours$reference),
-    layer("band_segments", ggplot2::geom_segment, ends, colour = colours$band, linewidth = 2),
-    layer("segments", ggplot2::geom_segment, ends, colour = colours$line),
-    layer("lines", ggplot2::geom_line, c(x = "x", y = "y", group = "stretch"), colour = colours$line,
-          linewidth = width),
-    layer("points", ggplot2::geom_point, c(x = "x", y = "y"), colour = colours$line)
-  )
+  do.call(rbind, Map(rows, panel$layers, seq_along(panel$layers)))
 }
 
-facet_rows <- function(layer, title) {
-  if (is.null(layer)) {
+# Facets share one scale, which is given each panel's limits. So those tell whose ticks are wanted.
+ggplot_scale <- function(scale, axes) {
+  breaks <- function(limits) {
+    distances <- vapply(axes, function(axis) sum(abs(axis$limits - limits)), 0)
+    ticks <- ticks_of(axes[[which.min(distances)]])
+    stats::setNames(ticks$at, ticks$labels)
+  }
+  scale(breaks = breaks, minor_breaks = NULL, expand = c(0, 0))
+}
+
+# Invisible marks at one `point` give the legend its entries, whose swatches then get the real styles.
+ggplot_legend <- function(legend, point, mapped) {
+  if (is.null(legend)) {
     return(NULL)
   }
-  rows <- in_stretches(if (is.data.frame(layer)) layer else data.frame(value = layer))
-  if (nrow(rows) > 0) cbind(rows, panel = title)
+  rows <- data.frame(point, label = factor(legend$label, legend$label), row.names = NULL)
+  swatches <- list(
+    alpha = NA, colour = legend$colour, linewidth = legend$width / 2.8, linetype = legend$dashes, shape = legend$marker
+  )
+  list(
+    ggplot2::geom_segment(mapped(xend = "x", yend = "y", alpha = "label"), rows),
+    ggplot2::geom_point(mapped(alpha = "label"), rows),
+    ggplot2::scale_alpha_manual(
+      NULL, values = rep(0, nrow(legend)), guide = ggplot2::guide_legend(override.aes = swatches)
+    )
+  )
 }

@@ -18,7 +18,7 @@
 vc_simulate <- function(process, ..., n = NULL, n1 = NULL, n2 = NULL, t = NULL, set = NULL, seed = NULL,
                         rep = NULL, reps = NULL, fixed = NULL, same_draws = NULL) {
   arguments <- given_arguments("process", ...)
-  request <- new_request("simulate", subject_text(process, "process"), arguments_text(arguments))
+  request <- new_request("simulate", c(list(process = subject_text(process, "process")), arguments))
   run_request(request)$tables$sample
 }
 
@@ -54,7 +54,7 @@ vc_replicate <- function(experiment, ..., reps = NULL, seed = NULL, only = NULL,
       arguments[[folder]] <- path.expand(arguments[[folder]])
     }
   }
-  request <- new_request("replicate", subject_text(experiment, "experiment"), arguments_text(arguments))
+  request <- new_request("replicate", c(list(experiment = subject_text(experiment, "experiment")), arguments))
   new_result(with_scripts_in_this_r(run_request(request, progress)), "varcoef_replication")
 }
 

@@ -83,13 +83,13 @@ vc_fit <- function(formula, data, z = NULL, method = NULL, ...,
                    dates = NULL, missing = NULL, frequency = NULL, threads = NULL, progress = interactive()) {
   arguments <- given_arguments(c("formula", "data", "method", "subset"), ...)
   rows <- caller_formula(substitute(subset), parent.frame())
-  request <- model_request("fit", formula, data, method %||% "", arguments, rows)
+  request <- model_request("fit", formula, data, method, arguments, rows)
   new_result(run_request(request, progress), "varcoef_fit", request = request)
 }
 
 # The fit with some arguments changed, from the columns that it keeps.
 refit <- function(fit, ...) {
-  changes <- arguments_text(list(...))
+  changes <- plain_arguments(list(...))
   request <- fit$request
   request$arguments[names(changes)] <- changes
   reply <- run_request(request, interactive(), known_warnings = fit$warnings)

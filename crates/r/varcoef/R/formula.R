@@ -21,9 +21,9 @@ model_request <- function(command, formula, data, method, arguments, subset) {
     arguments[name] <- list(role_text(arguments[[name]], new_scope(data, computed, arguments[[name]], name)))
   }
   arguments[names(model)] <- model
-  arguments <- arguments_text(arguments)
+  arguments$method <- if (!is.null(method)) subject_text(method, "method")
   columns <- c(as.list(data), as.list(computed, all.names = TRUE, sorted = TRUE))
-  request <- new_request(command, subject_text(method, "method"), arguments, described_columns(columns, arguments))
+  request <- new_request(command, arguments, columns)
   request$computed <- sort(names(computed))
   request
 }

@@ -1,36 +1,40 @@
 # Runs a command in the Rust library, and turns its refusals and warnings into conditions.
 
+# The result of one of the library's routines, unless that is a refusal.
+in_rust <- function(result) {
+  fault <- if (is.list(result)) result[["refusal"]]
+  if (is.null(fault)) {
+    return(result)
+  }
+  row <- if (!is.null(fault$row)) fault$row + 1
+  refuse(fault$message, argument = fault$argument, column = fault$column, row = row, code = fault$code)
+}
+
 arguments_of <- function(command) {
   .Call("wrap__arguments_of", command, PACKAGE = "varcoef")
 }
 
-is_mentioned <- function(names, values) {
-  .Call("wrap__is_mentioned", enc2utf8(names), enc2utf8(values), PACKAGE = "varcoef")
-}
-
-# A request holds a command, its subject (the method, process or experiment), arguments as text, and columns.
-new_request <- function(command, subject, arguments, columns = list()) {
-  list(command = command, subject = subject, arguments = arguments, columns = columns)
+# A command with its arguments, and those of the `columns` that it may need.
+new_request <- function(command, arguments, columns = list()) {
+  arguments <- plain_arguments(arguments)
+  names <- enc2utf8(as.character(names(columns)))
+  is_needed <- in_rust(.Call("wrap__needed_columns", command, arguments, names, PACKAGE = "varcoef"))
+  list(command = command, arguments = arguments, columns = described_columns(columns, is_needed))
 }
 
 run_request <- function(request, progress = FALSE, known_warnings = character()) {
   if (!isTRUE(progress) && !isFALSE(progress)) {
     refuse("`progress` is TRUE or FALSE", argument = "progress")
   }
-  job <- .Call(
-    "wrap__start_job", request$command, request$subject, request$arguments, request$columns,
-    PACKAGE = "varcoef"
-  )
+  job <- in_rust(.Call("wrap__start_job", request$command, request$arguments, request$columns, PACKAGE = "varcoef"))
   on.exit(.Call("wrap__cancel_job", job, PACKAGE = "varcoef"))
   wait_for(job, progress)
-  reply <- .Call("wrap__job_reply", job, PACKAGE = "varcoef")
-  if (!is.null(reply$refusal)) {
-    refuse(reply$refusal, argument = reply$argument, column = reply$column, row = reply$row)
+  answer <- in_rust(.Call("wrap__job_answer", job, PACKAGE = "varcoef"))
+  reply <- answer$parts
+  for (new in which(!reply$warnings %in% known_warnings)) {
+    warning(warningCondition(reply$warnings[new], code = reply$warning_codes[new], class = "varcoef_warning"))
   }
-  for (text in setdiff(reply$warnings, known_warnings)) {
-    warning(warningCondition(text, class = "varcoef_warning"))
-  }
-  reply$tables <- lapply(reply$tables, list2DF)
+  reply$tables <- lapply(answer$tables, list2DF)
   reply
 }
 
@@ -57,13 +61,15 @@ progress_line <- function(counts, seconds) {
   sprintf("%.0f of %.0f done, %.0f s", counts[1], counts[2], seconds)
 }
 
-refuse <- function(..., argument = NULL, column = NULL, row = NULL) {
-  stop(errorCondition(paste0(...), argument = argument, column = column, row = row, class = "varcoef_error"))
+refuse <- function(..., argument = NULL, column = NULL, row = NULL, code = "bad_input") {
+  text <- paste0(...)
+  stop(errorCondition(text, argument = argument, column = column, row = row, code = code, class = "varcoef_error"))
 }
 
-# The parts that every result has: the command's tables, its JSON and its text.
+# The parts that every result has: the command's tables, its JSON, its text and what its plot shows.
 new_result <- function(reply, class, ...) {
-  structure(c(list(...), reply$tables, reply[c("report", "text", "warnings")]), class = class)
+  plot <- list(figure = reply[["figure"]] %||% reply$fit_plot)
+  structure(c(list(...), reply$tables, reply[c("report", "text", "warnings")], plot), class = class)
 }
 
 `%||%` <- function(value, otherwise) {

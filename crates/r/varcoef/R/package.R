@@ -7,6 +7,7 @@
 #' @section Errors and warnings:
 #' An error has class `varcoef_error`. Its fields `argument`, `column` and `row` say what is at fault, and are `NULL`
 #' where that is not known. Rows count from 1, whatever their names. A warning has class `varcoef_warning`.
+#' The field `code` of either names its kind.
 #'
 #' @useDynLib varcoef
 #' @importFrom stats coef confint fitted nobs predict residuals

@@ -4,14 +4,14 @@
 #'
 #' * A fit has a panel for each curve: the estimate, the pointwise intervals, the band for the whole curve, a line at
 #'   zero, and the distribution of the smoothing variable. With several smoothing variables, a panel moves one and
-#'   holds the others fixed. A fit without curves shows its coefficients with their intervals.
+#'   holds the others fixed. One more panel has the constant coefficients with their intervals.
 #' * A test shows its statistic among the bootstrap's.
 #' * A calibration shows the power curve, or the coverage.
 #' * A replication shows its estimates, against the published values if there are any.
 #'
 #' @param x,object A result of [vc_fit()], [vc_test()], [vc_calibrate()] or [vc_replicate()].
-#' @param terms The names of the terms to show. By default, all but the controls.
-#' @param unit Where each unit has its own curves, the units to show. One unit is shown with its intervals.
+#' @param terms The names of the terms to show. By default, all but the controls and a constant intercept.
+#' @param unit Where each unit has its own curves, the units to show. Up to 12 get panels with intervals.
 #' @param ... For `plot()`, arguments of [plot.default()] such as `main`, `xlab` and `ylim`.
 #' @return `plot()` gives `x` invisibly, and `autoplot()` a ggplot.
 #' @examples
@@ -38,38 +38,43 @@ autoplot.varcoef_fit <- function(object, terms = NULL, unit = NULL, ...) { # nol
 #' @rdname varcoef-plots
 #' @export
 plot.varcoef_test <- function(x, ...) {
-  draw_base(test_figure(x), ...)
+  draw_base(x$figure, ...)
   invisible(x)
 }
 
 #' @rdname varcoef-plots
 #' @exportS3Method ggplot2::autoplot
 autoplot.varcoef_test <- function(object, ...) { # nolint: object_name_linter.
-  draw_ggplot(test_figure(object))
+  draw_ggplot(object$figure)
 }
 
 #' @rdname varcoef-plots
 #' @export
 plot.varcoef_calibration <- function(x, ...) {
-  draw_base(calibration_figure(x), ...)
+  draw_base(x$figure, ...)
   invisible(x)
 }
 
 #' @rdname varcoef-plots
 #' @exportS3Method ggplot2::autoplot
 autoplot.varcoef_calibration <- function(object, ...) { # nolint: object_name_linter.
-  draw_ggplot(calibration_figure(object))
+  draw_ggplot(object$figure)
 }
 
 #' @rdname varcoef-plots
 #' @export
 plot.varcoef_replication <- function(x, ...) {
-  draw_base(replication_figure(x), ...)
+  draw_base(x$figure, ...)
   invisible(x)
 }
 
 #' @rdname varcoef-plots
 #' @exportS3Method ggplot2::autoplot
 autoplot.varcoef_replication <- function(object, ...) { # nolint: object_name_linter.
-  draw_ggplot(replication_figure(object))
+  draw_ggplot(object$figure)
+}
+
+fit_figure <- function(fit, terms, unit) {
+  chosen <- lapply(list(terms, unit), function(names) enc2utf8(as.character(names)))
+  in_rust(.Call("wrap__fit_figure", fit$figure, chosen[[1]], chosen[[2]], PACKAGE = "varcoef"))
 }

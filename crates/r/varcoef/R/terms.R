@@ -190,3 +190,9 @@ check_column <- function(term, values, scope) {
     refuse_term(term, scope, "is a ", class(unclass(values))[1], ", not a column of numbers, text or dates")
   }
 }
+
+# Short where that reads back as the same number.
+number_text <- function(numbers) {
+  short <- sprintf("%.15g", numbers)
+  ifelse(as.double(short) == numbers, short, sprintf("%.17g", numbers))
+}

@@ -32,7 +32,7 @@ vc_test <- function(formula, data, z = NULL, method = NULL, ...,
                     dates = NULL, missing = NULL, frequency = NULL, threads = NULL, progress = interactive()) {
   arguments <- given_arguments(c("formula", "data", "method", "subset"), ...)
   rows <- caller_formula(substitute(subset), parent.frame())
-  request <- model_request("test", formula, data, method %||% "", arguments, rows)
+  request <- model_request("test", formula, data, method, arguments, rows)
   reply <- run_request(request, progress)
   source <- if (is.language(substitute(data))) deparse1(substitute(data)) else "data"
   new_result(

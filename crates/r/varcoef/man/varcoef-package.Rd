@@ -14,6 +14,7 @@
 
 An error has class \code{varcoef_error}. Its fields \code{argument}, \code{column} and \code{row} say what is at fault, and are \code{NULL}
 where that is not known. Rows count from 1, whatever their names. A warning has class \code{varcoef_warning}.
+The field \code{code} of either names its kind.
 }
 
 \author{

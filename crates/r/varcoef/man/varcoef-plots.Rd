@@ -31,9 +31,9 @@ autoplot.varcoef_replication(object, ...)
 \arguments{
 \item{x, object}{A result of \code{\link[=vc_fit]{vc_fit()}}, \code{\link[=vc_test]{vc_test()}}, \code{\link[=vc_calibrate]{vc_calibrate()}} or \code{\link[=vc_replicate]{vc_replicate()}}.}
 
-\item{terms}{The names of the terms to show. By default, all but the controls.}
+\item{terms}{The names of the terms to show. By default, all but the controls and a constant intercept.}
 
-\item{unit}{Where each unit has its own curves, the units to show. One unit is shown with its intervals.}
+\item{unit}{Where each unit has its own curves, the units to show. Up to 12 get panels with intervals.}
 
 \item{...}{For \code{plot()}, arguments of \code{\link[=plot.default]{plot.default()}} such as \code{main}, \code{xlab} and \code{ylim}.}
 }
@@ -47,7 +47,7 @@ autoplot.varcoef_replication(object, ...)
 \itemize{
 \item A fit has a panel for each curve: the estimate, the pointwise intervals, the band for the whole curve, a line at
 zero, and the distribution of the smoothing variable. With several smoothing variables, a panel moves one and
-holds the others fixed. A fit without curves shows its coefficients with their intervals.
+holds the others fixed. One more panel has the constant coefficients with their intervals.
 \item A test shows its statistic among the bootstrap's.
 \item A calibration shows the power curve, or the coverage.
 \item A replication shows its estimates, against the published values if there are any.

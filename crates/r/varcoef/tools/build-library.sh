@@ -13,7 +13,7 @@ if [ -n "${VARCOEF_LIBRARY:-}" ]; then
   exit
 fi
 
-[ -f rust/crates/cli/Cargo.toml ] ||
+[ -f rust/crates/api/Cargo.toml ] ||
   fail "src/rust has no sources. Install from a tarball, or from a whole clone with symbolic links."
 
 PATH="$PATH:${CARGO_HOME:-${HOME:-}/.cargo}/bin"

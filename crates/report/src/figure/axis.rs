@@ -1,18 +1,17 @@
-//! An axis with round ticks: linear, logarithmic, arcsine, or one place for each category.
+//! An axis with round ticks: linear, logarithmic, arcsine, calendar, or one place for each category.
 
-use std::ops::Range;
-
-use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
+use plotters::coord::ranged1d::Ranged;
 use plotters::coord::types::RangedCoordf64;
+use serde::Serialize;
 
-use super::style::text_width;
+use super::text_width;
 
 const MOST_TICKS: usize = 7;
 
 /// The share of the data's range that is left free at each end.
 const PADDING: f64 = 0.04;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 enum Scale {
     Linear,
     Logarithmic,
@@ -28,77 +27,73 @@ impl Scale {
             Self::Arcsine => value.clamp(0.0, 1.0).sqrt().asin(),
         }
     }
-
-    fn value(self, position: f64) -> f64 {
-        match self {
-            Self::Linear => position,
-            Self::Logarithmic => 10f64.powf(position),
-            Self::Arcsine => position.clamp(0.0, std::f64::consts::FRAC_PI_2).sin().powi(2),
-        }
-    }
 }
 
-#[derive(Clone)]
+/// The limits and the ticks are positions, as are a layer's points. So every axis is drawn as a linear one.
+#[derive(Clone, Debug, Serialize)]
 pub(super) struct Axis {
-    /// As positions on the scale.
-    ends: Range<f64>,
+    pub limits: [f64; 2],
+    pub ticks: Vec<Tick>,
+    #[serde(skip)]
     scale: Scale,
-    ticks: Vec<(f64, String)>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(super) struct Tick {
+    pub at: f64,
+    pub label: String,
 }
 
 impl Axis {
-    /// Zero is included when the values come anywhere near it.
-    pub fn linear(values: impl Iterator<Item = f64>) -> Self {
-        let Range { start, end } = extent(values);
-        Self::tight([if start > 0.0 && start < 0.35 * end { 0.0 } else { start }, end].into_iter())
+    /// An axis that covers the values from `low` to `high`, with a tick at each of the labelled values.
+    fn new(scale: Scale, [low, high]: [f64; 2], ticks: impl IntoIterator<Item = (f64, String)>) -> Self {
+        let limits = padded([scale.position(low), scale.position(high)]);
+        let ticks = ticks.into_iter().map(|(value, label)| Tick { at: scale.position(value), label });
+        Self {
+            limits,
+            scale,
+            ticks: ticks.filter(|tick| (limits[0]..=limits[1]).contains(&tick.at)).collect(),
+        }
+    }
+
+    /// Linear, and including zero when the values come anywhere near it.
+    pub fn linear(values: impl IntoIterator<Item = f64>) -> Self {
+        let [low, high] = span(values);
+        Self::tight([if low > 0.0 && low < 0.35 * high { 0.0 } else { low }, high])
     }
 
     /// Linear, over the values' own range.
-    pub fn tight(values: impl Iterator<Item = f64>) -> Self {
-        let ends = padded(extent(values));
-        let ticks = RangedCoordf64::from(ends.clone()).key_points(MOST_TICKS);
+    pub fn tight(values: impl IntoIterator<Item = f64>) -> Self {
+        let ends = span(values);
+        let [low, high] = padded(ends);
+        let ticks = RangedCoordf64::from(low..high).key_points(MOST_TICKS);
         let step = ticks.windows(2).next().map_or(1.0, |pair| pair[1] - pair[0]);
         let decimals = (-(step * 1.01).log10().floor()).max(0.0) as usize;
         let label = |tick: f64| format!("{:.decimals$}", if tick.abs() < step / 2.0 { 0.0 } else { tick });
-        Self {
-            ends,
-            scale: Scale::Linear,
-            ticks: ticks.into_iter().map(|tick| (tick, label(tick))).collect(),
+        Self::new(Scale::Linear, ends, ticks.into_iter().map(|tick| (tick, label(tick))))
+    }
+
+    /// For times in years with decimals, of which the `periods` have names. The ticks are on whole years, or over a
+    /// shorter span on the first days of quarters or months, or else on the periods themselves.
+    pub fn calendar(ends: [f64; 2], periods: &[(f64, String)]) -> Self {
+        let years = ends[1] - ends[0];
+        let all_have = |mark: char| periods.iter().all(|(_, label)| label.contains(mark));
+        if years >= 3.0 {
+            let whole =
+                Self::tight(ends).ticks.into_iter().filter(|tick| (tick.at - tick.at.round()).abs() < 1e-6);
+            return Self::new(Scale::Linear, ends, whole.map(|tick| (tick.at, format!("{:.0}", tick.at))));
+        } else if years < 0.25 || !(all_have('-') || all_have('Q')) {
+            return Self::new(Scale::Linear, ends, periods.iter().cloned());
         }
-    }
-
-    /// With every other tick, if the labels would crowd a narrow panel.
-    pub fn thinned(mut self) -> Self {
-        const MOST_CHARACTERS: usize = 22;
-        if self.ticks.iter().map(|(_, label)| label.len()).sum::<usize>() > MOST_CHARACTERS {
-            self.ticks = self.ticks.into_iter().step_by(2).collect();
-        }
-        self
-    }
-
-    /// With as many of its ticks, evenly spaced, as leave room for their labels in a panel of this `width`.
-    pub fn thinned_to(mut self, width: u32) -> Self {
-        // The last label must not run off the page.
-        let last = self.ends.end - PADDING / 2.0 * (self.ends.end - self.ends.start);
-        self.ticks.retain(|tick| tick.0 <= last);
-        let room = 3 * width / 4 / self.label_width();
-        let stride = self.ticks.len().div_ceil(room.clamp(1, MOST_TICKS as u32) as usize).max(1);
-        let zero = self.ticks.iter().position(|tick| tick.1.parse() == Ok(0.0));
-        self.ticks = self.ticks.into_iter().skip(zero.unwrap_or(0) % stride).step_by(stride).collect();
-        self
-    }
-
-    /// With these places and labels for ticks, to be thinned.
-    pub fn with_ticks_among(mut self, mut ticks: Vec<(f64, String)>) -> Self {
-        ticks.sort_by(|a, b| a.0.total_cmp(&b.0));
-        self.ticks = ticks;
-        self
-    }
-
-    /// Extended at its lower end by a strip without ticks, which takes this `share` of its length.
-    pub fn with_strip(mut self, share: f64) -> Self {
-        self.ends.start -= (self.ends.end - self.ends.start) * share / (1.0 - share);
-        self
+        let steps: &[i64] = if all_have('Q') { &[3, 6] } else { &[1, 2, 3, 6] };
+        let step = *steps.iter().find(|&&step| 12.0 * years / step as f64 <= 5.0).unwrap_or(&12);
+        let label = |month: i64| match step {
+            12 => (month / 12).to_string(),
+            _ if all_have('Q') => format!("{}Q{}", month / 12, month % 12 / 3 + 1),
+            _ => format!("{}-{:02}", month / 12, month % 12 + 1),
+        };
+        let months = ((12.0 * ends[0]) as i64..=(12.0 * ends[1]) as i64).filter(|month| month % step == 0);
+        Self::new(Scale::Linear, ends, months.map(|month| (month as f64 / 12.0, label(month))))
     }
 
     /// As [`Axis::linear`], with the ticks on the values when they are a few whole numbers, or just one. It is
@@ -106,111 +101,104 @@ impl Axis {
     pub fn through(values: Vec<f64>) -> Self {
         let has_fractions = values.iter().any(|value| value.fract() != 0.0);
         if values.len() > MOST_TICKS + 2 || (has_fractions && values.len() > 1) {
-            return Self::linear(values.into_iter());
+            return Self::linear(values);
         }
-        let ticks = values.iter().map(|&value| (value, value.to_string())).collect();
         let is_geometric = values.len() > 3
             && values.iter().all(|&value| value > 0.0)
             && values.windows(3).all(|run| run[0] * run[2] == run[1] * run[1]);
         let scale = if is_geometric { Scale::Logarithmic } else { Scale::Linear };
-        Self { ends: padded(extent(values.into_iter().map(|value| scale.position(value)))), scale, ticks }
+        Self::new(scale, span(values.clone()), values.into_iter().map(|value| (value, value.to_string())))
     }
 
-    /// For rates from 0 to 1.
-    pub fn arcsine() -> Self {
-        let ticks = [0.0, 0.05, 0.25, 0.5, 0.75, 0.95, 1.0].map(|tick: f64| (tick, format!("{tick:.2}")));
-        Self { ends: padded(0.0..Scale::Arcsine.position(1.0)), scale: Scale::Arcsine, ticks: ticks.to_vec() }
+    /// For rates from 0 to `top`.
+    pub fn arcsine(top: f64) -> Self {
+        let ticks = match top < 1.0 {
+            true => &[0.0, 0.01, 0.05, 0.1, 0.25, 0.5][..],
+            false => &[0.0, 0.05, 0.25, 0.5, 0.75, 0.95, 1.0],
+        };
+        Self::new(Scale::Arcsine, [0.0, top], ticks.iter().map(|&tick| (tick, format!("{tick:.2}"))))
     }
 
-    /// The value that lies this `share` of the axis beyond `value`.
-    pub fn shifted(&self, value: f64, share: f64) -> f64 {
-        self.scale.value(self.scale.position(value) + share * (self.ends.end - self.ends.start))
-    }
-
-    pub fn logarithmic(values: impl Iterator<Item = f64>) -> Result<Self, String> {
-        let Range { start, end } = extent(values);
-        if start <= 0.0 {
-            return Err(format!("a logarithmic axis cannot show {start}"));
+    pub fn logarithmic(values: impl IntoIterator<Item = f64>) -> Result<Self, String> {
+        let ends = span(values);
+        if ends[0] <= 0.0 {
+            return Err(format!("a logarithmic axis cannot show {}", ends[0]));
         }
-        let ends = padded(start.log10()..end.log10());
+        let [low, high] = padded(ends.map(f64::log10));
         let ticks = |digits: &[u8], stride: usize| -> Vec<f64> {
-            let powers = (ends.start.floor() as i32..=ends.end.ceil() as i32).step_by(stride);
+            let powers = (low.floor() as i32..=high.ceil() as i32).step_by(stride);
             let round = powers.flat_map(|power| {
                 digits.iter().filter_map(move |digit| format!("{digit}e{power}").parse().ok())
             });
-            round.filter(|tick: &f64| ends.contains(&tick.log10())).collect()
+            round.filter(|tick: &f64| (low..high).contains(&tick.log10())).collect()
         };
         let finer = [&[1, 2, 3, 4, 5, 6, 7, 8, 9][..], &[1, 2, 3, 5], &[1, 2, 5], &[1, 3]]
             .map(|digits| ticks(digits, 1));
-        let decades = || ticks(&[1], ((ends.end - ends.start) as usize / MOST_TICKS) + 1);
+        let decades = || ticks(&[1], ((high - low) as usize / MOST_TICKS) + 1);
         let chosen = finer.into_iter().find(|ticks| ticks.len() <= MOST_TICKS).unwrap_or_else(decades);
         if chosen.len() < 2 {
-            return Ok(Self::linear([start, end].into_iter()));
+            return Ok(Self::linear(ends));
         }
         let label =
             |tick: f64| if (1e-4..1e5).contains(&tick) { tick.to_string() } else { format!("{tick:e}") };
-        Ok(Self {
-            ends,
-            scale: Scale::Logarithmic,
-            ticks: chosen.into_iter().map(|tick| (tick, label(tick))).collect(),
-        })
+        Ok(Self::new(Scale::Logarithmic, ends, chosen.into_iter().map(|tick| (tick, label(tick)))))
     }
 
     /// Category k stands at k.
-    pub fn categories(labels: Vec<String>) -> Self {
-        let ends = -0.5..labels.len() as f64 - 0.5;
-        Self { ends, scale: Scale::Linear, ticks: (0..).map(f64::from).zip(labels).collect() }
+    pub fn categories(labels: impl IntoIterator<Item = String>) -> Self {
+        let ticks: Vec<Tick> = (0..).zip(labels).map(|(k, label)| Tick { at: f64::from(k), label }).collect();
+        Self { limits: [-0.5, ticks.len() as f64 - 0.5], scale: Scale::Linear, ticks }
+    }
+
+    /// With as many of its ticks, evenly spaced, as leave room for their labels in a panel of this `width`.
+    pub fn thinned_to(mut self, width: u32) -> Self {
+        // The last label must not run off the page.
+        let last = self.limits[1] - PADDING / 2.0 * self.length();
+        self.ticks.retain(|tick| tick.at <= last);
+        let room = 3 * width / 4 / self.label_width();
+        let stride = self.ticks.len().div_ceil(room.clamp(1, MOST_TICKS as u32) as usize).max(1);
+        let zero = self.ticks.iter().position(|tick| tick.label.parse() == Ok(0.0));
+        self.ticks = self.ticks.into_iter().skip(zero.unwrap_or(0) % stride).step_by(stride).collect();
+        self
+    }
+
+    pub fn position(&self, value: f64) -> f64 {
+        self.scale.position(value)
+    }
+
+    pub fn length(&self) -> f64 {
+        self.limits[1] - self.limits[0]
     }
 
     /// The room that the labels need beside a vertical axis.
     pub fn label_width(&self) -> u32 {
-        30 + self.ticks.iter().map(|(_, label)| text_width(label)).max().unwrap_or(0)
+        30 + self.ticks.iter().map(|tick| text_width(&tick.label)).max().unwrap_or(0)
     }
 }
 
-/// The least and the largest of the `values`, if there are any.
-pub(super) fn span(values: impl Iterator<Item = f64>) -> Option<[f64; 2]> {
-    let Range { start, end } = extent(values);
-    (start <= end).then_some([start, end])
+/// The least and the largest of the `values`, or 0 and 1 if there are none.
+pub(super) fn span(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
+    let widened = |a: [f64; 2], b: [f64; 2]| [a[0].min(b[0]), a[1].max(b[1])];
+    values.into_iter().map(|value| [value; 2]).reduce(widened).unwrap_or([0.0, 1.0])
 }
 
-fn extent(values: impl Iterator<Item = f64>) -> Range<f64> {
-    values.fold(f64::INFINITY..f64::NEG_INFINITY, |range, value| range.start.min(value)..range.end.max(value))
+fn padded([low, high]: [f64; 2]) -> [f64; 2] {
+    let size = low.abs().max(high.abs());
+    let padding = if high - low > 1e-9 * size { PADDING * (high - low) } else { 0.1 * size.max(1.0) };
+    [low - padding, high + padding]
 }
 
-fn padded(Range { start, end }: Range<f64>) -> Range<f64> {
-    let size = start.abs().max(end.abs());
-    let padding = if end - start > 1e-9 * size { PADDING * (end - start) } else { 0.1 * size.max(1.0) };
-    start - padding..end + padding
-}
-
-impl Ranged for Axis {
-    type FormatOption = NoDefaultFormatting;
-    type ValueType = f64;
-
-    fn map(&self, value: &f64, (first, last): (i32, i32)) -> i32 {
-        let position = self.scale.position(*value);
-        first
-            + (f64::from(last - first) * (position - self.ends.start) / (self.ends.end - self.ends.start))
-                .round() as i32
-    }
-
-    fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
-        let ticks = self.ticks.iter().map(|(tick, _)| *tick);
-        if hint.weight().allow_light_points() { Vec::new() } else { ticks.collect() }
-    }
-
-    fn range(&self) -> Range<f64> {
-        self.scale.value(self.ends.start)..self.scale.value(self.ends.end)
-    }
-}
-
-impl ValueFormatter<f64> for Axis {
-    fn format_ext(&self, value: &f64) -> String {
-        self.ticks
-            .iter()
-            .find(|(tick, _)| tick == value)
-            .map(|(_, label)| crate::labels::printable(label).replace('-', "−"))
-            .unwrap_or_default()
-    }
+#[test]
+fn a_calendar_has_ticks_on_round_dates() {
+    let ticks = |labels: [&str; 2]| {
+        let periods =
+            labels.map(|label| (varcoef_data::Times::position_of(label).unwrap(), label.to_owned()));
+        let axis = Axis::calendar([periods[0].0, periods[1].0], &periods);
+        axis.ticks.into_iter().map(|tick| tick.label).collect::<Vec<_>>().join(" ")
+    };
+    assert_eq!(ticks(["1963-07", "2012-11"]), "1970 1980 1990 2000 2010");
+    assert_eq!(ticks(["2001Q2", "2004Q3"]), "2002 2003 2004");
+    assert_eq!(ticks(["2001Q2", "2003Q1"]), "2001Q3 2002Q1 2002Q3 2003Q1");
+    assert_eq!(ticks(["2020-01-17", "2020-11-03"]), "2020-03 2020-05 2020-07 2020-09 2020-11");
+    assert_eq!(ticks(["2020-01-17", "2020-02-03"]), "2020-01-17 2020-02-03");
 }

@@ -1,205 +1,333 @@
-//! Figures: small multiples on shared axes, 7 inches wide, drawn by plotters as SVG and rasterised from it.
+//! Figures, each described once: panels with their axes and layers, a legend and a note.
+//!
+//! [`svg`] draws a description here. Python, R and the web page draw it from its JSON, and decide nothing. Lengths are
+//! in dots, 300 to the inch, on a page 7 inches wide.
 
 mod axis;
-mod bands;
-mod boxplots;
-mod curves;
+mod checks;
+mod experiment;
 mod fit;
-mod heat_map;
-mod legend;
-mod median_sample;
-mod page;
 mod raster;
-mod style;
+mod svg;
 
-use plotters::coord::Shift;
-use plotters::prelude::*;
-use varcoef_runner::{Experiment, Figure, FigureKind, Results, Row, SampleFigure, Value};
+use std::path::Path;
 
-use crate::labels::{bare, groups, joined};
+use serde::Serialize;
+use varcoef_runner::{Diagnostic, Result};
+use varcoef_syntax::{ErrorCode, Message};
+
 use axis::Axis;
-pub(crate) use bands::{of_calibration, of_coverage};
-pub(crate) use fit::of_fit;
-use legend::Legend;
-use page::Grid;
+pub use fit::FitPlot;
 pub use raster::characters_without_a_font;
 pub(crate) use raster::png;
-use style::Source;
 
-pub(crate) type Drawn<T = ()> = Result<T, Box<dyn std::error::Error>>;
-type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
-type Plot<'a> = DrawingArea<SVGBackend<'a>, Cartesian2d<Axis, Axis>>;
+type Drawn<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 
-const MOST_PANELS_ACROSS: usize = 4;
+const DOTS_PER_INCH: u32 = 300;
+const LEFT_MARGIN: u32 = 76;
 
-/// The rows of a figure, and what all its panels share.
-struct Chart<'a> {
-    experiment: &'a Experiment,
-    figure: &'a Figure,
-    rows: Vec<&'a Row>,
-    /// The values of the series key, or one empty list if there is no such key.
-    series: Vec<Vec<Value>>,
-}
+/// About 8.5 and 7.5 points on paper.
+const LABEL_SIZE: u32 = 44;
+const TICK_SIZE: u32 = 38;
 
-/// What an item of a chart's legend shows.
-enum Swatch {
-    Series(usize),
-    Marker(Source),
-    NominalLevel,
-}
+const INK: Colour = Colour(0, 0, 0);
+const MUTED: Colour = Colour(90, 90, 90);
 
-/// What a kind of figure adds to the frame.
-trait Marks {
-    fn x_axis(&self, chart: &Chart) -> Axis;
-    /// The values that the vertical axis must cover for this row.
-    fn extent(&self, row: &Row) -> Vec<f64>;
-    fn draw(&self, chart: &Chart, plot: &Plot, series: usize, rows: &[&Row]) -> Drawn;
-    /// A sample of one series' marks, centred at `at`.
-    fn swatch(&self, area: &Area, series: usize, at: (i32, i32)) -> Drawn;
+/// Okabe and Ito's palette, which colour-blind readers can tell apart.
+const PALETTE: [Colour; 7] = [
+    Colour(0, 114, 178),
+    Colour(213, 94, 0),
+    Colour(0, 158, 115),
+    Colour(204, 121, 167),
+    Colour(230, 159, 0),
+    Colour(86, 180, 233),
+    INK,
+];
+const BLUE: Colour = PALETTE[0];
+const ORANGE: Colour = PALETTE[1];
+
+/// For what the values are measured against, such as the nominal level.
+const REFERENCE: Style = Style::line(MUTED, 2).dashed([14, 10]);
+
+/// All that a figure shows. It serialises to the JSON that Python and R draw.
+#[derive(Clone, Debug, Serialize)]
+pub struct Figure {
+    panels: Vec<Panel>,
+    rows: usize,
+    columns: usize,
+    width: u32,
+    panel_height: u32,
+    /// It stands once, up the side of all the panels.
+    y_label: String,
+    legend: Vec<LegendGroup>,
     /// How to read the marks.
-    fn key(&self, chart: &Chart) -> &'static str;
+    note: String,
 }
 
-/// Each of an experiment's figures, by name, as SVG; `None` if it has nothing to show.
-pub(crate) fn all<'a>(
-    experiment: &'a Experiment,
-    results: &'a Results,
+#[derive(Clone, Debug, Serialize)]
+struct Panel {
+    /// Its place in the grid, row by row and from 0.
+    cell: usize,
+    title: String,
+    subtitle: Option<String>,
+    x_label: String,
+    x: Axis,
+    y: Axis,
+    /// From the back to the front.
+    layers: Vec<Layer>,
+}
+
+/// One line, one polygon or one set of points, as positions on the panel's axes.
+#[derive(Clone, Debug, Serialize)]
+struct Layer {
+    #[serde(flatten)]
+    style: Style,
+    x: Vec<f64>,
+    y: Vec<f64>,
+    /// What each point stands for, where a page can show that under the pointer.
+    names: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+struct Style {
+    shape: Shape,
+    colour: Colour,
+    opacity: f64,
+    /// A line's width, or a marker's.
+    width: u32,
+    /// The lengths of a dash and of the gap after it.
+    dashes: Option<[u32; 2]>,
+    /// 0 is a circle. Only an experiment's own figures have others.
+    marker: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
+enum Shape {
+    Line,
+    Area,
+    Dots,
+    Rings,
+}
+
+/// Red, green and blue, which serialise as `#0072b2`.
+#[derive(Clone, Copy, Debug)]
+struct Colour(u8, u8, u8);
+
+#[derive(Clone, Debug, Serialize)]
+struct LegendGroup {
+    title: Option<String>,
+    entries: Vec<LegendEntry>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+struct LegendEntry {
+    label: String,
+    /// Its swatch has a sample of each.
+    styles: Vec<Style>,
+}
+
+impl Figure {
+    /// The `panels` fill the rows, `columns` to each.
+    fn new(mut panels: Vec<Panel>, columns: usize, y_label: &str, note: &str) -> Self {
+        panels.iter_mut().enumerate().for_each(|(cell, panel)| panel.cell = cell);
+        Self {
+            rows: panels.len().div_ceil(columns).max(1),
+            panels,
+            columns,
+            width: Self::width(columns),
+            panel_height: 620,
+            y_label: y_label.to_owned(),
+            legend: Vec::new(),
+            note: note.to_owned(),
+        }
+    }
+
+    /// Rows of three, but four `panels` make a square.
+    fn usual_columns(panels: usize) -> usize {
+        if panels == 4 { 2 } else { panels.clamp(1, 3) }
+    }
+
+    /// The width of a page with this many `columns`.
+    fn width(columns: usize) -> u32 {
+        (7 * DOTS_PER_INCH).min(LEFT_MARGIN + (columns as u32 * 1000).max(1400))
+    }
+
+    fn panel_width(columns: usize) -> u32 {
+        (Self::width(columns) - LEFT_MARGIN) / columns as u32
+    }
+
+    /// With panels of this `height`, or as much more as their vertical axes' labels need.
+    fn with_height(self, height: u32) -> Self {
+        let most_ticks = self.panels.iter().map(|panel| panel.y.ticks.len() as u32).max().unwrap_or(0);
+        Self { panel_height: height.max(200 + (TICK_SIZE + 4) * most_ticks), ..self }
+    }
+
+    /// Adds a group to the legend.
+    fn with_legend(
+        mut self,
+        title: Option<&str>,
+        entries: impl IntoIterator<Item = (impl Into<String>, Vec<Style>)>,
+    ) -> Self {
+        let entries = entries.into_iter().map(|(label, styles)| LegendEntry { label: label.into(), styles });
+        self.legend.push(LegendGroup { title: title.map(str::to_owned), entries: entries.collect() });
+        self
+    }
+
+    /// The figure as SVG, unless it has more panels than fit on a page.
+    pub fn svg(&self) -> Option<String> {
+        svg::draw(self).ok()
+    }
+
+    /// Writes it to `path`, as PNG if that is its extension and otherwise as SVG, and returns the SVG.
+    pub fn write(&self, path: &Path) -> Result<String> {
+        let failed = |problem| cannot_draw(&path.display().to_string(), problem);
+        let svg = svg::draw(self).map_err(failed)?;
+        match path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("png")) {
+            true => varcoef_data::write_file(path, png(&svg).map_err(failed)?)?,
+            false => varcoef_data::write_file(path, &svg)?,
+        }
+        Ok(svg)
+    }
+}
+
+/// Each of an experiment's own figures, by name, as SVG; `None` if it has nothing to show.
+pub(crate) fn of_experiment<'a>(
+    experiment: &'a varcoef_runner::Experiment,
+    results: &'a varcoef_runner::Results,
 ) -> impl Iterator<Item = (&'a str, Drawn<Option<String>>)> {
-    let presentation = experiment.presentation();
-    let of_entries = |figure: &'a Figure| (figure.name.as_str(), draw(experiment, figure, results));
-    let of_sample =
-        |figure: &'a SampleFigure| (figure.name.as_str(), median_sample::draw(experiment, figure, results));
-    presentation.figures.iter().map(of_entries).chain(presentation.sample_figures.iter().map(of_sample))
+    let drawn =
+        |figure: Figure| svg::draw(&figure).map_err(|problem| format!("{problem}; set `only`").into());
+    experiment::figures(experiment, results)
+        .map(move |(name, figure)| (name, figure.and_then(|figure| figure.map(drawn).transpose())))
 }
 
-fn draw(experiment: &Experiment, figure: &Figure, results: &Results) -> Drawn<Option<String>> {
-    let marks: &dyn Marks = match figure.kind {
-        FigureKind::Boxplots => &boxplots::Boxplots,
-        _ => &curves::Curves,
-    };
-    let is_shown = |row: &&Row| {
-        (figure.kind == FigureKind::HeatMap || !marks.extent(row).is_empty())
-            && figure.only.as_ref().is_none_or(|only| only.matches(experiment.keys(), &row.key))
-    };
-    let rows = figure.measure.map_or(&results.rows, |index| &results.beside[index]);
-    let rows: Vec<&Row> = rows.iter().filter(is_shown).collect();
-    if rows.is_empty() {
-        return Ok(None);
-    }
-    let with_published = |row: &Row| {
-        let mut row = row.clone();
-        let twin = results.rows.iter().find(|main| figure.extends_main && main.key == row.key);
-        row.published = row.published.or(twin.and_then(|main| main.published));
-        row
-    };
-    let rows: Vec<Row> = rows.into_iter().map(with_published).collect();
-    let rows: Vec<&Row> = rows.iter().collect();
-    let series = groups(&rows, figure.series.as_slice()).into_iter().map(|(values, _)| values).collect();
-    let chart = Chart { experiment, figure, rows, series };
-    let svg = match figure.kind {
-        FigureKind::Bands => bands::of_results(&chart, results)?,
-        FigureKind::HeatMap => heat_map::svg(&chart)?,
-        FigureKind::Curves | FigureKind::Boxplots => chart.svg(marks)?,
-        other => return Err(format!("this release cannot draw the kind {other:?}").into()),
-    };
-    Ok(Some(svg))
+pub(crate) fn cannot_draw(name: &str, problem: impl std::fmt::Display) -> Diagnostic {
+    Diagnostic::saying(Message::from(format!("cannot draw `{name}`: {problem}")).coded(ErrorCode::CannotDraw))
 }
 
-impl<'a> Chart<'a> {
-    /// Each panel's title and rows.
-    fn panels(&self) -> Drawn<Vec<(String, Vec<&'a Row>)>> {
-        let panels = groups(&self.rows, &self.figure.panels);
-        page::check_panels(panels.len(), "; set `only`")?;
-        Ok(panels
-            .into_iter()
-            .map(|(values, rows)| (joined(self.experiment, &self.figure.panels, &values), rows))
-            .collect())
+impl Panel {
+    fn new(title: &str, x_label: &str, x: Axis, y: Axis) -> Self {
+        let (title, x_label) = (title.to_owned(), x_label.to_owned());
+        Self { cell: 0, title, subtitle: None, x_label, x, y, layers: Vec::new() }
     }
 
-    fn x_label(&self) -> &str {
-        self.experiment.presentation().key_label(self.figure.x)
+    /// A row for each label from the top down, with its estimate and any interval. The axis includes the `references`,
+    /// and a line marks the first of them.
+    fn of_intervals(
+        [title, x_label]: [&str; 2],
+        rows: Vec<(String, f64, Option<[f64; 2]>)>,
+        references: &[f64],
+        width: u32,
+    ) -> Self {
+        let values = rows.iter().flat_map(|(_, estimate, ends)| ends.iter().flatten().chain([estimate]));
+        let y = Axis::categories(rows.iter().rev().map(|row| row.0.clone()));
+        let room = width - y.label_width().min(width / 2);
+        let mut panel =
+            Self::new(title, x_label, Axis::tight(values.chain(references).copied()).thinned_to(room), y);
+        let heights = panel.y.limits;
+        references.first().into_iter().for_each(|&x| panel.add(REFERENCE, heights.map(|y| (x, y))));
+        for (y, (_, estimate, ends)) in (0..).map(f64::from).zip(rows.into_iter().rev()) {
+            ends.into_iter().for_each(|ends| panel.add(Style::line(BLUE, 5), ends.map(|x| (x, y))));
+            panel.add(Style::dots(BLUE, 22), [(estimate, y)]);
+        }
+        panel
     }
 
-    fn svg(&self, marks: &dyn Marks) -> Drawn<String> {
-        let panels = self.panels()?;
-        let last_key = &self.figure.panels[self.figure.panels.len().saturating_sub(1)..];
-        let across = match groups(&self.rows, last_key).len().min(panels.len()) {
-            count if count > MOST_PANELS_ACROSS => MOST_PANELS_ACROSS - usize::from(count % 3 == 0),
-            count => count,
+    /// Adds a layer through these values.
+    fn add(&mut self, style: Style, points: impl IntoIterator<Item = (f64, f64)>) {
+        let positions = points.into_iter().map(|(x, y)| (self.x.position(x), self.y.position(y)));
+        self.layers.push(Layer::new(style, positions));
+    }
+
+    /// Adds a line across the whole panel.
+    fn add_level(&mut self, style: Style, y: f64) {
+        self.layers.push(Layer::new(style, self.x.limits.map(|x| (x, self.y.position(y)))));
+    }
+
+    /// Adds a line that breaks at each `None`. A point that stands alone is a dot.
+    fn add_line(&mut self, style: Style, points: impl IntoIterator<Item = Option<(f64, f64)>>) {
+        for stretch in stretches(points) {
+            let alone = Style::dots(style.colour, 4 * style.width).faint(style.opacity);
+            self.add(if stretch.len() == 1 { alone } else { style }, stretch);
+        }
+    }
+
+    /// Adds a band of intervals that breaks at each `None`. An interval that stands alone is an upright bar.
+    fn add_band(&mut self, style: Style, intervals: impl IntoIterator<Item = Option<(f64, [f64; 2])>>) {
+        for stretch in stretches(intervals) {
+            let edge = |side: usize| stretch.iter().map(move |(x, ends)| (*x, ends[side]));
+            let alone = Style::line(style.colour, 22).faint(style.opacity);
+            self.add(if stretch.len() == 1 { alone } else { style }, edge(0).chain(edge(1).rev()));
+        }
+    }
+
+    /// Adds bars that rise from the `floor` to the `tops`, between neighbouring `edges`.
+    fn add_histogram(&mut self, style: Style, edges: &[f64], floor: f64, tops: impl Iterator<Item = f64>) {
+        let bar = |(sides, top): (&[f64], f64)| {
+            [(sides[0], floor), (sides[0], top), (sides[1], top), (sides[1], floor)]
         };
-        let mut grid = Grid::new(panels.len(), across);
-        if panels.len() == across {
-            grid.panel_height = 760;
-        }
-        let legend = self.legend(grid.width());
-        let values = self.rows.iter().flat_map(|row| marks.extent(row).into_iter().chain(self.level(row)));
-        let (y_axis, y_label) = match (self.figure.arcsine, self.figure.log) {
-            (true, _) => (Axis::arcsine(), format!("{} (arcsine scale)", self.figure.y_label)),
-            (_, true) => (Axis::logarithmic(values)?, self.figure.y_label.clone()),
-            _ => (Axis::linear(values), self.figure.y_label.clone()),
-        };
-        grid.draw(&y_label, legend.rows(), marks.key(self), |areas, foot| {
-            for ((title, rows), area) in panels.iter().zip(areas) {
-                let plot = page::frame(area, title, self.x_label(), marks.x_axis(self), y_axis.clone())?;
-                self.draw_levels(&plot, rows)?;
-                for (values, members) in groups(rows, self.figure.series.as_slice()) {
-                    let series = self.series.iter().position(|other| *other == values).unwrap_or(0);
-                    marks.draw(self, &plot, series, &members)?;
-                }
-            }
-            legend.draw(foot, |swatch, (x, y)| match *swatch {
-                Swatch::Series(series) => marks.swatch(foot, series, (x, y)),
-                Swatch::Marker(source) => style::marker(foot, (0, BLACK), source, (x + 25, y)),
-                Swatch::NominalLevel => style::reference_line(foot, vec![(x - 45, y), (x + 45, y)]),
-            })
-        })
-    }
-
-    fn has_published(&self) -> bool {
-        self.rows.iter().any(|row| row.published.is_some())
-    }
-
-    /// The nominal level of a row that is a rate of rejection.
-    fn level(&self, row: &Row) -> Option<f64> {
-        self.figure.levels.iter().find(|(key, _)| spelt_alike(key, &row.key)).map(|(_, level)| *level)
-    }
-
-    /// A line across the panel at each level of its `rows`, or through them if the level changes with x.
-    fn draw_levels(&self, plot: &Plot, rows: &[&Row]) -> Drawn {
-        let mut points: Vec<(f64, f64)> =
-            rows.iter().filter_map(|row| row.key[self.figure.x].as_number().zip(self.level(row))).collect();
-        points.sort_by(|a, b| a.1.total_cmp(&b.1));
-        points.dedup_by_key(|point| point.1);
-        if points.len() > 1 && points.iter().all(|(x, level)| x == level) {
-            return style::reference_line(plot, points);
-        }
-        let across = plot.get_x_range();
-        points
-            .iter()
-            .try_for_each(|&(_, y)| style::reference_line(plot, vec![(across.start, y), (across.end, y)]))
-    }
-
-    fn legend(&self, width: u32) -> Legend<Swatch> {
-        let mut legend = Legend::new(width);
-        if let Some(key) = self.figure.series {
-            let label = |values: &Vec<Value>| bare(self.experiment, key, &values[0]);
-            let items = (0..).map(Swatch::Series).zip(self.series.iter().map(label));
-            legend = legend.with(Some(self.experiment.presentation().key_label(key)), items);
-        }
-        let has_markers = self.figure.kind == FigureKind::Curves;
-        let others = [
-            (self.has_published() && has_markers, Swatch::Marker(Source::Ours), "Ours"),
-            (self.has_published(), Swatch::Marker(Source::Published), "Published"),
-            (!self.figure.levels.is_empty(), Swatch::NominalLevel, "Nominal level"),
-        ];
-        legend.with(
-            None,
-            others.into_iter().filter(|item| item.0).map(|(_, swatch, label)| (swatch, label.to_owned())),
-        )
+        self.add(style, edges.windows(2).zip(tops).flat_map(bar));
     }
 }
 
-/// Stored keys lose their type: the text "0.5" comes back as a number.
-fn spelt_alike(key: &[Value], other: &[Value]) -> bool {
-    key.iter().zip(other).all(|(a, b)| a == b || Value::parse(&a.to_string()) == *b)
+impl Layer {
+    fn new(style: Style, positions: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        let (x, y) = positions.into_iter().unzip();
+        Self { style, x, y, names: Vec::new() }
+    }
+
+    fn points(&self) -> Vec<(f64, f64)> {
+        self.x.iter().copied().zip(self.y.iter().copied()).collect()
+    }
+}
+
+impl Style {
+    const fn line(colour: Colour, width: u32) -> Self {
+        Self { shape: Shape::Line, colour, opacity: 1.0, width, dashes: None, marker: 0 }
+    }
+
+    const fn area(colour: Colour) -> Self {
+        Self { shape: Shape::Area, ..Self::line(colour, 0) }
+    }
+
+    const fn dots(colour: Colour, width: u32) -> Self {
+        Self { shape: Shape::Dots, ..Self::line(colour, width) }
+    }
+
+    const fn rings(colour: Colour, width: u32) -> Self {
+        Self { shape: Shape::Rings, ..Self::line(colour, width) }
+    }
+
+    const fn faint(self, opacity: f64) -> Self {
+        Self { opacity, ..self }
+    }
+
+    const fn dashed(self, dashes: [u32; 2]) -> Self {
+        Self { dashes: Some(dashes), ..self }
+    }
+}
+
+impl Serialize for Colour {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+        serializer.collect_str(&format_args!("#{:02x}{:02x}{:02x}", self.0, self.1, self.2))
+    }
+}
+
+/// The runs between the `None`s.
+fn stretches<T: Copy>(items: impl IntoIterator<Item = Option<T>>) -> Vec<Vec<T>> {
+    let items: Vec<Option<T>> = items.into_iter().collect();
+    let runs = items.split(Option::is_none).filter(|run| !run.is_empty());
+    runs.map(|run| run.iter().flatten().copied().collect()).collect()
+}
+
+/// A rectangle's outline. The first side is repeated to close its corner.
+fn rectangle<T: Copy>([left, right]: [T; 2], [top, bottom]: [T; 2]) -> Vec<(T, T)> {
+    vec![(left, top), (right, top), (right, bottom), (left, bottom), (left, top), (right, top)]
+}
+
+/// An estimate for text at [`TICK_SIZE`], which is exact for digits and generous for most words.
+fn text_width(text: &str) -> u32 {
+    let capitals = text.chars().filter(|letter| letter.is_uppercase()).count();
+    (4 * unicode_width::UnicodeWidthStr::width(text) + capitals) as u32 * TICK_SIZE / 8
 }

@@ -7,8 +7,7 @@ use std::sync::{LazyLock, Mutex, PoisonError};
 use resvg::tiny_skia;
 use resvg::usvg::{self, Font, FontData, FontKey, FontResolver, FontdbResolver};
 
-use super::Drawn;
-use super::style::DOTS_PER_INCH;
+use super::{DOTS_PER_INCH, Drawn};
 
 /// The built-in font is the first in both of these.
 static BUILT_IN: LazyLock<FontdbResolver> = LazyLock::new(|| FontdbResolver::new(built_in));

@@ -2,7 +2,6 @@
 
 mod editor;
 mod findings;
-mod scatter;
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -11,14 +10,14 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use minijinja::value::Serde;
 use pulldown_cmark::{Event, Options, Parser, Tag, TagEnd};
 use serde::Serialize;
-use varcoef_runner::{Catalog, Results, Status};
+use varcoef_runner::{Catalog, Error, Results, Status};
+use varcoef_syntax::CommandLine;
 
 use crate::stored::{self, Group, Stored};
 use crate::verdict::Account;
-use crate::{Error, ResultsTable};
+use crate::{Figure, ResultsTable, figure};
 use editor::Editor;
 use findings::Findings;
-use scatter::Scatter;
 
 /// What a report covers, and what it says of the code. The default is all results, and no commit.
 #[derive(Clone, Debug, Default)]
@@ -89,7 +88,7 @@ struct Section {
 #[derive(Serialize)]
 struct Found {
     table: ResultsTable,
-    scatter: Option<Scatter>,
+    scatter: Option<Figure>,
     figures: Vec<String>,
 }
 
@@ -155,13 +154,17 @@ fn page(catalog: &Catalog, groups: Vec<Group>, options: &PageOptions) -> Result<
     let mut environment = minijinja::Environment::new();
     environment.set_undefined_behavior(minijinja::UndefinedBehavior::Strict);
     environment.add_filter("anchor", |name: &str| anchor(name));
+    // A figure's position, in per cent of an axis with these limits.
+    environment.add_filter("along", |at: f64, limits: Vec<f64>| {
+        (1e4 * (at - limits[0]) / (limits[1] - limits[0])).round() / 100.0
+    });
     // The name's extension turns on the escaping of every value.
     let filled = environment.render_named_str(
         "report.html",
         concat!(include_str!("macros.html"), include_str!("page.html")),
         minijinja::context! { page => Serde(&page), style => include_str!("style.css") },
     );
-    filled.map_err(|error| Error::Page(error.to_string()))
+    filled.map_err(|error| figure::cannot_draw("the page", error).into())
 }
 
 fn anchor(name: &str) -> String {
@@ -204,7 +207,8 @@ fn part(catalog: &Catalog, group: &Group, among_papers: bool) -> Part {
 fn section(group: &Group, stored: &Stored) -> Section {
     let experiment = &stored.experiment;
     let standing = stored.standing();
-    let data = if experiment.is_observed() { " --data DIR" } else { "" };
+    let command = CommandLine::new("replicate", experiment.selector())
+        .with("data", experiment.is_observed().then_some("DIR"));
     let recorded = stored.results.as_ref().and_then(|(_, provenance)| provenance.command.clone());
     let accounts = stored.accounts();
     Section {
@@ -215,13 +219,13 @@ fn section(group: &Group, stored: &Stored) -> Section {
         evidence: standing.evidence,
         brief_accounts: accounts.iter().map(Account::brief).collect(),
         accounts,
-        command: recorded.unwrap_or_else(|| format!("varcoef replicate {}{data}", experiment.selector())),
+        command: recorded.unwrap_or_else(|| command.to_string()),
         is_unfinished: Results::is_unfinished(&stored.folder),
         is_outdated: stored.is_outdated,
         needed_files: experiment.data_files().iter().map(|file| (file.name.clone(), file.origin())).collect(),
         found: stored.numbers().map(|results| Found {
             table: ResultsTable::new(experiment, results),
-            scatter: Scatter::new(experiment, results),
+            scatter: Figure::of_comparison(experiment, results),
             figures: drawn(stored),
         }),
     }

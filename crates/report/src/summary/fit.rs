@@ -1,10 +1,9 @@
 //! A fit as plain text and as a table.
 
 use varcoef_analysis::{Curve, Difference, Fit, Point};
-use varcoef_data::TextTable;
+use varcoef_data::{Column, Table, TextTable};
 
-use super::layout::{aligned, fields, number};
-use super::{heading, setup};
+use super::{aligned, fields, heading, number, setup};
 use crate::labels::{percent, printable};
 
 /// A summary shows at most this many of a curve's points, and of units' curves. The other outputs have all.
@@ -15,7 +14,7 @@ const HEADINGS: [&str; 6] = ["Estimate", "Std. error", "Lower", "Upper", "Band l
 const LABEL_COLUMNS: [&str; 5] = ["term", "unit", "along", "at", "period"];
 const VALUE_COLUMNS: [&str; 6] = ["estimate", "standard_error", "lower", "upper", "band_lower", "band_upper"];
 
-/// How many of those an estimate has without a band for the whole curve.
+/// How many of those columns an estimate has without a band for the whole curve.
 const WITHOUT_BAND: usize = 4;
 
 /// The rows, the tuning, the coefficients and some points of each curve.
@@ -37,7 +36,10 @@ pub fn fit_summary(fit: &Fit) -> String {
         );
     }
     if fit.curves.len() > MOST_CURVES_SHOWN || shown().any(|curve| stride(curve) > 1) {
-        parts.push("This is a selection; --out and --json have every curve and point.\n".to_owned());
+        parts.push(format!(
+            "This is a selection; every curve and point is in {}.\n",
+            fit.setup.vocabulary.output("curves")
+        ));
     }
     parts.join("\n")
 }
@@ -178,4 +180,24 @@ fn coordinates(point: &Point, spelt: fn(f64) -> String) -> String {
         Point::Several(values) => values.iter().copied().map(spelt).collect::<Vec<_>>().join(":"),
         _ => String::new(),
     }
+}
+
+/// Those rows of the `table` that the `fit` used, and then `row` (counted from 1), `fitted` and `residual`.
+///
+/// Where the table has a column of one of those names, the new one gets an underscore at its end.
+pub fn residual_columns(fit: &Fit, table: &Table) -> Vec<(String, Column)> {
+    let rows = &fit.setup.rows;
+    let mut columns = table.select(rows);
+    for (name, column) in [
+        ("row", Column::Integers(rows.iter().map(|&row| Some(row as i64 + 1)).collect())),
+        ("fitted", Column::Numbers(fit.fitted.clone())),
+        ("residual", Column::Numbers(fit.residuals.clone())),
+    ] {
+        let mut name = name.to_owned();
+        while columns.iter().any(|(other, _)| other.eq_ignore_ascii_case(&name)) {
+            name.push('_');
+        }
+        columns.push((name, column));
+    }
+    columns
 }

@@ -1,21 +1,17 @@
 //! A fit, a test or a calibration as plain text, and a fit as a table.
 
 mod calibration;
-mod coverage;
 mod fit;
-mod layout;
-mod residuals;
 
+use unicode_width::UnicodeWidthStr;
 use varcoef_analysis::{Procedure, Setup, TestReport};
 
-pub use calibration::calibration_summary;
-pub use coverage::coverage_summary;
-pub use fit::{fit_summary, fit_table};
-use layout::{fields, number};
-pub use residuals::residual_columns;
+use crate::labels::printable;
+pub use calibration::{calibration_summary, coverage_summary};
+pub use fit::{fit_summary, fit_table, residual_columns};
 
-const UNCLEAR: &str =
-    "unclear: no failure is proven, but there are too few samples to rule one out; draw more";
+const WIDTH: usize = 100;
+const LABEL_WIDTH: usize = 13;
 
 /// The hypotheses, the rows, the tuning and the result.
 pub fn test_summary(report: &TestReport) -> String {
@@ -37,13 +33,6 @@ fn p_value(report: &TestReport) -> String {
     } else {
         format!("{p:.4} (Monte Carlo standard error {:.4})", (p * (1.0 - p) / draws).sqrt())
     }
-}
-
-fn simulated_errors(deviation: f64) -> String {
-    format!(
-        "Their errors are new draws with standard deviation {}, such that a fit leaves residuals like yours",
-        number(deviation)
-    )
 }
 
 fn heading(setup: &Setup) -> String {
@@ -88,12 +77,47 @@ fn setup(setup: &Setup) -> Vec<(&'static str, String)> {
         .collect();
     lines.extend((!tuning.is_empty()).then(|| ("Tuning", tuning.join(", "))));
     let procedure = setup.procedure.map(|procedure| match procedure {
-        Procedure::Published => "as published",
-        _ => "the default; --as-published gives the paper's",
+        Procedure::Published => "as published".to_owned(),
+        _ => format!("the default; {} gives the paper's", setup.vocabulary.argument("as_published", None)),
     });
     let draws = setup.draws.zip(setup.seed).map(|(draws, seed)| format!("{draws} draws, seed {seed}"));
-    lines.extend(procedure.map(|procedure| ("Procedure", procedure.to_owned())));
+    lines.extend(procedure.map(|procedure| ("Procedure", procedure)));
     lines.extend(draws.map(|draws| ("Bootstrap", draws)));
     lines.extend(setup.notes.iter().map(|note| ("Note", note.clone())));
     lines
+}
+
+/// A paragraph for each label.
+fn fields(lines: &[(&str, String)]) -> String {
+    let indent = " ".repeat(LABEL_WIDTH);
+    let field = |(label, text): &(&str, String)| {
+        let lead = format!("{label:<LABEL_WIDTH$}");
+        textwrap::fill(
+            &printable(text),
+            textwrap::Options::new(WIDTH).initial_indent(&lead).subsequent_indent(&indent).break_words(false),
+        ) + "\n"
+    };
+    lines.iter().map(field).collect()
+}
+
+/// The first column to the left, and the others to the right.
+fn aligned(mut rows: Vec<Vec<String>>) -> String {
+    rows.iter_mut().flatten().for_each(|cell| *cell = printable(cell));
+    let width = |column: usize| rows.iter().map(|row| row[column].width()).max().unwrap_or(0);
+    let widths: Vec<usize> = (0..rows[0].len()).map(width).collect();
+    let line = |row: &Vec<String>| {
+        let numbers: String =
+            row.iter().zip(&widths).skip(1).map(|(cell, width)| format!("   {cell:>width$}")).collect();
+        format!("  {}{}{numbers}\n", row[0], " ".repeat(widths[0] - row[0].width()))
+    };
+    rows.iter().map(line).collect()
+}
+
+/// Six decimals where that shows at least three digits and no more than twelve.
+fn number(value: f64) -> String {
+    if value == 0.0 || (1e-4..1e6).contains(&value.abs()) {
+        format!("{value:.6}")
+    } else {
+        format!("{value:.4e}")
+    }
 }

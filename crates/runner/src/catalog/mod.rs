@@ -17,7 +17,7 @@ pub(crate) use files::{Files, sha256};
 pub use paper::Paper;
 
 pub(crate) const EXPERIMENTS: &str = "experiments";
-const PROCESSES: &str = "dgps";
+pub(crate) const PROCESSES: &str = "dgps";
 
 /// The folder under which results of files given by path are kept, in place of a paper's name.
 pub(crate) const CUSTOM: &str = "custom";

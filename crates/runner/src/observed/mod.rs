@@ -11,9 +11,9 @@ use std::path::{Path, PathBuf};
 use indexmap::IndexMap;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
-use varcoef_analysis::{Columns, Role};
+use varcoef_analysis::{Model, Role};
 use varcoef_data::{Frequency, ReadOptions};
-use varcoef_syntax::{Parameter, Settings, Source};
+use varcoef_syntax::{Parameter, Piece, Settings, Source, message};
 
 use crate::{Error, Result};
 pub use record::{DataUsed, FileUsed, SampleSize};
@@ -144,20 +144,19 @@ impl Observed {
             .collect()
     }
 
-    /// A design's columns. Its other `parameters` are the grid's values that the columns mention.
-    pub fn columns(&self, parameters: &Settings) -> Columns {
-        let mut columns = Columns::default();
-        Role::ALL.iter().for_each(|&role| *columns.role(role) = parameters.text(setting(role)));
-        let [filter, from, to, balance] = SELECTION.map(|name| parameters.text(name));
-        columns.filter = filter;
-        columns.from = from;
-        columns.to = to;
-        columns.balance = balance == "yes";
-        columns.variables = self.variables.clone();
+    /// A design's model. Its other `parameters` are the grid's values that the columns mention.
+    pub fn model(&self, parameters: &Settings) -> Model {
+        let with_role = |model: Model, &role: &Role| model.with(role, [parameters.text(setting(role))]);
+        let mut model = Role::ALL.iter().fold(Model::default(), with_role);
+        let given = |name| Some(parameters.text(name)).filter(|text| !text.is_empty());
+        let balance;
+        [model.filter, model.from, model.to, balance] = SELECTION.map(given);
+        model.balance = balance.is_some_and(|word| word == "yes");
+        model.variables = self.variables.clone();
         let own = parameters.of(&Self::parameters());
         let constants = parameters.iter().filter(|(name, _)| own.get(name).is_none());
-        constants.for_each(|(name, value)| columns.constants.set(name, value.clone()));
-        columns
+        constants.for_each(|(name, value)| model.constants.set(name, value.clone()));
+        model
     }
 
     /// Each file once, though several of its tables may be read.
@@ -176,14 +175,12 @@ impl Observed {
             .map(|file| format!("\n  {}: {}", file.name, file.origin()))
             .collect();
         if !absent.is_empty() || self.files.is_empty() {
-            let place = folder.map_or_else(
-                || "in the folder that --data names".to_owned(),
-                |folder| format!("in {}", folder.display()),
-            );
-            return Err(Error::MissingData(format!(
-                "{experiment} needs these files {place}:{}",
-                absent.concat()
-            )));
+            let place = match folder {
+                Some(folder) => folder.display().to_string().into(),
+                None => message!("the folder that ", Piece::Argument("data"), " names"),
+            };
+            let needs = format!("{experiment} needs these files in ");
+            return Err(Error::MissingData(message!(needs, place, ":", absent.concat())));
         }
         Supplied::read(self, &self.files.iter().filter_map(|file| find(&file.name)).collect::<Vec<_>>())
     }

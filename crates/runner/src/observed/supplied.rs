@@ -2,18 +2,18 @@
 
 use std::path::Path;
 
-use varcoef_analysis::{Columns, Dataset, Description};
+use varcoef_analysis::{Dataset, Description, Model, Role};
 use varcoef_data::Table;
-use varcoef_syntax::Settings;
+use varcoef_syntax::{Piece, Settings, message};
 
 use super::calendar::{Calendar, Limits};
 use super::coverage::Claim;
 use super::join::{self, Series};
 use super::record::{DataUsed, FileUsed, SampleSize};
 use super::{DataFile, Observed};
-use crate::Result;
 use crate::catalog::sha256;
 use crate::selection::distinct;
+use crate::{Error, Result};
 
 /// An experiment's files, and what its designs have used of them so far.
 pub(crate) struct Supplied<'a> {
@@ -68,22 +68,22 @@ impl<'a> Supplied<'a> {
     pub fn dataset(
         &mut self,
         study: &Study,
-        columns: &Columns,
+        model: &Model,
         method: &Description,
         tuning: &Settings,
         allows_gaps: bool,
     ) -> Result<Dataset> {
         if let [only] = &mut self.files[..] {
-            only.calendar = calendar_of(&self.table, &columns.time);
+            only.calendar = calendar_of(&self.table, &model.columns(Role::Time).concat());
         }
         let stated = &self.observed.sample;
-        let from = if columns.from.is_empty() { &stated.from } else { &columns.from };
-        let to = if columns.to.is_empty() { &stated.to } else { &columns.to };
+        let from = model.from.as_ref().unwrap_or(&stated.from);
+        let to = model.to.as_ref().unwrap_or(&stated.to);
         let claim = Claim {
             limits: Limits::parse(from, to),
             is_strict: study.follows_a_paper,
-            has_filter: !columns.filter.is_empty(),
-            sample_of: &|table| Dataset::new(table, &columns.model(table), method, tuning),
+            has_filter: model.filter.is_some(),
+            sample_of: &|table| Dataset::new(table, &model.with_lists_split(table), method, tuning),
         };
         let dataset = (claim.sample_of)(&self.table);
         let size = dataset.as_ref().ok().map(|dataset| SampleSize::of(dataset.sample()));
@@ -91,13 +91,12 @@ impl<'a> Supplied<'a> {
         if !gaps.is_empty() && !allows_gaps {
             let limits = [("from", from), ("to", to)].into_iter().filter(|(_, time)| !time.is_empty());
             let limits: String = limits.map(|(word, time)| format!(" {word} {time}")).collect();
-            return Err(varcoef_syntax::Diagnostic::new(format!(
-                "the data do not cover the sample of {}{limits}: {}. Supply the whole file, or give --allow-gaps \
-                 for a trial run on what there is",
-                study.name,
-                gaps.join("; ")
-            ))
-            .into());
+            return Err(Error::input(message!(
+                format!("the data do not cover the sample of {}{limits}: {}. ", study.name, gaps.join("; ")),
+                "Supply the whole file, or give ",
+                Piece::Argument("allow_gaps"),
+                " for a trial run on what there is"
+            )));
         }
         self.limits.push(claim.limits);
         self.samples.extend(size);

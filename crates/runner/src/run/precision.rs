@@ -32,10 +32,13 @@ impl Run<'_> {
         }
         let has_grown = std::mem::replace(&mut self.reps, raised) != self.reps;
         if !has_grown && short > 0 {
-            observer.note(&format!(
-                "{short} entries are short of the target at the limit of {} replications",
-                self.plan.most_reps()
-            ));
+            observer.note(
+                format!(
+                    "{short} entries are short of the target at the limit of {} replications",
+                    self.plan.most_reps()
+                )
+                .into(),
+            );
         }
         has_grown
     }

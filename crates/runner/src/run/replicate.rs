@@ -47,7 +47,7 @@ impl Plan<'_> {
     ) -> crate::Result<Vec<Answer>> {
         let answers =
             cancellable(observer, || self.replicate(design, cells, replication)).ok_or(Error::Cancelled)?;
-        answers.map_err(|error| Error::Incomplete(error.to_string()))
+        answers.map_err(|error| Error::incomplete(error.to_string()))
     }
 
     /// What the `cells` of one group of methods make of a sample.

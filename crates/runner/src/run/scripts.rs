@@ -1,9 +1,9 @@
 //! What a run does for its scripts before and after the replications.
 
-use std::borrow::Cow;
 use std::collections::{BTreeMap, HashSet};
 
 use varcoef_analysis::cancellable;
+use varcoef_syntax::CommandLine;
 
 use super::{Record, Run};
 use crate::script::Script;
@@ -29,7 +29,7 @@ impl<'a> Plan<'a> {
     pub(super) fn gave_nothing(&self, script: &Script, example: &Record, calls: usize) -> Error {
         let cause =
             example.outcomes.as_ref().err().map(ToString::to_string).or(example.warnings.first().cloned());
-        Error::Incomplete(format!(
+        Error::incomplete(format!(
             "{} gave no value in any of {calls} calls, so the run is stopped and no results are replaced.\n  {}\n\
              To see one call in full: {}",
             script.file(),
@@ -39,19 +39,14 @@ impl<'a> Plan<'a> {
     }
 
     /// The command that reruns a `record`.
-    fn replay_command(&self, record: &Record) -> String {
+    fn replay_command(&self, record: &Record) -> CommandLine {
         let experiment = self.experiment;
         let entry = self.entries.iter().find(|entry| entry.cells().any(|cell| cell == record.cell));
         let only = entry.map(|entry| describe(experiment.keys().iter().zip(&entry.key)));
-        let flags = [
-            ("--only", only.filter(|only| !only.is_empty())),
-            ("--seed", (self.seed != experiment.seed).then(|| self.seed.to_string())),
-            ("--rep", Some(record.replication.to_string())),
-        ];
-        let quoted = |word: &str| shlex::try_quote(word).map(Cow::into_owned).unwrap_or_default();
-        let flags =
-            flags.into_iter().filter_map(|(flag, value)| Some(format!(" {flag} {}", quoted(&value?))));
-        format!("varcoef replay {}{}", quoted(experiment.selector()), flags.collect::<String>())
+        CommandLine::new("replay", experiment.selector())
+            .with("only", only.filter(|only| !only.is_empty()))
+            .with("seed", (self.seed != experiment.seed).then_some(self.seed))
+            .with("rep", [record.replication])
     }
 }
 
@@ -121,10 +116,10 @@ impl Run<'_> {
             let has_success = own.clone().any(|record| record.outcomes.is_ok());
             if let Some(failed) = own.clone().find(|record| has_success && record.outcomes.is_err()) {
                 let command = self.plan.replay_command(failed);
-                observer.note(&format!(
-                    "`{}` failed on some samples; to see one in full: {command}",
-                    script.name()
-                ));
+                observer.note(
+                    format!("`{}` failed on some samples; to see one in full: {command}", script.name())
+                        .into(),
+                );
             }
             // The first call of all had no earlier one to remember.
             own.next();
@@ -145,7 +140,8 @@ impl Run<'_> {
             Ok(mut answers) => answers.remove(0),
             // Such as a script that was edited meanwhile. The replications are sound, and are kept.
             Err(error) => {
-                observer.note(&format!("warning: no replication could be repeated: {}", error.message()));
+                observer
+                    .note(format!("warning: no replication could be repeated: {}", error.message()).into());
                 return Ok(());
             }
         };
@@ -156,16 +152,16 @@ impl Run<'_> {
             _ => Some("a failure".to_owned()),
         };
         if let Some(differing) = differing {
-            observer.note(&format!(
+            observer.note(format!(
                 "warning: {} gave {differing} when replication {} was repeated in a new worker, so its results may \
                  not be reproducible. Does it keep something between calls, or use a generator that is not seeded?",
                 script.file(),
                 record.replication
-            ));
+            ).into());
         }
         if again.warnings.is_empty() && again.outcomes.is_ok() && !again.printed.is_empty() {
             let command = self.plan.replay_command(record);
-            observer.note(&format!("what {} prints is not shown; to see it: {command}", script.file()));
+            observer.note(format!("what {} prints is not shown; to see it: {command}", script.file()).into());
         }
         Ok(())
     }

@@ -214,7 +214,7 @@ fn of_run(run: &Run, results: &Results) -> serde_json::Value {
     json!({
         "version": FORMAT_VERSION,
         "experiment": experiment.name(),
-        "command": format!("varcoef replicate {}", shlex::try_join(plan.arguments().iter().map(String::as_str)).unwrap_or_default()),
+        "command": plan.command().to_string(),
         "as_specified": results.as_specified,
         "partial": results.is_partial,
         "seed": plan.seed,

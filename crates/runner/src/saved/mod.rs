@@ -11,6 +11,7 @@ mod tables;
 use std::path::{Path, PathBuf};
 
 use varcoef_data::children;
+use varcoef_syntax::{Piece, message};
 
 use crate::summary::Summary;
 use crate::{Beside, Catalog, Error, Experiment, FigureKind, Result, Results, Run};
@@ -47,9 +48,13 @@ impl Results {
     pub(crate) fn load_as_stored(experiment: &Experiment, folder: &Path, minds_code: bool) -> Result<Self> {
         let files = install::current(folder);
         if Self::is_unfinished(folder) && !Self::are_in(folder) {
-            return Err(Error::Incomplete(format!(
-                "the run in {} is incomplete; the same command resumes it, and with --so-far shows what it has",
-                folder.display()
+            return Err(Error::incomplete(message!(
+                format!(
+                    "the run in {} is incomplete; the same command resumes it, and with ",
+                    folder.display()
+                ),
+                Piece::Argument("so_far"),
+                " shows what it has"
             )));
         }
         let manifest = manifest::read(&files)?;
@@ -107,6 +112,17 @@ impl Results {
 }
 
 impl Catalog {
+    /// The experiment that a name or a path means, with its results in `folder`, if those are of its present design.
+    pub fn current_results(&self, selector: &str, folder: &Path) -> Option<(Experiment, Results)> {
+        let experiment = match Self::is_path(selector) {
+            true => self.experiment_file(Path::new(selector)),
+            false => self.experiment(selector),
+        };
+        let experiment = experiment.and_then(|own| own.as_stored_in(folder)).ok()?;
+        let results = Results::load(&experiment, folder).ok()?;
+        results.is_current.then_some((experiment, results))
+    }
+
     /// The experiment whose results are in `folder`, from the files that their manifest holds. It can be shown, whatever
     /// has become of its settings, and not run.
     pub fn stored_experiment(&self, folder: &Path) -> Result<Experiment> {
@@ -187,7 +203,7 @@ impl Run<'_> {
             install::install(folder)?;
             experiment.record_origin(folder)
         };
-        store().map_err(|error| Error::Incomplete(format!("{error}; the same command resumes the run")))?;
+        store().map_err(|error| Error::incomplete(format!("{error}; the same command resumes the run")))?;
         Ok(results)
     }
 

@@ -8,6 +8,7 @@ use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
 use varcoef_data::{children, create_folder, remove_if_present, write_file};
+use varcoef_syntax::{Flags, Piece, message};
 
 use crate::run::Checkpoint;
 use crate::saved::MARK;
@@ -16,10 +17,6 @@ use crate::{Error, Observer, Plan, Result, Run};
 use journal::{Contents, Journal, Keys};
 pub use shard::Shard;
 pub use so_far::SoFar;
-
-const MARK_TEXT: &str = "A run in this folder has not finished. The same command resumes it; shards are joined by \
-                         `varcoef merge`.\nWith --so-far, either prints a table of what there is.\n\
-                         Any summary.csv here is an earlier run's, and is whole.\n";
 
 /// The folder of one experiment's results, held against other runs until this is dropped.
 ///
@@ -50,10 +47,18 @@ impl Folder {
 
     /// Marks the folder, and gives `run` what its own journal holds.
     fn resume(&self, run: &mut Run, keys: &Keys, is_fresh: bool, observer: &dyn Observer) -> Result<Journal> {
-        write_file(&self.path.join(MARK), MARK_TEXT).map_err(|error| cannot_store(&self.path, error))?;
+        let mark = message!(
+            "A run in this folder has not finished. The same command resumes it; shards are joined by ",
+            Piece::Command("merge"),
+            ".\nWith ",
+            Piece::Argument("so_far"),
+            ", either prints a table of what there is.\nAny summary.csv here is an earlier run's, and is whole.\n"
+        );
+        write_file(&self.path.join(MARK), mark.worded(&Flags))
+            .map_err(|error| cannot_store(&self.path, error))?;
         let own = code_folder(&self.path, &run.plan);
         if children(&checkpoints(&self.path)).iter().any(|other| *other != own) {
-            observer.note("checkpoints from another version of the code are not used");
+            observer.note("checkpoints from another version of the code are not used".into());
         }
         let path = own.join(self.shard.map_or_else(|| "run".to_owned(), Shard::stem)).with_extension("jsonl");
         if is_fresh {
@@ -61,11 +66,14 @@ impl Folder {
         }
         let contents = Contents::read(&path, keys)?;
         if contents.damaged > 0 {
-            observer.note(&format!(
-                "{}: {} block(s) are damaged or cut short, and are recomputed",
-                path.display(),
-                contents.damaged
-            ));
+            observer.note(
+                format!(
+                    "{}: {} block(s) are damaged or cut short, and are recomputed",
+                    path.display(),
+                    contents.damaged
+                )
+                .into(),
+            );
         }
         let outdated = reuse(contents.checkpoint, &path, run, observer)?;
         Journal::open(&path, contents.damaged > 0, &outdated, keys)
@@ -112,7 +120,8 @@ fn reuse<'a>(
 ) -> Result<Vec<&'a Script>> {
     let noted = |(script, origin): (&'a Script, String)| {
         let (file, path) = (script.file(), path.display());
-        observer.note(&format!("the replications of {file} in {path} are from {origin}, and are not used"));
+        observer
+            .note(format!("the replications of {file} in {path} are from {origin}, and are not used").into());
         script
     };
     Ok(run.adopt(checkpoint, Some(observer))?.into_iter().map(noted).collect())
@@ -120,10 +129,8 @@ fn reuse<'a>(
 
 fn note_stored(samples: usize, missing: usize, observer: &dyn Observer) {
     if missing < samples {
-        observer.note(&format!(
-            "{} of {samples} samples come from checkpoints; --fresh computes them again",
-            samples - missing
-        ));
+        let stored = format!("{} of {samples} samples come from checkpoints; ", samples - missing);
+        observer.note(message!(stored, Piece::Argument("fresh"), " computes them again"));
     }
 }
 
@@ -154,7 +161,7 @@ fn code_folder(folder: &Path, plan: &Plan) -> PathBuf {
 
 /// A write that fails leaves the run unfinished, and whatever was stored before it usable.
 fn cannot_store(path: &Path, error: impl std::fmt::Display) -> Error {
-    Error::Incomplete(format!(
+    Error::incomplete(format!(
         "cannot store a checkpoint in {}: {error}; the same command resumes the run",
         path.display()
     ))

@@ -5,7 +5,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use varcoef_syntax::Diagnostic;
+use varcoef_syntax::{Diagnostic, Piece, message};
 
 use super::journal::{Contents, Keys};
 use super::{Folder, checkpoints, children, code_folder, note_stored};
@@ -123,11 +123,14 @@ impl<'a> Plan<'a> {
         }
         problems.extend(survey.disagreement());
         if problems.is_empty() {
-            survey.foreign.iter().for_each(|foreign| observer.note(&format!("{foreign}, and is not used")));
+            survey
+                .foreign
+                .iter()
+                .for_each(|foreign| observer.note(format!("{foreign}, and is not used").into()));
             return survey.run.refuse_scripts_without_entries().map(|()| survey.run);
         }
         problems.extend(survey.foreign);
-        Err(Error::Incomplete(format!(
+        Err(Error::incomplete(format!(
             "cannot merge {}:\n  {}",
             survey.run.plan.experiment.name(),
             problems.join("\n  ")
@@ -135,9 +138,8 @@ impl<'a> Plan<'a> {
     }
 
     fn check_divisible(&self) -> Result<()> {
-        let message =
-            "--target-se needs all of a cell's replications in one place, so it cannot be split into shards";
-        if self.target_se.is_some() { Err(Diagnostic::new(message).into()) } else { Ok(()) }
+        let reason = " needs all of a cell's replications in one place, so it cannot be split into shards";
+        self.target_se.map_or(Ok(()), |_| Err(Error::input(message!(Piece::Argument("target_se"), reason))))
     }
 }
 

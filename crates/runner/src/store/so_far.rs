@@ -42,7 +42,7 @@ impl Plan<'_> {
         run.plan.entries = entries;
         let mut results = run.results();
         let Some(fewest) = results.rows.iter().map(|row| row.reps).min() else {
-            return Err(Error::Incomplete(format!(
+            return Err(Error::incomplete(format!(
                 "{} holds no replications of this run of {} yet",
                 folders.first().map(|folder| folder.display().to_string()).unwrap_or_default(),
                 run.plan.experiment.name()

@@ -14,7 +14,8 @@ const ROWS_EXAMINED: usize = 2000;
 /// Fills `table` from the `whole` text, whose delimiter may be `known`.
 pub(super) fn read(whole: &str, known: Option<u8>, table: &mut Table, budget: Budget) -> Read<()> {
     let span = table.options.block.map_or(Ok(0..whole.len()), |number| layout::block(whole, number))?;
-    let Arrangement { delimiter, header, body } = layout::sniff(&whole[span.clone()], known)?;
+    let Arrangement { delimiter, header, body } =
+        layout::sniff(&whole[span.clone()], known.or(table.options.delimiter))?;
     budget.check_table(0, header.len(), 0)?;
     let names = &header[..header.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1)];
     let margin = header.iter().position(|name| !name.is_empty()).filter(|_| known.is_some()).unwrap_or(0);

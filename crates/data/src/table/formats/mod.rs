@@ -15,7 +15,7 @@ mod workbook;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
-use varcoef_syntax::{Message, Piece, message};
+use varcoef_syntax::{ErrorCode, Message, Piece, message};
 
 use super::{Cells, Decimal, Table};
 use archive::Compression;
@@ -104,7 +104,8 @@ impl Budget {
                 "reading it would need more memory than the limit of {:.3} GB; ",
                 self.memory as f64 / 1e9
             );
-            return Err(message!(problem, Piece::Argument("max_memory"), " sets another"));
+            return Err(message!(problem, Piece::Argument("max_memory"), " sets another")
+                .coded(ErrorCode::OutOfMemory));
         }
         Ok(())
     }

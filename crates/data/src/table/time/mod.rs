@@ -10,8 +10,6 @@ use frequency::Weeks;
 pub use stamp::DateOrder;
 use stamp::{DAY, Stamp};
 
-const DAYS_IN_A_YEAR: f64 = 365.2425;
-
 /// The periods of a table's rows.
 ///
 /// They are spaced by the largest step that fits them all, so a skipped year is a gap. In daily data, as for trading
@@ -135,12 +133,15 @@ impl Times {
 
     /// Where a period starts, in years with decimals. A plain number is itself.
     pub fn position(&self, period: usize) -> Option<f64> {
-        Some(match self.stamp(period)? {
-            Stamp::Count(count) => count as f64,
-            Stamp::Week(year, week) => year as f64 + (week - 1) as f64 * 7.0 / DAYS_IN_A_YEAR,
-            stamp @ Stamp::Day(..) => 1970.0 + stamp.tick() as f64 / DAY as f64 / DAYS_IN_A_YEAR,
-            stamp => stamp.tick() as f64 / 12.0,
-        })
+        self.stamp(period).map(Stamp::position)
+    }
+
+    /// The [position](Times::position) of the period that has this [label](Times::label).
+    pub fn position_of(label: &str) -> Option<f64> {
+        match Stamp::parse(label, DateOrder::DayFirst)? {
+            Stamp::Part(year, month, _) => Stamp::part_of(year, month, Frequency::Month).map(Stamp::position),
+            stamp => Some(stamp.position()),
+        }
     }
 
     /// The periods that occur before the time `text` starts, and those that occur before it ends, each as one

@@ -8,6 +8,7 @@ use crate::table::formats::moments::zone;
 pub(super) const DAY: i64 = 86_400;
 pub(super) const MILLION: i64 = 1_000_000;
 
+const DAYS_IN_A_YEAR: f64 = 365.2425;
 const YEARS: std::ops::RangeInclusive<i64> = 1700..=2200;
 
 const MONTHS: [&str; 12] = [
@@ -33,6 +34,18 @@ pub enum DateOrder {
     DayFirst,
     /// The second of January.
     MonthFirst,
+}
+
+impl std::str::FromStr for DateOrder {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        match name {
+            "dmy" => Ok(Self::DayFirst),
+            "mdy" => Ok(Self::MonthFirst),
+            _ => Err(format!("`{name}` is neither dmy nor mdy")),
+        }
+    }
 }
 
 /// Months count from the January of year 0.
@@ -162,6 +175,16 @@ impl Stamp {
     /// A date's local day, counted from 1970.
     pub fn day(self) -> i64 {
         self.local().tick().div_euclid(DAY)
+    }
+
+    /// Its start, in years with decimals. A plain number is itself.
+    pub fn position(self) -> f64 {
+        match self {
+            Self::Count(count) => count as f64,
+            Self::Week(year, week) => year as f64 + (week - 1) as f64 * 7.0 / DAYS_IN_A_YEAR,
+            Self::Day(..) => 1970.0 + self.tick() as f64 / DAY as f64 / DAYS_IN_A_YEAR,
+            _ => self.tick() as f64 / 12.0,
+        }
     }
 
     /// 196327 as the 27th week.

@@ -28,7 +28,7 @@ expect_same_report <- function(result, ...) {
 # From the refusal, so that a new method is compared too.
 methods_of <- function(run) {
   message <- tryCatch(run(y ~ x, data.frame(y = 1, x = 1), method = "?"), varcoef_error = conditionMessage)
-  strsplit(sub(".*possible values: ([^]]*)].*", "\\1", message), ", ")[[1]]
+  strsplit(sub(".*is one of ([^;]*);.*", "\\1", message), ", ")[[1]]
 }
 
 series <- vc_simulate("cfx/test", n = 2, t = 90)

@@ -3,6 +3,7 @@ test_that("an error names the argument, the column and the row", {
   error <- refusal(vc_fit(y ~ x1 | unit, panel, z = ~ log(size), method = "profile"))
   expect_equal(unclass(error)[c("argument", "column", "row")], list(argument = "z", column = "log(size)", row = 17))
   expect_match(conditionMessage(error), "row 17")
+  expect_equal(c(error$code, refusal(linear_fit(y ~ incme, panel))$code), c("bad_data", "unknown_name"))
 })
 
 test_that("errors say what to change, and name no flag", {
@@ -32,10 +33,11 @@ test_that("errors say what to change, and name no flag", {
   }
 })
 
-test_that("warnings have a class, and name arguments", {
-  expect_warning(
+test_that("warnings have a class and a code, and name arguments", {
+  caught <- expect_warning(
     vc_fit(y ~ x1, panel, z = ~u, unit = ~unit, time = ~time, method = "sieve"),
     "`z` is not used",
     class = "varcoef_warning"
   )
+  expect_equal(caught$code, "unused_z")
 })

@@ -49,9 +49,20 @@ test_that("a test is an htest, and the number of threads changes nothing", {
 
 test_that("a figure has a panel for each curve, with its bands and the data's distribution", {
   panels <- fit_figure(curve_fit(), NULL, NULL)$panels
-  expect_equal(vapply(panels, `[[`, "", "title"), c("Coefficient on x1", "Intercept"))
-  expect_true(all(panels[[1]]$band$low < panels[[1]]$interval$low))
-  expect_lt(max(panels[[1]]$bars$high), min(panels[[1]]$band$low))
+  expect_equal(vapply(panels, `[[`, "", "title"), c("x1", "(intercept)"))
+  areas <- lapply(Filter(function(layer) layer$shape == "area", panels[[1]]$layers), `[[`, "y")
+  expect_length(areas, 3)
+  expect_lt(min(areas[[1]]), min(areas[[2]]))
+  expect_lt(max(areas[[3]]), min(areas[[1]]))
+})
+
+test_that("ggplot2 has the limits and the ticks of the description", {
+  skip_if_not_installed("ggplot2")
+  fit <- curve_fit()
+  built <- ggplot2::ggplot_build(ggplot2::autoplot(fit))$layout$panel_params
+  described <- fit_figure(fit, NULL, NULL)$panels
+  expect_equal(lapply(built, `[[`, "y.range"), lapply(described, function(panel) panel$y$limits))
+  expect_equal(built[[2]]$y$get_labels(), ticks_of(described[[2]]$y)$labels)
 })
 
 test_that("every kind of result is drawn, and the device's settings are put back", {
