@@ -25,8 +25,11 @@
 //! # Ok::<(), varcoef_analysis::Error>(())
 //! ```
 //!
-//! To add a method, implement [`Test`] or [`Estimator`] and give it to [`Methods::with_test`] or
+//! To add a method, declare its [`settings!`], implement [`Test`] or [`Estimator`], and give both to [`Methods::with_test`] or
 //! [`Methods::with_estimator`].
+
+// The macro `settings!` names this crate.
+extern crate self as varcoef_analysis;
 
 mod analysis;
 mod builtin;
@@ -42,16 +45,19 @@ pub use analysis::{
     TermCoverage, TestReport, default_method,
 };
 pub use contract::{
-    Band, CurveBesideTruth, Departure, Description, Details, Estimator, Failure, FitRequest, Fitted,
-    FittedCurve, Hypotheses, Levels, Method, Needs, Observer, Outcomes, Procedure, RandomEffect, Refusal,
-    Rejection, Score, SettingsReader, Structure, Target, Test, Tested, Tuned, Warning, cancellable,
-    size_adjusted_power,
+    Context, Declared, Departure, Description, Estimator, Failure, Hypotheses, Needs, Observer, Procedure,
+    Refusal, Scores, Scoring, Structure, Test, Tuned, Warning, cancellable, words,
 };
-pub(crate) use contract::{Choices, Derived, Request, Restriction, in_groups};
 pub use dataset::Dataset;
 pub use error::{Error, Result};
-pub use methods::Methods;
-pub use model::{Model, Names, Role, Term};
+pub use methods::{CurveBesideTruth, Method, Methods, Outcomes, Target, run_group};
+pub use model::{Model, Names, Role};
+#[doc(hidden)]
+pub use serde;
+pub use varcoef_models::{
+    Details, Estimate, FitRequest, Fitted, FittedCurve, Levels, Rejection, Sample, Term, Tested,
+};
+pub use varcoef_syntax::Parameter;
 
 impl Methods {
     /// varcoef's own estimators and tests.

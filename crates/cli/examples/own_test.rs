@@ -6,7 +6,7 @@ use varcoef_analysis::{
 };
 use varcoef_data::{ReadOptions, Table, TextTable};
 use varcoef_models::{Bootstrap, Multipliers, TestResult};
-use varcoef_runner::{Catalog, Parameter, Refusal, RunOptions, Sample, Settings};
+use varcoef_runner::{Catalog, Refusal, RunOptions, Sample, Settings};
 
 /// The slope jumps by `delta` where z passes its median.
 const PROCESS: &str = r#"
@@ -30,9 +30,11 @@ settings = { process = "mine/jump", draws = 99 }
 grid = { delta = [0, 0.25, 0.5], method = ["cusum", "fourier"] }
 "#;
 
-/// The largest partial sum of the least squares scores, in the order of z. Its fields are its settings.
-struct Cusum {
-    draws: usize,
+varcoef_analysis::settings! {
+    /// The largest partial sum of the least squares scores, in the order of z. Its fields are its settings.
+    struct Cusum {
+        draws: usize = count(1..=Bootstrap::MAX_DRAWS).with_default(199),
+    }
 }
 
 fn residuals(y: &[f64], x: &[f64]) -> Vec<f64> {
@@ -77,11 +79,10 @@ impl Test for Cusum {
 }
 
 fn methods() -> Methods {
-    let parameters = vec![Parameter::count("draws", 199, 1, Bootstrap::MAX_DRAWS)];
     let needs = Needs::new(Structure::Series, 1..=1);
-    let description = Description::new("cusum", "CUSUM test of a constant slope", needs, parameters);
-    Methods::built_in().with_test(description, |settings, shape| match shape.regressors {
-        1 => Ok(Cusum { draws: settings.count("draws")? }),
+    let description = Description::new("cusum", "CUSUM test of a constant slope", needs);
+    Methods::built_in().with_test(description, |cusum: Cusum, context| match context.shape.regressors {
+        1 => Ok(cusum),
         _ => Err(Refusal::new(&["process"], "`cusum` takes one regressor")),
     })
 }

@@ -3,6 +3,7 @@
 use varcoef_syntax::{Diagnostic, Place, Result};
 
 use crate::Family;
+use crate::family::Indexed;
 use crate::family::{Index, Indices};
 use crate::program::{Extent, Sizes};
 

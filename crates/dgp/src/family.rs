@@ -1,52 +1,32 @@
 //! The indices that a process's variables run over.
 
-use std::fmt;
+use varcoef_models::Family;
 
-use serde::Deserialize;
-
-/// The kind of sample that a process makes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Family {
-    /// One time series of `t` periods.
-    Series,
-    /// `n` units by `t` periods.
-    Panel,
-    /// `n1` units by `n2` partners by `t` periods.
-    ThreeWay,
-}
-
-impl Family {
+/// A [`Family`]'s indices.
+pub(crate) trait Indexed: Copy {
     /// Each index, with the parameter that gives its size.
-    pub(crate) fn indices(self) -> &'static [(Index, &'static str)] {
-        match self {
-            Self::Series => &[(Index::Time, "t")],
-            Self::Panel => &[(Index::Unit, "n"), (Index::Time, "t")],
-            Self::ThreeWay => &[(Index::Unit, "n1"), (Index::Partner, "n2"), (Index::Time, "t")],
-        }
-    }
+    fn indices(self) -> &'static [(Index, &'static str)];
 
-    pub(crate) fn all_indices(self) -> Indices {
+    fn all_indices(self) -> Indices {
         self.indices().iter().map(|&(index, _)| index).collect()
     }
 
-    pub(crate) fn index(self, name: &str) -> Option<Index> {
+    fn index(self, name: &str) -> Option<Index> {
         self.indices().iter().map(|&(index, _)| index).find(|index| index.name() == name)
     }
 
-    pub(crate) fn index_names<'a>(self) -> impl Iterator<Item = &'a str> {
+    fn index_names<'a>(self) -> impl Iterator<Item = &'a str> {
         self.indices().iter().map(|(index, _)| index.name())
     }
 }
 
-impl fmt::Display for Family {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Series => "series",
-            Self::Panel => "panel",
-            Self::ThreeWay => "three-way",
-        })
+impl Indexed for Family {
+    fn indices(self) -> &'static [(Index, &'static str)] {
+        match self {
+            Self::Series => &[(Index::Time, "t")],
+            Self::ThreeWay => &[(Index::Unit, "n1"), (Index::Partner, "n2"), (Index::Time, "t")],
+            _ => &[(Index::Unit, "n"), (Index::Time, "t")],
+        }
     }
 }
 

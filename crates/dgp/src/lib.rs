@@ -33,13 +33,13 @@ mod family;
 mod generator;
 mod process;
 mod program;
-mod sample;
 mod schedule;
 mod stream;
+mod truth;
 
 pub use data::{Data, DataFile};
-pub use family::Family;
+
 pub use generator::{Failure, Generator};
 pub use process::Process;
-pub use sample::{Sample, Shape};
 pub use stream::Stream;
+pub use varcoef_models::{Family, Sample, Shape};

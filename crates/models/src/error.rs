@@ -11,7 +11,7 @@ pub enum Variable {
     /// A regressor.
     Regressor(usize),
     /// A smoothing variable: one that the coefficients vary with.
-    State(usize),
+    Moderator(usize),
     /// A covariate used only through its cross-section mean.
     Proxy(usize),
     /// An observed common factor.
@@ -49,7 +49,7 @@ impl fmt::Display for Variable {
         match self {
             Self::Response => write!(f, "the response"),
             Self::Regressor(k) => write!(f, "regressor {}", k + 1),
-            Self::State(k) => write!(f, "smoothing variable {}", k + 1),
+            Self::Moderator(k) => write!(f, "smoothing variable {}", k + 1),
             Self::Proxy(k) => write!(f, "proxy {}", k + 1),
             Self::CommonFactor(k) => write!(f, "common factor {}", k + 1),
             Self::Multipliers => write!(f, "the multipliers"),
@@ -134,7 +134,7 @@ pub enum Error {
     #[error(
         "{0} times a regressor is collinear with the other regressors; if it is one of them, drop the intercept"
     )]
-    StateAmongRegressors(Variable),
+    ModeratorAmongRegressors(Variable),
     #[error("{variable}: value {} is {value}, but must be positive", row + 1)]
     #[non_exhaustive]
     NotPositive { variable: Variable, row: usize, value: f64 },
@@ -157,6 +157,8 @@ pub enum Error {
     UnitsTooShort,
     #[error("the equations are too ill-conditioned to solve; rescale any very large or very small column")]
     IllConditioned,
+    #[error("{0}")]
+    Other(String),
 }
 
 impl Error {
@@ -173,7 +175,7 @@ impl Error {
             | Self::Dependent(variable)
             | Self::OnlyTrend(variable)
             | Self::Unidentified(variable)
-            | Self::StateAmongRegressors(variable) => Some(variable),
+            | Self::ModeratorAmongRegressors(variable) => Some(variable),
             _ => None,
         }
     }
@@ -210,8 +212,8 @@ pub(crate) fn check_named(what: &'static str, positions: &[usize], length: usize
 }
 
 /// Refuses points that are not one finite column, all of one length, for each smoothing variable.
-pub(crate) fn check_points(points: &[Vec<f64>], states: usize) -> crate::Result<()> {
-    check_length(Variable::Points, points.len(), states)?;
+pub(crate) fn check_points(points: &[Vec<f64>], moderators: usize) -> crate::Result<()> {
+    check_length(Variable::Points, points.len(), moderators)?;
     points.iter().try_for_each(|column| check_column(Variable::Points, column, points[0].len()))
 }
 

@@ -1,9 +1,8 @@
 //! Whether a regressor follows the response's past, which biases a fit with an effect for each unit (Nickell 1981).
 
-use crate::error::check_length;
-use crate::labels::ranks;
+use crate::clusters::Partition;
+
 use crate::linalg::{centre, dot, norm};
-use crate::{Result, Variable};
 
 /// The lags of the response that are looked for.
 const MOST_LAGS: usize = 12;
@@ -16,16 +15,15 @@ const FEWEST_PAIRS: usize = 5;
 const CORRELATION_OF_A_COPY: f64 = 0.999_999;
 
 /// The rows of a panel in time.
-pub struct Timeline<'a> {
+pub(crate) struct Timeline<'a> {
     units: &'a [usize],
     times: &'a [usize],
 }
 
 impl<'a> Timeline<'a> {
     /// Each row's unit and place in time. The rows run by unit and then by time, and may skip times.
-    pub fn new(units: &'a [usize], times: &'a [usize]) -> Result<Self> {
-        check_length(Variable::Units, units.len(), times.len())?;
-        Ok(Self { units, times })
+    pub fn new(units: &'a [usize], times: &'a [usize]) -> Self {
+        Self { units, times }
     }
 
     /// The least lag at which one of the `columns` is a + b × the `response` of the same unit.
@@ -52,7 +50,7 @@ impl<'a> Timeline<'a> {
     pub fn feedback(&self, columns: &[&[f64]], residuals: &[Option<f64>]) -> Vec<f64> {
         let pairs = self.pairs(1);
         let ways = [self.units, self.times]
-            .map(|labels| ranks(&pairs.iter().map(|pair| labels[pair[0]]).collect::<Vec<_>>()));
+            .map(|labels| Partition::new(&pairs.iter().map(|pair| labels[pair[0]]).collect::<Vec<_>>()));
         let ratio = |x: &&[f64]| {
             let term = |&[now, next]: &[usize; 2]| residuals[now].unwrap_or(0.0) * (x[next] - x[now]);
             let terms: Vec<f64> = pairs.iter().map(term).collect();
@@ -77,13 +75,12 @@ impl<'a> Timeline<'a> {
     }
 }
 
-/// The standard error of the sum of the `terms`, from its spread over the `clusters`, which count from 0.
-fn error_of_sum(terms: &[f64], clusters: &[usize]) -> f64 {
-    let mut sums = vec![0.0; clusters.iter().max().map_or(0, |last| last + 1)];
-    if sums.len() < 2 {
+/// The standard error of the sum of the `terms`, from its spread over the `clusters`.
+fn error_of_sum(terms: &[f64], clusters: &Partition) -> f64 {
+    if clusters.count() < 2 {
         return f64::INFINITY;
     }
-    clusters.iter().zip(terms).for_each(|(&cluster, term)| sums[cluster] += term);
+    let mut sums = clusters.sums_of_products(terms, &vec![1.0; terms.len()]);
     centre(&mut sums);
     norm(&sums) * (sums.len() as f64 / (sums.len() - 1) as f64).sqrt()
 }
@@ -97,7 +94,7 @@ mod tests {
     fn a_lag_is_found_across_gaps_and_only_within_a_unit() {
         let cells: Vec<usize> = (0..200).filter(|cell| cell % 7 != 3).collect();
         let (units, times): (Vec<_>, Vec<_>) = cells.iter().map(|cell| (cell / 10, cell % 10)).unzip();
-        let timeline = Timeline::new(&units, &times).unwrap();
+        let timeline = Timeline::new(&units, &times);
         let behind = |by: usize| cells.iter().map(|cell| irregular(100 + cell - by)).collect::<Vec<_>>();
         let rescaled: Vec<f64> = behind(2).iter().map(|y| f64::from((5.0 - 3.0 * y) as f32)).collect();
         assert_eq!(timeline.lag_among(&[&vec![1.0; cells.len()], &rescaled], &behind(0)), Some(2));

@@ -4,14 +4,15 @@ use crate::error::{at_least, check_column, check_length};
 use crate::{Error, Result, Variable};
 
 /// A polynomial kernel on [-1, 1], end points included.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Kernel {
-    /// 1/2.
-    Uniform,
     /// 3/4 (1 - z²).
     #[default]
     Epanechnikov,
+    /// 1/2.
+    Uniform,
     /// 15/16 (1 - z²)².
     Quartic,
 }
@@ -51,11 +52,12 @@ impl Bandwidth {
         if value > 0.0 && value.is_finite() { Ok(Self(value)) } else { Err(Error::Bandwidth(value)) }
     }
 
-    /// `constant` × sd(`state`) × `size`^(-1/5), where `size` counts the rows behind one estimate.
-    pub fn rule_of_thumb(state: &[f64], constant: f64, size: usize) -> Result<Self> {
-        at_least("rows", state.len(), 2)?;
-        check_state(0, state, state.len())?;
-        Self::new(constant * standard_deviation(state) * libm::pow(size as f64, -0.2))
+    /// `constant` × sd(`moderator`) × `size`^(-1/5), where `size` counts the rows behind one estimate.
+    pub fn rule_of_thumb(moderator: &[f64], constant: f64, size: usize) -> Result<Self> {
+        at_least("rows", moderator.len(), 2)?;
+        check_column(Variable::Moderator(0), moderator, moderator.len())?;
+        check_moderator(0, moderator)?;
+        Self::new(constant * standard_deviation(moderator) * libm::pow(size as f64, -0.2))
     }
 
     /// The bandwidth as a number.
@@ -123,16 +125,15 @@ impl ProductSmoother {
         Self::new(self.kernel, self.bandwidths[..count].to_vec())
     }
 
-    pub(crate) fn check_dimensions(&self, states: usize) -> Result<()> {
-        check_length(Variable::Bandwidths, self.bandwidths.len(), states)
+    pub(crate) fn check_dimensions(&self, moderators: usize) -> Result<()> {
+        check_length(Variable::Bandwidths, self.bandwidths.len(), moderators)
     }
 }
 
 /// Refuses a smoothing variable that nothing can vary with.
-pub(crate) fn check_state(index: usize, state: &[f64], rows: usize) -> Result<()> {
-    check_column(Variable::State(index), state, rows)?;
-    if state.windows(2).all(|pair| pair[0] == pair[1]) {
-        return Err(Error::Constant(Variable::State(index)));
+pub(crate) fn check_moderator(index: usize, moderator: &[f64]) -> Result<()> {
+    if moderator.windows(2).all(|pair| pair[0] == pair[1]) {
+        return Err(Error::Constant(Variable::Moderator(index)));
     }
     Ok(())
 }
@@ -165,6 +166,6 @@ mod tests {
         for value in [0.0, -1.0, f64::NAN, f64::INFINITY] {
             assert!(matches!(Bandwidth::new(value), Err(Error::Bandwidth(_))));
         }
-        assert_eq!(Bandwidth::rule_of_thumb(&[0.1; 9], 1.0, 9), Err(Error::Constant(Variable::State(0))));
+        assert_eq!(Bandwidth::rule_of_thumb(&[0.1; 9], 1.0, 9), Err(Error::Constant(Variable::Moderator(0))));
     }
 }

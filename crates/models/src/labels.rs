@@ -34,13 +34,33 @@ fn ranks_by_sorting(labels: &[usize]) -> Vec<usize> {
 /// The labels of the interaction of several indices, such as `i:t` from `i` and `t`.
 ///
 /// They count from 0 in the order of the indices' own labels. Columns longer than the shortest are cut.
-pub fn interact(indices: &[&[usize]]) -> Vec<usize> {
-    let rows = indices.iter().map(|index| index.len()).min().unwrap_or(0);
+pub fn interact(indices: &[impl AsRef<[usize]>]) -> Vec<usize> {
+    let rows = indices.iter().map(|index| index.as_ref().len()).min().unwrap_or(0);
     let crossed = |outer: Vec<usize>, inner: Vec<usize>| {
         let radix = inner.iter().max().map_or(0, |last| last + 1);
         ranks(&outer.iter().zip(inner).map(|(outer, inner)| outer * radix + inner).collect::<Vec<_>>())
     };
-    indices.iter().map(|index| ranks(&index[..rows])).reduce(crossed).unwrap_or_default()
+    indices.iter().map(|index| ranks(&index.as_ref()[..rows])).reduce(crossed).unwrap_or_default()
+}
+
+/// Whether each level of `finer`, whose labels are ranks, lies within one level of `coarser`.
+pub(crate) fn lies_within(finer: &[usize], coarser: &[usize]) -> bool {
+    interact(&[finer, coarser]) == finer
+}
+
+/// Each row's spell, when the `periods` that occur are cut into at `most` this many of equal length.
+pub(crate) fn spells(periods: &[usize], most: usize) -> Vec<usize> {
+    let ranks = ranks(periods);
+    let count = ranks.iter().max().map_or(1, |last| last + 1);
+    ranks.iter().map(|rank| rank * count.min(most) / count).collect()
+}
+
+/// The `column`'s value in each of the `levels` that occur, if all rows of a level share one.
+pub(crate) fn by_level(column: &[f64], levels: &[usize]) -> Option<Vec<f64>> {
+    let mut values = vec![None; levels.iter().max()? + 1];
+    let is_fixed =
+        levels.iter().zip(column).all(|(&level, &value)| *values[level].get_or_insert(value) == value);
+    is_fixed.then(|| values.into_iter().flatten().collect())
 }
 
 #[cfg(test)]
@@ -51,6 +71,6 @@ mod tests {
     fn the_table_gives_what_sorting_gives() {
         let labels: Vec<usize> = (0..200).map(|row| row * row % 311).collect();
         assert_eq!(ranks(&labels), ranks_by_sorting(&labels));
-        assert_eq!(interact(&[&[9, usize::MAX, 9, 9], &[5, 0, 2, 5, 1]]), [1, 2, 0, 1]);
+        assert_eq!(interact(&[&[9, usize::MAX, 9, 9][..], &[5, 0, 2, 5, 1]]), [1, 2, 0, 1]);
     }
 }

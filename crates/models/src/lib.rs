@@ -1,18 +1,20 @@
 //! Estimators and tests for varying-coefficient models.
 //!
-//! Numbers in, numbers out: this crate opens no file, prints nothing and starts no thread.
+//! Numbers in, numbers out: this crate opens no file, prints nothing and starts no thread. Everything takes one
+//! [`Sample`]. [`default`] is the procedure to use, and its page has an example. Each paper's procedure has a module
+//! too: [`cce`], [`series`], [`sieve`], [`spline`] and [`multiway`].
 //!
 //! ```
-//! use varcoef_models::{Bandwidth, Bootstrap, Kernel, Panel, Smoother, cce};
+//! use varcoef_models::{Bandwidth, Bootstrap, Kernel, Panel, Sample, Smoother, cce};
 //!
-//! // Twenty units and fifteen periods in which the slope on x is sin(3u).
+//! // Twenty units and fifteen periods in which the slope on x is sin(3z).
 //! let noise = |row: usize, k: f64| ((row * row + 1) as f64 * k).sin();
-//! let u: Vec<f64> = (0..300).map(|row| noise(row, 1.0)).collect();
+//! let z: Vec<f64> = (0..300).map(|row| noise(row, 1.0)).collect();
 //! let x: Vec<f64> = (0..300).map(|row| noise(row, 2.3)).collect();
-//! let y = (0..300).map(|row| (3.0 * u[row]).sin() * x[row] + 0.3 * noise(row, 3.7)).collect();
+//! let y = (0..300).map(|row| (3.0 * z[row]).sin() * x[row] + 0.3 * noise(row, 3.7)).collect();
 //!
-//! let smoother = Smoother::new(Kernel::Epanechnikov, Bandwidth::rule_of_thumb(&u, 1.0, 300)?);
-//! let panel = Panel::new(20, y, vec![x])?.with_state(u)?;
+//! let smoother = Smoother::new(Kernel::Epanechnikov, Bandwidth::rule_of_thumb(&z, 1.0, 300)?);
+//! let panel = Panel::new(Sample::panel(20, y, vec![x])?.with_z(vec![z]))?;
 //! let test = cce::ConstancyTest::new(&panel, 2)?;
 //! let result = test.run(&[smoother], &Bootstrap::new(199, 1)?).remove(0)?;
 //! assert!(result.bootstrap_p_value() < 0.01);
@@ -24,6 +26,9 @@ mod bands;
 mod bootstrap;
 pub mod cce;
 mod clusters;
+mod decision;
+pub mod default;
+pub mod diagnostics;
 pub mod drift;
 mod effects;
 mod error;
@@ -34,11 +39,14 @@ mod labels;
 mod lanes;
 pub mod limits;
 mod linalg;
-mod long_panel;
 pub mod multiway;
 mod pair_sum;
 mod panel;
+mod placebo;
+mod random_effects;
 mod results;
+mod sample;
+mod score;
 pub mod series;
 mod sharing;
 pub mod sieve;
@@ -51,14 +59,21 @@ mod watch;
 pub use bands::{PointError, whole_curve_level};
 pub use bootstrap::{Bootstrap, FEWEST_CLUSTERS, Multipliers};
 pub use clusters::{Clusters, Uncertainty};
+pub use decision::{Levels, Rejection, size_adjusted_power};
 pub use error::{Error, Variable};
-pub use feedback::Timeline;
 pub use kernel::{Bandwidth, Kernel, ProductSmoother, Smoother};
+pub use labels::interact;
 pub use lanes::instruction_set;
 pub use linalg::quantile;
-pub use long_panel::LongPanel;
 pub use panel::Panel;
-pub use results::{CurvePoint, Estimate, TestResult};
+pub use placebo::Placebo;
+pub use random_effects::RandomEffect;
+pub use results::{
+    Caution, Coefficients, CurvePoint, Details, Estimate, FitRequest, Fitted, FittedCurve, Term, TestResult,
+    Tested,
+};
+pub use sample::{Family, Sample, Shape, TrueCoefficients};
+pub use score::{CurveScore, Score, Truth};
 pub use series::Series;
 pub use sharing::SharedWork;
 pub use spline_terms::is_function_of;

@@ -1,4 +1,4 @@
-//! A few columns that together can follow any smooth function of the state variables.
+//! A few columns that together can follow any smooth function of the smoothing variables.
 
 use crate::linalg::{Basis, centre, norm};
 use crate::spline::{Knots, Splines};
@@ -7,15 +7,15 @@ use crate::spline::{Knots, Splines};
 const CUBIC: usize = 4;
 const MOST_KNOTS: usize = 12;
 
-/// A column is a function of the states when the terms leave less than this share of its standard deviation.
+/// A column is a function of the moderators when the terms leave less than this share of its standard deviation.
 const UNEXPLAINED: f64 = 1e-3;
 
 /// A long column is first fitted on about this many of its rows. If that leaves this share of their standard deviation,
-/// it is no function of the states, and the fit on all rows is skipped.
+/// it is no function of the moderators, and the fit on all rows is skipped.
 const GLANCE: usize = 2000;
 const PLAINLY_UNEXPLAINED: f64 = 0.5;
 
-/// Cubic splines in one state with knots at its quantiles, or a polynomial where they would be too many.
+/// Cubic splines in one moderator with knots at its quantiles, or a polynomial where they would be too many.
 /// They span the constant.
 pub(crate) enum SplineTerms {
     Splines(Splines),
@@ -25,13 +25,13 @@ pub(crate) enum SplineTerms {
 impl SplineTerms {
     /// At most `most` terms. The knots grow as the fourth root of the rows. That is faster than is best for
     /// estimating a curve, so that little bias is left for a test or for another coefficient.
-    pub fn new(state: &[f64], most: usize) -> Self {
-        let low = state.iter().copied().fold(f64::INFINITY, f64::min);
-        let high = state.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        let enough = CUBIC + state.len().isqrt().isqrt().min(MOST_KNOTS);
+    pub fn new(moderator: &[f64], most: usize) -> Self {
+        let low = moderator.iter().copied().fold(f64::INFINITY, f64::min);
+        let high = moderator.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        let enough = CUBIC + moderator.len().isqrt().isqrt().min(MOST_KNOTS);
         let count = if low < high { most.clamp(2, enough) } else { 1 };
         let splines =
-            count.checked_sub(CUBIC).and_then(|knots| Splines::new(state, Knots::Quantiles(knots)).ok());
+            count.checked_sub(CUBIC).and_then(|knots| Splines::new(moderator, Knots::Quantiles(knots)).ok());
         splines.map_or(Self::Powers { low, high, count }, Self::Splines)
     }
 
@@ -42,7 +42,7 @@ impl SplineTerms {
         }
     }
 
-    /// Each term at `point`, if that is within the state's range.
+    /// Each term at `point`, if that is within the moderator's range.
     pub fn at(&self, point: f64) -> Option<Vec<f64>> {
         match *self {
             Self::Splines(ref splines) => {
@@ -59,10 +59,10 @@ impl SplineTerms {
         }
     }
 
-    /// A column for each term, with zeros where `state` is out of range.
-    pub fn columns(&self, state: &[f64]) -> Vec<Vec<f64>> {
-        let mut columns = vec![vec![0.0; state.len()]; self.len()];
-        for (row, &point) in state.iter().enumerate() {
+    /// A column for each term, with zeros where `moderator` is out of range.
+    pub fn columns(&self, moderator: &[f64]) -> Vec<Vec<f64>> {
+        let mut columns = vec![vec![0.0; moderator.len()]; self.len()];
+        for (row, &point) in moderator.iter().enumerate() {
             let mut set = |first: usize, values: &[f64]| {
                 columns[first..].iter_mut().zip(values).for_each(|(column, &value)| column[row] = value);
             };
@@ -77,14 +77,16 @@ impl SplineTerms {
     }
 }
 
-/// Up to `most` terms in each state, and the products of two states.
-pub(crate) fn smooth_functions(states: &[Vec<f64>], most: usize) -> Vec<Vec<f64>> {
-    let mut columns: Vec<Vec<f64>> =
-        states.iter().flat_map(|state| SplineTerms::new(state, most).columns(state)).collect();
-    let mut centred = states.to_vec();
-    centred.iter_mut().for_each(|state| centre(state));
-    for (l, state) in centred.iter().enumerate() {
-        columns.extend(centred[..l].iter().map(|earlier| product(earlier, state)));
+/// Up to `most` terms in each moderator, and the products of two moderators.
+pub(crate) fn smooth_functions(moderators: &[Vec<f64>], most: usize) -> Vec<Vec<f64>> {
+    let mut columns: Vec<Vec<f64>> = moderators
+        .iter()
+        .flat_map(|moderator| SplineTerms::new(moderator, most).columns(moderator))
+        .collect();
+    let mut centred = moderators.to_vec();
+    centred.iter_mut().for_each(|moderator| centre(moderator));
+    for (l, moderator) in centred.iter().enumerate() {
+        columns.extend(centred[..l].iter().map(|earlier| product(earlier, moderator)));
     }
     columns
 }
@@ -93,29 +95,30 @@ pub(crate) fn product(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a * b).collect()
 }
 
-/// Whether `column` is constant or a smooth function of the smoothing variables `states` alone, as z, z² and log z are.
+/// Whether `column` is constant or a smooth function of the `moderators` alone, as z, z² and log z are.
 ///
 /// A model with a free function of those variables cannot give such a column a coefficient of its own.
-pub fn is_function_of(column: &[f64], states: &[Vec<f64>]) -> bool {
+pub fn is_function_of(column: &[f64], moderators: &[Vec<f64>]) -> bool {
     if column.windows(2).all(|pair| pair[0] == pair[1]) {
         return true;
     }
-    if states.is_empty() || states.iter().any(|state| state.len() != column.len()) {
+    if moderators.is_empty() || moderators.iter().any(|moderator| moderator.len() != column.len()) {
         return false;
     }
     let thinned = |values: &[f64]| values.iter().step_by(values.len() / GLANCE).copied().collect::<Vec<_>>();
     let is_plainly_not = column.len() >= 4 * GLANCE && {
-        let states: Vec<Vec<f64>> = states.iter().map(|state| thinned(state)).collect();
+        let moderators: Vec<Vec<f64>> = moderators.iter().map(|moderator| thinned(moderator)).collect();
         let column = thinned(column);
-        column.iter().any(|&value| value != column[0]) && !is_explained(column, &states, PLAINLY_UNEXPLAINED)
+        column.iter().any(|&value| value != column[0])
+            && !is_explained(column, &moderators, PLAINLY_UNEXPLAINED)
     };
-    !is_plainly_not && is_explained(column.to_vec(), states, UNEXPLAINED)
+    !is_plainly_not && is_explained(column.to_vec(), moderators, UNEXPLAINED)
 }
 
-/// Whether splines in the `states` leave less than this `share` of the `column`'s spread.
-fn is_explained(mut column: Vec<f64>, states: &[Vec<f64>], share: f64) -> bool {
+/// Whether splines in the `moderators` leave less than this `share` of the `column`'s spread.
+fn is_explained(mut column: Vec<f64>, moderators: &[Vec<f64>], share: f64) -> bool {
     let mut span = Basis::new(column.len());
-    for function in smooth_functions(states, column.len() / (4 * states.len())) {
+    for function in smooth_functions(moderators, column.len() / (4 * moderators.len())) {
         span.push(&function);
     }
     centre(&mut column);
@@ -134,9 +137,9 @@ mod tests {
         let noise = |row: usize| libm::cos((row * row) as f64);
         for (scale, expected) in [(0.0, true), (0.1, false), (10.0, false)] {
             let column: Vec<f64> = z.iter().enumerate().map(|(row, z)| z * z + scale * noise(row)).collect();
-            let states = std::slice::from_ref(&z);
+            let moderators = std::slice::from_ref(&z);
             assert_eq!(
-                [is_function_of(&column, states), is_explained(column, states, UNEXPLAINED)],
+                [is_function_of(&column, moderators), is_explained(column, moderators, UNEXPLAINED)],
                 [expected; 2]
             );
         }

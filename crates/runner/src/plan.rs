@@ -1,14 +1,13 @@
 //! The part of an experiment that one run covers.
 
-use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 
 use varcoef_analysis::{Dataset, Levels};
 use varcoef_dgp::Stream;
-use varcoef_syntax::{CommandLine, Diagnostic, Piece, Settings, message};
+use varcoef_syntax::{CommandLine, Diagnostic, Piece, message};
 
-use crate::experiment::{Cell, Design, Entry, check_reps, levels_of, main_keys};
+use crate::experiment::{Design, Entry, check_reps, levels_of, main_keys};
 use crate::observed::Study;
 use crate::{DataUsed, Error, Experiment, Method, Result, Sample, Selection, Status};
 
@@ -176,14 +175,6 @@ impl<'a> Plan<'a> {
         }
     }
 
-    /// What a `cell`'s method is told: its tuning, and any levels at which it may stop.
-    pub(crate) fn tuning<'b>(&self, cell: &'b Cell) -> Cow<'b, Settings> {
-        match self.levels.filter(|_| cell.method.description().is_some()) {
-            Some(levels) => Cow::Owned(levels.added_to(&cell.tuning)),
-            None => Cow::Borrowed(&cell.tuning),
-        }
-    }
-
     pub(crate) fn cells(&self) -> impl Iterator<Item = usize> {
         self.batches.iter().flat_map(|batch| batch.cells.iter().copied())
     }
@@ -246,7 +237,7 @@ impl<'a> Plan<'a> {
             let method = first.method.description().ok_or_else(unfit)?;
             let dataset = supplied.dataset(&study, &model, method, &first.tuning, options.allow_gaps)?;
             cells()
-                .try_for_each(|cell| cell.method.check(&dataset.sample().shape, &cell.tuning))
+                .try_for_each(|cell| cell.method.check(&dataset.sample().shape(), &cell.tuning))
                 .map_err(|refusal| supplied.table.error(refusal))?;
             self.datasets.insert(batch.design, dataset);
         }

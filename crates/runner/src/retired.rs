@@ -143,8 +143,7 @@ impl Record {
         let uses = || [method].into_iter().chain(method.further_uses());
         let known: Vec<Parameter> = uses().flat_map(|one| one.parameters()).collect();
         let unknown = recorded.iter().filter(|(name, _)| known.iter().all(|own| own.name() != **name));
-        let gone: Vec<Parameter> =
-            unknown.map(|(name, _)| Parameter::text(name, "").without_default()).collect();
+        let gone: Vec<Parameter> = unknown.map(|(name, _)| Parameter::text(name).without_default()).collect();
         let accepting = |own: Parameter| {
             let values = recorded.get(own.name()).map_or(&[][..], Vec::as_slice);
             let needs_numbers = |value: &&Value| {
@@ -153,7 +152,7 @@ impl Record {
             let words =
                 values.iter().filter_map(|value| value.as_word()).chain(words_of(own.name()).iter().copied());
             let base = match values.iter().any(needs_numbers) {
-                true => Parameter::number(own.name(), 0.0).without_default().or_any_of(own.words()),
+                true => Parameter::number(own.name()).or_any_of(own.words()),
                 false => own.clone(),
             };
             base.or_any_of(distinct(words))

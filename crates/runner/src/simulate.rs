@@ -129,7 +129,7 @@ fn stacked(
 pub(crate) fn simulated(generator: &Generator, stream: Stream) -> std::result::Result<Simulated, Failure> {
     use Role::*;
     let sample = generator.generate(stream)?;
-    let indexed = match sample.shape.family {
+    let indexed = match sample.shape().family {
         Family::Series => Model::default().with(Time, ["time"]),
         Family::Panel => Model::default().with(Unit, ["unit"]).with(Time, ["time"]),
         _ => Model::default().with(Effect, ["unit", "partner", "time"]),
@@ -150,7 +150,7 @@ pub(crate) fn simulated(generator: &Generator, stream: Stream) -> std::result::R
 
 /// The indices, from 1 and with `time` last, and then each variable of a `sample` of the `generator` once.
 pub(crate) fn columns<'a>(generator: &'a Generator, sample: &Sample) -> Vec<(&'a str, Vec<f64>)> {
-    let partners = sample.shape.partners;
+    let partners = sample.shape().partners;
     let from_one = |labels: &[usize], of: &dyn Fn(usize) -> usize| {
         labels.iter().map(|&label| of(label) as f64 + 1.0).collect::<Vec<f64>>()
     };
@@ -159,7 +159,7 @@ pub(crate) fn columns<'a>(generator: &'a Generator, sample: &Sample) -> Vec<(&'a
         ("partner", from_one(&sample.unit, &|pair| pair % partners)),
         ("time", from_one(&sample.period, &|period| period)),
     ];
-    let unused: &[&str] = match sample.shape.family {
+    let unused: &[&str] = match sample.shape().family {
         Family::Series => &["unit", "partner"],
         Family::Panel => &["partner"],
         _ => &[],
@@ -175,7 +175,7 @@ pub(crate) fn columns<'a>(generator: &'a Generator, sample: &Sample) -> Vec<(&'a
         .cloned()
         .chain(factors)
         .chain(sample.controls.iter().cloned())
-        .chain(sample.shape.weighted.then(|| sample.weights.clone()))
+        .chain(sample.shape().weighted.then(|| sample.weights.clone()))
         .chain(sample.clusters.iter().map(|labels| from_one(labels, &|label| label)))
         .chain(sample.extra.iter().cloned());
     for (name, values) in generator.names().into_iter().flatten().chain(generator.extra_names()).zip(values) {

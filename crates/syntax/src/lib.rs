@@ -4,7 +4,7 @@
 //! ```
 //! use varcoef_syntax::{Parameter, Settings};
 //!
-//! let terms = Parameter::count("terms", 2, 1, 10).or_by_default("cv");
+//! let terms = Parameter::count("terms", 1..=10).or_rule("cv");
 //! assert!(terms.check(&2.5.into()).is_err());
 //!
 //! let mut settings = Settings::defaults(&[terms]);

@@ -1,5 +1,7 @@
 //! The parameters of processes and methods, and what each accepts.
 
+use std::ops::RangeInclusive;
+
 use crate::{Diagnostic, Result, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -22,49 +24,47 @@ pub struct Parameter {
     default: Option<Value>,
     numbers: Numbers,
     choices: Vec<Value>,
+    /// The choice that leaves the value to a rule.
+    rule: Option<&'static str>,
 }
 
 impl Parameter {
+    fn new(name: &str, numbers: Numbers) -> Self {
+        Self { name: name.to_owned(), default: None, numbers, choices: Vec::new(), rule: None }
+    }
+
     /// Any finite number.
-    pub fn number(name: &str, default: f64) -> Self {
-        Self {
-            name: name.to_owned(),
-            default: Some(default.into()),
-            numbers: Numbers::Any,
-            choices: Vec::new(),
-        }
+    pub fn number(name: &str) -> Self {
+        Self::new(name, Numbers::Any)
     }
 
     /// A number above zero.
-    pub fn positive(name: &str, default: f64) -> Self {
-        Self { numbers: Numbers::Positive, ..Self::number(name, default) }
+    pub fn positive(name: &str) -> Self {
+        Self::new(name, Numbers::Positive)
     }
 
-    /// A whole number from `least` to `most`.
-    pub fn count(name: &str, default: usize, least: usize, most: usize) -> Self {
-        Self { numbers: Numbers::Whole { least, most }, ..Self::number(name, default as f64) }
+    /// A whole number in a `range`.
+    pub fn count(name: &str, range: RangeInclusive<usize>) -> Self {
+        Self::new(name, Numbers::Whole { least: *range.start(), most: *range.end() })
     }
 
-    /// `default` or one of the `others`.
-    pub fn choice<V: Into<Value>>(name: &str, default: V, others: impl IntoIterator<Item = V>) -> Self {
-        let choices: Vec<Value> = [default].into_iter().chain(others).map(Into::into).collect();
-        Self { default: Some(choices[0].clone()), numbers: Numbers::None, choices, ..Self::number(name, 0.0) }
+    /// Text that the method reads for itself, and that is empty by default.
+    pub fn text(name: &str) -> Self {
+        Self::new(name, Numbers::AsText).with_default("")
     }
 
-    /// Text that the method reads for itself.
-    pub fn text(name: &str, default: &str) -> Self {
-        Self { default: Some(default.into()), numbers: Numbers::AsText, ..Self::number(name, 0.0) }
+    /// One of the `choices`, and by default the first.
+    pub fn choice<V: Into<Value>>(name: &str, choices: impl IntoIterator<Item = V>) -> Self {
+        let choices: Vec<Value> = choices.into_iter().map(Into::into).collect();
+        Self { default: choices.first().cloned(), choices, ..Self::new(name, Numbers::None) }
     }
 
-    /// Accepts `word` as well, and makes it the default.
-    #[must_use]
-    pub fn or_by_default(mut self, word: &str) -> Self {
-        self.choices.retain(|choice| choice.as_word() != Some(word));
-        self.choices.push(word.into());
-        self.with_default(word)
+    /// `yes` or `no`.
+    pub fn switch(name: &str, default: bool) -> Self {
+        Self::choice(name, if default { ["yes", "no"] } else { ["no", "yes"] })
     }
 
-    /// Changes the default to another value that it accepts.
+    /// Sets the value when none is given.
     #[must_use]
     pub fn with_default(self, default: impl Into<Value>) -> Self {
         Self { default: Some(default.into()), ..self }
@@ -78,8 +78,29 @@ impl Parameter {
 
     /// Accepts these `words` as well.
     #[must_use]
-    pub fn or_any_of<'a>(self, words: impl IntoIterator<Item = &'a str>) -> Self {
-        Self { default: self.default.clone(), ..words.into_iter().fold(self, Self::or_by_default) }
+    pub fn or_any_of<'a>(mut self, words: impl IntoIterator<Item = &'a str>) -> Self {
+        for word in words.into_iter().map(Value::from) {
+            if !self.choices.contains(&word) {
+                self.choices.push(word);
+            }
+        }
+        self
+    }
+
+    /// By default the method chooses the value, by the rule that `word` names.
+    #[must_use]
+    pub fn or_rule(self, word: &'static str) -> Self {
+        Self { rule: Some(word), ..self.or_any_of([word]).with_default(word) }
+    }
+
+    /// The word of that rule.
+    pub fn rule(&self) -> Option<&str> {
+        self.rule
+    }
+
+    /// Whether it takes any text.
+    pub fn is_text(&self) -> bool {
+        self.numbers == Numbers::AsText
     }
 
     /// The name.

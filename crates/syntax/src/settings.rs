@@ -33,6 +33,16 @@ impl Settings {
         )
     }
 
+    /// The values of `parameters` that are not their defaults.
+    #[must_use]
+    pub fn changed_from(&self, parameters: &[Parameter]) -> Self {
+        let changed = |parameter: &Parameter| {
+            let value = self.get(parameter.name()).filter(|&value| Some(value) != parameter.default())?;
+            Some((parameter.name().to_owned(), value.clone()))
+        };
+        Self(parameters.iter().filter_map(changed).collect())
+    }
+
     /// Sets a value.
     pub fn set(&mut self, name: &str, value: impl Into<Value>) {
         self.0.insert(name.to_owned(), value.into());

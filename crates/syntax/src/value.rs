@@ -45,6 +45,12 @@ impl From<f64> for Value {
     }
 }
 
+impl From<i32> for Value {
+    fn from(number: i32) -> Self {
+        f64::from(number).into()
+    }
+}
+
 impl From<&str> for Value {
     fn from(word: &str) -> Self {
         Self::Word(word.to_owned())

@@ -6,8 +6,8 @@ use anyhow::Result;
 use rand::seq::index::sample;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
-use varcoef_models::multiway::{EffectsMean, MultiwayPanel, ProfileFit, interact};
-use varcoef_models::{Bandwidth, Kernel, ProductSmoother};
+use varcoef_models::multiway::{EffectsMean, MultiwayPanel, ProfileFit};
+use varcoef_models::{Bandwidth, Kernel, ProductSmoother, Sample, interact};
 
 use super::measure::{met_or_missed, peak_megabytes, spelt};
 
@@ -36,8 +36,11 @@ pub(super) fn run() -> Result<bool> {
     let (x, z) = ([x], [z]);
 
     let clock = Instant::now();
-    let panel =
-        MultiwayPanel::new(&y, &x, &z, &[interact(&[&i, &j]), interact(&[&i, &t]), interact(&[&j, &t])])?;
+    let panel = MultiwayPanel::new(
+        &Sample::cross_section(y, x.to_vec())
+            .with_z(z.to_vec())
+            .with_effects([[&i, &j], [&i, &t], [&j, &t]].map(|indices| interact(&indices)).to_vec()),
+    )?;
     let smoother = ProductSmoother::new(
         Kernel::Epanechnikov,
         vec![Bandwidth::rule_of_thumb(&z[0], 2.34, SIZES[0] * SIZES[1])?],

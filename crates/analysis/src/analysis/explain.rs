@@ -1,12 +1,13 @@
 //! From a method's failure to a message about the user's table.
 
+use varcoef_models::Term;
 use varcoef_models::{Error as Cause, Variable};
 use varcoef_syntax::{ErrorCode, Message, Piece, message};
 
 use super::Analysis;
 use crate::contract::Failure;
 use crate::error::Error;
-use crate::model::{Role, Term};
+use crate::model::Role;
 
 impl Analysis {
     /// A method's failure, in the user's own names for the variables and the units.

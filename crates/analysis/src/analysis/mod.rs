@@ -1,7 +1,7 @@
 //! One method on one table, checked and ready to run.
 
 mod calibrate;
-mod diagnostics;
+
 mod explain;
 mod fit;
 mod memory;
@@ -11,32 +11,33 @@ mod setup;
 mod test;
 
 use std::sync::Arc;
+use varcoef_models::Term;
 
 use varcoef_data::Table;
-use varcoef_syntax::{Piece, Settings, message};
+use varcoef_syntax::{Piece, message};
 
 use crate::contract::Warning;
-use crate::contract::{Description, Failure, Observer, Procedure, SettingsReader, Structure, observed};
+use crate::contract::{AnyTuned, Description, Failure, Observer, Procedure, Structure, observed};
 use crate::dataset::Dataset;
 use crate::error::{Error, Result};
-use crate::methods::{AnyTuned, Entry, Methods};
-use crate::model::{Model, Role, Term};
+use crate::methods::{Entry, Methods};
+use crate::model::{Model, Role};
 pub use calibrate::{
     Calibration, CalibrationOptions, CoverageVerdict, FitCalibration, Placebos, PowerPoint, SizeVerdict,
     TermCoverage,
 };
 pub use fit::{Curve, Difference, Distribution, Fit, FitOptions, Point, Slice};
 pub use options::Options;
-use settings::Chosen;
+use settings::{Chosen, Tuning};
 pub use setup::{Dropped, Setup};
 pub use test::TestReport;
 
 /// A method with its rows and its tuning.
 pub struct Analysis {
-    method: Entry,
+    method: Arc<Entry>,
     dataset: Arc<Dataset>,
     options: Options,
-    settings: Settings,
+    tuning: Tuning,
     tuned: AnyTuned,
 }
 
@@ -81,12 +82,12 @@ impl Methods {
     ) -> Result<Analysis> {
         let (method, other) = self.find(method, settings::procedure(options)?)?;
         let chosen = Chosen { method: &method.description, other };
-        let Description { name, needs, .. } = &*method.description;
+        let Description { name, needs, .. } = &method.description;
         check_roles(chosen, model)?;
-        let settings = settings::given(chosen, options)?;
-        let mut dataset = Dataset::new(table, model, &method.description, &settings)?;
+        let mut tuning = Tuning::new(chosen, options)?;
+        let mut dataset = Dataset::new(table, model, &method.description, &tuning.values)?;
         let takes_series = needs.structure == Structure::Series || method.description.takes_any_shape();
-        if !takes_series && dataset.sample.shape.units < 2 {
+        if !takes_series && dataset.sample.shape().units < 2 {
             return Err(dataset.error(format!("`{name}` needs at least 2 units, and the rows used have 1")));
         }
         if dataset.sample.y.windows(2).all(|pair| pair[0] == pair[1]) {
@@ -98,8 +99,8 @@ impl Methods {
                 message!(format!("`{name}` has no smoothing variable, so "), Role::Moderator, " is not used");
             dataset.warnings.push(Warning::new("unused_z", warning));
         }
-        let settings = settings::derived(settings, &method.description, &dataset, model, options)?;
-        let analysis = Analysis::tuned(method.clone(), dataset.into(), options.clone(), settings)?;
+        tuning.add_arguments(&method.description, &dataset, model, options)?;
+        let analysis = Analysis::tuned(method.clone(), dataset.into(), options.clone(), tuning)?;
         analysis.check_intercept()?;
         analysis.check_memory(1, 0).map(|()| analysis)
     }
@@ -118,23 +119,40 @@ fn check_roles(chosen: Chosen, model: &Model) -> Result<()> {
 }
 
 impl Analysis {
-    fn tuned(method: Entry, dataset: Arc<Dataset>, options: Options, settings: Settings) -> Result<Self> {
-        let reader = SettingsReader::new(&method.description, &settings, Some(&options.settings));
-        let tuned = (method.tune)(&reader, &dataset.sample.shape)
-            .map_err(|refusal| dataset.error(refusal.to_string()))?;
-        Ok(Self { method, dataset, options, settings, tuned })
+    fn tuned(method: Arc<Entry>, dataset: Arc<Dataset>, options: Options, tuning: Tuning) -> Result<Self> {
+        let tuned = tuning
+            .apply(&method, dataset.sample.shape())
+            .map_err(|refusal| dataset.error(refusal.message))?;
+        Ok(Self { method, dataset, options, tuning, tuned })
     }
 
     fn description(&self) -> &Description {
         &self.method.description
     }
 
-    fn reader(&self) -> SettingsReader<'_> {
-        SettingsReader::new(self.description(), &self.settings, Some(&self.options.settings))
+    /// The terms in the order in which `varcoef-models` gets them as regressors.
+    fn terms(&self) -> Vec<Term> {
+        Term::list(self.tuned.common().adds_constant(), self.dataset.sample.x.len())
     }
 
-    fn terms(&self) -> Vec<Term> {
-        self.tuned.common().terms(&self.dataset.sample.shape)
+    /// Whether the rows count as independent only because nothing says otherwise.
+    fn assumes_independent_rows(&self) -> bool {
+        self.dataset.is_cross_section && self.dataset.sample.clusters.is_empty()
+    }
+
+    /// A warning if the `residuals` of such rows are strongly correlated in the table's order.
+    fn correlation_in_table_order(&self, residuals: &[f64]) -> Option<Warning> {
+        let [y, residuals] = [&self.dataset.sample.y, residuals]
+            .map(|column| self.in_table_order(column, &Default::default()));
+        let correlation = varcoef_models::diagnostics::correlation_in_order(&y, &residuals)?;
+        let found = format!(
+            "the rows count as independent, but each residual is correlated with the next in the table (about \
+             {correlation:.2}); for a time series give "
+        );
+        Some(Warning::new(
+            "correlated_rows",
+            message!(found, Role::Time, ", and for rows in groups ", Role::Cluster),
+        ))
     }
 
     /// The default procedure takes a constant regressor for the intercept.

@@ -1,12 +1,16 @@
 //! From a user's options to a method's settings.
 
+use varcoef_models::{Shape, Term};
 use varcoef_syntax::{Diagnostic, Message, Parameter, Piece, Settings, Value, message};
 
 use super::Options;
-use crate::contract::{Derived, Description, Procedure, Request, Restriction, SettingsReader};
+use crate::contract::{
+    AnyTuned, Argument, Context, Description, Procedure, Refusal, Restricted, Structure, fields,
+};
 use crate::dataset::{Dataset, own_effect};
 use crate::error::{Error, Result};
-use crate::model::{Model, Names, Role, Term, split};
+use crate::methods::Entry;
+use crate::model::{Model, Names, Role, split};
 
 const DEFAULT_DRAWS: f64 = 999.0;
 const BANDWIDTH: Piece = Piece::Argument("bandwidth");
@@ -52,8 +56,13 @@ impl Chosen<'_> {
     /// Refuses a setting that the method lacks, or a `value` that it does not accept.
     fn check(self, name: &str, value: &Value) -> Result<()> {
         let method = self.method;
-        let argument_for = |name: &str| method.not_on_data.iter().find(|(setting, _)| *setting == name);
-        if let Some(&(_, argument)) = argument_for(name) {
+        // The settings for experiments alone, each with the argument that does its job on a table.
+        let argument_for = |name: &str| match name {
+            "effects" if method.needs.structure == Structure::Effects => Some(Role::Effect.name()),
+            "tested_unit" if method.has(name) => Some("where"),
+            _ => None,
+        };
+        if let Some(argument) = argument_for(name) {
             let mistake = format!("the setting `{name}` is for experiments; on your own data, use ");
             return Err(Error::input(message!(mistake, Piece::Argument(argument))));
         }
@@ -81,74 +90,152 @@ impl Chosen<'_> {
 pub(super) fn procedure(options: &Options) -> Result<Procedure> {
     let mut settings = options.settings.clone();
     if options.as_published {
-        let published = Derived::new("as_published", Procedure::SETTING, Procedure::Published.name());
-        set(&mut settings, published, options)?;
+        set(&mut settings, "as_published", Procedure::SETTING, Procedure::Published.name().into())?;
     }
     let given = settings.get(Procedure::SETTING);
     given.into_iter().try_for_each(|value| Procedure::parameter().check(value))?;
     Ok(given.and_then(Value::as_word).and_then(Procedure::named).unwrap_or(Procedure::Default))
 }
 
-/// Every setting's value: the user's, or else the default on a user's data.
-pub(super) fn given(chosen: Chosen, options: &Options) -> Result<Settings> {
-    let method = chosen.method;
-    let mut settings = Settings::defaults(&method.parameters);
-    settings.set("method", method.name);
-    method.defaults_on_data.iter().for_each(|&(name, word)| settings.set(name, word));
-    if method.has("draws") {
-        settings.set("draws", DEFAULT_DRAWS);
-    }
-    for (name, value) in options.settings.iter().filter(|(name, _)| *name != Procedure::SETTING) {
-        chosen.check(name, value)?;
-        settings.set(name, value.clone());
-    }
-    if !options.bandwidths.is_empty() {
-        chosen.require(BANDWIDTH, |method| method.has("bandwidth"))?;
-    }
-    for (restriction, list) in [
-        (Restriction::Constant, &options.constant),
-        (Restriction::Linear, &options.linear),
-        (Restriction::Zero, &options.zero),
-    ] {
-        if list.iter().any(|terms| !terms.trim().is_empty()) {
-            let argument = Piece::Argument(restriction.name());
-            chosen.require(argument, |method| method.restrictions.contains(&restriction))?;
+/// A method's settings on a table, with what the user's other arguments say.
+#[derive(Clone)]
+pub(super) struct Tuning {
+    /// Every setting's value: the user's, or else the default on a user's data.
+    pub values: Settings,
+    /// The user's alone.
+    given: Settings,
+    /// One for each smoothed column, if the user gives several.
+    bandwidths: Vec<f64>,
+    restricted: Restricted,
+}
+
+impl Tuning {
+    /// Refuses the settings and the arguments that the method does not take.
+    pub fn new(chosen: Chosen, options: &Options) -> Result<Self> {
+        let method = chosen.method;
+        let mut values = Settings::defaults(&method.parameters);
+        method.defaults_on_data.iter().for_each(|&(name, word)| values.set(name, word));
+        if method.has("draws") {
+            values.set("draws", DEFAULT_DRAWS);
         }
+        let mut tuning = Self {
+            values,
+            given: Settings::default(),
+            bandwidths: Vec::new(),
+            restricted: Restricted::default(),
+        };
+        for (name, value) in options.settings.iter().filter(|(name, _)| *name != Procedure::SETTING) {
+            chosen.check(name, value)?;
+            tuning.given.set(name, value.clone());
+            tuning.values.set(name, value.clone());
+        }
+        if !options.bandwidths.is_empty() {
+            chosen.require(BANDWIDTH, |method| method.has("bandwidth"))?;
+        }
+        for (argument, list) in
+            Argument::ALL.into_iter().zip([&options.constant, &options.linear, &options.zero])
+        {
+            if list.iter().any(|terms| !terms.trim().is_empty()) {
+                chosen.require(Piece::Argument(argument.name()), |method| {
+                    method.restrictions.contains(&argument)
+                })?;
+            }
+        }
+        if options.independent {
+            chosen.require(Piece::Argument("independent"), |method| method.has("dependence"))?;
+            tuning.set("independent", "dependence", "no".into())?;
+        }
+        Ok(tuning)
     }
-    if options.independent {
-        chosen.require(Piece::Argument("independent"), |method| method.has("dependence"))?;
-        set(&mut settings, Derived::new("independent", "dependence", "no"), options)?;
+
+    /// Adds the arguments that name the `dataset`'s columns.
+    pub fn add_arguments(
+        &mut self,
+        method: &Description,
+        dataset: &Dataset,
+        model: &Model,
+        options: &Options,
+    ) -> Result<()> {
+        let candidates = dataset.names.of(Role::Candidate).len();
+        if candidates > 0 && candidates == dataset.sample.z.len() {
+            return Err(Error::input(message!(
+                Role::Moderator,
+                " needs a column that is not a ",
+                Role::Candidate
+            )));
+        } else if candidates > 0 {
+            self.set(Role::Candidate.name(), "tested", (candidates as f64).into())?;
+        }
+        let terms = Term::list(self.values.text("intercept") == "yes", dataset.sample.x.len());
+        for (argument, list) in
+            Argument::ALL.into_iter().zip([&options.constant, &options.linear, &options.zero])
+        {
+            let is_term = |name: &str| terms.iter().any(|&term| dataset.names.term(term) == name);
+let names = list.iter().flat_map(|item| if is_term(item) { vec![&**item] } else { split(item, &[',']) });
+let named = names.map(|name| named(dataset, &terms, name, argument));
+            self.restricted[argument as usize] = named.collect::<Result<Vec<_>>>()?.concat();
+        }
+        if method.needs.structure != Structure::Effects && !model.columns(Role::Effect).is_empty() {
+            self.set(Role::Effect.name(), "effects", additive_effects(dataset, model)?.into())?;
+        }
+        match bandwidths(method, dataset, model, &options.bandwidths)?[..] {
+            [] => {}
+            [for_all] => self.set("bandwidth", "bandwidth", for_all.into())?,
+            ref for_each => {
+                self.set("bandwidth", "bandwidth", for_each[0].into())?;
+                self.bandwidths = for_each.to_vec();
+            }
+        }
+        Ok(())
     }
-    Ok(settings)
+
+    fn set(&mut self, argument: &'static str, setting: &str, value: Value) -> Result<()> {
+        self.values.set(setting, value.clone());
+        set(&mut self.given, argument, setting, value)
+    }
+
+    /// The `method` at this tuning, for samples of this `shape`.
+    pub fn apply(&self, method: &Entry, shape: Shape) -> std::result::Result<AnyTuned, Refusal> {
+        let context = Context { shape, levels: None, given: &self.given, restricted: &self.restricted };
+        if method.description.procedure.is_some() {
+            context.refuse_idle(&self.values)?;
+        }
+        let mut fields = fields(&method.description.parameters, &self.values);
+        if !self.bandwidths.is_empty() {
+            fields.insert("bandwidth".to_owned(), self.bandwidths.clone().into());
+        }
+        (method.tune)(fields, &context)
+    }
 }
 
-/// Adds the settings that the other arguments stand for.
-pub(super) fn derived(
-    mut settings: Settings,
-    method: &Description,
-    dataset: &Dataset,
-    model: &Model,
-    options: &Options,
-) -> Result<Settings> {
-    let reader = SettingsReader::new(method, &settings, Some(&options.settings));
-    let mut derived =
-        (method.derive)(&request(dataset, model, options, &reader)?, &reader).map_err(Error::input)?;
-    derived.extend(bandwidths(method, dataset, model, &options.bandwidths)?);
-    derived.into_iter().try_for_each(|derived| set(&mut settings, derived, options))?;
-    Ok(settings)
-}
-
-fn set(
-    settings: &mut Settings,
-    Derived { argument, setting, value }: Derived,
-    options: &Options,
-) -> Result<()> {
-    if options.settings.get(setting).is_some_and(|own| own.to_string() != value.to_string()) {
+/// Gives a `setting` the `value` that an `argument` stands for, unless the user has `given` it another.
+fn set(given: &mut Settings, argument: &'static str, setting: &str, value: Value) -> Result<()> {
+    if given.get(setting).is_some_and(|other| *other != value) {
         let both = message!(Piece::Argument(argument), " and ", Piece::Setting(setting.to_owned()));
         return Err(Error::input(both.then(" contradict each other; give one of them")));
     }
-    settings.set(setting, value);
+    given.set(setting, value);
     Ok(())
+}
+
+/// The word for the model's effects, in a method that takes none but the unit's and the time's.
+fn additive_effects(dataset: &Dataset, model: &Model) -> Result<&'static str> {
+    let is = |key: &Option<String>, effect: &String| {
+        key.as_ref().is_some_and(|name| name.eq_ignore_ascii_case(effect))
+    };
+    let effects = model.columns(Role::Effect);
+    if let Some(other) =
+        effects.iter().find(|effect| !is(&dataset.unit, effect) && !is(&dataset.time, effect))
+    {
+        let mistake =
+            format!(": beside estimated factors, the splines take the unit and the time, not `{other}`");
+        return Err(Error::input(message!(Role::Effect, mistake)));
+    }
+    Ok(match [&dataset.unit, &dataset.time].map(|key| effects.iter().any(|effect| is(key, effect))) {
+        [true, true] => "two-way",
+        [true, false] => "unit",
+        [false, _] => "time",
+    })
 }
 
 /// The columns that have a bandwidth.
@@ -158,14 +245,9 @@ pub(super) fn smoothed(method: &Description, dataset: &Dataset) -> Vec<String> {
 }
 
 /// The bandwidths in the order of [`smoothed`], where candidates come last.
-fn bandwidths(
-    method: &Description,
-    dataset: &Dataset,
-    model: &Model,
-    given: &[f64],
-) -> Result<Option<Derived>> {
+fn bandwidths(method: &Description, dataset: &Dataset, model: &Model, given: &[f64]) -> Result<Vec<f64>> {
     if given.is_empty() {
-        return Ok(None);
+        return Ok(Vec::new());
     } else if let Some(bad) = given.iter().find(|bandwidth| !(bandwidth.is_finite() && **bandwidth > 0.0)) {
         return Err(Error::input(message!(BANDWIDTH, " must be positive, not ", Piece::value(bad))));
     }
@@ -188,52 +270,11 @@ fn bandwidths(
                 position.and_then(|position| given.get(first + position)).map_or(*bandwidth, |own| *own);
         }
     }
-    let list: Vec<String> = ordered.iter().map(f64::to_string).collect();
-    Ok(Some(Derived::new("bandwidth", "bandwidth", Value::parse(&list.join(",")))))
-}
-
-fn request(
-    dataset: &Dataset,
-    model: &Model,
-    options: &Options,
-    settings: &SettingsReader,
-) -> Result<Request> {
-    let candidates = dataset.names.of(Role::Candidate).len();
-    if candidates > 0 && candidates == dataset.sample.z.len() {
-        return Err(Error::input(message!(
-            Role::Moderator,
-            " needs a column that is not a ",
-            Role::Candidate
-        )));
-    }
-    let regressors = dataset.sample.x.len();
-    let intercept = settings.word("intercept").is_some_and(|word| word != "no").then_some(Term::Intercept);
-    let terms: Vec<Term> = intercept.into_iter().chain((0..regressors).map(Term::Regressor)).collect();
-    let restricted = |restriction: Restriction, list: &[String]| -> Result<Vec<Term>> {
-        let is_term = |name: &str| terms.iter().any(|&term| dataset.names.term(term) == name);
-        let names =
-            list.iter().flat_map(|item| if is_term(item) { vec![&**item] } else { split(item, &[',']) });
-        let named = names.map(|name| named(dataset, &terms, name, restriction));
-        Ok(named.collect::<Result<Vec<_>>>()?.concat())
-    };
-    let with_role = |effect: &String| {
-        let keys = [(Role::Unit, &dataset.unit), (Role::Time, &dataset.time)];
-        let key =
-            keys.iter().find(|key| key.1.as_ref().is_some_and(|name| name.eq_ignore_ascii_case(effect)));
-        (effect.clone(), key.map(|key| key.0))
-    };
-    Ok(Request {
-        constant: restricted(Restriction::Constant, &options.constant)?,
-        linear: restricted(Restriction::Linear, &options.linear)?,
-        zero: restricted(Restriction::Zero, &options.zero)?,
-        regressors,
-        candidates,
-        effects: model.columns(Role::Effect).iter().map(with_role).collect(),
-    })
+    Ok(ordered)
 }
 
 /// The one of `terms` that is called `name`, in any letter case and spacing, or a categorical variable's dummies.
-fn named(dataset: &Dataset, terms: &[Term], name: &str, restriction: Restriction) -> Result<Vec<Term>> {
+fn named(dataset: &Dataset, terms: &[Term], name: &str, restriction: Argument) -> Result<Vec<Term>> {
     if dataset.absorbed.iter().any(|absorbed| absorbed == name) {
         let argument = Piece::Argument(restriction.name());
         return Err(Error::input(message!(argument, ": ", own_effect::explanation(name, &dataset.names))));

@@ -2,11 +2,11 @@
 
 use indexmap::IndexMap;
 use serde::Serialize;
+use varcoef_models::Details;
 use varcoef_syntax::{Message, Value, Vocabulary};
 
 use super::{Analysis, settings};
-use crate::contract::Warning;
-use crate::contract::{Details, Procedure};
+use crate::contract::{Procedure, Warning};
 use crate::dataset::{Dataset, own_effect};
 use crate::model::Role;
 
@@ -90,25 +90,26 @@ pub struct Dropped {
 }
 
 impl Analysis {
-    pub(super) fn setup(&self, details: &Details) -> Setup {
+    pub(super) fn setup(&self, details: &Details, further: &[Warning]) -> Setup {
         let Dataset { sample, names, period_labels, .. } = &*self.dataset;
         let method = self.description();
         let worded = |message: &Message| message.worded(self.options.vocabulary);
         let mut tuning: IndexMap<_, _> =
             details.chosen.iter().map(|&(name, value)| (name, value.into())).collect();
-        tuning.extend(self.settings.get("kernel").map(|kernel| ("kernel", kernel.clone())));
+        tuning.extend(self.tuning.values.get("kernel").map(|kernel| ("kernel", kernel.clone())));
         let rows = self.in_table_order(&self.dataset.rows, details);
         let mut units = self.in_table_order(&sample.unit, details);
         units.sort_unstable();
         units.dedup();
-        let left_out = details.left_out.as_ref().map(|(reason, rows)| (reason.clone(), rows.len()));
+        let left_out = details.left_out.as_ref().map(|(reason, rows)| (reason.clone().into(), rows.len()));
         let absorbed = self.dataset.absorbed.iter().map(|name| own_effect::explanation(name, names));
         let dropped = |(reason, rows): &(Message, usize)| Dropped { reason: worded(reason), rows: *rows };
         let span = period_labels.first().zip(period_labels.last());
-        let draws = self.reader().count_if_any("draws").filter(|_| !details.has_no_draws);
-        let (cluster, clusters) = self.clustering().filter(|_| details.is_clustered).unzip();
+        let draws = if details.has_no_draws { None } else { self.tuning.values.count("draws").ok() };
+        let (cluster, clusters) = if details.is_clustered { self.clustering().unzip() } else { (None, None) };
         let too_few = clusters.and_then(too_few_clusters);
-        let warnings = self.dataset.warnings.iter().chain(&details.warnings).chain(&too_few);
+        let cautions: Vec<Warning> = details.cautions.iter().map(Warning::from).collect();
+        let warnings = self.dataset.warnings.iter().chain(&cautions).chain(further).chain(&too_few);
         let smoothed = settings::smoothed(method, &self.dataset).into_iter();
         Setup {
             version: FORMAT_VERSION,
@@ -139,7 +140,7 @@ impl Analysis {
                 .clone()
                 .into_iter()
                 .chain(absorbed)
-                .chain(details.notes.clone())
+                .chain(details.notes.iter().cloned().map(Message::from))
                 .map(|note| worded(&note))
                 .collect(),
             draws,
@@ -155,7 +156,7 @@ impl Analysis {
         let Dataset { sample, names, unit, .. } = &*self.dataset;
         match sample.clusters.iter().filter_map(|labels| labels.iter().max()).min() {
             Some(last) => Some((names.listed(Role::Cluster), last + 1)),
-            None => Some((unit.clone()?, sample.shape.units)),
+            None => Some((unit.clone()?, sample.shape().units)),
         }
     }
 

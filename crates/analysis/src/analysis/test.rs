@@ -1,15 +1,16 @@
 //! A test on a user's data.
 
 use serde::Serialize;
+use varcoef_models::Tested;
 use varcoef_syntax::{Piece, message};
 
-use super::diagnostics::serial_correlation;
 use super::setup::unconverged;
 use super::{Analysis, Setup};
+use crate::contract::AnyTuned;
 use crate::contract::Warning;
-use crate::contract::{Observer, Rejection, Test, Tested};
+use crate::contract::{Observer, Test};
 use crate::error::{Error, Result};
-use crate::methods::AnyTuned;
+use varcoef_models::diagnostics::serial_correlation;
 
 /// A test's result.
 #[derive(Clone, Debug, Serialize)]
@@ -36,8 +37,7 @@ impl Analysis {
     pub fn test(&self, observer: &dyn Observer) -> Result<TestReport> {
         let test = self.as_test()?;
         let sample = &self.dataset.sample;
-        let Tested { result, mut details, .. } =
-            self.step(observer, || test.run(sample, self.options.seed))?;
+        let Tested { result, details, .. } = self.step(observer, || test.run(sample, self.options.seed))?;
         if !result.bootstrap_statistics.iter().chain([&result.statistic]).all(|value| value.is_finite()) {
             return Err(self
                 .dataset
@@ -45,19 +45,20 @@ impl Analysis {
         } else if result.bootstrap_statistics.is_empty() {
             return Err(Error::input(format!("`{}` gave no bootstrap draw", self.description().name)));
         }
-        details.warnings.extend(unconverged(result.unconverged_draws));
+        let mut warnings = Vec::from_iter(unconverged(result.unconverged_draws));
         if self.assumes_independent_rows() {
             let residuals = self.step(observer, || test.null_residuals(sample))?;
-            details.warnings.extend(self.correlation_in_table_order(&residuals));
+            warnings.extend(self.correlation_in_table_order(&residuals));
         } else if self.dataset.has_time
             && !test.allows_serial_correlation(sample)
-            && let Some(correlation) = self.step(observer, || serial_correlation(test, sample))?
+            && let Some(correlation) =
+                self.step(observer, || Ok(serial_correlation(sample, &|other| test.split(other))?))?
         {
             let found = format!(
                 "the null's residuals show serial correlation (about {correlation:.2} at lag 1). This test assumes \
                      errors without it, so its p-value may be far too small; "
             );
-            details.warnings.push(Warning::new(
+            warnings.push(Warning::new(
                 "serial_correlation",
                 message!(found, Piece::Command("calibrate"), " shows by how much"),
             ));
@@ -65,11 +66,11 @@ impl Analysis {
         let hypotheses = test.hypotheses(sample, &self.dataset.names);
         let draws = Some(result.bootstrap_statistics.len());
         Ok(TestReport {
-            setup: Setup { draws, seed: Some(self.options.seed), ..self.setup(&details) },
+            setup: Setup { draws, seed: Some(self.options.seed), ..self.setup(&details, &warnings) },
             null: hypotheses.null,
             alternative: hypotheses.alternative,
             statistic: result.statistic,
-            p_value: Rejection::read(&self.reader()).p_value(&result),
+            p_value: self.description().rejection().p_value(&result),
             bootstrap_statistics: result.bootstrap_statistics,
         })
     }

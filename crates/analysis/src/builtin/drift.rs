@@ -1,14 +1,14 @@
 //! The default procedure of `sieve-joint`, `sieve-stability`, `sieve-homogeneity` and `sieve-two-way`.
 
-use varcoef_dgp::{Sample, Shape};
-use varcoef_models::Bootstrap;
-use varcoef_models::drift::{DriftTest, FEWEST_PERIODS, Null, Rows};
-use varcoef_syntax::{Message, Parameter, Piece, message};
+use varcoef_models::drift::{DriftTest, FEWEST_PERIODS, Null};
+use varcoef_models::{Bootstrap, Details, Sample, Term, Tested};
+use varcoef_syntax::{Piece, message};
 
-use crate::builtin::shared::{DEPENDENCE, check_periods, constant_regressors_as_list, listed_regressors};
+use super::shared::{check_periods, positions};
+use crate::contract::Argument;
 use crate::{
-    Departure, Description, Details, Failure, Hypotheses, Methods, Names, Needs, Procedure, Refusal,
-    Restriction, Role, SettingsReader, Structure, Term, Test, Tested, Tuned,
+    Context, Departure, Description, Failure, Hypotheses, Methods, Names, Needs, Procedure, Refusal, Role,
+    Structure, Test, Tuned, settings,
 };
 
 const TESTS: [(Null, &str, &str); 4] = [
@@ -21,97 +21,86 @@ const TESTS: [(Null, &str, &str); 4] = [
         "Test of slopes that are the same in all units and periods, with period effects",
     ),
 ];
-const NO_NEED: &str = " changes nothing: this test always allows for serial correlation within each unit, and for \
-    correlation between units";
+
+const NO_NEED: &str = "changes nothing: this test always allows for serial correlation within each unit, and for \
+                       correlation between units";
+
+settings! {
+    struct DriftSettings {
+        draws: usize = count(1..=Bootstrap::MAX_DRAWS).with_default(299),
+        /// The positions in `x` under test.
+        tested: String = text().with_default("all"),
+        dependence: bool = switch(true),
+    }
+}
 
 pub(super) fn add(methods: Methods) -> Methods {
     TESTS.into_iter().fold(methods, |methods, (null, name, title)| {
-        methods.with_test(description(name, title), move |settings, shape| Drift::read(null, settings, shape))
+        let (needs, roles) =
+            (Needs::new(Structure::OverTime, 0..=0), [Role::Control, Role::Weight, Role::Cluster]);
+        let description = Description {
+            outcomes: vec!["p_bootstrap", "statistic", "factors"],
+            restrictions: vec![Argument::Constant],
+            fewest_rows: |_, _| FEWEST_PERIODS,
+            ..Description::of(Procedure::Default, name, title, needs, &roles)
+        };
+        methods.with_test(description, move |settings, context| Drift::new(null, settings, context))
     })
-}
-
-fn description(name: &'static str, title: &'static str) -> Description {
-    let parameters = vec![
-        Parameter::count("draws", 299, 1, Bootstrap::MAX_DRAWS),
-        Parameter::text("tested", "all"),
-        DEPENDENCE.parameter(),
-    ];
-    Description {
-        procedure: Some(Procedure::Default),
-        outcomes: vec!["p_bootstrap", "statistic", "factors"],
-        roles: vec![Role::Control, Role::Weight, Role::Cluster],
-        restrictions: vec![Restriction::Constant],
-        derive: |request, _| {
-            let refusal = " takes only regressors here: each unit's trend is always free";
-            Ok(Vec::from_iter(constant_regressors_as_list(request, "tested", refusal)?))
-        },
-        fewest_rows: |_, _| FEWEST_PERIODS,
-        ..Description::new(name, title, Needs::new(Structure::OverTime, 0..=0), parameters)
-    }
 }
 
 struct Drift {
     null: Null,
+    settings: DriftSettings,
     /// The positions in `x` under test.
     tested: Vec<usize>,
-    draws: usize,
-    is_told_independent: bool,
 }
 
 impl Drift {
-    fn read(null: Null, settings: &SettingsReader, shape: &Shape) -> Result<Self, Refusal> {
-        check_periods(shape, FEWEST_PERIODS, "telling a drift from serial correlation")?;
-        Ok(Self {
-            null,
-            tested: listed_regressors(settings, shape, &["tested"])?,
-            draws: settings.count("draws")?,
-            is_told_independent: !DEPENDENCE.read(settings),
-        })
+    fn new(null: Null, settings: DriftSettings, context: &Context) -> Result<Self, Refusal> {
+        let named = context.named(Argument::Constant);
+        if named.contains(&Term::Intercept) {
+            let reason = " takes only regressors here: each unit's trend is always free";
+            return Err(Refusal::new(&[], message!(Piece::Argument("constant"), reason)));
+        }
+        check_periods(&context.shape, FEWEST_PERIODS, "telling a drift from serial correlation")?;
+        let regressors = context.shape.regressors;
+        let named = (0..regressors).filter(|&k| named.contains(&Term::Regressor(k))).collect();
+        let listed = positions("tested", &settings.tested, "x", regressors)?;
+        Ok(Self { null, tested: context.either(Argument::Constant, named, "tested", listed)?, settings })
     }
 
-    fn prepare(&self, sample: &Sample) -> Result<DriftTest, Failure> {
-        let mut rows = Rows::new(&sample.unit, &sample.period, &sample.y, &sample.x);
-        (rows.controls, rows.weights) = (&sample.controls, &sample.weights);
-        Ok(DriftTest::new(&rows, self.null, &self.tested)?)
-    }
-
-    fn notes(&self, test: &DriftTest, sample: &Sample) -> Vec<Message> {
+    fn notes(&self, test: &DriftTest, sample: &Sample) -> Vec<String> {
         let mut notes = Vec::new();
         if !test.idle_units().is_empty() {
-            notes.push(Message::from(format!(
+            notes.push(format!(
                 "no evidence comes from {} of the {} units: they are too short, fit exactly, or have no tested \
                  regressor that moves about its trend",
                 test.idle_units().len(),
-                sample.shape.units
-            )));
-        }
-        if test.factors() > 0 {
-            notes.push(Message::from(
-                "the regressors and the errors move with common factors, so each unit has its own loadings on them",
+                sample.shape().units
             ));
         }
-        if !sample.clusters.is_empty() {
-            notes.push(message!(Role::Cluster, NO_NEED));
+        if test.factors() > 0 {
+            let note = "the regressors and the errors move with common factors, so each unit has its own loadings on them";
+            notes.push(note.into());
         }
-        if self.is_told_independent {
-            notes.push(message!(Piece::Argument("independent"), NO_NEED));
+        if !sample.clusters.is_empty() {
+            notes.push(format!("clustering {NO_NEED}"));
+        }
+        if !self.settings.dependence {
+            notes.push(format!("assuming independence {NO_NEED}"));
         }
         notes
     }
 }
 
-impl Tuned for Drift {
-    fn bytes_per_row(&self, shape: &Shape) -> usize {
-        8 * (50 + 20 * shape.regressors + 4 * shape.controls)
-    }
-}
+impl Tuned for Drift {}
 
 impl Test for Drift {
     fn run(&self, sample: &Sample, seed: u64) -> Result<Tested, Failure> {
-        let test = self.prepare(sample)?;
-        let details = Details { notes: self.notes(&test, sample), ..Details::default() };
-        let result = test.run(&Bootstrap::new(self.draws, seed)?);
-        Ok(Tested::new(result, details.with("factors", test.factors() as f64)))
+        let test = DriftTest::new(sample, self.null, &self.tested)?;
+        let mut details = Details::default().with("factors", test.factors() as f64);
+        details.notes = self.notes(&test, sample);
+        Ok(Tested::new(test.run(&Bootstrap::new(self.settings.draws, seed)?), details))
     }
 
     fn hypotheses(&self, _: &Sample, names: &Names) -> Hypotheses {
@@ -140,21 +129,14 @@ impl Test for Drift {
     }
 
     fn null_residuals(&self, sample: &Sample) -> Result<Vec<f64>, Failure> {
-        Ok(self.prepare(sample)?.null_residuals().to_vec())
+        Ok(DriftTest::new(sample, self.null, &self.tested)?.null_residuals().to_vec())
     }
 
     fn departure(&self, sample: &Sample, names: &Names) -> Result<Departure, Failure> {
-        let first = Term::Regressor(self.tested[0]);
-        if self.null != Null::Homogeneity {
-            return Ok(Departure::rising(sample, names, first, 0));
-        }
-        let rows = sample.x[self.tested[0]].iter().zip(&sample.unit);
-        let signed = rows.map(|(x, unit)| if unit % 2 == 0 { *x } else { -x }).collect();
-        let name = names.term(first);
-        let words = format!(
-            "the coefficient on {name} is higher by size in half of the units, and lower in the rest"
-        );
-        Ok(Departure::new(signed, words))
+        Ok(match self.null {
+            Null::Homogeneity => Departure::between_units(sample, names, self.tested[0]),
+            _ => Departure::rising(sample, names, Term::Regressor(self.tested[0]), 0),
+        })
     }
 
     fn allows_serial_correlation(&self, _: &Sample) -> bool {

@@ -1,9 +1,9 @@
-//! varcoef's own estimators and tests: from settings and a sample to the arguments of `varcoef-models`.
+//! varcoef's own methods: from settings to the estimators and tests of `varcoef-models`, with their hypotheses in words.
 
 mod cce;
-mod constant;
 mod default;
 mod drift;
+mod form;
 mod multiway;
 mod series;
 mod shared;
@@ -13,15 +13,6 @@ mod spline;
 use crate::Methods;
 
 pub(crate) fn methods() -> Methods {
-    let families = [
-        cce::add,
-        series::add,
-        sieve::add,
-        spline::add,
-        multiway::add,
-        constant::add,
-        default::add,
-        drift::add,
-    ];
+    let families = [cce::add, series::add, sieve::add, spline::add, multiway::add, default::add, drift::add];
     families.iter().fold(Methods::default(), |methods, add| add(methods))
 }

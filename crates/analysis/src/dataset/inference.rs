@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 use varcoef_data::Table;
-use varcoef_models::multiway::interact;
+use varcoef_models::interact;
 
 use super::index::Levels;
 use crate::model::{Model, NAMES_OF_TIME, Role};

@@ -11,11 +11,11 @@ mod totals;
 mod variables;
 
 use varcoef_data::{Table, Times};
-use varcoef_dgp::{Family, Sample};
+use varcoef_models::{Family, Sample, Shape};
 use varcoef_syntax::{Message, Settings, message};
 
 use crate::contract::Warning;
-use crate::contract::{Description, Procedure, SettingsReader, Structure};
+use crate::contract::{Description, Procedure, Structure};
 use crate::error::{Error, Result};
 use crate::model::{Model, Names, Role};
 use evaluate::Evaluator;
@@ -28,7 +28,7 @@ const MOST_PERIODS: usize = 20_000_000;
 /// The rows of a table that a method can use, in an order that does not depend on the table's.
 #[derive(Clone, Debug)]
 pub struct Dataset {
-    pub(crate) sample: Sample<'static>,
+    pub(crate) sample: Sample,
     pub(crate) names: Names,
     /// The table's name, and how many rows it has.
     pub(crate) file: String,
@@ -59,7 +59,6 @@ pub struct Dataset {
 impl Dataset {
     /// The sample that a method of this description takes from `table`, at these `settings`.
     pub fn new(table: &Table, model: &Model, method: &Description, settings: &Settings) -> Result<Self> {
-        let settings = SettingsReader::new(method, settings, None);
         let structure = match method.needs.structure {
             // An experiment may test one series of a panel.
             Structure::Series if !model.columns(Role::Unit).is_empty() => Structure::Balanced,
@@ -69,7 +68,8 @@ impl Dataset {
         check_moderators(&names, method)?;
         let is_default = method.procedure == Some(Procedure::Default);
         // The own effect of z can be the whole model.
-        let needs_regressor = !(method.needs.has_moderators() && own_effect::absorbs_columns(&settings));
+        let needs_regressor =
+            !(method.needs.has_moderators() && own_effect::absorbs_columns(method, settings));
         if needs_regressor && names.of(Role::Regressor).is_empty() {
             return Err(Error::input(message!(format!("`{}` needs ", method.name), Role::Regressor)));
         }
@@ -101,7 +101,7 @@ impl Dataset {
             let (mut sample, period_labels) = indexed(&rows, &keys, structure);
             check_span(&sample, table)?;
             variables.fill(&mut sample, &mut names, &evaluator, &rows.kept)?;
-            if own_effect::absorbs_columns(&settings) {
+            if own_effect::absorbs_columns(method, settings) {
                 absorbed = own_effect::take_absorbed(&mut sample, &mut names, structure);
             }
             if let (true, [], [name, ..]) = (needs_regressor, &sample.x[..], &absorbed[..]) {
@@ -109,7 +109,7 @@ impl Dataset {
                 return Err(table.refusal(problem).into());
             }
             // What a unit needs depends on the number of dummies, and that on the rows.
-            if !rows.drop_short_units(&keys, (method.fewest_rows)(&settings, &sample.shape)) {
+            if !rows.drop_short_units(&keys, (method.fewest_rows)(settings, &sample.shape())) {
                 break (sample, period_labels);
             }
         };
@@ -135,15 +135,18 @@ impl Dataset {
 
     /// Text that is equal for two `settings` of a method if they give it the same rows.
     pub fn rules(method: &Description, settings: &Settings) -> String {
-        let settings = SettingsReader::new(method, settings, None);
         // The need for rows grows with the regressors, so one of them shows whether two settings differ in it.
-        let mut shape = Sample::observed(Family::Panel, &[]).shape;
+        let mut shape = Shape::new(Family::Panel, 0, 1, 0);
         shape.regressors = 1;
-        format!(";{};{}", (method.fewest_rows)(&settings, &shape), own_effect::absorbs_columns(&settings))
+        format!(
+            ";{};{}",
+            (method.fewest_rows)(settings, &shape),
+            own_effect::absorbs_columns(method, settings)
+        )
     }
 
     /// The sample.
-    pub fn sample(&self) -> &Sample<'static> {
+    pub fn sample(&self) -> &Sample {
         &self.sample
     }
 
@@ -177,7 +180,7 @@ fn dates(evaluator: &Evaluator, name: &str, time: Option<&(String, Times)>) -> O
 }
 
 fn check_span(sample: &Sample, table: &Table) -> Result<()> {
-    let span = sample.shape.periods;
+    let span = sample.shape().periods;
     if span <= MOST_PERIODS {
         return Ok(());
     }
@@ -201,7 +204,7 @@ fn sort(kept: &mut [usize], keys: &Keys, variables: &Variables) {
 }
 
 /// A sample with its units, periods and effects, and the periods' labels.
-fn indexed(rows: &Rows, keys: &Keys, structure: Structure) -> (Sample<'static>, Vec<(usize, String)>) {
+fn indexed(rows: &Rows, keys: &Keys, structure: Structure) -> (Sample, Vec<(usize, String)>) {
     let periods = rows.periods(keys);
     let renumbered = |period: usize| match structure {
         Structure::OverTime => period - periods[0],
@@ -217,7 +220,11 @@ fn indexed(rows: &Rows, keys: &Keys, structure: Structure) -> (Sample<'static>, 
         unit_labels.extend(keys.unit_label(own[0]).map(str::to_owned));
     }
     let family = if keys.is_series { Family::Series } else { Family::Panel };
-    let mut sample = Sample::observed(family, &pairs);
+    let (unit, period): (Vec<usize>, Vec<usize>) = pairs.iter().copied().unzip();
+    let [units, span] = [&unit, &period].map(|labels| labels.iter().max().map_or(0, |last| last + 1));
+    let mut layout = Shape::new(family, units, 1, span);
+    layout.balanced = units.checked_mul(span) == Some(pairs.len());
+    let mut sample = Sample::laid_out(layout, unit, period);
     let labels =
         |&index: &usize| rows.kept.iter().filter_map(|&row| keys.indices[index].1.of_row[row]).collect();
     let effect = |indices: &Vec<usize>| match indices[..] {

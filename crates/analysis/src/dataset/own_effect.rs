@@ -1,16 +1,15 @@
 //! The regressors and controls that a free function of the smoothing variables makes redundant.
 
-use varcoef_dgp::Sample;
+use varcoef_models::Sample;
 use varcoef_models::is_function_of;
-use varcoef_syntax::{Message, Piece, message};
+use varcoef_syntax::{Message, Piece, Settings, message};
 
-use crate::contract::{Procedure, SettingsReader, Structure};
+use crate::contract::{Description, Procedure, Structure};
 use crate::model::{Names, Role};
 
 /// Whether such columns are taken out. The papers' procedures refuse them as collinear.
-pub(super) fn absorbs_columns(settings: &SettingsReader) -> bool {
-    settings.procedure() == Some(Procedure::Default)
-        && settings.word("intercept").is_some_and(|word| word != "no")
+pub(super) fn absorbs_columns(method: &Description, settings: &Settings) -> bool {
+    method.procedure == Some(Procedure::Default) && settings.text("intercept") == "yes"
 }
 
 /// Takes constants and functions of the smoothing variables out of the sample, and returns their names.
@@ -30,7 +29,6 @@ pub(super) fn take_absorbed(sample: &mut Sample, names: &mut Names, structure: S
         *columns = kept_columns;
         absorbed.extend(taken.into_iter().map(|(name, _)| name));
     }
-    sample.count_columns();
     absorbed
 }
 

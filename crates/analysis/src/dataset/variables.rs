@@ -1,7 +1,7 @@
 //! The model's variables, from their expressions to the sample's columns.
 
 use varcoef_data::Times;
-use varcoef_dgp::Sample;
+use varcoef_models::Sample;
 use varcoef_syntax::{Message, Piece, message};
 
 use super::categories;
@@ -98,7 +98,6 @@ impl Variables {
             names.set(role, own_names);
             role.reading().store(sample, columns);
         }
-        sample.count_columns();
         names.check_counts()
     }
 }
@@ -230,7 +229,7 @@ impl Variable {
         if !matches!(self.role.reading(), Reading::ByPeriod(_)) {
             return Ok(values);
         }
-        let mut by_period = vec![None; sample.shape.periods];
+        let mut by_period = vec![None; sample.shape().periods];
         if sample
             .period
             .iter()

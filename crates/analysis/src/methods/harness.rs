@@ -1,169 +1,365 @@
-//! Estimators and tests as the harness runs them. A user's data go through the same code, so an audit measures what
+//! Estimators and tests as an experiment runs them. A user's data go through the same code, so an audit measures what
 //! users run.
 
+use std::any::Any;
 use std::sync::Arc;
 
-use varcoef_dgp::{Sample, Shape};
+use varcoef_models::{Levels, Rejection, Sample, Shape, Tested};
 use varcoef_syntax::{Parameter, Settings};
 
-use super::{Tune, curve_scores};
+use super::Entry;
+use super::scoring::{self, CurveBesideTruth, Target};
 use crate::contract::{
-    CurveBesideTruth, Description, Estimator, Failure, FitRequest, Method, Outcomes, Procedure, Refusal,
-    Rejection, SettingsReader, Structure, Test, Tested, Tuned, in_groups, no_curves,
+    AnyTuned, Context, Declared, Description, Estimator, Failure, Procedure, Refusal, Scores, Scoring,
+    Structure, fields, in_groups, read,
 };
-use crate::model::Term;
 
-pub(super) struct Registered<T> {
-    pub description: Arc<Description>,
-    /// The description's, and those of one use in the harness.
-    parameters: Vec<Parameter>,
-    tune: Arc<Tune<T>>,
-    /// The description's. The default procedure and each further use run apart.
-    group: String,
-}
+/// One replication at one tuning: a value, or none, for each of [`Method::outcomes`].
+pub type Outcomes = Result<Vec<Option<f64>>, Failure>;
 
-fn group(description: &Description, name: &str) -> String {
-    if description.procedure == Some(Procedure::Default) {
-        format!("default {name}")
-    } else {
-        name.to_owned()
+/// Anything that an experiment can run on a sample.
+///
+/// Every [`crate::Test`] and [`crate::Estimator`] becomes one. Implement it directly only for outcomes of another kind.
+pub trait Method: Any + Send + Sync {
+    /// Its name in experiment files.
+    fn name(&self) -> &str;
+
+    /// The methods of one group go to [`run_group`] together, so that they can share work.
+    fn group(&self) -> &str {
+        self.name()
+    }
+
+    /// What can be tuned.
+    fn parameters(&self) -> Vec<Parameter>;
+
+    /// What one replication yields, the default first. The names of p-values start with `p_`.
+    fn outcomes(&self) -> &[&'static str];
+
+    /// Refuses, before any work, a shape of sample or a tuning that it cannot run on.
+    fn check(&self, shape: &Shape, tuning: &Settings) -> Result<(), Refusal>;
+
+    /// The outcomes on one sample at each tuning.
+    ///
+    /// Tunings may share work, but what one yields must not depend on which others are present. Every
+    /// random draw must come from `seed`.
+    fn run(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes>;
+
+    /// Refuses, before any work, an outcome that this tuning never yields.
+    fn check_outcome(&self, _shape: &Shape, _tuning: &Settings, _outcome: &str) -> Result<(), Refusal> {
+        Ok(())
+    }
+
+    /// Refuses, before any work, a shape or a tuning at which it has no [`Method::curves`].
+    fn check_curves(&self, _shape: &Shape, _tuning: &Settings) -> Result<(), Refusal> {
+        Err(no_curves(self.name()))
+    }
+
+    /// Each regressor's curve on a simulated sample.
+    fn curves(
+        &self,
+        _sample: &Sample,
+        _tuning: &Settings,
+        _seed: u64,
+    ) -> Result<Vec<CurveBesideTruth>, Failure> {
+        Err(no_curves(self.name()).into())
+    }
+
+    /// The same method put to other work, each with outcomes of its own. An experiment that asks for one of those
+    /// outcomes gets that use, so a run pays only for what it reads.
+    fn further_uses(&self) -> &[Arc<dyn Method>] {
+        &[]
+    }
+
+    /// When its p-values reject at this tuning.
+    fn rejection(&self, _tuning: &Settings) -> Rejection {
+        Rejection::AtMost
+    }
+
+    /// How to take its sample from a table, if it can run on one.
+    fn description(&self) -> Option<&Description> {
+        None
+    }
+
+    /// Whose procedure it follows, if it is a built-in method.
+    fn procedure(&self) -> Option<Procedure> {
+        self.description()?.procedure
     }
 }
 
-impl<T> Registered<T> {
-    pub fn new(description: &Arc<Description>, further: &[Parameter], tune: &Arc<Tune<T>>) -> Self {
+fn no_curves(method: &str) -> Refusal {
+    Refusal::new(&["method"], format!("`{method}` gives no curves to draw"))
+}
+
+/// The outcomes of some `cells` of one [group](Method::group) on a sample. Each cell is a method with a tuning.
+///
+/// With `levels`, the built-in tests stop once their decisions at those levels are certain.
+pub fn run_group(
+    cells: &[(&dyn Method, &Settings)],
+    sample: &Sample,
+    seed: u64,
+    levels: Option<Levels>,
+) -> Vec<Outcomes> {
+    let ours = cells.iter().map(|&(method, tuning)| Some(((method as &dyn Any).downcast_ref()?, tuning)));
+    if let Some(cells) = ours.collect::<Option<Vec<(&InExperiment, &Settings)>>>()
+        && let Some((first, _)) = cells.first()
+    {
+        return first.run_cells(&cells, sample, seed, levels);
+    }
+    let run = |cells: &[(&dyn Method, &Settings)]| {
+        cells[0].0.run(sample, &Vec::from_iter(cells.iter().map(|cell| cell.1)), seed)
+    };
+    cells.chunk_by(|a, b| a.0.name() == b.0.name()).flat_map(run).collect()
+}
+
+/// What an experiment reads off a method.
+#[derive(Clone, Copy, PartialEq)]
+enum Purpose {
+    Test,
+    /// The errors of all the regressors' coefficients, as [`Estimator::score`] gives them.
+    AllCoefficients,
+    /// The coefficient `term` at the point `at`.
+    OneCoefficient,
+    /// One regressor's curve, with its band.
+    Curve,
+}
+
+/// Adapts an estimator or a test to the [`Method`] trait.
+pub(super) struct InExperiment {
+    entry: Arc<Entry>,
+    purpose: Purpose,
+    /// The description's, and those that say what is scored.
+    parameters: Vec<Parameter>,
+    outcomes: Vec<&'static str>,
+    group: String,
+    further_uses: Vec<Arc<dyn Method>>,
+}
+
+impl InExperiment {
+    fn new(entry: &Arc<Entry>, purpose: Purpose, added: &[Parameter], outcomes: &[&'static str]) -> Self {
+        let description = &entry.description;
+        let procedure = if description.procedure == Some(Procedure::Default) { "default " } else { "" };
+        let group = match purpose {
+            Purpose::Test | Purpose::AllCoefficients => format!("{procedure}{}", description.group),
+            Purpose::OneCoefficient => format!("{procedure}{} coefficient", description.name),
+            Purpose::Curve => format!("{procedure}{} curves", description.name),
+        };
+        let parameters = [&description.parameters, added].concat();
         Self {
-            description: description.clone(),
-            parameters: [&description.parameters, further].concat(),
-            tune: tune.clone(),
-            group: group(description, description.group),
+            entry: entry.clone(),
+            purpose,
+            parameters,
+            outcomes: outcomes.to_vec(),
+            group,
+            further_uses: Vec::new(),
         }
     }
 
-    /// For the [further use](Method::further_uses) of this `name`.
-    pub fn used_for(self, name: &str) -> Self {
-        Self { group: group(&self.description, &format!("{} {name}", self.description.name)), ..self }
+    pub fn simulated(entry: &Arc<Entry>) -> Arc<dyn Method> {
+        let Description { outcomes, scoring, .. } = &entry.description;
+        if entry.run_tests.is_some() {
+            return Arc::new(Self::new(entry, Purpose::Test, &[], outcomes));
+        }
+        let mut added = Scoring::parameters();
+        added.push(Parameter::count(scoring::COEFFICIENT, 1..=1000).with_default(1));
+        added.retain(|parameter| scoring.contains(&parameter.name()));
+        let of_target = [&added[..], &Target::parameters()].concat();
+        let further_uses: Vec<Arc<dyn Method>> = vec![
+            Arc::new(Self::new(entry, Purpose::OneCoefficient, &of_target, &Target::OUTCOMES)),
+            Arc::new(Self::new(
+                entry,
+                Purpose::Curve,
+                &scoring::curve_parameters(),
+                &scoring::CURVE_OUTCOMES,
+            )),
+        ];
+        Arc::new(Self { further_uses, ..Self::new(entry, Purpose::AllCoefficients, &added, outcomes) })
     }
 
-    /// The part of a `tuning` that decides the fit. Tunings that agree in it can share one.
-    pub fn of_fit(&self, tuning: &Settings) -> Settings {
-        let mut own = tuning.of(&self.description.parameters);
-        own.set("method", self.description.name);
-        own
+    pub fn observed(entry: &Arc<Entry>) -> Arc<dyn Method> {
+        if entry.run_tests.is_some() {
+            return Self::simulated(entry);
+        }
+        let [term, _] = Target::parameters();
+        let added = [term, Parameter::number("at").with_default(0)];
+        Arc::new(Self::new(entry, Purpose::OneCoefficient, &added, &["estimate", "lower", "upper"]))
     }
 
-    fn reader<'a>(&'a self, tuning: &'a Settings) -> SettingsReader<'a> {
-        SettingsReader::new(&self.description, tuning, None)
+    fn tune(&self, shape: &Shape, tuning: &Settings, levels: Option<Levels>) -> Result<AnyTuned, Refusal> {
+        let description = &self.entry.description;
+        // A test of one series may take that series from a panel, and then checks the shape itself.
+        if tuning.get("tested_unit").is_none_or(|unit| unit.as_word() == Some("none")) {
+            description.needs.check(shape)?;
+        }
+        description.check_roles(shape)?;
+        let given = tuning.changed_from(&self.parameters);
+        let context = Context { shape: *shape, levels, given: &given, restricted: &Default::default() };
+        if description.procedure.is_some() {
+            context.refuse_idle(tuning)?;
+        }
+        (self.entry.tune)(fields(&description.parameters, tuning), &context)
     }
 
-    pub fn tune(&self, shape: &Shape, tuning: &Settings) -> Result<T, Refusal> {
-        let settings = self.reader(tuning);
-        (self.description.needs_instead)(&settings)
-            .as_ref()
-            .unwrap_or(&self.description.needs)
-            .check(shape)?;
-        self.description.check_roles(shape)?;
-        (self.tune)(&settings, shape)
+    fn estimator(&self, shape: &Shape, tuning: &Settings) -> Result<Box<dyn Estimator>, Refusal> {
+        match self.tune(shape, tuning, None)? {
+            AnyTuned::Estimator(estimator) => Ok(estimator),
+            AnyTuned::Test(_) => Err(no_curves(self.name())),
+        }
     }
 
-    pub fn varies_with_time(&self) -> bool {
-        self.description.needs.structure == Structure::OverTime
+    fn scoring(&self, tuning: &Settings) -> Result<Scoring, Refusal> {
+        let scoring: Scoring = read(fields(
+            &Scoring::parameters(),
+            &tuning.of(&self.parameters[self.entry.description.parameters.len()..]),
+        ))?;
+        if scoring.from < scoring.to {
+            Ok(scoring)
+        } else {
+            Err(Refusal::new(&["from", "to"], "`from` must be below `to`"))
+        }
+    }
+
+    fn run_cells(
+        &self,
+        cells: &[(&Self, &Settings)],
+        sample: &Sample,
+        seed: u64,
+        levels: Option<Levels>,
+    ) -> Vec<Outcomes> {
+        let shape = &sample.shape();
+        let description = &self.entry.description;
+        if let Some(run_tests) = self.entry.run_tests {
+            let tune = |(method, tuning): &(&Self, &Settings)| match method.tune(shape, tuning, levels)? {
+                AnyTuned::Test(test) => Ok(test),
+                AnyTuned::Estimator(_) => Err(Failure::new("an estimator is in a group of tests")),
+            };
+            return match cells.iter().map(tune).collect() {
+                Ok(tests) => {
+                    let each = run_tests(tests, sample, seed).into_iter().zip(cells);
+                    each.map(|(tested, (method, _))| Ok(method.in_order(&method.test_scores(&tested?))))
+                        .collect()
+                }
+                Err(failure) => vec![Err(failure); cells.len()],
+            };
+        }
+        // Cells that differ only in what they score share one fit.
+        let split = |&(_, tuning): &(&Self, &Settings)| {
+            Ok((
+                (tuning.of(&description.parameters), self.scoring(tuning)?, tuning.number("middle").ok()),
+                tuning.clone(),
+            ))
+        };
+        let scores = in_groups(cells, split, |(_, scoring, _), tunings| {
+            let estimator = &*self.estimator(shape, &tunings[0])?;
+            self.check_truth_applies(sample)?;
+            match self.purpose {
+                Purpose::OneCoefficient => {
+                    let targets = tunings.iter().map(|tuning| Target::of_method(description, tuning, shape));
+                    scoring::of_targets(estimator, &targets.collect::<Result<Vec<_>, _>>()?, sample, seed)
+                }
+                Purpose::Curve => scoring::of_curves(estimator, tunings, sample, seed),
+                _ => {
+                    let sets = estimator.score(sample, scoring, seed)?;
+                    let chosen = |tuning: &Settings| sets.get(self.scored_regressor(tuning)).cloned();
+                    Ok(tunings.iter().map(|tuning| Ok(chosen(tuning).unwrap_or_default())).collect())
+                }
+            }
+        });
+        scores.into_iter().map(|scores| Ok(self.in_order(&scores?))).collect()
+    }
+
+    /// For an estimator that scores one regressor at a time, its position; otherwise 0.
+    fn scored_regressor(&self, tuning: &Settings) -> usize {
+        let is_chosen = self.entry.description.scoring.contains(&scoring::COEFFICIENT);
+        if is_chosen { tuning.count(scoring::COEFFICIENT).map_or(0, |number| number - 1) } else { 0 }
+    }
+
+    fn in_order(&self, scores: &Scores) -> Vec<Option<f64>> {
+        self.outcomes.iter().map(|name| scores.iter().find(|score| score.0 == *name)?.1).collect()
+    }
+
+    fn test_scores(&self, Tested { result, details, variants, others, .. }: &Tested) -> Scores {
+        let rejection = self.entry.description.rejection();
+        let of_result = [
+            ("p_bootstrap", rejection.p_value(result)),
+            ("p_normal", result.normal_p_value()),
+            ("statistic", result.statistic),
+            ("unconverged_draws", result.unconverged_draws as f64),
+        ];
+        let variants = variants.iter().map(|(name, result)| (*name, rejection.p_value(result)));
+        let bandwidth = details.bandwidths.first().map(|&bandwidth| ("bandwidth", bandwidth));
+        let all = of_result
+            .into_iter()
+            .chain(variants)
+            .chain(others.iter().chain(&details.chosen).copied())
+            .chain(bandwidth);
+        all.map(|(name, value)| (name, Some(value))).collect()
     }
 
     /// A curve in time can be scored only against a function of time.
-    pub fn check_truth_applies(&self, sample: &Sample) -> Result<(), Failure> {
+    fn check_truth_applies(&self, sample: &Sample) -> Result<(), Failure> {
         let is_time = |z: &Vec<f64>| {
-            let periods = sample.shape.periods as f64;
-            z.iter()
-                .zip(&sample.period)
-                .all(|(z, &period)| (z - (period + 1) as f64 / periods).abs() <= 1e-12)
+            z.iter().zip(&sample.period).all(|(z, &period)| (z - sample.time(period)).abs() <= 1e-12)
         };
-        if self.varies_with_time() && sample.shape.knows_coefficients && !sample.z.iter().all(is_time) {
+        let is_over_time = self.entry.description.needs.structure == Structure::OverTime;
+        if is_over_time && sample.truth.is_some() && !sample.z.iter().all(is_time) {
             return Err(Failure::new(
                 "the process's `z` is not time/t, so its coefficients are not functions of time",
             ));
         }
         Ok(())
     }
-
-    /// What `run` makes of all the tunings together.
-    pub fn together(
-        &self,
-        sample: &Sample,
-        tunings: &[&Settings],
-        run: impl FnOnce(&[T]) -> Vec<Outcomes>,
-    ) -> Vec<Outcomes> {
-        match tunings.iter().map(|tuning| self.tune(&sample.shape, tuning)).collect::<Result<Vec<T>, _>>() {
-            Ok(tuned) => run(&tuned),
-            Err(refusal) => vec![Err(refusal.into()); tunings.len()],
-        }
-    }
 }
 
-/// One use of a method in the harness.
-pub(super) trait Use: Send + Sync {
-    type Tuned: Tuned;
-
-    fn registered(&self) -> &Registered<Self::Tuned>;
-
-    fn yields(&self) -> &[&'static str] {
-        &self.registered().description.outcomes
-    }
-
-    fn further_uses(&self) -> &[Arc<dyn Method>] {
-        &[]
-    }
-
-    fn as_estimator(_tuned: &Self::Tuned) -> Option<&dyn Estimator> {
-        None
-    }
-
-    fn accept(&self, _tuned: &Self::Tuned, _shape: &Shape) -> Result<(), Refusal> {
-        Ok(())
-    }
-
-    fn accept_outcome(&self, _shape: &Shape, _tuning: &Settings, _outcome: &str) -> Result<(), Refusal> {
-        Ok(())
-    }
-
-    fn compute(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes>;
-}
-
-/// Adapts a [`Use`] to the harness's [`Method`] trait.
-pub(super) struct InHarness<U>(pub U);
-
-impl<U: Use> Method for InHarness<U> {
+impl Method for InExperiment {
     fn name(&self) -> &str {
-        self.0.registered().description.name
+        self.entry.description.name
     }
 
     fn group(&self) -> &str {
-        &self.0.registered().group
-    }
-
-    fn further_uses(&self) -> &[Arc<dyn Method>] {
-        self.0.further_uses()
+        &self.group
     }
 
     fn parameters(&self) -> Vec<Parameter> {
-        self.0.registered().parameters.clone()
+        self.parameters.clone()
     }
 
     fn outcomes(&self) -> &[&'static str] {
-        self.0.yields()
+        &self.outcomes
     }
 
     fn check(&self, shape: &Shape, tuning: &Settings) -> Result<(), Refusal> {
-        self.0.accept(&self.0.registered().tune(shape, tuning)?, shape)
+        let AnyTuned::Estimator(estimator) = self.tune(shape, tuning, None)? else { return Ok(()) };
+        self.scoring(tuning)?;
+        if self.purpose == Purpose::Curve {
+            return scoring::check_has_curves(shape);
+        } else if self.purpose == Purpose::OneCoefficient {
+            return Ok(());
+        }
+        estimator.check_scoring(shape)?;
+        if self.scored_regressor(tuning) >= shape.regressors {
+            Err(Refusal::new(
+                &[scoring::COEFFICIENT],
+                format!("the process has only {} in `x`", shape.regressors),
+            ))
+        } else if !shape.knows_coefficients {
+            Err(Refusal::new(
+                &["process"],
+                "an estimator is scored against `coefficients`, which the process lacks",
+            ))
+        } else {
+            Ok(())
+        }
     }
 
     fn run(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes> {
-        self.0.compute(sample, tunings, seed)
+        self.run_cells(&Vec::from_iter(tunings.iter().map(|&tuning| (self, tuning))), sample, seed, None)
     }
 
     fn check_outcome(&self, shape: &Shape, tuning: &Settings, outcome: &str) -> Result<(), Refusal> {
-        self.0.accept_outcome(shape, tuning, outcome)?;
-        let Some(setting) = self.0.registered().tune(shape, tuning)?.rules_out(outcome) else {
+        if self.purpose == Purpose::OneCoefficient {
+            Target::of_method(&self.entry.description, tuning, shape)?.check_outcome(shape, outcome)?;
+        }
+        let Some(setting) = self.tune(shape, tuning, None)?.common().rules_out(outcome) else {
             return Ok(());
         };
         let message =
@@ -172,8 +368,8 @@ impl<U: Use> Method for InHarness<U> {
     }
 
     fn check_curves(&self, shape: &Shape, tuning: &Settings) -> Result<(), Refusal> {
-        U::as_estimator(&self.0.registered().tune(shape, tuning)?).ok_or_else(|| no_curves(self.name()))?;
-        curve_scores::check_has_curves(shape)
+        self.estimator(shape, tuning)?;
+        scoring::check_has_curves(shape)
     }
 
     fn curves(
@@ -182,109 +378,20 @@ impl<U: Use> Method for InHarness<U> {
         tuning: &Settings,
         seed: u64,
     ) -> Result<Vec<CurveBesideTruth>, Failure> {
-        let tuned = self.0.registered().tune(&sample.shape, tuning)?;
-        self.0.registered().check_truth_applies(sample)?;
-        curve_scores::beside_truth(
-            U::as_estimator(&tuned).ok_or_else(|| no_curves(self.name()))?,
-            sample,
-            seed,
-        )
-    }
-
-    fn rejection(&self, tuning: &Settings) -> Rejection {
-        Rejection::read(&self.0.registered().reader(tuning))
-    }
-
-    fn description(&self) -> Option<&Description> {
-        Some(&self.0.registered().description)
-    }
-}
-
-pub(super) struct Tests<T>(pub Registered<T>);
-
-impl<T: Test> Use for Tests<T> {
-    type Tuned = T;
-
-    fn registered(&self) -> &Registered<T> {
-        &self.0
-    }
-
-    fn compute(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes> {
-        let outcomes = |(tested, tuning): (Result<Tested, Failure>, &&Settings)| {
-            let tested = tested?;
-            let rejection = Rejection::read(&self.0.reader(tuning));
-            Ok(self.yields().iter().map(|name| tested.outcome(name, rejection)).collect())
-        };
-        self.0.together(sample, tunings, |tests| {
-            T::run_together(tests, sample, seed).into_iter().zip(tunings).map(outcomes).collect()
-        })
-    }
-}
-
-/// An estimator beside a process's true coefficients.
-pub(super) struct Scored<T>(pub Registered<T>, pub Vec<Arc<dyn Method>>);
-
-impl<T: Estimator> Use for Scored<T> {
-    type Tuned = T;
-
-    fn registered(&self) -> &Registered<T> {
-        &self.0
+        let estimator = self.estimator(&sample.shape(), tuning)?;
+        self.check_truth_applies(sample)?;
+        scoring::beside_truth(&*estimator, sample, seed)
     }
 
     fn further_uses(&self) -> &[Arc<dyn Method>] {
-        &self.1
+        &self.further_uses
     }
 
-    fn as_estimator(tuned: &T) -> Option<&dyn Estimator> {
-        Some(tuned)
+    fn rejection(&self, _: &Settings) -> Rejection {
+        self.entry.description.rejection()
     }
 
-    fn accept(&self, estimator: &T, shape: &Shape) -> Result<(), Refusal> {
-        estimator.check_scoring(shape)?;
-        let message = "an estimator is scored against `coefficients`, which the process lacks";
-        shape.knows_coefficients.then_some(()).ok_or_else(|| Refusal::new(&["process"], message))
-    }
-
-    fn compute(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes> {
-        self.0.together(sample, tunings, |estimators| T::score_together(estimators, sample, seed))
-    }
-}
-
-/// The coefficient `term` (0 for an intercept or a trend) at the point `at`, with its 95% interval.
-pub(super) struct AtPoint<T>(pub Registered<T>);
-
-pub(super) fn point_parameters() -> [Parameter; 2] {
-    [Parameter::count("term", 1, 0, 1000), Parameter::number("at", 0.0)]
-}
-
-impl<T: Estimator> Use for AtPoint<T> {
-    type Tuned = T;
-
-    fn registered(&self) -> &Registered<T> {
-        &self.0
-    }
-
-    fn yields(&self) -> &[&'static str] {
-        &["estimate", "lower", "upper"]
-    }
-
-    fn compute(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes> {
-        let split =
-            |tuning: &&Settings| Ok((self.0.of_fit(tuning), (tuning.count("term")?, tuning.number("at")?)));
-        in_groups(tunings, split, |tuning, wanted| {
-            let mut points: Vec<f64> = wanted.iter().map(|(_, at)| *at).collect();
-            points.sort_by(f64::total_cmp);
-            points.dedup();
-            let request = FitRequest::new(std::slice::from_ref(&points), seed);
-            let fit = self.0.tune(&sample.shape, tuning)?.fit(sample, &request)?;
-            let outcomes = |&(number, at): &(usize, f64)| {
-                let term = number.checked_sub(1).map_or(Term::Intercept, Term::Regressor);
-                let found = fit.band_of_target(term, None, points.partition_point(|&point| point < at))?;
-                let band =
-                    found.ok_or_else(|| Failure::new("the data near that point cannot carry an estimate"))?;
-                Ok(vec![Some(band.estimate), band.ends.map(|ends| ends[0]), band.ends.map(|ends| ends[1])])
-            };
-            Ok(wanted.iter().map(outcomes).collect())
-        })
+    fn description(&self) -> Option<&Description> {
+        Some(&self.entry.description)
     }
 }

@@ -1,103 +1,82 @@
 //! A set of estimators and tests, by name.
 
-mod curve_scores;
-mod curve_tally;
 mod harness;
-mod one_coefficient;
+mod scoring;
 
+use std::any::Any;
 use std::sync::Arc;
 
 use indexmap::IndexSet;
-use varcoef_dgp::Shape;
-use varcoef_syntax::Diagnostic;
+use varcoef_models::{Sample, Tested};
+use varcoef_syntax::{Diagnostic, Parameter};
 
 use crate::contract::{
-    Description, Estimator, Method, Procedure, Refusal, SettingsReader, Target, Test, Tuned,
+    AnyTuned, Context, Declared, Description, Estimator, Failure, Fields, Procedure, Refusal, Test, read,
 };
-use curve_scores::AlongCurves;
-pub(crate) use curve_tally::CurveScore;
-use harness::{AtPoint, InHarness, Registered, Scored, Tests};
-use one_coefficient::OneCoefficient;
+use harness::InExperiment;
+pub use harness::{Method, Outcomes, run_group};
+pub use scoring::{CurveBesideTruth, Target};
 
 /// A set of methods. Each can run on a table and in an experiment, and be calibrated.
 ///
 /// [`Methods::built_in`] has varcoef's own, and the default is empty.
 #[derive(Clone, Default)]
-pub struct Methods(Vec<Entry>);
+pub struct Methods(Vec<Arc<Entry>>);
 
-type Tune<T> = dyn Fn(&SettingsReader, &Shape) -> Result<T, Refusal> + Send + Sync;
+type Tune = dyn Fn(Fields, &Context) -> Result<AnyTuned, Refusal> + Send + Sync;
 
-#[derive(Clone)]
+/// [`Test::run_together`], for tests that are known to be of one type.
+type RunTests = fn(Vec<Box<dyn Test>>, &Sample, u64) -> Vec<Result<Tested, Failure>>;
+
 pub(crate) struct Entry {
-    pub description: Arc<Description>,
-    pub tune: Arc<Tune<AnyTuned>>,
-    is_test: bool,
-    simulated: Arc<dyn Method>,
-    observed: Arc<dyn Method>,
-}
-
-pub(crate) enum AnyTuned {
-    Estimator(Box<dyn Estimator>),
-    Test(Box<dyn Test>),
-}
-
-impl AnyTuned {
-    pub fn common(&self) -> &dyn Tuned {
-        match self {
-            Self::Estimator(estimator) => &**estimator,
-            Self::Test(test) => &**test,
-        }
-    }
+    pub description: Description,
+    pub tune: Box<Tune>,
+    /// `None` for an estimator.
+    run_tests: Option<RunTests>,
 }
 
 impl Methods {
-    /// Adds a test, in place of any method of its name and procedure. `tune` parses its settings, or refuses them or the shape.
+    /// Adds a test, in place of any method of its name and procedure. `tune` makes it from its settings, or refuses them
+    /// or the shape of the samples.
     #[must_use]
-    pub fn with_test<T: Test + 'static>(
+    pub fn with_test<S: Declared, T: Test>(
         self,
         description: Description,
-        tune: impl Fn(&SettingsReader, &Shape) -> Result<T, Refusal> + Send + Sync + 'static,
+        tune: impl Fn(S, &Context) -> Result<T, Refusal> + Send + Sync + 'static,
     ) -> Self {
-        let tune: Arc<Tune<T>> = Arc::new(tune);
-        let description = with_outcomes(description, &["p_bootstrap", "statistic"]);
-        let method = Arc::new(InHarness(Tests(Registered::new(&description, &[], &tune))));
+        let run_tests: RunTests = |tests, sample, seed| {
+            let of_type = |test: Box<dyn Test>| Some(*(test as Box<dyn Any>).downcast::<T>().ok()?);
+            let tests: Option<Vec<T>> = tests.into_iter().map(of_type).collect();
+            tests.map_or_else(Vec::new, |tests| T::run_together(&tests, sample, seed))
+        };
         self.with(Entry {
-            description,
-            tune: Arc::new(move |settings, shape| Ok(AnyTuned::Test(Box::new(tune(settings, shape)?)))),
-            is_test: true,
-            simulated: method.clone(),
-            observed: method,
+            description: completed::<S>(description, &["p_bootstrap", "statistic"]),
+            tune: Box::new(move |fields, context| {
+                Ok(AnyTuned::Test(Box::new(tune(read(fields)?, context)?)))
+            }),
+            run_tests: Some(run_tests),
         })
     }
 
     /// Adds an estimator, as [`Methods::with_test`] adds a test.
     #[must_use]
-    pub fn with_estimator<T: Estimator + 'static>(
+    pub fn with_estimator<S: Declared, T: Estimator>(
         self,
         description: Description,
-        tune: impl Fn(&SettingsReader, &Shape) -> Result<T, Refusal> + Send + Sync + 'static,
+        tune: impl Fn(S, &Context) -> Result<T, Refusal> + Send + Sync + 'static,
     ) -> Self {
-        let tune: Arc<Tune<T>> = Arc::new(tune);
-        let description = with_outcomes(description, &["rmse", "bias", "coverage"]);
-        let of_target = [&description.scoring[..], &Target::parameters()].concat();
-        let on_target = Registered::new(&description, &of_target, &tune).used_for("coefficient");
-        let on_curves = Registered::new(&description, &curve_scores::parameters(), &tune).used_for("curves");
-        let further_uses: Vec<Arc<dyn Method>> =
-            vec![Arc::new(InHarness(OneCoefficient(on_target))), Arc::new(InHarness(AlongCurves(on_curves)))];
-        let scored = Scored(Registered::new(&description, &description.scoring, &tune), further_uses);
-        let at_point = AtPoint(Registered::new(&description, &harness::point_parameters(), &tune));
         self.with(Entry {
-            simulated: Arc::new(InHarness(scored)),
-            observed: Arc::new(InHarness(at_point)),
-            description,
-            tune: Arc::new(move |settings, shape| Ok(AnyTuned::Estimator(Box::new(tune(settings, shape)?)))),
-            is_test: false,
+            description: completed::<S>(description, &["rmse", "bias", "coverage"]),
+            tune: Box::new(move |fields, context| {
+                Ok(AnyTuned::Estimator(Box::new(tune(read(fields)?, context)?)))
+            }),
+            run_tests: None,
         })
     }
 
     fn with(mut self, entry: Entry) -> Self {
         self.0.retain(|other| !other.description.clashes_with(&entry.description));
-        self.0.push(entry);
+        self.0.push(entry.into());
         self
     }
 
@@ -113,19 +92,19 @@ impl Methods {
 
     /// For each name, the entry that a table gets by default.
     fn on_tables(&self, is_test: bool) -> impl Iterator<Item = &Description> {
-        let of_kind = self.0.iter().filter(|entry| entry.is_test == is_test);
+        let of_kind = self.0.iter().filter(|entry| entry.run_tests.is_some() == is_test);
         let names: IndexSet<&str> = of_kind.map(|entry| entry.description.name).collect();
-        names.into_iter().filter_map(|name| Some(&*self.find(name, Procedure::Default).ok()?.0.description))
+        names.into_iter().filter_map(|name| Some(&self.find(name, Procedure::Default).ok()?.0.description))
     }
 
     /// The methods as an experiment on simulated samples runs them. An estimator is scored against the truth.
     pub fn simulated(&self) -> impl Iterator<Item = Arc<dyn Method>> {
-        self.0.iter().map(|entry| entry.simulated.clone())
+        self.0.iter().map(InExperiment::simulated)
     }
 
     /// The methods as an experiment on observed data runs them. An estimator yields one coefficient at one point.
     pub fn observed(&self) -> impl Iterator<Item = Arc<dyn Method>> {
-        self.0.iter().map(|entry| entry.observed.clone())
+        self.0.iter().map(InExperiment::observed)
     }
 
     /// The entry of this `name` that follows the `wanted` procedure, and the other one. A lone entry serves for both.
@@ -133,13 +112,13 @@ impl Methods {
         &self,
         name: &str,
         wanted: Procedure,
-    ) -> Result<(&Entry, Option<&Description>), Diagnostic> {
+    ) -> Result<(&Arc<Entry>, Option<&Description>), Diagnostic> {
         let mut named = self.0.iter().filter(|entry| entry.description.name == name);
         match (named.next(), named.next()) {
             (Some(first), Some(second)) if second.description.procedure == Some(wanted) => {
                 Ok((second, Some(&first.description)))
             }
-            (Some(first), second) => Ok((first, second.map(|entry| &*entry.description))),
+            (Some(first), second) => Ok((first, second.map(|entry| &entry.description))),
             (None, _) => {
                 let names: IndexSet<&str> = self.0.iter().map(|entry| entry.description.name).collect();
                 Err(Diagnostic::unknown("method", name, names))
@@ -148,9 +127,15 @@ impl Methods {
     }
 }
 
-fn with_outcomes(mut description: Description, otherwise: &[&'static str]) -> Arc<Description> {
+/// The `description` with the settings of the struct `S`, and with the `usual_outcomes` unless it names others.
+fn completed<S: Declared>(mut description: Description, usual_outcomes: &[&'static str]) -> Description {
+    let with_default = |parameter: Parameter| match description.defaults.get(parameter.name()) {
+        Some(default) => parameter.with_default(default.clone()),
+        None => parameter,
+    };
+    description.parameters = S::parameters().into_iter().map(with_default).collect();
     if description.outcomes.is_empty() {
-        description.outcomes = otherwise.to_vec();
+        description.outcomes = usual_outcomes.to_vec();
     }
-    description.into()
+    description
 }

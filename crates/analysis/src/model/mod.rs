@@ -10,7 +10,7 @@ use varcoef_data::Table;
 use varcoef_syntax::Settings;
 
 pub(crate) use list::{crossed, inside_factor, name_or_list, split};
-pub use names::{Names, Term};
+pub use names::Names;
 pub use role::Role;
 pub(crate) use role::{NAMES_OF_TIME, NAMES_OF_UNIT, Reading};
 

@@ -3,24 +3,11 @@
 use std::collections::BTreeMap;
 
 use indexmap::IndexMap;
+use varcoef_models::Term;
 use varcoef_syntax::message;
 
 use super::{Model, Role};
 use crate::error::{Error, Result};
-
-/// Something that has a coefficient.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[non_exhaustive]
-pub enum Term {
-    /// The constant.
-    Intercept,
-    /// A function of time.
-    Trend,
-    /// A column of the sample's `x`, from 0.
-    Regressor(usize),
-    /// A column of its `controls`.
-    Control(usize),
-}
 
 /// The names of a sample's variables, in the sample's order.
 #[derive(Clone, Debug)]

@@ -2,8 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use varcoef_dgp::Sample;
-use varcoef_models::Variable;
+use varcoef_models::{Sample, Variable};
 use varcoef_syntax::{Message, Piece};
 
 const MOST_REGRESSORS: usize = 200;
@@ -131,7 +130,7 @@ impl Role {
     pub(crate) fn of(variable: Variable) -> Option<(Self, usize)> {
         Some(match variable {
             Variable::Response => (Self::Response, 0),
-            Variable::State(position) => (Self::Moderator, position),
+            Variable::Moderator(position) => (Self::Moderator, position),
             Variable::Proxy(position) => (Self::Proxy, position),
             Variable::CommonFactor(position) => (Self::Common, position),
             Variable::Control(position) => (Self::Control, position),

@@ -1,33 +1,37 @@
 //! An estimator from outside runs on a table and is scored in a simulation.
 
 use varcoef_analysis::{
-    Band, Description, Details, Estimator, Failure, FitOptions, FitRequest, Fitted, Methods, Needs, Options,
-    Structure, Term, Tuned,
+    Description, Details, Estimate, Estimator, Failure, FitOptions, FitRequest, Fitted, Methods, Needs,
+    Options, Structure, Term, Tuned,
 };
 use varcoef_data::Table;
 use varcoef_dgp::{Process, Sample, Stream};
-use varcoef_syntax::{Parameter, Settings, Source};
+use varcoef_syntax::{Settings, Source};
 
 use crate::{UNITS, columns, model, noise};
 
-/// Guesses that the slope is its setting.
-struct Guess(f64);
+varcoef_analysis::settings! {
+    /// Guesses that the slope is its setting.
+    struct Guess {
+        slope: f64 = number().with_default(1.5),
+    }
+}
 
 impl Tuned for Guess {}
 
 impl Estimator for Guess {
     fn fit(&self, sample: &Sample, request: &FitRequest) -> Result<Fitted, Failure> {
         let mut fitted = Fitted::new("nowhere", Details::default());
-        fitted.constants.push((Term::Regressor(0), Band::new(self.0, Some(0.1), request.confidence)));
-        fitted.residuals = sample.y.iter().zip(&sample.x[0]).map(|(y, x)| Some(y - self.0 * x)).collect();
+        fitted.constants.push((Term::Regressor(0), Estimate::new(self.slope, Some(0.1), request.confidence)));
+        fitted.residuals = sample.y.iter().zip(&sample.x[0]).map(|(y, x)| Some(y - self.slope * x)).collect();
         Ok(fitted)
     }
 }
 
 fn methods() -> Methods {
     let needs = Needs::new(Structure::Panel, 0..=0);
-    let description = Description::new("guess", "A guess", needs, vec![Parameter::number("slope", 1.5)]);
-    Methods::default().with_estimator(description, |settings, _| Ok(Guess(settings.number("slope")?)))
+    Methods::default()
+        .with_estimator(Description::new("guess", "A guess", needs), |guess: Guess, _| Ok(guess))
 }
 
 #[test]

@@ -8,6 +8,7 @@ use varcoef_syntax::{Builtin, Diagnostic, Expr, ExprKind, Parameter, Place, Resu
 
 use crate::Process;
 use crate::distribution::Distribution;
+use crate::family::Indexed;
 use crate::family::{Index, Indices};
 use crate::process::{Coefficient, Definition, Signature, column_name};
 use crate::program::{Need, Node, Rule, Sizes, Variable};
@@ -87,19 +88,19 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    /// A true coefficient as a function of the variables `states`. It may differ between units, not over time.
-    pub fn curve(&mut self, coefficient: &Coefficient, states: &[String]) -> Result<Node> {
+    /// A true coefficient as a function of the variables `moderators`. It may differ between units, not over time.
+    pub fn curve(&mut self, coefficient: &Coefficient, moderators: &[String]) -> Result<Node> {
         let Coefficient { head, body } = coefficient;
         let (inputs, body) = match body.as_name().filter(|name| self.process.has_function(name)) {
             Some(name) => {
                 let definition = self.definition(name, &head.place)?;
                 (definition.arguments(), &definition.body)
             }
-            None => (states, body),
+            None => (moderators, body),
         };
-        if !inputs.is_empty() && inputs.len() != states.len() {
+        if !inputs.is_empty() && inputs.len() != moderators.len() {
             let message =
-                format!("`{}` must take one argument for each of the {} in `z`", head.name, states.len());
+                format!("`{}` must take one argument for each of the {} in `z`", head.name, moderators.len());
             return Err(head.place.error(message));
         }
         // The arguments shadow parameters of the same name, so they get names that no parameter has.
@@ -185,7 +186,7 @@ impl<'a> Compiler<'a> {
                 ("lag", [variable]) => self.lag(variable, 1, scope),
                 ("lag", [variable, periods]) => {
                     let lag = periods.number(self.settings)?;
-                    let valid = Parameter::count("lag", 1, 1, 10_000).check(&lag.into());
+                    let valid = Parameter::count("lag", 1..=10_000).check(&lag.into());
                     valid.map_err(|error| error.at(&periods.place))?;
                     self.lag(variable, lag as usize, scope)
                 }

@@ -3,6 +3,7 @@
 use varcoef_syntax::{Expr, Place, Result};
 
 use super::{Compiler, Scope};
+use crate::family::Indexed;
 use crate::family::{Index, Indices};
 use crate::program::{Need, Node, Rule, Variable};
 

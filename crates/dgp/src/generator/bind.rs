@@ -4,6 +4,7 @@ use varcoef_syntax::{Diagnostic, Result, Settings};
 
 use super::{Generator, Slots};
 use crate::compile::Compiler;
+use crate::family::Indexed;
 use crate::family::{Index, Indices};
 use crate::process::{Reference, Roles};
 use crate::program::{Node, Rule, Sizes, Variable};
@@ -29,22 +30,16 @@ impl Generator {
         if is_present.is_some() {
             refuse_reaching_gaps(&variables)?;
         }
-        let shape = Shape {
-            family: process.family,
-            units: sizes.units,
-            partners: sizes.partners,
-            periods: sizes.periods,
-            regressors: slots.x.len(),
-            states: slots.z.len(),
-            proxies: slots.proxies.len(),
-            factors: slots.factors.len(),
-            effects: 0,
-            controls: slots.controls.len(),
-            clusterings: slots.cluster.len(),
-            weighted: !slots.weights.is_empty(),
-            balanced: slots.observed.is_empty() && is_present.is_none(),
-            knows_coefficients: !curves.is_empty(),
-        };
+        let mut shape = Shape::new(process.family, sizes.units, sizes.partners, sizes.periods);
+        shape.regressors = slots.x.len();
+        shape.moderators = slots.z.len();
+        shape.proxies = slots.proxies.len();
+        shape.factors = slots.factors.len();
+        shape.controls = slots.controls.len();
+        shape.clusterings = slots.cluster.len();
+        shape.weighted = !slots.weights.is_empty();
+        shape.balanced = slots.observed.is_empty() && is_present.is_none();
+        shape.knows_coefficients = !curves.is_empty();
         Ok(Self {
             shape,
             sizes,
@@ -54,7 +49,7 @@ impl Generator {
             is_present,
             lacks_data: process.data.as_deref().is_some_and(Data::is_absent),
             slots,
-            curves,
+            curves: curves.into(),
         })
     }
 }

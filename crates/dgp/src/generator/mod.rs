@@ -2,9 +2,12 @@
 
 mod bind;
 
+use std::sync::Arc;
+
 use crate::evaluate::{Array, Replication};
 use crate::program::{Extent, Node, Sizes, Variable};
 use crate::schedule::Step;
+use crate::truth::Curves;
 use crate::{Sample, Shape, Stream};
 
 /// Why a replication has no sample.
@@ -20,7 +23,7 @@ pub enum Failure {
         /// The process's `divergence_limit`.
         limit: f64,
     },
-    /// A variable of the sample, or a true coefficient, is NaN or infinite.
+    /// A variable of the sample is NaN or infinite.
     #[error("the process makes `{0}` NaN or infinite")]
     NotFinite(String),
     /// A weight is zero or negative.
@@ -43,7 +46,7 @@ pub struct Generator {
     is_present: Option<Vec<bool>>,
     lacks_data: bool,
     slots: Slots,
-    curves: Vec<(String, Node)>,
+    curves: Arc<[(String, Node)]>,
 }
 
 /// Where the variables of each role are among those of the program.
@@ -68,7 +71,7 @@ impl Generator {
     }
 
     /// The sample that `stream` determines.
-    pub fn generate(&self, stream: Stream) -> Result<Sample<'_>, Failure> {
+    pub fn generate(&self, stream: Stream) -> Result<Sample, Failure> {
         let arrays = self.arrays(stream)?;
         let by_row =
             Extent { units: self.sizes.units, partners: self.sizes.partners, periods: self.sizes.periods };
@@ -93,25 +96,22 @@ impl Generator {
         if weights.iter().any(|weight| *weight <= 0.0) {
             return Err(Failure::NotPositive(self.variables[self.slots.weights[0]].name.clone()));
         }
-        Ok(Sample {
-            shape: self.shape,
-            y: observed(&[self.slots.y])?.remove(0),
-            x: observed(&self.slots.x)?,
-            z: observed(&self.slots.z)?,
-            proxies: observed(&self.slots.proxies)?,
-            factors: columns(&self.slots.factors, by_period, None)?,
-            controls: observed(&self.slots.controls)?,
-            weights,
-            clusters: observed(&self.slots.cluster)?.iter().map(|values| labels(values)).collect(),
-            extra: observed(&self.slots.extra)?,
-            unit: kept.iter().map(|row| row / by_row.periods).collect(),
-            period: kept.iter().map(|row| row % by_row.periods).collect(),
-            calendar: (0..by_row.periods).collect(),
-            effects: Vec::new(),
-            unit_labels: Vec::new(),
-            curves: &self.curves,
-            arrays,
-        })
+        let (unit, period) = kept.iter().map(|row| (row / by_row.periods, row % by_row.periods)).unzip();
+        let mut sample = Sample::laid_out(self.shape, unit, period);
+        sample.y = observed(&[self.slots.y])?.remove(0);
+        sample.x = observed(&self.slots.x)?;
+        sample.z = observed(&self.slots.z)?;
+        sample.proxies = observed(&self.slots.proxies)?;
+        sample.factors = columns(&self.slots.factors, by_period, None)?;
+        sample.controls = observed(&self.slots.controls)?;
+        sample.weights = weights;
+        sample.clusters = observed(&self.slots.cluster)?.iter().map(|values| labels(values)).collect();
+        sample.extra = observed(&self.slots.extra)?;
+        if self.shape.knows_coefficients {
+            sample.truth =
+                Some(Arc::new(Curves { shape: self.shape, functions: self.curves.clone(), arrays }));
+        }
+        Ok(sample)
     }
 
     /// The names of a sample's variables: those in `y`, `x`, `z`, `proxies`, `factors`, `controls`, `weights` and

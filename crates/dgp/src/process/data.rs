@@ -6,6 +6,7 @@ use varcoef_syntax::{Expr, ExprKind, Place, Result, Source};
 
 use super::Process;
 use crate::family::Index;
+use crate::family::Indexed;
 use crate::{Data, DataFile, Family};
 
 #[derive(Deserialize)]

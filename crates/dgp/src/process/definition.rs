@@ -4,6 +4,7 @@ use toml::Spanned;
 use varcoef_syntax::{Expr, Place, Result, Settings, Source, Value};
 
 use crate::Family;
+use crate::family::Indexed;
 use crate::family::Indices;
 
 /// A name that applies only where its condition on the parameters holds.

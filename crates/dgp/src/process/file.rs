@@ -10,6 +10,7 @@ use super::data::DataSection;
 use super::definition::is_name;
 use super::{Coefficient, Definition, Process, Reference, Roles, Signature, names};
 use crate::Family;
+use crate::family::Indexed;
 use crate::family::{Index, Indices};
 
 const FORMAT_VERSION: i64 = 1;
@@ -73,7 +74,7 @@ pub(super) fn read(
     process.burn_in = file.burn_in.map_or(process.burn_in, |periods| periods as usize);
     if let Some(limit) = &file.divergence_limit {
         process.divergence_limit = *limit.get_ref();
-        let positive = Parameter::positive("divergence_limit", DEFAULT_DIVERGENCE_LIMIT);
+        let positive = Parameter::positive("divergence_limit");
         positive
             .check(&process.divergence_limit.into())
             .map_err(|error| error.at(&source.place_of(limit)))?;
@@ -85,7 +86,10 @@ pub(super) fn read(
         process.data_file = Some(section.read(source, process.family)?);
         process.sizes_from_data = process.family.indices().iter().map(|&(_, size)| size).collect();
         process.parameters.retain(|parameter| !process.sizes_from_data.contains(&parameter.name()));
-        let sizes = process.sizes_from_data.iter().map(|size| Parameter::count(size, 1, 1, LARGEST_SIZE));
+        let sizes = process
+            .sizes_from_data
+            .iter()
+            .map(|size| Parameter::count(size, 1..=LARGEST_SIZE).with_default(1));
         process.parameters.extend(sizes);
     }
 
@@ -186,15 +190,16 @@ fn parameter(
     let read = |value| Value::try_from(value).map_err(|message| place.error(message));
     if family.indices().iter().any(|(_, size)| *size == name) {
         let default = read(value.get_ref())?;
-        let size = Parameter::count(name, default.as_number().unwrap_or(0.0) as usize, 1, LARGEST_SIZE);
+        let size = Parameter::count(name, 1..=LARGEST_SIZE).with_default(default.as_number().unwrap_or(0.0));
         return size.check(&default).map(|()| size).map_err(|error| error.at(&place));
     }
     match value.get_ref().as_array().and_then(|choices| choices.split_first()) {
-        Some((first, others)) => {
-            Ok(Parameter::choice(name, read(first)?, others.iter().map(read).collect::<Result<Vec<_>>>()?))
-        }
+        Some((first, others)) => Ok(Parameter::choice(
+            name,
+            [read(first)?].into_iter().chain(others.iter().map(read).collect::<Result<Vec<_>>>()?),
+        )),
         None => match read(value.get_ref())?.as_number() {
-            Some(default) => Ok(Parameter::number(name, default)),
+            Some(default) => Ok(Parameter::number(name).with_default(default)),
             None => Err(place.error("expected a number, or a list of choices with the default first")),
         },
     }

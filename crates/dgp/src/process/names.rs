@@ -4,6 +4,7 @@ use varcoef_syntax::{Builtin, Expr, ExprKind, Operator, Parameter, Place, Result
 
 use super::{Process, Reference};
 use crate::distribution::DISTRIBUTIONS;
+use crate::family::Indexed;
 
 /// The functions that only a process has, and whose names no file may take.
 const RESERVED: [&str; 7] = ["lag", "mean", "neighbour", "normal", "uniform", "student_t", "chi_squared"];

@@ -10,8 +10,9 @@ fn truth(coefficient: &str, z: &str, further: &str) -> Result<Vec<f64>> {
         format!("'y[unit,time]' = 'slope*x'\n'x[unit,time]' = 'time'\n'slope[unit]' = 'unit'\n{further}");
     let roles = format!("x = ['x'], z = [{z}], coefficients = [{coefficient}]");
     let bound = Bound::new(&panel(&variables, "").replace("x = []", &roles), &[])?;
-    let states: &[&[f64]] = if z.is_empty() { &[] } else { &[&[2.0]] };
-    Ok(bound.sample(0).true_coefficients(states).unwrap().remove(0))
+    let z: &[&[f64]] = if z.is_empty() { &[] } else { &[&[2.0]] };
+    let points: Vec<Vec<f64>> = z.iter().map(|z| z.to_vec()).collect();
+    Ok(bound.sample(0).truth().unwrap().at(&points).unwrap().remove(0))
 }
 
 #[test]

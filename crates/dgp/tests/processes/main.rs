@@ -36,7 +36,7 @@ impl Bound {
         Ok(Self(process.bind(&settings)?, settings))
     }
 
-    fn sample(&self, replication: usize) -> Sample<'_> {
+    fn sample(&self, replication: usize) -> Sample {
         self.0.generate(Stream::new(1, &self.1, replication)).unwrap()
     }
 }
@@ -106,16 +106,16 @@ fn neighbours_wrap_round_and_rows_can_be_missing() {
     let sample = bound.sample(0);
     assert_eq!(sample.y[1..5], [33.0, 34.0, 11.0, 13.0]);
     let cells =
-        sample.unit.iter().zip(&sample.period).map(|(unit, period)| unit * sample.shape.periods + period);
-    assert!(!sample.shape.balanced && cells.eq([1, 2, 3, 4, 6, 7, 8, 9, 11]));
+        sample.unit.iter().zip(&sample.period).map(|(unit, period)| unit * sample.shape().periods + period);
+    assert!(!sample.shape().balanced && cells.eq([1, 2, 3, 4, 6, 7, 8, 9, 11]));
 }
 
 #[test]
-fn true_coefficients_by_row_are_each_units_own_at_its_own_state() {
+fn true_coefficients_by_row_are_each_units_own_at_its_own_z() {
     let bound = Bound::new(shipped("cfx/estimation").text(), &[("n", "3"), ("t", "5")]).unwrap();
     let sample = bound.sample(0);
     let (by_row, by_point) =
-        (sample.true_coefficients_by_row().unwrap(), sample.true_coefficients(&[&sample.z[0]]).unwrap());
+        (sample.truth().unwrap().in_rows(&sample).unwrap(), sample.truth().unwrap().at(&sample.z).unwrap());
     assert_eq!(by_row[0], (0..15).map(|row| by_point[0][row * 3 + row / 5]).collect::<Vec<_>>());
 }
 
@@ -169,7 +169,7 @@ fn an_extension_changes_one_function_and_keeps_the_draws() {
 fn true_coefficients_follow_the_unit() {
     let spread = |slopes| {
         let bound = Bound::new(shipped("cfx/estimation").text(), &[("slopes", slopes)]).unwrap();
-        let truth = bound.sample(0).true_coefficients(&[&[0.0, 1.0]]).unwrap().remove(0);
+        let truth = bound.sample(0).truth().unwrap().at(&[vec![0.0, 1.0]]).unwrap().remove(0);
         assert_eq!(truth[..50], [0.5; 50]);
         // β_i(1) = logistic(1) + δ_i / 4.
         let deltas = truth[50..].iter().map(|beta| 4.0 * (beta - 1.0 / (1.0 + (-1f64).exp())));

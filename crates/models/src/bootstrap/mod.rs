@@ -18,7 +18,8 @@ use tally::{Exact, Tally};
 pub const FEWEST_CLUSTERS: usize = 10;
 
 /// The law of the multipliers. Each has mean 0 and variance 1.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Multipliers {
     /// N(0, 1).

@@ -20,7 +20,7 @@ impl CommonFactors {
         }
         let periods = panel.periods();
         at_most("principal components", components, panel.units().min(periods) - 1)?;
-        let mut residuals = panel.response.clone();
+        let mut residuals = panel.y.clone();
         for (unit, residuals) in residuals.chunks_exact_mut(periods).enumerate() {
             let mut design = panel.observed_factors();
             panel.named_columns().for_each(|(_, column)| _ = design.push(&column[panel.rows_of(unit)]));

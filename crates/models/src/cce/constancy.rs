@@ -64,7 +64,7 @@ impl<'a> ConstancyTest<'a> {
             Null::Ccep(_) => Defactoring::new(Proxies::observed(panel, 0)?)?,
             Null::Projection(null) => null.defactoring.with_span(panel.observed_factors()),
         };
-        let response: Vec<f64> = observed.weighted(&panel.response).iter().map(|y| scale * y).collect();
+        let response: Vec<f64> = observed.weighted(&panel.y).iter().map(|y| scale * y).collect();
         let mut residuals = splat_all(&response);
         null.apply(&mut residuals);
         let components = null.components(components);
@@ -75,7 +75,7 @@ impl<'a> ConstancyTest<'a> {
         let mut fitted = response;
         add_scaled(&mut fitted, -1.0, &errors);
 
-        let rows = SortedRows::grouped(panel.state()?, &in_weight, panel.unit_of_row());
+        let rows = SortedRows::grouped(panel.moderator()?, &in_weight, panel.unit_of_row());
         Ok(Self { rows, null, fitted, errors, residuals, scale, components })
     }
 
@@ -151,23 +151,22 @@ impl Null<'_> {
 impl<'a> Fit<'a> {
     /// Every coefficient is constant, and is fitted by the CCEP if the panel is of the paper's kind.
     fn new(panel: &'a Panel) -> Result<Self> {
-        panel.state()?;
+        panel.moderator()?;
         at_most("controls", panel.controls.len(), 0)?;
         if !(panel.is_balanced() && panel.weights.is_empty()) {
             let null = NullModel::new(panel)?;
-            let in_weight =
-                panel.regressors.iter().map(|x| null.defactoring.weighted(x).into_owned()).collect();
-            let scale = unit_scale(&*null.defactoring.weighted(&panel.response));
+            let in_weight = panel.x.iter().map(|x| null.defactoring.weighted(x).into_owned()).collect();
+            let scale = unit_scale(&*null.defactoring.weighted(&panel.y));
             return Ok(Self { null: Null::Projection(null), unexplained: None, in_weight, scale });
         }
         let slopes = LinearFit::pooled(panel, 0)?.estimate().coefficients;
-        let scale = unit_scale(&panel.response);
-        let mut unexplained: Vec<f64> = panel.response.iter().map(|y| scale * y).collect();
+        let scale = unit_scale(&panel.y);
+        let mut unexplained: Vec<f64> = panel.y.iter().map(|y| scale * y).collect();
         let null = Null::Ccep(NullResiduals::new(panel, typical_norm(&unexplained, panel))?);
-        for (regressor, slope) in panel.regressors.iter().zip(slopes) {
+        for (regressor, slope) in panel.x.iter().zip(slopes) {
             add_scaled(&mut unexplained, -scale * slope, regressor);
         }
-        Ok(Self { null, unexplained: Some(unexplained), in_weight: panel.regressors.clone(), scale })
+        Ok(Self { null, unexplained: Some(unexplained), in_weight: panel.x.clone(), scale })
     }
 }
 
@@ -182,7 +181,7 @@ fn beyond_components(observed: &Defactoring, mut errors: Vec<f64>, components: u
         span = leading_components(&errors, panel.periods(), components)?;
     } else {
         let mut filled = vec![0.0; panel.units() * panel.periods()];
-        let rows = panel.unit_of_row().into_iter().zip(&panel.period_of_row);
+        let rows = panel.unit_of_row().into_iter().zip(&panel.period);
         for ((unit, period), error) in rows.zip(observed.unweighted(&errors)) {
             filled[unit * panel.periods() + period] = error.unwrap_or_default();
         }

@@ -27,10 +27,10 @@ impl<'a> Defactoring<'a> {
             return Ok(Self { panel, over_time: proxies.basis, roots: Vec::new(), of_units: Vec::new() });
         }
         let root = |(row, &period): (usize, &usize)| match proxies.cover(period) {
-            true => panel.weights.get(row).map_or(1.0, |weight| weight.sqrt()),
+            true => panel.roots.get(row).copied().unwrap_or(1.0),
             false => 0.0,
         };
-        let roots = panel.period_of_row.iter().enumerate().map(root).collect();
+        let roots = panel.period.iter().enumerate().map(root).collect();
         let defactoring = Self::with_roots(panel, proxies.basis, roots);
         let long_enough = (0..panel.units()).filter(|&unit| defactoring.free_rows_of(unit) > 0).count();
         at_least("units with more periods than there are factors and cross-section means", long_enough, 2)?;
@@ -59,7 +59,7 @@ impl<'a> Defactoring<'a> {
             // A vector that is zero in this unit's periods may hold rounding noise there.
             let typical = norm(roots) / (panel.periods() as f64).sqrt();
             for vector in over_time.vectors() {
-                let rows = panel.periods_of(unit).iter().zip(&*roots);
+                let rows = panel.period[panel.rows_of(unit)].iter().zip(&*roots);
                 let column: Vec<f64> = rows.map(|(&period, root)| root * vector[period]).collect();
                 basis.push_relative_to(&column, norm(&column).max(typical));
             }

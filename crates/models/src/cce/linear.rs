@@ -12,9 +12,9 @@ use super::defactoring::Defactoring;
 use super::proxies::Proxies;
 use crate::error::{at_least, check_length};
 use crate::linalg::{Basis, dot, mean, norm, remove};
-use crate::smoothing::take;
+use crate::sample::take;
 use crate::spline_terms::product;
-use crate::{Clusters, Error, Estimate, Panel, Result, Uncertainty, Variable};
+use crate::{Clusters, Coefficients, Error, Panel, Result, Uncertainty, Variable};
 
 /// A fit with constant coefficients: those of the regressors, and then of the controls.
 pub struct LinearFit<'a> {
@@ -38,11 +38,16 @@ struct MeanGroup {
 }
 
 impl<'a> LinearFit<'a> {
+    /// The mean group if `is_mean_group`, and otherwise the pooled estimator.
+    pub fn new(panel: &'a Panel, is_mean_group: bool, mean_lags: usize) -> Result<Self> {
+        if is_mean_group { Self::mean_group(panel, mean_lags) } else { Self::pooled(panel, mean_lags) }
+    }
+
     /// The CCEP. The panel's smoothing variable and extra proxies play no part.
     pub fn pooled(panel: &'a Panel, mean_lags: usize) -> Result<Self> {
         let defactoring = Defactoring::new(Proxies::linear(panel, mean_lags)?)?;
         let design = defactoring.design()?;
-        let mut residuals = defactoring.cleared(&panel.response);
+        let mut residuals = defactoring.cleared(&panel.y);
         let coefficients = design.regress(&mut residuals);
         let influences = (0..design.rank()).map(|k| design.coefficient_weights(k)).collect();
         Ok(Self { defactoring, coefficients, influences, residuals, mean_group: None })
@@ -63,7 +68,7 @@ impl<'a> LinearFit<'a> {
         };
         let total: f64 = designs.iter().map(|(unit, _)| weight(*unit)).sum();
         let roots: Vec<f64> = designs.iter().map(|(unit, _)| (weight(*unit) / total).sqrt()).collect();
-        let mut residuals = defactoring.cleared(&panel.response);
+        let mut residuals = defactoring.cleared(&panel.y);
         let mut influences = vec![vec![0.0; panel.rows()]; columns];
         let mut deviations = vec![Vec::new(); columns];
         let mut is_fitted = vec![false; panel.rows()];
@@ -88,7 +93,7 @@ impl<'a> LinearFit<'a> {
     }
 
     /// The coefficients with Pesaran's standard errors, from the units' scores or the spread of their own estimates.
-    pub fn estimate(&self) -> Estimate {
+    pub fn estimate(&self) -> Coefficients {
         let panel = self.defactoring.panel;
         let pooled_error = |influence: &Vec<f64>| {
             let score = |unit| dot(&influence[panel.rows_of(unit)], &self.residuals[panel.rows_of(unit)]);
@@ -102,14 +107,14 @@ impl<'a> LinearFit<'a> {
             }
             None => self.has_scores().then(|| self.influences.iter().map(pooled_error).collect()),
         };
-        Estimate::new(self.coefficients.clone(), errors)
+        Coefficients::new(self.coefficients.clone(), errors)
     }
 
     /// The coefficients with their uncertainty, given errors that may be correlated within the rows' `clusters`.
     ///
     /// Where some way keeps each unit whole, the mean group's is that of a mean of the units' own estimates, and
     /// every way must then keep them whole.
-    pub fn clustered(&self, clusters: &Clusters) -> Result<Estimate> {
+    pub fn clustered(&self, clusters: &Clusters) -> Result<Coefficients> {
         let panel = self.defactoring.panel;
         check_length(Variable::Clusters, clusters.rows(), panel.rows())?;
         let holds_units = |labels: &[usize]| {
@@ -127,12 +132,19 @@ impl<'a> LinearFit<'a> {
             }
             _ => self.by_scores(clusters, whole.contains(&true)),
         };
-        Ok(Estimate::clustered(self.coefficients.clone(), uncertainty))
+        Ok(Coefficients::clustered(self.coefficients.clone(), uncertainty))
     }
 
     /// Each row's residual, or `None` for a row that counts towards the cross-section means only.
     pub fn residuals(&self) -> Vec<Option<f64>> {
         self.defactoring.unweighted(&self.residuals)
+    }
+
+    /// The rows that have no residual for this `reason`, as [`crate::Details::left_out`] takes them.
+    pub fn left_out(&self, reason: &str) -> Option<(String, Vec<usize>)> {
+        let rows: Vec<usize> =
+            (0..self.residuals.len()).filter(|&row| self.defactoring.root(row) == 0.0).collect();
+        (!rows.is_empty()).then(|| (format!("used only for the cross-section means, because {reason}"), rows))
     }
 
     /// The variances make up for the degrees of freedom used. Where clusters keep each unit whole, its loadings cost

@@ -22,10 +22,10 @@ use super::defactoring::Defactoring;
 use super::proxies::Proxies;
 use super::window::{Columns, Stack, Window};
 use crate::error::{at_most, check_column};
-use crate::smoothing::take;
-use crate::{CurvePoint, Estimate, Panel, Result, Smoother, Variable};
+use crate::sample::take;
+use crate::{Coefficients, CurvePoint, Panel, Result, Smoother, Variable};
 
-/// For the residuals, a curve is interpolated between states that are at most this many bandwidths apart.
+/// For the residuals, a curve is interpolated between moderators that are at most this many bandwidths apart.
 const LARGEST_STEP: f64 = 1.0 / 16.0;
 
 /// The local linear fit of a panel at one bandwidth.
@@ -34,7 +34,7 @@ pub struct LocalFit<'a> {
     /// The units that share a curve: all, or each alone.
     groups: Vec<Range<usize>>,
     /// Infinite, and so in no window, in the rows that take no part.
-    state: Cow<'a, [f64]>,
+    moderator: Cow<'a, [f64]>,
     columns: Columns<'a>,
     smoother: Smoother,
 }
@@ -57,16 +57,16 @@ impl<'a> LocalFit<'a> {
         // A regressor that no window could identify is an error, not a curve of missing points.
         defactoring.design()?;
         let columns = Columns {
-            response: defactoring.weighted(&panel.response),
-            regressors: panel.regressors.iter().map(|regressor| defactoring.weighted(regressor)).collect(),
+            response: defactoring.weighted(&panel.y),
+            regressors: panel.x.iter().map(|regressor| defactoring.weighted(regressor)).collect(),
         };
-        let mut state = Cow::Borrowed(panel.state()?);
+        let mut moderator = Cow::Borrowed(panel.moderator()?);
         for row in (0..panel.rows()).filter(|&row| defactoring.root(row) == 0.0) {
-            state.to_mut()[row] = f64::INFINITY;
+            moderator.to_mut()[row] = f64::INFINITY;
         }
         let groups =
             (0..panel.units()).step_by(units_in_group).map(|first| first..first + units_in_group).collect();
-        Ok(Self { defactoring, groups, state, columns, smoother })
+        Ok(Self { defactoring, groups, moderator, columns, smoother })
     }
 
     /// The regressors' coefficient functions at `points`: one curve for all units, or one for each.
@@ -76,7 +76,7 @@ impl<'a> LocalFit<'a> {
         let mut estimate = |units: &Range<usize>, at: f64| {
             let rows_in_window = self.fill(&mut window, &mut stack, units.clone(), at);
             let estimate =
-                stack.solve().map(|coefficients| Estimate::new(coefficients, stack.standard_errors()));
+                stack.solve().map(|coefficients| Coefficients::new(coefficients, stack.standard_errors()));
             CurvePoint { rows_in_window, estimate }
         };
         Ok(self.groups.iter().map(|units| points.iter().map(|&at| estimate(units, at)).collect()).collect())
@@ -84,7 +84,7 @@ impl<'a> LocalFit<'a> {
 
     /// Y - β̂(U)'X, less its fit on the unit's proxies. A row has `None` if it takes no part or its window is singular.
     pub fn residuals(&self) -> Vec<Option<f64>> {
-        let mut partial = vec![None; self.state.len()];
+        let mut partial = vec![None; self.moderator.len()];
         self.groups.iter().for_each(|units| self.subtract_curves(units.clone(), &mut partial));
         let defactoring = self.defactoring.on_rows(|row| partial[row].is_some());
         let mut weighted: Vec<f64> = partial.into_iter().map(Option::unwrap_or_default).collect();
@@ -98,7 +98,7 @@ impl<'a> LocalFit<'a> {
         let mut rows_in_window = 0;
         for unit in units {
             let rows = self.defactoring.panel.rows_of(unit);
-            window.select(&self.state[rows.clone()], at, self.smoother, self.defactoring.of_unit(unit));
+            window.select(&self.moderator[rows.clone()], at, self.smoother, self.defactoring.of_unit(unit));
             rows_in_window += window.rows.len();
             stack.push(window, &self.columns, rows);
         }
@@ -108,7 +108,7 @@ impl<'a> LocalFit<'a> {
     /// Writes the weighted Y - β̂(U)'X to `partial`, in the rows of `units` where β̂ exists.
     fn subtract_curves(&self, units: Range<usize>, partial: &mut [Option<f64>]) {
         let rows = self.defactoring.used_rows(units.clone());
-        let nodes = nodes(take(&self.state, &rows), LARGEST_STEP * self.smoother.bandwidth().get());
+        let nodes = nodes(take(&self.moderator, &rows), LARGEST_STEP * self.smoother.bandwidth().get());
         let (mut window, mut stack) = (Window::default(), Stack::default());
         let estimate = |&at: &f64| {
             self.fill(&mut window, &mut stack, units.clone(), at);
@@ -120,26 +120,26 @@ impl<'a> LocalFit<'a> {
                 let terms = estimates[node].as_ref()?.iter().zip(&self.columns.regressors);
                 Some(self.columns.response[row] - terms.map(|(slope, x)| slope * x[row]).sum::<f64>())
             };
-            let above = nodes.partition_point(|&node| node < self.state[row]);
-            partial[row] = if nodes[above] == self.state[row] {
+            let above = nodes.partition_point(|&node| node < self.moderator[row]);
+            partial[row] = if nodes[above] == self.moderator[row] {
                 residual(above)
             } else {
-                let share = (nodes[above] - self.state[row]) / (nodes[above] - nodes[above - 1]);
+                let share = (nodes[above] - self.moderator[row]) / (nodes[above] - nodes[above - 1]);
                 residual(above - 1).zip(residual(above)).map(|(below, above)| above + share * (below - above))
             };
         }
     }
 }
 
-/// Some of the `states`, such that each of the others lies between two that are at most `step` apart.
-fn nodes(mut states: Vec<f64>, step: f64) -> Vec<f64> {
-    states.sort_by(f64::total_cmp);
-    states.dedup();
+/// Some of the `moderators`, such that each of the others lies between two that are at most `step` apart.
+fn nodes(mut moderators: Vec<f64>, step: f64) -> Vec<f64> {
+    moderators.sort_by(f64::total_cmp);
+    moderators.dedup();
     let mut nodes: Vec<f64> = Vec::new();
-    for (position, &state) in states.iter().enumerate() {
-        let last_and_next = nodes.last().zip(states.get(position + 1));
+    for (position, &moderator) in moderators.iter().enumerate() {
+        let last_and_next = nodes.last().zip(moderators.get(position + 1));
         if last_and_next.is_none_or(|(last, next)| next - last > step) {
-            nodes.push(state);
+            nodes.push(moderator);
         }
     }
     nodes

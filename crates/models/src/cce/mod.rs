@@ -10,7 +10,7 @@
 //! The panel may have gaps and weights. Only the estimators of constant coefficients take controls.
 //!
 //! ```
-//! use varcoef_models::{Bandwidth, Kernel, Panel, Smoother, cce};
+//! use varcoef_models::{Bandwidth, Kernel, Panel, Sample, Smoother, cce};
 //!
 //! let noise = |row: usize, k: f64| ((row * row + 1) as f64 * k).sin();
 //! let column = |k| (0..600).map(|row| noise(row, k)).collect::<Vec<f64>>();
@@ -18,7 +18,7 @@
 //! // The slope is u, and each of 20 units has its own level.
 //! let y = (0..600).map(|row| u[row] * x[row] + (row / 30) as f64 + 0.1 * noise(row, 3.7)).collect();
 //!
-//! let panel = Panel::new(20, y, vec![x])?.with_state(u)?;
+//! let panel = Panel::new(Sample::panel(20, y, vec![x])?.with_z(vec![u]))?;
 //! let smoother = Smoother::new(Kernel::Epanechnikov, Bandwidth::new(0.6)?);
 //! let curve = cce::LocalFit::pooled(&panel, smoother)?.curves(&[0.5])?.remove(0);
 //! assert!(curve[0].estimate.as_ref().is_some_and(|fit| (fit.coefficients[0] - 0.5).abs() < 0.05));

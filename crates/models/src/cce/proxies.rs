@@ -23,7 +23,7 @@ impl<'a> Proxies<'a> {
     pub fn observed(panel: &'a Panel, lags: usize) -> Result<Self> {
         at_most("lags of the cross-section means", lags, panel.periods() - 1)?;
         let mut units_in_period = vec![0; panel.periods()];
-        panel.period_of_row.iter().for_each(|&period| units_in_period[period] += 1);
+        panel.period.iter().for_each(|&period| units_in_period[period] += 1);
         Ok(Self { panel, basis: panel.observed_factors(), lags, units_in_period })
     }
 
@@ -40,14 +40,14 @@ impl<'a> Proxies<'a> {
         let mut proxies = Self::of_regressors(panel, lags)?;
         let columns = proxies.basis.rank() + 1 + lags;
         at_least("periods", panel.periods(), lags + columns + 1)?;
-        proxies.push_mean(&panel.response);
+        proxies.push_mean(&panel.y);
         Ok(proxies)
     }
 
     /// Q = (f_1, X̄, Ū, Z̄) of (2.7).
     pub fn local(panel: &'a Panel) -> Result<Self> {
         let mut proxies = Self::of_regressors(panel, 0)?;
-        proxies.push_mean_unless_common(panel.state()?);
+        proxies.push_mean_unless_common(panel.moderator()?);
         panel.proxies.iter().for_each(|proxy| proxies.push_mean(proxy));
         at_least("periods", panel.periods(), proxies.basis.rank() + 1)?;
         Ok(proxies)
@@ -67,7 +67,7 @@ impl<'a> Proxies<'a> {
     fn push_mean(&mut self, column: &[f64]) {
         let shares: Vec<f64> = self.units_in_period.iter().map(|&units| 1.0 / units as f64).collect();
         let mut mean = vec![0.0; self.panel.periods()];
-        for (&period, value) in self.panel.period_of_row.iter().zip(column) {
+        for (&period, value) in self.panel.period.iter().zip(column) {
             mean[period] += shares[period] * value;
         }
         let typical = typical_norm(column, self.panel);
@@ -90,10 +90,5 @@ pub(super) fn check_none_common(panel: &Panel) -> Result<()> {
 }
 
 fn is_common(column: &[f64], panel: &Panel) -> bool {
-    let mut first = vec![None; panel.periods()];
-    panel
-        .period_of_row
-        .iter()
-        .zip(column)
-        .all(|(&period, value)| *first[period].get_or_insert(value) == value)
+    crate::labels::by_level(column, &panel.period).is_some()
 }

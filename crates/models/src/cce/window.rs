@@ -43,11 +43,11 @@ pub(super) struct Stack {
 }
 
 impl Window {
-    pub fn select(&mut self, state: &[f64], at: f64, smoother: Smoother, proxies: &Basis) {
+    pub fn select(&mut self, moderator: &[f64], at: f64, smoother: Smoother, proxies: &Basis) {
         // A first cut without branches, since whether a row is near is as good as random.
         let (reach, mut near) = (1.001 * smoother.bandwidth().get(), 0);
-        self.rows.resize(state.len(), 0);
-        for (row, &u) in state.iter().enumerate() {
+        self.rows.resize(moderator.len(), 0);
+        for (row, &u) in moderator.iter().enumerate() {
             self.rows[near] = row;
             near += usize::from((u - at).abs() <= reach);
         }
@@ -56,7 +56,7 @@ impl Window {
         let mut kept = 0;
         for position in 0..near {
             let row = self.rows[position];
-            let distance = smoother.distance(state[row], at);
+            let distance = smoother.distance(moderator[row], at);
             let weight = smoother.kernel().weight(distance);
             self.rows[kept] = row;
             self.distances[kept] = distance;

@@ -1,7 +1,7 @@
 //! One way of clustering.
 
 use crate::labels::{interact, ranks};
-use crate::smoothing::take;
+use crate::sample::take;
 
 /// Each row's cluster, numbered from 0 by rising label.
 #[derive(Clone, Debug, PartialEq)]

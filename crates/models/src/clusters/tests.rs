@@ -79,8 +79,8 @@ fn two_ways_add_the_pairs_that_share_either_and_are_never_negative() {
 
 #[test]
 fn a_way_within_the_other_is_left_out() {
-    let (counties, states) = (labels(|row| row / 2), labels(|row| row / 10));
-    assert_eq!(Clusters::new(&[counties, states.clone()]), Clusters::new(&[states]));
+    let (counties, moderators) = (labels(|row| row / 2), labels(|row| row / 10));
+    assert_eq!(Clusters::new(&[counties, moderators.clone()]), Clusters::new(&[moderators]));
 }
 
 #[test]

@@ -19,8 +19,8 @@ use fit::Model;
 use forms::{Evidence, Forms, SIEVES};
 use unit::Unit;
 
-use crate::error::{at_least, at_most, check_column, check_length, check_named, check_weights};
-use crate::{Bootstrap, Error, Result, TestResult, Variable};
+use crate::error::{at_least, at_most, check_named};
+use crate::{Bootstrap, Error, Result, Sample, TestResult, Variable};
 
 /// The fewest rows with which a unit can carry evidence: its trend, a drift, and four residuals.
 pub const FEWEST_PERIODS: usize = 3 + fit::FEWEST_FREEDOM;
@@ -47,43 +47,6 @@ pub enum Null {
     TwoWay,
 }
 
-/// A panel's rows, sorted by unit and then period. Units may miss periods.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Rows<'a> {
-    unit: &'a [usize],
-    period: &'a [usize],
-    y: &'a [f64],
-    x: &'a [Vec<f64>],
-    /// Regressors with one coefficient for all units and periods.
-    pub controls: &'a [Vec<f64>],
-    /// Each row's precision relative to the other rows of its unit. Empty if they count alike.
-    pub weights: &'a [f64],
-}
-
-impl<'a> Rows<'a> {
-    /// Rows without controls or weights. Periods count from 0.
-    pub fn new(unit: &'a [usize], period: &'a [usize], y: &'a [f64], x: &'a [Vec<f64>]) -> Self {
-        Self { unit, period, y, x, controls: &[], weights: &[] }
-    }
-
-    fn check(&self) -> Result<()> {
-        let rows = self.unit.len();
-        check_length(Variable::Periods, self.period.len(), rows)?;
-        check_column(Variable::Response, self.y, rows)?;
-        self.x.iter().enumerate().try_for_each(|(k, x)| check_column(Variable::Regressor(k), x, rows))?;
-        self.controls
-            .iter()
-            .enumerate()
-            .try_for_each(|(k, w)| check_column(Variable::Control(k), w, rows))?;
-        if !self.weights.is_empty() {
-            check_weights(self.weights, rows)?;
-        }
-        let place = |row: usize| (self.unit[row], self.period[row]);
-        (1..rows).find(|&row| place(row) <= place(row - 1)).map_or(Ok(()), |row| Err(Error::Unsorted { row }))
-    }
-}
-
 /// A test that is ready for its draws.
 pub struct DriftTest {
     signs: [Signs; 2],
@@ -94,7 +57,8 @@ pub struct DriftTest {
 
 impl DriftTest {
     /// Puts the `null` on the regressors at the `tested` positions. The others' slopes may differ and change smoothly.
-    pub fn new(rows: &Rows, null: Null, tested: &[usize]) -> Result<Self> {
+    /// A weight is a row's precision relative to the other rows of its unit.
+    pub fn new(rows: &Sample, null: Null, tested: &[usize]) -> Result<Self> {
         rows.check()?;
         at_least("tested regressors", tested.len(), 1)?;
         check_named("regressors", tested, rows.x.len())?;

@@ -3,7 +3,8 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
-use super::{Null, Rows};
+use super::Null;
+use crate::Sample;
 use crate::linalg::dense::{Matrix, columns, columns_mut, join, orthonormalise, residuals, scale_rows};
 use crate::linalg::dot;
 
@@ -29,7 +30,7 @@ pub(super) struct Unit {
 
 impl Unit {
     /// `polynomials` are orthonormal over all periods, by rising degree.
-    pub fn new(all: &Rows, rows: Range<usize>, null: Null, tested: &[usize], polynomials: &Matrix) -> Self {
+    pub fn new(all: &Sample, rows: Range<usize>, null: Null, tested: &[usize], polynomials: &Matrix) -> Self {
         let periods = polynomials.nrows();
         let by_period = |value: &dyn Fn(usize) -> f64| {
             let mut column = Matrix::zeros(periods, 1);
@@ -41,7 +42,7 @@ impl Unit {
         let trend: Matrix = polynomials.columns(0, 2).into();
         let observed_trend = orthonormalise(scale_rows(seen.as_slice(), trend.clone()), 0);
         let detrended = |values: &[f64]| beyond(&observed_trend, by_period(&|row| values[row]));
-        let moves: Vec<Matrix> = all.x.iter().chain(all.controls).map(|values| detrended(values)).collect();
+        let moves: Vec<Matrix> = all.x.iter().chain(&all.controls).map(|values| detrended(values)).collect();
         let moves = join(&Vec::from_iter(&moves));
 
         let others: Vec<usize> = (0..all.x.len()).filter(|k| !tested.contains(k)).collect();
@@ -65,7 +66,7 @@ impl Unit {
         for polynomial in columns(polynomials).take(degree + 1) {
             own = join(&[&own, &scale_rows(polynomial, free.clone())]);
         }
-        let y = detrended(all.y);
+        let y = detrended(&all.y);
         let (own, paths, constants) = match null {
             Null::Joint => (own, free.clone(), join(&[&x, &controls, &y])),
             Null::TwoWay => (own, join(&[&seen, &free]), join(&[&x, &controls, &y])),

@@ -26,26 +26,26 @@ pub enum Hypothesis {
 }
 
 impl Hypothesis {
-    /// How many of the first `states` the null lets the coefficients under test vary with.
-    pub(super) fn states_under_null(self, states: usize) -> Result<usize> {
+    /// How many of the first `moderators` the null lets the coefficients under test vary with.
+    pub(super) fn moderators_under_null(self, moderators: usize) -> Result<usize> {
         match self {
             Self::Linearity | Self::Varying => Ok(0),
             Self::Relevance(tested) => {
                 at_least("smoothing variables under test", tested, 1)?;
-                at_most("smoothing variables under test", tested, states - 1)?;
-                Ok(states - tested)
+                at_most("smoothing variables under test", tested, moderators - 1)?;
+                Ok(moderators - tested)
             }
-            Self::Hausman => Ok(states),
+            Self::Hausman => Ok(moderators),
         }
     }
 
     pub(super) fn check(self, panel: &MultiwayPanel, smoother: &ProductSmoother) -> Result<()> {
-        at_least("smoothing variables", panel.states.len(), 1)?;
+        at_least("smoothing variables", panel.moderators.len(), 1)?;
         at_least("units", panel.units(), 2)?;
         if self == Self::Hausman {
             at_least("fixed effects", panel.effects.len(), 1 + panel.fixed_under_null.len())?;
         }
         let smoothed_regressors = if self == Self::Linearity { panel.regressors.len() } else { 0 };
-        smoother.check_dimensions(smoothed_regressors + panel.states.len())
+        smoother.check_dimensions(smoothed_regressors + panel.moderators.len())
     }
 }

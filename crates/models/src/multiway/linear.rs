@@ -8,7 +8,7 @@ use super::MultiwayPanel;
 use crate::error::check_length;
 use crate::linalg::{Basis, dot, norm};
 use crate::watch::map_shared;
-use crate::{Clusters, Error, Estimate, Result, Variable};
+use crate::{Clusters, Coefficients, Error, Result, Variable};
 
 /// A linear model with fixed effects, fitted.
 pub struct LinearFit<'a> {
@@ -16,7 +16,7 @@ pub struct LinearFit<'a> {
     pub intercept: f64,
     /// β̂ of the regressors and then of the controls, with standard errors for independent errors of equal variance
     /// (Assumption 3.3).
-    pub slopes: Estimate,
+    pub slopes: Coefficients,
     panel: &'a MultiwayPanel,
     design: Basis,
     /// Weighted.
@@ -33,7 +33,7 @@ impl LinearFit<'_> {
     /// The slopes, after the intercept if there are no effects, given errors that may be correlated within the rows'
     /// `clusters`. CR1 has fixest's factor (n - 1)/(n - K), in which the effects that are nested in the clusters count
     /// as one parameter.
-    pub fn clustered(&self, clusters: &Clusters) -> Result<Estimate> {
+    pub fn clustered(&self, clusters: &Clusters) -> Result<Coefficients> {
         let Self { panel, design, residuals, freedom, .. } = self;
         check_length(Variable::Clusters, clusters.rows(), panel.rows())?;
         let clusters = clusters.take(&panel.order);
@@ -42,7 +42,7 @@ impl LinearFit<'_> {
         let of_coefficient = |k| clusters.uncertainty(&design.coefficient_weights(k), residuals, scale);
         let uncertainty = if *freedom > 0 { (0..design.rank()).map(of_coefficient).collect() } else { None };
         let intercept = panel.effects.is_empty().then_some(&self.intercept);
-        Ok(Estimate::clustered(
+        Ok(Coefficients::clustered(
             intercept.into_iter().chain(&self.slopes.coefficients).copied().collect(),
             uncertainty,
         ))
@@ -62,7 +62,7 @@ pub fn lsdv(panel: &MultiwayPanel) -> Result<LinearFit<'_>> {
     let means: Vec<f64> = panel.explanatory().map(|(_, column)| panel.mean(column)).collect();
     Ok(LinearFit {
         intercept: panel.mean(&panel.response) - dot(&means, &coefficients),
-        slopes: Estimate::new(coefficients, errors),
+        slopes: Coefficients::new(coefficients, errors),
         panel,
         design,
         residuals,

@@ -10,7 +10,8 @@
 //! with constant coefficients, and weights.
 //!
 //! ```
-//! use varcoef_models::multiway::{MultiwayPanel, interact, lsdv};
+//! use varcoef_models::multiway::{MultiwayPanel, lsdv};
+//! use varcoef_models::{Sample, interact};
 //!
 //! let noise = |row: usize, k: f64| ((row * row + 1) as f64 * k).sin();
 //! let column = |k| (0..600).map(|row| noise(row, k)).collect::<Vec<f64>>();
@@ -19,7 +20,8 @@
 //! let y: Vec<f64> = (0..600).map(|row| 2.0 * x[row] + (i[row] * j[row] + t[row]) as f64).collect();
 //!
 //! // Effects for i:j and for t.
-//! let panel = MultiwayPanel::new(&y, &[x], &[], &[interact(&[&i, &j]), t])?;
+//! let sample = Sample::panel(100, y, vec![x])?.with_effects(vec![interact(&[&i, &j]), t]);
+//! let panel = MultiwayPanel::new(&sample)?;
 //! assert!((lsdv(&panel)?.slopes.coefficients[0] - 2.0).abs() < 1e-10);
 //! # Ok::<(), varcoef_models::Error>(())
 //! ```
@@ -31,14 +33,13 @@ mod panel;
 mod profile;
 mod profiler;
 mod resampling;
-mod strata;
+
 mod test;
 
-pub use crate::labels::interact;
 pub use hypothesis::Hypothesis;
 pub use linear::{LinearFit, lsdv};
 pub use panel::MultiwayPanel;
 pub use profile::ProfileFit;
 pub use profiler::EffectsMean;
-pub use strata::Strata;
+
 pub use test::{KernelTest, KernelTestResult};

@@ -28,11 +28,11 @@ impl<'a> NullFit<'a> {
         smoother: &ProductSmoother,
         mean: EffectsMean,
     ) -> Result<Self> {
-        let smoothed = hypothesis.states_under_null(panel.states.len())?;
+        let smoothed = hypothesis.moderators_under_null(panel.moderators.len())?;
         let model = if smoothed == 0 {
             let mut design = within_design(panel)?;
-            for state in &panel.states {
-                panel.push_within(&mut design, &panel.weighted(state.clone()))?;
+            for moderator in &panel.moderators {
+                panel.push_within(&mut design, &panel.weighted(moderator.clone()))?;
             }
             Model::Linear(Projector::new(&design))
         } else {

@@ -1,17 +1,18 @@
 //! Rows with labels for each fixed effect.
 
 use crate::effects::{Grouping, Within};
-use crate::error::{at_least, at_most, check_column, check_length, check_weights};
-use crate::kernel::check_state;
+use crate::error::{at_least, at_most, check_length};
+use crate::kernel::check_moderator;
 use crate::labels::ranks;
 use crate::lanes::Number;
 use crate::linalg::{Basis, centre, dot, mean, norm};
-use crate::smoothing::{restore, sorting_order, take, take_all};
-use crate::{Clusters, Result, Variable};
+use crate::sample::{take, take_each};
+use crate::smoothing::{restore, sorting_order};
+use crate::{Clusters, Result, Sample, Variable};
 
 const MOST_EFFECTS: usize = 12;
 
-/// A sample in long form, in any row order, with one column of labels for each fixed effect.
+/// A checked [`Sample`] with its fixed effects, weighted and sorted for smoothing. The sample's rows may be in any order.
 #[derive(Clone, Debug)]
 pub struct MultiwayPanel {
     // Everything is kept sorted by the first smoothing variable; `order` has each row's place in the caller's columns.
@@ -22,7 +23,7 @@ pub struct MultiwayPanel {
     pub(super) controls: Vec<Vec<f64>>,
     /// The roots of the weights; empty for none.
     roots: Vec<f64>,
-    pub(super) states: Vec<Vec<f64>>,
+    pub(super) moderators: Vec<Vec<f64>>,
     pub(super) effects: Vec<Grouping>,
     pub(super) within: Within,
     /// The indices in each of whose levels the profile estimator's effects sum to zero.
@@ -35,78 +36,44 @@ pub struct MultiwayPanel {
 }
 
 impl MultiwayPanel {
-    /// A panel may have no effects, as a cross-section does, and no `states` (smoothing variables) if only
-    /// [`super::lsdv`] is wanted.
-    pub fn new(
-        response: &[f64],
-        regressors: &[Vec<f64>],
-        states: &[Vec<f64>],
-        effects: &[Vec<usize>],
-    ) -> Result<Self> {
-        let rows = response.len();
+    /// The `sample` may have no effects, as a cross-section does, and no smoothing variable if only [`super::lsdv`] is
+    /// wanted. A bootstrap draws one multiplier for each of its units.
+    pub fn new(sample: &Sample) -> Result<Self> {
+        let rows = sample.rows();
         at_least("rows", rows, 2)?;
-        at_most("rows", rows, u32::MAX as usize)?;
-        at_least("regressors", regressors.len(), 1)?;
-        at_most("fixed effects", effects.len(), MOST_EFFECTS)?;
-        check_column(Variable::Response, response, rows)?;
-        regressors
-            .iter()
-            .enumerate()
-            .try_for_each(|(k, column)| check_column(Variable::Regressor(k), column, rows))?;
-        states.iter().enumerate().try_for_each(|(l, state)| check_state(l, state, rows))?;
-        effects
-            .iter()
-            .enumerate()
-            .try_for_each(|(k, labels)| check_length(Variable::Effect(k), labels.len(), rows))?;
-        let order = states.first().map_or_else(|| (0..rows).collect(), |state| sorting_order(state));
-        let effects: Vec<Grouping> =
-            effects.iter().map(|labels| Grouping::new(take(labels, &order))).collect();
+        at_least("regressors", sample.x.len(), 1)?;
+        at_most("fixed effects", sample.effects.len(), MOST_EFFECTS)?;
+        sample.check_columns()?;
+        sample.z.iter().enumerate().try_for_each(|(l, z)| check_moderator(l, z))?;
+        let order = sample.z.first().map_or_else(|| (0..rows).collect(), |z| sorting_order(z));
+        let roots: Vec<f64> = take(&sample.weights, &order).into_iter().map(f64::sqrt).collect();
+        let weighted = |column: &Vec<f64>| {
+            let mut sorted = take(column, &order);
+            sorted.iter_mut().zip(&roots).for_each(|(value, root)| *value *= root);
+            sorted
+        };
+        let grouping = |levels: Vec<usize>| Grouping::new(take(&levels, &order)).weighted(&roots);
+        let effects: Vec<Grouping> = sample.effect_levels().into_iter().map(grouping).collect();
+        let unit_of_row = take(&ranks(&sample.unit), &order);
         Ok(Self {
-            response: take(response, &order),
-            regressors: take_all(regressors, &order),
-            controls: Vec::new(),
-            roots: Vec::new(),
-            states: take_all(states, &order),
+            response: weighted(&sample.y),
+            regressors: sample.x.iter().map(weighted).collect(),
+            controls: sample.controls.iter().map(weighted).collect(),
+            moderators: take_each(&sample.z, &order),
             within: Within::new(effects.clone()),
             effects,
             zero_margins: Vec::new(),
             fixed_under_null: Vec::new(),
-            unit_of_row: order.clone(),
-            units: rows,
+            units: unit_of_row.iter().max().map_or(0, |last| last + 1),
+            unit_of_row,
+            roots,
             order,
         })
     }
 
-    /// Sets the cross-sectional units, such as the (i, j) pairs. A bootstrap draws one multiplier for each,
-    /// in the order of their labels. Without this, each row is a unit.
-    pub fn with_units(mut self, labels: &[usize]) -> Result<Self> {
-        check_length(Variable::Units, labels.len(), self.rows())?;
-        self.unit_of_row = take(&ranks(labels), &self.order);
-        self.units = self.unit_of_row.iter().max().map_or(0, |last| last + 1);
-        Ok(self)
-    }
-
-    /// Sets the controls: regressors whose coefficients are constant in every fit and under every hypothesis.
-    pub fn with_controls(mut self, controls: &[Vec<f64>]) -> Result<Self> {
-        for (k, control) in controls.iter().enumerate() {
-            check_column(Variable::Control(k), control, self.rows())?;
-        }
-        self.controls = controls.iter().map(|control| self.weighted(take(control, &self.order))).collect();
-        Ok(self)
-    }
-
-    /// Multiplies each row's weight in the sums of squares, which starts at 1, by a positive number.
-    pub fn with_weights(mut self, weights: &[f64]) -> Result<Self> {
-        check_weights(weights, self.rows())?;
-        let roots: Vec<f64> = take(weights, &self.order).into_iter().map(f64::sqrt).collect();
-        self.roots = self.constant();
-        let columns = self.regressors.iter_mut().chain(&mut self.controls);
-        for column in columns.chain([&mut self.response, &mut self.roots]) {
-            column.iter_mut().zip(&roots).for_each(|(value, root)| *value *= root);
-        }
-        self.effects = self.effects.into_iter().map(|effect| effect.weighted(&self.roots)).collect();
-        self.within = Within::new(self.effects.clone());
-        Ok(self)
+    /// Codes each interaction of the `sample`'s effects as footnote 5's product of contrasts.
+    pub fn with_contrasts(self, sample: &Sample) -> Result<Self> {
+        self.with_zero_margins(&sample.effect_margins())
     }
 
     /// Makes the profile estimator's effects sum to zero in each level of these `indices`, each of which must belong

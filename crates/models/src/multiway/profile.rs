@@ -12,8 +12,9 @@ use super::{EffectsMean, MultiwayPanel};
 use crate::error::check_points;
 use crate::lanes::{LANES, Lanes, inner, set_lane};
 use crate::linalg::dot;
-use crate::smoothing::{Operator, Windows, restore, sorting_order, take_all};
-use crate::{CurvePoint, Estimate, ProductSmoother, Result};
+use crate::sample::take_each;
+use crate::smoothing::{Operator, Windows, restore, sorting_order};
+use crate::{Coefficients, CurvePoint, ProductSmoother, Result};
 
 /// The varying-coefficient model, fitted.
 pub struct ProfileFit<'a> {
@@ -26,7 +27,7 @@ pub struct ProfileFit<'a> {
 impl<'a> ProfileFit<'a> {
     /// Estimates the effects and the controls' coefficients.
     pub fn new(panel: &'a MultiwayPanel, smoother: &ProductSmoother, mean: EffectsMean) -> Result<Self> {
-        smoother.check_dimensions(panel.states.len())?;
+        smoother.check_dimensions(panel.moderators.len())?;
         let profiler = Profiler::new(panel, smoother, mean)?;
         Ok(Self { panel, smoother: smoother.clone(), cleared: profiler.clear(&panel.response)?, profiler })
     }
@@ -53,10 +54,10 @@ impl<'a> ProfileFit<'a> {
     }
 
     /// The controls' coefficients.
-    pub fn controls(&self) -> Estimate {
+    pub fn controls(&self) -> Coefficients {
         let variance = self.error_variance();
         let error = |influence: &[f64]| (dot(influence, influence) * variance).sqrt();
-        Estimate::new(
+        Coefficients::new(
             self.cleared.controls.clone(),
             Some(self.profiler.influence_on_controls().map(error).collect()),
         )
@@ -66,9 +67,9 @@ impl<'a> ProfileFit<'a> {
     ///
     /// Each standard error takes a solve for the effects, so on large panels this costs more than the fit.
     pub fn curve(&self, points: &[Vec<f64>]) -> Result<Vec<CurvePoint>> {
-        check_points(points, self.panel.states.len())?;
+        check_points(points, self.panel.moderators.len())?;
         let order = sorting_order(&points[0]);
-        let windows = Windows::new(self.panel.states.clone(), take_all(points, &order), &self.smoother);
+        let windows = Windows::new(self.panel.moderators.clone(), take_each(points, &order), &self.smoother);
         let variance = self.error_variance();
 
         let mut curve = vec![CurvePoint { rows_in_window: 0, estimate: None }; order.len()];
@@ -76,7 +77,7 @@ impl<'a> ProfileFit<'a> {
             let mut blocks = vec![vec![Lanes::default(); self.panel.rows()]; self.panel.regressors.len()];
             for (lane, &position) in positions.iter().enumerate() {
                 let (rows_in_window, weights) = self.local_weights(&windows, first + lane);
-                let estimate = weights.is_some().then(|| Estimate::new(Vec::new(), Some(Vec::new())));
+                let estimate = weights.is_some().then(|| Coefficients::new(Vec::new(), Some(Vec::new())));
                 curve[position] = CurvePoint { rows_in_window, estimate };
                 for (block, weights) in blocks.iter_mut().zip(weights.into_iter().flatten()) {
                     set_lane(block, lane, weights);

@@ -22,7 +22,8 @@ const MOST_ITERATIONS: usize = 2000;
 const MOST_LEVELS_FACTORISED: usize = 800;
 
 /// Whether the effects can take up a constant.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum EffectsMean {
     /// The paper's restriction: the effects sum to zero over the rows.
@@ -67,23 +68,23 @@ pub(super) struct Cleared<N> {
 impl<'a> Profiler<'a> {
     /// Uses as many of the panel's first smoothing variables as `smoother` has bandwidths.
     pub fn new(panel: &'a MultiwayPanel, smoother: &ProductSmoother, mean: EffectsMean) -> Result<Self> {
-        let states = &panel.states[..smoother.factors().count()];
-        at_least("smoothing variables", states.len(), 1)?;
+        let moderators = &panel.moderators[..smoother.factors().count()];
+        at_least("smoothing variables", moderators.len(), 1)?;
         let mean = if panel.effects.is_empty() { EffectsMean::Free } else { mean };
         let columns = &panel.regressors;
-        let design = LocalDesign::new(panel.response.clone(), columns, states, Degree::Constant);
+        let design = LocalDesign::new(panel.response.clone(), columns, moderators, Degree::Constant);
         let mut profiler = Self {
             panel,
             mean,
             margins: (!panel.zero_margins.is_empty()).then(|| panel.within_of(&panel.zero_margins)),
             design,
-            windows: Windows::new(states.to_vec(), states.to_vec(), smoother),
+            windows: Windows::new(moderators.to_vec(), moderators.to_vec(), smoother),
             left: Vec::new(),
             factorised: None,
             controls: Vec::new(),
             freedom: 0.0,
         };
-        panel.check_identified(states, mean)?;
+        panel.check_identified(moderators, mean)?;
         profiler.left = profiler.design.smoother(&profiler.windows)?;
         let peak: f64 = smoother.factors().map(|smoother| smoother.kernel().weight(0.0)).product();
         let trace =
@@ -255,16 +256,16 @@ impl<'a> Profiler<'a> {
 impl MultiwayPanel {
     /// If the effects can mimic X'β(Z) for a constant or linear β, only smoothing bias or the restriction on
     /// their mean would tell the two apart. That restriction is meant to identify an intercept and no more.
-    fn check_identified(&self, states: &[Vec<f64>], effects_mean: EffectsMean) -> Result<()> {
+    fn check_identified(&self, moderators: &[Vec<f64>], effects_mean: EffectsMean) -> Result<()> {
         let mut within = Basis::new(self.rows());
         let mut raw = Basis::new(self.rows());
         raw.push(&self.constant());
         let mut allows_intercept = effects_mean == EffectsMean::Zero;
-        for state in [None].into_iter().chain(states.iter().map(Some)) {
-            let centre = state.map_or(0.0, |state| mean(state));
+        for moderator in [None].into_iter().chain(moderators.iter().map(Some)) {
+            let centre = moderator.map_or(0.0, |moderator| mean(moderator));
             for (k, regressor) in self.regressors.iter().enumerate() {
                 let mut column = regressor.clone();
-                column.iter_mut().zip(state.into_iter().flatten()).for_each(|(x, z)| *x *= z - centre);
+                column.iter_mut().zip(moderator.into_iter().flatten()).for_each(|(x, z)| *x *= z - centre);
                 let is_intercept = !raw.push(&column) && std::mem::take(&mut allows_intercept);
                 if !is_intercept && !self.push_within(&mut within, &column)? {
                     return Err(Error::Collinear(Variable::Regressor(k)));
@@ -300,8 +301,9 @@ mod tests {
     fn the_factorisation_and_conjugate_gradients_agree() {
         let column = |seed: usize| (0..200).map(|row| ((row * row + seed) as f64).sin()).collect::<Vec<_>>();
         let effects = [7, 11, 13].map(|levels| (0..200).map(|row| (row * row + row / 3) % levels).collect());
+        let sample = crate::Sample::cross_section(column(1), vec![column(50), column(99)]);
         let panel =
-            MultiwayPanel::new(&column(1), &[column(50), column(99)], &[column(7)], &effects).unwrap();
+            MultiwayPanel::new(&sample.with_z(vec![column(7)]).with_effects(effects.to_vec())).unwrap();
         let smoother = ProductSmoother::new(Kernel::Epanechnikov, vec![Bandwidth::new(0.4).unwrap()]);
         let constrained = panel.clone().with_zero_margins(&effects[..1]).unwrap();
         for (panel, mean) in

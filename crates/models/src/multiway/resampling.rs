@@ -1,10 +1,11 @@
 //! Step 1 of section 5.1 in full: unit u of a bootstrap sample has the errors v*_ut = η_u v̂_(d(u))t, where the
 //! unit d(u) is drawn with replacement and η_u is u's own multiplier.
 
-use super::{MultiwayPanel, interact};
+use super::MultiwayPanel;
 use crate::error::check_length;
+use crate::labels::ranks;
 use crate::lanes::Lanes;
-use crate::smoothing::take;
+use crate::sample::take;
 use crate::{Error, Result, Variable};
 
 /// The residuals of a balanced panel, by unit and period.
@@ -17,7 +18,7 @@ impl UnitResiduals {
     /// `periods` is in the order of the caller's columns, and `residuals` in the panel's.
     pub fn new(panel: &MultiwayPanel, periods: &[usize], residuals: &[f64]) -> Result<Self> {
         check_length(Variable::Periods, periods.len(), panel.rows())?;
-        let period_of_row = take(&interact(&[periods]), &panel.order);
+        let period_of_row = take(&ranks(periods), &panel.order);
         let length = period_of_row.iter().max().map_or(0, |last| last + 1);
         let unbalanced = Error::Unbalanced { rows: panel.rows(), units: panel.units() };
         if panel.units().checked_mul(length) != Some(panel.rows()) {

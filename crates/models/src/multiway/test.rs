@@ -147,8 +147,12 @@ impl<'a> KernelTest<'a> {
             ),
             _ => (Vec::new(), &panel.regressors),
         };
-        let smoothed: Vec<_> =
-            in_kernel.iter().chain(&panel.states).map(Vec::as_slice).zip(self.smoother.factors()).collect();
+        let smoothed: Vec<_> = in_kernel
+            .iter()
+            .chain(&panel.moderators)
+            .map(Vec::as_slice)
+            .zip(self.smoother.factors())
+            .collect();
         let rows = SortedRows::new(smoothed[0].0, in_product, 1);
         work(&AnyPairSum::new(&rows, smoothed[0].1, &smoothed[1..]))
     }

@@ -1,4 +1,4 @@
-//! The double sum without groups, by moments for one state variable and by listed pairs for several.
+//! The double sum without groups, by moments for one smoothing variable and by listed pairs for several.
 
 use fearless_simd::Level;
 
@@ -7,7 +7,7 @@ use super::{PairSum, SortedRows, Totals};
 use crate::Smoother;
 use crate::lanes::Lanes;
 
-/// The sum over all pairs of different rows, with a product kernel in any number of state variables.
+/// The sum over all pairs of different rows, with a product kernel in any number of smoothing variables.
 pub(crate) struct AnyPairSum<'a> {
     rows: &'a SortedRows<'a>,
     method: Method<'a>,
@@ -19,7 +19,7 @@ enum Method<'a> {
 }
 
 impl<'a> AnyPairSum<'a> {
-    /// `rows` are sorted by the first state variable, in groups of one.
+    /// `rows` are sorted by the first smoothing variable, in groups of one.
     pub fn new(rows: &'a SortedRows<'a>, first: Smoother, others: &[(&[f64], Smoother)]) -> Self {
         let method = match others {
             [] => Method::Moments(Box::new(PairSum::new(rows, first))),
@@ -37,7 +37,7 @@ impl<'a> AnyPairSum<'a> {
     pub fn statistics(&self, blocks: &[Lanes]) -> [Vec<Lanes>; 2] {
         let totals: Vec<Totals> = match &self.method {
             Method::Moments(sum) => blocks
-                .chunks_exact(self.rows.state.len())
+                .chunks_exact(self.rows.moderator.len())
                 .map(|block| sum.totals(Level::new(), block))
                 .collect(),
             Method::Listed(pairs) => pairs.totals(blocks),

@@ -1,4 +1,4 @@
-//! The double sum with a product kernel, whose moments do not factor. Each further state variable thins
+//! The double sum with a product kernel, whose moments do not factor. Each further smoothing variable thins
 //! the pairs out, so they are listed: once if they fit in memory, and otherwise in chunks for each batch.
 
 use fearless_simd::{Level, dispatch};
@@ -14,7 +14,7 @@ const MOST_PAIRS_HELD: usize = 2 << 20;
 pub(crate) struct ListedPairs<'a> {
     rows: &'a SortedRows<'a>,
     first: Smoother,
-    /// The other state variables, in the sorted order.
+    /// The other smoothing variables, in the sorted order.
     others: Vec<(Vec<f64>, Smoother)>,
     chunk_size: usize,
     held: Vec<Pair>,
@@ -33,8 +33,8 @@ impl<'a> ListedPairs<'a> {
         others: &[(&[f64], Smoother)],
         chunk_size: usize,
     ) -> Self {
-        let sorted = |state: &[f64]| rows.overall.iter().map(|&row| state[row as usize]).collect();
-        let others = others.iter().map(|&(state, smoother)| (sorted(state), smoother)).collect();
+        let sorted = |moderator: &[f64]| rows.overall.iter().map(|&row| moderator[row as usize]).collect();
+        let others = others.iter().map(|&(moderator, smoother)| (sorted(moderator), smoother)).collect();
         let mut listed = Self { rows, first, others, chunk_size, held: Vec::new(), rest: 0 };
         (listed.held, listed.rest) = listed.chunk_from(0);
         listed
@@ -74,8 +74,8 @@ impl<'a> ListedPairs<'a> {
                 (second[later] - second[position]).abs() <= 1.001 * second_smoother.bandwidth().get()
             };
             for later in (position + 1..end).filter(is_close) {
-                let factor = |(state, smoother): &(Vec<f64>, Smoother)| {
-                    smoother.kernel().weight(smoother.distance(state[later], state[position]))
+                let factor = |(moderator, smoother): &(Vec<f64>, Smoother)| {
+                    smoother.kernel().weight(smoother.distance(moderator[later], moderator[position]))
                 };
                 let product: f64 = self.others.iter().map(factor).product();
                 let in_first = self.rows.neighbours(self.first, a, &order[later..=later]);

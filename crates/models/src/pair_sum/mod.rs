@@ -26,9 +26,9 @@ use sweep::Sums;
 /// (one row dominates, or nearly all close pairs share a group) and the pairs are visited one by one.
 const SURVIVING_SHARE: f64 = 1e-5;
 
-/// Rows in groups, sorted by the state variable. Shared between bandwidths.
+/// Rows in groups, sorted by the smoothing variable. Shared between bandwidths.
 pub(crate) struct SortedRows<'a> {
-    state: &'a [f64],
+    moderator: &'a [f64],
     /// Row-major, and scaled so that fourth powers neither overflow nor vanish.
     regressors: Vec<f64>,
     scale: f64,
@@ -41,19 +41,19 @@ pub(crate) struct SortedRows<'a> {
 
 impl<'a> SortedRows<'a> {
     /// For consecutive groups of equal size.
-    pub fn new(state: &'a [f64], regressors: &[Vec<f64>], group_size: usize) -> Self {
-        Self::grouped(state, regressors, (0..state.len()).map(|row| row / group_size).collect())
+    pub fn new(moderator: &'a [f64], regressors: &[Vec<f64>], group_size: usize) -> Self {
+        Self::grouped(moderator, regressors, (0..moderator.len()).map(|row| row / group_size).collect())
     }
 
-    pub fn grouped(state: &'a [f64], regressors: &[Vec<f64>], group_of_row: Vec<usize>) -> Self {
-        let mut overall: Vec<u32> = (0..state.len() as u32).collect();
-        overall.sort_by(|&a, &b| state[a as usize].total_cmp(&state[b as usize]));
+    pub fn grouped(moderator: &'a [f64], regressors: &[Vec<f64>], group_of_row: Vec<usize>) -> Self {
+        let mut overall: Vec<u32> = (0..moderator.len() as u32).collect();
+        overall.sort_by(|&a, &b| moderator[a as usize].total_cmp(&moderator[b as usize]));
         let mut by_group = overall.clone();
         by_group.sort_by_key(|&row| group_of_row[row as usize]);
         let scale = unit_scale(regressors.iter().flatten());
-        let row_major = (0..state.len()).flat_map(|row| regressors.iter().map(move |x| scale * x[row]));
+        let row_major = (0..moderator.len()).flat_map(|row| regressors.iter().map(move |x| scale * x[row]));
         Self {
-            state,
+            moderator,
             regressors: row_major.collect(),
             scale,
             width: regressors.len(),
@@ -76,7 +76,7 @@ impl<'a> SortedRows<'a> {
     /// (u_b - u_a) / h.
     #[inline]
     fn distance(&self, smoother: Smoother, a: u32, b: u32) -> f64 {
-        smoother.distance(self.state[b as usize], self.state[a as usize])
+        smoother.distance(self.moderator[b as usize], self.moderator[a as usize])
     }
 
     /// Each row of the sorted `later` that is within a bandwidth of row `a`, with K_ab.

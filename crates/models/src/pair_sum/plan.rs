@@ -44,7 +44,7 @@ pub(super) struct Plan {
 
 /// A row as a sweep meets it: a *source* in the bin, or a later *target* within a bandwidth of the bin.
 ///
-/// Both come by falling state, and a target comes after just the sources that are within a bandwidth of it.
+/// Both come by falling moderator, and a target comes after just the sources that are within a bandwidth of it.
 #[derive(Clone, Copy)]
 pub(super) struct Visit {
     pub row: u32,

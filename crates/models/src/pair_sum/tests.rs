@@ -11,7 +11,7 @@ use crate::{Bandwidth, Kernel};
 const KERNELS: [Kernel; 3] = [Kernel::Uniform, Kernel::Epanechnikov, Kernel::Quartic];
 
 struct Case {
-    state: Vec<f64>,
+    moderator: Vec<f64>,
     regressors: Vec<Vec<f64>>,
     residuals: Vec<Lanes>,
     group_size: usize,
@@ -23,7 +23,7 @@ impl Case {
         let mut normal = || stream.sample::<f64, _>(StandardNormal);
         let rows = 0..groups * group_size;
         Self {
-            state: rows.clone().map(|_| normal()).collect(),
+            moderator: rows.clone().map(|_| normal()).collect(),
             regressors: (0..width).map(|_| rows.clone().map(|_| 1.0 + normal()).collect()).collect(),
             residuals: rows.map(|_| Lanes(std::array::from_fn(|_| normal()))).collect(),
             group_size,
@@ -32,10 +32,10 @@ impl Case {
 
     fn double_loop(&self, kernel: Kernel, h: f64, lane: usize) -> f64 {
         let (mut terms, mut squares) = (0.0, 0.0);
-        for a in 0..self.state.len() {
+        for a in 0..self.moderator.len() {
             for b in (0..a).filter(|b| a / self.group_size != b / self.group_size) {
                 let inner: f64 = self.regressors.iter().map(|x| x[a] * x[b]).sum();
-                let weight = inner * kernel.weight((self.state[a] - self.state[b]) / h);
+                let weight = inner * kernel.weight((self.moderator[a] - self.moderator[b]) / h);
                 let term = weight * self.residuals[a].0[lane] * self.residuals[b].0[lane];
                 terms += term;
                 squares += term * term;
@@ -45,7 +45,7 @@ impl Case {
     }
 
     fn planned(&self, level: Level, kernel: Kernel, h: f64) -> Lanes {
-        let rows = SortedRows::new(&self.state, &self.regressors, self.group_size);
+        let rows = SortedRows::new(&self.moderator, &self.regressors, self.group_size);
         PairSum::new(&rows, Smoother::new(kernel, Bandwidth::new(h).unwrap()))
             .totals(level, &self.residuals)
             .statistic()
@@ -83,7 +83,7 @@ fn agrees_across_shapes_and_bandwidths() {
 #[test]
 fn the_cases_reach_both_thin_and_crowded_bins() {
     let case = Case::random(1, 3, 150, 1);
-    let rows = SortedRows::new(&case.state, &case.regressors, case.group_size);
+    let rows = SortedRows::new(&case.moderator, &case.regressors, case.group_size);
     let sum = PairSum::new(&rows, Smoother::new(Kernel::Epanechnikov, Bandwidth::new(0.3).unwrap()));
     for plan in [&sum.all_pairs, &sum.same_group] {
         assert!(!plan.pairs.is_empty() && plan.visits.iter().any(|visit| visit.is_target));
@@ -93,7 +93,7 @@ fn the_cases_reach_both_thin_and_crowded_bins() {
 #[test]
 fn ties_and_pairs_exactly_a_bandwidth_apart_are_counted() {
     let mut case = Case::random(5, 30, 12, 2);
-    case.state.iter_mut().for_each(|u| *u = (*u * 2.0).round() * 0.1);
+    case.moderator.iter_mut().for_each(|u| *u = (*u * 2.0).round() * 0.1);
     for h in [0.05, 0.1, 0.2, 0.3] {
         case.assert_agrees(h);
     }
@@ -102,7 +102,7 @@ fn ties_and_pairs_exactly_a_bandwidth_apart_are_counted() {
 #[test]
 fn keeps_its_digits_when_the_range_is_a_billion_bandwidths() {
     let mut case = Case::random(6, 30, 12, 2);
-    case.state.iter_mut().enumerate().for_each(|(row, u)| *u += 1e9 * (row % 2) as f64);
+    case.moderator.iter_mut().enumerate().for_each(|(row, u)| *u += 1e9 * (row % 2) as f64);
     case.assert_agrees(0.7);
 }
 
@@ -110,7 +110,7 @@ fn keeps_its_digits_when_the_range_is_a_billion_bandwidths() {
 fn keeps_its_digits_when_one_row_dominates() {
     for size in [30.0, 1e3, 1e9] {
         let mut case = Case::random(7, 30, 12, 2);
-        case.state[17] = 0.0;
+        case.moderator[17] = 0.0;
         case.residuals[17] = Lanes::splat(size);
         case.assert_agrees(0.7);
     }
@@ -119,15 +119,15 @@ fn keeps_its_digits_when_one_row_dominates() {
 #[test]
 fn is_not_a_number_when_only_rows_of_one_group_are_close() {
     let mut case = Case::random(8, 3, 100, 2);
-    case.state.iter_mut().enumerate().for_each(|(row, u)| *u += 50.0 * (row / 100) as f64);
+    case.moderator.iter_mut().enumerate().for_each(|(row, u)| *u += 50.0 * (row / 100) as f64);
     assert!(case.planned(Level::new(), Kernel::Epanechnikov, 1.0).0.iter().all(|value| value.is_nan()));
 }
 
 #[test]
 fn pairs_listed_in_chunks_give_what_pairs_held_whole_give() {
-    let (case, other) = (Case::random(9, 200, 1, 2), Case::random(10, 200, 1, 1).state);
+    let (case, other) = (Case::random(9, 200, 1, 2), Case::random(10, 200, 1, 1).moderator);
     let (rows, smoother) = (
-        SortedRows::new(&case.state, &case.regressors, 1),
+        SortedRows::new(&case.moderator, &case.regressors, 1),
         Smoother::new(Kernel::Quartic, Bandwidth::new(0.8).unwrap()),
     );
     let blocks = case.residuals.repeat(2);

@@ -3,15 +3,16 @@
 use crate::error::check_points;
 use crate::lanes::{Number, subtract};
 use crate::linalg::{dot, quotient};
-use crate::smoothing::{Degree, LocalDesign, Operator, WindowFit, Windows, restore, sorting_order, take_all};
-use crate::{CurvePoint, Estimate, ProductSmoother, Result, Series};
+use crate::sample::take_each;
+use crate::smoothing::{Degree, LocalDesign, Operator, WindowFit, Windows, restore, sorting_order};
+use crate::{Coefficients, CurvePoint, ProductSmoother, Result, Series};
 
 /// A row of leverage 1 has no residual to tell its variance.
 const FULL_LEVERAGE: f64 = 1.0 - 1e-10;
 
 /// The local linear fit of a series at one bandwidth.
 pub struct LocalLinear {
-    /// The series is sorted by the first state; this is each row's place in the caller's.
+    /// The series is sorted by the first moderator; this is each row's place in the caller's.
     order: Vec<usize>,
     sorted: Series,
     smoother: ProductSmoother,
@@ -20,8 +21,8 @@ pub struct LocalLinear {
 impl LocalLinear {
     /// The `smoother` has a bandwidth for each smoothing variable.
     pub fn new(series: &Series, smoother: &ProductSmoother) -> Result<Self> {
-        smoother.check_dimensions(series.states.len())?;
-        let order = sorting_order(&series.states[0]);
+        smoother.check_dimensions(series.moderators.len())?;
+        let order = sorting_order(&series.moderators[0]);
         Ok(Self { sorted: series.select(&order), order, smoother: smoother.clone() })
     }
 
@@ -31,11 +32,11 @@ impl LocalLinear {
     /// less its leverage. They leave out the smoothing bias.
     pub fn curve(&self, points: &[Vec<f64>]) -> Result<Vec<CurvePoint>> {
         let sorted = &self.sorted;
-        check_points(points, sorted.states.len())?;
+        check_points(points, sorted.moderators.len())?;
         let design =
-            LocalDesign::new(sorted.response.clone(), &sorted.regressors, &sorted.states, Degree::Linear);
+            LocalDesign::new(sorted.response.clone(), &sorted.regressors, &sorted.moderators, Degree::Linear);
         let order = sorting_order(&points[0]);
-        let windows = Windows::new(sorted.states.clone(), take_all(points, &order), &self.smoother);
+        let windows = Windows::new(sorted.moderators.clone(), take_each(points, &order), &self.smoother);
 
         let mut curve = vec![CurvePoint { rows_in_window: 0, estimate: None }; order.len()];
         for (target, &position) in order.iter().enumerate() {
@@ -51,14 +52,14 @@ impl LocalLinear {
     /// Y - β̂(Z)'X, in the series' order. A row has a fitted value even if its window is singular.
     pub fn residuals(&self) -> Result<Vec<f64>> {
         let sorted = &self.sorted;
-        let windows = Windows::new(sorted.states.clone(), sorted.states.clone(), &self.smoother);
+        let windows = Windows::new(sorted.moderators.clone(), sorted.moderators.clone(), &self.smoother);
         let weighted =
             Smoothed::new(sorted, &sorted.regressors, &windows)?.residuals(&windows, sorted.response.clone());
         Ok(restore(&quotient(&weighted, &sorted.roots), &self.order))
     }
 }
 
-fn in_window(fit: WindowFit, selectors: &[Vec<f64>]) -> Estimate {
+fn in_window(fit: WindowFit, selectors: &[Vec<f64>]) -> Coefficients {
     let coefficients = selectors.iter().map(|selector| dot(selector, &fit.coefficients)).collect();
     let mut leverages = vec![0.0; fit.rows.len()];
     fit.basis.add_leverages(&mut leverages);
@@ -71,7 +72,7 @@ fn in_window(fit: WindowFit, selectors: &[Vec<f64>]) -> Estimate {
             .sqrt()
     };
     let has_residuals = leverages.iter().all(|leverage| *leverage < FULL_LEVERAGE);
-    Estimate::new(coefficients, has_residuals.then(|| selectors.iter().map(error).collect()))
+    Coefficients::new(coefficients, has_residuals.then(|| selectors.iter().map(error).collect()))
 }
 
 /// The local linear smoother S on some regressors, as the two sides of an operator. With no regressor, S is zero.
@@ -82,7 +83,8 @@ impl Smoothed {
         if regressors.is_empty() {
             return Ok(Self(None));
         }
-        let design = LocalDesign::new(sorted.response.clone(), regressors, &sorted.states, Degree::Linear);
+        let design =
+            LocalDesign::new(sorted.response.clone(), regressors, &sorted.moderators, Degree::Linear);
         Ok(Self(Some([design.smoother(windows)?, design.columns])))
     }
 

@@ -13,7 +13,8 @@ use crate::error::{check_length, check_not_exact, finite_statistic};
 use crate::lanes::{Lanes, lane_of, splat_all, subtract};
 use crate::linalg::{Basis, Projector, norm, quotient};
 use crate::pair_sum::{AnyPairSum, SortedRows};
-use crate::smoothing::{Windows, restore, sorting_order, take};
+use crate::sample::take;
+use crate::smoothing::{Windows, restore, sorting_order};
 use crate::spline_terms::product;
 use crate::{Bootstrap, ProductSmoother, Result, Series, TestResult, Variable};
 
@@ -21,7 +22,7 @@ use crate::{Bootstrap, ProductSmoother, Result, Series, TestResult, Variable};
 pub struct KernelTest<'a> {
     null: NullModel<'a>,
     smoother: ProductSmoother,
-    /// Everything below is sorted by the first state; this is each row's place in the series.
+    /// Everything below is sorted by the first moderator; this is each row's place in the series.
     order: Vec<usize>,
     windows: Windows,
     roots: Vec<f64>,
@@ -35,10 +36,10 @@ pub struct KernelTest<'a> {
 impl<'a> KernelTest<'a> {
     /// Fits the null model.
     pub fn new(series: &Series, null: &'a Null<'a>, smoother: &ProductSmoother) -> Result<Self> {
-        smoother.check_dimensions(series.states.len())?;
-        let order = sorting_order(&series.states[0]);
+        smoother.check_dimensions(series.moderators.len())?;
+        let order = sorting_order(&series.moderators[0]);
         let sorted = series.select(&order);
-        let windows = Windows::new(sorted.states.clone(), sorted.states.clone(), smoother);
+        let windows = Windows::new(sorted.moderators.clone(), sorted.moderators.clone(), smoother);
         let null = NullModel::new(null, &sorted, order.clone(), &windows)?;
         let errors = lane_of(&null.fit(&windows, &splat_all(&sorted.response), true)?.residuals, 0);
         check_not_exact(&errors, &sorted.response)?;

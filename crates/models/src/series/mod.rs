@@ -10,14 +10,14 @@
 //!
 //! ```
 //! use varcoef_models::series::{Null, SpecificationTest, Statistic, Weight};
-//! use varcoef_models::{Bandwidth, Bootstrap, Kernel, ProductSmoother, Series};
+//! use varcoef_models::{Bandwidth, Bootstrap, Kernel, ProductSmoother, Sample, Series};
 //!
 //! let noise = |row: usize, k: f64| ((row * row + 1) as f64 * k).sin();
 //! let column = |k| (0..600).map(|row| noise(row, k)).collect::<Vec<f64>>();
 //! let (x, z) = (column(1.0), column(2.3));
 //! let y = (0..600).map(|row| z[row] * x[row] + noise(row, 3.7)).collect();
 //!
-//! let (series, null) = (Series::new(y, vec![x], vec![z])?, Null::constant());
+//! let (series, null) = (Series::new(&Sample::series(y, vec![x]).with_z(vec![z]))?, Null::constant());
 //! let smoother = ProductSmoother::new(Kernel::Epanechnikov, vec![Bandwidth::new(0.5)?]);
 //! let test = SpecificationTest::new(&series, &null, &smoother)?;
 //! let result = test.run(&[Statistic::Fourier(Weight::Gaussian)], &Bootstrap::new(99, 1)?).remove(0)?;
@@ -35,7 +35,7 @@ mod sample;
 mod test;
 mod weight;
 
-pub use cross_validation::CrossValidation;
+pub use cross_validation::{Bandwidths, CrossValidation, ESTIMATION_RATE};
 pub use estimate::LocalLinear;
 pub use kernel_test::KernelTest;
 pub use null::Null;

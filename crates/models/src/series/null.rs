@@ -9,7 +9,8 @@ use super::form::{self, affine_slopes};
 use crate::error::{at_least, check_column, check_length};
 use crate::lanes::{LANES, Lanes, Number, lane_of, set_lane, with_best_simd};
 use crate::linalg::{Basis, Projector, add_scaled};
-use crate::smoothing::{Windows, take};
+use crate::sample::take;
+use crate::smoothing::Windows;
 use crate::{Error, Result, Series, Variable};
 
 type Form<'a> = Box<dyn Fn(&[f64]) -> Vec<Vec<f64>> + 'a>;

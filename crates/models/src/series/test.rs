@@ -36,7 +36,7 @@ pub enum Statistic {
 pub struct SpecificationTest<'a> {
     null: NullModel<'a>,
     is_constancy: bool,
-    /// Everything below is sorted by the first state; this is each row's place in the series.
+    /// Everything below is sorted by the first moderator; this is each row's place in the series.
     order: Vec<usize>,
     windows: Windows,
     roots: Vec<f64>,
@@ -49,7 +49,7 @@ pub struct SpecificationTest<'a> {
     null_fitted: Vec<f64>,
     /// What the bootstrap multiplies.
     errors: Vec<f64>,
-    /// The states as G sees them.
+    /// The moderators as G sees them.
     in_weight: Vec<Vec<f64>>,
     /// The rows of a lower triangle that d is multiplied by; none for the identity.
     whitening: Vec<Vec<f64>>,
@@ -66,15 +66,16 @@ struct Fits {
 impl<'a> SpecificationTest<'a> {
     /// Fits both models. Fails with [`crate::Error::SingularWindow`] if β̂ does not exist at some row.
     pub fn new(series: &Series, null: &'a Null<'a>, smoother: &ProductSmoother) -> Result<Self> {
-        smoother.check_dimensions(series.states.len())?;
-        let order = sorting_order(&series.states[0]);
+        smoother.check_dimensions(series.moderators.len())?;
+        let order = sorting_order(&series.moderators[0]);
         let sorted = series.select(&order);
-        let windows = Windows::new(sorted.states.clone(), sorted.states.clone(), smoother);
+        let windows = Windows::new(sorted.moderators.clone(), sorted.moderators.clone(), smoother);
         let model = NullModel::new(null, &sorted, order.clone(), &windows)?;
 
         let matrix = null.matrix(series.regressors.len());
         let response = &sorted.response;
-        let design = LocalDesign::new(response.clone(), &sorted.regressors, &sorted.states, Degree::Linear);
+        let design =
+            LocalDesign::new(response.clone(), &sorted.regressors, &sorted.moderators, Degree::Linear);
         let weight = |f: usize, k: usize, row: usize| {
             matrix.get(f).map_or_else(|| sorted.regressors[k][row], |weights| weights[k])
         };
@@ -105,7 +106,7 @@ impl<'a> SpecificationTest<'a> {
                 null: null_fit,
             },
             errors: residuals,
-            in_weight: sorted.states,
+            in_weight: sorted.moderators,
             whitening: Vec::new(),
         })
     }
@@ -119,9 +120,9 @@ impl<'a> SpecificationTest<'a> {
     /// The smoothing variables in G are standardised, and d is measured by (R (X'X/T)⁻¹R')⁻¹, so that no column's
     /// units matter.
     pub fn standardised(mut self, series: &Series, null: &Null) -> Result<Self> {
-        for state in &mut self.in_weight {
-            let deviation = standard_deviation(state);
-            state.iter_mut().for_each(|z| *z /= deviation);
+        for moderator in &mut self.in_weight {
+            let deviation = standard_deviation(moderator);
+            moderator.iter_mut().for_each(|z| *z /= deviation);
         }
         self.whitening = whitening(series, &null.matrix(series.regressors.len()))?;
         Ok(self)

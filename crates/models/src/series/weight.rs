@@ -1,6 +1,6 @@
 //! The quadratic form Σ_st G_st d_s d_t that integrating over the frequencies leaves.
 //!
-//! G is smooth, so for states of moderate range it has low numerical rank and a pivoted Cholesky factor
+//! G is smooth, so for moderators of moderate range it has low numerical rank and a pivoted Cholesky factor
 //! G = F'F makes the form |F d|². Otherwise G's triangle is built a tile at a time.
 
 use std::ops::Range;
@@ -19,7 +19,8 @@ const LARGEST_RANK: usize = 400;
 const MOST_ROWS_KEPT: usize = 2000;
 
 /// The weight on the frequencies, with unit scale.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Weight {
     /// (2.18), which gives G_st = exp(-|Z_s - Z_t|² / 2).
@@ -31,7 +32,7 @@ pub enum Weight {
 
 pub(super) struct QuadraticForm<'a> {
     weight: Weight,
-    states: &'a [Vec<f64>],
+    moderators: &'a [Vec<f64>],
     /// F, row-major, if its rank is low.
     factor: Option<Vec<f64>>,
     /// Otherwise G's first rows, up to the diagonal.
@@ -39,8 +40,8 @@ pub(super) struct QuadraticForm<'a> {
 }
 
 impl<'a> QuadraticForm<'a> {
-    pub fn new(weight: Weight, states: &'a [Vec<f64>]) -> Self {
-        let mut form = Self { weight, states, factor: None, triangle: Vec::new() };
+    pub fn new(weight: Weight, moderators: &'a [Vec<f64>]) -> Self {
+        let mut form = Self { weight, moderators, factor: None, triangle: Vec::new() };
         form.factor = form.low_rank_factor();
         if form.factor.is_none() {
             let (kept, mut triangle) = (form.points().min(MOST_ROWS_KEPT), Vec::new());
@@ -80,8 +81,9 @@ impl<'a> QuadraticForm<'a> {
     /// The start of row `point` of G.
     fn row(&self, point: usize, entries: &mut [f64]) {
         entries.fill(f64::from(self.weight == Weight::Laplace));
-        for state in self.states {
-            let gaps = entries.iter_mut().zip(state).map(|(entry, z)| (entry, (z - state[point]).powi(2)));
+        for moderator in self.moderators {
+            let gaps =
+                entries.iter_mut().zip(moderator).map(|(entry, z)| (entry, (z - moderator[point]).powi(2)));
             match self.weight {
                 Weight::Gaussian => gaps.for_each(|(entry, gap)| *entry += gap),
                 Weight::Laplace => gaps.for_each(|(entry, gap)| *entry /= 1.0 + gap),
@@ -125,7 +127,7 @@ impl<'a> QuadraticForm<'a> {
 /// G's diagonal and twice its lower triangle, which has the same quadratic form.
 impl Banded for QuadraticForm<'_> {
     fn points(&self) -> usize {
-        self.states[0].len()
+        self.moderators[0].len()
     }
 
     fn outputs(&self) -> usize {
@@ -159,11 +161,11 @@ mod tests {
     fn the_factor_and_the_triangle_give_the_same_form() {
         let column =
             |seed: usize| (0..800).map(|row| 0.5 * ((row * row + seed) as f64).sin()).collect::<Vec<_>>();
-        let (states, vector) = ([column(1), column(77)], crate::lanes::splat_all(&column(500)));
+        let (moderators, vector) = ([column(1), column(77)], crate::lanes::splat_all(&column(500)));
         for weight in [Weight::Gaussian, Weight::Laplace] {
-            let low_rank = QuadraticForm::new(weight, &states);
+            let low_rank = QuadraticForm::new(weight, &moderators);
             assert!(low_rank.factor.is_some(), "{weight:?}");
-            let dense = QuadraticForm { weight, states: &states, factor: None, triangle: Vec::new() };
+            let dense = QuadraticForm { weight, moderators: &moderators, factor: None, triangle: Vec::new() };
             let q = |form: &QuadraticForm| form.of_each(&vector)[0].0[0] / 800.0;
             assert!((q(&low_rank) - q(&dense)).abs() < 1e-9);
         }

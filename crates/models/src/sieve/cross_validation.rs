@@ -10,15 +10,15 @@ use super::pooled::Pooled;
 use super::test::check_terms;
 use crate::error::lowest;
 use crate::linalg::Basis;
-use crate::{Error, LongPanel, Result};
+use crate::{Error, Panel, Result};
 
 /// The sum of the squared leave-one-out residuals of all units' auxiliary regressions with K = `terms`.
-pub fn cross_validation_score(panel: &LongPanel, null: Null, terms: usize) -> Result<f64> {
+pub fn cross_validation_score(panel: &Panel, null: Null, terms: usize) -> Result<f64> {
     scores(panel, null, terms..=terms)?.remove(0)
 }
 
 /// The K among `candidates` with the lowest score. Those too large for some unit are passed over.
-pub fn choose_terms(panel: &LongPanel, null: Null, candidates: RangeInclusive<usize>) -> Result<usize> {
+pub fn choose_terms(panel: &Panel, null: Null, candidates: RangeInclusive<usize>) -> Result<usize> {
     let first = null.fewest_terms().max(*candidates.start());
     let candidates = first..=panel.periods().max(first).min(*candidates.end());
 
@@ -34,10 +34,10 @@ pub(super) fn leave_one_out(residuals: &[f64], leverages: &[f64]) -> Option<f64>
 }
 
 /// The candidates' designs are nested, so each unit's grows from one to the next, as does the homogeneous null's.
-fn scores(panel: &LongPanel, null: Null, candidates: RangeInclusive<usize>) -> Result<Vec<Result<f64>>> {
+fn scores(panel: &Panel, null: Null, candidates: RangeInclusive<usize>) -> Result<Vec<Result<f64>>> {
     let regressors = null.auxiliary_regressors(panel)?;
     let sieve = Sieve::new(panel, &regressors, panel.periods().min(*candidates.end()));
-    let mut designs: Vec<Basis> = panel.units.iter().map(|rows| Basis::new(rows.len())).collect();
+    let mut designs: Vec<Basis> = panel.unit_rows.iter().map(|rows| Basis::new(rows.len())).collect();
     let (mut terms_added, mut null_residuals) = (0, Vec::new());
     let effects = Absorbed::unit_effects(panel);
     let is_nested = null == Null::Homogeneity(None);
@@ -47,14 +47,14 @@ fn scores(panel: &LongPanel, null: Null, candidates: RangeInclusive<usize>) -> R
         if let Some(pooled) = &mut nested {
             let pooled = pooled.as_mut().map_err(|error| error.clone())?;
             pooled.grow(panel, &effects, 2 * terms)?;
-            null_residuals = panel.weighted(&panel.response);
+            null_residuals = panel.weighted(&panel.y);
             effects.residualise(&mut null_residuals)?;
             pooled.basis.residualise(&mut null_residuals);
         } else if null_residuals.is_empty() {
             null_residuals = NullModel::new(panel, null, terms)?.residuals(panel)?;
         }
         for term in std::mem::replace(&mut terms_added, terms)..terms {
-            for (design, rows) in designs.iter_mut().zip(&panel.units) {
+            for (design, rows) in designs.iter_mut().zip(&panel.unit_rows) {
                 for regressor in [None].into_iter().chain((0..regressors.len()).map(Some)) {
                     design.push(&sieve.column(regressor, term, rows.clone()));
                 }
@@ -68,7 +68,7 @@ fn scores(panel: &LongPanel, null: Null, candidates: RangeInclusive<usize>) -> R
             let is_regular = design.rank() == (regressors.len() + 1) * terms;
             leave_one_out(&residuals, &leverages).filter(|_| is_regular).ok_or(Error::SingularUnit { unit })
         };
-        designs.iter().zip(&panel.units).enumerate().map(of_unit).sum()
+        designs.iter().zip(&panel.unit_rows).enumerate().map(of_unit).sum()
     };
     Ok(candidates.map(score).collect())
 }

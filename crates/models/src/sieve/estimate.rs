@@ -12,25 +12,13 @@ use super::pooled::Pooled;
 use crate::error::{at_least, check_column, check_probability, lowest};
 use crate::linalg::{dot, quantile};
 use crate::spline_terms::product;
-use crate::{Bootstrap, Error, LongPanel, Result, Variable};
-
-/// An estimate with a pointwise interval.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Band {
-    /// The estimate.
-    pub estimate: f64,
-    /// The interval's lower end.
-    pub lower: f64,
-    /// Its upper end.
-    pub upper: f64,
-}
+use crate::{Bootstrap, Error, Estimate, Panel, Result, Variable};
 
 /// The homogeneous time-varying model, fitted.
 ///
 /// Its curves are the trend f, then each regressor's β, and then a flat one for each control.
 pub struct HomogeneousFit {
-    panel: LongPanel,
+    panel: Panel,
     terms: usize,
     curves: Vec<Variable>,
     design: Pooled,
@@ -43,18 +31,18 @@ pub struct HomogeneousFit {
 
 impl HomogeneousFit {
     /// The fit with L = `terms`.
-    pub fn new(panel: &LongPanel, terms: usize) -> Result<Self> {
+    pub fn new(panel: &Panel, terms: usize) -> Result<Self> {
         let effects = Absorbed::unit_effects(panel);
         let mut design = Pooled::constants(panel, &effects, true)?;
         design.grow(panel, &effects, terms)?;
-        at_least("rows", panel.rows(), panel.units.len() + design.basis.rank() + 1)?;
-        let mut residuals = panel.weighted(&panel.response);
+        at_least("rows", panel.rows(), panel.units() + design.basis.rank() + 1)?;
+        let mut residuals = panel.weighted(&panel.y);
         effects.residualise(&mut residuals)?;
         let coefficients = design.basis.regress(&mut residuals);
-        let mut leverages = panel.shares_of_units();
+        let mut leverages = shares_of_units(panel);
         design.basis.add_leverages(&mut leverages);
         let mut curves = vec![Variable::Trend];
-        curves.extend((0..panel.regressors.len()).map(Variable::Regressor));
+        curves.extend((0..panel.x.len()).map(Variable::Regressor));
         curves.extend((0..panel.controls.len()).map(Variable::Control));
         Ok(Self {
             panel: panel.clone(),
@@ -68,7 +56,7 @@ impl HomogeneousFit {
     }
 
     /// The fit whose L, among `candidates`, predicts best when each row is left out in turn.
-    pub fn cross_validated(panel: &LongPanel, candidates: RangeInclusive<usize>) -> Result<Self> {
+    pub fn cross_validated(panel: &Panel, candidates: RangeInclusive<usize>) -> Result<Self> {
         let candidates = *candidates.start()..=panel.periods().min(*candidates.end());
 
         let score = |terms| {
@@ -95,7 +83,7 @@ impl HomogeneousFit {
     ///
     /// The intervals are percentiles of the wild bootstrap with fixed regressors and this L, so they leave
     /// out the sieve's bias. The trend integrates to zero over [0, 1].
-    pub fn bands(&self, times: &[f64], level: f64, bootstrap: &Bootstrap) -> Result<Vec<Vec<Band>>> {
+    pub fn bands(&self, times: &[f64], level: f64, bootstrap: &Bootstrap) -> Result<Vec<Vec<Estimate>>> {
         check_column(Variable::Points, times, times.len())?;
         check_probability(level)?;
         let redraw =
@@ -107,12 +95,19 @@ impl HomogeneousFit {
             let mut draws: Vec<f64> =
                 deviations.iter().map(|deviation| estimate + dot(&weights, deviation)).collect();
             draws.sort_by(f64::total_cmp);
-            Band {
-                estimate,
-                lower: quantile(&draws, (1.0 - level) / 2.0),
-                upper: quantile(&draws, (1.0 + level) / 2.0),
-            }
+            let ends = [1.0 - level, 1.0 + level].map(|twice| quantile(&draws, twice / 2.0));
+            Estimate { ends: Some(ends), ..Estimate::new(estimate, None, level) }
         };
         Ok(self.curves.iter().map(|&curve| times.iter().map(|&tau| band(curve, tau)).collect()).collect())
     }
+}
+
+/// Each row's share of its unit's weight.
+fn shares_of_units(panel: &Panel) -> Vec<f64> {
+    let mut shares = panel.weighted(&panel.weighted(&vec![1.0; panel.rows()]));
+    for rows in &panel.unit_rows {
+        let total: f64 = shares[rows.clone()].iter().sum();
+        shares[rows.clone()].iter_mut().for_each(|share| *share /= total);
+    }
+    shares
 }

@@ -11,15 +11,15 @@
 //!
 //! ```
 //! use varcoef_models::sieve::{self, Null, SieveTest};
-//! use varcoef_models::{Bootstrap, LongPanel};
+//! use varcoef_models::{Bootstrap, Panel, Sample};
 //!
 //! let noise = |row: usize, k: f64| ((row * row + 1) as f64 * k).sin();
 //! let column = |k| (0..600).map(|row| noise(row, k)).collect::<Vec<f64>>();
-//! let (rows, x): (Vec<_>, _) = ((0..600).map(|row| (row / 30, row % 30)).collect(), column(1.0));
+//! let x = column(1.0);
 //! // The slope rises over the 30 periods.
-//! let y: Vec<f64> = (0..600).map(|row| rows[row].1 as f64 / 10.0 * x[row] + noise(row, 3.7)).collect();
+//! let y: Vec<f64> = (0..600).map(|row| (row % 30) as f64 / 10.0 * x[row] + noise(row, 3.7)).collect();
 //!
-//! let panel = LongPanel::new(30, &rows, &y, &[x])?;
+//! let panel = Panel::new(Sample::panel(20, y, vec![x])?)?;
 //! let terms = sieve::choose_terms(&panel, Null::Stability, 2..=4)?;
 //! let result = SieveTest::new(&panel, Null::Stability, terms)?.run(&Bootstrap::new(99, 1)?)?;
 //! assert_eq!(result.monte_carlo_p_value(), 0.01);
@@ -36,6 +36,6 @@ mod test;
 mod unit_form;
 
 pub use cross_validation::{choose_terms, cross_validation_score};
-pub use estimate::{Band, HomogeneousFit};
+pub use estimate::HomogeneousFit;
 pub use null::Null;
 pub use test::{SieveTest, Terms};

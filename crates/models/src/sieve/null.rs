@@ -5,7 +5,7 @@ use super::absorbed::Absorbed;
 use super::pooled::Pooled;
 use crate::lanes::Number;
 use crate::linalg::Projector;
-use crate::{LongPanel, Result};
+use crate::{Panel, Result};
 
 /// What the coefficients are under the null hypothesis.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,11 +28,12 @@ impl Null {
     }
 
     /// The regressors of the auxiliary regressions. Beside period effects, they lose their period means.
-    pub(super) fn auxiliary_regressors(self, panel: &LongPanel) -> Result<Vec<Vec<f64>>> {
+    pub(super) fn auxiliary_regressors(self, panel: &Panel) -> Result<Vec<Vec<f64>>> {
         if self == Self::TwoWay {
-            panel.regressors.iter().map(|column| panel.less_period_means(column)).collect()
+            let within = panel.within(&[&panel.period]);
+            panel.x.iter().map(|x| Ok(panel.unweighted(within.of(&panel.weighted(x))?))).collect()
         } else {
-            Ok(panel.regressors.clone())
+            Ok(panel.x.clone())
         }
     }
 }
@@ -44,7 +45,7 @@ pub(super) struct NullModel<'a> {
 
 impl<'a> NullModel<'a> {
     /// For a sieve of K = `terms`.
-    pub fn new(panel: &'a LongPanel, null: Null, terms: usize) -> Result<Self> {
+    pub fn new(panel: &'a Panel, null: Null, terms: usize) -> Result<Self> {
         let absorbed = Absorbed::under(panel, null)?;
         let mut pooled = Pooled::constants(panel, &absorbed, null != Null::Stability)?;
         if let Null::Homogeneity(null_terms) = null {
@@ -61,8 +62,8 @@ impl<'a> NullModel<'a> {
     }
 
     /// The sample's, weighted.
-    pub fn residuals(&self, panel: &LongPanel) -> Result<Vec<f64>> {
-        let mut residuals = panel.weighted(&panel.response);
+    pub fn residuals(&self, panel: &Panel) -> Result<Vec<f64>> {
+        let mut residuals = panel.weighted(&panel.y);
         self.residualise(&mut residuals).map(|()| residuals)
     }
 }

@@ -4,7 +4,7 @@ use super::absorbed::Absorbed;
 use super::basis::{Sieve, cosine};
 use crate::error::at_least;
 use crate::linalg::{Basis, norm};
-use crate::{Error, LongPanel, Result, Variable};
+use crate::{Error, Panel, Result, Variable};
 
 /// Weighted, cleared of what is [`Absorbed`] and made orthonormal. It grows term by term.
 pub(super) struct Pooled {
@@ -17,8 +17,8 @@ pub(super) struct Pooled {
 
 impl Pooled {
     /// The sieve's first term: the regressors if the units share their slopes, and then the controls.
-    pub fn constants(panel: &LongPanel, absorbed: &Absorbed, shares_slopes: bool) -> Result<Self> {
-        let shared_regressors = if shares_slopes { panel.regressors.len() } else { 0 };
+    pub fn constants(panel: &Panel, absorbed: &Absorbed, shares_slopes: bool) -> Result<Self> {
+        let shared_regressors = if shares_slopes { panel.x.len() } else { 0 };
         let mut pooled =
             Self { basis: Basis::new(panel.rows()), columns: Vec::new(), shared_regressors, terms: 0 };
         pooled.grow(panel, absorbed, 1)?;
@@ -29,10 +29,10 @@ impl Pooled {
     }
 
     /// Adds the columns that are lacking for this many terms: B_j and each X_k B_j in turn.
-    pub fn grow(&mut self, panel: &LongPanel, absorbed: &Absorbed, terms: usize) -> Result<()> {
+    pub fn grow(&mut self, panel: &Panel, absorbed: &Absorbed, terms: usize) -> Result<()> {
         at_least("sieve terms", terms, 1)?;
         at_least("periods", panel.periods(), terms.saturating_add(1))?;
-        let sieve = Sieve::new(panel, &panel.regressors, terms);
+        let sieve = Sieve::new(panel, &panel.x, terms);
         for term in self.terms..terms {
             if term > 0 {
                 self.push(absorbed, (Variable::Trend, term), sieve.column(None, term, 0..panel.rows()))?;

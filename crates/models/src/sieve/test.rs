@@ -14,11 +14,11 @@ use super::unit_form::{STRIP, UnitForm, fitted_values};
 use crate::error::{at_least, check_column, check_not_exact, finite_statistic};
 use crate::lanes::{Lanes, Number, splat_all, with_best_simd};
 use crate::linalg::unit_scale;
-use crate::{Bootstrap, Error, LongPanel, Result, TestResult, Variable};
+use crate::{Bootstrap, Error, Panel, Result, TestResult, Variable};
 
 /// One of the four tests on one panel, with a given number of terms.
 pub struct SieveTest<'a> {
-    panel: &'a LongPanel,
+    panel: &'a Panel,
     null: NullModel<'a>,
     units: Vec<UnitForm>,
     /// The null's residuals, on a scale near 1; J does not depend on the scale.
@@ -60,12 +60,12 @@ impl Terms {
 
 impl<'a> SieveTest<'a> {
     /// Fits the null model and prepares each unit's auxiliary regression.
-    pub fn new(panel: &'a LongPanel, null: Null, terms: impl Into<Terms>) -> Result<Self> {
+    pub fn new(panel: &'a Panel, null: Null, terms: impl Into<Terms>) -> Result<Self> {
         let terms = terms.into();
         check_terms(panel, null, terms)?;
         let model = NullModel::new(panel, null, terms.slopes)?;
         let mut residuals = model.residuals(panel)?;
-        check_not_exact(&residuals, &panel.weighted(&panel.response))?;
+        check_not_exact(&residuals, &panel.weighted(&panel.y))?;
         let scale = unit_scale(&residuals);
         residuals.iter_mut().for_each(|residual| *residual *= scale);
 
@@ -76,7 +76,7 @@ impl<'a> SieveTest<'a> {
         };
         let (nuisance, counted): (Vec<_>, Vec<_>) = terms.columns(regressors.len()).partition(is_nuisance);
         let mut units = Vec::new();
-        for (unit, rows) in panel.units.iter().enumerate() {
+        for (unit, rows) in panel.unit_rows.iter().enumerate() {
             let column =
                 |&(regressor, term): &(Option<usize>, usize)| sieve.column(regressor, term, rows.clone());
             let columns: Vec<Vec<f64>> = nuisance.iter().chain(&counted).map(column).collect();
@@ -141,7 +141,7 @@ impl<'a> SieveTest<'a> {
         let (mut centred, mut variance) = (N::default(), N::default());
         let mut scratch = vec![N::default(); 2 * self.panel.periods() + STRIP];
         with_best_simd!({
-            for (form, rows) in self.units.iter().zip(&self.panel.units) {
+            for (form, rows) in self.units.iter().zip(&self.panel.unit_rows) {
                 let [own_centred, own_variance] = form.terms(&residuals[rows.clone()], &mut scratch);
                 centred += own_centred;
                 variance += own_variance;
@@ -152,12 +152,12 @@ impl<'a> SieveTest<'a> {
 }
 
 /// Each unit needs more rows than its auxiliary regression has coefficients.
-pub(super) fn check_terms(panel: &LongPanel, null: Null, terms: Terms) -> Result<()> {
+pub(super) fn check_terms(panel: &Panel, null: Null, terms: Terms) -> Result<()> {
     at_least("sieve terms", terms.slopes, null.fewest_terms())?;
-    let shortest = panel.units.iter().map(ExactSizeIterator::len).min().unwrap_or(0);
+    let shortest = panel.unit_rows.iter().map(ExactSizeIterator::len).min().unwrap_or(0);
     at_least(
         "periods in some unit",
         shortest,
-        panel.regressors.len().saturating_mul(terms.slopes).saturating_add(terms.trend).saturating_add(1),
+        panel.x.len().saturating_mul(terms.slopes).saturating_add(terms.trend).saturating_add(1),
     )
 }

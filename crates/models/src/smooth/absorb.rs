@@ -45,7 +45,7 @@ impl Absorbed {
                 rows.row(row).for_each(|(place, value)| totals[place] += weight * value);
             }
         }
-        let fits = if data.effects.len() > 1 {
+        let fits = if data.absorbed.len() > 1 {
             solve(&effects, data.rows(), &totals, &raw)?
         } else {
             totals.clone()
@@ -100,7 +100,7 @@ impl Combinations<'_> {
 fn orthonormal_effects(data: &Data) -> (Sparse, usize) {
     let mut columns: Vec<(Vec<usize>, Vec<f64>)> = Vec::new();
     let (mut count, mut slopes, mut with_intercepts) = (0, 0, Vec::new());
-    for effect in &data.effects {
+    for effect in &data.absorbed {
         let grouping = Grouping::new(effect.levels.iter().copied());
         let levels: Vec<usize> = grouping.of_rows().collect();
         let mut order: Vec<usize> = (0..data.rows()).collect();

@@ -76,7 +76,7 @@ impl Fit {
                 .lies_within(labels)
                 .then(|| levels.groups() * (effect.slopes.len() + usize::from(effect.has_intercepts)))
         };
-        self.data.effects.iter().filter_map(rank).sum::<usize>().min(self.absorbed.rank)
+        self.data.absorbed.iter().filter_map(rank).sum::<usize>().min(self.absorbed.rank)
     }
 
     /// For the sums whose weights a are these `combinations` of a row's columns: their variance under the model of the errors,

@@ -1,34 +1,36 @@
 //! What the fit is given.
 
-use crate::error::{at_least, check_column, check_length, check_weights};
-use crate::{Error, Result, Variable};
+use std::ops::{Deref, DerefMut};
 
-/// A sample, with its rows sorted by unit and then by period. A series is one unit, and in a cross-section each row is one.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
+use crate::error::{at_least, check_column, check_length};
+use crate::sample::{take, take_each};
+use crate::{Result, Sample, Variable};
+
+/// A sample, with what the fit absorbs. A series is one unit, and in a cross-section each row is one.
+///
+/// The controls' coefficients may vary too, lest that pass for a change in those of x. [`crate::Sample::extra`] holds the
+/// columns that only a [`super::Null`] brings into the model.
+#[derive(Clone, Debug)]
 pub struct Data {
-    /// y.
-    pub response: Vec<f64>,
-    /// x.
-    pub regressors: Vec<Vec<f64>>,
-    /// z.
-    pub moderators: Vec<Vec<f64>>,
-    /// w. Their coefficients may vary too, lest that pass for a change in those of x.
-    pub controls: Vec<Vec<f64>>,
-    /// Columns that only a [`super::Null`] brings into the model.
-    pub extra: Vec<Vec<f64>>,
-    /// Each row's weight in the sums of squares; empty for equal weights.
-    pub weights: Vec<f64>,
-    /// Each row's unit.
-    pub unit: Vec<usize>,
-    /// Each row's period, from 0; empty if the rows have no order in time.
-    pub period: Vec<usize>,
+    sample: Sample,
     /// What is absorbed.
-    pub effects: Vec<Effect>,
-    /// Each way in which the errors are known to be clustered, as the rows' labels.
-    pub clusters: Vec<Vec<usize>>,
-    /// Further ways in which they may be, such as by exporter in a panel of country pairs.
+    pub absorbed: Vec<Effect>,
+    /// Ways in which the errors may be clustered beside the sample's own, such as by exporter in a panel of country pairs.
     pub groupings: Vec<Vec<usize>>,
+}
+
+impl Deref for Data {
+    type Target = Sample;
+
+    fn deref(&self) -> &Sample {
+        &self.sample
+    }
+}
+
+impl DerefMut for Data {
+    fn deref_mut(&mut self) -> &mut Sample {
+        &mut self.sample
+    }
 }
 
 /// Coefficients that each level has for itself, and that are absorbed.
@@ -89,66 +91,47 @@ impl Model {
 }
 
 impl Data {
-    pub(super) fn rows(&self) -> usize {
-        self.response.len()
+    /// The `sample` with nothing absorbed and no extra column. Rows that have no time all get the period 0.
+    pub fn new(mut sample: Sample) -> Self {
+        sample.extra.clear();
+        if sample.calendar.is_empty() {
+            sample.period.fill(0);
+        }
+        Self { sample, absorbed: Vec::new(), groupings: Vec::new() }
     }
 
     pub(super) fn check(&self) -> Result<()> {
         let rows = self.rows();
         at_least("rows", rows, 2)?;
-        at_least("smoothing variables", self.moderators.len(), 1)?;
-        check_column(Variable::Response, &self.response, rows)?;
+        at_least("smoothing variables", self.z.len(), 1)?;
+        self.check_columns()?;
         let each = |variable: fn(usize) -> Variable, columns: &[Vec<f64>]| {
             columns.iter().enumerate().try_for_each(|(k, column)| check_column(variable(k), column, rows))
         };
-        each(Variable::Regressor, &self.regressors)?;
-        each(Variable::State, &self.moderators)?;
-        each(Variable::Control, &self.controls)?;
         each(Variable::Parameter, &self.extra)?;
-        for (k, effect) in self.effects.iter().enumerate() {
+        for (k, effect) in self.absorbed.iter().enumerate() {
             check_length(Variable::Effect(k), effect.levels.len(), rows)?;
             each(Variable::CommonFactor, &effect.slopes)?;
         }
-        for labels in self.clusters.iter().chain(&self.groupings) {
-            check_length(Variable::Clusters, labels.len(), rows)?;
-        }
-        if !self.weights.is_empty() {
-            check_weights(&self.weights, rows)?;
-        }
-        check_length(Variable::Units, self.unit.len(), rows)?;
-        if !self.period.is_empty() {
-            check_length(Variable::Periods, self.period.len(), rows)?;
-        }
-        let key = |row: usize| (self.unit[row], self.period.get(row));
-        (1..rows).find(|&row| key(row) < key(row - 1)).map_or(Ok(()), |row| Err(Error::Unsorted { row }))
+        self.groupings.iter().try_for_each(|labels| check_length(Variable::Clusters, labels.len(), rows))?;
+        let key = |row: usize| (self.unit[row], self.period[row]);
+        (1..rows)
+            .find(|&row| key(row) < key(row - 1))
+            .map_or(Ok(()), |row| Err(crate::Error::Unsorted { row }))
     }
 
     /// These `rows` alone, in rising order.
     #[must_use]
     pub fn take(&self, rows: &[usize]) -> Self {
-        fn of<T: Copy>(column: &[T], rows: &[usize]) -> Vec<T> {
-            rows.iter().filter_map(|&row| column.get(row).copied()).collect()
-        }
-        fn of_each<T: Copy>(columns: &[Vec<T>], rows: &[usize]) -> Vec<Vec<T>> {
-            columns.iter().map(|column| of(column, rows)).collect()
-        }
         let effect = |effect: &Effect| Effect {
-            levels: of(&effect.levels, rows),
+            levels: take(&effect.levels, rows),
             has_intercepts: effect.has_intercepts,
-            slopes: of_each(&effect.slopes, rows),
+            slopes: take_each(&effect.slopes, rows),
         };
         Self {
-            response: of(&self.response, rows),
-            regressors: of_each(&self.regressors, rows),
-            moderators: of_each(&self.moderators, rows),
-            controls: of_each(&self.controls, rows),
-            extra: of_each(&self.extra, rows),
-            weights: of(&self.weights, rows),
-            unit: of(&self.unit, rows),
-            period: of(&self.period, rows),
-            effects: self.effects.iter().map(effect).collect(),
-            clusters: of_each(&self.clusters, rows),
-            groupings: of_each(&self.groupings, rows),
+            sample: self.sample.take(rows),
+            absorbed: self.absorbed.iter().map(effect).collect(),
+            groupings: take_each(&self.groupings, rows),
         }
     }
 
@@ -157,25 +140,18 @@ impl Data {
         self.weights.get(row).map_or(1.0, |weight| weight.sqrt())
     }
 
-    pub(super) fn is_series(&self) -> bool {
-        self.unit.first() == self.unit.last()
-    }
-
     pub(super) fn has_time(&self) -> bool {
         self.period.iter().any(|&period| period != self.period[0])
     }
 
     /// The `column`'s value in each period that occurs, if all rows of a period share one.
     pub(super) fn by_period(&self, column: &[f64]) -> Option<Vec<f64>> {
-        let mut values = vec![None; self.period.iter().max()? + 1];
-        let is_common =
-            self.period.iter().zip(column).all(|(&t, &value)| *values[t].get_or_insert(value) == value);
-        is_common.then(|| values.into_iter().flatten().collect())
+        if self.calendar.is_empty() { None } else { crate::labels::by_level(column, &self.period) }
     }
 
     /// Whether some z is the time, or rises or falls with it.
     pub(super) fn varies_with_time(&self) -> bool {
-        let mut common = self.moderators.iter().filter_map(|z| self.by_period(z));
+        let mut common = self.z.iter().filter_map(|z| self.by_period(z));
         common.any(|z| z.is_sorted() || z.iter().rev().is_sorted())
     }
 

@@ -40,7 +40,7 @@ pub(super) enum Kind {
     Curvature(usize),
     /// Random intercepts or slopes, by spell or by unit.
     Shocks,
-    /// One of [`Data::extra`].
+    /// One of [`crate::Sample::extra`].
     Extra,
 }
 
@@ -104,17 +104,15 @@ impl Design {
     pub fn new(data: &Data, model: &Model, middles: Vec<Middle>) -> (Self, Sparse) {
         let terms = terms(data, model);
         let place = |(z, middle): (&Vec<f64>, &Middle)| z.iter().map(|&value| middle.place(value)).collect();
-        let places: Vec<Vec<f64>> = data.moderators.iter().zip(&middles).map(place).collect();
+        let places: Vec<Vec<f64>> = data.z.iter().zip(&middles).map(place).collect();
         let density = (4.0 * libm::pow(data.rows() as f64, 0.2)).min(32.0);
         let shared = |steps: f64, terms: usize| (steps / (terms * places.len()) as f64).min(density).max(1.0);
-        let densities = [
-            shared(STEPS_OF_SLOPES, data.regressors.len() + 1),
-            shared(STEPS_OF_CONTROLS, data.controls.len()),
-        ];
+        let densities =
+            [shared(STEPS_OF_SLOPES, data.x.len() + 1), shared(STEPS_OF_CONTROLS, data.controls.len())];
         let mut design = Self {
             blocks: Vec::new(),
             terms,
-            response: Scale::of(&data.response, model.is_centred()),
+            response: Scale::of(&data.y, model.is_centred()),
             middles,
             splines: places
                 .iter()
@@ -190,7 +188,7 @@ impl Design {
     /// With a `density`, each regressor's curvature has splines as well, with that many steps over its middle.
     fn add_nuisance(&mut self, data: &Data, density: Option<f64>) -> Vec<Entries> {
         let mut all = Vec::new();
-        let slopes: Vec<Vec<f64>> = data.regressors.iter().map(|x| standardised(x)).collect();
+        let slopes: Vec<Vec<f64>> = data.x.iter().map(|x| standardised(x)).collect();
         let mut linear = Basis::new(data.rows());
         let controls: Vec<Vec<f64>> = data.controls.iter().map(|w| standardised(w)).collect();
         let ones = vec![1.0; data.rows()];
@@ -221,7 +219,7 @@ impl Design {
                 all.push(Entries::Dummies(labels.clone(), values.to_vec()));
             };
         let is_absorbed = |labels: &[usize]| {
-            data.effects
+            data.absorbed
                 .iter()
                 .any(|effect| effect.has_intercepts && Grouping::new(&effect.levels).lies_within(labels))
         };
@@ -263,7 +261,7 @@ impl Design {
         let width = of_coefficients.iter().map(|block| block.columns.len().min(4)).sum::<usize>()
             + others.iter().map(width_of_other).sum::<usize>();
         let mut rows = Sparse::with_room(data.rows(), width + 1, self.columns() + 1);
-        for (row, y) in self.response.applied(&data.response).into_iter().enumerate() {
+        for (row, y) in self.response.applied(&data.y).into_iter().enumerate() {
             let weight = data.root_weight(row);
             for (block, term) in of_coefficients.iter().zip(&terms) {
                 let factor = weight * term.values[row];
@@ -303,7 +301,7 @@ fn terms(data: &Data, model: &Model) -> Vec<Term> {
     let is_centred = model.is_centred();
     let intercept =
         (!model.lacks_intercept).then(|| term(Coefficient::Intercept, &vec![1.0; data.rows()], false));
-    let slopes = data.regressors.iter().enumerate().map(|(k, x)| term(Coefficient::Slope(k), x, is_centred));
+    let slopes = data.x.iter().enumerate().map(|(k, x)| term(Coefficient::Slope(k), x, is_centred));
     let controls =
         data.controls.iter().enumerate().map(|(k, w)| term(Coefficient::Control(k), w, is_centred));
     intercept.into_iter().chain(slopes).chain(controls).collect()
@@ -311,9 +309,7 @@ fn terms(data: &Data, model: &Model) -> Vec<Term> {
 
 fn spells(data: &Data) -> Vec<usize> {
     let most = if data.is_series() && data.varies_with_time() { 2 * SPELLS } else { SPELLS };
-    let ranks = ranks(&data.period);
-    let periods = ranks.iter().max().map_or(1, |last| last + 1);
-    ranks.iter().map(|rank| rank * periods.min(most) / periods).collect()
+    crate::labels::spells(&data.period, most)
 }
 
 /// The shapes of a block whose first column is the likeliest to matter.

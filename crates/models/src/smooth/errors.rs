@@ -50,12 +50,12 @@ impl Layout {
         let mut add = |column: &[f64], function: fn(f64) -> f64| {
             covariates.push(&column.iter().copied().map(function).collect::<Vec<_>>());
         };
-        add(&data.response, |_| 1.0);
+        add(&data.y, |_| 1.0);
         for places in &design.places {
             add(places, |place| place.clamp(-0.5, 0.5));
             add(places, |place| place.clamp(-0.5, 0.5).powi(2));
         }
-        for x in data.regressors.iter().map(|x| standardised(x)) {
+        for x in data.x.iter().map(|x| standardised(x)) {
             add(&x, |x| x.clamp(-3.0, 3.0));
             add(&x, |x| libm::log1p(x.clamp(-3.0, 3.0).powi(2)));
         }

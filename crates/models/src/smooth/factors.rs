@@ -39,7 +39,7 @@ impl Fit {
             )
         };
         let varies = |x: &&Vec<f64>| !data.is_fixed_within_units(x) && data.by_period(x).is_none();
-        let regressors: Vec<Vec<f64>> = data.regressors.iter().filter(varies).map(within).collect();
+        let regressors: Vec<Vec<f64>> = data.x.iter().filter(varies).map(within).collect();
         let absorb = |data: &mut Data, columns: &[Vec<f64>]| {
             let mut count = 0;
             for (own, other) in
@@ -57,7 +57,7 @@ impl Fit {
                 let slopes: Vec<Vec<f64>> =
                     components(&series, sizes[other], most)?.iter().map(by_row).collect();
                 count = count.max(slopes.len());
-                data.effects.extend((!slopes.is_empty()).then(|| Effect {
+                data.absorbed.extend((!slopes.is_empty()).then(|| Effect {
                     levels: indices[own].clone(),
                     has_intercepts: false,
                     slopes,

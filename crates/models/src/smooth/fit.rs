@@ -48,7 +48,7 @@ impl Fit {
     /// Fits the `model`. Rows whose z lies far from all the others' are left out.
     pub fn new(data: Data, model: &Model) -> Result<Self> {
         let (mut data, middles, used_rows) = without_outliers(data)?;
-        data.effects.extend(slopes_by_period(&data, model));
+        data.absorbed.extend(slopes_by_period(&data, model));
         let (design, rows) = Design::new(&data, model, middles);
         at_most("columns of the model", design.columns(), MOST_COLUMNS)?;
         let absorbed = Absorbed::new(rows, &data)?;
@@ -196,11 +196,11 @@ impl Fit {
         let is_z = |x: &Vec<f64>| {
             let x = standardised(x);
             let is_x = |z: Vec<f64>| dot(&x, &z).powi(2) > (1.0 - LEFT_OVER) * dot(&x, &x) * dot(&z, &z);
-            self.data.moderators.iter().any(|z| is_x(standardised(z)))
+            self.data.z.iter().any(|z| is_x(standardised(z)))
         };
         let varies = self.design.find(Kind::Curve(Coefficient::Intercept, 0)).is_some();
         absorbs_curve(&self.design, &self.absorbed, Coefficient::Intercept)
-            || varies && self.data.regressors.iter().any(is_z)
+            || varies && self.data.x.iter().any(is_z)
     }
 
     /// Gives each slope's curves the prior of a P-spline with the effective degrees of freedom that the model asks for.
@@ -246,10 +246,9 @@ fn noise(block: &Block, levels: &Posterior, gram: &Matrix, variance: &Matrix) ->
 
 fn without_outliers(data: Data) -> Result<(Data, Vec<Middle>, Vec<usize>)> {
     data.check()?;
-    let middles = data.moderators.iter().enumerate().map(|(position, z)| Middle::of(position, z));
+    let middles = data.z.iter().enumerate().map(|(position, z)| Middle::of(position, z));
     let middles: Vec<Middle> = middles.collect::<Result<_>>()?;
-    let is_near =
-        |&row: &usize| data.moderators.iter().zip(&middles).all(|(z, middle)| middle.is_near(z[row]));
+    let is_near = |&row: &usize| data.z.iter().zip(&middles).all(|(z, middle)| middle.is_near(z[row]));
     let rows: Vec<usize> = (0..data.rows()).filter(is_near).collect();
     Ok((if rows.len() < data.rows() { data.take(&rows) } else { data }, middles, rows))
 }
@@ -260,13 +259,13 @@ fn slopes_by_period(data: &Data, model: &Model) -> Option<Effect> {
     let is_panel = data.has_time() && data.unit.windows(2).any(|pair| pair[0] == pair[1]);
     if !is_panel
         || model.lacks_intercept
-        || data.regressors.is_empty()
-        || data.regressors.iter().any(|x| data.by_period(x).is_some())
+        || data.x.is_empty()
+        || data.x.iter().any(|x| data.by_period(x).is_some())
     {
         return None;
     }
     let slopes: Vec<Vec<f64>> =
-        data.moderators.iter().filter(|z| data.is_fixed_within_units(z)).map(|z| standardised(z)).collect();
+        data.z.iter().filter(|z| data.is_fixed_within_units(z)).map(|z| standardised(z)).collect();
     (!slopes.is_empty()).then(|| Effect { levels: data.period.clone(), has_intercepts: false, slopes })
 }
 

@@ -15,7 +15,7 @@ const TOLERANCE: f64 = 0.01;
 impl Fit {
     /// The fit in which a parametric form is tested, by Gauss-Newton steps from `start`.
     ///
-    /// `term` gives Σ x g(z, θ) in each row. It is taken off the response, and its derivatives in θ become [`Data::extra`]. So the
+    /// `term` gives Σ x g(z, θ) in each row. It is taken off the response, and its derivatives in θ become [`crate::Sample::extra`]. So the
     /// form holds if the `null` does, which says that those coefficients are zero. `fit` fits any such data.
     pub fn about_form(
         data: &Data,
@@ -27,11 +27,12 @@ impl Fit {
         let mut parameters = start.to_vec();
         for _ in 0..MOST_STEPS {
             let offset = term(&parameters);
-            let mut linearised = Data { extra: derivatives(&term, &parameters), ..data.clone() };
+            let mut linearised = data.clone();
+            linearised.extra = derivatives(&term, &parameters);
             for column in [&offset].into_iter().chain(&linearised.extra) {
                 crate::error::check_column(Variable::Form, column, data.rows())?;
             }
-            add_scaled(&mut linearised.response, -1.0, &offset);
+            add_scaled(&mut linearised.y, -1.0, &offset);
             let found = fit(linearised)?;
             let (mut residuals, step) = found.restricted(null)?;
             let variance = dot(&residuals, &residuals) / residuals.len() as f64;

@@ -25,7 +25,7 @@ impl Middle {
         let mut ranked = |rank: usize| *values.select_nth_unstable_by(rank, f64::total_cmp).1;
         let between = |tail| Some([ranked(tail), ranked(last - tail)]).filter(|[low, high]| high > low);
         let [low, high] =
-            [tail, 0].into_iter().find_map(between).ok_or(Error::Constant(Variable::State(position)))?;
+            [tail, 0].into_iter().find_map(between).ok_or(Error::Constant(Variable::Moderator(position)))?;
         Ok(Self { low, width: high - low })
     }
 

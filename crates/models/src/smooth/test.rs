@@ -45,7 +45,7 @@ pub enum Restriction {
 pub struct Null {
     /// The coefficients that it restricts.
     pub restrictions: Vec<(Coefficient, Restriction)>,
-    /// Whether it says that [`super::Data::extra`] does not belong in the model. Otherwise those columns are free under it.
+    /// Whether it says that [`crate::Sample::extra`] does not belong in the model. Otherwise those columns are free under it.
     pub excludes_extra: bool,
 }
 
@@ -124,7 +124,7 @@ impl Fit {
         Some(Way { heavy: Matrix::zeros(rest.nrows(), 0), rest, ..way })
     }
 
-    /// The used rows' residuals under a `null`, and there the coefficients of [`super::Data::extra`].
+    /// The used rows' residuals under a `null`, and there the coefficients of [`crate::Sample::extra`].
     pub fn restricted(&self, null: &Null) -> Result<(Vec<f64>, Vec<f64>)> {
         let (posterior, ..) = self.under(null)?;
         let extra = self.design.blocks.iter().filter(|block| block.kind == Kind::Extra).zip(&self.data.extra);
@@ -227,9 +227,9 @@ impl Fit {
     }
 
     fn check_periods(&self, z: usize) -> Result<()> {
-        let common = self.data.by_period(&self.data.moderators[z]);
+        let common = self.data.by_period(&self.data.z[z]);
         if !self.design.spells.is_empty() && common.is_some_and(|periods| periods.len() < FEWEST_PERIODS) {
-            return Err(Error::CommonInFewPeriods(Variable::State(z)));
+            return Err(Error::CommonInFewPeriods(Variable::Moderator(z)));
         }
         Ok(())
     }

@@ -21,21 +21,13 @@ fn data() -> Data {
         4.0 * libm::sin(3.0 * z[row]) * x[row] + w[row] + error
     };
     let third = column(4000).iter().map(|value| (3.0 * value.abs()) as usize).collect();
-    Data {
-        response: (0..ROWS).map(response).collect(),
-        weights: column(5000).iter().map(|value| 1.5 + value).collect(),
-        effects: vec![
-            Effect::new(unit.clone(), vec![column(6000)]),
-            Effect::new(period.clone(), vec![]),
-            Effect::new(third, vec![]),
-        ],
-        regressors: vec![x],
-        moderators: vec![z],
-        controls: vec![w],
-        unit,
-        period,
-        ..Data::default()
-    }
+    let y = (0..ROWS).map(response).collect();
+    let mut data =
+        Data::new(crate::Sample::new(unit.clone(), period.clone(), y, vec![x]).unwrap().with_z(vec![z]));
+    (data.weights, data.controls) = (column(5000).iter().map(|value| 1.5 + value).collect(), vec![w]);
+    data.absorbed =
+        vec![Effect::new(unit, vec![column(6000)]), Effect::new(period, vec![]), Effect::new(third, vec![])];
+    data
 }
 
 fn assert_close(found: &Matrix, expected: &Matrix) {
@@ -50,7 +42,7 @@ fn assert_close(found: &Matrix, expected: &Matrix) {
 /// The projection off the effects' weighted dummies.
 fn annihilator(data: &Data) -> Matrix {
     let mut columns = Vec::new();
-    for effect in &data.effects {
+    for effect in &data.absorbed {
         for level in 0..=*effect.levels.iter().max().unwrap() {
             for slope in [&vec![1.0; ROWS]].into_iter().chain(&effect.slopes) {
                 columns.extend(

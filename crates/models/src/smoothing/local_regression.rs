@@ -5,9 +5,10 @@
 //! time. A system that is anywhere near singular is solved again by QR on its own window, which also has
 //! the last word on whether it is singular.
 
-use super::{Operator, Windows, take};
+use super::{Operator, Windows};
 use crate::lanes::{LANES, Lanes, inner, with_best_simd};
 use crate::linalg::{Basis, solve_positive_definite};
+use crate::sample::take;
 use crate::{Error, Result};
 
 /// A pivot below this share of its diagonal entry costs the normal equations too many digits.
@@ -19,12 +20,12 @@ pub(crate) enum Degree {
     Linear,
 }
 
-/// The part of a local regression that no bandwidth changes. Rows are sorted by the first state.
+/// The part of a local regression that no bandwidth changes. Rows are sorted by the first moderator.
 pub(crate) struct LocalDesign {
     /// φ, a column for each local coefficient.
     pub columns: Vec<Vec<f64>>,
     regressors: usize,
-    /// The states are measured from here, so that their level costs no digits.
+    /// The moderators are measured from here, so that their level costs no digits.
     centres: Vec<f64>,
     response: Vec<f64>,
     /// The upper triangle of φφ' and then φ y, eight columns to a block.
@@ -40,15 +41,15 @@ pub(crate) struct LocalFit {
 }
 
 impl LocalDesign {
-    pub fn new(response: Vec<f64>, regressors: &[Vec<f64>], states: &[Vec<f64>], degree: Degree) -> Self {
-        let states = if degree == Degree::Linear { states } else { &[] };
-        let centres: Vec<f64> = states.iter().map(|state| median(state.clone())).collect();
+    pub fn new(response: Vec<f64>, regressors: &[Vec<f64>], moderators: &[Vec<f64>], degree: Degree) -> Self {
+        let moderators = if degree == Degree::Linear { moderators } else { &[] };
+        let centres: Vec<f64> = moderators.iter().map(|moderator| median(moderator.clone())).collect();
         let mut columns = regressors.to_vec();
-        for (state, centre) in states.iter().zip(&centres) {
+        for (moderator, centre) in moderators.iter().zip(&centres) {
             columns.extend(
                 regressors
                     .iter()
-                    .map(|x| x.iter().zip(state).map(|(x, z)| x * (z - centre)).collect::<Vec<_>>()),
+                    .map(|x| x.iter().zip(moderator).map(|(x, z)| x * (z - centre)).collect::<Vec<_>>()),
             );
         }
         let (rows, width) = (response.len(), columns.len());
@@ -143,14 +144,14 @@ impl LocalDesign {
     /// The weights on θ that give β_k at `target`.
     pub fn selector(&self, windows: &Windows, target: usize, k: usize) -> Vec<f64> {
         let weights = (0..self.regressors).map(|other| vec![f64::from(other == k)]).collect();
-        self.expanded(weights, &super::take_all(&windows.targets, &[target])).concat()
+        self.expanded(weights, &crate::sample::take_each(&windows.targets, &[target])).concat()
     }
 
     /// From weights on β(z) to weights on θ: a ⊗ (1, z).
-    fn expanded(&self, mut weights: Vec<Vec<f64>>, states: &[Vec<f64>]) -> Vec<Vec<f64>> {
-        for (state, centre) in states.iter().zip(&self.centres) {
+    fn expanded(&self, mut weights: Vec<Vec<f64>>, moderators: &[Vec<f64>]) -> Vec<Vec<f64>> {
+        for (moderator, centre) in moderators.iter().zip(&self.centres) {
             for k in 0..self.regressors {
-                weights.push(weights[k].iter().zip(state).map(|(a, z)| a * (z - centre)).collect());
+                weights.push(weights[k].iter().zip(moderator).map(|(a, z)| a * (z - centre)).collect());
             }
         }
         weights

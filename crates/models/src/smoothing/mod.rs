@@ -1,4 +1,4 @@
-//! Kernel smoothing in any number of state variables, on rows sorted by the first of them.
+//! Kernel smoothing in any number of smoothing variables, on rows sorted by the first of them.
 
 mod local_regression;
 mod operator;
@@ -7,7 +7,7 @@ mod windows;
 
 pub(crate) use local_regression::{Degree, LocalDesign, WindowFit};
 pub(crate) use operator::Operator;
-pub(crate) use windows::{Windows, restore, sorting_order, take, take_all};
+pub(crate) use windows::{Windows, restore, sorting_order};
 
 #[cfg(test)]
 mod tests;

@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::lanes::{Lanes, lane_of};
+use crate::sample::take_each;
 use crate::{Bandwidth, Kernel, ProductSmoother};
 
 fn column(count: usize, seed: usize) -> Vec<f64> {
@@ -10,11 +11,11 @@ fn column(count: usize, seed: usize) -> Vec<f64> {
 
 /// Sorted by the first coordinate, which has ties and a far cluster.
 fn points(count: usize, dimensions: usize, seed: usize) -> Vec<Vec<f64>> {
-    let mut states: Vec<Vec<f64>> = (0..dimensions).map(|l| column(count, seed + l)).collect();
-    for (row, u) in states[0].iter_mut().enumerate() {
+    let mut moderators: Vec<Vec<f64>> = (0..dimensions).map(|l| column(count, seed + l)).collect();
+    for (row, u) in moderators[0].iter_mut().enumerate() {
         *u = (*u * 20.0).round() / 20.0 + if row % 9 == 0 { 1e6 } else { 0.0 };
     }
-    take_all(&states, &sorting_order(&states[0]))
+    take_each(&moderators, &sorting_order(&moderators[0]))
 }
 
 #[test]

@@ -5,27 +5,18 @@ use std::ops::Range;
 use super::sliding::Sliding;
 use crate::{Kernel, ProductSmoother, Smoother};
 
-/// The rows by rising `state`. Ties keep their order.
-pub(crate) fn sorting_order(state: &[f64]) -> Vec<usize> {
-    let mut order: Vec<usize> = (0..state.len()).collect();
-    order.sort_by(|&a, &b| state[a].total_cmp(&state[b]));
+/// The rows by rising `moderator`. Ties keep their order.
+pub(crate) fn sorting_order(moderator: &[f64]) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..moderator.len()).collect();
+    order.sort_by(|&a, &b| moderator[a].total_cmp(&moderator[b]));
     order
 }
 
-/// The `rows` of a column.
-pub(crate) fn take<T: Copy>(column: &[T], rows: &[usize]) -> Vec<T> {
-    rows.iter().map(|&row| column[row]).collect()
-}
-
-/// Undoes [`take`] for an `order` that has every row once.
+/// Undoes [`crate::sample::take`] for an `order` that has every row once.
 pub(crate) fn restore<T: Copy + Default>(sorted: &[T], order: &[usize]) -> Vec<T> {
     let mut column = vec![T::default(); order.len()];
     order.iter().zip(sorted).for_each(|(&row, &value)| column[row] = value);
     column
-}
-
-pub(crate) fn take_all(columns: &[Vec<f64>], rows: &[usize]) -> Vec<Vec<f64>> {
-    columns.iter().map(|column| take(column, rows)).collect()
 }
 
 /// The product kernel between *sources* (rows) and *targets* (points), both sorted by their first coordinate.
@@ -42,14 +33,15 @@ pub(crate) struct Windows {
 impl Windows {
     pub fn new(sources: Vec<Vec<f64>>, targets: Vec<Vec<f64>>, smoother: &ProductSmoother) -> Self {
         let smoothers: Vec<Smoother> = smoother.factors().collect();
-        let (first, state, mut range) = (smoothers[0], &sources[0], 0..0);
+        let (first, moderator, mut range) = (smoothers[0], &sources[0], 0..0);
         let mut ranges = Vec::with_capacity(targets[0].len());
         for &at in &targets[0] {
-            range.start += state[range.start..].iter().take_while(|&&u| first.distance(u, at) < -1.0).count();
-            range.end += state[range.end..].iter().take_while(|&&u| first.distance(u, at) <= 1.0).count();
+            range.start +=
+                moderator[range.start..].iter().take_while(|&&u| first.distance(u, at) < -1.0).count();
+            range.end += moderator[range.end..].iter().take_while(|&&u| first.distance(u, at) <= 1.0).count();
             ranges.push(range.clone());
         }
-        let sliding = (smoothers.len() == 1).then(|| Sliding::new(state, &targets[0], &ranges, first));
+        let sliding = (smoothers.len() == 1).then(|| Sliding::new(moderator, &targets[0], &ranges, first));
         Self { sources, targets, smoothers, ranges, sliding }
     }
 

@@ -39,20 +39,20 @@ pub(crate) struct Splines {
 }
 
 impl Splines {
-    pub fn new(state: &[f64], interior: Knots) -> Result<Self> {
+    pub fn new(moderator: &[f64], interior: Knots) -> Result<Self> {
         at_most("knots", interior.count(), MOST_KNOTS)?;
         let mut reference = vec![
-            state.iter().copied().fold(f64::INFINITY, f64::min),
-            state.iter().copied().fold(f64::NEG_INFINITY, f64::max),
+            moderator.iter().copied().fold(f64::INFINITY, f64::min),
+            moderator.iter().copied().fold(f64::NEG_INFINITY, f64::max),
         ];
         if let Knots::Quantiles(_) = interior {
-            reference = state.to_vec();
+            reference = moderator.to_vec();
             reference.sort_unstable_by(f64::total_cmp);
         }
         let mut knots: Vec<f64> = (0..=interior.count() + 1)
             .map(|k| quantile(&reference, k as f64 / (interior.count() + 1) as f64))
             .collect();
-        // Quantiles of a state with ties can coincide.
+        // Quantiles of a moderator with ties can coincide.
         knots.dedup();
         Ok(Self { knots: [&[knots[0]; DEGREE], &knots[..], &[knots[knots.len() - 1]; DEGREE]].concat() })
     }
@@ -61,10 +61,10 @@ impl Splines {
         self.knots.len() - DEGREE - 1
     }
 
-    /// Each spline at the rows' `state`, times a `column`.
-    pub fn times(&self, column: &[f64], state: &[f64]) -> Result<Vec<Vec<f64>>> {
+    /// Each spline at the rows' `moderator`, times a `column`.
+    pub fn times(&self, column: &[f64], moderator: &[f64]) -> Result<Vec<Vec<f64>>> {
         let mut products = vec![vec![0.0; column.len()]; self.len()];
-        for (row, &at) in state.iter().enumerate() {
+        for (row, &at) in moderator.iter().enumerate() {
             let (first, values) = self.at(at)?;
             products[first..]
                 .iter_mut()

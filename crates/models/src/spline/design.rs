@@ -37,10 +37,10 @@ pub(super) struct Term {
 
 impl Term {
     /// Its columns of R, from its variable's `values`.
-    pub fn columns(&self, values: &[f64], state: &[f64]) -> Result<Vec<Vec<f64>>> {
+    pub fn columns(&self, values: &[f64], moderator: &[f64]) -> Result<Vec<Vec<f64>>> {
         match &self.splines {
             _ if self.is_zero => Ok(Vec::new()),
-            Some(splines) => splines.times(values, state),
+            Some(splines) => splines.times(values, moderator),
             None => Ok(vec![values.to_vec()]),
         }
     }
@@ -48,15 +48,15 @@ impl Term {
 
 impl Design {
     pub fn new(panel: &Panel, model: &Model) -> Result<Self> {
-        let state = panel.state()?;
-        check_named("regressors named as constant", &model.constant, panel.regressors.len())?;
+        let moderator = panel.moderator()?;
+        check_named("regressors named as constant", &model.constant, panel.x.len())?;
         let free_units = panel.units() - usize::from(model.period_effects);
         let free_periods = panel.periods() - panel.observed_factors().rank();
         at_most("factors", model.factors, free_units.min(free_periods).saturating_sub(1))?;
         let effects = Effects::new(panel, model)?;
-        let mut terms = terms(panel, model, state)?;
-        let variables = terms.iter().zip(panel.regressors.iter().chain(&panel.controls));
-        let columns = variables.map(|(term, values)| term.columns(values, state));
+        let mut terms = terms(panel, model, moderator)?;
+        let variables = terms.iter().zip(panel.x.iter().chain(&panel.controls));
+        let columns = variables.map(|(term, values)| term.columns(values, moderator));
         let columns = columns.collect::<Result<Vec<_>>>()?;
 
         let width: usize = columns.iter().map(Vec::len).sum();
@@ -74,7 +74,7 @@ impl Design {
             at_least("coefficients that are not zero", usize::from(model.zero.is_empty()), 1)?;
             return Err(Error::Collinear(Variable::Regressor(0)));
         }
-        let mut response = panel.response.clone();
+        let mut response = panel.y.clone();
         effects.remove_additive_effects(&mut response);
         Ok(Self {
             units: panel.units(),
@@ -128,10 +128,10 @@ impl Design {
 }
 
 /// The regressors with their splines, and then the controls. None has a place in the basis yet.
-pub(super) fn terms(panel: &Panel, model: &Model, state: &[f64]) -> Result<Vec<Term>> {
+pub(super) fn terms(panel: &Panel, model: &Model, moderator: &[f64]) -> Result<Vec<Term>> {
     let mut terms = Vec::new();
-    for k in 0..panel.regressors.len() {
-        let splines = model.varies(k).then(|| Splines::new(state, model.knots_of(k))).transpose()?;
+    for k in 0..panel.x.len() {
+        let splines = model.varies(k).then(|| Splines::new(moderator, model.knots_of(k))).transpose()?;
         terms.push(Term {
             variable: Variable::Regressor(k),
             splines,

@@ -35,9 +35,9 @@ const DEPENDENT: f64 = 1e-10;
 pub fn choose_knots_of_each(panel: &Panel, model: &Model, counts: RangeInclusive<usize>) -> Result<Model> {
     at_least("candidates", counts.clone().count(), 1)?;
     let scores = LeaveOut::new(panel, model, *counts.end())?;
-    let curves: Vec<usize> = (0..panel.regressors.len()).filter(|&k| model.varies(k)).collect();
+    let curves: Vec<usize> = (0..panel.x.len()).filter(|&k| model.varies(k)).collect();
     let mut known = BTreeMap::new();
-    let mut best = vec![*counts.start(); panel.regressors.len()];
+    let mut best = vec![*counts.start(); panel.x.len()];
     loop {
         let candidates = neighbours(&best, &curves, &counts, MOST_CHANGED);
         let score =
@@ -115,28 +115,28 @@ impl Products {
     fn new(panel: &Panel, model: &Model, most: usize) -> Result<Self> {
         let ones = vec![1.0; panel.rows()];
         let effects = Effects::new(panel, model)?;
-        let state = panel.state()?;
-        let splines =
-            (0..=most).map(|count| Splines::new(state, model.knots.with_count(count))?.times(&ones, state));
+        let moderator = panel.moderator()?;
+        let splines = (0..=most)
+            .map(|count| Splines::new(moderator, model.knots.with_count(count))?.times(&ones, moderator));
         let splines = splines.collect::<Result<Vec<_>>>()?;
         let (mut values, mut columns) = (Vec::new(), Vec::new());
-        let variables = panel.regressors.iter().chain(&panel.controls);
-        for (k, (term, variable)) in terms(panel, model, state)?.iter().zip(variables).enumerate() {
+        let variables = panel.x.iter().chain(&panel.controls);
+        for (k, (term, variable)) in terms(panel, model, moderator)?.iter().zip(variables).enumerate() {
             let mut add = |new: Vec<Vec<f64>>| {
                 let first = values.len();
                 values.extend(new);
                 Vec::from_iter(first..values.len())
             };
-            columns.push(if k < panel.regressors.len() && model.varies(k) {
+            columns.push(if k < panel.x.len() && model.varies(k) {
                 let times = |splines: &Vec<Vec<f64>>| {
                     splines.iter().map(|spline| product(spline, variable)).collect()
                 };
                 splines.iter().map(times).map(add).collect()
             } else {
-                vec![add(term.columns(variable, state)?)]
+                vec![add(term.columns(variable, moderator)?)]
             });
         }
-        values.push(panel.response.clone());
+        values.push(panel.y.clone());
         values.iter_mut().for_each(|column| effects.remove_additive_effects(column));
 
         let mut leverages = vec![0.0; panel.units()];

@@ -10,7 +10,7 @@
 //! must be balanced, and have no weights.
 //!
 //! ```
-//! use varcoef_models::Panel;
+//! use varcoef_models::{Panel, Sample};
 //! use varcoef_models::spline::{Knots, Model, SplineFit};
 //!
 //! let noise = |row: usize, k: f64| ((row * row + 1) as f64 * k).sin();
@@ -20,7 +20,7 @@
 //! let common = |row: usize| 3.0 * noise(row / 30, 4.1) * noise(row % 30, 5.9);
 //! let y = (0..600).map(|row| u[row].powi(2) * x[row] + common(row) + 0.1 * noise(row, 3.7)).collect();
 //!
-//! let panel = Panel::new(20, y, vec![x])?.with_state(u)?.without_intercept();
+//! let panel = Panel::new(Sample::panel(20, y, vec![x])?.with_z(vec![u]))?.without_intercept();
 //! let fit = SplineFit::new(&panel, &Model::new(Knots::Equal(1), 1))?;
 //! assert!((fit.curves(&[0.5])?[0][0] - 0.25).abs() < 0.05);
 //! # Ok::<(), varcoef_models::Error>(())
@@ -47,5 +47,5 @@ pub use blocks::BlockBootstrap;
 pub use fit::{BootstrapCurves, SplineFit};
 pub use leave_out::{LeaveOut, choose_knots_of_each};
 pub use model::Model;
-pub use select::choose_factors;
+pub use select::{choose_factors, choose_factors_and_knots};
 pub use test::ConstancyTest;

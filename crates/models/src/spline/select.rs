@@ -1,8 +1,10 @@
 //! The number of factors, by the criterion (A.2) of the paper's supplement.
 
-use super::Model;
+use std::ops::RangeInclusive;
+
 use super::design::Design;
 use super::minimise::Problem;
+use super::{Model, choose_knots_of_each};
 use crate::{Panel, Result};
 
 /// `model` with the number of factors r, from zero to its own, that has the smallest
@@ -33,4 +35,27 @@ pub fn choose_factors(panel: &Panel, model: &Model) -> Result<Model> {
         }
     }
     Ok(model.clone().with_factors(best))
+}
+
+/// `model` with up to its own number of factors, and each curve's knots from among the `counts`.
+///
+/// The penalty grows with the knots, and the paper does not say which is chosen first. So the factors are chosen with
+/// the fewest knots, and again with the chosen knots for as long as their number falls.
+pub fn choose_factors_and_knots(
+    panel: &Panel,
+    model: &Model,
+    counts: RangeInclusive<usize>,
+) -> Result<Model> {
+    let with_fewest = Model { knots: model.knots.with_count(*counts.start()), ..model.clone() };
+    let mut factors = choose_factors(panel, &with_fewest)?.factors;
+    loop {
+        let chosen = choose_knots_of_each(panel, &model.clone().with_factors(factors), counts.clone())?;
+        if factors == 0 {
+            return Ok(chosen);
+        }
+        factors = choose_factors(panel, &chosen)?.factors;
+        if factors == chosen.factors {
+            return Ok(chosen);
+        }
+    }
 }

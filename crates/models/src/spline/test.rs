@@ -30,7 +30,7 @@ impl ConstancyTest {
 
     /// The same where the null also has no coefficient on the regressors in `zero`.
     pub fn with_zeros(panel: &Panel, model: &Model, tested: &[usize], zero: &[usize]) -> Result<Self> {
-        check_named("regressors named as zero", zero, panel.regressors.len())?;
+        check_named("regressors named as zero", zero, panel.x.len())?;
         let null =
             SplineFit::new(panel, &Model { zero: zero.to_vec(), ..model.clone().with_constant(tested) })?;
         // Starting from the null's factors as well ensures RSS₁ ≤ RSS₀.
@@ -41,7 +41,7 @@ impl ConstancyTest {
             full.design.width() - null.design.width().min(full.design.width()),
             1,
         )?;
-        check_not_exact(&full.residuals(), &panel.response)?;
+        check_not_exact(&full.residuals(), &panel.y)?;
         Ok(Self { null, full })
     }
 

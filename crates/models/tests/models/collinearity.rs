@@ -1,7 +1,7 @@
 //! Every method finds collinearity at the precision of a stored file.
 
 use varcoef_models::multiway::{self, EffectsMean, MultiwayPanel, ProfileFit};
-use varcoef_models::{Error, Kernel, LongPanel, Panel, Series, Variable, cce, sieve, spline};
+use varcoef_models::{Error, Kernel, Series, Variable, cce, sieve, spline};
 
 use crate::support::*;
 
@@ -17,16 +17,16 @@ fn refusals(third: impl Fn(f64, f64, f64) -> f64) -> Vec<Option<Error>> {
     let x = vec![a, b, third];
     let cells: Vec<_> = (0..ROWS).map(|row| (row / PERIODS, row % PERIODS)).collect();
     let units = cells.iter().map(|cell| cell.0).collect();
-    let multiway = MultiwayPanel::new(&y, &x, std::slice::from_ref(&z), &[units]).unwrap();
-    let panel = Panel::new(UNITS, y.clone(), x.clone()).unwrap().with_state(z.clone()).unwrap();
+    let multiway = MultiwayPanel::new(&labelled(&y, &x, std::slice::from_ref(&z), &[units])).unwrap();
+    let panel = balanced(UNITS, y.clone(), x.clone(), z.clone());
     vec![
         multiway::lsdv(&multiway).err(),
         ProfileFit::new(&multiway, &product_smoother(Kernel::Uniform, &[9.0]), EffectsMean::Free).err(),
         cce::LinearFit::pooled(&panel, 0).err(),
         cce::LocalFit::pooled(&panel, smoother(Kernel::Uniform, 9.0)).err(),
         spline::SplineFit::new(&panel, &spline::Model::new(spline::Knots::Equal(0), 0)).err(),
-        sieve::HomogeneousFit::new(&LongPanel::new(PERIODS, &cells, &y, &x).unwrap(), 2).err(),
-        Series::new(y, x, vec![z]).err(),
+        sieve::HomogeneousFit::new(&over_time(PERIODS, &cells, &y, &x).unwrap(), 2).err(),
+        Series::new(&series_of(&y, &x, &[z])).err(),
     ]
 }
 

@@ -3,9 +3,10 @@
 use std::f64::consts::PI;
 
 use nalgebra::{DMatrix, DVector};
-use varcoef_models::drift::{DriftTest, Null, Rows};
+use varcoef_models::drift::{DriftTest, Null};
 use varcoef_models::{Bootstrap, Result};
 
+use crate::support::Rows;
 use crate::support::{
     Random, annihilator_of_span, assert_close, columns, count, fixture_cases, inverse, list, matrix, message,
     numbers, take, take_all, times,
@@ -64,8 +65,8 @@ impl Data {
     }
 
     fn testing(&self, null: Null, tested: &[usize]) -> Result<DriftTest> {
-        let mut rows = Rows::new(&self.unit, &self.period, &self.y, &self.x);
-        (rows.controls, rows.weights) = (&self.controls, &self.weights);
+        let mut rows = Rows::new(self.unit.clone(), self.period.clone(), self.y.clone(), self.x.clone())?;
+        (rows.controls, rows.weights) = (self.controls.clone(), self.weights.clone());
         DriftTest::new(&rows, null, tested)
     }
 
@@ -89,7 +90,11 @@ fn statistics_match_numpy() {
         let [unit, period] = ["unit", "period"].map(|key| Vec::from_iter(list(&case[key]).iter().map(count)));
         let (y, x) = (numbers(&case["y"]), columns(&case["x"]));
         for (null, name) in NULLS.into_iter().zip(["joint", "stability", "homogeneity", "two-way"]) {
-            let test = DriftTest::new(&Rows::new(&unit, &period, &y, &x), null, &Vec::from_iter(0..x.len()));
+            let test = DriftTest::new(
+                &Rows::new(unit.clone(), period.clone(), y.clone(), x.clone()).unwrap(),
+                null,
+                &Vec::from_iter(0..x.len()),
+            );
             // The reference puts its ridge on another basis of the spectra.
             assert_close(&test.unwrap().statistics(), &numbers(&case["statistics"][name]), 2e-3);
         }

@@ -6,12 +6,11 @@ mod weighted;
 
 use nalgebra::{DMatrix, DVector};
 use serde_json::Value;
-use varcoef_models::multiway::{
-    self, EffectsMean, Hypothesis, KernelTest, MultiwayPanel, ProfileFit, interact,
-};
+use varcoef_models::multiway::{self, EffectsMean, Hypothesis, KernelTest, MultiwayPanel, ProfileFit};
 use varcoef_models::{Clusters, Kernel};
 
 use crate::support::*;
+use varcoef_models::interact;
 
 const HYPOTHESES: [Hypothesis; 4] =
     [Hypothesis::Linearity, Hypothesis::Varying, Hypothesis::Relevance(1), Hypothesis::Hausman];
@@ -27,7 +26,7 @@ struct Sample {
 }
 
 impl Sample {
-    /// Three indices with all pairwise effects, a fifth of the rows missing, two regressors and two states.
+    /// Three indices with all pairwise effects, a fifth of the rows missing, two regressors and two moderators.
     fn random(seed: u64, sizes: [usize; 3]) -> Self {
         Self::with_gaps(seed, sizes, sizes.iter().product::<usize>() / 5)
     }
@@ -57,7 +56,9 @@ impl Sample {
     fn panel(&self) -> MultiwayPanel {
         let effects: Vec<Vec<usize>> = self.effects.iter().map(|effect| self.labels(effect)).collect();
         let units = self.labels(&(0..self.indices.len() - 1).collect::<Vec<_>>());
-        MultiwayPanel::new(&self.y, &self.x, &self.z, &effects).unwrap().with_units(&units).unwrap()
+        let mut sample = labelled(&self.y, &self.x, &self.z, &effects);
+        sample.unit = units;
+        MultiwayPanel::new(&sample).unwrap()
     }
 
     fn dummies(&self) -> Vec<Vec<f64>> {
@@ -288,7 +289,7 @@ fn input_without_an_answer_is_refused() {
     assert!(message(test(Hypothesis::Hausman, 1e-6)).contains("no degree of freedom"));
     assert!(message(test(Hypothesis::Varying, 1e-9)).contains("zero variance"));
     assert_eq!(
-        message(MultiwayPanel::new(&sample.y, &sample.x, &[], &[vec![0; 3]])),
+        message(MultiwayPanel::new(&labelled(&sample.y, &sample.x, &[], &[vec![0; 3]]))),
         "fixed effect 1: expected 120 values, found 3"
     );
 }

@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 use varcoef_models::series::{
     CrossValidation, KernelTest, LocalLinear, Null, SpecificationTest, Statistic, Weight,
 };
-use varcoef_models::{Bootstrap, CurvePoint, Error, Kernel, Panel, ProductSmoother, Result, Series, cce};
+use varcoef_models::{Bootstrap, CurvePoint, Error, Kernel, ProductSmoother, Result, Series, cce};
 
 use crate::support::*;
 
@@ -23,10 +23,11 @@ struct Sample {
 }
 
 impl Sample {
-    /// An intercept and two regressors, with states in (-1, 1).
-    fn random(seed: u64, rows: usize, states: usize) -> Self {
+    /// An intercept and two regressors, with moderators in (-1, 1).
+    fn random(seed: u64, rows: usize, moderators: usize) -> Self {
         let mut random = Random::new(seed);
-        let z = (0..states).map(|_| random.normals(rows).iter().map(|z| (5.0 * z).sin()).collect()).collect();
+        let z =
+            (0..moderators).map(|_| random.normals(rows).iter().map(|z| (5.0 * z).sin()).collect()).collect();
         Self {
             y: random.normals(rows),
             x: vec![vec![1.0; rows], random.normals(rows), random.normals(rows)],
@@ -35,7 +36,7 @@ impl Sample {
     }
 
     fn series(&self) -> Series {
-        Series::new(self.y.clone(), self.x.clone(), self.z.clone()).unwrap()
+        Series::new(&series_of(&self.y, &self.x, &self.z)).unwrap()
     }
 
     /// For each row, the matrix that takes y to β̂ there.
@@ -211,9 +212,9 @@ fn every_draw_of_the_standardised_tests_with_null_residuals_matches_the_dense_tw
 
 #[test]
 fn every_draw_of_the_kernel_test_matches_the_dense_twin() {
-    for states in [1, 2] {
+    for moderators in [1, 2] {
         let (sample, bootstrap, null) =
-            (Sample::random(4, 70, states), Bootstrap::new(9, 3).unwrap(), Null::constant());
+            (Sample::random(4, 70, moderators), Bootstrap::new(9, 3).unwrap(), Null::constant());
         let weights = kernel_weights(&sample.x, &sample.z, 0.6);
         let residuals = |y: DVector<f64>| annihilator(&matrix(&sample.x)) * y;
         let errors = residuals(sample.y.clone().into());
@@ -223,7 +224,7 @@ fn every_draw_of_the_kernel_test_matches_the_dense_twin() {
         let result = KernelTest::new(
             &sample.series(),
             &null,
-            &product_smoother(Kernel::Epanechnikov, &vec![0.6; states]),
+            &product_smoother(Kernel::Epanechnikov, &vec![0.6; moderators]),
         )
         .unwrap()
         .run(&bootstrap)
@@ -249,7 +250,9 @@ fn weights_multiply_the_response_and_the_regressors_by_their_roots() {
         let glr = SpecificationTest::new(&series, &null, &smoother).unwrap().statistic(Statistic::Glr);
         [estimate.coefficients, estimate.standard_errors.unwrap(), vec![glr]].concat()
     };
-    let weighted = sample.series().with_weights(times(&roots, &roots)).unwrap();
+    let mut weighted = series_of(&sample.y, &sample.x, &sample.z);
+    weighted.weights = times(&roots, &roots);
+    let weighted = Series::new(&weighted).unwrap();
     assert_close(&answers(weighted), &answers(multiplied.series()), 1e-9);
 }
 
@@ -257,15 +260,14 @@ fn weights_multiply_the_response_and_the_regressors_by_their_roots() {
 fn a_proxy_with_a_large_level_does_not_hide_an_alpha() {
     let (mut sample, mut random) = (Sample::random(5, 200, 1), Random::new(6));
     sample.y.iter_mut().for_each(|y| *y += 1.0);
-    let panel = Panel::new(
+    let panel = balanced(
         3,
         [sample.y.clone(), random.normals(400)].concat(),
         sample.x.iter().map(|x| x.repeat(3)).collect(),
-    )
-    .unwrap();
+        sample.z[0].repeat(3),
+    );
     let proxy = random.normals(600).iter().map(|noise| 50.0 + noise).collect();
-    let panel =
-        panel.with_state(sample.z[0].repeat(3)).unwrap().with_proxy(proxy).unwrap().without_intercept();
+    let panel = changed(&panel, |sample| sample.proxies.push(proxy)).unwrap().without_intercept();
     let null = Null::form(vec![vec![1.0, 0.0, 0.0]], Vec::new(), |_| vec![vec![0.0; 200]]);
     let test =
         KernelTest::new(&sample.series(), &null, &product_smoother(Kernel::Epanechnikov, &[0.8])).unwrap();
@@ -273,9 +275,9 @@ fn a_proxy_with_a_large_level_does_not_hide_an_alpha() {
     assert!(test.run(&Bootstrap::new(1, 1).unwrap()).unwrap().statistic > 10.0);
 }
 
-/// As the states shrink, G tends to 1 - |Z_s - Z_t|²/2, so the centred Q shrinks with their square.
+/// As the moderators shrink, G tends to 1 - |Z_s - Z_t|²/2, so the centred Q shrinks with their square.
 #[test]
-fn the_fourier_statistic_is_right_for_states_of_a_tiny_range() {
+fn the_fourier_statistic_is_right_for_moderators_of_a_tiny_range() {
     let statistic = |scale: f64| {
         let mut sample = Sample::random(6, 90, 1);
         sample.z[0].iter_mut().for_each(|z| *z *= scale);
@@ -287,7 +289,7 @@ fn the_fourier_statistic_is_right_for_states_of_a_tiny_range() {
 }
 
 #[test]
-fn row_order_the_level_of_the_states_and_constant_coefficients_do_not_matter() {
+fn row_order_the_level_of_the_moderators_and_constant_coefficients_do_not_matter() {
     for seed in 0..6 {
         let (sample, mut random) = (Sample::random(seed, 120, 1 + seed as usize % 3), Random::new(90 + seed));
         let (order, eta) = (random.permutation(120), random.normals(120));
@@ -381,7 +383,7 @@ fn input_without_an_answer_is_refused() {
             .starts_with("parameter 2 of the null's form is not identified")
     );
     assert!(
-        message(Series::new(sample.y.clone(), vec![sample.x[1].clone(); 2], sample.z.clone()))
+        message(Series::new(&series_of(&sample.y, &vec![sample.x[1].clone(); 2], &sample.z)))
             .starts_with("regressor 2 is collinear")
     );
 }

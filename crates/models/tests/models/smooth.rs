@@ -3,6 +3,7 @@
 use varcoef_models::smooth::{Coefficient, Data, Effect, Fit, Model, Null, Restriction};
 use varcoef_models::{Bootstrap, PointError};
 
+use crate::support::Rows;
 use crate::support::{Random, assert_close, fixture_cases, message, numbers};
 
 const SLOPE: Coefficient = Coefficient::Slope(0);
@@ -12,14 +13,14 @@ const POINTS: [f64; 5] = [-1.2, -0.5, 0.0, 0.4, 1.3];
 fn sample(seed: u64, units: usize, slope: fn(f64) -> f64) -> Data {
     let mut random = Random::new(seed);
     let [x, z, w, errors] = [(); 4].map(|()| random.normals(480));
-    let mut data = Data::default();
-    (data.unit, data.period) = (0..480).map(|row| (row / (480 / units), row % (480 / units))).unzip();
-    data.response = (0..480)
+    let (unit, period) = (0..480).map(|row| (row / (480 / units), row % (480 / units))).unzip();
+    let mut data = Data::new(Rows::new(unit, period, Vec::new(), Vec::new()).unwrap());
+    data.y = (0..480)
         .map(|row| 2.0 + z[row].cos() + slope(z[row]) * x[row] + 0.5 * w[row] + errors[row])
         .collect();
-    (data.regressors, data.moderators, data.controls) = (vec![x], vec![z], vec![w]);
+    (data.x, data.z, data.controls) = (vec![x], vec![z], vec![w]);
     if units > 1 {
-        data.effects =
+        data.absorbed =
             [&data.unit, &data.period].map(|levels| Effect::new(levels.clone(), Vec::new())).into();
     }
     data
@@ -57,10 +58,8 @@ fn p_value(fit: &Fit, null: &Null) -> f64 {
 #[test]
 fn it_is_near_the_prototype() {
     for case in fixture_cases(include_str!("../fixtures/smooth.json")) {
-        let mut data = Data::default();
-        data.response = numbers(&case["y"]);
-        (data.regressors, data.moderators) = (vec![numbers(&case["x"])], vec![numbers(&case["z"])]);
-        data.unit = (0..data.response.len()).collect();
+        let sample = Rows::cross_section(numbers(&case["y"]), vec![numbers(&case["x"])]);
+        let data = Data::new(sample.with_z(vec![numbers(&case["z"])]));
         let expected = numbers(&case["estimate"]).into_iter().zip(numbers(&case["se"]));
         for (found, (estimate, error)) in
             values(&fit(&data), SLOPE, &numbers(&case["at"])).iter().zip(expected)
@@ -79,11 +78,11 @@ fn it_is_near_the_prototype() {
 fn units_of_measurement_and_origins_change_nothing() {
     for (seed, units) in [(1, 30), (2, 1), (3, 480)] {
         let mut data = sample(seed, units, |z| (2.0 * z).sin());
-        data.effects.truncate(if units == 480 { 0 } else { 2 });
+        data.absorbed.truncate(if units == 480 { 0 } else { 2 });
         let mut moved = data.clone();
-        moved.response.iter_mut().for_each(|y| *y = 1e4 * *y + 3e6);
-        moved.regressors[0].iter_mut().for_each(|x| *x = 100.0 - 0.01 * *x);
-        moved.moderators[0].iter_mut().for_each(|z| *z = 1990.0 + 7.0 * *z);
+        moved.y.iter_mut().for_each(|y| *y = 1e4 * *y + 3e6);
+        moved.x[0].iter_mut().for_each(|x| *x = 100.0 - 0.01 * *x);
+        moved.z[0].iter_mut().for_each(|z| *z = 1990.0 + 7.0 * *z);
         moved.controls[0].iter_mut().for_each(|w| *w = 1e-5 * (*w - 40.0));
         let [before, after] = [&data, &moved].map(fit);
         let found = values(&after, SLOPE, &POINTS.map(|z| 1990.0 + 7.0 * z));
@@ -98,7 +97,7 @@ fn units_of_measurement_and_origins_change_nothing() {
 #[test]
 fn the_order_of_a_cross_section_and_added_effects_change_nothing() {
     let mut data = sample(4, 480, f64::sin);
-    (data.period, data.effects) = Default::default();
+    (data.period, data.absorbed) = Default::default();
     let mut shuffled = data.take(&Random::new(5).permutation(480));
     shuffled.unit.sort_unstable();
     let [before, after] = [&data, &shuffled].map(|data| flat(&values(&fit(data), SLOPE, &POINTS), 1.0));
@@ -107,8 +106,7 @@ fn the_order_of_a_cross_section_and_added_effects_change_nothing() {
     let mut panel = sample(6, 30, f64::sin);
     let before = flat(&values(&fit(&panel), SLOPE, &POINTS), 1.0);
     (0..480).for_each(|row| {
-        panel.response[row] +=
-            50.0 * ((panel.unit[row] * panel.unit[row]) as f64).sin() + panel.period[row] as f64
+        panel.y[row] += 50.0 * ((panel.unit[row] * panel.unit[row]) as f64).sin() + panel.period[row] as f64
     });
     assert_close(&flat(&values(&fit(&panel), SLOPE, &POINTS), 1.0), &before, 1e-6);
 }
@@ -117,9 +115,9 @@ fn the_order_of_a_cross_section_and_added_effects_change_nothing() {
 fn it_finds_the_intercept_at_zero_and_the_control() {
     let mut data = sample(7, 1, |z| z);
     for row in 0..480 {
-        let z = data.moderators[0][row];
-        data.response[row] += z + 1.5;
-        data.regressors[0][row] += 1.0;
+        let z = data.z[0][row];
+        data.y[row] += z + 1.5;
+        data.x[0][row] += 1.0;
         data.controls[0][row] += 3.0;
     }
     let fit = fit(&data);
@@ -137,7 +135,7 @@ fn it_finds_the_intercept_at_zero_and_the_control() {
 #[test]
 fn an_exact_line_is_fitted_and_not_tested_as_one() {
     let mut data = sample(8, 30, |z| z);
-    data.response = (0..480).map(|row| (1.0 + data.moderators[0][row]) * data.regressors[0][row]).collect();
+    data.y = (0..480).map(|row| (1.0 + data.z[0][row]) * data.x[0][row]).collect();
     let fit = fit(&data);
     assert_close(&flat(&values(&fit, SLOPE, &POINTS), 1.0)[..5], &POINTS.map(|z| 1.0 + z), 1e-4);
     assert!(
@@ -167,9 +165,8 @@ fn a_parametric_form_is_rejected_just_when_it_is_false() {
     let data = sample(10, 1, |z| (0.6 * z).exp());
     let zero = null(Restriction::Zero);
     let p_of = |form: fn(&[f64], f64) -> f64| {
-        let term = |theta: &[f64]| {
-            data.moderators[0].iter().zip(&data.regressors[0]).map(|(&z, x)| x * form(theta, z)).collect()
-        };
+        let term =
+            |theta: &[f64]| data.z[0].iter().zip(&data.x[0]).map(|(&z, x)| x * form(theta, z)).collect();
         p_value(
             &Fit::about_form(&data, &[0.0, 0.0], term, &zero, |data| Fit::new(data, &Model::default()))
                 .unwrap(),
@@ -196,16 +193,20 @@ fn a_curve_has_the_degrees_of_freedom_that_are_asked_for() {
 #[test]
 fn it_says_nothing_where_x_does_not_vary_and_refuses_by_cause() {
     let mut data = sample(12, 30, f64::sin);
-    (0..480).filter(|&row| data.moderators[0][row] > 0.3).for_each(|row| data.regressors[0][row] = 0.0);
+    for row in 0..480 {
+        if data.z[0][row] > 0.3 {
+            data.x[0][row] = 0.0;
+        }
+    }
     let partial = fit(&data);
     let curve = partial.curve(SLOPE).unwrap();
     assert_eq!([-9.0, 0.0, 1.0].map(|z| curve.at(&[z]).is_some()), [false, true, false]);
 
     let mut twins = sample(12, 30, f64::sin);
-    twins.regressors.push(twins.regressors[0].clone());
+    twins.x.extend_from_within(..1);
     assert!(message(Fit::new(twins, &Model::default())).starts_with("regressor 2 is collinear"));
     let mut short = sample(12, 80, f64::sin);
-    short.moderators[0] = short.period.iter().map(|&period| period as f64).collect();
+    short.z[0] = short.period.iter().map(|&period| period as f64).collect();
     assert!(
         message(fit(&short).test(&null(Restriction::Constant), &Bootstrap::new(9, 1).unwrap()))
             .contains("fewer than 8 periods")
@@ -218,8 +219,8 @@ fn estimated_factors_remove_the_bias_of_a_factor_in_both_x_and_y() {
     let [loadings, factor] = [30, 16].map(|count| Random::new(count as u64).normals(count));
     for row in 0..480 {
         let common = loadings[data.unit[row]] * factor[data.period[row]];
-        data.regressors[0][row] += common;
-        data.response[row] += 2.0 * common;
+        data.x[0][row] += common;
+        data.y[row] += 2.0 * common;
     }
     let average = |fit: &Fit| fit.averages(&[SLOPE])[0].estimate;
     let (with_factors, count) = Fit::with_factors(data.clone(), &Model::default(), None).unwrap();

@@ -6,7 +6,9 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::Value;
+pub(crate) use varcoef_models::Sample as Rows;
 use varcoef_models::{Bandwidth, Kernel, ProductSmoother, Smoother};
+use varcoef_models::{Family, Panel, Shape};
 
 pub const KERNELS: [Kernel; 3] = [Kernel::Uniform, Kernel::Epanechnikov, Kernel::Quartic];
 
@@ -150,4 +152,39 @@ pub fn least_squares(a: &DMatrix<f64>) -> DMatrix<f64> {
 /// `matrix` × `column`.
 pub fn applied(matrix: &DMatrix<f64>, column: &[f64]) -> Vec<f64> {
     (matrix * DMatrix::from_column_slice(column.len(), 1, column)).data.into()
+}
+
+/// A balanced panel with one smoothing variable.
+pub(crate) fn balanced(units: usize, y: Vec<f64>, x: Vec<Vec<f64>>, z: Vec<f64>) -> Panel {
+    Panel::new(Rows::panel(units, y, x).unwrap().with_z(vec![z])).unwrap()
+}
+
+/// The `panel` after a `change` to its sample.
+pub(crate) fn changed(panel: &Panel, change: impl FnOnce(&mut Rows)) -> varcoef_models::Result<Panel> {
+    let mut sample = Rows::clone(panel);
+    change(&mut sample);
+    Panel::new(sample)
+}
+
+pub(crate) fn series_of(y: &[f64], x: &[Vec<f64>], z: &[Vec<f64>]) -> Rows {
+    Rows::series(y.to_vec(), x.to_vec()).with_z(z.to_vec())
+}
+
+/// Rows that are each a unit, with fixed effects.
+pub(crate) fn labelled(y: &[f64], x: &[Vec<f64>], z: &[Vec<f64>], effects: &[Vec<usize>]) -> Rows {
+    Rows::cross_section(y.to_vec(), x.to_vec()).with_z(z.to_vec()).with_effects(effects.to_vec())
+}
+
+/// A panel of these (unit, period) `rows` among so many `periods`.
+pub(crate) fn over_time(
+    periods: usize,
+    rows: &[(usize, usize)],
+    y: &[f64],
+    x: &[Vec<f64>],
+) -> varcoef_models::Result<Panel> {
+    let (unit, period): (Vec<usize>, _) = rows.iter().copied().unzip();
+    let mut sample =
+        Rows::laid_out(Shape::new(Family::Panel, unit.iter().max().unwrap() + 1, 1, periods), unit, period);
+    (sample.y, sample.x) = (y.to_vec(), x.to_vec());
+    Panel::new(sample)
 }

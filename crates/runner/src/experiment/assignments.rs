@@ -10,10 +10,19 @@ use crate::retired;
 /// The keys whose value is a list of names.
 pub(super) const LISTS: [&str; 2] = ["fixed", "same_draws"];
 
-/// The name of a measure's exact value. Like a list's, it has a space, so that no name of a file's own can clash.
-pub(super) const FORMULA: &str = "published formula";
+/// Names of different kinds never clash.
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    /// A parameter or a helper.
+    Setting,
+    /// One of [`LISTS`].
+    List,
+    /// A measure's exact value.
+    Formula,
+}
 
 pub(super) struct Assignment {
+    kind: Kind,
     pub name: String,
     pub name_place: Place,
     pub value: Value,
@@ -27,23 +36,32 @@ pub(super) struct Assignment {
 impl Assignment {
     pub fn new(name: &str, name_place: Place, value: Value, place: Place) -> Self {
         let expression = value.as_word().map(|text| Expr::parse(text, &place));
-        Self { name: name.to_owned(), name_place, value, place, names_a_bundle: false, expression }
+        Self {
+            kind: Kind::Setting,
+            name: name.to_owned(),
+            name_place,
+            value,
+            place,
+            names_a_bundle: false,
+            expression,
+        }
     }
 
     /// One of [`LISTS`]. The order of its `items` does not matter.
     pub fn list(name: &str, mut items: Vec<&str>, place: Place) -> Self {
         items.sort_unstable();
-        let assignment = Self::new(&list_name(name), place.clone(), items.join(",").as_str().into(), place);
-        Self { expression: None, ..assignment }
+        let assignment = Self::new(name, place.clone(), items.join(",").as_str().into(), place);
+        Self { kind: Kind::List, expression: None, ..assignment }
+    }
+
+    /// The `formula` of a measure's published values.
+    pub fn formula(value: Value, place: Place) -> Self {
+        Self { kind: Kind::Formula, ..Self::new("formula", place.clone(), value, place) }
     }
 
     /// Whether it is neither a list nor a formula.
     pub fn is_setting(&self) -> bool {
-        self.name != FORMULA && !self.is_list()
-    }
-
-    fn is_list(&self) -> bool {
-        self.name.strip_suffix(" list").is_some_and(|name| LISTS.contains(&name))
+        self.kind == Kind::Setting
     }
 
     /// Whether its value, or the number that its expression gives, can be one of the `parameter`'s.
@@ -65,10 +83,6 @@ impl Assignment {
     }
 }
 
-fn list_name(name: &str) -> String {
-    format!("{name} list")
-}
-
 pub(super) struct Assignments<'a>(Vec<&'a Assignment>);
 
 impl<'a> Assignments<'a> {
@@ -76,7 +90,7 @@ impl<'a> Assignments<'a> {
     pub fn new(in_order: impl Iterator<Item = &'a Assignment>) -> Self {
         let mut kept: Vec<&Assignment> = Vec::new();
         for assignment in in_order {
-            kept.retain(|earlier| earlier.name != assignment.name);
+            kept.retain(|earlier| (earlier.kind, &earlier.name) != (assignment.kind, &assignment.name));
             kept.push(assignment);
         }
         Self(kept)
@@ -110,7 +124,11 @@ impl<'a> Assignments<'a> {
     }
 
     pub fn get(&self, name: &str) -> Option<&'a Assignment> {
-        self.0.iter().copied().find(|assignment| assignment.name == name)
+        self.find(Kind::Setting, name)
+    }
+
+    fn find(&self, kind: Kind, name: &str) -> Option<&'a Assignment> {
+        self.0.iter().copied().find(|assignment| assignment.kind == kind && assignment.name == name)
     }
 
     pub fn word(&self, name: &str) -> Option<&'a str> {
@@ -119,7 +137,7 @@ impl<'a> Assignments<'a> {
 
     /// The items of one of [`LISTS`] and their place, unless it is empty.
     pub fn list(&self, name: &str) -> Option<(Vec<&'a str>, &'a Place)> {
-        let list = self.get(&list_name(name))?;
+        let list = self.find(Kind::List, name)?;
         let text = list.value.as_word().filter(|text| !text.is_empty())?;
         Some((text.split(',').collect(), &list.place))
     }
@@ -135,7 +153,7 @@ impl<'a> Assignments<'a> {
             parameters.iter().filter(|own| self.get(own.name()).is_none()).cloned().collect();
         let mut settings = Settings::defaults(&unset);
         let mut pending: Vec<(&Assignment, &Expr)> = Vec::new();
-        for &assignment in self.0.iter().filter(|assignment| !assignment.is_list()) {
+        for &assignment in self.0.iter().filter(|assignment| assignment.is_setting()) {
             match &assignment.expression {
                 Some(expression) if self.is_expression(assignment, parameters) => {
                     pending.push((assignment, expression.as_ref().map_err(Clone::clone)?))
@@ -169,13 +187,23 @@ impl<'a> Assignments<'a> {
         Ok(settings)
     }
 
+    /// The value of the measure's formula at the evaluated `settings`, if it has one.
+    pub fn exact_value(&self, settings: &Settings) -> Result<Option<f64>> {
+        let Some(formula) = self.find(Kind::Formula, "formula") else { return Ok(None) };
+        let value = match &formula.expression {
+            Some(expression) => expression.as_ref().map_err(Clone::clone)?.evaluate(settings)?,
+            None => formula.value.clone(),
+        };
+        Ok(value.as_number())
+    }
+
     /// Whether an assignment's string is to be worked out, as against taken for a word.
     fn is_expression(&self, assignment: &Assignment, parameters: &[Parameter]) -> bool {
         match parameters.iter().find(|parameter| parameter.name() == assignment.name) {
             Some(target) => {
                 target.takes_numbers() && target.words().all(|word| assignment.value.as_word() != Some(word))
             }
-            None if assignment.name == FORMULA => true,
+
             None => {
                 !assignment.names_a_bundle
                     && self.0.iter().any(|other| other.mentions().any(|name| name == assignment.name))

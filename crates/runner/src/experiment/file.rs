@@ -240,5 +240,5 @@ pub(super) fn selection(
 }
 
 pub(crate) fn check_reps(reps: usize) -> varcoef_syntax::Result<usize> {
-    varcoef_syntax::Parameter::count("reps", 1, 1, MOST_REPS).check(&(reps as f64).into()).map(|()| reps)
+    varcoef_syntax::Parameter::count("reps", 1..=MOST_REPS).check(&(reps as f64).into()).map(|()| reps)
 }

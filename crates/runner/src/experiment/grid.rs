@@ -3,7 +3,7 @@
 use toml::Spanned;
 use varcoef_syntax::{Parameter, Place, Result, Source, Value};
 
-use super::assignments::{Assignment, Assignments, FORMULA, LISTS};
+use super::assignments::{Assignment, Assignments, LISTS};
 use super::file::{self, AxisValues, File, SettingsSection, Text, misplaced};
 use crate::Selection;
 use crate::row::RESERVED_COLUMNS;
@@ -47,8 +47,7 @@ impl Grid {
         let axes = file.grid.iter().flat_map(Spanned::get_ref).map(axis);
         let formulas = file.published_sections().filter_map(|(measure, section)| {
             let formula = section.get_ref().formula.as_ref()?;
-            let place = source.place_of(formula);
-            Some((measure, Assignment::new(FORMULA, place.clone(), formula.get_ref().clone(), place)))
+            Some((measure, Assignment::formula(formula.get_ref().clone(), source.place_of(formula))))
         });
         let mut grid = Self {
             settings: lists_at_the_top(source, file)?
@@ -120,7 +119,7 @@ impl Grid {
 
     /// Whether the file has a helper of the `setting`'s name, with a value that the setting cannot have.
     pub fn has_own_use_for(&self, setting: &Parameter) -> bool {
-        self.assignments().any(|own| own.name == setting.name() && !own.suits(setting))
+        self.assignments().any(|own| own.is_setting() && own.name == setting.name() && !own.suits(setting))
             && self.is_helper(setting.name())
     }
 

@@ -129,19 +129,14 @@ impl Observed {
     }
 
     pub fn parameters() -> Vec<Parameter> {
-        let of_role = |&role: &Role| match Parameter::text(setting(role), "") {
+        let of_role = |&role: &Role| match Parameter::text(setting(role)) {
             // A design's values seed its draws, and the rarer roles are among them only where they are given.
             parameter if role > Role::Effect => parameter.without_default(),
             parameter => parameter,
         };
         let [filter, from, to, balance] = SELECTION;
-        let selection = [filter, from, to].map(|name| Parameter::text(name, ""));
-        Role::ALL
-            .iter()
-            .map(of_role)
-            .chain(selection)
-            .chain([Parameter::choice(balance, "no", ["yes"])])
-            .collect()
+        let selection = [filter, from, to].map(Parameter::text);
+        Role::ALL.iter().map(of_role).chain(selection).chain([Parameter::switch(balance, false)]).collect()
     }
 
     /// A design's model. Its other `parameters` are the grid's values that the columns mention.

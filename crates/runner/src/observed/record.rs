@@ -49,6 +49,6 @@ pub struct SampleSize {
 impl SampleSize {
     pub(super) fn of(sample: &varcoef_dgp::Sample) -> Self {
         let periods: std::collections::HashSet<&usize> = sample.period.iter().collect();
-        Self { rows: sample.y.len(), units: sample.shape.units, periods: periods.len() }
+        Self { rows: sample.y.len(), units: sample.shape().units, periods: periods.len() }
     }
 }

@@ -57,15 +57,15 @@ impl Run<'_> {
         let curves = cell.method.curves(&generator.generate(stream)?, &fit.tuning, stream.method_seed())?;
         let [_, regressors, ..] = generator.names();
         let mut points = Vec::new();
-        for (regressor, CurveBesideTruth { at, truth, bands, .. }) in regressors.into_iter().zip(curves) {
-            points.extend(at.into_iter().zip(truth).zip(bands).map(|((at, truth), band)| SamplePoint {
+        for (regressor, CurveBesideTruth { at, truth, estimates, .. }) in regressors.into_iter().zip(curves) {
+            points.extend(at.into_iter().zip(truth).zip(estimates).map(|((at, truth), band)| SamplePoint {
                 figure: figure.name.clone(),
                 replication,
                 series: fit.series.as_ref().map(ToString::to_string).unwrap_or_default(),
                 regressor: regressor.to_owned(),
                 at: six_digits(at),
                 truth: six_digits(truth),
-                estimate: band.map(|band| six_digits(band.estimate)),
+                estimate: band.map(|band| six_digits(band.value)),
                 ends: band.and_then(|band| band.ends).map(|ends| ends.map(six_digits)),
             }));
         }

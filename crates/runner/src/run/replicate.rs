@@ -1,8 +1,7 @@
 //! One replication: its sample, and what the methods make of it.
 
-use varcoef_analysis::cancellable;
+use varcoef_analysis::{cancellable, run_group};
 use varcoef_dgp::Sample;
-use varcoef_syntax::Settings;
 
 use crate::experiment::Cell;
 use crate::script::{Answer, Request};
@@ -64,9 +63,8 @@ impl Plan<'_> {
             };
             return cells.iter().map(call).collect();
         }
-        let tunings: Vec<_> = cells.iter().map(|cell| self.tuning(cell)).collect();
-        let tunings: Vec<&Settings> = tunings.iter().map(AsRef::as_ref).collect();
-        let mut outcomes = cells[0].method.run(sample, &tunings, seed).into_iter();
+        let tuned: Vec<_> = cells.iter().map(|cell| (&*cell.method, &cell.tuning)).collect();
+        let mut outcomes = run_group(&tuned, sample, seed, self.levels).into_iter();
         Ok(cells.iter().map(|cell| vetted(outcomes.next(), cell.method.outcomes()).into()).collect())
     }
 }

@@ -56,7 +56,7 @@ pub(crate) struct Script {
 
 /// What one call of `analyse` gets.
 pub(crate) struct Request<'a> {
-    pub sample: &'a Sample<'a>,
+    pub sample: &'a Sample,
     pub columns: &'a [(&'a str, Vec<f64>)],
     /// The process's parameters.
     pub parameters: &'a Settings,

@@ -1,13 +1,11 @@
 //! A script that returns an `estimate` is scored against the truth by the code that scores the built-in estimators.
 
-use varcoef_analysis::{Band, Target};
+use varcoef_analysis::{Estimate, Target};
 use varcoef_syntax::{Parameter, Settings};
 
 use crate::{Failure, Outcomes, Refusal, Sample, Shape};
 
 const CONFIDENCE: f64 = 0.95;
-
-const AGAINST_THE_TRUTH: [&str; 5] = ["bias", "rmse", "amse", "coverage", "t_ratio"];
 
 fn is_estimator(returned: &[&str]) -> bool {
     returned.contains(&"estimate")
@@ -57,10 +55,10 @@ pub(super) fn check(
 pub(super) fn lacks_one_truth(outcome: &str, sample: &Sample, tuning: &Settings) -> bool {
     let varies = || {
         let position = tuning.count("term").unwrap_or(1).checked_sub(1)?;
-        let truths = sample.true_coefficients_by_row().ok()?.into_iter().nth(position)?;
+        let truths = sample.truth().ok()?.in_rows(sample).ok()?.into_iter().nth(position)?;
         Some(truths.iter().any(|truth| (truth - truths[0]).abs() > 1e-12 * truths[0].abs()))
     };
-    AGAINST_THE_TRUTH.contains(&outcome) && tuning.text("at").is_empty() && varies() == Some(true)
+    Target::AGAINST_THE_TRUTH.contains(&outcome) && tuning.text("at").is_empty() && varies() == Some(true)
 }
 
 /// A value for each of `names`, of which the script returned the first ones as `values`.
@@ -78,7 +76,7 @@ pub(super) fn complete(
     if given("se").is_some_and(|error| error < 0.0) {
         return Err(Failure::new("`se` is negative"));
     }
-    let mut band = given("estimate").map(|estimate| Band::new(estimate, given("se"), CONFIDENCE));
+    let mut band = given("estimate").map(|estimate| Estimate::new(estimate, given("se"), CONFIDENCE));
     if let Some(band) = &mut band
         && ["lower", "upper"].iter().all(|end| names[..returned].contains(end))
     {
@@ -88,14 +86,14 @@ pub(super) fn complete(
         }
     }
     // Where the process has nothing to score against, `check` has refused every outcome that needs it.
-    let scores = match band.zip(Target::read(tuning, &sample.shape).ok()) {
-        Some((band, target)) => target.score(&band, sample)?,
+    let scores = match band.zip(Target::read(tuning, &sample.shape()).ok()) {
+        Some((band, target)) => target.score(&band, sample, None)?,
         None => Vec::new(),
     };
     let has_truth = !lacks_one_truth("bias", sample, tuning);
     let derived = |wanted: &&str| {
-        let position = Target::OUTCOMES.iter().position(|name| name == wanted)?;
-        scores.get(position)?.filter(|_| has_truth || !AGAINST_THE_TRUTH.contains(wanted))
+        let (_, score) = scores.iter().find(|(name, _)| name == wanted)?;
+        if has_truth || !Target::AGAINST_THE_TRUTH.contains(wanted) { *score } else { None }
     };
     values.extend(names[returned..].iter().map(derived));
     Ok(values)

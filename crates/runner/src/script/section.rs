@@ -137,15 +137,11 @@ fn parameter(name: &Text, default: &Spanned<toml::Value>, source: &Source) -> Re
     }
     let read = |value| Value::try_from(value).map_err(|message| source.place_of(default).error(message));
     let name = name.get_ref();
-    if let Some((first, others)) = default.get_ref().as_array().and_then(|choices| choices.split_first()) {
-        return Ok(Parameter::choice(
-            name,
-            read(first)?,
-            others.iter().map(read).collect::<Result<Vec<_>>>()?,
-        ));
+    if let Some(choices) = default.get_ref().as_array().filter(|choices| !choices.is_empty()) {
+        return Ok(Parameter::choice(name, choices.iter().map(read).collect::<Result<Vec<_>>>()?));
     }
     Ok(match read(default.get_ref())? {
-        Value::Number(number) => Parameter::number(name, number),
-        text => Parameter::text(name, &text.to_string()),
+        Value::Number(number) => Parameter::number(name).with_default(number),
+        text => Parameter::text(name).with_default(text),
     })
 }

@@ -75,7 +75,7 @@ impl<'a> Keys<'a> {
                 plan.seed,
                 design.equations,
                 design.parameters,
-                plan.tuning(cell),
+                format_args!("{};{:?}", cell.tuning, cell.method.description().and(plan.levels)),
                 cell.method.outcomes()
             );
             let script = plan.experiment.script_of(cell).map(Script::definition).unwrap_or_default();

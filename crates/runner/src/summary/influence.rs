@@ -3,7 +3,7 @@
 //! To first order a summary's error is the mean of one term for each replication, its *influence*. The influences of
 //! a difference are the differences of the influences, so whatever the two sides share cancels.
 
-use varcoef_analysis::size_adjusted_power;
+use varcoef_models::size_adjusted_power;
 
 use super::{Summary, quantile_slope};
 

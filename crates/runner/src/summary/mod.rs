@@ -3,8 +3,8 @@
 
 mod influence;
 
-use varcoef_analysis::{Rejection, size_adjusted_power};
-use varcoef_models::quantile;
+use varcoef_analysis::Rejection;
+use varcoef_models::{quantile, size_adjusted_power};
 
 use crate::Row;
 pub(crate) use influence::Linearised;

@@ -24,7 +24,7 @@ impl Method for Average {
     }
 
     fn parameters(&self) -> Vec<Parameter> {
-        vec![Parameter::count("rows", 4, 2, 4)]
+        vec![Parameter::count("rows", 2..=4).with_default(4)]
     }
 
     fn outcomes(&self) -> &[&'static str] {

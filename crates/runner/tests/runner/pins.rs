@@ -37,7 +37,7 @@ impl Method for Rescaled {
 
     fn run(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes> {
         let statistic = self.outcomes().iter().position(|name| *name == "statistic").unwrap();
-        let factor = if sample.shape.units == 28 { self.1 } else { 1.0 };
+        let factor = if sample.shape().units == 28 { self.1 } else { 1.0 };
         let mut all = self.0.run(sample, tunings, seed);
         for values in all.iter_mut().flatten() {
             values[statistic] = values[statistic].map(|value| factor * value);

@@ -32,7 +32,10 @@ impl Method for DenseTest {
     }
 
     fn parameters(&self) -> Vec<Parameter> {
-        vec![Parameter::positive("c0", 1.0), Parameter::count("draws", 300, 1, 1000)]
+        vec![
+            Parameter::positive("c0").with_default(1.0),
+            Parameter::count("draws", 1..=1000).with_default(300),
+        ]
     }
 
     fn outcomes(&self) -> &[&'static str] {
@@ -48,7 +51,7 @@ impl Method for DenseTest {
     }
 
     fn run(&self, sample: &Sample, tunings: &[&Settings], seed: u64) -> Vec<Outcomes> {
-        let (rows, periods, u) = (sample.y.len(), sample.shape.periods, &sample.z[0]);
+        let (rows, periods, u) = (sample.y.len(), sample.shape().periods, &sample.z[0]);
         let x = DMatrix::from_fn(rows, sample.x.len(), |row, k| sample.x[k][row]);
         let q = annihilator(sample, &[&sample.x[0], &sample.x[1], u]);
         let errors = self.errors(sample, &x, &q);
@@ -83,7 +86,7 @@ impl Method for DenseTest {
 impl DenseTest {
     /// What the bootstrap multiplies; the rest of y stays as it is.
     fn errors(&self, sample: &Sample, x: &DMatrix<f64>, q: &DMatrix<f64>) -> DVector<f64> {
-        let (units, periods) = (sample.shape.units, sample.shape.periods);
+        let (units, periods) = (sample.shape().units, sample.shape().periods);
         let mut residuals = null_residuals(sample, x, sample.y.clone());
         if self.0 == Defect::DoesNotImposeTheNull {
             let cubic = DMatrix::from_fn(x.nrows(), 8, |row, k| {
@@ -101,18 +104,19 @@ impl DenseTest {
 
 /// y - X β̂, a column for each unit.
 fn null_residuals(sample: &Sample, x: &DMatrix<f64>, y: Vec<f64>) -> DMatrix<f64> {
-    let panel = Panel::new(sample.shape.units, y.clone(), sample.x.clone()).unwrap();
+    let panel =
+        Sample::panel(sample.shape().units, y.clone(), sample.x.clone()).and_then(Panel::new).unwrap();
     let slopes = cce::LinearFit::pooled(&panel, 0).unwrap().estimate().coefficients;
     DMatrix::from_column_slice(
-        sample.shape.periods,
-        sample.shape.units,
+        sample.shape().periods,
+        sample.shape().units,
         (DVector::from(y) - x * DVector::from(slopes)).as_slice(),
     )
 }
 
 /// Removes a constant and the cross-section mean of each of `columns`.
 fn annihilator(sample: &Sample, columns: &[&Vec<f64>]) -> DMatrix<f64> {
-    let (units, periods) = (sample.shape.units, sample.shape.periods);
+    let (units, periods) = (sample.shape().units, sample.shape().periods);
     let mut proxies = vec![DVector::repeat(periods, 1.0)];
     proxies.extend(
         columns.iter().map(|column| DMatrix::from_column_slice(periods, units, column).column_mean()),

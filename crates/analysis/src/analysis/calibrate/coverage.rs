@@ -1,21 +1,20 @@
 //! How often an estimator's intervals cover on the user's own rows and regressors.
 
 use std::collections::BTreeMap;
+use varcoef_models::{CurveScore, FitRequest, Fitted, FittedCurve, Term};
 
 use indexmap::IndexSet;
 use serde::Serialize;
-use varcoef_dgp::Sample;
+use varcoef_models::Sample;
 
 use super::errors::ErrorModel;
 use super::samples::{Simulated, simulate};
 use super::{CalibrationOptions, FEWEST_EXPECTED, SIGNIFICANT_Z};
-use crate::analysis::diagnostics::Split;
 use crate::analysis::fit::{FitOptions, Path, by_variable, take_along};
 use crate::analysis::{Analysis, Setup};
-use crate::contract::{Estimator, Failure, FitRequest, Fitted, FittedCurve, Observer, cancellable};
+use crate::contract::{Estimator, Failure, Observer, cancellable};
 use crate::error::{Error, Result};
-use crate::methods::CurveScore;
-use crate::model::Term;
+use varcoef_models::diagnostics::Split;
 
 /// Intervals hold if they miss between these multiples of what they claim: a coverage of 92% to 98% at 95%.
 const TOLERATED_MISSES: [f64; 2] = [0.4, 1.6];
@@ -120,7 +119,7 @@ impl Analysis {
         let sample = &self.dataset.sample;
         let paths = self.paths(&fit.at)?;
         let points = by_variable(paths.iter());
-        let request = |seed| FitRequest { confidence: fit.confidence, ..FitRequest::new(&points, seed) };
+        let request = |seed| FitRequest::new(&points, seed).with_confidence(fit.confidence);
         let prepare = || -> std::result::Result<_, Failure> {
             let own = estimator.fit(sample, &request(self.options.seed))?;
             if own.uncorrected.is_some() {
@@ -133,7 +132,7 @@ impl Analysis {
         };
         let prepared = cancellable(observer, prepare).ok_or(Error::Cancelled)?;
         let (own, errors) = prepared.map_err(|failure| self.explain(&failure))?;
-        let mut details = own.details.clone();
+        let details = own.details.clone();
         let truth = by_term(own, &paths);
 
         let score = |other: &mut Sample, seed| {
@@ -141,11 +140,11 @@ impl Analysis {
         };
         let Simulated { found, failures } =
             simulate(sample, &errors, self.options.seed, reps, observer, score)?;
-        details.warnings.extend(self.failed_samples("fit", &failures, reps)?);
+        let warnings = Vec::from_iter(self.failed_samples("fit", &failures, reps)?);
         let terms = self.coverage_by_term(&truth, &found, &paths, fit.confidence);
         let verdict = terms.iter().map(|term| term.verdict).max();
         Ok(FitCalibration {
-            setup: self.setup(&details),
+            setup: self.setup(&details, &warnings),
             confidence: fit.confidence,
             reps,
             failed: reps - found.len(),
@@ -191,7 +190,7 @@ fn by_term(fitted: Fitted, paths: &[Path]) -> Vec<(Key, FittedCurve)> {
         all.extend(stretches.map(|(path, (_, stretch))| ((stretch.term, Some(path)), stretch)));
     }
     for (term, band) in fitted.constants {
-        all.push(((term, None), FittedCurve::new(term, [Some(band)])));
+        all.push(((term, None), FittedCurve::new(term, None, [Some(band)])));
     }
     all.retain(|((term, _), _)| matches!(term, Term::Regressor(_) | Term::Control(_)));
     all
@@ -202,15 +201,12 @@ fn residuals(
     estimator: &dyn Estimator,
     sample: &Sample,
     points: &[Vec<f64>],
-) -> std::result::Result<Split, Failure> {
-    let fitted = estimator.fit(sample, &FitRequest { residuals: true, ..FitRequest::new(points, 0) })?;
+) -> varcoef_models::Result<Split> {
+    let fitted = estimator.fit(sample, &FitRequest::new(points, 0).with_residuals(true))?;
     if fitted.residuals.len() != sample.y.len() {
-        return Err(Failure::new("the estimator gives no residuals to simulate errors from"));
+        return Err(Failure::new("the estimator gives no residuals to simulate errors from").into());
     }
-    Ok(Split {
-        effects: Vec::new(),
-        errors: fitted.residuals.into_iter().map(Option::unwrap_or_default).collect(),
-    })
+    Ok(Split::new(fitted.residuals.into_iter().map(Option::unwrap_or_default).collect(), Vec::new()))
 }
 
 /// Only the points at which the user sees an interval count.
@@ -223,9 +219,9 @@ fn scores(
     let mut scores: BTreeMap<Key, CurveScore> = BTreeMap::new();
     for (key, own) in truth {
         let values: Vec<Option<f64>> = own
-            .bands
+            .estimates
             .iter()
-            .map(|band| band.filter(|band| band.ends.is_some()).map(|band| band.estimate))
+            .map(|band| band.filter(|band| band.ends.is_some()).map(|band| band.value))
             .collect();
         if let Some(curve) = found.get(&(*key, own.unit)).filter(|_| values.iter().any(Option::is_some)) {
             scores.entry(*key).or_default().add(curve, &values, confidence);

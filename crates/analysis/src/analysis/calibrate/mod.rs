@@ -9,10 +9,9 @@ mod study;
 use serde::Serialize;
 use varcoef_syntax::{Parameter, Piece, message};
 
-use super::diagnostics::Split;
 use super::{Analysis, Setup};
 use crate::contract::Warning;
-use crate::contract::{Failure, Observer, Rejection, cancellable};
+use crate::contract::{Failure, Observer, cancellable};
 use crate::error::{Error, Result};
 pub use coverage::{CoverageVerdict, FitCalibration, TermCoverage};
 use errors::ErrorModel;
@@ -111,17 +110,17 @@ impl Analysis {
     /// The same with fewer bootstrap draws, unless the user has chosen their number.
     fn for_calibration(&self, options: &CalibrationOptions) -> Result<Self> {
         let level = options.level;
-        Parameter::count("reps", 1, 20, MOST_REPS).check(&(options.reps as f64).into())?;
+        Parameter::count("reps", 20..=MOST_REPS).check(&(options.reps as f64).into())?;
         if !(level > 0.0 && level < 0.5) {
             let mistake = message!(Piece::Argument("level"), " is a proportion between 0 and 0.5, not ");
             return Err(Error::input(mistake.then(Piece::value(level))));
         }
         self.check_memory(rayon::current_num_threads(), 0)?;
-        let mut settings = self.settings.clone();
+        let mut tuning = self.tuning.clone();
         if self.description().has("draws") && self.options.settings.get("draws").is_none() {
-            settings.set("draws", DEFAULT_DRAWS);
+            tuning.values.set("draws", DEFAULT_DRAWS);
         }
-        Self::tuned(self.method.clone(), self.dataset.clone(), self.options.clone(), settings)
+        Self::tuned(self.method.clone(), self.dataset.clone(), self.options.clone(), tuning)
     }
 
     fn calibrate_as_tuned(
@@ -135,14 +134,14 @@ impl Analysis {
         let prepare = || -> std::result::Result<_, Failure> {
             let own = test.run(sample, self.options.seed)?;
             let departure = test.departure(sample, &self.dataset.names)?;
-            Ok((own, departure, ErrorModel::new(sample, &|other| Split::under_null(test, other))?))
+            Ok((own, departure, ErrorModel::new(sample, &|other| test.split(other))?))
         };
         let prepared = cancellable(observer, prepare).ok_or(Error::Cancelled)?;
-        let (mut own, departure, errors) = prepared.map_err(|failure| self.explain(&failure))?;
+        let (own, departure, errors) = prepared.map_err(|failure| self.explain(&failure))?;
         let study = Study {
             sample,
             test,
-            rejection: Rejection::read(&self.reader()),
+            rejection: self.description().rejection(),
             errors: &errors,
             direction: &departure.direction,
             level,
@@ -152,10 +151,10 @@ impl Analysis {
 
         let under_null = study.p_values(0.0, reps)?;
         let failed = reps - under_null.found.len();
-        own.details.warnings.extend(self.failed_samples("test", &under_null.failures, reps)?);
+        let mut warnings = Vec::from_iter(self.failed_samples("test", &under_null.failures, reps)?);
         let power = study.curve(&under_null.found, reps.div_ceil(4))?;
         let size = power[0].power;
-        let placebos = self.placebos(options, observer, &mut own.details.warnings)?;
+        let placebos = self.placebos(options, observer, &mut warnings)?;
         let verdict = match &placebos {
             Some(placebos) if placebos.is_too_large => SizeVerdict::TooLarge,
             _ => verdict(size, level, reps - failed),
@@ -163,12 +162,10 @@ impl Analysis {
         let is_unclear = verdict == SizeVerdict::Unclear;
         if is_unclear {
             let warning = "the samples are too few to show that the size holds; raise ";
-            own.details
-                .warnings
-                .push(Warning::new("few_samples", message!(warning, Piece::Argument("reps"))));
+            warnings.push(Warning::new("few_samples", message!(warning, Piece::Argument("reps"))));
         }
         Ok(Calibration {
-            setup: self.setup(&own.details),
+            setup: self.setup(&own.details, &warnings),
             null: test.hypotheses(sample, &self.dataset.names).null,
             level,
             reps,

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
-use varcoef_dgp::Sample;
+use varcoef_models::Sample;
 
 use super::errors::ErrorModel;
 use crate::analysis::Analysis;
@@ -24,7 +24,7 @@ pub(super) struct Simulated<T> {
 
 /// What `work` makes of each sample, given a seed for its own draws. One `seed` always gives the same errors.
 pub(super) fn simulate<T: Send>(
-    sample: &Sample<'static>,
+    sample: &Sample,
     errors: &ErrorModel,
     seed: u64,
     reps: usize,
@@ -46,7 +46,7 @@ pub(super) fn seeds(seed: u64) -> impl Iterator<Item = u64> {
 
 /// What `work` makes of a copy of the `sample` and the random numbers of each of the `seeds`, in their order.
 pub(super) fn replicate<T: Send>(
-    sample: &Sample<'static>,
+    sample: &Sample,
     seeds: Vec<u64>,
     observer: &dyn Observer,
     work: impl Fn(&mut Sample, &mut Xoshiro256PlusPlus) -> std::result::Result<T, Failure> + Sync,

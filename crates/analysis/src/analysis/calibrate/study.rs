@@ -1,13 +1,14 @@
 //! The test on samples from the fitted null and from growing departures.
 
 use serde::Serialize;
-use varcoef_dgp::Sample;
+use varcoef_models::Sample;
+use varcoef_models::{Rejection, size_adjusted_power};
 
 use super::errors::ErrorModel;
 use super::samples::{Simulated, simulate};
-use crate::analysis::diagnostics::squares;
-use crate::contract::{Observer, Rejection, Test, size_adjusted_power};
+use crate::contract::{Observer, Test};
 use crate::error::Result;
+use varcoef_models::diagnostics::squares;
 
 const WANTED_POWER: f64 = 0.8;
 
@@ -31,7 +32,7 @@ pub struct PowerPoint {
 }
 
 pub(super) struct Study<'a> {
-    pub sample: &'a Sample<'static>,
+    pub sample: &'a Sample,
     pub test: &'a dyn Test,
     pub rejection: Rejection,
     pub errors: &'a ErrorModel,

@@ -1,12 +1,12 @@
 //! From an estimator's curves at all the points asked for, to those that a user sees.
 
 use serde::Serialize;
+use varcoef_models::{Estimate, FittedCurve, Term};
 use varcoef_models::{PointError, whole_curve_level};
 
 use super::points::Path;
 use crate::analysis::Analysis;
-use crate::contract::{Band, FittedCurve};
-use crate::model::{Role, Term};
+use crate::model::Role;
 
 /// One coefficient at some points. Every list has an item for each point, which is `None` where it is missing.
 #[derive(Clone, Debug, Serialize)]
@@ -73,8 +73,8 @@ pub(crate) type Stretch<'a> = (&'a Path, FittedCurve);
 /// Takes the first points off `curve`: those of each of the `paths`.
 pub(crate) fn take_along<'a>(curve: &mut FittedCurve, paths: &'a [Path]) -> Vec<Stretch<'a>> {
     let take = |path: &'a Path| {
-        let mut taken = FittedCurve::new(curve.term, take_first(&mut curve.bands, path.points.len()));
-        taken.unit = curve.unit;
+        let mut taken =
+            FittedCurve::new(curve.term, curve.unit, take_first(&mut curve.estimates, path.points.len()));
         taken.errors = take_first(&mut curve.errors, path.points.len());
         taken.uncorrected = take_first(&mut curve.uncorrected, path.points.len());
         (path, taken)
@@ -90,7 +90,8 @@ impl Analysis {
     /// The curve that is `shown`, with a band that holds on the `unseen` stretches as well.
     pub(super) fn curve(&self, shown: &Stretch, unseen: &[Stretch], confidence: f64) -> Curve {
         let (path, curve) = shown;
-        let each = |of: fn(Band) -> Option<f64>| curve.bands.iter().map(|band| of((*band)?)).collect();
+        let each =
+            |of: fn(Estimate) -> Option<f64>| curve.estimates.iter().map(|band| of((*band)?)).collect();
         let term = self.dataset.names.term(curve.term);
         let why_missing = || {
             let outside =
@@ -103,7 +104,7 @@ impl Analysis {
         };
         let level = whole_curve_level(in_order(std::iter::once(shown).chain(unseen)), confidence);
         let band: Vec<Option<[f64; 2]>> =
-            (0..curve.bands.len()).map(|point| curve.ends_at(point, level)).collect();
+            (0..curve.estimates.len()).map(|point| curve.ends_at(point, level)).collect();
         let edge = |side: usize| band.iter().map(|ends| ends.map(|ends| ends[side])).collect();
         Curve {
             term: term.to_owned(),
@@ -111,14 +112,14 @@ impl Analysis {
             along: self.name_of(path.variable).to_owned(),
             at: path.points.iter().map(|point| Point::new(point)).collect(),
             period: self.periods_along(path),
-            estimate: each(|band| Some(band.estimate)),
+            estimate: each(|band| Some(band.value)),
             uncorrected: curve.uncorrected.clone(),
             standard_error: each(|band| band.standard_error),
             lower: each(|band| Some(band.ends?[0])),
             upper: each(|band| Some(band.ends?[1])),
             band_lower: edge(0),
             band_upper: edge(1),
-            why_missing: curve.bands.iter().any(Option::is_none).then(why_missing),
+            why_missing: curve.estimates.iter().any(Option::is_none).then(why_missing),
             positions: path.positions().collect(),
         }
     }

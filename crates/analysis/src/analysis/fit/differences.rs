@@ -1,12 +1,12 @@
 //! How much a curve changes between two points.
 
 use serde::Serialize;
+use varcoef_models::FittedCurve;
 use varcoef_syntax::{Piece, message};
 
 use super::points::Path;
 use super::{FitOptions, Point};
 use crate::analysis::Analysis;
-use crate::contract::{Band, FittedCurve};
 use crate::error::{Error, Result};
 
 const DIFFERENCE: Piece = Piece::Argument("difference");
@@ -77,7 +77,7 @@ impl Analysis {
             [Some(from), Some(to)] => Some(to.less(from)),
             _ => None,
         };
-        let band = error.map(|error| Band::corrected(&error, confidence));
+        let band = error.map(|error| error.at_level(confidence));
         let ends = band.and_then(|band| band.ends);
         Difference {
             term: self.dataset.names.term(curve.term).to_owned(),
@@ -85,7 +85,7 @@ impl Analysis {
             from: Point::new(&pair.points[0]),
             to: Point::new(&pair.points[1]),
             period: self.periods_along(pair),
-            estimate: band.map(|band| band.estimate),
+            estimate: band.map(|band| band.value),
             standard_error: band.and_then(|band| band.standard_error),
             lower: ends.map(|ends| ends[0]),
             upper: ends.map(|ends| ends[1]),

@@ -54,7 +54,7 @@ impl Analysis {
     /// Each bin holds whole periods, so that a balanced panel looks flat.
     fn rows_over_time(&self) -> Distribution {
         let sample = &self.dataset.sample;
-        let periods = sample.shape.periods;
+        let periods = sample.shape().periods;
         let time = |period: f64| (period + 1.0) / periods as f64;
         let mut times: Vec<f64> = sample.period.iter().map(|&period| time(period as f64)).collect();
         times.sort_by(f64::total_cmp);

@@ -9,12 +9,13 @@ mod warnings;
 
 use indexmap::IndexMap;
 use serde::Serialize;
+use varcoef_models::{FitRequest, Fitted};
 use varcoef_syntax::{Piece, message};
 
 use super::{Analysis, Setup};
-use crate::contract::{Estimator, FitRequest, Fitted, Observer};
+use crate::contract::AnyTuned;
+use crate::contract::{Estimator, Observer, Warning};
 use crate::error::{Error, Result};
-use crate::methods::AnyTuned;
 use crate::model::Role;
 pub(super) use curves::take_along;
 pub use curves::{Curve, Point};
@@ -144,17 +145,14 @@ impl Analysis {
         let estimator = self.as_estimator()?;
         options.check()?;
         let sample = &self.dataset.sample;
-        let requested = self.requested(options, estimator.corrects_curves())?;
+        let requested = self.requested(options, estimator.has_joint_errors())?;
         let paths = [&requested.shown, &requested.unseen, &requested.pairs, &requested.sliced];
         let points = by_variable(paths.into_iter().flatten());
-        let curves = (sample.x.len() + 1) * if estimator.is_by_unit() { sample.shape.units } else { 1 };
+        let curves = (sample.x.len() + 1) * if estimator.is_by_unit() { sample.shape().units } else { 1 };
         self.check_memory(1, BYTES_PER_POINT * (curves * points.first().map_or(0, Vec::len)) as u64)?;
-        let request = FitRequest {
-            points: &points,
-            confidence,
-            seed: self.options.seed,
-            residuals: residuals || self.assumes_independent_rows(),
-        };
+        let request = FitRequest::new(&points, self.options.seed)
+            .with_confidence(confidence)
+            .with_residuals(residuals || self.assumes_independent_rows());
         let mut fitted = self.step(observer, || estimator.fit(sample, &request))?;
         if !is_finite(&fitted) {
             return Err(self
@@ -163,13 +161,14 @@ impl Analysis {
         } else if residuals && fitted.residuals.len() != sample.y.len() {
             return Err(Error::input(format!("`{name}` gives no residuals")));
         }
+        let mut warnings = Vec::new();
         if self.assumes_independent_rows() {
             let all: Vec<f64> =
                 fitted.residuals.iter().map(|residual| residual.unwrap_or_default()).collect();
-            fitted.details.warnings.extend(self.correlation_in_table_order(&all));
+            warnings.extend(self.correlation_in_table_order(&all));
         }
         fitted.residuals.retain(|_| residuals);
-        Ok(self.report(fitted, &requested, confidence))
+        Ok(self.report(fitted, &requested, confidence, warnings))
     }
 
     fn requested(&self, options: &FitOptions, is_corrected: bool) -> Result<Requested> {
@@ -182,7 +181,13 @@ impl Analysis {
         Ok(Requested { pairs: self.pairs(options, is_corrected)?, shown, unseen, sliced, slices })
     }
 
-    fn report(&self, mut fitted: Fitted, requested: &Requested, confidence: f64) -> Fit {
+    fn report(
+        &self,
+        mut fitted: Fitted,
+        requested: &Requested,
+        confidence: f64,
+        mut warnings: Vec<Warning>,
+    ) -> Fit {
         let is_bias_corrected = fitted.curves.iter().any(|curve| !curve.errors.is_empty());
         let mut curves = Vec::new();
         let mut differences = Vec::new();
@@ -197,17 +202,16 @@ impl Analysis {
                 slice.curves.push(self.curve(&stretch, &[], confidence));
             }
             // The warnings below are about the points that a user sees.
-            curve.bands = shown.into_iter().flat_map(|(_, stretch)| stretch.bands).collect();
+            curve.estimates = shown.into_iter().flat_map(|(_, stretch)| stretch.estimates).collect();
         }
-        let warnings = self.warnings(&fitted, &curves, is_bias_corrected);
-        fitted.details.warnings.extend(warnings);
+        warnings.extend(self.warnings(&fitted, &curves, is_bias_corrected));
         let name = |term| self.dataset.names.term(term).to_owned();
         let constants = || fitted.constants.iter().map(|(term, band)| (name(*term), band));
         let responses = self.dataset.sample.y.iter().zip(&fitted.residuals);
         let values: Vec<_> = responses.map(|(y, residual)| Some(y - (*residual)?)).collect();
         Fit {
-            setup: self.setup(&fitted.details),
-            coefficients: constants().map(|(term, band)| (term, band.estimate)).collect(),
+            setup: self.setup(&fitted.details, &warnings),
+            coefficients: constants().map(|(term, band)| (term, band.value)).collect(),
             uncorrected: fitted
                 .uncorrected
                 .iter()
@@ -235,8 +239,8 @@ impl Analysis {
 }
 
 fn is_finite(fitted: &Fitted) -> bool {
-    let on_curves = fitted.curves.iter().flat_map(|curve| curve.bands.iter().flatten());
+    let on_curves = fitted.curves.iter().flat_map(|curve| curve.estimates.iter().flatten());
     let bands = fitted.constants.iter().map(|(_, band)| band).chain(on_curves);
-    let values = bands.flat_map(|band| band.ends.into_iter().flatten().chain([band.estimate]));
+    let values = bands.flat_map(|band| band.ends.into_iter().flatten().chain([band.value]));
     values.chain(fitted.residuals.iter().flatten().copied()).all(f64::is_finite)
 }

@@ -48,7 +48,7 @@ pub(crate) fn by_variable<'a>(paths: impl Iterator<Item = &'a Path> + Clone) -> 
 }
 
 impl Analysis {
-    pub(super) fn is_over_time(&self) -> bool {
+    pub(crate) fn is_over_time(&self) -> bool {
         self.description().needs.structure == Structure::OverTime
     }
 
@@ -59,7 +59,7 @@ impl Analysis {
 
     /// t/T and the label of each period that occurs.
     pub(super) fn times(&self) -> impl Iterator<Item = (f64, &String)> {
-        let periods = self.dataset.sample.shape.periods as f64;
+        let periods = self.dataset.sample.shape().periods as f64;
         self.dataset.period_labels.iter().map(move |(period, label)| ((period + 1) as f64 / periods, label))
     }
 

@@ -1,6 +1,7 @@
 //! Reasons for caution that any estimator's result can give.
 
 use std::collections::BTreeSet;
+use varcoef_models::Fitted;
 
 use indexmap::IndexMap;
 use varcoef_syntax::{Piece, message};
@@ -8,7 +9,6 @@ use varcoef_syntax::{Piece, message};
 use super::Curve;
 use crate::analysis::Analysis;
 use crate::analysis::setup::{FEWEST_RELIABLE_CLUSTERS, unconverged};
-use crate::contract::Fitted;
 use crate::contract::Warning;
 
 /// The points at which some term has no estimate, counted once for each unit.
@@ -64,11 +64,11 @@ impl Analysis {
         let constants = fitted.constants.iter().filter(|(_, band)| band.rests_on_few_clusters);
         let mut fragile: Vec<String> = constants.map(|&(term, _)| name(term).to_owned()).collect();
         for curve in &fitted.curves {
-            let points = curve.bands.iter().flatten().filter(|band| band.rests_on_few_clusters).count();
-            fragile.extend(
-                (points > 0)
-                    .then(|| format!("{} at {points} of {} points", name(curve.term), curve.bands.len())),
-            );
+            let points = curve.estimates.iter().flatten().filter(|band| band.rests_on_few_clusters).count();
+            fragile
+                .extend((points > 0).then(|| {
+                    format!("{} at {points} of {} points", name(curve.term), curve.estimates.len())
+                }));
         }
         let warning = format!(
             "one cluster or a few carry the estimate of {}, so its standard error and interval cannot be trusted",

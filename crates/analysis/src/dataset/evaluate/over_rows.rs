@@ -29,7 +29,7 @@ impl Evaluator<'_> {
             ("lag" | "lead" | "diff" | "period_mean", [_]) => 1,
             ("lag" | "lead" | "diff" | "rolling_mean", [_, periods]) => {
                 let count = periods.number(&self.model.constants)?;
-                Parameter::count("periods", 1, usize::from(!matches!(name, "lag" | "lead")), 10_000)
+                Parameter::count("periods", usize::from(!matches!(name, "lag" | "lead"))..=10_000)
                     .check(&count.into())
                     .map_err(|error| error.at(&periods.place))?;
                 count as usize

@@ -39,14 +39,14 @@ impl Long {
     }
 
     fn panel(&self) -> Panel {
-        Panel::unbalanced(&self.unit, &self.period, self.y.clone(), self.x.clone())
-            .and_then(|panel| panel.with_state(self.u.clone()))
-            .and_then(|panel| panel.with_weights(self.weights.clone()))
-            .unwrap()
+        let mut sample =
+            Rows::new(self.unit.clone(), self.period.clone(), self.y.clone(), self.x.clone()).unwrap();
+        (sample.z, sample.weights) = (vec![self.u.clone()], self.weights.clone());
+        Panel::new(sample).unwrap()
     }
 
     fn with_control(&self) -> Panel {
-        self.panel().with_control(self.control.clone()).unwrap()
+        changed(&self.panel(), |sample| sample.controls.push(self.control.clone())).unwrap()
     }
 
     fn roots(&self) -> Vec<f64> {
@@ -237,7 +237,7 @@ fn the_test_ignores_fixed_effects_units_of_measurement_and_the_order_of_units() 
 #[test]
 fn equal_weights_give_the_balanced_path() {
     let panel = Sample::random(8, 12, 25, 0.5).with_extras(9).panel();
-    let weighted = panel.clone().with_weights(vec![4.0; panel.rows()]).unwrap();
+    let weighted = changed(&panel, |sample| sample.weights = vec![4.0; panel.rows()]).unwrap();
     let numbers = |panel: &Panel| {
         let (linear, curve) = (ccep(panel).unwrap(), lccep(panel, &[0.2], wide()).unwrap());
         [linear.coefficients, linear.standard_errors.unwrap(), coefficients(&curve), standard_errors(&curve)]
@@ -247,17 +247,20 @@ fn equal_weights_give_the_balanced_path() {
 }
 
 #[test]
-fn functions_of_the_state_are_recognised() {
+fn functions_of_the_moderator_are_recognised() {
     let long = Long::random(11);
-    let of_state = |function: fn(f64) -> f64| long.u.iter().map(|&u| function(u)).collect::<Vec<_>>();
-    let states = [long.u.clone()];
-    for column in
-        [of_state(|_| 1.0), of_state(|u| 3.0 - u), of_state(|u| u * u), of_state(|u| (u + 9.0).ln())]
-    {
-        assert!(is_function_of(&column, &states));
+    let of_moderator = |function: fn(f64) -> f64| long.u.iter().map(|&u| function(u)).collect::<Vec<_>>();
+    let moderators = [long.u.clone()];
+    for column in [
+        of_moderator(|_| 1.0),
+        of_moderator(|u| 3.0 - u),
+        of_moderator(|u| u * u),
+        of_moderator(|u| (u + 9.0).ln()),
+    ] {
+        assert!(is_function_of(&column, &moderators));
     }
     let near: Vec<f64> = long.u.iter().zip(&long.control).map(|(u, w)| 1e4 + u + 0.01 * w).collect();
-    assert!(!is_function_of(&near, &states) && !is_function_of(&long.u, &[]));
+    assert!(!is_function_of(&near, &moderators) && !is_function_of(&long.u, &[]));
 }
 
 #[test]
@@ -268,8 +271,9 @@ fn what_cannot_be_done_is_refused_by_name() {
         long.x[0].iter().zip(&long.x[1]).map(|(a, b)| f64::from((a + b) as f32)).collect();
     let common = with_control(long.period.iter().map(|&t| (t as f64).cos()).collect());
     let both = Clusters::new(&[long.unit.clone(), long.period.clone()]).unwrap();
-    let unsorted =
-        |unit: &[usize], period: &[usize]| Panel::unbalanced(unit, period, vec![0.0; 2], vec![vec![0.0; 2]]);
+    let unsorted = |unit: &[usize], period: &[usize]| {
+        Panel::new(Rows::new(unit.to_vec(), period.to_vec(), vec![0.0; 2], vec![vec![0.0; 2]]).unwrap())
+    };
     let found = [
         (message(ccep(&with_control(single_precision_sum))), "control 1 is collinear"),
         (message(ccep(&common)), "control 1 is the same for all units"),
@@ -280,7 +284,10 @@ fn what_cannot_be_done_is_refused_by_name() {
         ),
         (message(LinearFit::pooled(&long.panel(), 9)), "too few periods"),
         (message(LinearFit::pooled(&long.panel(), usize::MAX)), "too many lags"),
-        (message(long.panel().with_weights(vec![0.0; long.y.len()])), "value 1 is 0, but must be positive"),
+        (
+            message(changed(&long.panel(), |sample| sample.weights.fill(0.0))),
+            "value 1 is 0, but must be positive",
+        ),
         (message(unsorted(&[1, 0], &[0, 0])), "row 2 is out of order"),
         (message(unsorted(&[1, 1], &[3, 3])), "rows 1 and 2 have the same unit and period"),
     ];

@@ -6,9 +6,10 @@ mod refusals;
 mod twin;
 
 use varcoef_models::cce::{LinearFit, LocalFit};
-use varcoef_models::{CurvePoint, Estimate, Panel, Result, Smoother};
+use varcoef_models::{Coefficients, CurvePoint, Panel, Result, Smoother};
 
 use crate::support::Random;
+use crate::support::{balanced, changed};
 
 /// A sample whose columns the tests can change.
 #[derive(Clone)]
@@ -47,14 +48,15 @@ impl Sample {
     }
 
     fn panel(&self) -> Panel {
-        let panel = Panel::new(self.units, self.y.clone(), self.x.clone()).unwrap();
-        let panel = panel.with_state(self.u.clone()).unwrap();
-        let panel = self.proxies.iter().fold(panel, |panel, z| panel.with_proxy(z.clone()).unwrap());
-        self.factors.iter().fold(panel, |panel, f| panel.with_common_factor(f.clone()).unwrap())
+        let panel = balanced(self.units, self.y.clone(), self.x.clone(), self.u.clone());
+        changed(&panel, |sample| {
+            (sample.proxies, sample.factors) = (self.proxies.clone(), self.factors.clone())
+        })
+        .unwrap()
     }
 }
 
-fn ccep(panel: &Panel) -> Result<Estimate> {
+fn ccep(panel: &Panel) -> Result<Coefficients> {
     Ok(LinearFit::pooled(panel, 0)?.estimate())
 }
 

@@ -12,8 +12,9 @@ fn the_pooled_and_mean_group_estimates_are_plms_with_and_without_gaps() {
     for (case, is_balanced) in cases.iter().zip([true, false]) {
         let labels = |name: &str| list(&case[name]).iter().map(count).collect::<Vec<_>>();
         let regressors = vec![numbers(&case["x1"])];
-        let panel = Panel::unbalanced(&labels("unit"), &labels("period"), numbers(&case["y"]), regressors);
-        let panel = panel.unwrap().with_control(numbers(&case["x2"])).unwrap();
+        let panel = Rows::new(labels("unit"), labels("period"), numbers(&case["y"]), regressors);
+        let panel = Panel::new(panel.unwrap()).unwrap();
+        let panel = changed(&panel, |sample| sample.controls.push(numbers(&case["x2"]))).unwrap();
         assert_eq!(panel.is_balanced(), is_balanced);
 
         let pooled = LinearFit::pooled(&panel, 0).unwrap();

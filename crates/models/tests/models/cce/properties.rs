@@ -1,6 +1,6 @@
 //! Changes to a sample that must not change the answers, and the answers' statistical meaning.
 
-use varcoef_models::{Bootstrap, Kernel, Panel, cce};
+use varcoef_models::{Bootstrap, Kernel, cce};
 
 use super::{Sample, ccep, coefficients, lcce, lccep, standard_errors};
 use crate::support::*;
@@ -107,10 +107,10 @@ fn means_that_are_zero_by_construction_are_no_proxies() {
 #[test]
 fn regressors_common_to_all_units_are_identified() {
     let mut random = Random::new(1);
-    let (market, state) = (random.normals(50).repeat(6), random.normals(50).repeat(6));
-    let y = market.iter().zip(&state).map(|(x, u)| 0.2 * u + (1.0 - u) * x).collect();
-    let panel = Panel::new(6, y, vec![vec![1.0; 300], market]).unwrap().without_intercept();
-    let curve = lccep(&panel.with_state(state).unwrap(), &[0.5], smoother(Kernel::Quartic, 1.0)).unwrap();
+    let (market, moderator) = (random.normals(50).repeat(6), random.normals(50).repeat(6));
+    let y = market.iter().zip(&moderator).map(|(x, u)| 0.2 * u + (1.0 - u) * x).collect();
+    let panel = balanced(6, y, vec![vec![1.0; 300], market], moderator).without_intercept();
+    let curve = lccep(&panel, &[0.5], smoother(Kernel::Quartic, 1.0)).unwrap();
     assert_close(&coefficients(&curve), &[0.1, 0.5], 1e-10);
 }
 

@@ -10,8 +10,8 @@ const TOLERANCE: f64 = 1e-10;
 
 fn cases() -> Vec<(Value, Panel)> {
     let with_panel = |case: Value| {
-        let panel = Panel::new(count(&case["units"]), numbers(&case["y"]), columns(&case["x"])).unwrap();
-        let panel = panel.with_state(numbers(&case["u"])).unwrap();
+        let panel =
+            balanced(count(&case["units"]), numbers(&case["y"]), columns(&case["x"]), numbers(&case["u"]));
         (case, panel)
     };
     fixture_cases(include_str!("../../fixtures/cce.json")).into_iter().map(with_panel).collect()

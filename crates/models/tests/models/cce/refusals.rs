@@ -8,20 +8,21 @@ use crate::support::*;
 #[test]
 fn malformed_panels() {
     let ones = |count| vec![1.0; count];
-    assert_eq!(
-        message(Panel::new(4, ones(10), vec![ones(10)])),
-        "10 rows do not make a balanced panel of 4 units"
-    );
-    assert_eq!(message(Panel::new(2, ones(10), vec![ones(9)])), "regressor 1: expected 10 values, found 9");
-    assert_eq!(message(Panel::new(0, ones(10), vec![ones(10)])), "too few units: found 0, need at least 2");
+    let new = |units, y, x| Rows::panel(units, y, x).and_then(Panel::new);
+    assert_eq!(message(new(4, ones(10), vec![ones(10)])), "10 rows do not make a balanced panel of 4 units");
+    assert_eq!(message(new(2, ones(10), vec![ones(9)])), "regressor 1: expected 10 values, found 9");
+    assert_eq!(message(new(0, ones(10), vec![ones(10)])), "too few units: found 0, need at least 2");
     let with_gap = vec![1.0, 2.0, f64::NAN, 4.0];
-    assert_eq!(message(Panel::new(2, with_gap, vec![ones(4)])), "the response: value 3 is NaN");
-    let panel = Panel::new(2, ones(4), vec![ones(4)]).unwrap();
+    assert_eq!(message(new(2, with_gap, vec![ones(4)])), "the response: value 3 is NaN");
+    let panel = new(2, ones(4), vec![ones(4)]).unwrap();
     assert_eq!(
         message(cce::ConstancyTest::new(&panel, 0)),
         "too few smoothing variables: found 0, need at least 1"
     );
-    assert_eq!(message(panel.with_state(ones(4))), "smoothing variable 1 is constant");
+    assert_eq!(
+        message(cce::ConstancyTest::new(&changed(&panel, |sample| sample.z = vec![ones(4)]).unwrap(), 0)),
+        "smoothing variable 1 is constant"
+    );
 }
 
 #[test]

@@ -17,13 +17,14 @@ fn panel(data: &Value, case: &Value) -> (MultiwayPanel, Clusters) {
     let effects: Vec<Vec<usize>> = named("effects");
     let mut controls = vec![numbers(&data["w"])];
     controls.extend(dummies(&labels("size")).split_off(1));
-    let mut panel = MultiwayPanel::new(&numbers(&data["y"]), &[numbers(&data["x"])], &[], &effects).unwrap();
+    let mut panel = labelled(&numbers(&data["y"]), &[numbers(&data["x"])], &[], &effects);
+    panel.controls = controls;
     if case["weighted"] == true {
-        panel = panel.with_weights(&numbers(&data["weight"])).unwrap();
+        panel.weights = numbers(&data["weight"]);
     }
     let ways =
         if case["clusters"].is_array() { named("clusters") } else { vec![(0..panel.rows()).collect()] };
-    (panel.with_controls(&controls).unwrap(), Clusters::new(&ways).unwrap())
+    (MultiwayPanel::new(&panel).unwrap(), Clusters::new(&ways).unwrap())
 }
 
 #[track_caller]

@@ -23,7 +23,7 @@ struct Sample {
 
 impl Sample {
     /// 21 units, 10 periods, some gaps.
-    fn random(seed: u64, states: usize) -> Self {
+    fn random(seed: u64, moderators: usize) -> Self {
         let mut random = Random::new(seed);
         let cells = random.permutation(210).split_off(210 - ROWS);
         let labels = |of_cell: fn(usize) -> usize| cells.iter().copied().map(of_cell).collect();
@@ -31,7 +31,7 @@ impl Sample {
         Self {
             y: normals(),
             x: vec![normals(), normals()],
-            z: (0..states).map(|_| normals().iter().map(|z| (5.0 * z).sin()).collect()).collect(),
+            z: (0..moderators).map(|_| normals().iter().map(|z| (5.0 * z).sin()).collect()).collect(),
             controls: vec![normals(), normals()],
             weights: normals().iter().map(|value| (value / 2.0).exp()).collect(),
             effects: vec![labels(|cell| cell / 10), labels(|cell| cell % 10)],
@@ -39,9 +39,10 @@ impl Sample {
     }
 
     fn panel(&self) -> MultiwayPanel {
-        let panel = MultiwayPanel::new(&self.y, &self.x, &self.z, &self.effects).unwrap();
-        let panel = panel.with_controls(&self.controls).unwrap().with_weights(&self.weights).unwrap();
-        panel.with_units(&self.effects[0]).unwrap()
+        let mut sample = labelled(&self.y, &self.x, &self.z, &self.effects);
+        (sample.controls, sample.weights) = (self.controls.clone(), self.weights.clone());
+        sample.unit.clone_from(&self.effects[0]);
+        MultiwayPanel::new(&sample).unwrap()
     }
 
     fn weighted(&self, columns: &[Vec<f64>]) -> Vec<Vec<f64>> {
@@ -90,7 +91,7 @@ fn the_profile_fit_matches_the_dense_twin() {
 }
 
 #[test]
-fn a_state_with_two_values_gives_the_regression_with_interactions() {
+fn a_moderator_with_two_values_gives_the_regression_with_interactions() {
     let mut sample = Sample::random(4, 1);
     sample.z[0].iter_mut().for_each(|z| *z = f64::from(*z > 0.0));
     let others: Vec<f64> = sample.z[0].iter().map(|z| 1.0 - z).collect();
@@ -132,7 +133,7 @@ fn intervals_cover_with_five_clusters_of_persistent_errors() {
         values
     };
     let covers = |_: &usize| {
-        let panel = MultiwayPanel::new(&persistent(), &[persistent()], &[], &effects).unwrap();
+        let panel = MultiwayPanel::new(&labelled(&persistent(), &[persistent()], &[], &effects)).unwrap();
         let estimate = lsdv(&panel).unwrap().clustered(&clusters).unwrap();
         estimate.coefficients[0].abs() < estimate.uncertainty[0].half_width(0.95)
     };

@@ -6,7 +6,7 @@ use std::f64::consts::{PI, SQRT_2};
 
 use nalgebra::DVector;
 use varcoef_models::sieve::{self, HomogeneousFit, Null, SieveTest};
-use varcoef_models::{Bootstrap, LongPanel};
+use varcoef_models::{Bootstrap, Panel};
 
 use crate::support::*;
 
@@ -44,8 +44,8 @@ impl Sample {
         }
     }
 
-    fn panel(&self) -> LongPanel {
-        LongPanel::new(self.periods, &self.rows, &self.y, &self.x).unwrap()
+    fn panel(&self) -> Panel {
+        over_time(self.periods, &self.rows, &self.y, &self.x).unwrap()
     }
 
     /// `column` times each of the first terms of the basis.
@@ -138,8 +138,8 @@ fn statistics_scores_and_fits_match_the_reference() {
             .bands(&times, 0.9, &Bootstrap::new(9, 1).unwrap())
             .unwrap();
         let fitted = |t: usize| {
-            curves[0][t].estimate
-                + sample.x.iter().zip(&curves[1..]).map(|(x, beta)| x[t] * beta[t].estimate).sum::<f64>()
+            curves[0][t].value
+                + sample.x.iter().zip(&curves[1..]).map(|(x, beta)| x[t] * beta[t].value).sum::<f64>()
         };
         assert_close(
             &(0..sample.periods).map(fitted).collect::<Vec<_>>(),
@@ -188,7 +188,7 @@ fn row_order_unit_labels_effects_and_units_of_measurement_do_not_matter() {
                 row.0 = 3 * labels[row.0];
             }
             changed.x[1].iter_mut().for_each(|x| *x *= 1e-4);
-            let answers = |panel: LongPanel| {
+            let answers = |panel: Panel| {
                 [
                     SieveTest::new(&panel, null, 3).unwrap().statistic().unwrap(),
                     sieve::choose_terms(&panel, null, 1..=4).unwrap() as f64,
@@ -223,7 +223,7 @@ fn bands_cover_a_curve_in_the_sieve() {
         sample.y.iter_mut().zip(signal).for_each(|(y, signal)| *y += signal);
         let fit = HomogeneousFit::new(&sample.panel(), 2).unwrap();
         let band = fit.bands(&[0.25], 0.9, &Bootstrap::new(199, 1000 + seed).unwrap()).unwrap()[1][0];
-        (band.lower..=band.upper).contains(&1.0)
+        (band.ends.unwrap()[0]..=band.ends.unwrap()[1]).contains(&1.0)
     };
     // 90% of 400 is 360, with a standard deviation of 6.
     let covered = (0..400).filter(covers).count();
@@ -252,9 +252,9 @@ fn input_without_an_answer_is_refused() {
     );
 
     let mut rows = sample.rows.clone();
-    rows[17] = rows[4];
+    rows[5] = rows[4];
     assert_eq!(
-        message(LongPanel::new(10, &rows, &sample.y, &sample.x)),
-        "rows 5 and 18 have the same unit and period"
+        message(over_time(10, &rows, &sample.y, &sample.x)),
+        "rows 5 and 6 have the same unit and period"
     );
 }

@@ -1,7 +1,7 @@
 //! Controls and weights, against dense least squares.
 
 use nalgebra::DMatrix;
-use varcoef_models::LongPanel;
+use varcoef_models::Panel;
 use varcoef_models::sieve::{HomogeneousFit, Null, SieveTest, choose_terms};
 
 use super::{NULLS, Sample};
@@ -25,8 +25,11 @@ impl Weighted {
         Self { sample, control, weights }
     }
 
-    fn panel(&self) -> LongPanel {
-        self.sample.panel().with_control(&self.control).unwrap().with_weights(&self.weights).unwrap()
+    fn panel(&self) -> Panel {
+        changed(&self.sample.panel(), |sample| {
+            (sample.controls, sample.weights) = (vec![self.control.clone()], self.weights.clone())
+        })
+        .unwrap()
     }
 
     fn labels(&self) -> (Vec<usize>, Vec<usize>) {
@@ -77,7 +80,7 @@ fn row_order_the_scale_of_the_weights_and_a_controls_coefficient_do_not_matter()
             weights: take(&data.weights, &order).iter().map(|weight| 1e3 * weight).collect(),
         };
         changed.sample.y.iter_mut().zip(&changed.control).for_each(|(y, w)| *y -= 3.0 * w);
-        let answers = |panel: LongPanel| {
+        let answers = |panel: Panel| {
             let statistic = SieveTest::new(&panel, null, 2).unwrap().statistic().unwrap();
             [statistic, choose_terms(&panel, null, 2..=3).unwrap() as f64]
         };
@@ -89,7 +92,7 @@ fn row_order_the_scale_of_the_weights_and_a_controls_coefficient_do_not_matter()
 fn input_without_an_answer_is_refused() {
     let data = Weighted::random(1, 6);
     let year: Vec<f64> = data.labels().1.iter().map(|&period| period as f64).collect();
-    let panel = data.panel().with_control(&year).unwrap();
+    let panel = changed(&data.panel(), |sample| sample.controls.push(year.clone())).unwrap();
     assert!(message(SieveTest::new(&panel, Null::TwoWay, 2)).starts_with("control 2 is collinear"));
-    assert!(message(data.panel().with_weights(&year)).contains("must be positive"));
+    assert!(message(changed(&data.panel(), |sample| sample.weights = year)).contains("must be positive"));
 }

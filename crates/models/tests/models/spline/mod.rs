@@ -47,7 +47,7 @@ impl Sample {
     }
 
     fn with_unit_effects(&self) -> Panel {
-        Panel::new(self.units, self.y.clone(), self.x.clone()).unwrap().with_state(self.u.clone()).unwrap()
+        balanced(self.units, self.y.clone(), self.x.clone(), self.u.clone())
     }
 
     fn panel(&self) -> Panel {
@@ -118,8 +118,9 @@ fn cubic(factors: usize) -> Model {
 #[test]
 fn fits_and_statistics_match_the_reference() {
     for case in fixture_cases(include_str!("../../fixtures/spline.json")) {
-        let panel = Panel::new(count(&case["units"]), numbers(&case["y"]), columns(&case["x"])).unwrap();
-        let panel = panel.with_state(numbers(&case["u"])).unwrap().without_intercept();
+        let panel =
+            balanced(count(&case["units"]), numbers(&case["y"]), columns(&case["x"]), numbers(&case["u"]))
+                .without_intercept();
         let model = Model::new(Knots::Equal(count(&case["knots"])), count(&case["factors"]));
         let test = ConstancyTest::new(
             &panel,
@@ -298,9 +299,10 @@ fn input_without_an_answer_is_refused() {
         message(ConstancyTest::new(&sample.panel(), &cubic(2).with_constant(&[1]), &[1]))
             .starts_with("too few varying")
     );
-    let with_state_as_regressor = Sample { x: vec![sample.x[0].clone(), sample.u.clone()], ..sample.clone() };
+    let with_moderator_as_regressor =
+        Sample { x: vec![sample.x[0].clone(), sample.u.clone()], ..sample.clone() };
     assert!(
-        message(SplineFit::new(&with_state_as_regressor.panel(), &cubic(1)))
+        message(SplineFit::new(&with_moderator_as_regressor.panel(), &cubic(1)))
             .starts_with("regressor 2 is collinear")
     );
 

@@ -94,7 +94,7 @@ fn misleading_summary(point: &Point, entry: &Entry, found: &Found) -> Option<Str
     let outcome = outcome_of(entry, found);
     let is_share = outcome.contains("coverage") || outcome == "significant";
     let is_one_coefficient = shape.regressors == 1 || cell.tuning.get("term").is_some();
-    let is_one_error = is_one_coefficient && (shape.states == 0 || !cell.tuning.text("at").is_empty());
+    let is_one_error = is_one_coefficient && (shape.moderators == 0 || !cell.tuning.text("at").is_empty());
     match entry.summary {
         Summary::Median if is_share && point.assignments.get("summary").is_none() => {
             Some(format!("A median of {outcome} is no rate; for the rate, set summary = \"mean\"."))

@@ -17,8 +17,17 @@ use crate::experiment::read_process;
 use crate::observed::Observed;
 use crate::selection::distinct;
 
-const OTHER_SUMMARIES: [&str; 8] =
-    ["size-adjusted-power", "median", "mean", "root-mean-square", "sd", "variance", "se-over-sd", "quantile"];
+const SUMMARIES: [&str; 9] = [
+    "rejection-rate",
+    "size-adjusted-power",
+    "median",
+    "mean",
+    "root-mean-square",
+    "sd",
+    "variance",
+    "se-over-sd",
+    "quantile",
+];
 
 pub(super) struct LookUp<'a> {
     grid: &'a Grid,
@@ -166,12 +175,13 @@ fn all_parameters(
     is_files_own: impl Fn(&Parameter) -> bool,
     place: &Place,
 ) -> Result<Vec<Parameter>> {
-    let (&first, others) =
-        method.outcomes().split_first().ok_or_else(|| place.error("the method has no outcomes"))?;
+    if method.outcomes().is_empty() {
+        return Err(place.error("the method has no outcomes"));
+    }
     let further = method.further_uses().iter().flat_map(|other| other.outcomes());
     let mut parameters = vec![
-        Parameter::choice("method", method.name(), []),
-        Parameter::choice("outcome", first, others.iter().chain(further).copied()),
+        Parameter::choice("method", [method.name()]),
+        Parameter::choice("outcome", method.outcomes().iter().chain(further).copied()),
     ];
     let mut settings = method.parameters();
     settings.extend(method.procedure().map(|_| Procedure::parameter()));
@@ -183,19 +193,17 @@ fn all_parameters(
     for setting in &mut settings {
         *setting = with_names_of(process, setting.clone());
     }
-    for of_summary in
-        [Parameter::text("versus", ""), Parameter::positive("probability", 0.5).without_default()]
-    {
+    for of_summary in [Parameter::text("versus"), Parameter::positive("probability")] {
         if !is_among(of_summary.name(), &settings) && !grid.is_helper(of_summary.name()) {
             settings.push(of_summary);
         }
     }
     parameters.extend(settings.into_iter().filter(|setting| !is_files_own(setting)));
     parameters.extend([
-        Parameter::choice("process", process_name.as_str(), []),
-        Parameter::choice("summary", "rejection-rate", OTHER_SUMMARIES).without_default(),
-        Parameter::positive("level", 0.05),
-        Parameter::text("null", ""),
+        Parameter::choice("process", [process_name.as_str()]),
+        Parameter::choice("summary", SUMMARIES).without_default(),
+        Parameter::positive("level").with_default(0.05),
+        Parameter::text("null"),
     ]);
     if let Some(clash) =
         process.parameters().iter().find(|own| parameters.iter().any(|other| other.name() == own.name()))

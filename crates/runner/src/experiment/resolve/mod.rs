@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use varcoef_syntax::{Diagnostic, Parameter, Result, Settings, Source, Value};
 
-use super::assignments::{Assignment, FORMULA};
+use super::assignments::Assignment;
 use super::grid::{Grid, Position};
 use super::{Cell, Design, Entry};
 use crate::Method;
@@ -77,7 +77,7 @@ pub(super) fn resolve(
             |error: Diagnostic| if key.is_empty() { error } else { error.when(format!("at {description}")) };
         let entry = resolver.entry(position, point, &settings).map_err(located)?;
         entries.push(Entry { key, beside: position.beside, ..entry });
-        exact.push(settings.number(FORMULA).ok());
+        exact.push(point.assignments.exact_value(&settings)?);
     }
 
     let Resolver { found, look_up, .. } = resolver;

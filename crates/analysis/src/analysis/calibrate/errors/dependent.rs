@@ -7,11 +7,11 @@
 use rand::RngExt;
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
-use varcoef_dgp::Sample;
+use varcoef_models::Sample;
 
 use super::layout::{Layout, count};
 use super::scales::{Innovations, filtered, standardised, variances, variances_by};
-use crate::analysis::diagnostics::squares;
+use varcoef_models::diagnostics::squares;
 
 /// The strength of each kind of dependence, in the model or as some residuals show it.
 #[derive(Clone, Default)]

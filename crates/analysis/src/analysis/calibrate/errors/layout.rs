@@ -1,9 +1,9 @@
 //! Which rows may be correlated, and how strongly some residuals are.
 
-use varcoef_dgp::Sample;
-use varcoef_models::multiway::interact;
+use varcoef_models::Sample;
+use varcoef_models::interact;
 
-use crate::analysis::diagnostics::squares;
+use varcoef_models::diagnostics::squares;
 
 pub(super) const LARGEST_CORRELATION: f64 = 0.99;
 

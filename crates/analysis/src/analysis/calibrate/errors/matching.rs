@@ -6,13 +6,13 @@
 
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
-use varcoef_dgp::Sample;
+use varcoef_models::Sample;
 use varcoef_models::stop_if_cancelled;
 
 use super::dependent::{Dependent, Pattern, Shock};
 use super::layout::{LARGEST_CORRELATION, first_autocorrelation};
-use crate::analysis::diagnostics::{Refit, SIGNIFICANT_Z, squares};
 use crate::contract::Failure;
+use varcoef_models::diagnostics::{Refit, SIGNIFICANT_Z, squares};
 
 const SAMPLES: u64 = 12;
 /// The adjustments after each addition to the model.
@@ -36,7 +36,7 @@ struct Matching<'a> {
     model: Dependent,
     /// Whether each grouping is in the model.
     has_grouping: Vec<bool>,
-    sample: &'a Sample<'a>,
+    sample: &'a Sample,
     fitted: &'a [f64],
     residuals: &'a [f64],
     refit: Refit<'a>,

@@ -11,12 +11,12 @@ mod random_effects;
 mod scales;
 
 use rand_xoshiro::Xoshiro256PlusPlus;
-use varcoef_dgp::Sample;
+use varcoef_models::Sample;
 
-use crate::analysis::diagnostics::Refit;
 use crate::contract::Failure;
 use dependent::Dependent;
 use random_effects::NormalEffect;
+use varcoef_models::diagnostics::Refit;
 
 pub(super) struct ErrorModel {
     fitted: Vec<f64>,

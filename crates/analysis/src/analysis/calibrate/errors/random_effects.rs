@@ -3,13 +3,13 @@
 use rand::RngExt;
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
-use varcoef_dgp::Sample;
-use varcoef_models::multiway::interact;
+use varcoef_models::RandomEffect;
+use varcoef_models::Sample;
+use varcoef_models::interact;
 
 use super::dependent::normal_path;
 use super::layout::{LARGEST_CORRELATION, count, first_autocorrelation};
-use crate::analysis::diagnostics::squares;
-use crate::contract::RandomEffect;
+use varcoef_models::diagnostics::squares;
 
 /// A period effect is serially correlated if its first autocorrelation is this many standard errors from zero.
 const SIGNIFICANT_Z: f64 = 2.0;

@@ -2,10 +2,10 @@
 
 use rand::RngExt;
 use rand_xoshiro::Xoshiro256PlusPlus;
-use varcoef_dgp::Sample;
+use varcoef_models::Sample;
 
 use super::layout::count;
-use crate::analysis::diagnostics::squares;
+use varcoef_models::diagnostics::squares;
 
 /// The variance has a factor for the unit, and one for each fifth of the time, z and the first regressors.
 const BINS: usize = 5;
