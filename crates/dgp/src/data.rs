@@ -3,8 +3,7 @@
 use varcoef_syntax::{Diagnostic, Place, Result};
 
 use crate::Family;
-use crate::family::Indexed;
-use crate::family::{Index, Indices};
+use crate::family::{Index, Indexed, Indices};
 use crate::program::{Extent, Sizes};
 
 /// What a process wants from a file.

@@ -41,7 +41,7 @@ pub(crate) static DISTRIBUTIONS: [Distribution; 9] = [
         needs: "two positive shapes",
         arguments: &[2],
         defaults: [1.0, 1.0],
-        value: |uniform, a, b| seeded(uniform, Beta::new(a, b).ok().filter(|_| (a + b).is_finite())),
+        value: |uniform, a, b| seeded(uniform, if (a + b).is_finite() { Beta::new(a, b).ok() } else { None }),
     },
     Distribution {
         name: "binomial",
@@ -81,7 +81,9 @@ pub(crate) static DISTRIBUTIONS: [Distribution; 9] = [
         needs: "a standard deviation that is not negative",
         arguments: &[0, 2],
         defaults: [0.0, 1.0],
-        value: |uniform, mean, sd| seeded(uniform, LogNormal::new(mean, sd).ok().filter(|_| sd >= 0.0)),
+        value: |uniform, mean, sd| {
+            seeded(uniform, if sd >= 0.0 { LogNormal::new(mean, sd).ok() } else { None })
+        },
     },
     Distribution {
         name: "poisson",
@@ -91,7 +93,7 @@ pub(crate) static DISTRIBUTIONS: [Distribution; 9] = [
         defaults: [1.0, 0.0],
         value: |uniform, mean, _| match mean {
             0.0 => 0.0,
-            _ => seeded(uniform, Poisson::new(mean).ok().filter(|_| mean <= LARGEST_COUNT)),
+            _ => seeded(uniform, if mean <= LARGEST_COUNT { Poisson::new(mean).ok() } else { None }),
         },
     },
     Distribution {
@@ -121,6 +123,6 @@ fn seeded(uniform: f64, law: Option<impl rand_distr::Distribution<f64>>) -> f64 
 
 fn binomial(uniform: f64, trials: f64, p: f64) -> f64 {
     let is_count = trials.fract() == 0.0 && (0.0..=LARGEST_COUNT).contains(&trials);
-    let law = Binomial::new(trials as u64, p).ok().filter(|_| is_count);
+    let law = if is_count { Binomial::new(trials as u64, p).ok() } else { None };
     law.map_or(f64::NAN, |law| generator(uniform).sample(law) as f64)
 }

@@ -21,7 +21,7 @@ impl Stream {
         Self { fixed_seed: seed, hash: xxh3_128(format!("{seed};{parameters};{replication}").as_bytes()) }
     }
 
-    /// The same, but the variables that are drawn once are those of another `seed`.
+    /// Takes the variables that are drawn once from another `seed`.
     #[must_use]
     pub fn with_fixed_seed(self, seed: u64) -> Self {
         Self { fixed_seed: seed, ..self }

@@ -9,14 +9,14 @@ use crate::program::{Extent, Node};
 
 /// A process's coefficient functions, with the draws of one replication that they may depend on.
 #[derive(Debug)]
-pub(crate) struct Curves {
+pub(crate) struct ProcessTruth {
     pub shape: Shape,
     /// Each function with its name.
     pub functions: Arc<[(String, Node)]>,
     pub arrays: Vec<Array>,
 }
 
-impl TrueCoefficients for Curves {
+impl TrueCoefficients for ProcessTruth {
     fn at(&self, points: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
         let count = points.first().map_or(1, Vec::len);
         if points.len() != self.shape.moderators || points.iter().any(|z| z.len() != count) {
@@ -46,7 +46,7 @@ impl TrueCoefficients for Curves {
     }
 }
 
-impl Curves {
+impl ProcessTruth {
     fn evaluate(&self, extent: Extent, inputs: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
         let frame = Frame { extent, burn_in: 0, arrays: &self.arrays, inputs };
         let curve = |(name, node): &(String, Node)| {

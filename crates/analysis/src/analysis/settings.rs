@@ -171,8 +171,9 @@ impl Tuning {
             Argument::ALL.into_iter().zip([&options.constant, &options.linear, &options.zero])
         {
             let is_term = |name: &str| terms.iter().any(|&term| dataset.names.term(term) == name);
-let names = list.iter().flat_map(|item| if is_term(item) { vec![&**item] } else { split(item, &[',']) });
-let named = names.map(|name| named(dataset, &terms, name, argument));
+            let names =
+                list.iter().flat_map(|item| if is_term(item) { vec![&**item] } else { split(item, &[',']) });
+            let named = names.map(|name| named(dataset, &terms, name, argument));
             self.restricted[argument as usize] = named.collect::<Result<Vec<_>>>()?.concat();
         }
         if method.needs.structure != Structure::Effects && !model.columns(Role::Effect).is_empty() {

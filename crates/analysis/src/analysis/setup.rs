@@ -2,7 +2,7 @@
 
 use indexmap::IndexMap;
 use serde::Serialize;
-use varcoef_models::Details;
+use varcoef_models::{Details, FEWEST_RELIABLE_CLUSTERS};
 use varcoef_syntax::{Message, Value, Vocabulary};
 
 use super::{Analysis, settings};
@@ -12,8 +12,6 @@ use crate::model::Role;
 
 /// The version of the JSON that the reports serialise to.
 const FORMAT_VERSION: u32 = 1;
-
-pub(super) const FEWEST_RELIABLE_CLUSTERS: usize = 5;
 
 /// What a result rests on.
 #[derive(Clone, Debug, Serialize)]

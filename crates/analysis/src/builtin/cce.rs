@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use varcoef_models::cce::{ConstancyTest, LinearFit, LocalFit};
 use varcoef_models::{
-    Caution, CurvePoint, Details, FEWEST_CLUSTERS, FitRequest, Fitted, FittedCurve, Levels, Panel, Sample,
-    Shape, Smoother, Term, Tested, Truth,
+    Caution, CurvePoint, Details, FEWEST_UNITS_TO_DRAW, FitRequest, Fitted, FittedCurve, Levels, Panel,
+    Sample, Shape, Smoother, Term, Tested, Truth,
 };
 
 use super::shared::{
@@ -20,7 +20,7 @@ use crate::{
 const NEEDS: Needs = Needs::new(Structure::Panel, 1..=1);
 
 settings! {
-    struct ConstancySettings {
+    struct CceSettings {
         ..window: Window,
         ..draws: Draws,
         /// The principal components of the residuals that the bootstrap holds fixed.
@@ -40,11 +40,11 @@ pub(super) fn add(mut methods: Methods) -> Methods {
             linear.fewest_rows = |_, shape| fewest_rows(shape, shape.regressors + shape.controls);
         }
         methods = methods.with_estimator(linear, move |_: NoSettings, context| {
-            check_length(context).map(|()| Linear { is_mean_group })
+            check_length(context).map(|()| LinearCce { is_mean_group })
         });
     }
     for (name, title, is_by_unit) in [
-        ("lcce", "Local common correlated effects, unit by unit (Cai, Fang and Xu)", true),
+        ("lcce", "LocalCce common correlated effects, unit by unit (Cai, Fang and Xu)", true),
         ("lccep", "Pooled local common correlated effects (Cai, Fang and Xu)", false),
     ] {
         let mut local = description(name, title, Role::Proxy).with_outcomes(&[
@@ -59,7 +59,7 @@ pub(super) fn add(mut methods: Methods) -> Methods {
             local.fewest_rows = |_, shape| fewest_rows(shape, 2 * shape.regressors + 1);
         }
         methods = methods.with_estimator(local, move |window, context| {
-            check_length(context).map(|()| Local { window, is_by_unit })
+            check_length(context).map(|()| LocalCce { window, is_by_unit })
         });
     }
     let title = "Kernel test of constant coefficients under common factors (Cai, Fang and Xu)";
@@ -67,7 +67,7 @@ pub(super) fn add(mut methods: Methods) -> Methods {
         .with_outcomes(&["p_bootstrap", "p_normal", "statistic", "bandwidth"])
         .with_default("c0", 1)
         .with_default("draws", 300);
-    methods.with_test(constancy, Constancy::new)
+    methods.with_test(constancy, CceConstancy::new)
 }
 
 /// A method that takes one `role` beside those of the whole family.
@@ -107,13 +107,13 @@ fn on_grid(sample: &Sample, &Scoring { from, to, points, .. }: &Scoring) -> Resu
 }
 
 /// `ccep` and `ccemg`.
-struct Linear {
+struct LinearCce {
     is_mean_group: bool,
 }
 
-impl Tuned for Linear {}
+impl Tuned for LinearCce {}
 
-impl Estimator for Linear {
+impl Estimator for LinearCce {
     fn fit(&self, sample: &Sample, request: &FitRequest) -> Result<Fitted, Failure> {
         let panel = Panel::new(sample.clone())?;
         let fit = LinearFit::new(&panel, self.is_mean_group, 0)?;
@@ -125,7 +125,7 @@ impl Estimator for Linear {
         let mut fitted = Fitted::new(intervals, Details::default());
         fitted.details.is_clustered = true;
         fitted.details.left_out = fit.left_out("their unit's own regression is singular");
-        if !self.is_mean_group && panel.units() < FEWEST_CLUSTERS {
+        if !self.is_mean_group && panel.units() < FEWEST_UNITS_TO_DRAW {
             fitted.details.cautions.push(Caution::FewUnitsForErrors);
         }
         fitted.residuals = fit.residuals();
@@ -145,12 +145,12 @@ impl Estimator for Linear {
 }
 
 /// `lcce` and `lccep`.
-struct Local {
+struct LocalCce {
     window: Window,
     is_by_unit: bool,
 }
 
-impl Local {
+impl LocalCce {
     fn on<'a>(&self, panel: &'a Panel) -> Result<(LocalFit<'a>, Smoother), Failure> {
         let rows_of_curve = if self.is_by_unit { panel.rows() / panel.units() } else { panel.rows() };
         let smoother = smoother(&self.window, panel, rows_of_curve)?;
@@ -164,9 +164,9 @@ impl Local {
     }
 }
 
-impl Tuned for Local {}
+impl Tuned for LocalCce {}
 
-impl Estimator for Local {
+impl Estimator for LocalCce {
     fn fit(&self, sample: &Sample, request: &FitRequest) -> Result<Fitted, Failure> {
         let panel = Panel::new(sample.clone())?;
         let (fit, smoother) = self.on(&panel)?;
@@ -213,13 +213,13 @@ impl Estimator for Local {
 }
 
 /// `cce-constancy`.
-struct Constancy {
-    settings: ConstancySettings,
+struct CceConstancy {
+    settings: CceSettings,
     levels: Option<Levels>,
 }
 
-impl Constancy {
-    fn new(settings: ConstancySettings, context: &Context) -> Result<Self, Refusal> {
+impl CceConstancy {
+    fn new(settings: CceSettings, context: &Context) -> Result<Self, Refusal> {
         check_length(context)?;
         let (shape, components) = (context.shape, settings.components);
         let dimensions = shape.units.min(shape.periods - 1 - shape.factors);
@@ -234,9 +234,9 @@ impl Constancy {
     }
 }
 
-impl Tuned for Constancy {}
+impl Tuned for CceConstancy {}
 
-impl Test for Constancy {
+impl Test for CceConstancy {
     fn run(&self, sample: &Sample, seed: u64) -> Result<Tested, Failure> {
         alone(self, sample, seed)
     }

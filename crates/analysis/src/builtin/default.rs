@@ -24,7 +24,7 @@ settings! {
     }
 
     struct Factors {
-        effects: Additive = choice(words::<Additive>()),
+        effects: BesideFactors = choice(words::<BesideFactors>()),
         /// The most to take from the regressors, and as many from the errors.
         factors: Option<usize> = count(0..=1000),
     }
@@ -95,7 +95,7 @@ settings! {
 /// The additive effects beside estimated factors. The units always have theirs.
 #[derive(Deserialize)]
 #[serde(rename_all = "kebab-case")]
-enum Additive {
+enum BesideFactors {
     Unit,
     None,
     Time,
@@ -223,7 +223,7 @@ impl Absorbing for MeanLags {
 
 impl Absorbing for Factors {
     fn apply(self, absorbed: &mut Absorbed, _: &Shape) -> Result<EffectIndices, Refusal> {
-        let has_period_effects = matches!(self.effects, Additive::Time | Additive::TwoWay);
+        let has_period_effects = matches!(self.effects, BesideFactors::Time | BesideFactors::TwoWay);
         *absorbed = Absorbed::Factors { most: self.factors, has_period_effects };
         Ok(EffectIndices::default())
     }

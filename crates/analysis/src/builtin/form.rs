@@ -5,7 +5,7 @@
 //! - `form_parameters`: θ, as `a, b = 0.5`; a value is where the fit starts, and is 0 by default.
 
 use varcoef_models::default::Form;
-use varcoef_models::series::Null;
+use varcoef_models::series::SeriesNull;
 use varcoef_models::{Sample, Term};
 use varcoef_syntax::{Diagnostic, Expr, Piece, Settings, Source, Value, message};
 
@@ -54,7 +54,7 @@ impl StatedForm {
             "restriction",
             restriction(&settings.restriction, terms.len())?,
         )?;
-        Null::check_restriction(&restriction, terms.len())
+        SeriesNull::check_restriction(&restriction, terms.len())
             .map_err(|error| Refusal::new(&["restriction"], error.to_string()))?;
         let text = context.either(
             Argument::Zero,

@@ -3,9 +3,9 @@
 use std::ops::{Range, RangeInclusive};
 
 use serde::Deserialize;
-use varcoef_models::multiway::{EffectsMean, Hypothesis, KernelTest, MultiwayPanel, ProfileFit, lsdv};
+use varcoef_models::multiway::{EffectsMean, MultiwayNull, MultiwayPanel, MultiwayTest, ProfileFit, lsdv};
 use varcoef_models::{
-    Bandwidth, Caution, Details, Estimate, FEWEST_CLUSTERS, FitRequest, Fitted, Levels, ProductSmoother,
+    Bandwidth, Caution, Details, Estimate, FEWEST_UNITS_TO_DRAW, FitRequest, Fitted, Levels, ProductSmoother,
     Sample, Term, Tested, Truth,
 };
 
@@ -33,7 +33,7 @@ settings! {
         effects_mean: EffectsMean = choice(words::<EffectsMean>()),
     }
 
-    struct TestSettings {
+    struct MultiwaySettings {
         ..kernel: KernelSettings,
         ..draws: Draws,
         /// Whether the bootstrap draws the units with replacement, as step 1 of section 5.1 does. If this is not
@@ -41,16 +41,16 @@ settings! {
         resample_units: Option<bool> = switch(true).without_default(),
     }
 
-    struct RelevanceSettings {
-        ..test: TestSettings,
+    struct KernelRelevanceSettings {
+        ..test: MultiwaySettings,
         effects_mean: EffectsMean = choice(words::<EffectsMean>()),
         /// How many of the last smoothing variables are under test.
         tested: usize = count(1..=100).with_default(1),
         interactions: Coding = choice(words::<Coding>()),
     }
 
-    struct HausmanSettings {
-        ..test: TestSettings,
+    struct KernelHausmanSettings {
+        ..test: MultiwaySettings,
         interactions: Coding = choice(words::<Coding>()),
         /// The effects that are random under the null: `all`, or their positions from 1.
         random: String = text().with_default("all"),
@@ -99,14 +99,16 @@ pub(super) fn add(methods: Methods) -> Methods {
     relevance.roles.push(Role::Candidate);
     let hausman = test("hausman", "Kernel test of random against fixed effects (Henderson et al.)");
     methods
-        .with_estimator(linear, |effects: Effects, context| Ok(Linear(effects.indices(&context.shape)?)))
+        .with_estimator(linear, |effects: Effects, context| Ok(Lsdv(effects.indices(&context.shape)?)))
         .with_estimator(profile, |settings: ProfileSettings, context| {
             Ok(Profile { effects: settings.kernel.effects.indices(&context.shape)?, settings })
         })
-        .with_test(linearity, |test, context| Specification::new(Hypothesis::Linearity, test, context))
-        .with_test(varying, |test, context| Specification::new(Hypothesis::Varying, test, context))
-        .with_test(relevance.with_default("rate", 2.0 / 7.0), Specification::of_relevance)
-        .with_test(hausman, Specification::of_hausman)
+        .with_test(linearity, |test, context| {
+            MultiwaySpecification::new(MultiwayNull::Linearity, test, context)
+        })
+        .with_test(varying, |test, context| MultiwaySpecification::new(MultiwayNull::Varying, test, context))
+        .with_test(relevance.with_default("rate", 2.0 / 7.0), MultiwaySpecification::of_relevance)
+        .with_test(hausman, MultiwaySpecification::of_hausman)
 }
 
 impl KernelSettings {
@@ -120,11 +122,11 @@ impl KernelSettings {
 }
 
 /// `lsdv`.
-struct Linear(EffectIndices);
+struct Lsdv(EffectIndices);
 
-impl Tuned for Linear {}
+impl Tuned for Lsdv {}
 
-impl Estimator for Linear {
+impl Estimator for Lsdv {
     fn fit(&self, sample: &Sample, request: &FitRequest) -> Result<Fitted, Failure> {
         let panel = MultiwayPanel::new(&self.0.on(sample))?;
         let fit = lsdv(&panel)?;
@@ -193,9 +195,9 @@ impl Estimator for Profile {
 }
 
 /// `linearity`, `varying`, `relevance` and `hausman`.
-struct Specification {
-    hypothesis: Hypothesis,
-    settings: TestSettings,
+struct MultiwaySpecification {
+    hypothesis: MultiwayNull,
+    settings: MultiwaySettings,
     effects: TestedEffects,
     mean: EffectsMean,
     levels: Option<Levels>,
@@ -224,22 +226,22 @@ impl TestedEffects {
     }
 }
 
-impl Specification {
-    fn new(hypothesis: Hypothesis, settings: TestSettings, context: &Context) -> Result<Self, Refusal> {
+impl MultiwaySpecification {
+    fn new(hypothesis: MultiwayNull, settings: MultiwaySettings, context: &Context) -> Result<Self, Refusal> {
         let indices = settings.kernel.effects.indices(&context.shape)?;
         let effects = TestedEffects { indices, coding: Coding::Dummies, fixed: Vec::new() };
         Ok(Self { hypothesis, settings, effects, mean: EffectsMean::Zero, levels: context.levels })
     }
 
-    fn of_relevance(settings: RelevanceSettings, context: &Context) -> Result<Self, Refusal> {
+    fn of_relevance(settings: KernelRelevanceSettings, context: &Context) -> Result<Self, Refusal> {
         Needs::new(Structure::Effects, 1 + settings.tested..=usize::MAX).check(&context.shape)?;
-        let mut test = Self::new(Hypothesis::Relevance(settings.tested), settings.test, context)?;
+        let mut test = Self::new(MultiwayNull::Relevance(settings.tested), settings.test, context)?;
         test.effects.coding = settings.interactions;
         Ok(Self { mean: settings.effects_mean, ..test })
     }
 
-    fn of_hausman(settings: HausmanSettings, context: &Context) -> Result<Self, Refusal> {
-        let mut test = Self::new(Hypothesis::Hausman, settings.test, context)?;
+    fn of_hausman(settings: KernelHausmanSettings, context: &Context) -> Result<Self, Refusal> {
+        let mut test = Self::new(MultiwayNull::Hausman, settings.test, context)?;
         test.effects.coding = settings.interactions;
         test.effects.fixed = test.effects.indices.not_among(&settings.random, &context.shape)?;
         Ok(test)
@@ -249,8 +251,8 @@ impl Specification {
         &self,
         panel: &'a MultiwayPanel,
         sample: &Sample,
-    ) -> Result<(KernelTest<'a>, Details), Failure> {
-        let smoothed = if self.hypothesis == Hypothesis::Linearity {
+    ) -> Result<(MultiwayTest<'a>, Details), Failure> {
+        let smoothed = if self.hypothesis == MultiwayNull::Linearity {
             &[&sample.x[..], &sample.z].concat()
         } else {
             &sample.z
@@ -262,13 +264,13 @@ impl Specification {
                         its own residuals";
             details.notes.push(note.into());
         }
-        if panel.units() < FEWEST_CLUSTERS {
+        if panel.units() < FEWEST_UNITS_TO_DRAW {
             details.cautions.push(Caution::FewUnitsForDraws(panel.units()));
         }
         let test = if self.settings.resample_units.unwrap_or(sample.shape().balanced) {
-            KernelTest::resampling_units(panel, self.hypothesis, &smoother, self.mean, &sample.period)?
+            MultiwayTest::resampling_units(panel, self.hypothesis, &smoother, self.mean, &sample.period)?
         } else {
-            KernelTest::new(panel, self.hypothesis, &smoother, self.mean)?
+            MultiwayTest::new(panel, self.hypothesis, &smoother, self.mean)?
         };
         Ok((test, details))
     }
@@ -282,9 +284,9 @@ impl Specification {
     }
 }
 
-impl Tuned for Specification {}
+impl Tuned for MultiwaySpecification {}
 
-impl Test for Specification {
+impl Test for MultiwaySpecification {
     fn run(&self, sample: &Sample, seed: u64) -> Result<Tested, Failure> {
         alone(self, sample, seed)
     }
@@ -306,9 +308,9 @@ impl Test for Specification {
         let beside = if sample.effect_levels().is_empty() { "" } else { " beside the effects" };
         let linear = format!("{y} is linear in {x}, {z}{beside}");
         let (mut null, alternative) = match self.hypothesis {
-            Hypothesis::Linearity => (linear, "it is some other function of them".to_owned()),
-            Hypothesis::Varying => (linear, format!("some coefficient ({x}) varies with {z}")),
-            Hypothesis::Relevance(tested) => {
+            MultiwayNull::Linearity => (linear, "it is some other function of them".to_owned()),
+            MultiwayNull::Varying => (linear, format!("some coefficient ({x}) varies with {z}")),
+            MultiwayNull::Relevance(tested) => {
                 let all = names.of(Role::Moderator);
                 let (kept, tested) = all.split_at(all.len() - tested);
                 let [kept, tested] = [kept, tested].map(|names| names.join(", "));
@@ -325,8 +327,8 @@ impl Test for Specification {
 
     fn placebo_variables(&self, sample: &Sample) -> Range<usize> {
         match self.hypothesis {
-            Hypothesis::Varying => 0..sample.z.len(),
-            Hypothesis::Relevance(tested) => sample.z.len() - tested..sample.z.len(),
+            MultiwayNull::Varying => 0..sample.z.len(),
+            MultiwayNull::Relevance(tested) => sample.z.len() - tested..sample.z.len(),
             _ => 0..0,
         }
     }
@@ -338,9 +340,9 @@ impl Test for Specification {
     fn departure(&self, sample: &Sample, names: &Names) -> Result<Departure, Failure> {
         let first = Term::Regressor(0);
         Ok(match self.hypothesis {
-            Hypothesis::Varying => Departure::rising(sample, names, first, 0),
-            Hypothesis::Relevance(_) => Departure::rising(sample, names, first, sample.z.len() - 1),
-            Hypothesis::Linearity => Departure::squared(sample, names, 0),
+            MultiwayNull::Varying => Departure::rising(sample, names, first, 0),
+            MultiwayNull::Relevance(_) => Departure::rising(sample, names, first, sample.z.len() - 1),
+            MultiwayNull::Linearity => Departure::squared(sample, names, 0),
             _ => Departure::related_effects(sample, names)?,
         })
     }
@@ -351,6 +353,6 @@ impl Test for Specification {
     }
 
     fn has_random_effects(&self) -> bool {
-        self.hypothesis == Hypothesis::Hausman
+        self.hypothesis == MultiwayNull::Hausman
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::Deserialize;
 use varcoef_models::cce::CommonFactors;
 use varcoef_models::series::{
-    self, Bandwidths, ESTIMATION_RATE, KernelTest, Null, SpecificationTest, Statistic, Weight,
+    self, Bandwidths, ESTIMATION_RATE, KernelTest, SeriesNull, SpecificationTest, Statistic, Weight,
 };
 use varcoef_models::{
     Bandwidth, Details, Error, FitRequest, Fitted, FittedCurve, Levels, Panel, Rejection, Sample, Series,
@@ -37,10 +37,10 @@ settings! {
         candidates: String = text().with_default("0.5, 0.75, 1, 1.5, 2, 3"),
         /// The constants to try in turn if each of those leaves some window singular.
         fallbacks: String = text(),
-        scale: Scale = choice(words::<Scale>()),
+        scale: ZScale = choice(words::<ZScale>()),
     }
 
-    struct TestSettings {
+    struct SeriesSettings {
         ..local: LocalSettings,
         ..form: FormSettings,
         ..draws: Draws,
@@ -51,11 +51,11 @@ settings! {
     }
 
     struct FourierSettings {
-        ..test: TestSettings,
+        ..test: SeriesSettings,
         weight: Weight = choice(words::<Weight>()),
     }
 
-    struct KernelSettings {
+    struct KernelTestSettings {
         ..window: Window,
         ..form: FormSettings,
         ..draws: Draws,
@@ -69,7 +69,7 @@ settings! {
 
 #[derive(Clone, Copy, PartialEq, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-enum Scale {
+enum ZScale {
     Raw,
     /// √12 sd(z), which is 1 for a uniform variable on [0, 1].
     Sd,
@@ -126,15 +126,15 @@ pub(super) fn add(methods: Methods) -> Methods {
     let glr = test("glr", "Generalised likelihood ratio test of functional coefficients (as in Zhang)");
     let wald = test("wald", "Wald test of functional coefficients (as in Zhang)");
     methods
-        .with_estimator(estimator.with_outcomes(&["rmse", "bias", "coverage", "c0"]), LocalLinear::new)
+        .with_estimator(estimator.with_outcomes(&["rmse", "bias", "coverage", "c0"]), LocalSmoother::new)
         .with_test(kernel, KernelConstancy::new)
         .with_test(fourier, |FourierSettings { test, weight }, context| {
-            Specification::new(Statistic::Fourier(weight), test, context)
+            SeriesSpecification::new(Statistic::Fourier(weight), test, context)
         })
         .with_test(glr.with_default("rate", GLR_RATE), |test, context| {
-            Specification::new(Statistic::Glr, test, context)
+            SeriesSpecification::new(Statistic::Glr, test, context)
         })
-        .with_test(wald, |test, context| Specification::new(Statistic::Wald, test, context))
+        .with_test(wald, |test, context| SeriesSpecification::new(Statistic::Wald, test, context))
 }
 
 fn check_length(shape: &Shape, intercept: bool) -> Result<(), Refusal> {
@@ -144,13 +144,13 @@ fn check_length(shape: &Shape, intercept: bool) -> Result<(), Refusal> {
 
 /// `local-linear`, and the fit within the tests.
 #[derive(PartialEq)]
-struct LocalLinear {
+struct LocalSmoother {
     settings: LocalSettings,
     candidates: Vec<f64>,
     fallbacks: Vec<f64>,
 }
 
-impl LocalLinear {
+impl LocalSmoother {
     fn new(settings: LocalSettings, context: &Context) -> Result<Self, Refusal> {
         let constants = |setting, list: &str| {
             let constant = |item: &str| item.trim().parse().ok().filter(|&c| Bandwidth::new(c).is_ok());
@@ -170,8 +170,8 @@ impl LocalLinear {
         let LocalSettings { smoothing, intercept, c0, scale, .. } = &self.settings;
         let series = Series::new(&with_intercept(sample.clone(), *intercept)?)?;
         let scales = smoothing.smoother(&sample.z, |z| match scale {
-            Scale::Raw => Bandwidth::new(1.0),
-            Scale::Sd => Bandwidth::rule_of_thumb(z, 12f64.sqrt(), 1),
+            ZScale::Raw => Bandwidth::new(1.0),
+            ZScale::Sd => Bandwidth::rule_of_thumb(z, 12f64.sqrt(), 1),
         })?;
         let bandwidths = match smoothing.bandwidth {
             Some(_) => Bandwidths::given(scales),
@@ -181,7 +181,7 @@ impl LocalLinear {
     }
 }
 
-impl Tuned for LocalLinear {
+impl Tuned for LocalSmoother {
     fn adds_constant(&self) -> bool {
         self.settings.intercept
     }
@@ -191,7 +191,7 @@ impl Tuned for LocalLinear {
     }
 }
 
-impl Estimator for LocalLinear {
+impl Estimator for LocalSmoother {
     fn fit(&self, sample: &Sample, request: &FitRequest) -> Result<Fitted, Failure> {
         let (series, bandwidths) = self.on(sample)?;
         let (fit, details) =
@@ -224,7 +224,7 @@ impl Estimator for LocalLinear {
 }
 
 /// `fourier`, `glr` and `wald`: three statistics for one null, which share their bandwidth constant.
-struct Specification {
+struct SeriesSpecification {
     statistic: Statistic,
     /// The bandwidths shrink as T^(-rate).
     rate: f64,
@@ -234,7 +234,7 @@ struct Specification {
 /// All but the statistic and the rate. Tests that agree in it share their fits and their draws.
 #[derive(PartialEq)]
 struct Shared {
-    fit: LocalLinear,
+    fit: LocalSmoother,
     null: StatedForm,
     multiplied: Multiplied,
     is_standardised: bool,
@@ -242,9 +242,9 @@ struct Shared {
     levels: Option<Levels>,
 }
 
-impl Specification {
-    fn new(statistic: Statistic, settings: TestSettings, context: &Context) -> Result<Self, Refusal> {
-        let fit = LocalLinear::new(settings.local, context)?;
+impl SeriesSpecification {
+    fn new(statistic: Statistic, settings: SeriesSettings, context: &Context) -> Result<Self, Refusal> {
+        let fit = LocalSmoother::new(settings.local, context)?;
         let shared = Shared {
             null: StatedForm::new(&settings.form, fit.settings.intercept, context)?,
             fit,
@@ -261,7 +261,7 @@ impl Shared {
     fn prepare<'a>(
         &self,
         (series, bandwidths): &(Series, Bandwidths),
-        null: &'a Null<'a>,
+        null: &'a SeriesNull<'a>,
         rate: f64,
     ) -> Result<(SpecificationTest<'a>, Details), Failure> {
         let (mut test, details) =
@@ -276,7 +276,7 @@ impl Shared {
     }
 }
 
-impl Tuned for Specification {
+impl Tuned for SeriesSpecification {
     fn adds_constant(&self) -> bool {
         self.shared.fit.adds_constant()
     }
@@ -286,7 +286,7 @@ impl Tuned for Specification {
     }
 }
 
-impl Test for Specification {
+impl Test for SeriesSpecification {
     fn run(&self, sample: &Sample, seed: u64) -> Result<Tested, Failure> {
         alone(self, sample, seed)
     }
@@ -327,13 +327,13 @@ impl Test for Specification {
 
 /// `kernel-constancy`, on one series or on the `tested_unit` of a balanced panel.
 struct KernelConstancy {
-    settings: KernelSettings,
+    settings: KernelTestSettings,
     null: StatedForm,
     levels: Option<Levels>,
 }
 
 impl KernelConstancy {
-    fn new(settings: KernelSettings, context: &Context) -> Result<Self, Refusal> {
+    fn new(settings: KernelTestSettings, context: &Context) -> Result<Self, Refusal> {
         if settings.tested_unit.is_some() {
             Needs::new(Structure::Balanced, 1..=1).check(&context.shape)?;
         }
@@ -421,7 +421,7 @@ impl Test for KernelConstancy {
     /// The units of one panel share its factors.
     fn run_together(tests: &[Self], sample: &Sample, seed: u64) -> Vec<Result<Tested, Failure>> {
         let split = |test| {
-            let &Self { settings: KernelSettings { intercept, tested_unit, components, .. }, .. } = test;
+            let &Self { settings: KernelTestSettings { intercept, tested_unit, components, .. }, .. } = test;
             Ok((tested_unit.map(|_| (intercept, components)), test))
         };
         in_groups(tests, split, |in_panel, tests| {

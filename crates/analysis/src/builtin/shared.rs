@@ -101,14 +101,9 @@ impl Effects {
         }
         let valid =
             || INDICES.into_iter().filter(|name| *name != "partner" || shape.family == Family::ThreeWay);
-        let position = |name: &str| {
-            let known = INDICES
-                .iter()
-                .position(|index| *index == name)
-                .filter(|_| valid().any(|index| index == name));
-            known.ok_or_else(|| {
-                Refusal::new(&["effects"], Diagnostic::unknown("index", name, valid()).message())
-            })
+        let position = |name: &str| match INDICES.iter().position(|index| *index == name) {
+            Some(position) if valid().any(|index| index == name) => Ok(position),
+            _ => Err(Refusal::new(&["effects"], Diagnostic::unknown("index", name, valid()).message())),
         };
         let effect = |text: &str| text.split([':', '^']).map(str::trim).map(position).collect();
         let effects: Vec<Vec<usize>> = text.split([',', '+']).map(effect).collect::<Result<_, _>>()?;

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use varcoef_models::sieve::{self, HomogeneousFit, Null, SieveTest, Terms};
+use varcoef_models::sieve::{self, HomogeneousFit, SieveNull, SieveSize, SieveTest};
 use varcoef_models::{
     Bootstrap, Caution, Details, FitRequest, Fitted, Levels, Panel, Sample, Shape, Term, Tested, Truth,
 };
@@ -26,14 +26,14 @@ settings! {
         most_terms: usize = count(1..=MOST_TERMS).with_default(6),
     }
 
-    struct TestSettings {
+    struct SieveTestSettings {
         ..sieve: SieveSettings,
         /// The trend's cosines, in place of K - 1.
         trend_terms: Option<usize> = count(0..=MOST_TERMS),
     }
 
     struct HomogeneitySettings {
-        ..test: TestSettings,
+        ..test: SieveTestSettings,
         null_terms: Option<usize> = count(1..=MOST_TERMS).or_rule("twice"),
     }
 }
@@ -53,7 +53,7 @@ pub(super) fn add(methods: Methods) -> Methods {
     };
     let test =
         |name, title| describe(name, title).with_outcomes(&["p_bootstrap", "p_normal", "statistic", "terms"]);
-    let of = |null| move |settings, context: &Context| Specification::new(null, settings, context);
+    let of = |null| move |settings, context: &Context| SieveSpecification::new(null, settings, context);
     let estimator =
         describe("sieve", "Time-varying coefficients that all units share, by a cosine sieve (Atak et al.)");
     let joint = test("sieve-joint", "Sieve test of homogeneous and stable coefficients (Atak et al.)");
@@ -63,12 +63,12 @@ pub(super) fn add(methods: Methods) -> Methods {
     let title = "Sieve test of homogeneous and stable coefficients with period effects (Atak et al.)";
     methods
         .with_estimator(estimator.with_outcomes(&["rmse", "bias", "coverage", "terms"]), Homogeneous::new)
-        .with_test(joint, of(Null::Joint))
-        .with_test(stability, of(Null::Stability))
+        .with_test(joint, of(SieveNull::Joint))
+        .with_test(stability, of(SieveNull::Stability))
         .with_test(homogeneity, |HomogeneitySettings { test, null_terms }, context| {
-            Specification::new(Null::Homogeneity(null_terms), test, context)
+            SieveSpecification::new(SieveNull::Homogeneity(null_terms), test, context)
         })
-        .with_test(test("sieve-two-way", title), of(Null::TwoWay))
+        .with_test(test("sieve-two-way", title), of(SieveNull::TwoWay))
 }
 
 /// `sieve`.
@@ -138,9 +138,9 @@ impl Estimator for Homogeneous {
 }
 
 /// `sieve-joint`, `sieve-stability`, `sieve-homogeneity` and `sieve-two-way`.
-struct Specification {
-    null: Null,
-    settings: TestSettings,
+struct SieveSpecification {
+    null: SieveNull,
+    settings: SieveTestSettings,
     candidates: RangeInclusive<usize>,
     levels: Option<Levels>,
 }
@@ -148,13 +148,13 @@ struct Specification {
 /// A test whose number of terms has been chosen.
 #[derive(PartialEq)]
 struct Settled {
-    null: Null,
+    null: SieveNull,
     terms: usize,
     trend_terms: Option<usize>,
 }
 
-impl Specification {
-    fn new(null: Null, settings: TestSettings, context: &Context) -> Result<Self, Refusal> {
+impl SieveSpecification {
+    fn new(null: SieveNull, settings: SieveTestSettings, context: &Context) -> Result<Self, Refusal> {
         let (candidates, shape) = (settings.sieve.candidates()?, &context.shape);
         let terms = *candidates.start();
         let name = if settings.sieve.terms.is_some() { "terms" } else { "fewest_terms" };
@@ -163,7 +163,7 @@ impl Specification {
         is_enough.map_err(|error| Refusal::new(&[name], error.message()))?;
         let columns = shape.regressors * terms + settings.trend_terms.map_or(terms, |cosines| cosines + 1);
         check_periods(shape, columns + 1, &format!("a regression on {columns} sieve columns"))?;
-        if let Null::Homogeneity(Some(terms)) = null {
+        if let SieveNull::Homogeneity(Some(terms)) = null {
             check_periods(shape, terms + 1, &format!("a null model of {terms} terms"))?;
         }
         Ok(Self { null, settings, candidates, levels: context.levels })
@@ -180,14 +180,16 @@ impl Specification {
 
 impl Settled {
     fn prepare<'a>(&self, panel: &'a Panel) -> varcoef_models::Result<SieveTest<'a>> {
-        let terms = Terms::from(self.terms);
+        let terms = SieveSize::from(self.terms);
         SieveTest::new(panel, self.null, self.trend_terms.map_or(terms, |cosines| terms.with_trend(cosines)))
     }
 
     fn details(&self) -> Details {
         let details = Details::default().with("terms", self.terms as f64);
         match self.null {
-            Null::Homogeneity(given) => details.with("null_terms", given.unwrap_or(2 * self.terms) as f64),
+            SieveNull::Homogeneity(given) => {
+                details.with("null_terms", given.unwrap_or(2 * self.terms) as f64)
+            }
             _ => details,
         }
     }
@@ -216,14 +218,14 @@ fn run_each_once(panel: &Panel, wanted: &[Settled], bootstrap: &Bootstrap) -> Ve
     found
 }
 
-impl Tuned for Specification {
+impl Tuned for SieveSpecification {
     fn columns_of_a_curve(&self) -> Option<usize> {
-        let null_terms = if let Null::Homogeneity(Some(terms)) = self.null { terms } else { 0 };
+        let null_terms = if let SieveNull::Homogeneity(Some(terms)) = self.null { terms } else { 0 };
         Some(null_terms.max(*self.candidates.end()))
     }
 }
 
-impl Test for Specification {
+impl Test for SieveSpecification {
     fn run(&self, sample: &Sample, seed: u64) -> Result<Tested, Failure> {
         alone(self, sample, seed)
     }
@@ -241,15 +243,15 @@ impl Test for Specification {
 
     fn hypotheses(&self, _: &Sample, names: &Names) -> Hypotheses {
         let (null, alternative) = match self.null {
-            Null::Joint => (
+            SieveNull::Joint => (
                 "is the same for all units and periods, with no trend",
                 "some differ between units or over time",
             ),
-            Null::Stability => (
+            SieveNull::Stability => (
                 "may differ between units but not over time, with no trend",
                 "some change over time, or a unit has a trend",
             ),
-            Null::Homogeneity(_) => (
+            SieveNull::Homogeneity(_) => (
                 "follows a path over time that all units share, as does the trend",
                 "the paths differ between units",
             ),
@@ -268,7 +270,7 @@ impl Test for Specification {
 
     fn departure(&self, sample: &Sample, names: &Names) -> Result<Departure, Failure> {
         Ok(match self.null {
-            Null::Homogeneity(_) => Departure::between_units(sample, names, 0),
+            SieveNull::Homogeneity(_) => Departure::between_units(sample, names, 0),
             _ => Departure::rising(sample, names, Term::Regressor(0), 0),
         })
     }

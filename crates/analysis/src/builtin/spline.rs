@@ -3,7 +3,9 @@
 use std::ops::{Range, RangeInclusive};
 
 use serde::Deserialize;
-use varcoef_models::spline::{self, BlockBootstrap, BootstrapCurves, ConstancyTest, Knots, Model, SplineFit};
+use varcoef_models::spline::{
+    self, BlockBootstrap, BootstrapCurves, Knots, SplineFit, SplineModel, SplineTest,
+};
 use varcoef_models::{
     Bootstrap, Caution, Details, Estimate, FitRequest, Fitted, Levels, Multipliers, Panel, Sample, Term,
     Tested, Truth,
@@ -34,7 +36,7 @@ const WITHOUT_INTERVALS: [&str; 10] = [
 ];
 
 settings! {
-    struct ModelSettings {
+    struct SplineSettings {
         intercept: bool = switch(true),
         /// The terms whose coefficients are constant.
         constant: String = text(),
@@ -54,14 +56,14 @@ settings! {
         resampling: Resampling = choice(words::<Resampling>()),
     }
 
-    struct FitSettings {
-        ..model: ModelSettings,
+    struct SplineFitSettings {
+        ..model: SplineSettings,
         ..blocks: Blocks,
         intervals: bool = switch(true),
     }
 
-    struct TestSettings {
-        ..model: ModelSettings,
+    struct SplineTestSettings {
+        ..model: SplineSettings,
         ..blocks: Blocks,
         /// The terms that are constant under the null.
         tested: String = text().with_default("slopes"),
@@ -111,7 +113,7 @@ pub(super) fn add(methods: Methods) -> Methods {
     let title = "Spline test of constant coefficients with interactive effects (Feng et al.)";
     let test = describe("spline-constancy", title, vec![Argument::Constant, Argument::Zero])
         .with_outcomes(&["p_bootstrap", "statistic", "unconverged_draws", "iterations", "knots", "factors"]);
-    methods.with_estimator(estimator, Curves::new).with_test(test, Constancy::new)
+    methods.with_estimator(estimator, SplineEstimator::new).with_test(test, SplineConstancy::new)
 }
 
 impl Blocks {
@@ -127,8 +129,8 @@ impl Blocks {
 }
 
 /// The model, before its knots and factors are chosen.
-struct Splines {
-    settings: ModelSettings,
+struct UnsettledModel {
+    settings: SplineSettings,
     /// The intercept, if there is one, and the regressors.
     terms: Vec<Term>,
     /// Those whose coefficients are constant.
@@ -138,8 +140,8 @@ struct Splines {
     factors: usize,
 }
 
-impl Splines {
-    fn new(settings: ModelSettings, context: &Context) -> Result<Self, Refusal> {
+impl UnsettledModel {
+    fn new(settings: SplineSettings, context: &Context) -> Result<Self, Refusal> {
         let shape = &context.shape;
         let knots = search_range(
             settings.knots,
@@ -175,8 +177,8 @@ impl Splines {
     }
 
     /// The panel, and its model with the knots and the factors chosen.
-    fn settle(&self, sample: &Sample) -> Result<(Panel, Model, Details), Failure> {
-        let ModelSettings { intercept, effects, knots, factors, .. } = self.settings;
+    fn settle(&self, sample: &Sample) -> Result<(Panel, SplineModel, Details), Failure> {
+        let SplineSettings { intercept, effects, knots, factors, .. } = self.settings;
         let mut panel = Panel::new(with_intercept(sample.clone(), intercept)?)?;
         if !panel.is_balanced() {
             return Err(Failure::new(HAS_GAPS));
@@ -196,12 +198,12 @@ impl Splines {
     }
 
     /// The model with the most knots and factors that are tried.
-    fn largest(&self) -> Model {
+    fn largest(&self) -> SplineModel {
         let knots = match self.settings.spacing {
             Spacing::Equal => Knots::Equal(*self.knots.end()),
             Spacing::Quantiles => Knots::Quantiles(*self.knots.end()),
         };
-        let mut model = Model::new(knots, self.factors).with_constant(&self.positions(&self.constant));
+        let mut model = SplineModel::new(knots, self.factors).with_constant(&self.positions(&self.constant));
         if self.settings.intercept {
             model = model.with_own_effect(0);
         }
@@ -214,7 +216,7 @@ impl Splines {
         model
     }
 
-    fn details(&self, model: &Model) -> Details {
+    fn details(&self, model: &SplineModel) -> Details {
         let mut details = Details::default()
             .with("knots", model.knots().count() as f64)
             .with("factors", model.factors() as f64);
@@ -259,19 +261,19 @@ const AT_QUANTILES: [[&str; 3]; 3] = [
 ];
 
 /// `spline`.
-struct Curves {
-    model: Splines,
+struct SplineEstimator {
+    model: UnsettledModel,
     /// `None` if no intervals are wanted.
     blocks: Option<Blocks>,
 }
 
-impl Curves {
+impl SplineEstimator {
     fn new(
-        FitSettings { model, blocks, intervals }: FitSettings,
+        SplineFitSettings { model, blocks, intervals }: SplineFitSettings,
         context: &Context,
     ) -> Result<Self, Refusal> {
         let blocks = intervals.then(|| blocks.check(context).map(|()| blocks)).transpose()?;
-        Ok(Self { blocks, model: Splines::new(model, context)? })
+        Ok(Self { blocks, model: UnsettledModel::new(model, context)? })
     }
 
     fn draw(&self, fit: &SplineFit, points: &[f64], seed: u64) -> Result<Option<BootstrapCurves>, Failure> {
@@ -287,7 +289,7 @@ impl Curves {
     }
 }
 
-impl Tuned for Curves {
+impl Tuned for SplineEstimator {
     fn columns_of_a_curve(&self) -> Option<usize> {
         Some(self.model.columns_of_a_curve())
     }
@@ -301,7 +303,7 @@ impl Tuned for Curves {
     }
 }
 
-impl Estimator for Curves {
+impl Estimator for SplineEstimator {
     fn fit(&self, sample: &Sample, request: &FitRequest) -> Result<Fitted, Failure> {
         let (panel, model, details) = self.model.settle(sample)?;
         let (fit, points) = (SplineFit::new(&panel, &model)?, &request.points[0]);
@@ -375,22 +377,22 @@ impl Estimator for Curves {
 }
 
 /// `spline-constancy`: the test that the `tested` coefficients are constant, and that those in `zero` are zero.
-struct Constancy {
-    model: Splines,
+struct SplineConstancy {
+    model: UnsettledModel,
     blocks: Blocks,
     tested: Vec<Term>,
     zero: Vec<Term>,
     levels: Option<Levels>,
 }
 
-impl Constancy {
+impl SplineConstancy {
     fn new(
-        TestSettings { model, blocks, tested, tested_zero }: TestSettings,
+        SplineTestSettings { model, blocks, tested, tested_zero }: SplineTestSettings,
         context: &Context,
     ) -> Result<Self, Refusal> {
         blocks.check(context)?;
         // Here the argument `constant` names what is tested, and the setting what is assumed.
-        let model = Splines::new(model, &Context { restricted: &Default::default(), ..*context })?;
+        let model = UnsettledModel::new(model, &Context { restricted: &Default::default(), ..*context })?;
         let zero = context.terms(Argument::Zero, "tested_zero", &tested_zero, model.settings.intercept)?;
         // An argument that names only zeros leaves the other coefficients free.
         let tested =
@@ -404,9 +406,9 @@ impl Constancy {
         Ok(Self { model, blocks, tested, zero, levels: context.levels })
     }
 
-    fn prepare(&self, sample: &Sample) -> Result<(ConstancyTest, Details), Failure> {
+    fn prepare(&self, sample: &Sample) -> Result<(SplineTest, Details), Failure> {
         let (panel, model, mut details) = self.model.settle(sample)?;
-        let test = ConstancyTest::with_zeros(
+        let test = SplineTest::with_zeros(
             &panel,
             &model,
             &self.model.positions(&self.tested),
@@ -419,7 +421,7 @@ impl Constancy {
     }
 }
 
-impl Tuned for Constancy {
+impl Tuned for SplineConstancy {
     /// It holds two fits.
     fn columns_of_a_curve(&self) -> Option<usize> {
         Some(2 * self.model.columns_of_a_curve())
@@ -430,7 +432,7 @@ impl Tuned for Constancy {
     }
 }
 
-impl Test for Constancy {
+impl Test for SplineConstancy {
     fn run(&self, sample: &Sample, seed: u64) -> Result<Tested, Failure> {
         let (test, details) = self.prepare(sample)?;
         let mut tested = Tested::new(test.run(&self.blocks.bootstrap(seed, self.levels)?)?, details);

@@ -173,7 +173,7 @@ impl Procedure {
     /// The setting that chooses between a method's two procedures.
     pub const SETTING: &str = "procedure";
 
-    /// That setting's declaration in an experiment.
+    /// The declaration of [`Procedure::SETTING`] in an experiment.
     pub fn parameter() -> Parameter {
         Parameter::choice(Self::SETTING, [Self::Published, Self::Default].map(Self::name))
     }
@@ -207,7 +207,7 @@ pub enum Structure {
     Balanced,
     /// Units that may miss periods. The periods that occur are numbered one after the other.
     Panel,
-    /// The same, for coefficients that vary with time: a period that no unit has keeps its number.
+    /// A panel for coefficients that vary with time: a period that no unit has keeps its number.
     OverTime,
     /// Rows with labels for any fixed effects.
     Effects,

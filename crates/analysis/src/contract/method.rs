@@ -76,6 +76,7 @@ pub trait Estimator: Tuned {
 crate::settings! {
     /// Where the papers' estimators are scored.
     #[derive(PartialEq)]
+    #[non_exhaustive]
     pub struct Scoring {
         /// The first point of a grid over z.
         from: f64 = number().with_default(-2),

@@ -75,8 +75,7 @@ pub fn cancellable<T>(observer: &dyn Observer, work: impl FnOnce() -> T) -> Opti
     watched(&Watch { observer, is_whole_job: false }, work)
 }
 
-/// As [`cancellable`], with the bootstrap's draws as the samples that the observer hears of, and on the threads of
-/// the current rayon pool.
+/// Runs a whole fit or test on the current rayon pool. The `observer` hears of each bootstrap draw, and may stop it.
 pub(crate) fn observed<T>(observer: &dyn Observer, work: impl FnOnce() -> T) -> Option<T> {
     watched(&Watch { observer, is_whole_job: true }, work)
 }

@@ -7,14 +7,14 @@ use varcoef_data::Identifiers;
 
 /// A column of identifiers.
 #[derive(Clone, Default)]
-pub(super) struct Levels {
+pub(super) struct Labelling {
     /// Each row's level; `None` if it is missing.
     pub of_row: Vec<Option<usize>>,
     /// Numbers first and by size, so that 2 comes before 10; then other labels alphabetically.
     pub labels: Vec<String>,
 }
 
-impl Levels {
+impl Labelling {
     pub fn new(cells: &[Option<Cow<str>>]) -> Self {
         let mut numbers: HashMap<&str, usize> = cells.iter().flatten().map(|label| (&**label, 0)).collect();
         let mut labels: Vec<(f64, &str)> =

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use varcoef_data::Table;
 use varcoef_models::interact;
 
-use super::index::Levels;
+use super::index::Labelling;
 use crate::model::{Model, NAMES_OF_TIME, Role};
 
 const YEARS: std::ops::RangeInclusive<i64> = 1700..=2200;
@@ -78,7 +78,7 @@ impl Identified<'_> {
     /// all the rows, as in a panel.
     ///
     /// So a firm stays one unit when it changes its industry, and a trade flow's unit is the pair of countries.
-    pub fn fewest_of(&self, columns: &[&Levels]) -> (Vec<usize>, bool) {
+    pub fn fewest_of(&self, columns: &[&Labelling]) -> (Vec<usize>, bool) {
         let count = |chosen: &[usize]| self.distinct(&chosen.iter().map(|&k| columns[k]).collect::<Vec<_>>());
         let mut chosen: Vec<usize> = (0..columns.len()).collect();
         let all = count(&chosen);
@@ -94,7 +94,7 @@ impl Identified<'_> {
         (chosen, all as f64 >= SHARE_IN_A_PANEL * self.rows.len() as f64)
     }
 
-    fn distinct(&self, columns: &[&Levels]) -> usize {
+    fn distinct(&self, columns: &[&Labelling]) -> usize {
         let mut codes = vec![0usize; self.rows.len()];
         // No code reaches this.
         let mut bound = 1usize;

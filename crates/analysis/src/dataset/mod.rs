@@ -1,13 +1,11 @@
 //! From a table and a model to the sample that a method takes.
 
-mod categories;
 mod evaluate;
 mod index;
 mod inference;
 mod keys;
 pub(crate) mod own_effect;
 mod rows;
-mod totals;
 mod variables;
 
 use varcoef_data::{Table, Times};
@@ -214,7 +212,7 @@ fn indexed(rows: &Rows, keys: &Keys, structure: Structure) -> (Sample, Vec<(usiz
     let mut unit_labels = Vec::new();
     for (unit, own) in rows.by_unit(keys).enumerate() {
         let period = |(count, &row): (usize, &usize)| {
-            keys.period_of(row).filter(|_| keys.has_time()).map_or(count, renumbered)
+            if keys.has_time() { keys.period_of(row).map_or(count, renumbered) } else { count }
         };
         pairs.extend(own.iter().enumerate().map(|row| (unit, period(row))));
         unit_labels.extend(keys.unit_label(own[0]).map(str::to_owned));

@@ -1,17 +1,16 @@
 //! Which rows are used, and why each of the others is not.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use varcoef_data::Table;
 use varcoef_syntax::{Message, Piece, message};
 
 use super::evaluate::Evaluator;
-use super::index::{Levels, distinct};
+use super::index::{Labelling, distinct};
 use super::keys::Keys;
-use super::totals::Totals;
 use crate::contract::Warning;
 use crate::error::{Error, Result};
-use crate::model::{Model, Role};
+use crate::model::{Model, Reading, Role};
 
 const BALANCE: Piece = Piece::Argument("balance");
 const FROM: Piece = Piece::Argument("from");
@@ -36,7 +35,7 @@ impl Rows {
         let table = evaluator.table;
         let mut rows =
             Self { kept: (0..table.rows()).collect(), dropped: Vec::new(), doubt: keys.doubt.clone() };
-        evaluator.calendar = keys.calendar(table.rows(), |_| true).ok().filter(|_| keys.has_time());
+        evaluator.calendar = if keys.has_time() { keys.calendar(table.rows(), |_| true).ok() } else { None };
         if let Some(filter) = &model.filter {
             let holds = evaluator.holds(filter)?;
             rows.drop_where(format!("`{filter}` does not hold"), |row| !holds[row]);
@@ -95,7 +94,7 @@ impl Rows {
 
     /// Drops the rows that are alone in a level of some effect, until none is. The effect fits such a row exactly.
     pub fn drop_singletons(&mut self, keys: &Keys) {
-        let effects: Vec<Levels> = keys.effect_levels().map(|levels| levels.among(&self.kept)).collect();
+        let effects: Vec<Labelling> = keys.effect_levels().map(|levels| levels.among(&self.kept)).collect();
         // A level's number of rows, and the XOR of their positions, which is the last row's own.
         let mut tallies: Vec<Vec<(usize, usize)>> =
             effects.iter().map(|effect| vec![(0, 0); effect.labels.len()]).collect();
@@ -187,7 +186,7 @@ impl Rows {
     }
 }
 
-/// As [`varcoef_data::Times::locate`], for the time that an `argument` gives.
+/// The first period within the `time` that an `argument` gives, and the first after it.
 fn locate(keys: &Keys, argument: Piece, time: &str) -> Result<[usize; 2]> {
     let Some((name, times)) = &keys.time else {
         return Err(Error::input(message!(argument, " needs ", Role::Time)));
@@ -197,4 +196,75 @@ fn locate(keys: &Keys, argument: Piece, time: &str) -> Result<[usize; 2]> {
         times.label(0).unwrap_or_default()
     );
     times.locate(time).ok_or_else(|| Error::input(message!(argument, ": `", Piece::value(time), kind)))
+}
+
+const LABELS: [&str; 6] = ["total", "totals", "grand total", "subtotal", "sum", "all"];
+
+/// A printed total may differ from the sum of its printed parts by this share of their sizes.
+const ROUNDING: f64 = 1e-3;
+
+/// The rows of the units that are called totals.
+pub(super) struct Totals {
+    unit: String,
+    label: String,
+    of_row: Vec<bool>,
+    /// Whether they add the others up in one of the model's variables. If not, they may be a firm of that name.
+    pub are_sums: bool,
+}
+
+impl Totals {
+    /// `None` if there is none, or none but a unit of that name that is not `kept` anyway.
+    pub fn find(evaluator: &Evaluator, keys: &Keys, model: &Model, kept: &[usize]) -> Option<Self> {
+        let table = evaluator.table;
+        let (unit, levels) = keys.unit.as_ref()?;
+        let is_label = |part: &str| LABELS.iter().any(|label| part.trim().eq_ignore_ascii_case(label));
+        let called: Vec<bool> = levels.labels.iter().map(|label| label.split(':').any(is_label)).collect();
+        called.contains(&true).then_some(())?;
+        let of_row: Vec<bool> =
+            levels.of_row.iter().map(|level| level.is_some_and(|level| called[level])).collect();
+        let label = keys.unit_label(of_row.iter().position(|&is_total| is_total)?)?.to_owned();
+
+        let adds_up = |values: &[f64], rows: &[usize]| {
+            // By period: whether there is a total, the parts less the totals, and the size of the parts.
+            let mut periods: HashMap<Option<usize>, (bool, f64, f64)> = HashMap::new();
+            for &row in rows.iter().filter(|&&row| values[row].is_finite() && levels.of_row[row].is_some()) {
+                let (has_total, gap, size) =
+                    periods.entry(keys.time.as_ref().and(keys.period_of(row))).or_default();
+                *has_total |= of_row[row];
+                *gap += if of_row[row] { -values[row] } else { values[row] };
+                *size += if of_row[row] { 0.0 } else { values[row].abs() };
+            }
+            periods.retain(|_, (has_total, ..)| *has_total);
+            !periods.is_empty() && periods.values().all(|(_, gap, size)| gap.abs() < ROUNDING * size)
+        };
+        // The filter may leave out some of the parts, or pick one of several indicators.
+        let all: Vec<usize> = (0..table.rows()).collect();
+        let variables = Role::ALL
+            .iter()
+            .filter(|role| !matches!(role.reading(), Reading::Labels(_) | Reading::Elsewhere));
+        let columns =
+            variables.flat_map(|&role| model.columns(role)).flat_map(|text| evaluator.columns_in(text));
+        let are_sums = levels.labels.len() > 2
+            && columns
+                .filter_map(|column| table.numbers(column).ok())
+                .any(|values| adds_up(&values, &all) || adds_up(&values, kept));
+        let matters = are_sums || kept.iter().any(|&row| of_row[row]);
+        matters.then(|| Self { unit: unit.clone(), label, of_row, are_sums })
+    }
+
+    pub fn holds(&self, row: usize) -> bool {
+        self.of_row[row]
+    }
+
+    pub fn reason(&self) -> String {
+        format!("{} is `{}`, the sum of the other rows", self.unit, self.label)
+    }
+
+    pub fn warning(&self) -> Message {
+        let Self { unit, label, .. } = self;
+        message!(
+            format!("`{label}` counts as one more {unit}; if it sums up the others, leave it out with "),
+            Piece::ArgumentWith("where", format!("\"{unit} != '{label}'\""))
+        )
+    }
 }

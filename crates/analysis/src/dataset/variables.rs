@@ -1,15 +1,16 @@
 //! The model's variables, from their expressions to the sample's columns.
 
-use varcoef_data::Times;
+use std::borrow::Cow;
+
+use varcoef_data::{Table, Times};
 use varcoef_models::Sample;
 use varcoef_syntax::{Message, Piece, message};
 
-use super::categories;
 use super::evaluate::{Cell, Evaluator};
-use super::index::Levels;
+use super::index::Labelling;
 use super::rows::Rows;
 use crate::error::{Error, Result};
-use crate::model::{Names, Reading, Role};
+use crate::model::{Names, Reading, Role, inside_factor};
 
 /// The fourth power of anything larger overflows.
 const LARGEST_VALUE: f64 = 1e70;
@@ -17,16 +18,16 @@ const LARGEST_VALUE: f64 = 1e70;
 /// A value for each of the table's rows.
 enum Values {
     Numbers(Vec<Cell>),
-    Levels(Levels),
+    Labelling(Labelling),
 }
 
-struct Variable {
+struct ReadColumn {
     role: Role,
     name: String,
     values: Values,
 }
 
-pub(super) struct Variables(Vec<Variable>);
+pub(super) struct Variables(Vec<ReadColumn>);
 
 impl Variables {
     /// Evaluates every variable, and drops the rows in which one is missing or the weight is zero. A smoothing
@@ -48,9 +49,9 @@ impl Variables {
                                 .map_or(Cell::Missing, Cell::Number)
                         };
                         let values = Values::Numbers(times.periods().iter().map(cell).collect());
-                        Variable { role, name: text.clone(), values }
+                        ReadColumn { role, name: text.clone(), values }
                     }
-                    _ => Variable::read(evaluator, role, text)?,
+                    _ => ReadColumn::read(evaluator, role, text)?,
                 };
                 rows.drop_where(format!("{} is missing", variable.name), |row| variable.is_missing(row));
                 if let (Reading::Weights(_), Values::Numbers(cells)) = (role.reading(), &variable.values) {
@@ -72,7 +73,7 @@ impl Variables {
     /// A row's values, as keys to sort by.
     pub fn bits(&self, row: usize) -> impl Iterator<Item = Option<usize>> {
         self.0.iter().map(move |variable| match &variable.values {
-            Values::Levels(levels) => levels.of_row[row],
+            Values::Labelling(levels) => levels.of_row[row],
             Values::Numbers(cells) => match cells[row] {
                 Cell::Number(number) => Some(number.to_bits() as usize),
                 _ => None,
@@ -102,11 +103,11 @@ impl Variables {
     }
 }
 
-impl Variable {
+impl ReadColumn {
     fn read(evaluator: &mut Evaluator, role: Role, text: &str) -> Result<Self> {
         let categories = match role.reading() {
             Reading::Labels(_) => Some((text, evaluator.crossed_groups(role, text)?)),
-            Reading::Terms(_) => categories::read(evaluator, role, text)?,
+            Reading::Terms(_) => read(evaluator, role, text)?,
             _ if role == Role::Moderator && is_text(evaluator, text)? => {
                 let problem =
                     format!(" holds text or categories, and no numbers to smooth over; {}", as_numbers(text));
@@ -118,7 +119,7 @@ impl Variable {
             _ => None,
         };
         let (name, values) = match categories {
-            Some((name, levels)) => (name, Values::Levels(levels)),
+            Some((name, levels)) => (name, Values::Labelling(levels)),
             None => (text, Values::Numbers(evaluator.cells(role.name(), text)?)),
         };
         Ok(Self { role, name: name.to_owned(), values })
@@ -127,7 +128,7 @@ impl Variable {
     fn is_missing(&self, row: usize) -> bool {
         match &self.values {
             Values::Numbers(cells) => matches!(cells[row], Cell::Missing),
-            Values::Levels(levels) => levels.of_row[row].is_none(),
+            Values::Labelling(levels) => levels.of_row[row].is_none(),
         }
     }
 
@@ -141,12 +142,10 @@ impl Variable {
     ) -> Result<Vec<(String, Vec<f64>)>> {
         let refuse = |problem| self.error(evaluator, problem);
         let levels = match &self.values {
-            Values::Levels(levels) => levels.among(rows),
+            Values::Labelling(levels) => levels.among(rows),
             Values::Numbers(cells) => {
                 let is_term = matches!(self.role.reading(), Reading::Terms(_));
-                if let Some(base) =
-                    is_term.then(|| categories::falsehood(evaluator.table, &self.name)).flatten()
-                {
+                if let Some(base) = is_term.then(|| falsehood(evaluator.table, &self.name)).flatten() {
                     names.base_levels.insert(self.name.clone(), base);
                 }
                 let values = self.fitted_to(sample, self.numbers(cells, evaluator, rows)?).map_err(refuse)?;
@@ -257,4 +256,29 @@ fn is_text(evaluator: &Evaluator, name: &str) -> Result<bool> {
 
 fn as_numbers(name: &str) -> String {
     format!("arithmetic, as in 1*{name}, reads its labels as numbers")
+}
+
+/// The levels of a variable, if it is categorical, with the name that its dummies get.
+pub(super) fn read<'a>(
+    evaluator: &mut Evaluator,
+    role: Role,
+    text: &'a str,
+) -> Result<Option<(&'a str, Labelling)>> {
+    let table = evaluator.table;
+    let name = match (evaluator.find(text)?, inside_factor(text)) {
+        (Some(column), _) if evaluator.variable(text).is_none() && table.is_categorical(column) => text,
+        (None, Some(inner)) => inner,
+        _ => return Ok(None),
+    };
+    let levels = evaluator.levels(role, name)?;
+    let order = evaluator.find(name)?.and_then(|column| table.levels(column));
+    Ok(Some((name.trim_matches('`'), order.map(|order| levels.in_order(order)).unwrap_or(levels))))
+}
+
+/// The label that stands for 0, if `text` is a column of truth values.
+pub(super) fn falsehood(table: &Table, text: &str) -> Option<String> {
+    let mut present = table.present_cells(table.find(text).ok()??).ok()?;
+    let is = |label: &Cow<str>, word: &str| label.eq_ignore_ascii_case(word);
+    present.clone().all(|label| is(&label, "true") || is(&label, "false")).then_some(())?;
+    present.find(|label| is(label, "false")).map(Cow::into_owned)
 }

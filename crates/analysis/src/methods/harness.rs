@@ -7,11 +7,10 @@ use std::sync::Arc;
 use varcoef_models::{Levels, Rejection, Sample, Shape, Tested};
 use varcoef_syntax::{Parameter, Settings};
 
-use super::Entry;
 use super::scoring::{self, CurveBesideTruth, Target};
 use crate::contract::{
-    AnyTuned, Context, Declared, Description, Estimator, Failure, Procedure, Refusal, Scores, Scoring,
-    Structure, fields, in_groups, read,
+    AnyTuned, Context, Declared, Description, Estimator, Failure, Fields, Procedure, Refusal, Scores,
+    Scoring, Structure, Test, fields, in_groups, read,
 };
 
 /// One replication at one tuning: a value, or none, for each of [`Method::outcomes`].
@@ -109,6 +108,19 @@ pub fn run_group(
         cells[0].0.run(sample, &Vec::from_iter(cells.iter().map(|cell| cell.1)), seed)
     };
     cells.chunk_by(|a, b| a.0.name() == b.0.name()).flat_map(run).collect()
+}
+
+type Tune = dyn Fn(Fields, &Context) -> Result<AnyTuned, Refusal> + Send + Sync;
+
+/// [`Test::run_together`], for tests that are known to be of one type.
+pub(super) type RunTests = fn(Vec<Box<dyn Test>>, &Sample, u64) -> Vec<Result<Tested, Failure>>;
+
+/// A method as it is registered.
+pub(crate) struct Entry {
+    pub description: Description,
+    pub tune: Box<Tune>,
+    /// `None` for an estimator.
+    pub(super) run_tests: Option<RunTests>,
 }
 
 /// What an experiment reads off a method.

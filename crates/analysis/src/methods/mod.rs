@@ -7,13 +7,12 @@ use std::any::Any;
 use std::sync::Arc;
 
 use indexmap::IndexSet;
-use varcoef_models::{Sample, Tested};
+
 use varcoef_syntax::{Diagnostic, Parameter};
 
-use crate::contract::{
-    AnyTuned, Context, Declared, Description, Estimator, Failure, Fields, Procedure, Refusal, Test, read,
-};
-use harness::InExperiment;
+use crate::contract::{AnyTuned, Context, Declared, Description, Estimator, Procedure, Refusal, Test, read};
+pub(crate) use harness::Entry;
+use harness::{InExperiment, RunTests};
 pub use harness::{Method, Outcomes, run_group};
 pub use scoring::{CurveBesideTruth, Target};
 
@@ -22,18 +21,6 @@ pub use scoring::{CurveBesideTruth, Target};
 /// [`Methods::built_in`] has varcoef's own, and the default is empty.
 #[derive(Clone, Default)]
 pub struct Methods(Vec<Arc<Entry>>);
-
-type Tune = dyn Fn(Fields, &Context) -> Result<AnyTuned, Refusal> + Send + Sync;
-
-/// [`Test::run_together`], for tests that are known to be of one type.
-type RunTests = fn(Vec<Box<dyn Test>>, &Sample, u64) -> Vec<Result<Tested, Failure>>;
-
-pub(crate) struct Entry {
-    pub description: Description,
-    pub tune: Box<Tune>,
-    /// `None` for an estimator.
-    run_tests: Option<RunTests>,
-}
 
 impl Methods {
     /// Adds a test, in place of any method of its name and procedure. `tune` makes it from its settings, or refuses them

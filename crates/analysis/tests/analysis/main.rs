@@ -3,6 +3,7 @@
 mod constants;
 mod host;
 mod own_estimator;
+mod settings;
 
 use varcoef_analysis::*;
 use varcoef_data::{Column, Table};

@@ -1,11 +1,10 @@
 //! One line of a process file: `"x[unit,time] if rank == 'full'" = "..."` or `"beta(u)" = "..."`.
 
 use toml::Spanned;
-use varcoef_syntax::{Expr, Place, Result, Settings, Source, Value};
+use varcoef_syntax::{Expr, ExprKind, Place, Result, Settings, Source, Value};
 
 use crate::Family;
-use crate::family::Indexed;
-use crate::family::Indices;
+use crate::family::{Indexed, Indices};
 
 /// A name that applies only where its condition on the parameters holds.
 #[derive(Clone, Debug)]
@@ -104,4 +103,13 @@ impl Definition {
             Signature::Variable(_) => &[],
         }
     }
+}
+
+/// The argument of `column('name')`.
+pub(crate) fn column_name<'a>(arguments: &'a [Expr], place: &Place) -> Result<&'a str> {
+    let name = match arguments {
+        [Expr { kind: ExprKind::Literal(name), .. }] => name.as_word(),
+        _ => None,
+    };
+    name.ok_or_else(|| place.error("expected a column's name in quotes, as in column('gdp')"))
 }

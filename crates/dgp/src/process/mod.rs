@@ -1,17 +1,15 @@
 //! A process as its file states it, before its parameters have values.
 
-mod data;
 mod definition;
 mod file;
 mod names;
 
 use std::sync::Arc;
 
-use varcoef_syntax::{Diagnostic, Parameter, Place, Result, Settings, Source};
+use varcoef_syntax::{Diagnostic, Parameter, Result, Settings, Source};
 
-use crate::{Data, DataFile, Family, Generator};
-pub(crate) use data::column_name;
-pub(crate) use definition::{Coefficient, Definition, Reference, Signature};
+use crate::{Data, DataFile, Family};
+pub(crate) use definition::{Coefficient, Definition, Reference, Signature, column_name};
 
 /// A data-generating process.
 #[derive(Clone, Debug)]
@@ -59,11 +57,6 @@ impl Roles {
 }
 
 impl Process {
-    /// Reads a process file. `find` gives the file that an `extends` at some place names.
-    pub fn parse(source: &Source, find: &dyn Fn(&str, &Place) -> Result<Source>) -> Result<Self> {
-        file::read(source, find, 0)
-    }
-
     /// The parameters, sizes included.
     pub fn parameters(&self) -> &[Parameter] {
         &self.parameters
@@ -82,22 +75,6 @@ impl Process {
     /// The files that it was read from: those that it extends, then its own, and then any record of its data.
     pub fn sources(&self) -> &[Source] {
         &self.sources
-    }
-
-    /// Gives every parameter its value.
-    pub fn bind(&self, settings: &Settings) -> Result<Generator> {
-        self.bind_with_fixed(settings, &[])
-    }
-
-    /// As [`Process::bind`]. The `fixed` variables, and all that they depend on, are drawn once for each seed.
-    pub fn bind_with_fixed(&self, settings: &Settings, fixed: &[&str]) -> Result<Generator> {
-        for parameter in &self.parameters {
-            settings.get(parameter.name()).map_or(Ok(()), |value| parameter.check(value))?;
-        }
-        if let Some(unknown) = fixed.iter().find(|name| self.variable_names().all(|other| other != **name)) {
-            return Err(Diagnostic::unknown("variable", unknown, self.variable_names()));
-        }
-        Generator::new(self, settings, fixed)
     }
 
     /// The values that a [`crate::Stream`] takes, so that it is the same whatever the parameters `same_draws` are.

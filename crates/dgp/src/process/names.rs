@@ -88,8 +88,11 @@ fn used_names(process: &Process) -> Result<Vec<&str>> {
         used.push(&reference.name);
     }
     for coefficient in &process.roles.coefficients {
-        let is_alone = coefficient.body.as_name().is_some();
-        let names: Vec<&str> = process.function_names().filter(|_| is_alone).chain(values()).collect();
+        let mut names: Vec<&str> = Vec::new();
+        if coefficient.body.as_name().is_some() {
+            names.extend(process.function_names());
+        }
+        names.extend(values());
         check_expression(process, &coefficient.body, &names, &functions, &mut used)?;
     }
     let heads = process.definitions.iter().map(|definition| &definition.head);

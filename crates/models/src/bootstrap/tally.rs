@@ -78,7 +78,9 @@ impl Tally {
     }
 
     pub fn finish(self) -> TestResult {
-        if let Some(probe) = self.probe().filter(|_| self.result.skipped_draws == 0) {
+        if self.result.skipped_draws == 0
+            && let Some(probe) = self.probe()
+        {
             sharing::keep(&probe, &self.result.bootstrap_statistics);
         }
         self.result

@@ -8,12 +8,10 @@
 //! H_i is H in the periods that unit i has. The controls follow the regressors in X. H may also hold lags of the
 //! means (Chudik and Pesaran 2015). Rows whose lagged means do not exist count towards the means only.
 
-use super::defactoring::Defactoring;
-use super::proxies::Proxies;
+use super::proxies::{Defactoring, Proxies};
 use crate::error::{at_least, check_length};
-use crate::linalg::{Basis, dot, mean, norm, remove};
+use crate::linalg::{Basis, dot, mean, norm, product, remove};
 use crate::sample::take;
-use crate::spline_terms::product;
 use crate::{Clusters, Coefficients, Error, Panel, Result, Uncertainty, Variable};
 
 /// A fit with constant coefficients: those of the regressors, and then of the controls.

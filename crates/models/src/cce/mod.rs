@@ -25,17 +25,12 @@
 //! # Ok::<(), varcoef_models::Error>(())
 //! ```
 
-mod common_factors;
 mod constancy;
-mod defactoring;
 mod linear;
 mod local;
-mod null_model;
-mod null_residuals;
 mod proxies;
-mod window;
 
-pub use common_factors::CommonFactors;
 pub use constancy::ConstancyTest;
 pub use linear::LinearFit;
 pub use local::LocalFit;
+pub use proxies::CommonFactors;

@@ -52,20 +52,20 @@ impl Form {
         Self { restriction, start, function: Some(Arc::new(function)) }
     }
 
-    /// The same null for the papers' tests on one series, whose smoothing variables are `z`.
-    pub fn on_series<'a>(&'a self, z: &'a [Vec<f64>]) -> crate::series::Null<'a> {
+    /// This null for the papers' tests on one series, whose smoothing variables are `z`.
+    pub fn on_series<'a>(&'a self, z: &'a [Vec<f64>]) -> crate::series::SeriesNull<'a> {
         let is_identity = |(k, row): (usize, &Vec<f64>)| {
             row.len() == self.restriction.len()
                 && row.iter().enumerate().all(|(l, &entry)| entry == f64::from(k == l))
         };
         if self.function.is_none() && self.restriction.iter().enumerate().all(is_identity) {
-            return crate::series::Null::constant();
+            return crate::series::SeriesNull::constant();
         }
-        crate::series::Null::form(self.restriction.clone(), self.start.clone(), move |parameters| match &self
-            .function
-        {
-            Some(function) => function(parameters, z),
-            None => parameters.iter().map(|&value| vec![value; z[0].len()]).collect(),
+        crate::series::SeriesNull::form(self.restriction.clone(), self.start.clone(), move |parameters| {
+            match &self.function {
+                Some(function) => function(parameters, z),
+                None => parameters.iter().map(|&value| vec![value; z[0].len()]).collect(),
+            }
         })
     }
 
@@ -150,7 +150,7 @@ impl CurveTest {
             Hypothesis::Form(form) => {
                 let ones = (!model.lacks_intercept).then(|| vec![1.0; rows.len()]);
                 let columns: Vec<Vec<f64>> = ones.into_iter().chain(data.x.drain(..)).collect();
-                crate::series::Null::check_restriction(&form.restriction, columns.len())?;
+                crate::series::SeriesNull::check_restriction(&form.restriction, columns.len())?;
                 let (mut columns, tested) = form.solved_for_restrictions(columns);
                 multiplied = tested.iter().map(|&position| columns[position].clone()).collect();
                 model.lacks_intercept |= columns[0].iter().any(|&value| value != columns[0][0]);

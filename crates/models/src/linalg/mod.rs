@@ -85,6 +85,11 @@ pub(crate) fn add_scaled(target: &mut [f64], amount: f64, direction: &[f64]) {
     }
 }
 
+/// The product, element by element.
+pub(crate) fn product(a: &[f64], b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a * b).collect()
+}
+
 /// a_t / b_t for each row.
 pub(crate) fn quotient(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a / b).collect()

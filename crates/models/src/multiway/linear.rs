@@ -11,7 +11,7 @@ use crate::watch::map_shared;
 use crate::{Clusters, Coefficients, Error, Result, Variable};
 
 /// A linear model with fixed effects, fitted.
-pub struct LinearFit<'a> {
+pub struct LsdvFit<'a> {
     /// δ̂, with effects that sum to zero over the rows.
     pub intercept: f64,
     /// β̂ of the regressors and then of the controls, with standard errors for independent errors of equal variance
@@ -24,7 +24,7 @@ pub struct LinearFit<'a> {
     freedom: usize,
 }
 
-impl LinearFit<'_> {
+impl LsdvFit<'_> {
     /// The response less the fit and the effects, in the order of the panel's columns.
     pub fn residuals(&self) -> Vec<f64> {
         self.panel.restored(&self.residuals)
@@ -51,7 +51,7 @@ impl LinearFit<'_> {
 
 /// The LSDV estimator of the response on the regressors and controls, and on a constant if there are no effects.
 /// The smoothing variables play no part.
-pub fn lsdv(panel: &MultiwayPanel) -> Result<LinearFit<'_>> {
+pub fn lsdv(panel: &MultiwayPanel) -> Result<LsdvFit<'_>> {
     let (design, mut residuals) = within_design_and(panel, &[&panel.response])?;
     let mut residuals = residuals.remove(0);
     let first = usize::from(panel.effects.is_empty());
@@ -60,7 +60,7 @@ pub fn lsdv(panel: &MultiwayPanel) -> Result<LinearFit<'_>> {
     let error = |k| norm(&design.coefficient_weights(k)) * norm(&residuals) / (freedom as f64).sqrt();
     let errors = (freedom > 0).then(|| (first..design.rank()).map(error).collect());
     let means: Vec<f64> = panel.explanatory().map(|(_, column)| panel.mean(column)).collect();
-    Ok(LinearFit {
+    Ok(LsdvFit {
         intercept: panel.mean(&panel.response) - dot(&means, &coefficients),
         slopes: Coefficients::new(coefficients, errors),
         panel,
@@ -75,7 +75,7 @@ pub(super) fn within_design(panel: &MultiwayPanel) -> Result<Basis> {
     Ok(within_design_and(panel, &[])?.0)
 }
 
-/// The same, with some `further` columns less their effects.
+/// That design, and some `further` columns less their effects.
 fn within_design_and(panel: &MultiwayPanel, further: &[&[f64]]) -> Result<(Basis, Vec<Vec<f64>>)> {
     let columns: Vec<&[f64]> =
         panel.explanatory().map(|(_, column)| column).chain(further.iter().copied()).collect();

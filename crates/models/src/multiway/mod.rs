@@ -26,20 +26,13 @@
 //! # Ok::<(), varcoef_models::Error>(())
 //! ```
 
-mod hypothesis;
 mod linear;
-mod null;
 mod panel;
 mod profile;
-mod profiler;
-mod resampling;
 
 mod test;
 
-pub use hypothesis::Hypothesis;
-pub use linear::{LinearFit, lsdv};
+pub use linear::{LsdvFit, lsdv};
 pub use panel::MultiwayPanel;
-pub use profile::ProfileFit;
-pub use profiler::EffectsMean;
-
-pub use test::{KernelTest, KernelTestResult};
+pub use profile::{EffectsMean, ProfileFit};
+pub use test::{MultiwayNull, MultiwayTest, MultiwayTestResult};

@@ -4,7 +4,7 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::listed::ListedPairs;
+use super::any::ListedPairs;
 use super::*;
 use crate::{Bandwidth, Kernel};
 

@@ -7,15 +7,15 @@
 //! e is the null's residual. Where the null leaves some coefficients free, w has the restricted regressors
 //! alone. The bootstrap multiplies each residual by its own draw and refits the null.
 
-use super::null::{Null, NullFit, NullModel};
+use super::null::{NullFit, NullModel, SeriesNull};
 use crate::cce::CommonFactors;
 use crate::error::{check_length, check_not_exact, finite_statistic};
 use crate::lanes::{Lanes, lane_of, splat_all, subtract};
+use crate::linalg::product;
 use crate::linalg::{Basis, Projector, norm, quotient};
 use crate::pair_sum::{AnyPairSum, SortedRows};
 use crate::sample::take;
 use crate::smoothing::{Windows, restore, sorting_order};
-use crate::spline_terms::product;
 use crate::{Bootstrap, ProductSmoother, Result, Series, TestResult, Variable};
 
 /// A null hypothesis on one series at one bandwidth. J is N(0, 1) in the limit.
@@ -35,7 +35,7 @@ pub struct KernelTest<'a> {
 
 impl<'a> KernelTest<'a> {
     /// Fits the null model.
-    pub fn new(series: &Series, null: &'a Null<'a>, smoother: &ProductSmoother) -> Result<Self> {
+    pub fn new(series: &Series, null: &'a SeriesNull<'a>, smoother: &ProductSmoother) -> Result<Self> {
         smoother.check_dimensions(series.moderators.len())?;
         let order = sorting_order(&series.moderators[0]);
         let sorted = series.select(&order);

@@ -9,7 +9,7 @@
 //! The rows may have weights.
 //!
 //! ```
-//! use varcoef_models::series::{Null, SpecificationTest, Statistic, Weight};
+//! use varcoef_models::series::{SeriesNull, SpecificationTest, Statistic, Weight};
 //! use varcoef_models::{Bandwidth, Bootstrap, Kernel, ProductSmoother, Sample, Series};
 //!
 //! let noise = |row: usize, k: f64| ((row * row + 1) as f64 * k).sin();
@@ -17,7 +17,7 @@
 //! let (x, z) = (column(1.0), column(2.3));
 //! let y = (0..600).map(|row| z[row] * x[row] + noise(row, 3.7)).collect();
 //!
-//! let (series, null) = (Series::new(&Sample::series(y, vec![x]).with_z(vec![z]))?, Null::constant());
+//! let (series, null) = (Series::new(&Sample::series(y, vec![x]).with_z(vec![z]))?, SeriesNull::constant());
 //! let smoother = ProductSmoother::new(Kernel::Epanechnikov, vec![Bandwidth::new(0.5)?]);
 //! let test = SpecificationTest::new(&series, &null, &smoother)?;
 //! let result = test.run(&[Statistic::Fourier(Weight::Gaussian)], &Bootstrap::new(99, 1)?).remove(0)?;
@@ -27,18 +27,12 @@
 
 mod cross_validation;
 mod estimate;
-mod form;
 mod kernel_test;
-mod metric;
 mod null;
-mod sample;
 mod test;
-mod weight;
 
 pub use cross_validation::{Bandwidths, CrossValidation, ESTIMATION_RATE};
-pub use estimate::LocalLinear;
+pub use estimate::{LocalLinear, Series};
 pub use kernel_test::KernelTest;
-pub use null::Null;
-pub use sample::Series;
-pub use test::{SpecificationTest, Statistic};
-pub use weight::Weight;
+pub use null::SeriesNull;
+pub use test::{SpecificationTest, Statistic, Weight};

@@ -9,16 +9,16 @@
 //! The wild bootstrap of section 3.2 adds the local linear fit's residuals, each times its own draw, to the
 //! null's fitted values, and refits both models at the same bandwidth.
 
-use super::metric::{whiten, whitening};
-use super::null::{Null, NullFit, NullModel};
-use super::weight::{QuadraticForm, Weight};
+use std::ops::Range;
+
+use super::null::{NullFit, NullModel, SeriesNull};
 use crate::bootstrap::blocks_in_batch;
 use crate::error::{check_column, check_not_exact};
 use crate::kernel::standard_deviation;
 use crate::lanes::{Lanes, Number, inner, lane_of, splat_all, subtract, with_best_simd};
-use crate::linalg::{centre, quotient};
+use crate::linalg::{Banded, Basis, add_scaled, centre, quotient};
 use crate::smoothing::{Degree, LocalDesign, Operator, Windows, restore, sorting_order};
-use crate::{Bootstrap, ProductSmoother, Result, Series, TestResult, Variable};
+use crate::{Bootstrap, Error, ProductSmoother, Result, Series, TestResult, Variable};
 
 /// How the two fits are compared.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,7 +65,7 @@ struct Fits {
 
 impl<'a> SpecificationTest<'a> {
     /// Fits both models. Fails with [`crate::Error::SingularWindow`] if β̂ does not exist at some row.
-    pub fn new(series: &Series, null: &'a Null<'a>, smoother: &ProductSmoother) -> Result<Self> {
+    pub fn new(series: &Series, null: &'a SeriesNull<'a>, smoother: &ProductSmoother) -> Result<Self> {
         smoother.check_dimensions(series.moderators.len())?;
         let order = sorting_order(&series.moderators[0]);
         let sorted = series.select(&order);
@@ -119,7 +119,7 @@ impl<'a> SpecificationTest<'a> {
 
     /// The smoothing variables in G are standardised, and d is measured by (R (X'X/T)⁻¹R')⁻¹, so that no column's
     /// units matter.
-    pub fn standardised(mut self, series: &Series, null: &Null) -> Result<Self> {
+    pub fn standardised(mut self, series: &Series, null: &SeriesNull) -> Result<Self> {
         for moderator in &mut self.in_weight {
             let deviation = standard_deviation(moderator);
             moderator.iter_mut().for_each(|z| *z /= deviation);
@@ -242,4 +242,203 @@ enum Measure<'a> {
     Fourier(QuadraticForm<'a>),
     Glr,
     Wald,
+}
+
+/// The lower triangle W with W'W = (R (X'X/T)⁻¹R')⁻¹, by rows.
+pub(super) fn whitening(series: &Series, restriction: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
+    let (mut design, mut estimators) = (Basis::new(series.rows()), Basis::new(series.rows()));
+    series.regressors.iter().for_each(|regressor| _ = design.push(regressor));
+    let mut columns = Vec::new();
+    for (index, row) in restriction.iter().enumerate() {
+        let mut combination = row.clone();
+        combination.resize(design.rank(), 0.0);
+        if !estimators.push(&design.combination_weights(&combination)) {
+            return Err(Error::Dependent(Variable::Restriction(index)));
+        }
+        columns.push(vec![0.0; restriction.len()]);
+        columns[index][index] = (series.rows() as f64).sqrt().recip();
+    }
+    columns.iter_mut().for_each(|column| estimators.solve_transposed_triangle(column));
+    Ok((0..columns.len()).map(|row| columns[..=row].iter().map(|column| column[row]).collect()).collect())
+}
+
+/// Multiplies the vectors in `block`, one for each restriction, by a lower triangle. The last goes first.
+pub(super) fn whiten(triangle: &[Vec<f64>], block: &mut [Lanes]) {
+    let rows = block.len() / triangle.len().max(1);
+    for (index, weights) in triangle.iter().enumerate().rev() {
+        let (earlier, own) = block[..(index + 1) * rows].split_at_mut(index * rows);
+        own.iter_mut().for_each(|gap| *gap = *gap * weights[index]);
+        for (other, &weight) in earlier.chunks_exact(rows).zip(weights) {
+            own.iter_mut().zip(other).for_each(|(gap, &other)| *gap += other * weight);
+        }
+    }
+}
+
+// The quadratic form Σ_st G_st d_s d_t that integrating over the frequencies leaves.
+//
+// G is smooth, so for moderators of moderate range it has low numerical rank and a pivoted Cholesky factor
+// G = F'F makes the form |F d|². Otherwise G's triangle is built a tile at a time.
+
+/// No entry of G - F'F is larger than this share of the variation in G, short of rounding noise.
+const TOLERANCE: f64 = 1e-9;
+const ROUNDING: f64 = 1e-15;
+
+/// Past a third of the rows a factor saves nothing, and past this it costs too much memory.
+const LARGEST_RANK: usize = 400;
+
+/// 16 MB. Later rows of the triangle are computed whenever they are needed.
+const MOST_ROWS_KEPT: usize = 2000;
+
+/// The weight on the frequencies, with unit scale.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Weight {
+    /// (2.18), which gives G_st = exp(-|Z_s - Z_t|² / 2).
+    #[default]
+    Gaussian,
+    /// (2.21), which gives G_st = Π_l 1 / (1 + (Z_sl - Z_tl)²).
+    Laplace,
+}
+
+pub(super) struct QuadraticForm<'a> {
+    weight: Weight,
+    moderators: &'a [Vec<f64>],
+    /// F, row-major, if its rank is low.
+    factor: Option<Vec<f64>>,
+    /// Otherwise G's first rows, up to the diagonal.
+    triangle: Vec<f64>,
+}
+
+impl<'a> QuadraticForm<'a> {
+    pub fn new(weight: Weight, moderators: &'a [Vec<f64>]) -> Self {
+        let mut form = Self { weight, moderators, factor: None, triangle: Vec::new() };
+        form.factor = form.low_rank_factor();
+        if form.factor.is_none() {
+            let (kept, mut triangle) = (form.points().min(MOST_ROWS_KEPT), Vec::new());
+            for point in 0..kept {
+                let start = triangle.len();
+                triangle.resize(start + point, 0.0);
+                form.row(point, &mut triangle[start..]);
+            }
+            form.triangle = triangle;
+        }
+        form
+    }
+
+    pub fn is_dense(&self) -> bool {
+        self.factor.is_none()
+    }
+
+    /// The form of each of the `vectors`.
+    pub fn of_each(&self, vectors: &[Lanes]) -> Vec<Lanes> {
+        let rows = self.points();
+        let Some(factor) = &self.factor else {
+            let products = self.multiply(vectors);
+            return vectors
+                .chunks_exact(rows)
+                .zip(products.chunks_exact(rows))
+                .map(|(d, product)| inner(d, product))
+                .collect();
+        };
+        let mut image = vec![Lanes::default(); factor.len() / rows];
+        let squared_length = |vector| {
+            Lanes::multiply(factor, vector, &mut image);
+            inner(&image, &image)
+        };
+        vectors.chunks_exact(rows).map(squared_length).collect()
+    }
+
+    /// The start of row `point` of G.
+    fn row(&self, point: usize, entries: &mut [f64]) {
+        entries.fill(f64::from(self.weight == Weight::Laplace));
+        for moderator in self.moderators {
+            let gaps =
+                entries.iter_mut().zip(moderator).map(|(entry, z)| (entry, (z - moderator[point]).powi(2)));
+            match self.weight {
+                Weight::Gaussian => gaps.for_each(|(entry, gap)| *entry += gap),
+                Weight::Laplace => gaps.for_each(|(entry, gap)| *entry /= 1.0 + gap),
+            }
+        }
+        if self.weight == Weight::Gaussian {
+            entries.iter_mut().for_each(|entry| *entry = (-0.5 * *entry).exp());
+        }
+    }
+
+    fn low_rank_factor(&self) -> Option<Vec<f64>> {
+        let rows = self.points();
+        let (mut factor, mut remaining) = (Vec::new(), vec![1.0; rows]);
+        self.row(0, &mut remaining);
+        let tolerance = remaining.iter().fold(ROUNDING, |most, entry| most.max(TOLERANCE * (1.0 - entry)));
+        remaining.fill(1.0);
+        for _ in 0..=LARGEST_RANK.min(rows / 3) {
+            let pivot =
+                (0..rows).fold(0, |best, row| if remaining[row] > remaining[best] { row } else { best });
+            if remaining[pivot] <= tolerance {
+                return Some(factor);
+            }
+            let (done, scale) = (factor.len(), f64::sqrt(remaining[pivot]).recip());
+            factor.resize(done + rows, 0.0);
+            let (earlier, new) = factor.split_at_mut(done);
+            self.row(pivot, new);
+            with_best_simd!({
+                for earlier in earlier.chunks_exact(rows) {
+                    add_scaled(new, -earlier[pivot], earlier);
+                }
+            });
+            for (entry, remaining) in new.iter_mut().zip(&mut remaining) {
+                *entry *= scale;
+                *remaining -= *entry * *entry;
+            }
+        }
+        None
+    }
+}
+
+/// G's diagonal and twice its lower triangle, which has the same quadratic form.
+impl Banded for QuadraticForm<'_> {
+    fn points(&self) -> usize {
+        self.moderators[0].len()
+    }
+
+    fn outputs(&self) -> usize {
+        1
+    }
+
+    fn columns(&self) -> usize {
+        self.points()
+    }
+
+    fn band(&self, points: Range<usize>) -> Range<usize> {
+        0..points.end
+    }
+
+    fn fill(&self, point: usize, _: Range<usize>, row: &mut [f64], _: &mut [f64]) {
+        match self.triangle.get(point * point.saturating_sub(1) / 2..).and_then(|rest| rest.get(..point)) {
+            Some(kept) => row[..point].copy_from_slice(kept),
+            None => self.row(point, &mut row[..point]),
+        }
+        row[..point].iter_mut().for_each(|entry| *entry *= 2.0);
+        row[point..].fill(0.0);
+        row[point] = 1.0;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_factor_and_the_triangle_give_the_same_form() {
+        let column =
+            |seed: usize| (0..800).map(|row| 0.5 * ((row * row + seed) as f64).sin()).collect::<Vec<_>>();
+        let (moderators, vector) = ([column(1), column(77)], crate::lanes::splat_all(&column(500)));
+        for weight in [Weight::Gaussian, Weight::Laplace] {
+            let low_rank = QuadraticForm::new(weight, &moderators);
+            assert!(low_rank.factor.is_some(), "{weight:?}");
+            let dense = QuadraticForm { weight, moderators: &moderators, factor: None, triangle: Vec::new() };
+            let q = |form: &QuadraticForm| form.of_each(&vector)[0].0[0] / 800.0;
+            assert!((q(&low_rank) - q(&dense)).abs() < 1e-9);
+        }
+    }
 }

@@ -6,12 +6,10 @@
 
 use std::ops::RangeInclusive;
 
-use super::absorbed::Absorbed;
-use super::cross_validation::leave_one_out;
-use super::pooled::Pooled;
+use super::null::{Pooled, Unshared};
+use super::test::leave_one_out;
 use crate::error::{at_least, check_column, check_probability, lowest};
-use crate::linalg::{dot, quantile};
-use crate::spline_terms::product;
+use crate::linalg::{dot, product, quantile};
 use crate::{Bootstrap, Error, Estimate, Panel, Result, Variable};
 
 /// The homogeneous time-varying model, fitted.
@@ -32,7 +30,7 @@ pub struct HomogeneousFit {
 impl HomogeneousFit {
     /// The fit with L = `terms`.
     pub fn new(panel: &Panel, terms: usize) -> Result<Self> {
-        let effects = Absorbed::unit_effects(panel);
+        let effects = Unshared::unit_effects(panel);
         let mut design = Pooled::constants(panel, &effects, true)?;
         design.grow(panel, &effects, terms)?;
         at_least("rows", panel.rows(), panel.units() + design.basis.rank() + 1)?;

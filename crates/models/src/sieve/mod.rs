@@ -10,7 +10,7 @@
 //! constant and shared. With weights, every regression is weighted.
 //!
 //! ```
-//! use varcoef_models::sieve::{self, Null, SieveTest};
+//! use varcoef_models::sieve::{self, SieveNull, SieveTest};
 //! use varcoef_models::{Bootstrap, Panel, Sample};
 //!
 //! let noise = |row: usize, k: f64| ((row * row + 1) as f64 * k).sin();
@@ -20,22 +20,16 @@
 //! let y: Vec<f64> = (0..600).map(|row| (row % 30) as f64 / 10.0 * x[row] + noise(row, 3.7)).collect();
 //!
 //! let panel = Panel::new(Sample::panel(20, y, vec![x])?)?;
-//! let terms = sieve::choose_terms(&panel, Null::Stability, 2..=4)?;
-//! let result = SieveTest::new(&panel, Null::Stability, terms)?.run(&Bootstrap::new(99, 1)?)?;
+//! let terms = sieve::choose_terms(&panel, SieveNull::Stability, 2..=4)?;
+//! let result = SieveTest::new(&panel, SieveNull::Stability, terms)?.run(&Bootstrap::new(99, 1)?)?;
 //! assert_eq!(result.monte_carlo_p_value(), 0.01);
 //! # Ok::<(), varcoef_models::Error>(())
 //! ```
 
-mod absorbed;
-mod basis;
-mod cross_validation;
 mod estimate;
 mod null;
-mod pooled;
 mod test;
-mod unit_form;
 
-pub use cross_validation::{choose_terms, cross_validation_score};
 pub use estimate::HomogeneousFit;
-pub use null::Null;
-pub use test::{SieveTest, Terms};
+pub use null::SieveNull;
+pub use test::{SieveSize, SieveTest, choose_terms, cross_validation_score};

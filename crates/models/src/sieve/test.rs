@@ -8,18 +8,19 @@
 //! The fitted values keep their mean, as in (2.19). The two-way test of section 4.3 counts only the part of
 //! them that the regressors explain.
 
-use super::basis::Sieve;
-use super::null::{Null, NullModel};
-use super::unit_form::{STRIP, UnitForm, fitted_values};
-use crate::error::{at_least, check_column, check_not_exact, finite_statistic};
-use crate::lanes::{Lanes, Number, splat_all, with_best_simd};
-use crate::linalg::unit_scale;
+use std::f64::consts::SQRT_2;
+use std::ops::RangeInclusive;
+
+use super::null::{Pooled, Sieve, SieveNull, SieveProjection, Unshared};
+use crate::error::{at_least, check_column, check_not_exact, finite_statistic, lowest};
+use crate::lanes::{Lanes, Number, inner, splat_all, with_best_simd};
+use crate::linalg::{Basis, add_scaled, dot, unit_scale};
 use crate::{Bootstrap, Error, Panel, Result, TestResult, Variable};
 
 /// One of the four tests on one panel, with a given number of terms.
 pub struct SieveTest<'a> {
     panel: &'a Panel,
-    null: NullModel<'a>,
+    null: SieveProjection<'a>,
     units: Vec<UnitForm>,
     /// The null's residuals, on a scale near 1; J does not depend on the scale.
     residuals: Vec<f64>,
@@ -28,19 +29,19 @@ pub struct SieveTest<'a> {
 
 /// The size of the sieve. A plain number is the K of both the slopes and the trend.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Terms {
+pub struct SieveSize {
     slopes: usize,
     /// With the constant.
     trend: usize,
 }
 
-impl From<usize> for Terms {
+impl From<usize> for SieveSize {
     fn from(terms: usize) -> Self {
         Self { slopes: terms, trend: terms }
     }
 }
 
-impl Terms {
+impl SieveSize {
     /// Gives the trend this many cosines, in place of K - 1.
     #[must_use]
     pub fn with_trend(self, cosines: usize) -> Self {
@@ -60,10 +61,10 @@ impl Terms {
 
 impl<'a> SieveTest<'a> {
     /// Fits the null model and prepares each unit's auxiliary regression.
-    pub fn new(panel: &'a Panel, null: Null, terms: impl Into<Terms>) -> Result<Self> {
+    pub fn new(panel: &'a Panel, null: SieveNull, terms: impl Into<SieveSize>) -> Result<Self> {
         let terms = terms.into();
         check_terms(panel, null, terms)?;
-        let model = NullModel::new(panel, null, terms.slopes)?;
+        let model = SieveProjection::new(panel, null, terms.slopes)?;
         let mut residuals = model.residuals(panel)?;
         check_not_exact(&residuals, &panel.weighted(&panel.y))?;
         let scale = unit_scale(&residuals);
@@ -72,7 +73,7 @@ impl<'a> SieveTest<'a> {
         let regressors = null.auxiliary_regressors(panel)?;
         let sieve = Sieve::new(panel, &regressors, terms.most());
         let is_nuisance = |&(regressor, term): &(Option<usize>, usize)| {
-            regressor.is_none() && (term == 0 || null == Null::TwoWay)
+            regressor.is_none() && (term == 0 || null == SieveNull::TwoWay)
         };
         let (nuisance, counted): (Vec<_>, Vec<_>) = terms.columns(regressors.len()).partition(is_nuisance);
         let mut units = Vec::new();
@@ -152,7 +153,7 @@ impl<'a> SieveTest<'a> {
 }
 
 /// Each unit needs more rows than its auxiliary regression has coefficients.
-pub(super) fn check_terms(panel: &Panel, null: Null, terms: Terms) -> Result<()> {
+pub(super) fn check_terms(panel: &Panel, null: SieveNull, terms: SieveSize) -> Result<()> {
     at_least("sieve terms", terms.slopes, null.fewest_terms())?;
     let shortest = panel.unit_rows.iter().map(ExactSizeIterator::len).min().unwrap_or(0);
     at_least(
@@ -160,4 +161,167 @@ pub(super) fn check_terms(panel: &Panel, null: Null, terms: Terms) -> Result<()>
         shortest,
         panel.x.len().saturating_mul(terms.slopes).saturating_add(terms.trend).saturating_add(1),
     )
+}
+
+/// The rows of a triangle that go through one matrix product.
+pub(super) const STRIP: usize = 6;
+
+/// Its matrices are row-major.
+pub(super) struct UnitForm {
+    /// G.
+    factor: Vec<f64>,
+    on_squares: OnSquares,
+}
+
+/// Whichever gives Σ_st A_st² e_s² e_t² in fewer steps. A's diagonal follows as one more row.
+enum OnSquares {
+    /// H, for which it is |H e²|².
+    Factor(Vec<f64>),
+    /// The lower triangle of A_st², doubled off the diagonal, in strips as wide as their last row.
+    Triangle(Vec<Vec<f64>>),
+}
+
+impl UnitForm {
+    /// From G's rows.
+    pub fn new(factor: &[Vec<f64>]) -> Self {
+        let rows = factor[0].len();
+        let diagonal = (0..rows).map(|t| factor.iter().map(|row| row[t] * row[t]).sum::<f64>());
+        let on_squares = if factor.len() * (factor.len() + 1) <= rows + STRIP {
+            let mut products = Vec::new();
+            for (j, first) in factor.iter().enumerate() {
+                for (l, second) in factor[..=j].iter().enumerate() {
+                    let times = if l == j { 1.0 } else { SQRT_2 };
+                    products.extend(first.iter().zip(second).map(|(a, b)| times * a * b));
+                }
+            }
+            products.extend(diagonal);
+            OnSquares::Factor(products)
+        } else {
+            let mut strips: Vec<_> = (0..=rows).step_by(STRIP).map(|first| strip(factor, first)).collect();
+            strips[rows / STRIP].extend(diagonal);
+            OnSquares::Triangle(strips)
+        };
+        Self { factor: factor.concat(), on_squares }
+    }
+
+    /// |G e|² - Σ_t A_tt e_t², and Σ_st A_st² e_s² e_t². `scratch` holds twice the rows and a strip.
+    #[inline(always)]
+    pub fn terms<N: Number>(&self, residuals: &[N], scratch: &mut [N]) -> [N; 2] {
+        let rows = residuals.len();
+        let (squares, image) = scratch.split_at_mut(rows);
+        let fitted = &mut image[..self.factor.len() / rows];
+        N::multiply(&self.factor, residuals, fitted);
+        let explained = inner(fitted, fitted);
+
+        for (square, &residual) in squares.iter_mut().zip(residuals) {
+            *square = residual * residual;
+        }
+        match &self.on_squares {
+            OnSquares::Factor(matrix) => {
+                let rank = matrix.len() / rows - 1;
+                N::multiply(matrix, squares, &mut image[..=rank]);
+                [explained - image[rank], inner(&image[..rank], &image[..rank])]
+            }
+            OnSquares::Triangle(strips) => {
+                for (index, (strip, image)) in strips.iter().zip(image[..=rows].chunks_mut(STRIP)).enumerate()
+                {
+                    N::multiply(strip, &squares[..rows.min((index + 1) * STRIP)], image);
+                }
+                [explained - image[rows], inner(image, squares)]
+            }
+        }
+    }
+}
+
+fn strip(factor: &[Vec<f64>], first: usize) -> Vec<f64> {
+    let width = factor[0].len().min(first + STRIP);
+    let mut strip = vec![0.0; (width - first) * width];
+    for (s, entries) in (first..).zip(strip.chunks_exact_mut(width)) {
+        factor.iter().for_each(|row| add_scaled(&mut entries[..=s], row[s], row));
+        entries.iter_mut().for_each(|entry| *entry = 2.0 * entry.powi(2));
+        entries[s] /= 2.0;
+    }
+    strip
+}
+
+/// G for the fitted values of all but the first `nuisance` columns, which are fitted too. `None` if singular.
+pub(super) fn fitted_values(columns: &[Vec<f64>], nuisance: usize) -> Option<Vec<Vec<f64>>> {
+    let (design, counted) = (factorised(columns)?, factorised(&columns[nuisance..])?);
+    // Each row of G gives one coordinate of the fitted values in an orthonormal basis of their span.
+    let coordinate = |axis: &[f64]| {
+        let weights =
+            columns.iter().enumerate().map(|(k, column)| if k < nuisance { 0.0 } else { dot(axis, column) });
+        design.combination_weights(&weights.collect::<Vec<_>>())
+    };
+    Some(counted.vectors().map(coordinate).collect())
+}
+
+fn factorised(columns: &[Vec<f64>]) -> Option<Basis> {
+    let mut basis = Basis::new(columns[0].len());
+    columns.iter().all(|column| basis.push(column)).then_some(basis)
+}
+
+// Leave-one-out cross-validation of K (footnote 11). Leaving a row out of an auxiliary regression divides
+// its residual by one less its leverage, so nothing is refitted. The null model is fitted on all rows.
+
+/// The sum of the squared leave-one-out residuals of all units' auxiliary regressions with K = `terms`.
+pub fn cross_validation_score(panel: &Panel, null: SieveNull, terms: usize) -> Result<f64> {
+    scores(panel, null, terms..=terms)?.remove(0)
+}
+
+/// The K among `candidates` with the lowest score. Those too large for some unit are passed over.
+pub fn choose_terms(panel: &Panel, null: SieveNull, candidates: RangeInclusive<usize>) -> Result<usize> {
+    let first = null.fewest_terms().max(*candidates.start());
+    let candidates = first..=panel.periods().max(first).min(*candidates.end());
+
+    lowest(candidates.clone().zip(scores(panel, null, candidates)?))
+}
+
+/// Σ (e_t / (1 - h_t))², unless some row cannot be left out.
+pub(super) fn leave_one_out(residuals: &[f64], leverages: &[f64]) -> Option<f64> {
+    let square = |(residual, leverage): (&f64, &f64)| {
+        (*leverage < 1.0 - 1e-10).then(|| (residual / (1.0 - leverage)).powi(2))
+    };
+    residuals.iter().zip(leverages).map(square).sum()
+}
+
+/// The candidates' designs are nested, so each unit's grows from one to the next, as does the homogeneous null's.
+fn scores(panel: &Panel, null: SieveNull, candidates: RangeInclusive<usize>) -> Result<Vec<Result<f64>>> {
+    let regressors = null.auxiliary_regressors(panel)?;
+    let sieve = Sieve::new(panel, &regressors, panel.periods().min(*candidates.end()));
+    let mut designs: Vec<Basis> = panel.unit_rows.iter().map(|rows| Basis::new(rows.len())).collect();
+    let (mut terms_added, mut null_residuals) = (0, Vec::new());
+    let effects = Unshared::unit_effects(panel);
+    let is_nested = null == SieveNull::Homogeneity(None);
+    let mut nested = is_nested.then(|| Pooled::constants(panel, &effects, true));
+    let score = |terms: usize| {
+        check_terms(panel, null, terms.into())?;
+        if let Some(pooled) = &mut nested {
+            let pooled = pooled.as_mut().map_err(|error| error.clone())?;
+            pooled.grow(panel, &effects, 2 * terms)?;
+            null_residuals = panel.weighted(&panel.y);
+            effects.residualise(&mut null_residuals)?;
+            pooled.basis.residualise(&mut null_residuals);
+        } else if null_residuals.is_empty() {
+            null_residuals = SieveProjection::new(panel, null, terms)?.residuals(panel)?;
+        }
+        for term in std::mem::replace(&mut terms_added, terms)..terms {
+            for (design, rows) in designs.iter_mut().zip(&panel.unit_rows) {
+                for regressor in [None].into_iter().chain((0..regressors.len()).map(Some)) {
+                    design.push(&sieve.column(regressor, term, rows.clone()));
+                }
+            }
+        }
+        let of_unit = |(unit, (design, rows)): (usize, (&Basis, &std::ops::Range<usize>))| {
+            let (mut residuals, mut leverages) =
+                (null_residuals[rows.clone()].to_vec(), vec![0.0; rows.len()]);
+            design.residualise(&mut residuals);
+            design.add_leverages(&mut leverages);
+            let is_regular = design.rank() == (regressors.len() + 1) * terms;
+            let score = if is_regular { leave_one_out(&residuals, &leverages) } else { None };
+            score.ok_or(Error::SingularUnit { unit })
+        };
+        designs.iter().zip(&panel.unit_rows).enumerate().map(of_unit).sum()
+    };
+    Ok(candidates.map(score).collect())
 }

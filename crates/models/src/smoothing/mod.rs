@@ -2,12 +2,9 @@
 
 mod local_regression;
 mod operator;
-mod sliding;
-mod windows;
 
 pub(crate) use local_regression::{Degree, LocalDesign, WindowFit};
-pub(crate) use operator::Operator;
-pub(crate) use windows::{Windows, restore, sorting_order};
+pub(crate) use operator::{Operator, Windows, restore, sorting_order};
 
 #[cfg(test)]
 mod tests;

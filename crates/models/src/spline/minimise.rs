@@ -2,10 +2,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::concentrated::{ConcentratedProblem, MOST_ITERATIONS};
-use super::design::Design;
-use super::solution::{Solution, gram};
-use crate::linalg::{Cholesky, PrincipalComponents};
+use super::design::{Solution, SplineDesign, factorised, gram};
+use crate::linalg::{Cholesky, PrincipalComponents, dot};
 use crate::{Error, Result};
 
 /// The fit has converged when the next step would change it by less than this share of the residual.
@@ -16,14 +14,14 @@ const SMALLEST_CURVATURE: f64 = 1e-6;
 
 /// One response to fit.
 pub(super) struct Problem<'a> {
-    design: &'a Design,
+    design: &'a SplineDesign,
     response: &'a [f64],
     factors: usize,
     tolerance: f64,
 }
 
 impl<'a> Problem<'a> {
-    pub fn new(design: &'a Design, response: &'a [f64]) -> Self {
+    pub fn new(design: &'a SplineDesign, response: &'a [f64]) -> Self {
         Self { design, response, factors: design.factors, tolerance: TOLERANCE }
     }
 
@@ -82,4 +80,131 @@ impl<'a> Problem<'a> {
         let Self { design, response, factors, tolerance } = *self;
         ConcentratedProblem { design, response, components: PrincipalComponents::new(factors), tolerance }
     }
+}
+
+// The minimum: (2.7)-(2.8).
+//
+// Given γ, the best factors are the principal components of Y - Rγ. What they leave is a function of γ
+// alone, with gradient -2R'ε and, near the minimum, curvature 2Z'Z: the paper's D(F). Quasi-Newton steps
+// from that curvature reach the fixed point of the paper's alternation in far fewer iterations.
+
+pub(super) const MOST_ITERATIONS: usize = 300;
+const MOST_HALVINGS: usize = 30;
+
+/// A later start that has not beaten an earlier one after this many steps is given up.
+const STEPS_TO_CATCH_UP: usize = 20;
+
+/// One response to fit.
+pub(super) struct ConcentratedProblem<'a> {
+    pub design: &'a SplineDesign,
+    pub response: &'a [f64],
+    pub components: PrincipalComponents,
+    pub tolerance: f64,
+}
+
+impl ConcentratedProblem<'_> {
+    /// (2.6): the best γ beside these `factors`.
+    pub fn start_beside(&self, factors: &DMatrix<f64>) -> DVector<f64> {
+        let clear = |vector| self.design.effects.defactored(vector, factors, None);
+        let cleared: Vec<Vec<f64>> = self.design.basis.vectors().map(clear).collect();
+        let mut start: Vec<f64> = cleared.iter().map(|column| dot(column, self.response)).collect();
+        factorised(&gram(&cleared)).solve(&mut start);
+        start.into()
+    }
+
+    /// The best point that BFGS reaches, converged or not. It gives up early if it cannot beat `rival`.
+    pub fn descend(
+        &mut self,
+        start: DVector<f64>,
+        curvature: Option<&Cholesky>,
+        rival: f64,
+    ) -> Result<Solution> {
+        let (mut point, mut slope) = self.at(start)?;
+        let mut inverse = match curvature {
+            Some(curvature) => inverted(curvature, slope.len()),
+            None => inverted(&self.design.curvature(&point), slope.len()),
+        };
+        for iterations in 0..=MOST_ITERATIONS {
+            crate::stop_if_cancelled();
+            let direction = &inverse * &slope;
+            let gain = direction.dot(&slope);
+            point.iterations = iterations;
+            point.converged =
+                ends_search(gain.max(slope.norm_squared()), self.tolerance, &point, self.response);
+            if point.converged
+                || iterations == MOST_ITERATIONS
+                || (iterations >= STEPS_TO_CATCH_UP && point.rss >= rival)
+            {
+                break;
+            }
+            let trial = |length: f64| {
+                let (next, slope) = self.at(&point.coordinates + &direction * length)?;
+                Ok((next.rss, (next, slope)))
+            };
+            let Some((next, next_slope)) = halved_step(point.rss, gain, trial)? else { break };
+            let (moved, turned) = (&next.coordinates - &point.coordinates, slope - &next_slope);
+            let (agreement, image) = (moved.dot(&turned), &inverse * &turned);
+            if agreement > 0.0 {
+                inverse.ger((1.0 + turned.dot(&image) / agreement) / agreement, &moved, &moved, 1.0);
+                inverse.ger(-1.0 / agreement, &moved, &image, 1.0);
+                inverse.ger(-1.0 / agreement, &image, &moved, 1.0);
+            }
+            (point, slope) = (next, next_slope);
+        }
+        Ok(point)
+    }
+
+    /// The best fit at these coordinates, and R'ε.
+    fn at(&mut self, coordinates: DVector<f64>) -> Result<(Solution, DVector<f64>)> {
+        let mut residuals = DMatrix::from_vec(self.design.periods, self.design.units, self.response.to_vec());
+        self.design.basis.add_combination(coordinates.iter().map(|value| -value), residuals.as_mut_slice());
+        let factors = self.components.of(residuals.as_view())?;
+        let loadings = self.design.effects.remove_factors(residuals.as_mut_slice(), &factors);
+        let slope = self.design.products.coordinates(residuals.as_slice()).into();
+        Ok((
+            Solution {
+                coordinates,
+                factors,
+                loadings,
+                rss: residuals.norm_squared(),
+                residuals: residuals.data.into(),
+                iterations: 0,
+                converged: false,
+            },
+            slope,
+        ))
+    }
+}
+
+/// A singular curvature gives way to the identity, which is the paper's own step.
+fn inverted(curvature: &Cholesky, size: usize) -> DMatrix<f64> {
+    let mut inverse = DMatrix::identity(size, size);
+    if curvature.is_regular() {
+        inverse.as_mut_slice().chunks_exact_mut(size).for_each(|column| curvature.solve(column));
+    }
+    inverse
+}
+
+/// Whether a step that promises this `gain` is within the `tolerance` at a `fit` of the `response`.
+fn ends_search(gain: f64, tolerance: f64, fit: &Solution, response: &[f64]) -> bool {
+    // Rounding leaves an exact fit with residuals of about this size, in no particular direction.
+    let noise = 1e-10 * dot(response, response);
+    gain <= tolerance.powi(2) * fit.rss.max(noise)
+}
+
+/// Halves a step until it lowers `rss` by some of the promised `gain`. `trial` gives a length's sum of squares.
+fn halved_step<Point>(
+    rss: f64,
+    gain: f64,
+    mut trial: impl FnMut(f64) -> Result<(f64, Point)>,
+) -> Result<Option<Point>> {
+    for halvings in 0..MOST_HALVINGS {
+        let length = libm::scalbn(1.0, -(halvings as i32));
+        let (reached, point) = trial(length)?;
+        // The last steps lower the sum of squares by less than rounding can show.
+        if reached <= rss * (1.0 + 1e-13) - 1e-4 * length * gain {
+            return Ok(Some(point));
+        }
+    }
+    Ok(None)
 }

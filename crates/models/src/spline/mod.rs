@@ -11,7 +11,7 @@
 //!
 //! ```
 //! use varcoef_models::{Panel, Sample};
-//! use varcoef_models::spline::{Knots, Model, SplineFit};
+//! use varcoef_models::spline::{Knots, SplineModel, SplineFit};
 //!
 //! let noise = |row: usize, k: f64| ((row * row + 1) as f64 * k).sin();
 //! let column = |k| (0..600).map(|row| noise(row, k)).collect::<Vec<f64>>();
@@ -21,31 +21,21 @@
 //! let y = (0..600).map(|row| u[row].powi(2) * x[row] + common(row) + 0.1 * noise(row, 3.7)).collect();
 //!
 //! let panel = Panel::new(Sample::panel(20, y, vec![x])?.with_z(vec![u]))?.without_intercept();
-//! let fit = SplineFit::new(&panel, &Model::new(Knots::Equal(1), 1))?;
+//! let fit = SplineFit::new(&panel, &SplineModel::new(Knots::Equal(1), 1))?;
 //! assert!((fit.curves(&[0.5])?[0][0] - 0.25).abs() < 0.05);
 //! # Ok::<(), varcoef_models::Error>(())
 //! ```
 
-mod basis;
-mod bias;
-mod blocks;
-mod concentrated;
 mod design;
-mod effects;
 mod fit;
-mod leave_out;
 mod minimise;
 mod model;
 mod refit;
 mod select;
-mod solution;
 mod test;
 
-pub use basis::Knots;
-pub(crate) use basis::Splines;
-pub use blocks::BlockBootstrap;
-pub use fit::{BootstrapCurves, SplineFit};
-pub use leave_out::{LeaveOut, choose_knots_of_each};
-pub use model::Model;
-pub use select::{choose_factors, choose_factors_and_knots};
-pub use test::ConstancyTest;
+pub use fit::{BlockBootstrap, BootstrapCurves, SplineFit};
+pub(crate) use model::BSplines;
+pub use model::{Knots, SplineModel};
+pub use select::{LeaveOut, choose_factors, choose_factors_and_knots, choose_knots_of_each};
+pub use test::SplineTest;

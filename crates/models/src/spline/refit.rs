@@ -5,9 +5,8 @@
 //! between the factors and the noise. Eight responses share the SIMD lanes, and a lane that has settled
 //! takes the next one. A response that does not settle so is handed to the safeguarded solver.
 
-use super::design::Design;
+use super::design::{Solution, SplineDesign};
 use super::minimise::Problem;
-use super::solution::Solution;
 use crate::Result;
 use crate::lanes::{LANES, Lanes, Number, inner, lane_of, set_lane};
 use crate::linalg::Cholesky;
@@ -24,7 +23,7 @@ const SHORTEST_STEP: f64 = 1.0 / 20.0;
 
 /// One response's fit.
 #[derive(Clone, Default)]
-pub(super) struct Refit {
+pub(super) struct DrawFit {
     /// The change in the coordinates of Rγ.
     pub change: Vec<f64>,
     pub rss: f64,
@@ -32,7 +31,7 @@ pub(super) struct Refit {
     pub converged: bool,
 }
 
-impl From<Solution> for Refit {
+impl From<Solution> for DrawFit {
     fn from(solution: Solution) -> Self {
         Self { change: solution.coordinates.data.into(), rss: solution.rss, converged: solution.converged }
     }
@@ -40,18 +39,18 @@ impl From<Solution> for Refit {
 
 /// Fits each job, which is a response less the Rγ of the fit `near`, starting from that fit.
 pub(super) fn refit(
-    design: &Design,
+    design: &SplineDesign,
     near: &Solution,
     mut jobs: impl Iterator<Item = Vec<f64>>,
-) -> Result<Vec<Refit>> {
-    let mut block = Block::new(design, near);
+) -> Result<Vec<DrawFit>> {
+    let mut block = RefitBlock::new(design, near);
     let mut fits = Vec::new();
     loop {
         while let Some(lane) = block.running.iter().position(Option::is_none)
             && let Some(job) = jobs.next()
         {
             block.start(lane, fits.len(), job);
-            fits.push(Refit::default());
+            fits.push(DrawFit::default());
         }
         if block.running.iter().all(Option::is_none) {
             return Ok(fits);
@@ -61,8 +60,8 @@ pub(super) fn refit(
 }
 
 /// The fits that are under way, one in each lane.
-struct Block<'a> {
-    design: &'a Design,
+struct RefitBlock<'a> {
+    design: &'a SplineDesign,
     near: &'a Solution,
     curvature: Cholesky,
     running: [Option<Running>; LANES],
@@ -75,8 +74,8 @@ struct Block<'a> {
     last_factors: Vec<Lanes>,
 }
 
-impl<'a> Block<'a> {
-    fn new(design: &'a Design, near: &'a Solution) -> Self {
+impl<'a> RefitBlock<'a> {
+    fn new(design: &'a SplineDesign, near: &'a Solution) -> Self {
         let zeros = |length| vec![Lanes::default(); length];
         Self {
             design,
@@ -100,7 +99,7 @@ impl<'a> Block<'a> {
     }
 
     /// One step for the factors and one for γ. A job that ends frees its lane, and is written to `fits`.
-    fn round(&mut self, fits: &mut [Refit]) -> Result<()> {
+    fn round(&mut self, fits: &mut [DrawFit]) -> Result<()> {
         crate::stop_if_cancelled();
         let rss = self.step_factors();
         let slope = self.design.products.coordinates(&self.residuals);
@@ -131,13 +130,13 @@ impl<'a> Block<'a> {
     }
 
     /// The lane's fit if it has settled, and otherwise the safeguarded solver's.
-    fn finish(&self, lane: usize, ended: &Running) -> Result<Refit> {
+    fn finish(&self, lane: usize, ended: &Running) -> Result<DrawFit> {
         if ended.is_settled() && self.curvature.is_regular() {
             let change = lane_of(&self.change, lane);
-            return Ok(Refit { change, rss: ended.rss, converged: true });
+            return Ok(DrawFit { change, rss: ended.rss, converged: true });
         }
         let response = lane_of(&self.responses, lane);
-        Problem::new(self.design, &response).solve_nearby(&self.curvature).map(Refit::from)
+        Problem::new(self.design, &response).solve_nearby(&self.curvature).map(DrawFit::from)
     }
 
     /// Zero in an idle lane.

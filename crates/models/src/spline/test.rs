@@ -8,7 +8,7 @@
 //! paper's text builds it on the unrestricted fit, which would leave the test without power.
 
 use super::refit::refit;
-use super::{BlockBootstrap, Model, SplineFit};
+use super::{BlockBootstrap, SplineFit, SplineModel};
 use crate::error::{at_least, check_named, check_not_exact};
 use crate::lanes::{LANES, Lanes, inner, set_lane, with_best_simd};
 use crate::{Panel, Result, TestResult};
@@ -17,22 +17,24 @@ use crate::{Panel, Result, TestResult};
 const FEWEST_IN_A_BATCH: usize = 2 * LANES;
 
 /// The constancy test on one panel. Its statistic has no normal limit.
-pub struct ConstancyTest {
+pub struct SplineTest {
     null: SplineFit,
     full: SplineFit,
 }
 
-impl ConstancyTest {
+impl SplineTest {
     /// Fits `model`, and the same with constant coefficients on the `tested` regressors, counted from 0.
-    pub fn new(panel: &Panel, model: &Model, tested: &[usize]) -> Result<Self> {
+    pub fn new(panel: &Panel, model: &SplineModel, tested: &[usize]) -> Result<Self> {
         Self::with_zeros(panel, model, tested, &[])
     }
 
-    /// The same where the null also has no coefficient on the regressors in `zero`.
-    pub fn with_zeros(panel: &Panel, model: &Model, tested: &[usize], zero: &[usize]) -> Result<Self> {
+    /// The test whose null also has no coefficient on the regressors in `zero`.
+    pub fn with_zeros(panel: &Panel, model: &SplineModel, tested: &[usize], zero: &[usize]) -> Result<Self> {
         check_named("regressors named as zero", zero, panel.x.len())?;
-        let null =
-            SplineFit::new(panel, &Model { zero: zero.to_vec(), ..model.clone().with_constant(tested) })?;
+        let null = SplineFit::new(
+            panel,
+            &SplineModel { zero: zero.to_vec(), ..model.clone().with_constant(tested) },
+        )?;
         // Starting from the null's factors as well ensures RSS₁ ≤ RSS₀.
         let full = SplineFit::starting_from(panel, model, Some(&null.solution.factors))?;
         // A coefficient that is constant already, or an own effect that the effects absorb, leaves nothing to test.

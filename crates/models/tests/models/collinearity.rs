@@ -24,7 +24,7 @@ fn refusals(third: impl Fn(f64, f64, f64) -> f64) -> Vec<Option<Error>> {
         ProfileFit::new(&multiway, &product_smoother(Kernel::Uniform, &[9.0]), EffectsMean::Free).err(),
         cce::LinearFit::pooled(&panel, 0).err(),
         cce::LocalFit::pooled(&panel, smoother(Kernel::Uniform, 9.0)).err(),
-        spline::SplineFit::new(&panel, &spline::Model::new(spline::Knots::Equal(0), 0)).err(),
+        spline::SplineFit::new(&panel, &spline::SplineModel::new(spline::Knots::Equal(0), 0)).err(),
         sieve::HomogeneousFit::new(&over_time(PERIODS, &cells, &y, &x).unwrap(), 2).err(),
         Series::new(&series_of(&y, &x, &[z])).err(),
     ]

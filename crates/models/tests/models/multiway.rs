@@ -6,14 +6,14 @@ mod weighted;
 
 use nalgebra::{DMatrix, DVector};
 use serde_json::Value;
-use varcoef_models::multiway::{self, EffectsMean, Hypothesis, KernelTest, MultiwayPanel, ProfileFit};
+use varcoef_models::multiway::{self, EffectsMean, MultiwayNull, MultiwayPanel, MultiwayTest, ProfileFit};
 use varcoef_models::{Clusters, Kernel};
 
 use crate::support::*;
 use varcoef_models::interact;
 
-const HYPOTHESES: [Hypothesis; 4] =
-    [Hypothesis::Linearity, Hypothesis::Varying, Hypothesis::Relevance(1), Hypothesis::Hausman];
+const HYPOTHESES: [MultiwayNull; 4] =
+    [MultiwayNull::Linearity, MultiwayNull::Varying, MultiwayNull::Relevance(1), MultiwayNull::Hausman];
 
 #[derive(Clone)]
 struct Sample {
@@ -91,8 +91,8 @@ fn counts(value: &Value) -> Vec<Vec<usize>> {
     list(value).iter().map(|row| list(row).iter().map(count).collect()).collect()
 }
 
-fn bandwidths(hypothesis: Hypothesis, for_x: &[f64], for_z: &[f64]) -> Vec<f64> {
-    [if hypothesis == Hypothesis::Linearity { for_x } else { &[] }, for_z].concat()
+fn bandwidths(hypothesis: MultiwayNull, for_x: &[f64], for_z: &[f64]) -> Vec<f64> {
+    [if hypothesis == MultiwayNull::Linearity { for_x } else { &[] }, for_z].concat()
 }
 
 /// The cases cover models (2.1) to (2.5), with and without gaps and redundant effects.
@@ -136,7 +136,7 @@ fn estimates_and_statistics_match_the_reference() {
         for expected in list(&case["tests"]) {
             let hypothesis = HYPOTHESES["abcd".find(expected["test"].as_str().unwrap()).unwrap()];
             let smoother = product_smoother(Kernel::Epanechnikov, &bandwidths(hypothesis, &hx, &hz));
-            let test = KernelTest::new(&panel, hypothesis, &smoother, mean(expected)).unwrap();
+            let test = MultiwayTest::new(&panel, hypothesis, &smoother, mean(expected)).unwrap();
             assert_close(&test.statistics().unwrap(), &numbers(&expected["sample"]), 1e-8);
             assert_close(
                 &test.bootstrap_statistics(&numbers(&case["eta"])).unwrap(),
@@ -211,7 +211,7 @@ fn row_order_labels_and_added_effects_do_not_matter() {
             effects: vec![vec![1, 2], vec![2], vec![0, 2], vec![0, 1]],
         };
         changed.indices[0] = take(&relabel, &changed.indices[0]);
-        let answers = |sample: &Sample, hypotheses: &[Hypothesis]| {
+        let answers = |sample: &Sample, hypotheses: &[MultiwayNull]| {
             let panel = sample.panel();
             let fit = ProfileFit::new(
                 &panel,
@@ -220,10 +220,10 @@ fn row_order_labels_and_added_effects_do_not_matter() {
             )
             .unwrap();
             let estimate = fit.curve(&[vec![0.1], vec![0.3]]).unwrap().remove(0).estimate.unwrap();
-            let statistic = |&hypothesis: &Hypothesis| {
+            let statistic = |&hypothesis: &MultiwayNull| {
                 let smoother =
                     product_smoother(Kernel::Epanechnikov, &bandwidths(hypothesis, &[2.0, 2.0], &[1.2, 1.2]));
-                KernelTest::new(&panel, hypothesis, &smoother, EffectsMean::Free)
+                MultiwayTest::new(&panel, hypothesis, &smoother, EffectsMean::Free)
                     .unwrap()
                     .statistics()
                     .unwrap()[0]
@@ -273,7 +273,7 @@ fn input_without_an_answer_is_refused() {
     );
 
     let test = |hypothesis, h: f64| {
-        KernelTest::new(
+        MultiwayTest::new(
             &sample.panel(),
             hypothesis,
             &product_smoother(Kernel::Uniform, &[h, h]),
@@ -281,13 +281,13 @@ fn input_without_an_answer_is_refused() {
         )?
         .statistics()
     };
-    assert_eq!(message(test(Hypothesis::Linearity, 1.0)), "the bandwidths: expected 4 values, found 2");
+    assert_eq!(message(test(MultiwayNull::Linearity, 1.0)), "the bandwidths: expected 4 values, found 2");
     assert_eq!(
-        message(test(Hypothesis::Relevance(2), 1.0)),
+        message(test(MultiwayNull::Relevance(2), 1.0)),
         "too many smoothing variables under test: found 2, at most 1 are possible"
     );
-    assert!(message(test(Hypothesis::Hausman, 1e-6)).contains("no degree of freedom"));
-    assert!(message(test(Hypothesis::Varying, 1e-9)).contains("zero variance"));
+    assert!(message(test(MultiwayNull::Hausman, 1e-6)).contains("no degree of freedom"));
+    assert!(message(test(MultiwayNull::Varying, 1e-9)).contains("zero variance"));
     assert_eq!(
         message(MultiwayPanel::new(&labelled(&sample.y, &sample.x, &[], &[vec![0; 3]]))),
         "fixed effect 1: expected 120 values, found 3"

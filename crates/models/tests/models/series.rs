@@ -2,7 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 use varcoef_models::series::{
-    CrossValidation, KernelTest, LocalLinear, Null, SpecificationTest, Statistic, Weight,
+    CrossValidation, KernelTest, LocalLinear, SeriesNull, SpecificationTest, Statistic, Weight,
 };
 use varcoef_models::{Bootstrap, CurvePoint, Error, Kernel, ProductSmoother, Result, Series, cce};
 
@@ -67,18 +67,20 @@ fn hat(x: &DMatrix<f64>, estimators: &[DMatrix<f64>]) -> DMatrix<f64> {
     )
 }
 
-fn reference_null<'a>(name: &str, z: &'a [f64], width: usize) -> Null<'a> {
+fn reference_null<'a>(name: &str, z: &'a [f64], width: usize) -> SeriesNull<'a> {
     let identity: Vec<Vec<f64>> = dummies(&(0..width).collect::<Vec<_>>());
     let each = move |form: &dyn Fn(usize, f64) -> f64| {
         (0..width).map(|k| z.iter().map(|&z| form(k, z)).collect()).collect()
     };
     match name {
-        "constant" => Null::constant(),
-        "zero_intercept" => Null::form(identity[..1].to_vec(), Vec::new(), |_| vec![vec![0.0; z.len()]]),
-        "affine" => Null::form(identity, vec![0.3; 2 * width], move |theta| {
+        "constant" => SeriesNull::constant(),
+        "zero_intercept" => {
+            SeriesNull::form(identity[..1].to_vec(), Vec::new(), |_| vec![vec![0.0; z.len()]])
+        }
+        "affine" => SeriesNull::form(identity, vec![0.3; 2 * width], move |theta| {
             each(&|k, z| theta[k] + theta[width + k] * z * z)
         }),
-        _ => Null::form(identity, vec![0.5; width + 1], move |theta| {
+        _ => SeriesNull::form(identity, vec![0.5; width + 1], move |theta| {
             each(&|k, z| theta[k] * (theta[width] * z).exp())
         }),
     }
@@ -161,7 +163,8 @@ fn every_draw_matches_the_dense_twin_under_a_partial_restriction() {
         // The second form is the same line, written so that its fit is nonlinear.
         for slope in [|theta: f64| theta, f64::sinh] {
             let form = |theta: &[f64]| vec![z.iter().map(|z| 0.2 + slope(theta[0]) * z).collect()];
-            let (null, series) = (Null::form(vec![vec![0.0, 1.0, 2.0]], vec![0.0], form), sample.series());
+            let (null, series) =
+                (SeriesNull::form(vec![vec![0.0, 1.0, 2.0]], vec![0.0], form), sample.series());
             let test = SpecificationTest::new(&series, &null, &product_smoother(kernel, bandwidths)).unwrap();
             for (position, result) in
                 test.run(&STATISTICS, &bootstrap).into_iter().map(Result::unwrap).enumerate()
@@ -195,7 +198,7 @@ fn every_draw_of_the_standardised_tests_with_null_residuals_matches_the_dense_tw
         [(&centre * &products * &centre).dot(&gaussian) / 90.0, 45.0 * (ratio - 1.0), products.trace() / 90.0]
     };
     let draw = |eta: Vec<f64>| dense(&(annihilator(&x) * &y).component_mul(&DVector::from(eta)));
-    let (null, draws) = (Null::constant(), bootstrap.multipliers(90).map(draw).collect::<Vec<_>>());
+    let (null, draws) = (SeriesNull::constant(), bootstrap.multipliers(90).map(draw).collect::<Vec<_>>());
     let series = sample.series();
     let test =
         SpecificationTest::new(&series, &null, &product_smoother(Kernel::Epanechnikov, &[0.7])).unwrap();
@@ -214,7 +217,7 @@ fn every_draw_of_the_standardised_tests_with_null_residuals_matches_the_dense_tw
 fn every_draw_of_the_kernel_test_matches_the_dense_twin() {
     for moderators in [1, 2] {
         let (sample, bootstrap, null) =
-            (Sample::random(4, 70, moderators), Bootstrap::new(9, 3).unwrap(), Null::constant());
+            (Sample::random(4, 70, moderators), Bootstrap::new(9, 3).unwrap(), SeriesNull::constant());
         let weights = kernel_weights(&sample.x, &sample.z, 0.6);
         let residuals = |y: DVector<f64>| annihilator(&matrix(&sample.x)) * y;
         let errors = residuals(sample.y.clone().into());
@@ -245,7 +248,7 @@ fn weights_multiply_the_response_and_the_regressors_by_their_roots() {
     let x = sample.x.iter().map(|x| times(x, &roots)).collect();
     let multiplied = Sample { y: times(&sample.y, &roots), x, ..sample.clone() };
     let answers = |series: Series| {
-        let (null, smoother) = (Null::constant(), product_smoother(Kernel::Epanechnikov, &[0.9]));
+        let (null, smoother) = (SeriesNull::constant(), product_smoother(Kernel::Epanechnikov, &[0.9]));
         let estimate = local_linear(&series, &[vec![0.2]], &smoother).unwrap().remove(0).estimate.unwrap();
         let glr = SpecificationTest::new(&series, &null, &smoother).unwrap().statistic(Statistic::Glr);
         [estimate.coefficients, estimate.standard_errors.unwrap(), vec![glr]].concat()
@@ -268,7 +271,7 @@ fn a_proxy_with_a_large_level_does_not_hide_an_alpha() {
     );
     let proxy = random.normals(600).iter().map(|noise| 50.0 + noise).collect();
     let panel = changed(&panel, |sample| sample.proxies.push(proxy)).unwrap().without_intercept();
-    let null = Null::form(vec![vec![1.0, 0.0, 0.0]], Vec::new(), |_| vec![vec![0.0; 200]]);
+    let null = SeriesNull::form(vec![vec![1.0, 0.0, 0.0]], Vec::new(), |_| vec![vec![0.0; 200]]);
     let test =
         KernelTest::new(&sample.series(), &null, &product_smoother(Kernel::Epanechnikov, &[0.8])).unwrap();
     let test = test.with_common_factors(&cce::CommonFactors::new(&panel, 0).unwrap()).unwrap();
@@ -281,7 +284,7 @@ fn the_fourier_statistic_is_right_for_moderators_of_a_tiny_range() {
     let statistic = |scale: f64| {
         let mut sample = Sample::random(6, 90, 1);
         sample.z[0].iter_mut().for_each(|z| *z *= scale);
-        let (null, smoother) = (Null::constant(), product_smoother(Kernel::Epanechnikov, &[scale]));
+        let (null, smoother) = (SeriesNull::constant(), product_smoother(Kernel::Epanechnikov, &[scale]));
         SpecificationTest::new(&sample.series(), &null, &smoother).unwrap().statistic(STATISTICS[0])
             / scale.powi(2)
     };
@@ -301,7 +304,7 @@ fn row_order_the_level_of_the_moderators_and_constant_coefficients_do_not_matter
         changed.y.iter_mut().zip(&changed.x[1]).for_each(|(y, x)| *y += 40.0 - 7.0 * x);
         changed.z[0].iter_mut().for_each(|z| *z += 1000.0);
         let answers = |sample: &Sample, eta: &[f64]| {
-            let (series, null) = (sample.series(), Null::constant());
+            let (series, null) = (sample.series(), SeriesNull::constant());
             let test = SpecificationTest::new(
                 &series,
                 &null,
@@ -323,7 +326,7 @@ fn windows_too_ill_conditioned_for_the_normal_equations_are_still_exact() {
     let mut sample = Sample::random(2, 150, 1);
     sample.z[0].iter_mut().take(50).for_each(|z| *z += 1e4);
     let (series, smoother) = (sample.series(), product_smoother(Kernel::Epanechnikov, &[0.8]));
-    let null = Null::form(vec![vec![0.0, 1.0, 0.0]], Vec::new(), |_| vec![vec![0.0; 150]]);
+    let null = SeriesNull::form(vec![vec![0.0, 1.0, 0.0]], Vec::new(), |_| vec![vec![0.0; 150]]);
     let slopes = sample.local_estimators(&matrix(&sample.x), Kernel::Epanechnikov, &[0.8]);
     let y = DVector::from(sample.y.clone());
     let expected = slopes.iter().map(|estimator| (estimator * &y)[1].powi(2)).sum::<f64>() / 150.0;
@@ -355,7 +358,7 @@ fn input_without_an_answer_is_refused() {
     let (series, wide) = (sample.series(), product_smoother(Kernel::Epanechnikov, &[2.0, 2.0]));
     let narrow = product_smoother(Kernel::Epanechnikov, &[0.2, 0.2]);
     assert_eq!(
-        SpecificationTest::new(&series, &Null::constant(), &narrow).err(),
+        SpecificationTest::new(&series, &SeriesNull::constant(), &narrow).err(),
         Some(Error::SingularWindow)
     );
     assert_eq!(CrossValidation::new(&series).unwrap().score(&narrow), Err(Error::SingularWindow));
@@ -370,7 +373,7 @@ fn input_without_an_answer_is_refused() {
             |theta: &[f64]| vec![sample.z[0].iter().map(|&z| form(theta, z)).collect(); restriction.len()];
         message(SpecificationTest::new(
             &series,
-            &Null::form(restriction.iter().map(|row| row.to_vec()).collect(), start.to_vec(), column),
+            &SeriesNull::form(restriction.iter().map(|row| row.to_vec()).collect(), start.to_vec(), column),
             &wide,
         ))
     };
@@ -397,7 +400,7 @@ fn a_weakly_identified_form_still_gives_a_test() {
         let truth = [0.5, 1.0, 4.0, 0.0];
         sample.x = vec![sample.x[1].clone()];
         (0..150).for_each(|t| sample.y[t] += form(&truth, sample.z[0][t]) * sample.x[0][t]);
-        let null = Null::form(vec![vec![1.0]], truth.to_vec(), |theta| {
+        let null = SeriesNull::form(vec![vec![1.0]], truth.to_vec(), |theta| {
             vec![sample.z[0].iter().map(|&z| form(theta, z)).collect()]
         });
         let test =

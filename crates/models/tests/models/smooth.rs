@@ -97,7 +97,8 @@ fn units_of_measurement_and_origins_change_nothing() {
 #[test]
 fn the_order_of_a_cross_section_and_added_effects_change_nothing() {
     let mut data = sample(4, 480, f64::sin);
-    (data.period, data.absorbed) = Default::default();
+    data.calendar.clear();
+    data.absorbed.clear();
     let mut shuffled = data.take(&Random::new(5).permutation(480));
     shuffled.unit.sort_unstable();
     let [before, after] = [&data, &shuffled].map(|data| flat(&values(&fit(data), SLOPE, &POINTS), 1.0));

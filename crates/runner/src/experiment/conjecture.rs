@@ -52,8 +52,10 @@ impl Conjecture {
                 .error("name the experiment that this one explains"));
         }
         // Stored results stay readable whatever becomes of the table's file.
-        for table in tables.iter().filter(|_| !files.are_stored()) {
-            check_table(table.get_ref(), &source.place_of(table), names, files)?;
+        if !files.are_stored() {
+            tables
+                .iter()
+                .try_for_each(|table| check_table(table.get_ref(), &source.place_of(table), names, files))?;
         }
         let chosen_on = texts(&section.chosen_on);
         let holds_out = chosen_on.iter().all(|text| text.get_ref() != ALL);

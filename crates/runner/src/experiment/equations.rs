@@ -64,7 +64,9 @@ fn prune(value: &mut toml::Value, trim: fn(&mut toml::Table)) {
         toml::Value::Table(table) => {
             table.iter_mut().for_each(|(_, value)| prune(value, trim));
             trim(table);
-            if let Some(alone) = table.get("value").filter(|_| table.len() == 1) {
+            if table.len() == 1
+                && let Some(alone) = table.get("value")
+            {
                 *value = alone.clone();
             }
         }

@@ -61,7 +61,7 @@ pub enum Status {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Gap {
-    /// That, in a few sentences.
+    /// The explanation, in a few sentences.
     pub account: String,
     /// How many readings of the paper were tried.
     pub readings_tried: Option<usize>,

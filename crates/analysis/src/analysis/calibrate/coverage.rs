@@ -9,7 +9,7 @@ use varcoef_models::Sample;
 
 use super::errors::ErrorModel;
 use super::samples::{Simulated, simulate};
-use super::{CalibrationOptions, FEWEST_EXPECTED, SIGNIFICANT_Z};
+use super::{BEYOND_CHANCE, CalibrationOptions, FEWEST_EXPECTED};
 use crate::analysis::fit::{FitOptions, Path, by_variable, take_along};
 use crate::analysis::{Analysis, Setup};
 use crate::contract::{Estimator, Failure, Observer, cancellable};
@@ -223,7 +223,9 @@ fn scores(
             .iter()
             .map(|band| band.filter(|band| band.ends.is_some()).map(|band| band.value))
             .collect();
-        if let Some(curve) = found.get(&(*key, own.unit)).filter(|_| values.iter().any(Option::is_some)) {
+        if values.iter().any(Option::is_some)
+            && let Some(curve) = found.get(&(*key, own.unit))
+        {
             scores.entry(*key).or_default().add(curve, &values, confidence);
         }
     }
@@ -242,7 +244,7 @@ fn summarised(term: &str, samples: &[&CurveScore], confidence: f64) -> Option<Te
         values.get(values.len() / 2).copied()
     };
     // How many times as often as they claim the intervals miss, if chance does not explain it.
-    let misses = |(coverage, error): (f64, f64)| match (coverage - confidence).abs() > SIGNIFICANT_Z * error {
+    let misses = |(coverage, error): (f64, f64)| match (coverage - confidence).abs() > BEYOND_CHANCE * error {
         true => (1.0 - coverage) / (1.0 - confidence),
         false => 1.0,
     };

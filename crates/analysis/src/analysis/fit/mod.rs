@@ -1,28 +1,26 @@
 //! An estimator on a user's data.
 
 mod curves;
-mod differences;
-mod distribution;
 mod points;
 mod slices;
-mod warnings;
+
+use std::collections::BTreeSet;
 
 use indexmap::IndexMap;
 use serde::Serialize;
-use varcoef_models::{FitRequest, Fitted};
+use varcoef_models::{FEWEST_RELIABLE_CLUSTERS, FitRequest, Fitted};
 use varcoef_syntax::{Piece, message};
 
+use super::setup::unconverged;
 use super::{Analysis, Setup};
-use crate::contract::AnyTuned;
-use crate::contract::{Estimator, Observer, Warning};
+use crate::contract::{AnyTuned, Estimator, Observer, Warning};
 use crate::error::{Error, Result};
 use crate::model::Role;
+
 pub(super) use curves::take_along;
-pub use curves::{Curve, Point};
-pub use differences::Difference;
-pub use distribution::Distribution;
+pub use curves::{Curve, Difference, Point};
 pub(super) use points::{Path, by_variable};
-pub use slices::Slice;
+pub use slices::{Distribution, Slice};
 
 /// A curve's point in memory, and then as JSON.
 const BYTES_PER_POINT: u64 = 400;
@@ -223,7 +221,7 @@ impl Analysis {
                 .collect(),
             intervals: constants().filter_map(|(term, band)| Some((term, band.ends?))).collect(),
             controls: self.dataset.names.of(Role::Control).to_vec(),
-            missing_points: warnings::missing_points(&curves),
+            missing_points: missing_points(&curves),
             curves,
             differences,
             distributions: self.distributions(&requested.shown),
@@ -243,4 +241,66 @@ fn is_finite(fitted: &Fitted) -> bool {
     let bands = fitted.constants.iter().map(|(_, band)| band).chain(on_curves);
     let values = bands.flat_map(|band| band.ends.into_iter().flatten().chain([band.value]));
     values.chain(fitted.residuals.iter().flatten().copied()).all(f64::is_finite)
+}
+
+/// The points at which some term has no estimate, counted once for each unit.
+fn missing_points(curves: &[Curve]) -> usize {
+    let mut missing = BTreeSet::new();
+    for curve in curves {
+        let points = (0..curve.at.len()).filter(|&point| curve.estimate[point].is_none());
+        missing.extend(points.map(|point| (&curve.unit, &curve.along, point)));
+    }
+    missing.len()
+}
+
+impl Analysis {
+    fn warnings(&self, fitted: &Fitted, curves: &[Curve], is_bias_corrected: bool) -> Vec<Warning> {
+        let mut all = Vec::from_iter(
+            [unconverged(fitted.unconverged_draws), self.few_clusters(fitted)].into_iter().flatten(),
+        );
+        let missing = missing_points(curves);
+        if is_bias_corrected {
+            let mut counts: IndexMap<_, usize> = IndexMap::new();
+            for (curve, reason) in
+                curves.iter().filter_map(|curve| Some((curve, curve.why_missing.as_ref()?)))
+            {
+                *counts.entry((&curve.term, reason)).or_default() +=
+                    missing_points(std::slice::from_ref(curve));
+            }
+            let warning = |((term, reason), count)| {
+                format!("the curve of {term} is missing at {count} point(s): {reason}")
+            };
+            all.extend(counts.into_iter().map(warning).map(|text| Warning::new("missing_points", text)));
+        } else if missing > 0 {
+            let found =
+                format!("{missing} point(s) are missing, because their windows are too sparse; a larger ");
+            all.push(Warning::new(
+                "missing_points",
+                message!(found, Piece::Argument("bandwidth"), " fills more"),
+            ));
+        }
+        all
+    }
+
+    /// Names the terms that a few clusters carry, unless the clusters are too few for any term.
+    fn few_clusters(&self, fitted: &Fitted) -> Option<Warning> {
+        if self.clustering().is_some_and(|(_, count)| count < FEWEST_RELIABLE_CLUSTERS) {
+            return None;
+        }
+        let name = |term| self.dataset.names.term(term);
+        let constants = fitted.constants.iter().filter(|(_, band)| band.rests_on_few_clusters);
+        let mut fragile: Vec<String> = constants.map(|&(term, _)| name(term).to_owned()).collect();
+        for curve in &fitted.curves {
+            let points = curve.estimates.iter().flatten().filter(|band| band.rests_on_few_clusters).count();
+            fragile
+                .extend((points > 0).then(|| {
+                    format!("{} at {points} of {} points", name(curve.term), curve.estimates.len())
+                }));
+        }
+        let warning = format!(
+            "one cluster or a few carry the estimate of {}, so its standard error and interval cannot be trusted",
+            fragile.join(", ")
+        );
+        (!fragile.is_empty()).then(|| Warning::new("few_clusters", warning))
+    }
 }

@@ -137,7 +137,7 @@ impl Analysis {
         self.paths_named(at, AT)
     }
 
-    /// The same for the points of another `argument`.
+    /// The paths for the points `at`, which an error attributes to this `argument`.
     pub(super) fn paths_named(&self, at: &[String], argument: Piece) -> Result<Vec<Path>> {
         let sorted = self.sorted_moderators();
         let medians = self.medians(&sorted);

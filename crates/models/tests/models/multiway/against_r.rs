@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 use varcoef_models::Clusters;
-use varcoef_models::multiway::{LinearFit, MultiwayPanel, lsdv};
+use varcoef_models::multiway::{LsdvFit, MultiwayPanel, lsdv};
 
 use crate::support::*;
 
@@ -28,7 +28,7 @@ fn panel(data: &Value, case: &Value) -> (MultiwayPanel, Clusters) {
 }
 
 #[track_caller]
-fn assert_classical(fit: &LinearFit, case: &Value) {
+fn assert_classical(fit: &LsdvFit, case: &Value) {
     assert_close(&fit.slopes.coefficients, &numbers(&case["coefficients"]), 1e-11);
     assert_close(fit.slopes.standard_errors.as_ref().unwrap(), &numbers(&case["classical"]), 1e-11);
 }

@@ -1,7 +1,7 @@
 //! The draws of the bootstraps.
 
 use nalgebra::DVector;
-use varcoef_models::multiway::{EffectsMean, Hypothesis, KernelTest};
+use varcoef_models::multiway::{EffectsMean, MultiwayNull, MultiwayTest};
 use varcoef_models::{Bootstrap, Kernel, Multipliers};
 
 use super::{HYPOTHESES, Sample, bandwidths};
@@ -16,7 +16,7 @@ fn a_bootstrap_is_its_draws_one_at_a_time() {
         for hypothesis in HYPOTHESES {
             let smoother =
                 product_smoother(Kernel::Quartic, &bandwidths(hypothesis, &[2.0, 2.0], &[1.0, 0.9]));
-            let test = KernelTest::new(&panel, hypothesis, &smoother, EffectsMean::Zero).unwrap();
+            let test = MultiwayTest::new(&panel, hypothesis, &smoother, EffectsMean::Zero).unwrap();
             let result = test.run(&bootstrap).unwrap();
             assert_eq!(
                 [result.studentised.statistic, result.unstudentised.statistic],
@@ -49,22 +49,22 @@ fn resampled_units_match_the_plain_twin() {
     for hypothesis in HYPOTHESES {
         let smoother =
             product_smoother(Kernel::Epanechnikov, &bandwidths(hypothesis, &[2.0, 2.0], &[1.1, 1.1]));
-        let plain = |panel| KernelTest::new(panel, hypothesis, &smoother, EffectsMean::Free).unwrap();
+        let plain = |panel| MultiwayTest::new(panel, hypothesis, &smoother, EffectsMean::Free).unwrap();
         let mut errors = DVector::from(plain(&panel).null_residuals());
         let fitted = match hypothesis {
-            Hypothesis::Hausman => {
+            MultiwayNull::Hausman => {
                 let pooled = &sample.smoother_and_m(Kernel::Epanechnikov, 1.1)[0] * &y;
                 errors = &y - &pooled;
                 pooled
             }
-            Hypothesis::Relevance(_) => {
+            MultiwayNull::Relevance(_) => {
                 let null = Sample { z: vec![sample.z[0].clone(), vec![0.0; rows]], ..sample.clone() };
                 let [smoother, m] = null.smoother_and_m(Kernel::Epanechnikov, 1.1);
                 smoother * m * &y
             }
             _ => &y - &errors,
         };
-        let test = KernelTest::resampling_units(&panel, hypothesis, &smoother, EffectsMean::Free, periods);
+        let test = MultiwayTest::resampling_units(&panel, hypothesis, &smoother, EffectsMean::Free, periods);
         let result = test.unwrap().run(&bootstrap).unwrap();
         assert_eq!(result.studentised.statistic, plain(&panel).statistics().unwrap()[0]);
 
@@ -73,7 +73,7 @@ fn resampled_units_match_the_plain_twin() {
             let error = |row: usize| eta[units[row]] * errors[row_of(drawn[units[row]], periods[row])];
             let y = (0..rows).map(|row| fitted[row] + error(row)).collect();
             let panel = Sample { y, ..sample.clone() }.panel();
-            let twin = KernelTest::new(&panel, hypothesis, &smoother, EffectsMean::Free).unwrap();
+            let twin = MultiwayTest::new(&panel, hypothesis, &smoother, EffectsMean::Free).unwrap();
             let found =
                 [&result.studentised, &result.unstudentised].map(|test| test.bootstrap_statistics[draw]);
             assert_close(&found, &twin.statistics().unwrap(), 1e-7);
@@ -104,7 +104,7 @@ fn zero_margins_are_the_product_of_contrasts() {
 
     let panel = sample.panel().with_zero_margins(&sample.indices[..2]).unwrap();
     let window = product_smoother(Kernel::Epanechnikov, &[1.1, 1.1]);
-    let test = KernelTest::new(&panel, Hypothesis::Hausman, &window, EffectsMean::Zero).unwrap();
+    let test = MultiwayTest::new(&panel, MultiwayNull::Hausman, &window, EffectsMean::Zero).unwrap();
     assert_close(&test.null_residuals(), expected.as_slice(), 1e-8);
 }
 
@@ -128,7 +128,7 @@ fn the_hausman_test_of_one_effect_matches_the_dense_twin_and_ignores_the_other()
         (product_smoother(Kernel::Epanechnikov, &[1.1, 1.1]), Bootstrap::new(9, 2).unwrap());
     let run = |sample: &Sample| {
         let panel = sample.panel().with_fixed_under_null(&[sample.labels(&[1, 2])]).unwrap();
-        let test = KernelTest::new(&panel, Hypothesis::Hausman, &window, EffectsMean::Free).unwrap();
+        let test = MultiwayTest::new(&panel, MultiwayNull::Hausman, &window, EffectsMean::Free).unwrap();
         let result = test.run(&bootstrap).unwrap().studentised;
         [vec![result.statistic], result.bootstrap_statistics].concat()
     };
@@ -164,9 +164,9 @@ fn resampling_units_needs_each_unit_once_in_each_period() {
     let smoother = product_smoother(Kernel::Epanechnikov, &[1.5, 1.5]);
     let refusal = |sample: &Sample, periods: &[usize]| {
         let panel = sample.panel();
-        message(KernelTest::resampling_units(
+        message(MultiwayTest::resampling_units(
             &panel,
-            Hypothesis::Varying,
+            MultiwayNull::Varying,
             &smoother,
             EffectsMean::Zero,
             periods,
@@ -189,9 +189,9 @@ fn draws_that_repeat_the_sample_count_as_ties() {
     (0..sample.y.len()).for_each(|row| sample.y[row] += 5.0 * sample.x[0][row] * sample.z[0][row]);
     let (panel, bootstrap) =
         (sample.panel(), Bootstrap::new(200, 1).unwrap().with_multipliers(Multipliers::Mammen));
-    let test = KernelTest::new(
+    let test = MultiwayTest::new(
         &panel,
-        Hypothesis::Varying,
+        MultiwayNull::Varying,
         &product_smoother(Kernel::Epanechnikov, &[0.5, 2.0]),
         EffectsMean::Zero,
     );

@@ -1,7 +1,7 @@
 //! Controls, weights and clusters.
 
 use nalgebra::{DMatrix, DVector};
-use varcoef_models::multiway::{EffectsMean, Hypothesis, KernelTest, MultiwayPanel, ProfileFit, lsdv};
+use varcoef_models::multiway::{EffectsMean, MultiwayNull, MultiwayPanel, MultiwayTest, ProfileFit, lsdv};
 use varcoef_models::{Bootstrap, Clusters, Error, Kernel, Multipliers, Variable};
 
 use super::HYPOTHESES;
@@ -109,11 +109,11 @@ fn the_tests_leave_out_the_controls() {
     let sample = Sample::random(8, 2);
     let changed = sample.adding(|row| 7.0 * sample.controls[1][row]);
     for hypothesis in HYPOTHESES {
-        let smoothed = if hypothesis == Hypothesis::Linearity { 4 } else { 2 };
+        let smoothed = if hypothesis == MultiwayNull::Linearity { 4 } else { 2 };
         let smoother = product_smoother(Kernel::Epanechnikov, &vec![1.5; smoothed]);
         let draws = |sample: &Sample| {
             let panel = sample.panel();
-            let test = KernelTest::new(&panel, hypothesis, &smoother, EffectsMean::Free).unwrap();
+            let test = MultiwayTest::new(&panel, hypothesis, &smoother, EffectsMean::Free).unwrap();
             let result = test.run(&bootstrap()).unwrap().studentised;
             [vec![result.statistic], result.bootstrap_statistics].concat()
         };

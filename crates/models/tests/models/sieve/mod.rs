@@ -5,12 +5,13 @@ mod weighted;
 use std::f64::consts::{PI, SQRT_2};
 
 use nalgebra::DVector;
-use varcoef_models::sieve::{self, HomogeneousFit, Null, SieveTest};
+use varcoef_models::sieve::{self, HomogeneousFit, SieveNull, SieveTest};
 use varcoef_models::{Bootstrap, Panel};
 
 use crate::support::*;
 
-const NULLS: [Null; 4] = [Null::Joint, Null::Stability, Null::Homogeneity(None), Null::TwoWay];
+const NULLS: [SieveNull; 4] =
+    [SieveNull::Joint, SieveNull::Stability, SieveNull::Homogeneity(None), SieveNull::TwoWay];
 
 #[derive(Clone)]
 struct Sample {
@@ -59,16 +60,16 @@ impl Sample {
     }
 
     /// The residuals of one regression on all of the null's columns, dummies included.
-    fn null_residuals(&self, null: Null, terms: usize) -> Vec<f64> {
+    fn null_residuals(&self, null: SieveNull, terms: usize) -> Vec<f64> {
         let (units, periods): (Vec<usize>, Vec<usize>) = self.rows.iter().copied().unzip();
         let mut columns = [dummies(&units), self.x.clone()].concat();
         let ones = vec![1.0; units.len()];
         match null {
-            Null::TwoWay => columns.extend(dummies(&periods)),
-            Null::Homogeneity(_) => {
+            SieveNull::TwoWay => columns.extend(dummies(&periods)),
+            SieveNull::Homogeneity(_) => {
                 columns.extend(self.x.iter().chain([&ones]).flat_map(|x| self.expanded(x, 2 * terms)))
             }
-            Null::Stability => {
+            SieveNull::Stability => {
                 for dummy in dummies(&units) {
                     columns.extend(
                         self.x.iter().map(|x| x.iter().zip(&dummy).map(|(x, d)| x * d).collect::<Vec<_>>()),
@@ -81,9 +82,9 @@ impl Sample {
     }
 
     /// (3.3) and (3.4) as traces of dense matrices.
-    fn dense_statistic(&self, null: Null, terms: usize) -> f64 {
+    fn dense_statistic(&self, null: SieveNull, terms: usize) -> f64 {
         let mut all = Self { y: self.null_residuals(null, terms), ..self.clone() };
-        if null == Null::TwoWay {
+        if null == SieveNull::TwoWay {
             let demean =
                 annihilator_of_span(&dummies(&self.rows.iter().map(|row| row.1).collect::<Vec<_>>()));
             all.x = self.x.iter().map(|x| (&demean * DVector::from(x.clone())).data.into()).collect();
@@ -94,7 +95,7 @@ impl Sample {
                 all.select(&(0..self.rows.len()).filter(|&row| self.rows[row].0 == unit).collect::<Vec<_>>());
             let mut columns = own.expanded(&vec![1.0; own.y.len()], terms);
             columns.extend(own.x.iter().flat_map(|x| own.expanded(x, terms)));
-            let (nuisance, z) = columns.split_at(if null == Null::TwoWay { terms } else { 1 });
+            let (nuisance, z) = columns.split_at(if null == SieveNull::TwoWay { terms } else { 1 });
             let (z, e) = (matrix(z), DVector::from(own.y));
             let cleared = annihilator(&matrix(nuisance)) * &z;
             let gram = inverse(cleared.transpose() * &cleared);
@@ -119,10 +120,10 @@ fn statistics_scores_and_fits_match_the_reference() {
         let panel = sample.panel();
         for expected in list(&case["tests"]) {
             let null = match expected["null"].as_str().unwrap() {
-                "joint" => Null::Joint,
-                "stability" => Null::Stability,
-                "homogeneity" => Null::Homogeneity(Some(count(&expected["null_terms"]))),
-                _ => Null::TwoWay,
+                "joint" => SieveNull::Joint,
+                "stability" => SieveNull::Stability,
+                "homogeneity" => SieveNull::Homogeneity(Some(count(&expected["null_terms"]))),
+                _ => SieveNull::TwoWay,
             };
             let terms = count(&expected["terms"]);
             let test = SieveTest::new(&panel, null, terms).unwrap();
@@ -176,7 +177,7 @@ fn every_draw_matches_the_dense_twin_with_missing_periods() {
 }
 
 #[test]
-fn row_order_unit_labels_effects_and_units_of_measurement_do_not_matter() {
+fn the_order_of_the_units_effects_and_units_of_measurement_do_not_matter() {
     for seed in 0..6 {
         let (sample, mut random) = (Sample::with_gaps(seed, 7, 24, 2), Random::new(50 + seed));
         let (labels, effects, time_effects) = (random.permutation(7), random.normals(7), random.normals(24));
@@ -184,10 +185,18 @@ fn row_order_unit_labels_effects_and_units_of_measurement_do_not_matter() {
             let mut changed = sample.select(&random.permutation(sample.y.len()));
             for (row, y) in changed.rows.iter_mut().zip(&mut changed.y) {
                 *y = 1e5
-                    * (*y + 50.0 * effects[row.0] + f64::from(null == Null::TwoWay) * time_effects[row.1]);
+                    * (*y
+                        + 50.0 * effects[row.0]
+                        + f64::from(null == SieveNull::TwoWay) * time_effects[row.1]);
                 row.0 = 3 * labels[row.0];
             }
             changed.x[1].iter_mut().for_each(|x| *x *= 1e-4);
+            assert!(
+                message(over_time(24, &changed.rows, &changed.y, &changed.x)).contains("is out of order")
+            );
+            let mut order: Vec<usize> = (0..changed.y.len()).collect();
+            order.sort_by_key(|&row| changed.rows[row]);
+            let changed = changed.select(&order);
             let answers = |panel: Panel| {
                 [
                     SieveTest::new(&panel, null, 3).unwrap().statistic().unwrap(),
@@ -204,7 +213,7 @@ fn cross_validation_finds_the_terms_that_made_the_data() {
     let mut sample = Sample::with_gaps(3, 12, 40, 1);
     let signal = sample.expanded(&sample.x[0], 4).remove(3);
     sample.y.iter_mut().zip(signal).for_each(|(y, signal)| *y += 3.0 * signal);
-    assert_eq!(sieve::choose_terms(&sample.panel(), Null::Joint, 1..=500), Ok(4));
+    assert_eq!(sieve::choose_terms(&sample.panel(), SieveNull::Joint, 1..=500), Ok(4));
     assert_eq!(HomogeneousFit::cross_validated(&sample.panel(), 1..=4).unwrap().terms(), 4);
 }
 
@@ -212,7 +221,7 @@ fn cross_validation_finds_the_terms_that_made_the_data() {
 fn the_estimators_residuals_are_those_of_least_squares_with_dummies() {
     let sample = Sample::with_gaps(2, 5, 22, 2);
     let fit = HomogeneousFit::new(&sample.panel(), 4).unwrap();
-    assert_close(&fit.residuals(), &sample.null_residuals(Null::Homogeneity(None), 2), 1e-9);
+    assert_close(&fit.residuals(), &sample.null_residuals(SieveNull::Homogeneity(None), 2), 1e-9);
 }
 
 #[test]
@@ -234,21 +243,27 @@ fn bands_cover_a_curve_in_the_sieve() {
 fn input_without_an_answer_is_refused() {
     let sample = Sample::balanced(3, Random::new(1).normals(30), vec![Random::new(2).normals(30)]);
     let test = |sample: &Sample, null, terms| message(SieveTest::new(&sample.panel(), null, terms));
-    assert_eq!(test(&sample, Null::Stability, 1), "too few sieve terms: found 1, need at least 2");
-    assert_eq!(test(&sample, Null::Joint, 5), "too few periods in some unit: found 10, need at least 11");
+    assert_eq!(test(&sample, SieveNull::Stability, 1), "too few sieve terms: found 1, need at least 2");
     assert_eq!(
-        message(sieve::choose_terms(&sample.panel(), Null::Joint, 5..=9)),
-        test(&sample, Null::Joint, 5)
+        test(&sample, SieveNull::Joint, 5),
+        "too few periods in some unit: found 10, need at least 11"
+    );
+    assert_eq!(
+        message(sieve::choose_terms(&sample.panel(), SieveNull::Joint, 5..=9)),
+        test(&sample, SieveNull::Joint, 5)
     );
     assert!(message(HomogeneousFit::new(&sample.panel(), usize::MAX)).starts_with("too few periods"));
 
     let mut flat_in_one_unit = sample.clone();
     flat_in_one_unit.x[0][10..20].fill(2.0);
-    assert!(test(&flat_in_one_unit, Null::Joint, 2).starts_with("the regressors of unit 2 are collinear"));
-    let common = Sample { x: vec![sample.x[0][..10].repeat(3)], ..sample.clone() };
-    assert!(test(&common, Null::TwoWay, 2).starts_with("regressor 1 is collinear"));
     assert!(
-        test(&Sample { y: sample.x[0].clone(), ..sample.clone() }, Null::Joint, 2).contains("fits exactly")
+        test(&flat_in_one_unit, SieveNull::Joint, 2).starts_with("the regressors of unit 2 are collinear")
+    );
+    let common = Sample { x: vec![sample.x[0][..10].repeat(3)], ..sample.clone() };
+    assert!(test(&common, SieveNull::TwoWay, 2).starts_with("regressor 1 is collinear"));
+    assert!(
+        test(&Sample { y: sample.x[0].clone(), ..sample.clone() }, SieveNull::Joint, 2)
+            .contains("fits exactly")
     );
 
     let mut rows = sample.rows.clone();

@@ -2,7 +2,7 @@
 
 use nalgebra::DMatrix;
 use varcoef_models::Panel;
-use varcoef_models::sieve::{HomogeneousFit, Null, SieveTest, choose_terms};
+use varcoef_models::sieve::{HomogeneousFit, SieveNull, SieveTest, choose_terms};
 
 use super::{NULLS, Sample};
 use crate::support::*;
@@ -70,15 +70,18 @@ fn the_residuals_of_the_estimator_and_of_each_null_are_those_of_least_squares() 
 }
 
 #[test]
-fn row_order_the_scale_of_the_weights_and_a_controls_coefficient_do_not_matter() {
+fn the_order_of_the_units_the_scale_of_the_weights_and_a_controls_coefficient_do_not_matter() {
     for (seed, null) in (0..).zip(NULLS) {
         let data = Weighted::random(seed, 7);
-        let order = Random::new(50 + seed).permutation(data.control.len());
+        let labels = Random::new(50 + seed).permutation(7);
+        let mut order: Vec<usize> = (0..data.control.len()).collect();
+        order.sort_by_key(|&row| labels[data.sample.rows[row].0]);
         let mut changed = Weighted {
             sample: data.sample.select(&order),
             control: take(&data.control, &order),
             weights: take(&data.weights, &order).iter().map(|weight| 1e3 * weight).collect(),
         };
+        changed.sample.rows.iter_mut().for_each(|row| row.0 = labels[row.0]);
         changed.sample.y.iter_mut().zip(&changed.control).for_each(|(y, w)| *y -= 3.0 * w);
         let answers = |panel: Panel| {
             let statistic = SieveTest::new(&panel, null, 2).unwrap().statistic().unwrap();
@@ -93,6 +96,6 @@ fn input_without_an_answer_is_refused() {
     let data = Weighted::random(1, 6);
     let year: Vec<f64> = data.labels().1.iter().map(|&period| period as f64).collect();
     let panel = changed(&data.panel(), |sample| sample.controls.push(year.clone())).unwrap();
-    assert!(message(SieveTest::new(&panel, Null::TwoWay, 2)).starts_with("control 2 is collinear"));
+    assert!(message(SieveTest::new(&panel, SieveNull::TwoWay, 2)).starts_with("control 2 is collinear"));
     assert!(message(changed(&data.panel(), |sample| sample.weights = year)).contains("must be positive"));
 }

@@ -4,7 +4,7 @@ mod selection;
 
 use nalgebra::{DMatrix, DVector};
 use varcoef_models::Panel;
-use varcoef_models::spline::{BlockBootstrap, ConstancyTest, Knots, Model, SplineFit};
+use varcoef_models::spline::{BlockBootstrap, Knots, SplineFit, SplineModel, SplineTest};
 
 use crate::support::*;
 
@@ -111,8 +111,8 @@ fn plain_curves(gamma: &DVector<f64>) -> Vec<f64> {
         .collect()
 }
 
-fn cubic(factors: usize) -> Model {
-    Model::new(Knots::Equal(0), factors)
+fn cubic(factors: usize) -> SplineModel {
+    SplineModel::new(Knots::Equal(0), factors)
 }
 
 #[test]
@@ -121,13 +121,10 @@ fn fits_and_statistics_match_the_reference() {
         let panel =
             balanced(count(&case["units"]), numbers(&case["y"]), columns(&case["x"]), numbers(&case["u"]))
                 .without_intercept();
-        let model = Model::new(Knots::Equal(count(&case["knots"])), count(&case["factors"]));
-        let test = ConstancyTest::new(
-            &panel,
-            &model,
-            &list(&case["constant"]).iter().map(count).collect::<Vec<_>>(),
-        )
-        .unwrap();
+        let model = SplineModel::new(Knots::Equal(count(&case["knots"])), count(&case["factors"]));
+        let test =
+            SplineTest::new(&panel, &model, &list(&case["constant"]).iter().map(count).collect::<Vec<_>>())
+                .unwrap();
         assert_close(&[test.statistic()], &[number(&case["statistic"])], 1e-9);
         for (fit, expected) in [(test.full_fit(), &case["full"]), (test.null_fit(), &case["null"])] {
             assert_close(
@@ -153,7 +150,7 @@ fn the_bootstraps_match_plain_refits_of_each_draw() {
         let (sample, bootstrap) =
             (Sample::random(1, units, periods, strength), BlockBootstrap::new(11, 2).unwrap());
         let (full, null) = (sample.plain_fit(4), sample.plain_fit(1));
-        let test = ConstancyTest::new(&sample.panel(), &cubic(2), &[1]).unwrap();
+        let test = SplineTest::new(&sample.panel(), &cubic(2), &[1]).unwrap();
         let statistic = |indices| {
             let draw = sample.resampled(&null, &full.residuals, indices);
             draw.plain_fit(1).residuals.norm_squared() / draw.plain_fit(4).residuals.norm_squared() - 1.0
@@ -276,7 +273,7 @@ fn order_scale_and_added_effects_do_not_matter() {
         changed.x[1].iter_mut().for_each(|x| *x *= 1e3);
         let answers = |sample: &Sample| {
             let test =
-                ConstancyTest::new(&sample.with_unit_effects(), &Model::new(Knots::Quantiles(2), 2), &[1])
+                SplineTest::new(&sample.with_unit_effects(), &SplineModel::new(Knots::Quantiles(2), 2), &[1])
                     .unwrap();
             [test.full_fit().curves(&POINTS).unwrap().remove(1), vec![test.statistic()]].concat()
         };
@@ -287,16 +284,16 @@ fn order_scale_and_added_effects_do_not_matter() {
 #[test]
 fn input_without_an_answer_is_refused() {
     let sample = Sample::random(1, 8, 9, 2.0);
-    let fit = |model: &Model| SplineFit::new(&sample.panel(), model);
+    let fit = |model: &SplineModel| SplineFit::new(&sample.panel(), model);
     assert_eq!(message(fit(&cubic(8))), "too many factors: found 8, at most 7 are possible");
     assert!(message(fit(&cubic(1).with_constant(&[usize::MAX]))).starts_with("too many regressors named"));
     assert!(
-        message(fit(&Model::new(Knots::Equal(30), 2)))
+        message(fit(&SplineModel::new(Knots::Equal(30), 2)))
             .starts_with("too few rows beyond the effects and factors")
     );
     assert!(message(fit(&cubic(2)).unwrap().curves(&[1.5])).starts_with("the point 1.5 is outside"));
     assert!(
-        message(ConstancyTest::new(&sample.panel(), &cubic(2).with_constant(&[1]), &[1]))
+        message(SplineTest::new(&sample.panel(), &cubic(2).with_constant(&[1]), &[1]))
             .starts_with("too few varying")
     );
     let with_moderator_as_regressor =

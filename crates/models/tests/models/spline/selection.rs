@@ -1,7 +1,7 @@
 //! The supplement's rules for the knots and the factors, and its additive effects.
 
 use nalgebra::{DMatrix, DVector};
-use varcoef_models::spline::{self, BlockBootstrap, ConstancyTest, Knots, LeaveOut, SplineFit};
+use varcoef_models::spline::{self, BlockBootstrap, Knots, LeaveOut, SplineFit, SplineTest};
 
 use super::{Sample, cubic};
 use crate::support::*;
@@ -130,7 +130,7 @@ fn without_factors_the_tests_draws_are_two_regressions_each() {
         let drawn = DVector::from_fn(108, |row, _| errors[units[row / 12] * 12 + periods[row % 12]]);
         residuals(1, &drawn).norm_squared() / residuals(4, &drawn).norm_squared() - 1.0
     };
-    let result = ConstancyTest::new(&sample.panel(), &cubic(0), &[1]).unwrap().run(&bootstrap).unwrap();
+    let result = SplineTest::new(&sample.panel(), &cubic(0), &[1]).unwrap().run(&bootstrap).unwrap();
     assert_close(
         &result.bootstrap_statistics,
         &Vec::from_iter(bootstrap.resamples(12, 9).map(statistic)),

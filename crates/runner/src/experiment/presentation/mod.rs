@@ -1,6 +1,5 @@
 //! How an experiment's results are laid out as a table and drawn as figures.
 
-mod median_sample;
 mod read;
 
 use serde::Deserialize;
@@ -8,8 +7,8 @@ use varcoef_syntax::Value;
 
 use crate::Selection;
 use crate::selection::as_typed;
-pub use median_sample::SampleFigure;
-pub(crate) use median_sample::ShownFit;
+pub use read::SampleFigure;
+pub(crate) use read::ShownFit;
 
 /// How results are shown. Keys are given by their position in [`crate::Experiment::keys`].
 #[derive(Clone, Debug)]

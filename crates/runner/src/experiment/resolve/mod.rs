@@ -1,26 +1,21 @@
 //! Turns each point of a grid into an entry, with its cell and its design.
 
-mod comparable;
-mod look_up;
-mod names;
 mod point;
-mod summary;
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
-use varcoef_syntax::{Diagnostic, Parameter, Result, Settings, Source, Value};
+use varcoef_syntax::{Diagnostic, Parameter, Place, Result, Settings, Source, Value};
 
-use super::assignments::Assignment;
+use super::assignments::{Assignment, LISTS};
+use super::file::misplaced;
 use super::grid::{Grid, Position};
 use super::{Cell, Design, Entry};
-use crate::Method;
 use crate::catalog::Files;
 use crate::selection::{describe, distinct};
 use crate::summary::Summary;
-use comparable::Mixed;
-use look_up::LookUp;
-use point::{Found, Point};
+use crate::{Method, retired};
+use point::{Found, LookUp, Point, is_among};
 
 pub(super) struct Resolved {
     pub designs: Vec<Design>,
@@ -55,7 +50,7 @@ pub(super) fn resolve(
     let points: Vec<Point> = points.collect::<Result<_>>()?;
     let mut resolver = Resolver { keys: grid.keys(), look_up, found: Found::default() };
     if !files.are_stored() {
-        names::refuse_unknown(grid, &points, &resolver.known_names(&positions, &points)?)?;
+        refuse_unknown(grid, &points, &resolver.known_names(&positions, &points)?)?;
     }
 
     let mut entries = Vec::new();
@@ -83,12 +78,12 @@ pub(super) fn resolve(
     let Resolver { found, look_up, .. } = resolver;
     let mixed = Mixed::find(&points, &entries, &found);
     if !files.are_stored() {
-        names::refuse_idle(grid, &points, &entries)?;
-        comparable::refuse_unlike_terms(&points, &entries, &found)?;
+        refuse_idle(grid, &points, &entries)?;
+        refuse_unlike_terms(&points, &entries, &found)?;
         mixed.iter().try_for_each(|mixed| Err(mixed.refusal(&grid.place)))?;
     }
     let mut cautions = distinct(mixed.iter().map(Mixed::caution));
-    cautions.extend(comparable::cautions(&points, &entries, &found));
+    cautions.extend(on_differences_and_summaries(&points, &entries, &found));
     Ok(Resolved {
         draws: shared_draws(&entries, &found),
         designs: found.designs.into_values().collect(),
@@ -195,4 +190,179 @@ fn changes(point: &Point) -> Result<Option<Vec<Assignment>>> {
         Assignment::new(name, place.clone(), Value::parse(value.trim()), place.clone())
     };
     Ok((!changes.is_empty()).then(|| changes.iter().map(assignment).collect()))
+}
+
+/// A name must set a parameter for some entry, feed an expression, or name a bundle.
+fn refuse_unknown(grid: &Grid, points: &[Point], known: &BTreeSet<String>) -> Result<()> {
+    let is_used = |own: &Assignment| {
+        known.contains(&own.name)
+            || !own.is_setting()
+            || retired::means_not_given(&own.value)
+            || grid.is_helper(&own.name)
+            || grid.assignments().any(|other| other.mentions().any(|name| name == own.name))
+    };
+    match grid.assignments().find(|assignment| !is_used(assignment)) {
+        Some(Assignment { name, name_place, .. }) if LISTS.contains(&name.as_str()) => {
+            Err(name_place.error(format!("`{name}` takes a list of names, at the top or under [settings]")))
+        }
+        Some(Assignment { name, name_place, .. }) => {
+            let unknown = || name_place.unknown("key", name, known.iter().map(String::as_str));
+            Err(of_other_procedure(name, name_place, points)
+                .or_else(|| misplaced(name, name_place))
+                .unwrap_or_else(unknown))
+        }
+        None => Ok(()),
+    }
+}
+
+/// The refusal of a setting that one of the `points`' methods has only in its other procedure.
+fn of_other_procedure(name: &str, place: &Place, points: &[Point]) -> Option<Diagnostic> {
+    let mut others = points.iter().filter_map(|point| point.other_procedure.as_ref());
+    let method = others.find(|method| is_among(name, &method.parameters()))?;
+    let procedure = method.procedure()?.name();
+    Some(place.error(format!(
+        "`{name}` belongs to the {procedure} procedure of `{}`, which no entry runs; remove it, or set `procedure = \"{procedure}\"`",
+        method.name()
+    )))
+}
+
+/// Refuses the setting of a summary that no entry has.
+fn refuse_idle(grid: &Grid, points: &[Point], entries: &[Entry]) -> Result<()> {
+    let has =
+        |is_it: fn(Summary) -> bool| entries.iter().flat_map(Entry::terms).any(|term| is_it(term.summary));
+    let has_probability = points.iter().any(|point| point.for_summary("probability").is_some())
+        && !grid.is_helper("probability");
+    for (name, is_used, needs) in [
+        ("level", has(Summary::is_rate), "a rejection rate"),
+        ("null", has(|summary| matches!(summary, Summary::SizeAdjustedPower(_))), "a size-adjusted power"),
+        (
+            "probability",
+            !has_probability || has(|summary| matches!(summary, Summary::Quantile(_))),
+            "a quantile",
+        ),
+    ] {
+        if let Some(idle) = grid
+            .assignments()
+            .find(|assignment| assignment.name == name && !is_used && !assignment.names_a_bundle)
+        {
+            return Err(idle.name_place.error(format!("`{name}` has no effect, since no entry is {needs}")));
+        }
+    }
+    Ok(())
+}
+
+/// The outcomes in which an estimator usually scores all its regressors together.
+const OF_ALL_REGRESSORS: [&str; 4] = ["rmse", "amse", "bias", "coverage"];
+
+/// A measure in which, for want of an `outcome`, the entries are of different ones. A test's p-value passes
+/// for no other, so it may stand beside any.
+struct Mixed {
+    pub measure: Option<usize>,
+    /// As in "amse for lsdv, rmse for ccep".
+    outcomes: String,
+}
+
+fn outcome_of(entry: &Entry, found: &Found) -> &'static str {
+    found.cells[entry.cell].method.outcomes()[entry.outcome]
+}
+
+impl Mixed {
+    pub fn find(points: &[Point], entries: &[Entry], found: &Found) -> Vec<Self> {
+        let all: Vec<(&Point, &Entry)> = points
+            .iter()
+            .zip(entries)
+            .filter(|(_, entry)| !outcome_of(entry, found).starts_with("p_"))
+            .collect();
+        let mixed = |measure: &[(&Point, &Entry)]| {
+            let is_asked = measure.iter().all(|(point, _)| point.assignments.get("outcome").is_some());
+            let pairs = distinct(
+                measure.iter().map(|(point, entry)| (outcome_of(entry, found), point.method.name())),
+            );
+            if is_asked || pairs.iter().all(|(outcome, _)| *outcome == pairs[0].0) {
+                return None;
+            }
+            let each: Vec<String> =
+                pairs.iter().map(|(outcome, method)| format!("{outcome} for {method}")).collect();
+            Some(Self { measure: measure[0].1.beside, outcomes: each.join(", ") })
+        };
+        all.chunk_by(|a, b| a.1.beside == b.1.beside).filter_map(mixed).collect()
+    }
+
+    pub fn refusal(&self, place: &Place) -> Diagnostic {
+        place.error(format!("the entries would be of different outcomes ({}); set `outcome`", self.outcomes))
+    }
+
+    pub fn caution(&self) -> String {
+        format!("The entries are of different outcomes, which are not comparable: {}.", self.outcomes)
+    }
+}
+
+/// Refuses a file in which, with no `term`, some entries are of the first regressor and others of all together.
+fn refuse_unlike_terms(points: &[Point], entries: &[Entry], found: &Found) -> Result<()> {
+    let (mut of_first, mut has_all) = (None, false);
+    for (point, entry) in points.iter().zip(entries) {
+        for term in entry.terms() {
+            let cell = &found.cells[term.cell];
+            let generator = found.designs[cell.design].generator.as_ref();
+            if generator.is_none_or(|generator| generator.shape().regressors < 2) {
+                continue;
+            }
+            let has = |setting| cell.tuning.get(setting).is_some();
+            let outcome = outcome_of(term, found);
+            if has("at") && has("term") && point.assignments.get("term").is_none() {
+                of_first.get_or_insert((point, outcome));
+            } else if !cell.method.further_uses().is_empty() && !has("coefficient") {
+                has_all |= OF_ALL_REGRESSORS.contains(&outcome);
+            }
+        }
+    }
+    match of_first {
+Some((point, outcome)) if has_all => Err(point.place_of(&["outcome", "summary"]).error(format!(
+            "`{outcome}` is of the first regressor here, and other entries score all regressors together; set `term`"
+        ))),
+        _ => Ok(()),
+    }
+}
+
+/// Sentences on differences, and on the summaries that are not what their outcome's name suggests.
+fn on_differences_and_summaries(points: &[Point], entries: &[Entry], found: &Found) -> Vec<String> {
+    let all = || points.iter().zip(entries);
+    let on_differences = all().flat_map(|(point, entry)| difference(point, entry, found));
+    let on_summaries = all().filter_map(|(point, entry)| misleading_summary(point, &entry.terms()[0], found));
+    distinct(on_differences.chain(on_summaries))
+}
+
+fn misleading_summary(point: &Point, entry: &Entry, found: &Found) -> Option<String> {
+    let cell = &found.cells[entry.cell];
+    let shape = found.designs[cell.design].generator.as_ref()?.shape();
+    let outcome = outcome_of(entry, found);
+    let is_share = outcome.contains("coverage") || outcome == "significant";
+    let is_one_coefficient = shape.regressors == 1 || cell.tuning.get("term").is_some();
+    let is_one_error = is_one_coefficient && (shape.moderators == 0 || !cell.tuning.text("at").is_empty());
+    match entry.summary {
+        Summary::Median if is_share && point.assignments.get("summary").is_none() => {
+            Some(format!("A median of {outcome} is no rate; for the rate, set summary = \"mean\"."))
+        }
+        Summary::Median | Summary::Mean if outcome == "rmse" && is_one_error => {
+            let advice = "for the RMSE, set summary = \"root-mean-square\"";
+            Some(format!("In one replication, rmse is an absolute error; {advice}."))
+        }
+        _ => None,
+    }
+}
+
+/// What a difference is from, and whether its sides have draws in common.
+fn difference(point: &Point, entry: &Entry, found: &Found) -> Vec<String> {
+    let stream = |term: &Entry| &found.designs[found.cells[term.cell].design].stream_parameters;
+    let Some(([own, other], changes)) = entry.difference.as_deref().zip(point.assignments.word("versus"))
+    else {
+        return Vec::new();
+    };
+    let sentences = [
+        Some(format!("Differences are from the entry with {changes}.")),
+        (stream(own) != stream(other)).then(|| {
+            "Where the process's parameters differ, `same_draws` makes a difference more precise.".to_owned()
+        }),
+    ];
+    sentences.into_iter().flatten().collect()
 }

@@ -1,18 +1,21 @@
 //! One point of the grid: its outcome and summary, its cell and its design.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
 use varcoef_analysis::{Dataset, Procedure};
 use varcoef_dgp::{Generator, Process};
-use varcoef_syntax::{Parameter, Place, Result, Settings, Value};
+use varcoef_syntax::{Parameter, Place, Result, Settings, Source, Value};
 
-use super::look_up::is_among;
-use crate::Method;
+use crate::catalog::Files;
 use crate::experiment::assignments::{Assignment, Assignments, LISTS};
-use crate::experiment::{Cell, Design, Entry, essence};
+use crate::experiment::grid::Grid;
+use crate::experiment::{Cell, Design, Entry, essence, read_process};
 use crate::observed::Observed;
+use crate::selection::distinct;
 use crate::summary::Summary;
+use crate::{Method, retired};
 
 /// The name of the `term` 0.
 pub(super) const INTERCEPT: &str = "intercept";
@@ -86,7 +89,9 @@ impl Point<'_> {
             None => (self.method.group(), self.columns(settings, keys)),
         };
         let mut design_name = format!("{origin};{parameters}{}", self.shared_draws());
-        if let Some(method) = self.method.description().filter(|_| self.process.is_none()) {
+        if self.process.is_none()
+            && let Some(method) = self.method.description()
+        {
             design_name += &Dataset::rules(method, &tuning);
         }
         let design = match designs.get_index_of(&design_name) {
@@ -123,12 +128,13 @@ impl Point<'_> {
         Ok(())
     }
 
-    /// Likewise its `coefficient`, which a file may name as the process's `coefficients` do.
+    /// A method knows its `coefficient` by number, and a file may name it as the process's `coefficients` do.
     fn number_coefficient(&self, tuning: &mut Settings, generator: &Generator) -> Result<()> {
         let is_position = |own: &Parameter| own.name() == "coefficient" && own.takes_numbers();
         let name = tuning.get("coefficient").and_then(Value::as_word);
-        let Some(name) = name.filter(|_| self.method.parameters().iter().any(is_position)) else {
-            return Ok(());
+        let name = match name {
+            Some(name) if self.method.parameters().iter().any(is_position) => name,
+            _ => return Ok(()),
         };
         let unknown =
             || self.place_of(&["coefficient"]).unknown("coefficient", name, generator.coefficient_names());
@@ -245,5 +251,273 @@ impl Point<'_> {
     pub fn place_of(&self, names: &[&str]) -> &Place {
         let set = names.iter().find_map(|name| self.assignments.get(name));
         set.map_or(self.method_place, |assignment| &assignment.place)
+    }
+}
+
+impl Point<'_> {
+    /// The summary that the name of an `outcome` means, unless it is a p-value. The mean of true and false is a rate.
+    fn implied_summary(&self, outcome: &str) -> Summary {
+        if self.has_median_default && retired::had_median(outcome) {
+            Summary::Median
+        } else if outcome.split(['_', '.']).any(|word| word.eq_ignore_ascii_case("rmse")) {
+            Summary::RootMeanSquare
+        } else {
+            Summary::Mean
+        }
+    }
+
+    pub fn summary(&self, settings: &Settings, outcome: &str) -> Result<Summary> {
+        let level = settings.number("level").unwrap_or_default();
+        let refuse = |name, message: String| Err(self.place_of(&[name, "summary"]).error(message));
+        Ok(match (settings.text("summary").as_str(), outcome.starts_with("p_")) {
+            _ if self.process.is_none() => Summary::Value,
+            ("mean", _) => Summary::Mean,
+            ("root-mean-square", _) => Summary::RootMeanSquare,
+            ("", false) => self.implied_summary(outcome),
+            ("median", _) => Summary::Median,
+            ("sd", _) => Summary::Sd,
+            ("variance", _) => Summary::Variance,
+            ("se-over-sd", _) => match self.position("se") {
+                Some(standard_error) if ["estimate", "bias"].contains(&outcome) => {
+                    Summary::SeOverSd(standard_error)
+                }
+                _ => {
+                    let needs = "a method with standard errors, and the outcome `estimate` or `bias`";
+                    return refuse("summary", format!("`se-over-sd` needs {needs}"));
+                }
+            },
+            ("quantile", _) => {
+                let given = self.for_summary("probability").and(settings.number("probability").ok());
+                match given.filter(|probability| *probability < 1.0) {
+                    Some(probability) => Summary::Quantile(probability),
+                    None => return refuse("probability", "a quantile needs a `probability` below 1".into()),
+                }
+            }
+            (_, false) => {
+                return refuse(
+                    "summary",
+                    format!("a rejection rate needs a p-value, and `{outcome}` is none"),
+                );
+            }
+            (_, true) if level >= 1.0 => {
+                return refuse("level", format!("`level` is a proportion below 1, not {level}"));
+            }
+            ("size-adjusted-power", true) => Summary::SizeAdjustedPower(level),
+            (_, true) => Summary::RejectionRate(level, self.method.rejection(&self.tuning(settings))),
+        })
+    }
+}
+
+const SUMMARIES: [&str; 9] = [
+    "rejection-rate",
+    "size-adjusted-power",
+    "median",
+    "mean",
+    "root-mean-square",
+    "sd",
+    "variance",
+    "se-over-sd",
+    "quantile",
+];
+
+pub(super) struct LookUp<'a> {
+    grid: &'a Grid,
+    files: &'a Files<'a>,
+    /// Those that the file itself defines.
+    own_methods: &'a [Arc<dyn Method>],
+    is_observed: bool,
+    processes: IndexMap<String, Arc<Process>>,
+    /// By the names of the process, the method and its use.
+    parameter_lists: HashMap<(Option<String>, String, String), Arc<Vec<Parameter>>>,
+    /// By the names of the method and its group.
+    stand_ins: HashMap<(String, String), Arc<dyn Method>>,
+}
+
+impl<'a> LookUp<'a> {
+    pub fn new(
+        grid: &'a Grid,
+        files: &'a Files<'a>,
+        own_methods: &'a [Arc<dyn Method>],
+        is_observed: bool,
+    ) -> Self {
+        Self {
+            grid,
+            files,
+            own_methods,
+            is_observed,
+            processes: IndexMap::new(),
+            parameter_lists: HashMap::new(),
+            stand_ins: HashMap::new(),
+        }
+    }
+
+    pub fn point<'b>(&mut self, assignments: Assignments<'b>) -> Result<Point<'b>> {
+        let (grid, files) = (self.grid, self.files);
+        let required = |name| assignments.get(name).ok_or_else(|| missing(grid, name));
+        let process = (!self.is_observed).then(|| self.process(required("process")?)).transpose()?;
+        let Assignment { value, place: method_place, .. } = required("method")?;
+        let of_process = process.as_ref().map_or(&[][..], |(_, process)| process.parameters());
+        // A name that the file defines for itself, as a process's parameter or as a helper, is the file's own.
+        let is_files_own =
+            |setting: &Parameter| is_among(setting.name(), of_process) || grid.has_own_use_for(setting);
+        let asked = assignments.word(Procedure::SETTING).and_then(Procedure::named);
+        let procedure = match asked {
+            Some(procedure) if !is_files_own(&Procedure::parameter()) => procedure,
+            _ => Procedure::Published,
+        };
+        let procedure = files.record.map_or(procedure, |record| record.procedure_like(procedure));
+        let (main_use, other_procedure) =
+            files.method(&value.to_string(), procedure, self.own_methods, self.is_observed, method_place)?;
+        let main_use = self.or_stand_in(main_use);
+        let method = self.use_for(&main_use, &assignments, of_process);
+        let process_name = process.as_ref().map(|(name, _)| name.clone());
+        let key = (process_name, method.name().to_owned(), method.group().to_owned());
+        if !self.parameter_lists.contains_key(&key) {
+            let parameters = all_parameters(process.as_ref(), &*method, grid, is_files_own, method_place)?;
+            self.parameter_lists.insert(key.clone(), parameters.into());
+        }
+        let parameters = self.parameter_lists[&key].clone();
+        if !files.are_stored() {
+            let is_own = |name: &str| {
+                is_among(name, of_process) || (method.procedure().is_none() && grid.is_helper(name))
+            };
+            assignments.refuse_retired(&parameters, is_own)?;
+        }
+        Ok(Point {
+            assignments: assignments.given(&parameters, of_process),
+            process,
+            method,
+            other_procedure,
+            method_place,
+            parameters,
+            has_median_default: files.has_median_default,
+        })
+    }
+
+    /// Stored results are shown whatever settings and outcomes a built-in `method` has now.
+    fn or_stand_in(&mut self, method: Arc<dyn Method>) -> Arc<dyn Method> {
+        let (Some(record), Some(_)) = (self.files.record, method.description()) else { return method };
+        let stand_in = || {
+            let named = self.grid.assignments().filter(|own| own.name == "outcome");
+            record.stand_in(&method, &distinct(named.filter_map(|own| own.value.as_word())))
+        };
+        let key = (method.name().to_owned(), method.group().to_owned());
+        self.stand_ins.entry(key).or_insert_with(stand_in).clone()
+    }
+
+    /// The files of the processes that were found.
+    pub fn sources(&self) -> Vec<Source> {
+        distinct(self.processes.values().flat_map(|process| process.sources().to_vec()))
+    }
+
+    fn process(&mut self, assignment: &Assignment) -> Result<(String, Arc<Process>)> {
+        let name = assignment.value.to_string();
+        if !self.processes.contains_key(&name) {
+            let source = self.files.process(&name, &assignment.place)?;
+            self.processes.insert(name.clone(), read_process(&source, self.files)?.into());
+        }
+        Ok((name.clone(), self.processes[&name].clone()))
+    }
+
+    /// The variant of `method` that yields the outcome: its main one, or one of its [`Method::further_uses`]. Several
+    /// may yield it, as they do `bias`. A further one is then chosen if the point sets a setting that only it has, such
+    /// as `at`, or if the summary needs its standard errors.
+    fn use_for(
+        &self,
+        method: &Arc<dyn Method>,
+        assignments: &Assignments,
+        of_process: &[Parameter],
+    ) -> Arc<dyn Method> {
+        let wanted = wanted_outcome(assignments);
+        let yields = |one: &&Arc<dyn Method>| wanted.is_none_or(|wanted| one.outcomes().contains(&wanted));
+        let calls_for_it = |name: &str| {
+            assignments.get(name).is_some()
+                && !is_among(name, &method.parameters())
+                && !is_among(name, of_process)
+                && !self.grid.is_helper(name)
+        };
+        let is_called_for = |one: &&Arc<dyn Method>| {
+            (assignments.word("summary") == Some("se-over-sd") && one.outcomes().contains(&"se"))
+                || one.parameters().iter().any(|own| calls_for_it(own.name()))
+        };
+        let further = method.further_uses();
+        let mut in_order = further.iter().filter(is_called_for).chain([method]).chain(further);
+        in_order.find(yields).unwrap_or(method).clone()
+    }
+}
+
+pub(super) fn is_among(name: &str, parameters: &[Parameter]) -> bool {
+    parameters.iter().any(|own| own.name() == name)
+}
+
+fn missing(grid: &Grid, name: &str) -> varcoef_syntax::Diagnostic {
+    let misspelt = grid
+        .assignments()
+        .find(|other| other.name != name && strsim::damerau_levenshtein(&other.name, name) <= 2);
+    match misspelt {
+        Some(other) => other.name_place.unknown("key", &other.name, [name]),
+        None => grid.place.error(format!("`{name}` must be set, under [settings] or in the grid")),
+    }
+}
+
+fn all_parameters(
+    process: Option<&(String, Arc<Process>)>,
+    method: &dyn Method,
+    grid: &Grid,
+    is_files_own: impl Fn(&Parameter) -> bool,
+    place: &Place,
+) -> Result<Vec<Parameter>> {
+    if method.outcomes().is_empty() {
+        return Err(place.error("the method has no outcomes"));
+    }
+    let further = method.further_uses().iter().flat_map(|other| other.outcomes());
+    let mut parameters = vec![
+        Parameter::choice("method", [method.name()]),
+        Parameter::choice("outcome", method.outcomes().iter().chain(further).copied()),
+    ];
+    let mut settings = method.parameters();
+    settings.extend(method.procedure().map(|_| Procedure::parameter()));
+    let Some((process_name, process)) = process else {
+        settings.extend(Observed::parameters());
+        settings.retain(|setting| !is_files_own(setting));
+        return Ok([parameters, settings].concat());
+    };
+    for setting in &mut settings {
+        *setting = with_names_of(process, setting.clone());
+    }
+    for of_summary in [Parameter::text("versus"), Parameter::positive("probability")] {
+        if !is_among(of_summary.name(), &settings) && !grid.is_helper(of_summary.name()) {
+            settings.push(of_summary);
+        }
+    }
+    parameters.extend(settings.into_iter().filter(|setting| !is_files_own(setting)));
+    parameters.extend([
+        Parameter::choice("process", [process_name.as_str()]),
+        Parameter::choice("summary", SUMMARIES).without_default(),
+        Parameter::positive("level").with_default(0.05),
+        Parameter::text("null"),
+    ]);
+    if let Some(clash) =
+        process.parameters().iter().find(|own| parameters.iter().any(|other| other.name() == own.name()))
+    {
+        let message =
+            format!("the name `{}` is taken: rename that parameter of `{process_name}`", clash.name());
+        return Err(place.error(message));
+    }
+    parameters.extend_from_slice(process.parameters());
+    Ok(parameters)
+}
+
+/// A `setting` that takes a regressor's position also takes the name that the `process` gives it.
+fn with_names_of(process: &Process, setting: Parameter) -> Parameter {
+    match setting.name() {
+        "term" if setting.takes_numbers() => {
+            let intercept = setting.check(&0.0.into()).is_ok().then_some(INTERCEPT);
+            setting.or_any_of(process.regressor_names().chain(intercept))
+        }
+        // A coefficient such as `rho` is a parameter, whose name stands for its value in an expression.
+        "coefficient" if setting.takes_numbers() => setting
+            .or_any_of(process.coefficient_names().filter(|name| !is_among(name, process.parameters()))),
+        _ => setting,
     }
 }

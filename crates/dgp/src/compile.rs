@@ -1,17 +1,14 @@
 //! Turns a process's equations into a program. Only what the sample needs is compiled, so a file may list its
 //! equations in any order.
 
-mod draws;
-mod other_rows;
-
-use varcoef_syntax::{Builtin, Diagnostic, Expr, ExprKind, Parameter, Place, Result, Settings};
+use rand_distr::{ChiSquared, StudentT};
+use varcoef_syntax::{Builtin, Diagnostic, Expr, ExprKind, Operator, Parameter, Place, Result, Settings};
 
 use crate::Process;
 use crate::distribution::Distribution;
-use crate::family::Indexed;
-use crate::family::{Index, Indices};
+use crate::family::{Index, Indexed, Indices};
 use crate::process::{Coefficient, Definition, Signature, column_name};
-use crate::program::{Need, Node, Rule, Sizes, Variable};
+use crate::program::{Law, Need, Node, Rule, Sizes, Variable};
 
 /// Functions are expanded where they are called; these stop a runaway expansion.
 const DEEPEST_NESTING: usize = 200;
@@ -260,4 +257,119 @@ fn wrong_arguments(name: &str, place: &Place) -> Diagnostic {
         _ => Distribution::named(name).map_or("", |distribution| distribution.forms),
     };
     place.error(format!("wrong number of arguments for `{name}`; the forms are {forms}"))
+}
+
+impl Compiler<'_> {
+    fn draw(&mut self, name: &str, arguments: &[Expr], place: &Place, scope: &mut Scope) -> Result<Node> {
+        let invalid = |freedom: &Expr| freedom.place.error("the degrees of freedom must be positive");
+        let law = match (name, arguments) {
+            ("normal", [] | [_, _]) => Law::Normal,
+            ("uniform", [] | [_, _]) => Law::Uniform,
+            ("student_t", [freedom]) if freedom.is_constant(self.settings) => {
+                Law::StudentT(StudentT::new(freedom.number(self.settings)?).map_err(|_| invalid(freedom))?)
+            }
+            ("chi_squared", [freedom]) if freedom.is_constant(self.settings) => Law::ChiSquared(
+                ChiSquared::new(freedom.number(self.settings)?).map_err(|_| invalid(freedom))?,
+            ),
+            _ => return self.draw_by_value(name, arguments, place, scope),
+        };
+        let standard = self.standard(law, place, scope);
+        if arguments.len() < 2 {
+            return Ok(standard);
+        }
+        let join = |operator, a, b| Node::Operation(operator, Box::new([a, b]));
+        let [location, second] = *self.nodes(arguments, scope)?;
+        let least = if name == "uniform" { &location } else { &Node::Constant(0.0) };
+        if matches!((least, &second), (Node::Constant(least), Node::Constant(value)) if value < least) {
+            return Err(
+                place.error("a standard deviation cannot be negative, nor an upper end below the lower")
+            );
+        }
+        let scale =
+            if name == "uniform" { join(Operator::Subtract, second, location.clone()) } else { second };
+        Ok(join(Operator::Add, location, join(Operator::Multiply, scale, standard)))
+    }
+
+    /// A draw in which each value comes from one uniform number, so its parameters may be variables.
+    fn draw_by_value(
+        &mut self,
+        name: &str,
+        arguments: &[Expr],
+        place: &Place,
+        scope: &mut Scope,
+    ) -> Result<Node> {
+        let found = Distribution::named(name).filter(|found| found.arguments.contains(&arguments.len()));
+        let distribution = found.ok_or_else(|| wrong_arguments(name, place))?;
+        let uniform = self.standard(Law::Uniform, place, scope);
+        let mut parameters = distribution.defaults.map(Node::Constant);
+        for (parameter, argument) in parameters.iter_mut().zip(arguments) {
+            *parameter = self.node(argument, scope)?;
+        }
+        // A parameter that varies is checked value by value, and here takes a valid value.
+        let [first, second] = [0, 1].map(|k| match parameters[k] {
+            Node::Constant(value) => value,
+            _ => distribution.defaults[k],
+        });
+        if (distribution.value)(0.5, first, second).is_nan() {
+            return Err(place.error(format!("`{}` needs {}", distribution.forms, distribution.needs)));
+        }
+        let [first, second] = parameters;
+        Ok(Node::Ternary(distribution.value, Box::new([uniform, first, second])))
+    }
+
+    /// The draws' stream bears the name of the variable that they stand in, and their rank there.
+    fn standard(&mut self, law: Law, place: &Place, scope: &mut Scope) -> Node {
+        scope.draws += 1;
+        let slot = self.push(format!("{}#{}", scope.name, scope.draws), scope.indices, Rule::Draw(law));
+        scope.read(slot, 0, place)
+    }
+}
+
+impl Compiler<'_> {
+    /// The slot of the argument of `lag`, `mean` or `neighbour`. An expression becomes a variable over `indices`.
+    fn operand(&mut self, argument: &Expr, indices: Indices) -> Result<usize> {
+        match argument.as_name().filter(|name| self.process.variable_names().any(|other| other == *name)) {
+            Some(name) => self.variable(name, &argument.place),
+            None => {
+                self.refuse_draws([argument])?;
+                self.formula(argument.place.text(), false, indices, argument)
+            }
+        }
+    }
+
+    fn lag(&mut self, variable: &Expr, lag: usize, scope: &mut Scope) -> Result<Node> {
+        let slot = self.operand(variable, scope.indices)?;
+        let Variable { ref name, indices, .. } = self.variables[slot];
+        if !indices.has(Index::Time) {
+            return Err(variable.place.error(format!("`{name}` does not vary over time, so it has no lag")));
+        }
+        scope.admit(name, indices, &variable.place).map(|()| scope.read(slot, lag, &variable.place))
+    }
+
+    /// `mean` or `neighbour`, which reads other rows and so is a variable of its own.
+    fn across(&mut self, function: &str, variable: &Expr, scope: &mut Scope) -> Result<Node> {
+        let over = if function == "mean" { self.process.family.all_indices() } else { scope.indices };
+        let of = self.operand(variable, over)?;
+        let name = &self.variables[of].name;
+        let (indices, rule) = match function {
+            "mean" => (scope.indices, Rule::Mean(of)),
+            _ => (self.variables[of].indices, Rule::Neighbour(of)),
+        };
+        scope.admit(name, indices, &variable.place)?;
+        let slot = self.push(format!("{function}({name})"), indices, rule);
+        self.variables[slot].needs.push(Need { slot: of, is_lagged: false, place: variable.place.clone() });
+        Ok(scope.read(slot, 0, &variable.place))
+    }
+
+    fn column(&mut self, name: &str, place: &Place, scope: &mut Scope) -> Result<Node> {
+        let unread = || place.error("the file under [data] has not been read");
+        let (file, data) = self.process.data_file().zip(self.process.data.as_ref()).ok_or_else(unread)?;
+        let column = file.columns.iter().position(|(other, _)| other == name).ok_or_else(unread)?;
+        let values = data.variable(column, scope.indices, self.sizes).ok_or_else(|| {
+            place.error(format!("the column `{name}` varies over an index that `{}` lacks", scope.name))
+        })?;
+        self.columns.push(column);
+        let slot = self.push(format!("column('{name}')"), scope.indices, Rule::Given(values));
+        Ok(scope.read(slot, 0, place))
+    }
 }

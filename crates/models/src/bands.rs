@@ -1,18 +1,66 @@
-//! The band that holds a whole curve.
-//!
-//! Let θ_j be the angle whose cosine is the absolute correlation of the errors at points j and j + 1. The chance that
-//! some standardised error passes ±c is at most (Efron 1997, from Hunter's inequality)
-//!
-//! ```text
-//! 2 (1 - Φ(c)) + 2 φ(c) Σ_j (Φ(c θ_j / 2) - 1/2) / (c / 2).
-//! ```
-//!
-//! For close points this is the tube formula of Sun and Loader (1994). It is nearly exact for a smooth curve at the
-//! usual levels, and takes no random draws.
+//! Intervals at the points of a curve, and the band that holds all of it.
 
 use std::f64::consts::{PI, SQRT_2};
 
-use super::PointError;
+use crate::clusters::t_quantile;
+use crate::linalg::{dot, norm};
+
+/// An estimate, with its precision and its correlation with other points of its curve.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct PointError {
+    /// The estimate.
+    pub estimate: f64,
+    /// Its standard error, which allows for the smoothing bias.
+    pub standard_error: f64,
+    /// The degrees of freedom of the intervals' t quantile.
+    pub freedom: f64,
+    /// The loadings, scaled to length 1 unless they are all zero.
+    direction: Vec<f64>,
+}
+
+impl PointError {
+    /// The inner product of two points' `loadings` is their covariance.
+    pub fn new(estimate: f64, loadings: Vec<f64>, freedom: f64) -> Self {
+        let standard_error = norm(&loadings);
+        let direction =
+            loadings.iter().map(|loading| loading / standard_error.max(f64::MIN_POSITIVE)).collect();
+        Self { estimate, standard_error, freedom, direction }
+    }
+
+    /// The interval that covers with probability `level`, which lies between 0 and 1.
+    pub fn interval(&self, level: f64) -> Option<[f64; 2]> {
+        let reach = t_quantile(self.freedom, level)? * self.standard_error;
+        reach.is_finite().then_some([self.estimate - reach, self.estimate + reach])
+    }
+
+    /// The value here less that at the `other` point of the same curve.
+    #[must_use]
+    pub fn less(&self, other: &Self) -> Self {
+        let loadings = self
+            .direction
+            .iter()
+            .zip(&other.direction)
+            .map(|(a, b)| a * self.standard_error - b * other.standard_error);
+        Self::new(self.estimate - other.estimate, loadings.collect(), self.freedom.min(other.freedom))
+    }
+
+    fn correlation(&self, other: &Self) -> f64 {
+        dot(&self.direction, &other.direction)
+    }
+}
+
+// The band that holds a whole curve.
+//
+// Let θ_j be the angle whose cosine is the absolute correlation of the errors at points j and j + 1. The chance that
+// some standardised error passes ±c is at most (Efron 1997, from Hunter's inequality)
+//
+// ```text
+// 2 (1 - Φ(c)) + 2 φ(c) Σ_j (Φ(c θ_j / 2) - 1/2) / (c / 2).
+// ```
+//
+// For close points this is the tube formula of Sun and Loader (1994). It is nearly exact for a smooth curve at the
+// usual levels, and takes no random draws.
 
 /// No band reaches past this many standard errors of a normal law.
 const WIDEST: f64 = 8.0;

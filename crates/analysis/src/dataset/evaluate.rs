@@ -1,18 +1,16 @@
 //! Expressions over a table's columns.
 
-mod compare;
-mod over_rows;
-
+use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 
 use varcoef_data::Table;
-use varcoef_syntax::{Builtin, Expr, ExprKind, Operator, Piece, Source, message};
+use varcoef_syntax::{
+    Builtin, Diagnostic, Expr, ExprKind, Operator, Parameter, Piece, Source, Value, message,
+};
 
-use super::index::{Calendar, Levels};
+use super::index::{Calendar, Labelling};
 use crate::error::{Error, Result};
 use crate::model::{Model, Role, crossed, inside_factor};
-use compare::is_comparison;
-use over_rows::OVER_ROWS;
 
 const DEEPEST_VARIABLES: usize = 16;
 
@@ -51,9 +49,9 @@ impl<'a> Evaluator<'a> {
 
     /// A column's whole name needs no quotes, whatever is in it.
     fn read(&mut self, source: &str, text: &str) -> Result<Vec<Cell>> {
-        match self.table.find(text)?.filter(|_| self.variable(text).is_none()) {
-            Some(column) => self.column(column),
-            None => self.evaluate(&parse(source, text)?),
+        match self.table.find(text)? {
+            Some(column) if self.variable(text).is_none() => self.column(column),
+            _ => self.evaluate(&parse(source, text)?),
         }
     }
 
@@ -82,9 +80,9 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The identifiers in a column, or an expression's values as identifiers.
-    pub fn levels(&mut self, role: Role, text: &str) -> Result<Levels> {
+    pub fn levels(&mut self, role: Role, text: &str) -> Result<Labelling> {
         if let Some(column) = self.find(text)? {
-            return Ok(Levels::of(&self.table.identifiers(column)?));
+            return Ok(Labelling::of(&self.table.identifiers(column)?));
         }
         let expression = parse(role.name(), text).map_err(|error| error.about(role.name()))?;
         if !is_comparison(&expression) {
@@ -92,12 +90,12 @@ impl<'a> Evaluator<'a> {
         }
         let cells = self.cells(role.name(), text)?;
         let label = |cell| Ok(self.number(cell)?.map(|number| (number + 0.0).to_string().into()));
-        Ok(Levels::new(&cells.into_iter().map(label).collect::<Result<Vec<_>>>()?))
+        Ok(Labelling::new(&cells.into_iter().map(label).collect::<Result<Vec<_>>>()?))
     }
 
-    /// As [`Self::levels`], for a unit, an effect or a cluster. There `a*b` or `a/b` is formula notation far more often
+    /// The levels of a unit, an effect or a cluster. There `a*b` or `a/b` is formula notation far more often
     /// than arithmetic, so it is refused.
-    pub fn groups(&mut self, role: Role, text: &str) -> Result<Levels> {
+    pub fn groups(&mut self, role: Role, text: &str) -> Result<Labelling> {
         use Operator::{Add, Divide, Multiply, Power, Subtract};
         let is_arithmetic = |expression: Expr| {
             matches!(expression.kind, ExprKind::Operation(Add | Subtract | Multiply | Divide | Power, _))
@@ -115,8 +113,8 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The groups of one identifier, or of several that are crossed.
-    pub fn crossed_groups(&mut self, role: Role, text: &str) -> Result<Levels> {
-        let mut all = Levels::new(&vec![Some("".into()); self.table.rows()]);
+    pub fn crossed_groups(&mut self, role: Role, text: &str) -> Result<Labelling> {
+        let mut all = Labelling::new(&vec![Some("".into()); self.table.rows()]);
         for (position, part) in crossed(self.table, text).into_iter().enumerate() {
             let levels = self.groups(role, part)?;
             all = if position == 0 { levels } else { all.crossed(&levels) };
@@ -276,4 +274,187 @@ fn first_absent(a: Cell, b: Cell) -> Cell {
         (Cell::Missing, _) | (_, Cell::Missing) => Cell::Missing,
         (Cell::Number(_), undefined) | (undefined, _) => undefined,
     }
+}
+
+/// One side of a comparison.
+#[derive(Clone, Copy)]
+enum Side<'a> {
+    /// A word in quotes.
+    Word(&'a str),
+    Integer(i128),
+    Column(usize),
+    Computed,
+}
+
+fn is_comparison(expression: &Expr) -> bool {
+    use Operator::{Equal, Greater, GreaterOrEqual, Less, LessOrEqual, NotEqual};
+    matches!(
+        expression.kind,
+        ExprKind::Operation(Equal | NotEqual | Less | LessOrEqual | Greater | GreaterOrEqual, _)
+    )
+}
+
+impl Evaluator<'_> {
+    fn compare(&mut self, expression: &Expr, operator: Operator, operands: &[Expr; 2]) -> Result<Vec<Cell>> {
+        let sides = [self.side(&operands[0])?, self.side(&operands[1])?];
+        if matches!(operator, Operator::Equal | Operator::NotEqual) {
+            if let Some(equalities) = self.equal_labels(sides)? {
+                let truth =
+                    |is_equal: bool| Cell::Number(f64::from(is_equal == (operator == Operator::Equal)));
+                return Ok(equalities
+                    .into_iter()
+                    .map(|is_equal| is_equal.map_or(Cell::Missing, truth))
+                    .collect());
+            }
+            for (side, operand) in sides.iter().zip(operands) {
+                if matches!(side, Side::Computed) {
+                    self.check_unrounded(operand)?;
+                }
+            }
+        }
+        let mut cells = self.combine(expression, operands, |a, b| operator.apply(a, b))?;
+        let digits = |side| match side {
+            Side::Integer(integer) if integer.unsigned_abs() >= 1 << f64::MANTISSA_DIGITS => {
+                Some(vec![Some(integer); self.table.rows()])
+            }
+            Side::Column(column) => self.table.long_integers(column),
+            _ => None,
+        };
+        // The right side is mostly a short number, which spares the scan of a column.
+        let [left, right] = sides;
+        if let Some((right, left)) = digits(right).and_then(|right| Some((right, digits(left)?))) {
+            for (cell, pair) in cells.iter_mut().zip(left.into_iter().zip(right)) {
+                if let (Cell::Number(truth), (Some(a), Some(b))) = (cell, pair) {
+                    *truth = operator.apply(f64::from(a.cmp(&b) as i8), 0.0);
+                }
+            }
+        }
+        Ok(cells)
+    }
+
+    /// Refuses an identifier that is computed from a column whose digits a double cannot hold.
+    fn check_unrounded(&self, expression: &Expr) -> Result<()> {
+        let mut columns = expression.parts().filter_map(Expr::as_name).flat_map(|name| self.columns_in(name));
+        let Some(long) = columns.find(|&column| self.table.long_integers(column).is_some()) else {
+            return Ok(());
+        };
+        let name = &self.table.names()[long];
+        let problem =
+            format!("arithmetic would round the long numbers in `{name}`; make this a column of the data");
+        Err(expression.place.error(problem).into())
+    }
+
+    /// Whether two sides are equal in each row, if they are text.
+    fn equal_labels(&self, sides: [Side; 2]) -> Result<Option<Vec<Option<bool>>>> {
+        let table = self.table;
+        let is_text = |column| table.is_text(column) || table.numbers(column).is_err();
+        Ok(match sides {
+            [Side::Word(word), Side::Column(column)] | [Side::Column(column), Side::Word(word)] => {
+                Some(table.has_label(column, word)?)
+            }
+            [Side::Column(left), Side::Column(right)] if is_text(left) && is_text(right) => {
+                let is_equal = |(a, b): (Option<Cow<str>>, Option<Cow<str>>)| Some(a? == b?);
+                Some(table.labels(left)?.into_iter().zip(table.labels(right)?).map(is_equal).collect())
+            }
+            _ => None,
+        })
+    }
+
+    fn side<'b>(&self, operand: &'b Expr) -> Result<Side<'b>> {
+        let integer =
+            |literal: &Expr| literal.place.text().trim_matches(['(', ' ', ')']).parse::<i128>().ok();
+        Ok(match &operand.kind {
+            ExprKind::Literal(Value::Word(word)) => Side::Word(word),
+            ExprKind::Literal(_) => integer(operand).map_or(Side::Computed, Side::Integer),
+            // A negation, whose zero has no place of its own.
+            ExprKind::Operation(Operator::Subtract, parts) if parts[0].place == parts[1].place => {
+                integer(&parts[1]).map_or(Side::Computed, |size| Side::Integer(size.saturating_neg()))
+            }
+            ExprKind::Name(name)
+                if self.variable(name).is_none() && self.model.constants.get(name).is_none() =>
+            {
+                let names = self.table.names().iter().map(String::as_str);
+                let unknown = || operand.place.unknown("column", name, names).when("a word needs quotes");
+                Side::Column(self.table.find(name)?.ok_or_else(unknown)?)
+            }
+            _ => Side::Computed,
+        })
+    }
+}
+
+const OVER_ROWS: [&str; 5] = ["lag", "lead", "diff", "rolling_mean", "period_mean"];
+
+impl Evaluator<'_> {
+    /// Whether the model reaches from one period to another.
+    pub fn uses_lags(&self) -> bool {
+        let reaches = |part: &Expr| matches!(&part.kind, ExprKind::Call(name, _) if OVER_ROWS.contains(&name.as_str()) && name != "period_mean");
+        let mut expressions = self.model.texts().filter(|text| !matches!(self.find(text), Ok(Some(_))));
+        expressions.any(|text| parse("", text).is_ok_and(|expression| expression.parts().any(reaches)))
+    }
+
+    fn over_rows(&mut self, name: &str, arguments: &[Expr], expression: &Expr) -> Result<Vec<Cell>> {
+        let periods = match (name, arguments) {
+            ("lag" | "lead" | "diff" | "period_mean", [_]) => 1,
+            ("lag" | "lead" | "diff" | "rolling_mean", [_, periods]) => {
+                let count = periods.number(&self.model.constants)?;
+                Parameter::count("periods", usize::from(!matches!(name, "lag" | "lead"))..=10_000)
+                    .check(&count.into())
+                    .map_err(|error| error.at(&periods.place))?;
+                count as usize
+            }
+            _ => {
+                let usage = "the forms are lag(x), lead(x) and diff(x), each also with a number of periods, rolling_mean(x, k) and period_mean(x)";
+                return Err(expression.place.error(usage).into());
+            }
+        };
+        let cells = self.evaluate(&arguments[0])?;
+        let needs = || {
+            Diagnostic::saying(message!(
+                format!("`{name}` needs "),
+                Role::Time,
+                ", and one row for each unit and period"
+            ))
+            .at(&expression.place)
+        };
+        let calendar = self.calendar.as_ref().ok_or_else(needs)?;
+        if name == "period_mean" {
+            return Ok(period_means(&cells, calendar));
+        }
+        let earlier =
+            |row: usize, by: usize| calendar.earlier(row, by).map_or(Cell::Missing, |source| cells[source]);
+        let cell = |row: usize| match name {
+            "lag" => earlier(row, periods),
+            "lead" => calendar.later(row, periods).map_or(Cell::Missing, |source| cells[source]),
+            "diff" => weighted_sum([(1.0, cells[row]), (-1.0, earlier(row, periods))].into_iter()),
+            _ => weighted_sum((0..periods).map(|by| ((periods as f64).recip(), earlier(row, by)))),
+        };
+        Ok((0..cells.len()).map(cell).collect())
+    }
+}
+
+fn weighted_sum(terms: impl Iterator<Item = (f64, Cell)>) -> Cell {
+    let mut sum = 0.0;
+    for (weight, cell) in terms {
+        let Cell::Number(number) = cell else { return cell };
+        sum += weight * number;
+    }
+    Cell::Number(sum)
+}
+
+/// The mean over the units that have a value in the row's period.
+fn period_means(cells: &[Cell], calendar: &Calendar) -> Vec<Cell> {
+    let mut present: HashMap<usize, Vec<Cell>> = HashMap::new();
+    for (period, row) in calendar.periods_and_rows().filter(|&(_, row)| !matches!(cells[row], Cell::Missing))
+    {
+        present.entry(period).or_default().push(cells[row]);
+    }
+    let mean = |(period, cells): (usize, Vec<Cell>)| {
+        (period, weighted_sum(cells.iter().map(|&cell| ((cells.len() as f64).recip(), cell))))
+    };
+    let means: HashMap<usize, Cell> = present.into_iter().map(mean).collect();
+    let mut by_row = vec![Cell::Missing; cells.len()];
+    calendar
+        .periods_and_rows()
+        .for_each(|(period, row)| by_row[row] = means.get(&period).copied().unwrap_or(Cell::Missing));
+    by_row
 }
