@@ -1,7 +1,10 @@
 # mgcv's penalised splines on the coverage audit's series, scored as varcoef scores its own curves.
 suppressPackageStartupMessages(library(mgcv))
 
-curves <- list(wiggly = function(z) sin(2 * z) + 1.5 * exp(-2 * z^2), gentle = sin)
+curves <- list(
+  constant = function(z) 1, line = function(z) 1 + 0.3 * z, gentle = sin,
+  wiggly = function(z) sin(2 * z) + 1.5 * exp(-2 * z^2), peaked = function(z) 2 / (1 + 6 * (z - 0.4)^2)
+)
 
 analyse <- function(sample, settings) {
   fit <- gam(y ~ s(z) + s(z, by = x), data = sample, method = "REML")
