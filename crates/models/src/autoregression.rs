@@ -1,5 +1,8 @@
 //! Serial correlation: a stationary autoregression of variance 1, given by its partial autocorrelations, and Burg's fit of them.
 
+use rand::{Rng, RngExt};
+use rand_distr::StandardNormal;
+
 use crate::lanes::with_best_simd;
 use crate::linalg::dense::{Matrix, column, column_mut};
 use crate::linalg::{add_scaled, dot};
@@ -43,6 +46,22 @@ impl Autoregression {
     #[inline(always)]
     pub fn predictor(&self, earlier: usize) -> &Predictor {
         &self.predictors[earlier.min(self.order())]
+    }
+
+    /// Appends to a `path` the value that follows from a standardised `innovation`, and returns it.
+    pub fn extend(&self, path: &mut Vec<f64>, innovation: f64) -> f64 {
+        let Predictor { lags, deviation } = self.predictor(path.len());
+        let predicted: f64 = lags.iter().map(|(lag, coefficient)| coefficient * path[path.len() - lag]).sum();
+        path.push(predicted + deviation * innovation);
+        path[path.len() - 1]
+    }
+
+    pub fn normal_path(&self, length: usize, random: &mut impl Rng) -> Vec<f64> {
+        let mut path = Vec::with_capacity(length);
+        for _ in 0..length {
+            self.extend(&mut path, random.sample(StandardNormal));
+        }
+        path
     }
 
     /// The sum of all its autocorrelations, at leads and lags.
@@ -89,6 +108,11 @@ pub(crate) fn burg(
     };
     let partials = (1..=lags).map(at_lag).collect();
     (partials, forward)
+}
+
+/// Of one series with mean zero.
+pub(crate) fn first_autocorrelation(series: &[f64]) -> f64 {
+    burg(&Matrix::from_row_slice(1, series.len(), series), |t| t, 1, |partial, _| partial).0[0]
 }
 
 #[cfg(test)]

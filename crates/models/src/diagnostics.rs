@@ -8,7 +8,7 @@ use crate::{RandomEffect, Result, Sample};
 /// The samples with random signs that a measure is compared with.
 const COMPARISONS: usize = 4;
 /// Independent errors pass this about three times in a thousand.
-pub const SIGNIFICANT_Z: f64 = 3.0;
+pub(crate) const SIGNIFICANT_Z: f64 = 3.0;
 const STRONG_CORRELATION: f64 = 0.25;
 
 /// Fits one model to a sample, whatever its response.

@@ -26,6 +26,11 @@ pub(crate) fn distinct(labels: &[usize]) -> Vec<usize> {
     distinct
 }
 
+/// How many levels there are, given `labels` that are numbered from 0.
+pub(crate) fn count(labels: &[usize]) -> usize {
+    labels.iter().max().map_or(0, |last| last + 1)
+}
+
 fn ranks_by_sorting(labels: &[usize]) -> Vec<usize> {
     let distinct = distinct(labels);
     labels.iter().map(|label| distinct.partition_point(|other| other < label)).collect()
@@ -37,7 +42,7 @@ fn ranks_by_sorting(labels: &[usize]) -> Vec<usize> {
 pub fn interact(indices: &[impl AsRef<[usize]>]) -> Vec<usize> {
     let rows = indices.iter().map(|index| index.as_ref().len()).min().unwrap_or(0);
     let crossed = |outer: Vec<usize>, inner: Vec<usize>| {
-        let radix = inner.iter().max().map_or(0, |last| last + 1);
+        let radix = count(&inner);
         ranks(&outer.iter().zip(inner).map(|(outer, inner)| outer * radix + inner).collect::<Vec<_>>())
     };
     indices.iter().map(|index| ranks(&index.as_ref()[..rows])).reduce(crossed).unwrap_or_default()

@@ -3,7 +3,7 @@
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use crate::error::{at_least, at_most, check_length};
-use crate::labels::{interact, ranks};
+use crate::labels::{count, interact, ranks};
 use crate::linalg::dot;
 use crate::sample::take;
 use crate::{Error, Result, Variable};
@@ -80,7 +80,7 @@ pub(crate) struct Partition {
 impl Partition {
     pub fn new(labels: &[usize]) -> Self {
         let of_row = ranks(labels);
-        Self { count: of_row.iter().max().map_or(0, |last| last + 1), of_row }
+        Self { count: count(&of_row), of_row }
     }
 
     pub fn count(&self) -> usize {

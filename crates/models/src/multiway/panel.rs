@@ -3,7 +3,7 @@
 use crate::effects::{Grouping, Within};
 use crate::error::{at_least, at_most, check_length};
 use crate::kernel::check_moderator;
-use crate::labels::ranks;
+use crate::labels::{count, ranks};
 use crate::lanes::Number;
 use crate::linalg::{Basis, centre, dot, mean, norm};
 use crate::sample::{take, take_each};
@@ -64,7 +64,7 @@ impl MultiwayPanel {
             effects,
             zero_margins: Vec::new(),
             fixed_under_null: Vec::new(),
-            units: unit_of_row.iter().max().map_or(0, |last| last + 1),
+            units: count(&unit_of_row),
             unit_of_row,
             roots,
             order,

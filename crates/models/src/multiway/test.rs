@@ -14,7 +14,7 @@ use super::{EffectsMean, MultiwayPanel};
 use crate::bootstrap::blocks_in_batch;
 use crate::effects::Within;
 use crate::error::{at_least, at_most, check_column, check_length, check_not_exact};
-use crate::labels::ranks;
+use crate::labels::{count, ranks};
 use crate::lanes::{Lanes, Number, splat_all, subtract};
 use crate::linalg::Projector;
 use crate::pair_sum::{AnyPairSum, SortedRows};
@@ -302,7 +302,7 @@ impl UnitResiduals {
     pub fn new(panel: &MultiwayPanel, periods: &[usize], residuals: &[f64]) -> Result<Self> {
         check_length(Variable::Periods, periods.len(), panel.rows())?;
         let period_of_row = take(&ranks(periods), &panel.order);
-        let length = period_of_row.iter().max().map_or(0, |last| last + 1);
+        let length = count(&period_of_row);
         let unbalanced = Error::Unbalanced { rows: panel.rows(), units: panel.units() };
         if panel.units().checked_mul(length) != Some(panel.rows()) {
             return Err(unbalanced);

@@ -7,7 +7,7 @@ use super::data::{Coefficient, Data, Model, Scale, standardised};
 use super::sparse::Sparse;
 use super::splines::{Middle, Splines, autoregressive};
 use crate::effects::Grouping;
-use crate::labels::ranks;
+use crate::labels::{count, ranks};
 use crate::linalg::dense::Matrix;
 use crate::linalg::{Basis, dot};
 
@@ -211,10 +211,10 @@ impl Design {
         }
         let mut add_shocks =
             |design: &mut Self, labels: &Rc<[usize]>, persistence: &[f64], values: &[f64]| {
-                let count = labels.iter().max().map_or(0, |last| last + 1);
+                let size = count(labels);
                 design.push(
                     Kind::Shocks,
-                    persistence.iter().map(|&correlation| autoregressive(count, correlation)).collect(),
+                    persistence.iter().map(|&correlation| autoregressive(size, correlation)).collect(),
                 );
                 all.push(Entries::Dummies(labels.clone(), values.to_vec()));
             };

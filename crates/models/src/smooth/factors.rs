@@ -3,7 +3,7 @@
 use super::data::{Data, Effect, Model, standardised};
 use super::fit::Fit;
 use crate::Result;
-use crate::labels::ranks;
+use crate::labels::{count, ranks};
 use crate::linalg::{dot, leading_components};
 
 const MOST_FACTORS: usize = 8;
@@ -13,7 +13,7 @@ const EM_ROUNDS: usize = 12;
 
 /// The mean of a `column` in each `period`, or NaN where that has no row (Pesaran 2006).
 pub fn cross_section_means(period: &[usize], column: &[f64]) -> Vec<f64> {
-    let mut sums = vec![(0.0, 0.0); period.iter().max().map_or(0, |last| last + 1)];
+    let mut sums = vec![(0.0, 0.0); count(period)];
     for (&period, value) in period.iter().zip(column) {
         sums[period] = (sums[period].0 + value, sums[period].1 + 1.0);
     }
@@ -30,7 +30,7 @@ impl Fit {
     pub fn with_factors(mut data: Data, model: &Model, most: Option<usize>) -> Result<(Self, usize)> {
         data.check()?;
         let indices = [ranks(&data.unit), ranks(&data.period)];
-        let sizes = indices.each_ref().map(|ranks| ranks.iter().max().map_or(0, |last| last + 1));
+        let sizes = indices.each_ref().map(|ranks| count(ranks));
         let most = most.unwrap_or(MOST_FACTORS).min(data.rows() / sizes[0].max(sizes[1]) / 4);
         let within = |x: &Vec<f64>| {
             let means = cross_section_means(&indices[0], x);

@@ -227,3 +227,33 @@ fn estimated_factors_remove_the_bias_of_a_factor_in_both_x_and_y() {
     let (with_factors, count) = Fit::with_factors(data.clone(), &Model::default(), None).unwrap();
     assert!(count >= 1 && (average(&with_factors) - 1.0).abs() < 0.12 && average(&fit(&data)) > 1.25);
 }
+
+#[test]
+fn a_burst_in_both_x_and_the_errors_widens_the_intervals_enough() {
+    let covers = |seed: u64| {
+        let mut data = sample(seed, 1, |_| 1.0);
+        for row in 400..403 {
+            let error =
+                data.y[row] - 2.0 - data.z[0][row].cos() - data.x[0][row] - 0.5 * data.controls[0][row];
+            data.y[row] += 14.0 * (data.x[0][row] + error);
+            data.x[0][row] *= 15.0;
+        }
+        let [lower, upper] = fit(&data).averages(&[SLOPE])[0].interval(0.95).unwrap();
+        (lower..upper).contains(&1.0)
+    };
+    let count = (0..40).filter(|&seed| covers(seed)).count();
+    assert!(count >= 34, "{count} of 40");
+}
+
+#[test]
+fn a_short_panel_allows_for_units_that_copy_each_other() {
+    let rejects = |seed: u64| {
+        let mut data = sample(seed, 60, |_| 1.0);
+        let copied = |column: &[f64]| (0..480).map(|row| column[row % 120]).collect::<Vec<f64>>();
+        (data.y, data.x[0], data.z[0]) = (copied(&data.y), copied(&data.x[0]), copied(&data.z[0]));
+        data.controls[0] = copied(&data.controls[0]);
+        p_value(&fit(&data), &null(Restriction::Constant)) <= 0.05
+    };
+    let count = (0..40).filter(|&seed| rejects(seed)).count();
+    assert!(count <= 10, "{count} of 40");
+}

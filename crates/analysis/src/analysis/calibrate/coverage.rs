@@ -7,13 +7,13 @@ use indexmap::IndexSet;
 use serde::Serialize;
 use varcoef_models::Sample;
 
-use super::errors::ErrorModel;
 use super::samples::{Simulated, simulate};
 use super::{BEYOND_CHANCE, CalibrationOptions, FEWEST_EXPECTED};
 use crate::analysis::fit::{FitOptions, Path, by_variable, take_along};
 use crate::analysis::{Analysis, Setup};
 use crate::contract::{Estimator, Failure, Observer, cancellable};
 use crate::error::{Error, Result};
+use varcoef_models::ErrorModel;
 use varcoef_models::diagnostics::Split;
 
 /// Intervals hold if they miss between these multiples of what they claim: a coverage of 92% to 98% at 95%.

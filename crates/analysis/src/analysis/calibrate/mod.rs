@@ -1,7 +1,6 @@
 //! A test's size and power, or an estimator's coverage, on the user's own rows and regressors.
 
 mod coverage;
-mod errors;
 mod samples;
 
 use rand::Rng;
@@ -14,8 +13,8 @@ use super::{Analysis, Setup};
 use crate::contract::{Failure, Observer, Test, Warning, cancellable};
 use crate::error::{Error, Result};
 use crate::model::Role;
-use errors::ErrorModel;
 use samples::{Simulated, replicate, seeds, simulate};
+use varcoef_models::ErrorModel;
 
 pub use coverage::{CoverageVerdict, FitCalibration, TermCoverage};
 

@@ -7,11 +7,11 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 use varcoef_models::Sample;
 
-use super::errors::ErrorModel;
 use crate::analysis::Analysis;
 use crate::contract::Warning;
 use crate::contract::{Failure, Observer, cancellable};
 use crate::error::{Error, Result};
+use varcoef_models::ErrorModel;
 
 /// How many samples failed, by reason.
 pub(super) type Failures = BTreeMap<String, usize>;

@@ -1,9 +1,10 @@
 //! Which rows may be correlated, and how strongly some residuals are.
 
-use varcoef_models::Sample;
-use varcoef_models::interact;
-
-use varcoef_models::diagnostics::squares;
+use crate::Sample;
+use crate::autoregression::burg;
+use crate::diagnostics::squares;
+use crate::labels::{count, interact};
+use crate::linalg::dense::Matrix;
 
 pub(super) const LARGEST_CORRELATION: f64 = 0.99;
 
@@ -71,24 +72,15 @@ impl Layout {
         }
     }
 
-    /// The rows that have `lag` rows before them without a gap.
-    pub fn rows_with(&self, lag: usize) -> impl DoubleEndedIterator<Item = usize> {
-        (0..self.depths.len()).filter(move |&row| self.depths[row] >= lag)
+    /// How many rows have `lag` rows before them without a gap.
+    pub fn pairs(&self, lag: usize) -> usize {
+        self.depths.iter().filter(|&&depth| depth >= lag).count()
     }
 
     /// The partial autocorrelations at the first `lags`, by Burg's method over all units.
     pub fn partials(&self, errors: &[f64], lags: usize) -> Vec<f64> {
-        let mut forward = errors.to_vec();
-        let mut backward = errors.to_vec();
-        let at_lag = |lag| {
-            let partial = correlation(self.rows_with(lag).map(|row| (forward[row], backward[row - 1])));
-            for row in self.rows_with(lag).rev() {
-                backward[row] = backward[row - 1] - partial * forward[row];
-                forward[row] -= partial * backward[row - 1];
-            }
-            partial
-        };
-        (1..=lags).map(at_lag).collect()
+        let series = Matrix::from_row_slice(1, errors.len(), errors);
+        burg(&series, |row| self.depths[row], lags, |partial, _| partial).0
     }
 
     /// Takes the shock with these `loadings` out of the `errors`, and returns its value in each period.
@@ -130,22 +122,6 @@ impl Grouping {
         let sums = totals(&self.groups, groups, |row| errors[row]);
         (squares(&sums) / squares(errors) - 1.0) * errors.len() as f64 / pairs
     }
-}
-
-/// How many groups there are, given `labels` that are numbered from 0.
-pub(super) fn count(labels: &[usize]) -> usize {
-    labels.iter().max().map_or(0, |last| last + 1)
-}
-
-pub(super) fn first_autocorrelation(path: &[f64]) -> f64 {
-    correlation(path.windows(2).map(|pair| (pair[0], pair[1])))
-}
-
-/// For two variables of mean zero and equal variance.
-fn correlation(pairs: impl Iterator<Item = (f64, f64)>) -> f64 {
-    let [products, squares] =
-        pairs.fold([0.0; 2], |[products, squares], (a, b)| [products + a * b, squares + a * a + b * b]);
-    2.0 * products / squares.max(f64::MIN_POSITIVE)
 }
 
 /// Each of the `groups`' total of a `value` over its rows.

@@ -5,13 +5,14 @@
 //! ```
 
 use rand::RngExt;
-use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
-use varcoef_models::Sample;
 
-use super::layout::{Layout, count};
-use super::scales::{Innovations, filtered, standardised, variances, variances_by};
-use varcoef_models::diagnostics::squares;
+use super::layout::Layout;
+use crate::Sample;
+use crate::autoregression::Autoregression;
+use crate::diagnostics::squares;
+use crate::labels::count;
+use crate::linalg::centre;
 
 /// The strength of each kind of dependence, in the model or as some residuals show it.
 #[derive(Clone, Default)]
@@ -38,7 +39,8 @@ pub(super) struct Dependent {
     /// Each row's factors on its whole error, and on its own innovation.
     pub scales: Vec<f64>,
     innovation_scales: Vec<f64>,
-    innovations: Innovations,
+    /// To draw from. They have mean 0 and variance 1.
+    innovations: Vec<f64>,
     /// For each shock, each unit's loading.
     pub loadings: Vec<Vec<f64>>,
     pub pattern: Pattern,
@@ -60,10 +62,13 @@ impl Dependent {
         let own =
             if scales_innovations { variances(sample, &innovations) } else { vec![1.0; residuals.len()] };
         let typical = own.iter().sum::<f64>() / own.len() as f64;
+        let mut innovations = standardised(&innovations, &own);
+        centre(&mut innovations);
+        let deviation = (squares(&innovations) / innovations.len() as f64).sqrt();
         Self {
             scales: whole.into_iter().map(f64::sqrt).collect(),
             innovation_scales: own.iter().map(|variance| (variance / typical).sqrt()).collect(),
-            innovations: Innovations::new(standardised(&innovations, &own)),
+            innovations: innovations.iter().map(|value| value / deviation).collect(),
             loadings: Vec::new(),
             pattern: Pattern {
                 variance: 1.0,
@@ -114,19 +119,20 @@ impl Dependent {
     pub fn add_to(&self, response: &mut [f64], random: &mut Xoshiro256PlusPlus) {
         let Layout { unit, period, periods, groupings, .. } = &self.layout;
         let Pattern { variance, partials, shares, shocks } = &self.pattern;
-        let mut errors = self.own_errors(random);
+        let autoregression = Autoregression::new(partials);
+        let mut errors = self.own_errors(&autoregression, random);
         let own_weight = (1.0 - shares.iter().sum::<f64>()).sqrt();
         errors.iter_mut().for_each(|error| *error *= own_weight);
         for (grouping, share) in groupings.iter().zip(shares).filter(|(_, share)| **share > 0.0) {
             let length = if grouping.is_by_period { *periods } else { 1 };
             let paths: Vec<_> =
-                (0..count(&grouping.cluster)).map(|_| normal_path(partials, length, random)).collect();
+                (0..count(&grouping.cluster)).map(|_| autoregression.normal_path(length, random)).collect();
             for (row, error) in errors.iter_mut().enumerate() {
                 *error += share.sqrt() * paths[grouping.cluster[row]][period[row].min(length - 1)];
             }
         }
         for (shock, loadings) in shocks.iter().zip(&self.loadings) {
-            let path = normal_path(&[shock.correlation], *periods, random);
+            let path = Autoregression::new(&[shock.correlation]).normal_path(*periods, random);
             for (row, error) in errors.iter_mut().enumerate() {
                 *error += shock.variance.sqrt() * loadings[unit[row]] * path[period[row]];
             }
@@ -137,53 +143,67 @@ impl Dependent {
     }
 
     /// The autoregression runs on through a unit's gaps.
-    fn own_errors(&self, random: &mut Xoshiro256PlusPlus) -> Vec<f64> {
-        let mut path = Autoregression::new(&self.pattern.partials);
+    fn own_errors(&self, autoregression: &Autoregression, random: &mut Xoshiro256PlusPlus) -> Vec<f64> {
+        let mut innovation =
+            || self.innovations[random.random_range(0..self.innovations.len() as u32) as usize];
+        let mut path = Vec::new();
         let next = |(&step, scale): (&usize, &f64)| {
             if step == 0 {
-                path.past.clear();
+                path.clear();
             }
             for _ in 1..step {
-                path.next(self.innovations.draw(random));
+                autoregression.extend(&mut path, innovation());
             }
-            path.next(scale * self.innovations.draw(random))
+            autoregression.extend(&mut path, scale * innovation())
         };
         self.layout.steps.iter().zip(&self.innovation_scales).map(next).collect()
     }
 }
 
-/// A stationary normal series of variance 1 with these partial autocorrelations.
-pub(super) fn normal_path(partials: &[f64], length: usize, random: &mut Xoshiro256PlusPlus) -> Vec<f64> {
-    let mut path = Autoregression::new(partials);
-    (0..length).map(|_| path.next(random.sample(StandardNormal))).collect()
+/// The variance has a factor for the unit, and one for each fifth of the time, z and the first regressors.
+const BINS: usize = 5;
+const REGRESSORS_IN_VARIANCE: usize = 4;
+
+/// Each factor is shrunk toward 1 as if by this many rows, so that noise is not taken for heteroskedasticity.
+const PRIOR_ROWS: f64 = 20.0;
+
+/// What an AR(1) leaves of the `errors`, where each row `follows` the one before or starts anew.
+fn filtered(errors: &[f64], rho: f64, follows: impl Fn(usize) -> bool) -> Vec<f64> {
+    let innovation = |row: usize| match follows(row) {
+        true => errors[row] - rho * errors[row - 1],
+        false => errors[row] * (1.0 - rho * rho).sqrt(),
+    };
+    (0..errors.len()).map(innovation).collect()
 }
 
-/// A series of variance 1 that is stationary from its first value on, by Durbin and Levinson's recursion.
-struct Autoregression {
-    /// For each number of earlier values, their coefficients and the innovation's standard deviation.
-    forecasts: Vec<(Vec<f64>, f64)>,
-    past: Vec<f64>,
+fn standardised(errors: &[f64], variances: &[f64]) -> Vec<f64> {
+    errors.iter().zip(variances).map(|(error, variance)| error / variance.sqrt()).collect()
 }
 
-impl Autoregression {
-    fn new(partials: &[f64]) -> Self {
-        let mut forecasts = vec![(Vec::new(), 1.0)];
-        for (order, &partial) in partials.iter().enumerate() {
-            let (shorter, deviation) = &forecasts[order];
-            let pairs = shorter.iter().zip(shorter.iter().rev());
-            let coefficients =
-                pairs.map(|(own, mirrored)| own - partial * mirrored).chain([partial]).collect();
-            forecasts.push((coefficients, deviation * (1.0 - partial * partial).sqrt()));
+fn variances(sample: &Sample, errors: &[f64]) -> Vec<f64> {
+    let time: Vec<f64> = sample.period.iter().map(|&period| period as f64).collect();
+    let covariates = sample.x.iter().take(REGRESSORS_IN_VARIANCE).chain(&sample.z).chain([&time]);
+    variances_by(covariates.map(|column| bins(column)).chain([sample.unit.clone()]), errors)
+}
+
+/// Variances with a factor for each group of each of the `groupings`.
+fn variances_by(groupings: impl IntoIterator<Item = Vec<usize>>, errors: &[f64]) -> Vec<f64> {
+    let mut variances = vec![squares(errors) / errors.len() as f64; errors.len()];
+    for groups in groupings {
+        let mut sums = vec![(PRIOR_ROWS, PRIOR_ROWS); count(&groups)];
+        for ((&group, error), variance) in groups.iter().zip(errors).zip(&variances) {
+            sums[group] = (sums[group].0 + error * error / variance, sums[group].1 + 1.0);
         }
-        Self { forecasts, past: Vec::new() }
+        variances
+            .iter_mut()
+            .zip(groups)
+            .for_each(|(variance, group)| *variance *= sums[group].0 / sums[group].1);
     }
+    variances
+}
 
-    fn next(&mut self, innovation: f64) -> f64 {
-        let (coefficients, deviation) = &self.forecasts[self.past.len().min(self.forecasts.len() - 1)];
-        let forecast: f64 =
-            coefficients.iter().zip(self.past.iter().rev()).map(|(weight, value)| weight * value).sum();
-        let value = forecast + deviation * innovation;
-        self.past.push(value);
-        value
-    }
+fn bins(column: &[f64]) -> Vec<usize> {
+    let mut sorted = column.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    column.iter().map(|value| BINS * sorted.partition_point(|other| other < value) / column.len()).collect()
 }

@@ -6,13 +6,12 @@
 
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
-use varcoef_models::Sample;
-use varcoef_models::stop_if_cancelled;
 
 use super::dependent::{Dependent, Pattern, Shock};
-use super::layout::{LARGEST_CORRELATION, first_autocorrelation};
-use crate::contract::Failure;
-use varcoef_models::diagnostics::{Refit, SIGNIFICANT_Z, squares};
+use super::layout::LARGEST_CORRELATION;
+use crate::autoregression::first_autocorrelation;
+use crate::diagnostics::{Refit, SIGNIFICANT_Z, squares};
+use crate::{Error, Result, Sample, stop_if_cancelled};
 
 const SAMPLES: u64 = 12;
 /// The adjustments after each addition to the model.
@@ -42,12 +41,7 @@ struct Matching<'a> {
     refit: Refit<'a>,
 }
 
-pub(super) fn matched(
-    sample: &Sample,
-    fitted: &[f64],
-    residuals: &[f64],
-    refit: Refit,
-) -> Result<Dependent, Failure> {
+pub(super) fn matched(sample: &Sample, fitted: &[f64], residuals: &[f64], refit: Refit) -> Result<Dependent> {
     let model = Dependent::independent(sample, residuals);
     let has_grouping = vec![false; model.layout.groupings.len()];
     let mut matching = Matching { model, has_grouping, sample, fitted, residuals, refit };
@@ -94,7 +88,7 @@ impl Matching<'_> {
     }
 
     /// What samples from the model show. Every round takes the same random numbers, so that the adjustments settle.
-    fn drawn(&self) -> Result<Vec<Shown>, Failure> {
+    fn drawn(&self) -> Result<Vec<Shown>> {
         let mut other = self.sample.clone();
         let mut shown = Vec::new();
         let mut failure = None;
@@ -108,7 +102,7 @@ impl Matching<'_> {
             }
         }
         match failure.filter(|_| shown.len() < 2) {
-            Some(reason) => Err(Failure::new(format!("the fit fails in most simulated samples: {reason}"))),
+            Some(reason) => Err(Error::Other(format!("the fit fails in most simulated samples: {reason}"))),
             None => Ok(shown),
         }
     }
@@ -145,7 +139,7 @@ impl Matching<'_> {
         let own = self.shown_by(self.residuals).pattern.partials;
         let stands_out = |&k: &usize| {
             let excess = own[k] - mean(drawn.iter().map(|shown| shown.pattern.partials[k]));
-            excess.abs() * (self.model.layout.rows_with(k + 1).count() as f64).sqrt() > SIGNIFICANT_Z
+            excess.abs() * (self.model.layout.pairs(k + 1) as f64).sqrt() > SIGNIFICANT_Z
         };
         let found = (self.model.pattern.partials.len()..MOST_LAGS).find(stands_out);
         found.inspect(|k| self.model.pattern.partials.resize(k + 1, 0.0)).is_some()
