@@ -30,8 +30,18 @@ impl Deref for Panel {
 }
 
 impl Panel {
-    /// Checks the `sample`, and finds its units.
+    /// Checks the `sample`, and finds its units. The panel ends with the last period that has a row.
     pub fn new(sample: Sample) -> Result<Self> {
+        let mut panel = Self::over_time(sample)?;
+        let periods = panel.period.iter().max().map_or(0, |last| last + 1);
+        at_least("periods", periods, 2)?;
+        panel.sample.layout.periods = periods;
+        panel.sample.factors.iter_mut().for_each(|factor| factor.truncate(periods));
+        Ok(panel)
+    }
+
+    /// The panel for coefficients that vary with t/T, which keeps all of the `sample`'s T periods.
+    pub fn over_time(sample: Sample) -> Result<Self> {
         at_least("regressors", sample.x.len(), 1)?;
         sample.check()?;
         let mut end = 0;

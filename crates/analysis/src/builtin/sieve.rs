@@ -97,7 +97,7 @@ impl Tuned for Homogeneous {
 
 impl Estimator for Homogeneous {
     fn fit(&self, sample: &Sample, request: &FitRequest) -> Result<Fitted, Failure> {
-        let panel = Panel::new(sample.clone())?;
+        let panel = Panel::over_time(sample.clone())?;
         let fit = match self.settings.terms {
             Some(terms) => HomogeneousFit::new(&panel, terms)?,
             None => HomogeneousFit::cross_validated(&panel, self.candidates.clone())?,
@@ -232,7 +232,7 @@ impl Test for SieveSpecification {
 
     /// Tests with the same draws share their multipliers.
     fn run_together(tests: &[Self], sample: &Sample, seed: u64) -> Vec<Result<Tested, Failure>> {
-        let panel = match Panel::new(sample.clone()) {
+        let panel = match Panel::over_time(sample.clone()) {
             Ok(panel) => panel,
             Err(error) => return vec![Err(error.into()); tests.len()],
         };
@@ -264,7 +264,7 @@ impl Test for SieveSpecification {
     }
 
     fn null_residuals(&self, sample: &Sample) -> Result<Vec<f64>, Failure> {
-        let panel = Panel::new(sample.clone())?;
+        let panel = Panel::over_time(sample.clone())?;
         Ok(self.settle(&panel)?.prepare(&panel)?.null_residuals())
     }
 

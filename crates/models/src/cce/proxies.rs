@@ -1,4 +1,4 @@
-//! The spans over time that stand in for the common factors.
+//! The spans over time that stand in for the common factors, and the projections off them.
 //!
 //! A period's mean is over the units that have that period, and is not weighted: with unequal weights a few units
 //! would dominate it, and their own errors would not average out.

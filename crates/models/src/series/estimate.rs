@@ -1,4 +1,4 @@
-//! The local linear estimator (2.15), with a product kernel.
+//! A sample as one weighted series, and its local linear estimator (2.15), with a product kernel.
 
 use crate::error::{at_least, check_points};
 use crate::kernel::check_moderator;

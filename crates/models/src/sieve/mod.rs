@@ -19,7 +19,7 @@
 //! // The slope rises over the 30 periods.
 //! let y: Vec<f64> = (0..600).map(|row| (row % 30) as f64 / 10.0 * x[row] + noise(row, 3.7)).collect();
 //!
-//! let panel = Panel::new(Sample::panel(20, y, vec![x])?)?;
+//! let panel = Panel::over_time(Sample::panel(20, y, vec![x])?)?;
 //! let terms = sieve::choose_terms(&panel, SieveNull::Stability, 2..=4)?;
 //! let result = SieveTest::new(&panel, SieveNull::Stability, terms)?.run(&Bootstrap::new(99, 1)?)?;
 //! assert_eq!(result.monte_carlo_p_value(), 0.01);

@@ -1,4 +1,4 @@
-//! What is fitted.
+//! The model, and its cubic B-splines over the range of the smoothing variable.
 
 use crate::error::at_most;
 use crate::linalg::quantile;

@@ -1,4 +1,4 @@
-//! The number of factors, by the criterion (A.2) of the paper's supplement.
+//! The number of factors, by the criterion (A.2) of the paper's supplement, and the number of knots.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;

@@ -186,5 +186,5 @@ pub(crate) fn over_time(
     let mut sample =
         Rows::laid_out(Shape::new(Family::Panel, unit.iter().max().unwrap() + 1, 1, periods), unit, period);
     (sample.y, sample.x) = (y.to_vec(), x.to_vec());
-    Panel::new(sample)
+    Panel::over_time(sample)
 }

@@ -96,3 +96,12 @@ fn sparse_windows_are_missing_and_saturated_ones_have_no_standard_error() {
     assert_eq!([0, 1, 2].map(|unit| describe(unit, 0)), [(7, None), (8, Some(false)), (9, Some(true))]);
     assert_eq!(describe(0, 1), (0, None));
 }
+
+#[test]
+fn a_last_period_without_rows_leaves_a_panel_balanced() {
+    let whole = Sample::random(1, 5, 8, 0.0).with_extras(2).panel();
+    let shorter = whole.take(&Vec::from_iter((0..40).filter(|row| row % 8 < 7)));
+    let panel = Panel::new(shorter.clone()).unwrap();
+    assert!(panel.is_balanced() && panel.periods() == 7 && ccep(&panel).is_ok());
+    assert_eq!(Panel::over_time(shorter).unwrap().periods(), 8);
+}
