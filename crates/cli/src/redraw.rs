@@ -139,5 +139,5 @@ pub(crate) fn commit_holding(results: &Path) -> Option<String> {
     };
     let changed = git(&["status", "--porcelain", "--untracked-files=no", "--", "."])?;
     let untracked = git(&["ls-files", "--others", "--", "*/manifest.json"])?;
-    git(&["rev-parse", "HEAD"]).filter(|_| changed.is_empty() && untracked.is_empty())
+    if changed.is_empty() && untracked.is_empty() { git(&["rev-parse", "HEAD"]) } else { None }
 }

@@ -102,8 +102,8 @@ fn flag_table<'a>(flags: impl Iterator<Item = &'a Arg>) -> String {
 
 fn spelt(flag: &Arg) -> String {
     let name = flag.get_long().map(|long| format!("--{long}"));
-    let value =
-        flag.get_value_names().filter(|_| flag.get_action().takes_values()).map(|names| names[0].to_string());
+    let value = if flag.get_action().takes_values() { flag.get_value_names() } else { None }
+        .map(|names| names[0].to_string());
     name.into_iter().chain(value).collect::<Vec<_>>().join(" ")
 }
 

@@ -1,6 +1,6 @@
 //! A typed column in memory.
 
-use crate::table::formats::moments::day;
+use crate::dates::day;
 
 /// A column's values; `None` is a missing one.
 #[derive(Clone, Debug, PartialEq)]

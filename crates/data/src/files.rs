@@ -1,7 +1,6 @@
 //! Whole files in and out, with errors that name them.
 
 use std::fs::{self, File};
-use std::hash::{BuildHasher, RandomState};
 use std::io::{self, Write};
 use std::path::{Component, Path, PathBuf};
 
@@ -35,25 +34,17 @@ pub fn write_file(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
     }
     let target = followed(path);
     target.parent().map_or(Ok(()), create_folder)?;
-    // The nodes of a cluster share their folders and their process ids, but not this hash's random keys.
-    let draft =
-        target.with_added_extension(format!("{:016x}.tmp", RandomState::new().hash_one(std::process::id())));
     let write = || {
-        let mut file = File::create_new(&draft)?;
-        file.write_all(contents.as_ref())?;
-        if let Some(existing) = existing {
-            // Some file systems have no permissions.
-            _ = file.set_permissions(existing.permissions());
-        }
-        sync(&file)?;
-        drop(file);
-        fs::rename(&draft, &target)
+        // A temporary file's usual permissions would keep out everyone but its owner.
+        let mut draft =
+            tempfile::Builder::new().make_in(target.with_file_name("."), |path| File::create_new(path))?;
+        draft.write_all(contents.as_ref())?;
+        // Some file systems have no permissions.
+        _ = existing.map(|existing| draft.as_file().set_permissions(existing.permissions()));
+        sync(draft.as_file())?;
+        Ok(draft.into_temp_path().persist(&target)?)
     };
-    write().map_err(|error| {
-        // The failure to write is the one to report, whether or not a draft is left to remove.
-        _ = fs::remove_file(&draft);
-        failed(error)
-    })?;
+    write().map_err(failed)?;
     // The new name lasts once the folder is on the disk. Not every system can open a folder to see to that.
     _ = File::open(target.with_file_name(".")).and_then(|folder| folder.sync_all());
     Ok(())

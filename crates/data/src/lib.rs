@@ -12,8 +12,10 @@
 //! ```
 
 mod column;
+mod dates;
 mod error;
 mod files;
+mod formats;
 mod memory;
 mod parquet;
 mod table;
@@ -22,9 +24,9 @@ mod text_table;
 pub use column::Column;
 pub use error::Error;
 pub use files::{check_outputs, children, create_folder, read_text, remove_if_present, sync, write_file};
+pub use formats::decode::decode_text;
 pub use memory::available_memory;
 pub use parquet::write_parquet;
-pub use table::formats::decode::decode_text;
 pub use table::{DateOrder, Decimal, Frequency, Identifiers, ReadOptions, Table, Times};
 pub use text_table::TextTable;
 

@@ -66,5 +66,5 @@ fn is_formula(cell: &str) -> bool {
 }
 
 fn unguarded(cell: &str) -> &str {
-    cell.strip_prefix('\'').filter(|_| is_formula(cell)).unwrap_or(cell)
+    if is_formula(cell) { cell.strip_prefix('\'').unwrap_or(cell) } else { cell }
 }

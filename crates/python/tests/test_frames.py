@@ -116,9 +116,9 @@ def test_index_levels_and_odd_names_are_columns(panel):
     assert set(report(renamed, x=[7, "a, b"])["coefficients"].values()) == set(expected["coefficients"].values())
 
 
-def test_a_name_gets_backticks_only_where_a_list_needs_them(panel):
+def test_a_name_in_a_list_stays_whole(panel):
     renamed = panel.rename(columns={"x1": "men's", "x2": "size (a, b)"})
-    assert {"`men's`", "size (a, b)"} <= set(report(renamed, x=["men's", "size (a, b)"])["coefficients"])
+    assert {"men's", "size (a, b)"} <= set(report(renamed, x=["men's", "size (a, b)"])["coefficients"])
 
 
 def test_other_columns_may_hold_anything(panel):

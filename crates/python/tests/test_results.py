@@ -57,7 +57,8 @@ def test_a_plot_has_the_ticks_of_the_command_lines_figure():
     series["day"] = pandas.date_range("2000-01-01", periods=80, freq="QS")
     fit = varcoef.fit(series, y="y", x="x", z="day", time="day")
     shown = [line.replace("\N{MINUS SIGN}", "-") for line in fit.figures[0].splitlines() if not line.startswith("<")]
-    ticks = [[text.get_text() for text in axes.get_xticklabels() + axes.get_yticklabels()] for axes in fit.plot()]
+    axes = [axis for panel in fit.plot() for axis in (panel.xaxis, panel.yaxis)]
+    ticks = [[text.get_text() for text in axis.get_ticklabels()] for axis in axes]
     assert all(" ".join(labels) in " ".join(shown) for labels in ticks)
     assert ticks[0][:3] == ["2000", "2005", "2010"]
 

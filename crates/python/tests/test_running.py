@@ -39,7 +39,7 @@ COUNTED = """
 import threading, time
 from varcoef import _native
 
-job = _native.Job("replicate", "cfx/table3", [("threads", ["1"]), ("reps", ["100000"])], [])
+job = _native.Request("replicate", '{"experiment": "cfx/table3", "threads": 1, "reps": 100000}').start([])
 ticks = []
 def count():
     while True:

@@ -83,7 +83,7 @@ def _artist(style: Description, x: list[float], y: list[float]) -> Any:
         return Polygon(list(zip(x, y, strict=True)), linewidth=0, **paint)
     if style["shape"] == "line":
         # matplotlib measures dashes in line widths.
-        dashes = (0, tuple(length / style["width"] for length in style["dashes"])) if style["dashes"] else "-"
+        dashes: Any = (0, tuple(length / style["width"] for length in style["dashes"])) if style["dashes"] else "-"
         return Line2D(x, y, linewidth=width, linestyle=dashes, solid_capstyle="butt", **paint)
     filling = style["colour"] if style["shape"] == "dots" else "none"
     return Line2D(x, y, linestyle="none", marker="o", markersize=width, markerfacecolor=filling, **paint)

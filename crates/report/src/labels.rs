@@ -7,13 +7,13 @@ pub(crate) fn bare(experiment: &Experiment, key: usize, value: &Value) -> String
     named(experiment, key, value).unwrap_or_else(|| value.to_string())
 }
 
-/// A value that must speak for itself: `N = 50`, `5%`, `Full rank`.
+/// A value with its key's name, unless it has a label: `N = 50`, `5%`, `Full rank`.
 pub(crate) fn qualified(experiment: &Experiment, key: usize, value: &Value) -> String {
     named(experiment, key, value)
         .unwrap_or_else(|| format!("{} = {value}", experiment.presentation().key_label(key)))
 }
 
-/// Several keys' values, each speaking for itself.
+/// Several keys' values, each [`qualified`].
 pub(crate) fn joined(experiment: &Experiment, keys: &[usize], values: &[Value]) -> String {
     keys.iter()
         .zip(values)
@@ -28,7 +28,7 @@ pub(crate) fn printable(text: &str) -> String {
 }
 
 fn named(experiment: &Experiment, key: usize, value: &Value) -> Option<String> {
-    let level = value.as_number().filter(|_| experiment.keys()[key] == "level");
+    let level = if experiment.keys()[key] == "level" { value.as_number() } else { None };
     let as_level = level.map(|level| format!("{}%", percent(level)));
     experiment.presentation().value_label(key, value).map(str::to_owned).or(as_level)
 }
@@ -99,4 +99,9 @@ pub(crate) fn counted(count: usize, noun: &str) -> String {
 /// A count with commas between its thousands.
 pub(crate) fn grouped(count: usize) -> String {
     if count < 1000 { count.to_string() } else { format!("{},{:03}", grouped(count / 1000), count % 1000) }
+}
+
+/// The name of an experiment or a paper, as an anchor in a web page.
+pub(crate) fn anchor(name: &str) -> String {
+    name.replace(|c: char| !c.is_alphanumeric() && c != '_', "-")
 }

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use varcoef_runner::{Assessment, Catalog, Experiment, Paper, Provenance, Result, Results, Status, Verdict};
 
 use crate::labels::listed;
@@ -27,7 +28,7 @@ pub(crate) struct Group {
 pub(crate) struct Standing {
     pub verdict: String,
     pub evidence: String,
-    /// The least that must be quoted with the verdict.
+    /// The evidence in short, with the conditions that the verdict depends on.
     pub brief: String,
 }
 
@@ -91,7 +92,7 @@ impl Group {
         letters.next().map_or_else(|| title.clone(), |first| first.to_uppercase().chain(letters).collect())
     }
 
-    /// `Table 4`: that title, up to its colon.
+    /// The [title](Group::title) up to its colon, as in `Table 4`.
     pub fn label(&self, stored: &Stored) -> String {
         let title = self.title(stored);
         title.split_once(": ").map_or(&*title, |(label, _)| label).to_owned()
@@ -137,6 +138,17 @@ impl Stored {
     /// The comparison of the whole table with the published one.
     pub fn whole(&self) -> Option<Assessment> {
         self.experiment.assess(self.numbers()?).into_iter().next()
+    }
+
+    /// Each stored figure's SVG in base 64.
+    pub fn figures(&self) -> Vec<String> {
+        let read = |name: &String| std::fs::read(self.folder.join(format!("{name}.svg"))).ok();
+        self.experiment
+            .presentation()
+            .figure_names()
+            .filter_map(read)
+            .map(|svg| BASE64_STANDARD.encode(svg))
+            .collect()
     }
 
     pub fn accounts(&self) -> Vec<Account> {

@@ -4,7 +4,7 @@ use varcoef_runner::{Assessment, Conjecture, Experiment, Explanation, Gap, Resul
 
 use crate::labels::{counted, has_only_shares, listed};
 
-/// Their full stops end no sentence.
+/// Abbreviations, whose full stops end no sentence.
 const ABBREVIATIONS: [&str; 7] = [" al.", "e.g.", "i.e.", " vs.", " cf.", " eq.", " p."];
 
 /// The target that an entry is held to, if any.
@@ -60,7 +60,7 @@ fn count(experiment: &Experiment, assessment: &Assessment, kind: &str) -> String
     format!("{agreeing} of {judged} {kind}{noun} agree")
 }
 
-/// That, and the count over all entries where it differs.
+/// The [`count`] of the judged entries, and the count over all entries where that differs.
 pub(crate) fn counts(experiment: &Experiment, assessment: &Assessment, kind: &str) -> String {
     let judged = count(experiment, assessment, kind);
     match assessment.informative {
@@ -210,7 +210,7 @@ impl Account {
         }
     }
 
-    /// The same with only the first sentence of a gap's account. A conjecture keeps its caveats.
+    /// A gap's account cut to its first sentence. A conjecture stays whole, with its caveats.
     pub fn brief(&self) -> Self {
         if self.score.is_some() {
             return self.clone();
@@ -220,7 +220,7 @@ impl Account {
         Self { text: end.map_or(&*self.text, |(at, _)| &self.text[..=at]).to_owned(), ..self.clone() }
     }
 
-    /// What follows its kind and its experiment's name.
+    /// The paragraph, less the kind and the experiment's name that open it.
     pub fn body(&self) -> String {
         let tried = self.tried.as_ref().map(|tried| format!(" ({tried})")).unwrap_or_default();
         let score = self.score.as_ref().map(|score| format!(" {score}")).unwrap_or_default();

@@ -19,16 +19,14 @@ mod expression;
 mod message;
 mod parameter;
 mod settings;
-mod source;
 mod value;
 
 pub use command_line::{CommandLine, Flags};
-pub use diagnostic::{Diagnostic, suggestion};
+pub use diagnostic::{Diagnostic, Place, Source, suggestion};
 pub use expression::{Builtin, Expr, ExprKind, Operator};
 pub use message::{ErrorCode, Message, Piece, PlainWords, Vocabulary};
 pub use parameter::Parameter;
 pub use settings::Settings;
-pub use source::{Place, Source};
 pub use value::Value;
 
 /// The result of reading input.

@@ -1,8 +1,10 @@
 //! How a table holds one column.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 
-use super::composed;
+use unicode_normalization::UnicodeNormalization;
+
 use crate::Column;
 
 #[derive(Clone, Debug)]
@@ -11,13 +13,13 @@ pub(crate) enum Cells {
     Untyped(TextCells),
     /// Declared as text or categories, with the order of the levels if they have one.
     Categories(TextCells, Vec<String>),
-    /// NaN is a missing one.
+    /// NaN is a missing value.
     Numbers(Vec<f64>),
     /// Numbers with value labels. They have levels if every one has a label.
     Labelled { text: TextCells, numbers: Vec<f64>, levels: Vec<String> },
     /// With the numbers that stand for them in arithmetic, as in Stata and R.
     Times(TextCells, Option<Vec<f64>>),
-    /// With the reason.
+    /// A column that cannot be used, with the reason.
     Unread(String),
 }
 
@@ -72,7 +74,11 @@ impl Cells {
         let is_categorical = numbers.iter().all(|number| number.is_nan() || label(number).is_some());
         Self::Labelled {
             text: numbers.iter().map(text).collect(),
-            levels: labels.iter().filter(|_| is_categorical).map(|(_, label)| label.clone()).collect(),
+            levels: if is_categorical {
+                labels.iter().map(|(_, label)| label.clone()).collect()
+            } else {
+                Vec::new()
+            },
             numbers,
         }
     }
@@ -118,4 +124,14 @@ impl<S: AsRef<str>> FromIterator<Option<S>> for TextCells {
         cells.into_iter().for_each(|cell| all.push(cell.as_ref().map_or("", |cell| cell.as_ref().trim())));
         all
     }
+}
+
+/// One spelling for what reads the same: an accent in its letter or after it, and a word processor's space or apostrophe.
+pub(super) fn composed(text: Cow<str>) -> Cow<str> {
+    let typed = |letter| match letter {
+        '\u{a0}' => ' ',
+        '’' => '\'',
+        other => other,
+    };
+    if text.is_ascii() { text } else { text.nfc().map(typed).collect::<String>().into() }
 }

@@ -1,21 +1,17 @@
 //! A user's table, as people save it. Cells stay text until a column is asked for as numbers, labels or times.
 
 mod cells;
-pub(crate) mod formats;
 mod labels;
-mod numbers;
-mod selection;
+pub(crate) mod numbers;
 mod time;
 
-use std::borrow::Cow;
 use std::fmt::Display;
-use std::path::Path;
 
-use unicode_normalization::UnicodeNormalization;
 use varcoef_syntax::{Message, Piece, message};
 
 use crate::{Column, Error, Result};
-use cells::{Cells, TextCells};
+use cells::composed;
+pub(crate) use cells::{Cells, TextCells};
 pub use labels::Identifiers;
 pub use numbers::Decimal;
 pub use time::{DateOrder, Frequency, Times};
@@ -59,45 +55,21 @@ impl ReadOptions {
 /// Named columns of equal length.
 #[derive(Clone, Debug, Default)]
 pub struct Table {
-    name: String,
-    names: Vec<String>,
-    columns: Vec<Cells>,
-    rows: usize,
+    pub(crate) name: String,
+    pub(crate) names: Vec<String>,
+    pub(crate) columns: Vec<Cells>,
+    pub(crate) rows: usize,
     /// Each row's line, if the file is text.
-    lines: Vec<u32>,
-    options: ReadOptions,
+    pub(crate) lines: Vec<u32>,
+    pub(crate) options: ReadOptions,
     /// What a number that reads both ways means, if the file as a whole tells.
-    usual_decimal: Option<Decimal>,
-    is_semicolon_separated: bool,
+    pub(crate) usual_decimal: Option<Decimal>,
+    pub(crate) is_semicolon_separated: bool,
     /// What was guessed or passed over.
-    remarks: Vec<Message>,
+    pub(crate) remarks: Vec<Message>,
 }
 
 impl Table {
-    /// Reads text with commas, semicolons, tabs or bars between its cells, or a Parquet, Stata, Excel or R file. Any of
-    /// them may be compressed or in a zip archive. A folder holds the parts of one Parquet table.
-    pub fn read(path: &Path, options: &ReadOptions) -> Result<Self> {
-        Self::filled(&path.display().to_string(), options, |table| formats::read_path(path, table))
-    }
-
-    /// As [`Table::read`], for the contents of the file called `name`.
-    pub fn parse(name: &str, bytes: &[u8], options: &ReadOptions) -> Result<Self> {
-        Self::filled(name, options, |table| formats::read(bytes, table))
-    }
-
-    fn filled(
-        name: &str,
-        options: &ReadOptions,
-        fill: impl FnOnce(&mut Self) -> std::result::Result<(), Message>,
-    ) -> Result<Self> {
-        let mut table = Self { name: name.to_owned(), options: options.clone(), ..Self::default() };
-        fill(&mut table).map_err(|problem| table.refusal(problem))?;
-        if table.options.sheet.is_some() {
-            return Err(table.refusal(message!(formats::SHEET, " has no effect: the file holds one table")));
-        }
-        if table.rows == 0 { Err(table.error("there are no rows under the header")) } else { Ok(table) }
-    }
-
     /// A table of typed columns in memory, called `name` in messages.
     ///
     /// They must be of one length. A shorter one is refused, by its name, as soon as it is used.
@@ -215,7 +187,7 @@ impl Table {
         }
     }
 
-    fn is_missing(&self, cell: &str) -> bool {
+    pub(crate) fn is_missing(&self, cell: &str) -> bool {
         (cell.len() <= 4 && MISSING.iter().any(|code| cell.eq_ignore_ascii_case(code)))
             || self.is_named_missing(cell)
     }
@@ -236,23 +208,13 @@ impl Table {
     }
 }
 
-/// One spelling for what reads the same: an accent in its letter or after it, and a word processor's space or apostrophe.
-fn composed(text: Cow<str>) -> Cow<str> {
-    let typed = |letter| match letter {
-        '\u{a0}' => ' ',
-        '’' => '\'',
-        other => other,
-    };
-    if text.is_ascii() { text } else { text.nfc().map(typed).collect::<String>().into() }
-}
-
 /// A name as it is compared when its exact spelling is not found.
 fn folded(name: &str) -> String {
     composed(name.into()).to_lowercase()
 }
 
 /// A cell in a message: short, and with nothing that a terminal would act on.
-fn quoted(cell: &str) -> Message {
+pub(crate) fn quoted(cell: &str) -> Message {
     let shown: String = cell.chars().take(40).map(|c| if c.is_control() { '\u{fffd}' } else { c }).collect();
     let ellipsis = if cell.chars().count() > 40 { "…" } else { "" };
     message!("`", Piece::Value(shown + ellipsis), "`")

@@ -19,7 +19,9 @@ impl Decimal {
     fn read(self, cell: &str) -> Option<f64> {
         let (mark, other) = if self == Self::Point { ('.', ',') } else { (',', '.') };
         let plain = |text: &str| text.parse::<f64>().ok().filter(|number| number.is_finite());
-        if let Some(number) = plain(cell).filter(|_| self == Self::Point || !cell.contains('.')) {
+        if (self == Self::Point || !cell.contains('.'))
+            && let Some(number) = plain(cell)
+        {
             return Some(number);
         }
         // Accountants write a negative number as (1.034) or 1.034-.
@@ -43,13 +45,15 @@ impl Decimal {
             && !whole.starts_with('0')
             && groups[1..].iter().all(|group| group.len() == 3);
         let are_digits = groups.iter().all(|group| group.bytes().all(|byte| byte.is_ascii_digit()));
-        let size = plain(&format!("{}.{}", groups.concat(), fraction.replace('−', "-")));
-        let size = size.filter(|_| are_digits && (groups.len() == 1 || is_grouped))?;
+        if !are_digits || (groups.len() > 1 && !is_grouped) {
+            return None;
+        }
+        let size = plain(&format!("{}.{}", groups.concat(), fraction.replace('−', "-")))?;
         Some(if cell.starts_with(['-', '−']) { -size } else { size })
     }
 }
 
-pub(super) fn is_number(cell: &str) -> bool {
+pub(crate) fn is_number(cell: &str) -> bool {
     Decimal::Point.read(cell).or_else(|| Decimal::Comma.read(cell)).is_some()
 }
 
@@ -59,7 +63,7 @@ pub(super) fn is_amount(cell: &str) -> bool {
 }
 
 /// The one mark with which a cell is a number, if there is just one.
-pub(super) fn evidence(cell: &str) -> Option<Decimal> {
+pub(crate) fn evidence(cell: &str) -> Option<Decimal> {
     if !cell.bytes().any(|byte| matches!(byte, b'.' | b',')) {
         return None;
     }
@@ -118,12 +122,12 @@ impl Table {
                     "is not a number; if it stands for a missing value, name it with ",
                     Piece::Argument("missing")
                 ),
-                None => message!("has another decimal mark than ").then(
-                    match shown.as_ref().filter(|_| self.options.decimal.is_none()) {
-                        Some((first, _, example)) => message!(quoted(example), " on ", self.place(*first)),
-                        None => message!(Piece::Argument("decimal"), " names"),
-                    },
-                ),
+                None => message!("has another decimal mark than ").then(match &shown {
+                    Some((first, _, example)) if self.options.decimal.is_none() => {
+                        message!(quoted(example), " on ", self.place(*first))
+                    }
+                    _ => message!(Piece::Argument("decimal"), " names"),
+                }),
             };
             Err(self.cell_error(column, row, message!(quoted(cell), " ", problem)))
         };

@@ -236,3 +236,15 @@ fn written_text_is_never_a_formula_and_reads_back_whole() {
     assert_eq!(text, "'+name\n'=1+1\n'@a\n'-x\n''=b\n-1.5\n\"a,\"\"b\"\"\"\n");
     assert_eq!(TextTable::parse("my.csv", &text).unwrap(), table);
 }
+
+#[test]
+fn a_named_delimiter_overrides_the_guess() {
+    let mut options = ReadOptions::default();
+    let names = |options: &ReadOptions| {
+        Table::parse("t.csv", b"a,b;c,d\n1,5;2,5\n3,5;4,5\n", options).unwrap().names().to_vec()
+    };
+    options.delimiter = Some(b',');
+    assert_eq!(names(&options), ["a", "b;c", "d"]);
+    options.delimiter = Some(b';');
+    assert_eq!(names(&options), ["a,b", "c,d"]);
+}

@@ -1,4 +1,4 @@
-"""A data frame's columns, as `_native.Request.start` takes them. Each library has a module, imported when its frame comes."""
+"""A data frame's columns, as `_native` takes them. Each library has a module, imported when its frame comes."""
 
 import sys
 from collections.abc import Callable, Mapping

@@ -75,8 +75,8 @@ draw_base_legend <- function(legend, ...) {
     ends <- graphics::par(lend = "butt")
     on.exit(graphics::par(ends))
     graphics::legend(
-      ..., legend = legend$label, col = legend$colour, lwd = legend$width, lty = legend$dashes, pch = legend$marker,
-      cex = 0.8, pt.lwd = 1
+      ..., legend = paste0(legend$label, "  "), col = legend$colour, lwd = legend$width, lty = legend$dashes,
+      pch = legend$marker, cex = 0.8, pt.lwd = 1
     )
   }
 }
@@ -99,7 +99,7 @@ draw_base_panel <- function(panel, y_label, ...) {
   frame[...names()] <- list(...)
   do.call(graphics::plot.default, frame)
   if (!any(c("xlim", "xaxt") %in% ...names())) {
-    do.call(graphics::axis, c(1, ticks_of(panel$x), cex.axis = 0.9))
+    do.call(graphics::axis, c(1, ticks_of(panel$x), cex.axis = 0.8, gap.axis = 0.25))
   }
   if (!any(c("ylim", "yaxt") %in% ...names())) {
     graphics::axis(2, y$at, y$labels, las = 1, cex.axis = label_size, gap.axis = -1, mgp = frame$mgp)

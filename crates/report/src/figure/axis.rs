@@ -4,8 +4,8 @@ use plotters::coord::ranged1d::Ranged;
 use plotters::coord::types::RangedCoordf64;
 use serde::Serialize;
 
-use super::text_width;
-
+/// About 7.5 points on paper.
+pub(super) const TICK_SIZE: u32 = 38;
 const MOST_TICKS: usize = 7;
 
 /// The share of the data's range that is left free at each end.
@@ -180,6 +180,12 @@ impl Axis {
 pub(super) fn span(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
     let widened = |a: [f64; 2], b: [f64; 2]| [a[0].min(b[0]), a[1].max(b[1])];
     values.into_iter().map(|value| [value; 2]).reduce(widened).unwrap_or([0.0, 1.0])
+}
+
+/// An estimate for text at [`TICK_SIZE`], which is exact for digits and generous for most words.
+pub(super) fn text_width(text: &str) -> u32 {
+    let capitals = text.chars().filter(|letter| letter.is_uppercase()).count();
+    (4 * unicode_width::UnicodeWidthStr::width(text) + capitals) as u32 * TICK_SIZE / 8
 }
 
 fn padded([low, high]: [f64; 2]) -> [f64; 2] {

@@ -6,8 +6,8 @@ use varcoef_analysis::{Curve, Distribution, Fit, Point};
 use varcoef_data::Times;
 use varcoef_runner::Diagnostic;
 
-use super::axis::{Axis, span};
-use super::{BLUE, Colour, Figure, Layer, MUTED, Panel, Shape, Style, stretches, text_width};
+use super::axis::{Axis, span, text_width};
+use super::{BLUE, Colour, Figure, Layer, MUTED, Panel, Shape, Style, stretches};
 use crate::labels::{grouped_by, percent};
 
 const ESTIMATE: Style = Style::line(Colour(0, 58, 102), 6);

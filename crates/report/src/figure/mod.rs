@@ -10,25 +10,18 @@ mod fit;
 mod raster;
 mod svg;
 
-use std::path::Path;
-
 use serde::Serialize;
-use varcoef_runner::{Diagnostic, Result};
-use varcoef_syntax::{ErrorCode, Message};
 
-use axis::Axis;
+use axis::{Axis, TICK_SIZE};
 pub use fit::FitPlot;
 pub use raster::characters_without_a_font;
+pub(crate) use svg::{cannot_draw, of_experiment};
 pub(crate) use raster::png;
 
-type Drawn<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
+type Drawn<T = ()> = Result<T, Box<dyn std::error::Error>>;
 
 const DOTS_PER_INCH: u32 = 300;
 const LEFT_MARGIN: u32 = 76;
-
-/// About 8.5 and 7.5 points on paper.
-const LABEL_SIZE: u32 = 44;
-const TICK_SIZE: u32 = 38;
 
 const INK: Colour = Colour(0, 0, 0);
 const MUTED: Colour = Colour(90, 90, 90);
@@ -173,37 +166,6 @@ impl Figure {
         self.legend.push(LegendGroup { title: title.map(str::to_owned), entries: entries.collect() });
         self
     }
-
-    /// The figure as SVG, unless it has more panels than fit on a page.
-    pub fn svg(&self) -> Option<String> {
-        svg::draw(self).ok()
-    }
-
-    /// Writes it to `path`, as PNG if that is its extension and otherwise as SVG, and returns the SVG.
-    pub fn write(&self, path: &Path) -> Result<String> {
-        let failed = |problem| cannot_draw(&path.display().to_string(), problem);
-        let svg = svg::draw(self).map_err(failed)?;
-        match path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("png")) {
-            true => varcoef_data::write_file(path, png(&svg).map_err(failed)?)?,
-            false => varcoef_data::write_file(path, &svg)?,
-        }
-        Ok(svg)
-    }
-}
-
-/// Each of an experiment's own figures, by name, as SVG; `None` if it has nothing to show.
-pub(crate) fn of_experiment<'a>(
-    experiment: &'a varcoef_runner::Experiment,
-    results: &'a varcoef_runner::Results,
-) -> impl Iterator<Item = (&'a str, Drawn<Option<String>>)> {
-    let drawn =
-        |figure: Figure| svg::draw(&figure).map_err(|problem| format!("{problem}; set `only`").into());
-    experiment::figures(experiment, results)
-        .map(move |(name, figure)| (name, figure.and_then(|figure| figure.map(drawn).transpose())))
-}
-
-pub(crate) fn cannot_draw(name: &str, problem: impl std::fmt::Display) -> Diagnostic {
-    Diagnostic::saying(Message::from(format!("cannot draw `{name}`: {problem}")).coded(ErrorCode::CannotDraw))
 }
 
 impl Panel {
@@ -309,7 +271,7 @@ impl Style {
 }
 
 impl Serialize for Colour {
-    fn serialize<S: serde::Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_str(&format_args!("#{:02x}{:02x}{:02x}", self.0, self.1, self.2))
     }
 }
@@ -324,10 +286,4 @@ fn stretches<T: Copy>(items: impl IntoIterator<Item = Option<T>>) -> Vec<Vec<T>>
 /// A rectangle's outline. The first side is repeated to close its corner.
 fn rectangle<T: Copy>([left, right]: [T; 2], [top, bottom]: [T; 2]) -> Vec<(T, T)> {
     vec![(left, top), (right, top), (right, bottom), (left, bottom), (left, top), (right, top)]
-}
-
-/// An estimate for text at [`TICK_SIZE`], which is exact for digits and generous for most words.
-fn text_width(text: &str) -> u32 {
-    let capitals = text.chars().filter(|letter| letter.is_uppercase()).count();
-    (4 * unicode_width::UnicodeWidthStr::width(text) + capitals) as u32 * TICK_SIZE / 8
 }

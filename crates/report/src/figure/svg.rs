@@ -1,21 +1,26 @@
 //! Draws a figure as SVG, through plotters.
 
 use std::ops::Range;
+use std::path::Path;
 
 use plotters::coord::Shift;
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, ValueFormatter};
 use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
+use varcoef_runner::{Diagnostic, Experiment, Result, Results};
+use varcoef_syntax::{ErrorCode, Message};
 
-use super::axis::Axis;
-use super::{
-    DOTS_PER_INCH, Drawn, Figure, LABEL_SIZE, LEFT_MARGIN, MUTED, Panel, Shape, Style, TICK_SIZE, text_width,
-};
+use super::axis::{Axis, TICK_SIZE, text_width};
+use super::experiment::figures;
+use super::raster::png;
+use super::{DOTS_PER_INCH, Drawn, Figure, LEFT_MARGIN, MUTED, Panel, Shape, Style};
 use crate::labels::printable;
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 
+/// About 8.5 points on paper.
+const LABEL_SIZE: u32 = 44;
 const MOST_PANELS: usize = 48;
 const GRID: RGBColor = RGBColor(228, 228, 228);
 /// It leaves room for half of the last tick's label.
@@ -40,7 +45,39 @@ const MARKERS: [(u32, f64, f64); 7] = [
 /// A label in the legend, with the styles of its swatch. A group's title has none.
 type LegendItem<'a> = (String, &'a [Style]);
 
-pub(super) fn draw(figure: &Figure) -> Drawn<String> {
+impl Figure {
+    /// The figure as SVG, unless it has more panels than fit on a page.
+    pub fn svg(&self) -> Option<String> {
+        draw(self).ok()
+    }
+
+    /// Writes it to `path`, as PNG if that is its extension and otherwise as SVG, and returns the SVG.
+    pub fn write(&self, path: &Path) -> Result<String> {
+        let failed = |problem| cannot_draw(&path.display().to_string(), problem);
+        let svg = draw(self).map_err(failed)?;
+        match path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("png")) {
+            true => varcoef_data::write_file(path, png(&svg).map_err(failed)?)?,
+            false => varcoef_data::write_file(path, &svg)?,
+        }
+        Ok(svg)
+    }
+}
+
+/// Each of an experiment's own figures, by name, as SVG; `None` if it has nothing to show.
+pub(crate) fn of_experiment<'a>(
+    experiment: &'a Experiment,
+    results: &'a Results,
+) -> impl Iterator<Item = (&'a str, Drawn<Option<String>>)> {
+    let drawn = |figure: Figure| draw(&figure).map_err(|problem| format!("{problem}; set `only`").into());
+    figures(experiment, results)
+        .map(move |(name, figure)| (name, figure.and_then(|figure| figure.map(drawn).transpose())))
+}
+
+pub(crate) fn cannot_draw(name: &str, problem: impl std::fmt::Display) -> Diagnostic {
+    Diagnostic::saying(Message::from(format!("cannot draw `{name}`: {problem}")).coded(ErrorCode::CannotDraw))
+}
+
+fn draw(figure: &Figure) -> Drawn<String> {
     let count = figure.panels.len();
     if count > MOST_PANELS {
         return Err(format!("it has {count} panels, and at most {MOST_PANELS} fit").into());
@@ -202,10 +239,12 @@ fn fitted_text(area: &Area, text: &str, style: TextStyle, (x, y): (i32, i32), ro
     const TWO_LINES: f64 = 34.0;
     let text = printable(text);
     let fitting = |line: &str| f64::from(TICK_SIZE * room) / f64::from(text_width(line).max(1));
-    let spaces = text.match_indices(' ').map(|(at, _)| at).filter(|_| fitting(&text) < TWO_LINES);
+    let spaces = text.match_indices(' ').map(|(at, _)| at);
     let (lines, largest) = match spaces.min_by_key(|at| at.abs_diff(text.len() / 2)) {
-        Some(at) => (vec![(&text[..at], -0.45), (&text[at + 1..], 0.45)], TWO_LINES),
-        None => (vec![(&text[..], 0.0)], style.font.get_size()),
+        Some(at) if fitting(&text) < TWO_LINES => {
+            (vec![(&text[..at], -0.45), (&text[at + 1..], 0.45)], TWO_LINES)
+        }
+        _ => (vec![(&text[..], 0.0)], style.font.get_size()),
     };
     let size = lines.iter().map(|(line, _)| fitting(line)).fold(largest, f64::min);
     let is_upright = matches!(style.font.get_transform(), FontTransform::Rotate270);

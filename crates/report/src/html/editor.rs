@@ -3,16 +3,12 @@
 use serde::Serialize;
 use varcoef_runner::Provenance;
 
-use super::PageOptions;
-use crate::labels::grouped;
+use crate::labels::{anchor, grouped};
 use crate::stored::{Group, Stored};
 
 #[derive(Serialize)]
 pub(super) struct Editor {
     version: &'static str,
-    commit: Option<String>,
-    has_changes: bool,
-    results_commit: Option<String>,
     time: String,
     /// The different combinations of versions and machine, which the runs refer to by number.
     setups: Vec<String>,
@@ -56,14 +52,11 @@ struct Use {
 }
 
 impl Editor {
-    pub fn new(groups: &[Group], options: &PageOptions) -> Self {
+    pub fn new(groups: &[Group]) -> Self {
         let all = || groups.iter().flat_map(|group| &group.experiments);
         let seconds: f64 = all().filter_map(|stored| stored.results.as_ref()?.1.core_seconds).sum();
         let mut editor = Self {
             version: env!("CARGO_PKG_VERSION"),
-            commit: options.commit.clone(),
-            has_changes: options.has_changes,
-            results_commit: options.results_commit.clone(),
             time: if seconds < 120.0 {
                 format!("{seconds:.1} seconds")
             } else {
@@ -92,7 +85,7 @@ impl Editor {
         let Some((results, provenance)) = &stored.results else { return };
         let position = position_or_push(&mut self.setups, setup(provenance), String::eq);
         self.runs.push(RunRecord {
-            part: super::anchor(&group.key),
+            part: anchor(&group.key),
             name: stored.experiment.name().to_owned(),
             seed: results.seed.to_string(),
             reps: (!stored.experiment.is_observed()).then_some(results.reps),

@@ -4,8 +4,7 @@
 use serde::Serialize;
 use varcoef_runner::{Assessment, Status};
 
-use super::{anchor, drawn};
-use crate::labels::{counted, listed};
+use crate::labels::{anchor, counted, listed};
 use crate::stored::{Group, Stored};
 use crate::verdict::best_first;
 
@@ -50,14 +49,14 @@ impl Findings {
             group.experiments.iter().all(|stored| stored.experiment.is_observed() || is_full(stored));
         let bars: Vec<Bar> = published.iter().flat_map(|stored| bars(group, stored)).collect();
         let picture = |stored: &Stored| {
-            let svg = drawn(stored).into_iter().next()?;
+            let svg = stored.figures().into_iter().next()?;
             Some(Picture { id: anchor(stored.experiment.name()), title: group.title(stored), svg })
         };
         Self {
             tally: tally(&published)
                 .map(|tally| format!("In all: {tally}."))
                 .or_else(|| group.paper.is_none().then(|| unpublished(group))),
-            text: group.paper.as_ref().and_then(|paper| paper.findings.clone()).filter(|_| is_whole),
+            text: if is_whole { group.paper.as_ref().and_then(|paper| paper.findings.clone()) } else { None },
             figure: bars.is_empty().then(|| group.experiments.iter().find_map(picture)).flatten(),
             bars,
         }

@@ -6,21 +6,21 @@ mod findings;
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use base64::prelude::{BASE64_STANDARD, Engine};
 use minijinja::value::Serde;
 use pulldown_cmark::{Event, Options, Parser, Tag, TagEnd};
 use serde::Serialize;
 use varcoef_runner::{Catalog, Error, Results, Status};
 use varcoef_syntax::CommandLine;
 
-use crate::stored::{self, Group, Stored};
+use crate::labels::anchor;
+use crate::stored::{Group, Stored};
 use crate::verdict::Account;
-use crate::{Figure, ResultsTable, figure};
+use crate::{Figure, ResultsTable, figure, stored};
 use editor::Editor;
 use findings::Findings;
 
 /// What a report covers, and what it says of the code. The default is all results, and no commit.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct PageOptions {
     /// The names of the experiments to show. With none, all that have results are shown.
@@ -38,7 +38,7 @@ pub struct PageOptions {
 #[derive(Serialize)]
 struct Page {
     is_of_audits: bool,
-    other_page: Option<String>,
+    options: PageOptions,
     /// The verdicts of all the papers together.
     overall: Option<String>,
     parts: Vec<Part>,
@@ -139,7 +139,7 @@ fn page(catalog: &Catalog, groups: Vec<Group>, options: &PageOptions) -> Result<
     });
     let page = Page {
         is_of_audits: groups.iter().all(is_audit),
-        other_page: options.other_page.clone(),
+        options: options.clone(),
         overall: findings::overall(&groups),
         titles: titles.collect(),
         anchors: parts.iter().flat_map(|part| &part.experiments).map(|section| section.id.clone()).collect(),
@@ -149,7 +149,7 @@ fn page(catalog: &Catalog, groups: Vec<Group>, options: &PageOptions) -> Result<
         has_choices: compared().any(|stored| !stored.experiment.chosen_after().is_empty()),
         has_comparisons: compared().next().is_some(),
         has_observed_comparisons: compared().any(|stored| stored.experiment.is_observed()),
-        editor: Editor::new(&groups, options),
+        editor: Editor::new(&groups),
     };
     let mut environment = minijinja::Environment::new();
     environment.set_undefined_behavior(minijinja::UndefinedBehavior::Strict);
@@ -165,10 +165,6 @@ fn page(catalog: &Catalog, groups: Vec<Group>, options: &PageOptions) -> Result<
         minijinja::context! { page => Serde(&page), style => include_str!("style.css") },
     );
     filled.map_err(|error| figure::cannot_draw("the page", error).into())
-}
-
-fn anchor(name: &str) -> String {
-    name.replace(|c: char| !c.is_alphanumeric() && c != '_', "-")
 }
 
 fn is_audit(group: &Group) -> bool {
@@ -226,18 +222,9 @@ fn section(group: &Group, stored: &Stored) -> Section {
         found: stored.numbers().map(|results| Found {
             table: ResultsTable::new(experiment, results),
             scatter: Figure::of_comparison(experiment, results),
-            figures: drawn(stored),
+            figures: stored.figures(),
         }),
     }
-}
-
-/// Each stored figure's SVG in base 64.
-fn drawn(stored: &Stored) -> Vec<String> {
-    let encoded = |name: &String| {
-        let svg = std::fs::read(stored.folder.join(format!("{name}.svg"))).ok()?;
-        Some(BASE64_STANDARD.encode(svg))
-    };
-    stored.experiment.presentation().figure_names().filter_map(encoded).collect()
 }
 
 /// The part of a Markdown page under `heading`, as HTML. Any HTML in it stays text, and links to other files go.

@@ -171,7 +171,7 @@ fn on_curve(fit: &Fit, curve: &Curve, point: usize) -> Vec<Option<f64>> {
 /// A value of a smoothing variable, without the zeros that would make a year look like a measurement.
 fn position(value: f64) -> String {
     let text = number(value);
-    text.strip_suffix(".000000").filter(|_| value.abs() >= 100.0).unwrap_or(&text).to_owned()
+    if value.abs() < 100.0 { text } else { text.trim_end_matches(".000000").to_owned() }
 }
 
 fn coordinates(point: &Point, spelt: fn(f64) -> String) -> String {

@@ -1,19 +1,15 @@
 //! A table's text, laid out once and then written in any format.
 
-mod body;
 mod latex;
-mod latex_text;
-mod markdown;
 mod notes;
-mod terminal;
+mod text;
 
 use serde::Serialize;
 use varcoef_runner::{Experiment, Results, Row, Value};
 
-use crate::labels::{groups, has_only_rates, joined, qualified};
+use crate::labels::{bare, groups, has_only_rates, joined, pick, qualified};
 use crate::verdict::{Account, verdict_lines};
-use body::Body;
-pub(crate) use markdown::escape;
+pub(crate) use text::escape;
 
 /// An experiment's table: each row of ours with the published row below it.
 #[derive(Clone, Debug, Serialize)]
@@ -101,4 +97,142 @@ fn headers(experiment: &Experiment, columns: &[Vec<Value>]) -> Vec<Vec<(String, 
         spans.map(|span| (qualified(experiment, key, &span[0][depth]), span.len())).collect()
     };
     keys.iter().enumerate().map(header).collect()
+}
+
+/// Makes the lines of a table: each measure's, with its published values below it.
+struct Body<'a> {
+    experiment: &'a Experiment,
+    results: &'a Results,
+    columns: &'a [Vec<Value>],
+    /// The decimals of the published values, where they are fewer than the table's.
+    printed_decimals: Option<usize>,
+}
+
+/// A line without the labels of its keys.
+struct Named {
+    name: String,
+    cells: Vec<Cell>,
+    secondary: bool,
+}
+
+/// The entry in each column, if there is one.
+type Entries<'a> = Vec<Option<&'a Row>>;
+
+impl<'a> Body<'a> {
+    fn new(experiment: &'a Experiment, results: &'a Results, columns: &'a [Vec<Value>]) -> Self {
+        let presentation = experiment.presentation();
+        let printed_decimals = match experiment.published_decimals()[..] {
+            // A rate may have been printed in per cent, with zeros that its file has lost.
+            _ if has_only_rates(experiment) => None,
+            [decimals] => {
+                usize::try_from(decimals).ok().filter(|&decimals| decimals < presentation.table.decimals)
+            }
+            _ => None,
+        };
+        Self { experiment, results, columns, printed_decimals }
+    }
+
+    fn names_its_lines(&self) -> bool {
+        let presentation = self.experiment.presentation();
+        presentation.table.label.is_some()
+            || presentation.beside.iter().any(|measure| measure.label.is_some())
+            || self.results.rows.iter().any(|row| row.published.is_some())
+    }
+
+    fn lines(&self, rows: &[&Row]) -> Vec<Line> {
+        let presentation = self.experiment.presentation();
+        let keys = &presentation.table.rows;
+        let names_its_lines = self.names_its_lines();
+        let mut lines = Vec::new();
+        let mut above: Vec<Value> = Vec::new();
+        for (values, members) in groups(rows, keys) {
+            // A label is not repeated while it and those to its left stay the same.
+            let same = values.iter().zip(&above).take_while(|(a, b)| a == b).count();
+            let label = |depth: usize| {
+                if depth < same { String::new() } else { bare(self.experiment, keys[depth], &values[depth]) }
+            };
+            let mut labels: Vec<String> = (0..keys.len()).map(label).collect();
+            let in_column = |column: &Vec<Value>| {
+                members.iter().copied().find(|row| pick(row, &presentation.table.columns) == *column)
+            };
+            let entries: Entries = self.columns.iter().map(in_column).collect();
+            for Named { name, cells, secondary } in self.measures(&entries) {
+                let mut stub = std::mem::replace(&mut labels, vec![String::new(); keys.len()]);
+                stub.extend(names_its_lines.then_some(name));
+                lines.push(Line { stub, cells, secondary });
+            }
+            above = values;
+        }
+        lines
+    }
+
+    /// The lines of the `main` entries, and of the measures beside them.
+    fn measures(&self, main: &Entries) -> Vec<Named> {
+        let presentation = self.experiment.presentation();
+        let unlabelled = if presentation.target.is_some() { "size" } else { "ours" };
+        let name = presentation.table.label.as_deref().unwrap_or(unlabelled);
+        let mut lines =
+            vec![line(name, false, main, |row| self.compared(row, notes::marks(self.experiment, row)))];
+        lines.extend(self.published(None, main));
+        for (measure, beside) in presentation.beside.iter().enumerate() {
+            let Some(label) = &beside.label else { continue };
+            let entries = self.beside(measure, main);
+            if entries.iter().all(Option::is_none) {
+                continue;
+            }
+            lines.push(line(label, true, &entries, |row| match row.agrees() {
+                Some(agrees) => {
+                    self.compared(row, "*".repeat(usize::from(!agrees && row.estimate.is_some())))
+                }
+                None => Cell { text: self.number(row.estimate), ..Cell::default() },
+            }));
+            lines.extend(self.published(Some(measure), &entries));
+        }
+        lines
+    }
+
+    /// A measure's entries that have the keys of the `main` ones.
+    fn beside(&self, measure: usize, main: &Entries) -> Entries<'a> {
+        let rows = &self.results.beside[measure];
+        main.iter().map(|entry| entry.and_then(|own| rows.iter().find(|row| row.key == own.key))).collect()
+    }
+
+    fn published(&self, measure: Option<usize>, entries: &Entries) -> Option<Named> {
+        let name = if self.experiment.has_exact_values(measure) { "exact" } else { "paper" };
+        let cell = |row: &Row| {
+            let class = row.published_class.map(|[above, below]| format!("{above}–{below}"));
+            Cell { text: class.unwrap_or_else(|| self.as_printed(row.published)), ..Cell::default() }
+        };
+        entries.iter().flatten().any(|row| row.published.is_some()).then(|| line(name, true, entries, cell))
+    }
+
+    fn compared(&self, row: &Row, marks: String) -> Cell {
+        Cell { text: self.number(row.estimate), marks, z: row.z, shade: shade(self.experiment, row) }
+    }
+
+    fn number(&self, value: Option<f64>) -> String {
+        let decimals = self.experiment.presentation().table.decimals;
+        value.map_or_else(|| "n/a".to_owned(), |value| format!("{value:.decimals$}"))
+    }
+
+    /// A published value, without zeros that the paper did not print.
+    fn as_printed(&self, value: Option<f64>) -> String {
+        let short = self.printed_decimals.zip(value).map(|(decimals, value)| format!("{value:.decimals$}"));
+        short.filter(|text| text.parse().ok() == value).unwrap_or_else(|| self.number(value))
+    }
+}
+
+fn line(name: &str, secondary: bool, entries: &Entries, cell: impl Fn(&Row) -> Cell) -> Named {
+    let cells = entries.iter().map(|entry| entry.map(&cell).unwrap_or_default()).collect();
+    Named { name: name.to_owned(), cells, secondary }
+}
+
+fn shade(experiment: &Experiment, row: &Row) -> i8 {
+    let reference =
+        row.published.or(experiment.presentation().target.as_ref().map(|target| *target.range.start()));
+    let depth = match row.z.map(f64::abs) {
+        Some(z) => [2.0, 3.0, 6.0].iter().filter(|&&limit| z > limit).count() as i8,
+        None => 2 * i8::from(notes::is_starred(experiment, row)),
+    };
+    if row.estimate > reference { depth } else { -depth }
 }

@@ -66,7 +66,7 @@ fn fixed_keys(experiment: &Experiment, results: &Results) -> Option<String> {
     let rows: Vec<_> = results.rows.iter().collect();
     let is_fixed = |key: &usize| !placed.contains(key) && groups(&rows, &[*key]).len() == 1;
     let fixed: Vec<usize> = (0..experiment.keys().len()).filter(is_fixed).collect();
-    let row = rows.first().filter(|_| !fixed.is_empty())?;
+    let row = fixed.first().and(rows.first())?;
     let label =
         |&key: &usize| format!("{} = {}", presentation.key_label(key), bare(experiment, key, &row.key[key]));
     Some(format!("Throughout, {}.", fixed.iter().map(label).collect::<Vec<_>>().join(", ")))
@@ -148,7 +148,7 @@ fn fewer_beside(experiment: &Experiment, results: &Results) -> Vec<String> {
         Some(format!("For “{}”, up to {most} replications gave no value.", measure.label.as_ref()?))
     };
     let measures = experiment.presentation().beside.iter().zip(&results.beside);
-    measures.filter(|_| !experiment.is_observed()).filter_map(sentence).collect()
+    if experiment.is_observed() { Vec::new() } else { measures.filter_map(sentence).collect() }
 }
 
 /// The largest Monte Carlo standard error of the entries, and of each measure shown beside them.

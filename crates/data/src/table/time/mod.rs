@@ -1,14 +1,16 @@
 //! A column as periods: its times in order, on the coarsest even calendar that holds them all.
 
-mod frequency;
 mod notation;
-mod read;
 mod stamp;
 
-pub use frequency::Frequency;
-use frequency::Weeks;
-pub use stamp::DateOrder;
-use stamp::{DAY, Stamp};
+use varcoef_syntax::{Message, Piece, message};
+
+use super::labels::Distinct;
+use super::{Cells, Table, either, quoted};
+use crate::Result;
+use notation::Doubt;
+use stamp::{DAY, Mark, Stamp, Weeks};
+pub use stamp::{DateOrder, Frequency};
 
 /// The periods of a table's rows.
 ///
@@ -61,7 +63,7 @@ impl Times {
         let written = by_period().map(|own| [stamps[own[0]], stamps[own[own.len() - 1]]]).collect();
         let sorted: Vec<(i64, Stamp)> = by_period().map(|own| (ticks[own[0]], on_calendar[own[0]])).collect();
         let gaps = sorted.windows(2).map(|pair| pair[1].0 - pair[0].0);
-        let step = gaps.reduce(greatest_common_divisor).filter(|_| given.is_none()).unwrap_or(1);
+        let step = if given.is_some() { 1 } else { gaps.reduce(greatest_common_divisor).unwrap_or(1) };
         let period = |tick: i64| ((tick - sorted[0].0) / step) as usize;
         let of_stamp: Vec<usize> = ticks.into_iter().map(period).collect();
         Some(Self {
@@ -175,9 +177,9 @@ impl Times {
         Some(counts.map(|count| count.checked_sub(1).map_or(0, |last| self.stamps[last].1 + 1)))
     }
 
-    /// One time, which cannot settle its own spelling, as the column's are read.
+    /// Reads a lone `time`, whose spelling may be ambiguous, in the notation of the column's `own` times.
     fn read_like_own(&self, time: Stamp, own: Stamp) -> Option<Stamp> {
-        let time = time.unpacked().filter(|_| own.count().is_none()).unwrap_or(time);
+        let time = if own.count().is_some() { time } else { time.unpacked().unwrap_or(time) };
         match time {
             Stamp::Part(year, month, stamp::Mark::Iso)
                 if self.spelt != Some(Frequency::Year) && !self.is_given =>
@@ -253,4 +255,122 @@ fn in_order(stamps: &[Stamp]) -> Vec<Stamp> {
 
 fn greatest_common_divisor(a: i64, b: i64) -> i64 {
     if b == 0 { a } else { greatest_common_divisor(b, a % b) }
+}
+
+impl Table {
+    /// A column as times: whole numbers, 196307, 1963Q3, 1963:3, 1963.5, 1963m7, 1963/64, dates or day numbers.
+    pub fn times(&self, column: usize) -> Result<Times> {
+        self.times_at(column, self.options.frequency)
+    }
+
+    /// As [`Table::times`], at this `frequency`, or without one at the frequency that the column shows.
+    pub fn times_at(&self, column: usize, frequency: Option<Frequency>) -> Result<Times> {
+        let shown = self.times_of(column, &self.distinct(column)?, frequency);
+        match &self.columns[column] {
+            // Labels such as "Wave 1" are no times, and their codes are.
+            Cells::Labelled { numbers, .. } if shown.is_err() => {
+                self.times_of(column, &Distinct::of_numbers(numbers), frequency).or(shown)
+            }
+            _ => shown,
+        }
+    }
+
+    fn times_of(&self, column: usize, cells: &Distinct, frequency: Option<Frequency>) -> Result<Times> {
+        let mut distinct = Vec::new();
+        let mut of_cell = Vec::new();
+        for (row, cell) in &cells.cells {
+            let is_present = !self.is_missing(cell);
+            of_cell.push(is_present.then_some(distinct.len()));
+            distinct.extend(is_present.then_some((*row, &**cell)));
+        }
+        let of_row = cells.of_row.iter().map(|&cell| of_cell[cell as usize]);
+        let fail = |index: usize, problem: Message| {
+            let (row, cell) = distinct[index];
+            self.cell_error(column, row, message!(quoted(cell), problem))
+        };
+        let (order, mut stamps) = self.stamps(column, &distinct)?;
+        if frequency == Some(Frequency::Week) {
+            stamps.iter_mut().for_each(|stamp| *stamp = stamp.packed_week().unwrap_or(*stamp));
+        }
+        self.refuse_stray_codes(column, &stamps, &distinct)?;
+        let (stamps, spelt) = notation::settle(stamps, frequency).map_err(|doubt| match doubt {
+            Doubt::NotA(index, frequency) => {
+                fail(index, format!(" is not a year and a {}", frequency.name()).into())
+            }
+            Doubt::Between(index, frequencies) => fail(index, ask_for_one_of(frequencies)),
+        })?;
+        if let Some(other) = stamps.iter().position(|stamp| !stamp.is_like(stamps[0])) {
+            let (row, first) = distinct[0];
+            return Err(fail(
+                other,
+                message!(" is another kind of time than ", quoted(first), " on ", self.place(row)),
+            ));
+        }
+        let times = Times::new(&stamps, of_row, frequency, spelt, order);
+        times.ok_or_else(|| {
+            let (problem, remedy) = match stamps[0].is_on_calendar() {
+                true => (" is longer than the period that ", ""),
+                false => (
+                    " and the other numbers, as days, are not spaced by the period that ",
+                    "; write them as dates",
+                ),
+            };
+            fail(0, message!(problem, Piece::Argument("frequency"), " gives", remedy))
+        })
+    }
+
+    /// The `distinct` cells, each with its first row, in the one order of day and month that reads them all.
+    fn stamps(&self, column: usize, distinct: &[(usize, &str)]) -> Result<(DateOrder, Vec<Stamp>)> {
+        let read = |order| {
+            let stamps =
+                distinct.iter().enumerate().map(|(index, (_, cell))| Stamp::parse(cell, order).ok_or(index));
+            stamps.collect::<std::result::Result<Vec<_>, _>>().map(|stamps| (order, stamps))
+        };
+        let fail = |index: usize, problem: Message| {
+            Err(self.cell_error(column, distinct[index].0, message!(quoted(distinct[index].1), " ", problem)))
+        };
+        let [first, second] = [DateOrder::DayFirst, DateOrder::MonthFirst]
+            .map(|order| read(self.options.date_order.unwrap_or(order)));
+        match (first, second) {
+            (Ok(first), Ok(second)) => match first.1.iter().zip(&second.1).position(|(a, b)| a != b) {
+                Some(index) => fail(
+                    index,
+                    message!("could have its day or its month first; say which with ", either("dates", ["dmy", "mdy"])),
+                ),
+                None => Ok(first),
+            },
+            (Ok(only), _) | (_, Ok(only)) => Ok(only),
+            (Err(first), Err(second)) => fail(
+                first.max(second),
+                "is not a time like the others: a whole number, 196307, 1963Q3, 1963m7, or a date with its century".into(),
+            ),
+        }
+    }
+
+    /// One mistyped month, such as 196313, would otherwise turn every year's end into a gap of 88 periods.
+    fn refuse_stray_codes(&self, column: usize, stamps: &[Stamp], distinct: &[(usize, &str)]) -> Result<()> {
+        let months = stamps
+            .iter()
+            .filter(|stamp| matches!(stamp.unpacked(), Some(Stamp::Part(_, _, Mark::Other))))
+            .count();
+        match stamps.iter().position(|stamp| stamp.count().is_some() && stamp.unpacked().is_none()) {
+            Some(index) if months >= 12 && 2 * months > stamps.len() => Err(self.cell_error(
+                column,
+                distinct[index].0,
+                message!(
+                    quoted(distinct[index].1),
+                    " is not a year and a month like the others; if they are weeks, say so with ",
+                    Piece::ArgumentWith("frequency", "week".to_owned())
+                ),
+            )),
+            _ => Ok(()),
+        }
+    }
+}
+
+fn ask_for_one_of(frequencies: &[Frequency]) -> Message {
+    let choices =
+        frequencies.iter().map(|one| Piece::ArgumentWith("frequency", one.name().to_owned()).into());
+    let choices = choices.reduce(|all: Message, next| message!(all, " or ", next)).unwrap_or_default();
+    message!(" can be read in more than one way; say which with ", choices)
 }

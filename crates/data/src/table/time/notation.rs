@@ -1,7 +1,6 @@
 //! Spellings that only the whole column can settle: 199001, 1990:1, 1990.25, 1990/91 and offsets from UTC.
 
-use super::frequency::Frequency;
-use super::stamp::{DAY, MILLION, Mark, Stamp};
+use super::stamp::{DAY, Frequency, MILLION, Mark, Stamp};
 
 /// Why a column's spelling is not settled, with the position of a time that shows it.
 pub(super) enum Doubt {
@@ -15,12 +14,8 @@ pub(super) fn settle(
     stamps: Vec<Stamp>,
     given: Option<Frequency>,
 ) -> Result<(Vec<Stamp>, Option<Frequency>), Doubt> {
-    let stamps = stamps
-        .iter()
-        .map(|stamp| stamp.unpacked())
-        .collect::<Option<_>>()
-        .filter(|_| !is_plain(&stamps, given))
-        .unwrap_or(stamps);
+    let unpacked: Option<Vec<Stamp>> = stamps.iter().map(|stamp| stamp.unpacked()).collect();
+    let stamps = if is_plain(&stamps, given) { stamps } else { unpacked.unwrap_or(stamps) };
     let any = |is: fn(&Stamp) -> bool| stamps.iter().any(is);
     if any(|stamp| matches!(stamp, Stamp::Decimal(_))) {
         decimal_years(&stamps, given)

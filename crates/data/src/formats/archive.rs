@@ -1,10 +1,11 @@
 //! Compressed files and zip archives. Nothing is unpacked past the budget, whatever size a header claims.
 
-use std::io::{self, Cursor};
+use std::io;
+use std::io::Cursor;
 
 use zip::ZipArchive;
 
-use super::{Budget, Format, Read, choose};
+use super::shared::{Budget, Read, choose, damaged};
 use crate::Table;
 
 /// The kinds of file in an archive that describe its data.
@@ -45,14 +46,14 @@ impl Compression {
             }
         };
         let mut contents = Vec::new();
-        copy_within(reader, &mut contents, budget, Format::Compressed(self)).map(|_| contents)
+        copy_within(reader, &mut contents, budget, self.name()).map(|_| contents)
     }
 }
 
 /// The contents of the archive's one data file, or of the one that the options name.
 pub(super) fn member(bytes: &[u8], table: &mut Table, budget: Budget) -> Read<Vec<u8>> {
-    let damaged = |error| Format::Zip.damaged(error);
-    let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
+    let broken = |error| damaged("zip", error);
+    let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(broken)?;
     let is_file = |path: &String| {
         !path.ends_with('/') && path.split('/').all(|part| !part.starts_with('.') && part != "__MACOSX")
     };
@@ -63,7 +64,7 @@ pub(super) fn member(bytes: &[u8], table: &mut Table, budget: Budget) -> Read<Ve
     };
     let chosen = choose(table, "file", &paths, holds_data)?;
     let mut contents = Vec::new();
-    copy_within(archive.by_name(&paths[chosen]).map_err(damaged)?, &mut contents, budget, Format::Zip)?;
+    copy_within(archive.by_name(&paths[chosen]).map_err(broken)?, &mut contents, budget, "zip")?;
     Ok(contents)
 }
 
@@ -73,23 +74,18 @@ pub(super) fn names<R: io::Read + io::Seek>(archive: &ZipArchive<R>) -> impl Ite
 
 /// Refuses a zipped workbook whose parts are together too large.
 pub(super) fn check_unpacked_size(bytes: &[u8], budget: Budget) -> Read<()> {
-    let damaged = |error| Format::Workbook.damaged(error);
-    let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
+    let broken = |error| damaged("Excel", error);
+    let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(broken)?;
     let mut total = 0;
     for position in 0..archive.len() {
-        total += copy_within(
-            archive.by_index(position).map_err(damaged)?,
-            &mut io::sink(),
-            budget,
-            Format::Workbook,
-        )?;
+        total += copy_within(archive.by_index(position).map_err(broken)?, &mut io::sink(), budget, "Excel")?;
         budget.check(total)?;
     }
     Ok(())
 }
 
-fn copy_within(reader: impl io::Read, out: &mut impl io::Write, budget: Budget, format: Format) -> Read<u64> {
+fn copy_within(reader: impl io::Read, out: &mut impl io::Write, budget: Budget, format: &str) -> Read<u64> {
     let copied =
-        io::copy(&mut reader.take(budget.bytes() + 1), out).map_err(|error| format.damaged(error))?;
+        io::copy(&mut reader.take(budget.bytes() + 1), out).map_err(|error| damaged(format, error))?;
     budget.check(copied).map(|()| copied)
 }

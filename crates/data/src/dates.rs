@@ -5,13 +5,14 @@ use jiff::fmt::temporal::DateTimeParser;
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 
-use crate::table::TextCells;
-
-pub(super) const SECONDS_IN_A_DAY: i64 = 86_400;
+pub(crate) const SECONDS_IN_A_DAY: i64 = 86_400;
 const EPOCH: Date = date(1970, 1, 1);
 
 /// A column of `seconds` since the start of 1970 in UTC, in local time. They are dates if all are midnights.
-pub(super) fn moments(seconds: impl Iterator<Item = Option<i64>>, zone: &TimeZone) -> TextCells {
+pub(crate) fn moments(
+    seconds: impl Iterator<Item = Option<i64>>,
+    zone: &TimeZone,
+) -> impl Iterator<Item = Option<String>> {
     let local = |seconds: Option<i64>| {
         let instant = Timestamp::from_second(seconds?).ok()?;
         let offset = zone.to_offset(instant);
@@ -19,15 +20,14 @@ pub(super) fn moments(seconds: impl Iterator<Item = Option<i64>>, zone: &TimeZon
     };
     let times: Vec<_> = seconds.map(local).collect();
     let are_dates = times.iter().flatten().all(|(time, _)| time.time() == Time::MIN);
-    let spelt = times.into_iter().map(|time| {
+    times.into_iter().map(move |time| {
         time.map(|(time, offset)| match (are_dates, *zone == TimeZone::UTC) {
             (true, _) => time.date().to_string(),
             (_, true) => time.to_string(),
             // The offset tells apart the hour that the end of summer time repeats.
             _ => format!("{time}{offset}"),
         })
-    });
-    spelt.collect()
+    })
 }
 
 /// The date, `days` after 1 January 1970.
@@ -43,7 +43,7 @@ pub(crate) fn days_of(text: &str) -> Option<i32> {
 }
 
 /// The period that is `count` after the first of `year`, where a year has `parts` that are written with `letter`.
-pub(super) fn period(year: i64, count: i64, parts: i64, letter: char) -> Option<String> {
+pub(crate) fn period(year: i64, count: i64, parts: i64, letter: char) -> Option<String> {
     Some(format!("{:04}{letter}{}", year.checked_add(count.div_euclid(parts))?, count.rem_euclid(parts) + 1))
 }
 

@@ -6,7 +6,7 @@ use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8};
 use varcoef_syntax::{Message, Piece, message};
 
-use super::Read;
+use super::shared::Read;
 use crate::ReadOptions;
 
 const ENCODING: Piece = Piece::Argument("encoding");

@@ -11,8 +11,9 @@ use dta::stata::temporal::TemporalKind;
 use encoding_rs::{Encoding, WINDOWS_1252};
 use jiff::tz::TimeZone;
 
-use super::moments::{SECONDS_IN_A_DAY, day, moments, period};
-use super::{Budget, Format, Frame, Read, decode};
+use super::decode;
+use super::shared::{Budget, Frame, Read, damaged};
+use crate::dates::{SECONDS_IN_A_DAY, day, moments, period};
 use crate::table::{Cells, ReadOptions, TextCells};
 
 /// Stata counts from 1960.
@@ -52,37 +53,37 @@ impl Values {
 }
 
 pub(super) fn read(bytes: &[u8], options: &ReadOptions, budget: Budget) -> Read<Frame> {
-    let damaged = |error: DtaError| Format::Stata.damaged(error);
+    let broken = |error: DtaError| damaged("Stata", error);
     let encoding = decode::given(options)?;
-    let header = DtaReader::new().encoding(BYTEWISE).from_reader(bytes).read_header().map_err(damaged)?;
+    let header = DtaReader::new().encoding(BYTEWISE).from_reader(bytes).read_header().map_err(broken)?;
     let rows = usize::try_from(header.header().observation_count()).unwrap_or(usize::MAX);
     let width = header.header().variable_count() as usize;
     if rows > bytes.len() || width > bytes.len() {
-        return Err(Format::Stata.damaged("its header counts more values than it holds"));
+        return Err(damaged("Stata", "its header counts more values than it holds"));
     }
-    let mut characteristics = header.read_schema().map_err(damaged)?;
-    characteristics.skip_to_end().map_err(damaged)?;
-    let mut records = characteristics.into_record_reader().map_err(damaged)?;
+    let mut characteristics = header.read_schema().map_err(broken)?;
+    characteristics.skip_to_end().map_err(broken)?;
+    let mut records = characteristics.into_record_reader().map_err(broken)?;
     let variables = records.schema().variables().to_vec();
     let names: Vec<String> = variables.iter().map(|variable| decoded(variable.name(), encoding)).collect();
     let mut columns: Vec<Option<Values>> =
         names.iter().map(|name| options.wants(name).then(Values::default)).collect();
     budget.check_table(rows, width, columns.iter().flatten().count())?;
-    while let Some(record) = records.read_lazy_record().map_err(damaged)? {
+    while let Some(record) = records.read_lazy_record().map_err(broken)? {
         for (position, column) in columns.iter_mut().enumerate() {
             if let Some(column) = column {
-                column.push(record.value(position).map_err(damaged)?);
+                column.push(record.value(position).map_err(broken)?);
             }
         }
     }
-    let mut long_reader = records.into_long_string_reader().map_err(damaged)?;
+    let mut long_reader = records.into_long_string_reader().map_err(broken)?;
     let mut long_texts = LongStringTable::for_reading();
-    long_reader.read_remaining_into(&mut long_texts).map_err(damaged)?;
+    long_reader.read_remaining_into(&mut long_texts).map_err(broken)?;
     let mut labels = ValueLabelTable::new();
     long_reader
         .into_value_label_reader()
         .and_then(|mut reader| reader.read_remaining_into(&mut labels))
-        .map_err(damaged)?;
+        .map_err(broken)?;
 
     let texts = Texts { long_texts, labels, encoding };
     let cells = variables.iter().zip(columns).map(|(variable, values)| {
@@ -135,7 +136,7 @@ fn timed(numbers: Vec<f64>, kind: TemporalKind) -> Cells {
         TemporalKind::DateTime | TemporalKind::DateTimeLeap => {
             let seconds =
                 counts().map(|count| Some(count?.div_euclid(1000) - DAYS_BEFORE_1970 * SECONDS_IN_A_DAY));
-            moments(seconds, &TimeZone::UTC)
+            moments(seconds, &TimeZone::UTC).collect()
         }
         TemporalKind::Week => periods(52, 'w'),
         TemporalKind::Month => periods(12, 'm'),

@@ -56,7 +56,7 @@ pub(super) fn trimmed(cell: &str) -> &str {
 fn less_padding(cell: &str) -> &str {
     let bare = cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'));
     let unquoted = bare.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
-    unquoted.filter(|_| !cell.starts_with('"')).map_or(bare, str::trim)
+    if cell.starts_with('"') { bare } else { unquoted.map_or(bare, str::trim) }
 }
 
 /// Finds the header, and the delimiter unless it is `known`.

@@ -1,13 +1,48 @@
 //! R's serialisation, versions 2 and 3 in its usual binary form ("R Internals", Serialization Formats).
 //!
 //! Vectors are kept with their attributes. Anything else, such as a function saved beside a data frame, is passed over.
+//! The crate `rds2rust` (0.1.41) reads a missing string as "NA" and `as.character(1:3)` as numbers, so it does not serve.
 
 use std::rc::Rc;
 
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 
-use super::super::{MOST_ROWS, decode};
-use super::object::{Object, Value};
+use crate::formats::decode;
+use crate::formats::shared::MOST_ROWS;
+
+/// As much of an R object as a data frame needs.
+#[derive(Default)]
+pub(super) struct Object {
+    pub value: Value,
+    pub attributes: Vec<Tagged>,
+}
+
+pub(super) type Tagged = (Rc<str>, Object);
+
+#[derive(Default)]
+pub(super) enum Value {
+    #[default]
+    Other,
+    Symbol(Rc<str>),
+    Logical(Vec<Option<i32>>),
+    Integer(Vec<Option<i32>>),
+    Real(Vec<f64>),
+    Strings(Vec<Option<String>>),
+    List(Vec<Object>),
+    Pairs(Vec<Tagged>),
+}
+
+impl From<Value> for Object {
+    fn from(value: Value) -> Self {
+        Self { value, attributes: Vec::new() }
+    }
+}
+
+impl Object {
+    pub fn into_pairs(self) -> Vec<Tagged> {
+        if let Value::Pairs(pairs) = self.value { pairs } else { Vec::new() }
+    }
+}
 
 const DEEPEST: usize = 200;
 
@@ -219,7 +254,7 @@ impl<'a> Parser<'a> {
     fn sequence(&mut self, class: &str, state: &[f64]) -> Parsed<Value> {
         let &[length, first, step] = state else { return Err("a sequence is incomplete".to_owned()) };
         let length = length as usize;
-        let left = self.most_values.checked_sub(length).filter(|_| length <= MOST_ROWS);
+        let left = if length <= MOST_ROWS { self.most_values.checked_sub(length) } else { None };
         self.most_values = left.ok_or("a sequence is too long to hold")?;
         let values = (0..length).map(|k| first + step * k as f64);
         Ok(match class {

@@ -2,11 +2,15 @@
 //! and a message's line is the sheet's row.
 
 use std::collections::BTreeMap;
-use std::io::Cursor;
+use std::error::Error;
+use std::io::{BufReader, Cursor};
 
 use calamine::{Data, Dimensions, Ods, Reader, SheetType, SheetVisible, Sheets, Xls, Xlsb, Xlsx};
+use quick_xml::XmlVersion;
+use quick_xml::events::{BytesStart, Event};
 
-use super::{Budget, Format, Read, archive, choose, delimited, opendocument};
+use super::shared::{Budget, Read, choose, damaged};
+use super::{archive, delimited};
 use crate::table::Table;
 
 const SEPARATOR: u8 = b'\t';
@@ -37,7 +41,7 @@ pub(super) fn read(bytes: &[u8], table: &mut Table, budget: Budget) -> Read<()> 
     if bytes.starts_with(b"PK") {
         archive::check_unpacked_size(bytes, budget)?;
     }
-    let mut workbook = open(bytes).map_err(|error| Format::Workbook.damaged(error))?;
+    let mut workbook = open(bytes).map_err(|error| damaged("Excel", error))?;
     let sheets: Vec<_> = workbook
         .sheets_metadata()
         .iter()
@@ -76,18 +80,18 @@ fn read_sheet(
     table: &mut Table,
     budget: Budget,
 ) -> Read<()> {
-    let damaged = |error| Format::Workbook.damaged(error);
-    let mut cells = cells(workbook, name).map_err(damaged)?;
+    let broken = |error| damaged("Excel", error);
+    let mut cells = cells(workbook, name).map_err(broken)?;
     cells.retain(|_, text| !text.is_empty());
     let merged = match workbook {
         Sheets::Xlsx(workbook) => {
-            workbook.merge_cells_by_sheet_name(name).map_err(|error| damaged(error.into()))?
+            workbook.merge_cells_by_sheet_name(name).map_err(|error| broken(error.into()))?
         }
         Sheets::Xls(workbook) => {
-            workbook.merge_cells_by_sheet_name(name).map_err(|error| damaged(error.into()))?
+            workbook.merge_cells_by_sheet_name(name).map_err(|error| broken(error.into()))?
         }
         Sheets::Ods(_) => {
-            let marks = opendocument::marks(bytes, name).map_err(|error| Format::Workbook.damaged(error))?;
+            let marks = marks(bytes, name).map_err(|error| damaged("Excel", error))?;
             for Dimensions { start, end } in marks.errors {
                 let inside =
                     cells.range_mut(start..=end).filter(|(place, _)| (start.1..=end.1).contains(&place.1));
@@ -158,4 +162,66 @@ fn spelt(cell: &Data) -> String {
         Data::Error(_) => ERROR.to_owned(),
         other => other.to_string().replace(['\t', '\n', '\r'], " ").trim().to_owned(),
     }
+}
+
+/// What calamine passes over in an OpenDocument sheet: merged cells, and errors that are stored as the number 0.
+#[derive(Default)]
+struct Marks {
+    pub merged: Vec<Dimensions>,
+    pub errors: Vec<Dimensions>,
+}
+
+fn marks(bytes: &[u8], sheet: &str) -> Result<Marks, Box<dyn Error>> {
+    let mut archive = zip::ZipArchive::new(Cursor::new(bytes))?;
+    let mut reader = quick_xml::Reader::from_reader(BufReader::new(archive.by_name("content.xml")?));
+    reader.config_mut().expand_empty_elements = true;
+    let mut marks = Marks::default();
+    let mut buffer = Vec::new();
+    let mut is_wanted = false;
+    // The rows and the columns of the latest element, which may stand for several.
+    let (mut rows, mut columns) = (0..0u32, 0..0u32);
+    let mut zero = None;
+    loop {
+        buffer.clear();
+        match reader.read_event_into(&mut buffer)? {
+            Event::Start(element) => match element.name().into_inner() {
+                "table:table" => is_wanted = attribute(&element, "table:name").as_deref() == Some(sheet),
+                "table:table-row" if is_wanted => {
+                    rows = rows.end..rows.end.saturating_add(count(&element, "table:number-rows-repeated"));
+                    columns = 0..0;
+                }
+                "table:table-cell" | "table:covered-table-cell" if is_wanted => {
+                    let repeats = count(&element, "table:number-columns-repeated");
+                    columns = columns.end..columns.end.saturating_add(repeats);
+                    let start = (rows.start, columns.start);
+                    let span = count(&element, "table:number-rows-spanned") - 1;
+                    let end = (start.0.saturating_add(span), start.1);
+                    marks.merged.extend((span > 0).then_some(Dimensions { start, end }));
+                    let is = |name, value| attribute(&element, name).as_deref() == Some(value);
+                    let end = (rows.end.max(1) - 1, columns.end - 1).max(start);
+                    zero = is("office:value", "0").then_some(Dimensions { start, end });
+                    if is("calcext:value-type", "error") || is("office:value-type", "error") {
+                        marks.errors.extend(zero.take());
+                    }
+                }
+                _ => {}
+            },
+            // OpenOffice marks an error by nothing but the text that the cell shows.
+            Event::Text(shown) if shown.starts_with('#') || shown.starts_with("Err:") => {
+                marks.errors.extend(zero.take());
+            }
+            Event::End(element) if element.name().into_inner() == "table:table-cell" => zero = None,
+            Event::Eof => return Ok(marks),
+            _ => {}
+        }
+    }
+}
+
+fn attribute(element: &BytesStart, name: &str) -> Option<String> {
+    let value = element.try_get_attribute(name).ok()??.normalized_value(XmlVersion::Implicit1_0).ok()?;
+    Some(value.into_owned())
+}
+
+fn count(element: &BytesStart, name: &str) -> u32 {
+    attribute(element, name).and_then(|count| count.parse().ok()).unwrap_or(1).max(1)
 }

@@ -1,15 +1,16 @@
 //! A data frame in R's .rds or .RData files, once they are unpacked.
 
-mod object;
 mod serial;
 
 use jiff::tz::TimeZone;
 use varcoef_syntax::{Piece, message};
 
-use super::moments::{self, day, moments, period};
-use super::{Budget, Format, Frame, Read, choose, decode};
+use super::decode;
+use super::shared::{Budget, Frame, Read, choose, damaged};
+use crate::dates;
+use crate::dates::{day, moments, period};
 use crate::table::{Cells, Table};
-use object::{Object, Value};
+use serial::{Object, Value};
 
 /// The classes that count days from 1970: R's own, and tsibble's.
 const IN_DAYS: [&str; 4] = ["Date", "yearweek", "yearmonth", "yearquarter"];
@@ -25,7 +26,7 @@ pub(super) fn read(bytes: &[u8], table: &mut Table, budget: Budget) -> Read<Fram
     let is_workspace = bytes.starts_with(b"RD");
     let most_values = budget.bytes() as usize / size_of::<f64>();
     let object = serial::parse(&bytes[if is_workspace { 5 } else { 0 }..], encoding, most_values)
-        .map_err(|problem| Format::R.damaged(problem))?;
+        .map_err(|problem| damaged("R", problem))?;
     let objects = match object.value {
         Value::Pairs(named) if is_workspace => named,
         _ => vec![("".into(), object)],
@@ -35,7 +36,7 @@ pub(super) fn read(bytes: &[u8], table: &mut Table, budget: Budget) -> Read<Fram
         frames.map(|(name, frame)| (name.to_string(), frame)).unzip();
     let frame = &frames[choose(table, "data frame", &names, |_| true)?];
     let Value::List(columns) = &frame.value else {
-        return Err(Format::R.damaged("the data frame is no list"));
+        return Err(damaged("R", "the data frame is no list"));
     };
 
     let names = frame.strings("names");
@@ -90,7 +91,7 @@ impl Object {
         }
     }
 
-    /// NaN is a missing one.
+    /// NaN is a missing value.
     fn numbers(&self) -> Vec<f64> {
         match &self.value {
             Value::Integer(values) => values.iter().map(|value| value.map_or(f64::NAN, f64::from)).collect(),
@@ -146,18 +147,18 @@ fn cells(column: &Object) -> Cells {
         _ if column.is("yearmon") => times(counts(12.0).map(|count| period(0, count?, 12, 'm')).collect()),
         _ if column.is("yearqtr") => times(counts(4.0).map(|count| period(0, count?, 4, 'q')).collect()),
         _ if column.is("POSIXct") => {
-            match column.zone().map_or_else(|| Some(TimeZone::system()), |name| moments::zone(&name)) {
-                Some(zone) => times(moments(counts(1.0), &zone)),
+            match column.zone().map_or_else(|| Some(TimeZone::system()), |name| dates::zone(&name)) {
+                Some(zone) => times(moments(counts(1.0), &zone).collect()),
                 None => {
                     Cells::Unread(format!("has the unknown time zone {}", column.zone().unwrap_or_default()))
                 }
             }
         }
-        _ => match column.attribute("labels").filter(|_| column.is("haven_labelled")) {
-            Some(labels) => {
+        _ => match column.attribute("labels") {
+            Some(labels) if column.is("haven_labelled") => {
                 Cells::labelled(numbers, labels.numbers().into_iter().zip(labels.strings("names")))
             }
-            None => Cells::Numbers(numbers),
+            _ => Cells::Numbers(numbers),
         },
     }
 }
