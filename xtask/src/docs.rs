@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 use varcoef::reference;
-use varcoef_runner::{Catalog, Provenance};
+use varcoef_runner::{Catalog, Manifest};
 
 const REFERENCE: &str = "docs/reference.md";
 const END: &str = "<!-- end -->";
@@ -72,7 +72,7 @@ struct Timed<'a> {
 impl<'a> Timed<'a> {
     fn load(catalog: &Catalog, name: &'a str) -> Option<Self> {
         let (paper, experiment) = name.split_once('/')?;
-        let core_seconds = Provenance::load(&catalog.root().join("results").join(name)).ok()?.core_seconds?;
+        let core_seconds = Manifest::load(&catalog.root().join("results").join(name)).ok()?.core_seconds?;
         Some(Self { paper, experiment, core_seconds })
     }
 }

@@ -31,10 +31,10 @@ pub struct Answer {
 
 /// A request that has been started. Dropping it stops the work.
 #[derive(Debug)]
-pub struct Job(Arc<State>);
+pub struct Job(Arc<Progression>);
 
 #[derive(Debug, Default)]
-struct State {
+struct Progression {
     done: AtomicUsize,
     expected: AtomicUsize,
     is_cancelled: AtomicBool,
@@ -43,7 +43,7 @@ struct State {
     has_ended: Condvar,
 }
 
-impl Observer for State {
+impl Observer for Progression {
     fn expect(&self, samples: usize) {
         self.expected.fetch_add(samples, Ordering::Relaxed);
     }
@@ -67,7 +67,7 @@ impl Job {
         // A panic comes back as an error, and needs no second message.
         static SILENCE: Once = Once::new();
         SILENCE.call_once(|| std::panic::set_hook(Box::new(|_| ())));
-        let state = Arc::new(State::default());
+        let state = Arc::new(Progression::default());
         let own = state.clone();
         let work = move || {
             let outcome = guarded(|| {
@@ -114,7 +114,7 @@ impl Drop for Job {
     }
 }
 
-impl State {
+impl Progression {
     fn answer(&self, mut reply: Reply, vocabulary: &dyn Vocabulary) -> Answer {
         let mut figure = reply.figure();
         let figures = match &reply {

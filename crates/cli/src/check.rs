@@ -15,7 +15,7 @@ use crate::output::{STDERR, print, say, with_progress};
 #[command(
     after_help = "Examples:\n  varcoef check\n  varcoef check --data downloads\n  varcoef check cfx/table3 --bless"
 )]
-pub(crate) struct Check {
+pub(crate) struct CheckCommand {
     /// Experiments, as for `replicate`
     #[arg(default_value = "all", value_name = "EXPERIMENT")]
     selectors: Vec<String>,
@@ -35,7 +35,7 @@ pub(crate) struct Check {
     threads: Threads,
 }
 
-impl Check {
+impl CheckCommand {
     pub fn run(self) -> Result<ExitCode> {
         let workspace = Workspace::discover()?;
         let mut experiments = workspace.experiments(&self.selectors, STDERR)?;

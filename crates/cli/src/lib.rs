@@ -58,18 +58,18 @@ impl Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    Replicate(runs::Replicate),
-    Merge(runs::Merge),
-    Replay(samples::Replay),
-    Figures(redraw::Figures),
-    Report(redraw::Report),
-    Check(check::Check),
-    Verify(verify::Verify),
-    List(list::List),
-    Simulate(samples::Simulate),
-    Fit(on_data::Fit),
-    Test(on_data::Test),
-    Calibrate(on_data::Calibrate),
+    Replicate(runs::ReplicateCommand),
+    Merge(runs::MergeCommand),
+    Replay(samples::ReplayCommand),
+    Figures(redraw::FiguresCommand),
+    Report(redraw::ReportCommand),
+    Check(check::CheckCommand),
+    Verify(verify::VerifyCommand),
+    List(list::ListCommand),
+    Simulate(samples::SimulateCommand),
+    Fit(on_data::FitCommand),
+    Test(on_data::TestCommand),
+    Calibrate(on_data::CalibrateCommand),
     /// Print a script that completes commands, methods and flags in your shell
     #[command(
         after_help = "Example:\n  varcoef completions bash > ~/.local/share/bash-completion/completions/varcoef"

@@ -9,9 +9,9 @@ use crate::reference::added_settings;
 /// List the experiments, the processes, and the methods with their settings and outcomes
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  varcoef list")]
-pub(crate) struct List;
+pub(crate) struct ListCommand;
 
-impl List {
+impl ListCommand {
     pub fn run(self) -> Result<()> {
         let catalog = varcoef_api::catalog()?;
         let mut text = "Experiments\n".to_owned();

@@ -23,7 +23,7 @@ const DELIMITERS: [(&str, u8); 4] = [("comma", b','), ("semicolon", b';'), ("tab
   varcoef fit lccep sample.csv --y y --x x1,x2 --z u --unit unit --time time
   varcoef fit lsdv states.csv --y 'log(gsp)' --x 'log(emp),unemp' --effects state,year --json"
 )]
-pub(crate) struct Fit {
+pub(crate) struct FitCommand {
     #[command(flatten)]
     arguments: FitArguments,
     /// Write every coefficient and point, as CSV or TSV
@@ -33,7 +33,7 @@ pub(crate) struct Fit {
     #[arg(long, value_name = "FILE", value_parser = ending_in(&["csv", "tsv", "parquet"]))]
     residuals: Option<PathBuf>,
     #[command(flatten)]
-    files: Files,
+    files: FileFlags,
 }
 
 /// Test a hypothesis about the coefficients on your own data
@@ -44,11 +44,11 @@ pub(crate) struct Fit {
   varcoef test cce-constancy sample.csv --y y --x x1,x2 --z u --unit unit --time time
   varcoef test returns.csv --y ret --x mkt --z 'lag(cay)' --time date --zero intercept"
 )]
-pub(crate) struct Test {
+pub(crate) struct TestCommand {
     #[command(flatten)]
     arguments: TestArguments,
     #[command(flatten)]
-    files: Files,
+    files: FileFlags,
 }
 
 /// Measure a test's size and power, or an estimator's coverage, on your own rows: with simulated errors, and for a test with placebos
@@ -59,16 +59,16 @@ pub(crate) struct Test {
   varcoef calibrate sample.csv --y y --x x1,x2 --z u --unit unit --time time --plot power.svg
   varcoef calibrate lccep sample.csv --y y --x x1,x2 --z u --unit unit --time time --reps 200"
 )]
-pub(crate) struct Calibrate {
+pub(crate) struct CalibrateCommand {
     #[command(flatten)]
     arguments: CalibrateArguments,
     #[command(flatten)]
-    files: Files,
+    files: FileFlags,
 }
 
 /// The file that is read, and the outputs that the three commands share.
 #[derive(clap::Args)]
-pub(crate) struct Files {
+pub(crate) struct FileFlags {
     /// A table in long form: CSV, TSV, Parquet, Stata, Excel or R, also compressed or zipped
     file: PathBuf,
     /// Print one JSON object in place of the summary
@@ -102,7 +102,7 @@ fn ending_in(extensions: &'static [&str]) -> impl Fn(&str) -> std::result::Resul
     }
 }
 
-impl Fit {
+impl FitCommand {
     pub fn run(mut self) -> Result<()> {
         self.arguments.with_residuals = self.residuals.is_some();
         self.arguments.with_slices = self.files.plot.is_some();
@@ -125,7 +125,7 @@ impl Fit {
     }
 }
 
-impl Test {
+impl TestCommand {
     pub fn run(self) -> Result<()> {
         let Self { arguments, files } = self;
         let run =
@@ -134,7 +134,7 @@ impl Test {
     }
 }
 
-impl Calibrate {
+impl CalibrateCommand {
     pub fn run(self) -> Result<()> {
         let Self { arguments, files } = self;
         let run = |caller: Caller| arguments.run(files.read(&arguments.data, &[], false)?, caller);
@@ -142,7 +142,7 @@ impl Calibrate {
     }
 }
 
-impl Files {
+impl FileFlags {
     /// The columns that `data` mentions, or if it `is_whole` all of them. None of the `outputs` may be the file itself.
     fn read(&self, data: &DataArguments, outputs: &[&Option<PathBuf>], is_whole: bool) -> Result<Table> {
         let outputs = self.plot.iter().chain(outputs.iter().copied().flatten());

@@ -12,7 +12,7 @@ use crate::output::{STDERR, has_extension, print, say};
 /// Redraw the tables, figures and verdicts of stored results, without running anything
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  varcoef figures\n  varcoef figures cfx/figure1 --out scratch")]
-pub(crate) struct Figures {
+pub(crate) struct FiguresCommand {
     /// Experiments, as for `replicate` [default: all that have results, your own included]
     #[arg(value_name = "EXPERIMENT")]
     selectors: Vec<String>,
@@ -21,7 +21,7 @@ pub(crate) struct Figures {
     out: Option<PathBuf>,
 }
 
-impl Figures {
+impl FiguresCommand {
     pub fn run(self) -> Result<()> {
         let workspace = Workspace::discover()?;
         let root = self.out.clone().unwrap_or_else(|| workspace.results());
@@ -82,7 +82,7 @@ fn own_experiment(workspace: &Workspace, folder: &Path) -> Result<Experiment> {
 #[command(
     after_help = "Examples:\n  varcoef report\n  varcoef report my.toml\n  varcoef report --results scratch --out trial.html"
 )]
-pub(crate) struct Report {
+pub(crate) struct ReportCommand {
     /// Experiments, as for `replicate` [default: all that have results]
     #[arg(value_name = "EXPERIMENT")]
     selectors: Vec<String>,
@@ -94,7 +94,7 @@ pub(crate) struct Report {
     out: Option<PathBuf>,
 }
 
-impl Report {
+impl ReportCommand {
     pub fn run(self) -> Result<()> {
         let workspace = Workspace::discover()?;
         let (page, folder) = match self.out {

@@ -7,13 +7,16 @@ use varcoef_runner::{Catalog, Method};
 use varcoef_syntax::Parameter;
 
 use crate::Arguments;
-use crate::on_data::Files;
+use crate::on_data::FileFlags;
 
 /// A section for each command, and then one for each set of flags that several commands share.
 pub fn commands() -> String {
     let shared = [
         ("Flags of a run", RunArguments::augment_args(Command::new("run"))),
-        ("Flags for your own data", DataArguments::augment_args(Files::augment_args(Command::new("data")))),
+        (
+            "Flags for your own data",
+            DataArguments::augment_args(FileFlags::augment_args(Command::new("data"))),
+        ),
     ];
     let mut sections = Vec::new();
     for command in Arguments::command().get_subcommands() {

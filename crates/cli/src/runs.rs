@@ -28,7 +28,7 @@ const ON_SEVERAL_MACHINES: &str = "On several machines";
   varcoef replicate all --data downloads
   varcoef replicate all --stale
   varcoef replicate zhang --slurm 20 --sbatch=--time=10")]
-pub(crate) struct Replicate {
+pub(crate) struct ReplicateCommand {
     #[command(flatten)]
     arguments: ReplicateArguments,
     /// Run only the experiments whose results are missing, lack pins, or are not what their files and this program give
@@ -67,7 +67,7 @@ pub(crate) struct Replicate {
 #[command(
     after_help = "Examples:\n  varcoef merge table3\n  varcoef merge zhang --reps 5000 --from node1 --from node2 --out joined"
 )]
-pub(crate) struct Merge {
+pub(crate) struct MergeCommand {
     #[command(flatten)]
     run: RunArguments,
     /// Another folder that shards had as their --out
@@ -83,7 +83,7 @@ pub(crate) struct Merge {
     threads: Threads,
 }
 
-impl Replicate {
+impl ReplicateCommand {
     pub fn run(self, launcher: &[OsString]) -> Result<ExitCode> {
         let (run, workspace) = (&self.arguments.run, Workspace::discover()?);
         let experiments = workspace.experiments(&run.experiment, STDERR)?;
@@ -180,7 +180,7 @@ impl Replicate {
     }
 }
 
-impl Merge {
+impl MergeCommand {
     fn others(&self, own: &Destination) -> Vec<PathBuf> {
         let others = self.from.iter().map(|root| root.join(own.plan.experiment().name()));
         others.filter(|other| other.canonicalize().ok() != own.folder.canonicalize().ok()).collect()

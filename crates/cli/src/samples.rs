@@ -15,7 +15,7 @@ use crate::output::{STDERR, print, say, say_warnings, write_columns};
   varcoef simulate cfx/test --n 50 --t 12 --seed 1 --out sample.csv
   varcoef simulate hps/estimation --n1 20 --n2 15 --set c=0 --out flows.parquet
   varcoef simulate my-process.toml --reps 1000 --out samples.parquet")]
-pub(crate) struct Simulate {
+pub(crate) struct SimulateCommand {
     #[command(flatten)]
     arguments: SimulateArguments,
     /// A CSV, TSV or Parquet file [default: CSV on standard output]
@@ -23,7 +23,7 @@ pub(crate) struct Simulate {
     out: Option<PathBuf>,
 }
 
-impl Simulate {
+impl SimulateCommand {
     pub fn run(self) -> Result<()> {
         let mut sample = self.arguments.run()?;
         varcoef_data::check_outputs(&sample.inputs, &self.out)?;
@@ -52,7 +52,7 @@ fn flags_of(model: &Model) -> String {
 #[command(after_help = "Examples:
   varcoef replay table3 --only n=50,t=6 --rep 17 --out sample.csv
   varcoef replay zhang/table3 --only errors=normal,l=1,t=200")]
-pub(crate) struct Replay {
+pub(crate) struct ReplayCommand {
     /// One experiment, as for `replicate`
     #[arg(value_name = "EXPERIMENT")]
     selector: String,
@@ -70,7 +70,7 @@ pub(crate) struct Replay {
     out: Option<PathBuf>,
 }
 
-impl Replay {
+impl ReplayCommand {
     pub fn run(self) -> Result<()> {
         let experiments = Workspace::discover()?.experiments(std::slice::from_ref(&self.selector), STDERR)?;
         let [experiment] = experiments.as_slice() else {

@@ -29,7 +29,7 @@ const THREADS: &str = "--threads \"${SLURM_CPUS_PER_TASK:-${SLURM_CPUS_ON_NODE:-
 const QUEUED: i32 = 75;
 
 /// One of the two jobs.
-struct Job<'a> {
+struct SlurmJob<'a> {
     name: String,
     /// The log's name in Slurm's patterns, and in the shell's variables.
     log: [&'a str; 2],
@@ -44,13 +44,13 @@ impl Submission<'_> {
         // The jobs' names end in the run's hash, so that a second submission finds them.
         let run = BuildHasherDefault::<DefaultHasher>::default().hash_one((&here, self.arguments())) as u32;
         let name = job_name(&self.options()?);
-        let array = Job {
+        let array = SlurmJob {
             name: format!("{name}-{run:08x}"),
             log: ["shard-%A_%a", "shard-${SLURM_ARRAY_JOB_ID}_${SLURM_ARRAY_TASK_ID}"],
             command: "replicate",
             last_flag: format!("--shard \"$SLURM_ARRAY_TASK_ID/{}\"", self.shards),
         };
-        let merge = Job {
+        let merge = SlurmJob {
             name: format!("{name}-merge-{run:08x}"),
             log: ["merge-%j", "merge-${SLURM_JOB_ID}"],
             command: "merge",
@@ -82,7 +82,7 @@ impl Submission<'_> {
         Ok(lines.join("\n") + "\n")
     }
 
-    fn sbatch(&self, job: &Job, logs: &str) -> Result<String> {
+    fn sbatch(&self, job: &SlurmJob, logs: &str) -> Result<String> {
         let program = match self.launcher {
             [] => quoted([std::env::current_exe()
                 .map_err(|error| format!("cannot find this program's own path: {error}"))?

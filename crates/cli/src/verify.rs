@@ -24,7 +24,7 @@ const MOST_SHOWN: usize = 5;
 /// The reruns go to scratch/verify/. They resume from any checkpoints that this build has left, `replicate`'s too.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  varcoef verify cfx/table3\n  varcoef verify all --data downloads")]
-pub(crate) struct Verify {
+pub(crate) struct VerifyCommand {
     /// Experiments, as for `replicate`
     #[arg(required = true, value_name = "EXPERIMENT")]
     selectors: Vec<String>,
@@ -39,19 +39,19 @@ pub(crate) struct Verify {
 }
 
 /// The stored numbers of one experiment.
-struct Committed {
+struct StoredNumbers {
     /// Where they are from, in words.
     origin: String,
     /// Each file's name and text.
     files: Vec<(String, String)>,
 }
 
-impl Verify {
+impl VerifyCommand {
     pub fn run(self) -> Result<ExitCode> {
         let workspace = Workspace::discover()?;
         let (mut experiments, mut all_committed) = (Vec::new(), HashMap::new());
         for experiment in workspace.experiments(&self.selectors, STDERR)? {
-            let (name, committed) = (experiment.name(), Committed::of(&experiment, &workspace)?);
+            let (name, committed) = (experiment.name(), StoredNumbers::of(&experiment, &workspace)?);
             if !committed.files.is_empty() {
                 all_committed.insert(name.to_owned(), committed);
                 experiments.push(experiment);
@@ -104,7 +104,7 @@ impl Verify {
     }
 }
 
-impl Committed {
+impl StoredNumbers {
     /// A built-in experiment has built-in results. One that is read from a file has them in the results' folder.
     fn of(experiment: &Experiment, workspace: &Workspace) -> Result<Self> {
         let name = experiment.name();

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use varcoef_runner::{Assessment, Catalog, Experiment, Paper, Provenance, Result, Results, Status, Verdict};
+use varcoef_runner::{Assessment, Catalog, Experiment, Manifest, Paper, Result, Results, Status, Verdict};
 
 use crate::labels::listed;
 use crate::verdict::{Account, agreement, conditions, counts, on_target};
@@ -11,7 +11,7 @@ use crate::verdict::{Account, agreement, conditions, counts, on_target};
 pub(crate) struct Stored {
     pub experiment: Experiment,
     pub folder: PathBuf,
-    pub results: Option<(Results, Provenance)>,
+    pub results: Option<(Results, Manifest)>,
     /// Whether its file now states another design than the one that was run, which `experiment` is.
     pub is_outdated: bool,
 }
@@ -113,12 +113,7 @@ impl Stored {
         };
         let is_outdated = is_known && current.is_none();
         let results = current.map_or_else(|| Results::load(&experiment, &folder), Ok)?;
-        Ok(Some(Self {
-            results: Some((results, Provenance::load(&folder)?)),
-            experiment,
-            folder,
-            is_outdated,
-        }))
+        Ok(Some(Self { results: Some((results, Manifest::load(&folder)?)), experiment, folder, is_outdated }))
     }
 
     /// Published tables, then conjectures, repairs and stand-ins, then the rest; `table2` before `table10`.

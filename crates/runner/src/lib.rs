@@ -17,8 +17,8 @@ pub mod check;
 mod experiment;
 mod observed;
 mod plan;
-mod regression;
 mod replay;
+mod resampled;
 mod results;
 mod retired;
 mod row;
@@ -33,8 +33,8 @@ mod verdict;
 
 pub use catalog::{Catalog, Paper};
 pub use experiment::{
-    Beside, Conjecture, Experiment, Figure, FigureKind, Gap, Presentation, SampleFigure, Status, TableLayout,
-    Target,
+    Beside, Conjecture, EntryFigure, Experiment, FigureKind, Gap, Presentation, SampleFigure, Status,
+    TableLayout, Target,
 };
 pub use observed::{DataFile, DataUsed, FileUsed, SampleSize};
 pub use plan::{Plan, RunOptions};
@@ -43,7 +43,7 @@ pub use results::{Explanation, Results, SamplePoint};
 pub use retired::without_retired;
 pub use row::Row;
 pub use run::Run;
-pub use saved::Provenance;
+pub use saved::Manifest;
 pub use selection::Selection;
 pub use simulate::{SimulateOptions, Simulated};
 pub use store::{Folder, Shard, SoFar};

@@ -8,13 +8,13 @@ use varcoef_dgp::Stream;
 use varcoef_syntax::{CommandLine, Diagnostic, Piece, message};
 
 use crate::experiment::{Design, Entry, check_reps, levels_of, main_keys};
-use crate::observed::Study;
+use crate::observed::Purpose;
 use crate::{DataUsed, Error, Experiment, Method, Result, Sample, Selection, Status};
 
 /// About 4 GB of outcomes, which a run keeps in memory.
 const MOST_STORED_REPLICATIONS: usize = 30_000_000;
 
-/// A rare event may leave a response constant in some samples, but hardly in this many.
+/// A response is refused if it is constant in this many samples. A rare event may leave it so in a few.
 const SAMPLES_TO_VARY_IN: usize = 100;
 
 /// Departures from what an experiment's file says. The default is none.
@@ -43,11 +43,11 @@ pub struct Plan<'a> {
     pub(crate) experiment: &'a Experiment,
     pub(crate) reps: usize,
     pub(crate) seed: u64,
-    /// That of the variables that are drawn once.
+    /// The seed of the variables that are drawn once for all replications.
     pub(crate) fixed_seed: u64,
     pub(crate) only: Vec<Selection>,
     pub(crate) target_se: Option<f64>,
-    /// The levels that its bootstraps must settle, if they stop early.
+    /// If its bootstraps stop early, the levels at which the decision must be certain first.
     pub(crate) levels: Option<Levels>,
     pub(crate) entries: Vec<&'a Entry>,
     /// The cells behind those entries, by design.
@@ -97,8 +97,8 @@ impl Experiment {
             seed: options.seed.unwrap_or(self.seed),
             fixed_seed: options.seed.unwrap_or(self.seed),
             only: options.only.clone(),
-            target_se: options.target_se.filter(|_| !self.is_observed()),
-            levels: self.levels.filter(|_| !options.every_draw),
+            target_se: if self.is_observed() { None } else { options.target_se },
+            levels: if options.every_draw { None } else { self.levels },
             entries,
             batches: by_design
                 .map(|cells| Batch { design: self.cells[cells[0]].design, cells: cells.to_vec() })
@@ -163,7 +163,7 @@ impl<'a> Plan<'a> {
             .with_switch("every_draw", self.levels != experiment.levels)
     }
 
-    /// The same without the measures beside the main one, and stopping early if the main one allows that.
+    /// The plan for the main measure alone, which stops early if that measure allows it.
     pub(crate) fn of_main_measure(mut self) -> Self {
         self.entries.retain(|entry| entry.beside.is_none());
         let cells: HashSet<usize> = self.entries.iter().flat_map(|entry| entry.cells()).collect();
@@ -215,7 +215,9 @@ impl<'a> Plan<'a> {
         }
         for term in self.entries.iter().flat_map(|entry| entry.terms()) {
             let cell = &experiment.cells[term.cell];
-            if let Some(script) = experiment.script_of(cell).filter(|_| cell.design == batch.design) {
+            if cell.design == batch.design
+                && let Some(script) = experiment.script_of(cell)
+            {
                 script.check_truth(script.outcomes()[term.outcome], &first, &cell.tuning)?;
             }
         }
@@ -227,7 +229,7 @@ impl<'a> Plan<'a> {
         let Some(observed) = &experiment.observed else { return Ok(()) };
         let mut supplied = observed.read(experiment.name(), options.data.as_deref())?;
         let follows_a_paper = !matches!(experiment.status(), Status::Own | Status::StandIn);
-        let study = Study { name: experiment.name(), follows_a_paper };
+        let study = Purpose { name: experiment.name(), follows_a_paper };
         for batch in &self.batches {
             let cells = || batch.cells.iter().map(|&cell| &experiment.cells[cell]);
             let model = observed.model(&experiment.designs[batch.design].parameters);

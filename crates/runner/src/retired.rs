@@ -100,7 +100,7 @@ pub(crate) fn data_sources(source: &Source, is_stored: bool) -> Result<Source> {
 }
 
 /// What a manifest says of how its files were understood.
-#[derive(Deserialize)]
+#[derive(Default, Deserialize)]
 pub(crate) struct Record {
     version: u64,
     default_summary: Option<String>,

@@ -85,3 +85,8 @@ impl Row {
         })
     }
 }
+
+/// An estimate in a message.
+pub(crate) fn shown(value: Option<f64>) -> String {
+    value.map_or_else(|| "no value".to_owned(), |value| value.to_string())
+}

@@ -67,6 +67,11 @@ pub(crate) fn as_typed(value: &Value) -> Value {
     }
 }
 
+/// A `key` as `summary.csv` gives it back, where the text "0.5" is a number.
+pub(crate) fn as_stored(key: &[Value]) -> Vec<Value> {
+    key.iter().map(as_typed).collect()
+}
+
 impl FromStr for Selection {
     type Err = Diagnostic;
 

@@ -120,9 +120,11 @@ fn stacked(
             }
         }
     }
-    match all.failures.first().filter(|_| all.columns.is_empty()) {
-        Some((_, failure)) => Err(Diagnostic::new(format!("no replication has a sample: {failure}")).into()),
-        None => Ok(all),
+    match all.failures.first() {
+        Some((_, failure)) if all.columns.is_empty() => {
+            Err(Diagnostic::new(format!("no replication has a sample: {failure}")).into())
+        }
+        _ => Ok(all),
     }
 }
 

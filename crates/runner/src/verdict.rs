@@ -57,15 +57,15 @@ pub struct Assessment {
     pub verdict: Option<Verdict>,
     /// The entries that have a published value.
     pub compared: usize,
-    /// Those of them that agree.
+    /// The compared entries that agree.
     pub agreeing: usize,
     /// The compared entries, less those in which both rates are 0.97 or more.
     pub informative: usize,
-    /// Those of them that agree.
+    /// The informative entries that agree.
     pub informative_agreeing: usize,
     /// The root mean square of z over the informative entries, or over all if none is.
     pub rms_z: Option<f64>,
-    /// The most that it may be in a table that is reproduced: 1.5, or what chance gives these entries if that is more.
+    /// The most that `rms_z` may be in a table that is reproduced: 1.5, or what chance gives these entries if that is more.
     #[serde(skip)]
     pub rms_z_limit: f64,
     /// Whether the largest |z| is within Bonferroni's bound, which holds however the entries are correlated.
@@ -277,7 +277,7 @@ mod tests {
             }
             assessed(&rows).unwrap().verdict != Some(Verdict::Reproduced)
         };
-        (0..tables).filter(|_| fails()).count() as f64 / tables as f64
+        (0..tables).map(|_| f64::from(fails())).sum::<f64>() / tables as f64
     }
 
     #[test]

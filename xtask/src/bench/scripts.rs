@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use varcoef_runner::Provenance;
+use varcoef_runner::Manifest;
 
 use super::measure::{alone, medians, met_or_missed};
 
@@ -57,7 +57,7 @@ fn seconds(folder: &Path, reps: usize) -> Result<[f64; 2]> {
     let (clock, _) = alone(folder, &format!("replicate idle.toml --reps {reps} --threads 1 --out out"))?;
     let results = folder.join("out/custom/idle");
     ensure!(!std::fs::read_to_string(results.join("table.md"))?.contains("Failures"), "the script failed");
-    let cpu = Provenance::load(&results)?.core_seconds.context("the manifest has no core seconds")?;
+    let cpu = Manifest::load(&results)?.core_seconds.context("the manifest has no core seconds")?;
     std::fs::remove_dir_all(results)?;
     Ok([clock, cpu])
 }

@@ -17,13 +17,13 @@ pub(super) struct Arrangement {
     pub body: usize,
 }
 
-struct Line {
+struct SplitLine {
     cells: Vec<String>,
     end: usize,
     follows_blank: bool,
 }
 
-impl Line {
+impl SplitLine {
     fn filled(&self) -> usize {
         self.cells.iter().filter(|cell| !cell.is_empty()).count()
     }
@@ -62,8 +62,8 @@ fn less_padding(cell: &str) -> &str {
 /// Finds the header, and the delimiter unless it is `known`.
 pub(super) fn sniff(text: &str, known: Option<u8>) -> Result<Arrangement, String> {
     let possible = DELIMITERS.into_iter().filter(|delimiter| known.is_none_or(|known| known == *delimiter));
-    let splits = possible.filter_map(|delimiter| Split::new(text, delimiter));
-    let Some(Split { delimiter, width, lines }) = splits.max_by_key(Split::merit) else {
+    let splits = possible.filter_map(|delimiter| Dialect::new(text, delimiter));
+    let Some(Dialect { delimiter, width, lines }) = splits.max_by_key(Dialect::merit) else {
         return Err(match text.trim() {
             "" => "the file is empty".to_owned(),
             _ if known.is_some() => "it has only one column".to_owned(),
@@ -83,14 +83,14 @@ pub(super) fn sniff(text: &str, known: Option<u8>) -> Result<Arrangement, String
 }
 
 /// A text's first lines, split at one delimiter.
-struct Split {
+struct Dialect {
     delimiter: u8,
     /// The commonest number of cells, of two or more.
     width: usize,
-    lines: Vec<Line>,
+    lines: Vec<SplitLine>,
 }
 
-impl Split {
+impl Dialect {
     fn new(text: &str, delimiter: u8) -> Option<Self> {
         let lines = first_lines(text, delimiter);
         let width = commonest(lines.iter().map(|line| line.cells.len()).filter(|&width| width > 1))?;
@@ -100,24 +100,24 @@ impl Split {
     /// The best delimiter yields the most numbers in lines of one width, and then the most such lines.
     fn merit(&self) -> (usize, usize) {
         let regular = self.lines.iter().filter(|line| line.cells.len() == self.width);
-        (regular.clone().map(Line::numbers).sum(), regular.count())
+        (regular.clone().map(SplitLine::numbers).sum(), regular.count())
     }
 }
 
 /// The first line about as full as the rows, in the run of text lines just above them.
-fn header_line(lines: &[Line], width: usize) -> Option<&Line> {
-    let usual =
-        commonest(lines.iter().filter(|line| line.cells.len() == width).map(Line::filled)).unwrap_or(width);
-    let is_full = |line: &Line| line.filled() + 1 >= usual.max(3) && !line.cells[0].starts_with("# ");
+fn header_line(lines: &[SplitLine], width: usize) -> Option<&SplitLine> {
+    let usual = commonest(lines.iter().filter(|line| line.cells.len() == width).map(SplitLine::filled))
+        .unwrap_or(width);
+    let is_full = |line: &SplitLine| line.filled() + 1 >= usual.max(3) && !line.cells[0].starts_with("# ");
     let first_row =
         lines.iter().position(|line| is_full(line) && line.numbers() > 0 && line.cells.len() >= width);
-    let above: Vec<&Line> = lines[..first_row.unwrap_or(lines.len())]
+    let above: Vec<&SplitLine> = lines[..first_row.unwrap_or(lines.len())]
         .iter()
         .filter(|line| is_full(line) && line.numbers() == 0)
         .collect();
     // A sentence in a preamble can have a few commas too.
     let fullest = above.iter().map(|line| line.filled().min(usual)).max();
-    let above: Vec<&Line> =
+    let above: Vec<&SplitLine> =
         above.into_iter().filter(|line| Some(line.filled().min(usual)) == fullest).collect();
     let last_run = above.iter().rposition(|line| line.follows_blank).unwrap_or(0);
     // Some names may be numbers, if most are not.
@@ -128,20 +128,20 @@ fn header_line(lines: &[Line], width: usize) -> Option<&Line> {
 }
 
 /// Whether the first cells count up from 1. An extra cell for any other reason must not shift the columns.
-fn has_row_names(lines: &[Line], width: usize) -> bool {
+fn has_row_names(lines: &[SplitLine], width: usize) -> bool {
     (1..)
         .zip(lines.iter().filter(|line| line.cells.len() == width))
         .all(|(number, line)| line.cells[0] == number.to_string())
 }
 
-fn first_lines(text: &str, delimiter: u8) -> Vec<Line> {
+fn first_lines(text: &str, delimiter: u8) -> Vec<SplitLine> {
     let mut lines = Vec::new();
     let mut end = 0;
     let mut follows_blank = false;
     while end < text.len() && lines.len() < RECORDS_EXAMINED {
         let own = record_at(&text[end..], delimiter);
         end += own.len();
-        let line = Line { cells: cells_of(own, delimiter), end, follows_blank };
+        let line = SplitLine { cells: cells_of(own, delimiter), end, follows_blank };
         follows_blank = line.filled() == 0;
         lines.extend((!follows_blank).then_some(line));
     }

@@ -15,7 +15,7 @@ use polars_parquet::read::{
 use polars_parquet_format::thrift::protocol::{TCompactInputProtocol, TInputProtocol, TType};
 use serde_json::Value;
 
-use super::shared::{Budget, Frame, Read, contents, damaged, guarded};
+use super::shared::{Budget, Read, TypedColumns, contents, damaged, guarded};
 use crate::dates::{day, moments, period};
 use crate::table::{Cells, ReadOptions};
 use crate::{children, dates};
@@ -30,12 +30,12 @@ type Pieces = Vec<Box<dyn Array>>;
 /// The names and values of the folders above a part, such as `year=2001`.
 type Keys = Vec<(String, Option<String>)>;
 
-pub(super) fn read(bytes: &[u8], options: &ReadOptions, budget: Budget) -> Read<Frame> {
-    stacked(&[Part::new(bytes, Keys::new())?], options, budget)
+pub(super) fn read(bytes: &[u8], options: &ReadOptions, budget: Budget) -> Read<TypedColumns> {
+    stacked(&[PartFile::new(bytes, Keys::new())?], options, budget)
 }
 
 /// The parts that Spark, Dask, Arrow and DuckDB write.
-pub(super) fn read_folder(folder: &Path, options: &ReadOptions, budget: Budget) -> Read<Frame> {
+pub(super) fn read_folder(folder: &Path, options: &ReadOptions, budget: Budget) -> Read<TypedColumns> {
     if folder.join("_delta_log").exists() {
         return Err("this is a Delta table, whose folder keeps deleted rows too; export it as Parquet".into());
     }
@@ -65,27 +65,27 @@ pub(super) fn read_folder(folder: &Path, options: &ReadOptions, budget: Budget) 
         inside.sort_by_key(|child| child.as_os_str().len());
         pending.extend(inside.into_iter().rev().map(|child| (child, keys.clone())));
     }
-    let parts = files.iter().map(|(bytes, keys)| Part::new(bytes, keys.clone()));
+    let parts = files.iter().map(|(bytes, keys)| PartFile::new(bytes, keys.clone()));
     stacked(&parts.collect::<Read<Vec<_>>>()?, options, budget)
 }
 
-fn stacked(parts: &[Part], options: &ReadOptions, budget: Budget) -> Read<Frame> {
+fn stacked(parts: &[PartFile], options: &ReadOptions, budget: Budget) -> Read<TypedColumns> {
     let names = parts.first().ok_or("the folder holds no Parquet file")?.names();
     if parts.iter().any(|part| part.names() != names) {
         return Err(
             "the folder's files have different columns, so they are not the parts of one table".into()
         );
     }
-    let rows = parts.iter().map(Part::rows).fold(0, usize::saturating_add);
+    let rows = parts.iter().map(PartFile::rows).fold(0, usize::saturating_add);
     budget.check_table(rows, names.len(), names.iter().filter(|name| options.wants(name)).count())?;
     let column = |name: &str| {
         let cells = if options.wants(name) { column(parts, name)? } else { Cells::unread() };
         Ok((name.to_owned(), cells))
     };
-    Ok(Frame { rows, columns: names.into_iter().map(column).collect::<Read<_>>()? })
+    Ok(TypedColumns { rows, columns: names.into_iter().map(column).collect::<Read<_>>()? })
 }
 
-fn column(parts: &[Part], name: &str) -> Read<Cells> {
+fn column(parts: &[PartFile], name: &str) -> Read<Cells> {
     let Some(types) = parts[0].types(name) else {
         let values = parts.iter().flat_map(|part| part.unstored(name));
         let is_text = matches!(parts[0].pandas_type(name), "categorical" | "object" | "unicode");
@@ -211,7 +211,7 @@ fn pandas_period(count: i64, frequency: &str) -> Option<String> {
 }
 
 /// One Parquet file: which columns it has, of which types, and their pages.
-struct Part<'a> {
+struct PartFile<'a> {
     bytes: &'a [u8],
     keys: Keys,
     metadata: FileMetadata,
@@ -223,7 +223,7 @@ struct Part<'a> {
     pandas: Value,
 }
 
-impl<'a> Part<'a> {
+impl<'a> PartFile<'a> {
     pub fn new(bytes: &'a [u8], keys: Keys) -> Read<Self> {
         let footer = footer_of_known_types(bytes).ok_or_else(|| broken("it is cut short or damaged"))?;
         let metadata = read_metadata(&mut Cursor::new(footer)).map_err(broken)?;

@@ -76,12 +76,12 @@ pub(super) fn contents(path: &Path, held: usize, budget: Budget) -> Read<Vec<u8>
 }
 
 /// The columns of a format that knows their types.
-pub(super) struct Frame {
+pub(super) struct TypedColumns {
     pub rows: usize,
     pub columns: Vec<(String, Cells)>,
 }
 
-impl Frame {
+impl TypedColumns {
     pub fn fill(self, table: &mut Table) {
         table.rows = self.rows;
         (table.names, table.columns) = self.columns.into_iter().unzip();

@@ -12,7 +12,7 @@ use encoding_rs::{Encoding, WINDOWS_1252};
 use jiff::tz::TimeZone;
 
 use super::decode;
-use super::shared::{Budget, Frame, Read, damaged};
+use super::shared::{Budget, Read, TypedColumns, damaged};
 use crate::dates::{SECONDS_IN_A_DAY, day, moments, period};
 use crate::table::{Cells, ReadOptions, TextCells};
 
@@ -31,13 +31,13 @@ pub(super) fn has_signature(bytes: &[u8]) -> bool {
 
 /// One variable's values. Only one of the lists is filled.
 #[derive(Default)]
-struct Values {
+struct StoredValues {
     numbers: Vec<f64>,
     text: TextCells,
     long_text: Vec<LongStringRef>,
 }
 
-impl Values {
+impl StoredValues {
     fn push(&mut self, value: Value) {
         let number = match value {
             Value::Byte(value) => value.present().map(f64::from),
@@ -52,7 +52,7 @@ impl Values {
     }
 }
 
-pub(super) fn read(bytes: &[u8], options: &ReadOptions, budget: Budget) -> Read<Frame> {
+pub(super) fn read(bytes: &[u8], options: &ReadOptions, budget: Budget) -> Read<TypedColumns> {
     let broken = |error: DtaError| damaged("Stata", error);
     let encoding = decode::given(options)?;
     let header = DtaReader::new().encoding(BYTEWISE).from_reader(bytes).read_header().map_err(broken)?;
@@ -66,8 +66,8 @@ pub(super) fn read(bytes: &[u8], options: &ReadOptions, budget: Budget) -> Read<
     let mut records = characteristics.into_record_reader().map_err(broken)?;
     let variables = records.schema().variables().to_vec();
     let names: Vec<String> = variables.iter().map(|variable| decoded(variable.name(), encoding)).collect();
-    let mut columns: Vec<Option<Values>> =
-        names.iter().map(|name| options.wants(name).then(Values::default)).collect();
+    let mut columns: Vec<Option<StoredValues>> =
+        names.iter().map(|name| options.wants(name).then(StoredValues::default)).collect();
     budget.check_table(rows, width, columns.iter().flatten().count())?;
     while let Some(record) = records.read_lazy_record().map_err(broken)? {
         for (position, column) in columns.iter_mut().enumerate() {
@@ -89,7 +89,7 @@ pub(super) fn read(bytes: &[u8], options: &ReadOptions, budget: Budget) -> Read<
     let cells = variables.iter().zip(columns).map(|(variable, values)| {
         values.map_or_else(Cells::unread, |values| texts.cells(variable, values, rows))
     });
-    Ok(Frame { rows, columns: names.into_iter().zip(cells).collect() })
+    Ok(TypedColumns { rows, columns: names.into_iter().zip(cells).collect() })
 }
 
 /// The texts that a file keeps after its rows, and the encoding that the user names.
@@ -100,7 +100,7 @@ struct Texts {
 }
 
 impl Texts {
-    fn cells(&self, variable: &Variable, values: Values, rows: usize) -> Cells {
+    fn cells(&self, variable: &Variable, values: StoredValues, rows: usize) -> Cells {
         if !values.long_text.is_empty() {
             Cells::text(values.long_text.iter().map(|reference| self.long_text(reference)))
         } else if values.numbers.is_empty() {

@@ -12,14 +12,14 @@ const MOST_TICKS: usize = 7;
 const PADDING: f64 = 0.04;
 
 #[derive(Clone, Copy, Debug)]
-enum Scale {
+enum AxisScale {
     Linear,
     Logarithmic,
     /// asin √p, on which a rate has the same standard error everywhere. It opens up both ends.
     Arcsine,
 }
 
-impl Scale {
+impl AxisScale {
     fn position(self, value: f64) -> f64 {
         match self {
             Self::Linear => value,
@@ -35,7 +35,7 @@ pub(super) struct Axis {
     pub limits: [f64; 2],
     pub ticks: Vec<Tick>,
     #[serde(skip)]
-    scale: Scale,
+    scale: AxisScale,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -46,7 +46,7 @@ pub(super) struct Tick {
 
 impl Axis {
     /// An axis that covers the values from `low` to `high`, with a tick at each of the labelled values.
-    fn new(scale: Scale, [low, high]: [f64; 2], ticks: impl IntoIterator<Item = (f64, String)>) -> Self {
+    fn new(scale: AxisScale, [low, high]: [f64; 2], ticks: impl IntoIterator<Item = (f64, String)>) -> Self {
         let limits = padded([scale.position(low), scale.position(high)]);
         let ticks = ticks.into_iter().map(|(value, label)| Tick { at: scale.position(value), label });
         Self {
@@ -70,7 +70,7 @@ impl Axis {
         let step = ticks.windows(2).next().map_or(1.0, |pair| pair[1] - pair[0]);
         let decimals = (-(step * 1.01).log10().floor()).max(0.0) as usize;
         let label = |tick: f64| format!("{:.decimals$}", if tick.abs() < step / 2.0 { 0.0 } else { tick });
-        Self::new(Scale::Linear, ends, ticks.into_iter().map(|tick| (tick, label(tick))))
+        Self::new(AxisScale::Linear, ends, ticks.into_iter().map(|tick| (tick, label(tick))))
     }
 
     /// For times in years with decimals, of which the `periods` have names. The ticks are on whole years, or over a
@@ -81,9 +81,13 @@ impl Axis {
         if years >= 3.0 {
             let whole =
                 Self::tight(ends).ticks.into_iter().filter(|tick| (tick.at - tick.at.round()).abs() < 1e-6);
-            return Self::new(Scale::Linear, ends, whole.map(|tick| (tick.at, format!("{:.0}", tick.at))));
+            return Self::new(
+                AxisScale::Linear,
+                ends,
+                whole.map(|tick| (tick.at, format!("{:.0}", tick.at))),
+            );
         } else if years < 0.25 || !(all_have('-') || all_have('Q')) {
-            return Self::new(Scale::Linear, ends, periods.iter().cloned());
+            return Self::new(AxisScale::Linear, ends, periods.iter().cloned());
         }
         let steps: &[i64] = if all_have('Q') { &[3, 6] } else { &[1, 2, 3, 6] };
         let step = *steps.iter().find(|&&step| 12.0 * years / step as f64 <= 5.0).unwrap_or(&12);
@@ -93,7 +97,7 @@ impl Axis {
             _ => format!("{}-{:02}", month / 12, month % 12 + 1),
         };
         let months = ((12.0 * ends[0]) as i64..=(12.0 * ends[1]) as i64).filter(|month| month % step == 0);
-        Self::new(Scale::Linear, ends, months.map(|month| (month as f64 / 12.0, label(month))))
+        Self::new(AxisScale::Linear, ends, months.map(|month| (month as f64 / 12.0, label(month))))
     }
 
     /// As [`Axis::linear`], with the ticks on the values when they are a few whole numbers, or just one. It is
@@ -106,7 +110,7 @@ impl Axis {
         let is_geometric = values.len() > 3
             && values.iter().all(|&value| value > 0.0)
             && values.windows(3).all(|run| run[0] * run[2] == run[1] * run[1]);
-        let scale = if is_geometric { Scale::Logarithmic } else { Scale::Linear };
+        let scale = if is_geometric { AxisScale::Logarithmic } else { AxisScale::Linear };
         Self::new(scale, span(values.clone()), values.into_iter().map(|value| (value, value.to_string())))
     }
 
@@ -116,7 +120,7 @@ impl Axis {
             true => &[0.0, 0.01, 0.05, 0.1, 0.25, 0.5][..],
             false => &[0.0, 0.05, 0.25, 0.5, 0.75, 0.95, 1.0],
         };
-        Self::new(Scale::Arcsine, [0.0, top], ticks.iter().map(|&tick| (tick, format!("{tick:.2}"))))
+        Self::new(AxisScale::Arcsine, [0.0, top], ticks.iter().map(|&tick| (tick, format!("{tick:.2}"))))
     }
 
     pub fn logarithmic(values: impl IntoIterator<Item = f64>) -> Result<Self, String> {
@@ -141,13 +145,13 @@ impl Axis {
         }
         let label =
             |tick: f64| if (1e-4..1e5).contains(&tick) { tick.to_string() } else { format!("{tick:e}") };
-        Ok(Self::new(Scale::Logarithmic, ends, chosen.into_iter().map(|tick| (tick, label(tick)))))
+        Ok(Self::new(AxisScale::Logarithmic, ends, chosen.into_iter().map(|tick| (tick, label(tick)))))
     }
 
     /// Category k stands at k.
     pub fn categories(labels: impl IntoIterator<Item = String>) -> Self {
         let ticks: Vec<Tick> = (0..).zip(labels).map(|(k, label)| Tick { at: f64::from(k), label }).collect();
-        Self { limits: [-0.5, ticks.len() as f64 - 0.5], scale: Scale::Linear, ticks }
+        Self { limits: [-0.5, ticks.len() as f64 - 0.5], scale: AxisScale::Linear, ticks }
     }
 
     /// With as many of its ticks, evenly spaced, as leave room for their labels in a panel of this `width`.

@@ -5,7 +5,7 @@ use varcoef_analysis::{Calibration, FitCalibration, TermCoverage, TestReport};
 use varcoef_runner::{Experiment, Results, Row};
 
 use super::axis::{Axis, span};
-use super::{BLUE, Colour, Figure, Layer, MUTED, ORANGE, Panel, REFERENCE, Style, rectangle};
+use super::{BLUE, Colour, Figure, FigurePanel, Layer, MUTED, ORANGE, REFERENCE, Style, rectangle};
 use crate::labels::{groups, has_only_rates, joined, percent, pick};
 
 const BINS: usize = 30;
@@ -30,7 +30,8 @@ impl Figure {
         draws.iter().for_each(|draw| counts[edges[1..BINS].partition_point(|edge| edge <= draw)] += 1.0);
         let title = format!("{}: p-value {:.4}", test.setup.method, test.p_value);
         let x = Axis::tight([low, high, test.statistic]).thinned_to(Self::panel_width(1));
-        let mut panel = Panel::new(&title, "Statistic", x, Axis::tight(counts.into_iter().chain([0.0])));
+        let mut panel =
+            FigurePanel::new(&title, "Statistic", x, Axis::tight(counts.into_iter().chain([0.0])));
         let (bars, found) = (Style::area(BLUE).faint(0.5), Style::line(ORANGE, 5));
         panel.add_histogram(bars, &edges, 0.0, counts.into_iter());
         panel.add(found, panel.y.limits.map(|y| (test.statistic, y)));
@@ -48,7 +49,7 @@ impl Figure {
             100.0 * calibration.size
         );
         let x = Axis::tight(points().map(|point| point.departure)).thinned_to(Self::panel_width(1));
-        let mut panel = Panel::new(&title, "Size of the departure", x, Axis::tight([0.0, 1.0]));
+        let mut panel = FigurePanel::new(&title, "Size of the departure", x, Axis::tight([0.0, 1.0]));
         let adjusted = Style::line(ORANGE, 4).dashed([22, 12]);
         panel.add_band(
             MARGIN,
@@ -81,19 +82,19 @@ impl Figure {
             let heights = term.coverage_at.iter().flatten().flat_map(|&rate| margin(rate));
             let y = Axis::tight(heights.chain([lowest, 1.0]));
             let x = Axis::tight(term.at.iter().copied()).thinned_to(width);
-            let mut panel = Panel::new(&term.term, term.along.as_deref().unwrap_or_default(), x, y);
+            let mut panel = FigurePanel::new(&term.term, term.along.as_deref().unwrap_or_default(), x, y);
             panel.add_band(MARGIN, points.iter().map(|&(x, rate)| Some((x, margin(rate?)))));
             panel.add_level(REFERENCE, nominal);
             panel.add_line(RATE, points.iter().map(|&(x, rate)| Some((x, rate?))));
             panel
         };
-        let mut panels: Vec<Panel> = curves.iter().map(of_curve).collect();
+        let mut panels: Vec<FigurePanel> = curves.iter().map(of_curve).collect();
         if !constants.is_empty() {
             let row = |term: &TermCoverage| {
                 (term.term.clone(), term.coverage, Some(around(term.coverage, term.coverage_se)))
             };
             let rows = constants.into_iter().map(row).collect();
-            panels.push(Panel::of_intervals(
+            panels.push(FigurePanel::of_intervals(
                 ["Constant coefficients", "Coverage"],
                 rows,
                 &[nominal, lowest, 1.0],
@@ -118,8 +119,12 @@ impl Figure {
                 Some((joined(experiment, &keys, &pick(row, &keys)), estimate, ends))
             };
             let entries = rows.iter().filter_map(entry).collect();
-            let panel =
-                Panel::of_intervals([experiment.name(), "Estimate"], entries, &[], Self::panel_width(1));
+            let panel = FigurePanel::of_intervals(
+                [experiment.name(), "Estimate"],
+                entries,
+                &[],
+                Self::panel_width(1),
+            );
             Self::new(vec![panel], 1, "", &format!("Lines span {MARGIN_LABEL} either side.")).with_height(620)
         })
     }
@@ -147,7 +152,7 @@ impl Figure {
         let scope = if results.as_specified { "" } else { ", on this trial run alone" };
         let title =
             experiment.name().to_owned() + &verdict.map_or(String::new(), |own| format!(": {own}{scope}"));
-        let mut panel = Panel::new(&title, "Published", axis.clone(), axis);
+        let mut panel = FigurePanel::new(&title, "Published", axis.clone(), axis);
         let [start, end] = panel.x.limits;
         let note = if has_only_rates(experiment) {
             // On this scale a rate's standard error is 1 / (2 √R).

@@ -1,10 +1,12 @@
 //! The figures that an experiment's file asks for. Series differ in marker and dashes as well as colour, so that they
 //! survive a grey print.
 
-use varcoef_runner::{Experiment, FigureKind, Results, Row, SampleFigure, SamplePoint, Value};
+use varcoef_runner::{EntryFigure, Experiment, FigureKind, Results, Row, SampleFigure, SamplePoint, Value};
 
 use super::axis::Axis;
-use super::{BLUE, Colour, Drawn, Figure, INK, Layer, MUTED, PALETTE, Panel, REFERENCE, Style, rectangle};
+use super::{
+    BLUE, Colour, Drawn, Figure, FigurePanel, INK, Layer, MUTED, PALETTE, REFERENCE, Style, rectangle,
+};
 use crate::labels::{bare, groups, joined};
 
 const MOST_COLUMNS: usize = 4;
@@ -68,11 +70,7 @@ fn heights(kind: FigureKind, row: &Row) -> Vec<f64> {
     own.map(|own| own.into_iter().chain(row.published).collect()).unwrap_or_default()
 }
 
-fn of_entries(
-    experiment: &Experiment,
-    asked: &varcoef_runner::Figure,
-    results: &Results,
-) -> Drawn<Option<Figure>> {
+fn of_entries(experiment: &Experiment, asked: &EntryFigure, results: &Results) -> Drawn<Option<Figure>> {
     let is_shown = |row: &&Row| {
         (asked.kind == FigureKind::HeatMap || !heights(asked.kind, row).is_empty())
             && asked.only.as_ref().is_none_or(|only| only.matches(experiment.keys(), &row.key))
@@ -97,7 +95,7 @@ fn of_entries(
 /// The rows of one figure.
 struct Chart<'a> {
     experiment: &'a Experiment,
-    asked: &'a varcoef_runner::Figure,
+    asked: &'a EntryFigure,
     rows: Vec<&'a Row>,
 }
 
@@ -154,7 +152,7 @@ impl<'a> Chart<'a> {
             false => Axis::through(self.values(asked.x).iter().filter_map(Value::as_number).collect()),
         };
         let panel = |(title, rows): (String, Vec<&Row>)| {
-            let mut panel = Panel::new(&title, self.x_label(), x_axis.clone(), y_axis.clone());
+            let mut panel = FigurePanel::new(&title, self.x_label(), x_axis.clone(), y_axis.clone());
             self.add_levels(&mut panel, &rows);
             for (_, members) in groups(&rows, asked.series.as_slice()) {
                 let series = asked.series.map_or(0, |key| self.category(members[0], key));
@@ -165,7 +163,7 @@ impl<'a> Chart<'a> {
             }
             panel
         };
-        let panels: Vec<Panel> = self.panels().into_iter().map(panel).collect();
+        let panels: Vec<FigurePanel> = self.panels().into_iter().map(panel).collect();
         let columns = match asked.panels.last().map_or(1, |&key| self.values(key).len()).min(panels.len()) {
             count if count > MOST_COLUMNS => MOST_COLUMNS - usize::from(count % 3 == 0),
             count => count,
@@ -206,7 +204,7 @@ impl<'a> Chart<'a> {
     }
 
     /// A line across the panel at each level of its `rows`, or through them if the level changes with x.
-    fn add_levels(&self, panel: &mut Panel, rows: &[&Row]) {
+    fn add_levels(&self, panel: &mut FigurePanel, rows: &[&Row]) {
         let mut points: Vec<(f64, f64)> =
             rows.iter().filter_map(|row| self.x_of(row).zip(self.level(row))).collect();
         points.sort_by(|a, b| a.1.total_cmp(&b.1));
@@ -218,7 +216,7 @@ impl<'a> Chart<'a> {
         }
     }
 
-    fn add_curve(&self, panel: &mut Panel, series: usize, rows: &[&Row]) {
+    fn add_curve(&self, panel: &mut FigurePanel, series: usize, rows: &[&Row]) {
         let first_layer = panel.layers.len();
         let mut points = Vec::new();
         for row in rows {
@@ -236,7 +234,7 @@ impl<'a> Chart<'a> {
         }
     }
 
-    fn add_box(&self, panel: &mut Panel, series: usize, row: &Row) {
+    fn add_box(&self, panel: &mut FigurePanel, series: usize, row: &Row) {
         let Some([lowest, lower, median, upper, highest]) = row.quantiles else { return };
         let ([filling, pen], slot) = (box_of(series), GROUP_WIDTH / self.series_count());
         let x = self.category(row, self.asked.x) as f64 - GROUP_WIDTH / 2.0 + (series as f64 + 0.5) * slot;
@@ -267,7 +265,8 @@ impl<'a> Chart<'a> {
                 measures.clone().filter_map(|row| self.x_of(row).zip(row.published)).collect();
             let y = Axis::linear(measures.flat_map(|row| [row.estimate, row.published]).flatten());
             let x = Axis::tight(rows.iter().filter_map(|row| self.x_of(row)));
-            let mut panel = Panel::new(&title, self.x_label(), x.thinned_to(Figure::panel_width(columns)), y);
+            let mut panel =
+                FigurePanel::new(&title, self.x_label(), x.thinned_to(Figure::panel_width(columns)), y);
             let ends = |row: &Row| Some([end("lower", row)?.estimate?, end("upper", row)?.estimate?]);
             panel
                 .add_band(Style::area(BLUE).faint(0.2), rows.iter().map(|row| self.x_of(row).zip(ends(row))));
@@ -308,7 +307,7 @@ impl<'a> Chart<'a> {
             for &side in sides {
                 let title: Vec<&str> = [&*title, side].into_iter().filter(|part| !part.is_empty()).collect();
                 let [x_axis, y_axis] = keys.map(|key| Axis::categories(self.labels(key)));
-                let mut panel = Panel::new(&title.join(", "), self.x_label(), x_axis, y_axis);
+                let mut panel = FigurePanel::new(&title.join(", "), self.x_label(), x_axis, y_axis);
                 for row in &rows {
                     let [x, y] = keys.map(|key| self.category(row, key) as f64);
                     // This hides the grid's lines.
@@ -355,7 +354,7 @@ fn of_sample(experiment: &Experiment, asked: &SampleFigure, results: &Results) -
             .filter(is_shown)
             .flat_map(|point| ends(point).into_iter().flatten().chain(point.estimate).chain([point.truth]));
         let x = Axis::tight(truth.iter().map(|point| point.at)).thinned_to(Figure::panel_width(columns));
-        let mut panel = Panel::new(&truth[0].regressor, &asked.x_label, x, Axis::tight(heights));
+        let mut panel = FigurePanel::new(&truth[0].regressor, &asked.x_label, x, Axis::tight(heights));
         panel.add(TRUTH, truth.iter().map(|point| (point.at, point.truth)));
         for &(series, fit) in &fits {
             let curve = || fit.iter().filter(is_shown);

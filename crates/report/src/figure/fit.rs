@@ -7,7 +7,7 @@ use varcoef_data::Times;
 use varcoef_runner::Diagnostic;
 
 use super::axis::{Axis, span, text_width};
-use super::{BLUE, Colour, Figure, Layer, MUTED, Panel, Shape, Style, stretches};
+use super::{BLUE, Colour, Figure, FigurePanel, Layer, MUTED, Mark, Style, stretches};
 use crate::labels::{grouped_by, percent};
 
 const ESTIMATE: Style = Style::line(Colour(0, 58, 102), 6);
@@ -55,7 +55,7 @@ struct Trace {
     held: Option<String>,
     x_label: String,
     /// By rising x.
-    points: Vec<Estimate>,
+    points: Vec<TracePoint>,
     /// Whether the points lie close enough along one variable to be joined.
     is_joined: bool,
     /// The times that have names.
@@ -66,7 +66,7 @@ struct Trace {
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-struct Estimate {
+struct TracePoint {
     x: f64,
     y: Option<f64>,
     pointwise: Option<[f64; 2]>,
@@ -138,7 +138,7 @@ impl FitPlot {
         if !constants.is_empty() {
             let title = format!("Constants, with {}% intervals", percent(self.confidence));
             cells.push(groups.len() * cells_of_group);
-            panels.push(Panel::of_intervals([&title, &label], constants, &[0.0], width));
+            panels.push(FigurePanel::of_intervals([&title, &label], constants, &[0.0], width));
         }
         let mut figure =
             Figure::new(panels, columns, "", "").with_height([900, 760, 680][columns.min(3) - 1]);
@@ -180,7 +180,7 @@ impl FitPlot {
 
     /// It names only the marks that the panels have.
     fn legend(&self, curves: &[&Trace], is_crowded: bool) -> Vec<(String, Vec<Style>)> {
-        let has = |band: fn(&Estimate) -> Option<[f64; 2]>| {
+        let has = |band: fn(&TracePoint) -> Option<[f64; 2]>| {
             !is_crowded && curves.iter().flat_map(|curve| &curve.points).any(|point| band(point).is_some())
         };
         let percent = percent(self.confidence);
@@ -225,7 +225,7 @@ impl Trace {
         let point = |&k: &usize| {
             let ends =
                 |lower: &[Option<f64>], upper: &[Option<f64>]| Some([(*lower.get(k)?)?, (*upper.get(k)?)?]);
-            Estimate {
+            TracePoint {
                 x: place(curve.positions[k]),
                 y: curve.estimate[k],
                 pointwise: ends(&curve.lower, &curve.upper),
@@ -257,14 +257,14 @@ impl Trace {
     }
 
     /// The `part` of each point, with a break after it unless the points are joined.
-    fn along<T>(&self, part: fn(&Estimate) -> Option<T>) -> impl Iterator<Item = Option<(f64, T)>> {
-        let with_break = move |point: &Estimate| [part(point).map(|part| (point.x, part)), None];
+    fn along<T>(&self, part: fn(&TracePoint) -> Option<T>) -> impl Iterator<Item = Option<(f64, T)>> {
+        let with_break = move |point: &TracePoint| [part(point).map(|part| (point.x, part)), None];
         self.points
             .iter()
             .flat_map(move |point| with_break(point).into_iter().take(2 - usize::from(self.is_joined)))
     }
 
-    fn add_bands(&self, panel: &mut Panel) {
+    fn add_bands(&self, panel: &mut FigurePanel) {
         panel.add_band(WHOLE_CURVE, self.along(|point| point.whole_curve));
         for stretch in stretches(self.along(|point| point.whole_curve)) {
             match stretch[..] {
@@ -289,7 +289,7 @@ fn histogram(distribution: &Distribution) -> Option<(Vec<f64>, Vec<f64>)> {
 }
 
 /// A panel for each list of curves in the `group`, on shared axes. `is_cut` is set if some mark does not fit.
-fn group_panels(group: &[Vec<&Trace>], width: u32, is_cut: &mut bool) -> Vec<Panel> {
+fn group_panels(group: &[Vec<&Trace>], width: u32, is_cut: &mut bool) -> Vec<FigurePanel> {
     let (first, all) = (group[0][0], || group.iter().flatten());
     let ends =
         span(all().flat_map(|curve| curve.points.iter().map(|point| point.x).chain(curve.edges.clone())));
@@ -301,7 +301,7 @@ fn group_panels(group: &[Vec<&Trace>], width: u32, is_cut: &mut bool) -> Vec<Pan
     y.limits[0] -= strip;
     let panel = |curves: &Vec<&Trace>| {
         let (own, is_alone) = (curves[0], curves.len() == 1);
-        let mut panel = Panel::new(&own.term, &own.x_label, x.clone(), y.clone());
+        let mut panel = FigurePanel::new(&own.term, &own.x_label, x.clone(), y.clone());
         let whose = if is_alone { own.unit.clone() } else { None };
         panel.subtitle =
             whose.into_iter().chain(own.held.clone()).reduce(|unit, held| format!("{unit}, {held}"));
@@ -346,11 +346,11 @@ fn heights_to_show(curves: &[&Trace]) -> Vec<f64> {
         let cut = estimates.len() / 100;
         return estimates[cut..estimates.len() - cut].to_vec();
     }
-    let outer = |point: &Estimate| point.whole_curve.or(point.pointwise);
+    let outer = |point: &TracePoint| point.whole_curve.or(point.pointwise);
     let mut widths: Vec<f64> = points().filter_map(outer).map(|[lower, upper]| upper - lower).collect();
     widths.sort_by(f64::total_cmp);
     let Some(median) = widths.get(widths.len() / 2) else { return estimates };
-    let shown = |point: &Estimate| match outer(point) {
+    let shown = |point: &TracePoint| match outer(point) {
         Some([lower, upper]) if upper - lower <= WIDEST_SHOWN * median => [Some(lower), point.y, Some(upper)],
         // An estimate this uncertain may be wild itself.
         Some([lower, upper]) if upper - lower > WIDEST_SHOWN.powi(2) * median => [None; 3],
@@ -370,7 +370,7 @@ fn clipped(layer: &Layer, [low, high]: [f64; 2]) -> Vec<Layer> {
         }
         path.push((x, y));
     }
-    if layer.style.shape == Shape::Area {
+    if layer.style.shape == Mark::Area {
         return vec![Layer::new(layer.style, path.into_iter().map(|(x, y)| (x, y.clamp(low, high))))];
     }
     let inside = stretches(path.into_iter().map(|(x, y)| (low..=high).contains(&y).then_some((x, y))));
@@ -392,13 +392,13 @@ fn a_line_is_cut_where_it_leaves_the_range() {
 
 #[test]
 fn a_band_that_explodes_is_cut_and_a_slopes_axis_reaches_zero() {
-    let point = |(x, reach): (u8, f64)| Estimate {
+    let point = |(x, reach): (u8, f64)| TracePoint {
         x: x.into(),
         y: Some(10.0),
         pointwise: Some([10.0 - reach, 10.0 + reach]),
         whole_curve: None,
     };
-    let points: Vec<Estimate> = (0..).zip([900.0, 2.0, 1.0, 1.0, 1.0]).map(point).collect();
+    let points: Vec<TracePoint> = (0..).zip([900.0, 2.0, 1.0, 1.0, 1.0]).map(point).collect();
     let [slope, level] = ["x", "(intercept)"].map(|term| Trace {
         term: term.to_owned(),
         points: points.clone(),

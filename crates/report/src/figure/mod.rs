@@ -15,8 +15,8 @@ use serde::Serialize;
 use axis::{Axis, TICK_SIZE};
 pub use fit::FitPlot;
 pub use raster::characters_without_a_font;
-pub(crate) use svg::{cannot_draw, of_experiment};
 pub(crate) use raster::png;
+pub(crate) use svg::{cannot_draw, of_experiment};
 
 type Drawn<T = ()> = Result<T, Box<dyn std::error::Error>>;
 
@@ -45,7 +45,7 @@ const REFERENCE: Style = Style::line(MUTED, 2).dashed([14, 10]);
 /// All that a figure shows. It serialises to the JSON that Python and R draw.
 #[derive(Clone, Debug, Serialize)]
 pub struct Figure {
-    panels: Vec<Panel>,
+    panels: Vec<FigurePanel>,
     rows: usize,
     columns: usize,
     width: u32,
@@ -58,7 +58,7 @@ pub struct Figure {
 }
 
 #[derive(Clone, Debug, Serialize)]
-struct Panel {
+struct FigurePanel {
     /// Its place in the grid, row by row and from 0.
     cell: usize,
     title: String,
@@ -83,7 +83,7 @@ struct Layer {
 
 #[derive(Clone, Copy, Debug, Serialize)]
 struct Style {
-    shape: Shape,
+    shape: Mark,
     colour: Colour,
     opacity: f64,
     /// A line's width, or a marker's.
@@ -96,7 +96,7 @@ struct Style {
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
-enum Shape {
+enum Mark {
     Line,
     Area,
     Dots,
@@ -122,7 +122,7 @@ struct LegendEntry {
 
 impl Figure {
     /// The `panels` fill the rows, `columns` to each.
-    fn new(mut panels: Vec<Panel>, columns: usize, y_label: &str, note: &str) -> Self {
+    fn new(mut panels: Vec<FigurePanel>, columns: usize, y_label: &str, note: &str) -> Self {
         panels.iter_mut().enumerate().for_each(|(cell, panel)| panel.cell = cell);
         Self {
             rows: panels.len().div_ceil(columns).max(1),
@@ -168,7 +168,7 @@ impl Figure {
     }
 }
 
-impl Panel {
+impl FigurePanel {
     fn new(title: &str, x_label: &str, x: Axis, y: Axis) -> Self {
         let (title, x_label) = (title.to_owned(), x_label.to_owned());
         Self { cell: 0, title, subtitle: None, x_label, x, y, layers: Vec::new() }
@@ -246,19 +246,19 @@ impl Layer {
 
 impl Style {
     const fn line(colour: Colour, width: u32) -> Self {
-        Self { shape: Shape::Line, colour, opacity: 1.0, width, dashes: None, marker: 0 }
+        Self { shape: Mark::Line, colour, opacity: 1.0, width, dashes: None, marker: 0 }
     }
 
     const fn area(colour: Colour) -> Self {
-        Self { shape: Shape::Area, ..Self::line(colour, 0) }
+        Self { shape: Mark::Area, ..Self::line(colour, 0) }
     }
 
     const fn dots(colour: Colour, width: u32) -> Self {
-        Self { shape: Shape::Dots, ..Self::line(colour, width) }
+        Self { shape: Mark::Dots, ..Self::line(colour, width) }
     }
 
     const fn rings(colour: Colour, width: u32) -> Self {
-        Self { shape: Shape::Rings, ..Self::line(colour, width) }
+        Self { shape: Mark::Rings, ..Self::line(colour, width) }
     }
 
     const fn faint(self, opacity: f64) -> Self {

@@ -14,7 +14,7 @@ use varcoef_syntax::{ErrorCode, Message};
 use super::axis::{Axis, TICK_SIZE, text_width};
 use super::experiment::figures;
 use super::raster::png;
-use super::{DOTS_PER_INCH, Drawn, Figure, LEFT_MARGIN, MUTED, Panel, Shape, Style};
+use super::{DOTS_PER_INCH, Drawn, Figure, FigurePanel, LEFT_MARGIN, MUTED, Mark, Style};
 use crate::labels::printable;
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
@@ -109,7 +109,7 @@ fn draw(figure: &Figure) -> Drawn<String> {
     Ok(svg.replacen(&format!("width=\"{width}\" height=\"{full_height}\""), &on_paper, 1))
 }
 
-fn draw_panel(area: &Area, panel: &Panel) -> Drawn {
+fn draw_panel(area: &Area, panel: &FigurePanel) -> Drawn {
     let (width, height) = area.dim_in_pixel();
     let mut y_axis = panel.y.clone();
     for tick in &mut y_axis.ticks {
@@ -157,14 +157,14 @@ fn draw_marks<C: CoordTranslate<From: Clone>>(
     };
     let outline = |count: u32| Vec::from_iter((0..count).map(corner));
     match (style.shape, style.dashes) {
-        (Shape::Line, None) => area.draw(&PathElement::new(points, pen))?,
-        (Shape::Line, Some([dash, gap])) => area.draw(&DashedPathElement::new(points, dash, gap, pen))?,
-        (Shape::Area, _) => area.draw(&Polygon::new(points, colour.filled()))?,
-        (Shape::Dots, _) => points.into_iter().try_for_each(|at| {
+        (Mark::Line, None) => area.draw(&PathElement::new(points, pen))?,
+        (Mark::Line, Some([dash, gap])) => area.draw(&DashedPathElement::new(points, dash, gap, pen))?,
+        (Mark::Area, _) => area.draw(&Polygon::new(points, colour.filled()))?,
+        (Mark::Dots, _) => points.into_iter().try_for_each(|at| {
             area.draw(&(EmptyElement::at(at) + Polygon::new(outline(corners), colour.filled())))
         })?,
         // The first side is repeated to close its corner.
-        (Shape::Rings, _) => points.into_iter().try_for_each(|at| {
+        (Mark::Rings, _) => points.into_iter().try_for_each(|at| {
             area.draw(
                 &(EmptyElement::at(at) + PathElement::new(outline(corners + 2), colour.stroke_width(3))),
             )
@@ -218,11 +218,11 @@ fn draw_legend(area: &Area, rows: &[Vec<LegendItem>], width: u32) -> Drawn {
 
 /// A sample of each style, centred on `x` and `y`. Beside an area, a line is its outline.
 fn draw_swatch(area: &Area, styles: &[Style], x: i32, y: i32) -> Drawn {
-    let has_area = styles.iter().any(|style| style.shape == Shape::Area);
+    let has_area = styles.iter().any(|style| style.shape == Mark::Area);
     styles.iter().try_for_each(|&style| {
         let points = match style.shape {
-            Shape::Area | Shape::Line if has_area => super::rectangle([x - 15, x + 45], [y - 15, y + 15]),
-            Shape::Line => vec![(x - 45, y), (x + 45, y)],
+            Mark::Area | Mark::Line if has_area => super::rectangle([x - 15, x + 45], [y - 15, y + 15]),
+            Mark::Line => vec![(x - 45, y), (x + 45, y)],
             _ => vec![(if styles.len() == 1 { x + 25 } else { x }, y)],
         };
         draw_marks(area, style, points)

@@ -1,7 +1,7 @@
 //! What a data editor asks for: the code, the machines and the data behind the results.
 
 use serde::Serialize;
-use varcoef_runner::Provenance;
+use varcoef_runner::Manifest;
 
 use crate::labels::{anchor, grouped};
 use crate::stored::{Group, Stored};
@@ -13,7 +13,7 @@ pub(super) struct Editor {
     /// The different combinations of versions and machine, which the runs refer to by number.
     setups: Vec<String>,
     runs: Vec<RunRecord>,
-    files: Vec<DataFile>,
+    files: Vec<FileEntry>,
 }
 
 #[derive(Serialize)]
@@ -29,7 +29,7 @@ struct RunRecord {
 }
 
 #[derive(Serialize)]
-struct DataFile {
+struct FileEntry {
     name: String,
     publisher: String,
     url: Option<String>,
@@ -40,12 +40,12 @@ struct DataFile {
     /// The SHA-256; from a run that did not record it, the checksum that it did.
     checksum: String,
     is_sha256: bool,
-    uses: Vec<Use>,
+    uses: Vec<RowsUsed>,
 }
 
 /// Some rows of a file, and the experiments of one paper that use them.
 #[derive(Serialize)]
-struct Use {
+struct RowsUsed {
     rows: String,
     /// The name and the short title of each.
     by: Vec<(String, String)>,
@@ -82,26 +82,26 @@ impl Editor {
     }
 
     fn add_run(&mut self, group: &Group, stored: &Stored) {
-        let Some((results, provenance)) = &stored.results else { return };
-        let position = position_or_push(&mut self.setups, setup(provenance), String::eq);
+        let Some((results, manifest)) = &stored.results else { return };
+        let position = position_or_push(&mut self.setups, setup(manifest), String::eq);
         self.runs.push(RunRecord {
             part: anchor(&group.key),
             name: stored.experiment.name().to_owned(),
             seed: results.seed.to_string(),
             reps: (!stored.experiment.is_observed()).then_some(results.reps),
-            seconds: provenance.core_seconds.map(|seconds| format!("{seconds:.1}")).unwrap_or_default(),
-            started: provenance.started.clone(),
+            seconds: manifest.core_seconds.map(|seconds| format!("{seconds:.1}")).unwrap_or_default(),
+            started: manifest.started.clone(),
             setup: position + 1,
         });
     }
 
-    fn add_use(&mut self, file: DataFile, rows: String, experiment: (String, String)) {
-        let is_same = |a: &DataFile, b: &DataFile| a.name == b.name && a.checksum == b.checksum;
+    fn add_use(&mut self, file: FileEntry, rows: String, experiment: (String, String)) {
+        let is_same = |a: &FileEntry, b: &FileEntry| a.name == b.name && a.checksum == b.checksum;
         let position = position_or_push(&mut self.files, file, is_same);
         let uses = &mut self.files[position].uses;
         match uses.iter_mut().find(|other| other.rows == rows) {
             Some(same) => same.by.push(experiment),
-            None => uses.push(Use { rows, by: vec![experiment] }),
+            None => uses.push(RowsUsed { rows, by: vec![experiment] }),
         }
     }
 }
@@ -113,23 +113,23 @@ fn position_or_push<T>(items: &mut Vec<T>, item: T, is_same: impl Fn(&T, &T) -> 
     })
 }
 
-fn setup(provenance: &Provenance) -> String {
-    let versions = provenance.versions.iter().rev().map(|(name, version)| format!("{name} {version}"));
-    let known = provenance.machine.iter().filter(|(_, value)| !value.is_null());
+fn setup(manifest: &Manifest) -> String {
+    let versions = manifest.versions.iter().map(|(name, version)| format!("{name} {version}"));
+    let known = manifest.machine.iter().filter(|(_, value)| !value.is_null());
     let machine = known.map(|(name, value)| format!("{name} {}", value.to_string().trim_matches('"')));
     versions.chain(machine).collect::<Vec<_>>().join("; ")
 }
 
 /// Each file that an experiment read, with its rows in words.
-fn files(stored: &Stored) -> Vec<(DataFile, String)> {
+fn files(stored: &Stored) -> Vec<(FileEntry, String)> {
     const UNKNOWN: &str = "not recorded";
-    let Some((results, provenance)) = &stored.results else { return Vec::new() };
+    let Some((results, manifest)) = &stored.results else { return Vec::new() };
     let sources = stored.experiment.data_files();
     let described = |name: &str, publisher: &str, vintage: &str, checksum: &str| {
         let source = sources.iter().find(|source| source.name == name);
         let of_that_copy = source
             .filter(|source| source.sha256.as_ref().is_some_and(|own| own.eq_ignore_ascii_case(checksum)));
-        DataFile {
+        FileEntry {
             name: name.to_owned(),
             publisher: publisher.to_owned(),
             url: source.and_then(|source| source.url.clone()),
@@ -143,7 +143,10 @@ fn files(stored: &Stored) -> Vec<(DataFile, String)> {
     };
     let Some(data) = &results.data else {
         let unrecorded = |(name, publisher): (&str, &str)| {
-            Some((described(name, publisher, UNKNOWN, provenance.data.get(name)?), UNKNOWN.to_owned()))
+            Some((
+                described(name, publisher, UNKNOWN, manifest.data.as_ref()?.get(name)?),
+                UNKNOWN.to_owned(),
+            ))
         };
         return stored.experiment.needed_files().into_iter().filter_map(unrecorded).collect();
     };

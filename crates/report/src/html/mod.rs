@@ -41,7 +41,7 @@ struct Page {
     options: PageOptions,
     /// The verdicts of all the papers together.
     overall: Option<String>,
-    parts: Vec<Part>,
+    parts: Vec<Chapter>,
     /// The anchors of the experiments that have a section.
     anchors: Vec<String>,
     /// The report calls an experiment by its title, and by its name only in commands.
@@ -56,7 +56,7 @@ struct Page {
 
 /// A paper, or a folder of studies.
 #[derive(Serialize)]
-struct Part {
+struct Chapter {
     id: String,
     name: String,
     title: String,
@@ -66,11 +66,11 @@ struct Part {
     /// From its page in the manual, as HTML.
     gaps: Option<String>,
     reading: Option<String>,
-    experiments: Vec<Section>,
+    experiments: Vec<Article>,
 }
 
 #[derive(Serialize)]
-struct Section {
+struct Article {
     id: String,
     title: String,
     is_published: bool,
@@ -82,11 +82,11 @@ struct Section {
     is_unfinished: bool,
     is_outdated: bool,
     needed_files: Vec<(String, String)>,
-    found: Option<Found>,
+    found: Option<Numbers>,
 }
 
 #[derive(Serialize)]
-struct Found {
+struct Numbers {
     table: ResultsTable,
     scatter: Option<Figure>,
     figures: Vec<String>,
@@ -133,7 +133,7 @@ fn page(catalog: &Catalog, groups: Vec<Group>, options: &PageOptions) -> Result<
     let has_papers = groups.iter().any(|group| group.paper.is_some());
     let compared =
         || groups.iter().flat_map(|group| &group.experiments).filter(|stored| stored.whole().is_some());
-    let parts: Vec<Part> = groups.iter().map(|group| part(catalog, group, has_papers)).collect();
+    let parts: Vec<Chapter> = groups.iter().map(|group| part(catalog, group, has_papers)).collect();
     let titles = groups.iter().flat_map(|group| {
         group.experiments.iter().map(|stored| (stored.experiment.name().to_owned(), group.title(stored)))
     });
@@ -171,7 +171,7 @@ fn is_audit(group: &Group) -> bool {
     group.key.ends_with("-audit")
 }
 
-fn part(catalog: &Catalog, group: &Group, among_papers: bool) -> Part {
+fn part(catalog: &Catalog, group: &Group, among_papers: bool) -> Chapter {
     let key = &group.key;
     let pages = [format!("docs/papers/{key}.md"), format!("docs/{key}.md")];
     let text = pages.iter().find_map(|path| catalog.text(path)).unwrap_or_default();
@@ -184,7 +184,7 @@ fn part(catalog: &Catalog, group: &Group, among_papers: bool) -> Part {
     let is_shown = |stored: &&Stored| {
         stored.results.is_some() || Results::is_unfinished(&stored.folder) || is_published(stored)
     };
-    Part {
+    Chapter {
         id: anchor(key),
         name: paper.map_or(title, |paper| &paper.authors).to_owned(),
         title: title.to_owned(),
@@ -200,14 +200,14 @@ fn part(catalog: &Catalog, group: &Group, among_papers: bool) -> Part {
     }
 }
 
-fn section(group: &Group, stored: &Stored) -> Section {
+fn section(group: &Group, stored: &Stored) -> Article {
     let experiment = &stored.experiment;
     let standing = stored.standing();
     let command = CommandLine::new("replicate", experiment.selector())
         .with("data", experiment.is_observed().then_some("DIR"));
-    let recorded = stored.results.as_ref().and_then(|(_, provenance)| provenance.command.clone());
+    let recorded = stored.results.as_ref().and_then(|(_, manifest)| manifest.command.clone());
     let accounts = stored.accounts();
-    Section {
+    Article {
         id: anchor(experiment.name()),
         title: group.title(stored),
         is_published: experiment.status() == Status::Printed,
@@ -219,7 +219,7 @@ fn section(group: &Group, stored: &Stored) -> Section {
         is_unfinished: Results::is_unfinished(&stored.folder),
         is_outdated: stored.is_outdated,
         needed_files: experiment.data_files().iter().map(|file| (file.name.clone(), file.origin())).collect(),
-        found: stored.numbers().map(|results| Found {
+        found: stored.numbers().map(|results| Numbers {
             table: ResultsTable::new(experiment, results),
             scatter: Figure::of_comparison(experiment, results),
             figures: stored.figures(),

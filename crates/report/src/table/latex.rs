@@ -1,6 +1,6 @@
 //! A table in LaTeX, as pdflatex sets it with no package but `booktabs`.
 
-use super::{Block, Cell, ResultsTable};
+use super::{ResultsTable, TableBlock, TableCell};
 
 /// What fits on a page at `\scriptsize` beside a caption and notes. A longer table continues in another float.
 const MOST_LINES_IN_A_FLOAT: usize = 58;
@@ -77,13 +77,13 @@ impl ResultsTable {
         lines
     }
 
-    fn latex_block(&self, block: &Block) -> Vec<String> {
+    fn latex_block(&self, block: &TableBlock) -> Vec<String> {
         let width = self.stub_heads.len() + self.columns();
         let title =
             |title: &String| format!("\n\\multicolumn{{{width}}}{{l}}{{\\textbf{{{}}}}} \\\\", escape(title));
         let mut lines = vec![format!("\\midrule{}", block.title.as_ref().map(title).unwrap_or_default())];
         for line in &block.lines {
-            let cell = |cell: &Cell| {
+            let cell = |cell: &TableCell| {
                 let number = cell.text.replace('-', "$-$");
                 let text = if line.secondary { format!("\\textit{{{number}}}") } else { number };
                 match cell.marks.replace('†', r"\dagger") {

@@ -19,7 +19,7 @@ pub struct ResultsTable {
     stub_heads: Vec<String>,
     /// Rows of headings over the numbers, each heading with the number of columns that it spans.
     headers: Vec<Vec<(String, usize)>>,
-    blocks: Vec<Block>,
+    blocks: Vec<TableBlock>,
     notes: Vec<String>,
     verdicts: Vec<String>,
     /// The conjectures and the account of the gap, a paragraph each.
@@ -27,21 +27,21 @@ pub struct ResultsTable {
 }
 
 #[derive(Clone, Debug, Serialize)]
-struct Block {
+struct TableBlock {
     title: Option<String>,
-    lines: Vec<Line>,
+    lines: Vec<TableLine>,
 }
 
 #[derive(Clone, Debug, Serialize)]
-struct Line {
+struct TableLine {
     stub: Vec<String>,
-    cells: Vec<Cell>,
+    cells: Vec<TableCell>,
     /// Whether the line is the paper's, or a measure beside the main one.
     secondary: bool,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
-struct Cell {
+struct TableCell {
     text: String,
     /// A star if the entry disagrees with the published one or misses its target, and a dagger if many replications failed.
     marks: String,
@@ -59,7 +59,7 @@ impl ResultsTable {
         let columns: Vec<Vec<Value>> =
             groups(&rows, &layout.columns).into_iter().map(|(values, _)| values).collect();
         let body = Body::new(experiment, results, &columns);
-        let block = |(values, rows): (Vec<Value>, Vec<&Row>)| Block {
+        let block = |(values, rows): (Vec<Value>, Vec<&Row>)| TableBlock {
             title: (!values.is_empty()).then(|| joined(experiment, &layout.blocks, &values)),
             lines: body.lines(&rows),
         };
@@ -81,7 +81,7 @@ impl ResultsTable {
         self.headers[0].iter().map(|(_, span)| span).sum()
     }
 
-    fn lines(&self) -> impl Iterator<Item = &Line> {
+    fn lines(&self) -> impl Iterator<Item = &TableLine> {
         self.blocks.iter().flat_map(|block| &block.lines)
     }
 }
@@ -109,9 +109,9 @@ struct Body<'a> {
 }
 
 /// A line without the labels of its keys.
-struct Named {
+struct MeasureLine {
     name: String,
-    cells: Vec<Cell>,
+    cells: Vec<TableCell>,
     secondary: bool,
 }
 
@@ -139,7 +139,7 @@ impl<'a> Body<'a> {
             || self.results.rows.iter().any(|row| row.published.is_some())
     }
 
-    fn lines(&self, rows: &[&Row]) -> Vec<Line> {
+    fn lines(&self, rows: &[&Row]) -> Vec<TableLine> {
         let presentation = self.experiment.presentation();
         let keys = &presentation.table.rows;
         let names_its_lines = self.names_its_lines();
@@ -156,10 +156,10 @@ impl<'a> Body<'a> {
                 members.iter().copied().find(|row| pick(row, &presentation.table.columns) == *column)
             };
             let entries: Entries = self.columns.iter().map(in_column).collect();
-            for Named { name, cells, secondary } in self.measures(&entries) {
+            for MeasureLine { name, cells, secondary } in self.measures(&entries) {
                 let mut stub = std::mem::replace(&mut labels, vec![String::new(); keys.len()]);
                 stub.extend(names_its_lines.then_some(name));
-                lines.push(Line { stub, cells, secondary });
+                lines.push(TableLine { stub, cells, secondary });
             }
             above = values;
         }
@@ -167,7 +167,7 @@ impl<'a> Body<'a> {
     }
 
     /// The lines of the `main` entries, and of the measures beside them.
-    fn measures(&self, main: &Entries) -> Vec<Named> {
+    fn measures(&self, main: &Entries) -> Vec<MeasureLine> {
         let presentation = self.experiment.presentation();
         let unlabelled = if presentation.target.is_some() { "size" } else { "ours" };
         let name = presentation.table.label.as_deref().unwrap_or(unlabelled);
@@ -184,7 +184,7 @@ impl<'a> Body<'a> {
                 Some(agrees) => {
                     self.compared(row, "*".repeat(usize::from(!agrees && row.estimate.is_some())))
                 }
-                None => Cell { text: self.number(row.estimate), ..Cell::default() },
+                None => TableCell { text: self.number(row.estimate), ..TableCell::default() },
             }));
             lines.extend(self.published(Some(measure), &entries));
         }
@@ -197,17 +197,20 @@ impl<'a> Body<'a> {
         main.iter().map(|entry| entry.and_then(|own| rows.iter().find(|row| row.key == own.key))).collect()
     }
 
-    fn published(&self, measure: Option<usize>, entries: &Entries) -> Option<Named> {
+    fn published(&self, measure: Option<usize>, entries: &Entries) -> Option<MeasureLine> {
         let name = if self.experiment.has_exact_values(measure) { "exact" } else { "paper" };
         let cell = |row: &Row| {
             let class = row.published_class.map(|[above, below]| format!("{above}–{below}"));
-            Cell { text: class.unwrap_or_else(|| self.as_printed(row.published)), ..Cell::default() }
+            TableCell {
+                text: class.unwrap_or_else(|| self.as_printed(row.published)),
+                ..TableCell::default()
+            }
         };
         entries.iter().flatten().any(|row| row.published.is_some()).then(|| line(name, true, entries, cell))
     }
 
-    fn compared(&self, row: &Row, marks: String) -> Cell {
-        Cell { text: self.number(row.estimate), marks, z: row.z, shade: shade(self.experiment, row) }
+    fn compared(&self, row: &Row, marks: String) -> TableCell {
+        TableCell { text: self.number(row.estimate), marks, z: row.z, shade: shade(self.experiment, row) }
     }
 
     fn number(&self, value: Option<f64>) -> String {
@@ -222,9 +225,9 @@ impl<'a> Body<'a> {
     }
 }
 
-fn line(name: &str, secondary: bool, entries: &Entries, cell: impl Fn(&Row) -> Cell) -> Named {
+fn line(name: &str, secondary: bool, entries: &Entries, cell: impl Fn(&Row) -> TableCell) -> MeasureLine {
     let cells = entries.iter().map(|entry| entry.map(&cell).unwrap_or_default()).collect();
-    Named { name: name.to_owned(), cells, secondary }
+    MeasureLine { name: name.to_owned(), cells, secondary }
 }
 
 fn shade(experiment: &Experiment, row: &Row) -> i8 {

@@ -2,7 +2,7 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use super::{Cell, ResultsTable};
+use super::{ResultsTable, TableCell};
 
 const GAP: &str = "  ";
 const NARROWEST_PARAGRAPH: usize = 78;
@@ -45,7 +45,8 @@ impl ResultsTable {
             lines.push(rule.clone());
             lines.extend(block.title.clone());
             for line in &block.lines {
-                let cell = |cell: &Cell| format!("{:>1$}{2:3$}", cell.text, width - marks, cell.marks, marks);
+                let cell =
+                    |cell: &TableCell| format!("{:>1$}{2:3$}", cell.text, width - marks, cell.marks, marks);
                 lines.push(stub(&line.stub) + &line.cells.iter().map(cell).collect::<Vec<_>>().join(GAP));
             }
         }
@@ -115,7 +116,7 @@ impl ResultsTable {
                     .map(|title| row([format!("**{}**", escape(title))].into_iter().chain(blanks.clone()))),
             );
             for line in &block.lines {
-                let cell = |cell: &Cell| match line.secondary && !cell.text.is_empty() {
+                let cell = |cell: &TableCell| match line.secondary && !cell.text.is_empty() {
                     true => format!("_{}_{}", cell.text, escape(&cell.marks)),
                     false => cell.text.clone() + &escape(&cell.marks),
                 };

@@ -35,7 +35,7 @@ pub(crate) use conjecture::claims_to_explain;
 pub(crate) use equations::{essence, without_summaries};
 pub(crate) use file::check_reps;
 pub(crate) use presentation::ShownFit;
-pub use presentation::{Beside, Figure, FigureKind, Presentation, SampleFigure, TableLayout, Target};
+pub use presentation::{Beside, EntryFigure, FigureKind, Presentation, SampleFigure, TableLayout, Target};
 pub(crate) use process::read_process;
 pub(crate) use published::Published;
 pub(crate) use stop_early::{counts_draws, levels_of};

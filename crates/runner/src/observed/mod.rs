@@ -1,23 +1,20 @@
-//! Experiments on observed data: which files they need, and which columns play which part.
+//! Experiments on observed data: the files that they need, the samples made from those, and what a run records of them.
 
-mod calendar;
-mod coverage;
-mod join;
-mod record;
-mod supplied;
+mod series;
 
 use std::path::{Path, PathBuf};
 
 use indexmap::IndexMap;
-use serde::Deserialize;
 use serde::de::IgnoredAny;
-use varcoef_analysis::{Model, Role};
-use varcoef_data::{Frequency, ReadOptions};
+use serde::{Deserialize, Serialize};
+use varcoef_analysis::{Dataset, Description, Model, Role};
+use varcoef_data::{Frequency, ReadOptions, Table};
 use varcoef_syntax::{Parameter, Piece, Settings, Source, message};
 
+use crate::catalog::sha256;
+use crate::selection::distinct;
 use crate::{Error, Result};
-pub use record::{DataUsed, FileUsed, SampleSize};
-pub(crate) use supplied::{Study, Supplied};
+use series::{Limits, MonthlySeries, Months};
 
 const FORMAT_VERSION: i64 = 1;
 
@@ -31,7 +28,7 @@ fn setting(role: Role) -> &'static str {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct File {
+struct SourcesFile {
     #[serde(rename = "version")]
     _version: IgnoredAny,
     #[serde(default)]
@@ -58,7 +55,7 @@ pub struct DataFile {
     pub name: String,
     /// Who publishes it, or the data that it is made from.
     pub publisher: String,
-    /// Where they do.
+    /// The address at which it is published.
     pub url: Option<String>,
     /// For a file that is derived from the publisher's, the path of the script that makes it.
     pub recipe: Option<String>,
@@ -119,7 +116,7 @@ pub(crate) struct Observed {
 
 impl Observed {
     pub fn add(&mut self, source: &Source) -> Result<()> {
-        let file: File = source.parse_toml(FORMAT_VERSION)?;
+        let file: SourcesFile = source.parse_toml(FORMAT_VERSION)?;
         self.files.extend(file.files);
         self.variables.extend(file.variables);
         if let Some(sample) = file.sample {
@@ -193,4 +190,286 @@ fn locate(folder: &Path, name: &str) -> Option<PathBuf> {
         paths.iter().find(|path| path.file_name().is_some_and(|own| own.eq_ignore_ascii_case(name)))
     };
     names.iter().find_map(named).cloned()
+}
+
+/// The observed data behind some results.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct DataUsed {
+    /// The files.
+    pub files: Vec<FileUsed>,
+    /// The different sizes of the samples made from them.
+    pub samples: Vec<SampleSize>,
+    /// Where they fall short of the stated sample, in a run that allowed it.
+    pub gaps: Vec<String>,
+}
+
+/// One file of observed data.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FileUsed {
+    /// Its name.
+    pub name: String,
+    /// Who publishes it.
+    pub publisher: String,
+    /// Its release as the file of sources states it. For another copy than that one, the last period that it has.
+    pub vintage: String,
+    /// The SHA-256 of its bytes.
+    pub sha256: String,
+    /// The rows of its table.
+    pub rows_read: usize,
+    /// The rows in the sample. Of a file that is joined to others, lags and rolling windows also read earlier ones.
+    pub rows_used: usize,
+    /// The first and the last period that it has within the sample.
+    pub span: Option<[String; 2]>,
+}
+
+/// The size of a sample.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SampleSize {
+    /// Its rows.
+    pub rows: usize,
+    /// Its units.
+    pub units: usize,
+    /// The periods that have a row.
+    pub periods: usize,
+}
+
+impl SampleSize {
+    fn of(sample: &varcoef_dgp::Sample) -> Self {
+        let periods: std::collections::HashSet<&usize> = sample.period.iter().collect();
+        Self { rows: sample.y.len(), units: sample.shape().units, periods: periods.len() }
+    }
+}
+
+/// An experiment's files, and what its designs have used of them so far.
+pub(crate) struct Supplied<'a> {
+    pub table: Table,
+    files: Vec<SuppliedFile<'a>>,
+    observed: &'a Observed,
+    limits: Vec<Limits>,
+    samples: Vec<SampleSize>,
+    gaps: Vec<String>,
+}
+
+/// The experiment that a sample is made for.
+pub(crate) struct Purpose<'a> {
+    pub name: &'a str,
+    /// Whether it is compared with a paper, whose sample it must then have whole.
+    pub follows_a_paper: bool,
+}
+
+struct SuppliedFile<'a> {
+    pub described: &'a DataFile,
+    /// `None` for a file that is not joined to others.
+    pub series: Option<MonthlySeries>,
+    pub calendar: Option<Months>,
+    rows: usize,
+    sha256: String,
+}
+
+impl<'a> Supplied<'a> {
+    /// Reads the `observed` files, which are at `paths`.
+    fn read(observed: &'a Observed, paths: &[impl AsRef<Path>]) -> Result<Self> {
+        let (mut files, mut alone) = (Vec::new(), None);
+        for (described, path) in observed.files.iter().zip(paths.iter().map(AsRef::as_ref)) {
+            let bytes = std::fs::read(path).map_err(|error| varcoef_data::Error::new(path, error))?;
+            let table = Table::parse(&path.display().to_string(), &bytes, &described.read_options())?;
+            let series = (paths.len() > 1)
+                .then(|| {
+                    MonthlySeries::read(
+                        &table,
+                        &described.columns,
+                        &described.prefix,
+                        described.stack.clone(),
+                    )
+                })
+                .transpose()?;
+            files.push(SuppliedFile {
+                described,
+                calendar: series.as_ref().and_then(|series| Months::new(series.months())),
+                series,
+                rows: table.rows(),
+                sha256: sha256(&bytes),
+            });
+            alone = (paths.len() == 1).then_some(table);
+        }
+        let joined =
+            || series::by_month(&files.iter().filter_map(|file| file.series.as_ref()).collect::<Vec<_>>());
+        let table = alone.unwrap_or_else(joined);
+        Ok(Self { table, files, observed, limits: Vec::new(), samples: Vec::new(), gaps: Vec::new() })
+    }
+
+    /// The sample that `method` takes. Files that fall short of it are refused, unless the run `allows_gaps`.
+    pub fn dataset(
+        &mut self,
+        study: &Purpose,
+        model: &Model,
+        method: &Description,
+        tuning: &Settings,
+        allows_gaps: bool,
+    ) -> Result<Dataset> {
+        if let [only] = &mut self.files[..] {
+            only.calendar = calendar_of(&self.table, &model.columns(Role::Time).concat());
+        }
+        let stated = &self.observed.sample;
+        let from = model.from.as_ref().unwrap_or(&stated.from);
+        let to = model.to.as_ref().unwrap_or(&stated.to);
+        let coverage = Coverage {
+            limits: Limits::parse(from, to),
+            is_strict: study.follows_a_paper,
+            has_filter: model.filter.is_some(),
+            sample_of: &|table| Dataset::new(table, &model.with_lists_split(table), method, tuning),
+        };
+        let dataset = (coverage.sample_of)(&self.table);
+        let size = dataset.as_ref().ok().map(|dataset| SampleSize::of(dataset.sample()));
+        let gaps = distinct(coverage.gaps(self, size));
+        if !gaps.is_empty() && !allows_gaps {
+            let limits = [("from", from), ("to", to)].into_iter().filter(|(_, time)| !time.is_empty());
+            let limits: String = limits.map(|(word, time)| format!(" {word} {time}")).collect();
+            return Err(Error::input(message!(
+                format!("the data do not cover the sample of {}{limits}: {}. ", study.name, gaps.join("; ")),
+                "Supply the whole file, or give ",
+                Piece::Argument("allow_gaps"),
+                " for a trial run on what there is"
+            )));
+        }
+        self.limits.push(coverage.limits);
+        self.samples.extend(size);
+        self.gaps.extend(gaps);
+        Ok(dataset?)
+    }
+
+    pub fn used(&self) -> DataUsed {
+        DataUsed {
+            files: distinct(self.files.iter().map(|file| self.file_used(file))),
+            samples: distinct(self.samples.iter().copied()),
+            gaps: distinct(self.gaps.iter().cloned()),
+        }
+    }
+
+    fn file_used(&self, file: &SuppliedFile) -> FileUsed {
+        let (described, calendar) = (file.described, file.calendar.as_ref());
+        let in_sample = calendar.map_or_else(Vec::new, |calendar| {
+            let is_used =
+                |month: &i64| self.limits.iter().any(|&limits| calendar.window(limits).contains(month));
+            calendar.months().filter(is_used).collect()
+        });
+        let label = |month: Option<&i64>| Some(calendar?.label(*month?));
+        // A stated vintage is that of one copy, and is not claimed for another.
+        let is_that_copy = described.sha256.as_ref().is_none_or(|own| own.eq_ignore_ascii_case(&file.sha256));
+        let by_its_end = || Some(format!("ending {}", calendar?.label(*calendar?.span().end())));
+        let vintage = if is_that_copy { described.vintage.clone() } else { None }.or_else(by_its_end);
+        FileUsed {
+            name: described.name.clone(),
+            publisher: described.publisher.clone(),
+            vintage: vintage.unwrap_or_else(|| "unknown".to_owned()),
+            sha256: file.sha256.clone(),
+            rows_read: file.rows,
+            rows_used: match file.series {
+                Some(_) => in_sample.len(),
+                None => self.samples.iter().map(|sample| sample.rows).max().unwrap_or(0),
+            },
+            span: label(in_sample.first()).zip(label(in_sample.last())).map(Into::into),
+        }
+    }
+}
+
+/// `None` unless `time` is one of the table's columns, and holds times.
+fn calendar_of(table: &Table, time: &str) -> Option<Months> {
+    let column = table.find(if time.is_empty() { "time" } else { time }).ok()??;
+    Months::new(series::months(table, column).ok()?.into_iter().flatten().collect())
+}
+
+/// How far outside the sample a lag, a lead or a rolling window is taken to reach, in months.
+const LONGEST_REACH: i64 = 240;
+
+/// Checks that the files cover the sample that one design states.
+///
+/// A join keeps only the months that all files have, so a short file would shorten the sample in silence. Lags and
+/// filters decide which months matter. So the sample is made again from files without gaps, and the sizes compared.
+struct Coverage<'a> {
+    pub limits: Limits,
+    /// Whether the sample must be whole even where only its lags lack data, as for a comparison with a paper.
+    pub is_strict: bool,
+    pub has_filter: bool,
+    /// Makes the design's sample from a table.
+    pub sample_of: &'a dyn Fn(&Table) -> varcoef_analysis::Result<Dataset>,
+}
+
+impl Coverage<'_> {
+    /// What each file lacks that `found`, the sample if there is one, needs.
+    pub fn gaps(&self, supplied: &Supplied, found: Option<SampleSize>) -> Vec<String> {
+        match &supplied.files[..] {
+            _ if !self.limits.are_stated() => Vec::new(),
+            [only] => self.gap_of_one(only, found).into_iter().collect(),
+            several => self.gaps_of_joined(several, found),
+        }
+    }
+
+    fn gap_of_one(&self, file: &SuppliedFile, found: Option<SampleSize>) -> Option<String> {
+        let calendar = file.calendar.as_ref()?;
+        let due = calendar.due(calendar.window(self.limits));
+        // One's own panel may well skip periods between its ends.
+        let is_lacking =
+            |month: &i64| !calendar.has(*month) && (self.is_strict || !calendar.span().contains(month));
+        let lacking: Vec<i64> = due.iter().copied().filter(is_lacking).collect();
+        if !lacking.is_empty() {
+            return Some(format!("{} has no row for {}", file.described.name, calendar.describe(&lacking)));
+        }
+        let periods = found?.periods;
+        (self.is_strict && !self.has_filter && periods < due.len()).then(|| {
+            format!("{} has usable rows for only {periods} of the {} periods", file.described.name, due.len())
+        })
+    }
+
+    fn gaps_of_joined(&self, files: &[SuppliedFile], found: Option<SampleSize>) -> Vec<String> {
+        let calendars = files.iter().filter_map(|file| file.calendar.as_ref());
+        let due = calendars.map(|calendar| calendar.due(calendar.window(self.limits)).len()).min();
+        let has_both_ends = self.limits.first.and(self.limits.last).is_some();
+        if has_both_ends && found.map(|found| found.periods) == due {
+            return Vec::new();
+        }
+        let reach = if self.is_strict { LONGEST_REACH } else { 0 };
+        let limits = Limits {
+            first: self.limits.first.map(|first| first - reach),
+            last: self.limits.last.map(|last| last + reach),
+        };
+        let pad = |file: &SuppliedFile| {
+            let due = file.calendar.as_ref().map(|calendar| calendar.due(calendar.window(limits)));
+            Some(file.series.as_ref()?.padded(&due.unwrap_or_default()))
+        };
+        let padded: Vec<MonthlySeries> = files.iter().filter_map(pad).collect();
+        // The rows of the sample when every file is padded but the one at `kept`.
+        let rows = |kept: Option<usize>| {
+            let mut series: Vec<&MonthlySeries> = padded.iter().collect();
+            if let Some(kept) = kept {
+                series[kept] = files[kept].series.as_ref()?;
+            }
+            (self.sample_of)(&series::by_month(&series)).ok().map(|dataset| dataset.sample().y.len())
+        };
+        let whole = rows(None);
+        if found.map(|found| found.rows) >= whole {
+            return Vec::new();
+        }
+        let short = (0..files.len()).filter(|&position| rows(Some(position)) < whole);
+        short.filter_map(|position| self.gap_in_words(&files[position])).collect()
+    }
+
+    fn gap_in_words(&self, file: &SuppliedFile) -> Option<String> {
+        let name = &file.described.name;
+        let calendar = file.calendar.as_ref()?;
+        let series = file.series.as_ref()?;
+        let mut lacking = calendar.due(calendar.window(self.limits));
+        lacking.retain(|&month| !series.is_filled(month));
+        if !lacking.is_empty() {
+            return Some(format!("{name} has no value for {}", calendar.describe(&lacking)));
+        }
+        let [first, last] =
+            [calendar.span().start(), calendar.span().end()].map(|&month| calendar.label(month));
+        Some(format!(
+            "{name}, from {first} to {last}, lacks values that the sample's lags or rolling windows need"
+        ))
+    }
 }

@@ -1,21 +1,33 @@
-//! Runs a plan's replications.
+//! Runs a plan's replications, sharing out among the threads the samples that a run lacks.
 
-mod compute;
-mod median_sample;
-mod paired;
-mod precision;
-mod replicate;
-mod reuse;
 mod scripts;
 mod summarise;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use crate::script::Loaded;
+use cpu_time::ThreadTime;
+use indexmap::IndexMap;
+use rayon::prelude::*;
+use varcoef_analysis::{cancellable, run_group};
+use varcoef_dgp::Sample;
+use varcoef_models::SharedWork;
+
+use crate::experiment::Cell;
+use crate::script::{Loaded, Returned, ScriptCall};
+use crate::simulate::columns;
 use crate::{Error, Failure, Observer, Outcomes, Plan};
-pub(crate) use reuse::{Checkpoint, Witnesses, is_same_entry, is_same_outcome};
+pub(crate) use scripts::{Checkpoint, Witnesses, is_same_entry, is_same_outcome};
 pub(crate) use summarise::six_digits;
+
+/// A script that gives nothing on this many samples, and on two of every design, is taken to be broken.
+const FIRST_SAMPLES: usize = 30;
+
+/// Aiming a little past the target for the standard errors saves most cells another round.
+const MARGIN: f64 = 1.05;
+
+/// An early standard error is rough, so one round multiplies the replications by at most this.
+const MOST_GROWTH: f64 = 4.0;
 
 /// One cell's outcomes in one replication, with its share of the CPU time that the sample took.
 #[derive(Clone)]
@@ -25,6 +37,17 @@ pub(crate) struct Record {
     pub outcomes: Outcomes,
     pub warnings: Vec<String>,
     pub seconds: f64,
+}
+
+impl Record {
+    pub fn value(&self, outcome: usize) -> Option<f64> {
+        self.outcomes.as_ref().ok()?[outcome]
+    }
+
+    /// Why it has no outcomes, if it has none.
+    pub fn failure(&self) -> Option<String> {
+        self.outcomes.as_ref().err().map(ToString::to_string)
+    }
 }
 
 /// A run, with every replication's outcomes.
@@ -62,7 +85,7 @@ impl<'a> Plan<'a> {
         run
     }
 
-    /// Runs so few replications that a sound script may fail in all of them.
+    /// Runs the pinned replications. They are so few that a sound script may fail in all of them, so none is refused.
     pub(crate) fn run_pins(self, observer: &dyn Observer) -> crate::Result<Run<'a>> {
         let mut run = Run::new(self);
         run.experiment()
@@ -76,6 +99,70 @@ impl<'a> Plan<'a> {
             .flatten()
             .for_each(|record| run.insert(record));
         Ok(run)
+    }
+
+    /// One sample, and the outcomes on it of some of its design's `cells`.
+    ///
+    /// An error means that a script cannot go on, as when its worker does not start.
+    pub(crate) fn replicate(
+        &self,
+        design: usize,
+        cells: &[usize],
+        replication: usize,
+    ) -> varcoef_syntax::Result<Vec<Returned>> {
+        let stream = self.stream(design, replication);
+        let cells: Vec<&Cell> = cells.iter().map(|&cell| &self.experiment.cells[cell]).collect();
+        let on = |sample: &Sample| {
+            let mut all = Vec::with_capacity(cells.len());
+            for group in cells.chunk_by(|a, b| a.method.group() == b.method.group()) {
+                all.extend(self.answers(group, sample, stream.method_seed())?);
+            }
+            Ok(all)
+        };
+        match self.experiment.designs[design].generator.as_ref().map(|generator| generator.generate(stream)) {
+            Some(Ok(sample)) => on(&sample),
+            Some(Err(failure)) => {
+                Ok(cells.iter().map(|_| Returned::from(Err(failure.clone().into()))).collect())
+            }
+            None => on(self.datasets[&design].sample()),
+        }
+    }
+
+    /// Calls [`Plan::replicate`] so that the `observer` can cancel it. A script's error leaves the run incomplete.
+    fn try_replicate(
+        &self,
+        design: usize,
+        cells: &[usize],
+        replication: usize,
+        observer: &dyn Observer,
+    ) -> crate::Result<Vec<Returned>> {
+        let answers =
+            cancellable(observer, || self.replicate(design, cells, replication)).ok_or(Error::Cancelled)?;
+        answers.map_err(|error| Error::incomplete(error.to_string()))
+    }
+
+    /// Runs the `cells` of one group of methods on a sample.
+    fn answers(&self, cells: &[&Cell], sample: &Sample, seed: u64) -> varcoef_syntax::Result<Vec<Returned>> {
+        let design = &self.experiment.designs[cells[0].design];
+        if let Some((script, generator)) = self.experiment.script_of(cells[0]).zip(design.generator.as_ref())
+        {
+            let columns = &columns(generator, sample);
+            let call = |cell: &&Cell| {
+                let request = ScriptCall {
+                    sample,
+                    columns,
+                    parameters: &design.parameters,
+                    tuning: &cell.tuning,
+                    seed,
+                };
+                let answer = script.call(&request)?;
+                Ok(Returned { outcomes: vetted(Some(answer.outcomes), cell.method.outcomes()), ..answer })
+            };
+            return cells.iter().map(call).collect();
+        }
+        let tuned: Vec<_> = cells.iter().map(|cell| (&*cell.method, &cell.tuning)).collect();
+        let mut outcomes = run_group(&tuned, sample, seed, self.levels).into_iter();
+        Ok(cells.iter().map(|cell| vetted(outcomes.next(), cell.method.outcomes()).into()).collect())
     }
 }
 
@@ -96,7 +183,7 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// The run, or what kept it from its end.
+    /// The run if it finished, and otherwise the error that stopped it.
     pub fn completed(mut self) -> crate::Result<Self> {
         self.interruption.take().map_or(Ok(self), Err)
     }
@@ -112,11 +199,10 @@ impl<'a> Run<'a> {
     }
 
     pub(crate) fn insert(&mut self, record: Record) {
-        let Some(records) =
-            self.records.get_mut(&record.cell).filter(|_| record.replication < self.plan.most_reps())
-        else {
+        let Some(records) = self.records.get_mut(&record.cell) else { return };
+        if record.replication >= self.plan.most_reps() {
             return;
-        };
+        }
         let replication = record.replication;
         records.resize(records.len().max(replication + 1), None);
         // A script can fail for a cause outside itself, and succeed in a later run.
@@ -129,6 +215,11 @@ impl<'a> Run<'a> {
     /// The replications of a cell that count, in order.
     pub(crate) fn records(&self, cell: usize) -> impl Iterator<Item = &Record> {
         self.records[&cell].iter().take(self.reps[&cell]).flatten()
+    }
+
+    /// The replications that count, of every cell.
+    pub(crate) fn all_records(&self) -> impl Iterator<Item = &Record> + Clone {
+        self.records.iter().flat_map(|(cell, records)| records.iter().take(self.reps[cell]).flatten())
     }
 
     /// The samples that some cell still lacks, as a batch and a replication.
@@ -154,5 +245,154 @@ impl<'a> Run<'a> {
                 self.insert(Record { cell, replication, outcomes, warnings: Vec::new(), seconds: 0.0 });
             }
         }
+    }
+
+    /// Computes all that the plan calls for and the run lacks.
+    pub(crate) fn complete(&mut self, keep: Keep, observer: &dyn Observer) -> crate::Result<()> {
+        self.experiment().with_workers(|| {
+            self.plan.load_scripts()?;
+            loop {
+                self.compute(self.missing().collect(), keep, observer)?;
+                if !self.raise_reps(observer) {
+                    return self.refuse_scripts_without_entries();
+                }
+            }
+        })
+    }
+
+    pub(crate) fn compute(
+        &mut self,
+        mut samples: Vec<(usize, usize)>,
+        keep: Keep,
+        observer: &dyn Observer,
+    ) -> crate::Result<()> {
+        let clock = Instant::now();
+        let count = samples.len();
+        observer.expect(count);
+        let first = FIRST_SAMPLES.max(2 * self.plan.batches.len());
+        let mut done = Vec::new();
+        if count >= first && !self.plan.scripts().is_empty() {
+            done = self.compute_in_parallel(samples.drain(..first).collect(), keep, observer)?;
+            self.refuse_scripts_that_only_fail(&done)?;
+        }
+        done.extend(self.compute_in_parallel(samples, keep, observer)?);
+        self.review_scripts(&done, observer)?;
+        done.into_iter().flatten().for_each(|record| self.insert(record));
+        self.computed_samples += count;
+        self.elapsed += clock.elapsed();
+        Ok(())
+    }
+
+    fn compute_in_parallel(
+        &self,
+        samples: Vec<(usize, usize)>,
+        keep: Keep,
+        observer: &dyn Observer,
+    ) -> crate::Result<Vec<Vec<Record>>> {
+        let replicate = |(batch, replication): (usize, usize)| {
+            let records = self.compute_sample(batch, replication, observer)?;
+            observer.sample_done();
+            keep(&records).map(|()| records)
+        };
+        let replicate_all = |task: Vec<(usize, usize)>| -> crate::Result<Vec<_>> {
+            if let [alone] = task[..] {
+                return Ok(vec![replicate(alone)?]);
+            }
+            let mut shared = SharedWork::default();
+            task.into_iter().map(|sample| shared.next_sample(|| replicate(sample))).collect()
+        };
+        // A script may be slow enough that the last few samples are worth sharing out.
+        let most_together = if self.experiment().scripts.is_empty() { 8 } else { 1 };
+        let tasks = self.tasks(samples).into_par_iter().with_max_len(most_together);
+        let done: Vec<Vec<Vec<Record>>> = tasks.map(replicate_all).collect::<crate::Result<_>>()?;
+        Ok(done.into_iter().flatten().collect())
+    }
+
+    /// The `samples`, with those together that share their random numbers through `same_draws`. Scripts share no work.
+    fn tasks(&self, samples: Vec<(usize, usize)>) -> Vec<Vec<(usize, usize)>> {
+        let experiment = self.experiment();
+        let mut first_with_stream = BTreeMap::new();
+        let mut leaders = Vec::new();
+        for (position, batch) in self.plan.batches.iter().enumerate() {
+            let design = &experiment.designs[batch.design];
+            let stream = (&design.process, design.stream_parameters.to_string());
+            let shares = design.has_same_draws && experiment.scripts.is_empty();
+            leaders.push(if shares {
+                *first_with_stream.entry(stream).or_insert(position)
+            } else {
+                position
+            });
+        }
+        let mut tasks: IndexMap<(usize, usize), Vec<(usize, usize)>> = IndexMap::new();
+        for (batch, replication) in samples {
+            tasks.entry((leaders[batch], replication)).or_default().push((batch, replication));
+        }
+        tasks.into_values().collect()
+    }
+
+    fn compute_sample(
+        &self,
+        batch: usize,
+        replication: usize,
+        observer: &dyn Observer,
+    ) -> crate::Result<Vec<Record>> {
+        let clock = ThreadTime::try_now();
+        let cells: Vec<usize> = self.lacking(batch, replication).collect();
+        let design = self.plan.batches[batch].design;
+        let answers = self.plan.try_replicate(design, &cells, replication, observer)?;
+        let own_time = clock.and_then(|clock| clock.try_elapsed()).unwrap_or_default();
+        let share = own_time.as_secs_f64() / cells.len() as f64;
+        let record = |(cell, Returned { outcomes, warnings, seconds, .. })| Record {
+            cell,
+            replication,
+            outcomes,
+            warnings,
+            seconds: share + seconds,
+        };
+        Ok(cells.into_iter().zip(answers).map(record).collect())
+    }
+
+    /// Gives more replications to the cells whose Monte Carlo error is above the target, and says whether any got more.
+    /// The rounds depend on the outcomes alone, so a resumed run repeats them.
+    pub(crate) fn raise_reps(&mut self, observer: &dyn Observer) -> bool {
+        let Some(target) = self.plan.target_se else { return false };
+        let mut raised = self.reps.clone();
+        let mut short = 0;
+        for entry in self.plan.entries.iter().filter(|entry| entry.beside.is_none()) {
+            let row = self.row(entry);
+            let count = self.values(entry.cell, entry.outcome).len();
+            let error = if row.mostly_failed() { 0.0 } else { entry.summary.cautious_error(&row, count) };
+            if error > target {
+                let wanted =
+                    (row.reps as f64 * (MARGIN * (error / target).powi(2)).min(MOST_GROWTH)).ceil() as usize;
+                short += usize::from(row.reps == self.plan.most_reps());
+                for cell in entry.cells() {
+                    raised
+                        .entry(cell)
+                        .and_modify(|reps| *reps = wanted.min(self.plan.most_reps()).max(*reps));
+                }
+            }
+        }
+        let has_grown = std::mem::replace(&mut self.reps, raised) != self.reps;
+        if !has_grown && short > 0 {
+            observer.note(
+                format!(
+                    "{short} entries are short of the target at the limit of {} replications",
+                    self.plan.most_reps()
+                )
+                .into(),
+            );
+        }
+        has_grown
+    }
+}
+
+/// Turns a wrong number of values, or one that is not finite, into a failure.
+fn vetted(outcomes: Option<Outcomes>, names: &[&str]) -> Outcomes {
+    let values = outcomes.transpose()?.filter(|values| values.len() == names.len());
+    let values = values.ok_or_else(|| Failure::new("the method returned the wrong number of values"))?;
+    match names.iter().zip(&values).find(|(_, value)| value.is_some_and(|value| !value.is_finite())) {
+        Some((name, _)) => Err(Failure::new(format!("`{name}` is NaN or infinite"))),
+        None => Ok(values),
     }
 }

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use varcoef_analysis::CurveBesideTruth;
 use varcoef_models::quantile;
 
-use super::Run;
-use crate::experiment::Entry;
-use crate::summary::BOX_PROBABILITIES;
-use crate::{Results, Row};
+use super::{Record, Run};
+use crate::experiment::{Entry, ShownFit};
+use crate::summary::{BOX_PROBABILITIES, Linearised, Summary};
+use crate::{Failure, Results, Row, SampleFigure, SamplePoint};
 
 impl Run<'_> {
     /// The summaries, compared with the published values.
@@ -16,15 +17,8 @@ impl Run<'_> {
         let rows = |beside| {
             plan.entries.iter().filter(|entry| entry.beside == beside).map(|entry| self.row(entry)).collect()
         };
-        let mut failures = BTreeMap::new();
-        for failure in plan
-            .cells()
-            .flat_map(|cell| self.records(cell))
-            .filter_map(|record| record.outcomes.as_ref().err())
-        {
-            *failures.entry(failure.to_string()).or_default() += 1;
-        }
-        let mut warnings = self.warnings();
+        let failures = counted(self.all_records().filter_map(Record::failure));
+        let mut warnings = counted(self.all_records().flat_map(|record| record.warnings.clone()));
         Results {
             curves: self.sample_curves(&mut warnings),
             rows: rows(None),
@@ -43,8 +37,7 @@ impl Run<'_> {
 
     /// The values of one of a cell's outcomes, sorted, less the replications that have none.
     pub(crate) fn values(&self, cell: usize, outcome: usize) -> Vec<f64> {
-        let mut values: Vec<f64> =
-            self.records(cell).filter_map(|record| record.outcomes.as_ref().ok()?[outcome]).collect();
+        let mut values: Vec<f64> = self.records(cell).filter_map(|record| record.value(outcome)).collect();
         values.sort_by(f64::total_cmp);
         values
     }
@@ -52,14 +45,14 @@ impl Run<'_> {
     pub(crate) fn row(&self, entry: &Entry) -> Row {
         let mut row =
             Row { key: entry.key.clone(), is_observed: self.plan.experiment.is_observed(), ..Row::default() };
-        let found = match self.paired(entry) {
-            Some(paired) => {
-                row.reps = paired.reps;
-                row.failed = paired.reps - paired.complete;
-                paired.found.map(|found| (found.estimate, found.error()))
+        let experiment = self.plan.experiment;
+        let is_paired = match entry.summary {
+            Summary::SizeAdjustedPower(_) => {
+                experiment.designs[experiment.cells[entry.cell].design].has_same_draws
             }
-            None => self.unpaired(entry, &mut row),
+            summary => matches!(summary, Summary::Difference | Summary::SeOverSd(_)),
         };
+        let found = if is_paired { self.paired(entry, &mut row) } else { self.unpaired(entry, &mut row) };
         // One replication has no spread, and a spread of zero no ratio.
         if let Some((estimate, error)) = found.filter(|(estimate, _)| estimate.is_finite()) {
             row.estimate = Some(six_digits(estimate));
@@ -82,6 +75,108 @@ impl Run<'_> {
         row.quantiles = is_boxed.then(|| BOX_PROBABILITIES.map(|p| six_digits(quantile(&values, p))));
         Some(entry.summary.estimate(&values, &under_null.unwrap_or_default()))
     }
+
+    /// The estimate and its error, over the replications in which every input has a value. It fills in the `row`'s counts.
+    fn paired(&self, entry: &Entry, row: &mut Row) -> Option<(f64, Option<f64>)> {
+        let record = |cell: usize, replication: usize| self.records[&cell].get(replication)?.as_ref();
+        let all: Vec<(usize, usize)> = entry.terms().iter().flat_map(inputs).collect();
+        let fewest = all.iter().map(|(cell, _)| self.reps[cell]).min()?;
+        let mut replications: Vec<usize> = (0..fewest).collect();
+        replications.retain(|&replication| all.iter().all(|&(cell, _)| record(cell, replication).is_some()));
+        row.reps = replications.len();
+        let value =
+            |(cell, outcome): (usize, usize), replication: usize| record(cell, replication)?.value(outcome);
+        replications.retain(|&replication| all.iter().all(|&input| value(input, replication).is_some()));
+        row.failed = row.reps - replications.len();
+        replications.first()?;
+        let linearised = |term: &Entry| {
+            let column =
+                |input| replications.iter().filter_map(|&replication| value(input, replication)).collect();
+            let columns: Vec<Vec<f64>> = inputs(term).map(column).collect();
+            Linearised::new(term.summary, &columns[0], columns.get(1).map_or(&[], Vec::as_slice))
+        };
+        let found = entry.terms().iter().map(linearised).reduce(|own, other| own.less(&other))?;
+        Some((found.estimate, found.error()))
+    }
+
+    /// The points of every [`SampleFigure`] whose cells were run. Its sample is drawn again and refitted, so that no
+    /// replication need store a curve. A fit that fails is left out, and named in the `warnings`.
+    fn sample_curves(&self, warnings: &mut BTreeMap<String, usize>) -> Vec<SamplePoint> {
+        let mut points = Vec::new();
+        for figure in &self.experiment().presentation().sample_figures {
+            let Some(replication) = self.median_replication(figure) else { continue };
+            for fit in &figure.fits {
+                match self.curves(figure, fit, replication) {
+                    Ok(found) => points.extend(found),
+                    Err(failure) => {
+                        *warnings.entry(format!("{} lacks a fit: {failure}", figure.name)).or_default() += 1;
+                    }
+                }
+            }
+        }
+        points
+    }
+
+    /// The replication with the median error, among those that have all the outcomes; of two, the lower.
+    fn median_replication(&self, figure: &SampleFigure) -> Option<usize> {
+        let mut errors: BTreeMap<usize, Vec<f64>> = BTreeMap::new();
+        for &(cell, outcome) in &figure.ranked_by {
+            self.reps.get(&cell)?;
+            for record in self.records(cell) {
+                let error = record.value(outcome);
+                errors.entry(record.replication).or_default().extend(error);
+            }
+        }
+        errors.retain(|_, errors| errors.len() == figure.ranked_by.len());
+        let mut totals: Vec<(f64, usize)> =
+            errors.into_iter().map(|(replication, errors)| (errors.iter().sum(), replication)).collect();
+        totals.sort_by(|a, b| a.0.total_cmp(&b.0));
+        Some(totals[totals.len().checked_sub(1)? / 2].1)
+    }
+
+    fn curves(
+        &self,
+        figure: &SampleFigure,
+        fit: &ShownFit,
+        replication: usize,
+    ) -> Result<Vec<SamplePoint>, Failure> {
+        let cell = &self.experiment().cells[fit.cell];
+        let generator = self.experiment().designs[cell.design].generator.as_ref();
+        let generator = generator.ok_or_else(|| Failure::new("observed data have no true curves"))?;
+        let stream = self.plan.stream(cell.design, replication);
+        let curves = cell.method.curves(&generator.generate(stream)?, &fit.tuning, stream.method_seed())?;
+        let [_, regressors, ..] = generator.names();
+        let mut points = Vec::new();
+        for (regressor, CurveBesideTruth { at, truth, estimates, .. }) in regressors.into_iter().zip(curves) {
+            points.extend(at.into_iter().zip(truth).zip(estimates).map(|((at, truth), band)| SamplePoint {
+                figure: figure.name.clone(),
+                replication,
+                series: fit.series.as_ref().map(ToString::to_string).unwrap_or_default(),
+                regressor: regressor.to_owned(),
+                at: six_digits(at),
+                truth: six_digits(truth),
+                estimate: band.map(|band| six_digits(band.value)),
+                ends: band.and_then(|band| band.ends).map(|ends| ends.map(six_digits)),
+            }));
+        }
+        Ok(points)
+    }
+}
+
+/// The cell and the outcome of a term's values, and of the values that they are paired with, if any.
+fn inputs(term: &Entry) -> impl Iterator<Item = (usize, usize)> {
+    let partners = match term.summary {
+        Summary::SeOverSd(standard_error) => Some((term.cell, standard_error)),
+        _ => term.null_cell.map(|cell| (cell, term.outcome)),
+    };
+    [(term.cell, term.outcome)].into_iter().chain(partners)
+}
+
+/// How often each text occurs.
+fn counted(texts: impl Iterator<Item = String>) -> BTreeMap<String, usize> {
+    let mut counts = BTreeMap::new();
+    texts.for_each(|text| *counts.entry(text).or_default() += 1);
+    counts
 }
 
 /// Far more digits than Monte Carlo error leaves, and few enough that processors which round differently

@@ -8,13 +8,16 @@ use std::path::{Path, PathBuf};
 
 use varcoef_data::{Error, Result, remove_if_present, write_file};
 
-use super::{manifest, pins, raw, tables};
+pub(super) const TABLES: [&str; 4] = ["summary.csv", "quantiles.csv", "beside.csv", "curves.csv"];
+pub(super) const PINS: &str = "pins.json";
+pub(super) const MANIFEST: &str = "manifest.json";
+pub(super) const RAW: &str = "raw/replications.parquet";
 
 const STAGING: &str = "raw/staging";
 const PENDING: &str = "raw/pending";
 
 #[derive(Clone, Copy)]
-enum Step {
+enum InstallStep {
     Commit,
     Copy(&'static str),
     /// The raw replications are large, and no reader needs them.
@@ -25,29 +28,33 @@ enum Step {
 
 /// The folder that holds the whole results of `folder`.
 pub(super) fn current(folder: &Path) -> PathBuf {
-    Some(folder.join(PENDING)).filter(|pending| pending.is_dir()).unwrap_or_else(|| folder.to_owned())
+    if folder.join(PENDING).is_dir() { folder.join(PENDING) } else { folder.to_owned() }
 }
 
 /// Finishes what an earlier run left pending, and gives an empty folder for the next files.
 pub(super) fn prepare(folder: &Path) -> Result<PathBuf> {
-    Step::Clear.take(folder)?;
+    InstallStep::Clear.take(folder)?;
     if folder.join(PENDING).is_dir() {
         steps().skip(1).try_for_each(|step| step.take(folder))?;
     }
     Ok(folder.join(STAGING))
 }
 
-/// Makes the files in the folder that [`prepare`] gave the results of `folder`.
+/// Installs the files that were written into the folder from [`prepare`].
 pub(super) fn install(folder: &Path) -> Result<()> {
     steps().try_for_each(|step| step.take(folder))
 }
 
-fn steps() -> impl Iterator<Item = Step> {
-    let copies = tables::FILES.into_iter().chain([pins::FILE, manifest::FILE]).map(Step::Copy);
-    [Step::Commit].into_iter().chain(copies).chain([Step::MoveRaw, Step::Retire, Step::Clear])
+fn steps() -> impl Iterator<Item = InstallStep> {
+    let copies = TABLES.into_iter().chain([PINS, MANIFEST]).map(InstallStep::Copy);
+    [InstallStep::Commit].into_iter().chain(copies).chain([
+        InstallStep::MoveRaw,
+        InstallStep::Retire,
+        InstallStep::Clear,
+    ])
 }
 
-impl Step {
+impl InstallStep {
     fn take(self, folder: &Path) -> Result<()> {
         let [staging, pending] = [STAGING, PENDING].map(|name| folder.join(name));
         let rename = |from: &Path, to: &Path| fs::rename(from, to).map_err(|error| Error::new(to, error));
@@ -59,9 +66,7 @@ impl Step {
                     fs::read(pending.join(name)).map_err(|error| Error::new(pending.join(name), error))?;
                 write_file(&folder.join(name), contents)
             }
-            Self::MoveRaw if pending.join(raw::FILE).exists() => {
-                rename(&pending.join(raw::FILE), &folder.join(raw::FILE))
-            }
+            Self::MoveRaw if pending.join(RAW).exists() => rename(&pending.join(RAW), &folder.join(RAW)),
             Self::Retire => rename(&pending, &staging),
             Self::Clear if staging.exists() => {
                 fs::remove_dir_all(&staging).map_err(|error| Error::new(staging, error))
@@ -79,17 +84,17 @@ mod tests {
     fn staged() -> tempfile::TempDir {
         let folder = tempfile::tempdir().unwrap();
         let staging = prepare(folder.path()).unwrap();
-        for name in tables::FILES.into_iter().chain([manifest::FILE, raw::FILE]) {
+        for name in TABLES.into_iter().chain([MANIFEST, RAW]) {
             write_file(&folder.path().join(name), "old").unwrap();
             write_file(&staging.join(name), "new").unwrap();
         }
-        fs::remove_file(staging.join(tables::FILES[2])).unwrap();
+        fs::remove_file(staging.join(TABLES[2])).unwrap();
         folder
     }
 
     fn contents(folder: &Path) -> String {
         let read = |name| fs::read_to_string(folder.join(name)).unwrap_or_else(|_| "none".to_owned());
-        tables::FILES.into_iter().chain([manifest::FILE]).map(read).collect::<Vec<_>>().join(" ")
+        TABLES.into_iter().chain([MANIFEST]).map(read).collect::<Vec<_>>().join(" ")
     }
 
     #[test]
@@ -107,11 +112,11 @@ mod tests {
     #[test]
     fn a_refusal_costs_neither_the_old_manifest_nor_the_new_results() {
         let folder = staged();
-        let blocked = folder.path().join(tables::FILES[0]);
+        let blocked = folder.path().join(TABLES[0]);
         fs::remove_file(&blocked).unwrap();
         fs::create_dir(&blocked).unwrap();
         assert!(install(folder.path()).is_err());
-        assert_eq!(fs::read_to_string(folder.path().join(manifest::FILE)).unwrap(), "old");
+        assert_eq!(fs::read_to_string(folder.path().join(MANIFEST)).unwrap(), "old");
         assert_eq!(contents(&current(folder.path())), "new new none new new");
     }
 }

@@ -1,26 +1,31 @@
-//! The files in which a run's results are saved.
+//! A results folder: saving a run in it, and loading the results with the conjectures about them.
 
-mod conjectures;
 mod install;
 mod manifest;
-mod origin;
 mod pins;
 mod raw;
 mod tables;
 
 use std::path::{Path, PathBuf};
 
-use varcoef_data::children;
+use varcoef_data::{children, read_text, write_file};
 use varcoef_syntax::{Piece, message};
 
+use crate::catalog::{CUSTOM, EXPERIMENTS};
+use crate::experiment::claims_to_explain;
 use crate::summary::Summary;
-use crate::{Beside, Catalog, Error, Experiment, FigureKind, Result, Results, Run};
-pub use manifest::Provenance;
+use crate::{Beside, Catalog, Error, Experiment, FigureKind, Result, Results, Run, Status};
+use install::{MANIFEST, PINS, RAW, TABLES};
+pub use manifest::Manifest;
 pub(crate) use manifest::read_versioned;
 pub(crate) use pins::{PINNED_REPS, Pins};
 
 /// The file that marks a run as unfinished.
 pub(crate) const MARK: &str = "INCOMPLETE.txt";
+
+/// It holds the full path of the study's own file, which tells apart two studies of one name. That path is of no use on
+/// another machine, so it is not in the manifest.
+const ORIGIN: &str = "raw/origin.txt";
 
 impl Results {
     /// Reads what [`Run::save`] stored in `folder`. The raw replications are not needed.
@@ -41,10 +46,10 @@ impl Results {
     pub fn store_comparison(&self, experiment: &Experiment, folder: &Path) -> Result<()> {
         install::prepare(folder)?;
         tables::write(experiment, self, folder)?;
-        Ok(manifest::renew(experiment, self, folder)?)
+        Ok(Manifest::load(folder)?.write(experiment, self, folder)?)
     }
 
-    /// An edit of a script leaves them current unless it `minds_code`.
+    /// Loads the results with the comparison that was stored. An edited script outdates them only if it `minds_code`.
     pub(crate) fn load_as_stored(experiment: &Experiment, folder: &Path, minds_code: bool) -> Result<Self> {
         let files = install::current(folder);
         if Self::is_unfinished(folder) && !Self::are_in(folder) {
@@ -57,7 +62,7 @@ impl Results {
                 " shows what it has"
             )));
         }
-        let manifest = manifest::read(&files)?;
+        let manifest = Manifest::load(folder)?;
         let rows = tables::read_summary(experiment, &files)?;
         // Boxplots that were added to the file later need quantiles that the run did not keep.
         let lacks_quantiles = experiment.entries.iter().any(|entry| experiment.keeps_quantiles(entry))
@@ -84,11 +89,7 @@ impl Results {
 
     /// The files of numbers that [`Run::save`] replaces in `folder`.
     pub fn files_in(folder: &Path) -> Vec<PathBuf> {
-        tables::FILES
-            .into_iter()
-            .chain([pins::FILE, manifest::FILE, raw::FILE])
-            .map(|name| folder.join(name))
-            .collect()
+        TABLES.into_iter().chain([PINS, MANIFEST, RAW]).map(|name| folder.join(name)).collect()
     }
 
     /// The names of the experiments that have results under `root`.
@@ -102,12 +103,35 @@ impl Results {
 
     /// Whether some run in `folder` has finished.
     pub fn are_in(folder: &Path) -> bool {
-        install::current(folder).join(manifest::FILE).exists()
+        install::current(folder).join(MANIFEST).exists()
     }
 
     /// Whether a run in `folder` has started and not finished. Any results there are an earlier run's.
     pub fn is_unfinished(folder: &Path) -> bool {
         folder.join(MARK).exists()
+    }
+
+    /// Adds the conjectures about `experiment`, with their results from beside `folder` or from the catalog's own.
+    ///
+    /// [`Results::load`] and [`crate::Run::save`] have done this.
+    pub fn explain(&mut self, experiment: &Experiment, folder: &Path) {
+        if experiment.status() != Status::Printed {
+            return;
+        }
+        let usual = experiment.catalog.root().join("results");
+        let beside = if folder.ends_with(experiment.name()) { folder.ancestors().nth(2) } else { None };
+        let roots: Vec<&Path> = beside.into_iter().chain([usual.as_path()]).collect();
+        let explanation = |conjecture: Experiment| {
+            let load = |folder: &Path| {
+                Self::load(conjecture.for_results_in(folder).ok()?.as_ref().unwrap_or(&conjecture), folder)
+                    .ok()
+            };
+            let stored = roots.iter().filter_map(|root| load(&root.join(conjecture.name())));
+            let full = stored.into_iter().find(|own| own.as_specified && own.is_current);
+            conjecture.explanation(full.as_ref(), experiment, self)
+        };
+        let conjectures = experiment.catalog.conjectures_about(experiment.name(), &roots);
+        self.explanations = conjectures.into_iter().filter_map(explanation).collect();
     }
 }
 
@@ -127,7 +151,7 @@ impl Catalog {
     /// has become of its settings, and not run.
     pub fn stored_experiment(&self, folder: &Path) -> Result<Experiment> {
         let files = install::current(folder);
-        let manifest = manifest::read(&files)?;
+        let manifest = Manifest::load(folder)?;
         let lacking = || varcoef_data::Error::new(folder, "the manifest holds no experiment");
         let mut experiment = manifest.experiment(self).ok_or_else(lacking)??;
         if manifest.record.has_retired_procedure() {
@@ -143,13 +167,35 @@ impl Catalog {
         }
         Ok(experiment)
     }
+
+    /// The conjectures about the experiment `table`. A faulty one is left out, and refused when it is itself read.
+    ///
+    /// Conjectures in a user's own files are known by their results under `roots`. They bear only on one's own tables,
+    /// so that running one changes none of the catalog's results.
+    fn conjectures_about(&self, table: &str, roots: &[&Path]) -> Vec<Experiment> {
+        let in_catalog = |name: String| {
+            let source = self.files().read(Path::new(&format!("{EXPERIMENTS}/{name}.toml"))).ok()?;
+            claims_to_explain(&name, &source, table)
+                .then(|| Experiment::read(&name, &source, &self.files()).ok())?
+        };
+        if !table.starts_with(&format!("{CUSTOM}/")) {
+            return self.experiment_names().into_iter().filter_map(in_catalog).collect();
+        }
+        let folders = roots.iter().flat_map(|root| children(&root.join(CUSTOM)));
+        let mut own: Vec<Experiment> =
+            folders.filter_map(|folder| self.stored_experiment(&folder).ok()).collect();
+        own.retain(|experiment| experiment.conjecture().is_some());
+        own.sort_by(|a, b| a.name().cmp(b.name()));
+        own.dedup_by(|a, b| a.name() == b.name());
+        own
+    }
 }
 
 impl Experiment {
     /// The experiment as its file was understood when the results in `folder` were stored. So medians stay medians,
     /// and the results of a retired procedure are shown as they were run.
     pub fn as_stored_in(self, folder: &Path) -> Result<Self> {
-        match manifest::read(&install::current(folder)) {
+        match Manifest::load(folder) {
             Ok(stored) if stored.record.has_retired_procedure() => self.catalog.stored_experiment(folder),
             _ => Ok(self.for_results_in(folder)?.unwrap_or(self)),
         }
@@ -157,13 +203,13 @@ impl Experiment {
 
     /// The experiment with the summaries of the results in `folder`, or `None` if it has those.
     pub(crate) fn for_results_in(&self, folder: &Path) -> Result<Option<Self>> {
-        match manifest::read(&install::current(folder)) {
+        match Manifest::load(folder) {
             Ok(stored) if stored.record.has_median_default() => self.with_median_default(),
             _ => Ok(None),
         }
     }
 
-    /// `None` if that changes no summary.
+    /// The experiment with the median as its default summary, or `None` if that changes no entry.
     pub(crate) fn with_median_default(&self) -> Result<Option<Self>> {
         if !self.may_have_been_medians() {
             return Ok(None);
@@ -180,6 +226,39 @@ impl Experiment {
     fn summaries(&self) -> impl Iterator<Item = Summary> {
         self.entries.iter().flat_map(|entry| entry.terms()).map(|term| term.summary)
     }
+
+    /// The full path of a file of one's own.
+    fn origin(&self) -> Option<PathBuf> {
+        if self.selector() == self.name() { None } else { Path::new(self.selector()).canonicalize().ok() }
+    }
+
+    /// Refuses a `folder` that holds the finished results of another file with another design.
+    pub fn check_owns(&self, folder: &Path) -> Result<()> {
+        let (Some(own), Ok(stored)) = (self.origin(), Manifest::load(folder)) else {
+            return Ok(());
+        };
+        // After a project is moved, only the path as it was typed says whose results these are.
+        let recorded = read_text(&folder.join(ORIGIN)).ok().map(PathBuf::from).filter(|path| path.exists());
+        let other = recorded.or_else(|| Some(stored.experiment_file()?.name().into()));
+        match other.filter(|other| other.canonicalize().ok() != Some(own.clone()) && !stored.describes(self))
+        {
+            Some(other) => {
+                let problem = format!(
+                    "this folder holds the results of another study, {}; rename {}, store its results elsewhere, or \
+                     remove the folder",
+                    other.display(),
+                    self.selector()
+                );
+                Err(varcoef_data::Error::new(folder, problem).into())
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn record_origin(&self, folder: &Path) -> varcoef_data::Result<()> {
+        self.origin()
+            .map_or(Ok(()), |path| write_file(&folder.join(ORIGIN), path.as_os_str().as_encoded_bytes()))
+    }
 }
 
 impl Run<'_> {
@@ -195,11 +274,12 @@ impl Run<'_> {
         let store = || {
             let staging = install::prepare(folder)?;
             tables::write(experiment, &results, &staging)?;
-            raw::write(self, &staging.join(raw::FILE))?;
+            raw::write(self, &staging.join(RAW))?;
             if !experiment.is_observed() {
                 self.pins(folder, is_repeat).write(&staging)?;
             }
-            manifest::write(self, &results, is_repeat.then_some(folder), &staging)?;
+            let earlier = if is_repeat { Manifest::load(folder).ok() } else { None };
+            Manifest::of(self, &results, earlier).write(experiment, &results, &staging)?;
             install::install(folder)?;
             experiment.record_origin(folder)
         };
@@ -207,7 +287,8 @@ impl Run<'_> {
         Ok(results)
     }
 
-    /// A repeat keeps the pins in `folder` while they hold, since processors may round their last digit differently.
+    /// The pins to store. A run that repeats the results in `folder` keeps their pins while those hold,
+    /// since processors may round their last digit differently.
     fn pins(&self, folder: &Path, is_repeat: bool) -> Pins {
         let hold = |pins: &Pins| pins.levels() == self.plan.levels && pins.moved_in(self).is_empty();
         match Pins::read(folder) {

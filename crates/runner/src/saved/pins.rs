@@ -9,13 +9,13 @@ use serde_json::json;
 use varcoef_analysis::Levels;
 use varcoef_data::{Result, write_file};
 
-use super::read_versioned;
+use super::install::{PINS, current};
+use super::manifest::read_versioned;
 use crate::experiment::Entry;
 use crate::run::{is_same_outcome, six_digits};
 use crate::summary::Summary;
 use crate::{Experiment, Plan, Run};
 
-pub(super) const FILE: &str = "pins.json";
 const FORMAT_VERSION: u64 = 1;
 
 /// How many replications of a cell are pinned.
@@ -54,9 +54,9 @@ impl Pins {
         }
     }
 
-    /// Those of the results in `folder`, if they have any.
+    /// The pins of the results in `folder`, if they have any.
     pub fn read(folder: &Path) -> Result<Option<Self>> {
-        let path = super::install::current(folder).join(FILE);
+        let path = current(folder).join(PINS);
         path.exists().then(|| read_versioned(&path, FORMAT_VERSION)).transpose()
     }
 
@@ -69,7 +69,7 @@ impl Pins {
             .collect();
         let levels = json!(self.stopped_early_for_levels);
         let head = format!("\"version\":{FORMAT_VERSION},\"stopped_early_for_levels\":{levels}");
-        write_file(&folder.join(FILE), format!("{{{head},\"cells\":{{\n{}\n}}}}\n", lines.join(",\n")))
+        write_file(&folder.join(PINS), format!("{{{head},\"cells\":{{\n{}\n}}}}\n", lines.join(",\n")))
     }
 
     pub fn levels(&self) -> Option<Levels> {
@@ -99,7 +99,7 @@ impl Pins {
 
 fn first_values(run: &Run, cell: usize, outcome: usize) -> Vec<Option<f64>> {
     let records = run.records(cell).take(PINNED_REPS);
-    records.map(|record| record.outcomes.as_ref().ok()?[outcome].map(six_digits)).collect()
+    records.map(|record| record.value(outcome).map(six_digits)).collect()
 }
 
 /// Each cell under the name of every entry that reads it. Unlike its settings, those names come from the file alone.

@@ -12,13 +12,11 @@ use crate::Run;
 use crate::experiment::{Entry, counts_draws};
 use crate::selection::spelt;
 
-pub(super) const FILE: &str = "raw/replications.parquet";
-
 /// The measure of a cell that no entry shows, and that only serves as the null or the other side of one.
 const REFERENCE: &str = "reference";
 
 /// One cell's replications under one set of keys.
-struct Block<'a> {
+struct CellRows<'a> {
     cell: usize,
     /// The grid's keys, by name; none for a reference.
     keys: Vec<(&'a str, &'a Value)>,
@@ -46,7 +44,7 @@ pub(super) fn write(run: &Run, path: &Path) -> Result<()> {
         for (outcome, name) in cell.method.outcomes().iter().enumerate() {
             let column = outcomes.entry(name).or_insert_with(|| vec![None; reps.iter().sum()]);
             for (value, record) in column[first_row..].iter_mut().zip(run.records(block.cell)) {
-                *value = record.outcomes.as_ref().ok().and_then(|values| values[outcome]);
+                *value = record.value(outcome);
             }
         }
         first_row += reps[position];
@@ -63,11 +61,11 @@ pub(super) fn write(run: &Run, path: &Path) -> Result<()> {
 }
 
 /// The dots in the names keep these columns apart from any parameter's.
-fn about_replications(run: &Run, blocks: &[Block]) -> Vec<(String, Column)> {
+fn about_replications(run: &Run, blocks: &[CellRows]) -> Vec<(String, Column)> {
     let rows = || blocks.iter().flat_map(|block| run.records(block.cell).map(move |record| (block, record)));
     let indices = rows().map(|(_, record)| Some(record.replication as f64));
     let measures = rows().map(|(block, _)| block.measure.map(str::to_owned));
-    let failures = rows().map(|(_, record)| record.outcomes.as_ref().err().map(ToString::to_string));
+    let failures = rows().map(|(_, record)| record.failure());
     let mut columns = vec![
         ("replication.index".to_owned(), Column::Numbers(indices.collect())),
         ("replication.measure".to_owned(), Column::Text(measures.collect())),
@@ -82,15 +80,19 @@ fn about_replications(run: &Run, blocks: &[Block]) -> Vec<(String, Column)> {
 }
 
 /// If the bootstraps stop early, a column for each of their p-values that says where it is only a lower bound.
-fn bounds<'a>(run: &Run, blocks: &[Block], outcomes: impl Iterator<Item = &'a str>) -> Vec<(String, Column)> {
+fn bounds<'a>(
+    run: &Run,
+    blocks: &[CellRows],
+    outcomes: impl Iterator<Item = &'a str>,
+) -> Vec<(String, Column)> {
     let Some([smallest, largest]) = run.plan.levels.map(Levels::ends) else { return Vec::new() };
     let column = |name: &str| {
-        let of_block = |block: &Block| {
+        let of_block = |block: &CellRows| {
             let cell = &run.plan.experiment.cells[block.cell];
             let outcome =
                 cell.method.outcomes().iter().position(|own| *own == name && counts_draws(cell, name));
             run.records(block.cell).map(move |record| {
-                let p_value = record.outcomes.as_ref().ok()?[outcome?]?;
+                let p_value = record.value(outcome?)?;
                 Some(!(smallest..=largest).contains(&p_value))
             })
         };
@@ -102,7 +104,7 @@ fn bounds<'a>(run: &Run, blocks: &[Block], outcomes: impl Iterator<Item = &'a st
 
 /// A cell that stands behind several values of a key, as when its method ignores that setting, has a block for each.
 /// Every row of the summary then finds its replications by the columns that the two files share.
-fn blocks<'a>(run: &Run<'a>) -> Vec<Block<'a>> {
+fn blocks<'a>(run: &Run<'a>) -> Vec<CellRows<'a>> {
     let experiment = run.plan.experiment;
     let names = experiment.keys();
     let kept: Vec<usize> =
@@ -115,13 +117,14 @@ fn blocks<'a>(run: &Run<'a>) -> Vec<Block<'a>> {
         .map(|entry| (entry.cell, kept_keys(entry)))
         .collect();
 
-    let mut by_cell: BTreeMap<usize, Vec<Block>> = run.reps.keys().map(|&cell| (cell, Vec::new())).collect();
+    let mut by_cell: BTreeMap<usize, Vec<CellRows>> =
+        run.reps.keys().map(|&cell| (cell, Vec::new())).collect();
     let mut seen = HashSet::new();
     for &entry in entries {
         let identity = (entry.cell, kept_keys(entry));
-        let beside = entry.beside.filter(|_| !in_summary.contains(&identity));
+        let beside = if in_summary.contains(&identity) { None } else { entry.beside };
         if seen.insert((identity, beside)) {
-            by_cell.entry(entry.cell).or_default().push(Block {
+            by_cell.entry(entry.cell).or_default().push(CellRows {
                 cell: entry.cell,
                 keys: kept.iter().map(|&key| (names[key].as_str(), &entry.key[key])).collect(),
                 measure: beside.map(|index| experiment.presentation().beside[index].name.as_str()),
@@ -129,7 +132,7 @@ fn blocks<'a>(run: &Run<'a>) -> Vec<Block<'a>> {
         }
     }
     for (&cell, blocks) in by_cell.iter_mut().filter(|(_, blocks)| blocks.is_empty()) {
-        blocks.push(Block { cell, keys: Vec::new(), measure: Some(REFERENCE) });
+        blocks.push(CellRows { cell, keys: Vec::new(), measure: Some(REFERENCE) });
     }
     by_cell.into_values().flatten().collect()
 }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use varcoef_data::{Error, Result, TextTable, read_text, remove_if_present};
 use varcoef_syntax::Value;
 
+use super::install::TABLES;
 use crate::selection::distinct;
 use crate::{Experiment, Results, Row, SamplePoint};
 
@@ -14,13 +15,11 @@ struct Format {
     columns: &'static [&'static str],
 }
 
-const SUMMARY: Format = Format {
-    file: "summary.csv",
-    columns: &["estimate", "mc_se", "reps", "failed", "published", "z", "agrees"],
-};
-const QUANTILES: Format = Format { file: "quantiles.csv", columns: &["q05", "q25", "q50", "q75", "q95"] };
+const SUMMARY: Format =
+    Format { file: TABLES[0], columns: &["estimate", "mc_se", "reps", "failed", "published", "z", "agrees"] };
+const QUANTILES: Format = Format { file: TABLES[1], columns: &["q05", "q25", "q50", "q75", "q95"] };
 const BESIDE: Format =
-    Format { file: "beside.csv", columns: &["estimate", "mc_se", "reps", "failed", "measure"] };
+    Format { file: TABLES[2], columns: &["estimate", "mc_se", "reps", "failed", "measure"] };
 /// Where a measure beside the main one has published values.
 const BESIDE_COMPARED: Format = Format {
     columns: &["estimate", "mc_se", "reps", "failed", "measure", "published", "z", "agrees"],
@@ -29,11 +28,9 @@ const BESIDE_COMPARED: Format = Format {
 
 /// It has none of the grid's keys.
 const CURVES: Format = Format {
-    file: "curves.csv",
+    file: TABLES[3],
     columns: &["figure", "replication", "series", "regressor", "at", "truth", "estimate", "lower", "upper"],
 };
-
-pub(super) const FILES: [&str; 4] = [SUMMARY.file, QUANTILES.file, BESIDE.file, CURVES.file];
 
 pub(super) fn write(experiment: &Experiment, results: &Results, folder: &Path) -> Result<()> {
     fn text(value: Option<impl ToString>) -> String {
@@ -75,7 +72,7 @@ pub(super) fn read_curves(folder: &Path) -> Result<Vec<SamplePoint>> {
     if !folder.join(CURVES.file).exists() {
         return Ok(Vec::new());
     }
-    let point = |line: &Line| {
+    let point = |line: &StoredLine| {
         Ok(SamplePoint {
             figure: line.cells[0].clone(),
             replication: line.required(1)? as usize,
@@ -104,13 +101,8 @@ pub(super) fn read_summary(experiment: &Experiment, folder: &Path) -> Result<Vec
         for line in QUANTILES.read(experiment.keys(), folder)? {
             let row = rows.iter_mut().find(|row| row.key == line.key);
             let row = row.ok_or_else(|| line.error("the entry is not in summary.csv"))?;
-            row.quantiles = Some([
-                line.required(0)?,
-                line.required(1)?,
-                line.required(2)?,
-                line.required(3)?,
-                line.required(4)?,
-            ]);
+            row.quantiles =
+                (0..5).map(|column| line.required(column)).collect::<Result<Vec<_>>>()?.try_into().ok();
         }
     }
     Ok(rows)
@@ -119,14 +111,15 @@ pub(super) fn read_summary(experiment: &Experiment, folder: &Path) -> Result<Vec
 pub(super) fn read_beside(experiment: &Experiment, folder: &Path) -> Result<Vec<Vec<Row>>> {
     let measures = &experiment.presentation().beside;
     let lines = if measures.is_empty() { Vec::new() } else { lines_beside(experiment.keys(), folder)? };
-    let rows_of =
-        |name: &String| lines.iter().filter(|line| line.cells[4] == *name).map(Line::estimate).collect();
+    let rows_of = |name: &String| {
+        lines.iter().filter(|line| line.cells[4] == *name).map(StoredLine::estimate).collect()
+    };
     let mut all = measures.iter().map(|measure| rows_of(&measure.name)).collect::<Result<Vec<Vec<Row>>>>()?;
     all.iter_mut().flatten().for_each(|row| row.is_observed = experiment.is_observed());
     Ok(all)
 }
 
-fn lines_beside(keys: &[String], folder: &Path) -> Result<Vec<Line>> {
+fn lines_beside(keys: &[String], folder: &Path) -> Result<Vec<StoredLine>> {
     BESIDE_COMPARED.read(keys, folder).or_else(|_| BESIDE.read(keys, folder))
 }
 
@@ -164,7 +157,7 @@ impl Format {
         if table.rows.is_empty() { remove_if_present(&path) } else { table.write(&path) }
     }
 
-    fn read(&self, keys: &[String], folder: &Path) -> Result<Vec<Line>> {
+    fn read(&self, keys: &[String], folder: &Path) -> Result<Vec<StoredLine>> {
         let path = folder.join(self.file);
         let table = TextTable::parse(&path, &read_text(&path)?)?;
         let expected = self.empty(keys).header;
@@ -176,7 +169,7 @@ impl Format {
         }
         let line = |(number, mut row): (usize, Vec<String>)| {
             let cells = row.split_off(keys.len());
-            Line {
+            StoredLine {
                 path: path.clone(),
                 number,
                 key: row.iter().map(|cell| Value::parse(cell)).collect(),
@@ -187,14 +180,14 @@ impl Format {
     }
 }
 
-struct Line {
+struct StoredLine {
     path: PathBuf,
     number: usize,
     key: Vec<Value>,
     cells: Vec<String>,
 }
 
-impl Line {
+impl StoredLine {
     fn error(&self, problem: &str) -> Error {
         Error::new(&self.path, format!("line {}: {problem}", self.number))
     }

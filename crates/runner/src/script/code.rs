@@ -25,7 +25,7 @@ pub(crate) struct Code {
 pub(crate) struct Loaded {
     /// The checksum of each file outside the installed packages, by its path from the script's folder.
     helpers: BTreeMap<String, String>,
-    /// Those of the interpreter and the packages.
+    /// The versions of the interpreter and the packages.
     versions: BTreeMap<String, String>,
 }
 
@@ -66,25 +66,20 @@ impl Code {
     pub(super) fn note_loaded(&self, report: &str) -> Result<()> {
         let mut loaded = self.loaded();
         for line in report.lines() {
-            let (what, then, now) = if let Some(path) = line.strip_prefix("file ") {
-                let Some((helper, now)) = self.helper_name(path.as_ref()).zip(checksum(path.as_ref()).ok())
-                else {
-                    continue;
-                };
-                (helper.clone(), loaded.helpers.entry(helper).or_insert(now.clone()), now)
-            } else if let Some((name, now)) =
-                line.strip_prefix("version ").and_then(|rest| rest.split_once(' '))
-            {
-                (
-                    name.to_owned(),
-                    loaded.versions.entry(name.to_owned()).or_insert(now.to_owned()),
-                    now.to_owned(),
-                )
-            } else {
-                continue;
+            let (known, item) = match line.split_once(' ') {
+                Some(("file", path)) => {
+                    (&mut loaded.helpers, self.helper_name(path.as_ref()).zip(checksum(path.as_ref()).ok()))
+                }
+                Some(("version", rest)) => (
+                    &mut loaded.versions,
+                    rest.split_once(' ').map(|(name, number)| (name.into(), number.into())),
+                ),
+                _ => continue,
             };
-            if *then != now {
-                return Err(changed(&what));
+            if let Some((name, now)) = item
+                && *known.entry(name.clone()).or_insert(now.clone()) != now
+            {
+                return Err(changed(&name));
             }
         }
         Ok(())
@@ -127,7 +122,7 @@ impl Code {
             let path = self.script().with_file_name(name);
             let is_shown =
                 !name.starts_with("..") && Path::new(name).is_relative() && still_holds(&path, checksum);
-            let text = contents(&path).ok().filter(|_| is_shown);
+            let text = if is_shown { contents(&path).ok() } else { None };
             let name = Files::name_of(&Path::new(self.sources[0].name()).with_file_name(name));
             Source::new(name, text.as_ref().unwrap_or(checksum))
         };

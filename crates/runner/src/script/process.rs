@@ -13,7 +13,7 @@ use super::tether::Tether;
 const MOST_PRINTED: u64 = 1 << 16;
 
 /// Dropping it ends the process and its descendants, and then removes the folder.
-pub(super) struct Process {
+pub(super) struct Interpreter {
     child: Child,
     tether: Option<Tether>,
     /// Both output streams go to this file, so printing never blocks and never mixes with the answers.
@@ -21,7 +21,7 @@ pub(super) struct Process {
     _folder: TempDir,
 }
 
-impl Process {
+impl Interpreter {
     pub fn spawn(mut command: Command, folder: TempDir) -> io::Result<Self> {
         let path = folder.path().join("printed.txt");
         let output = File::options().append(true).create(true).open(&path)?;
@@ -36,7 +36,7 @@ impl Process {
         self.child.try_wait().ok().flatten()
     }
 
-    /// What it has printed since this was last asked. That is only for the eye, so a failure to read loses it.
+    /// What it has printed since the last call. No number depends on that text, so a failure to read it is ignored.
     pub fn take_printed(&mut self) -> String {
         let length = self.printed_bytes();
         if length == 0 {
@@ -70,7 +70,7 @@ impl Process {
     }
 }
 
-impl Drop for Process {
+impl Drop for Interpreter {
     fn drop(&mut self) {
         self.tether = None;
         // A process that has ended already is what is wanted.

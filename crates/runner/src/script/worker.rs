@@ -13,14 +13,14 @@ use std::time::Duration;
 
 use varcoef_models::stop_if_cancelled;
 
-use super::channel::Channel;
 use super::language::Language;
-use super::process::{Process, describe};
-use super::wire::{self, Message};
+use super::process::{Interpreter, describe};
+use super::wire;
+use super::wire::{Channel, Packet};
 
 /// How often a wait looks at the process, the time and the wish to stop.
 const TICK: Duration = Duration::from_millis(50);
-/// The same for waits that cannot block.
+/// The tick of a wait that cannot block, and so must poll.
 const SHORT_TICK: Duration = Duration::from_millis(4);
 /// Libraries can be slow to load from a cluster's disks, however short the limit for a call is.
 const LEAST_TIME_TO_LOAD: Duration = Duration::from_secs(120);
@@ -57,7 +57,7 @@ pub(super) enum Lost {
 }
 
 pub(super) struct Worker {
-    pub process: Process,
+    pub process: Interpreter,
     channel: Channel,
     time_limit: Duration,
     /// The CPU seconds that calls have been charged with.
@@ -66,7 +66,7 @@ pub(super) struct Worker {
 
 /// A wait for a process. Time is counted in ticks, so a job that is suspended does not run out of it.
 struct Wait<'a> {
-    process: &'a mut Process,
+    process: &'a mut Interpreter,
     left: Duration,
 }
 
@@ -110,7 +110,7 @@ impl Worker {
             .env("VARCOEF_WORKER_DOOR", format!("{} {token}", listener.local_addr()?.port()))
             .env("VARCOEF_WORKER_SCRIPT", launch.script.file_name().unwrap_or_default())
             .env("VARCOEF_WORKER_OUTCOMES", launch.outcomes.join(" "));
-        let mut process = Process::spawn(command, folder).map_err(NoStart::Interpreter)?;
+        let mut process = Interpreter::spawn(command, folder).map_err(NoStart::Interpreter)?;
 
         let time_to_load = launch.time_limit.max(LEAST_TIME_TO_LOAD);
         let mut wait = Wait { process: &mut process, left: time_to_load };
@@ -132,7 +132,7 @@ impl Worker {
     }
 
     /// The worker's reply, and the CPU seconds that it has used since the last one.
-    pub fn call(&mut self, request: Vec<u8>) -> (Result<Message, Lost>, f64) {
+    pub fn call(&mut self, request: Vec<u8>) -> (Result<Packet, Lost>, f64) {
         let mut wait = Wait { process: &mut self.process, left: self.time_limit };
         self.channel.send(request);
         let mut reply = loop {

@@ -13,10 +13,9 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::cannot_store;
 use crate::run::{Checkpoint, Record, Witnesses};
 use crate::script::{Loaded, Script};
-use crate::{Experiment, Failure, Method, Plan, Result};
+use crate::{Error, Experiment, Failure, Method, Plan, Result};
 
 const FORMAT_VERSION: u64 = 1;
 
@@ -25,21 +24,21 @@ const FIRST_WAIT: Duration = Duration::from_millis(20);
 const LONGEST_WAIT: Duration = Duration::from_secs(2);
 
 #[derive(Serialize, Deserialize)]
-struct Block {
+struct JournalBlock {
     version: u64,
     code: String,
-    records: Vec<Stored>,
+    records: Vec<StoredRecord>,
     /// On the last block of a shard, the fingerprint of the run that it is a part of.
     completes: Option<u64>,
     /// What each script's workers had loaded, by the method's name.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     loaded: BTreeMap<String, Loaded>,
-    /// On the last block of a shard.
+    /// Only the last block of a shard has these.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     witnesses: Witnesses,
 }
 
-impl Block {
+impl JournalBlock {
     fn line(&self) -> serde_json::Result<String> {
         serde_json::to_string(self).map(|json| format!("{:016x} {json}\n", xxh3_64(json.as_bytes())))
     }
@@ -47,7 +46,7 @@ impl Block {
 
 /// The cell's key, the replication, its microseconds, its outcomes or the reason for none, and any warnings.
 #[derive(Serialize, Deserialize)]
-struct Stored(
+struct StoredRecord(
     u64,
     usize,
     u64,
@@ -57,15 +56,15 @@ struct Stored(
 );
 
 /// What a stored record must match: the code, and for its cell a hash of all else that its numbers depend on.
-pub(super) struct Keys<'a> {
+pub(super) struct CellKeys<'a> {
     experiment: &'a Experiment,
     of_cell: HashMap<usize, u64>,
     cells: HashMap<u64, usize>,
-    /// The same for all the cells and their replications together.
+    /// A hash of all the cells and their number of replications.
     pub of_plan: u64,
 }
 
-impl<'a> Keys<'a> {
+impl<'a> CellKeys<'a> {
     pub fn new(plan: &Plan<'a>) -> Self {
         let key = |index: usize| {
             let cell = &plan.experiment.cells[index];
@@ -93,7 +92,7 @@ impl<'a> Keys<'a> {
         }
     }
 
-    fn script_of(&self, stored: &Stored) -> Option<&'a Script> {
+    fn script_of(&self, stored: &StoredRecord) -> Option<&'a Script> {
         self.experiment.script_of(&self.experiment.cells[*self.cells.get(&stored.0)?])
     }
 }
@@ -105,13 +104,13 @@ pub(super) struct Contents {
     pub damaged: usize,
     /// The fingerprints of the runs whose shard it completed.
     pub completed: Vec<u64>,
-    /// Those of the last time that it completed this run's.
+    /// The witnesses from the last time that it completed this run's shard.
     pub witnesses: Witnesses,
 }
 
 impl Contents {
     /// A file that does not exist is empty.
-    pub fn read(path: &Path, keys: &Keys) -> Result<Self> {
+    pub fn read(path: &Path, keys: &CellKeys) -> Result<Self> {
         let mut contents = Self::default();
         for line in lines(path)? {
             let line = line.map_err(|error| varcoef_data::Error::new(path, error))?;
@@ -124,12 +123,15 @@ impl Contents {
         Ok(contents)
     }
 
-    fn add(&mut self, mut block: Block, keys: &Keys) {
+    fn add(&mut self, mut block: JournalBlock, keys: &CellKeys) {
         self.completed.extend(block.completes);
         if block.completes == Some(keys.of_plan) {
             self.witnesses = block.witnesses;
         }
-        for stored in block.records.into_iter().filter(|_| block.code == keys.experiment.catalog.code) {
+        if block.code != keys.experiment.catalog.code {
+            return;
+        }
+        for stored in block.records {
             let Some(&cell) = keys.cells.get(&stored.0) else { continue };
             if let Some(script) = keys.script_of(&stored) {
                 if stored.4.as_ref().is_some_and(|reason| script.had_another_limit(reason)) {
@@ -139,7 +141,7 @@ impl Contents {
                 known
                     .extend(block.loaded.remove(script.name()).filter(|loaded| known.last() != Some(loaded)));
             }
-            let Stored(_, replication, microseconds, values, failure, warnings) = stored;
+            let StoredRecord(_, replication, microseconds, values, failure, warnings) = stored;
             let outcomes = failure.map_or(Ok(values), |reason| Err(Failure::new(reason)));
             let seconds = microseconds as f64 / 1e6;
             self.checkpoint.records.push(Record { cell, replication, outcomes, warnings, seconds });
@@ -148,8 +150,8 @@ impl Contents {
 }
 
 /// `None` for a later release's block, which is sound and not ours to use.
-fn own_block(json: &[u8]) -> Option<Block> {
-    serde_json::from_slice(json).ok().filter(|block: &Block| block.version <= FORMAT_VERSION)
+fn own_block(json: &[u8]) -> Option<JournalBlock> {
+    serde_json::from_slice(json).ok().filter(|block: &JournalBlock| block.version <= FORMAT_VERSION)
 }
 
 /// Each line with its line feed, which a line that was cut short lacks.
@@ -171,12 +173,12 @@ fn verified(line: &[u8]) -> Option<&[u8]> {
 
 pub(super) struct Journal {
     path: PathBuf,
-    state: Mutex<State>,
+    state: Mutex<Appender>,
 }
 
-struct State {
+struct Appender {
     file: File,
-    pending: Vec<Stored>,
+    pending: Vec<StoredRecord>,
     last_write: Instant,
     wait: Duration,
 }
@@ -184,7 +186,7 @@ struct State {
 impl Journal {
     /// Opens the file to add to it, after dropping its unsound lines if it `is_damaged`, and the records of any `outdated`
     /// scripts. So a file never holds two versions of one cell.
-    pub fn open(path: &Path, is_damaged: bool, outdated: &[&Script], keys: &Keys) -> Result<Self> {
+    pub fn open(path: &Path, is_damaged: bool, outdated: &[&Script], keys: &CellKeys) -> Result<Self> {
         if is_damaged || !outdated.is_empty() {
             let is_outdated = |script: &Script| outdated.iter().any(|other| other.name() == script.name());
             let kept = |line: Vec<u8>| {
@@ -199,7 +201,7 @@ impl Journal {
             .parent()
             .map_or(Ok(()), std::fs::create_dir_all)
             .and_then(|()| File::options().append(true).create(true).open(path));
-        let state = State {
+        let state = Appender {
             file: file.map_err(|error| cannot_store(path, error))?,
             pending: Vec::new(),
             last_write: Instant::now(),
@@ -212,10 +214,10 @@ impl Journal {
         &self.path
     }
 
-    pub fn add(&self, records: &[Record], keys: &Keys) -> Result<()> {
+    pub fn add(&self, records: &[Record], keys: &CellKeys) -> Result<()> {
         let stored = |Record { cell, replication, outcomes, warnings, seconds }: &Record| {
             let failure = outcomes.as_ref().err().map(Failure::to_string);
-            Stored(
+            StoredRecord(
                 keys.of_cell[cell],
                 *replication,
                 (seconds * 1e6).round() as u64,
@@ -233,7 +235,7 @@ impl Journal {
     }
 
     /// Writes what is pending, and waits until the disk has it. A shard that `completes` its part has witnesses.
-    pub fn close(self, keys: &Keys, completes: Option<Witnesses>) -> Result<()> {
+    pub fn close(self, keys: &CellKeys, completes: Option<Witnesses>) -> Result<()> {
         let mut state = self.state.into_inner().unwrap_or_else(PoisonError::into_inner);
         state
             .write(keys, completes)
@@ -242,13 +244,13 @@ impl Journal {
     }
 }
 
-impl State {
-    fn write(&mut self, keys: &Keys, completes: Option<Witnesses>) -> std::io::Result<()> {
+impl Appender {
+    fn write(&mut self, keys: &CellKeys, completes: Option<Witnesses>) -> std::io::Result<()> {
         if self.pending.is_empty() && completes.is_none() {
             return Ok(());
         }
         let scripts = keys.experiment.scripts.iter();
-        let block = Block {
+        let block = JournalBlock {
             version: FORMAT_VERSION,
             code: keys.experiment.catalog.code.clone(),
             records: std::mem::take(&mut self.pending),
@@ -260,4 +262,12 @@ impl State {
         self.wait = LONGEST_WAIT.min(2 * self.wait);
         self.file.write_all(block.line()?.as_bytes())
     }
+}
+
+/// A write that fails leaves the run unfinished, and whatever was stored before it usable.
+pub(super) fn cannot_store(path: &Path, error: impl std::fmt::Display) -> Error {
+    Error::incomplete(format!(
+        "cannot store a checkpoint in {}: {error}; the same command resumes the run",
+        path.display()
+    ))
 }

@@ -23,7 +23,7 @@ const RUNNER: [&str; 18] = [
     "replay",
     "saved",
     "store",
-    "regression",
+    "resampled",
     "check",
 ];
 

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use varcoef_runner::{Catalog, Error, Folder, Observer, Provenance, Results, RunOptions, Verdict, check};
+use varcoef_runner::{Catalog, Error, Folder, Manifest, Observer, Results, RunOptions, Verdict, check};
 
 fn version_1() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored/v1")
@@ -27,7 +27,7 @@ fn version_1_of_experiments_processes_results_and_baselines() {
             && stored.rows[4].quantiles.is_some()
     );
     assert_eq!(experiment.assess(&stored)[0].verdict, Some(Verdict::PartlyReproduced));
-    assert_eq!(Provenance::load(&folder).unwrap().experiment, "old/study");
+    assert_eq!(Manifest::load(&folder).unwrap().experiment, "old/study");
 
     // The baseline names the entries that the check computes, whatever their values are now.
     let [baselines, results] = ["baselines", "results"].map(|folder| root.join(folder));
@@ -45,7 +45,8 @@ fn version_1_of_sources_of_observed_data() {
     assert!(stored.rows.len() == 4 && stored.rows.iter().all(|row| row.estimate.is_some()));
     assert_eq!(experiment.plan(&options).unwrap().run(&|| ()).results().rows.len(), 4);
     assert!(
-        Provenance::load(&root.join("results/old/observed")).unwrap().data["rates.csv"].starts_with("xxh3:")
+        Manifest::load(&root.join("results/old/observed")).unwrap().data.unwrap()["rates.csv"]
+            .starts_with("xxh3:")
     );
 }
 

@@ -6,11 +6,11 @@ use jiff::tz::TimeZone;
 use varcoef_syntax::{Piece, message};
 
 use super::decode;
-use super::shared::{Budget, Frame, Read, choose, damaged};
+use super::shared::{Budget, Read, TypedColumns, choose, damaged};
 use crate::dates;
 use crate::dates::{day, moments, period};
 use crate::table::{Cells, Table};
-use serial::{Object, Value};
+use serial::{Contents, Object};
 
 /// The classes that count days from 1970: R's own, and tsibble's.
 const IN_DAYS: [&str; 4] = ["Date", "yearweek", "yearmonth", "yearquarter"];
@@ -21,21 +21,21 @@ pub(super) fn has_signature(bytes: &[u8]) -> bool {
         || [b"A\n2\n", b"A\n3\n"].iter().any(|start| bytes.starts_with(*start))
 }
 
-pub(super) fn read(bytes: &[u8], table: &mut Table, budget: Budget) -> Read<Frame> {
+pub(super) fn read(bytes: &[u8], table: &mut Table, budget: Budget) -> Read<TypedColumns> {
     let encoding = decode::given(&table.options)?;
     let is_workspace = bytes.starts_with(b"RD");
     let most_values = budget.bytes() as usize / size_of::<f64>();
     let object = serial::parse(&bytes[if is_workspace { 5 } else { 0 }..], encoding, most_values)
         .map_err(|problem| damaged("R", problem))?;
     let objects = match object.value {
-        Value::Pairs(named) if is_workspace => named,
+        Contents::Pairs(named) if is_workspace => named,
         _ => vec![("".into(), object)],
     };
     let frames = objects.into_iter().filter(|(_, object)| object.is("data.frame"));
     let (names, frames): (Vec<String>, Vec<Object>) =
         frames.map(|(name, frame)| (name.to_string(), frame)).unzip();
     let frame = &frames[choose(table, "data frame", &names, |_| true)?];
-    let Value::List(columns) = &frame.value else {
+    let Contents::List(columns) = &frame.value else {
         return Err(damaged("R", "the data frame is no list"));
     };
 
@@ -60,7 +60,7 @@ pub(super) fn read(bytes: &[u8], table: &mut Table, budget: Budget) -> Read<Fram
         };
         (name, cells)
     };
-    Ok(Frame { rows, columns: names.into_iter().zip(columns).map(column).collect() })
+    Ok(TypedColumns { rows, columns: names.into_iter().zip(columns).map(column).collect() })
 }
 
 impl Object {
@@ -71,7 +71,7 @@ impl Object {
     fn strings(&self, attribute: &str) -> Vec<String> {
         match self.attribute(attribute).map(|found| &found.value) {
             // `addNA()` makes a level of the missing value.
-            Some(Value::Strings(all)) => {
+            Some(Contents::Strings(all)) => {
                 all.iter().map(|text| text.as_deref().unwrap_or("<NA>").to_owned()).collect()
             }
             _ => Vec::new(),
@@ -84,9 +84,9 @@ impl Object {
 
     fn len(&self) -> Option<usize> {
         match &self.value {
-            Value::Logical(values) | Value::Integer(values) => Some(values.len()),
-            Value::Real(values) => Some(values.len()),
-            Value::Strings(values) => Some(values.len()),
+            Contents::Logical(values) | Contents::Integer(values) => Some(values.len()),
+            Contents::Real(values) => Some(values.len()),
+            Contents::Strings(values) => Some(values.len()),
             _ => None,
         }
     }
@@ -94,8 +94,10 @@ impl Object {
     /// NaN is a missing value.
     fn numbers(&self) -> Vec<f64> {
         match &self.value {
-            Value::Integer(values) => values.iter().map(|value| value.map_or(f64::NAN, f64::from)).collect(),
-            Value::Real(values) => values.clone(),
+            Contents::Integer(values) => {
+                values.iter().map(|value| value.map_or(f64::NAN, f64::from)).collect()
+            }
+            Contents::Real(values) => values.clone(),
             _ => Vec::new(),
         }
     }
@@ -124,20 +126,20 @@ fn cells(column: &Object) -> Cells {
     };
     let times = |text| Cells::Times(text, Some(numbers.clone()));
     match &column.value {
-        Value::Strings(all) => {
+        Contents::Strings(all) => {
             let codes = column.strings("na_values");
             Cells::text(all.iter().map(|text| text.as_ref().filter(|text| !codes.contains(text))))
         }
-        Value::Logical(all) => Cells::Untyped(
+        Contents::Logical(all) => Cells::Untyped(
             all.iter().map(|truth| Some(if (*truth)? == 0 { "FALSE" } else { "TRUE" })).collect(),
         ),
-        Value::Integer(codes) if column.is("factor") => {
+        Contents::Integer(codes) if column.is("factor") => {
             let levels = column.strings("levels");
             let level = |code: &Option<i32>| levels.get(usize::try_from((*code)?).ok()?.checked_sub(1)?);
             Cells::factor(codes.iter().map(level).collect(), &levels)
         }
         // bit64 keeps a whole number in the bits of a double.
-        Value::Real(all) if column.is("integer64") => {
+        Contents::Real(all) if column.is("integer64") => {
             let whole = |number: &f64| Some(number.to_bits() as i64).filter(|&whole| whole != i64::MIN);
             Cells::Untyped(all.iter().map(|number| Some(whole(number)?.to_string())).collect())
         }

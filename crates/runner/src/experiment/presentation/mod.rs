@@ -25,7 +25,7 @@ pub struct Presentation {
     /// The measures shown beside the main one.
     pub beside: Vec<Beside>,
     /// The figures of entries.
-    pub figures: Vec<Figure>,
+    pub figures: Vec<EntryFigure>,
     /// The figures of one sample's curves.
     pub sample_figures: Vec<SampleFigure>,
     /// Where the entries ought to lie, if this is an audit.
@@ -92,14 +92,14 @@ pub enum FigureKind {
     Bands,
     /// P-values as shaded tiles, with `series` up the vertical axis.
     HeatMap,
-    /// A [`SampleFigure`], which no [`Figure`] is.
+    /// A [`SampleFigure`], which no [`EntryFigure`] is.
     MedianSample,
 }
 
 /// One figure.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Figure {
+pub struct EntryFigure {
     /// The stem of its files.
     pub name: String,
     /// What it draws.

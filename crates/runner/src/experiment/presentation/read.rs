@@ -2,7 +2,7 @@
 
 use varcoef_syntax::{Parameter, Place, Result, Settings, Source, Value};
 
-use super::{Beside, Figure, FigureKind, Presentation, TableLayout, Target};
+use super::{Beside, EntryFigure, FigureKind, Presentation, TableLayout, Target};
 use crate::Selection;
 use crate::experiment::file::{self, FigureSection, File, TargetSection, Text};
 use crate::experiment::grid::Grid;
@@ -46,7 +46,7 @@ impl Presentation {
         }
         let (of_samples, of_entries): (Vec<_>, Vec<_>) =
             file.figures.iter().partition(|figure| *figure.kind.get_ref() == FigureKind::MedianSample);
-        let mut figures: Vec<Figure> =
+        let mut figures: Vec<EntryFigure> =
             of_entries.iter().map(|figure| keys.figure(file, figure)).collect::<Result<_>>()?;
         for figure in figures.iter_mut().filter(|figure| resolved.mixed_measures.contains(&figure.measure)) {
             figure.y_label += " (outcomes differ)";
@@ -171,7 +171,7 @@ impl Keys<'_> {
         self.entries.iter().filter(|entry| entry.beside == measure).collect()
     }
 
-    fn figure(&self, file: &File, section: &FigureSection) -> Result<Figure> {
+    fn figure(&self, file: &File, section: &FigureSection) -> Result<EntryFigure> {
         let kind_place = self.source.place_of(&section.kind);
         if section.median_of.is_some() || section.intervals || !section.settings.is_empty() {
             return Err(
@@ -187,7 +187,7 @@ impl Keys<'_> {
         };
         let measure = section.measure.as_ref().map(position).transpose()?;
         let entries = self.entries_of(measure);
-        let mut figure = Figure {
+        let mut figure = EntryFigure {
             name: section.name.get_ref().clone(),
             kind: *section.kind.get_ref(),
             x: self.position(x)?,

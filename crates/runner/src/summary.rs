@@ -1,13 +1,10 @@
 //! From one outcome's replications to an estimate, its Monte Carlo error, and its distance from a
 //! published value.
 
-mod influence;
-
 use varcoef_analysis::Rejection;
 use varcoef_models::{quantile, size_adjusted_power};
 
 use crate::Row;
-pub(crate) use influence::Linearised;
 
 /// The standard normal's 97.5% point.
 const Z_975: f64 = 1.959_963_984_540_054;
@@ -19,7 +16,7 @@ pub(crate) const BOX_PROBABILITIES: [f64; 5] = [0.05, 0.25, 0.5, 0.75, 0.95];
 pub(crate) enum Summary {
     /// The share of p-values that reject at a level.
     RejectionRate(f64, Rejection),
-    /// The same with the critical value that gives another cell, the null, that level.
+    /// The rejection rate at the critical value that gives the null, which is another cell, this size.
     SizeAdjustedPower(f64),
     Median,
     Mean,
@@ -91,7 +88,7 @@ impl Summary {
     }
 
     /// The estimate and, given two values or more, its standard error. `sorted` is not empty, nor is
-    /// `under_null` for a size-adjusted power. What needs its replications in pairs is [`Linearised`], and NaN here.
+    /// `under_null` for a size-adjusted power. A summary of paired replications is NaN here: see [`Linearised`].
     pub fn estimate(self, sorted: &[f64], under_null: &[f64]) -> (f64, Option<f64>) {
         let count = sorted.len() as f64;
         let (estimate, error) = match self {
@@ -170,7 +167,7 @@ impl Summary {
 
 /// The root of an estimate, with its standard error by the delta method.
 fn root((square, error): (f64, Option<f64>)) -> (f64, f64) {
-    (square.sqrt(), error.filter(|_| square > 0.0).map_or(0.0, |error| error / (2.0 * square.sqrt())))
+    (square.sqrt(), if square > 0.0 { error.unwrap_or(0.0) / (2.0 * square.sqrt()) } else { 0.0 })
 }
 
 /// The slope of the quantile function. It turns the error in the share of values below a quantile into the outcome's
@@ -179,6 +176,78 @@ fn quantile_slope(sorted: &[f64], probability: f64) -> f64 {
     let reach = Z_975 * (probability * (1.0 - probability)).sqrt() / (sorted.len() as f64).sqrt();
     let [below, above] = [reach.min(probability), reach.min(1.0 - probability)];
     (quantile(sorted, probability + above) - quantile(sorted, probability - below)) / (below + above)
+}
+
+/// An estimate with each replication's influence on it, up to a constant.
+///
+/// To first order a summary's error is the mean of the influences. Those of a difference are the differences of the
+/// influences, so whatever two summaries of the same replications share cancels.
+pub(crate) struct Linearised {
+    pub estimate: f64,
+    influences: Vec<f64>,
+}
+
+fn sorted(values: &[f64]) -> Vec<f64> {
+    let mut sorted = values.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    sorted
+}
+
+impl Linearised {
+    /// `values` is not empty. `partners` has the same replications' p-values under the null for a size-adjusted power,
+    /// and their standard errors for the ratio of those to the standard deviation.
+    pub fn new(summary: Summary, values: &[f64], partners: &[f64]) -> Self {
+        let in_order = sorted(values);
+        let under_null = sorted(partners);
+        let (estimate, _) = summary.estimate(&in_order, &under_null);
+        let mean = values.iter().sum::<f64>() / values.len() as f64;
+        let each = |influence: &dyn Fn(f64) -> f64| values.iter().map(|&value| influence(value)).collect();
+        let of_root = |square: f64| if estimate > 0.0 { square / (2.0 * estimate) } else { 0.0 };
+        let influences = match summary {
+            Summary::Mean | Summary::Value | Summary::Difference => values.to_vec(),
+            Summary::RejectionRate(level, rejection) => each(&|p| rejection.rate(&[p], level)),
+            Summary::RootMeanSquare => each(&|value| of_root(value * value)),
+            Summary::Variance => each(&|value| (value - mean).powi(2)),
+            Summary::Sd => each(&|value| of_root((value - mean).powi(2))),
+            Summary::Median => return Self::new(Summary::Quantile(0.5), values, &[]),
+            Summary::Quantile(probability) => {
+                let slope = quantile_slope(&in_order, probability);
+                each(&|value| slope * f64::from(value > estimate))
+            }
+            Summary::SeOverSd(_) => {
+                return Self::new(Summary::Mean, partners, &[]).over(&Self::new(Summary::Sd, values, &[]));
+            }
+            Summary::SizeAdjustedPower(level) => {
+                // A rejection under the null tightens the critical value, which costs power at this slope.
+                let reach = 2.0 * (level * (1.0 - level) / values.len() as f64).sqrt();
+                let [low, high] = [(level - reach).max(0.0), (level + reach).min(1.0)];
+                let power = |level| size_adjusted_power(&under_null, &in_order, level);
+                let slope = (power(high) - power(low)) / (high - low);
+                let rejects = |p: f64| size_adjusted_power(&under_null, &[p], level);
+                values.iter().zip(partners).map(|(&p, &null)| rejects(p) - slope * rejects(null)).collect()
+            }
+        };
+        Self { estimate, influences }
+    }
+
+    pub fn less(&self, other: &Self) -> Self {
+        let influences = self.influences.iter().zip(&other.influences).map(|(own, other)| own - other);
+        Self { estimate: self.estimate - other.estimate, influences: influences.collect() }
+    }
+
+    fn over(&self, other: &Self) -> Self {
+        let ratio = self.estimate / other.estimate;
+        let pairs = self.influences.iter().zip(&other.influences);
+        Self {
+            estimate: ratio,
+            influences: pairs.map(|(own, theirs)| (own - ratio * theirs) / other.estimate).collect(),
+        }
+    }
+
+    /// The standard error, given two replications or more.
+    pub fn error(&self) -> Option<f64> {
+        Summary::Mean.estimate(&self.influences, &[]).1
+    }
 }
 
 #[cfg(test)]

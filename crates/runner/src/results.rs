@@ -1,11 +1,11 @@
-//! A run's summaries, and their comparison with the published values.
+//! A run's summaries, their comparison with the published values, and the conjectures about that comparison.
 
-mod explanation;
+use std::collections::{BTreeMap, HashMap};
 
-use std::collections::BTreeMap;
+use varcoef_syntax::Value;
 
-use crate::{Assessment, DataUsed, Experiment, Row, Status};
-pub use explanation::Explanation;
+use crate::selection::{as_stored, spelt};
+use crate::{Assessment, Conjecture, DataUsed, Experiment, Row, Status};
 
 /// What a run found. Two are equal when their numbers are, whatever their `data` and `explanations`.
 #[derive(Clone, Debug)]
@@ -13,7 +13,7 @@ pub use explanation::Explanation;
 pub struct Results {
     /// The entries, in the order of the grid.
     pub rows: Vec<Row>,
-    /// The same for each measure shown beside the main one.
+    /// The entries of each measure that is shown beside the main one.
     pub beside: Vec<Vec<Row>>,
     /// The points of the [figures of one sample](crate::SampleFigure), by figure, fit and regressor.
     pub curves: Vec<SamplePoint>,
@@ -75,8 +75,7 @@ impl Experiment {
     /// Compares `results` with the published values: the whole table first, then each panel. Where a measure beside
     /// the main one is published too, each measure is a panel.
     pub fn assess(&self, results: &Results) -> Vec<Assessment> {
-        let all = || results.rows.iter().chain(results.beside.iter().flatten());
-        let mut parts: Vec<(Option<String>, Vec<&Row>)> = vec![(None, all().collect())];
+        let mut parts: Vec<(Option<String>, Vec<&Row>)> = vec![(None, results.all_rows().collect())];
         if results.beside.iter().flatten().any(|row| row.published.is_some()) {
             let presentation = self.presentation();
             let main = presentation.table.label.clone().unwrap_or_else(|| presentation.measures.join(" or "));
@@ -91,7 +90,7 @@ impl Experiment {
         for (name, only) in &self.published.panels {
             parts.push((
                 Some(name.clone()),
-                all().filter(|row| only.matches(self.keys(), &row.key)).collect(),
+                results.all_rows().filter(|row| only.matches(self.keys(), &row.key)).collect(),
             ));
         }
         let has_verdict = self.status() == Status::Printed && self.undefined().is_none();
@@ -108,10 +107,75 @@ impl Experiment {
                     .any(|script| script.is_behind(reason) || !results.failures.contains_key(reason))
             };
             Some(Assessment {
-                verdict: judged.verdict.filter(|_| !judged.reason.iter().any(is_of_script)),
+                verdict: if judged.reason.iter().any(is_of_script) { None } else { judged.verdict },
                 ..judged
             })
         };
         parts.into_iter().filter_map(assess).collect()
+    }
+
+    /// For a conjecture, compares the entries that it was not chosen on with the published values.
+    pub fn assess_held_out(&self, results: &Results) -> Option<Assessment> {
+        let conjecture = self.conjecture()?;
+        Assessment::of(results.rows.iter().filter(|row| conjecture.holds_out(self.keys(), &row.key)))
+    }
+
+    /// What this conjecture, with its `own` results if it has any, says about `table`. `None` if it explains others.
+    pub fn explanation(
+        &self,
+        own: Option<&Results>,
+        table: &Experiment,
+        of_table: &Results,
+    ) -> Option<Explanation> {
+        let conjecture =
+            self.conjecture().filter(|own| own.explains.iter().any(|name| name == table.name()))?;
+        let own = own.filter(|own| own.as_specified && own.is_current);
+        let printed: HashMap<_, &Row> = of_table.rows.iter().map(|row| (spelt(&row.key), row)).collect();
+        let pairs: Vec<(&Row, &Row)> = own
+            .iter()
+            .flat_map(|own| &own.rows)
+            .filter_map(|row| Some((row, *printed.get(&spelt(&row.key))?)))
+            .filter(|(row, printed)| row.published == printed.published)
+            .collect();
+        let held_out = || pairs.iter().filter(|(row, _)| conjecture.holds_out(self.keys(), &row.key));
+        Some(Explanation {
+            experiment: self.name().to_owned(),
+            conjecture: conjecture.clone(),
+            is_run: own.is_some(),
+            held_out: Assessment::of(held_out().map(|pair| pair.0)),
+            as_printed: Assessment::of(held_out().map(|pair| pair.1)),
+            overall: Assessment::of(pairs.iter().map(|pair| pair.0)),
+        })
+    }
+}
+
+/// A conjecture as it bears on one table. It never changes that table's verdict.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Explanation {
+    /// The name of the conjecture's experiment.
+    pub experiment: String,
+    /// What it says.
+    pub conjecture: Conjecture,
+    /// Whether it has full results for its present design.
+    pub is_run: bool,
+    /// How it fares on the table's held-out entries; `None` if there are none.
+    pub held_out: Option<Assessment>,
+    /// How the printed design fares on the held-out entries.
+    pub as_printed: Option<Assessment>,
+    /// How it fares on all the table's entries that it has.
+    pub overall: Option<Assessment>,
+}
+
+impl Results {
+    /// The entry with this `key`, which may be spelt as an experiment's file has it.
+    pub(crate) fn row(&self, key: &[Value]) -> Option<&Row> {
+        let key = as_stored(key);
+        self.rows.iter().find(|row| row.key == key)
+    }
+
+    /// The entries of every measure.
+    pub(crate) fn all_rows(&self) -> impl Iterator<Item = &Row> {
+        self.rows.iter().chain(self.beside.iter().flatten())
     }
 }
