@@ -123,7 +123,7 @@ impl Progression {
         };
         let mut fit_plot = None;
         if let Reply::Fit(fit) = &mut reply {
-            (figure, fit_plot) = (None, Some(json!(FitPlot::new(fit)).to_string()));
+            (figure, fit_plot) = (None, serde_json::to_string(&FitPlot::new(fit)).ok());
             // The command line's JSON has them only beside a plot.
             fit.slices.clear();
         }

@@ -1,6 +1,8 @@
 //! A fit: a panel for each curve, with its bands, a line at zero and the distribution of the rows, and one panel for
 //! the constant coefficients.
 
+use std::collections::HashSet;
+
 use serde::{Deserialize, Serialize};
 use varcoef_analysis::{Curve, Distribution, Fit, Point};
 use varcoef_data::Times;
@@ -115,7 +117,8 @@ impl FitPlot {
             .filter_map(|term| self.constants.iter().find(|own| own.0 == *term))
             .cloned()
             .collect();
-        let is_crowded = grouped_by(curves.iter().copied(), |curve| &curve.unit).len() > MOST_UNITS_APART;
+        let is_crowded =
+            curves.iter().map(|curve| &curve.unit).collect::<HashSet<_>>().len() > MOST_UNITS_APART;
         // The panels of a group share their axes, and differ in where a second smoothing variable is held.
         let groups: Vec<Vec<Vec<&Trace>>> = grouped_by(curves.iter().copied(), |curve| {
             (&curve.term, &curve.x_label, if is_crowded { &None } else { &curve.unit })
