@@ -57,7 +57,7 @@ pub struct Manifest {
     computed_samples: Option<usize>,
     /// In version 1, a checksum of each file of observed data.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub data: Option<BTreeMap<String, String>>,
+    pub data: Option<IndexMap<String, String>>,
     pub(super) data_used: Option<DataUsed>,
     #[serde(default)]
     cells: Vec<Json>,
