@@ -72,7 +72,8 @@ impl Fit {
         let partialled = posterior.partialled(gram, &columns);
         let score = &partialled * gram.columns(gram.ncols() - 1, 1);
         let partitions = self.partitions(&self.data.clusters);
-        let few_spells = self.few_spells(&partialled, &partitions);
+        // The unrestricted fit lacks the extra columns, so its residuals would hold any departure along them.
+        let few_spells = if null.excludes_extra { None } else { self.few_spells(&partialled, &partitions) };
         let (sampling, ways) = self.scores(&partialled, &posterior, &roots, partitions);
         let bias = posterior.bias(&gram.select_rows(&columns), &roots, &self.noise);
         let departures = departures(&tested, &(&sampling + &bias), &self.variance);
