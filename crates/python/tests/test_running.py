@@ -18,12 +18,18 @@ EXAMPLES = PYTHON_BLOCK.findall(PACKAGE_README)
 
 # The calibration would take hours, so the script ends only if the signal stops it.
 INTERRUPTED = """
-import os, signal, threading, time, varcoef
+import os, signal, sys, threading, time, varcoef
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 data = varcoef.simulate("cfx/test", n=50, t=25, frame="dict")
 model = dict(y="y", x=["x1", "x2"], z="u", unit="unit", time="time")
-threading.Timer(2, os.kill, [os.getpid(), signal.SIGINT]).start()
+write, interrupt = sys.stderr.write, threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT])
+def interrupt_once_counting(text):
+    if "samples" in text:
+        sys.stderr.write = write
+        interrupt.start()
+    return write(text)
+sys.stderr.write = interrupt_once_counting
 try:
     varcoef.calibrate("cce-constancy", data, **model, reps=500_000, threads=1, progress=True)
 except KeyboardInterrupt:
