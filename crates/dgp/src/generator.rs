@@ -7,7 +7,7 @@ use varcoef_syntax::{Diagnostic, Settings};
 use crate::compile::Compiler;
 use crate::evaluate::{Array, Replication};
 use crate::family::{Index, Indexed, Indices};
-use crate::process::{Reference, Roles};
+use crate::process::{NameUse, Roles};
 use crate::program::{Extent, Node, Rule, Sizes, Variable};
 use crate::schedule::{Step, schedule, sources_of};
 use crate::truth::ProcessTruth;
@@ -404,11 +404,8 @@ fn refuse_reaching_gaps(variables: &[Variable]) -> Result<(), Diagnostic> {
     Ok(())
 }
 
-fn applicable<'a>(
-    references: &'a [Reference],
-    settings: &Settings,
-) -> Result<Vec<&'a Reference>, Diagnostic> {
+fn applicable<'a>(references: &'a [NameUse], settings: &Settings) -> Result<Vec<&'a NameUse>, Diagnostic> {
     let keep =
-        |reference: &'a Reference| reference.applies(settings).map(|applies| applies.then_some(reference));
+        |reference: &'a NameUse| reference.applies(settings).map(|applies| applies.then_some(reference));
     references.iter().filter_map(|reference| keep(reference).transpose()).collect()
 }

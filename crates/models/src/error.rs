@@ -1,5 +1,6 @@
 //! Why an estimate or a test cannot be computed.
 
+use crate::lanes::dot;
 use std::fmt;
 
 /// A variable of a sample, by role and position (from 0), so that a caller can give it its name.
@@ -223,8 +224,7 @@ pub(crate) fn check_probability(level: f64) -> crate::Result<()> {
 
 /// Refuses residuals that are only the response's rounding noise.
 pub(crate) fn check_not_exact(residuals: &[f64], response: &[f64]) -> crate::Result<()> {
-    use crate::linalg::norm;
-    if norm(residuals) > 1e-12 * norm(response) { Ok(()) } else { Err(Error::PerfectFit) }
+    if dot(residuals, residuals) > 1e-24 * dot(response, response) { Ok(()) } else { Err(Error::PerfectFit) }
 }
 
 /// Refuses a studentised statistic that is not finite, as when its variance is zero.

@@ -1,6 +1,6 @@
 //! The default procedure of `sieve-joint`, `sieve-stability`, `sieve-homogeneity` and `sieve-two-way`.
 
-use varcoef_models::drift::{DriftTest, FEWEST_PERIODS, Null};
+use varcoef_models::drift::{DriftNull, DriftTest, FEWEST_PERIODS};
 use varcoef_models::{Bootstrap, Details, Sample, Term, Tested};
 use varcoef_syntax::{Piece, message};
 
@@ -11,12 +11,12 @@ use crate::{
     Structure, Test, Tuned, settings,
 };
 
-const TESTS: [(Null, &str, &str); 4] = [
-    (Null::Joint, "sieve-joint", "Test of slopes that are the same in all units and periods"),
-    (Null::Stability, "sieve-stability", "Test of slopes that are constant in each unit"),
-    (Null::Homogeneity, "sieve-homogeneity", "Test of slopes on a path that all units share"),
+const TESTS: [(DriftNull, &str, &str); 4] = [
+    (DriftNull::Joint, "sieve-joint", "Test of slopes that are the same in all units and periods"),
+    (DriftNull::Stability, "sieve-stability", "Test of slopes that are constant in each unit"),
+    (DriftNull::Homogeneity, "sieve-homogeneity", "Test of slopes on a path that all units share"),
     (
-        Null::TwoWay,
+        DriftNull::TwoWay,
         "sieve-two-way",
         "Test of slopes that are the same in all units and periods, with period effects",
     ),
@@ -49,14 +49,14 @@ pub(super) fn add(methods: Methods) -> Methods {
 }
 
 struct Drift {
-    null: Null,
+    null: DriftNull,
     settings: DriftSettings,
     /// The positions in `x` under test.
     tested: Vec<usize>,
 }
 
 impl Drift {
-    fn new(null: Null, settings: DriftSettings, context: &Context) -> Result<Self, Refusal> {
+    fn new(null: DriftNull, settings: DriftSettings, context: &Context) -> Result<Self, Refusal> {
         let named = context.named(Argument::Constant);
         if named.contains(&Term::Intercept) {
             let reason = " takes only regressors here: each unit's trend is always free";
@@ -105,14 +105,14 @@ impl Test for Drift {
 
     fn hypotheses(&self, _: &Sample, names: &Names) -> Hypotheses {
         let (claim, denial) = match self.null {
-            Null::Stability => ("may differ between units but not over time", "some change over time"),
-            Null::Homogeneity => {
+            DriftNull::Stability => ("may differ between units but not over time", "some change over time"),
+            DriftNull::Homogeneity => {
                 ("follows a path over time that all units share", "the paths differ between units")
             }
             _ => ("is the same for all units and periods", "some differ between units or over time"),
         };
         let effects = match self.null {
-            Null::Homogeneity | Null::TwoWay => "period effects and ",
+            DriftNull::Homogeneity | DriftNull::TwoWay => "period effects and ",
             _ => "",
         };
         let listed = |is_tested: bool| {
@@ -134,7 +134,7 @@ impl Test for Drift {
 
     fn departure(&self, sample: &Sample, names: &Names) -> Result<Departure, Failure> {
         Ok(match self.null {
-            Null::Homogeneity => Departure::between_units(sample, names, self.tested[0]),
+            DriftNull::Homogeneity => Departure::between_units(sample, names, self.tested[0]),
             _ => Departure::rising(sample, names, Term::Regressor(self.tested[0]), 0),
         })
     }

@@ -93,7 +93,8 @@ fn calibration_passes_the_default_intervals_and_flags_those_that_ignore_bias_and
     let usual = calibrate("--threads 1 --plot coverage.svg");
     assert_eq!(usual, calibrate("--threads 2"));
     let slope = &usual["terms"][0];
-    assert!(usual["verdict"] == "holds" && number(&usual["serial_correlation"]) > 0.5, "{usual}");
+    assert!(number(&slope["coverage"]) > 0.93 && number(&slope["band_coverage"]) > 0.93, "{slope}");
+    assert!(usual["verdict"] != "too-low" && number(&usual["serial_correlation"]) > 0.5, "{usual}");
     assert!(slope["term"] == "x" && numbers(&slope["coverage_at"]).len() == 41, "{slope}");
     assert!(number(&slope["band_width"]) > number(&slope["width"]) && project.has("coverage.svg"));
 

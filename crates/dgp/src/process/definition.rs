@@ -8,7 +8,7 @@ use crate::family::{Indexed, Indices};
 
 /// A name that applies only where its condition on the parameters holds.
 #[derive(Clone, Debug)]
-pub(crate) struct Reference {
+pub(crate) struct NameUse {
     pub name: String,
     pub condition: Option<Expr>,
     pub place: Place,
@@ -22,7 +22,7 @@ pub(crate) enum Signature {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Definition {
-    pub head: Reference,
+    pub head: NameUse,
     pub signature: Signature,
     pub body: Expr,
 }
@@ -30,18 +30,18 @@ pub(crate) struct Definition {
 /// An item of `coefficients`: the name of a function of `z`, or an expression.
 #[derive(Clone, Debug)]
 pub(crate) struct Coefficient {
-    pub head: Reference,
+    pub head: NameUse,
     pub body: Expr,
 }
 
 impl Coefficient {
     pub fn parse(source: &Source, item: &Spanned<Value>) -> Result<Self> {
-        let head = Reference::parse(source, &Spanned::new(item.span(), item.get_ref().to_string()))?;
+        let head = NameUse::parse(source, &Spanned::new(item.span(), item.get_ref().to_string()))?;
         Ok(Self { body: Expr::parse(&head.name, &head.place)?, head })
     }
 }
 
-impl Reference {
+impl NameUse {
     /// Splits `text if condition`.
     pub fn parse(source: &Source, text: &Spanned<String>) -> Result<Self> {
         let place = source.place_of(text);
@@ -78,7 +78,7 @@ pub(super) fn is_name(text: &str, place: &Place) -> bool {
 
 impl Definition {
     pub fn variable(source: &Source, family: Family, key: &Spanned<String>, body: Expr) -> Result<Self> {
-        let mut head = Reference::parse(source, key)?;
+        let mut head = NameUse::parse(source, key)?;
         let names = head.take_list(['[', ']'], "x[unit,time]")?;
         let index = |name: &String| {
             family.index(name).ok_or_else(|| head.place.unknown("index", name, family.index_names()))
@@ -88,7 +88,7 @@ impl Definition {
     }
 
     pub fn function(source: &Source, key: &Spanned<String>, body: Expr) -> Result<Self> {
-        let mut head = Reference::parse(source, key)?;
+        let mut head = NameUse::parse(source, key)?;
         let signature = Signature::Function(head.take_list(['(', ')'], "beta(u)")?);
         Ok(Self { head, signature, body })
     }

@@ -7,7 +7,7 @@ use toml::Spanned;
 use varcoef_syntax::{Expr, ExprKind, Parameter, Place, Result, Source, Value};
 
 use super::definition::{column_name, is_name};
-use super::{Coefficient, Definition, Process, Reference, Roles, Signature, names};
+use super::{Coefficient, Definition, NameUse, Process, Roles, Signature, names};
 use crate::family::{Index, Indexed, Indices};
 use crate::{Data, DataFile, Family};
 
@@ -20,7 +20,7 @@ type Text = Spanned<String>;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct File {
+struct ProcessFile {
     #[serde(rename = "version")]
     _version: IgnoredAny,
     extends: Option<Text>,
@@ -62,7 +62,7 @@ struct SampleSection {
 }
 
 fn read(source: &Source, find: &dyn Fn(&str, &Place) -> Result<Source>, depth: usize) -> Result<Process> {
-    let file: File = source.parse_toml(FORMAT_VERSION)?;
+    let file: ProcessFile = source.parse_toml(FORMAT_VERSION)?;
     let mut process = inherited(source, &file, find, depth)?;
     process.sources.push(source.clone());
     process.burn_in = file.burn_in.map_or(process.burn_in, |periods| periods as usize);
@@ -93,7 +93,7 @@ fn read(source: &Source, find: &dyn Fn(&str, &Place) -> Result<Source>, depth: u
         process.parameters.retain(|other| other.name() != parameter.name());
         process.sizes_from_data.retain(|size| *size != parameter.name());
         process.parameters.push(parameter);
-        own_names.push(Reference::parse(source, name)?);
+        own_names.push(NameUse::parse(source, name)?);
     }
 
     let body = |value: &Spanned<Value>| Expr::parse(&value.get_ref().to_string(), &source.place_of(value));
@@ -129,7 +129,7 @@ fn define_expressions(process: &mut Process) -> Result<()> {
         let indices =
             if is_factor { Indices::default().with(Index::Time) } else { process.family.all_indices() };
         process.definitions.push(Definition {
-            head: Reference { condition: None, ..role.clone() },
+            head: NameUse { condition: None, ..role.clone() },
             signature: Signature::Variable(indices),
             body: Expr::parse(&role.name, &role.place)?,
         });
@@ -140,7 +140,7 @@ fn define_expressions(process: &mut Process) -> Result<()> {
 /// The process that the file extends, or an empty one of its family.
 fn inherited(
     source: &Source,
-    file: &File,
+    file: &ProcessFile,
     find: &dyn Fn(&str, &Place) -> Result<Source>,
     depth: usize,
 ) -> Result<Process> {
@@ -200,9 +200,8 @@ fn parameter(
 }
 
 fn roles(source: &Source, section: &SampleSection) -> Result<Roles> {
-    let list =
-        |items: &[Text]| items.iter().map(|item| Reference::parse(source, item)).collect::<Result<_>>();
-    let y = Reference::parse(source, &section.y)?;
+    let list = |items: &[Text]| items.iter().map(|item| NameUse::parse(source, item)).collect::<Result<_>>();
+    let y = NameUse::parse(source, &section.y)?;
     if y.condition.is_some() {
         return Err(y.place.error("every sample needs `y`: put the condition on the variable's definitions"));
     }

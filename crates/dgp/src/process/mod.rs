@@ -9,7 +9,7 @@ use std::sync::Arc;
 use varcoef_syntax::{Diagnostic, Parameter, Result, Settings, Source};
 
 use crate::{Data, DataFile, Family};
-pub(crate) use definition::{Coefficient, Definition, Reference, Signature, column_name};
+pub(crate) use definition::{Coefficient, Definition, NameUse, Signature, column_name};
 
 /// A data-generating process.
 #[derive(Clone, Debug)]
@@ -30,24 +30,24 @@ pub struct Process {
 /// Which variables make up the sample.
 #[derive(Clone, Debug)]
 pub(crate) struct Roles {
-    pub y: Reference,
-    pub x: Vec<Reference>,
-    pub z: Vec<Reference>,
-    pub proxies: Vec<Reference>,
-    pub factors: Vec<Reference>,
-    pub controls: Vec<Reference>,
+    pub y: NameUse,
+    pub x: Vec<NameUse>,
+    pub z: Vec<NameUse>,
+    pub proxies: Vec<NameUse>,
+    pub factors: Vec<NameUse>,
+    pub controls: Vec<NameUse>,
     /// None or one.
-    pub weights: Vec<Reference>,
-    pub cluster: Vec<Reference>,
+    pub weights: Vec<NameUse>,
+    pub cluster: Vec<NameUse>,
     /// None or one: the rows where it is zero are missing.
-    pub observed: Vec<Reference>,
-    pub extra: Vec<Reference>,
+    pub observed: Vec<NameUse>,
+    pub extra: Vec<NameUse>,
     /// The true coefficient of each x.
     pub coefficients: Vec<Coefficient>,
 }
 
 impl Roles {
-    fn variables(&self) -> impl Iterator<Item = &Reference> {
+    fn variables(&self) -> impl Iterator<Item = &NameUse> {
         [&self.x, &self.z, &self.proxies, &self.factors, &self.observed, &self.extra]
             .into_iter()
             .chain([&self.controls, &self.weights, &self.cluster])

@@ -2,7 +2,7 @@
 
 use varcoef_syntax::{Builtin, Expr, ExprKind, Operator, Parameter, Place, Result, suggestion};
 
-use super::{Process, Reference};
+use super::{NameUse, Process};
 use crate::distribution::DISTRIBUTIONS;
 use crate::family::Indexed;
 
@@ -43,7 +43,7 @@ impl Process {
 }
 
 /// `own_names` are those that the file itself declares, as against the files that it extends.
-pub(super) fn check(process: &Process, own_names: &[Reference]) -> Result<()> {
+pub(super) fn check(process: &Process, own_names: &[NameUse]) -> Result<()> {
     refuse_clashes(process, own_names)?;
     let mut used = used_names(process)?;
     // A misspelt override would otherwise change nothing, silently.
@@ -58,7 +58,7 @@ fn is_provided(process: &Process, name: &str) -> bool {
     Builtin::names().chain(RESERVED).chain(process.family.index_names()).any(|other| other == name)
 }
 
-fn refuse_clashes(process: &Process, own_names: &[Reference]) -> Result<()> {
+fn refuse_clashes(process: &Process, own_names: &[NameUse]) -> Result<()> {
     for own in own_names {
         let name = own.name.as_str();
         let kinds = [

@@ -2,7 +2,9 @@
 
 use super::half_panel::{HalfPanel, unit_intercepts};
 use crate::sample::take;
-use crate::smooth::{Coefficient, Data, Effect, FEWEST_CLUSTERS, Fit, Model, cross_section_means};
+use crate::smooth::{
+    Coefficient, Effect, FEWEST_CLUSTERS, SmoothData, SmoothFit, SmoothModel, cross_section_means,
+};
 use crate::{Details, Error, Family, FitRequest, Fitted, FittedCurve, Result, Sample, Shape, Term};
 
 /// What the model allows for beside the curves.
@@ -38,7 +40,7 @@ pub struct Curves {
     /// What is absorbed.
     pub absorbed: Absorbed,
     /// The choices about the curves and the errors.
-    pub model: Model,
+    pub model: SmoothModel,
 }
 
 impl From<Term> for Coefficient {
@@ -54,7 +56,7 @@ impl From<Term> for Coefficient {
 impl Curves {
     /// The model in which the data choose everything else.
     pub fn new(absorbed: Absorbed) -> Self {
-        Self { absorbed, model: Model::default() }
+        Self { absorbed, model: SmoothModel::default() }
     }
 
     /// Whether each unit has curves of its own.
@@ -87,7 +89,7 @@ impl Curves {
 
     fn plain_fit(&self, sample: &Sample, request: &FitRequest) -> Result<Fitted> {
         let (data, rows) = self.data(sample);
-        let parts: Vec<(Option<usize>, Data, Vec<usize>)> = if self.is_by_unit() {
+        let parts: Vec<(Option<usize>, SmoothData, Vec<usize>)> = if self.is_by_unit() {
             let positions: Vec<usize> = (0..rows.len()).collect();
             let units = positions.chunk_by(|&a, &b| data.unit[a] == data.unit[b]);
             units.map(|part| (Some(data.unit[part[0]]), data.take(part), take(&rows, part))).collect()
@@ -141,8 +143,8 @@ impl Curves {
     }
 
     /// The rows that have all that is absorbed, and their positions in the `sample`.
-    pub(super) fn data(&self, sample: &Sample) -> (Data, Vec<usize>) {
-        let mut data = Data::new(sample.clone());
+    pub(super) fn data(&self, sample: &Sample) -> (SmoothData, Vec<usize>) {
+        let mut data = SmoothData::new(sample.clone());
         let by_row = |by_period: &[f64]| take(by_period, &sample.period);
         let mut loadings: Vec<Vec<f64>> = sample.factors.iter().map(|factor| by_row(factor)).collect();
         match self.absorbed {
@@ -179,12 +181,12 @@ impl Curves {
     }
 
     /// The fit of a `model`, and the number of any estimated factors.
-    pub(super) fn solve(&self, data: Data, model: &Model) -> Result<(Fit, Option<usize>)> {
+    pub(super) fn solve(&self, data: SmoothData, model: &SmoothModel) -> Result<(SmoothFit, Option<usize>)> {
         match self.absorbed {
             Absorbed::Factors { most, .. } => {
-                Fit::with_factors(data, model, most).map(|(fit, count)| (fit, Some(count)))
+                SmoothFit::with_factors(data, model, most).map(|(fit, count)| (fit, Some(count)))
             }
-            _ => Ok((Fit::new(data, model)?, None)),
+            _ => Ok((SmoothFit::new(data, model)?, None)),
         }
     }
 
@@ -214,7 +216,7 @@ impl Curves {
     fn add(
         &self,
         fitted: &mut Fitted,
-        fit: &Fit,
+        fit: &SmoothFit,
         unit: Option<usize>,
         sample: &Sample,
         request: &FitRequest,
@@ -260,7 +262,7 @@ impl Curves {
 }
 
 /// What the effects do to a coefficient's curve.
-fn normalisation(fit: &Fit, coefficient: Coefficient) -> Option<String> {
+fn normalisation(fit: &SmoothFit, coefficient: Coefficient) -> Option<String> {
     let note = match coefficient {
         Coefficient::Intercept if fit.hides_intercept() => {
             "the smoothing variable's own effect is allowed for, but cannot be told from the effects or a regressor, so it has no curve".into()

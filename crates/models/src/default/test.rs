@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use super::Curves;
 use crate::sample::take;
-use crate::smooth::{Coefficient, Data, Fit, Model, Null, Restriction, cross_section_means};
+use crate::smooth::{
+    Coefficient, Restriction, SmoothData, SmoothFit, SmoothModel, SmoothNull, cross_section_means,
+};
 use crate::{Bootstrap, Details, Error, Result, Sample, Tested};
 
 /// Units with neighbouring labels are often neighbours, and their effects alike. They are tried as this many clusters.
@@ -106,7 +108,7 @@ pub struct CurveTest {
 }
 
 /// The fit, the null as it applies to that fit, the sample's rows that are used, and the details.
-type Prepared = (Fit, Null, Vec<usize>, Details);
+type Prepared = (SmoothFit, SmoothNull, Vec<usize>, Details);
 
 impl CurveTest {
     /// The test of any `hypothesis`.
@@ -137,8 +139,8 @@ impl CurveTest {
     fn prepare(&self, sample: &Sample) -> Result<Prepared> {
         sample.check_columns()?;
         let (mut data, rows) = self.curves.data(sample);
-        let mut model = Model { is_for_test: true, ..self.curves.model.clone() };
-        let mut null = Null::default();
+        let mut model = SmoothModel { is_for_test: true, ..self.curves.model.clone() };
+        let mut null = SmoothNull::default();
         // For a parametric form, the columns that it multiplies.
         let mut multiplied = Vec::new();
         match &self.hypothesis {
@@ -178,7 +180,7 @@ impl CurveTest {
                         .collect()
                 };
                 (
-                    Fit::about_form(&data, start, term, &null, |data| {
+                    SmoothFit::about_form(&data, start, term, &null, |data| {
                         Ok(self.curves.solve(data, &model)?.0)
                     })?,
                     None,
@@ -195,7 +197,7 @@ impl CurveTest {
 /// Mundlak (1978): if effects are random, the means of x and z in their levels add nothing to a model without them.
 ///
 /// Leaves in `data` only the effects at the `fixed` positions, and makes the others' means its extra columns.
-fn add_mundlak_means(data: &mut Data, sample: &Sample, fixed: &[usize]) -> Result<()> {
+fn add_mundlak_means(data: &mut SmoothData, sample: &Sample, fixed: &[usize]) -> Result<()> {
     let fixed = sample.fixed_under_null(fixed)?;
     data.absorbed.retain(|effect| fixed.contains(&effect.levels));
     for levels in [sample.effect_levels(), sample.effect_margins()]

@@ -22,7 +22,7 @@ pub(super) struct Signs {
 }
 
 /// The sums behind each sieve's P on one set of axes. A = DD' + QZ' + ZQ' - B, where Z = (BQ + MBQ)/2.
-struct Sums<'a> {
+struct PairSums<'a> {
     forms: &'a Forms,
     /// The forms' covariances on these axes.
     covariances: Vec<Matrix>,
@@ -30,7 +30,7 @@ struct Sums<'a> {
     by_sieve: Vec<(OuterSum, Matrix)>,
 }
 
-impl<'a> Sums<'a> {
+impl<'a> PairSums<'a> {
     fn new(forms: &'a Forms, covariances: Vec<Matrix>) -> Self {
         let periods = covariances[0].nrows();
         let zero = |_| (OuterSum::new(periods), Matrix::zeros(periods, periods));
@@ -100,7 +100,7 @@ impl Signs {
         let rotation = scale_rows(&scales, cosines.rows(0, periods).into());
         let rotated = forms.covariances.iter().map(|l| &rotation * l * rotation.transpose()).collect();
         let (mut by_period, mut by_cosine) =
-            (Sums::new(forms, forms.covariances.clone()), Sums::new(forms, rotated));
+            (PairSums::new(forms, forms.covariances.clone()), PairSums::new(forms, rotated));
         let mut coefficients = forms.own.iter();
         for group in units.chunk_by(Evidence::shares_basis) {
             let basis = &*group[0].basis;

@@ -15,7 +15,7 @@ mod nuisance;
 mod unit;
 
 use draws::Signs;
-use fit::Model;
+use fit::NullModel;
 use forms::{Evidence, Forms, SIEVES};
 use unit::Unit;
 
@@ -36,7 +36,7 @@ const MOST_DUMMIES: usize = 50_000_000;
 /// What the tested slopes are under the null. Each unit has its own trend in all four.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Null {
+pub enum DriftNull {
     /// The same in all units and periods.
     Joint,
     /// Constant in each unit.
@@ -58,7 +58,7 @@ pub struct DriftTest {
 impl DriftTest {
     /// Puts the `null` on the regressors at the `tested` positions. The others' slopes may differ and change smoothly.
     /// A weight is a row's precision relative to the other rows of its unit.
-    pub fn new(rows: &Sample, null: Null, tested: &[usize]) -> Result<Self> {
+    pub fn new(rows: &Sample, null: DriftNull, tested: &[usize]) -> Result<Self> {
         rows.check()?;
         at_least("tested regressors", tested.len(), 1)?;
         check_named("regressors", tested, rows.x.len())?;
@@ -86,7 +86,7 @@ impl DriftTest {
             }
         }
 
-        let (model, fits, factors) = Model::settle(units, tested, &polynomials)?;
+        let (model, fits, factors) = NullModel::settle(units, tested, &polynomials)?;
         let cosines = unit::cosines(periods, SIEVES[2] + 1);
         let (mut evidence, mut idle_units, mut residuals) = (Vec::new(), Vec::new(), Vec::new());
         for ((unit, fit), &weight) in model.units.iter().zip(&fits).zip(&model.weights) {

@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
-use super::Null;
+use super::DriftNull;
 use crate::Sample;
 use crate::linalg::dense::{Matrix, columns, columns_mut, join, orthonormalise, residuals, scale_rows};
 use crate::linalg::dot;
@@ -30,7 +30,13 @@ pub(super) struct Unit {
 
 impl Unit {
     /// `polynomials` are orthonormal over all periods, by rising degree.
-    pub fn new(all: &Sample, rows: Range<usize>, null: Null, tested: &[usize], polynomials: &Matrix) -> Self {
+    pub fn new(
+        all: &Sample,
+        rows: Range<usize>,
+        null: DriftNull,
+        tested: &[usize],
+        polynomials: &Matrix,
+    ) -> Self {
         let periods = polynomials.nrows();
         let by_period = |value: &dyn Fn(usize) -> f64| {
             let mut column = Matrix::zeros(periods, 1);
@@ -68,10 +74,10 @@ impl Unit {
         }
         let y = detrended(&all.y);
         let (own, paths, constants) = match null {
-            Null::Joint => (own, free.clone(), join(&[&x, &controls, &y])),
-            Null::TwoWay => (own, join(&[&seen, &free]), join(&[&x, &controls, &y])),
-            Null::Homogeneity => (own, join(&[&seen, &free, &x]), join(&[&controls, &y])),
-            Null::Stability => (join(&[&own, &x]), free.clone(), join(&[&controls, &y])),
+            DriftNull::Joint => (own, free.clone(), join(&[&x, &controls, &y])),
+            DriftNull::TwoWay => (own, join(&[&seen, &free]), join(&[&x, &controls, &y])),
+            DriftNull::Homogeneity => (own, join(&[&seen, &free, &x]), join(&[&controls, &y])),
+            DriftNull::Stability => (join(&[&own, &x]), free.clone(), join(&[&controls, &y])),
         };
 
         let logs = by_period(&|row| all.weights.get(row).map_or(0.0, |&weight| libm::log(weight)));

@@ -24,11 +24,11 @@ pub(super) struct Layout {
     pub steps: Vec<usize>,
     /// How many rows come before each one without a gap.
     depths: Vec<usize>,
-    pub groupings: Vec<Grouping>,
+    pub groupings: Vec<SharedPart>,
 }
 
 /// Rows that may share a part of their errors: those of a cluster, or those of a cluster in one period.
-pub(super) struct Grouping {
+pub(super) struct SharedPart {
     pub cluster: Vec<usize>,
     pub is_by_period: bool,
     groups: Vec<usize>,
@@ -55,10 +55,10 @@ impl Layout {
         for cluster in sample.clusters.iter().map(|labels| interact(&[labels])) {
             let cells = interact(&[&cluster, &sample.period]);
             if !sample.calendar.is_empty() && (count(&cluster) + 1..rows).contains(&count(&cells)) {
-                groupings.push(Grouping { cluster: cluster.clone(), is_by_period: true, groups: cells });
+                groupings.push(SharedPart { cluster: cluster.clone(), is_by_period: true, groups: cells });
             }
             if count(&cluster) < rows {
-                groupings.push(Grouping { groups: cluster.clone(), cluster, is_by_period: false });
+                groupings.push(SharedPart { groups: cluster.clone(), cluster, is_by_period: false });
             }
         }
         Self {
@@ -114,7 +114,7 @@ impl Layout {
     }
 }
 
-impl Grouping {
+impl SharedPart {
     /// The average correlation of two rows in one group.
     pub fn correlation(&self, errors: &[f64]) -> f64 {
         let groups = count(&self.groups);

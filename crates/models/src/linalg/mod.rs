@@ -5,53 +5,19 @@ mod cholesky;
 mod components;
 pub(crate) mod dense;
 mod eigen;
-mod product;
 mod projector;
 mod solve;
 
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::SplitMix64;
 
+pub(crate) use crate::lanes::dot;
 use crate::lanes::{Number, with_best_simd};
 pub(crate) use basis::{Basis, RANK_TOLERANCE, remove};
 pub(crate) use cholesky::Cholesky;
 pub(crate) use components::{PrincipalComponents, leading_components};
-pub(crate) use product::{Banded, multiply_lanes, multiply_two};
 pub(crate) use projector::Projector;
 pub(crate) use solve::{Stop, conjugate_gradients, remove_swept, solve_positive_definite};
-
-/// Σ a_t b_t, in several running sums so that the compiler may vectorise it.
-#[inline(always)]
-pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    // Short vectors do not repay the wide sum.
-    if a.len() < 32 { short_dot(a, b) } else { long_dot(a, b) }
-}
-
-#[inline(always)]
-fn short_dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a_fours, a_rest), (b_fours, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
-    let mut sums = [0.0; 4];
-    for (a, b) in a_fours.iter().zip(b_fours) {
-        for lane in 0..4 {
-            sums[lane] += a[lane] * b[lane];
-        }
-    }
-    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
-    (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest
-}
-
-/// Sixteen running sums keep four vector registers busy.
-#[inline(always)]
-fn long_dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<16>(), b.as_chunks::<16>());
-    let mut sums = [0.0; 16];
-    for (a, b) in a_chunks.iter().zip(b_chunks) {
-        for lane in 0..16 {
-            sums[lane] += a[lane] * b[lane];
-        }
-    }
-    short_dot(&sums, &[1.0; 16]) + short_dot(a_rest, b_rest)
-}
 
 #[inline(always)]
 pub(crate) fn norm(values: &[f64]) -> f64 {

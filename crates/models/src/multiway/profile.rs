@@ -13,7 +13,7 @@ use crate::error::{at_least, check_points};
 use crate::lanes::{LANES, Lanes, Number, inner, set_lane, subtract};
 use crate::linalg::{Basis, Cholesky, Stop, conjugate_gradients, dot, mean, norm};
 use crate::sample::take_each;
-use crate::smoothing::{Degree, LocalDesign, Operator, Windows, restore, sorting_order};
+use crate::smoothing::{Degree, HatMatrix, LocalDesign, Windows, restore, sorting_order};
 use crate::{Coefficients, CurvePoint, Error, ProductSmoother, Result, Variable};
 
 /// The varying-coefficient model, fitted.
@@ -44,7 +44,7 @@ impl<'a> ProfileFit<'a> {
         let Profiler { design, windows, .. } = &self.profiler;
         let selects = |f, k, _| f64::from(f == k);
         let left = design.fit(windows, self.panel.regressors.len(), selects)?.left;
-        let sorted = Operator { windows, left: &left, right: &design.columns }.apply(&self.cleared.values);
+        let sorted = HatMatrix { windows, left: &left, right: &design.columns }.apply(&self.cleared.values);
         Ok(sorted.chunks_exact(self.panel.rows()).map(|column| restore(column, &self.panel.order)).collect())
     }
 
@@ -262,7 +262,7 @@ impl<'a> Profiler<'a> {
 
     /// S `values`.
     pub fn smooth<N: Number>(&self, values: &[N]) -> Vec<N> {
-        Operator { windows: &self.windows, left: &self.left, right: &self.design.columns }.apply(values)
+        HatMatrix { windows: &self.windows, left: &self.left, right: &self.design.columns }.apply(values)
     }
 
     /// (I - S) `values`.
@@ -337,8 +337,8 @@ impl<'a> Profiler<'a> {
     /// (I - S)' `values`.
     fn rough_transposed<N: Number>(&self, mut values: Vec<N>) -> Vec<N> {
         // The kernel is symmetric, so S' is S with its sides exchanged.
-        let transposed =
-            Operator { windows: &self.windows, left: &self.design.columns, right: &self.left }.apply(&values);
+        let transposed = HatMatrix { windows: &self.windows, left: &self.design.columns, right: &self.left }
+            .apply(&values);
         subtract(&mut values, &transposed);
         values
     }

@@ -95,15 +95,15 @@ impl<'a> SortedRows<'a> {
 pub(crate) struct PairSum<'a> {
     rows: &'a SortedRows<'a>,
     smoother: Smoother,
-    all_pairs: Plan,
-    same_group: Plan,
+    all_pairs: PairPlan,
+    same_group: PairPlan,
 }
 
 impl<'a> PairSum<'a> {
     pub fn new(rows: &'a SortedRows<'a>, smoother: Smoother) -> Self {
-        let all_pairs = Plan::new(rows, smoother, [rows.overall.as_slice()]);
+        let all_pairs = PairPlan::new(rows, smoother, [rows.overall.as_slice()]);
         let same_group =
-            Plan::new(rows, smoother, rows.by_group.chunk_by(|&a, &b| rows.group(a) == rows.group(b)));
+            PairPlan::new(rows, smoother, rows.by_group.chunk_by(|&a, &b| rows.group(a) == rows.group(b)));
         Self { rows, smoother, all_pairs, same_group }
     }
 
@@ -184,7 +184,7 @@ struct Pair {
     pub weight: f64,
 }
 
-struct Plan {
+struct PairPlan {
     /// The pairs of the thin bins.
     pub pairs: Vec<Pair>,
     /// Each row of a crowded bin with itself: the moments count these, and J does not.
@@ -194,8 +194,8 @@ struct Plan {
     pub visits: Vec<Visit>,
     /// A column over the visits for each regressor.
     pub regressors: Vec<Vec<f64>>,
-    pub kernel: Table,
-    pub squared_kernel: Table,
+    pub kernel: PairTable,
+    pub squared_kernel: PairTable,
 }
 
 /// A row as a sweep meets it: a *source* in the bin, or a later *target* within a bandwidth of the bin.
@@ -207,17 +207,18 @@ struct Visit {
     pub is_target: bool,
 }
 
-struct Table {
+struct PairTable {
     pub expansion: Expansion,
     /// For each visit, a source's powers or a target's coefficients.
     pub entries: Vec<f64>,
 }
 
-impl Plan {
+impl PairPlan {
     /// Plans the sum over the pairs inside each of the sorted `runs` of rows.
     pub fn new<'r>(rows: &SortedRows, smoother: Smoother, runs: impl IntoIterator<Item = &'r [u32]>) -> Self {
         let polynomial = smoother.kernel().polynomial();
-        let table = |polynomial: &[f64]| Table { expansion: Expansion::new(polynomial), entries: Vec::new() };
+        let table =
+            |polynomial: &[f64]| PairTable { expansion: Expansion::new(polynomial), entries: Vec::new() };
         let mut plan = Self {
             pairs: Vec::new(),
             diagonal: Vec::new(),
@@ -259,7 +260,7 @@ impl Plan {
             let (offset, x) = (rows.distance(smoother, bin[0], row) - 0.5, rows.regressors_of(row));
             self.visits.push(Visit { row, is_target });
             self.regressors.iter_mut().zip(x).for_each(|(column, &x)| column.push(x));
-            for Table { expansion, entries } in [&mut self.kernel, &mut self.squared_kernel] {
+            for PairTable { expansion, entries } in [&mut self.kernel, &mut self.squared_kernel] {
                 match is_target {
                     true => entries.extend(expansion.coefficients(offset)),
                     false => entries.extend(expansion.powers(offset)),
@@ -295,7 +296,7 @@ fn square(polynomial: &[f64]) -> Vec<f64> {
     product
 }
 
-// Runs a [`Plan`] on a block of residuals, a draw in each SIMD lane.
+// Runs a [`PairPlan`] on a block of residuals, a draw in each SIMD lane.
 //
 // Each hot loop is a function that is never inlined: merged into one, they spill their sums to the stack.
 
@@ -328,7 +329,7 @@ impl<S: Simd> RunningSums<S> {
 
 /// The sums over the plan's pairs and half its diagonal, and the sums over that half alone.
 #[inline(always)]
-fn evaluate<S: Simd>(simd: S, plan: &Plan, residuals: &[Lanes]) -> (RunningSums<S>, RunningSums<S>) {
+fn evaluate<S: Simd>(simd: S, plan: &PairPlan, residuals: &[Lanes]) -> (RunningSums<S>, RunningSums<S>) {
     let mut sums = listed(simd, &plan.pairs, residuals);
     match plan.kernel.expansion.moments {
         1 => add_bins::<S, 1, 1>(&mut sums, plan, residuals),
@@ -361,7 +362,7 @@ fn listed<S: Simd>(simd: S, pairs: &[Pair], residuals: &[Lanes]) -> RunningSums<
 #[inline(always)]
 fn add_bins<S: Simd, const M: usize, const M2: usize>(
     sums: &mut RunningSums<S>,
-    plan: &Plan,
+    plan: &PairPlan,
     residuals: &[Lanes],
 ) {
     let simd = sums.terms.simd;
@@ -382,8 +383,8 @@ fn add_bins<S: Simd, const M: usize, const M2: usize>(
 #[inline(never)]
 fn sweep<S: Simd, const M: usize, const SQUARED: bool>(
     simd: S,
-    plan: &Plan,
-    table: &Table,
+    plan: &PairPlan,
+    table: &PairTable,
     bin: &Range<usize>,
     [j, l]: [usize; 2],
     residuals: &[Lanes],

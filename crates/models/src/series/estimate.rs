@@ -5,7 +5,7 @@ use crate::kernel::check_moderator;
 use crate::lanes::{Number, subtract};
 use crate::linalg::{Basis, dot, mean, norm, product, quotient};
 use crate::sample::{take, take_each};
-use crate::smoothing::{Degree, LocalDesign, Operator, WindowFit, Windows, restore, sorting_order};
+use crate::smoothing::{Degree, HatMatrix, LocalDesign, WindowFit, Windows, restore, sorting_order};
 use crate::{Coefficients, CurvePoint, Error, ProductSmoother, Result, Sample, Variable};
 
 /// A row of leverage 1 has no residual to tell its variance.
@@ -92,7 +92,7 @@ impl Smoothed {
     /// (I - S) times each of the `vectors`.
     pub fn residuals<N: Number>(&self, windows: &Windows, mut vectors: Vec<N>) -> Vec<N> {
         if let Some([left, right]) = &self.0 {
-            let smoothed = Operator { windows, left, right }.apply(&vectors);
+            let smoothed = HatMatrix { windows, left, right }.apply(&vectors);
             subtract(&mut vectors, &smoothed);
         }
         vectors

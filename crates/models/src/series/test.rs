@@ -15,9 +15,10 @@ use super::null::{NullFit, NullModel, SeriesNull};
 use crate::bootstrap::blocks_in_batch;
 use crate::error::{check_column, check_not_exact};
 use crate::kernel::standard_deviation;
+use crate::lanes::Banded;
 use crate::lanes::{Lanes, Number, inner, lane_of, splat_all, subtract, with_best_simd};
-use crate::linalg::{Banded, Basis, add_scaled, centre, quotient};
-use crate::smoothing::{Degree, LocalDesign, Operator, Windows, restore, sorting_order};
+use crate::linalg::{Basis, add_scaled, centre, quotient};
+use crate::smoothing::{Degree, HatMatrix, LocalDesign, Windows, restore, sorting_order};
 use crate::{Bootstrap, Error, ProductSmoother, Result, Series, TestResult, Variable};
 
 /// How the two fits are compared.
@@ -187,7 +188,7 @@ impl<'a> SpecificationTest<'a> {
         let null = self.null.fit(&self.windows, &responses, residuals_wanted)?;
         let (for_estimates, for_fitted) = self.left.split_at(self.left.len() - self.design.len());
         let smooth = |wanted: bool, left| match wanted {
-            true => Operator { windows: &self.windows, left, right: &self.design }.apply(&responses),
+            true => HatMatrix { windows: &self.windows, left, right: &self.design }.apply(&responses),
             false => Vec::new(),
         };
         let mut residuals = smooth(residuals_wanted, for_fitted);

@@ -1,6 +1,6 @@
 //! The projection off the effects, Z̃ = Z - D Γ. No projected row is stored.
 
-use super::data::Data;
+use super::data::SmoothData;
 use super::sparse::Sparse;
 use crate::Result;
 use crate::effects::{Grouping, Within};
@@ -12,7 +12,7 @@ use crate::watch::map_shared;
 const TOLERANCE: f64 = 1e-12;
 
 /// The weighted rows of the design, with the response last, less their effects.
-pub(super) struct Absorbed {
+pub(super) struct Projected {
     rows: Sparse,
     /// D. Each level's columns are orthonormal.
     effects: Sparse,
@@ -28,14 +28,14 @@ pub(super) struct Absorbed {
 
 /// The map from a row to Θ z̃.
 pub(super) struct Combinations<'a> {
-    absorbed: &'a Absorbed,
+    absorbed: &'a Projected,
     /// `None` for the identity.
     of_columns: Option<&'a Matrix>,
     of_effects: Matrix,
 }
 
-impl Absorbed {
-    pub fn new(rows: Sparse, data: &Data) -> Result<Self> {
+impl Projected {
+    pub fn new(rows: Sparse, data: &SmoothData) -> Result<Self> {
         let (effects, rank) = orthonormal_effects(data);
         let raw = rows.gram(|_| 1.0);
         let mut totals = Matrix::zeros(rows.columns, effects.columns);
@@ -75,7 +75,7 @@ impl Combinations<'_> {
     /// Adds `amount` × Θ z̃ of this row to `total`.
     #[inline(always)]
     pub fn add_row(&self, row: usize, amount: f64, total: &mut [f64]) {
-        let Absorbed { rows, effects, .. } = self.absorbed;
+        let Projected { rows, effects, .. } = self.absorbed;
         match self.of_columns {
             Some(coefficients) => rows.add_row(row, amount, coefficients, total),
             None => rows.row(row).for_each(|(place, value)| total[place] += amount * value),
@@ -97,7 +97,7 @@ impl Combinations<'_> {
     }
 }
 
-fn orthonormal_effects(data: &Data) -> (Sparse, usize) {
+fn orthonormal_effects(data: &SmoothData) -> (Sparse, usize) {
     let mut columns: Vec<(Vec<usize>, Vec<f64>)> = Vec::new();
     let (mut count, mut slopes, mut with_intercepts) = (0, 0, Vec::new());
     for effect in &data.absorbed {

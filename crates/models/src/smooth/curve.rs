@@ -3,8 +3,8 @@
 use nalgebra::DVector;
 
 use super::data::{Coefficient, standardised};
-use super::design::{Block, Design, Kind, Term};
-use super::fit::Fit;
+use super::design::{Block, BlockDesign, BlockKind, ScaledTerm};
+use super::fit::SmoothFit;
 use super::priors::{Posterior, averaged, none};
 use crate::PointError;
 use crate::linalg::dense::{Matrix, eigen_above, outer, root, scale_columns};
@@ -14,8 +14,8 @@ const LEAST_VARIATION: f64 = 0.25;
 const BINS_IN_A_STEP: usize = 4;
 
 /// A coefficient as a function of z.
-pub struct Curve<'a> {
-    design: &'a Design,
+pub struct SmoothCurve<'a> {
+    design: &'a BlockDesign,
     blocks: Vec<&'a Block>,
     /// Its coordinates in their basis, and a root of their covariance.
     estimate: DVector<f64>,
@@ -27,7 +27,7 @@ pub struct Curve<'a> {
     support: Vec<Support>,
 }
 
-impl Curve<'_> {
+impl SmoothCurve<'_> {
     /// Its value at a point, which has a value for each z. `None` if x does not vary near there, so that the prior alone would speak.
     pub fn at(&self, point: &[f64]) -> Option<PointError> {
         let place = |z: usize| self.design.middles[z].place(point[z]);
@@ -42,7 +42,7 @@ impl Curve<'_> {
 }
 
 fn add_basis(
-    design: &Design,
+    design: &BlockDesign,
     blocks: &[&Block],
     place: impl Fn(usize) -> f64,
     weight: f64,
@@ -57,10 +57,10 @@ fn add_basis(
     }
 }
 
-impl Fit {
+impl SmoothFit {
     /// The curve of b₀, at x = 0 and w = 0, or of a slope. Where the effects [absorb its level](Fit::absorbs_level), it averages
     /// zero over the rows. `None` if the model lacks it, or [hides it](Fit::hides_intercept).
-    pub fn curve(&self, coefficient: Coefficient) -> Option<Curve<'_>> {
+    pub fn curve(&self, coefficient: Coefficient) -> Option<SmoothCurve<'_>> {
         let term = self
             .term(coefficient)
             .filter(|_| coefficient != Coefficient::Intercept || !self.hides_intercept())?;
@@ -79,7 +79,7 @@ impl Fit {
                 !self.model.lacks_intercept,
             )
         };
-        Some(Curve {
+        Some(SmoothCurve {
             design: &self.design,
             origin: self.absorbs_level(coefficient).then(|| self.mean_basis(&blocks)),
             blocks,
@@ -105,7 +105,7 @@ impl Fit {
         (0..targets.len()).map(value).collect()
     }
 
-    fn term(&self, coefficient: Coefficient) -> Option<&Term> {
+    fn term(&self, coefficient: Coefficient) -> Option<&ScaledTerm> {
         self.design.terms.iter().find(|term| term.coefficient == coefficient)
     }
 
@@ -127,13 +127,13 @@ impl Fit {
         &total / total[0]
     }
 
-    fn average(&self, term: &Term) -> Matrix {
+    fn average(&self, term: &ScaledTerm) -> Matrix {
         let basis = self.mean_basis(&self.blocks_of(term.coefficient));
         Matrix::from_row_slice(1, basis.len(), basis.as_slice()) * self.coordinates(term)
     }
 
     /// A coefficient's coordinates in the user's units, as combinations of θ. The last column holds a constant to add.
-    fn coordinates(&self, term: &Term) -> Matrix {
+    fn coordinates(&self, term: &ScaledTerm) -> Matrix {
         let columns: Vec<usize> =
             self.blocks_of(term.coefficient).iter().flat_map(|block| block.columns.clone()).collect();
         let mut target = Matrix::zeros(columns.len(), self.design.columns() + 1);
@@ -190,7 +190,7 @@ impl Fit {
         let (gram, block, noise) = (&self.absorbed.gram, &self.design.blocks[position], self.noise[position]);
         let columns: Vec<usize> = block.columns.clone().collect();
         if !self.is_chosen[position]
-            || !matches!(block.kind, Kind::Curve(..))
+            || !matches!(block.kind, BlockKind::Curve(..))
             || target.select_columns(&columns).amax() == 0.0
         {
             return None;
@@ -231,7 +231,7 @@ struct Support {
 }
 
 impl Support {
-    fn new(places: &[f64], step: f64, term: &Term, has_intercept: bool) -> Self {
+    fn new(places: &[f64], step: f64, term: &ScaledTerm, has_intercept: bool) -> Self {
         let range = places.iter().fold([f64::MAX, f64::MIN], |[low, high], &at| [low.min(at), high.max(at)]);
         let is_centred = has_intercept && term.coefficient != Coefficient::Intercept;
         let mut support = Self { range, bin: step / BINS_IN_A_STEP as f64, sums: Vec::new(), is_centred };

@@ -9,9 +9,9 @@ use crate::{Result, Sample, Variable};
 /// A sample, with what the fit absorbs. A series is one unit, and in a cross-section each row is one.
 ///
 /// The controls' coefficients may vary too, lest that pass for a change in those of x. [`crate::Sample::extra`] holds the
-/// columns that only a [`super::Null`] brings into the model.
+/// columns that only a [`super::SmoothNull`] brings into the model.
 #[derive(Clone, Debug)]
-pub struct Data {
+pub struct SmoothData {
     sample: Sample,
     /// What is absorbed.
     pub absorbed: Vec<Effect>,
@@ -19,7 +19,7 @@ pub struct Data {
     pub groupings: Vec<Vec<usize>>,
 }
 
-impl Deref for Data {
+impl Deref for SmoothData {
     type Target = Sample;
 
     fn deref(&self) -> &Sample {
@@ -27,7 +27,7 @@ impl Deref for Data {
     }
 }
 
-impl DerefMut for Data {
+impl DerefMut for SmoothData {
     fn deref_mut(&mut self) -> &mut Sample {
         &mut self.sample
     }
@@ -67,7 +67,7 @@ pub enum Coefficient {
 /// The choices that a user has.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
-pub struct Model {
+pub struct SmoothModel {
     /// Leaves out b₀.
     pub lacks_intercept: bool,
     /// Makes b₀ at x = 0 a block of the design, as a null about it needs. Otherwise x is centred, and its origin moves nothing.
@@ -84,13 +84,13 @@ pub struct Model {
     pub edf: Option<f64>,
 }
 
-impl Model {
+impl SmoothModel {
     pub(super) fn is_centred(&self) -> bool {
         !(self.lacks_intercept || self.keeps_origin || self.constant.contains(&Coefficient::Intercept))
     }
 }
 
-impl Data {
+impl SmoothData {
     /// The `sample` with nothing absorbed and no extra column. Rows that have no time all get the period 0.
     pub fn new(mut sample: Sample) -> Self {
         sample.extra.clear();

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::data::{Coefficient, Data, Model, Scale, standardised};
+use super::data::{Coefficient, Scale, SmoothData, SmoothModel, standardised};
 use super::sparse::Sparse;
 use super::splines::{Middle, Splines, autoregressive};
 use crate::effects::Grouping;
@@ -29,7 +29,7 @@ const STEPS_OF_CONTROLS: f64 = 24.0;
 const INTERACTIONS: [[i32; 2]; 4] = [[1, 1], [2, 1], [1, 2], [2, 2]];
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Kind {
+pub(super) enum BlockKind {
     /// The part of a coefficient that does not vary. Its prior is flat.
     Level(Coefficient),
     /// The part that varies with one z.
@@ -44,7 +44,7 @@ pub(super) enum Kind {
     Extra,
 }
 
-impl Kind {
+impl BlockKind {
     pub fn coefficient(self) -> Option<Coefficient> {
         match self {
             Self::Level(own) | Self::Curve(own, _) | Self::Interaction(own, _) => Some(own),
@@ -54,7 +54,7 @@ impl Kind {
 }
 
 pub(super) struct Block {
-    pub kind: Kind,
+    pub kind: BlockKind,
     pub columns: Range<usize>,
     /// Roots of the covariances that its prior may be proportional to.
     pub shapes: Rc<[Matrix]>,
@@ -70,16 +70,16 @@ impl Block {
 }
 
 /// What multiplies a coefficient.
-pub(super) struct Term {
+pub(super) struct ScaledTerm {
     pub coefficient: Coefficient,
     pub scale: Scale,
     /// On that scale.
     pub values: Vec<f64>,
 }
 
-pub(super) struct Design {
+pub(super) struct BlockDesign {
     pub blocks: Vec<Block>,
-    pub terms: Vec<Term>,
+    pub terms: Vec<ScaledTerm>,
     pub response: Scale,
     pub middles: Vec<Middle>,
     /// Each z as its [`Middle::place`].
@@ -99,9 +99,9 @@ enum Entries {
     Dummies(Rc<[usize]>, Vec<f64>),
 }
 
-impl Design {
+impl BlockDesign {
     /// The design, and its weighted rows with the response last.
-    pub fn new(data: &Data, model: &Model, middles: Vec<Middle>) -> (Self, Sparse) {
+    pub fn new(data: &SmoothData, model: &SmoothModel, middles: Vec<Middle>) -> (Self, Sparse) {
         let terms = terms(data, model);
         let place = |(z, middle): (&Vec<f64>, &Middle)| z.iter().map(|&value| middle.place(value)).collect();
         let places: Vec<Vec<f64>> = data.z.iter().zip(&middles).map(place).collect();
@@ -136,7 +136,7 @@ impl Design {
         &self.splines[z][usize::from(matches!(coefficient, Coefficient::Control(_)))]
     }
 
-    pub fn find(&self, kind: Kind) -> Option<usize> {
+    pub fn find(&self, kind: BlockKind) -> Option<usize> {
         self.blocks.iter().position(|block| block.kind == kind)
     }
 
@@ -144,8 +144,8 @@ impl Design {
     #[inline(always)]
     pub fn basis(&self, block: &Block, place: impl Fn(usize) -> f64, mut visit: impl FnMut(usize, f64)) {
         let (first, values) = match block.kind {
-            Kind::Curve(coefficient, z) => self.splines(coefficient, z).at(place(z)),
-            Kind::Interaction(_, pair) => {
+            BlockKind::Curve(coefficient, z) => self.splines(coefficient, z).at(place(z)),
+            BlockKind::Interaction(_, pair) => {
                 let [a, b] = pair.map(|z| 3.0 * place(z));
                 (0, INTERACTIONS.map(|[of_a, of_b]| a.powi(of_a) * b.powi(of_b)))
             }
@@ -154,11 +154,11 @@ impl Design {
         (block.columns.start + first..).zip(values).for_each(|(column, value)| visit(column, value));
     }
 
-    fn push(&mut self, kind: Kind, shapes: Rc<[Matrix]>) {
+    fn push(&mut self, kind: BlockKind, shapes: Rc<[Matrix]>) {
         let start = self.columns();
         let is_of_interest = match kind {
-            Kind::Curve(Coefficient::Slope(_), _) => true,
-            Kind::Curve(Coefficient::Intercept, _) => {
+            BlockKind::Curve(Coefficient::Slope(_), _) => true,
+            BlockKind::Curve(Coefficient::Intercept, _) => {
                 !self.terms.iter().any(|term| term.coefficient == Coefficient::Slope(0))
             }
             _ => false,
@@ -166,10 +166,11 @@ impl Design {
         self.blocks.push(Block { kind, columns: start..start + shapes[0].nrows(), shapes, is_of_interest });
     }
 
-    fn add_coefficients(&mut self, model: &Model) {
+    fn add_coefficients(&mut self, model: &SmoothModel) {
         let all: Vec<Coefficient> = self.terms.iter().map(|term| term.coefficient).collect();
-        all.iter()
-            .for_each(|&coefficient| self.push(Kind::Level(coefficient), [Matrix::identity(1, 1)].into()));
+        all.iter().for_each(|&coefficient| {
+            self.push(BlockKind::Level(coefficient), [Matrix::identity(1, 1)].into())
+        });
         let varying: Vec<Coefficient> = all.into_iter().filter(|own| !model.constant.contains(own)).collect();
         for z in 0..self.places.len() {
             let mut shapes: [Option<Rc<[Matrix]>>; 2] = [None, None];
@@ -177,16 +178,19 @@ impl Design {
                 let is_control = matches!(coefficient, Coefficient::Control(_));
                 let own = shapes[usize::from(is_control)]
                     .get_or_insert_with(|| self.splines(coefficient, z).shapes().into());
-                self.push(Kind::Curve(coefficient, z), own.clone());
+                self.push(BlockKind::Curve(coefficient, z), own.clone());
                 for earlier in 0..if is_control { 0 } else { z } {
-                    self.push(Kind::Interaction(coefficient, [earlier, z]), first_or_all(INTERACTIONS.len()));
+                    self.push(
+                        BlockKind::Interaction(coefficient, [earlier, z]),
+                        first_or_all(INTERACTIONS.len()),
+                    );
                 }
             }
         }
     }
 
     /// With a `density`, each regressor's curvature has splines as well, with that many steps over its middle.
-    fn add_nuisance(&mut self, data: &Data, density: Option<f64>) -> Vec<Entries> {
+    fn add_nuisance(&mut self, data: &SmoothData, density: Option<f64>) -> Vec<Entries> {
         let mut all = Vec::new();
         let slopes: Vec<Vec<f64>> = data.x.iter().map(|x| standardised(x)).collect();
         let mut linear = Basis::new(data.rows());
@@ -200,12 +204,12 @@ impl Design {
             if bends.is_empty() {
                 continue;
             }
-            self.push(Kind::Curvature(position), first_or_all(bends.len()));
+            self.push(BlockKind::Curvature(position), first_or_all(bends.len()));
             all.push(Entries::Dense(bends));
             if let (Some(density), Ok(middle)) = (density, Middle::of(position, x)) {
                 let places: Vec<f64> = x.iter().map(|&x| middle.place(x).clamp(-1.0, 1.0)).collect();
                 let splines = Splines::new(&places, density);
-                self.push(Kind::Curvature(position), splines.shapes().into_iter().skip(1).collect());
+                self.push(BlockKind::Curvature(position), splines.shapes().into_iter().skip(1).collect());
                 all.push(Entries::Splines(splines, places));
             }
         }
@@ -213,7 +217,7 @@ impl Design {
             |design: &mut Self, labels: &Rc<[usize]>, persistence: &[f64], values: &[f64]| {
                 let size = count(labels);
                 design.push(
-                    Kind::Shocks,
+                    BlockKind::Shocks,
                     persistence.iter().map(|&correlation| autoregressive(size, correlation)).collect(),
                 );
                 all.push(Entries::Dummies(labels.clone(), values.to_vec()));
@@ -242,17 +246,17 @@ impl Design {
             }
         }
         for column in &data.extra {
-            self.push(Kind::Extra, [Matrix::identity(1, 1)].into());
+            self.push(BlockKind::Extra, [Matrix::identity(1, 1)].into());
             all.push(Entries::Dense(vec![Scale::of(column, false).applied(column)]));
         }
         all
     }
 
-    fn rows(&self, data: &Data, others: &[Entries]) -> Sparse {
+    fn rows(&self, data: &SmoothData, others: &[Entries]) -> Sparse {
         let (of_coefficients, rest) = self.blocks.split_at(self.blocks.len() - others.len());
         let term =
             |block: &Block| self.terms.iter().find(|term| Some(term.coefficient) == block.kind.coefficient());
-        let terms: Vec<&Term> = of_coefficients.iter().filter_map(term).collect();
+        let terms: Vec<&ScaledTerm> = of_coefficients.iter().filter_map(term).collect();
         let width_of_other = |entries: &Entries| match entries {
             Entries::Dense(columns) => columns.len(),
             Entries::Splines(..) => 4,
@@ -293,10 +297,10 @@ impl Design {
     }
 }
 
-fn terms(data: &Data, model: &Model) -> Vec<Term> {
+fn terms(data: &SmoothData, model: &SmoothModel) -> Vec<ScaledTerm> {
     let term = |coefficient, column: &[f64], is_centred| {
         let scale = Scale::of(column, is_centred);
-        Term { coefficient, scale, values: scale.applied(column) }
+        ScaledTerm { coefficient, scale, values: scale.applied(column) }
     };
     let is_centred = model.is_centred();
     let intercept =
@@ -307,7 +311,7 @@ fn terms(data: &Data, model: &Model) -> Vec<Term> {
     intercept.into_iter().chain(slopes).chain(controls).collect()
 }
 
-fn spells(data: &Data) -> Vec<usize> {
+fn spells(data: &SmoothData) -> Vec<usize> {
     let most = if data.is_series() && data.varies_with_time() { 2 * SPELLS } else { SPELLS };
     crate::labels::spells(&data.period, most)
 }

@@ -1,9 +1,9 @@
 //! The working model of the errors: an autoregression within each unit, whose innovations have a log-linear spread. Another such
 //! spread may multiply the whole error, and a burst of large innovations has its own. A unit's rows count as consecutive, whatever its gaps.
 
-use super::absorb::{Absorbed, Combinations};
-use super::data::{Data, Model, standardised};
-use super::design::Design;
+use super::absorb::{Combinations, Projected};
+use super::data::{SmoothData, SmoothModel, standardised};
+use super::design::BlockDesign;
 use crate::autoregression::{Autoregression, Predictor, burg};
 use crate::lanes::with_best_simd;
 use crate::linalg::dense::{Matrix, column_mut, outer};
@@ -21,7 +21,7 @@ pub(super) const LEAST_VARIANCE: f64 = 1e-9;
 const CHUNK: usize = 256;
 
 /// What the model of the errors is fitted on, but for the residuals.
-pub(super) struct Layout {
+pub(super) struct ErrorLayout {
     root_weights: Vec<f64>,
     /// How many rows of its unit come before each, up to `lags`.
     ages: Vec<u8>,
@@ -40,8 +40,8 @@ pub(super) struct Errors {
     pub variance: f64,
 }
 
-impl Layout {
-    pub fn new(data: &Data, model: &Model, design: &Design) -> Self {
+impl ErrorLayout {
+    pub fn new(data: &SmoothData, model: &SmoothModel, design: &BlockDesign) -> Self {
         let units = || data.unit.chunk_by(|a, b| a == b);
         let is_serial = data.has_time() && !(model.is_independent && data.is_series());
         let rows_in_a_unit = units().map(|rows| rows.len().pow(2)).sum::<usize>() as f64 / data.rows() as f64;
@@ -184,18 +184,18 @@ impl Errors {
     }
 
     #[inline(always)]
-    fn predictor(&self, layout: &Layout, row: usize) -> &Predictor {
+    fn predictor(&self, layout: &ErrorLayout, row: usize) -> &Predictor {
         self.autoregression.predictor(layout.ages[row].into())
     }
 
     /// The standard deviation of a row's innovation.
     #[inline(always)]
-    fn deviation(&self, layout: &Layout, row: usize) -> f64 {
+    fn deviation(&self, layout: &ErrorLayout, row: usize) -> f64 {
         self.variance.sqrt() * self.predictor(layout, row).deviation * self.spreads.get(row).unwrap_or(&1.0)
     }
 
     /// Z̃'ΩZ̃.
-    pub fn variance_of_scores(&self, layout: &Layout, absorbed: &Absorbed) -> Matrix {
+    pub fn variance_of_scores(&self, layout: &ErrorLayout, absorbed: &Projected) -> Matrix {
         if self.autoregression.order() == 0 {
             let variance = |row| (self.scales[row] * self.deviation(layout, row)).powi(2);
             if (1..layout.rows()).all(|row| variance(row) == variance(0)) {
@@ -213,7 +213,7 @@ impl Errors {
     /// Gives `visit` chunks of ã, each with its first row, from the last chunk to the first.
     pub fn loadings(
         &self,
-        layout: &Layout,
+        layout: &ErrorLayout,
         combinations: &Combinations,
         mut visit: impl FnMut(usize, &Matrix),
     ) {
@@ -239,7 +239,7 @@ impl Errors {
     }
 
     /// The standardised innovations of the `combinations` in these `rows`.
-    pub fn innovations(&self, layout: &Layout, combinations: &Combinations, rows: &[usize]) -> Matrix {
+    pub fn innovations(&self, layout: &ErrorLayout, combinations: &Combinations, rows: &[usize]) -> Matrix {
         let mut all = Matrix::zeros(combinations.len(), rows.len());
         with_best_simd!({
             for (position, &row) in rows.iter().enumerate() {
@@ -256,7 +256,7 @@ impl Errors {
 #[cfg(test)]
 impl Errors {
     /// Ω, from the recursion that makes the errors.
-    pub fn dense(&self, layout: &Layout) -> Matrix {
+    pub fn dense(&self, layout: &ErrorLayout) -> Matrix {
         assert!(self.autoregression.order() > 0 && !self.spreads.is_empty());
         let mut moving = Matrix::zeros(layout.rows(), layout.rows());
         for row in 0..layout.rows() {

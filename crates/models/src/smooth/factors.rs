@@ -1,7 +1,7 @@
 //! Stand-ins for common factors.
 
-use super::data::{Data, Effect, Model, standardised};
-use super::fit::Fit;
+use super::data::{Effect, SmoothData, SmoothModel, standardised};
+use super::fit::SmoothFit;
 use crate::Result;
 use crate::labels::{count, ranks};
 use crate::linalg::{dot, leading_components};
@@ -20,14 +20,18 @@ pub fn cross_section_means(period: &[usize], column: &[f64]) -> Vec<f64> {
     sums.into_iter().map(|(sum, count)| sum / count).collect()
 }
 
-impl Fit {
+impl SmoothFit {
     /// The fit with estimated factors absorbed as well, and their number.
     ///
     /// The regressors' principal components come first, so that a factor which is too weak to be found in the errors cannot bias
     /// the slopes. Those of the residuals follow. Each gives the units slopes on the factor and the periods slopes on the loadings,
     /// so the error in either estimate matters only through its product with the other's. A component is taken while it stands
     /// out from noise, up to the `most` of each kind.
-    pub fn with_factors(mut data: Data, model: &Model, most: Option<usize>) -> Result<(Self, usize)> {
+    pub fn with_factors(
+        mut data: SmoothData,
+        model: &SmoothModel,
+        most: Option<usize>,
+    ) -> Result<(Self, usize)> {
         data.check()?;
         let indices = [ranks(&data.unit), ranks(&data.period)];
         let sizes = indices.each_ref().map(|ranks| count(ranks));
@@ -40,7 +44,7 @@ impl Fit {
         };
         let varies = |x: &&Vec<f64>| !data.is_fixed_within_units(x) && data.by_period(x).is_none();
         let regressors: Vec<Vec<f64>> = data.x.iter().filter(varies).map(within).collect();
-        let absorb = |data: &mut Data, columns: &[Vec<f64>]| {
+        let absorb = |data: &mut SmoothData, columns: &[Vec<f64>]| {
             let mut count = 0;
             for (own, other) in
                 [(0, 1), (1, 0)].into_iter().take(if columns.is_empty() || most == 0 { 0 } else { 2 })

@@ -1,8 +1,8 @@
 //! A null that gives coefficients a parametric form.
 
-use super::data::Data;
-use super::fit::Fit;
-use super::test::Null;
+use super::data::SmoothData;
+use super::fit::SmoothFit;
+use super::test::SmoothNull;
 use crate::linalg::{add_scaled, dot};
 use crate::{Error, Result, Variable};
 
@@ -12,17 +12,17 @@ const MOST_HALVINGS: i32 = 20;
 /// The iteration ends when a step would move the fit by less than this many of the errors' variances.
 const TOLERANCE: f64 = 0.01;
 
-impl Fit {
+impl SmoothFit {
     /// The fit in which a parametric form is tested, by Gauss-Newton steps from `start`.
     ///
     /// `term` gives Σ x g(z, θ) in each row. It is taken off the response, and its derivatives in θ become [`crate::Sample::extra`]. So the
     /// form holds if the `null` does, which says that those coefficients are zero. `fit` fits any such data.
     pub fn about_form(
-        data: &Data,
+        data: &SmoothData,
         start: &[f64],
         term: impl Fn(&[f64]) -> Vec<f64>,
-        null: &Null,
-        fit: impl Fn(Data) -> Result<Self>,
+        null: &SmoothNull,
+        fit: impl Fn(SmoothData) -> Result<Self>,
     ) -> Result<Self> {
         let mut parameters = start.to_vec();
         for _ in 0..MOST_STEPS {

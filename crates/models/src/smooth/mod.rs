@@ -10,7 +10,6 @@
 //! sets the penalties and the covariance. Clustered scores check it.
 
 mod absorb;
-mod clusters;
 mod curve;
 mod data;
 mod design;
@@ -25,9 +24,9 @@ mod test;
 #[cfg(test)]
 mod twin;
 
-pub use curve::Curve;
-pub use data::{Coefficient, Data, Effect, Model};
+pub use curve::SmoothCurve;
+pub use data::{Coefficient, Effect, SmoothData, SmoothModel};
 pub use design::FEWEST_CLUSTERS;
 pub use factors::cross_section_means;
-pub use fit::Fit;
-pub use test::{Null, Restriction};
+pub use fit::SmoothFit;
+pub use test::{Restriction, SmoothNull};

@@ -4,11 +4,10 @@
 //! the statistic is Σ log(1 + factor). Its draws give each cluster's score a random sign. Every way of clustering has its own
 //! draws, and the largest p-value counts.
 
-use super::clusters::Way;
 use super::data::{Coefficient, Scale};
-use super::design::{Block, Kind};
+use super::design::{Block, BlockKind};
 use super::errors::LEAST_VARIANCE;
-use super::fit::{Fit, is_left};
+use super::fit::{SmoothFit, Way, is_left};
 use super::priors::{AMPLITUDES, Axes, Posterior, SIMPLEST, Sweep, flat, none, size_along};
 use crate::clusters::Partition;
 use crate::linalg::dense::{Matrix, column, eigen_above, scale_columns};
@@ -42,7 +41,7 @@ pub enum Restriction {
 /// A null hypothesis. What it does not name is free.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
-pub struct Null {
+pub struct SmoothNull {
     /// The coefficients that it restricts.
     pub restrictions: Vec<(Coefficient, Restriction)>,
     /// Whether it says that [`crate::Sample::extra`] does not belong in the model. Otherwise those columns are free under it.
@@ -50,22 +49,22 @@ pub struct Null {
 }
 
 /// A block under test, with the shapes of the departures that are looked for.
-struct Tested<'a> {
+struct TestedBlock<'a> {
     block: &'a Block,
     shapes: Vec<Matrix>,
 }
 
 /// One shape's log Bayes factors: `penalties` + `variances` × (`directions` × score)².
-struct Departure {
+struct Alternative {
     first: usize,
     directions: Matrix,
     variances: Matrix,
     penalties: Vec<f64>,
 }
 
-impl Fit {
+impl SmoothFit {
     /// Tests a `null`.
-    pub fn test(&self, null: &Null, bootstrap: &Bootstrap) -> Result<TestResult> {
+    pub fn test(&self, null: &SmoothNull, bootstrap: &Bootstrap) -> Result<TestResult> {
         let (posterior, roots, tested) = self.under(null)?;
         let gram = &self.absorbed.gram;
         let columns: Vec<usize> = tested.iter().flat_map(|own| own.block.columns.clone()).collect();
@@ -126,9 +125,10 @@ impl Fit {
     }
 
     /// The used rows' residuals under a `null`, and there the coefficients of [`crate::Sample::extra`].
-    pub fn restricted(&self, null: &Null) -> Result<(Vec<f64>, Vec<f64>)> {
+    pub fn restricted(&self, null: &SmoothNull) -> Result<(Vec<f64>, Vec<f64>)> {
         let (posterior, ..) = self.under(null)?;
-        let extra = self.design.blocks.iter().filter(|block| block.kind == Kind::Extra).zip(&self.data.extra);
+        let extra =
+            self.design.blocks.iter().filter(|block| block.kind == BlockKind::Extra).zip(&self.data.extra);
         let coefficient = |(block, column): (&Block, &Vec<f64>)| {
             posterior.mean[block.columns.start] * self.design.response.size / Scale::of(column, false).size
         };
@@ -137,15 +137,15 @@ impl Fit {
 
     /// The used rows' errors under a `null`. They include the random intercepts and slopes, which are new in every sample, and
     /// whose estimates hold a part of any departure from the null.
-    pub fn null_errors(&self, null: &Null) -> Result<Vec<f64>> {
+    pub fn null_errors(&self, null: &SmoothNull) -> Result<Vec<f64>> {
         let (mut posterior, ..) = self.under(null)?;
-        for block in self.design.blocks.iter().filter(|block| block.kind == Kind::Shocks) {
+        for block in self.design.blocks.iter().filter(|block| block.kind == BlockKind::Shocks) {
             posterior.mean.rows_mut(block.columns.start, block.columns.len()).fill(0.0);
         }
         Ok(self.residuals_of(&posterior))
     }
 
-    fn under(&self, null: &Null) -> Result<(Posterior, Vec<Matrix>, Vec<Tested<'_>>)> {
+    fn under(&self, null: &SmoothNull) -> Result<(Posterior, Vec<Matrix>, Vec<TestedBlock<'_>>)> {
         let gram = &self.absorbed.gram;
         let (mut roots, mut is_chosen, mut tested) = (self.roots.clone(), self.is_chosen.clone(), Vec::new());
         let mut levels = Vec::new();
@@ -153,28 +153,29 @@ impl Fit {
             let mut shapes = block.shapes.to_vec();
             let mut root = none(block);
             let restricted = match block.kind {
-                Kind::Curvature(x) => Some(Coefficient::Slope(x)),
+                BlockKind::Curvature(x) => Some(Coefficient::Slope(x)),
                 kind => kind.coefficient(),
             };
             let restriction = null.restrictions.iter().find(|own| Some(own.0) == restricted).map(|own| own.1);
             match (block.kind, restriction) {
-                (Kind::Extra, _) if null.excludes_extra => {}
-                (Kind::Extra, _) if is_left(&self.absorbed, block, &shapes[0]) => {
+                (BlockKind::Extra, _) if null.excludes_extra => {}
+                (BlockKind::Extra, _) if is_left(&self.absorbed, block, &shapes[0]) => {
                     roots[position] = flat(gram, block, &shapes[0]);
                     continue;
                 }
-                (Kind::Level(_), Some(Restriction::Zero)) => {
+                (BlockKind::Level(_), Some(Restriction::Zero)) => {
                     levels.push(position);
                     root = roots[position].clone();
                 }
-                (Kind::Curvature(_), Some(Restriction::LinearModel)) => {}
-                (Kind::Level(_) | Kind::Curvature(_), _) | (_, None) => continue,
-                (Kind::Curve(_, z) | Kind::Interaction(_, [_, z]), Some(Restriction::FirstOf(kept)))
-                    if z < kept =>
-                {
+                (BlockKind::Curvature(_), Some(Restriction::LinearModel)) => {}
+                (BlockKind::Level(_) | BlockKind::Curvature(_), _) | (_, None) => continue,
+                (
+                    BlockKind::Curve(_, z) | BlockKind::Interaction(_, [_, z]),
+                    Some(Restriction::FirstOf(kept)),
+                ) if z < kept => {
                     continue;
                 }
-                (Kind::Curve(own, z), Some(Restriction::Linear))
+                (BlockKind::Curve(own, z), Some(Restriction::Linear))
                     if is_left(&self.absorbed, block, &shapes[0]) =>
                 {
                     root = flat(gram, block, &shapes[0]);
@@ -183,11 +184,11 @@ impl Fit {
                 _ => {}
             }
             (roots[position], is_chosen[position]) = (root, false);
-            if let Kind::Curve(_, z) = block.kind {
+            if let BlockKind::Curve(_, z) = block.kind {
                 self.check_periods(z)?;
             }
             shapes.retain(|shape| is_left(&self.absorbed, block, shape));
-            tested.push(Tested { block, shapes });
+            tested.push(TestedBlock { block, shapes });
         }
         // The levels stay in while the priors are chosen, or the shocks would absorb them.
         Sweep {
@@ -210,9 +211,10 @@ impl Fit {
     }
 
     /// The factor on the draws. Persistent errors leave a level few effective rows, and their fit then overstates that number.
-    fn widening(&self, tested: &[Tested]) -> Result<f64> {
-        let levels =
-            tested.iter().filter(|own| matches!(own.block.kind, Kind::Level(_)) && !own.shapes.is_empty());
+    fn widening(&self, tested: &[TestedBlock]) -> Result<f64> {
+        let levels = tested
+            .iter()
+            .filter(|own| matches!(own.block.kind, BlockKind::Level(_)) && !own.shapes.is_empty());
         let residual = self.posterior.residual();
         let variance =
             ((&residual * &self.absorbed.gram).dot(&residual) / self.freedom as f64).max(LEAST_VARIANCE);
@@ -237,10 +239,10 @@ impl Fit {
 }
 
 /// For each block of which something is left, its departures.
-fn departures(tested: &[Tested], variance: &Matrix, whole: &Matrix) -> Vec<Vec<Departure>> {
+fn departures(tested: &[TestedBlock], variance: &Matrix, whole: &Matrix) -> Vec<Vec<Alternative>> {
     let mut all = Vec::new();
     let mut first = 0;
-    for Tested { block, shapes } in tested {
+    for TestedBlock { block, shapes } in tested {
         let size = block.columns.len();
         let own = variance.view((first, first), (size, size)).into_owned();
         let total = SIMPLEST + shapes.len() as f64 - 1.0;
@@ -250,7 +252,7 @@ fn departures(tested: &[Tested], variance: &Matrix, whole: &Matrix) -> Vec<Vec<D
                 (0..AMPLITUDES).step_by(2).map(|amplitude| axes.at(amplitude)).unzip();
             let prior =
                 libm::log(if position == 0 { SIMPLEST } else { 1.0 } / total / penalties.len() as f64);
-            Some(Departure {
+            Some(Alternative {
                 first,
                 directions: axes.directions.transpose(),
                 variances: Matrix::from_columns(&variances).transpose() / 2.0,
@@ -260,15 +262,15 @@ fn departures(tested: &[Tested], variance: &Matrix, whole: &Matrix) -> Vec<Vec<D
         all.push(shapes.iter().enumerate().filter_map(departure).collect());
         first += size;
     }
-    all.retain(|departures: &Vec<Departure>| !departures.is_empty());
+    all.retain(|departures: &Vec<Alternative>| !departures.is_empty());
     all
 }
 
 /// The statistic of each column of `scores`.
-fn statistics(departures: &[Vec<Departure>], scores: &Matrix) -> Vec<f64> {
+fn statistics(departures: &[Vec<Alternative>], scores: &Matrix) -> Vec<f64> {
     let mut totals = vec![0.0; scores.ncols()];
     for of_block in departures {
-        let log_factors = |own: &Departure| {
+        let log_factors = |own: &Alternative| {
             let mut logs = &own.variances
                 * (&own.directions * scores.rows(own.first, own.directions.ncols()))
                     .map(|score| score * score);

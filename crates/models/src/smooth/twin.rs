@@ -1,8 +1,8 @@
 //! The sparse passes and the factorisations against dense matrices, at the priors that a fit chose.
 
-use super::data::{Data, Effect, Model};
-use super::design::Kind;
-use super::fit::Fit;
+use super::data::{Effect, SmoothData, SmoothModel};
+use super::design::BlockKind;
+use super::fit::SmoothFit;
 use super::{Coefficient, splines};
 use crate::linalg::dense::{Matrix, outer};
 use crate::linalg::irregular;
@@ -10,7 +10,7 @@ use crate::linalg::irregular;
 const ROWS: usize = 330;
 
 /// An unbalanced panel with weights, a control, persistent errors whose spread grows with x, and three effects.
-fn data() -> Data {
+fn data() -> SmoothData {
     let column = |seed: usize| (0..ROWS).map(|row| irregular(seed + row)).collect::<Vec<f64>>();
     let cells = (0..).filter(|&cell| irregular(9000 + cell) < 0.8).take(ROWS);
     let (unit, period): (Vec<usize>, Vec<usize>) = cells.map(|cell| (cell / 30, cell % 30)).unzip();
@@ -22,8 +22,9 @@ fn data() -> Data {
     };
     let third = column(4000).iter().map(|value| (3.0 * value.abs()) as usize).collect();
     let y = (0..ROWS).map(response).collect();
-    let mut data =
-        Data::new(crate::Sample::new(unit.clone(), period.clone(), y, vec![x]).unwrap().with_z(vec![z]));
+    let mut data = SmoothData::new(
+        crate::Sample::new(unit.clone(), period.clone(), y, vec![x]).unwrap().with_z(vec![z]),
+    );
     (data.weights, data.controls) = (column(5000).iter().map(|value| 1.5 + value).collect(), vec![w]);
     data.absorbed =
         vec![Effect::new(unit, vec![column(6000)]), Effect::new(period, vec![]), Effect::new(third, vec![])];
@@ -40,7 +41,7 @@ fn assert_close(found: &Matrix, expected: &Matrix) {
 }
 
 /// The projection off the effects' weighted dummies.
-fn annihilator(data: &Data) -> Matrix {
+fn annihilator(data: &SmoothData) -> Matrix {
     let mut columns = Vec::new();
     for effect in &data.absorbed {
         for level in 0..=*effect.levels.iter().max().unwrap() {
@@ -60,8 +61,8 @@ fn annihilator(data: &Data) -> Matrix {
 #[test]
 fn the_fit_and_its_covariance_are_those_of_dense_matrices() {
     let data = data();
-    let fit = Fit::new(data.clone(), &Model::default()).unwrap();
-    let (_, sparse) = super::design::Design::new(&data, &fit.model, fit.design.middles.clone());
+    let fit = SmoothFit::new(data.clone(), &SmoothModel::default()).unwrap();
+    let (_, sparse) = super::design::BlockDesign::new(&data, &fit.model, fit.design.middles.clone());
     let mut raw = Matrix::zeros(ROWS, sparse.columns);
     (0..ROWS).for_each(|row| sparse.row(row).for_each(|(column, value)| raw[(row, column)] = value));
     let design = annihilator(&data) * raw;
@@ -90,7 +91,7 @@ fn the_fit_and_its_covariance_are_those_of_dense_matrices() {
     assert_close(&outer(&fit.posterior.error(&fit.variance, &fit.roots, &fit.noise)), &error);
 
     // The clusters' scores add up to the sums of the residuals, whatever the model of the errors.
-    let curve = &fit.design.blocks[fit.design.find(Kind::Curve(Coefficient::Slope(0), 0)).unwrap()];
+    let curve = &fit.design.blocks[fit.design.find(BlockKind::Curve(Coefficient::Slope(0), 0)).unwrap()];
     let weights = smoother.rows(curve.columns.start, curve.columns.len()).into_owned();
     let (sampling, ways) = fit.scores(&weights, &fit.posterior, &fit.roots, fit.partitions(&[]));
     assert_close(&sampling, &(&weights * variance * weights.transpose()));
@@ -110,4 +111,13 @@ fn the_splines_sum_to_one_and_reproduce_a_line() {
         assert!((values.iter().sum::<f64>() - 1.0).abs() < 1e-12);
         assert!(((first..).zip(values).map(|(k, value)| line[k] * value).sum::<f64>() - place).abs() < 1e-12);
     }
+}
+
+#[test]
+fn a_burst_of_large_errors_gets_its_own_variance() {
+    let mut data = data();
+    (200..203).for_each(|row| data.y[row] += if row % 2 == 0 { 25.0 } else { -25.0 });
+    let fit = SmoothFit::new(data, &SmoothModel::default()).unwrap();
+    let variances = fit.errors.dense(&fit.layout).diagonal();
+    assert!(variances[201] > 10.0 * variances.rows(0, 190).mean(), "{variances}");
 }

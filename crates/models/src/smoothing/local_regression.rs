@@ -5,7 +5,7 @@
 //! time. A system that is anywhere near singular is solved again by QR on its own window, which also has
 //! the last word on whether it is singular.
 
-use super::{Operator, Windows};
+use super::{HatMatrix, Windows};
 use crate::lanes::{LANES, Lanes, inner, with_best_simd};
 use crate::linalg::{Basis, solve_positive_definite};
 use crate::sample::take;
@@ -33,10 +33,10 @@ pub(crate) struct LocalDesign {
 }
 
 /// Linear combinations a'β̂ of the coefficient functions, at each target.
-pub(crate) struct LocalFit {
+pub(crate) struct LocalCombinations {
     /// For each combination, its value at each target.
     pub values: Vec<Vec<f64>>,
-    /// With the design's columns on the right, the [`Operator`] that gives these values for any response.
+    /// With the design's columns on the right, the [`HatMatrix`] that gives these values for any response.
     pub left: Vec<Vec<f64>>,
 }
 
@@ -71,7 +71,7 @@ impl LocalDesign {
         windows: &Windows,
         count: usize,
         weight: impl Fn(usize, usize, usize) -> f64,
-    ) -> Result<LocalFit> {
+    ) -> Result<LocalCombinations> {
         self.solve(windows, count, weight, true)
     }
 
@@ -88,7 +88,7 @@ impl LocalDesign {
         count: usize,
         weight: impl Fn(usize, usize, usize) -> f64,
         needs_coefficients: bool,
-    ) -> Result<LocalFit> {
+    ) -> Result<LocalCombinations> {
         let (targets, width) = (windows.ranges.len(), self.columns.len());
         let mut left = Vec::with_capacity(count * width);
         for f in 0..count {
@@ -97,9 +97,9 @@ impl LocalDesign {
             left.extend(self.expanded(weights.collect(), &windows.targets));
         }
         let (one_left, one_right) = ([vec![1.0; targets]], [vec![1.0; self.response.len()]]);
-        let sums = Operator { windows, left: &one_left, right: &one_right }.apply(&self.products);
+        let sums = HatMatrix { windows, left: &one_left, right: &one_right }.apply(&self.products);
 
-        let mut fit = LocalFit { values: vec![vec![0.0; targets]; count], left };
+        let mut fit = LocalCombinations { values: vec![vec![0.0; targets]; count], left };
         let mut systems = Systems::new(width, count);
         for first in (0..targets).step_by(LANES) {
             crate::stop_if_cancelled();
@@ -162,7 +162,7 @@ impl LocalDesign {
         windows: &Windows,
         target: usize,
         needs_coefficients: bool,
-        fit: &mut LocalFit,
+        fit: &mut LocalCombinations,
     ) -> Result<()> {
         let window = self.window_of_any_rank(windows, target);
         if needs_coefficients && self.is_singular(&window) {

@@ -4,7 +4,7 @@ mod local_regression;
 mod operator;
 
 pub(crate) use local_regression::{Degree, LocalDesign, WindowFit};
-pub(crate) use operator::{Operator, Windows, restore, sorting_order};
+pub(crate) use operator::{HatMatrix, Windows, restore, sorting_order};
 
 #[cfg(test)]
 mod tests;

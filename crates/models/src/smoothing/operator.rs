@@ -9,11 +9,11 @@
 use std::ops::Range;
 
 use crate::kernel::Expansion;
+use crate::lanes::Banded;
 use crate::lanes::{Number, with_best_simd};
-use crate::linalg::Banded;
 use crate::{Kernel, ProductSmoother, Smoother};
 
-pub(crate) struct Operator<'a> {
+pub(crate) struct HatMatrix<'a> {
     pub windows: &'a Windows,
     /// For each output, a column over the targets for each p.
     pub left: &'a [Vec<f64>],
@@ -21,7 +21,7 @@ pub(crate) struct Operator<'a> {
     pub right: &'a [Vec<f64>],
 }
 
-impl Operator<'_> {
+impl HatMatrix<'_> {
     /// For each vector over the sources in `inputs`, a vector over the targets for each output.
     pub fn apply<N: Number>(&self, inputs: &[N]) -> Vec<N> {
         let Some(sliding) = &self.windows.sliding else { return self.multiply(inputs) };
@@ -47,7 +47,7 @@ impl Operator<'_> {
     }
 }
 
-impl Banded for Operator<'_> {
+impl Banded for HatMatrix<'_> {
     fn points(&self) -> usize {
         self.windows.ranges.len()
     }

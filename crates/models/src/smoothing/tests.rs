@@ -36,7 +36,7 @@ fn operators_match_the_double_loop() {
         let windows = Windows::new(sources.clone(), targets.clone(), &smoother);
         let (left, right): (Vec<_>, Vec<_>) =
             ((0..6).map(|k| column(61, k)).collect(), (6..9).map(|k| column(150, k)).collect());
-        let operator = Operator { windows: &windows, left: &left, right: &right };
+        let operator = HatMatrix { windows: &windows, left: &left, right: &right };
         let inputs: Vec<Lanes> = column(2400, 9).as_chunks().0.iter().map(|&lanes| Lanes(lanes)).collect();
 
         let input = lane_of(&inputs, 5);

@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use nalgebra::{DMatrix, DVector};
-use varcoef_models::drift::{DriftTest, Null};
+use varcoef_models::drift::{DriftNull, DriftTest};
 use varcoef_models::{Bootstrap, Result};
 
 use crate::support::Rows;
@@ -12,7 +12,8 @@ use crate::support::{
     numbers, take, take_all, times,
 };
 
-const NULLS: [Null; 4] = [Null::Joint, Null::Stability, Null::Homogeneity, Null::TwoWay];
+const NULLS: [DriftNull; 4] =
+    [DriftNull::Joint, DriftNull::Stability, DriftNull::Homogeneity, DriftNull::TwoWay];
 
 #[derive(Clone)]
 struct Data {
@@ -64,23 +65,23 @@ impl Data {
         self
     }
 
-    fn testing(&self, null: Null, tested: &[usize]) -> Result<DriftTest> {
+    fn testing(&self, null: DriftNull, tested: &[usize]) -> Result<DriftTest> {
         let mut rows = Rows::new(self.unit.clone(), self.period.clone(), self.y.clone(), self.x.clone())?;
         (rows.controls, rows.weights) = (self.controls.clone(), self.weights.clone());
         DriftTest::new(&rows, null, tested)
     }
 
-    fn test(&self, null: Null) -> DriftTest {
+    fn test(&self, null: DriftNull) -> DriftTest {
         self.testing(null, &[0]).unwrap()
     }
 
-    fn rejects(&self, null: Null) -> bool {
+    fn rejects(&self, null: DriftNull) -> bool {
         self.test(null).run(&Bootstrap::new(99, 1).unwrap()).monte_carlo_p_value() <= 0.05
     }
 }
 
 /// In how many of 40 samples the null is rejected.
-fn rejections(null: Null, sample: impl Fn(&mut Random) -> Data) -> usize {
+fn rejections(null: DriftNull, sample: impl Fn(&mut Random) -> Data) -> usize {
     (0..40).filter(|&seed| sample(&mut Random::new(seed)).rejects(null)).count()
 }
 
@@ -243,7 +244,7 @@ fn dense_statistics(data: &Data, units: usize, periods: usize) -> Vec<f64> {
 #[test]
 fn gaps_weights_a_control_and_a_free_regressor_match_a_dense_twin() {
     let data = Data::with_everything(7, 18, 1);
-    assert_close(&data.test(Null::TwoWay).statistics(), &dense_statistics(&data, 7, 18), 1e-6);
+    assert_close(&data.test(DriftNull::TwoWay).statistics(), &dense_statistics(&data, 7, 18), 1e-6);
 }
 
 #[test]
@@ -291,8 +292,8 @@ fn a_factor_in_both_x_and_the_error_is_absorbed() {
         (0..400).for_each(|row| data.x[0][row] += in_x[row / 20] * factor[row % 20]);
         data.plus(|unit, t, _| (in_x[unit] + 2.0 * in_error[unit]) * factor[t])
     };
-    assert_eq!(sample(&mut Random::new(0)).test(Null::Joint).factors(), 1);
-    assert!(rejections(Null::Joint, sample) <= 5);
+    assert_eq!(sample(&mut Random::new(0)).test(DriftNull::Joint).factors(), 1);
+    assert!(rejections(DriftNull::Joint, sample) <= 5);
 }
 
 #[test]
@@ -302,8 +303,8 @@ fn slopes_on_one_x_for_all_units_are_not_taken_for_loadings() {
         data.x[0] = random.normals(40).repeat(10);
         data.plus(|unit, _, x| 2.0 * (unit % 2) as f64 * x)
     };
-    assert_eq!(sample(&mut Random::new(0)).test(Null::Joint).factors(), 0);
-    assert!(rejections(Null::Joint, sample) >= 34);
+    assert_eq!(sample(&mut Random::new(0)).test(DriftNull::Joint).factors(), 0);
+    assert!(rejections(DriftNull::Joint, sample) >= 34);
 }
 
 #[test]
@@ -313,7 +314,7 @@ fn a_spread_in_x_times_a_persistent_error_is_no_drift() {
         (1..400).for_each(|row| errors[row] += 0.8 * errors[row - 1]);
         Data { y: vec![0.0; 400], ..data }.plus(|unit, t, x| (0.3 * x).exp() * errors[20 * unit + t])
     };
-    assert!(rejections(Null::Joint, sample) <= 6);
+    assert!(rejections(DriftNull::Joint, sample) <= 6);
 }
 
 #[test]
@@ -323,8 +324,8 @@ fn a_free_regressor_may_drift() {
         data.x.swap(0, 1);
         data
     };
-    assert!(rejections(Null::Stability, sample) <= 5);
-    let both = sample(&mut Random::new(0)).testing(Null::Stability, &[0, 1]).unwrap();
+    assert!(rejections(DriftNull::Stability, sample) <= 5);
+    let both = sample(&mut Random::new(0)).testing(DriftNull::Stability, &[0, 1]).unwrap();
     assert_eq!(both.run(&Bootstrap::new(299, 1).unwrap()).monte_carlo_p_value(), 1.0 / 300.0);
 }
 
@@ -333,7 +334,7 @@ fn short_units_and_those_whose_x_is_constant_carry_no_evidence() {
     let mut data = Data::new(8, 15, 1, &mut Random::new(3));
     data.x[0][30..45].fill(2.0);
     let data = data.rows(&Vec::from_iter(0..7 * 15 + 5));
-    let test = data.test(Null::Stability);
+    let test = data.test(DriftNull::Stability);
     assert_eq!(test.idle_units(), [2, 7]);
     assert_eq!(test.null_residuals().len(), data.y.len());
 }
@@ -364,7 +365,7 @@ fn refusals_name_their_cause() {
         ),
     ];
     for (data, cause) in cases {
-        let found = message(data.testing(Null::Stability, &[0]));
+        let found = message(data.testing(DriftNull::Stability, &[0]));
         assert!(found.contains(cause), "{found}");
     }
 }

@@ -9,7 +9,7 @@ use serde::de::{self, Deserializer, IgnoredAny, SeqAccess};
 use toml::Spanned;
 use varcoef_syntax::{Diagnostic, Place, Result, Source, Value};
 
-use super::{FigureKind, Status};
+use super::Status;
 use crate::Selection;
 
 const MOST_REPS: usize = 10_000_000;
@@ -241,4 +241,21 @@ pub(super) fn selection(
 
 pub(crate) fn check_reps(reps: usize) -> varcoef_syntax::Result<usize> {
     varcoef_syntax::Parameter::count("reps", 1..=MOST_REPS).check(&(reps as f64).into()).map(|()| reps)
+}
+
+/// What a figure draws.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum FigureKind {
+    /// The estimates, joined by lines.
+    Curves,
+    /// The distribution behind each median.
+    Boxplots,
+    /// One curve in each panel, between the measures `lower` and `upper`.
+    Bands,
+    /// P-values as shaded tiles, with `series` up the vertical axis.
+    HeatMap,
+    /// A [`crate::SampleFigure`], which no [`crate::EntryFigure`] is.
+    MedianSample,
 }

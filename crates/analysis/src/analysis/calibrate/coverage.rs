@@ -7,7 +7,7 @@ use indexmap::IndexSet;
 use serde::Serialize;
 use varcoef_models::Sample;
 
-use super::samples::{Simulated, simulate};
+use super::samples::{Replicated, simulate};
 use super::{BEYOND_CHANCE, CalibrationOptions, FEWEST_EXPECTED};
 use crate::analysis::fit::{FitOptions, Path, by_variable, take_along};
 use crate::analysis::{Analysis, Setup};
@@ -138,7 +138,7 @@ impl Analysis {
         let score = |other: &mut Sample, seed| {
             Ok(scores(&by_term(estimator.fit(other, &request(seed))?, &paths), &truth, fit.confidence))
         };
-        let Simulated { found, failures } =
+        let Replicated { found, failures } =
             simulate(sample, &errors, self.options.seed, reps, observer, score)?;
         let warnings = Vec::from_iter(self.failed_samples("fit", &failures, reps)?);
         let terms = self.coverage_by_term(&truth, &found, &paths, fit.confidence);

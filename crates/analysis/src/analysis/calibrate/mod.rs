@@ -13,7 +13,7 @@ use super::{Analysis, Setup};
 use crate::contract::{Failure, Observer, Test, Warning, cancellable};
 use crate::error::{Error, Result};
 use crate::model::Role;
-use samples::{Simulated, replicate, seeds, simulate};
+use samples::{Replicated, replicate, seeds, simulate};
 use varcoef_models::ErrorModel;
 
 pub use coverage::{CoverageVerdict, FitCalibration, TermCoverage};
@@ -227,7 +227,7 @@ struct Study<'a> {
 
 impl Study<'_> {
     /// They are sorted. Every `size` of departure has the same errors.
-    pub fn p_values(&self, size: f64, reps: usize) -> Result<Simulated<f64>> {
+    pub fn p_values(&self, size: f64, reps: usize) -> Result<Replicated<f64>> {
         let p_value = |sample: &mut Sample, seed| {
             sample.y.iter_mut().zip(self.direction).for_each(|(y, change)| *y += size * change);
             Ok(self.rejection.p_value(&self.test.run(sample, seed)?.result))
@@ -318,7 +318,7 @@ impl Analysis {
         let Some(paths) = Placebo::new(sample, variables.clone()) else { return Ok(None) };
         let distinct = paths.distinct(seeds(!self.options.seed), options.reps);
         let (wanted, rejection) = (distinct.len(), self.description().rejection());
-        let Simulated { found: rejections, failures } =
+        let Replicated { found: rejections, failures } =
             replicate(sample, distinct, observer, |placebo, random| {
                 paths.apply(placebo, random);
                 let p_value = rejection.p_value(&test.run(placebo, random.next_u64())?.result);

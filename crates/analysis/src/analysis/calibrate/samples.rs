@@ -16,7 +16,7 @@ use varcoef_models::ErrorModel;
 /// How many samples failed, by reason.
 pub(super) type Failures = BTreeMap<String, usize>;
 
-pub(super) struct Simulated<T> {
+pub(super) struct Replicated<T> {
     /// For the samples that did not fail.
     pub found: Vec<T>,
     pub failures: Failures,
@@ -30,7 +30,7 @@ pub(super) fn simulate<T: Send>(
     reps: usize,
     observer: &dyn Observer,
     work: impl Fn(&mut Sample, u64) -> std::result::Result<T, Failure> + Sync,
-) -> Result<Simulated<T>> {
+) -> Result<Replicated<T>> {
     let seeds: Vec<u64> = seeds(seed).take(reps).collect();
     replicate(sample, seeds, observer, |sample, random| {
         sample.y = errors.draw(random);
@@ -50,7 +50,7 @@ pub(super) fn replicate<T: Send>(
     seeds: Vec<u64>,
     observer: &dyn Observer,
     work: impl Fn(&mut Sample, &mut Xoshiro256PlusPlus) -> std::result::Result<T, Failure> + Sync,
-) -> Result<Simulated<T>> {
+) -> Result<Replicated<T>> {
     let replicate = |seed: u64| {
         let outcome = cancellable(observer, || {
             work(&mut sample.clone(), &mut Xoshiro256PlusPlus::seed_from_u64(seed))
@@ -60,7 +60,7 @@ pub(super) fn replicate<T: Send>(
     };
     observer.expect(seeds.len());
     let outcomes: Option<Vec<_>> = seeds.into_par_iter().map(replicate).collect();
-    let mut simulated = Simulated { found: Vec::new(), failures: Failures::new() };
+    let mut simulated = Replicated { found: Vec::new(), failures: Failures::new() };
     for outcome in outcomes.ok_or(Error::Cancelled)? {
         match outcome {
             Ok(found) => simulated.found.push(found),

@@ -2,7 +2,7 @@
 
 mod read;
 
-use serde::Deserialize;
+use super::file::FigureKind;
 use varcoef_syntax::Value;
 
 use crate::Selection;
@@ -77,23 +77,6 @@ pub struct Beside {
     pub name: String,
     /// Its name in the table; `None` if it has a grid of its own, and so is for figures only.
     pub label: Option<String>,
-}
-
-/// What a figure draws.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum FigureKind {
-    /// The estimates, joined by lines.
-    Curves,
-    /// The distribution behind each median.
-    Boxplots,
-    /// One curve in each panel, between the measures `lower` and `upper`.
-    Bands,
-    /// P-values as shaded tiles, with `series` up the vertical axis.
-    HeatMap,
-    /// A [`SampleFigure`], which no [`EntryFigure`] is.
-    MedianSample,
 }
 
 /// One figure.

@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use fearless_simd::{Level, Simd, dispatch, f64x8, prelude::*};
 
-use crate::lanes::{Lanes, Number, instruction_set, vectorized, zero};
+use super::{Lanes, Number, instruction_set, vectorized, zero};
 
 /// Enough rows to repay a pass over the inputs, and few enough to stay in the second-level cache.
 const TILE_ROWS: usize = 24;
 
 /// `out` = `matrix` × `values`, for a row-major matrix.
-pub(crate) fn multiply_lanes(matrix: &[f64], values: &[Lanes], out: &mut [Lanes]) {
+pub(super) fn multiply_lanes(matrix: &[f64], values: &[Lanes], out: &mut [Lanes]) {
     dispatch!(Level::new(), simd => {
         let mut done = 0;
         while done < out.len() {
@@ -56,7 +56,7 @@ fn multiply_rows<S: Simd, const ROWS: usize>(
 }
 
 /// The same for two blocks of values. With AVX-512 they share each load from the matrix.
-pub(crate) fn multiply_two(matrix: &[f64], values: [&[Lanes]; 2], out: [&mut [Lanes]; 2]) {
+pub(super) fn multiply_two(matrix: &[f64], values: [&[Lanes]; 2], out: [&mut [Lanes]; 2]) {
     const ROWS: usize = 6;
     let [first, second] = out;
     let paired = if instruction_set() == "AVX-512" { first.len() / ROWS * ROWS } else { 0 };
@@ -156,6 +156,39 @@ pub(crate) trait Banded {
         }
         results
     }
+}
+
+/// Σ a_t b_t, in several running sums so that the compiler may vectorise it.
+#[inline(always)]
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    // Short vectors do not repay the wide sum.
+    if a.len() < 32 { short_dot(a, b) } else { long_dot(a, b) }
+}
+
+#[inline(always)]
+fn short_dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a_fours, a_rest), (b_fours, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (a, b) in a_fours.iter().zip(b_fours) {
+        for lane in 0..4 {
+            sums[lane] += a[lane] * b[lane];
+        }
+    }
+    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
+    (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest
+}
+
+/// Sixteen running sums keep four vector registers busy.
+#[inline(always)]
+fn long_dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<16>(), b.as_chunks::<16>());
+    let mut sums = [0.0; 16];
+    for (a, b) in a_chunks.iter().zip(b_chunks) {
+        for lane in 0..16 {
+            sums[lane] += a[lane] * b[lane];
+        }
+    }
+    short_dot(&sums, &[1.0; 16]) + short_dot(a_rest, b_rest)
 }
 
 #[cfg(test)]

@@ -1,13 +1,13 @@
 //! The clusters' scores, which check the variance that the model of the errors gives to sums Σ a e.
 
-use super::data::Effect;
-use super::design::FEWEST_CLUSTERS;
-use super::fit::Fit;
-use super::priors::Posterior;
+use super::SmoothFit;
 use crate::clusters::Partition;
 use crate::effects::Grouping;
 use crate::linalg::dense::{Matrix, column, column_mut, outer};
 use crate::linalg::{add_scaled, norm};
+use crate::smooth::data::Effect;
+use crate::smooth::design::FEWEST_CLUSTERS;
+use crate::smooth::priors::Posterior;
 
 /// The clusters that weigh most are taken one by one. The others' sum is normal, and the fit takes little from each.
 const HEAVY_CLUSTERS: usize = 100;
@@ -20,7 +20,7 @@ const CLUSTERS_OF_MODEL: f64 = 20.0;
 const LEAST_LEFT: f64 = 0.3;
 
 /// One way of clustering.
-pub(super) struct Way {
+pub(in crate::smooth) struct Way {
     pub clusters: usize,
     /// Whether the user asked for it.
     pub is_given: bool,
@@ -43,9 +43,9 @@ impl Way {
     }
 }
 
-impl Fit {
+impl SmoothFit {
     /// The `given` clusters, and each other grouping that has enough clusters or as many as any.
-    pub(super) fn partitions(&self, given: &[Vec<usize>]) -> Vec<(Partition, bool)> {
+    pub(in crate::smooth) fn partitions(&self, given: &[Vec<usize>]) -> Vec<(Partition, bool)> {
         let data = &self.data;
         let has_rows_as_units =
             self.design.spells.is_empty() && data.unit.chunk_by(|a, b| a == b).count() < FEWEST_CLUSTERS;
@@ -81,7 +81,7 @@ impl Fit {
 
     /// For the sums whose weights a are these `combinations` of a row's columns: their variance under the model of the errors,
     /// and their scores in each of the `partitions`, from the residuals of a `posterior`.
-    pub(super) fn scores(
+    pub(in crate::smooth) fn scores(
         &self,
         combinations: &Matrix,
         posterior: &Posterior,

@@ -1,10 +1,13 @@
 //! The fit: the priors and the model of the errors, each chosen in turn given the other.
 
-use super::absorb::Absorbed;
-use super::clusters::Way;
-use super::data::{Coefficient, Data, Effect, Model, standardised};
-use super::design::{Block, Design, Kind};
-use super::errors::{Errors, Layout};
+mod clusters;
+
+pub(super) use clusters::Way;
+
+use super::absorb::Projected;
+use super::data::{Coefficient, Effect, SmoothData, SmoothModel, standardised};
+use super::design::{Block, BlockDesign, BlockKind};
+use super::errors::{ErrorLayout, Errors};
 use super::priors::{Posterior, Sweep, flat, none, size_along};
 use super::splines::Middle;
 use crate::error::{at_least, at_most};
@@ -24,13 +27,13 @@ const MOST_DENSE_ENTRIES: usize = 20_000_000;
 const LEFT_OVER: f64 = 1e-10;
 
 /// The model, fitted.
-pub struct Fit {
-    pub(super) data: Data,
-    pub(super) model: Model,
+pub struct SmoothFit {
+    pub(super) data: SmoothData,
+    pub(super) model: SmoothModel,
     used_rows: Vec<usize>,
-    pub(super) design: Design,
-    pub(super) absorbed: Absorbed,
-    pub(super) layout: Layout,
+    pub(super) design: BlockDesign,
+    pub(super) absorbed: Projected,
+    pub(super) layout: ErrorLayout,
     pub(super) errors: Errors,
     /// Each block's κ: the variance of its scores, over what their Gram matrix gives.
     pub(super) noise: Vec<f64>,
@@ -44,14 +47,14 @@ pub struct Fit {
     pub(super) freedom: usize,
 }
 
-impl Fit {
+impl SmoothFit {
     /// Fits the `model`. Rows whose z lies far from all the others' are left out.
-    pub fn new(data: Data, model: &Model) -> Result<Self> {
+    pub fn new(data: SmoothData, model: &SmoothModel) -> Result<Self> {
         let (mut data, middles, used_rows) = without_outliers(data)?;
         data.absorbed.extend(slopes_by_period(&data, model));
-        let (design, rows) = Design::new(&data, model, middles);
+        let (design, rows) = BlockDesign::new(&data, model, middles);
         at_most("columns of the model", design.columns(), MOST_COLUMNS)?;
-        let absorbed = Absorbed::new(rows, &data)?;
+        let absorbed = Projected::new(rows, &data)?;
         let levels = identified_levels(&design, &absorbed)?;
         let freedom = data.rows().saturating_sub(absorbed.rank + levels.len());
         at_least("rows beyond the effects and the coefficients", freedom, FEWEST_FREEDOM)?;
@@ -59,13 +62,13 @@ impl Fit {
         let mut roots: Vec<Matrix> = design.blocks.iter().map(none).collect();
         let gram = &absorbed.gram;
         levels.iter().for_each(|&k| roots[k] = flat(gram, &design.blocks[k], &design.blocks[k].shapes[0]));
-        let is_penalised = |block: &Block| !matches!(block.kind, Kind::Level(_) | Kind::Extra);
+        let is_penalised = |block: &Block| !matches!(block.kind, BlockKind::Level(_) | BlockKind::Extra);
         let is_chosen: Vec<bool> = design
             .blocks
             .iter()
             .map(|block| is_penalised(block) && is_left(&absorbed, block, block.widest_shape()))
             .collect();
-        let layout = Layout::new(&data, model, &design);
+        let layout = ErrorLayout::new(&data, model, &design);
         let posterior = Posterior::new(gram, &roots);
         let crude = posterior.residual();
         let errors = layout.white((&crude * gram).dot(&crude) / freedom as f64);
@@ -140,7 +143,8 @@ impl Fit {
     fn heed_clusters(&mut self, levels: &Posterior) {
         let (gram, blocks) = (&self.absorbed.gram, &self.design.blocks);
         for (position, block) in blocks.iter().enumerate() {
-            if !(self.is_chosen[position] && matches!(block.kind, Kind::Curve(Coefficient::Slope(_), _))) {
+            if !(self.is_chosen[position] && matches!(block.kind, BlockKind::Curve(Coefficient::Slope(_), _)))
+            {
                 continue;
             }
             let (modelled, ways) = self.scores(
@@ -188,7 +192,7 @@ impl Fit {
 
     /// Whether the effects absorb a coefficient's level, so that only its changes are known.
     pub fn absorbs_level(&self, coefficient: Coefficient) -> bool {
-        self.design.find(Kind::Level(coefficient)).is_none_or(|level| self.roots[level].is_empty())
+        self.design.find(BlockKind::Level(coefficient)).is_none_or(|level| self.roots[level].is_empty())
     }
 
     /// Whether b₀ cannot be told from the rest: the effects absorb its linear change with some z, or a regressor is that z.
@@ -198,7 +202,7 @@ impl Fit {
             let is_x = |z: Vec<f64>| dot(&x, &z).powi(2) > (1.0 - LEFT_OVER) * dot(&x, &x) * dot(&z, &z);
             self.data.z.iter().any(|z| is_x(standardised(z)))
         };
-        let varies = self.design.find(Kind::Curve(Coefficient::Intercept, 0)).is_some();
+        let varies = self.design.find(BlockKind::Curve(Coefficient::Intercept, 0)).is_some();
         absorbs_curve(&self.design, &self.absorbed, Coefficient::Intercept)
             || varies && self.data.x.iter().any(is_z)
     }
@@ -207,7 +211,7 @@ impl Fit {
     fn fix_edf(&mut self) -> Result<()> {
         let Some(edf) = self.model.edf else { return Ok(()) };
         for (position, block) in self.design.blocks.iter().enumerate() {
-            let Kind::Curve(coefficient, z) = block.kind else { continue };
+            let BlockKind::Curve(coefficient, z) = block.kind else { continue };
             if !block.is_of_interest {
                 continue;
             }
@@ -244,7 +248,7 @@ fn noise(block: &Block, levels: &Posterior, gram: &Matrix, variance: &Matrix) ->
     (left > LEFT_OVER * size_along(gram, block, shape).abs() && spread > 0.0).then_some(spread / left)
 }
 
-fn without_outliers(data: Data) -> Result<(Data, Vec<Middle>, Vec<usize>)> {
+fn without_outliers(data: SmoothData) -> Result<(SmoothData, Vec<Middle>, Vec<usize>)> {
     data.check()?;
     let middles = data.z.iter().enumerate().map(|(position, z)| Middle::of(position, z));
     let middles: Vec<Middle> = middles.collect::<Result<_>>()?;
@@ -255,7 +259,7 @@ fn without_outliers(data: Data) -> Result<(Data, Vec<Middle>, Vec<usize>)> {
 
 /// Units that differ in a fixed z may follow other trends whatever their x. So each period gets a slope in it, unless a regressor
 /// is the same for all units: such trends are then all that its curve is.
-fn slopes_by_period(data: &Data, model: &Model) -> Option<Effect> {
+fn slopes_by_period(data: &SmoothData, model: &SmoothModel) -> Option<Effect> {
     let is_panel = data.has_time() && data.unit.windows(2).any(|pair| pair[0] == pair[1]);
     if !is_panel
         || model.lacks_intercept
@@ -270,24 +274,26 @@ fn slopes_by_period(data: &Data, model: &Model) -> Option<Effect> {
 }
 
 /// Whether the effects leave anything of a block along a `shape`.
-pub(super) fn is_left(absorbed: &Absorbed, block: &Block, shape: &Matrix) -> bool {
+pub(super) fn is_left(absorbed: &Projected, block: &Block, shape: &Matrix) -> bool {
     size_along(&absorbed.gram, block, shape) > LEFT_OVER * size_along(&absorbed.raw, block, shape)
 }
 
-fn absorbs_curve(design: &Design, absorbed: &Absorbed, coefficient: Coefficient) -> bool {
-    let mut curves =
-        design.blocks.iter().filter(|block| matches!(block.kind, Kind::Curve(own, _) if own == coefficient));
+fn absorbs_curve(design: &BlockDesign, absorbed: &Projected, coefficient: Coefficient) -> bool {
+    let mut curves = design
+        .blocks
+        .iter()
+        .filter(|block| matches!(block.kind, BlockKind::Curve(own, _) if own == coefficient));
     curves.any(|block| !is_left(absorbed, block, &block.shapes[0]))
 }
 
 /// The blocks of the levels that the effects leave. A regressor may lose its level to them, if they leave its curve.
-fn identified_levels(design: &Design, absorbed: &Absorbed) -> Result<Vec<usize>> {
+fn identified_levels(design: &BlockDesign, absorbed: &Projected) -> Result<Vec<usize>> {
     let count = design.terms.len();
     let gram = absorbed.gram.view((0, 0), (count, count)).into_owned();
     let root = whiten(&gram, &gram, |k| LEFT_OVER * absorbed.raw[(k, k)]);
     let is_identified = |k: usize| root[(k, k)] > 0.0;
     for (k, (term, block)) in design.terms.iter().zip(&design.blocks).enumerate() {
-        let varies = design.find(Kind::Curve(term.coefficient, 0)).is_some();
+        let varies = design.find(BlockKind::Curve(term.coefficient, 0)).is_some();
         let has_curve_alone = varies && !is_left(absorbed, block, &block.shapes[0]);
         match term.coefficient {
             Coefficient::Slope(x)

@@ -8,7 +8,9 @@ use std::sync::atomic::{Ordering, compiler_fence};
 
 use fearless_simd::{Level, f64x8, prelude::*};
 
-use crate::linalg::dot;
+mod product;
+
+pub(crate) use product::{Banded, dot};
 
 pub(crate) const LANES: usize = 8;
 
@@ -153,11 +155,11 @@ impl Number for Lanes {
     }
 
     fn multiply(matrix: &[f64], values: &[Self], out: &mut [Self]) {
-        crate::linalg::multiply_lanes(matrix, values, out);
+        product::multiply_lanes(matrix, values, out);
     }
 
     fn multiply_two(matrix: &[f64], values: [&[Self]; 2], out: [&mut [Self]; 2]) {
-        crate::linalg::multiply_two(matrix, values, out);
+        product::multiply_two(matrix, values, out);
     }
 }
 
