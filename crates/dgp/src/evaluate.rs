@@ -88,7 +88,7 @@ fn mean(of: &Array, extent: Extent, periods: Range<usize>, skips_gaps: bool) -> 
         partners: extent.partners.max(of.extent.partners),
         periods: periods.len(),
     };
-    let sums = RunningSums { of, extent, both, first_period: periods.start };
+    let sums = MeanSums { of, extent, both, first_period: periods.start };
     if skips_gaps {
         let totals = sums.of(|value| if value.is_nan() { 0.0 } else { value });
         return combine(totals, &sums.of(|value| f64::from(!value.is_nan())), |total, count| total / count);
@@ -98,14 +98,14 @@ fn mean(of: &Array, extent: Extent, periods: Range<usize>, skips_gaps: bool) -> 
 }
 
 /// Sums with the given `extent`, whose terms have the extent `both`.
-struct RunningSums<'a> {
+struct MeanSums<'a> {
     of: &'a Array,
     extent: Extent,
     both: Extent,
     first_period: usize,
 }
 
-impl RunningSums<'_> {
+impl MeanSums<'_> {
     fn of(&self, term: impl Fn(f64) -> f64) -> Vec<f64> {
         let mut sums = vec![0.0; self.extent.len()];
         for period in 0..self.both.periods {

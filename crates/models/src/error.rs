@@ -1,7 +1,8 @@
 //! Why an estimate or a test cannot be computed.
 
-use crate::lanes::dot;
 use std::fmt;
+
+use crate::lanes::dot;
 
 /// A variable of a sample, by role and position (from 0), so that a caller can give it its name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -112,6 +113,9 @@ pub enum Error {
     #[error("the regressors of unit {} are collinear with each other or with the sieve", unit + 1)]
     #[non_exhaustive]
     SingularUnit { unit: usize },
+    #[error("too few periods in unit {}: found {found}, need at least {needed}", unit + 1)]
+    #[non_exhaustive]
+    ShortUnit { unit: usize, found: usize, needed: usize },
     #[error("rows {} and {} have the same unit and period", first + 1, second + 1)]
     #[non_exhaustive]
     Duplicate { first: usize, second: usize },

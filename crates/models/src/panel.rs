@@ -6,7 +6,7 @@ use crate::effects::{Grouping, Within};
 use crate::error::at_least;
 use crate::kernel::check_moderator;
 use crate::linalg::Basis;
-use crate::{Result, Sample};
+use crate::{Error, Result, Sample};
 
 /// A checked [`Sample`] of at least two units, two periods and one regressor. Units may miss periods.
 ///
@@ -93,6 +93,12 @@ impl Panel {
 
     pub(crate) fn rows_of_all(&self, units: Range<usize>) -> Range<usize> {
         self.unit_rows[units.start].start..self.unit_rows[units.end - 1].end
+    }
+
+    /// The error to give if the shortest unit has fewer rows than are `needed`.
+    pub(crate) fn short_unit(&self, needed: usize) -> Error {
+        let rows = self.unit_rows.iter().min_by_key(|rows| rows.len()).cloned().unwrap_or_default();
+        Error::ShortUnit { unit: self.unit[rows.start], found: rows.len(), needed }
     }
 
     /// Each row's position among the [units](Panel::units).

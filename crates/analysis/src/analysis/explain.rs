@@ -38,17 +38,12 @@ impl Analysis {
     }
 
     fn with_unit_named(&self, cause: &Cause) -> String {
-        let sample = &self.dataset.sample;
-        let (placeholder, unit) = match cause {
-            Cause::SingularUnit { unit, .. } => (format!("unit {}", unit + 1), *unit),
-            Cause::TooFew { what: "periods in some unit", .. } => {
-                let shortest = sample.unit.chunk_by(|a, b| a == b).min_by_key(|rows| rows.len());
-                ("some unit".to_owned(), shortest.map_or(0, |rows| rows[0]))
-            }
-            _ => return cause.to_string(),
-        };
-        let label = sample.unit_labels.get(unit).map(|label| format!("unit `{label}`"));
-        cause.to_string().replace(&placeholder, label.as_ref().unwrap_or(&placeholder))
+        let text = cause.to_string();
+        let (Cause::SingularUnit { unit, .. } | Cause::ShortUnit { unit, .. }) = *cause else { return text };
+        match self.dataset.sample.unit_labels.get(unit) {
+            Some(label) => text.replacen(&format!("unit {}", unit + 1), &format!("unit `{label}`"), 1),
+            None => text,
+        }
     }
 
     fn remedy(&self, cause: &Cause) -> Option<Message> {

@@ -18,7 +18,7 @@ const RIDGE: f64 = 1e-9;
 /// Residuals below this share of the response are an exact fit.
 const EXACT: f64 = 1e-7;
 
-pub(super) struct NullModel {
+pub(super) struct WorkingModel {
     pub units: Vec<Unit>,
     /// Trend shapes and factors, on which each unit has its own loadings.
     pub common: Matrix,
@@ -44,7 +44,7 @@ impl UnitFit {
     }
 }
 
-impl NullModel {
+impl WorkingModel {
     pub fn whiten(&self, unit: &Unit, matrix: Matrix) -> Matrix {
         self.filter.apply(&scale_rows(&unit.scale, matrix))
     }

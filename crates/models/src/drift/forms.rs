@@ -8,7 +8,7 @@
 use std::f64::consts::PI;
 use std::rc::Rc;
 
-use super::fit::{NullModel, UnitFit};
+use super::fit::{UnitFit, WorkingModel};
 use super::unit::{Unit, angle};
 use crate::linalg::dense::{
     Matrix, add_product, columns, columns_mut, inverse_root, join, normalise, residuals, scale_rows,
@@ -34,7 +34,7 @@ pub(super) struct Evidence {
 
 impl Evidence {
     /// `None` if the unit has no errors, or its own columns take every direction.
-    pub fn new(model: &NullModel, unit: &Unit, fit: &UnitFit, cosines: &Matrix) -> Option<Self> {
+    pub fn new(model: &WorkingModel, unit: &Unit, fit: &UnitFit, cosines: &Matrix) -> Option<Self> {
         let moved: Vec<Matrix> =
             columns(cosines).map(|cosine| scale_rows(cosine, unit.tested.clone())).collect();
         let whole = model.whiten(unit, join(&Vec::from_iter(&moved)));
@@ -76,7 +76,7 @@ impl Forms {
     }
 
     /// Each unit's own coefficients are eliminated, which leaves one Schur complement for the spectrum.
-    pub fn new(model: &NullModel, units: &[Evidence]) -> Result<Self> {
+    pub fn new(model: &WorkingModel, units: &[Evidence]) -> Result<Self> {
         let periods = model.common.nrows();
         let waves = Waves::new(model);
         let groups = || units.chunk_by(Evidence::shares_basis);
@@ -155,7 +155,7 @@ struct Equations {
 }
 
 impl Waves {
-    fn new(model: &NullModel) -> Self {
+    fn new(model: &WorkingModel) -> Self {
         let periods = model.common.nrows();
         let part = |wave: fn(f64) -> f64| {
             model.filter.apply(&Matrix::from_fn(periods, periods, |t, m| wave(angle(periods, t, m))))

@@ -15,7 +15,7 @@ mod nuisance;
 mod unit;
 
 use draws::Signs;
-use fit::NullModel;
+use fit::WorkingModel;
 use forms::{Evidence, Forms, SIEVES};
 use unit::Unit;
 
@@ -86,7 +86,7 @@ impl DriftTest {
             }
         }
 
-        let (model, fits, factors) = NullModel::settle(units, tested, &polynomials)?;
+        let (model, fits, factors) = WorkingModel::settle(units, tested, &polynomials)?;
         let cosines = unit::cosines(periods, SIEVES[2] + 1);
         let (mut evidence, mut idle_units, mut residuals) = (Vec::new(), Vec::new(), Vec::new());
         for ((unit, fit), &weight) in model.units.iter().zip(&fits).zip(&model.weights) {

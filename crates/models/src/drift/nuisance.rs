@@ -1,7 +1,7 @@
 //! What the null leaves open: the trends' shapes, the filter, omitted factors and the errors' spread.
 
 use super::filter::Filter;
-use super::fit::{FEWEST_FREEDOM, NullModel, UnitFit};
+use super::fit::{FEWEST_FREEDOM, UnitFit, WorkingModel};
 use super::unit::Unit;
 use crate::Result;
 use crate::linalg::dense::{
@@ -19,7 +19,7 @@ const NEAR: f64 = 0.8;
 /// A factor must leave this share of each tested regressor. Loadings on the regressor itself are slopes.
 const LEAST_LEFT: f64 = 0.01;
 
-impl NullModel {
+impl WorkingModel {
     /// The model, its fit under the null, and how many of its common columns are factors.
     pub fn settle(
         units: Vec<Unit>,

@@ -10,7 +10,7 @@ use super::null::{Pooled, Unshared};
 use super::test::leave_one_out;
 use crate::error::{at_least, check_column, check_probability, lowest};
 use crate::linalg::{dot, product, quantile};
-use crate::{Bootstrap, Error, Estimate, Panel, Result, Variable};
+use crate::{Bootstrap, Estimate, Panel, Result, Variable};
 
 /// The homogeneous time-varying model, fitted.
 ///
@@ -57,13 +57,7 @@ impl HomogeneousFit {
     pub fn cross_validated(panel: &Panel, candidates: RangeInclusive<usize>) -> Result<Self> {
         let candidates = *candidates.start()..=panel.periods().min(*candidates.end());
 
-        let score = |terms| {
-            Self::new(panel, terms)?.score.ok_or(Error::TooFew {
-                what: "periods in some unit",
-                found: 1,
-                needed: 2,
-            })
-        };
+        let score = |terms| Self::new(panel, terms)?.score.ok_or_else(|| panel.short_unit(2));
         Self::new(panel, lowest(candidates.map(|terms| (terms, score(terms))))?)
     }
 

@@ -155,12 +155,12 @@ impl<'a> SieveTest<'a> {
 /// Each unit needs more rows than its auxiliary regression has coefficients.
 pub(super) fn check_terms(panel: &Panel, null: SieveNull, terms: SieveSize) -> Result<()> {
     at_least("sieve terms", terms.slopes, null.fewest_terms())?;
-    let shortest = panel.unit_rows.iter().map(ExactSizeIterator::len).min().unwrap_or(0);
-    at_least(
-        "periods in some unit",
-        shortest,
-        panel.x.len().saturating_mul(terms.slopes).saturating_add(terms.trend).saturating_add(1),
-    )
+    let needed = panel.x.len().saturating_mul(terms.slopes).saturating_add(terms.trend).saturating_add(1);
+    if panel.unit_rows.iter().any(|rows| rows.len() < needed) {
+        Err(panel.short_unit(needed))
+    } else {
+        Ok(())
+    }
 }
 
 /// The rows of a triangle that go through one matrix product.

@@ -74,7 +74,7 @@ pub struct SmoothModel {
     pub keeps_origin: bool,
     /// Gives each regressor a spline of its own, as a test of linearity needs. Otherwise it has three terms of curvature.
     pub has_splines_in_x: bool,
-    /// Whether the fit serves only a test, whose bootstrap heeds the clusters itself.
+    /// Whether the fit serves only a test, whose bootstrap heeds the clusters itself, and which needs fewer priors.
     pub is_for_test: bool,
     /// The coefficients that do not vary.
     pub constant: Vec<Coefficient>,

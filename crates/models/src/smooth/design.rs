@@ -18,6 +18,11 @@ const SPELLS: usize = 20;
 /// Fewer units or spells cannot measure their own spread, and a prior stands in for them.
 pub const FEWEST_CLUSTERS: usize = 11;
 
+/// The length scales of a curve's smooth priors. An estimate needs more than a test: with four, its error at 20,000 rows is a
+/// fifth larger (`coverage-audit/curves`).
+const SMOOTH_SHAPES: i32 = 6;
+const SMOOTH_SHAPES_OF_TEST: i32 = 4;
+
 /// The correlations of shocks in neighbouring spells.
 const SHOCK_PERSISTENCE: [f64; 2] = [0.0, 0.8];
 
@@ -172,12 +177,13 @@ impl BlockDesign {
             self.push(BlockKind::Level(coefficient), [Matrix::identity(1, 1)].into())
         });
         let varying: Vec<Coefficient> = all.into_iter().filter(|own| !model.constant.contains(own)).collect();
+        let smooth = if model.is_for_test { SMOOTH_SHAPES_OF_TEST } else { SMOOTH_SHAPES };
         for z in 0..self.places.len() {
             let mut shapes: [Option<Rc<[Matrix]>>; 2] = [None, None];
             for &coefficient in &varying {
                 let is_control = matches!(coefficient, Coefficient::Control(_));
                 let own = shapes[usize::from(is_control)]
-                    .get_or_insert_with(|| self.splines(coefficient, z).shapes().into());
+                    .get_or_insert_with(|| self.splines(coefficient, z).shapes(smooth).into());
                 self.push(BlockKind::Curve(coefficient, z), own.clone());
                 for earlier in 0..if is_control { 0 } else { z } {
                     self.push(
@@ -209,7 +215,10 @@ impl BlockDesign {
             if let (Some(density), Ok(middle)) = (density, Middle::of(position, x)) {
                 let places: Vec<f64> = x.iter().map(|&x| middle.place(x).clamp(-1.0, 1.0)).collect();
                 let splines = Splines::new(&places, density);
-                self.push(BlockKind::Curvature(position), splines.shapes().into_iter().skip(1).collect());
+                self.push(
+                    BlockKind::Curvature(position),
+                    splines.shapes(SMOOTH_SHAPES_OF_TEST).into_iter().skip(1).collect(),
+                );
                 all.push(Entries::Splines(splines, places));
             }
         }

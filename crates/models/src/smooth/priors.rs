@@ -20,6 +20,11 @@ const LEAST_AMPLITUDE_OF_INTEREST: usize = 7;
 /// The prior weight of a block's first shape, such as a curve's line, where each other shape has 1.
 pub(super) const SIMPLEST: f64 = 3.0;
 
+/// In the covariance, a prior's log weight rises for each effective parameter, by this times the curve's own number of them, up to
+/// the most. The more detail the data show, the more it matters that no prior has the true curve's shape (`coverage-audit/curves`).
+const TILT: f64 = 0.02;
+const MOST_TILT: f64 = 0.35;
+
 /// A prior this many standard errors wide is flat.
 const FLAT: f64 = 1e6;
 
@@ -235,8 +240,8 @@ impl Axes {
     }
 }
 
-/// A block's posterior mean and covariance over all its priors, so that the covariance allows for the choice of the smoothness.
-/// `gram` is what the other blocks leave of it and of the response.
+/// A block's posterior mean over all its priors, and its squared error under weights that lean to the more flexible ones. So the
+/// covariance allows for the choice of the smoothness. `gram` is what the other blocks leave of it and of the response.
 pub(super) fn averaged(
     gram: &Matrix,
     block: &Block,
@@ -245,6 +250,7 @@ pub(super) fn averaged(
 ) -> Option<(DVector<f64>, Matrix)> {
     let size = block.columns.len();
     let (mut all_axes, mut means, mut variances, mut logs) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let mut edfs = Vec::new();
     for (index, shape) in block.shapes.iter().enumerate() {
         let Some(axes) = Axes::new(gram, shape, size_along(whole, block, shape)) else { continue };
         let score = axes.directions.tr_mul(&gram.column(size).rows(0, size));
@@ -253,6 +259,7 @@ pub(super) fn averaged(
             let mean = variance.component_mul(&score);
             logs.push(log_prior(block, index, position) + penalty + mean.dot(&score) / noise / 2.0);
             means.push(&axes.directions * mean);
+            edfs.push(variance.dot(&axes.signals));
             variances.push(variance);
         }
         all_axes.push(axes);
@@ -262,6 +269,10 @@ pub(super) fn averaged(
     weights /= weights.sum();
     let mut means = Matrix::from_columns(&means);
     let mean = &means * &weights;
+    let edfs = DVector::from_vec(edfs);
+    let tilt = (TILT * edfs.dot(&weights)).min(MOST_TILT);
+    weights.zip_apply(&edfs, |weight, edf| *weight *= libm::exp(tilt * edf));
+    weights /= weights.sum();
     means.column_iter_mut().for_each(|mut column| column -= &mean);
     let mut covariance = outer(&scale_columns(means, |k| weights[k].sqrt()));
     for (axes, first) in all_axes.into_iter().zip((0..).step_by(AMPLITUDES)) {

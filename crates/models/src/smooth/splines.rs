@@ -3,8 +3,6 @@
 use crate::linalg::dense::{Matrix, root};
 use crate::{Error, Result, Variable};
 
-const SMOOTH_SHAPES: i32 = 4;
-
 /// The length scale of the Matérn shape, as a share of the middle. Chosen on the kink of `coverage-audit/dynamics`.
 const KINK_LENGTH: f64 = 1.0 / 3.0;
 
@@ -76,8 +74,8 @@ impl Splines {
     }
 
     /// Roots of the priors' covariances: a line, a rough curve, a Matérn (3/2) curve, whose spectrum decays as a kink's does, and
-    /// smooth curves whose length scales run from the middle's width to a step.
-    pub fn shapes(&self) -> Vec<Matrix> {
+    /// so many `smooth` curves, whose length scales run from the middle's width to a step.
+    pub fn shapes(&self, smooth: i32) -> Vec<Matrix> {
         let stationary = |correlation: &dyn Fn(f64) -> f64| {
             let by_distance: Vec<f64> = (0..self.len()).map(|k| correlation(k as f64 * self.step)).collect();
             root(
@@ -85,8 +83,8 @@ impl Splines {
                 NEGLIGIBLE_VARIANCE,
             )
         };
-        let smooth = (0..SMOOTH_SHAPES).map(|k| {
-            let length = libm::pow(self.step, f64::from(k) / f64::from(SMOOTH_SHAPES - 1));
+        let smooth = (0..smooth).map(|k| {
+            let length = libm::pow(self.step, f64::from(k) / f64::from(smooth - 1));
             stationary(&|distance| libm::exp(-(distance / length).powi(2) / 2.0))
         });
         let rough = autoregressive(self.len(), libm::exp(-self.step));

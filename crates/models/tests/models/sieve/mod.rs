@@ -244,10 +244,7 @@ fn input_without_an_answer_is_refused() {
     let sample = Sample::balanced(3, Random::new(1).normals(30), vec![Random::new(2).normals(30)]);
     let test = |sample: &Sample, null, terms| message(SieveTest::new(&sample.panel(), null, terms));
     assert_eq!(test(&sample, SieveNull::Stability, 1), "too few sieve terms: found 1, need at least 2");
-    assert_eq!(
-        test(&sample, SieveNull::Joint, 5),
-        "too few periods in some unit: found 10, need at least 11"
-    );
+    assert_eq!(test(&sample, SieveNull::Joint, 5), "too few periods in unit 1: found 10, need at least 11");
     assert_eq!(
         message(sieve::choose_terms(&sample.panel(), SieveNull::Joint, 5..=9)),
         test(&sample, SieveNull::Joint, 5)
