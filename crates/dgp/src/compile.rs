@@ -5,10 +5,10 @@ use rand_distr::{ChiSquared, StudentT};
 use varcoef_syntax::{Builtin, Diagnostic, Expr, ExprKind, Operator, Parameter, Place, Result, Settings};
 
 use crate::Process;
-use crate::distribution::Distribution;
+use crate::distribution::NamedDistribution;
 use crate::family::{Index, Indexed, Indices};
-use crate::process::{Coefficient, Definition, Signature, column_name};
-use crate::program::{Law, Need, Node, Rule, Sizes, Variable};
+use crate::process::{CoefficientFunction, Definition, Signature, column_name};
+use crate::program::{CompiledVariable, Law, Need, Node, Rule, Sizes};
 
 /// Functions are expanded where they are called; these stop a runaway expansion.
 const DEEPEST_NESTING: usize = 200;
@@ -18,7 +18,7 @@ pub(crate) struct Compiler<'a> {
     process: &'a Process,
     settings: &'a Settings,
     sizes: Sizes,
-    pub variables: Vec<Variable>,
+    pub variables: Vec<CompiledVariable>,
     /// The columns of the user's file that are read.
     pub columns: Vec<usize>,
     depth: usize,
@@ -86,8 +86,8 @@ impl<'a> Compiler<'a> {
     }
 
     /// A true coefficient as a function of the variables `moderators`. It may differ between units, not over time.
-    pub fn curve(&mut self, coefficient: &Coefficient, moderators: &[String]) -> Result<Node> {
-        let Coefficient { head, body } = coefficient;
+    pub fn curve(&mut self, coefficient: &CoefficientFunction, moderators: &[String]) -> Result<Node> {
+        let CoefficientFunction { head, body } = coefficient;
         let (inputs, body) = match body.as_name().filter(|name| self.process.has_function(name)) {
             Some(name) => {
                 let definition = self.definition(name, &head.place)?;
@@ -121,7 +121,7 @@ impl<'a> Compiler<'a> {
     }
 
     fn push(&mut self, name: String, indices: Indices, rule: Rule) -> usize {
-        self.variables.push(Variable {
+        self.variables.push(CompiledVariable {
             name,
             is_defined: false,
             indices,
@@ -254,7 +254,7 @@ fn wrong_arguments(name: &str, place: &Place) -> Diagnostic {
         "neighbour" => "neighbour(x)",
         "normal" => "normal(), normal(mean, sd)",
         "uniform" => "uniform(), uniform(low, high)",
-        _ => Distribution::named(name).map_or("", |distribution| distribution.forms),
+        _ => NamedDistribution::named(name).map_or("", |distribution| distribution.forms),
     };
     place.error(format!("wrong number of arguments for `{name}`; the forms are {forms}"))
 }
@@ -298,7 +298,7 @@ impl Compiler<'_> {
         place: &Place,
         scope: &mut Scope,
     ) -> Result<Node> {
-        let found = Distribution::named(name).filter(|found| found.arguments.contains(&arguments.len()));
+        let found = NamedDistribution::named(name).filter(|found| found.arguments.contains(&arguments.len()));
         let distribution = found.ok_or_else(|| wrong_arguments(name, place))?;
         let uniform = self.standard(Law::Uniform, place, scope);
         let mut parameters = distribution.defaults.map(Node::Constant);
@@ -339,7 +339,7 @@ impl Compiler<'_> {
 
     fn lag(&mut self, variable: &Expr, lag: usize, scope: &mut Scope) -> Result<Node> {
         let slot = self.operand(variable, scope.indices)?;
-        let Variable { ref name, indices, .. } = self.variables[slot];
+        let CompiledVariable { ref name, indices, .. } = self.variables[slot];
         if !indices.has(Index::Time) {
             return Err(variable.place.error(format!("`{name}` does not vary over time, so it has no lag")));
         }

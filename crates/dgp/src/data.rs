@@ -9,7 +9,7 @@ use crate::program::{Extent, Sizes};
 /// What a process wants from a file.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct DataFile {
+pub struct ColumnsFile {
     /// The file, relative to the one that names it at `place`.
     pub path: String,
     /// Where it is named.
@@ -20,7 +20,7 @@ pub struct DataFile {
     pub columns: Vec<(String, Place)>,
 }
 
-/// The contents of a [`DataFile`].
+/// The contents of a [`ColumnsFile`].
 #[derive(Clone, Debug)]
 pub struct Data {
     sizes: [usize; 3],
@@ -31,7 +31,7 @@ pub struct Data {
 
 impl Data {
     /// `rows` has each row's unit, partner and period, from 0 and no two alike. `columns` has the values of
-    /// [`DataFile::columns`], with NaN for a missing one.
+    /// [`ColumnsFile::columns`], with NaN for a missing one.
     pub fn new(rows: Vec<[usize; 3]>, columns: Vec<Vec<f64>>) -> Self {
         let sizes = [0, 1, 2].map(|index| rows.iter().map(|row| row[index] + 1).max().unwrap_or(1));
         Self { sizes, rows, columns: Some(columns) }
@@ -52,7 +52,7 @@ impl Data {
     }
 
     /// A sample takes the file's first units and periods, and cannot have more.
-    pub(crate) fn check_holds(&self, file: &DataFile, family: Family, wanted: [usize; 3]) -> Result<()> {
+    pub(crate) fn check_holds(&self, file: &ColumnsFile, family: Family, wanted: [usize; 3]) -> Result<()> {
         for &(index, parameter) in family.indices() {
             let size = self.sizes[index as usize];
             if wanted[index as usize] > size {

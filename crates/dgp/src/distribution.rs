@@ -8,7 +8,7 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::{Beta, Binomial, ChiSquared, Gamma, LogNormal, Poisson, StudentT};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-pub(crate) struct Distribution {
+pub(crate) struct NamedDistribution {
     pub name: &'static str,
     /// How it is called, for messages.
     pub forms: &'static str,
@@ -26,8 +26,8 @@ const PROBABILITIES: RangeInclusive<f64> = 0.0..=1.0;
 /// Counts stay exact in a double up to here.
 const LARGEST_COUNT: f64 = 1e15;
 
-pub(crate) static DISTRIBUTIONS: [Distribution; 9] = [
-    Distribution {
+pub(crate) static DISTRIBUTIONS: [NamedDistribution; 9] = [
+    NamedDistribution {
         name: "bernoulli",
         forms: "bernoulli(p)",
         needs: "a probability from 0 to 1",
@@ -35,7 +35,7 @@ pub(crate) static DISTRIBUTIONS: [Distribution; 9] = [
         defaults: [0.5, 0.0],
         value: |uniform, p, _| if PROBABILITIES.contains(&p) { f64::from(uniform < p) } else { f64::NAN },
     },
-    Distribution {
+    NamedDistribution {
         name: "beta",
         forms: "beta(a, b)",
         needs: "two positive shapes",
@@ -43,7 +43,7 @@ pub(crate) static DISTRIBUTIONS: [Distribution; 9] = [
         defaults: [1.0, 1.0],
         value: |uniform, a, b| seeded(uniform, if (a + b).is_finite() { Beta::new(a, b).ok() } else { None }),
     },
-    Distribution {
+    NamedDistribution {
         name: "binomial",
         forms: "binomial(trials, p)",
         needs: "a whole number of trials and a probability from 0 to 1",
@@ -51,7 +51,7 @@ pub(crate) static DISTRIBUTIONS: [Distribution; 9] = [
         defaults: [1.0, 0.5],
         value: binomial,
     },
-    Distribution {
+    NamedDistribution {
         name: "chi_squared",
         forms: "chi_squared(df)",
         needs: "positive degrees of freedom",
@@ -59,7 +59,7 @@ pub(crate) static DISTRIBUTIONS: [Distribution; 9] = [
         defaults: [1.0, 0.0],
         value: |uniform, freedom, _| seeded(uniform, ChiSquared::new(freedom).ok()),
     },
-    Distribution {
+    NamedDistribution {
         name: "exponential",
         forms: "exponential(), exponential(rate)",
         needs: "a positive rate",
@@ -67,7 +67,7 @@ pub(crate) static DISTRIBUTIONS: [Distribution; 9] = [
         defaults: [1.0, 0.0],
         value: |uniform, rate, _| if rate > 0.0 { -libm::log1p(-uniform) / rate } else { f64::NAN },
     },
-    Distribution {
+    NamedDistribution {
         name: "gamma",
         forms: "gamma(shape), gamma(shape, scale)",
         needs: "a positive shape and scale",
@@ -75,7 +75,7 @@ pub(crate) static DISTRIBUTIONS: [Distribution; 9] = [
         defaults: [1.0, 1.0],
         value: |uniform, shape, scale| seeded(uniform, Gamma::new(shape, scale).ok()),
     },
-    Distribution {
+    NamedDistribution {
         name: "log_normal",
         forms: "log_normal(), log_normal(mean, sd)",
         needs: "a standard deviation that is not negative",
@@ -85,7 +85,7 @@ pub(crate) static DISTRIBUTIONS: [Distribution; 9] = [
             seeded(uniform, if sd >= 0.0 { LogNormal::new(mean, sd).ok() } else { None })
         },
     },
-    Distribution {
+    NamedDistribution {
         name: "poisson",
         forms: "poisson(mean)",
         needs: "a mean from 0 to 1e15",
@@ -96,7 +96,7 @@ pub(crate) static DISTRIBUTIONS: [Distribution; 9] = [
             _ => seeded(uniform, if mean <= LARGEST_COUNT { Poisson::new(mean).ok() } else { None }),
         },
     },
-    Distribution {
+    NamedDistribution {
         name: "student_t",
         forms: "student_t(df)",
         needs: "positive degrees of freedom",
@@ -106,7 +106,7 @@ pub(crate) static DISTRIBUTIONS: [Distribution; 9] = [
     },
 ];
 
-impl Distribution {
+impl NamedDistribution {
     pub fn named(name: &str) -> Option<&'static Self> {
         DISTRIBUTIONS.iter().find(|distribution| distribution.name == name)
     }

@@ -8,7 +8,7 @@ use varcoef_syntax::{Builtin, Operator};
 
 use crate::Stream;
 use crate::family::Index;
-use crate::program::{Extent, Law, Node, Rule, Sizes, Variable};
+use crate::program::{CompiledVariable, Extent, Law, Node, Rule, Sizes};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Array {
@@ -37,7 +37,7 @@ pub(crate) struct Replication {
 
 impl Replication {
     /// Some `periods` of a variable. Only a formula, a mean by period and a neighbour can be asked for a part.
-    pub fn compute(self, variable: &Variable, periods: Range<usize>, arrays: &[Array]) -> Vec<f64> {
+    pub fn compute(self, variable: &CompiledVariable, periods: Range<usize>, arrays: &[Array]) -> Vec<f64> {
         let Self { sizes, stream, .. } = self;
         let extent = sizes.extent(variable.indices);
         let has_time = variable.indices.has(Index::Time);

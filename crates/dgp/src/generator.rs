@@ -8,7 +8,7 @@ use crate::compile::Compiler;
 use crate::evaluate::{Array, Replication};
 use crate::family::{Index, Indexed, Indices};
 use crate::process::{NameUse, Roles};
-use crate::program::{Extent, Node, Rule, Sizes, Variable};
+use crate::program::{CompiledVariable, Extent, Node, Rule, Sizes};
 use crate::schedule::{Step, schedule, sources_of};
 use crate::truth::ProcessTruth;
 use crate::{Data, Process, Sample, Shape, Stream};
@@ -16,7 +16,7 @@ use crate::{Data, Process, Sample, Shape, Stream};
 /// Why a replication has no sample.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
-pub enum Failure {
+pub enum DrawFailure {
     /// A variable that depends on its own past left every plausible range.
     #[error("the process diverges: |{variable}| passes {limit:e}")]
     #[non_exhaustive]
@@ -43,7 +43,7 @@ pub struct Generator {
     shape: Shape,
     sizes: Sizes,
     divergence_limit: f64,
-    variables: Vec<Variable>,
+    variables: Vec<CompiledVariable>,
     steps: Vec<Step>,
     /// Which rows a user's file has, if it lacks any.
     is_present: Option<Vec<bool>>,
@@ -74,7 +74,7 @@ impl Generator {
     }
 
     /// The sample that `stream` determines.
-    pub fn generate(&self, stream: Stream) -> Result<Sample, Failure> {
+    pub fn generate(&self, stream: Stream) -> Result<Sample, DrawFailure> {
         let arrays = self.arrays(stream)?;
         let by_row =
             Extent { units: self.sizes.units, partners: self.sizes.partners, periods: self.sizes.periods };
@@ -88,7 +88,7 @@ impl Generator {
             flags.as_ref().is_none_or(|flags| flags[*row] != 0.0) && is_present.is_none_or(|rows| rows[*row])
         };
         let kept: Vec<usize> = (0..by_row.len()).filter(is_observed).collect();
-        let observed = |slots: &[usize]| -> Result<Vec<Vec<f64>>, Failure> {
+        let observed = |slots: &[usize]| -> Result<Vec<Vec<f64>>, DrawFailure> {
             let mut columns = columns(slots, by_row, is_present)?;
             for column in columns.iter_mut().filter(|column| column.len() > kept.len()) {
                 *column = kept.iter().map(|&row| column[row]).collect();
@@ -97,7 +97,7 @@ impl Generator {
         };
         let weights = observed(&self.slots.weights)?.concat();
         if weights.iter().any(|weight| *weight <= 0.0) {
-            return Err(Failure::NotPositive(self.variables[self.slots.weights[0]].name.clone()));
+            return Err(DrawFailure::NotPositive(self.variables[self.slots.weights[0]].name.clone()));
         }
         let (unit, period) = kept.iter().map(|row| (row / by_row.periods, row % by_row.periods)).unzip();
         let mut sample = Sample::laid_out(self.shape, unit, period);
@@ -144,13 +144,15 @@ impl Generator {
     }
 
     /// Every variable of the program, with its burn-in.
-    fn arrays(&self, stream: Stream) -> Result<Vec<Array>, Failure> {
+    fn arrays(&self, stream: Stream) -> Result<Vec<Array>, DrawFailure> {
         if self.lacks_data {
-            return Err(Failure::NoData);
+            return Err(DrawFailure::NoData);
         }
         let replication = Replication { sizes: self.sizes, stream, has_gaps: self.is_present.is_some() };
-        let empty =
-            |variable: &Variable| Array { extent: self.sizes.extent(variable.indices), values: Vec::new() };
+        let empty = |variable: &CompiledVariable| Array {
+            extent: self.sizes.extent(variable.indices),
+            values: Vec::new(),
+        };
         let mut arrays: Vec<Array> = self.variables.iter().map(empty).collect();
         for step in &self.steps {
             match step {
@@ -170,7 +172,7 @@ impl Generator {
         slots: &[usize],
         replication: Replication,
         arrays: &mut [Array],
-    ) -> Result<(), Failure> {
+    ) -> Result<(), DrawFailure> {
         for &slot in slots {
             arrays[slot].values = Vec::with_capacity(arrays[slot].extent.len());
         }
@@ -185,7 +187,7 @@ impl Generator {
             self.variables[slot].is_defined && arrays[slot].values.iter().any(|value| value.abs() > limit)
         };
         match slots.iter().find(diverges) {
-            Some(&slot) => Err(Failure::Diverged { variable: self.variables[slot].name.clone(), limit }),
+            Some(&slot) => Err(DrawFailure::Diverged { variable: self.variables[slot].name.clone(), limit }),
             None => Ok(()),
         }
     }
@@ -197,7 +199,7 @@ impl Generator {
         array: &Array,
         rows: Extent,
         is_present: Option<&[bool]>,
-    ) -> Result<Vec<f64>, Failure> {
+    ) -> Result<Vec<f64>, DrawFailure> {
         let mut column = Vec::with_capacity(rows.len());
         for (unit, partner) in rows.cells() {
             column.extend(
@@ -208,7 +210,7 @@ impl Generator {
             None => column.iter().all(|value| value.is_finite()),
             Some(rows) => column.iter().zip(rows).all(|(value, is_present)| value.is_finite() || !is_present),
         };
-        if is_sound { Ok(column) } else { Err(Failure::NotFinite(self.variables[slot].name.clone())) }
+        if is_sound { Ok(column) } else { Err(DrawFailure::NotFinite(self.variables[slot].name.clone())) }
     }
 }
 
@@ -359,7 +361,7 @@ fn curves(
 }
 
 /// Marks the variables that are `named`, and all that they are made from.
-fn fix(variables: &mut [Variable], named: &[&str], response: usize) -> Result<(), Diagnostic> {
+fn fix(variables: &mut [CompiledVariable], named: &[&str], response: usize) -> Result<(), Diagnostic> {
     let slots: Vec<usize> = (0..variables.len())
         .filter(|&slot| variables[slot].is_defined && named.contains(&variables[slot].name.as_str()))
         .collect();
@@ -383,7 +385,7 @@ fn fix(variables: &mut [Variable], named: &[&str], response: usize) -> Result<()
 }
 
 /// A row that the file has must not need one that it lacks.
-fn refuse_reaching_gaps(variables: &[Variable]) -> Result<(), Diagnostic> {
+fn refuse_reaching_gaps(variables: &[CompiledVariable]) -> Result<(), Diagnostic> {
     let is_from_file = |slot: usize| {
         let mut sources = variables.iter().zip(sources_of(variables, &[slot]));
         sources.any(|(source, is_source)| {

@@ -37,9 +37,9 @@ mod schedule;
 mod stream;
 mod truth;
 
-pub use data::{Data, DataFile};
+pub use data::{ColumnsFile, Data};
 
-pub use generator::{Failure, Generator};
+pub use generator::{DrawFailure, Generator};
 pub use process::Process;
 pub use stream::Stream;
 pub use varcoef_models::{Family, Sample, Shape};

@@ -104,7 +104,7 @@ pub(crate) enum Rule {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Variable {
+pub(crate) struct CompiledVariable {
     pub name: String,
     /// Whether the file defines it, as against a part of an expression.
     pub is_defined: bool,

@@ -6,7 +6,7 @@
 use varcoef_syntax::{Diagnostic, Result};
 
 use crate::family::Index;
-use crate::program::{Need, Variable};
+use crate::program::{CompiledVariable, Need};
 
 #[derive(Clone, Debug)]
 pub(crate) enum Step {
@@ -17,7 +17,7 @@ pub(crate) enum Step {
 }
 
 /// Each step needs only earlier ones.
-pub(crate) fn schedule(variables: &[Variable]) -> Result<Vec<Step>> {
+pub(crate) fn schedule(variables: &[CompiledVariable]) -> Result<Vec<Step>> {
     let mut search =
         Components { variables, ranks: vec![None; variables.len()], open: Vec::new(), found: Vec::new() };
     (0..variables.len()).for_each(|slot| _ = search.visit(slot));
@@ -29,7 +29,7 @@ pub(crate) fn schedule(variables: &[Variable]) -> Result<Vec<Step>> {
 }
 
 /// For each variable, whether it is in one of the slots `from`, or is needed for one of those.
-pub(crate) fn sources_of(variables: &[Variable], from: &[usize]) -> Vec<bool> {
+pub(crate) fn sources_of(variables: &[CompiledVariable], from: &[usize]) -> Vec<bool> {
     let mut is_source = vec![false; variables.len()];
     let mut pending = from.to_vec();
     while let Some(slot) = pending.pop() {
@@ -42,7 +42,7 @@ pub(crate) fn sources_of(variables: &[Variable], from: &[usize]) -> Vec<bool> {
 
 /// Tarjan's search.
 struct Components<'a> {
-    variables: &'a [Variable],
+    variables: &'a [CompiledVariable],
     /// Each visited variable's place in `open`; `usize::MAX` once its component is found.
     ranks: Vec<Option<usize>>,
     open: Vec<usize>,
@@ -69,7 +69,7 @@ impl Components<'_> {
     }
 }
 
-fn order_of_loop(variables: &[Variable], members: &[usize]) -> Result<Vec<usize>> {
+fn order_of_loop(variables: &[CompiledVariable], members: &[usize]) -> Result<Vec<usize>> {
     let mut order = Order { variables, members, path: Vec::new(), done: Vec::new() };
     members.iter().try_for_each(|&slot| order.visit(slot))?;
     // Only a mean over time leads from a variable without time to one with it.
@@ -87,7 +87,7 @@ fn order_of_loop(variables: &[Variable], members: &[usize]) -> Result<Vec<usize>
 
 /// A search along what the members of a loop need of each other within one period.
 struct Order<'a> {
-    variables: &'a [Variable],
+    variables: &'a [CompiledVariable],
     members: &'a [usize],
     path: Vec<usize>,
     done: Vec<usize>,

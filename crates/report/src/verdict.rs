@@ -1,6 +1,8 @@
 //! A verdict in words, with all that must be quoted beside it.
 
-use varcoef_runner::{Assessment, Conjecture, Experiment, Explanation, Gap, Results, Row, Status, Target};
+use varcoef_runner::{
+    Assessment, Conjecture, Experiment, Explanation, Gap, Results, Row, Status, TargetRange,
+};
 
 use crate::labels::{counted, has_only_shares, listed};
 
@@ -8,9 +10,10 @@ use crate::labels::{counted, has_only_shares, listed};
 const ABBREVIATIONS: [&str; 7] = [" al.", "e.g.", "i.e.", " vs.", " cf.", " eq.", " p."];
 
 /// The target that an entry is held to, if any.
-pub(crate) fn target_of<'a>(experiment: &'a Experiment, row: &Row) -> Option<&'a Target> {
-    let applies =
-        |target: &&Target| target.only.as_ref().is_none_or(|only| only.matches(experiment.keys(), &row.key));
+pub(crate) fn target_of<'a>(experiment: &'a Experiment, row: &Row) -> Option<&'a TargetRange> {
+    let applies = |target: &&TargetRange| {
+        target.only.as_ref().is_none_or(|only| only.matches(experiment.keys(), &row.key))
+    };
     experiment.presentation().target.as_ref().filter(applies)
 }
 

@@ -12,7 +12,7 @@ use varcoef_data::children;
 use varcoef_syntax::{Diagnostic, Place, Source};
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::retired::Record;
+use crate::retired::RecordedSettings;
 use crate::selection::distinct;
 use crate::{Method, Result};
 
@@ -134,7 +134,7 @@ impl Catalog {
     }
 
     /// Files that a manifest holds come before any others.
-    pub(crate) fn files_among<'a>(&'a self, stored: &'a [Source], record: &'a Record) -> Files<'a> {
+    pub(crate) fn files_among<'a>(&'a self, stored: &'a [Source], record: &'a RecordedSettings) -> Files<'a> {
         Files {
             stored,
             record: Some(record),
@@ -242,7 +242,7 @@ pub(crate) struct Files<'a> {
     base: &'a Path,
     stored: &'a [Source],
     /// What the manifest that holds the `stored` sources says of how they were understood.
-    pub(crate) record: Option<&'a Record>,
+    pub(crate) record: Option<&'a RecordedSettings>,
     /// Whether an outcome without a `summary` gets its median, as in stored files that do not say otherwise.
     pub(crate) has_median_default: bool,
     inputs: RefCell<Vec<PathBuf>>,

@@ -34,7 +34,7 @@ mod verdict;
 pub use catalog::{Catalog, Paper};
 pub use experiment::{
     Beside, Conjecture, EntryFigure, Experiment, FigureKind, Gap, Presentation, SampleFigure, Status,
-    TableLayout, Target,
+    TableLayout, TargetRange,
 };
 pub use observed::{DataFile, DataUsed, FileUsed, SampleSize};
 pub use plan::{Plan, RunOptions};

@@ -101,7 +101,7 @@ pub(crate) fn data_sources(source: &Source, is_stored: bool) -> Result<Source> {
 
 /// What a manifest says of how its files were understood.
 #[derive(Default, Deserialize)]
-pub(crate) struct Record {
+pub(crate) struct RecordedSettings {
     version: u64,
     default_summary: Option<String>,
     #[serde(default)]
@@ -113,7 +113,7 @@ struct RecordedCell {
     tuning: BTreeMap<String, Value>,
 }
 
-impl Record {
+impl RecordedSettings {
     pub fn has_median_default(&self) -> bool {
         self.default_summary.is_none()
     }

@@ -35,7 +35,7 @@ pub(crate) enum Summary {
 
 /// A published value, and what it owes to chance and to printing.
 #[derive(Clone, Copy)]
-pub(crate) struct Reference {
+pub(crate) struct PublishedValue {
     pub value: f64,
     /// `None` for an exact value.
     pub reps: Option<usize>,
@@ -140,8 +140,8 @@ impl Summary {
 
     /// How many standard errors ours lies above the published value, counting the Monte Carlo error of
     /// both and the rounding. `None` when our replications give no scale to measure the gap by.
-    pub fn z(self, ours: f64, error: Option<f64>, reps: usize, published: Reference) -> Option<f64> {
-        let Reference { value, step, .. } = published;
+    pub fn z(self, ours: f64, error: Option<f64>, reps: usize, published: PublishedValue) -> Option<f64> {
+        let PublishedValue { value, step, .. } = published;
         let both_sides = 1.0 + published.reps.map_or(0.0, |theirs| reps as f64 / theirs as f64);
         // Rounding leaves an error that is uniform over one step.
         let rounding_variance = |width: f64| width * width / 12.0;
@@ -285,7 +285,7 @@ mod tests {
 
     #[test]
     fn z_counts_both_sides() {
-        let from = |value, reps| Reference { value, reps: Some(reps), step: 0.0 };
+        let from = |value, reps| PublishedValue { value, reps: Some(reps), step: 0.0 };
         // 2 (π/4 - π/6) / √(1/100 + 1/400), and 0.3 / (0.1 √(1 + 3)).
         let rate = Summary::RejectionRate(0.05, Rejection::Below).z(0.5, None, 100, from(0.25, 400)).unwrap();
         assert!((rate - std::f64::consts::FRAC_PI_6 / 0.0125f64.sqrt()).abs() < 1e-12);
@@ -295,7 +295,7 @@ mod tests {
 
     #[test]
     fn the_mean_of_zeros_and_ones_is_compared_as_a_rate() {
-        let published = Reference { value: 0.998, reps: Some(500), step: 0.0 };
+        let published = PublishedValue { value: 0.998, reps: Some(500), step: 0.0 };
         let rate = Summary::RejectionRate(0.05, Rejection::Below);
         for misses in [0, 1, 40] {
             let values: Vec<f64> = (0..500).map(|k| f64::from(k >= misses)).collect();
@@ -306,7 +306,7 @@ mod tests {
 
     #[test]
     fn z_adds_the_variance_of_rounding() {
-        let exact = |value| Reference { value, reps: None, step: 0.01 };
+        let exact = |value| PublishedValue { value, reps: None, step: 0.01 };
         let mean = Summary::Mean.z(-0.166, Some(0.001), 5000, exact(-0.17)).unwrap();
         assert!((mean - 0.004 / (1e-6 + 1e-4 / 12.0f64).sqrt()).abs() < 1e-9);
         // Near one half the arcsine scale is linear, and at 0 the step is cut in half.

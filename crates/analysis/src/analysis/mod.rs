@@ -17,7 +17,7 @@ use varcoef_syntax::{ErrorCode, Piece, message};
 use crate::contract::{AnyTuned, Description, Failure, Observer, Procedure, Structure, Warning, observed};
 use crate::dataset::Dataset;
 use crate::error::{Error, Result};
-use crate::methods::{Entry, Methods};
+use crate::methods::{KnownMethod, Methods};
 use crate::model::{Model, Role};
 use settings::{Chosen, Tuning};
 
@@ -32,7 +32,7 @@ pub use test::TestReport;
 
 /// A method with its rows and its tuning.
 pub struct Analysis {
-    method: Arc<Entry>,
+    method: Arc<KnownMethod>,
     dataset: Arc<Dataset>,
     options: Options,
     tuning: Tuning,
@@ -117,7 +117,12 @@ fn check_roles(chosen: Chosen, model: &Model) -> Result<()> {
 }
 
 impl Analysis {
-    fn tuned(method: Arc<Entry>, dataset: Arc<Dataset>, options: Options, tuning: Tuning) -> Result<Self> {
+    fn tuned(
+        method: Arc<KnownMethod>,
+        dataset: Arc<Dataset>,
+        options: Options,
+        tuning: Tuning,
+    ) -> Result<Self> {
         let tuned = tuning
             .apply(&method, dataset.sample.shape())
             .map_err(|refusal| dataset.error(refusal.message))?;

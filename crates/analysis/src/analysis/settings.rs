@@ -9,7 +9,7 @@ use crate::contract::{
 };
 use crate::dataset::{Dataset, own_effect};
 use crate::error::{Error, Result};
-use crate::methods::Entry;
+use crate::methods::KnownMethod;
 use crate::model::{Model, Names, Role, split};
 
 const DEFAULT_DRAWS: f64 = 999.0;
@@ -196,7 +196,7 @@ impl Tuning {
     }
 
     /// The `method` at this tuning, for samples of this `shape`.
-    pub fn apply(&self, method: &Entry, shape: Shape) -> std::result::Result<AnyTuned, Refusal> {
+    pub fn apply(&self, method: &KnownMethod, shape: Shape) -> std::result::Result<AnyTuned, Refusal> {
         let context = Context { shape, levels: None, given: &self.given, restricted: &self.restricted };
         if method.description.procedure.is_some() {
             context.refuse_idle(&self.values)?;

@@ -16,7 +16,7 @@ const DEEPEST_VARIABLES: usize = 16;
 
 /// An undefined value matters only if its row is used, so it is carried along and reported later.
 #[derive(Clone, Copy)]
-pub(super) enum Cell {
+pub(super) enum CellValue {
     Number(f64),
     Missing,
     /// The failed operation, and the row where it failed with its argument there.
@@ -33,7 +33,7 @@ pub(super) struct Evaluator<'a> {
     /// `None` until the rows' units and periods are known to be distinct.
     pub calendar: Option<Calendar>,
     operations: Vec<Expr>,
-    known: HashMap<String, Vec<Cell>>,
+    known: HashMap<String, Vec<CellValue>>,
     depth: usize,
 }
 
@@ -43,12 +43,12 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The values of `text`, which stands in `argument`.
-    pub fn cells(&mut self, argument: &'static str, text: &str) -> Result<Vec<Cell>> {
+    pub fn cells(&mut self, argument: &'static str, text: &str) -> Result<Vec<CellValue>> {
         self.read(argument, text).map_err(|error| error.about(argument))
     }
 
     /// A column's whole name needs no quotes, whatever is in it.
-    fn read(&mut self, source: &str, text: &str) -> Result<Vec<Cell>> {
+    fn read(&mut self, source: &str, text: &str) -> Result<Vec<CellValue>> {
         match self.table.find(text)? {
             Some(column) if self.variable(text).is_none() => self.column(column),
             _ => self.evaluate(&parse(source, text)?),
@@ -129,11 +129,11 @@ impl<'a> Evaluator<'a> {
     }
 
     /// A cell's number, none if it is missing, or an error that names the place where it became undefined.
-    pub fn number(&self, cell: Cell) -> Result<Option<f64>> {
+    pub fn number(&self, cell: CellValue) -> Result<Option<f64>> {
         let (operation, row, argument) = match cell {
-            Cell::Number(number) => return Ok(Some(number)),
-            Cell::Missing => return Ok(None),
-            Cell::Undefined { operation, row, argument } => {
+            CellValue::Number(number) => return Ok(Some(number)),
+            CellValue::Missing => return Ok(None),
+            CellValue::Undefined { operation, row, argument } => {
                 (&self.operations[operation as usize], row as usize, argument)
             }
         };
@@ -153,19 +153,19 @@ impl<'a> Evaluator<'a> {
         self.model.variables.iter().find(|(other, _)| other == name).map(|(_, text)| text.as_str())
     }
 
-    fn column(&self, column: usize) -> Result<Vec<Cell>> {
-        let cell = |number: f64| if number.is_nan() { Cell::Missing } else { Cell::Number(number) };
+    fn column(&self, column: usize) -> Result<Vec<CellValue>> {
+        let cell = |number: f64| if number.is_nan() { CellValue::Missing } else { CellValue::Number(number) };
         Ok(self.table.numbers(column)?.into_iter().map(cell).collect())
     }
 
-    fn evaluate(&mut self, expression: &Expr) -> Result<Vec<Cell>> {
+    fn evaluate(&mut self, expression: &Expr) -> Result<Vec<CellValue>> {
         // Where inflation is a column, `pi` is that column.
         let is_pi = |part: &Expr| part.place.text() == "pi" && matches!(self.table.find("pi"), Ok(Some(_)));
         if is_pi(expression) {
             return self.name("pi", expression);
         }
         if expression.is_constant(&self.model.constants) && !expression.parts().any(is_pi) {
-            return Ok(vec![Cell::Number(expression.number(&self.model.constants)?); self.table.rows()]);
+            return Ok(vec![CellValue::Number(expression.number(&self.model.constants)?); self.table.rows()]);
         }
         match &expression.kind {
             ExprKind::Name(name) => self.name(name, expression),
@@ -175,10 +175,10 @@ impl<'a> Evaluator<'a> {
             ExprKind::Operation(operator @ (Operator::And | Operator::Or), operands) => {
                 // As in R and SQL, one side may settle it although the other is missing.
                 let settling = *operator == Operator::Or;
-                let settles = |cell| matches!(cell, Cell::Number(number) if (number != 0.0) == settling);
+                let settles = |cell| matches!(cell, CellValue::Number(number) if (number != 0.0) == settling);
                 let cell = |(a, b)| match (a, b) {
-                    _ if settles(a) || settles(b) => Cell::Number(settling.into()),
-                    (Cell::Number(_), Cell::Number(_)) => Cell::Number((!settling).into()),
+                    _ if settles(a) || settles(b) => CellValue::Number(settling.into()),
+                    (CellValue::Number(_), CellValue::Number(_)) => CellValue::Number((!settling).into()),
                     _ => first_absent(a, b),
                 };
                 Ok(self
@@ -205,8 +205,8 @@ impl<'a> Evaluator<'a> {
                     let choices =
                         self.evaluate(&arguments[1])?.into_iter().zip(self.evaluate(&arguments[2])?);
                     let choose = |(condition, (then, otherwise))| match condition {
-                        Cell::Number(0.0) => otherwise,
-                        Cell::Number(_) => then,
+                        CellValue::Number(0.0) => otherwise,
+                        CellValue::Number(_) => then,
                         other => other,
                     };
                     Ok(self.evaluate(&arguments[0])?.into_iter().zip(choices).map(choose).collect())
@@ -216,7 +216,7 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    fn name(&mut self, name: &str, expression: &Expr) -> Result<Vec<Cell>> {
+    fn name(&mut self, name: &str, expression: &Expr) -> Result<Vec<CellValue>> {
         let Some(text) = self.variable(name) else {
             let valid = self.table.names().iter().chain(self.model.variables.iter().map(|(name, _)| name));
             let unknown = || {
@@ -248,15 +248,15 @@ impl<'a> Evaluator<'a> {
         expression: &Expr,
         arguments: &[Expr],
         function: impl Fn(f64, f64) -> f64,
-    ) -> Result<Vec<Cell>> {
+    ) -> Result<Vec<CellValue>> {
         let first = self.evaluate(&arguments[0])?;
         let second = arguments.get(1).map(|argument| self.evaluate(argument)).transpose()?;
         self.operations.push(expression.clone());
         let operation = self.operations.len() as u32 - 1;
-        let cell = |(row, (&a, &b)): (usize, (&Cell, &Cell))| match (a, b) {
-            (Cell::Number(a), Cell::Number(b)) => match function(a, b) {
-                result if result.is_finite() => Cell::Number(result),
-                _ => Cell::Undefined { operation, row: row as u32, argument: b },
+        let cell = |(row, (&a, &b)): (usize, (&CellValue, &CellValue))| match (a, b) {
+            (CellValue::Number(a), CellValue::Number(b)) => match function(a, b) {
+                result if result.is_finite() => CellValue::Number(result),
+                _ => CellValue::Undefined { operation, row: row as u32, argument: b },
             },
             _ => first_absent(a, b),
         };
@@ -269,10 +269,10 @@ fn parse(source: &str, text: &str) -> Result<Expr> {
 }
 
 /// The result of two cells that are not both numbers. A missing one comes before an undefined one.
-fn first_absent(a: Cell, b: Cell) -> Cell {
+fn first_absent(a: CellValue, b: CellValue) -> CellValue {
     match (a, b) {
-        (Cell::Missing, _) | (_, Cell::Missing) => Cell::Missing,
-        (Cell::Number(_), undefined) | (undefined, _) => undefined,
+        (CellValue::Missing, _) | (_, CellValue::Missing) => CellValue::Missing,
+        (CellValue::Number(_), undefined) | (undefined, _) => undefined,
     }
 }
 
@@ -295,15 +295,20 @@ fn is_comparison(expression: &Expr) -> bool {
 }
 
 impl Evaluator<'_> {
-    fn compare(&mut self, expression: &Expr, operator: Operator, operands: &[Expr; 2]) -> Result<Vec<Cell>> {
+    fn compare(
+        &mut self,
+        expression: &Expr,
+        operator: Operator,
+        operands: &[Expr; 2],
+    ) -> Result<Vec<CellValue>> {
         let sides = [self.side(&operands[0])?, self.side(&operands[1])?];
         if matches!(operator, Operator::Equal | Operator::NotEqual) {
             if let Some(equalities) = self.equal_labels(sides)? {
                 let truth =
-                    |is_equal: bool| Cell::Number(f64::from(is_equal == (operator == Operator::Equal)));
+                    |is_equal: bool| CellValue::Number(f64::from(is_equal == (operator == Operator::Equal)));
                 return Ok(equalities
                     .into_iter()
-                    .map(|is_equal| is_equal.map_or(Cell::Missing, truth))
+                    .map(|is_equal| is_equal.map_or(CellValue::Missing, truth))
                     .collect());
             }
             for (side, operand) in sides.iter().zip(operands) {
@@ -324,7 +329,7 @@ impl Evaluator<'_> {
         let [left, right] = sides;
         if let Some((right, left)) = digits(right).and_then(|right| Some((right, digits(left)?))) {
             for (cell, pair) in cells.iter_mut().zip(left.into_iter().zip(right)) {
-                if let (Cell::Number(truth), (Some(a), Some(b))) = (cell, pair) {
+                if let (CellValue::Number(truth), (Some(a), Some(b))) = (cell, pair) {
                     *truth = operator.apply(f64::from(a.cmp(&b) as i8), 0.0);
                 }
             }
@@ -392,7 +397,7 @@ impl Evaluator<'_> {
         expressions.any(|text| parse("", text).is_ok_and(|expression| expression.parts().any(reaches)))
     }
 
-    fn over_rows(&mut self, name: &str, arguments: &[Expr], expression: &Expr) -> Result<Vec<Cell>> {
+    fn over_rows(&mut self, name: &str, arguments: &[Expr], expression: &Expr) -> Result<Vec<CellValue>> {
         let periods = match (name, arguments) {
             ("lag" | "lead" | "diff" | "period_mean", [_]) => 1,
             ("lag" | "lead" | "diff" | "rolling_mean", [_, periods]) => {
@@ -420,11 +425,12 @@ impl Evaluator<'_> {
         if name == "period_mean" {
             return Ok(period_means(&cells, calendar));
         }
-        let earlier =
-            |row: usize, by: usize| calendar.earlier(row, by).map_or(Cell::Missing, |source| cells[source]);
+        let earlier = |row: usize, by: usize| {
+            calendar.earlier(row, by).map_or(CellValue::Missing, |source| cells[source])
+        };
         let cell = |row: usize| match name {
             "lag" => earlier(row, periods),
-            "lead" => calendar.later(row, periods).map_or(Cell::Missing, |source| cells[source]),
+            "lead" => calendar.later(row, periods).map_or(CellValue::Missing, |source| cells[source]),
             "diff" => weighted_sum([(1.0, cells[row]), (-1.0, earlier(row, periods))].into_iter()),
             _ => weighted_sum((0..periods).map(|by| ((periods as f64).recip(), earlier(row, by)))),
         };
@@ -432,29 +438,30 @@ impl Evaluator<'_> {
     }
 }
 
-fn weighted_sum(terms: impl Iterator<Item = (f64, Cell)>) -> Cell {
+fn weighted_sum(terms: impl Iterator<Item = (f64, CellValue)>) -> CellValue {
     let mut sum = 0.0;
     for (weight, cell) in terms {
-        let Cell::Number(number) = cell else { return cell };
+        let CellValue::Number(number) = cell else { return cell };
         sum += weight * number;
     }
-    Cell::Number(sum)
+    CellValue::Number(sum)
 }
 
 /// The mean over the units that have a value in the row's period.
-fn period_means(cells: &[Cell], calendar: &Calendar) -> Vec<Cell> {
-    let mut present: HashMap<usize, Vec<Cell>> = HashMap::new();
-    for (period, row) in calendar.periods_and_rows().filter(|&(_, row)| !matches!(cells[row], Cell::Missing))
+fn period_means(cells: &[CellValue], calendar: &Calendar) -> Vec<CellValue> {
+    let mut present: HashMap<usize, Vec<CellValue>> = HashMap::new();
+    for (period, row) in
+        calendar.periods_and_rows().filter(|&(_, row)| !matches!(cells[row], CellValue::Missing))
     {
         present.entry(period).or_default().push(cells[row]);
     }
-    let mean = |(period, cells): (usize, Vec<Cell>)| {
+    let mean = |(period, cells): (usize, Vec<CellValue>)| {
         (period, weighted_sum(cells.iter().map(|&cell| ((cells.len() as f64).recip(), cell))))
     };
-    let means: HashMap<usize, Cell> = present.into_iter().map(mean).collect();
-    let mut by_row = vec![Cell::Missing; cells.len()];
+    let means: HashMap<usize, CellValue> = present.into_iter().map(mean).collect();
+    let mut by_row = vec![CellValue::Missing; cells.len()];
     calendar
         .periods_and_rows()
-        .for_each(|(period, row)| by_row[row] = means.get(&period).copied().unwrap_or(Cell::Missing));
+        .for_each(|(period, row)| by_row[row] = means.get(&period).copied().unwrap_or(CellValue::Missing));
     by_row
 }

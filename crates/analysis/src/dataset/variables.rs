@@ -6,7 +6,7 @@ use varcoef_data::{Table, Times};
 use varcoef_models::Sample;
 use varcoef_syntax::{Message, Piece, message};
 
-use super::evaluate::{Cell, Evaluator};
+use super::evaluate::{CellValue, Evaluator};
 use super::index::Labelling;
 use super::rows::Rows;
 use crate::error::{Error, Result};
@@ -17,7 +17,7 @@ const LARGEST_VALUE: f64 = 1e70;
 
 /// A value for each of the table's rows.
 enum Values {
-    Numbers(Vec<Cell>),
+    Numbers(Vec<CellValue>),
     Labelling(Labelling),
 }
 
@@ -46,7 +46,7 @@ impl Variables {
                         let cell = |period: &Option<usize>| {
                             period
                                 .and_then(|period| times.position(period))
-                                .map_or(Cell::Missing, Cell::Number)
+                                .map_or(CellValue::Missing, CellValue::Number)
                         };
                         let values = Values::Numbers(times.periods().iter().map(cell).collect());
                         ReadColumn { role, name: text.clone(), values }
@@ -55,7 +55,7 @@ impl Variables {
                 };
                 rows.drop_where(format!("{} is missing", variable.name), |row| variable.is_missing(row));
                 if let (Reading::Weights(_), Values::Numbers(cells)) = (role.reading(), &variable.values) {
-                    rows.drop_where("the weight is zero", |row| matches!(cells[row], Cell::Number(0.0)));
+                    rows.drop_where("the weight is zero", |row| matches!(cells[row], CellValue::Number(0.0)));
                 }
                 variables.push(variable);
             }
@@ -75,7 +75,7 @@ impl Variables {
         self.0.iter().map(move |variable| match &variable.values {
             Values::Labelling(levels) => levels.of_row[row],
             Values::Numbers(cells) => match cells[row] {
-                Cell::Number(number) => Some(number.to_bits() as usize),
+                CellValue::Number(number) => Some(number.to_bits() as usize),
                 _ => None,
             },
         })
@@ -127,7 +127,7 @@ impl ReadColumn {
 
     fn is_missing(&self, row: usize) -> bool {
         match &self.values {
-            Values::Numbers(cells) => matches!(cells[row], Cell::Missing),
+            Values::Numbers(cells) => matches!(cells[row], CellValue::Missing),
             Values::Labelling(levels) => levels.of_row[row].is_none(),
         }
     }
@@ -186,7 +186,7 @@ impl ReadColumn {
         }
     }
 
-    fn numbers(&self, cells: &[Cell], evaluator: &Evaluator, rows: &[usize]) -> Result<Vec<f64>> {
+    fn numbers(&self, cells: &[CellValue], evaluator: &Evaluator, rows: &[usize]) -> Result<Vec<f64>> {
         let is_weight = matches!(self.role.reading(), Reading::Weights(_));
         let number = |&row: &usize| {
             let number = evaluator.number(cells[row]).map_err(|error| error.about(self.role.name()))?;
@@ -206,7 +206,7 @@ impl ReadColumn {
         let mut numbers = Vec::with_capacity(rows.len());
         for row in rows {
             numbers.push(match cells[*row] {
-                Cell::Number(plain) if plain.abs() <= LARGEST_VALUE && !is_weight => plain,
+                CellValue::Number(plain) if plain.abs() <= LARGEST_VALUE && !is_weight => plain,
                 _ => number(row)?,
             });
         }

@@ -116,7 +116,7 @@ type Tune = dyn Fn(Fields, &Context) -> Result<AnyTuned, Refusal> + Send + Sync;
 pub(super) type RunTests = fn(Vec<Box<dyn Test>>, &Sample, u64) -> Vec<Result<Tested, Failure>>;
 
 /// A method as it is registered.
-pub(crate) struct Entry {
+pub(crate) struct KnownMethod {
     pub description: Description,
     pub tune: Box<Tune>,
     /// `None` for an estimator.
@@ -125,7 +125,7 @@ pub(crate) struct Entry {
 
 /// What an experiment reads off a method.
 #[derive(Clone, Copy, PartialEq)]
-enum Purpose {
+enum MethodKind {
     Test,
     /// The errors of all the regressors' coefficients, as [`Estimator::score`] gives them.
     AllCoefficients,
@@ -137,8 +137,8 @@ enum Purpose {
 
 /// Adapts an estimator or a test to the [`Method`] trait.
 pub(super) struct InExperiment {
-    entry: Arc<Entry>,
-    purpose: Purpose,
+    entry: Arc<KnownMethod>,
+    purpose: MethodKind,
     /// The description's, and those that say what is scored.
     parameters: Vec<Parameter>,
     outcomes: Vec<&'static str>,
@@ -147,13 +147,18 @@ pub(super) struct InExperiment {
 }
 
 impl InExperiment {
-    fn new(entry: &Arc<Entry>, purpose: Purpose, added: &[Parameter], outcomes: &[&'static str]) -> Self {
+    fn new(
+        entry: &Arc<KnownMethod>,
+        purpose: MethodKind,
+        added: &[Parameter],
+        outcomes: &[&'static str],
+    ) -> Self {
         let description = &entry.description;
         let procedure = if description.procedure == Some(Procedure::Default) { "default " } else { "" };
         let group = match purpose {
-            Purpose::Test | Purpose::AllCoefficients => format!("{procedure}{}", description.group),
-            Purpose::OneCoefficient => format!("{procedure}{} coefficient", description.name),
-            Purpose::Curve => format!("{procedure}{} curves", description.name),
+            MethodKind::Test | MethodKind::AllCoefficients => format!("{procedure}{}", description.group),
+            MethodKind::OneCoefficient => format!("{procedure}{} coefficient", description.name),
+            MethodKind::Curve => format!("{procedure}{} curves", description.name),
         };
         let parameters = [&description.parameters, added].concat();
         Self {
@@ -166,34 +171,34 @@ impl InExperiment {
         }
     }
 
-    pub fn simulated(entry: &Arc<Entry>) -> Arc<dyn Method> {
+    pub fn simulated(entry: &Arc<KnownMethod>) -> Arc<dyn Method> {
         let Description { outcomes, scoring, .. } = &entry.description;
         if entry.run_tests.is_some() {
-            return Arc::new(Self::new(entry, Purpose::Test, &[], outcomes));
+            return Arc::new(Self::new(entry, MethodKind::Test, &[], outcomes));
         }
         let mut added = Scoring::parameters();
         added.push(Parameter::count(scoring::COEFFICIENT, 1..=1000).with_default(1));
         added.retain(|parameter| scoring.contains(&parameter.name()));
         let of_target = [&added[..], &Target::parameters()].concat();
         let further_uses: Vec<Arc<dyn Method>> = vec![
-            Arc::new(Self::new(entry, Purpose::OneCoefficient, &of_target, &Target::OUTCOMES)),
+            Arc::new(Self::new(entry, MethodKind::OneCoefficient, &of_target, &Target::OUTCOMES)),
             Arc::new(Self::new(
                 entry,
-                Purpose::Curve,
+                MethodKind::Curve,
                 &scoring::curve_parameters(),
                 &scoring::CURVE_OUTCOMES,
             )),
         ];
-        Arc::new(Self { further_uses, ..Self::new(entry, Purpose::AllCoefficients, &added, outcomes) })
+        Arc::new(Self { further_uses, ..Self::new(entry, MethodKind::AllCoefficients, &added, outcomes) })
     }
 
-    pub fn observed(entry: &Arc<Entry>) -> Arc<dyn Method> {
+    pub fn observed(entry: &Arc<KnownMethod>) -> Arc<dyn Method> {
         if entry.run_tests.is_some() {
             return Self::simulated(entry);
         }
         let [term, _] = Target::parameters();
         let added = [term, Parameter::number("at").with_default(0)];
-        Arc::new(Self::new(entry, Purpose::OneCoefficient, &added, &["estimate", "lower", "upper"]))
+        Arc::new(Self::new(entry, MethodKind::OneCoefficient, &added, &["estimate", "lower", "upper"]))
     }
 
     fn tune(&self, shape: &Shape, tuning: &Settings, levels: Option<Levels>) -> Result<AnyTuned, Refusal> {
@@ -264,11 +269,11 @@ impl InExperiment {
             let estimator = &*self.estimator(shape, &tunings[0])?;
             self.check_truth_applies(sample)?;
             match self.purpose {
-                Purpose::OneCoefficient => {
+                MethodKind::OneCoefficient => {
                     let targets = tunings.iter().map(|tuning| Target::of_method(description, tuning, shape));
                     scoring::of_targets(estimator, &targets.collect::<Result<Vec<_>, _>>()?, sample, seed)
                 }
-                Purpose::Curve => scoring::of_curves(estimator, tunings, sample, seed),
+                MethodKind::Curve => scoring::of_curves(estimator, tunings, sample, seed),
                 _ => {
                     let sets = estimator.score(sample, scoring, seed)?;
                     let chosen = |tuning: &Settings| sets.get(self.scored_regressor(tuning)).cloned();
@@ -342,9 +347,9 @@ impl Method for InExperiment {
     fn check(&self, shape: &Shape, tuning: &Settings) -> Result<(), Refusal> {
         let AnyTuned::Estimator(estimator) = self.tune(shape, tuning, None)? else { return Ok(()) };
         self.scoring(tuning)?;
-        if self.purpose == Purpose::Curve {
+        if self.purpose == MethodKind::Curve {
             return scoring::check_has_curves(shape);
-        } else if self.purpose == Purpose::OneCoefficient {
+        } else if self.purpose == MethodKind::OneCoefficient {
             return Ok(());
         }
         estimator.check_scoring(shape)?;
@@ -368,7 +373,7 @@ impl Method for InExperiment {
     }
 
     fn check_outcome(&self, shape: &Shape, tuning: &Settings, outcome: &str) -> Result<(), Refusal> {
-        if self.purpose == Purpose::OneCoefficient {
+        if self.purpose == MethodKind::OneCoefficient {
             Target::of_method(&self.entry.description, tuning, shape)?.check_outcome(shape, outcome)?;
         }
         let Some(setting) = self.tune(shape, tuning, None)?.common().rules_out(outcome) else {

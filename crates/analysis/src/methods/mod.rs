@@ -11,7 +11,7 @@ use indexmap::IndexSet;
 use varcoef_syntax::{Diagnostic, Parameter};
 
 use crate::contract::{AnyTuned, Context, Declared, Description, Estimator, Procedure, Refusal, Test, read};
-pub(crate) use harness::Entry;
+pub(crate) use harness::KnownMethod;
 use harness::{InExperiment, RunTests};
 pub use harness::{Method, Outcomes, run_group};
 pub use scoring::{CurveBesideTruth, Target};
@@ -20,7 +20,7 @@ pub use scoring::{CurveBesideTruth, Target};
 ///
 /// [`Methods::built_in`] has varcoef's own, and the default is empty.
 #[derive(Clone, Default)]
-pub struct Methods(Vec<Arc<Entry>>);
+pub struct Methods(Vec<Arc<KnownMethod>>);
 
 impl Methods {
     /// Adds a test, in place of any method of its name and procedure. `tune` makes it from its settings, or refuses them
@@ -36,7 +36,7 @@ impl Methods {
             let tests: Option<Vec<T>> = tests.into_iter().map(of_type).collect();
             tests.map_or_else(Vec::new, |tests| T::run_together(&tests, sample, seed))
         };
-        self.with(Entry {
+        self.with(KnownMethod {
             description: completed::<S>(description, &["p_bootstrap", "statistic"]),
             tune: Box::new(move |fields, context| {
                 Ok(AnyTuned::Test(Box::new(tune(read(fields)?, context)?)))
@@ -52,7 +52,7 @@ impl Methods {
         description: Description,
         tune: impl Fn(S, &Context) -> Result<T, Refusal> + Send + Sync + 'static,
     ) -> Self {
-        self.with(Entry {
+        self.with(KnownMethod {
             description: completed::<S>(description, &["rmse", "bias", "coverage"]),
             tune: Box::new(move |fields, context| {
                 Ok(AnyTuned::Estimator(Box::new(tune(read(fields)?, context)?)))
@@ -61,7 +61,7 @@ impl Methods {
         })
     }
 
-    fn with(mut self, entry: Entry) -> Self {
+    fn with(mut self, entry: KnownMethod) -> Self {
         self.0.retain(|other| !other.description.clashes_with(&entry.description));
         self.0.push(entry.into());
         self
@@ -99,7 +99,7 @@ impl Methods {
         &self,
         name: &str,
         wanted: Procedure,
-    ) -> Result<(&Arc<Entry>, Option<&Description>), Diagnostic> {
+    ) -> Result<(&Arc<KnownMethod>, Option<&Description>), Diagnostic> {
         let mut named = self.0.iter().filter(|entry| entry.description.name == name);
         match (named.next(), named.next()) {
             (Some(first), Some(second)) if second.description.procedure == Some(wanted) => {

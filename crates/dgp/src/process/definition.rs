@@ -29,12 +29,12 @@ pub(crate) struct Definition {
 
 /// An item of `coefficients`: the name of a function of `z`, or an expression.
 #[derive(Clone, Debug)]
-pub(crate) struct Coefficient {
+pub(crate) struct CoefficientFunction {
     pub head: NameUse,
     pub body: Expr,
 }
 
-impl Coefficient {
+impl CoefficientFunction {
     pub fn parse(source: &Source, item: &Spanned<Value>) -> Result<Self> {
         let head = NameUse::parse(source, &Spanned::new(item.span(), item.get_ref().to_string()))?;
         Ok(Self { body: Expr::parse(&head.name, &head.place)?, head })

@@ -7,9 +7,9 @@ use toml::Spanned;
 use varcoef_syntax::{Expr, ExprKind, Parameter, Place, Result, Source, Value};
 
 use super::definition::{column_name, is_name};
-use super::{Coefficient, Definition, NameUse, Process, Roles, Signature, names};
+use super::{CoefficientFunction, Definition, NameUse, Process, Roles, Signature, names};
 use crate::family::{Index, Indexed, Indices};
-use crate::{Data, DataFile, Family};
+use crate::{ColumnsFile, Data, Family};
 
 const FORMAT_VERSION: i64 = 1;
 const LONGEST_CHAIN_OF_FILES: usize = 8;
@@ -205,7 +205,7 @@ fn roles(source: &Source, section: &SampleSection) -> Result<Roles> {
     if y.condition.is_some() {
         return Err(y.place.error("every sample needs `y`: put the condition on the variable's definitions"));
     }
-    let coefficients = section.coefficients.iter().map(|item| Coefficient::parse(source, item));
+    let coefficients = section.coefficients.iter().map(|item| CoefficientFunction::parse(source, item));
     Ok(Roles {
         y,
         x: list(&section.x)?,
@@ -231,7 +231,7 @@ pub(super) struct DataSection {
 }
 
 impl DataSection {
-    pub fn read(&self, source: &Source, family: Family) -> Result<DataFile> {
+    pub fn read(&self, source: &Source, family: Family) -> Result<ColumnsFile> {
         let place = source.place_of(&self.file);
         let given = [&self.unit, &self.partner, &self.time];
         for (index, column) in Index::ALL.into_iter().zip(given) {
@@ -247,7 +247,7 @@ impl DataSection {
             }
         }
         let named = |column: &Spanned<String>| (column.get_ref().clone(), source.place_of(column));
-        Ok(DataFile {
+        Ok(ColumnsFile {
             path: self.file.get_ref().clone(),
             place,
             indices: given.map(|column| column.as_ref().map(named)),
@@ -263,7 +263,7 @@ impl Process {
     }
 
     /// The file that it takes columns from, if any. It must be given [`Process::with_data`] before it is bound.
-    pub fn data_file(&self) -> Option<&DataFile> {
+    pub fn data_file(&self) -> Option<&ColumnsFile> {
         self.data_file.as_ref()
     }
 

@@ -8,8 +8,8 @@ use std::sync::Arc;
 
 use varcoef_syntax::{Diagnostic, Parameter, Result, Settings, Source};
 
-use crate::{Data, DataFile, Family};
-pub(crate) use definition::{Coefficient, Definition, NameUse, Signature, column_name};
+use crate::{ColumnsFile, Data, Family};
+pub(crate) use definition::{CoefficientFunction, Definition, NameUse, Signature, column_name};
 
 /// A data-generating process.
 #[derive(Clone, Debug)]
@@ -20,7 +20,7 @@ pub struct Process {
     pub(crate) parameters: Vec<Parameter>,
     pub(crate) definitions: Vec<Definition>,
     pub(crate) roles: Roles,
-    data_file: Option<DataFile>,
+    data_file: Option<ColumnsFile>,
     pub(crate) data: Option<Arc<Data>>,
     /// The sizes whose defaults are those of the data.
     sizes_from_data: Vec<&'static str>,
@@ -43,7 +43,7 @@ pub(crate) struct Roles {
     pub observed: Vec<NameUse>,
     pub extra: Vec<NameUse>,
     /// The true coefficient of each x.
-    pub coefficients: Vec<Coefficient>,
+    pub coefficients: Vec<CoefficientFunction>,
 }
 
 impl Roles {

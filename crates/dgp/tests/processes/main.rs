@@ -6,7 +6,7 @@ mod loops;
 
 use std::path::Path;
 
-use varcoef_dgp::{Failure, Generator, Process, Sample, Stream};
+use varcoef_dgp::{DrawFailure, Generator, Process, Sample, Stream};
 use varcoef_syntax::{Result, Settings, Source};
 
 fn parse(text: &str) -> Result<Process> {
@@ -201,7 +201,7 @@ fn the_estimation_design_has_the_papers_second_moments() {
 
 #[test]
 fn explosive_and_undefined_samples_fail_with_their_reason() {
-    let failure = |formula: &str| -> Failure {
+    let failure = |formula: &str| -> DrawFailure {
         let Bound(generator, settings) =
             Bound::new(&panel(&format!("'y[unit,time]' = '{formula}'"), ""), &[("t", "2000")]).unwrap();
         generator.generate(Stream::new(1, &settings, 0)).unwrap_err()

@@ -82,11 +82,11 @@ struct Article {
     is_unfinished: bool,
     is_outdated: bool,
     needed_files: Vec<(String, String)>,
-    found: Option<Numbers>,
+    found: Option<HtmlNumbers>,
 }
 
 #[derive(Serialize)]
-struct Numbers {
+struct HtmlNumbers {
     table: ResultsTable,
     scatter: Option<Figure>,
     figures: Vec<String>,
@@ -219,7 +219,7 @@ fn section(group: &Group, stored: &Stored) -> Article {
         is_unfinished: Results::is_unfinished(&stored.folder),
         is_outdated: stored.is_outdated,
         needed_files: experiment.data_files().iter().map(|file| (file.name.clone(), file.origin())).collect(),
-        found: stored.numbers().map(|results| Numbers {
+        found: stored.numbers().map(|results| HtmlNumbers {
             table: ResultsTable::new(experiment, results),
             scatter: Figure::of_comparison(experiment, results),
             figures: stored.figures(),

@@ -44,7 +44,7 @@ pub(super) struct File {
     #[serde(default)]
     pub settings: SettingsSection,
     #[serde(default)]
-    pub methods: IndexMap<Text, crate::script::Section>,
+    pub methods: IndexMap<Text, crate::script::MethodSection>,
     pub grid: Option<Spanned<IndexMap<Text, AxisValues>>>,
     #[serde(default)]
     pub beside: Vec<BesideSection>,

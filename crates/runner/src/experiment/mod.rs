@@ -36,7 +36,7 @@ pub(crate) use equations::{essence, without_summaries};
 pub use file::FigureKind;
 pub(crate) use file::check_reps;
 pub(crate) use presentation::ShownFit;
-pub use presentation::{Beside, EntryFigure, Presentation, SampleFigure, TableLayout, Target};
+pub use presentation::{Beside, EntryFigure, Presentation, SampleFigure, TableLayout, TargetRange};
 pub(crate) use process::read_process;
 pub(crate) use published::Published;
 pub(crate) use stop_early::{counts_draws, levels_of};

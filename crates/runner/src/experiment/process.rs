@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde::Deserialize;
 use varcoef_data::{ReadOptions, Table};
-use varcoef_dgp::{Data, DataFile, Process};
+use varcoef_dgp::{ColumnsFile, Data, Process};
 use varcoef_syntax::{Diagnostic, Place, Result, Source};
 
 use crate::catalog::{Files, sha256};
@@ -13,7 +13,7 @@ use crate::catalog::{Files, sha256};
 /// What stands for a user's file among an experiment's sources, and so in manifests and in the checkpoints' key. The
 /// data themselves may be large or confidential.
 #[derive(Deserialize)]
-struct Record {
+struct DataRecord {
     sizes: [usize; 3],
 }
 
@@ -23,7 +23,7 @@ pub(crate) fn read_process(source: &Source, files: &Files) -> Result<Process> {
     let record_name = format!("{}#data", file.place.source().name());
     if files.are_stored() {
         let record = files.read(Path::new(&record_name))?;
-        let sizes = record.parse_toml::<Record>(1)?.sizes;
+        let sizes = record.parse_toml::<DataRecord>(1)?.sizes;
         return Ok(process.with_data(Data::absent(sizes), record));
     }
     let path = files.path_beside(&file.path, &file.place);
@@ -45,7 +45,7 @@ fn find(table: &Table, (name, place): &(String, Place)) -> Result<usize> {
     table.find(name).map_err(at(place))?.ok_or_else(unknown)
 }
 
-fn contents(table: &Table, file: &DataFile) -> Result<Data> {
+fn contents(table: &Table, file: &ColumnsFile) -> Result<Data> {
     let mut rows = vec![[0; 3]; table.rows()];
     if file.indices[2].is_none() {
         rows.iter_mut().enumerate().for_each(|(number, row)| row[2] = number);

@@ -15,7 +15,7 @@ use varcoef_syntax::Source;
 use super::install::{MANIFEST, current};
 use crate::catalog::Files;
 use crate::experiment::{essence, without_summaries};
-use crate::retired::{DEFAULT_SUMMARY, Record};
+use crate::retired::{DEFAULT_SUMMARY, RecordedSettings};
 use crate::script::{is_code, still_holds};
 use crate::{Catalog, DataUsed, Experiment, Method, Results, Run};
 
@@ -66,7 +66,7 @@ pub struct Manifest {
     #[serde(skip_serializing_if = "Option::is_none")]
     held_out: Option<Json>,
     #[serde(skip)]
-    pub(super) record: Record,
+    pub(super) record: RecordedSettings,
 }
 
 impl Manifest {
@@ -74,7 +74,7 @@ impl Manifest {
     pub fn load(folder: &Path) -> Result<Self> {
         let path = current(folder).join(MANIFEST);
         let json: Json = read_versioned(&path, FORMAT_VERSION)?;
-        let read = || Ok(Self { record: Record::deserialize(&json)?, ..Self::deserialize(&json)? });
+        let read = || Ok(Self { record: RecordedSettings::deserialize(&json)?, ..Self::deserialize(&json)? });
         read().map_err(|error: serde_json::Error| Error::new(&path, error))
     }
 
@@ -130,7 +130,7 @@ impl Manifest {
             cells: run.reps.iter().map(cell).collect(),
             sources: by_name(helpers.iter().chain(&experiment.sources)),
             held_out: None,
-            record: Record::default(),
+            record: RecordedSettings::default(),
         };
         // The command holds every argument that changes a run.
         earlier

@@ -280,7 +280,7 @@ impl Script {
 
     /// Reads the scripts' text, and runs none of it.
     pub fn read_all(
-        sections: &IndexMap<Text, Section>,
+        sections: &IndexMap<Text, MethodSection>,
         source: &Source,
         files: &Files,
         is_observed: bool,
@@ -296,7 +296,7 @@ impl Script {
             .collect()
     }
 
-    fn read(name: &str, section: &Section, source: &Source, files: &Files) -> Result<Self> {
+    fn read(name: &str, section: &MethodSection, source: &Source, files: &Files) -> Result<Self> {
         let place = source.place_of(&section.script);
         let language = Language::of(section.script.get_ref());
         let language = language.ok_or_else(|| place.error("a script's name ends in .py or .R"))?;
@@ -378,7 +378,7 @@ const RESERVED: [&str; 6] = ["process", "method", "outcome", "summary", "level",
 /// `[methods.mine]` in an experiment file.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Section {
+pub(crate) struct MethodSection {
     script: Text,
     outcomes: Spanned<Vec<Text>>,
     #[serde(default)]

@@ -10,7 +10,7 @@ use super::shared::{Budget, Read, TypedColumns, choose, damaged};
 use crate::dates;
 use crate::dates::{day, moments, period};
 use crate::table::{Cells, Table};
-use serial::{Contents, Object};
+use serial::{Object, ObjectContents};
 
 /// The classes that count days from 1970: R's own, and tsibble's.
 const IN_DAYS: [&str; 4] = ["Date", "yearweek", "yearmonth", "yearquarter"];
@@ -28,14 +28,14 @@ pub(super) fn read(bytes: &[u8], table: &mut Table, budget: Budget) -> Read<Type
     let object = serial::parse(&bytes[if is_workspace { 5 } else { 0 }..], encoding, most_values)
         .map_err(|problem| damaged("R", problem))?;
     let objects = match object.value {
-        Contents::Pairs(named) if is_workspace => named,
+        ObjectContents::Pairs(named) if is_workspace => named,
         _ => vec![("".into(), object)],
     };
     let frames = objects.into_iter().filter(|(_, object)| object.is("data.frame"));
     let (names, frames): (Vec<String>, Vec<Object>) =
         frames.map(|(name, frame)| (name.to_string(), frame)).unzip();
     let frame = &frames[choose(table, "data frame", &names, |_| true)?];
-    let Contents::List(columns) = &frame.value else {
+    let ObjectContents::List(columns) = &frame.value else {
         return Err(damaged("R", "the data frame is no list"));
     };
 
@@ -71,7 +71,7 @@ impl Object {
     fn strings(&self, attribute: &str) -> Vec<String> {
         match self.attribute(attribute).map(|found| &found.value) {
             // `addNA()` makes a level of the missing value.
-            Some(Contents::Strings(all)) => {
+            Some(ObjectContents::Strings(all)) => {
                 all.iter().map(|text| text.as_deref().unwrap_or("<NA>").to_owned()).collect()
             }
             _ => Vec::new(),
@@ -84,9 +84,9 @@ impl Object {
 
     fn len(&self) -> Option<usize> {
         match &self.value {
-            Contents::Logical(values) | Contents::Integer(values) => Some(values.len()),
-            Contents::Real(values) => Some(values.len()),
-            Contents::Strings(values) => Some(values.len()),
+            ObjectContents::Logical(values) | ObjectContents::Integer(values) => Some(values.len()),
+            ObjectContents::Real(values) => Some(values.len()),
+            ObjectContents::Strings(values) => Some(values.len()),
             _ => None,
         }
     }
@@ -94,10 +94,10 @@ impl Object {
     /// NaN is a missing value.
     fn numbers(&self) -> Vec<f64> {
         match &self.value {
-            Contents::Integer(values) => {
+            ObjectContents::Integer(values) => {
                 values.iter().map(|value| value.map_or(f64::NAN, f64::from)).collect()
             }
-            Contents::Real(values) => values.clone(),
+            ObjectContents::Real(values) => values.clone(),
             _ => Vec::new(),
         }
     }
@@ -126,20 +126,20 @@ fn cells(column: &Object) -> Cells {
     };
     let times = |text| Cells::Times(text, Some(numbers.clone()));
     match &column.value {
-        Contents::Strings(all) => {
+        ObjectContents::Strings(all) => {
             let codes = column.strings("na_values");
             Cells::text(all.iter().map(|text| text.as_ref().filter(|text| !codes.contains(text))))
         }
-        Contents::Logical(all) => Cells::Untyped(
+        ObjectContents::Logical(all) => Cells::Untyped(
             all.iter().map(|truth| Some(if (*truth)? == 0 { "FALSE" } else { "TRUE" })).collect(),
         ),
-        Contents::Integer(codes) if column.is("factor") => {
+        ObjectContents::Integer(codes) if column.is("factor") => {
             let levels = column.strings("levels");
             let level = |code: &Option<i32>| levels.get(usize::try_from((*code)?).ok()?.checked_sub(1)?);
             Cells::factor(codes.iter().map(level).collect(), &levels)
         }
         // bit64 keeps a whole number in the bits of a double.
-        Contents::Real(all) if column.is("integer64") => {
+        ObjectContents::Real(all) if column.is("integer64") => {
             let whole = |number: &f64| Some(number.to_bits() as i64).filter(|&whole| whole != i64::MIN);
             Cells::Untyped(all.iter().map(|number| Some(whole(number)?.to_string())).collect())
         }

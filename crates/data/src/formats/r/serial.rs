@@ -13,14 +13,14 @@ use crate::formats::shared::MOST_ROWS;
 /// As much of an R object as a data frame needs.
 #[derive(Default)]
 pub(super) struct Object {
-    pub value: Contents,
+    pub value: ObjectContents,
     pub attributes: Vec<Tagged>,
 }
 
 pub(super) type Tagged = (Rc<str>, Object);
 
 #[derive(Default)]
-pub(super) enum Contents {
+pub(super) enum ObjectContents {
     #[default]
     Other,
     Symbol(Rc<str>),
@@ -32,15 +32,15 @@ pub(super) enum Contents {
     Pairs(Vec<Tagged>),
 }
 
-impl From<Contents> for Object {
-    fn from(value: Contents) -> Self {
+impl From<ObjectContents> for Object {
+    fn from(value: ObjectContents) -> Self {
         Self { value, attributes: Vec::new() }
     }
 }
 
 impl Object {
     pub fn into_pairs(self) -> Vec<Tagged> {
-        if let Contents::Pairs(pairs) = self.value { pairs } else { Vec::new() }
+        if let ObjectContents::Pairs(pairs) = self.value { pairs } else { Vec::new() }
     }
 }
 
@@ -179,12 +179,12 @@ impl<'a> Parser<'a> {
             SYMBOL | REFERENCE | ENVIRONMENT | PERSISTENT | PACKAGE | NAMESPACE => return self.shared(flags),
             PAIRLIST | CLOSURE | PROMISE | CALL | DOTS => return self.pairs(flags),
             ALTERNATIVE => return self.alternative(),
-            LOGICAL => Contents::Logical(self.vector(integer)?),
-            INTEGER => Contents::Integer(self.vector(integer)?),
-            REAL => Contents::Real(self.vector(f64::from_be_bytes)?),
-            STRINGS => Contents::Strings(self.repeated(Self::string)?),
-            LIST | EXPRESSION => Contents::List(self.repeated(Self::object)?),
-            other => self.skip(other).map(|()| Contents::Other)?,
+            LOGICAL => ObjectContents::Logical(self.vector(integer)?),
+            INTEGER => ObjectContents::Integer(self.vector(integer)?),
+            REAL => ObjectContents::Real(self.vector(f64::from_be_bytes)?),
+            STRINGS => ObjectContents::Strings(self.repeated(Self::string)?),
+            LIST | EXPRESSION => ObjectContents::List(self.repeated(Self::object)?),
+            other => self.skip(other).map(|()| ObjectContents::Other)?,
         };
         let attributes = if flags & HAS_ATTRIBUTES != 0 { self.object()?.into_pairs() } else { Vec::new() };
         Ok(Object { value, attributes })
@@ -216,20 +216,23 @@ impl<'a> Parser<'a> {
                 self.repeated(Self::string).map(|_| None)?
             }
         };
-        Ok(name.map_or(Contents::Other, Contents::Symbol).into())
+        Ok(name.map_or(ObjectContents::Other, ObjectContents::Symbol).into())
     }
 
     fn pairs(&mut self, mut flags: i32) -> Parsed<Object> {
         let mut pairs = Vec::new();
         loop {
             self.skip_objects(usize::from(flags & HAS_ATTRIBUTES != 0))?;
-            let tag = if flags & HAS_TAG != 0 { self.object()?.value } else { Contents::Other };
-            pairs.push((if let Contents::Symbol(name) = tag { name } else { "".into() }, self.object()?));
+            let tag = if flags & HAS_TAG != 0 { self.object()?.value } else { ObjectContents::Other };
+            pairs.push((
+                if let ObjectContents::Symbol(name) = tag { name } else { "".into() },
+                self.object()?,
+            ));
             flags = self.integer()?;
             if flags as u8 != PAIRLIST {
                 // Usually NULL, but the state of a compact vector ends in a value.
                 pairs.push(("".into(), self.nested(|parser| parser.object_with(flags))?));
-                return Ok(Contents::Pairs(pairs).into());
+                return Ok(ObjectContents::Pairs(pairs).into());
             }
         }
     }
@@ -239,27 +242,29 @@ impl<'a> Parser<'a> {
         let class = self.object()?.into_pairs().into_iter().next().map(|(_, class)| class.value);
         let state = self.object()?.value;
         let attributes = self.object()?.into_pairs();
-        let Some(Contents::Symbol(class)) = class else {
+        let Some(ObjectContents::Symbol(class)) = class else {
             return Err("a compact vector has no class".to_owned());
         };
         let value = match (&*class, state) {
-            ("compact_intseq" | "compact_realseq", Contents::Real(state)) => self.sequence(&class, &state)?,
+            ("compact_intseq" | "compact_realseq", ObjectContents::Real(state)) => {
+                self.sequence(&class, &state)?
+            }
             ("deferred_string", state) => as_strings(first_item(state)),
             (class, state) if class.starts_with("wrap_") => first_item(state),
-            _ => Contents::Other,
+            _ => ObjectContents::Other,
         };
         Ok(Object { value, attributes })
     }
 
-    fn sequence(&mut self, class: &str, state: &[f64]) -> Parsed<Contents> {
+    fn sequence(&mut self, class: &str, state: &[f64]) -> Parsed<ObjectContents> {
         let &[length, first, step] = state else { return Err("a sequence is incomplete".to_owned()) };
         let length = length as usize;
         let left = if length <= MOST_ROWS { self.most_values.checked_sub(length) } else { None };
         self.most_values = left.ok_or("a sequence is too long to hold")?;
         let values = (0..length).map(|k| first + step * k as f64);
         Ok(match class {
-            "compact_intseq" => Contents::Integer(values.map(|value| Some(value as i32)).collect()),
-            _ => Contents::Real(values.collect()),
+            "compact_intseq" => ObjectContents::Integer(values.map(|value| Some(value as i32)).collect()),
+            _ => ObjectContents::Real(values.collect()),
         })
     }
 
@@ -311,23 +316,23 @@ impl<'a> Parser<'a> {
 }
 
 /// The vector that a compact form wraps, which comes first in its `state`.
-fn first_item(state: Contents) -> Contents {
+fn first_item(state: ObjectContents) -> ObjectContents {
     let first = match state {
-        Contents::Pairs(pairs) => pairs.into_iter().next().map(|(_, first)| first),
-        Contents::List(items) => items.into_iter().next(),
+        ObjectContents::Pairs(pairs) => pairs.into_iter().next().map(|(_, first)| first),
+        ObjectContents::List(items) => items.into_iter().next(),
         _ => None,
     };
     first.unwrap_or_default().value
 }
 
 /// R stores a deferred string as the numbers that it was made from.
-fn as_strings(numbers: Contents) -> Contents {
+fn as_strings(numbers: ObjectContents) -> ObjectContents {
     match numbers {
-        Contents::Integer(all) => {
-            Contents::Strings(all.iter().map(|one| one.map(|one| one.to_string())).collect())
+        ObjectContents::Integer(all) => {
+            ObjectContents::Strings(all.iter().map(|one| one.map(|one| one.to_string())).collect())
         }
-        Contents::Real(all) => {
-            Contents::Strings(all.iter().map(|one| (!one.is_nan()).then(|| one.to_string())).collect())
+        ObjectContents::Real(all) => {
+            ObjectContents::Strings(all.iter().map(|one| (!one.is_nan()).then(|| one.to_string())).collect())
         }
         other => other,
     }

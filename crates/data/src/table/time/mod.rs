@@ -9,7 +9,7 @@ use super::labels::Distinct;
 use super::{Cells, Table, either, quoted};
 use crate::Result;
 use notation::Doubt;
-use stamp::{DAY, Mark, Stamp, Weeks};
+use stamp::{DAY, Stamp, TimeMark, Weeks};
 pub use stamp::{DateOrder, Frequency};
 
 /// The periods of a table's rows.
@@ -181,7 +181,7 @@ impl Times {
     fn read_like_own(&self, time: Stamp, own: Stamp) -> Option<Stamp> {
         let time = if own.count().is_some() { time } else { time.unpacked().unwrap_or(time) };
         match time {
-            Stamp::Part(year, month, stamp::Mark::Iso)
+            Stamp::Part(year, month, stamp::TimeMark::Iso)
                 if self.spelt != Some(Frequency::Year) && !self.is_given =>
             {
                 Stamp::part_of(year, month, Frequency::Month)
@@ -351,7 +351,7 @@ impl Table {
     fn refuse_stray_codes(&self, column: usize, stamps: &[Stamp], distinct: &[(usize, &str)]) -> Result<()> {
         let months = stamps
             .iter()
-            .filter(|stamp| matches!(stamp.unpacked(), Some(Stamp::Part(_, _, Mark::Other))))
+            .filter(|stamp| matches!(stamp.unpacked(), Some(Stamp::Part(_, _, TimeMark::Other))))
             .count();
         match stamps.iter().position(|stamp| stamp.count().is_some() && stamp.unpacked().is_none()) {
             Some(index) if months >= 12 && 2 * months > stamps.len() => Err(self.cell_error(

@@ -1,6 +1,6 @@
 //! Spellings that only the whole column can settle: 199001, 1990:1, 1990.25, 1990/91 and offsets from UTC.
 
-use super::stamp::{DAY, Frequency, MILLION, Mark, Stamp};
+use super::stamp::{DAY, Frequency, MILLION, Stamp, TimeMark};
 
 /// Why a column's spelling is not settled, with the position of a time that shows it.
 pub(super) enum Doubt {
@@ -72,13 +72,13 @@ fn parts_of_years(
     let part = |stamp: &Stamp| {
         if let Stamp::Part(year, number, mark) = *stamp { Some((year, number, mark)) } else { None }
     };
-    let parts: Vec<(i64, i64, Mark)> = stamps.iter().filter_map(part).collect();
+    let parts: Vec<(i64, i64, TimeMark)> = stamps.iter().filter_map(part).collect();
     let is_fiscal =
-        parts.iter().all(|&(year, number, mark)| mark != Mark::OneDigit && (year + 1) % 100 == number)
+        parts.iter().all(|&(year, number, mark)| mark != TimeMark::OneDigit && (year + 1) % 100 == number)
             && (parts.len() > 1 || parts[0].1 > 12);
     let most = parts.iter().map(|part| part.1).max().unwrap_or(0);
     let has_years = parts.iter().any(|part| part.0 != parts[0].0);
-    let is_iso = parts.iter().any(|part| part.2 == Mark::Iso);
+    let is_iso = parts.iter().any(|part| part.2 == TimeMark::Iso);
     let first = stamps.iter().position(|stamp| part(stamp).is_some()).unwrap_or(0);
     let fits = |frequency: &Frequency| frequency.months().map_or(53, |months| 12 / months) >= most;
     let frequency = match given {
@@ -86,7 +86,7 @@ fn parts_of_years(
         // Coarser periods than the spelling's own are made later, from its months.
         Some(given) if given > Frequency::Day && given < Frequency::Year && fits(&given) => given,
         _ if parts.len() < stamps.len() || most > 4 || most == 1 => Frequency::Month,
-        None if (!has_years || most == 3) && parts.iter().all(|part| part.2 == Mark::OneDigit) => {
+        None if (!has_years || most == 3) && parts.iter().all(|part| part.2 == TimeMark::OneDigit) => {
             Frequency::Quarter
         }
         _ if !has_years => Frequency::Month,

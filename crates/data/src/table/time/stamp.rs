@@ -60,7 +60,7 @@ pub(super) enum Stamp {
     /// A year and a week's number in it.
     Week(i64, i64),
     /// A year and a number whose meaning the whole column must settle.
-    Part(i64, i64, Mark),
+    Part(i64, i64, TimeMark),
     /// A year with decimals, in millionths.
     Decimal(i64),
     /// With the seconds since midnight, and any offset from UTC in seconds.
@@ -69,7 +69,7 @@ pub(super) enum Stamp {
 
 /// What stands between a year and the number after it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Mark {
+pub(super) enum TimeMark {
     /// A hyphen and two digits, as ISO 8601 writes a month.
     Iso,
     /// One digit after a colon or after nothing, which is no month.
@@ -131,9 +131,9 @@ impl Stamp {
             [y, m] | [m, y] if month_named(m).is_some() => part(y, month_named(m), Frequency::Month),
             [y, n] | [n, y] if year(y).is_some() && n.len() <= 2 => {
                 let mark = match (day.as_bytes().get(4), n.len()) {
-                    (Some(b'-'), 2) => Mark::Iso,
-                    (Some(b':'), 1) => Mark::OneDigit,
-                    _ => Mark::Other,
+                    (Some(b'-'), 2) => TimeMark::Iso,
+                    (Some(b':'), 1) => TimeMark::OneDigit,
+                    _ => TimeMark::Other,
                 };
                 Some(Self::Part(year(y)?.into(), number(n)?.into(), mark))
             }
@@ -200,12 +200,16 @@ impl Stamp {
     pub fn unpacked(self) -> Option<Self> {
         let count = self.count()?;
         match count {
-            18_000..22_000 => {
-                (1..=4).contains(&(count % 10)).then_some(Self::Part(count / 10, count % 10, Mark::OneDigit))
-            }
-            150_000..250_000 => {
-                (1..=12).contains(&(count % 100)).then_some(Self::Part(count / 100, count % 100, Mark::Other))
-            }
+            18_000..22_000 => (1..=4).contains(&(count % 10)).then_some(Self::Part(
+                count / 10,
+                count % 10,
+                TimeMark::OneDigit,
+            )),
+            150_000..250_000 => (1..=12).contains(&(count % 100)).then_some(Self::Part(
+                count / 100,
+                count % 100,
+                TimeMark::Other,
+            )),
             15_000_000..25_000_000 => Some(Self::Day(
                 Date::new((count / 10_000) as i16, (count / 100 % 100) as i8, (count % 100) as i8).ok()?,
                 0,

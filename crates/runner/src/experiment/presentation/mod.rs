@@ -29,7 +29,7 @@ pub struct Presentation {
     /// The figures of one sample's curves.
     pub sample_figures: Vec<SampleFigure>,
     /// Where the entries ought to lie, if this is an audit.
-    pub target: Option<Target>,
+    pub target: Option<TargetRange>,
     /// Sentences on what a reader might take for something else.
     pub cautions: Vec<String>,
     key_labels: Vec<String>,
@@ -39,7 +39,7 @@ pub struct Presentation {
 /// A range for the main measure. An entry that is held to it is marked if it lies outside.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Target {
+pub struct TargetRange {
     /// The range.
     pub range: std::ops::RangeInclusive<f64>,
     /// The entries that are held to it, and counted under the table.

@@ -2,7 +2,7 @@
 
 use varcoef_syntax::{Parameter, Place, Result, Settings, Source, Value};
 
-use super::{Beside, EntryFigure, FigureKind, Presentation, TableLayout, Target};
+use super::{Beside, EntryFigure, FigureKind, Presentation, TableLayout, TargetRange};
 use crate::Selection;
 use crate::experiment::file::{self, FigureSection, File, TargetSection, Text};
 use crate::experiment::grid::Grid;
@@ -19,7 +19,7 @@ impl Presentation {
         grid: &Grid,
         resolved: &Resolved,
     ) -> Result<Self> {
-        let keys = Keys { source, names: grid.keys(), entries: &resolved.entries };
+        let keys = GridKeys { source, names: grid.keys(), entries: &resolved.entries };
         let mut key_labels = keys.names.clone();
         for (key, label) in &file.labels {
             key_labels[keys.position(key)?].clone_from(label);
@@ -70,13 +70,13 @@ impl Presentation {
     }
 }
 
-pub(super) struct Keys<'a> {
+pub(super) struct GridKeys<'a> {
     pub source: &'a Source,
     pub names: Vec<String>,
     entries: &'a [Entry],
 }
 
-impl Keys<'_> {
+impl GridKeys<'_> {
     pub fn position(&self, key: &Text) -> Result<usize> {
         let unknown = || {
             self.source.place_of(key).unknown(
@@ -157,9 +157,9 @@ impl Keys<'_> {
         layout
     }
 
-    fn target(&self, section: &TargetSection) -> Result<Target> {
+    fn target(&self, section: &TargetSection) -> Result<TargetRange> {
         let only = section.only.as_ref().map(|only| self.selection(only, &self.entries_of(None)));
-        Ok(Target { range: section.range[0]..=section.range[1], only: only.transpose()? })
+        Ok(TargetRange { range: section.range[0]..=section.range[1], only: only.transpose()? })
     }
 
     pub fn selection(&self, text: &Text, entries: &[&Entry]) -> Result<Selection> {
@@ -309,7 +309,7 @@ pub(crate) struct ShownFit {
     pub tuning: Settings,
 }
 
-impl Keys<'_> {
+impl GridKeys<'_> {
     pub(super) fn sample_figure(&self, section: &FigureSection, resolved: &Resolved) -> Result<SampleFigure> {
         let place = self.source.place_of(&section.kind);
         if section.x.is_some() || section.measure.is_some() || !section.panels.is_empty() || section.log {

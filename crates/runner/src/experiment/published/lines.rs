@@ -8,7 +8,7 @@ const VALUE: &str = "value";
 /// In place of `value`, the ends of the class that a p-value lies in.
 const CLASS: [&str; 2] = ["above", "below"];
 
-pub(super) struct File {
+pub(super) struct PublishedFile {
     pub lines: Vec<Line>,
     /// The text that stands for it in a manifest.
     pub source: Source,
@@ -30,7 +30,7 @@ pub(super) struct Line {
 }
 
 /// `keys` has the grid's keys, each with its values.
-pub(super) fn read(name: &str, bytes: &[u8], keys: &[(&str, Vec<String>)]) -> Result<File> {
+pub(super) fn read(name: &str, bytes: &[u8], keys: &[(&str, Vec<String>)]) -> Result<PublishedFile> {
     let table = match Table::parse(name, bytes, &ReadOptions::default()) {
         Err(_) if keys.is_empty() => one_column(name, bytes)?,
         table => table?,
@@ -68,7 +68,7 @@ pub(super) fn read(name: &str, bytes: &[u8], keys: &[(&str, Vec<String>)]) -> Re
     let cells = |line: &Line| line.key.iter().chain([&line.text]).cloned().chain(upper_end(line)).collect();
     plain.rows.extend(lines.iter().map(cells));
     let notes = table.remarks().iter().map(|note| format!("In {name}, {note}.")).collect();
-    Ok(File { lines, source: Source::new(name, &plain.to_text(b',')), notes })
+    Ok(PublishedFile { lines, source: Source::new(name, &plain.to_text(b',')), notes })
 }
 
 /// Without a grid, a file has `value` alone. No other table of a user's has one column, so its reader refuses that.

@@ -14,7 +14,7 @@ use super::{Entry, check_reps, file, main_keys};
 use crate::catalog::Files;
 use crate::row::DECISION_LEVEL;
 use crate::selection::{distinct, spelt};
-use crate::summary::{Reference, Summary};
+use crate::summary::{PublishedValue, Summary};
 use crate::{Result, Row, Selection};
 use lines::Line;
 
@@ -102,7 +102,7 @@ impl Published {
         row.draws = printed.map_or(0, |printed| printed.draws);
         let z = printed.zip(row.estimate).and_then(|(printed, estimate)| {
             let step = printed.decimals.map_or(0.0, |decimals| 10f64.powi(-decimals));
-            let reference = Reference { value: printed.value, reps: printed.reps, step };
+            let reference = PublishedValue { value: printed.value, reps: printed.reps, step };
             printed.summary.z(estimate, row.mc_se, row.reps - row.failed, reference)
         });
         row.z = z.map(|z| (z * 1000.0).round() / 1000.0 + 0.0);
@@ -196,7 +196,7 @@ impl Section<'_> {
         for path in paths.get_ref() {
             let place = self.source.place_of(path);
             let (name, bytes) = files.bytes_beside(path.get_ref(), &place)?;
-            let lines::File { lines, source, notes } = lines::read(&name, &bytes, &keys)?;
+            let lines::PublishedFile { lines, source, notes } = lines::read(&name, &bytes, &keys)?;
             if let Some(line) = lines.iter().find(|line| !seen.insert(line.key.clone())) {
                 let message = format!("{}: {} has a value already", line.place, line.key.join(","));
                 return Err(Diagnostic::new(message).into());

@@ -15,7 +15,7 @@ use crate::catalog::Files;
 use crate::selection::{describe, distinct};
 use crate::summary::Summary;
 use crate::{Method, retired};
-use point::{Found, LookUp, Point, is_among};
+use point::{Found, GridPoint, LookUp, is_among};
 
 pub(super) struct Resolved {
     pub designs: Vec<Design>,
@@ -47,7 +47,7 @@ pub(super) fn resolve(
     let positions: Vec<Position> = grid.positions().collect();
     let mut look_up = LookUp::new(grid, files, own_methods, is_observed);
     let points = positions.iter().map(|position| look_up.point(position.assignments()));
-    let points: Vec<Point> = points.collect::<Result<_>>()?;
+    let points: Vec<GridPoint> = points.collect::<Result<_>>()?;
     let mut resolver = Resolver { keys: grid.keys(), look_up, found: Found::default() };
     if !files.are_stored() {
         refuse_unknown(grid, &points, &resolver.known_names(&positions, &points)?)?;
@@ -116,7 +116,7 @@ fn shared_draws(entries: &[Entry], found: &Found) -> Vec<usize> {
 
 impl Resolver<'_> {
     /// The parameters of the `points`, and of those that they are compared with.
-    fn known_names(&mut self, positions: &[Position], points: &[Point]) -> Result<BTreeSet<String>> {
+    fn known_names(&mut self, positions: &[Position], points: &[GridPoint]) -> Result<BTreeSet<String>> {
         let mut known = BTreeSet::new();
         let mut add = |parameters: &[Parameter]| {
             for name in parameters.iter().map(Parameter::name) {
@@ -134,7 +134,7 @@ impl Resolver<'_> {
         Ok(known)
     }
 
-    fn entry(&mut self, position: &Position, point: &Point, settings: &Settings) -> Result<Entry> {
+    fn entry(&mut self, position: &Position, point: &GridPoint, settings: &Settings) -> Result<Entry> {
         let own = point.entry(settings, &self.keys, &mut self.found)?;
         let Some(changes) = changes(point)? else { return Ok(own) };
         let other = self.counterpart(position, point, &changes)?;
@@ -159,9 +159,9 @@ impl Resolver<'_> {
     fn counterpart<'b>(
         &mut self,
         position: &Position<'b>,
-        point: &Point,
+        point: &GridPoint,
         changes: &'b [Assignment],
-    ) -> Result<Point<'b>> {
+    ) -> Result<GridPoint<'b>> {
         let other = self.look_up.point(position.after(changes)?)?;
         let valid = || other.parameters.iter().map(Parameter::name).chain(point.assignments.names());
         match changes.iter().find(|change| valid().all(|name| name != change.name)) {
@@ -172,7 +172,7 @@ impl Resolver<'_> {
 }
 
 /// What a point's `versus` lists, as in `method=lsdv, effects=unit, time`. A value may have commas.
-fn changes(point: &Point) -> Result<Option<Vec<Assignment>>> {
+fn changes(point: &GridPoint) -> Result<Option<Vec<Assignment>>> {
     let Some(Assignment { value, place, .. }) = point.for_summary("versus") else { return Ok(None) };
     let mut changes: Vec<(String, String)> = Vec::new();
     for part in value.to_string().split_terminator(',') {
@@ -193,7 +193,7 @@ fn changes(point: &Point) -> Result<Option<Vec<Assignment>>> {
 }
 
 /// A name must set a parameter for some entry, feed an expression, or name a bundle.
-fn refuse_unknown(grid: &Grid, points: &[Point], known: &BTreeSet<String>) -> Result<()> {
+fn refuse_unknown(grid: &Grid, points: &[GridPoint], known: &BTreeSet<String>) -> Result<()> {
     let is_used = |own: &Assignment| {
         known.contains(&own.name)
             || !own.is_setting()
@@ -216,7 +216,7 @@ fn refuse_unknown(grid: &Grid, points: &[Point], known: &BTreeSet<String>) -> Re
 }
 
 /// The refusal of a setting that one of the `points`' methods has only in its other procedure.
-fn of_other_procedure(name: &str, place: &Place, points: &[Point]) -> Option<Diagnostic> {
+fn of_other_procedure(name: &str, place: &Place, points: &[GridPoint]) -> Option<Diagnostic> {
     let mut others = points.iter().filter_map(|point| point.other_procedure.as_ref());
     let method = others.find(|method| is_among(name, &method.parameters()))?;
     let procedure = method.procedure()?.name();
@@ -227,7 +227,7 @@ fn of_other_procedure(name: &str, place: &Place, points: &[Point]) -> Option<Dia
 }
 
 /// Refuses the setting of a summary that no entry has.
-fn refuse_idle(grid: &Grid, points: &[Point], entries: &[Entry]) -> Result<()> {
+fn refuse_idle(grid: &Grid, points: &[GridPoint], entries: &[Entry]) -> Result<()> {
     let has =
         |is_it: fn(Summary) -> bool| entries.iter().flat_map(Entry::terms).any(|term| is_it(term.summary));
     let has_probability = points.iter().any(|point| point.for_summary("probability").is_some())
@@ -267,13 +267,13 @@ fn outcome_of(entry: &Entry, found: &Found) -> &'static str {
 }
 
 impl Mixed {
-    pub fn find(points: &[Point], entries: &[Entry], found: &Found) -> Vec<Self> {
-        let all: Vec<(&Point, &Entry)> = points
+    pub fn find(points: &[GridPoint], entries: &[Entry], found: &Found) -> Vec<Self> {
+        let all: Vec<(&GridPoint, &Entry)> = points
             .iter()
             .zip(entries)
             .filter(|(_, entry)| !outcome_of(entry, found).starts_with("p_"))
             .collect();
-        let mixed = |measure: &[(&Point, &Entry)]| {
+        let mixed = |measure: &[(&GridPoint, &Entry)]| {
             let is_asked = measure.iter().all(|(point, _)| point.assignments.get("outcome").is_some());
             let pairs = distinct(
                 measure.iter().map(|(point, entry)| (outcome_of(entry, found), point.method.name())),
@@ -298,7 +298,7 @@ impl Mixed {
 }
 
 /// Refuses a file in which, with no `term`, some entries are of the first regressor and others of all together.
-fn refuse_unlike_terms(points: &[Point], entries: &[Entry], found: &Found) -> Result<()> {
+fn refuse_unlike_terms(points: &[GridPoint], entries: &[Entry], found: &Found) -> Result<()> {
     let (mut of_first, mut has_all) = (None, false);
     for (point, entry) in points.iter().zip(entries) {
         for term in entry.terms() {
@@ -325,14 +325,14 @@ Some((point, outcome)) if has_all => Err(point.place_of(&["outcome", "summary"])
 }
 
 /// Sentences on differences, and on the summaries that are not what their outcome's name suggests.
-fn on_differences_and_summaries(points: &[Point], entries: &[Entry], found: &Found) -> Vec<String> {
+fn on_differences_and_summaries(points: &[GridPoint], entries: &[Entry], found: &Found) -> Vec<String> {
     let all = || points.iter().zip(entries);
     let on_differences = all().flat_map(|(point, entry)| difference(point, entry, found));
     let on_summaries = all().filter_map(|(point, entry)| misleading_summary(point, &entry.terms()[0], found));
     distinct(on_differences.chain(on_summaries))
 }
 
-fn misleading_summary(point: &Point, entry: &Entry, found: &Found) -> Option<String> {
+fn misleading_summary(point: &GridPoint, entry: &Entry, found: &Found) -> Option<String> {
     let cell = &found.cells[entry.cell];
     let shape = found.designs[cell.design].generator.as_ref()?.shape();
     let outcome = outcome_of(entry, found);
@@ -352,7 +352,7 @@ fn misleading_summary(point: &Point, entry: &Entry, found: &Found) -> Option<Str
 }
 
 /// What a difference is from, and whether its sides have draws in common.
-fn difference(point: &Point, entry: &Entry, found: &Found) -> Vec<String> {
+fn difference(point: &GridPoint, entry: &Entry, found: &Found) -> Vec<String> {
     let stream = |term: &Entry| &found.designs[found.cells[term.cell].design].stream_parameters;
     let Some(([own, other], changes)) = entry.difference.as_deref().zip(point.assignments.word("versus"))
     else {

@@ -21,7 +21,7 @@ use crate::{Method, retired};
 pub(super) const INTERCEPT: &str = "intercept";
 
 /// A point of the grid with its process and method looked up.
-pub(super) struct Point<'a> {
+pub(super) struct GridPoint<'a> {
     pub assignments: Assignments<'a>,
     /// With its name. `None` on observed data.
     pub process: Option<(String, Arc<Process>)>,
@@ -48,7 +48,7 @@ pub(super) fn wanted_outcome<'a>(assignments: &Assignments<'a>) -> Option<&'a st
     assignments.word("outcome").or(is_spread.then_some("estimate"))
 }
 
-impl Point<'_> {
+impl GridPoint<'_> {
     /// The point's entry, as yet without its place in the grid.
     pub fn entry(&self, settings: &Settings, keys: &[String], found: &mut Found) -> Result<Entry> {
         let outcome = self.outcome();
@@ -254,7 +254,7 @@ impl Point<'_> {
     }
 }
 
-impl Point<'_> {
+impl GridPoint<'_> {
     /// The summary that the name of an `outcome` means, unless it is a p-value. The mean of true and false is a rate.
     fn implied_summary(&self, outcome: &str) -> Summary {
         if self.has_median_default && retired::had_median(outcome) {
@@ -351,7 +351,7 @@ impl<'a> LookUp<'a> {
         }
     }
 
-    pub fn point<'b>(&mut self, assignments: Assignments<'b>) -> Result<Point<'b>> {
+    pub fn point<'b>(&mut self, assignments: Assignments<'b>) -> Result<GridPoint<'b>> {
         let (grid, files) = (self.grid, self.files);
         let required = |name| assignments.get(name).ok_or_else(|| missing(grid, name));
         let process = (!self.is_observed).then(|| self.process(required("process")?)).transpose()?;
@@ -383,7 +383,7 @@ impl<'a> LookUp<'a> {
             };
             assignments.refuse_retired(&parameters, is_own)?;
         }
-        Ok(Point {
+        Ok(GridPoint {
             assignments: assignments.given(&parameters, of_process),
             process,
             method,
