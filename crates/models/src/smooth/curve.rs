@@ -174,12 +174,17 @@ impl SmoothFit {
             }
         }
         let mut freedom = vec![self.freedom as f64; target.nrows()];
-        for way in ways {
+        for way in &ways {
             let more = excess(way.variance() - &sampling, covariance.clone()) * way.trust();
             covariance += &more;
             sampling += &more;
-            for (freedom, clusters) in freedom.iter_mut().zip(&way.effective_clusters) {
-                *freedom = freedom.min((clusters - 1.0).max(1.0) / way.trust());
+            for (k, freedom) in freedom.iter_mut().enumerate() {
+                // The way with the most clusters measures the whole variance, and so do the user's. Another measures what it adds.
+                let clusters = way.effective_clusters[k];
+                let is_main =
+                    way.is_given || ways.iter().all(|other| other.effective_clusters[k] <= clusters);
+                let weight = if is_main { way.trust() } else { (more[(k, k)] / covariance[(k, k)]).powi(2) };
+                *freedom = freedom.min((clusters - 1.0).max(1.0) / weight);
             }
         }
         (estimate, root(covariance, 1e-14), freedom)
