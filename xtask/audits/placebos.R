@@ -54,7 +54,8 @@ sample = { y = "y", x = ["x"], z = ["z"] }
 "z[time]" = "%5$g*lag(z) + normal()"'
 for (name in names(placebos)) {
   rows <- placebos[[name]][[1]]
-  layout <- if (is.null(rows$unit)) c("series", "", "time") else c("panel", ', unit = "unit", time = "time"', "unit,time")
+  layout <- c("series", "", "time")
+  if (!is.null(rows$unit)) layout <- c("panel", ', unit = "unit", time = "time"', "unit,time")
   write.csv(rows, file.path(arguments[2], paste0(name, ".csv")), row.names = FALSE)
   text <- sprintf(process, layout[1], name, layout[2], layout[3], placebos[[name]][[2]])
   writeLines(text, file.path(arguments[2], paste0(name, ".toml")))
