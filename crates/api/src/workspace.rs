@@ -190,7 +190,7 @@ pub fn write_all(
     Ok(paths)
 }
 
-/// Warns if the PNG at `path` has boxes in place of some characters of its `svg`.
+/// Warns if the PNG or PDF at `path` has boxes in place of some characters of its `svg`.
 pub fn note_missing_fonts(path: &Path, svg: &str, observer: &dyn Observer) {
     let (missing, path) = (characters_without_a_font(svg), path.display());
     if !missing.is_empty() {

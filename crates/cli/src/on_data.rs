@@ -74,8 +74,8 @@ pub(crate) struct FileFlags {
     /// Print one JSON object in place of the summary
     #[arg(long)]
     json: bool,
-    /// Draw the result, as SVG or PNG: a fit's curves (with --at, only those points), a test's draws, the power or the coverage
-    #[arg(long, value_name = "FILE", value_parser = ending_in(&["svg", "png"]))]
+    /// Draw the result, as SVG, PNG or PDF: a fit's curves (with --at, only those points), a test's draws, the power or the coverage
+    #[arg(long, value_name = "FILE", value_parser = ending_in(&["svg", "png", "pdf"]))]
     plot: Option<PathBuf>,
     /// The text encoding, such as windows-1251
     #[arg(long, help_heading = READING_HEADING)]
@@ -179,7 +179,7 @@ impl FileFlags {
     fn plot(&self, reply: &Reply) -> Result<()> {
         let Some(path) = &self.plot else { return Ok(()) };
         let svg = reply.figure().map(|figure| figure.write(path)).transpose()?;
-        if has_extension(path, "png") {
+        if !has_extension(path, "svg") {
             varcoef_api::note_missing_fonts(path, &svg.unwrap_or_default(), STDERR);
         }
         Ok(())

@@ -15,6 +15,7 @@ DOTS_PER_INCH = 220
 POINTS_PER_DOT = 72 / DOTS_PER_INCH
 LEGEND_INCHES = 0.5
 CHARACTERS_PER_INCH = 11
+MARKERS = "os^Dv><"
 
 
 def draw(figure: Description, ax: Any) -> Any:
@@ -22,9 +23,10 @@ def draw(figure: Description, ax: Any) -> Any:
     panels = _new_axes(figure) if ax is None else _given_axes(ax, len(figure["panels"]))
     for axes, panel in zip(panels, figure["panels"], strict=True):
         _draw_panel(axes, panel)
-    entries = [entry for group in figure["legend"] for entry in group["entries"]]
+    groups = [(group["title"], entry) for group in figure["legend"] for entry in group["entries"]]
+    entries = [entry for _, entry in groups]
     handles = [tuple(_artist(style, [0], [0]) for style in entry["styles"]) for entry in entries]
-    labels = [_literal(entry["label"]) for entry in entries]
+    labels = [_literal(f"{title}: {entry['label']}" if title else entry["label"]) for title, entry in groups]
     page = panels[0].figure
     if ax is None and len(panels) > 1:
         page.supylabel(_literal(figure["y_label"]), fontsize="medium")
@@ -86,7 +88,8 @@ def _artist(style: Description, x: list[float], y: list[float]) -> Any:
         dashes: Any = (0, tuple(length / style["width"] for length in style["dashes"])) if style["dashes"] else "-"
         return Line2D(x, y, linewidth=width, linestyle=dashes, solid_capstyle="butt", **paint)
     filling = style["colour"] if style["shape"] == "dots" else "none"
-    return Line2D(x, y, linestyle="none", marker="o", markersize=width, markerfacecolor=filling, **paint)
+    marker = MARKERS[style["marker"] % len(MARKERS)]
+    return Line2D(x, y, linestyle="none", marker=marker, markersize=width, markerfacecolor=filling, **paint)
 
 
 def _literal(text: str) -> str:

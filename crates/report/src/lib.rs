@@ -34,7 +34,7 @@ pub use summary::{
 pub use table::ResultsTable;
 pub use verdict::verdict_lines;
 
-/// Writes `table.md`, `table.tex` and each figure as SVG and PNG into `folder`, and lists the files.
+/// Writes `table.md`, `table.tex` and each figure as SVG, PNG and PDF into `folder`, and lists the files.
 ///
 /// A figure none of whose entries was run is removed instead. A PNG is kept while its SVG stays the same,
 /// since processors shade edges differently.
@@ -45,17 +45,18 @@ pub fn write_all(experiment: &Experiment, results: &Results, folder: &Path) -> R
         (folder.join("table.tex"), table.latex().into_bytes()),
     ];
     for (name, svg) in figure::of_experiment(experiment, results) {
-        let paths = ["svg", "png"].map(|extension| folder.join(format!("{name}.{extension}")));
+        let paths = ["svg", "png", "pdf"].map(|extension| folder.join(format!("{name}.{extension}")));
         let failed = |problem| figure::cannot_draw(name, problem);
         let Some(svg) = svg.map_err(failed)? else {
             paths.iter().try_for_each(|path| remove_if_present(path))?;
             continue;
         };
         let png = match paths.each_ref().map(|path| std::fs::read(path).ok()) {
-            [Some(old_svg), Some(old_png)] if old_svg == svg.as_bytes() => old_png,
+            [Some(old_svg), Some(old_png), _] if old_svg == svg.as_bytes() => old_png,
             _ => figure::png(&svg).map_err(failed)?,
         };
-        files.extend(paths.into_iter().zip([svg.into_bytes(), png]));
+        let pdf = figure::pdf(&svg).map_err(failed)?;
+        files.extend(paths.into_iter().zip([svg.into_bytes(), png, pdf]));
     }
     files.into_iter().map(|(path, contents)| Ok(write_file(&path, contents).map(|()| path)?)).collect()
 }

@@ -23,6 +23,10 @@ fn the_committed_tables_and_figures_are_what_the_committed_summaries_give() {
         for path in
             write_all(&experiment, &Results::load(&experiment, &committed).unwrap(), scratch.path()).unwrap()
         {
+            // The PDFs are not committed.
+            if path.extension().is_some_and(|extension| extension == "pdf") {
+                continue;
+            }
             let (fresh, old) =
                 (fs::read(&path).unwrap(), fs::read(committed.join(path.file_name().unwrap())).unwrap());
             // Processors shade edges differently, so a PNG is compared by its header, which has its size.

@@ -83,7 +83,7 @@ fn limits_and_flags_without_effect() {
         ("fit lccep", format!("--at {points}"), "past the limit of 10000"),
         ("fit lccep", format!("--x {regressors}"), "the limit is 200"),
         ("fit lccep", "--out p.csv".to_owned(), "the output would overwrite p.csv"),
-        ("fit lccep", "--plot fit.pdf".to_owned(), "must end in .svg or .png"),
+        ("fit lccep", "--plot fit.eps".to_owned(), "must end in .svg or .png or .pdf"),
     ];
     for (command, flags, message) in cases {
         project.fail(2, &format!("{command} p.csv --y y --x x --z z {flags}"), message);

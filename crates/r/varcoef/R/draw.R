@@ -8,6 +8,9 @@ note_colour <- "grey30"
 dots_per_line_width <- 2.6
 dots_per_point_size <- 20
 
+# R has no triangles that point sideways.
+markers <- list(dots = c(19, 15, 17, 18, 25, 8, 4), rings = c(1, 0, 2, 5, 6, 8, 4))
+
 # A layer's or a legend's style, in R's terms. `width` is a line's, and `size` a marker's.
 pen_of <- function(style) {
   data.frame(
@@ -15,20 +18,22 @@ pen_of <- function(style) {
     colour = grDevices::adjustcolor(style$colour, style$opacity),
     width = style$width / dots_per_line_width,
     size = style$width / dots_per_point_size,
-    dashes = if (is.null(style$dashes)) "solid" else "dashed",
-    marker = switch(style$shape, dots = 19, rings = 1, NA_real_)
+    dashes = if (is.null(style$dashes)) "solid" else paste(as.hexmode(pmin(15, ceiling(style$dashes / 4))), collapse = ""),
+    marker = markers[[style$shape]][style$marker %% 7 + 1] %||% NA_real_
   )
 }
 
 # A row for each entry of the legend, or NULL. An area's swatch is a thick line.
 legend_of <- function(figure) {
-  entry <- function(entry) {
+  entry <- function(entry, title) {
     pen <- pen_of(entry$styles[[1]])
     pen$width <- if (pen$shape == "area") 10 else pen$width
     pen$dashes <- if (is.na(pen$marker)) pen$dashes else "blank"
-    cbind(pen, label = entry$label)
+    pen$marker <- pen_of(entry$styles[[length(entry$styles)]])$marker
+    cbind(pen, label = paste(c(title, entry$label), collapse = ": "))
   }
-  do.call(rbind, lapply(unlist(lapply(figure$legend, `[[`, "entries"), recursive = FALSE), entry))
+  of_group <- function(group) do.call(rbind, lapply(group$entries, entry, group$title))
+  do.call(rbind, lapply(figure$legend, of_group))
 }
 
 ticks_of <- function(axis) {

@@ -148,6 +148,20 @@ impl Axis {
         Ok(Self::new(AxisScale::Logarithmic, ends, chosen.into_iter().map(|tick| (tick, label(tick)))))
     }
 
+    /// On the same scale, from exactly the first of these `limits` to the second. Without any it stays as it is.
+    pub fn limited_to(self, limits: Option<[f64; 2]>) -> Result<Self, String> {
+        let Some(ends) = limits else { return Ok(self) };
+        let mut axis = match self.scale {
+            AxisScale::Linear => Self::tight(ends),
+            AxisScale::Logarithmic => Self::logarithmic(ends)?,
+            AxisScale::Arcsine => self,
+        };
+        let [low, high] = ends.map(|end| axis.position(end));
+        let slack = 1e-9 * (high - low);
+        axis.ticks.retain(|tick| (low - slack..=high + slack).contains(&tick.at));
+        Ok(Self { limits: [low - slack, high + slack], ..axis })
+    }
+
     /// Category k stands at k.
     pub fn categories(labels: impl IntoIterator<Item = String>) -> Self {
         let ticks: Vec<Tick> = (0..).zip(labels).map(|(k, label)| Tick { at: f64::from(k), label }).collect();

@@ -34,7 +34,7 @@ impl Figure {
             FigurePanel::new(&title, "Statistic", x, Axis::tight(counts.into_iter().chain([0.0])));
         let (bars, found) = (Style::area(BLUE).faint(0.5), Style::line(ORANGE, 5));
         panel.add_histogram(bars, &edges, 0.0, counts.into_iter());
-        panel.add(found, panel.y.limits.map(|y| (test.statistic, y)));
+        panel.add_upright(found, test.statistic);
         let under_null = format!("{} draws under the null", draws.len());
         let legend = [(&*under_null, vec![bars]), ("On the data", vec![found])];
         Self::new(vec![panel], 1, "Draws", "").with_height(900).with_legend(None, legend)

@@ -142,6 +142,7 @@ impl<'a> Chart<'a> {
         let (asked, has_boxes) = (self.asked, self.asked.kind == FigureKind::Boxplots);
         let values =
             self.rows.iter().flat_map(|row| heights(asked.kind, row).into_iter().chain(self.level(row)));
+        let values = values.chain(asked.reference.iter().copied());
         let (y_axis, y_label) = match (asked.arcsine, asked.log) {
             (true, _) => (Axis::arcsine(1.0), format!("{} (arcsine scale)", asked.y_label)),
             (_, true) => (Axis::logarithmic(values)?, asked.y_label.clone()),
@@ -151,9 +152,11 @@ impl<'a> Chart<'a> {
             true => Axis::categories(self.labels(asked.x)),
             false => Axis::through(self.values(asked.x).iter().filter_map(Value::as_number).collect()),
         };
+        let (x_axis, y_axis) = (x_axis.limited_to(asked.x_limits)?, y_axis.limited_to(asked.y_limits)?);
         let panel = |(title, rows): (String, Vec<&Row>)| {
             let mut panel = FigurePanel::new(&title, self.x_label(), x_axis.clone(), y_axis.clone());
             self.add_levels(&mut panel, &rows);
+            asked.reference.iter().for_each(|&y| panel.add_level(Style::line(MUTED, 3), y));
             for (_, members) in groups(&rows, asked.series.as_slice()) {
                 let series = asked.series.map_or(0, |key| self.category(members[0], key));
                 match has_boxes {
@@ -161,6 +164,7 @@ impl<'a> Chart<'a> {
                     false => self.add_curve(&mut panel, series, &members),
                 }
             }
+            panel.clip();
             panel
         };
         let panels: Vec<FigurePanel> = self.panels().into_iter().map(panel).collect();

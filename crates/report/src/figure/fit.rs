@@ -9,7 +9,7 @@ use varcoef_data::Times;
 use varcoef_runner::Diagnostic;
 
 use super::axis::{Axis, span, text_width};
-use super::{BLUE, Colour, Figure, FigurePanel, Layer, MUTED, Mark, Style, stretches};
+use super::{BLUE, Colour, Figure, FigurePanel, MUTED, Style, stretches};
 use crate::labels::{grouped_by, percent};
 
 const ESTIMATE: Style = Style::line(Colour(0, 58, 102), 6);
@@ -318,7 +318,7 @@ fn group_panels(group: &[Vec<&Trace>], width: u32, is_cut: &mut bool) -> Vec<Fig
             panel.add_line(if is_alone { ESTIMATE } else { ONE_OF_MANY }, curve.along(|point| point.y));
         }
         *is_cut |= panel.layers.iter().flat_map(|layer| &layer.y).any(|y| !(shown[0]..=shown[1]).contains(y));
-        panel.layers = panel.layers.iter().flat_map(|layer| clipped(layer, shown)).collect();
+        panel.layers = panel.layers.iter().flat_map(|layer| layer.clipped(shown)).collect();
         if !own.edges.is_empty() {
             // One row among thousands must still leave a mark.
             let top = |&height: &f64| y.limits[0] + if height > 0.0 { strip * height.max(0.06) } else { 0.0 };
@@ -362,35 +362,10 @@ fn heights_to_show(curves: &[&Trace]) -> Vec<f64> {
     points().flat_map(shown).flatten().collect()
 }
 
-/// What lies of a `layer` between the heights `low` and `high`.
-fn clipped(layer: &Layer, [low, high]: [f64; 2]) -> Vec<Layer> {
-    let mut path: Vec<(f64, f64)> = Vec::new();
-    for (x, y) in layer.points() {
-        if let Some(&(last_x, last_y)) = path.last() {
-            let ends = if last_y < y { [low, high] } else { [high, low] };
-            let crossed = ends.into_iter().filter(|&end| last_y.min(y) < end && end < last_y.max(y));
-            path.extend(crossed.map(|end| (last_x + (x - last_x) * (end - last_y) / (y - last_y), end)));
-        }
-        path.push((x, y));
-    }
-    if layer.style.shape == Mark::Area {
-        return vec![Layer::new(layer.style, path.into_iter().map(|(x, y)| (x, y.clamp(low, high))))];
-    }
-    let inside = stretches(path.into_iter().map(|(x, y)| (low..=high).contains(&y).then_some((x, y))));
-    inside.into_iter().map(|piece| Layer::new(layer.style, piece)).collect()
-}
-
 /// Three significant digits, or all that come before the point.
 fn rounded(value: f64) -> String {
     let decimals = if value.fract() == 0.0 { 0.0 } else { 2.0 - value.abs().log10().floor() };
     format!("{value:.*}", decimals.max(0.0) as usize)
-}
-
-#[test]
-fn a_line_is_cut_where_it_leaves_the_range() {
-    let line = Layer::new(ESTIMATE, [(0.0, 0.5), (1.0, 1.5), (2.0, -0.5), (3.0, -2.0)]);
-    let pieces: Vec<_> = clipped(&line, [0.0, 1.0]).iter().map(Layer::points).collect();
-    assert_eq!(pieces, [[(0.0, 0.5), (0.5, 1.0)], [(1.25, 1.0), (1.75, 0.0)]]);
 }
 
 #[test]

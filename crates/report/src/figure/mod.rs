@@ -5,17 +5,17 @@
 
 mod axis;
 mod checks;
+mod convert;
 mod experiment;
 mod fit;
-mod raster;
 mod svg;
 
 use serde::Serialize;
 
 use axis::{Axis, TICK_SIZE};
+pub use convert::characters_without_a_font;
+pub(crate) use convert::{pdf, png};
 pub use fit::FitPlot;
-pub use raster::characters_without_a_font;
-pub(crate) use raster::png;
 pub(crate) use svg::{cannot_draw, of_experiment};
 
 type Drawn<T = ()> = Result<T, Box<dyn std::error::Error>>;
@@ -90,7 +90,7 @@ struct Style {
     width: u32,
     /// The lengths of a dash and of the gap after it.
     dashes: Option<[u32; 2]>,
-    /// 0 is a circle. Only an experiment's own figures have others.
+    /// From 0: a circle, a square, a triangle, a diamond, and triangles that point down, right and left.
     marker: usize,
 }
 
@@ -187,8 +187,7 @@ impl FigurePanel {
         let room = width - y.label_width().min(width / 2);
         let mut panel =
             Self::new(title, x_label, Axis::tight(values.chain(references).copied()).thinned_to(room), y);
-        let heights = panel.y.limits;
-        references.first().into_iter().for_each(|&x| panel.add(REFERENCE, heights.map(|y| (x, y))));
+        references.first().into_iter().for_each(|&x| panel.add_upright(REFERENCE, x));
         for (y, (_, estimate, ends)) in (0..).map(f64::from).zip(rows.into_iter().rev()) {
             ends.into_iter().for_each(|ends| panel.add(Style::line(BLUE, 5), ends.map(|x| (x, y))));
             panel.add(Style::dots(BLUE, 22), [(estimate, y)]);
@@ -205,6 +204,24 @@ impl FigurePanel {
     /// Adds a line across the whole panel.
     fn add_level(&mut self, style: Style, y: f64) {
         self.layers.push(Layer::new(style, self.x.limits.map(|x| (x, self.y.position(y)))));
+    }
+
+    /// Adds an upright line across the whole panel.
+    fn add_upright(&mut self, style: Style, x: f64) {
+        self.layers.push(Layer::new(style, self.y.limits.map(|y| (self.x.position(x), y))));
+    }
+
+    /// Cuts off what lies beyond the axes, since no drawer does, and says whether anything did.
+    fn clip(&mut self) -> bool {
+        let mut is_cut = false;
+        for limits in [self.y.limits, self.x.limits] {
+            if self.layers.iter().flat_map(|layer| &layer.y).any(|y| !(limits[0]..=limits[1]).contains(y)) {
+                is_cut = true;
+                self.layers = self.layers.iter().flat_map(|layer| layer.clipped(limits)).collect();
+            }
+            self.layers.iter_mut().for_each(|layer| std::mem::swap(&mut layer.x, &mut layer.y));
+        }
+        is_cut
     }
 
     /// Adds a line that breaks at each `None`. A point that stands alone is a dot.
@@ -241,6 +258,24 @@ impl Layer {
 
     fn points(&self) -> Vec<(f64, f64)> {
         self.x.iter().copied().zip(self.y.iter().copied()).collect()
+    }
+
+    /// What lies of it between the heights `low` and `high`.
+    fn clipped(&self, [low, high]: [f64; 2]) -> Vec<Self> {
+        let mut path: Vec<(f64, f64)> = Vec::new();
+        for (x, y) in self.points() {
+            if let (Some(&(last_x, last_y)), Mark::Line | Mark::Area) = (path.last(), self.style.shape) {
+                let ends = if last_y < y { [low, high] } else { [high, low] };
+                let crossed = ends.into_iter().filter(|&end| last_y.min(y) < end && end < last_y.max(y));
+                path.extend(crossed.map(|end| (last_x + (x - last_x) * (end - last_y) / (y - last_y), end)));
+            }
+            path.push((x, y));
+        }
+        if self.style.shape == Mark::Area {
+            return vec![Self::new(self.style, path.into_iter().map(|(x, y)| (x, y.clamp(low, high))))];
+        }
+        let inside = stretches(path.into_iter().map(|(x, y)| (low..=high).contains(&y).then_some((x, y))));
+        inside.into_iter().map(|piece| Self::new(self.style, piece)).collect()
     }
 }
 
@@ -286,4 +321,11 @@ fn stretches<T: Copy>(items: impl IntoIterator<Item = Option<T>>) -> Vec<Vec<T>>
 /// A rectangle's outline. The first side is repeated to close its corner.
 fn rectangle<T: Copy>([left, right]: [T; 2], [top, bottom]: [T; 2]) -> Vec<(T, T)> {
     vec![(left, top), (right, top), (right, bottom), (left, bottom), (left, top), (right, top)]
+}
+
+#[test]
+fn a_line_is_cut_where_it_leaves_the_range() {
+    let line = Layer::new(REFERENCE, [(0.0, 0.5), (1.0, 1.5), (2.0, -0.5), (3.0, -2.0)]);
+    let pieces: Vec<_> = line.clipped([0.0, 1.0]).iter().map(Layer::points).collect();
+    assert_eq!(pieces, [[(0.0, 0.5), (0.5, 1.0)], [(1.25, 1.0), (1.75, 0.0)]]);
 }

@@ -12,8 +12,8 @@ use varcoef_runner::{Diagnostic, Experiment, Result, Results};
 use varcoef_syntax::{ErrorCode, Message};
 
 use super::axis::{Axis, TICK_SIZE, text_width};
+use super::convert::{pdf, png};
 use super::experiment::figures;
-use super::raster::png;
 use super::{DOTS_PER_INCH, Drawn, Figure, FigurePanel, LEFT_MARGIN, MUTED, Mark, Style};
 use crate::labels::printable;
 
@@ -51,14 +51,16 @@ impl Figure {
         draw(self).ok()
     }
 
-    /// Writes it to `path`, as PNG if that is its extension and otherwise as SVG, and returns the SVG.
+    /// Writes it to `path`, as PNG or PDF if that is its extension and otherwise as SVG, and returns the SVG.
     pub fn write(&self, path: &Path) -> Result<String> {
         let failed = |problem| cannot_draw(&path.display().to_string(), problem);
         let svg = draw(self).map_err(failed)?;
-        match path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("png")) {
-            true => varcoef_data::write_file(path, png(&svg).map_err(failed)?)?,
-            false => varcoef_data::write_file(path, &svg)?,
-        }
+        let contents = match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+            Some("png") => png(&svg),
+            Some("pdf") => pdf(&svg),
+            _ => Ok(svg.clone().into_bytes()),
+        };
+        varcoef_data::write_file(path, contents.map_err(failed)?)?;
         Ok(svg)
     }
 }

@@ -188,6 +188,10 @@ pub(super) struct FigureSection {
     pub log: bool,
     #[serde(default)]
     pub arcsine: bool,
+    #[serde(default)]
+    pub reference: Vec<f64>,
+    pub x_limits: Option<[f64; 2]>,
+    pub y_limits: Option<[f64; 2]>,
     pub median_of: Option<Text>,
     #[serde(default)]
     pub intervals: bool,

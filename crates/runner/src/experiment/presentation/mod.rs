@@ -103,6 +103,12 @@ pub struct EntryFigure {
     pub log: bool,
     /// Whether it has the scale asin √p, for rates that crowd near 0 or 1.
     pub arcsine: bool,
+    /// The heights of its reference lines.
+    pub reference: Vec<f64>,
+    /// The ends of the horizontal axis, unless the entries decide them.
+    pub x_limits: Option<[f64; 2]>,
+    /// Those of the vertical axis.
+    pub y_limits: Option<[f64; 2]>,
     /// Whether its `measure` is the main one on another grid, so that the main one's published values apply.
     pub extends_main: bool,
     /// The key and the nominal level of each entry that is a rate of rejection.

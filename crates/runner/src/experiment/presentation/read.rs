@@ -198,6 +198,9 @@ impl GridKeys<'_> {
             y_label: section.y_label.clone(),
             log: section.log,
             arcsine: section.arcsine,
+            reference: section.reference.clone(),
+            x_limits: section.x_limits,
+            y_limits: section.y_limits,
             extends_main: measure.is_some_and(|measure| file.beside[measure].settings.is_empty()),
             levels: Vec::new(),
         };
