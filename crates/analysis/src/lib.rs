@@ -50,7 +50,7 @@ pub use contract::{
 };
 pub use dataset::Dataset;
 pub use error::{Error, Result};
-pub use methods::{CurveBesideTruth, Method, Methods, Outcomes, Target, run_group};
+pub use methods::{CurveBesideTruth, CurveTarget, Method, Methods, Outcomes, Target, confidence, run_group};
 pub use model::{Model, Names, Role};
 #[doc(hidden)]
 pub use serde;

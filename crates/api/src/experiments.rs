@@ -9,7 +9,7 @@ use varcoef_runner::{
 use varcoef_syntax::{Piece, message};
 
 use crate::values::{self, parse_assignment, parse_selection, parse_setting};
-use crate::{Caller, Result, Threads, Workspace};
+use crate::{Caller, Frame, Reply, Result, Threads, Workspace};
 
 /// The arguments of `simulate`.
 #[derive(Clone, Debug, Default, clap::Args, Deserialize)]
@@ -195,7 +195,20 @@ pub struct ReplicateArguments {
 
 impl ReplicateArguments {
     /// Runs one experiment. It writes files only if `out` names a folder for them.
-    pub fn run(&self, Caller { observer, .. }: Caller) -> Result<(Experiment, Results)> {
+    pub fn run(&self, caller: Caller) -> Result<(Experiment, Results)> {
+        self.run_keeping(caller, false).map(|(experiment, results, _)| (experiment, results))
+    }
+
+    /// As [`ReplicateArguments::run`], with the raw replications if it `keeps_raw`.
+    pub(crate) fn reply(&self, caller: Caller, keeps_raw: bool) -> Result<Reply> {
+        self.run_keeping(caller, keeps_raw).map(|run| Reply::Replication(Box::new(run)))
+    }
+
+    fn run_keeping(
+        &self,
+        Caller { observer, .. }: Caller,
+        keeps_raw: bool,
+    ) -> Result<(Experiment, Results, Frame)> {
         let workspace = Workspace::discover()?;
         let mut experiments = workspace.experiments(&self.run.experiment, observer)?;
         let names: Vec<&str> = experiments.iter().map(Experiment::name).collect();
@@ -205,13 +218,15 @@ impl ReplicateArguments {
         let planned = self.run.plan(&experiments, &workspace, self.target_se, observer)?.pop();
         let Destination { plan, folder: path } =
             planned.ok_or_else(|| message!(names[0], " needs its files; give ", Piece::Argument("data")))?;
-        let results = self.threads.install(|| {
+        let (results, raw) = self.threads.install(|| {
             if self.run.out.is_none() {
-                return Ok(plan.run(observer).completed()?.results());
+                return Ok((plan.run(observer).completed()?.results(), Frame::new()));
             }
             let folder = Folder::open(&path, None)?;
-            workspace.store(&plan.run_in(&folder, &[], self.fresh, observer)?, folder, &path, observer)
+            let run = plan.run_in(&folder, &[], self.fresh, observer)?;
+            let raw = if keeps_raw { run.raw() } else { Frame::new() };
+            workspace.store(&run, folder, &path, observer).map(|results| (results, raw))
         })?;
-        Ok((experiments.remove(0), results))
+        Ok((experiments.remove(0), results, raw))
     }
 }

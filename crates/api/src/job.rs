@@ -8,8 +8,8 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, Once, PoisonError};
 use std::time::Duration;
 
-use serde_json::{Value, json};
-use varcoef_report::{FitPlot, experiment_figures};
+use serde_json::{Map, Value, json};
+use varcoef_report::{Figure, FitPlot};
 use varcoef_runner::Observer;
 use varcoef_syntax::{ErrorCode, Message, Vocabulary, message};
 
@@ -23,7 +23,8 @@ const WAIT_FOR_STOP: Duration = Duration::from_millis(500);
 #[non_exhaustive]
 pub struct Answer {
     /// The `report`, its `text`, the `warnings` with their `warning_codes`, and the `figures` as SVG. A fit has a
-    /// `fit_plot` for [`fit_figure`](crate::fit_figure), and any other result the description of its `figure`.
+    /// `fit_plot` for [`fit_figure`](crate::fit_figure), and any other result the description of its `figure`. An
+    /// experiment's `own_figures` are described by name.
     pub parts: Value,
     /// The numbers, as named data frames.
     pub tables: Vec<(&'static str, Frame)>,
@@ -117,9 +118,13 @@ impl Drop for Job {
 impl Progression {
     fn answer(&self, mut reply: Reply, vocabulary: &dyn Vocabulary) -> Answer {
         let mut figure = reply.figure();
-        let figures = match &reply {
-            Reply::Replication(run) => experiment_figures(&run.0, &run.1),
-            _ => figure.iter().filter_map(|figure| figure.svg()).collect(),
+        let (own, figures): (Map<_, _>, Vec<_>) = match &reply {
+            Reply::Replication(run) => {
+                let own = Figure::of_experiment(&run.0, &run.1).into_iter();
+                own.filter_map(|(name, figure)| Some(((name.to_owned(), json!(figure)), figure.svg()?)))
+                    .unzip()
+            }
+            _ => (Map::new(), figure.iter().filter_map(|figure| figure.svg()).collect()),
         };
         let mut fit_plot = None;
         if let Reply::Fit(fit) = &mut reply {
@@ -136,6 +141,7 @@ impl Progression {
             "warning_codes": codes,
             "figures": figures,
             "figure": figure,
+            "own_figures": own,
             "fit_plot": fit_plot,
         });
         Answer { parts, tables: reply.into_tables() }

@@ -1,4 +1,4 @@
-//! A typed request and reply for each of `fit`, `test`, `calibrate`, `simulate` and `replicate`.
+//! A typed request and reply for each of `fit`, `test`, `calibrate`, `simulate`, `replicate` and `study`.
 //!
 //! A command's arguments are one struct. clap fills it from flags, and serde from the values of Python and R, so the
 //! front ends cannot differ in a name or a default. The fields' comments are the command line's help.
@@ -24,6 +24,7 @@ mod job;
 mod on_data;
 mod reply;
 mod request;
+mod study;
 mod tables;
 mod values;
 mod workspace;
@@ -39,6 +40,7 @@ pub use job::{Answer, Job};
 pub use on_data::{CalibrateArguments, DataArguments, FitArguments, READING_HEADING, TestArguments};
 pub use reply::{Reply, fit_figure};
 pub use request::{Request, arguments_of};
+pub use study::StudyArguments;
 pub use tables::Frame;
 pub use varcoef_data::{Column, decode_text};
 pub use varcoef_syntax::{ErrorCode, Vocabulary};

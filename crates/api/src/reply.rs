@@ -8,7 +8,7 @@ use varcoef_report::{
 };
 use varcoef_runner::{Experiment, Results, Simulated};
 
-use crate::Result;
+use crate::{Frame, Result};
 
 /// A command's result.
 #[non_exhaustive]
@@ -24,8 +24,8 @@ pub enum Reply {
     Coverage(FitCalibration),
     /// From `simulate`.
     Sample(Simulated),
-    /// From `replicate`.
-    Replication(Box<(Experiment, Results)>),
+    /// From `replicate`; or from `study`, which keeps the raw replications.
+    Replication(Box<(Experiment, Results, Frame)>),
 }
 
 impl Reply {
@@ -38,7 +38,7 @@ impl Reply {
             Self::Coverage(calibration) => json!(calibration),
             Self::Sample(_) => Value::Null,
             Self::Replication(run) => {
-                let (experiment, results) = &**run;
+                let (experiment, results, _) = &**run;
                 let comparison = experiment.assess(results);
                 json!({
                     "experiment": experiment.name(),
@@ -51,6 +51,7 @@ impl Reply {
                     "comparison": comparison,
                     "failures": results.failures,
                     "keys": experiment.keys(),
+                    "latex": ResultsTable::new(experiment, results).latex(),
                 })
             }
         }

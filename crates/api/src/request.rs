@@ -11,7 +11,7 @@ use varcoef_syntax::{Diagnostic, Piece, message};
 
 use crate::{
     CalibrateArguments, Caller, DataArguments, FitArguments, Frame, ReplicateArguments, Reply, Result,
-    SimulateArguments, TestArguments,
+    SimulateArguments, StudyArguments, TestArguments,
 };
 
 /// A command with its arguments.
@@ -29,6 +29,8 @@ pub enum Request {
     Simulate(SimulateArguments),
     /// Runs one experiment.
     Replicate(ReplicateArguments),
+    /// Runs an experiment on a caller's functions.
+    Study(StudyArguments),
 }
 
 /// The names of the arguments that a `command` takes.
@@ -65,7 +67,7 @@ impl Request {
             Self::Fit(FitArguments { data, .. })
             | Self::Test(TestArguments { data, .. })
             | Self::Calibrate(CalibrateArguments { data, .. }) => Some(data),
-            Self::Simulate(_) | Self::Replicate(_) => None,
+            Self::Simulate(_) | Self::Replicate(_) | Self::Study(_) => None,
         }
     }
 
@@ -87,7 +89,8 @@ impl Request {
             Self::Test(test) => test.run(table, caller).map(Reply::Test),
             Self::Calibrate(calibrate) => calibrate.run(table, caller),
             Self::Simulate(simulate) => simulate.run().map(Reply::Sample),
-            Self::Replicate(replicate) => replicate.run(caller).map(|run| Reply::Replication(Box::new(run))),
+            Self::Replicate(replicate) => replicate.reply(caller, false),
+            Self::Study(study) => study.run(caller),
         }
     }
 }

@@ -27,7 +27,15 @@ impl Reply {
             Self::Sample(sample) => {
                 vec![("sample", sample.columns.into_iter().map(with_whole_indices).collect())]
             }
-            Self::Replication(run) => of_results(&run.0, &run.1),
+            Self::Replication(run) => {
+                let (experiment, results, raw) = *run;
+                let mut tables = of_results(&experiment, &results);
+                tables.extend(
+                    (!raw.is_empty())
+                        .then(|| ("replications", raw.into_iter().map(with_whole_indices).collect())),
+                );
+                tables
+            }
         }
     }
 }
@@ -190,10 +198,13 @@ fn of_rows(experiment: &Experiment, rows: &[&Row]) -> Frame {
     keys.chain(values).collect()
 }
 
-/// One key of the grid: numbers if all its values are, and otherwise text.
+/// One key of the grid: numbers or truths if all its values are, and otherwise text.
 fn key(name: &str, position: usize, rows: &[&Row]) -> Named {
-    match rows.iter().all(|row| row.key[position].as_number().is_some()) {
-        true => numbers(name, rows, |row| row.key[position].as_number()),
-        false => text(name, rows, |row| row.key[position].to_string()),
+    if rows.iter().all(|row| row.key[position].as_number().is_some()) {
+        numbers(name, rows, |row| row.key[position].as_number())
+    } else if rows.iter().all(|row| row.key[position].as_truth().is_some()) {
+        (name.to_owned(), Column::Booleans(rows.iter().map(|row| row.key[position].as_truth()).collect()))
+    } else {
+        text(name, rows, |row| row.key[position].to_string())
     }
 }

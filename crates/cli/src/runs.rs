@@ -265,7 +265,8 @@ impl Verdicts {
         print(&format!("{separator}{}", ResultsTable::new(experiment, &shown).terminal()))?;
         let results = workspace.store(run, folder, path, STDERR)?;
         say(&format!("{name}: {:.1} s; stored in {}", run.elapsed().as_secs_f64(), path.display()));
-        self.0.push(format!("{name:<26} {}\n", verdict_lines(experiment, &results)[0]));
+        let verdict = verdict_lines(experiment, &results).into_iter().next();
+        self.0.push(verdict.map(|line| format!("{name:<26} {line}\n")).unwrap_or_default());
         Ok(())
     }
 

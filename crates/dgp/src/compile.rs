@@ -6,7 +6,7 @@ use varcoef_syntax::{Builtin, Diagnostic, Expr, ExprKind, Operator, Parameter, P
 
 use crate::Process;
 use crate::distribution::NamedDistribution;
-use crate::family::{Index, Indexed, Indices};
+use crate::family::{Index, Indices, Layout};
 use crate::process::{CoefficientFunction, Definition, Signature, column_name};
 use crate::program::{CompiledVariable, Law, Need, Node, Rule, Sizes};
 
@@ -54,6 +54,14 @@ impl<'a> Compiler<'a> {
         if let Some(slot) =
             self.variables.iter().position(|variable| variable.is_defined && variable.name == name)
         {
+            return Ok(slot);
+        }
+        if self.process.script.is_some() {
+            // What is no column of the sample serves a true coefficient, and is one number.
+            let is_column = self.process.roles.variables().any(|role| role.name == name);
+            let indices = if is_column { self.process.family.all_indices() } else { Indices::default() };
+            let slot = self.push(name.to_owned(), indices, Rule::Returned);
+            self.variables[slot].is_defined = true;
             return Ok(slot);
         }
         let definition = self.definition(name, place)?;
@@ -352,6 +360,7 @@ impl Compiler<'_> {
         let of = self.operand(variable, over)?;
         let name = &self.variables[of].name;
         let (indices, rule) = match function {
+            "mean" if self.process.family == Layout::CrossSection => (Indices::default(), Rule::Mean(of)),
             "mean" => (scope.indices, Rule::Mean(of)),
             _ => (self.variables[of].indices, Rule::Neighbour(of)),
         };

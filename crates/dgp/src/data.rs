@@ -2,8 +2,7 @@
 
 use varcoef_syntax::{Diagnostic, Place, Result};
 
-use crate::Family;
-use crate::family::{Index, Indexed, Indices};
+use crate::family::{Index, Indices, Layout};
 use crate::program::{Extent, Sizes};
 
 /// What a process wants from a file.
@@ -14,7 +13,9 @@ pub struct ColumnsFile {
     pub path: String,
     /// Where it is named.
     pub place: Place,
-    /// The columns that label the unit, the partner and the time. A series without a time is in the order of its rows.
+    /// The index that counts the file's rows, in a series or a cross-section that no column labels.
+    pub by_row: Option<usize>,
+    /// The columns that label the unit, the partner and the time.
     pub indices: [Option<(String, Place)>; 3],
     /// The columns that the equations use.
     pub columns: Vec<(String, Place)>,
@@ -52,7 +53,7 @@ impl Data {
     }
 
     /// A sample takes the file's first units and periods, and cannot have more.
-    pub(crate) fn check_holds(&self, file: &ColumnsFile, family: Family, wanted: [usize; 3]) -> Result<()> {
+    pub(crate) fn check_holds(&self, file: &ColumnsFile, family: Layout, wanted: [usize; 3]) -> Result<()> {
         for &(index, parameter) in family.indices() {
             let size = self.sizes[index as usize];
             if wanted[index as usize] > size {

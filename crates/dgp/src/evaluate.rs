@@ -54,6 +54,7 @@ impl Replication {
                 [&values[..extent.width()].repeat(sizes.burn_in), &values[..]].concat()
             }
             Rule::Given(values) => values.clone(),
+            Rule::Returned => Vec::new(),
             Rule::Mean(slot) => {
                 let means = Extent { periods: periods.len(), ..extent };
                 // A mean over time leaves out the burn-in.

@@ -1,32 +1,64 @@
 //! The indices that a process's variables run over.
 
-use varcoef_models::Family;
+use std::fmt;
 
-/// A [`Family`]'s indices.
-pub(crate) trait Indexed: Copy {
+use varcoef_models::{Family, Shape};
+
+/// A process's `family`.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Layout {
+    CrossSection,
+    Series,
+    Panel,
+    ThreeWay,
+}
+
+impl Layout {
     /// Each index, with the parameter that gives its size.
-    fn indices(self) -> &'static [(Index, &'static str)];
+    pub fn indices(self) -> &'static [(Index, &'static str)] {
+        match self {
+            Self::CrossSection => &[(Index::Unit, "n")],
+            Self::Series => &[(Index::Time, "t")],
+            Self::Panel => &[(Index::Unit, "n"), (Index::Time, "t")],
+            Self::ThreeWay => &[(Index::Unit, "n1"), (Index::Partner, "n2"), (Index::Time, "t")],
+        }
+    }
 
-    fn all_indices(self) -> Indices {
+    /// The indices that are columns of a sample.
+    pub fn labelled(self) -> impl Iterator<Item = Index> {
+        let indices = if self == Self::CrossSection { &[] } else { self.indices() };
+        indices.iter().map(|&(index, _)| index)
+    }
+
+    pub fn all_indices(self) -> Indices {
         self.indices().iter().map(|&(index, _)| index).collect()
     }
 
-    fn index(self, name: &str) -> Option<Index> {
+    pub fn index(self, name: &str) -> Option<Index> {
         self.indices().iter().map(|&(index, _)| index).find(|index| index.name() == name)
     }
 
-    fn index_names<'a>(self) -> impl Iterator<Item = &'a str> {
+    pub fn index_names<'a>(self) -> impl Iterator<Item = &'a str> {
         self.indices().iter().map(|(index, _)| index.name())
+    }
+
+    /// As on a user's data, a cross-section is a panel of one period, whose one effect is the constant.
+    pub fn shape(self, [units, partners, periods]: [usize; 3]) -> Shape {
+        let family = match self {
+            Self::Series => Family::Series,
+            Self::CrossSection | Self::Panel => Family::Panel,
+            Self::ThreeWay => Family::ThreeWay,
+        };
+        let mut shape = Shape::new(family, units, partners, periods);
+        shape.effects = usize::from(self == Self::CrossSection);
+        shape
     }
 }
 
-impl Indexed for Family {
-    fn indices(self) -> &'static [(Index, &'static str)] {
-        match self {
-            Self::Series => &[(Index::Time, "t")],
-            Self::ThreeWay => &[(Index::Unit, "n1"), (Index::Partner, "n2"), (Index::Time, "t")],
-            _ => &[(Index::Unit, "n"), (Index::Time, "t")],
-        }
+impl fmt::Display for Layout {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(["cross-section", "series", "panel", "three-way"][*self as usize])
     }
 }
 

@@ -6,8 +6,8 @@ use varcoef_syntax::{Diagnostic, Settings};
 
 use crate::compile::Compiler;
 use crate::evaluate::{Array, Replication};
-use crate::family::{Index, Indexed, Indices};
-use crate::process::{NameUse, Roles};
+use crate::family::{Index, Indices, Layout};
+use crate::process::{NameUse, ROLES};
 use crate::program::{CompiledVariable, Extent, Node, Rule, Sizes};
 use crate::schedule::{Step, schedule, sources_of};
 use crate::truth::ProcessTruth;
@@ -32,105 +32,110 @@ pub enum DrawFailure {
     /// A weight is zero or negative.
     #[error("the process makes the weight `{0}` zero or negative")]
     NotPositive(String),
-    /// The process was given [`crate::Data::absent`].
+    /// The process was given [`crate::Data::absent`], or is in a script.
     #[error("the process's data were not read")]
     NoData,
+    /// What a script returned is no sample, for this reason.
+    #[error("{0}")]
+    Returned(String),
 }
+
+/// A sample as a long table, by the columns' names.
+pub type Columns = Vec<(String, Vec<f64>)>;
 
 /// Makes the samples of one process at one setting of its parameters.
 #[derive(Clone, Debug)]
 pub struct Generator {
+    pub(crate) family: Layout,
     shape: Shape,
     sizes: Sizes,
     divergence_limit: f64,
-    variables: Vec<CompiledVariable>,
+    pub(crate) variables: Vec<CompiledVariable>,
     steps: Vec<Step>,
     /// Which rows a user's file has, if it lacks any.
     is_present: Option<Vec<bool>>,
     lacks_data: bool,
-    slots: Slots,
+    /// Where the variables of each of the [`ROLES`] are among those of the program.
+    pub(crate) slots: [Vec<usize>; 10],
     curves: Arc<[(String, Node)]>,
 }
 
-/// Where the variables of each role are among those of the program.
-#[derive(Clone, Debug)]
-struct Slots {
-    y: usize,
-    x: Vec<usize>,
-    z: Vec<usize>,
-    proxies: Vec<usize>,
-    factors: Vec<usize>,
-    controls: Vec<usize>,
-    weights: Vec<usize>,
-    cluster: Vec<usize>,
-    observed: Vec<usize>,
-    extra: Vec<usize>,
-}
-
 impl Generator {
-    /// What every sample looks like.
+    /// What every sample looks like. A script's samples may have other sizes.
     pub fn shape(&self) -> &Shape {
         &self.shape
     }
 
-    /// The sample that `stream` determines.
+    /// The sample that `stream` determines. A process in a script needs [`Generator::assemble`].
     pub fn generate(&self, stream: Stream) -> Result<Sample, DrawFailure> {
         let arrays = self.arrays(stream)?;
         let by_row =
             Extent { units: self.sizes.units, partners: self.sizes.partners, periods: self.sizes.periods };
-        let by_period = Extent { units: 1, partners: 1, ..by_row };
-        let columns = |slots: &[usize], rows, is_present| -> Result<Vec<_>, _> {
-            slots.iter().map(|&slot| self.column(slot, &arrays[slot], rows, is_present)).collect()
-        };
         let is_present = self.is_present.as_deref();
-        let flags = columns(&self.slots.observed, by_row, is_present)?.pop();
+        let in_rows = |slot: usize| self.column(slot, &arrays[slot], by_row, is_present);
+        let [.., observed] = &self.slots;
+        let flags = observed.first().map(|&slot| in_rows(slot)).transpose()?;
         let is_observed = |row: &usize| {
             flags.as_ref().is_none_or(|flags| flags[*row] != 0.0) && is_present.is_none_or(|rows| rows[*row])
         };
         let kept: Vec<usize> = (0..by_row.len()).filter(is_observed).collect();
-        let observed = |slots: &[usize]| -> Result<Vec<Vec<f64>>, DrawFailure> {
-            let mut columns = columns(slots, by_row, is_present)?;
-            for column in columns.iter_mut().filter(|column| column.len() > kept.len()) {
-                *column = kept.iter().map(|&row| column[row]).collect();
-            }
-            Ok(columns)
-        };
-        let weights = observed(&self.slots.weights)?.concat();
-        if weights.iter().any(|weight| *weight <= 0.0) {
-            return Err(DrawFailure::NotPositive(self.variables[self.slots.weights[0]].name.clone()));
-        }
         let (unit, period) = kept.iter().map(|row| (row / by_row.periods, row % by_row.periods)).unzip();
-        let mut sample = Sample::laid_out(self.shape, unit, period);
-        sample.y = observed(&[self.slots.y])?.remove(0);
-        sample.x = observed(&self.slots.x)?;
-        sample.z = observed(&self.slots.z)?;
-        sample.proxies = observed(&self.slots.proxies)?;
-        sample.factors = columns(&self.slots.factors, by_period, None)?;
-        sample.controls = observed(&self.slots.controls)?;
-        sample.weights = weights;
-        sample.clusters = observed(&self.slots.cluster)?.iter().map(|values| labels(values)).collect();
-        sample.extra = observed(&self.slots.extra)?;
-        if self.shape.knows_coefficients {
-            sample.truth =
-                Some(Arc::new(ProcessTruth { shape: self.shape, functions: self.curves.clone(), arrays }));
+        let sample = self.filled(Sample::laid_out(self.shape, unit, period), |slot, is_factor| {
+            if is_factor {
+                return self.column(slot, &arrays[slot], Extent { units: 1, partners: 1, ..by_row }, None);
+            }
+            let all = in_rows(slot)?;
+            Ok(if kept.len() < all.len() { kept.iter().map(|&row| all[row]).collect() } else { all })
+        })?;
+        Ok(self.with_truth(sample, arrays))
+    }
+
+    /// Gives a `sample` the `values` of the variable in each slot: one for each row, or for a factor each period.
+    pub(crate) fn filled(
+        &self,
+        mut sample: Sample,
+        values: impl Fn(usize, bool) -> Result<Vec<f64>, DrawFailure>,
+    ) -> Result<Sample, DrawFailure> {
+        let [y, x, z, proxies, factors, controls, weights, cluster, extra, _] = &self.slots;
+        let columns =
+            |slots: &[usize]| slots.iter().map(|&slot| values(slot, false)).collect::<Result<Vec<_>, _>>();
+        sample.weights = columns(weights)?.pop().unwrap_or_default();
+        if sample.weights.iter().any(|weight| *weight <= 0.0) {
+            return Err(DrawFailure::NotPositive(self.variables[weights[0]].name.clone()));
+        }
+        sample.y = columns(y)?.pop().unwrap_or(sample.y);
+        sample.x = columns(x)?;
+        sample.z = columns(z)?;
+        sample.proxies = columns(proxies)?;
+        sample.factors = factors.iter().map(|&slot| values(slot, true)).collect::<Result<_, _>>()?;
+        sample.controls = columns(controls)?;
+        sample.clusters = columns(cluster)?.iter().map(|values| ranks(values)).collect();
+        sample.extra = columns(extra)?;
+        if self.family == Layout::CrossSection {
+            sample.calendar.clear();
+            sample.effects = vec![vec![vec![0; sample.unit.len()]]];
         }
         Ok(sample)
     }
 
-    /// The names of a sample's variables: those in `y`, `x`, `z`, `proxies`, `factors`, `controls`, `weights` and
-    /// `cluster`.
-    pub fn names(&self) -> [Vec<&str>; 8] {
-        [
-            &[self.slots.y][..],
-            &self.slots.x,
-            &self.slots.z,
-            &self.slots.proxies,
-            &self.slots.factors,
-            &self.slots.controls,
-            &self.slots.weights,
-            &self.slots.cluster,
-        ]
-        .map(|slots| slots.iter().map(|&slot| self.variables[slot].name.as_str()).collect())
+    /// Adds any true coefficients, which may depend on the program's `arrays`.
+    pub(crate) fn with_truth(&self, mut sample: Sample, arrays: Vec<Array>) -> Sample {
+        if self.shape.knows_coefficients {
+            let truth = ProcessTruth { shape: sample.shape(), functions: self.curves.clone(), arrays };
+            sample.truth = Some(Arc::new(truth));
+        }
+        sample
+    }
+
+    /// The names of a sample's variables: those in `y`, `x`, `z`, `proxies`, `factors`, `controls`, `weights`, `cluster`
+    /// and `extra`.
+    pub fn names(&self) -> [Vec<&str>; 9] {
+        std::array::from_fn(|role| self.slots[role].iter().map(|&slot| &*self.variables[slot].name).collect())
+    }
+
+    /// The names of the columns that hold the indices.
+    pub fn index_names(&self) -> Vec<&'static str> {
+        self.family.labelled().map(Index::name).collect()
     }
 
     /// The names of the true coefficients, in the order of `x`.
@@ -138,9 +143,38 @@ impl Generator {
         self.curves.iter().map(|(name, _)| name.as_str())
     }
 
-    /// The names of the variables in [`Sample::extra`].
-    pub fn extra_names(&self) -> impl Iterator<Item = &str> {
-        self.slots.extra.iter().map(|&slot| self.variables[slot].name.as_str())
+    /// The indices of one of its samples, from 1, and then each variable once.
+    pub fn columns(&self, sample: &Sample) -> Columns {
+        let partners = sample.shape().partners;
+        let from_one = |labels: &[usize], of: &dyn Fn(usize) -> usize| {
+            labels.iter().map(|&label| of(label) as f64 + 1.0).collect::<Vec<f64>>()
+        };
+        let labels = |index| match index {
+            Index::Unit => from_one(&sample.unit, &|pair| pair / partners),
+            Index::Partner => from_one(&sample.unit, &|pair| pair % partners),
+            Index::Time => from_one(&sample.period, &|period| period),
+        };
+        let mut columns: Columns =
+            self.family.labelled().map(|index| (index.name().to_owned(), labels(index))).collect();
+        let factors =
+            sample.factors.iter().map(|factor| sample.period.iter().map(|&period| factor[period]).collect());
+        let values = [&sample.y]
+            .into_iter()
+            .chain(&sample.x)
+            .chain(&sample.z)
+            .chain(&sample.proxies)
+            .cloned()
+            .chain(factors)
+            .chain(sample.controls.iter().cloned())
+            .chain(sample.shape().weighted.then(|| sample.weights.clone()))
+            .chain(sample.clusters.iter().map(|labels| from_one(labels, &|label| label)))
+            .chain(sample.extra.iter().cloned());
+        for (&slot, values) in self.slots.iter().flatten().zip(values) {
+            if columns.iter().all(|(other, _)| *other != self.variables[slot].name) {
+                columns.push((self.variables[slot].name.clone(), values));
+            }
+        }
+        columns
     }
 
     /// Every variable of the program, with its burn-in.
@@ -215,7 +249,7 @@ impl Generator {
 }
 
 /// Each value's rank among the different ones.
-fn labels(values: &[f64]) -> Vec<usize> {
+pub(crate) fn ranks(values: &[f64]) -> Vec<usize> {
     let mut different = values.to_vec();
     different.sort_by(f64::total_cmp);
     different.dedup();
@@ -236,6 +270,11 @@ impl Process {
         for parameter in &self.parameters {
             settings.get(parameter.name()).map_or(Ok(()), |value| parameter.check(value))?;
         }
+        if self.script.is_some() && !fixed.is_empty() {
+            return Err(Diagnostic::new(
+                "a script has no `fixed`; draw what must stay fixed outside `generate`",
+            ));
+        }
         if let Some(unknown) = fixed.iter().find(|name| self.variable_names().all(|other| other != **name)) {
             return Err(Diagnostic::unknown("variable", unknown, self.variable_names()));
         }
@@ -245,89 +284,89 @@ impl Process {
 
 impl Generator {
     fn new(process: &Process, settings: &Settings, fixed: &[&str]) -> Result<Self, Diagnostic> {
-        let sizes = sizes(process, settings)?;
+        let size = sizes(process, settings)?;
+        let [units, partners, periods] = size;
+        let sizes = Sizes { units, partners, periods, burn_in: process.burn_in };
         let mut compiler = Compiler::new(process, settings, sizes);
-        let slots = Slots::compile(&process.roles, settings, &mut compiler)?;
-        let curves = curves(process, settings, &mut compiler, &slots)?;
+        let slots = compile_roles(process, settings, &mut compiler)?;
+        let [y, x, z, proxies, factors, controls, weights, cluster, _, observed] = &slots;
+        let curves = curves(process, settings, &mut compiler, x.len(), z)?;
 
         let mut variables = compiler.variables;
         let steps = schedule(&variables)?;
         let lengths = variables.iter().map(|variable| sizes.extent(variable.indices).len());
         check_size(lengths.fold(0, usize::saturating_add))?;
-        fix(&mut variables, fixed, slots.y)?;
+        y.iter().try_for_each(|&response| fix(&mut variables, fixed, response))?;
         let is_present = process.data.as_ref().and_then(|data| data.presence(&compiler.columns, sizes));
         if is_present.is_some() {
             refuse_reaching_gaps(&variables)?;
         }
-        let mut shape = Shape::new(process.family, sizes.units, sizes.partners, sizes.periods);
-        shape.regressors = slots.x.len();
-        shape.moderators = slots.z.len();
-        shape.proxies = slots.proxies.len();
-        shape.factors = slots.factors.len();
-        shape.controls = slots.controls.len();
-        shape.clusterings = slots.cluster.len();
-        shape.weighted = !slots.weights.is_empty();
-        shape.balanced = slots.observed.is_empty() && is_present.is_none();
+        let mut shape = process.family.shape(size);
+        [
+            shape.regressors,
+            shape.moderators,
+            shape.proxies,
+            shape.factors,
+            shape.controls,
+            shape.clusterings,
+        ] = [x, z, proxies, factors, controls, cluster].map(Vec::len);
+        shape.weighted = !weights.is_empty();
+        shape.balanced = observed.is_empty() && is_present.is_none();
         shape.knows_coefficients = !curves.is_empty();
         Ok(Self {
+            family: process.family,
             shape,
             sizes,
             divergence_limit: process.divergence_limit,
             variables,
             steps,
             is_present,
-            lacks_data: process.data.as_deref().is_some_and(Data::is_absent),
+            lacks_data: process.script.is_some() || process.data.as_deref().is_some_and(Data::is_absent),
             slots,
             curves: curves.into(),
         })
     }
 }
 
-impl Slots {
-    /// Compiles the variables whose `roles` apply under these `settings`, and all that they need.
-    fn compile(roles: &Roles, settings: &Settings, compiler: &mut Compiler) -> Result<Self, Diagnostic> {
-        let y = compiler.variable(&roles.y.name, &roles.y.place)?;
-        let mut slots_of = |references| -> Result<Vec<usize>, Diagnostic> {
-            applicable(references, settings)?
-                .iter()
-                .map(|role| compiler.variable(&role.name, &role.place))
-                .collect()
-        };
-        let slots = Self {
-            y,
-            x: slots_of(&roles.x)?,
-            z: slots_of(&roles.z)?,
-            proxies: slots_of(&roles.proxies)?,
-            factors: slots_of(&roles.factors)?,
-            observed: slots_of(&roles.observed)?,
-            controls: slots_of(&roles.controls)?,
-            weights: slots_of(&roles.weights)?,
-            cluster: slots_of(&roles.cluster)?,
-            extra: slots_of(&roles.extra)?,
-        };
-        if let Some(third) = applicable(&roles.cluster, settings)?.get(2) {
-            return Err(third.place.error("rows are clustered in at most two ways"));
-        }
-        for (factor, &slot) in applicable(&roles.factors, settings)?.iter().zip(&slots.factors) {
-            if compiler.variables[slot].indices != Indices::default().with(Index::Time) {
-                return Err(factor.place.error("an observed common factor varies by time alone"));
+/// Compiles the variables whose roles apply under these `settings`, and all that they need.
+fn compile_roles(
+    process: &Process,
+    settings: &Settings,
+    compiler: &mut Compiler,
+) -> Result<[Vec<usize>; 10], Diagnostic> {
+    let mut all: [Vec<usize>; 10] = Default::default();
+    for ((slots, references), role) in all.iter_mut().zip(&process.roles.columns).zip(ROLES) {
+        for reference @ NameUse { name, place, .. } in references {
+            if !reference.applies(settings)? {
+                continue;
             }
+            let slot = compiler.variable(name, place)?;
+            let is_common = compiler.variables[slot].indices == Indices::default().with(Index::Time);
+            if role == "factors" && !is_common && process.script.is_none() {
+                return Err(place.error("an observed common factor varies by time alone"));
+            } else if role == "cluster" && slots.len() == 2 {
+                return Err(place.error("rows are clustered in at most two ways"));
+            }
+            slots.push(slot);
         }
-        Ok(slots)
     }
+    Ok(all)
 }
 
-fn sizes(process: &Process, settings: &Settings) -> Result<Sizes, Diagnostic> {
+fn sizes(process: &Process, settings: &Settings) -> Result<[usize; 3], Diagnostic> {
+    /// Stands in for a size that only a script knows. Each method checks the sample itself again.
+    const AMPLE: usize = 100;
     let mut size = [1; 3];
     for &(index, parameter) in process.family.indices() {
-        size[index as usize] = settings.count(parameter)?;
+        size[index as usize] = match settings.count(parameter) {
+            Err(_) if process.script.is_some() => AMPLE,
+            count => count?,
+        };
     }
     if let Some((file, data)) = process.data_file().zip(process.data.as_ref()) {
         data.check_holds(file, process.family, size)?;
     }
-    check_size(size.into_iter().fold(1, usize::saturating_mul))?;
-    let [units, partners, periods] = size;
-    Ok(Sizes { units, partners, periods, burn_in: process.burn_in })
+    check_size(size.into_iter().fold(1, usize::saturating_mul)).map(|()| size)
 }
 
 fn check_size(values: usize) -> Result<(), Diagnostic> {
@@ -341,10 +380,10 @@ fn curves(
     process: &Process,
     settings: &Settings,
     compiler: &mut Compiler,
-    slots: &Slots,
+    regressors: usize,
+    z: &[usize],
 ) -> Result<Vec<(String, Node)>, Diagnostic> {
-    let regressors = slots.x.len();
-    let z_names: Vec<String> = slots.z.iter().map(|&slot| compiler.variables[slot].name.clone()).collect();
+    let z_names: Vec<String> = z.iter().map(|&slot| compiler.variables[slot].name.clone()).collect();
     let mut curves = Vec::new();
     for coefficient in &process.roles.coefficients {
         if coefficient.head.applies(settings)? {
@@ -352,7 +391,7 @@ fn curves(
         }
     }
     match process.roles.coefficients.first() {
-        Some(first) if curves.len() != regressors => Err(first
+        Some(first) if regressors > 0 && curves.len() != regressors => Err(first
             .head
             .place
             .error(format!("expected one coefficient for each of the {regressors} in `x`"))),
@@ -404,10 +443,4 @@ fn refuse_reaching_gaps(variables: &[CompiledVariable]) -> Result<(), Diagnostic
         }
     }
     Ok(())
-}
-
-fn applicable<'a>(references: &'a [NameUse], settings: &Settings) -> Result<Vec<&'a NameUse>, Diagnostic> {
-    let keep =
-        |reference: &'a NameUse| reference.applies(settings).map(|applies| applies.then_some(reference));
-    references.iter().filter_map(|reference| keep(reference).transpose()).collect()
 }

@@ -33,13 +33,13 @@ mod family;
 mod generator;
 mod process;
 mod program;
+mod returned;
 mod schedule;
 mod stream;
 mod truth;
 
 pub use data::{ColumnsFile, Data};
-
-pub use generator::{DrawFailure, Generator};
-pub use process::Process;
+pub use generator::{Columns, DrawFailure, Generator};
+pub use process::{Process, ScriptFile};
 pub use stream::Stream;
 pub use varcoef_models::{Family, Sample, Shape};

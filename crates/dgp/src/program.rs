@@ -97,6 +97,8 @@ pub(crate) enum Rule {
     Formula(Node),
     /// A column of a user's file, from period 1. The burn-in repeats that period.
     Given(Vec<f64>),
+    /// What the process's script returns under the variable's name.
+    Returned,
     /// The mean of the variable in a slot, over the indices that this one lacks.
     Mean(usize),
     /// The previous unit's value of the variable in a slot. The first unit's neighbour is the last.

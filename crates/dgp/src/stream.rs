@@ -37,6 +37,11 @@ impl Stream {
         self.branch("method") as u64
     }
 
+    /// The seed of a script that makes the sample.
+    pub fn script_seed(self) -> u64 {
+        self.branch("script") as u64
+    }
+
     /// A generator for the draws called `label`, independent of all others.
     pub(crate) fn generator(self, label: &str) -> Xoshiro256PlusPlus {
         let halves = ["low", "high"].map(|half| self.branch(&format!("{label};{half}")).to_le_bytes());

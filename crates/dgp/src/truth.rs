@@ -33,9 +33,12 @@ impl TrueCoefficients for ProcessTruth {
         let Shape { units, partners, periods, .. } = self.shape;
         let extent = Extent { units, partners: 1, periods: partners * periods };
         let rows = sample.unit.iter().zip(&sample.period);
-        let places: Vec<usize> = rows
-            .map(|(pair, period)| extent.offset(pair / partners, 0, pair % partners * periods + period))
-            .collect();
+        let place = |(pair, period): (&usize, &usize)| match extent.periods {
+            // A method for one series has a cross-section's units as its periods.
+            1 => pair + period,
+            _ => extent.offset(pair / partners, 0, pair % partners * periods + period),
+        };
+        let places: Vec<usize> = rows.map(place).collect();
         let spread = |z: &Vec<f64>| {
             let mut all = vec![z.first().copied().unwrap_or_default(); extent.len()];
             places.iter().zip(z).for_each(|(&place, &z)| all[place] = z);

@@ -178,7 +178,8 @@ def simulate(
         raise Error('`set` is a dict, such as {"delta": 0.2}', "set")
     shape = {"n": n, "n1": n1, "n2": n2, "t": t, "set": {**(set or {}), **parameters}}
     draws = {"seed": seed, "rep": rep, "reps": reps, "fixed": fixed, "same_draws": same_draws}
-    answer = run(request_of("simulate", {"process": process, **shape, **draws}), [], "simulate", progress=False)
+    with scripts_in_this_python():
+        answer = run(request_of("simulate", {"process": process, **shape, **draws}), [], "simulate", progress=False)
     return frame_of(answer["tables"]["sample"], library)
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from . import _native
-from ._errors import checked
+from ._errors import Error, checked
 from ._frames import Library, frame_of, series_of
 from ._job import Answer
 from ._plot import draw
@@ -196,6 +196,15 @@ class Calibration(ResultOnData):
 class Replication(Result):
     """The result of `varcoef.replicate`."""
 
+    def __init__(self, answer: Answer, library: Library) -> None:
+        super().__init__(answer, library)
+        self._own_figures = answer["own_figures"]
+
+    @property
+    def latex(self) -> str:
+        """The table, for a paper."""
+        return self.report["latex"]
+
     @property
     def summary(self) -> Any:
         """A frame with a row for each entry of the table: our `estimate`, its `mc_se`, and the `published` value."""
@@ -211,6 +220,24 @@ class Replication(Result):
         """Whether this run reproduces the published table. None if there is none to compare with."""
         return self.report["verdict"]
 
-    def plot(self, *, ax: Axes | None = None) -> Axes:
-        """Draws our entries against the published ones, or else with their errors. Returns the matplotlib axes."""
-        return draw(self._figure, ax)
+    def plot(self, figure: str | None = None, *, ax: Axes | Sequence[Axes] | None = None) -> Any:
+        """Draws the experiment's `figure` of this name, and returns the matplotlib axes, several in a list.
+
+        Without a name it draws our entries against the published ones, or else with their errors.
+        """
+        if figure is not None and figure not in self._own_figures:
+            raise Error(f"there is no figure `{figure}`, but {list(self._own_figures) or 'none'}", "figure")
+        return draw(self._own_figures.get(figure, self._figure), ax)
+
+
+class Study(Replication):
+    """The result of `varcoef.study`."""
+
+    @property
+    def replications(self) -> Any:
+        """A frame with a row for each replication of each method: its settings, `outcome.estimate` and so on."""
+        return self._frame("replications")
+
+    def plot(self, figure: str | None = None, *, ax: Axes | Sequence[Axes] | None = None) -> Any:
+        """Draws the study's `figure` of this name, by default its first. Returns the matplotlib axes."""
+        return super().plot(figure or next(iter(self._own_figures), None), ax=ax)

@@ -1,5 +1,8 @@
 //! What keys and their values are called, in tables and figures alike.
 
+use std::collections::HashMap;
+use std::hash::Hash;
+
 use varcoef_runner::{Experiment, Row, Value};
 
 /// A value on its own, under its key's heading: `50`, `5%`, `Full rank`.
@@ -63,16 +66,15 @@ pub(crate) fn groups<'a>(rows: &[&'a Row], keys: &[usize]) -> Vec<(Vec<Value>, V
 }
 
 /// The `items` that have the same `key`, in the order of each key's first item.
-pub(crate) fn grouped_by<T, K: PartialEq>(
+pub(crate) fn grouped_by<T, K: Hash + Eq>(
     items: impl IntoIterator<Item = T>,
     key: impl Fn(&T) -> K,
 ) -> Vec<Vec<T>> {
-    let mut groups: Vec<Vec<T>> = Vec::new();
+    let (mut groups, mut positions): (Vec<Vec<T>>, _) = (Vec::new(), HashMap::new());
     for item in items {
-        match groups.iter_mut().rev().find(|group| key(&group[0]) == key(&item)) {
-            Some(group) => group.push(item),
-            None => groups.push(vec![item]),
-        }
+        let position = *positions.entry(key(&item)).or_insert(groups.len());
+        groups.resize_with(groups.len().max(position + 1), Vec::new);
+        groups[position].push(item);
     }
     groups
 }

@@ -14,6 +14,7 @@
 mod figure;
 mod html;
 mod labels;
+mod math;
 mod scoreboard;
 mod stored;
 mod summary;
@@ -59,9 +60,4 @@ pub fn write_all(experiment: &Experiment, results: &Results, folder: &Path) -> R
         files.extend(paths.into_iter().zip([svg.into_bytes(), png, pdf]));
     }
     files.into_iter().map(|(path, contents)| Ok(write_file(&path, contents).map(|()| path)?)).collect()
-}
-
-/// Those of an experiment's own figures that have something to show, as SVG.
-pub fn experiment_figures(experiment: &Experiment, results: &Results) -> Vec<String> {
-    figure::of_experiment(experiment, results).filter_map(|(_, svg)| svg.ok()?).collect()
 }

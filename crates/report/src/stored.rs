@@ -85,7 +85,8 @@ impl Group {
 
     /// An experiment's title under the paper's heading, where the authors go without saying.
     pub fn title(&self, stored: &Stored) -> String {
-        let title = &stored.experiment.presentation().title;
+        let mut title = stored.experiment.presentation().title.clone();
+        crate::math::make_plain(&mut title);
         let rest =
             self.paper.as_ref().and_then(|paper| title.strip_prefix(&paper.authors)?.strip_prefix(", "));
         let mut letters = rest.unwrap_or_default().chars();

@@ -116,7 +116,7 @@ fn no_verdict(experiment: &Experiment) -> &str {
     }
 }
 
-/// The verdict on the whole table, and then one line for each panel.
+/// The verdict on the whole table, and then one line for each panel. A study of one's own has none.
 pub fn verdict_lines(experiment: &Experiment, results: &Results) -> Vec<String> {
     if let Some((target, (met, held))) =
         experiment.presentation().target.as_ref().zip(on_target(experiment, results))
@@ -145,7 +145,11 @@ pub fn verdict_lines(experiment: &Experiment, results: &Results) -> Vec<String> 
         }
     };
     let lines: Vec<String> = experiment.assess(results).iter().map(line).collect();
-    if lines.is_empty() { vec![format!("{no_verdict}.")] } else { lines }
+    if lines.is_empty() && experiment.status() != Status::Own {
+        vec![format!("{no_verdict}.")]
+    } else {
+        lines
+    }
 }
 
 /// A paragraph beside a verdict: a conjecture with its score, or the account of a gap.

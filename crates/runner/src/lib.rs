@@ -33,8 +33,8 @@ mod verdict;
 
 pub use catalog::{Catalog, Paper};
 pub use experiment::{
-    Beside, Conjecture, EntryFigure, Experiment, FigureKind, Gap, Presentation, SampleFigure, Status,
-    TableLayout, TargetRange,
+    Beside, Conjecture, Description, EntryFigure, Experiment, FigureKind, Gap, Presentation, SampleFigure,
+    Scale, Status, TableLayout, TargetRange,
 };
 pub use observed::{DataFile, DataUsed, FileUsed, SampleSize};
 pub use plan::{Plan, RunOptions};

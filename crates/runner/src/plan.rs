@@ -9,7 +9,7 @@ use varcoef_syntax::{CommandLine, Diagnostic, Piece, message};
 
 use crate::experiment::{Design, Entry, check_reps, levels_of, main_keys};
 use crate::observed::Purpose;
-use crate::{DataUsed, Error, Experiment, Method, Result, Sample, Selection, Status};
+use crate::{DataUsed, Error, Experiment, Result, Sample, Selection, Status};
 
 /// About 4 GB of outcomes, which a run keeps in memory.
 const MOST_STORED_REPLICATIONS: usize = 30_000_000;
@@ -106,7 +106,7 @@ impl Experiment {
             datasets: HashMap::new(),
             data: None,
         };
-        plan.batches.iter().try_for_each(|batch| plan.check_samples(batch))?;
+        plan.check_samples()?;
         plan.read_data(options).map(|()| plan)
     }
 
@@ -193,32 +193,36 @@ impl<'a> Plan<'a> {
         Stream::new(self.seed, parameters, replication).with_fixed_seed(self.fixed_seed)
     }
 
-    /// Refuses the mistakes that only a sample shows.
-    fn check_samples(&self, batch: &Batch) -> Result<()> {
+    /// Refuses the mistakes that only a sample shows. It runs no script.
+    fn check_samples(&self) -> Result<()> {
         let experiment = self.experiment;
-        let design = &experiment.designs[batch.design];
-        let Some(generator) = &design.generator else { return Ok(()) };
-        let draw = |replication| generator.generate(self.stream(batch.design, replication)).ok();
-        let Some(first) = draw(0) else { return Ok(()) };
-        let is_constant = |sample: &Sample| sample.y.len() > 1 && sample.y.iter().all(|&y| y == sample.y[0]);
-        if is_constant(&first) && (1..SAMPLES_TO_VARY_IN).filter_map(draw).all(|sample| is_constant(&sample))
-        {
-            let (response, Design { process, parameters, .. }) = (generator.names()[0][0], design);
-            let message = format!(
-                "the response `{response}` is constant in the samples of {process} with {parameters}; does its equation \
-                 lack an error term?"
-            );
-            return Err(Diagnostic::new(message).into());
-        }
-        if experiment.scripts.is_empty() {
-            return Ok(());
-        }
+        let mut scripted: HashMap<usize, Vec<_>> = HashMap::new();
         for term in self.entries.iter().flat_map(|entry| entry.terms()) {
             let cell = &experiment.cells[term.cell];
-            if cell.design == batch.design
-                && let Some(script) = experiment.script_of(cell)
+            scripted.entry(cell.design).or_default().extend(cell.script.iter().map(|script| (script, term)));
+        }
+        for batch in &self.batches {
+            let Design { process, parameters, sampler: Some(sampler), .. } =
+                &experiment.designs[batch.design]
+            else {
+                continue;
+            };
+            let draw = |replication| sampler.specimen(self.stream(batch.design, replication));
+            let Some(first) = draw(0) else { continue };
+            let is_constant =
+                |sample: &Sample| sample.y.len() > 1 && sample.y.iter().all(|&y| y == sample.y[0]);
+            if is_constant(&first)
+                && (1..SAMPLES_TO_VARY_IN).filter_map(draw).all(|sample| is_constant(&sample))
             {
-                script.check_truth(script.outcomes()[term.outcome], &first, &cell.tuning)?;
+                let response = sampler.generator.names()[0].concat();
+                let message = format!(
+                    "the response `{response}` is constant in the samples of {process} with {parameters}; does its equation \
+                     lack an error term?"
+                );
+                return Err(Diagnostic::new(message).into());
+            }
+            for (script, term) in scripted.remove(&batch.design).unwrap_or_default() {
+                term.reads().try_for_each(|(outcome, _)| script.check_truth(outcome, &first))?;
             }
         }
         Ok(())

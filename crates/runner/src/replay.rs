@@ -4,8 +4,8 @@ use varcoef_syntax::{Diagnostic, Piece, Settings, Value, message};
 
 use crate::experiment::Cell;
 use crate::plan::Batch;
+use crate::script::draw;
 use crate::selection::describe;
-use crate::simulate::simulated;
 use crate::{Error, Failure, Outcomes, Plan, Result, Simulated};
 
 /// One replication, rerun.
@@ -36,11 +36,7 @@ impl Plan<'_> {
 
     fn first_failure(&self, batch: &Batch) -> Result<usize> {
         for replication in 0..self.reps {
-            if self
-                .replicate(batch.design, &batch.cells, replication)?
-                .iter()
-                .any(|answer| answer.outcomes.is_err())
-            {
+            if self.replicate(&[(&batch.cells, replication)])?.iter().any(|answer| answer.outcomes.is_err()) {
                 return Ok(replication);
             }
         }
@@ -59,10 +55,12 @@ impl Plan<'_> {
             )));
         };
         let design = &self.experiment.designs[batch.design];
-        let generator =
-            design.generator.as_ref().ok_or_else(|| Diagnostic::new("observed data have no replications"))?;
+        let sampler =
+            design.sampler.as_ref().ok_or_else(|| Diagnostic::new("observed data have no replications"))?;
         let replication = replication.map_or_else(|| self.first_failure(batch), Ok)?;
-        let answers = self.replicate(batch.design, &batch.cells, replication)?;
+        // One cell at a time, so that each has what it printed.
+        let answers = batch.cells.chunks(1).map(|cell| self.replicate(&[(cell, replication)]));
+        let answers = answers.collect::<varcoef_syntax::Result<Vec<_>>>()?.concat();
         let (outcomes, printed): (Vec<_>, _) =
             answers.into_iter().map(|answer| (answer.outcomes, answer.printed)).unzip();
         let cells = batch.cells.iter().map(|&cell| &self.experiment.cells[cell]);
@@ -76,7 +74,10 @@ impl Plan<'_> {
             method_seed: stream.method_seed(),
             cells: cells.zip(outcomes).map(described).collect(),
             printed,
-            sample: simulated(generator, stream),
+            sample: draw(&[(sampler, stream)])?
+                .remove(0)
+                .outcomes
+                .map(|drawn| Simulated::new(sampler, &drawn)),
         })
     }
 }

@@ -17,7 +17,7 @@ pub(crate) fn differing_entries(run: &Run, stored: &Results, threshold: f64) -> 
         let new = run.row(entry);
         let name = describe(run.plan.experiment.keys().iter().zip(&entry.key));
         // Estimates and failures share the entry's allowance.
-        let p = p_value(entry.summary, &run.values(entry.cell, entry.outcome), &new, old);
+        let p = p_value(entry.summary, &run.values(entry.cell, &entry.outcome), &new, old);
         if p < threshold / 2.0 {
             let (found, expected) = (shown(new.estimate), shown(old.estimate));
             differences
@@ -93,10 +93,7 @@ pub(crate) fn summed_rates<'a>(plan: &Plan<'a>) -> IndexMap<String, Vec<&'a Entr
     let mut groups: IndexMap<String, Vec<&Entry>> = IndexMap::new();
     for &entry in plan.entries.iter().filter(|entry| matches!(entry.summary, Summary::RejectionRate(..))) {
         let method = &plan.experiment.cells[entry.cell].method;
-        groups
-            .entry(format!("{} ({})", method.name(), method.outcomes()[entry.outcome]))
-            .or_default()
-            .push(entry);
+        groups.entry(format!("{} ({})", method.name(), entry.outcome.name)).or_default().push(entry);
     }
     groups
 }
@@ -124,7 +121,7 @@ impl Rate {
         let Summary::RejectionRate(level, rejection) = entry.summary else { return None };
         let experiment = run.plan.experiment;
         let old = stored.row(&entry.key)?;
-        let p_values = run.records(entry.cell).map(|record| record.value(entry.outcome));
+        let p_values = run.records(entry.cell).map(|record| record.value(&entry.outcome));
         let rate = Self {
             stream: experiment.designs[experiment.cells[entry.cell].design].stream_parameters.to_string(),
             rejections: p_values.map(|p| Some(rejection.rate(&[p?], level) > 0.0)).collect(),

@@ -1,8 +1,10 @@
 //! A part of a grid, written `n=70,t=35`.
 
 use std::fmt;
+use std::hash::Hash;
 use std::str::FromStr;
 
+use indexmap::IndexSet;
 use varcoef_syntax::{Diagnostic, Place, Result, Source, Value};
 
 /// A part of a grid: `n=70,t=35`. A key that is repeated may have any of its values: `n=50,n=70`.
@@ -18,6 +20,12 @@ impl Selection {
         Self { place: in_argument(&describe(terms.iter().map(|(name, value)| (name, value)))), terms }
     }
 
+    /// The part of it in which the key `name` has this `value`.
+    pub(crate) fn and(mut self, name: &str, value: Value) -> Self {
+        self.terms.push((name.to_owned(), value));
+        self
+    }
+
     pub(crate) fn parse(text: &str, place: Place) -> Result<Self> {
         let term = |term: &str| match term.split_once('=') {
             Some((key, value)) => Ok((key.trim().to_owned(), Value::parse(value.trim()))),
@@ -30,7 +38,7 @@ impl Selection {
     pub fn matches(&self, names: &[String], key: &[Value]) -> bool {
         names.iter().zip(key).all(|(name, value)| {
             let mut wanted = self.terms.iter().filter(|term| term.0 == *name).peekable();
-            wanted.peek().is_none() || wanted.any(|term| term.1 == as_typed(value))
+            wanted.peek().is_none() || wanted.any(|term| term.1.means(&as_typed(value)))
         })
     }
 
@@ -40,7 +48,7 @@ impl Selection {
         for (name, value) in &self.terms {
             let unknown = || self.place.unknown("grid key", name, names.iter().map(String::as_str));
             let column = names.iter().position(|other| other == name).ok_or_else(unknown)?;
-            if keys.iter().all(|key| as_typed(&key[column]) != *value) {
+            if keys.iter().all(|key| !value.means(&as_typed(&key[column]))) {
                 let values = distinct(keys.iter().map(|key| key[column].to_string())).join(", ");
                 return Err(self
                     .place
@@ -49,7 +57,7 @@ impl Selection {
             columns.push(column);
         }
         for ((name, value), column) in self.terms.iter().zip(columns) {
-            if !keys.iter().any(|key| as_typed(&key[column]) == *value && self.matches(names, key)) {
+            if !keys.iter().any(|key| value.means(&as_typed(&key[column])) && self.matches(names, key)) {
                 return Err(self
                     .place
                     .error(format!("no entry has {name}={value} together with the other values")));
@@ -101,12 +109,6 @@ pub(crate) fn spelt<'a>(key: impl IntoIterator<Item = &'a Value>) -> Vec<String>
 }
 
 /// The different items, in the order of their first appearance.
-pub(crate) fn distinct<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<T> {
-    let mut seen = Vec::new();
-    for item in items {
-        if !seen.contains(&item) {
-            seen.push(item);
-        }
-    }
-    seen
+pub(crate) fn distinct<T: Hash + Eq>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+    items.into_iter().collect::<IndexSet<T>>().into_iter().collect()
 }

@@ -1,15 +1,15 @@
 //! Samples of a process, as a table that `fit` and `test` read.
 
-use std::ops::Range;
 use std::path::PathBuf;
 
 use varcoef_analysis::{Model, Role};
 use varcoef_data::Column;
-use varcoef_dgp::{Family, Generator, Sample, Stream};
-use varcoef_syntax::{Diagnostic, Parameter, Settings};
+use varcoef_dgp::Stream;
+use varcoef_syntax::{Diagnostic, Parameter, Settings, Source};
 
-use crate::catalog::PROCESSES;
-use crate::experiment::{check_reps, read_process};
+use crate::catalog::{Files, PROCESSES};
+use crate::experiment::{Description, check_reps, read_process};
+use crate::script::{Drawn, Sampler, draw};
 use crate::{Catalog, Failure, Result};
 
 /// A few GB, since the table is held in memory and then as text.
@@ -60,130 +60,110 @@ impl Catalog {
         options: &SimulateOptions,
     ) -> Result<Simulated> {
         let files = self.files_here();
-        let source = match Self::is_path(process) {
-            true => files.read(process.as_ref()),
-            false => files.in_catalog(PROCESSES, "process", process),
-        };
-        let source = source.map_err(|mistake| mistake.about("process"))?;
-        let process = read_process(&source, &files)?;
+        let (process, script) = read_process(&process_file(process, &files)?, &files)?;
         let mut parameters = Settings::defaults(process.parameters());
         for (name, value) in changes.iter() {
             let unknown =
                 || Diagnostic::unknown("parameter", name, process.parameters().iter().map(Parameter::name));
-            parameters.get(name).ok_or_else(unknown)?;
-            parameters.set(name, value.clone());
+            let parameter = process.parameters().iter().find(|own| own.name() == name).ok_or_else(unknown)?;
+            parameters.set(name, parameter.spelling(value));
         }
         let fixed: Vec<&str> = options.fixed.iter().map(String::as_str).collect();
         let same_draws: Vec<&str> = options.same_draws.iter().map(String::as_str).collect();
-        let generator = process.bind_with_fixed(&parameters, &fixed)?;
+        let sampler =
+            Sampler::new(process.bind_with_fixed(&parameters, &fixed)?, script.as_ref(), &parameters);
         let of_stream = process.stream_parameters(&parameters, &same_draws)?;
-        let draw = |replication| simulated(&generator, Stream::new(seed, &of_stream, replication));
-        let sample = match options.reps.map(check_reps).transpose()? {
-            Some(reps) => stacked(options.first..options.first.saturating_add(reps), draw)?,
-            None => draw(options.first).map_err(|failure| Diagnostic::new(failure.to_string()))?,
-        };
-        Ok(Simulated { inputs: files.inputs(), ..sample })
+        let (reps, mut all) = (check_reps(options.reps.unwrap_or(1))?, Simulated::default());
+        for replication in options.first..options.first.saturating_add(reps) {
+            let drawn = draw(&[(&sampler, Stream::new(seed, &of_stream, replication))])?.remove(0);
+            match drawn.outcomes.map(|drawn| Simulated::new(&sampler, &drawn)) {
+                Err(failure) if options.reps.is_none() => {
+                    return Err(Diagnostic::new(format!("{failure}\n{}", drawn.printed).trim_end()).into());
+                }
+                Err(failure) => all.failures.push((replication, failure)),
+                Ok(sample) if options.reps.is_none() => all = sample,
+                Ok(sample) => all.append(replication, sample, reps)?,
+            }
+        }
+        if let Some((_, failure)) = all.failures.first().filter(|_| all.columns.is_empty()) {
+            return Err(Diagnostic::new(format!("no replication has a sample: {failure}")).into());
+        }
+        let helpers = script.iter().flat_map(|script| script.code.helper_paths());
+        Ok(Simulated { inputs: files.inputs().into_iter().chain(helpers).collect(), ..all })
+    }
+
+    /// The parameters, equations and sample of a process, by name or by a path that ends in `.toml`.
+    pub fn describe_process(&self, process: &str) -> Result<Description> {
+        let files = self.files_here();
+        let sections = read_process(&process_file(process, &files)?, &files)?.0.description().into_iter();
+        Ok(sections
+            .filter(|own| !own.1.is_empty())
+            .map(|(heading, lines)| (heading.to_owned(), lines))
+            .collect())
     }
 }
 
-/// The samples that exist, one below the other.
-fn stacked(
-    replications: Range<usize>,
-    draw: impl Fn(usize) -> std::result::Result<Simulated, Failure>,
-) -> Result<Simulated> {
-    let mut all = Simulated::default();
-    for replication in replications.clone() {
-        let Simulated { mut columns, model, .. } = match draw(replication) {
-            Ok(sample) => sample,
-            Err(failure) => {
-                all.failures.push((replication, failure));
-                continue;
-            }
+fn process_file(name: &str, files: &Files) -> varcoef_syntax::Result<Source> {
+    let source = match Catalog::is_path(name) {
+        true => files.read(name.as_ref()),
+        false => files.in_catalog(PROCESSES, "process", name),
+    };
+    source.map_err(|mistake| mistake.about("process"))
+}
+
+impl Simulated {
+    pub(crate) fn new(sampler: &Sampler, drawn: &Drawn) -> Self {
+        use Role::*;
+        let indexed = match sampler.generator.index_names()[..] {
+            [] => Model::default(),
+            [time] => Model::default().with(Time, [time]),
+            [unit, time] => Model::default().with(Unit, [unit]).with(Time, [time]),
+            ref all => Model::default().with(Effect, all.iter().copied()),
         };
+        let roles = [Response, Regressor, Moderator, Proxy, Common, Control, Weight, Cluster];
+        let column = |(name, values): &(String, Vec<f64>)| {
+            (
+                name.clone(),
+                Column::Numbers(values.iter().map(|&value| (!value.is_nan()).then_some(value)).collect()),
+            )
+        };
+        let named = roles.into_iter().zip(sampler.generator.names());
+        Self {
+            columns: sampler.columns(drawn).iter().map(column).collect(),
+            model: named.fold(indexed, |model, (role, names)| model.with(role, names)),
+            ..Self::default()
+        }
+    }
+
+    /// Puts one of `reps` samples below the others.
+    fn append(
+        &mut self,
+        replication: usize,
+        Self { mut columns, model, .. }: Self,
+        reps: usize,
+    ) -> Result<()> {
         let rows = if let Column::Numbers(values) = &columns[0].1 { values.len() } else { 0 };
         let is_taken = columns.iter().any(|(name, _)| name == "replication");
         let name = if is_taken { "replication.index" } else { "replication" };
         columns.insert(0, (name.to_owned(), Column::Numbers(vec![Some(replication as f64); rows])));
-        if (rows * columns.len()).saturating_mul(replications.len()) > MOST_VALUES {
+        if (rows * columns.len()).saturating_mul(reps) > MOST_VALUES {
             let message =
                 format!("these samples would hold more than {MOST_VALUES} numbers; write them in parts");
             return Err(Diagnostic::new(message).into());
+        } else if self.columns.is_empty() {
+            (self.columns, self.model) = (columns, model);
+            return Ok(());
+        } else if !self.columns.iter().map(|own| &own.0).eq(columns.iter().map(|own| &own.0)) {
+            return Err(Diagnostic::new(format!(
+                "replication {replication} has other columns than the first"
+            ))
+            .into());
         }
-        if all.columns.is_empty() {
-            all.columns = columns;
-            all.model = model;
-            continue;
-        }
-        for ((_, whole), (_, part)) in all.columns.iter_mut().zip(columns) {
+        for ((_, whole), (_, part)) in self.columns.iter_mut().zip(columns) {
             if let (Column::Numbers(whole), Column::Numbers(part)) = (whole, part) {
                 whole.extend(part);
             }
         }
+        Ok(())
     }
-    match all.failures.first() {
-        Some((_, failure)) if all.columns.is_empty() => {
-            Err(Diagnostic::new(format!("no replication has a sample: {failure}")).into())
-        }
-        _ => Ok(all),
-    }
-}
-
-pub(crate) fn simulated(generator: &Generator, stream: Stream) -> std::result::Result<Simulated, Failure> {
-    use Role::*;
-    let sample = generator.generate(stream)?;
-    let indexed = match sample.shape().family {
-        Family::Series => Model::default().with(Time, ["time"]),
-        Family::Panel => Model::default().with(Unit, ["unit"]).with(Time, ["time"]),
-        _ => Model::default().with(Effect, ["unit", "partner", "time"]),
-    };
-    let roles = [Response, Regressor, Moderator, Proxy, Common, Control, Weight, Cluster];
-    Ok(Simulated {
-        columns: columns(generator, &sample)
-            .into_iter()
-            .map(|(name, values)| (name.to_owned(), Column::Numbers(values.into_iter().map(Some).collect())))
-            .collect(),
-        model: roles
-            .into_iter()
-            .zip(generator.names())
-            .fold(indexed, |model, (role, names)| model.with(role, names)),
-        ..Simulated::default()
-    })
-}
-
-/// The indices, from 1 and with `time` last, and then each variable of a `sample` of the `generator` once.
-pub(crate) fn columns<'a>(generator: &'a Generator, sample: &Sample) -> Vec<(&'a str, Vec<f64>)> {
-    let partners = sample.shape().partners;
-    let from_one = |labels: &[usize], of: &dyn Fn(usize) -> usize| {
-        labels.iter().map(|&label| of(label) as f64 + 1.0).collect::<Vec<f64>>()
-    };
-    let mut columns = vec![
-        ("unit", from_one(&sample.unit, &|pair| pair / partners)),
-        ("partner", from_one(&sample.unit, &|pair| pair % partners)),
-        ("time", from_one(&sample.period, &|period| period)),
-    ];
-    let unused: &[&str] = match sample.shape().family {
-        Family::Series => &["unit", "partner"],
-        Family::Panel => &["partner"],
-        _ => &[],
-    };
-    columns.retain(|(name, _)| !unused.contains(name));
-    let factors =
-        sample.factors.iter().map(|factor| sample.period.iter().map(|&period| factor[period]).collect());
-    let values = [&sample.y]
-        .into_iter()
-        .chain(&sample.x)
-        .chain(&sample.z)
-        .chain(&sample.proxies)
-        .cloned()
-        .chain(factors)
-        .chain(sample.controls.iter().cloned())
-        .chain(sample.shape().weighted.then(|| sample.weights.clone()))
-        .chain(sample.clusters.iter().map(|labels| from_one(labels, &|label| label)))
-        .chain(sample.extra.iter().cloned());
-    for (name, values) in generator.names().into_iter().flatten().chain(generator.extra_names()).zip(values) {
-        if columns.iter().all(|(other, _)| *other != name) {
-            columns.push((name, values));
-        }
-    }
-    columns
 }

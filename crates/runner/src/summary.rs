@@ -1,5 +1,7 @@
 //! From one outcome's replications to an estimate, its Monte Carlo error, and its distance from a
 //! published value.
+//!
+//! The errors of the last five summaries of [`Summary::NAMED`] are those of Morris, White and Crowther (2019, Table 6).
 
 use varcoef_analysis::Rejection;
 use varcoef_models::{quantile, size_adjusted_power};
@@ -25,10 +27,22 @@ pub(crate) enum Summary {
     Variance,
     /// The quantile of this probability.
     Quantile(f64),
-    /// The mean of the standard errors, which are the outcome of this number, over the standard deviation.
-    SeOverSd(usize),
+    /// The mean of the standard errors over the standard deviation.
+    SeOverSd,
+    /// The standard deviation, with the error that it has for normal values.
+    EmpiricalSe,
+    /// The mean of zeros and ones.
+    Share,
+    /// By how many per cent the root mean square of the standard errors exceeds the standard deviation.
+    RelativeError,
+    /// The share of the intervals that hold the mean estimate.
+    BiasEliminatedCoverage,
+    /// By how many per cent another cell's variance exceeds this one's.
+    RelativePrecision,
     /// One summary less another, on the same replications.
     Difference,
+    /// One over another.
+    Ratio,
     /// The one value that observed data give.
     Value,
 }
@@ -44,6 +58,40 @@ pub(crate) struct PublishedValue {
 }
 
 impl Summary {
+    /// Those that need no setting but their name.
+    pub const NAMED: [(&str, Self); 11] = [
+        ("median", Self::Median),
+        ("mean", Self::Mean),
+        ("root-mean-square", Self::RootMeanSquare),
+        ("sd", Self::Sd),
+        ("variance", Self::Variance),
+        ("se-over-sd", Self::SeOverSd),
+        ("empirical-se", Self::EmpiricalSe),
+        ("share", Self::Share),
+        ("relative-error", Self::RelativeError),
+        ("bias-eliminated-coverage", Self::BiasEliminatedCoverage),
+        ("relative-precision", Self::RelativePrecision),
+    ];
+
+    pub fn named(name: &str) -> Option<Self> {
+        Self::NAMED.iter().find(|own| own.0 == name).map(|own| own.1)
+    }
+
+    /// The outcomes that it reads beside the one that it summarises.
+    pub fn partners(self) -> &'static [&'static str] {
+        match self {
+            Self::SeOverSd | Self::RelativeError => &["se"],
+            Self::BiasEliminatedCoverage => &["lower", "upper"],
+            _ => &[],
+        }
+    }
+
+    /// Whether it is of the `estimate` unless another outcome is named.
+    pub fn is_of_estimate(self) -> bool {
+        !self.partners().is_empty()
+            || matches!(self, Self::Sd | Self::Variance | Self::EmpiricalSe | Self::RelativePrecision)
+    }
+
     pub fn is_rate(self) -> bool {
         matches!(self, Self::RejectionRate(..) | Self::SizeAdjustedPower(_))
     }
@@ -52,43 +100,43 @@ impl Summary {
         matches!(self, Self::Median | Self::Mean | Self::RootMeanSquare)
     }
 
+    /// What such summaries are called in a sentence and at the head of a line. `@` stands for the outcome.
+    fn names(self) -> [&'static str; 2] {
+        match self {
+            Self::RejectionRate(..) => ["rejection rates", "rejection rate"],
+            Self::SizeAdjustedPower(_) => ["size-adjusted powers", "size-adjusted power"],
+            Self::RootMeanSquare => ["root mean squares of @", "root mean square @"],
+            Self::Value => ["values of @", "@"],
+            Self::Median => ["medians of @", "median @"],
+            Self::Mean | Self::Share => ["means of @", "@"],
+            Self::Sd | Self::EmpiricalSe => ["standard deviations of @", "SD of @"],
+            Self::Variance => ["variances of @", "variance of @"],
+            Self::Quantile(_) => ["quantiles of @", "quantile of @"],
+            Self::SeOverSd => ["ratios of the mean standard error to the standard deviation", "SE / SD"],
+            Self::RelativeError => ["errors of the standard errors, in per cent", "error of SE (%)"],
+            Self::BiasEliminatedCoverage => ["bias-eliminated coverages", "bias-eliminated coverage"],
+            Self::RelativePrecision => ["gains in the precision of @, in per cent", "precision gain (%)"],
+            Self::Difference => ["paired differences", "difference"],
+            Self::Ratio => ["ratios", "ratio"],
+        }
+    }
+
     /// What such summaries are called, with the `outcome` unless the table names it.
     pub fn describe(self, outcome: Option<&str>) -> String {
-        let of = outcome.map(|outcome| format!(" of {outcome}")).unwrap_or_default();
-        match self {
-            Self::RejectionRate(..) => "rejection rates".to_owned(),
-            Self::SizeAdjustedPower(_) => "size-adjusted powers".to_owned(),
-            Self::RootMeanSquare => format!("root mean squares{of}"),
-            Self::Value => format!("values{of}"),
-            Self::Median => format!("medians{of}"),
-            Self::Mean => format!("means{of}"),
-            Self::Sd => format!("standard deviations{of}"),
-            Self::Variance => format!("variances{of}"),
-            Self::Quantile(_) => format!("quantiles{of}"),
-            Self::SeOverSd(_) => "ratios of the mean standard error to the standard deviation".to_owned(),
-            Self::Difference => "paired differences".to_owned(),
-        }
+        self.names()[0].replace(" of @", &outcome.map(|outcome| format!(" of {outcome}")).unwrap_or_default())
     }
 
     /// What a line of such summaries is called.
     pub fn label(self, outcome: &str) -> String {
-        match (self, outcome) {
-            (Self::RejectionRate(..), _) => "rejection rate".to_owned(),
-            (Self::SizeAdjustedPower(_), _) => "size-adjusted power".to_owned(),
-            (Self::Value, _) if outcome.starts_with("p_") => "p-value".to_owned(),
-            (Self::Mean | Self::Value, _) | (Self::RootMeanSquare, "rmse") => outcome.to_owned(),
-            (Self::RootMeanSquare, _) => format!("root mean square {outcome}"),
-            (Self::Median, _) => format!("median {outcome}"),
-            (Self::Quantile(_), _) => format!("quantile of {outcome}"),
-            (Self::Sd, _) => format!("SD of {outcome}"),
-            (Self::Variance, _) => format!("variance of {outcome}"),
-            (Self::SeOverSd(_), _) => "SE / SD".to_owned(),
-            (Self::Difference, _) => "difference".to_owned(),
+        match self {
+            Self::Value if outcome.starts_with("p_") => "p-value".to_owned(),
+            Self::RootMeanSquare if outcome == "rmse" => outcome.to_owned(),
+            _ => self.names()[1].replace('@', outcome),
         }
     }
 
     /// The estimate and, given two values or more, its standard error. `sorted` is not empty, nor is
-    /// `under_null` for a size-adjusted power. A summary of paired replications is NaN here: see [`Linearised`].
+    /// `under_null` for a size-adjusted power. A summary of paired replications is NaN here: see [`Summary::paired`].
     pub fn estimate(self, sorted: &[f64], under_null: &[f64]) -> (f64, Option<f64>) {
         let count = sorted.len() as f64;
         let (estimate, error) = match self {
@@ -101,7 +149,7 @@ impl Summary {
                 let spread = (probability * (1.0 - probability)).sqrt();
                 (quantile(sorted, probability), quantile_slope(sorted, probability) * spread / count.sqrt())
             }
-            Self::Variance => {
+            Self::Variance | Self::RelativePrecision => {
                 let mean = sorted.iter().sum::<f64>() / count;
                 let sum_of = |power| sorted.iter().map(|value| (value - mean).powi(power)).sum::<f64>();
                 let variance = sum_of(2) / (count - 1.0);
@@ -110,7 +158,10 @@ impl Summary {
                 (variance, (excess.max(0.0) / count).sqrt())
             }
             Self::Sd => root(Self::Variance.estimate(sorted, &[])),
-            Self::SeOverSd(_) | Self::Difference => (f64::NAN, f64::NAN),
+            Self::EmpiricalSe => {
+                let (spread, _) = Self::Sd.estimate(sorted, &[]);
+                (spread, spread / (2.0 * (count - 1.0)).sqrt())
+            }
             Self::SizeAdjustedPower(level) => {
                 let at = |level| size_adjusted_power(under_null, sorted, level);
                 let power = at(level);
@@ -123,13 +174,43 @@ impl Summary {
             Self::RootMeanSquare => {
                 root(Self::Mean.estimate(&sorted.iter().map(|value| value * value).collect::<Vec<_>>(), &[]))
             }
-            Self::Mean | Self::Value => {
+            Self::Mean | Self::Share | Self::Value => {
                 let mean = sorted.iter().sum::<f64>() / count;
                 let squares: f64 = sorted.iter().map(|value| (value - mean).powi(2)).sum();
-                (mean, (squares / (count - 1.0) / count).sqrt())
+                (mean, (squares / (count - f64::from(self != Self::Share)) / count).sqrt())
             }
+            _ => (f64::NAN, f64::NAN),
         };
         (estimate, (sorted.len() > 1).then_some(error))
+    }
+
+    /// The estimate and its error from one or two `terms`, each with its summary and its columns. All the columns are of
+    /// the same replications, and are not empty.
+    pub fn paired(self, terms: &[(Self, Vec<Vec<f64>>)]) -> (f64, Option<f64>) {
+        let linearised = |term: usize| Linearised::new(terms[term].0, &terms[term].1);
+        let (columns, own) = (&terms[0].1, linearised(0));
+        let count = columns[0].len() as f64;
+        let (estimate, error) = match self {
+            Self::Difference => return own.less(&linearised(1)).with_error(),
+            Self::Ratio => return own.over(&linearised(1)).with_error(),
+            Self::BiasEliminatedCoverage => return Self::Share.estimate(&own.influences, &[]),
+            Self::RelativeError => {
+                let (model, error) = Self::RootMeanSquare.estimate(&columns[1], &[]);
+                let relative = (error.unwrap_or(f64::NAN) / model).powi(2) + 0.5 / (count - 1.0);
+                (own.estimate, (100.0 + own.estimate) * relative.sqrt())
+            }
+            Self::RelativePrecision => {
+                let other = linearised(1).estimate;
+                let differences = Vec::from_iter(columns[0].iter().zip(&terms[1].1[0]).map(|(a, b)| a - b));
+                let covariance =
+                    (own.estimate + other - Self::Variance.estimate(&sorted(&differences), &[]).0) / 2.0;
+                let unshared = (1.0 - covariance * covariance / (own.estimate * other)).max(0.0);
+                let ratio = other / own.estimate;
+                (100.0 * (ratio - 1.0), 200.0 * ratio * (unshared / (count - 1.0)).sqrt())
+            }
+            _ => return own.with_error(),
+        };
+        (estimate, Some(error))
     }
 
     /// The standard error of a `row` of `count` values, for deciding whether it needs more. A rate that is 0 or 1
@@ -150,6 +231,7 @@ impl Summary {
         let is_share = self == Self::Mean
             && (0.0..=1.0).contains(&value)
             && error.is_some_and(|error| (error * error - binomial).abs() <= 1e-3 * binomial);
+        let is_share = is_share || matches!(self, Self::Share | Self::BiasEliminatedCoverage);
         let z = match self {
             // Twice the arcsine of a rate's root has variance 1 / R, near 0 and 1 as well.
             _ if is_share || matches!(self, Self::RejectionRate(..)) => {
@@ -182,8 +264,8 @@ fn quantile_slope(sorted: &[f64], probability: f64) -> f64 {
 ///
 /// To first order a summary's error is the mean of the influences. Those of a difference are the differences of the
 /// influences, so whatever two summaries of the same replications share cancels.
-pub(crate) struct Linearised {
-    pub estimate: f64,
+struct Linearised {
+    estimate: f64,
     influences: Vec<f64>,
 }
 
@@ -194,28 +276,39 @@ fn sorted(values: &[f64]) -> Vec<f64> {
 }
 
 impl Linearised {
-    /// `values` is not empty. `partners` has the same replications' p-values under the null for a size-adjusted power,
-    /// and their standard errors for the ratio of those to the standard deviation.
-    pub fn new(summary: Summary, values: &[f64], partners: &[f64]) -> Self {
-        let in_order = sorted(values);
-        let under_null = sorted(partners);
+    /// After the values, `columns` has the summary's partners, or for a size-adjusted power the p-values under the null.
+    fn new(summary: Summary, columns: &[Vec<f64>]) -> Self {
+        let (values, partners) = (&columns[0], columns.get(1).map_or(&[][..], Vec::as_slice));
+        let [in_order, under_null] = [values, partners].map(sorted);
         let (estimate, _) = summary.estimate(&in_order, &under_null);
         let mean = values.iter().sum::<f64>() / values.len() as f64;
         let each = |influence: &dyn Fn(f64) -> f64| values.iter().map(|&value| influence(value)).collect();
         let of_root = |square: f64| if estimate > 0.0 { square / (2.0 * estimate) } else { 0.0 };
         let influences = match summary {
-            Summary::Mean | Summary::Value | Summary::Difference => values.to_vec(),
+            Summary::Mean | Summary::Share | Summary::Value | Summary::Difference | Summary::Ratio => {
+                values.to_vec()
+            }
             Summary::RejectionRate(level, rejection) => each(&|p| rejection.rate(&[p], level)),
             Summary::RootMeanSquare => each(&|value| of_root(value * value)),
-            Summary::Variance => each(&|value| (value - mean).powi(2)),
-            Summary::Sd => each(&|value| of_root((value - mean).powi(2))),
-            Summary::Median => return Self::new(Summary::Quantile(0.5), values, &[]),
+            Summary::Variance | Summary::RelativePrecision => each(&|value| (value - mean).powi(2)),
+            Summary::Sd | Summary::EmpiricalSe => each(&|value| of_root((value - mean).powi(2))),
+            Summary::Median => return Self::new(Summary::Quantile(0.5), columns),
             Summary::Quantile(probability) => {
                 let slope = quantile_slope(&in_order, probability);
                 each(&|value| slope * f64::from(value > estimate))
             }
-            Summary::SeOverSd(_) => {
-                return Self::new(Summary::Mean, partners, &[]).over(&Self::new(Summary::Sd, values, &[]));
+            Summary::SeOverSd => {
+                return Self::new(Summary::Mean, &columns[1..]).over(&Self::new(Summary::Sd, columns));
+            }
+            Summary::RelativeError => {
+                let ratio =
+                    Self::new(Summary::RootMeanSquare, &columns[1..]).over(&Self::new(Summary::Sd, columns));
+                let influences = ratio.influences.iter().map(|own| 100.0 * own).collect();
+                return Self { estimate: 100.0 * (ratio.estimate - 1.0), influences };
+            }
+            Summary::BiasEliminatedCoverage => {
+                let holds = |(&lower, &upper): (&f64, &f64)| f64::from((lower..=upper).contains(&mean));
+                return Self::new(Summary::Share, &[partners.iter().zip(&columns[2]).map(holds).collect()]);
             }
             Summary::SizeAdjustedPower(level) => {
                 // A rejection under the null tightens the critical value, which costs power at this slope.
@@ -230,7 +323,7 @@ impl Linearised {
         Self { estimate, influences }
     }
 
-    pub fn less(&self, other: &Self) -> Self {
+    fn less(&self, other: &Self) -> Self {
         let influences = self.influences.iter().zip(&other.influences).map(|(own, other)| own - other);
         Self { estimate: self.estimate - other.estimate, influences: influences.collect() }
     }
@@ -244,9 +337,9 @@ impl Linearised {
         }
     }
 
-    /// The standard error, given two replications or more.
-    pub fn error(&self) -> Option<f64> {
-        Summary::Mean.estimate(&self.influences, &[]).1
+    /// The estimate and, given two replications or more, its standard error.
+    fn with_error(&self) -> (f64, Option<f64>) {
+        (self.estimate, Summary::Mean.estimate(&self.influences, &[]).1)
     }
 }
 

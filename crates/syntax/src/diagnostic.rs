@@ -1,5 +1,6 @@
 //! A mistake in the input, with its place in a named text and the nearest valid name.
 
+use std::collections::HashSet;
 use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
@@ -35,10 +36,8 @@ impl Diagnostic {
 
     /// The mistake that `name` is no `noun` among `valid`.
     pub fn unknown<'a>(noun: &str, name: &str, valid: impl IntoIterator<Item = &'a str>) -> Self {
-        Self::saying(
-            Message::from(format!("unknown {noun} `{name}`{}", hint(name, valid)))
-                .coded(ErrorCode::UnknownName),
-        )
+        let hint = hint(noun, name, valid);
+        Self::saying(Message::from(format!("unknown {noun} `{name}`{hint}")).coded(ErrorCode::UnknownName))
     }
 
     /// What is wrong, without the place.
@@ -114,20 +113,17 @@ pub fn suggestion<'a>(name: &str, valid: impl IntoIterator<Item = &'a str>) -> O
 }
 
 /// A suggestion, or else the valid names.
-pub(crate) fn hint<'a>(name: &str, valid: impl IntoIterator<Item = &'a str>) -> String {
-    let mut names: Vec<&str> = Vec::new();
-    for candidate in valid {
-        if !names.contains(&candidate) {
-            names.push(candidate);
-        }
+fn hint<'a>(noun: &str, name: &str, valid: impl IntoIterator<Item = &'a str>) -> String {
+    let mut seen = HashSet::new();
+    let names: Vec<&str> = valid.into_iter().filter(|candidate| seen.insert(*candidate)).collect();
+    let Some(nearest) = names.iter().min_by_key(|other| distance(name, other)) else { return String::new() };
+    // An unknown function is more often another language's than a slip, and one that is spelt like it does something else.
+    let is_function = noun == "function";
+    match suggestion(name, [*nearest]) {
+        Some(suggestion) if !is_function || 4 * distance(name, nearest) <= name.len() => suggestion,
+        _ if !is_function && names.len() > MOST_NAMES_LISTED => format!("; the nearest is `{nearest}`"),
+        _ => format!("; the valid ones are `{}`", names.join("`, `")),
     }
-    suggestion(name, names.iter().copied()).unwrap_or_else(|| {
-        match names.iter().min_by_key(|other| distance(name, other)) {
-            None => String::new(),
-            Some(nearest) if names.len() > MOST_NAMES_LISTED => format!("; the nearest is `{nearest}`"),
-            Some(_) => format!("; the valid ones are `{}`", names.join("`, `")),
-        }
-    })
 }
 
 fn distance(a: &str, b: &str) -> usize {
@@ -135,7 +131,7 @@ fn distance(a: &str, b: &str) -> usize {
 }
 
 /// The text of a file or of an argument, with the name that messages give it. Cheap to clone.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Source(Arc<(String, String)>);
 
 /// A stretch of a [`Source`].
@@ -204,7 +200,7 @@ fn reword(message: &str) -> String {
     let mut quoted = message.split('`').skip(1).step_by(2);
     for (prefix, noun) in [("unknown field", "key"), ("unknown variant", "value")] {
         if let Some(name) = message.starts_with(prefix).then(|| quoted.next()).flatten() {
-            return format!("unknown {noun} `{name}`{}", hint(name, quoted));
+            return format!("unknown {noun} `{name}`{}", hint(noun, name, quoted));
         }
     }
     message.replace("missing field", "missing key")

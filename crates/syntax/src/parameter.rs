@@ -64,6 +64,26 @@ impl Parameter {
         Self::choice(name, if default { ["yes", "no"] } else { ["no", "yes"] })
     }
 
+    /// As a file declares it: by its default, or by a list of choices with the default first.
+    pub fn declared(name: &str, declaration: &toml::Value) -> std::result::Result<Self, String> {
+        if let Some(choices) = declaration.as_array().filter(|choices| !choices.is_empty()) {
+            let choices: std::result::Result<Vec<Value>, _> = choices.iter().map(Value::try_from).collect();
+            return Ok(Self::choice(name, choices?));
+        }
+        let kind = match declaration {
+            toml::Value::Boolean(_) => Self::choice(name, ["true", "false"]),
+            toml::Value::String(_) => Self::text(name),
+            _ => Self::number(name),
+        };
+        Ok(kind.with_default(Value::try_from(declaration)?))
+    }
+
+    /// Its own word for a `value`, as `yes` is a switch's for `true`.
+    pub fn spelling(&self, value: &Value) -> Value {
+        let choice = self.choices.iter().find(|choice| choice.means(value));
+        choice.filter(|_| !self.choices.contains(value)).unwrap_or(value).clone()
+    }
+
     /// Sets the value when none is given.
     #[must_use]
     pub fn with_default(self, default: impl Into<Value>) -> Self {

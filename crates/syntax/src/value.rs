@@ -1,11 +1,12 @@
 //! What a setting can be.
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
 
 use serde::de::{self, Deserialize, Deserializer};
 use serde::{Serialize, Serializer};
 
-/// A finite number or a word.
+/// A finite number or a word. True and false are the words `true` and `false`.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Value {
@@ -35,6 +36,26 @@ impl Value {
             Self::Number(_) => None,
             Self::Word(word) => Some(word),
         }
+    }
+
+    /// The truth, if it is `true` or `false`.
+    pub fn as_truth(&self) -> Option<bool> {
+        self.as_word()?.parse().ok()
+    }
+
+    /// Whether the two are equal, or one is `yes` or `no` for the other's `true` or `false`.
+    pub fn means(&self, other: &Self) -> bool {
+        let words = [self.as_word(), other.as_word()].map(Option::unwrap_or_default);
+        self == other
+            || matches!(words, ["yes", "true"] | ["true", "yes"] | ["no", "false"] | ["false", "no"])
+    }
+}
+
+impl Eq for Value {}
+
+impl Hash for Value {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (self.as_number().map(|number| (number + 0.0).to_bits()), self.as_word()).hash(state);
     }
 }
 
@@ -87,7 +108,8 @@ impl TryFrom<&toml::Value> for Value {
             toml::Value::Integer(number) => Ok((*number as f64).into()),
             toml::Value::Float(number) if number.is_finite() => Ok((*number).into()),
             toml::Value::String(text) => Ok(text.as_str().into()),
-            other => Err(format!("expected a finite number or a string, found {other}")),
+            toml::Value::Boolean(truth) => Ok(Self::Word(truth.to_string())),
+            other => Err(format!("expected a finite number, a string, true or false, found {other}")),
         }
     }
 }

@@ -56,7 +56,8 @@ fn experiment(script: &str, interpreter: &str) -> Result<String> {
 fn seconds(folder: &Path, reps: usize) -> Result<[f64; 2]> {
     let (clock, _) = alone(folder, &format!("replicate idle.toml --reps {reps} --threads 1 --out out"))?;
     let results = folder.join("out/custom/idle");
-    ensure!(!std::fs::read_to_string(results.join("table.md"))?.contains("Failures"), "the script failed");
+    let failed = std::fs::read_to_string(results.join("manifest.json"))?.contains("\"idle: ");
+    ensure!(!failed, "the script failed");
     let cpu = Manifest::load(&results)?.core_seconds.context("the manifest has no core seconds")?;
     std::fs::remove_dir_all(results)?;
     Ok([clock, cpu])

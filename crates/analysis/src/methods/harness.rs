@@ -2,12 +2,13 @@
 //! users run.
 
 use std::any::Any;
+use std::borrow::Cow;
 use std::sync::Arc;
 
-use varcoef_models::{Levels, Rejection, Sample, Shape, Tested};
+use varcoef_models::{Family, FitRequest, Levels, Rejection, Sample, Shape, Tested};
 use varcoef_syntax::{Parameter, Settings};
 
-use super::scoring::{self, CurveBesideTruth, Target};
+use super::scoring::{self, CurveBesideTruth, CurveTarget, Target, confidence};
 use crate::contract::{
     AnyTuned, Context, Declared, Description, Estimator, Failure, Fields, Procedure, Refusal, Scores,
     Scoring, Structure, Test, fields, in_groups, read,
@@ -182,12 +183,7 @@ impl InExperiment {
         let of_target = [&added[..], &Target::parameters()].concat();
         let further_uses: Vec<Arc<dyn Method>> = vec![
             Arc::new(Self::new(entry, MethodKind::OneCoefficient, &of_target, &Target::OUTCOMES)),
-            Arc::new(Self::new(
-                entry,
-                MethodKind::Curve,
-                &scoring::curve_parameters(),
-                &scoring::CURVE_OUTCOMES,
-            )),
+            Arc::new(Self::new(entry, MethodKind::Curve, &CurveTarget::parameters(), &CurveTarget::OUTCOMES)),
         ];
         Arc::new(Self { further_uses, ..Self::new(entry, MethodKind::AllCoefficients, &added, outcomes) })
     }
@@ -196,13 +192,33 @@ impl InExperiment {
         if entry.run_tests.is_some() {
             return Self::simulated(entry);
         }
-        let [term, _] = Target::parameters();
+        let [term, ..] = Target::parameters();
         let added = [term, Parameter::number("at").with_default(0)];
         Arc::new(Self::new(entry, MethodKind::OneCoefficient, &added, &["estimate", "lower", "upper"]))
     }
 
+    /// As on a user's data, a method for one series takes a cross-section's rows in their order.
+    fn shape_taken(&self, mut shape: Shape) -> Shape {
+        let is_cross_section = (shape.periods, shape.effects) == (1, 1);
+        if is_cross_section && self.entry.description.needs.structure == Structure::Series {
+            (shape.family, shape.units, shape.periods, shape.effects) = (Family::Series, 1, shape.units, 0);
+        }
+        shape
+    }
+
+    fn taken<'a>(&self, sample: &'a Sample) -> Cow<'a, Sample> {
+        if self.shape_taken(sample.shape()) == sample.shape() {
+            return Cow::Borrowed(sample);
+        }
+        let Sample { y, x, z, controls, weights, clusters, truth, .. } = sample.clone();
+        let mut series = Sample::series(y, x).with_z(z);
+        (series.controls, series.weights, series.clusters, series.truth) =
+            (controls, weights, clusters, truth);
+        Cow::Owned(series)
+    }
+
     fn tune(&self, shape: &Shape, tuning: &Settings, levels: Option<Levels>) -> Result<AnyTuned, Refusal> {
-        let description = &self.entry.description;
+        let (description, shape) = (&self.entry.description, &self.shape_taken(*shape));
         // A test of one series may take that series from a panel, and then checks the shape itself.
         if tuning.get("tested_unit").is_none_or(|unit| unit.as_word() == Some("none")) {
             description.needs.check(shape)?;
@@ -242,6 +258,7 @@ impl InExperiment {
         seed: u64,
         levels: Option<Levels>,
     ) -> Vec<Outcomes> {
+        let sample = &*self.taken(sample);
         let shape = &sample.shape();
         let description = &self.entry.description;
         if let Some(run_tests) = self.entry.run_tests {
@@ -260,20 +277,29 @@ impl InExperiment {
         }
         // Cells that differ only in what they score share one fit.
         let split = |&(_, tuning): &(&Self, &Settings)| {
-            Ok((
-                (tuning.of(&description.parameters), self.scoring(tuning)?, tuning.number("middle").ok()),
-                tuning.clone(),
-            ))
+            let scored = (self.scoring(tuning)?, tuning.number("middle").ok(), confidence(tuning)?);
+            Ok(((tuning.of(&description.parameters), scored), tuning.clone()))
         };
-        let scores = in_groups(cells, split, |(_, scoring, _), tunings| {
+        let scores = in_groups(cells, split, |&(_, (ref scoring, _, confidence)), tunings| {
             let estimator = &*self.estimator(shape, &tunings[0])?;
             self.check_truth_applies(sample)?;
             match self.purpose {
                 MethodKind::OneCoefficient => {
                     let targets = tunings.iter().map(|tuning| Target::of_method(description, tuning, shape));
-                    scoring::of_targets(estimator, &targets.collect::<Result<Vec<_>, _>>()?, sample, seed)
+                    scoring::of_targets(
+                        estimator,
+                        &targets.collect::<Result<Vec<_>, _>>()?,
+                        sample,
+                        seed,
+                        confidence,
+                    )
                 }
-                MethodKind::Curve => scoring::of_curves(estimator, tunings, sample, seed),
+                MethodKind::Curve => {
+                    let target = CurveTarget::new(sample, &tunings[0])?;
+                    let request = FitRequest::new(target.points(), seed).with_confidence(confidence);
+                    let curves = estimator.fit(sample, &request)?.curves;
+                    Ok(tunings.iter().map(|tuning| target.score(&curves, tuning)).collect())
+                }
                 _ => {
                     let sets = estimator.score(sample, scoring, seed)?;
                     let chosen = |tuning: &Settings| sets.get(self.scored_regressor(tuning)).cloned();
@@ -347,8 +373,9 @@ impl Method for InExperiment {
     fn check(&self, shape: &Shape, tuning: &Settings) -> Result<(), Refusal> {
         let AnyTuned::Estimator(estimator) = self.tune(shape, tuning, None)? else { return Ok(()) };
         self.scoring(tuning)?;
+        confidence(tuning)?;
         if self.purpose == MethodKind::Curve {
-            return scoring::check_has_curves(shape);
+            return CurveTarget::check(shape);
         } else if self.purpose == MethodKind::OneCoefficient {
             return Ok(());
         }
@@ -386,7 +413,7 @@ impl Method for InExperiment {
 
     fn check_curves(&self, shape: &Shape, tuning: &Settings) -> Result<(), Refusal> {
         self.estimator(shape, tuning)?;
-        scoring::check_has_curves(shape)
+        CurveTarget::check(shape)
     }
 
     fn curves(
@@ -397,7 +424,7 @@ impl Method for InExperiment {
     ) -> Result<Vec<CurveBesideTruth>, Failure> {
         let estimator = self.estimator(&sample.shape(), tuning)?;
         self.check_truth_applies(sample)?;
-        scoring::beside_truth(&*estimator, sample, seed)
+        scoring::beside_truth(&*estimator, &self.taken(sample), seed)
     }
 
     fn further_uses(&self) -> &[Arc<dyn Method>] {

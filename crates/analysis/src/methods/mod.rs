@@ -14,7 +14,7 @@ use crate::contract::{AnyTuned, Context, Declared, Description, Estimator, Proce
 pub(crate) use harness::KnownMethod;
 use harness::{InExperiment, RunTests};
 pub use harness::{Method, Outcomes, run_group};
-pub use scoring::{CurveBesideTruth, Target};
+pub use scoring::{CurveBesideTruth, CurveTarget, Target, confidence};
 
 /// A set of methods. Each can run on a table and in an experiment, and be calibrated.
 ///

@@ -1,16 +1,31 @@
 //! What an experiment reads off any fit: one coefficient at one point, or one whole curve.
 
-use varcoef_models::{CurveScore, Estimate, FitRequest, Sample, Score, Shape, Term, Truth, quantile};
-use varcoef_syntax::{Parameter, Settings};
+use varcoef_models::{
+    CurveScore, Estimate, FitRequest, FittedCurve, Sample, Score, Shape, Term, Truth, quantile,
+};
+use varcoef_syntax::{Parameter, Settings, Value};
 
 use crate::contract::{Description, Estimator, Failure, Refusal, Scores, Structure, scores_of};
 
 /// The setting of an estimator that scores one regressor at a time.
 pub(super) const COEFFICIENT: &str = "coefficient";
-pub(super) const CURVE_OUTCOMES: [&str; 6] =
-    ["curve_rmse", "pointwise_coverage", "band_coverage", "width", "band_width", "missing_share"];
 const SCORED_POINTS: usize = 25;
 const DRAWN_POINTS: usize = 81;
+
+/// The setting for the intervals' level.
+fn confidence_parameter() -> Parameter {
+    Parameter::positive("confidence")
+}
+
+/// The intervals' level at a `tuning`.
+pub fn confidence(tuning: &Settings) -> Result<f64, Refusal> {
+    match tuning.get("confidence").and_then(Value::as_number).unwrap_or(0.95) {
+        level if level < 1.0 => Ok(level),
+        level => {
+            Err(Refusal::new(&["confidence"], format!("`confidence` is a proportion below 1, not {level}")))
+        }
+    }
+}
 
 /// What an estimate is an estimate of: the coefficient that the setting `term` names, at the point `at` if that is set.
 #[derive(Clone, Debug)]
@@ -40,8 +55,29 @@ impl Target {
 
     /// `term` counts the regressors and then the controls from 1, and 0 is the intercept. `at` has a number for each
     /// smoothing variable.
-    pub fn parameters() -> [Parameter; 2] {
-        [Parameter::count("term", 0..=1000).with_default(1), Parameter::text("at")]
+    pub fn parameters() -> [Parameter; 3] {
+        [Parameter::count("term", 0..=1000).with_default(1), Parameter::text("at"), confidence_parameter()]
+    }
+
+    /// Whether the truth differs between the `sample`'s rows, with no point to pick one value.
+    pub fn lacks_one_truth(&self, sample: &Sample) -> bool {
+        let differs =
+            |truths: Vec<f64>| truths.iter().any(|own| (own - truths[0]).abs() > 1e-12 * truths[0].abs());
+        self.point.is_empty() && self.truths(sample, None).is_ok_and(differs)
+    }
+
+    /// At a point, the coefficient of one `unit`, or the mean of all. Without a point, each row's own.
+    fn truths(&self, sample: &Sample, unit: Option<usize>) -> Result<Vec<f64>, Failure> {
+        let (Term::Regressor(k), Some(truth)) = (self.term, &sample.truth) else { return Ok(Vec::new()) };
+        let lacking = || Failure::new("the process has no true coefficient for this `term`");
+        if self.point.is_empty() {
+            return truth.in_rows(sample)?.into_iter().nth(k).ok_or_else(lacking);
+        }
+        let point: Vec<Vec<f64>> = self.point.iter().take(sample.z.len()).map(|&z| vec![z]).collect();
+        let by_unit = truth.at(&point)?.into_iter().nth(k).ok_or_else(lacking)?;
+        Ok(vec![
+            unit.map_or_else(|| by_unit.iter().sum::<f64>() / by_unit.len() as f64, |unit| by_unit[unit]),
+        ])
     }
 
     /// Reads [`Target::parameters`], which may be absent.
@@ -53,7 +89,7 @@ impl Target {
                 Term::Control(position - shape.regressors)
             }
             // A process without regressors may still have something to estimate.
-            Some(0) => Term::Intercept,
+            Some(position) if shape.regressors == 0 => Term::Regressor(position),
             Some(_) => {
                 let message = format!(
                     "`term` counts `x` and then `controls`, and the process has only {}",
@@ -113,27 +149,14 @@ impl Target {
     }
 
     /// Each of [`Target::OUTCOMES`] for an `estimate`.
-    ///
-    /// At a point, the truth is the coefficient of one `unit`, or the mean of all. Without a point, each row's own
-    /// coefficient counts in turn.
     pub fn score(
         &self,
         estimate: &Estimate,
         sample: &Sample,
         unit: Option<usize>,
     ) -> Result<Scores, Failure> {
-        let truths = match (self.term, &sample.truth) {
-            (Term::Regressor(k), Some(truth)) if self.point.is_empty() => {
-                truth.in_rows(sample)?.swap_remove(k)
-            }
-            (Term::Regressor(k), Some(_)) => {
-                Truth::at(sample, self.point.iter().take(sample.z.len()).map(|&z| vec![z]).collect())?
-                    .curve(k, unit)
-            }
-            _ => Vec::new(),
-        };
         let mut score = Score::default();
-        truths.into_iter().for_each(|truth| score.add([(estimate, truth)]));
+        self.truths(sample, unit)?.into_iter().for_each(|truth| score.add([(estimate, truth)]));
         let error = estimate.standard_error;
         let mut scores = vec![
             ("estimate", Some(estimate.value)),
@@ -160,6 +183,7 @@ pub(super) fn of_targets(
     targets: &[Target],
     sample: &Sample,
     seed: u64,
+    confidence: f64,
 ) -> EachScores {
     let mut points: Vec<&[f64]> =
         targets.iter().map(|target| &target.point[..]).filter(|at| !at.is_empty()).collect();
@@ -167,7 +191,7 @@ pub(super) fn of_targets(
     points.dedup();
     let coordinate = |k: usize| points.iter().map(|point| point[k]).collect();
     let columns: Vec<Vec<f64>> = (0..sample.z.len().max(1)).map(coordinate).collect();
-    let fit = estimator.fit(sample, &FitRequest::new(&columns, seed))?;
+    let fit = estimator.fit(sample, &FitRequest::new(&columns, seed).with_confidence(confidence))?;
     let unit = scored_unit(estimator, sample);
     let score = |target: &Target| {
         let curve = fit.coefficient(target.term, unit).ok_or_else(no_such_term)?;
@@ -190,42 +214,56 @@ fn no_such_term() -> Failure {
     Failure::new("the fit has no such `term`")
 }
 
-pub(super) fn curve_parameters() -> [Parameter; 2] {
-    [Parameter::count("term", 1..=1000).with_default(1), Parameter::positive("middle").with_default(0.9)]
-}
+/// A simulated sample's true curves, at the points where a whole curve is scored.
+pub struct CurveTarget(Truth);
 
-/// The scores of the curve of each tuning's `term`, from one fit. The `tunings` have one `middle`.
-pub(super) fn of_curves(
-    estimator: &dyn Estimator,
-    tunings: &[Settings],
-    sample: &Sample,
-    seed: u64,
-) -> EachScores {
-    let truth = Truth::at(sample, middle_points(&sample.z, tunings[0].number("middle")?, SCORED_POINTS))?;
-    let fit = estimator.fit(sample, &FitRequest::new(&truth.points, seed))?;
-    let scores = |tuning: &Settings| {
+impl CurveTarget {
+    /// What [`CurveTarget::score`] gives.
+    pub const OUTCOMES: [&'static str; 6] =
+        ["curve_rmse", "pointwise_coverage", "band_coverage", "width", "band_width", "missing_share"];
+
+    /// `term` counts the regressors from 1, and `middle` is the share of the first smoothing variable that is scored.
+    pub fn parameters() -> [Parameter; 3] {
+        let term = Parameter::count("term", 1..=1000).with_default(1);
+        [term, Parameter::positive("middle").with_default(0.9), confidence_parameter()]
+    }
+
+    /// Refuses a process that has no true curves.
+    pub fn check(shape: &Shape) -> Result<(), Refusal> {
+        let message = "a curve is scored against `coefficients` that vary with `z`, which the process lacks";
+        let has_curves = shape.knows_coefficients && shape.moderators > 0;
+        has_curves.then_some(()).ok_or_else(|| Refusal::new(&["outcome", "process"], message))
+    }
+
+    /// The points of a `tuning` on a `sample`.
+    pub fn new(sample: &Sample, tuning: &Settings) -> Result<Self, Failure> {
+        Ok(Self(Truth::at(sample, middle_points(&sample.z, tuning.number("middle")?, SCORED_POINTS))?))
+    }
+
+    /// The points, as a column for each smoothing variable.
+    pub fn points(&self) -> &[Vec<f64>] {
+        &self.0.points
+    }
+
+    /// Each of the outcomes, for those of the `curves` that are of the `tuning`'s `term`.
+    pub fn score(&self, curves: &[FittedCurve], tuning: &Settings) -> Result<Scores, Failure> {
         let (regressor, mut score) = (tuning.count("term")? - 1, CurveScore::default());
-        for curve in fit.curves.iter().filter(|curve| curve.term == Term::Regressor(regressor)) {
-            score.add(curve, &Vec::from_iter(truth.curve(regressor, curve.unit).into_iter().map(Some)), 0.95);
+        for curve in curves.iter().filter(|curve| curve.term == Term::Regressor(regressor)) {
+            let truth = Vec::from_iter(self.0.curve(regressor, curve.unit).into_iter().map(Some));
+            score.add(curve, &truth, confidence(tuning)?);
         }
         let missing =
             score.missing_share().ok_or_else(|| Failure::new("the fit has no curve for this `term`"))?;
-        Ok(vec![
-            ("curve_rmse", score.mse().map(f64::sqrt)),
-            ("pointwise_coverage", score.coverage()),
-            ("band_coverage", score.band_coverage()),
-            ("width", score.width()),
-            ("band_width", score.band_width()),
-            ("missing_share", Some(missing)),
-        ])
-    };
-    Ok(tunings.iter().map(scores).collect())
-}
-
-pub(super) fn check_has_curves(shape: &Shape) -> Result<(), Refusal> {
-    let message = "a curve is scored against `coefficients` that vary with `z`, which the process lacks";
-    let has_curves = shape.knows_coefficients && shape.moderators > 0;
-    has_curves.then_some(()).ok_or_else(|| Refusal::new(&["outcome", "process"], message))
+        let values = [
+            score.mse().map(f64::sqrt),
+            score.coverage(),
+            score.band_coverage(),
+            score.width(),
+            score.band_width(),
+            Some(missing),
+        ];
+        Ok(Self::OUTCOMES.into_iter().zip(values).collect())
+    }
 }
 
 /// One regressor's estimated and true coefficient along the first smoothing variable.

@@ -59,3 +59,57 @@ fn a_measure_beside_the_main_one_shows_its_published_value_and_its_star() {
     assert!(project.read("results/custom/my/table.tex").contains(r"}\rlap{$^{*}$}"));
     project.succeed("report");
 }
+
+const FOR_A_PAPER: &str = r#"
+version = 1
+title = 'Errors of $\hat\rho_1$ for $5 or $6, and $\input{secret}$'
+reps = 40
+seed = 1
+measures = "standard"
+settings = { process = "textbook/dynamic-panel", n = 20 }
+grid = { rho = [0.2, 0.5], t = [12, 16], method = ["lsdv", "ccep"] }
+labels = { rho = '$\rho$' }
+table = { percent = true, latex_label = "tab:errors" }
+figures = [
+  { name = "loop", kind = "nested-loop", measure = "bias", series = "method", reference = [-0.1], y_limits = [-1, 1] },
+  { name = "zip", kind = "zip", only = "t=12" },
+]
+"#;
+
+#[test]
+fn a_table_for_a_paper_has_errors_mathematics_and_a_label_and_no_verdict() {
+    let project = Project::empty();
+    project.write("my.toml", FOR_A_PAPER);
+    assert!(project.succeed("replicate my.toml").stdout.contains("Errors of ρ̂₁ for $5 or $6"));
+    let read = |file: &str| project.read(&format!("results/custom/my/{file}"));
+    let (latex, summary) = (read("table.tex"), read("summary.csv"));
+    let cell = |name, row: usize| crate::column(&summary, name)[row].parse::<f64>().unwrap();
+    let bias = format!("{:.3} ({:.3})", -cell("estimate", 0), cell("mc_se", 0));
+    let coverage = format!("{:.1} ({:.1})", 100.0 * cell("estimate", 4), 100.0 * cell("mc_se", 4));
+    for part in [r"$\hat\rho_1$ for \$5 or \$6", r"\label{tab:errors}", &bias, &coverage] {
+        assert!(latex.contains(part), "{part}: {latex}");
+    }
+    assert!(!latex.contains(r"\input") && !(latex + &read("table.md")).contains("erdict"));
+    assert!(read("zip.svg").contains("ρ = 0.5") && read("loop.svg").contains("ccep"));
+
+    let zip = read("zip.svg");
+    project.edit("my.toml", "percent = true", "bare = true");
+    project.succeed("figures my.toml");
+    assert!(read("table.tex").contains(r"\begin{tabular}") && !read("table.tex").contains(r"\caption"));
+    assert_eq!(read("zip.svg"), zip);
+}
+
+#[test]
+fn the_list_and_the_report_state_the_design() {
+    let project = Project::empty();
+    project.write("my.toml", FOR_A_PAPER);
+    project.succeed("replicate my.toml");
+    project.succeed("report --out page.html");
+    let process = project.succeed("list textbook/dynamic-panel").stdout;
+    let equation = process.lines().find(|line| line.contains("y[unit,time] = ")).unwrap().trim();
+    for text in [project.succeed("list my.toml").stdout, project.read("page.html")] {
+        for part in [equation, "n = 20", "t: 12, 16", "reps = 40, seed = 1", "the coefficient on "] {
+            assert!(text.contains(part), "{part}: {text}");
+        }
+    }
+}

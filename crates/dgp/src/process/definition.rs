@@ -3,8 +3,7 @@
 use toml::Spanned;
 use varcoef_syntax::{Expr, ExprKind, Place, Result, Settings, Source, Value};
 
-use crate::Family;
-use crate::family::{Indexed, Indices};
+use crate::family::{Indices, Layout};
 
 /// A name that applies only where its condition on the parameters holds.
 #[derive(Clone, Debug)]
@@ -25,6 +24,8 @@ pub(crate) struct Definition {
     pub head: NameUse,
     pub signature: Signature,
     pub body: Expr,
+    /// The body as it is written.
+    pub text: String,
 }
 
 /// An item of `coefficients`: the name of a function of `z`, or an expression.
@@ -77,20 +78,31 @@ pub(super) fn is_name(text: &str, place: &Place) -> bool {
 }
 
 impl Definition {
-    pub fn variable(source: &Source, family: Family, key: &Spanned<String>, body: Expr) -> Result<Self> {
+    pub fn new(head: NameUse, signature: Signature, text: String, place: &Place) -> Result<Self> {
+        Ok(Self { head, signature, body: Expr::parse(&text, place)?, text })
+    }
+
+    pub fn variable(
+        source: &Source,
+        family: Layout,
+        key: &Spanned<String>,
+        body: &Spanned<Value>,
+    ) -> Result<Self> {
         let mut head = NameUse::parse(source, key)?;
-        let names = head.take_list(['[', ']'], "x[unit,time]")?;
+        let is_by_row = family == Layout::CrossSection && !head.name.contains('[');
+        let mut names = head.take_list(['[', ']'], "x[unit,time]")?;
+        names.extend(is_by_row.then(|| "unit".to_owned()));
         let index = |name: &String| {
             family.index(name).ok_or_else(|| head.place.unknown("index", name, family.index_names()))
         };
         let signature = Signature::Variable(names.iter().map(index).collect::<Result<_>>()?);
-        Ok(Self { head, signature, body })
+        Self::new(head, signature, body.get_ref().to_string(), &source.place_of(body))
     }
 
-    pub fn function(source: &Source, key: &Spanned<String>, body: Expr) -> Result<Self> {
+    pub fn function(source: &Source, key: &Spanned<String>, body: &Spanned<Value>) -> Result<Self> {
         let mut head = NameUse::parse(source, key)?;
         let signature = Signature::Function(head.take_list(['(', ')'], "beta(u)")?);
-        Ok(Self { head, signature, body })
+        Self::new(head, signature, body.get_ref().to_string(), &source.place_of(body))
     }
 
     pub fn is_function(&self) -> bool {

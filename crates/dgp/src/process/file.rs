@@ -4,12 +4,12 @@ use indexmap::IndexMap;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use toml::Spanned;
-use varcoef_syntax::{Expr, ExprKind, Parameter, Place, Result, Source, Value};
+use varcoef_syntax::{ExprKind, Parameter, Place, Result, Source, Value};
 
 use super::definition::{column_name, is_name};
-use super::{CoefficientFunction, Definition, NameUse, Process, Roles, Signature, names};
-use crate::family::{Index, Indexed, Indices};
-use crate::{ColumnsFile, Data, Family};
+use super::{CoefficientFunction, Definition, NameUse, Process, Roles, ScriptFile, Signature, names};
+use crate::family::{Index, Indices, Layout};
+use crate::{ColumnsFile, Data};
 
 const FORMAT_VERSION: i64 = 1;
 const LONGEST_CHAIN_OF_FILES: usize = 8;
@@ -24,7 +24,12 @@ struct ProcessFile {
     #[serde(rename = "version")]
     _version: IgnoredAny,
     extends: Option<Text>,
-    family: Option<Spanned<Family>>,
+    family: Option<Spanned<Layout>>,
+    script: Option<Text>,
+    #[serde(default)]
+    files: Vec<Text>,
+    interpreter: Option<String>,
+    time_limit: Option<Spanned<f64>>,
     burn_in: Option<u32>,
     divergence_limit: Option<Spanned<f64>>,
     #[serde(default)]
@@ -37,27 +42,19 @@ struct ProcessFile {
     sample: Option<SampleSection>,
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 struct SampleSection {
-    y: Text,
-    #[serde(default)]
+    y: Option<Text>,
     x: Vec<Text>,
-    #[serde(default)]
     z: Vec<Text>,
-    #[serde(default)]
     proxies: Vec<Text>,
-    #[serde(default)]
     factors: Vec<Text>,
-    #[serde(default)]
     controls: Vec<Text>,
     weights: Option<Text>,
-    #[serde(default)]
     cluster: Vec<Text>,
     observed: Option<Text>,
-    #[serde(default)]
     extra: Vec<Text>,
-    #[serde(default)]
     coefficients: Vec<Spanned<Value>>,
 }
 
@@ -76,6 +73,12 @@ fn read(source: &Source, find: &dyn Fn(&str, &Place) -> Result<Source>, depth: u
     if let Some(section) = &file.sample {
         process.roles = roles(source, section)?;
     }
+    if let Some(script) = &file.script {
+        let (interpreter, limit) = (file.interpreter.as_deref(), file.time_limit.as_ref());
+        process.script = Some(ScriptFile::new(source, script, &file.files, interpreter, limit)?);
+    } else if file.interpreter.is_some() || file.time_limit.is_some() || !file.files.is_empty() {
+        return Err(source.place(0..0).error("`files`, `interpreter` and `time_limit` go with a `script`"));
+    }
     if let Some(section) = &file.data {
         process.data_file = Some(section.read(source, process.family)?);
         process.sizes_from_data = process.family.indices().iter().map(|&(_, size)| size).collect();
@@ -89,50 +92,66 @@ fn read(source: &Source, find: &dyn Fn(&str, &Place) -> Result<Source>, depth: u
 
     let mut own_names = Vec::new();
     for (name, value) in &file.parameters {
-        let parameter = parameter(source, process.family, name, value)?;
+        let parameter = parameter(source, &process, name, value)?;
         process.parameters.retain(|other| other.name() != parameter.name());
         process.sizes_from_data.retain(|size| *size != parameter.name());
         process.parameters.push(parameter);
         own_names.push(NameUse::parse(source, name)?);
     }
 
-    let body = |value: &Spanned<Value>| Expr::parse(&value.get_ref().to_string(), &source.place_of(value));
-    let functions = file.functions.iter().map(|(key, value)| Definition::function(source, key, body(value)?));
-    let variables = file
-        .variables
-        .iter()
-        .map(|(key, value)| Definition::variable(source, process.family, key, body(value)?));
+    let functions = file.functions.iter().map(|(key, body)| Definition::function(source, key, body));
+    let variables =
+        file.variables.iter().map(|(key, body)| Definition::variable(source, process.family, key, body));
     let own: Vec<Definition> = functions.chain(variables).collect::<Result<_>>()?;
     process.definitions.retain(|old| own.iter().all(|new| new.head.name != old.head.name));
     own_names.extend(own.iter().map(|definition| definition.head.clone()));
     process.definitions.extend(own);
 
-    define_expressions(&mut process)?;
+    match &process.script {
+        None => check_equations(&mut process, source)?,
+        Some(script)
+            if process.variable_names().next().is_some()
+                || process.data_file.is_some()
+                || process.burn_in > 0 =>
+        {
+            return Err(script.files[0]
+                .1
+                .error("a script takes the place of [variables], [data] and `burn_in`"));
+        }
+        Some(_) => {}
+    }
+    names::check(&process, &own_names)?;
+    Ok(process)
+}
+
+/// Refuses equations without a response or a size. An item of [sample] that is an expression becomes a variable, with
+/// that text for its name.
+fn check_equations(process: &mut Process, source: &Source) -> Result<()> {
+    let [y, _, _, _, factors, ..] = &process.roles.columns;
+    if y.is_empty() {
+        return Err(source.place(0..0).error("a process needs [sample], with the key `y`"));
+    }
+    for role in process.roles.variables().filter(|role| !is_name(&role.name, &role.place)) {
+        if process.variable_names().any(|name| name == role.name) {
+            continue;
+        }
+        let is_factor = factors.iter().any(|factor| factor.name == role.name);
+        let indices =
+            if is_factor { Indices::default().with(Index::Time) } else { process.family.all_indices() };
+        let head = NameUse { condition: None, ..role.clone() };
+        process.definitions.push(Definition::new(
+            head,
+            Signature::Variable(indices),
+            role.name.clone(),
+            &role.place,
+        )?);
+    }
     process.list_columns()?;
     for (_, size) in process.family.indices() {
         if !process.parameters.iter().any(|parameter| parameter.name() == *size) {
             let message = format!("a {} process needs `{size}` under [parameters]", process.family);
             return Err(source.place(0..0).error(message));
         }
-    }
-    names::check(&process, &own_names)?;
-    Ok(process)
-}
-
-/// An item of [sample] that is an expression is a variable with that text for its name.
-fn define_expressions(process: &mut Process) -> Result<()> {
-    for role in process.roles.variables().filter(|role| !is_name(&role.name, &role.place)) {
-        if process.variable_names().any(|name| name == role.name) {
-            continue;
-        }
-        let is_factor = process.roles.factors.iter().any(|factor| factor.name == role.name);
-        let indices =
-            if is_factor { Indices::default().with(Index::Time) } else { process.family.all_indices() };
-        process.definitions.push(Definition {
-            head: NameUse { condition: None, ..role.clone() },
-            signature: Signature::Variable(indices),
-            body: Expr::parse(&role.name, &role.place)?,
-        });
     }
     Ok(())
 }
@@ -144,36 +163,36 @@ fn inherited(
     find: &dyn Fn(&str, &Place) -> Result<Source>,
     depth: usize,
 ) -> Result<Process> {
-    match (&file.extends, &file.family, &file.sample) {
-        (Some(_), Some(family), _) => {
+    match (&file.extends, &file.family) {
+        (Some(_), Some(family)) => {
             Err(source.place_of(family).error("the family is that of the file that this one extends"))
         }
-        (Some(base), None, _) if depth == LONGEST_CHAIN_OF_FILES => {
+        (Some(base), None) if depth == LONGEST_CHAIN_OF_FILES => {
             Err(source.place_of(base).error("the files extend each other in a circle, or too deeply"))
         }
-        (Some(base), None, _) => read(&find(base.get_ref(), &source.place_of(base))?, find, depth + 1),
-        (None, Some(family), Some(section)) => Ok(Process {
+        (Some(base), None) => read(&find(base.get_ref(), &source.place_of(base))?, find, depth + 1),
+        (None, Some(family)) => Ok(Process {
             family: *family.get_ref(),
             burn_in: 0,
             divergence_limit: DEFAULT_DIVERGENCE_LIMIT,
             parameters: Vec::new(),
             definitions: Vec::new(),
-            roles: roles(source, section)?,
+            roles: Roles::default(),
+            script: None,
             data_file: None,
             data: None,
             sizes_from_data: Vec::new(),
             sources: Vec::new(),
         }),
-        (None, ..) => {
+        (None, None) => {
             Err(source.place(0..0).error("a process needs `family` and [sample], or else `extends`"))
         }
     }
 }
 
-/// A number is a default; a list is the choices, the default first.
 fn parameter(
     source: &Source,
-    family: Family,
+    process: &Process,
     name: &Text,
     value: &Spanned<toml::Value>,
 ) -> Result<Parameter> {
@@ -181,44 +200,43 @@ fn parameter(
     if !is_name(name, &place) {
         return Err(place.error(format!("`{name}` is not a name that an expression can use")));
     }
-    let read = |value| Value::try_from(value).map_err(|message| place.error(message));
-    if family.indices().iter().any(|(_, size)| *size == name) {
-        let default = read(value.get_ref())?;
-        let size = Parameter::count(name, 1..=LARGEST_SIZE).with_default(default.as_number().unwrap_or(0.0));
+    let declared = Parameter::declared(name, value.get_ref()).map_err(|message| place.error(message))?;
+    if process.family.indices().iter().any(|(_, size)| *size == name) {
+        let default = Value::try_from(value.get_ref()).map_err(|message| place.error(message))?;
+        let size = Parameter::count(name, 1..=LARGEST_SIZE).with_default(default.clone());
         return size.check(&default).map(|()| size).map_err(|error| error.at(&place));
     }
-    match value.get_ref().as_array().and_then(|choices| choices.split_first()) {
-        Some((first, others)) => Ok(Parameter::choice(
-            name,
-            [read(first)?].into_iter().chain(others.iter().map(read).collect::<Result<Vec<_>>>()?),
-        )),
-        None => match read(value.get_ref())?.as_number() {
-            Some(default) => Ok(Parameter::number(name).with_default(default)),
-            None => Err(place.error("expected a number, or a list of choices with the default first")),
-        },
+    // Equations compare a word with its choices, so that a misspelt one is found.
+    if declared.is_text() && process.script.is_none() {
+        return Err(place.error("expected a number, or a list of choices with the default first"));
     }
+    Ok(declared)
 }
 
 fn roles(source: &Source, section: &SampleSection) -> Result<Roles> {
-    let list = |items: &[Text]| items.iter().map(|item| NameUse::parse(source, item)).collect::<Result<_>>();
-    let y = NameUse::parse(source, &section.y)?;
-    if y.condition.is_some() {
+    let SampleSection { y, x, z, proxies, factors, controls, weights, cluster, observed, extra, .. } =
+        section;
+    let lists = [
+        y.as_slice(),
+        x,
+        z,
+        proxies,
+        factors,
+        controls,
+        weights.as_slice(),
+        cluster,
+        extra,
+        observed.as_slice(),
+    ];
+    let mut roles = Roles::default();
+    for (role, items) in roles.columns.iter_mut().zip(lists) {
+        *role = items.iter().map(|item| NameUse::parse(source, item)).collect::<Result<_>>()?;
+    }
+    if let Some(y) = roles.columns[0].iter().find(|y| y.condition.is_some()) {
         return Err(y.place.error("every sample needs `y`: put the condition on the variable's definitions"));
     }
     let coefficients = section.coefficients.iter().map(|item| CoefficientFunction::parse(source, item));
-    Ok(Roles {
-        y,
-        x: list(&section.x)?,
-        z: list(&section.z)?,
-        proxies: list(&section.proxies)?,
-        factors: list(&section.factors)?,
-        controls: list(&section.controls)?,
-        weights: list(section.weights.as_slice())?,
-        cluster: list(&section.cluster)?,
-        observed: list(section.observed.as_slice())?,
-        extra: list(&section.extra)?,
-        coefficients: coefficients.collect::<Result<_>>()?,
-    })
+    Ok(Roles { coefficients: coefficients.collect::<Result<_>>()?, ..roles })
 }
 
 #[derive(Deserialize)]
@@ -231,7 +249,7 @@ pub(super) struct DataSection {
 }
 
 impl DataSection {
-    pub fn read(&self, source: &Source, family: Family) -> Result<ColumnsFile> {
+    pub fn read(&self, source: &Source, family: Layout) -> Result<ColumnsFile> {
         let place = source.place_of(&self.file);
         let given = [&self.unit, &self.partner, &self.time];
         for (index, column) in Index::ALL.into_iter().zip(given) {
@@ -240,7 +258,7 @@ impl DataSection {
                 (None, Some(column)) => {
                     return Err(source.place_of(column).error(format!("a {family} process has no `{name}`")));
                 }
-                (Some(_), None) if family != Family::Series => {
+                (Some(_), None) if family.indices().len() > 1 => {
                     return Err(place.error(format!("[data] needs `{name}`, the column that labels it")));
                 }
                 _ => {}
@@ -250,6 +268,7 @@ impl DataSection {
         Ok(ColumnsFile {
             path: self.file.get_ref().clone(),
             place,
+            by_row: given.iter().all(|column| column.is_none()).then(|| family.indices()[0].0 as usize),
             indices: given.map(|column| column.as_ref().map(named)),
             columns: Vec::new(),
         })

@@ -4,7 +4,6 @@ use varcoef_syntax::{Builtin, Expr, ExprKind, Operator, Parameter, Place, Result
 
 use super::{NameUse, Process};
 use crate::distribution::DISTRIBUTIONS;
-use crate::family::Indexed;
 
 /// The functions that only a process has, and whose names no file may take.
 const RESERVED: [&str; 7] = ["lag", "mean", "neighbour", "normal", "uniform", "student_t", "chi_squared"];
@@ -46,6 +45,9 @@ impl Process {
 pub(super) fn check(process: &Process, own_names: &[NameUse]) -> Result<()> {
     refuse_clashes(process, own_names)?;
     let mut used = used_names(process)?;
+    if process.script.is_some() {
+        return Ok(());
+    }
     // A misspelt override would otherwise change nothing, silently.
     let Some(unused) = own_names.iter().find(|own| !used.contains(&own.name.as_str())) else { return Ok(()) };
     used.retain(|name| !is_provided(process, name));
@@ -83,7 +85,8 @@ fn used_names(process: &Process) -> Result<Vec<&str>> {
     let values = || parameters.iter().chain(&variables).copied().chain(process.family.index_names());
 
     let mut used: Vec<&str> = process.family.indices().iter().map(|&(_, size)| size).collect();
-    for reference in process.roles.variables() {
+    // Any other name may be one that a script returns.
+    for reference in process.roles.variables().filter(|_| process.script.is_none()) {
         require("variable", &reference.name, &variables, &reference.place)?;
         used.push(&reference.name);
     }
@@ -93,6 +96,7 @@ fn used_names(process: &Process) -> Result<Vec<&str>> {
             names.extend(process.function_names());
         }
         names.extend(values());
+        names.extend(process.script.iter().flat_map(|_| coefficient.body.parts().filter_map(Expr::as_name)));
         check_expression(process, &coefficient.body, &names, &functions, &mut used)?;
     }
     let heads = process.definitions.iter().map(|definition| &definition.head);

@@ -23,6 +23,9 @@ plain_arguments <- function(arguments) {
 }
 
 plain_argument <- function(value, argument) {
+  if (argument == "study") {
+    return(Map(plain_tree, value, names(value)))
+  }
   if (argument %in% c("set", "only") && (is.list(value) || !is.null(names(value)))) {
     if (length(value) > sum(nzchar(names(value)))) {
       refuse("every item of `", argument, "` needs a name, as in list(n = 50)", argument = argument)
@@ -35,6 +38,12 @@ plain_argument <- function(value, argument) {
     return(unname(do.call(Map, c(list, unname(coordinates)))))
   }
   plain_values(value, argument)
+}
+
+# Lists within lists, with their names. Only in `truth` does a named vector stand for a plain one.
+plain_tree <- function(value, argument) {
+  has_names <- !is.null(names(value)) && argument != "truth"
+  if (is.list(value) || has_names) lapply(value, plain_tree, argument) else plain_values(value, argument)
 }
 
 # A vector of truths, numbers or text.

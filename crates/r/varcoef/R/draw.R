@@ -13,12 +13,13 @@ markers <- list(dots = c(19, 15, 17, 18, 25, 8, 4), rings = c(1, 0, 2, 5, 6, 8, 
 
 # A layer's or a legend's style, in R's terms. `width` is a line's, and `size` a marker's.
 pen_of <- function(style) {
+  dashes <- sprintf("%x", pmin(15, ceiling(as.numeric(style$dashes) / 4)))
   data.frame(
     shape = style$shape,
     colour = grDevices::adjustcolor(style$colour, style$opacity),
     width = style$width / dots_per_line_width,
     size = style$width / dots_per_point_size,
-    dashes = if (is.null(style$dashes)) "solid" else paste(as.hexmode(pmin(15, ceiling(style$dashes / 4))), collapse = ""),
+    dashes = if (length(dashes)) paste(dashes, collapse = "") else "solid",
     marker = markers[[style$shape]][style$marker %% 7 + 1] %||% NA_real_
   )
 }

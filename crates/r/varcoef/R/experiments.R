@@ -19,7 +19,7 @@ vc_simulate <- function(process, ..., n = NULL, n1 = NULL, n2 = NULL, t = NULL, 
                         rep = NULL, reps = NULL, fixed = NULL, same_draws = NULL) {
   arguments <- given_arguments("process", ...)
   request <- new_request("simulate", c(list(process = subject_text(process, "process")), arguments))
-  run_request(request)$tables$sample
+  with_scripts_in_this_r(run_request(request))$tables$sample
 }
 
 #' Run a Monte Carlo experiment

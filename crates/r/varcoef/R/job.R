@@ -69,6 +69,7 @@ refuse <- function(..., argument = NULL, column = NULL, row = NULL, code = "bad_
 # The parts that every result has: the command's tables, its JSON, its text and what its plot shows.
 new_result <- function(reply, class, ...) {
   plot <- list(figure = reply[["figure"]] %||% reply$fit_plot)
+  plot$figures <- if (length(reply$own_figures)) reply$own_figures
   structure(c(list(...), reply$tables, reply[c("report", "text", "warnings")], plot), class = class)
 }
 

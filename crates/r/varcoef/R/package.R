@@ -1,8 +1,8 @@
 #' Estimate and test varying-coefficient models
 #'
 #' [vc_fit()] estimates, [vc_test()] tests, and [vc_calibrate()] measures how well either works on your data.
-#' [vc_simulate()] draws samples, and [vc_replicate()] runs Monte Carlo experiments. All give the same numbers as the
-#' `varcoef` command-line program, and Ctrl-C or Esc stops any of them.
+#' [vc_simulate()] draws samples, [vc_replicate()] runs Monte Carlo experiments, and [vc_study()] runs one on your own
+#' functions. All give the same numbers as the `varcoef` command-line program, and Ctrl-C or Esc stops any of them.
 #'
 #' @section Errors and warnings:
 #' An error has class `varcoef_error`. Its fields `argument`, `column` and `row` say what is at fault, and are `NULL`

@@ -7,9 +7,10 @@
 #'   holds the others fixed. One more panel has the constant coefficients with their intervals.
 #' * A test shows its statistic among the bootstrap's.
 #' * A calibration shows the power curve, or the coverage.
-#' * A replication shows its estimates, against the published values if there are any.
+#' * A replication shows its estimates, against the published values if there are any. A study shows its first figure.
 #'
-#' @param x,object A result of [vc_fit()], [vc_test()], [vc_calibrate()] or [vc_replicate()].
+#' @param x,object A result of [vc_fit()], [vc_test()], [vc_calibrate()], [vc_replicate()] or [vc_study()].
+#' @param figure The name of one of an experiment's own figures.
 #' @param terms The names of the terms to show. By default, all but the controls and a constant intercept.
 #' @param unit Where each unit has its own curves, the units to show. Up to 12 get panels with intervals.
 #' @param ... For `plot()`, arguments of [plot.default()] such as `main`, `xlab` and `ylim`.
@@ -63,15 +64,24 @@ autoplot.varcoef_calibration <- function(object, ...) { # nolint: object_name_li
 
 #' @rdname varcoef-plots
 #' @export
-plot.varcoef_replication <- function(x, ...) {
-  draw_base(x$figure, ...)
+plot.varcoef_replication <- function(x, figure = NULL, ...) {
+  draw_base(experiment_figure(x, figure), ...)
   invisible(x)
 }
 
 #' @rdname varcoef-plots
 #' @exportS3Method ggplot2::autoplot
-autoplot.varcoef_replication <- function(object, ...) { # nolint: object_name_linter.
-  draw_ggplot(object$figure)
+autoplot.varcoef_replication <- function(object, figure = NULL, ...) { # nolint: object_name_linter.
+  draw_ggplot(experiment_figure(object, figure))
+}
+
+experiment_figure <- function(result, name) {
+  own <- result[["figures"]]
+  if (is.null(name)) {
+    return((if (inherits(result, "varcoef_study")) own[[1]]) %||% result[["figure"]])
+  }
+  own[[subject_text(name, "figure")]] %||%
+    refuse("there is no figure `", name, "`, but ", toString(names(own) %||% "none"), argument = "figure")
 }
 
 fit_figure <- function(fit, terms, unit) {

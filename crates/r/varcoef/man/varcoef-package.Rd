@@ -7,8 +7,8 @@
 \title{Estimate and test varying-coefficient models}
 \description{
 \code{\link[=vc_fit]{vc_fit()}} estimates, \code{\link[=vc_test]{vc_test()}} tests, and \code{\link[=vc_calibrate]{vc_calibrate()}} measures how well either works on your data.
-\code{\link[=vc_simulate]{vc_simulate()}} draws samples, and \code{\link[=vc_replicate]{vc_replicate()}} runs Monte Carlo experiments. All give the same numbers as the
-\code{varcoef} command-line program, and Ctrl-C or Esc stops any of them.
+\code{\link[=vc_simulate]{vc_simulate()}} draws samples, \code{\link[=vc_replicate]{vc_replicate()}} runs Monte Carlo experiments, and \code{\link[=vc_study]{vc_study()}} runs one on your own
+functions. All give the same numbers as the \code{varcoef} command-line program, and Ctrl-C or Esc stops any of them.
 }
 \section{Errors and warnings}{
 

@@ -24,18 +24,20 @@ autoplot.varcoef_test(object, ...)
 
 autoplot.varcoef_calibration(object, ...)
 
-\method{plot}{varcoef_replication}(x, ...)
+\method{plot}{varcoef_replication}(x, figure = NULL, ...)
 
-autoplot.varcoef_replication(object, ...)
+autoplot.varcoef_replication(object, figure = NULL, ...)
 }
 \arguments{
-\item{x, object}{A result of \code{\link[=vc_fit]{vc_fit()}}, \code{\link[=vc_test]{vc_test()}}, \code{\link[=vc_calibrate]{vc_calibrate()}} or \code{\link[=vc_replicate]{vc_replicate()}}.}
+\item{x, object}{A result of \code{\link[=vc_fit]{vc_fit()}}, \code{\link[=vc_test]{vc_test()}}, \code{\link[=vc_calibrate]{vc_calibrate()}}, \code{\link[=vc_replicate]{vc_replicate()}} or \code{\link[=vc_study]{vc_study()}}.}
 
 \item{terms}{The names of the terms to show. By default, all but the controls and a constant intercept.}
 
 \item{unit}{Where each unit has its own curves, the units to show. Up to 12 get panels with intervals.}
 
 \item{...}{For \code{plot()}, arguments of \code{\link[=plot.default]{plot.default()}} such as \code{main}, \code{xlab} and \code{ylim}.}
+
+\item{figure}{The name of one of an experiment's own figures.}
 }
 \value{
 \code{plot()} gives \code{x} invisibly, and \code{autoplot()} a ggplot.
@@ -50,7 +52,7 @@ zero, and the distribution of the smoothing variable. With several smoothing var
 holds the others fixed. One more panel has the constant coefficients with their intervals.
 \item A test shows its statistic among the bootstrap's.
 \item A calibration shows the power curve, or the coverage.
-\item A replication shows its estimates, against the published values if there are any.
+\item A replication shows its estimates, against the published values if there are any. A study shows its first figure.
 }
 }
 \examples{

@@ -168,6 +168,18 @@ impl Axis {
         Self { limits: [-0.5, ticks.len() as f64 - 0.5], scale: AxisScale::Linear, ticks }
     }
 
+    /// For `count` categories that have no names.
+    pub fn unlabelled(count: usize) -> Self {
+        Self { ticks: Vec::new(), ..Self::categories(vec![String::new(); count]) }
+    }
+
+    /// Adds a named strip of this `height` at the lower end, and gives the position of its floor.
+    pub fn add_strip(&mut self, height: f64, label: &str) -> f64 {
+        self.limits[0] -= height;
+        self.ticks.insert(0, Tick { at: self.limits[0] + height / 2.0, label: label.to_owned() });
+        self.limits[0]
+    }
+
     /// With as many of its ticks, evenly spaced, as leave room for their labels in a panel of this `width`.
     pub fn thinned_to(mut self, width: u32) -> Self {
         // The last label must not run off the page.

@@ -125,7 +125,9 @@ impl Figure {
                 &[],
                 Self::panel_width(1),
             );
-            Self::new(vec![panel], 1, "", &format!("Lines span {MARGIN_LABEL} either side.")).with_height(620)
+            Self::new(vec![panel], 1, "", &format!("Lines span {MARGIN_LABEL} either side."))
+                .with_height(620)
+                .plain()
         })
     }
 

@@ -1,13 +1,16 @@
 //! The figures that an experiment's file asks for. Series differ in marker and dashes as well as colour, so that they
 //! survive a grey print.
 
+use std::collections::HashMap;
+
 use varcoef_runner::{EntryFigure, Experiment, FigureKind, Results, Row, SampleFigure, SamplePoint, Value};
 
 use super::axis::Axis;
 use super::{
-    BLUE, Colour, Drawn, Figure, FigurePanel, INK, Layer, MUTED, PALETTE, REFERENCE, Style, rectangle,
+    BLUE, Colour, Drawn, Figure, FigurePanel, INK, Layer, MUTED, ORANGE, PALETTE, REFERENCE, Style, rectangle,
 };
-use crate::labels::{bare, groups, joined};
+use crate::labels::{bare, groups, joined, percent, pick};
+use crate::math::make_plain;
 
 const MOST_COLUMNS: usize = 4;
 const DASHES: [Option<[u32; 2]>; 4] = [None, Some([22, 12]), Some([5, 9]), Some([40, 10])];
@@ -22,6 +25,9 @@ const DODGE: f64 = 0.05;
 /// The share of a category's place that its boxes take together.
 const GROUP_WIDTH: f64 = 0.76;
 
+/// The height of a key's steps under a nested loop, as a share of that of the entries.
+const STEPS: f64 = 0.16;
+
 /// In a heat map, the upper ends of all classes of p-values but the last, unless the paper has classes of its own.
 const USUAL_LIMITS: [f64; 3] = [0.01, 0.05, 0.1];
 
@@ -34,7 +40,34 @@ pub(super) fn figures<'a>(
     let of_entries =
         presentation.figures.iter().map(|asked| (&*asked.name, of_entries(experiment, asked, results)));
     let of_samples = presentation.sample_figures.iter();
-    of_entries.chain(of_samples.map(|asked| (&*asked.name, Ok(of_sample(experiment, asked, results)))))
+    let all =
+        of_entries.chain(of_samples.map(|asked| (&*asked.name, Ok(of_sample(experiment, asked, results)))));
+    all.map(|(name, figure)| (name, figure.map(|figure| figure.map(Figure::plain))))
+}
+
+impl Figure {
+    /// Those of an experiment's own figures that have something to show, by name.
+    pub fn of_experiment<'a>(experiment: &'a Experiment, results: &'a Results) -> Vec<(&'a str, Self)> {
+        figures(experiment, results).filter_map(|(name, figure)| Some((name, figure.ok()??))).collect()
+    }
+
+    /// With the formulas of its labels in Unicode.
+    pub(super) fn plain(mut self) -> Self {
+        for FigurePanel { title, x_label, x, y, .. } in &mut self.panels {
+            let ticks = x.ticks.iter_mut().chain(&mut y.ticks).map(|tick| &mut tick.label);
+            ticks.chain([title, x_label]).for_each(make_plain);
+        }
+        for group in &mut self.legend {
+            group
+                .entries
+                .iter_mut()
+                .map(|entry| &mut entry.label)
+                .chain(&mut group.title)
+                .for_each(make_plain);
+        }
+        [&mut self.y_label, &mut self.note].into_iter().for_each(make_plain);
+        self
+    }
 }
 
 fn colour(series: usize) -> Colour {
@@ -71,13 +104,17 @@ fn heights(kind: FigureKind, row: &Row) -> Vec<f64> {
 }
 
 fn of_entries(experiment: &Experiment, asked: &EntryFigure, results: &Results) -> Drawn<Option<Figure>> {
+    if asked.kind == FigureKind::Zip {
+        return of_zips(experiment, asked, results);
+    }
     let is_shown = |row: &&Row| {
         (asked.kind == FigureKind::HeatMap || !heights(asked.kind, row).is_empty())
             && asked.only.as_ref().is_none_or(|only| only.matches(experiment.keys(), &row.key))
     };
+    let mains = if asked.extends_main { &results.rows[..] } else { &[] };
     let with_published = |row: &Row| {
         let mut row = row.clone();
-        let twin = results.rows.iter().find(|main| asked.extends_main && main.key == row.key);
+        let twin = mains.iter().find(|main| main.key == row.key);
         row.published = row.published.or(twin.and_then(|main| main.published));
         row
     };
@@ -108,11 +145,11 @@ impl<'a> Chart<'a> {
     }
 
     fn x_label(&self) -> &str {
-        self.experiment.presentation().key_label(self.asked.x)
+        self.experiment.presentation().key_label(self.asked.x[0])
     }
 
     fn x_of(&self, row: &Row) -> Option<f64> {
-        row.key[self.asked.x].as_number()
+        row.key[self.asked.x[0]].as_number()
     }
 
     fn has_published(&self) -> bool {
@@ -137,41 +174,77 @@ impl<'a> Chart<'a> {
         self.asked.series.map_or(1, |key| self.values(key).len()) as f64
     }
 
-    /// Curves or boxplots, as small multiples.
+    /// The vertical axis of the panel with these `rows`. The panels of one measure share it.
+    fn y_axis(&self, rows: &[&Row]) -> Drawn<Axis> {
+        let key = self.experiment.presentation().measure_key.filter(|key| self.asked.panels.contains(key));
+        let alike = self.rows.iter().filter(|row| key.is_none_or(|key| row.key[key] == rows[0].key[key]));
+        let values = alike.flat_map(|row| heights(self.asked.kind, row).into_iter().chain(self.level(row)));
+        let values = values.chain(self.asked.reference.iter().copied());
+        let axis = match (self.asked.arcsine, self.asked.log) {
+            (true, _) => Axis::arcsine(1.0),
+            (_, true) => Axis::logarithmic(values)?,
+            _ => Axis::linear(values),
+        };
+        Ok(axis.limited_to(self.asked.y_limits)?)
+    }
+
+    /// Curves, boxplots or nested loops, as small multiples.
     fn on_shared_axes(&self) -> Drawn<Figure> {
-        let (asked, has_boxes) = (self.asked, self.asked.kind == FigureKind::Boxplots);
-        let values =
-            self.rows.iter().flat_map(|row| heights(asked.kind, row).into_iter().chain(self.level(row)));
-        let values = values.chain(asked.reference.iter().copied());
-        let (y_axis, y_label) = match (asked.arcsine, asked.log) {
-            (true, _) => (Axis::arcsine(1.0), format!("{} (arcsine scale)", asked.y_label)),
-            (_, true) => (Axis::logarithmic(values)?, asked.y_label.clone()),
-            _ => (Axis::linear(values), asked.y_label.clone()),
+        let asked = self.asked;
+        let [has_boxes, is_loop] =
+            [FigureKind::Boxplots, FigureKind::NestedLoop].map(|kind| asked.kind == kind);
+        let y_label = asked.y_label.clone() + if asked.arcsine { " (arcsine scale)" } else { "" };
+        let designs: Vec<Vec<Value>> =
+            groups(&self.rows, &asked.x).into_iter().map(|(values, _)| values).collect();
+        let x_axis = match asked.kind {
+            FigureKind::Boxplots => Axis::categories(self.labels(asked.x[0])),
+            FigureKind::NestedLoop => Axis::unlabelled(designs.len()),
+            _ => Axis::through(designs.iter().filter_map(|values| values[0].as_number()).collect()),
         };
-        let x_axis = match has_boxes {
-            true => Axis::categories(self.labels(asked.x)),
-            false => Axis::through(self.values(asked.x).iter().filter_map(Value::as_number).collect()),
-        };
-        let (x_axis, y_axis) = (x_axis.limited_to(asked.x_limits)?, y_axis.limited_to(asked.y_limits)?);
+        let x_axis = x_axis.limited_to(asked.x_limits)?;
         let panel = |(title, rows): (String, Vec<&Row>)| {
-            let mut panel = FigurePanel::new(&title, self.x_label(), x_axis.clone(), y_axis.clone());
+            let x_label = if is_loop { "Design" } else { self.x_label() };
+            let mut panel = FigurePanel::new(&title, x_label, x_axis.clone(), self.y_axis(&rows)?);
             self.add_levels(&mut panel, &rows);
             asked.reference.iter().for_each(|&y| panel.add_level(Style::line(MUTED, 3), y));
             for (_, members) in groups(&rows, asked.series.as_slice()) {
                 let series = asked.series.map_or(0, |key| self.category(members[0], key));
-                match has_boxes {
-                    true => members.iter().for_each(|row| self.add_box(&mut panel, series, row)),
-                    false => self.add_curve(&mut panel, series, &members),
+                match asked.kind {
+                    FigureKind::Boxplots => {
+                        members.iter().for_each(|row| self.add_box(&mut panel, series, row))
+                    }
+                    FigureKind::NestedLoop => {
+                        let by_design: HashMap<_, _> =
+                            members.iter().map(|row| (pick(row, &asked.x), row)).collect();
+                        panel.add_line(
+                            line_of(series),
+                            steps(designs.iter().map(|own| by_design.get(own)?.estimate)),
+                        );
+                    }
+                    _ => self.add_curve(&mut panel, series, &members),
                 }
             }
             panel.clip();
-            panel
+            if is_loop {
+                self.add_keys_below(&mut panel, &designs);
+            }
+            Ok(panel)
         };
-        let panels: Vec<FigurePanel> = self.panels().into_iter().map(panel).collect();
+        let panels: Vec<FigurePanel> = self.panels().into_iter().map(panel).collect::<Drawn<_>>()?;
         let columns = match asked.panels.last().map_or(1, |&key| self.values(key).len()).min(panels.len()) {
+            count if is_loop => count.min(2),
+            count @ (4 | 5) if asked.panels == self.experiment.presentation().measure_key.as_slice() => {
+                Figure::usual_columns(count)
+            }
             count if count > MOST_COLUMNS => MOST_COLUMNS - usize::from(count % 3 == 0),
             count => count,
         };
+        let rising = |&key: &usize| {
+            format!("{}: {}", self.experiment.presentation().key_label(key), self.labels(key).join(", "))
+        };
+        let of_loop = is_loop.then(|| {
+            format!("The grey steps rise through {}.", Vec::from_iter(asked.x.iter().map(rising)).join("; "))
+        });
         let note = match (has_boxes, self.has_published() && self.series_count() > 1.0) {
             (true, _) => "Boxes show the quartiles; whiskers reach the 5th and 95th percentiles.",
             (_, true) => {
@@ -179,38 +252,52 @@ impl<'a> Chart<'a> {
             }
             _ => "Bars span two Monte Carlo standard errors either side.",
         };
-        let height = if panels.len() == columns { 760 } else { 620 };
-        let mut figure = Figure::new(panels, columns, &y_label, note).with_height(height);
+        let height = if panels.len() == columns { 760 } else { 620 }
+            + if is_loop { 70 * asked.x.len() as u32 } else { 0 };
+        let mut figure =
+            Figure::new(panels, columns, &y_label, of_loop.as_deref().unwrap_or(note)).with_height(height);
         if let Some(key) = asked.series {
-            let styles =
-                |series| if has_boxes { box_of(series) } else { [line_of(series), marker_of(series, OURS)] };
-            let entries = self.labels(key).into_iter().zip((0..).map(|series| styles(series).to_vec()));
+            let styles = |series| match asked.kind {
+                FigureKind::Boxplots => box_of(series).to_vec(),
+                FigureKind::NestedLoop => vec![line_of(series)],
+                _ => vec![line_of(series), marker_of(series, OURS)],
+            };
+            let entries = self.labels(key).into_iter().zip((0..).map(styles));
             figure = figure.with_legend(Some(self.experiment.presentation().key_label(key)), entries);
         }
         let others = [
-            (self.has_published() && !has_boxes, "Ours", OURS),
-            (self.has_published(), "Published", PUBLISHED),
-            (!asked.levels.is_empty(), "Nominal level", REFERENCE),
+            (self.has_published() && asked.kind == FigureKind::Curves, "Ours", OURS),
+            (self.has_published() && !is_loop, "Published", PUBLISHED),
+            (self.rows.iter().any(|row| self.level(row) > Some(0.0)), "Nominal level", REFERENCE),
         ];
         let others = others.into_iter().filter(|entry| entry.0).map(|(_, label, style)| (label, vec![style]));
         Ok(figure.with_legend(None, others))
     }
 
-    /// The nominal level of a row that is a rate of rejection.
+    /// The value that a row ought to have, such as a test's level.
     fn level(&self, row: &Row) -> Option<f64> {
-        // Stored keys lose their type: the text "0.5" comes back as a number.
-        let is_same = |(a, b): (&Value, &Value)| a == b || Value::parse(&a.to_string()) == *b;
-        self.asked
-            .levels
-            .iter()
-            .find(|(key, _)| key.iter().zip(&row.key).all(is_same))
-            .map(|(_, level)| *level)
+        self.experiment.presentation().kind_of(self.asked.measure, &row.key).1
+    }
+
+    /// Makes room under a nested loop for each key's steps through its values in the `designs`.
+    fn add_keys_below(&self, panel: &mut FigurePanel, designs: &[Vec<Value>]) {
+        let height = STEPS * panel.y.length();
+        for (depth, &key) in self.asked.x.iter().enumerate() {
+            let ranks: HashMap<Value, u32> = self.values(key).into_iter().zip(0..).collect();
+            let floor = panel.y.add_strip(height, self.experiment.presentation().key_label(key));
+            let rise = 0.7 * height / (ranks.len() - 1).max(1) as f64;
+            let heights =
+                designs.iter().map(|own| Some(floor + 0.15 * height + rise * f64::from(ranks[&own[depth]])));
+            panel.layers.push(Layer::new(Style::line(MUTED, 3), steps(heights).flatten()));
+        }
     }
 
     /// A line across the panel at each level of its `rows`, or through them if the level changes with x.
     fn add_levels(&self, panel: &mut FigurePanel, rows: &[&Row]) {
-        let mut points: Vec<(f64, f64)> =
-            rows.iter().filter_map(|row| self.x_of(row).zip(self.level(row))).collect();
+        let mut points: Vec<(f64, f64)> = rows
+            .iter()
+            .filter_map(|row| Some((self.x_of(row).unwrap_or(f64::NAN), self.level(row)?)))
+            .collect();
         points.sort_by(|a, b| a.1.total_cmp(&b.1));
         points.dedup_by_key(|point| point.1);
         if points.len() > 1 && points.iter().all(|(x, level)| x == level) {
@@ -241,7 +328,7 @@ impl<'a> Chart<'a> {
     fn add_box(&self, panel: &mut FigurePanel, series: usize, row: &Row) {
         let Some([lowest, lower, median, upper, highest]) = row.quantiles else { return };
         let ([filling, pen], slot) = (box_of(series), GROUP_WIDTH / self.series_count());
-        let x = self.category(row, self.asked.x) as f64 - GROUP_WIDTH / 2.0 + (series as f64 + 0.5) * slot;
+        let x = self.category(row, self.asked.x[0]) as f64 - GROUP_WIDTH / 2.0 + (series as f64 + 0.5) * slot;
         let sides = |share: f64| [x - share * slot, x + share * slot];
         [filling, pen].into_iter().for_each(|style| panel.add(style, rectangle(sides(0.4), [upper, lower])));
         for (edge, end) in [(lower, lowest), (upper, highest)] {
@@ -291,7 +378,7 @@ impl<'a> Chart<'a> {
 
     /// P-values as tiles, darker for stronger evidence. Where a paper's are known, each panel stands beside the paper's.
     fn heat_map(&self) -> Figure {
-        let keys = [self.asked.x, self.asked.series.unwrap_or(self.asked.x)];
+        let keys = [self.asked.x[0], self.asked.series.unwrap_or(self.asked.x[0])];
         let class_ends = self.rows.iter().filter_map(|row| row.published_class).flatten();
         let mut limits: Vec<f64> = class_ends.filter(|&end| 0.0 < end && end < 1.0).collect();
         limits.sort_by(f64::total_cmp);
@@ -338,6 +425,54 @@ impl<'a> Chart<'a> {
             .with_height(height)
             .with_legend(Some("p-value"), labels.zip((0..).map(|class| vec![tile(class)])))
     }
+}
+
+/// A flat step at each of the `heights`, the first centred on 0.
+fn steps(heights: impl Iterator<Item = Option<f64>>) -> impl Iterator<Item = Option<(f64, f64)>> {
+    heights.zip(0..).flat_map(|(y, x)| [-0.5, 0.5].map(|side| Some((f64::from(x) + side, y?))))
+}
+
+/// Each cell's intervals around the truth, the worst on top. `None` if its cells were not run.
+fn of_zips(experiment: &Experiment, asked: &EntryFigure, results: &Results) -> Drawn<Option<Figure>> {
+    let (covering, missing) = (Style::line(Colour(150, 195, 226), 3), Style::line(ORANGE, 3));
+    let points = || results.curves.iter().filter(|point| point.figure == asked.name);
+    let around_truth = |point: &SamplePoint| point.ends.unwrap_or_default().map(|end| end - point.truth);
+    let columns = match asked.panels.last().map(|&key| groups(&Vec::from_iter(&results.rows), &[key]).len()) {
+        Some(count @ 2..=MOST_COLUMNS) => count.min(asked.zips.len()),
+        _ => Figure::usual_columns(asked.zips.len()),
+    };
+    let x = Axis::tight(points().flat_map(around_truth).chain([0.0])).limited_to(asked.x_limits)?;
+    let (x, y) =
+        (x.thinned_to(Figure::panel_width(columns)), Axis::tight([0.0, 100.0]).limited_to(asked.y_limits)?);
+    let mut panels = Vec::new();
+    for (values, confidence) in &asked.zips {
+        let series = Vec::from_iter(values.iter().map(Value::to_string)).join(", ");
+        let mut panel = FigurePanel::new(
+            &joined(experiment, &asked.panels, values),
+            "Interval less the truth",
+            x.clone(),
+            y.clone(),
+        );
+        for point in points().filter(|point| point.series == series) {
+            let ends @ [lower, upper] = around_truth(point);
+            panel.add(
+                if lower <= 0.0 && 0.0 <= upper { covering } else { missing },
+                ends.map(|x| (x, point.at)),
+            );
+        }
+        if !panel.layers.is_empty() {
+            panel.add_upright(Style::line(INK, 2), 0.0);
+            asked.reference.iter().for_each(|&y| panel.add_level(Style::line(MUTED, 3), y));
+            panel.add_level(REFERENCE, percent(*confidence));
+            panel.clip();
+            panels.push(panel);
+        }
+    }
+    let legend = [("Covers", covering), ("Misses", missing), ("Nominal coverage", REFERENCE)];
+    let note = "Intervals are ranked by their estimates' errors, so the misses start at the coverage.";
+    let figure = Figure::new(panels, columns, &asked.y_label, note).with_height(760);
+    Ok((!figure.panels.is_empty())
+        .then(|| figure.with_legend(None, legend.map(|(label, style)| (label, vec![style])))))
 }
 
 /// The true and the estimated curves on one sample, with a panel for each regressor. `None` if its cells were not run.

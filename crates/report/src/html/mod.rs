@@ -9,7 +9,7 @@ use std::path::Path;
 use minijinja::value::Serde;
 use pulldown_cmark::{Event, Options, Parser, Tag, TagEnd};
 use serde::Serialize;
-use varcoef_runner::{Catalog, Error, Results, Status};
+use varcoef_runner::{Catalog, Description, Error, Results, Status};
 use varcoef_syntax::CommandLine;
 
 use crate::labels::anchor;
@@ -78,6 +78,7 @@ struct Article {
     evidence: String,
     accounts: Vec<Account>,
     brief_accounts: Vec<Account>,
+    design: Description,
     command: String,
     is_unfinished: bool,
     is_outdated: bool,
@@ -215,12 +216,13 @@ fn section(group: &Group, stored: &Stored) -> Article {
         evidence: standing.evidence,
         brief_accounts: accounts.iter().map(Account::brief).collect(),
         accounts,
+        design: experiment.description(),
         command: recorded.unwrap_or_else(|| command.to_string()),
         is_unfinished: Results::is_unfinished(&stored.folder),
         is_outdated: stored.is_outdated,
         needed_files: experiment.data_files().iter().map(|file| (file.name.clone(), file.origin())).collect(),
         found: stored.numbers().map(|results| HtmlNumbers {
-            table: ResultsTable::new(experiment, results),
+            table: ResultsTable::new(experiment, results).plain(),
             scatter: Figure::of_comparison(experiment, results),
             figures: stored.figures(),
         }),

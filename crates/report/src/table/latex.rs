@@ -1,13 +1,20 @@
 //! A table in LaTeX, as pdflatex sets it with no package but `booktabs`.
 
 use super::{ResultsTable, TableBlock, TableCell};
+use crate::math::{self, ACCENTS, in_math};
 
 /// What fits on a page at `\scriptsize` beside a caption and notes. A longer table continues in another float.
 const MOST_LINES_IN_A_FLOAT: usize = 58;
 
 impl ResultsTable {
-    /// The table as one `table` float, or several if it is longer than a page.
+    /// The table as one `table` float, or several if it is longer than a page. A bare table is its `tabular` alone.
     pub fn latex(&self) -> String {
+        let mut lines = vec![r"% Needs \usepackage{booktabs}.".to_owned()];
+        if self.is_bare {
+            lines.extend(self.latex_head());
+            lines.extend(self.blocks.iter().flat_map(|block| self.latex_block(block)));
+            return lines.join("\n") + "\n\\bottomrule\n\\end{tabular}\n";
+        }
         let mut floats: Vec<Vec<String>> = vec![Vec::new()];
         for block in self.blocks.iter().map(|block| self.latex_block(block)) {
             for part in block.chunks(MOST_LINES_IN_A_FLOAT) {
@@ -19,15 +26,14 @@ impl ResultsTable {
                 }
             }
         }
-        let mut lines = vec![r"% Needs \usepackage{booktabs}.".to_owned()];
         for (position, body) in floats.iter().enumerate() {
-            lines.extend(self.latex_opening(position > 0));
+            lines.push(self.latex_opening(position > 0));
+            lines.extend(self.latex_head());
             lines.extend_from_slice(body);
             lines.push("\\bottomrule\n\\end{tabular}".to_owned());
             if position + 1 == floats.len() {
                 let notes: Vec<String> = self
-                    .notes
-                    .iter()
+                    .printed_notes()
                     .chain(&self.verdicts)
                     .chain(&self.accounts)
                     .map(|note| escape(note))
@@ -39,33 +45,41 @@ impl ResultsTable {
         lines.join("\n") + "\n"
     }
 
-    fn latex_opening(&self, continued: bool) -> Vec<String> {
+    fn latex_opening(&self, continued: bool) -> String {
         // Up to 18 columns fit a text width of 6.5 inches.
-        let size = match self.columns() {
+        let size = match self.columns() * (1 + usize::from(self.has_errors)) {
             16.. => r"\fontsize{6}{7.5}\selectfont\setlength{\tabcolsep}{2.2pt}",
             13.. => r"\scriptsize\setlength{\tabcolsep}{2.5pt}",
             columns if columns > 9 || self.lines().count() > 40 => r"\scriptsize",
             _ => r"\footnotesize",
         };
-        let mut lines = vec![
-            format!("\\begin{{table}}[htbp]\n\\centering{size}"),
-            match continued {
-                true => {
-                    format!("\\addtocounter{{table}}{{-1}}\n\\caption{{{} (continued)}}", escape(&self.title))
-                }
-                false => format!("\\caption{{{}}}", escape(&self.title)),
-            },
-            format!(
-                "\\smallskip\n\\begin{{tabular}}{{{}{}}}\n\\toprule",
-                "l".repeat(self.stub_heads.len()),
-                "r".repeat(self.columns())
-            ),
-        ];
+        let caption = match (continued, escape(&self.title)) {
+            (true, title) => format!("\\addtocounter{{table}}{{-1}}\n\\caption{{{title} (continued)}}"),
+            (false, title) => {
+                format!("\\caption{{{title}}}")
+                    + &self.label.iter().map(|own| format!("\\label{{{own}}}")).collect::<String>()
+            }
+        };
+        format!("\\begin{{table}}[htbp]\n\\centering{size}\n{caption}\n\\smallskip")
+    }
+
+    fn latex_head(&self) -> Vec<String> {
+        let kinds = "l".repeat(self.stub_heads.len()) + &"r".repeat(self.columns());
+        let mut lines = vec![format!("\\begin{{tabular}}{{{kinds}}}\n\\toprule")];
+        // Beside errors the columns are wide already, so a long heading takes two lines.
+        let heading = |text: &String, span: usize| match text.rsplit_once(' ') {
+            Some((first, last)) if self.has_errors && text.len() > 14 * span && !text.contains('$') => {
+                format!("\\shortstack{{{}\\\\{}}}", escape(first), escape(last))
+            }
+            _ => escape(text),
+        };
         for (depth, header) in self.headers.iter().enumerate() {
             let is_last = depth + 1 == self.headers.len();
             let stub = self.stub_heads.iter().map(|head| if is_last { escape(head) } else { String::new() });
             lines.push(row(stub.chain(
-                header.iter().map(|(text, span)| format!("\\multicolumn{{{span}}}{{c}}{{{}}}", escape(text))),
+                header
+                    .iter()
+                    .map(|(text, span)| format!("\\multicolumn{{{span}}}{{c}}{{{}}}", heading(text, *span))),
             )));
             let mut end = self.stub_heads.len();
             let rule = |(_, span): &(String, usize)| {
@@ -101,27 +115,21 @@ fn row(cells: impl Iterator<Item = String>) -> String {
     format!("{} \\\\", cells.collect::<Vec<_>>().join(" & "))
 }
 
-/// The commands for α to ω and for Α to Ω, in Unicode's order. A capital that looks Latin has none.
-const SMALL_GREEK: &str = r"\alpha \beta \gamma \delta \varepsilon \zeta \eta \theta \iota \kappa \lambda \mu \nu \xi o \pi \rho \varsigma \sigma \tau \upsilon \varphi \chi \psi \omega";
-const CAPITAL_GREEK: &str =
-    r"A B \Gamma \Delta E Z H \Theta I K \Lambda M N \Xi O \Pi P \Sigma \Sigma T \Upsilon \Phi X \Psi \Omega";
-
-/// Each symbol, and then its command in math mode.
-const SYMBOLS: &str = r"− - ∞ \infty ≥ \geq ≤ \leq ≠ \neq ≈ \approx ∼ \sim ≡ \equiv ∝ \propto × \times · \cdot ⋅ \cdot ÷ \div ± \pm
-    ∓ \mp ⌊ \lfloor ⌋ \rfloor ⌈ \lceil ⌉ \rceil √ \surd ∑ \sum ∏ \prod ∫ \int ∂ \partial ∇ \nabla ∆ \Delta ∈ \in ∉ \notin
-    ⊂ \subset ∪ \cup ∩ \cap ∀ \forall → \rightarrow ← \leftarrow ⇒ \Rightarrow ⊗ \otimes ⊥ \perp ‖ \| ′ {}' ∗ \ast
-    † \dagger ‡ \ddagger ℓ \ell µ \mu ϕ \phi ϑ \vartheta ϵ \epsilon ϱ \varrho ° {}^\circ ½ \frac12 ¼ \frac14 ¾ \frac34
-    ⁰ {}^0 ¹ {}^1 ² {}^2 ³ {}^3 ⁴ {}^4 ⁵ {}^5 ⁶ {}^6 ⁷ {}^7 ⁸ {}^8 ⁹ {}^9 ⁻ {}^- ᵢ {}_i ⱼ {}_j ₜ {}_t \ \backslash < < > > | |";
-
-/// Accents that follow their letter, as in β̂.
-const ACCENTS: [(char, &str); 3] = [('\u{302}', r"\hat"), ('\u{303}', r"\tilde"), ('\u{304}', r"\bar")];
-
 /// The Latin letters that need another font encoding than the default.
 const NOT_IN_THE_FONT: &str = "ÐÞðþĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧŲųſ";
 const PUNCTUATION: &str = "–—‘’“”…§£€©";
 
-/// A character that pdflatex cannot set, such as a Chinese one, is shown by its number.
 fn escape(text: &str) -> String {
+    let part = |(part, plain): (&str, Option<String>)| match plain {
+        // `\text` would need a package.
+        Some(_) => format!("${}$", part.replace(r"\text", r"\mathrm")),
+        None => escape_text(part),
+    };
+    math::parts(text).into_iter().map(part).collect()
+}
+
+/// A character that pdflatex cannot set, such as a Chinese one, is shown by its number.
+fn escape_text(text: &str) -> String {
     let mut escaped = String::new();
     let mut characters = text.chars().peekable();
     while let Some(character) = characters.next() {
@@ -140,21 +148,6 @@ fn escape(text: &str) -> String {
         }
     }
     escaped
-}
-
-fn in_math(character: char) -> Option<String> {
-    let nth = |list: &'static str, first: char| list.split(' ').nth(character as usize - first as usize);
-    let command = match character {
-        'α'..='ω' => nth(SMALL_GREEK, 'α')?,
-        'Α'..='Ω' => nth(CAPITAL_GREEK, 'Α')?,
-        '₀'..='₉' => return Some(format!("_{}", character as u32 - '₀' as u32)),
-        _ if character.is_ascii_alphanumeric() => return None,
-        _ => {
-            let words: Vec<&str> = SYMBOLS.split_whitespace().collect();
-            words.as_chunks::<2>().0.iter().find(|[symbol, _]| symbol.chars().eq([character]))?[1]
-        }
-    };
-    Some(command.to_owned())
 }
 
 fn in_text(character: char) -> String {

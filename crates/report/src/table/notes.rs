@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use varcoef_runner::{Beside, DataUsed, Experiment, Results, Row, SampleSize};
+use varcoef_runner::{Beside, DataUsed, Experiment, Results, Row, SampleSize, Scale};
 
 use crate::labels::{bare, counted, grouped, groups, has_only_shares};
 use crate::verdict::target_of;
@@ -54,9 +54,12 @@ pub(super) fn notes(experiment: &Experiment, results: &Results) -> Vec<String> {
             "A dagger marks an entry that rests on fewer than {PERCENT_KEPT}% of its replications."
         ));
     }
-    notes.extend(counts("Failures", &results.failures));
-    notes.extend(counts("Warnings", &results.warnings));
     notes
+}
+
+pub(super) fn messages(experiment: &Experiment, results: &Results) -> Vec<String> {
+    let left_out = experiment.presentation().left_out.clone();
+    [counts("Failures", &results.failures), counts("Warnings", &results.warnings), left_out].concat()
 }
 
 /// The keys that have one value throughout, and no place in the table.
@@ -92,9 +95,13 @@ fn entries(experiment: &Experiment, results: &Results) -> String {
     if (1..rows.len()).contains(&unpublished) {
         run += &format!(" {unpublished} of them have no published value.");
     }
-    if let Some(errors) = largest_errors(experiment, results) {
+    let layout = &experiment.presentation().table;
+    if layout.errors && !experiment.is_observed() {
+        run += " Monte Carlo standard errors are in parentheses.";
+    } else if let Some(errors) = largest_errors(experiment, results) {
         run += &format!(" {errors}");
     }
+    run += if layout.percent { " Rates and coverages are in per cent." } else { "" };
     let decimals: Vec<String> = experiment.published_decimals().iter().map(i32::to_string).collect();
     if !decimals.is_empty() {
         let noun = if decimals == ["1"] { "decimal" } else { "decimals" };
@@ -154,15 +161,21 @@ fn fewer_beside(experiment: &Experiment, results: &Results) -> Vec<String> {
 /// The largest Monte Carlo standard error of the entries, and of each measure shown beside them.
 fn largest_errors(experiment: &Experiment, results: &Results) -> Option<String> {
     let presentation = experiment.presentation();
-    let bound = |rows: &[Row]| {
-        let largest = rows.iter().filter_map(|row| row.mc_se).reduce(f64::max)?;
-        (largest > 0.0).then(|| rounded_up(largest, presentation.table.decimals))
+    let bound = |measure: Option<usize>, rows: &[Row]| {
+        let is_scaled = |row: &Row| {
+            presentation.table.percent && presentation.kind_of(measure, &row.key).0 == Scale::Proportion
+        };
+        let shown = |row: &Row| Some(row.mc_se? * if is_scaled(row) { 100.0 } else { 1.0 });
+        let largest = rows.iter().filter_map(shown).reduce(f64::max)?;
+        let decimals =
+            presentation.table.decimals.saturating_sub(2 * usize::from(rows.iter().any(is_scaled)));
+        (largest > 0.0).then(|| rounded_up(largest, decimals))
     };
     let beside =
-        presentation.beside.iter().zip(&results.beside).filter_map(|(measure, rows)| {
-            Some(format!("{} for “{}”", bound(rows)?, measure.label.as_ref()?))
+        presentation.beside.iter().zip(&results.beside).enumerate().filter_map(|(own, (measure, rows))| {
+            Some(format!("{} for “{}”", bound(Some(own), rows)?, measure.label.as_ref()?))
         });
-    let bounds: Vec<String> = bound(&results.rows).into_iter().chain(beside).collect();
+    let bounds: Vec<String> = bound(None, &results.rows).into_iter().chain(beside).collect();
     (!bounds.is_empty())
         .then(|| format!("Monte Carlo standard errors are at most {}.", bounds.join(", and ")))
 }

@@ -10,13 +10,17 @@ const NARROWEST_PARAGRAPH: usize = 78;
 impl ResultsTable {
     /// The table as aligned text, its verdict and what explains it last.
     pub fn terminal(&self) -> String {
+        self.plain().aligned()
+    }
+
+    fn aligned(&self) -> String {
         let stub_width = |k: usize| {
             self.lines().map(|line| &line.stub[k]).chain([&self.stub_heads[k]]).map(|text| text.width()).max()
         };
         let stub_widths: Vec<usize> = (0..self.stub_heads.len()).filter_map(stub_width).collect();
         let marks =
             self.lines().flat_map(|line| &line.cells).map(|cell| cell.marks.width()).fold(1, usize::max);
-        let width = self.cell_width(marks);
+        let widths = self.cell_widths(marks);
         let stub = |texts: &[String]| -> String {
             texts
                 .iter()
@@ -24,36 +28,38 @@ impl ResultsTable {
                 .map(|(text, &width)| format!("{text}{}{GAP}", spaces(width - text.width())))
                 .collect()
         };
-        let span_width = |span: usize| span * (width + GAP.len()) - GAP.len();
-        let total = stub(&self.stub_heads).width() + span_width(self.columns());
+        let span_width = |widths: &[usize]| {
+            widths.iter().map(|own| own + GAP.len()).sum::<usize>().saturating_sub(GAP.len())
+        };
+        let total = stub(&self.stub_heads).width() + span_width(&widths);
         let rule = "─".repeat(total);
 
         let mut lines = vec![self.title.clone(), rule.clone()];
         for (depth, header) in self.headers.iter().enumerate() {
             let is_last = depth + 1 == self.headers.len();
-            let lead =
-                if is_last { stub(&self.stub_heads) } else { spaces(total - span_width(self.columns())) };
-            lines.push(
-                lead + &header
-                    .iter()
-                    .map(|(text, span)| centred(text, span_width(*span)))
-                    .collect::<Vec<_>>()
-                    .join(GAP),
-            );
+            let lead = if is_last { stub(&self.stub_heads) } else { spaces(total - span_width(&widths)) };
+            let mut rest = &widths[..];
+            let heading =
+                |(text, span): &(String, usize)| centred(text, rest.split_off(..*span).map_or(0, span_width));
+            lines.push(lead + &header.iter().map(heading).collect::<Vec<_>>().join(GAP));
         }
         for block in &self.blocks {
             lines.push(rule.clone());
             lines.extend(block.title.clone());
             for line in &block.lines {
-                let cell =
-                    |cell: &TableCell| format!("{:>1$}{2:3$}", cell.text, width - marks, cell.marks, marks);
-                lines.push(stub(&line.stub) + &line.cells.iter().map(cell).collect::<Vec<_>>().join(GAP));
+                let cell = |(cell, width): (&TableCell, &usize)| {
+                    format!("{:>1$}{2:3$}", cell.text, width - marks, cell.marks, marks)
+                };
+                lines.push(
+                    stub(&line.stub)
+                        + &line.cells.iter().zip(&widths).map(cell).collect::<Vec<_>>().join(GAP),
+                );
             }
         }
         lines.push(rule);
         let wrapped = |text: &String| textwrap::fill(text, total.max(NARROWEST_PARAGRAPH));
-        lines.extend(self.notes.iter().map(wrapped));
-        lines.push(String::new());
+        lines.extend(self.notes.iter().chain(&self.messages).map(wrapped));
+        lines.extend(self.verdicts.first().map(|_| String::new()));
         lines.extend(
             self.verdicts
                 .iter()
@@ -64,15 +70,22 @@ impl ResultsTable {
         lines.iter().map(|line| line.trim_end().to_owned() + "\n").collect()
     }
 
-    /// Wide enough for every number and its `marks`, and for every heading over its span.
-    fn cell_width(&self, marks: usize) -> usize {
-        let numbers = self.lines().flat_map(|line| &line.cells).map(|cell| cell.text.len() + marks);
-        let headings = self
-            .headers
-            .iter()
-            .flatten()
-            .map(|(text, span)| (text.width() + GAP.len()).div_ceil(*span).saturating_sub(GAP.len()));
-        numbers.chain(headings).max().unwrap_or(marks)
+    /// Wide enough for every number and its `marks`, and for every heading over its span. Without errors all are alike.
+    fn cell_widths(&self, marks: usize) -> Vec<usize> {
+        let mut widths = vec![marks; self.columns()];
+        let mut widen = |needs: Vec<usize>| {
+            widths.iter_mut().zip(needs).for_each(|(width, need)| *width = need.max(*width))
+        };
+        self.lines().for_each(|line| widen(line.cells.iter().map(|cell| cell.text.len() + marks).collect()));
+        let shares = |(text, span): &(String, usize)| {
+            vec![(text.width() + GAP.len()).div_ceil(*span).saturating_sub(GAP.len()); *span]
+        };
+        self.headers.iter().for_each(|header| widen(header.iter().flat_map(shares).collect()));
+        if self.has_errors {
+            widths
+        } else {
+            vec![widths.iter().copied().max().unwrap_or(marks); widths.len()]
+        }
     }
 }
 
@@ -88,12 +101,16 @@ fn centred(text: &str, width: usize) -> String {
 impl ResultsTable {
     /// The table as a Markdown page, its verdict first.
     pub fn markdown(&self) -> String {
+        self.plain().piped()
+    }
+
+    fn piped(&self) -> String {
         let mut lines = vec![format!("# {}", escape(&self.title)), String::new()];
         for (position, verdict) in self.verdicts.iter().map(|verdict| escape(verdict)).enumerate() {
             lines.push(if position == 0 { format!("**{verdict}**") } else { format!("- {verdict}") });
         }
         lines.extend(self.accounts.iter().map(|account| format!("\n{}", escape(account))));
-        lines.push(String::new());
+        lines.extend(self.verdicts.first().map(|_| String::new()));
 
         // Markdown has no spans, so each column's heading lists all the levels above it.
         let mut headings = vec![Vec::new(); self.columns()];
@@ -123,7 +140,7 @@ impl ResultsTable {
                 lines.push(row(line.stub.iter().map(|text| escape(text)).chain(line.cells.iter().map(cell))));
             }
         }
-        lines.extend(self.notes.iter().map(|note| format!("\n{}", escape(note))));
+        lines.extend(self.printed_notes().map(|note| format!("\n{}", escape(note))));
         lines.join("\n") + "\n"
     }
 }

@@ -68,13 +68,18 @@ impl Assignment {
     pub fn suits(&self, parameter: &Parameter) -> bool {
         let is_label =
             self.names_a_bundle && self.expression.iter().flatten().all(|own| own.as_name().is_some());
-        parameter.check(&self.value).is_ok()
+        parameter.check(&parameter.spelling(&self.value)).is_ok()
             || retired::means_not_given(&self.value)
             || (parameter.takes_numbers() && self.expression.is_some() && !is_label)
     }
 
     fn is_accepted_by(&self, parameters: &[Parameter]) -> bool {
         parameters.iter().any(|own| own.name() == self.name && own.check(&self.value).is_ok())
+    }
+
+    /// Its expression, unless that is a lone name or none.
+    pub fn formula_in_names(&self) -> Option<&Expr> {
+        self.expression.iter().flatten().find(|own| own.as_name().is_none())
     }
 
     /// The names that it mentions, if it can be read as an expression.
@@ -158,7 +163,10 @@ impl<'a> Assignments<'a> {
                 Some(expression) if self.is_expression(assignment, parameters) => {
                     pending.push((assignment, expression.as_ref().map_err(Clone::clone)?))
                 }
-                _ => settings.set(&assignment.name, assignment.value.clone()),
+                _ => match parameter(&assignment.name) {
+                    Some(target) => settings.set(&assignment.name, target.spelling(&assignment.value)),
+                    None => settings.set(&assignment.name, assignment.value.clone()),
+                },
             }
         }
         while let Some(ready) =

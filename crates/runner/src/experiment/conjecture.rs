@@ -2,10 +2,9 @@
 
 use std::path::Path;
 
-use toml::Spanned;
 use varcoef_syntax::{Place, Result, Source, Value};
 
-use super::file::{self, ExplainsSection, File, Text, paragraph};
+use super::file::{self, ExplainsSection, File, paragraph, texts};
 use crate::Selection;
 use crate::catalog::{CUSTOM, Files};
 
@@ -81,10 +80,6 @@ pub(crate) fn claims_to_explain(name: &str, source: &Source, table: &str) -> boo
                 explained_names(name, section.get_ref()).iter().any(|own| own == table)
             })
         })
-}
-
-fn texts(given: &Spanned<file::OneOrMore>) -> Vec<Text> {
-    given.get_ref().0.iter().map(|text| Spanned::new(given.span(), text.clone())).collect()
 }
 
 /// A file beside the conjecture's is stored under the same paper's name, or with it among one's own.

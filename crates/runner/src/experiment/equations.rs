@@ -18,14 +18,19 @@ pub(crate) fn essence(text: &str) -> Option<toml::Value> {
             "target",
             "labels",
             "table",
+            "interpreter",
         ]
         .contains(&key)
     });
-    // A figure of the median sample has stored curves. Any other is drawn from the summaries.
+    // A zip plot and a figure of the median sample have stored points. Any other is drawn from the summaries.
     if let Some(figures) = file.get_mut("figures").and_then(toml::Value::as_array_mut) {
-        figures.retain(|figure| figure.get("kind").and_then(toml::Value::as_str) == Some("median-sample"));
+        figures.retain(|own| {
+            matches!(own.get("kind").and_then(toml::Value::as_str), Some("median-sample" | "zip"))
+        });
         for figure in figures.iter_mut().filter_map(toml::Value::as_table_mut) {
-            figure.retain(|key, _| !["y_label", "intervals"].contains(&key));
+            figure.retain(|key, _| {
+                !["y_label", "intervals", "x_limits", "y_limits", "reference"].contains(&key)
+            });
         }
     }
     file.retain(|key, value| key != "figures" || value.as_array().is_some_and(|figures| !figures.is_empty()));

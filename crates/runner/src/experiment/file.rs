@@ -37,6 +37,7 @@ pub(super) struct File {
     pub seed: Option<u64>,
     pub fixed: Option<Spanned<toml::Value>>,
     pub same_draws: Option<Spanned<toml::Value>>,
+    pub measures: Option<Spanned<toml::Value>>,
     pub stop_early: Option<Spanned<bool>>,
     /// Selections of the grid's product that are no entries.
     #[serde(default)]
@@ -120,6 +121,11 @@ pub(super) struct GapSection {
 #[serde(from = "TextOrList")]
 pub(super) struct OneOrMore(pub Vec<String>);
 
+/// Each of the texts, with the place of them all.
+pub(super) fn texts(given: &Spanned<OneOrMore>) -> Vec<Text> {
+    given.get_ref().0.iter().map(|text| Spanned::new(given.span(), text.clone())).collect()
+}
+
 #[derive(Deserialize)]
 #[serde(untagged, expecting = "expected a text in quotes, or a list of them")]
 enum TextOrList {
@@ -159,17 +165,18 @@ pub(super) struct TargetSection {
     pub only: Option<Text>,
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 pub(super) struct TableSection {
-    #[serde(default)]
     pub blocks: Vec<Text>,
-    #[serde(default)]
     pub rows: Vec<Text>,
-    #[serde(default)]
     pub columns: Vec<Text>,
     pub label: Option<String>,
     pub decimals: Option<u8>,
+    pub errors: Option<bool>,
+    pub percent: bool,
+    pub bare: bool,
+    pub latex_label: Option<Text>,
 }
 
 #[derive(Deserialize)]
@@ -177,13 +184,13 @@ pub(super) struct TableSection {
 pub(super) struct FigureSection {
     pub name: Text,
     pub kind: Spanned<FigureKind>,
-    pub x: Option<Text>,
+    pub x: Option<Spanned<OneOrMore>>,
     pub series: Option<Text>,
     #[serde(default)]
     pub panels: Vec<Text>,
     pub only: Option<Text>,
     pub measure: Option<Text>,
-    pub y_label: String,
+    pub y_label: Option<String>,
     #[serde(default)]
     pub log: bool,
     #[serde(default)]
@@ -260,6 +267,10 @@ pub enum FigureKind {
     Bands,
     /// P-values as shaded tiles, with `series` up the vertical axis.
     HeatMap,
+    /// The entries as steps, over all the combinations of several keys (Rücker and Schwarzer 2014).
+    NestedLoop,
+    /// Each replication's interval, ranked by how far its estimate is from the truth (Morris, White and Crowther 2019).
+    Zip,
     /// A [`crate::SampleFigure`], which no [`crate::EntryFigure`] is.
     MedianSample,
 }

@@ -1,18 +1,25 @@
 //! The grid as written: fixed settings, axes, and the overrides of the measures shown beside.
 
+use std::collections::HashSet;
+
 use toml::Spanned;
 use varcoef_syntax::{Parameter, Place, Result, Source, Value};
 
 use super::assignments::{Assignment, Assignments, LISTS};
 use super::file::{self, AxisValues, File, SettingsSection, Text, misplaced};
+use super::measures::{self, MEASURE, Measure};
 use crate::Selection;
 use crate::row::RESERVED_COLUMNS;
 
 const MOST_ENTRIES: usize = 100_000;
 
 pub(super) struct Grid {
-    settings: Vec<Assignment>,
+    pub settings: Vec<Assignment>,
     pub axes: Vec<Vec<Choice>>,
+    /// What `measures` names. They are the values of the last axis.
+    pub named_measures: Vec<Measure>,
+    /// The names that feed the expression of a setting, or name a bundle.
+    helpers: HashSet<String>,
     skipped: Vec<Selection>,
     beside: Vec<Overrides>,
     /// The formula of each measure that has one.
@@ -38,7 +45,7 @@ struct Overrides {
 pub(super) struct Choice {
     pub own: Assignment,
     pub label: Option<String>,
-    brings: Vec<Assignment>,
+    pub brings: Vec<Assignment>,
 }
 
 impl Grid {
@@ -55,11 +62,17 @@ impl Grid {
                 .chain(read_settings(source, &file.settings)?)
                 .collect(),
             axes: axes.collect::<Result<_>>()?,
+            named_measures: Vec::new(),
+            helpers: HashSet::new(),
             skipped: Vec::new(),
             beside: Vec::new(),
             formulas: formulas.collect(),
             place: file.grid.as_ref().map_or(source.place(0..0), |grid| source.place_of(grid)),
         };
+        let among_settings = file.settings.iter().find(|(name, value)| names_measures(name, value));
+        if let Some(value) = file.measures.as_ref().or(among_settings.map(|(_, value)| value)) {
+            grid.add_measures(value.get_ref(), &source.place_of(value), file)?;
+        }
         for beside in &file.beside {
             if let Some(key) = beside.grid.keys().find(|key| !grid.keys().contains(key.get_ref())) {
                 return Err(source.place_of(key).unknown(
@@ -79,6 +92,13 @@ impl Grid {
             return Err(grid.place.error(format!("the grid may have at most {MOST_ENTRIES} entries")));
         }
         grid.check_axes_are_independent()?;
+        // These words parse as expressions, but `rejection-rate` makes no helper of `rate`.
+        let is_word =
+            |own: &Assignment| ["process", "method", "outcome", "summary"].contains(&own.name.as_str());
+        let feeding = grid.assignments().filter(|own| own.is_setting() && !is_word(own));
+        let feeding = feeding.flat_map(|own| own.mentions().filter(|name| *name != own.name));
+        let bundles = grid.assignments().filter(|own| own.names_a_bundle).map(|own| own.name.as_str());
+        grid.helpers = feeding.chain(bundles).map(str::to_owned).collect();
         if let Some(first) = file.skip.first() {
             let product: Vec<Vec<Value>> = grid.positions().map(|position| position.values()).collect();
             let product: Vec<&[Value]> = product.iter().map(Vec::as_slice).collect();
@@ -89,6 +109,44 @@ impl Grid {
             }
         }
         Ok(grid)
+    }
+
+    fn add_measures(&mut self, value: &toml::Value, place: &Place, file: &File) -> Result<()> {
+        self.named_measures = measures::read(value, place)?;
+        let rival =
+            self.assignments().find(|own| ["outcome", "summary", MEASURE].contains(&own.name.as_str()));
+        if let Some(rival) = rival.map(|own| own.name.as_str()).or(file.beside.first().map(|_| "[[beside]]"))
+        {
+            return Err(
+                place.error(format!("`measures` says all that is measured, so remove it or `{rival}`"))
+            );
+        }
+        let own = |name: &str, value: &str| Assignment::new(name, place.clone(), value.into(), place.clone());
+        // Precision is relative to that of the first method, unless the file says otherwise.
+        let first = self
+            .axes
+            .iter()
+            .map(|axis| &axis[0])
+            .find(|first| first.assignments().any(|own| own.name == "method"));
+        let first = first.filter(|_| self.assignments().all(|own| own.name != "versus"));
+        let versus = first.map(|first| format!("{}={}", first.own.name, first.own.value));
+        let choice = |measure: &Measure| {
+            let mut brings = vec![own("summary", measure.summary)];
+            brings.extend((!measure.outcome.is_empty()).then(|| own("outcome", measure.outcome)));
+            brings.extend(
+                versus.iter().filter(|_| measure.name == "relative-precision").map(|to| own("versus", to)),
+            );
+            let mut own = own(MEASURE, measure.name);
+            own.names_a_bundle = true;
+            Choice { own, label: Some(measure.label.to_owned()), brings }
+        };
+        let axis = self.named_measures.iter().map(choice).collect();
+        self.axes.push(axis);
+        Ok(())
+    }
+
+    pub fn has_named_measures(&self) -> bool {
+        !self.named_measures.is_empty()
     }
 
     pub fn keys(&self) -> Vec<String> {
@@ -109,18 +167,15 @@ impl Grid {
 
     /// Whether `name` feeds the expression of a setting, or names a bundle.
     pub fn is_helper(&self, name: &str) -> bool {
-        self.assignments().any(|other| match other.name == name {
-            true => other.names_a_bundle,
-            // These words parse as expressions, but `rejection-rate` makes no helper of `rate`.
-            false if ["process", "method", "outcome", "summary"].contains(&other.name.as_str()) => false,
-            false => other.mentions().any(|mentioned| mentioned == name) && other.is_setting(),
-        })
+        self.helpers.contains(name)
     }
 
     /// Whether the file has a helper of the `setting`'s name, with a value that the setting cannot have.
     pub fn has_own_use_for(&self, setting: &Parameter) -> bool {
-        self.assignments().any(|own| own.is_setting() && own.name == setting.name() && !own.suits(setting))
-            && self.is_helper(setting.name())
+        self.is_helper(setting.name())
+            && self
+                .assignments()
+                .any(|own| own.is_setting() && own.name == setting.name() && !own.suits(setting))
     }
 
     /// The main measure and then each one beside it, over the product of the axes, the last one fastest.
@@ -174,7 +229,7 @@ impl Grid {
 
 impl<'a> Position<'a> {
     /// Each axis's value, as the file writes it.
-    fn values(&self) -> Vec<Value> {
+    pub fn values(&self) -> Vec<Value> {
         self.choices.iter().map(|choice| choice.own.value.clone()).collect()
     }
 
@@ -219,13 +274,18 @@ fn read_settings(source: &Source, section: &SettingsSection) -> Result<Vec<Assig
     let read = |(name, value): (&Text, &Spanned<toml::Value>)| {
         assignment(name.get_ref(), source.place_of(name), value.get_ref(), source.place_of(value))
     };
-    section.iter().map(read).collect()
+    section.iter().filter(|(name, value)| !names_measures(name, value)).map(read).collect()
+}
+
+/// A number of this name is a setting of the file's own.
+fn names_measures(name: &Text, value: &Spanned<toml::Value>) -> bool {
+    name.get_ref() == "measures" && (value.get_ref().is_str() || value.get_ref().is_array())
 }
 
 fn read_axis(source: &Source, file: &File, name: &Text, values: &AxisValues) -> Result<Vec<Choice>> {
     // Only `beside.csv` has the column `measure`.
     let is_reserved = RESERVED_COLUMNS.contains(&name.get_ref().as_str())
-        && (name.get_ref() != "measure" || !file.beside.is_empty());
+        && (name.get_ref() != MEASURE || !file.beside.is_empty());
     let problem = if file.settings.contains_key(name) {
         "is under [settings] as well"
     } else if is_reserved {

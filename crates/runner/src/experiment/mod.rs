@@ -6,9 +6,12 @@
 
 mod assignments;
 mod conjecture;
+mod description;
 mod equations;
 mod file;
 mod grid;
+mod measures;
+mod outcome;
 mod presentation;
 mod process;
 mod published;
@@ -26,17 +29,19 @@ use varcoef_syntax::{Settings, Source, Value};
 
 use crate::catalog::Files;
 use crate::observed::Observed;
-use crate::script::Script;
-use crate::selection::describe;
+use crate::script::{Sampler, Script, ScriptCell};
+use crate::selection::{describe, distinct};
 use crate::summary::Summary;
 use crate::{Catalog, Method, Selection};
 pub use conjecture::Conjecture;
 pub(crate) use conjecture::claims_to_explain;
+pub use description::Description;
 pub(crate) use equations::{essence, without_summaries};
 pub use file::FigureKind;
 pub(crate) use file::check_reps;
+pub(crate) use outcome::Outcome;
 pub(crate) use presentation::ShownFit;
-pub use presentation::{Beside, EntryFigure, Presentation, SampleFigure, TableLayout, TargetRange};
+pub use presentation::{Beside, EntryFigure, Presentation, SampleFigure, Scale, TableLayout, TargetRange};
 pub(crate) use process::read_process;
 pub(crate) use published::Published;
 pub(crate) use stop_early::{counts_draws, levels_of};
@@ -86,7 +91,8 @@ pub struct Experiment {
     pub(crate) published: Published,
     pub(crate) check: Option<CheckedCells>,
     pub(crate) observed: Option<Observed>,
-    /// The methods of its own.
+    description: Description,
+    /// Those of its own methods, and then those of its processes.
     pub(crate) scripts: Vec<Arc<Script>>,
     /// The experiment's file, and then those of its data, its processes, its scripts and its published values.
     pub(crate) sources: Vec<Source>,
@@ -106,13 +112,20 @@ pub(crate) struct Design {
     /// The process's files, less what cannot change a sample, and all else that can.
     pub equations: String,
     /// `None` for observed data.
-    pub generator: Option<Generator>,
+    pub sampler: Option<Sampler>,
+}
+
+impl Design {
+    pub fn generator(&self) -> Option<&Generator> {
+        self.sampler.as_ref().map(|sampler| &sampler.generator)
+    }
 }
 
 pub(crate) struct Cell {
     pub design: usize,
     pub method: Arc<dyn Method>,
     pub tuning: Settings,
+    pub script: Option<ScriptCell>,
 }
 
 #[derive(Clone)]
@@ -121,11 +134,13 @@ pub(crate) struct Entry {
     /// Which of the measures shown beside the main one this is, if any.
     pub beside: Option<usize>,
     pub cell: usize,
-    pub outcome: usize,
+    pub outcome: Outcome,
+    /// The other outcomes that its summary reads.
+    pub partners: Vec<Outcome>,
     pub summary: Summary,
     /// For a size-adjusted power, the cell that gives the critical value.
     pub null_cell: Option<usize>,
-    /// With `versus`, the two that it is the difference of.
+    /// With `versus`, the two that it compares.
     pub difference: Option<Box<[Entry; 2]>>,
 }
 
@@ -133,6 +148,11 @@ impl Entry {
     /// The two terms of a difference, or else the entry itself.
     pub fn terms(&self) -> &[Self] {
         self.difference.as_deref().map_or(std::slice::from_ref(self), |terms| terms)
+    }
+
+    /// The method's outcomes that its own value depends on, each with its position among them.
+    pub fn reads(&self) -> impl Iterator<Item = (&'static str, usize)> {
+        [&self.outcome].into_iter().chain(&self.partners).flat_map(|outcome| outcome.reads.iter().copied())
     }
 
     pub fn cells(&self) -> impl Iterator<Item = usize> {
@@ -239,8 +259,23 @@ impl Experiment {
         if self.selector() == self.name() { self.catalog.files() } else { self.catalog.files_here() }
     }
 
-    pub(crate) fn script_of(&self, cell: &Cell) -> Option<&Script> {
-        self.scripts.iter().map(AsRef::as_ref).find(|script| script.runs(&*cell.method))
+    /// Its settings, grid, estimand and processes, and the text of its scripts.
+    pub fn description(&self) -> Description {
+        let code = self.scripts.iter().map(|script| &script.sources()[0]);
+        let listing =
+            |source: &Source| (source.name().to_owned(), source.text().lines().map(str::to_owned).collect());
+        self.description.iter().cloned().chain(distinct(code).into_iter().map(listing)).collect()
+    }
+
+    /// The scripts that a `cell`'s numbers depend on: its method's, and its process's.
+    pub(crate) fn scripts_of(&self, cell: usize) -> impl Iterator<Item = &Script> {
+        let cell = &self.cells[cell];
+        let of_process = self.designs[cell.design].sampler.iter().filter_map(Sampler::script);
+        cell.script.iter().map(|own| &*own.method.script).chain(of_process)
+    }
+
+    pub(crate) fn depends_on(&self, cell: usize, script: &Script) -> bool {
+        self.scripts_of(cell).any(|own| std::ptr::eq(own, script))
     }
 
     /// Its keys, and the name of its measure unless that is the main one.

@@ -1,7 +1,8 @@
-//! Reads a process, with any file of the user's that it takes columns from.
+//! Reads a process, with its script, or any file of the user's that it takes columns from.
 
 use std::collections::HashMap;
 use std::path::Path;
+use std::sync::Arc;
 
 use serde::Deserialize;
 use varcoef_data::{ReadOptions, Table};
@@ -9,6 +10,7 @@ use varcoef_dgp::{ColumnsFile, Data, Process};
 use varcoef_syntax::{Diagnostic, Place, Result, Source};
 
 use crate::catalog::{Files, sha256};
+use crate::script::Script;
 
 /// What stands for a user's file among an experiment's sources, and so in manifests and in the checkpoints' key. The
 /// data themselves may be large or confidential.
@@ -17,8 +19,13 @@ struct DataRecord {
     sizes: [usize; 3],
 }
 
-pub(crate) fn read_process(source: &Source, files: &Files) -> Result<Process> {
+pub(crate) fn read_process(source: &Source, files: &Files) -> Result<(Process, Option<Arc<Script>>)> {
     let process = Process::parse(source, &|name, place| files.process(name, place))?;
+    let script = process.script().map(|file| Script::read(None, file, files)).transpose()?;
+    Ok((with_data(process, files)?, script))
+}
+
+fn with_data(process: Process, files: &Files) -> Result<Process> {
     let Some(file) = process.data_file() else { return Ok(process) };
     let record_name = format!("{}#data", file.place.source().name());
     if files.are_stored() {
@@ -47,8 +54,8 @@ fn find(table: &Table, (name, place): &(String, Place)) -> Result<usize> {
 
 fn contents(table: &Table, file: &ColumnsFile) -> Result<Data> {
     let mut rows = vec![[0; 3]; table.rows()];
-    if file.indices[2].is_none() {
-        rows.iter_mut().enumerate().for_each(|(number, row)| row[2] = number);
+    if let Some(index) = file.by_row {
+        rows.iter_mut().enumerate().for_each(|(number, row)| row[index] = number);
     }
     for (index, named) in file.indices.iter().enumerate() {
         let Some(named @ (name, place)) = named else { continue };

@@ -10,12 +10,13 @@ use varcoef_syntax::{Source, Value};
 use super::file::{self, CheckSection, File};
 use super::resolve::Resolved;
 use super::{
-    CheckedCells, Conjecture, Experiment, Gap, Presentation, Published, Status, check_reps, grid, levels_of,
-    main_keys, resolve,
+    CheckedCells, Conjecture, Experiment, Gap, Presentation, Published, Status, check_reps, description,
+    grid, levels_of, main_keys, resolve,
 };
 use crate::catalog::{EXPERIMENTS, Files, custom_name};
 use crate::observed::Observed;
-use crate::script::Script;
+use crate::script::ScriptMethod;
+use crate::selection::distinct;
 use crate::{Catalog, Method, Result, retired};
 
 impl Catalog {
@@ -43,10 +44,20 @@ impl Experiment {
         for source in &data {
             observed.get_or_insert_default().add(&retired::data_sources(source, files.are_stored())?)?;
         }
-        let scripts = Script::read_all(&file.methods, source, files, observed.is_some())?;
-        let code = scripts.iter().flat_map(|script| script.sources().to_vec()).collect();
-        let own_methods: Vec<Arc<dyn Method>> = scripts.iter().map(|script| script.clone() as _).collect();
+        let (mut scripts, mut own_methods) = (Vec::new(), Vec::<Arc<dyn Method>>::new());
+        for (method, section) in &file.methods {
+            if observed.is_some() {
+                let problem = "a script runs on the samples of a process, not on observed data";
+                return Err(source.place_of(method).error(problem).into());
+            }
+            let method = ScriptMethod::read(method.get_ref(), section, source, files)?;
+            scripts.push(method.script.clone());
+            own_methods.push(Arc::new(method));
+        }
         let resolved = resolve::resolve(&grid, files, &own_methods, observed.is_some())?;
+        scripts.extend(resolved.scripts.iter().cloned());
+        let code = scripts.iter().flat_map(|script| script.sources().to_vec()).collect();
+        let of_processes = distinct(resolved.processes.iter().flat_map(|(_, own)| own.sources().to_vec()));
         let main_keys = main_keys(&resolved.entries);
 
         let published = Published::read(source, &file, &keys, &resolved, files)?;
@@ -55,6 +66,8 @@ impl Experiment {
         let check = check.transpose()?;
         let mut presentation = Presentation::read(name, source, &file, &grid, &resolved)?;
         presentation.cautions.extend(published.notes.iter().cloned());
+        let reps = reps(source, &file, observed.is_some())?;
+        let seed = file.seed.ok_or_else(|| source.place(0..0).error("missing key `seed`"))?;
         Ok(Self {
             name: name.to_owned(),
             levels: levels(source, &file, &resolved)?,
@@ -66,13 +79,14 @@ impl Experiment {
             }),
             presentation,
             keys,
-            reps: reps(source, &file, observed.is_some())?,
-            seed: file.seed.ok_or_else(|| source.place(0..0).error("missing key `seed`"))?,
+            reps,
+            seed,
+            description: description::describe(format!("reps = {reps}, seed = {seed}"), &grid, &resolved),
             designs: resolved.designs,
             cells: resolved.cells,
             entries: resolved.entries,
             check,
-            sources: [vec![source.clone()], data, resolved.sources, code, published.sources.clone()].concat(),
+            sources: [vec![source.clone()], data, of_processes, code, published.sources.clone()].concat(),
             scripts,
             observed,
             inputs: files.inputs(),

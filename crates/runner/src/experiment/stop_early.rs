@@ -20,12 +20,15 @@ pub(crate) fn levels_of<'a>(
     let mut has_own_test = false;
     for term in entries.into_iter().flat_map(Entry::terms) {
         let cell = &cells[term.cell];
-        let outcome = cell.method.outcomes()[term.outcome];
+        let needs_draws =
+            term.reads().any(|(name, _)| counts_draws(cell, name) || name == "unconverged_draws");
         match term.summary {
-            Summary::RejectionRate(level, _) if counts_draws(cell, outcome) => levels.push(level),
-            Summary::RejectionRate(..) => has_own_test |= cell.method.description().is_none(),
-            summary if counts_draws(cell, outcome) || outcome == "unconverged_draws" => {
-                let needy = summary.describe(Some(outcome));
+            Summary::RejectionRate(level, _) if needs_draws && !term.outcome.is_formula() => {
+                levels.push(level)
+            }
+            Summary::RejectionRate(..) if !needs_draws => has_own_test |= cell.method.description().is_none(),
+            summary if needs_draws => {
+                let needy = summary.describe(Some(&term.outcome.name));
                 return Err(format!(
                     "`stop_early` leaves only a bound on each p-value, and {needy} need every draw; remove it"
                 ));

@@ -205,7 +205,7 @@ pub struct DataUsed {
 }
 
 /// One file of observed data.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct FileUsed {
     /// Its name.
@@ -225,7 +225,7 @@ pub struct FileUsed {
 }
 
 /// The size of a sample.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct SampleSize {
     /// Its rows.

@@ -4,18 +4,17 @@ mod scripts;
 mod summarise;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use cpu_time::ThreadTime;
 use indexmap::IndexMap;
 use rayon::prelude::*;
 use varcoef_analysis::{cancellable, run_group};
-use varcoef_dgp::Sample;
 use varcoef_models::SharedWork;
 
-use crate::experiment::Cell;
-use crate::script::{Loaded, Returned, ScriptCall};
-use crate::simulate::columns;
+use crate::experiment::{Cell, Outcome};
+use crate::script::{Loaded, Pace, Returned, analyse, draw};
 use crate::{Error, Failure, Observer, Outcomes, Plan};
 pub(crate) use scripts::{Checkpoint, Witnesses, is_same_entry, is_same_outcome};
 pub(crate) use summarise::six_digits;
@@ -40,8 +39,13 @@ pub(crate) struct Record {
 }
 
 impl Record {
-    pub fn value(&self, outcome: usize) -> Option<f64> {
-        self.outcomes.as_ref().ok()?[outcome]
+    pub fn value(&self, outcome: &Outcome) -> Option<f64> {
+        outcome.among(self.outcomes.as_ref().ok()?)
+    }
+
+    /// The value of the method's outcome at this `position`.
+    pub fn at(&self, position: usize) -> Option<f64> {
+        self.outcomes.as_ref().ok()?[position]
     }
 
     /// Why it has no outcomes, if it has none.
@@ -49,6 +53,9 @@ impl Record {
         self.outcomes.as_ref().err().map(ToString::to_string)
     }
 }
+
+/// Some cells of one design, and a replication.
+pub(crate) type Wanted<'a> = (&'a [usize], usize);
 
 /// A run, with every replication's outcomes.
 pub struct Run<'a> {
@@ -96,73 +103,69 @@ impl<'a> Plan<'a> {
                 run.compute_in_parallel(samples, &|_| Ok(()), observer)
             })?
             .into_iter()
-            .flatten()
             .for_each(|record| run.insert(record));
         Ok(run)
     }
 
-    /// One sample, and the outcomes on it of some of its design's `cells`.
-    ///
-    /// An error means that a script cannot go on, as when its worker does not start.
-    pub(crate) fn replicate(
-        &self,
-        design: usize,
-        cells: &[usize],
-        replication: usize,
-    ) -> varcoef_syntax::Result<Vec<Returned>> {
-        let stream = self.stream(design, replication);
-        let cells: Vec<&Cell> = cells.iter().map(|&cell| &self.experiment.cells[cell]).collect();
-        let on = |sample: &Sample| {
-            let mut all = Vec::with_capacity(cells.len());
-            for group in cells.chunk_by(|a, b| a.method.group() == b.method.group()) {
-                all.extend(self.answers(group, sample, stream.method_seed())?);
-            }
-            Ok(all)
+    /// Draws the `wanted` samples, and gives the outcomes of their cells one after the other. Each script gets all its
+    /// calls together. An error means that one cannot go on, as when its worker does not start.
+    pub(crate) fn replicate(&self, wanted: &[Wanted]) -> varcoef_syntax::Result<Vec<Returned>> {
+        let crate::Experiment { cells, designs, .. } = self.experiment;
+        let design_of = |&(own, _): &Wanted| cells[own[0]].design;
+        let streams: Vec<_> = wanted.iter().map(|own| self.stream(design_of(own), own.1)).collect();
+        let samplers = wanted.iter().filter_map(|own| designs[design_of(own)].sampler.as_ref());
+        let samplers: Vec<_> = samplers.zip(streams.iter().copied()).collect();
+        // Observed data have no sampler, and so nothing here.
+        let drawn = draw(&samplers)?;
+        let scripts =
+            |position: usize| wanted[position].0.iter().filter_map(|&cell| cells[cell].script.as_ref());
+        let table = |position: usize| {
+            let own = scripts(position).next().and(drawn[position].outcomes.as_ref().ok())?;
+            Some((position, &own.sample, samplers[position].0.columns(own)))
         };
-        match self.experiment.designs[design].generator.as_ref().map(|generator| generator.generate(stream)) {
-            Some(Ok(sample)) => on(&sample),
-            Some(Err(failure)) => {
-                Ok(cells.iter().map(|_| Returned::from(Err(failure.clone().into()))).collect())
+        let tables: Vec<_> = (0..drawn.len()).filter_map(table).collect();
+        let asked = tables.iter().flat_map(|(position, sample, columns)| {
+            let seed = streams[*position].method_seed();
+            scripts(*position).map(move |script| (script, *sample, &**columns, seed))
+        });
+        let mut scripted = analyse(&asked.collect::<Vec<_>>())?.into_iter();
+
+        let mut all: Vec<Returned> = Vec::new();
+        for (position, one) in wanted.iter().enumerate() {
+            let (first, own) = (all.len(), Vec::from_iter(one.0.iter().map(|&cell| &cells[cell])));
+            let sample = match drawn.get(position) {
+                Some(drawn) => drawn.outcomes.as_ref().map(|own| &own.sample),
+                None => Ok(self.datasets[&design_of(one)].sample()),
+            };
+            for group in own.chunk_by(|a, b| a.method.group() == b.method.group()) {
+                match sample {
+                    Err(failure) => all.extend(group.iter().map(|_| Err(failure.clone()).into())),
+                    Ok(_) if group[0].script.is_some() => all.extend(scripted.by_ref().take(group.len())),
+                    Ok(sample) => {
+                        let tuned: Vec<_> = group.iter().map(|cell| (&*cell.method, &cell.tuning)).collect();
+                        let mut found =
+                            run_group(&tuned, sample, streams[position].method_seed(), self.levels)
+                                .into_iter();
+                        all.extend(group.iter().map(|_| found.next().unwrap_or(Ok(Vec::new())).into()));
+                    }
+                }
             }
-            None => on(self.datasets[&design].sample()),
+            for (answer, cell) in all[first..].iter_mut().zip(own) {
+                vet(&mut answer.outcomes, cell);
+                answer.warnings.extend(drawn.get(position).into_iter().flat_map(|own| own.warnings.clone()));
+            }
+            if let Some(drawn) = drawn.get(position) {
+                all[first].printed.insert_str(0, &drawn.printed);
+                all[first].seconds += drawn.seconds;
+            }
         }
+        Ok(all)
     }
 
     /// Calls [`Plan::replicate`] so that the `observer` can cancel it. A script's error leaves the run incomplete.
-    fn try_replicate(
-        &self,
-        design: usize,
-        cells: &[usize],
-        replication: usize,
-        observer: &dyn Observer,
-    ) -> crate::Result<Vec<Returned>> {
-        let answers =
-            cancellable(observer, || self.replicate(design, cells, replication)).ok_or(Error::Cancelled)?;
+    fn try_replicate(&self, wanted: &[Wanted], observer: &dyn Observer) -> crate::Result<Vec<Returned>> {
+        let answers = cancellable(observer, || self.replicate(wanted)).ok_or(Error::Cancelled)?;
         answers.map_err(|error| Error::incomplete(error.to_string()))
-    }
-
-    /// Runs the `cells` of one group of methods on a sample.
-    fn answers(&self, cells: &[&Cell], sample: &Sample, seed: u64) -> varcoef_syntax::Result<Vec<Returned>> {
-        let design = &self.experiment.designs[cells[0].design];
-        if let Some((script, generator)) = self.experiment.script_of(cells[0]).zip(design.generator.as_ref())
-        {
-            let columns = &columns(generator, sample);
-            let call = |cell: &&Cell| {
-                let request = ScriptCall {
-                    sample,
-                    columns,
-                    parameters: &design.parameters,
-                    tuning: &cell.tuning,
-                    seed,
-                };
-                let answer = script.call(&request)?;
-                Ok(Returned { outcomes: vetted(Some(answer.outcomes), cell.method.outcomes()), ..answer })
-            };
-            return cells.iter().map(call).collect();
-        }
-        let tuned: Vec<_> = cells.iter().map(|cell| (&*cell.method, &cell.tuning)).collect();
-        let mut outcomes = run_group(&tuned, sample, seed, self.levels).into_iter();
-        Ok(cells.iter().map(|cell| vetted(outcomes.next(), cell.method.outcomes()).into()).collect())
     }
 }
 
@@ -277,7 +280,7 @@ impl<'a> Run<'a> {
         }
         done.extend(self.compute_in_parallel(samples, keep, observer)?);
         self.review_scripts(&done, observer)?;
-        done.into_iter().flatten().for_each(|record| self.insert(record));
+        done.into_iter().for_each(|record| self.insert(record));
         self.computed_samples += count;
         self.elapsed += clock.elapsed();
         Ok(())
@@ -288,23 +291,42 @@ impl<'a> Run<'a> {
         samples: Vec<(usize, usize)>,
         keep: Keep,
         observer: &dyn Observer,
-    ) -> crate::Result<Vec<Vec<Record>>> {
-        let replicate = |(batch, replication): (usize, usize)| {
-            let records = self.compute_sample(batch, replication, observer)?;
-            observer.sample_done();
+    ) -> crate::Result<Vec<Record>> {
+        let compute = |samples: &[(usize, usize)]| {
+            let records = self.compute_samples(samples, observer)?;
+            samples.iter().for_each(|_| observer.sample_done());
             keep(&records).map(|()| records)
         };
-        let replicate_all = |task: Vec<(usize, usize)>| -> crate::Result<Vec<_>> {
-            if let [alone] = task[..] {
-                return Ok(vec![replicate(alone)?]);
+        let (tasks, next) = (self.tasks(samples), AtomicUsize::new(0));
+        let (has_scripts, threads) = (!self.experiment().scripts.is_empty(), rayon::current_num_threads());
+        let take_tasks = |done: &mut Vec<Record>| {
+            let mut pace = Pace::default();
+            loop {
+                // Scripts get several samples at once, but a share of the last ones is left for every thread.
+                let share = tasks.len().saturating_sub(next.load(Ordering::Relaxed)).div_ceil(threads);
+                let count = if has_scripts { pace.count().min(share).max(1) } else { 1 };
+                let (first, clock) = (next.fetch_add(count, Ordering::Relaxed), Instant::now());
+                match tasks.get(first..tasks.len().min(first + count)).unwrap_or_default() {
+                    [] => return Ok(()),
+                    [together] if together.len() > 1 => {
+                        let mut shared = SharedWork::default();
+                        for &sample in together {
+                            done.extend(shared.next_sample(|| compute(&[sample]))?);
+                        }
+                    }
+                    apart => done.extend(compute(&apart.concat())?),
+                }
+                pace.note(count, clock);
             }
-            let mut shared = SharedWork::default();
-            task.into_iter().map(|sample| shared.next_sample(|| replicate(sample))).collect()
         };
-        // A script may be slow enough that the last few samples are worth sharing out.
-        let most_together = if self.experiment().scripts.is_empty() { 8 } else { 1 };
-        let tasks = self.tasks(samples).into_par_iter().with_max_len(most_together);
-        let done: Vec<Vec<Vec<Record>>> = tasks.map(replicate_all).collect::<crate::Result<_>>()?;
+        let on_one_thread = |_| {
+            let mut done = Vec::new();
+            take_tasks(&mut done)
+                .map(|()| done)
+                .inspect_err(|_: &Error| next.store(tasks.len(), Ordering::Relaxed))
+        };
+        let done: Vec<Vec<Record>> =
+            (0..threads).into_par_iter().map(on_one_thread).collect::<crate::Result<_>>()?;
         Ok(done.into_iter().flatten().collect())
     }
 
@@ -330,26 +352,30 @@ impl<'a> Run<'a> {
         tasks.into_values().collect()
     }
 
-    fn compute_sample(
+    fn compute_samples(
         &self,
-        batch: usize,
-        replication: usize,
+        samples: &[(usize, usize)],
         observer: &dyn Observer,
     ) -> crate::Result<Vec<Record>> {
         let clock = ThreadTime::try_now();
-        let cells: Vec<usize> = self.lacking(batch, replication).collect();
-        let design = self.plan.batches[batch].design;
-        let answers = self.plan.try_replicate(design, &cells, replication, observer)?;
+        let cells: Vec<Vec<usize>> =
+            samples.iter().map(|&(batch, own)| self.lacking(batch, own).collect()).collect();
+        let wanted: Vec<Wanted> =
+            cells.iter().zip(samples).map(|(cells, sample)| (&cells[..], sample.1)).collect();
+        let answers = self.plan.try_replicate(&wanted, observer)?;
         let own_time = clock.and_then(|clock| clock.try_elapsed()).unwrap_or_default();
-        let share = own_time.as_secs_f64() / cells.len() as f64;
-        let record = |(cell, Returned { outcomes, warnings, seconds, .. })| Record {
+        let share = own_time.as_secs_f64() / answers.len() as f64;
+        let record = |((cell, replication), Returned { outcomes, warnings, seconds, .. })| Record {
             cell,
             replication,
             outcomes,
             warnings,
             seconds: share + seconds,
         };
-        Ok(cells.into_iter().zip(answers).map(record).collect())
+        let places = wanted
+            .iter()
+            .flat_map(|&(cells, replication)| cells.iter().map(move |&cell| (cell, replication)));
+        Ok(places.zip(answers).map(record).collect())
     }
 
     /// Gives more replications to the cells whose Monte Carlo error is above the target, and says whether any got more.
@@ -360,7 +386,7 @@ impl<'a> Run<'a> {
         let mut short = 0;
         for entry in self.plan.entries.iter().filter(|entry| entry.beside.is_none()) {
             let row = self.row(entry);
-            let count = self.values(entry.cell, entry.outcome).len();
+            let count = self.values(entry.cell, &entry.outcome).len();
             let error = if row.mostly_failed() { 0.0 } else { entry.summary.cautious_error(&row, count) };
             if error > target {
                 let wanted =
@@ -388,11 +414,11 @@ impl<'a> Run<'a> {
 }
 
 /// Turns a wrong number of values, or one that is not finite, into a failure.
-fn vetted(outcomes: Option<Outcomes>, names: &[&str]) -> Outcomes {
-    let values = outcomes.transpose()?.filter(|values| values.len() == names.len());
-    let values = values.ok_or_else(|| Failure::new("the method returned the wrong number of values"))?;
-    match names.iter().zip(&values).find(|(_, value)| value.is_some_and(|value| !value.is_finite())) {
-        Some((name, _)) => Err(Failure::new(format!("`{name}` is NaN or infinite"))),
-        None => Ok(values),
+fn vet(outcomes: &mut Outcomes, cell: &Cell) {
+    let (Ok(values), names) = (&*outcomes, cell.method.outcomes()) else { return };
+    if values.len() != names.len() {
+        *outcomes = Err(Failure::new("the method returned the wrong number of values"));
+    } else if let Some(odd) = values.iter().position(|value| value.is_some_and(|value| !value.is_finite())) {
+        *outcomes = Err(Failure::new(format!("`{}` is NaN or infinite", names[odd])));
     }
 }

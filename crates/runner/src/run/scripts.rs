@@ -7,13 +7,13 @@
 use std::collections::{BTreeMap, HashSet};
 
 use rayon::prelude::*;
-use varcoef_analysis::cancellable;
+use varcoef_dgp::Columns;
 use varcoef_syntax::CommandLine;
 
-use super::{Record, Run};
-use crate::script::{Loaded, Script};
+use super::{FIRST_SAMPLES, Record, Run};
+use crate::script::{Loaded, Script, draw};
 use crate::selection::describe;
-use crate::{Error, Experiment, Method, Observer, Outcomes, Plan, Result};
+use crate::{Error, Experiment, Observer, Outcomes, Plan, Result};
 
 /// How many stored replications are computed again: this many of each cell, and at least this many in all.
 const PROBES_OF_A_CELL: usize = 2;
@@ -52,9 +52,40 @@ impl<'a> Plan<'a> {
 
     pub(crate) fn scripts(&self) -> Vec<&'a Script> {
         let experiment = self.experiment;
-        let is_used =
-            |script: &&Script| self.cells().any(|cell| script.runs(&*experiment.cells[cell].method));
+        let is_used = |script: &&Script| self.cells().any(|cell| experiment.depends_on(cell, script));
         experiment.scripts.iter().map(AsRef::as_ref).filter(is_used).collect()
+    }
+
+    /// Tries each method's script on the first samples of its first cell, whatever its `outcomes` say. It gives the
+    /// method's name, and all the numbers that it returns.
+    pub fn try_scripts(&self, observer: &dyn Observer) -> Result<Vec<(String, Columns)>> {
+        let experiment = self.experiment;
+        let try_cell = |cell: usize| {
+            let own = &experiment.cells[cell];
+            let (script, sampler) =
+                own.script.as_ref().zip(experiment.designs[own.design].sampler.as_ref())?;
+            let mut problem = String::new();
+            let mut names = || {
+                for stream in (0..FIRST_SAMPLES).map(|replication| self.stream(own.design, replication)) {
+                    let Ok(drawn) = draw(&[(sampler, stream)])?.remove(0).outcomes else { continue };
+                    let reply =
+                        script.try_on(&drawn.sample, &sampler.columns(&drawn), stream.method_seed())?;
+                    match reply.outcomes {
+                        Ok(values) => return Ok(values),
+                        Err(failure) => problem = format!("{failure}\n{}", reply.printed),
+                    }
+                }
+                Err(Error::input(format!(
+                    "no call gave a value in {FIRST_SAMPLES} samples. {}",
+                    problem.trim_end()
+                )))
+            };
+            Some(names().map(|names| (own.method.name().to_owned(), names)))
+        };
+        let first_cell = |script| self.cells().find(|&cell| experiment.depends_on(cell, script));
+        let cells = self.scripts().into_iter().filter(|script| !script.is_process).filter_map(first_cell);
+        let all = || varcoef_analysis::cancellable(observer, || cells.filter_map(try_cell).collect());
+        experiment.with_workers(all).ok_or(Error::Cancelled)?
     }
 
     /// The error for a `script` whose calls were all like the `example`.
@@ -92,15 +123,16 @@ impl Experiment {
 
 impl<'a> Run<'a> {
     /// Stops a run in which a script has given no value at all, in the `first` samples or in any that are stored.
-    pub(super) fn refuse_scripts_that_only_fail(&self, first: &[Vec<Record>]) -> Result<()> {
+    pub(super) fn refuse_scripts_that_only_fail(&self, first: &[Record]) -> Result<()> {
         let has_value = |record: &Record| record.outcomes.iter().flatten().any(Option::is_some);
-        self.refuse_scripts(first.iter().flatten().chain(self.all_records()), has_value)
+        self.refuse_scripts(first.iter().chain(self.all_records()), has_value)
     }
 
     /// Keeps a finished run in which a script has given no value to any entry from replacing the results.
     pub(crate) fn refuse_scripts_without_entries(&self) -> Result<()> {
         let terms = self.plan.entries.iter().flat_map(|entry| entry.terms());
-        let wanted: HashSet<(usize, usize)> = terms.map(|term| (term.cell, term.outcome)).collect();
+        let wanted: HashSet<(usize, usize)> =
+            terms.flat_map(|term| term.reads().map(|(_, outcome)| (term.cell, outcome))).collect();
         self.refuse_scripts(self.all_records(), |record| {
             let mut values = record.outcomes.iter().flatten().enumerate();
             values.any(|(outcome, value)| value.is_some() && wanted.contains(&(record.cell, outcome)))
@@ -113,13 +145,17 @@ impl<'a> Run<'a> {
         is_of_use: impl Fn(&Record) -> bool,
     ) -> Result<()> {
         for script in self.plan.scripts() {
+            // A process is called in all its replications, and a method in those that have a sample.
+            let is_own = |record: &Record| record.failure().is_some_and(|reason| script.is_behind(&reason));
             let is_call = |record: &&Record| {
-                script.runs(&*self.experiment().cells[record.cell].method)
-                    && record.failure().is_none_or(|reason| script.is_behind(&reason))
+                self.experiment().depends_on(record.cell, script)
+                    && (script.is_process || record.outcomes.is_ok() || is_own(record))
             };
+            let is_of_use =
+                |record: &Record| if script.is_process { !is_own(record) } else { is_of_use(record) };
             let calls = || records.clone().filter(is_call);
             if let Some(call) = calls().next()
-                && !calls().any(&is_of_use)
+                && !calls().any(is_of_use)
             {
                 return Err(self.plan.gave_nothing(script, call, calls().count()));
             }
@@ -128,22 +164,24 @@ impl<'a> Run<'a> {
     }
 
     /// Notes what the user should know of the scripts behind the `records` that were just computed.
-    pub(super) fn review_scripts(&mut self, records: &[Vec<Record>], observer: &dyn Observer) -> Result<()> {
-        let cells = &self.experiment().cells;
+    pub(super) fn review_scripts(&mut self, records: &[Record], observer: &dyn Observer) -> Result<()> {
+        let experiment = self.experiment();
         for script in self.plan.scripts() {
-            let mut own = records.iter().flatten().filter(|record| script.runs(&*cells[record.cell].method));
+            let mut own = records.iter().filter(|record| experiment.depends_on(record.cell, script));
             if own.clone().next().is_some() {
-                self.loaded.entry(script.name().to_owned()).or_default().extend(&script.code.loaded());
+                self.loaded.entry(script.name.clone()).or_default().extend(&script.code.loaded());
             }
-            if !self.reviewed.insert(script.name().to_owned()) {
+            if !self.reviewed.insert(script.name.clone()) {
                 continue;
             }
             let has_success = own.clone().any(|record| record.outcomes.is_ok());
-            if let Some(failed) = own.clone().find(|record| has_success && record.outcomes.is_err()) {
+            if let Some(failed) = own
+                .clone()
+                .find(|record| has_success && record.failure().is_some_and(|why| script.is_behind(&why)))
+            {
                 let command = self.plan.replay_command(failed);
                 observer.note(
-                    format!("`{}` failed on some samples; to see one in full: {command}", script.name())
-                        .into(),
+                    format!("`{}` failed on some samples; to see one in full: {command}", script.name).into(),
                 );
             }
             // The first call cannot depend on an earlier one, so it is not the one to repeat.
@@ -158,9 +196,8 @@ impl<'a> Run<'a> {
     /// Repeats a `record` in a new worker, which has no history. If that gives other numbers, the results depend on threads, shards and restarts.
     fn repeat(&self, script: &Script, record: &Record, observer: &dyn Observer) -> Result<()> {
         script.dismiss_workers();
-        let design = self.experiment().cells[record.cell].design;
-        let rerun = || self.plan.replicate(design, &[record.cell], record.replication);
-        let again = cancellable(observer, || script.prepare().and_then(|()| rerun()));
+        let rerun = || self.plan.replicate(&[(&[record.cell], record.replication)]);
+        let again = varcoef_analysis::cancellable(observer, || script.prepare().and_then(|()| rerun()));
         let again = match again.ok_or(Error::Cancelled)? {
             Ok(mut answers) => answers.remove(0),
             // Such as a script that was edited meanwhile. The replications are sound, and are kept.
@@ -171,9 +208,9 @@ impl<'a> Run<'a> {
             }
         };
         let differing = match (&record.outcomes, &again.outcomes) {
-            (Ok(first), Ok(second)) => (0..first.len())
-                .find(|&k| first[k] != second[k])
-                .map(|k| format!("another `{}`", script.outcomes()[k])),
+            (Ok(first), Ok(second)) => {
+                (0..first.len()).find(|&k| first[k] != second[k]).map(|k| self.another(record, k))
+            }
             _ => Some("a failure".to_owned()),
         };
         if let Some(differing) = differing {
@@ -198,14 +235,16 @@ impl<'a> Run<'a> {
         Checkpoint { mut records, mut loaded }: Checkpoint,
         observer: Option<&dyn Observer>,
     ) -> Result<Vec<(&'a Script, String)>> {
-        let cells = &self.experiment().cells;
-        let mut outdated = Vec::new();
+        let experiment = self.experiment();
+        // Of two records of one replication, the later replaced a failure.
+        let scripted = records.extract_if(.., |record| experiment.scripts_of(record.cell).next().is_some());
+        let scripted: BTreeMap<_, _> =
+            scripted.map(|record| ((record.cell, record.replication), record)).collect();
+        let (mut scripted, mut outdated) = (Vec::from_iter(scripted.into_values()), Vec::new());
         for script in self.plan.scripts() {
-            // Of two records of one replication, the later replaced a failure.
-            let own = records.extract_if(.., |record| script.runs(&*cells[record.cell].method));
-            let own: BTreeMap<_, _> = own.map(|record| ((record.cell, record.replication), record)).collect();
-            let mut own: Vec<Record> = own.into_values().collect();
-            let loaded = loaded.remove(script.name()).unwrap_or_default();
+            let mut own: Vec<Record> =
+                scripted.extract_if(.., |record| experiment.depends_on(record.cell, script)).collect();
+            let loaded = loaded.remove(&script.name).unwrap_or_default();
             let reported = || loaded.iter().find_map(|earlier| script.code.change_since(earlier));
             let mut change = reported();
             if let Some(observer) = observer
@@ -222,18 +261,21 @@ impl<'a> Run<'a> {
                 None => {
                     loaded
                         .iter()
-                        .for_each(|one| self.loaded.entry(script.name().to_owned()).or_default().extend(one));
-                    own.into_iter().for_each(|record| self.insert(record));
+                        .for_each(|one| self.loaded.entry(script.name.clone()).or_default().extend(one));
+                    scripted.append(&mut own);
                 }
             }
         }
-        records.into_iter().for_each(|record| self.insert(record));
+        records.into_iter().chain(scripted).for_each(|record| self.insert(record));
         Ok(outdated)
     }
 
     fn recompute(&self, cell: usize, replication: usize, observer: &dyn Observer) -> Result<Outcomes> {
-        let design = self.experiment().cells[cell].design;
-        Ok(self.plan.try_replicate(design, &[cell], replication, observer)?.remove(0).outcomes)
+        Ok(self.plan.try_replicate(&[(&[cell], replication)], observer)?.remove(0).outcomes)
+    }
+
+    fn another(&self, record: &Record, outcome: usize) -> String {
+        format!("another `{}`", self.experiment().cells[record.cell].method.outcomes()[outcome])
     }
 
     /// Computes some of the `stored` successes again, and says how one differs.
@@ -262,7 +304,7 @@ impl<'a> Run<'a> {
                 (Ok(then), Ok(now)) => {
                     let twice = again(probe)?.unwrap_or_else(|_| now.clone());
                     let has_moved = |&k: &usize| !is_same_outcome(then[k], now[k]) && now[k] == twice[k];
-                    (0..now.len()).find(has_moved).map(|k| format!("another `{}`", script.outcomes()[k]))
+                    (0..now.len()).find(has_moved).map(|k| self.another(probe, k))
                 }
                 _ => Some("no failure".to_owned()),
             };
@@ -305,15 +347,15 @@ impl<'a> Run<'a> {
     /// Each script on the first replication of its first cell. An outcome that does not repeat is left out.
     pub(crate) fn witnesses(&self, observer: &dyn Observer) -> Result<Witnesses> {
         let mut all = Witnesses::new();
-        for cell in self.plan.cells() {
-            let script = self.experiment().script_of(&self.experiment().cells[cell]);
-            let Some(name) = script.map(Script::name).filter(|name| !all.contains_key(*name)) else {
+        for script in self.plan.scripts() {
+            let Some(cell) = self.plan.cells().find(|&cell| self.experiment().depends_on(cell, script))
+            else {
                 continue;
             };
             let outcomes = || self.recompute(cell, 0, observer).map(Outcomes::unwrap_or_default);
             let pairs = outcomes()?.into_iter().zip(outcomes()?);
             all.insert(
-                name.to_owned(),
+                script.name.clone(),
                 pairs.map(|(first, second)| if first == second { first } else { None }).collect(),
             );
         }

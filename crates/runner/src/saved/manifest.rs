@@ -17,7 +17,7 @@ use crate::catalog::Files;
 use crate::experiment::{essence, without_summaries};
 use crate::retired::{DEFAULT_SUMMARY, RecordedSettings};
 use crate::script::{is_code, still_holds};
-use crate::{Catalog, DataUsed, Experiment, Method, Results, Run};
+use crate::{Catalog, DataUsed, Experiment, Results, Run};
 
 const FORMAT_VERSION: u64 = 2;
 
@@ -91,7 +91,7 @@ impl Manifest {
             IndexMap::from(versions.map(|(name, version)| (name.to_owned(), version.to_owned())));
         let mut helpers = Vec::new();
         for script in plan.scripts() {
-            let Some(loaded) = run.loaded.get(script.name()) else { continue };
+            let Some(loaded) = run.loaded.get(&script.name) else { continue };
             versions.insert(script.file().to_owned(), loaded.versions());
             helpers.extend(script.code.helper_sources(loaded));
         }

@@ -262,6 +262,11 @@ impl Experiment {
 }
 
 impl Run<'_> {
+    /// The columns of the raw replications.
+    pub fn raw(&self) -> Vec<(String, varcoef_data::Column)> {
+        raw::columns(self)
+    }
+
     /// Stores the summaries, the pins, the raw replications and the manifest in `folder`, and returns the summaries.
     ///
     /// All are written aside first, so a full disk or a kill leaves the old results or the new ones. Where the folder has these
@@ -274,7 +279,7 @@ impl Run<'_> {
         let store = || {
             let staging = install::prepare(folder)?;
             tables::write(experiment, &results, &staging)?;
-            raw::write(self, &staging.join(RAW))?;
+            varcoef_data::write_parquet(&staging.join(RAW), self.raw())?;
             if !experiment.is_observed() {
                 self.pins(folder, is_repeat).write(&staging)?;
             }

@@ -13,7 +13,6 @@ use super::install::{PINS, current};
 use super::manifest::read_versioned;
 use crate::experiment::Entry;
 use crate::run::{is_same_outcome, six_digits};
-use crate::summary::Summary;
 use crate::{Experiment, Plan, Run};
 
 const FORMAT_VERSION: u64 = 1;
@@ -99,7 +98,7 @@ impl Pins {
 
 fn first_values(run: &Run, cell: usize, outcome: usize) -> Vec<Option<f64>> {
     let records = run.records(cell).take(PINNED_REPS);
-    records.map(|record| record.value(outcome).map(six_digits)).collect()
+    records.map(|record| record.at(outcome).map(six_digits)).collect()
 }
 
 /// Each cell under the name of every entry that reads it. Unlike its settings, those names come from the file alone.
@@ -125,11 +124,9 @@ fn pinned_outcomes(plan: &Plan) -> BTreeMap<usize, BTreeSet<usize>> {
         for index in term.cells() {
             let (cell, outcomes) = (&plan.experiment.cells[index], all.entry(index).or_default());
             let names = cell.method.outcomes();
-            outcomes.extend([term.outcome, names.iter().position(|name| *name == "statistic").unwrap_or(0)]);
-            if let Summary::SeOverSd(standard_error) = term.summary {
-                outcomes.insert(standard_error);
-            }
-            if plan.experiment.script_of(cell).is_some() {
+            outcomes.extend(term.reads().map(|(_, position)| position));
+            outcomes.insert(names.iter().position(|name| *name == "statistic").unwrap_or(0));
+            if cell.script.is_some() {
                 outcomes.extend(0..names.len());
             }
         }

@@ -1,11 +1,10 @@
 //! `raw/replications.parquet`: a row for each replication of each cell, under the grid's keys.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
-use std::path::Path;
 
 use indexmap::IndexMap;
 use varcoef_analysis::Levels;
-use varcoef_data::{Column, Result, write_parquet};
+use varcoef_data::Column;
 use varcoef_syntax::Value;
 
 use crate::Run;
@@ -24,7 +23,7 @@ struct CellRows<'a> {
     measure: Option<&'a str>,
 }
 
-pub(super) fn write(run: &Run, path: &Path) -> Result<()> {
+pub(super) fn columns(run: &Run) -> Vec<(String, Column)> {
     let experiment = run.plan.experiment;
     let blocks = blocks(run);
     let reps: Vec<usize> = blocks.iter().map(|block| run.records(block.cell).count()).collect();
@@ -44,7 +43,7 @@ pub(super) fn write(run: &Run, path: &Path) -> Result<()> {
         for (outcome, name) in cell.method.outcomes().iter().enumerate() {
             let column = outcomes.entry(name).or_insert_with(|| vec![None; reps.iter().sum()]);
             for (value, record) in column[first_row..].iter_mut().zip(run.records(block.cell)) {
-                *value = record.value(outcome);
+                *value = record.at(outcome);
             }
         }
         first_row += reps[position];
@@ -57,7 +56,7 @@ pub(super) fn write(run: &Run, path: &Path) -> Result<()> {
     columns.extend(
         outcomes.into_iter().map(|(name, values)| (format!("outcome.{name}"), Column::Numbers(values))),
     );
-    write_parquet(path, columns)
+    columns
 }
 
 /// The dots in the names keep these columns apart from any parameter's.
@@ -92,7 +91,7 @@ fn bounds<'a>(
             let outcome =
                 cell.method.outcomes().iter().position(|own| *own == name && counts_draws(cell, name));
             run.records(block.cell).map(move |record| {
-                let p_value = record.value(outcome?)?;
+                let p_value = record.at(outcome?)?;
                 Some(!(smallest..=largest).contains(&p_value))
             })
         };
@@ -149,11 +148,13 @@ fn only_picks_a_summary(key: usize, entries: &[Entry]) -> bool {
     cells.len() < entries.len()
 }
 
-/// Each block's value once for each of its `reps`: numbers if all are, and otherwise text.
+/// Each block's value once for each of its `reps`: numbers or truths if all are, and otherwise text.
 fn repeated(by_block: &[Option<Value>], reps: &[usize]) -> Column {
     let rows = by_block.iter().zip(reps).flat_map(|(value, &reps)| std::iter::repeat_n(value.as_ref(), reps));
     if by_block.iter().flatten().all(|value| value.as_number().is_some()) {
         Column::Numbers(rows.map(|value| value?.as_number()).collect())
+    } else if by_block.iter().flatten().all(|value| value.as_truth().is_some()) {
+        Column::Booleans(rows.map(|value| value?.as_truth()).collect())
     } else {
         Column::Text(rows.map(|value| value.map(Value::to_string)).collect())
     }

@@ -1,6 +1,7 @@
 //! `summary.csv`, `quantiles.csv` and `beside.csv`: the grid's keys, then each file's own columns. And `curves.csv`,
 //! which has the points of the figures of one sample.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use varcoef_data::{Error, Result, TextTable, read_text, remove_if_present};
@@ -98,8 +99,10 @@ pub(super) fn read_summary(experiment: &Experiment, folder: &Path) -> Result<Vec
         });
     }
     if folder.join(QUANTILES.file).exists() {
+        let mut by_key: HashMap<Vec<Value>, &mut Row> =
+            rows.iter_mut().map(|row| (row.key.clone(), row)).collect();
         for line in QUANTILES.read(experiment.keys(), folder)? {
-            let row = rows.iter_mut().find(|row| row.key == line.key);
+            let row = by_key.get_mut(&line.key);
             let row = row.ok_or_else(|| line.error("the entry is not in summary.csv"))?;
             row.quantiles =
                 (0..5).map(|column| line.required(column)).collect::<Result<Vec<_>>>()?.try_into().ok();

@@ -31,7 +31,7 @@ pub(crate) struct Loaded {
 
 impl Code {
     /// Reads the files that are `named`, each relative to the file that has its place.
-    pub(super) fn read(named: &[(&str, Place)], files: &Files) -> Result<Self> {
+    pub(super) fn read(named: &[(String, Place)], files: &Files) -> Result<Self> {
         let mut code = Self { sources: Vec::new(), paths: Vec::new(), loaded: Mutex::default() };
         for (name, place) in named {
             let path = Path::new(place.source().name()).with_file_name(name);

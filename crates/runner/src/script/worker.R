@@ -1,34 +1,18 @@
-# Loads a user's script, and calls its `analyse` on each sample that varcoef sends. `wire.rs` has the format.
+# Loads a user's script, and calls its `analyse` or `generate` as varcoef asks. `wire.rs` has the format.
 # It runs in an environment of its own under the base one, so the script can neither mask nor remove its functions.
 
 # Thirty days, in seconds: a worker may wait long for its next sample.
 longest_wait <- 2592000
 
-# A message's texts, and the count of the numbers that follow.
-receive_head <- function(connection) {
+separator <- "\x1f"
+function_name <- Sys.getenv("VARCOEF_WORKER_FUNCTION")
+
+receive <- function(connection) {
   header <- readBin(connection, "integer", 3L, endian = "little")
   if (length(header) < 3L) quit("no")
   texts <- readBin(readBin(connection, "raw", header[2L]), "character", header[1L])
   Encoding(texts) <- "UTF-8"
-  list(texts = texts, count = header[3L])
-}
-
-receive <- function(connection) {
-  head <- receive_head(connection)
-  list(texts = head$texts, numbers = readBin(connection, "double", head$count, endian = "little"))
-}
-
-receive_frame <- function(connection) {
-  head <- receive_head(connection)
-  rows <- head$count %/% length(head$texts)
-  indices <- match("time", head$texts)
-  frame <- vector("list", length(head$texts))
-  for (k in seq_along(frame)) {
-    values <- readBin(connection, "double", rows, endian = "little")
-    frame[[k]] <- if (k <= indices) as.integer(values) else values
-  }
-  attributes(frame) <- list(names = head$texts, class = "data.frame", row.names = .set_row_names(rows))
-  frame
+  list(texts = texts, numbers = readBin(connection, "double", header[3L], endian = "little"))
 }
 
 send <- function(connection, texts, numbers) {
@@ -104,33 +88,39 @@ load_script <- function(script) {
       error = function(error) give_up(script, ", line ", attr(code, "srcref")[[k]][1L], ": ", conditionMessage(error))
     )
   }
-  analyse <- get0("analyse", globalenv(), mode = "function")
-  if (is.null(analyse)) {
+  found <- get0(function_name, globalenv(), mode = "function")
+  needed <- c(if (function_name == "analyse") "sample", "settings")
+  if (is.null(found)) {
     hint <- if (exists("analyze", globalenv())) "; `analyze` must be spelt with an s"
-    give_up("it defines no function `analyse(sample, settings)`", hint)
+    give_up("it defines no function `", function_name, "(", toString(needed), ")`", hint)
   }
-  arguments <- names(formals(analyse))
-  if (length(arguments) < 2L && !"..." %in% arguments) {
-    give_up("`analyse` must take two arguments, `sample` and `settings`")
+  if (length(formals(found)) < length(needed) && !"..." %in% names(formals(found))) {
+    count <- c("one argument", "two arguments")[length(needed)]
+    give_up("`", function_name, "` must take ", count, ", `", paste(needed, collapse = "` and `"), "`")
   }
-  analyse
+  found
 }
 
-number <- function(name, result) {
-  if (!name %in% names(result)) {
-    stop("`analyse` returned no `", name, "`, but ", paste0("`", names(result), "`", collapse = ", "))
-  }
-  value <- result[[name]]
-  if (is.null(value)) return(NA_real_)
-  if (!is.numeric(value) && !is.logical(value)) stop("`", name, "` is not a number, but of class ", class(value)[1L])
-  if (length(value) != 1L) stop("`", name, "` has ", length(value), " values, and an outcome is one number")
-  if (is.na(value)) warning("`", name, "` is NA or NaN, and counts as no value")
-  as.double(value)
+# Its count of values and those, or NULL if they are no numbers. A vector that has some of the `terms` as names is put
+# in their order.
+counted <- function(value, terms) {
+  if (length(value) > 1L && any(terms %in% names(value))) value <- value[terms]
+  if (is.numeric(value) || is.logical(value) || is.null(value)) c(length(value), as.double(value))
 }
 
-numbers_of <- function(result, outcomes) {
-  if (is.null(names(result))) stop("`analyse` must return a named list, not an unnamed ", class(result)[1L])
-  vapply(outcomes, number, 0, result, USE.NAMES = FALSE)
+numbers_of <- function(result, form) {
+  if (is.null(names(result))) stop("`", function_name, "` must return a named list, not an unnamed ", class(result)[1L])
+  numbers <- list()
+  for (name in if (length(form$wanted)) form$wanted else names(result)) {
+    if (!any(names(result) == name)) {
+      stop("`", function_name, "` returned no `", name, "`, but ", paste0("`", names(result), "`", collapse = ", "))
+    }
+    numbers[[name]] <- counted(.subset2(result, name), form$terms)
+    if (is.null(numbers[[name]]) && (length(form$wanted) || function_name == "generate")) {
+      stop("`", name, "` is not a number, but of class ", class(result[[name]])[1L])
+    }
+  }
+  numbers
 }
 
 # Only for the eye: R's compiler changes the calls, so a reason that held them would depend on the worker's age.
@@ -142,55 +132,95 @@ print_traceback <- function(error) {
   writeLines(c(paste("Error:", conditionMessage(error)), unique(vapply(places, describe, ""))), stderr())
 }
 
-# The reason for a failure or an empty text, followed by the warnings; and the outcomes.
-call_script <- function(analyse, sample, settings, outcomes) {
-  failure <- ""
-  raised <- character()
+# The call's remarks, named by their kinds, and the numbers that it returns.
+call_script <- function(own_function, sample, settings, form) {
+  remarks <- character()
   on_warning <- function(condition) {
     # At 2, R turns the warning into an error.
     if (getOption("warn") >= 2L) return()
-    if (getOption("warn") >= 0L) raised <<- union(raised, conditionMessage(condition))
+    if (getOption("warn") >= 0L && !conditionMessage(condition) %in% remarks) {
+      remarks <<- c(remarks, warning = conditionMessage(condition))
+      writeLines(paste("Warning:", conditionMessage(condition)), stderr())
+    }
     tryInvokeRestart("muffleWarning")
   }
   on_error <- function(error) {
     # The count of bytes in this message differs from run to run.
-    failure <<- paste0("Error: ", sub("^(C stack usage) +[0-9]+", "\\1", conditionMessage(error)[1L]))
-    double()
+    reason <- sub("^(C stack usage) +[0-9]+", "\\1", conditionMessage(error)[1L])
+    remarks <<- c(remarks, failure = paste("Error:", reason))
+    list()
   }
-  values <- tryCatch(
-    withCallingHandlers(numbers_of(analyse(sample, settings), outcomes), warning = on_warning, error = print_traceback),
+  numbers <- tryCatch(
+    withCallingHandlers(
+      numbers_of(if (is.null(sample)) own_function(settings) else own_function(sample, settings), form),
+      warning = on_warning, error = print_traceback
+    ),
     error = on_error
   )
-  if (length(raised)) writeLines(paste("Warning:", raised), stderr())
-  list(texts = c(failure, raised), numbers = values)
+  if (!length(form$wanted)) remarks <- c(remarks, names = paste(names(numbers), collapse = separator))
+  for (seed in noted$seeds) remarks <- c(remarks, seed = seed)
+  list(remarks = remarks, numbers = numbers)
 }
 
-as_settings <- function(words, numbers) {
-  is_name <- seq_along(words) %% 2L == 1L
-  structure(c(as.list(words[!is_name]), as.list(numbers$numbers)), names = c(words[is_name], numbers$texts))
+# What all the calls for one cell or one design have in common.
+form_of <- function(texts, values) {
+  fields <- matrix(texts, nrow = 3L)
+  setting <- function(k) switch(fields[1L, k], word = fields[3L, k], truth = values[k] == 1, number = values[k])
+  own <- which(fields[1L, ] %in% c("word", "truth", "number"))
+  named <- function(kind) fields[2L, fields[1L, ] == kind]
+  settings <- structure(lapply(own, setting), names = fields[2L, own])
+  list(settings = settings, wanted = named("wanted"), indices = named("index"), terms = named("term"))
+}
+
+answer_batch <- function(connection, own_function, forms, kinds) {
+  head <- receive(connection)
+  for (k in seq_len(head$numbers[1L])) {
+    form <- receive(connection)
+    forms[[as.character(form$numbers[1L])]] <- form_of(form$texts, form$numbers[-1L])
+  }
+  data <- receive(connection)$numbers
+  calls <- matrix(head$numbers[-1L], nrow = 6L)
+  form_names <- as.character(calls[1L, ])
+  columns <- strsplit(head$texts, separator, fixed = TRUE)
+  remarks <- numbers <- vector("list", ncol(calls))
+  start <- 0
+  take <- function(count) {
+    start <<- start + count
+    data[(start - count + 1):start]
+  }
+  for (k in seq_along(numbers)) {
+    form <- forms[[form_names[k]]]
+    sample <- NULL
+    if (calls[4L, k] > 0) {
+      sample <- list()
+      for (name in columns[[k]]) sample[[name]] <- take(calls[4L, k])
+      for (name in form$indices) sample[[name]] <- as.integer(sample[[name]])
+      rows <- c(NA, -as.integer(calls[4L, k]))
+      attributes(sample) <- list(names = columns[[k]], class = "data.frame", row.names = rows)
+    }
+    if (calls[5L, k] > 0) form$settings$at <- drop(matrix(take(calls[5L, k] * calls[6L, k]), calls[5L, k]))
+    if (!identical(RNGkind(), kinds)) suppressWarnings(RNGkind(kinds[1L], kinds[2L], kinds[3L]))
+    set.seed(calls[3L, k] %/% 2)
+    noted$seeds <- character()
+    answer <- call_script(own_function, sample, form$settings, form)
+    if (length(answer$remarks)) remarks[[k]] <- rbind(k - 1L, names(answer$remarks), answer$remarks)
+    numbers[[k]] <- answer$numbers
+  }
+  seconds <- sum(proc.time()[-3L], na.rm = TRUE)
+  send(connection, c(report_loaded(), unlist(remarks)), c(seconds, unlist(numbers, use.names = FALSE)))
 }
 
 main <- function() {
   door <- strsplit(Sys.getenv("VARCOEF_WORKER_DOOR"), " ")[[1L]]
-  outcomes <- strsplit(Sys.getenv("VARCOEF_WORKER_OUTCOMES"), " ")[[1L]]
   watch_script()
-  analyse <- load_script(Sys.getenv("VARCOEF_WORKER_SCRIPT"))
+  own_function <- load_script(Sys.getenv("VARCOEF_WORKER_SCRIPT"))
   kinds <- RNGkind()
+  forms <- new.env()
 
   port <- as.integer(door[1L])
   connection <- socketConnection("127.0.0.1", port, blocking = TRUE, open = "a+b", timeout = longest_wait)
   send(connection, c(door[2L], paste0("version R ", getRversion(), "\n", report_loaded())), double())
-  repeat {
-    first <- receive(connection)
-    numbers <- receive(connection)
-    sample <- receive_frame(connection)
-    if (!identical(RNGkind(), kinds)) suppressWarnings(RNGkind(kinds[1L], kinds[2L], kinds[3L]))
-    set.seed(first$numbers[2L] %/% 2)
-    noted$seeds <- character()
-    answer <- call_script(analyse, sample, as_settings(first$texts, numbers), outcomes)
-    texts <- append(answer$texts, c(report_loaded(), paste(noted$seeds, collapse = "\n")), after = 1L)
-    send(connection, texts, c(sum(proc.time()[-3L], na.rm = TRUE), answer$numbers))
-  }
+  repeat answer_batch(connection, own_function, forms, kinds)
 }
 
 main()

@@ -1,4 +1,4 @@
-"""Loads a user's script, and calls its `analyse` on each sample that varcoef sends. `wire.rs` has the format."""
+"""Loads a user's script, and calls its `analyse` or `generate` as varcoef asks. `wire.rs` has the format."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ import functools
 import gc
 import importlib.util
 import inspect
-import math
 import os
+import pickle
 import platform
 import random
 import signal
@@ -17,7 +17,8 @@ import sys
 import time
 import traceback
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from array import array
+from collections.abc import Callable, Iterable, Sequence
 from importlib.machinery import SourceFileLoader
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any, BinaryIO, cast
@@ -38,10 +39,12 @@ GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 SOURCES_OF_GENERATORS = (np.random.BitGenerator, np.random.SeedSequence)
 # Of the seeds that one call sets, this many are reported.
 MOST_SEEDS = 8
+SEPARATOR = "\x1f"
+SIGNATURES = {"analyse": ["sample", "settings"], "generate": ["settings"]}
 
 
 class BadResult(Exception):
-    """`analyse` did not return what the experiment says that it does."""
+    """The function did not return what the experiment says that it does."""
 
 
 def receive(stream: BinaryIO) -> tuple[list[str], np.ndarray]:
@@ -53,10 +56,10 @@ def receive(stream: BinaryIO) -> tuple[list[str], np.ndarray]:
     return texts, np.frombuffer(stream.read(8 * count), "<f8")
 
 
-def send(connection: socket.socket, texts: Sequence[str], numbers: Sequence[float]) -> None:
+def send(connection: socket.socket, texts: Sequence[str], numbers: array[float]) -> None:
     text = "".join(one.replace("\0", " ") + "\0" for one in texts).encode(errors="replace")
     header = HEADER.pack(len(texts), len(text), len(numbers))
-    connection.sendall(header + text + struct.pack(f"<{len(numbers)}d", *numbers))
+    connection.sendall(header + text + np.asarray(numbers, "<f8").tobytes())
 
 
 def is_installed(path: str) -> bool:
@@ -127,18 +130,40 @@ def contents(value: object) -> Iterable[object]:
 
 
 class Seeder:
-    """Makes every usual source of random numbers depend on one seed, and notes the seeds that the script sets."""
+    """Makes every usual source of random numbers depend on one seed, and notes the seeds that the script sets.
+
+    Seeding takes longer than a quick call. So a source is seeded for each call only once some call has used it.
+    """
 
     def __init__(self) -> None:
         self.entropy = random.Random()
         self.generators: list[Any] = []
         self.own_seeds: list[str] = []
+        self.states: dict[str, Callable[[], object]] = {
+            "entropy": self.entropy.getstate,
+            "random": random.getstate,
+            "numpy": lambda state=np.random.get_state: pickle.dumps(state()),  # type: ignore[misc]
+        }
+        self.used: set[str] = set()
+        self.seed_random, self.seed_numpy = random.seed, np.random.seed
+        # A script that restores a state leaves no other trace of its draws.
+        self.count_as_use(np.random, "get_state", "numpy")
+        self.count_as_use(random, "getstate", "random")
         # NumPy asks this function for the seed of a generator that is made without one.
         vars(np.random.bit_generator)["randbits"] = self.entropy.getrandbits
         for name in ["seed", "default_rng", "RandomState", "SeedSequence", "PCG64", "PCG64DXSM", "MT19937", "Philox"]:
             self.watch(np.random, name)
         for name in ["seed", "Random"]:
             self.watch(random, name)
+
+    def count_as_use(self, module: ModuleType, name: str, source: str) -> None:
+        original = getattr(module, name)
+
+        def noting(*arguments: object, **keywords: object) -> object:
+            self.used |= {source, "entropy"}
+            return original(*arguments, **keywords)
+
+        setattr(module, name, noting)
 
     def watch(self, module: ModuleType, name: str) -> None:
         """Replaces a function or a class that takes a seed by one that also notes it."""
@@ -183,13 +208,26 @@ class Seeder:
                     self.generators.append(value)
                 else:
                     variables.extend(inner for inner in contents(value) if not isinstance(inner, (float, int, str)))
+        self.used = {"entropy"} if self.generators else set()
 
-    def seed(self, seed: int) -> None:
-        self.own_seeds = []
+    def unused_states(self) -> dict[str, object]:
+        return {source: state() for source, state in self.states.items() if source not in self.used}
+
+    def has_new_use(self, states: dict[str, object]) -> bool:
+        """Whether a source that was unused, with one of these `states`, has been drawn from since."""
+        for source, state in states.items():
+            if self.states[source]() != state:
+                self.used |= {source, "entropy"}
+        return not self.used.isdisjoint(states)
+
+    def seed(self, seed: int, sources: Iterable[str]) -> None:
         self.entropy.seed(seed)
         bits = self.entropy.getrandbits
-        random.seed(bits(64))
-        np.random.seed([bits(32), bits(32)])
+        for_random, for_numpy = bits(64), [bits(32), bits(32)]
+        if "random" in sources:
+            self.seed_random(for_random)
+        if "numpy" in sources:
+            self.seed_numpy(for_numpy)
         for generator in self.generators:
             source: Any = generator.bit_generator if isinstance(generator, np.random.Generator) else generator
             if isinstance(source, SOURCES_OF_GENERATORS):
@@ -209,7 +247,7 @@ def print_traceback(error: BaseException) -> None:
     traceback.print_exception(type(error), error, trace)
 
 
-def load(script: str, seeder: Seeder) -> Callable[..., Any]:
+def load(script: str, function_name: str, seeder: Seeder) -> Callable[..., Any]:
     sys.path.insert(0, os.getcwd())
     sys.argv = [script]
     stem = os.path.splitext(script)[0]
@@ -219,7 +257,7 @@ def load(script: str, seeder: Seeder) -> Callable[..., Any]:
     assert spec
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     # What the script draws as it loads is then the same in every worker.
-    seeder.seed(0)
+    seeder.seed(0, seeder.states)
     try:
         loader.exec_module(module)
     except BaseException as error:
@@ -228,29 +266,63 @@ def load(script: str, seeder: Seeder) -> Callable[..., Any]:
     own = [loaded for loaded in list(sys.modules.values()) if is_own(file_of(loaded))]
     seeder.adopt_generators([value for loaded in own for key, value in vars(loaded).items() if key != "__builtins__"])
 
-    analyse = getattr(module, "analyse", None)
-    if not callable(analyse):
+    function, arguments = getattr(module, function_name, None), SIGNATURES[function_name]
+    if not callable(function):
         hint = "; `analyze` must be spelt with an s" if hasattr(module, "analyze") else ""
-        sys.exit(f"it defines no function `analyse(sample, settings)`{hint}")
+        sys.exit(f"it defines no function `{function_name}({', '.join(arguments)})`{hint}")
     try:
-        inspect.signature(analyse).bind(None, None)
+        inspect.signature(function).bind(*arguments)
     except TypeError:
-        sys.exit("`analyse` must take two arguments, `sample` and `settings`")
-    return analyse
+        count = ["one argument", "two arguments"][len(arguments) - 1]
+        sys.exit(f"`{function_name}` must take {count}, `{'` and `'.join(arguments)}`")
+    return function
 
 
-def number(result: Mapping[str, object], name: str) -> float:
-    if name not in result:
-        returned = ", ".join(f"`{key}`" for key in result.keys()) or "nothing"
-        raise BadResult(f"`analyse` returned no `{name}`, but {returned}")
-    if result[name] is None:
-        return math.nan
-    array = np.asanyarray(result[name])
-    if array.dtype.kind not in "biuf":
-        raise BadResult(f"`{name}` is not a number, but of type {type(result[name]).__name__}")
-    if array.size != 1:
-        raise BadResult(f"`{name}` has {array.size} values, and an outcome is one number")
-    return float(array.reshape(()))
+class Form:
+    """What all the calls for one cell or one design have in common."""
+
+    def __init__(self, texts: list[str], values: list[float]) -> None:
+        self.settings: dict[str, Any] = {}
+        lists: dict[str, list[str]] = {"wanted": [], "index": [], "term": []}
+        for k, value in enumerate(values):
+            kind, name, word = texts[3 * k : 3 * k + 3]
+            number = int(value) if value.is_integer() and abs(value) <= 2**53 else value
+            if kind in lists:
+                lists[kind].append(name)
+            else:
+                self.settings[name] = {"word": word, "truth": bool(value), "number": number}[kind]
+        self.wanted, self.indices, self.terms = lists.values()
+
+
+def numbers_in(value: Any, terms: list[str]) -> np.ndarray | None:  # noqa: ANN401
+    """None if they are no numbers. A vector that has some of the `terms` as names is put in their order."""
+    if hasattr(value, "keys") and len(value) > 1 and any(term in value for term in terms):
+        value = [value.get(term, np.nan) for term in terms]
+    values = np.asarray([] if value is None else value)
+    return values.astype(float, copy=False) if values.dtype.kind in "biuf" else None
+
+
+def add_result(result: Any, function_name: str, form: Form, numbers: array[float]) -> list[str]:  # noqa: ANN401
+    """Adds each outcome's count of values and those to the `numbers`. Gives their names, unless the form has them."""
+    if not hasattr(result, "keys"):
+        raise BadResult(f"`{function_name}` must return a dict, not {type(result).__name__}")
+    names = []
+    for name in form.wanted or result.keys():
+        if name not in result:
+            returned = ", ".join(f"`{key}`" for key in result.keys()) or "nothing"
+            raise BadResult(f"`{function_name}` returned no `{name}`, but {returned}")
+        value = result[name]
+        if isinstance(value, float):
+            numbers.extend((1, value))
+        elif (values := numbers_in(value, form.terms)) is not None:
+            numbers.append(values.size)
+            numbers.frombytes(values.tobytes())
+        elif form.wanted or function_name == "generate":
+            raise BadResult(f"`{name}` is not a number, but of type {type(value).__name__}")
+        else:
+            continue
+        names.append(name)
+    return names
 
 
 def reason(error: BaseException) -> str:
@@ -261,38 +333,66 @@ def reason(error: BaseException) -> str:
     return f"{os.path.basename(frames[-1].filename)}, line {frames[-1].lineno}: {text}" if frames else text
 
 
-def call(analyse: Callable[..., Any], arguments: Sequence[Any], names: Sequence[str]) -> tuple[list[str], list[float]]:
-    """The reason for a failure or an empty text, followed by the warnings; and the outcomes."""
-    failure = ""
-    values = []
-    gaps: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        try:
-            result = analyse(*arguments)
-            if not hasattr(result, "keys"):
-                raise BadResult(f"`analyse` must return a dict, not {type(result).__name__}")
-            values = [number(result, name) for name in names]
-            gaps = [name for k, name in enumerate(names) if math.isnan(values[k]) and result[name] is not None]
-        except BaseException as error:
-            print_traceback(error)
-            failure = reason(error)
-    for one in caught:
-        sys.stderr.write(warnings.formatwarning(one.message, one.category, one.filename, one.lineno))
-    raised = [f"{one.category.__name__}: {one.message}" for one in caught]
-    return [failure, *dict.fromkeys(raised), *(f"`{name}` is NaN, and counts as no value" for name in gaps)], values
+class Caller:
+    def __init__(self, script: str, function_name: str) -> None:
+        self.seeder = Seeder()
+        self.inventory = Inventory()
+        self.function_name = function_name
+        self.function = load(script, function_name, self.seeder)
+        self.forms: dict[int, Form] = {}
 
+    def answer_batch(self, stream: BinaryIO) -> tuple[list[str], array[float]]:
+        names, table = receive(stream)
+        for _ in range(int(table[0])):
+            texts, values = receive(stream)
+            self.forms[int(values[0])] = Form(texts, values[1:].tolist())
+        _, data = receive(stream)
+        calls = table[1:].astype(np.int64).reshape(-1, 6).tolist()
+        while True:
+            self.seeder.seed(calls[0][1] << 32 | calls[0][2], self.seeder.states)
+            states = self.seeder.unused_states()
+            answers = self.answer(calls, names, data)
+            # Only the first call had every source seeded.
+            if not self.seeder.has_new_use(states) or len(calls) == 1:
+                return answers
 
-def read_request(stream: BinaryIO) -> tuple[int, dict[str, np.ndarray], dict[str, Any]]:
-    words, seed = receive(stream)
-    settings: dict[str, Any] = {words[k]: words[k + 1] for k in range(0, len(words), 2)}
-    names, values = receive(stream)
-    for k, value in enumerate(values.tolist()):
-        settings[names[k]] = int(value) if value.is_integer() and abs(value) <= 2**53 else value
-    names, values = receive(stream)
-    indices = names.index("time") + 1
-    columns = enumerate(values.reshape(len(names), -1))
-    sample = {names[k]: column.astype(np.int64 if k < indices else np.float64) for k, column in columns}
-    return int(seed[0]) << 32 | int(seed[1]), sample, settings
+    def answer(self, calls: list[list[int]], names: list[str], data: np.ndarray) -> tuple[list[str], array[float]]:
+        """The remarks on the `calls`, and the numbers that they return."""
+        remarks: list[str] = []
+        numbers = array("d", [0])
+        seeder, start = self.seeder, 0
+        for position, (form_number, high, low, rows, points, coordinates) in enumerate(calls):
+            form, sample = self.forms[form_number], {}
+            settings = form.settings.copy()
+            for name in names[position].split(SEPARATOR) if rows else ():
+                column = data[start : start + rows]
+                sample[name] = column.astype(np.int64) if name in form.indices else column.copy()
+                start += rows
+            if points:
+                at = data[start : start + points * coordinates].copy()
+                settings["at"] = at if coordinates == 1 else at.reshape(coordinates, points).T
+                start += at.size
+            if seeder.used:
+                seeder.seed(high << 32 | low, seeder.used)
+            seeder.own_seeds, said, count = [], [], len(numbers)
+            with warnings.catch_warnings(record=True) as caught:
+                try:
+                    result = self.function(sample, settings) if rows else self.function(settings)
+                    returned = add_result(result, self.function_name, form, numbers)
+                    if not form.wanted:
+                        said.append(("names", SEPARATOR.join(map(str, returned))))
+                except BaseException as error:
+                    print_traceback(error)
+                    del numbers[count:]
+                    said.append(("failure", reason(error)))
+            for one in caught:
+                sys.stderr.write(warnings.formatwarning(one.message, one.category, one.filename, one.lineno))
+                said.append(("warning", f"{one.category.__name__}: {one.message}"))
+            for seed in seeder.own_seeds:
+                said.append(("seed", seed))
+            for remark in said:
+                remarks += [str(position), *remark]
+        return remarks, numbers
 
 
 def cpu_seconds() -> float:
@@ -304,20 +404,16 @@ def main() -> None:
     # An interrupt from outside is no failure of the script's.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     port, token = os.environ.pop("VARCOEF_WORKER_DOOR").split()
-    names = os.environ.pop("VARCOEF_WORKER_OUTCOMES").split()
-    seeder = Seeder()
-    inventory = Inventory()
-    analyse = load(os.environ.pop("VARCOEF_WORKER_SCRIPT"), seeder)
+    caller = Caller(os.environ.pop("VARCOEF_WORKER_SCRIPT"), os.environ.pop("VARCOEF_WORKER_FUNCTION"))
 
     connection = socket.create_connection(("127.0.0.1", int(port)), timeout=None)
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    send(connection, [token, inventory.report()], [])
+    send(connection, [token, caller.inventory.report()], array("d"))
     stream = connection.makefile("rb")
     while True:
-        seed, sample, settings = read_request(stream)
-        seeder.seed(seed)
-        (failure, *raised), values = call(analyse, [sample, settings], names)
-        send(connection, [failure, inventory.report(), "\n".join(seeder.own_seeds), *raised], [cpu_seconds(), *values])
+        remarks, numbers = caller.answer_batch(stream)
+        numbers[0] = cpu_seconds()
+        send(connection, [caller.inventory.report(), *remarks], numbers)
 
 
 if __name__ == "__main__":

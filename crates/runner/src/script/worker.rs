@@ -1,22 +1,23 @@
-//! One interpreter with a script loaded, which answers one call at a time.
+//! One interpreter with a script loaded, which answers a batch of calls at a time.
 //!
 //! They talk over the loopback interface: that is the one channel beside the standard streams which base R has on every
 //! system, and it leaves those streams to the script. The port is open only until the worker has shown its token.
 
+use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
-use std::io;
+use std::io::{self, Read};
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
 use std::path::Path;
 use std::process::ExitStatus;
 use std::sync::mpsc::RecvTimeoutError;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use varcoef_models::stop_if_cancelled;
 
 use super::language::Language;
 use super::process::{Interpreter, describe};
 use super::wire;
-use super::wire::{Channel, Packet};
+use super::wire::{Answer, Call, Channel};
 
 /// How often a wait looks at the process, the time and the wish to stop.
 const TICK: Duration = Duration::from_millis(50);
@@ -25,6 +26,7 @@ const SHORT_TICK: Duration = Duration::from_millis(4);
 /// Libraries can be slow to load from a cluster's disks, however short the limit for a call is.
 const LEAST_TIME_TO_LOAD: Duration = Duration::from_secs(120);
 const TIME_TO_GREET: Duration = Duration::from_secs(10);
+const LONGEST_GREETING: u64 = 1 << 26;
 const TIME_TO_LEAVE: Duration = Duration::from_secs(2);
 
 /// What a worker is started with.
@@ -32,7 +34,7 @@ pub(super) struct Launch<'a> {
     pub language: Language,
     pub interpreter: &'a Path,
     pub script: &'a Path,
-    pub outcomes: &'a [&'a str],
+    pub function: &'a str,
     pub time_limit: Duration,
 }
 
@@ -62,6 +64,28 @@ pub(super) struct Worker {
     time_limit: Duration,
     /// The CPU seconds that calls have been charged with.
     charged: f64,
+    /// The forms that it has been sent.
+    forms: HashSet<usize>,
+    pub pace: Pace,
+}
+
+/// How many calls or samples to take together: enough that the messages cost little, and so few that a kill loses little.
+#[derive(Default)]
+pub(crate) struct Pace(usize);
+
+impl Pace {
+    const BATCH: Duration = Duration::from_millis(40);
+    const MOST: usize = 512;
+
+    pub fn count(&self) -> usize {
+        self.0.max(1)
+    }
+
+    /// Notes that `count` of them have been done `since` then.
+    pub fn note(&mut self, count: usize, since: Instant) {
+        let fitting = count as f64 * Self::BATCH.div_duration_f64(since.elapsed());
+        self.0 = (fitting as usize).min(2 * self.count()).min(Self::MOST);
+    }
 }
 
 /// A wait for a process. Time is counted in ticks, so a job that is suspended does not run out of it.
@@ -109,7 +133,7 @@ impl Worker {
             .current_dir(launch.script.with_file_name("."))
             .env("VARCOEF_WORKER_DOOR", format!("{} {token}", listener.local_addr()?.port()))
             .env("VARCOEF_WORKER_SCRIPT", launch.script.file_name().unwrap_or_default())
-            .env("VARCOEF_WORKER_OUTCOMES", launch.outcomes.join(" "));
+            .env("VARCOEF_WORKER_FUNCTION", launch.function);
         let mut process = Interpreter::spawn(command, folder).map_err(NoStart::Interpreter)?;
 
         let time_to_load = launch.time_limit.max(LEAST_TIME_TO_LOAD);
@@ -117,7 +141,8 @@ impl Worker {
         let lost = loop {
             if let Some((stream, loaded)) = greeted(&listener, &token) {
                 let channel = Channel::new(stream)?;
-                return Ok((Self { process, channel, time_limit: launch.time_limit, charged: 0.0 }, loaded));
+                let (time_limit, forms, pace) = (launch.time_limit, HashSet::new(), Pace::default());
+                return Ok((Self { process, channel, time_limit, charged: 0.0, forms, pace }, loaded));
             }
             if let Err(lost) = wait.sleep() {
                 break lost;
@@ -131,11 +156,12 @@ impl Worker {
         }))
     }
 
-    /// The worker's reply, and the CPU seconds that it has used since the last one.
-    pub fn call(&mut self, request: Vec<u8>) -> (Result<Packet, Lost>, f64) {
+    /// What the worker has newly loaded with its answers, and the CPU seconds that it has used since the last ones.
+    pub fn call(&mut self, calls: &[&Call]) -> (Result<(String, Vec<Answer>), Lost>, f64) {
+        let clock = Instant::now();
         let mut wait = Wait { process: &mut self.process, left: self.time_limit };
-        self.channel.send(request);
-        let mut reply = loop {
+        self.channel.send(wire::request(calls, &mut self.forms));
+        let reply = loop {
             match self.channel.reply(TICK).map_err(|error| (error, wait.passed(TICK))) {
                 Ok(message) => break Ok(message),
                 Err((_, Err(lost))) => break Err(lost),
@@ -143,14 +169,20 @@ impl Worker {
                 Err((RecvTimeoutError::Timeout, _)) => {}
             }
         };
-        let used = match &mut reply {
-            Ok(message) => (!message.numbers.is_empty()).then(|| message.numbers.remove(0)),
+        let used = match &reply {
+            Ok(message) => message.numbers.first().copied(),
             Err(Lost::OutOfTime) => self.process.cpu_seconds(),
             Err(Lost::Ended(_)) => None,
         };
         let seconds = used.map_or(0.0, |used| (used - self.charged).max(0.0));
         self.charged += seconds;
-        (reply, seconds)
+        self.pace.note(calls.len(), clock);
+        let read = |wire::Packet { texts, numbers }| {
+            let (remarks, values) =
+                (texts.get(1..).unwrap_or_default(), numbers.get(1..).unwrap_or_default());
+            (texts.first().cloned().unwrap_or_default(), wire::answers(calls, remarks, values))
+        };
+        (reply.map(read), seconds)
     }
 
     /// Lets idle workers end by themselves, so that files which the script has open are written.
@@ -164,11 +196,12 @@ impl Worker {
 
 /// The stream and the report of a caller that is waiting and knows the `token`.
 fn greeted(listener: &TcpListener, token: &str) -> Option<(TcpStream, String)> {
-    let (mut stream, _) = listener.accept().ok()?;
+    let (stream, _) = listener.accept().ok()?;
     // On macOS and Windows it inherits the listener's mode.
     stream.set_nonblocking(false).ok()?;
     // A stream on which this runs out is dropped.
     stream.set_read_timeout(Some(TIME_TO_GREET)).ok()?;
-    let [shown, loaded]: [String; 2] = wire::read(&mut stream).ok()?.texts.try_into().ok()?;
+    let [shown, loaded]: [String; 2] =
+        wire::read(&mut (&stream).take(LONGEST_GREETING)).ok()?.texts.try_into().ok()?;
     (shown == token).then_some((stream, loaded))
 }

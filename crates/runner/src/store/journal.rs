@@ -14,8 +14,8 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::run::{Checkpoint, Record, Witnesses};
-use crate::script::{Loaded, Script};
-use crate::{Error, Experiment, Failure, Method, Plan, Result};
+use crate::script::{Loaded, Script, ScriptCell};
+use crate::{Error, Experiment, Failure, Plan, Result};
 
 const FORMAT_VERSION: u64 = 1;
 
@@ -77,7 +77,7 @@ impl<'a> CellKeys<'a> {
                 format_args!("{};{:?}", cell.tuning, cell.method.description().and(plan.levels)),
                 cell.method.outcomes()
             );
-            let script = plan.experiment.script_of(cell).map(Script::definition).unwrap_or_default();
+            let script = cell.script.as_ref().map(ScriptCell::definition).unwrap_or_default();
             (index, xxh3_64((text + &script).as_bytes()))
         };
         let keys: Vec<(usize, u64)> = plan.cells().map(key).collect();
@@ -92,8 +92,9 @@ impl<'a> CellKeys<'a> {
         }
     }
 
-    fn script_of(&self, stored: &StoredRecord) -> Option<&'a Script> {
-        self.experiment.script_of(&self.experiment.cells[*self.cells.get(&stored.0)?])
+    fn scripts_of(&self, stored: &StoredRecord) -> impl Iterator<Item = &'a Script> + use<'a> {
+        let experiment = self.experiment;
+        self.cells.get(&stored.0).copied().into_iter().flat_map(|cell| experiment.scripts_of(cell))
     }
 }
 
@@ -133,13 +134,17 @@ impl Contents {
         }
         for stored in block.records {
             let Some(&cell) = keys.cells.get(&stored.0) else { continue };
-            if let Some(script) = keys.script_of(&stored) {
-                if stored.4.as_ref().is_some_and(|reason| script.had_another_limit(reason)) {
-                    continue;
-                }
-                let known = self.checkpoint.loaded.entry(script.name().to_owned()).or_default();
-                known
-                    .extend(block.loaded.remove(script.name()).filter(|loaded| known.last() != Some(loaded)));
+            if keys
+                .scripts_of(&stored)
+                .any(|script| stored.4.as_ref().is_some_and(|why| script.had_another_limit(why)))
+            {
+                continue;
+            }
+            for (name, loaded) in
+                keys.scripts_of(&stored).filter_map(|script| block.loaded.remove_entry(&script.name))
+            {
+                let known = self.checkpoint.loaded.entry(name).or_default();
+                known.extend((known.last() != Some(&loaded)).then_some(loaded));
             }
             let StoredRecord(_, replication, microseconds, values, failure, warnings) = stored;
             let outcomes = failure.map_or(Ok(values), |reason| Err(Failure::new(reason)));
@@ -188,10 +193,10 @@ impl Journal {
     /// scripts. So a file never holds two versions of one cell.
     pub fn open(path: &Path, is_damaged: bool, outdated: &[&Script], keys: &CellKeys) -> Result<Self> {
         if is_damaged || !outdated.is_empty() {
-            let is_outdated = |script: &Script| outdated.iter().any(|other| other.name() == script.name());
+            let is_outdated = |script: &Script| outdated.iter().any(|other| other.name == script.name);
             let kept = |line: Vec<u8>| {
                 let Some(mut block) = own_block(verified(&line)?) else { return Some(line) };
-                block.records.retain(|stored| !keys.script_of(stored).is_some_and(is_outdated));
+                block.records.retain(|stored| !keys.scripts_of(stored).any(is_outdated));
                 block.line().ok().map(String::into_bytes)
             };
             let sound: Vec<Vec<u8>> = lines(path)?.map_while(std::io::Result::ok).filter_map(kept).collect();
@@ -255,7 +260,7 @@ impl Appender {
             code: keys.experiment.catalog.code.clone(),
             records: std::mem::take(&mut self.pending),
             completes: completes.is_some().then_some(keys.of_plan),
-            loaded: scripts.map(|script| (script.name().to_owned(), script.code.loaded().clone())).collect(),
+            loaded: scripts.map(|script| (script.name.clone(), script.code.loaded().clone())).collect(),
             witnesses: completes.unwrap_or_default(),
         };
         self.last_write = Instant::now();

@@ -225,3 +225,72 @@ fn a_correct_table_whose_entries_share_samples_is_reproduced_on_99_seeds_in_100(
     println!("{correct} of 500 correct tables fail, and {wrong} of 50 wrong ones");
     assert!(correct <= 5 && wrong >= 48);
 }
+
+#[test]
+fn the_named_measures_follow_table_6_of_morris_white_and_crowther() {
+    let rest = "measures = ['all', 'mse', 'relative-error']\ngrid = { method = ['lsdv', 'ccep'] }";
+    let experiment = read("slope = 0.2, confidence = 0.8", rest).unwrap();
+    let finished = experiment.plan(&RunOptions::default()).unwrap().run(&|| ());
+    let raw = finished.raw();
+    let column = |name: &str| match raw.iter().find(|own| own.0 == format!("outcome.{name}")) {
+        Some((_, varcoef_data::Column::Numbers(values))) => Vec::from_iter(values.iter().flatten().copied()),
+        _ => panic!("{name}"),
+    };
+    let first = column("estimate")[..30].to_vec();
+    let [estimate, se, lower, upper] =
+        ["estimate", "se", "lower", "upper"].map(|name| column(name).split_off(30));
+
+    let (r, truth) = (30.0, 0.2);
+    let each = |value: &dyn Fn(usize) -> f64| Vec::from_iter((0..30).map(value));
+    let mean = |values: &[f64]| values.iter().sum::<f64>() / r;
+    let covariance =
+        |a: &[f64], b: &[f64]| mean(&each(&|k| (a[k] - mean(a)) * (b[k] - mean(b)))) * r / (r - 1.0);
+    let variance = |values: &[f64]| covariance(values, values);
+    let share = |holds: &dyn Fn(usize) -> bool| {
+        let share = mean(&each(&|k| f64::from(holds(k))));
+        [share, (share * (1.0 - share) / r).sqrt()]
+    };
+    let (squares, errors) = (each(&|k| se[k].powi(2)), each(&|k| (estimate[k] - truth).powi(2)));
+    let (empirical, model, mse) = (variance(&estimate).sqrt(), mean(&squares).sqrt(), mean(&errors));
+    let gain = variance(&first) / variance(&estimate);
+    let correlation = covariance(&first, &estimate) / (variance(&first) * variance(&estimate)).sqrt();
+    let of_ratio = (variance(&squares) / (4.0 * r * model.powi(4)) + 1.0 / (2.0 * (r - 1.0))).sqrt();
+    let expected = [
+        [mean(&estimate) - truth, (variance(&estimate) / r).sqrt()],
+        [empirical, empirical / (2.0 * (r - 1.0)).sqrt()],
+        [model, (variance(&squares) / (4.0 * r * model * model)).sqrt()],
+        [mse.sqrt(), (variance(&errors) / r).sqrt() / (2.0 * mse.sqrt())],
+        share(&|k| (lower[k]..=upper[k]).contains(&truth)),
+        share(&|k| (lower[k]..=upper[k]).contains(&mean(&estimate))),
+        [100.0 * (gain - 1.0), 200.0 * gain * ((1.0 - correlation.powi(2)) / (r - 1.0)).sqrt()],
+        share(&|k| !(lower[k]..=upper[k]).contains(&0.0)),
+        [mse, (variance(&errors) / r).sqrt()],
+        [100.0 * (model / empirical - 1.0), 100.0 * model / empirical * of_ratio],
+    ];
+    let rows = finished.results().rows;
+    for (row, expected) in rows[rows.len() - 10..].iter().zip(expected) {
+        for (found, expected) in [row.estimate, row.mc_se].into_iter().zip(expected) {
+            assert!(
+                (found.unwrap() / expected - 1.0).abs() < 1e-3,
+                "{:?}: {found:?} against {expected}",
+                row.key
+            );
+        }
+    }
+    // The intervals are those of the 80% level.
+    assert!((0..30).all(|k| (1.28..1.4).contains(&((upper[k] - estimate[k]) / se[k]))));
+}
+
+#[test]
+fn an_outcome_may_be_an_expression_and_a_comparison_a_ratio() {
+    let outcomes = "grid = { outcome = ['length', 'upper - lower', 'amse', '(estimate - slope)^2'] }";
+    let means = estimates("method = 'lsdv', summary = 'mean'", outcomes);
+    assert_close(means[0], means[1]);
+    assert_close(means[2], means[3]);
+    let methods = "grid = { method = ['lsdv', 'ccep'] }";
+    let errors = estimates("outcome = 'rmse'", methods);
+    let ratios = estimates("outcome = 'rmse', versus = 'method=lsdv', compare = 'ratio'", methods);
+    assert!(ratios[0] == 1.0 && (ratios[1] * errors[0] / errors[1] - 1.0).abs() < 1e-4);
+    let refusal = read("method = 'lsdv', outcome = 'estimat^2'", "").err().unwrap().to_string();
+    assert!(refusal.contains("did you mean `estimate`"), "{refusal}");
+}

@@ -68,6 +68,9 @@ fn every_error_matches_the_spread_over_independent_runs() {
     let measures: Vec<String> = summaries
         .iter()
         .flat_map(|summary| [summary.to_string(), format!("{summary}, versus = 'rows=3'")])
+        .chain(
+            summaries[2..6].iter().map(|summary| format!("{summary}, versus = 'rows=3', compare = 'ratio'")),
+        )
         .collect();
     let beside = measures
         .iter()

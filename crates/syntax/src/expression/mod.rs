@@ -122,11 +122,12 @@ impl Expr {
         }
     }
 
-    /// The value, which must be a number.
+    /// The value, which must be a number. True and false are 1 and 0.
     pub fn number(&self, settings: &Settings) -> Result<f64> {
         let value = self.evaluate(settings)?;
         value
             .as_number()
+            .or(value.as_truth().map(f64::from))
             .ok_or_else(|| self.place.error(format!("expected a number, found the word `{value}`")))
     }
 

@@ -107,6 +107,7 @@ fn name_or_call(input: &mut Input) -> ModalResult<ExprKind> {
     Ok(match opt(preceded((multispace0, '('), list)).parse_next(input)? {
         Some(arguments) => ExprKind::Call(name.to_owned(), arguments),
         None if name == "pi" => ExprKind::Literal(std::f64::consts::PI.into()),
+        None if name == "true" || name == "false" => ExprKind::Literal(name.into()),
         None => ExprKind::Name(name.to_owned()),
     })
 }

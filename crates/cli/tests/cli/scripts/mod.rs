@@ -8,6 +8,7 @@ mod outcomes;
 mod processes;
 mod reproducible;
 mod reuse;
+mod vectors;
 
 use std::time::{Duration, Instant};
 

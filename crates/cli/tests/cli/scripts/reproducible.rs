@@ -3,11 +3,12 @@
 use std::process::Stdio;
 
 use super::{raw, stored, study, wait_until};
-use crate::Project;
 use crate::interpreters::{Language, in_both_languages};
+use crate::{Output, Project};
 
 in_both_languages!(
     the_same_bytes_on_one_and_two_threads_in_shards_and_after_a_kill,
+    a_process_in_a_script_gives_the_same_bytes_too,
     a_script_that_remembers_earlier_calls_is_found_out,
     a_fixed_seed_inside_analyse_is_refused_and_a_drawn_one_is_not,
 );
@@ -41,10 +42,10 @@ list(a = own + once + mean(sample$y))",
     project
 }
 
-fn the_same_bytes_on_one_and_two_threads_in_shards_and_after_a_kill(language: Language) {
-    let project = drawing_study(language);
+/// Runs `my.toml` in each way, and gives the output of the plain run.
+fn assert_the_same_bytes(project: &Project) -> Output {
     let output = project.succeed("replicate my.toml --threads 1");
-    assert!(output.stdout.contains("too large") && output.stdout.contains("small"), "{}", output.stdout);
+    assert!(output.stdout.contains("too large"), "{}", output.stdout);
     assert!(!output.stderr.contains("repeated"), "{}", output.stderr);
     project.succeed("replicate my.toml --threads 2 --out two");
     project.succeed("replicate my.toml --shard 1/2 --out shards");
@@ -65,6 +66,53 @@ fn the_same_bytes_on_one_and_two_threads_in_shards_and_after_a_kill(language: La
         let bytes = |out| std::fs::read(project.path(&format!("{out}/custom/my/{file}"))).unwrap();
         assert!(["two", "shards", "killed"].iter().all(|out| bytes(out) == bytes(&"results")), "{file}");
     }
+    output
+}
+
+fn a_process_in_a_script_gives_the_same_bytes_too(language: Language) {
+    let top = language.pick(
+        "calls = []
+def generate(settings):
+    calls.append(1)
+    if os.path.exists('hold'): time.sleep(0.01)
+    if os.path.exists('hold') and len(calls) == 30: open('held', 'w').close(); time.sleep(1000)
+    x = np.random.default_rng().normal(size=settings['n'])
+    if x[0] > 1.5: raise ValueError('too large')
+    return {'x': x, 'y': 0.5*x + np.random.normal(size=settings['n'])}",
+        "calls <- 0
+generate <- function(settings) {
+  calls <<- calls + 1
+  if (file.exists('hold')) Sys.sleep(0.01)
+  if (file.exists('hold') && calls == 30) { file.create('held'); Sys.sleep(1000) }
+  x <- rnorm(settings$n)
+  if (x[1] > 1.5) stop('too large')
+  data.frame(x, y = 0.5*x + rnorm(settings$n))
+}",
+    );
+    let body = language.pick(
+        "return {'estimate': np.polyfit(sample['x'], sample['y'], 1)[0]}",
+        "list(estimate = cov(sample$x, sample$y) / var(sample$x))",
+    );
+    let project = study(language, top, body);
+    let process = "version = 1\nfamily = 'cross-section'\nparameters = { n = 8 }\n\
+                   sample = { y = 'y', x = ['x'], coefficients = [0.5] }";
+    project.write("process.toml", format!("{process}\nscript = '{}'", super::script(language)));
+    project.edit("my.toml", "k = [1]", "n = [9, 20]\nmethod = ['mine', 'lsdv']");
+    project.edit("my.toml", "method = \"mine\"", "outcome = 'estimate'");
+    project.edit("my.toml", "[\"a\"]", "['estimate']");
+    project.edit("my.toml", "reps = 20", "reps = 60");
+    assert_the_same_bytes(&project);
+
+    // Both methods see one sample, which is also that of `replay` and `simulate`.
+    let means = super::summary(&project, "estimate");
+    assert!(means[0] == means[1] && means[2] == means[3] && (means[2] - 0.5).abs() < 0.1, "{means:?}");
+    project.succeed("replay my.toml --only n=9 --rep 2 --out replayed.csv");
+    assert_eq!(project.succeed("simulate process.toml --n 9 --rep 2").stdout, project.read("replayed.csv"));
+}
+
+fn the_same_bytes_on_one_and_two_threads_in_shards_and_after_a_kill(language: Language) {
+    let project = drawing_study(language);
+    assert!(assert_the_same_bytes(&project).stdout.contains("small"));
     let versions = language.pick("\"mine.py\": \"Python 3.", "\"mine.R\": \"R 4.");
     assert!(stored(&project, "shards", "manifest.json").contains(versions));
 

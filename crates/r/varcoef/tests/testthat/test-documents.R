@@ -32,12 +32,27 @@ test_that("the README's example runs", {
   expect_match(printed_by_example(tail(lines, -match("## Example", lines))), "p-value", all = FALSE)
 })
 
-test_that("the example in the project's README gives the statistic that it shows", {
+project_page <- function(page) {
   # R CMD check tests a copy of the package. The clone is then the one in whose target/debug VARCOEF_CLI lies.
-  roots <- c(test_path("..", "..", "..", "..", ".."), file.path(dirname(Sys.getenv("VARCOEF_CLI")), "..", ".."))
+  roots <- c(testthat::test_path("../../../../.."), file.path(dirname(Sys.getenv("VARCOEF_CLI")), "..", ".."))
   roots <- roots[dir.exists(file.path(roots, "crates", "r", "varcoef"))]
-  skip_if(length(roots) == 0, "the project's README is not at hand")
-  lines <- readLines(file.path(roots[1], "README.md"), encoding = "UTF-8")
+  testthat::skip_if(length(roots) == 0, "the project's manual is not at hand")
+  readLines(file.path(roots[1], page), encoding = "UTF-8")
+}
+
+test_that("the tutorial runs with no TOML", {
+  lines <- project_page("docs/your-study.md")
+  from <- function(file) tail(lines, 2 - match(paste("#", file), lines))
+  script <- from("jackknife.R")[-1]
+  folder <- setwd(tempdir())
+  on.exit(setwd(folder))
+  writeLines(head(script, match("```", script) - 1), "jackknife.R")
+  bias <- grep("^10 +jackknife|^10 +lsdv", printed_by_example(from("notebook.R")), value = TRUE)
+  expect_match(bias, "lsdv +-0[.]1[56]")
+})
+
+test_that("the example in the project's README gives the statistic that it shows", {
+  lines <- project_page("README.md")
   # Its last digits depend on the processor.
   shown <- regmatches(lines, regexpr("^Statistic +[0-9]+[.][0-9]{2}", lines))
   expect_match(printed_by_example(lines), shown, fixed = TRUE, all = FALSE)

@@ -2,11 +2,13 @@
 
 mod read;
 
-use super::file::FigureKind;
+use std::collections::HashMap;
+
 use varcoef_syntax::Value;
 
+use super::file::FigureKind;
 use crate::Selection;
-use crate::selection::as_typed;
+use crate::selection::{as_stored, as_typed};
 pub use read::SampleFigure;
 pub(crate) use read::ShownFit;
 
@@ -32,8 +34,29 @@ pub struct Presentation {
     pub target: Option<TargetRange>,
     /// Sentences on what a reader might take for something else.
     pub cautions: Vec<String>,
+    /// Why some entries lack a measure that `measures` names.
+    pub left_out: Vec<String>,
+    /// The key whose values those measures are.
+    pub measure_key: Option<usize>,
     key_labels: Vec<String>,
-    value_labels: Vec<(usize, Value, String)>,
+    value_labels: HashMap<(usize, Value), String>,
+    /// By measure and key.
+    kinds: HashMap<(Option<usize>, Vec<Value>), Kind>,
+}
+
+/// An entry's scale, and any nominal value.
+type Kind = (Scale, Option<f64>);
+
+/// What an entry's number is.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Scale {
+    /// In the units of its outcome.
+    Plain,
+    /// A rate or a coverage, or a difference of those.
+    Proportion,
+    /// Already in per cent.
+    Percent,
 }
 
 /// A range for the main measure. An entry that is held to it is marked if it lies outside.
@@ -60,6 +83,14 @@ pub struct TableLayout {
     pub decimals: usize,
     /// The name of the main measure's lines, unless they are just ours beside the paper's.
     pub label: Option<String>,
+    /// Whether each entry has its Monte Carlo standard error beside it.
+    pub errors: bool,
+    /// Whether proportions are shown in per cent.
+    pub percent: bool,
+    /// Whether the LaTeX is the `tabular` alone.
+    pub bare: bool,
+    /// What LaTeX's `\ref` knows it by.
+    pub latex_label: Option<String>,
 }
 
 impl TableLayout {
@@ -87,8 +118,8 @@ pub struct EntryFigure {
     pub name: String,
     /// What it draws.
     pub kind: FigureKind,
-    /// The key along the horizontal axis.
-    pub x: usize,
+    /// The key along the horizontal axis. A nested loop has several, the outermost first, and a zip plot none.
+    pub x: Vec<usize>,
     /// The key that tells lines or boxes apart.
     pub series: Option<usize>,
     /// The keys that split it into panels.
@@ -111,8 +142,17 @@ pub struct EntryFigure {
     pub y_limits: Option<[f64; 2]>,
     /// Whether its `measure` is the main one on another grid, so that the main one's published values apply.
     pub extends_main: bool,
-    /// The key and the nominal level of each entry that is a rate of rejection.
-    pub levels: Vec<(Vec<Value>, f64)>,
+    /// For a zip plot, each panel's values of its keys, and its intervals' nominal coverage.
+    pub zips: Vec<(Vec<Value>, f64)>,
+    /// The cell behind each of those panels.
+    pub(crate) zip_cells: Vec<usize>,
+}
+
+impl EntryFigure {
+    /// The keys that have a place.
+    fn placed(&self) -> Vec<usize> {
+        [&self.panels[..], self.series.as_slice(), &self.x].concat()
+    }
 }
 
 impl Presentation {
@@ -129,9 +169,12 @@ impl Presentation {
 
     /// What a value of a key is called, if the file gives it a name.
     pub fn value_label(&self, key: usize, value: &Value) -> Option<&str> {
-        self.value_labels
-            .iter()
-            .find(|label| label.0 == key && as_typed(&label.1) == as_typed(value))
-            .map(|label| label.2.as_str())
+        self.value_labels.get(&(key, as_typed(value))).map(String::as_str)
+    }
+
+    /// The scale of the entry with this `key`, of the main measure or of the one beside it with this number. With it
+    /// comes the value that the entry ought to have, such as a test's level.
+    pub fn kind_of(&self, measure: Option<usize>, key: &[Value]) -> (Scale, Option<f64>) {
+        self.kinds.get(&(measure, as_stored(key))).copied().unwrap_or((Scale::Plain, None))
     }
 }

@@ -156,7 +156,7 @@ impl Section<'_> {
 
     /// A value without Monte Carlo error or rounding.
     fn exactly(&self, entry: &Entry, value: f64) -> Printed {
-        let outcome = self.resolved.cells[entry.cell].method.outcomes()[entry.outcome];
+        let outcome = entry.outcome.name.as_str();
         Printed {
             value,
             summary: entry.summary,
@@ -184,9 +184,7 @@ impl Section<'_> {
     fn read_files(&self, paths: &Spanned<Vec<Text>>, published: &mut Published, files: &Files) -> Result<()> {
         let reps = self.replications(&self.source.place_of(paths))?;
         let by_key: HashMap<_, _> = self.entries().map(|entry| (spelt(&entry.key), entry)).collect();
-        let kind = |entry: &Entry| {
-            (self.resolved.cells[entry.cell].method.outcomes()[entry.outcome], discriminant(&entry.summary))
-        };
+        let kind = |entry: &Entry| (entry.outcome.name.clone(), discriminant(&entry.summary));
         let kinds = distinct(self.entries().map(kind));
         let values_before = published.values.len();
         let values_of = |key: usize| distinct(self.entries().map(|entry| entry.key[key].to_string()));

@@ -2,16 +2,18 @@
 
 mod point;
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
-use varcoef_syntax::{Diagnostic, Parameter, Place, Result, Settings, Source, Value};
+use varcoef_dgp::Process;
+use varcoef_syntax::{Diagnostic, Parameter, Place, Result, Settings, Value};
 
 use super::assignments::{Assignment, LISTS};
 use super::file::misplaced;
 use super::grid::{Grid, Position};
 use super::{Cell, Design, Entry};
 use crate::catalog::Files;
+use crate::script::Script;
 use crate::selection::{describe, distinct};
 use crate::summary::Summary;
 use crate::{Method, retired};
@@ -29,7 +31,11 @@ pub(super) struct Resolved {
     pub mixed_measures: Vec<Option<usize>>,
     /// What a reader might take for something else.
     pub cautions: Vec<String>,
-    pub sources: Vec<Source>,
+    /// Why some entries lack a named measure.
+    pub left_out: Vec<String>,
+    pub processes: Vec<(String, Arc<Process>)>,
+    /// Those of the processes.
+    pub scripts: Vec<Arc<Script>>,
 }
 
 struct Resolver<'a> {
@@ -53,11 +59,16 @@ pub(super) fn resolve(
         refuse_unknown(grid, &points, &resolver.known_names(&positions, &points)?)?;
     }
 
-    let mut entries = Vec::new();
-    let mut exact = Vec::new();
-    let mut seen = HashSet::new();
-    for (position, point) in positions.iter().zip(&points) {
-        let settings = point.assignments.evaluate(&point.parameters)?;
+    let (mut entries, mut exact, mut kept) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut seen, mut refused) = (HashSet::new(), Vec::new());
+    for (position, point) in positions.iter().zip(points) {
+        let settings = match point.assignments.evaluate(&point.parameters) {
+            Err(error) if grid.has_named_measures() => {
+                refused.push((position.values(), error));
+                continue;
+            }
+            settings => settings?,
+        };
         // A key that stands for "not given" keeps its word.
         let value = |name: &String| match point.assignments.get(name) {
             Some(_) => settings.get(name),
@@ -70,13 +81,20 @@ pub(super) fn resolve(
         }
         let located =
             |error: Diagnostic| if key.is_empty() { error } else { error.when(format!("at {description}")) };
-        let entry = resolver.entry(position, point, &settings).map_err(located)?;
-        entries.push(Entry { key, beside: position.beside, ..entry });
-        exact.push(point.assignments.exact_value(&settings)?);
+        match resolver.entry(position, &point, &settings).map_err(located) {
+            Err(error) if grid.has_named_measures() => refused.push((position.values(), error)),
+            entry => {
+                entries.push(Entry { key, beside: position.beside, ..entry? });
+                exact.push(point.assignments.exact_value(&settings)?);
+                kept.push((position, point));
+            }
+        }
     }
+    let left_out = left_out(grid, kept.iter().map(|(position, _)| position.values()).collect(), refused)?;
+    let points: Vec<GridPoint> = kept.into_iter().map(|(_, point)| point).collect();
 
     let Resolver { found, look_up, .. } = resolver;
-    let mixed = Mixed::find(&points, &entries, &found);
+    let mixed = if grid.has_named_measures() { Vec::new() } else { Mixed::find(&points, &entries) };
     if !files.are_stored() {
         refuse_idle(grid, &points, &entries)?;
         refuse_unlike_terms(&points, &entries, &found)?;
@@ -92,8 +110,36 @@ pub(super) fn resolve(
         exact,
         mixed_measures: mixed.iter().map(|mixed| mixed.measure).collect(),
         cautions,
-        sources: look_up.sources(),
+        left_out,
+        scripts: look_up.processes.values().filter_map(|(_, script, _)| script.clone()).collect(),
+        processes: look_up.processes.into_iter().map(|(name, (process, ..))| (name, process)).collect(),
     })
+}
+
+/// A named measure is left out where it does not apply, as coverage does not to a method without intervals. The error
+/// stands if nothing else is measured there, or if the measure was asked for by its name and applies nowhere.
+fn left_out(
+    grid: &Grid,
+    kept: Vec<Vec<Value>>,
+    refused: Vec<(Vec<Value>, Diagnostic)>,
+) -> Result<Vec<String>> {
+    let (measures, places): (HashSet<&Value>, HashSet<&[Value]>) =
+        kept.iter().filter_map(|key| key.split_last()).unzip();
+    let mut sentences = BTreeMap::new();
+    for ((measure, place), error) in
+        refused.iter().filter_map(|(key, error)| Some((key.split_last()?, error)))
+    {
+        let Some(own) = grid.named_measures.iter().find(|own| measure.as_word() == Some(own.name)) else {
+            continue;
+        };
+        if !places.contains(place) || (own.is_named && !measures.contains(measure)) {
+            return Err(error.clone());
+        }
+        sentences
+            .entry(own.name)
+            .or_insert_with(|| format!("“{}” is left out: {}.", own.label, error.message()));
+    }
+    Ok(sentences.into_values().collect())
 }
 
 /// Cells are linked by a random stream, and by an entry that reads several, as a difference does.
@@ -102,16 +148,19 @@ fn shared_draws(entries: &[Entry], found: &Found) -> Vec<usize> {
     let first_with_stream = |(index, cell): (usize, &Cell)| {
         *streams.entry(found.designs[cell.design].stream_parameters.to_string()).or_insert(index)
     };
-    let mut groups: Vec<usize> = found.cells.values().enumerate().map(first_with_stream).collect();
+    let mut links: Vec<usize> = found.cells.values().enumerate().map(first_with_stream).collect();
+    let group = |links: &[usize], cell: usize| {
+        std::iter::successors(Some(cell), |&own| (links[own] != own).then(|| links[own]))
+            .last()
+            .unwrap_or(cell)
+    };
     for entry in entries {
         for cell in entry.cells() {
-            let (own, other) = (groups[entry.cell], groups[cell]);
-            if own != other {
-                groups.iter_mut().filter(|group| **group == other).for_each(|group| *group = own);
-            }
+            let other = group(&links, cell);
+            links[other] = group(&links, entry.cell);
         }
     }
-    groups
+    (0..links.len()).map(|cell| group(&links, cell)).collect()
 }
 
 impl Resolver<'_> {
@@ -136,14 +185,18 @@ impl Resolver<'_> {
 
     fn entry(&mut self, position: &Position, point: &GridPoint, settings: &Settings) -> Result<Entry> {
         let own = point.entry(settings, &self.keys, &mut self.found)?;
-        let Some(changes) = changes(point)? else { return Ok(own) };
+        let is_relative = own.summary == Summary::RelativePrecision;
+        let Some(changes) = changes(point)? else {
+            let needs = "a relative precision needs `versus`, as in \"method=lsdv\"";
+            return if is_relative { Err(point.place_of(&["summary"]).error(needs)) } else { Ok(own) };
+        };
         let other = self.counterpart(position, point, &changes)?;
         let subtracted = other
             .assignments
             .evaluate(&other.parameters)
             .and_then(|settings| other.entry(&settings, &self.keys, &mut self.found));
         let subtracted = subtracted.map_err(|error| error.when("with the changes of `versus`"))?;
-        let outcomes = [point.method.outcomes()[own.outcome], other.method.outcomes()[subtracted.outcome]];
+        let outcomes = [&own.outcome.name, &subtracted.outcome.name];
         let is_asked = [point, &other].iter().all(|one| one.assignments.get("outcome").is_some());
         if outcomes[0] != outcomes[1] && !is_asked && !(own.summary.is_rate() && subtracted.summary.is_rate())
         {
@@ -152,7 +205,12 @@ impl Resolver<'_> {
             return Err(point.place_of(&["versus"]).error(message));
         }
         let difference = Some(Box::new([own.clone(), subtracted]));
-        Ok(Entry { summary: Summary::Difference, null_cell: None, difference, ..own })
+        let summary = match point.for_summary("compare").and_then(|own| own.value.as_word()) {
+            _ if is_relative => Summary::RelativePrecision,
+            Some("ratio") => Summary::Ratio,
+            _ => Summary::Difference,
+        };
+        Ok(Entry { summary, null_cell: None, difference, ..own })
     }
 
     /// The point that the `changes` make of another.
@@ -194,12 +252,13 @@ fn changes(point: &GridPoint) -> Result<Option<Vec<Assignment>>> {
 
 /// A name must set a parameter for some entry, feed an expression, or name a bundle.
 fn refuse_unknown(grid: &Grid, points: &[GridPoint], known: &BTreeSet<String>) -> Result<()> {
+    let mentioned: HashSet<&str> = grid.assignments().flat_map(Assignment::mentions).collect();
     let is_used = |own: &Assignment| {
         known.contains(&own.name)
             || !own.is_setting()
             || retired::means_not_given(&own.value)
             || grid.is_helper(&own.name)
-            || grid.assignments().any(|other| other.mentions().any(|name| name == own.name))
+            || mentioned.contains(own.name.as_str())
     };
     match grid.assignments().find(|assignment| !is_used(assignment)) {
         Some(Assignment { name, name_place, .. }) if LISTS.contains(&name.as_str()) => {
@@ -230,16 +289,17 @@ fn of_other_procedure(name: &str, place: &Place, points: &[GridPoint]) -> Option
 fn refuse_idle(grid: &Grid, points: &[GridPoint], entries: &[Entry]) -> Result<()> {
     let has =
         |is_it: fn(Summary) -> bool| entries.iter().flat_map(Entry::terms).any(|term| is_it(term.summary));
-    let has_probability = points.iter().any(|point| point.for_summary("probability").is_some())
-        && !grid.is_helper("probability");
+    let is_given =
+        |name| points.iter().any(|point| point.for_summary(name).is_some()) && !grid.is_helper(name);
     for (name, is_used, needs) in [
         ("level", has(Summary::is_rate), "a rejection rate"),
         ("null", has(|summary| matches!(summary, Summary::SizeAdjustedPower(_))), "a size-adjusted power"),
         (
             "probability",
-            !has_probability || has(|summary| matches!(summary, Summary::Quantile(_))),
+            !is_given("probability") || has(|own| matches!(own, Summary::Quantile(_))),
             "a quantile",
         ),
+        ("compare", !is_given("compare") || is_given("versus"), "`versus` another"),
     ] {
         if let Some(idle) = grid
             .assignments()
@@ -262,22 +322,14 @@ struct Mixed {
     outcomes: String,
 }
 
-fn outcome_of(entry: &Entry, found: &Found) -> &'static str {
-    found.cells[entry.cell].method.outcomes()[entry.outcome]
-}
-
 impl Mixed {
-    pub fn find(points: &[GridPoint], entries: &[Entry], found: &Found) -> Vec<Self> {
-        let all: Vec<(&GridPoint, &Entry)> = points
-            .iter()
-            .zip(entries)
-            .filter(|(_, entry)| !outcome_of(entry, found).starts_with("p_"))
-            .collect();
+    pub fn find(points: &[GridPoint], entries: &[Entry]) -> Vec<Self> {
+        let all: Vec<(&GridPoint, &Entry)> =
+            points.iter().zip(entries).filter(|(_, entry)| !entry.outcome.is_p_value()).collect();
         let mixed = |measure: &[(&GridPoint, &Entry)]| {
             let is_asked = measure.iter().all(|(point, _)| point.assignments.get("outcome").is_some());
-            let pairs = distinct(
-                measure.iter().map(|(point, entry)| (outcome_of(entry, found), point.method.name())),
-            );
+            let pairs =
+                distinct(measure.iter().map(|(point, entry)| (&entry.outcome.name, point.method.name())));
             if is_asked || pairs.iter().all(|(outcome, _)| *outcome == pairs[0].0) {
                 return None;
             }
@@ -303,15 +355,15 @@ fn refuse_unlike_terms(points: &[GridPoint], entries: &[Entry], found: &Found) -
     for (point, entry) in points.iter().zip(entries) {
         for term in entry.terms() {
             let cell = &found.cells[term.cell];
-            let generator = found.designs[cell.design].generator.as_ref();
+            let generator = found.designs[cell.design].generator();
             if generator.is_none_or(|generator| generator.shape().regressors < 2) {
                 continue;
             }
             let has = |setting| cell.tuning.get(setting).is_some();
-            let outcome = outcome_of(term, found);
+            let outcome = term.outcome.name.as_str();
             if has("at") && has("term") && point.assignments.get("term").is_none() {
                 of_first.get_or_insert((point, outcome));
-            } else if !cell.method.further_uses().is_empty() && !has("coefficient") {
+            } else if !cell.method.further_uses().is_empty() && !has("coefficient") && cell.script.is_none() {
                 has_all |= OF_ALL_REGRESSORS.contains(&outcome);
             }
         }
@@ -334,8 +386,8 @@ fn on_differences_and_summaries(points: &[GridPoint], entries: &[Entry], found: 
 
 fn misleading_summary(point: &GridPoint, entry: &Entry, found: &Found) -> Option<String> {
     let cell = &found.cells[entry.cell];
-    let shape = found.designs[cell.design].generator.as_ref()?.shape();
-    let outcome = outcome_of(entry, found);
+    let shape = found.designs[cell.design].generator()?.shape();
+    let outcome = entry.outcome.name.as_str();
     let is_share = outcome.contains("coverage") || outcome == "significant";
     let is_one_coefficient = shape.regressors == 1 || cell.tuning.get("term").is_some();
     let is_one_error = is_one_coefficient && (shape.moderators == 0 || !cell.tuning.text("at").is_empty());
@@ -358,8 +410,13 @@ fn difference(point: &GridPoint, entry: &Entry, found: &Found) -> Vec<String> {
     else {
         return Vec::new();
     };
+    let lead = match entry.summary {
+        Summary::Ratio => "Ratios are to",
+        Summary::RelativePrecision => "Precision is relative to that of",
+        _ => "Differences are from",
+    };
     let sentences = [
-        Some(format!("Differences are from the entry with {changes}.")),
+        Some(format!("{lead} the entry with {changes}.")),
         (stream(own) != stream(other)).then(|| {
             "Where the process's parameters differ, `same_draws` makes a difference more precise.".to_owned()
         }),

@@ -6,13 +6,15 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use varcoef_analysis::{Dataset, Procedure};
 use varcoef_dgp::{Generator, Process};
-use varcoef_syntax::{Parameter, Place, Result, Settings, Source, Value};
+use varcoef_syntax::{Parameter, Place, Result, Settings, Value};
+use xxhash_rust::xxh3::xxh3_64;
 
 use crate::catalog::Files;
 use crate::experiment::assignments::{Assignment, Assignments, LISTS};
 use crate::experiment::grid::Grid;
-use crate::experiment::{Cell, Design, Entry, essence, read_process};
+use crate::experiment::{Cell, Design, Entry, Outcome, essence, read_process};
 use crate::observed::Observed;
+use crate::script::{Sampler, Script, ScriptCell};
 use crate::selection::distinct;
 use crate::summary::Summary;
 use crate::{Method, retired};
@@ -25,6 +27,9 @@ pub(super) struct GridPoint<'a> {
     pub assignments: Assignments<'a>,
     /// With its name. `None` on observed data.
     pub process: Option<(String, Arc<Process>)>,
+    script: Option<Arc<Script>>,
+    /// A hash of the process's files, less what cannot change a sample.
+    equations: u64,
     pub method: Arc<dyn Method>,
     /// The method of the same name that follows the other procedure.
     pub other_procedure: Option<Arc<dyn Method>>,
@@ -42,29 +47,39 @@ pub(super) struct Found {
     pub cells: IndexMap<String, Cell>,
 }
 
+fn named_summary(assignments: &Assignments) -> Option<Summary> {
+    Summary::named(assignments.word("summary")?)
+}
+
 /// The outcome that a point names. A spread is the estimate's unless it names another.
-pub(super) fn wanted_outcome<'a>(assignments: &Assignments<'a>) -> Option<&'a str> {
-    let is_spread = matches!(assignments.word("summary"), Some("sd" | "variance" | "se-over-sd"));
+fn wanted_outcome<'a>(assignments: &Assignments<'a>) -> Option<&'a str> {
+    let is_spread = named_summary(assignments).is_some_and(Summary::is_of_estimate);
     assignments.word("outcome").or(is_spread.then_some("estimate"))
 }
 
 impl GridPoint<'_> {
     /// The point's entry, as yet without its place in the grid.
     pub fn entry(&self, settings: &Settings, keys: &[String], found: &mut Found) -> Result<Entry> {
-        let outcome = self.outcome();
-        let summary = self.summary(settings, self.method.outcomes()[outcome])?;
+        let outcome = self.outcome(settings)?;
+        let summary = self.summary(settings, &outcome)?;
+        let partners = summary.partners().iter().map(|name| Outcome::named(&*self.method, name));
+        let is_of_estimate =
+            outcome.name == "estimate" || (outcome.name == "bias" && summary.partners() == ["se"]);
+        let partners = partners.map(|partner| partner.filter(|_| is_of_estimate)).collect::<Option<_>>();
+        let partners = partners.ok_or_else(|| {
+            let needs = "a method with standard errors, and the outcome `estimate`";
+            self.place_of(&["summary"]).error(format!("`{}` needs {needs}", settings.text("summary")))
+        })?;
+        let (key, beside, null_cell, difference) = (Vec::new(), None, None, None);
+        let entry = Entry { key, beside, cell: 0, outcome, partners, summary, null_cell, difference };
         let mut checked_cell = |settings: &Settings| {
             let cell = self.cell(settings, keys, found)?;
-            self.check_outcome(self.method.outcomes()[outcome], cell, found)?;
-            if matches!(summary, Summary::SeOverSd(_)) {
-                self.check_outcome("se", cell, found)?;
-            }
-            Ok(cell)
+            entry.reads().try_for_each(|(name, _)| self.check_outcome(name, cell, found)).map(|()| cell)
         };
         let cell = checked_cell(settings)?;
         let is_adjusted = matches!(summary, Summary::SizeAdjustedPower(_));
         let null_cell = is_adjusted.then(|| checked_cell(&self.under_null(settings)?)).transpose()?;
-        Ok(Entry { key: Vec::new(), beside: None, cell, outcome, summary, null_cell, difference: None })
+        Ok(Entry { cell, null_cell, ..entry })
     }
 
     /// Whether `name` is a setting here, and not the file's own name.
@@ -98,7 +113,7 @@ impl GridPoint<'_> {
             Some(design) => design,
             None => designs.insert_full(design_name.clone(), self.design(parameters)?).0,
         };
-        if let Some(generator) = &designs[design].generator {
+        if let Some(generator) = designs[design].generator() {
             self.number_term(&mut tuning, generator)?;
             self.number_coefficient(&mut tuning, generator)?;
         }
@@ -106,11 +121,15 @@ impl GridPoint<'_> {
         if let Some(cell) = cells.get_index_of(&cell_name) {
             return Ok(cell);
         }
-        if let Some(generator) = &designs[design].generator {
+        if let Some(generator) = designs[design].generator() {
             let accepted = self.method.check(generator.shape(), &tuning);
             accepted.map_err(|refusal| self.place_of(refusal.blames()).error(refusal.to_string()))?;
         }
-        Ok(cells.insert_full(cell_name, Cell { design, method: self.method.clone(), tuning }).0)
+        let Design { parameters, .. } = &designs[design];
+        let script = designs[design]
+            .generator()
+            .and_then(|own| ScriptCell::new(&self.method, &tuning, own, parameters));
+        Ok(cells.insert_full(cell_name, Cell { design, method: self.method.clone(), tuning, script }).0)
     }
 
     /// A method knows its `term` by number, and a file may give the regressor's name.
@@ -163,7 +182,7 @@ impl GridPoint<'_> {
 
     fn check_outcome(&self, outcome: &str, cell: usize, found: &Found) -> Result<()> {
         let cell = &found.cells[cell];
-        let Some(generator) = &found.designs[cell.design].generator else { return Ok(()) };
+        let Some(generator) = found.designs[cell.design].generator() else { return Ok(()) };
         let accepted = self.method.check_outcome(generator.shape(), &cell.tuning, outcome);
         accepted.map_err(|refusal| self.place_of(refusal.blames()).error(refusal.to_string()))
     }
@@ -182,7 +201,7 @@ impl GridPoint<'_> {
                 parameters,
                 has_same_draws: false,
                 equations: String::new(),
-                generator: None,
+                sampler: None,
             });
         };
         let mut generator =
@@ -197,14 +216,13 @@ impl GridPoint<'_> {
             }
             None => parameters.clone(),
         };
-        let files = process.sources().iter().filter_map(|source| Some(essence(source.text())?.to_string()));
         Ok(Design {
             process: name.clone(),
+            sampler: Some(Sampler::new(generator, self.script.as_ref(), &parameters)),
             parameters,
             stream_parameters,
             has_same_draws: same_draws.is_some(),
-            equations: files.chain([self.shared_draws()]).collect(),
-            generator: Some(generator),
+            equations: format!("{:016x}{}", self.equations, self.shared_draws()),
         })
     }
 
@@ -239,12 +257,19 @@ impl GridPoint<'_> {
             .evaluate(&self.parameters)
     }
 
-    pub fn position(&self, outcome: &str) -> Option<usize> {
-        self.method.outcomes().iter().position(|name| *name == outcome)
-    }
-
-    fn outcome(&self) -> usize {
-        wanted_outcome(&self.assignments).and_then(|outcome| self.position(outcome)).unwrap_or(0)
+    fn outcome(&self, settings: &Settings) -> Result<Outcome> {
+        let method = &*self.method;
+        let named = |name: &str| Outcome::named(method, name);
+        let given = self.assignments.get("outcome").filter(|own| named(&own.value.to_string()).is_none());
+        if let Some((own, expression)) = given.and_then(|own| Some((own, own.formula_in_names()?))) {
+            return Outcome::formula(method, &own.value.to_string(), expression, settings);
+        }
+        let is_rate = settings.text("summary") == "rejection-rate";
+        let of_rate =
+            method.outcomes().iter().copied().find(|name| name.starts_with("p_")).unwrap_or("significant");
+        let wanted = wanted_outcome(&self.assignments).or(is_rate.then_some(of_rate));
+        let found = wanted.and_then(named).or_else(|| named(method.outcomes().first()?));
+        found.ok_or_else(|| self.method_place.error("the method has no outcomes"))
     }
 
     /// Where the first of `names` that the file sets is set; failing that, where the method is.
@@ -252,9 +277,7 @@ impl GridPoint<'_> {
         let set = names.iter().find_map(|name| self.assignments.get(name));
         set.map_or(self.method_place, |assignment| &assignment.place)
     }
-}
 
-impl GridPoint<'_> {
     /// The summary that the name of an `outcome` means, unless it is a p-value. The mean of true and false is a rate.
     fn implied_summary(&self, outcome: &str) -> Summary {
         if self.has_median_default && retired::had_median(outcome) {
@@ -266,26 +289,19 @@ impl GridPoint<'_> {
         }
     }
 
-    pub fn summary(&self, settings: &Settings, outcome: &str) -> Result<Summary> {
+    fn summary(&self, settings: &Settings, outcome: &Outcome) -> Result<Summary> {
         let level = settings.number("level").unwrap_or_default();
         let refuse = |name, message: String| Err(self.place_of(&[name, "summary"]).error(message));
-        Ok(match (settings.text("summary").as_str(), outcome.starts_with("p_")) {
-            _ if self.process.is_none() => Summary::Value,
-            ("mean", _) => Summary::Mean,
-            ("root-mean-square", _) => Summary::RootMeanSquare,
-            ("", false) => self.implied_summary(outcome),
-            ("median", _) => Summary::Median,
-            ("sd", _) => Summary::Sd,
-            ("variance", _) => Summary::Variance,
-            ("se-over-sd", _) => match self.position("se") {
-                Some(standard_error) if ["estimate", "bias"].contains(&outcome) => {
-                    Summary::SeOverSd(standard_error)
-                }
-                _ => {
-                    let needs = "a method with standard errors, and the outcome `estimate` or `bias`";
-                    return refuse("summary", format!("`se-over-sd` needs {needs}"));
-                }
-            },
+        let (asked, name) = (settings.text("summary"), &outcome.name);
+        if self.process.is_none() {
+            return Ok(Summary::Value);
+        } else if let Some(summary) = Summary::named(&asked) {
+            return Ok(summary);
+        }
+        // An expression may well be a p-value, such as one with Bonferroni's correction.
+        Ok(match (asked.as_str(), outcome.is_p_value() || (outcome.is_formula() && !asked.is_empty())) {
+            ("", false) => self.implied_summary(name),
+            ("rejection-rate", false) if name == "significant" => Summary::Share,
             ("quantile", _) => {
                 let given = self.for_summary("probability").and(settings.number("probability").ok());
                 match given.filter(|probability| *probability < 1.0) {
@@ -294,10 +310,7 @@ impl GridPoint<'_> {
                 }
             }
             (_, false) => {
-                return refuse(
-                    "summary",
-                    format!("a rejection rate needs a p-value, and `{outcome}` is none"),
-                );
+                return refuse("summary", format!("a rejection rate needs a p-value, and `{name}` is none"));
             }
             (_, true) if level >= 1.0 => {
                 return refuse("level", format!("`level` is a proportion below 1, not {level}"));
@@ -308,17 +321,8 @@ impl GridPoint<'_> {
     }
 }
 
-const SUMMARIES: [&str; 9] = [
-    "rejection-rate",
-    "size-adjusted-power",
-    "median",
-    "mean",
-    "root-mean-square",
-    "sd",
-    "variance",
-    "se-over-sd",
-    "quantile",
-];
+/// A process, its script, and the hash of its equations.
+type ReadProcess = (Arc<Process>, Option<Arc<Script>>, u64);
 
 pub(super) struct LookUp<'a> {
     grid: &'a Grid,
@@ -326,7 +330,7 @@ pub(super) struct LookUp<'a> {
     /// Those that the file itself defines.
     own_methods: &'a [Arc<dyn Method>],
     is_observed: bool,
-    processes: IndexMap<String, Arc<Process>>,
+    pub processes: IndexMap<String, ReadProcess>,
     /// By the names of the process, the method and its use.
     parameter_lists: HashMap<(Option<String>, String, String), Arc<Vec<Parameter>>>,
     /// By the names of the method and its group.
@@ -383,7 +387,10 @@ impl<'a> LookUp<'a> {
             };
             assignments.refuse_retired(&parameters, is_own)?;
         }
+        let read = process.as_ref().map(|(name, _)| &self.processes[name]);
         Ok(GridPoint {
+            script: read.and_then(|own| own.1.clone()),
+            equations: read.map_or(0, |own| own.2),
             assignments: assignments.given(&parameters, of_process),
             process,
             method,
@@ -405,31 +412,37 @@ impl<'a> LookUp<'a> {
         self.stand_ins.entry(key).or_insert_with(stand_in).clone()
     }
 
-    /// The files of the processes that were found.
-    pub fn sources(&self) -> Vec<Source> {
-        distinct(self.processes.values().flat_map(|process| process.sources().to_vec()))
-    }
-
     fn process(&mut self, assignment: &Assignment) -> Result<(String, Arc<Process>)> {
         let name = assignment.value.to_string();
         if !self.processes.contains_key(&name) {
             let source = self.files.process(&name, &assignment.place)?;
-            self.processes.insert(name.clone(), read_process(&source, self.files)?.into());
+            let (process, script) = read_process(&source, self.files)?;
+            let files =
+                process.sources().iter().filter_map(|source| Some(essence(source.text())?.to_string()));
+            let equations = xxh3_64(
+                files.chain(script.iter().map(|own| own.definition())).collect::<String>().as_bytes(),
+            );
+            self.processes.insert(name.clone(), (process.into(), script, equations));
         }
-        Ok((name.clone(), self.processes[&name].clone()))
+        Ok((name.clone(), self.processes[&name].0.clone()))
     }
 
     /// The variant of `method` that yields the outcome: its main one, or one of its [`Method::further_uses`]. Several
     /// may yield it, as they do `bias`. A further one is then chosen if the point sets a setting that only it has, such
-    /// as `at`, or if the summary needs its standard errors.
+    /// as `at`, or if a summary or the named measures need its standard errors.
     fn use_for(
         &self,
         method: &Arc<dyn Method>,
         assignments: &Assignments,
         of_process: &[Parameter],
     ) -> Arc<dyn Method> {
-        let wanted = wanted_outcome(assignments);
-        let yields = |one: &&Arc<dyn Method>| wanted.is_none_or(|wanted| one.outcomes().contains(&wanted));
+        let further = method.further_uses();
+        let mentioned = assignments.get("outcome").into_iter().flat_map(Assignment::mentions);
+        let mut wanted: Vec<&str> = wanted_outcome(assignments).into_iter().chain(mentioned).collect();
+        wanted.retain(|name| [method].into_iter().chain(further).any(|one| one.outcomes().contains(name)));
+        let yields = |one: &&Arc<dyn Method>| wanted.iter().all(|name| one.outcomes().contains(name));
+        let needs_errors = self.grid.has_named_measures()
+            || named_summary(assignments).is_some_and(|own| !own.partners().is_empty());
         let calls_for_it = |name: &str| {
             assignments.get(name).is_some()
                 && !is_among(name, &method.parameters())
@@ -437,10 +450,9 @@ impl<'a> LookUp<'a> {
                 && !self.grid.is_helper(name)
         };
         let is_called_for = |one: &&Arc<dyn Method>| {
-            (assignments.word("summary") == Some("se-over-sd") && one.outcomes().contains(&"se"))
+            (needs_errors && one.outcomes().contains(&"se"))
                 || one.parameters().iter().any(|own| calls_for_it(own.name()))
         };
-        let further = method.further_uses();
         let mut in_order = further.iter().filter(is_called_for).chain([method]).chain(further);
         in_order.find(yields).unwrap_or(method).clone()
     }
@@ -467,13 +479,12 @@ fn all_parameters(
     is_files_own: impl Fn(&Parameter) -> bool,
     place: &Place,
 ) -> Result<Vec<Parameter>> {
-    if method.outcomes().is_empty() {
-        return Err(place.error("the method has no outcomes"));
-    }
+    let formulas = grid.assignments().filter(|own| own.name == "outcome" && own.formula_in_names().is_some());
+    let formulas = formulas.filter_map(|own| own.value.as_word());
     let further = method.further_uses().iter().flat_map(|other| other.outcomes());
     let mut parameters = vec![
         Parameter::choice("method", [method.name()]),
-        Parameter::choice("outcome", method.outcomes().iter().chain(further).copied()),
+        Parameter::choice("outcome", method.outcomes().iter().chain(further).copied()).or_any_of(formulas),
     ];
     let mut settings = method.parameters();
     settings.extend(method.procedure().map(|_| Procedure::parameter()));
@@ -485,7 +496,8 @@ fn all_parameters(
     for setting in &mut settings {
         *setting = with_names_of(process, setting.clone());
     }
-    for of_summary in [Parameter::text("versus"), Parameter::positive("probability")] {
+    let compare = Parameter::choice("compare", ["difference", "ratio"]);
+    for of_summary in [Parameter::text("versus"), compare, Parameter::positive("probability")] {
         if !is_among(of_summary.name(), &settings) && !grid.is_helper(of_summary.name()) {
             settings.push(of_summary);
         }
@@ -493,7 +505,9 @@ fn all_parameters(
     parameters.extend(settings.into_iter().filter(|setting| !is_files_own(setting)));
     parameters.extend([
         Parameter::choice("process", [process_name.as_str()]),
-        Parameter::choice("summary", SUMMARIES).without_default(),
+        Parameter::choice("summary", ["rejection-rate", "size-adjusted-power", "quantile"])
+            .or_any_of(Summary::NAMED.map(|(name, _)| name))
+            .without_default(),
         Parameter::positive("level").with_default(0.05),
         Parameter::text("null"),
     ]);
