@@ -41,7 +41,7 @@ impl Workspace {
 
     /// Reads and checks everything that the `selectors` name, each experiment once.
     pub fn experiments(&self, selectors: &[String], observer: &dyn Observer) -> Result<Vec<Experiment>> {
-        let read = |selector: &String| Ok(self.read(selector)?);
+        let read = |selector: &String| Ok(self.catalog.experiment(selector)?);
         expanded(selectors, &self.catalog.experiment_names(), observer)?.iter().map(read).collect()
     }
 
@@ -61,7 +61,7 @@ impl Workspace {
         for selector in expanded(selectors, &names, observer)? {
             let name = Catalog::name_of(&selector);
             let folder = root.join(&name);
-            let reason = match (self.read(&selector), Results::are_in(&folder)) {
+            let reason = match (self.catalog.experiment(&selector), Results::are_in(&folder)) {
                 (Ok(experiment), true)
                     if self.is_built_in(&experiment)
                         && self.catalog.current_results(&name, &folder).is_none() =>
@@ -120,14 +120,6 @@ impl Workspace {
             }
         }
         Ok(results)
-    }
-
-    fn read(&self, selector: &str) -> varcoef_runner::Result<Experiment> {
-        if Catalog::is_path(selector) {
-            self.catalog.experiment_file(Path::new(selector))
-        } else {
-            self.catalog.experiment(selector)
-        }
     }
 
     /// Whether the `selectors` ask for an experiment by itself, as against through its paper or `all`.

@@ -7,7 +7,7 @@ use varcoef_syntax::{Builtin, Diagnostic, Expr, ExprKind, Operator, Parameter, P
 use crate::Process;
 use crate::distribution::NamedDistribution;
 use crate::family::{Index, Indices, Layout};
-use crate::process::{CoefficientFunction, Definition, Signature, column_name};
+use crate::process::{Definition, Signature, column_name};
 use crate::program::{CompiledVariable, Law, Need, Node, Rule, Sizes};
 
 /// Functions are expanded where they are called; these stop a runaway expansion.
@@ -94,8 +94,8 @@ impl<'a> Compiler<'a> {
     }
 
     /// A true coefficient as a function of the variables `moderators`. It may differ between units, not over time.
-    pub fn curve(&mut self, coefficient: &CoefficientFunction, moderators: &[String]) -> Result<Node> {
-        let CoefficientFunction { head, body } = coefficient;
+    pub fn curve(&mut self, coefficient: &Definition, moderators: &[String]) -> Result<Node> {
+        let Definition { head, body, .. } = coefficient;
         let (inputs, body) = match body.as_name().filter(|name| self.process.has_function(name)) {
             Some(name) => {
                 let definition = self.definition(name, &head.place)?;

@@ -23,17 +23,16 @@ impl Generator {
             return refuse(format!("`generate` returned no `{lacking}`, but `{}`", names.join("`, `")));
         }
         returned.sort_by_key(|own| needed.iter().position(|name| *name == own.0).unwrap_or(needed.len()));
-        let count = returned.iter().map(|own| own.1.len()).max().unwrap_or(0);
+        let longest = returned.iter().map(|own| (own.1.len(), own.0.clone())).max();
+        let (count, other) = longest.unwrap_or_default();
         for (name, values) in returned.iter_mut().filter(|own| own.1.len() < count) {
-            match values[..] {
-                [value] => *values = vec![value; count],
-                _ => {
-                    return refuse(format!(
-                        "`{name}` has {} values, and another column {count}",
-                        values.len()
-                    ));
-                }
-            }
+            let [value] = values[..] else {
+                let own = values.len();
+                return refuse(format!(
+                    "`{name}` has {own} values, and `{other}` {count}; return columns of one length"
+                ));
+            };
+            *values = vec![value; count];
         }
         let place = |variable: &CompiledVariable| returned.iter().position(|own| own.0 == variable.name);
         let places: Vec<usize> = self.variables.iter().filter_map(place).collect();

@@ -1,6 +1,6 @@
 //! The order in which a program's variables are computed.
 //!
-//! Variables that depend on each other form a *loop*, a strongly connected component of the graph of their needs.
+//! Variables that depend on each other form a *loop*: they have the same sources.
 //! A loop advances period by period, so every way round it must pass through a lag.
 
 use varcoef_syntax::{Diagnostic, Result};
@@ -16,16 +16,16 @@ pub(crate) enum Step {
     Loop(Vec<usize>),
 }
 
-/// Each step needs only earlier ones.
+/// Each step needs only earlier ones, since a variable has more sources than any that it needs outside its loop.
 pub(crate) fn schedule(variables: &[CompiledVariable]) -> Result<Vec<Step>> {
-    let mut search =
-        Components { variables, ranks: vec![None; variables.len()], open: Vec::new(), found: Vec::new() };
-    (0..variables.len()).for_each(|slot| _ = search.visit(slot));
-    let step = |members: Vec<usize>| match members[..] {
+    let sources: Vec<Vec<bool>> = (0..variables.len()).map(|slot| sources_of(variables, &[slot])).collect();
+    let mut slots: Vec<usize> = (0..variables.len()).collect();
+    slots.sort_by_cached_key(|&slot| (sources[slot].iter().filter(|&&is| is).count(), &sources[slot]));
+    let step = |members: &[usize]| match *members {
         [slot] if variables[slot].needs.iter().all(|need| need.slot != slot) => Ok(Step::Whole(slot)),
-        _ => order_of_loop(variables, &members).map(Step::Loop),
+        _ => order_of_loop(variables, members).map(Step::Loop),
     };
-    search.found.into_iter().map(step).collect()
+    slots.chunk_by(|&a, &b| sources[a] == sources[b]).map(step).collect()
 }
 
 /// For each variable, whether it is in one of the slots `from`, or is needed for one of those.
@@ -38,35 +38,6 @@ pub(crate) fn sources_of(variables: &[CompiledVariable], from: &[usize]) -> Vec<
         }
     }
     is_source
-}
-
-/// Tarjan's search.
-struct Components<'a> {
-    variables: &'a [CompiledVariable],
-    /// Each visited variable's place in `open`; `usize::MAX` once its component is found.
-    ranks: Vec<Option<usize>>,
-    open: Vec<usize>,
-    found: Vec<Vec<usize>>,
-}
-
-impl Components<'_> {
-    /// The lowest rank that can be reached from `slot`.
-    fn visit(&mut self, slot: usize) -> usize {
-        if let Some(rank) = self.ranks[slot] {
-            return rank;
-        }
-        let rank = self.open.len();
-        self.ranks[slot] = Some(rank);
-        self.open.push(slot);
-        let lowest =
-            self.variables[slot].needs.iter().map(|need| self.visit(need.slot)).fold(rank, usize::min);
-        if lowest == rank {
-            let members = self.open.split_off(rank);
-            members.iter().for_each(|&member| self.ranks[member] = Some(usize::MAX));
-            self.found.push(members);
-        }
-        lowest
-    }
 }
 
 fn order_of_loop(variables: &[CompiledVariable], members: &[usize]) -> Result<Vec<usize>> {

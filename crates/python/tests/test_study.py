@@ -73,7 +73,8 @@ def test_checkpoints_outlast_the_session_until_a_variable_changes(python, tmp_pa
 def test_mistakes_are_named():
     lock = threading.Lock()
     for generate, analyse, message in [
-        (lambda _: {"y": [1, 2]}, lambda sample, _: {"mean": sample["x"]}, "KeyError: 'x'"),
+        (lambda _: {"y": [1, 2]}, lambda sample, _: {"mean": sample["x"]}, "line 1: KeyError: 'x'"),
+        (lambda _: {"y": np.random.default_rng(1).random(2)}, lambda *_: {"a": 1}, "the same random numbers"),
         (lambda _: [1, 2], least_squares, "`generate` must return a dict"),
         (lambda _: {"y": lock.locked()}, least_squares, "cannot be sent to another process"),
         (lambda _: {"wage": [1, 2]}, {"lsdv": None}, "needs a response"),
@@ -81,3 +82,7 @@ def test_mistakes_are_named():
     ]:
         with pytest.raises(varcoef.Error, match=message):
             varcoef.study(generate, analyse, reps=5)
+    with pytest.raises(varcoef.Error, match="returned no `beta`"):
+        varcoef.study(regression, least_squares, settings={"n": 9, "heavy": True}, truth="beta")
+    with pytest.raises(varcoef.Error, match="choose a function by a name"):
+        varcoef.study(regression, least_squares, {"link": [np.sin]})

@@ -56,9 +56,10 @@ def _pickled(function: Callable[..., Any]) -> bytes:
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, value: Any) -> Any:
             if isinstance(value, CodeType):
-                # Errors then name the function, and count the lines from its start.
-                placeless = value.replace(co_filename=f"{value.co_name.strip('<>')}()", co_firstlineno=1)
-                return self.dispatch_table[CodeType](placeless)
+                # The worker watches only code that names a file. Errors count lines from the function's start.
+                file = f"{value.co_name.strip('<>')}()"
+                make, parts = self.dispatch_table[CodeType](value.replace(co_filename=file, co_firstlineno=1))
+                return make, tuple(file if part == "<dynamic-code>" else part for part in parts)
             if not isinstance(value, kinds):
                 return super().reducer_override(value)
             for module, name in shared:

@@ -101,6 +101,11 @@ def study(
         stem = "_".join(["study", role, *re.findall("[a-zA-Z0-9]+", label)])
         return write_script(function, role, folder / f"{stem}.py") | {"time_limit": time_limit}
 
+    for argument, section in {"grid": grid, "settings": settings, "parameters": parameters}.items():
+        for key, given in section.items() if isinstance(section, Mapping) else ():
+            if any(map(callable, given if isinstance(given, list | tuple) else [given])):
+                raise Error(f"`{key}` takes numbers, text or truths; choose a function by a name", argument)
+
     methods = analyse if isinstance(analyse, Mapping) else {"mine": analyse}
     described = {
         "generate": generate if isinstance(generate, str) else script(generate, "generate"),

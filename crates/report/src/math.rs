@@ -139,7 +139,7 @@ pub(crate) fn in_math(character: char) -> Option<String> {
         'α'..='ω' => nth(SMALL_GREEK, 'α')?,
         'Α'..='Ω' => nth(CAPITAL_GREEK, 'Α')?,
         '₀'..='₉' => return Some(format!("_{}", character as u32 - '₀' as u32)),
-        _ if character.is_ascii_alphanumeric() => return None,
+        _ if character.is_ascii() && !r"\<>|".contains(character) => return None,
         _ => pairs(SYMBOLS).find(|[symbol, _]| symbol.chars().eq([character]))?[1],
     };
     Some(command.to_owned())

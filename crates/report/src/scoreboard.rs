@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use varcoef_runner::{Catalog, Error, Status, Verdict};
+use varcoef_runner::{Catalog, Error, Verdict};
 
 use crate::stored::{self, Group, Stored};
 use crate::table::escape;
@@ -25,17 +25,10 @@ pub fn scoreboard(catalog: &Catalog, results: &Path) -> Result<String, Error> {
             let standing = stored.standing();
             let explanations: Vec<String> =
                 main_accounts(stored).iter().map(|account| linked(account, "")).collect();
-            lines.push(format!(
-                "| {} | **{}**{} | {} |",
-                link(stored, &group.label(stored), ""),
-                standing.verdict,
-                escape(&if standing.brief.is_empty() {
-                    String::new()
-                } else {
-                    format!(": {}", standing.brief)
-                }),
-                explanations.join("<br>")
-            ));
+            let (label, verdict) = (link(stored, &group.label(stored), ""), standing.verdict);
+            let brief = escape(&standing.brief);
+            let colon = if brief.is_empty() { "" } else { ": " };
+            lines.push(format!("| {label} | **{verdict}**{colon}{brief} | {} |", explanations.join("<br>")));
         }
     }
     Ok(lines.join("\n") + "\n")
@@ -80,10 +73,7 @@ fn main_accounts(stored: &Stored) -> Vec<Account> {
 }
 
 fn published(group: &Group) -> impl Iterator<Item = &Stored> {
-    group.experiments.iter().filter(|stored| {
-        stored.experiment.status() == Status::Printed
-            && stored.experiment.selector() == stored.experiment.name()
-    })
+    group.published().filter(|stored| stored.experiment.selector() == stored.experiment.name())
 }
 
 fn link(stored: &Stored, text: &str, root: &str) -> String {

@@ -39,23 +39,21 @@ pub(crate) fn groups(catalog: &Catalog, root: &Path, only: &[String]) -> Result<
     names.sort();
     names.dedup();
     names.retain(|name| only.is_empty() || only.contains(name));
-    let mut groups: Vec<Group> = Vec::new();
-    for name in &names {
-        let key = name.split_once('/').map_or("", |(key, _)| key);
-        let Some(stored) = Stored::load(catalog, name, root.join(name), known.contains(name))? else {
-            continue;
-        };
-        match groups.iter_mut().find(|group| group.key == key) {
-            Some(group) => group.experiments.push(stored),
-            None => groups.push(Group {
-                key: key.to_owned(),
-                paper: catalog.paper(key)?,
-                experiments: vec![stored],
-            }),
-        }
-    }
-    groups.iter_mut().for_each(|group| group.experiments.sort_by_cached_key(Stored::rank));
+    let group = |names: &[String]| {
+        let load =
+            |name: &String| Stored::load(catalog, name, root.join(name), known.contains(name)).transpose();
+        let mut experiments = names.iter().filter_map(load).collect::<Result<Vec<_>>>()?;
+        experiments.sort_by_cached_key(Stored::rank);
+        let key = key_of(&names[0]);
+        Ok(Group { key: key.to_owned(), paper: catalog.paper(key)?, experiments })
+    };
+    let mut groups = names.chunk_by(|a, b| key_of(a) == key_of(b)).map(group).collect::<Result<Vec<_>>>()?;
+    groups.retain(|group| !group.experiments.is_empty());
     Ok(groups)
+}
+
+fn key_of(name: &str) -> &str {
+    name.split_once('/').map_or("", |(key, _)| key)
 }
 
 /// Adds the conjectures in files of one's own to the catalog's tables, whose stored files leave them out.
@@ -79,6 +77,10 @@ pub(crate) fn add_own_conjectures(groups: &mut [Group]) {
 }
 
 impl Group {
+    pub fn published(&self) -> impl Iterator<Item = &Stored> {
+        self.experiments.iter().filter(|stored| stored.is_published())
+    }
+
     pub fn authors(&self) -> String {
         self.paper.as_ref().map_or_else(|| self.key.clone(), |paper| paper.authors.clone())
     }
@@ -125,6 +127,14 @@ impl Stored {
         let number = rest.split(|c: char| !c.is_ascii_digit()).next().and_then(|digits| digits.parse().ok());
         let kind = order.iter().position(|status| *status == self.experiment.status());
         (kind, word != "table", word.to_owned(), number, name.to_owned())
+    }
+
+    pub fn is_published(&self) -> bool {
+        self.experiment.status() == Status::Printed
+    }
+
+    pub fn is_started(&self) -> bool {
+        self.results.is_some() || Results::is_unfinished(&self.folder)
     }
 
     pub fn numbers(&self) -> Option<&Results> {

@@ -153,7 +153,7 @@ pub fn verdict_lines(experiment: &Experiment, results: &Results) -> Vec<String> 
 }
 
 /// A paragraph beside a verdict: a conjecture with its score, or the account of a gap.
-#[derive(Clone, Debug, serde::Serialize)]
+#[derive(Clone, Debug, Default, serde::Serialize)]
 pub(crate) struct Account {
     /// `Conjecture`, or `The gap`.
     pub kind: &'static str,
@@ -172,14 +172,7 @@ impl Account {
     pub fn all(experiment: &Experiment, results: &Results) -> Vec<Self> {
         let own = experiment.conjecture().map(|conjecture| {
             let score = score(experiment, conjecture, experiment.assess_held_out(results).as_ref());
-            Self {
-                kind: "Conjecture",
-                experiment: None,
-                tried: Some(tried(conjecture.readings_tried)),
-                text: sentence(&conjecture.reading),
-                score: Some(score + "."),
-                explains: conjecture.explains.clone(),
-            }
+            Self { explains: conjecture.explains.clone(), ..Self::of_conjecture(conjecture, score) }
         });
         let others = best_first(results).into_iter().map(|explanation| Self::of(experiment, explanation));
         own.into_iter().chain(experiment.gap().map(Self::of_gap)).chain(others).collect()
@@ -195,26 +188,16 @@ impl Account {
         } else if let Some(overall) = overall {
             score += &format!("; {}", count(table, overall, ""));
         }
-        Self {
-            kind: "Conjecture",
-            experiment: Some(explanation.experiment.clone()),
-            tried: Some(tried(conjecture.readings_tried)),
-            text: sentence(&conjecture.reading),
-            score: Some(score + "."),
-            explains: Vec::new(),
-        }
+        Self { experiment: Some(explanation.experiment.clone()), ..Self::of_conjecture(conjecture, score) }
     }
 
-    pub fn of_gap(gap: &Gap) -> Self {
-        let text = sentence(&gap.account);
-        Self {
-            kind: "The gap",
-            experiment: None,
-            tried: gap.readings_tried.map(tried),
-            text,
-            score: None,
-            explains: Vec::new(),
-        }
+    fn of_conjecture(Conjecture { reading, readings_tried, .. }: &Conjecture, score: String) -> Self {
+        let (tried, text) = (Some(tried(*readings_tried)), sentence(reading));
+        Self { kind: "Conjecture", tried, text, score: Some(score + "."), ..Self::default() }
+    }
+
+    pub fn of_gap(Gap { account, readings_tried, .. }: &Gap) -> Self {
+        Self { kind: "The gap", tried: readings_tried.map(tried), text: sentence(account), ..Self::default() }
     }
 
     /// A gap's account cut to its first sentence. A conjecture stays whole, with its caveats.
@@ -295,14 +278,7 @@ mod tests {
     #[test]
     fn a_brief_account_is_the_first_sentence() {
         let text = "Atak et al. print 0.5. cay differs.".to_owned();
-        let account = Account {
-            kind: "The gap",
-            experiment: None,
-            tried: None,
-            text,
-            score: None,
-            explains: Vec::new(),
-        };
+        let account = Account { kind: "The gap", text, ..Account::default() };
         assert_eq!(account.brief().plain(), "The gap: Atak et al. print 0.5.");
     }
 }

@@ -170,19 +170,6 @@ impl Catalog {
         names
     }
 
-    fn source(&self, folder: &str, noun: &str, name: &str) -> varcoef_syntax::Result<Source> {
-        let names = self.names(folder);
-        if names.is_empty() {
-            return Err(Diagnostic::new(format!(
-                "no {noun} `{name}`: there is no {folder}/ in or above this folder"
-            )));
-        }
-        if !names.iter().any(|known| known == name) {
-            return Err(Diagnostic::unknown(noun, name, names.iter().map(String::as_str)));
-        }
-        self.files().read(Path::new(&format!("{folder}/{name}.toml")))
-    }
-
     /// The paper behind the experiments named `key/...`, if a file describes it.
     pub fn paper(&self, key: &str) -> Result<Option<Paper>> {
         let path = format!("{EXPERIMENTS}/{key}/published/paper.toml");
@@ -338,30 +325,27 @@ impl Files<'_> {
         self.input(base.join(mentioning.with_file_name(path)))
     }
 
-    /// A process's file, by its name in the catalog or by a path that ends in `.toml`.
-    pub fn process(&self, name: &str, place: &Place) -> varcoef_syntax::Result<Source> {
+    /// A file of the `folder` by its name in the catalog, or any by a path that ends in `.toml`.
+    pub fn named(&self, folder: &str, name: &str, place: &Place) -> varcoef_syntax::Result<Source> {
         if Catalog::is_path(name) {
             return self.beside(name, place);
         }
-        let stored = self.stored.iter().find(|source| source.name() == format!("{PROCESSES}/{name}.toml"));
-        stored
-            .cloned()
-            .map_or_else(|| self.in_catalog(PROCESSES, "process", name), Ok)
-            .map_err(|error| error.at(place))
+        self.in_catalog(folder, name).map_err(|error| error.at(place))
     }
 
-    /// Another experiment's file, by its name in the catalog or by a path that ends in `.toml`.
-    pub fn experiment(&self, name: &str, place: &Place) -> varcoef_syntax::Result<Source> {
-        if Catalog::is_path(name) {
-            return self.beside(name, place);
+    pub fn in_catalog(&self, folder: &str, name: &str) -> varcoef_syntax::Result<Source> {
+        let (path, names) = (format!("{folder}/{name}.toml"), self.catalog.names(folder));
+        let noun = if folder == PROCESSES { "process" } else { "experiment" };
+        if let Some(stored) = self.stored.iter().find(|source| source.name() == path) {
+            Ok(stored.clone())
+        } else if names.is_empty() {
+            Err(Diagnostic::new(format!("no {noun} `{name}`: there is no {folder}/ in or above this folder")))
+        } else if names.iter().all(|known| known != name) {
+            Err(Diagnostic::unknown(noun, name, names.iter().map(String::as_str)))
+        } else {
+            self.input(self.catalog.root.join(&path));
+            self.catalog.files().read(path.as_ref())
         }
-        self.in_catalog(EXPERIMENTS, "experiment", name).map_err(|error| error.at(place))
-    }
-
-    pub fn in_catalog(&self, folder: &str, noun: &str, name: &str) -> varcoef_syntax::Result<Source> {
-        let source = self.catalog.source(folder, noun, name)?;
-        self.input(self.catalog.root.join(source.name()));
-        Ok(source)
     }
 
     /// The method of this `name` that follows the `wanted` procedure. A lone method serves for both.

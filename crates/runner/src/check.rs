@@ -13,7 +13,6 @@ use std::path::{Path, PathBuf};
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
-use varcoef_syntax::Diagnostic;
 
 use crate::experiment::{CheckedCells, main_keys};
 use crate::resampled::{differing_entries, differing_sums, summed_rates};
@@ -22,7 +21,7 @@ use crate::row::shown;
 use crate::run::{is_same_entry, is_same_outcome};
 use crate::saved::{PINNED_REPS, Pins, read_versioned};
 use crate::selection::{as_stored, describe};
-use crate::{Experiment, Observer, Plan, Result, Results, Row, Run, RunOptions};
+use crate::{Error, Experiment, Observer, Plan, Result, Results, Row, Run, RunOptions};
 
 /// The chance that a correct program fails the comparison with the results, over all entries and sums together.
 pub const FALSE_ALARM_RATE: f64 = 0.01;
@@ -101,13 +100,8 @@ struct Committed<'a> {
     for_baseline: Option<Experiment>,
 }
 
-/// One simulation's reruns.
-struct Reruns<'a> {
-    committed: &'a Committed<'a>,
-    pinned: Plan<'a>,
-    resampled: Plan<'a>,
-    pooled: Option<Plan<'a>>,
-}
+/// The plans for the baseline, for the entries on another seed, and for any pooled ones.
+type Reruns<'a> = (Plan<'a>, Plan<'a>, Option<Plan<'a>>);
 
 /// Checks `experiments` against the folders of `baselines` and `results`.
 pub fn run(
@@ -127,12 +121,11 @@ pub fn run(
             simulated.push(Committed::read(experiment, baselines, &folder)?);
         }
     }
-    let jobs: Vec<Reruns> =
-        simulated.iter().map(|committed| Reruns::new(committed, options)).collect::<Result<_>>()?;
+    let jobs: Vec<Reruns> = simulated.iter().map(|own| own.reruns(options)).collect::<Result<_>>()?;
     let mut report = Report {
-        pinned: jobs.iter().map(|job| job.pinned.entries.len()).sum(),
-        resampled: jobs.iter().map(|job| job.resampled.entries.len()).sum(),
-        pooled: jobs.iter().flat_map(|job| &job.pooled).map(|plan| summed_rates(plan).len()).sum(),
+        pinned: jobs.iter().map(|(pinned, ..)| pinned.entries.len()).sum(),
+        resampled: jobs.iter().map(|(_, resampled, _)| resampled.entries.len()).sum(),
+        pooled: jobs.iter().flat_map(|(.., pooled)| pooled).map(|plan| summed_rates(plan).len()).sum(),
         ..Report::default()
     };
     for stored in simulated.iter().map(|committed| &committed.stored).chain(&empirical) {
@@ -148,7 +141,7 @@ pub fn run(
     let for_an_entry = rate / report.resampled as f64;
     let for_a_sum = rate / report.pooled.max(1) as f64;
 
-    for Reruns { committed: Committed { baseline, stored, .. }, pinned, resampled, pooled } in jobs {
+    for (Committed { baseline, stored, .. }, (pinned, resampled, pooled)) in simulated.iter().zip(jobs) {
         let (experiment, results) = (stored.experiment(), &stored.results);
         let against_baseline = baseline.differences(&pinned.run(observer).completed()?);
         let mut against_results = Vec::new();
@@ -214,38 +207,32 @@ impl<'a> Committed<'a> {
     fn read(experiment: &'a Experiment, baselines: &Path, folder: &Path) -> Result<Self> {
         checked_cells(experiment)?;
         let stored = PinnedResults::read(experiment, folder)?;
-        let baseline = Baseline::read(experiment, baselines)?;
-        Ok(Self { stored, for_baseline: baseline.experiment(experiment)?, baseline })
+        let baseline: Baseline = read_versioned(&baseline_path(experiment, baselines), BASELINE_VERSION)?;
+        let for_baseline =
+            if baseline.default_summary.is_none() { experiment.with_median_default()? } else { None };
+        Ok(Self { stored, baseline, for_baseline })
     }
-}
 
-impl<'a> Reruns<'a> {
-    fn new(committed: &'a Committed<'a>, options: &CheckOptions) -> Result<Self> {
-        let experiment = committed.stored.experiment();
-        let pinned = pinned(committed.for_baseline.as_ref().unwrap_or(committed.stored.today))?;
+    fn reruns(&self, options: &CheckOptions) -> Result<Reruns<'_>> {
+        let experiment = self.stored.experiment();
+        let pinned = pinned(self.for_baseline.as_ref().unwrap_or(self.stored.today))?;
         pinned.load_scripts()?;
         let seed = options.seed.unwrap_or(experiment.seed.wrapping_add(1));
         if seed == experiment.seed {
-            return Err(
-                Diagnostic::new(format!("{seed} is the seed of {}'s results", experiment.name())).into()
-            );
+            return Err(Error::input(format!("{seed} is the seed of {}'s results", experiment.name())));
         }
+        let resampled = |cells| plan(experiment, cells, seed).map(Plan::of_main_measure);
         let cells = checked_cells(experiment)?;
-        let pooled = if options.is_quick { None } else { cells.pooled.as_deref() };
-        Ok(Self {
-            committed,
-            pinned,
-            resampled: plan(experiment, cells, seed)?.of_main_measure(),
-            pooled: pooled
-                .map(|cells| plan(experiment, cells, seed).map(Plan::of_main_measure))
-                .transpose()?,
-        })
+        let pooled = cells.pooled.as_deref().filter(|_| !options.is_quick);
+        Ok((pinned, resampled(cells)?, pooled.map(resampled).transpose()?))
     }
 }
 
 fn checked_cells(experiment: &Experiment) -> Result<&CheckedCells> {
-    let missing = || Diagnostic::new(format!("{} has no [check] section", experiment.name())).into();
-    experiment.check.as_ref().ok_or_else(missing)
+    experiment
+        .check
+        .as_ref()
+        .ok_or_else(|| Error::input(format!("{} has no [check] section", experiment.name())))
 }
 
 fn pinned(experiment: &Experiment) -> Result<Plan<'_>> {
@@ -404,15 +391,9 @@ fn baseline_path(experiment: &Experiment, baselines: &Path) -> PathBuf {
 }
 
 impl Baseline {
-    fn read(experiment: &Experiment, baselines: &Path) -> Result<Self> {
-        Ok(read_versioned(&baseline_path(experiment, baselines), BASELINE_VERSION)?)
-    }
-
     fn write(&self, experiment: &Experiment, baselines: &Path) -> Result<()> {
         let path = baseline_path(experiment, baselines);
-        let json =
-            serde_json::to_string_pretty(self).map_err(|error| varcoef_data::Error::new(&path, error))?;
-        Ok(varcoef_data::write_file(&path, json + "\n")?)
+        Ok(varcoef_data::write_file(&path, format!("{:#}\n", serde_json::json!(self)))?)
     }
 
     fn of(run: &Run) -> Self {
@@ -426,11 +407,6 @@ impl Baseline {
             }
         }
         Self { version: BASELINE_VERSION, default_summary: Some(DEFAULT_SUMMARY.to_owned()), values }
-    }
-
-    /// The `experiment` as its file was understood when this was stored, if that differs.
-    fn experiment(&self, experiment: &Experiment) -> Result<Option<Experiment>> {
-        if self.default_summary.is_none() { experiment.with_median_default() } else { Ok(None) }
     }
 
     fn differences(&self, run: &Run) -> Vec<String> {

@@ -8,7 +8,6 @@ use varcoef_dgp::Stream;
 use varcoef_syntax::{CommandLine, Diagnostic, Piece, message};
 
 use crate::experiment::{Design, Entry, check_reps, levels_of, main_keys};
-use crate::observed::Purpose;
 use crate::{DataUsed, Error, Experiment, Result, Sample, Selection, Status};
 
 /// About 4 GB of outcomes, which a run keeps in memory.
@@ -232,8 +231,7 @@ impl<'a> Plan<'a> {
         let experiment = self.experiment;
         let Some(observed) = &experiment.observed else { return Ok(()) };
         let mut supplied = observed.read(experiment.name(), options.data.as_deref())?;
-        let follows_a_paper = !matches!(experiment.status(), Status::Own | Status::StandIn);
-        let study = Purpose { name: experiment.name(), follows_a_paper };
+        let study = (experiment.name(), !matches!(experiment.status(), Status::Own | Status::StandIn));
         for batch in &self.batches {
             let cells = || batch.cells.iter().map(|&cell| &experiment.cells[cell]);
             let model = observed.model(&experiment.designs[batch.design].parameters);
@@ -241,7 +239,7 @@ impl<'a> Plan<'a> {
             let unfit =
                 || Diagnostic::new(format!("`{}` does not run on observed data", first.method.name()));
             let method = first.method.description().ok_or_else(unfit)?;
-            let dataset = supplied.dataset(&study, &model, method, &first.tuning, options.allow_gaps)?;
+            let dataset = supplied.dataset(study, &model, method, &first.tuning, options.allow_gaps)?;
             cells()
                 .try_for_each(|cell| cell.method.check(&dataset.sample().shape(), &cell.tuning))
                 .map_err(|refusal| supplied.table.error(refusal))?;

@@ -95,18 +95,14 @@ impl Catalog {
     /// The parameters, equations and sample of a process, by name or by a path that ends in `.toml`.
     pub fn describe_process(&self, process: &str) -> Result<Description> {
         let files = self.files_here();
-        let sections = read_process(&process_file(process, &files)?, &files)?.0.description().into_iter();
-        Ok(sections
-            .filter(|own| !own.1.is_empty())
-            .map(|(heading, lines)| (heading.to_owned(), lines))
-            .collect())
+        Ok(read_process(&process_file(process, &files)?, &files)?.0.description())
     }
 }
 
 fn process_file(name: &str, files: &Files) -> varcoef_syntax::Result<Source> {
     let source = match Catalog::is_path(name) {
         true => files.read(name.as_ref()),
-        false => files.in_catalog(PROCESSES, "process", name),
+        false => files.in_catalog(PROCESSES, name),
     };
     source.map_err(|mistake| mistake.about("process"))
 }

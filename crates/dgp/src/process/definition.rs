@@ -28,20 +28,6 @@ pub(crate) struct Definition {
     pub text: String,
 }
 
-/// An item of `coefficients`: the name of a function of `z`, or an expression.
-#[derive(Clone, Debug)]
-pub(crate) struct CoefficientFunction {
-    pub head: NameUse,
-    pub body: Expr,
-}
-
-impl CoefficientFunction {
-    pub fn parse(source: &Source, item: &Spanned<Value>) -> Result<Self> {
-        let head = NameUse::parse(source, &Spanned::new(item.span(), item.get_ref().to_string()))?;
-        Ok(Self { body: Expr::parse(&head.name, &head.place)?, head })
-    }
-}
-
 impl NameUse {
     /// Splits `text if condition`.
     pub fn parse(source: &Source, text: &Spanned<String>) -> Result<Self> {
@@ -103,6 +89,12 @@ impl Definition {
         let mut head = NameUse::parse(source, key)?;
         let signature = Signature::Function(head.take_list(['(', ')'], "beta(u)")?);
         Self::new(head, signature, body.get_ref().to_string(), &source.place_of(body))
+    }
+
+    /// An item of `coefficients`: the name of a function of `z`, or an expression.
+    pub fn coefficient(source: &Source, item: &Spanned<Value>) -> Result<Self> {
+        let head = NameUse::parse(source, &Spanned::new(item.span(), item.get_ref().to_string()))?;
+        Self::new(head.clone(), Signature::Function(Vec::new()), head.name, &head.place)
     }
 
     pub fn is_function(&self) -> bool {

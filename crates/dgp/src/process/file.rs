@@ -7,7 +7,7 @@ use toml::Spanned;
 use varcoef_syntax::{ExprKind, Parameter, Place, Result, Source, Value};
 
 use super::definition::{column_name, is_name};
-use super::{CoefficientFunction, Definition, NameUse, Process, Roles, ScriptFile, Signature, names};
+use super::{Definition, NameUse, Process, Roles, ScriptFile, Signature, names};
 use crate::family::{Index, Indices, Layout};
 use crate::{ColumnsFile, Data};
 
@@ -18,25 +18,21 @@ const DEFAULT_DIVERGENCE_LIMIT: f64 = 1e6;
 
 type Text = Spanned<String>;
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 struct ProcessFile {
     #[serde(rename = "version")]
     _version: IgnoredAny,
     extends: Option<Text>,
     family: Option<Spanned<Layout>>,
     script: Option<Text>,
-    #[serde(default)]
     files: Vec<Text>,
     interpreter: Option<String>,
     time_limit: Option<Spanned<f64>>,
     burn_in: Option<u32>,
     divergence_limit: Option<Spanned<f64>>,
-    #[serde(default)]
     parameters: IndexMap<Text, Spanned<toml::Value>>,
-    #[serde(default)]
     functions: IndexMap<Text, Spanned<Value>>,
-    #[serde(default)]
     variables: IndexMap<Text, Spanned<Value>>,
     data: Option<DataSection>,
     sample: Option<SampleSection>,
@@ -197,7 +193,9 @@ fn parameter(
     value: &Spanned<toml::Value>,
 ) -> Result<Parameter> {
     let (place, name) = (source.place_of(value), name.get_ref().as_str());
-    if !is_name(name, &place) {
+    // A script's parameter needs such a name only if a true coefficient may mention it.
+    let is_mentioned = process.roles.coefficients.iter().any(|own| own.text.contains(name));
+    if !is_name(name, &place) && (process.script.is_none() || is_mentioned) {
         return Err(place.error(format!("`{name}` is not a name that an expression can use")));
     }
     let declared = Parameter::declared(name, value.get_ref()).map_err(|message| place.error(message))?;
@@ -235,7 +233,7 @@ fn roles(source: &Source, section: &SampleSection) -> Result<Roles> {
     if let Some(y) = roles.columns[0].iter().find(|y| y.condition.is_some()) {
         return Err(y.place.error("every sample needs `y`: put the condition on the variable's definitions"));
     }
-    let coefficients = section.coefficients.iter().map(|item| CoefficientFunction::parse(source, item));
+    let coefficients = section.coefficients.iter().map(|item| Definition::coefficient(source, item));
     Ok(Roles { coefficients: coefficients.collect::<Result<_>>()?, ..roles })
 }
 

@@ -12,7 +12,7 @@ use varcoef_syntax::{Diagnostic, Parameter, Place, Result, Settings, Source};
 
 use crate::family::Layout;
 use crate::{ColumnsFile, Data};
-pub(crate) use definition::{CoefficientFunction, Definition, NameUse, Signature, column_name};
+pub(crate) use definition::{Definition, NameUse, Signature, column_name};
 
 /// A data-generating process.
 #[derive(Clone, Debug)]
@@ -76,7 +76,7 @@ pub(crate) struct Roles {
     /// Those in each of the [`ROLES`].
     pub columns: [Vec<NameUse>; 10],
     /// The true coefficient of each x. Without any x, the true values of whatever is estimated.
-    pub coefficients: Vec<CoefficientFunction>,
+    pub coefficients: Vec<Definition>,
 }
 
 impl Roles {
@@ -97,7 +97,7 @@ impl Process {
     }
 
     /// All that it states, by the sections of a file, with what it extends filled in.
-    pub fn description(&self) -> Vec<(&'static str, Vec<String>)> {
+    pub fn description(&self) -> Vec<(String, Vec<String>)> {
         let written = |own: &NameUse| own.place.text().trim_matches(['"', '\'']).to_owned();
         let mut origin = vec![format!("family = {}", self.family)];
         origin.extend((self.burn_in > 0).then(|| format!("burn_in = {}", self.burn_in)));
@@ -117,12 +117,13 @@ impl Process {
             (!own.is_empty())
                 .then(|| format!("{role}: {}", Vec::from_iter(own.iter().map(written)).join(", ")))
         };
-        vec![
+        let sections: [(&str, Vec<String>); 4] = [
             ("Process", origin),
             ("Parameters, with their defaults", self.parameters.iter().map(parameter).collect()),
             ("Equations", equations.map(|own| format!("{} = {}", written(&own.head), own.text)).collect()),
             ("Sample", roles.filter_map(role).collect()),
-        ]
+        ];
+        sections.into_iter().filter(|own| !own.1.is_empty()).map(|own| (own.0.to_owned(), own.1)).collect()
     }
 
     /// The names that `x` and `controls` have under any parameters.

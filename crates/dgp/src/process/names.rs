@@ -68,7 +68,9 @@ fn refuse_clashes(process: &Process, own_names: &[NameUse]) -> Result<()> {
             process.has_function(name),
             process.variable_names().any(|variable| variable == name),
         ];
-        if is_provided(process, name) || kinds.iter().filter(|&&is| is).count() > 1 {
+        if (is_provided(process, name) && process.script.is_none())
+            || kinds.iter().filter(|&&is| is).count() > 1
+        {
             return Err(own.place.error(format!("the name `{name}` already means something else")));
         }
     }

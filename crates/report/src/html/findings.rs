@@ -1,76 +1,38 @@
 //! What opens the report: the overall count, and for each paper a few sentences and a picture of how far each table
 //! agrees.
 
-use serde::Serialize;
-use varcoef_runner::{Assessment, Status};
+use serde_json::{Value as Json, json};
+use varcoef_runner::Assessment;
 
 use crate::labels::{anchor, counted, listed};
 use crate::stored::{Group, Stored};
 use crate::verdict::best_first;
 
-#[derive(Serialize)]
-pub(super) struct Findings {
-    /// How many published tables have each verdict.
-    tally: Option<String>,
-    /// The sentences of the paper's file.
-    text: Option<String>,
-    bars: Vec<Bar>,
-    /// Where nothing is compared, the first figure.
-    figure: Option<Picture>,
-}
-
-#[derive(Serialize)]
-struct Bar {
-    id: String,
-    label: String,
-    /// The verdict, or `conjecture`.
-    verdict: String,
-    remark: String,
-    /// What a conjecture says.
-    reading: String,
-    percent: f64,
-    count: String,
-}
-
-#[derive(Serialize)]
-struct Picture {
-    id: String,
-    title: String,
-    svg: String,
-}
-
-impl Findings {
-    pub fn new(group: &Group) -> Self {
-        let published: Vec<&Stored> = published(group).collect();
-        // The sentences speak of full runs of all the simulations, and may be false of anything less.
-        let is_full =
-            |stored: &Stored| !stored.is_outdated && stored.numbers().is_some_and(|own| own.as_specified);
-        let is_whole =
-            group.experiments.iter().all(|stored| stored.experiment.is_observed() || is_full(stored));
-        let bars: Vec<Bar> = published.iter().flat_map(|stored| bars(group, stored)).collect();
-        let picture = |stored: &Stored| {
-            let svg = stored.figures().into_iter().next()?;
-            Some(Picture { id: anchor(stored.experiment.name()), title: group.title(stored), svg })
-        };
-        Self {
-            tally: tally(&published)
-                .map(|tally| format!("In all: {tally}."))
-                .or_else(|| group.paper.is_none().then(|| unpublished(group))),
-            text: if is_whole { group.paper.as_ref().and_then(|paper| paper.findings.clone()) } else { None },
-            figure: bars.is_empty().then(|| group.experiments.iter().find_map(picture)).flatten(),
-            bars,
-        }
-    }
-}
-
-fn published(group: &Group) -> impl Iterator<Item = &Stored> {
-    group.experiments.iter().filter(|stored| stored.experiment.status() == Status::Printed)
+/// Where nothing is compared, the first figure stands in for the bars.
+pub(super) fn of(group: &Group) -> Json {
+    let published: Vec<&Stored> = group.published().collect();
+    // The sentences speak of full runs of all the simulations, and may be false of anything less.
+    let is_full =
+        |stored: &Stored| !stored.is_outdated && stored.numbers().is_some_and(|own| own.as_specified);
+    let is_whole = group.experiments.iter().all(|stored| stored.experiment.is_observed() || is_full(stored));
+    let bars: Vec<Json> = published.iter().flat_map(|stored| bars(group, stored)).collect();
+    let picture = |stored: &Stored| {
+        let svg = stored.figures().into_iter().next()?;
+        Some(json!({ "id": anchor(stored.experiment.name()), "title": group.title(stored), "svg": svg }))
+    };
+    let tally = tally(&published).map(|tally| format!("In all: {tally}."));
+    json!({
+        "tally": tally.or_else(|| group.paper.is_none().then(|| unpublished(group))),
+        "text": group.paper.as_ref().filter(|_| is_whole).and_then(|paper| paper.findings.as_ref()),
+        "figure": bars.is_empty().then(|| group.experiments.iter().find_map(picture)),
+        "bars": bars,
+    })
 }
 
 /// The verdicts on the tables of all the papers among the `groups`.
 pub(super) fn overall(groups: &[Group]) -> Option<String> {
     let papers = || groups.iter().filter(|group| group.paper.is_some());
-    let all: Vec<&Stored> = papers().flat_map(published).collect();
+    let all: Vec<&Stored> = papers().flat_map(Group::published).collect();
     let (results, papers) = (counted(all.len(), "published result"), counted(papers().count(), "paper"));
     Some(format!("Of {results} in {papers}: {}.", tally(&all)?))
 }
@@ -108,36 +70,32 @@ fn tally(published: &[&Stored]) -> Option<String> {
 }
 
 /// A table's own bar, and one for the held-out entries of each conjecture about it.
-fn bars(group: &Group, stored: &Stored) -> Vec<Bar> {
+fn bars(group: &Group, stored: &Stored) -> Vec<Json> {
     let Some((whole, results)) = stored.whole().zip(stored.numbers()) else { return Vec::new() };
-    let bar = |name: &str, label: String, verdict: String, assessment: &Assessment| {
+    let bar = |name: &str, label: &str, verdict: &str, reading: &str, assessment: &Assessment| {
         let (agreeing, judged) = assessment.judged();
-        Bar {
-            id: anchor(name),
-            label,
-            remark: verdict.replace(" as printed", ""),
-            verdict,
-            reading: String::new(),
-            percent: (1000.0 * agreeing as f64 / judged as f64).round() / 10.0,
-            count: if assessment.reason.is_some() {
-                String::new()
-            } else {
-                format!("{agreeing} of {judged}")
-            },
-        }
+        json!({
+            "id": anchor(name),
+            "label": label,
+            "verdict": verdict,
+            "remark": verdict.replace(" as printed", "").replace("conjecture", "held out"),
+            "reading": reading,
+            "percent": (1000.0 * agreeing as f64 / judged as f64).round() / 10.0,
+            "count": if assessment.reason.is_some() { String::new() } else { format!("{agreeing} of {judged}") },
+        })
     };
     let is_chosen = !stored.experiment.chosen_after().is_empty();
     let marks = [(is_chosen, "\u{a0}†"), (stored.experiment.is_observed(), "\u{a0}‡")];
     let label = marks.iter().filter(|mark| mark.0).fold(group.label(stored), |label, mark| label + mark.1);
-    let own = bar(stored.experiment.name(), label, stored.standing().verdict, &whole);
-    let conjectures = best_first(results).into_iter().filter_map(|explanation| {
-        let held_out = explanation.held_out.as_ref()?;
-        let (name, reading) = (&explanation.experiment, explanation.conjecture.reading.clone());
-        Some(Bar {
-            remark: "held out".to_owned(),
-            reading,
-            ..bar(name, "conjecture".to_owned(), "conjecture".to_owned(), held_out)
-        })
+    let own = bar(stored.experiment.name(), &label, &stored.standing().verdict, "", &whole);
+    let conjectures = best_first(results).into_iter().filter_map(|own| {
+        Some(bar(
+            &own.experiment,
+            "conjecture",
+            "conjecture",
+            &own.conjecture.reading,
+            own.held_out.as_ref()?,
+        ))
     });
     [own].into_iter().chain(conjectures).collect()
 }

@@ -9,15 +9,14 @@ use std::path::Path;
 use minijinja::value::Serde;
 use pulldown_cmark::{Event, Options, Parser, Tag, TagEnd};
 use serde::Serialize;
-use varcoef_runner::{Catalog, Description, Error, Results, Status};
+use serde_json::{Value as Json, json};
+use varcoef_runner::{Catalog, Error, Results, Status};
 use varcoef_syntax::CommandLine;
 
 use crate::labels::anchor;
 use crate::stored::{Group, Stored};
 use crate::verdict::Account;
 use crate::{Figure, ResultsTable, figure, stored};
-use editor::Editor;
-use findings::Findings;
 
 /// What a report covers, and what it says of the code. The default is all results, and no commit.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -33,64 +32,6 @@ pub struct PageOptions {
     pub results_commit: Option<String>,
     /// The address of the other page: the audits' from the report, and the report's from the audits.
     pub other_page: Option<String>,
-}
-
-#[derive(Serialize)]
-struct Page {
-    is_of_audits: bool,
-    options: PageOptions,
-    /// The verdicts of all the papers together.
-    overall: Option<String>,
-    parts: Vec<Chapter>,
-    /// The anchors of the experiments that have a section.
-    anchors: Vec<String>,
-    /// The report calls an experiment by its title, and by its name only in commands.
-    titles: BTreeMap<String, String>,
-    has_papers: bool,
-    has_comparisons: bool,
-    has_conjectures: bool,
-    has_choices: bool,
-    has_observed_comparisons: bool,
-    editor: Editor,
-}
-
-/// A paper, or a folder of studies.
-#[derive(Serialize)]
-struct Chapter {
-    id: String,
-    name: String,
-    title: String,
-    citation: Option<String>,
-    copy: Option<String>,
-    findings: Option<Findings>,
-    /// From its page in the manual, as HTML.
-    gaps: Option<String>,
-    reading: Option<String>,
-    experiments: Vec<Article>,
-}
-
-#[derive(Serialize)]
-struct Article {
-    id: String,
-    title: String,
-    is_published: bool,
-    verdict: String,
-    evidence: String,
-    accounts: Vec<Account>,
-    brief_accounts: Vec<Account>,
-    design: Description,
-    command: String,
-    is_unfinished: bool,
-    is_outdated: bool,
-    needed_files: Vec<(String, String)>,
-    found: Option<HtmlNumbers>,
-}
-
-#[derive(Serialize)]
-struct HtmlNumbers {
-    table: ResultsTable,
-    scatter: Option<Figure>,
-    figures: Vec<String>,
 }
 
 /// The report on the results in the folder `results`. A paper's title and reading come from its page under `docs/`.
@@ -118,8 +59,7 @@ fn started_groups(
     options: &PageOptions,
 ) -> Result<[Vec<Group>; 2], Error> {
     let mut groups = stored::groups(catalog, results, &options.only)?;
-    let is_started = |stored: &Stored| stored.results.is_some() || Results::is_unfinished(&stored.folder);
-    groups.retain(|group| group.experiments.iter().any(is_started));
+    groups.retain(|group| group.experiments.iter().any(Stored::is_started));
     if groups.iter().flat_map(|group| &group.experiments).all(|stored| stored.results.is_none()) {
         let problem = "there are no finished results here; `varcoef replicate` makes them";
         return Err(varcoef_data::Error::new(results, problem).into());
@@ -134,24 +74,25 @@ fn page(catalog: &Catalog, groups: Vec<Group>, options: &PageOptions) -> Result<
     let has_papers = groups.iter().any(|group| group.paper.is_some());
     let compared =
         || groups.iter().flat_map(|group| &group.experiments).filter(|stored| stored.whole().is_some());
-    let parts: Vec<Chapter> = groups.iter().map(|group| part(catalog, group, has_papers)).collect();
+    // The report calls an experiment by its title, and by its name only in commands.
     let titles = groups.iter().flat_map(|group| {
-        group.experiments.iter().map(|stored| (stored.experiment.name().to_owned(), group.title(stored)))
+        group.experiments.iter().map(|stored| (stored.experiment.name(), group.title(stored)))
     });
-    let page = Page {
-        is_of_audits: groups.iter().all(is_audit),
-        options: options.clone(),
-        overall: findings::overall(&groups),
-        titles: titles.collect(),
-        anchors: parts.iter().flat_map(|part| &part.experiments).map(|section| section.id.clone()).collect(),
-        parts,
-        has_papers,
-        has_conjectures: compared().any(|stored| stored.experiment.status() == Status::Conjecture),
-        has_choices: compared().any(|stored| !stored.experiment.chosen_after().is_empty()),
-        has_comparisons: compared().next().is_some(),
-        has_observed_comparisons: compared().any(|stored| stored.experiment.is_observed()),
-        editor: Editor::new(&groups),
-    };
+    let shown = groups.iter().flat_map(shown);
+    let page = json!({
+        "is_of_audits": groups.iter().all(is_audit),
+        "options": options,
+        "overall": findings::overall(&groups),
+        "titles": BTreeMap::from_iter(titles),
+        "anchors": Vec::from_iter(shown.map(|stored| anchor(stored.experiment.name()))),
+        "parts": Vec::from_iter(groups.iter().map(|group| part(catalog, group, has_papers))),
+        "has_papers": has_papers,
+        "has_conjectures": compared().any(|stored| stored.experiment.status() == Status::Conjecture),
+        "has_choices": compared().any(|stored| !stored.experiment.chosen_after().is_empty()),
+        "has_comparisons": compared().next().is_some(),
+        "has_observed_comparisons": compared().any(|stored| stored.experiment.is_observed()),
+        "editor": editor::record(&groups),
+    });
     let mut environment = minijinja::Environment::new();
     environment.set_undefined_behavior(minijinja::UndefinedBehavior::Strict);
     environment.add_filter("anchor", |name: &str| anchor(name));
@@ -172,61 +113,62 @@ fn is_audit(group: &Group) -> bool {
     group.key.ends_with("-audit")
 }
 
-fn part(catalog: &Catalog, group: &Group, among_papers: bool) -> Chapter {
+/// A published table is listed even where it was not run, so that the list hides no gap.
+fn shown(group: &Group) -> impl Iterator<Item = &Stored> {
+    group.experiments.iter().filter(|stored| stored.is_started() || stored.is_published())
+}
+
+/// A paper, or a folder of studies.
+fn part(catalog: &Catalog, group: &Group, among_papers: bool) -> Json {
     let key = &group.key;
     let pages = [format!("docs/papers/{key}.md"), format!("docs/{key}.md")];
     let text = pages.iter().find_map(|path| catalog.text(path)).unwrap_or_default();
     let untitled = if key == "custom" || key == "studies" { "Own studies" } else { key };
     let title = text.lines().next().and_then(|line| line.strip_prefix("# ")).unwrap_or(untitled);
     let paper = group.paper.as_ref();
-    let is_published = |stored: &Stored| stored.experiment.status() == Status::Printed;
-    let has_findings = paper.is_some() || !among_papers || group.experiments.iter().any(is_published);
-    // A published table is listed even where it was not run, so that the list hides no gap.
-    let is_shown = |stored: &&Stored| {
-        stored.results.is_some() || Results::is_unfinished(&stored.folder) || is_published(stored)
-    };
-    Chapter {
-        id: anchor(key),
-        name: paper.map_or(title, |paper| &paper.authors).to_owned(),
-        title: title.to_owned(),
-        citation: paper.map(|paper| match &paper.doi {
+    let has_findings = paper.is_some() || !among_papers || group.published().next().is_some();
+    json!({
+        "id": anchor(key),
+        "name": paper.map_or(title, |paper| &paper.authors),
+        "title": title,
+        "citation": paper.map(|paper| match &paper.doi {
             Some(doi) => format!("{} doi:{doi}", paper.citation),
             None => paper.citation.clone(),
         }),
-        copy: paper.and_then(|paper| paper.copy.clone()),
-        findings: has_findings.then(|| Findings::new(group)),
-        gaps: section_of(&text, "## The gaps"),
-        reading: ["## Our reading", "## The defaults"].iter().find_map(|heading| section_of(&text, heading)),
-        experiments: group.experiments.iter().filter(is_shown).map(|stored| section(group, stored)).collect(),
-    }
+        "copy": paper.and_then(|paper| paper.copy.as_ref()),
+        "findings": has_findings.then(|| findings::of(group)),
+        "gaps": section_of(&text, "## The gaps"),
+        "reading": section_of(&text, "## Our reading").or_else(|| section_of(&text, "## The defaults")),
+        "experiments": Vec::from_iter(shown(group).map(|stored| section(group, stored))),
+    })
 }
 
-fn section(group: &Group, stored: &Stored) -> Article {
+fn section(group: &Group, stored: &Stored) -> Json {
     let experiment = &stored.experiment;
     let standing = stored.standing();
     let command = CommandLine::new("replicate", experiment.selector())
         .with("data", experiment.is_observed().then_some("DIR"));
     let recorded = stored.results.as_ref().and_then(|(_, manifest)| manifest.command.clone());
     let accounts = stored.accounts();
-    Article {
-        id: anchor(experiment.name()),
-        title: group.title(stored),
-        is_published: experiment.status() == Status::Printed,
-        verdict: standing.verdict,
-        evidence: standing.evidence,
-        brief_accounts: accounts.iter().map(Account::brief).collect(),
-        accounts,
-        design: experiment.description(),
-        command: recorded.unwrap_or_else(|| command.to_string()),
-        is_unfinished: Results::is_unfinished(&stored.folder),
-        is_outdated: stored.is_outdated,
-        needed_files: experiment.data_files().iter().map(|file| (file.name.clone(), file.origin())).collect(),
-        found: stored.numbers().map(|results| HtmlNumbers {
-            table: ResultsTable::new(experiment, results).plain(),
-            scatter: Figure::of_comparison(experiment, results),
-            figures: stored.figures(),
-        }),
-    }
+    json!({
+        "id": anchor(experiment.name()),
+        "title": group.title(stored),
+        "is_published": stored.is_published(),
+        "verdict": standing.verdict,
+        "evidence": standing.evidence,
+        "brief_accounts": Vec::from_iter(accounts.iter().map(Account::brief)),
+        "accounts": accounts,
+        "design": experiment.description(),
+        "command": recorded.unwrap_or_else(|| command.to_string()),
+        "is_unfinished": Results::is_unfinished(&stored.folder),
+        "is_outdated": stored.is_outdated,
+        "needed_files": Vec::from_iter(experiment.data_files().iter().map(|file| (&file.name, file.origin()))),
+        "found": stored.numbers().map(|results| json!({
+            "table": ResultsTable::new(experiment, results).plain(),
+            "scatter": Figure::of_comparison(experiment, results),
+            "figures": stored.figures(),
+        })),
+    })
 }
 
 /// The part of a Markdown page under `heading`, as HTML. Any HTML in it stays text, and links to other files go.

@@ -6,7 +6,7 @@ use varcoef_syntax::{Place, Result, Source, Value};
 
 use super::file::{self, ExplainsSection, File, paragraph, texts};
 use crate::Selection;
-use crate::catalog::{CUSTOM, Files};
+use crate::catalog::{CUSTOM, EXPERIMENTS, Files};
 
 /// The value of `chosen_on` that holds nothing out.
 const ALL: &str = "all";
@@ -89,11 +89,11 @@ fn explained_names(own_name: &str, section: &ExplainsSection) -> Vec<String> {
         true => format!("{paper}/{}", Path::new(table).file_stem().unwrap_or_default().display()),
         false => table.clone(),
     };
-    section.experiment.get_ref().0.iter().map(name).collect()
+    texts(&section.experiment).iter().map(|text| name(text.get_ref())).collect()
 }
 
 fn check_table(table: &str, place: &Place, names: &[String], files: &Files) -> Result<()> {
-    let file: File = files.experiment(table, place)?.parse_toml(file::FORMAT_VERSION)?;
+    let file: File = files.named(EXPERIMENTS, table, place)?.parse_toml(file::FORMAT_VERSION)?;
     let is_printed =
         file.explains.is_none() && file.status.is_none_or(|status| status == super::Status::Printed);
     if file.published.is_none() || !is_printed {

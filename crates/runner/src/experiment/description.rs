@@ -35,7 +35,7 @@ pub(super) fn describe(run: String, grid: &Grid, resolved: &Resolved) -> Descrip
     for (name, process) in &resolved.processes {
         let mut own = process.description();
         own[0].1.insert(0, name.clone());
-        sections.extend(own.into_iter().map(|(heading, lines)| (heading.to_owned(), lines)));
+        sections.extend(own);
     }
     sections.retain(|(_, lines)| !lines.is_empty());
     sections

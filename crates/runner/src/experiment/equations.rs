@@ -1,27 +1,12 @@
 //! What in a file can change a number.
 
+const NO_MATTER: &str =
+    "title note status reps seed stop_early published explains gap check target labels table interpreter";
+
 /// An experiment's or a process's file, less what cannot change an estimate.
 pub(crate) fn essence(text: &str) -> Option<toml::Value> {
     let mut file: toml::Table = text.parse().ok()?;
-    file.retain(|key, _| {
-        ![
-            "title",
-            "note",
-            "status",
-            "reps",
-            "seed",
-            "stop_early",
-            "published",
-            "explains",
-            "gap",
-            "check",
-            "target",
-            "labels",
-            "table",
-            "interpreter",
-        ]
-        .contains(&key)
-    });
+    file.retain(|key, _| NO_MATTER.split(' ').all(|own| own != key));
     // A zip plot and a figure of the median sample have stored points. Any other is drawn from the summaries.
     if let Some(figures) = file.get_mut("figures").and_then(toml::Value::as_array_mut) {
         figures.retain(|own| {
@@ -44,7 +29,7 @@ pub(crate) fn essence(text: &str) -> Option<toml::Value> {
     let measures = file.get_mut("beside").and_then(toml::Value::as_array_mut).into_iter().flatten();
     measures.filter_map(toml::Value::as_table_mut).for_each(|measure| _ = measure.remove("published"));
     // In a file of sources it only states the paper's dates. In a process it says which variable is which.
-    file.retain(|key, value| key != "sample" || value.get("y").is_some());
+    file.retain(|key, value| key != "sample" || value.get("from").is_none());
     let data_files = file.get_mut("files").and_then(toml::Value::as_array_mut).into_iter().flatten();
     for described in data_files.filter_map(toml::Value::as_table_mut) {
         described

@@ -9,7 +9,7 @@ use serde::de::{self, Deserializer, IgnoredAny, SeqAccess};
 use toml::Spanned;
 use varcoef_syntax::{Diagnostic, Place, Result, Source, Value};
 
-use super::Status;
+use super::{Gap, Status};
 use crate::Selection;
 
 const MOST_REPS: usize = 10_000_000;
@@ -21,8 +21,8 @@ const TOP_LEVEL_KEYS: [&str; 8] = ["title", "note", "status", "data", "reps", "s
 pub(super) type Text = Spanned<String>;
 pub(super) type SettingsSection = IndexMap<Text, Spanned<toml::Value>>;
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 pub(super) struct File {
     #[serde(rename = "version")]
     _version: IgnoredAny,
@@ -30,7 +30,6 @@ pub(super) struct File {
     pub note: Option<String>,
     pub status: Option<Status>,
     /// Files that describe observed data, which take the place of a process.
-    #[serde(default)]
     pub data: Vec<Text>,
     pub reps: Option<Spanned<usize>>,
     /// Required. Its absence is refused late, so that one among the settings is found first.
@@ -40,24 +39,18 @@ pub(super) struct File {
     pub measures: Option<Spanned<toml::Value>>,
     pub stop_early: Option<Spanned<bool>>,
     /// Selections of the grid's product that are no entries.
-    #[serde(default)]
     pub skip: Vec<Text>,
-    #[serde(default)]
     pub settings: SettingsSection,
-    #[serde(default)]
     pub methods: IndexMap<Text, crate::script::MethodSection>,
     pub grid: Option<Spanned<IndexMap<Text, AxisValues>>>,
-    #[serde(default)]
     pub beside: Vec<BesideSection>,
     pub published: Option<Spanned<PublishedSection>>,
     pub explains: Option<Spanned<ExplainsSection>>,
-    pub gap: Option<GapSection>,
+    pub gap: Option<Gap>,
     pub check: Option<CheckSection>,
     pub target: Option<TargetSection>,
-    #[serde(default)]
     pub labels: IndexMap<Text, String>,
     pub table: Option<Spanned<TableSection>>,
-    #[serde(default)]
     pub figures: Vec<FigureSection>,
 }
 
@@ -82,19 +75,16 @@ pub(super) struct BesideSection {
     pub published: Option<Spanned<PublishedSection>>,
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 pub(super) struct PublishedSection {
     pub files: Option<Spanned<Vec<Text>>>,
     pub rows_used: Option<usize>,
     pub formula: Option<Spanned<Value>>,
     pub reps: Option<Spanned<usize>>,
-    #[serde(default)]
     pub panels: IndexMap<String, Text>,
-    #[serde(default)]
     pub exact: bool,
     pub decimals: Option<u8>,
-    #[serde(default)]
     pub chosen_after: Vec<String>,
     pub undefined: Option<String>,
     pub vintage: Option<u32>,
@@ -110,36 +100,19 @@ pub(super) struct ExplainsSection {
 }
 
 #[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct GapSection {
-    pub account: String,
-    pub readings_tried: Option<usize>,
-}
-
-/// A text, or a list of them.
-#[derive(Deserialize)]
-#[serde(from = "TextOrList")]
-pub(super) struct OneOrMore(pub Vec<String>);
-
-/// Each of the texts, with the place of them all.
-pub(super) fn texts(given: &Spanned<OneOrMore>) -> Vec<Text> {
-    given.get_ref().0.iter().map(|text| Spanned::new(given.span(), text.clone())).collect()
-}
-
-#[derive(Deserialize)]
 #[serde(untagged, expecting = "expected a text in quotes, or a list of them")]
-enum TextOrList {
-    Text(String),
+pub(super) enum OneOrMore {
+    One(String),
     List(Vec<String>),
 }
 
-impl From<TextOrList> for OneOrMore {
-    fn from(given: TextOrList) -> Self {
-        match given {
-            TextOrList::Text(text) => Self(vec![text]),
-            TextOrList::List(list) => Self(list),
-        }
-    }
+/// Each of the texts, with the place of them all.
+pub(super) fn texts(given: &Spanned<OneOrMore>) -> Vec<Text> {
+    let all = match given.get_ref() {
+        OneOrMore::One(text) => std::slice::from_ref(text),
+        OneOrMore::List(texts) => texts,
+    };
+    all.iter().map(|text| Spanned::new(given.span(), text.clone())).collect()
 }
 
 #[derive(Deserialize)]

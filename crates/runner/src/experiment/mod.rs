@@ -64,7 +64,8 @@ pub enum Status {
 }
 
 /// What is known of why a table differs from the published one.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Gap {
     /// The explanation, in a few sentences.
@@ -204,12 +205,7 @@ impl Experiment {
         self.observed.is_some()
     }
 
-    /// Each of those files, and who publishes it.
-    pub fn needed_files(&self) -> Vec<(&str, &str)> {
-        self.data_files().iter().map(|file| (file.name.as_str(), file.publisher.as_str())).collect()
-    }
-
-    /// All that is stated of those files.
+    /// Those files.
     pub fn data_files(&self) -> Vec<&crate::DataFile> {
         self.observed.iter().flat_map(Observed::needed).collect()
     }

@@ -9,7 +9,7 @@ use varcoef_data::{ReadOptions, Table};
 use varcoef_dgp::{ColumnsFile, Data, Process};
 use varcoef_syntax::{Diagnostic, Place, Result, Source};
 
-use crate::catalog::{Files, sha256};
+use crate::catalog::{Files, PROCESSES, sha256};
 use crate::script::Script;
 
 /// What stands for a user's file among an experiment's sources, and so in manifests and in the checkpoints' key. The
@@ -20,7 +20,7 @@ struct DataRecord {
 }
 
 pub(crate) fn read_process(source: &Source, files: &Files) -> Result<(Process, Option<Arc<Script>>)> {
-    let process = Process::parse(source, &|name, place| files.process(name, place))?;
+    let process = Process::parse(source, &|name, place| files.named(PROCESSES, name, place))?;
     let script = process.script().map(|file| Script::read(None, file, files)).transpose()?;
     Ok((with_data(process, files)?, script))
 }

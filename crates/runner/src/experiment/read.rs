@@ -20,10 +20,13 @@ use crate::selection::distinct;
 use crate::{Catalog, Method, Result, retired};
 
 impl Catalog {
-    /// Reads and checks the experiment `paper/name`.
+    /// Reads and checks the experiment `paper/name`, or the file at a path that ends in `.toml`.
     pub fn experiment(&self, name: &str) -> Result<Experiment> {
+        if Self::is_path(name) {
+            return self.experiment_file(name.as_ref());
+        }
         let files = self.files();
-        Experiment::read(name, &files.in_catalog(EXPERIMENTS, "experiment", name)?, &files)
+        Experiment::read(name, &files.in_catalog(EXPERIMENTS, name)?, &files)
     }
 
     /// Reads and checks an experiment file anywhere. Its name is `custom/` and the file's stem.
@@ -73,10 +76,7 @@ impl Experiment {
             levels: levels(source, &file, &resolved)?,
             status: status(&file, conjecture.is_some()),
             conjecture,
-            gap: file.gap.as_ref().map(|gap| Gap {
-                account: file::paragraph(&gap.account),
-                readings_tried: gap.readings_tried,
-            }),
+            gap: file.gap.as_ref().map(|gap| Gap { account: file::paragraph(&gap.account), ..*gap }),
             presentation,
             keys,
             reps,

@@ -89,11 +89,7 @@ impl DataFile {
     /// Where a user who lacks it can get it.
     pub fn origin(&self) -> String {
         let recipe = self.recipe.as_ref().map(|recipe| format!("made by {recipe}"));
-        [Some(self.publisher.clone()), self.url.clone(), recipe]
-            .into_iter()
-            .flatten()
-            .collect::<Vec<_>>()
-            .join("; ")
+        Vec::from_iter([self.publisher.clone()].into_iter().chain(self.url.clone()).chain(recipe)).join("; ")
     }
 
     fn read_options(&self) -> ReadOptions {
@@ -253,13 +249,6 @@ pub(crate) struct Supplied<'a> {
     gaps: Vec<String>,
 }
 
-/// The experiment that a sample is made for.
-pub(crate) struct Purpose<'a> {
-    pub name: &'a str,
-    /// Whether it is compared with a paper, whose sample it must then have whole.
-    pub follows_a_paper: bool,
-}
-
 struct SuppliedFile<'a> {
     pub described: &'a DataFile,
     /// `None` for a file that is not joined to others.
@@ -276,16 +265,7 @@ impl<'a> Supplied<'a> {
         for (described, path) in observed.files.iter().zip(paths.iter().map(AsRef::as_ref)) {
             let bytes = std::fs::read(path).map_err(|error| varcoef_data::Error::new(path, error))?;
             let table = Table::parse(&path.display().to_string(), &bytes, &described.read_options())?;
-            let series = (paths.len() > 1)
-                .then(|| {
-                    MonthlySeries::read(
-                        &table,
-                        &described.columns,
-                        &described.prefix,
-                        described.stack.clone(),
-                    )
-                })
-                .transpose()?;
+            let series = (paths.len() > 1).then(|| MonthlySeries::read(&table, described)).transpose()?;
             files.push(SuppliedFile {
                 described,
                 calendar: series.as_ref().and_then(|series| Months::new(series.months())),
@@ -304,7 +284,7 @@ impl<'a> Supplied<'a> {
     /// The sample that `method` takes. Files that fall short of it are refused, unless the run `allows_gaps`.
     pub fn dataset(
         &mut self,
-        study: &Purpose,
+        (study, follows_a_paper): (&str, bool),
         model: &Model,
         method: &Description,
         tuning: &Settings,
@@ -318,7 +298,7 @@ impl<'a> Supplied<'a> {
         let to = model.to.as_ref().unwrap_or(&stated.to);
         let coverage = Coverage {
             limits: Limits::parse(from, to),
-            is_strict: study.follows_a_paper,
+            is_strict: follows_a_paper,
             has_filter: model.filter.is_some(),
             sample_of: &|table| Dataset::new(table, &model.with_lists_split(table), method, tuning),
         };
@@ -329,7 +309,7 @@ impl<'a> Supplied<'a> {
             let limits = [("from", from), ("to", to)].into_iter().filter(|(_, time)| !time.is_empty());
             let limits: String = limits.map(|(word, time)| format!(" {word} {time}")).collect();
             return Err(Error::input(message!(
-                format!("the data do not cover the sample of {}{limits}: {}. ", study.name, gaps.join("; ")),
+                format!("the data do not cover the sample of {}{limits}: {}. ", study, gaps.join("; ")),
                 "Supply the whole file, or give ",
                 Piece::Argument("allow_gaps"),
                 " for a trial run on what there is"

@@ -7,6 +7,8 @@ use std::ops::RangeInclusive;
 
 use varcoef_data::{Column, Result, Table};
 
+use super::DataFile;
+
 /// Times that span more are a count of something else than years.
 const MOST_MONTHS: i64 = 12 * 5000;
 
@@ -127,8 +129,10 @@ pub(super) struct MonthlySeries {
 }
 
 impl MonthlySeries {
-    /// The columns get any `new_names`, and then the `prefix`.
-    pub fn read(table: &Table, new_names: &[String], prefix: &str, stack: Option<String>) -> Result<Self> {
+    pub fn read(
+        table: &Table,
+        DataFile { columns: new_names, prefix, stack, .. }: &DataFile,
+    ) -> Result<Self> {
         let rows = rows_by_month(table)?;
         if !new_names.is_empty() && new_names.len() + 1 != table.names().len() {
             return Err(table.error(format!("expected a time and the columns {}", new_names.join(", "))));
@@ -139,7 +143,7 @@ impl MonthlySeries {
         let values = |row: usize| columns.iter().map(|column| column[row]).collect();
         Ok(Self {
             names: names.iter().map(|name| format!("{prefix}{name}")).collect(),
-            stack,
+            stack: stack.clone(),
             rows: rows.into_iter().map(|(month, row)| (month, values(row))).collect(),
         })
     }

@@ -67,9 +67,13 @@ impl<'a> Plan<'a> {
             let mut problem = String::new();
             let mut names = || {
                 for stream in (0..FIRST_SAMPLES).map(|replication| self.stream(own.design, replication)) {
-                    let Ok(drawn) = draw(&[(sampler, stream)])?.remove(0).outcomes else { continue };
-                    let reply =
-                        script.try_on(&drawn.sample, &sampler.columns(&drawn), stream.method_seed())?;
+                    let drawn = draw(&[(sampler, stream)])?.remove(0);
+                    let reply = match drawn.outcomes {
+                        Ok(own) => {
+                            script.try_on(&own.sample, &sampler.columns(&own), stream.method_seed())?
+                        }
+                        Err(failure) => Err(failure).into(),
+                    };
                     match reply.outcomes {
                         Ok(values) => return Ok(values),
                         Err(failure) => problem = format!("{failure}\n{}", reply.printed),

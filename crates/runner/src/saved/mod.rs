@@ -138,11 +138,7 @@ impl Results {
 impl Catalog {
     /// The experiment that a name or a path means, with its results in `folder`, if those are of its present design.
     pub fn current_results(&self, selector: &str, folder: &Path) -> Option<(Experiment, Results)> {
-        let experiment = match Self::is_path(selector) {
-            true => self.experiment_file(Path::new(selector)),
-            false => self.experiment(selector),
-        };
-        let experiment = experiment.and_then(|own| own.as_stored_in(folder)).ok()?;
+        let experiment = self.experiment(selector).and_then(|own| own.as_stored_in(folder)).ok()?;
         let results = Results::load(&experiment, folder).ok()?;
         results.is_current.then_some((experiment, results))
     }

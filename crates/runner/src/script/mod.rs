@@ -32,7 +32,7 @@ pub(crate) use method::{MethodSection, ScriptCell, ScriptMethod, analyse};
 pub(crate) use sampler::{Drawn, Sampler, draw};
 use wire::{Call, Form};
 pub(crate) use worker::Pace;
-use worker::{Launch, Lost, NoStart, Worker};
+use worker::{Lost, NoStart, Worker};
 
 /// A reason or a warning is cut to this many characters, since it stands under a table.
 const LONGEST_REASON: usize = 240;
@@ -255,14 +255,7 @@ impl Script {
 
     fn start(&self) -> Result<Worker> {
         self.code.check_unchanged().map_err(|error| error.at(&self.place))?;
-        let launch = Launch {
-            language: self.language,
-            interpreter: &self.interpreter,
-            script: self.code.script(),
-            function: self.function(),
-            time_limit: self.time_limit,
-        };
-        let (worker, loaded) = Worker::start(&launch).map_err(|problem| self.explain(problem))?;
+        let (worker, loaded) = Worker::start(self).map_err(|problem| self.explain(problem))?;
         self.code.note_loaded(&loaded).map_err(|error| error.at(&self.place))?;
         Ok(worker)
     }

@@ -351,7 +351,7 @@ class Caller:
         while True:
             self.seeder.seed(calls[0][1] << 32 | calls[0][2], self.seeder.states)
             states = self.seeder.unused_states()
-            answers = self.answer(calls, names, data)
+            answers = self.answer(calls, names, data.copy())
             # Only the first call had every source seeded.
             if not self.seeder.has_new_use(states) or len(calls) == 1:
                 return answers
@@ -366,10 +366,10 @@ class Caller:
             settings = form.settings.copy()
             for name in names[position].split(SEPARATOR) if rows else ():
                 column = data[start : start + rows]
-                sample[name] = column.astype(np.int64) if name in form.indices else column.copy()
+                sample[name] = column.astype(np.int64) if name in form.indices else column
                 start += rows
             if points:
-                at = data[start : start + points * coordinates].copy()
+                at = data[start : start + points * coordinates]
                 settings["at"] = at if coordinates == 1 else at.reshape(coordinates, points).T
                 start += at.size
             if seeder.used:

@@ -7,17 +7,15 @@ use std::collections::HashSet;
 use std::hash::{BuildHasher, RandomState};
 use std::io::{self, Read};
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
-use std::path::Path;
 use std::process::ExitStatus;
 use std::sync::mpsc::RecvTimeoutError;
 use std::time::{Duration, Instant};
 
 use varcoef_models::stop_if_cancelled;
 
-use super::language::Language;
+use super::Script;
 use super::process::{Interpreter, describe};
-use super::wire;
-use super::wire::{Answer, Call, Channel};
+use super::wire::{self, Answer, Call, Channel};
 
 /// How often a wait looks at the process, the time and the wish to stop.
 const TICK: Duration = Duration::from_millis(50);
@@ -28,15 +26,6 @@ const LEAST_TIME_TO_LOAD: Duration = Duration::from_secs(120);
 const TIME_TO_GREET: Duration = Duration::from_secs(10);
 const LONGEST_GREETING: u64 = 1 << 26;
 const TIME_TO_LEAVE: Duration = Duration::from_secs(2);
-
-/// What a worker is started with.
-pub(super) struct Launch<'a> {
-    pub language: Language,
-    pub interpreter: &'a Path,
-    pub script: &'a Path,
-    pub function: &'a str,
-    pub time_limit: Duration,
-}
 
 pub(super) enum NoStart {
     Interpreter(io::Error),
@@ -122,26 +111,26 @@ impl Wait<'_> {
 
 impl Worker {
     /// Returns when the script is loaded, with the worker's report of what else it has loaded.
-    pub fn start(launch: &Launch) -> Result<(Self, String), NoStart> {
+    pub fn start(script: &Script) -> Result<(Self, String), NoStart> {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
         listener.set_nonblocking(true)?;
         // The standard library takes these hashes' keys from the system's source of randomness.
         let token = [0, 1].map(|half| format!("{:016x}", RandomState::new().hash_one(half))).concat();
         let folder = tempfile::Builder::new().prefix("varcoef-").tempdir()?;
-        let mut command = launch.language.command(launch.interpreter, folder.path())?;
+        let mut command = script.language.command(&script.interpreter, folder.path())?;
         command
-            .current_dir(launch.script.with_file_name("."))
+            .current_dir(script.code.script().with_file_name("."))
             .env("VARCOEF_WORKER_DOOR", format!("{} {token}", listener.local_addr()?.port()))
-            .env("VARCOEF_WORKER_SCRIPT", launch.script.file_name().unwrap_or_default())
-            .env("VARCOEF_WORKER_FUNCTION", launch.function);
+            .env("VARCOEF_WORKER_SCRIPT", script.code.script().file_name().unwrap_or_default())
+            .env("VARCOEF_WORKER_FUNCTION", script.function());
         let mut process = Interpreter::spawn(command, folder).map_err(NoStart::Interpreter)?;
 
-        let time_to_load = launch.time_limit.max(LEAST_TIME_TO_LOAD);
+        let time_to_load = script.time_limit.max(LEAST_TIME_TO_LOAD);
         let mut wait = Wait { process: &mut process, left: time_to_load };
         let lost = loop {
             if let Some((stream, loaded)) = greeted(&listener, &token) {
                 let channel = Channel::new(stream)?;
-                let (time_limit, forms, pace) = (launch.time_limit, HashSet::new(), Pace::default());
+                let (time_limit, forms, pace) = (script.time_limit, HashSet::new(), Pace::default());
                 return Ok((Self { process, channel, time_limit, charged: 0.0, forms, pace }, loaded));
             }
             if let Err(lost) = wait.sleep() {
@@ -151,7 +140,7 @@ impl Worker {
         let printed = process.take_printed();
         Err(NoStart::Script(match lost {
             Lost::Ended(status) if status.code() == Some(1) && !printed.trim().is_empty() => printed,
-            Lost::Ended(status) => format!("{printed}{} {}", launch.interpreter.display(), describe(status)),
+            Lost::Ended(status) => format!("{printed}{} {}", script.interpreter.display(), describe(status)),
             Lost::OutOfTime => format!("{printed}it is still loading after {} s", time_to_load.as_secs()),
         }))
     }

@@ -62,7 +62,7 @@ list(estimate = b, lower = b - ifelse(1:25 <= 10, 0.2, 0.05), upper = b, band_lo
 
 fn returned_rows_are_sorted_and_a_wrong_column_is_named(language: Language) {
     let project = crate::Project::empty();
-    let process = "version = 1\nfamily = 'panel'\nparameters = { flip = false }\nsample = { y = 'y' }";
+    let process = "version = 1\nfamily = 'panel'\nparameters = { flip = false, pi = 1, mean = 0, 'a.b' = 1 }\nsample = { y = 'y' }";
     project.write("process.toml", format!("{process}\nscript = '{}'", script(language)));
     let text = language.pick(
         "def generate(settings):
@@ -74,10 +74,12 @@ fn returned_rows_are_sorted_and_a_wrong_column_is_named(language: Language) {
     project.write(&script(language), text);
     let sample = project.succeed("simulate process.toml --set flip=true").stdout;
     assert_eq!(sample, "unit,time,y,flip\n1,1,3,1\n2,1,2,1\n2,4,1,1\n");
+    project.write("pi.toml", project.read("process.toml").replace("'y'", "'y', coefficients = ['2*pi']"));
+    project.fail(2, "simulate pi.toml", "`pi` is not a name that an expression can use");
     for (old, new, message) in [
         ("2003", "2000", "two rows have the same `unit` and `time`"),
         ("2003", "0.5", "`time` must hold whole numbers"),
-        ("1, 2, 3", "1, 2", "`y` has 2 values, and another column 3"),
+        ("1, 2, 3", "1, 2", "`y` has 2 values, and `unit` 3"),
         ("unit", "firm", "returned no `unit`"),
     ] {
         project.write(&script(language), text.replace(old, new));

@@ -9,7 +9,7 @@ use varcoef_dgp::{Generator, Process};
 use varcoef_syntax::{Parameter, Place, Result, Settings, Value};
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::catalog::Files;
+use crate::catalog::{Files, PROCESSES};
 use crate::experiment::assignments::{Assignment, Assignments, LISTS};
 use crate::experiment::grid::Grid;
 use crate::experiment::{Cell, Design, Entry, Outcome, essence, read_process};
@@ -114,8 +114,7 @@ impl GridPoint<'_> {
             None => designs.insert_full(design_name.clone(), self.design(parameters)?).0,
         };
         if let Some(generator) = designs[design].generator() {
-            self.number_term(&mut tuning, generator)?;
-            self.number_coefficient(&mut tuning, generator)?;
+            self.number_names(&mut tuning, generator)?;
         }
         let cell_name = format!("{design_name};{};{tuning}", self.method.group());
         if let Some(cell) = cells.get_index_of(&cell_name) {
@@ -132,33 +131,23 @@ impl GridPoint<'_> {
         Ok(cells.insert_full(cell_name, Cell { design, method: self.method.clone(), tuning, script }).0)
     }
 
-    /// A method knows its `term` by number, and a file may give the regressor's name.
-    fn number_term(&self, tuning: &mut Settings, generator: &Generator) -> Result<()> {
-        let Some(name) = tuning.get("term").and_then(Value::as_word) else { return Ok(()) };
-        let is_methods_own = |own: &Parameter| own.name() == "term" && own.check(&name.into()).is_ok();
-        if self.method.parameters().iter().any(is_methods_own) {
-            return Ok(());
-        }
+    /// A method knows its `term` and its `coefficient` by number, and a file may give the process's names for them.
+    fn number_names(&self, tuning: &mut Settings, generator: &Generator) -> Result<()> {
         let [_, regressors, _, _, _, controls, ..] = generator.names();
-        let terms = [vec![INTERCEPT], regressors, controls].concat();
-        let unknown = || self.place_of(&["term"]).unknown("term", name, terms.iter().copied());
-        let number = terms.iter().rposition(|term| *term == name).ok_or_else(unknown)?;
-        tuning.set("term", number as f64);
-        Ok(())
-    }
-
-    /// A method knows its `coefficient` by number, and a file may name it as the process's `coefficients` do.
-    fn number_coefficient(&self, tuning: &mut Settings, generator: &Generator) -> Result<()> {
-        let is_position = |own: &Parameter| own.name() == "coefficient" && own.takes_numbers();
-        let name = tuning.get("coefficient").and_then(Value::as_word);
-        let name = match name {
-            Some(name) if self.method.parameters().iter().any(is_position) => name,
-            _ => return Ok(()),
-        };
-        let unknown =
-            || self.place_of(&["coefficient"]).unknown("coefficient", name, generator.coefficient_names());
-        let position = generator.coefficient_names().position(|own| own == name).ok_or_else(unknown)?;
-        tuning.set("coefficient", (position + 1) as f64);
+        let terms = ("term", 0, [vec![INTERCEPT], regressors, controls].concat());
+        for (setting, first, names) in [terms, ("coefficient", 1, generator.coefficient_names().collect())] {
+            let Some(name) = tuning.get(setting).and_then(Value::as_word) else { continue };
+            if !self
+                .method
+                .parameters()
+                .iter()
+                .any(|own| own.name() == setting && own.check(&name.into()).is_ok())
+            {
+                let unknown = || self.place_of(&[setting]).unknown(setting, name, names.iter().copied());
+                let position = names.iter().rposition(|own| *own == name).ok_or_else(unknown)?;
+                tuning.set(setting, (first + position) as f64);
+            }
+        }
         Ok(())
     }
 
@@ -415,7 +404,7 @@ impl<'a> LookUp<'a> {
     fn process(&mut self, assignment: &Assignment) -> Result<(String, Arc<Process>)> {
         let name = assignment.value.to_string();
         if !self.processes.contains_key(&name) {
-            let source = self.files.process(&name, &assignment.place)?;
+            let source = self.files.named(PROCESSES, &name, &assignment.place)?;
             let (process, script) = read_process(&source, self.files)?;
             let files =
                 process.sources().iter().filter_map(|source| Some(essence(source.text())?.to_string()));
