@@ -42,6 +42,7 @@ test_that("a study's mistakes are named", {
   two <- function(settings) list(y = 1:2)
   expect_error(vc_study(two, function(sample, settings) stop("singular"), reps = 5), "singular")
   seeded <- function(settings) list(y = c(set.seed(1), rnorm(2)))
+  environment(seeded) <- globalenv()
   expect_error(vc_study(seeded, function(sample, settings) c(a = 1), reps = 5), "the same random numbers")
   expect_error(vc_study(two, list(mine = 3)), "takes a function")
   expect_error(vc_study(two, mean, expand.grid(n = 1:2)), "not a data frame")
