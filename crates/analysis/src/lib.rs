@@ -40,9 +40,9 @@ mod methods;
 mod model;
 
 pub use analysis::{
-    Analysis, Calibration, CalibrationOptions, CoverageVerdict, Curve, Difference, Distribution, Dropped,
-    Fit, FitCalibration, FitOptions, Options, Placebos, Point, PowerPoint, Setup, SizeVerdict, Slice,
-    TermCoverage, TestReport, default_method,
+    Analysis, Calibration, CalibrationOptions, Constancy, CoverageVerdict, Curve, Difference, Distribution,
+    Dropped, EstimateRow, Fit, FitCalibration, FitOptions, Inference, Options, Placebos, Point, PowerPoint,
+    Quantity, Setup, SizeVerdict, Slice, TermCoverage, TestReport, default_method,
 };
 pub use contract::{
     Context, Declared, Departure, Description, Estimator, Failure, Hypotheses, Needs, Observer, Procedure,

@@ -9,7 +9,7 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, Once, PoisonError};
 use std::time::Duration;
 
 use serde_json::{Map, Value, json};
-use varcoef_report::{Figure, FitPlot};
+use varcoef_report::{Figure, FitPlot, ResultsTable};
 use varcoef_runner::Observer;
 use varcoef_syntax::{ErrorCode, Message, Vocabulary, message};
 
@@ -22,9 +22,9 @@ const WAIT_FOR_STOP: Duration = Duration::from_millis(500);
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Answer {
-    /// The `report`, its `text`, the `warnings` with their `warning_codes`, and the `figures` as SVG. A fit has a
-    /// `fit_plot` for [`fit_figure`](crate::fit_figure), and any other result the description of its `figure`. An
-    /// experiment's `own_figures` are described by name.
+    /// The `report`, its `text`, the `warnings` with their `warning_codes`, and the `figures` as SVG. A fit has its table
+    /// `typeset`, and a `fit_plot` for [`fit_figure`](crate::fit_figure). Any other result has the description of its `figure`.
+    /// An experiment's `own_figures` are described by name.
     pub parts: Value,
     /// The numbers, as named data frames.
     pub tables: Vec<(&'static str, Frame)>,
@@ -126,9 +126,11 @@ impl Progression {
             }
             _ => (Map::new(), figure.iter().filter_map(|figure| figure.svg()).collect()),
         };
-        let mut fit_plot = None;
+        let (mut fit_plot, mut typeset) = (None, None);
         if let Reply::Fit(fit) = &mut reply {
             (figure, fit_plot) = (None, serde_json::to_string(&FitPlot::new(fit)).ok());
+            let table = ResultsTable::of_fit(fit);
+            typeset = Some(json!({ "latex": table.latex(), "markdown": table.markdown() }));
             // The command line's JSON has them only beside a plot.
             fit.slices.clear();
         }
@@ -143,6 +145,7 @@ impl Progression {
             "figure": figure,
             "own_figures": own,
             "fit_plot": fit_plot,
+            "typeset": typeset,
         });
         Answer { parts, tables: reply.into_tables() }
     }

@@ -41,7 +41,7 @@ pub use on_data::{CalibrateArguments, DataArguments, FitArguments, READING_HEADI
 pub use reply::{Reply, fit_figure};
 pub use request::{Request, arguments_of};
 pub use study::StudyArguments;
-pub use tables::Frame;
+pub use tables::{Frame, fit_columns};
 pub use varcoef_data::{Column, decode_text};
 pub use varcoef_syntax::{ErrorCode, Vocabulary};
 pub use workspace::{Workspace, note_missing_fonts, write_all};

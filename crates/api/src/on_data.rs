@@ -11,7 +11,7 @@ use varcoef_data::{DateOrder, Frequency, ReadOptions, Table};
 use varcoef_runner::Value;
 use varcoef_syntax::{ErrorCode, Piece, message};
 
-use crate::values::{self, parse_assignment, parse_setting};
+use crate::values::{self, parse_assignment, parse_label, parse_setting};
 use crate::{Caller, Error, Reply, Result, Threads};
 
 const COLUMNS_HEADING: &str = "Columns, by name or as expressions such as log(gsp), log(inc)^2, lag(cay)";
@@ -27,7 +27,7 @@ pub struct FitArguments {
     /// The estimator [default: curves if there is a --z, and least squares if not]
     #[arg(value_parser = PossibleValuesParser::new(estimators()))]
     pub method: Option<String>,
-    /// The points of the curves: values or dates of --z, with `:` between those of several; for `sieve`, t/T or periods
+    /// The points of the table, --out and --json: values, dates or levels of --z, with `:` between those of several; for `sieve`, t/T or periods
     #[arg(long, value_name = "A,B", value_delimiter = ',', allow_hyphen_values = true)]
     #[serde(deserialize_with = "values::listed")]
     pub at: Vec<String>,
@@ -38,11 +38,18 @@ pub struct FitArguments {
     /// The confidence level of the intervals and bands [default: 0.95]
     #[arg(long)]
     pub confidence: Option<f64>,
+    /// What the figure and the table call a variable, as in 'log(gsp)=Output'. The name `title` sets the table's caption
+    #[arg(long, value_name = "NAME=TEXT", value_parser = parse_label)]
+    #[serde(deserialize_with = "values::labels")]
+    pub labels: Vec<(String, String)>,
+    /// Add to the JSON the covariance matrix of the coefficients and the curves' points
+    #[arg(long)]
+    pub covariance: bool,
     /// Whether to compute the fitted values and the residuals.
     #[arg(skip)]
     #[serde(skip)]
     pub with_residuals: bool,
-    /// Whether to compute the slices that a plot of two smoothing variables shows.
+    /// Whether to compute all that a figure shows.
     #[arg(skip)]
     #[serde(skip)]
     pub with_slices: bool,
@@ -109,15 +116,19 @@ pub struct CalibrateArguments {
 #[serde(default)]
 #[non_exhaustive]
 pub struct DataArguments {
+    /// The response, the regressors and the effects at once, as in fixest: 'y ~ x1 + x2 | unit + year'. Then a + b in --controls and --z is two of them
+    #[arg(long, help_heading = COLUMNS_HEADING)]
+    #[serde(deserialize_with = "values::parsed")]
+    pub formula: Option<String>,
     /// The response
-    #[arg(long, help_heading = COLUMNS_HEADING, required = true, allow_hyphen_values = true)]
+    #[arg(long, help_heading = COLUMNS_HEADING, required_unless_present = "formula", allow_hyphen_values = true)]
     #[serde(deserialize_with = "values::names")]
     pub y: Vec<String>,
     /// The regressors, whose coefficients may vary. Text columns and factor(k) become dummies. Without any, the model is the own effect of --z
     #[arg(long, help_heading = COLUMNS_HEADING, value_name = "A,B", allow_hyphen_values = true)]
     #[serde(deserialize_with = "values::names")]
     pub x: Vec<String>,
-    /// The smoothing variables (moderators), with which the coefficients vary. The time or another column of dates may be one
+    /// The smoothing variables (moderators), with which the coefficients vary. The time or another column of dates may be one, and a factor gives an effect for each level
     #[arg(long, help_heading = COLUMNS_HEADING, value_name = "C,D")]
     #[serde(deserialize_with = "values::names")]
     pub z: Vec<String>,
@@ -133,7 +144,7 @@ pub struct DataArguments {
     #[arg(long, help_heading = COLUMNS_HEADING, value_name = "I,J,I:T")]
     #[serde(deserialize_with = "values::names")]
     pub effects: Vec<String>,
-    /// Regressors whose coefficients are constant. Text columns and factor(k) become dummies
+    /// Further regressors, each reported by its mean coefficient. Text columns and factor(k) become dummies; a:b, poly(a,2) and lag(a,1:4) give several
     #[arg(long, help_heading = COLUMNS_HEADING, value_name = "W1,W2")]
     #[serde(deserialize_with = "values::names")]
     pub controls: Vec<String>,
@@ -276,6 +287,8 @@ impl FitArguments {
         options.confidence = self.confidence.unwrap_or(options.confidence);
         options.residuals = self.with_residuals;
         options.slices = self.with_slices;
+        options.covariance = self.covariance;
+        options.labels = self.labels.iter().cloned().collect();
         self.threads.install(|| analysis.fit(&options, caller.observer))
     }
 }
@@ -324,7 +337,8 @@ impl DataArguments {
         options.missing = self.missing.clone();
         options.frequency = self.frequency;
         options.most_bytes = self.max_memory.map(|gigabytes| (gigabytes * 1e9) as u64);
-        options.mentioned_in = Some(self.model().mentions());
+        options.mentioned_in =
+            Some(self.model().mentions() + "\n" + self.formula.as_deref().unwrap_or_default());
         options
     }
 
@@ -351,8 +365,8 @@ impl DataArguments {
         model
     }
 
-    fn options(&self, caller: Caller) -> Result<Options> {
-        let intercept = self.no_intercept.then(|| "no".into());
+    fn options(&self, has_intercept: bool, caller: Caller) -> Result<Options> {
+        let intercept = (self.no_intercept || !has_intercept).then(|| "no".into());
         let arguments = [
             ("edf", &self.edf),
             ("terms", &self.terms),
@@ -384,8 +398,12 @@ impl DataArguments {
         table: impl Borrow<Table>,
         caller: Caller,
     ) -> Result<Analysis> {
-        let (table, options) = (table.borrow(), self.options(caller)?);
-        let model = self.model().with_lists_split(table);
+        let (model, has_intercept) = match &self.formula {
+            Some(formula) => self.model().with_formula(formula)?,
+            None => (self.model(), true),
+        };
+        let (table, options) = (table.borrow(), self.options(has_intercept, caller)?);
+        let model = model.with_lists_split(table);
         let method = method.map_or_else(|| default_method(is_test, &model, &options), Ok)?;
         Ok(Methods::built_in().analysis(method, table, &model, &options)?)
     }

@@ -1,6 +1,7 @@
 //! Results as data frames. Their columns have the names that the command line's files and JSON have.
 
-use varcoef_analysis::{Curve, Fit, Point, PowerPoint, TermCoverage};
+use serde_json::json;
+use varcoef_analysis::{Curve, Fit, Inference, Point, PowerPoint, TermCoverage};
 use varcoef_data::Column;
 use varcoef_runner::{Experiment, Results, Row};
 
@@ -64,29 +65,74 @@ fn counts<T>(name: &str, rows: &[T], value: impl Fn(&T) -> usize) -> Named {
     (name.to_owned(), Column::Integers(rows.iter().map(|row| Some(value(row) as i64)).collect()))
 }
 
-/// Numbers for one smoothing variable, and for several their values with `:` between them.
-fn points(name: &str, points: &[&Point]) -> Named {
-    let values = |point: &&Point| match point {
-        Point::One(value) => vec![*value],
-        Point::Several(values) => values.clone(),
-        _ => Vec::new(),
-    };
-    match points.iter().all(|point| values(point).len() == 1) {
-        true => numbers(name, points, |point| values(point)[0]),
-        false => {
-            text(name, points, |point| values(point).iter().map(f64::to_string).collect::<Vec<_>>().join(":"))
-        }
+/// Numbers for one smoothing variable, and otherwise text as the argument `at` takes it.
+fn points<T>(name: &str, rows: &[T], point: impl Fn(&T) -> &Point) -> Named {
+    let number = |row: &T| if let Point::One(value) = point(row) { Some(*value) } else { None };
+    match rows.iter().all(|row| number(row).is_some()) {
+        true => numbers(name, rows, number),
+        false => text(name, rows, |row| point(row).to_string()),
     }
 }
 
+/// The `labels` of some `rows`, and then their estimates with all that goes with them.
+fn with_inference<T>(mut labels: Frame, rows: &[T], of: impl Fn(&T) -> Inference) -> Frame {
+    labels.extend([
+        numbers("estimate", rows, |row| of(row).estimate),
+        numbers("standard_error", rows, |row| of(row).standard_error),
+        numbers("lower", rows, |row| of(row).lower),
+        numbers("upper", rows, |row| of(row).upper),
+        numbers("p_value", rows, |row| of(row).p_value),
+    ]);
+    labels
+}
+
 fn of_fit(fit: &Fit) -> Tables {
-    let rows = vec![by_row("fitted", &fit.fitted, fit), by_row("residual", &fit.residuals, fit)];
+    let (terms, changes, estimates) =
+        (Vec::from_iter(fit.coefficients.keys()), &fit.differences, &fit.estimates);
+    let of_changes = vec![
+        text("term", changes, |change| change.term.clone()),
+        text("unit", changes, |change| change.unit.clone()),
+        points("from", changes, |change| &change.from),
+        points("to", changes, |change| &change.to),
+    ];
+    let mut tidy =
+        with_inference(vec![text("name", estimates, |row| row.name.clone())], estimates, |row| row.value);
+    tidy.push(text("term", estimates, |row| row.term.clone()));
+    tidy.push(text("kind", estimates, |row| json!(row.kind).as_str().map(str::to_owned)));
     vec![
-        ("coefficients", of_coefficients(fit)),
+        (
+            "coefficients",
+            with_inference(vec![text("term", &terms, |term| term.to_string())], &terms, |term| {
+                fit.constant(term)
+            }),
+        ),
         ("curves", of_curves(&fit.curves)),
-        ("differences", of_differences(fit)),
-        ("rows", rows),
+        ("derivatives", of_curves(&fit.derivatives)),
+        ("differences", with_inference(of_changes, changes, |change| change.value)),
+        ("estimates", tidy),
+        ("rows", vec![by_row("fitted", &fit.fitted, fit), by_row("residual", &fit.residuals, fit)]),
     ]
+}
+
+/// A row for each constant coefficient and for each point of each curve.
+pub fn fit_columns(fit: &Fit) -> Frame {
+    let constants = fit.coefficients.keys().map(|term| (term, None));
+    let on_curves = each_point(&fit.curves).into_iter().map(|own| (&own.0.term, Some(own)));
+    let rows: Vec<(&String, Option<(&Curve, usize)>)> = constants.chain(on_curves).collect();
+    let label = |name, of: fn(&Curve, usize) -> Option<String>| {
+        text(name, &rows, |row| row.1.and_then(|(curve, k)| of(curve, k)))
+    };
+    let labels = vec![
+        text("term", &rows, |row| row.0.clone()),
+        label("unit", |curve, _| curve.unit.clone()),
+        label("along", |curve, _| Some(curve.along.clone())),
+        label("at", |curve, k| Some(curve.at[k].to_string())),
+        label("period", |curve, k| curve.period.get(k)?.clone()),
+    ];
+    let inference = |row: &(&String, Option<(&Curve, usize)>)| {
+        row.1.map_or_else(|| fit.constant(row.0), |(curve, k)| curve.inference(k))
+    };
+    with_bands(with_inference(labels, &rows, inference), &Vec::from_iter(rows.iter().map(|row| row.1)))
 }
 
 /// The `values` of the rows used, each at its place among the rows passed in.
@@ -96,51 +142,38 @@ fn by_row(name: &str, values: &[Option<f64>], fit: &Fit) -> Named {
     (name.to_owned(), Column::Numbers(all))
 }
 
-fn of_coefficients(fit: &Fit) -> Frame {
-    let terms: Vec<&String> = fit.coefficients.keys().collect();
-    vec![
-        text("term", &terms, |term| term.to_string()),
-        numbers("estimate", &terms, |term| fit.coefficients[*term]),
-        numbers("standard_error", &terms, |term| fit.standard_errors.get(*term).copied()),
-        numbers("lower", &terms, |term| fit.intervals.get(*term).map(|ends| ends[0])),
-        numbers("upper", &terms, |term| fit.intervals.get(*term).map(|ends| ends[1])),
-    ]
+fn each_point(curves: &[Curve]) -> Vec<(&Curve, usize)> {
+    curves.iter().flat_map(|curve| (0..curve.at.len()).map(move |point| (curve, point))).collect()
 }
 
-fn of_differences(fit: &Fit) -> Frame {
-    let changes = &fit.differences;
-    vec![
-        text("term", changes, |change| change.term.clone()),
-        text("unit", changes, |change| change.unit.clone()),
-        points("from", &changes.iter().map(|change| &change.from).collect::<Vec<_>>()),
-        points("to", &changes.iter().map(|change| &change.to).collect::<Vec<_>>()),
-        numbers("estimate", changes, |change| change.estimate),
-        numbers("standard_error", changes, |change| change.standard_error),
-        numbers("lower", changes, |change| change.lower),
-        numbers("upper", changes, |change| change.upper),
-    ]
+/// Puts the band of some `points` before the `frame`'s last column, the p-value.
+fn with_bands(mut frame: Frame, points: &[Option<(&Curve, usize)>]) -> Frame {
+    let edge = |name, of: fn(&Curve) -> &[Option<f64>]| {
+        numbers(name, points, |own| own.and_then(|(curve, k)| of(curve)[k]))
+    };
+    let last = frame.len() - 1;
+    frame.splice(
+        last..last,
+        [edge("band_lower", |curve| &curve.band_lower), edge("band_upper", |curve| &curve.band_upper)],
+    );
+    frame
 }
 
 fn of_curves(curves: &[Curve]) -> Frame {
-    let rows: Vec<(&Curve, usize)> =
-        curves.iter().flat_map(|curve| (0..curve.at.len()).map(move |point| (curve, point))).collect();
-    let values =
-        |name, of: fn(&Curve) -> &Vec<Option<f64>>| numbers(name, &rows, |&(curve, point)| of(curve)[point]);
-    let mut frame = vec![
+    let rows = each_point(curves);
+    let labels = vec![
         text("term", &rows, |(curve, _)| curve.term.clone()),
         text("unit", &rows, |(curve, _)| curve.unit.clone()),
         text("along", &rows, |(curve, _)| curve.along.clone()),
         numbers("at", &rows, |&(curve, point)| curve.positions[point]),
         text("period", &rows, |&(curve, point)| curve.period.get(point).cloned().flatten()),
-        values("estimate", |curve| &curve.estimate),
-        values("standard_error", |curve| &curve.standard_error),
-        values("lower", |curve| &curve.lower),
-        values("upper", |curve| &curve.upper),
-        values("band_lower", |curve| &curve.band_lower),
-        values("band_upper", |curve| &curve.band_upper),
     ];
-    let all: Vec<&Point> = curves.iter().flat_map(|curve| &curve.at).collect();
-    frame.extend(matches!(all.first(), Some(Point::Several(_))).then(|| points("point", &all)));
+    let frame = with_inference(labels, &rows, |&(curve, point)| curve.inference(point));
+    let mut frame = with_bands(frame, &Vec::from_iter(rows.iter().copied().map(Some)));
+    if curves.iter().any(|curve| !matches!(curve.at[0], Point::One(_))) {
+        frame.push(points("point", &rows, |&(curve, point)| &curve.at[point]));
+    }
+    frame.push(text("name", &rows, |&(curve, point)| curve.names[point].clone()));
     frame
 }
 

@@ -82,6 +82,20 @@ pub(crate) fn assignments<'de, D: Deserializer<'de>>(value: D) -> Result<Vec<(St
     })
 }
 
+/// Texts by name.
+pub(crate) fn labels<'de, D: Deserializer<'de>>(value: D) -> Result<Vec<(String, String)>, D::Error> {
+    read(value, |value| match value {
+        Json::Object(named) => named.into_iter().map(|(name, text)| Ok((name, as_text(text)?))).collect(),
+        other => Err(format!("expected a label for each name, found {other}")),
+    })
+}
+
+/// A dummy's name has an equals sign of its own, so the last one counts.
+pub(crate) fn parse_label(text: &str) -> Read<(String, String)> {
+    let (name, label) = text.rsplit_once('=').ok_or("expected name=text")?;
+    Ok((name.trim().to_owned(), label.trim().to_owned()))
+}
+
 /// One part of a grid, as the values of each key; or texts such as `n=50,t=6`, each of which is a part.
 pub(crate) fn selections<'de, D: Deserializer<'de>>(value: D) -> Result<Vec<Selection>, D::Error> {
     read(value, |value| match value {

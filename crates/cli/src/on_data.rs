@@ -5,12 +5,13 @@ use std::path::PathBuf;
 use serde_json::json;
 use varcoef_api::{
     CalibrateArguments, Caller, DataArguments, FitArguments, READING_HEADING, Reply, Result, TestArguments,
+    fit_columns,
 };
 use varcoef_data::{Decimal, Table};
-use varcoef_report::{fit_table, residual_columns};
+use varcoef_report::{Figure, FitPlot, ResultsTable, residual_columns};
 use varcoef_syntax::Flags;
 
-use crate::output::{Progress, STDERR, has_extension, print, say_warnings, write_columns, write_table};
+use crate::output::{Progress, STDERR, has_extension, print, say_warnings, write_columns};
 
 const DELIMITERS: [(&str, u8); 4] = [("comma", b','), ("semicolon", b';'), ("tab", b'\t'), ("bar", b'|')];
 
@@ -29,6 +30,12 @@ pub(crate) struct FitCommand {
     /// Write every coefficient and point, as CSV or TSV
     #[arg(long, value_name = "FILE", value_parser = ending_in(&["csv", "tsv"]))]
     out: Option<PathBuf>,
+    /// Write the estimates as a table for a paper, in LaTeX or Markdown
+    #[arg(long, value_name = "FILE", value_parser = ending_in(&["tex", "md"]))]
+    table: Option<PathBuf>,
+    /// The terms that --plot draws; `intercept` is the own effect of --z [default: the regressors]
+    #[arg(long, value_name = "TERM", requires = "plot")]
+    plot_term: Vec<String>,
     /// Write the rows used, with their fitted values and residuals, as CSV, TSV or Parquet
     #[arg(long, value_name = "FILE", value_parser = ending_in(&["csv", "tsv", "parquet"]))]
     residuals: Option<PathBuf>,
@@ -74,7 +81,7 @@ pub(crate) struct FileFlags {
     /// Print one JSON object in place of the summary
     #[arg(long)]
     json: bool,
-    /// Draw the result, as SVG, PNG or PDF: a fit's curves (with --at, only those points), a test's draws, the power or the coverage
+    /// Draw the result, as SVG, PNG or PDF: a fit's curves, a test's draws, the power or the coverage
     #[arg(long, value_name = "FILE", value_parser = ending_in(&["svg", "png", "pdf"]))]
     plot: Option<PathBuf>,
     /// The text encoding, such as windows-1251
@@ -108,20 +115,28 @@ impl FitCommand {
         self.arguments.with_slices = self.files.plot.is_some();
         let (arguments, mut kept) = (&self.arguments, None);
         let reply = self.files.print_reply("fit", |caller| {
-            let table =
-                self.files.read(&arguments.data, &[&self.out, &self.residuals], arguments.with_residuals)?;
+            let table = self.files.read(
+                &arguments.data,
+                &[&self.out, &self.table, &self.residuals],
+                arguments.with_residuals,
+            )?;
             match arguments.with_residuals {
                 true => arguments.run(&*kept.insert(table), caller).map(Reply::Fit),
                 false => arguments.run(table, caller).map(Reply::Fit),
             }
         })?;
-        if let Reply::Fit(fit) = &reply {
-            self.out.iter().try_for_each(|path| write_table(Some(path), &fit_table(fit)))?;
-            kept.iter().try_for_each(|table| {
-                write_columns(self.residuals.as_deref(), residual_columns(fit, table))
-            })?;
+        let Reply::Fit(fit) = &reply else { return Ok(()) };
+        self.out.iter().try_for_each(|path| write_columns(Some(path), fit_columns(fit)))?;
+        kept.iter()
+            .try_for_each(|table| write_columns(self.residuals.as_deref(), residual_columns(fit, table)))?;
+        if let Some(path) = &self.table {
+            let table = ResultsTable::of_fit(fit);
+            varcoef_data::write_file(
+                path,
+                if has_extension(path, "tex") { table.latex() } else { table.markdown() },
+            )?;
         }
-        self.files.plot(&reply)
+        self.files.plot(|| Ok(Some(FitPlot::new(fit).figure(&self.plot_term, &[])?)))
     }
 }
 
@@ -130,7 +145,8 @@ impl TestCommand {
         let Self { arguments, files } = self;
         let run =
             |caller: Caller| arguments.run(files.read(&arguments.data, &[], false)?, caller).map(Reply::Test);
-        files.plot(&files.print_reply("test", run)?)
+        let reply = files.print_reply("test", run)?;
+        files.plot(|| Ok(reply.figure()))
     }
 }
 
@@ -138,7 +154,8 @@ impl CalibrateCommand {
     pub fn run(self) -> Result<()> {
         let Self { arguments, files } = self;
         let run = |caller: Caller| arguments.run(files.read(&arguments.data, &[], false)?, caller);
-        files.plot(&files.print_reply("calibrate", run)?)
+        let reply = files.print_reply("calibrate", run)?;
+        files.plot(|| Ok(reply.figure()))
     }
 }
 
@@ -176,9 +193,9 @@ impl FileFlags {
         reply.inspect(say_warnings)
     }
 
-    fn plot(&self, reply: &Reply) -> Result<()> {
+    fn plot(&self, figure: impl FnOnce() -> Result<Option<Figure>>) -> Result<()> {
         let Some(path) = &self.plot else { return Ok(()) };
-        let svg = reply.figure().map(|figure| figure.write(path)).transpose()?;
+        let svg = figure()?.map(|figure| figure.write(path)).transpose()?;
         if !has_extension(path, "svg") {
             varcoef_api::note_missing_fonts(path, &svg.unwrap_or_default(), STDERR);
         }

@@ -3,7 +3,7 @@
 use std::f64::consts::{PI, SQRT_2};
 
 use crate::clusters::t_quantile;
-use crate::linalg::{dot, norm};
+use crate::linalg::norm;
 
 /// An estimate, with its precision and its correlation with other points of its curve.
 #[derive(Clone, Debug, PartialEq)]
@@ -37,16 +37,17 @@ impl PointError {
     /// The value here less that at the `other` point of the same curve.
     #[must_use]
     pub fn less(&self, other: &Self) -> Self {
-        let loadings = self
-            .direction
-            .iter()
-            .zip(&other.direction)
-            .map(|(a, b)| a * self.standard_error - b * other.standard_error);
+        let loadings = self.loadings().zip(other.loadings()).map(|(a, b)| a - b);
         Self::new(self.estimate - other.estimate, loadings.collect(), self.freedom.min(other.freedom))
     }
 
-    fn correlation(&self, other: &Self) -> f64 {
-        dot(&self.direction, &other.direction)
+    /// Its correlation with the `other` point's error.
+    pub fn correlation(&self, other: &Self) -> f64 {
+        self.direction.iter().zip(&other.direction).map(|(a, b)| a * b).sum()
+    }
+
+    pub(crate) fn loadings(&self) -> impl Iterator<Item = f64> {
+        self.direction.iter().map(|share| share * self.standard_error)
     }
 }
 

@@ -40,11 +40,11 @@ mod lanes;
 pub mod limits;
 mod linalg;
 pub mod multiway;
-mod own_effect;
 mod pair_sum;
 mod panel;
 mod placebo;
 mod random_effects;
+mod redundancy;
 mod results;
 mod sample;
 mod score;
@@ -66,16 +66,16 @@ pub use kernel::{Bandwidth, Kernel, ProductSmoother, Smoother};
 pub use labels::interact;
 pub use lanes::instruction_set;
 pub use linalg::quantile;
-pub use own_effect::is_function_of;
 pub use panel::Panel;
 pub use placebo::Placebo;
 pub use random_effects::RandomEffect;
+pub use redundancy::{is_function_of, orthogonal_powers, redundant_controls};
 pub use results::{
-    Caution, Coefficients, CurvePoint, Details, Estimate, FitRequest, Fitted, FittedCurve, Term, TestResult,
-    Tested,
+    Caution, Coefficients, CurvePoint, Details, Estimate, FitRequest, Fitted, FittedCurve, Summary, Term,
+    TestResult, Tested,
 };
-pub use sample::{Family, Sample, Shape, TrueCoefficients};
-pub use score::{CurveScore, Score, Truth};
+pub use sample::{Family, Sample, Shape, TrueCoefficients, is_dummy};
+pub use score::{CurveScore, Score, Truth, coverage_of_summaries};
 pub use series::Series;
 pub use sharing::SharedWork;
 pub use watch::{Watcher, stop_if_cancelled, watched};

@@ -2,7 +2,8 @@
 
 use statrs::distribution::{ContinuousCDF, Normal};
 
-use crate::{PointError, Smoother, Uncertainty};
+use crate::clusters::t_tails;
+use crate::{PointError, Result, Smoother, Uncertainty};
 
 /// Coefficients, in the order of the regressors.
 #[derive(Clone, Debug, PartialEq)]
@@ -14,17 +15,13 @@ pub struct Coefficients {
     pub standard_errors: Option<Vec<f64>>,
     /// Where the standard errors are by [`crate::Clusters`], what each coefficient's interval is made from. Else empty.
     pub uncertainty: Vec<Uncertainty>,
+    /// Likewise, for each coefficient a vector whose angle to another's gives their correlation.
+    pub(crate) loadings: Vec<Vec<f64>>,
 }
 
 impl Coefficients {
     pub(crate) fn new(coefficients: Vec<f64>, standard_errors: Option<Vec<f64>>) -> Self {
-        Self { coefficients, standard_errors, uncertainty: Vec::new() }
-    }
-
-    pub(crate) fn clustered(coefficients: Vec<f64>, uncertainty: Option<Vec<Uncertainty>>) -> Self {
-        let standard_errors =
-            uncertainty.as_ref().map(|all| all.iter().map(|one| one.standard_error).collect());
-        Self { coefficients, standard_errors, uncertainty: uncertainty.unwrap_or_default() }
+        Self { coefficients, standard_errors, uncertainty: Vec::new(), loadings: Vec::new() }
     }
 }
 
@@ -129,6 +126,8 @@ pub struct Estimate {
     pub ends: Option<[f64; 2]>,
     /// Whether a few clusters carry it, so that its interval cannot be trusted.
     pub rests_on_few_clusters: bool,
+    /// The scale and the degrees of freedom of the t law that gives the interval.
+    pub(crate) law: Option<[f64; 2]>,
 }
 
 impl Estimate {
@@ -137,7 +136,8 @@ impl Estimate {
         let reach =
             standard_error.map(|error| error * Normal::standard().inverse_cdf(0.5 + confidence / 2.0));
         let ends = reach.map(|reach| [value - reach, value + reach]);
-        Self { value, standard_error, ends, rests_on_few_clusters: false }
+        let law = standard_error.map(|error| [error, f64::INFINITY]);
+        Self { value, standard_error, ends, rests_on_few_clusters: false, law }
     }
 
     /// An estimate with a clustered standard error. It has no interval if it uses one cluster alone.
@@ -148,7 +148,14 @@ impl Estimate {
             standard_error: Some(uncertainty.standard_error),
             ends: reach.is_finite().then_some([value - reach, value + reach]),
             rests_on_few_clusters: uncertainty.rests_on_few_clusters(),
+            law: Some([uncertainty.interval_error, uncertainty.freedom]),
         }
+    }
+
+    /// The p-value of zero: one less the level at which the interval would end there.
+    pub fn p_value(&self) -> Option<f64> {
+        let ([scale, freedom], [lower, upper]) = self.law.zip(self.ends)?;
+        t_tails(freedom, lower.midpoint(upper) / scale)
     }
 
     /// Whether its interval holds the `truth`, if it has an interval.
@@ -173,8 +180,13 @@ impl Coefficients {
 impl PointError {
     /// The estimate with its interval.
     pub fn at_level(&self, confidence: f64) -> Estimate {
-        let (value, ends) = (self.estimate, self.interval(confidence));
-        Estimate { value, standard_error: Some(self.standard_error), ends, rests_on_few_clusters: false }
+        Estimate {
+            value: self.estimate,
+            standard_error: Some(self.standard_error),
+            ends: self.interval(confidence),
+            rests_on_few_clusters: false,
+            law: Some([self.standard_error, self.freedom]),
+        }
     }
 }
 
@@ -190,12 +202,26 @@ pub struct FitRequest<'a> {
     pub seed: u64,
     /// Whether the residuals are wanted.
     pub residuals: bool,
+    /// Whether each curve's [summaries](FittedCurve::summaries), derivatives and linear counterpart are wanted.
+    pub summaries: bool,
+    /// Whether the [test of constancy](Fitted::constancy) is wanted.
+    pub test: bool,
+    /// Whether the errors of different curves, and those of the constants, must be comparable.
+    pub covariance: bool,
 }
 
 impl<'a> FitRequest<'a> {
     /// Curves at these `points`, with 95% intervals and no residuals.
     pub fn new(points: &'a [Vec<f64>], seed: u64) -> Self {
-        Self { points, confidence: 0.95, seed, residuals: false }
+        Self {
+            points,
+            confidence: 0.95,
+            seed,
+            residuals: false,
+            summaries: false,
+            test: false,
+            covariance: false,
+        }
     }
 
     /// Sets the intervals' coverage.
@@ -217,6 +243,11 @@ impl<'a> FitRequest<'a> {
 pub struct Fitted {
     /// The coefficients that do not vary.
     pub constants: Vec<(Term, Estimate)>,
+    /// If the [covariance](FitRequest::covariance) is wanted, errors that have the constants' correlations with each other and with
+    /// the curves' points. Empty for an estimator that does not know them.
+    pub joint_errors: Vec<(Term, PointError)>,
+    /// If it is wanted, the test that none of these terms' coefficients varies.
+    pub constancy: Option<(Vec<Term>, Result<TestResult>)>,
     /// Where the estimates are corrected for a lag of the response, those coefficients as they were before.
     pub uncorrected: Option<Vec<(Term, f64)>>,
     /// The coefficients that vary.
@@ -303,6 +334,26 @@ pub struct FittedCurve {
     pub errors: Vec<Option<PointError>>,
     /// Where the estimates are corrected for Nickell's bias, the plain ones. Otherwise empty.
     pub uncorrected: Vec<Option<f64>>,
+    /// Whether the effects absorb its level, so that it is shown less its mean over the rows.
+    pub is_relative: bool,
+    /// Each is `None` if too many of its rows lie where the curve is missing.
+    pub summaries: Vec<(Summary, Option<PointError>)>,
+    /// For each smoothing variable, the derivative at each point.
+    pub derivatives: Vec<Vec<Option<PointError>>>,
+    /// At each point, the coefficient by least squares with a linear interaction.
+    pub linear: Vec<f64>,
+}
+
+/// One number for a whole curve, from its values in the rows that are used, with their weights.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[expect(clippy::exhaustive_enums, reason = "reports name every summary")]
+pub enum Summary {
+    /// Its mean.
+    Average,
+    /// Its mean where its regressor, a dummy, is 1.
+    AverageTreated,
+    /// Its least-squares slope in the smoothing variable at this position, which is a weighted mean of its derivative (Yitzhaki 1996).
+    Slope(usize),
 }
 
 impl FittedCurve {
@@ -318,6 +369,10 @@ impl FittedCurve {
             estimates: estimates.into_iter().collect(),
             errors: Vec::new(),
             uncorrected: Vec::new(),
+            is_relative: false,
+            summaries: Vec::new(),
+            derivatives: Vec::new(),
+            linear: Vec::new(),
         }
     }
 
@@ -331,6 +386,11 @@ impl FittedCurve {
         let curve =
             Self::new(term, unit, errors.iter().map(|error| Some(error.as_ref()?.at_level(confidence))));
         Self { errors, ..curve }
+    }
+
+    /// One of its summaries, if it has that one.
+    pub fn summary(&self, wanted: Summary) -> Option<Option<&PointError>> {
+        Some(self.summaries.iter().find(|own| own.0 == wanted)?.1.as_ref())
     }
 
     /// The ends of the interval of this `level` at one point, if the curve has joint errors.

@@ -108,6 +108,8 @@ pub struct Sample {
     pub x: Vec<Vec<f64>>,
     /// The smoothing variables, which the coefficients vary with.
     pub z: Vec<Vec<f64>>,
+    /// Whether the one z numbers the levels of a factor, from 0. Only the default procedure heeds this.
+    pub is_z_categorical: bool,
     /// Regressors whose coefficients are of no interest, or constant.
     pub controls: Vec<Vec<f64>>,
     /// Covariates whose cross-section means stand in for unobserved factors.
@@ -143,6 +145,7 @@ impl Sample {
             y: Vec::new(),
             x: Vec::new(),
             z: Vec::new(),
+            is_z_categorical: false,
             controls: Vec::new(),
             proxies: Vec::new(),
             factors: Vec::new(),
@@ -299,6 +302,7 @@ impl Sample {
             y: take(&self.y, rows),
             x: take_each(&self.x, rows),
             z: take_each(&self.z, rows),
+            is_z_categorical: self.is_z_categorical,
             controls: take_each(&self.controls, rows),
             proxies: take_each(&self.proxies, rows),
             factors: self.factors.clone(),
@@ -362,6 +366,11 @@ fn named(variable: fn(usize) -> Variable, columns: &[Vec<f64>]) -> impl Iterator
 /// A `column`'s values in these `rows`. An empty column, such as absent weights, stays empty.
 pub(crate) fn take<T: Copy>(column: &[T], rows: &[usize]) -> Vec<T> {
     if column.is_empty() { Vec::new() } else { rows.iter().map(|&row| column[row]).collect() }
+}
+
+/// Whether a `column` holds only 0 and 1, as a treatment does.
+pub fn is_dummy(column: &[f64]) -> bool {
+    column.iter().all(|&value| value == 0.0 || value == 1.0)
 }
 
 pub(crate) fn take_each<T: Copy>(columns: &[Vec<T>], rows: &[usize]) -> Vec<Vec<T>> {

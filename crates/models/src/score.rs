@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::{Estimate, Fitted, FittedCurve, Result, Sample, Term, whole_curve_level};
+use crate::{FitRequest, Estimate, Fitted, FittedCurve, PointError, Result, Sample, Summary, Term, whole_curve_level};
 
 /// A simulated sample's true coefficients at the points where a fit is scored.
 pub struct Truth {
@@ -214,6 +214,53 @@ impl CurveScore {
         let points = scores.first().map_or(0, |score| score.by_point.len());
         (0..points).map(|point| ratio(total(point, 1) as f64, total(point, 0))).collect()
     }
+}
+
+/// How often a `regressor`'s intervals hold the truth: those of its average, of its slope in the one z, and of its derivative at the
+/// points that the `fit` was asked for. Each is `None` if the fit lacks it.
+pub fn coverage_of_summaries(
+    sample: &Sample,
+    fit: &Fitted,
+    regressor: usize,
+    &FitRequest { points, confidence, .. }: &FitRequest,
+) -> Result<[Option<f64>; 3]> {
+    let mut scores: [Score; 3] = Default::default();
+    let curves = || {
+        fit.curves
+            .iter()
+            .filter(|curve| curve.term == Term::Regressor(regressor) && !curve.derivatives.is_empty())
+    };
+    if curves().next().is_none() || sample.z.len() != 1 {
+        return Ok([None; 3]);
+    }
+    let (z, truth) = (&sample.z[0], sample.truth()?.in_rows(sample)?.swap_remove(regressor));
+    let step = 1e-6 * (points[0][points[0].len() - 1] - points[0][0]);
+    let nudged = |by: f64| Truth::at(sample, vec![points[0].iter().map(|at| at + by).collect()]);
+    let (below, above) = (nudged(-step)?, nudged(step)?);
+    let left_out = fit.details.left_out.as_ref().map_or(&[][..], |(_, rows)| rows);
+    for curve in curves() {
+        let is_used = |row: &usize| {
+            curve.unit.is_none_or(|unit| sample.unit[*row] == unit) && left_out.binary_search(row).is_err()
+        };
+        let rows: Vec<usize> = (0..sample.rows()).filter(is_used).collect();
+        let sum = |of: &dyn Fn(usize) -> f64| {
+            rows.iter().map(|&row| sample.weights.get(row).unwrap_or(&1.0) * of(row)).sum::<f64>()
+        };
+        let centre = sum(&|row| z[row]) / sum(&|_| 1.0);
+        let average = sum(&|row| truth[row]) / sum(&|_| 1.0);
+        let slope = sum(&|row| (z[row] - centre) * truth[row]) / sum(&|row| (z[row] - centre).powi(2));
+        let mut add = |score: usize, found: Option<&PointError>, truth: f64| {
+            found.into_iter().for_each(|found| scores[score].add([(&found.at_level(confidence), truth)]));
+        };
+        add(0, curve.summary(Summary::Average).flatten(), average);
+        add(1, curve.summary(Summary::Slope(0)).flatten(), slope);
+        let ends = below.curve(regressor, curve.unit).into_iter().zip(above.curve(regressor, curve.unit));
+        curve.derivatives[0]
+            .iter()
+            .zip(ends)
+            .for_each(|(found, (low, high))| add(2, found.as_ref(), (high - low) / step / 2.0));
+    }
+    Ok(scores.map(|score| score.coverage()))
 }
 
 fn ratio(total: f64, count: usize) -> Option<f64> {

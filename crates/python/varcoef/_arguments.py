@@ -20,11 +20,12 @@ class Running(TypedDict, total=False):
 
 
 class TestArguments(Running, total=False):
-    z: Annotated[Names, "The smoothing variables: what the coefficients vary with. The time may be one."]
+    formula: Annotated[str | None, 'In place of `y`, `x` and `effects`, as in fixest: "y ~ x1 + x2 | unit + year".']
+    z: Annotated[Names, "The smoothing variables: what the coefficients vary with. The time or a factor may be one."]
     unit: Annotated[Names, "The cross-sectional unit, or several columns that identify it together."]
     time: Annotated[str | None, "The column of periods: whole numbers, dates, pandas periods or text such as 1963Q3."]
     effects: Annotated[Names, 'Fixed effects, with ":" for an interaction, as in ["exporter:year", "importer"].']
-    controls: Annotated[Names, "Regressors whose coefficients are constant."]
+    controls: Annotated[Names, 'Further regressors. "a:b", "poly(a, 2)" and "lag(a, 1:4)" each give several.']
     weights: Annotated[str | None, "Each row's weight, as in weighted least squares."]
     cluster: Annotated[Names, "One or two groupings within which errors may be correlated. By default the unit."]
     candidate: Annotated[Names, 'For "relevance", the smoothing variables under test. By default the last in `z`.']
@@ -62,6 +63,8 @@ class EstimatorArguments(TestArguments, total=False):
 
 class FitArguments(EstimatorArguments, total=False):
     difference: Annotated[Points, "Two points: report each curve's change from the first to the second."]
+    labels: Annotated[Mapping[str, str] | None, 'What the figure and the table call each variable, and the "title".']
+    covariance: Annotated[bool, "Add to `report` the covariance matrix of the coefficients and the curves' points."]
 
 
 class CalibrateArguments(EstimatorArguments, total=False):

@@ -22,10 +22,13 @@ def _on_data(
     command: str, subject: tuple[Any, ...], method: str | None, data: Any, arguments: dict[str, Any]
 ) -> tuple[Answer, Source]:
     given = list(subject)
+    for position, text in enumerate(subject):
+        if isinstance(text, str) and "~" in text and not arguments.get("formula"):
+            arguments["formula"] = given.pop(position)
     if method is None and len(given) + (data is not None) == 2:
         method = given.pop(0)
     if len(given) + (data is not None) != 1 or not isinstance(method, str | None):
-        raise Error("give the data, or a method's name and then the data; other arguments need their names", "data")
+        raise Error("give the data, after any method's name or formula; other arguments need their names", "data")
     progress = arguments.pop("progress", None)
     request = request_of(command, {"method": method, **arguments})
     source = read(given[0] if given else data, request)
@@ -37,7 +40,7 @@ def fit(
     *subject: Any,
     method: str | None = None,
     data: Any = None,
-    y: str,
+    y: str | None = None,
     x: Names = None,
     **arguments: Unpack[FitArguments],
 ) -> Fit:
@@ -46,7 +49,7 @@ def fit(
     Parameters
     ----------
     subject
-        The data, or the method and then the data.
+        The data, after any method or formula: `"lccep", data` or `"y ~ x | unit + year", data`.
     method
         By default, curves if there is a `z`, and least squares if not.
         "profile", "lccep", "lcce", "local-linear", "sieve" or "spline" for curves.
@@ -67,7 +70,7 @@ def test(
     *subject: Any,
     method: str | None = None,
     data: Any = None,
-    y: str,
+    y: str | None = None,
     x: Names = None,
     **arguments: Unpack[TestArguments],
 ) -> Test:
@@ -76,7 +79,7 @@ def test(
     Parameters
     ----------
     subject
-        The data, or the method and then the data.
+        The data, after any method or formula: `"lccep", data` or `"y ~ x | unit + year", data`.
     method
         By default, the test of whether the coefficients vary with `z`.
         With fixed effects: "varying", "linearity", "relevance" or "hausman".
@@ -103,7 +106,7 @@ def calibrate(
     *subject: Any,
     method: str | None = None,
     data: Any = None,
-    y: str,
+    y: str | None = None,
     x: Names = None,
     **arguments: Unpack[CalibrateArguments],
 ) -> Calibration:
@@ -114,7 +117,7 @@ def calibrate(
     Parameters
     ----------
     subject
-        The data, or the method and then the data.
+        The data, after any method or formula: `"lccep", data` or `"y ~ x | unit + year", data`.
     method
         Any method of `test` or of `fit`. By default, the one that `test` runs.
     data

@@ -5,7 +5,9 @@ from __future__ import annotations
 import base64
 import html
 import json
+import os
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from . import _native
@@ -13,6 +15,8 @@ from ._errors import Error, checked
 from ._frames import Library, frame_of, series_of
 from ._job import Answer
 from ._plot import draw
+
+FilePath = str | os.PathLike[str]
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -71,11 +75,27 @@ class Fit(ResultOnData):
     def __init__(self, answer: Answer, library: Library, index: Any) -> None:
         super().__init__(answer, library)
         self._plot = answer["fit_plot"]
+        self._typeset = answer["typeset"]
         self._index = index
+
+    def tidy(self) -> Any:
+        """A frame of what the summary prints: each curve's average, points, change and slope, and the constants.
+
+        `name` is unique, as in `x[average]`. `kind` says which of those a row is.
+        """
+        return self._frame("estimates")
+
+    def to_latex(self, path: FilePath | None = None) -> str:
+        """Those estimates as a table for a paper, which needs the package booktabs. It is also written to any `path`."""
+        return self._table("latex", path)
+
+    def to_markdown(self, path: FilePath | None = None) -> str:
+        """The same table in Markdown."""
+        return self._table("markdown", path)
 
     @property
     def coefficients(self) -> Any:
-        """A frame of the constant coefficients: `term`, `estimate`, `standard_error`, `lower` and `upper`."""
+        """A frame of the constant coefficients: `term`, `estimate`, `standard_error`, `lower`, `upper` and `p_value`."""
         return self._frame("coefficients")
 
     @property
@@ -85,6 +105,11 @@ class Fit(ResultOnData):
         `lower` and `upper` hold at that point. `band_lower` and `band_upper` hold along the whole curve at once.
         """
         return self._frame("curves")
+
+    @property
+    def derivatives(self) -> Any:
+        """A frame like `curves`, of each curve's derivative with respect to the variable that it runs `along`."""
+        return self._frame("derivatives")
 
     @property
     def differences(self) -> Any:
@@ -104,11 +129,16 @@ class Fit(ResultOnData):
     def plot(self, terms: str | Iterable[str] | None = None, *, ax: Axes | Sequence[Axes] | None = None) -> Any:
         """Draws a panel for each curve, and one for the constant coefficients. `terms` chooses among them.
 
-        Controls and a constant intercept are drawn only if `terms` names them.
+        Controls, and the own effect of `z`, which is "intercept", are drawn only if `terms` names them.
         Returns the matplotlib axes, in a list if there are several. `ax` gives axes to draw on, one for each panel.
         """
         chosen = [terms] if isinstance(terms, str) else [] if terms is None else list(terms)
         return draw(json.loads(checked(lambda: _native.fit_figure(self._plot, chosen))), ax)
+
+    def _table(self, kind: str, path: FilePath | None) -> str:
+        if path is not None:
+            Path(path).write_text(self._typeset[kind], encoding="utf-8")
+        return self._typeset[kind]
 
     def _by_row(self, name: str) -> Any:
         return series_of(name, self._tables["rows"][name], self._library, self._index)
@@ -144,6 +174,11 @@ class Test(ResultOnData):
     def draws(self) -> Any:
         """A frame with the `statistic` of each bootstrap draw."""
         return self._frame("draws")
+
+    def tidy(self) -> Any:
+        """A frame of one row: the `null`, the `statistic` and the `p_value`."""
+        kinds = {"null": "text", "statistic": "numbers", "p_value": "numbers"}
+        return frame_of({name: (kind, [self.report[name]]) for name, kind in kinds.items()}, self._library)
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draws the statistic among its bootstrap draws, and returns the matplotlib axes."""

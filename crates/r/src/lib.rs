@@ -21,6 +21,7 @@ impl Vocabulary for RWords {
             ("y", _) => "the formula's left side".to_owned(),
             ("x", _) => "the formula's right side".to_owned(),
             ("effects", _) => "the formula's part after `|`".to_owned(),
+            ("z" | "unit", Some(column)) => format!("`{name} = ~{column}`"),
             (_, Some(value)) => format!("`{name} = \"{}\"`", value.trim_matches('"')),
             (_, None) => format!("`{name}`"),
         }

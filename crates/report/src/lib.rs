@@ -29,9 +29,7 @@ use varcoef_runner::{Experiment, Result, Results};
 pub use figure::{Figure, FitPlot, characters_without_a_font};
 pub use html::{PageOptions, audits_html, html};
 pub use scoreboard::{scoreboard, verdicts_by_paper};
-pub use summary::{
-    calibration_summary, coverage_summary, fit_summary, fit_table, residual_columns, test_summary,
-};
+pub use summary::{calibration_summary, coverage_summary, fit_summary, residual_columns, test_summary};
 pub use table::ResultsTable;
 pub use verdict::verdict_lines;
 

@@ -17,7 +17,7 @@ impl Analysis {
         self.dataset.error(message.coded(ErrorCode::MethodFailed))
     }
 
-    fn in_names(&self, cause: &Cause) -> Message {
+    pub(super) fn in_names(&self, cause: &Cause) -> Message {
         let text = self.with_unit_named(cause);
         let named = cause.variable().and_then(|variable| {
             let (role, name) = self.column(variable)?;

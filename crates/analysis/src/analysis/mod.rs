@@ -25,7 +25,10 @@ pub use calibrate::{
     Calibration, CalibrationOptions, CoverageVerdict, FitCalibration, Placebos, PowerPoint, SizeVerdict,
     TermCoverage,
 };
-pub use fit::{Curve, Difference, Distribution, Fit, FitOptions, Point, Slice};
+pub use fit::{
+    Constancy, Curve, Difference, Distribution, EstimateRow, Fit, FitOptions, Inference, Point, Quantity,
+    Slice,
+};
 pub use options::Options;
 pub use setup::{Dropped, Setup};
 pub use test::TestReport;
@@ -78,10 +81,16 @@ impl Methods {
         model: &Model,
         options: &Options,
     ) -> Result<Analysis> {
-        let (method, other) = self.find(method, settings::procedure(options)?)?;
+        let wanted = settings::procedure(options)?;
+        let (method, other) = self.find(method, wanted)?;
+        if wanted == Procedure::Published && method.description.procedure == Some(Procedure::Default) {
+            let problem = format!(": no paper has a procedure for `{}`", method.description.name);
+            return Err(Error::input(message!(Piece::Argument("as_published"), problem)));
+        }
         let chosen = Chosen { method: &method.description, other };
         let Description { name, needs, .. } = &method.description;
         check_roles(chosen, model)?;
+        let interaction = model.linear_interaction(needs.has_moderators())?;
         let mut tuning = Tuning::new(chosen, options)?;
         let mut dataset = Dataset::new(table, model, &method.description, &tuning.values)?;
         let takes_series = needs.structure == Structure::Series || method.description.takes_any_shape();
@@ -97,6 +106,7 @@ impl Methods {
                 message!(format!("`{name}` has no smoothing variable, so "), Role::Moderator, " is not used");
             dataset.warnings.push(Warning::new("unused_z", warning));
         }
+        dataset.notes.extend(interaction);
         tuning.add_arguments(&method.description, &dataset, model, options)?;
         let analysis = Analysis::tuned(method.clone(), dataset.into(), options.clone(), tuning)?;
         analysis.check_intercept()?;

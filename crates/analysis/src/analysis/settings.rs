@@ -1,6 +1,6 @@
 //! From a user's options to a method's settings.
 
-use varcoef_models::{Shape, Term};
+use varcoef_models::{Bootstrap, Shape, Term};
 use varcoef_syntax::{Diagnostic, Message, Parameter, Piece, Settings, Value, message};
 
 use super::Options;
@@ -12,7 +12,6 @@ use crate::error::{Error, Result};
 use crate::methods::KnownMethod;
 use crate::model::{Model, Names, Role, split};
 
-const DEFAULT_DRAWS: f64 = 999.0;
 const BANDWIDTH: Piece = Piece::Argument("bandwidth");
 const AS_PUBLISHED: Piece = Piece::Argument("as_published");
 
@@ -116,7 +115,7 @@ impl Tuning {
         let mut values = Settings::defaults(&method.parameters);
         method.defaults_on_data.iter().for_each(|&(name, word)| values.set(name, word));
         if method.has("draws") {
-            values.set("draws", DEFAULT_DRAWS);
+            values.set("draws", Bootstrap::USUAL_DRAWS as f64);
         }
         let mut tuning = Self {
             values,
@@ -278,7 +277,11 @@ fn bandwidths(method: &Description, dataset: &Dataset, model: &Model, given: &[f
 fn named(dataset: &Dataset, terms: &[Term], name: &str, restriction: Argument) -> Result<Vec<Term>> {
     if dataset.absorbed.iter().any(|absorbed| absorbed == name) {
         let argument = Piece::Argument(restriction.name());
-        return Err(Error::input(message!(argument, ": ", own_effect::explanation(name, &dataset.names))));
+        return Err(Error::input(message!(
+            argument,
+            ": ",
+            own_effect::explanation(&[name.to_owned()], &dataset.names)
+        )));
     }
     let variable = name.strip_prefix("factor(").and_then(|rest| rest.strip_suffix(')')).unwrap_or(name);
     let is_dummy = |term: &Term| dataset.names.term(*term).starts_with(&Names::dummy(variable, ""));

@@ -50,6 +50,8 @@ pub struct Setup {
     pub periods: Option<usize>,
     /// The first and the last of them.
     pub span: Option<[String; 2]>,
+    /// The fixed effects that are absorbed.
+    pub effects: Vec<String>,
     /// The columns within whose levels the errors may be correlated. `None` if the inference does not allow for that.
     pub cluster: Option<String>,
     /// How many clusters there are; with two ways, the smaller number.
@@ -100,11 +102,13 @@ impl Analysis {
         units.sort_unstable();
         units.dedup();
         let left_out = details.left_out.as_ref().map(|(reason, rows)| (reason.clone().into(), rows.len()));
-        let absorbed = self.dataset.absorbed.iter().map(|name| own_effect::explanation(name, names));
+        let absorbed = (!self.dataset.absorbed.is_empty())
+            .then(|| own_effect::explanation(&self.dataset.absorbed, names));
         let dropped = |(reason, rows): &(Message, usize)| Dropped { reason: worded(reason), rows: *rows };
         let span = period_labels.first().zip(period_labels.last());
         let draws = if details.has_no_draws { None } else { self.tuning.values.count("draws").ok() };
         let (cluster, clusters) = if details.is_clustered { self.clustering().unzip() } else { (None, None) };
+        let clusters = clusters.map(|count| if sample.clusters.is_empty() { units.len() } else { count });
         let too_few = clusters.and_then(too_few_clusters);
         let cautions: Vec<Warning> = details.cautions.iter().map(Warning::from).collect();
         let warnings = self.dataset.warnings.iter().chain(&cautions).chain(further).chain(&too_few);
@@ -128,18 +132,19 @@ impl Analysis {
             span: span.map(|(first, last)| [first.1.clone(), last.1.clone()]),
             bandwidths: smoothed.zip(details.bandwidths.clone()).collect(),
             tuning,
+            effects: self.dataset.effects.clone(),
             cluster,
             clusters,
             weights: names.of(Role::Weight).first().cloned(),
             base_levels: names.base_levels.clone(),
             notes: self
                 .dataset
-                .note
-                .clone()
-                .into_iter()
+                .notes
+                .iter()
+                .cloned()
                 .chain(absorbed)
-                .chain(details.notes.iter().cloned().map(Message::from))
                 .map(|note| worded(&note))
+                .chain(details.notes.clone())
                 .collect(),
             draws,
             seed: draws.map(|_| self.options.seed),

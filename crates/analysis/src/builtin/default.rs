@@ -257,7 +257,7 @@ fn add_constants(mut methods: Methods) -> Methods {
         model.is_dependent = is_dependent;
         OnEffects { model, effects }
     };
-    let lsdv = describe("lsdv", "Least squares with fixed effects", Structure::Effects, Role::Effect);
+    let lsdv = describe("lsdv", "Least squares", Structure::Effects, Role::Effect);
     methods = methods.with_estimator(lsdv, move |settings: ConstantSettings<Effects>, context| {
         Ok(constants(Removed::Effects, settings.dependence, settings.absorbed.indices(&context.shape)?))
     });

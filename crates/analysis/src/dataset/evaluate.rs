@@ -10,7 +10,7 @@ use varcoef_syntax::{
 
 use super::index::{Calendar, Labelling};
 use crate::error::{Error, Result};
-use crate::model::{Model, Role, crossed, inside_factor};
+use crate::model::{Model, Role, crossed, inside_factor, split};
 
 const DEEPEST_VARIABLES: usize = 16;
 
@@ -393,7 +393,8 @@ impl Evaluator<'_> {
     /// Whether the model reaches from one period to another.
     pub fn uses_lags(&self) -> bool {
         let reaches = |part: &Expr| matches!(&part.kind, ExprKind::Call(name, _) if OVER_ROWS.contains(&name.as_str()) && name != "period_mean");
-        let mut expressions = self.model.texts().filter(|text| !matches!(self.find(text), Ok(Some(_))));
+        let expressions = self.model.texts().filter(|text| !matches!(self.find(text), Ok(Some(_))));
+        let mut expressions = expressions.flat_map(|text| split(text, &[':']));
         expressions.any(|text| parse("", text).is_ok_and(|expression| expression.parts().any(reaches)))
     }
 

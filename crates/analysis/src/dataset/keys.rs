@@ -41,6 +41,14 @@ impl Keys {
         self.effects.iter().filter_map(crossed)
     }
 
+    /// Each effect as a user would write it.
+    pub fn effect_names(&self) -> Vec<String> {
+        let name = |effect: &Vec<usize>| {
+            Vec::from_iter(effect.iter().map(|&index| &*self.indices[index].0)).join(":")
+        };
+        self.effects.iter().map(name).filter(|name| !name.is_empty()).collect()
+    }
+
     pub fn unit_of(&self, row: usize) -> Option<usize> {
         self.unit
             .as_ref()
@@ -303,7 +311,11 @@ impl Keys {
         };
         let first = self.effects.iter().map(own).find(|indices| !indices.is_empty()).unwrap_or_default();
         // A cross-section or one series has no unit to miss.
-        let may_have_units = !first.is_empty() || (self.time.is_some() && !tells_rows_apart);
+        let may_have_units = if self.time.is_some() {
+            !first.is_empty() || !tells_rows_apart
+        } else {
+            !first.is_empty() && tells_rows_apart
+        };
         if may_have_units && model.columns(Role::Cluster).is_empty() {
             let names: Vec<&str> = first.iter().map(|&index| self.indices[index].0.as_str()).collect();
             let taken = match names.join(":") {

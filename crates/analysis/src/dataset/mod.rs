@@ -8,6 +8,7 @@ pub(crate) mod own_effect;
 mod rows;
 mod variables;
 
+use indexmap::IndexSet;
 use varcoef_data::{Table, Times};
 use varcoef_models::{Family, Sample, Shape};
 use varcoef_syntax::{Message, Settings, message};
@@ -36,8 +37,10 @@ pub struct Dataset {
     /// Why the others are left out, and how many for each reason.
     pub(crate) dropped: Vec<(Message, usize)>,
     pub(crate) warnings: Vec<Warning>,
-    /// What was assumed about the rows.
-    pub(crate) note: Option<Message>,
+    /// What was assumed about the rows, and which controls are left out.
+    pub(crate) notes: Vec<Message>,
+    /// The fixed effects.
+    pub(crate) effects: Vec<String>,
     /// Whether each row is a unit only because nothing says otherwise.
     pub(crate) is_cross_section: bool,
     /// For each smoothing variable, its times if it is a time column.
@@ -84,7 +87,8 @@ impl Dataset {
         let time = if is_default { keys.time.as_ref() } else { None };
         let dates =
             names.of(Role::Moderator).iter().map(|name| dates(&evaluator, name, time)).collect::<Vec<_>>();
-        let variables = Variables::read(&mut evaluator, &names, &dates, &mut rows)?;
+        let takes_factor = is_default && dates.len() == 1;
+        let variables = Variables::read(&mut evaluator, &names, &dates, takes_factor, &mut rows)?;
         if method.procedure != Some(Procedure::Published) {
             rows.drop_singletons(&keys);
         }
@@ -93,7 +97,8 @@ impl Dataset {
             rows.balance(&keys, table, method.name, model.balance)?;
         }
 
-        let mut absorbed = Vec::new();
+        let (mut absorbed, mut redundant) = (Vec::new(), None);
+        let has_unit_effects = is_default && matches!(structure, Structure::Panel | Structure::OverTime);
         let (sample, period_labels) = loop {
             rows.check_any_left(table)?;
             let (mut sample, period_labels) = indexed(&rows, &keys, structure);
@@ -102,8 +107,13 @@ impl Dataset {
             if own_effect::absorbs_columns(method, settings) {
                 absorbed = own_effect::take_absorbed(&mut sample, &mut names, structure);
             }
-            if let (true, [], [name, ..]) = (needs_regressor, &sample.x[..], &absorbed[..]) {
-                let problem = own_effect::explanation(name, &names).then(", and no other regressor is left");
+            if is_default && settings.text("intercept") != "no" {
+                redundant = own_effect::take_redundant(&mut sample, &mut names, has_unit_effects)
+                    .map_err(|error| table.error(error.to_string()))?;
+            }
+            if let (true, [], [_, ..]) = (needs_regressor, &sample.x[..], &absorbed[..]) {
+                let problem =
+                    own_effect::explanation(&absorbed, &names).then(", and no other regressor is left");
                 return Err(table.refusal(problem).into());
             }
             // What a unit needs depends on the number of dummies, and that on the rows.
@@ -111,7 +121,14 @@ impl Dataset {
                 break (sample, period_labels);
             }
         };
+        let mut effects = keys.effect_names();
+        if has_unit_effects {
+            let given = model.columns(Role::Effect).iter();
+            effects
+                .extend(keys.unit.iter().map(|unit| &unit.0).chain(given).cloned().collect::<IndexSet<_>>());
+        }
         Ok(Self {
+            effects,
             sample,
             names,
             file: table.name().to_owned(),
@@ -119,7 +136,7 @@ impl Dataset {
             rows: rows.kept,
             dropped: rows.dropped,
             warnings,
-            note,
+            notes: note.into_iter().chain(redundant).collect(),
             is_cross_section: keys.is_shape_open && !keys.is_series,
             dates,
             absorbed,

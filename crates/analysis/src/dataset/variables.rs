@@ -1,16 +1,18 @@
 //! The model's variables, from their expressions to the sample's columns.
 
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 
 use varcoef_data::{Table, Times};
-use varcoef_models::Sample;
+use varcoef_models::smooth::MOST_LEVELS;
+use varcoef_models::{Sample, orthogonal_powers};
 use varcoef_syntax::{Message, Piece, message};
 
 use super::evaluate::{CellValue, Evaluator};
 use super::index::Labelling;
 use super::rows::Rows;
 use crate::error::{Error, Result};
-use crate::model::{Names, Reading, Role, inside_factor};
+use crate::model::{Names, Reading, Role, inside_factor, name_or_list, polynomial};
 
 /// The fourth power of anything larger overflows.
 const LARGEST_VALUE: f64 = 1e70;
@@ -21,43 +23,57 @@ enum Values {
     Labelling(Labelling),
 }
 
+type NamedColumn = (String, Vec<f64>);
+
 struct ReadColumn {
     role: Role,
     name: String,
     values: Values,
+    /// The degree of the polynomial that is wanted in place of the values.
+    degree: Option<usize>,
+    /// Whether its columns multiply those of the variable before it.
+    is_crossed: bool,
+    /// Whether a factor's first level has a dummy too, as in an interaction whose other part is no term of the model.
+    has_all_levels: bool,
 }
 
 pub(super) struct Variables(Vec<ReadColumn>);
 
 impl Variables {
     /// Evaluates every variable, and drops the rows in which one is missing or the weight is zero. A smoothing
-    /// variable that has `dates` takes their positions as its values.
+    /// variable that has `dates` takes their positions as its values, and may be a factor if the method `takes_factor`.
     pub fn read(
         evaluator: &mut Evaluator,
         names: &Names,
         dates: &[Option<Times>],
+        takes_factor: bool,
         rows: &mut Rows,
     ) -> Result<Self> {
         let mut variables = Vec::new();
         for &role in Role::ALL.iter().filter(|role| !matches!(role.reading(), Reading::Elsewhere)) {
             for (position, text) in names.of(role).iter().enumerate() {
-                let variable = match (role, dates.get(position)) {
-                    (Role::Moderator, Some(Some(times))) => {
+                match (role.reading(), dates.get(position)) {
+                    (_, Some(Some(times))) if role == Role::Moderator => {
                         let cell = |period: &Option<usize>| {
                             period
                                 .and_then(|period| times.position(period))
                                 .map_or(CellValue::Missing, CellValue::Number)
                         };
                         let values = Values::Numbers(times.periods().iter().map(cell).collect());
-                        ReadColumn { role, name: text.clone(), values }
+                        variables.push(ReadColumn::new(role, text, values));
                     }
-                    _ => ReadColumn::read(evaluator, role, text)?,
-                };
-                rows.drop_where(format!("{} is missing", variable.name), |row| variable.is_missing(row));
-                if let (Reading::Weights(_), Values::Numbers(cells)) = (role.reading(), &variable.values) {
-                    rows.drop_where("the weight is zero", |row| matches!(cells[row], CellValue::Number(0.0)));
+                    (Reading::Terms(_), _) => {
+                        variables.extend(ReadColumn::of_term(evaluator, names, role, text)?)
+                    }
+                    _ => variables.push(ReadColumn::read(evaluator, role, text, takes_factor)?),
                 }
-                variables.push(variable);
+            }
+        }
+        for variable in &variables {
+            rows.drop_where(format!("{} is missing", variable.name), |row| variable.is_missing(row));
+            if let (Reading::Weights(_), Values::Numbers(cells)) = (variable.role.reading(), &variable.values)
+            {
+                rows.drop_where("the weight is zero", |row| matches!(cells[row], CellValue::Number(0.0)));
             }
         }
         rows.check_any_left(evaluator.table)?;
@@ -92,8 +108,16 @@ impl Variables {
         for variables in self.0.chunk_by(|a, b| a.role == b.role) {
             let role = variables[0].role;
             let mut columns = Vec::new();
-            for variable in variables {
-                columns.extend(variable.columns(sample, names, evaluator, rows)?);
+            for term in variables.chunk_by(|_, next| next.is_crossed) {
+                let mut products = term[0].columns(sample, names, evaluator, rows)?;
+                for variable in &term[1..] {
+                    products =
+                        variable.crossed(&products, &variable.columns(sample, names, evaluator, rows)?)?;
+                }
+                columns.extend(products);
+            }
+            if role == Role::Moderator {
+                sample.is_z_categorical = !names.levels_of_z.is_empty();
             }
             let (own_names, columns): (Vec<String>, Vec<Vec<f64>>) = columns.into_iter().unzip();
             names.set(role, own_names);
@@ -104,25 +128,70 @@ impl Variables {
 }
 
 impl ReadColumn {
-    fn read(evaluator: &mut Evaluator, role: Role, text: &str) -> Result<Self> {
+    fn new(role: Role, name: &str, values: Values) -> Self {
+        Self { role, name: name.to_owned(), values, degree: None, is_crossed: false, has_all_levels: false }
+    }
+
+    /// The variables that a regressor or a control multiplies: one, or those of `a:b`. As in `lm`, a factor's first level has no dummy
+    /// if the rest of the term is in the model.
+    fn of_term(evaluator: &mut Evaluator, names: &Names, role: Role, text: &str) -> Result<Vec<Self>> {
+        let table = evaluator.table;
+        let parts_of = |text| BTreeSet::from_iter(name_or_list(table, text, &[':']));
+        let mut variables = Vec::new();
+        for part in name_or_list(table, text, &[':']) {
+            let (inner, degree) =
+                if evaluator.find(part)?.is_some() { (part, None) } else { polynomial(role, part)? };
+            let mut rest = parts_of(text);
+            rest.remove(part);
+            let mut terms = [Role::Regressor, Role::Control].into_iter().flat_map(|role| names.of(role));
+            let has_all_levels = !rest.is_empty() && !terms.any(|other| parts_of(other) == rest);
+            let own = match degree {
+                Some(_) => Self::new(role, part, Values::Numbers(evaluator.cells(role.name(), inner)?)),
+                None => Self::read(evaluator, role, part, true)?,
+            };
+            variables.push(Self { degree, is_crossed: !variables.is_empty(), has_all_levels, ..own });
+        }
+        Ok(variables)
+    }
+
+    fn read(evaluator: &mut Evaluator, role: Role, text: &str, takes_factor: bool) -> Result<Self> {
         let categories = match role.reading() {
             Reading::Labels(_) => Some((text, evaluator.crossed_groups(role, text)?)),
-            Reading::Terms(_) => read(evaluator, role, text)?,
-            _ if role == Role::Moderator && is_text(evaluator, text)? => {
-                let problem =
-                    format!(" holds text or categories, and no numbers to smooth over; {}", as_numbers(text));
-                return Err(evaluator
-                    .table
-                    .refusal(message!(role, ": ", Piece::column(text), problem))
-                    .into());
-            }
+            Reading::Terms(_) => categories(evaluator, role, text)?,
+            _ if role == Role::Moderator => categories(evaluator, role, text)?,
             _ => None,
         };
-        let (name, values) = match categories {
-            Some((name, levels)) => (name, Values::Labelling(levels)),
-            None => (text, Values::Numbers(evaluator.cells(role.name(), text)?)),
+        if role == Role::Moderator && categories.is_some() && !takes_factor {
+            let problem = format!(
+                " is a factor, which only the default procedure takes, as its one smoothing variable; {}",
+                as_numbers(text)
+            );
+            return Err(evaluator.table.refusal(message!(role, ": ", Piece::column(text), problem)).into());
+        }
+        Ok(match categories {
+            Some((name, levels)) => Self::new(role, name, Values::Labelling(levels)),
+            None => Self::new(role, text, Values::Numbers(evaluator.cells(role.name(), text)?)),
+        })
+    }
+
+    /// The product of each of the `earlier` columns with each of its `own`.
+    fn crossed(&self, earlier: &[NamedColumn], own: &[NamedColumn]) -> Result<Vec<NamedColumn>> {
+        let (count, most) = (earlier.len() * own.len(), *self.role.count().end());
+        if count > most {
+            let excess =
+                format!(" has {count} columns, past the limit of {most}; that of two factors belongs in ");
+            return Err(Error::input(message!(
+                self.role,
+                ": the interaction with ",
+                self.column(),
+                excess,
+                Role::Effect
+            )));
+        }
+        let product = |(first, a): &NamedColumn, (second, b): &NamedColumn| {
+            (format!("{first}:{second}"), a.iter().zip(b).map(|(a, b)| a * b).collect())
         };
-        Ok(Self { role, name: name.to_owned(), values })
+        Ok(own.iter().flat_map(|second| earlier.iter().map(move |first| product(first, second))).collect())
     }
 
     fn is_missing(&self, row: usize) -> bool {
@@ -139,7 +208,7 @@ impl ReadColumn {
         names: &mut Names,
         evaluator: &Evaluator,
         rows: &[usize],
-    ) -> Result<Vec<(String, Vec<f64>)>> {
+    ) -> Result<Vec<NamedColumn>> {
         let refuse = |problem| self.error(evaluator, problem);
         let levels = match &self.values {
             Values::Labelling(levels) => levels.among(rows),
@@ -149,13 +218,24 @@ impl ReadColumn {
                     names.base_levels.insert(self.name.clone(), base);
                 }
                 let values = self.fitted_to(sample, self.numbers(cells, evaluator, rows)?).map_err(refuse)?;
-                return Ok(vec![(self.name.clone(), values)]);
+                let Some(degree) = self.degree else { return Ok(vec![(self.name.clone(), values)]) };
+                let powers = orthogonal_powers(&values, degree);
+                if powers.len() < degree {
+                    return Err(refuse(message!(
+                        self.column(),
+                        " needs more distinct values than its degree"
+                    )));
+                }
+                return Ok((1..)
+                    .zip(powers)
+                    .map(|(k, power)| (format!("{}{k}", self.name), power))
+                    .collect());
             }
         };
         let column = |value: &dyn Fn(usize) -> f64| {
             levels.of_row.iter().flatten().map(|&level| value(level)).collect()
         };
-        let most = self.role.count().end() + 1;
+        let most = if self.role == Role::Moderator { MOST_LEVELS } else { self.role.count().end() + 1 };
         match (&levels.labels[..], self.role.reading()) {
             ([only], _) => Err(refuse(message!(
                 self.role,
@@ -167,21 +247,31 @@ impl ReadColumn {
             ))),
             (_, Reading::Labels(_)) => Ok(vec![(self.name.clone(), column(&|level| level as f64))]),
             (labels, _) if labels.len() > most => {
-                let excess = format!(
-                    " has {} levels, past the limit of {most}; such a column belongs in ",
-                    labels.len()
-                );
+                let excess = format!(" has {} levels, past the limit of {most}", labels.len());
+                let place = (self.role != Role::Moderator)
+                    .then(|| message!("; such a column belongs in ", Role::Effect));
                 let are_numbers = is_text(evaluator, &self.name)? && labels[0].parse::<f64>().is_ok();
                 let remedy =
                     are_numbers.then(|| format!(". It is stored as text; {}", as_numbers(&self.name)));
-                Err(refuse(message!(self.column(), excess, Role::Effect, remedy.unwrap_or_default())))
+                Err(refuse(message!(
+                    self.column(),
+                    excess,
+                    place.unwrap_or_default(),
+                    remedy.unwrap_or_default()
+                )))
+            }
+            (labels, _) if self.role == Role::Moderator => {
+                names.levels_of_z = labels.to_vec();
+                Ok(vec![(self.name.clone(), column(&|level| level as f64))])
             }
             (labels, _) => {
-                names.base_levels.insert(self.name.clone(), labels[0].clone());
+                if !self.has_all_levels {
+                    names.base_levels.insert(self.name.clone(), labels[0].clone());
+                }
                 let dummy = |own: usize| {
                     (Names::dummy(&self.name, &labels[own]), column(&|level| f64::from(level == own)))
                 };
-                Ok((1..labels.len()).map(dummy).collect())
+                Ok((usize::from(!self.has_all_levels)..labels.len()).map(dummy).collect())
             }
         }
     }
@@ -259,7 +349,7 @@ fn as_numbers(name: &str) -> String {
 }
 
 /// The levels of a variable, if it is categorical, with the name that its dummies get.
-pub(super) fn read<'a>(
+fn categories<'a>(
     evaluator: &mut Evaluator,
     role: Role,
     text: &'a str,

@@ -5,7 +5,7 @@ use std::any::Any;
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use varcoef_models::{Family, FitRequest, Levels, Rejection, Sample, Shape, Tested};
+use varcoef_models::{Family, FitRequest, Levels, Rejection, Sample, Shape, Tested, coverage_of_summaries};
 use varcoef_syntax::{Parameter, Settings};
 
 use super::scoring::{self, CurveBesideTruth, CurveTarget, Target, confidence};
@@ -13,6 +13,8 @@ use crate::contract::{
     AnyTuned, Context, Declared, Description, Estimator, Failure, Fields, Procedure, Refusal, Scores,
     Scoring, Structure, Test, fields, in_groups, read,
 };
+
+const OF_SUMMARIES: [&str; 3] = ["average_coverage", "slope_coverage", "derivative_coverage"];
 
 /// One replication at one tuning: a value, or none, for each of [`Method::outcomes`].
 pub type Outcomes = Result<Vec<Option<f64>>, Failure>;
@@ -181,9 +183,11 @@ impl InExperiment {
         added.push(Parameter::count(scoring::COEFFICIENT, 1..=1000).with_default(1));
         added.retain(|parameter| scoring.contains(&parameter.name()));
         let of_target = [&added[..], &Target::parameters()].concat();
+        let of_summaries = if entry.description.procedure == Some(Procedure::Default) { &OF_SUMMARIES[..] } else { &[] };
+        let of_curves = [&CurveTarget::OUTCOMES, of_summaries].concat();
         let further_uses: Vec<Arc<dyn Method>> = vec![
             Arc::new(Self::new(entry, MethodKind::OneCoefficient, &of_target, &Target::OUTCOMES)),
-            Arc::new(Self::new(entry, MethodKind::Curve, &CurveTarget::parameters(), &CurveTarget::OUTCOMES)),
+            Arc::new(Self::new(entry, MethodKind::Curve, &CurveTarget::parameters(), &of_curves)),
         ];
         Arc::new(Self { further_uses, ..Self::new(entry, MethodKind::AllCoefficients, &added, outcomes) })
     }
@@ -296,9 +300,16 @@ impl InExperiment {
                 }
                 MethodKind::Curve => {
                     let target = CurveTarget::new(sample, &tunings[0])?;
-                    let request = FitRequest::new(target.points(), seed).with_confidence(confidence);
-                    let curves = estimator.fit(sample, &request)?.curves;
-                    Ok(tunings.iter().map(|tuning| target.score(&curves, tuning)).collect())
+                    let mut request = FitRequest::new(target.points(), seed).with_confidence(confidence);
+                    request.summaries = true;
+                    let fit = estimator.fit(sample, &request)?;
+                    let score = |tuning: &Settings| {
+                        let mut scores = target.score(&fit.curves, tuning)?;
+                        let shares = coverage_of_summaries(sample, &fit, tuning.count("term")? - 1, &request)?;
+                        scores.extend(OF_SUMMARIES.into_iter().zip(shares));
+                        Ok(scores)
+                    };
+                    Ok(tunings.iter().map(score).collect())
                 }
                 _ => {
                     let sets = estimator.score(sample, scoring, seed)?;

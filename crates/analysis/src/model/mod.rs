@@ -1,5 +1,6 @@
 //! Which of a table's columns play which role, and which rows are wanted.
 
+mod formula;
 mod list;
 mod names;
 mod role;
@@ -9,7 +10,7 @@ use std::collections::BTreeMap;
 use varcoef_data::Table;
 use varcoef_syntax::Settings;
 
-pub(crate) use list::{crossed, inside_factor, name_or_list, split};
+pub(crate) use list::{crossed, inside_factor, name_or_list, polynomial, split};
 pub use names::Names;
 pub use role::Role;
 pub(crate) use role::{NAMES_OF_TIME, NAMES_OF_UNIT, Reading};
@@ -46,7 +47,7 @@ impl Model {
         self
     }
 
-    /// The model with each item that is itself a list, such as `a,b` or for a grouping `a+b`, split into its columns.
+    /// The model with each item that is itself a list, such as `a,b`, `lag(x, 1:4)` or for a grouping `a+b`, split into its columns.
     /// The name of one of `table`'s columns stays whole.
     #[must_use]
     pub fn with_lists_split(&self, table: &Table) -> Self {
@@ -56,7 +57,11 @@ impl Model {
             if matches!(role, Role::Unit | Role::Effect | Role::Cluster) {
                 items = items.into_iter().flat_map(|item| name_or_list(table, item, &['+'])).collect();
             }
-            (role, items.into_iter().map(str::to_owned).collect())
+            let each = |item: &str| match table.find(item) {
+                Ok(Some(_)) => vec![item.to_owned()],
+                _ => list::each_lag(item),
+            };
+            (role, items.into_iter().flat_map(each).collect())
         };
         Self { roles: self.roles.iter().map(split).collect(), ..self.clone() }
     }

@@ -15,12 +15,15 @@ pub struct Names {
     roles: BTreeMap<Role, Vec<String>>,
     /// For each categorical variable, the level that has no dummy.
     pub(crate) base_levels: IndexMap<String, String>,
+    /// If the smoothing variable is a factor, its levels.
+    pub(crate) levels_of_z: Vec<String>,
 }
 
 impl Names {
     /// The candidates become the last smoothing variables, and a method that has none of those gets neither.
     pub(crate) fn read(model: &Model, has_moderators: bool) -> Result<Self> {
-        let mut names = Self { roles: model.roles.clone(), base_levels: IndexMap::new() };
+        let mut names =
+            Self { roles: model.roles.clone(), base_levels: IndexMap::new(), levels_of_z: Vec::new() };
         let candidates = model.columns(Role::Candidate);
         let moderators = names.roles.entry(Role::Moderator).or_default();
         moderators.retain(|name| !candidates.contains(name));

@@ -57,9 +57,7 @@ fn a_difference_allows_for_the_correlation_of_its_two_points() {
         "{far}"
     );
     assert_eq!(project.json(&format!("fit {SERIES} --difference=-1,0.25"))["differences"][1], far);
-    assert!(
-        project.succeed(&format!("fit {SERIES}")).stdout.contains("Change in each coefficient as z moves")
-    );
+    assert!(project.succeed(&format!("fit {SERIES}")).stdout.contains("Change, z from "));
 }
 
 #[test]

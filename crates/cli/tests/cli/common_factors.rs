@@ -32,7 +32,7 @@ fn the_moderators_own_effect_is_not_taken_for_a_varying_slope() {
     assert_eq!(test("--x d --as-published")["p_value"], 0.0);
     let with_z = test("--x 1,d,z --controls z^2");
     assert_eq!(with_z["p_value"], default["p_value"]);
-    assert!(with_z["notes"].to_string().contains("`z` has no coefficient of its own"));
+    assert!(with_z["notes"].to_string().contains("1, z, z^2 have no coefficients of their own"));
 
     let fit = project.json(&format!("fit lccep {OWN_EFFECT} --x d --at=-0.5,0.5"));
     assert_eq!(terms(&fit), ["d", "(intercept)"]);

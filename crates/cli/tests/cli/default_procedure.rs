@@ -132,7 +132,13 @@ fn a_point_without_data_is_missing_with_its_reason() {
     assert_eq!((&slope["why_missing"], &fit["missing_points"]), (&json!(reason), &json!(1)));
     assert!(curve(&fit, "(intercept)")["why_missing"].is_null());
     let printed = project.succeed(&arguments);
-    assert!(printed.stdout.contains(reason) && printed.stderr.contains(reason));
+    let unwrapped = printed.stdout.split_whitespace().collect::<Vec<_>>().join(" ");
+    assert!(unwrapped.contains(reason) && printed.stderr.contains(reason));
+    assert!(
+        slope["average"]["estimate"].is_null() && slope["average_treated"]["estimate"].is_number(),
+        "{slope}"
+    );
+    assert_eq!(project.succeed(&format!("fit no-overlap.csv {TREATED}")).stderr, "");
 
     let hole =
         project.json(&format!("fit hole-in-z.csv {COLUMNS} --controls w --effects id,year --at=-2.5,0,2.5"));
@@ -166,7 +172,10 @@ fn a_slope_falls_over_dates_to_both_ends() {
     assert_eq!(curve(&some, "x")["period"], json!(["2003Q2", "2010Q3", "2015Q2"]));
     assert_eq!(numbers(&curve(&some, "x")["estimate"]), [13, 42, 61].map(|quarter| estimates[quarter]));
     let printed = project.succeed(&chosen).stdout;
-    assert!(printed.contains("\n  2003Q2 ") && printed.contains("x, from 2001Q1 to 2018Q1"), "{printed}");
+    assert!(
+        printed.contains("At date = 2003Q2 ") && printed.contains("date from 2001Q1 to 2018Q1"),
+        "{printed}"
+    );
     project.fail(2, &format!("{arguments} --at 1980Q1"), "not a date within the sample");
 }
 
@@ -185,7 +194,7 @@ fn without_x_the_model_is_the_own_effect_of_z() {
     let found = change(&fit, "(intercept)");
     let slope = number(&found["estimate"]) / (number(&found["to"]) - number(&found["from"]));
     assert!((slope - 0.5).abs() < 0.05, "{slope}");
-    assert!(fit["notes"].to_string().contains("averages zero"));
+    assert!(fit["notes"].to_string().contains("less its mean"));
     assert_eq!(project.json(&format!("fit {columns} --x z"))["curves"], fit["curves"]);
     assert!(p_value(&project, columns) < 0.01);
     project.fail(2, &format!("fit {columns} --no-intercept"), "needs --x");

@@ -35,7 +35,10 @@ fn the_moderators_own_effect_does_not_pass_for_a_varying_slope() {
     assert_eq!(terms(&usual), ["d", "(intercept)"]);
     assert!(estimates(&usual, 0).iter().all(|slope| (slope - 1.0).abs() < 0.25), "{usual}");
     assert!((estimates(&usual, 1)[2] - estimates(&usual, 1)[0] - 3.2).abs() < 0.3, "{usual}");
-    assert!(says(&usual, "notes", "averages zero over the rows"), "{usual}");
+    assert!(
+        usual["curves"][1]["is_relative"] == true && usual["curves"][0]["is_relative"] == false,
+        "{usual}"
+    );
 
     for flags in ["--x 1,d", "--x d,z", "--x d --controls z"] {
         assert_eq!(fit(flags)["curves"], usual["curves"], "{flags}");
@@ -68,7 +71,8 @@ fn a_summary_names_its_procedure_and_never_shows_a_p_value_of_zero() {
             .stdout
     };
     assert!(summary("--draws 19 --as-published").contains("p-value      below 1/19 "));
-    assert!(summary("--draws 19").contains("Procedure    the default"));
+    assert!(summary("--draws 19 --as-published").contains("Procedure    as published"));
+    assert!(!summary("--draws 19").contains("published"));
 }
 
 #[test]
@@ -90,11 +94,11 @@ fn a_curved_own_effect_hardly_moves_a_test() {
 }
 
 #[test]
-fn an_own_effect_that_the_effects_absorb_is_said_to_be() {
+fn an_own_effect_that_the_effects_absorb_has_no_curve() {
     let project = Project::with_inputs();
     let model = "own-effect.csv --y y --x d --z 'sin(id)' --effects id,year";
     let fit = project.json(&format!("fit profile {model}"));
-    assert!(terms(&fit) == ["d"] && says(&fit, "notes", "has no curve"), "{fit}");
+    assert!(terms(&fit) == ["d"], "{fit}");
     let test = project.json(&format!("test hausman {model} --draws 19"));
     assert!(test["null"].as_str().unwrap().contains("unrelated to d"), "{test}");
 }

@@ -29,6 +29,7 @@ mod stop_early;
 mod stored_runs;
 mod studies;
 mod tables;
+mod to_a_paper;
 mod verdicts;
 mod verify;
 

@@ -73,7 +73,9 @@ fn declared_text_and_categories_are_dummies_whatever_their_labels() {
     assert_eq!(terms(&lsdv(&project, "text-codes.dta --x code --unit id")), ["code=23", "code=52"]);
     assert_eq!(terms(&lsdv(&project, "text-codes.dta --x '1*code' --unit id")), ["1*code"]);
     assert_eq!(terms(&lsdv(&project, "latin1-label.dta --x g")), ["g=haut", "g=été"]);
-    project.fail(2, "fit profile text-codes.dta --y y --x x --z code --unit id", "as in 1*code");
+    let by_code = "fit profile text-codes.dta --y y --x x --z code --unit id";
+    assert_eq!(project.json(by_code)["curves"][0]["at"][1], "23");
+    project.fail(2, &format!("{by_code} --as-published"), "as in 1*code");
 }
 
 #[test]

@@ -43,25 +43,47 @@ fn rows(distribution: &Value) -> f64 {
 fn a_plot_names_both_bands_the_rows_and_the_response_and_no_control() {
     let project = project();
     let (fit, texts) = plotted(&project, "spline", "--z z");
-    for text in ["Effect on profit", "x", "(intercept)", "95% pointwise", "95% whole curve", "Observations"] {
+    for text in
+        ["Effect of x on profit", "95% pointwise", "95% whole curve", "Linear interaction", "Observations"]
+    {
         assert_eq!(count(&texts, text), 1, "{text} in {texts:?}");
     }
     assert_eq!((count(&texts, "w"), &fit["controls"]), (0, &json!(["w"])));
     assert!((rows(&fit["distributions"][0]) / 570.0 - 0.95).abs() < 0.01);
 
-    let (_, texts) = plotted(&project, "spline", "--z z --confidence 0.9");
-    assert_eq!([count(&texts, "90% pointwise"), count(&texts, "90% whole curve")], [1, 1]);
+    let flags = "--z z --confidence 0.9 --plot-term x --plot-term intercept --labels z=Debt";
+    let (_, texts) = plotted(&project, "spline", flags);
+    let wanted = ["90% pointwise", "90% whole curve", "x", "Own effect of Debt", "Debt"];
+    assert_eq!(wanted.map(|text| count(&texts, text)), [1, 1, 1, 1, 2], "{texts:?}");
 }
 
 #[test]
-fn a_curve_over_time_has_round_dates_and_their_rows() {
-    let (fit, texts) = plotted(&project(), "sieve", "");
-    assert_eq!([count(&texts, "2004"), count(&texts, "quarter")], [2, 2]);
-    let distribution = &fit["distributions"][0];
-    assert_eq!(
-        json!([distribution["rows"][5], distribution["rows"][6], rows(distribution)]),
-        json!([15, 20, 570.0])
-    );
+fn the_points_of_the_table_leave_the_plot_as_it_is() {
+    let project = project();
+    let [whole, with_points] = ["--z z", "--z z --at=0,0.5"].map(|flags| {
+        plotted(&project, "profile", flags);
+        project.read("p.svg")
+    });
+    assert!(whole == with_points);
+}
+
+#[test]
+fn a_dummys_rows_are_counted_by_treatment() {
+    let (fit, texts) = plotted(&project(), "profile", "--x high --z z");
+    let treated = &fit["distributions"][0]["treated"];
+    let share =
+        treated["high"].as_array().unwrap().iter().map(number).sum::<f64>() / rows(&fit["distributions"][0]);
+    assert!((0.4..0.6).contains(&share) && treated["x"].is_null() && count(&texts, "Treated") == 1);
+}
+
+#[test]
+fn a_curve_over_time_has_round_dates_and_no_histogram() {
+    let project = project();
+    for (method, flags) in [("sieve", ""), ("profile", "--z quarter")] {
+        let (fit, texts) = plotted(&project, method, flags);
+        assert_eq!(["2004", "quarter", "Observations"].map(|text| count(&texts, text)), [1, 1, 0]);
+        assert!(fit["estimates"][1]["name"].as_str().unwrap().starts_with("x[quarter = 2001Q"), "{fit}");
+    }
 }
 
 #[test]

@@ -92,7 +92,6 @@ fn the_splines_say_what_the_own_effect_holds_and_what_absorbs_it() {
 
     let fixed = project.json(&format!("fit spline {keys} --x d --z 'sin(id)'"));
     assert_eq!(terms(&fixed), json!(["d"]));
-    assert!(says(&fixed["notes"], "has no curve"));
 }
 
 #[test]

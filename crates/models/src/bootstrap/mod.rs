@@ -44,6 +44,9 @@ pub struct Bootstrap {
 }
 
 impl Bootstrap {
+    /// The draws of a test on a user's data.
+    pub const USUAL_DRAWS: usize = 999;
+
     /// The most draws that a test takes.
     pub const MAX_DRAWS: usize = 1_000_000;
 

@@ -12,7 +12,7 @@ use super::proxies::{Defactoring, Proxies};
 use crate::error::{at_least, check_length};
 use crate::linalg::{Basis, dot, mean, norm, product, remove};
 use crate::sample::take;
-use crate::{Clusters, Coefficients, Error, Panel, Result, Uncertainty, Variable};
+use crate::{Clusters, Coefficients, Error, Panel, Result, Variable};
 
 /// A fit with constant coefficients: those of the regressors, and then of the controls.
 pub struct LinearFit<'a> {
@@ -120,17 +120,13 @@ impl<'a> LinearFit<'a> {
                 .all(|unit| labels[panel.rows_of(unit)].windows(2).all(|pair| pair[0] == pair[1]))
         };
         let whole: Vec<bool> = clusters.ways().map(|way| holds_units(way.of_rows())).collect();
-        let uncertainty = match &self.mean_group {
-            Some(_) if whole.contains(&true) && whole.contains(&false) => {
-                return Err(Error::ClustersSplitUnits);
-            }
-            Some(MeanGroup { first_rows, roots, deviations }) if whole[0] => {
-                let clusters = clusters.take(first_rows);
-                deviations.iter().map(|deviations| clusters.uncertainty(roots, deviations, 1.0)).collect()
-            }
-            _ => self.by_scores(clusters, whole.contains(&true)),
-        };
-        Ok(Coefficients::clustered(self.coefficients.clone(), uncertainty))
+        match &self.mean_group {
+            Some(_) if whole.contains(&true) && whole.contains(&false) => Err(Error::ClustersSplitUnits),
+            Some(MeanGroup { first_rows, roots, deviations }) if whole[0] => Ok(clusters
+                .take(first_rows)
+                .coefficients(self.coefficients.clone(), |k| (roots, &deviations[k]), 1.0)),
+            _ => Ok(self.by_scores(clusters, whole.contains(&true))),
+        }
     }
 
     /// Each row's residual, or `None` for a row that counts towards the cross-section means only.
@@ -147,20 +143,21 @@ impl<'a> LinearFit<'a> {
 
     /// The variances make up for the degrees of freedom used. Where clusters keep each unit whole, its loadings cost
     /// the scores none.
-    fn by_scores(&self, clusters: &Clusters, holds_units: bool) -> Option<Vec<Uncertainty>> {
+    fn by_scores(&self, clusters: &Clusters, holds_units: bool) -> Coefficients {
         let rows = self.defactoring.used_rows(0..self.defactoring.panel.units());
         let free_rows: usize = self.free_rows().sum();
         let fits = self.mean_group.as_ref().map_or(1, |group| group.roots.len());
         let freedom = free_rows.saturating_sub(fits * self.coefficients.len());
         if freedom == 0 || !self.has_scores() {
-            return None;
+            return Coefficients::new(self.coefficients.clone(), None);
         }
         let scale = if holds_units { free_rows } else { rows.len() } as f64 / freedom as f64;
         let (clusters, residuals) = (clusters.take(&rows), take(&self.residuals, &rows));
-        self.influences
-            .iter()
-            .map(|influence| clusters.uncertainty(&take(influence, &rows), &residuals, scale))
-            .collect()
+        clusters.coefficients(
+            self.coefficients.clone(),
+            |k| (take(&self.influences[k], &rows), &residuals),
+            scale,
+        )
     }
 
     /// The projected variables sum to zero over the units, which costs one unit's worth of rows. Of two units, each

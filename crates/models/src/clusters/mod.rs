@@ -4,9 +4,10 @@ use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use crate::error::{at_least, at_most, check_length};
 use crate::labels::{count, interact, ranks};
+use crate::linalg::dense::{Matrix, root};
 use crate::linalg::dot;
 use crate::sample::take;
-use crate::{Error, Result, Variable};
+use crate::{Coefficients, Error, Result, Variable};
 
 /// Each row's cluster, in one way or in two.
 #[derive(Clone, Debug, PartialEq)]
@@ -138,6 +139,12 @@ pub(crate) fn t_quantile(freedom: f64, level: f64) -> Option<f64> {
     (level > 0.0 && level < 1.0).then(|| law.inverse_cdf(0.5 + level / 2.0))
 }
 
+/// The chance that a t law lies farther from zero than this `ratio`.
+pub(crate) fn t_tails(freedom: f64, ratio: f64) -> Option<f64> {
+    let law = StudentsT::new(0.0, 1.0, freedom.clamp(0.0, MOST_FREEDOM)).ok()?;
+    ratio.is_finite().then(|| 2.0 * law.cdf(-ratio.abs()))
+}
+
 /// How precise one estimate is, given errors that may be correlated within clusters.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -168,6 +175,42 @@ impl Uncertainty {
 }
 
 impl Clusters {
+    /// The `values`, of which the kth is Σ influence × response, where `parts(k)` gives its influence and its residuals.
+    pub(crate) fn coefficients<A: AsRef<[f64]>, B: AsRef<[f64]>>(
+        &self,
+        values: Vec<f64>,
+        parts: impl Fn(usize) -> (A, B),
+        scale: f64,
+    ) -> Coefficients {
+        let mut ways = vec![(&self.coarsest, 1.0, Vec::new())];
+        ways.extend(
+            self.second.iter().flat_map(|own| [(&own.way, 1.0, Vec::new()), (&own.cells, -1.0, Vec::new())]),
+        );
+        let of_value = |k| {
+            let (influence, residuals) = parts(k);
+            let own = self.uncertainty(influence.as_ref(), residuals.as_ref(), scale)?;
+            for (way, _, scores) in &mut ways {
+                let sums = way.sums_of_products(influence.as_ref(), residuals.as_ref());
+                scores.extend(sums.iter().map(|sum| sum / own.standard_error.max(f64::MIN_POSITIVE)));
+            }
+            Some(own)
+        };
+        let Some(uncertainty) = (0..values.len()).map(of_value).collect::<Option<Vec<_>>>() else {
+            return Coefficients::new(values, None);
+        };
+        let product = |(way, sign, scores): (&Partition, f64, Vec<f64>)| {
+            let scores = Matrix::from_vec(way.count(), values.len(), scores);
+            scores.tr_mul(&scores) * sign
+        };
+        let root = root(ways.into_iter().map(product).sum(), 0.0);
+        Coefficients {
+            standard_errors: Some(uncertainty.iter().map(|own| own.standard_error).collect()),
+            loadings: root.row_iter().map(|row| row.iter().copied().collect()).collect(),
+            coefficients: values,
+            uncertainty,
+        }
+    }
+
     /// For the estimate Σ `influence` × response. `scale` multiplies the variances, to allow for the degrees of
     /// freedom that the fit has used. `None` with fewer than two clusters.
     pub(crate) fn uncertainty(

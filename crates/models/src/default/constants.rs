@@ -7,7 +7,8 @@ use super::half_panel::{HalfPanel, unit_intercepts};
 use crate::labels::spells;
 use crate::multiway::{MultiwayPanel, lsdv};
 use crate::{
-    Clusters, Coefficients, Details, Estimate, FitRequest, Fitted, Panel, Result, Sample, Shape, Term, cce,
+    Clusters, Coefficients, Details, Estimate, FitRequest, Fitted, Panel, PointError, Result, Sample, Shape,
+    Term, cce,
 };
 
 const BLOCKS: usize = 10;
@@ -163,6 +164,11 @@ impl Constants {
                     Estimate { rests_on_few_clusters, ..Estimate::clustered(value, blocks, confidence) };
             }
             fitted.constants.push((term, estimate));
+            let joint = by_cluster
+                .loadings
+                .get(k)
+                .map(|own| PointError::new(estimate.value, own.clone(), f64::INFINITY));
+            fitted.joint_errors.extend(joint.map(|error| (term, error)));
         }
         Ok(fitted)
     }

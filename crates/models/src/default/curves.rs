@@ -3,9 +3,13 @@
 use super::half_panel::{HalfPanel, unit_intercepts};
 use crate::sample::take;
 use crate::smooth::{
-    Coefficient, Effect, FEWEST_CLUSTERS, SmoothData, SmoothFit, SmoothModel, cross_section_means,
+    Coefficient, Effect, FEWEST_CLUSTERS, Restriction, SmoothData, SmoothEstimates, SmoothFit, SmoothModel,
+    SmoothNull, cross_section_means,
 };
-use crate::{Details, Error, Family, FitRequest, Fitted, FittedCurve, Result, Sample, Shape, Term};
+use crate::{
+    Bootstrap, Details, Error, Family, FitRequest, Fitted, FittedCurve, Result, Sample, Shape, Term,
+    TestResult,
+};
 
 /// What the model allows for beside the curves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -100,9 +104,15 @@ impl Curves {
         fitted.residuals = vec![None; if request.residuals { sample.rows() } else { 0 }];
         let (mut used, mut factors, mut edf, mut failure) = (Vec::new(), None, Vec::new(), None);
         for (unit, data, rows) in parts {
-            let fit;
-            (fit, factors) = match self.solve(data, &self.model) {
-                Ok(found) => found,
+            let refined = self.solve(data, &self.model).and_then(|(fit, count)| {
+                factors = count;
+                if request.test && unit.is_none() {
+                    fitted.constancy = self.constancy(&fit, sample, request.seed);
+                }
+                fit.refined()
+            });
+            let fit = match refined {
+                Ok(fit) => fit,
                 Err(error) => {
                     failure.get_or_insert(error);
                     continue;
@@ -134,12 +144,24 @@ impl Curves {
             fitted.curves.sort_by_key(|curve| curve.term == Term::Intercept);
         }
         let edf = edf.iter().sum::<f64>() / edf.len() as f64;
-        let mut notes = fitted.details.notes;
-        if !sample.controls.is_empty() && !self.is_by_unit() {
-            notes.push("a control's coefficient may vary too; its mean over the rows is shown".into());
-        }
         let details = self.details(sample, &used, factors).with("edf", (100.0 * edf).round() / 100.0);
-        Ok(Fitted { details: Details { notes, ..details }, ..fitted })
+        Ok(Fitted { details, ..fitted })
+    }
+
+    /// What [`super::CurveTest`] gives for the null that no slope varies, or without a regressor b₀.
+    fn constancy(
+        &self,
+        fit: &SmoothFit,
+        sample: &Sample,
+        seed: u64,
+    ) -> Option<(Vec<Term>, Result<TestResult>)> {
+        let mut terms = Term::list(sample.x.is_empty(), sample.x.len());
+        terms.retain(|&term| !self.model.constant.contains(&term.into()));
+        let restrictions = terms.iter().map(|&term| (term.into(), Restriction::Constant)).collect();
+        let null = SmoothNull { restrictions, excludes_extra: false };
+        (!terms.is_empty()).then(|| {
+            (terms, Bootstrap::new(Bootstrap::USUAL_DRAWS, seed).and_then(|draws| fit.test(&null, &draws)))
+        })
     }
 
     /// The rows that have all that is absorbed, and their positions in the `sample`.
@@ -227,30 +249,41 @@ impl Curves {
         }
         let (mut constant, varying): (Vec<Term>, Vec<Term>) =
             terms.into_iter().partition(|&term| self.model.constant.contains(&term.into()));
-        for term in varying {
-            if let Some(note) =
-                normalisation(fit, term.into()).filter(|note| !fitted.details.notes.contains(note))
-            {
-                fitted.details.notes.push(note);
+        constant.retain(|&term| !fit.absorbs_level(term.into()));
+        constant.extend(Term::controls(sample.controls.len()));
+        constant.retain(|_| unit.is_none());
+        let [curves, means] =
+            [&varying, &constant].map(|terms| Vec::from_iter(terms.iter().map(|&term| term.into())));
+        let SmoothEstimates { curves, means } = fit.estimates(&curves, &means, request.covariance);
+        let point = |k: usize| request.points.iter().map(|z| z[k]).collect();
+        let points: Vec<Vec<f64>> = (0..request.points.first().map_or(0, Vec::len)).map(point).collect();
+        for (term, curve) in varying.into_iter().zip(curves).filter_map(|(term, curve)| Some((term, curve?)))
+        {
+            let values = points.iter().map(|point| curve.at(point)).collect();
+            let mut own = FittedCurve::with_covariance(term, unit, values, request.confidence);
+            own.is_relative = fit.absorbs_level(term.into());
+            if request.summaries {
+                own.summaries = curve.summaries();
             }
-            let Some(curve) = fit.curve(term.into()) else { continue };
-            let value = |point: usize| curve.at(&request.points.iter().map(|z| z[point]).collect::<Vec<_>>());
-            let points = (0..request.points.first().map_or(0, Vec::len)).map(value).collect();
-            fitted.curves.push(FittedCurve::with_covariance(term, unit, points, request.confidence));
+            if request.summaries && !sample.is_z_categorical {
+                let along = |z| points.iter().map(|point| curve.derivative(point, z)).collect();
+                (own.derivatives, own.linear) =
+                    ((0..request.points.len()).map(along).collect(), curve.linear(&points));
+            }
+            fitted.curves.push(own);
         }
-        if unit.is_none() {
-            constant.retain(|&term| !fit.absorbs_level(term.into()));
-            constant.extend(Term::controls(sample.controls.len()));
-            let averages = fit.averages(&constant.iter().map(|&term| term.into()).collect::<Vec<_>>());
-            fitted.constants.extend(
-                constant.into_iter().zip(averages.iter().map(|mean| mean.at_level(request.confidence))),
-            );
+        for (term, mean) in constant.into_iter().zip(means).filter_map(|(term, mean)| Some((term, mean?))) {
+            fitted.constants.push((term, mean.at_level(request.confidence)));
+            fitted.joint_errors.push((term, mean));
         }
     }
 
     fn intervals_from(&self, sample: &Sample) -> &'static str {
-        if sample.calendar.len() <= 1 || self.model.is_independent {
-            "a covariance that allows for smoothing bias, unequal variances and any clusters"
+        let is_independent = sample.calendar.len() <= 1 || self.model.is_independent;
+        if is_independent && sample.clusters.is_empty() && (sample.is_series() || !sample.repeats_units()) {
+            "a covariance that allows for smoothing bias and unequal variances"
+        } else if is_independent {
+            "a covariance that allows for smoothing bias, unequal variances and the clusters"
         } else if self.is_by_unit() || sample.is_series() {
             "a covariance that allows for smoothing bias, unequal variances and serial correlation"
         } else if sample.repeats_units() {
@@ -259,22 +292,6 @@ impl Curves {
             "a covariance that allows for smoothing bias, unequal variances and common shocks"
         }
     }
-}
-
-/// What the effects do to a coefficient's curve.
-fn normalisation(fit: &SmoothFit, coefficient: Coefficient) -> Option<String> {
-    let note = match coefficient {
-        Coefficient::Intercept if fit.hides_intercept() => {
-            "the smoothing variable's own effect is allowed for, but cannot be told from the effects or a regressor, so it has no curve".into()
-        }
-        _ if !fit.absorbs_level(coefficient) => return None,
-        Coefficient::Slope(position) => format!(
-            "the effects absorb the level of regressor {}'s coefficient, so its curve shows only changes, and averages zero over the rows",
-            position + 1
-        ),
-        _ => "the effects absorb the level of the smoothing variable's own effect, so its curve averages zero over the rows".into(),
-    };
-    Some(note)
 }
 
 /// Whether an index groups whole units, as the exporter does in a panel of country pairs.

@@ -83,7 +83,7 @@ impl HalfPanel<'_> {
         if length < needed as f64 {
             return Err(format!("that needs {needed} rows a unit, and there are {length:.1}"));
         }
-        let fitted = (self.plain)(&halved(sample), &FitRequest { residuals: false, ..*request });
+        let fitted = (self.plain)(&halved(sample), &FitRequest { residuals: false, test: false, ..*request });
         // The bias that is left is of the order of the correction times the share of a unit's rows that it uses up.
         Ok((fitted.map_err(|error| format!("there, {error}"))?, (self.unit_parameters + 1) as f64 / length))
     }
@@ -126,6 +126,7 @@ impl Correction {
             let split = halves.constants.iter().find(|other| other.0 == *term);
             *plain = self.constant(plain, split.map(|(_, split)| split));
         }
+        fitted.joint_errors.clone_from(&halves.joint_errors);
         for curve in &mut fitted.curves {
             self.curve(curve, halves.curves.iter().find(|other| other.term == curve.term));
         }
@@ -141,31 +142,39 @@ impl Correction {
         let widening =
             standard_error.zip(split.standard_error).map_or(1.0, |(wide, error)| (wide / error).max(1.0));
         let ends = split.ends.map(|ends| ends.map(|end| estimate + widening * (end - split.value)));
-        Estimate { value: estimate, standard_error, ends, ..*split }
+        let law = split.law.map(|[scale, freedom]| [widening * scale, freedom]);
+        Estimate { value: estimate, standard_error, ends, law, ..*split }
     }
 
     fn estimate(&self, plain: f64, change: f64) -> f64 {
         if self.moves_estimates { plain + change } else { plain }
     }
 
-    /// A point that the halves cannot estimate is missing.
+    /// What the halves cannot estimate is missing.
     fn curve(&self, curve: &mut FittedCurve, split: Option<&FittedCurve>) {
-        let point = |(point, plain): (usize, &Option<PointError>)| {
-            let (plain, mut split) = (plain.as_ref()?, split?.errors.get(point)?.clone()?);
-            let change = plain.estimate - split.estimate;
-            split.estimate = self.estimate(plain.estimate, change);
-            split.standard_error = split.standard_error.hypot(self.doubt * change);
-            Some(split)
-        };
-
-        let errors = curve.errors.iter().enumerate().map(point).collect();
-        let mut corrected = FittedCurve::with_covariance(curve.term, curve.unit, errors, self.confidence);
         if self.moves_estimates {
-            corrected.uncorrected =
-                curve.estimates.iter().map(|plain| plain.map(|plain| plain.value)).collect();
+            curve.uncorrected = curve.estimates.iter().map(|plain| plain.map(|plain| plain.value)).collect();
         }
-        *curve = corrected;
+        let mut split = split.cloned().unwrap_or_else(|| FittedCurve::new(curve.term, None, []));
+        for (plain, split) in curve.linear.iter_mut().zip(&split.linear) {
+            *plain = self.estimate(*plain, *plain - split);
+        }
+        let mut of_halves = all_errors(&mut split);
+        for own in all_errors(curve) {
+            *own = own.take().zip(of_halves.next().and_then(Option::take)).map(|(plain, split)| {
+                let change = plain.estimate - split.estimate;
+                let loadings = split.loadings().chain([self.doubt * change]).collect();
+                PointError::new(self.estimate(plain.estimate, change), loadings, split.freedom)
+            });
+        }
+        curve.estimates =
+            curve.errors.iter().map(|own| Some(own.as_ref()?.at_level(self.confidence))).collect();
     }
+}
+
+fn all_errors(curve: &mut FittedCurve) -> impl Iterator<Item = &mut Option<PointError>> {
+    let summaries = curve.summaries.iter_mut().map(|summary| &mut summary.1);
+    curve.errors.iter_mut().chain(curve.derivatives.iter_mut().flatten()).chain(summaries)
 }
 
 #[cfg(test)]

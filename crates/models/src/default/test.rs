@@ -4,9 +4,7 @@ use std::sync::Arc;
 
 use super::Curves;
 use crate::sample::take;
-use crate::smooth::{
-    Coefficient, Restriction, SmoothData, SmoothFit, SmoothModel, SmoothNull, cross_section_means,
-};
+use crate::smooth::{Coefficient, Restriction, SmoothData, SmoothFit, SmoothNull, cross_section_means};
 use crate::{Bootstrap, Details, Error, Result, Sample, Tested};
 
 /// Units with neighbouring labels are often neighbours, and their effects alike. They are tried as this many clusters.
@@ -139,7 +137,7 @@ impl CurveTest {
     fn prepare(&self, sample: &Sample) -> Result<Prepared> {
         sample.check_columns()?;
         let (mut data, rows) = self.curves.data(sample);
-        let mut model = SmoothModel { is_for_test: true, ..self.curves.model.clone() };
+        let mut model = self.curves.model.clone();
         let mut null = SmoothNull::default();
         // For a parametric form, the columns that it multiplies.
         let mut multiplied = Vec::new();
@@ -167,8 +165,9 @@ impl CurveTest {
                 data.x = columns.split_off(first);
             }
         }
-        model.keeps_origin =
-            null.restrictions.iter().any(|&(coefficient, _)| coefficient == Coefficient::Intercept);
+        model.keeps_origin = null.restrictions.iter().any(|&(coefficient, restriction)| {
+            coefficient == Coefficient::Intercept && (restriction == Restriction::Zero || !data.x.is_empty())
+        });
         model.has_splines_in_x =
             null.restrictions.iter().any(|&(_, restriction)| restriction == Restriction::LinearModel);
         let (fit, factors) = match &self.hypothesis {

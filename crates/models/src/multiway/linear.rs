@@ -39,13 +39,12 @@ impl LsdvFit<'_> {
         let clusters = clusters.take(&panel.order);
         let scale =
             (panel.rows() - 1) as f64 / (freedom + panel.nested_rank(&clusters).saturating_sub(1)) as f64;
-        let of_coefficient = |k| clusters.uncertainty(&design.coefficient_weights(k), residuals, scale);
-        let uncertainty = if *freedom > 0 { (0..design.rank()).map(of_coefficient).collect() } else { None };
         let intercept = panel.effects.is_empty().then_some(&self.intercept);
-        Ok(Coefficients::clustered(
-            intercept.into_iter().chain(&self.slopes.coefficients).copied().collect(),
-            uncertainty,
-        ))
+        let values = intercept.into_iter().chain(&self.slopes.coefficients).copied().collect();
+        if *freedom == 0 {
+            return Ok(Coefficients::new(values, None));
+        }
+        Ok(clusters.coefficients(values, |k| (design.coefficient_weights(k), residuals), scale))
     }
 }
 

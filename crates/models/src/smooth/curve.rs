@@ -1,27 +1,46 @@
-//! A coefficient's estimate and its one covariance matrix.
+//! What is read off a fit: each coefficient's curve, and all that follows from its one covariance matrix.
 
 use nalgebra::DVector;
 
+use super::covariance::turned_to;
 use super::data::{Coefficient, standardised};
-use super::design::{Block, BlockDesign, BlockKind, ScaledTerm};
+use super::design::{Block, BlockDesign, ScaledTerm};
 use super::fit::SmoothFit;
-use super::priors::{Posterior, averaged, none};
-use crate::PointError;
-use crate::linalg::dense::{Matrix, eigen_above, outer, root, scale_columns};
+use crate::linalg::dense::{Matrix, scale_rows};
+use crate::linalg::{Basis, product};
+use crate::{PointError, Summary, is_dummy};
 
 /// A point is supported if the standardised x within a knot's step of it has this sum of squares about its mean there.
 const LEAST_VARIATION: f64 = 0.25;
 const BINS_IN_A_STEP: usize = 4;
 
-/// A coefficient as a function of z.
+/// A summary is missing if more than this share of its rows lie where the curve is. The covariance allows for fewer.
+const MOST_UNSUPPORTED: f64 = 1.0 / 3.0;
+
+/// The step of a central difference, as a share of the middle of z. The knots reach farther than this beyond the rows.
+const NUDGE: f64 = 1e-8;
+
+/// The curves and the mean coefficients that were asked for. Each is `None` if the model lacks it.
+#[non_exhaustive]
+pub struct SmoothEstimates<'a> {
+    /// b₀ is at x = 0 and w = 0, and is `None` also if the model [hides it](SmoothFit::hides_intercept).
+    pub curves: Vec<Option<SmoothCurve<'a>>>,
+    /// Each over the rows.
+    pub means: Vec<Option<PointError>>,
+}
+
+/// A coefficient as a function of z. Where the effects [absorb its level](SmoothFit::absorbs_level), it averages zero over the rows.
 pub struct SmoothCurve<'a> {
-    design: &'a BlockDesign,
+    fit: &'a SmoothFit,
+    coefficient: Coefficient,
     blocks: Vec<&'a Block>,
     /// Its coordinates in their basis, and a root of their covariance.
     estimate: DVector<f64>,
     root: Matrix,
-    /// The basis's mean over the rows, where the effects absorb the level.
-    origin: Option<DVector<f64>>,
+    /// The coordinates as combinations of θ.
+    target: Matrix,
+    /// The basis's mean over the rows if the effects absorb the level, and otherwise zero.
+    origin: DVector<f64>,
     freedom: f64,
     /// For each z.
     support: Vec<Support>,
@@ -30,14 +49,86 @@ pub struct SmoothCurve<'a> {
 impl SmoothCurve<'_> {
     /// Its value at a point, which has a value for each z. `None` if x does not vary near there, so that the prior alone would speak.
     pub fn at(&self, point: &[f64]) -> Option<PointError> {
-        let place = |z: usize| self.design.middles[z].place(point[z]);
-        if !self.support.iter().enumerate().all(|(z, support)| support.holds(place(z))) {
-            return None;
+        self.is_supported(self.place(point)).then(|| self.value(&self.basis(point)))
+    }
+
+    /// Its derivative there with respect to one `z`.
+    pub fn derivative(&self, point: &[f64], z: usize) -> Option<PointError> {
+        let (design, place) = (&self.fit.design, self.place(point));
+        let mut basis = DVector::zeros(self.estimate.len());
+        for step in [-NUDGE, NUDGE] {
+            let nudged = |own: usize| place(own) + if own == z { step } else { 0.0 };
+            add_basis(design, &self.blocks, nudged, 0.5 / step / design.middles[z].width, &mut basis);
         }
-        let mut basis =
-            self.origin.as_ref().map_or_else(|| DVector::zeros(self.estimate.len()), |origin| -origin);
-        add_basis(self.design, &self.blocks, place, 1.0, &mut basis);
-        Some(PointError::new(basis.dot(&self.estimate), self.root.tr_mul(&basis).data.into(), self.freedom))
+        self.is_supported(place).then(|| self.value(&basis))
+    }
+
+    /// The coefficient at some `points` by least squares with a linear interaction, on the same rows and effects.
+    pub fn linear(&self, points: &[Vec<f64>]) -> Vec<f64> {
+        let constant = self.target.column(self.fit.design.columns());
+        let coordinates = &self.target * self.fit.least_squares(true).mean + constant;
+        points.iter().map(|point| self.basis(point).dot(&coordinates)).collect()
+    }
+
+    /// Those summaries that have a meaning for it.
+    pub fn summaries(&self) -> Vec<(Summary, Option<PointError>)> {
+        let data = &self.fit.data;
+        let roots: Vec<f64> = (0..data.rows()).map(|row| data.root_weight(row)).collect();
+        // Each is a coefficient in a weighted regression of the curve's values on some columns.
+        let regression = |columns: &[&[f64]]| {
+            let mut design = Basis::new(data.rows());
+            columns.iter().for_each(|column| _ = design.push(&product(&roots, column)));
+            design
+        };
+        let ones = vec![1.0; data.rows()];
+        let mut all = Vec::new();
+        let mut add = |summary, design: &Basis, position: usize, rows: &[f64]| {
+            let weights = product(&roots, &design.coefficient_weights(position));
+            all.push((summary, self.weighted_sum(&weights, rows)));
+        };
+        if !self.fit.absorbs_level(self.coefficient) {
+            add(Summary::Average, &regression(&[&ones]), 0, &ones);
+            if let Coefficient::Slope(x) = self.coefficient
+                && is_dummy(&data.x[x])
+            {
+                add(Summary::AverageTreated, &regression(&[&data.x[x]]), 0, &data.x[x]);
+            }
+        }
+        let line = regression(&Vec::from_iter([&ones].into_iter().chain(&data.z).map(Vec::as_slice)));
+        if !data.is_z_categorical && line.rank() > data.z.len() {
+            (0..data.z.len()).for_each(|z| add(Summary::Slope(z), &line, 1 + z, &ones));
+        }
+        all
+    }
+
+    /// Σ weight × the curve's value in each row, of which those count that are 1 in `counted`.
+    fn weighted_sum(&self, weights: &[f64], counted: &[f64]) -> Option<PointError> {
+        let (design, mut basis, mut unsupported) =
+            (&self.fit.design, DVector::zeros(self.estimate.len()), 0.0);
+        for (row, (&weight, count)) in weights.iter().zip(counted).enumerate() {
+            let place = |z: usize| design.places[z][row];
+            add_basis(design, &self.blocks, place, weight, &mut basis);
+            unsupported += if self.is_supported(place) { 0.0 } else { *count };
+        }
+        (unsupported <= MOST_UNSUPPORTED * counted.iter().sum::<f64>()).then(|| self.value(&basis))
+    }
+
+    fn place(&self, point: &[f64]) -> impl Fn(usize) -> f64 + Copy {
+        move |z| self.fit.design.middles[z].place(point[z])
+    }
+
+    fn is_supported(&self, place: impl Fn(usize) -> f64) -> bool {
+        self.support.iter().enumerate().all(|(z, support)| support.holds(place(z)))
+    }
+
+    fn basis(&self, point: &[f64]) -> DVector<f64> {
+        let mut basis = -&self.origin;
+        add_basis(&self.fit.design, &self.blocks, self.place(point), 1.0, &mut basis);
+        basis
+    }
+
+    fn value(&self, basis: &DVector<f64>) -> PointError {
+        PointError::new(basis.dot(&self.estimate), self.root.tr_mul(basis).data.into(), self.freedom)
     }
 }
 
@@ -58,51 +149,87 @@ fn add_basis(
 }
 
 impl SmoothFit {
-    /// The curve of b₀, at x = 0 and w = 0, or of a slope. Where the effects [absorb its level](Fit::absorbs_level), it averages
-    /// zero over the rows. `None` if the model lacks it, or [hides it](Fit::hides_intercept).
+    /// The `curves` of some coefficients, and the `means` of others.
+    ///
+    /// Each curve has its own covariance, and the means share one. If they are to be `joint`, a covariance of all together gives the
+    /// correlations between them, and changes none within.
+    pub fn estimates(
+        &self,
+        curves: &[Coefficient],
+        means: &[Coefficient],
+        joint: bool,
+    ) -> SmoothEstimates<'_> {
+        let mut curves: Vec<_> = curves.iter().map(|&coefficient| self.curve(coefficient)).collect();
+        let terms: Vec<_> = means.iter().map(|&coefficient| self.term(coefficient)).collect();
+        let (target, sizes) =
+            self.on_one_scale(&Vec::from_iter(terms.iter().flatten().map(|term| self.average(term))));
+        let (estimates, mut root, freedom) = self.estimated(&target, false);
+        if joint {
+            let targets = curves.iter().flatten().map(|curve| curve.target.clone());
+            let (all, sizes) = self.on_one_scale(&Vec::from_iter(targets.chain([target])));
+            let guide = scale_rows(&sizes, self.estimated(&all, false).1);
+            let mut first = 0;
+            for own in curves.iter_mut().flatten().map(|curve| &mut curve.root).chain([&mut root]) {
+                *own = turned_to(own, &guide.rows(first, own.nrows()).into_owned());
+                first += own.nrows();
+            }
+        }
+        let mut found = sizes.iter().enumerate().map(|(k, size)| {
+            PointError::new(
+                size * estimates[k],
+                root.row(k).iter().map(|loading| size * loading).collect(),
+                freedom[k],
+            )
+        });
+        SmoothEstimates { curves, means: terms.iter().map(|term| term.and_then(|_| found.next())).collect() }
+    }
+
+    /// One of those curves.
     pub fn curve(&self, coefficient: Coefficient) -> Option<SmoothCurve<'_>> {
-        let term = self
-            .term(coefficient)
-            .filter(|_| coefficient != Coefficient::Intercept || !self.hides_intercept())?;
+        let term = self.term(coefficient)?;
+        if coefficient == Coefficient::Intercept && self.hides_intercept() {
+            return None;
+        }
         let blocks = self.blocks_of(coefficient);
+        let (target, mean) = (self.coordinates(term), self.mean_basis(&blocks));
         // The last row is the curve's average, whose degrees of freedom serve every point.
-        let coordinates = self.coordinates(term);
-        let last = coordinates.nrows();
-        let mut target = coordinates.insert_row(last, 0.0);
-        target.set_row(last, &self.average(term).row(0));
-        let (estimate, root, freedom) = self.estimated(&target, true);
-        let support = |z: usize| {
+        let last = target.nrows();
+        let average = Matrix::from_row_slice(1, last, mean.as_slice()) * &target;
+        let (estimate, root, freedom) = self.estimated(&self.stacked(&[target.clone(), average]), true);
+        let support = |(z, places): (usize, &Vec<f64>)| {
             Support::new(
-                &self.design.places[z],
-                self.design.splines(coefficient, z).step,
+                places,
+                self.design.splines(coefficient, z).reach(),
                 term,
                 !self.model.lacks_intercept,
             )
         };
         Some(SmoothCurve {
-            design: &self.design,
-            origin: self.absorbs_level(coefficient).then(|| self.mean_basis(&blocks)),
+            fit: self,
+            coefficient,
             blocks,
             estimate: estimate.remove_row(last),
             root: root.remove_row(last),
-            freedom: freedom[last],
-            support: (0..self.design.places.len()).map(support).collect(),
+            target,
+            origin: mean * f64::from(self.absorbs_level(coefficient)),
+            freedom: freedom[0],
+            support: self.design.places.iter().enumerate().map(support).collect(),
         })
     }
 
-    /// The means of some `coefficients` over the rows. Those that the model lacks are passed over.
-    pub fn averages(&self, coefficients: &[Coefficient]) -> Vec<PointError> {
-        let targets: Vec<_> = coefficients
-            .iter()
-            .filter_map(|&own| Some(self.average(self.term(own)?).row(0).into_owned()))
-            .collect();
-        if targets.is_empty() {
-            return Vec::new();
-        }
-        let (estimates, root, freedom) = self.estimated(&Matrix::from_rows(&targets), false);
-        let value =
-            |k: usize| PointError::new(estimates[k], root.row(k).iter().copied().collect(), freedom[k]);
-        (0..targets.len()).map(value).collect()
+    /// The `targets` stacked, each row over its size, and those sizes. Otherwise one term's units would drown another's variance.
+    fn on_one_scale(&self, targets: &[Matrix]) -> (Matrix, Vec<f64>) {
+        let mut all = self.stacked(targets);
+        let sizes: Vec<f64> =
+            all.columns(0, self.design.columns()).row_iter().map(|row| row.norm()).collect();
+        all.row_iter_mut().zip(&sizes).for_each(|(mut row, size)| row /= *size);
+        (all, sizes)
+    }
+
+    fn stacked(&self, targets: &[Matrix]) -> Matrix {
+        let values: Vec<f64> = targets.iter().flat_map(|target| Vec::from(target.transpose().data)).collect();
+        let width = self.design.columns() + 1;
+        Matrix::from_row_slice(values.len() / width, width, &values)
     }
 
     fn term(&self, coefficient: Coefficient) -> Option<&ScaledTerm> {
@@ -158,98 +285,35 @@ impl SmoothFit {
         }
         target
     }
-
-    /// The estimates of some combinations of θ, a root of their covariance, and their degrees of freedom. The covariance is the
-    /// sampling variance plus that of the smoothing bias, and whatever each way of clustering shows beyond the former.
-    fn estimated(&self, target: &Matrix, is_curve: bool) -> (DVector<f64>, Matrix, Vec<f64>) {
-        let weights = target * &self.posterior.root * self.posterior.root.transpose();
-        let (mut sampling, ways) =
-            self.scores(&weights, &self.posterior, &self.roots, self.partitions(&self.data.clusters));
-        let mut estimate = target * &self.posterior.mean + target.column(self.design.columns());
-        let mut covariance = self.posterior.bias(target, &self.roots, &self.noise) + &sampling;
-        if is_curve {
-            for (change, more) in (0..self.roots.len()).filter_map(|block| self.averaging(target, block)) {
-                estimate += change;
-                covariance += more;
-            }
-        }
-        let mut freedom = vec![self.freedom as f64; target.nrows()];
-        for way in &ways {
-            let more = excess(way.variance() - &sampling, covariance.clone()) * way.trust();
-            covariance += &more;
-            sampling += &more;
-            for (k, freedom) in freedom.iter_mut().enumerate() {
-                // The way with the most clusters measures the whole variance, and so do the user's. Another measures what it adds.
-                let clusters = way.effective_clusters[k];
-                let is_main =
-                    way.is_given || ways.iter().all(|other| other.effective_clusters[k] <= clusters);
-                let weight = if is_main { way.trust() } else { (more[(k, k)] / covariance[(k, k)]).powi(2) };
-                *freedom = freedom.min((clusters - 1.0).max(1.0) / weight);
-            }
-        }
-        (estimate, root(covariance, 1e-14), freedom)
-    }
-
-    /// What it adds to the estimate of a `target`, and to its covariance, to average over all priors of the curve at this `position`.
-    fn averaging(&self, target: &Matrix, position: usize) -> Option<(DVector<f64>, Matrix)> {
-        let (gram, block, noise) = (&self.absorbed.gram, &self.design.blocks[position], self.noise[position]);
-        let columns: Vec<usize> = block.columns.clone().collect();
-        if !self.is_chosen[position]
-            || !matches!(block.kind, BlockKind::Curve(..))
-            || target.select_columns(&columns).amax() == 0.0
-        {
-            return None;
-        }
-        let mut roots = self.roots.clone();
-        roots[position] = none(block);
-        let others = Posterior::new(gram, &roots);
-        let partialled = others.partialled(gram, &columns);
-        let left = &partialled * gram.select_columns(&[&columns[..], &[self.design.columns()]].concat());
-        let (mean, variance) = averaged(&left, block, gram, noise)?;
-        let effect = target * partialled.transpose();
-        let pooled = outer(&self.posterior.root.select_rows(&columns)) * noise;
-        Some((
-            target * (others.mean - &self.posterior.mean) + &effect * mean,
-            &effect * (variance - pooled) * effect.transpose(),
-        ))
-    }
-}
-
-/// The positive part of a symmetric matrix, in the coordinates in which the `metric` is the identity.
-fn excess(difference: Matrix, metric: Matrix) -> Matrix {
-    let scales = metric.diagonal().map(|variance| variance.max(f64::MIN_POSITIVE).sqrt());
-    let (values, vectors) = eigen_above(metric.component_div(&(&scales * scales.transpose())), 1e-10);
-    let into =
-        Matrix::from_fn(vectors.nrows(), values.len(), |i, k| vectors[(i, k)] / scales[i] / values[k].sqrt());
-    let back = Matrix::from_fn(vectors.nrows(), values.len(), |i, k| vectors[(i, k)] * scales[i]);
-    outer(&(scale_columns(back, |k| values[k].sqrt()) * root(into.transpose() * difference * into, 0.0)))
 }
 
 /// Where a term varies along one z.
 struct Support {
     range: [f64; 2],
     bin: f64,
-    /// In each bin, the sums of the term's powers 0, 1 and 2.
-    sums: Vec<[f64; 3]>,
-    /// Whether b₀ takes up the term's mean near a point.
-    is_centred: bool,
+    /// For each bin.
+    varies: Vec<bool>,
 }
 
 impl Support {
-    fn new(places: &[f64], step: f64, term: &ScaledTerm, has_intercept: bool) -> Self {
+    fn new(places: &[f64], reach: f64, term: &ScaledTerm, has_intercept: bool) -> Self {
         let range = places.iter().fold([f64::MAX, f64::MIN], |[low, high], &at| [low.min(at), high.max(at)]);
+        let support = Self { range, bin: reach / BINS_IN_A_STEP as f64, varies: Vec::new() };
+        // b₀ takes up a regressor's mean near a point.
         let is_centred = has_intercept && term.coefficient != Coefficient::Intercept;
-        let mut support = Self { range, bin: step / BINS_IN_A_STEP as f64, sums: Vec::new(), is_centred };
-        support.sums = vec![[0.0; 3]; support.bin_of(range[1]) + 1];
         let values = if is_centred { &standardised(&term.values) } else { &term.values };
+        let mut sums = vec![[0.0; 3]; support.bin_of(range[1] + 1e-9) + 1];
         for (&place, value) in places.iter().zip(values) {
-            let bin = support.bin_of(place);
-            support.sums[bin]
-                .iter_mut()
-                .zip([1.0, *value, value * value])
-                .for_each(|(sum, power)| *sum += power);
+            let own = sums[support.bin_of(place)].iter_mut();
+            own.zip([1.0, *value, value * value]).for_each(|(sum, power)| *sum += power);
         }
-        support
+        let varies = |bin: usize| {
+            let near = &sums[bin.saturating_sub(BINS_IN_A_STEP)..sums.len().min(bin + BINS_IN_A_STEP + 1)];
+            let [count, sum, squares] =
+                [0, 1, 2].map(|power| near.iter().map(|sums| sums[power]).sum::<f64>());
+            squares - if is_centred { sum * sum / count } else { 0.0 } >= LEAST_VARIATION
+        };
+        Self { varies: (0..sums.len()).map(varies).collect(), ..support }
     }
 
     fn bin_of(&self, place: f64) -> usize {
@@ -257,13 +321,6 @@ impl Support {
     }
 
     fn holds(&self, place: f64) -> bool {
-        if !(self.range[0] - 1e-9..=self.range[1] + 1e-9).contains(&place) {
-            return false;
-        }
-        let bin = self.bin_of(place);
-        let near =
-            &self.sums[bin.saturating_sub(BINS_IN_A_STEP)..self.sums.len().min(bin + BINS_IN_A_STEP + 1)];
-        let [count, sum, squares] = [0, 1, 2].map(|power| near.iter().map(|sums| sums[power]).sum::<f64>());
-        squares - if self.is_centred { sum * sum / count } else { 0.0 } >= LEAST_VARIATION
+        (self.range[0] - 1e-9..=self.range[1] + 1e-9).contains(&place) && self.varies[self.bin_of(place)]
     }
 }

@@ -2,9 +2,12 @@
 
 use std::ops::{Deref, DerefMut};
 
-use crate::error::{at_least, check_column, check_length};
+use crate::error::{at_least, at_most, check_column, check_length};
 use crate::sample::{take, take_each};
 use crate::{Result, Sample, Variable};
+
+/// The most levels of a factor that serves as z.
+pub const MOST_LEVELS: usize = 40;
 
 /// A sample, with what the fit absorbs. A series is one unit, and in a cross-section each row is one.
 ///
@@ -74,8 +77,6 @@ pub struct SmoothModel {
     pub keeps_origin: bool,
     /// Gives each regressor a spline of its own, as a test of linearity needs. Otherwise it has three terms of curvature.
     pub has_splines_in_x: bool,
-    /// Whether the fit serves only a test, whose bootstrap heeds the clusters itself, and which needs fewer priors.
-    pub is_for_test: bool,
     /// The coefficients that do not vary.
     pub constant: Vec<Coefficient>,
     /// Takes the units, or the rows of one series, to be independent.
@@ -105,6 +106,10 @@ impl SmoothData {
         at_least("rows", rows, 2)?;
         at_least("smoothing variables", self.z.len(), 1)?;
         self.check_columns()?;
+        if self.is_z_categorical {
+            at_most("smoothing variables beside a factor", self.z.len() - 1, 0)?;
+            at_most("levels of the smoothing variable", count_levels(&self.z[0]), MOST_LEVELS)?;
+        }
         let each = |variable: fn(usize) -> Variable, columns: &[Vec<f64>]| {
             columns.iter().enumerate().try_for_each(|(k, column)| check_column(variable(k), column, rows))
         };
@@ -155,6 +160,15 @@ impl SmoothData {
         common.any(|z| z.is_sorted() || z.iter().rev().is_sorted())
     }
 
+    /// The columns of a model that is linear in `z`: its dummies if it is a factor.
+    pub(super) fn linear_terms(&self, z: &[f64]) -> Vec<Vec<f64>> {
+        if !self.is_z_categorical {
+            return vec![standardised(z)];
+        }
+        let dummy = |level: usize| z.iter().map(|&own| f64::from(own == level as f64)).collect();
+        (0..count_levels(z)).map(dummy).collect()
+    }
+
     /// Whether the `column` has one value in each unit.
     pub(super) fn is_fixed_within_units(&self, column: &[f64]) -> bool {
         (1..self.rows()).all(|row| self.unit[row] != self.unit[row - 1] || column[row] == column[row - 1])
@@ -187,6 +201,10 @@ impl Scale {
     pub fn applied(self, column: &[f64]) -> Vec<f64> {
         column.iter().map(|value| (value - self.centre) / self.size).collect()
     }
+}
+
+pub(super) fn count_levels(factor: &[f64]) -> usize {
+    factor.iter().copied().fold(0.0, f64::max) as usize + 1
 }
 
 pub(super) fn standardised(column: &[f64]) -> Vec<f64> {

@@ -1,5 +1,6 @@
 //! The design's blocks of columns.
 
+use std::cell::LazyCell;
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -114,15 +115,17 @@ impl BlockDesign {
         let shared = |steps: f64, terms: usize| (steps / (terms * places.len()) as f64).min(density).max(1.0);
         let densities =
             [shared(STEPS_OF_SLOPES, data.x.len() + 1), shared(STEPS_OF_CONTROLS, data.controls.len())];
+        let splines = |(places, &middle): (&Vec<f64>, &Middle)| {
+            densities.map(|density| {
+                if data.is_z_categorical { Splines::dummies(middle) } else { Splines::new(places, density) }
+            })
+        };
         let mut design = Self {
             blocks: Vec::new(),
             terms,
             response: Scale::of(&data.y, model.is_centred()),
+            splines: places.iter().zip(&middles).map(splines).collect(),
             middles,
-            splines: places
-                .iter()
-                .map(|places| densities.map(|density| Splines::new(places, density)))
-                .collect(),
             places,
             spells: if data.has_time() && !model.is_independent { spells(data) } else { Vec::new() },
         };
@@ -138,7 +141,7 @@ impl BlockDesign {
     }
 
     pub fn splines(&self, coefficient: Coefficient, z: usize) -> &Splines {
-        &self.splines[z][usize::from(matches!(coefficient, Coefficient::Control(_)))]
+        &self.splines[z][usize::from(is_control(coefficient))]
     }
 
     pub fn find(&self, kind: BlockKind) -> Option<usize> {
@@ -177,20 +180,33 @@ impl BlockDesign {
             self.push(BlockKind::Level(coefficient), [Matrix::identity(1, 1)].into())
         });
         let varying: Vec<Coefficient> = all.into_iter().filter(|own| !model.constant.contains(own)).collect();
-        let smooth = if model.is_for_test { SMOOTH_SHAPES_OF_TEST } else { SMOOTH_SHAPES };
         for z in 0..self.places.len() {
-            let mut shapes: [Option<Rc<[Matrix]>>; 2] = [None, None];
+            let shapes = self.shapes(z, SMOOTH_SHAPES_OF_TEST);
             for &coefficient in &varying {
-                let is_control = matches!(coefficient, Coefficient::Control(_));
-                let own = shapes[usize::from(is_control)]
-                    .get_or_insert_with(|| self.splines(coefficient, z).shapes(smooth).into());
-                self.push(BlockKind::Curve(coefficient, z), own.clone());
-                for earlier in 0..if is_control { 0 } else { z } {
+                self.push(BlockKind::Curve(coefficient, z), shapes(coefficient));
+                for earlier in 0..if is_control(coefficient) { 0 } else { z } {
                     self.push(
                         BlockKind::Interaction(coefficient, [earlier, z]),
                         first_or_all(INTERACTIONS.len()),
                     );
                 }
+            }
+        }
+    }
+
+    /// Each coefficient's priors along one `z`, with so many `smooth` ones.
+    fn shapes(&self, z: usize, smooth: i32) -> impl Fn(Coefficient) -> Rc<[Matrix]> + use<> {
+        let shapes =
+            self.splines[z].clone().map(|splines| LazyCell::new(move || Rc::from(splines.shapes(smooth))));
+        move |coefficient| Rc::clone(&shapes[usize::from(is_control(coefficient))])
+    }
+
+    /// Gives the curves the priors of an estimate.
+    pub fn refine(&mut self) {
+        let shapes: Vec<_> = (0..self.places.len()).map(|z| self.shapes(z, SMOOTH_SHAPES)).collect();
+        for block in &mut self.blocks {
+            if let BlockKind::Curve(coefficient, z) = block.kind {
+                block.shapes = shapes[z](coefficient);
             }
         }
     }
@@ -212,7 +228,7 @@ impl BlockDesign {
             }
             self.push(BlockKind::Curvature(position), first_or_all(bends.len()));
             all.push(Entries::Dense(bends));
-            if let (Some(density), Ok(middle)) = (density, Middle::of(position, x)) {
+            if let (Some(density), Ok(middle)) = (density, Middle::of(position, x, false)) {
                 let places: Vec<f64> = x.iter().map(|&x| middle.place(x).clamp(-1.0, 1.0)).collect();
                 let splines = Splines::new(&places, density);
                 self.push(
@@ -304,6 +320,10 @@ impl BlockDesign {
         }
         rows
     }
+}
+
+fn is_control(coefficient: Coefficient) -> bool {
+    matches!(coefficient, Coefficient::Control(_))
 }
 
 fn terms(data: &SmoothData, model: &SmoothModel) -> Vec<ScaledTerm> {

@@ -52,6 +52,9 @@ impl ErrorLayout {
         };
         add(&data.y, |_| 1.0);
         for places in &design.places {
+            if data.is_z_categorical {
+                data.linear_terms(&data.z[0]).iter().for_each(|dummy| add(dummy, |value| value));
+            }
             add(places, |place| place.clamp(-0.5, 0.5));
             add(places, |place| place.clamp(-0.5, 0.5).powi(2));
         }

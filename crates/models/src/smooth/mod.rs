@@ -10,6 +10,7 @@
 //! sets the penalties and the covariance. Clustered scores check it.
 
 mod absorb;
+mod covariance;
 mod curve;
 mod data;
 mod design;
@@ -24,8 +25,8 @@ mod test;
 #[cfg(test)]
 mod twin;
 
-pub use curve::SmoothCurve;
-pub use data::{Coefficient, Effect, SmoothData, SmoothModel};
+pub use curve::{SmoothCurve, SmoothEstimates};
+pub use data::{Coefficient, Effect, MOST_LEVELS, SmoothData, SmoothModel};
 pub use design::FEWEST_CLUSTERS;
 pub use factors::cross_section_means;
 pub use fit::SmoothFit;

@@ -76,6 +76,7 @@ fn precision(gram_times_roots: &Matrix, first: usize, roots: &[Matrix]) -> Matri
 }
 
 /// Penalised least squares. The response's own row is zero.
+#[derive(Clone)]
 pub(super) struct Posterior {
     pub mean: DVector<f64>,
     /// A root of P = T (I + T'G T)⁻¹ T'.
@@ -109,6 +110,13 @@ impl Posterior {
     pub fn error(&self, variance: &Matrix, roots: &[Matrix], noise: &[f64]) -> Matrix {
         let middle = self.root.transpose() * (variance * &self.root) + outer(&self.bias_factor(roots, noise));
         &self.root * whiten(&middle, &middle, |_| 0.0)
+    }
+
+    /// The same fit, but that these `blocks` count as a part of its residuals.
+    pub fn without<'a>(&self, blocks: impl Iterator<Item = &'a Block>) -> Self {
+        let mut fit = self.clone();
+        blocks.for_each(|block| fit.mean.rows_range_mut(block.columns.clone()).fill(0.0));
+        fit
     }
 
     /// The combination of a row's columns that is its residual.

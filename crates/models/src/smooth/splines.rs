@@ -9,17 +9,17 @@ const KINK_LENGTH: f64 = 1.0 / 3.0;
 /// A direction with less than this share of a shape's largest variance is dropped from it.
 const NEGLIGIBLE_VARIANCE: f64 = 1e-9;
 
-/// The middle 90% of a smoothing variable, or its range if that is a point.
+/// The middle 90% of a smoothing variable, or its range if that is a point or the variable is a factor.
 #[derive(Clone, Copy)]
 pub(super) struct Middle {
     low: f64,
-    width: f64,
+    pub width: f64,
 }
 
 impl Middle {
-    pub fn of(position: usize, values: &[f64]) -> Result<Self> {
+    pub fn of(position: usize, values: &[f64], is_categorical: bool) -> Result<Self> {
         let mut values = values.to_vec();
-        let (last, tail) = (values.len() - 1, values.len() / 20);
+        let (last, tail) = (values.len() - 1, if is_categorical { 0 } else { values.len() / 20 });
         let mut ranked = |rank: usize| *values.select_nth_unstable_by(rank, f64::total_cmp).1;
         let between = |tail| Some([ranked(tail), ranked(last - tail)]).filter(|[low, high]| high > low);
         let [low, high] =
@@ -42,8 +42,10 @@ impl Middle {
 #[derive(Clone)]
 pub(super) struct Splines {
     first_knot: f64,
-    pub step: f64,
+    step: f64,
     steps: usize,
+    /// A factor has a dummy at each knot in their place.
+    are_dummies: bool,
 }
 
 impl Splines {
@@ -51,7 +53,27 @@ impl Splines {
     pub fn new(places: &[f64], density: f64) -> Self {
         let [low, high] = places.iter().fold([-0.5f64, 0.5], |[low, high], &at| [low.min(at), high.max(at)]);
         let steps = ((high - low) * density + 1e-6) as usize + 1;
-        Self { first_knot: (low + high - steps as f64 / density) / 2.0, step: density.recip(), steps }
+        Self {
+            first_knot: (low + high - steps as f64 / density) / 2.0,
+            step: density.recip(),
+            steps,
+            are_dummies: false,
+        }
+    }
+
+    /// The dummies of a factor whose levels are 1 apart over its `middle`.
+    pub fn dummies(middle: Middle) -> Self {
+        Self {
+            first_knot: -0.5,
+            step: middle.width.recip(),
+            steps: middle.width as usize + 1,
+            are_dummies: true,
+        }
+    }
+
+    /// How far from a point the rows inform it.
+    pub fn reach(&self) -> f64 {
+        if self.are_dummies { self.step / 2.0 } else { self.step }
     }
 
     pub fn len(&self) -> usize {
@@ -61,6 +83,9 @@ impl Splines {
     /// The first of the four splines that are not zero at a place, and their values.
     pub fn at(&self, place: f64) -> (usize, [f64; 4]) {
         let position = ((place - self.first_knot) / self.step).clamp(0.0, self.steps as f64);
+        if self.are_dummies {
+            return (position.round() as usize, [1.0, 0.0, 0.0, 0.0]);
+        }
         let first = (position as usize).min(self.steps - 1);
         let after = position - first as f64;
         let before = 1.0 - after;
@@ -74,8 +99,14 @@ impl Splines {
     }
 
     /// Roots of the priors' covariances: a line, a rough curve, a Matérn (3/2) curve, whose spectrum decays as a kink's does, and
-    /// so many `smooth` curves, whose length scales run from the middle's width to a step.
+    /// so many `smooth` curves, whose length scales run from the middle's width to a step. A factor's levels have one
+    /// prior, which treats them alike.
     pub fn shapes(&self, smooth: i32) -> Vec<Matrix> {
+        if self.are_dummies {
+            let contrast =
+                |a: usize, b: usize| f64::from(a == b) - f64::from(a < self.steps) / self.steps as f64;
+            return vec![Matrix::from_fn(self.len(), self.steps, contrast)];
+        }
         let stationary = |correlation: &dyn Fn(f64) -> f64| {
             let by_distance: Vec<f64> = (0..self.len()).map(|k| correlation(k as f64 * self.step)).collect();
             root(

@@ -119,7 +119,7 @@ impl SmoothFit {
         let (modelled, mut ways) =
             self.scores(combinations, &self.posterior, &self.roots, vec![(spells, false)]);
         let way = ways.pop()?;
-        let trust = way.clusters as f64 / (way.clusters + FEWEST_SPELLS) as f64;
+        let trust = way.partition.count() as f64 / (way.partition.count() + FEWEST_SPELLS) as f64;
         let rest = way.variance() * trust + modelled * (1.0 - trust);
         Some(Way { heavy: Matrix::zeros(rest.nrows(), 0), rest, ..way })
     }
@@ -138,11 +138,8 @@ impl SmoothFit {
     /// The used rows' errors under a `null`. They include the random intercepts and slopes, which are new in every sample, and
     /// whose estimates hold a part of any departure from the null.
     pub fn null_errors(&self, null: &SmoothNull) -> Result<Vec<f64>> {
-        let (mut posterior, ..) = self.under(null)?;
-        for block in self.design.blocks.iter().filter(|block| block.kind == BlockKind::Shocks) {
-            posterior.mean.rows_mut(block.columns.start, block.columns.len()).fill(0.0);
-        }
-        Ok(self.residuals_of(&posterior))
+        let shocks = self.design.blocks.iter().filter(|block| block.kind == BlockKind::Shocks);
+        Ok(self.residuals_of(&self.under(null)?.0.without(shocks)))
     }
 
     fn under(&self, null: &SmoothNull) -> Result<(Posterior, Vec<Matrix>, Vec<TestedBlock<'_>>)> {
@@ -174,6 +171,9 @@ impl SmoothFit {
                     Some(Restriction::FirstOf(kept)),
                 ) if z < kept => {
                     continue;
+                }
+                (BlockKind::Curve(..), Some(Restriction::Linear)) if self.data.is_z_categorical => {
+                    return Err(Error::Untestable("a coefficient cannot be linear in a factor"));
                 }
                 (BlockKind::Curve(own, z), Some(Restriction::Linear))
                     if is_left(&self.absorbed, block, &shapes[0]) =>

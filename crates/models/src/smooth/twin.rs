@@ -61,7 +61,7 @@ fn annihilator(data: &SmoothData) -> Matrix {
 #[test]
 fn the_fit_and_its_covariance_are_those_of_dense_matrices() {
     let data = data();
-    let fit = SmoothFit::new(data.clone(), &SmoothModel::default()).unwrap();
+    let fit = SmoothFit::new(data.clone(), &SmoothModel::default()).and_then(SmoothFit::refined).unwrap();
     let (_, sparse) = super::design::BlockDesign::new(&data, &fit.model, fit.design.middles.clone());
     let mut raw = Matrix::zeros(ROWS, sparse.columns);
     (0..ROWS).for_each(|row| sparse.row(row).for_each(|(column, value)| raw[(row, column)] = value));

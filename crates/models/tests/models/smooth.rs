@@ -29,7 +29,11 @@ fn sample(seed: u64, units: usize, slope: fn(f64) -> f64) -> SmoothData {
 }
 
 fn fit(data: &SmoothData) -> SmoothFit {
-    SmoothFit::new(data.clone(), &SmoothModel::default()).unwrap()
+    SmoothFit::new(data.clone(), &SmoothModel::default()).and_then(SmoothFit::refined).unwrap()
+}
+
+fn mean(fit: &SmoothFit, coefficient: Coefficient) -> PointError {
+    fit.estimates(&[], &[coefficient], false).means.remove(0).unwrap()
 }
 
 fn values(fit: &SmoothFit, coefficient: Coefficient, points: &[f64]) -> Vec<PointError> {
@@ -126,7 +130,7 @@ fn it_finds_the_intercept_at_zero_and_the_control() {
     let fit = fit(&data);
     let truths = POINTS.map(|z| 2.0 + z.cos()).into_iter().chain([0.5]);
     let found =
-        [values(&fit, Coefficient::Intercept, &POINTS), fit.averages(&[Coefficient::Control(0)])].concat();
+        [values(&fit, Coefficient::Intercept, &POINTS), vec![mean(&fit, Coefficient::Control(0))]].concat();
     for (value, truth) in found.iter().zip(truths) {
         assert!(
             (value.estimate - truth).abs() < 3.0 * value.standard_error && value.standard_error < 0.4,
@@ -187,11 +191,18 @@ fn a_curve_has_the_degrees_of_freedom_that_are_asked_for() {
     let mut model = SmoothModel::default();
     for edf in [2.0, 3.5, 9.0] {
         model.edf = Some(edf);
-        assert_close(&[SmoothFit::new(sample(11, 30, f64::sin), &model).unwrap().edf(SLOPE)], &[edf], 1e-3);
+        assert_close(
+            &[SmoothFit::new(sample(11, 30, f64::sin), &model)
+                .and_then(SmoothFit::refined)
+                .unwrap()
+                .edf(SLOPE)],
+            &[edf],
+            1e-3,
+        );
     }
     model.edf = Some(90.0);
     assert!(
-        message(SmoothFit::new(sample(11, 30, f64::sin), &model))
+        message(SmoothFit::new(sample(11, 30, f64::sin), &model).and_then(SmoothFit::refined))
             .contains("too many effective degrees of freedom")
     );
 }
@@ -228,7 +239,7 @@ fn estimated_factors_remove_the_bias_of_a_factor_in_both_x_and_y() {
         data.x[0][row] += common;
         data.y[row] += 2.0 * common;
     }
-    let average = |fit: &SmoothFit| fit.averages(&[SLOPE])[0].estimate;
+    let average = |fit: &SmoothFit| mean(fit, SLOPE).estimate;
     let (with_factors, count) = SmoothFit::with_factors(data.clone(), &SmoothModel::default(), None).unwrap();
     assert!(count >= 1 && (average(&with_factors) - 1.0).abs() < 0.12 && average(&fit(&data)) > 1.25);
 }
@@ -249,4 +260,18 @@ fn a_short_panel_allows_for_units_that_copy_each_other_unless_they_are_declared_
     };
     let [guarded, unguarded] = [false, true].map(rejections);
     assert!(3 * guarded < 2 * unguarded, "{guarded} and {unguarded} of 60");
+}
+
+#[test]
+fn the_linear_counterpart_is_least_squares_with_an_interaction() {
+    let data = sample(11, 30, f64::sin);
+    let fit = fit(&data);
+    let mut plain = data.take(fit.used_rows());
+    let product = plain.x[0].iter().zip(&plain.z[0]).map(|(x, z)| x * z).collect();
+    plain.x = vec![plain.x[0].clone(), product, plain.z[0].clone()];
+    let plain = (*plain).clone().with_effects(vec![plain.unit.clone(), plain.period.clone()]);
+    let panel = varcoef_models::multiway::MultiwayPanel::new(&plain).unwrap();
+    let slopes = varcoef_models::multiway::lsdv(&panel).unwrap().slopes.coefficients;
+    let line = fit.curve(SLOPE).unwrap().linear(&[vec![0.0], vec![0.5]]);
+    assert_close(&line, &[slopes[0], slopes[0] + 0.5 * slopes[1]], 1e-7);
 }

@@ -26,6 +26,9 @@ plain_argument <- function(value, argument) {
   if (argument == "study") {
     return(Map(plain_tree, value, names(value)))
   }
+  if (argument == "labels" && !is.null(names(value))) {
+    return(lapply(as.list(value), plain_values, argument))
+  }
   if (argument %in% c("set", "only") && (is.list(value) || !is.null(names(value)))) {
     if (length(value) > sum(nzchar(names(value)))) {
       refuse("every item of `", argument, "` needs a name, as in list(n = 50)", argument = argument)

@@ -50,7 +50,11 @@ draw_base <- function(figure, ...) {
   # One panel leaves the layout alone, so that it fits in the user's own and can be drawn on.
   if (length(figure$panels) == 1) {
     draw_base_panel(figure$panels[[1]], figure$y_label, ...)
-    draw_base_legend(legend, "topleft", bg = grDevices::adjustcolor("white", 0.7), box.lty = 0, inset = 0.01)
+    if (nzchar(title_of(figure$panels[[1]])) || "main" %in% ...names()) {
+      draw_base_legend(legend, "topleft", bg = grDevices::adjustcolor("white", 0.7), box.lty = 0, inset = 0.01)
+    } else {
+      draw_base_legend(legend, "bottom", inset = c(0, 1), ncol = 3, bty = "n", xpd = NA)
+    }
     draw_note(figure$note, graphics::par("pin")[1], line = 4)
     return(invisible())
   }

@@ -7,7 +7,8 @@
 #' @param formula `response ~ regressors | fixed effects`, as in `Y ~ D | unit + year`. See [varcoef-formulas].
 #' @param data A data frame in long form, with a row for each observation, or a `ts` with named columns. Rows with a
 #'   missing value are dropped.
-#' @param z The smoothing variables, with which the coefficients vary. The time may be one. This and the other
+#' @param z The smoothing variables, with which the coefficients vary. The time may be one, and a
+#'   factor gives an effect for each level. This and the other
 #'   arguments that name columns take a one-sided formula, such as `~X`, or text.
 #' @param method The estimator. By default, curves if there is a `z`, and least squares if not.
 #'
@@ -18,12 +19,14 @@
 #'   * `"sieve"`: curves over time in a panel.
 #'   * `"local-linear"`: curves in `z` in one series.
 #' @param ... Must be empty. The arguments that follow need their full names.
-#' @param at The points of the curves: values or dates of `z`, or a matrix with a column for each of several.
-#'   For `"sieve"`, periods or shares of the sample's span (t/T).
+#' @param at The points that are reported: values, dates or levels of `z`, or a matrix with a column for each of
+#'   several. For `"sieve"`, periods or shares of the sample's span (t/T). A plot shows the whole curve all the same.
 #' @param difference Two points, between which each curve's change is reported. By default, the first and last of
 #'   `at`, or the quartiles.
 #' @param confidence The intervals' coverage, by default 0.95.
-#' @param controls Regressors whose coefficients are constant.
+#' @param labels What `plot()` and `toLatex()` call each variable, as in `c(D = "Threat")`. `title` is the caption.
+#' @param covariance Whether to compute the covariance matrix now. Otherwise `vcov()` estimates the model again.
+#' @param controls Further regressors, each reported by its mean coefficient.
 #' @param unit The cross-sectional unit, or several columns that identify it together.
 #' @param time The period: whole numbers, dates, date-times, `yearmon`, `yearqtr`, or text such as `"1963Q3"`.
 #' @param weights Each row's weight, as in weighted least squares.
@@ -63,8 +66,9 @@
 #' @param threads The number of threads, by default one for each core. No result depends on it.
 #' @param progress Whether to show progress after the first second.
 #' @return A list of class `varcoef_fit`, with the data frames `coefficients` (the constant ones), `curves`,
-#'   `differences` and `rows` (fitted values and residuals), and `report`, which is what the command line gives as
-#'   JSON. It keeps the columns that were used, to estimate again at other points or levels.
+#'   `derivatives`, `differences`, `estimates` (what is printed) and `rows` (fitted values and residuals), and
+#'   `report`, which is what the command line gives as JSON. It keeps the columns that were used, to estimate again
+#'   at other points or levels.
 #' @seealso [varcoef-fit-methods], [predict.varcoef_fit()], [varcoef-tidiers], [varcoef-plots]
 #' @examples
 #' panel <- vc_simulate("cfx/test", n = 30, t = 12)
@@ -73,7 +77,7 @@
 #' plot(fit)
 #' @export
 vc_fit <- function(formula, data, z = NULL, method = NULL, ...,
-                   at = NULL, difference = NULL, confidence = NULL,
+                   at = NULL, difference = NULL, confidence = NULL, labels = NULL, covariance = FALSE,
                    controls = NULL, unit = NULL, time = NULL, weights = NULL, cluster = NULL,
                    candidate = NULL, proxies = NULL, common = NULL,
                    where = NULL, subset = NULL, from = NULL, to = NULL, balance = FALSE,
@@ -84,7 +88,11 @@ vc_fit <- function(formula, data, z = NULL, method = NULL, ...,
   arguments <- given_arguments(c("formula", "data", "method", "subset"), ...)
   rows <- caller_formula(substitute(subset), parent.frame())
   request <- model_request("fit", formula, data, method, arguments, rows)
-  new_result(run_request(request, progress), "varcoef_fit", request = request)
+  reply <- run_request(request, progress)
+  new_result(
+    reply, "varcoef_fit",
+    request = request, typeset = reply$typeset, call = match.call(), formula = formula
+  )
 }
 
 # The fit with some arguments changed, from the columns that it keeps.

@@ -25,6 +25,7 @@ model_request <- function(command, formula, data, method, arguments, subset) {
   columns <- c(as.list(data), as.list(computed, all.names = TRUE, sorted = TRUE))
   request <- new_request(command, arguments, columns)
   request$computed <- sort(names(computed))
+  request$model <- list2DF(columns[which(request$is_needed[seq_along(data)])])
   request
 }
 
@@ -132,6 +133,9 @@ with_powers_kept <- function(term, scope) {
   if (name == "offset") {
     refuse_term(term, scope, "is not supported; subtract it from the response")
   }
+  if (meaning_of(term, scope) %in% c("lag", "lead") && length(term) == 3) {
+    return(each_lag(term, scope))
+  }
   if (name == "^" && !is_bracketed_sum(term[[2]])) {
     return(call("I", term))
   }
@@ -139,6 +143,16 @@ with_powers_kept <- function(term, scope) {
     return(as.call(c(term[[1]], lapply(operands_of(term), with_powers_kept, scope))))
   }
   term
+}
+
+# l(x, 1:3) is a term for each lag.
+each_lag <- function(term, scope) {
+  lags <- evaluated(term[[3]], scope)
+  if (!is.numeric(lags) || length(lags) < 2) {
+    return(term)
+  }
+  each <- lapply(as.double(lags), function(lag) replace(term, 3, lag))
+  call("(", Reduce(function(left, right) call("+", left, right), each))
 }
 
 is_bracketed_sum <- function(term) {
@@ -152,16 +166,57 @@ is_bracketed_sum <- function(term) {
 variables_text <- function(side, scope) {
   terms <- expanded(side, scope)
   variables <- operands_of(attr(terms, "variables"))
+  positions <- seq_along(attr(terms, "term.labels"))
+  values <- lapply(variables, values_in_r, scope)
+  members <- lapply(positions, function(position) which(attr(terms, "factors")[, position] > 0))
+  needs_matrix <- vapply(members, function(own) needs_model_matrix(values[own], scope), NA)
+  design <- if (any(needs_matrix)) design_matrix(terms, values, unlist(members[needs_matrix]), scope)
   text_of <- function(position) {
-    coding <- attr(terms, "factors")[, position]
-    product_text(variables[coding > 0], coding[coding > 0] == 2, scope)
+    own <- members[[position]]
+    if (!needs_matrix[position]) {
+      return(product_text(variables[own], attr(terms, "factors")[own, position] == 2, scope))
+    }
+    columns <- which(attr(design, "assign") == position)
+    vapply(columns, function(column) add_column(gsub("`", "", colnames(design)[column]), design[, column], scope), "")
   }
-  vapply(seq_along(attr(terms, "term.labels")), text_of, "")
+  as.character(unlist(lapply(positions, text_of)))
+}
+
+# A variable's values, or NULL if only Rust can compute them or say what is wrong.
+values_in_r <- function(variable, scope) {
+  if (meaning_of(variable, scope) == "factor") {
+    variable[[1]] <- quote(factor)
+  }
+  if (!calls_any(variable, c(panel_functions, row_order_functions, unsupported_functions), scope)) {
+    tryCatch(suppressWarnings(eval(variable, scope$data, scope$enclosure)), error = function(error) NULL)
+  }
+}
+
+# As poly() and splines do, and the interactions of factors among the controls.
+needs_model_matrix <- function(values, scope) {
+  has_factor <- any(vapply(values, function(own) is.factor(own) || is.character(own) || is.logical(own), NA))
+  all(vapply(values, NROW, 0) == nrow(scope$data)) &&
+    (any(vapply(values, NCOL, 0) > 1) || (scope$argument == "controls" && length(values) > 1 && has_factor))
+}
+
+# lm()'s columns, with a row for each of the data's. The variables that are not `used` only hold their places.
+design_matrix <- function(terms, values, used, scope) {
+  values[-used] <- list(numeric(nrow(scope$data)))
+  values <- lapply(values, function(own) if (is.factor(own)) droplevels(own) else own)
+  names(values) <- vapply(operands_of(attr(terms, "variables")), deparse1, "")
+  frame <- structure(values, class = "data.frame", row.names = c(NA, -nrow(scope$data)), terms = terms)
+  design <- tryCatch(stats::model.matrix(terms, frame), error = function(error) {
+    refuse_term(terms[[2]], scope, "cannot be expanded: ", conditionMessage(error))
+  })
+  `rownames<-`(design, NULL)
 }
 
 # As in lm(), a factor or text gives dummies even if its labels are digits.
 regressors_text <- function(side, scope) {
-  text <- variables_text(side, scope)
+  as_factors(variables_text(side, scope), scope)
+}
+
+as_factors <- function(text, scope) {
   needs_dummies <- vapply(text, holds_categories, NA, scope)
   text[needs_dummies] <- sprintf("factor(%s)", text[needs_dummies])
   text
@@ -186,10 +241,11 @@ product_text <- function(variables, lacks_margin, scope) {
   if (length(text) == 1) {
     return(text)
   }
-  is_factor <- startsWith(text, "factor(") | vapply(text, holds_categories, NA, scope)
-  if (any(is_factor | (lacks_margin & vapply(text, holds_truths, NA, scope)))) {
-    interaction <- Reduce(function(left, right) call(":", left, right), variables)
-    refuse_term(interaction, scope, "interacts a factor or a logical; write each product, as I(x * (g == \"a\"))")
+  needs_levels <- lacks_margin & vapply(text, holds_truths, NA, scope)
+  text[needs_levels] <- sprintf("factor(%s)", text[needs_levels])
+  text <- as_factors(text, scope)
+  if (any(startsWith(text, "factor("))) {
+    return(paste(text, collapse = ":"))
   }
   operand <- function(variable, text) {
     if (is_column(text, scope)) {

@@ -19,7 +19,7 @@ new_request <- function(command, arguments, columns = list()) {
   arguments <- plain_arguments(arguments)
   names <- enc2utf8(as.character(names(columns)))
   is_needed <- in_rust(.Call("wrap__needed_columns", command, arguments, names, PACKAGE = "varcoef"))
-  list(command = command, arguments = arguments, columns = described_columns(columns, is_needed))
+  list(command = command, arguments = arguments, columns = described_columns(columns, is_needed), is_needed = is_needed)
 }
 
 run_request <- function(request, progress = FALSE, known_warnings = character()) {

@@ -10,23 +10,25 @@
 #' The field `code` of either names its kind.
 #'
 #' @useDynLib varcoef
-#' @importFrom stats coef confint fitted nobs predict residuals
+#' @importFrom stats coef confint fitted formula nobs predict residuals update vcov
+#' @importFrom utils toLatex
 #' @keywords internal
 "_PACKAGE"
 
 #' Formulas
 #'
 #' A model is written `response ~ regressors | fixed effects`, as in the package fixest. The coefficients of
-#' the regressors vary with `z`. Those with constant coefficients go in `controls`. With `y ~ 1`, the model is
+#' the regressors vary with `z`. The others go in `controls`. With `y ~ 1`, the model is
 #' the own effect of `z`.
 #'
 #' @section Regressors:
 #' * Factors, text, `factor(k)` and `i(k)` give dummies. A logical counts as 0 or 1.
-#' * For numbers, `a:b` is the product and `a * b` is `a + b + a:b`. As in fixest, `x^2` is the square.
+#' * `a:b` is the product, of numbers or of factors, and `a * b` is `a + b + a:b`. As in fixest, `x^2` is the square.
 #'   Other arithmetic goes inside `I()`.
 #' * `0 +` or `- 1` leaves out the intercept, which is the smoothing variable's own effect.
-#' * Any function of R's that gives one column may be used, and so may variables outside `data`.
+#' * Any function of R's may be used, `poly()` and splines included, and so may variables outside `data`.
 #'   They are evaluated on all the rows of `data`, before `where` applies.
+#' * A control that the effects or the other controls already span is left out, with a note.
 #'
 #' @section Fixed effects:
 #' `| a + b` gives two sets of effects, and `| a^b` or `| a:b` one effect for each pair. `cluster` is written in the
@@ -34,8 +36,10 @@
 #'
 #' @section Lags:
 #' `lag(x)`, `lead(x)` and `diff(x)`, or fixest's `l()`, `f()` and `d()`, take a number of periods, 0 or more, as an
-#' optional second argument. `rolling_mean(x, k)` averages the last `k` periods, and `period_mean(x)` averages over the
-#' units. Unlike R's functions of these names, they follow `unit` and `time`, respect gaps, and do not depend on the
+#' optional second argument; `l(x, 1:4)` is a term for each lag. `rolling_mean(x, k)` averages the last `k` periods, and
+#' `period_mean(x)` averages over the units.
+#'
+#' Unlike R's functions of these names, they follow `unit` and `time`, respect gaps, and do not depend on the
 #' order of the rows. They may stand inside arithmetic, comparisons and functions such as `log()`, but not inside
 #' other functions of R's, such as `ifelse()`. A package's name changes nothing: `plm::lag(x)`, `stats::lag(x)` and
 #' `dplyr::lag(x)` are all this lag. Lags that go by the order of the rows, such as `shift()`, are refused.
@@ -45,9 +49,8 @@
 #' `min(a, b)` work row by row, and `round()` takes halves away from zero. In a formula they have R's meanings.
 #'
 #' @section What gives an error:
-#' Instrumental variables, varying slopes (`unit[x]`), several models in one call (`sw()`), offsets, `.`,
-#' interactions of a regressor with a factor (or with a logical, unless written `x * b`),
-#' a factor without the intercept, and terms that give a matrix, such as `poly(x, 2)`.
+#' Instrumental variables, varying slopes (`unit[x]`), several models in one call (`sw()`), offsets, `.`, and a factor
+#' without the intercept. So does `y ~ d * z` beside `z = ~z`: the curve of `d` holds that interaction, so write `y ~ d`.
 #'
 #' @examples
 #' panel <- vc_simulate("cfx/test", n = 30, t = 12)

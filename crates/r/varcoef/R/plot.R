@@ -2,8 +2,8 @@
 #'
 #' `plot()` draws with base graphics. With the package ggplot2, `autoplot()` gives the same figure as a ggplot.
 #'
-#' * A fit has a panel for each curve: the estimate, the pointwise intervals, the band for the whole curve, a line at
-#'   zero, and the distribution of the smoothing variable. With several smoothing variables, a panel moves one and
+#' * A fit has a panel for each curve: the estimate, the pointwise intervals, the band for the whole curve, the
+#'   linear interaction, a line at zero, and the distribution of the smoothing variable. With several smoothing variables, a panel moves one and
 #'   holds the others fixed. One more panel has the constant coefficients with their intervals.
 #' * A test shows its statistic among the bootstrap's.
 #' * A calibration shows the power curve, or the coverage.
@@ -11,7 +11,7 @@
 #'
 #' @param x,object A result of [vc_fit()], [vc_test()], [vc_calibrate()], [vc_replicate()] or [vc_study()].
 #' @param figure The name of one of an experiment's own figures.
-#' @param terms The names of the terms to show. By default, all but the controls and a constant intercept.
+#' @param terms The names of the terms to show. By default the regressors; `"intercept"` is `z`'s own effect.
 #' @param unit Where each unit has its own curves, the units to show. Up to 12 get panels with intervals.
 #' @param ... For `plot()`, arguments of [plot.default()] such as `main`, `xlab` and `ylim`.
 #' @return `plot()` gives `x` invisibly, and `autoplot()` a ggplot.

@@ -45,7 +45,7 @@ points_in <- function(newdata, fit) {
   if (!is.data.frame(newdata)) {
     refuse("`newdata` is a data frame; `at` takes the points themselves", argument = "newdata")
   }
-  variables <- smoothing_variables(fit)
+  variables <- if (length(fit$report$moderators) > 0) fit$report$moderators else "t/T"
   if (identical(variables, "t/T") && !"t/T" %in% names(newdata)) {
     variables <- fit$report$time
   }

@@ -141,7 +141,7 @@ panel_call_text <- function(term, name, scope) {
   }
   periods <- evaluated(operands[[2]], scope)
   if (!is.numeric(periods) || length(periods) != 1 || is.na(periods)) {
-    refuse_term(term, scope, "takes one number of periods; write a term for each")
+    refuse_term(term, scope, "takes one number of periods here")
   }
   paste0(name, "(", variable, ", ", number_text(periods), ")")
 }

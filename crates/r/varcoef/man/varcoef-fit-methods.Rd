@@ -8,6 +8,10 @@
 \alias{residuals.varcoef_fit}
 \alias{nobs.varcoef_fit}
 \alias{summary.varcoef_fit}
+\alias{vcov.varcoef_fit}
+\alias{formula.varcoef_fit}
+\alias{update.varcoef_fit}
+\alias{toLatex.varcoef_fit}
 \title{Coefficients, intervals and residuals of a fit}
 \usage{
 \method{coef}{varcoef_fit}(object, ...)
@@ -21,25 +25,42 @@
 \method{nobs}{varcoef_fit}(object, ...)
 
 \method{summary}{varcoef_fit}(object, ...)
+
+\method{vcov}{varcoef_fit}(object, ...)
+
+\method{formula}{varcoef_fit}(x, ...)
+
+\method{update}{varcoef_fit}(object, formula., ..., evaluate = TRUE)
+
+\method{toLatex}{varcoef_fit}(object, ...)
 }
 \arguments{
-\item{object}{A result of \code{\link[=vc_fit]{vc_fit()}}.}
+\item{object, x}{A result of \code{\link[=vc_fit]{vc_fit()}}.}
 
-\item{...}{Not used.}
+\item{...}{For \code{update()}, the arguments to change. Otherwise not used.}
 
 \item{parm}{Positions or names of coefficients. A regressor's name stands for all the points of its curve.}
 
 \item{level}{The intervals' coverage. One that differs from the fit's estimates the model again.}
+
+\item{formula.}{The changes to the formula, in which a dot stands for what was there.}
+
+\item{evaluate}{Whether to fit the new call, or only give it.}
 }
 \value{
 \code{fitted()} and \code{residuals()} have a value for each row of \code{data}, which is \code{NA} if the row was not used.
 \code{nobs()} counts the rows used. \code{summary()} prints as the fit does, and holds the data frames \code{coefficients},
-\code{curves} and \code{differences}.
+\code{curves}, \code{differences} and \code{estimates}.
 }
 \description{
 \code{coef()} and \code{confint()} give the constant coefficients, and then each curve's points, with names such as
 \code{x1[u = 0.5]}. The intervals hold at one point each, and by default allow for the smoothing
-bias. \link[=varcoef-tidiers]{tidy()} gives the same as a data frame, with the bands.
+bias. \link[=varcoef-tidiers]{tidy()} gives the averages and slopes too.
+}
+\details{
+\code{vcov()} is the covariance of \code{coef()}, with the reported standard errors on its diagonal. The papers' procedures
+give that diagonal alone, and the rest is \code{NA}. \code{update()} changes the formula on either side of \code{|}, as in
+\code{. ~ . + x2 | . + year}, or any other argument. \code{toLatex()} sets the printed estimates as a table for a paper.
 }
 \examples{
 panel <- vc_simulate("cfx/test", n = 30, t = 12)

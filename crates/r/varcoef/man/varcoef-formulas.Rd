@@ -5,18 +5,19 @@
 \title{Formulas}
 \description{
 A model is written \verb{response ~ regressors | fixed effects}, as in the package fixest. The coefficients of
-the regressors vary with \code{z}. Those with constant coefficients go in \code{controls}. With \code{y ~ 1}, the model is
+the regressors vary with \code{z}. The others go in \code{controls}. With \code{y ~ 1}, the model is
 the own effect of \code{z}.
 }
 \section{Regressors}{
 
 \itemize{
 \item Factors, text, \code{factor(k)} and \code{i(k)} give dummies. A logical counts as 0 or 1.
-\item For numbers, \code{a:b} is the product and \code{a * b} is \code{a + b + a:b}. As in fixest, \code{x^2} is the square.
+\item \code{a:b} is the product, of numbers or of factors, and \code{a * b} is \code{a + b + a:b}. As in fixest, \code{x^2} is the square.
 Other arithmetic goes inside \code{I()}.
 \item \verb{0 +} or \code{- 1} leaves out the intercept, which is the smoothing variable's own effect.
-\item Any function of R's that gives one column may be used, and so may variables outside \code{data}.
+\item Any function of R's may be used, \code{poly()} and splines included, and so may variables outside \code{data}.
 They are evaluated on all the rows of \code{data}, before \code{where} applies.
+\item A control that the effects or the other controls already span is left out, with a note.
 }
 }
 
@@ -29,8 +30,10 @@ same way. The effects do not declare the panel: give \code{unit} and \code{time}
 \section{Lags}{
 
 \code{lag(x)}, \code{lead(x)} and \code{diff(x)}, or fixest's \code{l()}, \code{f()} and \code{d()}, take a number of periods, 0 or more, as an
-optional second argument. \code{rolling_mean(x, k)} averages the last \code{k} periods, and \code{period_mean(x)} averages over the
-units. Unlike R's functions of these names, they follow \code{unit} and \code{time}, respect gaps, and do not depend on the
+optional second argument; \code{l(x, 1:4)} is a term for each lag. \code{rolling_mean(x, k)} averages the last \code{k} periods, and
+\code{period_mean(x)} averages over the units.
+
+Unlike R's functions of these names, they follow \code{unit} and \code{time}, respect gaps, and do not depend on the
 order of the rows. They may stand inside arithmetic, comparisons and functions such as \code{log()}, but not inside
 other functions of R's, such as \code{ifelse()}. A package's name changes nothing: \code{plm::lag(x)}, \code{stats::lag(x)} and
 \code{dplyr::lag(x)} are all this lag. Lags that go by the order of the rows, such as \code{shift()}, are refused.
@@ -44,9 +47,8 @@ An argument given as text, such as \code{z = "log(dist)"}, is read in the comman
 
 \section{What gives an error}{
 
-Instrumental variables, varying slopes (\code{unit[x]}), several models in one call (\code{sw()}), offsets, \code{.},
-interactions of a regressor with a factor (or with a logical, unless written \code{x * b}),
-a factor without the intercept, and terms that give a matrix, such as \code{poly(x, 2)}.
+Instrumental variables, varying slopes (\code{unit[x]}), several models in one call (\code{sw()}), offsets, \code{.}, and a factor
+without the intercept. So does \code{y ~ d * z} beside \code{z = ~z}: the curve of \code{d} holds that interaction, so write \code{y ~ d}.
 }
 
 \examples{

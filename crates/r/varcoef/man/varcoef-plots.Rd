@@ -31,7 +31,7 @@ autoplot.varcoef_replication(object, figure = NULL, ...)
 \arguments{
 \item{x, object}{A result of \code{\link[=vc_fit]{vc_fit()}}, \code{\link[=vc_test]{vc_test()}}, \code{\link[=vc_calibrate]{vc_calibrate()}}, \code{\link[=vc_replicate]{vc_replicate()}} or \code{\link[=vc_study]{vc_study()}}.}
 
-\item{terms}{The names of the terms to show. By default, all but the controls and a constant intercept.}
+\item{terms}{The names of the terms to show. By default the regressors; \code{"intercept"} is \code{z}'s own effect.}
 
 \item{unit}{Where each unit has its own curves, the units to show. Up to 12 get panels with intervals.}
 
@@ -47,8 +47,8 @@ autoplot.varcoef_replication(object, figure = NULL, ...)
 }
 \details{
 \itemize{
-\item A fit has a panel for each curve: the estimate, the pointwise intervals, the band for the whole curve, a line at
-zero, and the distribution of the smoothing variable. With several smoothing variables, a panel moves one and
+\item A fit has a panel for each curve: the estimate, the pointwise intervals, the band for the whole curve, the
+linear interaction, a line at zero, and the distribution of the smoothing variable. With several smoothing variables, a panel moves one and
 holds the others fixed. One more panel has the constant coefficients with their intervals.
 \item A test shows its statistic among the bootstrap's.
 \item A calibration shows the power curve, or the coverage.

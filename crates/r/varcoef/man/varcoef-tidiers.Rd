@@ -3,6 +3,7 @@
 \name{varcoef-tidiers}
 \alias{varcoef-tidiers}
 \alias{tidy.varcoef_fit}
+\alias{augment.varcoef_fit}
 \alias{tidy.varcoef_test}
 \alias{tidy.varcoef_calibration}
 \alias{tidy.varcoef_replication}
@@ -12,7 +13,9 @@
 \alias{glance.varcoef_replication}
 \title{Results as data frames}
 \usage{
-\method{tidy}{varcoef_fit}(x, component = "all", conf.level = NULL, ...)
+\method{tidy}{varcoef_fit}(x, component = "estimates", conf.level = NULL, ...)
+
+\method{augment}{varcoef_fit}(x, data = x$request$model, ...)
 
 \method{tidy}{varcoef_test}(x, ...)
 
@@ -31,24 +34,29 @@
 \arguments{
 \item{x}{A result of \code{\link[=vc_fit]{vc_fit()}}, \code{\link[=vc_test]{vc_test()}}, \code{\link[=vc_calibrate]{vc_calibrate()}} or \code{\link[=vc_replicate]{vc_replicate()}}.}
 
-\item{component}{\code{"all"} is the constant \code{"coefficients"} and then the \code{"curves"}. \code{"differences"} is each curve's
-change between two points.}
+\item{component}{\code{"estimates"} is what a fit prints: each curve's average, points, change and slope, and the
+constants. \code{"all"} is the constant \code{"coefficients"} and then every point of the \code{"curves"}. \code{"derivatives"} has
+their derivatives, and \code{"differences"} each curve's change between two points.}
 
 \item{conf.level}{The intervals' coverage. One that differs from the fit's estimates the model again.}
 
 \item{...}{Not used.}
+
+\item{data}{The data frame that was fitted. By default, its columns that the fit read.}
 }
 \value{
-A data frame. For a fit it has \code{term}, \code{estimate}, \code{std.error}, and the pointwise interval \code{conf.low} to
-\code{conf.high}. Curves add \code{along} (the variable that moves), \code{at} (its value), and the band \code{band.low} to
+A data frame. For a fit it has \code{term}, \code{estimate}, \code{std.error}, \code{p.value}, and the pointwise interval
+\code{conf.low} to \code{conf.high}. In \code{"estimates"} no two terms are alike. The other components' curves add
+\code{along} (the variable that moves), \code{at} (its value), and the band \code{band.low} to
 \code{band.high}, which holds along the whole curve. Where they apply, \code{unit} and \code{period} label the rows, and \code{point}
 has the values of several smoothing variables.
 
 For a calibration it has the power curve or each term's coverage, and for a replication the table's entries.
 }
 \description{
-\code{tidy()} gives a result's numbers, and \code{glance()} one row that describes it. Columns have the names that the
-package broom uses.
+\code{tidy()} gives a result's numbers, \code{glance()} one row that describes it, and \code{augment()} the data with a fit's
+\code{.fitted} and \code{.resid}. Columns have the names that the package broom uses, so modelsummary sets a fit beside an
+\code{lm}.
 }
 \examples{
 panel <- vc_simulate("cfx/test", n = 30, t = 12)

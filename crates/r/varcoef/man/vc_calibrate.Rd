@@ -53,9 +53,11 @@ vc_calibrate(
 \arguments{
 \item{formula}{\verb{response ~ regressors | fixed effects}, as in \code{Y ~ D | unit + year}. See \link{varcoef-formulas}.}
 
-\item{data}{A data frame in long form, with a row for each observation, or a \code{ts} with named columns. Rows with a missing value are dropped.}
+\item{data}{A data frame in long form, with a row for each observation, or a \code{ts} with named columns. Rows with a
+missing value are dropped.}
 
-\item{z}{The smoothing variables, with which the coefficients vary. The time may be one. This and the other
+\item{z}{The smoothing variables, with which the coefficients vary. The time may be one, and a
+factor gives an effect for each level. This and the other
 arguments that name columns take a one-sided formula, such as \code{~X}, or text.}
 
 \item{method}{A test of \code{\link[=vc_test]{vc_test()}} or an estimator of \code{\link[=vc_fit]{vc_fit()}}. By default, the test that \code{vc_test()} runs.}
@@ -69,10 +71,10 @@ of the power curve takes a quarter as many.}
 
 \item{confidence}{For an estimator, the intervals' nominal coverage. By default, 1 less the level.}
 
-\item{at}{The points of the curves: values or dates of \code{z}, or a matrix with a column for each of several.
-For \code{"sieve"}, periods or shares of the sample's span (t/T).}
+\item{at}{The points that are reported: values, dates or levels of \code{z}, or a matrix with a column for each of
+several. For \code{"sieve"}, periods or shares of the sample's span (t/T). A plot shows the whole curve all the same.}
 
-\item{controls}{Regressors whose coefficients are constant.}
+\item{controls}{Further regressors, each reported by its mean coefficient.}
 
 \item{unit}{The cross-sectional unit, or several columns that identify it together.}
 
@@ -91,7 +93,8 @@ For \code{"sieve"}, periods or shares of the sample's span (t/T).}
 \item{where}{The rows to use: a formula such as \code{~ trade > 0}, a logical vector, or a condition as text in the
 command line's syntax. \code{NA} leaves a row out. Lags may reach the rows left out.}
 
-\item{subset}{The rows to use, as in \code{\link[=lm]{lm()}}: a condition on the columns, or row numbers. It takes the place of \code{where}.}
+\item{subset}{The rows to use, as in \code{\link[=lm]{lm()}}: a condition on the columns, or row numbers. It takes the place of
+\code{where}.}
 
 \item{from, to}{The first and the last period to use.}
 

@@ -13,6 +13,8 @@ vc_fit(
   at = NULL,
   difference = NULL,
   confidence = NULL,
+  labels = NULL,
+  covariance = FALSE,
   controls = NULL,
   unit = NULL,
   time = NULL,
@@ -52,9 +54,11 @@ vc_fit(
 \arguments{
 \item{formula}{\verb{response ~ regressors | fixed effects}, as in \code{Y ~ D | unit + year}. See \link{varcoef-formulas}.}
 
-\item{data}{A data frame in long form, with a row for each observation, or a \code{ts} with named columns. Rows with a missing value are dropped.}
+\item{data}{A data frame in long form, with a row for each observation, or a \code{ts} with named columns. Rows with a
+missing value are dropped.}
 
-\item{z}{The smoothing variables, with which the coefficients vary. The time may be one. This and the other
+\item{z}{The smoothing variables, with which the coefficients vary. The time may be one, and a
+factor gives an effect for each level. This and the other
 arguments that name columns take a one-sided formula, such as \code{~X}, or text.}
 
 \item{method}{The estimator. By default, curves if there is a \code{z}, and least squares if not.
@@ -69,15 +73,19 @@ arguments that name columns take a one-sided formula, such as \code{~X}, or text
 
 \item{...}{Must be empty. The arguments that follow need their full names.}
 
-\item{at}{The points of the curves: values or dates of \code{z}, or a matrix with a column for each of several.
-For \code{"sieve"}, periods or shares of the sample's span (t/T).}
+\item{at}{The points that are reported: values, dates or levels of \code{z}, or a matrix with a column for each of
+several. For \code{"sieve"}, periods or shares of the sample's span (t/T). A plot shows the whole curve all the same.}
 
 \item{difference}{Two points, between which each curve's change is reported. By default, the first and last of
 \code{at}, or the quartiles.}
 
 \item{confidence}{The intervals' coverage, by default 0.95.}
 
-\item{controls}{Regressors whose coefficients are constant.}
+\item{labels}{What \code{plot()} and \code{toLatex()} call each variable, as in \code{c(D = "Threat")}. \code{title} is the caption.}
+
+\item{covariance}{Whether to compute the covariance matrix now. Otherwise \code{vcov()} estimates the model again.}
+
+\item{controls}{Further regressors, each reported by its mean coefficient.}
 
 \item{unit}{The cross-sectional unit, or several columns that identify it together.}
 
@@ -96,7 +104,8 @@ For \code{"sieve"}, periods or shares of the sample's span (t/T).}
 \item{where}{The rows to use: a formula such as \code{~ trade > 0}, a logical vector, or a condition as text in the
 command line's syntax. \code{NA} leaves a row out. Lags may reach the rows left out.}
 
-\item{subset}{The rows to use, as in \code{\link[=lm]{lm()}}: a condition on the columns, or row numbers. It takes the place of \code{where}.}
+\item{subset}{The rows to use, as in \code{\link[=lm]{lm()}}: a condition on the columns, or row numbers. It takes the place of
+\code{where}.}
 
 \item{from, to}{The first and the last period to use.}
 
@@ -150,8 +159,9 @@ By default it is found from the times.}
 }
 \value{
 A list of class \code{varcoef_fit}, with the data frames \code{coefficients} (the constant ones), \code{curves},
-\code{differences} and \code{rows} (fitted values and residuals), and \code{report}, which is what the command line gives as
-JSON. It keeps the columns that were used, to estimate again at other points or levels.
+\code{derivatives}, \code{differences}, \code{estimates} (what is printed) and \code{rows} (fitted values and residuals), and
+\code{report}, which is what the command line gives as JSON. It keeps the columns that were used, to estimate again
+at other points or levels.
 }
 \description{
 Estimates the regression \eqn{y = x'\beta(z) + w'\gamma + e}, with fixed effects or common factors. The

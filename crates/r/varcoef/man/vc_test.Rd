@@ -49,9 +49,11 @@ vc_test(
 \arguments{
 \item{formula}{\verb{response ~ regressors | fixed effects}, as in \code{Y ~ D | unit + year}. See \link{varcoef-formulas}.}
 
-\item{data}{A data frame in long form, with a row for each observation, or a \code{ts} with named columns. Rows with a missing value are dropped.}
+\item{data}{A data frame in long form, with a row for each observation, or a \code{ts} with named columns. Rows with a
+missing value are dropped.}
 
-\item{z}{The smoothing variables, with which the coefficients vary. The time may be one. This and the other
+\item{z}{The smoothing variables, with which the coefficients vary. The time may be one, and a
+factor gives an effect for each level. This and the other
 arguments that name columns take a one-sided formula, such as \code{~X}, or text.}
 
 \item{method}{The test. By default, whether the coefficients vary with \code{z}.
@@ -66,7 +68,7 @@ fixed effects).
 
 \item{...}{Must be empty. The arguments that follow need their full names.}
 
-\item{controls}{Regressors whose coefficients are constant.}
+\item{controls}{Further regressors, each reported by its mean coefficient.}
 
 \item{unit}{The cross-sectional unit, or several columns that identify it together.}
 
@@ -85,7 +87,8 @@ fixed effects).
 \item{where}{The rows to use: a formula such as \code{~ trade > 0}, a logical vector, or a condition as text in the
 command line's syntax. \code{NA} leaves a row out. Lags may reach the rows left out.}
 
-\item{subset}{The rows to use, as in \code{\link[=lm]{lm()}}: a condition on the columns, or row numbers. It takes the place of \code{where}.}
+\item{subset}{The rows to use, as in \code{\link[=lm]{lm()}}: a condition on the columns, or row numbers. It takes the place of
+\code{where}.}
 
 \item{from, to}{The first and the last period to use.}
 

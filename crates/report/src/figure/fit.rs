@@ -1,7 +1,7 @@
-//! A fit: a panel for each curve, with its bands, a line at zero and the distribution of the rows, and one panel for
-//! the constant coefficients.
+//! A fit: a panel for each curve, with its bands, its linear counterpart, a line at zero and the distribution of the rows, and one
+//! panel for the constant coefficients.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 use varcoef_analysis::{Curve, Distribution, Fit, Point};
@@ -9,8 +9,9 @@ use varcoef_data::Times;
 use varcoef_runner::Diagnostic;
 
 use super::axis::{Axis, span, text_width};
-use super::{BLUE, Colour, Figure, FigurePanel, MUTED, Style, stretches};
+use super::{BLUE, Colour, Figure, FigurePanel, MUTED, ORANGE, Style, stretches};
 use crate::labels::{grouped_by, percent};
+use crate::summary::fit::{along, is_level, label};
 
 const ESTIMATE: Style = Style::line(Colour(0, 58, 102), 6);
 const ONE_OF_MANY: Style = Style::line(BLUE, 2).faint(0.35);
@@ -18,10 +19,9 @@ const ONE_OF_MANY: Style = Style::line(BLUE, 2).faint(0.35);
 const POINTWISE: Style = Style::area(Colour(141, 187, 220));
 const WHOLE_CURVE: Style = Style::area(Colour(223, 236, 246));
 const WHOLE_CURVE_EDGE: Style = Style::line(BLUE, 3).dashed([16, 10]);
-const ROWS: Style = Style::area(Colour(175, 175, 175));
-
-/// The terms whose level says little, so that their axis need not reach zero.
-const LEVELS: [&str; 2] = ["(intercept)", "(trend)"];
+const LINEAR: Style = Style::line(ORANGE, 4).dashed([26, 12]);
+const ROWS: Style = Style::area(Colour(195, 195, 195));
+const TREATED: Style = Style::area(Colour(95, 95, 95));
 
 /// With more units than this, their curves share a panel for each term, without bands.
 const MOST_UNITS_APART: usize = 12;
@@ -46,6 +46,8 @@ pub struct FitPlot {
     /// Each constant coefficient's term, estimate and interval.
     constants: Vec<(String, f64, Option<[f64; 2]>)>,
     controls: Vec<String>,
+    /// What each term is called.
+    titles: BTreeMap<String, String>,
 }
 
 /// One curve, on the scale that its panel shows. Times are in years with decimals.
@@ -62,9 +64,15 @@ struct Trace {
     is_joined: bool,
     /// The times that have names.
     periods: Vec<(f64, String)>,
+    /// A factor's levels.
+    levels: Vec<String>,
+    /// Whether it is shown less its mean.
+    is_relative: bool,
     /// The edges of the histogram's bins, and their heights, of which the largest is 1.
     edges: Vec<f64>,
     heights: Vec<f64>,
+    /// For a dummy, the part of each height in which it is 1.
+    treated: Vec<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -73,24 +81,38 @@ struct TracePoint {
     y: Option<f64>,
     pointwise: Option<[f64; 2]>,
     whole_curve: Option<[f64; 2]>,
+    linear: Option<f64>,
 }
 
 impl FitPlot {
-    /// With the fit's slices in place of its curves, if it has any.
+    /// From the fit's [whole curves](Fit::whole_curves), or its slices if it has any.
     pub fn new(fit: &Fit) -> Self {
         let whole = |curve: &Curve| {
             Trace::new(fit, curve, fit.distributions.iter().find(|own| own.variable == curve.along))
         };
         let sliced = fit.slices.iter().flat_map(|slice| {
-            slice.curves.iter().map(|curve| Trace::new(fit, curve, Some(&slice.distribution)))
+            slice.curves.iter().map(|curve| Trace::new(fit, curve, slice.distribution.as_ref()))
         });
         let constant =
             |(term, &estimate): (&String, &f64)| (term.clone(), estimate, fit.intervals.get(term).copied());
+        let title = |term: &String| match is_level(term)
+            && !fit.coefficients.contains_key(term)
+            && !fit.labels.contains_key(term)
+        {
+            true => (term.clone(), format!("Own effect of {}", along(fit))),
+            false => (term.clone(), label(fit, term)),
+        };
         Self {
-            response: fit.setup.response.clone(),
+            titles: fit
+                .coefficients
+                .keys()
+                .chain(fit.curves.iter().map(|curve| &curve.term))
+                .map(title)
+                .collect(),
+            response: label(fit, &fit.setup.response),
             confidence: fit.confidence,
             curves: if fit.slices.is_empty() {
-                fit.curves.iter().map(whole).collect()
+                fit.whole_curves.iter().map(whole).collect()
             } else {
                 sliced.collect()
             },
@@ -101,7 +123,7 @@ impl FitPlot {
     }
 
     /// The figure of these `terms` and `units`. Without any, it has all the units, and all the terms but the controls
-    /// and a constant intercept.
+    /// and the intercept.
     pub fn figure(&self, terms: &[String], units: &[String]) -> Result<Figure, Diagnostic> {
         let known_units = || self.curves.iter().filter_map(|curve| curve.unit.as_deref());
         if let Some(unit) = units.iter().find(|unit| known_units().all(|known| known != *unit)) {
@@ -115,7 +137,7 @@ impl FitPlot {
         let constants: Vec<_> = terms
             .iter()
             .filter_map(|term| self.constants.iter().find(|own| own.0 == *term))
-            .cloned()
+            .map(|(term, estimate, ends)| (self.titles[term].clone(), *estimate, *ends))
             .collect();
         let is_crowded =
             curves.iter().map(|curve| &curve.unit).collect::<HashSet<_>>().len() > MOST_UNITS_APART;
@@ -135,7 +157,9 @@ impl FitPlot {
         let cells_of_group = if self.is_sliced { columns } else { 1 };
         for (position, group) in groups.iter().enumerate() {
             cells.extend((position * cells_of_group..).take(group.len()));
-            panels.extend(group_panels(group, width, &mut is_cut));
+            // A figure of one term names it on its vertical axis.
+            let title = if terms.len() == 1 { "" } else { &self.titles[&group[0][0].term] };
+            panels.extend(group_panels(group, title, width, &mut is_cut));
         }
         let label = format!("Effect on {}", self.response);
         if !constants.is_empty() {
@@ -150,11 +174,17 @@ impl FitPlot {
         if curves.is_empty() {
             return Ok(figure);
         }
-        // A label that is longer than the figure is high goes below it.
+        let label = match terms[..] {
+            [term] if is_level(term) && curves[0].is_relative => format!("{}, less its mean", self.response),
+            [term] if is_level(term) => self.response.clone(),
+            [term] => format!("Effect of {} on {}", self.titles[term], self.response),
+            _ => label,
+        };
+        // A label that two lines as long as the figure is high cannot hold goes below it.
         (figure.y_label, figure.note) =
-            match text_width(&label) * 6 / 5 < figure.rows as u32 * figure.panel_height {
+            match text_width(&label) * 2 / 3 < figure.rows as u32 * figure.panel_height {
                 true => (label, String::new()),
-                false => ("Effect".to_owned(), format!("The response is {}. ", self.response)),
+                false => ("Effect".to_owned(), format!("{label}. ")),
             };
         figure.note += if is_cut { "What runs past a panel's edge is cut off." } else { "" };
         Ok(figure.with_legend(None, self.legend(&curves, is_crowded)))
@@ -162,18 +192,19 @@ impl FitPlot {
 
     fn chosen<'a>(&'a self, terms: &'a [String]) -> Result<Vec<&'a str>, Diagnostic> {
         let constants = self.constants.iter().map(|constant| &*constant.0);
-        let all = self.curves.iter().map(|curve| &*curve.term).chain(constants.clone());
-        if let Some(term) = terms.iter().find(|term| all.clone().all(|known| known != *term)) {
-            return Err(Diagnostic::unknown("term", term, all).about("terms"));
-        }
-        // A constant intercept is in other units than the slopes, and would dwarf them.
-        let is_usual = |term: &&str| {
-            self.controls.iter().all(|control| control != term)
-                && !(LEVELS.contains(term) && constants.clone().any(|constant| constant == *term))
+        let all = self.curves.iter().map(|curve| &*curve.term).chain(constants);
+        let named = |name: &'a String| {
+            let term = all
+                .clone()
+                .find(|term| term == name)
+                .or(all.clone().find(|term| name == "intercept" && is_level(term)));
+            term.ok_or_else(|| Diagnostic::unknown("term", name, all.clone()).about("terms"))
         };
+        let is_usual = |term: &&str| !is_level(term) && self.controls.iter().all(|control| control != term);
         let choices = [
-            terms.iter().map(String::as_str).collect(),
+            terms.iter().map(named).collect::<Result<_, _>>()?,
             all.clone().filter(is_usual).collect(),
+            self.curves.iter().map(|curve| &*curve.term).collect(),
             all.collect(),
         ];
         let chosen: Vec<&str> =
@@ -187,6 +218,13 @@ impl FitPlot {
             !is_crowded && curves.iter().flat_map(|curve| &curve.points).any(|point| band(point).is_some())
         };
         let percent = percent(self.confidence);
+        let linear = if curves.iter().all(|curve| is_level(&curve.term)) {
+            "Linear fit"
+        } else {
+            "Linear interaction"
+        };
+        let counted: Vec<_> = curves.iter().filter(|curve| !curve.edges.is_empty()).collect();
+        let are_split = counted.iter().all(|curve| !curve.treated.is_empty());
         let entries = [
             (!is_crowded, "Estimate".to_owned(), vec![ESTIMATE]),
             (is_crowded, "One unit's estimate".to_owned(), vec![ONE_OF_MANY]),
@@ -196,7 +234,13 @@ impl FitPlot {
                 format!("{percent}% whole curve"),
                 vec![WHOLE_CURVE, WHOLE_CURVE_EDGE],
             ),
-            (curves.iter().any(|curve| !curve.edges.is_empty()), "Observations".to_owned(), vec![ROWS]),
+            (has(|point| point.linear.map(|y| [y; 2])), linear.to_owned(), vec![LINEAR]),
+            (
+                !counted.is_empty(),
+                if are_split { "Untreated" } else { "Observations" }.to_owned(),
+                vec![ROWS],
+            ),
+            (counted.iter().any(|curve| !curve.treated.is_empty()), "Treated".to_owned(), vec![TREATED]),
         ];
         entries.into_iter().filter(|entry| entry.0).map(|(_, label, styles)| (label, styles)).collect()
     }
@@ -233,28 +277,37 @@ impl Trace {
                 y: curve.estimate[k],
                 pointwise: ends(&curve.lower, &curve.upper),
                 whole_curve: ends(&curve.band_lower, &curve.band_upper),
+                linear: curve.linear.get(k).copied(),
             }
         };
-        let others = |point: &Point| {
-            let Point::Several(values) = point else { return Vec::new() };
-            let others = fit.moderators.iter().zip(values).filter(|(name, _)| **name != curve.along);
-            others.map(|(name, &value)| format!("{name} = {}", rounded(value))).collect()
+        let held = match &curve.at[0] {
+            Point::Several(values) => {
+                fit.moderators.iter().zip(values).filter(|(name, _)| **name != curve.along).collect()
+            }
+            _ => Vec::new(),
         };
-        let mut held: Vec<Vec<String>> = curve.at.iter().map(others).collect();
-        held.dedup();
-        // Equal bins hold unequal numbers of dates, so their histogram would be a comb.
-        let counted = if is_over_time || dated.is_empty() { distribution } else { None };
-        let (edges, heights) = counted.and_then(histogram).unwrap_or_default();
+        let held: Vec<String> = held
+            .into_iter()
+            .map(|(name, &value)| format!("{} = {}", label(fit, name), rounded(value)))
+            .collect();
+        let levels: Vec<String> =
+            curve.at.iter().filter(|point| matches!(point, Point::Level(_))).map(Point::to_string).collect();
+        let most = distribution.and_then(|own| own.rows.iter().max()).map_or(1.0, |&most| most as f64);
+        let heights =
+            |rows: Option<&Vec<usize>>| rows.into_iter().flatten().map(|&rows| rows as f64 / most).collect();
         let time = if is_over_time && !dated.is_empty() { fit.setup.time.as_ref() } else { None };
         Self {
             term: curve.term.clone(),
             unit: curve.unit.clone(),
-            held: (held.len() == 1 && !held[0].is_empty()).then(|| format!("at {}", held[0].join(", "))),
-            x_label: time.unwrap_or(&curve.along).clone(),
+            held: (!held.is_empty()).then(|| format!("at {}", held.join(", "))),
+            x_label: label(fit, time.unwrap_or(&curve.along)),
             points: order.iter().map(point).collect(),
-            is_joined: held.len() == 1 && order.len() >= FEWEST_JOINED,
-            edges: edges.into_iter().map(place).collect(),
-            heights,
+            is_joined: levels.is_empty() && order.len() >= FEWEST_JOINED,
+            levels,
+            is_relative: curve.is_relative,
+            edges: distribution.map(|own| own.edges.clone()).unwrap_or_default(),
+            heights: heights(distribution.map(|own| &own.rows)),
+            treated: heights(distribution.and_then(|own| own.treated.get(&curve.term))),
             periods: dated.iter().map(|(_, year, label)| (*year, label.clone())).collect(),
         }
     }
@@ -281,48 +334,51 @@ impl Trace {
     }
 }
 
-/// The bins' edges and relative densities. Rows that are spread evenly, as over time, are not worth a histogram.
-fn histogram(distribution: &Distribution) -> Option<(Vec<f64>, Vec<f64>)> {
-    let Distribution { edges, rows, .. } = distribution;
-    let densities: Vec<f64> =
-        edges.windows(2).zip(rows).map(|(sides, &rows)| rows as f64 / (sides[1] - sides[0])).collect();
-    let [least, most] = span(densities.iter().copied());
-    let is_uneven = densities.iter().all(|density| density.is_finite()) && least < (1.0 - 1e-9) * most;
-    is_uneven.then(|| (edges.clone(), densities.iter().map(|density| density / most).collect()))
-}
-
 /// A panel for each list of curves in the `group`, on shared axes. `is_cut` is set if some mark does not fit.
-fn group_panels(group: &[Vec<&Trace>], width: u32, is_cut: &mut bool) -> Vec<FigurePanel> {
+fn group_panels(group: &[Vec<&Trace>], title: &str, width: u32, is_cut: &mut bool) -> Vec<FigurePanel> {
     let (first, all) = (group[0][0], || group.iter().flatten());
     let ends =
         span(all().flat_map(|curve| curve.points.iter().map(|point| point.x).chain(curve.edges.clone())));
-    let x = if first.periods.is_empty() { Axis::tight(ends) } else { Axis::calendar(ends, &first.periods) };
-    let (x, shown) = (x.thinned_to(width), shown_range(group));
+    let x = match (&first.levels[..], &first.periods[..]) {
+        ([], []) => Axis::tight(ends).thinned_to(width),
+        ([], periods) => Axis::calendar(ends, periods).thinned_to(width),
+        (levels, _) => Axis::categories(levels.to_vec()),
+    };
+    let shown = shown_range(group);
     let mut y = Axis::tight(shown);
     let strip =
         if all().all(|curve| curve.edges.is_empty()) { 0.0 } else { y.length() * STRIP / (1.0 - STRIP) };
     y.limits[0] -= strip;
     let panel = |curves: &Vec<&Trace>| {
         let (own, is_alone) = (curves[0], curves.len() == 1);
-        let mut panel = FigurePanel::new(&own.term, &own.x_label, x.clone(), y.clone());
+        let mut panel = FigurePanel::new(title, &own.x_label, x.clone(), y.clone());
         let whose = if is_alone { own.unit.clone() } else { None };
-        panel.subtitle =
-            whose.into_iter().chain(own.held.clone()).reduce(|unit, held| format!("{unit}, {held}"));
+        let relative = (own.is_relative && !(title.is_empty() && is_level(&own.term)))
+            .then(|| "less its mean".to_owned());
+        panel.subtitle = [whose, own.held.clone(), relative]
+            .into_iter()
+            .flatten()
+            .reduce(|all, next| format!("{all}, {next}"));
         if is_alone {
             own.add_bands(&mut panel);
         }
         if (shown[0]..=shown[1]).contains(&0.0) {
             panel.add_level(Style::line(MUTED, 3), 0.0);
         }
+        if is_alone {
+            panel.add_line(LINEAR, own.points.iter().map(|point| Some((point.x, point.linear?))));
+        }
         for curve in curves {
             panel.add_line(if is_alone { ESTIMATE } else { ONE_OF_MANY }, curve.along(|point| point.y));
         }
         *is_cut |= panel.layers.iter().flat_map(|layer| &layer.y).any(|y| !(shown[0]..=shown[1]).contains(y));
         panel.layers = panel.layers.iter().flat_map(|layer| layer.clipped(shown)).collect();
-        if !own.edges.is_empty() {
-            // One row among thousands must still leave a mark.
-            let top = |&height: &f64| y.limits[0] + if height > 0.0 { strip * height.max(0.06) } else { 0.0 };
-            panel.add_histogram(ROWS, &own.edges, y.limits[0], own.heights.iter().map(top));
+        // One row among thousands must still leave a mark.
+        let top = |&height: &f64| y.limits[0] + if height > 0.0 { strip * height.max(0.06) } else { 0.0 };
+        for (style, heights) in
+            [(ROWS, &own.heights), (TREATED, &own.treated)].into_iter().filter(|own| !own.1.is_empty())
+        {
+            panel.add_histogram(style, &own.edges, y.limits[0], heights.iter().map(top));
         }
         panel
     };
@@ -333,11 +389,7 @@ fn group_panels(group: &[Vec<&Trace>], width: u32, is_cut: &mut bool) -> Vec<Fig
 fn shown_range(group: &[Vec<&Trace>]) -> [f64; 2] {
     let [low, high] = span(group.iter().flat_map(|curves| heights_to_show(curves)));
     let is_far_from_zero = low.max(-high) > (high - low) / 2.0;
-    if is_far_from_zero && LEVELS.contains(&&*group[0][0].term) {
-        [low, high]
-    } else {
-        [low.min(0.0), high.max(0.0)]
-    }
+    if is_far_from_zero && is_level(&group[0][0].term) { [low, high] } else { [low.min(0.0), high.max(0.0)] }
 }
 
 /// A few wild units, or a band that explodes, must not flatten the rest of a panel.
@@ -354,7 +406,9 @@ fn heights_to_show(curves: &[&Trace]) -> Vec<f64> {
     widths.sort_by(f64::total_cmp);
     let Some(median) = widths.get(widths.len() / 2) else { return estimates };
     let shown = |point: &TracePoint| match outer(point) {
-        Some([lower, upper]) if upper - lower <= WIDEST_SHOWN * median => [Some(lower), point.y, Some(upper)],
+        Some([lower, upper]) if upper - lower <= WIDEST_SHOWN * median => {
+            [Some(lower), point.linear, Some(upper)]
+        }
         // An estimate this uncertain may be wild itself.
         Some([lower, upper]) if upper - lower > WIDEST_SHOWN.powi(2) * median => [None; 3],
         _ => [None, point.y, None],
@@ -375,6 +429,7 @@ fn a_band_that_explodes_is_cut_and_a_slopes_axis_reaches_zero() {
         y: Some(10.0),
         pointwise: Some([10.0 - reach, 10.0 + reach]),
         whole_curve: None,
+        linear: None,
     };
     let points: Vec<TracePoint> = (0..).zip([900.0, 2.0, 1.0, 1.0, 1.0]).map(point).collect();
     let [slope, level] = ["x", "(intercept)"].map(|term| Trace {
@@ -384,6 +439,6 @@ fn a_band_that_explodes_is_cut_and_a_slopes_axis_reaches_zero() {
     });
     assert_eq!([shown_range(&[vec![&slope]]), shown_range(&[vec![&level]])], [[0.0, 12.0], [8.0, 12.0]]);
     let mut is_cut = false;
-    group_panels(&[vec![&slope]], 1000, &mut is_cut);
+    group_panels(&[vec![&slope]], "", 1000, &mut is_cut);
     assert!(is_cut);
 }

@@ -1,14 +1,14 @@
-//! A fit, a test or a calibration as plain text, and a fit as a table.
+//! A fit, a test or a calibration as plain text.
 
 mod calibration;
-mod fit;
+pub(crate) mod fit;
 
 use unicode_width::UnicodeWidthStr;
 use varcoef_analysis::{Procedure, Setup, TestReport};
 
 use crate::labels::printable;
 pub use calibration::{calibration_summary, coverage_summary};
-pub use fit::{fit_summary, fit_table, residual_columns};
+pub use fit::{fit_summary, residual_columns};
 
 const WIDTH: usize = 100;
 const LABEL_WIDTH: usize = 13;
@@ -46,7 +46,9 @@ fn heading(setup: &Setup) -> String {
 }
 
 fn setup(setup: &Setup) -> Vec<(&'static str, String)> {
-    let units = setup.unit.as_ref().map(|unit| format!("{} units ({unit})", setup.units));
+    // Without a time, the unit is only a grouping, which the effects or the clusters name.
+    let units =
+        setup.time.as_ref().and(setup.unit.as_ref()).map(|unit| format!("{} units ({unit})", setup.units));
     let periods = setup.time.as_ref().zip(setup.periods).zip(setup.span.as_ref());
     let frequency = setup.frequency.as_ref().map(|frequency| format!("{frequency}, ")).unwrap_or_default();
     let periods = periods.map(|((time, count), [first, last])| {
@@ -65,7 +67,8 @@ fn setup(setup: &Setup) -> Vec<(&'static str, String)> {
             true => format!("two-way by {columns}; {count} in the way with fewer"),
             false => format!("{count} ({columns})"),
         });
-    lines.push(("Clusters", clusters.unwrap_or_else(|| "none".to_owned())));
+    lines.extend((!setup.effects.is_empty()).then(|| ("Effects", setup.effects.join(", "))));
+    lines.extend(clusters.map(|clusters| ("Clusters", clusters)));
     lines.extend(setup.weights.clone().map(|weights| ("Weights", weights)));
     lines.extend(setup.base_levels.iter().map(|(name, level)| ("Base level", format!("{level} for {name}"))));
     let bandwidths = setup
@@ -76,12 +79,8 @@ fn setup(setup: &Setup) -> Vec<(&'static str, String)> {
         .chain(setup.tuning.iter().map(|(name, value)| format!("{} {value}", name.replace('_', " "))))
         .collect();
     lines.extend((!tuning.is_empty()).then(|| ("Tuning", tuning.join(", "))));
-    let procedure = setup.procedure.map(|procedure| match procedure {
-        Procedure::Published => "as published".to_owned(),
-        _ => format!("the default; {} gives the paper's", setup.vocabulary.argument("as_published", None)),
-    });
     let draws = setup.draws.zip(setup.seed).map(|(draws, seed)| format!("{draws} draws, seed {seed}"));
-    lines.extend(procedure.map(|procedure| ("Procedure", procedure)));
+    lines.extend(setup.as_published.then(|| ("Procedure", "as published".to_owned())));
     lines.extend(draws.map(|draws| ("Bootstrap", draws)));
     lines.extend(setup.notes.iter().map(|note| ("Note", note.clone())));
     lines
@@ -100,24 +99,36 @@ fn fields(lines: &[(&str, String)]) -> String {
     lines.iter().map(field).collect()
 }
 
-/// The first column to the left, and the others to the right.
+/// The first column to the left. The others' headings go to the right, and their numbers line up at the decimal point.
 fn aligned(mut rows: Vec<Vec<String>>) -> String {
     rows.iter_mut().flatten().for_each(|cell| *cell = printable(cell));
-    let width = |column: usize| rows.iter().map(|row| row[column].width()).max().unwrap_or(0);
-    let widths: Vec<usize> = (0..rows[0].len()).map(width).collect();
+    let decimals = |cell: &String| cell.len() - cell.find('.').unwrap_or(cell.len());
+    for column in 1..rows[0].len() {
+        let most = rows[1..].iter().filter_map(|row| row.get(column)).map(decimals).max().unwrap_or(0);
+        for cell in rows[1..].iter_mut().filter_map(|row| row.get_mut(column)) {
+            *cell += &" ".repeat(most - decimals(cell));
+        }
+    }
+    let width = |column: usize| {
+        rows.iter().filter(|row| row.len() > 1).filter_map(|row| Some(row.get(column)?.width())).max()
+    };
+    let widths: Vec<usize> = (0..rows[0].len()).filter_map(width).collect();
     let line = |row: &Vec<String>| {
         let numbers: String =
-            row.iter().zip(&widths).skip(1).map(|(cell, width)| format!("   {cell:>width$}")).collect();
-        format!("  {}{}{numbers}\n", row[0], " ".repeat(widths[0] - row[0].width()))
+            row.iter().zip(&widths).skip(1).map(|(cell, width)| format!("  {cell:>width$}")).collect();
+        format!("{}{}{numbers}", row[0], " ".repeat(widths[0].saturating_sub(row[0].width())))
+            .trim_end()
+            .to_owned()
+            + "\n"
     };
     rows.iter().map(line).collect()
 }
 
-/// Six decimals where that shows at least three digits and no more than twelve.
+/// Four significant digits, or all that come before the point.
 fn number(value: f64) -> String {
-    if value == 0.0 || (1e-4..1e6).contains(&value.abs()) {
-        format!("{value:.6}")
-    } else {
-        format!("{value:.4e}")
+    let scientific = format!("{value:.3e}");
+    match scientific.split_once('e').and_then(|(_, exponent)| exponent.parse::<i32>().ok()) {
+        Some(exponent @ -5..9) => format!("{value:.*}", (3 - exponent).max(0) as usize),
+        _ => scientific,
     }
 }

@@ -98,7 +98,7 @@ impl ResultsTable {
         let mut lines = vec![format!("\\midrule{}", block.title.as_ref().map(title).unwrap_or_default())];
         for line in &block.lines {
             let cell = |cell: &TableCell| {
-                let number = cell.text.replace('-', "$-$");
+                let number = cell.text.replace('-', "$-$").replace('<', "$<$");
                 let text = if line.secondary { format!("\\textit{{{number}}}") } else { number };
                 match cell.marks.replace('†', r"\dagger") {
                     marks if marks.is_empty() => text,

@@ -1,5 +1,6 @@
 //! A table's text, laid out once and then written in any format.
 
+mod fit;
 mod latex;
 mod notes;
 mod text;

@@ -9,7 +9,7 @@ use varcoef_models::Sample;
 
 use super::samples::{Replicated, simulate};
 use super::{BEYOND_CHANCE, CalibrationOptions, FEWEST_EXPECTED};
-use crate::analysis::fit::{FitOptions, Path, by_variable, take_along};
+use crate::analysis::fit::{Domain, FitOptions, Path, by_variable, take_along};
 use crate::analysis::{Analysis, Setup};
 use crate::contract::{Estimator, Failure, Observer, cancellable};
 use crate::error::{Error, Result};
@@ -117,7 +117,7 @@ impl Analysis {
     ) -> Result<FitCalibration> {
         let estimator = self.as_estimator()?;
         let sample = &self.dataset.sample;
-        let paths = self.paths(&fit.at)?;
+        let paths = Domain::new(self).paths(&fit.at, "at")?;
         let points = by_variable(paths.iter());
         let request = |seed| FitRequest::new(&points, seed).with_confidence(fit.confidence);
         let prepare = || -> std::result::Result<_, Failure> {

@@ -21,15 +21,15 @@ const LEAST_LEFT: f64 = 0.3;
 
 /// One way of clustering.
 pub(in crate::smooth) struct Way {
-    pub clusters: usize,
+    pub partition: Partition,
     /// Whether the user asked for it.
     pub is_given: bool,
     /// The score of each heavy cluster.
     pub heavy: Matrix,
+    /// Their labels.
+    pub heavy_labels: Vec<usize>,
     /// The outer products of the other scores, and what the fit took from the heavy ones.
     pub rest: Matrix,
-    /// For each sum, the number of equal clusters that would measure its variance as well (Satterthwaite 1946).
-    pub effective_clusters: Vec<f64>,
 }
 
 impl Way {
@@ -39,7 +39,8 @@ impl Way {
 
     /// Its weight against the model of the errors.
     pub fn trust(&self) -> f64 {
-        if self.is_given { 1.0 } else { self.clusters as f64 / (self.clusters as f64 + CLUSTERS_OF_MODEL) }
+        let clusters = self.partition.count() as f64;
+        if self.is_given { 1.0 } else { clusters / (clusters + CLUSTERS_OF_MODEL) }
     }
 }
 
@@ -149,17 +150,11 @@ impl SmoothFit {
                 }
             }
             // Where the scores exceed what the model would leave of them, the fit took more too, in proportion.
+            let heavy_labels = heavy.iter().map(|rows| labels[rows[0]]).collect();
             let heavy = sums(&heavy);
             let left = (variance.trace() - taken.trace()).max(LEAST_LEFT * variance.trace());
             rest += taken * ((heavy.norm_squared() + rest.trace()) / left).max(1.0);
-            let mut shares = Matrix::zeros(size, partition.count());
-            for (row, &label) in labels.iter().enumerate() {
-                let own = column_mut(&mut shares, label).iter_mut().zip(column(&loadings, row));
-                own.for_each(|(share, loading)| *share += loading * loading);
-            }
-            let effective_clusters =
-                shares.row_iter().map(|shares| shares.sum().powi(2) / shares.norm_squared()).collect();
-            Way { clusters: partition.count(), is_given, heavy, rest, effective_clusters }
+            Way { partition, is_given, heavy, heavy_labels, rest }
         };
         let ways = partitions.into_iter().map(way).collect();
         (variance, ways)

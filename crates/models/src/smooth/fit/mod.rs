@@ -26,6 +26,9 @@ const MOST_DENSE_ENTRIES: usize = 20_000_000;
 /// A column is absorbed, or collinear, if less than this share of its sum of squares is left.
 const LEFT_OVER: f64 = 1e-10;
 
+/// Under a flat prior, the variance of a level in which x does not vary would drown the others' in rounding.
+const NEARLY_FLAT: f64 = 1e-3;
+
 /// The model, fitted.
 pub struct SmoothFit {
     pub(super) data: SmoothData,
@@ -48,7 +51,7 @@ pub struct SmoothFit {
 }
 
 impl SmoothFit {
-    /// Fits the `model`. Rows whose z lies far from all the others' are left out.
+    /// Fits the `model` as far as a test needs; [`SmoothFit::refined`] goes on. Rows whose z lies far from all the others' are left out.
     pub fn new(data: SmoothData, model: &SmoothModel) -> Result<Self> {
         let (mut data, middles, used_rows) = without_outliers(data)?;
         data.absorbed.extend(slopes_by_period(&data, model));
@@ -89,7 +92,31 @@ impl SmoothFit {
             freedom,
         };
         fit.settle(levels.len());
-        fit.fix_edf().map(|()| fit)
+        Ok(fit)
+    }
+
+    /// The fit from which estimates are read. Its curves have more priors, and these heed the clusters, as a test's draws do.
+    pub fn refined(mut self) -> Result<Self> {
+        self.design.refine();
+        self.heed_clusters();
+        self.fix_priors().map(|()| self)
+    }
+
+    /// Least squares on the levels, and if it `has_lines` on their products with each z.
+    pub(super) fn least_squares(&self, has_lines: bool) -> Posterior {
+        let root = |(block, own): (&Block, &Matrix)| match block.kind {
+            BlockKind::Level(_) => own.clone(),
+            BlockKind::Curve(Coefficient::Intercept | Coefficient::Slope(_), _)
+                if has_lines && is_left(&self.absorbed, block, &block.shapes[0]) =>
+            {
+                flat(&self.absorbed.gram, block, &block.shapes[0])
+            }
+            _ => none(block),
+        };
+        Posterior::new(
+            &self.absorbed.gram,
+            &Vec::from_iter(self.design.blocks.iter().zip(&self.roots).map(root)),
+        )
     }
 
     /// From the fit of the `levels` alone, chooses the priors and the model of the errors in turn.
@@ -133,14 +160,12 @@ impl SmoothFit {
             }
             self.errors = next;
         }
-        if !self.model.is_for_test {
-            self.heed_clusters(&constant);
-        }
     }
 
     /// Raises a slope's κ to what the units and spells show, and chooses the priors again. Slopes that differ among the units would
     /// otherwise pass for a jagged curve. The user's clusters move no estimate.
-    fn heed_clusters(&mut self, levels: &Posterior) {
+    fn heed_clusters(&mut self) {
+        let levels = &self.least_squares(false);
         let (gram, blocks) = (&self.absorbed.gram, &self.design.blocks);
         for (position, block) in blocks.iter().enumerate() {
             if !(self.is_chosen[position] && matches!(block.kind, BlockKind::Curve(Coefficient::Slope(_), _)))
@@ -207,14 +232,24 @@ impl SmoothFit {
             || varies && self.data.x.iter().any(is_z)
     }
 
-    /// Gives each slope's curves the prior of a P-spline with the effective degrees of freedom that the model asks for.
-    fn fix_edf(&mut self) -> Result<()> {
-        let Some(edf) = self.model.edf else { return Ok(()) };
+    /// Frees a factor's levels from shrinkage. Gives each slope's curves the prior of a P-spline with any effective degrees of freedom
+    /// that the model asks for.
+    fn fix_priors(&mut self) -> Result<()> {
         for (position, block) in self.design.blocks.iter().enumerate() {
-            let BlockKind::Curve(coefficient, z) = block.kind else { continue };
-            if !block.is_of_interest {
+            let BlockKind::Curve(coefficient @ (Coefficient::Intercept | Coefficient::Slope(_)), z) =
+                block.kind
+            else {
                 continue;
+            };
+            if self.data.is_z_categorical && self.model.edf.is_some() {
+                return Err(Error::Other(
+                    "a factor's levels each have their own coefficient, so `edf` has no effect".into(),
+                ));
+            } else if self.data.is_z_categorical && std::mem::take(&mut self.is_chosen[position]) {
+                self.roots[position] = flat(&self.absorbed.gram, block, &block.shapes[0]) * NEARLY_FLAT;
+                self.posterior = Posterior::new(&self.absorbed.gram, &self.roots);
             }
+            let (Some(edf), true) = (self.model.edf, block.is_of_interest) else { continue };
             let (gram, splines) = (&self.absorbed.gram, self.design.splines(coefficient, z));
             let root = splines.second_differences().insert_column(0, 0.0);
             let size = size_along(gram, block, &root).sqrt();
@@ -250,7 +285,8 @@ fn noise(block: &Block, levels: &Posterior, gram: &Matrix, variance: &Matrix) ->
 
 fn without_outliers(data: SmoothData) -> Result<(SmoothData, Vec<Middle>, Vec<usize>)> {
     data.check()?;
-    let middles = data.z.iter().enumerate().map(|(position, z)| Middle::of(position, z));
+    let middles =
+        data.z.iter().enumerate().map(|(position, z)| Middle::of(position, z, data.is_z_categorical));
     let middles: Vec<Middle> = middles.collect::<Result<_>>()?;
     let is_near = |&row: &usize| data.z.iter().zip(&middles).all(|(z, middle)| middle.is_near(z[row]));
     let rows: Vec<usize> = (0..data.rows()).filter(is_near).collect();
@@ -269,7 +305,7 @@ fn slopes_by_period(data: &SmoothData, model: &SmoothModel) -> Option<Effect> {
         return None;
     }
     let slopes: Vec<Vec<f64>> =
-        data.z.iter().filter(|z| data.is_fixed_within_units(z)).map(|z| standardised(z)).collect();
+        data.z.iter().filter(|z| data.is_fixed_within_units(z)).flat_map(|z| data.linear_terms(z)).collect();
     (!slopes.is_empty()).then(|| Effect { levels: data.period.clone(), has_intercepts: false, slopes })
 }
 

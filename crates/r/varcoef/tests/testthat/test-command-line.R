@@ -59,7 +59,7 @@ for (method in methods_of(vc_fit)) {
     printed <- expect_same_report(fit, "fit", method, as_file(case$data), "--y=y", "--x=x1,x2", case$flags)
     estimates <- c(printed$coefficients, lapply(printed$curves, `[[`, "estimate"))
     expect_identical(numbers_in(list(coef(fit))), numbers_in(estimates))
-    expect_identical(tidy(fit)$estimate, unname(coef(fit)))
+    expect_identical(tidy(fit, "all")$estimate, unname(coef(fit)))
     expect_identical(rownames(confint(fit)), names(coef(fit)))
   })
 }

@@ -5,12 +5,36 @@ test_that("terms mean what they mean in lm()", {
     "x1 * x2", "(x1 + x2 + u)^2 - x1:u", "I(x1 + 1):x2", "I(-x1^2) + I(1 / (2 + exp(x2)))", "I(x1 - (x2 - u))",
     "log(abs(x1), 2) + scale(x2)", "ifelse(x1 > 0, 1, 0) + pmax(x2, 0)", "I(x1 / max(x1, x2))", "round(time / 2)",
     "outside + I(x1^power)", "outside:x1 + I(u > 0) * x2", "cut(u, 3)", "as.factor(time %% 3)",
-    "I(2L * x1):scale(u)", "relevel(factor(time %% 3), '2')"
+    "I(2L * x1):scale(u)", "relevel(factor(time %% 3), '2')",
+    "poly(x1, 3) + x2", "splines::ns(x1, 3):x2", "x1 * factor(floor(time / 5))", "x1:factor(time %% 3)", "x1:I(u > 0)"
   )
   for (side in sides) {
     expected <- lm_slopes(as.formula(paste("y ~ factor(unit) +", side)))
     expect_equal(slopes(as.formula(paste("y ~", side, "| unit"))), expected, info = side)
   }
+})
+
+test_that("controls are expanded by model.matrix(), and those that add nothing are left out", {
+  panel$group <- letters[1 + panel$unit %% 3]
+  panel$late <- panel$time > 7
+  for (side in c("group * factor(time %% 3)", "group:late + poly(x2, 2)", "x2 * group", "i(time):x2")) {
+    fit <- linear_fit(y ~ x1 | unit, panel, controls = as.formula(paste("~", side)))
+    expected <- lm(as.formula(paste("y ~ x1 + factor(unit) +", sub("i(", "factor(", side, fixed = TRUE))), panel)
+    expect_equal(coef(fit)[["x1"]], coef(expected)[["x1"]], info = side)
+    expect_equal(residuals(fit), unname(residuals(expected)), info = side)
+  }
+  lagged <- function(controls) slopes(y ~ x1 | unit, panel, time = ~time, controls = controls)
+  expect_equal(lagged(~ l(x2, 1:2)), lagged(~ lag(x2) + lag(x2, 2)))
+  expect_length(lagged(~ lag(x2):group), 4)
+})
+
+test_that("a regressor times z is told what to write, and a factor may be z", {
+  panel$group <- letters[1 + panel$time %% 3]
+  for (z in c("u", "group")) {
+    error <- refusal(vc_fit(as.formula(paste("y ~ x1 *", z)), panel, z = as.formula(paste("~", z))))
+    expect_match(conditionMessage(error), paste0("write `y ~ x1` with `z = ~", z, "`"), fixed = TRUE)
+  }
+  expect_equal(names(coef(vc_fit(y ~ x1, panel, z = ~group)))[1:3], sprintf("x1[group = %s]", c("a", "b", "c")))
 })
 
 test_that("a power is a power, as in fixest", {
@@ -95,11 +119,11 @@ test_that("what is not supported is refused, and not misread", {
     "instrumental" = y ~ x1 | unit | x2 ~ u, "instrumental" = y ~ x1 | x2 ~ u,
     "one model" = y ~ sw(x1, x2) | unit, "one model" = y ~ x1 | csw(unit, time),
     "several responses" = c(y, u) ~ x1, "varying slopes" = y ~ x1 | unit[x2], "varying slopes" = y ~ x1 | unit[[x2]],
-    "matrix" = y ~ poly(x1, 2), "subtract" = y ~ x1 + offset(x2), "name the variables" = y ~ .,
-    "one variable" = y ~ i(time, x1), "interacts a factor" = y ~ x1:factor(time), "inside I" = y ~ x1 / x2,
+    "subtract" = y ~ x1 + offset(x2), "name the variables" = y ~ .,
+    "one variable" = y ~ i(time, x1), "inside I" = y ~ x1 / x2,
     "inside I" = y ~ (x1 | unit) + x2, "not a grouping" = y ~ x1 | unit * time, "not a grouping" = y ~ x1 | 0,
-    "panel function" = y ~ ifelse(lag(x1) > 0, 1, 0), "one number" = y ~ l(x1, 1:2),
-    "at most" = y ~ diff(x1, differences = 2), "3 values" = y ~ I(1:3), "logical" = y ~ x1:I(u > 0),
+    "panel function" = y ~ ifelse(lag(x1) > 0, 1, 0), "one number" = y ~ log(l(x1, 1:2)),
+    "at most" = y ~ diff(x1, differences = 2), "3 values" = y ~ I(1:3),
     "no intercept" = y ~ 0 + factor(time)
   )
   for (position in seq_along(refused)) {

@@ -13,7 +13,7 @@ test_that("residuals are aligned with the rows passed in", {
 test_that("coefficients are the constants and then the curves' points", {
   expect_named(coef(fit), c("x2", "x1[u = -1]", "x1[u = 0.5]", "(intercept)[u = -1]", "(intercept)[u = 0.5]"))
   expect_equal(rownames(confint(fit, "x1")), c("x1[u = -1]", "x1[u = 0.5]"))
-  expect_equal(unname(confint(fit)), unname(as.matrix(tidy(fit)[c("conf.low", "conf.high")])))
+  expect_equal(unname(confint(fit)), unname(as.matrix(tidy(fit, "all")[c("conf.low", "conf.high")])))
   expect_equal(summary(fit)$curves, fit$curves)
   expect_equal(glance(fit)$n.units, 16)
 })
@@ -22,8 +22,8 @@ test_that("a saved fit prints, and gives other levels and points", {
   path <- tempfile()
   saveRDS(fit, path)
   restored <- readRDS(path)
-  expect_identical(restored, fit)
-  expect_output(print(restored), "Coefficient on x1")
+  expect_identical(restored, fit, ignore_formula_env = TRUE)
+  expect_output(print(restored), "Effect of x1")
   expect_identical(confint(restored, level = 0.8), confint(curve_fit(at = c(-1, 0.5), confidence = 0.8)))
   expect_identical(predict(restored, at = 1 / 3), tidy(curve_fit(at = 1 / 3), "curves"))
   expect_identical(predict(restored, at = 1 / 3)$at[1], 1 / 3)
@@ -109,4 +109,51 @@ test_that("z may be a date", {
   expect_equal(range(dated$curves$period), c("2000-01", "2006-08"))
   expect_true("x[day = 2001-07]" %in% names(coef(dated)))
   expect_equal(unique(predict(dated, series[c(19, 37), ])$at), c(2001.5, 2003))
+})
+
+test_that("tidy() has broom's columns, unique terms, and lm()'s names", {
+  panel$group <- letters[1 + panel$time %% 3]
+  rows <- tidy(curve_fit(at = c(-1, 1)))
+  expect_named(rows, c("term", "estimate", "std.error", "statistic", "p.value", "conf.low", "conf.high"))
+  points <- c("average", "u = -1", "u = 1", "change, u from -1 to 1", "slope in u")
+  expect_equal(rows$term, c(sprintf("x1[%s]", points), "x2"))
+  expect_equal(rows$p.value < 0.05, rows$conf.low * rows$conf.high > 0)
+  formula <- y ~ x1 * x2 + group + factor(time)
+  ours <- tidy(linear_fit(formula, panel[names(panel) != "unit"]))
+  expect_equal(stats::setNames(ours$estimate, ours$term), coef(lm(formula, panel)))
+})
+
+test_that("vcov() is the clustered sandwich for constants, and holds a curve's differences", {
+  plain <- lm(y ~ x1 + x2, panel)
+  design <- model.matrix(plain)
+  half <- rowsum(design * residuals(plain), panel$unit) %*% solve(crossprod(design))
+  expected <- crossprod(half) * 16 / 15 * (nrow(design) - 1) / (nrow(design) - 3)
+  panel$firm <- panel$unit
+  fit <- linear_fit(y ~ x1 + x2, panel[c("y", "x1", "x2", "firm")], cluster = ~firm)
+  expect_equal(unname(vcov(fit)), unname(expected))
+
+  fit <- curve_fit(at = c(-1, 1))
+  covariance <- vcov(fit)
+  expect_equal(dimnames(covariance), rep(list(names(coef(fit))), 2))
+  contrast <- c(0, -1, 1, 0, 0)
+  expect_equal(sqrt(drop(contrast %*% covariance %*% contrast)), fit$differences$standard_error[1], tolerance = 1e-6)
+  expect_gte(min(eigen(covariance)$values), 0)
+})
+
+test_that("update() changes either side of the bar, or an argument", {
+  fit <- vc_fit(y ~ x1 + x1^2 | unit, panel)
+  expect_equal(deparse1(formula(update(fit, . ~ . + x2 | . + time))), "y ~ x1 + x1^2 + x2 | unit + time")
+  expect_equal(coef(update(fit, exp(.) ~ . - x1)), coef(vc_fit(exp(y) ~ x1^2 | unit, panel)))
+  expect_equal(deparse1(formula(update(fit, . ~ . | 0))), "y ~ x1 + x1^2")
+  expect_equal(nobs(update(fit, subset = time > 4)), 16 * 10)
+  expect_equal(coef(update(update(fit, z = ~u), z = NULL)), coef(fit))
+})
+
+test_that("augment() lines up with the data, and toLatex() takes the labels", {
+  panel$x2[3] <- NA
+  fit <- quietly(vc_fit(y ~ x1 | unit, panel, z = ~u, controls = ~x2, labels = c(x1 = "R&D", title = "Returns")))
+  expect_equal(with(augment(fit), .fitted + .resid), replace(panel$y, 3, NA))
+  expect_named(augment(fit, panel), c(names(panel), ".fitted", ".resid"))
+  expect_equal(refusal(augment(fit, newdata = panel))$argument, "data")
+  expect_match(toLatex(fit), "Effect of R\\&D", fixed = TRUE, all = FALSE)
 })

@@ -1,7 +1,10 @@
-//! Whether a column is a smooth function of the smoothing variables.
+//! The columns that add nothing to a model: smooth functions of z, and controls that the effects and the other controls span.
 
+use crate::effects::{Grouping, Within};
 use crate::linalg::{Basis, centre, norm, product};
 use crate::spline::{BSplines, Knots};
+use crate::watch::map_shared;
+use crate::{Result, Sample};
 
 /// A cubic polynomial: the splines without an interior knot.
 const CUBIC: usize = 4;
@@ -68,6 +71,33 @@ fn is_explained(mut column: Vec<f64>, moderators: &[Vec<f64>], share: f64) -> bo
     let spread = norm(&column);
     span.residualise(&mut column);
     span.rank() < column.len() && norm(&column) < share * spread
+}
+
+/// Whether each control lies in the span of a constant, the sample's effects, any `unit_effects`, and the controls before it.
+///
+/// The regressors play no part, so leaving such a control out changes none of their coefficients.
+pub fn redundant_controls(sample: &Sample, unit_effects: bool) -> Result<Vec<bool>> {
+    if sample.controls.is_empty() {
+        return Ok(Vec::new());
+    }
+    let mut effects = sample.effect_levels();
+    effects.push(if unit_effects { sample.unit.clone() } else { vec![0; sample.rows()] });
+    let within = Within::new(effects.into_iter().map(Grouping::new).collect());
+    let mut span = Basis::with_room(sample.rows(), sample.controls.len());
+    let cleared =
+        map_shared(&sample.controls, |control| within.of(control)).into_iter().zip(&sample.controls);
+    cleared.map(|(cleared, control)| Ok(!span.push_regressor(&cleared?, norm(control)))).collect()
+}
+
+/// The orthonormal polynomials in a `column` up to a `degree`, as R's `poly` gives them. They are fewer if its values are too few.
+pub fn orthogonal_powers(column: &[f64], degree: usize) -> Vec<Vec<f64>> {
+    let (mut centred, mut span) = (column.to_vec(), Basis::new(column.len()));
+    centre(&mut centred);
+    let mut next = vec![1.0; column.len()];
+    while span.rank() <= degree && span.push(&next) {
+        next = product(span.vectors().last().unwrap_or_default(), &centred);
+    }
+    span.vectors().skip(1).map(<[f64]>::to_vec).collect()
 }
 
 #[cfg(test)]
