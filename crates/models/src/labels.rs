@@ -61,7 +61,7 @@ pub(crate) fn spells(periods: &[usize], most: usize) -> Vec<usize> {
 }
 
 /// The `column`'s value in each of the `levels` that occur, if all rows of a level share one.
-pub(crate) fn by_level(column: &[f64], levels: &[usize]) -> Option<Vec<f64>> {
+pub(crate) fn by_level<T: Copy + PartialEq>(column: &[T], levels: &[usize]) -> Option<Vec<T>> {
     let mut values = vec![None; levels.iter().max()? + 1];
     let is_fixed =
         levels.iter().zip(column).all(|(&level, &value)| *values[level].get_or_insert(value) == value);

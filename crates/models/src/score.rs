@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use crate::{FitRequest, Estimate, Fitted, FittedCurve, PointError, Result, Sample, Summary, Term, whole_curve_level};
+use crate::{
+    Estimate, FitRequest, Fitted, FittedCurve, PointError, Result, Sample, Summary, Term, whole_curve_level,
+};
 
 /// A simulated sample's true coefficients at the points where a fit is scored.
 pub struct Truth {

@@ -9,6 +9,7 @@ mod rows;
 mod variables;
 
 use indexmap::IndexSet;
+use rayon::prelude::*;
 use varcoef_data::{Table, Times};
 use varcoef_models::{Family, Sample, Shape};
 use varcoef_syntax::{Message, Settings, message};
@@ -212,10 +213,14 @@ fn sort(kept: &mut [usize], keys: &Keys, variables: &Variables) {
         }
         return;
     }
-    kept.sort_by_cached_key(|&row| {
-        let labels = keys.unit.iter().chain(&keys.indices).map(|(_, levels)| levels.of_row[row]);
-        labels.chain(variables.bits(row)).collect::<Vec<_>>()
-    });
+    let key = |row: usize| {
+        let labels = keys.unit.iter().chain(&keys.indices).map(move |(_, levels)| levels.of_row[row]);
+        labels.chain(variables.bits(row))
+    };
+    // The key's first part decides nearly every comparison.
+    let mut keyed: Vec<_> = kept.iter().map(|&row| (key(row).next(), row)).collect();
+    keyed.par_sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| key(a.1).cmp(key(b.1))).then(a.1.cmp(&b.1)));
+    kept.iter_mut().zip(keyed).for_each(|(row, own)| *row = own.1);
 }
 
 /// A sample with its units, periods and effects, and the periods' labels.

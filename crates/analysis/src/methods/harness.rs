@@ -183,7 +183,8 @@ impl InExperiment {
         added.push(Parameter::count(scoring::COEFFICIENT, 1..=1000).with_default(1));
         added.retain(|parameter| scoring.contains(&parameter.name()));
         let of_target = [&added[..], &Target::parameters()].concat();
-        let of_summaries = if entry.description.procedure == Some(Procedure::Default) { &OF_SUMMARIES[..] } else { &[] };
+        let of_summaries =
+            if entry.description.procedure == Some(Procedure::Default) { &OF_SUMMARIES[..] } else { &[] };
         let of_curves = [&CurveTarget::OUTCOMES, of_summaries].concat();
         let further_uses: Vec<Arc<dyn Method>> = vec![
             Arc::new(Self::new(entry, MethodKind::OneCoefficient, &of_target, &Target::OUTCOMES)),
@@ -305,7 +306,8 @@ impl InExperiment {
                     let fit = estimator.fit(sample, &request)?;
                     let score = |tuning: &Settings| {
                         let mut scores = target.score(&fit.curves, tuning)?;
-                        let shares = coverage_of_summaries(sample, &fit, tuning.count("term")? - 1, &request)?;
+                        let shares =
+                            coverage_of_summaries(sample, &fit, tuning.count("term")? - 1, &request)?;
                         scores.extend(OF_SUMMARIES.into_iter().zip(shares));
                         Ok(scores)
                     };

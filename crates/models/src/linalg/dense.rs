@@ -2,7 +2,7 @@
 
 use std::slice::{ChunksExact, ChunksExactMut};
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::{DMatrix, DMatrixView, DVector, Dyn};
 
 use super::basis::REGRESSOR_TOLERANCE;
 use super::{add_scaled, dot, norm};
@@ -33,7 +33,20 @@ pub(crate) fn columns_mut(matrix: &mut Matrix) -> ChunksExactMut<'_, f64> {
 
 /// A A'.
 pub(crate) fn outer(matrix: &Matrix) -> Matrix {
-    matrix * matrix.transpose()
+    times_transposed(matrix, matrix)
+}
+
+/// A B', without a copy of B.
+pub(crate) fn times_transposed(a: &Matrix, b: &Matrix) -> Matrix {
+    if a.nrows().min(b.nrows()).min(b.ncols()) <= 5 {
+        // nalgebra's own loop serves such shapes, and is slow on a strided view.
+        return a * b.transpose();
+    }
+    let transposed =
+        DMatrixView::<_, Dyn, Dyn>::from_slice_with_strides(b.as_slice(), b.ncols(), b.nrows(), b.nrows(), 1);
+    let mut product = Matrix::zeros(a.nrows(), b.nrows());
+    product.gemm(1.0, a, &transposed, 0.0);
+    product
 }
 
 /// B L⁻ᵀ for `right` = B, where L L' = `square`. A column whose pivot is at most its `negligible` depends on earlier
@@ -193,8 +206,9 @@ impl OuterSum {
 
     fn flush(&mut self) {
         let (size, count) = (self.sum.nrows(), self.waiting[0].len() / self.sum.nrows().max(1));
-        let [a, b] = self.waiting.each_ref().map(|part| nalgebra::DMatrixView::from_slice(part, size, count));
-        self.sum.gemm(1.0, &a, &b.transpose(), 1.0);
+        let [a, b] = self.waiting.each_mut().map(|part| Matrix::from_vec(size, count, std::mem::take(part)));
+        self.sum += times_transposed(&a, &b);
+        self.waiting = [a, b].map(|part| part.data.into());
         self.waiting.iter_mut().for_each(Vec::clear);
     }
 }

@@ -1,11 +1,13 @@
 //! The projection off the effects, Z̃ = Z - D Γ. No projected row is stored.
 
+use std::borrow::Cow;
+
 use super::data::SmoothData;
 use super::sparse::Sparse;
 use crate::Result;
 use crate::effects::{Grouping, Within};
 use crate::lanes::{LANES, Lanes, with_best_simd};
-use crate::linalg::dense::{Matrix, column, column_mut};
+use crate::linalg::dense::{Matrix, column_mut, times_transposed};
 use crate::linalg::{Basis, Stop, add_scaled, conjugate_gradients};
 use crate::watch::map_shared;
 
@@ -31,38 +33,45 @@ pub(super) struct Combinations<'a> {
     absorbed: &'a Projected,
     /// `None` for the identity.
     of_columns: Option<&'a Matrix>,
-    of_effects: Matrix,
+    of_effects: Cow<'a, Matrix>,
 }
 
 impl Projected {
     pub fn new(rows: Sparse, data: &SmoothData) -> Result<Self> {
         let (effects, rank) = orthonormal_effects(data);
         let raw = rows.gram(|_| 1.0);
-        let mut totals = Matrix::zeros(rows.columns, effects.columns);
-        for row in 0..data.rows() {
-            for (level, weight) in effects.row(row) {
-                let totals = column_mut(&mut totals, level);
-                rows.row(row).for_each(|(place, value)| totals[place] += weight * value);
-            }
-        }
+        let totals = rows.totals(&effects, |_| 1.0);
         let fits = if data.absorbed.len() > 1 {
             solve(&effects, data.rows(), &totals, &raw)?
         } else {
             totals.clone()
         };
-        let taken = totals * fits.transpose();
+        let taken = times_transposed(&totals, &fits);
         let gram = &raw - (taken.transpose() + taken) / 2.0;
         Ok(Self { rows, effects, fits, rank, raw, gram })
     }
 
-    /// Σ weight z̃ z̃' by a sparse pass, if nothing is absorbed.
-    pub fn sparse_gram(&self, weight: impl Fn(usize) -> f64) -> Option<Matrix> {
-        (self.rank == 0).then(|| self.rows.gram(weight))
+    /// Z̃'WZ̃ = Z'WZ - B Γ - Γ'B', with B = Z'WD - Γ'D'WD / 2, for the diagonal W that `weight` gives.
+    pub fn weighted_gram(&self, weight: impl Fn(usize) -> f64) -> Matrix {
+        let mut half = self.rows.totals(&self.effects, &weight);
+        let mut fitted = vec![0.0; self.fits.nrows()];
+        with_best_simd!({
+            for row in 0..if self.rank > 0 { self.rows.len() } else { 0 } {
+                fitted.fill(0.0);
+                self.effects.add_row(row, -weight(row) / 2.0, &self.fits, &mut fitted);
+                for (level, value) in self.effects.row(row) {
+                    add_scaled(column_mut(&mut half, level), value, &fitted);
+                }
+            }
+        });
+        let taken = times_transposed(&half, &self.fits);
+        self.rows.gram(weight) - taken.transpose() - taken
     }
 
     /// `coefficients` is Θ, or `None` for the identity.
     pub fn combined<'a>(&'a self, coefficients: Option<&'a Matrix>) -> Combinations<'a> {
-        let of_effects = coefficients.map_or_else(|| self.fits.clone(), |theta| theta * &self.fits);
+        let of_effects =
+            coefficients.map_or(Cow::Borrowed(&self.fits), |theta| Cow::Owned(theta * &self.fits));
         Combinations { absorbed: self, of_columns: coefficients, of_effects }
     }
 }
@@ -80,9 +89,7 @@ impl Combinations<'_> {
             Some(coefficients) => rows.add_row(row, amount, coefficients, total),
             None => rows.row(row).for_each(|(place, value)| total[place] += amount * value),
         }
-        for (level, value) in effects.row(row) {
-            add_scaled(total, -amount * value, column(&self.of_effects, level));
-        }
+        effects.add_row(row, -amount, &self.of_effects, total);
     }
 
     /// Θ z̃ of the first `rows`.

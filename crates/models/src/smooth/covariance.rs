@@ -3,7 +3,7 @@
 use nalgebra::DVector;
 
 use super::design::BlockKind;
-use super::fit::{SmoothFit, Way};
+use super::fit::{Clustering, SmoothFit};
 use super::priors::{Posterior, averaged, none};
 use crate::clusters::Partition;
 use crate::linalg::dense::{
@@ -23,12 +23,9 @@ impl SmoothFit {
         let weights = target * &self.posterior.root * self.posterior.root.transpose();
         // Where x is large in one spell alone, its curvature can hide that spell's shock from the scores.
         let bends = self.design.blocks.iter().filter(|block| matches!(block.kind, BlockKind::Curvature(_)));
-        let (mut sampling, ways) = self.scores(
-            &weights,
-            &self.posterior.without(bends),
-            &self.roots,
-            self.partitions(&self.data.clusters),
-        );
+        let ways = self.clusterings();
+        let (mut sampling, scores) =
+            self.scores(&weights, &self.posterior.without(bends), &self.roots, &ways);
         let mut estimate = target * &self.posterior.mean + target.column(self.design.columns());
         let mut covariance = self.posterior.bias(target, &self.roots, &self.noise) + &sampling;
         if is_curve {
@@ -47,20 +44,20 @@ impl SmoothFit {
         });
         let of_rows = guides.of_rows(self.data.rows());
         // The number of equal clusters that would measure a sum's variance as well (Satterthwaite 1946).
-        let effective = |way: &Way| {
+        let effective = |way: &&Clustering| {
             shares(&loadings, &way.partition).row_iter().map(|own| own.norm_squared().recip()).collect()
         };
         let effective: Vec<Vec<f64>> = ways.iter().map(effective).collect();
         let mut freedom = vec![self.freedom as f64; guides.len()];
-        for (mut way, clusters) in ways.into_iter().zip(&effective) {
+        for ((way, mut scores), clusters) in ways.iter().zip(scores).zip(&effective) {
             // The fit takes a cluster's share h out of its score. Where h is above the mean, as in a crisis, the jackknife restores it.
-            let leverages = shares(&of_rows, &way.partition).select_columns(&way.heavy_labels);
+            let leverages = shares(&of_rows, &way.partition).select_columns(&scores.heavy_labels);
             let mean = (way.partition.count() as f64).recip();
             let restored = |k: usize, g: usize| {
                 ((1.0 - mean) / (1.0 - leverages[(k.saturating_sub(first), g)].min(MOST_LEVERAGE))).max(1.0)
             };
-            way.heavy.component_mul_assign(&Matrix::from_fn(target.nrows(), leverages.ncols(), restored));
-            let more = excess(way.variance() - &sampling, covariance.clone()) * way.trust();
+            scores.heavy.component_mul_assign(&Matrix::from_fn(target.nrows(), leverages.ncols(), restored));
+            let more = excess(scores.variance() - &sampling, covariance.clone()) * way.trust();
             covariance += &more;
             sampling += &more;
             for (k, freedom) in freedom.iter_mut().enumerate() {

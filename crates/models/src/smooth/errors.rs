@@ -201,11 +201,8 @@ impl Errors {
     pub fn variance_of_scores(&self, layout: &ErrorLayout, absorbed: &Projected) -> Matrix {
         if self.autoregression.order() == 0 {
             let variance = |row| (self.scales[row] * self.deviation(layout, row)).powi(2);
-            if (1..layout.rows()).all(|row| variance(row) == variance(0)) {
-                return &absorbed.gram * variance(0);
-            } else if let Some(gram) = absorbed.sparse_gram(variance) {
-                return gram;
-            }
+            let is_white = (1..layout.rows()).all(|row| variance(row) == variance(0));
+            return if is_white { &absorbed.gram * variance(0) } else { absorbed.weighted_gram(variance) };
         }
         let mut total = Matrix::zeros(absorbed.gram.nrows(), absorbed.gram.nrows());
         self.loadings(layout, &absorbed.combined(None), |_, chunk| total += outer(chunk));

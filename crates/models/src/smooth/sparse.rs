@@ -40,6 +40,22 @@ impl Sparse {
         }
     }
 
+    pub fn len(&self) -> usize {
+        self.places.len() / self.width
+    }
+
+    /// Σ weight z d' over the rows, where d is the row of the `other` matrix.
+    pub fn totals(&self, other: &Self, weight: impl Fn(usize) -> f64) -> Matrix {
+        let mut totals = Matrix::zeros(self.columns, other.columns);
+        for row in 0..self.len() {
+            for (level, factor) in other.row(row) {
+                let (totals, factor) = (column_mut(&mut totals, level), factor * weight(row));
+                self.row(row).for_each(|(place, value)| totals[place] += factor * value);
+            }
+        }
+        totals
+    }
+
     /// Σ weight z z' over the rows.
     pub fn gram(&self, weight: impl Fn(usize) -> f64) -> Matrix {
         let mut gram = Matrix::zeros(self.columns, self.columns);

@@ -7,9 +7,8 @@
 use super::data::{Coefficient, Scale};
 use super::design::{Block, BlockKind};
 use super::errors::LEAST_VARIANCE;
-use super::fit::{SmoothFit, Way, is_left};
+use super::fit::{Clustering, Scores, SmoothFit, is_left};
 use super::priors::{AMPLITUDES, Axes, Posterior, SIMPLEST, Sweep, flat, none, size_along};
-use crate::clusters::Partition;
 use crate::linalg::dense::{Matrix, column, eigen_above, scale_columns};
 use crate::{Bootstrap, Error, Multipliers, Result, TestResult, Variable};
 
@@ -70,10 +69,10 @@ impl SmoothFit {
         let columns: Vec<usize> = tested.iter().flat_map(|own| own.block.columns.clone()).collect();
         let partialled = posterior.partialled(gram, &columns);
         let score = &partialled * gram.columns(gram.ncols() - 1, 1);
-        let partitions = self.partitions(&self.data.clusters);
+        let partitions = self.clusterings();
         // The unrestricted fit lacks the extra columns, so its residuals would hold any departure along them.
         let few_spells = if null.excludes_extra { None } else { self.few_spells(&partialled, &partitions) };
-        let (sampling, ways) = self.scores(&partialled, &posterior, &roots, partitions);
+        let (sampling, ways) = self.scores(&partialled, &posterior, &roots, &partitions);
         let bias = posterior.bias(&gram.select_rows(&columns), &roots, &self.noise);
         let departures = departures(&tested, &(&sampling + &bias), &self.variance);
         if departures.is_empty() {
@@ -111,17 +110,16 @@ impl SmoothFit {
     /// Spells that are too few to be among the `partitions` have too few patterns of signs as well. Their draws are normal, with a
     /// variance between the model's and theirs. That is taken from the unrestricted residuals, since in a few spells a departure
     /// from the null would pass for a shock.
-    fn few_spells(&self, combinations: &Matrix, partitions: &[(Partition, bool)]) -> Option<Way> {
-        let spells = Partition::new(&self.design.spells);
-        if spells.count() < FEWEST_SPELLS || partitions.iter().any(|(known, _)| *known == spells) {
+    fn few_spells(&self, combinations: &Matrix, partitions: &[&Clustering]) -> Option<Scores> {
+        let spells = Clustering::new(&self.design.spells, false, &self.data, self.absorbed.rank);
+        let count = spells.partition.count();
+        if count < FEWEST_SPELLS || partitions.iter().any(|known| known.partition == spells.partition) {
             return None;
         }
-        let (modelled, mut ways) =
-            self.scores(combinations, &self.posterior, &self.roots, vec![(spells, false)]);
-        let way = ways.pop()?;
-        let trust = way.partition.count() as f64 / (way.partition.count() + FEWEST_SPELLS) as f64;
-        let rest = way.variance() * trust + modelled * (1.0 - trust);
-        Some(Way { heavy: Matrix::zeros(rest.nrows(), 0), rest, ..way })
+        let (modelled, mut scores) = self.scores(combinations, &self.posterior, &self.roots, &[&spells]);
+        let trust = count as f64 / (count + FEWEST_SPELLS) as f64;
+        let rest = scores.pop()?.variance() * trust + modelled * (1.0 - trust);
+        Some(Scores { heavy: Matrix::zeros(rest.nrows(), 0), heavy_labels: Vec::new(), rest })
     }
 
     /// The used rows' residuals under a `null`, and there the coefficients of [`crate::Sample::extra`].

@@ -4,7 +4,7 @@ use super::data::{Effect, SmoothData, SmoothModel};
 use super::design::BlockKind;
 use super::fit::SmoothFit;
 use super::{Coefficient, splines};
-use crate::linalg::dense::{Matrix, outer};
+use crate::linalg::dense::{Matrix, outer, scale_columns};
 use crate::linalg::irregular;
 
 const ROWS: usize = 330;
@@ -93,7 +93,7 @@ fn the_fit_and_its_covariance_are_those_of_dense_matrices() {
     // The clusters' scores add up to the sums of the residuals, whatever the model of the errors.
     let curve = &fit.design.blocks[fit.design.find(BlockKind::Curve(Coefficient::Slope(0), 0)).unwrap()];
     let weights = smoother.rows(curve.columns.start, curve.columns.len()).into_owned();
-    let (sampling, ways) = fit.scores(&weights, &fit.posterior, &fit.roots, fit.partitions(&[]));
+    let (sampling, ways) = fit.scores(&weights, &fit.posterior, &fit.roots, &fit.clusterings());
     assert_close(&sampling, &(&weights * variance * weights.transpose()));
     let sums = &weights * design.tr_mul(&(design.columns(last, 1) - &design * mean));
     for way in ways {
@@ -120,4 +120,34 @@ fn a_burst_of_large_errors_gets_its_own_variance() {
     let fit = SmoothFit::new(data, &SmoothModel::default()).unwrap();
     let variances = fit.errors.dense(&fit.layout).diagonal();
     assert!(variances[201] > 10.0 * variances.rows(0, 190).mean(), "{variances}");
+}
+
+#[test]
+fn the_sparse_weighted_gram_is_the_dense_one() {
+    let fit = SmoothFit::new(data(), &SmoothModel::default()).unwrap();
+    let weight = |row: usize| 1.5 + irregular(7000 + row);
+    let rows = fit.absorbed.combined(None).of_rows(ROWS);
+    assert_close(&fit.absorbed.weighted_gram(weight), &outer(&scale_columns(rows, |row| weight(row).sqrt())));
+}
+
+/// With independent errors of one variance, the fit takes W G U from a cluster's score, where G is that cluster's Gram matrix.
+#[test]
+fn what_the_fit_takes_from_long_clusters_is_near_the_sum_over_all_their_rows() {
+    let rows = 30_000;
+    let [z, noise] = [0, 40_000].map(|seed| (0..rows).map(|row| irregular(seed + row)).collect::<Vec<f64>>());
+    // A rare regressor, whose rows an even sample would miss.
+    let x = (0..rows).map(|row| f64::from(irregular(80_000 + row) > 0.98)).collect();
+    let mut data = SmoothData::new(crate::Sample::cross_section(noise, vec![x]).with_z(vec![z]));
+    data.clusters = vec![(0..rows).map(|row| row % 3).collect()];
+    let mut fit = SmoothFit::new(data, &SmoothModel::default()).unwrap();
+    fit.errors = fit.layout.white(1.0 / 3.0);
+    let weights = outer(&fit.posterior.root).rows(1, 1).into_owned();
+    let (variance, scores) = fit.scores(&weights, &fit.posterior, &fit.roots, &fit.clusterings()[..1]);
+    let uncertain = fit.posterior.error(&fit.variance, &fit.roots, &fit.noise);
+    let of_cluster = |own| {
+        (&weights * fit.absorbed.weighted_gram(|row| f64::from(row % 3 == own)) * &uncertain).norm_squared()
+    };
+    let taken: f64 = (0..3).map(of_cluster).sum();
+    let expected = taken * (scores[0].heavy.norm_squared() / (variance[0] - taken)).max(1.0);
+    assert!((scores[0].rest[0] / expected - 1.0).abs() < 0.02, "{} against {expected}", scores[0].rest[0]);
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use rayon::prelude::*;
 use varcoef_data::Times;
 use varcoef_models::quantile;
 use varcoef_syntax::{Piece, message};
@@ -82,7 +83,7 @@ impl<'a> Domain<'a> {
         let mut named: Vec<Vec<_>> =
             dataset.dates.iter().map(|times| times.as_ref().map_or_else(levels, periods)).collect();
         let mut sorted = dataset.sample.z.clone();
-        sorted.iter_mut().for_each(|column| column.sort_unstable_by(f64::total_cmp));
+        sorted.iter_mut().for_each(|column| column.par_sort_unstable_by(f64::total_cmp));
         if analysis.is_over_time() {
             let times = dataset
                 .period_labels

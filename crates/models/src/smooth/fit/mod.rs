@@ -2,7 +2,7 @@
 
 mod clusters;
 
-pub(super) use clusters::Way;
+pub(super) use clusters::{Clustering, Scores};
 
 use super::absorb::Projected;
 use super::data::{Coefficient, Effect, SmoothData, SmoothModel, standardised};
@@ -38,6 +38,9 @@ pub struct SmoothFit {
     pub(super) absorbed: Projected,
     pub(super) layout: ErrorLayout,
     pub(super) errors: Errors,
+    /// The user's ways of clustering, and those that the sample suggests.
+    given: Vec<Clustering>,
+    usual: Vec<Clustering>,
     /// Each block's κ: the variance of its scores, over what their Gram matrix gives.
     pub(super) noise: Vec<f64>,
     /// Z̃'ΩZ̃.
@@ -75,6 +78,10 @@ impl SmoothFit {
         let posterior = Posterior::new(gram, &roots);
         let crude = posterior.residual();
         let errors = layout.white((&crude * gram).dot(&crude) / freedom as f64);
+        let mut given: Vec<_> =
+            data.clusters.iter().map(|own| Clustering::new(own, true, &data, absorbed.rank)).collect();
+        given.retain(|own| own.partition.count() > 1);
+        let usual = Clustering::usual(&data, &design.spells, model.is_independent, absorbed.rank);
         let (model, noise, variance) = (model.clone(), Vec::new(), Matrix::zeros(0, 0));
         let mut fit = Self {
             data,
@@ -84,6 +91,8 @@ impl SmoothFit {
             absorbed,
             layout,
             errors,
+            given,
+            usual,
             noise,
             variance,
             roots,
@@ -172,15 +181,13 @@ impl SmoothFit {
             {
                 continue;
             }
-            let (modelled, ways) = self.scores(
-                &directions(block, levels, gram),
-                &self.posterior,
-                &self.roots,
-                self.partitions(&[]),
-            );
-            let ratio = |way: &Way| way.variance().trace() / modelled.trace();
-            self.noise[position] *=
-                ways.iter().map(|way| 1.0 + way.trust() * (ratio(way) - 1.0)).fold(1.0, f64::max);
+            let ways = Vec::from_iter(&self.usual);
+            let (modelled, scores) =
+                self.scores(&directions(block, levels, gram), &self.posterior, &self.roots, &ways);
+            let raised = |(way, own): (&&Clustering, Scores)| {
+                1.0 + way.trust() * (own.variance().trace() / modelled.trace() - 1.0)
+            };
+            self.noise[position] *= ways.iter().zip(scores).map(raised).fold(1.0, f64::max);
         }
         Sweep { whole: gram, blocks, is_chosen: &self.is_chosen, noise: &self.noise, is_reversed: true }
             .run(&mut self.roots);
