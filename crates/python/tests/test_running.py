@@ -92,7 +92,7 @@ def test_the_projects_readme_example_gives_the_statistic_that_it_shows(python):
     readme = (Path(__file__).parents[3] / "README.md").read_text("utf-8")
     done = python("".join(PYTHON_BLOCK.findall(readme)))
     # Its last digits depend on the processor.
-    assert re.search(r"Statistic +\d+\.\d\d", readme)[0] in done.stdout
+    assert re.search(r"Statistic +\d+\.\d+", readme)[0] in done.stdout
 
 
 @pytest.mark.parametrize("library", ["polars", "pyarrow"])

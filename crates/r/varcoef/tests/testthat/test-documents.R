@@ -54,6 +54,6 @@ test_that("the tutorial runs with no TOML", {
 test_that("the example in the project's README gives the statistic that it shows", {
   lines <- project_page("README.md")
   # Its last digits depend on the processor.
-  shown <- regmatches(lines, regexpr("^Statistic +[0-9]+[.][0-9]{2}", lines))
+  shown <- regmatches(lines, regexpr("^Statistic +[0-9]+[.][0-9]+", lines))
   expect_match(printed_by_example(lines), shown, fixed = TRUE, all = FALSE)
 })
