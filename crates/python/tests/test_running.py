@@ -78,14 +78,14 @@ def test_ctrl_c_stops_the_work_and_python_goes_on(python):
 
 def test_the_readme_example_needs_no_optional_library(python):
     done = python(EXAMPLES[0] + "assert isinstance(fit.curves, dict)", absent=OPTIONAL)
-    assert "Coefficient on x1" in done.stdout
+    assert "Effect of Cash flow" in done.stdout
     assert 0 < float(done.stdout.split()[-1]) < 0.05
     assert done.stderr == ""
 
 
 def test_the_readme_example_draws_its_plot(python, tmp_path):
     python("".join(EXAMPLES))
-    assert (tmp_path / "curves.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "curve.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_the_projects_readme_example_gives_the_statistic_that_it_shows(python):

@@ -48,8 +48,9 @@ test_that("a test is an htest, and the number of threads changes nothing", {
 })
 
 test_that("a figure has a panel for each curve, with its bands and the data's distribution", {
-  panels <- fit_figure(curve_fit(), NULL, NULL)$panels
-  expect_equal(vapply(panels, `[[`, "", "title"), c("x1", "(intercept)"))
+  panels <- fit_figure(curve_fit(), c("x1", "(intercept)"), NULL)$panels
+  expect_length(panels, 2)
+  expect_length(fit_figure(curve_fit(), NULL, NULL)$panels, 1)
   areas <- lapply(Filter(function(layer) layer$shape == "area", panels[[1]]$layers), `[[`, "y")
   expect_length(areas, 3)
   expect_lt(min(areas[[1]]), min(areas[[2]]))
@@ -59,8 +60,8 @@ test_that("a figure has a panel for each curve, with its bands and the data's di
 test_that("ggplot2 has the limits and the ticks of the description", {
   skip_if_not_installed("ggplot2")
   fit <- curve_fit()
-  built <- ggplot2::ggplot_build(ggplot2::autoplot(fit))$layout$panel_params
-  described <- fit_figure(fit, NULL, NULL)$panels
+  built <- ggplot2::ggplot_build(ggplot2::autoplot(fit, c("x1", "(intercept)")))$layout$panel_params
+  described <- fit_figure(fit, c("x1", "(intercept)"), NULL)$panels
   expect_equal(lapply(built, `[[`, "y.range"), lapply(described, function(panel) panel$y$limits))
   expect_equal(built[[2]]$y$get_labels(), ticks_of(described[[2]]$y)$labels)
 })
@@ -112,7 +113,7 @@ test_that("z may be a date", {
 })
 
 test_that("tidy() has broom's columns, unique terms, and lm()'s names", {
-  panel$group <- letters[1 + panel$time %% 3]
+  panel$group <- letters[1 + panel$unit %% 3]
   rows <- tidy(curve_fit(at = c(-1, 1)))
   expect_named(rows, c("term", "estimate", "std.error", "statistic", "p.value", "conf.low", "conf.high"))
   points <- c("average", "u = -1", "u = 1", "change, u from -1 to 1", "slope in u")
@@ -151,6 +152,7 @@ test_that("update() changes either side of the bar, or an argument", {
 
 test_that("augment() lines up with the data, and toLatex() takes the labels", {
   panel$x2[3] <- NA
+  panel$u <- rank(panel$u)
   fit <- quietly(vc_fit(y ~ x1 | unit, panel, z = ~u, controls = ~x2, labels = c(x1 = "R&D", title = "Returns")))
   expect_equal(with(augment(fit), .fitted + .resid), replace(panel$y, 3, NA))
   expect_named(augment(fit, panel), c(names(panel), ".fitted", ".resid"))
