@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 use varcoef_runner::check::{self, CheckOptions, FALSE_ALARM_RATE, Reference};
 use varcoef_runner::{Experiment, Methods};
 
-use super::measure::{checkout, met_or_missed};
+use super::measure::{at_least, at_most, checkout};
 use too_eager::TooEager;
 
 const TARGET_SECONDS: f64 = 180.0;
@@ -33,12 +33,9 @@ pub(super) fn run() -> Result<bool> {
     let whole = check::run(&simulations, &baselines, &results, &CheckOptions::default(), &|| ())?;
     let seconds = clock.elapsed().as_secs_f64();
     ensure!(whole.mismatches.is_empty(), "the check fails: {}", whole.mismatches[0]);
-    println!(
-        "The regression check\n  {seconds:.0} s for {} entries and {} sums",
-        whole.resampled, whole.pooled
-    );
+    println!("The regression check, with {} entries and {} sums", whole.resampled, whole.pooled);
 
-    let mut is_met = seconds <= TARGET_SECONDS;
+    let mut is_met = at_most(seconds, "s", TARGET_SECONDS);
     for (method, name) in GUARDED {
         let real =
             Methods::built_in().simulated().find(|real| real.name() == method).context("no such method")?;
@@ -54,9 +51,8 @@ pub(super) fn run() -> Result<bool> {
                 report.mismatches.iter().any(|mismatch| mismatch.reference == Reference::Results),
             );
         }
-        println!("  a wrong {method} is found by {name} on {found} of {} seeds", SEEDS.count());
-        is_met &= found >= TARGET_FOUND;
+        let unit = format!("of {} seeds find a wrong {method} by {name}", SEEDS.count());
+        is_met &= at_least(found as f64, &unit, TARGET_FOUND as f64);
     }
-    println!("  the target of {TARGET_FOUND} within {TARGET_SECONDS} s is {}", met_or_missed(is_met));
     Ok(is_met)
 }

@@ -1,90 +1,85 @@
-//! Fits on a large CSV file, from start to exit, beside pyfixest and mgcv.
+//! Fits and tests on large CSV files, from start to exit.
 
 use std::path::Path;
 use std::process::Command;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
+use tempfile::TempDir;
 
-use super::measure::{alone, checkout, medians, met_or_missed, output_of};
+use super::measure::{alone, at_least, at_most, medians, numbers, output_of, peer};
 
-const LSDV: &str = "fit lsdv effects-1000000.csv --y y --x x1,x2 --effects unit,firm,year";
-const TARGET_BESIDE_PYFIXEST: f64 = 1.5;
-const LOCAL_LINEAR: &str = "fit local-linear series.csv --y y --x x --z z";
+const LSDV: &str = "fit lsdv effects.csv --y y --x x1,x2 --effects unit,firm,year";
+const WITH_EFFECTS: &str = "fit effects.csv --y y --x x1,x2 --z z --effects unit,year";
+const TARGET_BESIDE_PEERS: f64 = 2.0;
+const TARGET_SECONDS: f64 = 1.8;
+const TARGET_MEGABYTES: f64 = 550.0;
 
-/// `ROWS` stands for the number of rows.
-const CURVES: [&str; 3] = [
-    "fit profile effects-ROWS.csv --y y --x x1,x2 --z z --effects unit,year",
-    "fit profile effects-ROWS.csv --y y --x x1,x2 --z z --effects unit,firm",
-    "fit lccep factors-ROWS.csv --y y --x x1,x2 --z z",
+/// `ROWS` stands for the number of rows. Methods that share their default procedure stand here once.
+const METHODS: [&str; 19] = [
+    "fit lsdv panel-ROWS.csv",
+    "fit ccep panel-ROWS.csv",
+    "fit ccemg panel-ROWS.csv",
+    "fit local-linear series-ROWS.csv --z z",
+    "fit profile panel-ROWS.csv --z z",
+    "fit lccep panel-ROWS.csv --z z",
+    "fit spline panel-ROWS.csv --z z",
+    "fit sieve panel-ROWS.csv",
+    "test fourier series-ROWS.csv --z z",
+    "test varying panel-ROWS.csv --z z",
+    "test linearity panel-ROWS.csv",
+    "test relevance panel-ROWS.csv --z z,z2",
+    "test hausman panel-ROWS.csv --z z",
+    "test cce-constancy panel-ROWS.csv --z z",
+    "test spline-constancy panel-ROWS.csv --z z",
+    "test sieve-joint panel-ROWS.csv",
+    "test sieve-stability panel-ROWS.csv",
+    "test sieve-homogeneity panel-ROWS.csv",
+    "test sieve-two-way panel-ROWS.csv",
 ];
-const TARGET_SECONDS: f64 = 20.0;
-const TARGET_MEGABYTES: f64 = 1500.0;
+const TARGET_OVER_LSDV: f64 = 40.0;
 const TARGET_GROWTH: f64 = 12.0;
 
-/// Prints the measurements and says whether the targets are met.
-pub(super) fn run(python: &str, rscript: &str) -> Result<bool> {
+pub(super) fn written(python: &str) -> Result<TempDir> {
     let folder = tempfile::tempdir()?;
-    let folder = folder.path();
-    let peer = |program: &str, script: &str| {
-        let mut command = Command::new(program);
-        command.arg(checkout().join("xtask/peers").join(script)).current_dir(folder);
-        command
+    output_of(peer(python, "write_files.py").current_dir(&folder))?;
+    Ok(folder)
+}
+
+/// Prints the times beside mgcv's and pyfixest's, and says which targets are met.
+pub(super) fn beside_peers(folder: &Path, python: &str, rscript: &str) -> Result<Vec<bool>> {
+    let beside = |command: &str, name: &str, peer: &mut Command| {
+        let [ours, peak, theirs] = medians(|| {
+            let [seconds, peak] = alone(folder, command)?;
+            Ok([seconds, peak, numbers::<1>(peer.current_dir(folder))?[0]])
+        })?;
+        println!("{command}\n  {ours:.2} s and {peak:.0} MB; {name} {theirs:.2} s");
+        anyhow::Ok(at_least(theirs / ours, "times as fast", TARGET_BESIDE_PEERS))
     };
-    output_of(&mut peer(python, "write_files.py"))?;
-    let mut targets = vec![
-        beside_pyfixest(folder, &mut peer(python, "feols.py"))?,
-        beside_mgcv(folder, &mut peer(rscript, "bam.R"))?,
-    ];
-    for command in CURVES {
-        targets.push(at_scale(folder, command)?);
+    let mut targets = vec![beside(LSDV, "pandas and pyfixest", &mut peer(python, "feols.py"))?];
+    for file in ["series-100000.csv", "series-1000000.csv"] {
+        let command = format!("fit {file} --y y --x x --z z");
+        targets.push(beside(&command, "mgcv's bam", peer(rscript, "bam.R").arg(file))?);
     }
-    Ok(!targets.contains(&false))
+    let [seconds, peak] = medians(|| alone(folder, WITH_EFFECTS))?;
+    println!("{WITH_EFFECTS}");
+    targets.extend([at_most(seconds, "s", TARGET_SECONDS), at_most(peak, "MB", TARGET_MEGABYTES)]);
+    Ok(targets)
 }
 
-/// The numbers that a peer prints: its seconds, and any megabytes.
-fn numbers<const N: usize>(peer: &mut Command) -> Result<[f64; N]> {
-    let numbers: Vec<f64> =
-        output_of(peer)?.split_whitespace().filter_map(|word| word.parse().ok()).collect();
-    numbers.try_into().ok().context("a peer printed no time")
-}
-
-fn beside_pyfixest(folder: &Path, peer: &mut Command) -> Result<bool> {
-    let [ours, our_peak, theirs, their_peak] = medians(|| {
-        let (seconds, peak) = alone(folder, LSDV)?;
-        let [theirs, their_peak] = numbers(peer)?;
-        Ok([seconds, peak.unwrap_or(f64::NAN), theirs, their_peak])
-    })?;
-    let ratio = theirs / ours;
-    let is_met = ratio >= TARGET_BESIDE_PYFIXEST && our_peak < their_peak;
-    println!(
-        "{LSDV}\n  {ours:.2} s and {our_peak:.0} MB; pandas and pyfixest {theirs:.2} s and {their_peak:.0} MB"
-    );
-    println!(
-        "  {ratio:.2} times as fast; the target of {TARGET_BESIDE_PYFIXEST} is {}",
-        met_or_missed(is_met)
-    );
-    Ok(is_met)
-}
-
-fn beside_mgcv(folder: &Path, peer: &mut Command) -> Result<bool> {
-    let [ours, theirs] = medians(|| Ok([alone(folder, LOCAL_LINEAR)?.0, numbers::<1>(peer)?[0]]))?;
-    println!("{LOCAL_LINEAR}\n  {ours:.2} s; mgcv's bam {theirs:.2} s");
-    println!("  the target of no slower is {}", met_or_missed(ours <= theirs));
-    Ok(ours <= theirs)
-}
-
-fn at_scale(folder: &Path, command: &str) -> Result<bool> {
-    let [small] = medians(|| Ok([alone(folder, &command.replace("ROWS", "100000"))?.0]))?;
-    let (large, peak) = alone(folder, &command.replace("ROWS", "1000000"))?;
-    let peak = peak.unwrap_or(f64::NAN);
-    let is_met = large <= TARGET_SECONDS && peak <= TARGET_MEGABYTES && large / small <= TARGET_GROWTH;
-    println!(
-        "{command}\n  {large:.1} s and {peak:.0} MB on 1,000,000 rows, {:.1} times the time of 100,000",
-        large / small
-    );
-    println!(
-        "  the target of {TARGET_SECONDS} s, {TARGET_MEGABYTES} MB and {TARGET_GROWTH} times is {}",
-        met_or_missed(is_met)
-    );
-    Ok(is_met)
+/// Prints each default method's time and its growth, and says which targets are met.
+pub(super) fn every_method(folder: &Path) -> Result<Vec<bool>> {
+    let mut targets = Vec::new();
+    for method in METHODS {
+        let run = |method: &str, rows| alone(folder, &(method.replace("ROWS", rows) + " --y y --x x"));
+        let [small, large, peak, lsdv] = medians(|| {
+            let [large, peak] = run(method, "100000")?;
+            Ok([run(method, "10000")?[0], large, peak, run(METHODS[0], "100000")?[0]])
+        })?;
+        println!("{method}\n  {large:.2} s and {peak:.0} MB on 100,000 rows");
+        targets.push(at_most(large / small, "times the time of 10,000", TARGET_GROWTH));
+        if method.starts_with("test") {
+            targets.push(at_most(large / lsdv, "times the time of lsdv", TARGET_OVER_LSDV));
+        }
+    }
+    Ok(targets)
 }

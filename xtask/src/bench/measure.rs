@@ -3,16 +3,29 @@
 use std::ffi::OsString;
 use std::path::Path;
 use std::process::{Command, ExitCode};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use varcoef_runner::Plan;
 
 /// What is compared takes turns, so that a busy moment on the machine hits all of it.
-pub(super) const ROUNDS: usize = 5;
+const ROUNDS: usize = 5;
 
-pub(super) fn met_or_missed(is_met: bool) -> &'static str {
-    if is_met { "met" } else { "MISSED" }
+/// No further round begins after this long.
+const PATIENCE: Duration = Duration::from_secs(20);
+
+/// Prints a `value` in its `unit` beside its `target`, and says whether that is met.
+pub(super) fn at_least(value: f64, unit: &str, target: f64) -> bool {
+    judged(value, unit, target, value >= target)
+}
+
+pub(super) fn at_most(value: f64, unit: &str, target: f64) -> bool {
+    judged(value, unit, target, value <= target)
+}
+
+fn judged(value: f64, unit: &str, target: f64, is_met: bool) -> bool {
+    println!("  {value:.2} {unit}; the target of {target} is {}", if is_met { "met" } else { "MISSED" });
+    is_met
 }
 
 pub(super) fn checkout() -> &'static Path {
@@ -26,13 +39,28 @@ pub(super) fn output_of(command: &mut Command) -> Result<String> {
     Ok(String::from_utf8_lossy(&output.stdout).into_owned())
 }
 
+/// The command that runs one of the peers' scripts.
+pub(super) fn peer(interpreter: &str, script: &str) -> Command {
+    let mut command = Command::new(interpreter);
+    command.arg(checkout().join("xtask/peers").join(script));
+    command
+}
+
+/// The numbers that a peer prints.
+pub(super) fn numbers<const N: usize>(peer: &mut Command) -> Result<[f64; N]> {
+    let numbers = Vec::from_iter(output_of(peer)?.split_whitespace().filter_map(|word| word.parse().ok()));
+    numbers.try_into().ok().context("a peer printed no time")
+}
+
 /// For each of the `N` things that a `round` measures, its median.
 pub(super) fn medians<const N: usize>(mut round: impl FnMut() -> Result<[f64; N]>) -> Result<[f64; N]> {
-    let rounds = (0..ROUNDS).map(|_| round()).collect::<Result<Vec<_>>>()?;
+    let clock = Instant::now();
+    let rounds = (0..ROUNDS).take_while(|_| clock.elapsed() < PATIENCE);
+    let rounds = rounds.map(|_| round()).collect::<Result<Vec<_>>>()?;
     Ok(std::array::from_fn(|position| {
         let mut values: Vec<f64> = rounds.iter().map(|round| round[position]).collect();
         values.sort_by(f64::total_cmp);
-        values[ROUNDS / 2]
+        values[values.len() / 2]
     }))
 }
 
@@ -50,25 +78,21 @@ pub(super) fn milliseconds_per_sample(plan: &Plan, threads: usize) -> Result<f64
 }
 
 /// The largest resident size so far, where Linux tells it.
-pub(super) fn peak_megabytes() -> Option<f64> {
+fn peak_megabytes() -> Option<f64> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
     let kilobytes =
         status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.trim().strip_suffix(" kB")?;
     Some(kilobytes.parse::<f64>().ok()? * 1024.0 / 1e6)
 }
 
-pub(super) fn spelt(megabytes: Option<f64>) -> String {
-    megabytes.map_or_else(|| "unmeasured memory".to_owned(), |megabytes| format!("{megabytes:.0} MB"))
-}
-
-/// The seconds and the peak memory of a `varcoef` command in a process of its own, in `folder`.
-pub(super) fn alone(folder: &Path, arguments: &str) -> Result<(f64, Option<f64>)> {
+/// The seconds and the peak megabytes of a `varcoef` command in a process of its own, in `folder`.
+pub(super) fn alone(folder: &Path, arguments: &str) -> Result<[f64; 2]> {
     let mut command = Command::new(std::env::current_exe()?);
     let clock = Instant::now();
     let printed =
         output_of(command.args(["bench", "--peak-of"]).args(arguments.split(' ')).current_dir(folder))?;
     let peak = printed.lines().last().and_then(|line| line.parse().ok());
-    Ok((clock.elapsed().as_secs_f64(), peak))
+    Ok([clock.elapsed().as_secs_f64(), peak.unwrap_or(f64::NAN)])
 }
 
 /// The other end of [`alone`].

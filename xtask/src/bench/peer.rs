@@ -1,11 +1,9 @@
 //! The time per replication beside batched NumPy on one thread, and on two threads beside one.
 
-use std::process::Command;
-
 use anyhow::{Context, Result};
 use varcoef_runner::RunOptions;
 
-use super::measure::{checkout, medians, met_or_missed, milliseconds_per_sample, output_of};
+use super::measure::{at_least, medians, milliseconds_per_sample, output_of, peer};
 
 const TARGET_ON_TWO_THREADS: f64 = 1.8;
 
@@ -49,13 +47,7 @@ pub(super) fn run(python: &str) -> Result<bool> {
         for ((how, ours), target) in
             [("stopping early", early), ("with every draw", whole)].into_iter().zip(case.target_ratios)
         {
-            let is_met = peer / ours >= target;
-            all_met &= is_met;
-            println!(
-                "  {how}: {ours:.2} ms, {:.1} times faster; the target of {target} is {}",
-                peer / ours,
-                met_or_missed(is_met)
-            );
+            all_met &= at_least(peer / ours, &format!("times as fast {how}, in {ours:.2} ms"), target);
         }
     }
     Ok(all_met)
@@ -64,14 +56,8 @@ pub(super) fn run(python: &str) -> Result<bool> {
 /// Prints the gain from a second thread and says whether its target is met.
 pub(super) fn on_two_threads() -> Result<bool> {
     let [one, two] = medians(|| Ok([CASES[0].ours(1, true)?, CASES[0].ours(2, true)?]))?;
-    let is_met = one / two >= TARGET_ON_TWO_THREADS;
     println!("{} {}, two threads", CASES[0].experiment, CASES[0].only);
-    println!(
-        "  {:.2} times one; the target of {TARGET_ON_TWO_THREADS} is {}",
-        one / two,
-        met_or_missed(is_met)
-    );
-    Ok(is_met)
+    Ok(at_least(one / two, "times as fast as one", TARGET_ON_TWO_THREADS))
 }
 
 impl Case {
@@ -84,9 +70,7 @@ impl Case {
     }
 
     fn numpy(&self, python: &str) -> Result<f64> {
-        let script = checkout().join("xtask/peers/baseline.py");
-        let printed =
-            output_of(Command::new(python).arg(script).args([self.peer, &self.peer_reps.to_string()]))?;
+        let printed = output_of(peer(python, "baseline.py").args([self.peer, &self.peer_reps.to_string()]))?;
         let report: serde_json::Value =
             serde_json::from_str(&printed).context("baseline.py printed no JSON")?;
         Ok(1000.0 * report["seconds_per_replication"].as_f64().context("baseline.py reported no time")?)

@@ -12,7 +12,7 @@ use varcoef_models::spline::BlockBootstrap;
 use varcoef_models::{Bootstrap, Multipliers};
 use varcoef_runner::{Method, Outcomes, Parameter, Refusal, RunOptions, Sample, Settings, Shape};
 
-use super::measure::{alone, medians, milliseconds_per_sample, seconds_of, spelt};
+use super::measure::{alone, medians, milliseconds_per_sample, seconds_of};
 
 const BLOCK: usize = 8;
 
@@ -127,7 +127,7 @@ impl Case {
         let of_draws = (total - short) * blocks / (blocks - 1.0);
         let peak = |size| {
             write(size, &all)?;
-            anyhow::Ok(spelt(alone(folder, "replay bench.toml --rep 0")?.1))
+            anyhow::Ok(format!("{:.0} MB", alone(folder, "replay bench.toml --rep 0")?[1]))
         };
         println!(
             "  {:<34} {generating:>10.2} {:>10.2} {multipliers:>12.2} {:>10.2} {total:>8.2} {:>7.1} × {} to {}",

@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use varcoef_runner::Manifest;
 
-use super::measure::{alone, medians, met_or_missed};
+use super::measure::{alone, at_most, medians};
 
 const TARGET_MILLISECONDS: f64 = 1.0;
 
@@ -30,31 +30,23 @@ pub(super) fn run(python: &str, rscript: &str) -> Result<bool> {
             let many = seconds(folder.path(), REPS[1])?;
             Ok([0, 1].map(|kind| 1000.0 * (many[kind] - few[kind]) / (REPS[1] - REPS[0]) as f64))
         })?;
-        let is_met = clock.max(cpu) <= TARGET_MILLISECONDS;
-        all_met &= is_met;
-        println!(
-            "  {language}: {clock:.2} ms a replication by the clock, and {cpu:.2} ms of CPU time; the target of \
-             {TARGET_MILLISECONDS} ms is {}",
-            met_or_missed(is_met)
-        );
+        all_met &= at_most(clock.max(cpu), &format!("ms a replication in {language}"), TARGET_MILLISECONDS);
     }
     Ok(all_met)
 }
 
 fn experiment(script: &str, interpreter: &str) -> Result<String> {
-    let is_path = Path::new(interpreter).components().count() > 1;
-    let interpreter = if is_path { std::path::absolute(interpreter)? } else { interpreter.into() };
     Ok(format!(
         "version = 1\nreps = 1\nseed = 1\n\
          methods.idle = {{ script = '{script}', outcomes = ['last'], interpreter = {} }}\n\
          settings = {{ process = 'cfx/test', method = 'idle', n = 50 }}\ngrid = {{ t = [20] }}\n",
-        serde_json::to_string(&interpreter)?
+        serde_json::to_string(interpreter)?
     ))
 }
 
 /// From the command's start to its exit, with checkpoints and stored files; and the run's core seconds.
 fn seconds(folder: &Path, reps: usize) -> Result<[f64; 2]> {
-    let (clock, _) = alone(folder, &format!("replicate idle.toml --reps {reps} --threads 1 --out out"))?;
+    let [clock, _] = alone(folder, &format!("replicate idle.toml --reps {reps} --threads 1 --out out"))?;
     let results = folder.join("out/custom/idle");
     let failed = std::fs::read_to_string(results.join("manifest.json"))?.contains("\"idle: ");
     ensure!(!failed, "the script failed");
