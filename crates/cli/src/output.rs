@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 use std::path::Path;
+use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 use varcoef_api::{Error, ErrorCode, Reply, Result, Threads};
@@ -64,14 +65,24 @@ impl Observer for Notes {
     }
 }
 
-/// A bar that shows only on a terminal, until it is dropped.
+/// A bar while samples are counted, and otherwise the time so far. It shows only on a terminal, until it is dropped.
 pub(crate) struct Progress(ProgressBar);
+
+const COUNTING: &str = "{prefix} {wide_bar} {pos}/{len} samples, {eta} left";
+const WAITING: &str = "{prefix} {spinner} {elapsed}";
 
 impl Progress {
     pub fn new(name: &str) -> Self {
-        let style = ProgressStyle::with_template("{prefix} {wide_bar} {pos}/{len} samples, {eta} left");
-        let style = style.unwrap_or_else(|_| ProgressStyle::default_bar());
-        Self(ProgressBar::new(0).with_style(style).with_prefix(name.to_owned()))
+        let progress = Self(ProgressBar::new(0).with_prefix(name.to_owned()));
+        progress.show(WAITING);
+        if !progress.0.is_hidden() {
+            progress.0.enable_steady_tick(Duration::from_millis(200));
+        }
+        progress
+    }
+
+    fn show(&self, template: &str) {
+        ProgressStyle::with_template(template).into_iter().for_each(|style| self.0.set_style(style));
     }
 }
 
@@ -84,10 +95,14 @@ impl Drop for Progress {
 impl Observer for Progress {
     fn expect(&self, samples: usize) {
         self.0.inc_length(samples as u64);
+        self.show(COUNTING);
     }
 
     fn sample_done(&self) {
         self.0.inc(1);
+        if self.0.length() == Some(self.0.position()) {
+            self.show(WAITING);
+        }
     }
 
     fn note(&self, message: Message) {

@@ -37,7 +37,9 @@ def draw(figure: Description, ax: Any) -> Any:
         # Below the panels the legend hides no curve, but only a figure of our own has room there.
         note = textwrap.fill(_literal(figure["note"]), int(1.3 * CHARACTERS_PER_INCH * page.get_figwidth()))
         style = {"fontsize": "small", "title_fontsize": "small", "frameon": False}
-        page.legend(handles, labels, loc="outside lower center", ncols=max(3, 2 * figure["columns"]), title=note, **style)
+        page.legend(
+            handles, labels, loc="outside lower center", ncols=max(3, 2 * figure["columns"]), title=note, **style
+        )
     elif entries:
         panels[0].legend(handles, labels, fontsize="small", framealpha=0.7)
     return panels[0] if len(panels) == 1 else panels

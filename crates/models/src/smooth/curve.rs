@@ -8,6 +8,7 @@ use super::design::{Block, BlockDesign, ScaledTerm};
 use super::fit::SmoothFit;
 use crate::linalg::dense::{Matrix, scale_rows};
 use crate::linalg::{Basis, product};
+use crate::watch::map_shared;
 use crate::{PointError, Summary, is_dummy};
 
 /// A point is supported if the standardised x within a knot's step of it has this sum of squares about its mean there.
@@ -159,7 +160,7 @@ impl SmoothFit {
         means: &[Coefficient],
         joint: bool,
     ) -> SmoothEstimates<'_> {
-        let mut curves: Vec<_> = curves.iter().map(|&coefficient| self.curve(coefficient)).collect();
+        let mut curves = map_shared(curves, |&coefficient| self.curve(coefficient));
         let terms: Vec<_> = means.iter().map(|&coefficient| self.term(coefficient)).collect();
         let (target, sizes) =
             self.on_one_scale(&Vec::from_iter(terms.iter().flatten().map(|term| self.average(term))));

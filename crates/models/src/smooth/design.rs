@@ -2,7 +2,7 @@
 
 use std::cell::LazyCell;
 use std::ops::Range;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::data::{Coefficient, Scale, SmoothData, SmoothModel, standardised};
 use super::sparse::Sparse;
@@ -63,7 +63,7 @@ pub(super) struct Block {
     pub kind: BlockKind,
     pub columns: Range<usize>,
     /// Roots of the covariances that its prior may be proportional to.
-    pub shapes: Rc<[Matrix]>,
+    pub shapes: Arc<[Matrix]>,
     /// Whether it is a curve that the model is fitted for: a slope's, or b₀'s where there is no x.
     pub is_of_interest: bool,
 }
@@ -102,7 +102,7 @@ enum Entries {
     /// Splines at each row's place.
     Splines(Splines, Vec<f64>),
     /// Each row's column, and its value.
-    Dummies(Rc<[usize]>, Vec<f64>),
+    Dummies(Arc<[usize]>, Vec<f64>),
 }
 
 impl BlockDesign {
@@ -162,7 +162,7 @@ impl BlockDesign {
         (block.columns.start + first..).zip(values).for_each(|(column, value)| visit(column, value));
     }
 
-    fn push(&mut self, kind: BlockKind, shapes: Rc<[Matrix]>) {
+    fn push(&mut self, kind: BlockKind, shapes: Arc<[Matrix]>) {
         let start = self.columns();
         let is_of_interest = match kind {
             BlockKind::Curve(Coefficient::Slope(_), _) => true,
@@ -195,10 +195,10 @@ impl BlockDesign {
     }
 
     /// Each coefficient's priors along one `z`, with so many `smooth` ones.
-    fn shapes(&self, z: usize, smooth: i32) -> impl Fn(Coefficient) -> Rc<[Matrix]> + use<> {
+    fn shapes(&self, z: usize, smooth: i32) -> impl Fn(Coefficient) -> Arc<[Matrix]> + use<> {
         let shapes =
-            self.splines[z].clone().map(|splines| LazyCell::new(move || Rc::from(splines.shapes(smooth))));
-        move |coefficient| Rc::clone(&shapes[usize::from(is_control(coefficient))])
+            self.splines[z].clone().map(|splines| LazyCell::new(move || Arc::from(splines.shapes(smooth))));
+        move |coefficient| Arc::clone(&shapes[usize::from(is_control(coefficient))])
     }
 
     /// Gives the curves the priors of an estimate.
@@ -239,7 +239,7 @@ impl BlockDesign {
             }
         }
         let mut add_shocks =
-            |design: &mut Self, labels: &Rc<[usize]>, persistence: &[f64], values: &[f64]| {
+            |design: &mut Self, labels: &Arc<[usize]>, persistence: &[f64], values: &[f64]| {
                 let size = count(labels);
                 design.push(
                     BlockKind::Shocks,
@@ -255,7 +255,7 @@ impl BlockDesign {
         // Where z is the time, persistent shocks are the curve. In one series, so are all shocks to a spell.
         let is_over_time = data.varies_with_time();
         if !(self.spells.is_empty() || is_over_time && data.is_series()) {
-            let spells: Rc<[usize]> = self.spells.as_slice().into();
+            let spells: Arc<[usize]> = self.spells.as_slice().into();
             let persistence = &SHOCK_PERSISTENCE[..if is_over_time { 1 } else { 2 }];
             slopes.iter().for_each(|x| add_shocks(self, &spells, persistence, x));
             if !data.is_series() && !is_absorbed(&spells) {
@@ -263,7 +263,7 @@ impl BlockDesign {
             }
         }
         for (position, labels) in [&data.unit].into_iter().chain(&data.groupings).enumerate() {
-            let labels: Rc<[usize]> = ranks(labels).into();
+            let labels: Arc<[usize]> = ranks(labels).into();
             if labels.iter().max().is_some_and(|last| (2..FEWEST_CLUSTERS).contains(&(last + 1))) {
                 let intercepts = (!is_absorbed(&labels)).then_some(&ones);
                 let slopes = if position == 0 { &slopes[..] } else { &[] };
@@ -346,7 +346,7 @@ fn spells(data: &SmoothData) -> Vec<usize> {
 }
 
 /// The shapes of a block whose first column is the likeliest to matter.
-fn first_or_all(size: usize) -> Rc<[Matrix]> {
+fn first_or_all(size: usize) -> Arc<[Matrix]> {
     [Matrix::identity(size, 1), Matrix::identity(size, size)].into()
 }
 

@@ -13,6 +13,7 @@ use super::splines::Middle;
 use crate::error::{at_least, at_most};
 use crate::linalg::dense::{Matrix, whiten};
 use crate::linalg::dot;
+use crate::watch::map_shared;
 use crate::{Error, Result, Variable};
 
 const MOST_ROUNDS: usize = 8;
@@ -176,19 +177,18 @@ impl SmoothFit {
     fn heed_clusters(&mut self) {
         let levels = &self.least_squares(false);
         let (gram, blocks) = (&self.absorbed.gram, &self.design.blocks);
-        for (position, block) in blocks.iter().enumerate() {
-            if !(self.is_chosen[position] && matches!(block.kind, BlockKind::Curve(Coefficient::Slope(_), _)))
-            {
-                continue;
-            }
-            let ways = Vec::from_iter(&self.usual);
+        let is_slope = |&k: &usize| matches!(blocks[k].kind, BlockKind::Curve(Coefficient::Slope(_), _));
+        let slopes = Vec::from_iter((0..blocks.len()).filter(|&k| self.is_chosen[k]).filter(is_slope));
+        let ways = Vec::from_iter(&self.usual);
+        let factors = map_shared(&slopes, |&k| {
             let (modelled, scores) =
-                self.scores(&directions(block, levels, gram), &self.posterior, &self.roots, &ways);
+                self.scores(&directions(&blocks[k], levels, gram), &self.posterior, &self.roots, &ways);
             let raised = |(way, own): (&&Clustering, Scores)| {
                 1.0 + way.trust() * (own.variance().trace() / modelled.trace() - 1.0)
             };
-            self.noise[position] *= ways.iter().zip(scores).map(raised).fold(1.0, f64::max);
-        }
+            ways.iter().zip(scores).map(raised).fold(1.0, f64::max)
+        });
+        slopes.into_iter().zip(factors).for_each(|(k, factor)| self.noise[k] *= factor);
         Sweep { whole: gram, blocks, is_chosen: &self.is_chosen, noise: &self.noise, is_reversed: true }
             .run(&mut self.roots);
         self.posterior = Posterior::new(gram, &self.roots);
