@@ -86,7 +86,7 @@ class Fit(ResultOnData):
         return self._frame("estimates")
 
     def to_latex(self, path: FilePath | None = None) -> str:
-        """Those estimates as a table for a paper, which needs the package booktabs. It is also written to any `path`."""
+        """Those estimates as a table, which needs the package booktabs. It is also written to any `path`."""
         return self._table("latex", path)
 
     def to_markdown(self, path: FilePath | None = None) -> str:
@@ -95,7 +95,7 @@ class Fit(ResultOnData):
 
     @property
     def coefficients(self) -> Any:
-        """A frame of the constant coefficients: `term`, `estimate`, `standard_error`, `lower`, `upper` and `p_value`."""
+        """The constant coefficients: `term`, `estimate`, `standard_error`, `lower`, `upper` and `p_value`."""
         return self._frame("coefficients")
 
     @property
