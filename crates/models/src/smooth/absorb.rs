@@ -7,7 +7,7 @@ use super::sparse::Sparse;
 use crate::Result;
 use crate::effects::{Grouping, Within};
 use crate::lanes::{LANES, Lanes, with_best_simd};
-use crate::linalg::dense::{Matrix, column_mut, columns, times_transposed};
+use crate::linalg::dense::{Matrix, column_mut, times_transposed};
 use crate::linalg::{Basis, Stop, add_scaled, conjugate_gradients};
 use crate::watch::map_shared;
 
@@ -31,8 +31,8 @@ pub(super) struct Projected {
 /// The map from a row to Θ z̃.
 pub(super) struct Combinations<'a> {
     absorbed: &'a Projected,
-    /// Θ, cut into bands of eight rows so that each band's sum stays in a register. `None` for the identity.
-    of_columns: Option<Vec<Vec<Lanes>>>,
+    /// `None` for the identity.
+    of_columns: Option<&'a Matrix>,
     of_effects: Cow<'a, Matrix>,
 }
 
@@ -69,17 +69,10 @@ impl Projected {
     }
 
     /// `coefficients` is Θ, or `None` for the identity.
-    pub fn combined<'a>(&'a self, coefficients: Option<&Matrix>) -> Combinations<'a> {
+    pub fn combined<'a>(&'a self, coefficients: Option<&'a Matrix>) -> Combinations<'a> {
         let of_effects =
             coefficients.map_or(Cow::Borrowed(&self.fits), |theta| Cow::Owned(theta * &self.fits));
-        let bands = |theta: &Matrix| {
-            let lanes = |first: usize, own: &[f64]| {
-                Lanes(std::array::from_fn(|lane| *own.get(first + lane).unwrap_or(&0.0)))
-            };
-            let band = |first| columns(theta).map(|own| lanes(first, own)).collect();
-            (0..theta.nrows()).step_by(LANES).map(band).collect()
-        };
-        Combinations { absorbed: self, of_columns: coefficients.map(bands), of_effects }
+        Combinations { absorbed: self, of_columns: coefficients, of_effects }
     }
 }
 
@@ -92,19 +85,8 @@ impl Combinations<'_> {
     #[inline(always)]
     pub fn add_row(&self, row: usize, amount: f64, total: &mut [f64]) {
         let Projected { rows, effects, .. } = self.absorbed;
-        match &self.of_columns {
-            Some(bands) => {
-                for (band, total) in bands.iter().zip(total.chunks_mut(LANES)) {
-                    let mut sum = Lanes::default();
-                    for (place, value) in rows.row(row) {
-                        sum += band[place] * value;
-                    }
-                    match total.first_chunk_mut() {
-                        Some(whole) => *whole = (Lanes(*whole) + sum * amount).0,
-                        None => add_scaled(total, amount, &sum.0),
-                    }
-                }
-            }
+        match self.of_columns {
+            Some(coefficients) => rows.add_row(row, amount, coefficients, total),
             None => rows.row(row).for_each(|(place, value)| total[place] += amount * value),
         }
         effects.add_row(row, -amount, &self.of_effects, total);
