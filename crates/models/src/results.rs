@@ -246,6 +246,8 @@ pub struct Fitted {
     /// If the [covariance](FitRequest::covariance) is wanted, errors that have the constants' correlations with each other and with
     /// the curves' points. Empty for an estimator that does not know them.
     pub joint_errors: Vec<(Term, PointError)>,
+    /// The regressors whose own curvature the fit has taken out.
+    pub curved: Vec<Term>,
     /// If it is wanted, the test that none of these terms' coefficients varies.
     pub constancy: Option<(Vec<Term>, Result<TestResult>)>,
     /// Where the estimates are corrected for a lag of the response, those coefficients as they were before.

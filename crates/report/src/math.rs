@@ -35,13 +35,16 @@ const DEEPEST_NESTING: usize = 16;
 /// The `text` in parts. Each formula comes without its dollar signs, and with the same in Unicode.
 ///
 /// As in Pandoc, a formula neither starts nor ends with a space. Nor does it touch a word, so `$5 or $6` and R's `a$b$c` are text.
+/// So is `($) per ton ($)`, in which the signs stand in brackets.
 pub(crate) fn parts(text: &str) -> Vec<(&str, Option<String>)> {
     let (mut parts, mut start) = (Vec::new(), 0);
     let signs: Vec<usize> = text.match_indices('$').map(|(at, _)| at).collect();
     for (&open, &close) in signs.iter().zip(signs.iter().skip(1)) {
         let inside = &text[open + 1..close];
         let touches = text[..open].ends_with(char::is_alphanumeric)
-            || text[close + 1..].starts_with(char::is_alphanumeric);
+            || text[close + 1..].starts_with(char::is_alphanumeric)
+            || inside.starts_with([')', ']', '/', ','])
+            || inside.ends_with(['(', '[']);
         if open >= start
             && !(touches || inside.is_empty() || inside.trim() != inside)
             && let Some(plain) = formula(&mut inside.chars().peekable(), 0)
@@ -157,6 +160,7 @@ fn formulas_become_unicode_and_anything_doubtful_stays_text() {
     for text in [
         "$5 or $6",
         "a$b$c",
+        "Cost ($) per ton ($)",
         r"$\input{x}$",
         "$x^a^b$",
         "${x$",

@@ -172,10 +172,7 @@ fn a_slope_falls_over_dates_to_both_ends() {
     assert_eq!(curve(&some, "x")["period"], json!(["2003Q2", "2010Q3", "2015Q2"]));
     assert_eq!(numbers(&curve(&some, "x")["estimate"]), [13, 42, 61].map(|quarter| estimates[quarter]));
     let printed = project.succeed(&chosen).stdout;
-    assert!(
-        printed.contains("At date = 2003Q2 ") && printed.contains("date from 2001Q1 to 2018Q1"),
-        "{printed}"
-    );
+    assert!(printed.contains("At 2003Q2 ") && printed.contains("Change, 2001Q1 to 2018Q1"), "{printed}");
     project.fail(2, &format!("{arguments} --at 1980Q1"), "not a date within the sample");
 }
 

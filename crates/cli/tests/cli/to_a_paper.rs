@@ -241,3 +241,53 @@ fn a_cross_sections_summary_says_nothing_of_panels() {
         output.stderr
     );
 }
+
+#[test]
+fn a_control_counts_where_it_varies() {
+    // The coefficient on w falls with z, and w hardly moves where z is low.
+    let mut csv = "y,x,z,w\n".to_owned();
+    for row in 0..ROWS {
+        let [z, x, w, error] = [1.0, 2.3, 5.9, 3.7].map(|k| noise(row, k));
+        let w = w * (1.0 + z).powi(2);
+        csv += &format!("{},{x},{z},{w}\n", x + (0.5 - z) * w + 0.2 * error);
+    }
+    let project = project();
+    project.write("w.csv", csv);
+    let [beside_curves, plain] = ["--x x --z z --controls w", "--x x,z,w"]
+        .map(|model| number(&project.json(&format!("fit w.csv --y y {model}"))["coefficients"]["w"]));
+    assert!(plain < 0.0 && (beside_curves - plain).abs() < 0.03, "{beside_curves} against {plain}");
+}
+
+#[test]
+fn the_levels_of_a_factor_are_uncorrelated() {
+    let fit = project().json("fit t.csv --y y --x d --z region --independent --covariance");
+    let covariance = Vec::from_iter(fit["covariance"].as_array().unwrap().iter().map(numbers));
+    for (i, j) in (0..6).flat_map(|i| (0..i).map(move |j| (i, j))) {
+        let correlation = covariance[i][j] / (covariance[i][i] * covariance[j][j]).sqrt();
+        assert!(if i % 3 == j % 3 { correlation < -0.4 } else { correlation.abs() < 0.05 }, "{correlation}");
+    }
+}
+
+#[test]
+fn a_curvature_that_is_taken_out_is_named() {
+    let project = project();
+    let has_note = |y: &str| {
+        project
+            .succeed(&format!("fit t.csv --y {y} --x w --z z --controls d"))
+            .stdout
+            .contains("curvature in w")
+    };
+    assert!(has_note("y+w^2") && !has_note("y"));
+}
+
+#[test]
+fn a_factors_name_stands_for_its_dummies_and_a_long_label_stands_once() {
+    let project = project();
+    let labels = "--labels region=Area --labels 'z=Household income for each adult'";
+    project.succeed(&format!(
+        "fit t.csv --y y --x region,d --z z {labels} --plot-term region --plot f.svg --table t.md"
+    ));
+    let (table, figure) = (project.read("t.md"), project.read("f.svg"));
+    assert!(table.contains("Effect of Area: north, by Household") && table.contains("base of Area is east"));
+    assert!(!table.contains("At Household") && figure.contains("Area: south") && !figure.contains(">d<"));
+}

@@ -121,7 +121,7 @@ impl Partition {
 // ```
 //
 // CR1 is too small when clusters are few or unequal, because the fit shrinks s_c. The interval therefore takes
-// the jackknife, which is exact for one regressor (MacKinnon, Nielsen and Webb 2022), and a t quantile with
+// the jackknife (MacKinnon, Nielsen and Webb 2023), in a form that is exact for one regressor, and a t quantile with
 // the degrees of freedom of Bell and McCaffrey (2002) for that regressor.
 
 /// The intervals have been measured to hold down to this many clusters.

@@ -252,6 +252,7 @@ impl Curves {
         constant.retain(|&term| !fit.absorbs_level(term.into()));
         constant.extend(Term::controls(sample.controls.len()));
         constant.retain(|_| unit.is_none());
+        fitted.curved.extend((0..sample.x.len()).filter(|&x| fit.is_curved(x)).map(Term::Regressor));
         let [curves, means] =
             [&varying, &constant].map(|terms| Vec::from_iter(terms.iter().map(|&term| term.into())));
         let SmoothEstimates { curves, means } = fit.estimates(&curves, &means, request.covariance);

@@ -122,8 +122,8 @@ pub(super) fn turned_to(root: &Matrix, guide: &Matrix) -> Matrix {
     if root.is_empty() {
         return Matrix::zeros(root.nrows(), guide.ncols());
     }
-    // The root's columns are nearly orthogonal, so this measures every direction in its own standard errors.
-    let whitened = scale_columns(root.clone(), |k| root.column(k).norm_squared().recip()).tr_mul(guide);
-    let decomposition = whitened.svd(true, true);
-    decomposition.u.zip(decomposition.v_t).map_or_else(|| guide.clone(), |(left, right)| root * left * right)
+    // This measures every direction in its own standard errors.
+    let whitened = root.clone().svd(true, true).solve(guide, 0.0).ok();
+    let factors = whitened.map(|whitened| whitened.svd(true, true)).and_then(|own| own.u.zip(own.v_t));
+    factors.map_or_else(|| guide.clone(), |(left, right)| root * left * right)
 }

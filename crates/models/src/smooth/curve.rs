@@ -1,11 +1,14 @@
 //! What is read off a fit: each coefficient's curve, and all that follows from its one covariance matrix.
 
+use std::cell::LazyCell;
+
 use nalgebra::DVector;
 
 use super::covariance::turned_to;
 use super::data::{Coefficient, standardised};
-use super::design::{Block, BlockDesign, ScaledTerm};
+use super::design::{Block, BlockDesign, BlockKind, ScaledTerm};
 use super::fit::SmoothFit;
+use super::priors::{Posterior, none};
 use crate::linalg::dense::{Matrix, scale_rows};
 use crate::linalg::{Basis, product};
 use crate::watch::map_shared;
@@ -26,7 +29,7 @@ const NUDGE: f64 = 1e-8;
 pub struct SmoothEstimates<'a> {
     /// b₀ is at x = 0 and w = 0, and is `None` also if the model [hides it](SmoothFit::hides_intercept).
     pub curves: Vec<Option<SmoothCurve<'a>>>,
-    /// Each over the rows.
+    /// Each with the weights that least squares gives the rows, so that it is the constant that fits best.
     pub means: Vec<Option<PointError>>,
 }
 
@@ -68,7 +71,17 @@ impl SmoothCurve<'_> {
     pub fn linear(&self, points: &[Vec<f64>]) -> Vec<f64> {
         let constant = self.target.column(self.fit.design.columns());
         let coordinates = &self.target * self.fit.least_squares(true).mean + constant;
-        points.iter().map(|point| self.basis(point).dot(&coordinates)).collect()
+        // The splines end with the rows that were used, and the line goes on.
+        let moved = |z: usize, step: f64| {
+            let mut basis = -&self.origin;
+            add_basis(&self.fit.design, &self.blocks, |own| step * f64::from(own == z), 1.0, &mut basis);
+            basis.dot(&coordinates)
+        };
+        let centre = moved(0, 0.0);
+        let slopes = Vec::from_iter((0..self.support.len()).map(|z| 2.0 * (moved(z, 0.5) - centre)));
+        let rise =
+            |point| slopes.iter().enumerate().map(|(z, slope)| slope * self.place(point)(z)).sum::<f64>();
+        points.iter().map(|point| centre + rise(point)).collect()
     }
 
     /// Those summaries that have a meaning for it.
@@ -162,8 +175,9 @@ impl SmoothFit {
     ) -> SmoothEstimates<'_> {
         let mut curves = map_shared(curves, |&coefficient| self.curve(coefficient));
         let terms: Vec<_> = means.iter().map(|&coefficient| self.term(coefficient)).collect();
+        let rest = LazyCell::new(|| self.with_constant_controls());
         let (target, sizes) =
-            self.on_one_scale(&Vec::from_iter(terms.iter().flatten().map(|term| self.average(term))));
+            self.on_one_scale(&Vec::from_iter(terms.iter().flatten().map(|term| self.pooled(term, &rest))));
         let (estimates, mut root, freedom) = self.estimated(&target, false);
         if joint {
             let targets = curves.iter().flatten().map(|curve| curve.target.clone());
@@ -260,10 +274,35 @@ impl SmoothFit {
         Matrix::from_row_slice(1, basis.len(), basis.as_slice()) * self.coordinates(term)
     }
 
+    fn with_constant_controls(&self) -> Posterior {
+        let root = |(block, own): (&Block, &Matrix)| match block.kind {
+            BlockKind::Curve(Coefficient::Control(_), _) => none(block),
+            _ => own.clone(),
+        };
+        Posterior::new(
+            &self.absorbed.gram,
+            &Vec::from_iter(self.design.blocks.iter().zip(&self.roots).map(root)),
+        )
+    }
+
+    /// What the `rest`, in which a term's coefficient is constant, would make of its curve: the omitted-variable formula. A plain
+    /// mean would rest on rows in which the term does not vary, as before a law exists.
+    fn pooled(&self, term: &ScaledTerm, rest: &Posterior) -> Matrix {
+        let columns = self.columns_of(term);
+        let of_level = rest.root.rows(columns[0], 1) * rest.root.transpose();
+        let mut weights = of_level * self.absorbed.gram.select_columns(&columns);
+        weights[0] = 1.0;
+        weights * self.coordinates(term)
+    }
+
+    /// The first is its level's.
+    fn columns_of(&self, term: &ScaledTerm) -> Vec<usize> {
+        self.blocks_of(term.coefficient).iter().flat_map(|block| block.columns.clone()).collect()
+    }
+
     /// A coefficient's coordinates in the user's units, as combinations of θ. The last column holds a constant to add.
     fn coordinates(&self, term: &ScaledTerm) -> Matrix {
-        let columns: Vec<usize> =
-            self.blocks_of(term.coefficient).iter().flat_map(|block| block.columns.clone()).collect();
+        let columns = self.columns_of(term);
         let mut target = Matrix::zeros(columns.len(), self.design.columns() + 1);
         columns
             .iter()

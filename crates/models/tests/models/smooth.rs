@@ -272,6 +272,6 @@ fn the_linear_counterpart_is_least_squares_with_an_interaction() {
     let plain = (*plain).clone().with_effects(vec![plain.unit.clone(), plain.period.clone()]);
     let panel = varcoef_models::multiway::MultiwayPanel::new(&plain).unwrap();
     let slopes = varcoef_models::multiway::lsdv(&panel).unwrap().slopes.coefficients;
-    let line = fit.curve(SLOPE).unwrap().linear(&[vec![0.0], vec![0.5]]);
-    assert_close(&line, &[slopes[0], slopes[0] + 0.5 * slopes[1]], 1e-7);
+    let line = fit.curve(SLOPE).unwrap().linear(&[vec![0.0], vec![50.0]]);
+    assert_close(&line, &[slopes[0], slopes[0] + 50.0 * slopes[1]], 1e-7);
 }

@@ -87,15 +87,18 @@ period_text <- function(times, per_year, letter) {
   ifelse(is.na(periods), NA_character_, paste0(periods %/% per_year, letter, periods %% per_year + 1))
 }
 
-# A time series as a data frame, whose first column is its time.
+# A time series as a data frame, whose first column is its time. Where that has no calendar, it counts the periods, and
+# `time` is the series' own.
 series_frame <- function(series) {
   per_year <- stats::frequency(series)
   times <- as.double(stats::time(series))
-  time <- switch(as.character(per_year),
-    "12" = structure(times, class = "yearmon"),
-    "4" = structure(times, class = "yearqtr"),
-    round(times * per_year)
+  keys <- switch(as.character(per_year),
+    "12" = list(time = structure(times, class = "yearmon")),
+    "4" = list(time = structure(times, class = "yearqtr")),
+    "1" = list(time = round(times)),
+    list(period = seq_along(times), time = times)
   )
   columns <- as.list(as.data.frame(series))
-  list2DF(c(stats::setNames(list(time), rev(make.unique(c(names(columns), "time")))[1]), columns))
+  names(keys) <- make.unique(c(names(columns), names(keys)))[-seq_along(columns)]
+  list2DF(c(keys, columns))
 }

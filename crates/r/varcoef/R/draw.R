@@ -96,6 +96,8 @@ draw_base_panel <- function(panel, y_label, ...) {
   label_size <- min(0.9, graphics::par("pin")[2] / (length(y$at) * graphics::par("csi")))
   margins <- graphics::par("mai")
   needed <- max(0, graphics::strwidth(y$labels, "inches", cex = label_size)) + 0.2
+  label_line <- max(2.6, needed / graphics::par("csi"))
+  if (nzchar(y_label)) needed <- (label_line + 1) * graphics::par("csi")
   if (needed > margins[2]) {
     previous <- graphics::par(mai = replace(margins, 2, min(needed, 0.6 * graphics::par("fin")[1])))
     on.exit(graphics::par(previous))
@@ -107,7 +109,8 @@ draw_base_panel <- function(panel, y_label, ...) {
     xaxt = if ("xlim" %in% ...names()) "s" else "n", yaxt = if ("ylim" %in% ...names()) "s" else "n"
   )
   frame[...names()] <- list(...)
-  do.call(graphics::plot.default, frame)
+  do.call(graphics::plot.default, replace(frame, "ylab", ""))
+  graphics::title(ylab = frame$ylab, line = label_line)
   if (!any(c("xlim", "xaxt") %in% ...names())) {
     do.call(graphics::axis, c(1, ticks_of(panel$x), cex.axis = 0.8, gap.axis = 0.25))
   }

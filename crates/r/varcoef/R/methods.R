@@ -43,7 +43,9 @@ confint.varcoef_fit <- function(object, parm, level = object$report$confidence, 
     return(ends)
   }
   if (is.character(parm)) {
-    terms <- c(fit$coefficients$term, fit$curves$term)
+    printed <- fit$estimates[!fit$estimates$name %in% rownames(ends), ]
+    ends <- rbind(ends, matrix(c(printed$lower, printed$upper), ncol = 2, dimnames = list(printed$name, NULL)))
+    terms <- c(fit$coefficients$term, fit$curves$term, printed$name)
     check_choices(parm, c(terms, rownames(ends)), "parm", shown = terms)
     parm <- unlist(lapply(parm, function(name) which(terms == name | rownames(ends) == name)))
   }

@@ -194,15 +194,20 @@ impl FitPlot {
         let constants = self.constants.iter().map(|constant| &*constant.0);
         let all = self.curves.iter().map(|curve| &*curve.term).chain(constants);
         let named = |name: &'a String| {
-            let term = all
-                .clone()
-                .find(|term| term == name)
-                .or(all.clone().find(|term| name == "intercept" && is_level(term)));
-            term.ok_or_else(|| Diagnostic::unknown("term", name, all.clone()).about("terms"))
+            // A factor's name stands for all its dummies.
+            let is_meant = |term: &&str| {
+                term == name
+                    || name == "intercept" && is_level(term)
+                    || term.split_once('=').is_some_and(|(factor, _)| factor == name)
+            };
+            match Vec::from_iter(all.clone().filter(is_meant)) {
+                none if none.is_empty() => Err(Diagnostic::unknown("term", name, all.clone()).about("terms")),
+                meant => Ok(meant),
+            }
         };
         let is_usual = |term: &&str| !is_level(term) && self.controls.iter().all(|control| control != term);
         let choices = [
-            terms.iter().map(named).collect::<Result<_, _>>()?,
+            terms.iter().map(named).collect::<Result<Vec<_>, _>>()?.concat(),
             all.clone().filter(is_usual).collect(),
             self.curves.iter().map(|curve| &*curve.term).collect(),
             all.collect(),

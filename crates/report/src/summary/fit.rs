@@ -10,12 +10,18 @@ use crate::labels::{listed, percent};
 const MOST_BLOCKS_SHOWN: usize = 12;
 const MOST_ROWS_SHOWN: usize = 100;
 
+/// Where a row's label would be longer than this, the smoothing variable is named in the block's title alone.
+const LONGEST_LABEL: usize = 32;
+
 /// A title, and each row with its label.
 pub(crate) type Block<'a> = (String, Vec<(String, &'a EstimateRow)>);
 
-/// What the user wants the variable `name` to be called.
+/// What the user wants the variable `name` to be called. A dummy takes its factor's label.
 pub(crate) fn label(fit: &Fit, name: &str) -> String {
-    fit.labels.get(name).map_or(name, String::as_str).to_owned()
+    let of_factor = || {
+        name.split_once('=').and_then(|(factor, level)| Some(format!("{}: {level}", fit.labels.get(factor)?)))
+    };
+    fit.labels.get(name).cloned().or_else(of_factor).unwrap_or_else(|| name.to_owned())
 }
 
 /// Whether a `term` is b₀, which multiplies no regressor.
@@ -26,6 +32,10 @@ pub(crate) fn is_level(term: &str) -> bool {
 /// A block for each curve, and one for the constants.
 pub(crate) fn blocks(fit: &Fit) -> Vec<Block<'_>> {
     let is_constant = |row: &EstimateRow| row.kind == Quantity::Constant;
+    let in_full = |row: &EstimateRow| row.kind.in_words(&row.place, |name| label(fit, name));
+    let is_brief =
+        fit.estimates.iter().all(|row| row.place.iter().all(|own| label(fit, &own.0) == along(fit)))
+            && fit.estimates.iter().any(|row| in_full(row).chars().count() > LONGEST_LABEL);
     let title = |rows: &[EstimateRow]| {
         let (term, unit) =
             (&rows[0].term, rows[0].unit.iter().map(|unit| format!(" in {unit}")).collect::<String>());
@@ -34,13 +44,20 @@ pub(crate) fn blocks(fit: &Fit) -> Vec<Block<'_>> {
             true if rows.iter().all(|row| fit.controls.contains(&row.term)) => "Controls".to_owned(),
             true => "Constant coefficients".to_owned(),
             false if is_level(term) => format!("Own effect of {}{unit}", along(fit)),
+            false if is_brief => format!("Effect of {}{unit}, by {}", label(fit, term), along(fit)),
             false => format!("Effect of {}{unit}", label(fit, term)),
         }
     };
     let labelled = |row: &EstimateRow| {
         let EstimateRow { kind, place, term, .. } = row;
-        let words = kind.in_words(place, |name| label(fit, name));
-        let words = if *kind == Quantity::Point { format!("at {words}") } else { words };
+        let words = match (kind, &place[..]) {
+            (Quantity::Point, [(_, at)]) if is_brief => format!("at {at}"),
+            (Quantity::Derivative, [(_, at)]) if is_brief => format!("slope at {at}"),
+            (Quantity::Difference, [(_, ends)]) if is_brief => format!("change, {ends}"),
+            (Quantity::Slope, _) if is_brief => "slope".to_owned(),
+            (Quantity::Point, _) => format!("at {}", in_full(row)),
+            _ => in_full(row),
+        };
         if is_constant(row) { label(fit, term) } else { words[..1].to_uppercase() + &words[1..] }
     };
     let groups = fit
@@ -116,7 +133,13 @@ fn constancy(fit: &Fit, test: &Constancy) -> String {
         [_] => format!("the effect of {terms} does not vary with {along}"),
         _ => format!("the effects of {terms} do not vary with {along}"),
     };
-    format!("p = {p:.4} for the null that {null} ({} draws, seed {})", test.draws, test.seed)
+    let rises =
+        |row: &EstimateRow| row.kind == Quantity::Slope && row.value.p_value.is_some_and(|p| p < 0.05);
+    let caution = match p > 0.05 && fit.estimates.iter().any(rises) {
+        true => ". That is no evidence against a slope above: this test has less power against a line",
+        false => "",
+    };
+    format!("p = {p:.4} for the null that {null} ({} draws, seed {}){caution}", test.draws, test.seed)
 }
 
 /// Those rows of the `table` that the `fit` used, and then `row` (counted from 1), `fitted` and `residual`.

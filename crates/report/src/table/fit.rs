@@ -88,10 +88,17 @@ fn facts(fit: &Fit) -> Vec<TableLine> {
 fn notes(fit: &Fit) -> Vec<String> {
     let setup = &fit.setup;
     let named = |names: &[String]| listed(&Vec::from_iter(names.iter().map(|name| label(fit, name))));
-    let span = setup.span.iter().map(|[first, last]| format!(", {first} to {last}")).collect::<String>();
+    let span = setup
+        .span
+        .iter()
+        .map(|[first, last]| format!(", in the periods {first} to {last}"))
+        .collect::<String>();
     let mut notes =
         vec![format!("{}{span}", setup.title), format!("the response is {}", label(fit, &setup.response))];
     notes.extend((!setup.effects.is_empty()).then(|| format!("fixed effects: {}", named(&setup.effects))));
+    notes.extend(
+        setup.base_levels.iter().map(|(name, level)| format!("the base of {} is {level}", label(fit, name))),
+    );
     notes.extend(setup.weights.iter().map(|weights| format!("weights: {}", label(fit, weights))));
     notes.extend(setup.cluster.iter().map(|cluster| format!("clustered by {}", label(fit, cluster))));
     notes.push(format!("intervals are {}", intervals(fit)));

@@ -34,7 +34,7 @@ pub struct EstimateRow {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Quantity {
-    /// A coefficient that does not vary, or a control's mean over the rows.
+    /// A coefficient that does not vary, or a control's least-squares mean.
     Constant,
     /// As [`super::Curve::average`].
     Average,

@@ -263,7 +263,12 @@ impl Analysis {
         let dataset = &self.dataset;
         let of_roles = Role::ALL.iter().flat_map(|&role| dataset.names.of(role));
         let of_keys = dataset.unit.iter().chain(&dataset.time).chain(&dataset.effects);
-        let known = of_roles.chain(of_keys).map(String::as_str).chain(["(intercept)", "(trend)", "title"]);
+        let factors = of_roles.clone().filter_map(|dummy| Some(dummy.split_once('=')?.0));
+        let known = of_roles.chain(of_keys).map(String::as_str).chain(factors).chain([
+            "(intercept)",
+            "(trend)",
+            "title",
+        ]);
         match labels.keys().find(|name| known.clone().all(|own| own != *name)) {
             Some(name) => Err(Diagnostic::unknown("variable", name, known)
                 .then(message!(" (", Piece::Argument("labels"), ")"))
@@ -407,8 +412,14 @@ impl Analysis {
         }
         let has_controls = fitted.constants.iter().any(|(term, _)| matches!(term, Term::Control(_)));
         if has_controls && !curves.is_empty() && self.description().procedure == Some(Procedure::Default) {
-            notes.insert("a control's coefficient may vary too; its mean over the rows is shown".to_owned());
+            notes.insert("a control's coefficient may vary too; its least-squares mean is shown".to_owned());
         }
+        notes.extend(fitted.curved.iter().map(|&term| {
+            let x = self.dataset.names.term(term);
+            format!(
+                "the effect of {x} is net of a curvature in {x}, which a plain interaction would leave in"
+            )
+        }));
         if self.dataset.sample.z.len() > 1 && !curves.is_empty() {
             notes.insert("a smoothing variable that a point does not name is at its median".to_owned());
         }

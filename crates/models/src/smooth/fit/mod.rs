@@ -216,6 +216,12 @@ impl SmoothFit {
         own.map(|block| self.edf_of(block)).sum()
     }
 
+    /// Whether the data show a curvature in the regressor at this `position`: nearly a whole degree of freedom.
+    pub fn is_curved(&self, position: usize) -> bool {
+        let own = self.design.blocks.iter().filter(|block| block.kind == BlockKind::Curvature(position));
+        own.map(|block| self.edf_of(block)).sum::<f64>() > 0.85
+    }
+
     fn edf_of(&self, block: &Block) -> f64 {
         let (first, count) = (block.columns.start, block.columns.len());
         (self.absorbed.gram.rows(first, count) * &self.posterior.root)

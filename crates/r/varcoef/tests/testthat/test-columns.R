@@ -88,4 +88,6 @@ test_that("a time series brings its time", {
     expect_equal(slopes(y ~ lag(x1), ts(one[c("y", "x1", "time")], start = 2001, frequency = frequency)), expected)
   }
   expect_equal(nobs(linear_fit(y ~ x1, ts(one[c("y", "x1")], start = 2001, frequency = 4), from = "2002Q2")), 9)
+  daily <- ts(panel[c("y", "x1")], start = 2001, frequency = 260)
+  expect_equal(range(floor(quietly(vc_fit(y ~ x1, daily, z = ~time))$curves$at)), c(2001, 2001))
 })

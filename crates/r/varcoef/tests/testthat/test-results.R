@@ -119,6 +119,7 @@ test_that("tidy() has broom's columns, unique terms, and lm()'s names", {
   points <- c("average", "u = -1", "u = 1", "change, u from -1 to 1", "slope in u")
   expect_equal(rows$term, c(sprintf("x1[%s]", points), "x2"))
   expect_equal(rows$p.value < 0.05, rows$conf.low * rows$conf.high > 0)
+  expect_equal(c(confint(curve_fit(), "x1[average]")), c(rows$conf.low[1], rows$conf.high[1]))
   formula <- y ~ x1 * x2 + group + factor(time)
   ours <- tidy(linear_fit(formula, panel[names(panel) != "unit"]))
   expect_equal(stats::setNames(ours$estimate, ours$term), coef(lm(formula, panel)))
