@@ -26,7 +26,7 @@ const METHODS: [&str; 19] = [
     "fit sieve panel-ROWS.csv",
     "test fourier series-ROWS.csv --z z",
     "test varying panel-ROWS.csv --z z",
-    "test linearity panel-ROWS.csv",
+    "test linearity panel-ROWS.csv --z z",
     "test relevance panel-ROWS.csv --z z,z2",
     "test hausman panel-ROWS.csv --z z",
     "test cce-constancy panel-ROWS.csv --z z",
