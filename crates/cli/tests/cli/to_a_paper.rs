@@ -51,7 +51,8 @@ fn the_averages_and_the_slope_are_sums_over_the_curve_in_each_row() {
     let (curve, covariance) = (&fit["curves"][0], fit["covariance"].as_array().unwrap());
     let sum = |of: &dyn Fn(&[f64; 4]) -> f64| rows.iter().map(|row| row[3] * of(row)).sum::<f64>();
     let mean = sum(&|row| row[1]) / sum(&|_| 1.0);
-    let checks: [(&str, &dyn Fn(&[f64; 4]) -> f64, f64); 3] = [
+    type OfRow<'a> = &'a dyn Fn(&[f64; 4]) -> f64;
+    let checks: [(&str, OfRow, f64); 3] = [
         ("average", &|_| 1.0, sum(&|_| 1.0)),
         ("average_treated", &|row| row[0], sum(&|row| row[0])),
         ("slope", &|row| row[1] - mean, sum(&|row| (row[1] - mean).powi(2))),

@@ -30,17 +30,21 @@ plain_argument <- function(value, argument) {
     return(lapply(as.list(value), plain_values, argument))
   }
   if (argument %in% c("set", "only") && (is.list(value) || !is.null(names(value)))) {
-    if (length(value) > sum(nzchar(names(value)))) {
-      refuse("every item of `", argument, "` needs a name, as in list(n = 50)", argument = argument)
-    }
-    # The values of a name that is repeated count together.
-    return(lapply(split(as.list(value), names(value)), function(same) plain_values(unlist(same), argument)))
+    return(plain_by_name(value, argument))
   }
   if (argument %in% c("at", "difference") && length(dim(value)) == 2) {
     coordinates <- lapply(as.data.frame(value), plain_values, argument)
     return(unname(do.call(Map, c(list, unname(coordinates)))))
   }
   plain_values(value, argument)
+}
+
+# The values of a name that is repeated count together.
+plain_by_name <- function(value, argument) {
+  if (length(value) > sum(nzchar(names(value)))) {
+    refuse("every item of `", argument, "` needs a name, as in list(n = 50)", argument = argument)
+  }
+  lapply(split(as.list(value), names(value)), function(same) plain_values(unlist(same), argument))
 }
 
 # Lists within lists, with their names. Only in `truth` does a named vector stand for a plain one.

@@ -50,7 +50,8 @@
 #'
 #' @section What gives an error:
 #' Instrumental variables, varying slopes (`unit[x]`), several models in one call (`sw()`), offsets, `.`, and a factor
-#' without the intercept. So does `y ~ d * z` beside `z = ~z`: the curve of `d` holds that interaction, so write `y ~ d`.
+#' without the intercept. So does `y ~ d * z` beside `z = ~z`: the curve of `d` holds that interaction, so write
+#' `y ~ d`.
 #'
 #' @examples
 #' panel <- vc_simulate("cfx/test", n = 30, t = 12)

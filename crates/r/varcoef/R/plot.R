@@ -3,8 +3,9 @@
 #' `plot()` draws with base graphics. With the package ggplot2, `autoplot()` gives the same figure as a ggplot.
 #'
 #' * A fit has a panel for each curve: the estimate, the pointwise intervals, the band for the whole curve, the
-#'   linear interaction, a line at zero, and the distribution of the smoothing variable. With several smoothing variables, a panel moves one and
-#'   holds the others fixed. One more panel has the constant coefficients with their intervals.
+#'   linear interaction, a line at zero, and the distribution of the smoothing variable. With several smoothing
+#'   variables, a panel moves one and holds the others fixed. One more panel has the constant coefficients with
+#'   their intervals.
 #' * A test shows its statistic among the bootstrap's.
 #' * A calibration shows the power curve, or the coverage.
 #' * A replication shows its estimates, against the published values if there are any. A study shows its first figure.

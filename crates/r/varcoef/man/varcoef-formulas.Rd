@@ -48,7 +48,8 @@ An argument given as text, such as \code{z = "log(dist)"}, is read in the comman
 \section{What gives an error}{
 
 Instrumental variables, varying slopes (\code{unit[x]}), several models in one call (\code{sw()}), offsets, \code{.}, and a factor
-without the intercept. So does \code{y ~ d * z} beside \code{z = ~z}: the curve of \code{d} holds that interaction, so write \code{y ~ d}.
+without the intercept. So does \code{y ~ d * z} beside \code{z = ~z}: the curve of \code{d} holds that interaction, so write
+\code{y ~ d}.
 }
 
 \examples{

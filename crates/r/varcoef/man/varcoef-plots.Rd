@@ -48,8 +48,9 @@ autoplot.varcoef_replication(object, figure = NULL, ...)
 \details{
 \itemize{
 \item A fit has a panel for each curve: the estimate, the pointwise intervals, the band for the whole curve, the
-linear interaction, a line at zero, and the distribution of the smoothing variable. With several smoothing variables, a panel moves one and
-holds the others fixed. One more panel has the constant coefficients with their intervals.
+linear interaction, a line at zero, and the distribution of the smoothing variable. With several smoothing
+variables, a panel moves one and holds the others fixed. One more panel has the constant coefficients with
+their intervals.
 \item A test shows its statistic among the bootstrap's.
 \item A calibration shows the power curve, or the coverage.
 \item A replication shows its estimates, against the published values if there are any. A study shows its first figure.
