@@ -23,20 +23,22 @@ plain_arguments <- function(arguments) {
 }
 
 plain_argument <- function(value, argument) {
-  if (argument == "study") {
-    return(Map(plain_tree, value, names(value)))
-  }
-  if (argument == "labels" && !is.null(names(value))) {
-    return(lapply(as.list(value), plain_values, argument))
-  }
-  if (argument %in% c("set", "only") && (is.list(value) || !is.null(names(value)))) {
-    return(plain_by_name(value, argument))
-  }
-  if (argument %in% c("at", "difference") && length(dim(value)) == 2) {
-    coordinates <- lapply(as.data.frame(value), plain_values, argument)
-    return(unname(do.call(Map, c(list, unname(coordinates)))))
-  }
-  plain_values(value, argument)
+  has_names <- !is.null(names(value))
+  special <- switch(argument,
+    study = Map(plain_tree, value, names(value)),
+    labels = if (has_names) lapply(as.list(value), plain_values, argument),
+    set = ,
+    only = if (has_names | is.list(value)) plain_by_name(value, argument),
+    at = ,
+    difference = if (length(dim(value)) == 2) plain_points(value, argument)
+  )
+  special %||% plain_values(value, argument)
+}
+
+# A point for each row.
+plain_points <- function(value, argument) {
+  coordinates <- lapply(as.data.frame(value), plain_values, argument)
+  unname(do.call(Map, c(list, unname(coordinates))))
 }
 
 # The values of a name that is repeated count together.
