@@ -96,8 +96,6 @@ draw_base_panel <- function(panel, y_label, ...) {
   label_size <- min(0.9, graphics::par("pin")[2] / (length(y$at) * graphics::par("csi")))
   margins <- graphics::par("mai")
   needed <- max(0, graphics::strwidth(y$labels, "inches", cex = label_size)) + 0.2
-  label_line <- max(2.6, needed / graphics::par("csi"))
-  if (nzchar(y_label)) needed <- (label_line + 1) * graphics::par("csi")
   if (needed > margins[2]) {
     previous <- graphics::par(mai = replace(margins, 2, min(needed, 0.6 * graphics::par("fin")[1])))
     on.exit(graphics::par(previous))
@@ -110,7 +108,8 @@ draw_base_panel <- function(panel, y_label, ...) {
   )
   frame[...names()] <- list(...)
   do.call(graphics::plot.default, replace(frame, "ylab", ""))
-  graphics::title(ylab = frame$ylab, line = label_line)
+  clear <- max(2.6, needed / graphics::par("csi"))
+  graphics::title(ylab = frame$ylab, line = min(clear, graphics::par("mar")[2] - 0.9))
   if (!any(c("xlim", "xaxt") %in% ...names())) {
     do.call(graphics::axis, c(1, ticks_of(panel$x), cex.axis = 0.8, gap.axis = 0.25))
   }
