@@ -109,7 +109,7 @@ draw_base_panel <- function(panel, y_label, ...) {
   frame[...names()] <- list(...)
   do.call(graphics::plot.default, replace(frame, "ylab", ""))
   clear <- max(2.6, needed / graphics::par("csi"))
-  graphics::title(ylab = frame$ylab, line = min(clear, graphics::par("mar")[2] - 0.9))
+  graphics::title(ylab = frame$ylab, line = min(clear, graphics::par("mar")[2] - 1.1))
   if (!any(c("xlim", "xaxt") %in% ...names())) {
     do.call(graphics::axis, c(1, ticks_of(panel$x), cex.axis = 0.8, gap.axis = 0.25))
   }
