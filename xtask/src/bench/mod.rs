@@ -88,7 +88,7 @@ fn absolute(program: &str) -> Result<String> {
 
 /// With one job, the clock gives the CPU time.
 fn first_build() -> Result<bool> {
-    let (folder, mut cargo) = (tempfile::tempdir()?, Command::new(env!("CARGO")));
+    let (folder, mut cargo) = (tempfile::tempdir()?, Command::new("cargo"));
     cargo.args(["build", "--package", "xtask", "--jobs", "1", "--target-dir"]).arg(folder.path());
     let clock = std::time::Instant::now();
     measure::output_of(cargo.current_dir(measure::checkout()))?;
