@@ -56,6 +56,11 @@ impl Names {
         format!("{variable}={level}")
     }
 
+    /// The variable and the level that a dummy's `name` is made of.
+    pub fn parts_of_dummy(name: &str) -> Option<(&str, &str)> {
+        name.split_once('=')
+    }
+
     /// The variables of one role.
     pub fn of(&self, role: Role) -> &[String] {
         self.roles.get(&role).map_or(&[], Vec::as_slice)

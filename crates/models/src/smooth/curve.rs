@@ -6,9 +6,9 @@ use nalgebra::DVector;
 
 use super::covariance::turned_to;
 use super::data::{Coefficient, standardised};
-use super::design::{Block, BlockDesign, BlockKind, ScaledTerm};
+use super::design::{Block, BlockDesign, ScaledTerm};
 use super::fit::SmoothFit;
-use super::priors::{Posterior, none};
+use super::priors::Posterior;
 use crate::linalg::dense::{Matrix, scale_rows};
 use crate::linalg::{Basis, product};
 use crate::watch::map_shared;
@@ -272,17 +272,6 @@ impl SmoothFit {
     fn average(&self, term: &ScaledTerm) -> Matrix {
         let basis = self.mean_basis(&self.blocks_of(term.coefficient));
         Matrix::from_row_slice(1, basis.len(), basis.as_slice()) * self.coordinates(term)
-    }
-
-    fn with_constant_controls(&self) -> Posterior {
-        let root = |(block, own): (&Block, &Matrix)| match block.kind {
-            BlockKind::Curve(Coefficient::Control(_), _) => none(block),
-            _ => own.clone(),
-        };
-        Posterior::new(
-            &self.absorbed.gram,
-            &Vec::from_iter(self.design.blocks.iter().zip(&self.roots).map(root)),
-        )
     }
 
     /// What the `rest`, in which a term's coefficient is constant, would make of its curve: the omitted-variable formula. A plain

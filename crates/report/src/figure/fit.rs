@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, HashSet};
 
 use serde::{Deserialize, Serialize};
-use varcoef_analysis::{Curve, Distribution, Fit, Point};
+use varcoef_analysis::{Curve, Distribution, Fit, Names, Point};
 use varcoef_data::Times;
 use varcoef_runner::Diagnostic;
 
@@ -198,7 +198,7 @@ impl FitPlot {
             let is_meant = |term: &&str| {
                 term == name
                     || name == "intercept" && is_level(term)
-                    || term.split_once('=').is_some_and(|(factor, _)| factor == name)
+                    || Names::parts_of_dummy(term).is_some_and(|(factor, _)| factor == name)
             };
             match Vec::from_iter(all.clone().filter(is_meant)) {
                 none if none.is_empty() => Err(Diagnostic::unknown("term", name, all.clone()).about("terms")),

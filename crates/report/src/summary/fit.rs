@@ -1,6 +1,6 @@
 //! A fit as plain text, and the blocks of rows that the text and the tables share.
 
-use varcoef_analysis::{Constancy, EstimateRow, Fit, Inference, Quantity};
+use varcoef_analysis::{Constancy, EstimateRow, Fit, Inference, Names, Quantity};
 use varcoef_data::{Column, Table};
 
 use super::{aligned, fields, heading, number, setup};
@@ -19,7 +19,8 @@ pub(crate) type Block<'a> = (String, Vec<(String, &'a EstimateRow)>);
 /// What the user wants the variable `name` to be called. A dummy takes its factor's label.
 pub(crate) fn label(fit: &Fit, name: &str) -> String {
     let of_factor = || {
-        name.split_once('=').and_then(|(factor, level)| Some(format!("{}: {level}", fit.labels.get(factor)?)))
+        Names::parts_of_dummy(name)
+            .and_then(|(factor, level)| Some(format!("{}: {level}", fit.labels.get(factor)?)))
     };
     fit.labels.get(name).cloned().or_else(of_factor).unwrap_or_else(|| name.to_owned())
 }

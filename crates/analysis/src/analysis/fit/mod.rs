@@ -16,7 +16,7 @@ use super::setup::unconverged;
 use super::{Analysis, Setup};
 use crate::contract::{AnyTuned, Estimator, Observer, Procedure, Warning};
 use crate::error::{Error, Result};
-use crate::model::Role;
+use crate::model::{Names, Role};
 
 pub(super) use curves::take_along;
 pub use curves::{Curve, Difference, Inference, Point};
@@ -263,7 +263,7 @@ impl Analysis {
         let dataset = &self.dataset;
         let of_roles = Role::ALL.iter().flat_map(|&role| dataset.names.of(role));
         let of_keys = dataset.unit.iter().chain(&dataset.time).chain(&dataset.effects);
-        let factors = of_roles.clone().filter_map(|dummy| Some(dummy.split_once('=')?.0));
+        let factors = of_roles.clone().filter_map(|dummy| Some(Names::parts_of_dummy(dummy)?.0));
         let known = of_roles.chain(of_keys).map(String::as_str).chain(factors).chain([
             "(intercept)",
             "(trend)",

@@ -114,7 +114,7 @@ impl SmoothFit {
 
     /// Least squares on the levels, and if it `has_lines` on their products with each z.
     pub(super) fn least_squares(&self, has_lines: bool) -> Posterior {
-        let root = |(block, own): (&Block, &Matrix)| match block.kind {
+        self.with_priors(|block, own| match block.kind {
             BlockKind::Level(_) => own.clone(),
             BlockKind::Curve(Coefficient::Intercept | Coefficient::Slope(_), _)
                 if has_lines && is_left(&self.absorbed, block, &block.shapes[0]) =>
@@ -122,11 +122,20 @@ impl SmoothFit {
                 flat(&self.absorbed.gram, block, &block.shapes[0])
             }
             _ => none(block),
-        };
-        Posterior::new(
-            &self.absorbed.gram,
-            &Vec::from_iter(self.design.blocks.iter().zip(&self.roots).map(root)),
-        )
+        })
+    }
+
+    pub(super) fn with_constant_controls(&self) -> Posterior {
+        self.with_priors(|block, own| match block.kind {
+            BlockKind::Curve(Coefficient::Control(_), _) => none(block),
+            _ => own.clone(),
+        })
+    }
+
+    /// The fit in which each block has the `root` that is made from its own.
+    fn with_priors(&self, root: impl Fn(&Block, &Matrix) -> Matrix) -> Posterior {
+        let roots = self.design.blocks.iter().zip(&self.roots).map(|(block, own)| root(block, own));
+        Posterior::new(&self.absorbed.gram, &Vec::from_iter(roots))
     }
 
     /// From the fit of the `levels` alone, chooses the priors and the model of the errors in turn.
